@@ -1,0 +1,68 @@
+"""Dispatch, and the one place where errors and warnings become messages."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from rsmstats import __version__
+from rsmstats.cli import _example
+from rsmstats.errors import RSMError, RSMWarning
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command."""
+    parser = argparse.ArgumentParser(
+        prog="rsmstats", description="Design and analyse response surface experiments."
+    )
+    parser.add_argument("--version", action="version", version=f"rsmstats {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (_example,):
+        command.add_parser(subparsers)
+    # An abbreviation that works today would break when a later release adds a similar flag.
+    for each in (parser, *subparsers.choices.values()):
+        each.allow_abbrev = False
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the ``rsmstats`` command.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments; by default those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 on success, 2 for a mistake in the input.
+    """
+    try:
+        args = build_parser().parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", RSMWarning)
+            warnings.showwarning = _show_warning
+            args.run(args)
+        sys.stdout.flush()
+    except RSMError as error:
+        print(f"rsmstats: error: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        # The reader, such as `head`, has left. This stops Python's last flush from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"rsmstats: warning: {message}", file=sys.stderr)

@@ -1,0 +1,96 @@
+"""The map between natural and coded units."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.geometry._points import factor_values, points_frame, read_ranges
+
+
+class Coding(Mapping[str, tuple[float, float]]):
+    """A mapping of each factor to its natural values at coded -1 and +1.
+
+    Parameters
+    ----------
+    levels : mapping of str to (float, float)
+        The natural values at -1 and +1, the lower one first.
+
+    Attributes
+    ----------
+    factors : tuple of str
+        The factors, in order.
+    """
+
+    def __init__(self, levels: Mapping[str, tuple[float, float]]) -> None:
+        self._levels = read_ranges(levels, "The coding")
+        for name, (low, high) in self._levels.items():
+            if low >= high:
+                raise RSMError(
+                    f"The coding of {name!r} must be (low, high) with low below high; "
+                    f"got ({low:g}, {high:g})."
+                )
+        self.factors = tuple(self._levels)
+        low, high = np.array(list(self._levels.values())).reshape(-1, 2).T
+        self._center: Array = (high + low) / 2
+        self._half: Array = (high - low) / 2
+
+    @property
+    def center(self) -> pd.Series:
+        """The natural point at coded zero."""
+        return self._series(self._center)
+
+    @property
+    def half_range(self) -> pd.Series:
+        """The natural length of one coded unit."""
+        return self._series(self._half)
+
+    def encode(self, points: Any) -> pd.DataFrame:
+        """Convert points from natural to coded units, one row a point."""
+        frame = points_frame(points, self.factors)
+        return self._frame(self._encode(factor_values(frame, self.factors)), frame.index)
+
+    def decode(self, coded_points: Any) -> pd.DataFrame:
+        """Convert points from coded to natural units, one row a point."""
+        frame = points_frame(coded_points, self.factors)
+        return self._frame(self._decode(factor_values(frame, self.factors)), frame.index)
+
+    def _encode(self, natural: Array) -> Array:
+        return (natural - self._center) / self._half
+
+    def _decode(self, coded: Array) -> Array:
+        return self._center + coded * self._half
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, index=list(self.factors), dtype=float, copy=True)
+
+    def _frame(self, values: Array, index: Any = None) -> pd.DataFrame:
+        return pd.DataFrame(values, index=index, columns=list(self.factors))
+
+    def __getitem__(self, factor: str) -> tuple[float, float]:
+        return self._levels[factor]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._levels)
+
+    def __len__(self) -> int:
+        return len(self._levels)
+
+    def __repr__(self) -> str:
+        return f"Coding({self._levels})"
+
+
+def infer_levels(values: Array) -> tuple[float, float]:
+    """Return the inner levels of a central composite design's factor, or else its range."""
+    levels = np.sort(pd.unique(values))
+    low, high = float(levels[0]), float(levels[-1])
+    if len(levels) == 5:
+        offsets = levels - levels[2]
+        # Axial levels are typed with few decimals, so symmetry is only approximate.
+        symmetric = np.abs(offsets + offsets[::-1]).max() <= 0.005 * (high - low)
+        if symmetric:
+            return float(levels[1]), float(levels[3])
+    return low, high

@@ -1,0 +1,82 @@
+"""The part of the factor space where a surface may be trusted or searched."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import check_positive, join_names
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._points import factor_values, points_frame, read_ranges
+
+_TOLERANCE = 1e-7
+
+
+class Region:
+    """A box in natural units, optionally cut by a ball in coded units.
+
+    Parameters
+    ----------
+    bounds : mapping of str to (float, float)
+        The lowest and highest value of each factor.
+    radius : float, optional
+        The radius of a ball round coded zero. Without it the region is the whole box.
+    coding : mapping of str to (float, float), optional
+        The coding in which `radius` is measured. By default the bounds are -1 and +1.
+
+    Attributes
+    ----------
+    factors, bounds, radius, coding
+        As given; `factors` is the order of `bounds`.
+    """
+
+    def __init__(
+        self,
+        bounds: Mapping[str, tuple[float, float]],
+        *,
+        radius: float | None = None,
+        coding: Mapping[str, tuple[float, float]] | None = None,
+    ) -> None:
+        self.bounds = read_ranges(bounds, "The bounds")
+        for name, (low, high) in self.bounds.items():
+            if low >= high:
+                raise RSMError(
+                    f"The bounds of {name!r} must be (low, high) with low below high; "
+                    f"got ({low:g}, {high:g})."
+                )
+        self.factors = tuple(self.bounds)
+        self.radius = None if radius is None else check_positive(radius, "radius")
+        levels = self.bounds if coding is None else coding
+        if uncoded := [name for name in self.factors if name not in levels]:
+            raise RSMError(f"The region's coding lacks {join_names(uncoded)}.")
+        self.coding = Coding({name: levels[name] for name in self.factors})
+        self._low, self._high = np.array(list(self.bounds.values())).reshape(-1, 2).T
+
+    @classmethod
+    def _of_runs(cls, natural: Array, coding: Coding) -> "Region":
+        """Return the box of the runs, cut by the coded ball through the farthest one."""
+        box = zip(natural.min(axis=0), natural.max(axis=0), strict=True)
+        radius = float(np.linalg.norm(coding._encode(natural), axis=1).max())
+        return cls(
+            dict(zip(coding.factors, box, strict=True)), radius=radius or None, coding=coding
+        )
+
+    def contains(self, points: Any) -> pd.Series:
+        """Tell which points, in natural units, lie in the region or on its edge."""
+        frame = points_frame(points, self.factors)
+        return pd.Series(self._contains(factor_values(frame, self.factors)), index=frame.index)
+
+    def _contains(self, natural: Array) -> Array:
+        margin = _TOLERANCE * (self._high - self._low)
+        inside = ((natural >= self._low - margin) & (natural <= self._high + margin)).all(axis=-1)
+        if self.radius is not None:
+            distance = np.linalg.norm(self.coding._encode(natural), axis=-1)
+            inside = inside & (distance <= self.radius * (1 + _TOLERANCE))
+        return np.asarray(inside)
+
+    def __repr__(self) -> str:
+        ball = "" if self.radius is None else f", radius={self.radius:g}, coding={self.coding}"
+        return f"Region({self.bounds}{ball})"

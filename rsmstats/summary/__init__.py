@@ -1,0 +1,6 @@
+"""Titled tables and notes, rendered as text, Markdown, HTML or LaTeX."""
+
+from rsmstats.summary._summary import Summary
+from rsmstats.summary._table import Table
+
+__all__ = ["Summary", "Table"]

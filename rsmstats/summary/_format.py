@@ -1,0 +1,66 @@
+"""Numbers as they appear in tables and sentences."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Format to `digits` significant digits, keeping all of a number's whole part."""
+    if math.isnan(value):
+        return "undefined"
+    if math.isinf(value):
+        return "infinity" if value > 0 else "-infinity"
+    if 10 ** (digits - 1) <= abs(value) < 1e10:
+        return f"{value:.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def pvalue(value: float) -> str:
+    """Format a p-value for a table: ``0.0312`` or ``<0.0001``."""
+    return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+def p_equals(value: float) -> str:
+    """Format a p-value for a sentence: ``p = 0.031`` or ``p < 0.0001``."""
+    return "p < 0.0001" if value < 1e-4 else f"p = {value:#.2g}"
+
+
+def percent(fraction: float) -> str:
+    """Format a confidence level or a share: ``95%``."""
+    return f"{100 * fraction:.4g}%"
+
+
+def settings(point: Mapping[str, Any] | pd.Series, spans: Mapping[str, float] | None = None) -> str:
+    """Spell out a point: ``time 86.95, temp 176.53``.
+
+    `spans` gives the half-range of each factor, which is then shown to a hundredth of its
+    span or finer. Without it, numbers get five significant digits.
+    """
+
+    def show(name: str, value: Any) -> str:
+        if not isinstance(value, Real):
+            return str(value)
+        if spans is None or name not in spans:
+            return number(float(value), 5)
+        decimals = max(0, math.ceil(2.5 - math.log10(spans[name])))
+        return number(round(float(value), decimals), 15)
+
+    return ", ".join(f"{name} {show(str(name), value)}" for name, value in point.items())
+
+
+def cell(value: Any, column: str = "") -> str:
+    """Format one table cell. A gap is blank."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, Integral):
+        return str(value)
+    if isinstance(value, Real):
+        return pvalue(float(value)) if column.endswith("pvalue") else number(float(value), 5)
+    return str(value)

@@ -1,0 +1,87 @@
+"""The summary that every result gives."""
+
+from collections.abc import Iterable, Iterator
+
+from rsmstats.summary._render import Html, Latex, Markdown, Renderer, Text
+from rsmstats.summary._table import Table
+
+
+class Summary:
+    """Titled tables and notes that end with findings in plain sentences.
+
+    All text is taken literally and escaped for the format that is asked for.
+
+    Parameters
+    ----------
+    title : str
+        The heading.
+    parts : iterable of Table, str or Summary
+        Tables, paragraphs and subsections, in order.
+    findings : iterable of str
+        What the analysis concludes.
+    cautions : iterable of str
+        Reasons not to rely on it.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        parts: "Iterable[Table | str | Summary]" = (),
+        *,
+        findings: Iterable[str] = (),
+        cautions: Iterable[str] = (),
+    ) -> None:
+        self.title = title
+        self.parts = tuple(parts)
+        self.findings = tuple(findings)
+        self.cautions = tuple(cautions)
+
+    @property
+    def tables(self) -> list[Table]:
+        """Every table, those of subsections included."""
+        found: list[Table] = []
+        for part in self.parts:
+            if isinstance(part, Table):
+                found.append(part)
+            elif isinstance(part, Summary):
+                found.extend(part.tables)
+        return found
+
+    def as_text(self) -> str:
+        """Render as plain text."""
+        return self._render(Text())
+
+    def as_markdown(self) -> str:
+        """Render as Markdown."""
+        return self._render(Markdown())
+
+    def as_html(self) -> str:
+        """Render as an HTML fragment."""
+        return self._render(Html(), level=3)
+
+    def as_latex(self) -> str:
+        """Render as a LaTeX fragment, which needs the booktabs and longtable packages."""
+        return self._render(Latex())
+
+    def _render(self, renderer: Renderer, level: int = 1) -> str:
+        return "\n\n".join(self._blocks(renderer, level))
+
+    def _blocks(self, renderer: Renderer, level: int) -> Iterator[str]:
+        yield renderer.heading(self.title, level)
+        for part in self.parts:
+            if isinstance(part, Summary):
+                yield from part._blocks(renderer, level + 1)
+            elif isinstance(part, Table):
+                yield renderer.table(part)
+            else:
+                yield renderer.paragraph(part)
+        for title, items in (("Findings", self.findings), ("Cautions", self.cautions)):
+            if items:
+                yield renderer.heading(title, level + 1)
+                yield renderer.bullets(items)
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
