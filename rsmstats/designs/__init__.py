@@ -1,0 +1,1 @@
+"""Experimental designs, their evaluation and their run sheets."""
