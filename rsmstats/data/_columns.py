@@ -1,0 +1,241 @@
+"""Columns of a caller's table as numbers or labels, whatever types they arrive in."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import join_names, resolve_name
+from rsmstats._base._typing import Array
+from rsmstats.data._cells import Cell, Number, quote, show, stored, tidy
+from rsmstats.data._notes import Notes
+from rsmstats.data._numbers import Column, choose_mark, convert
+from rsmstats.errors import RSMError
+
+_NUMERIC_KINDS = "fiub"
+_SPACE = re.compile(r"(?<!\d) | (?!\d)")
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """Return `data` as a DataFrame with text for column names. It may be the caller's own."""
+    frame = data if isinstance(data, pd.DataFrame) else _build_frame(data)
+    if all(isinstance(name, str) for name in frame.columns.tolist()):
+        return frame
+    return frame.set_axis([_column_name(name) for name in frame.columns], axis="columns")
+
+
+def _column_name(name: object) -> str:
+    parts = name if isinstance(name, tuple) else (name,)
+    return "_".join(str(part) for part in parts if str(part))
+
+
+def _build_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, str | bytes | os.PathLike) or hasattr(data, "read"):
+        raise RSMError("The data must be a table, not a file. Read it first with read_table(...).")
+    if type(data).__module__.startswith("polars") and hasattr(data, "collect_schema"):
+        return pd.DataFrame({s.name: _from_polars(s) for s in data.lazy().collect().get_columns()})
+    if isinstance(data, Mapping):
+        return _from_mapping(data)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return _from_mapping({name: data[name] for name in data.dtype.names})
+    if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+        return pd.DataFrame(data)
+    if hasattr(data, "to_pandas") and isinstance(frame := data.to_pandas(), pd.DataFrame):
+        return frame
+    raise RSMError(
+        "The data must be a table with named columns, such as a DataFrame or a dict of arrays; "
+        f"got {type(data).__name__}."
+    )
+
+
+def _from_polars(series: Any) -> Any:
+    """Convert by way of NumPy and lists, since polars's own `to_pandas` needs pyarrow."""
+    kind = type(series.dtype).__name__
+    if kind in ("Categorical", "Enum"):
+        levels = series.dtype.categories.to_list() if kind == "Enum" else None
+        return pd.Categorical(series.to_list(), categories=levels)
+    if series.dtype.is_float() or series.dtype.is_integer():
+        return series.to_numpy()
+    return pd.Series(series.to_list(), dtype=None if len(series) else object)
+
+
+def _from_mapping(data: Mapping[Any, Any]) -> pd.DataFrame:
+    try:
+        columns = {name: _from_sequence(values) for name, values in data.items()}
+        lengths = {name: len(v) for name, v in columns.items() if pd.api.types.is_list_like(v)}
+        if len(set(lengths.values())) < 2:
+            return pd.DataFrame(columns)
+    except (TypeError, ValueError) as error:
+        raise RSMError(
+            f"Each column must be a flat sequence with one value a run: {error}."
+        ) from error
+    short, long = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
+    raise RSMError(
+        f"Columns must have the same length, but {short!r} has {lengths[short]} values and "
+        f"{long!r} has {lengths[long]}."
+    )
+
+
+def _from_sequence(values: Any) -> Any:
+    if type(values).__module__.startswith("polars"):
+        return _from_polars(values)
+    if type(values) is np.ndarray and not values.dtype.isnative:
+        return values.astype(values.dtype.newbyteorder("="))
+    return values
+
+
+def row_name(frame: pd.DataFrame, position: int) -> str:
+    """Name a row both as people count, from 1, and by its label in the index."""
+    label = frame.index[position : position + 1].tolist()[0]
+    return f"row {position + 1} (index {repr(label) if isinstance(label, str) else label})"
+
+
+def _series(frame: pd.DataFrame, name: str) -> pd.Series:
+    if name not in frame.columns:
+        name = resolve_name(name, list(frame.columns))
+    series = frame[name]
+    if isinstance(series, pd.DataFrame):
+        raise RSMError(
+            f"{series.shape[1]} columns are called {name!r}. Rename or drop all but one."
+        )
+    return series
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return tidy(value)
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, Real | Decimal | np.bool_) and not isinstance(value, np.timedelta64):
+        try:
+            return "" if math.isnan(value) else stored(float(value))
+        except OverflowError:
+            return stored(math.inf)
+    return tidy(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
+
+
+def _distinct(series: pd.Series) -> tuple[Array, list[Any]]:
+    """Return codes (-1 for a gap) and the values that they stand for."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        used = series.array.remove_unused_categories()
+        return used.codes, used.categories.tolist()
+    try:
+        codes, values = pd.factorize(series)
+    except (TypeError, NotImplementedError):
+        return np.arange(len(series)), series.tolist()
+    return codes, values.tolist()
+
+
+def _parse(series: pd.Series) -> Column:
+    codes, values = _distinct(series)
+    column = Column(str(series.name), [*map(_cell, values), ""])
+    column.codes = column.codes[codes]
+    return column
+
+
+def is_numeric(frame: pd.DataFrame, name: str) -> bool:
+    """Whether a column is meant as numbers, even if a few of its cells are words."""
+    series = _series(frame, name)
+    if series.dtype.kind in _NUMERIC_KINDS:
+        return True
+    column = _parse(series)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return all(isinstance(cell, Number) or not cell for cell in column.cells)
+    return column.is_numeric
+
+
+def numeric_column(frame: pd.DataFrame, name: str) -> Array:
+    """Return a column as a new array of finite floats, with NaN for gaps."""
+    series = _series(frame, name)
+    if series.dtype.kind not in _NUMERIC_KINDS:
+        values = _read_text(frame, _parse(series))
+    elif isinstance(series.dtype, np.dtype):
+        values = series.to_numpy().astype(np.float64)
+    else:
+        values = np.array(series.astype("Float64").to_numpy(dtype=np.float64, na_value=np.nan))
+    infinite = np.isinf(values)
+    if infinite.any():
+        row = int(infinite.argmax())
+        raise RSMError(
+            f"Column {name!r} holds an infinite value ({values[row]}) in {row_name(frame, row)}. "
+            "Correct it, or leave the cell empty to drop the run."
+        )
+    return values
+
+
+def _read_text(frame: pd.DataFrame, column: Column) -> Array:
+    notes = Notes()
+    remedy = "Convert the column to numbers, or read the file with read_table(..., decimal=...)."
+    mark = choose_mark(column, lambda row: row_name(frame, row), remedy, sep=None)
+    values, stray = convert(column, mark, notes)
+    if stray.any():
+        rows = np.flatnonzero(stray[column.codes])
+        others = f" (and text in {len(rows) - 1} more)" * (len(rows) > 1)
+        raise RSMError(
+            f"Column {column.name!r} must hold plain numbers, but has "
+            f"{quote(column.cells[column.codes[rows[0]]])} in {row_name(frame, rows[0])}{others}. "
+            "Correct it, or leave the cell empty to drop the run; for a column of labels, use "
+            "C(...) in the formula."
+        )
+    notes.warn()
+    return values[column.codes]
+
+
+def label_column(frame: pd.DataFrame, name: str) -> pd.Categorical:
+    """Return a column as text labels: in declared order if it has one, and otherwise sorted."""
+    series = _series(frame, name)
+    codes, values = _distinct(series)
+    cells = [str(v) if isinstance(v, bool | np.bool_) else _cell(v) for v in values]
+    # Integers keep all their digits, which long lot numbers need.
+    texts = [str(v) if isinstance(v, int) else show(c) for v, c in zip(values, cells, strict=True)]
+    notes = Notes()
+    spellings = [v if isinstance(v, str) else text for v, text in zip(values, texts, strict=True)]
+    labels = merge_labels(
+        name, spellings, np.bincount(codes + 1, minlength=len(values) + 1)[1:], notes
+    )
+    levels = [label for label in dict.fromkeys(labels) if label]
+    if not isinstance(series.dtype, pd.CategoricalDtype):
+        levels.sort(key=_label_order)
+    position = {level: index for index, level in enumerate(levels)}
+    recoded = np.array([position.get(label, -1) for label in [*labels, ""]])
+    notes.warn()
+    return pd.Categorical.from_codes(recoded[codes], categories=levels)
+
+
+def _label_order(label: str) -> tuple[int, float, str]:
+    """Sort numbers by value, ahead of words."""
+    try:
+        value = float(label)
+    except ValueError:
+        value = math.nan
+    return (1, 0.0, label.casefold()) if math.isnan(value) else (0, value, label)
+
+
+def merge_labels(name: str, spellings: list[str], counts: Array, notes: Notes) -> list[str]:
+    """Replace labels that differ only by case or spaces with their commonest spelling."""
+    groups: dict[str, list[int]] = {}
+    for index, spelling in enumerate(spellings):
+        groups.setdefault(_label_key(spelling), []).append(index)
+    labels = [""] * len(spellings)
+    for key, members in groups.items():
+        if not key:
+            continue
+        # Ties go by the text itself, so that the order of the rows does not matter.
+        label = min((-counts[index], tidy(spellings[index])) for index in members)[1]
+        for index in members:
+            labels[index] = label
+        variants = sorted({spellings[index] for index in members})
+        if len(variants) > 1:
+            notes.add_for(name, f"Read {join_names(variants)} as the one label {label!r}")
+    return labels
+
+
+def _label_key(label: str) -> str:
+    # A space between digits stays, since "1 12" and "11 2" are different labels.
+    return _SPACE.sub("", tidy(label).casefold())
