@@ -1,0 +1,147 @@
+"""A simulator whose true means and optimum are known."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import check_finite, resolve_name
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.geometry._constraints import parse_constraints
+from rsmstats.search import SearchResult, minimize
+from rsmstats.search._space import read_point
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import number
+from rsmstats.summary._result import Result
+
+# The optima are computed or published to about this relative accuracy.
+_TOLERANCE = 1e-8
+
+
+class Model(Protocol):
+    """The mathematics of a problem. Implementations pickle, for use on executors."""
+
+    def sample(self, x: Array, rng: np.random.Generator) -> Any:
+        """Make one run."""
+
+    def mean(self, x: Array) -> Any:
+        """Return the expected value of `sample`."""
+
+
+class Simulator:
+    """A model's runs under the problem's name, by which a journal tells simulators apart."""
+
+    def __init__(self, model: Model, name: str) -> None:
+        self.model = model
+        self.__name__ = name
+
+    def __call__(self, x: Any, rng: np.random.Generator) -> Any:
+        return self.model.sample(np.asarray(x, dtype=float), rng)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Problem(Result):
+    """A test problem, to be minimised.
+
+    Attributes
+    ----------
+    name : str
+    start, optimum : Series
+        The usual starting point, and a global optimum.
+    bounds : tuple of (low, high), or None
+    objective : str
+        The name of the response to minimise.
+    subject_to : tuple of str
+        Constraints on the other responses.
+    """
+
+    name: str
+    start: pd.Series
+    optimum: pd.Series
+    _model: Model
+    bounds: tuple[tuple[float, float], ...] | None = None
+    objective: str = "y"
+    subject_to: tuple[str, ...] = ()
+
+    @property
+    def simulate(self) -> Simulator:
+        """The function ``simulate(x, rng)``, which makes one noisy run."""
+        return Simulator(self._model, self.name)
+
+    @property
+    def optimal_value(self) -> float:
+        """The true mean of the objective at the optimum."""
+        return self.mean(self.optimum)
+
+    def means(self, x: Any) -> pd.Series:
+        """Return the true mean of every response at a point."""
+        means = self._model.mean(self._point(x))
+        return pd.Series(means if isinstance(means, Mapping) else {self.objective: means})
+
+    def mean(self, x: Any) -> float:
+        """Return the true mean of the objective at a point."""
+        means = self._model.mean(self._point(x))
+        return float(means[self.objective] if isinstance(means, Mapping) else means)
+
+    def gap(self, x: Any) -> float:
+        """Return how far the true objective at a point lies above its optimal value."""
+        return self.mean(x) - self.optimal_value
+
+    def feasible(self, x: Any) -> bool:
+        """Say whether a point lies within the bounds and truly meets the constraints."""
+        point = self._point(x)
+        low, high = np.transpose(self.bounds or [(-np.inf, np.inf)])
+        if (point < low).any() or (point > high).any():
+            return False
+        means = self.means(point)
+        return all(
+            item.slack(means) >= -_TOLERANCE * abs(item.bound)
+            for item in parse_constraints(self.subject_to, list(means.index))
+        )
+
+    def solve(self, *, budget: int, start: Any = None, **options: Any) -> SearchResult:
+        """Search this problem. The options are those of `rsmstats.search.minimize`."""
+        own = {"bounds": self.bounds, "objective": self.objective, "subject_to": self.subject_to}
+        first = self.start if start is None else pd.Series(self._point(start), self.start.index)
+        return minimize(self.simulate, first, budget=budget, **(own | options))
+
+    def summary(self) -> Summary:
+        """Return the goal, the start, the bounds and the optimum."""
+        table = pd.DataFrame({"start": self.start, "optimum": self.optimum})
+        if self.bounds:
+            table[["low", "high"]] = self.bounds
+        limits = f", subject to {' and '.join(self.subject_to)}" if self.subject_to else ""
+        goal = (
+            f"Minimise {self.objective}{limits}. Its mean is {number(self.mean(self.start), 6)} "
+            f"at the start and {number(self.optimal_value, 6)} at the optimum."
+        )
+        return Summary(self.name, [goal, Table("Settings", table.rename_axis("factor"))])
+
+    def _point(self, x: Any) -> Array:
+        factors = list(self.start.index)
+        names, values = read_point(x, "A point")
+        if len(values) != len(factors):
+            raise RSMError(f"This problem has {len(factors)} factors; got {len(values)} values.")
+        if isinstance(x, Mapping | pd.Series) and names[0] in factors:
+            return values[[names.index(resolve_name(name, names, "factor")) for name in factors]]
+        return values
+
+
+def labelled(values: Any, prefix: str = "x") -> pd.Series:
+    """Name the entries of a point ``x1``, ``x2`` and so on."""
+    return pd.Series({f"{prefix}{i}": float(value) for i, value in enumerate(values, 1)})
+
+
+def check_noise(noise: float) -> float:
+    """Return a multiplier of the published noise."""
+    if check_finite(noise, "noise") < 0:
+        raise RSMError(f"noise must not be negative; got {noise!r}.")
+    return float(noise)
+
+
+def noise_suffix(noise: float) -> str:
+    """Mark in a problem's name that its noise is not the published one."""
+    return "" if noise == 1 else f", noise times {noise:g}"

@@ -1,0 +1,235 @@
+"""What passes between the driver and a search method.
+
+A method never calls the simulator. It is a frozen dataclass of options whose
+``_steps`` generator yields a `Batch` of runs and is sent their `Outputs`::
+
+    @dataclass(frozen=True, kw_only=True)
+    class Walk(Method):
+        _name: ClassVar[str] = "walk"
+        step: float = 0.1
+
+        def _steps(self, task: Task) -> Steps[str]:
+            x, best = task.start, math.inf
+            while True:
+                trial = task.clip(x + self.step * task.rng.normal(size=x.size))
+                value = (yield from task.sample(trial, 3)).objective.mean()
+                if value < best:
+                    x, best = trial, value
+                    task.recommend(x, best)
+
+The generator ends by returning its message. When a batch exceeds ``task.remaining``,
+or a stopping rule fires, none of that batch is run and the generator is closed; the
+answer is then the latest recommendation. Resuming replays the generator, so it must
+depend on nothing but its options, the task and the outputs.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rsmstats._base._typing import Array
+from rsmstats.search._limits import Limits
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Runs that may be made in any order, or at once.
+
+    Attributes
+    ----------
+    points : array of shape (n, k)
+        One row a run, in natural units and within the bounds.
+    replications : int or array of n ints, optional
+        The replication index of each run. Under common random numbers, runs with
+        the same index get the same stream; otherwise it is only a label. By default
+        the i-th run ever made at a point has index i, counting from 0.
+    common : bool
+        Share streams by replication index even if the user left ``crn`` off.
+    """
+
+    points: ArrayLike
+    replications: ArrayLike | None = None
+    common: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Outputs:
+    """What the runs of a batch gave.
+
+    The leading shape ``...`` is ``(n,)`` for a `Batch`, and ``(points, replications)``
+    from `Task.sample`.
+
+    Attributes
+    ----------
+    objective : array of shape (...)
+        Always to be minimised: it is negated when the user maximises.
+    slacks : array of shape (..., J)
+        One column for each of ``task.limits``; feasible where not negative.
+    names : tuple of str
+        The names of all responses.
+    values : array of shape (..., len(names))
+        All responses, as the simulator gave them.
+    gradients : array of shape (..., k), or None
+        The gradient of ``objective``, if the method needs gradients.
+    """
+
+    objective: Array
+    slacks: Array
+    names: tuple[str, ...]
+    values: Array
+    gradients: Array | None = None
+
+    @property
+    def responses(self) -> dict[str, Array]:
+        """Each response by name, in the user's sign."""
+        return {name: self.values[..., i] for i, name in enumerate(self.names)}
+
+    def grouped(self, points: int, replications: int) -> Outputs:
+        """Split the leading axis into points and their replications."""
+
+        def split(array: Array) -> Array:
+            return array.reshape(points, replications, *array.shape[1:])
+
+        gradients = None if self.gradients is None else split(self.gradients)
+        return Outputs(
+            split(self.objective), split(self.slacks), self.names, split(self.values), gradients
+        )
+
+
+Steps: TypeAlias = Generator[Batch, Outputs, T]
+
+
+@dataclass(frozen=True)
+class Extras:
+    """A fitted surface round the answer, in the user's sign, and a KKT test there.
+
+    Either may be a picklable `functools.partial`, called when the user first asks for it.
+    """
+
+    surface: Any = None
+    kkt: Any = None
+
+
+@dataclass(eq=False)
+class Task:
+    """A method's view of the search. The driver keeps it up to date.
+
+    Attributes
+    ----------
+    factors : tuple of str
+    start, lower, upper : arrays of shape (k,)
+        Missing bounds are infinite, and ``lower < upper`` throughout.
+    limits : Limits
+        The constraints, on responses and on factors.
+    objective : str
+        The objective's name; final once the first outputs have been sent.
+    sign : float
+        1 when the user minimises and -1 when they maximise, so that
+        ``sign * outputs.objective`` is in the user's sign.
+    crn : bool
+        Whether runs with the same replication index share a stream.
+    rng : numpy.random.Generator
+        The method's own randomness.
+    budget, remaining : int
+        Runs open to the method, in all and from now on. Both leave out the runs
+        kept for the final estimate.
+    advised_replications : int or None
+        Replications for the next point, if a stopping rule gives such advice.
+    on_finish : callable, optional
+        Set by the method. Called once when it has ended for any reason except an
+        error. It may call `recommend` and `caution`, and returns `Extras` or None.
+        A NotEstimableError from it becomes a caution.
+    """
+
+    factors: tuple[str, ...]
+    start: Array
+    lower: Array
+    upper: Array
+    limits: Limits
+    objective: str
+    sign: float
+    crn: bool
+    rng: np.random.Generator
+    budget: int
+    remaining: int
+    advised_replications: int | None = None
+    on_finish: Callable[[], Extras | None] | None = None
+    cautions: list[str] = field(default_factory=list)
+    recommendation: tuple[Array, float] | None = None
+
+    @property
+    def scale(self) -> Array:
+        """A typical size for each factor: its range, else its start, else 1."""
+        width = self.upper - self.lower
+        return np.where(np.isfinite(width), width, np.where(self.start, np.abs(self.start), 1.0))
+
+    def clip(self, points: ArrayLike) -> Array:
+        """Move points to the nearest within the bounds."""
+        return np.minimum(np.maximum(points, self.lower), self.upper)
+
+    def recommend(self, point: ArrayLike, value: float) -> None:
+        """Publish the answer as it stands, at any time.
+
+        ``value`` is the method's own estimate of the minimised objective there (nan
+        if it has none). It draws the path and feeds the economic rule, so also
+        recommend the start once it has been measured.
+        """
+        self.recommendation = (np.array(point, dtype=float), float(value))
+
+    def caution(self, sentence: str) -> None:
+        """Add a sentence to the cautions in the result's summary."""
+        if sentence not in self.cautions:
+            self.cautions.append(sentence)
+
+    def sample(
+        self,
+        points: ArrayLike,
+        replications: int = 1,
+        *,
+        first: int | None = None,
+        common: bool = False,
+    ) -> Steps[Outputs]:
+        """Replicate each point in one batch: ``outputs = yield from task.sample(...)``.
+
+        The outputs have leading shape (points, replications), even for one point.
+        With ``first``, every point gets the replication indices ``first``,
+        ``first + 1`` and so on; otherwise each continues its own count.
+        """
+        rows = np.atleast_2d(points)
+        indices = None
+        if first is not None:
+            indices = first + np.arange(len(rows) * replications) % replications
+        outputs = yield Batch(rows.repeat(replications, axis=0), indices, common)
+        return outputs.grouped(len(rows), replications)
+
+
+class Method(ABC):
+    """Base of the search methods, each a frozen dataclass of plain options."""
+
+    _name: ClassVar[str]
+    # The driver refuses the kinds of constraint that a method does not claim.
+    _honors_response_constraints: ClassVar[bool] = False
+    _honors_factor_constraints: ClassVar[bool] = False
+
+    @abstractmethod
+    def _steps(self, task: Task) -> Steps[str]:
+        """Yield batches, and return one sentence on why the search ended.
+
+        An RSMError raised before the first batch refuses the task at no cost.
+        """
+
+    def _needs_gradients(self) -> bool:
+        """Whether the simulator must return the objective's gradient."""
+        return False
+
+    def _final_replications(self, budget: int) -> int:
+        """Runs to keep for the final estimate, unless the user says how many."""
+        return min(budget, max(2, min(30, budget // 20)))
