@@ -1,0 +1,1 @@
+"""Tests of optimality, the bootstrap, and confidence regions."""
