@@ -93,12 +93,12 @@ def least_aberration(factors: int, bits: int) -> tuple[int, ...]:
     exchanges = min(_EFFORT >> bits, 25 << bits)
     if factors <= bits + 1 or exchanges < 2 * factors:
         return start
-    found = _exchange(_Words(bits, best_resolution(factors, bits) + 3, start), exchanges)
+    found = _exchange(Words(bits, best_resolution(factors, bits) + 3, start), exchanges)
     coordinates, _ = express(found)
     return tuple(sorted(coordinates, key=lambda c: (c.bit_count() > 1, c)))
 
 
-class _Words:
+class Words:
     """For each length and column, how many sets of chosen columns have that product."""
 
     def __init__(self, bits: int, longest: int, columns: Iterable[int]) -> None:
@@ -110,10 +110,12 @@ class _Words:
             self.add(column)
 
     def add(self, column: int) -> None:
+        """Choose a column."""
         self.counts[1:] += self.counts[:-1, self.everything ^ column]
         self.columns.append(column)
 
     def drop(self, position: int) -> int:
+        """Give up a chosen column, and return it."""
         column = self.columns.pop(position)
         partner = self.everything ^ column
         for length in range(1, len(self.counts)):
@@ -121,6 +123,7 @@ class _Words:
         return column
 
     def pattern(self) -> list[int]:
+        """Return the number of words of each length, from one."""
         return list(self.counts[1:, 0].tolist())
 
     def add_best(self, barred: int = 0) -> None:
@@ -136,7 +139,7 @@ class _Words:
         self.add(int(choices[0]))
 
 
-def _exchange(words: _Words, exchanges: int) -> list[int]:
+def _exchange(words: Words, exchanges: int) -> list[int]:
     """Descend by swapping one column at a time, and kick the design out of each local minimum."""
     size = len(words.columns)
     best = current = words.pattern()

@@ -9,8 +9,10 @@ MAX_CELLS = 50_000_000
 def check_size(runs: int, factors: int, remedy: str = "Ask for fewer runs or factors") -> None:
     """Refuse a design that is too large, from its dimensions alone."""
     if runs > MAX_RUNS:
-        count = f"{runs:,}" if runs < 10**15 else "more than 10^15"
-        raise RSMError(f"The design would have {count} runs; the limit is {MAX_RUNS:,}. {remedy}.")
+        raise RSMError(
+            f"The design would have at least {min(runs, 10**15):,} runs; the limit is "
+            f"{MAX_RUNS:,}. {remedy}."
+        )
     if runs * factors > MAX_CELLS:
         raise RSMError(
             f"The design would have {runs:,} runs of {factors:,} factors; the limit is "

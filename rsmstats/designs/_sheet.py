@@ -1,0 +1,104 @@
+"""Run sheets, version 1. The layout is a stored format: see docs/designs.md before changing it."""
+
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import join_names
+from rsmstats._base._extras import require
+from rsmstats._base._files import write_atomically
+from rsmstats._base._typing import Array
+from rsmstats.designs._factors import check_names
+from rsmstats.errors import RSMError
+
+COUNTERS = ("run", "std_order")
+_XLSX_COLUMNS = 16_384
+
+
+def run_order(blocks: Array, made: int, generator: np.random.Generator | None) -> Array:
+    """Order the runs by block, at random within each. Runs already made stay first."""
+    new = len(blocks) - made
+    within = np.arange(new) if generator is None else generator.permutation(new)
+    return np.concatenate([np.arange(made), made + np.lexsort([within, blocks[made:]])])
+
+
+def build_sheet(
+    settings: pd.DataFrame, made: pd.DataFrame, responses: Sequence[str], order: Array
+) -> pd.DataFrame:
+    """Put the runs in order, number them, and add the columns of results."""
+    check_names(responses, "response")
+    names = [*COUNTERS, *settings.columns, *responses]
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        raise RSMError(
+            f"The run sheet would have two columns called {join_names(twice)}. Rename the factor "
+            "or the response."
+        )
+    sheet = settings.join(made.drop(columns=[*COUNTERS, *settings.columns], errors="ignore"))
+    sheet = sheet.iloc[order].reset_index(drop=True)
+    sheet.insert(0, "std_order", _numbers(made, "std_order", order + 1))
+    sheet.insert(0, "run", _numbers(made, "run", np.arange(len(order)) + 1))
+    return sheet.reindex(columns=[*sheet.columns, *(r for r in responses if r not in sheet)])
+
+
+def _numbers(made: pd.DataFrame, name: str, fresh: Array) -> list[Any]:
+    """Keep the numbers of the runs already made, and count on from the highest."""
+    if name not in made:
+        return list(fresh.tolist())
+    highest = pd.to_numeric(made[name], errors="coerce").max()
+    skip = max(int(highest) - len(made), 0) if np.isfinite(highest) else 0
+    return [*made[name].tolist(), *(fresh[len(made) :] + skip).tolist()]
+
+
+def csv_text(sheet: pd.DataFrame) -> str:
+    """Return the sheet as CSV, with every digit of its numbers."""
+    return str(sheet.to_csv(index=False, lineterminator="\n", float_format=_shortest))
+
+
+def _shortest(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
+
+
+def save_sheet(sheet: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: bool) -> Path:
+    """Write the sheet as CSV or xlsx, according to the file's extension."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".xlsx":
+        content = _workbook(sheet)
+    elif suffix == ".csv":
+        text = csv_text(sheet)
+        # Excel reads CSV as UTF-8 only if it starts with the byte order mark.
+        content = text.encode("ascii" if text.isascii() else "utf-8-sig")
+    else:
+        raise RSMError(f"A run sheet's name must end in .csv or .xlsx; got {str(path)!r}.")
+    return write_atomically(path, content, overwrite=overwrite)
+
+
+def _workbook(sheet: pd.DataFrame) -> bytes:
+    openpyxl = require("openpyxl")
+    if sheet.shape[1] > _XLSX_COLUMNS:
+        raise RSMError(f"A worksheet holds at most {_XLSX_COLUMNS:,} columns. Save as .csv.")
+    book = openpyxl.Workbook()
+    page = book.active
+    page.title, page.freeze_panes = "runs", "A2"
+    for j, (name, column) in enumerate(sheet.items(), start=1):
+        values = column.astype(object).where(column.notna(), None).tolist()
+        for i, value in enumerate([name, *values], start=1):
+            try:
+                cell = page.cell(i, j, value)
+            except (ValueError, openpyxl.utils.exceptions.IllegalCharacterError):
+                raise RSMError(
+                    f"A worksheet cannot hold {value!r} from column {name!r}. Save as .csv."
+                ) from None
+            if isinstance(value, str):
+                # Text that starts with "=" would otherwise become a formula.
+                cell.data_type = "s"
+        header = page.cell(1, j)
+        header.font = openpyxl.styles.Font(bold=True)
+        page.column_dimensions[header.column_letter].width = max(len(name) + 2, 12)
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
