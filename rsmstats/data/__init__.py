@@ -2,5 +2,6 @@
 
 from rsmstats.data._examples import load_example
 from rsmstats.data._reader import read_table
+from rsmstats.data._stack import stack_replicates
 
-__all__ = ["load_example", "read_table"]
+__all__ = ["load_example", "read_table", "stack_replicates"]

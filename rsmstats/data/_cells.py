@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from rsmstats.data._words import CURRENCIES, NUMERIC_GAPS, SIGNS, UNIT
@@ -14,7 +15,7 @@ class Number(NamedTuple):
     point: float | None
     comma: float | None
     unit: str = ""
-    # How the text departs from a plain number under each mark, for the notes.
+    # The points, commas, apostrophes and spaces found among the digits.
     separators: str = ""
     bracketed: bool = False
 
@@ -92,9 +93,11 @@ def read_number(cell: Cell) -> Number | None:
     """Read a tidied cell as a number, or return None."""
     if not isinstance(cell, str):
         return cell
-    if len(cell) > _LONGEST_NUMBER:
-        return None
-    text = plain(cell)
+    return _read_text(plain(cell)) if 0 < len(cell) <= _LONGEST_NUMBER else None
+
+
+@lru_cache(maxsize=4096)
+def _read_text(text: str) -> Number | None:
     if text.lstrip("+-").lower() in ("inf", "infinity", "∞"):
         return stored(-math.inf if text[0] == "-" else math.inf)
     bracketed = text.startswith("(") and text.endswith(")")

@@ -1,5 +1,8 @@
 """A record of what was skipped or reinterpreted, to be reported once."""
 
+import re
+from copy import deepcopy
+
 from rsmstats._base._checks import join_names, join_words, warn
 from rsmstats.errors import DataWarning
 
@@ -20,6 +23,10 @@ class Notes:
         if column not in columns:
             columns.append(column)
 
+    def copy(self) -> "Notes":
+        """Return a record that can be added to and then abandoned."""
+        return deepcopy(self)
+
     def sentences(self) -> tuple[str, ...]:
         """Return everything recorded."""
         return tuple(
@@ -36,3 +43,9 @@ class Notes:
 def places(word: str, numbers: list[int]) -> str:
     """Name places in a file: ``line 3``, ``rows 1 and 2``."""
     return f"{word}{'s' * (len(numbers) > 1)} {join_words(map(str, numbers), most=6)}"
+
+
+def option(name: str, value: object) -> str:
+    """Spell an option for both Python and the command line."""
+    flag = value if re.fullmatch(r"[\w.,-]+", str(value)) else f'"{value}"'
+    return f"{name}={value!r} (--{name} {flag})"

@@ -1,6 +1,7 @@
 """Turning a column of cells into numbers, without guessing where a guess could be wrong."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from rsmstats.data._words import SIGNS, USUAL_GAPS
 from rsmstats.errors import RSMError
 
 _OTHER_MARK = {".": ",", ",": "."}
+_PLAIN_CHARACTERS = re.compile(r"[-+0-9.,eE]*")
 
 
 class Column:
@@ -35,6 +37,22 @@ class Column:
         return [signs.get(plain(show(cell)), number) for cell, number in pairs]
 
     @cached_property
+    def shortcut(self) -> tuple[Array, set[str]] | None:
+        """The values and the decimal mark, if `float` alone can safely read every cell."""
+        texts = [cell for cell in self.cells if isinstance(cell, str)]
+        joined = "".join(texts)
+        if len(texts) < len(self.cells) or not _PLAIN_CHARACTERS.fullmatch(joined):
+            return None
+        used = {mark for mark in ".," if mark in joined}
+        proved = {n.mark for n in map(read_number, texts[:100]) if n and n.mark}
+        if len(used) > 1 or used != proved:
+            return None
+        try:
+            return np.array([float(text.replace(",", ".") or "nan") for text in texts]), used
+        except ValueError:
+            return None
+
+    @cached_property
     def has_signs(self) -> bool:
         """Whether levels are typed as signs. Without a plus, a minus sign marks a gap."""
         return any(is_sign(cell) and not is_gap(cell) for cell in self.cells)
@@ -42,6 +60,8 @@ class Column:
     @cached_property
     def is_numeric(self) -> bool:
         """Whether numbers outnumber words, or there are no words."""
+        if self.shortcut:
+            return True
         counts = np.bincount(self.codes, minlength=len(self.cells))
         numbers = np.array([number is not None for number in self.numbers], dtype=bool)
         words = ~numbers & ~np.array([is_gap(cell) for cell in self.cells], dtype=bool)
@@ -50,6 +70,8 @@ class Column:
     @property
     def marks(self) -> set[str]:
         """The decimal marks that the cells prove."""
+        if self.shortcut:
+            return self.shortcut[1]
         return {number.mark for number in self.numbers if number and number.mark}
 
     def first_row(self, index: int) -> int:
@@ -70,13 +92,13 @@ def choose_mark(
     The evidence, strongest first, is the column's other numbers, the marks proved `elsewhere`
     in the file, and the field separator. The last two yield to the size of the column's values.
     """
-    doubtful = [i for i, number in enumerate(column.numbers) if number and number.ambiguous]
+    numbers = [] if column.shortcut else column.numbers
+    doubtful = [index for index, number in enumerate(numbers) if number and number.ambiguous]
     if not doubtful or len(column.marks) == 1:
         return min(column.marks, default=".", key=".,".index)
-    numbers = [number for number in column.numbers if number]
-    used = {mark for n in numbers if n.ambiguous for mark in n.separators}
+    used = {mark for n in numbers if n and n.ambiguous for mark in n.separators}
     if not column.marks and len(used) == 1:
-        mark = _weigh(used.pop(), _mark_by_size(numbers), set(elsewhere), sep)
+        mark = _weigh(used.pop(), _mark_by_size([n for n in numbers if n]), set(elsewhere), sep)
         if mark:
             return mark
     cell, number = column.cells[doubtful[0]], column.numbers[doubtful[0]]
@@ -127,6 +149,10 @@ def convert(
 
     With `strict`, a number that needs the other decimal mark is not accepted.
     """
+    if column.shortcut and column.marks <= {mark}:
+        if "," in column.marks:
+            notes.add_for(column.name, "Read decimal commas")
+        return column.shortcut[0], np.zeros(len(column.cells), dtype=bool)
     numbers = [None if n and strict and n.mark == _OTHER_MARK[mark] else n for n in column.numbers]
     numbers = _drop_odd_units(_drop_doubtful_brackets(numbers, mark), mark)
     values = np.array([number.value(mark) if number else math.nan for number in numbers])

@@ -32,5 +32,6 @@ _SPREAD = (
     r"s\.?d|st(?:d|andard)?\.? ?(?:dev(?:iation)?|err(?:or)?)|std|se|var(?:iance)?|cv|rsd"
     "|min(?:imum)?|max(?:imum)?|median|range|count|n"
 )
-TOTAL = re.compile(rf"(?:{_TOTAL})\.?(?: .{{1,30}})? ?[:=]?|.{{1,30}} (?:total|average)", re.I)
-STATISTIC = re.compile(rf"{TOTAL.pattern}|(?:{_SPREAD})\.? ?[:=]?", re.IGNORECASE)
+TOTAL = re.compile(rf"(?:{_TOTAL})\.? ?[:=]?", re.IGNORECASE)
+TOTAL_PHRASE = re.compile(rf"(?:.{{1,30}} )?(?:{_TOTAL})\.?(?: .{{1,30}})?[:=]?", re.IGNORECASE)
+SPREAD = re.compile(rf"(?:{_SPREAD})\.? ?[:=]?", re.IGNORECASE)

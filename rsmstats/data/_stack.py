@@ -1,0 +1,91 @@
+"""Replicates in wide form, stacked to one row a run."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import as_list, join_names, resolve_name
+from rsmstats.data._columns import as_frame, numeric_column
+from rsmstats.errors import RSMError
+
+
+def stack_replicates(
+    data: Any,
+    responses: str | Sequence[str] | Mapping[str, Sequence[str]],
+    *,
+    replicate: str = "replicate",
+) -> pd.DataFrame:
+    """Stack replicates that lie side by side, as ``y1, y2, y3``, into one column.
+
+    Parameters
+    ----------
+    data : DataFrame or mapping
+        One row a design point.
+    responses : str, sequence of str or mapping
+        ``"y"`` stacks the columns numbered after it (``y1``, ``y_2``, ``y (3)``, ``y rep 4``), and
+        a list does so for several responses. A mapping such as ``{"y": ["first", "second"]}``
+        names the columns outright.
+    replicate : str
+        The name of a new column that gives each row's replicate number.
+
+    Returns
+    -------
+    DataFrame
+        One row a run, with the replicates of a point together and the other columns repeated.
+        A replicate that was not measured is a row with a missing response.
+    """
+    frame = as_frame(data)
+    groups = _find_groups(list(frame.columns), responses)
+    stacked = [column for group in groups.values() for column in group.values()]
+    if len(set(stacked)) < len(stacked):
+        twice = next(column for column in stacked if stacked.count(column) > 1)
+        raise RSMError(f"Column {twice!r} is named twice, so its runs would count twice.")
+    others = frame.drop(columns=stacked)
+    if replicate in others.columns or replicate in groups:
+        raise RSMError(f"There is a column {replicate!r} already; give another name as replicate=.")
+    if clashes := [name for name in groups if name in others.columns]:
+        raise RSMError(
+            f"There is a column {clashes[0]!r} already. Drop it, or name the stacked column and "
+            f"its parts, as in {{'stacked': {list(groups[clashes[0]].values())}}}."
+        )
+    numbers = sorted({number for group in groups.values() for number in group})
+    result = others.iloc[np.repeat(np.arange(len(frame)), len(numbers))].reset_index(drop=True)
+    result[replicate] = np.tile(numbers, len(frame))
+    unmeasured = np.full(len(frame), np.nan)
+    for name, group in groups.items():
+        columns = [numeric_column(frame, group[n]) if n in group else unmeasured for n in numbers]
+        result[name] = np.column_stack(columns).ravel()
+    return result
+
+
+def _find_groups(names: list[str], responses: Any) -> dict[str, dict[int, str]]:
+    """Return, for each response, its columns by replicate number."""
+    if isinstance(responses, Mapping):
+        groups = {
+            str(name): {
+                i: resolve_name(column, names) for i, column in enumerate(as_list(parts), 1)
+            }
+            for name, parts in responses.items()
+        }
+    else:
+        groups = {str(stem): _numbered(names, str(stem)) for stem in as_list(responses)}
+    if not groups or not all(groups.values()):
+        raise RSMError("Name the replicates to stack, as in 'y' or {'y': ['y1', 'y2', 'y3']}.")
+    return groups
+
+
+def _numbered(names: list[str], stem: str) -> dict[int, str]:
+    # After a stem such as y1, a separator is needed, or y11 would pass for its first replicate.
+    gap = "[ _.(#-]+" if stem[-1:].isdigit() else "[ _.(#-]*"
+    pattern = re.compile(rf"{re.escape(stem)}{gap}(?:rep(?:licate)?[ _.]*)?(\d{{1,9}})\)?", re.I)
+    found = [(int(match[1]), name) for name in names if (match := pattern.fullmatch(name.strip()))]
+    if len(found) < 2 or len(dict(found)) < len(found):
+        raise RSMError(
+            f"Expected two or more columns numbered like {stem}1 and {stem}2, each number once, "
+            f"among {join_names(names)}. To name the replicates outright, pass a mapping such as "
+            "{'y': ['first', 'second']}."
+        )
+    return dict(found)
