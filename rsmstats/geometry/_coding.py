@@ -34,9 +34,9 @@ class Coding(Mapping[str, tuple[float, float]]):
                     f"got ({low:g}, {high:g})."
                 )
         self.factors = tuple(self._levels)
-        low, high = np.array(list(self._levels.values())).reshape(-1, 2).T
-        self._center: Array = (high + low) / 2
-        self._half: Array = (high - low) / 2
+        lows, highs = np.array(list(self._levels.values())).reshape(-1, 2).T
+        self._center: Array = (highs + lows) / 2
+        self._half: Array = (highs - lows) / 2
 
     @property
     def center(self) -> pd.Series:

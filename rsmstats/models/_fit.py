@@ -1,0 +1,133 @@
+"""The two entry points: one response, or several."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rsmstats._base._checks import as_list, join_names
+from rsmstats.data._columns import as_frame
+from rsmstats.errors import RSMError
+from rsmstats.models._formula import parse_formula
+from rsmstats.models._multi import MultiSurface
+from rsmstats.models._runs import Options, read_runs
+from rsmstats.models._spec import ModelSpec
+from rsmstats.models._structures import REGRESSIONS
+from rsmstats.models._surface import Surface
+from rsmstats.models._tokens import quote, right_side
+
+
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    coding: Mapping[str, tuple[float, float]] | None = None,
+    blocks: str | Sequence[str] = (),
+    covariates: str | Sequence[str] = (),
+    weights: str | None = None,
+    errors: str = "constant",
+    replication: str | None = None,
+) -> Surface:
+    """Fit a response surface by least squares.
+
+    Parameters
+    ----------
+    formula : str
+        A patsy formula such as ``"yield ~ SO(time, temp)"``, with the macros ``FO``, ``TWI``,
+        ``PQ``, ``SO`` and ``CN``. Put unusual column names in backticks. A formula is code:
+        never pass one from a source that you do not trust.
+    data : DataFrame, mapping of arrays or polars frame
+        One row a run, in natural units. It is never changed. Rows with a gap in a column that
+        the model uses are left out, with a `DataWarning`.
+    coding : mapping of str to (float, float), optional
+        The natural values of factors at -1 and +1. By default a factor is coded on the inner
+        levels of a central composite design, or else on its range.
+    blocks : str or sequence of str
+        Columns of the formula that are blocks: categorical, and averaged over when optimising.
+        A column called ``block`` is one already.
+    covariates : str or sequence of str
+        Numeric columns of the formula that are not factors. A column that is only added on
+        beside macros, as in ``SO(a, b) + z``, is one already.
+    weights : str, optional
+        The column of weights, which are inversely proportional to the variances.
+    errors : {"constant", "unequal", "crn", "crn-gls"}
+        The error structure: independent with constant variance (at unit weight); independent,
+        with weights estimated from the replicates of each point; common random numbers, by
+        least squares in each replication; or common random numbers, by generalised least
+        squares, which needs more replications than design points.
+    replication : str, optional
+        Under common random numbers, the column that tells which runs share them.
+
+    Returns
+    -------
+    Surface
+
+    Raises
+    ------
+    NotEstimableError
+        If the runs cannot separate the terms.
+    RSMError
+        For any other fault in the formula, the data or the options.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> surface = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> surface.canonical().kind
+    'maximum'
+    """
+    options = Options(coding, blocks, covariates, weights, errors, replication)
+    return _fit_all([formula], data, options, single=True)[0]
+
+
+def fit_multi(
+    formulas: str | Sequence[str],
+    data: Any,
+    *,
+    coding: Mapping[str, tuple[float, float]] | None = None,
+    blocks: str | Sequence[str] = (),
+    covariates: str | Sequence[str] = (),
+    weights: str | None = None,
+    errors: str = "constant",
+    replication: str | None = None,
+) -> MultiSurface:
+    """Fit several responses that were measured on the same runs.
+
+    A row that lacks any of the responses is left out for all of them, with a `DataWarning`,
+    because joint tests need complete rows. Use `fit` to keep it for a single response.
+
+    Parameters
+    ----------
+    formulas : str or sequence of str
+        Formulas as for `fit`. Responses that share a model are joined by ``+``:
+        ``["yield + viscosity ~ SO(time, temp)", "weight ~ FO(time, temp)"]``.
+    data, coding, blocks, covariates, weights, errors, replication
+        As for `fit`. They hold for every response.
+
+    Returns
+    -------
+    MultiSurface
+    """
+    options = Options(coding, blocks, covariates, weights, errors, replication)
+    if not (texts := as_list(formulas)):
+        raise RSMError("fit_multi needs at least one formula.")
+    return MultiSurface(_fit_all(texts, data, options, single=False))
+
+
+def _fit_all(texts: Sequence[str], data: Any, options: Options, *, single: bool) -> list[Surface]:
+    frame = as_frame(data)
+    formulas = [parse_formula(text, list(frame.columns)) for text in texts]
+    names = [atom.label for formula in formulas for atom in formula.responses]
+    if single and len(names) > 1:
+        raise RSMError(
+            f"The formula has the responses {join_names(names)}. Use fit_multi for several, "
+            "or I(a + b) for a sum."
+        )
+    if repeated := {name: None for name in names if names.count(name) > 1}:
+        raise RSMError(f"The response {join_names(repeated)} appears more than once.")
+    runs = read_runs(formulas, frame, options)
+    surfaces = []
+    for text, formula in zip(texts, formulas, strict=True):
+        spec = ModelSpec(formula, runs.variables, runs.roles, runs.coding)
+        for response in formula.responses:
+            own = f"{response.spell(quote)} ~ {right_side(text)}"
+            surfaces.append(Surface(REGRESSIONS[runs.errors](response, spec, runs), own))
+    return surfaces

@@ -1,0 +1,386 @@
+"""The fitted surface. Its methods hand the work to one module for each analysis."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import check_alpha, check_count, warn
+from rsmstats._base._typing import Array
+from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._points import points_frame
+from rsmstats.geometry._polynomial import Polynomial
+from rsmstats.geometry._region import Region
+from rsmstats.models import (
+    _anova,
+    _boxcox,
+    _canonical,
+    _diagnostics,
+    _equation,
+    _intervals,
+    _lenth,
+    _paths,
+    _reduce,
+)
+from rsmstats.models._basis import Basis, check_hold
+from rsmstats.models._describe import describe
+from rsmstats.models._regression import Regression
+from rsmstats.summary import Summary
+from rsmstats.summary._result import Result
+
+
+class Surface(Result):
+    """A response surface, as `rsmstats.fit` returns it.
+
+    Points go in and come out in natural units. Whatever the data cannot support, such as
+    `bse` for a saturated fit, raises `NotEstimableError` with the reason.
+
+    Attributes
+    ----------
+    results : statsmodels RegressionResults
+        The OLS, WLS or GLS fit, in coded units.
+    response, formula : str
+        The name of the response, and the model.
+    factors, covariates, blocks : tuple of str
+        The columns in each role.
+    coding : Coding
+        The natural values of each factor at -1 and +1.
+    nobs : int
+        The number of runs fitted.
+    """
+
+    def __init__(self, regression: Regression, formula: str, dropped: Sequence[str] = ()) -> None:
+        self._regression, self._spec, self._runs = regression, regression.spec, regression.runs
+        self._beta, self._dropped = regression.beta, tuple(dropped)
+        self.results = regression.results
+        self.response, self.formula = regression.response.label, formula
+        self.factors, self.coding = self._spec.factors, self._spec.coding
+        self.covariates, self.blocks = self._spec.roles.covariates, self._spec.roles.blocks
+        self.nobs = len(self._runs)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the rows and columns that were used."""
+        return self._runs.frame()
+
+    @property
+    def levels(self) -> dict[str, list[str]]:
+        """The levels of each categorical column, blocks included."""
+        return self._spec.levels
+
+    @cached_property
+    def region(self) -> Region:
+        """The box of the runs, cut by the coded ball through the farthest run."""
+        natural = self._runs.natural(self.factors)[self._regression.first]
+        return Region._of_runs(natural, self._spec.layout)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, in coded units."""
+        return pd.Series(self._beta, self._spec.labels, copy=True)
+
+    @property
+    def natural_params(self) -> pd.Series:
+        """The coefficients, in natural units."""
+        return _equation.natural_params(self._regression)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`."""
+        return pd.Series(np.sqrt(np.diag(self._cov)), self._spec.labels)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of `params`."""
+        return self.coefficients()["pvalue"]
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The prediction for each run."""
+        return pd.Series(self._regression.y - self._regression.resid, self._runs.index)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The observed less the fitted values."""
+        return pd.Series(self._regression.resid, self._runs.index, copy=True)
+
+    @property
+    def df_resid(self) -> float:
+        """The degrees of freedom behind the standard errors."""
+        fit = self._regression
+        return fit.df_resid if fit.classical else fit.uncertainty.df
+
+    @property
+    def sigma(self) -> float:
+        """The residual standard deviation, at unit weight."""
+        return math.sqrt(self._regression.variance)
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the variation that the model explains."""
+        return 1 - self._regression.rss / self._regression.tss
+
+    @property
+    def rsquared_adj(self) -> float:
+        """R-squared, adjusted for the number of coefficients."""
+        fit = self._regression
+        return 1 - fit.variance / (fit.tss / (self.nobs - (fit.constant is not None)))
+
+    @property
+    def press(self) -> float:
+        """The sum of squared errors in predicting each run from the others."""
+        return _diagnostics.press(self._regression)
+
+    @property
+    def rsquared_pred(self) -> float:
+        """The predicted R-squared, from `press`."""
+        return 1 - self.press / self._regression.tss
+
+    @property
+    def polynomial(self) -> Polynomial:
+        """The surface in coded factors, averaged over blocks and other terms."""
+        b0, b, quadratic = (part @ self._beta for part in self._basis().quadratic_maps)
+        frame = self.coding._frame(quadratic, list(self.factors))
+        return Polynomial(float(b0), self.coding._series(b), frame)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of `params`."""
+        return pd.DataFrame(self._cov, self._spec.labels, self._spec.labels, copy=True)
+
+    def coefficients(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return ``coef``, ``se``, ``t``, ``pvalue``, ``ci_lower`` and ``ci_upper``, coded.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        """
+        return _intervals.coefficients(self._regression, check_alpha(alpha))
+
+    def equation(self, *, coded: bool = False, digits: int | None = None) -> str:
+        """Write out the fitted equation.
+
+        Parameters
+        ----------
+        coded : bool, default False
+            Whether the factors are in coded units.
+        digits : int, optional
+            Significant digits. By default there are as many as it takes, five or more, to
+            reproduce the fitted values, since terms in natural units can nearly cancel.
+        """
+        digits = None if digits is None else check_count(digits, "digits")
+        return _equation.write_equation(self._regression, coded, digits)
+
+    def predict(self, points: Any) -> pd.Series:
+        """Predict the mean response.
+
+        Parameters
+        ----------
+        points : DataFrame, mapping or Series
+            Settings in natural units. Blocks and categoricals that are left out are averaged
+            over their levels, and covariates stand at their means.
+
+        Returns
+        -------
+        Series
+            One value a point, on the points' index; nan where a point has a gap.
+        """
+        frame = points_frame(points, self.factors)
+        return pd.Series(self._spec.matrix(frame) @ self._beta, frame.index, name=self.response)
+
+    def intervals(self, points: Any, *, alpha: float = 0.05, weight: Any = None) -> pd.DataFrame:
+        """Predict with intervals for the mean and for one new run.
+
+        Parameters
+        ----------
+        points : DataFrame, mapping or Series
+            As for `predict`.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        weight : float or array_like, optional
+            The weight of the new run. A weighted fit looks for its weights column in `points`,
+            and failing that warns and takes 1. Where `errors` is not ``"constant"``, give one
+            over the run's variance; without it the prediction limits are nan, with a warning.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``mean``, ``se``, ``ci_lower``, ``ci_upper``, ``pi_lower`` and ``pi_upper``.
+        """
+        table, caveat = _intervals.intervals(self._regression, points, check_alpha(alpha), weight)
+        if caveat:
+            warn(caveat)
+        return table
+
+    def anova(self) -> pd.DataFrame:
+        """Return the sequential analysis of variance, by group of terms.
+
+        The rows are blocks and covariates, ``FO``, ``TWI``, ``PQ``, any further terms,
+        ``Residual``, and with replicates ``Lack of fit`` and ``Pure error``. Where `errors` is
+        not ``"constant"`` the tests respect that structure, and there are no sums of squares.
+        """
+        return _anova.anova(self._regression)
+
+    def term_tests(self) -> pd.DataFrame:
+        """Test each term, in coded units, with all the others in the model."""
+        return _anova.partial_tests(self._regression, _anova.term_contrasts(self._regression))
+
+    def factor_tests(self) -> pd.DataFrame:
+        """Test, for each factor, all the terms that hold it at once."""
+        return _anova.partial_tests(self._regression, _anova.factor_contrasts(self._regression))
+
+    def lack_of_fit(self) -> _anova.LackOfFit:
+        """Test the model against the pure error of replicated runs."""
+        return _anova.lack_of_fit(self._regression)
+
+    def curvature(self) -> _anova.CurvatureTest:
+        """Test for curvature from the centre runs of a two-level design."""
+        return _anova.curvature(self._regression)
+
+    def lenth(self, *, alpha: float = 0.05) -> _lenth.Lenth:
+        """Find the active effects of a saturated two-level design, at level `alpha`."""
+        return _lenth.lenth(self._regression, alpha)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Return one row a run, with its residual and its influence.
+
+        The columns are ``observed``, ``fitted``, ``residual``, ``leverage``, ``studentized``
+        (externally) and ``cooks_distance``. The last two are nan for a run of leverage 1.
+        """
+        return _diagnostics.diagnostics(self._regression)
+
+    def vif(self) -> pd.Series:
+        """Return the variance inflation factors of the coded terms."""
+        return _diagnostics.vif(self._regression)
+
+    def boxcox(self, *, alpha: float = 0.05) -> _boxcox.BoxCox:
+        """Find the best power of the response, with a ``1 - alpha`` interval."""
+        return _boxcox.boxcox(self._regression, alpha)
+
+    def reduce(self, *, alpha: float = 0.1, keep: str | Sequence[str] = ()) -> "Surface":
+        """Drop insignificant terms one by one, but no block and no parent of a kept term.
+
+        Parameters
+        ----------
+        alpha : float, default 0.1
+            Terms with a larger p-value go.
+        keep : str or sequence of str
+            Labels of terms that must stay.
+
+        Returns
+        -------
+        Surface
+            The smaller model, on the same runs and with the same pure error.
+        """
+        fit, dropped = _reduce.reduce(self._regression, alpha, keep)
+        formula = fit.spec.formula(fit.response) if dropped else self.formula
+        return Surface(fit, formula, [*self._dropped, *dropped])
+
+    def canonical(
+        self, *, alpha: float = 0.05, hold: Mapping[str, Any] | None = None
+    ) -> _canonical.Canonical:
+        """Find the stationary point, and tell what kind it is.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The level at which an eigenvalue counts as different from zero.
+        hold : mapping, optional
+            Levels of categorical columns and values of covariates. Others are averaged.
+        """
+        basis = self._basis(check_hold(self._spec, hold))
+        return _canonical.canonical(self._regression, basis, self.region, alpha)
+
+    def canonical_path(
+        self,
+        distances: Any = (-2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2),
+        *,
+        maximize: bool = True,
+        hold: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Follow the axis of the largest eigenvalue both ways from the stationary point.
+
+        Parameters
+        ----------
+        distances : array_like
+            Signed coded distances from the stationary point.
+        maximize : bool, default True
+            False follows the axis of the smallest eigenvalue.
+        hold : mapping, optional
+            As for `canonical`.
+
+        Returns
+        -------
+        DataFrame
+            One row a distance, with the factors and the prediction.
+        """
+        basis, analysis = self._basis(check_hold(self._spec, hold)), self.canonical(hold=hold)
+        return _paths.canonical_path(self._regression, basis, analysis, distances, maximize)
+
+    def steepest(
+        self,
+        distances: Any = (0, 0.5, 1, 1.5, 2),
+        *,
+        maximize: bool = True,
+        hold: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Return the best point at each distance from the centre of the design.
+
+        This is the path of steepest ascent for a first-order model, and ridge analysis for a
+        second-order one.
+
+        Parameters
+        ----------
+        distances : array_like
+            Coded distances.
+        maximize : bool, default True
+            False gives the path of descent.
+        hold : mapping, optional
+            As for `canonical`.
+
+        Returns
+        -------
+        DataFrame
+            One row a distance, with the factors and the prediction.
+        """
+        basis = self._basis(check_hold(self._spec, hold), self._spec.layout)
+        return _paths.steepest(self._regression, basis, distances, maximize)
+
+    def adapted_steepest(
+        self,
+        *,
+        alpha: float = 0.2,
+        maximize: bool = True,
+        method: str = "adapted",
+        hold: Mapping[str, Any] | None = None,
+    ) -> _paths.AdaptedStep:
+        """Find the point with the best one-sided confidence limit of a first-order model.
+
+        Parameters
+        ----------
+        alpha : float, default 0.2
+            One minus the confidence level. A smaller value takes a shorter step.
+        maximize : bool, default True
+            False descends.
+        method : {"adapted", "classic"}
+            Techniques 1 and 2 of Kleijnen, den Hertog and Angün (2002): the direction that
+            allows for the slopes' covariance, which is free of units, or the coded gradient.
+        hold : mapping, optional
+            As for `canonical`.
+        """
+        basis = self._basis(check_hold(self._spec, hold), self._spec.layout)
+        return _paths.adapted_steepest(self._regression, basis, alpha, maximize, method)
+
+    def summary(self) -> Summary:
+        """Return the analysis on one page, ending with findings in plain words."""
+        return describe(self)
+
+    @property
+    def _cov(self) -> Array:
+        return self._regression.uncertainty.cov
+
+    def _basis(self, hold: Mapping[str, Any] | None = None, coding: Coding | None = None) -> Basis:
+        return Basis(self._spec, hold, coding)

@@ -1,0 +1,118 @@
+"""The covariance of estimated coefficients, and the tests that go with it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+
+
+class FTest(NamedTuple):
+    """An F statistic with its degrees of freedom."""
+
+    statistic: float
+    df_num: int
+    df_den: float
+
+    @property
+    def pvalue(self) -> float:
+        """The upper tail probability."""
+        return float(special.fdtrc(self.df_num, self.df_den, self.statistic))
+
+
+def t_quantile(alpha: float, df: Array | float) -> Array:
+    """Return the half-width, in standard errors, of a two-sided interval."""
+    return np.asarray(-special.stdtrit(df, alpha / 2))
+
+
+def t_pvalue(t: Array, df: Array | float) -> Array:
+    """Return two-sided p-values."""
+    return np.asarray(2 * special.stdtr(df, -np.abs(t)))
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """A covariance that is known but for one variance, estimated on `df` degrees of freedom."""
+
+    cov: Array
+    df: float
+
+    def se(self, contrasts: Array) -> Array:
+        """Return the standard error of each row of `contrasts` times the coefficients."""
+        return np.sqrt(np.maximum(np.sum((contrasts @ self.cov) * contrasts, axis=-1), 0))
+
+    def df_of(self, contrasts: Array) -> Array:
+        """Return the degrees of freedom of each contrast's standard error."""
+        return np.full(contrasts.shape[:-1], self.df)
+
+    def reference(self, contrasts: Array) -> tuple[float, float]:
+        """Return c and d such that the Wald statistic of q contrasts is c times F(q, d)."""
+        return len(contrasts), self.df
+
+    def test(self, contrasts: Array, beta: Array) -> FTest:
+        """Test that all the contrasts are zero."""
+        scale, df = self.reference(contrasts)
+        se = self.se(contrasts)
+        t = contrasts @ beta / se
+        wald = t @ np.linalg.solve(contrasts @ self.cov @ contrasts.T / np.outer(se, se), t)
+        return FTest(float(wald / scale), len(contrasts), df)
+
+
+@dataclass(frozen=True, eq=False)
+class ReplicatedUncertainty(Uncertainty):
+    """A covariance estimated whole from replications; joint tests are Hotelling's."""
+
+    #: One column a replication, such that ``cov = root @ root.T``.
+    root: Array
+
+    def reference(self, contrasts: Array) -> tuple[float, float]:
+        count = len(contrasts)
+        if count > self.df:
+            raise NotEstimableError(
+                f"Under common random numbers a joint test of {count} effects needs "
+                f"{count - self.df:.0f} more replications."
+            )
+        spread = contrasts @ self.root
+        lengths = np.linalg.norm(spread, axis=1, keepdims=True)
+        if lengths.min() == 0 or np.linalg.matrix_rank(spread / lengths, tol=1e-8) < count:
+            raise NotEstimableError(
+                "The estimates vary together exactly between replications, so they have no "
+                "joint test."
+            )
+        df = self.df - count + 1
+        return count * self.df / df, df
+
+
+@dataclass(frozen=True, eq=False)
+class CellUncertainty(Uncertainty):
+    """A covariance built from one variance estimate for each design point."""
+
+    #: One column a design point, such that ``cov = parts @ parts.T``.
+    parts: Array
+    cell_df: Array
+    #: One column a run, such that ``cov = root @ root.T``.
+    root: Array
+
+    def df_of(self, contrasts: Array) -> Array:
+        """Return Satterthwaite's degrees of freedom."""
+        shares = (contrasts @ self.parts) ** 2
+        total = shares.sum(axis=-1)
+        spread = (shares**2 / self.cell_df).sum(axis=-1)
+        return np.divide(total**2, spread, out=np.full(total.shape, self.df), where=spread > 0)
+
+    def reference(self, contrasts: Array) -> tuple[float, float]:
+        """Return Johansen's approximation."""
+        basis = np.linalg.qr((contrasts @ self.parts).T)[0]
+        return johansen(np.sum(basis**2, axis=1), self.cell_df, len(contrasts))
+
+
+def johansen(shares: Array, cell_df: Array, count: int) -> tuple[float, float]:
+    """Return the scale and error df of the Welch-James test (Johansen 1980).
+
+    `shares` is the diagonal of the projection on the hypothesis, among the weighted means.
+    """
+    a = float(np.sum(shares**2 / cell_df))
+    return count + 2 * a - 6 * a / (count + 2), count * (count + 2) / (3 * a)
