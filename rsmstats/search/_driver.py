@@ -98,7 +98,7 @@ def minimize(
     >>> result.x.round()
     array([ 1., -2.])
     """
-    return _search(**locals(), maximize=False)
+    return result_of(_drive(**locals(), maximize=False))
 
 
 def maximize(
@@ -124,17 +124,28 @@ def maximize(
     The parameters are those of `minimize`. Every value in the result has the
     simulator's own sign.
     """
-    return _search(**locals(), maximize=True)
+    return result_of(_drive(**locals(), maximize=True))
 
 
-def _search(
+def experiment(simulate: Simulator, plan: Method, **options: Any) -> Session:
+    """Run a plan that seeks no optimum, such as screening, with all the driver's services."""
+    unused: dict[str, Any] = {
+        "maximize": False,
+        "subject_to": (),
+        "stop": None,
+        "final_replications": 0,
+    }
+    return _drive(simulate, method=plan, **(unused | options))
+
+
+def _drive(
     simulate: Simulator,
     executor: Any,
     journal: str | os.PathLike[str] | None,
     retries: int,
     progress: bool | None,
     **problem: Any,
-) -> SearchResult:
+) -> Session:
     setup = make_setup(**problem)
     factors = setup.space.factors
     gradient_size = len(factors) * setup.method._needs_gradients()
@@ -145,7 +156,7 @@ def _search(
         retries = check_count(retries, "retries", 0)
         job = Job(simulate, session.setup.seed, setup.unnamed, gradient_size, retries)
         _finish(session, Runner(job, factors, executor), progress)
-    return result_of(session)
+    return session
 
 
 def _finish(session: Session, runner: Runner, progress: bool | None) -> None:

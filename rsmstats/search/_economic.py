@@ -158,7 +158,8 @@ class Accountant:
             return False
         if last is None or value < last.value:
             self.entries.append(_Entry(self._runs, self._points, value, self._replications))
-        elif self._points - last.points > len(self.task.factors):
+        elif self._points - last.points > 2 * len(self.task.factors):
+            # That is enough points to have tried every factor in both directions.
             self.entries.append(last._replace(runs=self._runs, points=self._points))
         else:
             return False

@@ -116,6 +116,8 @@ class Extras:
 
     surface: Any = None
     kkt: Any = None
+    # For plans that are no search, such as screening: what they found.
+    analysis: Any = None
 
 
 @dataclass(eq=False)

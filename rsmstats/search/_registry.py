@@ -2,9 +2,18 @@
 
 from rsmstats._base._checks import check_choice, join_names
 from rsmstats.errors import RSMError
+from rsmstats.search._approximation import SPSA, KieferWolfowitz
+from rsmstats.search._direct import HookeJeeves, OneFactor
 from rsmstats.search._protocol import Method
+from rsmstats.search._quadratic import SuccessiveQuadratic
 
-_CLASSES: tuple[type[Method], ...] = ()
+_CLASSES: tuple[type[Method], ...] = (
+    OneFactor,
+    HookeJeeves,
+    SuccessiveQuadratic,
+    KieferWolfowitz,
+    SPSA,
+)
 METHODS = {cls._name: cls for cls in _CLASSES}
 
 

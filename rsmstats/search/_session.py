@@ -44,6 +44,11 @@ class Session:
         self._flow = self._search_until_consistent()
         self.advance()
 
+    @property
+    def due(self) -> list[Run]:
+        """The pending runs that have no reading yet."""
+        return [run for run in self.pending if not run.reading.responses]
+
     def record(self, run: Run, reading: Reading) -> None:
         """Take the reading of a pending run."""
         self.ledger.enter(run, reading)
