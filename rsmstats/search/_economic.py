@@ -145,6 +145,9 @@ class Accountant:
         self.tests.append(test)
         if test is None or test.pays(self.rule.alpha):
             return None
+        # After a dry spell the window is slow to show that the search has begun to pay again.
+        if self._noise and self.fit(2).pays(self.rule.alpha):
+            return None
         runs = self._runs - self.entries[-test.window].runs
         return (
             f"Stopped by the economic rule: over the last {runs} runs, each unit spent gained "

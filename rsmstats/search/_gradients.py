@@ -15,7 +15,7 @@ from rsmstats.search._execute import Simulator
 from rsmstats.search._protocol import Batch, Extras, Method, Steps, Task
 from rsmstats.search._result import mean_table
 from rsmstats.search._runs import tabulate
-from rsmstats.search._space import per_factor, read_point
+from rsmstats.search._space import per_factor, read_space
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent, settings
 from rsmstats.summary._result import Result
@@ -135,7 +135,8 @@ def estimate_gradient(
     -------
     GradientEstimate
     """
-    factors, point = read_point(at, "at")
+    space = read_space(at, bounds, "at")
+    factors, point = space.factors, space.start
     scheme, count = (
         check_choice(method, SCHEMES, "method"),
         check_count(replications, "replications"),

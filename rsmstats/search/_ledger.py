@@ -1,7 +1,7 @@
 """The books of a search: runs planned and finished, and the points recommended."""
 
 import math
-from collections import Counter
+from operator import le
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._protocol import Batch, Outputs
-from rsmstats.search._runs import BadRunError, Reading, Run, Waypoint
+from rsmstats.search._runs import BadRunError, Point, Reading, Run, Waypoint
 from rsmstats.search._setup import Setup
 from rsmstats.search._streams import COMMON, OWN
 
@@ -34,36 +34,39 @@ class Ledger:
         self.names: tuple[str, ...] = ()
         self.objective = setup.unnamed
         self._first = self._next = first
-        self._visits: Counter[tuple[float, ...]] = Counter()
+        self._visits: dict[Point, int] = {}
         self._known: set[str] = set()
-        self._column = 0
+        self._sign = setup.sign
+        self._with_gradients = setup.method._needs_gradients()
         self._limited: list[int] = []
         # With finite ends, one comparison also catches infinities and nan.
-        self._lower = np.maximum(setup.space.lower, -_LARGEST)
-        self._upper = np.minimum(setup.space.upper, _LARGEST)
+        self._lower = np.maximum(setup.space.lower, -_LARGEST).tolist()
+        self._upper = np.minimum(setup.space.upper, _LARGEST).tolist()
 
-    def within_bounds(self, points: Array) -> Array:
-        """Return the points, rid of any rounding error that took them out of bounds."""
-        if ((points >= self._lower) & (points <= self._upper)).all():
-            return points
-        if not np.isfinite(points).all():
+    def _within_bounds(self, x: Point) -> Point:
+        """Return the point, rid of any rounding error that took it out of bounds."""
+        # For one point, plain Python is several times faster than numpy.
+        if all(map(le, self._lower, x)) and all(map(le, x, self._upper)):
+            return x
+        if not np.isfinite(x).all():
             raise StrayPointError("is not finite")
         space = self.setup.space
-        clipped = np.clip(points, space.lower, space.upper)
+        clipped = np.clip(x, space.lower, space.upper)
         width = np.nan_to_num(space.upper - space.lower, posinf=1.0)
-        if (np.abs(points - clipped) > _ROUNDING * (np.abs(clipped) + width)).any():
+        if (np.abs(x - clipped) > _ROUNDING * (np.abs(clipped) + width)).any():
             raise StrayPointError("lies outside the bounds")
-        return clipped
+        return tuple(clipped.tolist())
 
     def plan(self, batch: Batch, *, final: bool = False) -> list[Run]:
         """Turn a batch into numbered runs."""
-        points = self.within_bounds(np.asarray(batch.points, dtype=float))
+        rows = np.asarray(batch.points, dtype=float).tolist()
         given = batch.replications
-        indices = None if given is None else np.broadcast_to(given, len(points)).tolist()
+        indices = None if given is None else np.full(len(rows), given, dtype=int).tolist()
         # The final runs must be independent of all that led to the choice of their point.
         common = (self.setup.crn or batch.common) and not final
         runs, visits = [], self._visits
-        for i, x in enumerate(map(tuple, points.tolist())):
+        for i, row in enumerate(rows):
+            x = self._within_bounds(tuple(row))
             count = visits.get(x, 0)
             visits[x] = count + 1
             replication = count if indices is None else indices[i]
@@ -95,7 +98,6 @@ class Ledger:
                 f"as in objective={names[0]!r}."
             )
         self.objective = resolve_name(setup.objective or names[0], names, "response")
-        self._column = names.index(self.objective)
         self._limited = [
             names.index(resolve_name(name, names, "response")) for name in setup.limits.responses
         ]
@@ -103,22 +105,23 @@ class Ledger:
 
     def outputs(self, runs: list[Run]) -> Outputs:
         """Gather the readings of finished runs into the arrays that a method is sent."""
-        names, setup = self.names, self.setup
+        names, setup, sign = self.names, self.setup, self._sign
         values = np.array([[run.reading.responses[name] for name in names] for run in runs])
+        objective = np.array([sign * run.reading.responses[self.objective] for run in runs])
         if setup.limits.labels:
             points = np.array([run.x for run in runs])
             slacks = setup.limits.slacks(points, values[:, self._limited])
         else:
             slacks = values[:, :0]
         gradients = None
-        if setup.method._needs_gradients():
-            gradients = setup.sign * np.array([run.reading.gradient for run in runs])
-        return Outputs(setup.sign * values[:, self._column], slacks, names, values, gradients)
+        if self._with_gradients:
+            gradients = sign * np.array([run.reading.gradient for run in runs])
+        return Outputs(objective, slacks, names, values, gradients)
 
     def mark(self, point: Array, value: float) -> None:
         """Add a recommendation to the path. `value` is of the minimised objective."""
-        x = tuple(self.within_bounds(point).tolist())
-        estimate = self.setup.sign * value if math.isfinite(value) else None
+        x = self._within_bounds(tuple(point.tolist()))
+        estimate = self._sign * value if math.isfinite(value) else None
         if self.path and self.path[-1][1:] == (x, estimate):
             return
         if len(self.path) > 1 and self.path[-1].runs == len(self.runs):

@@ -39,7 +39,7 @@ from rsmstats.search._limits import Limits
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Batch:
     """Runs that may be made in any order, or at once.
 
@@ -60,7 +60,7 @@ class Batch:
     common: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Outputs:
     """What the runs of a batch gave.
 

@@ -4,7 +4,7 @@ import math
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from rsmstats.search._streams import Key
 
 GRADIENT = "gradient"
+Point: TypeAlias = tuple[float, ...]
 
 
 class BadRunError(Exception):
@@ -31,7 +32,7 @@ class Run:
     """One call of the simulator; `reading` is empty until it has finished."""
 
     number: int
-    x: tuple[float, ...]
+    x: Point
     replication: int
     final: bool
     key: Key = (0, 0, 0)
@@ -42,18 +43,18 @@ class Waypoint(NamedTuple):
     """A method's recommendation after so many runs, with its estimate in the user's sign."""
 
     runs: int
-    x: tuple[float, ...]
+    x: Point
     value: float | None
 
 
 def read_output(output: Any, unnamed: str, gradient_size: int) -> Reading:
     """Check what a simulator returned. `gradient_size` is 0 when no gradient is wanted."""
-    if isinstance(output, float) and not gradient_size:
-        return Reading({unnamed: _number(output, unnamed)})
+    if isinstance(output, float) and math.isfinite(output) and not gradient_size:
+        return Reading({unnamed: float(output)})
     gradient = None
     if gradient_size and isinstance(output, tuple) and len(output) == 2:
         output, gradient = output
-    if isinstance(output, Mapping | pd.Series):
+    if isinstance(output, (dict, Mapping, pd.Series)):
         gradient = output.get(GRADIENT, gradient)
         responses = {
             str(name): _number(value, name) for name, value in output.items() if name != GRADIENT
@@ -66,10 +67,12 @@ def read_output(output: Any, unnamed: str, gradient_size: int) -> Reading:
 
 
 def _number(value: Any, name: object) -> float:
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     try:
-        if not isinstance(value, float) and isinstance(value, str | bytes | np.complexfloating):
+        if isinstance(value, str | bytes | np.complexfloating):
             raise TypeError
         number = float(value)
     except (TypeError, ValueError, OverflowError):

@@ -95,7 +95,7 @@ class Study(Result):
             raise RSMError("A study cannot be told gradients; use the method without them.")
         if setup.objective is None and setup.limits.responses:
             raise RSMError("With constraints on responses, name the objective: minimize='cost'.")
-        self._open(setup, Journal(journal), seeded=rng is not None)
+        self._open(setup, Journal(journal), [], seeded=rng is not None)
 
     @classmethod
     def resume(cls, journal: str | os.PathLike[str], *, budget: int | None = None) -> "Study":
@@ -165,6 +165,7 @@ class Study(Result):
         with self._current() as session:
             for run, reading in read_sheet(runs, session):
                 session.record(run, reading)
+            session.journal.flush()
             if not session.due:
                 session.advance()
 
@@ -177,9 +178,9 @@ class Study(Result):
         """Return the summary of `result`."""
         return self.result().summary()
 
-    def _open(self, setup: Setup, journal: Journal, *, seeded: bool) -> None:
+    def _open(self, setup: Setup, journal: Journal, told: list[Run], *, seeded: bool) -> None:
         with journal.opened():
-            journal.read()
+            _reread(journal, setup, told)
             self._session = Session(setup, journal, seeded=seeded, simulate=None)
             journal.flush()
 
@@ -189,7 +190,7 @@ class Study(Result):
         setup, journal = self._session.setup, self._session.journal
         with journal.opened():
             if journal.changed():
-                journal.read()
+                _reread(journal, setup, self._session.ledger.runs)
                 self._session = Session(setup, journal, seeded=True, simulate=None)
             yield self._session
 
@@ -201,7 +202,21 @@ class Study(Result):
         setup, path, runs = state
         journal = Journal(path)
         journal.contents.runs = {run.number: run for run in runs}
-        self._open(setup, journal, seeded=True)
+        self._open(setup, journal, runs, seeded=True)
+
+
+def _reread(journal: Journal, setup: Setup, told: list[Run]) -> None:
+    """Read the journal, which must still hold the runs that this study has been told."""
+    before = journal.contents
+    journal.read()
+    if any(run.number not in journal.contents.runs for run in told):
+        journal.contents = before
+        error = RSMError(
+            f"The journal {journal.name!r} no longer holds all {len(told)} runs of this study. "
+            "Put the file back; the runs are also in this exception's `history`."
+        )
+        vars(error).update(history=tabulate(told, setup.space.factors))
+        raise error
 
 
 def _rebuild(cls: Any, options: dict[str, Any]) -> Any:

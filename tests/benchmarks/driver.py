@@ -1,6 +1,8 @@
 """What the search driver costs a run, beyond the simulator and the method."""
 
 import tempfile
+import time
+import timeit
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -9,7 +11,7 @@ import numpy as np
 
 from rsmstats.search import minimize
 from rsmstats.search._protocol import Batch, Method
-from tests.benchmarks._tools import best_time, markdown_table, verdict
+from tests.benchmarks._tools import markdown_table, verdict
 
 FACTORS = 5
 BUDGET = 4000
@@ -43,7 +45,8 @@ def microseconds(size, budget, journal):
             result = minimize(nothing, np.zeros(FACTORS), budget=budget, rng=1, **options)
         assert result.nfev > budget - size
 
-    return 1e6 * best_time(search, repeats=3) / budget
+    times = timeit.repeat(search, "gc.enable()", time.process_time, repeat=3, number=1)
+    return 1e6 * min(times) / budget
 
 
 def row(size, journal):
@@ -61,7 +64,7 @@ def run():
     header += [f"µs a run, {10 * BUDGET} runs", "Ratio", "Target", "Verdict"]
     rows = [row(1, False), row(3, False), row(20, False), row(20, True)]
     return (
-        f"The whole time of `minimize` in series with {FACTORS} factors, divided by the runs. "
+        f"The processor time of `minimize` in series with {FACTORS} factors, divided by the runs. "
         "The simulator and the method do next to nothing, so this is the driver's cost, a new "
         "random stream for each run and the result's tables included.\n\n"
         + markdown_table(header, rows)

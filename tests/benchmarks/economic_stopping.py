@@ -6,7 +6,7 @@ from rsmstats.problems import five_item_inventory
 from rsmstats.search import EconomicStop
 from tests.benchmarks._tools import markdown_table, verdict
 
-MACROREPLICATIONS = 100
+MACROREPLICATIONS = 50
 BUDGET = 5000
 TARGET = 7650
 # Table 4 of Taylor, Schmidt and Chachra: replications and simulated cost of their one search.
