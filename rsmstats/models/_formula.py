@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 from rsmstats._base._checks import join_names
 from rsmstats.errors import RSMError
+from rsmstats.models._limits import MAX_POWER
 from rsmstats.models._patsy import NAMESPACE
 from rsmstats.models._terms import (
     INTERCEPT,
-    MAX_POWER,
     Atom,
     Term,
     check_size,

@@ -5,17 +5,28 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import patsy
 import patsy.builtins
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
+from rsmstats.models._limits import MAX_TERMS
+
+
+def _categorical(data: Any, *args: Any, **kwargs: Any) -> Any:
+    """Call patsy's C, unless its square matrix of contrasts would be huge."""
+    if len(pd.unique(pd.Series(data))) > MAX_TERMS:
+        raise RSMError(f"its levels would need more than {MAX_TERMS:,} coefficients.")
+    return patsy.builtins.C(data, *args, **kwargs)
+
 
 #: All that a formula can see beside the columns. The caller's variables are never used.
 NAMESPACE: dict[str, Any] = {
     "np": np,
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "exp", "sqrt", "abs")},
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
+    "C": _categorical,
 }
 _KEEP_GAPS = patsy.NAAction(NA_types=[])
 
@@ -65,7 +76,7 @@ class Evaluator:
             with np.errstate(all="ignore"):
                 yield
         except Exception as error:  # a formula is the user's code, and may raise anything
-            reason = error.message if isinstance(error, patsy.PatsyError) else repr(error)
+            reason = error.message if isinstance(error, patsy.PatsyError) else str(error)
             origin = getattr(error, "origin", None)
             where = origin.relevant_code() if origin else " + ".join(t.name() for t in self._terms)
             message = f"Cannot evaluate {where}: {reason}"

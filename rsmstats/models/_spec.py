@@ -20,13 +20,12 @@ from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding, infer_levels
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.models._formula import Formula, parse_formula
+from rsmstats.models._limits import MAX_CELLS, MAX_TERMS
 from rsmstats.models._patsy import Evaluator
 from rsmstats.models._roles import Roles, assign_roles
-from rsmstats.models._terms import INTERCEPT, MAX_TERMS, Atom, Term, write_formula
+from rsmstats.models._terms import INTERCEPT, Atom, Term, write_formula
 from rsmstats.models._tokens import right_side
 from rsmstats.models._variables import Variables, read_like, read_variables
-
-MAX_CELLS = 250_000_000
 
 #: The rows of the analysis of variance, in order. Other terms each have a row of their own.
 POLYNOMIAL_GROUPS = ("FO", "TWI", "PQ", "Higher order")
@@ -79,7 +78,7 @@ class ModelSpec:
         self.has_intercept = INTERCEPT in formula.terms
         #: Whether the multipliers are free of the factors.
         self.separable = not any(map(self._hides_factor, self.terms))
-        self._check_size(sum(map(self._widest, self.terms)) // 2)
+        self._check_size(max(map(self._widest, self.terms)))  # before patsy builds contrasts
 
         self.layout = Coding(
             {name: coding.get(name) or infer_levels(variables[name]) for name in self.factors}
@@ -254,12 +253,6 @@ class ModelSpec:
     def _hierarchical(self) -> bool:
         """Tell whether shifting the factors leaves the model as it is."""
         present = {(term.powers, term.others) for term in self.terms}
-        # A categorical term spans its margins whether or not the formula lists them.
-        present |= {
-            (term.powers, ())
-            for term in self.terms
-            if all(self.is_label(atom) for atom, _ in term.others)
-        }
         return all(
             ((*term.powers[:j], power - 1, *term.powers[j + 1 :]), term.others) in present
             for term in self.terms

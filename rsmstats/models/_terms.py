@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from rsmstats.errors import RSMError
+from rsmstats.models._limits import MAX_POWER, MAX_TERMS
 from rsmstats.models._tokens import Token, quote
-
-MAX_TERMS = 5_000
-MAX_POWER = 30
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 from rsmstats._base._checks import resolve_name
 from rsmstats.errors import RSMError
+from rsmstats.models._limits import MAX_LENGTH, MAX_NESTING
 from rsmstats.models._patsy import NAMESPACE
-
-MAX_LENGTH = 1_000_000
-MAX_NESTING = 50
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _OPERATORS = re.compile(r"[-+*/:^~,]")
