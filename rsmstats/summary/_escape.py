@@ -1,14 +1,47 @@
 """Escaping of users' text for each output format."""
 
 import html as _html
+import json
 import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
-_MARKDOWN = re.compile(r"[\\`*_\[\]<>|$&~#^]")
-_LIST_MARK = re.compile(r"^(\d*)([-+.)])(?=\s)")
+# Lone surrogates and the two non-characters cannot be written as UTF-8 or XML.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
+# An underscore inside a word starts no emphasis, so names such as flow_rate stay readable.
+_MARKDOWN = re.compile(r"[\\`*\[\]>|$~#^]|(?<![^\W_])_|_(?![^\W_])")
+_LIST_MARK = re.compile(r"^(\d*)([-+.)])(?=[\s-]|$)")
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho "
+    "varsigma sigma tau upsilon varphi chi psi omega"
+)
+_MATHS = (
+    {chr(0x3B1 + j): f"\\{name}" for j, name in enumerate(_GREEK.split()) if name != "-"}
+    | {
+        unicodedata.lookup(f"GREEK CAPITAL LETTER {name.upper().replace('MB', 'M')}"): f"\\{name}"
+        for name in (
+            "Gamma",
+            "Delta",
+            "Theta",
+            "Lambda",
+            "Xi",
+            "Pi",
+            "Sigma",
+            "Phi",
+            "Psi",
+            "Omega",
+        )
+    }
+    | {chr(0x2080 + digit): f"_{digit}" for digit in range(10)}
+    | {chr(0x2070 + digit): f"^{digit}" for digit in (0, 4, 5, 6, 7, 8, 9)}
+    | {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx", "∞": r"\infty", "⁻": "^-"}
+    | {"\N{MINUS SIGN}": "-", "\N{INCREMENT}": r"\Delta"}
+)
 _LATEX = str.maketrans(
     {char: f"\\{char}" for char in "#$%&_{}"}
     | {char: f"{{{char}}}" for char in "[]*"}  # special straight after \\ or \item
+    | {char: f"\\ensuremath{{{code}}}" for char, code in _MATHS.items()}
     | {
         "\\": r"\textbackslash{}",
         "^": r"\textasciicircum{}",
@@ -20,6 +53,9 @@ _LATEX = str.maketrans(
         '"': r"\textquotedbl{}",
     }
 )
+_SCRIPT = str.maketrans({char: f"\\u{ord(char):04x}" for char in "<>&"})
+_LONGEST_CELL = 32_767
+_LONGEST_SHEET_NAME = 31
 
 
 def text(value: str) -> str:
@@ -32,11 +68,47 @@ def html(value: str) -> str:
     return _html.escape(text(value))
 
 
+def script(data: Any) -> str:
+    """Write data as JSON that cannot end the script element that holds it."""
+    return json.dumps(data, allow_nan=False, separators=(",", ":")).translate(_SCRIPT)
+
+
 def markdown(value: str) -> str:
     """Escape for a Markdown paragraph, heading or table cell."""
-    return _LIST_MARK.sub(r"\1\\\2", _MARKDOWN.sub(r"\\\g<0>", text(value)))
+    # Some renderers ignore a backslash before < and &, but all of them read entities.
+    value = re.sub(r"<(?![\s=\d])", "&lt;", re.sub(r"&(?!\s)", "&amp;", text(value).strip()))
+    return _LIST_MARK.sub(r"\1\\\2", _MARKDOWN.sub(r"\\\g<0>", value))
 
 
 def latex(value: str) -> str:
     """Escape for LaTeX's text mode."""
-    return re.sub(r"-(?=-)", "-{}", text(value).translate(_LATEX))
+    plain = unicodedata.normalize("NFC", text(value)).translate(_LATEX)
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", plain)  # pairs of these would form ligatures
+
+
+def label(value: str) -> str:
+    """Escape for a matplotlib label, where a pair of dollar signs would start a formula."""
+    return text(value).replace("$", r"\$")
+
+
+def set_cell(cell: Any, value: Any) -> None:
+    """Fill an openpyxl cell so that text never becomes a formula or an error code."""
+    if not isinstance(value, str):
+        cell.value = value
+        return
+    # Spreadsheets read _x0041_ as the letter A, unless its first underscore is itself encoded.
+    cell.value = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text(value))[:_LONGEST_CELL]
+    cell.data_type = "s"
+    if value.startswith(("=", "+", "-", "@")):
+        cell.quotePrefix = True  # so that it stays text when someone edits the cell
+
+
+def sheet_name(value: str, taken: Iterable[str]) -> str:
+    """Return a name that a worksheet may have, unlike any of those taken."""
+    used = {name.casefold() for name in taken} | {"history"}  # Excel reserves that one
+    stem = re.sub(r"[\\/?*\[\]:']", " ", text(value)).strip() or "Sheet"
+    name, count = stem[:_LONGEST_SHEET_NAME].strip(), 1
+    while name.casefold() in used:
+        count += 1
+        name = f"{stem[: _LONGEST_SHEET_NAME - len(str(count)) - 1].strip()} {count}"
+    return name

@@ -53,7 +53,7 @@ def settings(point: Mapping[str, Any] | pd.Series, spans: Mapping[str, float] | 
     return ", ".join(f"{name} {show(str(name), value)}" for name, value in point.items())
 
 
-def cell(value: Any, column: str = "") -> str:
+def cell(value: Any, column: str = "", digits: int = 5) -> str:
     """Format one table cell. A gap is blank."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
@@ -62,5 +62,5 @@ def cell(value: Any, column: str = "") -> str:
     if isinstance(value, Integral):
         return str(value)
     if isinstance(value, Real):
-        return pvalue(float(value)) if column.endswith("pvalue") else number(float(value), 5)
+        return pvalue(float(value)) if column.endswith("pvalue") else number(float(value), digits)
     return str(value)

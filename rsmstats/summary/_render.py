@@ -1,11 +1,11 @@
-"""The four output formats. Each takes raw text and escapes it."""
+"""Text, Markdown and HTML. Each renderer takes raw text and escapes it."""
 
 import textwrap
 from collections.abc import Sequence
 from typing import Protocol
 
 from rsmstats.summary import _escape as escape
-from rsmstats.summary._table import Table
+from rsmstats.summary._table import Column, Table
 
 WIDTH = 88
 
@@ -40,19 +40,19 @@ class Text:
         return "\n".join(self.paragraph(item, "- ", "  ") for item in items)
 
     def table(self, table: Table) -> str:
-        header, rows, right = table._cells()
-        grid = [[escape.text(value) for value in row] for row in [header, *rows]]
-        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-        lines = [
-            "  ".join(
-                value.rjust(width) if flush else value.ljust(width)
-                for value, width, flush in zip(row, widths, right, strict=True)
-            ).rstrip()
-            for row in grid
-        ]
+        grid = [self._aligned(column) for column in table._columns()]
+        lines = ["  ".join(row).rstrip() for row in zip(*grid, strict=True)]
         body = [f"  {line}" for line in lines if line]
         note = [self.paragraph(table.note, "  ", "  ")] if table.note else []
         return "\n".join([escape.text(table.title), *body, *note])
+
+    def _aligned(self, column: Column) -> list[str]:
+        padded = (
+            text + " " * len(pad) for text, pad in zip(column.cells, column.pads, strict=True)
+        )
+        cells = [escape.text(text) for text in (column.header, *padded)]
+        width = max(map(len, cells))
+        return [text.rjust(width) if column.right else text.ljust(width) for text in cells]
 
 
 class Markdown:
@@ -68,12 +68,17 @@ class Markdown:
         return "\n".join(f"- {escape.markdown(item)}" for item in items)
 
     def table(self, table: Table) -> str:
-        header, rows, right = table._cells()
-        grid = [[escape.markdown(value) for value in row] for row in [header, *rows]]
-        grid.insert(1, ["--:" if flush else ":--" for flush in right])
+        columns = [
+            [
+                escape.markdown(column.header),
+                "--:" if column.right else ":--",
+                *map(escape.markdown, column.cells),
+            ]
+            for column in table._columns()
+        ]
         blocks = [
             f"**{escape.markdown(table.title)}**" if table.title else "",
-            "\n".join(f"| {' | '.join(row)} |" for row in grid),
+            "\n".join(f"| {' | '.join(row)} |" for row in zip(*columns, strict=True)),
             escape.markdown(table.note),
         ]
         return "\n\n".join(filter(None, blocks))
@@ -93,51 +98,28 @@ class Html:
         return "<ul>" + "".join(f"<li>{escape.html(item)}</li>" for item in items) + "</ul>"
 
     def table(self, table: Table) -> str:
-        header, rows, right = table._cells()
-        sides = ["right" if flush else "left" for flush in right]
-
-        def line(row: list[str], tag: str) -> str:
-            cells = (
-                f'<{tag} style="text-align:{side}">{escape.html(value)}</{tag}>'
-                for value, side in zip(row, sides, strict=True)
-            )
-            return f"<tr>{''.join(cells)}</tr>"
-
-        body = "\n".join(line(row, "td") for row in rows)
         note = f'\n<p class="note">{escape.html(table.note)}</p>' if table.note else ""
-        return (
-            f"<table><caption>{escape.html(table.title)}</caption>\n"
-            f"<thead>{line(header, 'th')}</thead>\n<tbody>\n{body}\n</tbody></table>{note}"
-        )
+        return self._grid(table) + note
 
-
-class Latex:
-    """A LaTeX fragment that needs the booktabs and longtable packages and T1 fonts."""
-
-    def heading(self, title: str, level: int) -> str:
-        return f"\\{'sub' * min(level - 1, 2)}section*{{{escape.latex(title)}}}"
-
-    def paragraph(self, text: str) -> str:
-        return escape.latex(text)
-
-    def bullets(self, items: Sequence[str]) -> str:
-        lines = [f"\\item {escape.latex(item)}" for item in items]
-        return "\n".join([r"\begin{itemize}", *lines, r"\end{itemize}"])
-
-    def table(self, table: Table) -> str:
-        header, rows, right = table._cells()
-        head, *body = (" & ".join(map(escape.latex, row)) + r" \\" for row in [header, *rows])
+    def _grid(self, table: Table) -> str:
+        columns = [self._cells(column) for column in table._columns()]
+        head, *rows = (f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
         return "\n".join(
             [
-                f"\\begin{{longtable}}[l]{{{''.join('r' if flush else 'l' for flush in right)}}}",
-                f"\\multicolumn{{{len(header)}}}{{l}}{{\\textbf{{{escape.latex(table.title)}}}}}"
-                r" \\",
-                r"\toprule",
-                head,
-                r"\midrule\endhead",
-                *body,
-                r"\bottomrule",
-                r"\end{longtable}",
-                escape.latex(table.note),
+                f"<table><caption>{escape.html(table.title)}</caption>",
+                f"<thead>{head}</thead>\n<tbody>",
+                *rows,
+                "</tbody></table>",
             ]
-        ).rstrip()
+        )
+
+    def _cells(self, column: Column) -> list[str]:
+        side = f'style="text-align:{"right" if column.right else "left"}"'
+        cells = [f"<th {side}>{escape.html(column.header)}</th>"]
+        for text, pad in zip(column.cells, column.pads, strict=True):
+            content = escape.html(text)
+            if pad:  # a margin, unlike spaces, is not copied with the number
+                room = len(pad) - pad.count(".") / 2
+                content = f'<span style="margin-right:{room:g}ch">{content}</span>'
+            cells.append(f"<td {side}>{content}</td>")
+        return cells

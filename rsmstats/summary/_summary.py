@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from rsmstats.summary._render import Html, Latex, Markdown, Renderer, Text
+from rsmstats.summary._latex import Latex
+from rsmstats.summary._render import Html, Markdown, Renderer, Text
 from rsmstats.summary._table import Table
 
 

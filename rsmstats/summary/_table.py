@@ -1,10 +1,39 @@
 """One titled table of a summary."""
 
-from dataclasses import KW_ONLY, dataclass
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from rsmstats.summary._format import cell
+
+_DIGITS = 5
+_NUMBER = re.compile(r"[-<]?\d+(\.\d*)?")
+
+
+class Column(NamedTuple):
+    """One column, as it is shown."""
+
+    header: str
+    values: list[Any]
+    cells: list[str]
+    right: bool
+
+    @property
+    def pads(self) -> list[str]:
+        """What each cell lacks on its right, were the decimal points to line up."""
+        found = [_NUMBER.fullmatch(text) if self.right else None for text in self.cells]
+        tails = [len(match[1] or "") if match else None for match in found]
+        longest = "." + "0" * (max(filter(None, tails), default=0) - 1)
+        return [longest[tail:] if tail is not None and longest != "." else "" for tail in tails]
+
+    @property
+    def width(self) -> int:
+        """The number of characters in the widest cell, once aligned."""
+        return max((len(a + b) for a, b in zip(self.cells, self.pads, strict=True)), default=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +58,37 @@ class Table:
     _: KW_ONLY
     note: str = ""
     index: bool = True
+    #: Words to show in place of columns' names.
+    _headers: Mapping[str, str] = field(default_factory=dict)
+    #: Whether the values are the analyst's own data, which are shown unrounded.
+    _exact: bool = False
 
-    def _cells(self) -> tuple[list[str], list[list[str]], list[bool]]:
-        """Return the header, the formatted rows, and which columns align right."""
-        header = [str(name) for name in self.frame.columns]
-        values = [column.tolist() for _, column in self.frame.items()]
-        right = [not all(isinstance(value, str) for value in column) for column in values]
-        columns = [
-            [cell(value, name) for value in column]
-            for name, column in zip(header, values, strict=True)
-        ]
-        if self.index:
-            header.insert(0, str(self.frame.index.name or ""))
-            columns.insert(0, [cell(label) for label in self.frame.index])
-            right.insert(0, False)
-        return header, [list(row) for row in zip(*columns, strict=True)], right
+    def _columns(self) -> list[Column]:
+        """Return the formatted columns, the index first."""
+        columns = [self._column(_label(name), each.tolist()) for name, each in self.frame.items()]
+        if self.index or not columns:
+            header = ", ".join(str(name) for name in self.frame.index.names if name is not None)
+            labels = self.frame.index.tolist()
+            columns.insert(0, Column(header, labels, [_label(each) for each in labels], False))
+        return columns
+
+    def _column(self, name: str, values: list[Any]) -> Column:
+        role, digits = ("", 12) if self._exact else (name, _digits(values))
+        cells = [cell(value, role, digits) for value in values]
+        right = any(text and not isinstance(v, str) for v, text in zip(values, cells, strict=True))
+        return Column(self._headers.get(name, name), values, cells, right)
+
+
+def _label(name: Any) -> str:
+    return ", ".join(map(cell, name)) if isinstance(name, tuple) else cell(name)
+
+
+def _digits(values: list[Any]) -> int:
+    """Return enough digits to tell apart values that lie close together, far from zero."""
+    finite = [value for value in values if isinstance(value, float) and math.isfinite(value)]
+    if not finite:
+        return _DIGITS
+    size, spread = max(map(abs, finite)), max(finite) - min(finite)
+    if spread <= 1e-7 * size:  # differences as small as this are rounding
+        return _DIGITS
+    return max(_DIGITS, 2 + math.ceil(math.log10(size / spread)))

@@ -1,0 +1,118 @@
+"""LaTeX, with tables that keep within the page."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from rsmstats.summary import _escape as escape
+from rsmstats.summary._table import Column, Table
+
+#: The characters that fit on a line of a table, and those taken by the gap between columns.
+_LINE, _GAP = 100, 2.5
+_WIDEST_TEXT = 48
+_WIDEST_HEADER = 10
+#: A table with more rows than this may run on to the next page.
+_UNBROKEN_ROWS = 25
+
+
+class Latex:
+    """A LaTeX fragment that needs the booktabs and longtable packages and T1 fonts."""
+
+    def heading(self, title: str, level: int) -> str:
+        return f"\\{'sub' * min(level - 1, 2)}section*{{{_breakable(title)}}}"
+
+    def paragraph(self, text: str) -> str:
+        return _breakable(text)
+
+    def bullets(self, items: Sequence[str]) -> str:
+        lines = [f"\\item {_breakable(item)}" for item in items]
+        return "\n".join([r"\begin{itemize}", *lines, r"\end{itemize}"])
+
+    def table(self, table: Table) -> str:
+        groups = list(_groups(table._columns(), table.index))
+        titles = [table.title] + [f"{table.title}, continued"] * (len(groups) - 1)
+        notes = [""] * (len(groups) - 1) + [table.note]
+        return "\n\n".join(map(_tabular, groups, titles, notes))
+
+
+def _breakable(text: str) -> str:
+    """Escape, and let a word that could overrun the line break anywhere."""
+    return " ".join(
+        r"\allowbreak{}".join(map(escape.latex, textwrap.wrap(word, 8)))
+        if len(word) > _WIDEST_TEXT - 8
+        else escape.latex(word)
+        for word in escape.text(text).split(" ")
+    )
+
+
+def _header_lines(column: Column) -> list[str]:
+    words = escape.text(column.header)
+    longest = max(map(len, words.split()), default=0)
+    room = min(max(column.width, _WIDEST_HEADER, longest), _WIDEST_TEXT - 8)
+    return textwrap.wrap(words, room, break_on_hyphens=False)
+
+
+def _width(column: Column) -> float:
+    return max([min(column.width, _WIDEST_TEXT), *map(len, _header_lines(column))]) + _GAP
+
+
+def _groups(columns: list[Column], labelled: bool) -> Iterator[list[Column]]:
+    """Split the columns into tables that fit the page, each with the row labels."""
+    labels = columns[: int(labelled)]
+    group = list(labels)
+    for column in columns[len(labels) :]:
+        if len(group) > len(labels) and sum(map(_width, [*group, column])) > _LINE:
+            yield group
+            group = list(labels)
+        group.append(column)
+    yield group
+
+
+def _specifier(column: Column) -> str:
+    if column.width > _WIDEST_TEXT:
+        return f"p{{{_WIDEST_TEXT / _LINE}\\linewidth}}"
+    return "r" if column.right else "l"
+
+
+def _header(column: Column) -> str:
+    lines = list(map(escape.latex, _header_lines(column)))
+    if len(lines) < 2:
+        return "".join(lines)
+    body = r"\\".join(lines)
+    return (
+        f"\\begin{{tabular}}[b]{{@{{}}{'r' if column.right else 'l'}@{{}}}}{body}\\end{{tabular}}"
+    )
+
+
+def _cells(column: Column) -> list[str]:
+    if not column.right:
+        return list(map(_breakable, column.cells))
+    return [
+        re.sub(r"^-(?=\d)", "$-$", _breakable(text)) + (f"\\phantom{{{pad}}}" if pad else "")
+        for text, pad in zip(column.cells, column.pads, strict=True)
+    ]
+
+
+def _tabular(columns: list[Column], title: str, note: str) -> str:
+    rows = [" & ".join(row) + r" \\" for row in zip(*map(_cells, columns), strict=True)]
+    shape = "".join(map(_specifier, columns))
+    head = [r"\toprule", " & ".join(map(_header, columns)) + r" \\", r"\midrule"]
+    caption = f"\\textbf{{{_breakable(title)}}}"
+    remark = f"{{\\footnotesize {_breakable(note)}\\par}}" if note else ""
+    if len(rows) > _UNBROKEN_ROWS:
+        # A box of no width keeps a long title from stretching the last column.
+        top = f"\\multicolumn{{{len(columns)}}}{{@{{}}l}}{{\\makebox[0pt][l]{{{caption}}}}} \\\\"
+        start = [f"{{\\small\\begin{{longtable}}[l]{{{shape}}}", top, *head, r"\endhead"]
+        return "\n".join([*start, *rows, r"\bottomrule", r"\end{longtable}}", remark]).rstrip()
+    return "\n".join(
+        [
+            r"\medskip\noindent\begin{minipage}{\linewidth}\small",
+            caption + r"\par\smallskip",
+            f"\\begin{{tabular}}{{{shape}}}",
+            *head,
+            *rows,
+            r"\bottomrule",
+            r"\end{tabular}\par\smallskip" + remark,
+            r"\end{minipage}\par\medskip",
+        ]
+    )
