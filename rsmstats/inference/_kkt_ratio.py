@@ -8,7 +8,7 @@ grow without limit are the finite case u_0 = 0.
 import functools
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special, stats
 
 from rsmstats._base._typing import Array
 from rsmstats.inference._gradients import Gradients, Stationarity, cone_pvalue, signed_fit
@@ -18,7 +18,8 @@ from rsmstats.inference._gradients import Gradients, Stationarity, cone_pvalue, 
 _PRECISION = 1e-6
 _RIDGE = 1e-13
 _MOST_ENUMERATED = 10
-_STARTS = 4
+_SCANNED = 512
+_STARTS = 3
 
 
 class _Ratio:
@@ -31,7 +32,7 @@ class _Ratio:
         used = values.any(axis=0) | blocks.any(axis=(0, 1))
         whiten = _whitener(blocks[:, used][:, :, used]) @ np.eye(len(used))[used]
         values = values @ whiten.T
-        cov = (whiten @ cov.transpose(0, 2, 1, 3) @ whiten.T).copy()
+        cov = whiten @ cov.transpose(0, 2, 1, 3) @ whiten.T
         self.identity = np.eye(len(whiten))
         cov[0, 0] += _PRECISION**2 * (values[0] @ values[0]) * self.identity
         spread = np.einsum("ijaa->ij", cov) / len(whiten)
@@ -43,20 +44,29 @@ class _Ratio:
         self.cov = cov / outer[:, :, None, None]
         self.spread = spread / outer
         self.free = np.r_[False, gradients.free]
+        size = np.sqrt((self.values**2).sum(axis=1) + np.diag(self.spread))
+        self.size = np.where(size > 0, size, 1.0)
         misfit = self.cov - self.spread[:, :, None, None] * self.identity
         self.separable = np.abs(misfit).max() < 1e-9
 
     def variance(self, u: Array) -> Array:
         """Return V for a stack of weights. The ridge covers models that lack a factor."""
         ridge = _RIDGE * (u**2 @ np.diag(self.spread)) + 1e-100
-        plain = np.einsum("...i,...j,ijab->...ab", u, u, self.cov)
+        pairs = (u[..., :, None] * u[..., None, :]).reshape(*u.shape[:-1], -1)
+        plain = (pairs @ self.cov.reshape(pairs.shape[-1], -1)).reshape(
+            ridge.shape + self.identity.shape
+        )
         return np.asarray(plain + np.multiply.outer(ridge, self.identity))
 
     def evaluate(self, u: Array) -> Array:
         """Return the ratio for a stack of weights, or infinity where V vanishes."""
         g = u @ self.values
         scale = ((u @ self.spread) * u).sum(axis=1)
-        usable = scale > _RIDGE * (u**2 @ np.diag(self.spread)) + 1e-60 * (u**2).sum(axis=1)
+        # Where dependent constraints cancel, both g and V are rounding error.
+        parts = u**2 * np.diag(self.spread)
+        total = parts.sum(axis=1)
+        usable = scale > np.where(parts[:, 0] > 1e-3 * total, 0.0, 1e-9 * total)
+        usable &= scale > 1e-60 * (u**2).sum(axis=1)
         if self.separable:
             ratio = (g**2).sum(axis=1) / np.where(usable, scale, 1.0)
         else:
@@ -68,14 +78,26 @@ class _Ratio:
         rows = np.arange(0 if objective else 1, len(self.values))
         enumerable = (~self.free[rows]).sum() <= _MOST_ENUMERATED
         starts = self._face_minima(rows) if enumerable else self._simple_starts(rows)
-        ratios = self.evaluate(starts)
         if not (self.separable and enumerable):
-            best = [i for i in np.argsort(ratios)[:_STARTS] if np.isfinite(ratios[i])]
-            starts = np.vstack([starts, *(self._descend(starts[i], rows) for i in best)])
-            ratios = self.evaluate(starts)
+            # The ratio can now have several local minima, so the whole orthant is scanned too.
+            chosen = [*self._best(starts), *self._best(self._scan(rows))]
+            starts = np.vstack([starts, *(self._descend(start, rows) for start in chosen)])
+        ratios = self.evaluate(starts)
         # Among equals, prefer weights that give finite multipliers.
         choice = np.argmin(np.where(starts[:, 0] > 0, ratios, ratios * (1 + 1e-9) + 1e-12))
         return float(ratios[choice]), starts[choice]
+
+    def _best(self, candidates: Array) -> Array:
+        ratios = self.evaluate(candidates)
+        order = np.argsort(ratios)[:_STARTS]
+        return np.asarray(candidates[order[np.isfinite(ratios[order])]])
+
+    def _scan(self, rows: Array) -> Array:
+        """Return admissible weights that are spread evenly over all directions."""
+        u = np.zeros((_SCANNED, len(self.values)))
+        shares = stats.qmc.Halton(len(rows), scramble=False).random(_SCANNED + 1)[1:]
+        u[:, rows] = special.ndtri(np.where(self.free[rows], shares, (1 + shares) / 2))
+        return np.asarray(u / self.size)
 
     def _face_minima(self, rows: Array) -> Array:
         """Return the minimiser on every face of the orthant, pulled back into the orthant.
@@ -88,8 +110,7 @@ class _Ratio:
         faces[:, signed] = _all_subsets(len(signed))
         faces = faces[faces.any(axis=1)]
         inside = faces[:, :, None] & faces[:, None, :]
-        total = self.values @ self.values.T + self.spread
-        size = np.sqrt(np.diag(total)) + (np.diag(total) == 0)
+        total, size = self.values @ self.values.T + self.spread, self.size
         outer, identity = np.outer(size, size), np.eye(len(size))
         pencil = np.where(inside, total / outer, identity) + _RIDGE * identity
         inverse = np.linalg.inv(np.linalg.cholesky(pencil)).transpose(0, 2, 1)
@@ -108,7 +129,7 @@ class _Ratio:
         return starts
 
     def _descend(self, start: Array, rows: Array) -> Array:
-        size = np.sqrt((self.values**2).sum(axis=1) + np.diag(self.spread)) + 1e-100
+        size = self.size
 
         def ratio_and_slope(scaled: Array) -> tuple[float, Array]:
             u = scaled / size
@@ -166,7 +187,7 @@ def resolvable_angle(gradients: Gradients, alpha: float) -> float:
     """
     ratio = _Ratio(gradients)
     objective = ratio.whitened(ratio.finite_weights(ratio.minimum()[1]))[:, 0]
-    signal = min(objective @ objective, ratio.minimum(objective=False)[0])
+    signal = min(float(objective @ objective), ratio.minimum(objective=False)[0])
     critical = gradients.law.critical(alpha, max(len(objective) - len(gradients.free), 1))
     return 90.0 if signal <= critical else float(np.degrees(np.arcsin(np.sqrt(critical / signal))))
 

@@ -4,6 +4,7 @@ Both need independent constraint gradients, so no more of them than there are fa
 """
 
 import numpy as np
+from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
@@ -82,4 +83,6 @@ def bootstrap_test(gradients: Gradients, draws: int, rng: np.random.Generator) -
     tails = np.r_[two_sided, one_sided] / (draws + 1)
     pvalue = min(1.0, len(tails) * tails.min()) if len(tails) else 1.0
     length = float(np.linalg.norm(residual)) if varying.size else 0.0
-    return Stationarity(length, float(pvalue), multipliers, resampled.std(axis=0, ddof=1))
+    # Ratios have heavy tails, so their spread is taken from the quantiles one sd either side.
+    low, high = np.quantile(resampled, special.ndtr([-1, 1]), axis=0)
+    return Stationarity(length, float(pvalue), multipliers, (high - low) / 2)

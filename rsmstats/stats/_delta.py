@@ -69,9 +69,7 @@ class DeltaMethod(Result):
         self.df = None if df is None or df == np.inf else check_positive(df, "df")
         self.value = labelled_values(func, argument(center))
         if jacobian is None:
-            slopes = _differences(
-                lambda x: labelled_values(func, argument(x)).to_numpy(), center, spread
-            )
+            slopes = _differences(lambda x: plain_values(func(argument(x))), center, spread)
         else:
             slopes = _read_jacobian(jacobian(argument(center)), len(self.value), len(center))
         if not (np.isfinite(self.value).all() and np.isfinite(slopes).all()):
@@ -110,11 +108,16 @@ def labelled_values(func: Callable[[Any], Any], argument: Any) -> pd.Series:
     if not callable(func):
         raise RSMError(f"func must be a function of the estimates; got {func!r}.")
     result = func(argument)
+    labels = pd.Series(result).index if isinstance(result, dict | pd.Series) else None
+    return pd.Series(plain_values(result), index=labels)
+
+
+def plain_values(result: Any) -> Array:
+    """Return what a user's function gave as a vector."""
     if result is None:
         raise RSMError("func returned nothing; it must return a number or a vector.")
-    labelled = pd.Series(result) if isinstance(result, dict | pd.Series) else None
-    values = as_floats(result if labelled is None else labelled, "The result of func").ravel()
-    return pd.Series(values, index=None if labelled is None else labelled.index)
+    values = list(result.values()) if isinstance(result, dict) else result
+    return as_floats(values, "The result of func").ravel()
 
 
 def _read_estimates(estimate: Any, cov: Any, labels: pd.Index | None) -> tuple[Array, Array]:

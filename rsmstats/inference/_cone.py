@@ -1,0 +1,176 @@
+"""The confidence cone of the direction of steepest ascent."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import integrate
+
+from rsmstats._base._checks import check_alpha
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.geometry._points import factor_values, points_frame
+from rsmstats.inference._law import ErrorLaw
+from rsmstats.inference._optimum_region import one_surface
+from rsmstats.summary._format import number, p_equals, percent
+from rsmstats.summary._result import Result
+from rsmstats.summary._summary import Summary
+from rsmstats.summary._table import Table
+
+
+def direction_cone(
+    fit: Any,
+    response: str | None = None,
+    *,
+    maximize: bool = True,
+    alpha: float = 0.05,
+    hold: Mapping[str, Any] | None = None,
+) -> "DirectionCone":
+    """Find the directions that could be the steepest one from the centre of the design.
+
+    Parameters
+    ----------
+    fit : Surface or MultiSurface
+        A first- or second-order fit in at least two factors.
+    response : str, optional
+        Which response, if there are several.
+    maximize : bool, default True
+        False gives the cone of steepest descent.
+    alpha : float, default 0.05
+        One minus the confidence level.
+    hold : mapping, optional
+        Levels of categorical columns and values of covariates. Others are averaged.
+
+    Returns
+    -------
+    DirectionCone
+    """
+    alpha = check_alpha(alpha)
+    surface, form, law = one_surface(fit, response, hold, curved=False)
+    if len(form.factors) < 2:
+        raise NotEstimableError("A cone needs two factors. With one, test the sign of its slope.")
+    slopes = form.linear_map
+    if np.linalg.matrix_rank(slopes) < len(slopes):
+        raise NotEstimableError("A cone needs a linear term for every factor; add FO(...).")
+    surface._regression.uncertainty.reference(slopes)  # refuses too few replications
+    gradient = slopes @ surface._beta * (1 if maximize else -1)
+    direction = gradient / (np.linalg.norm(gradient) or 1.0)
+    return DirectionCone(
+        response=surface.response,
+        direction=form.coding._series(direction * form.coding._half),
+        coded_direction=form.coding._series(direction),
+        maximize=bool(maximize),
+        alpha=alpha,
+        _gradient=gradient,
+        _precision=np.linalg.inv(slopes @ surface._cov @ slopes.T),
+        _half=form.coding._half,
+        _law=law,
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DirectionCone(Result):
+    """A confidence cone for the steepest direction. Angles are measured in coded units.
+
+    Attributes
+    ----------
+    response : str
+        The response.
+    direction, coded_direction : Series
+        A step of one coded unit along the fitted direction, in natural and coded units.
+    maximize : bool
+        Whether the direction ascends.
+    alpha : float
+        One minus the confidence level.
+    """
+
+    response: str
+    direction: pd.Series
+    coded_direction: pd.Series
+    maximize: bool
+    alpha: float
+    _gradient: Array
+    _precision: Array
+    _half: Array
+    _law: ErrorLaw
+
+    def pvalue(self, steps: Any) -> pd.Series:
+        """Test each step from the centre, in natural units, for being the steepest direction."""
+        factors = list(self.direction.index)
+        frame = points_frame(steps, factors)
+        coded = factor_values(frame, factors) / self._half
+        if not coded.any(axis=1).all():
+            raise RSMError("A step of zero in every factor has no direction.")
+        along = np.maximum(coded @ self._precision @ self._gradient, 0)
+        distance = self._signal - along**2 / ((coded @ self._precision) * coded).sum(axis=1)
+        pvalues = self._law.tail(np.maximum(distance, 0), len(factors) - 1)
+        # A gradient that may be zero rules out no direction.
+        return pd.Series(np.maximum(pvalues, self._flat_pvalue), frame.index, name="pvalue")
+
+    def contains(self, steps: Any) -> pd.Series:
+        """Tell which steps from the centre, in natural units, point into the cone."""
+        return (self.pvalue(steps) >= self.alpha).rename(None)
+
+    @property
+    def angle(self) -> float:
+        """The widest half-angle of the cone in degrees; 180 if no direction is ruled out."""
+        if self._flat_pvalue >= self.alpha:
+            return 180.0
+        return float(np.degrees(np.arctan(np.sqrt(self._shape[-1] / -self._shape[-2]))))
+
+    @property
+    def excluded(self) -> float:
+        """The share of all directions that lie outside the cone."""
+        if self._flat_pvalue >= self.alpha:
+            return 0.0
+        return 1 - _positive_share(self._shape) / 2
+
+    @property
+    def _signal(self) -> float:
+        return float(self._gradient @ self._precision @ self._gradient)
+
+    @property
+    def _flat_pvalue(self) -> float:
+        return float(self._law.tail(self._signal, len(self._half)))
+
+    @cached_property
+    def _shape(self) -> Array:
+        """The eigenvalues of M, where d' M d >= 0 in the cone. Only the last is positive."""
+        critical = self._law.critical(self.alpha, len(self._half) - 1)
+        pull = self._precision @ self._gradient
+        values = np.linalg.eigvalsh(
+            np.outer(pull, pull) - (self._signal - critical) * self._precision
+        )
+        return np.r_[values[:-1], max(values[-1], 0.0)] / np.abs(values).max()
+
+    def summary(self) -> Summary:
+        """Return the direction and the width of its cone."""
+        way = f"steepest {'ascent' if self.maximize else 'descent'} of {self.response}"
+        frame = pd.DataFrame({"natural": self.direction, "coded": self.coded_direction})
+        title, tables = f"Direction of {way}", [Table("A step of one coded unit", frame)]
+        if self._flat_pvalue >= self.alpha:
+            caution = (
+                f"The slopes of {self.response} may all be zero ({p_equals(self._flat_pvalue)}), "
+                "so no direction can be ruled out. Add replicates, or spread the runs more widely."
+            )
+            return Summary(title, tables, cautions=[caution])
+        finding = (
+            f"The {percent(1 - self.alpha)} confidence cone of the {way} has a half-angle of "
+            f"{number(self.angle, 3)} degrees, and rules out {percent(round(self.excluded, 3))} "
+            "of all directions."
+        )
+        return Summary(title, tables, findings=[finding])
+
+
+def _positive_share(values: Array) -> float:
+    """Return P(sum of values times chi-squared > 0), by Imhof's integral on a log scale."""
+
+    def integrand(log_u: float) -> float:
+        scaled = values * np.exp(log_u)
+        return float(np.sin(np.arctan(scaled).sum() / 2) * np.exp(-np.log1p(scaled**2).sum() / 4))
+
+    area = integrate.quad(integrand, -40, 80, points=[-5, 0, 5, 15, 30], limit=200)[0]
+    return float(np.clip(0.5 + area / np.pi, 0, 1))

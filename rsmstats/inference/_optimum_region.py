@@ -1,0 +1,233 @@
+"""Box and Hunter's confidence region for the stationary point of a quadratic surface."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from rsmstats._base._checks import check_alpha
+from rsmstats._base._typing import Array
+from rsmstats.geometry._points import factor_values, points_frame
+from rsmstats.inference._bootstrap_intervals import spell_limits
+from rsmstats.inference._fits import Fits, Quadratic
+from rsmstats.inference._law import ErrorLaw
+from rsmstats.models._surface import Surface
+from rsmstats.summary._format import percent, settings
+from rsmstats.summary._result import Result
+from rsmstats.summary._summary import Summary
+from rsmstats.summary._table import Table
+
+_BATCH = 20_000
+
+
+def optimum_region(
+    fit: Any,
+    response: str | None = None,
+    *,
+    alpha: float = 0.05,
+    hold: Mapping[str, Any] | None = None,
+) -> "OptimumRegion":
+    """Find the confidence region of the stationary point of a second-order surface.
+
+    The region holds every point at which the fitted gradient does not differ significantly
+    from zero (Box and Hunter, 1954). It is exact under normal errors, and approximate where
+    weights are estimated.
+
+    Parameters
+    ----------
+    fit : Surface or MultiSurface
+        A second-order fit.
+    response : str, optional
+        Which response, if there are several.
+    alpha : float, default 0.05
+        One minus the confidence level.
+    hold : mapping, optional
+        Levels of categorical columns and values of covariates. Others are averaged.
+
+    Returns
+    -------
+    OptimumRegion
+    """
+    alpha = check_alpha(alpha)
+    surface, form, law = one_surface(fit, response, hold, curved=True)
+    law.require(len(form.factors), "the region of the optimum")
+    point = None if form.singular else form.coding._series(form.stationary(surface._beta))
+    coded = None if point is None else form.coding.encode(point).iloc[0].rename(None)
+    statistic = _GradientStatistic(form, surface._cov)
+    statistic.require_full_rank()
+    return OptimumRegion(
+        surface.response, surface.factors, alpha, point, coded, surface, form, law, statistic
+    )
+
+
+def one_surface(
+    fit: Any, response: str | None, hold: Any, *, curved: bool
+) -> tuple[Surface, Quadratic, ErrorLaw]:
+    """Return one response's surface and polynomial, with its own degrees of freedom."""
+    fits = Fits(fit)
+    chosen = fits.quadratic(response, hold, curved=curved)
+    chosen.model.require_error()
+    surface = fits.multi[chosen.name]
+    return surface, Quadratic(chosen.model, slice(None), chosen.hold), Fits(surface).law
+
+
+class _GradientStatistic:
+    """g' V^-1 g for the gradient g at z = (1, x). A z that starts with 0 lies at infinity."""
+
+    def __init__(self, form: Quadratic, cov: Array) -> None:
+        self.maps = np.concatenate([form.linear_map[None], 2 * form.quadratic_map])
+        self.model = form.model
+        self.slopes = self.maps @ form.model.beta
+        self.cov = np.einsum("iap,jbp->ijab", self.maps @ cov, self.maps, optimize=True)
+        # Where a model lacks terms, some components of g are zero without any variance.
+        self.ridge = 1e-14 * np.diag(np.einsum("iiaa->a", self.cov))
+
+    def require_full_rank(self) -> None:
+        """Refuse replications whose gradients vary together exactly."""
+        general = np.sqrt(np.arange(2, len(self.maps) + 2))
+        self.model.uncertainty.reference(np.tensordot(general, self.maps, 1))
+
+    def __call__(self, z: Array) -> Array:
+        g = z @ self.slopes
+        variance = np.einsum("nj,njab->nab", z, np.tensordot(z, self.cov, 1)) + self.ridge
+        return np.asarray((g * np.linalg.solve(variance, g[..., None])[..., 0]).sum(axis=1))
+
+    def with_slope(self, z: Array) -> tuple[float, Array]:
+        """Return the statistic at one z, and its derivatives."""
+        g = z @ self.slopes
+        y = np.linalg.solve(np.tensordot(np.outer(z, z), self.cov) + self.ridge, g)
+        return float(g @ y), 2 * (self.slopes @ y - (self.cov @ y @ y) @ z)
+
+    def least_at_infinity(self) -> float:
+        """Return the smallest value that the statistic approaches along any direction."""
+
+        def along(direction: Array) -> tuple[float, Array]:
+            value, slope = self.with_slope(np.r_[0.0, direction])
+            return value, slope[1:]
+
+        # The flattest directions lie near the canonical axes. BFGS only ever descends.
+        axes = np.linalg.eigh(self.slopes[1:])[1].T
+        return min(float(optimize.minimize(along, axis, jac=True).fun) for axis in axes)
+
+    def farthest(self, center: Array, direction: Array, critical: float) -> float:
+        """Return how far the bounded region reaches along `direction`."""
+        variance = np.tensordot(np.outer(np.r_[1, center], np.r_[1, center]), self.cov) + self.ridge
+        # In these units the region is near the unit ball, however small or narrow it is.
+        shape = np.linalg.solve(self.slopes[1:], np.linalg.cholesky(variance * critical))
+        pull = direction @ shape / np.linalg.norm(direction @ shape)
+
+        def room(u: Array) -> tuple[float, Array]:
+            value, slope = self.with_slope(np.r_[1, center + shape @ u])
+            return 1 - value / critical, -slope[1:] @ shape / critical
+
+        limit = {"type": "ineq", "fun": lambda u: room(u)[0], "jac": lambda u: room(u)[1]}
+        axes = np.linalg.svd(shape)[2]
+        ends = [
+            optimize.minimize(
+                lambda u: (-pull @ u, -pull),
+                start / 2,
+                jac=True,
+                method="SLSQP",
+                constraints=limit,
+                options={"maxiter": 300, "ftol": 1e-10},
+            )
+            for start in (pull, axes[0], -axes[0])
+        ]
+        reached = [direction @ (center + shape @ end.x) for end in ends if room(end.x)[0] > -1e-6]
+        return float(max(reached, default=np.nan))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class OptimumRegion(Result):
+    """A confidence region for the stationary point, which need not be bounded.
+
+    It covers a stationary point of any kind. `Surface.canonical` tells which kind it is.
+
+    Attributes
+    ----------
+    response : str
+        The response.
+    factors : tuple of str
+        Its factors.
+    alpha : float
+        One minus the confidence level.
+    point, coded_point : Series or None
+        The fitted stationary point, if there is exactly one.
+    """
+
+    response: str
+    factors: tuple[str, ...]
+    alpha: float
+    point: pd.Series | None
+    coded_point: pd.Series | None
+    _surface: Surface
+    _form: Quadratic
+    _law: ErrorLaw
+    _statistic: _GradientStatistic
+
+    def pvalue(self, points: Any) -> pd.Series:
+        """Test each point, in natural units, for being the stationary point."""
+        frame = points_frame(points, self.factors)
+        coded = self._form.coding._encode(factor_values(frame, self.factors))
+        z = np.column_stack([np.ones(len(coded)), coded])
+        statistic, complete = np.full(len(z), np.nan), np.flatnonzero(~np.isnan(z).any(axis=1))
+        for rows in np.array_split(complete, len(complete) // _BATCH + 1):
+            statistic[rows] = np.maximum(self._statistic(z[rows]), 0)
+        return pd.Series(self._law.tail(statistic, len(self.factors)), frame.index, name="pvalue")
+
+    def contains(self, points: Any) -> pd.Series:
+        """Tell which points, in natural units, lie in the region."""
+        return (self.pvalue(points) >= self.alpha).rename(None)
+
+    @cached_property
+    def bounded(self) -> bool:
+        """Whether the region is finite. It is not if the surface may be flat along some line."""
+        return self.point is not None and self._statistic.least_at_infinity() > self._critical
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """The box round the region, as ``ci_lower`` and ``ci_upper``; infinite if it is open."""
+        sides = {}
+        for name, sign in (("ci_lower", -1), ("ci_upper", 1)):
+            reach = np.full(len(self.factors), np.inf)
+            if self.bounded:
+                center = np.asarray(self.coded_point)
+                for j, axis in enumerate(np.eye(len(reach))):
+                    reach[j] = self._statistic.farthest(center, sign * axis, self._critical)
+            sides[name] = self._form.coding._decode(sign * reach)
+        return pd.DataFrame(sides, index=list(self.factors))
+
+    @property
+    def _critical(self) -> float:
+        return self._law.critical(self.alpha, len(self.factors))
+
+    def summary(self) -> Summary:
+        """Return the stationary point and the extent of its region."""
+        level = percent(1 - self.alpha)
+        title = f"Confidence region of the stationary point of {self.response}"
+        subject = f"The {level} confidence region of the stationary point of {self.response}"
+        spans = self._form.coding.half_range.to_dict()
+        if not self.bounded:
+            where = "" if self.point is None else f"is at {settings(self.point, spans)}"
+            caution = (
+                f"{subject} is unbounded: the surface may be flat along some line, so the runs "
+                "do not fix the point. Add replicates, or spread the runs more widely."
+            )
+            part = f"The fitted stationary point {where or 'is not unique, or does not exist'}."
+            return Summary(title, [part], cautions=[caution])
+        frame = self.limits.copy()
+        frame.insert(0, "point", self.point)
+        table = Table("Extent of the region", frame, note=f"The limits hold jointly, at {level}.")
+        runs = self._surface.region
+        beyond = (frame["ci_lower"] < runs._low).any() or (frame["ci_upper"] > runs._high).any()
+        caution = f"{subject} reaches beyond the runs, where the model is untested."
+        return Summary(
+            title,
+            [table],
+            findings=[f"{subject} spans {spell_limits(frame)}."],
+            cautions=[caution] if beyond else [],
+        )

@@ -1,0 +1,111 @@
+"""Simulated experiments with known optima, shared by the tests and the calibration studies."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from rsmstats.inference._gradients import Gradients
+from rsmstats.inference._kkt_slacks import SLACK_SHARE, screen_slacks
+from rsmstats.inference._law import ErrorLaw
+
+#: The optimum of problem (4.22) in Angün (2004), and the multiplier of its second constraint.
+OPTIMUM, MULTIPLIER = (2.5328265, -1.9892223), 2.15853
+GOAL = {"minimize": "cost", "subject_to": ["stress <= 4", "load <= 9"]}
+SQUARE = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1], [0, 0]], dtype=float)
+COMPOSITE = np.vstack([SQUARE, np.sqrt(2) * np.eye(2), -np.sqrt(2) * np.eye(2)])
+
+
+def thesis_means(x):
+    d1, d2 = np.transpose(x)
+    return np.column_stack(
+        [
+            (d1 - 8) ** 2 + (d2 + 8) ** 2,
+            (d1 - 3) ** 2 + d2**2 + d1 * d2,
+            d1**2 + 3 * (d2 + 1.061) ** 2,
+        ]
+    )
+
+
+def thesis_runs(center=OPTIMUM, *, noise=0.02, step=0.05, design=SQUARE, replicates=4, seed=0):
+    x = np.tile(center + step * design, (replicates, 1))
+    mixing = np.linalg.cholesky([[1, -0.3, 0.4], [-0.3, 1, 0.6], [0.4, 0.6, 1]])
+    errors = np.random.default_rng(seed).normal(size=(len(x), 3)) @ mixing.T
+    frame = pd.DataFrame(np.hstack([x, thesis_means(x) + noise * errors]))
+    frame.columns = ["d1", "d2", "cost", "stress", "load"]
+    return frame.assign(rep=np.repeat(np.arange(replicates), len(design)))
+
+
+def two_level(k):
+    """An orthogonal design in two or five factors, with a centre point."""
+    if k == 2:
+        return SQUARE
+    a, b, c = np.array(list(itertools.product([-1.0, 1.0], repeat=3))).T
+    return np.vstack([np.column_stack([a, b, c, a * b, a * c]), np.zeros(5)])
+
+
+class LocalFit:
+    """First-order fits at the centre, on arrays: the objective, then constraints c <= 0."""
+
+    def __init__(self, x, y):
+        matrix = np.column_stack([np.ones(len(x)), x])
+        inverse = np.linalg.inv(matrix.T @ matrix)
+        self.beta = inverse @ matrix.T @ y
+        self.df = len(x) - matrix.shape[1]
+        resid = y - matrix @ self.beta
+        self.sigma, self.inverse = resid.T @ resid / self.df, inverse
+
+    def slacks(self, alpha):
+        count = self.beta.shape[1] - 1
+        se = np.sqrt(np.diag(self.sigma)[1:] * self.inverse[0, 0])
+        level = SLACK_SHARE * alpha / max(count, 1)
+        none = np.zeros(count, dtype=bool)
+        return screen_slacks(-self.beta[0, 1:], se, np.zeros(count), none, self.df, level)
+
+    def gradients(self, active):
+        rows = np.r_[True, active]
+        cov = np.einsum("ij,ab->iajb", self.sigma[rows][:, rows], self.inverse[1:, 1:])
+        free = np.zeros(rows.sum() - 1, dtype=bool)
+        return Gradients(self.beta[1:, rows].T, cov, free, ErrorLaw(self.df))
+
+
+def random_optimum(rng, k, binding, strength, replicates, multiplier):
+    """Runs round a true optimum, with random gradients that are `strength` standard errors long."""
+    x = np.tile(two_level(k), (replicates, 1))
+    slopes = rng.normal(size=(k, binding))
+    slopes *= strength / np.linalg.norm(slopes, axis=0) / np.linalg.norm(x[:, 0])
+    slopes = np.column_stack([-multiplier * slopes.sum(axis=1), slopes])
+    mixing = rng.normal(size=(binding + 3, binding + 1))
+    errors = rng.normal(size=(len(x), binding + 3)) @ (mixing / np.linalg.norm(mixing, axis=0))
+    return x, x @ slopes + errors
+
+
+#: How each error structure is fitted.
+STRUCTURES = {
+    "constant": {},
+    "weights": {"weights": "w"},
+    "unequal": {"errors": "unequal"},
+    "crn": {"errors": "crn", "replication": "rep"},
+}
+PEAK = {"a": 0.3, "b": -0.2}
+
+
+def structured_errors(rng, structure, points, replicates):
+    """Errors, replication by replication, and the weights that go with them."""
+    sd = np.linspace(0.4, 1.6, points) if structure in ("weights", "unequal") else np.ones(points)
+    errors = rng.normal(size=(replicates, points)) * sd
+    if structure == "crn":
+        errors = 0.5 * errors + rng.normal(size=(replicates, 1)) * np.linspace(0, 2, points)
+    return errors.ravel(), np.tile(sd**-2, replicates)
+
+
+def peak_runs(rng, structure="constant", replicates=5, noise=1.0):
+    """A quadratic `y` with its maximum at PEAK, and a plane `z` with correlated errors."""
+    a, b = np.tile(COMPOSITE, (replicates, 1)).T
+    first, weights = structured_errors(rng, structure, len(COMPOSITE), replicates)
+    second, _ = structured_errors(rng, structure, len(COMPOSITE), replicates)
+    u, v = a - PEAK["a"], b - PEAK["b"]
+    y = 10 - 3 * u**2 - 2 * v**2 + u * v + noise * first
+    z = 2 * a + b + noise * (0.6 * first + 0.8 * second)
+    rep = np.repeat(np.arange(replicates), len(COMPOSITE))
+    return pd.DataFrame({"a": a, "b": b, "y": y, "z": z, "w": weights, "rep": rep})
