@@ -1,17 +1,23 @@
 """Experimental designs, their evaluation and their run sheets."""
 
+from rsmstats.designs._blocking import assign_blocks, schruben_margolin
 from rsmstats.designs._box_behnken import box_behnken
 from rsmstats.designs._composite import augment_star, central_composite
 from rsmstats.designs._design import Design
 from rsmstats.designs._earlier import fold_over, from_runs
+from rsmstats.designs._evaluation import Evaluation
 from rsmstats.designs._factorial import fractional_factorial, full_factorial
 from rsmstats.designs._latin import latin_hypercube
 from rsmstats.designs._noise import combined_array, crossed_array
+from rsmstats.designs._optimal import augment_optimal, optimal
 from rsmstats.designs._saturated import saturated_quadratic
 from rsmstats.designs._screening import definitive_screening, one_at_a_time, plackett_burman
 
 __all__ = [
     "Design",
+    "Evaluation",
+    "assign_blocks",
+    "augment_optimal",
     "augment_star",
     "box_behnken",
     "central_composite",
@@ -24,6 +30,8 @@ __all__ = [
     "full_factorial",
     "latin_hypercube",
     "one_at_a_time",
+    "optimal",
     "plackett_burman",
     "saturated_quadratic",
+    "schruben_margolin",
 ]

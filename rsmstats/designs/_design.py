@@ -11,15 +11,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import Seed, as_generator, as_list, check_count, join_words
+from rsmstats._base._checks import (
+    Seed,
+    as_generator,
+    as_list,
+    check_alpha,
+    check_count,
+    check_positive,
+    join_words,
+)
 from rsmstats._base._typing import Array
 from rsmstats.designs import _aliasing, _sheet
+from rsmstats.designs._evaluation import Evaluation
 from rsmstats.designs._factors import Factors, coding_of, names_of, natural_frame
+from rsmstats.designs._information import Information
 from rsmstats.designs._labels import more_labels
 from rsmstats.designs._limits import below_zero, breaches, outside_bounds
+from rsmstats.designs._model import Model
 from rsmstats.designs._size import check_size
+from rsmstats.designs._space import Space
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._region import Region
 from rsmstats.summary._format import number
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Summary
@@ -145,9 +158,43 @@ class Design(Result):
         if self._fraction is None:
             raise RSMError(
                 "Only a regular two-level fraction has alias chains. For the partial aliasing "
-                "of this design, see evaluate().alias_matrix."
+                "of this design, see evaluate().alias_matrix()."
             )
         return self._fraction.aliases(check_count(order, "order"))
+
+    def evaluate(
+        self,
+        formula: str | None = None,
+        *,
+        effect: float = 1.0,
+        alpha: float = 0.05,
+        region: Region | None = None,
+    ) -> Evaluation:
+        """Work out what the design can show, before any run is made.
+
+        Parameters
+        ----------
+        formula : str, optional
+            The model; by default `formula`. Any response is ignored, and blocks are included.
+        effect : float, default 1
+            The coded coefficient to detect, in standard deviations of the error. A main effect
+            changes the response by twice this from low to high.
+        alpha : float, default 0.05
+            The significance level of the tests.
+        region : Region, optional
+            Where predictions matter. By default, the factors' ranges. The design's constraints
+            cut either.
+
+        Returns
+        -------
+        Evaluation
+        """
+        model = Model(self._model if formula is None else formula, self._factors)
+        information = Information(model, self._matrix, self._block_codes)
+        space = Space(self._factors, self._subject_to, region)
+        text = "block + " * (self._blocks is not None) + model.formula
+        effect, alpha = check_positive(effect, "effect"), check_alpha(alpha)
+        return Evaluation(self.title, text, effect, alpha, information, space)
 
     def replicate(self, replications: int, *, new_block: bool = False) -> "Design":
         """Repeat the whole design.
@@ -176,14 +223,19 @@ class Design(Result):
         return replace(grown, alpha=self.alpha, _findings=findings, _cautions=self._cautions)
 
     def run_sheet(
-        self, responses: str | Sequence[str] = "y", *, randomize: bool = True, rng: Seed = None
+        self,
+        responses: str | Sequence[str] | None = None,
+        *,
+        randomize: bool = True,
+        rng: Seed = None,
     ) -> pd.DataFrame:
         """Return the runs in the order in which to make them, with empty columns for results.
 
         Parameters
         ----------
-        responses : str or sequence of str, default "y"
-            The names of the columns to fill in. Runs already made keep their results.
+        responses : str or sequence of str, optional
+            The names of the columns to fill in. Runs already made keep all their columns, and
+            otherwise the default is ``y``.
         randomize : bool, default True
             Whether to shuffle the runs within each block.
         rng : int or Generator, optional
@@ -197,12 +249,15 @@ class Design(Result):
         """
         generator = as_generator(rng) if randomize else None
         order = _sheet.run_order(self._block_codes, len(self._made), generator)
-        return _sheet.build_sheet(self._settings(), self._made, as_list(responses), order)
+        settings = self._settings()
+        if responses is None and set(self._made) <= {*settings, *_sheet.COUNTERS}:
+            responses = "y"
+        return _sheet.build_sheet(settings, self._made, as_list(responses), order)
 
     def save(
         self,
         path: str | os.PathLike[str],
-        responses: str | Sequence[str] = "y",
+        responses: str | Sequence[str] | None = None,
         *,
         randomize: bool = True,
         rng: Seed = None,
@@ -273,7 +328,10 @@ class Design(Result):
     def _settings(self) -> pd.DataFrame:
         outside = self.outside
         flag = outside.map({True: "yes", False: "no"}).rename("outside_bounds")
-        columns = [self.block, self._streams, self.natural, flag if outside.any() else None]
+        block = self.block
+        if block is None and "block" in self._made:
+            block = pd.Series(self._block_labels * len(self), name="block")
+        columns = [block, self._streams, self.natural, flag if outside.any() else None]
         return pd.concat([column for column in columns if column is not None], axis="columns")
 
     def _alias_tables(self) -> list[Table]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -43,12 +44,19 @@ class Factor:
         """Whether any value in the range may be set."""
         return not self.categorical and len(self.levels) == 2
 
-    @property
+    @cached_property
     def codes(self) -> Array:
         """The coded value of each level."""
         if self.categorical:
             return np.linspace(-1, 1, len(self.levels))
         return self.encode(np.array(self.levels))
+
+    @property
+    def middle(self) -> float:
+        """The coded centre of a range, the middle of listed levels, or the first label."""
+        if self.categorical:
+            return -1.0
+        return 0.0 if self.continuous else float(self.codes[len(self.levels) // 2])
 
     def encode(self, natural: Array) -> Array:
         """Convert numbers to coded units, without the rounding error of the subtraction."""

@@ -34,5 +34,8 @@ def quadratic(factors: Factors) -> str:
 
 def robust(control: str, controls: Factors, noise: Factors) -> str:
     """Add to the control factors' model the noise factors, and their products with them."""
+    if control == quadratic(controls) and not any(f.categorical for f in controls + noise):
+        inner, outer = (", ".join(quoted(f.name) for f in group) for group in (controls, noise))
+        return f"CN({inner}, noise=[{outer}])"
     products = [f"{main_effect(c)}:{main_effect(z)}" for c in controls for z in noise]
     return " + ".join([control, polynomial(noise), *products])

@@ -93,7 +93,7 @@ def combined_array(
     k = count_ranges(controls, "The control part of a combined array")
     center = check_count(center, "center", 0)
     if not isinstance(alpha, Real):
-        check_choice(alpha, ("face", "spherical", "rotatable"), "alpha, if not a number,")
+        check_choice(str(alpha), ("face", "spherical", "rotatable"), "alpha, if not a number,")
     bits, copies = _columns.fewest_bits(len(found), 5), label_combinations(found)
     check_size((1 << bits) + (2 * k + center) * copies, len(found))
     distance = axial_distance(alpha, k, (1 << bits) / copies, 1, 1)

@@ -8,7 +8,6 @@ from rsmstats.designs._arrays import smallest_hadamard
 from rsmstats.designs._design import Design
 from rsmstats.designs._factorial import add_center
 from rsmstats.designs._factors import (
-    Factor,
     FactorsLike,
     check_two_level,
     count_ranges,
@@ -129,7 +128,7 @@ def one_at_a_time(factors: FactorsLike, *, start: str = "low") -> Design:
     """
     found = read_factors(factors)
     central = check_choice(start, ("low", "center"), "start") == "center"
-    base = np.array([_middle(f) if central and not f.categorical else -1.0 for f in found])
+    base = np.array([f.middle if central else -1.0 for f in found])
     changes = [(j, code) for j, f in enumerate(found) for code in f.codes if code != base[j]]
     check_size(len(changes) + 1, len(found))
     matrix = np.tile(base, (len(changes) + 1, 1))
@@ -137,7 +136,3 @@ def one_at_a_time(factors: FactorsLike, *, start: str = "low") -> Design:
         matrix[row, j] = code
     caution = "No interaction can be estimated, and a factorial of this size is more precise."
     return Design("One-at-a-time design", found, matrix, polynomial(found), _cautions=(caution,))
-
-
-def _middle(factor: Factor) -> float:
-    return 0.0 if factor.continuous else float(factor.codes[len(factor.levels) // 2])

@@ -1,0 +1,237 @@
+"""The settings that a run may take, in coded units: sampling them and moving among them."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from rsmstats._base._checks import join_names, resolve_name
+from rsmstats._base._typing import Array
+from rsmstats.designs._factors import Factors, names_of
+from rsmstats.errors import InfeasibleError, RSMError
+from rsmstats.geometry._constraints import parse_constraints
+from rsmstats.geometry._region import Region
+
+SAMPLE_SIZE = 2**13
+FINE_LEVELS = 21
+_TOLERANCE = 1e-9
+_BATCHES = 16
+_JUMPS = 16
+
+Score = Callable[[Array], Array]
+
+
+class Space:
+    """A box, cut by ``normals @ x <= limits``, by equalities and perhaps by a ball."""
+
+    def __init__(
+        self, factors: Factors, subject_to: Sequence[str] = (), region: Region | None = None
+    ) -> None:
+        self.factors = factors
+        self.free = np.array([factor.continuous for factor in factors])
+        self.low, self.high = -np.ones(len(factors)), np.ones(len(factors))
+        self._read_constraints(subject_to)
+        # The ball is |(x - middle) * weights| <= 1; zero weights make it the whole space.
+        self.middle, self.weights = np.zeros(len(factors)), np.zeros(len(factors))
+        if region is not None:
+            self._read_region(region)
+        #: Which factors appear in a constraint.
+        self.tied = self.normals.any(axis=0) | (self.weights > 0)
+
+    def _read_constraints(self, texts: Sequence[str]) -> None:
+        names = names_of(self.factors)
+        constraints = parse_constraints(texts, names)
+        used = {name for constraint in constraints for name in constraint.coefficients}
+        if labels := names_of(f for f in self.factors if f.categorical and f.name in used):
+            raise RSMError(f"Constraints take numeric factors only, not {join_names(labels)}.")
+        ends = [(-1, 1) if f.categorical else (f.levels[0], f.levels[-1]) for f in self.factors]
+        center, half = np.mean(ends, axis=1), np.ptp(ends, axis=1) / 2
+        natural = np.array([c.sign * c.vector(names) for c in constraints]).reshape(-1, len(names))
+        lengths = np.linalg.norm(natural * half, axis=1)
+        self.labels = [constraint.label for constraint in constraints]
+        self.normals = natural * half / lengths[:, None]
+        self.limits = ([c.sign * c.bound for c in constraints] - natural @ center) / lengths
+        self.equal = np.array([c.sense == "==" for c in constraints], dtype=bool)
+
+    def _read_region(self, region: Region) -> None:
+        if not isinstance(region, Region):
+            raise RSMError(f"region must be a Region; got {region!r}.")
+        numeric = names_of(f for f in self.factors if not f.categorical)
+        for name, bounds in region.bounds.items():
+            j = names_of(self.factors).index(resolve_name(name, numeric, "numeric factor"))
+            self.low[j], self.high[j] = self.factors[j].encode(np.array(bounds))
+            if region.radius is not None:
+                low, high = self.factors[j].encode(np.array(region.coding[name]))
+                self.middle[j], self.weights[j] = (low + high) / 2, 2 / (high - low) / region.radius
+
+    def contains(self, points: Array) -> Array:
+        """Tell which points are allowed."""
+        excess = points @ self.normals.T - self.limits
+        inside = (np.where(self.equal, np.abs(excess), excess) <= _TOLERANCE).all(axis=-1)
+        inside &= ((points >= self.low - _TOLERANCE) & (points <= self.high + _TOLERANCE)).all(-1)
+        return inside & (np.square((points - self.middle) * self.weights).sum(-1) <= 1 + _TOLERANCE)
+
+    @cached_property
+    def sample(self) -> Array:
+        """Points spread evenly over the space. They are a rule of integration, so never vary."""
+        from scipy.stats import qmc
+
+        generator = np.random.default_rng(0)
+        sobol = qmc.Sobol(len(self.factors), seed=generator)
+        found = np.empty((0, len(self.factors)))
+        for _ in range(_BATCHES):
+            drawn = self._from_unit(sobol.random(SAMPLE_SIZE))
+            found = np.vstack([found, drawn[self.contains(drawn)]])
+            if len(found) >= SAMPLE_SIZE:
+                return found
+        if not len(found):
+            found = np.where(self.free, self._deepest_point(), drawn)
+            found = found[self.contains(found)]
+        if not len(found):
+            raise self._infeasible()
+        return self._walk(found[np.arange(SAMPLE_SIZE) % len(found)], generator)
+
+    def _from_unit(self, unit: Array) -> Array:
+        points = self.low + unit * (self.high - self.low)
+        for j in np.flatnonzero(~self.free):
+            codes = self.factors[j].codes
+            points[:, j] = codes[(unit[:, j] * len(codes)).astype(int)]
+        return np.asarray(points)
+
+    def _infeasible(self) -> InfeasibleError:
+        what = join_names(self.labels) or "the region"
+        return InfeasibleError(
+            f"No setting within the factors' ranges and levels meets {what}. Relax a constraint, "
+            "or widen a range."
+        )
+
+    def _deepest_point(self) -> Array:
+        """Return the point that is farthest from every inequality and bound."""
+        from scipy.optimize import linprog
+
+        if (self.normals[self.equal][:, ~self.free]).any():
+            raise RSMError("An equality cannot mix listed levels with other factors. Use ranges.")
+        if not self.labels:
+            return np.clip(self.middle, self.low, self.high)
+        k = len(self.factors)
+        walls = np.vstack([self.normals[~self.equal], np.eye(k), -np.eye(k)])
+        result = linprog(
+            np.append(np.zeros(k), -1),
+            A_ub=np.column_stack([walls, np.ones(len(walls))]),
+            b_ub=np.concatenate([self.limits[~self.equal], self.high, -self.low]),
+            A_eq=np.column_stack([self.normals[self.equal], np.zeros(self.equal.sum())]),
+            b_eq=self.limits[self.equal],
+            bounds=[(None, None)] * k + [(0, None)],
+        )
+        if not result.success:
+            raise self._infeasible()
+        if result.x[-1] < 1e-7:
+            raise InfeasibleError(
+                f"{join_names(self.labels)} leave the factors no room to vary. Relax a "
+                "constraint, or write an exact relation with ==."
+            )
+        return np.asarray(result.x[:-1])
+
+    @cached_property
+    def _tangents(self) -> Array:
+        """An orthonormal basis ``[k, d]`` of the directions that keep equalities and levels."""
+        held = [self.normals[self.equal], np.eye(len(self.free))[~self.free], 0 * self.low]
+        basis = linalg.null_space(np.vstack(held))
+        return np.asarray(basis * self.free[:, None])
+
+    def _walk(self, points: Array, generator: np.random.Generator) -> Array:
+        """Mix by hit-and-run, in directions shaped like the cloud, so that thin spaces fill."""
+        size = self._tangents.shape[1]
+        for _ in range((20 + 15 * size) * (size > 0)):
+            spread = np.cov((points @ self._tangents).T).reshape(size, size)
+            root = np.linalg.cholesky(spread + (1e-9 * spread.trace() + 1e-18) * np.eye(size))
+            directions = generator.standard_normal((len(points), size)) @ (self._tangents @ root).T
+            directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+            back, ahead = self._chord(points, directions)
+            points = points + generator.uniform(back, ahead)[:, None] * directions
+        return points
+
+    def _chord(self, points: Array, direction: Array) -> tuple[Array, Array]:
+        """Return how far back (negative) and ahead each point can go along the direction."""
+        normals, limits = self.normals[~self.equal], self.limits[~self.equal]
+        room = np.hstack([limits - points @ normals.T, self.high - points, points - self.low])
+        rates = np.concatenate([direction @ normals.T, direction, -direction], axis=-1)
+        steps = np.maximum(room, 0) / np.where(np.abs(rates) > 1e-12, rates, 1)
+        back = np.where(rates < -1e-12, steps, -np.inf).max(axis=1)
+        ahead = np.where(rates > 1e-12, steps, np.inf).min(axis=1)
+        if self.weights.any():
+            offset, rate = (points - self.middle) * self.weights, direction * self.weights
+            a, b = np.maximum(np.square(rate).sum(-1), 1e-24), (offset * rate).sum(-1)
+            root = np.sqrt(b * b + a * np.maximum(1 - np.square(offset).sum(-1), 0))
+            back, ahead = np.maximum(back, (-b - root) / a), np.minimum(ahead, (root - b) / a)
+        return back, ahead
+
+    @cached_property
+    def _slides(self) -> list[tuple[int, Array]]:
+        """Each constraint's directions along itself, where a move of one factor is stuck."""
+        axes, slides = np.eye(len(self.free)), []
+        for wall, normal in enumerate(self.normals):
+            for i, j in itertools.combinations(np.flatnonzero(normal * self.free), 2):
+                pair = axes[i] * normal[j] - axes[j] * normal[i]
+                direction = self._tangents @ (self._tangents.T @ pair)
+                if (length := np.linalg.norm(direction)) > _TOLERANCE:
+                    slides.append((wall, direction / length))
+        return slides
+
+    def improve(
+        self, points: Array, score: Score, levels: Sequence[int], *, snap: bool = False
+    ) -> Array:
+        """Move each of the points ``[s, k]`` to its best place, one factor or slide at a time.
+
+        `score` rates candidates ``[s, c, k]``. Each range is tried at its number of `levels`.
+        With `snap`, a factor moves to one of those levels even if it is better where it is.
+        """
+        points, everyone = points.copy(), np.arange(len(points))
+        current = score(points[:, None])[:, 0]
+        for candidates, forced in self._moves(points, levels, snap):
+            values = score(candidates)
+            best = values.argmax(axis=1)
+            better = (values[everyone, best] > current + 1e-8) | forced
+            points[better] = candidates[better, best[better]]
+            current[better] = values[better, best[better]]
+        return points
+
+    def _moves(
+        self, points: Array, levels: Sequence[int], snap: bool
+    ) -> Iterator[tuple[Array, bool]]:
+        """Yield candidates round `points`, which the caller updates in between."""
+        for j, count in enumerate(levels):
+            if not self.normals[self.equal, j].any():
+                yield self._along_factor(points, j, count), snap
+        for wall, direction in self._slides:
+            touching = points @ self.normals[wall] > self.limits[wall] - 1e-7
+            if touching.any():
+                back, ahead = self._chord(points, direction)
+                steps = np.linspace(back, ahead, max(*levels, 3), axis=1) * touching[:, None]
+                yield points[:, None] + steps[..., None] * direction, False
+        if self.tied[~self.free].any():
+            # Constraints can cut listed levels off from each other, so only a jump gets across.
+            yield np.tile(self.sample[:_JUMPS], (len(points), 1, 1)), False
+
+    def _along_factor(self, points: Array, j: int, count: int) -> Array:
+        values = self._settings(points, j, count) if self.free[j] else self.factors[j].codes
+        candidates = np.repeat(points[:, None], values.shape[-1], axis=1)
+        candidates[..., j] = values
+        if self.free[j] or not (self.tied[j] or self.low[j] > -1 or self.high[j] < 1):
+            return candidates
+        return np.where(self.contains(candidates)[..., None], candidates, points[:, None])
+
+    def _settings(self, points: Array, j: int, count: int) -> Array:
+        """Return an even grid over a range, cut to what the constraints leave of it."""
+        span = self.high[j] - self.low[j]
+        grid = self.low[j] + span * np.arange(count) / (count - 1)
+        if not self.tied[j]:
+            return np.asarray(grid)
+        back, ahead = self._chord(points, np.eye(len(self.free))[j])
+        low, high = points[:, j] + back, points[:, j] + ahead
+        # The range's own grid gives round settings, but too few of them where little is left.
+        narrow = (high - low < span / 4)[:, None]
+        cut = np.clip(grid, low[:, None], high[:, None])
+        return np.where(narrow, np.linspace(low, high, count, axis=1), cut)
