@@ -1,0 +1,192 @@
+"""Find the best settings of fitted surfaces or of a robust model."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from rsmstats._base._checks import Seed, as_generator, check_alpha, join_words, warn
+from rsmstats.errors import ExtrapolationWarning, RSMError
+from rsmstats.geometry._region import Region
+from rsmstats.optimum._describe import lost_resamples
+from rsmstats.optimum._desirability import Larger, Overall, Smaller, Target
+from rsmstats.optimum._distance import Distance
+from rsmstats.optimum._evidence import best_run, extrapolation
+from rsmstats.optimum._model import INTERVAL_COLUMNS, interval_table
+from rsmstats.optimum._multipliers import multipliers
+from rsmstats.optimum._objectives import Objective, named_goal, read_goals, single_objective
+from rsmstats.optimum._problem import Candidate, Problem, read_problem
+from rsmstats.optimum._resample import bootstrap_optimum, read_resamples
+from rsmstats.optimum._result import Optimum
+
+
+def optimize(
+    model: Any,
+    *,
+    maximize: str | None = None,
+    minimize: str | None = None,
+    target: Mapping[str, float] | None = None,
+    desirability: Mapping[str, Larger | Smaller | Target] | None = None,
+    goals: Iterable[str] | Mapping[str, float] | None = None,
+    distance: Mapping[str, str | float] | None = None,
+    subject_to: str | Iterable[str] = (),
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    region: Region | None = None,
+    hold: Mapping[str, Any] | None = None,
+    confidence: float | None = None,
+    interval: str = "confidence",
+    alpha: float = 0.05,
+    n_starts: int | None = None,
+    n_resamples: int = 0,
+    rng: Seed = None,
+) -> Optimum:
+    """Find the settings that are predicted to be best.
+
+    Give exactly one of `maximize`, `minimize`, `target`, `desirability`, `goals` and `distance`.
+    The search is deterministic. Among equally good settings it returns the most central.
+
+    Parameters
+    ----------
+    model : Surface, MultiSurface, RobustModel, DualResponse or WorstCaseModel
+        The responses as functions of the factors.
+    maximize, minimize : str
+        A response, or a linear expression in responses and factors.
+    target : mapping of str to float
+        One response or expression, and the value that it should come nearest to.
+    desirability : mapping of str to Larger, Smaller or Target
+        Maximise the geometric mean of these desirabilities of responses or factors.
+    goals : sequence of str, or mapping of str to float
+        Goal programming: comparisons such as ``"yield >= 80"``, perhaps mapped to weights.
+        The weighted sum of the misses is minimised, each as a share of the range that its
+        expression is predicted to have over the runs.
+    distance : mapping of str to {"maximize", "minimize"} or float
+        Minimise Khuri and Conlon's generalized distance of these responses from their
+        separate optima, or from the given targets.
+    subject_to : str or sequence of str
+        Comparisons of linear expressions in responses and factors, in natural units, such as
+        ``"62 <= viscosity <= 68"``. They are parsed, never run as code.
+    bounds : mapping of str to (float, float), optional
+        Search this box instead of ``model.region``. A factor that is left out, or an end that
+        is None, keeps the range of the runs. To narrow the default region, use `subject_to`.
+    region : Region, optional
+        Search this region instead; with `bounds`, what they have in common.
+    hold : mapping, optional
+        Fixed values of factors, categoricals and covariates. Otherwise blocks are averaged,
+        every level of other categoricals is tried, and covariates stand at their means.
+    confidence : float, optional
+        Make each inequality on responses hold at this one-sided confidence, such as 0.95.
+    interval : {"confidence", "prediction"}, default "confidence"
+        Whether that is to be so for the true response, or for one new run.
+    alpha : float, default 0.05
+        One minus the confidence level of the intervals in the result.
+    n_starts : int, optional
+        The number of starts; by default six, and six more for each free factor.
+    n_resamples : int, default 0
+        Resample the model this often, for bootstrap intervals on the optimum; 500 is typical.
+    rng : int or Generator, optional
+        The seed of the bootstrap.
+
+    Returns
+    -------
+    Optimum
+
+    Raises
+    ------
+    InfeasibleError
+        If no setting meets the constraints, or has a desirability above zero. Its attributes
+        ``constraints`` and ``point`` hold a conflicting set and the nearest point.
+
+    Warns
+    -----
+    ExtrapolationWarning
+        If the optimum lies outside the region of the runs.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> round(rsm.optimize(fit, maximize="yield", subject_to="time <= 85").value, 2)
+    80.01
+    """
+    alpha, count = check_alpha(alpha), read_resamples(n_resamples)
+    as_generator(rng)
+    problem = read_problem(model, subject_to, bounds, region, hold, confidence, interval, n_starts)
+    objective = _read_objective(
+        problem,
+        maximize=maximize,
+        minimize=minimize,
+        target=target,
+        desirability=desirability,
+        goals=goals,
+        distance=distance,
+    )
+    found = problem.solve(objective)
+    limits = draws = None
+    if count:
+        limits, draws = bootstrap_optimum(problem, found, count, alpha, rng)
+        if count - len(draws) > count * alpha / 2:
+            warn(lost_resamples(count - len(draws), count))
+    return Optimum(
+        **_examine(problem, found, alpha),
+        bootstrap=limits,
+        confidence=confidence,
+        alpha=alpha,
+        n_resamples=count,
+        rng=rng,
+        _model=model,
+        _problem=problem,
+        _objective=objective,
+        _tied=found[0].tied,
+        _draws=draws,
+    )
+
+
+def _read_objective(problem: Problem, **options: Any) -> Objective:
+    given = {name: value for name, value in options.items() if value is not None}
+    if len(given) != 1:
+        got = f"; got {join_words(given)}" if given else ", as in maximize='yield'"
+        raise RSMError(f"Give exactly one of {join_words(options)}{got}.")
+    model = problem.model
+    if "desirability" in given:
+        return Overall(model, given["desirability"])
+    if "goals" in given:
+        return read_goals(model, given["goals"])
+    if "distance" in given:
+        return Distance(problem, given["distance"])
+    return single_objective(model, named_goal(model, **given))
+
+
+def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str, Any]:
+    """Return the fields of the result that describe the best candidate."""
+    model, best = problem.model, found[0]
+    objective, terms = best.program.objective, best.program.terms
+    point, (prices, balanced) = problem.point(best), multipliers(best)
+    if reason := extrapolation(model, point):
+        warn(f"The optimum is an extrapolation: {reason}.", ExtrapolationWarning)
+    if not (converged := balanced or best.solution.converged):
+        warn("The solver did not confirm convergence: the point is feasible, but may not be best.")
+    labels = [each.label for each in problem.constraints]
+    slacks = pd.Series(-best.excess[terms:], labels, name="slack")
+    slacks = slacks.mask(slacks.index.isin(prices.index), 0.0)[~slacks.index.duplicated()]
+    unseen = [each.label for each in model._limits if each.label not in prices]
+    table = interval_table(problem.fields[best.level], best.x[None], alpha)[0]
+    natural = point[list(model.factors)].to_numpy(dtype=float)
+    return {
+        "point": point,
+        "coded_point": model.coding._series(model.coding._encode(natural)),
+        "value": best.value,
+        "objective": objective.label,
+        "goal": objective.goal,
+        "responses": problem.responses(best),
+        "intervals": pd.DataFrame(
+            table, pd.Index(model.responses, name="response"), INTERVAL_COLUMNS
+        ),
+        "goals": objective.table(best.excess[:terms]),
+        "slacks": slacks.drop(unseen),
+        "active": tuple(prices.index),
+        "multipliers": prices,
+        "alternatives": problem.table(found[1:], [objective.label]),
+        "best_run": best_run(problem, objective),
+        "inside": not reason,
+        "converged": converged,
+    }
