@@ -1,0 +1,32 @@
+"""Figures, in natural units. matplotlib is imported only when one is drawn.
+
+Each function takes ``ax`` and returns the axes that it drew on. Without ``ax`` it makes a new
+pyplot figure, which is ``ax.figure``.
+"""
+
+from rsmstats.plots._contour import contour, contour_pairs, surface
+from rsmstats.plots._curves import fraction_of_design_space, frontier
+from rsmstats.plots._diagnostics import boxcox, residuals
+from rsmstats.plots._effects import half_normal, pareto_chart
+from rsmstats.plots._kkt import gradients
+from rsmstats.plots._overlay import optimum_region, overlay
+from rsmstats.plots._paths import ridge_trace, search_path
+from rsmstats.plots._profiler import profiler
+
+__all__ = [
+    "boxcox",
+    "contour",
+    "contour_pairs",
+    "fraction_of_design_space",
+    "frontier",
+    "gradients",
+    "half_normal",
+    "optimum_region",
+    "overlay",
+    "pareto_chart",
+    "profiler",
+    "residuals",
+    "ridge_trace",
+    "search_path",
+    "surface",
+]

@@ -1,0 +1,239 @@
+"""Contour plots and the surface in three dimensions."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rsmstats._base._checks import as_list, check_count, resolve_name
+from rsmstats._base._extras import require
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.plots._canvas import INK, MANY_POINTS, Canvas, color_scale, name_axes
+from rsmstats.plots._plane import Plane
+from rsmstats.plots._scene import Scene
+from rsmstats.summary._escape import label
+
+
+def contour(
+    fit: Any,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    response: str | None = None,
+    hold: Mapping[str, Any] | None = None,
+    optimum: Any = None,
+    levels: int | Sequence[float] = 12,
+    ax: Any = None,
+) -> Any:
+    """Draw contours of a response over two factors, with the runs and the optimum.
+
+    The area outside the region of the runs is paled.
+
+    Parameters
+    ----------
+    fit : Surface, MultiSurface or robust model
+        The model.
+    x, y : str, optional
+        The factors along the axes. By default, the first two that are not held.
+    response : str, optional
+        The response, where the model has several.
+    hold : mapping, optional
+        Values of other factors and covariates, and levels of categorical columns. Without one,
+        a factor stands at `optimum` or at the centre, and levels are averaged.
+    optimum : result or mapping, optional
+        The point to mark and to slice through. By default a maximum or minimum of the surface
+        is marked if it lies in the slice.
+    levels : int or sequence of float, default 12
+        Roughly how many contours to draw, or their values.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    scene = Scene(fit, hold, optimum)
+    name, pair = scene.response(response), scene.pair(x, y)
+    planes = [Plane(scene, *pair)]
+    values, heights = contour_heights(planes, name, levels)
+    canvas = Canvas(ax, (5.6, 4.7))
+    _draw(canvas, planes, values, heights, name)
+    canvas.title(f"Fitted {name}", scene.holding(pair))
+    return canvas.ax
+
+
+def contour_pairs(
+    fit: Any,
+    factors: Sequence[str] | None = None,
+    *,
+    response: str | None = None,
+    hold: Mapping[str, Any] | None = None,
+    optimum: Any = None,
+    levels: int | Sequence[float] = 12,
+    ax: Any = None,
+) -> Array:
+    """Draw contours for every pair of factors, all on one colour scale.
+
+    Parameters
+    ----------
+    fit, response, hold, optimum, levels
+        As for `contour`.
+    factors : sequence of str, optional
+        The factors to pair. By default, all.
+    ax : Axes or array of Axes, optional
+        One for each pair, or one subplot to divide.
+
+    Returns
+    -------
+    ndarray of Axes
+        One for each pair.
+    """
+    scene = Scene(fit, hold, optimum)
+    name = scene.response(response)
+    chosen = [resolve_name(each, list(scene.bounds), "factor") for each in as_list(factors)]
+    if len(chosen) == 1:
+        raise RSMError("factors must name two factors or more.")
+    chosen = chosen or list(scene.factors if len(scene.factors) > 1 else scene.pair(None, None))
+    planes = [Plane(scene, *scene.pair(*pair), 41) for pair in itertools.combinations(chosen, 2)]
+    values, heights = contour_heights(planes, name, levels)
+    columns = min(len(planes), max(3, math.ceil(math.sqrt(len(planes)))))
+    rows = math.ceil(len(planes) / columns)
+    size = (2.3 * columns + 0.7, 2.15 * rows + 0.85) if columns > 1 else (5.6, 4.7)
+    canvas = Canvas(ax, size, (rows, columns), range(len(planes)))
+    _draw(canvas, planes, values, heights, name)
+    canvas.title(f"Fitted {name}", scene.holding(chosen if len(chosen) == 2 else ()))
+    return canvas.axes
+
+
+def surface(
+    fit: Any,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    response: str | None = None,
+    hold: Mapping[str, Any] | None = None,
+    optimum: Any = None,
+    ax: Any = None,
+) -> Any:
+    """Draw a response over two factors in three dimensions, with the runs in that slice.
+
+    Parameters
+    ----------
+    fit, x, y, response, hold, optimum
+        As for `contour`.
+    ax : Axes, optional
+        Where to draw. A flat subplot is replaced by one with three dimensions.
+
+    Returns
+    -------
+    Axes3D
+    """
+    scene = Scene(fit, hold, optimum)
+    name, pair = scene.response(response), scene.pair(x, y)
+    plane = Plane(scene, *pair, 21, margin=0)
+    values = plane.predict(name)
+    canvas = Canvas(ax, (5.6, 4.7), projection="3d")
+    axes = canvas.ax
+    axes.computed_zorder = False
+    mesh = {"cmap": color_scale(), "edgecolor": (0, 0, 0, 0.25), "linewidth": 0.3}
+    axes.plot_surface(*np.meshgrid(plane.xs, plane.ys), values, **mesh)
+    if name in scene.surfaces:
+        near = scene.in_plane(scene.runs, pair)
+        observed = scene.surfaces[name]._regression.y[near]
+        if 0 < len(observed) <= MANY_POINTS:
+            style = {"linestyle": "none", "marker": "o", "markersize": 3.5, "color": INK}
+            dots = axes.plot(*(scene.runs[each][near] for each in pair), observed, **style)
+            canvas.legend({"observed runs": dots[0]})
+    name_axes(axes, *pair)
+    axes.set_zlabel(label(name))
+    axes.tick_params(labelsize="small", pad=1)
+    axes.locator_params(nbins=5)
+    axes.ticklabel_format(useOffset=False)
+    axes.set_box_aspect((4, 4, 3), zoom=0.88)  # leaves room for the upright label
+    canvas.title(f"Fitted {name}", scene.holding(pair))
+    return axes
+
+
+def contour_heights(planes: list[Plane], name: str, levels: Any) -> tuple[list[Array], Array]:
+    """Predict on each plane, and choose contours that span the values inside the region."""
+    values = [plane.predict(name) for plane in planes]
+    if np.ndim(levels):
+        try:
+            heights = np.unique(np.asarray(levels, dtype=float))
+        except (TypeError, ValueError):
+            heights = np.empty(0)
+        if len(heights) < 2 or not np.isfinite(heights).all():
+            raise RSMError(f"levels must be a count, or two or more numbers; got {levels!r}.")
+        return values, heights
+    inside = np.concatenate([z[p.excess <= 0] for p, z in zip(planes, values, strict=True)])
+    spanned = inside if len(inside) > 20 else np.concatenate(values, axis=None)
+    low, high = np.nanmin(spanned), np.nanmax(spanned)
+    if high - low <= 1e-10 * abs(high):  # a flat slice lies within one band
+        low, high = low - 0.013 * (abs(low) or 1), high + 0.01 * (abs(high) or 1)
+    locator = require("matplotlib.ticker").MaxNLocator(
+        check_count(levels, "levels", 2), steps=[1, 2, 2.5, 5, 10]
+    )
+    return values, locator.tick_values(low, high)
+
+
+def _draw(
+    canvas: Canvas, planes: list[Plane], values: list[Array], heights: Array, name: str
+) -> None:
+    mark, entries = _mark_peak(planes, name), {}
+    for ax, plane, z in zip(canvas, planes, values, strict=True):
+        filled = ax.contourf(plane.xs, plane.ys, z, heights, cmap=color_scale(), extend="both")
+        label_contours(ax, plane, z, heights, INK)
+        entries |= plane.finish(ax, mark)
+    bar = canvas.figure.colorbar(filled, ax=list(canvas), format="%.10g", pad=0.02, aspect=25)
+    bar.set_label(label(name))
+    bar.ax.tick_params(labelsize="small")
+    if "runs in this slice" in entries:
+        entries.pop("runs", None)
+    canvas.legend(entries)
+
+
+def label_contours(ax: Any, plane: Plane, z: Array, heights: Array, color: str) -> None:
+    """Draw contour lines, and write each one's value once, clear of the runs and other labels."""
+    if not ((np.nanmin(z) < heights) & (heights < np.nanmax(z))).any():
+        return
+    style = {"colors": color, "linewidths": 0.45, "linestyles": "-"}
+    lines = ax.contour(plane.xs, plane.ys, z, heights, **style)
+    scene, names = plane.scene, [plane.x, plane.y]
+    origin = np.array([plane.xs[0], plane.ys[0]])
+    span = np.array([plane.xs[-1], plane.ys[-1]]) - origin
+    taken = scene.runs[names].drop_duplicates().to_numpy(dtype=float)[:100]
+    if scene.best is not None and set(names) <= scene.best.keys():
+        taken = np.vstack([taken, [scene.best[name] for name in names]])
+    taken = (taken - origin) / span
+    allowed = (plane.excess <= 0) | (plane.excess.min() > 0)
+    box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
+    for height, path in zip(lines.levels, lines.get_paths(), strict=True):
+        column, row = map(np.searchsorted, (plane.xs[:-1], plane.ys[:-1]), path.vertices.T)
+        spots = (path.vertices[allowed[row, column]] - origin) / span
+        spots = spots[(np.abs(spots - 0.5) < 0.4).all(axis=1)]
+        if not len(spots):
+            continue
+        room = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1, initial=1)
+        score = np.minimum(room, 0.16) - 0.02 * np.linalg.norm(spots - 0.5, axis=1)
+        if room[score.argmax()] > 0.085:
+            taken = np.vstack([taken, spots[score.argmax()]])
+            where = origin + span * taken[-1]
+            ax.text(*where, f"{height:.10g}", size="x-small", ha="center", va="center", bbox=box)
+
+
+def _mark_peak(planes: list[Plane], name: str) -> str:
+    """Take the surface's own peak or trough as the optimum, if none was given."""
+    scene = planes[0].scene
+    if scene.best is None and name in scene.surfaces and len(scene.factors) == 2:
+        fit = scene.surfaces[name]
+        others = {key: value for key, value in scene.held.items() if key in fit._spec.variables}
+        with contextlib.suppress(NotEstimableError):
+            peak = fit.canonical(hold={k: v for k, v in others.items() if k not in fit.factors})
+            if peak.point is not None and peak.inside and peak.kind in ("maximum", "minimum"):
+                scene.best = peak.point.to_dict()
+                return peak.kind
+    return "optimum"

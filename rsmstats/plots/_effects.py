@@ -1,0 +1,160 @@
+"""Which terms matter: half-normal and Pareto plots."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from rsmstats._base._checks import check_alpha
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._surface import Surface
+from rsmstats.models._uncertainty import t_quantile
+from rsmstats.plots._canvas import BLUE, DOT, GREY, GUIDE, LIMIT, PALE, Canvas, name_axes, patch
+from rsmstats.plots._scene import one_surface
+from rsmstats.summary._escape import label
+from rsmstats.summary._format import percent
+
+_MOST_BARS = 25
+_MOST_LABELS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class _Effects:
+    """Signed effects, largest first, on a scale where noise has standard deviation `noise`."""
+
+    values: pd.Series
+    active: pd.Series
+    noise: float
+    #: The size beyond which an effect is significant, if it is the same for all.
+    margin: float | None
+    scale: str
+
+
+def half_normal(
+    fit: Any, *, response: str | None = None, alpha: float = 0.05, ax: Any = None
+) -> Any:
+    """Draw the sizes of the effects against half-normal scores, and name the significant ones.
+
+    Effects that are only noise follow the dashed line. They are t ratios, except in a saturated
+    two-level design, where they are changes in the response judged by Lenth's method.
+
+    Parameters
+    ----------
+    fit : Surface or MultiSurface
+        The model.
+    response : str, optional
+        The response, where the model has several.
+    alpha : float, default 0.05
+        The significance level.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    fit = one_surface(fit, response)
+    effects = _effects(fit, alpha)
+    size, active = effects.values.abs().to_numpy(), effects.active.to_numpy()
+    scores = special.ndtri(1 - (np.arange(len(size)) + 0.5) / (2 * len(size)))
+    canvas, entries = Canvas(ax, (6.2, 4.0)), {}
+    axes = canvas.ax
+    kinds = {
+        f"significant at {percent(alpha)}": (active, DOT | {"marker": "s"}),
+        "not significant": (~active, DOT | {"color": GREY, "markerfacecolor": "none"}),
+    }
+    for words, (chosen, style) in kinds.items():
+        if chosen.any():
+            entries[words] = axes.plot(size[chosen], scores[chosen], **style)[0]
+    small, low = size[~active], scores[~active]
+    noise = (small @ low / (low @ low) if len(small) > 2 else 0) or effects.noise
+    entries["noise alone"] = axes.axline((0, 0), slope=1 / noise, **GUIDE)
+    axes.set(xlim=(0, 1.06 * max(size[0], effects.noise)), ylim=(0, 1.08 * scores[0]))
+    above = np.inf
+    for j in np.flatnonzero(active)[:_MOST_LABELS]:
+        if above - scores[j] < 0.04 * scores[0]:  # the label would overlap the last one
+            continue
+        above, left = scores[j], size[j] > 0.55 * size[0]
+        axes.annotate(
+            label(effects.values.index[j]),
+            (size[j], scores[j]),
+            (-6 if left else 6, 0),
+            textcoords="offset points",
+            ha="right" if left else "left",
+            va="center",
+            size="small",
+        )
+    name_axes(axes, effects.scale, "half-normal score")
+    canvas.title(f"Half-normal plot of the effects on {fit.response}")
+    canvas.legend(entries)
+    return axes
+
+
+def pareto_chart(
+    fit: Any, *, response: str | None = None, alpha: float = 0.05, ax: Any = None
+) -> Any:
+    """Draw the effects as bars, largest first, with their signs and the significance limit.
+
+    At most 25 are shown.
+
+    Parameters
+    ----------
+    fit, response, alpha, ax
+        As for `half_normal`.
+
+    Returns
+    -------
+    Axes
+    """
+    fit = one_surface(fit, response)
+    effects = _effects(fit, alpha)
+    values, active = effects.values[:_MOST_BARS], effects.active[:_MOST_BARS]
+    width = max(6.2, 3.8 + 0.07 * max(map(len, values.index)))
+    canvas = Canvas(ax, (width, 1.25 + 0.19 * len(values)))
+    axes, places = canvas.ax, np.arange(len(values))
+    bars = axes.barh(places, values.abs(), color=np.where(active, BLUE, PALE), height=0.72)
+    signs = np.where(values < 0, "\N{MINUS SIGN}", "+")
+    axes.bar_label(bars, np.where(values == 0, "", signs), padding=3, size="small")
+    axes.set_yticks(places, map(label, values.index))
+    axes.margins(x=0.08)
+    axes.set_ylim(len(values) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    entries = {f"significant at {percent(alpha)}": patch(color=BLUE)}
+    entries["not significant"] = patch(color=PALE)
+    if effects.margin is not None:
+        entries["significance limit"] = axes.axvline(effects.margin, **LIMIT)
+    name_axes(axes, effects.scale)
+    cut = f"the largest {len(values)} of {len(effects.values)}"
+    canvas.title(f"Effects on {fit.response}", cut if len(effects.values) > len(values) else "")
+    canvas.legend(entries)
+    return axes
+
+
+def _effects(fit: Surface, alpha: float) -> _Effects:
+    margin: float | None
+    if fit.df_resid == 0:
+        found = fit.lenth(alpha=alpha)
+        values, pvalues, noise, margin = found.effects, found.pvalues, found.pse, found.margin
+        scale = "size of the effect, from low to high"
+    else:
+        spec, table = fit._spec, fit.coefficients()
+        kept = [
+            term.label != "Intercept"
+            and not any(name in fit.blocks for atom, _ in term.others for name in atom.columns)
+            for term in spec.terms
+        ]
+        table = table[np.repeat(kept, [part.stop - part.start for part in spec.slices])]
+        values, pvalues, noise, scale = (
+            table["t"],
+            table["pvalue"],
+            1.0,
+            "size of the effect, in standard errors",
+        )
+        df = fit._regression.uncertainty.df_of(np.eye(len(spec.labels)))
+        margin = float(t_quantile(check_alpha(alpha), df[0])) if np.ptp(df) == 0 else None
+    if not len(values):
+        raise NotEstimableError("The model has no effects to plot.")
+    order = np.argsort(-values.abs().to_numpy(), kind="stable")
+    return _Effects(values.iloc[order], pvalues.iloc[order] < alpha, noise, margin, scale)

@@ -1,0 +1,140 @@
+"""Areas of the factor space: where constraints are met, and where the optimum may lie."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.geometry._constraints import Constraint, parse_constraints
+from rsmstats.inference._optimum_region import OptimumRegion
+from rsmstats.inference._optimum_region import optimum_region as find_region
+from rsmstats.plots._canvas import BAND, BLUE, GREY, Canvas, line, line_style, patch
+from rsmstats.plots._contour import contour_heights, label_contours
+from rsmstats.plots._goals import constraints_of
+from rsmstats.plots._plane import Plane
+from rsmstats.plots._scene import Scene
+from rsmstats.summary._format import percent
+
+_FEASIBLE = "#f5dd7a"
+_FAINT: dict[str, Any] = {"color": GREY, "linewidth": 0.5}
+
+
+def overlay(
+    fits: Any,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    subject_to: str | Sequence[str] | None = None,
+    hold: Mapping[str, Any] | None = None,
+    optimum: Any = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the limits on several responses over two factors, and the area that meets them all.
+
+    Parameters
+    ----------
+    fits : Surface, MultiSurface or robust model
+        The model.
+    x, y, hold, ax
+        As for `contour`.
+    subject_to : str or sequence of str, optional
+        Constraints, as for `rsmstats.optimize`. They apply to the fitted means. By default
+        they are those of `optimum`, with the limits of any desirabilities.
+    optimum : result or mapping, optional
+        The point to mark and to slice through. Where its objective is a response, faint
+        contours of that are drawn too.
+
+    Returns
+    -------
+    Axes
+    """
+    scene = Scene(fits, hold, optimum)
+    pair = scene.pair(x, y)
+    stated = parse_constraints(subject_to, [*scene.responses, *scene.bounds])
+    if not (constraints := stated or constraints_of(optimum)):
+        raise RSMError("overlay needs limits: give subject_to, or an optimum that has some.")
+    plane = Plane(scene, *pair, 161)
+    values = {name: plane.predict(name) for name in scene.responses}
+    values |= {name: plane.grid(plane.points[name]) for name in scene.bounds}
+    canvas = Canvas(ax, (5.8, 5.3))
+    entries, remark = _feasible(canvas.ax, plane, constraints, values)
+    if (objective := getattr(optimum, "objective", None)) in scene.responses:
+        entries |= _faint_contours(canvas.ax, plane, objective)
+    for position, constraint in enumerate(constraints):
+        style = line_style(position) | {"linewidth": 1.6}
+        edge = {"colors": style["color"], "linestyles": [style["linestyle"]], "linewidths": 1.6}
+        if plane.edge(canvas.ax, constraint.slack(values), **edge) is not None:
+            entries[constraint.label] = line(**style)
+    canvas.legend(entries | plane.finish(canvas.ax))
+    canvas.title(remark, scene.holding(pair))
+    return canvas.ax
+
+
+def optimum_region(
+    region: Any,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    hold: Mapping[str, Any] | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the confidence region of the stationary point, over the contours of the surface.
+
+    With more than two factors this is a slice through the stationary point, and the region
+    may reach farther in other slices.
+
+    Parameters
+    ----------
+    region : OptimumRegion or Surface
+        The result of `rsmstats.optimum_region`, or a fit whose 95% region is wanted.
+    x, y, ax
+        As for `contour`.
+    hold : mapping, optional
+        Values of the other factors, in place of those at the stationary point.
+
+    Returns
+    -------
+    Axes
+    """
+    region = region if isinstance(region, OptimumRegion) else find_region(region)
+    scene = Scene(region._surface, hold, region.point)
+    if others := sorted(scene.held.keys() - set(region.factors)):
+        raise RSMError(f"Give the value of {others[0]!r} to rsmstats.optimum_region, in its hold.")
+    scene.base |= scene._read(region._form.hold)
+    pair = scene.pair(x, y)
+    plane = Plane(scene, *pair, 161)
+    margin = plane.grid(region.pvalue(plane.points)) - region.alpha
+    canvas, name = Canvas(ax, (5.6, 5.0)), f"{percent(1 - region.alpha)} confidence region"
+    plane.fill(canvas.ax, margin, colors=BAND)
+    plane.edge(canvas.ax, margin, colors=BLUE, linewidths=1.4)
+    entries = {name: patch(facecolor=BAND, edgecolor=BLUE)}
+    entries |= _faint_contours(canvas.ax, plane, region.response)
+    # The star would hide a small region, which is the usual kind after a good experiment.
+    canvas.legend(entries | plane.finish(canvas.ax, "stationary point", markersize=8))
+    canvas.title(f"Where the stationary point of {region.response} may lie", scene.holding(pair))
+    return canvas.ax
+
+
+def _feasible(
+    ax: Any, plane: Plane, constraints: list[Constraint], values: dict[str, Array]
+) -> tuple[dict[str, Any], str]:
+    """Fill the area that meets every inequality, and return its legend and a title."""
+    slacks = [each.slack(values) for each in constraints if each.sense != "=="]
+    if not slacks:
+        return {}, "Settings that meet the targets"
+    # On a common scale the least slack is smooth enough for its zero to be interpolated.
+    scaled = [slack / (np.nanmax(slack) - np.nanmin(slack) or 1) for slack in slacks]
+    room = np.min([*scaled, -plane.excess], axis=0)
+    if not np.nanmax(room) > 0:
+        return {}, "No area of this slice meets every limit"
+    plane.fill(ax, room, colors=_FEASIBLE)
+    words = "meets every limit" if len(slacks) == len(constraints) else "meets every inequality"
+    return {words: patch(color=_FEASIBLE)}, "Settings that meet the limits"
+
+
+def _faint_contours(ax: Any, plane: Plane, response: str) -> dict[str, Any]:
+    (values,), heights = contour_heights([plane], response, 8)
+    label_contours(ax, plane, values, heights, GREY)
+    return {f"contours of {response}": line(**_FAINT)}

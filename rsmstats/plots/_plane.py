@@ -1,0 +1,114 @@
+"""A slice through two factors, and the marks that every plot of one carries."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._typing import Array
+from rsmstats.plots._canvas import GREY, INK, MANY_POINTS, OUTSIDE, STAR, name_axes, patch
+from rsmstats.plots._scene import Scene
+
+#: The share of a factor's range that shows beyond the runs, so that none sits on the frame.
+_MARGIN = 0.05
+_VEIL = "#e9e9e9"
+_RUN: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4.5, "zorder": 5}
+
+
+class Plane:
+    """A grid over two inputs, with the others where the scene holds them.
+
+    Attributes
+    ----------
+    xs, ys : ndarray
+        The values along each axis.
+    points : DataFrame
+        One row a node of the grid.
+    excess : ndarray
+        For each node, a number that is positive outside the region of the runs.
+    """
+
+    def __init__(
+        self, scene: Scene, x: str, y: str, count: int = 61, margin: float = _MARGIN
+    ) -> None:
+        self.scene, self.x, self.y = scene, x, y
+        self.xs, self.ys = (self._axis(name, count, margin) for name in (x, y))
+        across, up = np.meshgrid(self.xs, self.ys)
+        self.points = scene.points({x: across.ravel(), y: up.ravel()})
+        self.excess = self.grid(scene.excess(self.points))
+
+    def grid(self, values: Any) -> Array:
+        """Arrange one value a node in rows of equal y."""
+        return np.reshape(np.asarray(values), (len(self.ys), len(self.xs)))
+
+    def predict(self, response: str) -> Array:
+        """Predict on the grid. Mixtures that would need a negative share are left out."""
+        values = self.scene.predict(self.points, response)
+        if self.scene.total is not None:
+            shares = self.points[list(self.scene.factors)].to_numpy()
+            values = np.where(shares.min(axis=1) < -1e-9, np.nan, values)
+        return self.grid(values)
+
+    def fill(self, ax: Any, values: Array, **style: Any) -> Any:
+        """Fill the area where `values` is positive."""
+        top = max(float(np.nanmax(values)), 0) + 1
+        return ax.contourf(self.xs, self.ys, values, [0, top], **style)
+
+    def edge(self, ax: Any, values: Array, **style: Any) -> Any:
+        """Draw the line where `values` is zero, if there is one."""
+        if np.nanmin(values) < 0 < np.nanmax(values):
+            return ax.contour(self.xs, self.ys, values, [0], **style)
+        return None
+
+    def finish(self, ax: Any, mark: str = "optimum", **star: Any) -> dict[str, Any]:
+        """Shade what lies outside the region, add the runs and the optimum, and label."""
+        entries = self._runs(ax) | self._optimum(ax, mark, STAR | star)
+        if self.excess.max() > 0:
+            self.fill(ax, self.excess, colors=_VEIL, alpha=0.7, zorder=3)
+            self.edge(ax, self.excess, colors=GREY, linewidths=0.8, linestyles="--", zorder=3)
+            entries[OUTSIDE] = patch(facecolor=_VEIL, edgecolor=GREY, linestyle="--")
+        ax.set(xlim=self.xs[[0, -1]], ylim=self.ys[[0, -1]])
+        ax.spines[:].set_visible(True)
+        ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
+        name_axes(ax, self.x, self.y)
+        return entries
+
+    def _axis(self, name: str, count: int, margin: float) -> Array:
+        low, high = self.scene.bounds[name]
+        best = (self.scene.best or {}).get(name, low)
+        if abs(2 * best - low - high) > 5 * (high - low):  # the runs would shrink to a speck
+            best = low
+        start, stop = min(low, best), max(high, best)
+        room = margin * (stop - start)
+        # The limits of the runs are nodes, so that the region's corners stay sharp.
+        nodes = [np.linspace(start, stop, count), [start - room, low, high, stop + room]]
+        return np.unique(np.concatenate(nodes))
+
+    def _runs(self, ax: Any) -> dict[str, Any]:
+        runs, shown = self.scene.runs, [self.x, self.y]
+        if runs.empty:
+            return {}
+        near = self.scene.in_plane(runs, shown)
+        marked = runs[shown].assign(**{" ".join(shown): near})
+        marked = marked.sort_values(marked.columns[-1]).drop_duplicates(shown, keep="last")
+        x, y, near = (marked[name].to_numpy() for name in marked)
+        kinds = {
+            "runs" if near.all() else "runs in this slice": (near, INK, "white"),
+            "runs at other held values": (~near, "none", INK),
+        }
+        many = len(x) > MANY_POINTS
+        style = _RUN | {"rasterized": many} | ({"markersize": 1.5, "alpha": 0.3} if many else {})
+        return {
+            words: ax.plot(x[chosen], y[chosen], mfc=face, mec=edge, mew=0.7, **style)[0]
+            for words, (chosen, face, edge) in kinds.items()
+            if chosen.any()
+        }
+
+    def _optimum(self, ax: Any, mark: str, style: dict[str, Any]) -> dict[str, Any]:
+        best = self.scene.best
+        if best is None or not {self.x, self.y} <= best.keys():
+            return {}
+        if not self.scene.in_plane(pd.DataFrame([best]), [self.x, self.y])[0]:
+            mark += ", at other held values"
+            style = style | {"markerfacecolor": "none", "markeredgecolor": STAR["color"]}
+        return {mark: ax.plot(best[self.x], best[self.y], **style)[0]}

@@ -1,0 +1,205 @@
+"""A fitted model, seen from one point: what every plot of a surface starts from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import check_finite, join_names, resolve_name
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._intervals import intervals
+from rsmstats.models._multi import MultiSurface, as_multi
+from rsmstats.models._surface import Surface
+from rsmstats.summary._format import settings
+
+
+class Scene:
+    """A model, with a value for each of its inputs.
+
+    Inputs stand at `hold`, or else at `optimum`, or else at the centre of the design.
+    Categorical columns that neither names are averaged over their levels.
+
+    Attributes
+    ----------
+    surfaces : dict
+        The fitted surfaces by response. A derived model, such as a robust one, has none.
+    bounds : dict
+        The range of each factor, and then of each covariate.
+    base : dict
+        The value of each input.
+    best : dict or None
+        The optimum's settings.
+    total : float or None
+        What the factors add up to, if they form a mixture.
+    """
+
+    def __init__(self, model: Any, hold: Any = None, optimum: Any = None) -> None:
+        self.surfaces: dict[str, Surface] = {}
+        if isinstance(model, Surface | MultiSurface):
+            model = as_multi(model)
+            self.surfaces = dict(model.items())
+        elif not all(hasattr(model, name) for name in ("predict", "responses", "region")):
+            raise RSMError(
+                f"This plot needs the result of fit or fit_multi, or a robust model; got "
+                f"{type(model).__name__}."
+            )
+        fits = self.surfaces.values()
+        self.model, self.region, self.responses = model, model.region, tuple(model.responses)
+        self.factors: tuple[str, ...] = self.region.factors
+        self.runs: pd.DataFrame = getattr(model, "data", pd.DataFrame(columns=self.factors))
+        self.levels: dict[str, list[str]] = getattr(model, "levels", {})
+        self.blocks = {name for fit in fits for name in fit.blocks}
+        covariates = {name: self.runs[name] for fit in fits for name in fit.covariates}
+        self.bounds = self.region.bounds | {k: (v.min(), v.max()) for k, v in covariates.items()}
+        self.total = next(filter(None, (fit._regression.mixture_total for fit in fits)), None)
+
+        center = self.region.coding.center
+        if self.total is not None:
+            center = self.runs[list(self.factors)].mean()
+            center *= self.total / center.sum()
+        self.best = None if optimum is None else self._optimum(optimum)
+        self.held = self._read(hold)
+        self.base = center.to_dict() | {name: each.mean() for name, each in covariates.items()}
+        self.base |= self.best or {}
+        if self.total is not None and self.held.keys() & set(self.factors):
+            self.base |= self.points({}, fixed=self.held).iloc[0].to_dict()
+        self.base |= self.held
+
+    def response(self, name: str | None) -> str:
+        """Return the response that is meant, which needs no naming if there is only one."""
+        if name is not None:
+            return resolve_name(name, self.responses, "response")
+        if len(self.responses) > 1:
+            raise RSMError(f"Choose a response with response=: {join_names(self.responses, 'or')}.")
+        return str(self.responses[0])
+
+    def pair(self, x: str | None, y: str | None) -> tuple[str, str]:
+        """Return the inputs for two axes; by default the first that are not held."""
+        if len(self.bounds) < 2 + (self.total is not None):
+            raise NotEstimableError(
+                "This plot needs two factors that can vary freely. Use profiler instead."
+            )
+        given = [
+            None if n is None else resolve_name(n, list(self.bounds), "factor") for n in (x, y)
+        ]
+        spare = sorted((n for n in self.bounds if n not in given), key=self.held.__contains__)
+        first, second = (spare.pop(0) if name is None else name for name in given)
+        if first == second:
+            raise RSMError(f"x and y must be different factors; both are {first!r}.")
+        return first, second
+
+    def points(self, varied: Mapping[str, Any], fixed: Mapping[str, Any] = {}) -> pd.DataFrame:
+        """Return the base point, once for each value of the inputs that vary.
+
+        In a mixture, the other factors share what is left of the total in proportion.
+        """
+        count = max(map(len, varied.values()), default=1)
+        frame = pd.DataFrame({**self.base, **fixed, **varied}, index=range(count))
+        if self.total is not None:
+            free = [name for name in self.factors if name not in {**varied, **fixed}]
+            free = [name for name in free if name not in self.held] or free
+            shares = np.array([self.base[name] for name in free])
+            shares = shares if shares.sum() > 0 else np.ones(len(free))
+            left = self.total - frame[[name for name in self.factors if name not in free]].sum(
+                axis=1
+            )
+            frame[free] = np.outer(left, shares / shares.sum())
+        return frame
+
+    def predict(self, points: pd.DataFrame, response: str) -> Array:
+        """Predict one response; nan where a term is undefined."""
+        with np.errstate(all="ignore"):
+            if self.surfaces:
+                values = self.surfaces[response].predict(points).to_numpy()
+            else:
+                values = self.model.predict(points)[response].to_numpy()
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def band(self, points: pd.DataFrame, response: str, alpha: float) -> Array | None:
+        """Return the lower and upper confidence limits, if the model has any."""
+        if not self.surfaces:
+            return None
+        try:
+            table = intervals(self.surfaces[response]._regression, points, alpha)[0]
+        except NotEstimableError:
+            return None
+        return np.asarray(table[["ci_lower", "ci_upper"]].to_numpy().T)
+
+    def excess(self, points: pd.DataFrame) -> Array:
+        """Return how far each point is outside the region: zero on its edge, negative within."""
+        low, high = np.array(list(self.bounds.values())).T
+        natural = points[list(self.bounds)].to_numpy(dtype=float)
+        beyond = np.abs(2 * natural - low - high) / (high - low) - 1
+        # A factor held at its limit leaves the points inside, and must not hide the edge.
+        beyond[:, (np.ptp(natural, axis=0) == 0) & (beyond[0] < 1e-7)] = -1
+        excess = beyond.max(axis=1)
+        if self.region.radius is not None:
+            coded = self.region.coding._encode(natural[:, : len(self.factors)])
+            excess = np.maximum(excess, np.linalg.norm(coded, axis=1) / self.region.radius - 1)
+        return np.asarray(excess - 1e-7)
+
+    def in_plane(self, points: pd.DataFrame, shown: Sequence[str]) -> Array:
+        """Tell which points lie in the slice through the base along the inputs shown."""
+        slice_ = self.points({name: points[name].to_numpy() for name in shown})
+        near = np.ones(len(points), dtype=bool)
+        for name in slice_.columns.intersection(points.columns):
+            values, there = points[name].to_numpy(), slice_[name].to_numpy()
+            if name in self.bounds:
+                near &= np.abs(values - there) <= 0.01 * np.ptp(self.bounds[name])
+            else:
+                near &= values == there
+        return near
+
+    def holding(self, shown: Sequence[str]) -> str:
+        """Say where the inputs that are not shown stand."""
+        rest = {name: value for name, value in self.base.items() if name not in shown}
+        phrases = []
+        if self.total is not None:
+            free = [name for name in self.factors if name in rest and name not in self.held]
+            rest = {name: value for name, value in rest.items() if name not in free}
+            phrases += [f"the rest of the mixture is {', '.join(free)}"] if free else []
+        if rest:
+            phrases.insert(0, f"other inputs held at {self.spell(rest)}")
+        if averaged := [name for name in self.levels if name not in (*self.base, *shown)]:
+            phrases.append(f"averaged over {', '.join(averaged)}")
+        return "; ".join(phrases)
+
+    def spell(self, point: Mapping[str, Any]) -> str:
+        """Write out settings."""
+        return ", ".join(f"{name} = {self.rounded(name, value)}" for name, value in point.items())
+
+    def rounded(self, name: str, value: Any) -> str:
+        """Write one setting, as finely as the input's range deserves."""
+        spans = {name: (high - low) / 2 for name, (low, high) in self.bounds.items()}
+        return settings({name: value}, spans).removeprefix(f"{name} ")
+
+    def _optimum(self, optimum: Any) -> dict[str, Any]:
+        point = getattr(optimum, "point", optimum)
+        if isinstance(optimum, Mapping | pd.Series):
+            return self._read(optimum, "optimum")
+        if not isinstance(point, pd.Series):
+            raise RSMError("optimum must be a result that has a point, or a mapping of settings.")
+        known = {**self.bounds, **self.levels}
+        return self._read({name: value for name, value in point.items() if name in known})
+
+    def _read(self, values: Any, option: str = "hold") -> dict[str, Any]:
+        if values is not None and not isinstance(values, Mapping | pd.Series):
+            raise RSMError(f"{option} must map names to values; got {values!r}.")
+        read: dict[str, Any] = {}
+        for key, value in () if values is None else values.items():
+            name = resolve_name(key, [*self.bounds, *self.levels], "factor")
+            if name in self.levels:
+                whole = isinstance(value, float) and value.is_integer()
+                text = value if str(value) in self.levels[name] or not whole else int(value)
+                read[name] = resolve_name(text, self.levels[name], f"level of {name!r} called")
+            else:
+                read[name] = check_finite(value, f"The value of {name!r} in {option}")
+        return read
+
+
+def one_surface(fit: Any, response: str | None) -> Surface:
+    """Return the fitted surface that is meant."""
+    scene = Scene(as_multi(fit))
+    return scene.surfaces[scene.response(response)]
