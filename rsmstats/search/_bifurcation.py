@@ -16,6 +16,7 @@ from rsmstats.search._driver import experiment
 from rsmstats.search._execute import Simulator
 from rsmstats.search._protocol import Extras, Method, Steps, Task
 from rsmstats.search._runs import tabulate
+from rsmstats.search._session import Session
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent
 from rsmstats.summary._result import Result
@@ -53,6 +54,7 @@ class Screening(Result):
     threshold: float
     alpha: float
     history: pd.DataFrame
+    _rng: int | None = None
     _cautions: tuple[str, ...] = ()
 
     @property
@@ -143,7 +145,7 @@ class _Bifurcation(Method):
 
 
 def _halves(group: _Group) -> list[tuple[int, int]]:
-    """Split off the largest power of two, which keeps the tree as shallow as it can be."""
+    """Split off the largest power of two, which will itself halve evenly."""
     middle = group.begin + 2 ** ((group.end - group.begin - 1).bit_length() - 1)
     return [(group.begin, middle), (middle, group.end)]
 
@@ -226,9 +228,7 @@ def sequential_bifurcation(
         retries=retries,
         progress=progress,
     )
-    names = list(levels)
-    history = tabulate(session.ledger.runs, names)
-    return _screening(session.extras.analysis, names, session.ledger.objective, method, history)
+    return _screening(session, method)
 
 
 def _read_levels(factors: Any) -> dict[str, tuple[float, float]]:
@@ -246,13 +246,9 @@ def _read_levels(factors: Any) -> dict[str, tuple[float, float]]:
     return levels
 
 
-def _screening(
-    tested: list[_Group],
-    names: list[str],
-    objective: str,
-    method: _Bifurcation,
-    history: pd.DataFrame,
-) -> Screening:
+def _screening(session: Session, method: _Bifurcation) -> Screening:
+    tested: list[_Group] = session.extras.analysis
+    names, objective = list(session.task.factors), session.ledger.objective
     verdicts = np.full(len(names), "split", dtype=object)
     for group in tested:  # a group comes before its halves, which overrule it
         verdicts[group.begin : group.end] = group.verdict
@@ -280,6 +276,7 @@ def _screening(
         objective=objective,
         threshold=method.threshold,
         alpha=method.alpha,
-        history=history,
+        history=tabulate(session.ledger.runs, names),
+        _rng=session.setup.rng,
         _cautions=tuple(cautions),
     )

@@ -46,6 +46,7 @@ class GradientEstimate(Result):
     method: str
     alpha: float
     history: pd.DataFrame
+    _rng: int | None = None
 
     @property
     def gradient(self) -> pd.Series:
@@ -166,4 +167,5 @@ def estimate_gradient(
         method=scheme,
         alpha=alpha,
         history=tabulate(session.ledger.runs, factors),
+        _rng=session.setup.rng,
     )

@@ -3,11 +3,17 @@
 from rsmstats._base._checks import check_choice, join_names
 from rsmstats.errors import RSMError
 from rsmstats.search._approximation import SPSA, KieferWolfowitz
+from rsmstats.search._box_wilson import BoxWilson
 from rsmstats.search._direct import HookeJeeves, OneFactor
+from rsmstats.search._grsm import GRSM
 from rsmstats.search._protocol import Method
 from rsmstats.search._quadratic import SuccessiveQuadratic
+from rsmstats.search._strong import Strong
 
 _CLASSES: tuple[type[Method], ...] = (
+    BoxWilson,
+    Strong,
+    GRSM,
     OneFactor,
     HookeJeeves,
     SuccessiveQuadratic,

@@ -60,6 +60,7 @@ class SearchResult(Result):
     maximize: bool
     budget: int
     losses: pd.DataFrame | None = None
+    _rng: int | None = None
     _fresh_runs: int = 0
     _cautions: tuple[str, ...] = ()
     _extras: Extras = field(default_factory=Extras)
@@ -170,6 +171,7 @@ def result_of(session: Session) -> SearchResult:
         maximize=setup.maximize,
         budget=setup.budget,
         losses=session.accountant.table() if session.accountant else None,
+        _rng=setup.rng,
         _fresh_runs=len(fresh),
         _extras=session.extras,
         _cautions=(*session.task.cautions, *_cautions(ledger, len(fresh))),

@@ -1,6 +1,7 @@
 """The checked arguments of a search."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 from rsmstats._base._checks import check_count
@@ -27,6 +28,8 @@ class Setup:
     stop: EconomicStop | None
     crn: bool
     seed: Seed
+    # The user's own seed, for reports to state; None if it was no integer.
+    rng: int | None
 
     @property
     def sign(self) -> float:
@@ -83,6 +86,7 @@ def make_setup(
         stop=stop,
         crn=bool(crn),
         seed=draw_seed(rng),
+        rng=int(rng) if isinstance(rng, Integral) else None,
     )
 
 
