@@ -78,7 +78,7 @@ def strong_scenario(number: int, *, noise: float = 1.0) -> Problem:
 
     References
     ----------
-    Chang, Hong and Wan (2013), INFORMS Journal on Computing 25, Table 1.
+    Chang, Hong and Wan (2013), INFORMS Journal on Computing, Table 1.
     """
     if check_count(number, "number") > len(_SCENARIOS):
         raise RSMError(f"The scenarios are numbered 1 to {len(_SCENARIOS)}; got {number}.")
