@@ -3,8 +3,10 @@
 import io
 import re
 import statistics
+from collections import Counter
 from collections.abc import Callable
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,33 +76,45 @@ def _is_prose(line: str, index: int, header: int | None) -> bool:
     return line.startswith("#") or (header is not None and index < header and "  " not in line)
 
 
+class _Census(NamedTuple):
+    """The first item on a line, and how many of its items are words and values."""
+
+    first: str
+    words: int
+    values: int
+
+
 def _find_runs(lines: list[str]) -> list[int]:
     """Return the lines that hold runs, as opposed to names, titles, notes and totals."""
     found = {}
     for index, line in enumerate(lines):
-        words = [tidy(word) for word in _words(line)]
-        if any(map(is_number, words)) or "-" in words:
-            found[index] = (sum(map(is_word, words)), len(words), words[0])
+        items = [tidy(item) for item in _words(line)]
+        if any(map(is_number, items)):
+            words = sum(map(is_word, items))
+            found[index] = _Census(items[0], words, len(items) - words)
     if not found:
         return []
-    usual_words = statistics.median(words for words, _, _ in found.values())
-    usual_size = statistics.median(size for _, size, _ in found.values())
-    starts_with_word = sum(is_word(first) for _, _, first in found.values()) > len(found) / 2
+    usual_words = statistics.median(line.words for line in found.values())
+    usual_values = statistics.median(line.values for line in found.values())
+    firsts = Counter(line.first for line in found.values() if is_word(line.first))
+    labelled = firsts.total() > len(found) / 2
 
-    def is_run(words: int, size: int, first: str) -> bool:
-        if not is_word(first):
-            return size - words > words - usual_words or (size - words) * 2 > usual_size
-        if TOTAL.fullmatch(first) or first == "#" or first.endswith(":"):
+    def is_run(line: _Census) -> bool:
+        substantial = 2 * line.values > usual_values
+        if not is_word(line.first):
+            return substantial or line.values > line.words - usual_words
+        if line.first == "#" or line.first.endswith(":") or line.words > usual_words + 2:
             return False
-        if not starts_with_word and SPREAD.fullmatch(first):
-            return False
-        return (size - words) * 2 > usual_size - usual_words and words <= usual_words + 2
+        if labelled and firsts[line.first] > 2:
+            return True
+        statistic = TOTAL.fullmatch(line.first) or (not labelled and SPREAD.fullmatch(line.first))
+        return substantial and not statistic
 
-    runs = [index for index, facts in found.items() if is_run(*facts)]
+    runs = [index for index, line in found.items() if is_run(line)]
     # A title such as "Experiment 12" has a number, but lies above the names.
-    while len(runs) > 2 and is_word(found[runs[0]][2]) and runs[1] > runs[0] + 1:
-        between = [_words(line) for line in lines[runs[0] + 1 : runs[1]]]
-        if not any(len(words) >= usual_size - 1 and words for words in between):
+    while len(runs) > 2 and is_word(found[runs[0]].first):
+        between = (len(_words(line)) for line in lines[runs[0] + 1 : runs[1]])
+        if max(between, default=0) < max(usual_words + usual_values - 1, 1):
             break
         del runs[0]
     return runs
@@ -119,9 +133,9 @@ def _choose_split(
             if len(_words(bare)) == len(_words(lines[runs[0]])):
                 lines[index] = bare
     crowded = any(_holds_several(cell) for i in islice(runs, 200) for cell in _phrases(lines[i]))
-    for split in (_words, _phrases) if crowded else (_phrases, _words):
+    for split in (_words,) if crowded else (_phrases, _words):
         widths = {len(split(lines[index])) for index in runs}
-        if len(widths) > 1 or (split is _phrases and crowded and widths == {1}):
+        if len(widths) > 1:
             continue
         (width,) = widths
         fitting = [i for i in above if len(split(lines[i])) == width and _is_names(lines[i])]
@@ -147,6 +161,11 @@ def _holds_several(phrase: str) -> bool:
     return sum(is_number(part) or is_gap(part) for part in parts) > 1
 
 
+def _is_jumble(cell: str) -> bool:
+    """Whether several values make neither one number, like 2 940, nor part of a remark."""
+    return not is_number(tidy(cell)) and not any(map(is_word, cell.split()))
+
+
 def _is_names(line: str) -> bool:
     return any(character.isalpha() for character in line)
 
@@ -168,7 +187,7 @@ def _by_position(lines: list[str], runs: list[int], above: list[int]) -> tuple[i
 
     if header is not None and len(spans) > 1:
         cells = (cell for index in runs for cell in split(lines[index]))
-        if not any(_holds_several(cell) and not any(map(is_word, cell.split())) for cell in cells):
+        if not any(_holds_several(cell) and _is_jumble(cell) for cell in cells):
             return header, split
     sizes = [len(_words(lines[index])) for index in runs]
     odd = next(

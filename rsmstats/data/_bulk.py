@@ -1,10 +1,14 @@
-"""Reading a long file quickly: its ends cell by cell, and its middle with pandas.
+"""Reading a long file quickly: its ends cell by cell, and then all its runs with pandas.
 
-Titles, units and totals lie at the ends. If the middle turns out to hold anything but plain
-values, this path gives up, and the whole file is read cell by cell.
+Titles, units and totals lie at the ends. If the runs turn out to hold anything but plain values,
+these functions return None, and the whole file is read cell by cell.
 """
 
 import io
+import os
+import warnings
+from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -12,94 +16,134 @@ import pandas as pd
 from rsmstats._base._typing import Array
 from rsmstats.data import _limits
 from rsmstats.data._cells import is_gap, is_sign
-from rsmstats.data._delimited import add_records, count_lines
+from rsmstats.data._delimited import add_records, count_lines, find_separator, split_text
 from rsmstats.data._grid import Grid, cell_at
-from rsmstats.data._layout import Header, Layout, find_layout
+from rsmstats.data._layout import Layout, find_layout
 from rsmstats.data._notes import Notes
-from rsmstats.data._table import Numbers, Parsed, parse_columns
+from rsmstats.data._options import Options
+from rsmstats.data._source import Source, as_utf8
+from rsmstats.data._table import Labels, Numbers, Parsed, parse_columns
 from rsmstats.data._words import TOTAL_PHRASE, USUAL_GAPS
 from rsmstats.errors import RSMError
 
 _END_LINES = 200
 _FEWEST_LINES = 2000
+_PEEK_BYTES = 65_536
+_PEEK_LINES = 30
 
 
-def read_bulk(
-    data: bytes, sep: str, decimal: str | None, header: Header, footer: int | None, notes: Notes
-) -> tuple[Grid, Parsed] | None:
-    """Return the parsed columns of a long and regular file, or None."""
-    lines = count_lines(data)
-    if lines < _FEWEST_LINES or sep == " " or not sep.isascii() or (footer or 0) > _END_LINES / 2:
+def read_clean_path(source: Source, options: Options) -> Parsed | None:
+    """Read a long file that needs no notes from its path, which lets pandas use several cores."""
+    if not isinstance(source, str | os.PathLike) or source == "-" or options != Options():
         return None
-    start, stop = _middle(data)
-    if start >= stop or not _can_cut(data, start, stop):
+    notes = Notes()
+    try:
+        path = Path(os.path.abspath(os.path.expanduser(source)))
+        if not (sample := _peek(path)):
+            return None
+        text, sep = find_separator(as_utf8(sample, "utf-8", notes), None)
+        grid = split_text(text, sep, notes)
+        layout = find_layout(grid, options, notes)
+        ends = parse_columns(grid, layout, None, notes)
+    except (OSError, ValueError):
+        return None
+    # Near a limit, the estimate is not good enough: leave it to the path that counts.
+    lines = 2 * path.stat().st_size * len(grid.rows) / len(sample)
+    if notes.sentences() or lines > _limits.LINES or lines * grid.width > _limits.CELLS:
+        return None
+    return _read_runs(path, 1, layout, ends) if layout.lines[0] == 2 else None
+
+
+def _peek(path: Path) -> bytes:
+    """Return the first and last lines of a long file in UTF-8, or nothing for any other file."""
+    if not path.is_file() or not 2 * _PEEK_BYTES < path.stat().st_size <= _limits.FILE_BYTES:
+        return b""
+    with path.open("rb") as stream:
+        start = stream.read(_PEEK_BYTES)
+        stream.seek(-_PEEK_BYTES, os.SEEK_END)
+        head, tail = start.split(b"\n")[:-1], stream.read().split(b"\n")[1:]
+    if b"\0" in start or min(len(head), len(tail)) < _PEEK_LINES:
+        return b""
+    return b"\n".join(head[:_PEEK_LINES] + tail[-_PEEK_LINES:])
+
+
+def read_long_text(data: bytes, sep: str, options: Options, notes: Notes) -> Parsed | None:
+    """Read the runs that lie between whatever the ends of a long text have to be rid of."""
+    lines = count_lines(data)
+    if lines < _FEWEST_LINES or (options.footer or 0) > _END_LINES / 2 or b"\0" in data:
+        return None
+    start, stop = _after_lines(data, _END_LINES), _before_lines(data, _END_LINES)
+    if not 0 < start < stop or data.count(b'"', 0, start) % 2 or data.count(b'"', stop) % 2:
         return None
     grid = Grid(sep)
     try:
         add_records(grid, data[:start], 1)
         add_records(grid, data[stop:], lines - _END_LINES + 2)
-        layout = find_layout(grid, header, footer, notes)
-        ends = parse_columns(grid, layout, decimal, notes)
+        layout = find_layout(grid, options, notes)
+        ends = parse_columns(grid, layout, options.decimal, notes)
     except RSMError:
         return None
     _limits.check_limit(lines * grid.width, _limits.CELLS, "cells")
-    at = int(np.searchsorted(ends.lines, _END_LINES, side="right"))
-    if not 0 < at < len(ends.lines) or (sep == "\t" and len(set(map(len, layout.rows))) > 1):
+    if not layout.lines[0] <= _END_LINES < layout.lines[-1]:
         return None
-    middle = _read_middle(data[start:stop], sep, layout, ends)
-    if middle is None or len(middle) != lines - 2 * _END_LINES + 1:
-        return None
-    for position, name in layout.names.items():
-        ends.columns[name] = _insert(ends.columns[name], middle[position], at)
-    ends.lines = _splice(ends.lines, np.arange(len(middle)) + _END_LINES + 1, at)
-    return grid, ends
+    start = _after_lines(data, layout.lines[0] - 1)
+    stop = _before_lines(data, lines + 1 - layout.lines[-1])
+    return _read_runs(io.BytesIO(data[start:stop]), 0, layout, ends)
 
 
-def _middle(data: bytes) -> tuple[int, int]:
-    start, stop = 0, len(data)
-    for _ in range(_END_LINES):
-        start = data.find(b"\n", start) + 1
-        stop = data.rfind(b"\n", 0, stop)
-        if stop < start:
-            return 0, 0
-    return start, stop + 1
+def _after_lines(data: bytes, count: int) -> int:
+    """Return the position that follows the first `count` lines."""
+    position = 0
+    for _ in range(count):
+        position = data.find(b"\n", position) + 1
+    return position
 
 
-def _can_cut(data: bytes, start: int, stop: int) -> bool:
-    """Whether the cuts fall outside quotes, with no comment or padding between them."""
-    if data.count(b'"', 0, start) % 2 or data.count(b'"', stop) % 2 or b"\0" in data:
-        return False
-    return b"#" not in data or data.find(b"\n#", start - 1, stop) < 0
+def _before_lines(data: bytes, count: int) -> int:
+    """Return where the last `count` lines begin; what follows the last line end is a line."""
+    position = len(data)
+    for _ in range(count):
+        position = max(data.rfind(b"\n", 0, position), 0)
+    return position + 1
 
 
-def _read_middle(data: bytes, sep: str, layout: Layout, ends: Parsed) -> pd.DataFrame | None:
-    mark = min(ends.marks, default=".")
-    if len(ends.marks) > 1 or mark == sep or (not ends.marks and sep != "," and b"." in data):
+def _read_runs(source: Path | IO[bytes], skip: int, layout: Layout, ends: Parsed) -> Parsed | None:
+    sep, mark = ends.sep or " ", min(ends.marks, default=".")
+    ragged = len(set(map(len, layout.rows))) > 1
+    if len(ends.marks) > 1 or sep in (" ", mark) or not sep.isascii() or (sep == "\t" and ragged):
         return None
     numeric = [p for p, name in layout.names.items() if isinstance(ends.columns[name], Numbers)]
-    labels = [position for position in layout.names if position not in numeric]
+    gaps = {position: _gaps(layout, position) for position in numeric}
     try:
-        middle = pd.read_csv(
-            io.BytesIO(data),
-            sep=sep,
-            decimal=mark,
-            header=None,
-            dtype={
-                p: np.float64 if p in numeric else str for p in range(max(map(len, layout.rows)))
-            },
-            na_values={position: _gaps(layout, position) for position in numeric},
-            keep_default_na=False,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-        )
-    except ValueError:
+        with warnings.catch_warnings():
+            # The type of each column is checked below.
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame = pd.read_csv(
+                source,
+                sep=sep,
+                decimal=mark,
+                header=None,
+                skiprows=skip,
+                compression=None,
+                na_values={p: gaps.get(p, [""]) for p in range(max(map(len, layout.rows)))},
+                keep_default_na=False,
+                skipinitialspace=True,
+            )
+    except (OSError, ValueError, OverflowError):
         return None
-    unnamed = middle[[position for position in middle.columns if position not in layout.names]]
-    if middle.shape[1] not in map(len, layout.rows) or not set(layout.names) <= set(middle.columns):
+    # A column that is empty at both ends may hold remarks in between.
+    blank = [p for p in numeric if not any(cell_at(row, p) for row in layout.rows)]
+    numeric = [p for p in numeric if p not in blank or p not in frame or frame[p].dtype.kind != "O"]
+    if not _is_as_expected(frame, layout, numeric):
         return None
-    if (unnamed.fillna("") != "").to_numpy().any() or _hides_other_rows(middle, numeric, labels):
+    labels = {p: Labels(frame[p]) for p in layout.names if p not in numeric}
+    numbers = {p: Numbers(frame[p].to_numpy(), typed=True) for p in numeric}
+    if _hides_other_rows(labels, [column.values for column in numbers.values()]):
         return None
-    return middle
+    if not ends.marks and sep != "," and any(_has_points(frame[p]) for p in numeric):
+        return None
+    columns = {name: labels.get(p) or numbers[p] for p, name in layout.names.items()}
+    return Parsed(columns, range(layout.lines[0], layout.lines[0] + len(frame)), ends.marks, sep)
 
 
 def _gaps(layout: Layout, position: int) -> list[str]:
@@ -108,22 +152,41 @@ def _gaps(layout: Layout, position: int) -> list[str]:
     return [*USUAL_GAPS, *(str(cell) for cell in cells if is_gap(cell) and not is_sign(cell))]
 
 
-def _hides_other_rows(middle: pd.DataFrame, numeric: list[int], labels: list[int]) -> bool:
-    """Whether rows with gaps could be empty lines, notes or subtotals."""
-    gaps = [np.isnan(middle[position].to_numpy()) for position in numeric]
-    if not gaps or np.logical_and.reduce(gaps).any():
+def _is_as_expected(frame: pd.DataFrame, layout: Layout, numeric: list[int]) -> bool:
+    """Whether every column is of the kind that the ends of the file showed."""
+    if not set(layout.names) <= set(frame.columns):
+        return False
+    for position, column in frame.items():
+        if position not in layout.names:
+            fits = column.isna().all()
+        elif position in numeric:
+            fits = column.dtype.kind in "if"
+        else:
+            fits = pd.api.types.infer_dtype(column) in ("string", "boolean")
+        if not fits:
+            return False
+    return True
+
+
+def _has_points(column: pd.Series) -> bool:
+    """Whether a column may hold 1.234, which only the cell-by-cell path can judge."""
+    return column.dtype.kind == "f" and (not column.hasnans or bool((column % 1 > 0).any()))
+
+
+def _hides_other_rows(labels: dict[int, Labels], numbers: list[Array]) -> bool:
+    """Whether some rows could be notes, comments or subtotals, or lie inside a stray quote."""
+    for position, column in labels.items():
+        texts = pd.Series(column.levels) if column.levels else column.texts
+        if pd.api.types.infer_dtype(texts) != "string":
+            continue
+        if texts.str.contains("\n", regex=False, na=False).any():
+            return True
+        if position == 0 and texts.str.startswith("#", na=False).any():
+            return True
+    gaps = [np.isnan(values) for values in numbers if values.dtype.kind == "f"]
+    if len(gaps) == len(numbers) and np.all(gaps, axis=0).any():
         return True
-    partial = np.logical_or.reduce(gaps)
-    texts = (str(text) for position in labels for text in middle[position][partial].unique())
-    return any(TOTAL_PHRASE.fullmatch(text) for text in texts)
-
-
-def _insert(ends: Numbers | pd.Series, middle: pd.Series, at: int) -> Numbers | pd.Series:
-    if isinstance(ends, pd.Series):
-        return pd.concat([ends.iloc[:at], middle, ends.iloc[at:]], ignore_index=True)
-    strays = {row + len(middle) * (row >= at): word for row, word in ends.strays.items()}
-    return Numbers(_splice(ends.values, middle.to_numpy(), at), strays, ends.pointed)
-
-
-def _splice(ends: Array, middle: Array, at: int) -> Array:
-    return np.concatenate([ends[:at], middle, ends[at:]])
+    partial = np.flatnonzero(np.any(gaps, axis=0))
+    found = (text for c in labels.values() for text in c.levels or c.texts.iloc[partial].unique())
+    totals = [text for text in found if TOTAL_PHRASE.fullmatch(str(text))]
+    return bool(totals) and any(c.texts.iloc[partial].isin(totals).any() for c in labels.values())

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -13,7 +13,7 @@ import pandas as pd
 
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
-from rsmstats.data._cells import Cell, Number, quote, show, stored, tidy
+from rsmstats.data._cells import Cell, Number, plain, quote, show, stored, tidy
 from rsmstats.data._notes import Notes
 from rsmstats.data._numbers import Column, choose_mark, convert
 from rsmstats.errors import RSMError
@@ -196,9 +196,7 @@ def label_column(frame: pd.DataFrame, name: str) -> pd.Categorical:
     texts = [str(v) if isinstance(v, int) else show(c) for v, c in zip(values, cells, strict=True)]
     notes = Notes()
     spellings = [v if isinstance(v, str) else text for v, text in zip(values, texts, strict=True)]
-    labels = merge_labels(
-        name, spellings, np.bincount(codes + 1, minlength=len(values) + 1)[1:], notes
-    )
+    labels = merge_labels(name, spellings, lambda: np.bincount(codes[codes >= 0]), notes)
     levels = [label for label in dict.fromkeys(labels) if label]
     if not isinstance(series.dtype, pd.CategoricalDtype):
         levels.sort(key=_label_order)
@@ -217,17 +215,22 @@ def _label_order(label: str) -> tuple[int, float, str]:
     return (1, 0.0, label.casefold()) if math.isnan(value) else (0, value, label)
 
 
-def merge_labels(name: str, spellings: list[str], counts: Array, notes: Notes) -> list[str]:
-    """Replace labels that differ only by case or spaces with their commonest spelling."""
+def merge_labels(
+    name: str, spellings: list[str], count: Callable[[], Array], notes: Notes
+) -> list[str]:
+    """Give labels that differ only by case, spaces or a full stop their commonest spelling.
+
+    `count` returns how often each spelling occurs, and is called only if some must be merged.
+    """
     groups: dict[str, list[int]] = {}
     for index, spelling in enumerate(spellings):
         groups.setdefault(_label_key(spelling), []).append(index)
-    labels = [""] * len(spellings)
-    for key, members in groups.items():
-        if not key:
-            continue
+    labels = [tidy(spelling) for spelling in spellings]
+    alike = [members for key, members in groups.items() if key and len(members) > 1]
+    counts = count() if alike else np.empty(0)
+    for members in alike:
         # Ties go by the text itself, so that the order of the rows does not matter.
-        label = min((-counts[index], tidy(spellings[index])) for index in members)[1]
+        label = min((-counts[index], labels[index]) for index in members)[1]
         for index in members:
             labels[index] = label
         variants = sorted({spellings[index] for index in members})
@@ -238,4 +241,5 @@ def merge_labels(name: str, spellings: list[str], counts: Array, notes: Notes) -
 
 def _label_key(label: str) -> str:
     # A space between digits stays, since "1 12" and "11 2" are different labels.
-    return _SPACE.sub("", tidy(label).casefold())
+    key = _SPACE.sub("", plain(tidy(label)).casefold())
+    return key.removesuffix(".") or key

@@ -14,6 +14,7 @@ from rsmstats.data._notes import Notes, option
 from rsmstats.errors import RSMError
 
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n"])"?[ \t,;]*(?=[\r\n])', re.IGNORECASE)
+_SEPARATORS = "\t;|,"
 _SAMPLE_BYTES = 200_000
 _SAMPLE_LINES = 200
 _REMEDY = f"Correct the file, or name its separator, as in {option('sep', ';')}."
@@ -41,35 +42,45 @@ def _sample(data: bytes) -> list[str]:
 
 
 def _sniff(lines: list[str]) -> str:
-    """Choose the separator that sets most numbers free, and so is not a mark inside them."""
-    splits = {sep: [_split_line(line, sep) for line in lines] for sep in "\t;|,"}
-    counts = {sep: _count_numbers(rows) for sep, rows in splits.items()}
-    reach = {sep: sum(len(row) > 1 for row in rows) for sep, rows in splits.items()}
-    # Commas also occur inside numbers and prose, so another separator on every line wins.
-    everywhere = [sep for sep in "\t;|" if reach[sep] == len(lines) > 0]
-    best = max(everywhere or splits, key=lambda sep: (counts[sep], reach[sep]))
-    rows = splits[best]
-    if reach[best] and len({len(row) for row in rows}) == 1:
-        return best
-    words = [line.split() for line in lines]
-    if best != "," and counts[best] and reach[best] > len(lines) / 4:
-        return best
-    spaced = _count_numbers(words)
-    clearer = spaced * sum(map(len, rows)) > counts[best] * sum(map(len, words))
-    if not reach[best]:
-        return " " if spaced > len(lines) / 2 else ","
-    return " " if clearer and spaced > 1.5 * counts[best] else best
+    """Choose the separator that splits every line alike, or else the one that most numbers need."""
+    for sep in _SEPARATORS:
+        widths = {len(_split_line(line, sep)) for line in lines}
+        if len(widths) == 1 and widths != {1}:
+            return sep
+    votes = dict.fromkeys(",\t;| ", 0.0)
+    for line in lines:
+        sep, weight = _vote(line)
+        votes[sep] += weight
+    return max(votes, key=votes.__getitem__)
+
+
+def _vote(line: str) -> tuple[str, float]:
+    """Return the separator of one line, and the weight of its evidence.
+
+    Commas come last, because they also occur inside numbers.
+    """
+    for sep in "\t;| ,":
+        cells = _split_line(line.strip() if sep == " " else line, sep)
+        numbers = [cell for cell in cells[:50] if is_number(tidy(cell))]
+        if len(cells) < 2 or not numbers:
+            continue
+        if sep != " ":
+            return sep, len(numbers)
+        explains_commas = all(cell in numbers for cell in cells[:50] if "," in cell)
+        if explains_commas and (len(numbers) > 1 or "," not in line or "  " in line):
+            # Prose has spaces too.
+            return sep, len(numbers) ** 2 / len(cells)
+    return next((sep for sep in _SEPARATORS if sep in line), ","), 0.01
 
 
 def _split_line(line: str, sep: str) -> list[str]:
+    """Split a line, unless `sep` is only the padding after another separator."""
+    if sep in " \t" and re.search(rf"[,;|]{sep}+[-+\d]|\d{sep}+[,;|]", line):
+        return [line]
     try:
         return next(csv.reader([line], delimiter=sep, skipinitialspace=True), [])
     except csv.Error:
         return [line]
-
-
-def _count_numbers(rows: list[list[str]]) -> int:
-    return sum(is_number(tidy(cell)) for row in rows if len(row) > 1 for cell in row[:50])
 
 
 def count_lines(data: bytes) -> int:

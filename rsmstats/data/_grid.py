@@ -35,7 +35,7 @@ class Grid:
 
     def place(self, *lines: int) -> str:
         """Name lines of a file, or rows of a sheet."""
-        return places("line" if self.sep else "sheet row", list(lines))
+        return places(self.sep, lines)
 
     def describe(self, indices: list[int]) -> str:
         """Name rows by their place, with the start of the first."""

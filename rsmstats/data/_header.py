@@ -1,15 +1,18 @@
 """Finding the row of column names, and making the names usable."""
 
+import re
 from collections import Counter
 
 from rsmstats._base._checks import join_names
 from rsmstats.data._cells import is_number, is_word, show
 from rsmstats.data._grid import Grid, Row, cell_at, first_cell
 from rsmstats.data._notes import Notes, option
-from rsmstats.data._shape import Shape, is_units
+from rsmstats.data._shape import Shape, is_rule, is_units
 from rsmstats.errors import RSMError
 
 _SEARCHED_ROWS = 2000
+# Minitab puts these above the names.
+_WORKSHEET_LABEL = re.compile(r"C\d+(?:-[TD])?")
 
 
 def find_header(grid: Grid, shape: Shape) -> int:
@@ -23,10 +26,10 @@ def find_header(grid: Grid, shape: Shape) -> int:
             if best is not None:
                 return best
             below_runs = True
-        elif _could_be_names(row, shape, below_runs):
-            adjacent = best is not None and grid.lines[best] + 1 not in grid.empty_lines[:100]
-            if best is None or _replaces(row, rows[best], shape, adjacent):
-                best = index
+        elif _could_be_names(row, shape, below_runs) and (
+            best is None or _replaces(row, rows[best], shape, _adjoin(grid, shape, best, index))
+        ):
+            best = index
     if best is not None and not below_runs:
         return best
     raise RSMError(
@@ -37,8 +40,15 @@ def find_header(grid: Grid, shape: Shape) -> int:
     )
 
 
+def _adjoin(grid: Grid, shape: Shape, upper: int, lower: int) -> bool:
+    """Whether two rows belong to one heading, with no empty line or numbers between them."""
+    if lower - upper > 3 or any(map(shape.numbers, grid.rows[upper + 1 : lower])):
+        return False
+    return not any(grid.lines[upper] < line < grid.lines[lower] for line in grid.empty_lines[:100])
+
+
 def _could_be_names(row: Row, shape: Shape, below_runs: bool) -> bool:
-    if not shape.strays(row) or not shape.is_wide(row):
+    if not shape.strays(row) or not shape.is_wide(row) or is_rule(row):
         return False
     return not below_runs if shape.numbers(row) else not shape.has_label(row)
 
@@ -49,7 +59,7 @@ def _replaces(row: Row, earlier: Row, shape: Shape, adjacent: bool) -> bool:
     if any(map(is_number, row)) and not is_units(row):
         # Names may be numbers, as for replicates, but then only a caption can come before them.
         return words > before or (_is_caption(earlier, shape) and not _is_caption(row, shape))
-    if adjacent and is_units(row) and not _is_caption(earlier, shape):
+    if adjacent and not _is_caption(earlier, shape) and (is_units(row) or _is_terse(earlier)):
         return False
     if _repeats(row) and not _repeats(earlier) and words <= before:
         return False
@@ -61,6 +71,13 @@ def _is_caption(row: Row, shape: Shape) -> bool:
     """Whether a row leaves columns unnamed (but for a first, of row labels), or is a comment."""
     first = show(first_cell(row))
     return any(not cell_at(row, p) for p in shape.core[1:]) or first.endswith(":")
+
+
+def _is_terse(row: Row) -> bool:
+    """Whether a row is several single words, as names are and titles are not."""
+    cells = [show(cell) for cell in row if cell]
+    own = [cell for cell in cells if " " not in cell and not _WORKSHEET_LABEL.fullmatch(cell)]
+    return len(set(own)) == len(cells) > 2 and all(map(is_word, cells))
 
 
 def _repeats(row: Row) -> bool:
@@ -98,6 +115,6 @@ def make_unique(names: dict[int, str], notes: Notes) -> dict[int, str]:
         group.append(new)
         result[position] = new
     for name, group in renamed.items():
-        subject = f"the columns called {name!r}" if name else "what had no column name"
-        notes.add(f"Named {subject} {join_names(group)}.")
+        subject = f"the columns called {name!r}" if name else "columns that had no name"
+        notes.add(f"Renamed {subject} as {join_names(group)}.")
     return result

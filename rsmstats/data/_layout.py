@@ -2,18 +2,16 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 from rsmstats.data._aligned import is_row_names
 from rsmstats.data._cells import is_gap, is_number, is_word, show
 from rsmstats.data._grid import Grid, Row, cell_at
 from rsmstats.data._header import find_header, make_unique, read_names
 from rsmstats.data._notes import Notes, option
-from rsmstats.data._shape import Shape, is_units
+from rsmstats.data._options import Options
+from rsmstats.data._shape import Shape, is_rule, is_units
 from rsmstats.data._words import SPREAD, TOTAL, TOTAL_PHRASE
 from rsmstats.errors import RSMError
-
-Header: TypeAlias = int | Literal["none"] | None
 
 _UNITS, _NOTE, _REPEAT, _SUMMARY = "units", "text", "repeated names", "totals or averages"
 KEEP_ALL = f"to keep every row, use {option('footer', 0)}"
@@ -28,23 +26,24 @@ class Layout:
     lines: list[int]
 
 
-def find_layout(grid: Grid, header: Header, footer: int | None, notes: Notes) -> Layout:
+def find_layout(grid: Grid, options: Options, notes: Notes) -> Layout:
     """Find the table in a grid, noting each row that is left out."""
     if not grid.rows:
         raise RSMError("The file is empty." if grid.sep else "The sheet is empty.")
-    stop = max(len(grid.rows) - (footer or 0), 0)
-    top = _given_header(grid, header)
+    stop = max(len(grid.rows) - (options.footer or 0), 0)
+    top = _given_header(grid, options)
     shape = Shape(grid.rows[0 if top is None else top + 1 : stop])
     if top is None:
         top = find_header(grid, shape)
-        shape = Shape(grid.rows[top + 1 : stop])
-    if top > 0 and header is None:
+        if top > 0 or any(map(is_number, grid.rows[top])):
+            shape = Shape(grid.rows[top + 1 : stop])
+    if top > 0 and options.header is None:
         notes.add(
             f"Took the column names from {grid.place(grid.lines[top])} and skipped "
             f"{grid.describe(list(range(top)))} above them."
         )
     names = read_names(grid, top, shape) if top >= 0 else [""] * grid.width
-    kept = _keep_runs(grid, shape, top, stop, footer is None, notes)
+    kept = _keep_runs(grid, shape, top, stop, options.footer is None, notes)
     if not kept:
         raise RSMError("The table has no runs below its column names.")
     if grid.sep and top >= 0:
@@ -56,7 +55,9 @@ def find_layout(grid: Grid, header: Header, footer: int | None, notes: Notes) ->
     return Layout(make_unique(used, Notes() if top < 0 else notes), rows, lines)
 
 
-def _given_header(grid: Grid, header: Header) -> int | None:
+def _given_header(grid: Grid, options: Options) -> int | None:
+    """Return the index of the names if the caller gave it, with -1 for no names."""
+    header = options.header
     if header is None or header == "none":
         return None if header is None else -1
     if header not in grid.lines:
@@ -102,15 +103,19 @@ def _kind(row: Row, shape: Shape, header: list[str], is_first: bool) -> str | No
     cells = [show(cell) for cell in row if cell]
     if [cell.casefold() for cell in cells] == header:
         return _REPEAT
-    if all(len(cell) > 2 and not cell.strip("-=:+_ ") for cell in cells):
+    if is_rule(row):
         return _NOTE
     strays, numbers = shape.strays(row), shape.numbers(row)
-    if is_units(row) and not shape.has_label(row) and (strays or (is_first and not numbers)):
-        return _UNITS if is_first or not numbers else None
+    # Unless its words are all units, a row with a run's label or numbers is a run.
+    plausible = is_units([*strays]) or not (numbers or shape.has_label(row))
+    if is_units(row) and plausible and (is_first or (strays and not numbers)):
+        return _UNITS
     if numbers and _is_labelled_total(row, shape):
         return _SUMMARY
     if not numbers and not shape.has_label(row):
-        return _NOTE if strays or (shape.numeric and len(cells) == 1 and " " in cells[0]) else None
+        return (
+            _NOTE if strays or (shape.numeric and len(cells) == 1 and is_word(cells[0])) else None
+        )
     caption = strays[:1] == cells[:1] and (cells[0].endswith(":") or not shape.is_wide(row))
     return _NOTE if caption else None
 
@@ -140,20 +145,25 @@ def _footer_start(grid: Grid, shape: Shape, top: int, stop: int) -> int:
     start = stop
     for index in range(stop - 1, top + 1, -1):
         row = grid.rows[index]
-        position, first = next((p, cell) for p, cell in enumerate(row) if cell)
-        word, numbers = _statistic(row), shape.numbers(row)
-        captioned = is_word(first) and position not in shape.labels.keys() & shape.core
-        labelled = word == first and shape.labels.get(position, Counter())[word] <= 1
-        if numbers and not (captioned or labelled or _is_labelled_total(row, shape)):
-            break
+        position, first = next((p, show(cell)) for p, cell in enumerate(row) if cell)
+        statistic = _statistic(row) == first
         set_apart = grid.lines[index] - 1 in grid.empty_lines[-100:]
-        if captioned:
-            certain = word == first or (set_apart and (not numbers or start < stop or len(row) < 3))
+        if shape.numbers(row) and _is_labelled_total(row, shape):
+            certain = True
+        elif is_word(first) and position not in shape.labels.keys() & shape.core:
+            # A word stands where runs have a number or nothing.
+            caption = not shape.numbers(row) or start < stop or sum(map(bool, row)) < 3
+            certain = statistic or (set_apart and caption)
+        elif statistic and shape.labels.get(position, Counter())[first] <= 1:
+            # Among the labels of runs, "N", "max" and "Media A" need more than their spelling.
+            telling = TOTAL.fullmatch(first) or (SPREAD.fullmatch(first) and len(first) > 3)
+            context = set_apart or _follows_statistic(grid, index)
+            certain = bool(telling or first == "SD" or (context and SPREAD.fullmatch(first)))
+        elif shape.numbers(row):
+            break
         else:
-            spread = labelled and len(word) > 1 and (set_apart or _follows_statistic(grid, index))
-            certain = (labelled and bool(TOTAL.fullmatch(word))) or spread
-        if certain or (numbers and _is_labelled_total(row, shape)):
-            start = index
+            certain = False
+        start = index if certain else start
     return start
 
 

@@ -1,7 +1,7 @@
 """A record of what was skipped or reinterpreted, to be reported once."""
 
 import re
-from copy import deepcopy
+from collections.abc import Sequence
 
 from rsmstats._base._checks import join_names, join_words, warn
 from rsmstats.errors import DataWarning
@@ -23,9 +23,9 @@ class Notes:
         if column not in columns:
             columns.append(column)
 
-    def copy(self) -> "Notes":
-        """Return a record that can be added to and then abandoned."""
-        return deepcopy(self)
+    def extend(self, other: "Notes") -> None:
+        """Take over the record of an attempt that succeeded."""
+        self._columns.update(other._columns)
 
     def sentences(self) -> tuple[str, ...]:
         """Return everything recorded."""
@@ -40,9 +40,10 @@ class Notes:
             warn(" ".join(self.sentences()), DataWarning)
 
 
-def places(word: str, numbers: list[int]) -> str:
-    """Name places in a file: ``line 3``, ``rows 1 and 2``."""
-    return f"{word}{'s' * (len(numbers) > 1)} {join_words(map(str, numbers), most=6)}"
+def places(sep: str | None, lines: Sequence[int]) -> str:
+    """Name lines of a text file, or rows of a sheet, which has no separator."""
+    word = "line" if sep else "sheet row"
+    return f"{word}{'s' * (len(lines) > 1)} {join_words(map(str, lines), most=6)}"
 
 
 def option(name: str, value: object) -> str:

@@ -90,3 +90,8 @@ def is_units(row: Row) -> bool:
         return False
     telling = any(len(cell) > 1 or not cell.isalpha() for cell in known)
     return bool(known) and (len(known) == len(cells) or (telling and 3 * len(known) >= len(cells)))
+
+
+def is_rule(row: Row) -> bool:
+    """Whether a row is a line drawn with dashes or the like."""
+    return all(len(text := show(cell)) > 2 and not text.strip("-=:+_ ") for cell in row if cell)

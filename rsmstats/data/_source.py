@@ -6,9 +6,11 @@ import locale
 import os
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+from rsmstats._base._extras import require
 from rsmstats.data import _limits
 from rsmstats.data._cells import quote
 from rsmstats.data._notes import Notes, option
@@ -34,6 +36,8 @@ _OTHER_FORMATS = {
 _MARKUP = re.compile(rb'\s*(?:<(?:\?xml|!doctype|html|table)|[\[{]\s*[{\[]|\{\s*")', re.IGNORECASE)
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_WINDOWS_PAGE = re.compile(r"cp(125\d|874|932|949|950)|shift_jis.*|gb.*|euc_kr|big5.*")
+_DETECTED_BYTES = 100_000
 _CHUNK = 1 << 24
 
 
@@ -135,8 +139,9 @@ def _guess(data: bytes, notes: Notes) -> bytes:
     text = data.decode(errors="surrogateescape")
     undecoded = len(text) - len(text.encode(errors="ignore").decode())
     mostly_utf8 = len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * undecoded
-    page = locale.getencoding() if sys.platform == "win32" and not mostly_utf8 else "cp1252"
-    if not mostly_utf8:
+    detected = None if mostly_utf8 and undecoded < 3 else _detect_page(data)
+    page = detected or ("cp1252" if mostly_utf8 else _local_page())
+    if detected or not mostly_utf8:
         text = data.decode(page, errors="surrogateescape")
     # Bytes that the page leaves undefined stay distinct, so that no two labels become one.
     text = _UNDECODED.sub(lambda match: _western(ord(match[0]) - 0xDC00), text)
@@ -149,6 +154,32 @@ def _guess(data: bytes, notes: Notes) -> bytes:
         f"if that looks wrong, name the code page, as in {option('encoding', 'cp1251')}."
     )
     return text.encode()
+
+
+def _local_page() -> str:
+    return locale.getencoding() if sys.platform == "win32" else "cp1252"
+
+
+def _detect_page(data: bytes) -> str | None:
+    """Ask chardet, if it is installed, about words that are in no Latin alphabet.
+
+    It is not asked about other text, since it misreads the lone degree or micro sign that is all
+    many tables have.
+    """
+    words = re.findall(rb'[^,;\t\r\n"]*', data[:_DETECTED_BYTES])
+    sample = b",".join(dict.fromkeys(word for word in words if not word.isascii()))
+    if not re.search(rb"[\x80-\xff]{3}", sample):
+        return None
+    try:
+        guesses = require("chardet").detect_all(sample, ignore_threshold=True)
+    except ImportError:
+        return None
+    for guess in guesses:
+        with suppress(LookupError, UnicodeError):
+            page = codecs.lookup(guess["encoding"] or "").name
+            if _WINDOWS_PAGE.fullmatch(page) and sample.decode(page):
+                return page
+    return None
 
 
 def _western(byte: int) -> str:

@@ -1,23 +1,25 @@
 """Turning the runs of a grid into a DataFrame."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.data._cells import is_word, quote, show, tidy
+from rsmstats.data._cells import quote, show, tidy
 from rsmstats.data._columns import merge_labels
 from rsmstats.data._grid import Grid, cell_at
 from rsmstats.data._layout import KEEP_ALL, Layout
-from rsmstats.data._notes import Notes, option
+from rsmstats.data._notes import Notes, option, places
 from rsmstats.data._numbers import Column, choose_mark, convert
-from rsmstats.data._totals import count_summary_rows
-from rsmstats.data._words import GAPS, TOTAL_PHRASE
+from rsmstats.data._totals import count_summary_rows, is_subtotal
+from rsmstats.data._words import GAPS, TOTAL, TOTAL_PHRASE
 
 _REMEDY = f"Say which it is with {option('decimal', '.')} or {option('decimal', ',')}."
 _LARGEST_EXACT = 2**53
-# A column with more distinct texts than this holds identifiers or remarks, not levels.
 _MOST_LEVELS = 1000
 
 
@@ -27,17 +29,36 @@ class Numbers:
 
     values: Array
     strays: dict[int, str] = field(default_factory=dict)
-    # Whether whole numbers were written like 80.0, so that the column is not one of integers.
-    pointed: bool = False
+    # False leaves it to the values whether the column is one of integers.
+    typed: bool = False
+
+
+@dataclass
+class Labels:
+    """A column of text, with NaN for empty cells."""
+
+    texts: pd.Series
+
+    @cached_property
+    def levels(self) -> list[str]:
+        """The distinct texts, or none if they are so many as to be identifiers or remarks."""
+        if self.texts.dtype == bool or self.texts.iloc[: 2 * _MOST_LEVELS].nunique() > _MOST_LEVELS:
+            return []
+        return [text for text in self.texts.unique().tolist() if isinstance(text, str)]
 
 
 @dataclass
 class Parsed:
-    """Columns of numbers or of raw text, the line of each row, and the proved decimal marks."""
+    """Columns, the line of each row, the proved decimal marks and the field separator."""
 
-    columns: dict[str, Numbers | pd.Series]
-    lines: Array
+    columns: dict[str, Numbers | Labels]
+    lines: Sequence[int]
     marks: set[str]
+    sep: str | None
+
+    def place(self, *rows: int) -> str:
+        """Name rows by where they are in the file."""
+        return places(self.sep, [self.lines[row] for row in rows])
 
 
 def parse_columns(grid: Grid, layout: Layout, decimal: str | None, notes: Notes) -> Parsed:
@@ -46,102 +67,128 @@ def parse_columns(grid: Grid, layout: Layout, decimal: str | None, notes: Notes)
         Column(name, (cell_at(row, position) for row in layout.rows))
         for position, name in layout.names.items()
     ]
-    numeric = [column for column in columns if column.is_numeric and not _is_identifier(column)]
+    numeric = [column for column in columns if column.is_numeric]
     marks = {decimal} if decimal else {mark for column in numeric for mark in column.marks}
-
-    def place(row: int) -> str:
-        return grid.place(layout.lines[row])
-
-    parsed: dict[str, Numbers | pd.Series] = {}
+    parsed = Parsed({}, layout.lines, marks, grid.sep)
     for column in columns:
-        if column not in numeric:
-            texts = np.array([show(cell) for cell in column.cells], dtype=object)
-            parsed[column.name] = pd.Series(texts[column.codes])
+        long = _long_integers(column)
+        if long is not None and long.dtype == np.int64:
+            parsed.columns[column.name] = Numbers(long[column.codes], typed=True)
             continue
-        mark = decimal or choose_mark(column, place, _REMEDY, elsewhere=marks, sep=grid.sep)
+        if long is not None or not column.is_numeric:
+            texts = np.array([show(cell) or np.nan for cell in column.cells], dtype=object)
+            parsed.columns[column.name] = Labels(pd.Series(texts[column.codes]))
+            continue
+        mark = decimal or choose_mark(column, parsed.place, _REMEDY, elsewhere=marks, sep=grid.sep)
         values, stray = convert(column, mark, notes, strict=decimal is not None)
         rows = np.flatnonzero(stray[column.codes]).tolist()
         strays = {row: show(column.cells[column.codes[row]]) for row in rows}
         pointed = any(isinstance(c, str) and c.endswith(mark + "0") for c in column.cells)
-        parsed[column.name] = Numbers(values[column.codes], strays, pointed)
-    return Parsed(parsed, np.array(layout.lines), marks)
+        parsed.columns[column.name] = Numbers(values[column.codes], strays, typed=pointed)
+    return parsed
 
 
-def _is_identifier(column: Column) -> bool:
-    """Whether a column holds digit strings too long for a float to tell apart, like lot numbers."""
-    texts = [show(cell) for cell in column.cells[:_MOST_LEVELS] if cell]
-    long = [text for text in texts if 15 < len(text) < 40 and text.isdecimal()]
-    return len(long) == len(texts) and any(int(text) != float(text) for text in long)
+def _long_integers(column: Column) -> Array | None:
+    """Return the distinct cells if they are integers that floats would blur, like lot numbers."""
+    texts = [cell for cell in column.cells if isinstance(cell, str) and 15 < len(cell) < 40]
+    if len(texts) < len(column.cells) or not all(map(str.isdecimal, texts)):
+        return None
+    integers = [int(text) for text in texts]
+    return np.array(integers) if any(value != float(value) for value in integers) else None
 
 
-def build_frame(grid: Grid, parsed: Parsed, find_totals: bool, notes: Notes) -> pd.DataFrame:
-    """Drop unlabelled totals, and give each column its final type."""
-    size = len(parsed.lines) - (_count_totals(grid, parsed, notes) if find_totals else 0)
+def build_frame(parsed: Parsed, find_totals: bool, notes: Notes) -> pd.DataFrame:
+    """Drop the totals that only arithmetic reveals, and give each column its final type."""
+    totals = _find_totals(parsed, notes) if find_totals else []
+    kept = np.delete(np.arange(len(parsed.lines)), totals) if totals else slice(None)
     columns = {}
     for name, column in parsed.columns.items():
-        if isinstance(column, pd.Series):
-            columns[name] = _finish_labels(name, column.iloc[:size], notes)
+        if isinstance(column, Labels):
+            labels = Labels(column.texts.iloc[kept].reset_index(drop=True)) if totals else column
+            columns[name] = _finish_labels(name, labels, notes)
             continue
-        strays = {row: word for row, word in column.strays.items() if row < size}
-        values = column.values[:size]
-        if strays:
+        values = column.values
+        if strays := {row: word for row, word in column.strays.items() if row not in totals}:
             row, word = next(iter(strays.items()))
+            others = f" (nor were {len(strays) - 1} more)" * (len(strays) > 1)
             notes.add(
-                f"Column {name!r} has {quote(word)} on {grid.place(parsed.lines[row])}, which was "
-                f"not read as a number{f' (nor were {len(strays) - 1} more)' * (len(strays) > 1)}."
+                f"Column {name!r} has {quote(word)} on {parsed.place(row)}, which was not read as "
+                f"a number{others}."
             )
             values = values.astype(object)
             values[list(strays)] = list(strays.values())
-        elif not column.pointed and _is_whole(values[:100]) and _is_whole(values):
+        values = values[kept]
+        if not strays and not column.typed and _is_whole(values):
             values = values.astype(np.int64)
-        columns[name] = pd.Series(values, copy=False)
+        columns[name] = pd.Series(_writable(values), copy=False)
     return pd.DataFrame(columns, copy=False)
+
+
+def _writable(values: Array) -> Array:
+    """Undo pandas's read-only view of an array that nothing else holds, to save a copy."""
+    with suppress(ValueError):
+        values.flags.writeable = True
+    return values if values.flags.writeable else values.copy()
 
 
 def _is_whole(values: Array) -> bool:
     return bool(np.all(np.rint(values) == values) and np.abs(values).max() <= _LARGEST_EXACT)
 
 
-def _count_totals(grid: Grid, parsed: Parsed, notes: Notes) -> int:
-    last = range(len(parsed.lines))[-3:]
-    flagged = np.zeros(len(last), dtype=bool)
-    for column in parsed.columns.values():
-        if isinstance(column, Numbers):
-            flagged |= [row in column.strays and is_word(column.strays[row]) for row in last]
-        else:
-            # A remark such as "average run" may sit on a centre point, so the cell must be new.
-            flagged |= [
-                bool(TOTAL_PHRASE.fullmatch(str(text))) and (column == text).sum() == 1
-                for text in column.iloc[-3:]
-            ]
+def _find_totals(parsed: Parsed, notes: Notes) -> list[int]:
     numeric = [column.values for column in parsed.columns.values() if isinstance(column, Numbers)]
+    labels = [column for column in parsed.columns.values() if isinstance(column, Labels)]
+    size = len(parsed.lines)
+    first = next(iter(parsed.columns.values()))
+    flagged = [
+        (isinstance(first, Numbers) and row in first.strays)
+        or any(_stands_out(column.texts, row) for column in labels)
+        for row in range(size)[-3:]
+    ]
     count, doubtful = count_summary_rows(numeric, flagged)
-    if count:
+    subtotals = [row for column in labels for row in _subtotals(column, numeric)]
+    totals = sorted({*range(size - count, size), *subtotals})
+    if totals:
         notes.add(
-            f"Skipped {grid.place(*parsed.lines[-count:])}, where the values are the totals or "
-            f"averages of the rows above; {KEEP_ALL}."
+            f"Skipped {parsed.place(*totals)}, where the values are the totals or averages of the "
+            f"rows above; {KEEP_ALL}."
         )
     elif doubtful:
         notes.add(
-            f"Kept {grid.place(parsed.lines[-1])} as a run, although it matches the totals or "
-            f"averages of the rows above; if it is not a run, use {option('footer', 1)}."
+            f"Kept {parsed.place(-1)} as a run, although it matches the totals or averages of the "
+            f"rows above; if it is not a run, use {option('footer', 1)}."
         )
-    return count
+    return totals
 
 
-def _finish_labels(name: str, texts: pd.Series, notes: Notes) -> pd.Series:
-    if texts.iloc[: 2 * _MOST_LEVELS].nunique() > _MOST_LEVELS:
-        stripped = texts.str.strip()
-        return stripped.mask(stripped.isin(["", "NA"]))
-    codes, found = pd.factorize(texts.fillna(""))
+def _stands_out(texts: pd.Series, row: int) -> bool:
+    """Whether a row alone lacks a label, or alone has one like "Total"."""
+    text = texts.iloc[row]
+    if pd.isna(text):
+        return bool(texts.isna().sum() == 1)
+    return bool(TOTAL.fullmatch(str(text)) and (texts == text).sum() == 1)
+
+
+def _subtotals(labels: Labels, numeric: list[Array]) -> list[int]:
+    """Return the rows labelled like "Subtotal", if each summarises the rows since the last."""
+    words = [text for text in labels.levels if TOTAL_PHRASE.fullmatch(text)]
+    rows = np.flatnonzero(labels.texts.isin(words)).tolist() if words else []
+    starts = [0, *(row + 1 for row in rows)]
+    agree = all(is_subtotal(numeric, *pair) for pair in zip(starts, rows, strict=False))
+    return rows if agree and len(rows) > 1 else []
+
+
+def _finish_labels(name: str, labels: Labels, notes: Notes) -> pd.Series:
+    texts, found = labels.texts, labels.levels
     spellings = [tidy(text) for text in found]
     for index, text in enumerate(spellings):
         # Na and Nan are sodium and a name, not ways to write a gap.
         if text and text.lower() in GAPS and text not in ("Na", "Nan"):
             notes.add_for(name, f"Read {quote(text)} as missing")
             spellings[index] = ""
-    if {text.lower() for text in spellings} == {"true", "false"}:
-        return pd.Series(np.array([text.lower() == "true" for text in spellings])[codes])
-    labels = merge_labels(name, spellings, np.bincount(codes), notes)
-    levels = pd.Series([label or np.nan for label in labels])
-    return pd.Series(levels.array.take(codes), dtype=levels.dtype)
+    if {text.lower() for text in spellings} == {"true", "false"} and not texts.hasnans:
+        return texts.str.strip().str.lower() == "true"
+    merged = merge_labels(name, spellings, lambda: texts.value_counts()[found].to_numpy(), notes)
+    if merged == found:
+        return texts
+    return texts.map({text: label or np.nan for text, label in zip(found, merged, strict=True)})

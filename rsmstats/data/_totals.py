@@ -15,7 +15,7 @@ _FEWEST_RUNS = 4
 _SAMPLE = 1000
 
 
-def count_summary_rows(columns: Sequence[Array], flagged: Array) -> tuple[int, bool]:
+def count_summary_rows(columns: Sequence[Array], flagged: Sequence[bool]) -> tuple[int, bool]:
     """Return how many last rows summarise those above, and whether the last one merely might.
 
     `columns` holds the numeric columns, with NaN for anything else. `flagged` marks, for the
@@ -29,7 +29,7 @@ def count_summary_rows(columns: Sequence[Array], flagged: Array) -> tuple[int, b
         verdicts = []
         for back in range(count, 0, -1):
             pairs = [(column[: size - count], column[-back]) for column in columns]
-            verdicts.append(_judge(pairs, bool(flagged[-back]), spread=back < count))
+            verdicts.append(_judge(pairs, flagged[-back], spread=back < count))
             if not verdicts[-1]:
                 break
         if verdicts[0] == "certain" and all(verdicts):
@@ -40,12 +40,14 @@ def count_summary_rows(columns: Sequence[Array], flagged: Array) -> tuple[int, b
 
 def _judge(pairs: list[tuple[Array, float]], flagged: bool, spread: bool) -> str:
     """Return "certain", "possible" or "" for one row, given as each column's runs and value."""
-    evidence: list[int] = []
+    evidence: list[float] = []
+    if not spread and not all(_may_agree(runs, value) for runs, value in reversed(pairs)):
+        return ""
     lacks_setting = False
     for runs, value in pairs:
         if np.isnan(value):
             lacks_setting |= not evidence and not np.isnan(runs[:_SAMPLE]).any()
-        elif (weight := _agreement(runs[np.isfinite(runs)], float(value), spread)) is None:
+        elif (weight := _agreement(_finite(runs), float(value), spread)) is None:
             return ""
         else:
             evidence.append(weight)
@@ -55,31 +57,55 @@ def _judge(pairs: list[tuple[Array, float]], flagged: bool, spread: bool) -> str
     return "possible" if total or (spread and evidence) else ""
 
 
-def _agreement(runs: Array, value: float, spread: bool) -> int | None:
+def _may_agree(runs: Array, value: float) -> bool:
+    """Rule out most rows in one pass, which matters in a long table."""
+    with np.errstate(all="ignore"):
+        if not np.isfinite(value):
+            return True
+        if not np.isfinite(total := float(runs.sum())):
+            total = float((runs := _finite(runs)).sum())
+    slack = 0.51 * 10.0 ** -_decimals(float(value)) + 1e-9 * np.abs(runs[:_SAMPLE] * 1.0).max(
+        initial=abs(value)
+    )
+    return bool(min(abs(value - total), abs(value - total / max(len(runs), 1))) <= slack)
+
+
+def _finite(runs: Array) -> Array:
+    return runs[np.isfinite(runs)].astype(np.float64, copy=False)
+
+
+def is_subtotal(columns: Sequence[Array], start: int, row: int) -> bool:
+    """Whether `row`, which is labelled as a summary, does summarise the rows from `start`."""
+    pairs = [(column[start:row], column[row]) for column in columns]
+    return _judge(pairs, flagged=True, spread=False) == "certain"
+
+
+def _agreement(runs: Array, value: float, spread: bool) -> float | None:
     """Weigh `value` as a summary of `runs`: None if it is none, 0 if trivially, 3 if surely."""
     if len(runs) < 2 or not np.isfinite(value):
         return None
     with np.errstate(all="ignore"):
-        total = float(runs.sum())
-        rounding = 0.5 * 10.0 ** -_decimals(value) + 1e-12 * float(np.abs(runs).max())
-        if abs(value - total) <= rounding:
-            beyond = abs(value) > np.abs(runs).max() + rounding and np.count_nonzero(runs) > 2
+        total, largest = float(runs.sum()), float(np.abs(runs).max())
+        rounding = 0.5 * 10.0 ** -_decimals(value) + 1e-12 * max(largest, abs(value))
+        is_sum = abs(value - total) <= rounding
+        if is_sum and abs(value) > largest + rounding and np.count_nonzero(runs) > 2:
             # One count, dose or level can equal the sum of a few before it, as in 1, 2, 3, 6.
-            return (3 if abs(value) > 2 * np.abs(runs).max() else 1) if beyond else 0
-        if abs(value - total / len(runs)) <= rounding:
-            return _weigh_mean(runs[:_SAMPLE], value, rounding)
+            return 3 if abs(value) > 2 * largest else 1
+        if is_sum or abs(value - total / len(runs)) <= rounding:
+            return _weigh_coincidence(runs[:_SAMPLE], value, rounding)
         return 0 if spread and abs(value - runs.std(ddof=1)) <= rounding else None
 
 
-def _weigh_mean(runs: Array, value: float, rounding: float) -> int:
+def _weigh_coincidence(runs: Array, value: float, rounding: float) -> float:
+    """Weigh a summary that is small enough to be a run's own value."""
     levels = np.unique(runs)
-    mirrored = np.allclose(
-        levels + levels[::-1], levels[0] + levels[-1], atol=rounding / 10, rtol=0
-    )
-    if mirrored or len(levels) < min(0.6 * len(runs), 12) or rounding > runs.std() / 5:
+    if np.ptp(levels + levels[::-1]) <= rounding / 10 or rounding > runs.std() / 5:
         return 0
     finer = _decimals(value) > max(map(_decimals, levels.tolist()))
-    return 3 if finer or rounding < runs.std() * 1e-5 else 1
+    if len(levels) < min(0.6 * len(runs), 12):
+        # Few levels could be a rating, but also a mixture whose last run is the centroid.
+        return 0.01 * finer
+    return 3 if finer or rounding < runs.std() * 1e-4 else 1
 
 
 def _decimals(value: float) -> int:
