@@ -1,0 +1,50 @@
+"""Every run of a search, kept for the later fits."""
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.search._protocol import Batch, Steps, Task
+
+
+class Archive:
+    """The runs so far, in the order in which they were made.
+
+    Attributes
+    ----------
+    points : array of shape (n, k)
+    outcomes : array of shape (n, 1 + J)
+        The objective, then the excess over each of the J constraints on responses.
+    streams : array of n ints
+        Equal where runs shared their random numbers. They never decrease.
+    values : array of shape (n, len(names))
+        The responses as the simulator gave them.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._noisy = task, task.limits.noisy
+        self.points = np.empty((0, len(task.start)))
+        self.outcomes = np.empty((0, 1 + int(self._noisy.sum())))
+        self.streams = np.empty(0, dtype=int)
+        self.values = np.empty((0, 0))
+        self.names: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def run(self, points: Array, groups: Array | None = None) -> Steps[Array]:
+        """Make runs and return their outcomes.
+
+        Runs of one group share a stream under common random numbers. Groups count from 0,
+        and -1 joins the latest group of the previous batch. By default each run has its own.
+        """
+        first = self.streams[-1] + 1 if len(self) else 0
+        shared = self._task.crn and groups is not None
+        streams = first + (groups if shared else np.arange(len(points)))
+        outputs = yield Batch(points, streams if self._task.crn else None)
+        outcomes = np.column_stack([outputs.objective, -outputs.slacks[:, self._noisy]])
+        self.values = np.concatenate([self.values, outputs.values]) if len(self) else outputs.values
+        self.points = np.concatenate([self.points, points])
+        self.outcomes = np.concatenate([self.outcomes, outcomes])
+        self.streams = np.concatenate([self.streams, streams])
+        self.names = outputs.names
+        return outcomes

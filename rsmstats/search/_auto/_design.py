@@ -1,0 +1,75 @@
+"""The local experiment: mirrored runs along freshly rotated axes, and centre runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+
+# Every third pair lies at this share of the radius. With a single radius, cubic terms
+# could not be told from the slope.
+INNER = 0.5
+# A design adds at least this share to the runs that already lie in the region, which keeps
+# the number of fits logarithmic in the budget once the search has settled.
+GROWTH = 0.1
+CENTER_SHARE = 0.1
+FEWEST_PAIRS = 4
+# Runs that a design leaves for the steps that follow it.
+STEP_RUNS = 3
+
+
+class Design(NamedTuple):
+    """Coded runs and their stream groups. The last `twins` groups repeat the first."""
+
+    coded: Array
+    groups: Array | None
+    twins: int
+
+    @property
+    def central(self) -> Array:
+        """Which runs are at the centre."""
+        return np.asarray(~self.coded.any(axis=1))
+
+    def twin_differences(self, outcomes: Array) -> Array | None:
+        """Return how the repeated groups differ from their originals."""
+        if self.groups is None:
+            return None
+        triples = outcomes.reshape(-1, 3, outcomes.shape[1])
+        return triples[: self.twins] - triples[len(triples) - self.twins :]
+
+
+def pairs_wanted(k: int, budget: int, nearby: float, noisy: bool) -> int:
+    """Return the number of mirrored pairs for the next design."""
+    fewest = min(FEWEST_PAIRS, budget // 50) if noisy else 0
+    return max(k, 2, fewest, int(GROWTH * nearby / 2))
+
+
+def directions(k: int, pairs: int, turn: int, rng: np.random.Generator) -> Array:
+    """Return the positive half of the design of this `turn`, counting from 0."""
+    frames, index = -(-pairs // k), np.arange(pairs)
+    if turn == 0:
+        # Factors on very different scales are sorted out soonest one at a time.
+        axes = np.vstack([np.eye(k)[rng.permutation(k)]] * frames)[:pairs]
+        return axes * INNER ** (index // k % 2)[:, None]
+    axes = np.linalg.qr(rng.normal(size=(frames, k, k)))[0].reshape(-1, k)[:pairs]
+    return axes * np.where((index + turn) % 3 == 0, INNER, 1.0)[:, None]
+
+
+def independent_design(half: Array, room: int, noisy: bool) -> Design:
+    """Mirror as many of the directions as `room` runs allow, and add centre runs."""
+    pairs = max(min(len(half), (room - 2) // 2), 1)
+    centers = max(1 + noisy, int(CENTER_SHARE * 2 * pairs))
+    pairs = max(min(pairs, (room - centers) // 2), 1)
+    centers = max(min(centers, room - 2 * pairs), 1)
+    coded = np.vstack([np.zeros((centers, half.shape[1])), half[:pairs], -half[:pairs]])
+    return Design(coded, None, 0)
+
+
+def common_design(half: Array, room: int) -> Design:
+    """Give each mirrored pair a centre run and a stream, and repeat a few on other streams."""
+    twins = max(1, int(CENTER_SHARE * len(half))) if room >= 6 else 0
+    pairs = max(min(len(half), room // 3 - twins), 1)
+    twins = min(twins, pairs, max(room // 3 - pairs, 0))
+    half = np.vstack([half[:pairs], half[:twins]])
+    coded = np.stack([np.zeros_like(half), half, -half], axis=1).reshape(-1, half.shape[1])
+    return Design(coded, np.arange(len(coded)) // 3, twins)

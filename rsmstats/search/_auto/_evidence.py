@@ -1,0 +1,71 @@
+"""Estimates at the points visited, and the choice of the one to recommend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.search._auto._model import TINY
+from rsmstats.search._auto._noise import Noise
+
+# An earlier point displaces the current one when intervals of this many standard errors
+# do not overlap. It is the luckiest of many, so the bar is high.
+CLEARLY = 2.5
+# Runs at a point overrule the model when they differ from it by this many standard errors.
+SURPRISE = 2.5
+
+
+@dataclass(frozen=True)
+class Visit:
+    """A point, with the estimate of each outcome there and its standard error."""
+
+    point: Array
+    level: Array
+    se: Array
+
+    def bound(self, errors: float) -> float:
+        """Return the estimate of the objective plus a number of standard errors."""
+        return float(self.level[0] + errors * self.se[0])
+
+    def feasible(self, errors: float) -> bool:
+        """Tell whether every constraint holds by a number of standard errors."""
+        return len(self.level) == 1 or bool((self.level + errors * self.se)[1:].max() <= 0)
+
+
+def estimate(point: Array, predicted: Array, variance: Array, noise: Noise) -> Visit:
+    """Take the model's prediction, unless the runs at the point itself contradict it."""
+    own = noise.total / noise.count
+    gap = noise.level - predicted
+    doubt = SURPRISE**2 * own
+    trust = doubt / (np.maximum(gap**2, doubt) + TINY)
+    return Visit(point, noise.level - trust * gap, np.sqrt(trust * variance + (1 - trust) * own))
+
+
+class Record:
+    """The first visit, the latest, and the feasible one that is most surely good."""
+
+    def __init__(self, first: Visit, safety: float) -> None:
+        self.first = self.latest = first
+        self._safety = safety
+        self._surest = first if first.feasible(safety) else None
+
+    def enter(self, visit: Visit) -> None:
+        """Note the newest estimate, which replaces any earlier one of the same point."""
+        if visit.point is self.first.point:
+            self.first = visit
+        if self._surest and visit.point is self._surest.point:
+            self._surest = self.first if self.first.feasible(self._safety) else None
+        self.latest = visit
+        if visit.feasible(self._safety / 2) and (
+            self._surest is None or visit.bound(CLEARLY) <= self._surest.bound(CLEARLY)
+        ):
+            self._surest = visit
+
+    @property
+    def best(self) -> Visit:
+        """The latest visit, unless it is infeasible or clearly worse than an earlier one."""
+        surest, latest = self._surest, self.latest
+        if surest is None:
+            return latest
+        beaten = surest.bound(CLEARLY) < latest.bound(-CLEARLY)
+        return surest if beaten or not latest.feasible(0.0) else latest
