@@ -17,6 +17,8 @@ from rsmstats.plots._plane import Plane
 from rsmstats.plots._scene import Scene
 from rsmstats.summary._escape import label
 
+_LABEL = {"size": "x-small", "ha": "center", "va": "center", "zorder": 4, "in_layout": False}
+
 
 def contour(
     fit: Any,
@@ -35,8 +37,8 @@ def contour(
 
     Parameters
     ----------
-    fit : Surface, MultiSurface or robust model
-        The model.
+    fit : Surface, MultiSurface, robust model or Optimum
+        The model. For an optimum, its objective is drawn, such as the overall desirability.
     x, y : str, optional
         The factors along the axes. By default, the first two that are not held.
     response : str, optional
@@ -222,7 +224,7 @@ def label_contours(ax: Any, plane: Plane, z: Array, heights: Array, color: str) 
         if room[score.argmax()] > 0.085:
             taken = np.vstack([taken, spots[score.argmax()]])
             where = origin + span * taken[-1]
-            ax.text(*where, f"{height:.10g}", size="x-small", ha="center", va="center", bbox=box)
+            ax.text(*where, f"{height:.10g}", bbox=box, **_LABEL)
 
 
 def _mark_peak(planes: list[Plane], name: str) -> str:

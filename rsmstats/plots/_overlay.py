@@ -53,14 +53,14 @@ def overlay(
     scene = Scene(fits, hold, optimum)
     pair = scene.pair(x, y)
     stated = parse_constraints(subject_to, [*scene.responses, *scene.bounds])
-    if not (constraints := stated or constraints_of(optimum)):
+    if not (constraints := stated or constraints_of(scene.optimum)):
         raise RSMError("overlay needs limits: give subject_to, or an optimum that has some.")
     plane = Plane(scene, *pair, 161)
     values = {name: plane.predict(name) for name in scene.responses}
     values |= {name: plane.grid(plane.points[name]) for name in scene.bounds}
     canvas = Canvas(ax, (5.8, 5.3))
     entries, remark = _feasible(canvas.ax, plane, constraints, values)
-    if (objective := getattr(optimum, "objective", None)) in scene.responses:
+    if (objective := getattr(scene.optimum, "objective", None)) in scene.responses:
         entries |= _faint_contours(canvas.ax, plane, objective)
     for position, constraint in enumerate(constraints):
         style = line_style(position) | {"linewidth": 1.6}

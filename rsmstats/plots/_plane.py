@@ -86,8 +86,6 @@ class Plane:
 
     def _runs(self, ax: Any) -> dict[str, Any]:
         runs, shown = self.scene.runs, [self.x, self.y]
-        if runs.empty:
-            return {}
         near = self.scene.in_plane(runs, shown)
         marked = runs[shown].assign(**{" ".join(shown): near})
         marked = marked.sort_values(marked.columns[-1]).drop_duplicates(shown, keep="last")

@@ -82,7 +82,7 @@ def profiler(
     slots = [i * folds * columns + j for i in range(len(names)) for j in range(len(inputs))]
     canvas = Canvas(ax, size, (rows, columns), slots)
     panels = canvas.axes.reshape(len(names), len(inputs))
-    limits, entries = response_limits(optimum), {}
+    limits, entries = response_limits(scene.optimum), {}
     for name, row in zip(names, panels, strict=True):
         for j, (panel, factor) in enumerate(zip(row, inputs, strict=True)):
             entries |= _trace(panel, scene, factor, name, alpha)

@@ -12,6 +12,8 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._intervals import intervals
 from rsmstats.models._multi import MultiSurface, as_multi
 from rsmstats.models._surface import Surface
+from rsmstats.optimum._model import Model
+from rsmstats.optimum._result import Optimum
 from rsmstats.summary._format import settings
 
 
@@ -19,7 +21,8 @@ class Scene:
     """A model, with a value for each of its inputs.
 
     Inputs stand at `hold`, or else at `optimum`, or else at the centre of the design.
-    Categorical columns that neither names are averaged over their levels.
+    An optimum in place of the model stands for its model, with its objective as one more
+    response. Categorical columns that neither names are averaged over their levels.
 
     Attributes
     ----------
@@ -29,27 +32,30 @@ class Scene:
         The range of each factor, and then of each covariate.
     base : dict
         The value of each input.
-    best : dict or None
-        The optimum's settings.
+    optimum, best
+        The optimum as it was given, and its settings as a dict; or None.
     total : float or None
         What the factors add up to, if they form a mixture.
     """
 
     def __init__(self, model: Any, hold: Any = None, optimum: Any = None) -> None:
+        self._solved = model if isinstance(model, Optimum) else None
+        if isinstance(model, Optimum):
+            model, optimum = model._model, model if optimum is None else optimum
         self.surfaces: dict[str, Surface] = {}
         if isinstance(model, Surface | MultiSurface):
             model = as_multi(model)
             self.surfaces = dict(model.items())
-        elif not all(hasattr(model, name) for name in ("predict", "responses", "region")):
+        elif not isinstance(model, Model):
             raise RSMError(
                 f"This plot needs the result of fit or fit_multi, or a robust model; got "
                 f"{type(model).__name__}."
             )
-        fits = self.surfaces.values()
+        source = model if self.surfaces else model._fits
+        fits = source.values()
         self.model, self.region, self.responses = model, model.region, tuple(model.responses)
         self.factors: tuple[str, ...] = self.region.factors
-        self.runs: pd.DataFrame = getattr(model, "data", pd.DataFrame(columns=self.factors))
-        self.levels: dict[str, list[str]] = getattr(model, "levels", {})
+        self.runs, self.levels = source.data, source.levels
         self.blocks = {name for fit in fits for name in fit.blocks}
         covariates = {name: self.runs[name] for fit in fits for name in fit.covariates}
         self.bounds = self.region.bounds | {k: (v.min(), v.max()) for k, v in covariates.items()}
@@ -60,7 +66,7 @@ class Scene:
             center = self.runs[list(self.factors)].mean()
             center *= self.total / center.sum()
         self.best = None if optimum is None else self._optimum(optimum)
-        self.held = self._read(hold)
+        self.optimum, self.held = optimum, self._read(hold)
         self.base = center.to_dict() | {name: each.mean() for name, each in covariates.items()}
         self.base |= self.best or {}
         if self.total is not None and self.held.keys() & set(self.factors):
@@ -69,8 +75,13 @@ class Scene:
 
     def response(self, name: str | None) -> str:
         """Return the response that is meant, which needs no naming if there is only one."""
+        objective = [] if self._solved is None else [self._solved.objective]
         if name is not None:
-            return resolve_name(name, self.responses, "response")
+            return resolve_name(
+                name, list(dict.fromkeys([*self.responses, *objective])), "response"
+            )
+        if objective:
+            return objective[0]
         if len(self.responses) > 1:
             raise RSMError(f"Choose a response with response=: {join_names(self.responses, 'or')}.")
         return str(self.responses[0])
@@ -111,7 +122,9 @@ class Scene:
     def predict(self, points: pd.DataFrame, response: str) -> Array:
         """Predict one response; nan where a term is undefined."""
         with np.errstate(all="ignore"):
-            if self.surfaces:
+            if self._solved is not None and response not in self.responses:
+                values = self._solved._value_at(points).to_numpy()
+            elif self.surfaces:
                 values = self.surfaces[response].predict(points).to_numpy()
             else:
                 values = self.model.predict(points)[response].to_numpy()
@@ -119,13 +132,15 @@ class Scene:
 
     def band(self, points: pd.DataFrame, response: str, alpha: float) -> Array | None:
         """Return the lower and upper confidence limits, if the model has any."""
-        if not self.surfaces:
-            return None
         try:
-            table = intervals(self.surfaces[response]._regression, points, alpha)[0]
+            if self.surfaces:
+                table = intervals(self.surfaces[response]._regression, points, alpha)[0]
+            else:
+                table = self.model.intervals(points, alpha=alpha).loc[response]
         except NotEstimableError:
             return None
-        return np.asarray(table[["ci_lower", "ci_upper"]].to_numpy().T)
+        limits = np.asarray(table[["ci_lower", "ci_upper"]].to_numpy().T)
+        return limits if np.isfinite(limits).any() else None
 
     def excess(self, points: pd.DataFrame) -> Array:
         """Return how far each point is outside the region: zero on its edge, negative within."""

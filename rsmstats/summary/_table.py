@@ -60,6 +60,8 @@ class Table:
     index: bool = True
     #: Words to show in place of columns' names.
     _headers: Mapping[str, str] = field(default_factory=dict)
+    #: The number of decimals, for columns that should not have five significant digits.
+    _decimals: Mapping[str, int] = field(default_factory=dict)
     #: Whether the values are the analyst's own data, which are shown unrounded.
     _exact: bool = False
 
@@ -75,6 +77,11 @@ class Table:
     def _column(self, name: str, values: list[Any]) -> Column:
         role, digits = ("", 12) if self._exact else (name, _digits(values))
         cells = [cell(value, role, digits) for value in values]
+        if (decimals := self._decimals.get(name)) is not None:
+            cells = [
+                f"{value:z.{decimals}f}" if math.isfinite(value) and abs(value) < 1e10 else text
+                for value, text in zip(values, cells, strict=True)
+            ]
         right = any(text and not isinstance(v, str) for v, text in zip(values, cells, strict=True))
         return Column(self._headers.get(name, name), values, cells, right)
 

@@ -1,0 +1,5 @@
+"""Whole reports, as HTML, Markdown, LaTeX, a workbook or JSON."""
+
+from rsmstats.reporting._report import Report
+
+__all__ = ["Report"]

@@ -1,0 +1,79 @@
+"""Saving a document in the format that a file's name asks for."""
+
+import contextlib
+import hashlib
+import os
+import re
+from pathlib import Path
+
+from rsmstats._base._files import write_atomically
+from rsmstats.errors import RSMError
+from rsmstats.reporting._document import Section, for_print
+from rsmstats.reporting._pages import LatexPage, MarkdownPage
+
+FORMATS = {
+    ".html": "html",
+    ".htm": "html",
+    ".md": "markdown",
+    ".markdown": "markdown",
+    ".tex": "latex",
+    ".xlsx": "xlsx",
+    ".json": "json",
+}
+
+
+def check_path(path: str | os.PathLike[str]) -> str:
+    """Return the format for a report at `path`, or say why it could not be saved there."""
+    if not isinstance(path, str | os.PathLike):
+        raise RSMError(f"A report needs a file name, such as 'report.html'; got {path!r}.")
+    target = Path(path).expanduser()
+    if target.suffix.lower() not in FORMATS:
+        raise RSMError(
+            f"A report's name must end in .html, .md, .tex, .xlsx or .json; got {str(path)!r}."
+        )
+    if not os.path.isdir(target.parent):
+        raise RSMError(f"Cannot write {str(path)!r}: there is no folder {str(target.parent)!r}.")
+    if os.path.isdir(target):
+        raise RSMError(f"Cannot write {str(path)!r}: it is a folder.")
+    return FORMATS[target.suffix.lower()]
+
+
+def save_with_figures(document: Section, target: Path, kind: str, overwrite: bool) -> Path:
+    """Write Markdown or LaTeX, with the figures in a folder beside it.
+
+    New figures are written first and old ones removed last, so that a failure leaves an earlier
+    report whole.
+    """
+    folder = target.with_name(_folder_name(target.stem))
+    page = (MarkdownPage if kind == "markdown" else LatexPage)(folder.name)
+    content = page.write(document.mapped(for_print)).encode()
+    own = re.compile(rf"figure-\d+-[0-9a-f]{{8}}\.{page.image_kind}")
+    earlier = set(filter(own.fullmatch, os.listdir(folder))) if folder.is_dir() else set()
+    unused = page.files.keys() - earlier
+    try:
+        if page.files:
+            _make_folder(folder)
+        for name, figure in page.files.items():
+            write_atomically(folder / name, figure, overwrite=True)
+        write_atomically(target, content, overwrite=overwrite)
+        unused = earlier - page.files.keys()
+    finally:
+        with contextlib.suppress(OSError):
+            for name in unused:
+                (folder / name).unlink(missing_ok=True)
+            folder.rmdir()  # only if it is empty
+    return target
+
+
+def _folder_name(stem: str) -> str:
+    """Name the figures' folder with characters that need no escaping in any link."""
+    safe = re.sub(r"[^A-Za-z0-9_-]", "_", stem)
+    mark = "" if safe == stem else "_" + hashlib.sha256(os.fsencode(stem)).hexdigest()[:6]
+    return f"{safe}{mark}_files"
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise RSMError(f"Cannot make the folder {str(folder)!r}: {error.strerror}.") from error

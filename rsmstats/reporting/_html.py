@@ -1,0 +1,132 @@
+"""The report as one HTML file that needs no network."""
+
+import contextlib
+import re
+from dataclasses import replace
+from importlib.resources import files
+
+from rsmstats.errors import NotEstimableError
+from rsmstats.reporting._document import Listing, Picture, Section, Text
+from rsmstats.reporting._figures import Image
+from rsmstats.reporting._pages import Page
+from rsmstats.summary import Table
+from rsmstats.summary import _escape as escape
+from rsmstats.summary._render import Html
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+_REM_PER_INCH = 6.6
+#: Beyond these numbers of rows and columns, a printed table may break or shrinks.
+_LONG, _WIDE = 25, 9
+_HOW_TO = (
+    "Move a slider or type a setting, and every prediction follows. Each curve shows what would "
+    "happen if that setting alone were changed."
+)
+_KEY = (
+    "Shading is the {level} confidence band of the mean, and dots mark the current settings. "
+    "A curve is dotted outside the region of the runs. Dashed lines are limits."
+)
+
+
+class _Tables(Html):
+    """Tables that scroll when they are too wide or long, under a title that stays put."""
+
+    def table(self, table: Table) -> str:
+        if isinstance(table, Listing):
+            table = table.shortened()
+        rows, columns = table.frame.shape
+        kinds = {
+            "listing": isinstance(table, Listing),
+            "long": rows > _LONG,
+            "wide": columns > _WIDE,
+        }
+        title = escape.html(table.title)
+        parts = [
+            f'<div class="{" ".join(["table", *filter(kinds.get, kinds)])}">',
+            f'<p class="title" aria-hidden="true">{title}</p>',
+            f'<div class="scroll">{super().table(replace(table, note=""))}</div>',
+            f'<p class="note">{escape.html(table.note)}</p></div>' if table.note else "</div>",
+        ]
+        if isinstance(table, Listing) and table.detail:
+            parts = [f"<details><summary>{title}</summary>", *parts, "</details>"]
+        return "\n".join(parts)
+
+
+class HtmlPage(Page):
+    """HTML, with its figures, styles and script inside it."""
+
+    renderer, image_kind = _Tables(), "svg"
+
+    def write(self, document: Section) -> str:
+        title = escape.html(document.title)
+        chapters = [block for block in document.blocks if isinstance(block, Section)]
+        links = (
+            f'<a href="#section-{j}">{escape.html(each.title)}</a>'
+            for j, each in enumerate(chapters)
+        )
+        body = "\n".join(
+            f'<section id="section-{j}">\n{Page.section(self, each, 2)}\n</section>'
+            for j, each in enumerate(chapters)
+        )
+        live = '<figure class="profiler">' in body
+        return "\n".join(
+            [
+                '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+                '<meta name="viewport" content="width=device-width, initial-scale=1">',
+                f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+                f"<title>{title}</title>\n<style>\n{_asset('report.css')}</style>\n</head>",
+                f"<body>\n<h1>{title}</h1>\n<nav>{''.join(links)}</nav>\n<main>\n{body}\n</main>",
+                f"<script>\n{_asset('profiler.js')}</script>" if live else "",
+                "</body>\n</html>\n",
+            ]
+        )
+
+    def section(self, section: Section, level: int) -> str:
+        return f'<section class="{section.kind}">\n{super().section(section, level)}\n</section>'
+
+    def text(self, block: Text) -> str:
+        return f'<p class="{block.kind}">{escape.html(block.text)}</p>'
+
+    def picture(self, picture: Picture) -> str:
+        if picture.live is not None:
+            with contextlib.suppress(NotEstimableError):  # the fixed figure serves instead
+                return self._profiler(picture.live(), picture.caption)
+        return super().picture(picture)
+
+    def image(self, image: Image, caption: str) -> str:
+        words, drawing = escape.html(caption), _inline(image.content.decode(), self.figures)
+        return (
+            f'<figure><svg class="plot" role="img" aria-label="{words}" '
+            f'style="width:{_REM_PER_INCH * image.width:.1f}rem" '
+            f'viewBox="0 0 {72 * image.width:g} {72 * image.height:g}">{drawing}</svg>\n'
+            f"<figcaption>{words}</figcaption></figure>"
+        )
+
+    def _profiler(self, data: dict[str, object], caption: str) -> str:
+        key = escape.html(f"{self.numbered(caption)} {_KEY.format(level=data['level'])}")
+        return (
+            f'<p class="screen">{_HOW_TO}</p>\n'
+            "<noscript><p>The profiler needs a browser with JavaScript.</p></noscript>\n"
+            f'<figure class="profiler"><script type="application/json">{escape.script(data)}'
+            f"</script>\n<div></div><figcaption>{key}</figcaption></figure>"
+        )
+
+
+def _inline(svg: str, number: int) -> str:
+    """Return the inside of an SVG file, made small and safe to share a page with others.
+
+    Only tags are edited. Users' text lies between them, and matplotlib has escaped it.
+    """
+    inside = svg[svg.index(">", svg.index("<svg")) + 1 : svg.rindex("</svg>")]
+    inside = re.sub(r"<style.*?</style>", "", inside, count=1)  # it would apply to the whole page
+
+    def edit(match: re.Match[str]) -> str:
+        tag = re.sub(r'^<g id="[^"]*"', "<g", " ".join(match[0].split()))
+        tag = re.sub(r'( id="|href="#|url\(#)', rf"\1f{number}", tag)
+        tag = re.sub(r"'DejaVu Sans',[^;\"]*", "'DejaVu Sans', Verdana, sans-serif", tag)
+        return re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), tag)
+
+    return re.sub(r"<[^>]*>", edit, re.sub(r">\s*\n\s*<", "><", inside))
+
+
+def _asset(name: str) -> str:
+    return files("rsmstats.reporting").joinpath(name).read_text(encoding="utf-8")

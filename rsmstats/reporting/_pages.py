@@ -1,0 +1,148 @@
+"""Reports as pages to read: the walk that they share, and Markdown and LaTeX."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+from rsmstats.errors import NotEstimableError
+from rsmstats.reporting._document import Block, Bullets, Picture, Section, Text, unavailable
+from rsmstats.reporting._figures import Image, render
+from rsmstats.summary import _escape as escape
+from rsmstats.summary._latex import Latex
+from rsmstats.summary._render import Markdown, Renderer
+
+_PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
+\usepackage[T1]{fontenc}
+\usepackage{lmodern}
+\usepackage[margin=2cm]{geometry}
+\usepackage{booktabs,graphicx,longtable}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{0.6em}
+\setlength{\emergencystretch}{3em}
+\raggedright
+\raggedbottom"""
+_FALLBACK = r"""% pdflatex prints the code of a character that it lacks. To see the character
+% itself, load a font that has it with fontspec, and compile with lualatex or xelatex.
+\newcommand{\fallback}[2]{\ifdefined\DeclareUnicodeCharacter
+  \ifcsname u8:\detokenize{#1}\endcsname\else\DeclareUnicodeCharacter{#2}{{[U+#2]}}\fi\fi}"""
+#: The width of LaTeX's text, and the height that leaves room for a heading, in inches.
+_TEXT_WIDTH, _TEXT_HEIGHT = 6.65, 8.6
+
+
+class Page(ABC):
+    """Writes a document's blocks in order, and numbers its figures.
+
+    Attributes
+    ----------
+    files : dict
+        The figures that go beside the page, by file name.
+    """
+
+    renderer: Renderer
+    image_kind: str
+
+    def __init__(self, folder: str = "") -> None:
+        self.folder, self.figures = folder, 0
+        self.files: dict[str, bytes] = {}
+
+    @abstractmethod
+    def write(self, document: Section) -> str:
+        """Return the whole page."""
+
+    @abstractmethod
+    def image(self, image: Image, caption: str) -> str:
+        """Return a figure with its caption."""
+
+    def section(self, section: Section, level: int) -> str:
+        """Return a heading and what follows it."""
+        return "\n\n".join(
+            [self.renderer.heading(section.title, level), *self.body(section, level)]
+        )
+
+    def body(self, section: Section, level: int) -> Iterator[str]:
+        """Yield what follows a heading."""
+        for block in section.blocks:
+            yield self.block(block, level)
+
+    def block(self, block: Block, level: int) -> str:
+        """Return one block of a section at `level`."""
+        if isinstance(block, Section):
+            return self.section(block, level + 1)
+        if isinstance(block, Picture):
+            return self.picture(block)
+        if isinstance(block, Bullets):
+            return self.renderer.bullets(block.items)
+        return self.text(block) if isinstance(block, Text) else self.renderer.table(block)
+
+    @abstractmethod
+    def text(self, block: Text) -> str:
+        """Return a paragraph."""
+
+    def picture(self, picture: Picture) -> str:
+        """Return a figure, or the reason why it cannot be drawn."""
+        try:
+            image = render(picture, self.image_kind)
+        except NotEstimableError as reason:
+            return self.text(unavailable("A figure", reason))
+        return self.image(image, self.numbered(picture.caption))
+
+    def numbered(self, caption: str) -> str:
+        """Put the next figure's number before its caption."""
+        self.figures += 1
+        return f"Figure {self.figures}. {caption}"
+
+    def link(self, image: Image) -> str:
+        """Keep a figure for saving, and return its path from the page.
+
+        The name depends on the content, so that saving never changes an older page's figures.
+        """
+        digest = hashlib.sha256(image.content).hexdigest()[:8]
+        name = f"figure-{self.figures:02}-{digest}.{self.image_kind}"
+        self.files[name] = image.content
+        return f"{self.folder}/{name}"
+
+
+class MarkdownPage(Page):
+    """CommonMark with pipe tables, and PNG figures."""
+
+    renderer, image_kind = Markdown(), "png"
+
+    def write(self, document: Section) -> str:
+        return self.section(document, 1) + "\n"
+
+    def text(self, block: Text) -> str:
+        form = {"lead": "**{}**", "caution": "> {}", "unavailable": "> {}"}.get(block.kind, "{}")
+        return form.format(escape.markdown(block.text))
+
+    def image(self, image: Image, caption: str) -> str:
+        return f"![Figure {self.figures}]({self.link(image)})\n\n{escape.markdown(caption)}"
+
+
+class LatexPage(Page):
+    """A whole LaTeX document, with PDF figures."""
+
+    renderer, image_kind = Latex(), "pdf"
+
+    def write(self, document: Section) -> str:
+        title = f"{{\\LARGE\\bfseries {self.renderer.paragraph(document.title)}\\par}}"
+        body = "\n\n".join([title, *self.body(document, 0)])
+        rare = sorted({char for char in body if not char.isascii()})
+        fallbacks = [f"\\fallback{{{char}}}{{{ord(char):04X}}}" for char in rare]
+        head = [_PREAMBLE, *([_FALLBACK] if rare else []), *fallbacks]
+        return "\n".join([*head, r"\begin{document}", body, r"\end{document}", ""])
+
+    def text(self, block: Text) -> str:
+        style = {"lead": r"\bfseries", "caution": r"\itshape", "equation": r"\small\ttfamily"}
+        text = self.renderer.paragraph(block.text)
+        return f"{{{style[block.kind]} {text}\\par}}" if block.kind in style else text
+
+    def image(self, image: Image, caption: str) -> str:
+        scale = min(0.85, _TEXT_WIDTH / image.width, _TEXT_HEIGHT / image.height)
+        return "\n".join(
+            [
+                r"\begin{minipage}{\linewidth}",
+                f"\\includegraphics[scale={scale:.3f}]{{{self.link(image)}}}\\par",
+                f"{{\\small {self.renderer.paragraph(caption)}\\par}}",
+                r"\end{minipage}\par\medskip",
+            ]
+        )

@@ -1,0 +1,112 @@
+"""The section of any result that is not a fit: its summary, and the figures that suit it."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from rsmstats import plots
+from rsmstats.designs import Design, Evaluation
+from rsmstats.errors import RSMError
+from rsmstats.inference import KKTTest, OptimumRegion
+from rsmstats.models import BoxCox, MultiSurface, Surface
+from rsmstats.models._multi import as_multi
+from rsmstats.optimum import Optimum
+from rsmstats.optimum._model import Model
+from rsmstats.plots._goals import constraints_of
+from rsmstats.reporting._analysis import numbered
+from rsmstats.reporting._document import Block, Listing, Picture, Section, blocks_of, section
+from rsmstats.search import Screening, SearchResult
+from rsmstats.summary import Summary, Table
+
+_MOST_PAIRED = 4
+
+
+def fits_behind(result: Any) -> MultiSurface | None:
+    """Return the fitted surfaces that a result is, or that an optimum or robust model rests on."""
+    if isinstance(result, Surface | MultiSurface):
+        return as_multi(result)
+    if isinstance(result, Model):
+        return result._fits
+    source = getattr(result, "_model", None)
+    return fits_behind(source) if isinstance(source, Surface | MultiSurface | Model) else None
+
+
+def result_section(result: Any, summary: Summary) -> Section:
+    """Return the summary, with the figures after the findings and any long lists at the end."""
+    blocks, at = blocks_of(summary), int(bool(summary.findings))
+    if isinstance(result, Design):
+        blocks = _with_all_runs(result, blocks)
+    return section(summary.title, [*blocks[:at], *_pictures(result), *blocks[at:], *_runs(result)])
+
+
+def _pictures(result: Any) -> Iterator[Picture]:
+    if isinstance(result, Optimum):
+        yield from _optimum(result)
+    elif isinstance(result, Model):
+        caption = "How the responses, with the noise taken into account, depend on each setting."
+        yield Picture(caption, partial(plots.profiler, result))
+    elif isinstance(result, SearchResult):
+        yield Picture("The course of the search.", partial(plots.search_path, result))
+        yield from _pictures(result.kkt)
+    elif isinstance(result, KKTTest) and result.verdict != "infeasible":
+        caption = "The gradients. At an optimum, every way to improve would break a constraint."
+        yield Picture(caption, partial(plots.gradients, result))
+    elif isinstance(result, OptimumRegion) and len(result.factors) > 1:
+        caption = "The confidence region" + ", in one slice" * (len(result.factors) > 2)
+        yield Picture(f"{caption}.", partial(plots.optimum_region, result))
+    elif isinstance(result, Design | Evaluation):
+        caption = "How precisely the design would predict. A lower, flatter curve is better."
+        yield Picture(caption, partial(plots.fraction_of_design_space, result))
+    elif isinstance(result, BoxCox):
+        yield Picture("How well each power suits the model.", partial(plots.boxcox, result))
+    elif hasattr(result, "objectives"):
+        caption = "Along the frontier, neither objective can gain without a loss in the other."
+        yield Picture(caption, partial(plots.frontier, result))
+
+
+def _optimum(best: Optimum) -> Iterator[Picture]:
+    model = best._model
+    free = [name for name in model.factors if name not in best._hold][:_MOST_PAIRED]
+    fitted = isinstance(model, Surface | MultiSurface)
+    if len(free) >= 2 + bool(best._problem.model._mixture):
+        where = ", in slices through the optimum" if len(model.factors) > 2 else ""
+        if not fitted or best.objective not in best.responses.index:
+            yield Picture(
+                f"Contours of {best.objective}{where}.", partial(plots.contour_pairs, best, free)
+            )
+        if best._constraints or (len(model.factors) == 2 and constraints_of(best)):
+            caption = (
+                f"Where the predicted means meet the limits{where.replace('slices', 'a slice')}."
+            )
+            yield Picture(caption, partial(plots.overlay, model, *free[:2], optimum=best))
+    if not fitted:
+        caption = "How the responses would change if one setting were moved from the optimum."
+        yield Picture(caption, partial(plots.profiler, model, optimum=best))
+    elif best.active and not best._constraints and not best._hold and best.goal != "target":
+        yield from _ridge(best, as_multi(model))
+
+
+def _ridge(best: Optimum, fits: MultiSurface) -> Iterator[Picture]:
+    """Show where the surface leads, for an optimum that only the region's edge holds back."""
+    with contextlib.suppress(RSMError):
+        fit, maximize = fits[best.objective], best.goal == "maximize"
+        hold = {name: best.point[name] for name in fit.levels if name in best.point}
+        fit.steepest(1, maximize=maximize, hold=hold)
+        caption = "The optimum lies on the edge of the region. This path shows where to go next."
+        yield Picture(caption, partial(plots.ridge_trace, fit, maximize=maximize, hold=hold))
+
+
+def _runs(result: Any) -> Iterator[Listing]:
+    if isinstance(result, SearchResult | Screening):
+        yield Listing("Every run", result.history, detail=True)
+
+
+def _with_all_runs(design: Design, blocks: list[Block]) -> list[Block]:
+    """Replace the first runs, which are all that a large design's summary shows."""
+    runs = design.natural if design.block is None else design.natural.join(design.block)
+    listing = Listing("Runs, in standard order", runs.set_axis(numbered(len(runs))))
+    return [
+        listing if isinstance(block, Table) and block.title.startswith("Runs") else block
+        for block in blocks
+    ]

@@ -1,0 +1,281 @@
+// The live profiler. Users' text reaches the page only through textContent and setAttribute.
+"use strict";
+(() => {
+  const SVG = "http://www.w3.org/2000/svg";
+  const HEIGHT = 104, LEFT = 46, RIGHT = 10, TOP = 16, BOTTOM = 18, STEPS = 40;
+  const AVERAGE = -1;
+
+  // ---- The model. A point holds a number for each control; for levels, their position.
+
+  const dot = (a, b) => a.reduce((sum, value, j) => sum + value * b[j], 0);
+  const coded = (x, [low, high]) => (2 * x - low - high) / (high - low);
+  const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
+  const nearest = (values, x) =>
+    values.reduce((best, v, j) => (Math.abs(v - x) < Math.abs(values[best] - x) ? j : best), 0);
+
+  function tableRows(table, controls, point) {
+    let rows = [0];
+    for (const j of table.controls) {
+      const { values, levels } = controls[j];
+      const picks = !levels ? [nearest(values, point[j])]
+        : point[j] === AVERAGE ? values.map((_, k) => k) : [point[j]];
+      rows = rows.flatMap((row) => picks.map((pick) => row * values.length + pick));
+    }
+    return rows.map((row) => table.rows[row]);
+  }
+
+  function modelRow(response, controls, point) {
+    const row = response.monomials.map((picks) =>
+      picks.reduce((product, j) => product * coded(point[j], response.coding[j]), 1));
+    for (const table of response.tables) {
+      const rows = tableRows(table, controls, point);
+      rows[0].forEach((_, k) => {
+        row[table.first + k] *= rows.reduce((sum, each) => sum + each[k], 0) / rows.length;
+      });
+    }
+    return row;
+  }
+
+  function tQuantile({ t, parts, cellDf }, row) {
+    if (!parts) return t[0];
+    const shares = parts.map((part) => dot(part, row) ** 2);
+    const total = shares.reduce((a, b) => a + b) || 1;
+    const inverse = shares.reduce((sum, share, j) => sum + (share / total) ** 2 / cellDf[j], 0);
+    const at = clamp(inverse * Math.min(...cellDf), 0, 1) * (t.length - 1);
+    const below = Math.min(Math.floor(at), t.length - 2);
+    return t[below] + (at - below) * (t[below + 1] - t[below]);
+  }
+
+  function predict(response, controls, point) {
+    const row = modelRow(response, controls, point);
+    const mean = dot(row, response.beta);
+    if (!response.cov) return { mean };
+    const variance = Math.max(dot(row, response.cov.map((line) => dot(line, row))), 0);
+    const around = (v) => [-1, 1].map((side) => mean + side * tQuantile(response, row) * Math.sqrt(v));
+    return { mean, ci: around(variance), pi: "noise" in response ? around(variance + response.noise) : null };
+  }
+
+  // In a mixture the other factors share what is left of the total, in proportion.
+  function moved({ controls, total }, point, j, value) {
+    const next = point.map((x, k) => (k === j ? value : x));
+    if (total === null || !controls[j].coding) return next;
+    const rest = controls.flatMap((control, k) => (control.coding && k !== j ? [k] : []));
+    const sum = rest.reduce((all, k) => all + point[k], 0);
+    for (const k of rest) next[k] = (total - value) * (sum > 0 ? point[k] / sum : 1 / rest.length);
+    return next;
+  }
+
+  function isInside({ controls, radius }, point) {
+    let square = 0;
+    for (const [j, control] of controls.entries()) {
+      if (control.levels) continue;
+      if (Math.abs(coded(point[j], [control.low, control.high])) > 1 + 1e-6) return false;
+      if (control.coding) square += coded(point[j], control.coding) ** 2;
+    }
+    return radius === null || Math.sqrt(square) <= radius * (1 + 1e-6);
+  }
+
+  // ---- Numbers as text.
+
+  const decimalsFor = (span, digits) => clamp(digits - 1 - Math.floor(Math.log10(span)), 0, 100);
+  const fixed = (x, decimals) => x.toFixed(decimals).replace(/^-(?=[0.]*$)/, "");
+  const short = (x) => String(Number(x.toPrecision(10)));
+
+  function ticks(low, high, most) {
+    const unit = 10 ** Math.floor(Math.log10((high - low) / most));
+    const step = unit * [1, 2, 2.5, 5, 10].find((s) => (high - low) / (s * unit) <= most * 1.001);
+    const first = Math.ceil(low / step - 1e-9), count = Math.floor(high / step + 1e-9) - first + 1;
+    return Array.from({ length: count }, (_, k) => (first + k) * step);
+  }
+
+  // ---- The page.
+
+  function add(parent, tag, attributes = {}, text = "") {
+    const drawn = tag === "svg" || parent.namespaceURI === SVG;
+    const node = drawn ? document.createElementNS(SVG, tag) : document.createElement(tag);
+    for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+    node.textContent = text;
+    return parent.appendChild(node);
+  }
+
+  function readout(root, data) {
+    const table = add(add(root, "div", { class: "readout" }), "table");
+    const head = add(add(table, "thead"), "tr");
+    const titles = ["response", "predicted", `${data.level} interval for the mean`, `${data.level} interval for a new run`, ""];
+    for (const title of titles) add(head, "th", { scope: "col" }, title);
+    const body = add(table, "tbody");
+    const rows = data.responses.map((response) => {
+      const row = add(body, "tr");
+      add(row, "th", { scope: "row" }, response.name);
+      return ["mean", "ci", "pi", "status"].map((kind) => add(row, "td", { class: kind }));
+    });
+    return (point) => data.responses.forEach((response, i) => {
+      const { mean, ci, pi } = predict(response, data.controls, point);
+      const decimals = decimalsFor(response.observed[1] - response.observed[0], 4);
+      const range = (pair) => (pair ? pair.map((x) => fixed(x, decimals)).join(" to ") : "not available");
+      const [meanCell, ciCell, piCell, status] = rows[i];
+      meanCell.textContent = fixed(mean, decimals);
+      ciCell.textContent = range(ci);
+      piCell.textContent = range(pi);
+      for (const [cell, value] of [[meanCell, mean], [ciCell, ci], [piCell, pi]]) {
+        cell.dataset.value = JSON.stringify(value ?? null);
+      }
+      judge(status, response.limits, mean, 10 ** -decimals / 2);
+    });
+  }
+
+  function judge(cell, limits, mean, tolerance) {
+    const broken = Object.entries(limits).find(([sense, bound]) =>
+      (sense !== ">=" && mean > bound + tolerance) || (sense !== "<=" && mean < bound - tolerance));
+    cell.classList.toggle("broken", Boolean(broken));
+    cell.textContent = broken ? `${mean > broken[1] ? "above" : "below"} ${short(broken[1])}`
+      : Object.keys(limits).length ? "within limits" : "";
+  }
+
+  function levelInput(card, control, change) {
+    const menu = add(card, "select", { "aria-label": control.name });
+    add(menu, "option", { value: AVERAGE }, "average");
+    control.values.forEach((level, k) => add(menu, "option", { value: k }, level));
+    menu.addEventListener("change", () => change(Number(menu.value)));
+    return (value) => { menu.value = value; };
+  }
+
+  function numberInput(card, control, change) {
+    const { name, start, values } = control;
+    const low = Math.min(control.low, start), high = Math.max(control.high, start);
+    const decimals = decimalsFor(high - low, 4), limits = { min: low, max: high, step: "any" };
+    const box = add(card, "input", { type: "number", "aria-label": `${name}, typed`, ...limits });
+    const slider = add(card, "input", { type: "range", "aria-label": name, ...limits });
+    const allowed = (x) => (values ? values[nearest(values, x)] : clamp(x, low, high));
+    let current = start;
+    slider.addEventListener("input", () => {
+      // Rounding keeps the setting that is shown and the one that is used the same.
+      const x = Number(Number(slider.value).toFixed(decimals));
+      const stuck = values && allowed(x) === current && Math.abs(x - current) > 0;
+      const next = stuck && keyed ? values[values.indexOf(current) + Math.sign(x - current)] : x;
+      change(allowed(next ?? x));
+    });
+    // An arrow key may move less than half the way to the next tabulated value.
+    let keyed = false;
+    slider.addEventListener("keydown", () => { keyed = true; });
+    slider.addEventListener("pointerdown", () => { keyed = false; });
+    box.addEventListener("change", () => change(box.value === "" ? current : allowed(Number(box.value))));
+    return (value) => {
+      current = slider.value = value;
+      box.value = short(Number(value.toFixed(decimals + 1)));
+      if (values || Number(value.toPrecision(8)) === value) box.value = short(value);
+    };
+  }
+
+  function trace(data, response, point, j) {
+    const { levels, values, start, ...control } = data.controls[j];
+    const low = Math.min(control.low, start), high = Math.max(control.high, start);
+    let xs = Array.from({ length: STEPS + 1 }, (_, k) => low + ((high - low) * k) / STEPS);
+    if (values) xs = levels ? values.map((_, k) => k) : xs.map((x) => values[nearest(values, x)]);
+    return xs.map((x) => {
+      const there = moved(data, point, j, x);
+      return { x, inside: isInside(data, there), ...predict(response, data.controls, there) };
+    });
+  }
+
+  // One scale a response, wide enough for the runs, so that it seldom jumps as sliders move.
+  function scaleFor(response, traces) {
+    const all = traces.flat().flatMap((p) => p.ci ?? [p.mean]).concat(response.observed);
+    const low = Math.min(...all), high = Math.max(...all), room = 0.04 * (high - low);
+    return [low - room, high + room];
+  }
+
+  function draw(svg, control, response, points, [bottom, top], here) {
+    const width = Math.max(svg.parentNode.clientWidth, 150);
+    const [from, to] = control.levels ? [-0.5, points.length - 0.5] : [points[0].x, points.at(-1).x];
+    const X = (x) => (LEFT + ((x - from) / (to - from)) * (width - LEFT - RIGHT)).toFixed(1);
+    const Y = (y) => (TOP + ((top - y) / (top - bottom)) * (HEIGHT - TOP - BOTTOM)).toFixed(1);
+    const path = (kind, pairs) =>
+      add(svg, "polyline", { class: kind, points: pairs.map(([x, y]) => `${X(x)},${Y(y)}`).join(" ") });
+    svg.replaceChildren();
+    svg.setAttribute("viewBox", `0 0 ${width} ${HEIGHT}`);
+    add(svg, "text", { x: LEFT, y: 11, class: "name" }, response.name);
+    for (const y of ticks(bottom, top, 4)) {
+      path("grid", [[from, y], [to, y]]);
+      const size = short(y).length > 6 ? { textLength: LEFT - 6, lengthAdjust: "spacingAndGlyphs" } : {};
+      add(svg, "text", { x: LEFT - 4, y: Y(y), dy: "0.32em", "text-anchor": "end", ...size }, short(y));
+    }
+    const marks = control.levels ? levelMarks(control.values, width) : numberMarks(from, to, width);
+    for (const [x, text] of marks) add(svg, "text", { x: X(x), y: HEIGHT - 5, "text-anchor": "middle" }, text);
+    if (control.levels) {
+      for (const p of points) {
+        if (p.ci) path("whisker", p.ci.map((y) => [p.x, y]));
+        add(svg, "circle", { class: "level", cx: X(p.x), cy: Y(p.mean), r: 3 });
+      }
+    } else {
+      const side = (k) => points.map((p) => [p.x, p.ci[k]]);
+      if (points[0].ci) path("band", [...side(0), ...side(1).reverse()]);
+      path("beyond", points.map((p) => [p.x, p.mean]));
+      path("mean", points.filter((p) => p.inside).map((p) => [p.x, p.mean]));
+    }
+    for (const y of Object.values(response.limits)) {
+      if (bottom < y && y < top) path("limit", [[from, y], [to, y]]);
+    }
+    path("axis", [[from, bottom], [to, bottom]]);
+    if (!control.levels || here.x !== AVERAGE) {
+      add(svg, "circle", { class: "here", cx: X(here.x), cy: Y(here.mean), r: 3.5 });
+    }
+  }
+
+  function numberMarks(from, to, width) {
+    const longest = Math.max(...ticks(from, to, 4).map((x) => short(x).length));
+    const most = clamp(Math.floor((width - LEFT - RIGHT) / (7 * longest + 14)), 2, 5);
+    return ticks(from, to, most).map((x) => [x, short(x)]);
+  }
+
+  function levelMarks(levels, width) {
+    const room = Math.floor((width - LEFT - RIGHT) / levels.length / 6.5);
+    const cut = (text) => (text.length <= room ? text : room > 1 ? `${text.slice(0, room - 1)}\u2026` : "");
+    return levels.map((text, k) => [k, cut(text)]);
+  }
+
+  function build(figure) {
+    const root = figure.querySelector("div");
+    const data = JSON.parse(figure.querySelector("script").textContent);
+    const starts = () => data.controls.map((control) => control.start);
+    let point = starts();
+    const report = readout(root, data);
+    const bar = add(root, "p", { class: "bar" });
+    add(bar, "button", { type: "button" }, `Reset to the ${data.start}`)
+      .addEventListener("click", () => update(starts()));
+    const warning = add(bar, "span", { class: "outside", role: "status" });
+    const grid = add(root, "div", { class: "cards" });
+    const cards = data.controls.map((control, j) => {
+      const card = add(grid, "div", { class: "card" });
+      const head = add(card, "div", { class: "control" });
+      add(head, "span", { title: control.name }, control.name);
+      const input = control.levels ? levelInput : numberInput;
+      const show = input(head, control, (value) => update(moved(data, point, j, value)));
+      const plots = data.responses.map(({ name }) =>
+        add(card, "svg", { role: "img", "aria-label": `${name} against ${control.name}` }));
+      return { show, plots };
+    });
+    for (const { name, note } of data.responses) {
+      if (note) add(root, "p", { class: "note" }, `For ${name}, ${note}.`);
+    }
+
+    function update(next) {
+      point = next;
+      report(point);
+      warning.textContent = isInside(data, point) ? ""
+        : "These settings lie outside the region of the runs, so this is an extrapolation.";
+      cards.forEach((card, j) => card.show(point[j]));
+      data.responses.forEach((response, i) => {
+        const traces = data.controls.map((_, j) => trace(data, response, point, j));
+        const scale = scaleFor(response, traces), { mean } = predict(response, data.controls, point);
+        cards.forEach((card, j) =>
+          draw(card.plots[i], data.controls[j], response, traces[j], scale, { x: point[j], mean }));
+      });
+    }
+
+    update(point);
+    addEventListener("resize", () => update(point));
+  }
+
+  document.querySelectorAll(".profiler").forEach(build);
+})();
