@@ -23,7 +23,7 @@ def best_run(problem: Problem, objective: Objective) -> pd.Series | None:
     model, runs = problem.model, problem.model._fits._runs
     frame = runs.frame()[[*model.factors, *problem.holds[0]]]
     if (observed := model._observed()) is None:
-        observed = model._tabulate(frame, lambda field, x: field.values(x), model.responses)
+        observed = model._predictions(frame)
     x, y = model.coding._encode(model._natural_runs), observed.to_numpy()
     if not len(rows := np.flatnonzero(_comparable(problem, frame) & problem.meets(x, y))):
         return None

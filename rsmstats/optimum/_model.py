@@ -124,6 +124,9 @@ class Model(ABC):
         roles = self._fits._runs.roles
         return (*roles.categoricals, *roles.covariates)
 
+    def _predictions(self, points: Any) -> pd.DataFrame:
+        return self._tabulate(points, lambda field, x: field.values(x), list(self.responses))
+
     def _tabulate(
         self, points: Any, compute: Callable[[Field, Array], Array], columns: Any
     ) -> pd.DataFrame:

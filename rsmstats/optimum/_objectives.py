@@ -175,7 +175,7 @@ def ranges_over_runs(model: Model, constraints: Sequence[Constraint]) -> Array:
     """Return the range of each expression, as predicted at the settings of the runs."""
     natural, roles = model._natural_runs, model._fits._runs.roles
     runs = model._fits._runs.frame().drop(columns=[*roles.blocks, *roles.covariates])
-    y = model._tabulate(runs, lambda field, x: field.values(x), model.responses).to_numpy()
+    y = model._predictions(runs).to_numpy()
     rows, x = Rows(model, constraints), model.coding._encode(natural)
     return usable_scales(np.ptp(rows.plain(x, y), axis=0), rows.sizes(x, y).max(axis=0))
 

@@ -1,0 +1,187 @@
+"""The trade-off between two objectives, by bounding the second and optimising the first."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import Seed, as_generator, as_list, check_alpha, check_count, warn
+from rsmstats.errors import ExtrapolationWarning, RSMError
+from rsmstats.geometry._region import Region
+from rsmstats.optimum._evidence import extrapolation
+from rsmstats.optimum._frontier import Frontier
+from rsmstats.optimum._model import Model
+from rsmstats.optimum._objectives import Objective, OnTarget, named_goal, single_objective
+from rsmstats.optimum._problem import Candidate, Problem, read_problem
+from rsmstats.optimum._resample import Follower, read_resamples, resampled_fields
+from rsmstats.optimum._search import TIE
+
+# A gain below this share of an objective's range earns no place on the frontier.
+_GAIN = 1e-6
+
+
+def pareto(
+    model: Any,
+    *,
+    maximize: str | Sequence[str] | None = None,
+    minimize: str | Sequence[str] | None = None,
+    target: Mapping[str, float] | None = None,
+    subject_to: str | Iterable[str] = (),
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    region: Region | None = None,
+    hold: Mapping[str, Any] | None = None,
+    confidence: float | None = None,
+    interval: str = "confidence",
+    n_points: int = 20,
+    alpha: float = 0.05,
+    n_starts: int | None = None,
+    n_resamples: int = 0,
+    rng: Seed = None,
+) -> Frontier:
+    """Trace the settings at which one objective can only gain at the cost of the other.
+
+    Name two objectives in all. Taken in the order `target`, `maximize`, `minimize`, the first
+    is optimised while a limit on the second moves in even steps.
+
+    Parameters
+    ----------
+    model : Surface, MultiSurface, RobustModel, DualResponse or WorstCaseModel
+        The responses as functions of the factors.
+    maximize, minimize : str or sequence of str
+        Responses, factors, or linear expressions in them.
+    target : mapping of str to float
+        Objectives that should come near to a value.
+    subject_to, bounds, region, hold, confidence, interval, n_starts
+        As for `optimize`.
+    n_points : int, default 20
+        The number of steps. Fewer points come back where the frontier has gaps.
+    alpha : float, default 0.05
+        One minus the confidence level of the bands.
+    n_resamples : int, default 0
+        Resample the model this often, for bootstrap bands; 400 is typical.
+    rng : int or Generator, optional
+        The seed of the bootstrap.
+
+    Returns
+    -------
+    Frontier
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> data = rsm.load_example("chemical_process")
+    >>> fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data)
+    >>> rsm.pareto(fits, maximize="yield", minimize="viscosity", n_points=5).objectives
+    ('yield', 'viscosity')
+    """
+    alpha, count = check_alpha(alpha), read_resamples(n_resamples)
+    steps = check_count(n_points, "n_points", 2)
+    as_generator(rng)
+    problem = read_problem(model, subject_to, bounds, region, hold, confidence, interval, n_starts)
+    first, second = _read_pair(problem.model, maximize, minimize, target)
+    points = _sweep(problem, first, second, steps)
+    table = problem.table(points, [first.label, second.label])
+    table[second.label] = [_seen_by(problem, second, each).value for each in points]
+    outside = sum(bool(extrapolation(problem.model, problem.point(each))) for each in points)
+    if outside:
+        warn(
+            f"{outside} of the frontier's {len(points)} points lie outside the region of the runs.",
+            ExtrapolationWarning,
+        )
+    return Frontier(
+        objectives=(first.label, second.label),
+        goals=(first.goal, second.goal),
+        table=table,
+        bands=_bands(problem, first, second, points, count, alpha, rng) if count else None,
+        alpha=alpha,
+        n_resamples=count,
+        rng=rng,
+        _model=model,
+        _problem=problem,
+        _used={name for each in (*first.terms, *second.terms) for name in each.coefficients},
+        _outside=outside,
+    )
+
+
+def _read_pair(model: Model, maximize: Any, minimize: Any, target: Any) -> list[Objective]:
+    if target is not None and not isinstance(target, Mapping):
+        raise RSMError(f"target must map responses to their values; got {target!r}.")
+    goals = [named_goal(model, target={name: value}) for name, value in (target or {}).items()]
+    goals += [named_goal(model, maximize=text) for text in as_list(maximize)]
+    goals += [named_goal(model, minimize=text) for text in as_list(minimize)]
+    if len(goals) != 2 or goals[0].label == goals[1].label:
+        raise RSMError(
+            "pareto needs two different objectives, as in maximize='mean', minimize='variance'; "
+            f"got {[goal.label for goal in goals]}. Put limits on any others in subject_to."
+        )
+    return [single_objective(model, goal) for goal in goals]
+
+
+def _seen_by(problem: Problem, objective: Objective, point: Candidate) -> Candidate:
+    """Return the same settings, scored by another objective."""
+    program = problem.program(objective, point.level)
+    return Candidate(program, program.assess(point.solution.z), point.level)
+
+
+def _limited(problem: Problem, objective: Objective, cost: float) -> Problem:
+    """Add the constraint that an objective's cost is at most `cost`."""
+    return problem.with_constraints(
+        [replace(term, bound=term.bound + term.sign * cost) for term in objective.terms]
+    )
+
+
+def _end(problem: Problem, leading: Objective, other: Objective) -> Candidate:
+    """Optimise one objective, and break any tie by the other."""
+    best, *rest = problem.solve(leading)
+    cost = best.cost + TIE * best.program.cost_scale
+    if not best.tied and all(each.cost > cost for each in rest):
+        return best
+    return _limited(problem, leading, cost).solve(other, [best, *rest])[0]
+
+
+def _sweep(problem: Problem, first: Objective, second: Objective, steps: int) -> list[Candidate]:
+    """Return the frontier, from the best of the second objective to the best of the first."""
+    ends = [_end(problem, second, first), _end(problem, first, second)]
+    start, finish = (_seen_by(problem, first, each) for each in ends)
+    low, high = (_seen_by(problem, second, each).cost for each in ends)
+    gain = _GAIN * start.program.cost_scale
+    points = [start]
+    for cost in np.linspace(low, high, steps)[1:-1] if finish.cost < start.cost - gain else []:
+        best = _limited(problem, second, cost).solve(first, points[-1:])[0]
+        if finish.cost + gain < best.cost < points[-1].cost - gain:
+            points.append(best)
+    return [*points, finish] if finish.cost < points[-1].cost - gain else points
+
+
+def _bands(
+    problem: Problem,
+    first: Objective,
+    second: Objective,
+    points: Sequence[Candidate],
+    count: int,
+    alpha: float,
+    rng: Seed,
+) -> pd.DataFrame:
+    """Return limits for the best true value of `first`, at each point's value of `second`."""
+    followers = [
+        Follower(_limited(problem, second, _seen_by(problem, second, each).cost), first, [each])
+        for each in points
+    ]
+    low_is_bad = (
+        points[0].value < first.target if isinstance(first, OnTarget) else first.goal == "maximize"
+    )
+    # A resample in which the limit cannot be met is the worst outcome, not a missing one.
+    values = np.full((count, len(points)), -np.inf if low_is_bad else np.inf)
+    for row, fields in zip(values, resampled_fields(problem, count, alpha, rng), strict=True):
+        # From the loosest limit down: once one cannot be met, no tighter one can.
+        for j in reversed(range(len(points))):
+            if (best := followers[j].solve(fields)) is None:
+                break
+            row[j] = best.value
+    limits = {
+        "ci_lower": np.quantile(values, alpha / 2, axis=0, method="lower"),
+        "ci_upper": np.quantile(values, 1 - alpha / 2, axis=0, method="higher"),
+    }
+    return pd.DataFrame(limits)

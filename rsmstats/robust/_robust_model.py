@@ -1,0 +1,197 @@
+"""The mean and variance that a combined-array fit implies."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from rsmstats._base._checks import join_words
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.models._multi import as_multi
+from rsmstats.optimum._evidence import model_doubts
+from rsmstats.robust._base import not_negative
+from rsmstats.robust._combined import CombinedModel
+from rsmstats.robust._expansion import Expansion
+from rsmstats.robust._noise import (
+    as_table,
+    noise_names,
+    read_control_sd,
+    read_cov,
+    read_observations,
+    read_vector,
+)
+from rsmstats.stats._arrays import square_root
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import number, settings
+
+
+class RobustModel(CombinedModel):
+    """The mean and variance of a response when some factors vary beyond control.
+
+    Pass it to `optimize` or `pareto`. The moments are exact for any polynomial in the noise.
+    Beyond a linear one they take the noise to be normal, unless it comes from `noise_data`.
+
+    Parameters
+    ----------
+    fit : Surface or MultiSurface
+        A fit in control and noise factors, such as ``"y ~ CN(a, b, noise=[z])"``.
+    noise_mean : mapping of str to float, optional
+        The mean of each noise factor, in natural units; by default the centre of the design.
+    noise_cov : array_like, DataFrame or mapping, optional
+        Their covariance in natural units, or a mapping to the variances of independent factors.
+        An unlabelled matrix follows the order of `noise`, or else of `noise_mean`. By default
+        each standard deviation is one coded unit.
+    noise : str or sequence of str, optional
+        The noise factors; by default those that the other options or ``CN`` name.
+    noise_data : DataFrame or mapping of arrays, optional
+        Past observations of the noise factors, instead of `noise_mean` and `noise_cov`.
+    control_sd : mapping of str to float, optional
+        The standard deviations of independent normal errors in setting the control factors
+        (propagation of error). It needs no noise factors.
+    unbiased : bool, default False
+        Whether to subtract from the variance what errors in the coefficients add on average.
+        The result can then be negative. The default is the plug-in form of the textbooks.
+    residual_variance : float, optional
+        The variance that the factors leave unexplained; by default the residual mean square.
+    target : float, optional
+        Adds the response ``mse``, the expected squared distance from this value.
+
+    Attributes
+    ----------
+    responses : tuple of str
+        ``mean``, ``variance``, ``sd`` and perhaps ``mse``. With several fitted responses they
+        read ``yield_mean`` and so on, and `target` and `residual_variance` are mappings.
+    factors, noise : tuple of str
+        The control factors, and the noise factors.
+    coding, region, levels
+        As for the fit, but of the control factors alone.
+    noise_mean : Series
+    noise_cov : DataFrame
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> formula = "filtration_rate ~ temperature * (concentration + stirring_rate)"
+    >>> fit = rsm.fit(formula, rsm.load_example("filtration_rate"))
+    >>> model = rsm.RobustModel(fit, noise_mean={"temperature": 0}, noise_cov=[[1]])
+    >>> round(rsm.optimize(model, maximize="mean", subject_to="variance <= 50").value, 2)
+    78.32
+    """
+
+    def __init__(
+        self,
+        fit: Any,
+        *,
+        noise_mean: Mapping[str, float] | None = None,
+        noise_cov: Any = None,
+        noise: str | Sequence[str] | None = None,
+        noise_data: Any = None,
+        control_sd: Mapping[str, float] | None = None,
+        unbiased: bool = False,
+        residual_variance: float | Mapping[str, float] | None = None,
+        target: float | Mapping[str, float] | None = None,
+    ) -> None:
+        fits, data = as_multi(fit), as_table(noise_data)
+        if data is not None and not (noise_mean is None and noise_cov is None):
+            raise RSMError("Give noise_data, or noise_mean and noise_cov, but not both.")
+        names = noise_names(fits, noise, noise_mean, noise_cov, data=data)
+        statistics = ("mean", "variance", "sd", "mse")
+        super().__init__(fits, names, statistics, residual_variance, target)
+        self._control_sd = read_control_sd(control_sd, self.factors)
+        described = not (noise_mean is None and noise_cov is None and data is None)
+        if not names and (described or not self._control_sd):
+            raise RSMError(
+                "Name the noise factors, as in noise_mean={'humidity': 50}, or give control_sd."
+            )
+        if data is None:
+            self._assume(noise_mean, noise_cov)
+        else:
+            self._estimate(read_observations(data, names))
+        if unbiased:
+            self._errors.require(fits.responses)
+            self._unbiased = True
+            variances = [each.name for each in self._outputs if each.statistic == "variance"]
+            self._limits = [not_negative(name) for name in variances]
+
+    def _expand(self, loadings: Array) -> Expansion:
+        errors = np.diag(list(self._control_sd.values()))
+        loadings = linalg.block_diag(*(part for part in (loadings, errors) if part.size))
+        self._expansion = Expansion(self._fits, [*self.noise, *self._control_sd], loadings)
+        return self._expansion
+
+    def _assume(self, noise_mean: Any, noise_cov: Any) -> None:
+        names, coding = list(self.noise), self._fits.coding
+        mean, cov = coding.center[names].to_numpy(), np.diag(coding.half_range[names] ** 2)
+        if noise_mean is not None:
+            mean = read_vector(noise_mean, names, "noise_mean")
+        if noise_cov is not None:
+            cov = read_cov(noise_cov, names)
+        elif names:
+            self._doubts.append(
+                "No noise_cov was given, so each noise factor's standard deviation is taken to "
+                f"be one coded unit: {settings(coding.half_range[names])}."
+            )
+        self._describe_noise(mean, cov)
+        expansion = self._expand(square_root(cov) if names else cov)
+        self._set_moments(*expansion.normal_moments())
+        self._source = "Taken to be normal." if expansion.degree > 1 else ""
+
+    def _estimate(self, observations: Array) -> None:
+        self._describe_noise(observations.mean(axis=0), np.atleast_2d(np.cov(observations.T)))
+        inputs, scales = self._standardized(observations)
+        self._set_moments(*self._expand(np.diag(scales)).sample_moments(inputs, ddof=1))
+        self._source = f"Estimated from {len(observations):,} observations."
+        self._doubts.append(
+            f"The noise is estimated from {len(observations):,} observations, and intervals take "
+            "it as known. WorstCaseModel allows for that uncertainty."
+        )
+
+    def _statistics(self, a: Array, surface: int, wanted: Collection[str]) -> dict[str, Array]:
+        return self._nominal(a, surface)
+
+    def summary(self) -> Summary:
+        """Return the noise, and the mean and variance at the centre of the design."""
+        center, parts = self._at_center(), []
+        if self.noise:
+            parts.append(self._noise_table(self._source))
+        if self._control_sd:
+            frame = pd.DataFrame({"sd": self._control_sd}).rename_axis("factor")
+            parts.append(Table("Errors in the control factors", frame, note="Taken to be normal."))
+        note = f"The variance is the {'unbiased' if self._unbiased else 'plug-in'} estimate."
+        frame = center.rename_axis("response").to_frame("value")
+        parts.append(Table("At the centre of the design", frame, note=note))
+        return Summary(
+            f"Robust model of {self._subject}",
+            parts,
+            findings=self._findings(center),
+            cautions=[*self._cautions(center), *model_doubts(self, set())],
+        )
+
+    def _findings(self, center: pd.Series) -> Iterator[str]:
+        for name, surface, statistic in self._outputs:
+            if statistic == "variance":
+                levers = self._levers(surface)
+                effect = f"can be changed through {join_words(levers)}"
+                yield (
+                    f"The variance of {self._fits.responses[surface]} is {number(center[name])} at "
+                    f"the centre, of which {number(self._residuals[surface])} is residual. It "
+                    f"{effect if levers else 'is the same at every setting'}."
+                )
+
+    def _levers(self, surface: int) -> list[str]:
+        """Return the settable columns that share a term with something that varies."""
+        spec, varying = self._fits._regressions[surface].spec, {*self.noise, *self._control_sd}
+        found = set()
+        for term in spec.terms:
+            names = [
+                n for n, power in zip(spec.factors, term.powers, strict=True) for _ in range(power)
+            ]
+            names += [name for atom, _ in term.others for name in atom.columns]
+            for name in varying.intersection(names):
+                rest = list(names)
+                rest.remove(name)
+                found.update(rest)
+        return [name for name in (*self.factors, *self._others) if name in found]

@@ -1,0 +1,200 @@
+"""Distributionally robust design, after Ben-Tal and others (2013)."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from rsmstats._base._checks import check_alpha, check_choice, check_count, resolve_name, warn
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.models._multi import as_multi
+from rsmstats.optimum._evidence import model_doubts
+from rsmstats.robust._combined import CombinedModel, with_gradient
+from rsmstats.robust._divergence import DIVERGENCES, Ambiguity
+from rsmstats.robust._expansion import Expansion
+from rsmstats.robust._noise import as_table, noise_names, read_observations
+from rsmstats.stats._arrays import as_floats
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import number, percent
+
+_STATISTICS = (
+    *("mean", "variance", "sd", "mse"),
+    *("min_mean", "max_mean", "max_variance", "max_sd", "max_mse"),
+)
+MAX_CELLS = 1000
+# The chi-squared approximation behind the radius wants this many observations in a cell.
+_ENOUGH = 5
+
+
+class WorstCaseModel(CombinedModel):
+    """The worst mean and variance over all noise distributions that past observations allow.
+
+    The observations are grouped into cells. The cells' probabilities may be any within a
+    phi-divergence of their frequencies, a set that holds the true ones with confidence
+    ``1 - alpha``. Pass the model to `optimize` or `pareto`.
+
+    Parameters
+    ----------
+    fit : Surface or MultiSurface
+        A fit in control and noise factors. It may be any polynomial in the noise.
+    noise_data : DataFrame or mapping of arrays
+        Independent past observations of the noise factors, in natural units.
+    noise : str or sequence of str, optional
+        The noise factors; by default those of ``CN``, or else the factors in `noise_data`.
+    divergence : {"kl", "chi2", "modified-chi2", "hellinger", "burg"}, default "kl"
+        The measure of distance between distributions.
+    alpha : float, default 0.05
+        One minus the confidence level of the set.
+    bins : int or mapping, optional
+        The number of equally full classes of each factor, or a mapping of factors to a number
+        or to the cut points between classes. By default there are up to ten for one factor and
+        fewer for several, so that cells hold about ten observations or more.
+    residual_variance, target : float, optional
+        As for `RobustModel`.
+
+    Attributes
+    ----------
+    responses : tuple of str
+        The nominal ``mean``, ``variance`` and ``sd``, and the extremes ``min_mean``,
+        ``max_mean``, ``max_variance`` and ``max_sd``; with a target, ``mse`` and ``max_mse``.
+    cells : DataFrame
+        One row for each occupied cell, with its mean noise, ``count`` and ``frequency``.
+    radius : float
+        The largest divergence in the set.
+    factors, noise, coding, region, levels, noise_mean, noise_cov
+        As for `RobustModel`.
+    divergence, alpha
+        As given.
+    """
+
+    def __init__(
+        self,
+        fit: Any,
+        noise_data: Any,
+        *,
+        noise: str | Sequence[str] | None = None,
+        divergence: str = "kl",
+        alpha: float = 0.05,
+        bins: int | Mapping[str, int | Sequence[float]] | None = None,
+        residual_variance: float | Mapping[str, float] | None = None,
+        target: float | Mapping[str, float] | None = None,
+    ) -> None:
+        fits, data = as_multi(fit), as_table(noise_data)
+        if data is None or not (names := noise_names(fits, noise, data=data)):
+            raise RSMError("WorstCaseModel needs noise_data, with a column for each noise factor.")
+        super().__init__(fits, names, _STATISTICS, residual_variance, target)
+        self.divergence = check_choice(divergence, DIVERGENCES, "divergence")
+        self.alpha = check_alpha(alpha)
+        observations = read_observations(data, names)
+        cov = np.atleast_2d(np.cov(observations.T, ddof=0))
+        self._describe_noise(observations.mean(axis=0), cov)
+        inputs, scales = self._standardized(observations)
+        self._expansion = Expansion(fits, names, np.diag(scales))
+        self._set_moments(*self._expansion.sample_moments(inputs, ddof=0))
+        self._group(observations, inputs, _cells(observations, names, bins))
+
+    def _group(self, observations: Array, inputs: Array, cells: Array) -> None:
+        counts = np.bincount(cells)
+        moments = [
+            self._expansion.sample_moments(inputs[cells == j], 0) for j in range(len(counts))
+        ]
+        self._cell_means, self._cell_covs = map(np.array, zip(*moments, strict=True))
+        means = pd.DataFrame(observations, columns=list(self.noise)).groupby(cells).mean()
+        tally = pd.DataFrame({"count": counts, "frequency": counts / len(cells)})
+        self.cells = pd.concat([means, tally], axis="columns").rename_axis("cell")
+        power, curvature, _ = DIVERGENCES[self.divergence]
+        radius = float(special.chdtri(len(counts) - 1, self.alpha)) / (2 * len(cells))
+        self.radius, self._count = curvature * radius, len(cells)
+        self._set = Ambiguity(counts / len(cells), power, radius)
+        if sparse := int((counts < _ENOUGH).sum()):
+            self._doubts.append(
+                f"{sparse} of the {len(counts)} cells hold fewer than {_ENOUGH} observations, so "
+                "the set's confidence level is rough. Use fewer bins, or more observations."
+            )
+            warn(self._doubts[-1])
+
+    def _statistics(self, a: Array, surface: int, wanted: Collection[str]) -> dict[str, Array]:
+        found = self._nominal(a, surface)
+        # The constant term would only cost the other cells' means their precision.
+        means = a[:, 1:] @ self._cell_means[:, 1:].T
+        for name, sign in (("min_mean", -1.0), ("max_mean", 1.0)):
+            if name in wanted:
+                gradient = self._set.worst(sign * means) @ self._cell_means
+                found[name] = with_gradient((a * gradient).sum(axis=1), gradient)
+        if not {"max_variance", "max_mse"} & set(wanted):
+            return found
+        pulls = np.tensordot(a, self._cell_covs, (1, 2))
+        variances = np.einsum("nct,nt->nc", pulls, a)
+
+        def mean_square(p: Array, offsets: Array) -> Array:
+            gradient = np.einsum("nc,nct->nt", p, pulls) + (p * offsets) @ self._cell_means
+            return with_gradient((p * (variances + offsets**2)).sum(axis=1), 2 * gradient)
+
+        if "max_variance" in wanted:
+            p = self._set.most_variable(means, variances)
+            found["max_variance"] = mean_square(p, means - (p * means).sum(axis=1, keepdims=True))
+        if "max_mse" in wanted:
+            offsets = means + a[:, :1] - self._targets[surface]
+            found["max_mse"] = mean_square(self._set.worst(variances + offsets**2), offsets)
+        return found
+
+    def summary(self) -> Summary:
+        """Return the cells, and the nominal and worst moments at the centre of the design."""
+        center = self._at_center()
+        note = (
+            f"Their probabilities may differ by a {DIVERGENCES[self.divergence].title} divergence "
+            f"of {number(self.radius)}, for {percent(1 - self.alpha)} confidence."
+        )
+        parts = [
+            self._noise_table(f"From {self._count:,} observations."),
+            Table("Cells", self.cells, note=note, index=False),
+            Table("At the centre of the design", center.rename_axis("response").to_frame("value")),
+        ]
+        findings = []
+        for surface, response in enumerate(self._fits):
+            own = {s: number(center[name], 5) for name, j, s in self._outputs if j == surface}
+            findings.append(
+                f"At the centre, the mean of {response} may be from {own['min_mean']} to "
+                f"{own['max_mean']}, and its variance as high as {own['max_variance']} against a "
+                f"nominal {own['variance']}."
+            )
+        cautions = [*self._cautions(center), *model_doubts(self, set())]
+        title = f"Worst-case model of {self._subject}"
+        return Summary(title, parts, findings=findings, cautions=cautions)
+
+
+def _cells(observations: Array, names: Sequence[str], bins: Any) -> Array:
+    """Number the occupied cells, and return each observation's number."""
+    most = min(len(observations) / (2 * _ENOUGH), 30)
+    default = int(np.clip(most ** (1 / len(names)) + 1e-9, 2, 10))
+    chosen = dict.fromkeys(names, default if bins is None or isinstance(bins, Mapping) else bins)
+    if isinstance(bins, Mapping):
+        chosen |= {resolve_name(name, names, "noise factor"): each for name, each in bins.items()}
+    classes = [
+        _classes(column, chosen[name], name)
+        for name, column in zip(names, observations.T, strict=True)
+    ]
+    cells = np.unique(np.column_stack(classes), axis=0, return_inverse=True)[1].ravel()
+    if not 2 <= (count := cells.max() + 1) <= MAX_CELLS:
+        raise RSMError(
+            f"The observations fill {count:,} cell{'s' * int(count > 1)}, but from 2 to "
+            f"{MAX_CELLS:,} are needed. Check noise_data, or change bins."
+        )
+    return cells
+
+
+def _classes(values: Array, bins: Any, name: str) -> Array:
+    if np.ndim(bins):
+        cuts = as_floats(bins, f"The bins of {name!r}")
+        if cuts.ndim != 1 or np.isnan(cuts).any() or (cuts[1:] <= cuts[:-1]).any():
+            raise RSMError(f"The cut points of {name!r} must rise; got {bins!r}.")
+        return np.searchsorted(cuts, values)
+    count = check_count(bins, "bins")
+    levels, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if len(levels) <= count:
+        return codes
+    # Equal values share the class of their middle rank.
+    return ((np.cumsum(counts) - counts / 2) * count // len(values)).astype(int)[codes]
