@@ -1,6 +1,7 @@
 """Sequential search: the best settings of a noisy simulator or experiment, within a budget."""
 
 from rsmstats.search._approximation import SPSA, KieferWolfowitz
+from rsmstats.search._auto import Auto
 from rsmstats.search._bifurcation import Screening, sequential_bifurcation
 from rsmstats.search._box_wilson import BoxWilson
 from rsmstats.search._direct import HookeJeeves, OneFactor
@@ -18,6 +19,7 @@ from rsmstats.search._study import Study
 __all__ = [
     "GRSM",
     "SPSA",
+    "Auto",
     "BoxWilson",
     "EconomicStop",
     "GRSMStep",

@@ -3,6 +3,7 @@
 from rsmstats._base._checks import check_choice, join_names
 from rsmstats.errors import RSMError
 from rsmstats.search._approximation import SPSA, KieferWolfowitz
+from rsmstats.search._auto import Auto
 from rsmstats.search._box_wilson import BoxWilson
 from rsmstats.search._direct import HookeJeeves, OneFactor
 from rsmstats.search._grsm import GRSM
@@ -11,6 +12,7 @@ from rsmstats.search._quadratic import SuccessiveQuadratic
 from rsmstats.search._strong import Strong
 
 _CLASSES: tuple[type[Method], ...] = (
+    Auto,
     BoxWilson,
     Strong,
     GRSM,

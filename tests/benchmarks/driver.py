@@ -2,7 +2,6 @@
 
 import tempfile
 import time
-import timeit
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -37,20 +36,26 @@ def nothing(x, rng):
     return 0.0
 
 
-def microseconds(size, budget, journal):
-    def search():
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "runs.jsonl") if journal else None
-            options = {"method": Replay(size), "journal": path, "progress": False}
-            result = minimize(nothing, np.zeros(FACTORS), budget=budget, rng=1, **options)
-        assert result.nfev > budget - size
+def search(size, budget, journal):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "runs.jsonl") if journal else None
+        options = {"method": Replay(size), "journal": path, "progress": False}
+        result = minimize(nothing, np.zeros(FACTORS), budget=budget, rng=1, **options)
+    assert result.nfev > budget - size
 
-    times = timeit.repeat(search, "gc.enable()", time.process_time, repeat=3, number=1)
-    return 1e6 * min(times) / budget
+
+def microseconds(size, budget, journal):
+    """Time the same number of runs at either budget, since a short timing is more often lucky."""
+    began = time.process_time()
+    for _ in range(10 * BUDGET // budget):
+        search(size, budget, journal)
+    return 1e6 * (time.process_time() - began) / (10 * BUDGET)
 
 
 def row(size, journal):
-    short, long = (microseconds(size, budget, journal) for budget in (BUDGET, 10 * BUDGET))
+    # Alternating the budgets exposes both to the same state of the machine.
+    times = [[microseconds(size, n, journal) for n in (BUDGET, 10 * BUDGET)] for _ in range(3)]
+    short, long = np.min(times, axis=0)
     met = max(short, long) < TARGET_MICROSECONDS and long / short <= FLAT
     target = f"under {TARGET_MICROSECONDS} µs, ratio at most {FLAT}"
     figures = [f"{short:.1f}", f"{long:.1f}", f"{long / short:.2f}"]
