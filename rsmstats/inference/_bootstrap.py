@@ -21,6 +21,7 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.inference import _bootstrap_draws as schemes
 from rsmstats.inference._bootstrap_intervals import BootstrapIntervals, percentile_intervals
 from rsmstats.inference._fits import Fits, Quadratic
+from rsmstats.models._uncertainty import t_quantile
 from rsmstats.stats._delta import labelled_values, plain_values
 from rsmstats.summary._format import percent
 from rsmstats.summary._result import Result
@@ -80,9 +81,8 @@ def bootstrap(
             "The model fits every run exactly, so there is nothing to resample."
         )
     scheme = _SCHEMES[method][0](fits)
-    return Bootstrap(
-        method, count, rng, scheme.df, fits, schemes.deviations(scheme, count, as_generator(rng))
-    )
+    deviations = schemes.deviations(scheme, count, as_generator(rng))
+    return Bootstrap(method, count, rng, scheme.df, fits, deviations, scheme.variances)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -103,7 +103,8 @@ class Bootstrap(Result):
     rng : int, Generator or None
         The seed, as given.
     df : float
-        The degrees of freedom of the stretch.
+        The degrees of freedom of the stretch. Where each design point has its own variance,
+        each quantity has its own too, and this is the least of any coefficient.
     """
 
     method: str
@@ -112,6 +113,7 @@ class Bootstrap(Result):
     df: float
     _fits: Fits
     _deviations: Array
+    _variances: schemes.CellVariances | None
 
     @property
     def params(self) -> pd.DataFrame:
@@ -254,8 +256,7 @@ class Bootstrap(Result):
         return self._fits.split(self._stretched(alpha))
 
     def _stretched(self, alpha: float) -> Array:
-        tail = check_alpha(alpha) / 2
-        ratio = special.stdtrit(self.df, tail) / special.ndtri(tail)
+        ratio = t_quantile(check_alpha(alpha), self.df) / -special.ndtri(alpha / 2)
         return np.asarray(self._fits.beta + ratio * self._deviations)
 
     def _coefficients(self, alpha: float) -> BootstrapIntervals:
@@ -269,6 +270,15 @@ class Bootstrap(Result):
         found = percentile_intervals(
             title, labels, estimate, draws, values(stretched), alpha, self.rng
         )
+        if self._variances is not None:
+            # Each quantity has its own degrees of freedom: those of its linear approximation.
+            usable = np.isfinite(draws).all(axis=1)
+            scale = np.linalg.norm(self._deviations, axis=0)
+            scale[scale == 0] = 1.0
+            change = draws[usable] - draws[usable].mean(axis=0)
+            slopes = np.linalg.lstsq(self._deviations[usable] / scale, change, rcond=1e-8)[0]
+            own = self._variances.df(slopes.T / scale)
+            found = found._rescaled(t_quantile(alpha, own) / t_quantile(alpha, self.df))
         return found._with_caution(
             self.df < 4 and self.method != "parametric",
             f"The resamples rest on only {self.df:.2g} degrees of freedom, too few to show the "

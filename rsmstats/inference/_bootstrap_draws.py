@@ -18,6 +18,21 @@ from rsmstats.stats._arrays import square_root
 _BATCH = 2_000_000
 
 
+class CellVariances(NamedTuple):
+    """Each run's part in a covariance that is estimated separately at each design point."""
+
+    root: Array
+    cells: Array
+
+    def df(self, contrasts: Array) -> Array:
+        """Return Satterthwaite's degrees of freedom for each row of `contrasts`."""
+        own = np.bincount(self.cells) - 1
+        shares = np.array([np.bincount(self.cells, (row @ self.root) ** 2) for row in contrasts])
+        spread = (shares**2 / own).sum(axis=1)
+        pooled = np.full(len(shares), float(own.sum()))
+        return np.divide(shares.sum(axis=1) ** 2, spread, out=pooled, where=spread > 0)
+
+
 class Scheme(NamedTuple):
     """A way to draw deviations from the estimates, one row a resample."""
 
@@ -26,6 +41,8 @@ class Scheme(NamedTuple):
     size: int
     #: The degrees of freedom on which the spread of the draws rests.
     df: float
+    #: Where that differs between quantities, what it follows from; `df` is then the least.
+    variances: CellVariances | None = None
 
 
 def deviations(scheme: Scheme, count: int, rng: np.random.Generator) -> Array:
@@ -60,17 +77,18 @@ def replicates(fits: Fits) -> Scheme:
             f"{fits.runs.name_rows(single)}. Use method='residual'."
         )
     if fits.runs.errors == "unequal":
-        return _multinomial(fits.roots(), cells, fits.law.df)
+        return _within_cells(fits.roots(), cells)
     roots = []
     for model in fits.models:
         means = np.bincount(cells, model.weights * model.y) / np.bincount(cells, model.weights)
         roots.append(model.hat * (model.y - means[cells]) * np.sqrt(counts / (counts - 1))[cells])
-    root = np.vstack(roots)
-    shares = np.array([np.bincount(cells, row**2) for row in root])
-    spread = (shares**2 / (counts - 1)).sum(axis=1)
-    # Satterthwaite's figure, for the least certain coefficient.
-    df = shares.sum(axis=1)[spread > 0] ** 2 / spread[spread > 0]
-    return _multinomial(root, cells, float(df.min(initial=(counts - 1).sum())))
+    return _within_cells(np.vstack(roots), cells)
+
+
+def _within_cells(root: Array, cells: Array) -> Scheme:
+    variances = CellVariances(root, cells)
+    least = float(variances.df(np.eye(len(root))).min())
+    return _multinomial(root, cells, least)._replace(variances=variances)
 
 
 def replications(fits: Fits) -> Scheme:
@@ -86,7 +104,9 @@ def parametric(fits: Fits) -> Scheme:
     def draw(count: int, rng: np.random.Generator) -> Array:
         return rng.standard_normal((count, len(root))) @ root.T
 
-    return Scheme(draw, len(root), fits.law.df)
+    unequal = fits.runs.errors == "unequal"
+    variances = CellVariances(fits.roots(), fits.runs.cells) if unequal else None
+    return Scheme(draw, len(root), fits.law.df, variances)
 
 
 def _multinomial(root: Array, groups: Array, df: float) -> Scheme:

@@ -58,6 +58,12 @@ class BootstrapIntervals(Result):
         level = percent(1 - self.alpha)
         return f"{self._title}, with {level} confidence each: {spell_limits(self.table)}."
 
+    def _rescaled(self, factors: Array) -> "BootstrapIntervals":
+        table, value = self.table.copy(), self.table["value"]
+        for side in ("ci_lower", "ci_upper"):
+            table[side] = value + factors * (table[side] - value)
+        return replace(self, table=table)
+
     def _with_caution(self, applies: Any, caution: str) -> "BootstrapIntervals":
         return replace(self, _cautions=(*self._cautions, caution)) if applies else self
 

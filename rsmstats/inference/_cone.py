@@ -13,8 +13,8 @@ from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import factor_values, points_frame
+from rsmstats.inference._fits import Fits, one_surface
 from rsmstats.inference._law import ErrorLaw
-from rsmstats.inference._optimum_region import one_surface
 from rsmstats.summary._format import number, p_equals, percent
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Summary
@@ -49,7 +49,7 @@ def direction_cone(
     DirectionCone
     """
     alpha = check_alpha(alpha)
-    surface, form, law = one_surface(fit, response, hold, curved=False)
+    surface, form = one_surface(fit, response, hold, curved=False)
     if len(form.factors) < 2:
         raise NotEstimableError("A cone needs two factors. With one, test the sign of its slope.")
     slopes = form.linear_map
@@ -67,7 +67,7 @@ def direction_cone(
         _gradient=gradient,
         _precision=np.linalg.inv(slopes @ surface._cov @ slopes.T),
         _half=form.coding._half,
-        _law=law,
+        _law=Fits(surface).law,
     )
 
 

@@ -83,7 +83,7 @@ class Quadratic:
     """One response's b and B in the design's coding, as functions of all the coefficients."""
 
     def __init__(self, model: Regression, part: slice, hold: Mapping[str, Any]) -> None:
-        self.model, self.part, self.hold = model, part, hold
+        self.model, self.part = model, part
         self.name, self.coding = model.response.label, model.spec.layout
         self.factors = list(self.coding.factors)
         basis = Basis(model.spec, hold, self.coding)
@@ -109,3 +109,14 @@ class Quadratic:
         """Whether the fitted B is singular but for rounding."""
         values = np.linalg.eigvalsh(self.quadratic_map @ self.model.beta)
         return bool(np.abs(values).min() <= 1e-12 * np.abs(self.model.y).max())
+
+
+def one_surface(
+    fit: Any, response: str | None, hold: Any, *, curved: bool
+) -> tuple[Surface, Quadratic]:
+    """Return one response's surface, and its polynomial in its own coefficients alone."""
+    fits = Fits(fit)
+    form = fits.quadratic(response, hold, curved=curved)
+    form.model.require_error()
+    form.part = slice(None)
+    return fits.multi[form.name], form

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy import optimize, special, stats
 
 from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.inference._bootstrap_intervals import spell_limits
-from rsmstats.inference._fits import Fits, Quadratic
-from rsmstats.inference._law import ErrorLaw
+from rsmstats.inference._fits import Quadratic, one_surface
 from rsmstats.models._surface import Surface
 from rsmstats.summary._format import percent, settings
 from rsmstats.summary._result import Result
@@ -53,26 +52,14 @@ def optimum_region(
     OptimumRegion
     """
     alpha = check_alpha(alpha)
-    surface, form, law = one_surface(fit, response, hold, curved=True)
-    law.require(len(form.factors), "the region of the optimum")
+    surface, form = one_surface(fit, response, hold, curved=True)
     point = None if form.singular else form.coding._series(form.stationary(surface._beta))
-    coded = None if point is None else form.coding.encode(point).iloc[0].rename(None)
+    coded = None if point is None else form.coding._series(form.coding._encode(point.to_numpy()))
     statistic = _GradientStatistic(form, surface._cov)
-    statistic.require_full_rank()
+    reference = form.model.uncertainty.reference(statistic.contrasts(coded))
     return OptimumRegion(
-        surface.response, surface.factors, alpha, point, coded, surface, form, law, statistic
+        surface.response, surface.factors, alpha, point, coded, surface, form, statistic, *reference
     )
-
-
-def one_surface(
-    fit: Any, response: str | None, hold: Any, *, curved: bool
-) -> tuple[Surface, Quadratic, ErrorLaw]:
-    """Return one response's surface and polynomial, with its own degrees of freedom."""
-    fits = Fits(fit)
-    chosen = fits.quadratic(response, hold, curved=curved)
-    chosen.model.require_error()
-    surface = fits.multi[chosen.name]
-    return surface, Quadratic(chosen.model, slice(None), chosen.hold), Fits(surface).law
 
 
 class _GradientStatistic:
@@ -80,16 +67,18 @@ class _GradientStatistic:
 
     def __init__(self, form: Quadratic, cov: Array) -> None:
         self.maps = np.concatenate([form.linear_map[None], 2 * form.quadratic_map])
-        self.model = form.model
         self.slopes = self.maps @ form.model.beta
         self.cov = np.einsum("iap,jbp->ijab", self.maps @ cov, self.maps, optimize=True)
         # Where a model lacks terms, some components of g are zero without any variance.
         self.ridge = 1e-14 * np.diag(np.einsum("iiaa->a", self.cov))
 
-    def require_full_rank(self) -> None:
-        """Refuse replications whose gradients vary together exactly."""
-        general = np.sqrt(np.arange(2, len(self.maps) + 2))
-        self.model.uncertainty.reference(np.tensordot(general, self.maps, 1))
+    def contrasts(self, coded: pd.Series | None) -> Array:
+        """Return the gradient's contrasts at the point, or elsewhere if they vanish there."""
+        if coded is not None:
+            rows = np.tensordot(np.r_[1, coded], self.maps, 1)
+            if np.linalg.matrix_rank(rows) == len(rows):
+                return rows
+        return np.tensordot(np.sqrt(np.arange(2, len(self.maps) + 2)), self.maps, 1)
 
     def __call__(self, z: Array) -> Array:
         g = z @ self.slopes
@@ -166,8 +155,10 @@ class OptimumRegion(Result):
     coded_point: pd.Series | None
     _surface: Surface
     _form: Quadratic
-    _law: ErrorLaw
     _statistic: _GradientStatistic
+    #: At the true point the statistic is `_scale` times F on k and `_df` degrees of freedom.
+    _scale: float
+    _df: float
 
     def pvalue(self, points: Any) -> pd.Series:
         """Test each point, in natural units, for being the stationary point."""
@@ -177,7 +168,8 @@ class OptimumRegion(Result):
         statistic, complete = np.full(len(z), np.nan), np.flatnonzero(~np.isnan(z).any(axis=1))
         for rows in np.array_split(complete, len(complete) // _BATCH + 1):
             statistic[rows] = np.maximum(self._statistic(z[rows]), 0)
-        return pd.Series(self._law.tail(statistic, len(self.factors)), frame.index, name="pvalue")
+        pvalues = special.fdtrc(len(self.factors), self._df, statistic / self._scale)
+        return pd.Series(pvalues, frame.index, name="pvalue")
 
     def contains(self, points: Any) -> pd.Series:
         """Tell which points, in natural units, lie in the region."""
@@ -203,7 +195,7 @@ class OptimumRegion(Result):
 
     @property
     def _critical(self) -> float:
-        return self._law.critical(self.alpha, len(self.factors))
+        return float(self._scale * stats.f.isf(self.alpha, len(self.factors), self._df))
 
     def summary(self) -> Summary:
         """Return the stationary point and the extent of its region."""

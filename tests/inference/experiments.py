@@ -1,5 +1,6 @@
 """Simulated experiments with known optima, shared by the tests and the calibration studies."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from rsmstats.inference._gradients import Gradients
 from rsmstats.inference._kkt_slacks import SLACK_SHARE, screen_slacks
 from rsmstats.inference._law import ErrorLaw
+from rsmstats.models import fit_multi
 
 #: The optimum of problem (4.22) in Angün (2004), and the multiplier of its second constraint.
 OPTIMUM, MULTIPLIER = (2.5328265, -1.9892223), 2.15853
@@ -36,6 +38,7 @@ def thesis_runs(center=OPTIMUM, *, noise=0.02, step=0.05, design=SQUARE, replica
     return frame.assign(rep=np.repeat(np.arange(replicates), len(design)))
 
 
+@functools.cache
 def two_level(k):
     """An orthogonal design in two or five factors, with a centre point."""
     if k == 2:
@@ -87,7 +90,8 @@ STRUCTURES = {
     "unequal": {"errors": "unequal"},
     "crn": {"errors": "crn", "replication": "rep"},
 }
-PEAK = {"a": 0.3, "b": -0.2}
+#: The maximum of `y` in `peak_runs`, and its gradient at the centre.
+PEAK, SLOPE = {"a": 0.3, "b": -0.2}, {"a": 2.0, "b": -1.1}
 
 
 def structured_errors(rng, structure, points, replicates):
@@ -109,3 +113,24 @@ def peak_runs(rng, structure="constant", replicates=5, noise=1.0):
     z = 2 * a + b + noise * (0.6 * first + 0.8 * second)
     rep = np.repeat(np.arange(replicates), len(COMPOSITE))
     return pd.DataFrame({"a": a, "b": b, "y": y, "z": z, "w": weights, "rep": rep})
+
+
+def peak_surfaces(rng, count, structure="constant", replicates=5):
+    """Independent fits of `y`. They are made in batches, which share the work on the formula."""
+    runs = peak_runs(rng, structure, replicates, noise=0)
+    for start in range(0, count, 50):
+        names = [f"y{j}" for j in range(min(50, count - start))]
+        errors = [structured_errors(rng, structure, len(COMPOSITE), replicates)[0] for _ in names]
+        responses = pd.DataFrame(runs[["y"]].to_numpy() + np.transpose(errors), columns=names)
+        formula = f"{' + '.join(names)} ~ SO(a, b)"
+        yield from fit_multi(formula, runs.join(responses), **STRUCTURES[structure]).values()
+
+
+def largest_roots(design, y):
+    """Roy's statistic for a first-order model; `y` is [data set, replicate, point, response]."""
+    means = y.mean(axis=1)
+    matrix = np.column_stack([np.ones(len(design)), design])
+    misfit = means - matrix @ np.linalg.pinv(matrix) @ means
+    pure = (y - means[:, None]).reshape(len(y), -1, y.shape[-1])
+    lack, error = (part.transpose(0, 2, 1) @ part for part in (misfit, pure))
+    return np.linalg.eigvals(np.linalg.solve(error, y.shape[1] * lack)).real.max(axis=1)

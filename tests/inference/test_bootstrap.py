@@ -9,7 +9,7 @@ from rsmstats.data import load_example
 from rsmstats.errors import NotEstimableError, RSMError, RSMWarning
 from rsmstats.inference import _bootstrap_draws, bootstrap
 from rsmstats.models import fit, fit_multi
-from tests.inference.experiments import STRUCTURES, peak_runs
+from tests.inference.experiments import STRUCTURES, peak_runs, peak_surfaces
 
 MODELS = ["y ~ SO(a, b)", "z ~ FO(a, b)"]
 
@@ -69,7 +69,10 @@ def test_whole_replications_stay_together():
     assert len(draws.round(8).drop_duplicates()) == 10  # the multisets of three replications
 
 
-def test_intervals_match_student_t(process):
+@pytest.mark.parametrize("structure", ["constant", "unequal", "crn"])
+def test_intervals_match_student_t(structure):
+    runs = peak_runs(np.random.default_rng(0), structure)
+    process = fit("y ~ SO(a, b)", runs, **STRUCTURES[structure])
     limits = bootstrap(process, n_resamples=50_000, method="parametric", rng=1).conf_int(0.1)
     expected = process.coefficients(alpha=0.1)[["ci_lower", "ci_upper"]]
     np.testing.assert_allclose((limits - expected).div(process.bse, axis=0), 0, atol=0.04)
@@ -98,8 +101,7 @@ def test_any_function_of_the_coefficients(process):
 def test_stationary_point_intervals_cover():
     rng = np.random.default_rng(4)
     hits = []
-    for _ in range(150):
-        surface = fit("y ~ SO(a, b)", peak_runs(rng, replicates=2))
+    for surface in peak_surfaces(rng, 150, replicates=2):
         table = bootstrap(surface, n_resamples=400, rng=rng).stationary_point(alpha=0.1).table
         hits += list((table["ci_lower"] < [0.3, -0.2]) & (table["ci_upper"] > [0.3, -0.2]))
     assert 0.85 < np.mean(hits) < 0.96

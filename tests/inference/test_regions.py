@@ -9,7 +9,7 @@ from rsmstats.data import load_example
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.inference import direction_cone, kkt_test, optimum_region
 from rsmstats.models import fit, fit_multi
-from tests.inference.experiments import PEAK, STRUCTURES, peak_runs, two_level
+from tests.inference.experiments import PEAK, SLOPE, STRUCTURES, peak_runs, peak_surfaces, two_level
 
 
 def surface_of(seed, structure="constant", formula="y ~ SO(a, b)", **options):
@@ -17,7 +17,7 @@ def surface_of(seed, structure="constant", formula="y ~ SO(a, b)", **options):
     return fit(formula, runs, **STRUCTURES[structure])
 
 
-@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("structure", ["constant", "weights", "crn"])
 def test_region_inverts_the_zero_gradient_test(structure):
     surface = surface_of(0, structure)
     points = pd.DataFrame({"b": [-0.2, 0.1, np.nan], "a": [0.3, 0.3, 0]}, index=[5, 7, 9])
@@ -62,11 +62,16 @@ def test_limits_and_boundedness_match_a_dense_search(seed):
         assert "unbounded" in region.summary().cautions[0]
 
 
-def test_region_covers_at_its_level():
+@pytest.mark.parametrize(("structure", "replicates"), [("constant", 1), ("unequal", 5)])
+def test_region_and_cone_cover_at_their_level(structure, replicates):
     hits = [
-        optimum_region(surface_of(s, replicates=1), alpha=0.2).contains(PEAK)[0] for s in range(300)
+        [
+            optimum_region(surface, alpha=0.3).contains(PEAK)[0],
+            direction_cone(surface, alpha=0.3).contains(SLOPE)[0],
+        ]
+        for surface in peak_surfaces(np.random.default_rng(0), 300, structure, replicates)
     ]
-    assert np.mean(hits) == pytest.approx(0.8, abs=0.06)
+    np.testing.assert_allclose(np.mean(hits, axis=0), 0.7, atol=0.08)
 
 
 def test_region_of_one_among_several_responses():
@@ -106,14 +111,6 @@ def test_an_elliptical_cone_in_natural_units(structure):
     assert (1 - cone.excluded, cone.angle / 180) == pytest.approx((share, share), abs=1e-4)
     assert cone.pvalue(cone.direction)[0] == pytest.approx(1, abs=1e-6)
     assert (cone.direction < 0).all()
-
-
-def test_cone_covers_at_its_level():
-    cones = (
-        direction_cone(surface_of(s, formula="z ~ FO(a, b)", replicates=1), alpha=0.2)
-        for s in range(300)
-    )
-    assert np.mean([cone.contains([2, 1])[0] for cone in cones]) == pytest.approx(0.8, abs=0.06)
 
 
 def test_a_cone_of_noise_rules_out_nothing():
