@@ -112,8 +112,11 @@ def choose_mark(
 
 def _weigh(used: str, by_size: str | None, elsewhere: set[str], sep: str | None) -> str | None:
     """Return the decimal mark of a column whose only separator is `used`, or None if in doubt."""
-    if used == "." and sep == "," and "," not in elsewhere:
-        return "."
+    if used == "." and sep == ",":
+        # A quoted "1,5" in another column raises a doubt, but is too little to overrule the commas.
+        if elsewhere != {","} or by_size == ".":
+            return "."
+        return by_size
     if len(elsewhere) == 1:
         (mark,) = elsewhere
         return mark if by_size in (None, mark) else None

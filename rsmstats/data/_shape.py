@@ -84,7 +84,7 @@ def _typical_rows(rows: list[Row]) -> list[Row]:
 
 def is_units(row: Row) -> bool:
     """Whether a row reads as units. Single letters, which also name factors, prove little."""
-    cells = [show(cell) for cell in row if cell and cell != "1"]
+    cells = [show(cell) for cell in row if cell and show(cell) != "1"]
     known = [cell for cell in cells if UNIT.fullmatch(cell) or NO_UNIT.fullmatch(cell)]
     if any(is_number(cell) for cell in cells if cell not in known):
         return False

@@ -146,6 +146,9 @@ def _find_totals(parsed: Parsed, notes: Notes) -> list[int]:
         for row in range(size)[-3:]
     ]
     count, doubtful = count_summary_rows(numeric, flagged)
+    # An empty line above the last row alone settles a close call.
+    if doubtful and np.diff(parsed.lines[-3:]).tolist() in ([1, 2], [1, 3]):
+        count = 1
     subtotals = [row for column in labels for row in _subtotals(column, numeric)]
     totals = sorted({*range(size - count, size), *subtotals})
     if totals:

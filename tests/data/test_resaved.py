@@ -121,6 +121,7 @@ LAYOUTS = {
     "total": (lambda r: [*r, summary(r, np.sum, "Total")], "totals or averages"),
     "unlabelled total": (lambda r: [*r, summary(r, np.sum)], "totals or averages"),
     "unlabelled average": (lambda r: [*r, summary(r, np.mean, digits=2)], "totals or averages"),
+    "average set apart": (lambda r: [*r, [], summary(r, np.mean, digits=0)], "totals or"),
     "average in Polish": (lambda r: [*r, summary(r, np.mean, "Średnia", 0)], "totals or"),
     "statistics": (
         lambda r: [*r, [], summary(r, np.mean, "Mean"), summary(r, np.std, "SD")],
