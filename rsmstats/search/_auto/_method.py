@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 from scipy import special
 
 from rsmstats._base._checks import check_alpha
+from rsmstats.search._auto._ending import Ending
+from rsmstats.search._auto._finish import test_runs
 from rsmstats.search._auto._search import Search
 from rsmstats.search._protocol import Method, Steps, Task
 from rsmstats.search._space import per_factor
@@ -35,5 +37,8 @@ class Auto(Method):
             half_widths = per_factor(self.step, task.factors, "step")
         safety = -special.ndtri(self.alpha / max(task.limits.noisy.sum(), 1))
         search = Search(task, half_widths, safety)
-        converged = yield from search.run(0)
+        ending = Ending(search)
+        task.on_finish = ending.finish
+        converged = yield from search.run(test_runs(task))
+        yield from ending.confirm()
         return "The search has converged." if converged else "The budget is spent."

@@ -68,9 +68,12 @@ class Model:
         """Return the predicted change in each outcome from the centre to a point."""
         return (self.slope + self.curvature @ coded) @ coded
 
-    def change_variance(self, coded: Array) -> Array:
-        """Return the sampling variance of `change`."""
-        row = self.root @ _terms(coded[:, None])[: len(self.root), 0]
+    def change_variance(self, coded: Array, origin: Array | None = None) -> Array:
+        """Return the sampling variance of the change from `origin`, by default the centre."""
+        terms = _terms(coded[:, None])
+        if origin is not None:
+            terms -= _terms(origin[:, None])
+        row = self.root @ terms[: len(self.root), 0]
         return self.residual * float(row @ row)
 
     def curvature_noise(self) -> float:

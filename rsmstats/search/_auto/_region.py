@@ -30,7 +30,6 @@ SHAPE_FLOOR = 1.0
 WALL_THINNING = 0.2
 # Without bounds, the region grows to at most this many times a factor's size.
 FARTHEST = 1e3
-RESOLUTION = 1e-11
 
 
 class Ellipsoid:
@@ -50,10 +49,10 @@ class Ellipsoid:
         return (points - self.center) @ self._inverse.T
 
     @property
-    def collapsed(self) -> bool:
-        """Whether it is so thin that rounding would soon blur its points."""
+    def thinness(self) -> float:
+        """How many times the size of the factors exceeds its least width."""
         size = np.abs(self.center) + 1e-3 * self._scale + np.abs(self.axes).max(axis=1)
-        return bool(np.abs(self._inverse * size).max() > 1 / RESOLUTION)
+        return float(np.abs(self._inverse * size).max())
 
     def transform(self, matrix: Array) -> None:
         """Stretch by a matrix in coded coordinates."""

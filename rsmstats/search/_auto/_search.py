@@ -19,9 +19,12 @@ from rsmstats.search._auto._walls import Walls
 from rsmstats.search._protocol import Steps, Task
 
 TRIALS = 3
+APPROACH = 0.7
 FIRST_REACH = 2.0
 LONGEST_REACH = 1e3
 PATIENCE = 25
+RESOLVED = 1e5
+COLLAPSED = 1e11
 
 
 class Move(NamedTuple):
@@ -51,6 +54,8 @@ class Search:
         self.turn = self.idle = 0
         self.nearby = 0.0
         self.record: Record | None = None
+        # The latest axes that were long enough for a surface to rise above rounding.
+        self.resolved_axes = self.region.axes
 
     def run(self, reserve: int) -> Steps[bool]:
         """Search until `reserve` runs are left. Return whether it converged before that."""
@@ -71,7 +76,7 @@ class Search:
                 self._go(move, model, here)
             if designed:
                 self._adapt(model, move)
-                if self.region.collapsed or self.idle > PATIENCE:
+                if self.region.thinness > COLLAPSED or self.idle > PATIENCE:
                     return True
 
     def fit(self) -> Model:
@@ -94,7 +99,7 @@ class Search:
             design = _design.common_design(half, room)
         else:
             design = _design.independent_design(half, room, self.noisy)
-        points = self.walls.place(region.center, region.axes, design.coded)
+        points = self.walls.place(region.center, region.axes, design.coded, APPROACH)
         outcomes = yield from self.archive.run(points, design.groups)
         self.latest = slice(len(self.archive) - len(points), len(self.archive))
         self.noise.replicate(outcomes[design.central], design.twin_differences(outcomes))
@@ -173,4 +178,6 @@ class Search:
         self.reach = min(max(self.reach / factor, 1.0), LONGEST_REACH)
         self.smoothing = diagnosis.smoothing(self.smoothing)
         self.nearby = model.nearby
+        if self.region.thinness < RESOLVED:
+            self.resolved_axes = self.region.axes
         self.idle = 0 if self.noisy else self.idle + 1

@@ -31,14 +31,17 @@ class Walls:
         lengths = np.linalg.norm(normals, axis=1)
         return normals / lengths[:, None], np.maximum(self._slacks(center), 0) / lengths
 
-    def place(self, center: Array, axes: Array, coded: Array) -> Array:
-        """Return coded points in natural units, bouncing those that stray off the walls."""
+    def place(self, center: Array, axes: Array, coded: Array, approach: float = 1.0) -> Array:
+        """Return coded points in natural units, bouncing those that stray off the walls.
+
+        No point goes further than the share `approach` of the way from the centre to a wall.
+        """
         if not len(self.offsets):
             return center + coded @ axes.T
         normals, distances = self.seen_from(center, axes)
         coded = coded.copy()
         for _ in range(4 * len(center) + 40):
-            excess = coded @ normals.T - distances
+            excess = coded @ normals.T - approach * distances
             worst = np.maximum(excess.max(axis=1), 0)
             if worst.max() <= ROUNDING:
                 break
