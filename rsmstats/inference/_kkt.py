@@ -167,6 +167,11 @@ class _Trial:
     def noisy(self) -> bool:
         return bool(self.problem.cov[np.r_[True, self.active], 1:].any())
 
+    @property
+    def suspect(self) -> Array:
+        """The constraints whose estimated slack is on the wrong side."""
+        return np.asarray((self.problem.slacks < 0) | self.problem.equality)
+
     def note(self, caution: str | None, category: type[Warning] | None = None) -> bool:
         """Keep a caution, if there is one, and warn of it if it has a category."""
         if caution is not None:
@@ -188,6 +193,8 @@ class _Trial:
             outcome = self._test(draws, generator)
             verdict = "not optimal" if outcome.pvalue < self.alpha else "consistent"
             informative = verdict == "not optimal" or self._informative(outcome)
+            if verdict == "consistent" and (self.slacks.pvalue[self.suspect] < self.alpha).any():
+                informative = False
             self._check_limits(verdict)
         self.cautions += doubts.lack_of_fit(self.fits, used)
         return self._result(verdict, outcome, informative, draws, rng)
@@ -232,7 +239,7 @@ class _Trial:
         return float(self.fits.law.tail((miss / se) ** 2, 1))
 
     def _informative(self, outcome: Stationarity) -> bool:
-        if self.target_pvalue >= self.alpha:
+        if self.target_pvalue >= self.alpha or (self.labels and not self.noisy):
             return True
         gradients = self.gradients
         statistic = outcome.statistic
@@ -250,7 +257,9 @@ class _Trial:
 
     def _check_limits(self, verdict: str) -> None:
         labels = self.problem.labels
-        self.cautions += doubts.doubtful_slacks(self.slacks, self.active, labels, self.alpha)
+        self.cautions += doubts.doubtful_slacks(
+            self.slacks, self.active, self.suspect, labels, self.alpha
+        )
         if not self.noisy:
             self.note("The gradients have no noise, so they were compared to about six digits.")
         if verdict == "not optimal" and self.problem.loadings[1:].any(axis=1).all():

@@ -76,11 +76,11 @@ def lack_of_fit(fits: Fits, used: Array) -> Iterator[str]:
 
 
 def doubtful_slacks(
-    slacks: SlackTests, active: Array, labels: Sequence[str], alpha: float
+    slacks: SlackTests, active: Array, suspect: Array, labels: Sequence[str], alpha: float
 ) -> Iterator[str]:
     """Name active constraints whose own slack speaks against their binding."""
     for j in np.flatnonzero(active & (~slacks.binding | (slacks.pvalue < alpha))).tolist():
-        side = "be violated" if slacks.statistic[j] < 0 else "not bind"
+        side = "be violated" if suspect[j] else "not bind"
         evidence = "" if np.isnan(slacks.pvalue[j]) else f" ({p_equals(slacks.pvalue[j])})"
         yield f"{labels[j]} is taken as binding, but it may {side}{evidence}."
 

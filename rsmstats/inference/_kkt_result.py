@@ -29,8 +29,8 @@ class KKTTest(Result):
         The test of the gradients. At an infeasible point they are not tested: these are
         the t statistic and Bonferroni p-value of the most clearly violated constraint.
     informative : bool
-        False where a verdict of "consistent" says little, because the gradients are too noisy
-        or the point was optimised on the same runs.
+        False where a verdict of "consistent" says little, because the gradients are too noisy,
+        a constraint may well be violated, or the point was optimised on the same runs.
     active : tuple of str
         The constraints that were taken as binding.
     slacks : DataFrame

@@ -70,7 +70,8 @@ class _GradientStatistic:
         self.slopes = self.maps @ form.model.beta
         self.cov = np.einsum("iap,jbp->ijab", self.maps @ cov, self.maps, optimize=True)
         # Where a model lacks terms, some components of g are zero without any variance.
-        self.ridge = 1e-14 * np.diag(np.einsum("iiaa->a", self.cov))
+        ridge = 1e-14 * np.diag(np.einsum("iiaa->a", self.cov))
+        self.cov = self.cov + np.multiply.outer(np.eye(len(self.maps)), ridge)
 
     def contrasts(self, coded: pd.Series | None) -> Array:
         """Return the gradient's contrasts at the point, or elsewhere if they vanish there."""
@@ -82,13 +83,13 @@ class _GradientStatistic:
 
     def __call__(self, z: Array) -> Array:
         g = z @ self.slopes
-        variance = np.einsum("nj,njab->nab", z, np.tensordot(z, self.cov, 1)) + self.ridge
+        variance = np.einsum("nj,njab->nab", z, np.tensordot(z, self.cov, 1))
         return np.asarray((g * np.linalg.solve(variance, g[..., None])[..., 0]).sum(axis=1))
 
     def with_slope(self, z: Array) -> tuple[float, Array]:
         """Return the statistic at one z, and its derivatives."""
         g = z @ self.slopes
-        y = np.linalg.solve(np.tensordot(np.outer(z, z), self.cov) + self.ridge, g)
+        y = np.linalg.solve(np.tensordot(np.outer(z, z), self.cov), g)
         return float(g @ y), 2 * (self.slopes @ y - (self.cov @ y @ y) @ z)
 
     def least_at_infinity(self) -> float:
@@ -104,7 +105,7 @@ class _GradientStatistic:
 
     def farthest(self, center: Array, direction: Array, critical: float) -> float:
         """Return how far the bounded region reaches along `direction`."""
-        variance = np.tensordot(np.outer(np.r_[1, center], np.r_[1, center]), self.cov) + self.ridge
+        variance = np.tensordot(np.outer(np.r_[1, center], np.r_[1, center]), self.cov)
         # In these units the region is near the unit ball, however small or narrow it is.
         shape = np.linalg.solve(self.slopes[1:], np.linalg.cholesky(variance * critical))
         pull = direction @ shape / np.linalg.norm(direction @ shape)

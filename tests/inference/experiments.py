@@ -29,7 +29,7 @@ def thesis_means(x):
     )
 
 
-def thesis_runs(center=OPTIMUM, *, noise=0.02, step=0.05, design=SQUARE, replicates=4, seed=0):
+def thesis_runs(center=OPTIMUM, *, noise=0.002, step=0.005, design=SQUARE, replicates=4, seed=0):
     x = np.tile(center + step * design, (replicates, 1))
     mixing = np.linalg.cholesky([[1, -0.3, 0.4], [-0.3, 1, 0.6], [0.4, 0.6, 1]])
     errors = np.random.default_rng(seed).normal(size=(len(x), 3)) @ mixing.T

@@ -101,7 +101,7 @@ def test_ratio_matches_its_definition(fits):
 @pytest.mark.parametrize("seed", range(3))
 def test_pvalue_is_free_of_units_coding_and_order(formulas, seed):
     rng = np.random.default_rng(seed)
-    runs = thesis_runs(design=COMPOSITE, noise=0.2, seed=seed)
+    runs = thesis_runs(design=COMPOSITE, noise=0.02, seed=seed)
     plain = kkt_test(fit_multi(formulas, runs), at=AT, **GOAL, bounds={"d1": (0, OPTIMUM[0])})
     scale = pd.Series(10 ** rng.uniform(-6, 6, 5), runs.columns[:5])
     scaled = (runs[scale.index] * scale * [1, 1, -1, 1, 1]).sample(frac=1, random_state=seed)
@@ -235,6 +235,17 @@ def test_a_stated_active_set(fits):
     assert "stress <= 4 is taken as binding, but it may not bind" in cautions(both)
 
 
+def test_a_likely_violation_is_a_caution_until_it_is_significant(fits):
+    mean, se = fits["load"].intervals(AT).iloc[0][["mean", "se"]]
+    options = {"at": AT, "minimize": "cost", "subject_to": f"0 <= load <= {mean - 2.2 * se}"}
+    test = kkt_test(fits, **options)
+    assert (test.verdict, test.informative) == ("consistent", False)
+    assert "may be violated" in cautions(test)
+    stricter = kkt_test(fits, **options, slack_alpha=0.05)
+    assert (stricter.verdict, stricter.statistic) == ("infeasible", pytest.approx(-2.2))
+    assert stricter.pvalue == pytest.approx(2 * stats.t.sf(2.2, 17))
+
+
 def test_goals_that_are_expressions_targets_or_constrained_themselves(peak):
     def verdict(at, **goal):
         return kkt_test(peak, at=at, **goal).verdict
@@ -287,7 +298,7 @@ def test_a_mixture_keeps_its_total():
 
 
 def test_noise_free_responses():
-    runs = thesis_runs(design=COMPOSITE, noise=0, replicates=1)
+    runs = thesis_runs(design=COMPOSITE, noise=0, step=0.5, replicates=1)
     exact = fit_multi("cost + stress + load ~ SO(d1, d2)", runs)
     test = kkt_test(exact, at=AT, **GOAL)
     assert (test.verdict, test.multipliers.iloc[0]) == (
@@ -300,11 +311,11 @@ def test_noise_free_responses():
 
 def test_says_when_consistent_means_little(peak):
     noisy = kkt_test(
-        fit_multi(FIRST, thesis_runs(BESIDE, noise=1)), at=BESIDE, **GOAL, active="load"
+        fit_multi(FIRST, thesis_runs(BESIDE, noise=0.1)), at=BESIDE, **GOAL, active="load"
     )
     assert (noisy.verdict, noisy.informative) == ("consistent", False)
     assert "too noisy" in cautions(noisy)
-    flat = kkt_test(fit(FIRST[16:], thesis_runs(noise=20)), at=AT, minimize="load")
+    flat = kkt_test(fit(FIRST[16:], thesis_runs(noise=2)), at=AT, minimize="load")
     assert (flat.verdict, flat.informative) == ("consistent", False)
     assert "curves the wrong way" in cautions(kkt_test(peak, at=PEAK, minimize="y"))
     process = fit("yield ~ SO(time, temp)", load_example("chemical_process"))
