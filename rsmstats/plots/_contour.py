@@ -100,7 +100,8 @@ def contour_pairs(
     if len(chosen) == 1:
         raise RSMError("factors must name two factors or more.")
     chosen = chosen or list(scene.factors if len(scene.factors) > 1 else scene.pair(None, None))
-    planes = [Plane(scene, *scene.pair(*pair), 41) for pair in itertools.combinations(chosen, 2)]
+    count = 41 if name in scene.responses else 81  # a desirability has sharp edges
+    planes = [Plane(scene, *scene.pair(*pair), count) for pair in itertools.combinations(chosen, 2)]
     values, heights = contour_heights(planes, name, levels)
     columns = min(len(planes), max(3, math.ceil(math.sqrt(len(planes)))))
     rows = math.ceil(len(planes) / columns)
@@ -200,7 +201,8 @@ def _draw(
 
 def label_contours(ax: Any, plane: Plane, z: Array, heights: Array, color: str) -> None:
     """Draw contour lines, and write each one's value once, clear of the runs and other labels."""
-    if not ((np.nanmin(z) < heights) & (heights < np.nanmax(z))).any():
+    heights = heights[(np.nanmin(z) < heights) & (heights < np.nanmax(z))]
+    if not len(heights):
         return
     style = {"colors": color, "linewidths": 0.45, "linestyles": "-"}
     lines = ax.contour(plane.xs, plane.ys, z, heights, **style)

@@ -8,13 +8,14 @@ from rsmstats._base._checks import as_list
 from rsmstats.designs._design import Design
 from rsmstats.designs._evaluation import Evaluation
 from rsmstats.errors import RSMError
+from rsmstats.optimum._frontier import Frontier
 from rsmstats.plots._canvas import BAND, BLUE, Canvas, line_style, name_axes, patch
 from rsmstats.summary._format import percent
 
 _BETTER = {"maximize": " (higher is better)", "minimize": " (lower is better)"}
 
 
-def frontier(front: Any, *, ax: Any = None) -> Any:
+def frontier(front: Frontier, *, ax: Any = None) -> Any:
     """Draw the best trade-offs between two objectives, such as the mean and the variance.
 
     Parameters
@@ -29,7 +30,7 @@ def frontier(front: Any, *, ax: Any = None) -> Any:
     -------
     Axes
     """
-    if not all(hasattr(front, name) for name in ("objectives", "table", "bands")):
+    if not isinstance(front, Frontier):
         raise RSMError(f"frontier needs the result of pareto; got {type(front).__name__}.")
     up, across = front.objectives
     x, y = front.table[across].to_numpy(), front.table[up].to_numpy()

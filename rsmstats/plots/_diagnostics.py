@@ -77,7 +77,9 @@ def residuals(fit: Any, *, response: str | None = None, ax: Any = None) -> Array
         name_axes(panel, across, up)
     first, second, third, fourth = canvas
     first.axline((fitted.mean(), fitted.mean()), slope=1, **GUIDE)
-    third.axline((0, 0), slope=_robust_sd(size), **GUIDE)
+    usual = ~np.isnan(size) & (~flagged | (np.sum(~flagged) < 3))
+    slope, intercept = np.polyfit(scores[usual], size[usual], 1)
+    third.axline((0, intercept), slope=slope, **GUIDE)
     fourth.locator_params(axis="x", integer=True)
     for panel in (second, fourth):
         panel.axhline(0, **GUIDE)
@@ -147,8 +149,3 @@ def _normal_scores(values: Array) -> Array:
     known = ~np.isnan(values)
     ranks = np.argsort(np.argsort(values)) + 1  # gaps sort last
     return np.where(known, special.ndtri((ranks - 0.375) / (known.sum() + 0.25)), np.nan)
-
-
-def _robust_sd(values: Array) -> float:
-    lower, upper = np.nanquantile(values, [0.25, 0.75])
-    return float((upper - lower) / 1.349 or np.nanstd(values))

@@ -24,6 +24,7 @@ from rsmstats.plots._canvas import (
     patch,
 )
 from rsmstats.plots._scene import Scene, one_surface
+from rsmstats.search._result import SearchResult
 from rsmstats.summary._format import percent
 
 _MOST_FACTORS = 8
@@ -88,7 +89,7 @@ def ridge_trace(
     return canvas.axes
 
 
-def search_path(result: Any, *, ax: Any = None) -> Array:
+def search_path(result: SearchResult, *, ax: Any = None) -> Array:
     """Draw the course of a sequential search.
 
     The first panel shows the objective against the runs made. With two factors the second
@@ -105,7 +106,7 @@ def search_path(result: Any, *, ax: Any = None) -> Array:
     -------
     ndarray of Axes
     """
-    if not all(hasattr(result, name) for name in ("path", "history", "objective")):
+    if not isinstance(result, SearchResult):
         raise RSMError(f"search_path needs the result of a search; got {type(result).__name__}.")
     factors, runs, path = result.factors, result.history, result.path
     shown = factors[:_MOST_FACTORS]

@@ -14,7 +14,7 @@ from rsmstats.models._multi import MultiSurface, as_multi
 from rsmstats.models._surface import Surface
 from rsmstats.optimum._model import Model
 from rsmstats.optimum._result import Optimum
-from rsmstats.summary._format import settings
+from rsmstats.summary._format import setting
 
 
 class Scene:
@@ -127,7 +127,7 @@ class Scene:
             elif self.surfaces:
                 values = self.surfaces[response].predict(points).to_numpy()
             else:
-                values = self.model.predict(points)[response].to_numpy()
+                values = self.model._predictions(points)[response].to_numpy()
         return np.where(np.isfinite(values), values, np.nan)
 
     def band(self, points: pd.DataFrame, response: str, alpha: float) -> Array | None:
@@ -187,8 +187,7 @@ class Scene:
 
     def rounded(self, name: str, value: Any) -> str:
         """Write one setting, as finely as the input's range deserves."""
-        spans = {name: (high - low) / 2 for name, (low, high) in self.bounds.items()}
-        return settings({name: value}, spans).removeprefix(f"{name} ")
+        return setting(value, np.ptp(self.bounds[name]) / 2 if name in self.bounds else None)
 
     def _optimum(self, optimum: Any) -> dict[str, Any]:
         point = getattr(optimum, "point", optimum)

@@ -46,13 +46,16 @@ _MOST_PAIRED = 4
 class Analysis:
     """What a report says about one response.
 
+    Once the settings are `decided`, by an optimum or a robust model, the stationary point is no
+    longer among the main findings and cautions.
+
     Attributes
     ----------
     name : str
         The response, and which model of it this is if the report has several.
     """
 
-    def __init__(self, fit: Surface, name: str, alpha: float) -> None:
+    def __init__(self, fit: Surface, name: str, alpha: float, decided: bool) -> None:
         self.fit, self.name, self.alpha = fit, name, alpha
         self._pieces: dict[str, Summary] = {}
         self._reasons: dict[str, Text] = {}
@@ -62,22 +65,19 @@ class Analysis:
             except NotEstimableError as reason:
                 self._pieces[topic] = Summary("", cautions=[str(reason)])
                 self._reasons[topic] = unavailable(what, reason)
-        self._factor_pvalues = pd.Series(dtype=float)
-        with contextlib.suppress(NotEstimableError):
-            self._factor_pvalues = fit.factor_tests()["pvalue"].reindex(fit.factors).dropna()
+        self._leading = [topic for topic in _TOPICS if topic != "shape" or not decided]
 
     @property
     def findings(self) -> list[str]:
         """How well the model fits, what drives the response, and the surface's shape."""
-        fits, adequate, shape = (
-            self._pieces[t].findings for t in ("goodness", "adequacy", "shape")
-        )
-        return [*fits, *adequate, *self._drivers(), *shape]
+        lines = [*self._pieces["goodness"].findings, *self._pieces["adequacy"].findings]
+        shape = self._pieces["shape"].findings if "shape" in self._leading else ()
+        return [*lines, *self._drivers(), *shape]
 
     @property
     def cautions(self) -> list[str]:
         """Every reason for caution."""
-        return [caution for piece in self._pieces.values() for caution in piece.cautions]
+        return [caution for topic in self._leading for caution in self._pieces[topic].cautions]
 
     @property
     def coding(self) -> list[Table]:
@@ -117,7 +117,7 @@ class Analysis:
         ]
         blocks += [*self._blocks("adequacy"), *map(Text, self._drivers())]
         if self.fit.df_resid == 0:
-            caption = f"Effects on {self.name}. Those far to the right of the line are real."
+            caption = f"Effects on {self.name}. Those far to the right of the line stand out."
             return [*blocks, Picture(caption, partial(plots.half_normal, self.fit))]
         caption = f"Effects on {self.name}, largest first, each with its sign."
         return [*blocks, Picture(caption, partial(plots.pareto_chart, self.fit, alpha=self.alpha))]
@@ -144,7 +144,7 @@ class Analysis:
         at = 1 if self._pieces["shape"].findings else 0
         if len(fit.factors) < 2 + (fit._regression.mixture_total is not None):
             return blocks
-        ranked = self._factor_pvalues.sort_values(kind="stable").index.tolist() or self._by_size()
+        ranked = self._ranked()
         chosen = [name for name in fit.factors if name in ranked[:_MOST_PAIRED]]
         caption = f"Contours of {self.name}"
         if len(chosen) < len(fit.factors):
@@ -168,20 +168,32 @@ class Analysis:
         return [self._reasons[topic]] if topic in self._reasons else blocks_of(self._pieces[topic])
 
     def _drivers(self) -> list[str]:
-        pvalues, name = self._factor_pvalues, self.fit.response
-        if pvalues.empty:
+        """Say which factors appear in a significant term, as the table and the chart show."""
+        fit = self.fit
+        try:
+            pvalues = fit.term_tests()["pvalue"]
+        except NotEstimableError:
             return []
-        clear = pvalues.index[pvalues < self.alpha]
-        rest, level = pvalues.index.drop(clear), f"At the {percent(self.alpha)} level"
-        if clear.empty:
-            return [f"{level}, no factor has a significant effect on {name}."]
-        others = f"; no effect of {join_words(rest, 'or')} is established" if len(rest) else ""
-        return [f"{level}, {name} depends on {join_words(clear)}{others}."]
+        if not fit.factors or pvalues.isna().any() or fit._regression.mixture_total is not None:
+            return []
+        significant = set(pvalues.index[pvalues < self.alpha])
+        used = set()
+        for term in (term for term in fit._spec.terms if term.label in significant):
+            used.update(name for atom, _ in term.source for name in atom.columns)
+        names = [*fit.factors, *fit.covariates, *(n for n in fit.levels if n not in fit.blocks)]
+        clear, rest = [n for n in names if n in used], [n for n in names if n not in used]
+        start = f"At the {percent(self.alpha)} level, {fit.response}"
+        if not clear:
+            return [f"{start} does not depend significantly on any factor."]
+        others = f", but not significantly on {join_words(rest, 'or')}" if rest else ""
+        return [f"{start} depends on {join_words(clear)}{others}."]
 
-    def _by_size(self) -> list[str]:
-        """Rank the factors by their coefficients, where there are no tests to rank them by."""
-        sizes = np.abs(self.fit._beta) @ (self.fit._spec.exponents > 0)
-        return [self.fit.factors[j] for j in np.argsort(-sizes, kind="stable")]
+    def _ranked(self) -> list[str]:
+        """Rank the factors by their tests, or by their coefficients where there are none."""
+        fit, weakness = self.fit, -np.abs(self.fit._beta) @ (self.fit._spec.exponents > 0)
+        with contextlib.suppress(NotEstimableError):
+            weakness = fit.factor_tests()["pvalue"].reindex(fit.factors).to_numpy()
+        return [fit.factors[j] for j in np.argsort(weakness, kind="stable")]
 
     def _run_table(self) -> Table:
         table = self.fit.diagnostics().set_axis(numbered(self.fit.nobs))
@@ -202,7 +214,7 @@ def _even(table: Table) -> Table:
         sizes = table.frame[name].abs()
         if sizes.max() > 0:
             top, bottom = np.floor(np.log10([sizes.max(), sizes[sizes > 0].min()]))
-            needed = int(max(3 - top, 2 - bottom if name != "residual" else 0, 0))
+            needed = int(max(4 - top, 2 - bottom if name != "residual" else 0, 0))
             decimals |= {name: needed} if needed <= 7 else {}
     return replace(table, _decimals=decimals)
 

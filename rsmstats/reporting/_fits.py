@@ -25,6 +25,7 @@ class Fitted:
     analyses: tuple[Analysis, ...]
     joint: Summary | None
     optimum: Any
+    decided: bool
 
     @property
     def name(self) -> str:
@@ -34,23 +35,28 @@ class Fitted:
     @property
     def focus(self) -> Any:
         """The point that plots pass through: the optimum, or a lone response's own peak."""
-        if self.optimum is None and len(self.analyses) == 1:
+        if not self.decided and len(self.analyses) == 1:
             return self.analyses[0].peak()
         return self.optimum
 
 
-def study_fits(groups: Sequence[tuple[MultiSurface, Any]], alpha: float) -> list[Fitted]:
-    """Analyse each set of fits. A response that was fitted twice gets numbered models."""
-    totals, seen = Counter(name for fits, _ in groups for name in fits), Counter[str]()
+def study_fits(groups: Sequence[tuple[MultiSurface, Any, bool]], alpha: float) -> list[Fitted]:
+    """Analyse each set of fits. A response that was fitted twice gets numbered models.
+
+    Each set comes with its optimum, and whether any other result rests on it.
+    """
+    totals, seen = Counter(name for fits, *_ in groups for name in fits), Counter[str]()
     studied = []
-    for fits, optimum in groups:
+    for fits, optimum, decided in groups:
         seen.update(fits.responses)
         analyses = tuple(
-            Analysis(fit, name if totals[name] == 1 else f"{name} (model {seen[name]})", alpha)
+            Analysis(
+                fit, name if totals[name] == 1 else f"{name} (model {seen[name]})", alpha, decided
+            )
             for name, fit in fits.items()
         )
         joint = fits._joint_summary() if len(fits) > 1 else None
-        studied.append(Fitted(fits, analyses, joint, optimum))
+        studied.append(Fitted(fits, analyses, joint, optimum, decided))
     return studied
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rsmstats.models._intervals import intervals
 from rsmstats.optimum import Optimum
+from rsmstats.optimum._evidence import model_doubts
 from rsmstats.plots._goals import response_limits
 from rsmstats.plots._scene import Scene
 from rsmstats.reporting._analysis import DECIMALS
@@ -51,17 +52,25 @@ class Opening:
     def section(self, remarks: Sequence[str]) -> Section:
         """Return the section, with the analyst's own `remarks` first."""
         decisions = [self._decision(*pair) for pair in self._decisions]
-        peaks = [self._peak(group) for group in self._groups] if not decisions else []
+        peaks = [self._peak(group) for group in self._groups if not group.decided]
         cautions = section("Reasons for caution", [Bullets(self.cautions)], "cautions")
         clear = Text(_NO_CAUTIONS) if self._groups and not self.cautions else None
         rest = [section(page.title, [Bullets(page.findings)]) for page in self._rest]
-        blocks = [*map(Text, remarks), *decisions, *peaks, cautions, clear, self._models(), *rest]
-        return section("Findings", blocks)
+        advice, doubts, evidence = (
+            [*decisions, *filter(None, peaks)],
+            [cautions, clear],
+            [*rest, self._models()],
+        )
+        ordered = [*advice, *doubts, *evidence] if advice else [*evidence, *doubts]
+        return section("Findings", [*map(Text, remarks), *ordered])
 
     def _cautions(self, sources: list[Any]) -> Iterator[str]:
         """Yield the cautions. One that does not say which model it is about gets its name."""
+        # An optimum repeats its fits' lack of fit, which the report gives in full.
+        models = [best._problem.model for best, _ in self._decisions if isinstance(best, Optimum)]
+        repeats = {line for model in models for line in model_doubts(model, set(model.responses))}
         for source in sources:
-            for caution in source.cautions:
+            for caution in (line for line in source.cautions if line not in repeats):
                 shared = all(caution in each.cautions for each in self._analyses)
                 name = source.name if source in self._analyses else ""
                 yield caution if shared or name in caution else f"{name}: {caution}"

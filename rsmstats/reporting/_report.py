@@ -173,7 +173,7 @@ def _summary_of(result: Any) -> Summary:
     return result if isinstance(result, Summary) else result.summary()
 
 
-def _fit_groups(results: list[Result]) -> list[tuple[MultiSurface, Optimum | None]]:
+def _fit_groups(results: list[Result]) -> list[tuple[MultiSurface, Optimum | None, bool]]:
     """Find each set of fits once, with the first optimum that was found from it."""
     groups: list[MultiSurface] = []
     for fits in filter(None, map(fits_behind, results)):
@@ -184,8 +184,15 @@ def _fit_groups(results: list[Result]) -> list[tuple[MultiSurface, Optimum | Non
         for each in results
         if isinstance(each, Optimum) and isinstance(each._model, Surface | MultiSurface)
     ]
+    derived = [
+        fits_behind(each) for each in results if not isinstance(each, Surface | MultiSurface)
+    ]
     return [
-        (fits, next((best for best in optima if _within(as_multi(best._model), fits)), None))
+        (
+            fits,
+            next((best for best in optima if _within(as_multi(best._model), fits)), None),
+            any(_within(source, fits) for source in filter(None, derived)),
+        )
         for fits in groups
     ]
 

@@ -11,13 +11,13 @@ from rsmstats.errors import RSMError
 from rsmstats.inference import KKTTest, OptimumRegion
 from rsmstats.models import BoxCox, MultiSurface, Surface
 from rsmstats.models._multi import as_multi
-from rsmstats.optimum import Optimum
+from rsmstats.optimum import Frontier, Optimum
 from rsmstats.optimum._model import Model
 from rsmstats.plots._goals import constraints_of
 from rsmstats.reporting._analysis import numbered
-from rsmstats.reporting._document import Block, Listing, Picture, Section, blocks_of, section
+from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
 from rsmstats.search import Screening, SearchResult
-from rsmstats.summary import Summary, Table
+from rsmstats.summary import Summary
 
 _MOST_PAIRED = 4
 
@@ -28,15 +28,12 @@ def fits_behind(result: Any) -> MultiSurface | None:
         return as_multi(result)
     if isinstance(result, Model):
         return result._fits
-    source = getattr(result, "_model", None)
-    return fits_behind(source) if isinstance(source, Surface | MultiSurface | Model) else None
+    return fits_behind(result._model) if isinstance(result, Optimum | Frontier) else None
 
 
 def result_section(result: Any, summary: Summary) -> Section:
     """Return the summary, with the figures after the findings and any long lists at the end."""
     blocks, at = blocks_of(summary), int(bool(summary.findings))
-    if isinstance(result, Design):
-        blocks = _with_all_runs(result, blocks)
     return section(summary.title, [*blocks[:at], *_pictures(result), *blocks[at:], *_runs(result)])
 
 
@@ -60,7 +57,7 @@ def _pictures(result: Any) -> Iterator[Picture]:
         yield Picture(caption, partial(plots.fraction_of_design_space, result))
     elif isinstance(result, BoxCox):
         yield Picture("How well each power suits the model.", partial(plots.boxcox, result))
-    elif hasattr(result, "objectives"):
+    elif isinstance(result, Frontier):
         caption = "Along the frontier, neither objective can gain without a loss in the other."
         yield Picture(caption, partial(plots.frontier, result))
 
@@ -73,7 +70,8 @@ def _optimum(best: Optimum) -> Iterator[Picture]:
         where = ", in slices through the optimum" if len(model.factors) > 2 else ""
         if not fitted or best.objective not in best.responses.index:
             yield Picture(
-                f"Contours of {best.objective}{where}.", partial(plots.contour_pairs, best, free)
+                f"Contours of {best.objective}{where}.",
+                partial(plots.contour_pairs, best, free, levels=7),
             )
         if best._constraints or (len(model.factors) == 2 and constraints_of(best)):
             caption = (
@@ -99,14 +97,7 @@ def _ridge(best: Optimum, fits: MultiSurface) -> Iterator[Picture]:
 
 def _runs(result: Any) -> Iterator[Listing]:
     if isinstance(result, SearchResult | Screening):
-        yield Listing("Every run", result.history, detail=True)
-
-
-def _with_all_runs(design: Design, blocks: list[Block]) -> list[Block]:
-    """Replace the first runs, which are all that a large design's summary shows."""
-    runs = design.natural if design.block is None else design.natural.join(design.block)
-    listing = Listing("Runs, in standard order", runs.set_axis(numbered(len(runs))))
-    return [
-        listing if isinstance(block, Table) and block.title.startswith("Runs") else block
-        for block in blocks
-    ]
+        yield Listing("Every run", result.history, detail=True, _exact=True)
+    elif isinstance(result, Design):
+        runs = result._settings().set_axis(numbered(len(result)).rename("std_order"))
+        yield Listing("Every run, unrounded", runs, detail=True, _exact=True)

@@ -83,7 +83,8 @@ def markdown(value: str) -> str:
 def latex(value: str) -> str:
     """Escape for LaTeX's text mode."""
     plain = unicodedata.normalize("NFC", text(value)).translate(_LATEX)
-    return re.sub(r"([-,'])(?=\1)", r"\1{}", plain)  # pairs of these would form ligatures
+    plain = re.sub(r"(?<![a-z])'|'(?![a-z])", r"\\textquotesingle{}", plain)
+    return re.sub(r"([-,])(?=\1)", r"\1{}", plain)  # pairs of these would form ligatures
 
 
 def label(value: str) -> str:

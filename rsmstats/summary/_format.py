@@ -41,16 +41,21 @@ def settings(point: Mapping[str, Any] | pd.Series, spans: Mapping[str, float] | 
     `spans` gives the half-range of each factor, which is then shown to a hundredth of its
     span or finer. Without it, numbers get five significant digits.
     """
+    # After a name such as x1, a bare space would run two numbers together.
+    between = " = " if any(str(name)[-1:].isdigit() for name, _ in point.items()) else " "
+    return ", ".join(
+        f"{name}{between}{setting(value, (spans or {}).get(str(name)))}"
+        for name, value in point.items()
+    )
 
-    def show(name: str, value: Any) -> str:
-        if not isinstance(value, Real):
-            return str(value)
-        if spans is None or name not in spans:
-            return number(float(value), 5)
-        decimals = max(0, math.ceil(2.5 - math.log10(spans[name])))
-        return number(round(float(value), decimals), 15)
 
-    return ", ".join(f"{name} {show(str(name), value)}" for name, value in point.items())
+def setting(value: Any, span: float | None = None) -> str:
+    """Format one value of a point; see `settings`."""
+    if not isinstance(value, Real):
+        return str(value)
+    if span is None:
+        return number(float(value), 5)
+    return number(round(float(value), max(0, math.ceil(2.5 - math.log10(span)))), 15)
 
 
 def cell(value: Any, column: str = "", digits: int = 5) -> str:

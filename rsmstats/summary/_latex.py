@@ -10,7 +10,7 @@ from rsmstats.summary._table import Column, Table
 #: The characters that fit on a line of a table, and those taken by the gap between columns.
 _LINE, _GAP = 100, 2.5
 _WIDEST_TEXT = 48
-_WIDEST_HEADER = 10
+_WIDEST_HEADER = 13
 #: A table with more rows than this may run on to the next page.
 _UNBROKEN_ROWS = 25
 
@@ -93,6 +93,11 @@ def _cells(column: Column) -> list[str]:
     ]
 
 
+def _widest(column: Column) -> str:
+    sizes = [len(text + pad) for text, pad in zip(column.cells, column.pads, strict=True)]
+    return _cells(column)[sizes.index(max(sizes))]
+
+
 def _tabular(columns: list[Column], title: str, note: str) -> str:
     rows = [" & ".join(row) + r" \\" for row in zip(*map(_cells, columns), strict=True)]
     shape = "".join(map(_specifier, columns))
@@ -102,7 +107,10 @@ def _tabular(columns: list[Column], title: str, note: str) -> str:
     if len(rows) > _UNBROKEN_ROWS:
         # A box of no width keeps a long title from stretching the last column.
         top = f"\\multicolumn{{{len(columns)}}}{{@{{}}l}}{{\\makebox[0pt][l]{{{caption}}}}} \\\\"
-        start = [f"{{\\small\\begin{{longtable}}[l]{{{shape}}}", top, *head, r"\endhead"]
+        # With one chunk, and a hidden row of the widest cells, a single pass lines all of it up.
+        widest = " & ".join(_widest(column) for column in columns) + r" \kill"
+        begin = f"{{\\small\\LTchunksize=500\\begin{{longtable}}[l]{{{shape}}}"
+        start = [begin, widest, top, *head, r"\endhead"]
         return "\n".join([*start, *rows, r"\bottomrule", r"\end{longtable}}", remark]).rstrip()
     return "\n".join(
         [
