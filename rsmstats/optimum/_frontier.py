@@ -56,7 +56,7 @@ class Frontier(Result):
         first, second = self.objectives
         frame, note = self.table, ""
         if self.bands is not None:
-            frame = frame.join(self.bands, rsuffix=f" of {first}")
+            frame = pd.concat([frame, self.bands], axis="columns")
             note = f"For {first}: {resampling_note(self.n_resamples, self.alpha, self.rng)}"
         return Summary(
             f"Trade-off between {first} and {second}",

@@ -147,13 +147,18 @@ def _read_objective(problem: Problem, **options: Any) -> Objective:
         got = f"; got {join_words(given)}" if given else ", as in maximize='yield'"
         raise RSMError(f"Give exactly one of {join_words(options)}{got}.")
     model = problem.model
+    objective: Objective
     if "desirability" in given:
-        return Overall(model, given["desirability"])
-    if "goals" in given:
-        return read_goals(model, given["goals"])
-    if "distance" in given:
-        return Distance(problem, given["distance"])
-    return single_objective(model, named_goal(model, **given))
+        objective = Overall(model, given["desirability"])
+    elif "goals" in given:
+        objective = read_goals(model, given["goals"])
+    elif "distance" in given:
+        objective = Distance(problem, given["distance"])
+    else:
+        return single_objective(model, named_goal(model, **given))
+    while objective.label in (*model._names, *model._others):
+        objective.label = f"overall {objective.label}"
+    return objective
 
 
 def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str, Any]:
@@ -168,7 +173,7 @@ def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str
     labels = [each.label for each in problem.constraints]
     slacks = pd.Series(-best.excess[terms:], labels, name="slack")
     slacks = slacks.mask(slacks.index.isin(prices.index), 0.0)[~slacks.index.duplicated()]
-    unseen = [each.label for each in model._limits if each.label not in prices]
+    unseen = [each.label for each in problem.constraints if each in model._limits]
     table = interval_table(problem.fields[best.level], best.x[None], alpha)[0]
     natural = point[list(model.factors)].to_numpy(dtype=float)
     return {
@@ -182,7 +187,7 @@ def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str
             table, pd.Index(model.responses, name="response"), INTERVAL_COLUMNS
         ),
         "goals": objective.table(best.excess[:terms]),
-        "slacks": slacks.drop(unseen),
+        "slacks": slacks.drop([label for label in unseen if label not in prices]),
         "active": tuple(prices.index),
         "multipliers": prices,
         "alternatives": problem.table(found[1:], [objective.label]),

@@ -15,7 +15,7 @@ from rsmstats.optimum._frontier import Frontier
 from rsmstats.optimum._model import Model
 from rsmstats.optimum._objectives import Objective, OnTarget, named_goal, single_objective
 from rsmstats.optimum._problem import Candidate, Problem, read_problem
-from rsmstats.optimum._resample import Follower, read_resamples, resampled_fields
+from rsmstats.optimum._resample import Follower, read_resamples
 from rsmstats.optimum._search import TIE
 
 # A gain below this share of an objective's range earns no place on the frontier.
@@ -174,10 +174,10 @@ def _bands(
     )
     # A resample in which the limit cannot be met is the worst outcome, not a missing one.
     values = np.full((count, len(points)), -np.inf if low_is_bad else np.inf)
-    for row, fields in zip(values, resampled_fields(problem, count, alpha, rng), strict=True):
+    for row, theta in zip(values, problem.model._draws(count, alpha, rng), strict=True):
         # From the loosest limit down: once one cannot be met, no tighter one can.
         for j in reversed(range(len(points))):
-            if (best := followers[j].solve(fields)) is None:
+            if (best := followers[j].solve(theta)) is None:
                 break
             row[j] = best.value
     limits = {

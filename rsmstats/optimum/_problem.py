@@ -90,7 +90,9 @@ class Problem:
     @property
     def constraints(self) -> list[Constraint]:
         """The stated constraints, then the model's own."""
-        return [*self.stated, *self.model._mixture, *self.model._limits]
+        said = [(each.coefficients, each.sense, each.bound) for each in self.stated]
+        own = [*self.model._mixture, *self.model._limits]
+        return self.stated + [c for c in own if (c.coefficients, c.sense, c.bound) not in said]
 
     def program(self, objective: Objective, level: int) -> Program:
         """Return the smooth problem at one combination of levels."""

@@ -1,7 +1,6 @@
 """One smooth constrained problem, free of units, and its local solution by SLSQP."""
 
 import copy
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from rsmstats.geometry._constraints import Constraint
 from rsmstats.optimum._model import Field, Model
 from rsmstats.optimum._objectives import Objective, usable_scales
 from rsmstats.optimum._rows import Rows
+from rsmstats.optimum._slsqp import Linearization, Slsqp
 from rsmstats.optimum._space import Space
 
 #: A constraint holds if it is broken by less than this share of its range.
@@ -36,21 +36,15 @@ class Solution(NamedTuple):
         return self.violation <= FEASIBLE
 
 
-class Linearization(NamedTuple):
-    """The cost, and rows that must not exceed zero, with gradients in all the variables."""
-
-    cost: float
-    gradient: Array
-    rows: Array
-    jacobian: Array
-
-
 class Program:
     """An objective and constraints on one field.
 
     Its rows are the objective's terms, the constraints, and the ball if there is one. Its
     variables are the free factors, and then one for each clipped term, which bounds that term.
     """
+
+    #: The change in the scaled cost at which a descent ends.
+    tolerance = 1e-12
 
     def __init__(
         self,
@@ -101,10 +95,10 @@ class Program:
             )
         return y
 
-    def moved(self, field: Field) -> "Program":
-        """Return the same problem, with the same scales, on a resampled field."""
+    def moved(self, theta: Array) -> "Program":
+        """Return the same problem, with the same scales, at resampled parameters."""
         program = copy.copy(self)
-        program.field = field
+        program.field, program.tolerance = self.field.moved(theta), 1e-9
         return program
 
     def excess(self, z: Array, y: Array | None = None) -> Array:
@@ -176,57 +170,26 @@ class Program:
         """Find a local optimum. `pull` adds that multiple of the squared distance from zero."""
         if self.size == 0:
             return self.assess(start, converged=True)
-        found = self._slsqp(start, pull)
-        if not (found.feasible and found.converged) and found.violation < 1e-3:
+        found = self._descend_once(start, pull)
+        if not (found.feasible and found.converged) and found.violation < 1e-4:
             # A fresh Hessian usually finishes what a failed line search left.
-            again = self._slsqp(found.z, pull)
+            again = self._descend_once(found.z, pull)
             if again.feasible and (not found.feasible or again.cost <= found.cost + 1e-10):
                 return again
         return found
 
-    def _slsqp(self, start: Array, pull: float) -> Solution:
-        at = _Remembered(self, pull)
-        constraints = [
-            {
-                "type": kind,
-                "fun": lambda w, rows=rows: -at(w).rows[rows],
-                "jac": lambda w, rows=rows: -at(w).jacobian[rows],
-            }
-            for kind, rows in (("eq", self.equalities), ("ineq", self.inequalities))
-            if len(rows)
-        ]
+    def _descend_once(self, start: Array, pull: float) -> Solution:
+        def linearize(w: Array) -> Linearization:
+            found = self.linearize(w)
+            if not pull:
+                return found
+            z = w[: self.size]
+            found.gradient[: self.size] += 2 * pull * z
+            return found._replace(cost=found.cost + pull * float(z @ z))
+
         first = self.extended(start, 0.9 * self.objective.cap)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            found = optimize.minimize(
-                lambda w: at(w).cost,
-                first,
-                jac=lambda w: at(w).gradient,
-                method="SLSQP",
-                bounds=self.bounds,
-                constraints=constraints,
-                options={"ftol": 1e-13, "maxiter": 100 + 10 * self.size},
-            )
-        if not np.isfinite(found.x).all():
+        solver = Slsqp(linearize, self.equalities, self.inequalities)
+        w, converged = solver.run(first, self.bounds, self.tolerance)
+        if not np.isfinite(w).all():
             return self.assess(start)
-        z = np.clip(found.x[: self.size], self.space.low, self.space.high)
-        return self.assess(z, bool(found.success))
-
-
-class _Remembered:
-    """SLSQP asks for the cost, the rows and their gradients in turn; one evaluation serves."""
-
-    def __init__(self, program: Program, pull: float) -> None:
-        self.program, self.pull = program, pull
-        self.key = b""
-        self.last: Linearization
-
-    def __call__(self, w: Array) -> Linearization:
-        if (key := w.tobytes()) != self.key:
-            found = self.program.linearize(w)
-            if self.pull:
-                z = w[: self.program.size]
-                found.gradient[: len(z)] += 2 * self.pull * z
-                found = found._replace(cost=found.cost + self.pull * float(z @ z))
-            self.key, self.last = key, found
-        return self.last
+        return self.assess(np.clip(w[: self.size], self.space.low, self.space.high), converged)

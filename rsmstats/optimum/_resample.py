@@ -1,37 +1,30 @@
 """Solve a problem again for each bootstrap resample of its model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
-from rsmstats._base._checks import Seed, as_generator, check_count
+from rsmstats._base._checks import Seed, check_count
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.optimum._model import Field
 from rsmstats.optimum._objectives import Objective
 from rsmstats.optimum._problem import Candidate, Problem, ranked
-from rsmstats.optimum._program import Program
-from rsmstats.optimum._search import candidates, centered, descend_from, distinct
+from rsmstats.optimum._program import Program, Solution
+from rsmstats.optimum._search import TIE, candidates, centered, descend_from, distinct
 
 _POOL = 400
 # Starts closer than this are taken to lead to the same optimum.
 _NEAR = 0.6
+_HINT = 0.05
 
 
 def read_resamples(n_resamples: Any) -> int:
     """Check the number of resamples, where zero means no bootstrap."""
     count = check_count(n_resamples, "n_resamples", 0)
     return count and check_count(count, "n_resamples, unless 0,", 20)
-
-
-def resampled_fields(
-    problem: Problem, count: int, alpha: float, rng: Seed
-) -> Iterator[list[Field]]:
-    """Yield the problem's fields at each resample of the parameters."""
-    for theta in problem.model._draws(count, alpha, as_generator(rng)):
-        yield [field.moved(theta) for field in problem.fields]
 
 
 class Follower:
@@ -49,28 +42,27 @@ class Follower:
         cloud = candidates(self.programs[0])
         self.pool = cloud[np.unique(np.linspace(0, len(cloud) - 1, _POOL).astype(int))]
 
-    def solve(self, fields: Sequence[Field]) -> Candidate | None:
-        """Return the optimum on the resampled fields, or None if nothing is feasible."""
+    def solve(self, theta: Array) -> Candidate | None:
+        """Return the optimum at resampled parameters, or None if nothing is feasible."""
         found = []
-        for level, field in enumerate(fields):
-            program = self.programs[level]
-            program = program.moved(program.field.moved(field.theta))
-            if ends := self._ends(program, self.known[level]):
+        for level, known in enumerate(self.known):
+            program = self.programs[level].moved(theta)
+            if ends := self._ends(program, known):
                 end = centered(program, ends[0]) if self.tied else ends[0]
                 found.append(Candidate(program, end, level))
         return ranked(found)[0] if found else None
 
-    def _ends(self, program: Program, known: Sequence[Array]) -> list[Any]:
+    def _ends(self, program: Program, known: Sequence[Array]) -> list[Solution]:
         ends = distinct(descend_from(program, start) for start in known)
         cost, violation = program.screen(self.pool)
         merit, tried = cost + 3 * violation, [end.z for end in ends]
-        for _ in range(3):
-            far = np.ones(len(self.pool), dtype=bool)
-            for z in tried:
-                far &= np.linalg.norm(self.pool - z, axis=1) > _NEAR
-            beats = far & (violation == 0) & (cost < ends[0].cost) if ends else far
-            promising = far & (merit < ends[0].cost + 0.05) if ends else far
-            choices = beats if beats.any() else promising
+        for _ in range(2):
+            level = ends[0].cost if ends else np.inf
+            seen = np.reshape(tried, (len(tried), program.size))
+            far = (cdist(self.pool, seen) > _NEAR).all(axis=1)
+            # A feasible point that is better is proof of a miss; one that is close is a hint.
+            choices = (violation == 0) & (cost < level - TIE)
+            choices = choices if choices.any() else far & (merit < level + _HINT)
             if not choices.any():
                 break
             tried.append(self.pool[np.where(choices, merit, np.inf).argmin()])
@@ -84,9 +76,9 @@ def bootstrap_optimum(
     """Return limits for the optimum's factors and responses, and the feasible resamples."""
     objective = known[0].program.objective
     follower, rows, levels = Follower(problem, objective, known), [], []
-    for fields in resampled_fields(problem, count, alpha, rng):
-        if (best := follower.solve(fields)) is not None:
-            y = fields[best.level].values(best.x[None])[0]
+    for theta in problem.model._draws(count, alpha, rng):
+        if (best := follower.solve(theta)) is not None:
+            y = problem.fields[best.level].moved(theta).values(best.x[None])[0]
             rows.append([*problem.space.natural(best.solution.z), *y, best.value])
             levels.append(problem.holds[best.level])
     if len(rows) < 2:

@@ -6,14 +6,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from rsmstats._base._typing import Array
-from rsmstats.optimum._program import Program, Solution
+from rsmstats.optimum._program import FEASIBLE, Program, Solution
 
 #: Scaled costs closer than this are a tie.
 TIE = 1e-8
 #: Points closer than this are one optimum.
 SAME = 0.01
 MOST_KEPT = 11
-_PULL = 1e-3
+# A strong pull to the centre is quick, but may drag a point out of its basin.
+_PULLS = (0.1, 1e-3)
 # What a unit of violation costs when starts are ranked: first feasible ones, then bold ones.
 _PENALTIES = (30.0, 1.0)
 
@@ -32,11 +33,22 @@ def local_optima(
     if not ends:
         return [], False
     ends = distinct([*ends, *_across(program, ends[0])])
-    ends = distinct(_confirmed(program, end) for end in ends[: 2 * MOST_KEPT])
+    ends = distinct(_confirmed(program, end) for end in ends[:MOST_KEPT])
     costs = np.array([end.cost for end in ends])
     tied = (np.abs(costs[:, None] - costs) <= TIE).sum(axis=1) > 1
     ends = [centered(program, end) if tie else end for end, tie in zip(ends, tied, strict=True)]
-    return distinct(ends)[:MOST_KEPT], bool(tied[0])
+    kept: list[Solution] = []
+    for end in distinct(ends):
+        if not any(_slopes_down(program, end, better) for better in kept):
+            kept.append(end)
+    return kept, bool(tied[0])
+
+
+def _slopes_down(program: Program, end: Solution, better: Solution) -> bool:
+    """Tell whether a straight path to a better end is feasible and never climbs."""
+    shares = np.linspace(0, 1, 12)[1:-1, None] ** 2
+    cost, violation = program.screen(end.z + shares * (better.z - end.z))
+    return bool((cost <= end.cost + TIE).all() and (violation <= FEASIBLE).all())
 
 
 def descend_from(program: Program, start: Array) -> Solution:
@@ -104,8 +116,11 @@ def _confirmed(program: Program, end: Solution) -> Solution:
 
 def centered(program: Program, end: Solution) -> Solution:
     """Slide along equally good settings towards the centre of the design."""
-    slid = program.descend(program.descend(end.z, _PULL).z)
-    return slid if slid.feasible and slid.cost <= end.cost + TIE else end
+    for pull in _PULLS:
+        slid = program.descend(program.descend(end.z, pull).z)
+        if slid.feasible and slid.cost <= end.cost + TIE:
+            return slid
+    return end
 
 
 def distinct(ends: Iterable[Solution]) -> list[Solution]:
