@@ -3,33 +3,107 @@
 Names load on first use, so importing the package costs almost nothing.
 """
 
-from importlib import import_module
-from typing import Any
+import importlib as _importlib
+import typing as _typing
 
 __version__ = "0.1.0"
 
-_NAMESPACES = ("designs", "errors", "plots", "problems", "search", "stats")
 _HOMES = {
     "errors": ("NotEstimableError", "RSMError", "RSMWarning"),
     "summary": ("Summary",),
     "geometry": ("Coding", "Polynomial", "Region"),
+    "stats": (),
     "data": ("load_example", "read_table", "stack_replicates"),
     "models": ("MultiSurface", "Surface", "fit", "fit_multi"),
-    "inference": ("bootstrap", "kkt_test", "optimum_region"),
-    "optimum": ("optimize", "pareto"),
-    "robust": ("RobustModel",),
+    "designs": (),
+    "inference": ("bootstrap", "direction_cone", "kkt_test", "optimum_region"),
+    "optimum": ("Larger", "Smaller", "Target", "optimize", "pareto"),
+    "robust": ("DualResponse", "RobustModel", "WorstCaseModel", "signal_to_noise"),
+    "search": (),
+    "problems": (),
+    "plots": (),
     "reporting": ("Report",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
-__all__ = sorted([*_NAMESPACES, *_HOME_OF])
+__all__ = [
+    "Coding",
+    "DualResponse",
+    "Larger",
+    "MultiSurface",
+    "NotEstimableError",
+    "Polynomial",
+    "RSMError",
+    "RSMWarning",
+    "Region",
+    "Report",
+    "RobustModel",
+    "Smaller",
+    "Summary",
+    "Surface",
+    "Target",
+    "WorstCaseModel",
+    "bootstrap",
+    "data",
+    "designs",
+    "direction_cone",
+    "errors",
+    "fit",
+    "fit_multi",
+    "geometry",
+    "inference",
+    "kkt_test",
+    "load_example",
+    "models",
+    "optimize",
+    "optimum",
+    "optimum_region",
+    "pareto",
+    "plots",
+    "problems",
+    "read_table",
+    "reporting",
+    "robust",
+    "search",
+    "signal_to_noise",
+    "stack_replicates",
+    "stats",
+    "summary",
+]
+
+if _typing.TYPE_CHECKING:  # the same names, for editors and type checkers
+    from rsmstats import (
+        data,
+        designs,
+        errors,
+        geometry,
+        inference,
+        models,
+        optimum,
+        plots,
+        problems,
+        reporting,
+        robust,
+        search,
+        stats,
+        summary,
+    )
+    from rsmstats.data import load_example, read_table, stack_replicates
+    from rsmstats.errors import NotEstimableError, RSMError, RSMWarning
+    from rsmstats.geometry import Coding, Polynomial, Region
+    from rsmstats.inference import bootstrap, direction_cone, kkt_test, optimum_region
+    from rsmstats.models import MultiSurface, Surface, fit, fit_multi
+    from rsmstats.optimum import Larger, Smaller, Target, optimize, pareto
+    from rsmstats.reporting import Report
+    from rsmstats.robust import DualResponse, RobustModel, WorstCaseModel, signal_to_noise
+    from rsmstats.summary import Summary
 
 
-def __getattr__(name: str) -> Any:
-    if name in _NAMESPACES or name in _HOMES:
-        return import_module(f"{__name__}.{name}")
+def __getattr__(name: str) -> _typing.Any:
+    if name in _HOMES:
+        return _importlib.import_module(f"{__name__}.{name}")
     if name in _HOME_OF:
-        return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+        return getattr(__getattr__(_HOME_OF[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

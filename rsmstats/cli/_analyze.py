@@ -1,0 +1,103 @@
+"""``rsmstats analyze``: from a file of runs to the analysis, the optimum and a report."""
+
+import argparse
+import os
+from typing import Any
+
+from rsmstats.cli import _goals
+from rsmstats.cli._values import numbers, pairs
+from rsmstats.errors import RSMError
+
+# Each is a keyword of `read_table`.
+_READING = {
+    "sheet": ("NAME", "the sheet of a workbook, by name or by number from 1"),
+    "encoding": ("NAME", "such as utf-8 or cp1252"),
+    "sep": ("CHAR", "what separates the columns: a character, tab or space"),
+    "decimal": ("CHAR", "the decimal mark: . or ,"),
+    "header": ("LINE", "the line of the column names, from 1, or none"),
+    "footer": ("ROWS", "rows to skip at the bottom; 0 keeps them all"),
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the subcommand."""
+    parser = subparsers.add_parser(
+        "analyze",
+        help="fit surfaces to a file of runs",
+        description="Fit response surfaces, and optionally optimise them and write a report.",
+        epilog='example: rsmstats analyze runs.csv "yield ~ SO(time, temp)" --maximize yield '
+        "--report report.html",
+    )
+    parser.add_argument("file", metavar="FILE", help="a CSV or xlsx file, or - for standard input")
+    parser.add_argument(
+        "formulas", metavar="FORMULA", nargs="+", help="such as 'y ~ SO(a, b)'; it is run as code"
+    )
+
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--report", metavar="FILE", action="append", help="save as .html, .md, .tex, .xlsx or .json"
+    )
+    add("--json", action="store_true", help="print JSON instead of text")
+
+    add = parser.add_argument_group("model").add_argument
+    add("--coding", metavar="NAME=LOW:HIGH", action="append", help="a factor's values at -1 and +1")
+    add("--block", metavar="NAME", action="append", help="a column of the formula that is a block")
+    add("--covariate", metavar="NAME", action="append", help="a numeric term that is no factor")
+    add("--weights", metavar="NAME", help="the column of weights")
+    add(
+        "--errors",
+        choices=("constant", "unequal", "crn", "crn-gls"),
+        default="constant",
+        help="constant variance, variances from replicates, or common random numbers",
+    )
+    add("--replication", metavar="NAME", help="the column of runs that share random numbers")
+    add("--reduce", action="store_true", help="drop insignificant terms, keeping the hierarchy")
+
+    _goals.add_arguments(parser)
+
+    add = parser.add_argument_group("reading the file (worked out if not given)").add_argument
+    for name, (metavar, about) in _READING.items():
+        add(f"--{name}", metavar=metavar, help=about)
+    add("--stack", metavar="NAME", action="append", help="stack replicates y1, y2, ... as y")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Analyse the file, then save and print the results."""
+    from rsmstats.reporting import Report
+    from rsmstats.reporting._formats import check_path
+
+    for path in args.report or ():
+        check_path(path)
+        inputs = filter(os.path.exists, filter(None, (args.file, args.noise_data)))
+        if os.path.exists(path) and any(os.path.samefile(path, other) for other in inputs):
+            raise RSMError(f"The report would overwrite the data in {path!r}. Choose another name.")
+    fits = _fit(args)
+    results = [fits, *_goals.solve(args, fits)]
+    report = Report(*results)
+    for path in args.report or ():
+        report.save(path)
+    print(report.as_json() if args.json else "\n\n".join(map(repr, results)))
+
+
+def _fit(args: argparse.Namespace) -> Any:
+    from rsmstats.data import read_table, stack_replicates
+    from rsmstats.models import fit_multi
+
+    data = read_table(args.file, **{name: getattr(args, name) for name in _READING})
+    if args.stack:
+        data = stack_replicates(data, args.stack)
+    coding: dict[str, Any] = pairs(args.coding, "--coding", numbers("--coding", "LOW:HIGH"))
+    fits = fit_multi(
+        args.formulas,
+        data,
+        coding=coding,
+        blocks=args.block,
+        covariates=args.covariate,
+        weights=args.weights,
+        errors=args.errors,
+        replication=args.replication,
+    )
+    if args.reduce:
+        fits = fits.reduce()
+    return fits if len(fits) > 1 else fits[fits.responses[0]]
