@@ -111,9 +111,10 @@ class Canonical(Result):
     def _cautions(self) -> list[str]:
         cautions = []
         if self.point is not None and not self.inside:
+            advice = " Experiment nearer to it before relying on it."
             cautions.append(
                 f"The stationary point of {self._response} lies outside the runs, so it is an "
-                "extrapolation. Experiment nearer to it before relying on it."
+                f"extrapolation.{advice if self.kind in ('maximum', 'minimum') else ''}"
             )
         if self.eigenvalue_se.isna().all():
             cautions.append(

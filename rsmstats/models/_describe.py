@@ -75,13 +75,8 @@ def _overview(fit: "Surface") -> Summary:
             f"The terms for {fit.response} were chosen on these same runs, so its p-values and "
             "intervals are optimistic."
         )
-    if not regression.classical and fit._runs.errors == "unequal":
-        fewest = int(np.bincount(fit._runs.cells).min())
-        if fewest < 5:
-            cautions.append(
-                f"Weights from as few as {fewest} replicates are noisy, so p-values and intervals "
-                "are only approximate."
-            )
+    if regression.caveat:
+        cautions.append(regression.caveat)
     return _piece(" ".join(text), *_coding(fit), cautions=cautions)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rsmstats._base._checks import as_list, join_names
+from rsmstats._base._checks import as_list, join_names, warn
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
 from rsmstats.models._formula import parse_formula
@@ -130,4 +130,6 @@ def _fit_all(texts: Sequence[str], data: Any, options: Options, *, single: bool)
         for response in formula.responses:
             own = f"{response.spell(quote)} ~ {right_side(text)}"
             surfaces.append(Surface(REGRESSIONS[runs.errors](response, spec, runs), own))
+    for caveat in filter(None, (surface._regression.caveat for surface in surfaces)):
+        warn(caveat)
     return surfaces

@@ -43,6 +43,8 @@ class Regression:
 
     #: Whether sums of squares have their usual distributions.
     classical = True
+    #: A reason to distrust the standard errors, if there is one.
+    caveat = ""
 
     def __init__(self, response: Atom, spec: ModelSpec, runs: Runs) -> None:
         self.response, self.spec, self.runs = response, spec, runs

@@ -253,12 +253,19 @@ class ModelSpec:
     def _hierarchical(self) -> bool:
         """Tell whether shifting the factors leaves the model as it is."""
         present = {(term.powers, term.others) for term in self.terms}
-        return all(
-            ((*term.powers[:j], power - 1, *term.powers[j + 1 :]), term.others) in present
-            for term in self.terms
-            for j, power in enumerate(term.powers)
-            if power
-        )
+        for term in self.terms:
+            powers, others = term.powers, term.others
+            parents = [
+                ((*powers[:j], power - 1, *powers[j + 1 :]), others)
+                for j, power in enumerate(powers)
+                if power
+            ]
+            if parents:  # a slope for each level needs the common slope, or contrasts differ
+                labels = [pair for pair in others if self.is_label(pair[0])]
+                parents += [(powers, tuple(p for p in others if p != pair)) for pair in labels]
+            if not present.issuperset(parents):
+                return False
+        return True
 
     def is_label(self, atom: Atom) -> bool:
         """Tell whether an atom is a categorical column."""

@@ -65,6 +65,11 @@ class EstimatedWeights(_Structured):
                 f"The replicates of {self.runs.name_rows(flat)} agree exactly, so their weight "
                 "would be infinite. Give weights of your own, or use errors='constant'."
             )
+        if self.counts.min() < 5 and len(self.first) > len(self.spec.labels):
+            self.caveat = (
+                f"Weights from as few as {self.counts.min()} replicates are noisy, so the p-values "
+                f"of {self.response.label} may be too small and its intervals too narrow."
+            )
         return np.asarray(1 / self.variances[cells])
 
     @cached_property
@@ -76,7 +81,10 @@ class EstimatedWeights(_Structured):
     def uncertainty(self) -> CellUncertainty:
         """Meier's (1953) covariance, which allows for the noise in the weights."""
         cells, df = self.runs.cells, self.counts - 1
-        inflation = 1 + 4 * (1 - self.cell_leverage) / df
+        noise = (1 - self.cell_leverage) / df
+        # Meier's factor is the first term of 1 / (1 - 4 * noise), which is exact for many
+        # points. With few replicates the second term matters too.
+        inflation = 1 + 4 * noise + 16 * noise.mean() ** 2
         parts = self.unscaled_cov @ self.cell_matrix.T
         parts *= np.sqrt(inflation * self.counts / self.variances)
         root = parts[:, cells] * (self.y - self.means[cells]) / np.sqrt(df * self.variances)[cells]

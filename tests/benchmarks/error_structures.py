@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,7 @@ def boxcox_miss_rate(count, seed):
 
 
 def run(count=2000):
+    warnings.filterwarnings("ignore", "Weights from as few as")
     columns = ["coefficient", "factor", "interval", "lack of fit"]
     rows = []
     for seed, (noise, errors, replications) in enumerate(CASES):
@@ -70,7 +72,7 @@ def run(count=2000):
         rows.append([noise, f"`{errors}`", replications, *cells])
     return (
         f"False rejections at a nominal 5%, in {count:,} data sets a row (standard error "
-        f"{(0.05 * 0.95 / count) ** 0.5:.1%}). The design is 3 by 3, the noise's standard deviation "
+        f"{(0.05 * 0.95 / count) ** 0.5:.1%}). The design is 3 by 3, the standard deviation "
         "varies ninefold across it, and common noise has correlation 0.8. The `constant` rows show "
         "the cost of ignoring the structure.\n\n"
         + markdown_table(["noise", "`errors`", "replications", *columns], rows)

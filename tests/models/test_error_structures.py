@@ -29,6 +29,12 @@ def test_unequal_variances_give_welchs_tests(common):
     assert rsm.fit("y ~ a", two, errors="unequal").pvalues["a"] == pytest.approx(welch.pvalue)
 
 
+def test_weights_from_few_replicates_come_with_a_warning(common):
+    with pytest.warns(rsm.RSMWarning, match="as few as 3 replicates") as caught:
+        fit = rsm.fit("y ~ a + b", common[common.r < 3], errors="unequal")
+    assert str(caught[0].message) in fit.summary().cautions
+
+
 def test_identical_replicates_cannot_give_weights():
     with pytest.raises(rsm.NotEstimableError, match="row 28.*agree exactly"):
         rsm.fit("y ~ SO(x1, x2, x3)", rsm.load_example("printing_ink"), errors="unequal")
