@@ -8,6 +8,7 @@ import shlex
 import sys
 from typing import Any
 
+from rsmstats.cli import _values
 from rsmstats.errors import RSMError
 
 # Each kind's function in `rsmstats.designs`. Its signature says which options apply.
@@ -129,11 +130,11 @@ def _build(args: argparse.Namespace, seed: int) -> Any:
     options = _options(args, inspect.signature(function).parameters)
     if "rng" in inspect.signature(function).parameters:
         options["rng"] = seed
-    factors = _pairs(args.factor, "--factor", _levels)
+    factors = _values.pairs(args.factor, "--factor", _levels)
     if "design" in options:
         return function(designs.from_runs(read_table(options.pop("design")), factors), **options)
     if "noise" in options:
-        options["noise"] = _ranged(_pairs(options["noise"], "--noise", _levels))
+        options["noise"] = _ranged(_values.pairs(options["noise"], "--noise", _levels))
     return function(_ranged(factors), **options)
 
 
@@ -153,28 +154,10 @@ def _options(args: argparse.Namespace, parameters: Any) -> dict[str, Any]:
         elif parameter.default is parameter.empty:
             raise RSMError(f"{args.kind} needs {flag}.")
     if "alpha" in options:
-        options["alpha"] = _number_or_text(options["alpha"])
+        options["alpha"] = _values.number_or_text(options["alpha"])
     if "bounds" in options:
-        options["bounds"] = _pairs(options["bounds"], "--bounds", _limits)
+        options["bounds"] = _values.bounds(options["bounds"])
     return options
-
-
-def _pairs(texts: list[str], flag: str, read: Any) -> dict[str, Any]:
-    """Read NAME=VALUE arguments."""
-    found = {}
-    for text in texts:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if name in found:
-            raise RSMError(f"{flag} names {name!r} twice.")
-        found[name] = read(name, value)
-    return found
-
-
-def _number_or_text(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text.strip()
 
 
 def _levels(name: str, text: str) -> list[Any] | None:
@@ -184,7 +167,7 @@ def _levels(name: str, text: str) -> list[Any] | None:
     if re.fullmatch(r"[-+\d.,\s]+:[-+\d.,\s]+", text) and "," in text:
         raise RSMError(f"Write the range of {name!r} with decimal points, not {text!r}.")
     parts = text.split("," if "," in text else ":")
-    values = [_number_or_text(part) for part in parts]
+    values = [_values.number_or_text(part) for part in parts]
     numeric = all(isinstance(value, float) for value in values)
     if "," not in text and not (numeric and len(values) == 2):
         raise RSMError(
@@ -198,10 +181,3 @@ def _ranged(factors: dict[str, Any]) -> dict[str, Any]:
         if levels is None:
             raise RSMError(f"{name!r} needs its range or levels, as in NAME=80:90 or NAME=A,B,C.")
     return factors
-
-
-def _limits(name: str, text: str) -> list[float | str | None]:
-    limits = [_number_or_text(part) if part.strip() else None for part in text.split(":")]
-    if len(limits) != 2 or any(isinstance(limit, str) for limit in limits):
-        raise RSMError(f"Write the bounds of {name!r} as {name}=LOW:HIGH; either may be empty.")
-    return limits

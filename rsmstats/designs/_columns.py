@@ -6,6 +6,7 @@ then exclusive or, and a word of the defining relation is a set of columns that 
 """
 
 import functools
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -68,7 +69,9 @@ def _greedy(bits: int, resolution: int) -> Iterable[int]:
 
 def fewest_bits(factors: int, resolution: int) -> int:
     """Return the base-2 logarithm of the fewest runs; above `MAX_BITS` it is a lower bound."""
-    bits = min(factors, factors.bit_length())
+    # The effects of fewer than half that many factors need a run each (Rao's bound).
+    effects = sum(math.comb(factors, size) for size in range(min(resolution + 1, 64) // 2))
+    bits = (effects - 1).bit_length()
     while bits <= MAX_BITS and len(widest(bits, resolution)) < factors:
         bits += 1
     return bits
@@ -90,7 +93,7 @@ def highest_resolution(factors: int, bits: int) -> tuple[int, ...]:
 def least_aberration(factors: int, bits: int) -> tuple[int, ...]:
     """Return columns of the highest resolution with few short words, base factors first."""
     start = highest_resolution(factors, bits)
-    exchanges = min(_EFFORT >> bits, 25 << bits)
+    exchanges = min(_EFFORT >> bits, 25 << bits, 200 * (factors - bits))
     if factors <= bits + 1 or exchanges < 2 * factors:
         return start
     found = _exchange(Words(bits, best_resolution(factors, bits) + 3, start), exchanges)

@@ -219,4 +219,18 @@ def augment_star(
         _factors=found,
         _model=quadratic(found),
     )
+    _check_interactions(grown)
     return _described(grown, alpha)
+
+
+def _check_interactions(design: Design) -> None:
+    """Warn if the earlier runs leave interactions aliased, since no star can separate them."""
+    x = design._matrix[:, [factor.continuous for factor in design._factors]]
+    first, second = np.triu_indices(x.shape[1], 1)
+    blocks = np.eye(design._block_codes.max() + 1)[design._block_codes]
+    columns = np.hstack([blocks, x, x[:, first] * x[:, second]])
+    if np.linalg.matrix_rank(columns) < columns.shape[1]:
+        warn(
+            "Even with the star, some two-factor interactions stay aliased, so the full "
+            "second-order model cannot be fitted. Use augment_optimal."
+        )

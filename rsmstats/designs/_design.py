@@ -70,6 +70,8 @@ class Design(Result):
     _made: pd.DataFrame = field(default_factory=pd.DataFrame)
     _streams: pd.DataFrame | None = None
     _subject_to: tuple[str, ...] = ()
+    # The seed of a random design as it was given, which reports state.
+    _rng: Seed = None
     _findings: tuple[str, ...] = ()
     _cautions: tuple[str, ...] = ()
 
@@ -326,12 +328,14 @@ class Design(Result):
         return np.full(runs, self._block_codes.max() + bool(new_block))
 
     def _settings(self) -> pd.DataFrame:
-        outside = self.outside
-        flag = outside.map({True: "yes", False: "no"}).rename("outside_bounds")
+        words, outside, streams = {True: "yes", False: "no"}, self.outside, self._streams
+        flag = outside.map(words).rename("outside_bounds")
+        if streams is not None:
+            streams = streams.assign(antithetic=streams["antithetic"].map(words))
         block = self.block
         if block is None and "block" in self._made:
             block = pd.Series(self._block_labels * len(self), name="block")
-        columns = [block, self._streams, self.natural, flag if outside.any() else None]
+        columns = [block, streams, self.natural, flag if outside.any() else None]
         return pd.concat([column for column in columns if column is not None], axis="columns")
 
     def _alias_tables(self) -> list[Table]:
@@ -352,7 +356,7 @@ class Design(Result):
             using = f", from {join_words(self.generators)}" if self.generators else ""
             roman = _ROMAN[level - 1] if level <= len(_ROMAN) else level
             sentences.append(f"The two-level runs have resolution {roman}{using}.")
-        if len(self.formula) < 300:
+        if len(self._made) < len(self) and len(self.formula) < 300:
             sentences.append(f"It is meant for the model {self.formula}.")
         return sentences
 

@@ -32,6 +32,7 @@ def from_runs(data: Any, factors: Sequence[str] | Mapping[str, Any]) -> Design:
     Returns
     -------
     Design
+        Its `formula` is first-order, so give `evaluate` the model that you mean to fit.
     """
     frame = as_frame(data)
     if not len(frame):

@@ -20,7 +20,7 @@ from rsmstats.designs._factors import (
     names_of,
     read_factors,
 )
-from rsmstats.designs._formulas import polynomial, quoted
+from rsmstats.designs._formulas import polynomial, quadratic, quoted
 from rsmstats.designs._generators import read_generators
 from rsmstats.designs._size import check_size
 from rsmstats.errors import RSMError
@@ -55,6 +55,8 @@ def full_factorial(
     matrix = level_grid([np.linspace(-1, 1, n) if f.continuous else f.codes for f, n in pairs])
     curved = [quoted(f.name) for f, n in pairs if n > 2 and not f.categorical]
     model = polynomial(found, interactions=True) + f" + PQ({', '.join(curved)})" * bool(curved)
+    if len(curved) == len(found):
+        model = quadratic(found)
     design = Design("Full factorial design", found, matrix, model)
     if check_count(blocks, "blocks") > 1:
         if max(counts) > 2:

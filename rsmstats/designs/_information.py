@@ -9,7 +9,7 @@ import pandas as pd
 
 from rsmstats._base._checks import join_names, join_words
 from rsmstats._base._typing import Array
-from rsmstats.designs._model import Model, block_columns, lost_columns, triangle_of
+from rsmstats.designs._model import Model, block_columns, lost_columns, triangle_of, unit_columns
 
 if TYPE_CHECKING:
     from rsmstats.models._spec import ModelTerm
@@ -46,18 +46,16 @@ class Information:
         )
 
     def df_pure(self) -> int:
-        """Return the degrees of freedom left by one mean for each point, and the blocks."""
-        from rsmstats.models._variables import group_rows
+        """Return what one mean a design point and the other terms leave, as `fit` counts it."""
+        from rsmstats.models._variables import first_rows, group_rows
 
-        used = [j for j, factor in enumerate(self.model.factors) if self.model.degree(factor)]
-        points = group_rows(self.runs.T[used], len(self.runs))
-        contrasts = block_columns(self.blocks)
-        within = contrasts - contrasts[np.unique(points, return_index=True)[1]][points]
-        return (
-            len(points)
-            - int(points.max() + 1)
-            - int(np.linalg.matrix_rank(within) if within.size else 0)
-        )
+        factors, numeric = self.model.factors, self.model.spec.factors
+        settings = [x for f, x in zip(factors, self.runs.T, strict=True) if f.name in numeric]
+        used = [x for f, x in zip(factors, self.runs.T, strict=True) if self.model.degree(f)]
+        points = group_rows(settings or [*used, self.blocks], len(self.runs))
+        columns = unit_columns(self.matrix)
+        within = columns - columns[first_rows(points)[points]]
+        return len(points) - int(points.max() + 1 + np.linalg.matrix_rank(within, tol=1e-9))
 
     def term_table(self, effect: float, alpha: float) -> pd.DataFrame:
         """Return the precision and power of each term."""

@@ -50,4 +50,4 @@ def latin_hypercube(
             matrix[:, j] = factor.codes[ranks * len(factor.levels) // runs]
     terms = 1 + sum(len(factor.levels) - 1 for factor in found)
     model = quadratic(found) if runs > terms * (terms + 1) // 2 else polynomial(found)
-    return Design("Latin hypercube", found, matrix, model)
+    return Design("Latin hypercube", found, matrix, model, _rng=rng)

@@ -165,6 +165,7 @@ def _add_runs(
         numbers,
         _model=model.formula,
         _subject_to=constraints,
+        _rng=rng,
         _findings=(f"The runs meet {join_names(constraints)}.",) * bool(constraints),
         _cautions=(unused,) * bool(idle),
     )
@@ -177,9 +178,10 @@ def _check_model(model: Model, space: Space) -> None:
         labels = model.labels
         same = f"follows from {join_names(labels[j] for j in parts)}" if parts else "is zero"
         mixture = " For a mixture, drop the intercept: 'FO(a, b, c) + TWI(a, b, c) - 1'."
+        mixture *= bool(space.equal.any() and len(parts) > 1 and model.spec.has_intercept)
         raise NotEstimableError(
             f"At every allowed setting {labels[column]!r} {same}, so no design can estimate it. "
-            f"Remove the term, or allow more levels.{mixture * bool(space.equal.any())}"
+            f"Remove the term, or allow more levels.{mixture}"
         )
 
 
