@@ -76,7 +76,8 @@ def bootstrap(
             f"method={method!r} does not respect a fit with errors={errors!r}. Use "
             f"{join_names(_VALID[errors], 'or')}{refit}."
         )
-    if all(model.rss <= model.noise_floor for model in fits.models):
+    # Asking for the law first gives a saturated fit its own message.
+    if fits.law.df and all(model.rss <= model.noise_floor for model in fits.models):
         raise NotEstimableError(
             "The model fits every run exactly, so there is nothing to resample."
         )

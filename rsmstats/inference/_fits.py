@@ -1,6 +1,7 @@
 """One or several fitted surfaces, as the arrays that inference works on."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,14 @@ class Fits:
         self.names, self.models = self.multi.responses, self.multi._regressions
         self.runs, self.coding = self.multi._runs, self.multi.coding
         self.beta = self.multi._beta
-        df = min(model.uncertainty.df for model in self.models)
-        self.law = ErrorLaw(df, whole_matrix=self.runs.errors.startswith("crn"))
         roles = self.runs.roles
         self.other_variables = (*roles.categoricals, *roles.covariates)
+
+    @cached_property
+    def law(self) -> ErrorLaw:
+        """The law of tests on `cov`, with the least degrees of freedom of any response."""
+        df = min(model.uncertainty.df for model in self.models)
+        return ErrorLaw(df, whole_matrix=self.runs.errors.startswith("crn"))
 
     @property
     def cov(self) -> Array:
