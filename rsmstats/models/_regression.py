@@ -136,10 +136,12 @@ class Regression:
         linear = sum(term.group == "FO" for term in spec.terms)
         if spec.has_intercept or linear < max(2, len(spec.factors)):
             return None
-        totals = self.runs.natural(spec.factors).sum(axis=1)
+        natural = self.runs.natural(spec.factors)
+        totals = natural.sum(axis=1)
         total = float(np.median(totals))
         # Proportions rounded to two decimals miss their total by a percent or so.
-        return total if np.abs(totals - total).max() < 0.015 * abs(total) else None
+        slack = min(0.015 * abs(total), 0.1 * np.ptp(natural, axis=0).max())
+        return total if np.abs(totals - total).max() < slack else None
 
     @cached_property
     def constant(self) -> int | None:

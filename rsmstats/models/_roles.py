@@ -56,7 +56,8 @@ def assign_roles(
             return False
         if all(atom.labelled == name for atom in atoms if name in atom.columns):
             return True
-        declared = isinstance(getattr(frame[name], "dtype", None), pd.CategoricalDtype)
+        dtype = getattr(frame[name], "dtype", None)
+        declared = isinstance(dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(dtype)
         return (name in bare and (is_block(name) or declared)) or not is_numeric(frame, name)
 
     categoricals = [name for name in columns if is_categorical(name)]

@@ -99,6 +99,12 @@ def test_a_mixture_with_rounded_proportions():
         fit.steepest()
 
 
+def test_factors_that_vary_little_are_not_taken_for_a_mixture(runs):
+    fit = rsm.fit("y ~ 0 + a + b", runs.assign(a=runs.a + 10_000))
+    assert list(fit.term_tests().index) == ["a", "b"]
+    assert fit.rsquared == pytest.approx(smf.ols("y ~ 0 + a + b", fit.data).fit().rsquared)
+
+
 def test_curvature_by_the_textbook_formula(chemical):
     fit = rsm.fit("yield ~ time*temp", chemical[:9])
     corners, centre = chemical["yield"][:4], chemical["yield"][4:9]

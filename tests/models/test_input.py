@@ -43,6 +43,13 @@ def test_label_types_with_gaps_and_unused_levels(runs, dtype):
     pd.testing.assert_series_equal(found.params, expected.params)
 
 
+@pytest.mark.parametrize("dtype", ["bool", "boolean"])
+def test_a_boolean_column_is_categorical(runs, dtype):
+    fit = rsm.fit("y ~ a + on", runs.assign(on=(runs.b > 1).astype(dtype)))
+    assert fit.levels == {"on": ["False", "True"]}
+    assert fit.predict({"a": 20, "on": True}).item() == pytest.approx(runs.y[runs.b > 1].mean())
+
+
 def test_other_containers_and_indexes(runs):
     import polars
 
