@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
@@ -80,6 +81,13 @@ def join_words(words: Iterable[str], word: str = "and", most: int = 12) -> str:
     if len(items) > most:
         items = [*items[:most], f"{len(items) - most} more"]
     return "".join(items) if len(items) < 2 else f"{', '.join(items[:-1])} {word} {items[-1]}"
+
+
+def quoted(name: str) -> str:
+    """Write a column's name as a formula must have it."""
+    if re.fullmatch(r"[^\W\d]\w*", name):
+        return name
+    return f"Q({name!r})" if "`" in name else f"`{name}`"
 
 
 def resolve_name(name: object, names: Sequence[str], what: str = "column") -> str:

@@ -91,7 +91,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Build the design, then save or print its run sheet."""
-    from rsmstats.designs._formulas import quoted
+    from rsmstats._base._checks import quoted
     from rsmstats.designs._sheet import csv_text, save_sheet
     from rsmstats.summary._summary import Summary
 

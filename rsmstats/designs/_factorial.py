@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsmstats._base._checks import as_list, check_count, join_names
+from rsmstats._base._checks import as_list, check_count, join_names, quoted
 from rsmstats._base._typing import Array
 from rsmstats.designs import _columns, _confounding
 from rsmstats.designs._design import Design
@@ -20,7 +20,7 @@ from rsmstats.designs._factors import (
     names_of,
     read_factors,
 )
-from rsmstats.designs._formulas import polynomial, quadratic, quoted
+from rsmstats.designs._formulas import polynomial, quadratic
 from rsmstats.designs._generators import read_generators
 from rsmstats.designs._size import check_size
 from rsmstats.errors import RSMError

@@ -1,11 +1,7 @@
 """The text of the models that designs are meant for."""
 
+from rsmstats._base._checks import quoted
 from rsmstats.designs._factors import Factor, Factors
-
-
-def quoted(name: str) -> str:
-    """Return a column's name as it is written in a formula."""
-    return name if name.isidentifier() and name.isascii() else f"`{name}`"
 
 
 def main_effect(factor: Factor) -> str:

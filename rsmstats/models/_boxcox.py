@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from rsmstats._base._checks import check_alpha
+from rsmstats._base._checks import check_alpha, quoted
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._regression import Regression
-from rsmstats.models._tokens import quote
 from rsmstats.models._uncertainty import t_quantile
 from rsmstats.summary import Summary
 from rsmstats.summary._format import number, percent
@@ -96,7 +95,7 @@ def boxcox(fit: Regression, alpha: float) -> BoxCox:
 
     low, high = limit(-1), limit(1)
     powers = [1.0, *sorted(_FAMILIAR, key=lambda power: abs(power - best.x))]
-    response = fit.response.spell(quote)
+    response = fit.response.spell(quoted)
     return BoxCox(
         lmbda=float(best.x),
         ci_lower=low,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rsmstats._base._checks import as_list, join_names, warn
+from rsmstats._base._checks import as_list, join_names, quoted, warn
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
 from rsmstats.models._formula import parse_formula
@@ -12,7 +12,7 @@ from rsmstats.models._runs import Options, read_runs
 from rsmstats.models._spec import ModelSpec
 from rsmstats.models._structures import REGRESSIONS
 from rsmstats.models._surface import Surface
-from rsmstats.models._tokens import quote, right_side
+from rsmstats.models._tokens import right_side
 
 
 def fit(
@@ -128,7 +128,7 @@ def _fit_all(texts: Sequence[str], data: Any, options: Options, *, single: bool)
     for text, formula in zip(texts, formulas, strict=True):
         spec = ModelSpec(formula, runs.variables, runs.roles, runs.coding)
         for response in formula.responses:
-            own = f"{response.spell(quote)} ~ {right_side(text)}"
+            own = f"{response.spell(quoted)} ~ {right_side(text)}"
             surfaces.append(Surface(REGRESSIONS[runs.errors](response, spec, runs), own))
     for caveat in filter(None, (surface._regression.caveat for surface in surfaces)):
         warn(caveat)

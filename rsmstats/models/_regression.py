@@ -129,19 +129,10 @@ class Regression:
         """Test the model against the means of the design points."""
         return split_residual([self]).test()
 
-    @cached_property
+    @property
     def mixture_total(self) -> float | None:
-        """What the factors add up to, if that is constant and stands in for the intercept."""
-        spec = self.spec
-        linear = sum(term.group == "FO" for term in spec.terms)
-        if spec.has_intercept or linear < max(2, len(spec.factors)):
-            return None
-        natural = self.runs.natural(spec.factors)
-        totals = natural.sum(axis=1)
-        total = float(np.median(totals))
-        # Proportions rounded to two decimals miss their total by a percent or so.
-        slack = min(0.015 * abs(total), 0.1 * np.ptp(natural, axis=0).max())
-        return total if np.abs(totals - total).max() < slack else None
+        """What the factors add up to, if they form a mixture."""
+        return self.spec.mixture_total
 
     @cached_property
     def constant(self) -> int | None:

@@ -106,6 +106,19 @@ class ModelSpec:
         """The levels of each categorical column."""
         return {name: list(self.variables[name].categories) for name in self.roles.categoricals}
 
+    @cached_property
+    def mixture_total(self) -> float | None:
+        """What the factors add up to, if that is constant and stands in for the intercept."""
+        linear = sum(term.group == "FO" for term in self.terms)
+        if self.has_intercept or linear < max(2, len(self.factors)):
+            return None
+        parts = np.array([self.variables[name] for name in self.factors])
+        totals = parts.sum(axis=0)
+        total = float(np.median(totals))
+        # Proportions rounded to two decimals miss their total by a percent or so.
+        slack = min(0.015 * abs(total), 0.1 * np.ptp(parts, axis=1).max())
+        return total if np.abs(totals - total).max() < slack else None
+
     def formula(self, response: Atom) -> str:
         """Write a formula for this model."""
         return write_formula(response, [term.source for term in self.terms], self.atoms)
@@ -196,7 +209,9 @@ class ModelSpec:
         }
         names = {internal: name for name, internal in self._internal.items()}
         data = self._patsy_data(self.variables, self._count)
-        evaluator = Evaluator(list(codes.values()), data, names)
+        # A mixture holds a constant, so its blocks take contrasts as if it had an intercept.
+        hidden: list[list[str]] = [] if self.mixture_total is None else [[]]
+        evaluator = Evaluator([*codes.values(), *hidden], data, names)
         return evaluator, {position: place for place, position in enumerate(codes)}
 
     @property

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from rsmstats._base._checks import quoted
 from rsmstats.errors import RSMError
 from rsmstats.models._limits import MAX_POWER, MAX_TERMS
-from rsmstats.models._tokens import Token, quote
+from rsmstats.models._tokens import Token
 
 
 @dataclass(frozen=True)
@@ -89,5 +90,5 @@ def write_formula(response: Atom, terms: Sequence[Term], order: Sequence[Atom]) 
     pieces = [] if INTERCEPT in terms and len(terms) > 1 else ["1" if INTERCEPT in terms else "0"]
     for term in filter(None, terms):
         pairs = sorted(term, key=lambda pair: order.index(pair[0]))
-        pieces.append(":".join(a.spell(quote) + f"^{power}" * (power > 1) for a, power in pairs))
-    return f"{response.spell(quote)} ~ {' + '.join(pieces)}"
+        pieces.append(":".join(a.spell(quoted) + f"^{power}" * (power > 1) for a, power in pairs))
+    return f"{response.spell(quoted)} ~ {' + '.join(pieces)}"

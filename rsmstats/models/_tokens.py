@@ -22,13 +22,6 @@ class Token(NamedTuple):
     text: str
 
 
-def quote(name: str) -> str:
-    """Write a column's name as a formula must have it."""
-    if _PLAIN.fullmatch(name):
-        return name
-    return f"Q({name!r})" if "`" in name else f"`{name}`"
-
-
 def tokenize(formula: str, columns: Sequence[str]) -> list[Token]:
     """Return the tokens of a formula; a column's token holds its name as the data spell it."""
     if not isinstance(formula, str):

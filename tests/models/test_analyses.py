@@ -99,6 +99,15 @@ def test_a_mixture_with_rounded_proportions():
         fit.steepest()
 
 
+def test_a_mixture_in_blocks(runs):
+    runs[["a", "b", "c"]] = np.random.default_rng(0).dirichlet([1, 1, 1], 27)
+    fit = rsm.fit("y ~ block + a + b + c - 1", runs)
+    expected = sm.stats.anova_lm(smf.ols("y ~ C(block) + a + b", runs).fit()).sum_sq
+    assert fit.anova().sum_sq.tolist() == pytest.approx(
+        [expected["C(block)"], expected["a"] + expected["b"], expected["Residual"]]
+    )
+
+
 def test_factors_that_vary_little_are_not_taken_for_a_mixture(runs):
     fit = rsm.fit("y ~ 0 + a + b", runs.assign(a=runs.a + 10_000))
     assert list(fit.term_tests().index) == ["a", "b"]
