@@ -1,5 +1,7 @@
 """Where a plot is drawn, and the colours and marks that all plots share."""
 
+import math
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -70,9 +72,29 @@ def line(**style: Any) -> Any:
 
 
 def name_axes(ax: Any, x: str = "", y: str = "") -> None:
-    """Label the axes with text that is taken literally."""
-    ax.set_xlabel(label(x))
-    ax.set_ylabel(label(y))
+    """Label finished axes, with no more ticks or words on a line than there is room for."""
+    box, (width, height) = ax.get_position(original=True), ax.figure.bbox.size / ax.figure.dpi
+    across, up = _letters(box.width * width), _letters(box.height * height)
+    ax.set_xlabel(wrapped(x, across))
+    ax.set_ylabel(wrapped(y, up))
+    low, high = sorted(ax.get_xlim())
+    figures = len(f"{max(high, -low):.{max(0, 1 - math.floor(math.log10(high - low)))}f}")
+    for axis, most in ((ax.xaxis, across / (min(figures, 9) + 2)), (ax.yaxis, up / 4)):
+        if isinstance(
+            locator := axis.get_major_locator(), require("matplotlib.ticker").MaxNLocator
+        ):
+            locator.set_params(nbins=int(np.clip(most, 2, 7)), steps=[1, 2, 5, 10])
+
+
+def wrapped(text: str, letters: float) -> str:
+    """Escape a label, and break it into lines if it is long."""
+    lines = textwrap.wrap(text, max(int(letters), 20), break_on_hyphens=False)
+    return "\n".join(map(label, lines))
+
+
+def _letters(inches: float) -> float:
+    """Return roughly how many letters of a label fit in a length."""
+    return float(135 * inches / require("matplotlib").rcParams["font.size"])
 
 
 class Canvas:
@@ -145,15 +167,14 @@ class Canvas:
         else:
             legend = self.ax.legend(handles, blanks, loc="best", fontsize="x-small")
         for text, words in zip(legend.get_texts(), entries, strict=True):
-            text.set_text(label(words))
+            text.set_text(wrapped(words, 65))
 
 
 def _legend_columns(labels: list[str], inches: float) -> int:
     """Return the most columns that fit the figure's width."""
-    per_inch = 160 / require("matplotlib").rcParams["font.size"]
     for count in range(len(labels), 1, -1):
         columns = np.array_split([len(text) + 7 for text in labels], count)
-        if sum(column.max() for column in columns) <= inches * per_inch:
+        if sum(column.max() for column in columns) <= 1.18 * _letters(inches):
             return count
     return 1
 

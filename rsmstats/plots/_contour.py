@@ -12,10 +12,9 @@ from rsmstats._base._checks import as_list, check_count, resolve_name
 from rsmstats._base._extras import require
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.plots._canvas import INK, MANY_POINTS, Canvas, color_scale, name_axes
+from rsmstats.plots._canvas import INK, MANY_POINTS, Canvas, color_scale, name_axes, wrapped
 from rsmstats.plots._plane import Plane
 from rsmstats.plots._scene import Scene
-from rsmstats.summary._escape import label
 
 _LABEL = {"size": "x-small", "ha": "center", "va": "center", "zorder": 4, "in_layout": False}
 
@@ -152,7 +151,7 @@ def surface(
             dots = axes.plot(*(scene.runs[each][near] for each in pair), observed, **style)
             canvas.legend({"observed runs": dots[0]})
     name_axes(axes, *pair)
-    axes.set_zlabel(label(name))
+    axes.set_zlabel(wrapped(name, 30))
     axes.tick_params(labelsize="small", pad=1)
     axes.locator_params(nbins=5)
     axes.ticklabel_format(useOffset=False)
@@ -186,13 +185,14 @@ def contour_heights(planes: list[Plane], name: str, levels: Any) -> tuple[list[A
 def _draw(
     canvas: Canvas, planes: list[Plane], values: list[Array], heights: Array, name: str
 ) -> None:
-    mark, entries = _mark_peak(planes, name), {}
+    mark = _mark_peak(planes, name)
+    entries: dict[str, Any] = {}
     for ax, plane, z in zip(canvas, planes, values, strict=True):
         filled = ax.contourf(plane.xs, plane.ys, z, heights, cmap=color_scale(), extend="both")
         label_contours(ax, plane, z, heights, INK)
         entries |= plane.finish(ax, mark)
     bar = canvas.figure.colorbar(filled, ax=list(canvas), format="%.10g", pad=0.02, aspect=25)
-    bar.set_label(label(name))
+    bar.set_label(wrapped(name, 24 if len(planes) == 3 else 48))
     bar.ax.tick_params(labelsize="small")
     if "runs in this slice" in entries:
         entries.pop("runs", None)

@@ -44,7 +44,8 @@ def frontier(front: Frontier, *, ax: Any = None) -> Any:
         limits = shown.min() - room, shown.max() + room
         axes.fill_between(x, *np.clip(band, *limits), color=BAND, linewidth=0)
         axes.set_ylim(limits)
-        entries[f"{percent(1 - front.alpha)} bootstrap band"] = patch(color=BAND)
+        open_ended = ", unbounded where it leaves the plot" if np.isinf(band).any() else ""
+        entries[f"{percent(1 - front.alpha)} bootstrap band{open_ended}"] = patch(color=BAND)
     first, second = (_BETTER.get(goal, "") for goal in front.goals)
     name_axes(axes, across + second, up + first)
     canvas.title(f"Trade-off between {up} and {across}")

@@ -73,7 +73,6 @@ def residuals(fit: Any, *, response: str | None = None, ax: Any = None) -> Array
         for j in np.flatnonzero(flagged)[:_MOST_LABELS]:
             panel.annotate(rows[j], (x[j], y[j]), (5, 2), textcoords="offset points", size="small")
         panel.margins(0.08, 0.1)
-        panel.locator_params(nbins=5)
         name_axes(panel, across, up)
     first, second, third, fourth = canvas
     first.axline((fitted.mean(), fitted.mean()), slope=1, **GUIDE)

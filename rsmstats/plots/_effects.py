@@ -11,9 +11,19 @@ from rsmstats._base._checks import check_alpha
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._surface import Surface
 from rsmstats.models._uncertainty import t_quantile
-from rsmstats.plots._canvas import BLUE, DOT, GREY, GUIDE, LIMIT, PALE, Canvas, name_axes, patch
+from rsmstats.plots._canvas import (
+    BLUE,
+    DOT,
+    GREY,
+    GUIDE,
+    LIMIT,
+    PALE,
+    Canvas,
+    name_axes,
+    patch,
+    wrapped,
+)
 from rsmstats.plots._scene import one_surface
-from rsmstats.summary._escape import label
 from rsmstats.summary._format import percent
 
 _MOST_BARS = 25
@@ -78,7 +88,7 @@ def half_normal(
             continue
         above, left = scores[j], size[j] > 0.55 * size[0]
         axes.annotate(
-            label(effects.values.index[j]),
+            wrapped(effects.values.index[j], 40),
             (size[j], scores[j]),
             (-6 if left else 6, 0),
             textcoords="offset points",
@@ -111,13 +121,15 @@ def pareto_chart(
     fit = one_surface(fit, response)
     effects = _effects(fit, alpha)
     values, active = effects.values[:_MOST_BARS], effects.active[:_MOST_BARS]
-    width = max(6.2, 3.8 + 0.07 * max(map(len, values.index)))
-    canvas = Canvas(ax, (width, 1.25 + 0.19 * len(values)))
+    names = [wrapped(name, 50) for name in values.index]
+    width = max(6.2, 3.8 + 0.07 * min(max(map(len, names)), 50))
+    pitch = 0.19 + 0.13 * max(name.count("\n") for name in names)
+    canvas = Canvas(ax, (width, 1.25 + pitch * len(values)))
     axes, places = canvas.ax, np.arange(len(values))
     bars = axes.barh(places, values.abs(), color=np.where(active, BLUE, PALE), height=0.72)
     signs = np.where(values < 0, "\N{MINUS SIGN}", "+")
     axes.bar_label(bars, np.where(values == 0, "", signs), padding=3, size="small")
-    axes.set_yticks(places, map(label, values.index))
+    axes.set_yticks(places, names)
     axes.margins(x=0.08)
     axes.set_ylim(len(values) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -140,8 +152,10 @@ def _effects(fit: Surface, alpha: float) -> _Effects:
         scale = "size of the effect, from low to high"
     else:
         spec, table = fit._spec, fit.coefficients()
+        # In a mixture the linear terms stand in for the intercept, and zero means nothing to them.
+        baseline = ("Intercept", "FO") if fit._regression.mixture_total else ("Intercept",)
         kept = [
-            term.label != "Intercept"
+            term.group not in baseline
             and not any(name in fit.blocks for atom, _ in term.others for name in atom.columns)
             for term in spec.terms
         ]

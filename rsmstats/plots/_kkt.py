@@ -7,8 +7,18 @@ import numpy as np
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.inference._kkt_result import KKTTest
-from rsmstats.plots._canvas import BAND, BLUE, DOT, INK, Canvas, line, line_style, name_axes, patch
-from rsmstats.summary._escape import label
+from rsmstats.plots._canvas import (
+    BAND,
+    BLUE,
+    DOT,
+    INK,
+    Canvas,
+    line,
+    line_style,
+    name_axes,
+    patch,
+    wrapped,
+)
 from rsmstats.summary._format import p_equals
 
 
@@ -76,7 +86,6 @@ def _arrows(ax: Any, test: KKTTest) -> dict[str, Any]:
     ax.plot(*origin, **DOT | {"color": INK})
     limits = place(np.array([[-1.15, -1.15], [1.15, 1.15]]))
     ax.set(xlim=limits[0], ylim=limits[1], aspect=half[0] / half[1])
-    ax.locator_params(nbins=5)
     name_axes(ax, *names)
     return entries
 
@@ -92,7 +101,7 @@ def _bars(ax: Any, test: KKTTest) -> dict[str, Any]:
             places + shift, explained, 0.36, color=BAND, edgecolor=BLUE, linewidth=0.6
         )
     ax.axvline(0, color=INK, linewidth=0.8)
-    ax.set_yticks(places, map(label, test.coded_gradients.columns))
+    ax.set_yticks(places, [wrapped(name, 30) for name in test.coded_gradients.columns])
     ax.invert_yaxis()
     name_axes(ax, f"improvement in {test.objective} per coded unit")
     return entries

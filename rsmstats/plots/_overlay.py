@@ -55,12 +55,12 @@ def overlay(
     stated = parse_constraints(subject_to, [*scene.responses, *scene.bounds])
     if not (constraints := stated or constraints_of(scene.optimum)):
         raise RSMError("overlay needs limits: give subject_to, or an optimum that has some.")
-    plane = Plane(scene, *pair, 161)
+    plane = Plane(scene, *pair, 121)
     values = {name: plane.predict(name) for name in scene.responses}
     values |= {name: plane.grid(plane.points[name]) for name in scene.bounds}
     canvas = Canvas(ax, (5.8, 5.3))
     entries, remark = _feasible(canvas.ax, plane, constraints, values)
-    if (objective := getattr(scene.optimum, "objective", None)) in scene.responses:
+    if (objective := getattr(scene.optimum, "objective", "")) in scene.responses:
         entries |= _faint_contours(canvas.ax, plane, objective)
     for position, constraint in enumerate(constraints):
         style = line_style(position) | {"linewidth": 1.6}
@@ -102,7 +102,6 @@ def optimum_region(
     scene = Scene(region._surface, hold, region.point)
     if others := sorted(scene.held.keys() - set(region.factors)):
         raise RSMError(f"Give the value of {others[0]!r} to rsmstats.optimum_region, in its hold.")
-    scene.base |= scene._read(region._form.hold)
     pair = scene.pair(x, y)
     plane = Plane(scene, *pair, 161)
     margin = plane.grid(region.pvalue(plane.points)) - region.alpha
@@ -110,10 +109,15 @@ def optimum_region(
     plane.fill(canvas.ax, margin, colors=BAND)
     plane.edge(canvas.ax, margin, colors=BLUE, linewidths=1.4)
     entries = {name: patch(facecolor=BAND, edgecolor=BLUE)}
-    entries |= _faint_contours(canvas.ax, plane, region.response)
+    shown = list(pair)
+    if any(any(term.powers) and term.others for term in region._surface._spec.terms):
+        # The shape depends on levels or covariates, and the region does not record their values.
+        shown += [*scene.levels, *region._surface.covariates]
+    else:
+        entries |= _faint_contours(canvas.ax, plane, region.response)
     # The star would hide a small region, which is the usual kind after a good experiment.
     canvas.legend(entries | plane.finish(canvas.ax, "stationary point", markersize=8))
-    canvas.title(f"Where the stationary point of {region.response} may lie", scene.holding(pair))
+    canvas.title(f"Where the stationary point of {region.response} may lie", scene.holding(shown))
     return canvas.ax
 
 

@@ -149,10 +149,7 @@ def _panels(ax: Any, count: int) -> Canvas:
     columns = 2 if count in (2, 4) else 3
     rows = math.ceil(count / columns)
     height = 3.5 if count == 2 else 1.95 * rows + 0.8
-    canvas = Canvas(ax, (7.4, height), (rows, columns), range(count))
-    for panel in canvas:
-        panel.locator_params(nbins=5)
-    return canvas
+    return Canvas(ax, (7.4, height), (rows, columns), range(count))
 
 
 def _tame_scale(ax: Any) -> None:

@@ -1,16 +1,18 @@
 """A slice through two factors, and the marks that every plot of one carries."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.plots._canvas import GREY, INK, MANY_POINTS, OUTSIDE, STAR, name_axes, patch
+from rsmstats.plots._canvas import GREY, INK, OUTSIDE, STAR, name_axes, patch
 from rsmstats.plots._scene import Scene
 
 #: The share of a factor's range that shows beyond the runs, so that none sits on the frame.
 _MARGIN = 0.05
+_MOST_RUNS = 300
 _VEIL = "#e9e9e9"
 _RUN: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4.5, "zorder": 5}
 
@@ -69,7 +71,6 @@ class Plane:
             entries[OUTSIDE] = patch(facecolor=_VEIL, edgecolor=GREY, linestyle="--")
         ax.set(xlim=self.xs[[0, -1]], ylim=self.ys[[0, -1]])
         ax.spines[:].set_visible(True)
-        ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
         name_axes(ax, self.x, self.y)
         return entries
 
@@ -81,23 +82,25 @@ class Plane:
         start, stop = min(low, best), max(high, best)
         room = margin * (stop - start)
         # The limits of the runs are nodes, so that the region's corners stay sharp.
-        nodes = [np.linspace(start, stop, count), [start - room, low, high, stop + room]]
-        return np.unique(np.concatenate(nodes))
+        return np.union1d(np.linspace(start, stop, count), [start - room, low, high, stop + room])
 
     def _runs(self, ax: Any) -> dict[str, Any]:
         runs, shown = self.scene.runs, [self.x, self.y]
         near = self.scene.in_plane(runs, shown)
         marked = runs[shown].assign(**{" ".join(shown): near})
-        marked = marked.sort_values(marked.columns[-1]).drop_duplicates(shown, keep="last")
-        x, y, near = (marked[name].to_numpy() for name in marked)
+        marked = marked.sort_values(marked.columns[-1], kind="stable").drop_duplicates(
+            shown, keep="last"
+        )
+        step = math.ceil(len(marked) / _MOST_RUNS)  # more would hide the contours
+        x, y, near = (marked[name].to_numpy()[::step] for name in marked)
         kinds = {
             "runs" if near.all() else "runs in this slice": (near, INK, "white"),
             "runs at other held values": (~near, "none", INK),
         }
-        many = len(x) > MANY_POINTS
-        style = _RUN | {"rasterized": many} | ({"markersize": 1.5, "alpha": 0.3} if many else {})
+        style = _RUN | ({"markersize": 3, "alpha": 0.6} if len(x) > 40 else {})
+        share = f" (1 in {step:,})" if step > 1 else ""
         return {
-            words: ax.plot(x[chosen], y[chosen], mfc=face, mec=edge, mew=0.7, **style)[0]
+            words + share: ax.plot(x[chosen], y[chosen], mfc=face, mec=edge, mew=0.7, **style)[0]
             for words, (chosen, face, edge) in kinds.items()
             if chosen.any()
         }

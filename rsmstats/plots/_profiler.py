@@ -82,7 +82,8 @@ def profiler(
     slots = [i * folds * columns + j for i in range(len(names)) for j in range(len(inputs))]
     canvas = Canvas(ax, size, (rows, columns), slots)
     panels = canvas.axes.reshape(len(names), len(inputs))
-    limits, entries = response_limits(scene.optimum), {}
+    limits = response_limits(scene.optimum)
+    entries: dict[str, Any] = {}
     for name, row in zip(names, panels, strict=True):
         for j, (panel, factor) in enumerate(zip(row, inputs, strict=True)):
             entries |= _trace(panel, scene, factor, name, alpha)
@@ -100,7 +101,6 @@ def profiler(
 
 
 def _trace(ax: Any, scene: Scene, factor: str, name: str, alpha: float) -> dict[str, Any]:
-    ax.locator_params(nbins=4)
     ax.grid(axis="y", color="#ececec", linewidth=0.6)
     ax.set_axisbelow(True)
     if factor in scene.levels:
@@ -109,7 +109,7 @@ def _trace(ax: Any, scene: Scene, factor: str, name: str, alpha: float) -> dict[
     x = np.union1d(np.linspace(min(low, here), max(high, here), _TRACE_POINTS), [here])
     points = scene.points({factor: x})
     y, inside = scene.predict(points, name), scene.excess(points) <= 0
-    entries = {"fitted mean": ax.plot(x, np.where(inside, y, np.nan), color=BLUE)[0]}
+    entries = {"prediction": ax.plot(x, np.where(inside, y, np.nan), color=BLUE)[0]}
     if (band := scene.band(points, name, alpha)) is not None:
         ax.fill_between(x, *band, color=BAND, linewidth=0)
         entries[f"{percent(1 - alpha)} confidence band"] = patch(color=BAND)

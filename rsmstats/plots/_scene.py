@@ -174,7 +174,7 @@ class Scene:
         if self.total is not None:
             free = [name for name in self.factors if name in rest and name not in self.held]
             rest = {name: value for name, value in rest.items() if name not in free}
-            phrases += [f"the rest of the mixture is {', '.join(free)}"] if free else []
+            phrases += ["the other factors share the rest of the mixture"] if free else []
         if rest:
             phrases.insert(0, f"other inputs held at {self.spell(rest)}")
         if averaged := [name for name in self.levels if name not in (*self.base, *shown)]:

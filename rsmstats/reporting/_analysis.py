@@ -40,7 +40,7 @@ DECIMALS = dict.fromkeys(["t", "F", "VIF", "studentized"], 2) | dict.fromkeys(
     ["leverage", "cooks_distance", "R²", "adjusted R²", "predicted R²"], 3
 )
 _IN_RESPONSE_UNITS = ("coef", "se", "sum_sq", "mean_sq", "fitted", "residual")
-_MOST_PAIRED = 4
+MOST_PAIRED = 4
 
 
 class Analysis:
@@ -145,7 +145,7 @@ class Analysis:
         if len(fit.factors) < 2 + (fit._regression.mixture_total is not None):
             return blocks
         ranked = self._ranked()
-        chosen = [name for name in fit.factors if name in ranked[:_MOST_PAIRED]]
+        chosen = [name for name in fit.factors if name in ranked[:MOST_PAIRED]]
         caption = f"Contours of {self.name}"
         if len(chosen) < len(fit.factors):
             caption += f", for the {len(chosen)} factors with the clearest effects"
@@ -177,7 +177,7 @@ class Analysis:
         if not fit.factors or pvalues.isna().any() or fit._regression.mixture_total is not None:
             return []
         significant = set(pvalues.index[pvalues < self.alpha])
-        used = set()
+        used: set[str] = set()
         for term in (term for term in fit._spec.terms if term.label in significant):
             used.update(name for atom, _ in term.source for name in atom.columns)
         names = [*fit.factors, *fit.covariates, *(n for n in fit.levels if n not in fit.blocks)]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, TypeAlias
 
-from rsmstats.errors import NotEstimableError
+from rsmstats.errors import RSMError
 from rsmstats.summary import Summary, Table
 
 #: The most rows of a listing that a page shows.
@@ -118,7 +118,7 @@ def blocks_of(summary: Summary) -> list[Block]:
     return blocks + [Text(caution, "caution") for caution in summary.cautions]
 
 
-def unavailable(what: str, reason: NotEstimableError) -> Text:
+def unavailable(what: str, reason: RSMError) -> Text:
     """Stand in for an analysis that the data cannot support."""
     return Text(f"{what} is not available. {reason}", "unavailable")
 

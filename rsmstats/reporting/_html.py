@@ -4,6 +4,7 @@ import contextlib
 import re
 from dataclasses import replace
 from importlib.resources import files
+from typing import Any
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.reporting._document import Listing, Picture, Section, Text
@@ -23,7 +24,7 @@ _HOW_TO = (
 )
 _KEY = (
     "Shading is the {level} confidence band of the mean, and dots mark the current settings. "
-    "A curve is dotted outside the region of the runs. Dashed lines are limits."
+    "A curve is dotted outside the region of the runs."
 )
 
 
@@ -101,13 +102,14 @@ class HtmlPage(Page):
             f"<figcaption>{words}</figcaption></figure>"
         )
 
-    def _profiler(self, data: dict[str, object], caption: str) -> str:
-        key = escape.html(f"{self.numbered(caption)} {_KEY.format(level=data['level'])}")
+    def _profiler(self, data: dict[str, Any], caption: str) -> str:
+        key = f"{self.numbered(caption)} {_KEY.format(level=data['level'])}"
+        key += " Dashed lines are limits." * any(each["limits"] for each in data["responses"])
         return (
             f'<p class="screen">{_HOW_TO}</p>\n'
             "<noscript><p>The profiler needs a browser with JavaScript.</p></noscript>\n"
             f'<figure class="profiler"><script type="application/json">{escape.script(data)}'
-            f"</script>\n<div></div><figcaption>{key}</figcaption></figure>"
+            f"</script>\n<div></div><figcaption>{escape.html(key)}</figcaption></figure>"
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats.errors import NotEstimableError
+from rsmstats.errors import RSMError
 from rsmstats.geometry._region import Region
 from rsmstats.models._multi import MultiSurface
 from rsmstats.models._surface import Surface
@@ -86,7 +86,7 @@ def _result(result: Result) -> dict[str, Any]:
     for name, read in _readers(result).items():
         try:
             data[name] = plain(read())
-        except NotEstimableError as reason:
+        except RSMError as reason:
             data[name], reasons[name] = plain(None), str(reason)
     return data | ({"unavailable": reasons} if reasons else {})
 

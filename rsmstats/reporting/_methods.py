@@ -84,6 +84,8 @@ def _seed(result: Any) -> str:
     if not names or getattr(result, "n_resamples", 1) == 0:
         return ""
     seed = getattr(result, names[0])
+    if seed is None and isinstance(result, KKTTest) and result.method != "bootstrap":
+        return ""  # any simulation that it needs has a fixed seed
     if isinstance(seed, Integral):
         return str(seed)
     if seed is None and not hasattr(result, "n_resamples") and not hasattr(result, "history"):

@@ -65,15 +65,19 @@ class Opening:
         return section("Findings", [*map(Text, remarks), *ordered])
 
     def _cautions(self, sources: list[Any]) -> Iterator[str]:
-        """Yield the cautions. One that does not say which model it is about gets its name."""
+        """Yield the cautions. One that does not say what it is about is given a subject."""
         # An optimum repeats its fits' lack of fit, which the report gives in full.
         models = [best._problem.model for best, _ in self._decisions if isinstance(best, Optimum)]
         repeats = {line for model in models for line in model_doubts(model, set(model.responses))}
         for source in sources:
             for caution in (line for line in source.cautions if line not in repeats):
-                shared = all(caution in each.cautions for each in self._analyses)
-                name = source.name if source in self._analyses else ""
-                yield caution if shared or name in caution else f"{name}: {caution}"
+                name = self._subject(source, caution) if len(sources) > 1 else ""
+                yield caution if name in caution else f"{name}: {caution}"
+
+    def _subject(self, source: Any, caution: str) -> str:
+        if source in self._analyses and any(caution not in a.cautions for a in self._analyses):
+            return str(source.name)
+        return str(source.title) if source in self._rest else ""
 
     def _decision(self, result: Any, page: Summary) -> Section:
         lead, *more = page.findings
@@ -99,7 +103,11 @@ class Opening:
         if regression.runs.weights_name is not None:  # a new run's weight is unknown
             table = table.drop(columns=["pi_lower", "pi_upper"], errors="ignore")
         lead = f"The fitted {analysis.name} has its {peak.kind} at {scene.spell(peak.point)}."
-        blocks = [Text(lead, "lead"), _settings(scene), _expected(table, self._alpha, None)]
+        blocks: list[Block] = [
+            Text(lead, "lead"),
+            _settings(scene),
+            _expected(table, self._alpha, None),
+        ]
         return section(f"Settings for the {peak.kind} of {analysis.name}", blocks, "recommendation")
 
     def _models(self) -> Section | None:

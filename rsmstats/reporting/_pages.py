@@ -4,7 +4,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
-from rsmstats.errors import NotEstimableError
+from rsmstats.errors import MissingExtraError, RSMError
 from rsmstats.reporting._document import Block, Bullets, Picture, Section, Text, unavailable
 from rsmstats.reporting._figures import Image, render
 from rsmstats.summary import _escape as escape
@@ -82,7 +82,9 @@ class Page(ABC):
         """Return a figure, or the reason why it cannot be drawn."""
         try:
             image = render(picture, self.image_kind)
-        except NotEstimableError as reason:
+        except MissingExtraError:
+            raise
+        except RSMError as reason:
             return self.text(unavailable("A figure", reason))
         return self.image(image, self.numbered(picture.caption))
 

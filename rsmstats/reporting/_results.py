@@ -14,12 +14,10 @@ from rsmstats.models._multi import as_multi
 from rsmstats.optimum import Frontier, Optimum
 from rsmstats.optimum._model import Model
 from rsmstats.plots._goals import constraints_of
-from rsmstats.reporting._analysis import numbered
+from rsmstats.reporting._analysis import MOST_PAIRED, numbered
 from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
 from rsmstats.search import Screening, SearchResult
 from rsmstats.summary import Summary
-
-_MOST_PAIRED = 4
 
 
 def fits_behind(result: Any) -> MultiSurface | None:
@@ -41,8 +39,7 @@ def _pictures(result: Any) -> Iterator[Picture]:
     if isinstance(result, Optimum):
         yield from _optimum(result)
     elif isinstance(result, Model):
-        caption = "How the responses, with the noise taken into account, depend on each setting."
-        yield Picture(caption, partial(plots.profiler, result))
+        yield from _spread(result)
     elif isinstance(result, SearchResult):
         yield Picture("The course of the search.", partial(plots.search_path, result))
         yield from _pictures(result.kkt)
@@ -62,13 +59,22 @@ def _pictures(result: Any) -> Iterator[Picture]:
         yield Picture(caption, partial(plots.frontier, result))
 
 
+def _spread(model: Model) -> Iterator[Picture]:
+    if len(model.factors) < 2:
+        yield Picture("How the mean and the spread vary.", partial(plots.profiler, model))
+        return
+    for name in (name for name in model.responses if name == "sd" or name.endswith("_sd")):
+        draw = partial(plots.contour_pairs, model, model.factors[:MOST_PAIRED], response=name)
+        yield Picture(f"Contours of {name}. The process is most robust where it is lowest.", draw)
+
+
 def _optimum(best: Optimum) -> Iterator[Picture]:
     model = best._model
-    free = [name for name in model.factors if name not in best._hold][:_MOST_PAIRED]
+    free = [name for name in model.factors if name not in best._hold][:MOST_PAIRED]
     fitted = isinstance(model, Surface | MultiSurface)
     if len(free) >= 2 + bool(best._problem.model._mixture):
         where = ", in slices through the optimum" if len(model.factors) > 2 else ""
-        if not fitted or best.objective not in best.responses.index:
+        if best.objective not in best.responses.index or not (fitted or best._constraints):
             yield Picture(
                 f"Contours of {best.objective}{where}.",
                 partial(plots.contour_pairs, best, free, levels=7),

@@ -80,6 +80,7 @@
   const decimalsFor = (span, digits) => clamp(digits - 1 - Math.floor(Math.log10(span)), 0, 100);
   const fixed = (x, decimals) => x.toFixed(decimals).replace(/^-(?=[0.]*$)/, "");
   const short = (x) => String(Number(x.toPrecision(10)));
+  const cut = (text, room) => (text.length <= room ? text : room >= 2 ? `${text.slice(0, room - 1)}\u2026` : "");
 
   function ticks(low, high, most) {
     const unit = 10 ** Math.floor(Math.log10((high - low) / most));
@@ -147,23 +148,22 @@
     const box = add(card, "input", { type: "number", "aria-label": `${name}, typed`, ...limits });
     const slider = add(card, "input", { type: "range", "aria-label": name, ...limits });
     const allowed = (x) => (values ? values[nearest(values, x)] : clamp(x, low, high));
-    let current = start;
+    box.style.width = `${Math.max(...[low, high].map((x) => fixed(x, decimals + 1).length), 6) + 2}ch`;
+    let current = start, keyed = false;
     slider.addEventListener("input", () => {
       // Rounding keeps the setting that is shown and the one that is used the same.
       const x = Number(Number(slider.value).toFixed(decimals));
+      // An arrow key may move less than half the way to the next tabulated value.
       const stuck = values && allowed(x) === current && Math.abs(x - current) > 0;
       const next = stuck && keyed ? values[values.indexOf(current) + Math.sign(x - current)] : x;
       change(allowed(next ?? x));
     });
-    // An arrow key may move less than half the way to the next tabulated value.
-    let keyed = false;
     slider.addEventListener("keydown", () => { keyed = true; });
     slider.addEventListener("pointerdown", () => { keyed = false; });
     box.addEventListener("change", () => change(box.value === "" ? current : allowed(Number(box.value))));
     return (value) => {
       current = slider.value = value;
-      box.value = short(Number(value.toFixed(decimals + 1)));
-      if (values || Number(value.toPrecision(8)) === value) box.value = short(value);
+      box.value = short(Number(value.toFixed(decimals + (value === start ? 1 : 3))));
     };
   }
 
@@ -194,14 +194,17 @@
       add(svg, "polyline", { class: kind, points: pairs.map(([x, y]) => `${X(x)},${Y(y)}`).join(" ") });
     svg.replaceChildren();
     svg.setAttribute("viewBox", `0 0 ${width} ${HEIGHT}`);
-    add(svg, "text", { x: LEFT, y: 11, class: "name" }, response.name);
+    add(svg, "text", { x: LEFT, y: 11, class: "name" }, cut(response.name, (width - LEFT) / 7));
     for (const y of ticks(bottom, top, 4)) {
       path("grid", [[from, y], [to, y]]);
       const size = short(y).length > 6 ? { textLength: LEFT - 6, lengthAdjust: "spacingAndGlyphs" } : {};
       add(svg, "text", { x: LEFT - 4, y: Y(y), dy: "0.32em", "text-anchor": "end", ...size }, short(y));
     }
     const marks = control.levels ? levelMarks(control.values, width) : numberMarks(from, to, width);
-    for (const [x, text] of marks) add(svg, "text", { x: X(x), y: HEIGHT - 5, "text-anchor": "middle" }, text);
+    for (const [x, text] of marks) {
+      const anchor = Number(X(x)) + 3.4 * text.length > width ? "end" : "middle";
+      add(svg, "text", { x: X(x), y: HEIGHT - 5, "text-anchor": anchor }, text);
+    }
     if (control.levels) {
       for (const p of points) {
         if (p.ci) path("whisker", p.ci.map((y) => [p.x, y]));
@@ -224,14 +227,12 @@
 
   function numberMarks(from, to, width) {
     const longest = Math.max(...ticks(from, to, 4).map((x) => short(x).length));
-    const most = clamp(Math.floor((width - LEFT - RIGHT) / (7 * longest + 14)), 2, 5);
+    const most = clamp(Math.floor((width - LEFT - RIGHT) / (7 * longest + 18)), 2, 5);
     return ticks(from, to, most).map((x) => [x, short(x)]);
   }
 
   function levelMarks(levels, width) {
-    const room = Math.floor((width - LEFT - RIGHT) / levels.length / 6.5);
-    const cut = (text) => (text.length <= room ? text : room > 1 ? `${text.slice(0, room - 1)}\u2026` : "");
-    return levels.map((text, k) => [k, cut(text)]);
+    return levels.map((text, k) => [k, cut(text, (width - LEFT - RIGHT) / levels.length / 6.5)]);
   }
 
   function build(figure) {
@@ -253,6 +254,7 @@
       const show = input(head, control, (value) => update(moved(data, point, j, value)));
       const plots = data.responses.map(({ name }) =>
         add(card, "svg", { role: "img", "aria-label": `${name} against ${control.name}` }));
+      add(card, "p", { class: "across" }, control.name);
       return { show, plots };
     });
     for (const { name, note } of data.responses) {

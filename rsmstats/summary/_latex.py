@@ -8,7 +8,7 @@ from rsmstats.summary import _escape as escape
 from rsmstats.summary._table import Column, Table
 
 #: The characters that fit on a line of a table, and those taken by the gap between columns.
-_LINE, _GAP = 100, 2.5
+_LINE, _GAP = 103, 2.6
 _WIDEST_TEXT = 48
 _WIDEST_HEADER = 13
 #: A table with more rows than this may run on to the next page.
@@ -53,7 +53,16 @@ def _header_lines(column: Column) -> list[str]:
 
 
 def _width(column: Column) -> float:
-    return max([min(column.width, _WIDEST_TEXT), *map(len, _header_lines(column))]) + _GAP
+    cells = column.width if column.right else max(map(_length, column.cells), default=0)
+    return max([min(cells, _WIDEST_TEXT), *map(_length, _header_lines(column))]) + _GAP
+
+
+def _length(text: str) -> float:
+    """Estimate a text's width in digits. A character of another script may print as its code."""
+    return sum(
+        9 if ord(char) > 0x3FF else 1.6 if char.isupper() or char in "mw_%&@#+=<>" else 1
+        for char in text
+    )
 
 
 def _groups(columns: list[Column], labelled: bool) -> Iterator[list[Column]]:
@@ -69,8 +78,8 @@ def _groups(columns: list[Column], labelled: bool) -> Iterator[list[Column]]:
 
 
 def _specifier(column: Column) -> str:
-    if column.width > _WIDEST_TEXT:
-        return f"p{{{_WIDEST_TEXT / _LINE}\\linewidth}}"
+    if not column.right and max(map(_length, column.cells), default=0) > _WIDEST_TEXT:
+        return f"p{{{_WIDEST_TEXT / _LINE:.3f}\\linewidth}}"
     return "r" if column.right else "l"
 
 

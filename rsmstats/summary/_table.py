@@ -75,7 +75,7 @@ class Table:
         return columns
 
     def _column(self, name: str, values: list[Any]) -> Column:
-        role, digits = ("", 12) if self._exact else (name, _digits(values))
+        role, digits = ("", 10) if self._exact else (name, _digits(values))
         cells = [cell(value, role, digits) for value in values]
         if (decimals := self._decimals.get(name)) is not None:
             cells = [

@@ -1,0 +1,141 @@
+"""The HTML report in a real browser."""
+
+import json
+import os
+
+import pytest
+from numpy.testing import assert_allclose
+
+from rsmstats.models._intervals import intervals
+from rsmstats.models._multi import as_multi
+from tests.reporting import cases
+from tests.reporting.browser import Browser, find_browser
+
+SETTINGS = """Object.fromEntries([...document.querySelectorAll(".control")].map((control) => {
+  const menu = control.querySelector("select");
+  return [control.firstChild.textContent,
+    menu ? menu.selectedOptions[0].text : Number(control.querySelector("[type=number]").value)];
+}))"""
+READOUT = """Object.fromEntries([...document.querySelectorAll(".readout tbody tr")].map((row) => [
+  row.cells[0].textContent,
+  [...row.cells].slice(1).map((cell) => [cell.textContent, cell.dataset.value])]))"""
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    if (program := find_browser()) is None:
+        (pytest.fail if os.environ.get("RSMSTATS_REQUIRE_BROWSER") else pytest.skip)(
+            "Chromium is not installed"
+        )
+    with Browser(program, tmp_path_factory.mktemp("profile")) as tab:
+        yield tab
+
+
+def enter(browser, selector, value, event="change"):
+    browser.run(
+        f"{{ const node = document.querySelector({json.dumps(selector)}); node.value = {value};"
+        f"node.dispatchEvent(new Event('{event}')) }}"
+    )
+
+
+def shown_point(browser):
+    return {name: x for name, x in browser.run(SETTINGS).items() if x != "average"}
+
+
+def assert_readout_is_predict(browser, fits, point=None):
+    point, readout = point or shown_point(browser), browser.run(READOUT)
+    for name, fit in as_multi(fits).items():
+        (text, mean), *limits, _ = readout[name]
+        expected = fit.predict(point).item()
+        assert text == f"{expected:.{len(text.partition('.')[2])}f}"
+        assert json.loads(mean) == pytest.approx(expected, rel=1e-6)
+        table = intervals(fit._regression, point, 0.05)[0] if fit.df_resid else None
+        for (words, value), kind in zip(limits, ("ci", "pi"), strict=True):
+            pair = [] if table is None else table.filter(like=kind).iloc[0].dropna().tolist()
+            assert_allclose(json.loads(value) or [], pair, rtol=1e-6)
+            assert (words == "not available") == (not pair)
+    assert not browser.reported("Runtime.exceptionThrown")
+
+
+def test_dragging_a_slider_gives_what_predict_gives(browser, saved):
+    fits, best = cases.chemical(), cases.chemical_optimum()
+    browser.open(saved(cases.chemical_optimum))
+    assert_readout_is_predict(browser, fits, best.point.to_dict())
+    assert browser.run(READOUT)["viscosity"][-1][0] == "within limits"
+    curve = "document.querySelectorAll('.card polyline.mean')[3].getAttribute('points')"
+    before = browser.run(curve)
+
+    browser.drag("[type=range][aria-label=time]", 0.4, 0.7)
+    assert 87 < shown_point(browser)["time"] < 89
+    assert browser.run(curve) != before
+    assert browser.run(READOUT)["molecular_weight"][-1][0] == "above 3400"
+    enter(browser, "[aria-label='temp, typed']", 177.25)
+    assert shown_point(browser)["temp"] == 177.25
+    assert_readout_is_predict(browser, fits)
+
+    warning = "document.querySelector('.outside').textContent"
+    assert not browser.run(warning)
+    enter(browser, "[aria-label='temp, typed']", 999)
+    assert shown_point(browser)["temp"] == 182.07
+    assert "extrapolation" in browser.run(warning)
+    browser.run("document.querySelector('.bar button').click()")
+    assert_readout_is_predict(browser, fits, best.point.to_dict())
+
+
+@pytest.mark.parametrize("case", cases.AWKWARD)
+def test_the_profiler_follows_every_kind_of_model(browser, saved, case):
+    browser.open(saved(case))
+    for j in range(browser.run("document.querySelectorAll('.card').length")):
+        card = f".card:nth-child({j + 1})"
+        if browser.run(f"document.querySelector('{card} select') !== null"):
+            enter(browser, f"{card} select", 1 if j % 2 == 0 else -1)
+        else:
+            where = f"+node.min + {0.23 + 0.061 * j} * (node.max - node.min)"
+            enter(browser, f"{card} [type=range]", where, "input")
+    assert_readout_is_predict(browser, case())
+    assert "NaN" not in browser.run("document.querySelector('.profiler div').innerHTML")
+    if case is cases.mixture:
+        assert sum(shown_point(browser).values()) == pytest.approx(1, abs=1e-5)
+
+
+def test_arrow_keys_move_a_tabulated_input(browser, saved):
+    browser.open(saved(cases.uncoded))
+    before = shown_point(browser)["a"]
+    browser.run("document.querySelector('[type=range]').focus()")
+    browser.send(
+        "Input.dispatchKeyEvent", type="keyDown", key="ArrowLeft", windowsVirtualKeyCode=37
+    )
+    assert before - 0.5 < shown_point(browser)["a"] < before
+    assert_readout_is_predict(browser, cases.uncoded())
+
+
+def test_names_are_only_text_in_the_page(browser, saved):
+    browser.open(saved(cases.hostile))
+    assert browser.run("document.scripts.length") == 2
+    for where in ("th", ".plot text", ".profiler div *"):
+        texts = browser.run(f"[...document.querySelectorAll('{where}')].map((x) => x.textContent)")
+        assert set(cases.NAMES[:4]) <= set(texts)
+    options = browser.run("[...document.querySelectorAll('option')].map((x) => x.text)")
+    assert set(options) == {"average", *cases.LEVELS}
+    enter(browser, "select", 0)
+    assert_readout_is_predict(browser, cases.hostile())
+
+
+def test_the_page_needs_no_network_and_fits_phones_and_paper(browser, saved):
+    path = saved(cases.ten_factors)
+    browser.open(path)
+    requests = browser.reported("Network.requestWillBeSent")
+    assert [each["request"]["url"] for each in requests] == [path.as_uri()]
+    assert not browser.reported("Log.entryAdded")
+    spills = (
+        "[...document.querySelectorAll('{}')].filter((x) => x.scrollWidth > x.clientWidth).length"
+    )
+    try:
+        browser.resize(390, 800)
+        assert browser.run(spills.format("html")) == 0
+        browser.resize(675, 1000)  # A4 less its margins
+        browser.send("Emulation.setEmulatedMedia", media="print")
+        assert browser.run(spills.format("html, .table")) == 0
+    finally:
+        browser.send("Emulation.setEmulatedMedia", media="")
+        browser.resize(1280, 900)
