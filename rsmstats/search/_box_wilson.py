@@ -21,6 +21,8 @@ _ADEQUATE = 0.9
 # The limits on an area, as multiples of the first.
 _SMALLEST, _LARGEST = 1e-7, 32.0
 _MOST_DOUBLINGS = 10
+# Lack of fit with a p-value below this is no false alarm, so the area will not grow back.
+_CERTAIN = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +104,9 @@ class _Descent:
         self.half = per_factor(width, task.factors, "width") / 2
         self.x, self.value = start, math.nan
         self.size, self.m = 1.0, PILOT
+        self.ceiling = min(float(((task.upper - task.lower) / self.half).max()) / 4, _LARGEST)
+        # The noise in the last area, if this one is its widening.
+        self.narrow_sigma = math.inf
         # The fewest replications; it doubles whenever noise is what limits the search.
         self.effort = 1
         self.curved = self.settled = self.exact = False
@@ -194,35 +199,51 @@ class _Descent:
 
     def _refine(self, area: Area, quadratic: Analysis) -> Steps[None]:
         """Act on the canonical analysis: go to a minimum, follow a ridge, or resize the area."""
-        alpha = self.options.alpha
         target, inside = area.best_point(quadratic)
-        step = target - area.encode(self.x)
-        fits = quadratic.lack_pvalue >= alpha
+        fits = quadratic.lack_pvalue >= self.options.alpha
         self.curved = True
-        if fits and quadratic.model_pvalue >= alpha:
-            # Nothing stands out from the noise, which a wider area or more runs may cure.
-            self.exact = quadratic.noiseless and (self.settled or self.size >= _LARGEST)
-            if self.size >= _LARGEST or self.settled:
-                self.effort = 2 * self.m
-            self.size = min(2 * self.size, _LARGEST)
+        narrow_sigma, self.narrow_sigma = self.narrow_sigma, math.inf
+        if quadratic.sigma > 3 * narrow_sigma and not quadratic.noiseless:
+            # The wider area has reached a noisier place, where the tests would mislead.
+            self.ceiling = self.size = self.size / 2
+        elif fits and quadratic.model_pvalue >= self.options.alpha:
+            self.exact = quadratic.noiseless and 2 * self.size > self.ceiling
+            self._fight_noise(quadratic)
         elif fits and inside:
             self._move(area.decode(target), quadratic.predict(target))
-            self.settled, self.exact = True, quadratic.noiseless
-            self.effort = 2 * self.m
+            self.exact = quadratic.noiseless
+            self._fight_noise(quadratic)
         else:
-            line = yield from self._line_search(area, quadratic, step, extend=not inside)
-            if line.improved:
-                self._move(line.point, line.value)
-            if fits and not line.improved:
-                # The ridge is too gentle for the line search, but the design is more precise.
-                self._move(area.decode(target - step / 2), quadratic.predict(target - step / 2))
-                self.effort = 2 * self.m
-            elif inside or not line.improved:
-                self.size /= 2
-                self.exact = self.size < _SMALLEST
-                self.settled |= inside and self.size < 1 / 8
-            else:
-                self.size = min(2 * self.size, max(self.size, 1.0))
+            yield from self._follow(area, quadratic, target, inside)
+
+    def _follow(self, area: Area, quadratic: Analysis, target: Array, inside: bool) -> Steps[None]:
+        """Check by a line search the best point of a ridge, or of a quadratic that lacks fit."""
+        step = target - area.encode(self.x)
+        line = yield from self._line_search(area, quadratic, step, extend=not inside)
+        if line.improved:
+            self._move(line.point, line.value)
+        if line.improved and not inside:
+            self.size = min(2 * self.size, max(self.size, 1.0))
+            self.ceiling = max(self.ceiling, self.size)
+        elif quadratic.lack_pvalue >= self.options.alpha and quadratic.noiseless:
+            self.exact = True
+        elif quadratic.lack_pvalue >= self.options.alpha:
+            # The ridge is too gentle for the line search, but the design is more precise.
+            self._move(area.decode(target - step / 2), quadratic.predict(target - step / 2))
+            self._fight_noise(quadratic)
+        else:
+            self.size /= 2
+            if quadratic.lack_pvalue < _CERTAIN:
+                self.ceiling = self.size
+            self.exact = self.size < _SMALLEST
+            self.settled |= inside and self.size < 1 / 8
+
+    def _fight_noise(self, quadratic: Analysis) -> None:
+        """Widen the area, which costs no runs, until curvature shows; then replicate."""
+        if quadratic.curvature_pvalue > self.options.alpha / 5 and 2 * self.size <= self.ceiling:
+            self.size, self.narrow_sigma = 2 * self.size, quadratic.sigma
+        else:
+            self.settled, self.effort = True, 2 * self.m
 
     def _line_search(
         self, area: Area, analysis: Analysis, step: Array, extend: bool = True

@@ -37,6 +37,7 @@ class Analysis(NamedTuple):
     df: int
     lack_pvalue: float
     model_pvalue: float
+    curvature_pvalue: float
     explained: float
     noiseless: bool
 
@@ -112,24 +113,28 @@ class Area:
         floor = max(float(ROUNDING * np.abs(means).max()) ** 2, sys.float_info.min)
         noiseless, variance = variance <= floor, max(variance, floor)
         n, p = terms.shape
+        curvature = float(least_squares(terms[:, : self.k + 1], means, counts).residual_ss) - lack
         return Analysis(
             fit=fit,
             order=order,
             sigma=math.sqrt(variance),
             df=df,
-            # A saturated fit proves nothing, and must not be taken for an exact one.
-            lack_pvalue=_f_test(lack, n - p, variance, df) if n > p else float(not noiseless),
-            model_pvalue=_f_test(max(total - lack, 0.0), p - 1, variance, df),
+            # A saturated fit proves nothing, and so it must not be trusted.
+            lack_pvalue=_f_test(lack, n - p, variance, df) if n > p else 0.0,
+            model_pvalue=_f_test(total - lack, p - 1, variance, df),
+            curvature_pvalue=_f_test(curvature, p - self.k - 1, variance, df),
             explained=1 - lack / total if total else 0.0,
             noiseless=noiseless,
         )
 
-    def surface(self) -> Callable[[], Any]:
+    def surface(self) -> Callable[[], Any] | None:
         """Return a deferred second-order fit to the composite design, in the user's sign."""
         task, points = self.task, self.design(2)
         groups = [self.at(point) for point in points]
         if task.crn:
             groups = [group[: min(map(len, groups))] for group in groups]
+        if not np.ptp(np.concatenate(groups)):
+            return None
         counts = [len(group) for group in groups]
         responses = {task.objective: task.sign * np.concatenate(groups)}
         streams = np.concatenate([np.arange(count) for count in counts]) if task.crn else None
@@ -174,7 +179,7 @@ def _pure_error(groups: list[Array], *, blocked: bool) -> tuple[float, int]:
 
 
 def _f_test(sum_sq: float, df: int, variance: float, df_error: int) -> float:
-    return float(special.fdtrc(df, df_error, sum_sq / df / variance))
+    return float(special.fdtrc(df, df_error, max(sum_sq, 0.0) / df / variance)) if df else 1.0
 
 
 def runs_for_precision(values: Array, precision: float, most: int) -> int:

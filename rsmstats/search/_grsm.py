@@ -1,6 +1,5 @@
 """Generalized RSM, for a noisy objective under noisy constraints (Angün 2004, chapter 3)."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,11 +7,11 @@ import numpy as np
 
 from rsmstats._base._checks import check_alpha, check_choice, check_count, check_finite, join_names
 from rsmstats._base._typing import Array
-from rsmstats.errors import RSMError, RSMWarning
-from rsmstats.inference._kkt import kkt_test
-from rsmstats.models._fit import fit_multi
+from rsmstats.errors import RSMError
+from rsmstats.inference._kkt_result import KKTTest
 from rsmstats.search._grsm_area import composite_design, first_design, vertex_design
 from rsmstats.search._grsm_direction import affine_stride, bound_normals
+from rsmstats.search._grsm_kkt import kkt_from_runs
 from rsmstats.search._grsm_tests import (
     Iterate,
     exact_ratios,
@@ -20,13 +19,15 @@ from rsmstats.search._grsm_tests import (
     sampled_ratios,
     t_tests,
 )
-from rsmstats.search._local_fit import least_squares, polynomial_terms, second_order_model
+from rsmstats.search._local_fit import least_squares, polynomial_terms
 from rsmstats.search._protocol import Batch, Extras, Method, Steps, Task
 from rsmstats.search._space import per_factor
 from rsmstats.summary._format import p_equals, percent
 
 # Where a bound is missing, a step goes at most this many widths of the local area.
 _REACH = 10.0
+# Without noise the area shrinks, down to this share of its width.
+_SMALLEST = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +133,7 @@ class _Search:
         self.improvement = options.improvement
         self.seeds, self.unused = np.empty(0, dtype=int), 0
         self.heading = np.ones(len(task.start))
-        self.too_small = False
+        self.share, self.too_small = 1.0, False
         self.trail: list[Iterate] = []
         self.extras: Extras | None = None
 
@@ -266,8 +267,9 @@ class _Search:
     def _next_design(self, failures: int) -> Steps[tuple[Array, Array]]:
         """Run a design with the current point as a vertex, on new seeds after a failure."""
         old = self.current
-        width = self.width / 2**failures if self.exact else self.width
-        points = vertex_design(self.task, old.x, width, self.heading)
+        if self.exact and failures:
+            self.share = max(self.share / 2, _SMALLEST)
+        points = vertex_design(self.task, old.x, self.share * self.width, self.heading)
         if self.exact or not failures:
             runs = yield from self._simulate(points[1:], self.seeds[1:])
             return points, np.concatenate([old.runs[None], runs])
@@ -277,44 +279,50 @@ class _Search:
         return points, runs
 
     def _test_optimality(self) -> Steps[str | None]:
-        """Test the KKT conditions on fresh, independent runs; a message ends the search."""
-        task, x = self.task, self.current.x
+        """Test the KKT conditions at the current point; a message ends the search."""
         if self.extras is not None:
             # Testing one point again and again would in the end pass it by chance.
             return None
-        points, middle, half = composite_design(task, x, self.width)
-        points = points.repeat(self.m, axis=0)
-        outputs = yield Batch(points, self.unused * self.m + np.arange(len(points)), common=True)
-        self.unused += len(points)
-        formula, frame, options = second_order_model(task, points, outputs.responses, middle, half)
-        goal: dict[str, Any] = {"minimize" if task.sign > 0 else "maximize": task.objective}
-        with warnings.catch_warnings():
-            # The test keeps each of its warnings as a caution.
-            warnings.simplefilter("ignore", RSMWarning)
-            fits = fit_multi(formula, frame, **options)
-            test = kkt_test(
-                fits,
-                x,
-                **goal,
-                subject_to=task.limits.texts,
-                bounds=dict(
-                    zip(task.factors, zip(task.lower, task.upper, strict=True), strict=True)
-                ),
-                alpha=self.options.kkt_alpha,
-            )
-        self.extras = Extras(surface=fits, kkt=test)
+        try:
+            test = yield from self._powerful_test()
+        except RSMError as reason:
+            self.task.caution(f"A KKT test could not be made. {reason}")
+            self.extras = Extras()
+            return None
+        if test.verdict == "consistent":
+            if not test.informative:
+                self.task.caution("The KKT test had little power. Raise the budget or the width.")
+            evidence = p_equals(test.pvalue)
+            return f"The KKT test finds the point consistent with an optimum ({evidence})."
         if test.verdict == "infeasible" and self.trail:
             self._move(self.trail.pop())
             self.extras = None
-        if test.verdict != "consistent":
-            # Small gains are all that is left to find.
-            self.improvement = 0.0
-            return None
-        if not test.informative:
-            task.caution(
-                "The KKT test had little power. Give more replications, or a larger width."
-            )
-        return f"The KKT test finds the point consistent with an optimum ({p_equals(test.pvalue)})."
+        # Small gains are all that is left to find.
+        self.improvement = 0.0
+        return None
+
+    def _powerful_test(self) -> Steps[KKTTest]:
+        """A test without power passes any point, so repeat it with more runs if possible."""
+        m, left = self.m, self.task.remaining
+        test = yield from self._kkt_experiment(m)
+        cost = left - self.task.remaining
+        while not test.informative and 4 * m * cost <= self.m * self.task.remaining:
+            m *= 4
+            test = yield from self._kkt_experiment(m)
+        return test
+
+    def _kkt_experiment(self, m: int) -> Steps[KKTTest]:
+        """Run a composite design on fresh, independent streams, and test the point on it."""
+        task, x = self.task, self.current.x
+        points, middle, half = composite_design(task, x, self.width)
+        points = points.repeat(m, axis=0)
+        outputs = yield Batch(points, self.unused * self.m + np.arange(len(points)), common=True)
+        self.unused += len(points)
+        self.extras = kkt_from_runs(
+            task, x, (points, middle, half), outputs, self.options.kkt_alpha
+        )
+        test: KKTTest = self.extras.kkt
+        return test
 
     def _finish(self) -> Extras | None:
         if self.too_small and self.improvement:
@@ -328,4 +336,7 @@ class _Search:
                 "The t tests give a point the benefit of the doubt, so the answer may lie just "
                 "outside a constraint. GRSM(test='t-strict') keeps a margin."
             )
+        test = self.extras and self.extras.kkt
+        if test and test.verdict != "consistent":
+            self.task.caution(f"The KKT test finds the answer {test.verdict}.")
         return self.extras

@@ -22,7 +22,7 @@ from rsmstats.inference._kkt_problem import (
 from rsmstats.search._grsm_direction import STEP_SHARE, affine_stride, bound_normals
 from rsmstats.search._local_fit import ROUNDING
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, percent, settings
+from rsmstats.summary._format import number, p_equals, percent, settings
 from rsmstats.summary._result import Result
 
 
@@ -236,11 +236,14 @@ class _Problem:
             slacks=pd.DataFrame({"start": values[-1, 1:], "point": values[0, 1:]}, labels),
             path=path[[*self.coding.factors, *self.models.names]],
             _place=settings(series(points[0]), self.coding.half_range.to_dict()),
-            _cautions=self._cautions(points[0], values[0], values[-1]),
+            _cautions=(
+                *self._noise_caution(start, gradients[0]),
+                *self._cautions(points[0], values),
+            ),
         )
 
-    def _cautions(self, point: Array, there: Array, start: Array) -> tuple[str, ...]:
-        cautions = []
+    def _cautions(self, point: Array, values: Array) -> list[str]:
+        cautions, there, start = [], values[0], values[-1]
         if not self.models.multi.region._contains(point):
             cautions.append("The point lies outside the runs, so its predictions are extrapolated.")
         if there[0] > start[0] or (there[1:] < 0).any():
@@ -248,4 +251,25 @@ class _Problem:
                 "The fitted curvature predicts that the whole step is infeasible or no better. "
                 "Take part of it, or use optimize."
             )
-        return tuple(cautions)
+        return cautions
+
+    def _noise_caution(self, start: Array, gradient: Array) -> list[str]:
+        """Say so if the objective's gradient does not differ from zero at the 5% level."""
+        coded, k = self.coding._encode(start), len(gradient)
+        pairs = zip(self.weights[0], self.terms, strict=False)
+        rows = np.vstack([weight * basis.jacobian(coded) for weight, (basis, _) in pairs])
+        rows = rows[:, self.free]
+        try:
+            cov = rows.T @ self.models.cov @ rows
+            self.models.law.require(k, "a test of the gradient")
+        except NotEstimableError as reason:
+            return [f"The direction cannot be told from noise. {reason}"]
+        if not cov.any():
+            return []
+        pvalue = self.models.law.tail(gradient @ np.linalg.pinv(cov) @ gradient, k)
+        if pvalue < 0.05:
+            return []
+        return [
+            f"The slope of {self.goal.label} is not significant ({p_equals(pvalue)}), so the "
+            "direction may be noise. Add replicates, or widen the design."
+        ]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from rsmstats._base._checks import quoted
 from rsmstats._base._typing import Array
 from rsmstats.designs._arrays import resolution_iii, resolution_v, star
-from rsmstats.models._tokens import quote
 from rsmstats.search._protocol import Task
 from rsmstats.search._runs import free_name
 
@@ -82,7 +82,7 @@ def second_order_model(
         column = free_name("replication", list(frame))
         frame[column] = streams
         options |= {"errors": "crn", "replication": column}
-    left, right = " + ".join(map(quote, responses)), ", ".join(map(quote, task.factors))
+    left, right = " + ".join(map(quoted, responses)), ", ".join(map(quoted, task.factors))
     return f"{left} ~ SO({right})", frame, options
 
 
