@@ -1,13 +1,14 @@
 """An optimum in tables and plain sentences."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import Seed, join_words
+from rsmstats._base._typing import Array
 from rsmstats.geometry._constraints import Constraint
 from rsmstats.optimum._evidence import extrapolation, model_doubts
 from rsmstats.optimum._objectives import OnTarget
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from rsmstats.optimum._result import Optimum
 
 _TRANSFORM = re.compile(r"(?:np\.)?(log|log10|log2|sqrt)\(([^()+\-*/]+)\)")
-_INVERSES = {
+_INVERSES: dict[str, Callable[[Array], Array]] = {
     "log": np.exp,
     "log10": lambda value: np.power(10.0, value),
     "log2": np.exp2,

@@ -49,7 +49,7 @@ class Desirability(ABC):
     def __call__(self, values: Any) -> Any:
         """Return the desirability, from 0 to 1, of a value or an array of values."""
         y = values if isinstance(values, pd.Series) else as_floats(values, "values")
-        result = 1.0
+        result: Any = 1.0
         for worst, best, shape in self._ramps():
             result = result * np.clip((y - worst) / (best - worst), 0, 1) ** shape
         return result

@@ -14,7 +14,7 @@ def mixture_constraints(fits: MultiSurface) -> list[Constraint]:
     for model in fits._regressions:
         if model.mixture_total is not None:
             return [_total(model.spec.factors, model.mixture_total)]
-    if len(fits.factors) < 3:
+    if len(fits.factors) < 2:
         return []
     # Beside process factors, the components show as the direction in which no run differs.
     natural = fits._runs.natural(fits.factors)

@@ -226,7 +226,8 @@ def _read_hold(model: Model, hold: Any) -> tuple[dict[str, float], dict[str, Any
     """Return the held factors, and the held levels and covariates as the data spell them."""
     if hold is not None and not isinstance(hold, Mapping | pd.Series):
         raise RSMError(f"hold must map names to values; got {hold!r}.")
-    factors, others = {}, {}
+    factors: dict[str, float] = {}
+    others: dict[str, Any] = {}
     for key, value in ({} if hold is None else dict(hold)).items():
         name = resolve_name(
             key, [*model.factors, *model._others], "factor, categorical or covariate"

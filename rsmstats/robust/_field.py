@@ -147,13 +147,14 @@ class ExpandedField(Field):
         margin = t * np.sqrt(spread)
         # Errors across the direction of the slopes only ever add to the estimate.
         least = np.sqrt(np.maximum(transmitted - np.maximum(trace - spread, 0), 0))
-        down = transmitted - np.maximum(least - margin, 0) ** 2
+        unbiased = np.maximum(transmitted - trace, 0)
+        down = unbiased - np.maximum(least - margin, 0) ** 2
         up = (np.sqrt(transmitted) + margin) ** 2 - transmitted
         df = self.model._residual_df[self._surfaces]
         ratios = np.where(np.isinf(df), 1.0, df / special.chdtri(df, [[tail], [1 - tail]]))
         residual = self._residuals
         return (
-            np.maximum(transmitted + residual - root_sum(down, residual * (1 - ratios[0])), 0),
+            np.maximum(unbiased + residual - root_sum(down, residual * (1 - ratios[0])), 0),
             transmitted + residual + root_sum(up, residual * (ratios[1] - 1)),
         )
 

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import as_list, check_choice, resolve_name
+from rsmstats._base._checks import as_list, check_choice, quoted, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
 from rsmstats.models._formula import parse_formula
 from rsmstats.models._runs import Options
-from rsmstats.models._tokens import quote
 from rsmstats.robust._replicates import Replicates
 
 
@@ -47,7 +46,7 @@ def signal_to_noise(
     check_choice(kind, ("larger", "smaller", "nominal"), "kind")
     frame = as_frame(data)
     columns = list(frame.columns)
-    left, *right = (quote(resolve_name(name, columns)) for name in [response, *as_list(factors)])
+    left, *right = (quoted(resolve_name(name, columns)) for name in [response, *as_list(factors)])
     if not right:
         raise RSMError("factors must name at least one control factor.")
     formula = parse_formula(f"{left} ~ {' + '.join(right)}", columns)

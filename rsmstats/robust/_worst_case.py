@@ -1,4 +1,4 @@
-"""Distributionally robust design, after Ben-Tal and others (2013)."""
+"""Distributionally robust design, in the manner of Ben-Tal."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
