@@ -37,8 +37,8 @@ STAR: dict[str, Any] = {
     "marker": "*",
     "markersize": 15,
     "color": RED,
-    "markeredgecolor": "white",
-    "markeredgewidth": 0.8,
+    "markeredgecolor": INK,
+    "markeredgewidth": 0.7,
     "zorder": 6,
 }
 OUTSIDE = "outside the region of the runs"
@@ -148,7 +148,7 @@ class Canvas:
             self.ax.set_title(lines, fontsize="medium", wrap=True)
 
     def legend(self, entries: Mapping[str, Any]) -> None:
-        """Explain the marks: below a figure of our own, or else inside the first panel."""
+        """Explain the marks: below the plot if a layout engine will make room, or else in it."""
         if not entries:
             return
         # The labels are set afterwards, as matplotlib hides those that start with "_".
@@ -163,6 +163,20 @@ class Canvas:
                 frameon=False,
                 columnspacing=1.4,
                 handletextpad=0.5,
+            )
+        elif len(self.axes) == 1 and self.figure.figure.get_layout_engine() is not None:
+            under = require("matplotlib.transforms").ScaledTranslation(
+                0, -0.45, self.figure.dpi_scale_trans
+            )
+            legend = self.ax.legend(
+                handles,
+                blanks,
+                loc="upper center",
+                bbox_to_anchor=(0.5, 0),
+                bbox_transform=self.ax.transAxes + under,
+                ncols=_legend_columns(list(entries), self.ax.bbox.width / self.figure.dpi),
+                fontsize="x-small",
+                frameon=False,
             )
         else:
             legend = self.ax.legend(handles, blanks, loc="best", fontsize="x-small")

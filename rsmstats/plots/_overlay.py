@@ -17,7 +17,7 @@ from rsmstats.plots._plane import Plane
 from rsmstats.plots._scene import Scene
 from rsmstats.summary._format import percent
 
-_FEASIBLE = "#f5dd7a"
+_FEASIBLE = "#f0c948"
 _FAINT: dict[str, Any] = {"color": GREY, "linewidth": 0.5}
 
 

@@ -22,10 +22,7 @@ _HOW_TO = (
     "Move a slider or type a setting, and every prediction follows. Each curve shows what would "
     "happen if that setting alone were changed."
 )
-_KEY = (
-    "Shading is the {level} confidence band of the mean, and dots mark the current settings. "
-    "A curve is dotted outside the region of the runs."
-)
+_KEY = "Dots mark the current settings, and a curve is dotted outside the region of the runs."
 
 
 class _Tables(Html):
@@ -103,7 +100,9 @@ class HtmlPage(Page):
         )
 
     def _profiler(self, data: dict[str, Any], caption: str) -> str:
-        key = f"{self.numbered(caption)} {_KEY.format(level=data['level'])}"
+        key = f"{self.numbered(caption)} {_KEY}"
+        if any("cov" in each for each in data["responses"]):
+            key += f" Shading is the {data['level']} confidence band of the mean."
         key += " Dashed lines are limits." * any(each["limits"] for each in data["responses"])
         return (
             f'<p class="screen">{_HOW_TO}</p>\n'

@@ -112,7 +112,7 @@
     });
     return (point) => data.responses.forEach((response, i) => {
       const { mean, ci, pi } = predict(response, data.controls, point);
-      const decimals = decimalsFor(response.observed[1] - response.observed[0], 4);
+      const decimals = decimalsFor(response.observed[1] - response.observed[0], 5);
       const range = (pair) => (pair ? pair.map((x) => fixed(x, decimals)).join(" to ") : "not available");
       const [meanCell, ciCell, piCell, status] = rows[i];
       meanCell.textContent = fixed(mean, decimals);
@@ -121,7 +121,7 @@
       for (const [cell, value] of [[meanCell, mean], [ciCell, ci], [piCell, pi]]) {
         cell.dataset.value = JSON.stringify(value ?? null);
       }
-      judge(status, response.limits, mean, 10 ** -decimals / 2);
+      judge(status, response.limits, mean, 10 ** -decimals);
     });
   }
 
@@ -148,7 +148,7 @@
     const box = add(card, "input", { type: "number", "aria-label": `${name}, typed`, ...limits });
     const slider = add(card, "input", { type: "range", "aria-label": name, ...limits });
     const allowed = (x) => (values ? values[nearest(values, x)] : clamp(x, low, high));
-    box.style.width = `${Math.max(...[low, high].map((x) => fixed(x, decimals + 1).length), 6) + 2}ch`;
+    box.style.width = `${Math.max(...[low, high].map((x) => fixed(x, decimals + 1).length), 5) + 1.5}ch`;
     let current = start, keyed = false;
     slider.addEventListener("input", () => {
       // Rounding keeps the setting that is shown and the one that is used the same.

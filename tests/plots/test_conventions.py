@@ -24,6 +24,14 @@ def test_plots_draw_on_the_axes_that_are_given():
     assert not figure.legends
 
 
+def test_a_legend_keeps_off_the_plot_where_the_layout_can_make_room():
+    figure, ax = plt.subplots(layout="constrained")
+    plots.contour(cases.first_order(), ax=ax)
+    figure.draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    assert 0 <= box.y0 < box.y1 <= ax.xaxis.label.get_window_extent().y0
+
+
 def test_names_appear_literally():
     fits, (y, a, b, z, kind) = cases.hostile(), cases.NAMES
     figure, axes = plt.subplots(1, 3, figsize=(18, 4))
