@@ -56,7 +56,19 @@ class Desirability(ABC):
 
 
 @dataclass(frozen=True)
-class Larger(Desirability):
+class _OneSided(Desirability):
+    low: float
+    high: float
+    _: KW_ONLY
+    shape: float = 1.0
+    importance: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._check(low=self.low, high=self.high)
+
+
+@dataclass(frozen=True)
+class Larger(_OneSided):
     """The desirability of a response that should be large. Call it to score values.
 
     Parameters
@@ -69,21 +81,12 @@ class Larger(Desirability):
         The weight of this response in the geometric mean.
     """
 
-    low: float
-    high: float
-    _: KW_ONLY
-    shape: float = 1.0
-    importance: float = 1.0
-
-    def __post_init__(self) -> None:
-        self._check(low=self.low, high=self.high)
-
     def _ramps(self) -> list[_Ramp]:
         return [_Ramp(self.low, self.high, self.shape)]
 
 
 @dataclass(frozen=True)
-class Smaller(Desirability):
+class Smaller(_OneSided):
     """The desirability of a response that should be small. Call it to score values.
 
     Parameters
@@ -93,15 +96,6 @@ class Smaller(Desirability):
     shape, importance : float, default 1
         As for `Larger`.
     """
-
-    low: float
-    high: float
-    _: KW_ONLY
-    shape: float = 1.0
-    importance: float = 1.0
-
-    def __post_init__(self) -> None:
-        self._check(low=self.low, high=self.high)
 
     def _ramps(self) -> list[_Ramp]:
         return [_Ramp(self.high, self.low, self.shape)]

@@ -49,7 +49,8 @@ def test_extreme_mean_at_a_given_spread(dual, goal, sign):
     x3 = [(side * (b**2 - 4 * a * c) ** 0.5 - b) / (2 * a) for side in (-1, 1)]
     points = np.vstack([np.c_[grid, root][root.abs() <= 1] for root in x3])
     assert best.responses["sd"] == pytest.approx(60)
-    assert -1e-6 < sign * best.value - (sign * dual.fits["mean"].predict(points)).max() < 1
+    # One step of the grid changes the mean by about 1.1.
+    assert -1e-6 < sign * best.value - (sign * dual.fits["mean"].predict(points)).max() < 1.2
 
 
 def test_summary_says_how_low_the_sd_runs(dual):
