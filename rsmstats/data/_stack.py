@@ -16,7 +16,7 @@ def stack_replicates(
     data: Any,
     responses: str | Sequence[str] | Mapping[str, Sequence[str]],
     *,
-    replicate: str = "replicate",
+    replication: str = "replicate",
 ) -> pd.DataFrame:
     """Stack replicates that lie side by side, as ``y1, y2, y3``, into one column.
 
@@ -28,7 +28,7 @@ def stack_replicates(
         ``"y"`` stacks the columns numbered after it (``y1``, ``y_2``, ``y (3)``, ``y rep 4``), and
         a list does so for several responses. A mapping such as ``{"y": ["first", "second"]}``
         names the columns outright.
-    replicate : str
+    replication : str
         The name of a new column that gives each row's replicate number.
 
     Returns
@@ -44,8 +44,10 @@ def stack_replicates(
         twice = next(column for column in stacked if stacked.count(column) > 1)
         raise RSMError(f"Column {twice!r} is named twice, so its runs would count twice.")
     others = frame.drop(columns=stacked)
-    if replicate in others.columns or replicate in groups:
-        raise RSMError(f"There is a column {replicate!r} already; give another name as replicate=.")
+    if replication in others.columns or replication in groups:
+        raise RSMError(
+            f"There is a column {replication!r} already; give another name as replication=."
+        )
     if clashes := [name for name in groups if name in others.columns]:
         raise RSMError(
             f"There is a column {clashes[0]!r} already. Drop it, or name the stacked column and "
@@ -53,7 +55,7 @@ def stack_replicates(
         )
     numbers = sorted({number for group in groups.values() for number in group})
     result = others.iloc[np.repeat(np.arange(len(frame)), len(numbers))].reset_index(drop=True)
-    result[replicate] = np.tile(numbers, len(frame))
+    result[replication] = np.tile(numbers, len(frame))
     unmeasured = np.full(len(frame), np.nan)
     for name, group in groups.items():
         columns = [numeric_column(frame, group[n]) if n in group else unmeasured for n in numbers]

@@ -37,7 +37,7 @@ def optimal(
     criterion: str = "D",
     subject_to: str | Sequence[str] = (),
     blocks: int | Sequence[int] = 1,
-    starts: int | None = None,
+    n_starts: int | None = None,
     rng: Seed = None,
 ) -> Design:
     """Search for the best runs for a model, by coordinate exchange.
@@ -60,7 +60,7 @@ def optimal(
         as for a mixture, are allowed.
     blocks : int or sequence of int, default 1
         The number of blocks, or their sizes.
-    starts : int, optional
+    n_starts : int, optional
         The number of random starts. By default 60, or fewer for a large problem.
     rng : int or Generator, optional
         The seed of the starts.
@@ -75,7 +75,7 @@ def optimal(
     check_size(runs, len(found))
     empty = Design("", found, np.empty((0, len(found))), quadratic(found))
     numbers = _block_numbers(blocks, runs)
-    design = _add_runs(empty, formula, numbers, criterion, subject_to, starts, rng)
+    design = _add_runs(empty, formula, numbers, criterion, subject_to, n_starts, rng)
     return replace(design, title=f"{criterion}-optimal design")
 
 
@@ -87,7 +87,7 @@ def augment_optimal(
     criterion: str = "D",
     subject_to: str | Sequence[str] = (),
     new_block: bool = True,
-    starts: int | None = None,
+    n_starts: int | None = None,
     rng: Seed = None,
 ) -> Design:
     """Add the runs that do most for a model, given the earlier ones.
@@ -97,7 +97,7 @@ def augment_optimal(
     design : Design
         The earlier runs; `from_runs` makes a design of a table. The new runs keep to its
         factors' ranges and to its constraints.
-    formula, criterion, subject_to, starts, rng
+    formula, criterion, subject_to, n_starts, rng
         As for `optimal`.
     runs : int
         The number of new runs.
@@ -113,7 +113,7 @@ def augment_optimal(
     runs = check_count(runs, "runs")
     check_size(len(check_design(design)) + runs, len(design.factors))
     numbers = design._next_block(runs, new_block)
-    grown = _add_runs(design, formula, numbers, criterion, subject_to, starts, rng)
+    grown = _add_runs(design, formula, numbers, criterion, subject_to, n_starts, rng)
     return replace(grown, title=f"Design augmented with {criterion}-optimal runs")
 
 
@@ -132,7 +132,7 @@ def _add_runs(
     numbers: Array,
     criterion: str,
     subject_to: str | Sequence[str],
-    starts: int | None,
+    n_starts: int | None,
     rng: Seed,
 ) -> Design:
     check_choice(criterion, ("D", "I"), "criterion")
@@ -143,11 +143,11 @@ def _add_runs(
     blocks = block_columns(np.concatenate([design._block_codes, numbers]))
     _check_model(model, space)
     _check_runs(model, design._matrix, blocks)
-    if starts is None:
+    if n_starts is None:
         work = len(numbers) * len(factors) * model.size**2
-        starts = int(np.clip(_WORK // work, _FEWEST_STARTS, _MOST_STARTS))
+        n_starts = int(np.clip(_WORK // work, _FEWEST_STARTS, _MOST_STARTS))
     search = Exchange(model, space, design._matrix, blocks, criterion)
-    new = search.search(check_count(starts, "starts"), generator)
+    new = search.search(check_count(n_starts, "n_starts"), generator)
     idle = [j for j, f in enumerate(factors) if not model.degree(f) and not space.tied[j]]
     new[:, idle] = [factors[j].middle for j in idle]
     # Slides along a constraint leave rounding error, which would split replicates.
@@ -157,7 +157,7 @@ def _add_runs(
     if lost_columns(rows):
         raise NotEstimableError(
             f"No design of {len(rows)} runs was found that can estimate the model. Add runs or "
-            "starts, or use fewer blocks."
+            "n_starts, or use fewer blocks."
         )
     unused = f"The model lacks {join_names(factors[j].name for j in idle)}, so the runs hold it."
     return design._extended(

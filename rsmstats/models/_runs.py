@@ -27,7 +27,9 @@ class Runs:
     """The complete rows of an experiment, and what the analyst said about them."""
 
     variables: Variables
-    index: pd.Index
+    #: The index of the caller's table, and the positions in it of the complete rows.
+    source: pd.Index
+    positions: Array
     roles: Roles
     coding: dict[str, tuple[float, float]]
     errors: str
@@ -37,7 +39,17 @@ class Runs:
     notes: tuple[str, ...]
 
     def __len__(self) -> int:
-        return len(self.index)
+        return len(self.positions)
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The caller's labels of the runs."""
+        return self.source if len(self) == len(self.source) else self.source[self.positions]
+
+    @property
+    def numbers(self) -> pd.Index:
+        """Each run's row in the caller's table, counted from 1."""
+        return pd.Index(self.positions + 1, name="row")
 
     @property
     def weights(self) -> Array:
@@ -69,7 +81,7 @@ class Runs:
 
     def name_rows(self, positions: Any) -> str:
         """Name some rows for a message."""
-        return name_rows(pd.DataFrame(index=self.index), positions)
+        return name_rows(pd.DataFrame(index=self.source), self.positions[positions])
 
     def response(self, atom: Atom) -> Array:
         """Evaluate a response, which may be transformed."""
@@ -146,7 +158,15 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
     check_varying(variables, predictors)
     notes = (*as_list(frame.attrs.get("notes")), *filter(None, [note]))
     return Runs(
-        variables, frame.index[complete], roles, levels, errors, weights, replication, notes
+        variables,
+        frame.index,
+        np.flatnonzero(complete),
+        roles,
+        levels,
+        errors,
+        weights,
+        replication,
+        notes,
     )
 
 

@@ -88,7 +88,7 @@ def _headline(best: "Optimum") -> str:
     where = best._problem.spell(best.point)
     if isinstance(best._objective, OnTarget):
         return f"The predicted {best.objective} is nearest to its target, {value}, at {where}."
-    word = "highest" if best.goal == "maximize" else "lowest"
+    word = "highest" if best.sense == "maximize" else "lowest"
     within = " that meets the constraints" * bool(best._constraints)
     return f"The {word} predicted {best.objective}{within} is {value}, at {where}."
 

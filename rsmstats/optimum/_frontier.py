@@ -24,7 +24,7 @@ class Frontier(Result):
     ----------
     objectives : tuple of str
         The one that was optimised, and the one that was limited.
-    goals : tuple of str
+    senses : tuple of str
         ``"maximize"``, ``"minimize"`` or ``"target"`` for each.
     table : DataFrame
         One row a point, with its settings, responses and objectives. The rows run from the best
@@ -38,7 +38,7 @@ class Frontier(Result):
     """
 
     objectives: tuple[str, str]
-    goals: tuple[str, str]
+    senses: tuple[str, str]
     table: pd.DataFrame
     bands: pd.DataFrame | None
     alpha: float
@@ -80,7 +80,7 @@ class Frontier(Result):
         values = self.table[[first, second]].to_numpy(dtype=float)
         shares = (values - values[0]) / (values[-1] - values[0])
         lead = shares[:, 0] - shares[:, 1]
-        if lead.max() > 0.05 and "target" not in self.goals:
+        if lead.max() > 0.05 and "target" not in self.senses:
             yield f"The knee, where the trade-off turns, gives {self._spell(int(lead.argmax()))}."
 
     def _cautions(self) -> Iterator[str]:

@@ -25,7 +25,7 @@ class Objective(ABC):
     """
 
     label: str
-    goal = "minimize"
+    sense = "minimize"
     terms: list[Constraint]
     clipped = False
     #: Whether the cost is in the units of the responses, so that the solver must scale it.
@@ -65,8 +65,8 @@ class Linear(Objective):
 
     def __init__(self, goal: Goal) -> None:
         self.label, self.sign = goal.label, goal.sign
-        self.goal, sense = ("minimize", "<=") if goal.sign > 0 else ("maximize", ">=")
-        self.terms = [Constraint(goal.coefficients, sense, -goal.constant, goal.label)]
+        self.sense, comparison = ("minimize", "<=") if goal.sign > 0 else ("maximize", ">=")
+        self.terms = [Constraint(goal.coefficients, comparison, -goal.constant, goal.label)]
 
     def cost(self, excess: Array, field: Field, x: Array) -> Array:
         return excess[..., 0]
@@ -121,7 +121,7 @@ class Shortfall(Objective):
 class OnTarget(Shortfall):
     """The distance of a linear expression from a target. The expression is what is reported."""
 
-    goal = "target"
+    sense = "target"
 
     def __init__(self, model: Model, goal: Goal, target: float) -> None:
         aim = Constraint(goal.coefficients, "==", target - goal.constant, goal.label)

@@ -181,7 +181,7 @@ def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str
         "coded_point": model.coding._series(model.coding._encode(natural)),
         "value": best.value,
         "objective": objective.label,
-        "goal": objective.goal,
+        "sense": objective.sense,
         "responses": problem.responses(best),
         "intervals": pd.DataFrame(
             table, pd.Index(model.responses, name="response"), INTERVAL_COLUMNS

@@ -92,7 +92,7 @@ def pareto(
         )
     return Frontier(
         objectives=(first.label, second.label),
-        goals=(first.goal, second.goal),
+        senses=(first.sense, second.sense),
         table=table,
         bands=_bands(problem, first, second, points, count, alpha, rng) if count else None,
         alpha=alpha,
@@ -170,7 +170,7 @@ def _bands(
         for each in points
     ]
     low_is_bad = (
-        points[0].value < first.target if isinstance(first, OnTarget) else first.goal == "maximize"
+        points[0].value < first.target if isinstance(first, OnTarget) else first.sense == "maximize"
     )
     # A resample in which the limit cannot be met is the worst outcome, not a missing one.
     values = np.full((count, len(points)), -np.inf if low_is_bad else np.inf)

@@ -31,7 +31,7 @@ class Optimum(Result):
         The factors in the coding of the design.
     value : float
         The objective at the point. With `target`, it is the prediction.
-    objective, goal : str
+    objective, sense : str
         The name of that value, and ``"maximize"``, ``"minimize"`` or ``"target"``.
     responses : Series
         The prediction of every response.
@@ -66,7 +66,7 @@ class Optimum(Result):
     coded_point: pd.Series
     value: float
     objective: str
-    goal: str
+    sense: str
     responses: pd.Series
     intervals: pd.DataFrame
     goals: pd.DataFrame | None

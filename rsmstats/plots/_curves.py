@@ -46,7 +46,7 @@ def frontier(front: Frontier, *, ax: Any = None) -> Any:
         axes.set_ylim(limits)
         open_ended = ", unbounded where it leaves the plot" if np.isinf(band).any() else ""
         entries[f"{percent(1 - front.alpha)} bootstrap band{open_ended}"] = patch(color=BAND)
-    first, second = (_BETTER.get(goal, "") for goal in front.goals)
+    first, second = (_BETTER.get(goal, "") for goal in front.senses)
     name_axes(axes, across + second, up + first)
     canvas.title(f"Trade-off between {up} and {across}")
     canvas.legend(entries)

@@ -56,7 +56,7 @@ def residuals(fit: Any, *, response: str | None = None, ax: Any = None) -> Array
     fit._regression.require_error()
     size, kind, limit, flagged = _residuals(fit)
     observed, fitted = fit._regression.y, fit.fittedvalues.to_numpy()
-    name, rows, scores = fit.response, np.arange(fit.nobs) + 1, _normal_scores(size)
+    name, rows, scores = fit.response, fit._runs.numbers.to_numpy(), _normal_scores(size)
     panels = [
         (fitted, observed, f"fitted {name}", f"observed {name}"),
         (fitted, size, f"fitted {name}", kind),

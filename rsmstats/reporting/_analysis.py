@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from rsmstats import plots
 from rsmstats._base._checks import join_words
@@ -196,7 +195,7 @@ class Analysis:
         return [fit.factors[j] for j in np.argsort(weakness, kind="stable")]
 
     def _run_table(self) -> Table:
-        table = self.fit.diagnostics().set_axis(numbered(self.fit.nobs))
+        table = self.fit.diagnostics().set_axis(self.fit._runs.numbers)
         note = (
             "A blank marks a value that this run cannot have."
             if table.isna().any(axis=None)
@@ -217,8 +216,3 @@ def _even(table: Table) -> Table:
             needed = int(max(4 - top, 2 - bottom if name != "residual" else 0, 0))
             decimals |= {name: needed} if needed <= 7 else {}
     return replace(table, _decimals=decimals)
-
-
-def numbered(count: int) -> pd.Index:
-    """Number rows from 1, as messages and plots do."""
-    return pd.RangeIndex(1, count + 1, name="row")

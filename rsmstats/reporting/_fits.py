@@ -11,7 +11,7 @@ import pandas as pd
 from rsmstats import plots
 from rsmstats._base._checks import join_words
 from rsmstats.models._multi import MultiSurface
-from rsmstats.reporting._analysis import Analysis, numbered
+from rsmstats.reporting._analysis import Analysis
 from rsmstats.reporting._document import Block, Listing, Picture, Section, Text, blocks_of, section
 from rsmstats.reporting._profiler import profiler_data
 from rsmstats.summary import Summary, Table
@@ -107,7 +107,8 @@ def _data(groups: Sequence[Fitted]) -> Iterator[Block]:
                     whose = "" if shared else f", for {analysis.name}"
                     yield replace(table, title=f"Factors and their coding{whose}")
         if fresh:
-            yield _listing(data, "Runs" if len(groups) == 1 else f"Runs for {group.name}")
+            title = "Runs" if len(groups) == 1 else f"Runs for {group.name}"
+            yield _listing(data, group.fits._runs.numbers, title)
 
 
 def _design(fits: MultiSurface) -> str:
@@ -118,8 +119,7 @@ def _design(fits: MultiSurface) -> str:
     return f"{text}."
 
 
-def _listing(data: pd.DataFrame, title: str) -> Table:
-    index = numbered(len(data))
+def _listing(data: pd.DataFrame, index: pd.Index, title: str) -> Table:
     if not data.index.equals(index - 1):  # messages name a row by its label too
         index = pd.MultiIndex.from_arrays(
             [index, list(map(str, data.index))], names=["row", "index"]

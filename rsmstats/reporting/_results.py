@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from rsmstats import plots
 from rsmstats.designs import Design, Evaluation
 from rsmstats.errors import RSMError
@@ -14,7 +16,7 @@ from rsmstats.models._multi import as_multi
 from rsmstats.optimum import Frontier, Optimum
 from rsmstats.optimum._model import Model
 from rsmstats.plots._goals import constraints_of
-from rsmstats.reporting._analysis import MOST_PAIRED, numbered
+from rsmstats.reporting._analysis import MOST_PAIRED
 from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
 from rsmstats.search import Screening, SearchResult
 from rsmstats.summary import Summary
@@ -87,14 +89,14 @@ def _optimum(best: Optimum) -> Iterator[Picture]:
     if not fitted:
         caption = "How the responses would change if one setting were moved from the optimum."
         yield Picture(caption, partial(plots.profiler, model, optimum=best))
-    elif best.active and not best._constraints and not best._hold and best.goal != "target":
+    elif best.active and not best._constraints and not best._hold and best.sense != "target":
         yield from _ridge(best, as_multi(model))
 
 
 def _ridge(best: Optimum, fits: MultiSurface) -> Iterator[Picture]:
     """Show where the surface leads, for an optimum that only the region's edge holds back."""
     with contextlib.suppress(RSMError):
-        fit, maximize = fits[best.objective], best.goal == "maximize"
+        fit, maximize = fits[best.objective], best.sense == "maximize"
         hold = {name: best.point[name] for name in fit.levels if name in best.point}
         fit.steepest(1, maximize=maximize, hold=hold)
         caption = "The optimum lies on the edge of the region. This path shows where to go next."
@@ -105,5 +107,5 @@ def _runs(result: Any) -> Iterator[Listing]:
     if isinstance(result, SearchResult | Screening):
         yield Listing("Every run", result.history, detail=True, _exact=True)
     elif isinstance(result, Design):
-        runs = result._settings().set_axis(numbered(len(result)).rename("std_order"))
+        runs = result._settings().set_axis(pd.RangeIndex(1, len(result) + 1, name="std_order"))
         yield Listing("Every run, unrounded", runs, detail=True, _exact=True)

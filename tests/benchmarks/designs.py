@@ -90,7 +90,9 @@ def optimal_rows():
         for seed in SEEDS
     ]
     regular = [
-        full_rank(quadratic(matrix(designs.optimal(k, runs=runs, criterion=c, starts=1, rng=seed))))
+        full_rank(
+            quadratic(matrix(designs.optimal(k, runs=runs, criterion=c, n_starts=1, rng=seed)))
+        )
         for k, runs in [(2, 6), (3, 10), (4, 15)]
         for c in "DI"
         for seed in SEEDS

@@ -20,7 +20,7 @@ def test_stacking_restores_the_printing_ink_table(style):
 
 
 def test_several_responses_are_paired_by_replicate_number():
-    long = stack_replicates(WIDE, ["y", "z"], replicate="seed")
+    long = stack_replicates(WIDE, ["y", "z"], replication="seed")
     assert long["seed"].tolist() == [1, 2, 3] * 2
     np.testing.assert_array_equal(long["y"], [3, 5, np.nan, 4, np.nan, np.nan])
     assert long["z"].tolist() == [7, 9, 0, 8, 10, 1]
@@ -40,7 +40,7 @@ def test_columns_can_be_named_outright():
         (WIDE, {"y": ["y1", "y1"]}, "named twice"),
         (WIDE | {"y_1": [1, 2]}, "y", "each number once"),
         (WIDE | {"y": [1, 2]}, "y", "column 'y' already"),
-        (WIDE | {"replicate": [1, 2]}, "y", "replicate="),
+        (WIDE | {"replicate": [1, 2]}, "y", "replication="),
         (WIDE | {"y2": [1, "lost"]}, "y", "'y2'.*'lost' in row 2"),
     ],
 )

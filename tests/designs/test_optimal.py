@@ -60,7 +60,9 @@ def test_the_criteria_differ_as_theory_says():
 
 
 def test_expressions_see_natural_values():
-    design = designs.optimal({"dose": (1, 9)}, "y ~ np.sqrt(dose) + dose", runs=3, starts=2, rng=0)
+    design = designs.optimal(
+        {"dose": (1, 9)}, "y ~ np.sqrt(dose) + dose", runs=3, n_starts=2, rng=0
+    )
     assert design.natural["dose"].tolist() == pytest.approx([1, 4, 9], abs=0.21)
 
 
@@ -77,7 +79,7 @@ def test_listed_levels_under_a_constraint_match_exhaustive_search():
 def test_a_thin_oblique_region_gives_its_vertices(unit):
     factors = {"a": (0, unit), "b": (0, 1)}
     band = f"-0.001 <= a / {unit} - b <= 0.001"
-    runs = designs.optimal(factors, "a + b", runs=4, subject_to=band, starts=8, rng=0).natural
+    runs = designs.optimal(factors, "a + b", runs=4, subject_to=band, n_starts=8, rng=0).natural
     expected = [[0.001, 0], [0, 0.001], [1, 0.999], [0.999, 1]]
     assert runs_of(runs.to_numpy() / [unit, 1]) == runs_of(expected)
 
@@ -88,7 +90,7 @@ def test_a_mixture_gives_the_simplex_lattice():
         "FO(a, b, c) + TWI(a, b, c) - 1",
         runs=6,
         subject_to="a + b + c == 1",
-        starts=8,
+        n_starts=8,
         rng=0,
     )
     lattice = [run for run in itertools.product([0, 0.5, 1], repeat=3) if sum(run) == 1]
@@ -103,7 +105,7 @@ def test_blocks_come_out_orthogonal_where_they_can():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_saturated_searches_from_one_start_are_never_singular(seed):
-    design = designs.optimal(3, runs=10, criterion="DI"[seed % 2], starts=1, rng=seed)
+    design = designs.optimal(3, runs=10, criterion="DI"[seed % 2], n_starts=1, rng=seed)
     assert full_rank(quadratic(matrix(design)))
 
 
@@ -118,7 +120,7 @@ def test_augmenting_keeps_the_earlier_runs_and_adds_the_best():
 
 
 def test_factors_outside_the_model_are_held_and_seeds_repeat():
-    first, second = (designs.optimal(3, "SO(x1, x3)", runs=7, starts=2, rng=5) for _ in range(2))
+    first, second = (designs.optimal(3, "SO(x1, x3)", runs=7, n_starts=2, rng=5) for _ in range(2))
     assert first.coded.equals(second.coded)
     assert not first.coded["x2"].any()
     assert "'x2'" in first.summary().cautions[0]

@@ -157,6 +157,16 @@ def test_an_outlier_is_named(runs):
     assert any("row 14" in line and "outlier" in line for line in cautions)
 
 
+def test_an_outlier_keeps_its_row_number_when_earlier_rows_are_dropped(runs):
+    runs.loc[13, "y"] += 10
+    runs.loc[:1, "y"] = np.nan
+    with pytest.warns(rsm.RSMWarning, match="2 of 27"):
+        fit = rsm.fit("y ~ block + SO(a, b)", runs)
+    assert any("Check row 14 (index 13)" in line for line in fit.summary().cautions)
+    (listing,) = (table for table in rsm.Report(fit).summary().tables if table.title == "Runs")
+    assert listing.frame.y[14] == runs.y[13]
+
+
 def test_a_run_of_leverage_one_has_no_press(chemical):
     fit = rsm.fit("yield ~ time*temp", chemical.iloc[[0, 0, 1, 2, 3]].assign(**{"yield": range(5)}))
     with pytest.raises(rsm.NotEstimableError, match="without row"):

@@ -17,7 +17,7 @@ def test_no_point_of_a_grid_dominates_the_frontier():
     fits = chemical_fits()
     front = pareto(fits, maximize="yield", minimize="viscosity", bounds=SQUARE, n_points=7)
     table, dense = front.table, fits.predict(GRID)
-    assert (front.objectives, front.goals) == (("yield", "viscosity"), ("maximize", "minimize"))
+    assert (front.objectives, front.senses) == (("yield", "viscosity"), ("maximize", "minimize"))
     assert (table[["yield", "viscosity"]].diff().dropna() > 0).all(axis=None)
     for _, row in table.iterrows():
         assert dense["yield"][dense.viscosity <= row.viscosity + 1e-9].max() <= row["yield"] + 1e-7
