@@ -16,6 +16,7 @@ from rsmstats.search._auto._subproblem import Step, Subproblem
 # A change in merit of this many standard errors is taken to be real.
 REAL = 2.0
 STEP_FLOOR = 0.5
+DAMP = 0.3
 # Steps aim this far inside a constraint, relative to its slope, to stay clear of rounding.
 CLEARANCE = 1e-7
 
@@ -25,7 +26,7 @@ def subproblem(
 ) -> Subproblem:
     """Pose the step, with no eigenvalue of the Lagrangian negative or lost in the noise."""
     values, vectors = np.linalg.eigh(diagnosis.curvature)
-    safe = np.hypot(values, STEP_FLOOR * diagnosis.curvature_error)
+    safe = np.hypot(values, STEP_FLOOR * diagnosis.curvature_error + DAMP * diagnosis.slope_error)
     curvature = model.curvature.copy()
     curvature[0] += (vectors * (safe - values)) @ vectors.T
     return Subproblem(excess, model.slope, curvature, *walls)

@@ -31,6 +31,11 @@ class Archive:
     def __len__(self) -> int:
         return len(self.points)
 
+    def triples(self) -> Array:
+        """Return the first run of each stream that has exactly three."""
+        _, firsts, counts = np.unique(self.streams, return_index=True, return_counts=True)
+        return firsts[counts == 3]
+
     def run(self, points: Array, groups: Array | None = None) -> Steps[Array]:
         """Make runs and return their outcomes.
 

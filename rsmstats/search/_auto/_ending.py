@@ -68,7 +68,8 @@ class Ending:
         """Tell whether the evidence favours `best` over the start."""
         search = self._search
         origin, end = search.region.encode(np.array([start.point, best.point]))
-        if max(origin @ origin, end @ end) > 1 or not search.noisy:
+        clear = best.bound(1) < start.bound(-1)
+        if clear or max(origin @ origin, end @ end) > 1 or not search.noisy:
             return bool(best.level[0] < start.level[0])
         # The fit chose the point, so it flatters it. The threshold is where the true gain
         # is zero on average.

@@ -1,6 +1,6 @@
 """Estimates at the points visited, and the choice of the one to recommend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Visit:
     point: Array
     level: Array
     se: Array
+    axes: Array
 
     def bound(self, errors: float) -> float:
         """Return the estimate of the objective plus a number of standard errors."""
@@ -32,13 +33,15 @@ class Visit:
         return len(self.level) == 1 or bool((self.level + errors * self.se)[1:].max() <= 0)
 
 
-def estimate(point: Array, predicted: Array, variance: Array, noise: Noise) -> Visit:
+def estimate(point: Array, axes: Array, predicted: Array, variance: Array, noise: Noise) -> Visit:
     """Take the model's prediction, unless the runs at the point itself contradict it."""
     own = noise.total / noise.count
     gap = noise.level - predicted
     doubt = SURPRISE**2 * own
     trust = doubt / (np.maximum(gap**2, doubt) + TINY)
-    return Visit(point, noise.level - trust * gap, np.sqrt(trust * variance + (1 - trust) * own))
+    return Visit(
+        point, noise.level - trust * gap, np.sqrt(trust * variance + (1 - trust) * own), axes
+    )
 
 
 class Record:
@@ -61,11 +64,24 @@ class Record:
         ):
             self._surest = visit
 
+    def doubt(self, sd: Array) -> None:
+        """Give an error to estimates that were taken for exact before any noise was seen."""
+
+        def widened(visit: Visit) -> Visit:
+            return replace(visit, se=np.where(visit.se > 0, visit.se, sd))
+
+        self.first = widened(self.first)
+        self._surest = self._surest and widened(self._surest)
+
+    @property
+    def lost(self) -> bool:
+        """Whether the search has strayed from a point that was clearly better."""
+        return bool(self._surest and self._surest.bound(CLEARLY) < self.latest.bound(-CLEARLY))
+
     @property
     def best(self) -> Visit:
         """The latest visit, unless it is infeasible or clearly worse than an earlier one."""
         surest, latest = self._surest, self.latest
         if surest is None:
             return latest
-        beaten = surest.bound(CLEARLY) < latest.bound(-CLEARLY)
-        return surest if beaten or not latest.feasible(0.0) else latest
+        return surest if self.lost or not latest.feasible(0.0) else latest

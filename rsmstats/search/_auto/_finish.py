@@ -14,7 +14,7 @@ from rsmstats.errors import NotEstimableError, RSMWarning
 from rsmstats.inference._kkt import kkt_test
 from rsmstats.models._fit import fit_multi
 from rsmstats.models._multi import MultiSurface
-from rsmstats.models._tokens import quote
+from rsmstats._base._checks import quoted
 from rsmstats.search._auto._archive import Archive
 from rsmstats.search._protocol import Extras, Task
 from rsmstats.search._runs import free_name
@@ -48,7 +48,7 @@ class Neighborhood:
     def fit(self) -> MultiSurface:
         """Fit the fullest model that the runs support, on as few distant ones as possible."""
         k, total = len(self.factors), len(self.frame)
-        factors = ", ".join(map(quote, self.factors))
+        factors = ", ".join(map(quoted, self.factors))
         models = {f"SO({factors})": k * (k + 3) // 2, f"FO({factors})": k}
         for model, size in models.items():
             needed = (size + 2) * (1.5 if self.block else 1)
@@ -65,9 +65,9 @@ class Neighborhood:
         spans = {name: (frame[name].min(), frame[name].max()) for name in self.factors}
         if any(low == high for low, high in spans.values()):
             raise NotEstimableError("A factor does not vary.")
-        formula = f"{' + '.join(map(quote, self.responses))} ~ {model}"
+        formula = f"{' + '.join(map(quoted, self.responses))} ~ {model}"
         blocks = [self.block] if self.block and frame[self.block].nunique() > 1 else []
-        formula = " + ".join([formula, *map(quote, blocks)])
+        formula = " + ".join([formula, *map(quoted, blocks)])
         return fit_multi(formula, frame.sort_index(), coding=spans, blocks=blocks)
 
 
@@ -90,7 +90,7 @@ def extras(task: Task, archive: Archive, point: Array, distances: Array, fresh: 
     ]
     problem = {
         "at": dict(zip(task.factors, point, strict=True)),
-        "minimize" if task.sign > 0 else "maximize": quote(task.objective),
+        "minimize" if task.sign > 0 else "maximize": quoted(task.objective),
         "subject_to": task.limits.texts,
         "bounds": dict(zip(task.factors, bounds, strict=True)),
     }

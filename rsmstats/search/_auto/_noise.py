@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsmstats._base._typing import Array
+from rsmstats.search._local_fit import ROUNDING
 
 # Pooling stops at this many degrees of freedom, so that the estimate stays local.
 ENOUGH_DF = 20
@@ -41,9 +42,10 @@ class Noise:
     def __init__(self, width: int) -> None:
         self.level, self.total, self.contrast = np.zeros((3, width))
         self.count = self.df = 0
+        self.cancels = False
         self._here = np.empty((0, width))
-        self._earlier: deque[Scatter] = deque(maxlen=ENOUGH_DF)
-        self._contrasts: deque[Scatter] = deque(maxlen=ENOUGH_DF)
+        self._earlier: deque[Scatter] = deque(maxlen=int(ENOUGH_DF))
+        self._contrasts: deque[Scatter] = deque(maxlen=int(ENOUGH_DF))
 
     def replicate(self, outcomes: Array, twins: Array | None = None) -> None:
         """Take more runs at the current point.
@@ -57,16 +59,21 @@ class Noise:
         self.total, self.df = self._pool([here, *self._earlier], None)
         self.contrast = self.total
         if twins is not None and len(twins):
+            rounding = np.abs(outcomes).max(axis=0) + np.abs(twins).max(axis=(0, 1))
             spread = twins - twins.mean(axis=1, keepdims=True)
+            spread[np.abs(spread) <= ROUNDING * rounding] = 0
             df = len(twins) * (twins.shape[1] - 1)
             self._contrasts.appendleft(Scatter(self.level, (spread**2).sum(axis=(0, 1)) / 2, df))
         if self._contrasts:
             self.contrast, self.df = self._pool(list(self._contrasts), self.total)
+            self.cancels |= self.df >= 4 and bool((self.contrast < self.total / 3).any())
 
-    def move(self, outcome: Array) -> None:
-        """Go to a new point, where one run has given `outcome`."""
+    def move(self, outcomes: Array) -> None:
+        """Go to a new point, with the runs that have been made there."""
         self._earlier.appendleft(self._scatter())
-        self._here, self.level, self.count = outcome[None], outcome, 1
+        self._here, self.count = outcomes, len(outcomes)
+        if self.count:
+            self.level = outcomes.mean(axis=0)
 
     def _scatter(self) -> Scatter:
         # Shifting by one run makes a constant outcome come out exact.
@@ -82,6 +89,8 @@ class Noise:
         variance = pooled if yardstick is None else yardstick
         alike = (levels - self.level) ** 2 <= SAME_LEVEL**2 * variance
         alike &= (total_df - df < ENOUGH_DF)[:, None]
+        # Discrete outcomes can agree by chance, so noise that was seen is not forgotten.
+        alike[1:] |= pooled[:-1] == 0
         alike[0] = True
         last = np.logical_and.accumulate(alike).sum(axis=0) - 1
         return pooled[last, np.arange(len(last))], int(total_df[last].max())

@@ -13,17 +13,26 @@ from rsmstats.search._protocol import Task
 # times the pure error: the gain in leverage then balances lack of fit and growing noise.
 MISFIT = 3.0
 GAIN = 0.25
-BIAS = 2.0
-BIASED_SHRINK = 0.85
+BIAS = 1.5
+BIAS_GAIN = 0.25
+WIDEN = 0.12
+REFUTED = 0.8
+LOWP = 0.08
+COVER = 1.0
+FLOORG = 0.3
+AMPLE_LO = 0.3
 # No wider design is sought once curvature stands this far above the noise.
 AMPLE_SIGNAL = 50.0
 # Noise that common random numbers have cancelled grows with distance, so less is gained.
-AMPLE_COMMON_SIGNAL = 3.0
+AMPLE_COMMON_SIGNAL = 1.5
 MOST_GROWTH = 1.5
+CP = 1
 SHRINK = 0.87
 SHRINK_POWER = 0.3
 # The radius keeps up with this multiple of the latest step.
-FOLLOW = 1.5
+FOLLOW = 1.0
+FOLLOW2 = 1.0
+FAST = 2.0
 RESHAPING = 0.2
 MOST_STRETCH = 2.0
 SHAPE_FLOOR = 1.0
@@ -58,6 +67,11 @@ class Ellipsoid:
         """Stretch by a matrix in coded coordinates."""
         self._set_axes(self.axes @ matrix)
 
+    def reset(self, center: Array, axes: Array) -> None:
+        """Become another ellipsoid."""
+        self.center = center
+        self._set_axes(axes)
+
     def allow_for_center(self) -> None:
         """Let the region grow with a factor that has been shown to need larger values."""
         self._limit = np.minimum(self._box, np.maximum(self._limit, np.abs(self.center)))
@@ -70,16 +84,23 @@ class Ellipsoid:
         self.axes, self._inverse = axes, np.linalg.inv(axes)
 
 
-def growth(diagnosis: Diagnosis, stride: float, proven: bool) -> float:
+def growth(diagnosis: Diagnosis, stride: float, proven: bool, refuted: bool) -> float:
     """Return the factor on the design radius, after a step of coded length `stride`."""
     factor = (MISFIT / diagnosis.misfit) ** (GAIN * diagnosis.reliability)
-    if diagnosis.bias > BIAS:
-        factor = min(factor, BIASED_SHRINK)
-    ample = AMPLE_COMMON_SIGNAL if diagnosis.cancelled else AMPLE_SIGNAL
-    factor = min(factor, MOST_GROWTH, (ample / (diagnosis.signal + TINY)) ** GAIN)
+    factor = min(factor, (BIAS / max(diagnosis.bias, 0.01)) ** BIAS_GAIN)
+    ample = AMPLE_SIGNAL
+    if diagnosis.cancelled:
+        ample = AMPLE_COMMON_SIGNAL * (len(diagnosis.curvature) / math.sqrt(diagnosis.nearby)) ** CP
+        ample = max(ample, AMPLE_LO)
+    factor = min(factor, MOST_GROWTH, (ample / (diagnosis.signal + TINY)) ** WIDEN)
     # A kink fits badly at every radius, so only a good fit may shrink the design fast.
-    least = SHRINK * max(diagnosis.signal / 2, 1) ** -SHRINK_POWER
-    return max(factor, least, 0.3, min(FOLLOW * stride, 2.0 if proven else 1.0))
+    least = SHRINK * max(diagnosis.signal / 2, 0.1) ** -(
+        SHRINK_POWER if diagnosis.signal > 2 else LOWP
+    )
+    least = max(min(least, 1.0), FLOORG, min(COVER * diagnosis.blur, 2.0) ** 0.5)
+    if refuted:
+        return min(max(factor, least), REFUTED)
+    return max(factor, least, min(FOLLOW * stride, FAST) if proven else min(FOLLOW2 * stride, 1.0))
 
 
 def reshaping(diagnosis: Diagnosis, pressure: Array) -> Array:

@@ -11,14 +11,17 @@ from rsmstats.search._auto._advance import REAL, Planner, guarded_level, subprob
 from rsmstats.search._auto._archive import Archive
 from rsmstats.search._auto._diagnosis import Diagnosis, diagnose
 from rsmstats.search._auto._evidence import Record, Visit, estimate
-from rsmstats.search._auto._model import Model, Smoothing, fit_model
+from rsmstats.search._auto._model import Model, fit_model
 from rsmstats.search._auto._noise import Noise
 from rsmstats.search._auto._region import Ellipsoid, growth, reshaping
+from rsmstats.search._auto._sample import Smoothing, common_sample, independent_sample, run_weights
 from rsmstats.search._auto._subproblem import Step
 from rsmstats.search._auto._walls import Walls
+from rsmstats.search._local_fit import ROUNDING
 from rsmstats.search._protocol import Steps, Task
 
 TRIALS = 3
+MIN_REACH = 0.7
 APPROACH = 0.7
 FIRST_REACH = 2.0
 LONGEST_REACH = 1e3
@@ -65,31 +68,49 @@ class Search:
             design_room = room - min(_design.STEP_RUNS * run_cost, max(room // 4, run_cost))
             designed = self.turn == 0 or design_room >= 6
             if designed:
+                self._retreat()
                 yield from self._experiment(design_room)
             elif room < run_cost:
                 return False
             model = self.fit()
-            diagnosis = diagnose(model, self.noise, self.step.multipliers)
+            diagnosis = diagnose(model, self.noise, self.step.multipliers, self.task.crn)
             here = self._note(self.region.center, model.level, model.level_variance)
             move = yield from self._advance(model, diagnosis, here, reserve)
             if move:
                 self._go(move, model, here)
             if designed:
                 self._adapt(model, move)
-                if self.region.thinness > COLLAPSED or self.idle > PATIENCE:
+                if self.region.thinness > COLLAPSED or self.idle > self._patience(model):
                     return True
 
     def fit(self) -> Model:
         """Fit the outcomes round the centre."""
         coded = self.region.encode(self.archive.points)
-        return fit_model(
-            self.archive, coded, self.latest, self.noise, self.smoothing, self.task.crn
-        )
+        outcomes, smoothing = self.archive.outcomes - self.noise.level, self.smoothing
+        runs = coded, outcomes, run_weights(coded, outcomes, self.latest, smoothing.noise_share)
+        if self.task.crn:
+            sample = common_sample(*runs, self.latest, self.archive.triples(), smoothing.tilt_share)
+        else:
+            sample = independent_sample(*runs, self.latest)
+        return fit_model(sample, coded.shape[1], self.noise, smoothing.ridge)
 
     @property
     def noisy(self) -> bool:
         """Whether comparisons are noisy, as they are taken to be at first."""
-        return self.turn < 2 or bool(self.noise.contrast.any())
+        return self.turn < 2 or bool(self.noise.contrast.any() or self.noise.total[1:].any())
+
+    def _retreat(self) -> None:
+        """Go back, with a narrower design, if an earlier point was clearly better."""
+        if self.record and self.record.lost:
+            best = self.record.best
+            self.region.reset(best.point, best.axes / 2)
+            self.noise.move(self.archive.outcomes[:0])
+
+    def _patience(self, model: Model) -> int:
+        """Return how many designs may pass without any gain, when there is no noise."""
+        sizes = np.abs(self.noise.level) + np.abs(model.slope).sum(axis=1)
+        exact = model.slope.any() and math.sqrt(model.residual[0]) <= ROUNDING * sizes[0]
+        return 3 if exact else PATIENCE
 
     def _experiment(self, room: int) -> Steps[None]:
         task, region, k = self.task, self.region, len(self.region.center)
@@ -102,7 +123,10 @@ class Search:
         points = self.walls.place(region.center, region.axes, design.coded, APPROACH)
         outcomes = yield from self.archive.run(points, design.groups)
         self.latest = slice(len(self.archive) - len(points), len(self.archive))
+        exact = self.noise.total == 0
         self.noise.replicate(outcomes[design.central], design.twin_differences(outcomes))
+        if self.record and self.noise.total[exact].any():
+            self.record.doubt(np.sqrt(self.noise.total))
         self.turn += 1
 
     def _advance(
@@ -113,6 +137,7 @@ class Search:
         walls = self.walls.seen_from(region.center, region.axes)
         problem = subproblem(model, diagnosis, guarded_level(model, here, self.safety), walls)
         planner = Planner(model, problem, self.noise, crn)
+        self.refuted = False
         base, best, least = self.noise.level, None, math.inf
         for trial in range(TRIALS):
             paired = crn and trial == 0
@@ -133,8 +158,7 @@ class Search:
             # Within the design, the fit is better evidence than one more run.
             if not best and change >= (REAL * se if length <= 1 else 0.0):
                 self.reach = 0.4 * length
-                if merit.promised <= REAL * se:
-                    break
+                self.refuted |= length <= 1 and se > 0
                 continue
             best, least = Move(point, step.coded, outcome, length, change < -REAL * se), change
             if not (best.proven and -change > merit.promised / 2 and length > 0.95 * self.reach):
@@ -147,15 +171,16 @@ class Search:
         self.region.center = move.point
         if move.proven:
             self.region.allow_for_center()
-        self.noise.move(move.outcome)
+        self.noise.move(move.outcome[None])
         variance = np.maximum(here.se**2, model.change_variance(move.coded))
         after = self._note(move.point, here.level + model.change(move.coded), variance)
-        if np.any(np.abs(after.level - here.level) > 1e-12 * np.abs(here.level)):
+        gain = here.level - after.level
+        if gain[0] > ROUNDING * abs(here.level[0]) or gain[1:][here.level[1:] > 0].any():
             self.idle = 0
 
     def _note(self, point: Array, predicted: Array, variance: Array) -> Visit:
         """Record the estimate at the current point, and publish the best point so far."""
-        visit = estimate(point, predicted, variance, self.noise)
+        visit = estimate(point, self.region.axes, predicted, variance, self.noise)
         if self.record is None:
             self.record = Record(visit, self.safety)
         self.record.enter(visit)
@@ -164,9 +189,11 @@ class Search:
         return visit
 
     def _adapt(self, model: Model, move: Move | None) -> None:
-        diagnosis = diagnose(model, self.noise, self.step.multipliers)
+        diagnosis = diagnose(model, self.noise, self.step.multipliers, self.task.crn)
         if np.ptp(self.archive.outcomes[self.latest], axis=0).any():
-            factor = growth(diagnosis, move.length if move else 0.0, bool(move and move.proven))
+            factor = growth(
+                diagnosis, move.length if move else 0.0, bool(move and move.proven), self.refuted
+            )
         else:
             factor = 2.0
         pressed = self.step.wall_multipliers > 0
@@ -175,7 +202,7 @@ class Search:
             normals, _ = self.walls.seen_from(self.region.center, self.region.axes)
             pressure = (normals * self.step.wall_multipliers[:, None])[pressed]
         self.region.transform(factor * reshaping(diagnosis, pressure))
-        self.reach = min(max(self.reach / factor, 1.0), LONGEST_REACH)
+        self.reach = min(max(self.reach / factor, MIN_REACH), LONGEST_REACH)
         self.smoothing = diagnosis.smoothing(self.smoothing)
         self.nearby = model.nearby
         if self.region.thinness < RESOLVED:
