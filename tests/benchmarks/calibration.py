@@ -6,7 +6,6 @@ import numpy as np
 from scipy import stats
 
 from rsmstats.inference import direction_cone, kkt_test, optimum_region
-from rsmstats.inference._kkt_ratio import ratio_test
 from rsmstats.models import fit_multi
 from rsmstats.stats import LargestRoot
 from tests.benchmarks._tools import markdown_table, verdict
@@ -75,12 +74,12 @@ def kkt_rates(sets, rng, k, binding, *case):
     counts = np.zeros(3)
     for _ in range(sets):
         local = LocalFit(*random_optimum(rng, k, binding, *case))
-        stated = tested = ratio_test(local.gradients(np.ones(binding, bool)), 0, rng).pvalue
+        stated = tested = local.rejects(np.ones(binding, bool), ALPHA)
         slacks = local.slacks(ALPHA)
         if not slacks.binding.all():
-            tested = ratio_test(local.gradients(slacks.binding), 0, rng).pvalue
+            tested = local.rejects(slacks.binding, ALPHA)
         infeasible = slacks.violated.any()
-        counts += [stated < ALPHA, tested < ALPHA and not infeasible, infeasible]
+        counts += [stated, tested and not infeasible, infeasible]
     return counts / sets
 
 

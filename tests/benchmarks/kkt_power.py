@@ -25,6 +25,7 @@ NOISE = {
     "low": (1, 100, [[1, -0.3, 0.4], [-0.3, 1, 0.6], [0.4, 0.6, 1]]),
     "high": (2, 250, [[1, -0.2, 0.7], [-0.2, 1, -0.8], [0.7, -0.8, 1]]),
 }
+SETTINGS = [*itertools.product(NOISE, (0.005, 0.01)), ("low", 0.05)]
 DRAWS = 499
 
 
@@ -70,7 +71,7 @@ def printed_sign_rule(sets, rng):
 def run(sets=SETS):
     rng = np.random.default_rng(422)
     rows = []
-    for area, noise, size in itertools.product(AREAS, NOISE, (0.005, 0.01)):
+    for area, (noise, size) in itertools.product(AREAS, SETTINGS):
         found = rates(sets, rng, area, noise, size)
         target = at_most(found[0], sets) if area == "optimum" else ""
         rows.append([area, noise, f"{size:.1%}", *(f"{rate:.1%}" for rate in found), target])
@@ -78,8 +79,9 @@ def run(sets=SETS):
     printed, ours = printed_sign_rule(sets // 4, rng)
     return (
         f"Rejection rates at a nominal 10% in {sets:,} data sets a cell, with the designs, noise "
-        "and replicates of the thesis's section 4.5 and the binding constraint stated. The rows "
-        "at the optimum give the level, and the others the power.\n\n"
+        "and replicates of the thesis's section 4.5 and the binding constraint stated. Its "
+        "areas leave the gradients barely above the noise, so one of 5% is added. The rows at "
+        "the optimum give the level, and the others the power.\n\n"
         f"{markdown_table(header, rows)}\n\n"
         f"At an optimum whose multiplier is zero ({sets // 4:,} data sets), the published "
         f"bootstrap's count of negative multipliers rejected {printed:.1%} of the time, and "

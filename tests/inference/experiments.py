@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from rsmstats.inference._gradients import Gradients
+from rsmstats.inference._kkt_ratio import ratio_test
 from rsmstats.inference._kkt_slacks import SLACK_SHARE, screen_slacks
 from rsmstats.inference._law import ErrorLaw
 from rsmstats.models import fit_multi
+from rsmstats.stats._orthant import nonnegative_fit
 
 #: The optimum of problem (4.22) in Angün (2004), and the multiplier of its second constraint.
 OPTIMUM, MULTIPLIER = (2.5328265, -1.9892223), 2.15853
@@ -70,6 +72,21 @@ class LocalFit:
         cov = np.einsum("ij,ab->iajb", self.sigma[rows][:, rows], self.inverse[1:, 1:])
         free = np.zeros(rows.sum() - 1, dtype=bool)
         return Gradients(self.beta[1:, rows].T, cov, free, ErrorLaw(self.df))
+
+    def rejects(self, active, alpha):
+        """Whether the ratio test rejects, without running it where a bound settles the matter.
+
+        The ratio at any admissible multipliers is at least the statistic, and the p-value is at
+        least Kodde and Palm's lower bound. The design must be orthogonal.
+        """
+        rows = np.r_[True, active]
+        slopes = self.beta[1:, rows]
+        u = np.r_[1, nonnegative_fit(slopes[:, 1:], -slopes[:, 0])]
+        ratio = np.sum((slopes @ u) ** 2) / (u @ self.sigma[rows][:, rows] @ u * self.inverse[1, 1])
+        most = min(len(slopes), len(slopes) - len(u) + 2)
+        if ErrorLaw(self.df).mixture_tail(ratio, np.array([0.5, 0.5]), most) >= alpha:
+            return False
+        return ratio_test(self.gradients(active), 0, None).pvalue < alpha
 
 
 def random_optimum(rng, k, binding, strength, replicates, multiplier):

@@ -97,6 +97,8 @@ def test_methods_agree_when_gradients_are_precise():
 )
 def test_ratio_keeps_its_level(k, binding, strength, multiplier, least):
     rng = np.random.default_rng(7)
-    fits = (LocalFit(*random_optimum(rng, k, binding, strength, 2, multiplier)) for _ in range(800))
-    pvalues = [ratio_test(fit.gradients(np.ones(binding, bool)), 100, rng).pvalue for fit in fits]
-    assert least <= np.mean(np.array(pvalues) < 0.1) <= 0.13
+    active = np.ones(binding, bool)
+    fits = [LocalFit(*random_optimum(rng, k, binding, strength, 2, multiplier)) for _ in range(800)]
+    rejected = [ratio_test(fit.gradients(active), 100, rng).pvalue < 0.1 for fit in fits]
+    assert least <= np.mean(rejected) <= 0.13
+    assert [fit.rejects(active, 0.1) for fit in fits] == rejected
