@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.errors import RSMError
 from rsmstats.geometry._points import factor_values, points_frame, read_ranges
 
 
@@ -27,12 +26,6 @@ class Coding(Mapping[str, tuple[float, float]]):
 
     def __init__(self, levels: Mapping[str, tuple[float, float]]) -> None:
         self._levels = read_ranges(levels, "The coding")
-        for name, (low, high) in self._levels.items():
-            if low >= high:
-                raise RSMError(
-                    f"The coding of {name!r} must be (low, high) with low below high; "
-                    f"got ({low:g}, {high:g})."
-                )
         self.factors = tuple(self._levels)
         lows, highs = np.array(list(self._levels.values())).reshape(-1, 2).T
         self._center: Array = (highs + lows) / 2

@@ -1,12 +1,14 @@
 """Points and ranges, in the forms that users give them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from math import isnan
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names, resolve_name
+from rsmstats._base._checks import as_list, join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 
@@ -41,11 +43,19 @@ def points_frame(points: Any, factors: Sequence[str]) -> pd.DataFrame:
     return frame if all(isinstance(name, str) for name in frame) else frame.rename(columns=str)
 
 
-def factor_values(frame: pd.DataFrame, factors: Sequence[str]) -> Array:
-    """Select the factors by name, as floats with nan for gaps."""
+def factor_values(
+    frame: pd.DataFrame, factors: Sequence[str], taken: Collection[str] = ()
+) -> Array:
+    """Select the factors by name, as floats with nan for gaps.
+
+    A column that has the exact name of another factor, or one in `taken`, is no misspelling.
+    """
     values = np.empty((len(frame), len(factors)))
+    columns = list(frame.columns)
+    spare = [name for name in columns if name not in factors and name not in taken]
     for j, factor in enumerate(factors):
-        column = frame[resolve_name(factor, list(frame.columns), "column in the points for")]
+        choices = columns if factor in columns else spare
+        column = frame[resolve_name(factor, choices, "column in the points for")]
         try:
             values[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
         except (TypeError, ValueError):
@@ -57,7 +67,7 @@ def factor_values(frame: pd.DataFrame, factors: Sequence[str]) -> Array:
 
 
 def read_ranges(ranges: Any, what: str) -> dict[str, tuple[float, float]]:
-    """Check a mapping of names to pairs of finite numbers."""
+    """Check a mapping of names to pairs of finite numbers, the lower one first."""
     if not isinstance(ranges, Mapping):
         raise RSMError(f"{what} must map each factor to (low, high); got {ranges!r}.")
     pairs = {}
@@ -69,5 +79,28 @@ def read_ranges(ranges: Any, what: str) -> dict[str, tuple[float, float]]:
             usable = False
         if not usable:
             raise RSMError(f"{what} of {name!r} must be two numbers, (low, high); got {pair!r}.")
+        if low >= high:
+            raise RSMError(
+                f"{what} of {name!r} must be (low, high) with low below high; "
+                f"got ({low:g}, {high:g})."
+            )
         pairs[str(name)] = (low, high)
+    return pairs
+
+
+def read_bounds(bounds: Any, factors: Sequence[str]) -> dict[str, tuple[Any, Any]]:
+    """Check the option `bounds`, in which ends may be equal, infinite or None."""
+    if bounds is not None and not isinstance(bounds, Mapping):
+        raise RSMError(f"bounds must map each factor to (low, high); got {bounds!r}.")
+    pairs = {}
+    for key, pair in (bounds or {}).items():
+        name = resolve_name(key, factors, "factor")
+        ends = [] if isinstance(pair, Mapping) else as_list(pair)
+        given = [end for end in ends if end is not None]
+        if len(ends) != 2 or not all(isinstance(end, Real) and not isnan(end) for end in given):
+            raise RSMError(f"The bounds of {name!r} must be (low, high); got {pair!r}.")
+        if given != sorted(given):
+            raise RSMError(f"The bounds of {name!r} must be (low, high), low first; got {pair!r}.")
+        low, high = (None if end is None else float(end) for end in ends)
+        pairs[name] = (low, high)
     return pairs

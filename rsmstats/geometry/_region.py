@@ -1,12 +1,12 @@
 """The part of the factor space where a surface may be trusted or searched."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_positive, join_names
+from rsmstats._base._checks import check_positive, join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding
@@ -41,12 +41,6 @@ class Region:
         coding: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
         self.bounds = read_ranges(bounds, "The bounds")
-        for name, (low, high) in self.bounds.items():
-            if low >= high:
-                raise RSMError(
-                    f"The bounds of {name!r} must be (low, high) with low below high; "
-                    f"got ({low:g}, {high:g})."
-                )
         self.factors = tuple(self.bounds)
         self.radius = None if radius is None else check_positive(radius, "radius")
         levels = self.bounds if coding is None else coding
@@ -77,6 +71,21 @@ class Region:
             inside = inside & (distance <= self.radius * (1 + _TOLERANCE))
         return np.asarray(inside)
 
+    @property
+    def _is_cut(self) -> bool:
+        """Whether the ball cuts anything off the box."""
+        corner = np.abs(self.coding._encode(np.array([self._low, self._high]))).max(axis=0)
+        return self.radius is not None and bool(np.linalg.norm(corner) > self.radius * (1 + 1e-9))
+
     def __repr__(self) -> str:
         ball = "" if self.radius is None else f", radius={self.radius:g}, coding={self.coding}"
         return f"Region({self.bounds}{ball})"
+
+
+def region_bounds(region: Any, factors: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """Check the option `region`, and return its box under the names of `factors`."""
+    if region is None:
+        return {}
+    if not isinstance(region, Region):
+        raise RSMError(f"region must be a Region, such as fit.region; got {region!r}.")
+    return {resolve_name(name, factors, "factor"): pair for name, pair in region.bounds.items()}

@@ -247,16 +247,8 @@ class Bootstrap(Result):
         seed = f", with seed {self.rng}" if isinstance(self.rng, int | np.integer) else ""
         return f"{self.n_resamples:,} resamples, by {_SCHEMES[self.method][1]}{seed}."
 
-    @property
-    def _draws(self) -> dict[str, Array]:
-        """Each response's resampled coefficients."""
-        return self._fits.split(self._fits.beta + self._deviations)
-
-    def _widened(self, alpha: float) -> dict[str, Array]:
-        """Return each response's resamples, stretched for percentile intervals at `alpha`."""
-        return self._fits.split(self._stretched(alpha))
-
     def _stretched(self, alpha: float) -> Array:
+        """Return the resamples, stretched for percentile intervals at `alpha`."""
         ratio = t_quantile(check_alpha(alpha), self.df) / -special.ndtri(alpha / 2)
         return np.asarray(self._fits.beta + ratio * self._deviations)
 

@@ -77,7 +77,7 @@ def replicates(fits: Fits) -> Scheme:
             f"{fits.runs.name_rows(single)}. Use method='residual'."
         )
     if fits.runs.errors == "unequal":
-        return _within_cells(fits.roots(), cells)
+        return _within_cells(fits.multi._roots(), cells)
     roots = []
     for model in fits.models:
         means = np.bincount(cells, model.weights * model.y) / np.bincount(cells, model.weights)
@@ -93,7 +93,7 @@ def _within_cells(root: Array, cells: Array) -> Scheme:
 
 def replications(fits: Fits) -> Scheme:
     """Resample whole replications, whose runs share random numbers."""
-    root = fits.roots()
+    root = fits.multi._roots()
     return _multinomial(root, np.zeros(root.shape[1], dtype=int), fits.law.df)
 
 
@@ -105,7 +105,7 @@ def parametric(fits: Fits) -> Scheme:
         return rng.standard_normal((count, len(root))) @ root.T
 
     unequal = fits.runs.errors == "unequal"
-    variances = CellVariances(fits.roots(), fits.runs.cells) if unequal else None
+    variances = CellVariances(fits.multi._roots(), fits.runs.cells) if unequal else None
     return Scheme(draw, len(root), fits.law.df, variances)
 
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_finite, join_names, resolve_name
+from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.inference._law import ErrorLaw
 from rsmstats.models._basis import Basis
 from rsmstats.models._canonical import quadratic_form
+from rsmstats.models._hold import read_hold
 from rsmstats.models._multi import as_multi
 from rsmstats.models._regression import Regression
 from rsmstats.models._surface import Surface
@@ -45,10 +46,6 @@ class Fits:
         """The labels of `beta`: terms for a Surface, and otherwise responses and terms."""
         return pd.Index(self.models[0].spec.labels) if self.single else self.multi.params.index
 
-    def roots(self) -> Array:
-        """Return each run's or replication's part in `cov`, where variances are estimated."""
-        return np.vstack([vars(model.uncertainty)["root"] for model in self.models])
-
     def split(self, beta: Array) -> dict[str, Array]:
         """Split the last axis by response."""
         return {name: beta[..., part] for name, part in self.multi._slices.items()}
@@ -59,15 +56,7 @@ class Fits:
 
     def read_hold(self, hold: Any, *, factors: bool = False) -> dict[str, Any]:
         """Check that `hold` names categoricals and covariates, or `factors` too."""
-        if hold is not None and not isinstance(hold, Mapping):
-            raise RSMError(f"hold must map names to values; got {hold!r}.")
-        names = [*(self.coding.factors if factors else ()), *self.other_variables]
-        what = "factor, " * factors + "categorical column or covariate"
-        held = {resolve_name(name, names, what): value for name, value in (hold or {}).items()}
-        return {
-            name: check_finite(value, f"The held {name}") if name in self.coding else value
-            for name, value in held.items()
-        }
+        return read_hold(hold, self.runs, self.coding.factors if factors else ())
 
     def quadratic(self, response: str | None, hold: Any, *, curved: bool = True) -> "Quadratic":
         """Return one response's polynomial, which must be `curved` if so asked."""

@@ -1,7 +1,7 @@
 """Read the goal and constraints of a KKT test, and linearise them at its point."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from rsmstats._base._checks import as_list, check_finite, join_names, resolve_na
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints, parse_expression
-from rsmstats.geometry._points import factor_values, points_frame
-from rsmstats.geometry._region import Region
+from rsmstats.geometry._points import factor_values, points_frame, read_bounds
+from rsmstats.geometry._region import Region, region_bounds
 from rsmstats.inference._fits import Fits
 from rsmstats.inference._gradients import Gradients
 from rsmstats.inference._law import ErrorLaw
+from rsmstats.models._mixture import ROUNDING
+from rsmstats.models._variables import read_like
 
 BALL = "region"
 
@@ -114,23 +116,23 @@ def read_point(fits: Fits, at: Any, hold: Any) -> tuple[Array, dict[str, Any]]:
     frame = points_frame(at, free)
     if len(frame) != 1:
         raise RSMError(f"at must be one point; got {len(frame)}.")
-    given = dict(zip(free, factor_values(frame, free)[0], strict=True))
+    given = dict(zip(free, factor_values(frame, free, fits.runs.variables)[0], strict=True))
     if gaps := [name for name in free if np.isnan(given[name])]:
         raise RSMError(f"at needs a value for {join_names(gaps)}.")
-    others = {name: frame[name].iloc[0] for name in fits.other_variables if name in frame}
+    names = [name for name in fits.other_variables if name not in held]
+    others = {name: each[0] for name, each in read_like(frame, fits.runs.variables, names).items()}
     return np.array([(given | held)[name] for name in factors]), others | held
 
 
 def read_constraints(fits: Fits, subject_to: Any, bounds: Any, region: Any) -> list[Constraint]:
     """Return the stated constraints, then the sides of the box. Repeats are dropped."""
-    if region is not None and not isinstance(region, Region):
-        raise RSMError(f"region must be a Region, such as fit.region; got {region!r}.")
-    if bounds is not None and not isinstance(bounds, Mapping):
-        raise RSMError(f"bounds must map each factor to (low, high); got {bounds!r}.")
     constraints = parse_constraints(subject_to, [*fits.names, *fits.coding.factors])
-    for box in ({} if region is None else region.bounds, bounds or {}):
-        for name, pair in box.items():
-            constraints += _sides(resolve_name(name, fits.coding.factors, "factor"), pair)
+    for box in (
+        region_bounds(region, fits.coding.factors),
+        read_bounds(bounds, fits.coding.factors),
+    ):
+        for name, (low, high) in box.items():
+            constraints += _sides(name, low, high)
     unique: dict[Any, Constraint] = {}
     for constraint in constraints:
         unique.setdefault(_identity(constraint), constraint)
@@ -140,32 +142,25 @@ def read_constraints(fits: Fits, subject_to: Any, bounds: Any, region: Any) -> l
 def mixture_constraint(
     fits: Fits, natural: Array, stated: Sequence[Constraint]
 ) -> list[Constraint]:
-    """Keep the total of a mixture's components, unless a stated constraint does."""
-    for model in fits.models:
-        if (total := model.mixture_total) is not None:
-            ones = dict.fromkeys(model.spec.factors, 1.0)
-            if any(each.coefficients == ones and each.sense == "==" for each in stated):
-                break
-            actual = sum(natural[fits.coding.factors.index(name)] for name in ones)
-            # Rounded proportions, such as three times 0.33, still count as adding up.
-            bound = actual if abs(actual - total) < 0.015 * abs(total) else total
-            return [Constraint(ones, "==", bound, f"{' + '.join(ones)} == {total:.10g}")]
-    return []
+    """Keep the total of each mixture's components, unless a stated constraint does."""
+    point, added = dict(zip(fits.coding.factors, natural, strict=True)), []
+    for mixture in fits.multi._mixtures:
+        total = mixture.constraint
+        if any(each.coefficients == total.coefficients and each.sense == "==" for each in stated):
+            continue
+        # Rounded proportions, such as three times 0.33, still count as adding up.
+        if abs(gap := total.slack(point)) < ROUNDING * abs(mixture.total):
+            total = replace(total, bound=total.bound - gap)
+        added.append(total)
+    return added
 
 
-def _sides(factor: str, pair: Any) -> list[Constraint]:
-    try:
-        low, high = pair
-        low, high = -np.inf if low is None else float(low), np.inf if high is None else float(high)
-    except (TypeError, ValueError):
-        low = high = np.nan
-    if not low <= high:
-        raise RSMError(f"The bounds of {factor!r} must be (low, high); got {pair!r}.")
+def _sides(factor: str, low: float | None, high: float | None) -> list[Constraint]:
     sides = [("==", low)] if low == high else [(">=", low), ("<=", high)]
     return [
         Constraint({factor: 1.0}, sense, bound, f"{factor} {sense} {bound:.10g}")
         for sense, bound in sides
-        if np.isfinite(bound)
+        if bound is not None and np.isfinite(bound)
     ]
 
 
@@ -220,7 +215,7 @@ def linearize(
     spans = np.abs(weights) @ np.r_[ranges / 2, half]
     labels = [each.label for each in constraints]
     equality = [each.sense == "==" for each in constraints]
-    if region is not None and region.radius is not None:
+    if region is not None and region.radius is not None and region._is_cut:
         values = np.vstack([values, _ball(region, region.radius, fits, natural)])
         cov = np.pad(cov, [(0, 1), (0, 0), (0, 1), (0, 0)])
         loadings = np.pad(loadings, [(0, 1), (0, 0)])

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from rsmstats._base._typing import Array
+from rsmstats.models._uncertainty import t_pvalue
 
 #: The share of `alpha` that the slack tests have by default. Wrongly releasing a binding
 #: constraint makes a true optimum look suboptimal, so that must be much rarer than `alpha`.
@@ -30,6 +30,6 @@ def screen_slacks(
     """
     estimated = se > 0
     statistic = np.divide(slacks, se, out=np.full(len(se), np.nan), where=estimated)
-    pvalue = 2 * special.stdtr(df, -np.abs(statistic))
+    pvalue = t_pvalue(statistic, df)
     binding = np.where(estimated, pvalue >= alpha, np.abs(slacks) <= tolerance)
     return SlackTests(statistic, pvalue, ~binding & (equality | (slacks < 0)), binding)

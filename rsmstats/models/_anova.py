@@ -162,11 +162,10 @@ def _sequential_contrasts(fit: Regression) -> tuple[Array, list[str]]:
 def term_contrasts(fit: Regression) -> dict[str, Array]:
     """Return, for each term, the contrasts that are zero if it can be left out."""
     spec, rows = _effect_coded(fit)
-    blend = "FO" if fit.mixture_total is not None else None
     return {
         term.label: rows[span]
         for term, span in zip(spec.terms, spec.slices, strict=True)
-        if term.source and span.stop > span.start and term.group != blend
+        if term.source and span.stop > span.start and term.label not in fit.spec.blending_terms
     }
 
 
@@ -200,7 +199,7 @@ def _effect_coded(fit: Regression) -> tuple[ModelSpec, Array]:
 
 def factor_contrasts(fit: Regression) -> dict[str, Array]:
     """Return, for each column of the data, the contrasts of all the terms that hold it."""
-    if fit.mixture_total is not None:
+    if fit.spec.mixtures:
         raise NotEstimableError("A component of a mixture cannot be left out; use term_tests().")
     spec, by_term = fit.spec, term_contrasts(fit)
     return {

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names, resolve_name
+from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
@@ -33,7 +33,7 @@ class Basis:
         self._held = {}
         if hold:
             others = spec.roles.covariates + spec.roles.categoricals
-            self._held = read_like(pd.DataFrame([dict(hold)]), spec.variables, others)
+            self._held = read_like(pd.DataFrame([dict(hold)]), spec.variables, others, spec.columns)
             if gaps := [name for name, value in self._held.items() if pd.isna(value).any()]:
                 raise RSMError(f"hold needs a value for {join_names(gaps)}.")
         self._own = np.array([self.coding.factors.index(name) for name in spec.factors], dtype=int)
@@ -112,12 +112,3 @@ class Basis:
         given = dict(zip(self.coding.factors, natural.T, strict=True))
         given |= {name: value[np.zeros(len(natural), int)] for name, value in self._held.items()}
         return self.spec.build(given, len(natural)).reshape(*coded.shape[:-1], -1)
-
-
-def check_hold(spec: ModelSpec, hold: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Check that `hold` names only categoricals and covariates of the model."""
-    if hold is not None and not isinstance(hold, Mapping):
-        raise RSMError(f"hold must map names to values; got {hold!r}.")
-    names = spec.roles.categoricals + spec.roles.covariates
-    what = "categorical column or covariate"
-    return {resolve_name(name, names, what): value for name, value in (hold or {}).items()}

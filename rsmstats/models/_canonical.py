@@ -128,7 +128,7 @@ def quadratic_form(fit: Regression, basis: Basis) -> tuple[float, Array, Array]:
     """Return b0, b and B for an analysis that moves the factors freely."""
     if not fit.spec.factors:
         raise NotEstimableError("The model has no numeric factors.")
-    if fit.mixture_total is not None:
+    if fit.spec.mixtures:
         raise NotEstimableError(
             "The factors form a mixture, so they cannot move freely. Use optimize, which keeps "
             "their total."

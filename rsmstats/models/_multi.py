@@ -14,6 +14,7 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._region import Region
+from rsmstats.models._mixture import Mixture, find_mixtures
 from rsmstats.models._roy import BonferroniTest, RoyTest, bonferroni_test, roy_test
 from rsmstats.models._surface import Surface
 from rsmstats.summary import Summary, Table
@@ -158,6 +159,14 @@ class MultiSurface(Result, Mapping[str, Surface]):
         return Summary(title, parts)
 
     @cached_property
+    def _mixtures(self) -> list[Mixture]:
+        return find_mixtures(self._runs.variables, self.factors)
+
+    def _roots(self) -> Array:
+        """Return each run's or replication's part in `_cov`, where variances are estimated."""
+        return np.vstack([vars(fit.uncertainty)["root"] for fit in self._regressions])
+
+    @cached_property
     def _beta(self) -> Array:
         return np.concatenate([fit.beta for fit in self._regressions])
 
@@ -171,7 +180,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
     def _cov(self) -> Array:
         fits = self._regressions
         if not fits[0].classical:
-            root = np.vstack([vars(fit.uncertainty)["root"] for fit in fits])
+            root = self._roots()
             return np.asarray(root @ root.T)
         cell_weights = np.bincount(self._runs.cells, self._runs.weights)
         root = np.vstack([fit.unscaled_cov @ fit.cell_matrix.T for fit in fits])

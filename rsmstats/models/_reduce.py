@@ -52,4 +52,4 @@ def _without(fit: Regression, dropped: ModelTerm) -> ModelSpec:
     spec = fit.spec
     terms = tuple(term.source for term in spec.terms if term != dropped)
     formula = Formula((), terms, spec.atoms, (), spec.noise).pruned()
-    return ModelSpec(formula, spec.variables, spec.roles, spec.coding_given)
+    return ModelSpec(formula, fit.runs.variables, spec.roles, spec.coding_given)

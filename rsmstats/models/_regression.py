@@ -129,11 +129,6 @@ class Regression:
         """Test the model against the means of the design points."""
         return split_residual([self]).test()
 
-    @property
-    def mixture_total(self) -> float | None:
-        """What the factors add up to, if they form a mixture."""
-        return self.spec.mixture_total
-
     @cached_property
     def constant(self) -> int | None:
         """The column with which the model comes to span a constant, if it does."""
@@ -142,7 +137,7 @@ class Regression:
         ones = np.ones(len(self.cell_matrix))
         basis = np.linalg.qr(self.cell_matrix)[0]
         missed = 1 - np.cumsum((ones @ basis) ** 2) / len(ones)
-        spanned = np.flatnonzero(missed < (1e-13 if self.mixture_total is None else 1e-3))
+        spanned = np.flatnonzero(missed < (1e-3 if self.spec.blending_terms else 1e-13))
         return int(spanned[0]) if len(spanned) else None
 
     def _weights(self) -> Array:

@@ -21,6 +21,7 @@ from rsmstats.geometry._coding import Coding, infer_levels
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.models._formula import Formula, parse_formula
 from rsmstats.models._limits import MAX_CELLS, MAX_TERMS
+from rsmstats.models._mixture import Mixture, find_mixtures
 from rsmstats.models._patsy import Evaluator
 from rsmstats.models._roles import Roles, assign_roles
 from rsmstats.models._terms import INTERCEPT, Atom, Term, write_formula
@@ -72,6 +73,8 @@ class ModelSpec:
         self.factors = roles.factors
         self.atoms, self.noise = formula.atoms, formula.noise
         self.variables = {name: variables[name] for name in formula.columns}
+        #: The names in the whole experiment, of which this model may use only some.
+        self.columns = set(variables)
         self._internal = {name: f"_c{j}_" for j, name in enumerate(formula.columns)}
         order = {atom: j for j, atom in enumerate(formula.atoms)}
         self.terms = sorted((self._split(term, order) for term in formula.terms), key=self._rank)
@@ -107,17 +110,18 @@ class ModelSpec:
         return {name: list(self.variables[name].categories) for name in self.roles.categoricals}
 
     @cached_property
-    def mixture_total(self) -> float | None:
-        """What the factors add up to, if that is constant and stands in for the intercept."""
-        linear = sum(term.group == "FO" for term in self.terms)
-        if self.has_intercept or linear < max(2, len(self.factors)):
-            return None
-        parts = np.array([self.variables[name] for name in self.factors])
-        totals = parts.sum(axis=0)
-        total = float(np.median(totals))
-        # Proportions rounded to two decimals miss their total by a percent or so.
-        slack = min(0.015 * abs(total), 0.1 * np.ptp(parts, axis=1).max())
-        return total if np.abs(totals - total).max() < slack else None
+    def mixtures(self) -> list[Mixture]:
+        """The sets of factors that add up to a constant."""
+        return find_mixtures(self.variables, self.factors)
+
+    @cached_property
+    def blending_terms(self) -> set[str]:
+        """The labels of a mixture's linear terms, if together they stand in for the intercept."""
+        if self.has_intercept:
+            return set()
+        labels = {term.label for term in self.terms}
+        groups = ({_plain(name) for name in each.components} for each in self.mixtures)
+        return next((group for group in groups if group <= labels), set())
 
     def formula(self, response: Atom) -> str:
         """Write a formula for this model."""
@@ -139,8 +143,11 @@ class ModelSpec:
         stands at its mean. A point with a gap gives a row of nan.
         """
         frame = points_frame(points, self.factors)
-        given = dict(zip(self.factors, factor_values(frame, self.factors).T, strict=True))
-        given |= read_like(frame, self.variables, self.roles.covariates + self.roles.categoricals)
+        others = self.roles.covariates + self.roles.categoricals
+        # The experiment's own 'T' must not be taken for a misspelling of its 't'.
+        numbers = factor_values(frame, self.factors, self.columns)
+        given = dict(zip(self.factors, numbers.T, strict=True))
+        given |= read_like(frame, self.variables, others, self.columns)
         complete = np.ones(len(frame), dtype=bool)
         for values in given.values():
             complete &= ~pd.isna(values)
@@ -210,7 +217,7 @@ class ModelSpec:
         names = {internal: name for name, internal in self._internal.items()}
         data = self._patsy_data(self.variables, self._count)
         # A mixture holds a constant, so its blocks take contrasts as if it had an intercept.
-        hidden: list[list[str]] = [] if self.mixture_total is None else [[]]
+        hidden: list[list[str]] = [[]] if self.blending_terms else []
         evaluator = Evaluator([*codes.values(), *hidden], data, names)
         return evaluator, {position: place for place, position in enumerate(codes)}
 

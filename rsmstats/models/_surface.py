@@ -25,8 +25,9 @@ from rsmstats.models import (
     _paths,
     _reduce,
 )
-from rsmstats.models._basis import Basis, check_hold
+from rsmstats.models._basis import Basis
 from rsmstats.models._describe import describe
+from rsmstats.models._hold import read_hold
 from rsmstats.models._regression import Regression
 from rsmstats.summary import Summary
 from rsmstats.summary._result import Result
@@ -291,7 +292,7 @@ class Surface(Result):
         hold : mapping, optional
             Levels of categorical columns and values of covariates. Others are averaged.
         """
-        basis = self._basis(check_hold(self._spec, hold))
+        basis = self._basis(hold)
         return _canonical.canonical(self._regression, basis, self.region, alpha)
 
     def canonical_path(
@@ -317,7 +318,7 @@ class Surface(Result):
         DataFrame
             One row a distance, with the factors and the prediction.
         """
-        basis, analysis = self._basis(check_hold(self._spec, hold)), self.canonical(hold=hold)
+        basis, analysis = self._basis(hold), self.canonical(hold=hold)
         return _paths.canonical_path(self._regression, basis, analysis, distances, maximize)
 
     def steepest(
@@ -346,7 +347,7 @@ class Surface(Result):
         DataFrame
             One row a distance, with the factors and the prediction.
         """
-        basis = self._basis(check_hold(self._spec, hold), self._spec.layout)
+        basis = self._basis(hold, self._spec.layout)
         return _paths.steepest(self._regression, basis, distances, maximize)
 
     def adapted_steepest(
@@ -371,7 +372,7 @@ class Surface(Result):
         hold : mapping, optional
             As for `canonical`.
         """
-        basis = self._basis(check_hold(self._spec, hold), self._spec.layout)
+        basis = self._basis(hold, self._spec.layout)
         return _paths.adapted_steepest(self._regression, basis, alpha, maximize, method)
 
     def summary(self) -> Summary:
@@ -383,4 +384,4 @@ class Surface(Result):
         return self._regression.uncertainty.cov
 
     def _basis(self, hold: Mapping[str, Any] | None = None, coding: Coding | None = None) -> Basis:
-        return Basis(self._spec, hold, coding)
+        return Basis(self._spec, read_hold(hold, self._runs), coding)

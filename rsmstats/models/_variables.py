@@ -1,6 +1,6 @@
 """The columns that a model reads, cleaned and copied out of the caller's table."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,14 +31,21 @@ def take_rows(variables: Variables, rows: Array) -> Variables:
     }
 
 
-def read_like(frame: pd.DataFrame, fitted: Variables, names: Iterable[str]) -> Variables:
-    """Read those of `names` that new points give, with the types and levels of the fit."""
-    folded = {column.strip().casefold() for column in frame.columns}
+def read_like(
+    frame: pd.DataFrame, fitted: Variables, names: Iterable[str], taken: Collection[str] = ()
+) -> Variables:
+    """Read those of `names` that new points give, with the types and levels of the fit.
+
+    A column that has the exact name of another variable, or one in `taken`, is no misspelling.
+    """
+    columns = list(frame.columns)
+    spare = [name for name in columns if name not in fitted and name not in taken]
+    folded = {column.strip().casefold() for column in spare}
     found: Variables = {}
     for name in names:
-        if name.strip().casefold() not in folded:
+        if name not in columns and name.strip().casefold() not in folded:
             continue
-        column = resolve_name(name, list(frame.columns))
+        column = name if name in columns else resolve_name(name, spare)
         if isinstance(fitted[name], pd.Categorical):
             found[name] = _match_levels(label_column(frame, column), fitted[name].categories, name)
         else:

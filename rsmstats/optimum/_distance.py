@@ -59,6 +59,8 @@ class Distance(Objective):
     def _squared(self, excess: Array, cov: Array) -> tuple[Array, Array]:
         """Return the squared distance, and the inverse covariance times the excess."""
         correlation, se = standardize(cov)
+        # Without an intercept the covariance vanishes at the origin, which the search may try.
+        correlation = correlation + 1e-13 * np.eye(len(self._own))
         pull = np.linalg.solve(correlation, (excess / se)[..., None])[..., 0] / se
         return (excess * pull).sum(axis=-1), pull
 

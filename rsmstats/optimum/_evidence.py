@@ -55,7 +55,7 @@ def extrapolation(model: Model, point: pd.Series) -> str:
     """Say how a point lies beyond the runs, or nothing if it does not."""
     variables, reasons = model._fits._runs.variables, []
     for name, value in point.items():
-        if name not in model.levels:
+        if name not in model._fits._runs.roles.categoricals:
             low, high = variables[name].min(), variables[name].max()
             if not low - 1e-7 * (high - low) <= value <= high + 1e-7 * (high - low):
                 span = f"{number(low, 6)} to {number(high, 6)}"

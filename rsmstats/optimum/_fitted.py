@@ -10,6 +10,7 @@ import pandas as pd
 from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._basis import Basis
 from rsmstats.models._multi import MultiSurface, as_multi
 from rsmstats.models._surface import Surface
 from rsmstats.models._uncertainty import t_quantile
@@ -32,7 +33,7 @@ class Columns:
     """The columns of every surface side by side, as functions of the design's coded factors."""
 
     def __init__(self, fits: MultiSurface, hold: Mapping[str, Any]) -> None:
-        self.bases = [fit._basis(hold, fits.coding) for fit in fits.values()]
+        self.bases = [Basis(fit._spec, hold, fits.coding) for fit in fits.values()]
         widths = [len(fit._beta) for fit in fits.values()]
         #: One row a response, marking the columns that are its own.
         self.owners = np.repeat(np.eye(len(widths)), widths, axis=1)

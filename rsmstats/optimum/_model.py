@@ -22,7 +22,6 @@ from rsmstats.geometry._region import Region
 from rsmstats.inference._bootstrap import bootstrap
 from rsmstats.models._multi import MultiSurface
 from rsmstats.models._variables import read_like
-from rsmstats.optimum._mixture import mixture_constraints
 
 _STEP = 1e-5
 
@@ -111,7 +110,7 @@ class Model(ABC):
 
     @cached_property
     def _mixture(self) -> list[Constraint]:
-        return mixture_constraints(self._fits)
+        return [each.constraint for each in self._fits._mixtures]
 
     @property
     def _names(self) -> list[str]:
@@ -131,9 +130,9 @@ class Model(ABC):
         self, points: Any, compute: Callable[[Field, Array], Array], columns: Any
     ) -> pd.DataFrame:
         """Apply `compute` to points in natural units; a point with a gap gives nan."""
-        frame = points_frame(points, self.factors)
-        coded = self.coding._encode(factor_values(frame, self.factors))
-        given = read_like(frame, self._fits._runs.variables, self._others)
+        frame, variables = points_frame(points, self.factors), self._fits._runs.variables
+        coded = self.coding._encode(factor_values(frame, self.factors, variables))
+        given = read_like(frame, variables, self._others)
         others = pd.DataFrame(given, index=range(len(frame)))
         others = others[~np.isnan(coded).any(axis=1)].dropna()
         groups = others.groupby(list(given), observed=True) if given else [((), others)]

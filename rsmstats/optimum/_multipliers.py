@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from rsmstats._base._typing import Array
+from rsmstats.inference._gradients import signed_fit
 from rsmstats.inference._kkt_problem import BALL
 from rsmstats.optimum._problem import Candidate
 
@@ -38,9 +38,8 @@ def multipliers(best: Candidate) -> tuple[pd.Series, bool]:
     if binding and len(w):
         normals = np.array([each.gradient for each in binding]).T
         free = np.array([each.equality for each in binding])
-        solved, residual = optimize.nnls(np.hstack([normals, -normals[:, free]]), -at.gradient)
-        weights = solved[: len(binding)]
-        weights[free] -= solved[len(binding) :]
+        weights = signed_fit(normals, -at.gradient, free)
+        residual = float(np.linalg.norm(normals @ weights + at.gradient))
     balanced = residual <= _STATIONARY * max(1.0, float(np.linalg.norm(at.gradient)))
     rate = program.cost_scale * program.objective.rate(best.value) if balanced else np.nan
     found: dict[str, float] = {}

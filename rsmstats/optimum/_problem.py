@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,12 +15,11 @@ from rsmstats._base._checks import (
     check_count,
     check_finite,
     join_names,
-    resolve_name,
 )
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
-from rsmstats.models._variables import read_like
+from rsmstats.models._hold import read_hold
 from rsmstats.optimum._fitted import as_model
 from rsmstats.optimum._model import Field, Model
 from rsmstats.optimum._objectives import Objective, Shortfall
@@ -199,7 +198,8 @@ def read_problem(
 ) -> Problem:
     """Check the options that `optimize` and `pareto` share."""
     model = as_model(source)
-    factors, others = _read_hold(model, hold)
+    others = read_hold(hold, model._fits._runs, model.factors)
+    factors = {name: others.pop(name) for name in model.factors if name in others}
     space = read_space(model, bounds, region, factors)
     stated = _guard(
         model, _unique(parse_constraints(subject_to, model._names)), confidence, interval
@@ -220,27 +220,6 @@ def read_problem(
     )
     fields = [model._field(each) for each in holds]
     return Problem(model, space, stated, list(choices), holds, fields, starts)
-
-
-def _read_hold(model: Model, hold: Any) -> tuple[dict[str, float], dict[str, Any]]:
-    """Return the held factors, and the held levels and covariates as the data spell them."""
-    if hold is not None and not isinstance(hold, Mapping | pd.Series):
-        raise RSMError(f"hold must map names to values; got {hold!r}.")
-    factors: dict[str, float] = {}
-    others: dict[str, Any] = {}
-    for key, value in ({} if hold is None else dict(hold)).items():
-        name = resolve_name(
-            key, [*model.factors, *model._others], "factor, categorical or covariate"
-        )
-        if name not in model.levels:
-            value = check_finite(value, f"The held {name}")
-        elif np.ndim(value) or pd.isna(value):
-            raise RSMError(f"hold needs one level of {name!r}; got {value!r}.")
-        else:
-            frame = pd.DataFrame({name: [value]})
-            value = read_like(frame, model._fits._runs.variables, [name])[name][0]
-        (factors if name in model.factors else others)[name] = value
-    return factors, others
 
 
 def _unique(constraints: Sequence[Constraint]) -> list[Constraint]:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from rsmstats._base._checks import check_finite, join_names, resolve_name
+from rsmstats._base._checks import check_finite, join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
-from rsmstats.geometry._region import Region
+from rsmstats.geometry._points import read_bounds
+from rsmstats.geometry._region import Region, region_bounds
 from rsmstats.optimum._model import Model
 
 _MOST_FOR_VERTICES = 10
@@ -130,17 +131,16 @@ def _unit_cloud(size: int) -> Array:
 
 def read_space(model: Model, bounds: Any, region: Any, held: Mapping[str, float]) -> Space:
     """Combine the options that say where to search."""
-    if region is not None and not isinstance(region, Region):
-        raise RSMError(f"region must be a Region, such as fit.region; got {region!r}.")
-    if bounds is not None and not isinstance(bounds, Mapping):
-        raise RSMError(f"bounds must map each factor to (low, high); got {bounds!r}.")
     if region is None and bounds is None:
         return Space(model, model.region, held)
     box, held = dict(model.region.bounds), dict(held)
-    given = _region_bounds(model, region)
-    for key, pair in (bounds or {}).items():
-        name = resolve_name(key, model.factors, "factor")
-        low, high = _read_pair(name, pair, given.get(name, box[name]))
+    given = region_bounds(region, model.factors)
+    names = list(given)
+    lacking = [name for name in model.factors if name not in names]
+    if region is not None and region.radius is not None and lacking:
+        raise RSMError(f"A region with a radius needs every factor; add {join_names(lacking)}.")
+    for name, pair in read_bounds(bounds, model.factors).items():
+        low, high = _closed(name, pair, given.get(name, box[name]))
         if name in given:
             low, high = max(low, given[name][0]), min(high, given[name][1])
         if low > high:
@@ -157,23 +157,12 @@ def read_space(model: Model, bounds: Any, region: Any, held: Mapping[str, float]
             box[name] = (low, high)
     if region is None or region.radius is None:
         return Space(model, Region(box, coding=model.coding), held)
-    coding = dict(zip(_region_bounds(model, region), region.coding.values(), strict=True))
+    coding = dict(zip(names, region.coding.values(), strict=True))
     return Space(model, Region(box, radius=region.radius, coding=coding), held)
 
 
-def _region_bounds(model: Model, region: Region | None) -> dict[str, tuple[float, float]]:
-    if region is None:
-        return {}
-    given = {resolve_name(k, model.factors, "factor"): v for k, v in region.bounds.items()}
-    lacking = [name for name in model.factors if name not in given]
-    if lacking and region.radius is not None:
-        raise RSMError(f"A region with a radius needs every factor; add {join_names(lacking)}.")
-    return given
-
-
-def _read_pair(name: str, pair: Any, default: tuple[float, float]) -> tuple[float, float]:
-    if isinstance(pair, str | Mapping) or not hasattr(pair, "__len__") or len(pair) != 2:
-        raise RSMError(f"The bounds of {name!r} must be (low, high); got {pair!r}.")
+def _closed(name: str, pair: Any, default: tuple[float, float]) -> tuple[float, float]:
+    """Fill in the ends that are None."""
     low, high = (
         edge if end is None else check_finite(end, f"Each bound of {name!r}")
         for end, edge in zip(pair, default, strict=True)

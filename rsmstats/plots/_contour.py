@@ -100,7 +100,9 @@ def contour_pairs(
         raise RSMError("factors must name two factors or more.")
     chosen = chosen or list(scene.factors if len(scene.factors) > 1 else scene.pair(None, None))
     count = 41 if name in scene.responses else 81  # a desirability has sharp edges
-    planes = [Plane(scene, *scene.pair(*pair), count) for pair in itertools.combinations(chosen, 2)]
+    pairs = list(itertools.combinations(chosen, 2))
+    pairs = [pair for pair in pairs if not scene.tied(*pair)] or pairs
+    planes = [Plane(scene, *scene.pair(*pair), count) for pair in pairs]
     values, heights = contour_heights(planes, name, levels)
     columns = min(len(planes), max(3, math.ceil(math.sqrt(len(planes)))))
     rows = math.ceil(len(planes) / columns)

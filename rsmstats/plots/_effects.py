@@ -153,9 +153,9 @@ def _effects(fit: Surface, alpha: float) -> _Effects:
     else:
         spec, table = fit._spec, fit.coefficients()
         # In a mixture the linear terms stand in for the intercept, and zero means nothing to them.
-        baseline = ("Intercept", "FO") if fit._regression.mixture_total else ("Intercept",)
+        baseline = {"Intercept", *spec.blending_terms}
         kept = [
-            term.group not in baseline
+            term.label not in baseline
             and not any(name in fit.blocks for atom, _ in term.others for name in atom.columns)
             for term in spec.terms
         ]

@@ -46,9 +46,8 @@ class Plane:
     def predict(self, response: str) -> Array:
         """Predict on the grid. Mixtures that would need a negative share are left out."""
         values = self.scene.predict(self.points, response)
-        if self.scene.total is not None:
-            shares = self.points[list(self.scene.factors)].to_numpy()
-            values = np.where(shares.min(axis=1) < -1e-9, np.nan, values)
+        shares = [name for name in self.scene.components if self.scene.bounds[name][0] >= 0]
+        values = np.where((self.points[shares].to_numpy() < -1e-9).any(axis=1), np.nan, values)
         return self.grid(values)
 
     def fill(self, ax: Any, values: Array, **style: Any) -> Any:

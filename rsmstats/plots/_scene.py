@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_finite, join_names, resolve_name
+from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._hold import read_hold
 from rsmstats.models._intervals import intervals
 from rsmstats.models._multi import MultiSurface, as_multi
 from rsmstats.models._surface import Surface
@@ -34,8 +35,8 @@ class Scene:
         The value of each input.
     optimum, best
         The optimum as it was given, and its settings as a dict; or None.
-    total : float or None
-        What the factors add up to, if they form a mixture.
+    mixtures : list of Mixture
+        The factors that keep a total, and `components` all their names.
     """
 
     def __init__(self, model: Any, hold: Any = None, optimum: Any = None) -> None:
@@ -59,17 +60,17 @@ class Scene:
         self.blocks = {name for fit in fits for name in fit.blocks}
         covariates = {name: self.runs[name] for fit in fits for name in fit.covariates}
         self.bounds = self.region.bounds | {k: (v.min(), v.max()) for k, v in covariates.items()}
-        self.total = next(filter(None, (fit._regression.mixture_total for fit in fits)), None)
-
+        self.mixtures, self._experiment = source._mixtures, source._runs
+        self.components = [name for mixture in self.mixtures for name in mixture.components]
         center = self.region.coding.center
-        if self.total is not None:
-            center = self.runs[list(self.factors)].mean()
-            center *= self.total / center.sum()
+        for components, total in self.mixtures:
+            means = self.runs[list(components)].mean()
+            center[means.index] = means + (total - means.sum()) / len(means)
         self.best = None if optimum is None else self._optimum(optimum)
         self.optimum, self.held = optimum, self._read(hold)
         self.base = center.to_dict() | {name: each.mean() for name, each in covariates.items()}
         self.base |= self.best or {}
-        if self.total is not None and self.held.keys() & set(self.factors):
+        if self.held.keys() & set(self.components):
             self.base |= self.points({}, fixed=self.held).iloc[0].to_dict()
         self.base |= self.held
 
@@ -88,7 +89,7 @@ class Scene:
 
     def pair(self, x: str | None, y: str | None) -> tuple[str, str]:
         """Return the inputs for two axes; by default the first that are not held."""
-        if len(self.bounds) < 2 + (self.total is not None):
+        if len(self.bounds) < 2 + len(self.mixtures):
             raise NotEstimableError(
                 "This plot needs two factors that can vary freely. Use profiler instead."
             )
@@ -96,26 +97,33 @@ class Scene:
             None if n is None else resolve_name(n, list(self.bounds), "factor") for n in (x, y)
         ]
         spare = sorted((n for n in self.bounds if n not in given), key=self.held.__contains__)
-        first, second = (spare.pop(0) if name is None else name for name in given)
+        first = given[0] or next(name for name in spare if not self.tied(name, given[1]))
+        second = given[1] or next(n for n in spare if n != first and not self.tied(first, n))
         if first == second:
             raise RSMError(f"x and y must be different factors; both are {first!r}.")
+        if self.tied(first, second):
+            raise NotEstimableError(
+                f"{first!r} and {second!r} add up to a constant. Choose another factor for one."
+            )
         return first, second
+
+    def tied(self, x: str, y: str | None) -> bool:
+        """Tell whether two inputs make up a whole mixture, so that one fixes the other."""
+        return any({x, y} == set(mixture.components) for mixture in self.mixtures)
 
     def points(self, varied: Mapping[str, Any], fixed: Mapping[str, Any] = {}) -> pd.DataFrame:
         """Return the base point, once for each value of the inputs that vary.
 
-        In a mixture, the other factors share what is left of the total in proportion.
+        In a mixture, the other components share what is left of the total in proportion.
         """
         count = max(map(len, varied.values()), default=1)
         frame = pd.DataFrame({**self.base, **fixed, **varied}, index=range(count))
-        if self.total is not None:
-            free = [name for name in self.factors if name not in {**varied, **fixed}]
+        for components, total in self.mixtures:
+            free = [name for name in components if name not in {**varied, **fixed}]
             free = [name for name in free if name not in self.held] or free
             shares = np.array([self.base[name] for name in free])
             shares = shares if shares.sum() > 0 else np.ones(len(free))
-            left = self.total - frame[[name for name in self.factors if name not in free]].sum(
-                axis=1
-            )
+            left = total - frame[[name for name in components if name not in free]].sum(axis=1)
             frame[free] = np.outer(left, shares / shares.sum())
         return frame
 
@@ -170,11 +178,9 @@ class Scene:
     def holding(self, shown: Sequence[str]) -> str:
         """Say where the inputs that are not shown stand."""
         rest = {name: value for name, value in self.base.items() if name not in shown}
-        phrases = []
-        if self.total is not None:
-            free = [name for name in self.factors if name in rest and name not in self.held]
-            rest = {name: value for name, value in rest.items() if name not in free}
-            phrases += ["the other factors share the rest of the mixture"] if free else []
+        free = [name for name in self.components if name in rest and name not in self.held]
+        rest = {name: value for name, value in rest.items() if name not in free}
+        phrases = ["the other factors share the rest of the mixture"] if free else []
         if rest:
             phrases.insert(0, f"other inputs held at {self.spell(rest)}")
         if averaged := [name for name in self.levels if name not in (*self.base, *shown)]:
@@ -199,18 +205,8 @@ class Scene:
         return self._read({name: value for name, value in point.items() if name in known})
 
     def _read(self, values: Any, option: str = "hold") -> dict[str, Any]:
-        if values is not None and not isinstance(values, Mapping | pd.Series):
-            raise RSMError(f"{option} must map names to values; got {values!r}.")
-        read: dict[str, Any] = {}
-        for key, value in () if values is None else values.items():
-            name = resolve_name(key, [*self.bounds, *self.levels], "factor")
-            if name in self.levels:
-                whole = isinstance(value, float) and value.is_integer()
-                text = value if str(value) in self.levels[name] or not whole else int(value)
-                read[name] = resolve_name(text, self.levels[name], f"level of {name!r} called")
-            else:
-                read[name] = check_finite(value, f"The value of {name!r} in {option}")
-        return read
+        read = read_hold(values, self._experiment, self.factors, option)
+        return {name: each for name, each in read.items() if name in (*self.bounds, *self.levels)}
 
 
 def one_surface(fit: Any, response: str | None) -> Surface:

@@ -141,7 +141,7 @@ class Analysis:
         """Return the contours, through `optimum` if there is one, and the canonical analysis."""
         blocks, fit = self._blocks("shape"), self.fit
         at = 1 if self._pieces["shape"].findings else 0
-        if len(fit.factors) < 2 + (fit._regression.mixture_total is not None):
+        if len(fit.factors) < 2 + len(fit._spec.mixtures):
             return blocks
         ranked = self._ranked()
         chosen = [name for name in fit.factors if name in ranked[:MOST_PAIRED]]
@@ -173,7 +173,7 @@ class Analysis:
             pvalues = fit.term_tests()["pvalue"]
         except NotEstimableError:
             return []
-        if not fit.factors or pvalues.isna().any() or fit._regression.mixture_total is not None:
+        if not fit.factors or pvalues.isna().any() or fit._spec.mixtures:
             return []
         significant = set(pvalues.index[pvalues < self.alpha])
         used: set[str] = set()

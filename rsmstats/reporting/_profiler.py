@@ -40,7 +40,10 @@ def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, A
         "level": percent(1 - alpha),
         "start": "centre" if optimum is None else getattr(optimum, "kind", "optimum"),
         "radius": scene.region.radius,
-        "total": scene.total,
+        "mixtures": [
+            {"parts": [list(scene.bounds).index(name) for name in components], "total": total}
+            for components, total in scene.mixtures
+        ],
         "controls": controls,
         "responses": [
             _response(fit, controls, alpha) | {"limits": limits.get(name, {})}
@@ -68,7 +71,7 @@ def _controls(scene: Scene) -> list[dict[str, Any]]:
         numeric = [name for name in _inputs(term) if name in scene.bounds]
         most = _STEPS_ALONE if len(numeric) == 1 else _STEPS_TOGETHER
         steps |= {name: min(most, steps.get(name, most)) for name in numeric}
-    if scene.total is not None and steps.keys() & set(scene.factors):
+    if steps.keys() & set(scene.components):
         raise NotEstimableError("A mixture with transformed factors cannot be recomputed.")
     controls = []
     for name, (low, high) in scene.bounds.items():

@@ -74,7 +74,7 @@ def _optimum(best: Optimum) -> Iterator[Picture]:
     model = best._model
     free = [name for name in model.factors if name not in best._hold][:MOST_PAIRED]
     fitted = isinstance(model, Surface | MultiSurface)
-    if len(free) >= 2 + bool(best._problem.model._mixture):
+    if len(free) >= 2 + len(best._problem.model._mixture):
         where = ", in slices through the optimum" if len(model.factors) > 2 else ""
         if best.objective not in best.responses.index or not (fitted or best._constraints):
             yield Picture(

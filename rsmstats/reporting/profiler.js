@@ -55,11 +55,12 @@
     return { mean, ci: around(variance), pi: "noise" in response ? around(variance + response.noise) : null };
   }
 
-  // In a mixture the other factors share what is left of the total, in proportion.
-  function moved({ controls, total }, point, j, value) {
+  // In a mixture the other components share what is left of the total, in proportion.
+  function moved({ mixtures }, point, j, value) {
     const next = point.map((x, k) => (k === j ? value : x));
-    if (total === null || !controls[j].coding) return next;
-    const rest = controls.flatMap((control, k) => (control.coding && k !== j ? [k] : []));
+    const { parts, total } = mixtures.find((mixture) => mixture.parts.includes(j)) ?? {};
+    if (!parts) return next;
+    const rest = parts.filter((k) => k !== j);
     const sum = rest.reduce((all, k) => all + point[k], 0);
     for (const k of rest) next[k] = (total - value) * (sum > 0 ? point[k] / sum : 1 / rest.length);
     return next;

@@ -1,6 +1,6 @@
 """Read which factors are noise, and how they are distributed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame, numeric_column
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.models._multi import MultiSurface
-from rsmstats.optimum._mixture import mixture_constraints
 from rsmstats.stats._arrays import as_covariance, as_floats
 
 
@@ -34,10 +33,15 @@ def noise_names(fits: MultiSurface, noise: Any, *labelled: Any, data: Any = None
         )
     if len(names) == len(fits.factors):
         raise RSMError("Every factor is noise, so none is left to set. List fewer in noise=.")
-    mixed = {name for total in mixture_constraints(fits) for name in total.coefficients}
+    refuse_components(fits, names)
+    return names
+
+
+def refuse_components(fits: MultiSurface, names: Iterable[str]) -> None:
+    """Refuse noise in a mixture's components, which would change its total."""
+    mixed = {name for mixture in fits._mixtures for name in mixture.components}
     if clash := [name for name in names if name in mixed]:
         raise RSMError(f"{join_names(clash)} is part of a mixture, so it cannot vary on its own.")
-    return names
 
 
 def _observed_factors(fits: MultiSurface, frame: pd.DataFrame) -> list[str]:

@@ -22,6 +22,7 @@ from rsmstats.robust._noise import (
     read_cov,
     read_observations,
     read_vector,
+    refuse_components,
 )
 from rsmstats.stats._arrays import square_root
 from rsmstats.summary import Summary, Table
@@ -101,6 +102,7 @@ class RobustModel(CombinedModel):
         statistics = ("mean", "variance", "sd", "mse")
         super().__init__(fits, names, statistics, residual_variance, target)
         self._control_sd = read_control_sd(control_sd, self.factors)
+        refuse_components(fits, self._control_sd)
         described = not (noise_mean is None and noise_cov is None and data is None)
         if not names and (described or not self._control_sd):
             raise RSMError(

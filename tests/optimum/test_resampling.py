@@ -11,7 +11,8 @@ from tests.optimum.published import CHEMICAL_LIMITS, chemical_fits
 def test_each_resample_finds_its_global_optimum():
     fits = chemical_fits()
     best = optimize(fits, maximize="yield", subject_to=CHEMICAL_LIMITS, n_resamples=60, rng=4)
-    draws = rsm.bootstrap(fits, n_resamples=60, rng=4)._widened(0.05)
+    resampled = rsm.bootstrap(fits, n_resamples=60, rng=4)
+    draws = resampled._fits.split(resampled._stretched(0.05))
     grid = np.mgrid[77:93:161j, 167:183:161j].reshape(2, -1).T
     grid = grid[fits.region.contains(grid)]
     y, viscosity, weight = (fits[name]._spec.matrix(grid) @ draws[name].T for name in fits)
