@@ -111,7 +111,7 @@ def _robust_model(args: argparse.Namespace, fits: Any) -> list[Any]:
         fits,
         noise=list(noise) or None,
         noise_mean={name: mean for name, (mean, _) in given.items()} or None,
-        noise_cov={name: sd**2 for name, (_, sd) in given.items()} or None,
+        noise_cov={name: sd * sd for name, (_, sd) in given.items()} or None,
         noise_data=read_table(args.noise_data) if args.noise_data else None,
     )
     return [model]

@@ -86,9 +86,10 @@ def _coding(fit: "Surface") -> Iterator[Table]:
     rows = [[*fit.coding[name], *fit.region.bounds[name]] for name in fit.factors]
     frame = pd.DataFrame(rows, list(fit.factors), ["at -1", "at +1", "lowest run", "highest run"])
     note = ""
-    if fit.coding != fit._spec.layout:
+    if uncoded := [name for name in fit.factors if fit.coding[name] != fit._spec.layout[name]]:
+        which = "Factors" if len(uncoded) == len(fit.factors) else "Factors without a given coding"
         note = (
-            "Factors keep their natural values, because coding would change a model that lacks "
+            f"{which} keep their natural values, because coding would change a model that lacks "
             "an intercept or the parents of a term."
         )
     yield Table("Coding", frame, note=note)

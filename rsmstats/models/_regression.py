@@ -56,6 +56,7 @@ class Regression:
         self.cell_matrix = spec.build(given, len(self.first))
         for j in np.flatnonzero(~np.isfinite(self.cell_matrix).all(axis=0)):
             runs.check_finite(self.cell_matrix[runs.cells, j], f"The term {spec.labels[j]}")
+        spec.check_pointwise(given, self.cell_matrix)
         self.weights = self._weights()
         cell_weights = np.bincount(runs.cells, self.weights)
         weighted = self.cell_matrix * np.sqrt(cell_weights)[:, None]

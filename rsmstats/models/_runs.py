@@ -1,6 +1,6 @@
 """Read the runs that one or more formulas use, and drop the rows with gaps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,10 +12,10 @@ from rsmstats._base._checks import as_list, check_choice, join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import label_column, numeric_column, row_name
 from rsmstats.errors import DataWarning, RSMError
+from rsmstats.geometry._coding import Coding
 from rsmstats.models._formula import Formula
 from rsmstats.models._patsy import Evaluator
 from rsmstats.models._roles import Roles, assign_roles
-from rsmstats.models._spec import check_varying, resolve_coding
 from rsmstats.models._terms import Atom
 from rsmstats.models._variables import Variables, group_rows, read_variables, take_rows
 
@@ -127,7 +127,7 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
     """Check the options of a fit against the data, and copy out the complete rows."""
     coding, blocks, covariates, weights, errors, replication = options
     columns = list(frame.columns)
-    levels = resolve_coding(coding, columns)
+    levels = _resolve_coding(coding, columns)
     weights = _column_option(weights, columns, "weights")
     replication = _column_option(replication, columns, "replication")
     _check_structure(errors, weights, replication)
@@ -155,7 +155,7 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
     complete, note = _complete_rows(frame, variables)
     if note:
         variables = take_rows(variables, complete)
-    check_varying(variables, predictors)
+    _check_varying(variables, predictors)
     notes = (*as_list(frame.attrs.get("notes")), *filter(None, [note]))
     return Runs(
         variables,
@@ -228,3 +228,18 @@ def _complete_rows(frame: pd.DataFrame, variables: Variables) -> tuple[Array, st
     )
     warn(note, DataWarning)
     return ~lacking, note
+
+
+def _resolve_coding(coding: Any, columns: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """Check a user's coding, and spell its keys as the data do."""
+    given = {} if coding is None else Coding(coding)
+    return {resolve_name(name, columns): levels for name, levels in given.items()}
+
+
+def _check_varying(variables: Variables, names: Iterable[str]) -> None:
+    """Refuse columns that hold one value, since their effects cannot be estimated."""
+    if constant := [name for name in names if (variables[name] == variables[name][0]).all()]:
+        raise RSMError(
+            f"{join_names(constant)} {'has' if len(constant) == 1 else 'each have'} the same "
+            "value in every run, so no effect can be estimated. Remove it from the formula."
+        )

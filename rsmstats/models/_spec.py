@@ -6,27 +6,24 @@ a covariate, or an expression in natural units.
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding, infer_levels
 from rsmstats.geometry._points import factor_values, points_frame
-from rsmstats.models._formula import Formula, parse_formula
+from rsmstats.models._formula import Formula
 from rsmstats.models._limits import MAX_CELLS, MAX_TERMS
 from rsmstats.models._mixture import Mixture, find_mixtures
 from rsmstats.models._patsy import Evaluator
-from rsmstats.models._roles import Roles, assign_roles
+from rsmstats.models._roles import Roles
 from rsmstats.models._terms import INTERCEPT, Atom, Term, write_formula
-from rsmstats.models._tokens import right_side
-from rsmstats.models._variables import Variables, read_like, read_variables
+from rsmstats.models._variables import Variables, read_like
 
 #: The rows of the analysis of variance, in order. Other terms each have a row of their own.
 POLYNOMIAL_GROUPS = ("FO", "TWI", "PQ", "Higher order")
@@ -169,6 +166,24 @@ class ModelSpec:
         for column, factor in zip(*np.nonzero(self.exponents), strict=True):
             matrix[:, column] *= coded[factor] ** int(self.exponents[column, factor])
         return matrix
+
+    def check_pointwise(self, given: Variables, matrix: Array) -> None:
+        """Refuse a term such as ``I(a - np.mean(a))``, which would change with the other points.
+
+        `matrix` is the model matrix of `given`. A term's extreme rows are built again on their own.
+        """
+        for term, span in zip(self.terms, self.slices, strict=True):
+            columns = matrix[:, span]
+            if all(atom.column or atom.labelled for atom, _ in term.others) or not columns.size:
+                continue
+            for row in (columns[:, 0].argmin(), columns[:, 0].argmax()):
+                alone = self.build({name: each[[row]] for name, each in given.items()}, 1)[0, span]
+                if not np.abs(alone - columns[row]).max() <= 1e-8 * np.abs(columns).max():
+                    raise RSMError(
+                        f"The term {term.label} depends on the other rows, so it would mean "
+                        "something else at new points. Use center() or standardize(), write the "
+                        "number out, or add the column to the data."
+                    )
 
     def multipliers(self, given: Variables, count: int) -> Array:
         """Return the multiplier of each column, averaging over whatever `given` lacks."""
@@ -324,33 +339,3 @@ def _plain(name: str) -> str:
 
 def _atom_label(atom: Atom, power: int) -> str:
     return atom.spell(_plain) + (f"^{power}" if power > 1 else "")
-
-
-def resolve_coding(coding: Any, columns: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """Check a user's coding, and spell its keys as the data do."""
-    given = {} if coding is None else Coding(coding)
-    return {resolve_name(name, columns): levels for name, levels in given.items()}
-
-
-def check_varying(variables: Variables, names: Iterable[str]) -> None:
-    """Refuse columns that hold one value, since their effects cannot be estimated."""
-    if constant := [name for name in names if (variables[name] == variables[name][0]).all()]:
-        raise RSMError(
-            f"{join_names(constant)} {'has' if len(constant) == 1 else 'each have'} the same "
-            "value in every run, so no effect can be estimated. Remove it from the formula."
-        )
-
-
-def build_spec(formula: str, data: Any, coding: Any = None) -> ModelSpec:
-    """Describe a formula's terms on a complete table of runs. Any response is ignored."""
-    frame = as_frame(data)
-    columns = list(frame.columns)
-    terms = right_side(formula) if isinstance(formula, str) else formula
-    parsed = parse_formula(terms, columns)
-    levels = resolve_coding(coding, columns)
-    roles = assign_roles([parsed], frame, coded=levels)
-    variables = read_variables(frame, roles)
-    if gaps := [name for name, values in variables.items() if pd.isna(values).any()]:
-        raise RSMError(f"The runs have gaps in {join_names(gaps)}. Fill or drop those rows.")
-    check_varying(variables, [name for name in roles.factors if name not in levels])
-    return ModelSpec(parsed, variables, roles, levels)

@@ -42,7 +42,9 @@ class Surface(Result):
     Attributes
     ----------
     results : statsmodels RegressionResults
-        The OLS, WLS or GLS fit, in coded units.
+        The OLS, WLS or GLS fit, in coded units. Where `errors` is not ``"constant"`` it has the
+        right standard errors, but take tests and intervals from the surface: those of statsmodels
+        treat the covariance as better known than it is.
     response, formula : str
         The name of the response, and the model.
     factors, covariates, blocks : tuple of str

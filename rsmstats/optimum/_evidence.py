@@ -75,9 +75,8 @@ def extrapolation(model: Model, point: pd.Series) -> str:
 
 def model_doubts(model: Model, used: set[str]) -> list[str]:
     """Name the surfaces behind the `used` responses that lack fit or cannot be checked."""
-    own = [name for name in model._fits if name in used or name not in model.responses]
-    if model.responses != model._fits.responses:
-        own = list(model._fits)
+    derived = model.responses != model._fits.responses
+    own = [name for name in model._fits if derived or name in used]
     poor, saturated = [], []
     for name in own:
         regression = model._fits[name]._regression

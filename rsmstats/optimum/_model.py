@@ -123,6 +123,11 @@ class Model(ABC):
         roles = self._fits._runs.roles
         return (*roles.categoricals, *roles.covariates)
 
+    @property
+    def _idle(self) -> list[str]:
+        """The experiment's factors that no surface has, as after a reduction."""
+        return [name for name in self._fits._runs.roles.factors if name not in self._fits.factors]
+
     def _predictions(self, points: Any) -> pd.DataFrame:
         return self._tabulate(points, lambda field, x: field.values(x), list(self.responses))
 

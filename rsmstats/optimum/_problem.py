@@ -198,8 +198,9 @@ def read_problem(
 ) -> Problem:
     """Check the options that `optimize` and `pareto` share."""
     model = as_model(source)
-    others = read_hold(hold, model._fits._runs, model.factors)
-    factors = {name: others.pop(name) for name in model.factors if name in others}
+    held = read_hold(hold, model._fits._runs, [*model.factors, *model._idle])
+    factors = {name: value for name, value in held.items() if name in model.factors}
+    others = {name: value for name, value in held.items() if name in model._others}
     space = read_space(model, bounds, region, factors)
     stated = _guard(
         model, _unique(parse_constraints(subject_to, model._names)), confidence, interval

@@ -139,7 +139,9 @@ def read_space(model: Model, bounds: Any, region: Any, held: Mapping[str, float]
     lacking = [name for name in model.factors if name not in names]
     if region is not None and region.radius is not None and lacking:
         raise RSMError(f"A region with a radius needs every factor; add {join_names(lacking)}.")
-    for name, pair in read_bounds(bounds, model.factors).items():
+    for name, pair in read_bounds(bounds, [*model.factors, *model._idle]).items():
+        if name in model._idle:
+            continue
         low, high = _closed(name, pair, given.get(name, box[name]))
         if name in given:
             low, high = max(low, given[name][0]), min(high, given[name][1])

@@ -62,3 +62,27 @@ def test_a_ball_that_only_touches_the_box_is_no_second_constraint(data):
     fit = rsm.fit("y ~ t", data)
     test = rsm.kkt_test(fit, {"t": data.t.max()}, maximize="y", region=fit.region)
     assert test.multipliers.tolist() == pytest.approx([fit.natural_params["t"]])
+
+
+def test_limits_on_a_factor_that_reduction_dropped_are_passed_over(data):
+    fit = rsm.fit("y ~ SO(T, x) + FO(lot) + x*kind + t", data).reduce(alpha=1e-4)
+    assert "lot" not in fit.factors
+    options = {"maximize": "y", "n_starts": 2}
+    values = [
+        rsm.optimize(fit, **options, **limit).value
+        for limit in ({}, {"hold": {"lot": 1}}, {"bounds": {"lot": (1, 2)}})
+    ]
+    assert values == pytest.approx([values[0]] * 3)
+
+
+@pytest.mark.parametrize("term", ["I((T - np.mean(T))**2)", "I(t / np.max(t)):x"])
+def test_a_term_that_depends_on_the_other_rows_is_refused(data, term):
+    with pytest.raises(rsm.RSMError, match="depends on the other rows"):
+        rsm.fit(f"y ~ T + {term}", data)
+
+
+def test_a_stateful_transform_remembers_the_runs(data):
+    fit = rsm.fit("y ~ T + I(center(T)**2)", data)
+    assert fit.predict({"T": 12}).tolist() == pytest.approx(
+        rsm.fit("y ~ SO(T)", data).predict({"T": 12}).tolist()
+    )
