@@ -5,6 +5,9 @@ import numpy as np
 from rsmstats._base._typing import Array
 from rsmstats.search._protocol import Batch, Steps, Task
 
+# Outcomes are cut off here, so that a huge penalty for a bad point can still be squared.
+LARGEST = 1e60
+
 
 class Archive:
     """The runs so far, in the order in which they were made.
@@ -31,6 +34,11 @@ class Archive:
     def __len__(self) -> int:
         return len(self.points)
 
+    def varies(self, rows: slice) -> bool:
+        """Tell whether any outcome differs among some runs."""
+        outcomes = self.outcomes[rows]
+        return bool((outcomes != outcomes[0]).any())
+
     def triples(self) -> Array:
         """Return the first run of each stream that has exactly three."""
         _, firsts, counts = np.unique(self.streams, return_index=True, return_counts=True)
@@ -47,6 +55,7 @@ class Archive:
         streams = first + (groups if shared else np.arange(len(points)))
         outputs = yield Batch(points, streams if self._task.crn else None)
         outcomes = np.column_stack([outputs.objective, -outputs.slacks[:, self._noisy]])
+        outcomes = outcomes.clip(-LARGEST, LARGEST)
         self.values = np.concatenate([self.values, outputs.values]) if len(self) else outputs.values
         self.points = np.concatenate([self.points, points])
         self.outcomes = np.concatenate([self.outcomes, outcomes])

@@ -12,10 +12,12 @@ INNER = 0.5
 # A design adds at least this share to the runs that already lie in the region, which keeps
 # the number of fits logarithmic in the budget once the search has settled.
 GROWTH = 0.1
+# Centre runs, or repeated streams, as a share of the design.
 CENTER_SHARE = 0.1
+# With noise, a smaller design says too little about its own fit.
 FEWEST_PAIRS = 4
-# Runs that a design leaves for the steps that follow it.
-STEP_RUNS = 3
+# Designs go only this share of the way to a wall, where responses often have a pole.
+APPROACH = 0.7
 
 
 class Design(NamedTuple):

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.search._auto._model import TINY, Model
-from rsmstats.search._auto._noise import Noise
+from rsmstats.search._auto._model import Model
+from rsmstats.search._auto._noise import TINY, Noise
 from rsmstats.search._auto._sample import Smoothing
 
 # Eigenvalues are expected to differ from their mean by up to this multiple of their size.
 UNEVENNESS = 2.0
-MOST_RIDGE = 3.0
-SHARE_LO = 0.1
-SHARE_HI = 0.7
+# These limits keep a few runs from taking all the weight, and remote runs from taking any.
+NOISE_SHARES = (0.15, 0.75)
 MOST_TILT = 0.99
+# The misfit of a response without noise.
+EXACT = 1e6
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,8 @@ class Diagnosis:
     Attributes
     ----------
     curvature : array of shape (k, k)
-    curvature_error : float
-        The typical error of its eigenvalues.
+    curvature_error, slope_error : float
+        The typical error of an eigenvalue, and the typical length of the slope's error.
     signal : float
         The typical rise from curvature at the design radius, in error standard deviations.
     misfit : float
@@ -35,8 +36,14 @@ class Diagnosis:
         Between 0 and 1: how far the degrees of freedom let `misfit` be believed.
     bias : float
         How far the probe terms stand above chance, in standard deviations of their F ratio.
+    nearby : float
+        The effective number of runs in the fit.
     cancelled : bool
         Whether common random numbers remove most of the noise from comparisons.
+    tilt_share : float
+        Under them, the share of the error that bends are free of.
+    blur : float
+        Under them, the coded distance by which one stream shifts a binding constraint.
     """
 
     curvature: Array
@@ -46,53 +53,50 @@ class Diagnosis:
     misfit: float
     reliability: float
     bias: float
+    nearby: float
     cancelled: bool
     tilt_share: float
-    nearby: float
     blur: float
 
     def smoothing(self, previous: Smoothing) -> Smoothing:
         """Return the weights and the ridge for the next fit."""
-        k = len(self.curvature)
-        share = min(max(1 / self.misfit, SHARE_LO), SHARE_HI)
-        ridge = k / max((UNEVENNESS * self.signal) ** 2, 1 / MOST_RIDGE)
+        share = min(max(1 / self.misfit, NOISE_SHARES[0]), NOISE_SHARES[1])
+        ridge = len(self.curvature) / max((UNEVENNESS * self.signal) ** 2, 1 / 3)
         return Smoothing(
-            (previous.noise_share + share) / 2,
-            max(ridge, 1e-4),
-            (previous.tilt_share + self.tilt_share) / 2,
+            noise_share=(previous.noise_share + share) / 2,
+            ridge=max(ridge, 1e-4),
+            tilt_share=(previous.tilt_share + self.tilt_share) / 2,
         )
 
 
-def diagnose(model: Model, noise: Noise, multipliers: Array, crn: bool) -> Diagnosis:
-    """Combine the outcomes by their multipliers. Their errors are taken to be independent."""
-    prices = np.concatenate([[1.0], multipliers])
+def diagnose(model: Model, noise: Noise, prices: Array, crn: bool) -> Diagnosis:
+    """Combine the outcomes at their prices. Their errors are taken to be independent."""
     squared, k = prices**2, model.slope.shape[1]
-    residual, pure = float(squared @ model.residual), float(squared @ noise.contrast)
-    error = max(residual, pure, TINY)
+    # Noise that is greater between design points than at the centre counts as misfit.
+    pure = float(squared @ np.minimum(noise.contrast, noise.total))
+    residual, df = float(squared @ model.residual), float(model.freedom.sum())
+    error = max(residual, float(squared @ noise.contrast), TINY)
     curvature = (prices @ model.curvature.reshape(len(prices), -1)).reshape(k, k)
-    probes = model.probes**2 @ squared / error
-    slope_bias = (float(probes[:-1].mean()) - 1) / math.sqrt(2 / k)
-    level_bias = (float(probes[-1]) - 1) / QUARTIC
-    df = float(model.freedom.sum())
     return Diagnosis(
         curvature=curvature,
         curvature_error=math.sqrt(error) * model.curvature_noise(),
         slope_error=math.sqrt(error) * model.slope_noise(),
         signal=min(float(np.linalg.norm(curvature)) / math.sqrt(k * error), 1e12),
-        misfit=min(max(residual / (pure + TINY), 1e-3), 1e6) if pure else 1e6,
+        misfit=min(max(residual / pure, 1 / EXACT), EXACT) if pure else EXACT,
         reliability=(df + 0.5) / (df + 2) * noise.df / (noise.df + 1) if pure else 1.0,
-        bias=max(slope_bias, level_bias),
+        bias=_bias(model.probes**2 @ squared / error),
+        nearby=model.nearby,
         cancelled=noise.cancels,
         tilt_share=_tilt_share(squared @ model.squares, model.freedom) if crn else 0.0,
-        nearby=model.nearby,
-        blur=_blur(model, noise, multipliers) if crn else 0.0,
+        blur=_blur(model, noise, prices) if crn else 0.0,
     )
 
 
-def _blur(model: Model, noise: Noise, multipliers: Array) -> float:
-    """Return the coded distance by which one run's noise moves a binding constraint."""
-    slopes = np.linalg.norm(model.slope[1:], axis=1)
-    return float((np.sqrt(noise.total[1:]) / (slopes + TINY))[multipliers > 0].max(initial=0.0))
+def _bias(ratios: Array) -> float:
+    """Take the worse of the k probes of the slope together and the one probe of the level."""
+    of_slope = (float(ratios[:-1].mean()) - 1) / math.sqrt(2 / (len(ratios) - 1))
+    # One ratio alone has a long tail, so it counts for about half.
+    return max(of_slope, (float(ratios[-1]) - 1) / 3)
 
 
 def _tilt_share(squares: Array, freedom: Array) -> float:
@@ -101,4 +105,6 @@ def _tilt_share(squares: Array, freedom: Array) -> float:
     return min(max(float((slopes - bends) / (slopes + bends + TINY)), 0.0), MOST_TILT)
 
 
-QUARTIC = 3.0
+def _blur(model: Model, noise: Noise, prices: Array) -> float:
+    shifts = np.sqrt(noise.total) / (np.linalg.norm(model.slope, axis=1) + math.sqrt(TINY))
+    return float(shifts[1:][prices[1:] > 0].max(initial=0.0))

@@ -4,11 +4,25 @@ import math
 
 import numpy as np
 
-from rsmstats.search._auto._design import directions, independent_design
-from rsmstats.search._auto._evidence import Visit
-from rsmstats.search._auto._finish import extras, test_runs
-from rsmstats.search._auto._search import APPROACH, Search
+from rsmstats._base._typing import Array
+from rsmstats.search._auto._design import APPROACH, directions, independent_design
+from rsmstats.search._auto._evidence import Record, Visit
+from rsmstats.search._auto._extras import confirming_runs, extras
+from rsmstats.search._auto._search import Search
 from rsmstats.search._protocol import Extras, Steps
+
+# A gain on the start of this many standard errors, beyond what chance gives, is clear.
+CLEAR = 2.0
+
+START_KEPT = (
+    "No point was shown to be better than the start, which is returned. Either it is close "
+    "to an optimum, or the noise calls for a larger budget."
+)
+DOUBTFUL_GAIN = "The runs suggest that the answer is better than the start, but that may be noise."
+REUSED_RUNS = (
+    "No runs were left for a fresh experiment round the answer, so the KKT test reuses those "
+    "that chose it and leans towards 'consistent'."
+)
 
 
 class Ending:
@@ -16,18 +30,18 @@ class Ending:
 
     def __init__(self, search: Search) -> None:
         self._search, self._task = search, search.task
-        self._answer: Visit | None = None
+        self._answer: Array | None = None
         self._fresh = 0
 
     def confirm(self) -> Steps[None]:
-        """Settle the answer, then make fresh runs round it if there is a KKT test to make.
+        """Settle the answer, then make fresh runs round it, if there is a KKT test to make.
 
         The runs that chose the answer satisfy the conditions there by construction.
         """
-        search, task = self._search, self._task
-        point, runs = self._settle().point, test_runs(task)
-        if runs:
-            half = directions(len(point), runs // 2, 1, task.rng)
+        search, runs = self._search, confirming_runs(self._task)
+        if runs and search.record:
+            point = self._settle(search.record)
+            half = directions(len(point), runs // 2, 1, self._task.rng)
             coded = independent_design(half, runs, noisy=True).coded
             points = search.walls.place(point, search.resolved_axes, coded, APPROACH)
             yield from search.archive.run(points)
@@ -38,41 +52,51 @@ class Ending:
         search, task = self._search, self._task
         if search.record is None:
             return None
-        point = self._settle().point
+        point = self._settle(search.record)
         if task.limits.noisy.any() and not self._fresh:
-            task.caution(
-                "No runs were left for a fresh experiment round the answer, so the KKT test "
-                "reuses those that chose it and is biased towards 'consistent'."
-            )
+            task.caution(REUSED_RUNS)
         coded = np.linalg.solve(search.resolved_axes, (search.archive.points - point).T)
         return extras(task, search.archive, point, np.linalg.norm(coded, axis=0), self._fresh)
 
-    def _settle(self) -> Visit:
-        """Recommend the best visit, or the start if the runs do not favour leaving it."""
+    def _settle(self, record: Record) -> Array:
         if self._answer is None:
-            record = self._search.record
-            assert record is not None
-            self._answer = record.best
-            if record.first.feasible(self._search.safety) and not self._gains(
-                record.first, record.best
-            ):
-                self._answer = record.first
-                self._task.caution(
-                    "No point was shown to be better than the start, which is returned. Either "
-                    "it is close to an optimum, or the noise calls for a larger budget."
-                )
-            self._task.recommend(self._answer.point, self._answer.level[0])
+            self._answer, value = self._best_run() or self._best_visit(record)
+            self._task.recommend(self._answer, value)
         return self._answer
 
-    def _gains(self, start: Visit, best: Visit) -> bool:
-        """Tell whether the evidence favours `best` over the start."""
+    def _best_run(self) -> tuple[Array, float] | None:
+        """Return the best feasible run, if there is one and replicates have always agreed."""
+        archive, noise = self._search.archive, self._search.noise
+        feasible = np.flatnonzero((archive.outcomes[:, 1:] <= 0).all(axis=1))
+        if noise.seen or not noise.df or not len(feasible):
+            return None
+        row = feasible[archive.outcomes[feasible, 0].argmin()]
+        return archive.points[row], archive.outcomes[row, 0]
+
+    def _best_visit(self, record: Record) -> tuple[Array, float]:
+        """Return the best visit, or a feasible start if the runs do not favour leaving it."""
+        start, best = record.first, record.best
+        if start.feasible(self._search.safety):
+            gain, se = self._gain(start, best)
+            if gain <= 0:
+                self._task.caution(START_KEPT)
+                best = start
+            elif gain < CLEAR * se:
+                self._task.caution(DOUBTFUL_GAIN)
+        return best.point, best.level[0]
+
+    def _gain(self, start: Visit, best: Visit) -> tuple[float, float]:
+        """Return the gain on the start and its standard error, by the sharper comparison."""
         search = self._search
+        gain, se = float(start.level[0] - best.level[0]), math.hypot(start.se[0], best.se[0])
+        if gain > CLEAR * se:
+            return gain, se
         origin, end = search.region.encode(np.array([start.point, best.point]))
-        clear = best.bound(1) < start.bound(-1)
-        if clear or max(origin @ origin, end @ end) > 1 or not search.noisy:
-            return bool(best.level[0] < start.level[0])
-        # The fit chose the point, so it flatters it. The threshold is where the true gain
-        # is zero on average.
-        model = search.fit()
-        gain = (model.change(origin) - model.change(end))[0]
-        return bool(gain > math.sqrt(model.change_variance(end, origin)[0] * len(end) / 2))
+        if max(origin @ origin, end @ end) <= 1:
+            model = search.fit()
+            se = math.sqrt(model.change_variance(end, origin)[0])
+            # The fit chose the point, so it flatters it, by about this much at break-even.
+            flattery = se * math.sqrt(len(end) / 2)
+            return float((model.change(origin) - model.change(end))[0]) - flattery, se
+        # Common random numbers make the path far surer than the levels at its ends.
+        return (math.inf, se) if search.noise.cancels and gain > -CLEAR * se else (gain, se)

@@ -1,47 +1,54 @@
 """Estimates at the points visited, and the choice of the one to recommend."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.search._auto._model import TINY
-from rsmstats.search._auto._noise import Noise
+from rsmstats.search._auto._noise import TINY, Noise
 
 # An earlier point displaces the current one when intervals of this many standard errors
 # do not overlap. It is the luckiest of many, so the bar is high.
 CLEARLY = 2.5
 # Runs at a point overrule the model when they differ from it by this many standard errors.
-SURPRISE = 2.5
+SURPRISE = 3.5
 
 
 @dataclass(frozen=True)
 class Visit:
-    """A point, with the estimate of each outcome there and its standard error."""
+    """A point, the axes of the region there, and each outcome's estimate and standard error.
+
+    `prices` are the weights of the outcomes in the Lagrangian.
+    """
 
     point: Array
+    axes: Array
     level: Array
     se: Array
-    axes: Array
+    prices: Array
+
+    @property
+    def error(self) -> float:
+        """The standard error of the point's worth. A lucky constraint flatters it too."""
+        return math.hypot(*self.prices * self.se)
 
     def bound(self, errors: float) -> float:
         """Return the estimate of the objective plus a number of standard errors."""
-        return float(self.level[0] + errors * self.se[0])
+        return float(self.level[0]) + errors * self.error
 
     def feasible(self, errors: float) -> bool:
         """Tell whether every constraint holds by a number of standard errors."""
         return len(self.level) == 1 or bool((self.level + errors * self.se)[1:].max() <= 0)
 
 
-def estimate(point: Array, axes: Array, predicted: Array, variance: Array, noise: Noise) -> Visit:
-    """Take the model's prediction, unless the runs at the point itself contradict it."""
+def reconcile(predicted: Array, variance: Array, noise: Noise) -> tuple[Array, Array]:
+    """Return the model's level and its standard error, unless the runs there contradict it."""
     own = noise.total / noise.count
     gap = noise.level - predicted
-    doubt = SURPRISE**2 * own
-    trust = doubt / (np.maximum(gap**2, doubt) + TINY)
-    return Visit(
-        point, noise.level - trust * gap, np.sqrt(trust * variance + (1 - trust) * own), axes
-    )
+    allowed = SURPRISE**2 * own
+    trust = allowed / (np.maximum(gap**2, allowed) + TINY)
+    return noise.level - trust * gap, np.sqrt(trust * variance + (1 - trust) * own)
 
 
 class Record:
@@ -50,7 +57,7 @@ class Record:
     def __init__(self, first: Visit, safety: float) -> None:
         self.first = self.latest = first
         self._safety = safety
-        self._surest = first if first.feasible(safety) else None
+        self._surest: Visit | None = None
 
     def enter(self, visit: Visit) -> None:
         """Note the newest estimate, which replaces any earlier one of the same point."""
@@ -81,7 +88,6 @@ class Record:
     @property
     def best(self) -> Visit:
         """The latest visit, unless it is infeasible or clearly worse than an earlier one."""
-        surest, latest = self._surest, self.latest
-        if surest is None:
-            return latest
-        return surest if self.lost or not latest.feasible(0.0) else latest
+        if self._surest and (self.lost or not self.latest.feasible(0.0)):
+            return self._surest
+        return self.latest

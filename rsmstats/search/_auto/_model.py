@@ -7,11 +7,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from rsmstats._base._typing import Array
-from rsmstats.search._auto._noise import Noise
+from rsmstats.search._auto._noise import TINY, Noise
 from rsmstats.search._auto._sample import Sample
 from rsmstats.search._auto._terms import quadratic_size, square_terms, symmetric, terms
 
-TINY = 1e-300
 # Ridges that only keep the equations solvable while runs are few.
 SLOPE_RIDGE = 1e-6
 PROBE_RIDGE = 1e-2

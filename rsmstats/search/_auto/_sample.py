@@ -8,9 +8,9 @@ import numpy as np
 from rsmstats._base._typing import Array
 from rsmstats.search._auto._terms import terms
 
+# Runs of less weight are left out, which bounds the cost of a fit while the search travels.
 LEAST_WEIGHT = 1e-3
-# The error of a quadratic grows as the cube of distance.
-POWER = 3
+# A response this many times as far out as any in the latest design is a wild one.
 WILD = 1.5
 
 
@@ -65,16 +65,20 @@ class Sample:
 
 
 def run_weights(coded: Array, outcomes: Array, latest: slice, noise_share: float) -> Array:
-    """Return inverse variances, given outcomes as differences from those at the centre."""
+    """Return inverse variances, given outcomes as differences from those at the centre.
+
+    The variance is a constant for noise, plus the square of a quadratic's error, which grows
+    as the cube of distance. It is 1 at the design radius.
+    """
     squared = np.einsum("ij,ij->i", coded, coded)
-    # A response far beyond those of the latest design marks a run as remote, whatever its
-    # distance. Otherwise one run up a cliff would spoil every later fit.
+    # Outside the design, a wild response marks a run as remote whatever its distance.
+    # Otherwise one run up a cliff would spoil every later fit.
     usual = WILD * np.abs(outcomes[latest]).max(axis=0)
     remote = (np.abs(outcomes) / np.where(usual > 0, usual, np.inf)).max(axis=1)
     squared = np.where(squared > 1, np.maximum(squared, remote), squared)
     # The latest design always counts, even after a long step away from it.
     squared[latest] = np.minimum(squared[latest], 4)
-    return 1 / (noise_share + (1 - noise_share) * np.minimum(squared, 1e6) ** POWER)
+    return 1 / (noise_share + (1 - noise_share) * np.minimum(squared, 1e6) ** 3)
 
 
 def independent_sample(coded: Array, outcomes: Array, weights: Array, latest: slice) -> Sample:

@@ -6,12 +6,12 @@ from scipy import optimize
 from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError
+from rsmstats.search._local_fit import ROUNDING
 from rsmstats.search._protocol import Task
 
 # A stray point comes back inside by half of its overshoot. Piling such points on the wall
 # would leave too few levels there to estimate curvature.
 BOUNCE = 1.5
-ROUNDING = 1e-13
 
 
 class Walls:
@@ -28,6 +28,8 @@ class Walls:
     def seen_from(self, center: Array, axes: Array) -> tuple[Array, Array]:
         """Return unit normals and distances of the walls, where ``x = center + axes @ z``."""
         normals = self.normals @ axes
+        if not len(normals):
+            return normals, self.offsets
         lengths = np.linalg.norm(normals, axis=1)
         return normals / lengths[:, None], np.maximum(self._slacks(center), 0) / lengths
 

@@ -27,7 +27,7 @@ MOST_BLOCKED_RUNS = 600
 TEST_SHARES = (0.1, 0.25)
 
 
-def test_runs(task: Task) -> int:
+def confirming_runs(task: Task) -> int:
     """Return the number of runs to keep for a fresh experiment round the answer."""
     k, (least, most) = len(task.start), TEST_SHARES
     # A mirrored pair yields one contrast for the k (k + 1) / 2 second-order terms.
