@@ -1,5 +1,7 @@
 """Exceptions and warnings."""
 
+from typing import Any
+
 __all__ = [
     "DataWarning",
     "ExtrapolationWarning",
@@ -21,11 +23,33 @@ class NotEstimableError(RSMError):
 
 
 class InfeasibleError(RSMError):
-    """No setting of the factors meets all the constraints."""
+    """No setting of the factors meets all the constraints.
+
+    Attributes
+    ----------
+    constraints : tuple of str
+        A set of constraints that conflict, where `optimize` found one.
+    point : Series or None
+        The settings that come nearest to meeting them, where that is known.
+    """
+
+    constraints: tuple[str, ...] = ()
+    point: Any = None
 
 
 class SimulationError(RSMError):
-    """A simulator raised, or returned something that is not a finite output."""
+    """A simulator raised, or returned something that is not a finite output.
+
+    Attributes
+    ----------
+    point : Series
+        The settings of the run that failed.
+    history : DataFrame
+        The runs that had finished.
+    """
+
+    point: Any = None
+    history: Any = None
 
 
 class MissingExtraError(RSMError, ImportError):

@@ -48,6 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a noise factor; by default at the centre, with an sd of one coded unit",
     )
     add("--noise-data", metavar="FILE", help="past observations of the noise factors")
+    add(
+        "--residual-variance",
+        metavar="NAME=VALUE",
+        action="append",
+        help="a response's variance beside that of the noise; weighted and saturated fits need it",
+    )
 
 
 def solve(args: argparse.Namespace, fits: Any) -> list[Any]:
@@ -100,7 +106,11 @@ def _robust_model(args: argparse.Namespace, fits: Any) -> list[Any]:
 
     read = numbers("--noise", "MEAN:SD")
     noise = pairs(args.noise, "--noise", lambda name, text: read(name, text) if text else [])
+    flag = "--residual-variance"
+    residual = pairs(args.residual_variance, flag, numbers(flag, "VALUE"))
     if not (noise or args.noise_data or any(fit._spec.noise for fit in as_multi(fits).values())):
+        if residual:
+            raise RSMError("--residual-variance needs --noise.")
         return []
     given = {name: moments for name, moments in noise.items() if moments}
     if given and len(given) < len(noise):
@@ -113,5 +123,6 @@ def _robust_model(args: argparse.Namespace, fits: Any) -> list[Any]:
         noise_mean={name: mean for name, (mean, _) in given.items()} or None,
         noise_cov={name: sd * sd for name, (_, sd) in given.items()} or None,
         noise_data=read_table(args.noise_data) if args.noise_data else None,
+        residual_variance={name: value for name, (value,) in residual.items()} or None,
     )
     return [model]

@@ -171,7 +171,7 @@ class Problem:
             f"{self.spell(point)}{there.replace(', ', ', where ', 1)}. Relax a limit"
             f"{', lower the confidence,' * guarded} or widen the bounds."
         )
-        vars(error).update(constraints=tuple(labels), point=point)
+        error.constraints, error.point = tuple(labels), point
         return error
 
     def with_constraints(self, more: Sequence[Constraint]) -> "Problem":

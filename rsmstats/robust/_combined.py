@@ -143,7 +143,7 @@ def _residual(fit: Regression, given: float | None) -> tuple[float, float]:
         if given < 0:
             raise RSMError(f"residual_variance cannot be negative; got {given:g}.")
         return given, np.inf
-    remedy = "Give residual_variance, which may be 0 to count the noise factors alone."
+    remedy = "Give residual_variance (--residual-variance); 0 counts the noise factors alone."
     if fit.df_resid == 0:
         raise NotEstimableError(
             f"The model of {fit.response.label!r} is saturated, so its residual variance is "

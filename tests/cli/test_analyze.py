@@ -59,6 +59,7 @@ def run(tmp_path, monkeypatch, capsys):
             f"{FILTRATION} --noise temperature=0:1 --maximize mean --subject-to variance<=50",
             "78.3178",
         ),
+        (f"{FILTRATION} --noise temperature --residual-variance filtration_rate=0", "is 116.9 at"),
         (f"{FILTRATION} --noise temperature=0:2", "is 487.2 at the centre"),
         (
             'analyze printing_ink.csv "y ~ FO(x1, x2, x3)" --errors crn --replication replicate',
@@ -86,6 +87,7 @@ def test_commands(run, command, expected):
         (f"{CHEMICAL} --desirability yield=target:1:2", "LOW:TARGET:HIGH"),
         (f"{CHEMICAL} --report out.pdf", ".html"),
         (f"{CHEMICAL} --report absent/out.json", "absent"),
+        (f"{FILTRATION} --noise temperature=0:1e200", "finite"),
         (f"{FILTRATION} --noise temperature=0:-1", "negative"),
     ],
 )
