@@ -8,7 +8,6 @@ import io
 import os
 import warnings
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -88,7 +87,7 @@ def read_long_text(data: bytes, sep: str, options: Options, notes: Notes) -> Par
         return None
     start = _after_lines(data, layout.lines[0] - 1)
     stop = _before_lines(data, lines + 1 - layout.lines[-1])
-    return _read_runs(io.BytesIO(data[start:stop]), 0, layout, ends)
+    return _read_runs(data[start:stop], 0, layout, ends)
 
 
 def _after_lines(data: bytes, count: int) -> int:
@@ -107,7 +106,7 @@ def _before_lines(data: bytes, count: int) -> int:
     return position + 1
 
 
-def _read_runs(source: Path | IO[bytes], skip: int, layout: Layout, ends: Parsed) -> Parsed | None:
+def _read_runs(source: Path | bytes, skip: int, layout: Layout, ends: Parsed) -> Parsed | None:
     sep, mark = ends.sep or " ", min(ends.marks, default=".")
     ragged = len(set(map(len, layout.rows))) > 1
     if len(ends.marks) > 1 or sep in (" ", mark) or not sep.isascii() or (sep == "\t" and ragged):
@@ -119,7 +118,7 @@ def _read_runs(source: Path | IO[bytes], skip: int, layout: Layout, ends: Parsed
             # The type of each column is checked below.
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             frame = pd.read_csv(
-                source,
+                source if isinstance(source, Path) else io.BytesIO(source),
                 sep=sep,
                 decimal=mark,
                 header=None,
@@ -134,7 +133,9 @@ def _read_runs(source: Path | IO[bytes], skip: int, layout: Layout, ends: Parsed
     # A column that is empty at both ends may hold remarks in between.
     blank = [p for p in numeric if not any(cell_at(row, p) for row in layout.rows)]
     numeric = [p for p in numeric if p not in blank or p not in frame or frame[p].dtype.kind != "O"]
-    if not _is_as_expected(frame, layout, numeric):
+    if not _is_as_expected(frame, layout, numeric) or _hides_short_lines(
+        source, frame, layout, sep
+    ):
         return None
     labels = {p: Labels(frame[p]) for p in layout.names if p not in numeric}
     numbers = {p: Numbers(frame[p].to_numpy(), typed=True) for p in numeric}
@@ -143,7 +144,8 @@ def _read_runs(source: Path | IO[bytes], skip: int, layout: Layout, ends: Parsed
     if not ends.marks and sep != "," and any(_has_points(frame[p]) for p in numeric):
         return None
     columns = {name: labels.get(p) or numbers[p] for p, name in layout.names.items()}
-    return Parsed(columns, range(layout.lines[0], layout.lines[0] + len(frame)), ends.marks, sep)
+    lines = range(layout.lines[0], layout.lines[0] + len(frame))
+    return Parsed(columns, lines, ends.marks, sep, ends.foot)
 
 
 def _gaps(layout: Layout, position: int) -> list[str]:
@@ -166,6 +168,19 @@ def _is_as_expected(frame: pd.DataFrame, layout: Layout, numeric: list[int]) -> 
         if not fits:
             return False
     return True
+
+
+def _hides_short_lines(source: Path | bytes, frame: pd.DataFrame, layout: Layout, sep: str) -> bool:
+    """Whether pandas has padded a line with too few fields, which the ends have not had noted."""
+    last = max(layout.names)
+    if min(map(len, layout.rows)) <= last or not frame[last].hasnans:
+        return False
+    data, mark = source.read_bytes() if isinstance(source, Path) else source, sep.encode()
+    # No line is too long, so without quotes the total settles it.
+    lines = len(frame) + isinstance(source, Path)
+    if b'"' not in data and data.count(mark) == lines * (frame.shape[1] - 1) > 0:
+        return False
+    return any(line.count(mark) < last for line in io.BytesIO(data) if line.strip())
 
 
 def _has_points(column: pd.Series) -> bool:

@@ -150,11 +150,14 @@ def is_numeric(frame: pd.DataFrame, name: str) -> bool:
     return column.is_numeric
 
 
-def numeric_column(frame: pd.DataFrame, name: str) -> Array:
-    """Return a column as a new array of finite floats, with NaN for gaps."""
+def numeric_column(frame: pd.DataFrame, name: str, remedy: str | None = None) -> Array:
+    """Return a column as a new array of finite floats, with NaN for gaps.
+
+    `remedy` replaces the advice on a bad cell, which otherwise suits a column of a model.
+    """
     series = _series(frame, name)
     if series.dtype.kind not in _NUMERIC_KINDS:
-        values = _read_text(frame, _parse(series))
+        values = _read_text(frame, _parse(series), remedy)
     elif isinstance(series.dtype, np.dtype):
         values = series.to_numpy().astype(np.float64)
     else:
@@ -164,24 +167,27 @@ def numeric_column(frame: pd.DataFrame, name: str) -> Array:
         row = int(infinite.argmax())
         raise RSMError(
             f"Column {name!r} holds an infinite value ({values[row]}) in {row_name(frame, row)}. "
-            "Correct it, or leave the cell empty to drop the run."
+            + (remedy or "Correct it, or leave the cell empty to drop the run.")
         )
     return values
 
 
-def _read_text(frame: pd.DataFrame, column: Column) -> Array:
+def _read_text(frame: pd.DataFrame, column: Column, remedy: str | None) -> Array:
     notes = Notes()
-    remedy = "Convert the column to numbers, or read the file with read_table(..., decimal=...)."
-    mark = choose_mark(column, lambda row: row_name(frame, row), remedy, sep=None)
+    advice = "Convert the column to numbers, or read the file with read_table(..., decimal=...)."
+    mark = choose_mark(column, lambda row: row_name(frame, row), advice, sep=None)
     values, stray = convert(column, mark, notes)
     if stray.any():
         rows = np.flatnonzero(stray[column.codes])
         others = f" (and text in {len(rows) - 1} more)" * (len(rows) > 1)
+        remedy = remedy or (
+            "Correct it, or leave the cell empty to drop the run; for a column of labels, use "
+            "C(...) in the formula."
+        )
         raise RSMError(
             f"Column {column.name!r} must hold plain numbers, but has "
             f"{quote(column.cells[column.codes[rows[0]]])} in {row_name(frame, rows[0])}{others}. "
-            "Correct it, or leave the cell empty to drop the run; for a column of labels, use "
-            "C(...) in the formula."
+            + remedy
         )
     notes.warn()
     return values[column.codes]

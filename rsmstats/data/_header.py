@@ -26,7 +26,7 @@ def find_header(grid: Grid, shape: Shape) -> int:
             if best is not None:
                 return best
             below_runs = True
-        elif _could_be_names(row, shape, below_runs) and (
+        elif _could_be_names(row, shape, below_runs, best is None) and (
             best is None or _replaces(row, rows[best], shape, _adjoin(grid, shape, best, index))
         ):
             best = index
@@ -47,10 +47,15 @@ def _adjoin(grid: Grid, shape: Shape, upper: int, lower: int) -> bool:
     return not any(grid.lines[upper] < line < grid.lines[lower] for line in grid.empty_lines[:100])
 
 
-def _could_be_names(row: Row, shape: Shape, below_runs: bool) -> bool:
-    if not shape.strays(row) or not shape.is_wide(row) or is_rule(row):
+def _could_be_names(row: Row, shape: Shape, below_runs: bool, is_first: bool) -> bool:
+    strays = shape.strays(row)
+    if not strays or not shape.is_wide(row) or is_rule(row):
         return False
-    return not below_runs if shape.numbers(row) else not shape.has_label(row)
+    if shape.numbers(row):
+        return not below_runs
+    # A run that failed has a run's label, but so has a column called "control" or "A".
+    distinct = len(set(strays)) == len(shape.numeric) > 1
+    return not shape.has_label(row) or (not below_runs and (is_first or distinct))
 
 
 def _replaces(row: Row, earlier: Row, shape: Shape, adjacent: bool) -> bool:

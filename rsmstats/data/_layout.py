@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rsmstats.data._aligned import is_row_names
 from rsmstats.data._cells import is_gap, is_number, is_word, show
@@ -17,6 +18,18 @@ _UNITS, _NOTE, _REPEAT, _SUMMARY = "units", "text", "repeated names", "totals or
 KEEP_ALL = f"to keep every row, use {option('footer', 0)}"
 
 
+_FOOT_RUNS = 20
+
+
+class Foot(NamedTuple):
+    """The last runs of a table, which is where rows that only look like runs lie."""
+
+    # The value of the option `footer` that would leave out the last run, the last two, and so on.
+    footers: list[int]
+    # How many runs lie below an empty line or a caption that cuts them off from the rest.
+    set_apart: int
+
+
 @dataclass
 class Layout:
     """The runs, their line numbers, and the name of each position that is a column."""
@@ -24,6 +37,7 @@ class Layout:
     names: dict[int, str]
     rows: list[Row]
     lines: list[int]
+    foot: Foot
 
 
 def find_layout(grid: Grid, options: Options, notes: Notes) -> Layout:
@@ -52,7 +66,20 @@ def find_layout(grid: Grid, options: Options, notes: Notes) -> Layout:
     if empty := [line for line in grid.empty_lines if lines[0] < line < lines[-1]]:
         notes.add(f"Skipped empty {grid.place(*empty)}.")
     used = {p: name for p, name in enumerate(names) if name or any(cell_at(r, p) for r in rows)}
-    return Layout(make_unique(used, Notes() if top < 0 else notes), rows, lines)
+    return Layout(make_unique(used, Notes() if top < 0 else notes), rows, lines, _foot(grid, kept))
+
+
+def _foot(grid: Grid, kept: list[int]) -> Foot:
+    empty = set(grid.empty_lines)
+    cuts = (
+        n
+        for n in range(1, len(kept))
+        if kept[n] > kept[n - 1] + 1 or grid.lines[kept[n]] - 1 in empty
+    )
+    below = len(kept) - next(cuts, len(kept))
+    # Cuts higher up divide the runs into groups.
+    set_apart = below if below <= min(len(kept) / 4, _FOOT_RUNS) else 0
+    return Foot([len(grid.rows) - index for index in kept[: -_FOOT_RUNS - 1 : -1]], set_apart)
 
 
 def _given_header(grid: Grid, options: Options) -> int | None:

@@ -12,7 +12,7 @@ from rsmstats._base._typing import Array
 from rsmstats.data._cells import quote, show, tidy
 from rsmstats.data._columns import merge_labels
 from rsmstats.data._grid import Grid, cell_at
-from rsmstats.data._layout import KEEP_ALL, Layout
+from rsmstats.data._layout import KEEP_ALL, Foot, Layout
 from rsmstats.data._notes import Notes, option, places
 from rsmstats.data._numbers import Column, choose_mark, convert
 from rsmstats.data._totals import count_summary_rows, is_subtotal
@@ -55,6 +55,7 @@ class Parsed:
     lines: Sequence[int]
     marks: set[str]
     sep: str | None
+    foot: Foot
 
     def place(self, *rows: int) -> str:
         """Name rows by where they are in the file."""
@@ -69,7 +70,7 @@ def parse_columns(grid: Grid, layout: Layout, decimal: str | None, notes: Notes)
     ]
     numeric = [column for column in columns if column.is_numeric]
     marks = {decimal} if decimal else {mark for column in numeric for mark in column.marks}
-    parsed = Parsed({}, layout.lines, marks, grid.sep)
+    parsed = Parsed({}, layout.lines, marks, grid.sep, layout.foot)
     for column in columns:
         long = _long_integers(column)
         if long is not None and long.dtype == np.int64:
@@ -147,7 +148,7 @@ def _find_totals(parsed: Parsed, notes: Notes) -> list[int]:
     ]
     count, doubtful = count_summary_rows(numeric, flagged)
     # An empty line above the last row alone settles a close call.
-    if doubtful and np.diff(parsed.lines[-3:]).tolist() in ([1, 2], [1, 3]):
+    if doubtful == 1 and np.diff(parsed.lines[-3:]).tolist() in ([1, 2], [1, 3]):
         count = 1
     subtotals = [row for column in labels for row in _subtotals(column, numeric)]
     totals = sorted({*range(size - count, size), *subtotals})
@@ -157,11 +158,30 @@ def _find_totals(parsed: Parsed, notes: Notes) -> list[int]:
             f"rows above; {KEEP_ALL}."
         )
     elif doubtful:
-        notes.add(
-            f"Kept {parsed.place(-1)} as a run, although it matches the totals or averages of the "
-            f"rows above; if it is not a run, use {option('footer', 1)}."
-        )
+        _question(parsed, doubtful, "the values match the totals or averages above", notes)
+    elif worded := _worded_rows(parsed):
+        _question(parsed, worded, "the first column has text where the runs have numbers", notes)
+    elif parsed.foot.set_apart:
+        _question(parsed, parsed.foot.set_apart, "the table seems to end above", notes)
     return totals
+
+
+def _question(parsed: Parsed, count: int, reason: str, notes: Notes) -> None:
+    """Say that the last rows were kept although they may not be runs, and how to drop them."""
+    notes.add(
+        f"Kept {parsed.place(*range(-count, 0))} among the runs, although {reason}; if that is "
+        f"wrong, use {option('footer', parsed.foot.footers[count - 1])}."
+    )
+
+
+def _worded_rows(parsed: Parsed) -> int:
+    """Count the last rows from one that has a word, such as "Target", in place of its number."""
+    first, size = next(iter(parsed.columns.values())), len(parsed.lines)
+    if not isinstance(first, Numbers) or not first.strays:
+        return 0
+    count, word = len(first.strays), first.strays.get(size - len(first.strays), "")
+    closing = min(first.strays) == size - count and count <= len(parsed.foot.footers)
+    return count if closing and word[0].isalpha() else 0
 
 
 def _stands_out(texts: pd.Series, row: int) -> bool:

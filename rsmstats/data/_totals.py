@@ -13,16 +13,18 @@ from rsmstats._base._typing import Array
 
 _FEWEST_RUNS = 4
 _SAMPLE = 1000
+# The weights of agreement that chance often gives, and that it seldom does.
+_FAINT, _SLIGHT = 0.001, 0.01
 
 
-def count_summary_rows(columns: Sequence[Array], flagged: Sequence[bool]) -> tuple[int, bool]:
-    """Return how many last rows summarise those above, and whether the last one merely might.
+def count_summary_rows(columns: Sequence[Array], flagged: Sequence[bool]) -> tuple[int, int]:
+    """Return how many last rows summarise those above, and how many merely might.
 
     `columns` holds the numeric columns, with NaN for anything else. `flagged` marks, for the
     last few rows, those with a label such as "Total".
     """
     size = len(columns[0]) if columns else 0
-    doubtful = False
+    doubtful = 0
     for count in (3, 2, 1):
         if size - count < _FEWEST_RUNS:
             continue
@@ -32,15 +34,17 @@ def count_summary_rows(columns: Sequence[Array], flagged: Sequence[bool]) -> tup
             verdicts.append(_judge(pairs, flagged[-back], spread=back < count))
             if not verdicts[-1]:
                 break
-        if verdicts[0] == "certain" and all(verdicts):
-            return count, False
-        doubtful = verdicts == ["possible"] and count == 1
+        if all(verdicts):
+            if verdicts[0] == "certain":
+                return count, 0
+            doubtful = doubtful or count
     return 0, doubtful
 
 
 def _judge(pairs: list[tuple[Array, float]], flagged: bool, spread: bool) -> str:
     """Return "certain", "possible" or "" for one row, given as each column's runs and value."""
     evidence: list[float] = []
+    settings: list[Array] = []
     if not spread and not all(_may_agree(runs, value) for runs, value in reversed(pairs)):
         return ""
     lacks_setting = False
@@ -51,9 +55,14 @@ def _judge(pairs: list[tuple[Array, float]], flagged: bool, spread: bool) -> str
             return ""
         else:
             evidence.append(weight)
+            if not weight:
+                settings.append(runs[:_SAMPLE] == value)
     total = sum(evidence)
     if total >= 3 or (evidence and flagged) or (total and lacks_setting):
         return "certain"
+    if not spread and max(evidence, default=0) == _FAINT and np.all(settings, axis=0).any():
+        # A replicate of earlier runs, which came out near the mean, as centre runs often do.
+        return ""
     return "possible" if total or (spread and evidence) else ""
 
 
@@ -98,13 +107,17 @@ def _agreement(runs: Array, value: float, spread: bool) -> float | None:
 
 def _weigh_coincidence(runs: Array, value: float, rounding: float) -> float:
     """Weigh a summary that is small enough to be a run's own value."""
-    levels = np.unique(runs)
-    if np.ptp(levels + levels[::-1]) <= rounding / 10 or rounding > runs.std() / 5:
-        return 0
-    finer = _decimals(value) > max(map(_decimals, levels.tolist()))
+    levels, counts = np.unique(runs, return_counts=True)
+    if np.ptp(levels + levels[::-1]) <= rounding / 10:
+        # A factor uses its symmetric levels evenly, and a rating from 1 to 5 seldom does.
+        return 0 if (counts == counts[::-1]).all() else _FAINT
+    decimals = np.array([_decimals(level) for level in levels.tolist()])
+    if rounding > runs.std() / 5:
+        return _SLIGHT if np.mean(decimals > _decimals(value)) >= 0.6 else _FAINT
+    finer = _decimals(value) > decimals.max()
     if len(levels) < min(0.6 * len(runs), 12):
         # Few levels could be a rating, but also a mixture whose last run is the centroid.
-        return 0.01 * finer
+        return _SLIGHT if finer else _FAINT
     return 3 if finer or rounding < runs.std() * 1e-4 else 1
 
 

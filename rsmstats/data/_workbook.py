@@ -20,9 +20,10 @@ _LAST_ROW = 1_048_576
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 _UNCALCULATED = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+    rb'<(?:x:)?c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><(?:x:)?f[^<]*</(?:x:)?f>'
+    rb"(?:<(?:x:)?v ?(?:/>|></(?:x:)?v>))?</(?:x:)?c>"
 )
-_HIDDEN_ROW = re.compile(rb'<row r="(\d{1,7})"[^<>]* hidden="(?:1|true)"')
+_HIDDEN_ROW = re.compile(rb'<(?:x:)?row r="(\d{1,7})"[^<>]* hidden="(?:1|true)"')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -143,6 +144,10 @@ def _read_cell(cell: Any) -> Cell:
 
 def _apply_markup(sheet: Any, grid: Grid, notes: Notes) -> None:
     """Attend to what openpyxl's streaming reader leaves out: merges, hidden rows and formulas."""
+    # openpyxl has no public way to a sheet's XML, so a later release may take this one away.
+    if not hasattr(sheet, "_get_source"):
+        notes.add("With this openpyxl, merged cells, hidden rows and formulas were not checked.")
+        return
     with sheet._get_source() as stream:
         markup = stream.read()
     if formula := _UNCALCULATED.search(markup):

@@ -54,6 +54,8 @@ SLOW = {
     "new mark for a gap": as_csv(rows("*")),
     "subtotal": inserted(["Subtotal", "", "12000", ""]),
     "comment": inserted(["#A", "1", "80", ""]),
+    "short line": inserted(["A", "80.1"]),
+    "short line beside quotes": inserted(["A", "80.1"]).replace("B,", '"B, b",'),
     "note": inserted(["Second day"]),
     "repeated names": inserted(rows()[0]),
     "thousands": as_csv(rows("1.080"), ";").replace(".", ",").replace("1,080", "1.080"),
@@ -77,7 +79,7 @@ def test_both_paths_agree(way, tmp_path, monkeypatch):
     monkeypatch.setattr(_reader, "read_clean_path", lambda *arguments: None)
     monkeypatch.setattr(_reader, "read_long_text", lambda *arguments: None)
     slow = outcome(path)
-    assert len(slow) == SIZE
+    assert len(slow) == SIZE + way.startswith("short")
     pd.testing.assert_frame_equal(fast, slow)
     assert fast.attrs == slow.attrs
     fast.loc[0, "x"] = 5

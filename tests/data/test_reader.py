@@ -120,6 +120,45 @@ def test_a_row_that_could_be_averages_or_a_run_is_kept_and_questioned():
     assert_is_example(read(text, footer="1"), "filtration_rate")
 
 
+PROCESS = load_example("chemical_process")[["time", "temp", "yield"]]
+PLAIN = PROCESS.to_csv(index=False)
+NUMBERED = PROCESS.rename_axis("run").to_csv()
+RATINGS = "a,b,score\n-1,-1,3\n1,-1,4\n-1,1,4\n1,1,6\n"
+
+
+@pytest.mark.parametrize(
+    ("runs", "foot"),
+    [
+        (PLAIN, "85,175,78\n"),
+        (PLAIN, "85,175,78.5\nChecked by the lab\n"),
+        (PLAIN, "85,175,78.5\n4.1,4.1,1.5\n"),
+        (PLAIN, "\n77.93,167.93,75.6\n92.07,182.07,80.3\n"),
+        (PLAIN, "Predictions\n86,176,80.1\n87,177,80.2\n"),
+        (NUMBERED, "Target,85,175,80\n"),
+        (NUMBERED, PROCESS.describe().to_csv(header=False)),
+        (RATINGS, "0,0,4\n"),
+    ],
+    ids=range(8),
+)
+def test_doubtful_last_rows_are_questioned_with_the_footer_that_drops_them(runs, foot):
+    footer = notes(read(runs + foot)).partition("if that is wrong, use footer=")[2].split()[0]
+    pd.testing.assert_frame_equal(read(runs + foot, footer=footer), read(runs))
+
+
+def test_rounded_averages_without_a_run_number_are_skipped():
+    assert len(read(NUMBERED + ",85,175,78\n")) == len(PROCESS)
+
+
+def test_a_replicated_centre_run_near_the_mean_is_not_questioned():
+    assert notes(read(RATINGS + "0,0,5\n0,0,4\n")) == ""
+
+
+@pytest.mark.parametrize("title", ["", "Trial,of,May\n\n"])
+def test_a_column_may_share_its_name_with_a_label(title):
+    frame = read(title + "x,control,y\n1,control,2\n2,treated,3\n3,control,5\n")
+    assert list(frame) == ["x", "control", "y"]
+
+
 @pytest.mark.parametrize(
     ("first", "second"), [("A Total,,7", "B Total,,10"), ("Mean,1.5,3.5", "Mean,1.5,5")]
 )

@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 import sys
 import zipfile
 
@@ -108,3 +109,20 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(MissingExtraError, match="report"):
         read(book)
+
+
+def test_markup_with_a_namespace_prefix_is_checked():
+    def spoil(book):
+        book["Runs"].row_dimensions[2].hidden = True
+        book["Runs"].cell(3, 3, "=B3*2")
+
+    book, stream = io.BytesIO(as_workbook({"Runs": SMALL}, edit=spoil)), io.BytesIO()
+    with zipfile.ZipFile(book) as old, zipfile.ZipFile(stream, "w") as new:
+        for name in old.namelist():
+            part = old.read(name)
+            if name.endswith("sheet1.xml"):
+                part = re.sub(rb"<(/?)(?=\w)", rb"<\1x:", part).replace(b"xmlns=", b"xmlns:x=")
+            new.writestr(name, part)
+    found = notes(read(stream.getvalue()))
+    assert "no saved result" in found
+    assert "Hidden rows" in found
