@@ -9,6 +9,7 @@ import sys
 from typing import Any
 
 from rsmstats.cli import _values
+from rsmstats.cli._analyze import _READING
 from rsmstats.errors import RSMError
 
 # Each kind's function in `rsmstats.designs`. Its signature says which options apply.
@@ -86,12 +87,14 @@ def add_parser(subparsers: Any) -> None:
     group = parser.add_argument_group("options of some kinds")
     for keyword, (flag, settings) in _OPTIONS.items():
         group.add_argument(flag, dest=keyword, **settings)
+    group = parser.add_argument_group("reading the file of --from (worked out if not given)")
+    for name, (metavar, about) in _READING.items():
+        group.add_argument(f"--{name}", metavar=metavar, help=about)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
     """Build the design, then save or print its run sheet."""
-    from rsmstats._base._checks import quoted
     from rsmstats.designs._sheet import csv_text, save_sheet
     from rsmstats.summary._summary import Summary
 
@@ -114,12 +117,28 @@ def run(args: argparse.Namespace) -> None:
     if evaluation is not None:
         print(f"\n{evaluation!r}", file=stream)
     if args.output is not None:
-        response = (
-            quoted(args.response[0]) if args.response else "y" if "y" in sheet else "RESPONSE"
-        )
-        formula = f"{response} ~ {design.formula}"
+        formula = evaluation.formula if evaluation and evaluation.estimable else design.formula
         print(f"\nWrote {args.output}. When it is filled in, run:")
-        print(f"  rsmstats analyze {shlex.join([args.output, formula])}")
+        print(f"  rsmstats analyze {shlex.join(_analysis(args, design, sheet, formula))}")
+
+
+def _analysis(args: argparse.Namespace, design: Any, sheet: Any, formula: str) -> list[str]:
+    """Return the arguments of ``rsmstats analyze`` that fit the model which was planned."""
+    from rsmstats._base._checks import quoted
+    from rsmstats.designs._model import Model
+    from rsmstats.designs._sheet import COUNTERS, shortest
+
+    own = {*COUNTERS, *design._settings()}
+    numeric = [name for name in sheet.select_dtypes("number") if name not in own]
+    # Earlier runs may have columns that are no results, so among several the user must choose.
+    guess = "y" if "y" in numeric else numeric[0] if len(numeric) == 1 else "RESPONSE"
+    responses = args.response or [guess]
+    arguments = [args.output, f"{' + '.join(map(quoted, responses))} ~ {formula}"]
+    # Where a term lacks its parents, the model depends on the coding.
+    if args.formula and (spec := Model(formula, design._factors).spec).has_intercept:
+        for name in spec.factors:
+            arguments.append(f"--coding={name}={':'.join(map(shortest, design.coding[name]))}")
+    return arguments
 
 
 def _build(args: argparse.Namespace, seed: int) -> Any:
@@ -127,12 +146,17 @@ def _build(args: argparse.Namespace, seed: int) -> Any:
     from rsmstats.data import read_table
 
     function = getattr(designs, _KINDS[args.kind])
-    options = _options(args, inspect.signature(function).parameters)
-    if "rng" in inspect.signature(function).parameters:
+    parameters = inspect.signature(function).parameters
+    options = _options(args, parameters)
+    if "rng" in parameters:
         options["rng"] = seed
     factors = _values.pairs(args.factor, "--factor", _levels)
+    reading = {name: value for name in _READING if (value := getattr(args, name)) is not None}
     if "design" in options:
-        return function(designs.from_runs(read_table(options.pop("design")), factors), **options)
+        earlier = read_table(options.pop("design"), **reading)
+        return function(designs.from_runs(earlier, factors), **options)
+    if reading:
+        raise RSMError(f"--{next(iter(reading))} applies only to the file of --from.")
     if "noise" in options:
         options["noise"] = _ranged(_values.pairs(options["noise"], "--noise", _levels))
     return function(_ranged(factors), **options)

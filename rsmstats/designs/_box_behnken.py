@@ -1,4 +1,4 @@
-"""The designs of Box and Behnken (1960), Technometrics 2, 455-475."""
+"""Box-Behnken designs, in their standard layouts."""
 
 from dataclasses import replace
 

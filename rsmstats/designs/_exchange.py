@@ -1,4 +1,4 @@
-"""Coordinate exchange (Meyer and Nachtsheim 1995), run from many starts at once."""
+"""Coordinate exchange, run from many starts at once."""
 
 from functools import partial
 

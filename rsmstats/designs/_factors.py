@@ -12,9 +12,9 @@ import pandas as pd
 
 from rsmstats._base._checks import check_count, check_finite, join_names, resolve_name
 from rsmstats._base._typing import Array
-from rsmstats.data._cells import tidy
+from rsmstats.data._cells import read_number, show, stored, tidy
 from rsmstats.data._columns import label_column, numeric_column, row_name
-from rsmstats.data._words import GAPS
+from rsmstats.data._words import GAPS, SIGNS
 from rsmstats.designs._size import check_size
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding
@@ -85,7 +85,11 @@ class Factor:
         """Return the coded values of this factor's column in a table of natural values."""
         if self.categorical:
             labels = label_column(frame, self.name)
-            found = [resolve_name(c, self.levels, f"{self.name} level") for c in labels.categories]
+            texts = list(labels.categories)
+            # The reader turns labels such as "+" and "5 mL" into numbers.
+            lost = {_as_read(level): level for level in self.levels if level not in texts}
+            texts = [text if text in self.levels else lost.get(text, text) for text in texts]
+            found = [resolve_name(text, self.levels, f"{self.name} level") for text in texts]
             codes = [self.codes[self.levels.index(label)] for label in found]
             coded = np.array([*codes, np.nan])[labels.codes]
         else:
@@ -166,7 +170,16 @@ def _read_labels(name: str, levels: list[Any]) -> tuple[str, ...]:
         raise RSMError(
             f"The levels of {name!r} must differ by more than case or spaces; got {levels!r}."
         )
+    readings = [(_as_read(label), (n := read_number(label)) and n.unit) for label in labels]
+    if len(set(readings)) < len(labels):
+        raise RSMError(f"Two levels of {name!r} would be read back as one number; got {levels!r}.")
     return labels
+
+
+def _as_read(label: str) -> str:
+    """Return what a label becomes if its column is read as numbers."""
+    number = stored(SIGNS[label]) if label in SIGNS else read_number(label)
+    return label if number is None else show(stored(number.value(".")))
 
 
 def with_bounds(factors: Factors, bounds: BoundsLike) -> Factors:

@@ -81,7 +81,9 @@ class Information:
         if self.df_resid and term.source:
             critical = stats.f.isf(alpha, df, self.df_resid)
             # Far beyond this noncentrality the power is 1, and the series stops converging.
-            power = stats.ncf.sf(critical, df, self.df_resid, min(effect**2 / variance, 1e7))
+            noncentrality = min(effect**2 / variance, 1e7)
+            with np.errstate(divide="ignore"):  # scipy 1.11 leaks this flag from a sound result
+                power = stats.ncf.sf(critical, df, self.df_resid, noncentrality)
         return [variance**0.5, float(vif), float(power)]
 
     def bias(self, larger: Model) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from rsmstats._base._checks import Seed, as_generator, check_choice, check_count
 from rsmstats.designs._design import Design
 from rsmstats.designs._factors import FactorsLike, read_factors
 from rsmstats.designs._formulas import polynomial, quadratic
+from rsmstats.designs._qmc import seeded_engine
 from rsmstats.designs._size import check_size
 
 
@@ -31,17 +32,17 @@ def latin_hypercube(
     -------
     Design
     """
-    from scipy.stats import qmc
-
     found = read_factors(factors)
     runs = check_count(runs, "runs", 2)
     check_choice(method, ("random", "centered", "discrepancy"), "method")
     check_size(runs, len(found))
-    unit = qmc.LatinHypercube(
+    # scipy spawns from a generator's seed and ignores its state, so it is given a new one.
+    unit = seeded_engine(
+        "LatinHypercube",
         len(found),
+        as_generator(int(as_generator(rng).integers(2**63))),
         scramble=method == "random",
         optimization="random-cd" if method == "discrepancy" else None,
-        seed=as_generator(rng),
     ).random(runs)
     matrix = 2 * unit - 1
     for j, factor in enumerate(found):
@@ -50,4 +51,5 @@ def latin_hypercube(
             matrix[:, j] = factor.codes[ranks * len(factor.levels) // runs]
     terms = 1 + sum(len(factor.levels) - 1 for factor in found)
     model = quadratic(found) if runs > terms * (terms + 1) // 2 else polynomial(found)
-    return Design("Latin hypercube", found, matrix, model, _rng=rng)
+    cautions = (f"Even the main effects need {terms} runs to be estimated.",) * (runs < terms)
+    return Design("Latin hypercube", found, matrix, model, _rng=rng, _cautions=cautions)

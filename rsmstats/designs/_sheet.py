@@ -56,10 +56,11 @@ def _numbers(made: pd.DataFrame, name: str, fresh: Array) -> list[Any]:
 
 def csv_text(sheet: pd.DataFrame) -> str:
     """Return the sheet as CSV, with every digit of its numbers."""
-    return str(sheet.to_csv(index=False, lineterminator="\n", float_format=_shortest))
+    return str(sheet.to_csv(index=False, lineterminator="\n", float_format=shortest))
 
 
-def _shortest(value: float) -> str:
+def shortest(value: float) -> str:
+    """Write a number in the fewest digits that give it back exactly."""
     return repr(float(value)).removesuffix(".0")
 
 

@@ -10,6 +10,7 @@ from scipy import linalg
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.designs._factors import Factors, names_of
+from rsmstats.designs._qmc import seeded_engine
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._constraints import parse_constraints
 from rsmstats.geometry._region import Region
@@ -76,10 +77,8 @@ class Space:
     @cached_property
     def sample(self) -> Array:
         """Points spread evenly over the space. They are a rule of integration, so never vary."""
-        from scipy.stats import qmc
-
         generator = np.random.default_rng(0)
-        sobol = qmc.Sobol(len(self.factors), seed=generator)
+        sobol = seeded_engine("Sobol", len(self.factors), generator)
         found = np.empty((0, len(self.factors)))
         for _ in range(_BATCHES):
             drawn = self._from_unit(sobol.random(SAMPLE_SIZE))
@@ -125,8 +124,13 @@ class Space:
             b_eq=self.limits[self.equal],
             bounds=[(None, None)] * k + [(0, None)],
         )
-        if not result.success:
+        if result.status == 2:
             raise self._infeasible()
+        if not result.success:
+            raise RSMError(
+                f"No setting that meets {join_names(self.labels)} could be found: {result.message} "
+                "Remove any constraint that nearly repeats another."
+            )
         if result.x[-1] < 1e-7:
             raise InfeasibleError(
                 f"{join_names(self.labels)} leave the factors no room to vary. Relax a "

@@ -129,6 +129,38 @@ def test_command_goes_from_a_factorial_to_an_analysis(tmp_path, monkeypatch, cap
     assert capsys.readouterr().err == ""
 
 
+def advice_for(arguments, capsys):
+    """Write a sheet, fill it in, and return the analysis that the command proposes."""
+    assert main(["design", *shlex.split(arguments), "--seed", "1"]) == 0
+    advice = shlex.split(capsys.readouterr().out.splitlines()[-1])[1:]
+    sheet = pd.read_csv(advice[1], dtype=str)
+    results = pd.Series(np.random.default_rng(1).normal(50, 5, len(sheet)).round(1)).astype(str)
+    sheet.apply(lambda column: column.fillna(results)).to_csv(advice[1], index=False)
+    return advice
+
+
+@pytest.mark.parametrize("levels", ["a,b,c", "-,+", "'5 mL,10 mL,none'", "'1 g,1 kg,2 g'"])
+def test_awkward_labels_survive_augmenting(levels, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    factors = f"--factor x=1:2 --factor c={levels}"
+    advice_for(f"factorial {factors} --response gain --output a.csv", capsys)
+    more = f"fold-over --on x --from a.csv --decimal . {factors} --output b.csv"
+    advice = advice_for(more, capsys)
+    assert advice[2].startswith("gain ~ block")
+    assert main(advice) == 0
+    first, both = (pd.read_csv(name, dtype=str)["c"].tolist() for name in ("a.csv", "b.csv"))
+    assert both[: len(first)] == first
+
+
+def test_the_proposed_analysis_fits_the_planned_model(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    model = "--formula 'time + time:temp' --response u --response 'v w'"
+    advice = advice_for(f"optimal {' '.join(FACTORS)} --runs 6 {model} --output a.csv", capsys)
+    coding = ["--coding=time=80:90", "--coding=temp=170:180"]
+    assert advice[2:] == ["u + `v w` ~ time + time:temp", *coding]
+    assert main(advice) == 0
+
+
 @pytest.mark.parametrize(
     ("arguments", "runs"),
     [
@@ -163,6 +195,8 @@ def test_every_kind(arguments, runs, capsys):
         ("ccd --factor time=1:2", "twice"),
         ("ccd --bounds time=low:", "LOW:HIGH for 'time'"),
         ("ccd --seed -1", "--seed"),
+        ("ccd --sheet 2", "only to the file of --from"),
+        ("factorial --factor m=1.0,1.00,x", "read back as one number"),
     ],
 )
 def test_mistakes_give_one_message(arguments, message, capsys):

@@ -177,6 +177,15 @@ def test_latin_hypercube_fills_each_slice_once(method):
     assert runs.equals(designs.latin_hypercube(factors, runs=9, method=method, rng=1).natural)
 
 
+def test_latin_hypercube_follows_the_state_of_a_generator():
+    first, second = (
+        designs.latin_hypercube(2, runs=2, rng=np.random.Generator(np.random.PCG64(1).jumped()))
+        for _ in range(2)
+    )
+    assert first.natural.equals(second.natural)
+    assert "need 3 runs" in first.summary().cautions[0]
+
+
 def test_crossed_and_combined_arrays_estimate_the_robust_model():
     crossed, combined = designs.crossed_array(PROCESS, 3), designs.combined_array(PROCESS, 3)
     assert crossed.factors == combined.factors == ("time", "temp", "z1", "z2", "z3")
