@@ -125,7 +125,8 @@ class Problem(Result):
         names, values = read_point(x, "A point")
         if len(values) != len(factors):
             raise RSMError(f"This problem has {len(factors)} factors; got {len(values)} values.")
-        if isinstance(x, Mapping | pd.Series) and names[0] in factors:
+        # A point without names, or from a search that had none, goes by position.
+        if names != tuple(labelled(values).index):
             return values[[names.index(resolve_name(name, names, "factor")) for name in factors]]
         return values
 

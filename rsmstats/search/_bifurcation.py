@@ -196,11 +196,6 @@ def sequential_bifurcation(
     Returns
     -------
     Screening
-
-    References
-    ----------
-    Bettonvil and Kleijnen, "Searching for important factors in simulation models with many
-    factors: sequential bifurcation", European Journal of Operational Research 96.
     """
     levels = _read_levels(factors)
     method = _Bifurcation(

@@ -1,4 +1,4 @@
-"""The response surface method of Box and Wilson (1951), automated after Kleijnen (2014)."""
+"""The Box-Wilson response surface method, automated after Kleijnen (2014)."""
 
 import math
 from dataclasses import dataclass

@@ -110,7 +110,7 @@ class Area:
         total = float(counts @ (means - np.average(means, weights=counts)) ** 2)
         lack = float(fit.residual_ss)
         # This floor keeps rounding errors from passing for effects where there is no noise.
-        floor = max(float(ROUNDING * np.abs(means).max()) ** 2, sys.float_info.min)
+        floor = max(float(np.square(ROUNDING * np.abs(means).max())), sys.float_info.min)
         noiseless, variance = variance <= floor, max(variance, floor)
         n, p = terms.shape
         curvature = float(least_squares(terms[:, : self.k + 1], means, counts).residual_ss) - lack
@@ -185,7 +185,7 @@ def _f_test(sum_sq: float, df: int, variance: float, df_error: int) -> float:
 def runs_for_precision(values: Array, precision: float, most: int) -> int:
     """Return the runs that would put a 90% interval within `precision` of the true mean.
 
-    This is the relative-error rule in Law's *Simulation Modeling and Analysis*.
+    Dividing by 1 + precision makes the error relative to the true mean, not to its estimate.
     """
     allowed = precision / (1 + precision) * abs(values.mean())
     counts = np.arange(2, max(most, 2) + 1)

@@ -4,6 +4,7 @@ import pickle
 import reprlib
 from collections.abc import Callable, Sequence
 from concurrent import futures
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -81,14 +82,17 @@ class Runner:
                 run = waiting.pop(future)
                 record(run, future.result())
         except RSMError:
-            _salvage(waiting, record, wait=False)
             raise
         except Exception as error:
-            _salvage(waiting, record, wait=True)
+            # A Dask future never shows that it has begun, and cancelling it discards the run.
+            on_dask = type(executor).__module__.startswith("distributed.")
+            begun = [future for future in waiting if on_dask or not future.cancel()]
+            for future in futures.as_completed(begun):
+                _salvage(future, waiting.pop(future), record)
             raise self._failure(run, error) from error.__cause__ or error
-        except BaseException:
-            _salvage(waiting, record, wait=False)
-            raise
+        finally:
+            for future in [future for future in waiting if not future.cancel() and future.done()]:
+                _salvage(future, waiting[future], record)
 
     def _failure(self, run: Run, error: Exception) -> SimulationError:
         point = dict(zip(self.factors, run.x, strict=True))
@@ -104,15 +108,12 @@ class Runner:
         return failure
 
 
-def _salvage(waiting: dict[futures.Future[Reading], Run], record: Recorder, *, wait: bool) -> None:
-    """Cancel the runs that have not begun, and keep those that finish."""
-    begun = [future for future in waiting if not future.cancel()]
-    for future in futures.as_completed(begun) if wait else filter(futures.Future.done, begun):
-        if not future.cancelled() and future.exception() is None:
-            try:
-                record(waiting[future], future.result())
-            except (BadRunError, RSMError):
-                continue  # the failure that ended the batch is the one to report
+def _salvage(future: futures.Future[Reading], run: Run, record: Recorder) -> None:
+    """Keep a run that succeeded in a batch that has failed."""
+    if not future.cancelled() and future.exception() is None:
+        # The failure that ended the batch is the one to report.
+        with suppress(BadRunError, RSMError):
+            record(run, future.result())
 
 
 def _as_executor(executor: Any, job: Job) -> futures.Executor | None:

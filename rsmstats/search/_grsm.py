@@ -163,11 +163,8 @@ class _Search:
     def _check_start(self) -> None:
         limits = self.task.limits
         labels = np.array(limits.labels, dtype=object)[~limits.noisy]
-        if len(
-            broken := labels[
-                limits.exact_slacks(self.task.start) < -1e-12 * np.abs(limits.bounds[~limits.noisy])
-            ]
-        ):
+        rounding = 1e-12 * np.abs(limits.bounds[~limits.noisy])
+        if len(broken := labels[limits.exact_slacks(self.task.start) < -rounding]):
             raise RSMError(
                 f"GRSM needs a feasible start, but this one breaks {join_names(broken)}."
             )

@@ -9,12 +9,19 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from rsmstats._base._checks import warn
 from rsmstats.errors import DataWarning, RSMError
-from rsmstats.search._journal_format import IDENTITY, Contents, Restart, entry_of, header_of, parse
+from rsmstats.search._journal_format import (
+    IDENTITY,
+    Contents,
+    Restart,
+    entry_of,
+    header_of,
+    locate,
+    parse,
+)
 from rsmstats.search._runs import Run, Waypoint
 from rsmstats.search._setup import Setup
 
@@ -24,13 +31,11 @@ _SECONDS_BETWEEN_SYNCS = 1.0
 
 
 class Journal:
-    """The runs on file, and a place for new ones. Without a path it keeps nothing."""
+    """The runs on file, and a place for new ones. Without a path it keeps them in memory."""
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
-        if path is not None and not isinstance(path, str | os.PathLike):
-            raise RSMError(f"journal must be the path of a file; got {path!r}.")
         self.name = str(path)
-        self.path = None if path is None else Path(path).expanduser().absolute()
+        self.path = None if path is None else locate(path)
         self.contents = Contents()
         self._file: Any = None
         self._queued: list[dict[str, Any]] = []
@@ -54,7 +59,11 @@ class Journal:
         finally:
             with self._file as file:
                 self._file = None
-                os.fsync(file.fileno())
+                try:
+                    os.fsync(file.fileno())
+                except OSError as error:
+                    # Raising here would take away the result of a finished search.
+                    warn(f"The journal {self.name!r} may not be on disk: {error.strerror}.")
 
     def _lock(self) -> None:
         if sys.platform == "win32":
@@ -122,8 +131,8 @@ class Journal:
         if self._file:
             self._queued.append(entry_of(run, None if best == self._best else best))
             self.flush()
-            self.contents.runs[run.number] = run
             self._best = best
+        self.contents.runs[run.number] = run
 
     def flush(self) -> None:
         """Write what is queued."""

@@ -29,6 +29,7 @@ IDENTITY = (
     *("subject_to", "method", "crn", "seed"),
 )
 _OPENING = json.dumps({"format": FORMAT}).removesuffix("}").encode()
+_DAMAGE = (KeyError, TypeError, ValueError, AttributeError, OverflowError)
 
 
 class Restart(NamedTuple):
@@ -150,9 +151,22 @@ def _check_header(header: Any, name: str) -> dict[str, Any]:
             f"{name!r} is a journal of version {header.get('version')!r}, and this release "
             f"reads version {VERSION}. It is untouched; upgrade rsmstats."
         )
-    if not all(key in header for key in (*IDENTITY, "settings")):
+    try:
+        sound = header.keys() >= set(IDENTITY) and _checked_settings(header)
+        _numbers(header["start"], len(header["factors"]))
+        _numbers(header["seed"], 4)
+    except _DAMAGE:
+        sound = False
+    if not sound:
         raise RSMError(f"The first line of the journal {name!r} is incomplete; restore it.")
     return header
+
+
+def _checked_settings(entry: dict[str, Any]) -> dict[str, Any]:
+    settings = dict(entry["settings"])
+    if not settings.keys() >= {"budget", "final_replications", "options", "stop"}:
+        raise ValueError("Some settings are missing.")
+    return settings
 
 
 def _absorb(contents: Contents, entry: Any, width: int) -> bool:
@@ -165,8 +179,8 @@ def _absorb(contents: Contents, entry: Any, width: int) -> bool:
         elif "restart" in entry:
             contents.restart = Restart(int(entry["restart"]), _numbers(entry["x"], width))
         elif "settings" in entry and contents.header:
-            contents.header["settings"] = dict(entry["settings"])
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
+            contents.header["settings"] = _checked_settings(entry)
+    except _DAMAGE:
         return False
     return True
 
@@ -198,10 +212,17 @@ def _numbers(values: Any, count: int) -> tuple[float, ...]:
     return numbers
 
 
+def locate(journal: str | os.PathLike[str]) -> Path:
+    """Return a path that still leads to the journal if the working directory changes."""
+    if not isinstance(journal, str | os.PathLike):
+        raise RSMError(f"journal must be the path of a file; got {journal!r}.")
+    return Path(journal).expanduser().absolute()
+
+
 def load(journal: str | os.PathLike[str]) -> Contents:
     """Read a journal that must exist, without locking or changing it."""
     try:
-        return parse(Path(journal).expanduser().read_bytes(), str(journal))
+        return parse(locate(journal).read_bytes(), str(journal))
     except OSError as error:
         raise RSMError(f"Cannot read the journal {str(journal)!r}: {error.strerror}.") from error
 

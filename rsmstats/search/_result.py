@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from rsmstats._base._checks import warn
 from rsmstats._base._typing import Array
-from rsmstats.errors import NotEstimableError
+from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.search._ledger import Ledger
 from rsmstats.search._protocol import Extras
 from rsmstats.search._runs import Run, free_name, tabulate
@@ -147,6 +148,10 @@ def _evaluated(extra: Any) -> Any:
     try:
         return extra() if isinstance(extra, partial) else extra
     except NotEstimableError:
+        return None
+    except RSMError as reason:
+        # A result must print even if, say, the response is the same in every run.
+        warn(f"No surface could be fitted round the answer. {reason}")
         return None
 
 

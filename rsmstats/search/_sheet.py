@@ -9,6 +9,7 @@ import pandas as pd
 
 from rsmstats._base._checks import join_names, join_words, resolve_name, warn
 from rsmstats._base._typing import Array
+from rsmstats.data._columns import as_frame, numeric_column
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.search._runs import Reading, Run, free_name
 from rsmstats.search._session import Session
@@ -18,15 +19,13 @@ from rsmstats.search._session import Session
 _ROUNDED, _NEAR = 1e-6, 0.01
 
 
-def read_sheet(sheet: pd.DataFrame, session: Session) -> list[tuple[Run, Reading]]:
+def read_sheet(data: Any, session: Session) -> list[tuple[Run, Reading]]:
     """Match every filled row to a pending run. Nothing is recorded, so a mistake is harmless."""
-    if not isinstance(sheet, pd.DataFrame):
-        raise RSMError("tell takes the DataFrame from ask(), with a column for each response.")
-    factors = session.task.factors
+    setup, factors = session.setup, session.task.factors
     label = run_label(session)
-    sheet = sheet.rename(columns=str)
+    sheet = _respelt(as_frame(data), [label, *factors], [*setup.limits.responses, setup.unnamed])
     if sheet.index.name == label and label not in sheet.columns:
-        sheet = sheet.reset_index()
+        sheet = sheet.assign(**{label: sheet.index})
     if sheet.columns.has_duplicates:
         raise RSMError(
             f"The sheet repeats {join_names(sheet.columns[sheet.columns.duplicated()])}."
@@ -36,7 +35,7 @@ def read_sheet(sheet: pd.DataFrame, session: Session) -> list[tuple[Run, Reading
     filled = ~np.isnan(values).all(axis=1)
     if not filled.any():
         raise RSMError(f"No row of the sheet has a value for {join_names(names)}.")
-    sheet, values = sheet[filled], values[filled]
+    sheet, values = sheet.loc[filled], values[filled]
     if label in sheet.columns:
         runs = _by_number(_numbers(sheet, [label])[:, 0], session)
     else:
@@ -50,6 +49,13 @@ def run_label(session: Session) -> str:
     """The name of a sheet's column of run numbers."""
     setup = session.setup
     return free_name("run", [*setup.space.factors, *setup.limits.responses, setup.unnamed])
+
+
+def _respelt(sheet: pd.DataFrame, names: list[str], others: Sequence[str]) -> pd.DataFrame:
+    """Undo changes of case, which would let a factor's column go unchecked."""
+    lost = {name.casefold(): name for name in names if name not in sheet.columns}
+    spare = [name for name in sheet.columns if name not in (*names, *others)]
+    return sheet.rename(columns={name: lost.get(name.strip().casefold(), name) for name in spare})
 
 
 def _response_names(sheet: pd.DataFrame, session: Session) -> list[str]:
@@ -72,18 +78,8 @@ def _response_names(sheet: pd.DataFrame, session: Session) -> list[str]:
 
 def _numbers(sheet: pd.DataFrame, names: Sequence[str]) -> Array:
     """Return the named columns as floats, with nan for blanks."""
-    columns = [sheet[resolve_name(name, list(sheet.columns))] for name in names]
-    return np.array([[_cell(cell, column.name) for cell in column] for column in columns]).T
-
-
-def _cell(cell: Any, column: object) -> float:
-    try:
-        return math.nan if pd.isna(cell) or not str(cell).strip() else float(cell)
-    except (TypeError, ValueError):
-        raise RSMError(
-            f"Column {column!r} holds {cell!r}, which is not a number. Correct it, or leave "
-            "the row's results blank until they are known."
-        ) from None
+    remedy = "Correct it, or leave the row's results blank until they are known."
+    return np.column_stack([numeric_column(sheet, name, remedy) for name in names])
 
 
 def _by_number(numbers: Array, session: Session) -> list[Run]:

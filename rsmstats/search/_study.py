@@ -151,23 +151,26 @@ class Study(Result):
                 ]
             return sheet
 
-    def tell(self, runs: pd.DataFrame) -> None:
+    def tell(self, runs: Any) -> None:
         """Record results.
 
         Parameters
         ----------
-        runs : DataFrame
+        runs : DataFrame or mapping
             Rows from `ask`, in any order, with a column for the objective and for each
             constrained response. The run numbers may be the index or a ``run`` column.
             Rows without results stay due, rows told before may be repeated unchanged, and
             other columns are ignored. If any row is at fault, none is recorded.
         """
         with self._current() as session:
-            for run, reading in read_sheet(runs, session):
+            readings = read_sheet(runs, session)
+            self._interrupted = True
+            for run, reading in readings:
                 session.record(run, reading)
             session.journal.flush()
             if not session.due:
                 session.advance()
+            self._interrupted = False
 
     def result(self) -> SearchResult:
         """Return the result, or the best point so far if the study is not done."""
@@ -183,20 +186,24 @@ class Study(Result):
             _reread(journal, setup, told)
             self._session = Session(setup, journal, seeded=seeded, simulate=None)
             journal.flush()
+        self._interrupted = False
 
     @contextmanager
     def _current(self) -> Iterator[Session]:
         """Hold the journal, having caught up with whatever other processes have told it."""
         setup, journal = self._session.setup, self._session.journal
         with journal.opened():
-            if journal.changed():
-                _reread(journal, setup, self._session.ledger.runs)
+            # An interrupt inside a method ends its generator, which would pass for being done.
+            if journal.changed() or self._interrupted:
+                told = list(journal.contents.runs.values())
+                _reread(journal, setup, told)
                 self._session = Session(setup, journal, seeded=True, simulate=None)
+                self._interrupted = False
             yield self._session
 
     def __getstate__(self) -> tuple[Setup, Any, list[Run]]:
         session = self._session
-        return session.setup, session.journal.path, session.ledger.runs
+        return session.setup, session.journal.path, list(session.journal.contents.runs.values())
 
     def __setstate__(self, state: tuple[Setup, Any, list[Run]]) -> None:
         setup, path, runs = state

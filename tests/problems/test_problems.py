@@ -53,6 +53,7 @@ def test_published_optima(name, point, value):
 
 
 @each_problem
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # SLSQP in scipy 1.11
 def test_a_general_solver_reaches_the_stated_optimum(problem):
     def slack(z, text):
         name, sense, bound = text.split()
@@ -139,3 +140,10 @@ def test_solve_passes_the_problem_on():
 def test_bad_input(action, words):
     with pytest.raises(RSMError, match=words):
         action()
+
+
+def test_named_points_never_go_by_position():
+    problem = ss_inventory()
+    assert problem.mean({"Q": 600, "S": 1000}) == problem.mean([1000, 600])
+    with pytest.raises(RSMError, match="no factor 's'"):
+        problem.mean({"level": 1000, "q": 600})

@@ -25,6 +25,15 @@ def process_pool():
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
 
 
+def one_batch(task):
+    yield Batch([[6.0], [1.0], [2.0]])
+
+
+def slow_unless_it_fails(x, rng):
+    time.sleep(0.2 * (x[0] < 5))
+    return fails_above_five(x, rng)
+
+
 def check_matches_series(executor):
     for crn in (False, True):
         parallel = minimize(bowl, [4, 4], executor=executor, crn=crn, **OPTIONS)
@@ -68,6 +77,9 @@ def test_a_dask_cluster():
     )
     with cluster, distributed.Client(cluster) as client:
         check_matches_series(client)
+        with pytest.raises(SimulationError) as caught:
+            minimize(slow_unless_it_fails, [0], executor=client, budget=9, method=Script(one_batch))
+        assert caught.value.history["x1"].to_dict() == {1: 1.0, 2: 2.0}
         result = minimize(bowl, [4, 4], executor=client.get_executor(), **OPTIONS)
     assert_same(result, minimize(bowl, [4, 4], **OPTIONS))
 
@@ -80,10 +92,7 @@ def test_runs_under_way_are_kept_when_one_fails(tmp_path):
         time.sleep(0.02 * (x[0] < 5))
         return fails_above_five(x, rng)
 
-    def steps(task):
-        yield Batch([[6.0], [1.0], [2.0]])
-
-    options = {"budget": 9, "method": Script(steps), "journal": tmp_path / "j"}
+    options = {"budget": 9, "method": Script(one_batch), "journal": tmp_path / "j"}
     with ThreadPoolExecutor(3) as pool, pytest.raises(SimulationError) as caught:
         minimize(simulate, [0], executor=pool, **options)
     assert caught.value.history["x1"].to_dict() == {1: 1.0, 2: 2.0}

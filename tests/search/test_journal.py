@@ -205,3 +205,14 @@ def test_version_1_always_resumes(path):
 
 def test_the_streams_of_version_1_never_change():
     assert stream((1, 2, 3, 4), (0, 0, 5)).random() == 0.5718312768414556
+
+
+def test_a_failure_to_sync_on_closing_keeps_the_result(tmp_path, monkeypatch):
+    def refuse(descriptor):
+        raise OSError(5, "Input/output error")
+
+    options = {"budget": 20, "method": "spsa", "rng": 1, "journal": tmp_path / "j"}
+    first = minimize(bowl, [4, 4], **options)
+    monkeypatch.setattr("os.fsync", refuse)
+    with pytest.warns(RSMWarning, match="may not be on disk"):
+        assert_same(minimize(bowl, [4, 4], **options), first)

@@ -117,8 +117,8 @@ def with_last(sheet, column, value):
         (lambda sheet: sheet.to_numpy(), "DataFrame"),
         (lambda sheet: sheet.drop(columns="yield"), "no column 'yield'"),
         (lambda sheet: sheet.assign(**{"yield": None}), "No row"),
-        (lambda sheet: with_last(sheet, "yield", "spilt"), "'spilt', which is not a number"),
-        (lambda sheet: with_last(sheet, "yield", np.inf), "no finite value"),
+        (lambda sheet: with_last(sheet, "yield", "spilt"), "'spilt' in row 8"),
+        (lambda sheet: with_last(sheet, "yield", np.inf), "infinite value"),
         (lambda sheet: with_last(sheet, "time", 59), "was to have time"),
         (lambda sheet: with_last(sheet.reset_index(), "run", 99), "Run 99 was never asked"),
         (lambda sheet: pd.concat([sheet, sheet.tail(1)]), "appears twice"),
@@ -156,3 +156,49 @@ def test_constrained_responses_are_required():
         study.tell(study.ask().assign(cost=1, load=np.nan))
     study.tell(study.ask().assign(cost=1, Load=2))
     assert study.result().slacks["value"].tolist() == [7]
+
+
+def first_sheet(**options):
+    study = Study({"time": 80, "temp": 170}, budget=40, maximize="yield", rng=1, **options)
+    sheet = study.ask()
+    return study, sheet.assign(**{"yield": 70.5 + sheet.index})
+
+
+@pytest.mark.parametrize("on_file", [False, True])
+@pytest.mark.parametrize("where", ["_ledger.Ledger.outputs", "_journal.Journal.append"])
+def test_an_interrupted_tell_can_be_repeated(where, on_file, tmp_path, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    study, sheet = first_sheet(journal=tmp_path / "j" if on_file else None)
+    with monkeypatch.context() as patch:
+        patch.setattr(f"rsmstats.search.{where}", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            study.tell(sheet)
+    study.tell(sheet)
+    calm, _ = first_sheet()
+    calm.tell(sheet)
+    assert len(study.ask()) > 0
+    assert study.ask().equals(calm.ask())
+    assert (Study.resume(tmp_path / "j") if on_file else study).history.equals(calm.history)
+
+
+def test_sheets_are_read_like_any_other_table():
+    study, sheet = first_sheet()
+    typed = sheet.head(2).reset_index().rename(columns=str.title)
+    with pytest.raises(RSMError, match="was to have time"):
+        study.tell(typed.assign(Time=0))
+    typed["Yield"] = [str(value).replace(".", ",") for value in typed["Yield"]]
+    with pytest.warns(DataWarning, match="decimal commas"):
+        study.tell(typed.to_dict("list"))
+    assert study.history["yield"].to_dict() == sheet["yield"].head(2).to_dict()
+
+
+def test_a_damaged_header_or_a_bad_path_is_refused(tmp_path):
+    path = tmp_path / "j"
+    first_sheet(journal=path)
+    path.write_text(path.read_text().replace('"budget"', '"budgie"'))
+    with pytest.raises(RSMError, match="first line"):
+        Study.resume(path)
+    with pytest.raises(RSMError, match="path of a file"):
+        Study.resume(None)
