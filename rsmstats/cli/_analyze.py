@@ -4,19 +4,9 @@ import argparse
 import os
 from typing import Any
 
-from rsmstats.cli import _goals
+from rsmstats.cli import _goals, _reading
 from rsmstats.cli._values import numbers, pairs
 from rsmstats.errors import RSMError
-
-# Each is a keyword of `read_table`.
-_READING = {
-    "sheet": ("NAME", "the sheet of a workbook, by name or by number from 1"),
-    "encoding": ("NAME", "such as utf-8 or cp1252"),
-    "sep": ("CHAR", "what separates the columns: a character, tab or space"),
-    "decimal": ("CHAR", "the decimal mark: . or ,"),
-    "header": ("LINE", "the line of the column names, from 1, or none"),
-    "footer": ("ROWS", "rows to skip at the bottom; 0 keeps them all"),
-}
 
 
 def add_parser(subparsers: Any) -> None:
@@ -55,10 +45,11 @@ def add_parser(subparsers: Any) -> None:
 
     _goals.add_arguments(parser)
 
-    add = parser.add_argument_group("reading the file (worked out if not given)").add_argument
-    for name, (metavar, about) in _READING.items():
-        add(f"--{name}", metavar=metavar, help=about)
-    add("--stack", metavar="NAME", action="append", help="stack replicates y1, y2, ... as y")
+    group = parser.add_argument_group("reading the file (worked out if not given)")
+    _reading.add_arguments(group)
+    group.add_argument(
+        "--stack", metavar="NAME", action="append", help="stack replicates y1, y2, ... as y"
+    )
     parser.set_defaults(run=run)
 
 
@@ -84,7 +75,7 @@ def _fit(args: argparse.Namespace) -> Any:
     from rsmstats.data import read_table, stack_replicates
     from rsmstats.models import fit_multi
 
-    data = read_table(args.file, **{name: getattr(args, name) for name in _READING})
+    data = read_table(args.file, **_reading.options(args))
     if args.stack:
         data = stack_replicates(data, args.stack)
     coding: dict[str, Any] = pairs(args.coding, "--coding", numbers("--coding", "LOW:HIGH"))

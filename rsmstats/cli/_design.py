@@ -8,8 +8,7 @@ import shlex
 import sys
 from typing import Any
 
-from rsmstats.cli import _values
-from rsmstats.cli._analyze import _READING
+from rsmstats.cli import _reading, _values
 from rsmstats.errors import RSMError
 
 # Each kind's function in `rsmstats.designs`. Its signature says which options apply.
@@ -88,8 +87,7 @@ def add_parser(subparsers: Any) -> None:
     for keyword, (flag, settings) in _OPTIONS.items():
         group.add_argument(flag, dest=keyword, **settings)
     group = parser.add_argument_group("reading the file of --from (worked out if not given)")
-    for name, (metavar, about) in _READING.items():
-        group.add_argument(f"--{name}", metavar=metavar, help=about)
+    _reading.add_arguments(group)
     parser.set_defaults(run=run)
 
 
@@ -151,7 +149,7 @@ def _build(args: argparse.Namespace, seed: int) -> Any:
     if "rng" in parameters:
         options["rng"] = seed
     factors = _values.pairs(args.factor, "--factor", _levels)
-    reading = {name: value for name in _READING if (value := getattr(args, name)) is not None}
+    reading = _reading.options(args)
     if "design" in options:
         earlier = read_table(options.pop("design"), **reading)
         return function(designs.from_runs(earlier, factors), **options)

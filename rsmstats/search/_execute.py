@@ -104,7 +104,7 @@ class Runner:
         else:
             what = f"the simulator {error}. If such failures pass, set retries=2."
         failure = SimulationError(f"In run {run.number}, at {where}, {what}")
-        vars(failure).update(point=point)
+        failure.point = point
         return failure
 
 
