@@ -13,10 +13,14 @@ from rsmstats.search._auto._diagnosis import Diagnosis
 MISFIT = 3.0
 # An edge this much quieter than the centre lies where the response has levelled off.
 SATURATED = 0.2
+# With this much misfit, a design from which every step failed is at least halved.
+GROSS_MISFIT = 1e3
 # The evidence of bias that is tolerated, in standard deviations.
 BIAS = 1.5
 # No wider design is sought once curvature stands this far above the noise.
 AMPLE_SIGNAL = 50.0
+# Under common random numbers, the radius is about twice this many errors of the optimum.
+SPAN = 1.2
 # Each rule corrects this power of its discrepancy at a time, as its evidence is noisy.
 GAIN = 0.25
 SIGNAL_GAIN = 0.15
@@ -33,9 +37,11 @@ WALL_THINNING = 0.2
 def growth(diagnosis: Diagnosis, progress: Progress) -> float:
     """Return the factor on the design radius."""
     factor = max(_wanted_growth(diagnosis), _least_growth(diagnosis))
+    move = progress.move
+    if move is None and diagnosis.misfit > GROSS_MISFIT:
+        return min(factor, 0.5)
     if progress.refuted:
         return min(factor, SLOW_SHRINK)
-    move = progress.move
     # The design keeps up with the steps, so that curvature is measured on their scale.
     return max(factor, min(move.length, 2.0 if move.proven else 1.0)) if move else factor
 
@@ -48,7 +54,7 @@ def _wanted_growth(diagnosis: Diagnosis) -> float:
     if diagnosis.cancelled:
         # What noise is left grows with distance, so a wide design gains nothing. It need
         # only span a few standard errors of the optimum, for the runs to stay in use.
-        ample = max(COMMON * len(diagnosis.curvature) / math.sqrt(diagnosis.nearby), 0.3)
+        ample = max(SPAN * len(diagnosis.curvature) / math.sqrt(diagnosis.nearby), 0.3)
     return min(
         (MISFIT / diagnosis.misfit) ** (GAIN * diagnosis.reliability),
         (BIAS / max(diagnosis.bias, 0.01)) ** GAIN,
@@ -57,15 +63,13 @@ def _wanted_growth(diagnosis: Diagnosis) -> float:
     )
 
 
-COMMON = 1.2
-
-
 def _least_growth(diagnosis: Diagnosis) -> float:
     """Let only a good fit narrow the design fast: a kink fits badly at every radius."""
     quality = max(diagnosis.signal / 2, 0.01)
     least = SLOW_SHRINK / quality ** (0.5 if quality > 1 else 0.1)
+    least = min(least, SLOW_SHRINK if diagnosis.cancelled else 1.0)
     # The level of a constraint takes many streams to learn, and they must stay in the fit.
-    return max(min(least, 1.0), MOST_SHRINK, math.sqrt(min(diagnosis.blur, 2.0)))
+    return max(least, MOST_SHRINK, math.sqrt(min(diagnosis.blur, 2.0)))
 
 
 def reshaping(diagnosis: Diagnosis, pressure: Array) -> Array:

@@ -105,7 +105,11 @@ class Stepper:
     def _pose(self, model: Model, diagnosis: Diagnosis, level: Array) -> Subproblem:
         """Pose the step, with no eigenvalue of the Lagrangian negative or lost in the noise."""
         values, vectors = np.linalg.eigh(diagnosis.curvature)
-        safe = np.hypot(values, DAMPING * (diagnosis.curvature_error + diagnosis.slope_error))
+        # A narrow design under common random numbers has precise curvature and noisy slopes.
+        error = (
+            diagnosis.curvature_error + (3 if diagnosis.cancelled else 1) * diagnosis.slope_error
+        )
+        safe = np.hypot(values, DAMPING * error)
         curvature = model.curvature.copy()
         curvature[0] += (vectors * (safe - values)) @ vectors.T
         level = level + CLEARANCE * np.abs(model.slope).sum(axis=1)

@@ -51,8 +51,9 @@ class Archive:
         and -1 joins the latest group of the previous batch. By default each run has its own.
         """
         first = self.streams[-1] + 1 if len(self) else 0
-        shared = self._task.crn and groups is not None
-        streams = first + (groups if shared else np.arange(len(points)))
+        if groups is None or not self._task.crn:
+            groups = np.arange(len(points))
+        streams = first + groups
         outputs = yield Batch(points, streams if self._task.crn else None)
         outcomes = np.column_stack([outputs.objective, -outputs.slacks[:, self._noisy]])
         outcomes = outcomes.clip(-LARGEST, LARGEST)

@@ -11,11 +11,9 @@ from rsmstats._base._typing import Array
 INNER = 0.5
 # A design adds at least this share to the runs that already lie in the region, which keeps
 # the number of fits logarithmic in the budget once the search has settled.
-GROWTH = 0.1
+GROWTH = 0.15
 # Centre runs, or repeated streams, as a share of the design.
 CENTER_SHARE = 0.1
-# With noise, a smaller design says too little about its own fit.
-FEWEST_PAIRS = 4
 # Designs go only this share of the way to a wall, where responses often have a pole.
 APPROACH = 0.7
 
@@ -41,9 +39,13 @@ class Design(NamedTuple):
 
 
 def pairs_wanted(k: int, budget: int, nearby: float, noisy: bool) -> int:
-    """Return the number of mirrored pairs for the next design."""
-    fewest = min(FEWEST_PAIRS, budget // 50) if noisy else 0
-    return max(k, 2, fewest, int(GROWTH * nearby / 2))
+    """Return the number of mirrored pairs for the next design.
+
+    With noise, a small design says little about its own fit. It is enlarged to 4 pairs if
+    the budget allows 5 such designs, and to 10 pairs if it allows 200.
+    """
+    affordable = max(min(budget // 50, 4), min(budget // 400, 10))
+    return max(k, 2, affordable, int(GROWTH * nearby / 2)) if noisy else max(k, 2)
 
 
 def directions(k: int, pairs: int, turn: int, rng: np.random.Generator) -> Array:

@@ -1,9 +1,11 @@
 """The close of a search: the last word on the answer, and the runs that test it."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
+from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.search._auto._design import APPROACH, directions, independent_design
 from rsmstats.search._auto._evidence import Record, Visit
@@ -55,6 +57,11 @@ class Ending:
         point = self._settle(search.record)
         if task.limits.noisy.any() and not self._fresh:
             task.caution(REUSED_RUNS)
+        if loose := list(compress(task.factors, search.region.unlimited)):
+            task.caution(
+                f"The runs hardly pin down {join_names(loose)}: values far from those given do "
+                "about as well. Bounds would keep the search to sensible ones."
+            )
         coded = np.linalg.solve(search.resolved_axes, (search.archive.points - point).T)
         return extras(task, search.archive, point, np.linalg.norm(coded, axis=0), self._fresh)
 
@@ -88,7 +95,9 @@ class Ending:
     def _gain(self, start: Visit, best: Visit) -> tuple[float, float]:
         """Return the gain on the start and its standard error, by the sharper comparison."""
         search = self._search
-        gain, se = float(start.level[0] - best.level[0]), math.hypot(start.se[0], best.se[0])
+        # The start was judged on a few runs, with hardly any estimate of their noise.
+        at_start = max(start.se[0], math.sqrt(search.noise.total[0] / 2))
+        gain, se = float(start.level[0] - best.level[0]), math.hypot(at_start, best.se[0])
         if gain > CLEAR * se:
             return gain, se
         origin, end = search.region.encode(np.array([start.point, best.point]))

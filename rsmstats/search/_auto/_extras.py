@@ -4,18 +4,20 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rsmstats._base._checks import quoted
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMWarning
 from rsmstats.inference._kkt import kkt_test
 from rsmstats.models._fit import fit_multi
 from rsmstats.models._multi import MultiSurface
-from rsmstats._base._checks import quoted
-from rsmstats.search._auto._archive import Archive
+from rsmstats.search._auto._archive import LARGEST, Archive
+from rsmstats.search._limits import Limits
 from rsmstats.search._protocol import Extras, Task
 from rsmstats.search._runs import free_name
 
@@ -42,6 +44,7 @@ class Neighborhood:
     frame: pd.DataFrame
     factors: tuple[str, ...]
     responses: tuple[str, ...]
+    constraints: list[str]
     near: int
     block: str | None
 
@@ -54,7 +57,7 @@ class Neighborhood:
             needed = (size + 2) * (1.5 if self.block else 1)
             count = max(self.near, int(1.5 * needed))
             while needed <= total:
-                with suppress(NotEstimableError):
+                with suppress(NotEstimableError, np.linalg.LinAlgError):
                     return self._fit(model, self.frame.iloc[:count])
                 if count >= total:
                     break
@@ -77,13 +80,14 @@ def extras(task: Task, archive: Archive, point: Array, distances: Array, fresh: 
     `distances` are those of the runs from the answer. The last `fresh` runs were made
     after it was chosen.
     """
-    rows = np.arange(len(archive))
-    around = _neighborhood(task, archive, rows, distances, blocked=task.crn)
+    rows = np.flatnonzero((np.abs(archive.outcomes) < LARGEST).all(axis=1))
+    around = _neighborhood(task, archive, rows, distances[rows], blocked=task.crn)
     if not task.limits.noisy.any():
         return Extras(surface=partial(_surface, around))
     tested = around
     if fresh:
-        tested = _neighborhood(task, archive, rows[-fresh:], np.zeros(fresh), blocked=False)
+        rows = rows[rows >= len(archive) - fresh]
+        tested = _neighborhood(task, archive, rows, np.zeros(len(rows)), blocked=False)
     bounds = [
         tuple(float(end) if np.isfinite(end) else None for end in ends)
         for ends in zip(task.lower, task.upper, strict=True)
@@ -91,7 +95,6 @@ def extras(task: Task, archive: Archive, point: Array, distances: Array, fresh: 
     problem = {
         "at": dict(zip(task.factors, point, strict=True)),
         "minimize" if task.sign > 0 else "maximize": quoted(task.objective),
-        "subject_to": task.limits.texts,
         "bounds": dict(zip(task.factors, bounds, strict=True)),
     }
     return Extras(surface=partial(_surface, around), kkt=partial(_test, tested, problem))
@@ -100,8 +103,6 @@ def extras(task: Task, archive: Archive, point: Array, distances: Array, fresh: 
 def _neighborhood(
     task: Task, archive: Archive, rows: Array, distances: Array, *, blocked: bool
 ) -> Neighborhood:
-    wanted = {name.casefold() for name in (task.objective, *task.limits.responses)}
-    responses = tuple(name for name in archive.names if name.casefold() in wanted)
     names = [*task.factors, *archive.names]
     frame = pd.DataFrame(np.hstack([archive.points, archive.values])[rows], rows, names)
     block = free_name("replication", names) if blocked else None
@@ -109,11 +110,25 @@ def _neighborhood(
         # A stream's runs stay together, at the distance of the farthest.
         frame[block] = archive.streams[rows]
         distances = pd.Series(distances, rows).groupby(frame[block]).transform("max").to_numpy()
-    near = int((distances <= NEAR).sum())
+    close = distances <= NEAR
+    near = min(int(close.sum()), MOST_BLOCKED_RUNS if block else len(rows))
     # Among close runs the newest come first, as they belong to the final design.
     order = np.lexsort((-rows, np.maximum(distances, NEAR)))
-    near = min(near, MOST_BLOCKED_RUNS) if block else near
-    return Neighborhood(frame.iloc[order], task.factors, responses, near, block)
+    labels, mentioned = _live_constraints(task.limits, archive.outcomes[rows[close], 1:])
+    wanted = {name.casefold() for name in (task.objective, *mentioned)}
+    responses = tuple(name for name in archive.names if name.casefold() in wanted)
+    return Neighborhood(frame.iloc[order], task.factors, responses, labels, near, block)
+
+
+def _live_constraints(limits: Limits, excess: Array) -> tuple[list[str], list[str]]:
+    """Return the constraints, and their responses, but for those met by a constant margin.
+
+    A count of failures that is zero in every run can be neither fitted nor binding.
+    """
+    live = np.ones(len(limits), dtype=bool)
+    live[limits.noisy] = ((excess != excess[:1]) | (excess > 0)).any(axis=0)
+    mentioned = np.count_nonzero(limits.on_responses[live], axis=0)
+    return list(compress(limits.labels, live)), list(compress(limits.responses, mentioned))
 
 
 def _surface(runs: Neighborhood) -> Any:
@@ -125,4 +140,4 @@ def _test(runs: Neighborhood, problem: dict[str, Any]) -> Any:
     # This runs on printing a result, and the test repeats its warnings among its cautions.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RSMWarning)
-        return kkt_test(runs.fit(), **problem)
+        return kkt_test(runs.fit(), subject_to=runs.constraints, **problem)

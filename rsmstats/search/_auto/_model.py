@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from rsmstats._base._typing import Array
 from rsmstats.search._auto._noise import TINY, Noise
 from rsmstats.search._auto._sample import Sample
-from rsmstats.search._auto._terms import quadratic_size, square_terms, symmetric, terms
+from rsmstats.search._auto._terms import quadratic_size, symmetric, terms
 
 # Ridges that only keep the equations solvable while runs are few.
 SLOPE_RIDGE = 1e-6
@@ -115,8 +115,7 @@ def _factorize(table: Array, k: int, ridge: float) -> tuple[Array, Array]:
     diagonal = np.arange(count)
     information[diagonal, diagonal] += ridges + 1e-12 * information.diagonal()
     # The mean curvature is left almost free.
-    squares = square_terms(k)
-    information[squares[:, None], squares] -= 0.999 * ridge / k
+    information[k : 2 * k, k : 2 * k] -= 0.999 * ridge / k
     root, _ = lapack.dtrtri(np.linalg.cholesky(information), lower=1)
     return root, root @ products[:count, count:]
 

@@ -41,6 +41,12 @@ class Ellipsoid:
         """Whether the centre has gone beyond any size that the factors could sensibly have."""
         return bool(np.any(np.abs(self.center) > self._horizon))
 
+    @property
+    def unlimited(self) -> Array:
+        """Which factors it spans almost as widely as it ever may for want of bounds."""
+        extents = np.linalg.norm(self.axes, axis=1)
+        return np.asarray((self._limit < self._box) & (extents > self._limit / 3))
+
     def transform(self, matrix: Array) -> None:
         """Stretch by a matrix in coded coordinates."""
         self._set_axes(self.axes @ matrix)

@@ -9,7 +9,7 @@ from rsmstats._base._typing import Array
 from rsmstats.search._auto._terms import terms
 
 # Runs of less weight are left out, which bounds the cost of a fit while the search travels.
-LEAST_WEIGHT = 1e-3
+LEAST_WEIGHT = 3e-3
 # A response this many times as far out as any in the latest design is a wild one.
 WILD = 1.5
 
@@ -85,7 +85,7 @@ def independent_sample(coded: Array, outcomes: Array, weights: Array, latest: sl
     """Centre the runs on their weighted mean."""
     kept = np.flatnonzero(weights > LEAST_WEIGHT)
     coded, weights = coded[kept], weights[kept]
-    table = np.concatenate([terms(coded), outcomes[kept].T])
+    table = terms(coded, outcomes[kept])
     shares = weights / weights.sum()
     means = table @ shares
     table -= means[:, None]
@@ -106,7 +106,7 @@ def common_sample(
     weights = (weights[firsts + 1] + weights[firsts + 2]) / 2
     firsts, weights = firsts[weights > LEAST_WEIGHT], weights[weights > LEAST_WEIGHT]
     rows = (firsts + np.arange(3)[:, None]).ravel()
-    middle, one, other = np.split(np.concatenate([terms(coded[rows]), outcomes[rows].T]), 3, axis=1)
+    middle, one, other = np.split(terms(coded[rows], outcomes[rows]), 3, axis=1)
     table = np.hstack([(one - other) / math.sqrt(2), (one + other - 2 * middle) / math.sqrt(6)])
     # The linear terms of a contrast are its lever on a tilt. They have squared length 2 for
     # the slope of a full pair, and 0 for a bend unless a wall has displaced a run.

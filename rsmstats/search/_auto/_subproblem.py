@@ -1,5 +1,6 @@
 """The best step on the fitted quadratics, within the trust region and the constraints."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from rsmstats.geometry._ridge import ball_optimum
 # In a subproblem every quantity is of order 1, so these are relative.
 BINDING = 1e-6
 ACCURACY = 1e-12
+PRICE_RIDGE = 0.1
 # Mending a violation may use this share of the radius; the objective gets the rest.
 MENDING_SHARE = 0.8
 
@@ -79,11 +81,13 @@ class Subproblem:
         slacks, normals = problem._all_slacks(point), -problem._all_jacobians(point)
         prices, binding = np.zeros(len(slacks)), slacks < BINDING
         if binding.any():
-            descent = -problem._gradients(point)[0]
-            prices[binding] = optimize.lsq_linear(
-                normals[binding].T, descent, bounds=(0, np.inf), method="bvls"
-            ).x
-        return point, np.maximum(prices[:-1], 0)
+            # The two sides of a narrow band would otherwise cancel at any price, however high.
+            count = int(binding.sum())
+            matrix = np.vstack([normals[binding].T, PRICE_RIDGE * np.eye(count)])
+            descent = np.append(-problem._gradients(point)[0], np.zeros(count))
+            with suppress(RuntimeError):  # Without prices, the step itself is still sound.
+                prices[binding] = optimize.nnls(matrix, descent)[0]
+        return point, prices[:-1]
 
     def _all_slacks(self, point: Array) -> Array:
         return np.append(self._slacks(point), 1 - point @ point)

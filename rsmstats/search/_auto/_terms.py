@@ -11,7 +11,7 @@ from rsmstats._base._typing import Array
 @cache
 def _pairs(k: int) -> tuple[Array, Array, Array]:
     """Index the second-order terms, scaled so that a ridge on them ignores rotation."""
-    first, second = np.triu_indices(k)
+    first, second = np.hstack([np.diag_indices(k), np.triu_indices(k, 1)])
     return first, second, np.where(first == second, 1.0, math.sqrt(2))
 
 
@@ -20,25 +20,28 @@ def quadratic_size(k: int) -> int:
     return k * (k + 3) // 2
 
 
-def square_terms(k: int) -> Array:
-    """Return the positions of the pure squares among the terms."""
-    first, second, _ = _pairs(k)
-    return k + np.flatnonzero(first == second)
+def terms(coded: Array, outcomes: Array | None = None) -> Array:
+    """Return one row a term, then one row an outcome, with one column a point.
 
-
-def terms(coded: Array) -> Array:
-    """Return one row a term and one column a point.
-
-    After the quadratic come k + 1 probes, ``z |z|^2`` and ``|z|^4``: of all cubic and quartic
-    terms, those that a rotating design would mistake for slope and level.
+    The linear terms are followed by the squares and the products. Then come k + 1 probes,
+    ``z |z|^2`` and ``|z|^4``: of all cubic and quartic terms, those that a rotating design
+    would mistake for slope and level.
     """
-    columns = np.ascontiguousarray(coded.T)
-    first, second, scale = _pairs(len(columns))
-    products = columns[first]
-    products *= columns[second]
-    products *= scale[:, None]
-    squared = (columns * columns).sum(axis=0)
-    return np.concatenate([columns, products, columns * squared, [squared * squared]])
+    count, k = coded.shape
+    extra = np.empty((0, count)) if outcomes is None else outcomes.T
+    # Filling one array in place takes a third of the time of indexing and joining.
+    table = np.empty((quadratic_size(k) + k + 1 + len(extra), count))
+    table[:k] = coded.T
+    linear, scaled, row = table[:k], math.sqrt(2) * table[:k], 2 * k
+    squared = np.square(linear, out=table[k:row]).sum(axis=0)
+    for factor in range(k - 1):
+        partners = linear[factor + 1 :]
+        np.multiply(scaled[factor], partners, out=table[row : row + len(partners)])
+        row += len(partners)
+    np.multiply(linear, squared, out=table[row : row + k])
+    table[row + k] = squared * squared
+    table[row + k + 1 :] = extra
+    return table
 
 
 def symmetric(coefficients: Array, k: int) -> Array:
