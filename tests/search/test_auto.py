@@ -120,6 +120,12 @@ def test_a_constant_response_keeps_the_start_and_stops():
     assert result.x.tolist() == [2, 3]
     assert "same in every run" in result.message
     assert result.nfev < 400
+    assert result.surface is None
+
+
+def test_responses_too_large_to_square_are_reported():
+    result = minimize(lambda x, rng: 1e200 * bowl(x, rng), [5, 5], budget=60, rng=0)
+    assert "rescale the response" in cautions(result)
 
 
 def test_an_objective_without_a_minimum_is_reported():
@@ -177,7 +183,7 @@ def test_the_surface_describes_the_answer_and_pickles(crn):
     assert isinstance(surface, Surface)
     assert surface.region.contains(result.point).all()
     assert surface.predict(result.point).iloc[0] == pytest.approx(0, abs=0.06)
-    assert surface.canonical().kind == "minimum"
+    assert surface.canonical().eigenvalues.min() > 0
     assert result.kkt is None
 
 

@@ -7,6 +7,10 @@ from rsmstats.search._protocol import Batch, Steps, Task
 
 # Outcomes are cut off here, so that a huge penalty for a bad point can still be squared.
 LARGEST = 1e60
+CUT_OFF = (
+    f"Responses beyond {LARGEST:g} in size were all taken as equal. That suits a penalty for a "
+    "bad point; otherwise, rescale the response."
+)
 
 
 class Archive:
@@ -56,7 +60,9 @@ class Archive:
         streams = first + groups
         outputs = yield Batch(points, streams if self._task.crn else None)
         outcomes = np.column_stack([outputs.objective, -outputs.slacks[:, self._noisy]])
-        outcomes = outcomes.clip(-LARGEST, LARGEST)
+        if np.abs(outcomes).max() >= LARGEST:
+            outcomes = outcomes.clip(-LARGEST, LARGEST)
+            self._task.caution(CUT_OFF)
         self.values = np.concatenate([self.values, outputs.values]) if len(self) else outputs.values
         self.points = np.concatenate([self.points, points])
         self.outcomes = np.concatenate([self.outcomes, outcomes])

@@ -50,11 +50,13 @@ class Ending:
             self._fresh = len(points)
 
     def finish(self) -> Extras | None:
-        """Return the surface and the test, unless no design was ever run."""
+        """Return the surface and the test, unless there is nothing to fit them to."""
         search, task = self._search, self._task
         if search.record is None:
             return None
         point = self._settle(search.record)
+        if not search.archive.varies(slice(None)):
+            return None
         if task.limits.noisy.any() and not self._fresh:
             task.caution(REUSED_RUNS)
         if loose := list(compress(task.factors, search.region.unlimited)):
