@@ -10,8 +10,14 @@ from simopt.experiment.run_solver import run_solver
 from rsmstats.search import maximize, minimize
 from tests.benchmarks._tools import markdown_table, verdict
 
-# Each problem with its macroreplications, and the replications that score a final point.
-PROBLEMS = {"SSCONT-1": (8, 600), "SAN-1": (10, 3000), "MM1-1": (3, 300), "CNTNEWS-1": (20, 20000)}
+# The searches by auto, those for each other column, and the replications that score a point.
+# Auto gets more, as a few searches would hide an occasional bad one.
+PROBLEMS = {
+    "SSCONT-1": (12, 6, 600),
+    "SAN-1": (12, 6, 3000),
+    "MM1-1": (12, 3, 300),
+    "CNTNEWS-1": (20, 20, 20000),
+}
 SOLVERS = {
     "ASTRODF": {"use_gradients": False},
     "NELDMD": {},
@@ -19,7 +25,7 @@ SOLVERS = {
     "SPSA": {},
     "STRONG": {},
 }
-SEED = 52_000
+SEED = 83_000
 
 
 def replicate(problem, x, streams):
@@ -59,11 +65,11 @@ def peer_points(name, problem, macroreplications):
 
 def compare(name):
     problem = problem_directory[name]()
-    macroreplications, scoring = PROBLEMS[name]
-    seeds = range(SEED, SEED + macroreplications)
+    searches, macroreplications, scoring = PROBLEMS[name]
+    seeds = range(SEED, SEED + searches)
     points = {
         "auto": [search(problem, seed, crn=True) for seed in seeds],
-        "independent": [search(problem, seed, crn=False) for seed in seeds],
+        "independent": [search(problem, seed, crn=False) for seed in seeds[:macroreplications]],
         **{solver: peer_points(solver, problem, macroreplications) for solver in SOLVERS},
     }
     scores = {
@@ -75,7 +81,7 @@ def compare(name):
     error = np.hypot(stats.sem(scores["auto"]), stats.sem(scores[best]))
     return [
         f"{name} ({'min' if sign > 0 else 'max'})",
-        macroreplications,
+        f"{searches}, others {macroreplications}",
         *(f"{values.mean():.5g} ± {stats.sem(values):.2g}" for values in scores.values()),
         f"{shortfall / error:+.1f} on {best}",
         verdict(shortfall <= 2 * error),

@@ -154,6 +154,17 @@ def test_a_success_rate_is_improved_from_single_trials():
     assert median_end(failure_rate, simulate, [1.5, 1.5], budget=1000) < 0.23
 
 
+def test_a_queue_that_overflows_near_the_optimum_does_not_trap_it():
+    def cost(x):
+        return 1 / max(x[0] - 1.5, 0.02) + 0.1 * x[0] ** 2
+
+    def simulate(x, rng):
+        return cost(x * (1 + 0.05 * rng.normal()))
+
+    options = {"budget": 500, "bounds": [(0, None)], "crn": True}
+    assert max(cost(minimize(simulate, [5], rng=i, **options).x) for i in range(6)) < 1.57
+
+
 def test_common_random_numbers_cancel_shared_noise():
     def simulate(x, rng):
         return squared_miss(x) + 1000 * rng.normal()

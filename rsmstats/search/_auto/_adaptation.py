@@ -17,6 +17,8 @@ SATURATED = 0.2
 GROSS_MISFIT = 1e3
 # The evidence of bias that is tolerated, in standard deviations.
 BIAS = 1.5
+# Beyond this much, a design under common random numbers may narrow fast.
+GROSS_BIAS = 4.0
 # No wider design is sought once curvature stands this far above the noise.
 AMPLE_SIGNAL = 50.0
 # Under common random numbers, the radius is about twice this many errors of the optimum.
@@ -68,6 +70,9 @@ def _least_growth(diagnosis: Diagnosis) -> float:
     quality = max(diagnosis.signal / 2, 0.01)
     least = SLOW_SHRINK / quality ** (0.5 if quality > 1 else 0.1)
     least = min(least, SLOW_SHRINK if diagnosis.cancelled else 1.0)
+    if diagnosis.crn and diagnosis.bias > GROSS_BIAS:
+        # Narrowing costs little here, and runs near a pole must leave the fit soon.
+        least = min(least, 0.6)
     # The level of a constraint takes many streams to learn, and they must stay in the fit.
     return max(least, MOST_SHRINK, math.sqrt(min(diagnosis.blur, 2.0)))
 

@@ -38,8 +38,8 @@ class Diagnosis:
         How far the probe terms stand above chance, in standard deviations of their F ratio.
     nearby : float
         The effective number of runs in the fit.
-    cancelled : bool
-        Whether common random numbers remove most of the noise from comparisons.
+    crn, cancelled : bool
+        Whether there are common random numbers, and they remove most of the noise from comparisons.
     tilt_share : float
         Under them, the share of the error that bends are free of.
     blur : float
@@ -54,6 +54,7 @@ class Diagnosis:
     reliability: float
     bias: float
     nearby: float
+    crn: bool
     cancelled: bool
     tilt_share: float
     blur: float
@@ -86,6 +87,7 @@ def diagnose(model: Model, noise: Noise, prices: Array, crn: bool) -> Diagnosis:
         reliability=(df + 0.5) / (df + 2) * noise.df / (noise.df + 1) if pure else 1.0,
         bias=_bias(model.probes**2 @ squared / error),
         nearby=model.nearby,
+        crn=crn,
         cancelled=noise.cancels,
         tilt_share=_tilt_share(squared @ model.squares, model.freedom) if crn else 0.0,
         blur=_blur(model, noise, prices) if crn else 0.0,
