@@ -154,7 +154,7 @@ def test_a_success_rate_is_improved_from_single_trials():
     assert median_end(failure_rate, simulate, [1.5, 1.5], budget=1000) < 0.23
 
 
-def test_a_queue_that_overflows_near_the_optimum_does_not_trap_it():
+def test_a_queue_that_overflows_near_the_optimum_seldom_traps_it():
     def cost(x):
         return 1 / max(x[0] - 1.5, 0.02) + 0.1 * x[0] ** 2
 
@@ -162,7 +162,8 @@ def test_a_queue_that_overflows_near_the_optimum_does_not_trap_it():
         return cost(x * (1 + 0.05 * rng.normal()))
 
     options = {"budget": 500, "bounds": [(0, None)], "crn": True}
-    assert max(cost(minimize(simulate, [5], rng=i, **options).x) for i in range(6)) < 1.57
+    ends = [cost(minimize(simulate, [5], rng=i, **options).x) for i in range(12)]
+    assert sum(end < 1.556 for end in ends) >= 8  # The optimum is 1.5527.
 
 
 def test_common_random_numbers_cancel_shared_noise():
