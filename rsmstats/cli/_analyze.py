@@ -55,20 +55,26 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Analyse the file, then save and print the results."""
-    from rsmstats.reporting import Report
-    from rsmstats.reporting._formats import check_path
-
     for path in args.report or ():
-        check_path(path)
-        inputs = filter(os.path.exists, filter(None, (args.file, args.noise_data)))
-        if os.path.exists(path) and any(os.path.samefile(path, other) for other in inputs):
-            raise RSMError(f"The report would overwrite the data in {path!r}. Choose another name.")
+        _check_report(path, args)
     fits = _fit(args)
     results = [fits, *_goals.solve(args, fits)]
-    report = Report(*results)
-    for path in args.report or ():
-        report.save(path)
+    if args.report or args.json:
+        from rsmstats.reporting import Report
+
+        report = Report(*results)
+        for path in args.report or ():
+            report.save(path)
     print(report.as_json() if args.json else "\n\n".join(map(repr, results)))
+
+
+def _check_report(path: str, args: argparse.Namespace) -> None:
+    from rsmstats.reporting._formats import check_path
+
+    check_path(path)
+    inputs = filter(os.path.exists, filter(None, (args.file, args.noise_data)))
+    if os.path.exists(path) and any(os.path.samefile(path, other) for other in inputs):
+        raise RSMError(f"The report would overwrite the data in {path!r}. Choose another name.")
 
 
 def _fit(args: argparse.Namespace) -> Any:

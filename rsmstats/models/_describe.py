@@ -97,8 +97,9 @@ def _coding(fit: "Surface") -> Iterator[Table]:
 
 def _coefficients(fit: "Surface") -> Summary:
     cautions = []
+    inflation = fit.vif()
     try:
-        frame = fit.coefficients()[["coef", "se", "t", "pvalue"]].assign(VIF=fit.vif())
+        frame = fit.coefficients()[["coef", "se", "t", "pvalue"]].assign(VIF=inflation)
     except NotEstimableError as reason:
         frame = fit.params.to_frame("coef")
         cautions.append(str(reason))
@@ -106,7 +107,6 @@ def _coefficients(fit: "Surface") -> Summary:
     reach = np.abs(fit._regression.cell_matrix).max(axis=0)
     noise = np.abs(fit._beta) * reach < 1e-13 * np.abs(fit._regression.y).max()
     frame.loc[noise, frame.columns.intersection(["coef", "t"])] = 0.0
-    inflation = fit.vif()
     if fit._spec.has_intercept and len(high := inflation[inflation > 10]):
         cautions.append(
             f"The runs barely separate {join_words(high.index, most=6)} from other terms (VIF up "
@@ -160,16 +160,18 @@ def _adequacy(fit: "Surface") -> Summary:
         with contextlib.suppress(NotEstimableError):
             return fit.lenth().summary()
         return _piece()
-    with contextlib.suppress(NotEstimableError):
-        curvature = fit.curvature().summary()
-        with contextlib.suppress(NotEstimableError):
-            lack = fit.lack_of_fit().summary()
-            return _piece(
-                findings=[*lack.findings, *curvature.findings],
-                cautions=[*lack.cautions, *curvature.cautions],
-            )
-        return curvature
-    return fit.lack_of_fit().summary()
+    verdicts, reasons = [], []
+    for test in (fit.lack_of_fit, fit.curvature):
+        try:
+            verdicts.append(test().summary())
+        except NotEstimableError as reason:
+            reasons.append(reason)
+    if not verdicts:
+        raise reasons[0]  # most designs have no curvature test, so its reason is no news
+    return _piece(
+        findings=[line for verdict in verdicts for line in verdict.findings],
+        cautions=[line for verdict in verdicts for line in verdict.cautions],
+    )
 
 
 def _influence(fit: "Surface") -> Summary:
