@@ -43,4 +43,4 @@ def test_packages_import_only_from_earlier_layers():
 
 def test_patsy_is_imported_in_one_module():
     users = [path for path, names in IMPORTS.items() if any(n.startswith("patsy") for n in names)]
-    assert users == [Path("models/_patsy.py")]
+    assert users == [Path("models/_formula/_patsy.py")]

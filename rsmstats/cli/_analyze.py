@@ -4,8 +4,8 @@ import argparse
 import os
 from typing import Any
 
-from rsmstats.cli import _goals, _reading
-from rsmstats.cli._values import numbers, pairs
+from rsmstats.cli import _file_flags, _goal_flags
+from rsmstats.cli._flag_values import numbers, pairs
 from rsmstats.errors import RSMError
 
 
@@ -43,10 +43,10 @@ def add_parser(subparsers: Any) -> None:
     add("--replication", metavar="NAME", help="the column of runs that share random numbers")
     add("--reduce", action="store_true", help="drop insignificant terms, keeping the hierarchy")
 
-    _goals.add_arguments(parser)
+    _goal_flags.add_arguments(parser)
 
     group = parser.add_argument_group("reading the file (worked out if not given)")
-    _reading.add_arguments(group)
+    _file_flags.add_arguments(group)
     group.add_argument(
         "--stack", metavar="NAME", action="append", help="stack replicates y1, y2, ... as y"
     )
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
     for path in args.report or ():
         _check_report(path, args)
     fits = _fit(args)
-    results = [fits, *_goals.solve(args, fits)]
+    results = [fits, *_goal_flags.solve(args, fits)]
     if args.report or args.json:
         from rsmstats.reporting import Report
 
@@ -81,7 +81,7 @@ def _fit(args: argparse.Namespace) -> Any:
     from rsmstats.data import read_table, stack_replicates
     from rsmstats.models import fit_multi
 
-    data = read_table(args.file, **_reading.options(args))
+    data = read_table(args.file, **_file_flags.options(args))
     if args.stack:
         data = stack_replicates(data, args.stack)
     coding: dict[str, Any] = pairs(args.coding, "--coding", numbers("--coding", "LOW:HIGH"))

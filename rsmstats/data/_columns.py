@@ -13,9 +13,9 @@ import pandas as pd
 
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
-from rsmstats.data._cells import Cell, Number, plain, quote, show, stored, tidy
-from rsmstats.data._notes import Notes
-from rsmstats.data._numbers import Column, choose_mark, convert
+from rsmstats.data._reader._cells import Cell, Number, plain, quote, show, stored, tidy
+from rsmstats.data._reader._notes import Notes
+from rsmstats.data._reader._numbers import Column, choose_mark, convert
 from rsmstats.errors import RSMError
 
 _NUMERIC_KINDS = "fiub"

@@ -7,9 +7,9 @@ import pandas as pd
 
 from rsmstats._base._checks import Seed, as_generator, check_count
 from rsmstats._base._typing import Array
+from rsmstats.designs._classical._factorial import share
 from rsmstats.designs._design import Design, check_design
-from rsmstats.designs._factorial import share
-from rsmstats.designs._model import Model, unit_columns
+from rsmstats.designs._evaluation._planned_model import Model, unit_columns
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.summary._format import percent
 
@@ -72,7 +72,7 @@ def _model_for(design: Design, formula: str | None) -> Model:
 
 def _effects(model: Model, design: Design) -> Array:
     """Return an orthonormal basis of the model's columns, less their means."""
-    from rsmstats.models._rank import column_space
+    from rsmstats.models._estimators._rank import column_space
 
     rows = unit_columns(model.rows(design._matrix))
     return column_space(rows - rows.mean(axis=0))

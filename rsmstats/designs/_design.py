@@ -21,15 +21,16 @@ from rsmstats._base._checks import (
     join_words,
 )
 from rsmstats._base._typing import Array
-from rsmstats.designs import _aliasing, _sheet
-from rsmstats.designs._evaluation import Evaluation
+from rsmstats.designs import _run_sheet
+from rsmstats.designs._block_labels import more_labels
+from rsmstats.designs._evaluation import _aliasing
+from rsmstats.designs._evaluation._evaluate import Evaluation
+from rsmstats.designs._evaluation._information import Information
+from rsmstats.designs._evaluation._planned_model import Model
 from rsmstats.designs._factors import Factors, coding_of, names_of, natural_frame
-from rsmstats.designs._information import Information
-from rsmstats.designs._labels import more_labels
-from rsmstats.designs._limits import below_zero, breaches, outside_bounds
-from rsmstats.designs._model import Model
-from rsmstats.designs._size import check_size
-from rsmstats.designs._space import Space
+from rsmstats.designs._optimal._candidates import Space
+from rsmstats.designs._reach import below_zero, breaches, outside_bounds
+from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._region import Region
@@ -250,11 +251,11 @@ class Design(Result):
             the responses. Runs beyond the hard limits are marked in ``outside_bounds``.
         """
         generator = as_generator(rng) if randomize else None
-        order = _sheet.run_order(self._block_codes, len(self._made), generator)
+        order = _run_sheet.run_order(self._block_codes, len(self._made), generator)
         settings = self._settings()
-        if responses is None and set(self._made) <= {*settings, *_sheet.COUNTERS}:
+        if responses is None and set(self._made) <= {*settings, *_run_sheet.COUNTERS}:
             responses = "y"
-        return _sheet.build_sheet(settings, self._made, as_list(responses), order)
+        return _run_sheet.build_sheet(settings, self._made, as_list(responses), order)
 
     def save(
         self,
@@ -281,7 +282,7 @@ class Design(Result):
         Path
         """
         sheet = self.run_sheet(responses, randomize=randomize, rng=rng)
-        return _sheet.save_sheet(sheet, path, overwrite=overwrite)
+        return _run_sheet.save_sheet(sheet, path, overwrite=overwrite)
 
     def summary(self) -> Summary:
         """Return the runs, the aliases and what the design is for."""

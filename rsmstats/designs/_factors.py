@@ -12,10 +12,10 @@ import pandas as pd
 
 from rsmstats._base._checks import check_count, check_finite, join_names, resolve_name
 from rsmstats._base._typing import Array
-from rsmstats.data._cells import read_number, show, stored, tidy
 from rsmstats.data._columns import label_column, numeric_column, row_name
-from rsmstats.data._words import GAPS, SIGNS
-from rsmstats.designs._size import check_size
+from rsmstats.data._reader._cells import read_number, show, stored, tidy
+from rsmstats.data._reader._words import GAPS, SIGNS
+from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding
 

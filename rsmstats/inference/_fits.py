@@ -11,11 +11,11 @@ from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.inference._law import ErrorLaw
-from rsmstats.models._basis import Basis
-from rsmstats.models._canonical import quadratic_form
-from rsmstats.models._hold import read_hold
+from rsmstats.models._analyses._canonical import quadratic_form
+from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._experiment._hold import read_hold
+from rsmstats.models._formula._basis import Basis
 from rsmstats.models._multi import as_multi
-from rsmstats.models._regression import Regression
 from rsmstats.models._surface import Surface
 
 

@@ -12,7 +12,7 @@ from scipy import optimize, special, stats
 from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.geometry._points import factor_values, points_frame
-from rsmstats.inference._bootstrap_intervals import spell_limits
+from rsmstats.inference._bootstrap._percentile_intervals import spell_limits
 from rsmstats.inference._fits import Quadratic, one_surface
 from rsmstats.models._surface import Surface
 from rsmstats.summary._format import percent, settings

@@ -1,13 +1,13 @@
 """From a formula and a table of runs to fitted surfaces and their analyses."""
 
-from rsmstats.models._anova import CurvatureTest, LackOfFit
-from rsmstats.models._boxcox import BoxCox
-from rsmstats.models._canonical import Canonical
+from rsmstats.models._analyses._anova import CurvatureTest, LackOfFit
+from rsmstats.models._analyses._ascent import AdaptedStep
+from rsmstats.models._analyses._boxcox import BoxCox
+from rsmstats.models._analyses._canonical import Canonical
+from rsmstats.models._analyses._lenth import Lenth
+from rsmstats.models._analyses._roy import BonferroniTest, RoyTest
 from rsmstats.models._fit import fit, fit_multi
-from rsmstats.models._lenth import Lenth
 from rsmstats.models._multi import MultiSurface
-from rsmstats.models._paths import AdaptedStep
-from rsmstats.models._roy import BonferroniTest, RoyTest
 from rsmstats.models._surface import Surface
 
 __all__ = [

@@ -6,13 +6,13 @@ from typing import Any
 from rsmstats._base._checks import as_list, join_names, quoted, warn
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
-from rsmstats.models._formula import parse_formula
+from rsmstats.models._estimators._simulation_errors import REGRESSIONS
+from rsmstats.models._experiment._runs import Options, read_runs
+from rsmstats.models._formula._model_spec import ModelSpec
+from rsmstats.models._formula._parser import parse_formula
+from rsmstats.models._formula._tokens import right_side
 from rsmstats.models._multi import MultiSurface
-from rsmstats.models._runs import Options, read_runs
-from rsmstats.models._spec import ModelSpec
-from rsmstats.models._structures import REGRESSIONS
 from rsmstats.models._surface import Surface
-from rsmstats.models._tokens import right_side
 
 
 def fit(

@@ -14,8 +14,8 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._region import Region
-from rsmstats.models._mixture import Mixture, find_mixtures
-from rsmstats.models._roy import BonferroniTest, RoyTest, bonferroni_test, roy_test
+from rsmstats.models._analyses._roy import BonferroniTest, RoyTest, bonferroni_test, roy_test
+from rsmstats.models._experiment._mixture import Mixture, find_mixtures
 from rsmstats.models._surface import Surface
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._result import Result

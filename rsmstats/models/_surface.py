@@ -14,21 +14,21 @@ from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._polynomial import Polynomial
 from rsmstats.geometry._region import Region
-from rsmstats.models import (
+from rsmstats.models._analyses import (
     _anova,
+    _ascent,
     _boxcox,
     _canonical,
     _diagnostics,
     _equation,
     _intervals,
     _lenth,
-    _paths,
     _reduce,
 )
-from rsmstats.models._basis import Basis
-from rsmstats.models._describe import describe
-from rsmstats.models._hold import read_hold
-from rsmstats.models._regression import Regression
+from rsmstats.models._analyses._surface_summary import describe
+from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._experiment._hold import read_hold
+from rsmstats.models._formula._basis import Basis
 from rsmstats.summary import Summary
 from rsmstats.summary._result import Result
 
@@ -321,7 +321,7 @@ class Surface(Result):
             One row a distance, with the factors and the prediction.
         """
         basis, analysis = self._basis(hold), self.canonical(hold=hold)
-        return _paths.canonical_path(self._regression, basis, analysis, distances, maximize)
+        return _ascent.canonical_path(self._regression, basis, analysis, distances, maximize)
 
     def steepest(
         self,
@@ -350,7 +350,7 @@ class Surface(Result):
             One row a distance, with the factors and the prediction.
         """
         basis = self._basis(hold, self._spec.layout)
-        return _paths.steepest(self._regression, basis, distances, maximize)
+        return _ascent.steepest(self._regression, basis, distances, maximize)
 
     def adapted_steepest(
         self,
@@ -359,7 +359,7 @@ class Surface(Result):
         maximize: bool = True,
         method: str = "adapted",
         hold: Mapping[str, Any] | None = None,
-    ) -> _paths.AdaptedStep:
+    ) -> _ascent.AdaptedStep:
         """Find the point with the best one-sided confidence limit of a first-order model.
 
         Parameters
@@ -375,7 +375,7 @@ class Surface(Result):
             As for `canonical`.
         """
         basis = self._basis(hold, self._spec.layout)
-        return _paths.adapted_steepest(self._regression, basis, alpha, maximize, method)
+        return _ascent.adapted_steepest(self._regression, basis, alpha, maximize, method)
 
     def summary(self) -> Summary:
         """Return the analysis on one page, ending with findings in plain words."""

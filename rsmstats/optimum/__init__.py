@@ -1,9 +1,9 @@
 """The best settings of fitted surfaces and robust models."""
 
-from rsmstats.optimum._desirability import Larger, Smaller, Target
 from rsmstats.optimum._frontier import Frontier
+from rsmstats.optimum._goals._desirability import Larger, Smaller, Target
 from rsmstats.optimum._optimize import optimize
+from rsmstats.optimum._optimum_result import Optimum
 from rsmstats.optimum._pareto import pareto
-from rsmstats.optimum._result import Optimum
 
 __all__ = ["Frontier", "Larger", "Optimum", "Smaller", "Target", "optimize", "pareto"]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import Seed
-from rsmstats.optimum._describe import few_resamples, resampling_note
-from rsmstats.optimum._evidence import model_doubts
-from rsmstats.optimum._problem import Problem
+from rsmstats.optimum._optimum_summary import few_resamples, resampling_note
+from rsmstats.optimum._run_evidence import model_doubts
+from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number
 from rsmstats.summary._result import Result

@@ -8,16 +8,16 @@ import pandas as pd
 from rsmstats._base._checks import Seed, as_generator, check_alpha, join_words, warn
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
-from rsmstats.optimum._describe import lost_resamples
-from rsmstats.optimum._desirability import Larger, Overall, Smaller, Target
-from rsmstats.optimum._distance import Distance
-from rsmstats.optimum._evidence import best_run, extrapolation
-from rsmstats.optimum._model import INTERVAL_COLUMNS, interval_table
-from rsmstats.optimum._multipliers import multipliers
-from rsmstats.optimum._objectives import Objective, named_goal, read_goals, single_objective
-from rsmstats.optimum._problem import Candidate, Problem, read_problem
-from rsmstats.optimum._resample import bootstrap_optimum, read_resamples
-from rsmstats.optimum._result import Optimum
+from rsmstats.optimum._goals._desirability import Larger, Overall, Smaller, Target
+from rsmstats.optimum._goals._distance import Distance
+from rsmstats.optimum._goals._objectives import Objective, named_goal, read_goals, single_objective
+from rsmstats.optimum._optimum_result import Optimum
+from rsmstats.optimum._optimum_summary import lost_resamples
+from rsmstats.optimum._responses import INTERVAL_COLUMNS, interval_table
+from rsmstats.optimum._run_evidence import best_run, extrapolation
+from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, read_problem
+from rsmstats.optimum._solver._multipliers import multipliers
+from rsmstats.optimum._solver._resample import bootstrap_optimum, read_resamples
 
 
 def optimize(

@@ -10,13 +10,13 @@ import pandas as pd
 from rsmstats._base._checks import Seed, as_generator, as_list, check_alpha, check_count, warn
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
-from rsmstats.optimum._evidence import extrapolation
 from rsmstats.optimum._frontier import Frontier
-from rsmstats.optimum._model import Model
-from rsmstats.optimum._objectives import Objective, OnTarget, named_goal, single_objective
-from rsmstats.optimum._problem import Candidate, Problem, read_problem
-from rsmstats.optimum._resample import Follower, read_resamples
-from rsmstats.optimum._search import TIE
+from rsmstats.optimum._goals._objectives import Objective, OnTarget, named_goal, single_objective
+from rsmstats.optimum._responses import Model
+from rsmstats.optimum._run_evidence import extrapolation
+from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, read_problem
+from rsmstats.optimum._solver._multistart import TIE
+from rsmstats.optimum._solver._resample import Follower, read_resamples
 
 # A gain below this share of an objective's range earns no place on the frontier.
 _GAIN = 1e-6

@@ -6,12 +6,12 @@ pyplot figure, which is ``ax.figure``.
 
 from rsmstats.plots._contour import contour, contour_pairs, surface
 from rsmstats.plots._curves import fraction_of_design_space, frontier
-from rsmstats.plots._diagnostics import boxcox, residuals
 from rsmstats.plots._effects import half_normal, pareto_chart
-from rsmstats.plots._kkt import gradients
+from rsmstats.plots._kkt_plot import gradients
 from rsmstats.plots._overlay import optimum_region, overlay
-from rsmstats.plots._paths import ridge_trace, search_path
-from rsmstats.plots._profiler import profiler
+from rsmstats.plots._path_plots import ridge_trace, search_path
+from rsmstats.plots._profile_plot import profiler
+from rsmstats.plots._residual_plots import boxcox, residuals
 
 __all__ = [
     "boxcox",

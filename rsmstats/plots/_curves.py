@@ -6,7 +6,7 @@ import numpy as np
 
 from rsmstats._base._checks import as_list
 from rsmstats.designs._design import Design
-from rsmstats.designs._evaluation import Evaluation
+from rsmstats.designs._evaluation._evaluate import Evaluation
 from rsmstats.errors import RSMError
 from rsmstats.optimum._frontier import Frontier
 from rsmstats.plots._canvas import BAND, BLUE, Canvas, line_style, name_axes, patch

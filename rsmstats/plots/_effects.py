@@ -9,8 +9,8 @@ from scipy import special
 
 from rsmstats._base._checks import check_alpha
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._uncertainty import t_quantile
 from rsmstats.models._surface import Surface
-from rsmstats.models._uncertainty import t_quantile
 from rsmstats.plots._canvas import (
     BLUE,
     DOT,

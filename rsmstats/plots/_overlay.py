@@ -12,7 +12,7 @@ from rsmstats.inference._optimum_region import OptimumRegion
 from rsmstats.inference._optimum_region import optimum_region as find_region
 from rsmstats.plots._canvas import BAND, BLUE, GREY, Canvas, line, line_style, patch
 from rsmstats.plots._contour import contour_heights, label_contours
-from rsmstats.plots._goals import constraints_of
+from rsmstats.plots._optimum_marks import constraints_of
 from rsmstats.plots._plane import Plane
 from rsmstats.plots._scene import Scene
 from rsmstats.summary._format import percent

@@ -9,12 +9,12 @@ import pandas as pd
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.models._hold import read_hold
-from rsmstats.models._intervals import intervals
+from rsmstats.models._analyses._intervals import intervals
+from rsmstats.models._experiment._hold import read_hold
 from rsmstats.models._multi import MultiSurface, as_multi
 from rsmstats.models._surface import Surface
-from rsmstats.optimum._model import Model
-from rsmstats.optimum._result import Optimum
+from rsmstats.optimum._optimum_result import Optimum
+from rsmstats.optimum._responses import Model
 from rsmstats.summary._format import setting
 
 

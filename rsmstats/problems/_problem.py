@@ -12,7 +12,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import parse_constraints
 from rsmstats.search import SearchResult, minimize
-from rsmstats.search._space import read_point
+from rsmstats.search._search_factors import read_point
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number
 from rsmstats.summary._result import Result

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from rsmstats.models._intervals import intervals
+from rsmstats.models._analyses._intervals import intervals
 from rsmstats.optimum import Optimum
-from rsmstats.optimum._evidence import model_doubts
-from rsmstats.plots._goals import response_limits
+from rsmstats.optimum._run_evidence import model_doubts
+from rsmstats.plots._optimum_marks import response_limits
 from rsmstats.plots._scene import Scene
-from rsmstats.reporting._analysis import DECIMALS
 from rsmstats.reporting._document import Block, Bullets, Section, Text, section
-from rsmstats.reporting._fits import Fitted
+from rsmstats.reporting._fit_sections import Fitted
+from rsmstats.reporting._topics import DECIMALS
 from rsmstats.search import SearchResult
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent

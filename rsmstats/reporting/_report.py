@@ -16,14 +16,14 @@ from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._multi import as_multi
 from rsmstats.optimum import Optimum
 from rsmstats.reporting._document import Block, Listing, for_print, section, without_pictures
-from rsmstats.reporting._fits import Fitted, fit_sections, study_fits
+from rsmstats.reporting._fit_sections import Fitted, fit_sections, study_fits
 from rsmstats.reporting._formats import check_path, save_with_figures
 from rsmstats.reporting._html import HtmlPage
 from rsmstats.reporting._json import block_data, plain
-from rsmstats.reporting._methods import methods, versions
+from rsmstats.reporting._methods_section import methods, versions
 from rsmstats.reporting._opening import Opening
-from rsmstats.reporting._results import fits_behind, result_section
-from rsmstats.reporting._workbook import workbook
+from rsmstats.reporting._result_sections import fits_behind, result_section
+from rsmstats.reporting._xlsx_report import workbook
 from rsmstats.search import Study
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._result import Result

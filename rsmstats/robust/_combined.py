@@ -10,12 +10,12 @@ import pandas as pd
 from rsmstats._base._checks import Seed, as_generator, join_words, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError
+from rsmstats.models._estimators._least_squares import Regression
 from rsmstats.models._multi import MultiSurface
-from rsmstats.models._regression import Regression
-from rsmstats.robust._base import MomentModel, by_response
+from rsmstats.robust._expanded_field import ExpandedField
 from rsmstats.robust._expansion import Expansion
-from rsmstats.robust._field import ExpandedField
-from rsmstats.stats._arrays import square_root
+from rsmstats.robust._moment_model import MomentModel, by_response
+from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Table
 from rsmstats.summary._format import number
 

@@ -12,13 +12,13 @@ from rsmstats._base._checks import check_choice, check_finite
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
+from rsmstats.models._experiment._runs import Options
 from rsmstats.models._fit import fit_multi
-from rsmstats.models._formula import parse_formula
-from rsmstats.models._runs import Options
-from rsmstats.models._tokens import right_side
-from rsmstats.optimum._fitted import FittedField
-from rsmstats.optimum._model import Field, Spread
-from rsmstats.robust._base import MomentModel, not_negative, root_sum
+from rsmstats.models._formula._parser import parse_formula
+from rsmstats.models._formula._tokens import right_side
+from rsmstats.optimum._fitted_responses import FittedField
+from rsmstats.optimum._responses import Field, Spread
+from rsmstats.robust._moment_model import MomentModel, not_negative, root_sum
 from rsmstats.robust._replicates import Replicates
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent

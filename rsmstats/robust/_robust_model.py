@@ -11,11 +11,11 @@ from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._multi import as_multi
-from rsmstats.optimum._evidence import model_doubts
-from rsmstats.robust._base import not_negative
+from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.robust._combined import CombinedModel
 from rsmstats.robust._expansion import Expansion
-from rsmstats.robust._noise import (
+from rsmstats.robust._moment_model import not_negative
+from rsmstats.robust._noise_factors import (
     as_table,
     noise_names,
     read_control_sd,
@@ -24,7 +24,7 @@ from rsmstats.robust._noise import (
     read_vector,
     refuse_components,
 )
-from rsmstats.stats._arrays import square_root
+from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, settings
 

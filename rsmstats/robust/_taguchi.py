@@ -10,8 +10,8 @@ from rsmstats._base._checks import as_list, check_choice, quoted, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
-from rsmstats.models._formula import parse_formula
-from rsmstats.models._runs import Options
+from rsmstats.models._experiment._runs import Options
+from rsmstats.models._formula._parser import parse_formula
 from rsmstats.robust._replicates import Replicates
 
 

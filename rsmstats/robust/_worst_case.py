@@ -11,12 +11,12 @@ from rsmstats._base._checks import check_alpha, check_choice, check_count, resol
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._multi import as_multi
-from rsmstats.optimum._evidence import model_doubts
+from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.robust._combined import CombinedModel, with_gradient
 from rsmstats.robust._divergence import DIVERGENCES, Ambiguity
 from rsmstats.robust._expansion import Expansion
-from rsmstats.robust._noise import as_table, noise_names, read_observations
-from rsmstats.stats._arrays import as_floats
+from rsmstats.robust._noise_factors import as_table, noise_names, read_observations
+from rsmstats.stats._covariance import as_floats
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent
 

@@ -1,20 +1,20 @@
 """Sequential search: the best settings of a noisy simulator or experiment, within a budget."""
 
-from rsmstats.search._approximation import SPSA, KieferWolfowitz
-from rsmstats.search._auto import Auto
 from rsmstats.search._bifurcation import Screening, sequential_bifurcation
-from rsmstats.search._box_wilson import BoxWilson
-from rsmstats.search._direct import HookeJeeves, OneFactor
-from rsmstats.search._driver import maximize, minimize
-from rsmstats.search._economic import EconomicStop
+from rsmstats.search._driver._journal_format import read_journal
+from rsmstats.search._driver._minimize import maximize, minimize
+from rsmstats.search._driver._study import Study
 from rsmstats.search._gradients import GradientEstimate, estimate_gradient
-from rsmstats.search._grsm import GRSM
-from rsmstats.search._grsm_advice import GRSMStep, grsm_step
-from rsmstats.search._journal_format import read_journal
-from rsmstats.search._quadratic import SuccessiveQuadratic
-from rsmstats.search._result import SearchResult
-from rsmstats.search._strong import Strong
-from rsmstats.search._study import Study
+from rsmstats.search._methods._approximation import SPSA, KieferWolfowitz
+from rsmstats.search._methods._auto import Auto
+from rsmstats.search._methods._box_wilson._box_wilson_method import BoxWilson
+from rsmstats.search._methods._direct import HookeJeeves, OneFactor
+from rsmstats.search._methods._economic import EconomicStop
+from rsmstats.search._methods._grsm._advice import GRSMStep, grsm_step
+from rsmstats.search._methods._grsm._grsm_method import GRSM
+from rsmstats.search._methods._quadratic import SuccessiveQuadratic
+from rsmstats.search._methods._strong._strong_method import Strong
+from rsmstats.search._search_result import SearchResult
 
 __all__ = [
     "GRSM",

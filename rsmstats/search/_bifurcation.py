@@ -12,11 +12,11 @@ from scipy import special
 from rsmstats._base._checks import Seed, check_alpha, check_count, check_positive, join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.search._driver import experiment
-from rsmstats.search._execute import Simulator
+from rsmstats.search._driver._execute import Simulator
+from rsmstats.search._driver._minimize import experiment
+from rsmstats.search._driver._planned_runs import tabulate
+from rsmstats.search._driver._session import Session
 from rsmstats.search._protocol import Extras, Method, Steps, Task
-from rsmstats.search._runs import tabulate
-from rsmstats.search._session import Session
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent
 from rsmstats.summary._result import Result

@@ -9,13 +9,13 @@ import pandas as pd
 from rsmstats._base._checks import Seed, check_alpha, check_choice, check_count, join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.search._differences import SCHEMES, Differences
-from rsmstats.search._driver import experiment
-from rsmstats.search._execute import Simulator
+from rsmstats.search._driver._execute import Simulator
+from rsmstats.search._driver._minimize import experiment
+from rsmstats.search._driver._planned_runs import tabulate
+from rsmstats.search._methods._differences import SCHEMES, Differences
 from rsmstats.search._protocol import Batch, Extras, Method, Steps, Task
-from rsmstats.search._result import mean_table
-from rsmstats.search._runs import tabulate
-from rsmstats.search._space import per_factor, read_space
+from rsmstats.search._search_factors import per_factor, read_space
+from rsmstats.search._search_result import mean_table
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent, settings
 from rsmstats.summary._result import Result

@@ -34,7 +34,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsmstats._base._typing import Array
-from rsmstats.search._limits import Limits
+from rsmstats.search._search_constraints import Limits
 
 T = TypeVar("T")
 

@@ -6,7 +6,7 @@ from scipy import special
 
 from rsmstats._base._checks import Seed, as_generator, check_alpha, check_count
 from rsmstats.errors import RSMError
-from rsmstats.stats._arrays import as_covariance, as_floats, standardize
+from rsmstats.stats._covariance import as_covariance, as_floats, standardize
 from rsmstats.stats._distribution import TailDistribution
 from rsmstats.stats._orthant import EXACT_DIMENSION, exact_weights, simulated_weights
 

@@ -10,7 +10,7 @@ from scipy import stats
 from rsmstats._base._checks import check_alpha, check_positive, join_names, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.stats._arrays import as_covariance, as_floats
+from rsmstats.stats._covariance import as_covariance, as_floats
 from rsmstats.summary._format import percent
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Summary

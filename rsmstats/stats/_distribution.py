@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from rsmstats.errors import RSMError
-from rsmstats.stats._arrays import as_floats
+from rsmstats.stats._covariance import as_floats
 
 _LOG_LARGEST = 700.0
 

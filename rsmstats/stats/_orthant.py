@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from rsmstats._base._typing import Array
-from rsmstats.stats._arrays import standardize
+from rsmstats.stats._covariance import standardize
 
 EXACT_DIMENSION = 7
 _NODES = 16

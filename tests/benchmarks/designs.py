@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from rsmstats import designs
-from rsmstats.designs import _columns
+from rsmstats.designs._classical import _fraction_columns
 from tests.benchmarks._tools import best_time, markdown_table, verdict
 from tests.designs.helpers import full_rank, has_resolution, linear, matrix, orthogonal, quadratic
 
@@ -44,8 +44,8 @@ def size_rows():
 
 def speed_row():
     def cold(k):
-        _columns.widest.cache_clear()
-        _columns.least_aberration.cache_clear()
+        _fraction_columns.widest.cache_clear()
+        _fraction_columns.least_aberration.cache_clear()
         fraction(5)(k)
 
     slowest = max(best_time(lambda k=k: cold(k), repeats=2) for k in range(5, 31))

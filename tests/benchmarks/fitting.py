@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from statsmodels.stats.anova import anova_lm
 
 import rsmstats as rsm
-from rsmstats.designs._arrays import composite
+from rsmstats.designs._classical._coded_arrays import composite
 from tests.benchmarks._tools import best_time, markdown_table, verdict
 
 

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from scipy import stats
 
-from rsmstats.inference._kkt import METHODS
-from rsmstats.inference._kkt_residual import (
+from rsmstats.inference._kkt._kkt_test import METHODS
+from rsmstats.inference._kkt._residual_test import (
     resampled_residuals,
     residual_and_multipliers,
     residual_jacobians,

@@ -6,9 +6,9 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from rsmstats.inference._gradients import Gradients
-from rsmstats.inference._kkt_ratio import ratio_test
-from rsmstats.inference._kkt_slacks import SLACK_SHARE, screen_slacks
+from rsmstats.inference._kkt._ratio_test import ratio_test
+from rsmstats.inference._kkt._slacks import SLACK_SHARE, screen_slacks
+from rsmstats.inference._kkt._stationarity import Gradients
 from rsmstats.inference._law import ErrorLaw
 from rsmstats.models import fit_multi
 from rsmstats.stats._orthant import nonnegative_fit

@@ -6,7 +6,7 @@ import os
 import pytest
 from numpy.testing import assert_allclose
 
-from rsmstats.models._intervals import intervals
+from rsmstats.models._analyses._intervals import intervals
 from rsmstats.models._multi import as_multi
 from tests.reporting import cases
 from tests.reporting.browser import Browser, find_browser

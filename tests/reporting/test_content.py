@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import rsmstats as rsm
-from rsmstats.reporting import _profiler
+from rsmstats.reporting import _live_profiler
 from tests.reporting import cases
 
 
@@ -158,7 +158,7 @@ def test_a_long_table_of_runs_is_cut_on_pages_and_whole_in_json():
 
 
 def test_a_model_too_large_for_the_page_gets_a_fixed_profiler(monkeypatch):
-    monkeypatch.setattr(_profiler, "_MOST_NUMBERS", 0)
+    monkeypatch.setattr(_live_profiler, "_MOST_NUMBERS", 0)
     page = rsm.Report(cases.saturated_quadratic()).as_html()
     assert "Each factor varied in turn" in page
     assert "<script" not in page

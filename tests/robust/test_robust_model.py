@@ -15,7 +15,7 @@ from rsmstats.errors import (
     RSMWarning,
 )
 from rsmstats.optimum import optimize
-from rsmstats.optimum._model import differenced
+from rsmstats.optimum._responses import differenced
 from rsmstats.robust import DualResponse, RobustModel, WorstCaseModel
 from tests.optimum.published import chemical_fits, filtration_fit
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from rsmstats.errors import RSMError
 from rsmstats.search import GRSM, BoxWilson, Strong, maximize, minimize
-from rsmstats.search._local_fit import (
+from rsmstats.search._methods._local_fit import (
     coded_design,
     least_squares,
     polynomial_terms,

@@ -1,0 +1,128 @@
+"""The flags of ``rsmstats analyze`` that ask for an optimum or name noise factors."""
+
+import argparse
+from typing import Any
+
+from rsmstats.cli._flag_values import bounds, number_or_text, numbers, pairs
+from rsmstats.errors import RSMError
+
+_DESIRABILITIES = {"larger": "LOW:HIGH", "smaller": "LOW:HIGH", "target": "LOW:TARGET:HIGH"}
+
+
+class _Once(argparse.Action):
+    """Refuses a repeated flag, of which argparse would silently keep the last."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"{flag} takes one goal; for several use --desirability or --subject-to")
+        setattr(namespace, self.dest, values)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the groups of flags."""
+    group = parser.add_argument_group("optimum")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--maximize", metavar="NAME", action=_Once, help="a response or a linear expression")
+    add("--minimize", metavar="NAME", action=_Once, help="likewise")
+    add("--target", metavar="NAME=VALUE", action="append", help="a value to hit")
+    add(
+        "--desirability",
+        metavar="NAME=KIND:LIMITS",
+        action="append",
+        help="one for each response: y=larger:LOW:HIGH, y=smaller:LOW:HIGH or "
+        "y=target:LOW:TARGET:HIGH; may go on with :SHAPE and :IMPORTANCE",
+    )
+    add = group.add_argument
+    add("--subject-to", metavar="TEXT", action="append", help="such as '62 <= viscosity <= 68'")
+    add("--bounds", metavar="NAME=LOW:HIGH", action="append", help="a factor's range to search")
+    add("--hold", metavar="NAME=VALUE", action="append", help="a factor or level to keep fixed")
+    add("--confidence", metavar="LEVEL", type=float, help="meet constraints at, say, 0.95")
+
+    add = parser.add_argument_group(
+        "noise", "With noise factors, the goals and constraints speak of mean, variance and sd."
+    ).add_argument
+    add(
+        "--noise",
+        metavar="NAME[=MEAN:SD]",
+        action="append",
+        help="a noise factor; by default at the centre, with an sd of one coded unit",
+    )
+    add("--noise-data", metavar="FILE", help="past observations of the noise factors")
+    add(
+        "--residual-variance",
+        metavar="NAME=VALUE",
+        action="append",
+        help="a response's variance beside that of the noise; weighted and saturated fits need it",
+    )
+
+
+def solve(args: argparse.Namespace, fits: Any) -> list[Any]:
+    """Return the robust model and the optimum, each if the flags ask for it."""
+    from rsmstats.optimum import optimize
+
+    robust = _robust_model(args, fits)
+    targets = pairs(args.target, "--target", numbers("--target", "VALUE"))
+    goal: dict[str, Any] = {
+        "maximize": args.maximize,
+        "minimize": args.minimize,
+        "target": {name: value for name, (value,) in targets.items()} or None,
+        "desirability": pairs(args.desirability, "--desirability", _desirability) or None,
+    }
+    limits: dict[str, Any] = {
+        "subject_to": args.subject_to,
+        "bounds": bounds(args.bounds) or None,
+        "hold": pairs(args.hold, "--hold", lambda _, text: number_or_text(text)) or None,
+        "confidence": args.confidence,
+    }
+    limits = {name: value for name, value in limits.items() if value is not None}
+    if any(value is not None for value in goal.values()):
+        return [*robust, optimize(robust[0] if robust else fits, **goal, **limits)]
+    if limits:
+        flag = next(iter(limits)).replace("_", "-")
+        raise RSMError(f"--{flag} needs --maximize, --minimize, --target or --desirability.")
+    return robust
+
+
+def _desirability(name: str, text: str) -> Any:
+    from rsmstats import optimum
+
+    kind, _, limits = text.partition(":")
+    if kind not in _DESIRABILITIES:
+        forms = ", ".join(f"{name}={kind}:{form}" for kind, form in _DESIRABILITIES.items())
+        raise RSMError(f"Write --desirability as one of {forms}.")
+    form = _DESIRABILITIES[kind]
+    count = len(form.split(":"))
+    extras = ["shape", "importance"][: max(len(limits.split(":")) - count, 0)]
+    read = numbers(f"--desirability {kind}", ":".join([form, *map(str.upper, extras)]))
+    values = read(name, limits)
+    options = dict(zip(extras, values[count:], strict=True))
+    return getattr(optimum, kind.title())(*values[:count], **options)
+
+
+def _robust_model(args: argparse.Namespace, fits: Any) -> list[Any]:
+    from rsmstats.data import read_table
+    from rsmstats.models._multi import as_multi
+    from rsmstats.robust import RobustModel
+
+    read = numbers("--noise", "MEAN:SD")
+    noise = pairs(args.noise, "--noise", lambda name, text: read(name, text) if text else [])
+    flag = "--residual-variance"
+    residual = pairs(args.residual_variance, flag, numbers(flag, "VALUE"))
+    if not (noise or args.noise_data or any(fit._spec.noise for fit in as_multi(fits).values())):
+        if residual:
+            raise RSMError("--residual-variance needs --noise.")
+        return []
+    given = {name: moments for name, moments in noise.items() if moments}
+    if given and len(given) < len(noise):
+        raise RSMError("Give MEAN:SD for every --noise factor, or for none.")
+    if any(sd < 0 for _, sd in given.values()):
+        raise RSMError("The SD of a --noise factor cannot be negative.")
+    model = RobustModel(
+        fits,
+        noise=list(noise) or None,
+        noise_mean={name: mean for name, (mean, _) in given.items()} or None,
+        noise_cov={name: sd * sd for name, (_, sd) in given.items()} or None,
+        noise_data=read_table(args.noise_data) if args.noise_data else None,
+        residual_variance={name: value for name, (value,) in residual.items()} or None,
+    )
+    return [model]

@@ -1,0 +1,1 @@
+"""Everything about files: from bytes to a table of runs."""

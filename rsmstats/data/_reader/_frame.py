@@ -1,0 +1,217 @@
+"""Turning the runs of a grid into a DataFrame."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._typing import Array
+from rsmstats.data._columns import merge_labels
+from rsmstats.data._reader._cells import quote, show, tidy
+from rsmstats.data._reader._grid import Grid, cell_at
+from rsmstats.data._reader._layout import KEEP_ALL, Foot, Layout
+from rsmstats.data._reader._notes import Notes, option, places
+from rsmstats.data._reader._numbers import Column, choose_mark, convert
+from rsmstats.data._reader._totals import count_summary_rows, is_subtotal
+from rsmstats.data._reader._words import GAPS, TOTAL, TOTAL_PHRASE
+
+_REMEDY = f"Say which it is with {option('decimal', '.')} or {option('decimal', ',')}."
+_LARGEST_EXACT = 2**53
+_MOST_LEVELS = 1000
+
+
+@dataclass
+class Numbers:
+    """A numeric column, with NaN for gaps and for the words that `strays` holds by row."""
+
+    values: Array
+    strays: dict[int, str] = field(default_factory=dict)
+    # False leaves it to the values whether the column is one of integers.
+    typed: bool = False
+
+
+@dataclass
+class Labels:
+    """A column of text, with NaN for empty cells."""
+
+    texts: pd.Series
+
+    @cached_property
+    def levels(self) -> list[str]:
+        """The distinct texts, or none if they are so many as to be identifiers or remarks."""
+        if self.texts.dtype == bool or self.texts.iloc[: 2 * _MOST_LEVELS].nunique() > _MOST_LEVELS:
+            return []
+        return [text for text in self.texts.unique().tolist() if isinstance(text, str)]
+
+
+@dataclass
+class Parsed:
+    """Columns, the line of each row, the proved decimal marks and the field separator."""
+
+    columns: dict[str, Numbers | Labels]
+    lines: Sequence[int]
+    marks: set[str]
+    sep: str | None
+    foot: Foot
+
+    def place(self, *rows: int) -> str:
+        """Name rows by where they are in the file."""
+        return places(self.sep, [self.lines[row] for row in rows])
+
+
+def parse_columns(grid: Grid, layout: Layout, decimal: str | None, notes: Notes) -> Parsed:
+    """Read each column as numbers if it is meant as numbers, and otherwise as text."""
+    columns = [
+        Column(name, (cell_at(row, position) for row in layout.rows))
+        for position, name in layout.names.items()
+    ]
+    numeric = [column for column in columns if column.is_numeric]
+    marks = {decimal} if decimal else {mark for column in numeric for mark in column.marks}
+    parsed = Parsed({}, layout.lines, marks, grid.sep, layout.foot)
+    for column in columns:
+        long = _long_integers(column)
+        if long is not None and long.dtype == np.int64:
+            parsed.columns[column.name] = Numbers(long[column.codes], typed=True)
+            continue
+        if long is not None or not column.is_numeric:
+            texts = np.array([show(cell) or np.nan for cell in column.cells], dtype=object)
+            parsed.columns[column.name] = Labels(pd.Series(texts[column.codes]))
+            continue
+        mark = decimal or choose_mark(column, parsed.place, _REMEDY, elsewhere=marks, sep=grid.sep)
+        values, stray = convert(column, mark, notes, strict=decimal is not None)
+        rows = np.flatnonzero(stray[column.codes]).tolist()
+        strays = {row: show(column.cells[column.codes[row]]) for row in rows}
+        pointed = any(isinstance(c, str) and c.endswith(mark + "0") for c in column.cells)
+        parsed.columns[column.name] = Numbers(values[column.codes], strays, typed=pointed)
+    return parsed
+
+
+def _long_integers(column: Column) -> Array | None:
+    """Return the distinct cells if they are integers that floats would blur, like lot numbers."""
+    texts = [cell for cell in column.cells if isinstance(cell, str) and 15 < len(cell) < 40]
+    if len(texts) < len(column.cells) or not all(map(str.isdecimal, texts)):
+        return None
+    integers = [int(text) for text in texts]
+    return np.array(integers) if any(value != float(value) for value in integers) else None
+
+
+def build_frame(parsed: Parsed, find_totals: bool, notes: Notes) -> pd.DataFrame:
+    """Drop the totals that only arithmetic reveals, and give each column its final type."""
+    totals = _find_totals(parsed, notes) if find_totals else []
+    kept = np.delete(np.arange(len(parsed.lines)), totals) if totals else slice(None)
+    columns = {}
+    for name, column in parsed.columns.items():
+        if isinstance(column, Labels):
+            labels = Labels(column.texts.iloc[kept].reset_index(drop=True)) if totals else column
+            columns[name] = _finish_labels(name, labels, notes)
+            continue
+        values = column.values
+        if strays := {row: word for row, word in column.strays.items() if row not in totals}:
+            row, word = next(iter(strays.items()))
+            others = f" (nor were {len(strays) - 1} more)" * (len(strays) > 1)
+            notes.add(
+                f"Column {name!r} has {quote(word)} on {parsed.place(row)}, which was not read as "
+                f"a number{others}."
+            )
+            values = values.astype(object)
+            values[list(strays)] = list(strays.values())
+        values = values[kept]
+        if not strays and not column.typed and _is_whole(values):
+            values = values.astype(np.int64)
+        columns[name] = pd.Series(_writable(values), copy=False)
+    return pd.DataFrame(columns, copy=False)
+
+
+def _writable(values: Array) -> Array:
+    """Undo pandas's read-only view of an array that nothing else holds, to save a copy."""
+    with suppress(ValueError):
+        values.flags.writeable = True
+    return values if values.flags.writeable else values.copy()
+
+
+def _is_whole(values: Array) -> bool:
+    return bool(np.all(np.rint(values) == values) and np.abs(values).max() <= _LARGEST_EXACT)
+
+
+def _find_totals(parsed: Parsed, notes: Notes) -> list[int]:
+    numeric = [column.values for column in parsed.columns.values() if isinstance(column, Numbers)]
+    labels = [column for column in parsed.columns.values() if isinstance(column, Labels)]
+    size = len(parsed.lines)
+    first = next(iter(parsed.columns.values()))
+    flagged = [
+        (isinstance(first, Numbers) and row in first.strays)
+        or any(_stands_out(column.texts, row) for column in labels)
+        for row in range(size)[-3:]
+    ]
+    count, doubtful = count_summary_rows(numeric, flagged)
+    # An empty line above the last row alone settles a close call.
+    if doubtful == 1 and np.diff(parsed.lines[-3:]).tolist() in ([1, 2], [1, 3]):
+        count = 1
+    subtotals = [row for column in labels for row in _subtotals(column, numeric)]
+    totals = sorted({*range(size - count, size), *subtotals})
+    if totals:
+        notes.add(
+            f"Skipped {parsed.place(*totals)}, where the values are the totals or averages of the "
+            f"rows above; {KEEP_ALL}."
+        )
+    elif doubtful:
+        _question(parsed, doubtful, "the values match the totals or averages above", notes)
+    elif worded := _worded_rows(parsed):
+        _question(parsed, worded, "the first column has text where the runs have numbers", notes)
+    elif parsed.foot.set_apart:
+        _question(parsed, parsed.foot.set_apart, "the table seems to end above", notes)
+    return totals
+
+
+def _question(parsed: Parsed, count: int, reason: str, notes: Notes) -> None:
+    """Say that the last rows were kept although they may not be runs, and how to drop them."""
+    notes.add(
+        f"Kept {parsed.place(*range(-count, 0))} among the runs, although {reason}; if that is "
+        f"wrong, use {option('footer', parsed.foot.footers[count - 1])}."
+    )
+
+
+def _worded_rows(parsed: Parsed) -> int:
+    """Count the last rows from one that has a word, such as "Target", in place of its number."""
+    first, size = next(iter(parsed.columns.values())), len(parsed.lines)
+    if not isinstance(first, Numbers) or not first.strays:
+        return 0
+    count, word = len(first.strays), first.strays.get(size - len(first.strays), "")
+    closing = min(first.strays) == size - count and count <= len(parsed.foot.footers)
+    return count if closing and word[0].isalpha() else 0
+
+
+def _stands_out(texts: pd.Series, row: int) -> bool:
+    """Whether a row alone lacks a label, or alone has one like "Total"."""
+    text = texts.iloc[row]
+    if pd.isna(text):
+        return bool(texts.isna().sum() == 1)
+    return bool(TOTAL.fullmatch(str(text)) and (texts == text).sum() == 1)
+
+
+def _subtotals(labels: Labels, numeric: list[Array]) -> list[int]:
+    """Return the rows labelled like "Subtotal", if each summarises the rows since the last."""
+    words = [text for text in labels.levels if TOTAL_PHRASE.fullmatch(text)]
+    rows = np.flatnonzero(labels.texts.isin(words)).tolist() if words else []
+    starts = [0, *(row + 1 for row in rows)]
+    agree = all(is_subtotal(numeric, *pair) for pair in zip(starts, rows, strict=False))
+    return rows if agree and len(rows) > 1 else []
+
+
+def _finish_labels(name: str, labels: Labels, notes: Notes) -> pd.Series:
+    texts, found = labels.texts, labels.levels
+    spellings = [tidy(text) for text in found]
+    for index, text in enumerate(spellings):
+        # Na and Nan are sodium and a name, not ways to write a gap.
+        if text and text.lower() in GAPS and text not in ("Na", "Nan"):
+            notes.add_for(name, f"Read {quote(text)} as missing")
+            spellings[index] = ""
+    if {text.lower() for text in spellings} == {"true", "false"} and not texts.hasnans:
+        return texts.str.strip().str.lower() == "true"
+    merged = merge_labels(name, spellings, lambda: texts.value_counts()[found].to_numpy(), notes)
+    if merged == found:
+        return texts
+    return texts.map({text: label or np.nan for text, label in zip(found, merged, strict=True)})

@@ -1,0 +1,186 @@
+"""Bytes from a path, a stream or standard input, and their text encoding."""
+
+import codecs
+import io
+import locale
+import os
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+from rsmstats._base._extras import require
+from rsmstats.data._reader import _input_caps
+from rsmstats.data._reader._cells import quote
+from rsmstats.data._reader._notes import Notes, option
+from rsmstats.errors import RSMError
+
+Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+
+# The UTF-32 marks come first, because one begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF": "a PDF document",
+    b"PAR1\x15": "a Parquet file",
+    b"{\\rtf": "a rich text document",
+}
+_MARKUP = re.compile(rb'\s*(?:<(?:\?xml|!doctype|html|table)|[\[{]\s*[{\[]|\{\s*")', re.IGNORECASE)
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_WINDOWS_PAGE = re.compile(r"cp(125\d|874|932|949|950)|shift_jis.*|gb.*|euc_kr|big5.*")
+_DETECTED_BYTES = 100_000
+_CHUNK = 1 << 24
+
+
+def read_bytes(source: Source) -> tuple[bytes, bool]:
+    """Return the content of `source`, and whether it arrived as text, now encoded in UTF-8."""
+    try:
+        if isinstance(source, str) and source == "-":
+            return _read_stream(_standard_input())
+        if isinstance(source, str | os.PathLike):
+            return _read_path(source), False
+        if hasattr(source, "read"):
+            return _read_stream(source)
+    except RSMError:
+        raise
+    except UnicodeError as error:
+        raise RSMError(
+            f"The open file cannot be decoded ({error}). Pass its path, or open it in binary mode."
+        ) from error
+    except (OSError, ValueError) as error:
+        name = (
+            quote(os.fspath(source), 200) if isinstance(source, str | os.PathLike) else "the file"
+        )
+        hint = " To read text, wrap it in io.StringIO." * ("\n" in str(source))
+        raise RSMError(
+            f"Cannot read {name}: {getattr(error, 'strerror', 0) or error}.{hint}"
+        ) from error
+    raise RSMError(f"read_table takes a path, an open file or '-'; got {type(source).__name__}.")
+
+
+def _standard_input() -> Any:
+    if sys.stdin is None:
+        raise RSMError("There is no standard input to read. Give the name of a file.")
+    return getattr(sys.stdin, "buffer", sys.stdin)
+
+
+def _read_path(source: str | os.PathLike[str]) -> bytes:
+    path = Path(os.path.expanduser(source))
+    with path.open("rb") as stream:
+        if not path.is_file():
+            return _read_stream(stream)[0]
+        _input_caps.check_limit(path.stat().st_size, _input_caps.FILE_BYTES, "bytes")
+        return stream.read()
+
+
+def _read_stream(stream: Any) -> tuple[bytes, bool]:
+    content, is_text = io.BytesIO(), False
+    while chunk := stream.read(_CHUNK):
+        is_text = isinstance(chunk, str)
+        _input_caps.check_limit(content.tell() + len(chunk), _input_caps.FILE_BYTES, "bytes")
+        content.write(chunk.encode() if is_text else chunk)
+    return content.getvalue(), is_text
+
+
+def as_utf8(data: bytes, encoding: str | None, notes: Notes) -> bytes:
+    """Return text in UTF-8 with no byte-order mark. A mark overrules `encoding`."""
+    for signature, kind in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise RSMError(f"The file is {kind}. Save the table as plain xlsx or CSV.")
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(data[:4096])
+    if known and known != "utf-8":
+        data = _recode(data, known)
+    data = data.removeprefix(codecs.BOM_UTF8)
+    start = data[:4096]
+    if _MARKUP.match(start) or len(_CONTROL.findall(start)) > len(start) / 50:
+        raise RSMError("The file is not a table in plain text. Save the table as xlsx or CSV.")
+    try:
+        if not data.isascii():
+            data.decode()
+    except UnicodeDecodeError:
+        return _recode(data, encoding) if encoding and not marked else _guess(data, notes)
+    return data
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """Digits in UTF-16 have a zero in every other byte."""
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) < len(start) / 4 or min(even, odd) >= max(even, odd) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _recode(data: bytes, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).encode()
+    except UnicodeError as error:
+        raise RSMError(
+            f"The file is not valid {encoding} ({error}). It may be cut short, or need another "
+            f"encoding, such as {option('encoding', 'cp1252')}."
+        ) from error
+    except (LookupError, ValueError) as error:
+        raise RSMError(
+            f"There is no encoding {encoding!r}. Try one such as {option('encoding', 'cp1252')}."
+        ) from error
+
+
+def _guess(data: bytes, notes: Notes) -> bytes:
+    """Decode with a Windows code page. All of them agree on digits, so only words can suffer."""
+    text = data.decode(errors="surrogateescape")
+    undecoded = len(text) - len(text.encode(errors="ignore").decode())
+    mostly_utf8 = len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * undecoded
+    detected = None if mostly_utf8 and undecoded < 3 else _detect_page(data)
+    page = detected or ("cp1252" if mostly_utf8 else _local_page())
+    if detected or not mostly_utf8:
+        text = data.decode(page, errors="surrogateescape")
+    # Bytes that the page leaves undefined stay distinct, so that no two labels become one.
+    text = _UNDECODED.sub(lambda match: _western(ord(match[0]) - 0xDC00), text)
+    first = re.search(r"[^\x00-\x7f]", text)
+    start = first.start() if first else 0
+    words = re.split(r'[,;\t\r\n"]', text[max(start - 20, 0) : start + 20])
+    example = next((word for word in words if not word.isascii()), "")
+    notes.add(
+        f"The file is not valid UTF-8, so its text was read as {page}, giving {quote(example)}; "
+        f"if that looks wrong, name the code page, as in {option('encoding', 'cp1251')}."
+    )
+    return text.encode()
+
+
+def _local_page() -> str:
+    return locale.getencoding() if sys.platform == "win32" else "cp1252"
+
+
+def _detect_page(data: bytes) -> str | None:
+    """Ask chardet, if it is installed, about words that are in no Latin alphabet.
+
+    It is not asked about other text, since it misreads the lone degree or micro sign that is all
+    many tables have.
+    """
+    words = re.findall(rb'[^,;\t\r\n"]*', data[:_DETECTED_BYTES])
+    sample = b",".join(dict.fromkeys(word for word in words if not word.isascii()))
+    if not re.search(rb"[\x80-\xff]{3}", sample):
+        return None
+    try:
+        guesses = require("chardet").detect_all(sample, ignore_threshold=True)
+    except ImportError:
+        return None
+    for guess in guesses:
+        with suppress(LookupError, UnicodeError):
+            page = codecs.lookup(guess["encoding"] or "").name
+            if _WINDOWS_PAGE.fullmatch(page) and sample.decode(page):
+                return page
+    return None
+
+
+def _western(byte: int) -> str:
+    return bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)

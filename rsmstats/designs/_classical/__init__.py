@@ -1,0 +1,1 @@
+"""Designs that follow a pattern: factorial, composite, Box-Behnken and screening."""

@@ -1,0 +1,120 @@
+"""Runs that have been made already, and their mirror image."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import as_list, join_names, resolve_name, warn
+from rsmstats.data._columns import as_frame, is_numeric, label_column, numeric_column, row_name
+from rsmstats.designs._design import Design, check_design
+from rsmstats.designs._factors import names_of, read_factors
+from rsmstats.designs._planned_formulas import polynomial
+from rsmstats.errors import RSMError
+from rsmstats.geometry._coding import infer_levels
+
+
+def from_runs(data: Any, factors: Sequence[str] | Mapping[str, Any]) -> Design:
+    """Make a design of runs that exist already, to evaluate or to augment.
+
+    The runs keep their order and all their columns, results included, in every run sheet
+    that is made from the design. A column named ``block`` gives the blocks.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row a run, in natural units. Leave out runs that failed.
+    factors : sequence of str, or mapping
+        The columns that are factors, or a mapping of each to (low, high), to its numeric
+        levels or to its labels. Without a mapping, factors are coded as `fit` codes them.
+
+    Returns
+    -------
+    Design
+        Its `formula` is first-order, so give `evaluate` the model that you mean to fit.
+    """
+    frame = as_frame(data)
+    if not len(frame):
+        raise RSMError("The table has no runs.")
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()]
+        raise RSMError(f"Several columns are called {join_names(set(twice))}. Rename them.")
+    given = factors if isinstance(factors, Mapping) else dict.fromkeys(as_list(factors))
+    levels = {resolve_name(name, list(frame.columns)): given[name] for name in given}
+    made = frame.copy()
+    for name, declared in levels.items():
+        texts = [isinstance(level, str | bool) for level in as_list(declared)]
+        numeric = not any(texts) if texts else is_numeric(frame, name)
+        made[name] = numeric_column(frame, name) if numeric else label_column(frame, name)
+        levels[name] = _levels_in(made[name]) if declared is None else declared
+    found = read_factors(levels)
+    matrix = np.column_stack([factor.read(made) for factor in found])
+    named = [name for name in made.columns if name.casefold() == "block"][:1]
+    blocks, labels = _read_blocks(made, named[0]) if named else (np.zeros(len(made), int), ())
+    # A single block stays in the table, so that its label is not lost.
+    made = made.rename(columns=dict.fromkeys(named, "block")).reset_index(drop=True)
+    design = Design("Runs", found, matrix, polynomial(found), _made=made, _block_labels=labels)
+    return design._in_blocks(blocks)
+
+
+def _levels_in(column: pd.Series) -> Sequence[Any]:
+    if column.nunique() < 2:
+        raise RSMError(
+            f"{column.name!r} does not vary in these runs, so its range is unknown. Give "
+            "factors as a mapping of names to (low, high)."
+        )
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return list(column.cat.categories)
+    return infer_levels(column.dropna().to_numpy())
+
+
+def _read_blocks(frame: pd.DataFrame, name: str) -> tuple[Any, tuple[Any, ...]]:
+    codes, found = pd.factorize(label_column(frame, name))
+    if codes.min() < 0:
+        raise RSMError(f"{name!r} has no value in {row_name(frame, codes.argmin())}. Fill it in.")
+    whole = all(label.isdecimal() and label == str(int(label)) for label in found)
+    return codes, tuple(map(int if whole else str, found))
+
+
+def fold_over(
+    design: Design, *, on: str | Sequence[str] | None = None, new_block: bool = True
+) -> Design:
+    """Add the mirror image of every run, to separate effects that are aliased.
+
+    Reversing all factors turns resolution III into IV. Reversing one separates it and its
+    two-factor interactions from all other main effects and two-factor interactions.
+
+    Parameters
+    ----------
+    design : Design
+        The earlier runs; `from_runs` makes a design of a table.
+    on : str or sequence of str, optional
+        The factors to reverse. By default, all.
+    new_block : bool, default True
+        Whether the new runs have blocks of their own.
+
+    Returns
+    -------
+    Design
+        The earlier runs followed by the new ones.
+    """
+    factors = check_design(design)._factors
+    chosen = [resolve_name(name, design.factors, "factor") for name in as_list(on)]
+    flipped = [factor for factor in factors if factor.name in (chosen or design.factors)]
+    if uneven := names_of(
+        f
+        for f in flipped
+        if not np.allclose(f.codes, -f.codes[::-1]) or (f.categorical and len(f.levels) > 2)
+    ):
+        raise RSMError(f"The levels of {join_names(uneven)} have no mirror image. Use on= without.")
+    if design._subject_to:
+        raise RSMError("Mirrored runs could break the design's constraints. Use augment_optimal.")
+    mirror = design._matrix * [-1 if factor in flipped else 1 for factor in factors] + 0.0
+    if set(map(bytes, mirror.round(9) + 0.0)) == set(map(bytes, design._matrix.round(9) + 0.0)):
+        warn(
+            "The mirror image repeats the same runs, so it separates no aliases. Reverse "
+            "other factors with on=, such as a single one."
+        )
+    blocks = design._block_codes + (design._block_codes.max() + 1) * bool(new_block)
+    return design._extended(mirror, blocks, title=f"{design.title}, folded over")

@@ -1,0 +1,1 @@
+"""What a design can show, before any run is made."""

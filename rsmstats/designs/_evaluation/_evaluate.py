@@ -1,0 +1,234 @@
+"""What a design can show, worked out before any run is made."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import join_names, join_words
+from rsmstats._base._typing import Array
+from rsmstats.designs._evaluation._information import Information
+from rsmstats.designs._evaluation._planned_model import Model
+from rsmstats.designs._optimal._candidates import FINE_LEVELS, Space
+from rsmstats.designs._planned_formulas import quadratic
+from rsmstats.errors import NotEstimableError
+from rsmstats.geometry._points import points_frame
+from rsmstats.summary._format import number, percent
+from rsmstats.summary._result import Result
+from rsmstats.summary._summary import Summary
+from rsmstats.summary._table import Table
+
+_CLIMBERS = 64
+_LOW_POWER = 0.8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Evaluation(Result):
+    """The properties of a design for a model, from `Design.evaluate`.
+
+    Variances are in units of the error variance. Blocks are fitted, and predictions average
+    over them.
+
+    Attributes
+    ----------
+    title, formula : str
+        The design and the model.
+    effect, alpha : float
+        The coded coefficient, in standard deviations of the error, and the significance level
+        at which power is given.
+    """
+
+    title: str
+    formula: str
+    effect: float
+    alpha: float
+    _information: Information
+    _space: Space
+
+    @property
+    def runs(self) -> int:
+        """The number of runs."""
+        return len(self._information.runs)
+
+    @cached_property
+    def terms(self) -> pd.DataFrame:
+        """One row a term: ``df``, ``estimable``, ``se`` (at unit error), ``vif`` and ``power``."""
+        return self._information.term_table(self.effect, self.alpha)
+
+    @property
+    def df_resid(self) -> int:
+        """The degrees of freedom for error."""
+        return self._information.df_resid
+
+    @cached_property
+    def df_pure(self) -> int:
+        """The part of `df_resid` that comes from repeated runs."""
+        return self._information.df_pure()
+
+    @property
+    def df_lack(self) -> int:
+        """The part of `df_resid` that tests lack of fit."""
+        return self.df_resid - self.df_pure
+
+    @property
+    def estimable(self) -> bool:
+        """Whether the runs can estimate every term."""
+        return not self._information.lost
+
+    @property
+    def d_efficiency(self) -> float:
+        """``det(X'X / n) ** (1 / p)``: 1 for an orthogonal two-level design, 0 if singular."""
+        if not self.estimable:
+            return 0.0
+        return float(np.exp(-np.linalg.slogdet(self._cov)[1] / len(self._cov)) / self.runs)
+
+    @property
+    def a_efficiency(self) -> float:
+        """``p / trace(n inv(X'X))``: 1 for an orthogonal two-level design, 0 if singular."""
+        return float(len(self._cov) / self._cov.trace() / self.runs) if self.estimable else 0.0
+
+    @property
+    def g_efficiency(self) -> float:
+        """``p / (n max_variance)``, or 0 if the design is singular."""
+        return len(self._cov) / self.runs / self.max_variance if self.estimable else 0.0
+
+    @property
+    def average_variance(self) -> float:
+        """The mean variance of a prediction over the region, which I-optimality minimises."""
+        return float(self._sampled.mean())
+
+    @cached_property
+    def max_variance(self) -> float:
+        """The highest variance of a prediction that a search of the region finds."""
+        order = np.argsort(-self._sampled)
+        points = self._space.sample[np.union1d(order[:_CLIMBERS], np.arange(_CLIMBERS))]
+        levels = [FINE_LEVELS] * points.shape[1]
+        for _ in range(10):
+            before, points = points, self._space.improve(points, self._variance, levels)
+            if np.array_equal(before, points):
+                break
+        return float(self._variance(points).max())
+
+    @property
+    def fds(self) -> pd.DataFrame:
+        """The fraction of design space: the ``variance`` not exceeded in each ``fraction``."""
+        fractions = np.arange(101) / 100
+        variances = np.append(np.quantile(self._sampled, fractions[:-1]), self.max_variance)
+        return pd.DataFrame({"fraction": fractions, "variance": variances})
+
+    def prediction_variance(self, points: Any) -> pd.Series:
+        """Return the variance of the fitted mean at points in natural units.
+
+        Parameters
+        ----------
+        points : DataFrame or mapping
+            A value of each factor in the model, categorical ones included.
+
+        Returns
+        -------
+        Series
+        """
+        model = self._information.model
+        frame = points_frame(points, [factor.name for factor in model.factors])
+        coded = [f.read(frame) if model.degree(f) else np.zeros(len(frame)) for f in model.factors]
+        return pd.Series(self._variance(np.column_stack(coded)), frame.index, name="variance")
+
+    def alias_matrix(self, formula: str | None = None) -> pd.DataFrame:
+        """Return the bias of each coefficient, per unit of each term that the model leaves out.
+
+        Parameters
+        ----------
+        formula : str, optional
+            A larger model that may be the true one. By default, the full second-order model.
+
+        Returns
+        -------
+        DataFrame
+            One row a coefficient, and one column a missing term.
+        """
+        self._require_estimable()
+        factors = self._information.model.factors
+        return self._information.bias(
+            Model(quadratic(factors) if formula is None else formula, factors)
+        )
+
+    def summary(self) -> Summary:
+        """Return the precision and power of each term, and the efficiencies."""
+        note = (
+            f"Power is that of a test at {percent(self.alpha)} when the coded coefficient is "
+            f"{number(self.effect)}, in standard deviations of the error."
+        )
+        if not self._information.model.coded:
+            note += " Expressions, and models without an intercept, are in natural units."
+        parts: list[Table | str] = [f"Model: {self.formula}", Table("Terms", self.terms, note=note)]
+        findings = [
+            f"The {self.runs} runs leave {self.df_resid} degrees of freedom for error: "
+            f"{self.df_lack} for lack of fit and {self.df_pure} for pure error."
+        ]
+        if self.estimable:
+            parts.append(self._efficiencies())
+            findings = ["Every term can be estimated.", *findings, *self._bias_findings()]
+        title = f"Evaluation: {self.title}"
+        return Summary(title, parts, findings=findings, cautions=self._doubts())
+
+    @property
+    def _cov(self) -> Array:
+        self._require_estimable()
+        size = self._information.model.size
+        return self._information.cov[:size, :size]
+
+    def _require_estimable(self) -> None:
+        if not self.estimable:
+            raise NotEstimableError(self._information.reason())
+
+    def _variance(self, points: Array) -> Array:
+        self._require_estimable()
+        model = self._information.model
+        return np.square(model.rows(points) @ self._information.root[: model.size]).sum(axis=-1)
+
+    @cached_property
+    def _sampled(self) -> Array:
+        return self._variance(self._space.sample)
+
+    def _efficiencies(self) -> Table:
+        values = {
+            "D-efficiency": percent(self.d_efficiency),
+            "A-efficiency": percent(self.a_efficiency),
+            "G-efficiency": percent(self.g_efficiency),
+            "Average prediction variance": number(self.average_variance),
+            "Highest prediction variance": number(self.max_variance),
+        }
+        note = (
+            "Efficiencies compare designs for the same model and ranges. With squares they stay "
+            "well below 100%, and runs beyond the ranges can lift them above it."
+        )
+        return Table("Efficiency", pd.Series(values).to_frame("value"), note=note)
+
+    def _bias_findings(self) -> list[str]:
+        if len(self._information.model.factors) > 30:
+            return []
+        bias = self.alias_matrix().drop(index="Intercept", errors="ignore").abs()
+        if bias.empty:
+            return []
+        row, column = np.unravel_index(bias.to_numpy().argmax(), bias.shape)
+        if not bias.iat[row, column]:
+            return ["No second-order term outside the model biases an effect in it."]
+        return [
+            f"Second-order terms outside the model can bias it: at worst, {bias.index[row]!r} "
+            f"takes up {number(bias.iat[row, column], 3)} times the coefficient of "
+            f"{bias.columns[column]!r}."
+        ]
+
+    def _doubts(self) -> list[str]:
+        doubts = [] if self.estimable else [self._information.reason()]
+        if self.df_resid == 0:
+            doubts.append("No degrees of freedom are left for error, so no term can be tested.")
+        elif self.df_pure == 0:
+            doubts.append("No run is repeated, so lack of fit cannot be tested.")
+        power = self.terms["power"]
+        if len(weak := power[power < _LOW_POWER].sort_values()):
+            listed = join_words((f"{join_names([t])} ({p:.0%})" for t, p in weak.items()), most=5)
+            doubts.append(f"Power is below {percent(_LOW_POWER)} for {listed}.")
+        return doubts

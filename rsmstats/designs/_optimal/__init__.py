@@ -1,0 +1,1 @@
+"""Designs found by search, for a given model and region."""

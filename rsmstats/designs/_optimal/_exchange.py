@@ -1,0 +1,129 @@
+"""Coordinate exchange, run from many starts at once."""
+
+from functools import partial
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.designs._evaluation._planned_model import Model, triangle_of
+from rsmstats.designs._optimal._candidates import FINE_LEVELS, Space
+
+# Added to the information matrix, so that a singular start can still be improved.
+_RIDGE = 1e-6
+_MOST_SWEEPS = 30
+_REFINED_SHARE = 4
+# The search ends after this many rounds of kicks in which the best design has not improved.
+_PATIENCE = 4
+_MOST_ROUNDS = 12
+
+
+class Exchange:
+    """The search for new runs, given the earlier ones and every run's block contrasts.
+
+    The model's columns are made orthonormal over the space. That leaves the D criterion as it
+    is, turns the I criterion into a trace, and keeps the arithmetic well conditioned.
+    """
+
+    def __init__(
+        self, model: Model, space: Space, earlier: Array, blocks: Array, criterion: str
+    ) -> None:
+        self.model, self.space, self.criterion = model, space, criterion
+        sample = model.rows(space.sample)
+        self.whiten = np.linalg.inv(triangle_of(sample / np.sqrt(len(sample))))
+        self.blocks = blocks[len(earlier) :]
+        self.known = _RIDGE * np.eye(model.size + blocks.shape[1])
+        if len(earlier):
+            rows = self._rows(earlier, blocks[: len(earlier)])
+            self.known += rows.T @ rows
+
+    def search(self, starts: int, generator: np.random.Generator) -> Array:
+        """Return the best runs found."""
+        coarse = [max(self.model.degree(factor), 1) + 1 for factor in self.space.factors]
+        fresh = self._draw((starts, len(self.blocks)), generator)
+        designs, values = self._climb(fresh, coarse)
+        stalled = 0
+        for _ in range(_MOST_ROUNDS):
+            record = values.max()
+            trials, scores = self._climb(self._kick(designs, generator), coarse)
+            # Equal designs are accepted too, so that the search drifts across plateaus.
+            kept = scores > values - 1e-9
+            designs[kept], values[kept] = trials[kept], scores[kept]
+            stalled = 0 if values.max() > record + 1e-3 else stalled + 1
+            if stalled == _PATIENCE:
+                break
+        count = max(starts // _REFINED_SHARE, 1)
+        leaders = designs[np.argsort(-values)[:count]]
+        if max(coarse) > 2 and starts > 2 * _REFINED_SHARE:
+            # The best design on the fine levels need not lie near the best on the coarse ones.
+            leaders = np.concatenate([leaders, self._draw((count, len(self.blocks)), generator)])
+        designs, values = self._climb(leaders, [FINE_LEVELS] * len(coarse))
+        return np.asarray(designs[values.argmax()])
+
+    def _draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> Array:
+        return self.space.sample[generator.integers(len(self.space.sample), size=shape)]
+
+    def _kick(self, designs: Array, generator: np.random.Generator) -> Array:
+        """Redraw about a fifth of the runs, or in half of the designs one factor's settings."""
+        starts, runs, k = designs.shape
+        by_run = generator.permuted(np.tile(np.arange(runs) <= runs // 5, (starts, 1)), axis=1)
+        by_factor = generator.integers(k, size=(starts, 1)) == np.arange(k)
+        by_factor &= ~self.space.tied & (generator.random((starts, 1)) < 0.5)
+        chosen = np.where(
+            by_factor.any(axis=1)[:, None, None], by_factor[:, None], by_run[..., None]
+        )
+        return np.where(chosen, self._draw((starts, runs), generator), designs)
+
+    def _rows(self, points: Array, blocks: Array) -> Array:
+        rows = self.model.rows(points.reshape(-1, points.shape[-1])) @ self.whiten
+        rows = rows.reshape(*points.shape[:-1], -1)
+        if not blocks.shape[-1]:
+            return np.asarray(rows)
+        contrasts = np.broadcast_to(blocks, (*rows.shape[:-1], blocks.shape[-1]))
+        return np.concatenate([rows, contrasts], axis=-1)
+
+    def _information(self, rows: Array) -> Array:
+        return np.asarray(self.known + rows.swapaxes(1, 2) @ rows)
+
+    def _value(self, designs: Array) -> Array:
+        """Return the logarithm of each design's efficiency, up to a constant."""
+        information = self._information(self._rows(designs, self.blocks))
+        if self.criterion == "D":
+            return np.asarray(np.linalg.slogdet(information)[1] / len(self.known))
+        return np.asarray(-np.log(self._average_variance(np.linalg.inv(information))))
+
+    def _average_variance(self, inverse: Array) -> Array:
+        size = self.model.size
+        return np.asarray(np.einsum("sii->s", inverse[:, :size, :size]))
+
+    def _climb(self, designs: Array, levels: list[int]) -> tuple[Array, Array]:
+        """Sweep over the runs of each design until it stops improving."""
+        values, active = np.full(len(designs), -np.inf), np.arange(len(designs))
+        for sweep in range(_MOST_SWEEPS):
+            designs[active] = self._sweep(designs[active], levels, snap=sweep == 0)
+            before, values[active] = values[active], self._value(designs[active])
+            active = active[values[active] > before + 1e-4]
+            if not len(active):
+                break
+        return designs, values
+
+    def _sweep(self, designs: Array, levels: list[int], snap: bool) -> Array:
+        rows = self._rows(designs, self.blocks)
+        information = self._information(rows)
+        for i, block in enumerate(self.blocks):
+            information -= rows[:, i, :, None] * rows[:, i, None, :]
+            score = partial(self._gain, np.linalg.inv(information), block)
+            designs[:, i] = self.space.improve(designs[:, i], score, levels, snap=snap)
+            row = self._rows(designs[:, i], block)
+            information += row[:, :, None] * row[:, None, :]
+        return designs
+
+    def _gain(self, inverse: Array, block: Array, candidates: Array) -> Array:
+        """Rate candidates for one run, given the inverse information of all the other runs."""
+        rows = self._rows(candidates, block)
+        solved = rows @ inverse
+        growth = 1 + np.maximum(np.einsum("scp,scp->sc", solved, rows), 0)
+        if self.criterion == "D":
+            return np.asarray(np.log(growth))
+        weighted = solved[..., : self.model.size]
+        saving = np.einsum("scp,scp->sc", weighted, weighted) / growth
+        return -np.log(np.maximum(self._average_variance(inverse)[:, None] - saving, 1e-300))

@@ -1,0 +1,1 @@
+"""The bootstrap of fitted surfaces, and its intervals."""

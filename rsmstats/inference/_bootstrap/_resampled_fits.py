@@ -1,0 +1,289 @@
+"""The bootstrap of fitted surfaces."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from rsmstats._base._checks import (
+    Seed,
+    as_generator,
+    check_alpha,
+    check_choice,
+    check_count,
+    join_names,
+)
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.inference._bootstrap import _draws as schemes
+from rsmstats.inference._bootstrap._percentile_intervals import (
+    BootstrapIntervals,
+    percentile_intervals,
+)
+from rsmstats.inference._fits import Fits, Quadratic
+from rsmstats.models._estimators._uncertainty import t_quantile
+from rsmstats.stats._delta import labelled_values, plain_values
+from rsmstats.summary._format import percent
+from rsmstats.summary._result import Result
+from rsmstats.summary._summary import Summary
+from rsmstats.summary._table import Table
+
+_SCHEMES = {
+    "residual": (schemes.residual, "resampling residuals"),
+    "replicates": (schemes.replicates, "resampling within replicates"),
+    "crn": (schemes.replications, "resampling whole replications"),
+    "parametric": (schemes.parametric, "normal draws"),
+}
+#: The methods that respect each error structure. The first is its default.
+_VALID = {
+    "constant": ("residual", "replicates", "parametric"),
+    "unequal": ("replicates", "parametric"),
+    "crn": ("crn", "parametric"),
+    "crn-gls": ("crn", "parametric"),
+}
+
+
+def bootstrap(
+    fit: Any, *, n_resamples: int = 10_000, method: str = "auto", rng: Seed = None
+) -> "Bootstrap":
+    """Resample the coefficients of one or several responses.
+
+    Parameters
+    ----------
+    fit : Surface or MultiSurface
+        Several responses are resampled together, which keeps their correlation.
+    n_resamples : int, default 10000
+        The number of resamples.
+    method : {"auto", "residual", "replicates", "crn", "parametric"}, default "auto"
+        "residual" resamples the residuals. "replicates" resamples the runs within each design
+        point, so that variances may differ. "crn" resamples whole replications of a fit with
+        common random numbers. "parametric" draws from the normal distribution with the fit's
+        covariance. "auto" is the first of these that suits the fit's error structure.
+    rng : int or Generator, optional
+        The seed.
+
+    Returns
+    -------
+    Bootstrap
+    """
+    fits, count = Fits(fit), check_count(n_resamples, "n_resamples", 2)
+    errors = fits.runs.errors
+    if check_choice(method, ["auto", *_SCHEMES], "method") == "auto":
+        method = _VALID[errors][0]
+    if method not in _VALID[errors]:
+        refit = ", or fit with errors='crn' and replication=" if method == "crn" else ""
+        raise RSMError(
+            f"method={method!r} does not respect a fit with errors={errors!r}. Use "
+            f"{join_names(_VALID[errors], 'or')}{refit}."
+        )
+    # Asking for the law first gives a saturated fit its own message.
+    if fits.law.df and all(model.rss <= model.noise_floor for model in fits.models):
+        raise NotEstimableError(
+            "The model fits every run exactly, so there is nothing to resample."
+        )
+    scheme = _SCHEMES[method][0](fits)
+    deviations = schemes.deviations(scheme, count, as_generator(rng))
+    return Bootstrap(method, count, rng, scheme.df, fits, deviations, scheme.variances)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Bootstrap(Result):
+    """Resampled coefficients, and intervals for what depends on them.
+
+    Intervals are percentile intervals, after stretching the resamples about the estimates by
+    the ratio of Student's t to the normal quantile. Without that they would be too short in a
+    small experiment. Methods take `response` where the fit has several, and `hold` for levels
+    of categoricals and values of covariates.
+
+    Attributes
+    ----------
+    method : str
+        The scheme that was used.
+    n_resamples : int
+        The number of resamples.
+    rng : int, Generator or None
+        The seed, as given.
+    df : float
+        The degrees of freedom of the stretch. Where each design point has its own variance,
+        each quantity has its own too, and this is the least of any coefficient.
+    """
+
+    method: str
+    n_resamples: int
+    rng: Seed
+    df: float
+    _fits: Fits
+    _deviations: Array
+    _variances: schemes.CellVariances | None
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coded coefficients, one row a resample.
+
+        For several responses the columns have two levels, response and term.
+        """
+        return pd.DataFrame(self._fits.beta + self._deviations, columns=self._fits.labels)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The bootstrap standard errors of the coded coefficients."""
+        return pd.Series(self._deviations.std(axis=0, ddof=1), self._fits.labels)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return limits for the coded coefficients, as ``ci_lower`` and ``ci_upper``."""
+        return self._coefficients(alpha).table[["ci_lower", "ci_upper"]]
+
+    def direction(
+        self,
+        response: str | None = None,
+        *,
+        maximize: bool = True,
+        alpha: float = 0.05,
+        hold: Mapping[str, Any] | None = None,
+    ) -> BootstrapIntervals:
+        """Return intervals for the coded unit vector of steepest ascent from the centre."""
+        form = self._fits.quadratic(response, hold, curved=False)
+
+        def unit(beta: Array) -> Array:
+            slope = form.linear(beta) * (1 if maximize else -1)
+            with np.errstate(invalid="ignore"):
+                return np.asarray(slope / np.linalg.norm(slope, axis=1, keepdims=True))
+
+        title = f"Direction of steepest {'ascent' if maximize else 'descent'} of {form.name}"
+        return self._intervals(f"{title}, coded", unit, form.factors, alpha)
+
+    def eigenvalues(
+        self,
+        response: str | None = None,
+        *,
+        alpha: float = 0.05,
+        hold: Mapping[str, Any] | None = None,
+    ) -> BootstrapIntervals:
+        """Return intervals for the eigenvalues of the coded quadratic, in descending order."""
+        form = self._fits.quadratic(response, hold)
+
+        # In the surface's own coding, as in `Surface.canonical`.
+        units = form.model.spec.coding._half / form.coding._half
+
+        def values(beta: Array) -> Array:
+            return np.linalg.eigvalsh(form.quadratic(beta) * np.outer(units, units))[:, ::-1]
+
+        labels = [f"w{j + 1}" for j in range(len(form.factors))]
+        found = self._intervals(f"Eigenvalues of {form.name}", values, labels, alpha)
+        limits = found.table
+        return found._with_caution(
+            (limits["ci_lower"].to_numpy()[:-1] < limits["ci_upper"].to_numpy()[1:]).any(),
+            "Some intervals overlap. Sorting pushes close eigenvalues apart, so their intervals "
+            "can miss more often than stated.",
+        )
+
+    def stationary_point(
+        self,
+        response: str | None = None,
+        *,
+        alpha: float = 0.05,
+        hold: Mapping[str, Any] | None = None,
+    ) -> BootstrapIntervals:
+        """Return intervals for each factor at the stationary point, in natural units."""
+        form = self._fits.quadratic(response, hold)
+        if form.singular:
+            raise NotEstimableError(
+                f"The surface of {form.name} is flat along some line, so it has no single "
+                "stationary point."
+            )
+        title = f"Stationary point of {form.name}"
+        found = self._intervals(title, form.stationary, form.factors, alpha)
+        changed = self._changed_kind(form, alpha)
+        return found._with_caution(
+            changed > alpha / 2,
+            f"The stationary point of {form.name} changes its kind in {percent(round(changed, 3))} "
+            "of the resamples, so it could lie anywhere along a ridge and these limits are "
+            "unreliable. Use optimum_region.",
+        )
+
+    def apply(self, func: Callable[[pd.Series], Any], *, alpha: float = 0.05) -> BootstrapIntervals:
+        """Return intervals for any function of the coded coefficients.
+
+        Parameters
+        ----------
+        func : callable
+            Takes one row of `params`, and returns a number, a vector, or a Series or mapping
+            whose labels are kept. It is called twice for each resample.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        """
+        labels = self._fits.labels
+        estimate = labelled_values(func, pd.Series(self._fits.beta, labels, copy=True))
+
+        def values(beta: Array) -> Array:
+            rows = [plain_values(func(pd.Series(row, labels, copy=True))) for row in beta]
+            if any(len(row) != len(estimate) for row in rows):
+                raise RSMError(f"func must return {len(estimate)} values for every resample.")
+            return np.array(rows)
+
+        return self._intervals("Function of the coefficients", values, estimate.index, alpha)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return intervals for the coefficients, and each stationary point or direction."""
+        found = [self._coefficients(alpha)]
+        notes = []
+        for name in self._fits.names:
+            try:
+                curved = self._fits.quadratic(name, None, curved=False).curved
+                locate = self.stationary_point if curved else self.direction
+                found.append(locate(name, alpha=alpha))
+            except NotEstimableError as error:
+                notes.append(f"{name}: {error}")
+        parts: list[Table | str] = [self._description, *(each._table() for each in found), *notes]
+        return Summary(
+            f"Bootstrap of {', '.join(self._fits.names)}",
+            parts,
+            findings=[each._finding() for each in found[1:]],
+            cautions=dict.fromkeys(caution for each in found for caution in each._cautions),
+        )
+
+    @property
+    def _description(self) -> str:
+        seed = f", with seed {self.rng}" if isinstance(self.rng, int | np.integer) else ""
+        return f"{self.n_resamples:,} resamples, by {_SCHEMES[self.method][1]}{seed}."
+
+    def _stretched(self, alpha: float) -> Array:
+        """Return the resamples, stretched for percentile intervals at `alpha`."""
+        ratio = t_quantile(check_alpha(alpha), self.df) / -special.ndtri(alpha / 2)
+        return np.asarray(self._fits.beta + ratio * self._deviations)
+
+    def _coefficients(self, alpha: float) -> BootstrapIntervals:
+        return self._intervals("Coded coefficients", lambda beta: beta, self._fits.labels, alpha)
+
+    def _intervals(
+        self, title: str, values: Callable[[Array], Array], labels: Any, alpha: float
+    ) -> BootstrapIntervals:
+        beta, stretched = self._fits.beta, self._stretched(alpha)
+        estimate, draws = values(beta[None])[0], values(beta + self._deviations)
+        found = percentile_intervals(
+            title, labels, estimate, draws, values(stretched), alpha, self.rng
+        )
+        if self._variances is not None:
+            # Each quantity has its own degrees of freedom: those of its linear approximation.
+            usable = np.isfinite(draws).all(axis=1)
+            scale = np.linalg.norm(self._deviations, axis=0)
+            scale[scale == 0] = 1.0
+            change = draws[usable] - draws[usable].mean(axis=0)
+            slopes = np.linalg.lstsq(self._deviations[usable] / scale, change, rcond=1e-8)[0]
+            own = self._variances.df(slopes.T / scale)
+            found = found._rescaled(t_quantile(alpha, own) / t_quantile(alpha, self.df))
+        return found._with_caution(
+            self.df < 4 and self.method != "parametric",
+            f"The resamples rest on only {self.df:.2g} degrees of freedom, too few to show the "
+            "shape of the errors. Prefer method='parametric'.",
+        )
+
+    def _changed_kind(self, form: Quadratic, alpha: float) -> float:
+        """Return the share of resamples whose determinant of B has changed its sign."""
+        signs = (
+            np.linalg.det(form.quadratic(np.vstack([self._fits.beta, self._stretched(alpha)]))) > 0
+        )
+        return float(np.mean(signs[1:] != signs[0]))

@@ -1,0 +1,1 @@
+"""Tests of the Karush-Kuhn-Tucker conditions at a point."""

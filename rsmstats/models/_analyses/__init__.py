@@ -1,0 +1,1 @@
+"""One module for each analysis of a fitted surface."""

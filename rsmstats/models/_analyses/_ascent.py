@@ -1,0 +1,142 @@
+"""Where to experiment next: ridge paths, the canonical path, and adapted steepest ascent."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import check_alpha, check_choice
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.geometry._directions import adapted_step
+from rsmstats.geometry._ridge import sphere_optimum
+from rsmstats.models._analyses._canonical import Canonical, quadratic_form
+from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._uncertainty import t_quantile
+from rsmstats.models._formula._basis import Basis
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import percent, settings
+from rsmstats.summary._result import Result
+
+
+def steepest(fit: Regression, basis: Basis, distances: Any, maximize: bool) -> pd.DataFrame:
+    """Return the best point at each distance from the centre."""
+    radii = _read_distances(distances)
+    if (radii < 0).any():
+        raise RSMError("distances cannot be negative. To go downhill, use maximize=False.")
+    _, linear, quadratic = quadratic_form(fit, basis)
+    if max(np.abs(linear).max(), np.abs(quadratic).max()) <= 1e-13 * np.abs(fit.y).max():
+        raise NotEstimableError("The fitted surface is flat, so no direction is steepest.")
+    coded = [sphere_optimum(linear, quadratic, radius, maximize=maximize) for radius in radii]
+    return _path(fit, basis, np.array(coded), radii)
+
+
+def canonical_path(
+    fit: Regression, basis: Basis, analysis: Canonical, distances: Any, maximize: bool
+) -> pd.DataFrame:
+    """Return points on the canonical axis along which the surface rises, or falls, the most."""
+    steps = _read_distances(distances)
+    if analysis.coded_point is None:
+        raise NotEstimableError("There is no stationary point to start from. Use steepest().")
+    axis = analysis.eigenvectors.to_numpy()[:, 0 if maximize else -1]
+    return _path(fit, basis, analysis.coded_point.to_numpy() + np.outer(steps, axis), steps)
+
+
+def _read_distances(distances: Any) -> Array:
+    try:
+        values = np.array(distances, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        values = np.array([])
+    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+        raise RSMError(f"distances must be finite numbers, in coded units; got {distances!r}.")
+    return values
+
+
+def _path(fit: Regression, basis: Basis, coded: Array, distances: Array) -> pd.DataFrame:
+    path = basis.coding._frame(basis.coding._decode(coded), pd.Index(distances, name="distance"))
+    path[fit.response.label] = basis.rows(coded) @ fit.beta
+    return path
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AdaptedStep(Result):
+    """The next point by adapted steepest ascent or descent: ``start + step * direction``.
+
+    Attributes
+    ----------
+    start : Series
+        The point where the prediction is most precise.
+    direction : Series
+        The direction, in natural units.
+    step : float
+        The step size. It is infinite where the signal is so strong that the confidence limit
+        improves without bound.
+    point : Series or None
+        The point with the best one-sided confidence limit, or None if the step is unbounded.
+    alpha : float
+        One minus the confidence level of that limit.
+    """
+
+    start: pd.Series
+    direction: pd.Series
+    step: float
+    point: pd.Series | None
+    alpha: float
+    _response: str
+    _maximize: bool
+
+    def summary(self) -> Summary:
+        """Return the start, the direction and the advice."""
+        frame = pd.DataFrame({"start": self.start, "direction": self.direction})
+        side = "lower" if self._maximize else "upper"
+        limit = f"{percent(1 - self.alpha)} {side} limit of {self._response}"
+        if self.point is None:
+            finding = (
+                f"The step is unbounded: the slope is so clear that the {limit} improves all "
+                "the way. Run points along the direction until the response stops improving."
+            )
+        else:
+            frame["next point"] = self.point
+            finding = f"The {limit} is best at {settings(self.point)}."
+        title = f"Adapted steepest {'ascent' if self._maximize else 'descent'}"
+        return Summary(title, [Table("Path", frame)], findings=[finding])
+
+
+def adapted_steepest(
+    fit: Regression, basis: Basis, alpha: float, maximize: bool, method: str
+) -> AdaptedStep:
+    """Optimise the one-sided confidence limit of a first-order model."""
+    check_choice(method, ("adapted", "classic"), "method")
+    if check_alpha(alpha) >= 0.5:
+        raise RSMError(f"alpha must be below 0.5 for a one-sided limit; got {alpha}.")
+    slopes = quadratic_form(fit, basis)[1]
+    intercept_map, linear_map, quadratic_map = basis.quadratic_maps
+    contrasts = np.vstack([intercept_map, linear_map])
+    if quadratic_map.any() or np.linalg.matrix_rank(contrasts) < len(contrasts):
+        raise NotEstimableError(
+            "Adapted steepest ascent needs a first-order model with an intercept. "
+            "For a curved surface use steepest()."
+        )
+    fit.require_error()
+    fit.uncertainty.reference(contrasts)  # refuses a covariance that cannot be inverted
+    variance = fit.variance if fit.classical else 1.0
+    start, direction, step = adapted_step(
+        slopes,
+        contrasts @ fit.uncertainty.cov @ contrasts.T / variance,
+        float(t_quantile(2 * alpha, fit.uncertainty.df)) * math.sqrt(variance),
+        maximize=maximize,
+        metric=None if method == "adapted" else np.ones(len(slopes)),
+    )
+    coding = basis.coding
+    point = None if math.isinf(step) else coding._series(coding._decode(start + step * direction))
+    return AdaptedStep(
+        start=coding._series(coding._decode(start)),
+        direction=coding._series(direction * coding._half),
+        step=step,
+        point=point,
+        alpha=alpha,
+        _response=fit.response.label,
+        _maximize=maximize,
+    )

@@ -1,0 +1,123 @@
+"""The Box-Cox choice of a power of the response."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from rsmstats._base._checks import check_alpha, quoted
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._uncertainty import t_quantile
+from rsmstats.summary import Summary
+from rsmstats.summary._format import number, percent
+from rsmstats.summary._result import Result
+
+_GRID = np.linspace(-5, 5, 201)
+_FAMILIAR = (0.0, 0.5, -1.0, -0.5, 2.0, -2.0)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BoxCox(Result):
+    """The power of the response, between -5 and 5, that suits the model best.
+
+    Attributes
+    ----------
+    lmbda : float
+        The maximum likelihood power; 0 stands for the logarithm.
+    ci_lower, ci_upper : float
+        Its confidence limits. One that lies beyond -5 or 5 is infinite.
+    suggested : float
+        1 if the interval holds it, or else the nearest familiar power within the interval.
+    profile : Series
+        The log-likelihood at each power, less its maximum.
+    cutoff : float
+        The value of `profile` at the confidence limits.
+    alpha : float
+        One minus the confidence level.
+    """
+
+    lmbda: float
+    ci_lower: float
+    ci_upper: float
+    suggested: float
+    profile: pd.Series
+    cutoff: float
+    alpha: float
+    _response: str
+
+    def summary(self) -> Summary:
+        """Return the power, its interval and the advice."""
+        low = "below -5" if math.isinf(self.ci_lower) else number(self.ci_lower, 3)
+        high = "above 5" if math.isinf(self.ci_upper) else number(self.ci_upper, 3)
+        figures = (
+            f"the best power is {number(self.lmbda, 3)} "
+            f"({percent(1 - self.alpha)} interval {low} to {high})"
+        )
+        if self.suggested == 1:
+            finding = f"Box-Cox calls for no transformation of the response: {figures}."
+            return Summary("Box-Cox", findings=[finding])
+        name = self._response
+        better = f"I({name}**{self.suggested:g})" if self.suggested else f"np.log({name})"
+        return Summary("Box-Cox", cautions=[f"Box-Cox suggests fitting {better}: {figures}."])
+
+
+def boxcox(fit: Regression, alpha: float) -> BoxCox:
+    """Profile the likelihood over the power."""
+    alpha = check_alpha(alpha)
+    _check_applies(fit)
+    # Dividing by the geometric mean makes the residual sums comparable between powers.
+    logs = np.log(fit.y) - np.log(fit.y).mean()
+    matrix, hat = fit.matrix, fit.hat
+
+    def likelihood(power: float) -> float:
+        values = logs * special.exprel(np.minimum(power * logs, 300))
+        rss = float(fit.weights @ (values - matrix @ (hat @ values)) ** 2)
+        return -len(logs) / 2 * math.log(max(rss, 1e-300))
+
+    profile = np.array([likelihood(power) for power in _GRID])
+    top = int(profile.argmax())
+    around = (_GRID[max(top - 1, 0)], _GRID[min(top + 1, len(_GRID) - 1)])
+    best = optimize.minimize_scalar(
+        lambda power: -likelihood(power), bounds=around, options={"xatol": 1e-9}
+    )
+    # Box and Draper's t-based cutoff. The chi-squared one is far too narrow in small designs.
+    cutoff = -len(logs) / 2 * math.log1p(float(t_quantile(alpha, fit.df_resid)) ** 2 / fit.df_resid)
+    floor = cutoff - best.fun
+
+    def limit(side: int) -> float:
+        beyond = _GRID[(profile < floor) & (side * (_GRID - best.x) > 0)][::side]
+        if not len(beyond):
+            return side * math.inf
+        return float(optimize.brentq(lambda power: likelihood(power) - floor, best.x, beyond[0]))
+
+    low, high = limit(-1), limit(1)
+    powers = [1.0, *sorted(_FAMILIAR, key=lambda power: abs(power - best.x))]
+    response = fit.response.spell(quoted)
+    return BoxCox(
+        lmbda=float(best.x),
+        ci_lower=low,
+        ci_upper=high,
+        suggested=next((p for p in powers if low <= p <= high), round(float(best.x), 2)),
+        profile=pd.Series(profile + best.fun, pd.Index(_GRID, name="lmbda"), name="loglike"),
+        cutoff=cutoff,
+        alpha=alpha,
+        _response=response if fit.response.column else f"({response})",
+    )
+
+
+def _check_applies(fit: Regression) -> None:
+    if not fit.classical:
+        raise NotEstimableError(f"Box-Cox does not apply with errors={fit.runs.errors!r}.")
+    if len(bad := np.flatnonzero(fit.y <= 0)):
+        raise NotEstimableError(
+            f"Box-Cox needs a positive response, but {fit.response.label!r} is not in "
+            f"{fit.runs.name_rows(bad)}. Add a constant to it first."
+        )
+    if fit.constant is None:
+        raise NotEstimableError("Box-Cox needs a model with an intercept.")
+    fit.require_error()
+    if fit.df_resid < 2:
+        raise NotEstimableError("Box-Cox needs at least two error degrees of freedom.")

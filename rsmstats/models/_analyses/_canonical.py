@@ -1,0 +1,226 @@
+"""Canonical analysis: where a quadratic is stationary, and what shape it has there."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import check_alpha, join_words
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.geometry._region import Region
+from rsmstats.geometry._ridge import oriented
+from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._uncertainty import t_pvalue
+from rsmstats.models._formula._basis import Basis
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import number, settings
+from rsmstats.summary._result import Result
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Canonical(Result):
+    """The stationary point of a second-order surface, and its shape.
+
+    Standard errors and p-values are nan where the fit has no estimate of error.
+
+    Attributes
+    ----------
+    point, coded_point : Series or None
+        The stationary point. Where a flat direction makes a line of them, it is the one nearest
+        the centre. It is None where the surface keeps rising along such a direction.
+    point_se : Series or None
+        The standard errors of `point`, by the delta method. Where they are not small beside
+        the region, use `rsmstats.optimum_region`.
+    value : float or None
+        The prediction at `point`.
+    eigenvalues, eigenvalue_se, eigenvalue_pvalues : Series
+        The curvatures along the canonical axes ``w1``, ``w2``, ... in coded units, in descending
+        order, with their standard errors and two-sided p-values.
+    eigenvectors : DataFrame
+        One column an axis, one row a coded factor.
+    kind : {"maximum", "minimum", "saddle", "ridge"}
+        A maximum or minimum has only significant eigenvalues of one sign, and a saddle has
+        significant ones of both signs. Anything else is a ridge.
+    inside : bool
+        Whether `point` lies in the region of the runs.
+    alpha : float
+        The significance level behind `kind`.
+    """
+
+    point: pd.Series | None
+    coded_point: pd.Series | None
+    point_se: pd.Series | None
+    value: float | None
+    eigenvalues: pd.Series
+    eigenvalue_se: pd.Series
+    eigenvalue_pvalues: pd.Series
+    eigenvectors: pd.DataFrame
+    kind: str
+    inside: bool
+    alpha: float
+    _response: str
+    _spans: dict[str, float]
+    #: The axes whose curvature is not established, and whether the surface slopes along them.
+    _flat: tuple[str, ...]
+    _rising: bool
+
+    def summary(self) -> Summary:
+        """Return the point, the axes and their meaning."""
+        axes = pd.DataFrame(
+            {
+                "eigenvalue": self.eigenvalues,
+                "se": self.eigenvalue_se,
+                "pvalue": self.eigenvalue_pvalues,
+            }
+        ).dropna(axis=1, how="all")
+        note = "The last columns give each axis as a direction in the coded factors."
+        directions = self.eigenvectors.T.round(4)
+        parts = [Table("Canonical axes", pd.concat([axes, directions], axis=1), note=note)]
+        if self.point is not None:
+            frame = pd.DataFrame(
+                {"natural": self.point, "se": self.point_se, "coded": self.coded_point}
+            )
+            parts.insert(0, Table("Stationary point", frame.dropna(axis=1, how="all")))
+        return Summary(
+            "Canonical analysis", parts, findings=[self._finding()], cautions=self._cautions()
+        )
+
+    def _finding(self) -> str:
+        name = self._response
+        if self.point is None or self.value is None:
+            return f"The surface of {name} has no stationary point: it slopes along a flat axis."
+        where = f"{number(self.value)} at {settings(self.point, self._spans)}"
+        if self.kind == "saddle":
+            return (
+                f"The stationary point is a saddle, with {name} {where}. It is not an optimum: "
+                "the best settings lie on the edge of the region."
+            )
+        if self.kind != "ridge":
+            return f"The stationary point is a {self.kind}: {self.kind} {name} {where}."
+        if len(self._flat) == len(self.eigenvalues):
+            shape = f"The surface of {name} has no significant curvature"
+        else:
+            shape = (
+                f"The surface of {name} is a {'rising' if self._rising else 'stationary'} ridge: "
+                f"its curvature along {join_words(self._flat)} is not established"
+            )
+        return f"{shape}, so the stationary point ({name} {where}) is poorly determined."
+
+    def _cautions(self) -> list[str]:
+        cautions = []
+        if self.point is not None and not self.inside:
+            advice = " Experiment nearer to it before relying on it."
+            cautions.append(
+                f"The stationary point of {self._response} lies outside the runs, so it is an "
+                f"extrapolation.{advice if self.kind in ('maximum', 'minimum') else ''}"
+            )
+        if self.eigenvalue_se.isna().all():
+            cautions.append(
+                f"With no estimate of error, the shape of {self._response} rests on the signs "
+                "of the eigenvalues alone."
+            )
+        return cautions
+
+
+def quadratic_form(fit: Regression, basis: Basis) -> tuple[float, Array, Array]:
+    """Return b0, b and B for an analysis that moves the factors freely."""
+    if not fit.spec.factors:
+        raise NotEstimableError("The model has no numeric factors.")
+    if fit.spec.mixtures:
+        raise NotEstimableError(
+            "The factors form a mixture, so they cannot move freely. Use optimize, which keeps "
+            "their total."
+        )
+    intercept, linear, quadratic = (part @ fit.beta for part in basis.quadratic_maps)
+    return float(intercept), linear, quadratic
+
+
+def canonical(fit: Regression, basis: Basis, region: Region, alpha: float) -> Canonical:
+    """Analyse the quadratic, in the coding of `basis`."""
+    alpha, coding = check_alpha(alpha), basis.coding
+    intercept, linear, quadratic = quadratic_form(fit, basis)
+    _, linear_map, quadratic_map = basis.quadratic_maps
+    if not quadratic_map.any():
+        raise NotEstimableError(
+            "A first-order model has no stationary point. Follow steepest(), or fit SO(...)."
+        )
+    values, vectors = np.linalg.eigh(quadratic)
+    values, vectors = values[::-1], oriented(vectors[:, ::-1])
+    coded, inverse, null = _stationary(fit, basis, linear, quadratic)
+    exactly_flat = np.argsort(np.argsort(np.abs(values))) < null
+
+    curving = np.einsum("ia,ijp,ja->ap", vectors, quadratic_map, vectors, optimize=True)
+    se, pvalues = _tests(fit, curving)
+    pvalues = np.where(exactly_flat & ~np.isnan(se), 1.0, pvalues)
+    kind, flat = _classify(values, np.where(exactly_flat, 1.0, np.nan_to_num(pvalues)), alpha)
+    slope_pvalues = _tests(fit, vectors.T[flat] @ linear_map)[1]
+    axes = pd.Index([f"w{j + 1}" for j in range(len(values))])
+    point = point_se = value = None
+    if coded is not None:
+        point, value = coding._decode(coded), float(intercept + coded @ linear / 2)
+        moves = inverse @ (linear_map / 2 + np.einsum("ijp,j->ip", quadratic_map, coded))
+        point_se = coding._series(_tests(fit, moves)[0] * coding._half)
+    return Canonical(
+        point=None if point is None else coding._series(point),
+        coded_point=None if coded is None else coding._series(coded),
+        point_se=point_se,
+        value=value,
+        eigenvalues=pd.Series(values, axes),
+        eigenvalue_se=pd.Series(se, axes),
+        eigenvalue_pvalues=pd.Series(pvalues, axes),
+        eigenvectors=pd.DataFrame(vectors, list(coding.factors), axes),
+        kind=kind,
+        inside=point is not None and bool(region._contains(point)),
+        alpha=alpha,
+        _response=fit.response.label,
+        _spans=dict(zip(coding.factors, fit.spec.layout._half, strict=True)),
+        _flat=tuple(axes[flat]),
+        _rising=bool(np.any(slope_pvalues * flat.sum() < alpha)),
+    )
+
+
+def _stationary(
+    fit: Regression, basis: Basis, linear: Array, quadratic: Array
+) -> tuple[Array | None, Array, int]:
+    """Return the stationary point, a generalised inverse of B, and its number of zero roots.
+
+    Rank is judged in the units of the design, which matters where factors are left uncoded.
+    """
+    layout, coding = fit.spec.layout, basis.coding
+    stretch, centre = layout._half / coding._half, coding._encode(layout._center)
+    values, vectors = np.linalg.eigh(quadratic * np.outer(stretch, stretch))
+    rounding = 1e-12 * np.abs(fit.y).max()
+    live = np.abs(values) > rounding
+    vectors = vectors * stretch[:, None]
+    inverse = (vectors[:, live] / values[live]) @ vectors[:, live].T
+    slope = linear + 2 * quadratic @ centre
+    rising = np.any(np.abs(slope @ vectors[:, ~live]) > 100 * rounding)
+    return None if rising else centre - inverse @ slope / 2, inverse, int((~live).sum())
+
+
+def _tests(fit: Regression, contrasts: Array) -> tuple[Array, Array]:
+    """Return standard errors and p-values, or nan where there is no estimate of error."""
+    try:
+        fit.require_error()
+    except NotEstimableError:
+        return np.full(len(contrasts), np.nan), np.full(len(contrasts), np.nan)
+    se = fit.uncertainty.se(contrasts)
+    t = np.divide(contrasts @ fit.beta, se, out=np.zeros(len(se)), where=se > 0)
+    return se, t_pvalue(t, fit.uncertainty.df_of(contrasts))
+
+
+def _classify(values: Array, pvalues: Array, alpha: float) -> tuple[str, Array]:
+    """Return the kind of surface, and which axes may be flat."""
+    flat = pvalues >= alpha
+    if values[0] > 0 > values[-1]:
+        # The extreme eigenvalues are the largest of many noisy curvatures, so a plain test
+        # would often see a saddle in a ridge with several flat axes.
+        sure = pvalues < alpha / math.comb(len(values), 2)
+        if (sure & (values > 0)).any() and (sure & (values < 0)).any():
+            return "saddle", flat
+        return "ridge", ~sure
+    if flat.any():
+        return "ridge", flat
+    return "maximum" if values[0] < 0 else "minimum", flat

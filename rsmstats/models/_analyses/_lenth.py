@@ -1,0 +1,95 @@
+"""Lenth's method for two-level designs with no error degrees of freedom."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import check_alpha, join_words
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import number, percent
+from rsmstats.summary._result import Result
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Lenth(Result):
+    """Effects judged against the spread of the small ones (Lenth 1989).
+
+    Attributes
+    ----------
+    effects : Series
+        The change in the response from each term's low level to its high level.
+    pvalues : Series
+        Two-sided p-values from Lenth's t approximation, which is conservative.
+    pse : float
+        The pseudo standard error of an effect.
+    margin, simultaneous_margin : float
+        The margins of error for one effect, and for all of them at once.
+    active : tuple of str
+        The terms beyond `margin`, largest first.
+    alpha : float
+        The significance level.
+    """
+
+    effects: pd.Series
+    pvalues: pd.Series
+    pse: float
+    margin: float
+    simultaneous_margin: float
+    active: tuple[str, ...]
+    alpha: float
+    _response: str
+
+    def summary(self) -> Summary:
+        """Return the effects, largest first, and name the active ones."""
+        frame = pd.DataFrame({"effect": self.effects, "pvalue": self.pvalues})
+        note = (
+            f"Pseudo standard error {number(self.pse)}; {percent(1 - self.alpha)} margin of error "
+            f"{number(self.margin)}, or {number(self.simultaneous_margin)} for all effects at once."
+        )
+        finding = (
+            f"By Lenth's method the active effects on {self._response} are "
+            f"{join_words(self.active)}."
+            if self.active
+            else f"By Lenth's method no effect on {self._response} stands out from the noise."
+        )
+        table = Table("Effects", frame.sort_values("pvalue", kind="stable"), note=note)
+        return Summary("Lenth's method", [table], findings=[finding])
+
+
+def lenth(fit: Regression, alpha: float) -> Lenth:
+    """Apply Lenth's method to the plain polynomial terms of a fit."""
+    alpha, spec = check_alpha(alpha), fit.spec
+    own = [
+        j for j, other in enumerate(spec.multiplier_labels) if spec.exponents[j].any() > bool(other)
+    ]
+    if len(own) < 3:
+        raise NotEstimableError("Lenth's method needs at least three effects of numeric factors.")
+    sizes = np.abs(fit.cell_matrix[:, own])
+    cov = fit.unscaled_cov[np.ix_(own, own)]
+    two_level = np.all((np.abs(sizes - 1) < 1e-6) | (sizes < 1e-6)) and spec.exponents.max() == 1
+    if not (fit.classical and two_level and np.allclose(cov / cov[0, 0], np.eye(len(own)))):
+        raise NotEstimableError(
+            "Lenth's method needs independent effects of equal precision: an orthogonal "
+            "two-level design, coded to -1 and +1, with no run missing."
+        )
+    effects = pd.Series(2 * fit.beta[own], [spec.labels[j] for j in own], name="effect")
+    size = effects.abs()
+    pse = 1.5 * float(np.median(size[size <= 2.5 * 1.5 * size.median()]))
+    if pse <= 1e-12 * np.abs(fit.y).max():
+        raise NotEstimableError("Most effects are exactly zero, so they give no measure of noise.")
+    df = len(own) / 3
+    margin = pse * float(t_quantile(alpha, df))
+    return Lenth(
+        effects=effects,
+        pvalues=pd.Series(t_pvalue(size.to_numpy() / pse, df), effects.index, name="pvalue"),
+        pse=pse,
+        margin=margin,
+        simultaneous_margin=pse * float(t_quantile(1 - (1 - alpha) ** (1 / len(own)), df)),
+        active=tuple(size[size > margin].sort_values(ascending=False, kind="stable").index),
+        alpha=alpha,
+        _response=fit.response.label,
+    )

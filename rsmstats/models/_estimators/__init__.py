@@ -1,0 +1,1 @@
+"""The ways of estimating a model, each with its covariance and degrees of freedom."""

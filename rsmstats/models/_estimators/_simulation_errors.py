@@ -1,0 +1,229 @@
+"""The error structures of simulation output: unequal variances and common random numbers."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from statsmodels.regression.linear_model import GLS
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._uncertainty import (
+    CellUncertainty,
+    FTest,
+    ReplicatedUncertainty,
+    johansen,
+)
+from rsmstats.models._experiment._pure_error import NO_ROOM
+from rsmstats.models._experiment._runs import Runs
+from rsmstats.models._formula._model_spec import ModelSpec
+from rsmstats.models._formula._terms import Atom
+
+
+class _Structured(Regression):
+    """A fit whose covariance comes from replicates rather than from the residual sum."""
+
+    classical = False
+
+    def __init__(self, response: Atom, spec: ModelSpec, runs: Runs) -> None:
+        super().__init__(response, spec, runs)
+        # As statsmodels' own robust covariances do, so that `results` agrees with the surface.
+        inner = self.results._results
+        inner.cov_params_default = self.uncertainty.cov
+        inner.df_resid_inference = self.uncertainty.df
+        inner.cov_type = runs.errors
+        inner.cov_kwds = {"description": f"Standard errors are those of {self.description}."}
+
+    @property
+    def df_lack(self) -> int:
+        """The design points that are left once the model is fitted."""
+        return len(self.cell_matrix) - len(self.triangle)
+
+
+class EstimatedWeights(_Structured):
+    """Weighted least squares, with each point's variance estimated from its replicates."""
+
+    @property
+    def description(self) -> str:
+        return "least squares with weights estimated from the replicates"
+
+    def _weights(self) -> Array:
+        cells = self.runs.cells
+        self.counts = np.bincount(cells)
+        if len(single := self.first[self.counts < 2]):
+            raise NotEstimableError(
+                "errors='unequal' needs replicates at every design point, but there are none of "
+                f"{self.runs.name_rows(single)}."
+            )
+        self.means = np.bincount(cells, self.y) / self.counts
+        self.variances = np.bincount(cells, (self.y - self.means[cells]) ** 2) / (self.counts - 1)
+        if len(flat := self.first[self.variances <= 1e-26 * self.means**2]):
+            raise NotEstimableError(
+                f"The replicates of {self.runs.name_rows(flat)} agree exactly, so their weight "
+                "would be infinite. Give weights of your own, or use errors='constant'."
+            )
+        if self.counts.min() < 5 and len(self.first) > len(self.spec.labels):
+            self.caveat = (
+                f"Weights from as few as {self.counts.min()} replicates are noisy, so the p-values "
+                f"of {self.response.label} may be too small and its intervals too narrow."
+            )
+        return np.asarray(1 / self.variances[cells])
+
+    @cached_property
+    def cell_leverage(self) -> Array:
+        """The leverage of each design point's mean."""
+        return np.bincount(self.runs.cells, self.leverage)
+
+    @cached_property
+    def uncertainty(self) -> CellUncertainty:
+        """Meier's (1953) covariance, which allows for the noise in the weights."""
+        cells, df = self.runs.cells, self.counts - 1
+        noise = (1 - self.cell_leverage) / df
+        # Meier's factor is the first term of 1 / (1 - 4 * noise), which is exact for many
+        # points. With few replicates the second term matters too.
+        inflation = 1 + 4 * noise + 16 * noise.mean() ** 2
+        parts = self.unscaled_cov @ self.cell_matrix.T
+        parts *= np.sqrt(inflation * self.counts / self.variances)
+        root = parts[:, cells] * (self.y - self.means[cells]) / np.sqrt(df * self.variances)[cells]
+        draft = CellUncertainty(parts @ parts.T, float(df.sum()), parts, df, root)
+        # One figure for all contrasts: that of the least certain coefficient.
+        least = float(draft.df_of(np.eye(len(parts))).min())
+        return CellUncertainty(draft.cov, least, parts, df, root)
+
+    def lack_of_fit(self) -> FTest:
+        """Return the Welch-James test."""
+        if self.df_lack == 0:
+            raise NotEstimableError(NO_ROOM)
+        misfit = self.means - self.cell_matrix @ self.beta
+        wald = float(np.sum(self.counts / self.variances * misfit**2))
+        scale, df = johansen(1 - self.cell_leverage, self.counts - 1, self.df_lack)
+        return FTest(wald / scale, self.df_lack, df)
+
+
+class CommonRandomNumbers(_Structured):
+    """Ordinary least squares in each replication, and inference from their spread."""
+
+    @property
+    def description(self) -> str:
+        return "least squares in each replication, under common random numbers"
+
+    def _weights(self) -> Array:
+        runs = self.runs
+        shape = (len(self.first), int(runs.replications.max()) + 1)
+        if shape[1] < 2:
+            raise NotEstimableError("Common random numbers need at least two replications.")
+        counts = np.bincount(runs.replications)
+        repeated = pd.Series(runs.cells * shape[1] + runs.replications).duplicated().to_numpy()
+        uneven = np.union1d(np.flatnonzero(counts != shape[0]), runs.replications[repeated])
+        if len(uneven):
+            label = runs.variables[str(runs.replication_name)].categories[uneven[0]]
+            raise NotEstimableError(
+                f"Under common random numbers each replication must run each of the {shape[0]} "
+                f"design points once, but {runs.replication_name} {label} does not. Complete it "
+                "or drop it, and keep every factor that varies in the formula."
+            )
+        #: One row a design point, one column a replication.
+        self.table = np.empty(shape)
+        self.table[runs.cells, runs.replications] = self.y
+        self.means = self.table.mean(axis=1)
+        count = shape[1]
+        #: A square root of the covariance of the means.
+        self.spread = (self.table - self.means[:, None]) / np.sqrt(count * (count - 1))
+        return runs.weights
+
+    @cached_property
+    def cell_hat(self) -> Array:
+        """The matrix that turns one replication's outputs into coefficients."""
+        return np.asarray(self.unscaled_cov @ self.cell_matrix.T * self.table.shape[1])
+
+    @property
+    def hat(self) -> Array:
+        return np.asarray(self.cell_hat[:, self.runs.cells] / self.table.shape[1])
+
+    @cached_property
+    def uncertainty(self) -> ReplicatedUncertainty:
+        """The covariance of the mean of the replications' estimates."""
+        root = self.cell_hat @ self.spread
+        return ReplicatedUncertainty(root @ root.T, self.table.shape[1] - 1, root)
+
+    def require_error(self) -> None:
+        reach = np.abs(self.cell_hat) @ np.abs(self.table).max(axis=1)
+        if np.any(np.sqrt(np.diag(self.uncertainty.cov)) <= 1e-13 * reach):
+            raise NotEstimableError(
+                "Some coefficients are the same in every replication, so there is no error to "
+                "test against."
+            )
+
+    def lack_of_fit(self) -> FTest:
+        """Return Hotelling's test that the mean residuals are zero (Rao 1959)."""
+        count = self.table.shape[1]
+        if self.df_lack == 0:
+            raise NotEstimableError(NO_ROOM)
+        if count <= self.df_lack:
+            raise NotEstimableError(
+                f"Under common random numbers the lack-of-fit test needs {self.df_lack + 1} "
+                f"replications, and there are {count}."
+            )
+        contrasts = linalg.null_space((self.cell_matrix @ self.inverse).T).T
+        root = contrasts @ self.spread
+        if np.linalg.svd(root, compute_uv=False)[-1] <= 1e-12 * np.abs(self.table).max():
+            raise NotEstimableError(
+                "Lack of fit cannot be tested: common random numbers leave no noise in some of "
+                "the residuals."
+            )
+        residuals = ReplicatedUncertainty(root @ root.T, count - 1, root)
+        return residuals.test(np.eye(len(root)), contrasts @ self.means)
+
+
+class GeneralizedLeastSquares(CommonRandomNumbers):
+    """Generalised least squares on the means, with the covariance of the replications."""
+
+    @property
+    def description(self) -> str:
+        return "generalised least squares, under common random numbers"
+
+    def _fit(self) -> Any:
+        points, count = self.table.shape
+        if count <= points:
+            raise NotEstimableError(
+                f"errors='crn-gls' needs more replications than the {points} design points, and "
+                f"there are {count}. Use errors='crn'."
+            )
+        lengths = np.linalg.norm(self.spread, axis=1, keepdims=True)
+        if lengths.min() == 0 or np.linalg.cond(self.spread / lengths) > 1e6:
+            raise NotEstimableError(
+                "The outputs of some design points move together exactly, so their covariance "
+                "cannot be inverted. Use errors='crn'."
+            )
+        model = GLS(
+            pd.Series(self.means, name=self.response.label),
+            pd.DataFrame(self.cell_matrix, columns=self.spec.labels),
+            sigma=self.spread @ self.spread.T,
+            hasconst=self.constant is not None,
+        )
+        return self._solve(model)
+
+    @cached_property
+    def cell_hat(self) -> Array:
+        model = self.results.model
+        basis, triangle = np.linalg.qr(model.wexog)
+        return np.asarray(linalg.solve_triangular(triangle, basis.T @ model.cholsigmainv))
+
+    @cached_property
+    def uncertainty(self) -> ReplicatedUncertainty:
+        """Rao's (1967) covariance, which makes intervals exact although it is estimated."""
+        count = self.table.shape[1]
+        df = count - 1 - self.df_lack
+        root = self.cell_hat @ self.spread * np.sqrt((count - 1 + self.results.ssr) / df)
+        return ReplicatedUncertainty(root @ root.T, df, root)
+
+
+REGRESSIONS: dict[str, type[Regression]] = {
+    "constant": Regression,
+    "unequal": EstimatedWeights,
+    "crn": CommonRandomNumbers,
+    "crn-gls": GeneralizedLeastSquares,
+}

@@ -1,0 +1,1 @@
+"""The runs and their structure, worked out once for all responses."""

@@ -1,0 +1,89 @@
+"""Split residuals into lack of fit and pure error, without a dummy for each design point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._rank import column_space
+from rsmstats.models._estimators._uncertainty import FTest
+from rsmstats.models._experiment._variables import group_means
+
+if TYPE_CHECKING:
+    from rsmstats.models._estimators._least_squares import Regression
+
+NO_REPLICATES = (
+    "Lack of fit cannot be tested without replicates. Repeat some runs, such as the centre."
+)
+NO_ROOM = (
+    "Lack of fit cannot be tested: the model has as many coefficients as there are design "
+    "points. Add runs at new settings."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualSplit:
+    """Sums of squares and products of one or more responses, with their degrees of freedom."""
+
+    lack: Array
+    pure: Array
+    df_lack: int
+    df_pure: int
+
+    def test(self) -> FTest:
+        """Return the F test of a single response."""
+        ratio = (self.lack[0, 0] / self.df_lack) / (self.pure[0, 0] / self.df_pure)
+        return FTest(float(ratio), self.df_lack, self.df_pure)
+
+
+def split_residual(fits: Sequence["Regression"]) -> ResidualSplit:
+    """Split the residuals of responses on the same runs, after the union of their terms."""
+    runs, root = fits[0].runs, np.sqrt(fits[0].weights)[:, None]
+    resid, size = np.column_stack([fit.resid for fit in fits]), len(fits[0].beta)
+    if any(fit.spec is not fits[0].spec for fit in fits):
+        specs = {id(fit.spec): fit for fit in fits}.values()
+        union = column_space(np.hstack([root * fit.matrix @ fit.inverse for fit in specs]))
+        resid, size = resid - union @ (union.T @ (root * resid)) / root, union.shape[1]
+    pure, df_pure = pure_residuals(fits, resid)
+    df_lack = len(runs) - size - df_pure
+    if df_pure == 0:
+        raise NotEstimableError(NO_REPLICATES)
+    if df_lack == 0:
+        raise NotEstimableError(NO_ROOM)
+    for fit, column in zip(fits, pure.T, strict=True):
+        if column @ column <= fit.noise_floor:
+            raise NotEstimableError(
+                f"Lack of fit cannot be tested: the replicates of {fit.response.label!r} agree "
+                "exactly, so there is no pure error."
+            )
+    lack = root * resid - pure
+    return ResidualSplit(lack.T @ lack, pure.T @ pure, df_lack, df_pure)
+
+
+def pure_residuals(fits: Sequence["Regression"], values: Array) -> tuple[Array, int]:
+    """Return what one mean a design point and the other terms leave of `values`, and its df.
+
+    The result is weighted, so that its squares add up to the pure error.
+    """
+    runs, weights = fits[0].runs, fits[0].weights
+    root = np.sqrt(weights)[:, None]
+    # Design points are those of the whole experiment, also for a model that omits a factor.
+    settings_only = not (runs.roles.covariates or runs.roles.categoricals)
+    points = (
+        runs.cells if settings_only or not runs.roles.factors else runs.groups(runs.roles.factors)
+    )
+
+    def within(columns: Array) -> Array:
+        return np.asarray(root * (columns - group_means(columns, points, weights)[points]))
+
+    pure, df = within(values), len(runs) - int(points.max()) - 1
+    others = np.hstack(
+        [fit.cell_matrix[:, [bool(label) for label in fit.spec.multiplier_labels]] for fit in fits]
+    )[runs.cells]
+    if others.size:
+        basis = column_space(within(others) / np.linalg.norm(root * others, axis=0))
+        pure, df = pure - basis @ (basis.T @ pure), df - basis.shape[1]
+    return pure, df

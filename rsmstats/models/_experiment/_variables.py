@@ -1,0 +1,97 @@
+"""The columns that a model reads, cleaned and copied out of the caller's table."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import join_names, resolve_name
+from rsmstats._base._typing import Array
+from rsmstats.data._columns import label_column, numeric_column
+from rsmstats.errors import RSMError
+from rsmstats.models._experiment._roles import Roles
+
+#: Column name to float array, or to pandas Categorical.
+Variables: TypeAlias = dict[str, Any]
+
+
+def read_variables(frame: pd.DataFrame, roles: Roles) -> Variables:
+    """Read each column as its role demands."""
+    numbers = {name: numeric_column(frame, name) for name in (*roles.factors, *roles.covariates)}
+    return numbers | {name: label_column(frame, name) for name in roles.categoricals}
+
+
+def take_rows(variables: Variables, rows: Array) -> Variables:
+    """Select rows, and drop the levels that are left unused."""
+    taken = {name: values[rows] for name, values in variables.items()}
+    return {
+        name: values.remove_unused_categories() if isinstance(values, pd.Categorical) else values
+        for name, values in taken.items()
+    }
+
+
+def read_like(
+    frame: pd.DataFrame, fitted: Variables, names: Iterable[str], taken: Collection[str] = ()
+) -> Variables:
+    """Read those of `names` that new points give, with the types and levels of the fit.
+
+    A column that has the exact name of another variable, or one in `taken`, is no misspelling.
+    """
+    columns = list(frame.columns)
+    spare = [name for name in columns if name not in fitted and name not in taken]
+    folded = {column.strip().casefold() for column in spare}
+    found: Variables = {}
+    for name in names:
+        if name not in columns and name.strip().casefold() not in folded:
+            continue
+        column = name if name in columns else resolve_name(name, spare)
+        if isinstance(fitted[name], pd.Categorical):
+            found[name] = _match_levels(label_column(frame, column), fitted[name].categories, name)
+        else:
+            found[name] = numeric_column(frame, column)
+    return found
+
+
+def _match_levels(given: pd.Categorical, levels: pd.Index, name: str) -> pd.Categorical:
+    known: Mapping[str, int] = {str(level).strip().casefold(): i for i, level in enumerate(levels)}
+    positions = []
+    for label in given.categories:
+        if (key := str(label).strip().casefold()) not in known:
+            raise RSMError(f"{name!r} has no level {label!r}; the runs have {join_names(levels)}.")
+        positions.append(known[key])
+    return pd.Categorical.from_codes(np.array([*positions, -1])[given.codes], categories=levels)
+
+
+def group_rows(columns: Iterable[Any], count: int) -> Array:
+    """Number the distinct combinations of values 0, 1, ... in order of first appearance."""
+    groups, size = np.zeros(count, dtype=np.int64), 1
+    for values in columns:
+        if isinstance(values, pd.Categorical):
+            codes, width = values.codes, len(values.categories)
+        else:
+            # Rounding keeps 0.3 and 0.1 + 0.2 together as replicates.
+            low = values.min()
+            codes, levels = pd.factorize(
+                np.rint((values - low) / (values.max() - low or 1) * 2**36)
+            )
+            width = len(levels)
+        if size * width > 2**62:
+            groups, distinct = pd.factorize(groups)
+            size = len(distinct)
+        groups, size = groups * width + codes, size * width
+    return np.asarray(pd.factorize(groups)[0])
+
+
+def first_rows(groups: Array) -> Array:
+    """Return the first row of each group that `group_rows` numbered."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
+
+
+def group_means(values: Array, groups: Array, weights: Array) -> Array:
+    """Return the weighted mean of each column of `values` in each group."""
+    totals = np.bincount(groups, weights)
+    means = np.empty((len(totals), values.shape[1]))
+    for j, column in enumerate(values.T):
+        means[:, j] = np.bincount(groups, weights * column) / totals
+    return means

@@ -1,0 +1,1 @@
+"""What can be optimised: a response, a target, a desirability or a distance."""

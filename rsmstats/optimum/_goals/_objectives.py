@@ -1,0 +1,185 @@
+"""What is optimised: a cost that depends on linear expressions in responses and factors."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import as_list, check_positive
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.geometry._constraints import Constraint, parse_constraints
+from rsmstats.inference._kkt._linearization import Goal, read_goal
+from rsmstats.optimum._responses import Field, Model
+from rsmstats.optimum._solver._constraint_rows import Rows, sides
+
+
+class Objective(ABC):
+    """A cost to minimise, as a function of the excess of each of `terms`.
+
+    Where the terms are `clipped`, only an excess above zero counts. That puts a kink in the
+    cost, which the solver removes by giving each term a variable of its own.
+    """
+
+    label: str
+    sense = "minimize"
+    terms: list[Constraint]
+    clipped = False
+    #: Whether the cost is in the units of the responses, so that the solver must scale it.
+    dimensional = False
+    #: The largest excess that a clipped term may have.
+    cap = np.inf
+
+    @abstractmethod
+    def cost(self, excess: Array, field: Field, x: Array) -> Array:
+        """Return the cost ``[...]`` of the terms' excess ``[..., T]``."""
+
+    @abstractmethod
+    def slopes(self, excess: Array, field: Field, x: Array) -> tuple[Array, Array | None]:
+        """Return the cost's derivatives in the excess, and any that it has directly in `x`."""
+
+    def value(self, excess: Array, field: Field, x: Array) -> Array:
+        """Return the figure that is reported, from the excess before any clipping."""
+        return self.cost(np.maximum(excess, 0) if self.clipped else excess, field, x)
+
+    def rate(self, value: float) -> float:
+        """Return how fast the reported value worsens as the cost rises."""
+        return 1.0
+
+    def limits(self) -> list[Constraint]:
+        """Return the constraints that `cap` implies."""
+        return []
+
+    def table(self, excess: Array) -> pd.DataFrame | None:
+        """Return one row for each of several goals."""
+        return None
+
+
+class Linear(Objective):
+    """A linear expression to minimise or maximise."""
+
+    dimensional = True
+
+    def __init__(self, goal: Goal) -> None:
+        self.label, self.sign = goal.label, goal.sign
+        self.sense, comparison = ("minimize", "<=") if goal.sign > 0 else ("maximize", ">=")
+        self.terms = [Constraint(goal.coefficients, comparison, -goal.constant, goal.label)]
+
+    def cost(self, excess: Array, field: Field, x: Array) -> Array:
+        return excess[..., 0]
+
+    def slopes(self, excess: Array, field: Field, x: Array) -> tuple[Array, None]:
+        return np.ones(1), None
+
+    def value(self, excess: Array, field: Field, x: Array) -> Array:
+        return self.sign * excess[..., 0]
+
+
+class Shortfall(Objective):
+    """The sum of the amounts by which constraints are missed, each counted in its own unit."""
+
+    label, clipped = "goal deviation", True
+
+    def __init__(self, goals: Sequence[Constraint], units: Any, weights: Any = None) -> None:
+        self.goals, self.units = list(goals), np.asarray(units)
+        self.weights = np.ones(len(goals)) if weights is None else np.asarray(weights)
+        parts = [sides(goal, unit) for goal, unit in zip(goals, units, strict=True)]
+        self.terms = [side for part in parts for side in part]
+        counts = [len(part) for part in parts]
+        self._first = np.cumsum([0, *counts[:-1]])
+        self._slopes = np.repeat(self.weights / self.weights.max(), counts)
+
+    def cost(self, excess: Array, field: Field, x: Array) -> Array:
+        return np.asarray(excess @ self._slopes)
+
+    def slopes(self, excess: Array, field: Field, x: Array) -> tuple[Array, None]:
+        return self._slopes, None
+
+    def value(self, excess: Array, field: Field, x: Array) -> Array:
+        return super().value(excess, field, x) * self.weights.max()
+
+    def rate(self, value: float) -> float:
+        return float(self.weights.max())
+
+    def table(self, excess: Array) -> pd.DataFrame | None:
+        missed = np.add.reduceat(np.where(excess > 1e-8, excess, 0.0), self._first)
+        columns = {
+            "value": [
+                goal.bound + self.terms[j].sign * excess[j] * unit
+                for goal, j, unit in zip(self.goals, self._first, self.units, strict=True)
+            ],
+            "deviation": missed * self.units,
+            "scale": self.units,
+            "weight": self.weights,
+        }
+        return pd.DataFrame(columns, pd.Index([goal.label for goal in self.goals], name="goal"))
+
+
+class OnTarget(Shortfall):
+    """The distance of a linear expression from a target. The expression is what is reported."""
+
+    sense = "target"
+
+    def __init__(self, model: Model, goal: Goal, target: float) -> None:
+        aim = Constraint(goal.coefficients, "==", target - goal.constant, goal.label)
+        super().__init__([aim], ranges_over_runs(model, [aim]))
+        self.label, self.target = goal.label, target
+
+    def value(self, excess: Array, field: Field, x: Array) -> Array:
+        return np.asarray(self.target + excess[..., 0] * self.units[0])
+
+    def rate(self, value: float) -> float:
+        return float(self.units[0])
+
+    def miss(self, value: float) -> float:
+        """Return the distance from the target, or zero if that is only the solver's error."""
+        gap = abs(value - self.target)
+        return gap if gap > 1e-6 * self.units[0] else 0.0
+
+    def table(self, excess: Array) -> None:
+        return None
+
+
+def named_goal(
+    model: Model, maximize: Any = None, minimize: Any = None, target: Any = None
+) -> Goal:
+    """Read one goal. If it is a bare name, its label is spelled as the model spells it."""
+    goal = read_goal(minimize, maximize, target, model._names)
+    bare = list(goal.coefficients.values()) == [1.0] and goal.constant == 0
+    return replace(goal, label=next(iter(goal.coefficients))) if bare else goal
+
+
+def single_objective(model: Model, goal: Goal) -> Linear | OnTarget:
+    """Return the objective for `maximize`, `minimize` or `target`."""
+    return Linear(goal) if goal.target is None else OnTarget(model, goal, goal.target)
+
+
+def read_goals(model: Model, goals: Any) -> Shortfall:
+    """Read the goals of goal programming, which may be mapped to their weights."""
+    given = goals.items() if isinstance(goals, Mapping) else ((g, 1.0) for g in as_list(goals))
+    pairs = [
+        (goal, check_positive(weight, f"The weight of {text!r}"))
+        for text, weight in given
+        for goal in parse_constraints([text], model._names)
+    ]
+    if not pairs:
+        raise RSMError("goals needs at least one comparison, such as 'yield >= 80'.")
+    parsed, weights = zip(*pairs, strict=True)
+    return Shortfall(parsed, ranges_over_runs(model, parsed), weights)
+
+
+def ranges_over_runs(model: Model, constraints: Sequence[Constraint]) -> Array:
+    """Return the range of each expression, as predicted at the settings of the runs."""
+    natural, roles = model._natural_runs, model._fits._runs.roles
+    runs = model._fits._runs.frame().drop(columns=[*roles.blocks, *roles.covariates])
+    y = model._predictions(runs).to_numpy()
+    rows, x = Rows(model, constraints), model.coding._encode(natural)
+    return usable_scales(np.ptp(rows.plain(x, y), axis=0), rows.sizes(x, y).max(axis=0))
+
+
+def usable_scales(ranges: Array, sizes: Array) -> Array:
+    """Replace a range that is only rounding error by the size of the quantity."""
+    return np.where(ranges > 1e-12 * sizes, ranges, np.where(sizes > 0, sizes, 1.0))

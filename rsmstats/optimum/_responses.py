@@ -1,0 +1,169 @@
+"""The protocol of all that can be optimised: named responses, smooth in the factors.
+
+A `Model` describes the experiment. With its categoricals and covariates held it gives a `Field`,
+which works on arrays of coded factors.
+"""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import Seed
+from rsmstats._base._typing import Array
+from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._points import factor_values, points_frame
+from rsmstats.geometry._region import Region
+from rsmstats.inference._bootstrap._resampled_fits import bootstrap
+from rsmstats.models._experiment._variables import read_like
+from rsmstats.models._multi import MultiSurface
+
+_STEP = 1e-5
+
+
+class Spread(NamedTuple):
+    """How far each response's limits lie from its estimate, and the responses' covariance."""
+
+    below: Array
+    above: Array
+    cov: Array
+
+
+class Field(ABC):
+    """A model's m responses as functions of its k coded factors, at parameters `theta`."""
+
+    theta: Array
+
+    @abstractmethod
+    def values(self, x: Array) -> Array:
+        """Return the responses ``[..., m]`` at points ``[..., k]``."""
+
+    @abstractmethod
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        """Return the responses ``[m]`` and their gradients ``[m, k]`` at one point."""
+
+    @abstractmethod
+    def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
+        """Return limits that each leave out `tail`, for the responses or for a new run.
+
+        They are nan where the data give none.
+        """
+
+    def moved(self, theta: Array) -> Self:
+        """Return the same field at other parameters, as in a bootstrap resample."""
+        field = copy.copy(self)
+        field.theta = theta
+        return field
+
+    def focused(self, names: Collection[str]) -> Self:
+        """Return a field that may save time by giving zero for responses not in `names`."""
+        return self
+
+
+class Model(ABC):
+    """Responses that derive from fitted surfaces."""
+
+    #: Constraints that belong to the model, such as a standard deviation's lower limit.
+    _limits: Sequence[Constraint] = ()
+
+    def __init__(
+        self, fits: MultiSurface, responses: Sequence[str], factors: Sequence[str]
+    ) -> None:
+        self._fits = fits
+        self.responses, self.factors = tuple(responses), tuple(factors)
+        self.coding = Coding({name: fits.coding[name] for name in factors})
+        self.levels = fits.levels
+
+    @cached_property
+    def region(self) -> Region:
+        """The box of the runs, cut by the coded ball through the farthest run."""
+        return Region._of_runs(self._natural_runs, self.coding)
+
+    @abstractmethod
+    def _field(self, hold: Mapping[str, Any]) -> Field:
+        """Return the responses at levels of the categoricals; those not held are averaged."""
+
+    @abstractmethod
+    def _require_limits(self, names: Collection[str], new_run: bool) -> None:
+        """Raise the reason why any of these responses has no limits, if there is one."""
+
+    def _observed(self) -> pd.DataFrame | None:
+        """Return the responses that were observed in each run, if they are observable."""
+        return None
+
+    def _cautions(self, responses: pd.Series) -> list[str]:
+        """Return the model's own reasons to doubt these predictions."""
+        return []
+
+    def _draws(self, count: int, alpha: float, rng: Seed) -> Array:
+        """Resample a field's parameters, one row a resample, for percentile intervals."""
+        return bootstrap(self._fits, n_resamples=count, rng=rng)._stretched(alpha)
+
+    @cached_property
+    def _natural_runs(self) -> Array:
+        return self._fits._runs.natural(self.factors)
+
+    @cached_property
+    def _mixture(self) -> list[Constraint]:
+        return [each.constraint for each in self._fits._mixtures]
+
+    @property
+    def _names(self) -> list[str]:
+        """The names that goals and constraints may use."""
+        return [*self.responses, *self.factors]
+
+    @property
+    def _others(self) -> tuple[str, ...]:
+        """The categoricals and covariates."""
+        roles = self._fits._runs.roles
+        return (*roles.categoricals, *roles.covariates)
+
+    @property
+    def _idle(self) -> list[str]:
+        """The experiment's factors that no surface has, as after a reduction."""
+        return [name for name in self._fits._runs.roles.factors if name not in self._fits.factors]
+
+    def _predictions(self, points: Any) -> pd.DataFrame:
+        return self._tabulate(points, lambda field, x: field.values(x), list(self.responses))
+
+    def _tabulate(
+        self, points: Any, compute: Callable[[Field, Array], Array], columns: Any
+    ) -> pd.DataFrame:
+        """Apply `compute` to points in natural units; a point with a gap gives nan."""
+        frame, variables = points_frame(points, self.factors), self._fits._runs.variables
+        coded = self.coding._encode(factor_values(frame, self.factors, variables))
+        given = read_like(frame, variables, self._others)
+        others = pd.DataFrame(given, index=range(len(frame)))
+        others = others[~np.isnan(coded).any(axis=1)].dropna()
+        groups = others.groupby(list(given), observed=True) if given else [((), others)]
+        table = np.full((len(frame), len(columns)), np.nan)
+        for key, rows in groups:
+            if len(rows):
+                field = self._field(dict(zip(given, key, strict=True)))
+                table[rows.index] = compute(field, coded[rows.index])
+        return pd.DataFrame(table, frame.index, columns)
+
+
+INTERVAL_COLUMNS = ["value", "se", "ci_lower", "ci_upper", "pi_lower", "pi_upper"]
+
+
+def interval_table(field: Field, x: Array, alpha: float) -> Array:
+    """Return `INTERVAL_COLUMNS` on the last axis, and the responses on the one before."""
+    value = field.values(x)
+    mean, run = field.spread(x, alpha / 2), field.spread(x, alpha / 2, new_run=True)
+    se = np.sqrt(np.abs(np.diagonal(mean.cov, axis1=-2, axis2=-1)))
+    limits = [value - mean.below, value + mean.above, value - run.below, value + run.above]
+    return np.stack([value, np.where(np.isnan(mean.above), np.nan, se), *limits], axis=-1)
+
+
+def differenced(func: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+    """Return a vectorised function at `x`, and its central differences on a new last axis."""
+    steps = _STEP * np.eye(len(x))
+    values = func(np.vstack([x, x + steps, x - steps]))
+    slopes = (values[1 : len(x) + 1] - values[len(x) + 1 :]) / (2 * _STEP)
+    return values[0], np.moveaxis(slopes, 0, -1)

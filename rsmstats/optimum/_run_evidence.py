@@ -1,0 +1,92 @@
+"""How an answer stands to the runs: the best of them, extrapolation, and lack of fit."""
+
+import contextlib
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import join_words
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.optimum._goals._objectives import Objective
+from rsmstats.optimum._responses import Model
+from rsmstats.optimum._solver._constrained_problem import Problem
+from rsmstats.optimum._solver._constraint_rows import Rows
+from rsmstats.summary._format import number, p_equals, settings
+
+
+def best_run(problem: Problem, objective: Objective) -> pd.Series | None:
+    """Return the best run that meets the constraints, by the responses observed in it.
+
+    Where responses cannot be observed in one run, their predictions stand in.
+    """
+    model, runs = problem.model, problem.model._fits._runs
+    frame = runs.frame()[[*model.factors, *problem.holds[0]]]
+    if (observed := model._observed()) is None:
+        observed = model._predictions(frame)
+    x, y = model.coding._encode(model._natural_runs), observed.to_numpy()
+    if not len(rows := np.flatnonzero(_comparable(problem, frame) & problem.meets(x, y))):
+        return None
+    excess = Rows(model, objective.terms).plain(x[rows], y[rows])
+    field = problem.fields[0]
+    cost = objective.cost(np.maximum(excess, 0) if objective.clipped else excess, field, x[rows])
+    best = int(np.argmin(cost))
+    row, value = rows[best], float(objective.value(excess[best], field, x[rows[best]]))
+    entries = dict(frame.iloc[row]) | dict(observed.iloc[row])
+    return pd.Series(
+        entries | {objective.label: entries.get(objective.label, value)}, name=runs.index[row]
+    )
+
+
+def _comparable(problem: Problem, frame: pd.DataFrame) -> Array:
+    """Mark the runs that lie in the space searched, at the held levels."""
+    space, natural = problem.space, problem.model._natural_runs
+    near = 1e-7 * space.coding._half
+    inside = ((natural >= space.natural_low - near) & (natural <= space.natural_high + near)).all(1)
+    if space.radius is not None:
+        inside &= space.beyond_ball(space.coding._encode(natural))[0] < 1e-7
+    for name, level in problem.holds[0].items():
+        if name in problem.model.levels and name not in problem.chosen:
+            inside &= (frame[name] == level).to_numpy()
+    return np.asarray(inside)
+
+
+def extrapolation(model: Model, point: pd.Series) -> str:
+    """Say how a point lies beyond the runs, or nothing if it does not."""
+    variables, reasons = model._fits._runs.variables, []
+    for name, value in point.items():
+        if name not in model._fits._runs.roles.categoricals:
+            low, high = variables[name].min(), variables[name].max()
+            if not low - 1e-7 * (high - low) <= value <= high + 1e-7 * (high - low):
+                span = f"{number(low, 6)} to {number(high, 6)}"
+                reasons.append(f"{name} is {number(value, 6)}, and the runs have {span}")
+    natural = point[list(model.factors)].to_numpy(dtype=float)
+    if not reasons and not model.region._contains(natural):
+        distance = number(float(np.linalg.norm(model.coding._encode(natural))))
+        reasons.append(
+            f"it is {distance} coded units from the centre, and the farthest run is "
+            f"{number(model.region.radius or 0.0)}"
+        )
+    levels = point[[name for name in point.index if name in model.levels]]
+    if not np.all([variables[name] == level for name, level in levels.items()], axis=0).any():
+        reasons.append(f"no run has {settings(levels)}")
+    return "; ".join(reasons)
+
+
+def model_doubts(model: Model, used: set[str]) -> list[str]:
+    """Name the surfaces behind the `used` responses that lack fit or cannot be checked."""
+    derived = model.responses != model._fits.responses
+    own = [name for name in model._fits if derived or name in used]
+    poor, saturated = [], []
+    for name in own:
+        regression = model._fits[name]._regression
+        if regression.df_resid == 0:
+            saturated.append(name)
+        with contextlib.suppress(NotEstimableError):
+            if (pvalue := regression.lack_of_fit().pvalue) < 0.05:
+                poor.append(f"{name} ({p_equals(pvalue)})")
+    lines = [
+        (poor, "There is lack of fit in {}, so the predictions may be biased."),
+        (saturated, "The model of {} is saturated, so it has no intervals and cannot be checked."),
+    ]
+    return [text.format(join_words(names)) for names, text in lines if names]

@@ -1,0 +1,1 @@
+"""The constrained search over fitted responses."""

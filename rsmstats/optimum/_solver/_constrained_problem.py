@@ -1,0 +1,249 @@
+"""A model, a space and constraints, solved for every combination of categorical levels."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import (
+    check_choice,
+    check_count,
+    check_finite,
+    join_names,
+)
+from rsmstats._base._typing import Array
+from rsmstats.errors import InfeasibleError, RSMError
+from rsmstats.geometry._constraints import Constraint, parse_constraints
+from rsmstats.models._experiment._hold import read_hold
+from rsmstats.optimum._fitted_responses import as_model
+from rsmstats.optimum._goals._objectives import Objective, Shortfall
+from rsmstats.optimum._responses import Field, Model
+from rsmstats.optimum._solver._constraint_rows import Guarded, Rows
+from rsmstats.optimum._solver._multistart import MOST_KEPT, TIE, default_starts, local_optima
+from rsmstats.optimum._solver._search_space import Space, read_space
+from rsmstats.optimum._solver._smooth_program import FEASIBLE, Program, Solution
+from rsmstats.summary._format import number, settings
+
+MAX_COMBINATIONS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A local optimum at one combination of levels, which is `level` in its problem's list."""
+
+    program: Program
+    solution: Solution
+    level: int
+    #: Whether other settings of the factors are as good.
+    tied: bool = False
+
+    @property
+    def x(self) -> Array:
+        """The coded factors."""
+        return self.program.space.coded(self.solution.z)
+
+    @property
+    def cost(self) -> float:
+        """The cost, on a scale that all levels share."""
+        return self.solution.cost * self.program.cost_scale
+
+    @cached_property
+    def excess(self) -> Array:
+        """The objective's terms, then the constraints, in their own units."""
+        return np.asarray(self.program.excess(self.solution.z[None])[0])
+
+    @property
+    def value(self) -> float:
+        """The objective as it is reported."""
+        program = self.program
+        return float(program.objective.value(self.excess[: program.terms], program.field, self.x))
+
+
+def ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Sort by cost, leaving ties in the order given."""
+    best = min(candidates, key=lambda each: each.cost)
+    level = best.cost + TIE * best.program.cost_scale
+    return sorted(candidates, key=lambda each: max(each.cost, level))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Everything but the objective.
+
+    `holds` and `fields` have one item for each combination of the `chosen` categoricals.
+    """
+
+    model: Model
+    space: Space
+    stated: list[Constraint]
+    chosen: list[str]
+    holds: list[dict[str, Any]]
+    fields: list[Field]
+    starts: int
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        """The stated constraints, then the model's own."""
+        said = [(each.coefficients, each.sense, each.bound) for each in self.stated]
+        own = [*self.model._mixture, *self.model._limits]
+        return self.stated + [c for c in own if (c.coefficients, c.sense, c.bound) not in said]
+
+    def program(self, objective: Objective, level: int) -> Program:
+        """Return the smooth problem at one combination of levels."""
+        return Program(self.model, self.fields[level], self.space, objective, self.constraints)
+
+    def solve(self, objective: Objective, known: Sequence[Candidate] = ()) -> list[Candidate]:
+        """Return the local optima, best first. The `known` points are further starts."""
+        found = []
+        for level in range(len(self.fields)):
+            program = self.program(objective, level)
+            starts = [each.solution.z for each in known if each.level == level]
+            ends, tied = local_optima(program, self.starts, starts)
+            if not ends and (limits := [*self.constraints, *objective.limits()]):
+                # No descent ended feasible, so look for feasibility alone before giving up.
+                nearest = self._nearest(limits, level).solution
+                if nearest.cost <= FEASIBLE:
+                    ends, tied = local_optima(program, 1, [nearest.z])
+            found += [Candidate(program, end, level, tied and end is ends[0]) for end in ends]
+        if not found:
+            raise self._conflict([*self.constraints, *objective.limits()], objective)
+        return ranked(found)[:MOST_KEPT]
+
+    def point(self, candidate: Candidate) -> pd.Series:
+        """Return the factors in natural units, then the levels and covariates."""
+        natural = self.space.natural(candidate.solution.z).tolist()
+        factors = dict(zip(self.model.factors, natural, strict=True))
+        return pd.Series(factors | self.holds[candidate.level])
+
+    def responses(self, candidate: Candidate) -> pd.Series:
+        """Return every response's prediction."""
+        values = self.fields[candidate.level].values(candidate.x[None])[0]
+        return pd.Series(values, list(self.model.responses))
+
+    def table(self, candidates: Sequence[Candidate], labels: Sequence[str]) -> pd.DataFrame:
+        """Return one row a candidate: the point, the responses, and its value in `labels[0]`."""
+        columns = [*self.model.factors, *self.holds[0], *self.model.responses, *labels]
+        rows = [
+            dict.fromkeys(labels, each.value) | dict(self.point(each)) | dict(self.responses(each))
+            for each in candidates
+        ]
+        return pd.DataFrame(rows, columns=list(dict.fromkeys(columns)))
+
+    def spell(self, point: pd.Series) -> str:
+        """Spell out a point for a sentence."""
+        return settings(point, self.model.coding.half_range.to_dict())
+
+    def _nearest(self, constraints: Sequence[Constraint], level: int) -> Candidate:
+        """Return the point that breaks the constraints least, each as a share of its range."""
+        model, field, space = self.model, self.fields[level], self.space
+        plain = Shortfall(constraints, np.ones(len(constraints)))
+        units = Program(model, field, space, plain, constraints).scales[len(plain.terms) :]
+        # Off a mixture's total the model means nothing, so that is the last to give way.
+        weights = [1.0 if each in model._mixture else 0.1 for each in constraints]
+        program = Program(model, field, space, Shortfall(constraints, units / 10, weights), [])
+        return Candidate(program, local_optima(program, self.starts)[0][0], level)
+
+    def _nearest_of_all(self, constraints: Sequence[Constraint]) -> Candidate:
+        return ranked([self._nearest(constraints, j) for j in range(len(self.fields))])[0]
+
+    def _conflict(self, constraints: list[Constraint], objective: Objective) -> InfeasibleError:
+        """Name constraints that cannot hold together, of which none can be spared."""
+        nearest, conflict = self._nearest_of_all(constraints), constraints
+        for spared in constraints:
+            rest = [each for each in conflict if each is not spared]
+            if rest and self._nearest_of_all(rest).cost > FEASIBLE:
+                conflict = rest
+        labels, point = [each.label for each in conflict], self.point(nearest)
+        responses = self.responses(nearest)
+        used = [name for name in responses.index if any(name in c.coefficients for c in conflict)]
+        there = "".join(f", {name} is {number(responses[name], 6)}" for name in used)
+        guarded = any(isinstance(each, Guarded) for each in conflict)
+        implied = set(labels) & {each.label for each in objective.limits()}
+        error = InfeasibleError(
+            f"No setting in the region meets {join_names(labels)}"
+            f"{' together' * (len(labels) > 1)}{' at the stated confidence' * guarded}"
+            f"{', so the desirability is zero everywhere' * bool(implied)}. The nearest point is "
+            f"{self.spell(point)}{there.replace(', ', ', where ', 1)}. Relax a limit"
+            f"{', lower the confidence,' * guarded} or widen the bounds."
+        )
+        error.constraints, error.point = tuple(labels), point
+        return error
+
+    def with_constraints(self, more: Sequence[Constraint]) -> "Problem":
+        """Return the problem with further constraints."""
+        return replace(self, stated=[*self.stated, *more])
+
+    def meets(self, x: Array, y: Array) -> Array:
+        """Tell which pairs of coded factors and responses meet the stated constraints."""
+        rows = Rows(self.model, self.stated)
+        excess, equality = rows.plain(x, y), [each.sense == "==" for each in self.stated]
+        excess = np.where(equality, np.abs(excess), excess)
+        return np.asarray((excess <= 1e-12 * rows.sizes(x, y)).all(axis=1))
+
+
+def read_problem(
+    source: Any,
+    subject_to: Any,
+    bounds: Any,
+    region: Any,
+    hold: Any,
+    confidence: float | None,
+    interval: str,
+    n_starts: int | None,
+) -> Problem:
+    """Check the options that `optimize` and `pareto` share."""
+    model = as_model(source)
+    held = read_hold(hold, model._fits._runs, [*model.factors, *model._idle])
+    factors = {name: value for name, value in held.items() if name in model.factors}
+    others = {name: value for name, value in held.items() if name in model._others}
+    space = read_space(model, bounds, region, factors)
+    stated = _guard(
+        model, _unique(parse_constraints(subject_to, model._names)), confidence, interval
+    )
+    skipped = {*others, *model._fits._runs.roles.blocks}
+    choices = {name: levels for name, levels in model.levels.items() if name not in skipped}
+    if (count := math.prod(map(len, choices.values()))) > MAX_COMBINATIONS:
+        raise RSMError(
+            f"{join_names(choices)} have {count:,} combinations of levels, and the limit is "
+            f"{MAX_COMBINATIONS:,}. Fix some with hold, or fit them as blocks."
+        )
+    holds = [
+        dict(zip(choices, levels, strict=True)) | others
+        for levels in itertools.product(*choices.values())
+    ]
+    starts = (
+        default_starts(len(space.free)) if n_starts is None else check_count(n_starts, "n_starts")
+    )
+    fields = [model._field(each) for each in holds]
+    return Problem(model, space, stated, list(choices), holds, fields, starts)
+
+
+def _unique(constraints: Sequence[Constraint]) -> list[Constraint]:
+    return list({each.label: each for each in constraints}.values())
+
+
+def _guard(
+    model: Model, constraints: list[Constraint], confidence: float | None, interval: str
+) -> list[Constraint]:
+    """Put the inequalities on responses on their one-sided limits."""
+    new_run = check_choice(interval, ("confidence", "prediction"), "interval") == "prediction"
+    if confidence is None:
+        if new_run:
+            raise RSMError("interval='prediction' needs a level too, such as confidence=0.95.")
+        return constraints
+    if not 0.5 < check_finite(confidence, "confidence") < 1:
+        raise RSMError(f"confidence must lie between 0.5 and 1, such as 0.95; got {confidence!r}.")
+    guarded = []
+    for each in constraints:
+        if each.sense != "==" and (names := each.coefficients.keys() & set(model.responses)):
+            model._require_limits(names, new_run)
+            each = Guarded(**vars(each), tail=1 - confidence, new_run=new_run)
+        guarded.append(each)
+    if not any(isinstance(each, Guarded) for each in guarded):
+        raise RSMError("confidence applies to inequalities on responses, and subject_to has none.")
+    return guarded

@@ -1,0 +1,78 @@
+"""Constraints as arrays: each is a row whose value is above zero where it is broken."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.optimum._responses import Field, Model, differenced
+from rsmstats.stats._covariance import standardize
+
+
+@dataclass(frozen=True, eq=False)
+class Guarded(Constraint):
+    """An inequality on the one-sided limit that leaves out `tail`, not on the estimate."""
+
+    tail: float
+    new_run: bool
+
+
+def sides(constraint: Constraint, unit: float = 1.0) -> list[Constraint]:
+    """Return the constraint as inequalities whose excess is counted in `unit`."""
+    coefficients = {name: weight / unit for name, weight in constraint.coefficients.items()}
+    senses = ["<=", ">="] if constraint.sense == "==" else [constraint.sense]
+    return [
+        replace(constraint, coefficients=coefficients, sense=sense, bound=constraint.bound / unit)
+        for sense in senses
+    ]
+
+
+class Rows:
+    """The excess ``c(x) - a`` of some constraints, in their own units."""
+
+    def __init__(self, model: Model, constraints: Sequence[Constraint]) -> None:
+        names, count = model._names, len(model.responses)
+        table = np.array([each.sign * each.vector(names) for each in constraints])
+        table = table.reshape(len(constraints), len(names))
+        self.weights, self.direct = table[:, :count], table[:, count:] * model.coding._half
+        bounds = np.array([each.sign * each.bound for each in constraints])
+        self.offset = table[:, count:] @ model.coding._center - bounds
+        self.guarded = [j for j, each in enumerate(constraints) if isinstance(each, Guarded)]
+        self._guard = next((each for each in constraints if isinstance(each, Guarded)), None)
+
+    def plain(self, x: Array, y: Array) -> Array:
+        """Return the rows at factors `x` and responses `y`, without margins."""
+        return np.asarray(y @ self.weights.T + x @ self.direct.T + self.offset)
+
+    def sizes(self, x: Array, y: Array) -> Array:
+        """Return the size of what is added up in each row, which sets its rounding error."""
+        parts = np.abs(y) @ np.abs(self.weights.T) + np.abs(x) @ np.abs(self.direct.T)
+        return np.asarray(parts + np.abs(self.offset))
+
+    def values(self, field: Field, x: Array, y: Array) -> Array:
+        """Return the rows ``[..., J]``."""
+        values = self.plain(x, y)
+        if self.guarded:
+            values[..., self.guarded] += self._margins(field, x)
+        return values
+
+    def derivatives(self, field: Field, x: Array) -> tuple[Array, Array]:
+        """Return the rows ``[J]`` and their gradients ``[J, k]`` at one point."""
+        y, jacobian = field.derivatives(x)
+        values, gradients = self.plain(x, y), self.weights @ jacobian + self.direct
+        if self.guarded:
+            margins, slopes = differenced(lambda points: self._margins(field, points), x)
+            values[self.guarded] += margins
+            gradients[self.guarded] += slopes
+        return values, gradients
+
+    def _margins(self, field: Field, x: Array) -> Array:
+        """Combine the responses' own limits, which for plain surfaces gives t times the se."""
+        assert self._guard is not None
+        below, above, cov = field.spread(x, self._guard.tail, self._guard.new_run)
+        weights = self.weights[self.guarded]
+        reach = weights * np.where(weights > 0, above[..., None, :], below[..., None, :])
+        reach = np.where(weights == 0, 0.0, reach)
+        return np.sqrt(np.abs(((reach @ standardize(cov)[0]) * reach).sum(axis=-1)))

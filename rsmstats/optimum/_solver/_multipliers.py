@@ -1,0 +1,80 @@
+"""The constraints that bind at an optimum, and their Lagrange multipliers."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._typing import Array
+from rsmstats.inference._kkt._linearization import BALL
+from rsmstats.inference._kkt._stationarity import signed_fit
+from rsmstats.optimum._solver._constrained_problem import Candidate
+
+_BINDS = 1e-7
+# The largest part of the scaled gradient that the constraints may leave unexplained.
+_STATIONARY = 1e-4
+
+
+class Binding(NamedTuple):
+    """A binding constraint: its gradient as the solver sees it, and the scale of its row."""
+
+    #: Empty for the rows and bounds of the solver's own variables.
+    label: str
+    gradient: Array
+    scale: float = 1.0
+    equality: bool = False
+
+
+def multipliers(best: Candidate) -> tuple[pd.Series, bool]:
+    """Return the multipliers in natural units, and whether they balance the gradient.
+
+    They are nan if they do not, as at a kink or where the feasible set is a single point.
+    """
+    program = best.program
+    w = program.extended(best.solution.z)
+    at = program.linearize(w)
+    binding = [*_rows(best, at.rows, at.jacobian), *_bounds(best, w)]
+    weights, residual = np.zeros(len(binding)), float(np.linalg.norm(at.gradient))
+    if binding and len(w):
+        normals = np.array([each.gradient for each in binding]).T
+        free = np.array([each.equality for each in binding])
+        weights = signed_fit(normals, -at.gradient, free)
+        residual = float(np.linalg.norm(normals @ weights + at.gradient))
+    balanced = residual <= _STATIONARY * max(1.0, float(np.linalg.norm(at.gradient)))
+    rate = program.cost_scale * program.objective.rate(best.value) if balanced else np.nan
+    found: dict[str, float] = {}
+    for each, weight in zip(binding, np.where(np.abs(weights) < 1e-9, 0, weights), strict=True):
+        if each.label:
+            found[each.label] = found.get(each.label, 0.0) + rate * weight / each.scale
+    return pd.Series(found, dtype=float, name="multiplier"), balanced
+
+
+def _rows(best: Candidate, rows: Array, jacobian: Array) -> list[Binding]:
+    program = best.program
+    labels = [""] * program.terms + [each.label for each in program.constraints] + [BALL]
+    scales = [*program.scales, 1.0]
+    return [
+        Binding(labels[j], jacobian[j], scales[j], program.equality[j])
+        for j in range(program.terms - program.extra, len(rows))
+        if rows[j] > -_BINDS
+    ]
+
+
+def _bounds(best: Candidate, w: Array) -> list[Binding]:
+    program, space = best.program, best.program.space
+    ends = [
+        (-1.0, ">=", program.bounds.lb, space.natural_low),
+        (1.0, "<=", program.bounds.ub, space.natural_high),
+    ]
+    found = []
+    for j, direction in enumerate(np.eye(len(w))):
+        for sign, sense, limits, natural in ends:
+            if sign * (limits[j] - w[j]) > _BINDS:
+                continue
+            label, scale = "", 1.0
+            if j < program.size:
+                own = space.free[j]
+                label = f"{space.coding.factors[own]} {sense} {natural[own]:.10g}"
+                scale = space.step[j] * space.coding._half[own]
+            found.append(Binding(label, sign * direction, scale))
+    return found

@@ -1,0 +1,138 @@
+"""The global search: screen a fixed cloud, descend from many starts, and sort out the ends."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from rsmstats._base._typing import Array
+from rsmstats.optimum._solver._smooth_program import FEASIBLE, Program, Solution
+
+#: Scaled costs closer than this are a tie.
+TIE = 1e-8
+#: Points closer than this are one optimum.
+SAME = 0.01
+MOST_KEPT = 11
+# A strong pull to the centre is quick, but may drag a point out of its basin.
+_PULLS = (0.1, 1e-3)
+# What a unit of violation costs when starts are ranked: first feasible ones, then bold ones.
+_PENALTIES = (30.0, 1.0)
+
+
+def default_starts(size: int) -> int:
+    """Return the number of starts for `size` free factors."""
+    return 6 + 6 * size
+
+
+def local_optima(
+    program: Program, count: int, known: Sequence[Array] = ()
+) -> tuple[list[Solution], bool]:
+    """Return distinct feasible local optima, best first, and whether the best has equals."""
+    starts = [*known, *choose_starts(program, count)]
+    ends = distinct(descend_from(program, start) for start in starts)
+    if not ends:
+        return [], False
+    ends = distinct([*ends, *_across(program, ends[0])])
+    ends = distinct(_confirmed(program, end) for end in ends[:MOST_KEPT])
+    costs = np.array([end.cost for end in ends])
+    tied = (np.abs(costs[:, None] - costs) <= TIE).sum(axis=1) > 1
+    ends = [centered(program, end) if tie else end for end, tie in zip(ends, tied, strict=True)]
+    kept: list[Solution] = []
+    for end in distinct(ends):
+        if not any(_slopes_down(program, end, better) for better in kept):
+            kept.append(end)
+    return kept, bool(tied[0])
+
+
+def _slopes_down(program: Program, end: Solution, better: Solution) -> bool:
+    """Tell whether a straight path to a better end is feasible and never climbs."""
+    shares = np.linspace(0, 1, 12)[1:-1, None] ** 2
+    cost, violation = program.screen(end.z + shares * (better.z - end.z))
+    return bool((cost <= end.cost + TIE).all() and (violation <= FEASIBLE).all())
+
+
+def descend_from(program: Program, start: Array) -> Solution:
+    """Descend, but never give up a feasible start for something worse."""
+    end, first = program.descend(start), program.assess(start)
+    lost = first.feasible and (not end.feasible or end.cost > first.cost + TIE)
+    return first if lost else end
+
+
+def candidates(program: Program) -> Array:
+    """Return the cloud, moved on to any equalities among the factors, such as a mixture's."""
+    cloud, rows, space = program.space.cloud, program.rows, program.space
+    exact = [j for j in program.equalities if not rows.weights[j].any()]
+    if exact:
+        normals = rows.direct[exact] @ space.embedding.T / program.scales[exact, None]
+        offsets = (rows.direct[exact] @ space.origin + rows.offset[exact]) / program.scales[exact]
+        inverse = np.linalg.pinv(normals).T
+        for _ in range(10):
+            cloud = space.pulled_in(cloud - (cloud @ normals.T + offsets) @ inverse)
+    return cloud
+
+
+def choose_starts(program: Program, count: int) -> Array:
+    """Pick points that are far from any better point, as those tend to lie in new basins."""
+    cloud = candidates(program)
+    cost, violation = program.screen(cloud)
+    rankings = []
+    for penalty in _PENALTIES if violation.any() else _PENALTIES[:1]:
+        order = np.argsort(cost + penalty * violation, kind="stable")
+        # The best points, and a thinning of the rest, so that poorer basins are still seen.
+        most = max(200, count)
+        order = np.concatenate([order[:most], order[most :: max(len(order) // most, 1)]])
+        gaps = cdist(cloud[order], cloud[order], "sqeuclidean")
+        gaps[~np.tri(len(order), k=-1, dtype=bool)] = np.inf
+        merit = gaps.min(axis=1) / np.sqrt(np.arange(len(order)) + 5)
+        rankings.append(order[np.argsort(-merit, kind="stable")])
+    picks = dict.fromkeys(np.column_stack(rankings).ravel().tolist())
+    return np.asarray(cloud[list(picks)[:count]])
+
+
+def _across(program: Program, best: Solution) -> list[Solution]:
+    """Move one factor at a time to the far side, for as long as that leads to better optima."""
+    space, found = program.space, []
+    for _ in range(program.size):
+        far = np.where(best.z - space.low > space.high - best.z, space.low, space.high)
+        starts = space.pulled_in(np.where(np.eye(program.size, dtype=bool), far, best.z))
+        cost, violation = program.screen(starts)
+        order = np.argsort(cost + violation, kind="stable")[:8]
+        found += [program.descend(start) for start in starts[order]]
+        leader = distinct([best, *found])[0]
+        if leader.cost > best.cost - TIE:
+            break
+        best = leader
+    return found
+
+
+def _confirmed(program: Program, end: Solution) -> Solution:
+    """Nudge an end and descend again, which leaves a saddle but returns to an optimum."""
+    nudge = 0.02 * np.cos(1 + 2.4 * np.arange(program.size))
+    outward = np.where(nudge > 0, program.space.high - end.z, end.z - program.space.low) < 0.02
+    again = program.descend(end.z + np.where(outward, -nudge, nudge))
+    better = again.cost < end.cost - TIE or (not end.converged and again.cost <= end.cost + TIE)
+    return again if again.feasible and better else end
+
+
+def centered(program: Program, end: Solution) -> Solution:
+    """Slide along equally good settings towards the centre of the design."""
+    for pull in _PULLS:
+        slid = program.descend(program.descend(end.z, pull).z)
+        if slid.feasible and slid.cost <= end.cost + TIE:
+            return slid
+    return end
+
+
+def distinct(ends: Iterable[Solution]) -> list[Solution]:
+    """Keep one of each feasible end, best first; among equals the most central leads."""
+    feasible = sorted((end for end in ends if end.feasible), key=lambda end: end.cost)
+    ranked, level = [], -np.inf
+    for end in feasible:
+        level = end.cost if end.cost > level + TIE else level
+        place = np.round([end.z @ end.z, *end.z], 2).tolist()
+        ranked.append(((level, *place, not end.converged), end))
+    kept: list[Solution] = []
+    for _, end in sorted(ranked, key=lambda pair: pair[0]):
+        if all(np.abs(end.z - other.z).max(initial=0.0) > SAME for other in kept):
+            kept.append(end)
+    return kept

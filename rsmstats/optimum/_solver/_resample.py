@@ -1,0 +1,98 @@
+"""Solve a problem again for each bootstrap resample of its model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from rsmstats._base._checks import Seed, check_count
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.optimum._goals._objectives import Objective
+from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, ranked
+from rsmstats.optimum._solver._multistart import TIE, candidates, centered, descend_from, distinct
+from rsmstats.optimum._solver._smooth_program import Program, Solution
+
+_POOL = 400
+# Starts closer than this are taken to lead to the same optimum.
+_NEAR = 0.6
+_HINT = 0.05
+
+
+def read_resamples(n_resamples: Any) -> int:
+    """Check the number of resamples, where zero means no bootstrap."""
+    count = check_count(n_resamples, "n_resamples", 0)
+    return count and check_count(count, "n_resamples, unless 0,", 20)
+
+
+class Follower:
+    """Finds the optimum of slightly different models, with far fewer descents than at first.
+
+    It descends from the optima of the fitted model, and from the best point of a thinned cloud
+    if that lies elsewhere.
+    """
+
+    def __init__(self, problem: Problem, objective: Objective, known: Sequence[Candidate]) -> None:
+        levels = range(len(problem.fields))
+        self.programs = [problem.program(objective, level) for level in levels]
+        self.known = [[each.solution.z for each in known if each.level == j][:3] for j in levels]
+        self.tied = known[0].tied
+        cloud = candidates(self.programs[0])
+        self.pool = cloud[np.unique(np.linspace(0, len(cloud) - 1, _POOL).astype(int))]
+
+    def solve(self, theta: Array) -> Candidate | None:
+        """Return the optimum at resampled parameters, or None if nothing is feasible."""
+        found = []
+        for level, known in enumerate(self.known):
+            program = self.programs[level].moved(theta)
+            if ends := self._ends(program, known):
+                end = centered(program, ends[0]) if self.tied else ends[0]
+                found.append(Candidate(program, end, level))
+        return ranked(found)[0] if found else None
+
+    def _ends(self, program: Program, known: Sequence[Array]) -> list[Solution]:
+        ends = distinct(descend_from(program, start) for start in known)
+        cost, violation = program.screen(self.pool)
+        merit, tried = cost + 3 * violation, [end.z for end in ends]
+        for _ in range(2):
+            level = ends[0].cost if ends else np.inf
+            seen = np.reshape(tried, (len(tried), program.size))
+            far = (cdist(self.pool, seen) > _NEAR).all(axis=1)
+            # A feasible point that is better is proof of a miss; one that is close is a hint.
+            choices = (violation == 0) & (cost < level - TIE)
+            choices = choices if choices.any() else far & (merit < level + _HINT)
+            if not choices.any():
+                break
+            tried.append(self.pool[np.where(choices, merit, np.inf).argmin()])
+            ends = distinct([*ends, descend_from(program, tried[-1])])
+        return ends
+
+
+def bootstrap_optimum(
+    problem: Problem, known: Sequence[Candidate], count: int, alpha: float, rng: Seed
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return limits for the optimum's factors and responses, and the feasible resamples."""
+    objective = known[0].program.objective
+    follower, rows, levels = Follower(problem, objective, known), [], []
+    for theta in problem.model._draws(count, alpha, rng):
+        if (best := follower.solve(theta)) is not None:
+            y = problem.fields[best.level].moved(theta).values(best.x[None])[0]
+            rows.append([*problem.space.natural(best.solution.z), *y, best.value])
+            levels.append(problem.holds[best.level])
+    if len(rows) < 2:
+        raise NotEstimableError(
+            "The constraints cannot be met in nearly any resample, so the optimum has no "
+            "bootstrap intervals. Relax them, or leave out n_resamples."
+        )
+    draws = pd.DataFrame(
+        rows, columns=[*problem.model.factors, *problem.model.responses, objective.label]
+    )
+    draws = draws.loc[:, ~draws.columns.duplicated()]
+    limits = {
+        "value": problem.table(known[:1], [objective.label]).iloc[0][draws.columns].astype(float),
+        "ci_lower": draws.quantile(alpha / 2),
+        "ci_upper": draws.quantile(1 - alpha / 2),
+    }
+    return pd.DataFrame(limits), draws.join(pd.DataFrame(levels)[problem.chosen])

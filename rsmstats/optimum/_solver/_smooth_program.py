@@ -1,0 +1,195 @@
+"""One smooth constrained problem, free of units, and its local solution by SLSQP."""
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from rsmstats._base._checks import join_names
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.optimum._goals._objectives import Objective, usable_scales
+from rsmstats.optimum._responses import Field, Model
+from rsmstats.optimum._solver._constraint_rows import Rows
+from rsmstats.optimum._solver._search_space import Space
+from rsmstats.optimum._solver._slsqp import Linearization, Slsqp
+
+#: A constraint holds if it is broken by less than this share of its range.
+FEASIBLE = 1e-8
+
+
+class Solution(NamedTuple):
+    """A point, its scaled cost, the worst scaled violation, and whether SLSQP was content."""
+
+    z: Array
+    cost: float
+    violation: float
+    converged: bool
+
+    @property
+    def feasible(self) -> bool:
+        """Whether all constraints hold."""
+        return self.violation <= FEASIBLE
+
+
+class Program:
+    """An objective and constraints on one field.
+
+    Its rows are the objective's terms, the constraints, and the ball if there is one. Its
+    variables are the free factors, and then one for each clipped term, which bounds that term.
+    """
+
+    #: The change in the scaled cost at which a descent ends.
+    tolerance = 1e-12
+
+    def __init__(
+        self,
+        model: Model,
+        field: Field,
+        space: Space,
+        objective: Objective,
+        constraints: Sequence[Constraint],
+    ) -> None:
+        self.model, self.space = model, space
+        self.objective, self.constraints = objective, list(constraints)
+        everything = [*objective.terms, *constraints]
+        self.field = field.focused({name for each in everything for name in each.coefficients})
+        self.rows, self.terms = Rows(model, everything), len(objective.terms)
+        self.size, self.extra = len(space.free), self.terms * objective.clipped
+        ball = [False] * (space.radius is not None)
+        self.equality = np.array([each.sense == "==" for each in everything] + ball)
+        self._measure()
+
+    def _measure(self) -> None:
+        """Scale each row by its range, and pick the rows that SLSQP is to see."""
+        x = self.space.coded(self.space.core)
+        y = self._responses(x)
+        values = self.rows.values(self.field, x, y)
+        ranges, sizes = np.ptp(values, axis=0), self.rows.sizes(x, y).max(axis=0)
+        # A range far below the size is measured no better than rounding allows.
+        self.scales = usable_scales(ranges, sizes).clip(min=1e-6 * sizes)
+        self.cost_scale = float(self.scales[0]) if self.objective.dimensional else 1.0
+        live = np.ones(len(self.equality), dtype=bool)
+        live[: len(ranges)] = ranges > 1e-12 * sizes
+        self.scales[: self.terms], live[: self.terms] = 1.0, self.objective.clipped
+        self.inequalities = np.flatnonzero(live & ~self.equality)
+        # SLSQP fails on equalities that repeat each other, so such are only checked.
+        chosen: list[int] = []
+        for j in np.flatnonzero(live & self.equality).tolist():
+            columns = (values / self.scales)[:, [*chosen, j]]
+            if len(chosen) < min(self.size, int(np.linalg.matrix_rank(columns, tol=1e-6))):
+                chosen.append(j)
+        self.equalities = np.array(chosen, dtype=int)
+
+    def _responses(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            y = self.field.values(x)
+        if not (finite := np.isfinite(y).all(axis=0)).all():
+            raise RSMError(
+                f"The model of {join_names(np.array(self.model.responses)[~finite])} is undefined "
+                "in part of the region searched. Narrow the bounds."
+            )
+        return y
+
+    def moved(self, theta: Array) -> "Program":
+        """Return the same problem, with the same scales, at resampled parameters."""
+        program = copy.copy(self)
+        program.field, program.tolerance = self.field.moved(theta), 1e-9
+        return program
+
+    def excess(self, z: Array, y: Array | None = None) -> Array:
+        """Return the terms and constraints in their own units; `y` saves predicting again."""
+        x = self.space.coded(z)
+        return self.rows.values(self.field, x, self._responses(x) if y is None else y)
+
+    def screen(self, z: Array, y: Array | None = None) -> tuple[Array, Array]:
+        """Return the cost and the worst violation at each of the points `z`."""
+        x, values = self.space.coded(z), self.excess(z, y) / self.scales
+        terms, broken = values[:, : self.terms], np.abs(values) * self.equality[: values.shape[1]]
+        broken = np.maximum(broken, values)
+        broken[:, : self.terms] = terms - self.objective.cap
+        violation = broken.max(axis=1, initial=0.0)
+        if self.space.radius is not None:
+            violation = np.maximum(violation, self.space.beyond_ball(x)[0])
+        terms = np.maximum(terms, 0) if self.extra else terms
+        return self.objective.cost(terms, self.field, x) / self.cost_scale, violation
+
+    def assess(self, z: Array, converged: bool = False) -> Solution:
+        """Return one point with its cost and violation."""
+        cost, violation = self.screen(z[None])
+        return Solution(z, float(cost[0]), float(violation[0]), converged)
+
+    def extended(self, z: Array, most: float = np.inf) -> Array:
+        """Add to the factors the variables of the clipped terms."""
+        if not self.extra:
+            return z
+        return np.concatenate([z, self.excess(z[None])[0, : self.extra].clip(0, most)])
+
+    def linearize(self, w: Array) -> Linearization:
+        """Evaluate everything at the variables `w`."""
+        size, space, objective = self.size, self.space, self.objective
+        x = space.coded(w[:size])
+        values, slopes = self.rows.derivatives(self.field, x)
+        rows, jacobian = np.empty(len(self.equality)), self._frame.copy()
+        rows[: len(values)] = values / self.scales
+        jacobian[: len(values), :size] = (slopes / self.scales[:, None]) @ space.embedding.T
+        if space.radius is not None:
+            rows[-1], normal = space.beyond_ball(x)
+            jacobian[-1, :size] = space.embedding @ normal
+        terms = w[size:] if self.extra else values[: self.terms]
+        by_term, direct = objective.slopes(terms, self.field, x)
+        if self.extra:
+            rows[: self.extra] -= terms
+            gradient = np.concatenate([np.zeros(size), by_term])
+        else:
+            gradient = by_term @ jacobian[: self.terms]
+        if direct is not None:
+            gradient[:size] += space.embedding @ direct
+        cost = float(objective.cost(terms, self.field, x))
+        return Linearization(cost / self.cost_scale, gradient / self.cost_scale, rows, jacobian)
+
+    @cached_property
+    def _frame(self) -> Array:
+        """The part of the Jacobian that never changes."""
+        jacobian = np.zeros((len(self.equality), self.size + self.extra))
+        jacobian[: self.extra, self.size :] = -np.eye(self.extra)
+        return jacobian
+
+    @cached_property
+    def bounds(self) -> optimize.Bounds:
+        """The limits of all the variables."""
+        low = np.concatenate([self.space.low, np.zeros(self.extra)])
+        high = np.concatenate([self.space.high, np.full(self.extra, self.objective.cap)])
+        return optimize.Bounds(low, high)
+
+    def descend(self, start: Array, pull: float = 0.0) -> Solution:
+        """Find a local optimum. `pull` adds that multiple of the squared distance from zero."""
+        if self.size == 0:
+            return self.assess(start, converged=True)
+        found = self._descend_once(start, pull)
+        if not (found.feasible and found.converged) and found.violation < 1e-4:
+            # A fresh Hessian usually finishes what a failed line search left.
+            again = self._descend_once(found.z, pull)
+            if again.feasible and (not found.feasible or again.cost <= found.cost + 1e-10):
+                return again
+        return found
+
+    def _descend_once(self, start: Array, pull: float) -> Solution:
+        def linearize(w: Array) -> Linearization:
+            found = self.linearize(w)
+            if not pull:
+                return found
+            z = w[: self.size]
+            found.gradient[: self.size] += 2 * pull * z
+            return found._replace(cost=found.cost + pull * float(z @ z))
+
+        first = self.extended(start, 0.9 * self.objective.cap)
+        solver = Slsqp(linearize, self.equalities, self.inequalities)
+        w, converged = solver.run(first, self.bounds, self.tolerance)
+        if not np.isfinite(w).all():
+            return self.assess(start)
+        return self.assess(np.clip(w[: self.size], self.space.low, self.space.high), converged)

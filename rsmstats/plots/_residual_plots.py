@@ -1,0 +1,150 @@
+"""Plots that check a fit: residuals and the Box-Cox profile."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses._boxcox import BoxCox
+from rsmstats.models._estimators._uncertainty import t_quantile
+from rsmstats.models._surface import Surface
+from rsmstats.plots._canvas import (
+    BAND,
+    BLUE,
+    DOT,
+    GUIDE,
+    INK,
+    LIMIT,
+    MANY_POINTS,
+    RED,
+    Canvas,
+    name_axes,
+)
+from rsmstats.plots._scene import one_surface
+from rsmstats.summary._format import number, percent
+
+_FLAGGED: dict[str, Any] = DOT | {"marker": "D", "color": RED, "markersize": 5}
+_MOST_LABELS = 6
+
+
+def residuals(fit: Any, *, response: str | None = None, ax: Any = None) -> Array:
+    """Draw four checks of the residuals.
+
+    The panels are observed against fitted values, and the externally studentised residuals
+    against fitted values, normal scores and row numbers. Outliers (at 5% for all runs together)
+    and runs with Cook's distance above 1 are marked with their row numbers. Where studentised
+    residuals do not exist, as under common random numbers, plain ones are shown.
+
+    Parameters
+    ----------
+    fit : Surface or MultiSurface
+        The model.
+    response : str, optional
+        The response, where the model has several.
+    ax : Axes or array of Axes, optional
+        Four axes, or one subplot to divide.
+
+    Returns
+    -------
+    ndarray of Axes
+        The four panels.
+    """
+    fit = one_surface(fit, response)
+    fit._regression.require_error()
+    size, kind, limit, flagged = _residuals(fit)
+    observed, fitted = fit._regression.y, fit.fittedvalues.to_numpy()
+    name, rows, scores = fit.response, fit._runs.numbers.to_numpy(), _normal_scores(size)
+    panels = [
+        (fitted, observed, f"fitted {name}", f"observed {name}"),
+        (fitted, size, f"fitted {name}", kind),
+        (scores, size, "normal score", kind),
+        (rows, size, "row of the data", kind),
+    ]
+    canvas, entries = Canvas(ax, (7.2, 4.6), (2, 2)), {}
+    dots = DOT | ({"markersize": 1.5, "rasterized": True} if fit.nobs > MANY_POINTS else {})
+    for panel, (x, y, across, up) in zip(canvas, panels, strict=True):
+        panel.plot(x[~flagged], y[~flagged], alpha=0.8, **dots)
+        if flagged.any():
+            (marks,) = panel.plot(x[flagged], y[flagged], **_FLAGGED)
+            entries["outlier or influential run, with its row"] = marks
+        for j in np.flatnonzero(flagged)[:_MOST_LABELS]:
+            panel.annotate(rows[j], (x[j], y[j]), (5, 2), textcoords="offset points", size="small")
+        panel.margins(0.08, 0.1)
+        name_axes(panel, across, up)
+    first, second, third, fourth = canvas
+    first.axline((fitted.mean(), fitted.mean()), slope=1, **GUIDE)
+    usual = ~np.isnan(size) & (~flagged | (np.sum(~flagged) < 3))
+    slope, intercept = np.polyfit(scores[usual], size[usual], 1)
+    third.axline((0, intercept), slope=slope, **GUIDE)
+    fourth.locator_params(axis="x", integer=True)
+    for panel in (second, fourth):
+        panel.axhline(0, **GUIDE)
+        # With few degrees of freedom the limits are so wide that they would flatten the plot.
+        for side in (-1, 1) if limit < max(6, 2 * np.nanmax(np.abs(size))) else ():
+            entries["5% limits for an outlier"] = panel.axhline(side * limit, **LIMIT)
+    canvas.title(f"Residuals of {name}")
+    canvas.legend(entries)
+    return canvas.axes
+
+
+def boxcox(fit: Any, *, response: str | None = None, alpha: float = 0.05, ax: Any = None) -> Any:
+    """Draw the likelihood of each power of the response, with its confidence interval.
+
+    Parameters
+    ----------
+    fit : Surface, MultiSurface or BoxCox
+        The model, or the result of its ``boxcox`` method.
+    response : str, optional
+        The response, where the model has several.
+    alpha : float, default 0.05
+        One minus the confidence level, if `fit` is a model.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    found = fit if isinstance(fit, BoxCox) else one_surface(fit, response).boxcox(alpha=alpha)
+    low, high = max(found.ci_lower, -5), min(found.ci_upper, 5)
+    room = max(high - low, 0.5)
+    profile = found.profile.loc[min(low - room, -0.25) : max(high + room, 1.25)]
+    canvas = Canvas(ax, (5.6, 3.4))
+    axes = canvas.ax
+    axes.plot(profile.index, profile.to_numpy(), color=BLUE)
+    axes.axhline(found.cutoff, **GUIDE)
+    interval = axes.axvspan(low, high, color=BAND, linewidth=0, zorder=0)
+    entries = {
+        f"best power, {number(found.lmbda, 2)}": axes.plot(found.lmbda, 0, **DOT)[0],
+        f"{percent(1 - found.alpha)} interval": interval,
+        "no transformation": axes.axvline(1, color=INK, linewidth=1, linestyle=":"),
+    }
+    name_axes(axes, "power (0 is the logarithm)", "log-likelihood, less its maximum")
+    canvas.title(f"Box-Cox plot for {found._response}")
+    canvas.legend(entries)
+    return axes
+
+
+def _residuals(fit: Surface) -> tuple[Array, str, float, Array]:
+    """Return the residuals, their kind, the limit for an outlier, and the runs to look at."""
+    try:
+        table = fit.diagnostics()
+    except NotEstimableError:
+        return fit.resid.to_numpy(), "residual", math.inf, np.zeros(fit.nobs, dtype=bool)
+    size, strong = table["studentized"].to_numpy(), table["cooks_distance"].to_numpy() > 1
+    if np.isnan(size).all() or np.isinf(size).any():
+        return fit.resid.to_numpy(), "residual", math.inf, strong | np.isinf(size)
+    limit = math.inf
+    if fit._regression.classical:
+        limit = float(t_quantile(0.05 / np.isfinite(size).sum(), fit.df_resid - 1))
+    return size, "studentised residual", limit, strong | (np.abs(size) > limit)
+
+
+def _normal_scores(values: Array) -> Array:
+    """Return Blom's approximation to the expected normal order statistics."""
+    known = ~np.isnan(values)
+    ranks = np.argsort(np.argsort(values)) + 1  # gaps sort last
+    return np.where(known, special.ndtri((ranks - 0.375) / (known.sum() + 0.25)), np.nan)

@@ -1,0 +1,127 @@
+"""The sections on fitted surfaces: data, model, analysis of variance, diagnostics and shape."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from rsmstats import plots
+from rsmstats._base._checks import join_words
+from rsmstats.models._multi import MultiSurface
+from rsmstats.reporting._document import Block, Listing, Picture, Section, Text, blocks_of, section
+from rsmstats.reporting._live_profiler import profiler_data
+from rsmstats.reporting._topics import Analysis
+from rsmstats.summary import Summary, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """Responses that were fitted together, and the optimum that was found from them, if any."""
+
+    fits: MultiSurface
+    analyses: tuple[Analysis, ...]
+    joint: Summary | None
+    optimum: Any
+    decided: bool
+
+    @property
+    def name(self) -> str:
+        """The responses, as a heading."""
+        return join_words((analysis.name for analysis in self.analyses), most=4)
+
+    @property
+    def focus(self) -> Any:
+        """The point that plots pass through: the optimum, or a lone response's own peak."""
+        if not self.decided and len(self.analyses) == 1:
+            return self.analyses[0].peak()
+        return self.optimum
+
+
+def study_fits(groups: Sequence[tuple[MultiSurface, Any, bool]], alpha: float) -> list[Fitted]:
+    """Analyse each set of fits. A response that was fitted twice gets numbered models.
+
+    Each set comes with its optimum, and whether any other result rests on it.
+    """
+    totals, seen = Counter(name for fits, *_ in groups for name in fits), Counter[str]()
+    studied = []
+    for fits, optimum, decided in groups:
+        seen.update(fits.responses)
+        analyses = tuple(
+            Analysis(
+                fit, name if totals[name] == 1 else f"{name} (model {seen[name]})", alpha, decided
+            )
+            for name, fit in fits.items()
+        )
+        joint = fits._joint_summary() if len(fits) > 1 else None
+        studied.append(Fitted(fits, analyses, joint, optimum, decided))
+    return studied
+
+
+def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Section]:
+    """Return one section a topic, with a subsection for each response if there are several."""
+    pairs = [(group, analysis) for group in groups for analysis in group.analyses]
+
+    def each(write: Callable[[Fitted, Analysis], list[Block]]) -> list[Block]:
+        if len(pairs) == 1:
+            return write(*pairs[0])
+        return [section(analysis.name, write(group, analysis)) for group, analysis in pairs]
+
+    joint = [section(g.joint.title, blocks_of(g.joint)) for g in groups if g.joint is not None]
+    profilers = [_profiler(group, alpha) for group in groups]
+    return [
+        section("Data", _data(groups)),
+        section("Model", each(lambda _, analysis: analysis.model())),
+        section("Analysis of variance", [*each(lambda _, analysis: analysis.variance()), *joint]),
+        section("Diagnostics", each(lambda _, analysis: analysis.diagnostics())),
+        section("Shape of the surface", each(lambda group, analysis: analysis.shape(group.focus))),
+        section("Profiler", profilers),
+    ]
+
+
+def _profiler(group: Fitted, alpha: float) -> Picture:
+    caption = f"How {group.name} would change if one setting were changed at a time."
+    draw = partial(plots.profiler, group.fits, optimum=group.focus, alpha=alpha)
+    return Picture(caption, draw, partial(profiler_data, group.fits, group.focus, alpha))
+
+
+def _data(groups: Sequence[Fitted]) -> Iterator[Block]:
+    """Describe the runs, and list them. What several fits share is given once."""
+    shown: list[pd.DataFrame] = []
+
+    def is_new(frame: pd.DataFrame) -> bool:
+        shown.append(frame)
+        return not any(frame.equals(other) for other in shown[:-1])
+
+    codings = [table.frame for g in groups for each in g.analyses for table in each.coding]
+    shared = all(frame.equals(codings[0]) for frame in codings)
+    for group in groups:
+        data = group.fits.data
+        if fresh := is_new(data):
+            yield Text(_design(group.fits))
+        for analysis in group.analyses:
+            for table in analysis.coding:
+                if is_new(table.frame):
+                    whose = "" if shared else f", for {analysis.name}"
+                    yield replace(table, title=f"Factors and their coding{whose}")
+        if fresh:
+            title = "Runs" if len(groups) == 1 else f"Runs for {group.name}"
+            yield _listing(data, group.fits._runs.numbers, title)
+
+
+def _design(fits: MultiSurface) -> str:
+    text = f"The analysis uses {fits.nobs:,} runs"
+    if fits.factors:
+        distinct = fits._runs.groups(fits.factors).max() + 1
+        text += f" at {distinct:,} distinct settings of {join_words(fits.factors)}"
+    return f"{text}."
+
+
+def _listing(data: pd.DataFrame, index: pd.Index, title: str) -> Table:
+    if not data.index.equals(index - 1):  # messages name a row by its label too
+        index = pd.MultiIndex.from_arrays(
+            [index, list(map(str, data.index))], names=["row", "index"]
+        )
+    return Listing(title, data.set_axis(index), _exact=True)

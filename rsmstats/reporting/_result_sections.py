@@ -1,0 +1,111 @@
+"""The section of any result that is not a fit: its summary, and the figures that suit it."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from rsmstats import plots
+from rsmstats.designs import Design, Evaluation
+from rsmstats.errors import RSMError
+from rsmstats.inference import KKTTest, OptimumRegion
+from rsmstats.models import BoxCox, MultiSurface, Surface
+from rsmstats.models._multi import as_multi
+from rsmstats.optimum import Frontier, Optimum
+from rsmstats.optimum._responses import Model
+from rsmstats.plots._optimum_marks import constraints_of
+from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
+from rsmstats.reporting._topics import MOST_PAIRED
+from rsmstats.search import Screening, SearchResult
+from rsmstats.summary import Summary
+
+
+def fits_behind(result: Any) -> MultiSurface | None:
+    """Return the fitted surfaces that a result is, or that an optimum or robust model rests on."""
+    if isinstance(result, Surface | MultiSurface):
+        return as_multi(result)
+    if isinstance(result, Model):
+        return result._fits
+    return fits_behind(result._model) if isinstance(result, Optimum | Frontier) else None
+
+
+def result_section(result: Any, summary: Summary) -> Section:
+    """Return the summary, with the figures after the findings and any long lists at the end."""
+    blocks, at = blocks_of(summary), int(bool(summary.findings))
+    return section(summary.title, [*blocks[:at], *_pictures(result), *blocks[at:], *_runs(result)])
+
+
+def _pictures(result: Any) -> Iterator[Picture]:
+    if isinstance(result, Optimum):
+        yield from _optimum(result)
+    elif isinstance(result, Model):
+        yield from _spread(result)
+    elif isinstance(result, SearchResult):
+        yield Picture("The course of the search.", partial(plots.search_path, result))
+        yield from _pictures(result.kkt)
+    elif isinstance(result, KKTTest) and result.verdict != "infeasible":
+        caption = "The gradients. At an optimum, every way to improve would break a constraint."
+        yield Picture(caption, partial(plots.gradients, result))
+    elif isinstance(result, OptimumRegion) and len(result.factors) > 1:
+        caption = "The confidence region" + ", in one slice" * (len(result.factors) > 2)
+        yield Picture(f"{caption}.", partial(plots.optimum_region, result))
+    elif isinstance(result, Design | Evaluation):
+        caption = "How precisely the design would predict. A lower, flatter curve is better."
+        yield Picture(caption, partial(plots.fraction_of_design_space, result))
+    elif isinstance(result, BoxCox):
+        yield Picture("How well each power suits the model.", partial(plots.boxcox, result))
+    elif isinstance(result, Frontier):
+        caption = "Along the frontier, neither objective can gain without a loss in the other."
+        yield Picture(caption, partial(plots.frontier, result))
+
+
+def _spread(model: Model) -> Iterator[Picture]:
+    if len(model.factors) < 2:
+        yield Picture("How the mean and the spread vary.", partial(plots.profiler, model))
+        return
+    for name in (name for name in model.responses if name == "sd" or name.endswith("_sd")):
+        draw = partial(plots.contour_pairs, model, model.factors[:MOST_PAIRED], response=name)
+        yield Picture(f"Contours of {name}. The process is most robust where it is lowest.", draw)
+
+
+def _optimum(best: Optimum) -> Iterator[Picture]:
+    model = best._model
+    free = [name for name in model.factors if name not in best._hold][:MOST_PAIRED]
+    fitted = isinstance(model, Surface | MultiSurface)
+    if len(free) >= 2 + len(best._problem.model._mixture):
+        where = ", in slices through the optimum" if len(model.factors) > 2 else ""
+        if best.objective not in best.responses.index or not (fitted or best._constraints):
+            yield Picture(
+                f"Contours of {best.objective}{where}.",
+                partial(plots.contour_pairs, best, free, levels=7),
+            )
+        if best._constraints or (len(model.factors) == 2 and constraints_of(best)):
+            caption = (
+                f"Where the predicted means meet the limits{where.replace('slices', 'a slice')}."
+            )
+            yield Picture(caption, partial(plots.overlay, model, *free[:2], optimum=best))
+    if not fitted:
+        caption = "How the responses would change if one setting were moved from the optimum."
+        yield Picture(caption, partial(plots.profiler, model, optimum=best))
+    elif best.active and not best._constraints and not best._hold and best.sense != "target":
+        yield from _ridge(best, as_multi(model))
+
+
+def _ridge(best: Optimum, fits: MultiSurface) -> Iterator[Picture]:
+    """Show where the surface leads, for an optimum that only the region's edge holds back."""
+    with contextlib.suppress(RSMError):
+        fit, maximize = fits[best.objective], best.sense == "maximize"
+        hold = {name: best.point[name] for name in fit.levels if name in best.point}
+        fit.steepest(1, maximize=maximize, hold=hold)
+        caption = "The optimum lies on the edge of the region. This path shows where to go next."
+        yield Picture(caption, partial(plots.ridge_trace, fit, maximize=maximize, hold=hold))
+
+
+def _runs(result: Any) -> Iterator[Listing]:
+    if isinstance(result, SearchResult | Screening):
+        yield Listing("Every run", result.history, detail=True, _exact=True)
+    elif isinstance(result, Design):
+        runs = result._settings().set_axis(pd.RangeIndex(1, len(result) + 1, name="std_order"))
+        yield Listing("Every run, unrounded", runs, detail=True, _exact=True)

@@ -1,0 +1,122 @@
+"""What all models of a mean and a variance share."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import check_alpha, check_finite, join_names, resolve_name, warn
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.models._multi import MultiSurface
+from rsmstats.optimum._fitted_responses import Errors
+from rsmstats.optimum._responses import INTERVAL_COLUMNS, Field, Model, interval_table
+from rsmstats.summary._result import Result
+
+
+class MomentModel(Model, Result):
+    """The mean and the spread of a response, as functions of the control factors."""
+
+    def __init__(
+        self, fits: MultiSurface, responses: Sequence[str], factors: Sequence[str]
+    ) -> None:
+        super().__init__(fits, responses, factors)
+        self._errors = Errors(fits)
+        check_free(responses, [*factors, *self._others])
+
+    def predict(self, points: Any) -> pd.DataFrame:
+        """Predict each of `responses`.
+
+        Parameters
+        ----------
+        points : DataFrame, mapping or Series
+            Settings of the control factors, in natural units. Categoricals that are left out
+            are averaged over their levels, and covariates stand at their means.
+
+        Returns
+        -------
+        DataFrame
+            One row a point, and one column a response.
+        """
+        table = self._predictions(points)
+        for name in (name for limit in self._limits for name in limit.coefficients):
+            if count := int((table[name] < -1e-8 * table[name].abs().max()).sum()):
+                warn(f"The estimated {name} is below zero at {count:,} of {len(table):,} points.")
+        return table
+
+    def intervals(self, points: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Predict with confidence limits, which are approximate except for the mean.
+
+        Parameters
+        ----------
+        points : DataFrame, mapping or Series
+            As for `predict`.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``value``, ``se``, ``ci_lower`` and ``ci_upper``, indexed by response and point.
+        """
+        alpha = check_alpha(alpha)
+        self._require_limits(self.responses, new_run=False)
+
+        def compute(field: Field, x: Array) -> Array:
+            return interval_table(field, x, alpha)[..., :4].reshape(len(x), -1)
+
+        columns = pd.MultiIndex.from_product([self.responses, INTERVAL_COLUMNS[:4]])
+        wide = self._tabulate(points, compute, columns)
+        return pd.concat({name: wide[name] for name in self.responses}, names=["response"])
+
+    def _require_limits(self, names: Collection[str], new_run: bool) -> None:
+        if new_run:
+            raise RSMError(
+                "A model of mean and variance has no prediction limits. To cover single runs, "
+                "constrain a sum such as 'mean + 2*sd <= 80'."
+            )
+        self._errors.require(self._fits.responses)
+
+    def _cautions(self, responses: pd.Series) -> list[str]:
+        names = [name for limit in self._limits for name in limit.coefficients]
+        sizes = self._predictions(self._natural_runs)[names].abs().max()
+        return [
+            f"The estimated {name} falls to zero here, which cannot be true. Do not rely on it."
+            for name in names
+            if responses[name] <= 1e-6 * sizes[name]
+        ]
+
+    def _at_center(self) -> pd.Series:
+        return self._predictions(self._natural_runs.mean(axis=0)[None]).iloc[0]
+
+
+def check_free(made: Sequence[str], columns: Sequence[str]) -> None:
+    """Refuse columns that have the name of something that is about to be computed."""
+    if clash := [name for name in made if name in columns]:
+        raise RSMError(f"The results use the name {join_names(clash)}. Rename that column.")
+
+
+def not_negative(name: str) -> Constraint:
+    """Return the limit that keeps an estimated spread from going below zero."""
+    return Constraint({name: 1.0}, ">=", 0.0, f"{name} >= 0")
+
+
+def by_response(value: Any, responses: Sequence[str], option: str) -> dict[str, float]:
+    """Read an option that is one number, or for several responses a mapping to numbers."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        if len(responses) > 1:
+            raise RSMError(f"{option} must map each of its responses to a number; got {value!r}.")
+        value = {responses[0]: value}
+    return {
+        resolve_name(name, responses, "response"): check_finite(each, option)
+        for name, each in value.items()
+    }
+
+
+def root_sum(*parts: Array) -> Array:
+    """Combine the distances to independent estimates' limits into that of their sum."""
+    return np.asarray(np.sqrt(sum(part**2 for part in parts)))

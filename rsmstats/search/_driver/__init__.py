@@ -1,0 +1,1 @@
+"""What every method shares: the budget, random streams, executor, journal and Study."""

@@ -1,0 +1,246 @@
+"""The journal's lines, in JSON. Every later release must read all that is written here.
+
+Readers ignore keys and kinds of line that they do not know, so additions need no new version.
+"""
+
+import dataclasses
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rsmstats import __version__
+from rsmstats._base._checks import join_words, warn
+from rsmstats.errors import DataWarning, RSMError
+from rsmstats.search._driver._planned_runs import Reading, Run, Waypoint, tabulate
+from rsmstats.search._driver._setup import Setup
+
+FORMAT = "rsmstats-search-journal"
+VERSION = 1
+# A journal belongs to the problem that these entries of its header describe.
+IDENTITY = (
+    *("factors", "start", "bounds", "maximize", "objective"),
+    *("subject_to", "method", "crn", "seed"),
+)
+_OPENING = json.dumps({"format": FORMAT}).removesuffix("}").encode()
+_DAMAGE = (KeyError, TypeError, ValueError, AttributeError, OverflowError)
+
+
+class Restart(NamedTuple):
+    """From run `number` on, the method began afresh at `x`."""
+
+    number: int
+    x: tuple[float, ...]
+
+
+@dataclass
+class Contents:
+    """What a journal holds. `size` is its length in bytes without a torn last line."""
+
+    header: dict[str, Any] | None = None
+    runs: dict[int, Run] = field(default_factory=dict)
+    path: list[Waypoint] = field(default_factory=list)
+    restart: Restart | None = None
+    size: int = 0
+
+
+def header_of(setup: Setup, simulator: str | None) -> dict[str, Any]:
+    """Describe a search as the first line of its journal."""
+    space = setup.space
+    ends = np.column_stack([space.lower, space.upper]).tolist()
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "release": __version__,
+        "factors": list(space.factors),
+        "start": space.start.tolist(),
+        "bounds": [[end if math.isfinite(end) else None for end in pair] for pair in ends],
+        "maximize": setup.maximize,
+        "objective": setup.objective,
+        "subject_to": list(setup.limits.labels),
+        "method": setup.method._name,
+        "crn": setup.crn,
+        "seed": list(setup.seed),
+        "simulator": simulator,
+        "settings": settings_of(setup),
+    }
+
+
+def settings_of(setup: Setup) -> dict[str, Any]:
+    """Describe the choices that may change between one sitting and the next."""
+    return {
+        "budget": setup.budget,
+        "final_replications": setup.final_replications,
+        "options": _plain(setup.method),
+        "stop": _plain(setup.stop),
+    }
+
+
+def _plain(value: Any) -> Any:
+    """Reduce options to what strict JSON can hold."""
+    if dataclasses.is_dataclass(value):
+        value = {item.name: getattr(value, item.name) for item in dataclasses.fields(value)}
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value if value is None or isinstance(value, int | float | str) else repr(value)
+
+
+def entry_of(run: Run, best: Waypoint | None) -> dict[str, Any]:
+    """Describe a finished run, with the recommendation if that is news."""
+    responses, gradient, attempts = run.reading
+    entry: dict[str, Any] = {
+        "run": run.number,
+        "phase": "final" if run.final else "search",
+        "replication": run.replication,
+        "x": run.x,
+        "responses": responses,
+    }
+    if gradient is not None:
+        entry["gradient"] = gradient
+    if attempts > 1:
+        entry["attempts"] = attempts
+    if best is not None:
+        entry["best"] = best._asdict()
+    return entry
+
+
+def parse(content: bytes, name: str) -> Contents:
+    """Read a journal's bytes, passing over a torn last line and warning of damaged ones."""
+    lines = content.split(b"\n")
+    entries = [_decode(line) for line in lines]
+    size = len(content) - (len(lines[-1]) if entries[-1] is None else 0)
+    if len(lines) == 1 and not size and _OPENING.startswith(content[: len(_OPENING)]):
+        return Contents()
+    contents = Contents(_check_header(entries[0], name), size=size)
+    width = len(entries[0]["factors"])
+    damaged = [
+        str(index + 1)
+        for index in range(1, len(lines) - (entries[-1] is None))
+        if lines[index].strip() and not _absorb(contents, entries[index], width)
+    ]
+    if damaged:
+        warn(f"Skipped damaged lines of {name!r}: {join_words(damaged)}.", DataWarning)
+    contents.path.sort(key=lambda waypoint: waypoint.runs)
+    return contents
+
+
+def _decode(line: bytes) -> Any:
+    try:
+        return json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _check_header(header: Any, name: str) -> dict[str, Any]:
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise RSMError(f"{name!r} is not a search journal. It is untouched; name another file.")
+    if header.get("version") != VERSION:
+        raise RSMError(
+            f"{name!r} is a journal of version {header.get('version')!r}, and this release "
+            f"reads version {VERSION}. It is untouched; upgrade rsmstats."
+        )
+    try:
+        sound = header.keys() >= set(IDENTITY) and _checked_settings(header)
+        _numbers(header["start"], len(header["factors"]))
+        _numbers(header["seed"], 4)
+    except _DAMAGE:
+        sound = False
+    if not sound:
+        raise RSMError(f"The first line of the journal {name!r} is incomplete; restore it.")
+    return header
+
+
+def _checked_settings(entry: dict[str, Any]) -> dict[str, Any]:
+    settings = dict(entry["settings"])
+    if not settings.keys() >= {"budget", "final_replications", "options", "stop"}:
+        raise ValueError("Some settings are missing.")
+    return settings
+
+
+def _absorb(contents: Contents, entry: Any, width: int) -> bool:
+    """Add one line to `contents`, and say whether it was sound."""
+    if not isinstance(entry, dict):
+        return False
+    try:
+        if "run" in entry:
+            _absorb_run(contents, entry, width)
+        elif "restart" in entry:
+            contents.restart = Restart(int(entry["restart"]), _numbers(entry["x"], width))
+        elif "settings" in entry and contents.header:
+            contents.header["settings"] = _checked_settings(entry)
+    except _DAMAGE:
+        return False
+    return True
+
+
+def _absorb_run(contents: Contents, entry: dict[str, Any], width: int) -> None:
+    given = entry["responses"]
+    responses = dict(zip(given, _numbers(given.values(), len(given)), strict=True))
+    first = next(iter(contents.runs.values()), None)
+    if not responses or (first and first.reading.responses.keys() != responses.keys()):
+        raise ValueError("The responses differ from those of the other runs.")
+    gradient = list(_numbers(entry["gradient"], width)) if "gradient" in entry else None
+    run = Run(
+        int(entry["run"]),
+        _numbers(entry["x"], width),
+        int(entry["replication"]),
+        entry["phase"] == "final",
+        reading=Reading(responses, gradient, int(entry.get("attempts", 1))),
+    )
+    contents.runs.setdefault(run.number, run)
+    if best := entry.get("best"):
+        value = None if best["value"] is None else float(best["value"])
+        contents.path.append(Waypoint(int(best["runs"]), _numbers(best["x"], width), value))
+
+
+def _numbers(values: Any, count: int) -> tuple[float, ...]:
+    numbers = tuple(map(float, values))
+    if len(numbers) != count or not all(map(math.isfinite, numbers)):
+        raise ValueError(f"Expected {count} finite numbers.")
+    return numbers
+
+
+def locate(journal: str | os.PathLike[str]) -> Path:
+    """Return a path that still leads to the journal if the working directory changes."""
+    if not isinstance(journal, str | os.PathLike):
+        raise RSMError(f"journal must be the path of a file; got {journal!r}.")
+    return Path(journal).expanduser().absolute()
+
+
+def load(journal: str | os.PathLike[str]) -> Contents:
+    """Read a journal that must exist, without locking or changing it."""
+    try:
+        return parse(locate(journal).read_bytes(), str(journal))
+    except OSError as error:
+        raise RSMError(f"Cannot read the journal {str(journal)!r}: {error.strerror}.") from error
+
+
+def read_journal(journal: str | os.PathLike[str]) -> pd.DataFrame:
+    """Load the finished runs of a search's journal, even while the search goes on.
+
+    Parameters
+    ----------
+    journal : str or path
+        The file that was given as ``journal=``.
+
+    Returns
+    -------
+    DataFrame
+        One row a run, laid out as `SearchResult.history`. A last line torn by a crash
+        is passed over, and other damaged lines are skipped with a warning.
+    """
+    contents = load(journal)
+    factors = contents.header["factors"] if contents.header else []
+    return tabulate(list(contents.runs.values()), factors)

@@ -1,0 +1,189 @@
+"""Searching with a simulator: `minimize` and `maximize`."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from rsmstats._base._checks import Seed, check_count
+from rsmstats.search._driver._execute import Job, Runner, Simulator
+from rsmstats.search._driver._journal import Journal
+from rsmstats.search._driver._planned_runs import Reading, Run, tabulate
+from rsmstats.search._driver._progress import Progress
+from rsmstats.search._driver._session import Session
+from rsmstats.search._driver._setup import make_setup
+from rsmstats.search._methods._economic import EconomicStop
+from rsmstats.search._protocol import Method
+from rsmstats.search._search_result import SearchResult, result_of
+
+
+def minimize(
+    simulate: Simulator,
+    start: Any,
+    *,
+    budget: int,
+    method: str | Method = "auto",
+    bounds: Any = None,
+    objective: str | None = None,
+    subject_to: str | Iterable[str] = (),
+    crn: bool = False,
+    rng: Seed = None,
+    stop: EconomicStop | None = None,
+    final_replications: int | None = None,
+    executor: Any = None,
+    journal: str | os.PathLike[str] | None = None,
+    retries: int = 0,
+    progress: bool | None = None,
+) -> SearchResult:
+    """Find the settings at which a noisy simulator's mean response is lowest.
+
+    Parameters
+    ----------
+    simulate : callable
+        ``simulate(x, rng)`` makes one run at the array ``x``, drawing all its randomness
+        from the Generator ``rng``. It returns a number, or a mapping of response names
+        to numbers.
+    start : sequence, mapping or Series
+        The first settings. A mapping names the factors; otherwise they are x1, x2, ...
+    budget : int
+        The most runs to make, those for the final estimate included.
+    method : str or method, default "auto"
+        ``"auto"``, ``"rsm"``, ``"strong"``, ``"grsm"``, ``"one-factor"``,
+        ``"hooke-jeeves"``, ``"quadratic"``, ``"kiefer-wolfowitz"`` or ``"spsa"``; or a
+        configured method such as ``Strong(n0=5)``.
+    bounds : sequence or mapping of (low, high), optional
+        No run is made outside them. None stands for no bound.
+    objective : str, optional
+        The response to optimise, if there are several.
+    subject_to : str or sequence of str
+        Linear inequalities in mean responses and factors, such as ``"service >= 0.9"``.
+        A method that cannot honour them refuses them.
+    crn : bool, default False
+        Use common random numbers: give the same replication of every point the same stream.
+    rng : int or Generator, optional
+        The source of every stream.
+    stop : EconomicStop, optional
+        A rule that may end the search before the budget does.
+    final_replications : int, optional
+        Fresh runs at the answer, which estimate it without selection bias. The default
+        for most methods is 5% of the budget, from 2 to 30.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to make the runs of each batch. The result is the same as in series.
+    journal : str or path, optional
+        A file that receives each finished run. Repeating the call resumes from it.
+    retries : int, default 0
+        Further attempts at a run that fails; they do not count against the budget. The
+        first repeats the run's stream, and later ones take new streams.
+    progress : bool, optional
+        Show a bar on standard error. By default it shows only on a terminal.
+
+    Returns
+    -------
+    SearchResult
+
+    Raises
+    ------
+    SimulationError
+        If a run raises, or returns nan or the wrong shape. The error's ``point`` says
+        where, and its ``history`` holds the finished runs.
+
+    See Also
+    --------
+    maximize, Study
+
+    Examples
+    --------
+    >>> def simulate(x, rng):
+    ...     return (x[0] - 1) ** 2 + (x[1] + 2) ** 2 + rng.normal(0, 0.1)
+    >>> result = minimize(simulate, [5, 5], budget=400, rng=1)
+    >>> result.x.round()
+    array([ 1., -2.])
+    """
+    return result_of(_drive(**locals(), maximize=False))
+
+
+def maximize(
+    simulate: Simulator,
+    start: Any,
+    *,
+    budget: int,
+    method: str | Method = "auto",
+    bounds: Any = None,
+    objective: str | None = None,
+    subject_to: str | Iterable[str] = (),
+    crn: bool = False,
+    rng: Seed = None,
+    stop: EconomicStop | None = None,
+    final_replications: int | None = None,
+    executor: Any = None,
+    journal: str | os.PathLike[str] | None = None,
+    retries: int = 0,
+    progress: bool | None = None,
+) -> SearchResult:
+    """Find the settings at which a noisy simulator's mean response is highest.
+
+    The parameters are those of `minimize`. Every value in the result has the
+    simulator's own sign.
+    """
+    return result_of(_drive(**locals(), maximize=True))
+
+
+def experiment(simulate: Simulator, plan: Method, **options: Any) -> Session:
+    """Run a plan that seeks no optimum, such as screening, with all the driver's services."""
+    unused: dict[str, Any] = {
+        "maximize": False,
+        "subject_to": (),
+        "stop": None,
+        "final_replications": 0,
+    }
+    return _drive(simulate, method=plan, **(unused | options))
+
+
+def _drive(
+    simulate: Simulator,
+    executor: Any,
+    journal: str | os.PathLike[str] | None,
+    retries: int,
+    progress: bool | None,
+    **problem: Any,
+) -> Session:
+    setup = make_setup(**problem)
+    factors = setup.space.factors
+    gradient_size = len(factors) * setup.method._needs_gradients()
+    book = Journal(journal)
+    with book.opened():
+        book.read()
+        session = Session(setup, book, seeded=problem["rng"] is not None, simulate=simulate)
+        retries = check_count(retries, "retries", 0)
+        job = Job(simulate, session.setup.seed, setup.unnamed, gradient_size, retries)
+        _finish(session, Runner(job, factors, executor), progress)
+    return session
+
+
+def _finish(session: Session, runner: Runner, progress: bool | None) -> None:
+    bar = Progress(session.setup.budget, len(session.ledger.runs), progress)
+
+    def record_and_show(run: Run, reading: Reading) -> None:
+        session.record(run, reading)
+        bar.advance(session.ledger.path[-1].value)
+
+    record = record_and_show if bar.shown else session.record
+    try:
+        while session.pending:
+            runner.run(session.pending, record)
+            session.advance()
+    except (Exception, KeyboardInterrupt) as error:
+        _attach_runs(error, session)
+        raise
+    finally:
+        bar.close()
+
+
+def _attach_runs(error: BaseException, session: Session) -> None:
+    """Whatever ends a search, the runs that were paid for stay within reach."""
+    runs, journal = session.ledger.runs, session.journal
+    vars(error).update(history=tabulate(runs, session.setup.space.factors))
+    if runs:
+        note = f"The {len(runs)} finished runs are in this exception's `history`"
+        if journal.path:
+            note += f" and in {journal.name!r}; repeat the call to resume"
+        error.add_note(f"{note}.")

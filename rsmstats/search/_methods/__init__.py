@@ -1,0 +1,1 @@
+"""The search methods, a file or a folder for each."""

@@ -1,0 +1,143 @@
+"""From a fit to a move: propose a step, try it, and lengthen or shorten it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.search._methods._auto._archive import Archive
+from rsmstats.search._methods._auto._diagnosis import Diagnosis
+from rsmstats.search._methods._auto._ellipsoid import Ellipsoid
+from rsmstats.search._methods._auto._local_model import Model
+from rsmstats.search._methods._auto._local_noise import Noise
+from rsmstats.search._methods._auto._merit import Merit
+from rsmstats.search._methods._auto._subproblem import Step, Subproblem
+from rsmstats.search._methods._auto._walls import Walls
+from rsmstats.search._protocol import Steps
+
+# The most runs spent on steps after one design.
+TRIALS = 3
+# A change in merit of this many standard errors is taken to be real.
+REAL = 2.5
+# The least curvature that a step assumes, as a share of the errors of the fit.
+DAMPING = 0.3
+# Steps aim this far inside a constraint, relative to its slope, to stay clear of rounding.
+CLEARANCE = 1e-7
+# Limits on the step radius, in design radii.
+SHORTEST_REACH, FIRST_REACH, LONGEST_REACH = 0.7, 2.0, 1e3
+
+
+class Move(NamedTuple):
+    """A trial that was accepted; `proven` if its gain stood clear of the noise."""
+
+    point: Array
+    coded: Array
+    outcome: Array
+    length: float
+    proven: bool
+
+
+class Progress(NamedTuple):
+    """The move, if any, and the step last acted on; `refuted` if one failed within the design."""
+
+    move: Move | None
+    step: Step
+    refuted: bool
+
+
+class Proposal(NamedTuple):
+    """A step, how to judge it, and the standard error of one run's verdict."""
+
+    step: Step
+    length: float
+    merit: Merit
+    se: float
+
+
+@dataclass
+class Stepper:
+    """Tries steps from the centre of the region, within a radius of its own, `reach`."""
+
+    archive: Archive
+    walls: Walls
+    region: Ellipsoid
+    noise: Noise
+    crn: bool
+    reach: float = FIRST_REACH
+
+    def advance(
+        self, model: Model, diagnosis: Diagnosis, level: Array, runs: int
+    ) -> Steps[Progress]:
+        """Double the step while the model keeps its promises, and back off when it does not.
+
+        `level` holds the constraints at the centre, raised by their margins of safety.
+        """
+        problem = self._pose(model, diagnosis, level)
+        step, length, merit, se = self._propose(model, problem)
+        progress, base, least = Progress(None, step, False), None, math.inf
+        for trial in range(min(TRIALS, runs - self.crn)):
+            if trial:
+                step, length, merit, se = self._propose(model, problem)
+            point = self.walls.place(self.region.center, self.region.axes, step.coded[None])[0]
+            base, outcome = yield from self._try(point, base)
+            change = merit.of(outcome - base)
+            if progress.move and change >= least:
+                self.reach = progress.move.length
+                break
+            # Within the design, the fit is better evidence than one more run.
+            if not progress.move and change >= (REAL * se if length <= 1 else 0.0):
+                progress = Progress(None, step, progress.refuted or (length <= 1 and se > 0))
+                self.reach = max(0.4 * length, 1e-6)
+                continue
+            move, least = Move(point, step.coded, outcome, length, change < -REAL * se), change
+            progress = Progress(move, step, progress.refuted)
+            if not (move.proven and -change > merit.promised / 2 and length > 0.95 * self.reach):
+                break
+            self.reach *= 2
+        return progress
+
+    def rescale(self, factor: float) -> None:
+        """Keep the step radius as it was, within limits, when the design grows by `factor`."""
+        self.reach = min(max(self.reach / factor, SHORTEST_REACH), LONGEST_REACH)
+
+    def _pose(self, model: Model, diagnosis: Diagnosis, level: Array) -> Subproblem:
+        """Pose the step, with no eigenvalue of the Lagrangian negative or lost in the noise."""
+        values, vectors = np.linalg.eigh(diagnosis.curvature)
+        # A narrow design under common random numbers has precise curvature and noisy slopes.
+        error = (
+            diagnosis.curvature_error + (3 if diagnosis.cancelled else 1) * diagnosis.slope_error
+        )
+        safe = np.hypot(values, DAMPING * error)
+        curvature = model.curvature.copy()
+        curvature[0] += (vectors * (safe - values)) @ vectors.T
+        level = level + CLEARANCE * np.abs(model.slope).sum(axis=1)
+        walls = self.walls.seen_from(self.region.center, self.region.axes)
+        return Subproblem(level, model.slope, curvature, *walls)
+
+    def _propose(self, model: Model, problem: Subproblem) -> Proposal:
+        """Return the best step in reach. It leaves the design only if one run can check it."""
+        proposal = self._solve(model, problem, self.reach)
+        if proposal.length > 1 and proposal.merit.promised < REAL * proposal.se:
+            return self._solve(model, problem, 1.0)
+        return proposal
+
+    def _solve(self, model: Model, problem: Subproblem, radius: float) -> Proposal:
+        step, noise = problem.solve(radius), self.noise
+        length = min(math.sqrt(step.coded @ step.coded), radius)
+        merit = Merit(model, problem.level, step)
+        if self.crn:
+            variance = 2 * noise.contrast * max(length, 1) ** 2
+        else:
+            variance = noise.total * (1 + 1 / noise.count)
+        return Proposal(step, length, merit, merit.se(variance))
+
+    def _try(self, point: Array, base: Array | None) -> Steps[tuple[Array, Array]]:
+        """Return the outcomes at the centre and at a point, on one stream if they can share."""
+        if self.crn and base is None:
+            pair = np.array([self.region.center, point])
+            outcomes = yield from self.archive.run(pair, np.zeros(2, dtype=int))
+            return outcomes[0], outcomes[1]
+        outcomes = yield from self.archive.run(point[None], np.array([-1]))
+        return self.noise.level if base is None else base, outcomes[0]

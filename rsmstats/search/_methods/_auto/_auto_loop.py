@@ -1,0 +1,179 @@
+"""The loop of the default search: design, fit, step, and adapt the region."""
+
+import math
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.search._methods._auto import _local_design
+from rsmstats.search._methods._auto._adaptation import growth, reshaping
+from rsmstats.search._methods._auto._advance import TRIALS, Move, Progress, Stepper
+from rsmstats.search._methods._auto._archive import Archive
+from rsmstats.search._methods._auto._diagnosis import Diagnosis, diagnose
+from rsmstats.search._methods._auto._ellipsoid import Ellipsoid
+from rsmstats.search._methods._auto._local_model import Model, fit_model
+from rsmstats.search._methods._auto._local_noise import Noise
+from rsmstats.search._methods._auto._sample import (
+    Smoothing,
+    common_sample,
+    independent_sample,
+    run_weights,
+)
+from rsmstats.search._methods._auto._visits import Record, Visit, reconcile
+from rsmstats.search._methods._auto._walls import Walls
+from rsmstats.search._methods._local_fit import ROUNDING
+from rsmstats.search._protocol import Steps, Task
+
+# Fewer runs than this are better spent on steps than on another design.
+SMALLEST_DESIGN = 6
+# A constraint's price fades by this factor a design, so that one step short of it is no release.
+PRICE_MEMORY = 0.7
+# Without noise, the designs that may pass with no gain; fewer if the fit is exact.
+PATIENCE, EXACT_PATIENCE = 25, 3
+# Beyond these degrees of thinness, rounding blurs the region's curvature and then its points.
+RESOLVED, COLLAPSED = 1e5, 1e11
+
+SPENT = "The budget is spent."
+CONVERGED = "The search has converged: what gain is left nearby is lost in rounding."
+CONSTANT = "The responses were the same in every run, however far from the start."
+UNBOUNDED = "The objective seems to improve without limit. Give bounds or constraints."
+
+
+class Search:
+    """The state of one search.
+
+    Attributes
+    ----------
+    safety : float
+        The standard errors by which a point must meet each constraint on responses.
+    prices : array
+        The weight of each outcome in the Lagrangian: 1, then the multipliers.
+    record : Record or None
+        The visits that matter, once there has been a fit.
+    resolved_axes : array
+        The latest axes of the region that were long enough to fit a surface on.
+    """
+
+    def __init__(self, task: Task, half_widths: Array, safety: float) -> None:
+        self.task, self.safety = task, safety
+        self.walls, self.archive = Walls(task), Archive(task)
+        self.region = Ellipsoid(task, self.walls.entry(), half_widths)
+        self.noise = Noise(self.archive.outcomes.shape[1])
+        self.prices = np.eye(len(self.noise.level))[0]
+        self.record: Record | None = None
+        self.resolved_axes = self.region.axes
+        self._stepper = Stepper(self.archive, self.walls, self.region, self.noise, task.crn)
+        self._smoothing = Smoothing()
+        self._latest = slice(0, 0)
+        self._turn = self._idle = 0
+        self._nearby = 0.0
+
+    @property
+    def noisy(self) -> bool:
+        """Whether noise bears on the choice of point, as it is taken to at first."""
+        return self._turn < 2 or bool(self.noise.contrast.any() or self.noise.total[1:].any())
+
+    def run(self, reserve: int) -> Steps[str]:
+        """Search until `reserve` runs are left, or there is no more to gain. Say which."""
+        task = self.task
+        step_cost = 1 + task.crn
+        while True:
+            room = task.remaining - reserve
+            design_room = room - min(TRIALS * step_cost, max(room // 4, step_cost))
+            designed = self._turn == 0 or design_room >= SMALLEST_DESIGN
+            if designed:
+                self._retreat()
+                yield from self._experiment(design_room)
+            elif room < step_cost:
+                return SPENT
+            model = self.fit()
+            here = self._note(model.level, model.level_variance)
+            diagnosis = diagnose(model, self.noise, self.prices, task.crn)
+            level, runs = here.level + self.safety * here.se, task.remaining - reserve
+            progress = yield from self._stepper.advance(model, diagnosis, level, runs)
+            if len(self.prices) > 1:
+                remembered = PRICE_MEMORY * self.prices[1:]
+                self.prices = np.append(1.0, np.maximum(progress.step.multipliers, remembered))
+                diagnosis = diagnose(model, self.noise, self.prices, task.crn)
+            if progress.move:
+                self._go(progress.move, model, here)
+            if designed:
+                self._adapt(diagnosis, progress)
+                if reason := self._reason_to_stop(model):
+                    return reason
+
+    def fit(self) -> Model:
+        """Fit the outcomes round the centre."""
+        coded, latest = self.region.encode(self.archive.points), self._latest
+        outcomes, smoothing = self.archive.outcomes - self.noise.level, self._smoothing
+        weights = run_weights(coded, outcomes, latest, smoothing.noise_share)
+        if self.task.crn:
+            firsts = self.archive.triples()
+            sample = common_sample(coded, outcomes, weights, latest, firsts, smoothing.tilt_share)
+        else:
+            sample = independent_sample(coded, outcomes, weights, latest)
+        return fit_model(sample, coded.shape[1], self.noise, smoothing.ridge)
+
+    def _retreat(self) -> None:
+        """Go back, with a narrower design, if an earlier point was clearly better."""
+        if self.record and self.record.lost:
+            best = self.record.best
+            self.region.reset(best.point, best.axes / 2)
+            self.noise.move(self.archive.outcomes[:0])
+
+    def _experiment(self, room: int) -> Steps[None]:
+        task, region, noise, k = self.task, self.region, self.noise, len(self.region.center)
+        pairs = _local_design.pairs_wanted(k, task.budget, self._nearby, self.noisy)
+        half = _local_design.directions(k, pairs, self._turn, task.rng)
+        if task.crn:
+            design = _local_design.common_design(half, room)
+        else:
+            design = _local_design.independent_design(half, room, self.noisy)
+        points = self.walls.place(region.center, region.axes, design.coded, _local_design.APPROACH)
+        outcomes = yield from self.archive.run(points, design.groups)
+        self._latest = slice(len(self.archive) - len(points), len(self.archive))
+        self._turn += 1
+        exact = noise.total == 0
+        noise.replicate(outcomes[design.central], design.twin_differences(outcomes))
+        if self.record and noise.total[exact].any():
+            self.record.doubt(np.sqrt(noise.total))
+
+    def _go(self, move: Move, model: Model, here: Visit) -> None:
+        self.region.move(move.point, move.proven)
+        self.noise.move(move.outcome[None])
+        variance = np.maximum(here.se**2, model.change_variance(move.coded))
+        gain = here.level - self._note(here.level + model.change(move.coded), variance).level
+        if gain[0] > ROUNDING * abs(here.level[0]) or gain[1:][here.level[1:] > 0].any():
+            self._idle = 0
+
+    def _note(self, predicted: Array, variance: Array) -> Visit:
+        """Record the estimate at the centre, and publish the best point so far."""
+        level, se = reconcile(predicted, variance, self.noise)
+        visit = Visit(self.region.center, self.region.axes, level, se, self.prices)
+        self.record = self.record or Record(visit, self.safety)
+        self.record.enter(visit)
+        best = self.record.best
+        self.task.recommend(best.point, best.level[0])
+        return visit
+
+    def _adapt(self, diagnosis: Diagnosis, progress: Progress) -> None:
+        region, forces = self.region, progress.step.wall_multipliers
+        level_ground = not (self.noise.total.any() or self.archive.varies(self._latest))
+        factor = 2.0 if level_ground else growth(diagnosis, progress)
+        normals, _ = self.walls.seen_from(region.center, region.axes)
+        region.transform(factor * reshaping(diagnosis, (normals * forces[:, None])[forces > 0]))
+        if region.thinness < RESOLVED:
+            self.resolved_axes = region.axes
+        self._stepper.rescale(factor)
+        self._smoothing, self._nearby = diagnosis.smoothing(self._smoothing), diagnosis.nearby
+        self._idle = 0 if self.noisy else self._idle + 1
+
+    def _reason_to_stop(self, model: Model) -> str | None:
+        if self.region.runaway:
+            self.task.caution(UNBOUNDED)
+            return "The search was stopped far from its start."
+        rise = float(np.abs(model.slope[0]).sum())
+        exact = rise and math.sqrt(model.residual[0]) <= ROUNDING * (abs(model.level[0]) + rise)
+        if self._idle > (EXACT_PATIENCE if exact else PATIENCE) or self.region.thinness > COLLAPSED:
+            return CONVERGED if self.archive.varies(slice(None)) else CONSTANT
+        return None

@@ -1,0 +1,82 @@
+"""The options of the default search."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from scipy import special
+
+from rsmstats._base._checks import check_alpha
+from rsmstats.errors import RSMError
+from rsmstats.search._methods._auto._auto_loop import Search
+from rsmstats.search._methods._auto._ending import Ending
+from rsmstats.search._methods._auto._final_fit import confirming_runs
+from rsmstats.search._protocol import Method, Steps, Task
+from rsmstats.search._search_factors import per_factor
+
+# On the first sphere, a typical point differs from the start by this share of each factor.
+FIRST_SHARE = 0.18
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    """The default search: a trust-region method on weighted local quadratics.
+
+    It keeps every run, fits a quadratic to those that are near, and steps to its optimum.
+    The design widens while noise dominates, narrows on lack of fit, and takes the shape of
+    the fitted curvature. It honours bounds and constraints on factors in every run, and
+    constraints on responses at the answer.
+
+    The result's ``surface`` is fitted round the answer. With constraints on responses, its
+    ``kkt`` tests the answer on fresh runs, which take a tenth of the budget or more.
+
+    Parameters
+    ----------
+    step : float, sequence or mapping, optional
+        How far the first design moves each factor. By default it is a share, from 18% for
+        one factor to 50% for eight or more, of the factor's range, or else of its start, or
+        else of 1. The search corrects a poor value, at some cost in runs.
+    alpha : float, default 0.05
+        The nominal risk that the answer breaks a constraint on responses, at most 0.5.
+        A smaller one keeps further inside them.
+
+    Notes
+    -----
+    The search is local. It may try points far from the answer, so give bounds wherever
+    the simulator needs them.
+
+    Examples
+    --------
+    >>> from rsmstats.search import minimize
+    >>> def simulate(x, rng):
+    ...     return (x[0] - 3) ** 2 + rng.normal()
+    >>> minimize(simulate, [0], budget=200, method=Auto(step=2), rng=1).x.round()
+    array([3.])
+    """
+
+    _name: ClassVar[str] = "auto"
+    _honors_response_constraints: ClassVar[bool] = True
+    _honors_factor_constraints: ClassVar[bool] = True
+
+    step: Any = None
+    alpha: float = 0.05
+
+    def __post_init__(self) -> None:
+        if check_alpha(self.alpha) > 0.5:
+            raise RSMError(
+                "alpha is the risk of breaking a constraint, and must be at most 0.5; "
+                f"got {self.alpha!r}."
+            )
+
+    def _steps(self, task: Task) -> Steps[str]:
+        if self.step is None:
+            half_widths = task.scale * min(FIRST_SHARE * math.sqrt(len(task.start)), 0.5)
+        else:
+            half_widths = per_factor(self.step, task.factors, "step")
+        safety = -float(special.ndtri(self.alpha / max(task.limits.noisy.sum(), 1)))
+        search = Search(task, half_widths, safety)
+        ending = Ending(search)
+        task.on_finish = ending.finish
+        message = yield from search.run(reserve=confirming_runs(task))
+        yield from ending.confirm()
+        return message

@@ -1,0 +1,1 @@
+"""The Box-Wilson method: steepest descent, then a second-order design."""

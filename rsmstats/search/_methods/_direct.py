@@ -1,0 +1,163 @@
+"""Direct searches that compare points: one factor at a time, and Hooke and Jeeves."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rsmstats._base._checks import check_alpha, check_count
+from rsmstats._base._typing import Array
+from rsmstats.search._protocol import Method, Steps, Task
+from rsmstats.search._search_factors import per_factor
+
+_REPLICATIONS = 3
+
+
+def first_step(step: Any, task: Task) -> Array:
+    """Return the user's step for each factor, or a tenth of the factor's scale."""
+    return 0.1 * task.scale if step is None else per_factor(step, task.factors, "step")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DirectSearch(Method):
+    """Cycles of moves from the best point, with a step that shrinks when a cycle fails."""
+
+    step: Any = None
+    shrink: float = 0.5
+    tolerance: float = 1e-4
+    replications: int | None = None
+
+    def __post_init__(self) -> None:
+        check_alpha(self.shrink, "shrink")
+        check_alpha(self.tolerance, "tolerance")
+        if self.replications is not None:
+            check_count(self.replications, "replications")
+
+    def _steps(self, task: Task) -> Steps[str]:
+        step, size = first_step(self.step, task), 1.0
+        walker = Walker(task, self.replications)
+        yield from walker.measure(task.start)
+        while size >= self.tolerance:
+            if not (yield from self._cycle(walker, size * step)):
+                size *= self.shrink
+                yield from walker.recheck()
+        if walker.noisy:
+            task.caution(
+                "The step also shrinks when noise hides the differences, so the answer may fall "
+                "short of the optimum. More replications, or method='auto', would get closer."
+            )
+        return "The step has shrunk below the tolerance."
+
+    @abstractmethod
+    def _cycle(self, walker: "Walker", step: Array) -> Steps[bool]:
+        """Try to improve on the best point, and say whether this step is still useful."""
+
+
+class Walker:
+    """Measures points, and recommends the best so far."""
+
+    def __init__(self, task: Task, replications: int | None) -> None:
+        self.task, self.replications = task, replications
+        self.x, self.value = task.start, np.inf
+        self.noisy = False
+
+    def measure(self, points: Array) -> Steps[Array]:
+        """Return the mean at each point."""
+        task, rows = self.task, np.atleast_2d(points)
+        count = int(self.replications or task.advised_replications or _REPLICATIONS)
+        outputs = yield from task.sample(rows, count, first=0 if task.crn else None)
+        means = outputs.objective.mean(axis=1)
+        self.noisy = self.noisy or bool(np.ptp(outputs.objective[0]))
+        best = means.argmin()
+        if means[best] < self.value:
+            self.x, self.value = rows[best], means[best]
+            task.recommend(self.x, self.value)
+        return means
+
+    def recheck(self) -> Steps[None]:
+        """Measure the best point afresh, so that one lucky mean cannot block all progress."""
+        if self.noisy and not self.task.crn:
+            self.value = np.inf
+            yield from self.measure(self.x)
+
+    def probe(self, x: Array, value: float, move: Array) -> Steps[tuple[Array, float]]:
+        """Return the better of `x` and ``x + move``."""
+        trial = self.task.clip(x + move)
+        if not np.array_equal(trial, x):
+            (mean,) = yield from self.measure(trial)
+            if mean < value:
+                return trial, mean
+        return x, value
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneFactor(DirectSearch):
+    """Friedman and Savage's search of one factor at a time: ``method="one-factor"``.
+
+    Each factor in turn is stepped up, or else down, for as long as that helps. The steps
+    shrink when no factor can be improved. It is slow along ridges.
+
+    Parameters
+    ----------
+    step : float, sequence or mapping, optional
+        The first step in each factor. The default is a tenth of its range between the
+        bounds, or else of its starting value.
+    shrink : float, default 0.5
+        What the steps are multiplied by when they no longer help.
+    tolerance : float, default 1e-4
+        Stop when the steps fall below this fraction of the first.
+    replications : int, optional
+        Runs at each point. The default is the advice of `EconomicStop`, or else 3.
+    """
+
+    _name: ClassVar[str] = "one-factor"
+
+    def _cycle(self, walker: Walker, step: Array) -> Steps[bool]:
+        before = walker.value
+        for move in np.diag(step):
+            if not (yield from self._section(walker, move)):
+                yield from self._section(walker, -move)
+        return walker.value < before
+
+    def _section(self, walker: Walker, move: Array) -> Steps[bool]:
+        """Repeat a move while it helps, and say whether it did at all."""
+        first, last = walker.value, np.inf
+        while walker.value < last:
+            last = walker.value
+            yield from walker.probe(walker.x, last, move)
+        return walker.value < first
+
+
+@dataclass(frozen=True, kw_only=True)
+class HookeJeeves(DirectSearch):
+    """Hooke and Jeeves's pattern search: ``method="hooke-jeeves"``.
+
+    It tries one step in each factor, then repeats the whole of a successful move before
+    trying again, so its stride grows along a straight ridge.
+
+    Parameters
+    ----------
+    step, shrink, tolerance, replications
+        As for `OneFactor`.
+    """
+
+    _name: ClassVar[str] = "hooke-jeeves"
+
+    def _cycle(self, walker: Walker, step: Array) -> Steps[bool]:
+        base, before = walker.x, walker.value
+        yield from self._explore(walker, base, before, step)
+        moved = walker.value < before
+        # A shorter pattern is a rounding error, or a last step on to a bound.
+        while (np.abs(walker.x - base) > step / 2).any():
+            head, base = walker.task.clip(2 * walker.x - base), walker.x
+            (value,) = yield from walker.measure(head)
+            yield from self._explore(walker, head, value, step)
+        return moved
+
+    def _explore(self, walker: Walker, x: Array, value: float, step: Array) -> Steps[None]:
+        for move in np.diag(step):
+            before = value
+            x, value = yield from walker.probe(x, value, move)
+            if value == before:
+                x, value = yield from walker.probe(x, value, -move)

@@ -1,0 +1,1 @@
+"""Generalized RSM, for a noisy objective under noisy constraints."""

@@ -1,0 +1,275 @@
+"""The direction and step of generalized RSM, as advice from surfaces that are already fitted."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import check_positive, join_names
+from rsmstats._base._typing import Array
+from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.inference._fits import Fits
+from rsmstats.inference._kkt._linearization import (
+    Goal,
+    mixture_constraint,
+    read_constraints,
+    read_goal,
+    read_point,
+)
+from rsmstats.search._methods._grsm._affine_scaling import STEP_SHARE, affine_stride, bound_normals
+from rsmstats.search._methods._local_fit import ROUNDING
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import number, p_equals, percent, settings
+from rsmstats.summary._result import Result
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GRSMStep(Result):
+    """Where generalized RSM would experiment next.
+
+    Attributes
+    ----------
+    start, point, coded_point : Series
+        The point that the step leaves, and the one that it reaches.
+    direction : Series
+        In natural units, scaled to a coded length of 1.
+    step : float
+        The coded length of the step: ``point = start + step * direction``.
+    objective : str
+    value : float
+        The predicted objective at `point`.
+    limited_by : str or None
+        The constraint that ends the step, or None where `reach` does.
+    slacks : DataFrame
+        The predicted room in each constraint, at ``start`` and at ``point``.
+    path : DataFrame
+        The factors and predicted responses at the whole step, at a half and a quarter
+        of it, and at the start.
+    """
+
+    start: pd.Series
+    point: pd.Series
+    coded_point: pd.Series
+    direction: pd.Series
+    step: float
+    objective: str
+    value: float
+    limited_by: str | None
+    slacks: pd.DataFrame
+    path: pd.DataFrame
+    _place: str = ""
+    _cautions: tuple[str, ...] = ()
+
+    def summary(self) -> Summary:
+        """Return the next point to run, and those to fall back on."""
+        note = "If the whole step proves infeasible or no better, run the half, then the quarter."
+        parts = [Table("Points to try", self.path, note=note)]
+        if len(self.slacks):
+            parts.append(Table("Predicted slack in the constraints", self.slacks))
+        limit = f"the limit {self.limited_by}" if self.limited_by else "the reach allowed"
+        findings = [
+            f"Experiment next at {self._place}, where {self.objective} is predicted at "
+            f"{number(self.value)}.",
+            f"The step goes {percent(STEP_SHARE)} of the way to {limit}.",
+        ]
+        return Summary("Generalized RSM step", parts, findings=findings, cautions=self._cautions)
+
+
+def grsm_step(
+    fits: Any,
+    at: Any = None,
+    *,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    subject_to: str | Iterable[str] = (),
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    hold: Mapping[str, Any] | None = None,
+    reach: float = 10.0,
+) -> GRSMStep:
+    """Advise where to experiment next, when other responses constrain the objective.
+
+    This is steepest descent bent away from the nearby constraints (Angün 2004, chapter 3).
+    Where both bounds of every factor are given, it does not depend on the coding. A model of
+    higher order is replaced by its tangent plane at the start.
+
+    Parameters
+    ----------
+    fits : Surface or MultiSurface
+        Models of the responses, usually of first order.
+    at : mapping or Series, optional
+        The start, strictly inside every constraint. By default it is the run with the
+        best predicted objective among those predicted to be so.
+    minimize, maximize : str
+        A response, or a linear expression in responses and factors. Give one of the two.
+    subject_to : str or sequence of str
+        Linear inequalities in responses and factors, such as ``"load <= 9"``.
+    bounds : mapping of str to (float, float), optional
+        Limits on the factors; either may be None. The edge of the experiment is no limit.
+    hold : mapping, optional
+        Factors that must not change, levels of categoricals, and values of covariates.
+    reach : float, default 10
+        If the constraints do not end the step within this many coded units, each missing
+        bound is put at that distance from the start.
+
+    Returns
+    -------
+    GRSMStep
+
+    Raises
+    ------
+    InfeasibleError
+        If the start is not strictly inside the constraints.
+    """
+    models = Fits(fits)
+    if (minimize is None) == (maximize is None):
+        raise RSMError("Give exactly one of minimize= and maximize=.")
+    goal = read_goal(minimize, maximize, None, [*models.names, *models.coding.factors])
+    if at is None:
+        starts, held = _runs(models, hold)
+    else:
+        natural, held = read_point(models, at, hold)
+        starts = natural[None]
+    constraints = read_constraints(models, subject_to, bounds, None)
+    constraints += mixture_constraint(models, starts[0], constraints)
+    if equal := [item.label for item in constraints if item.sense == "=="]:
+        raise RSMError(
+            f"The step needs room in every constraint, so it cannot keep {join_names(equal)}. "
+            "Give an interval, fix a factor with hold=, or use optimize."
+        )
+    problem = _Problem(models, goal, constraints, held)
+    return problem.advise(problem.best_of(starts), check_positive(reach, "reach"))
+
+
+def _runs(models: Fits, hold: Any) -> tuple[Array, dict[str, Any]]:
+    """Return the design points, with any held factor at its value."""
+    held, factors = models.read_hold(hold, factors=True), models.coding.factors
+    points = np.array(models.runs.natural(factors))
+    for j, name in enumerate(factors):
+        points[:, j] = held.get(name, points[:, j])
+    return points, held
+
+
+class _Problem:
+    """The objective to minimise and then the slacks, as linear forms in responses and factors."""
+
+    def __init__(
+        self, models: Fits, goal: Goal, constraints: Sequence[Constraint], held: dict[str, Any]
+    ) -> None:
+        self.models, self.goal, self.coding = models, goal, models.coding
+        self.names = [*models.names, *self.coding.factors]
+        self.free = np.array([name not in held for name in self.coding.factors])
+        self.terms = list(zip(models.bases(held), models.split(models.beta).values(), strict=True))
+        # A held factor may sit on its bound, which then has no bearing on the step.
+        constraints = [item for item in constraints if not item.coefficients.keys() <= held.keys()]
+        self.labels = [item.label for item in constraints]
+        own = [goal.sign * goal.coefficients.get(name, 0.0) for name in self.names]
+        self.weights = np.array([own, *(-c.sign * c.vector(self.names) for c in constraints)])
+        self.offsets = np.array(
+            [goal.sign * goal.constant, *(c.sign * c.bound for c in constraints)]
+        )
+
+    def variables(self, natural: Array) -> Array:
+        """Return the predicted responses and the factors, one row a point."""
+        coded = self.coding._encode(natural)
+        return np.column_stack([*(basis.rows(coded) @ beta for basis, beta in self.terms), natural])
+
+    def values(self, natural: Array) -> Array:
+        """Return the objective and the slacks, one row a point."""
+        return self.variables(natural) @ self.weights.T + self.offsets
+
+    def best_of(self, starts: Array) -> Array:
+        """Return the best of the points that are strictly feasible."""
+        values = self.values(starts)
+        tight = ~(values[:, 1:] > 0)
+        inside = np.flatnonzero(~tight.any(axis=1))
+        if not len(inside):
+            labels = join_names(np.array(self.labels)[tight.any(axis=0)], "or")
+            subject = "The start is" if len(starts) == 1 else "Every run is"
+            raise InfeasibleError(
+                f"{subject} predicted to be on or beyond the limit {labels}. The direction "
+                "needs room in every constraint: give at= a point strictly inside them."
+            )
+        return starts[inside[values[inside, 0].argmin()]]
+
+    def gradients(self, start: Array) -> Array:
+        """Return the coded gradients of the objective and the slacks, in the free factors."""
+        coded = self.coding._encode(start)
+        slopes = np.array([beta @ basis.jacobian(coded) for basis, beta in self.terms])
+        sizes = np.array([[np.abs(model.y).max()] for model in self.models.models])
+        slopes[np.abs(slopes) <= ROUNDING * sizes] = 0.0
+        return (self.weights @ np.vstack([slopes, np.diag(self.coding._half)]))[:, self.free]
+
+    def unbounded(self) -> Array:
+        """Mark the sides of the free factors on which there is no bound."""
+        rows, count = self.weights[1:], len(self.terms)
+        signs = np.sign(rows[np.count_nonzero(rows, axis=1) == 1, count:])[:, self.free]
+        return ~(signs @ bound_normals(int(self.free.sum())).T > 0).any(axis=0)
+
+    def advise(self, start: Array, reach: float) -> GRSMStep:
+        """Take the step from a feasible start."""
+        gradients, slacks = self.gradients(start), self.values(start[None])[0, 1:]
+        if not gradients[0].any():
+            raise NotEstimableError(
+                f"The fitted {self.goal.label} has no slope at the start in any factor that is "
+                "free to change, so there is no direction to follow."
+            )
+        stride = affine_stride(gradients[0], gradients[1:], slacks, slacks, self.unbounded(), reach)
+        move, length = np.zeros(len(start)), float(np.linalg.norm(stride.step))
+        move[self.free] = stride.step * self.coding._half[self.free]
+        shares = pd.Index([1.0, 0.5, 0.25, 0.0], name="share of step")
+        points = start + shares.to_numpy()[:, None] * move
+        values, series = self.values(points), self.coding._series
+        path = pd.DataFrame(self.variables(points), shares, self.names)
+        labels = pd.Index(self.labels, name="constraint", dtype=object)
+        return GRSMStep(
+            start=series(start),
+            point=series(points[0]),
+            coded_point=series(self.coding._encode(points[0])),
+            direction=series(move / length),
+            step=length,
+            objective=self.goal.label,
+            value=float(self.goal.sign * values[0, 0]),
+            limited_by=None if stride.limit is None else self.labels[stride.limit],
+            slacks=pd.DataFrame({"start": values[-1, 1:], "point": values[0, 1:]}, labels),
+            path=path[[*self.coding.factors, *self.models.names]],
+            _place=settings(series(points[0]), self.coding.half_range.to_dict()),
+            _cautions=(
+                *self._noise_caution(start, gradients[0]),
+                *self._cautions(points[0], values),
+            ),
+        )
+
+    def _cautions(self, point: Array, values: Array) -> list[str]:
+        cautions, there, start = [], values[0], values[-1]
+        if not self.models.multi.region._contains(point):
+            cautions.append("The point lies outside the runs, so its predictions are extrapolated.")
+        if there[0] > start[0] or (there[1:] < 0).any():
+            cautions.append(
+                "The fitted curvature predicts that the whole step is infeasible or no better. "
+                "Take part of it, or use optimize."
+            )
+        return cautions
+
+    def _noise_caution(self, start: Array, gradient: Array) -> list[str]:
+        """Say so if the objective's gradient does not differ from zero at the 5% level."""
+        coded, k = self.coding._encode(start), len(gradient)
+        pairs = zip(self.weights[0], self.terms, strict=False)
+        rows = np.vstack([weight * basis.jacobian(coded) for weight, (basis, _) in pairs])
+        rows = rows[:, self.free]
+        try:
+            cov = rows.T @ self.models.cov @ rows
+            self.models.law.require(k, "a test of the gradient")
+        except NotEstimableError as reason:
+            return [f"The direction cannot be told from noise. {reason}"]
+        if not cov.any():
+            return []
+        pvalue = self.models.law.tail(gradient @ np.linalg.pinv(cov) @ gradient, k)
+        if pvalue < 0.05:
+            return []
+        return [
+            f"The slope of {self.goal.label} is not significant ({p_equals(pvalue)}), so the "
+            "direction may be noise. Add replicates, or widen the design."
+        ]

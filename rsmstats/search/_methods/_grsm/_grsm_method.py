@@ -1,0 +1,343 @@
+"""Generalized RSM, for a noisy objective under noisy constraints (Angün 2004, chapter 3)."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rsmstats._base._checks import check_alpha, check_choice, check_count, check_finite, join_names
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.inference._kkt._kkt_result import KKTTest
+from rsmstats.search._methods._grsm._affine_scaling import affine_stride, bound_normals
+from rsmstats.search._methods._grsm._comparisons import (
+    Iterate,
+    exact_ratios,
+    median_lower_limit,
+    sampled_ratios,
+    t_tests,
+)
+from rsmstats.search._methods._grsm._kkt_check import kkt_from_runs
+from rsmstats.search._methods._grsm._local_designs import (
+    composite_design,
+    first_design,
+    vertex_design,
+)
+from rsmstats.search._methods._local_fit import least_squares, polynomial_terms
+from rsmstats.search._protocol import Batch, Extras, Method, Steps, Task
+from rsmstats.search._search_factors import per_factor
+from rsmstats.summary._format import p_equals, percent
+
+# Where a bound is missing, a step goes at most this many widths of the local area.
+_REACH = 10.0
+# Without noise the area shrinks, down to this share of its width.
+_SMALLEST = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class GRSM(Method):
+    """Generalized RSM: long steps through the interior of the feasible region.
+
+    It is made for a few dozen runs. It reaches the neighbourhood of a constrained optimum
+    and then stops, whatever the budget. The start must lie inside the constraints. The
+    defaults are those of Angün (2004, section 3.5).
+
+    Parameters
+    ----------
+    width : float, sequence or mapping, optional
+        The side of each local area, in natural units. By default it is a tenth of each
+        factor's range or, without bounds, of its start (of 1, if that is 0).
+    test : {"median", "t", "t-strict", "deterministic"}, default "median"
+        How a candidate is judged: by Angün's Monte Carlo tests of median ratios, by
+        Kleijnen's t tests, or by the plain ratios, for a simulator without noise.
+        ``"t"`` takes a candidate for feasible unless it is shown not to be, and often
+        ends just outside a constraint; ``"t-strict"`` wants it shown to be feasible.
+    replications : int, optional
+        Runs at each point: by default 5 for the t tests, and otherwise 1.
+    line_points : int, default 3
+        The points tried in each binary search.
+    improvement : float, default 0.025
+        The smallest relative gain in the objective that is worth a move. Set it to 0 if
+        the objective changes little in proportion to its size. The t tests ignore it.
+    slack_ratio : float, default 0.2
+        The share of each slack that a move must keep. The t tests ignore it.
+    alpha : float, default 0.2
+        The level of the test of improvement.
+    slack_alpha : float, optional
+        The level of all the tests of feasibility together: by default `alpha` for
+        ``"t"``, and otherwise 0.01.
+    n_resamples : int, default 1000
+        The Monte Carlo draws for each median.
+    patience : int, optional
+        The fruitless line searches in a row that end the search: by default 2, or 8
+        with `kkt` or without noise.
+    kkt : bool, default False
+        After a fruitless line search, make fresh runs round the point and stop if
+        `rsmstats.kkt_test` finds it consistent with an optimum.
+    kkt_alpha : float, default 0.1
+        The level of that test.
+    """
+
+    _name: ClassVar[str] = "grsm"
+    _honors_response_constraints: ClassVar[bool] = True
+    _honors_factor_constraints: ClassVar[bool] = True
+
+    width: Any = None
+    test: str = "median"
+    replications: int | None = None
+    line_points: int = 3
+    improvement: float = 0.025
+    slack_ratio: float = 0.2
+    alpha: float = 0.2
+    slack_alpha: float | None = None
+    n_resamples: int = 1000
+    patience: int | None = None
+    kkt: bool = False
+    kkt_alpha: float = 0.1
+
+    def __post_init__(self) -> None:
+        check_choice(self.test, ("median", "t", "t-strict", "deterministic"), "test")
+        if self.replications is not None:
+            check_count(self.replications, "replications", 2 if self._paired else 1)
+        if self.patience is not None:
+            check_count(self.patience, "patience")
+        if self.slack_alpha is not None:
+            check_alpha(self.slack_alpha, "slack_alpha")
+        check_count(self.line_points, "line_points")
+        check_count(self.n_resamples, "n_resamples", 20)
+        for name in ("slack_ratio", "alpha", "kkt_alpha"):
+            check_alpha(getattr(self, name), name)
+        if check_finite(self.improvement, "improvement") < 0:
+            raise RSMError(f"improvement must not be negative; got {self.improvement!r}.")
+
+    @property
+    def _paired(self) -> bool:
+        return self.test in ("t", "t-strict")
+
+    def _steps(self, task: Task) -> Steps[str]:
+        return (yield from _Search(self, task).run())
+
+
+class _Search:
+    """The state of one search. A seed is a block of m streams, one for each replication."""
+
+    current: Iterate
+
+    def __init__(self, options: GRSM, task: Task) -> None:
+        self.options, self.task = options, task
+        width = task.scale / 10 if options.width is None else options.width
+        self.width = np.minimum(
+            per_factor(width, task.factors, "width"), (task.upper - task.lower) / 2
+        )
+        self.m = int(options.replications or (5 if options._paired else 1))
+        self.exact = options.test == "deterministic"
+        self.patience = options.patience or (8 if self.exact or options.kkt else 2)
+        default = options.alpha if options.test == "t" else 0.01
+        self.slack_alpha = (options.slack_alpha or default) / max(task.limits.noisy.sum(), 1)
+        self.improvement = options.improvement
+        self.seeds, self.unused = np.empty(0, dtype=int), 0
+        self.heading = np.ones(len(task.start))
+        self.share, self.too_small = 1.0, False
+        self.trail: list[Iterate] = []
+        self.extras: Extras | None = None
+
+    def run(self) -> Steps[str]:
+        """Alternate local designs and binary searches, until they no longer find a better point."""
+        task = self.task
+        self._check_start()
+        task.on_finish = self._finish
+        points = first_design(task, self.width)
+        self._renew_seeds(len(points))
+        runs = yield from self._simulate(points, self.seeds)
+        if not self._choose_first(points, runs):
+            return self._no_feasible_point(runs)
+        failures = 0
+        while True:
+            # The thesis repeats a failed attempt once, on new streams; more must look closer.
+            retries = max(failures - (not self.exact), 0)
+            step = self._plan(points, runs) / 2.0 ** (retries * self.options.line_points)
+            moved = yield from self._binary_search(step)
+            failures = 0 if moved else failures + 1
+            if failures and self.options.kkt and (message := (yield from self._test_optimality())):
+                return message
+            if failures >= self.patience:
+                return f"No better feasible point was found in {failures} line searches in a row."
+            points, runs = yield from self._next_design(failures)
+
+    def _check_start(self) -> None:
+        limits = self.task.limits
+        labels = np.array(limits.labels, dtype=object)[~limits.noisy]
+        rounding = 1e-12 * np.abs(limits.bounds[~limits.noisy])
+        if len(broken := labels[limits.exact_slacks(self.task.start) < -rounding]):
+            raise RSMError(
+                f"GRSM needs a feasible start, but this one breaks {join_names(broken)}."
+            )
+
+    def _renew_seeds(self, count: int) -> None:
+        """Give each design point a new seed; all share one under the user's common numbers."""
+        self.seeds = self.unused + np.arange(count) * (not self.task.crn)
+        self.unused += count
+
+    def _simulate(self, points: Array, seeds: Array) -> Steps[Array]:
+        """Return the objective and the slacks, by point and replication."""
+        streams = (seeds[:, None] * self.m + np.arange(self.m)).ravel()
+        outputs = yield Batch(points.repeat(self.m, axis=0), streams, common=True)
+        return np.column_stack([outputs.objective, outputs.slacks]).reshape(len(points), self.m, -1)
+
+    def _choose_first(self, points: Array, runs: Array) -> bool:
+        """Begin at the best feasible design point, whose seed becomes the common one."""
+        means = runs.mean(axis=1)
+        inside = np.flatnonzero((means[:, 1:] > 0).all(axis=1))
+        if len(inside):
+            best = inside[means[inside, 0].argmin()]
+            self.seeds[[0, best]] = self.seeds[[best, 0]]
+            self._move(Iterate(points[best], runs[best]))
+            self.heading = points[best] - points.mean(axis=0)
+        return bool(len(inside))
+
+    def _no_feasible_point(self, runs: Array) -> str:
+        broken = (runs.mean(axis=1)[:, 1:] <= 0).any(axis=0)
+        labels = join_names(np.array(self.task.limits.labels)[broken], "or")
+        self.task.caution(
+            f"GRSM could not begin, because every point of its first design breaks {labels}. "
+            "Start further inside the constraints, give a smaller width, or use method='auto'."
+        )
+        return "No feasible point was found near the start."
+
+    def _move(self, point: Iterate) -> None:
+        self.current = point
+        self.task.recommend(point.x, point.value)
+
+    def _plan(self, points: Array, runs: Array) -> Array:
+        """Fit planes to the objective and the slacks, and return the longest step."""
+        task, x = self.task, self.current.x
+        coded = ((points - x) / self.width).repeat(self.m, axis=0)
+        terms = polynomial_terms(coded, 1)
+        planes = least_squares(terms, runs.reshape(len(terms), -1))
+        self.sd = np.sqrt(planes.residual_ss / (len(terms) - terms.shape[1]) / self.m)
+        slacks, fitted = self.current.slacks, planes.coefficients[0, 1:]
+        # The t tests can accept a point with no estimated slack, where (3.7) is undefined.
+        slacks = np.where(slacks > 0, slacks, self.sd[1:])
+        margins = np.r_[x - task.lower, task.upper - x] / np.tile(self.width, 2)
+        normals = np.vstack([planes.coefficients[1:, 1:].T, bound_normals(len(x))])
+        room = np.r_[np.where(fitted > 0, fitted, slacks), margins]
+        slacks = np.r_[slacks, margins]
+        kept = np.isfinite(slacks) & (slacks > 0)
+        gradient = planes.coefficients[1:, 0] * (np.ptp(runs[..., 0]) > 0)
+        stride = affine_stride(
+            gradient, normals[kept], slacks[kept], room[kept], np.isinf(margins), _REACH
+        )
+        return stride.step * self.width
+
+    def _binary_search(self, step: Array) -> Steps[bool]:
+        """Try the end of a step, then keep halving between the better point and the other."""
+        origin = self.current
+        trial = self.task.clip(origin.x + step)
+        for _ in range(int(self.options.line_points)):
+            if (trial == self.current.x).all():
+                break
+            runs = yield from self._simulate(trial[None], self.seeds[:1])
+            other = candidate = Iterate(trial, runs[0])
+            if self._accepts(candidate):
+                other = self.current
+                self.trail.append(other)
+                self._move(candidate)
+                self.heading, self.extras, self.too_small = step, None, False
+            trial = (self.current.x + other.x) / 2
+        return self.current is not origin
+
+    def _accepts(self, new: Iterate) -> bool:
+        options, old = self.options, self.current
+        if options._paired:
+            strict = options.test == "t-strict"
+            return all(t_tests(old, new, options.alpha, self.slack_alpha, strict=strict))
+        if self.exact:
+            gain, ratios = exact_ratios(old, new)
+        else:
+            gains, draws = sampled_ratios(
+                old, new, self.sd, int(options.n_resamples), self.task.rng
+            )
+            gain = float(median_lower_limit(gains, options.alpha))
+            ratios = median_lower_limit(draws, self.slack_alpha)
+        # Limits on the factors alone are known, and the step leaves a fifth of each.
+        feasible = (ratios[self.task.limits.noisy] > options.slack_ratio * (1 - 1e-9)).all()
+        feasible &= (new.slacks > 0).all()
+        self.too_small |= bool(feasible and 0 < gain <= self.improvement)
+        return bool(feasible and gain > self.improvement)
+
+    def _next_design(self, failures: int) -> Steps[tuple[Array, Array]]:
+        """Run a design with the current point as a vertex, on new seeds after a failure."""
+        old = self.current
+        if self.exact and failures:
+            self.share = max(self.share / 2, _SMALLEST)
+        points = vertex_design(self.task, old.x, self.share * self.width, self.heading)
+        if self.exact or not failures:
+            runs = yield from self._simulate(points[1:], self.seeds[1:])
+            return points, np.concatenate([old.runs[None], runs])
+        self._renew_seeds(len(points))
+        runs = yield from self._simulate(points, self.seeds)
+        self._move(Iterate(old.x, runs[0]))
+        return points, runs
+
+    def _test_optimality(self) -> Steps[str | None]:
+        """Test the KKT conditions at the current point; a message ends the search."""
+        if self.extras is not None:
+            # Testing one point again and again would in the end pass it by chance.
+            return None
+        try:
+            test = yield from self._powerful_test()
+        except RSMError as reason:
+            self.task.caution(f"A KKT test could not be made. {reason}")
+            self.extras = Extras()
+            return None
+        if test.verdict == "consistent":
+            if not test.informative:
+                self.task.caution("The KKT test had little power. Raise the budget or the width.")
+            evidence = p_equals(test.pvalue)
+            return f"The KKT test finds the point consistent with an optimum ({evidence})."
+        if test.verdict == "infeasible" and self.trail:
+            self._move(self.trail.pop())
+            self.extras = None
+        # Small gains are all that is left to find.
+        self.improvement = 0.0
+        return None
+
+    def _powerful_test(self) -> Steps[KKTTest]:
+        """A test without power passes any point, so repeat it with more runs if possible."""
+        m, left = self.m, self.task.remaining
+        test = yield from self._kkt_experiment(m)
+        cost = left - self.task.remaining
+        while not test.informative and 4 * m * cost <= self.m * self.task.remaining:
+            m *= 4
+            test = yield from self._kkt_experiment(m)
+        return test
+
+    def _kkt_experiment(self, m: int) -> Steps[KKTTest]:
+        """Run a composite design on fresh, independent streams, and test the point on it."""
+        task, x = self.task, self.current.x
+        points, middle, half = composite_design(task, x, self.width)
+        points = points.repeat(m, axis=0)
+        outputs = yield Batch(points, self.unused * self.m + np.arange(len(points)), common=True)
+        self.unused += len(points)
+        self.extras = kkt_from_runs(
+            task, x, (points, middle, half), outputs, self.options.kkt_alpha
+        )
+        test: KKTTest = self.extras.kkt
+        return test
+
+    def _finish(self) -> Extras | None:
+        if self.too_small and self.improvement:
+            self.task.caution(
+                f"GRSM passed over a better point because it gained less than "
+                f"{percent(self.improvement)} of the objective. Use GRSM(improvement=0) to take "
+                "such steps."
+            )
+        if self.options.test == "t" and self.trail and self.task.limits.noisy.any():
+            self.task.caution(
+                "The t tests give a point the benefit of the doubt, so the answer may lie just "
+                "outside a constraint. GRSM(test='t-strict') keeps a margin."
+            )
+        test = self.extras and self.extras.kkt
+        if test and test.verdict != "consistent":
+            self.task.caution(f"The KKT test finds the answer {test.verdict}.")
+        return self.extras

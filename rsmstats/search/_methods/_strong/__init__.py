@@ -1,0 +1,1 @@
+"""STRONG, the stochastic trust-region response-surface method."""

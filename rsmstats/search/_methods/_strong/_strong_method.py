@@ -1,0 +1,284 @@
+"""STRONG, the stochastic trust-region response-surface method of Chang, Hong and Wan (2013)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from rsmstats._base._checks import check_alpha, check_count, check_positive
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.search._methods._local_fit import (
+    coded_design,
+    least_squares,
+    place,
+    polynomial_terms,
+    quadratic_part,
+    varies,
+)
+from rsmstats.search._methods._strong._trust_region import (
+    bfgs_update,
+    cauchy_step,
+    observed_reduction,
+)
+from rsmstats.search._protocol import Method, Steps, Task
+from rsmstats.search._search_factors import per_factor
+
+# Without noise, the search ends at this share of the first radius.
+_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strong(Method):
+    """STRONG: local polynomials in a trust region, with statistical tests of each step.
+
+    The defaults are those of Chang, Hong and Wan (2013, Table 2). It honours bounds,
+    and refuses other constraints.
+
+    Parameters
+    ----------
+    n0 : int, default 3
+        Replications at the centre and at each candidate.
+    nd : int, default 2
+        Replications at each design point.
+    scale : float, sequence or mapping, optional
+        The size of one coded unit of each factor. By default it is a twentieth of the
+        range between the bounds, or 1 where a bound is missing.
+    radius : float, default 2
+        The first radius of the trust region, in coded units.
+    threshold : float, default 1.2
+        Above this radius the local model is a plane, and otherwise a quadratic.
+    eta0, eta1 : float, default 0.01 and 0.3
+        The ratios of observed to predicted reduction that accept a step, and that
+        also enlarge the region.
+    gamma1, gamma2 : float, default 0.9 and 1.11
+        The multipliers that shrink and enlarge the region.
+    alpha, alpha_decay : float, default 0.5 and 0.98
+        Iteration k tests its reduction at the level ``alpha * alpha_decay**k``.
+    gradients : bool, default False
+        Use the simulator's own gradient in place of designs. It must then return
+        ``(value, gradient)``, or a mapping with the key ``"gradient"``.
+    bfgs : bool, default False
+        Take the Hessian from BFGS updates, so that resolution III designs suffice
+        throughout. This saves runs with many factors; `gradients` implies it.
+    kappa : float, default 1e12
+        The largest norm of a BFGS Hessian, in coded units.
+    """
+
+    _name: ClassVar[str] = "strong"
+
+    n0: int = 3
+    nd: int = 2
+    scale: Any = None
+    radius: float = 2.0
+    threshold: float = 1.2
+    eta0: float = 0.01
+    eta1: float = 0.3
+    gamma1: float = 0.9
+    gamma2: float = 1.11
+    alpha: float = 0.5
+    alpha_decay: float = 0.98
+    gradients: bool = False
+    bfgs: bool = False
+    kappa: float = 1e12
+
+    def __post_init__(self) -> None:
+        check_count(self.n0, "n0", 2)
+        check_count(self.nd, "nd")
+        for name in ("radius", "threshold", "gamma2", "kappa"):
+            check_positive(getattr(self, name), name)
+        for name in ("eta0", "eta1", "gamma1", "alpha", "alpha_decay"):
+            check_alpha(getattr(self, name), name)
+        if self.eta0 >= self.eta1:
+            raise RSMError(f"eta0 must be below eta1; got {self.eta0} and {self.eta1}.")
+        if self.gamma2 <= 1:
+            raise RSMError(f"gamma2 enlarges the region, so it must exceed 1; got {self.gamma2}.")
+
+    def _needs_gradients(self) -> bool:
+        return bool(self.gradients)
+
+    def _steps(self, task: Task) -> Steps[str]:
+        return (yield from _Search(self, task).run())
+
+
+class _Site(NamedTuple):
+    """A point with all its runs so far. `slopes` has no columns without the user's gradients."""
+
+    x: Array
+    values: Array
+    slopes: Array
+
+
+class _Search:
+    """The state of one STRONG search. Radii, gradients and Hessians are in coded units."""
+
+    def __init__(self, options: Strong, task: Task) -> None:
+        self.options, self.task, self.k = options, task, len(task.start)
+        if options.scale is None:
+            self.unit = np.where(np.isfinite(task.upper - task.lower), task.scale / 20, 1.0)
+        else:
+            self.unit = per_factor(options.scale, task.factors, "scale")
+        self.n0, self.nd = int(options.n0), int(options.nd)
+        self.regress_hessian = not (options.bfgs or options.gradients)
+        self.center = self._unmeasured(task.start)
+        self.radius, self.alpha = options.radius, options.alpha
+        self.noisy = False
+        # The design points of this iteration, each with its runs.
+        self.experiments: list[tuple[Array, Array]] = []
+        self.gradient = np.zeros(self.k)
+        self.secant = np.zeros((self.k, self.k))
+        self.last_move: tuple[Array, Array] | None = None
+
+    def run(self) -> Steps[str]:
+        """Iterate until the budget is spent or, without noise, the region has vanished."""
+        self.task.on_finish = self._check_progress
+        yield from self._measure_center(self.n0)
+        while True:
+            self.experiments = []
+            curved = self.radius <= self.options.threshold
+            ratio = yield from self._attempt(self.radius, curved, self.nd, self.n0)
+            if ratio is not None:
+                self.radius *= self.options.gamma2 if ratio >= self.options.eta1 else 1
+            elif not curved:
+                self.radius *= self.options.gamma1
+            elif message := (yield from self._inner_loop()):
+                return message
+            self.alpha *= self.options.alpha_decay
+
+    def _inner_loop(self) -> Steps[str | None]:
+        """Shrink the region and add runs until a step passes; a message ends the search."""
+        options, radius = self.options, self.radius
+        n, m, last = self.n0, self.nd, False
+        while not last:
+            if self.noisy:
+                radius *= options.gamma1
+                wanted = (
+                    n * math.ceil(options.gamma1**-4 + 1),
+                    m * math.ceil(options.gamma1**-2 + 1),
+                )
+                n, m = self._affordable(*wanted)
+                last = (n, m) != wanted
+                if n < 2 or m < 1:
+                    break
+            else:
+                # Only a smaller region can improve a model that has no noise in it.
+                self.radius = radius = radius * min(options.gamma1, 0.5)
+                self.experiments = []
+                if radius < _TOLERANCE * options.radius:
+                    return "The comparisons show no noise, and no step of any length is better."
+            if (yield from self._attempt(radius, True, m, n)) is not None:
+                return None
+        return "The budget is spent: the inner loop found no further reduction."
+
+    def _affordable(self, n: int, m: int) -> tuple[int, int]:
+        """Scale down the sample sizes of a pass that the budget would not cover."""
+        made, left = len(self.center.values), self.task.remaining
+        size = 0 if self.options.gradients else len(self._design(True))
+        most = self._center_runs(n, m)
+        share = min(1.0, (left + made) / (size * m + n + most), left / (size * m + n))
+        return int(n * share), int(m * share)
+
+    def _center_runs(self, n: int, m: int) -> int:
+        """The centre supplies the user's gradients, and the pairs of common random numbers."""
+        return max(n, m) if self.options.gradients or self.task.crn else n
+
+    def _attempt(self, radius: float, curved: bool, m: int, n: int) -> Steps[float | None]:
+        """Model, step and test. If the centre moves, return the ratio of the reductions."""
+        yield from self._measure_center(self._center_runs(n, m))
+        hessian = yield from self._model(radius, curved, m)
+        task, x = self.task, self.center.x
+        low, high = (task.lower - x) / self.unit, (task.upper - x) / self.unit
+        step, predicted, guaranteed = cauchy_step(self.gradient, hessian, radius, low, high)
+        # A factor that reaches its bound must lie exactly on it, to count as blocked next time.
+        trial = np.select(
+            [step <= low, step >= high], [task.lower, task.upper], x + step * self.unit
+        )
+        if not predicted > 0 or (trial == x).all():
+            return None
+        candidate = yield from self._replicate(self._unmeasured(task.clip(trial)), n)
+        reduction = observed_reduction(self.center.values, candidate.values, paired=task.crn)
+        eta0 = self.options.eta0
+        if reduction.value < eta0 * predicted or not reduction.exceeds(
+            eta0**2 * guaranteed, self.alpha
+        ):
+            return None
+        self.center, self.last_move = candidate, (step, self.gradient)
+        task.recommend(candidate.x, candidate.values.mean())
+        return reduction.value / predicted
+
+    def _model(self, radius: float, curved: bool, m: int) -> Steps[Array]:
+        """Estimate the gradient at the centre, and return the model's Hessian."""
+        hessian = np.zeros((self.k, self.k))
+        if self.options.gradients:
+            self.gradient = self.center.slopes.mean(axis=0) * self.unit
+        else:
+            yield from self._experiment(radius, curved, m)
+            self.gradient, hessian = self._regress(radius, curved and self.regress_hessian)
+        if self.regress_hessian:
+            return hessian
+        if self.last_move:
+            (step, before), self.last_move = self.last_move, None
+            self.secant = bfgs_update(self.secant, step, self.gradient - before, self.options.kappa)
+        return self.secant if curved else hessian
+
+    def _design(self, curved: bool) -> Array:
+        return coded_design(self.k, 2 if curved and self.regress_hessian else 1)
+
+    def _experiment(self, radius: float, curved: bool, m: int) -> Steps[None]:
+        """Run a design whose farthest points lie on the edge of the trust region."""
+        design = self._design(curved)
+        reach = radius / np.linalg.norm(design, axis=1).max()
+        middle, half = place(self.task, self.center.x, reach * self.unit)
+        points = self.task.clip(middle + design * half)
+        values = (yield from self.task.sample(points, m, first=0)).objective
+        self._look_for_noise(values)
+        self.experiments.append((points, values))
+
+    def _regress(self, radius: float, curved: bool) -> tuple[Array, Array]:
+        """Fit this iteration's designs, less the centre's mean, without an intercept."""
+        center, crn = self.center.values, self.task.crn
+        points = np.vstack([points for points, _ in self.experiments])
+        rises, counts = [], []
+        for _, values in self.experiments:
+            m = values.shape[1]
+            rises.append(values.mean(axis=1) - (center[:m] if crn else center).mean())
+            counts.append(np.full(len(values), m))
+        coded = (points - self.center.x) / (radius * self.unit)
+        terms = polynomial_terms(coded, 1 + curved)[:, 1:]
+        beta = least_squares(terms, np.concatenate(rises), np.concatenate(counts)).coefficients
+        quadratic = quadratic_part(beta, self.k) if curved else np.zeros((self.k, self.k))
+        return beta[: self.k] / radius, 2 * quadratic / radius**2
+
+    def _unmeasured(self, x: Array) -> _Site:
+        return _Site(x, np.empty(0), np.empty((0, self.k if self.options.gradients else 0)))
+
+    def _measure_center(self, n: int) -> Steps[None]:
+        if n > len(self.center.values):
+            self.center = yield from self._replicate(self.center, n)
+            self.task.recommend(self.center.x, self.center.values.mean())
+
+    def _replicate(self, site: _Site, n: int) -> Steps[_Site]:
+        """Bring the runs at a point up to `n`."""
+        made = len(site.values)
+        outputs = yield from self.task.sample(site.x, n - made, first=made)
+        values, slopes = np.append(site.values, outputs.objective), site.slopes
+        if outputs.gradients is not None:
+            slopes = np.vstack([slopes, outputs.gradients[0]])
+            self.noisy |= varies(slopes.T, slopes)
+        if len(self.center.values) >= n or not self.task.crn:
+            self._look_for_noise(values)
+        return _Site(site.x, values, slopes)
+
+    def _look_for_noise(self, values: Array) -> None:
+        """Noise that common random numbers cancel does not count."""
+        shared = self.center.values[: values.shape[-1]] if self.task.crn else np.zeros(1)
+        self.noisy |= varies(values - shared, np.append(values, shared))
+
+    def _check_progress(self) -> None:
+        tried = self.task.budget - self.task.remaining > self.n0
+        if tried and (self.center.x == self.task.start).all():
+            self.task.caution(
+                "STRONG accepted no step. Unless the start is already best, raise the budget, "
+                "or give Strong(scale=...) a change in each factor that moves the response."
+            )

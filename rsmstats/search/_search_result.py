@@ -1,0 +1,230 @@
+"""The result of a search."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from rsmstats._base._checks import warn
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.search._driver._ledger import Ledger
+from rsmstats.search._driver._planned_runs import Run, free_name, tabulate
+from rsmstats.search._driver._session import Session
+from rsmstats.search._protocol import Extras
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import number, settings
+from rsmstats.summary._result import Result
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SearchResult(Result):
+    """Where a search ended, and how good that point is.
+
+    Attributes
+    ----------
+    point : Series
+        The recommended settings. `x` holds the same as an array.
+    responses : DataFrame
+        Each response at that point: ``value, se, ci_lower, ci_upper``, at 95%. They come
+        from fresh runs made after the point was chosen, so they have no selection bias.
+        `fun` (or `value`) and `stderr` are those of the objective.
+    slacks : DataFrame
+        The same columns for the room left in each constraint; negative means broken.
+    message : str
+        Why the search ended.
+    history : DataFrame
+        One row a run: the factors, the responses, ``replication``, and ``phase``
+        (``"search"`` or ``"final"``). `nfev` is its length.
+    path : DataFrame
+        The method's recommendations, indexed by the runs made until then: the factors,
+        and its own estimate of the objective, which is optimistic.
+    objective, method : str
+    maximize : bool
+    budget : int
+    losses : DataFrame or None
+        Under `EconomicStop`, each loss that it booked and the slope that it tested.
+    """
+
+    point: pd.Series
+    responses: pd.DataFrame
+    slacks: pd.DataFrame
+    message: str
+    history: pd.DataFrame
+    path: pd.DataFrame
+    objective: str
+    method: str
+    maximize: bool
+    budget: int
+    losses: pd.DataFrame | None = None
+    _rng: int | None = None
+    _fresh_runs: int = 0
+    _cautions: tuple[str, ...] = ()
+    _extras: Extras = field(default_factory=Extras)
+
+    @cached_property
+    def surface(self) -> Any:
+        """A Surface or MultiSurface fitted round the answer, if the method makes one."""
+        return _evaluated(self._extras.surface)
+
+    @cached_property
+    def kkt(self) -> Any:
+        """A test of optimality at the answer, if the method makes one."""
+        return _evaluated(self._extras.kkt)
+
+    @property
+    def factors(self) -> list[str]:
+        """The names of the factors."""
+        return list(self.point.index)
+
+    @property
+    def x(self) -> Array:
+        """The recommended settings, as the simulator takes them."""
+        return self.point.to_numpy(copy=True)
+
+    @property
+    def fun(self) -> float:
+        """The estimated mean of the objective at the recommended point."""
+        return float(self.responses["value"][self.objective])
+
+    @property
+    def value(self) -> float:
+        """The same as `fun`."""
+        return self.fun
+
+    @property
+    def stderr(self) -> float:
+        """The standard error of `fun`."""
+        return float(self.responses["se"][self.objective])
+
+    @property
+    def nfev(self) -> int:
+        """The number of finished runs, those for the final estimate included."""
+        return len(self.history)
+
+    def summary(self) -> Summary:
+        """Return the answer, the estimates there, and why the search ended."""
+        moved = pd.DataFrame({"start": self.path[self.factors].iloc[0], "answer": self.point})
+        source = f"From {self._fresh_runs} fresh runs at the answer; 95% intervals."
+        parts: list[Table | str | Summary] = [
+            f"Method {self.method!r} made {self.nfev} of the {self.budget} runs allowed.",
+            Table("Settings", moved.rename_axis("factor")),
+            Table("Responses", self.responses, note=source if self._fresh_runs else ""),
+        ]
+        if len(self.slacks):
+            note = "A negative slack means that the constraint is broken."
+            parts.append(Table("Slack in the constraints", self.slacks, note=note))
+        if self.kkt is not None:
+            parts.append(self.kkt.summary())
+        return Summary(
+            f"Search for the {'highest' if self.maximize else 'lowest'} {self.objective}",
+            parts,
+            findings=[self._finding(), self.message],
+            cautions=[*self._constraint_cautions(), *self._cautions],
+        )
+
+    def _finding(self) -> str:
+        sentence = f"The best settings found are {settings(self.point)}"
+        if not math.isnan(self.fun):
+            sentence += f", where {self.objective} is estimated at {number(self.fun, 5)}"
+        if not math.isnan(self.stderr):
+            sentence += f" (standard error {number(self.stderr, 2)})"
+        return f"{sentence}."
+
+    def _constraint_cautions(self) -> list[str]:
+        return [
+            f"The constraint {label} is broken at the answer, by about {number(-row['value'], 3)}"
+            + ("." if row["ci_upper"] < 0 else ", although that may be noise.")
+            for label, row in self.slacks.iterrows()
+            if row["value"] < 0
+        ]
+
+
+def _evaluated(extra: Any) -> Any:
+    try:
+        return extra() if isinstance(extra, partial) else extra
+    except NotEstimableError:
+        return None
+    except RSMError as reason:
+        # A result must print even if, say, the response is the same in every run.
+        warn(f"No surface could be fitted round the answer. {reason}")
+        return None
+
+
+def result_of(session: Session) -> SearchResult:
+    """Sum up a search, finished or not."""
+    setup, ledger = session.setup, session.ledger
+    factors, best = list(setup.space.factors), ledger.path[-1]
+    there = sorted((run for run in ledger.runs if run.x == best.x), key=lambda run: run.number)
+    fresh = [run for run in there if run.final]
+    responses, slacks = _estimates(ledger, fresh or there)
+    if not there and best.value is not None:
+        responses.loc[ledger.objective, "value"] = best.value
+    return SearchResult(
+        point=pd.Series(best.x, index=factors),
+        responses=responses,
+        slacks=slacks,
+        message=session.message,
+        history=tabulate(ledger.runs, factors),
+        path=_path(ledger),
+        objective=ledger.objective,
+        method=setup.method._name,
+        maximize=setup.maximize,
+        budget=setup.budget,
+        losses=session.accountant.table() if session.accountant else None,
+        _rng=setup.rng,
+        _fresh_runs=len(fresh),
+        _extras=session.extras,
+        _cautions=(*session.task.cautions, *_cautions(ledger, len(fresh))),
+    )
+
+
+def mean_table(samples: Array, labels: pd.Index, alpha: float = 0.05) -> pd.DataFrame:
+    """Return the mean of each column of independent rows, with its t interval."""
+    count, gaps = len(samples), np.full(len(labels), np.nan)
+    # Shifting by one row makes a constant column come out exact.
+    shifted = samples - samples[:1]
+    mean = samples[0] + shifted.mean(axis=0) if count else gaps
+    se = shifted.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else gaps
+    half = se * special.stdtrit(max(count - 1, 1), 1 - alpha / 2)
+    columns = {"value": mean, "se": se, "ci_lower": mean - half, "ci_upper": mean + half}
+    return pd.DataFrame(columns, index=labels)
+
+
+def _estimates(ledger: Ledger, runs: list[Run]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    names = pd.Index(ledger.names or [ledger.objective], name="response")
+    limits = ledger.setup.limits
+    values, slacks = np.empty((0, len(names))), np.empty((0, len(limits)))
+    if runs:
+        outputs = ledger.outputs(runs)
+        values, slacks = outputs.values, outputs.slacks
+        # A point on an exact constraint can miss it by a rounding error.
+        size = np.abs(limits.on_factors) @ np.abs(runs[0].x) + np.abs(limits.bounds)
+        slacks = np.where(np.abs(slacks) < 1e-12 * size, 0.0, slacks)
+    return mean_table(values, names), mean_table(slacks, pd.Index(limits.labels, name="constraint"))
+
+
+def _path(ledger: Ledger) -> pd.DataFrame:
+    columns = [*ledger.setup.space.factors, ledger.objective]
+    rows = [(*point.x, math.nan if point.value is None else point.value) for point in ledger.path]
+    index = pd.Index([point.runs for point in ledger.path], name=free_name("runs", columns))
+    return pd.DataFrame(rows, index=index, columns=columns)
+
+
+def _cautions(ledger: Ledger, fresh: int) -> list[str]:
+    cautions = []
+    if not fresh and ledger.runs:
+        cautions.append(
+            "No fresh runs were made at the answer. Its estimate comes from the runs that "
+            "chose it, and is likely to be optimistic."
+        )
+    if retried := sum(run.reading.attempts > 1 for run in ledger.runs):
+        cautions.append(
+            f"{retried} of the runs failed at first and were retried. If failure depends on "
+            "the outcome, the estimates describe only the runs that succeed."
+        )
+    return cautions
