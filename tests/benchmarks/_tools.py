@@ -1,15 +1,22 @@
 """Timing and table helpers for the benchmarks."""
 
+import os
 import time
 
 
+def processor_time():
+    """Seconds of work by this process and its finished children, which other load leaves alone."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
 def best_time(action, repeats=5):
-    """The shortest of several wall-clock timings, in seconds."""
+    """The shortest of several timings, in seconds."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = processor_time()
         action()
-        times.append(time.perf_counter() - start)
+        times.append(processor_time() - start)
     return min(times)
 
 

@@ -190,10 +190,11 @@ class ModelSpec:
         matrix = np.ones((count, len(self.labels)), order="F")
         for position, term in enumerate(self.terms):
             if term.others and self._other_labels[position]:
-                matrix[:, self.slices[position]] = self._averaged(position, given, count)
+                matrix[:, self.slices[position]] = self.term_multipliers(position, given, count)
         return matrix
 
-    def _averaged(self, position: int, given: Variables, count: int) -> Array:
+    def term_multipliers(self, position: int, given: Variables, count: int) -> Array:
+        """Return the multipliers of one term, averaging over whatever `given` lacks."""
         term = self.terms[position]
         names = list(dict.fromkeys(name for atom, _ in term.others for name in atom.columns))
         absent = [name for name in names if name not in given and name in self.roles.categoricals]
@@ -211,6 +212,8 @@ class ModelSpec:
         evaluator, places = self._evaluator
         values = evaluator.evaluate(places[position], self._patsy_data(data, len(rows)))
         return np.asarray(values.reshape(-1, copies, values.shape[1]).mean(axis=1))
+
+    _averaged = term_multipliers
 
     @cached_property
     def _stand_ins(self) -> dict[tuple[int, ...], str]:
