@@ -123,19 +123,18 @@ def run(args: argparse.Namespace) -> None:
 def _analysis(args: argparse.Namespace, design: Any, sheet: Any, formula: str) -> list[str]:
     """Return the arguments of ``rsmstats analyze`` that fit the model which was planned."""
     from rsmstats._base._checks import quoted
-    from rsmstats.designs._evaluation._planned_model import Model
+    from rsmstats.designs._design import coding_for
     from rsmstats.designs._run_sheet import COUNTERS, shortest
 
-    own = {*COUNTERS, *design._settings()}
+    own = {*COUNTERS, *design.factors, "block"}
     numeric = [name for name in sheet.select_dtypes("number") if name not in own]
     # Earlier runs may have columns that are no results, so among several the user must choose.
     guess = "y" if "y" in numeric else numeric[0] if len(numeric) == 1 else "RESPONSE"
     responses = args.response or [guess]
     arguments = [args.output, f"{' + '.join(map(quoted, responses))} ~ {formula}"]
     # Where a term lacks its parents, the model depends on the coding.
-    if args.formula and (spec := Model(formula, design._factors).spec).has_intercept:
-        for name in spec.factors:
-            arguments.append(f"--coding={name}={':'.join(map(shortest, design.coding[name]))}")
+    for name, levels in coding_for(design, formula).items() if args.formula else ():
+        arguments.append(f"--coding={name}={':'.join(map(shortest, levels))}")
     return arguments
 
 

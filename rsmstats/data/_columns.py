@@ -13,9 +13,9 @@ import pandas as pd
 
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
-from rsmstats.data._reader._cells import Cell, Number, plain, quote, show, stored, tidy
 from rsmstats.data._reader._notes import Notes
-from rsmstats.data._reader._numbers import Column, choose_mark, convert
+from rsmstats.data._reader._values._cells import Cell, Number, plain, quote, show, stored, tidy
+from rsmstats.data._reader._values._numbers import CellColumn, choose_mark, convert
 from rsmstats.errors import RSMError
 
 _NUMERIC_KINDS = "fiub"
@@ -132,9 +132,9 @@ def _distinct(series: pd.Series) -> tuple[Array, list[Any]]:
     return codes, values.tolist()
 
 
-def _parse(series: pd.Series) -> Column:
+def _parse(series: pd.Series) -> CellColumn:
     codes, values = _distinct(series)
-    column = Column(str(series.name), [*map(_cell, values), ""])
+    column = CellColumn(str(series.name), [*map(_cell, values), ""])
     column.codes = column.codes[codes]
     return column
 
@@ -172,7 +172,7 @@ def numeric_column(frame: pd.DataFrame, name: str, remedy: str | None = None) ->
     return values
 
 
-def _read_text(frame: pd.DataFrame, column: Column, remedy: str | None) -> Array:
+def _read_text(frame: pd.DataFrame, column: CellColumn, remedy: str | None) -> Array:
     notes = Notes()
     advice = "Convert the column to numbers, or read the file with read_table(..., decimal=...)."
     mark = choose_mark(column, lambda row: row_name(frame, row), advice, sep=None)

@@ -9,11 +9,13 @@ from rsmstats._base._checks import Seed, as_generator, check_count
 from rsmstats._base._typing import Array
 from rsmstats.designs._classical._factorial import share
 from rsmstats.designs._design import Design, check_design
-from rsmstats.designs._evaluation._planned_model import Model, unit_columns
+from rsmstats.designs._evaluation._planned_model import PlannedModel, unit_columns
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.summary._format import percent
 
 _MOST_RUNS = 2_000
+# A start costs about runs**3 operations, and the starts together may cost this many.
+_WORK, _MOST_STARTS = 3e7, 300
 _ORTHOGONAL = 1 - 1e-9
 
 
@@ -64,13 +66,13 @@ def assign_blocks(
     return blocked._in_blocks(pd.factorize(numbers)[0])
 
 
-def _model_for(design: Design, formula: str | None) -> Model:
+def _model_for(design: Design, formula: str | None) -> PlannedModel:
     if len(check_design(design)._made) or design._streams is not None:
         raise RSMError("Some of these runs are made or have streams already, so they stay as is.")
-    return Model(design._model if formula is None else formula, design._factors)
+    return PlannedModel(design._model if formula is None else formula, design._factors)
 
 
-def _effects(model: Model, design: Design) -> Array:
+def _effects(model: PlannedModel, design: Design) -> Array:
     """Return an orthonormal basis of the model's columns, less their means."""
     from rsmstats.models._estimators._rank import column_space
 
@@ -89,7 +91,7 @@ def _efficiency(basis: Array, numbers: Array) -> float:
 def _best_split(basis: Array, blocks: int, generator: np.random.Generator) -> tuple[float, Array]:
     runs, gram = len(basis), basis @ basis.T
     best = (-1.0, share(runs, blocks))
-    for _ in range(int(np.clip(3e7 // runs**3, 1, 300))):
+    for _ in range(int(np.clip(_WORK // runs**3, 1, _MOST_STARTS))):
         numbers = _interchange(gram, generator.permutation(share(runs, blocks)))
         if (kept := _efficiency(basis, numbers)) > best[0]:
             best = (kept, numbers)

@@ -26,9 +26,9 @@ from rsmstats.designs._block_labels import more_labels
 from rsmstats.designs._evaluation import _aliasing
 from rsmstats.designs._evaluation._evaluate import Evaluation
 from rsmstats.designs._evaluation._information import Information
-from rsmstats.designs._evaluation._planned_model import Model
+from rsmstats.designs._evaluation._planned_model import PlannedModel
 from rsmstats.designs._factors import Factors, coding_of, names_of, natural_frame
-from rsmstats.designs._optimal._candidates import Space
+from rsmstats.designs._optimal._candidates import AllowedSettings
 from rsmstats.designs._reach import below_zero, breaches, outside_bounds
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
@@ -71,7 +71,7 @@ class Design(Result):
     _made: pd.DataFrame = field(default_factory=pd.DataFrame)
     _streams: pd.DataFrame | None = None
     _subject_to: tuple[str, ...] = ()
-    # The seed of a random design as it was given, which reports state.
+    # The seed of a random design, kept as it was given so that a report can state it.
     _rng: Seed = None
     _findings: tuple[str, ...] = ()
     _cautions: tuple[str, ...] = ()
@@ -192,10 +192,10 @@ class Design(Result):
         -------
         Evaluation
         """
-        model = Model(self._model if formula is None else formula, self._factors)
+        model = PlannedModel(self._model if formula is None else formula, self._factors)
         information = Information(model, self._matrix, self._block_codes)
-        space = Space(self._factors, self._subject_to, region)
-        text = "block + " * (self._blocks is not None) + model.formula
+        space = AllowedSettings(self._factors, self._subject_to, region)
+        text = model.formula if self._blocks is None else f"block + {model.formula}"
         effect, alpha = check_positive(effect, "effect"), check_alpha(alpha)
         return Evaluation(self.title, text, effect, alpha, information, space)
 
@@ -364,6 +364,12 @@ class Design(Result):
     def _doubts(self) -> list[str]:
         new = self._matrix[len(self._made) :]
         return [*breaches(self._factors, new), *below_zero(self._factors, new), *self._cautions]
+
+
+def coding_for(design: Design, formula: str) -> dict[str, tuple[float, float]]:
+    """Return the coding under which `fit` gives the very model that `formula` was planned as."""
+    spec = PlannedModel(formula, design._factors).spec
+    return {name: design.coding[name] for name in spec.factors if spec.has_intercept}
 
 
 def check_design(design: Any, name: str = "design") -> Design:

@@ -13,10 +13,11 @@ import pandas as pd
 from rsmstats._base._checks import check_count, check_finite, join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import label_column, numeric_column, row_name
-from rsmstats.data._reader._cells import read_number, show, stored, tidy
-from rsmstats.data._reader._words import GAPS, SIGNS
+from rsmstats.data._reader._values._cells import read_number, show, stored, tidy
+from rsmstats.data._reader._values._words import GAPS, SIGNS
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
+from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._coding import Coding
 
 FactorsLike: TypeAlias = int | Sequence[str] | Mapping[str, Any]
@@ -184,33 +185,15 @@ def _as_read(label: str) -> str:
 
 def with_bounds(factors: Factors, bounds: BoundsLike) -> Factors:
     """Attach hard limits, of which either may be None."""
-    if bounds is None:
-        return factors
-    if not isinstance(bounds, Mapping):
-        raise RSMError(f"bounds must map factors to (lowest, highest); got {bounds!r}.")
-    numeric = names_of(f for f in factors if not f.categorical)
-    given = {resolve_name(name, numeric, "numeric factor"): pair for name, pair in bounds.items()}
-    return tuple(
-        replace(f, bounds=_read_bounds(f, given[f.name])) if f.name in given else f for f in factors
-    )
-
-
-def _read_bounds(factor: Factor, pair: Any) -> tuple[float, float]:
-    try:
-        low, high = pair
-        low = -math.inf if low is None else float(low)
-        high = math.inf if high is None else float(high)
-    except (TypeError, ValueError):
-        raise RSMError(
-            f"The bounds of {factor.name!r} must be (lowest, highest), with None for no limit; "
-            f"got {pair!r}."
-        ) from None
-    if not (low <= factor.levels[0] and factor.levels[-1] <= high):
-        raise RSMError(
-            f"The range of {factor.name!r}, {factor.levels[0]:g} to {factor.levels[-1]:g}, must "
-            f"lie within its bounds, {low:g} to {high:g}. Narrow the range."
-        )
-    return low, high
+    given = read_bounds(bounds, names_of(f for f in factors if not f.categorical))
+    for factor in (f for f in factors if f.name in given):
+        low, high = given[factor.name]
+        if not (low <= factor.levels[0] and factor.levels[-1] <= high):
+            raise RSMError(
+                f"The range of {factor.name!r}, {factor.levels[0]:g} to {factor.levels[-1]:g}, "
+                f"must lie within its bounds, {low:g} to {high:g}. Narrow the range."
+            )
+    return tuple(replace(f, bounds=given.get(f.name, f.bounds)) for f in factors)
 
 
 def names_of(factors: Iterable[Factor]) -> list[str]:

@@ -44,6 +44,5 @@ def below_zero(factors: Factors, matrix: Array) -> list[str]:
         if f.continuous and f.bounds is None and f.levels[0] >= 0
         for place in _places(f, x[f.decode(x) < 0])
     ]
-    return [f"Check that negative settings are possible: {join_words(places)}. {_REMEDY}"] * bool(
-        places
-    )
+    sentence = f"Check that negative settings are possible: {join_words(places)}. {_REMEDY}"
+    return [sentence] if places else []

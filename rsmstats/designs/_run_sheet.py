@@ -15,6 +15,7 @@ from rsmstats._base._files import write_atomically
 from rsmstats._base._typing import Array
 from rsmstats.designs._factors import check_names
 from rsmstats.errors import RSMError
+from rsmstats.summary._escape import set_cell
 
 COUNTERS = ("run", "std_order")
 _XLSX_COLUMNS = 16_384
@@ -89,14 +90,11 @@ def _workbook(sheet: pd.DataFrame) -> bytes:
         values = column.astype(object).where(column.notna(), None).tolist()
         for i, value in enumerate([name, *values], start=1):
             try:
-                cell = page.cell(i, j, value)
+                set_cell(page.cell(i, j), value)
             except (ValueError, openpyxl.utils.exceptions.IllegalCharacterError):
                 raise RSMError(
                     f"A worksheet cannot hold {value!r} from column {name!r}. Save as .csv."
                 ) from None
-            if isinstance(value, str):
-                # Text that starts with "=" would otherwise become a formula.
-                cell.data_type = "s"
         header = page.cell(1, j)
         header.font = openpyxl.styles.Font(bold=True)
         page.column_dimensions[header.column_letter].width = max(len(name) + 2, 12)

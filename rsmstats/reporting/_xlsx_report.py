@@ -14,12 +14,14 @@ from rsmstats.errors import RSMError
 from rsmstats.reporting._document import Bullets, Section, Text
 from rsmstats.summary import Table
 from rsmstats.summary import _escape as escape
-from rsmstats.summary._table import Column
+from rsmstats.summary._table import ShownColumn
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
 #: Paragraphs span this many columns, which hold about `_LINE` characters.
 _SPAN, _LINE = 7, 105
 _NARROWEST, _WIDEST = 14, 50
+#: The height in points of a line of text, and the most that a row may have.
+_LINE_HEIGHT, _TALLEST = 15, 409
 
 
 def workbook(document: Section) -> bytes:
@@ -29,7 +31,9 @@ def workbook(document: Section) -> bytes:
     book.properties.title, book.properties.creator = escape.text(document.title)[:255], "rsmstats"
     for chapter in document.blocks:
         if isinstance(chapter, Section):
-            sheet = _Sheet(book.create_sheet(escape.sheet_name(chapter.title, book.sheetnames)))
+            sheet = _SheetWriter(
+                book.create_sheet(escape.sheet_name(chapter.title, book.sheetnames))
+            )
             if len(book.sheetnames) == 1:
                 sheet.heading(document.title, 0)
             sheet.section(chapter, 1)
@@ -50,15 +54,13 @@ def _undated(stream: io.BytesIO) -> bytes:
     return result.getvalue()
 
 
-class _Sheet:
+class _SheetWriter:
     """Writes blocks down a worksheet, one below the other."""
 
     def __init__(self, page: Any) -> None:
         self.page, self.row = page, 1
-        self.styles, self.letter = (
-            require("openpyxl.styles"),
-            require("openpyxl.utils").get_column_letter,
-        )
+        self.styles = require("openpyxl.styles")
+        self.letter = require("openpyxl.utils").get_column_letter
         page.sheet_view.showGridLines = False
         page.sheet_properties.pageSetUpPr.fitToPage, page.page_setup.fitToHeight = True, 0
         for j in range(1, _SPAN + 1):
@@ -85,7 +87,8 @@ class _Sheet:
         self.put(1, text).alignment = self.styles.Alignment(wrap_text=True, vertical="top")
         self.page.merge_cells(f"A{self.row}:{self.letter(_SPAN)}{self.row}")
         # Spreadsheets do not fit a merged row to its text.
-        self.page.row_dimensions[self.row].height = min(15 * (len(text) // _LINE + 1), 409)
+        height = _LINE_HEIGHT * (len(text) // _LINE + 1)
+        self.page.row_dimensions[self.row].height = min(height, _TALLEST)
         self.row += 1
 
     def table(self, table: Table) -> None:
@@ -103,7 +106,7 @@ class _Sheet:
             self.paragraph(table.note)
         self.row += 1
 
-    def column(self, j: int, column: Column) -> None:
+    def column(self, j: int, column: ShownColumn) -> None:
         head, styles = self.put(j, column.header), self.styles
         head.font, head.fill = styles.Font(bold=True), styles.PatternFill("solid", fgColor="E3EEF6")
         head.alignment = styles.Alignment("right" if column.right else "left", wrap_text=True)
@@ -122,7 +125,7 @@ class _Sheet:
 
     def put(self, column: int, value: Any, below: int = 0) -> Any:
         cell = self.page.cell(self.row + below, column)
-        escape.set_cell(cell, value)
+        escape.set_cell(cell, escape.text(value) if isinstance(value, str) else value)
         return cell
 
 

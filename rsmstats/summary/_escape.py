@@ -16,23 +16,10 @@ _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho "
     "varsigma sigma tau upsilon varphi chi psi omega"
 )
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 _MATHS = (
     {chr(0x3B1 + j): f"\\{name}" for j, name in enumerate(_GREEK.split()) if name != "-"}
-    | {
-        unicodedata.lookup(f"GREEK CAPITAL LETTER {name.upper().replace('MB', 'M')}"): f"\\{name}"
-        for name in (
-            "Gamma",
-            "Delta",
-            "Theta",
-            "Lambda",
-            "Xi",
-            "Pi",
-            "Sigma",
-            "Phi",
-            "Psi",
-            "Omega",
-        )
-    }
+    | {letter: f"\\{name}" for letter, name in zip("ΓΔΘΛΞΠΣΦΨΩ", _CAPITALS.split(), strict=True)}
     | {chr(0x2080 + digit): f"_{digit}" for digit in range(10)}
     | {chr(0x2070 + digit): f"^{digit}" for digit in (0, 4, 5, 6, 7, 8, 9)}
     | {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx", "∞": r"\infty", "⁻": "^-"}
@@ -93,12 +80,15 @@ def label(value: str) -> str:
 
 
 def set_cell(cell: Any, value: Any) -> None:
-    """Fill an openpyxl cell so that text never becomes a formula or an error code."""
+    """Fill an openpyxl cell so that text never becomes a formula or an error code.
+
+    openpyxl refuses control codes. Pass the value through `text` first to blank them instead.
+    """
     if not isinstance(value, str):
         cell.value = value
         return
     # Spreadsheets read _x0041_ as the letter A, unless its first underscore is itself encoded.
-    cell.value = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text(value))[:_LONGEST_CELL]
+    cell.value = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", value)[:_LONGEST_CELL]
     cell.data_type = "s"
     if value.startswith(("=", "+", "-", "@")):
         cell.quotePrefix = True  # so that it stays text when someone edits the cell

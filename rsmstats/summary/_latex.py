@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from rsmstats.summary import _escape as escape
-from rsmstats.summary._table import Column, Table
+from rsmstats.summary._table import ShownColumn, Table
 
 #: The characters that fit on a line of a table, and those taken by the gap between columns.
 _LINE, _GAP = 103, 2.6
@@ -45,14 +45,14 @@ def _breakable(text: str) -> str:
     )
 
 
-def _header_lines(column: Column) -> list[str]:
+def _header_lines(column: ShownColumn) -> list[str]:
     words = escape.text(column.header)
     longest = max(map(len, words.split()), default=0)
     room = min(max(column.width, _WIDEST_HEADER, longest), _WIDEST_TEXT - 8)
     return textwrap.wrap(words, room, break_on_hyphens=False)
 
 
-def _width(column: Column) -> float:
+def _width(column: ShownColumn) -> float:
     cells = column.width if column.right else max(map(_length, column.cells), default=0)
     return max([min(cells, _WIDEST_TEXT), *map(_length, _header_lines(column))]) + _GAP
 
@@ -65,7 +65,7 @@ def _length(text: str) -> float:
     )
 
 
-def _groups(columns: list[Column], labelled: bool) -> Iterator[list[Column]]:
+def _groups(columns: list[ShownColumn], labelled: bool) -> Iterator[list[ShownColumn]]:
     """Split the columns into tables that fit the page, each with the row labels."""
     labels = columns[: int(labelled)]
     group = list(labels)
@@ -77,13 +77,13 @@ def _groups(columns: list[Column], labelled: bool) -> Iterator[list[Column]]:
     yield group
 
 
-def _specifier(column: Column) -> str:
+def _specifier(column: ShownColumn) -> str:
     if not column.right and max(map(_length, column.cells), default=0) > _WIDEST_TEXT:
         return f"p{{{_WIDEST_TEXT / _LINE:.3f}\\linewidth}}"
     return "r" if column.right else "l"
 
 
-def _header(column: Column) -> str:
+def _header(column: ShownColumn) -> str:
     lines = list(map(escape.latex, _header_lines(column)))
     if len(lines) < 2:
         return "".join(lines)
@@ -93,7 +93,7 @@ def _header(column: Column) -> str:
     )
 
 
-def _cells(column: Column) -> list[str]:
+def _cells(column: ShownColumn) -> list[str]:
     if not column.right:
         return list(map(_breakable, column.cells))
     return [
@@ -102,12 +102,12 @@ def _cells(column: Column) -> list[str]:
     ]
 
 
-def _widest(column: Column) -> str:
+def _widest(column: ShownColumn) -> str:
     sizes = [len(text + pad) for text, pad in zip(column.cells, column.pads, strict=True)]
     return _cells(column)[sizes.index(max(sizes))]
 
 
-def _tabular(columns: list[Column], title: str, note: str) -> str:
+def _tabular(columns: list[ShownColumn], title: str, note: str) -> str:
     rows = [" & ".join(row) + r" \\" for row in zip(*map(_cells, columns), strict=True)]
     shape = "".join(map(_specifier, columns))
     head = [r"\toprule", " & ".join(map(_header, columns)) + r" \\", r"\midrule"]
@@ -116,7 +116,8 @@ def _tabular(columns: list[Column], title: str, note: str) -> str:
     if len(rows) > _UNBROKEN_ROWS:
         # A box of no width keeps a long title from stretching the last column.
         top = f"\\multicolumn{{{len(columns)}}}{{@{{}}l}}{{\\makebox[0pt][l]{{{caption}}}}} \\\\"
-        # With one chunk, and a hidden row of the widest cells, a single pass lines all of it up.
+        # longtable needs several LaTeX runs to align its columns, unless it is read as one chunk
+        # and has a hidden row of the widest cells.
         widest = " & ".join(_widest(column) for column in columns) + r" \kill"
         begin = f"{{\\small\\LTchunksize=500\\begin{{longtable}}[l]{{{shape}}}"
         start = [begin, widest, top, *head, r"\endhead"]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from rsmstats.summary import _escape as escape
-from rsmstats.summary._table import Column, Table
+from rsmstats.summary._table import ShownColumn, Table
 
 WIDTH = 88
 
@@ -19,7 +19,7 @@ class Renderer(Protocol):
     def table(self, table: Table) -> str: ...
 
 
-class Text:
+class PlainText:
     """Plain text for a terminal."""
 
     def heading(self, title: str, level: int) -> str:
@@ -46,7 +46,7 @@ class Text:
         note = [self.paragraph(table.note, "  ", "  ")] if table.note else []
         return "\n".join([escape.text(table.title), *body, *note])
 
-    def _aligned(self, column: Column) -> list[str]:
+    def _aligned(self, column: ShownColumn) -> list[str]:
         padded = (
             text + " " * len(pad) for text, pad in zip(column.cells, column.pads, strict=True)
         )
@@ -113,7 +113,7 @@ class Html:
             ]
         )
 
-    def _cells(self, column: Column) -> list[str]:
+    def _cells(self, column: ShownColumn) -> list[str]:
         side = f'style="text-align:{"right" if column.right else "left"}"'
         cells = [f"<th {side}>{escape.html(column.header)}</th>"]
         for text, pad in zip(column.cells, column.pads, strict=True):

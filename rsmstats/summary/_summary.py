@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from rsmstats.summary._latex import Latex
-from rsmstats.summary._render import Html, Markdown, Renderer, Text
+from rsmstats.summary._render import Html, Markdown, PlainText, Renderer
 from rsmstats.summary._table import Table
 
 
@@ -50,7 +50,7 @@ class Summary:
 
     def as_text(self) -> str:
         """Render as plain text."""
-        return self._render(Text())
+        return self._render(PlainText())
 
     def as_markdown(self) -> str:
         """Render as Markdown."""

@@ -14,7 +14,7 @@ _DIGITS = 5
 _NUMBER = re.compile(r"[-<]?\d+(\.\d*)?")
 
 
-class Column(NamedTuple):
+class ShownColumn(NamedTuple):
     """One column, as it is shown."""
 
     header: str
@@ -65,16 +65,16 @@ class Table:
     #: Whether the values are the analyst's own data, which are shown unrounded.
     _exact: bool = False
 
-    def _columns(self) -> list[Column]:
+    def _columns(self) -> list[ShownColumn]:
         """Return the formatted columns, the index first."""
         columns = [self._column(_label(name), each.tolist()) for name, each in self.frame.items()]
         if self.index or not columns:
             header = ", ".join(str(name) for name in self.frame.index.names if name is not None)
             labels = self.frame.index.tolist()
-            columns.insert(0, Column(header, labels, [_label(each) for each in labels], False))
+            columns.insert(0, ShownColumn(header, labels, [_label(each) for each in labels], False))
         return columns
 
-    def _column(self, name: str, values: list[Any]) -> Column:
+    def _column(self, name: str, values: list[Any]) -> ShownColumn:
         role, digits = ("", 10) if self._exact else (name, _digits(values))
         cells = [cell(value, role, digits) for value in values]
         if (decimals := self._decimals.get(name)) is not None:
@@ -83,7 +83,7 @@ class Table:
                 for value, text in zip(values, cells, strict=True)
             ]
         right = any(text and not isinstance(v, str) for v, text in zip(values, cells, strict=True))
-        return Column(self._headers.get(name, name), values, cells, right)
+        return ShownColumn(self._headers.get(name, name), values, cells, right)
 
 
 def _label(name: Any) -> str:

@@ -204,3 +204,9 @@ def test_mistakes_give_one_message(arguments, message, capsys):
     out, err = capsys.readouterr()
     assert (out, err.count("\n")) == ("", 1)
     assert message in err
+
+
+def test_text_that_looks_like_a_spreadsheet_escape_comes_back_whole(tmp_path):
+    design = designs.full_factorial({"a_x0041_": ["b_x000D_", "c"]})
+    table = rsm.read_table(design.save(tmp_path / "sheet.xlsx", randomize=False))
+    assert table["a_x0041_"].tolist() == ["b_x000D_", "c"]

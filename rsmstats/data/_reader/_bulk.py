@@ -14,26 +14,33 @@ import pandas as pd
 
 from rsmstats._base._typing import Array
 from rsmstats.data._reader import _input_caps
-from rsmstats.data._reader._cells import is_gap, is_sign
-from rsmstats.data._reader._delimited import add_records, count_lines, find_separator, split_text
-from rsmstats.data._reader._frame import Labels, Numbers, Parsed, parse_columns
+from rsmstats.data._reader._finding_runs._layout import Layout, find_layout
+from rsmstats.data._reader._formats._delimited import (
+    add_records,
+    count_lines,
+    find_separator,
+    split_text,
+)
+from rsmstats.data._reader._frame import LabelColumn, NumberColumn, ParsedTable, parse_columns
 from rsmstats.data._reader._grid import Grid, cell_at
-from rsmstats.data._reader._layout import Layout, find_layout
 from rsmstats.data._reader._notes import Notes
-from rsmstats.data._reader._read_options import Options
+from rsmstats.data._reader._read_options import ReadOptions
 from rsmstats.data._reader._source import Source, as_utf8
-from rsmstats.data._reader._words import TOTAL_PHRASE, USUAL_GAPS
+from rsmstats.data._reader._values._cells import is_gap, is_sign
+from rsmstats.data._reader._values._words import TOTAL_PHRASE, USUAL_GAPS
 from rsmstats.errors import RSMError
 
+# A text of `_FEWEST_LINES` or more has only `_END_LINES` at each end examined cell by cell.
 _END_LINES = 200
 _FEWEST_LINES = 2000
+# The first look at a file takes this much from each end.
 _PEEK_BYTES = 65_536
 _PEEK_LINES = 30
 
 
-def read_clean_path(source: Source, options: Options) -> Parsed | None:
+def read_clean_path(source: Source, options: ReadOptions) -> ParsedTable | None:
     """Read a long file that needs no notes from its path, which lets pandas use several cores."""
-    if not isinstance(source, str | os.PathLike) or source == "-" or options != Options():
+    if not isinstance(source, str | os.PathLike) or source == "-" or options != ReadOptions():
         return None
     notes = Notes()
     try:
@@ -66,7 +73,7 @@ def _peek(path: Path) -> bytes:
     return b"\n".join(head[:_PEEK_LINES] + tail[-_PEEK_LINES:])
 
 
-def read_long_text(data: bytes, sep: str, options: Options, notes: Notes) -> Parsed | None:
+def read_long_text(data: bytes, sep: str, options: ReadOptions, notes: Notes) -> ParsedTable | None:
     """Read the runs that lie between whatever the ends of a long text have to be rid of."""
     lines = count_lines(data)
     if lines < _FEWEST_LINES or (options.footer or 0) > _END_LINES / 2 or b"\0" in data:
@@ -106,12 +113,16 @@ def _before_lines(data: bytes, count: int) -> int:
     return position + 1
 
 
-def _read_runs(source: Path | bytes, skip: int, layout: Layout, ends: Parsed) -> Parsed | None:
+def _read_runs(
+    source: Path | bytes, skip: int, layout: Layout, ends: ParsedTable
+) -> ParsedTable | None:
     sep, mark = ends.sep or " ", min(ends.marks, default=".")
     ragged = len(set(map(len, layout.rows))) > 1
     if len(ends.marks) > 1 or sep in (" ", mark) or not sep.isascii() or (sep == "\t" and ragged):
         return None
-    numeric = [p for p, name in layout.names.items() if isinstance(ends.columns[name], Numbers)]
+    numeric = [
+        p for p, name in layout.names.items() if isinstance(ends.columns[name], NumberColumn)
+    ]
     gaps = {position: _gaps(layout, position) for position in numeric}
     try:
         with warnings.catch_warnings():
@@ -133,19 +144,18 @@ def _read_runs(source: Path | bytes, skip: int, layout: Layout, ends: Parsed) ->
     # A column that is empty at both ends may hold remarks in between.
     blank = [p for p in numeric if not any(cell_at(row, p) for row in layout.rows)]
     numeric = [p for p in numeric if p not in blank or p not in frame or frame[p].dtype.kind != "O"]
-    if not _is_as_expected(frame, layout, numeric) or _hides_short_lines(
-        source, frame, layout, sep
-    ):
+    expected = _is_as_expected(frame, layout, numeric)
+    if not expected or _hides_short_lines(source, frame, layout, sep):
         return None
-    labels = {p: Labels(frame[p]) for p in layout.names if p not in numeric}
-    numbers = {p: Numbers(frame[p].to_numpy(), typed=True) for p in numeric}
+    labels = {p: LabelColumn(frame[p]) for p in layout.names if p not in numeric}
+    numbers = {p: NumberColumn(frame[p].to_numpy(), typed=True) for p in numeric}
     if _hides_other_rows(labels, [column.values for column in numbers.values()]):
         return None
     if not ends.marks and sep != "," and any(_has_points(frame[p]) for p in numeric):
         return None
     columns = {name: labels.get(p) or numbers[p] for p, name in layout.names.items()}
     lines = range(layout.lines[0], layout.lines[0] + len(frame))
-    return Parsed(columns, lines, ends.marks, sep, ends.foot)
+    return ParsedTable(columns, lines, ends.marks, sep, ends.foot)
 
 
 def _gaps(layout: Layout, position: int) -> list[str]:
@@ -188,7 +198,7 @@ def _has_points(column: pd.Series) -> bool:
     return column.dtype.kind == "f" and (not column.hasnans or bool((column % 1 > 0).any()))
 
 
-def _hides_other_rows(labels: dict[int, Labels], numbers: list[Array]) -> bool:
+def _hides_other_rows(labels: dict[int, LabelColumn], numbers: list[Array]) -> bool:
     """Whether some rows could be notes, comments or subtotals, or lie inside a stray quote."""
     for position, column in labels.items():
         texts = pd.Series(column.levels) if column.levels else column.texts

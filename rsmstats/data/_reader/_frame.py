@@ -10,13 +10,13 @@ import pandas as pd
 
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import merge_labels
-from rsmstats.data._reader._cells import quote, show, tidy
+from rsmstats.data._reader._finding_runs._layout import KEEP_ALL, LastRuns, Layout
+from rsmstats.data._reader._finding_runs._totals import count_summary_rows, is_subtotal
 from rsmstats.data._reader._grid import Grid, cell_at
-from rsmstats.data._reader._layout import KEEP_ALL, Foot, Layout
 from rsmstats.data._reader._notes import Notes, option, places
-from rsmstats.data._reader._numbers import Column, choose_mark, convert
-from rsmstats.data._reader._totals import count_summary_rows, is_subtotal
-from rsmstats.data._reader._words import GAPS, TOTAL, TOTAL_PHRASE
+from rsmstats.data._reader._values._cells import quote, show, tidy
+from rsmstats.data._reader._values._numbers import CellColumn, choose_mark, convert
+from rsmstats.data._reader._values._words import GAPS, TOTAL, TOTAL_PHRASE
 
 _REMEDY = f"Say which it is with {option('decimal', '.')} or {option('decimal', ',')}."
 _LARGEST_EXACT = 2**53
@@ -24,7 +24,7 @@ _MOST_LEVELS = 1000
 
 
 @dataclass
-class Numbers:
+class NumberColumn:
     """A numeric column, with NaN for gaps and for the words that `strays` holds by row."""
 
     values: Array
@@ -34,7 +34,7 @@ class Numbers:
 
 
 @dataclass
-class Labels:
+class LabelColumn:
     """A column of text, with NaN for empty cells."""
 
     texts: pd.Series
@@ -48,48 +48,48 @@ class Labels:
 
 
 @dataclass
-class Parsed:
+class ParsedTable:
     """Columns, the line of each row, the proved decimal marks and the field separator."""
 
-    columns: dict[str, Numbers | Labels]
+    columns: dict[str, NumberColumn | LabelColumn]
     lines: Sequence[int]
     marks: set[str]
     sep: str | None
-    foot: Foot
+    foot: LastRuns
 
     def place(self, *rows: int) -> str:
         """Name rows by where they are in the file."""
         return places(self.sep, [self.lines[row] for row in rows])
 
 
-def parse_columns(grid: Grid, layout: Layout, decimal: str | None, notes: Notes) -> Parsed:
+def parse_columns(grid: Grid, layout: Layout, decimal: str | None, notes: Notes) -> ParsedTable:
     """Read each column as numbers if it is meant as numbers, and otherwise as text."""
     columns = [
-        Column(name, (cell_at(row, position) for row in layout.rows))
+        CellColumn(name, (cell_at(row, position) for row in layout.rows))
         for position, name in layout.names.items()
     ]
     numeric = [column for column in columns if column.is_numeric]
     marks = {decimal} if decimal else {mark for column in numeric for mark in column.marks}
-    parsed = Parsed({}, layout.lines, marks, grid.sep, layout.foot)
+    parsed = ParsedTable({}, layout.lines, marks, grid.sep, layout.foot)
     for column in columns:
         long = _long_integers(column)
         if long is not None and long.dtype == np.int64:
-            parsed.columns[column.name] = Numbers(long[column.codes], typed=True)
+            parsed.columns[column.name] = NumberColumn(long[column.codes], typed=True)
             continue
         if long is not None or not column.is_numeric:
             texts = np.array([show(cell) or np.nan for cell in column.cells], dtype=object)
-            parsed.columns[column.name] = Labels(pd.Series(texts[column.codes]))
+            parsed.columns[column.name] = LabelColumn(pd.Series(texts[column.codes]))
             continue
         mark = decimal or choose_mark(column, parsed.place, _REMEDY, elsewhere=marks, sep=grid.sep)
         values, stray = convert(column, mark, notes, strict=decimal is not None)
         rows = np.flatnonzero(stray[column.codes]).tolist()
         strays = {row: show(column.cells[column.codes[row]]) for row in rows}
         pointed = any(isinstance(c, str) and c.endswith(mark + "0") for c in column.cells)
-        parsed.columns[column.name] = Numbers(values[column.codes], strays, typed=pointed)
+        parsed.columns[column.name] = NumberColumn(values[column.codes], strays, typed=pointed)
     return parsed
 
 
-def _long_integers(column: Column) -> Array | None:
+def _long_integers(column: CellColumn) -> Array | None:
     """Return the distinct cells if they are integers that floats would blur, like lot numbers."""
     texts = [cell for cell in column.cells if isinstance(cell, str) and 15 < len(cell) < 40]
     if len(texts) < len(column.cells) or not all(map(str.isdecimal, texts)):
@@ -98,14 +98,16 @@ def _long_integers(column: Column) -> Array | None:
     return np.array(integers) if any(value != float(value) for value in integers) else None
 
 
-def build_frame(parsed: Parsed, find_totals: bool, notes: Notes) -> pd.DataFrame:
+def build_frame(parsed: ParsedTable, find_totals: bool, notes: Notes) -> pd.DataFrame:
     """Drop the totals that only arithmetic reveals, and give each column its final type."""
     totals = _find_totals(parsed, notes) if find_totals else []
     kept = np.delete(np.arange(len(parsed.lines)), totals) if totals else slice(None)
     columns = {}
     for name, column in parsed.columns.items():
-        if isinstance(column, Labels):
-            labels = Labels(column.texts.iloc[kept].reset_index(drop=True)) if totals else column
+        if isinstance(column, LabelColumn):
+            labels = (
+                LabelColumn(column.texts.iloc[kept].reset_index(drop=True)) if totals else column
+            )
             columns[name] = _finish_labels(name, labels, notes)
             continue
         values = column.values
@@ -136,13 +138,15 @@ def _is_whole(values: Array) -> bool:
     return bool(np.all(np.rint(values) == values) and np.abs(values).max() <= _LARGEST_EXACT)
 
 
-def _find_totals(parsed: Parsed, notes: Notes) -> list[int]:
-    numeric = [column.values for column in parsed.columns.values() if isinstance(column, Numbers)]
-    labels = [column for column in parsed.columns.values() if isinstance(column, Labels)]
+def _find_totals(parsed: ParsedTable, notes: Notes) -> list[int]:
+    numeric = [
+        column.values for column in parsed.columns.values() if isinstance(column, NumberColumn)
+    ]
+    labels = [column for column in parsed.columns.values() if isinstance(column, LabelColumn)]
     size = len(parsed.lines)
     first = next(iter(parsed.columns.values()))
     flagged = [
-        (isinstance(first, Numbers) and row in first.strays)
+        (isinstance(first, NumberColumn) and row in first.strays)
         or any(_stands_out(column.texts, row) for column in labels)
         for row in range(size)[-3:]
     ]
@@ -166,7 +170,7 @@ def _find_totals(parsed: Parsed, notes: Notes) -> list[int]:
     return totals
 
 
-def _question(parsed: Parsed, count: int, reason: str, notes: Notes) -> None:
+def _question(parsed: ParsedTable, count: int, reason: str, notes: Notes) -> None:
     """Say that the last rows were kept although they may not be runs, and how to drop them."""
     notes.add(
         f"Kept {parsed.place(*range(-count, 0))} among the runs, although {reason}; if that is "
@@ -174,10 +178,10 @@ def _question(parsed: Parsed, count: int, reason: str, notes: Notes) -> None:
     )
 
 
-def _worded_rows(parsed: Parsed) -> int:
+def _worded_rows(parsed: ParsedTable) -> int:
     """Count the last rows from one that has a word, such as "Target", in place of its number."""
     first, size = next(iter(parsed.columns.values())), len(parsed.lines)
-    if not isinstance(first, Numbers) or not first.strays:
+    if not isinstance(first, NumberColumn) or not first.strays:
         return 0
     count, word = len(first.strays), first.strays.get(size - len(first.strays), "")
     closing = min(first.strays) == size - count and count <= len(parsed.foot.footers)
@@ -192,7 +196,7 @@ def _stands_out(texts: pd.Series, row: int) -> bool:
     return bool(TOTAL.fullmatch(str(text)) and (texts == text).sum() == 1)
 
 
-def _subtotals(labels: Labels, numeric: list[Array]) -> list[int]:
+def _subtotals(labels: LabelColumn, numeric: list[Array]) -> list[int]:
     """Return the rows labelled like "Subtotal", if each summarises the rows since the last."""
     words = [text for text in labels.levels if TOTAL_PHRASE.fullmatch(text)]
     rows = np.flatnonzero(labels.texts.isin(words)).tolist() if words else []
@@ -201,7 +205,7 @@ def _subtotals(labels: Labels, numeric: list[Array]) -> list[int]:
     return rows if agree and len(rows) > 1 else []
 
 
-def _finish_labels(name: str, labels: Labels, notes: Notes) -> pd.Series:
+def _finish_labels(name: str, labels: LabelColumn, notes: Notes) -> pd.Series:
     texts, found = labels.texts, labels.levels
     spellings = [tidy(text) for text in found]
     for index, text in enumerate(spellings):

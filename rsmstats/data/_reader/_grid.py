@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from rsmstats.data._reader import _input_caps
-from rsmstats.data._reader._cells import Cell, quote, show
 from rsmstats.data._reader._notes import places
+from rsmstats.data._reader._values._cells import Cell, quote, show
 
 Row: TypeAlias = list[Cell]
 

@@ -11,7 +11,7 @@ _NAMED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " "}
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """What the caller settled; None leaves a choice to the reader."""
 
     sheet: str | int | None = None
@@ -24,13 +24,13 @@ class Options:
 
 def check_options(
     sheet: Any, encoding: Any, sep: Any, decimal: Any, header: Any, footer: Any
-) -> Options:
+) -> ReadOptions:
     """Return the options in their standard forms."""
     if isinstance(sheet, bool) or not isinstance(sheet, str | Integral | None):
         raise RSMError(f"sheet must be a name, or a number counting from 1; got {sheet!r}.")
     if not isinstance(encoding, str | None):
         raise RSMError(f"encoding must be a name such as 'cp1252'; got {encoding!r}.")
-    return Options(
+    return ReadOptions(
         int(sheet) if isinstance(sheet, Integral) else sheet,
         encoding,
         None if sep is None else _check_sep(sep),

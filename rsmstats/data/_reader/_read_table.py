@@ -3,13 +3,13 @@
 import pandas as pd
 
 from rsmstats.data._reader._bulk import read_clean_path, read_long_text
-from rsmstats.data._reader._delimited import find_separator, split_text
-from rsmstats.data._reader._frame import Parsed, build_frame, parse_columns
-from rsmstats.data._reader._layout import find_layout
+from rsmstats.data._reader._finding_runs._layout import find_layout
+from rsmstats.data._reader._formats._delimited import find_separator, split_text
+from rsmstats.data._reader._formats._workbook import is_workbook, read_sheet
+from rsmstats.data._reader._frame import ParsedTable, build_frame, parse_columns
 from rsmstats.data._reader._notes import Notes
-from rsmstats.data._reader._read_options import Options, check_options
+from rsmstats.data._reader._read_options import ReadOptions, check_options
 from rsmstats.data._reader._source import Source, as_utf8, read_bytes
-from rsmstats.data._reader._workbook import is_workbook, read_sheet
 from rsmstats.errors import RSMError
 
 
@@ -73,7 +73,7 @@ def read_table(
     return frame
 
 
-def _parse(source: Source, options: Options, notes: Notes) -> Parsed:
+def _parse(source: Source, options: ReadOptions, notes: Notes) -> ParsedTable:
     data, is_text = read_bytes(source)
     if is_workbook(data):
         grid = read_sheet(data, options.sheet, notes)

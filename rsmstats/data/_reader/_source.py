@@ -12,8 +12,8 @@ from typing import IO, Any, TypeAlias
 
 from rsmstats._base._extras import require
 from rsmstats.data._reader import _input_caps
-from rsmstats.data._reader._cells import quote
 from rsmstats.data._reader._notes import Notes, option
+from rsmstats.data._reader._values._cells import quote
 from rsmstats.errors import RSMError
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
@@ -57,13 +57,11 @@ def read_bytes(source: Source) -> tuple[bytes, bool]:
             f"The open file cannot be decoded ({error}). Pass its path, or open it in binary mode."
         ) from error
     except (OSError, ValueError) as error:
-        name = (
-            quote(os.fspath(source), 200) if isinstance(source, str | os.PathLike) else "the file"
-        )
-        hint = " To read text, wrap it in io.StringIO." * ("\n" in str(source))
-        raise RSMError(
-            f"Cannot read {name}: {getattr(error, 'strerror', 0) or error}.{hint}"
-        ) from error
+        is_path = isinstance(source, str | os.PathLike)
+        name = quote(str(source), 200) if is_path else "the file"
+        hint = " To read text, wrap it in io.StringIO." if "\n" in str(source) else ""
+        reason = getattr(error, "strerror", None) or error
+        raise RSMError(f"Cannot read {name}: {reason}.{hint}") from error
     raise RSMError(f"read_table takes a path, an open file or '-'; got {type(source).__name__}.")
 
 

@@ -46,12 +46,6 @@ def star(k: int, alpha: float = 1.0) -> Array:
     return np.kron(np.eye(k), [[-alpha], [alpha]]) + 0.0
 
 
-def composite(k: int, alpha: float | None = None, center: int = 1) -> Array:
-    """Return a resolution V core, the star and centre runs; alpha is spherical by default."""
-    radius = float(np.sqrt(k)) if alpha is None else alpha
-    return np.vstack([resolution_v(k), star(k, radius), np.zeros((center, k))])
-
-
 def pair_runs(k: int) -> Array:
     """Return one run for each pair of factors, with that pair at 1 and the others at 0."""
     first, second = np.triu_indices(k, 1)

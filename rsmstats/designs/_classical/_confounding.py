@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.designs._classical._fraction_columns import Words, column_matrix
+from rsmstats.designs._classical._fraction_columns import WordCounts, column_matrix
 
+# Interactions of more factors than this are taken to be negligible.
 _LONGEST = 5
 
 
@@ -18,10 +19,10 @@ class Split(NamedTuple):
     lost: int
 
 
-class _Choice(NamedTuple):
+class _BlockGenerators(NamedTuple):
     cost: tuple[int, ...]
     generators: tuple[int, ...]
-    # For each length, the effects that each column would confound with blocks if chosen next.
+    # Entry [n, c] counts the n-factor effects lost to blocks if column c is the next generator.
     table: Array
 
 
@@ -34,8 +35,8 @@ def split(columns: Sequence[int], bits: int, depth: int) -> Split | None:
         return None
     if depth == 0:
         return Split(np.zeros(1 << bits, dtype=int), 0)
-    width = min(max((1 << 17) >> bits, 1), 32)
-    beam = [_Choice((0,) * (_LONGEST + 1), (), Words(bits, _LONGEST, columns).counts)]
+    width = min(max((1 << 17) >> bits, 1), 32)  # fewer are carried for larger fractions
+    beam = [_BlockGenerators((0,) * (_LONGEST + 1), (), WordCounts(bits, _LONGEST, columns).counts)]
     for _ in range(depth):
         steps = [(step, choice) for choice in beam for step in _steps(choice, width)]
         steps.sort(key=lambda pair: pair[0])
@@ -46,7 +47,7 @@ def split(columns: Sequence[int], bits: int, depth: int) -> Split | None:
     return Split((high != high[0]) @ (1 << np.arange(depth)), beam[0].cost[2])
 
 
-def _steps(choice: _Choice, width: int) -> list[tuple[tuple[int, ...], int]]:
+def _steps(choice: _BlockGenerators, width: int) -> list[tuple[tuple[int, ...], int]]:
     """Return the cheapest next generators with their costs, one for each distinct cost."""
     free = np.flatnonzero(choice.table[0] + choice.table[1] == 0)
     # Among equals, the product of the most factors is the textbook's choice.
@@ -56,9 +57,11 @@ def _steps(choice: _Choice, width: int) -> list[tuple[tuple[int, ...], int]]:
     return [(tuple(costs[i].tolist()), int(free[i])) for i in distinct]
 
 
-def _extend(choice: _Choice, cost: tuple[int, ...], generator: int) -> _Choice:
+def _extend(choice: _BlockGenerators, cost: tuple[int, ...], generator: int) -> _BlockGenerators:
     partner = np.arange(choice.table.shape[1]) ^ generator
-    return _Choice(cost, (*choice.generators, generator), choice.table + choice.table[:, partner])
+    return _BlockGenerators(
+        cost, (*choice.generators, generator), choice.table + choice.table[:, partner]
+    )
 
 
 def deepest(columns: Sequence[int], bits: int, depth: int, *, keep_interactions: bool) -> int:

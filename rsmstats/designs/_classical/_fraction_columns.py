@@ -28,7 +28,7 @@ _RESOLUTION_V = {
     "1904 1970 1985 2167 2296 2313 2318 2455 2492 2522 2535 2599 2651 2673 2749 2758 2837 2842 "
     "2930 3103 3186 3204 3398 3493 3519 3562 3602 3737 3809 3874 3900 3940 3971 4077",
 }
-# Exchanges tried, times the number of runs, when aberration is reduced.
+# The search for low aberration tries at most this many exchanges, divided by the number of runs.
 _EFFORT = 400_000
 
 
@@ -59,7 +59,7 @@ def widest(bits: int, resolution: int) -> tuple[int, ...]:
 def _greedy(bits: int, resolution: int) -> Iterable[int]:
     """Take each column in turn unless it would make too short a word (a lexicographic code)."""
     everything = np.arange(1 << bits)
-    # The fewest chosen columns whose product is each column, counted as far as it matters.
+    # For each column, the fewest chosen ones that multiply to it, capped at resolution - 1.
     fewest = np.full(1 << bits, resolution - 1, dtype=np.int8)
     fewest[0] = 0
     while column := int((fewest == resolution - 1).argmax()):
@@ -96,12 +96,12 @@ def least_aberration(factors: int, bits: int) -> tuple[int, ...]:
     exchanges = min(_EFFORT >> bits, 25 << bits, 200 * (factors - bits))
     if factors <= bits + 1 or exchanges < 2 * factors:
         return start
-    found = _exchange(Words(bits, best_resolution(factors, bits) + 3, start), exchanges)
+    found = _exchange(WordCounts(bits, best_resolution(factors, bits) + 3, start), exchanges)
     coordinates, _ = express(found)
     return tuple(sorted(coordinates, key=lambda c: (c.bit_count() > 1, c)))
 
 
-class Words:
+class WordCounts:
     """For each length and column, how many sets of chosen columns have that product."""
 
     def __init__(self, bits: int, longest: int, columns: Iterable[int]) -> None:
@@ -142,7 +142,7 @@ class Words:
         self.add(int(choices[0]))
 
 
-def _exchange(words: Words, exchanges: int) -> list[int]:
+def _exchange(words: WordCounts, exchanges: int) -> list[int]:
     """Descend by swapping one column at a time, and kick the design out of each local minimum."""
     size = len(words.columns)
     best = current = words.pattern()
@@ -152,7 +152,7 @@ def _exchange(words: Words, exchanges: int) -> list[int]:
             words.drop(0)
             words.add_best()
         else:
-            # Strides through the columns stand in for chance, so the design never varies.
+            # Multiples of the primes 7 and 7919 replace random picks, so the design never varies.
             kicks += 1
             many = 1 + kicks % (size - 1)
             dropped = [words.drop(kicks * 7 % len(words.columns)) for _ in range(many)]

@@ -14,6 +14,7 @@ from rsmstats._base._typing import Array
 from rsmstats.designs._classical._fraction_columns import express
 from rsmstats.errors import RSMError
 
+# Lists of words and effects grow exponentially, and distances between runs quadratically.
 _MOST_GENERATORS = 16
 _MOST_EFFECTS = 200_000
 _MOST_IRREGULAR_RUNS = 4_000

@@ -10,8 +10,8 @@ import pandas as pd
 from rsmstats._base._checks import join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._information import Information
-from rsmstats.designs._evaluation._planned_model import Model
-from rsmstats.designs._optimal._candidates import FINE_LEVELS, Space
+from rsmstats.designs._evaluation._planned_model import PlannedModel
+from rsmstats.designs._optimal._candidates import FINE_LEVELS, AllowedSettings
 from rsmstats.designs._planned_formulas import quadratic
 from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._points import points_frame
@@ -20,6 +20,7 @@ from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Summary
 from rsmstats.summary._table import Table
 
+# The highest variance is sought from this many of the worst sampled points, and as many others.
 _CLIMBERS = 64
 _LOW_POWER = 0.8
 
@@ -45,7 +46,7 @@ class Evaluation(Result):
     effect: float
     alpha: float
     _information: Information
-    _space: Space
+    _space: AllowedSettings
 
     @property
     def runs(self) -> int:
@@ -151,7 +152,7 @@ class Evaluation(Result):
         self._require_estimable()
         factors = self._information.model.factors
         return self._information.bias(
-            Model(quadratic(factors) if formula is None else formula, factors)
+            PlannedModel(quadratic(factors) if formula is None else formula, factors)
         )
 
     def summary(self) -> Summary:

@@ -10,7 +10,7 @@ import pandas as pd
 from rsmstats._base._checks import join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._planned_model import (
-    Model,
+    PlannedModel,
     block_columns,
     lost_columns,
     triangle_of,
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 class Information:
     """The model matrix of the runs, with their blocks as its last columns, and its inverse."""
 
-    def __init__(self, model: Model, runs: Array, blocks: Array) -> None:
+    def __init__(self, model: PlannedModel, runs: Array, blocks: Array) -> None:
         self.model, self.runs, self.blocks = model, runs, blocks
         self.matrix = np.hstack([model.rows(runs), block_columns(blocks)])
         triangle = triangle_of(self.matrix)
@@ -92,7 +92,7 @@ class Information:
                 power = stats.ncf.sf(critical, df, self.df_resid, noncentrality)
         return [variance**0.5, float(vif), float(power)]
 
-    def bias(self, larger: Model) -> pd.DataFrame:
+    def bias(self, larger: PlannedModel) -> pd.DataFrame:
         """Regress the columns that only the larger model has on the fitted ones."""
         fitted = {_meaning(term) for term, _ in self.model.terms}
         missing = np.zeros(larger.size, dtype=bool)

@@ -18,6 +18,7 @@ from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.designs._factors import Factor, Factors, coding_of, names_of, natural_frame
 from rsmstats.errors import RSMError
+from rsmstats.geometry._monomials import Monomials
 
 if TYPE_CHECKING:
     from rsmstats.models._formula._model_spec import ModelSpec, ModelTerm
@@ -32,7 +33,7 @@ class _Contrasts(NamedTuple):
     table: Array
 
 
-class Model:
+class PlannedModel:
     """The columns of a formula, without the blocks.
 
     Categorical factors get orthonormal contrasts, so that two labels count as -1 and +1 and no
@@ -53,12 +54,11 @@ class Model:
         own = [self._place[name] for name in spec.factors]
         coding = coding_of(tuple(factors[j] for j in own))
         self._scale, self._shift = np.ones(len(factors)), np.zeros(len(factors))
-        self._scale[own] = coding._half / spec.coding._half
-        self._shift[own] = spec.coding._encode(coding._center)
-        picks = [np.repeat(own, powers) for powers in spec.exponents]
-        self._picks = np.full((max(1, *map(len, picks)), self.size), len(factors))
-        for column, chosen in enumerate(picks):
-            self._picks[: len(chosen), column] = chosen
+        self._scale[own] = coding.half_range / spec.coding.half_range
+        self._shift[own] = (coding.center - spec.coding.center) / spec.coding.half_range
+        exponents = np.zeros((self.size, len(factors)), dtype=int)
+        exponents[:, own] = spec.exponents
+        self._monomials = Monomials(exponents)
         self._contrasts: list[tuple[ModelTerm, _Contrasts]] = []
         self._computed = np.zeros(self.size, dtype=bool)
         for term, part in self.terms:
@@ -92,11 +92,7 @@ class Model:
 
     def rows(self, points: Array) -> Array:
         """Return the model matrix at coded points ``[..., k]``, as ``[..., p]``."""
-        padded = np.ones((*points.shape[:-1], points.shape[-1] + 1))
-        padded[..., :-1] = points * self._scale + self._shift
-        rows = padded.take(self._picks[0], axis=-1)
-        for picks in self._picks[1:]:
-            rows *= padded.take(picks, axis=-1)
+        rows = self._monomials.values(points * self._scale + self._shift)
         for _, (part, axes, table) in self._contrasts:
             rows[..., part] *= table[tuple(self.factors[j].positions(points[..., j]) for j in axes)]
         if self._computed.any():
@@ -129,14 +125,14 @@ class Model:
         grid = dict(zip(axes, np.indices(shape).reshape(len(axes), -1), strict=True))
         count = math.prod(shape)
         given = {(name := self.factors[j].name): self._levels(name, grid[j]) for j in axes}
-        # The margins of this term that the model holds already.
+        # The contrasts are made orthogonal to the lower-order terms that the model holds already.
         plain = any(t.powers == term.powers and not t.others for t, _ in self.terms)
         margins = [np.ones((count, int(plain)))] + [
             other.table[tuple(grid[j] for j in other.axes)]
             for earlier, other in self._contrasts
             if earlier.powers == term.powers and set(other.axes) <= set(axes)
         ]
-        values = self.spec._averaged(self.spec.terms.index(term), given, count)
+        values = self.spec.term_multipliers(self.spec.terms.index(term), given, count)
         basis, triangle = np.linalg.qr(np.hstack([*margins, values]))
         width = values.shape[1]
         if len(triangle) < triangle.shape[1] or np.abs(np.diag(triangle)[-width:]).min() < 1e-9:
@@ -151,6 +147,7 @@ def _build_spec(parsed: Formula, factors: Factors) -> ModelSpec:
     from rsmstats.models._formula._model_spec import ModelSpec
     from rsmstats.models._formula._terms import INTERCEPT
 
+    # patsy learns levels and the knots of splines from data, so it is shown an even spread.
     count = max(41, *(len(factor.levels) for factor in factors))
     spread = [
         np.linspace(-1, 1, count) if f.continuous else np.resize(f.codes, count) for f in factors

@@ -12,19 +12,24 @@ from rsmstats._base._typing import Array
 from rsmstats.designs._factors import Factors, names_of
 from rsmstats.designs._qmc import seeded_engine
 from rsmstats.errors import InfeasibleError, RSMError
+from rsmstats.geometry._constraint_matrix import ConstraintMatrix
 from rsmstats.geometry._constraints import parse_constraints
 from rsmstats.geometry._region import Region
 
+# The points that stand for the whole space. Sobol' sequences are balanced at powers of two.
 SAMPLE_SIZE = 2**13
+# Steps of a twentieth of a range are as fine as settings are usually made.
 FINE_LEVELS = 21
 _TOLERANCE = 1e-9
+# If so many samples of the box leave too few allowed points, a random walk fills the space.
 _BATCHES = 16
+# How many points of the sample a run may jump to.
 _JUMPS = 16
 
 Score = Callable[[Array], Array]
 
 
-class Space:
+class AllowedSettings:
     """A box, cut by ``normals @ x <= limits``, by equalities and perhaps by a ball."""
 
     def __init__(
@@ -49,12 +54,10 @@ class Space:
             raise RSMError(f"Constraints take numeric factors only, not {join_names(labels)}.")
         ends = [(-1, 1) if f.categorical else (f.levels[0], f.levels[-1]) for f in self.factors]
         center, half = np.mean(ends, axis=1), np.ptp(ends, axis=1) / 2
-        natural = np.array([c.sign * c.vector(names) for c in constraints]).reshape(-1, len(names))
-        lengths = np.linalg.norm(natural * half, axis=1)
-        self.labels = [constraint.label for constraint in constraints]
-        self.normals = natural * half / lengths[:, None]
-        self.limits = ([c.sign * c.bound for c in constraints] - natural @ center) / lengths
-        self.equal = np.array([c.sense == "==" for c in constraints], dtype=bool)
+        coded = ConstraintMatrix.of(constraints, [], names).coded(center, half)
+        lengths = np.linalg.norm(coded.on_factors, axis=1)
+        self.labels, self.equal = coded.labels, coded.equality
+        self.normals, self.limits = coded.on_factors / lengths[:, None], coded.bounds / lengths
 
     def _read_region(self, region: Region) -> None:
         if not isinstance(region, Region):
@@ -148,7 +151,8 @@ class Space:
     def _walk(self, points: Array, generator: np.random.Generator) -> Array:
         """Mix by hit-and-run, in directions shaped like the cloud, so that thin spaces fill."""
         size = self._tangents.shape[1]
-        for _ in range((20 + 15 * size) * (size > 0)):
+        steps = 20 + 15 * size if size else 0  # a walk mixes more slowly in more dimensions
+        for _ in range(steps):
             spread = np.cov((points @ self._tangents).T).reshape(size, size)
             root = np.linalg.cholesky(spread + (1e-9 * spread.trace() + 1e-18) * np.eye(size))
             directions = generator.standard_normal((len(points), size)) @ (self._tangents @ root).T

@@ -5,14 +5,16 @@ from functools import partial
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.designs._evaluation._planned_model import Model, triangle_of
-from rsmstats.designs._optimal._candidates import FINE_LEVELS, Space
+from rsmstats.designs._evaluation._planned_model import PlannedModel, triangle_of
+from rsmstats.designs._optimal._candidates import FINE_LEVELS, AllowedSettings
 
 # Added to the information matrix, so that a singular start can still be improved.
 _RIDGE = 1e-6
 _MOST_SWEEPS = 30
+# One design in this many goes on from the coarse levels to the fine ones.
 _REFINED_SHARE = 4
-# The search ends after this many rounds of kicks in which the best design has not improved.
+# Each round redraws part of every design and improves it again. The search ends after this many
+# rounds in which the best efficiency has not risen by 0.1%.
 _PATIENCE = 4
 _MOST_ROUNDS = 12
 
@@ -25,7 +27,12 @@ class Exchange:
     """
 
     def __init__(
-        self, model: Model, space: Space, earlier: Array, blocks: Array, criterion: str
+        self,
+        model: PlannedModel,
+        space: AllowedSettings,
+        earlier: Array,
+        blocks: Array,
+        criterion: str,
     ) -> None:
         self.model, self.space, self.criterion = model, space, criterion
         sample = model.rows(space.sample)

@@ -16,15 +16,15 @@ from rsmstats._base._checks import (
 from rsmstats._base._typing import Array
 from rsmstats.designs._classical._factorial import share
 from rsmstats.designs._design import Design, check_design
-from rsmstats.designs._evaluation._planned_model import Model, block_columns, lost_columns
+from rsmstats.designs._evaluation._planned_model import PlannedModel, block_columns, lost_columns
 from rsmstats.designs._factors import FactorsLike, read_factors
-from rsmstats.designs._optimal._candidates import Space
+from rsmstats.designs._optimal._candidates import AllowedSettings
 from rsmstats.designs._optimal._exchange import Exchange
 from rsmstats.designs._planned_formulas import quadratic
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import NotEstimableError, RSMError
 
-# The default number of starts is this much arithmetic a sweep, within the limits below.
+# By default there are as many starts as keep one pass over all their runs to this many operations.
 _WORK = 2e7
 _FEWEST_STARTS, _MOST_STARTS = 2, 60
 
@@ -137,9 +137,9 @@ def _add_runs(
 ) -> Design:
     check_choice(criterion, ("D", "I"), "criterion")
     generator, factors = as_generator(rng), design._factors
-    model = Model(quadratic(factors) if formula is None else formula, factors)
+    model = PlannedModel(quadratic(factors) if formula is None else formula, factors)
     constraints = (*design._subject_to, *as_list(subject_to))
-    space = Space(factors, constraints)
+    space = AllowedSettings(factors, constraints)
     blocks = block_columns(np.concatenate([design._block_codes, numbers]))
     _check_model(model, space)
     _check_runs(model, design._matrix, blocks)
@@ -166,33 +166,34 @@ def _add_runs(
         _model=model.formula,
         _subject_to=constraints,
         _rng=rng,
-        _findings=(f"The runs meet {join_names(constraints)}.",) * bool(constraints),
-        _cautions=(unused,) * bool(idle),
+        _findings=(f"The runs meet {join_names(constraints)}.",) if constraints else (),
+        _cautions=(unused,) if idle else (),
     )
 
 
-def _check_model(model: Model, space: Space) -> None:
+def _check_model(model: PlannedModel, space: AllowedSettings) -> None:
     """Refuse a model that no number of runs could estimate."""
     if lost := lost_columns(model.rows(space.sample)):
         column, parts = next(iter(lost.items()))
         labels = model.labels
         same = f"follows from {join_names(labels[j] for j in parts)}" if parts else "is zero"
-        mixture = " For a mixture, drop the intercept: 'FO(a, b, c) + TWI(a, b, c) - 1'."
-        mixture *= bool(space.equal.any() and len(parts) > 1 and model.spec.has_intercept)
+        mixture = ""
+        if space.equal.any() and len(parts) > 1 and model.spec.has_intercept:
+            mixture = " For a mixture, drop the intercept: 'FO(a, b, c) + TWI(a, b, c) - 1'."
         raise NotEstimableError(
             f"At every allowed setting {labels[column]!r} {same}, so no design can estimate it. "
             f"Remove the term, or allow more levels.{mixture}"
         )
 
 
-def _check_runs(model: Model, earlier: Array, blocks: Array) -> None:
+def _check_runs(model: PlannedModel, earlier: Array, blocks: Array) -> None:
     size, runs = model.size + blocks.shape[1], len(blocks) - len(earlier)
     needed = size
     if len(earlier):
         needed = len(lost_columns(np.hstack([model.rows(earlier), blocks[:-runs]])))
     if runs < needed:
-        counting = ", counting the blocks" * bool(blocks.shape[1])
+        counting = ", counting the blocks" if blocks.shape[1] else ""
         raise RSMError(
             f"The model has {size} coefficients{counting}, so it needs at least {needed} "
-            f"{'new ' * bool(len(earlier))}runs; got {runs}. Add runs, or remove terms."
+            f"{'new ' if len(earlier) else ''}runs; got {runs}. Add runs, or remove terms."
         )

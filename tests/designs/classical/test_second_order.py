@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from rsmstats import designs, load_example
-from rsmstats.designs._classical import _coded_arrays
 from rsmstats.errors import RSMError, RSMWarning
 from tests.designs.helpers import (
     PROCESS,
@@ -141,11 +140,6 @@ def test_saturated_designs_have_one_run_a_coefficient(k, method):
     columns = quadratic(matrix(designs.saturated_quadratic(k, method=method)))
     assert columns.shape[0] == columns.shape[1]
     assert full_rank(columns)
-
-
-def test_the_composite_array_matches_the_design():
-    expected = matrix(designs.central_composite(5, alpha="spherical", center=1))
-    assert runs_of(_coded_arrays.composite(5)) == runs_of(expected)
 
 
 @pytest.mark.parametrize(

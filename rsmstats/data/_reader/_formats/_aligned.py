@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rsmstats.data._reader import _input_caps
-from rsmstats.data._reader._cells import is_gap, is_number, is_word, tidy
 from rsmstats.data._reader._grid import Grid
 from rsmstats.data._reader._notes import option
-from rsmstats.data._reader._words import SPREAD, TOTAL
+from rsmstats.data._reader._values._cells import is_gap, is_number, is_word, tidy
+from rsmstats.data._reader._values._words import SPREAD, TOTAL
 from rsmstats.errors import RSMError
 
 _WORD = re.compile(r'"[^"]*"(?!\S)|[^ ]+')
@@ -76,7 +76,7 @@ def _is_prose(line: str, index: int, header: int | None) -> bool:
     return line.startswith("#") or (header is not None and index < header and "  " not in line)
 
 
-class _Census(NamedTuple):
+class _LineContent(NamedTuple):
     """The first item on a line, and how many of its items are words and values."""
 
     first: str
@@ -91,7 +91,7 @@ def _find_runs(lines: list[str]) -> list[int]:
         items = [tidy(item) for item in _words(line)]
         if any(map(is_number, items)):
             words = sum(map(is_word, items))
-            found[index] = _Census(items[0], words, len(items) - words)
+            found[index] = _LineContent(items[0], words, len(items) - words)
     if not found:
         return []
     usual_words = statistics.median(line.words for line in found.values())
@@ -99,7 +99,7 @@ def _find_runs(lines: list[str]) -> list[int]:
     firsts = Counter(line.first for line in found.values() if is_word(line.first))
     labelled = firsts.total() > len(found) / 2
 
-    def is_run(line: _Census) -> bool:
+    def is_run(line: _LineContent) -> bool:
         substantial = 2 * line.values > usual_values
         if not is_word(line.first):
             return substantial or line.values > line.words - usual_words
@@ -190,9 +190,8 @@ def _by_position(lines: list[str], runs: list[int], above: list[int]) -> tuple[i
         if not any(_holds_several(cell) and _is_jumble(cell) for cell in cells):
             return header, split
     sizes = [len(_words(lines[index])) for index in runs]
-    odd = next(
-        (i for i, n in zip(runs, sizes, strict=True) if n != statistics.mode(sizes)), runs[0]
-    )
+    usual = statistics.mode(sizes)
+    odd = next((i for i, n in zip(runs, sizes, strict=True) if n != usual), runs[0])
     raise RSMError(
         f"The values on line {odd + 1} cannot be matched to the column names by the spaces "
         "between them. Line the columns up, quote names that contain spaces and mark gaps with "

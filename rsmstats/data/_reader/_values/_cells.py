@@ -6,7 +6,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
-from rsmstats.data._reader._words import CURRENCIES, NUMERIC_GAPS, SIGNS, UNIT
+from rsmstats.data._reader._values._words import CURRENCIES, NUMERIC_GAPS, SIGNS, UNIT
 
 
 class Number(NamedTuple):

@@ -4,10 +4,10 @@ import re
 from collections import Counter
 
 from rsmstats._base._checks import join_names
-from rsmstats.data._reader._cells import is_number, is_word, show
+from rsmstats.data._reader._finding_runs._run_shape import RunShape, is_rule, is_units
 from rsmstats.data._reader._grid import Grid, Row, cell_at, first_cell
 from rsmstats.data._reader._notes import Notes, option
-from rsmstats.data._reader._run_shape import Shape, is_rule, is_units
+from rsmstats.data._reader._values._cells import is_number, is_word, show
 from rsmstats.errors import RSMError
 
 _SEARCHED_ROWS = 2000
@@ -15,7 +15,7 @@ _SEARCHED_ROWS = 2000
 _WORKSHEET_LABEL = re.compile(r"C\d+(?:-[TD])?")
 
 
-def find_header(grid: Grid, shape: Shape) -> int:
+def find_header(grid: Grid, shape: RunShape) -> int:
     """Return the index of the row of names: the last full row of words above the runs."""
     rows = grid.rows[:_SEARCHED_ROWS]
     if not shape.numeric:
@@ -40,14 +40,14 @@ def find_header(grid: Grid, shape: Shape) -> int:
     )
 
 
-def _adjoin(grid: Grid, shape: Shape, upper: int, lower: int) -> bool:
+def _adjoin(grid: Grid, shape: RunShape, upper: int, lower: int) -> bool:
     """Whether two rows belong to one heading, with no empty line or numbers between them."""
     if lower - upper > 3 or any(map(shape.numbers, grid.rows[upper + 1 : lower])):
         return False
     return not any(grid.lines[upper] < line < grid.lines[lower] for line in grid.empty_lines[:100])
 
 
-def _could_be_names(row: Row, shape: Shape, below_runs: bool, is_first: bool) -> bool:
+def _could_be_names(row: Row, shape: RunShape, below_runs: bool, is_first: bool) -> bool:
     strays = shape.strays(row)
     if not strays or not shape.is_wide(row) or is_rule(row):
         return False
@@ -58,7 +58,7 @@ def _could_be_names(row: Row, shape: Shape, below_runs: bool, is_first: bool) ->
     return not shape.has_label(row) or (not below_runs and (is_first or distinct))
 
 
-def _replaces(row: Row, earlier: Row, shape: Shape, adjacent: bool) -> bool:
+def _replaces(row: Row, earlier: Row, shape: RunShape, adjacent: bool) -> bool:
     """Whether `row` has a better claim to be the names than an `earlier` row."""
     words, before = (sum(is_word(cell_at(r, p)) for p in shape.core) for r in (row, earlier))
     if any(map(is_number, row)) and not is_units(row):
@@ -72,7 +72,7 @@ def _replaces(row: Row, earlier: Row, shape: Shape, adjacent: bool) -> bool:
     return words >= before or (fills_a_gap and words > 1)
 
 
-def _is_caption(row: Row, shape: Shape) -> bool:
+def _is_caption(row: Row, shape: RunShape) -> bool:
     """Whether a row leaves columns unnamed (but for a first, of row labels), or is a comment."""
     first = show(first_cell(row))
     return any(not cell_at(row, p) for p in shape.core[1:]) or first.endswith(":")
@@ -90,7 +90,7 @@ def _repeats(row: Row) -> bool:
     return len(set(cells)) < len(cells)
 
 
-def read_names(grid: Grid, index: int, shape: Shape) -> list[str]:
+def read_names(grid: Grid, index: int, shape: RunShape) -> list[str]:
     """Return a name for every position, looking one row up where a two-row header has none."""
     names = [show(cell_at(grid.rows[index], position)) for position in range(grid.width)]
     if index and grid.lines[index - 1] == grid.lines[index] - 1:

@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Iterator
 
 from rsmstats.data._reader import _input_caps
-from rsmstats.data._reader._aligned import split_aligned
-from rsmstats.data._reader._cells import is_number, tidy
+from rsmstats.data._reader._formats._aligned import split_aligned
 from rsmstats.data._reader._grid import Grid, Row
 from rsmstats.data._reader._notes import Notes, option
+from rsmstats.data._reader._values._cells import is_number, tidy
 from rsmstats.errors import RSMError
 
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n"])"?[ \t,;]*(?=[\r\n])', re.IGNORECASE)
@@ -96,9 +96,8 @@ def split_text(data: bytes, sep: str, notes: Notes) -> Grid:
     """Split a whole file into cells."""
     lines = count_lines(data)
     if sep != " ":
-        _input_caps.check_limit(
-            data.count(sep.encode()) + lines, _input_caps.EXAMINED_CELLS, "cells"
-        )
+        cells = data.count(sep.encode()) + lines
+        _input_caps.check_limit(cells, _input_caps.EXAMINED_CELLS, "cells")
         grid = Grid(sep)
         add_records(grid, data, 1)
         if sep != "\t" or not _padded_with_tabs(grid.rows):

@@ -13,8 +13,9 @@ from rsmstats._base._typing import Array
 
 _FEWEST_RUNS = 4
 _SAMPLE = 1000
-# The weights of agreement that chance often gives, and that it seldom does.
-_FAINT, _SLIGHT = 0.001, 0.01
+# Each column that agrees adds a weight of evidence, and a sum of `_CERTAIN` drops the row. The two
+# least weights, for agreement that chance gives often and seldom, need some other sign as well.
+_FAINT, _SLIGHT, _FAIR, _CERTAIN = 0.001, 0.01, 1, 3
 
 
 def count_summary_rows(columns: Sequence[Array], flagged: Sequence[bool]) -> tuple[int, int]:
@@ -58,7 +59,7 @@ def _judge(pairs: list[tuple[Array, float]], flagged: bool, spread: bool) -> str
             if not weight:
                 settings.append(runs[:_SAMPLE] == value)
     total = sum(evidence)
-    if total >= 3 or (evidence and flagged) or (total and lacks_setting):
+    if total >= _CERTAIN or (evidence and flagged) or (total and lacks_setting):
         return "certain"
     if not spread and max(evidence, default=0) == _FAINT and np.all(settings, axis=0).any():
         # A replicate of earlier runs, which came out near the mean, as centre runs often do.
@@ -73,9 +74,8 @@ def _may_agree(runs: Array, value: float) -> bool:
             return True
         if not np.isfinite(total := float(runs.sum())):
             total = float((runs := _finite(runs)).sum())
-    slack = 0.51 * 10.0 ** -_decimals(float(value)) + 1e-9 * np.abs(runs[:_SAMPLE] * 1.0).max(
-        initial=abs(value)
-    )
+    size = np.abs(runs[:_SAMPLE] * 1.0).max(initial=abs(value))
+    slack = 0.51 * 10.0 ** -_decimals(float(value)) + 1e-9 * size
     return bool(min(abs(value - total), abs(value - total / max(len(runs), 1))) <= slack)
 
 
@@ -90,7 +90,7 @@ def is_subtotal(columns: Sequence[Array], start: int, row: int) -> bool:
 
 
 def _agreement(runs: Array, value: float, spread: bool) -> float | None:
-    """Weigh `value` as a summary of `runs`: None if it is none, 0 if trivially, 3 if surely."""
+    """Weigh `value` as a summary of `runs`: None if it is none, and 0 if only trivially."""
     if len(runs) < 2 or not np.isfinite(value):
         return None
     with np.errstate(all="ignore"):
@@ -99,7 +99,7 @@ def _agreement(runs: Array, value: float, spread: bool) -> float | None:
         is_sum = abs(value - total) <= rounding
         if is_sum and abs(value) > largest + rounding and np.count_nonzero(runs) > 2:
             # One count, dose or level can equal the sum of a few before it, as in 1, 2, 3, 6.
-            return 3 if abs(value) > 2 * largest else 1
+            return _CERTAIN if abs(value) > 2 * largest else _FAIR
         if is_sum or abs(value - total / len(runs)) <= rounding:
             return _weigh_coincidence(runs[:_SAMPLE], value, rounding)
         return 0 if spread and abs(value - runs.std(ddof=1)) <= rounding else None
@@ -118,7 +118,7 @@ def _weigh_coincidence(runs: Array, value: float, rounding: float) -> float:
     if len(levels) < min(0.6 * len(runs), 12):
         # Few levels could be a rating, but also a mixture whose last run is the centroid.
         return _SLIGHT if finer else _FAINT
-    return 3 if finer or rounding < runs.std() * 1e-4 else 1
+    return _CERTAIN if finer or rounding < runs.std() * 1e-4 else _FAIR
 
 
 def _decimals(value: float) -> int:

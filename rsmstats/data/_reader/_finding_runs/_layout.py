@@ -4,24 +4,22 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rsmstats.data._reader._aligned import is_row_names
-from rsmstats.data._reader._cells import is_gap, is_number, is_word, show
+from rsmstats.data._reader._finding_runs._header import find_header, make_unique, read_names
+from rsmstats.data._reader._finding_runs._run_shape import RunShape, is_rule, is_units
+from rsmstats.data._reader._formats._aligned import is_row_names
 from rsmstats.data._reader._grid import Grid, Row, cell_at
-from rsmstats.data._reader._header import find_header, make_unique, read_names
 from rsmstats.data._reader._notes import Notes, option
-from rsmstats.data._reader._read_options import Options
-from rsmstats.data._reader._run_shape import Shape, is_rule, is_units
-from rsmstats.data._reader._words import SPREAD, TOTAL, TOTAL_PHRASE
+from rsmstats.data._reader._read_options import ReadOptions
+from rsmstats.data._reader._values._cells import is_gap, is_number, is_word, show
+from rsmstats.data._reader._values._words import SPREAD, TOTAL, TOTAL_PHRASE
 from rsmstats.errors import RSMError
 
 _UNITS, _NOTE, _REPEAT, _SUMMARY = "units", "text", "repeated names", "totals or averages"
 KEEP_ALL = f"to keep every row, use {option('footer', 0)}"
-
-
 _FOOT_RUNS = 20
 
 
-class Foot(NamedTuple):
+class LastRuns(NamedTuple):
     """The last runs of a table, which is where rows that only look like runs lie."""
 
     # The value of the option `footer` that would leave out the last run, the last two, and so on.
@@ -37,20 +35,20 @@ class Layout:
     names: dict[int, str]
     rows: list[Row]
     lines: list[int]
-    foot: Foot
+    foot: LastRuns
 
 
-def find_layout(grid: Grid, options: Options, notes: Notes) -> Layout:
+def find_layout(grid: Grid, options: ReadOptions, notes: Notes) -> Layout:
     """Find the table in a grid, noting each row that is left out."""
     if not grid.rows:
         raise RSMError("The file is empty." if grid.sep else "The sheet is empty.")
     stop = max(len(grid.rows) - (options.footer or 0), 0)
     top = _given_header(grid, options)
-    shape = Shape(grid.rows[0 if top is None else top + 1 : stop])
+    shape = RunShape(grid.rows[0 if top is None else top + 1 : stop])
     if top is None:
         top = find_header(grid, shape)
         if top > 0 or any(map(is_number, grid.rows[top])):
-            shape = Shape(grid.rows[top + 1 : stop])
+            shape = RunShape(grid.rows[top + 1 : stop])
     if top > 0 and options.header is None:
         notes.add(
             f"Took the column names from {grid.place(grid.lines[top])} and skipped "
@@ -69,7 +67,7 @@ def find_layout(grid: Grid, options: Options, notes: Notes) -> Layout:
     return Layout(make_unique(used, Notes() if top < 0 else notes), rows, lines, _foot(grid, kept))
 
 
-def _foot(grid: Grid, kept: list[int]) -> Foot:
+def _foot(grid: Grid, kept: list[int]) -> LastRuns:
     empty = set(grid.empty_lines)
     cuts = (
         n
@@ -79,10 +77,10 @@ def _foot(grid: Grid, kept: list[int]) -> Foot:
     below = len(kept) - next(cuts, len(kept))
     # Cuts higher up divide the runs into groups.
     set_apart = below if below <= min(len(kept) / 4, _FOOT_RUNS) else 0
-    return Foot([len(grid.rows) - index for index in kept[: -_FOOT_RUNS - 1 : -1]], set_apart)
+    return LastRuns([len(grid.rows) - index for index in kept[: -_FOOT_RUNS - 1 : -1]], set_apart)
 
 
-def _given_header(grid: Grid, options: Options) -> int | None:
+def _given_header(grid: Grid, options: ReadOptions) -> int | None:
     """Return the index of the names if the caller gave it, with -1 for no names."""
     header = options.header
     if header is None or header == "none":
@@ -93,7 +91,7 @@ def _given_header(grid: Grid, options: Options) -> int | None:
 
 
 def _keep_runs(
-    grid: Grid, shape: Shape, top: int, stop: int, find_totals: bool, notes: Notes
+    grid: Grid, shape: RunShape, top: int, stop: int, find_totals: bool, notes: Notes
 ) -> list[int]:
     """Return the indices of the rows between `top` and `stop` that are runs."""
     skipped: dict[int, str] = {}
@@ -125,7 +123,7 @@ def _keep_runs(
     return kept
 
 
-def _kind(row: Row, shape: Shape, header: list[str], is_first: bool) -> str | None:
+def _kind(row: Row, shape: RunShape, header: list[str], is_first: bool) -> str | None:
     """Say what a row is, if it is not a run."""
     cells = [show(cell) for cell in row if cell]
     if [cell.casefold() for cell in cells] == header:
@@ -140,14 +138,13 @@ def _kind(row: Row, shape: Shape, header: list[str], is_first: bool) -> str | No
     if numbers and _is_labelled_total(row, shape):
         return _SUMMARY
     if not numbers and not shape.has_label(row):
-        return (
-            _NOTE if strays or (shape.numeric and len(cells) == 1 and is_word(cells[0])) else None
-        )
+        lone_word = shape.numeric and len(cells) == 1 and is_word(cells[0])
+        return _NOTE if strays or lone_word else None
     caption = strays[:1] == cells[:1] and (cells[0].endswith(":") or not shape.is_wide(row))
     return _NOTE if caption else None
 
 
-def _is_labelled_total(row: Row, shape: Shape) -> bool:
+def _is_labelled_total(row: Row, shape: RunShape) -> bool:
     """Whether a row says "Total" where a number belongs, or in place of a label."""
     if any(TOTAL_PHRASE.fullmatch(word) for word in shape.strays(row)):
         return True
@@ -167,7 +164,7 @@ def _statistic(row: Row) -> str:
     return word if TOTAL_PHRASE.fullmatch(word) or SPREAD.fullmatch(word) else ""
 
 
-def _footer_start(grid: Grid, shape: Shape, top: int, stop: int) -> int:
+def _footer_start(grid: Grid, shape: RunShape, top: int, stop: int) -> int:
     """Return where the closing block of statistics and notes begins."""
     start = stop
     for index in range(stop - 1, top + 1, -1):
@@ -201,7 +198,7 @@ def _follows_statistic(grid: Grid, index: int) -> bool:
 
 
 def _refuse_second_table(
-    grid: Grid, shape: Shape, skipped: dict[int, str], kept: list[int]
+    grid: Grid, shape: RunShape, skipped: dict[int, str], kept: list[int]
 ) -> None:
     """Refuse to join runs that lie below a fresh row of names to those above it."""
     for index in sorted(skipped):

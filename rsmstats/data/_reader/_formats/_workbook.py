@@ -11,9 +11,9 @@ from typing import Any
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._extras import require
 from rsmstats.data._reader import _input_caps
-from rsmstats.data._reader._cells import Cell, is_number, is_word, show, stored, tidy
 from rsmstats.data._reader._grid import Grid, cell_at
 from rsmstats.data._reader._notes import Notes, option
+from rsmstats.data._reader._values._cells import Cell, is_number, is_word, show, stored, tidy
 from rsmstats.errors import RSMError
 
 _LAST_ROW = 1_048_576
@@ -59,9 +59,7 @@ def _check_archive(data: bytes) -> None:
     # zipfile never unpacks more than a part declares, so these sizes are binding.
     size = sum(part.file_size for part in parts)
     _input_caps.check_limit(size, _input_caps.UNPACKED_BYTES, "bytes once unpacked")
-    if not any(
-        part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts
-    ):
+    if not any(re.fullmatch(r"xl/.*\.xml", part.filename) for part in parts):
         raise RSMError(
             "The file is a zip archive or a document of another kind, such as .ods, not an xlsx "
             "workbook. Save the table as xlsx or CSV."
@@ -135,7 +133,7 @@ def _read_cell(cell: Any) -> Cell:
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return tidy(str(value))
+        return tidy(require("openpyxl.utils.escape").unescape(str(value)))
     if "%" in cell.number_format and "%" in _LITERAL.sub("", cell.number_format):
         # The sheet shows 0.765 as 76.5%, which is also what it would write to a CSV file.
         return stored(float(f"{value * 100:.15g}"), "%")

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.data._reader._cells import (
+from rsmstats.data._reader._notes import Notes
+from rsmstats.data._reader._values._cells import (
     Cell,
     Number,
     is_gap,
@@ -18,15 +19,14 @@ from rsmstats.data._reader._cells import (
     read_number,
     show,
 )
-from rsmstats.data._reader._notes import Notes
-from rsmstats.data._reader._words import SIGNS, USUAL_GAPS
+from rsmstats.data._reader._values._words import SIGNS, USUAL_GAPS
 from rsmstats.errors import RSMError
 
 _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN_CHARACTERS = re.compile(r"[-+0-9.,eE]*")
 
 
-class Column:
+class CellColumn:
     """The distinct cells of a column, and for each row the position of its cell among them."""
 
     def __init__(self, name: str, cells: Iterable[Cell]) -> None:
@@ -89,7 +89,7 @@ class Column:
 
 
 def choose_mark(
-    column: Column,
+    column: CellColumn,
     place: Callable[[int], str],
     remedy: str,
     *,
@@ -155,7 +155,7 @@ def _mark_by_size(numbers: Sequence[Number]) -> str | None:
 
 
 def convert(
-    column: Column, mark: str, notes: Notes, *, strict: bool = False
+    column: CellColumn, mark: str, notes: Notes, *, strict: bool = False
 ) -> tuple[Array, Array]:
     """Return the value of each distinct cell, and a mask of those that are not numbers or gaps.
 

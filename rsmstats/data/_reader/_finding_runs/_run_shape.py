@@ -3,15 +3,15 @@
 import re
 from collections import Counter
 
-from rsmstats.data._reader._cells import is_gap, is_number, is_sign, is_word, show
 from rsmstats.data._reader._grid import Row, cell_at, first_cell
-from rsmstats.data._reader._words import NO_UNIT, UNIT
+from rsmstats.data._reader._values._cells import is_gap, is_number, is_sign, is_word, show
+from rsmstats.data._reader._values._words import NO_UNIT, UNIT
 
 _SAMPLE_ROWS = 400
 _PLAIN = re.compile(r"-?[0-9][-+0-9.,eE]*")
 
 
-class Shape:
+class RunShape:
     """The columns that runs fill, those that hold numbers, and the labels of the rest."""
 
     def __init__(self, rows: list[Row]) -> None:
@@ -73,13 +73,9 @@ def _typical_rows(rows: list[Row]) -> list[Row]:
     for _, size, count in sized:
         numbers[size] += count * size
     usual = max(numbers, key=numbers.__getitem__, default=0)
-    narrow = [row for row, size, count in sized if count and 2 * size > usual]
     # Runs still to be measured are narrow too, but unlike captions they start with a number.
-    return narrow + [
-        row
-        for row, size, count in sized
-        if count and 2 * size <= usual and is_number(first_cell(row))
-    ]
+    numbered = [(row, size) for row, size, count in sized if count]
+    return [row for row, size in numbered if 2 * size > usual or is_number(first_cell(row))]
 
 
 def is_units(row: Row) -> bool:

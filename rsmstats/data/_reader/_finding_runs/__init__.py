@@ -1,0 +1,1 @@
+"""Telling the runs from the titles, names, notes and totals round them."""
