@@ -62,6 +62,11 @@ def parse_expression(text: str, names: Sequence[str]) -> tuple[dict[str, float],
     return parser.split(linear)
 
 
+def names_in(text: str, known: Sequence[str]) -> list[str]:
+    """List the names that a constraint mentions, whether or not they are `known`."""
+    return [token.text for token in _tokens(text, known) if token.kind == "name"]
+
+
 class _Token(NamedTuple):
     kind: str
     text: str

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsmstats._base._checks import check_choice
 from rsmstats._base._typing import Array
-from rsmstats.problems._problem import Problem, check_noise, labelled, noise_suffix
+from rsmstats.problems._problem import Problem, labelled, noise_suffix
 
 
 def _coupled_bowl(d1: float, d2: float) -> float:
@@ -72,7 +72,7 @@ def angun(equation: str = "3.14", *, noise: float = 1.0) -> Problem:
         objective, root = _round_bowl, _root((3, 1, 1.5), -0.3, 0.4, 0.6)
         optimum = (2.5328265023, -1.9892222991)
     return Problem(
-        f"Angün's problem ({equation}){noise_suffix(check_noise(noise))}",
+        f"Angün's problem ({equation}){noise_suffix(noise)}",
         labelled((2.55, -0.95), "d"),
         labelled(optimum, "d"),
         _TwoEllipses(objective, noise * root),

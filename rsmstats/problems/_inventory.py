@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from rsmstats._base._checks import check_count
 from rsmstats._base._typing import Array
-from rsmstats.problems._problem import Problem, check_noise, labelled, noise_suffix
+from rsmstats.problems._problem import Problem, labelled, noise_suffix
 
 _DEMAND = np.array([100, 200, 300, 400, 500])
 _SETUP = np.array([10, 20, 40, 100, 50])
@@ -49,7 +49,7 @@ def five_item_inventory(*, noise: float = 1.0) -> Problem:
     Taylor, Schmidt and Chachra, "Optimization of simulation experiments", equation (19).
     """
     return Problem(
-        f"Five-item inventory model{noise_suffix(check_noise(noise))}",
+        f"Five-item inventory model{noise_suffix(noise)}",
         labelled([500] * 5),
         labelled(np.sqrt(_ORDERING / _HOLDING)),
         _LotSizes(noise),

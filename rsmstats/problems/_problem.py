@@ -10,8 +10,8 @@ import pandas as pd
 from rsmstats._base._checks import check_finite, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.geometry._constraints import parse_constraints
 from rsmstats.search import SearchResult, minimize
+from rsmstats.search._search_constraints import parse_limits
 from rsmstats.search._search_factors import read_point
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number
@@ -21,7 +21,7 @@ from rsmstats.summary._result import Result
 _TOLERANCE = 1e-8
 
 
-class Model(Protocol):
+class NoisyProcess(Protocol):
     """The mathematics of a problem. Implementations pickle, for use on executors."""
 
     def sample(self, x: Array, rng: np.random.Generator) -> Any:
@@ -31,10 +31,10 @@ class Model(Protocol):
         """Return the expected value of `sample`."""
 
 
-class Simulator:
+class NamedSimulator:
     """A model's runs under the problem's name, by which a journal tells simulators apart."""
 
-    def __init__(self, model: Model, name: str) -> None:
+    def __init__(self, model: NoisyProcess, name: str) -> None:
         self.model = model
         self.__name__ = name
 
@@ -61,15 +61,15 @@ class Problem(Result):
     name: str
     start: pd.Series
     optimum: pd.Series
-    _model: Model
+    _model: NoisyProcess
     bounds: tuple[tuple[float, float], ...] | None = None
     objective: str = "y"
     subject_to: tuple[str, ...] = ()
 
     @property
-    def simulate(self) -> Simulator:
+    def simulate(self) -> NamedSimulator:
         """The function ``simulate(x, rng)``, which makes one noisy run."""
-        return Simulator(self._model, self.name)
+        return NamedSimulator(self._model, self.name)
 
     @property
     def optimal_value(self) -> float:
@@ -97,10 +97,9 @@ class Problem(Result):
         if (point < low).any() or (point > high).any():
             return False
         means = self.means(point)
-        return all(
-            item.slack(means) >= -_TOLERANCE * abs(item.bound)
-            for item in parse_constraints(self.subject_to, list(means.index))
-        )
+        limits = parse_limits(self.subject_to, list(self.start.index))
+        excess = limits.excess(point, means[list(limits.responses)].to_numpy())
+        return bool((excess <= _TOLERANCE * np.abs(limits.bounds)).all())
 
     def solve(self, *, budget: int, start: Any = None, **options: Any) -> SearchResult:
         """Search this problem. The options are those of `rsmstats.search.minimize`."""
@@ -136,13 +135,8 @@ def labelled(values: Any, prefix: str = "x") -> pd.Series:
     return pd.Series({f"{prefix}{i}": float(value) for i, value in enumerate(values, 1)})
 
 
-def check_noise(noise: float) -> float:
-    """Return a multiplier of the published noise."""
+def noise_suffix(noise: float) -> str:
+    """Check a multiplier of the published noise, and return its mark for a problem's name."""
     if check_finite(noise, "noise") < 0:
         raise RSMError(f"noise must not be negative; got {noise!r}.")
-    return float(noise)
-
-
-def noise_suffix(noise: float) -> str:
-    """Mark in a problem's name that its noise is not the published one."""
     return "" if noise == 1 else f", noise times {noise:g}"

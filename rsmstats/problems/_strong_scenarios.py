@@ -9,7 +9,7 @@ import numpy as np
 from rsmstats._base._checks import check_count
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.problems._problem import Problem, check_noise, labelled, noise_suffix
+from rsmstats.problems._problem import Problem, labelled, noise_suffix
 
 
 def _rosenbrock(x: Array) -> float:
@@ -83,7 +83,7 @@ def strong_scenario(number: int, *, noise: float = 1.0) -> Problem:
     if check_count(number, "number") > len(_SCENARIOS):
         raise RSMError(f"The scenarios are numbered 1 to {len(_SCENARIOS)}; got {number}.")
     (title, function, pair), size, proportional = _SCENARIOS[int(number) - 1]
-    model = _NoisyFunction(function, proportional, check_noise(noise))
+    model = _NoisyFunction(function, proportional, noise)
     spread = "10% of the mean" if proportional else "50"
     name = f"STRONG scenario {number}: {title}, {size} factors, sd {spread}{noise_suffix(noise)}"
     return Problem(name, labelled([20] * size), labelled(np.resize(pair, size)), model)

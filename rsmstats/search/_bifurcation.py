@@ -14,8 +14,8 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._driver._execute import Simulator
 from rsmstats.search._driver._minimize import experiment
-from rsmstats.search._driver._planned_runs import tabulate
 from rsmstats.search._driver._session import Session
+from rsmstats.search._planned_runs import tabulate
 from rsmstats.search._protocol import Extras, Method, Steps, Task
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent

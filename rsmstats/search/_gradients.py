@@ -11,8 +11,8 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._driver._execute import Simulator
 from rsmstats.search._driver._minimize import experiment
-from rsmstats.search._driver._planned_runs import tabulate
 from rsmstats.search._methods._differences import SCHEMES, Differences
+from rsmstats.search._planned_runs import tabulate
 from rsmstats.search._protocol import Batch, Extras, Method, Steps, Task
 from rsmstats.search._search_factors import per_factor, read_space
 from rsmstats.search._search_result import mean_table
@@ -138,14 +138,12 @@ def estimate_gradient(
     """
     space = read_space(at, bounds, "at")
     factors, point = space.factors, space.start
-    scheme, count = (
-        check_choice(method, SCHEMES, "method"),
-        check_count(replications, "replications"),
-    )
+    scheme = check_choice(method, SCHEMES, "method")
+    count = check_count(replications, "replications")
     check_alpha(alpha)
     session = experiment(
         simulate,
-        _Estimator(scheme, per_factor(step, factors, "step"), count),
+        _Estimator(scheme, per_factor(step, space, "step"), count),
         start=at,
         budget=count * 2 * len(factors),
         bounds=bounds,
@@ -157,7 +155,7 @@ def estimate_gradient(
         retries=retries,
         progress=progress,
     )
-    slopes, labels = session.extras.analysis, pd.Index(factors, name="factor")
+    slopes, labels = session.extras.analysis, pd.Index(session.task.factors, name="factor")
     cov = np.cov(slopes, rowvar=False) / count if count > 1 else np.nan
     return GradientEstimate(
         table=mean_table(slopes, labels, alpha),

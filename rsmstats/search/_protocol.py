@@ -27,14 +27,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rsmstats._base._checks import quoted
 from rsmstats._base._typing import Array
-from rsmstats.search._search_constraints import Limits
+from rsmstats.search._search_constraints import SearchConstraints
+from rsmstats.search._search_factors import FactorSpace, per_factor
 
 T = TypeVar("T")
 
@@ -126,10 +129,12 @@ class Task:
 
     Attributes
     ----------
+    space : FactorSpace
+        All the user's factors. Everything else here leaves out those that equal bounds hold.
     factors : tuple of str
     start, lower, upper : arrays of shape (k,)
         Missing bounds are infinite, and ``lower < upper`` throughout.
-    limits : Limits
+    limits : SearchConstraints
         The constraints, on responses and on factors.
     objective : str
         The objective's name; final once the first outputs have been sent.
@@ -151,11 +156,12 @@ class Task:
         A NotEstimableError from it becomes a caution.
     """
 
+    space: FactorSpace
     factors: tuple[str, ...]
     start: Array
     lower: Array
     upper: Array
-    limits: Limits
+    limits: SearchConstraints
     objective: str
     sign: float
     crn: bool
@@ -167,11 +173,23 @@ class Task:
     cautions: list[str] = field(default_factory=list)
     recommendation: tuple[Array, float] | None = None
 
-    @property
+    @cached_property
     def scale(self) -> Array:
         """A typical size for each factor: its range, else its start, else 1."""
-        width = self.upper - self.lower
-        return np.where(np.isfinite(width), width, np.where(self.start, np.abs(self.start), 1.0))
+        return replace(self.space, start=self.space.completed(self.start)).scale[self.space.free]
+
+    @property
+    def goal(self) -> dict[str, Any]:
+        """The objective and the bounds, as options of `kkt_test`."""
+        bounds = np.column_stack([self.lower, self.upper])
+        return {
+            "minimize" if self.sign > 0 else "maximize": quoted(self.objective),
+            "bounds": dict(zip(self.factors, bounds.tolist(), strict=True)),
+        }
+
+    def per_factor(self, value: Any, what: str) -> Array:
+        """Spread the positive option called `what` over the factors."""
+        return per_factor(value, self.space, what)
 
     def clip(self, points: ArrayLike) -> Array:
         """Move points to the nearest within the bounds."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ import pandas as pd
 from rsmstats._base._checks import resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.summary._format import number
+from rsmstats.geometry._bounds import read_bounds
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class FactorSpace:
     """Named factors with a start that lies within their bounds."""
 
     factors: tuple[str, ...]
@@ -22,23 +23,40 @@ class Space:
     lower: Array
     upper: Array
 
+    @property
+    def free(self) -> Array:
+        """Which factors may move. Equal bounds hold the others at the start."""
+        return np.asarray(self.lower < self.upper)
 
-def read_space(start: Any, bounds: Any, what: str = "start") -> Space:
+    @property
+    def scale(self) -> Array:
+        """A typical size for each factor: its range, else its start, else 1."""
+        width, size = self.upper - self.lower, np.where(self.start, np.abs(self.start), 1.0)
+        return np.where(np.isfinite(width) & self.free, width, size)
+
+    def completed(self, points: Array) -> Array:
+        """Add the held factors to points that are given in the free ones."""
+        if points.shape[-1] == len(self.factors):
+            return points
+        full = np.tile(self.start, (*points.shape[:-1], 1))
+        full[..., self.free] = points
+        return full
+
+
+def read_space(start: Any, bounds: Any, what: str = "start") -> FactorSpace:
     """Check a point and its bounds as a user gives them."""
     factors, point = read_point(start, what)
-    lower, upper = _read_bounds(bounds, factors)
-    for name, value, low, high in zip(factors, point, lower, upper, strict=True):
-        if not low < high:
-            raise RSMError(
-                f"The bounds of {name!r} must have low < high; got ({number(low)}, "
-                f"{number(high)}). To hold a factor fixed, set it inside the simulator."
-            )
+    pairs = dict.fromkeys(factors, (-np.inf, np.inf)) | read_bounds(bounds, factors)
+    for (name, (low, high)), value in zip(pairs.items(), point, strict=True):
         if not low <= value <= high:
             raise RSMError(
                 f"{what} puts {name!r} at {value}, outside its bounds ({low}, {high}). "
                 "Move it or widen them."
             )
-    return Space(factors, point, lower, upper)
+    space = FactorSpace(factors, point, *np.array(list(pairs.values())).T.copy())
+    if not space.free.any():
+        raise RSMError("The bounds hold every factor fixed. Widen those of at least one.")
+    return space
 
 
 def read_point(point: Any, what: str) -> tuple[tuple[str, ...], Array]:
@@ -63,40 +81,18 @@ def read_point(point: Any, what: str) -> tuple[tuple[str, ...], Array]:
     return names or tuple(f"x{i + 1}" for i in range(values.size)), values
 
 
-def per_factor(value: Any, factors: tuple[str, ...], what: str) -> Array:
-    """Spread a positive option over the factors: one number, one each, or one by name."""
+def per_factor(value: Any, space: FactorSpace, what: str) -> Array:
+    """Spread a positive option over the free factors: one number, one each, or one by name."""
+    factors, free = space.factors, space.free
     if isinstance(value, Mapping | pd.Series):
         named = {resolve_name(name, factors, "factor"): size for name, size in value.items()}
-        value = [named.get(name, np.nan) for name in factors]
+        value = [named.get(name, np.nan) for name in compress(factors, free)]
     sizes = read_point(value, what)[1]
-    if sizes.size not in (1, len(factors)) or (sizes <= 0).any():
+    if sizes.size == len(factors):
+        sizes = sizes[free]
+    if sizes.size not in (1, free.sum()) or (sizes <= 0).any():
         raise RSMError(
             f"{what} must be a number above zero, or one for each of the {len(factors)} "
             f"factors; got {value!r}."
         )
-    return np.resize(sizes, len(factors))
-
-
-def _read_bounds(bounds: Any, factors: tuple[str, ...]) -> tuple[Array, Array]:
-    if bounds is None:
-        bounds = {}
-    if isinstance(bounds, Mapping):
-        named = {resolve_name(name, factors, "factor"): pair for name, pair in bounds.items()}
-        bounds = [named.get(name, (None, None)) for name in factors]
-    try:
-        if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
-            ends = [np.broadcast_to(end, len(factors)) for end in (bounds.lb, bounds.ub)]
-            bounds = np.column_stack(ends)
-        pairs = [
-            (-np.inf if low is None else float(low), np.inf if high is None else float(high))
-            for low, high in bounds
-        ]
-    except (TypeError, ValueError):
-        pairs = []
-    if len(pairs) != len(factors):
-        raise RSMError(
-            f"bounds must hold one (low, high) pair for each of the {len(factors)} factors, "
-            f"or map their names to pairs, with None for no bound; got {bounds!r}."
-        )
-    lower, upper = np.array(pairs).T.copy()
-    return lower, upper
+    return np.resize(sizes, free.sum())

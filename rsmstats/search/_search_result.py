@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,18 @@ from scipy import special
 from rsmstats._base._checks import warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.inference import KKTTest
+from rsmstats.models import MultiSurface, Surface
 from rsmstats.search._driver._ledger import Ledger
-from rsmstats.search._driver._planned_runs import Run, free_name, tabulate
 from rsmstats.search._driver._session import Session
+from rsmstats.search._methods._local_fit import ROUNDING
+from rsmstats.search._planned_runs import Run, free_name, tabulate
 from rsmstats.search._protocol import Extras
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, settings
 from rsmstats.summary._result import Result
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,12 +72,12 @@ class SearchResult(Result):
     _extras: Extras = field(default_factory=Extras)
 
     @cached_property
-    def surface(self) -> Any:
+    def surface(self) -> Surface | MultiSurface | None:
         """A Surface or MultiSurface fitted round the answer, if the method makes one."""
         return _evaluated(self._extras.surface)
 
     @cached_property
-    def kkt(self) -> Any:
+    def kkt(self) -> KKTTest | None:
         """A test of optimality at the answer, if the method makes one."""
         return _evaluated(self._extras.kkt)
 
@@ -144,7 +149,7 @@ class SearchResult(Result):
         ]
 
 
-def _evaluated(extra: Any) -> Any:
+def _evaluated(extra: T | partial[T]) -> T | None:
     try:
         return extra() if isinstance(extra, partial) else extra
     except NotEstimableError:
@@ -203,8 +208,8 @@ def _estimates(ledger: Ledger, runs: list[Run]) -> tuple[pd.DataFrame, pd.DataFr
         outputs = ledger.outputs(runs)
         values, slacks = outputs.values, outputs.slacks
         # A point on an exact constraint can miss it by a rounding error.
-        size = np.abs(limits.on_factors) @ np.abs(runs[0].x) + np.abs(limits.bounds)
-        slacks = np.where(np.abs(slacks) < 1e-12 * size, 0.0, slacks)
+        size = limits.sizes(np.array(runs[0].x), np.zeros(len(limits.responses)))
+        slacks = np.where(np.abs(slacks) < ROUNDING * size, 0.0, slacks)
     return mean_table(values, names), mean_table(slacks, pd.Index(limits.labels, name="constraint"))
 
 

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rsmstats.errors import RSMError, SimulationError
-from rsmstats.search._driver._planned_runs import BadRunError, Reading, Run, read_output
-from rsmstats.search._driver._streams import Key, Seed, stream
+from rsmstats.search._planned_runs import BadRunError, Reading, Run, read_output
+from rsmstats.search._streams import Key, Seed, stream
 
 Simulator: TypeAlias = Callable[[Any, np.random.Generator], Any]
 Recorder: TypeAlias = Callable[[Run, Reading], None]

@@ -15,15 +15,15 @@ from rsmstats._base._checks import warn
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.search._driver._journal_format import (
     IDENTITY,
-    Contents,
+    JournalContents,
     Restart,
     entry_of,
     header_of,
     locate,
     parse,
 )
-from rsmstats.search._driver._planned_runs import Run, Waypoint
-from rsmstats.search._driver._setup import Setup
+from rsmstats.search._driver._setup import SearchSetup
+from rsmstats.search._planned_runs import Run, Waypoint
 
 # Each line reaches the operating system at once, which survives a kill. Forcing it to
 # the disk, which survives a power cut, is too slow to do for every run of a fast simulator.
@@ -36,7 +36,7 @@ class Journal:
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         self.name = str(path)
         self.path = None if path is None else locate(path)
-        self.contents = Contents()
+        self.contents = JournalContents()
         self._file: Any = None
         self._queued: list[dict[str, Any]] = []
         self._best: Waypoint | None = None
@@ -93,7 +93,7 @@ class Journal:
             self._best = self.contents.path[-1] if self.contents.path else None
             self._queued, self._clean = [], False
 
-    def claim(self, setup: Setup, simulate: Any = None) -> None:
+    def claim(self, setup: SearchSetup, simulate: Any = None) -> None:
         """Check that the file is empty or belongs to this search."""
         header, stored = header_of(setup, _name_of(simulate)), self.contents.header
         if stored is None:

@@ -18,8 +18,8 @@ import pandas as pd
 from rsmstats import __version__
 from rsmstats._base._checks import join_words, warn
 from rsmstats.errors import DataWarning, RSMError
-from rsmstats.search._driver._planned_runs import Reading, Run, Waypoint, tabulate
-from rsmstats.search._driver._setup import Setup
+from rsmstats.search._driver._setup import SearchSetup
+from rsmstats.search._planned_runs import Reading, Run, Waypoint, tabulate
 
 FORMAT = "rsmstats-search-journal"
 VERSION = 1
@@ -40,7 +40,7 @@ class Restart(NamedTuple):
 
 
 @dataclass
-class Contents:
+class JournalContents:
     """What a journal holds. `size` is its length in bytes without a torn last line."""
 
     header: dict[str, Any] | None = None
@@ -50,7 +50,7 @@ class Contents:
     size: int = 0
 
 
-def header_of(setup: Setup, simulator: str | None) -> dict[str, Any]:
+def header_of(setup: SearchSetup, simulator: str | None) -> dict[str, Any]:
     """Describe a search as the first line of its journal."""
     space = setup.space
     ends = np.column_stack([space.lower, space.upper]).tolist()
@@ -72,7 +72,7 @@ def header_of(setup: Setup, simulator: str | None) -> dict[str, Any]:
     }
 
 
-def settings_of(setup: Setup) -> dict[str, Any]:
+def settings_of(setup: SearchSetup) -> dict[str, Any]:
     """Describe the choices that may change between one sitting and the next."""
     return {
         "budget": setup.budget,
@@ -116,14 +116,14 @@ def entry_of(run: Run, best: Waypoint | None) -> dict[str, Any]:
     return entry
 
 
-def parse(content: bytes, name: str) -> Contents:
+def parse(content: bytes, name: str) -> JournalContents:
     """Read a journal's bytes, passing over a torn last line and warning of damaged ones."""
     lines = content.split(b"\n")
     entries = [_decode(line) for line in lines]
     size = len(content) - (len(lines[-1]) if entries[-1] is None else 0)
     if len(lines) == 1 and not size and _OPENING.startswith(content[: len(_OPENING)]):
-        return Contents()
-    contents = Contents(_check_header(entries[0], name), size=size)
+        return JournalContents()
+    contents = JournalContents(_check_header(entries[0], name), size=size)
     width = len(entries[0]["factors"])
     damaged = [
         str(index + 1)
@@ -169,7 +169,7 @@ def _checked_settings(entry: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def _absorb(contents: Contents, entry: Any, width: int) -> bool:
+def _absorb(contents: JournalContents, entry: Any, width: int) -> bool:
     """Add one line to `contents`, and say whether it was sound."""
     if not isinstance(entry, dict):
         return False
@@ -185,7 +185,7 @@ def _absorb(contents: Contents, entry: Any, width: int) -> bool:
     return True
 
 
-def _absorb_run(contents: Contents, entry: dict[str, Any], width: int) -> None:
+def _absorb_run(contents: JournalContents, entry: dict[str, Any], width: int) -> None:
     given = entry["responses"]
     responses = dict(zip(given, _numbers(given.values(), len(given)), strict=True))
     first = next(iter(contents.runs.values()), None)
@@ -219,7 +219,7 @@ def locate(journal: str | os.PathLike[str]) -> Path:
     return Path(journal).expanduser().absolute()
 
 
-def load(journal: str | os.PathLike[str]) -> Contents:
+def load(journal: str | os.PathLike[str]) -> JournalContents:
     """Read a journal that must exist, without locking or changing it."""
     try:
         return parse(locate(journal).read_bytes(), str(journal))

@@ -8,12 +8,13 @@ import numpy as np
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.search._driver._planned_runs import BadRunError, Point, Reading, Run, Waypoint
-from rsmstats.search._driver._setup import Setup
-from rsmstats.search._driver._streams import COMMON, OWN
+from rsmstats.search._driver._setup import SearchSetup
+from rsmstats.search._planned_runs import BadRunError, Point, Reading, Run, Waypoint
 from rsmstats.search._protocol import Batch, Outputs
+from rsmstats.search._streams import COMMON, OWN
 
 _LARGEST = np.finfo(float).max
+# A point this close to a bound, relative to the size of the factor, missed it by rounding.
 _ROUNDING = 1e-9
 
 
@@ -27,7 +28,7 @@ class Ledger:
     `first` is the number of the first run to plan; it is above 0 after a restart.
     """
 
-    def __init__(self, setup: Setup, first: int) -> None:
+    def __init__(self, setup: SearchSetup, first: int) -> None:
         self.setup = setup
         self.runs: list[Run] = []
         self.path: list[Waypoint] = []
@@ -59,7 +60,7 @@ class Ledger:
 
     def plan(self, batch: Batch, *, final: bool = False) -> list[Run]:
         """Turn a batch into numbered runs."""
-        rows = np.asarray(batch.points, dtype=float).tolist()
+        rows = self.setup.space.completed(np.asarray(batch.points, dtype=float)).tolist()
         given = batch.replications
         indices = None if given is None else np.full(len(rows), given, dtype=int).tolist()
         # The final runs must be independent of all that led to the choice of their point.
@@ -108,19 +109,18 @@ class Ledger:
         names, setup, sign = self.names, self.setup, self._sign
         values = np.array([[run.reading.responses[name] for name in names] for run in runs])
         objective = np.array([sign * run.reading.responses[self.objective] for run in runs])
+        slacks = values[:, :0]
         if setup.limits.labels:
             points = np.array([run.x for run in runs])
-            slacks = setup.limits.slacks(points, values[:, self._limited])
-        else:
-            slacks = values[:, :0]
+            slacks = 0.0 - setup.limits.excess(points, values[:, self._limited])
         gradients = None
         if self._with_gradients:
-            gradients = sign * np.array([run.reading.gradient for run in runs])
+            gradients = sign * np.array([run.reading.gradient for run in runs])[:, setup.space.free]
         return Outputs(objective, slacks, names, values, gradients)
 
     def mark(self, point: Array, value: float) -> None:
         """Add a recommendation to the path. `value` is of the minimised objective."""
-        x = self._within_bounds(tuple(point.tolist()))
+        x = self._within_bounds(tuple(self.setup.space.completed(point).tolist()))
         estimate = self._sign * value if math.isfinite(value) else None
         if self.path and self.path[-1][1:] == (x, estimate):
             return

@@ -7,11 +7,11 @@ from typing import Any
 from rsmstats._base._checks import Seed, check_count
 from rsmstats.search._driver._execute import Job, Runner, Simulator
 from rsmstats.search._driver._journal import Journal
-from rsmstats.search._driver._planned_runs import Reading, Run, tabulate
-from rsmstats.search._driver._progress import Progress
+from rsmstats.search._driver._progress_bar import ProgressBar
 from rsmstats.search._driver._session import Session
 from rsmstats.search._driver._setup import make_setup
 from rsmstats.search._methods._economic import EconomicStop
+from rsmstats.search._planned_runs import Reading, Run, tabulate
 from rsmstats.search._protocol import Method
 from rsmstats.search._search_result import SearchResult, result_of
 
@@ -51,7 +51,7 @@ def minimize(
         ``"hooke-jeeves"``, ``"quadratic"``, ``"kiefer-wolfowitz"`` or ``"spsa"``; or a
         configured method such as ``Strong(n0=5)``.
     bounds : sequence or mapping of (low, high), optional
-        No run is made outside them. None stands for no bound.
+        No run is made outside them. None stands for no bound, and equal bounds hold a factor.
     objective : str, optional
         The response to optimise, if there are several.
     subject_to : str or sequence of str
@@ -129,13 +129,8 @@ def maximize(
 
 def experiment(simulate: Simulator, plan: Method, **options: Any) -> Session:
     """Run a plan that seeks no optimum, such as screening, with all the driver's services."""
-    unused: dict[str, Any] = {
-        "maximize": False,
-        "subject_to": (),
-        "stop": None,
-        "final_replications": 0,
-    }
-    return _drive(simulate, method=plan, **(unused | options))
+    options |= {"maximize": False, "subject_to": (), "stop": None, "final_replications": 0}
+    return _drive(simulate, method=plan, **options)
 
 
 def _drive(
@@ -160,7 +155,7 @@ def _drive(
 
 
 def _finish(session: Session, runner: Runner, progress: bool | None) -> None:
-    bar = Progress(session.setup.budget, len(session.ledger.runs), progress)
+    bar = ProgressBar(session.setup.budget, len(session.ledger.runs), progress)
 
     def record_and_show(run: Run, reading: Reading) -> None:
         session.record(run, reading)

@@ -11,8 +11,8 @@ from rsmstats._base._checks import join_names, join_words, resolve_name, warn
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame, numeric_column
 from rsmstats.errors import DataWarning, RSMError
-from rsmstats.search._driver._planned_runs import Reading, Run, free_name
 from rsmstats.search._driver._session import Session
+from rsmstats.search._planned_runs import Reading, Run, free_name
 
 # As fractions of a factor's scale: a difference that a spreadsheet's rounding explains, and
 # the largest that still counts as the run that was asked for.
@@ -21,7 +21,7 @@ _ROUNDED, _NEAR = 1e-6, 0.01
 
 def read_sheet(data: Any, session: Session) -> list[tuple[Run, Reading]]:
     """Match every filled row to a pending run. Nothing is recorded, so a mistake is harmless."""
-    setup, factors = session.setup, session.task.factors
+    setup, factors = session.setup, session.setup.space.factors
     label = run_label(session)
     sheet = _respelt(as_frame(data), [label, *factors], [*setup.limits.responses, setup.unnamed])
     if sheet.index.name == label and label not in sheet.columns:
@@ -104,18 +104,18 @@ def _by_settings(points: Array, session: Session) -> list[Run]:
         )
     runs = []
     for point in points:
-        distances = np.abs((np.array([run.x for run in due]) - point) / session.task.scale)
+        distances = np.abs((np.array([run.x for run in due]) - point) / session.setup.space.scale)
         runs.append(due.pop(int(distances.max(axis=1).argmin())))
     return runs
 
 
 def _check_settings(sheet: pd.DataFrame, runs: list[Run], session: Session) -> None:
-    task, rounded = session.task, []
-    for i, name in enumerate(task.factors):
+    space, rounded = session.setup.space, []
+    for i, name in enumerate(space.factors):
         if name not in sheet.columns:
             continue
         for run, given in zip(runs, _numbers(sheet, [name])[:, 0], strict=True):
-            error = abs(given - run.x[i]) / task.scale[i]
+            error = abs(given - run.x[i]) / space.scale[i]
             if not error <= _NEAR:
                 raise RSMError(
                     f"Run {run.number} was to have {name} at {run.x[i]:.6g}, but the sheet has "

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Generator
 from contextlib import closing
+from itertools import compress
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -13,11 +14,11 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.search._driver._journal import Journal
 from rsmstats.search._driver._journal_format import Restart
 from rsmstats.search._driver._ledger import Ledger, StrayPointError
-from rsmstats.search._driver._planned_runs import Reading, Run, Waypoint
-from rsmstats.search._driver._setup import Setup
-from rsmstats.search._driver._streams import METHOD, stream
+from rsmstats.search._driver._setup import SearchSetup
 from rsmstats.search._methods._economic import Accountant
+from rsmstats.search._planned_runs import Reading, Run, Waypoint
 from rsmstats.search._protocol import Batch, Extras, Steps, Task
+from rsmstats.search._streams import METHOD, stream
 
 T = TypeVar("T")
 Flow: TypeAlias = Generator[list[Run], None, T]
@@ -34,7 +35,9 @@ class Session:
     `advance` moves on; the search is over when nothing is pending.
     """
 
-    def __init__(self, setup: Setup, journal: Journal, *, seeded: bool, simulate: Any) -> None:
+    def __init__(
+        self, setup: SearchSetup, journal: Journal, *, seeded: bool, simulate: Any
+    ) -> None:
         header = journal.contents.header
         if header and not seeded:
             setup = dataclasses.replace(setup, seed=tuple(header["seed"]))
@@ -100,11 +103,12 @@ class Session:
         ledger.path.append(Waypoint(len(ledger.runs), tuple(start.tolist()), None))
         room = max(setup.budget - setup.final_replications - len(ledger.runs), 0)
         self.task = Task(
-            factors=space.factors,
-            start=start,
-            lower=space.lower.copy(),
-            upper=space.upper.copy(),
-            limits=setup.limits,
+            space=space,
+            factors=tuple(compress(space.factors, space.free)),
+            start=start[space.free],
+            lower=space.lower[space.free],
+            upper=space.upper[space.free],
+            limits=setup.limits.on_free_factors(space),
             objective=ledger.objective,
             sign=setup.sign,
             crn=setup.crn,
@@ -212,5 +216,5 @@ class Session:
         # Another machine's arithmetic may differ in the last digits.
         return run.x == stored.x or all(
             math.isclose(new, old, rel_tol=1e-9, abs_tol=1e-12 * size)
-            for new, old, size in zip(run.x, stored.x, self.task.scale, strict=True)
+            for new, old, size in zip(run.x, stored.x, self.setup.space.scale, strict=True)
         )

@@ -6,20 +6,20 @@ from typing import Any
 
 from rsmstats._base._checks import check_count
 from rsmstats.errors import RSMError
-from rsmstats.search._driver._streams import Seed, draw_seed
 from rsmstats.search._methods._economic import EconomicStop
 from rsmstats.search._methods._registry import find_method, methods_that
 from rsmstats.search._protocol import Method
-from rsmstats.search._search_constraints import Limits, parse_limits
-from rsmstats.search._search_factors import Space, read_space
+from rsmstats.search._search_constraints import SearchConstraints, parse_limits
+from rsmstats.search._search_factors import FactorSpace, read_space
+from rsmstats.search._streams import Seed, draw_seed
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class SearchSetup:
     """Everything that determines a search, apart from the simulator."""
 
-    space: Space
-    limits: Limits
+    space: FactorSpace
+    limits: SearchConstraints
     objective: str | None
     maximize: bool
     method: Method
@@ -55,7 +55,7 @@ def make_setup(
     rng: Any,
     stop: EconomicStop | None,
     final_replications: int | None,
-) -> Setup:
+) -> SearchSetup:
     """Check the arguments, so that a mistake costs no run."""
     space = read_space(start, bounds)
     limits = parse_limits(subject_to, space.factors)
@@ -75,7 +75,7 @@ def make_setup(
         raise RSMError(f"stop must be a rule such as EconomicStop(cost=2); got {stop!r}.")
     if crn not in (True, False):
         raise RSMError(f"crn must be True or False; got {crn!r}.")
-    return Setup(
+    return SearchSetup(
         space=space,
         limits=limits,
         objective=objective,
@@ -90,7 +90,7 @@ def make_setup(
     )
 
 
-def _check_honored(limits: Limits, method: Method) -> None:
+def _check_honored(limits: SearchConstraints, method: Method) -> None:
     for label, noisy in zip(limits.labels, limits.noisy, strict=True):
         claim = "_honors_response_constraints" if noisy else "_honors_factor_constraints"
         if not getattr(method, claim):

@@ -12,15 +12,15 @@ from rsmstats._base._checks import Seed, check_choice
 from rsmstats.errors import RSMError
 from rsmstats.search._driver._journal import Journal
 from rsmstats.search._driver._journal_format import load
-from rsmstats.search._driver._planned_runs import Run, free_name, tabulate
 from rsmstats.search._driver._results_sheet import read_sheet, run_label
 from rsmstats.search._driver._session import Session
-from rsmstats.search._driver._setup import Setup, make_setup
-from rsmstats.search._driver._streams import METHOD, stream
+from rsmstats.search._driver._setup import SearchSetup, make_setup
 from rsmstats.search._methods._economic import EconomicStop
 from rsmstats.search._methods._registry import METHODS
+from rsmstats.search._planned_runs import Run, free_name, tabulate
 from rsmstats.search._protocol import Method
 from rsmstats.search._search_result import SearchResult, result_of
+from rsmstats.search._streams import METHOD, stream
 from rsmstats.summary import Summary
 from rsmstats.summary._result import Result
 
@@ -129,7 +129,7 @@ class Study(Result):
     def history(self) -> pd.DataFrame:
         """The runs told so far, laid out as `SearchResult.history`."""
         with self._current() as session:
-            return tabulate(session.ledger.runs, session.task.factors)
+            return tabulate(session.ledger.runs, session.setup.space.factors)
 
     def ask(self) -> pd.DataFrame:
         """Return the settings of the runs that are due, indexed by run number.
@@ -138,7 +138,7 @@ class Study(Result):
         yet told, and the table is empty when the study is done.
         """
         with self._current() as session:
-            factors, seed = list(session.task.factors), session.setup.seed
+            factors, seed = list(session.setup.space.factors), session.setup.seed
             # Each run draws its own place, so the order is the same in every process.
             runs = sorted(
                 session.due, key=lambda run: stream(seed, (METHOD, 0, run.number + 1)).random()
@@ -181,7 +181,7 @@ class Study(Result):
         """Return the summary of `result`."""
         return self.result().summary()
 
-    def _open(self, setup: Setup, journal: Journal, told: list[Run], *, seeded: bool) -> None:
+    def _open(self, setup: SearchSetup, journal: Journal, told: list[Run], *, seeded: bool) -> None:
         with journal.opened():
             _reread(journal, setup, told)
             self._session = Session(setup, journal, seeded=seeded, simulate=None)
@@ -201,18 +201,18 @@ class Study(Result):
                 self._interrupted = False
             yield self._session
 
-    def __getstate__(self) -> tuple[Setup, Any, list[Run]]:
+    def __getstate__(self) -> tuple[SearchSetup, Any, list[Run]]:
         session = self._session
         return session.setup, session.journal.path, list(session.journal.contents.runs.values())
 
-    def __setstate__(self, state: tuple[Setup, Any, list[Run]]) -> None:
+    def __setstate__(self, state: tuple[SearchSetup, Any, list[Run]]) -> None:
         setup, path, runs = state
         journal = Journal(path)
         journal.contents.runs = {run.number: run for run in runs}
         self._open(setup, journal, runs, seeded=True)
 
 
-def _reread(journal: Journal, setup: Setup, told: list[Run]) -> None:
+def _reread(journal: Journal, setup: SearchSetup, told: list[Run]) -> None:
     """Read the journal, which must still hold the runs that this study has been told."""
     before = journal.contents
     journal.read()

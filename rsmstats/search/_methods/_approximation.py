@@ -40,7 +40,8 @@ class _Approximation(Method):
             if not 0 <= check_finite(getattr(self, name), name) <= 1:
                 raise RSMError(f"{name} must lie from 0 to 1; got {getattr(self, name)!r}.")
 
-    def _iterate(self, task: Task, scheme: str) -> Steps[str]:
+    def _steps(self, task: Task) -> Steps[str]:
+        scheme = getattr(self, "differences", "simultaneous")  # SPSA has no such option
         x, step, each = task.start, first_step(self.step, task), int(self.replications)
         sizes: list[float] = []
         for n in count(1):
@@ -107,9 +108,6 @@ class KieferWolfowitz(_Approximation):
         super().__post_init__()
         check_choice(self.differences, ("central", "forward"), "differences")
 
-    def _steps(self, task: Task) -> Steps[str]:
-        return self._iterate(task, self.differences)
-
 
 @dataclass(frozen=True, kw_only=True)
 class SPSA(_Approximation):
@@ -128,6 +126,3 @@ class SPSA(_Approximation):
     _name: ClassVar[str] = "spsa"
     gain_decay: float = 0.602
     step_decay: float = 0.101
-
-    def _steps(self, task: Task) -> Steps[str]:
-        return self._iterate(task, "simultaneous")

@@ -9,14 +9,13 @@ import numpy as np
 from rsmstats._base._checks import check_alpha, check_count
 from rsmstats._base._typing import Array
 from rsmstats.search._protocol import Method, Steps, Task
-from rsmstats.search._search_factors import per_factor
 
 _REPLICATIONS = 3
 
 
 def first_step(step: Any, task: Task) -> Array:
     """Return the user's step for each factor, or a tenth of the factor's scale."""
-    return 0.1 * task.scale if step is None else per_factor(step, task.factors, "step")
+    return 0.1 * task.scale if step is None else task.per_factor(step, "step")
 
 
 @dataclass(frozen=True, kw_only=True)

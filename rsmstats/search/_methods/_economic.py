@@ -12,7 +12,7 @@ from scipy import optimize, special
 from rsmstats._base._checks import check_alpha, check_count, check_positive
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.search._driver._planned_runs import Run
+from rsmstats.search._planned_runs import Run
 from rsmstats.search._protocol import Task
 from rsmstats.summary._format import number
 

@@ -11,7 +11,7 @@ from scipy import special
 from rsmstats._base._checks import quoted
 from rsmstats._base._typing import Array
 from rsmstats.designs._classical._coded_arrays import resolution_iii, resolution_v, star
-from rsmstats.search._driver._planned_runs import free_name
+from rsmstats.search._planned_runs import free_name
 from rsmstats.search._protocol import Task
 
 # Differences below this share of the values themselves are taken for rounding errors.

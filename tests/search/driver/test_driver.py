@@ -9,8 +9,8 @@ from scipy import optimize, stats
 
 from rsmstats.errors import NotEstimableError, RSMError, RSMWarning, SimulationError
 from rsmstats.search import HookeJeeves, maximize, minimize
-from rsmstats.search._driver._streams import stream
 from rsmstats.search._protocol import Batch, Extras
+from rsmstats.search._streams import stream
 from tests.search.toys import Counted, Script, assert_same, bowl, exact_bowl, interrupt, noise
 
 OPTIONS = {"budget": 60, "method": "hooke-jeeves", "rng": 1}
@@ -249,7 +249,7 @@ def test_later_retries_take_new_streams():
         ({"budget": 0}, "budget"),
         ({"bounds": [(0, 9)]}, "each of the 2 factors"),
         ({"bounds": [(0, 9), (0, 1)]}, "'x2' at 4.0, outside"),
-        ({"bounds": [(4, 4), (0, 9)]}, "low < high"),
+        ({"bounds": [(9, 0), (0, 9)]}, "low first"),
         ({"bounds": {"x3": (0, 9)}}, "no factor 'x3'"),
         ({"method": "hooke"}, "'hooke-jeeves'"),
         ({"method": HookeJeeves}, r"write HookeJeeves\(\)"),

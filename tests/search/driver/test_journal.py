@@ -10,7 +10,7 @@ import pytest
 
 from rsmstats.errors import DataWarning, RSMError, RSMWarning
 from rsmstats.search import HookeJeeves, Study, maximize, minimize, read_journal
-from rsmstats.search._driver._streams import stream
+from rsmstats.search._streams import stream
 from tests.search.toys import Counted, assert_same, bowl, interrupt
 
 OPTIONS = {"start": [4, 4], "budget": 40, "method": "hooke-jeeves", "rng": 1}

@@ -8,11 +8,10 @@ from scipy import special
 
 from rsmstats._base._checks import check_alpha
 from rsmstats.errors import RSMError
-from rsmstats.search._methods._auto._auto_loop import Search
 from rsmstats.search._methods._auto._ending import Ending
 from rsmstats.search._methods._auto._final_fit import confirming_runs
+from rsmstats.search._methods._auto._trust_region_search import TrustRegionSearch
 from rsmstats.search._protocol import Method, Steps, Task
-from rsmstats.search._search_factors import per_factor
 
 # On the first sphere, a typical point differs from the start by this share of each factor.
 FIRST_SHARE = 0.18
@@ -72,9 +71,9 @@ class Auto(Method):
         if self.step is None:
             half_widths = task.scale * min(FIRST_SHARE * math.sqrt(len(task.start)), 0.5)
         else:
-            half_widths = per_factor(self.step, task.factors, "step")
+            half_widths = task.per_factor(self.step, "step")
         safety = -float(special.ndtri(self.alpha / max(task.limits.noisy.sum(), 1)))
-        search = Search(task, half_widths, safety)
+        search = TrustRegionSearch(task, half_widths, safety)
         ending = Ending(search)
         task.on_finish = ending.finish
         message = yield from search.run(reserve=confirming_runs(task))

@@ -7,10 +7,14 @@ import numpy as np
 
 from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
-from rsmstats.search._methods._auto._auto_loop import Search
 from rsmstats.search._methods._auto._final_fit import confirming_runs, extras
-from rsmstats.search._methods._auto._local_design import APPROACH, directions, independent_design
-from rsmstats.search._methods._auto._visits import Record, Visit
+from rsmstats.search._methods._auto._placing._mirrored_design import (
+    APPROACH,
+    directions,
+    independent_design,
+)
+from rsmstats.search._methods._auto._stepping._visits import Visit, VisitRecord
+from rsmstats.search._methods._auto._trust_region_search import TrustRegionSearch
 from rsmstats.search._protocol import Extras, Steps
 
 # A gain on the start of this many standard errors, beyond what chance gives, is clear.
@@ -30,7 +34,7 @@ REUSED_RUNS = (
 class Ending:
     """Closes a search, whether it ran its course or a stopping rule cut it short."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: TrustRegionSearch) -> None:
         self._search, self._task = search, search.task
         self._answer: Array | None = None
         self._fresh = 0
@@ -67,7 +71,7 @@ class Ending:
         coded = np.linalg.solve(search.resolved_axes, (search.archive.points - point).T)
         return extras(task, search.archive, point, np.linalg.norm(coded, axis=0), self._fresh)
 
-    def _settle(self, record: Record) -> Array:
+    def _settle(self, record: VisitRecord) -> Array:
         if self._answer is None:
             self._answer, value = self._best_run() or self._best_visit(record)
             self._task.recommend(self._answer, value)
@@ -82,7 +86,7 @@ class Ending:
         row = feasible[archive.outcomes[feasible, 0].argmin()]
         return archive.points[row], archive.outcomes[row, 0]
 
-    def _best_visit(self, record: Record) -> tuple[Array, float]:
+    def _best_visit(self, record: VisitRecord) -> tuple[Array, float]:
         """Return the best visit, or a feasible start if the runs do not favour leaving it."""
         start, best = record.first, record.best
         if start.feasible(self._search.safety):

@@ -4,7 +4,6 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,17 +12,16 @@ import pandas as pd
 from rsmstats._base._checks import quoted
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMWarning
-from rsmstats.inference._kkt._kkt_test import kkt_test
-from rsmstats.models._fit import fit_multi
-from rsmstats.models._multi import MultiSurface
-from rsmstats.search._driver._planned_runs import free_name
+from rsmstats.inference import KKTTest, kkt_test
+from rsmstats.models import MultiSurface, Surface, fit_multi
 from rsmstats.search._methods._auto._archive import LARGEST, Archive
+from rsmstats.search._planned_runs import free_name
 from rsmstats.search._protocol import Extras, Task
-from rsmstats.search._search_constraints import Limits
 
 # Runs up to this coded distance from the answer count as lying round it.
 NEAR = 1.25
-# Each stream costs the surface a block, so under common random numbers it takes no more runs.
+# Under common random numbers each stream is a block of the surface, which slows the fit. It
+# therefore takes at most this many runs.
 MOST_BLOCKED_RUNS = 600
 # The experiment for the KKT test takes between these shares of the budget, or is not made.
 TEST_SHARES = (0.1, 0.25)
@@ -88,15 +86,7 @@ def extras(task: Task, archive: Archive, point: Array, distances: Array, fresh: 
     if fresh:
         rows = rows[rows >= len(archive) - fresh]
         tested = _neighborhood(task, archive, rows, np.zeros(len(rows)), blocked=False)
-    bounds = [
-        tuple(float(end) if np.isfinite(end) else None for end in ends)
-        for ends in zip(task.lower, task.upper, strict=True)
-    ]
-    problem = {
-        "at": dict(zip(task.factors, point, strict=True)),
-        "minimize" if task.sign > 0 else "maximize": quoted(task.objective),
-        "bounds": dict(zip(task.factors, bounds, strict=True)),
-    }
+    problem = {"at": dict(zip(task.factors, point, strict=True)), **task.goal}
     return Extras(surface=partial(_surface, around), kkt=partial(_test, tested, problem))
 
 
@@ -114,29 +104,18 @@ def _neighborhood(
     near = min(int(close.sum()), MOST_BLOCKED_RUNS if block else len(rows))
     # Among close runs the newest come first, as they belong to the final design.
     order = np.lexsort((-rows, np.maximum(distances, NEAR)))
-    labels, mentioned = _live_constraints(task.limits, archive.outcomes[rows[close], 1:])
+    labels, mentioned = task.limits.live(-archive.outcomes[rows[close], 1:])
     wanted = {name.casefold() for name in (task.objective, *mentioned)}
     responses = tuple(name for name in archive.names if name.casefold() in wanted)
     return Neighborhood(frame.iloc[order], task.factors, responses, labels, near, block)
 
 
-def _live_constraints(limits: Limits, excess: Array) -> tuple[list[str], list[str]]:
-    """Return the constraints, and their responses, but for those met by a constant margin.
-
-    A count of failures that is zero in every run can be neither fitted nor binding.
-    """
-    live = np.ones(len(limits), dtype=bool)
-    live[limits.noisy] = ((excess != excess[:1]) | (excess > 0)).any(axis=0)
-    mentioned = np.count_nonzero(limits.on_responses[live], axis=0)
-    return list(compress(limits.labels, live)), list(compress(limits.responses, mentioned))
-
-
-def _surface(runs: Neighborhood) -> Any:
+def _surface(runs: Neighborhood) -> Surface | MultiSurface:
     fits = runs.fit()
     return fits if len(runs.responses) > 1 else fits[runs.responses[0]]
 
 
-def _test(runs: Neighborhood, problem: dict[str, Any]) -> Any:
+def _test(runs: Neighborhood, problem: dict[str, Any]) -> KKTTest:
     # This runs on printing a result, and the test repeats its warnings among its cautions.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RSMWarning)

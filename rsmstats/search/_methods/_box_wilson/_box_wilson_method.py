@@ -13,13 +13,12 @@ from rsmstats.errors import RSMError
 from rsmstats.geometry._directions import adapted_step
 from rsmstats.search._methods._box_wilson._local_area import (
     PILOT,
-    Analysis,
     Area,
+    AreaFit,
     runs_for_precision,
 )
 from rsmstats.search._methods._local_fit import quadratic_part, significant
 from rsmstats.search._protocol import Extras, Method, Steps, Task
-from rsmstats.search._search_factors import per_factor
 
 # A plane that explains this share of the variation shows the way, whatever its lack of fit.
 _ADEQUATE = 0.9
@@ -106,7 +105,7 @@ class _Descent:
     ) -> None:
         self.options, self.task, self.first, self.publish = options, task, first, publish
         width = task.scale / 5 if options.width is None else options.width
-        self.half = per_factor(width, task.factors, "width") / 2
+        self.half = task.per_factor(width, "width") / 2
         self.x, self.value = start, math.nan
         self.size, self.m = 1.0, PILOT
         self.ceiling = min(float(((task.upper - task.lower) / self.half).max()) / 4, _LARGEST)
@@ -115,7 +114,7 @@ class _Descent:
         # The fewest replications; it doubles whenever noise is what limits the search.
         self.effort = 1
         self.curved = self.settled = self.exact = False
-        self.last: tuple[Area, Analysis] | None = None
+        self.last: tuple[Area, AreaFit] | None = None
         self.reserve = 0
 
     def run(self, allowance: int | None = None) -> Steps[str]:
@@ -176,7 +175,7 @@ class _Descent:
         self.m = max(min(wanted, most), fewest)
         return most >= max(fewest, self.effort // 4) or (order == 1 and not self._may_stop())
 
-    def _descend(self, area: Area, plane: Analysis) -> Steps[bool]:
+    def _descend(self, area: Area, plane: AreaFit) -> Steps[bool]:
         """Follow a plane downhill; False means that it is time for a quadratic."""
         alpha, slopes = self.options.alpha, plane.fit.coefficients[1:]
         if plane.lack_pvalue < alpha and plane.explained < _ADEQUATE:
@@ -202,7 +201,7 @@ class _Descent:
             self._move(line.point, line.value)
         return line.improved
 
-    def _refine(self, area: Area, quadratic: Analysis) -> Steps[None]:
+    def _refine(self, area: Area, quadratic: AreaFit) -> Steps[None]:
         """Act on the canonical analysis: go to a minimum, follow a ridge, or resize the area."""
         target, inside = area.best_point(quadratic)
         fits = quadratic.lack_pvalue >= self.options.alpha
@@ -221,7 +220,7 @@ class _Descent:
         else:
             yield from self._follow(area, quadratic, target, inside)
 
-    def _follow(self, area: Area, quadratic: Analysis, target: Array, inside: bool) -> Steps[None]:
+    def _follow(self, area: Area, quadratic: AreaFit, target: Array, inside: bool) -> Steps[None]:
         """Check by a line search the best point of a ridge, or of a quadratic that lacks fit."""
         step = target - area.encode(self.x)
         line = yield from self._line_search(area, quadratic, step, extend=not inside)
@@ -243,7 +242,7 @@ class _Descent:
             self.exact = self.size < _SMALLEST
             self.settled |= inside and self.size < 1 / 8
 
-    def _fight_noise(self, quadratic: Analysis) -> None:
+    def _fight_noise(self, quadratic: AreaFit) -> None:
         """Widen the area, which costs no runs, until curvature shows; then replicate."""
         if quadratic.curvature_pvalue > self.options.alpha / 5 and 2 * self.size <= self.ceiling:
             self.size, self.narrow_sigma = 2 * self.size, quadratic.sigma
@@ -251,7 +250,7 @@ class _Descent:
             self.settled, self.effort = True, 2 * self.m
 
     def _line_search(
-        self, area: Area, analysis: Analysis, step: Array, extend: bool = True
+        self, area: Area, analysis: AreaFit, step: Array, extend: bool = True
     ) -> Steps[_Line]:
         """Double a coded step while that helps, or else try a half and a quarter of it."""
         origin, m = self.x, self.m
@@ -275,7 +274,7 @@ class _Descent:
                 multiple /= 2
         return _Line(best, lowest, self._clear(base - lowest, se, analysis))
 
-    def _clear(self, difference: float, se: float, analysis: Analysis) -> bool:
+    def _clear(self, difference: float, se: float, analysis: AreaFit) -> bool:
         return significant(difference, se, analysis.df, self.options.alpha)
 
     def _move(self, point: Array, value: float) -> None:

@@ -4,14 +4,15 @@ import math
 import sys
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.geometry._ridge import ball_optimum
-from rsmstats.models._fit import fit as fit_surface
+from rsmstats.models import Surface
+from rsmstats.models import fit as fit_surface
 from rsmstats.search._methods._local_fit import (
     ROUNDING,
     LocalFit,
@@ -28,7 +29,7 @@ from rsmstats.search._protocol import Steps, Task
 PILOT = 3
 
 
-class Analysis(NamedTuple):
+class AreaFit(NamedTuple):
     """A polynomial in an area's coded units, with the tests of its fit."""
 
     fit: LocalFit
@@ -97,7 +98,7 @@ class Area:
         yield from self.measure(point, replications)
         return float(self.at(point)[:replications].mean())
 
-    def analyze(self, order: int, replications: int) -> Steps[Analysis]:
+    def analyze(self, order: int, replications: int) -> Steps[AreaFit]:
         """Run the design of this order, fit it, and test the fit against pure error."""
         points = self.design(order)
         yield from self.measure(points, replications)
@@ -114,7 +115,7 @@ class Area:
         noiseless, variance = variance <= floor, max(variance, floor)
         n, p = terms.shape
         curvature = float(least_squares(terms[:, : self.k + 1], means, counts).residual_ss) - lack
-        return Analysis(
+        return AreaFit(
             fit=fit,
             order=order,
             sigma=math.sqrt(variance),
@@ -127,7 +128,7 @@ class Area:
             noiseless=noiseless,
         )
 
-    def surface(self) -> Callable[[], Any] | None:
+    def surface(self) -> Callable[[], Surface] | None:
         """Return a deferred second-order fit to the composite design, in the user's sign."""
         task, points = self.task, self.design(2)
         groups = [self.at(point) for point in points]
@@ -143,7 +144,7 @@ class Area:
         )
         return partial(fit_surface, formula, frame, **options)
 
-    def best_point(self, analysis: Analysis) -> tuple[Array, bool]:
+    def best_point(self, analysis: AreaFit) -> tuple[Array, bool]:
         """Return the coded minimum of a quadratic in the design's ball, and whether it is inside.
 
         A factor whose bound cuts the minimum off is held there, and the others are solved again.

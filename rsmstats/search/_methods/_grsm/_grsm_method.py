@@ -8,7 +8,7 @@ import numpy as np
 from rsmstats._base._checks import check_alpha, check_choice, check_count, check_finite, join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.inference._kkt._kkt_result import KKTTest
+from rsmstats.inference import KKTTest
 from rsmstats.search._methods._grsm._affine_scaling import affine_stride, bound_normals
 from rsmstats.search._methods._grsm._comparisons import (
     Iterate,
@@ -23,9 +23,8 @@ from rsmstats.search._methods._grsm._local_designs import (
     first_design,
     vertex_design,
 )
-from rsmstats.search._methods._local_fit import least_squares, polynomial_terms
+from rsmstats.search._methods._local_fit import ROUNDING, least_squares, polynomial_terms
 from rsmstats.search._protocol import Batch, Extras, Method, Steps, Task
-from rsmstats.search._search_factors import per_factor
 from rsmstats.summary._format import p_equals, percent
 
 # Where a bound is missing, a step goes at most this many widths of the local area.
@@ -115,10 +114,10 @@ class GRSM(Method):
         return self.test in ("t", "t-strict")
 
     def _steps(self, task: Task) -> Steps[str]:
-        return (yield from _Search(self, task).run())
+        return (yield from _GRSMSearch(self, task).run())
 
 
-class _Search:
+class _GRSMSearch:
     """The state of one search. A seed is a block of m streams, one for each replication."""
 
     current: Iterate
@@ -126,9 +125,7 @@ class _Search:
     def __init__(self, options: GRSM, task: Task) -> None:
         self.options, self.task = options, task
         width = task.scale / 10 if options.width is None else options.width
-        self.width = np.minimum(
-            per_factor(width, task.factors, "width"), (task.upper - task.lower) / 2
-        )
+        self.width = np.minimum(task.per_factor(width, "width"), (task.upper - task.lower) / 2)
         self.m = int(options.replications or (5 if options._paired else 1))
         self.exact = options.test == "deterministic"
         self.patience = options.patience or (8 if self.exact or options.kkt else 2)
@@ -167,7 +164,7 @@ class _Search:
     def _check_start(self) -> None:
         limits = self.task.limits
         labels = np.array(limits.labels, dtype=object)[~limits.noisy]
-        rounding = 1e-12 * np.abs(limits.bounds[~limits.noisy])
+        rounding = ROUNDING * np.abs(limits.bounds[~limits.noisy])
         if len(broken := labels[limits.exact_slacks(self.task.start) < -rounding]):
             raise RSMError(
                 f"GRSM needs a feasible start, but this one breaks {join_names(broken)}."
@@ -216,7 +213,8 @@ class _Search:
         planes = least_squares(terms, runs.reshape(len(terms), -1))
         self.sd = np.sqrt(planes.residual_ss / (len(terms) - terms.shape[1]) / self.m)
         slacks, fitted = self.current.slacks, planes.coefficients[0, 1:]
-        # The t tests can accept a point with no estimated slack, where (3.7) is undefined.
+        # The t tests can accept a point with no estimated slack. The direction divides by the
+        # slacks, so their standard errors stand in.
         slacks = np.where(slacks > 0, slacks, self.sd[1:])
         margins = np.r_[x - task.lower, task.upper - x] / np.tile(self.width, 2)
         normals = np.vstack([planes.coefficients[1:, 1:].T, bound_normals(len(x))])

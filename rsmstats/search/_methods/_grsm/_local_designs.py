@@ -9,6 +9,8 @@ from rsmstats.search._protocol import Task
 
 # An area that must be smaller than this share of its width is no longer worth running.
 _SHARES = 0.5 ** np.arange(30)
+# The direction needs slack in every bound, so the first centre keeps this many half-widths clear.
+_CLEARANCE = 1.5
 
 
 def _first_order(k: int) -> Array:
@@ -25,9 +27,8 @@ def first_design(task: Task, width: Array) -> Array:
     """Centre a design on the start, or near it if that is too close to a boundary."""
     design, limits = _first_order(len(width)), task.limits
     for share in _SHARES:
-        # The direction needs slack in every bound, so the area keeps clear of them.
-        middle, margin = place(task, task.start, 0.75 * share * width)
-        half = margin / 1.5
+        middle, margin = place(task, task.start, _CLEARANCE / 2 * share * width)
+        half = margin / _CLEARANCE
         if not _allowed(task, middle + design * half):
             normals = limits.on_factors[~limits.noisy] * half
             near = limits.exact_slacks(middle) < np.abs(normals).sum(axis=1)

@@ -23,7 +23,6 @@ from rsmstats.search._methods._strong._trust_region import (
     observed_reduction,
 )
 from rsmstats.search._protocol import Method, Steps, Task
-from rsmstats.search._search_factors import per_factor
 
 # Without noise, the search ends at this share of the first radius.
 _TOLERANCE = 1e-8
@@ -99,7 +98,7 @@ class Strong(Method):
         return bool(self.gradients)
 
     def _steps(self, task: Task) -> Steps[str]:
-        return (yield from _Search(self, task).run())
+        return (yield from _StrongSearch(self, task).run())
 
 
 class _Site(NamedTuple):
@@ -110,7 +109,7 @@ class _Site(NamedTuple):
     slopes: Array
 
 
-class _Search:
+class _StrongSearch:
     """The state of one STRONG search. Radii, gradients and Hessians are in coded units."""
 
     def __init__(self, options: Strong, task: Task) -> None:
@@ -118,7 +117,7 @@ class _Search:
         if options.scale is None:
             self.unit = np.where(np.isfinite(task.upper - task.lower), task.scale / 20, 1.0)
         else:
-            self.unit = per_factor(options.scale, task.factors, "scale")
+            self.unit = task.per_factor(options.scale, "scale")
         self.n0, self.nd = int(options.n0), int(options.nd)
         self.regress_hessian = not (options.bfgs or options.gradients)
         self.center = self._unmeasured(task.start)

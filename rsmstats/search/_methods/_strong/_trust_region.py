@@ -7,6 +7,7 @@ import numpy as np
 
 from rsmstats._base._typing import Array
 from rsmstats.search._methods._local_fit import mean_and_se, significant
+from rsmstats.stats._satterthwaite import satterthwaite_df
 
 
 class Cauchy(NamedTuple):
@@ -80,7 +81,6 @@ def observed_reduction(old: Array, new: Array, *, paired: bool) -> Reduction:
     if paired:
         return Reduction(*mean_and_se(old[: len(new)] - new), len(new) - 1)
     (old_mean, old_se), (new_mean, new_se) = mean_and_se(old), mean_and_se(new)
-    se = math.hypot(old_se, new_se)
-    share = (old_se / se) ** 2 if se else 0.5
-    df = 1 / (share**2 / (len(old) - 1) + (1 - share) ** 2 / (len(new) - 1))
-    return Reduction(old_mean - new_mean, se, df)
+    each = np.array([len(old), len(new)]) - 1
+    df = float(satterthwaite_df(np.square([old_se, new_se]), each, each.sum()))
+    return Reduction(old_mean - new_mean, math.hypot(old_se, new_se), df)

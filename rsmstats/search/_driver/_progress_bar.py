@@ -11,7 +11,7 @@ _WIDTH = 20
 _SECONDS_BETWEEN_DRAWS = 0.1
 
 
-class Progress:
+class ProgressBar:
     """Shows the runs made; by default only on a terminal."""
 
     def __init__(self, total: int, done: int, show: bool | None) -> None:

@@ -5,32 +5,40 @@ import math
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.search._methods._auto import _local_design
-from rsmstats.search._methods._auto._adaptation import growth, reshaping
-from rsmstats.search._methods._auto._advance import TRIALS, Move, Progress, Stepper
 from rsmstats.search._methods._auto._archive import Archive
-from rsmstats.search._methods._auto._diagnosis import Diagnosis, diagnose
-from rsmstats.search._methods._auto._ellipsoid import Ellipsoid
-from rsmstats.search._methods._auto._local_model import Model, fit_model
-from rsmstats.search._methods._auto._local_noise import Noise
-from rsmstats.search._methods._auto._sample import (
+from rsmstats.search._methods._auto._fitting._diagnosis import Diagnosis, diagnose
+from rsmstats.search._methods._auto._fitting._local_model import LocalModel, fit_model
+from rsmstats.search._methods._auto._fitting._local_noise import Noise
+from rsmstats.search._methods._auto._fitting._weighted_runs import (
     Smoothing,
     common_sample,
     independent_sample,
     run_weights,
 )
-from rsmstats.search._methods._auto._visits import Record, Visit, reconcile
-from rsmstats.search._methods._auto._walls import Walls
+from rsmstats.search._methods._auto._placing._adaptation import growth, reshaping
+from rsmstats.search._methods._auto._placing._ellipsoid import Ellipsoid
+from rsmstats.search._methods._auto._placing._mirrored_design import (
+    APPROACH,
+    common_design,
+    directions,
+    independent_design,
+    pairs_wanted,
+)
+from rsmstats.search._methods._auto._placing._walls import Walls
+from rsmstats.search._methods._auto._stepping._stepper import TRIALS, Move, StepOutcome, Stepper
+from rsmstats.search._methods._auto._stepping._visits import Visit, VisitRecord, reconcile
 from rsmstats.search._methods._local_fit import ROUNDING
 from rsmstats.search._protocol import Steps, Task
 
 # Fewer runs than this are better spent on steps than on another design.
 SMALLEST_DESIGN = 6
-# A constraint's price fades by this factor a design, so that one step short of it is no release.
+# A constraint's multiplier fades by this factor a design. It is not dropped at once, because a
+# step may stop short of the constraint by chance.
 PRICE_MEMORY = 0.7
 # Without noise, the designs that may pass with no gain; fewer if the fit is exact.
 PATIENCE, EXACT_PATIENCE = 25, 3
-# Beyond these degrees of thinness, rounding blurs the region's curvature and then its points.
+# Thinness is the size of the factors over the region's least width. Beyond the first value,
+# rounding errors swamp the curvature; beyond the second, runs can hardly be told apart.
 RESOLVED, COLLAPSED = 1e5, 1e11
 
 SPENT = "The budget is spent."
@@ -39,7 +47,7 @@ CONSTANT = "The responses were the same in every run, however far from the start
 UNBOUNDED = "The objective seems to improve without limit. Give bounds or constraints."
 
 
-class Search:
+class TrustRegionSearch:
     """The state of one search.
 
     Attributes
@@ -48,7 +56,7 @@ class Search:
         The standard errors by which a point must meet each constraint on responses.
     prices : array
         The weight of each outcome in the Lagrangian: 1, then the multipliers.
-    record : Record or None
+    record : VisitRecord or None
         The visits that matter, once there has been a fit.
     resolved_axes : array
         The latest axes of the region that were long enough to fit a surface on.
@@ -60,7 +68,7 @@ class Search:
         self.region = Ellipsoid(task, self.walls.entry(), half_widths)
         self.noise = Noise(self.archive.outcomes.shape[1])
         self.prices = np.eye(len(self.noise.level))[0]
-        self.record: Record | None = None
+        self.record: VisitRecord | None = None
         self.resolved_axes = self.region.axes
         self._stepper = Stepper(self.archive, self.walls, self.region, self.noise, task.crn)
         self._smoothing = Smoothing()
@@ -102,7 +110,7 @@ class Search:
                 if reason := self._reason_to_stop(model):
                     return reason
 
-    def fit(self) -> Model:
+    def fit(self) -> LocalModel:
         """Fit the outcomes round the centre."""
         coded, latest = self.region.encode(self.archive.points), self._latest
         outcomes, smoothing = self.archive.outcomes - self.noise.level, self._smoothing
@@ -123,13 +131,13 @@ class Search:
 
     def _experiment(self, room: int) -> Steps[None]:
         task, region, noise, k = self.task, self.region, self.noise, len(self.region.center)
-        pairs = _local_design.pairs_wanted(k, task.budget, self._nearby, self.noisy)
-        half = _local_design.directions(k, pairs, self._turn, task.rng)
+        pairs = pairs_wanted(k, task.budget, self._nearby, self.noisy)
+        half = directions(k, pairs, self._turn, task.rng)
         if task.crn:
-            design = _local_design.common_design(half, room)
+            design = common_design(half, room)
         else:
-            design = _local_design.independent_design(half, room, self.noisy)
-        points = self.walls.place(region.center, region.axes, design.coded, _local_design.APPROACH)
+            design = independent_design(half, room, self.noisy)
+        points = self.walls.place(region.center, region.axes, design.coded, APPROACH)
         outcomes = yield from self.archive.run(points, design.groups)
         self._latest = slice(len(self.archive) - len(points), len(self.archive))
         self._turn += 1
@@ -138,7 +146,7 @@ class Search:
         if self.record and noise.total[exact].any():
             self.record.doubt(np.sqrt(noise.total))
 
-    def _go(self, move: Move, model: Model, here: Visit) -> None:
+    def _go(self, move: Move, model: LocalModel, here: Visit) -> None:
         self.region.move(move.point, move.proven)
         self.noise.move(move.outcome[None])
         variance = np.maximum(here.se**2, model.change_variance(move.coded))
@@ -150,13 +158,13 @@ class Search:
         """Record the estimate at the centre, and publish the best point so far."""
         level, se = reconcile(predicted, variance, self.noise)
         visit = Visit(self.region.center, self.region.axes, level, se, self.prices)
-        self.record = self.record or Record(visit, self.safety)
+        self.record = self.record or VisitRecord(visit, self.safety)
         self.record.enter(visit)
         best = self.record.best
         self.task.recommend(best.point, best.level[0])
         return visit
 
-    def _adapt(self, diagnosis: Diagnosis, progress: Progress) -> None:
+    def _adapt(self, diagnosis: Diagnosis, progress: StepOutcome) -> None:
         region, forces = self.region, progress.step.wall_multipliers
         level_ground = not (self.noise.total.any() or self.archive.varies(self._latest))
         factor = 2.0 if level_ground else growth(diagnosis, progress)
@@ -168,7 +176,7 @@ class Search:
         self._smoothing, self._nearby = diagnosis.smoothing(self._smoothing), diagnosis.nearby
         self._idle = 0 if self.noisy else self._idle + 1
 
-    def _reason_to_stop(self, model: Model) -> str | None:
+    def _reason_to_stop(self, model: LocalModel) -> str | None:
         if self.region.runaway:
             self.task.caution(UNBOUNDED)
             return "The search was stopped far from its start."

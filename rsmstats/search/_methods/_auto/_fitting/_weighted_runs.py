@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.search._methods._auto._local_terms import terms
+from rsmstats.search._methods._auto._fitting._local_terms import terms
 
 # Runs of less weight are left out, which bounds the cost of a fit while the search travels.
 LEAST_WEIGHT = 3e-3
@@ -35,7 +35,7 @@ class Smoothing:
 
 
 @dataclass(frozen=True)
-class Sample:
+class WeightedRuns:
     """Independent observations, from which the level has been removed.
 
     Attributes
@@ -81,7 +81,9 @@ def run_weights(coded: Array, outcomes: Array, latest: slice, noise_share: float
     return 1 / (noise_share + (1 - noise_share) * np.minimum(squared, 1e6) ** 3)
 
 
-def independent_sample(coded: Array, outcomes: Array, weights: Array, latest: slice) -> Sample:
+def independent_sample(
+    coded: Array, outcomes: Array, weights: Array, latest: slice
+) -> WeightedRuns:
     """Centre the runs on their weighted mean."""
     kept = np.flatnonzero(weights > LEAST_WEIGHT)
     coded, weights = coded[kept], weights[kept]
@@ -92,12 +94,14 @@ def independent_sample(coded: Array, outcomes: Array, weights: Array, latest: sl
     table *= np.sqrt(weights)
     fresh = np.flatnonzero(_within(kept, latest) & coded.any(axis=1))
     nearby = float(np.minimum(weights, 1).sum())
-    return Sample(table, weights, fresh, means, float(shares @ shares), 1 / weights.sum(), nearby)
+    return WeightedRuns(
+        table, weights, fresh, means, float(shares @ shares), 1 / weights.sum(), nearby
+    )
 
 
 def common_sample(
     coded: Array, outcomes: Array, weights: Array, latest: slice, firsts: Array, tilt_share: float
-) -> Sample:
+) -> WeightedRuns:
     """Reduce each stream's three runs, which begin at `firsts`, to a slope and a bend.
 
     The slopes come first. A stream that tilts the response leaves the bend alone, so bends
@@ -113,7 +117,7 @@ def common_sample(
     levers = (table[: coded.shape[1]] ** 2).sum(axis=0)
     both = np.tile(weights, 2) / (1 - tilt_share + tilt_share * levers)
     shares = weights / weights.sum()
-    return Sample(
+    return WeightedRuns(
         table=table * np.sqrt(both),
         weights=both,
         fresh=np.flatnonzero(np.tile(_within(firsts, latest), 2)),

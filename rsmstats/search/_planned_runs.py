@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from rsmstats.search._driver._streams import Key
+from rsmstats.search._streams import Key
 
 GRADIENT = "gradient"
 Point: TypeAlias = tuple[float, ...]

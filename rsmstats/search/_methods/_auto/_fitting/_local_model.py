@@ -7,17 +7,19 @@ import numpy as np
 from scipy.linalg import lapack
 
 from rsmstats._base._typing import Array
-from rsmstats.search._methods._auto._local_noise import TINY, Noise
-from rsmstats.search._methods._auto._local_terms import quadratic_size, symmetric, terms
-from rsmstats.search._methods._auto._sample import Sample
+from rsmstats.search._methods._auto._fitting._local_noise import TINY, Noise
+from rsmstats.search._methods._auto._fitting._local_terms import quadratic_size, symmetric, terms
+from rsmstats.search._methods._auto._fitting._weighted_runs import WeightedRuns
+from rsmstats.search._methods._local_fit import ROUNDING
 
 # Ridges that only keep the equations solvable while runs are few.
-SLOPE_RIDGE = 1e-6
-PROBE_RIDGE = 1e-2
+SLOPE_RIDGE, PROBE_RIDGE = 1e-6, 1e-2
+# The ridge on curvature spares this share of its mean, so that it only evens out the eigenvalues.
+SPARED = 0.999
 
 
 @dataclass(frozen=True)
-class Model:
+class LocalModel:
     """Each outcome as ``level + slope @ z + z @ curvature @ z``; outcomes come first in arrays.
 
     Attributes
@@ -68,7 +70,7 @@ class Model:
         return math.sqrt(float(np.vdot(block, block)) / len(block) * k / 2)
 
 
-def fit_model(sample: Sample, k: int, noise: Noise, ridge: float) -> Model:
+def fit_model(sample: WeightedRuns, k: int, noise: Noise, ridge: float) -> LocalModel:
     """Fit every outcome by penalised weighted least squares."""
     size = quadratic_size(k)
     root, effects = _factorize(sample.table, k, ridge)
@@ -88,7 +90,7 @@ def fit_model(sample: Sample, k: int, noise: Noise, ridge: float) -> Model:
     # The level comes from the fit with the probes, as feasibility depends on its being unbiased.
     lever = root @ sample.means[: len(root)]
     of_mean = np.maximum(residual, noise.total) * sample.spread
-    return Model(
+    return LocalModel(
         level=noise.level + sample.means[len(root) :] - lever @ effects,
         slope=beta[:k].T,
         curvature=symmetric(beta[k:].T, k),
@@ -113,9 +115,8 @@ def _factorize(table: Array, k: int, ridge: float) -> tuple[Array, Array]:
     information = products[:count, :count]
     ridges = np.repeat([SLOPE_RIDGE, ridge, PROBE_RIDGE], [k, size - k, k + 1])
     diagonal = np.arange(count)
-    information[diagonal, diagonal] += ridges + 1e-12 * information.diagonal()
-    # The mean curvature is left almost free.
-    information[k : 2 * k, k : 2 * k] -= 0.999 * ridge / k
+    information[diagonal, diagonal] += ridges + ROUNDING * information.diagonal()
+    information[k : 2 * k, k : 2 * k] -= SPARED * ridge / k
     root, _ = lapack.dtrtri(np.linalg.cholesky(information), lower=1)
     return root, root @ products[:count, count:]
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from rsmstats._base._typing import Array
 from rsmstats.search._methods._auto._archive import Archive
-from rsmstats.search._methods._auto._diagnosis import Diagnosis
-from rsmstats.search._methods._auto._ellipsoid import Ellipsoid
-from rsmstats.search._methods._auto._local_model import Model
-from rsmstats.search._methods._auto._local_noise import Noise
-from rsmstats.search._methods._auto._merit import Merit
-from rsmstats.search._methods._auto._subproblem import Step, Subproblem
-from rsmstats.search._methods._auto._walls import Walls
+from rsmstats.search._methods._auto._fitting._diagnosis import Diagnosis
+from rsmstats.search._methods._auto._fitting._local_model import LocalModel
+from rsmstats.search._methods._auto._fitting._local_noise import Noise
+from rsmstats.search._methods._auto._placing._ellipsoid import Ellipsoid
+from rsmstats.search._methods._auto._placing._walls import Walls
+from rsmstats.search._methods._auto._stepping._merit import Merit
+from rsmstats.search._methods._auto._stepping._subproblem import CodedStep, Subproblem
 from rsmstats.search._protocol import Steps
 
 # The most runs spent on steps after one design.
@@ -25,6 +25,8 @@ REAL = 2.5
 DAMPING = 0.3
 # Steps aim this far inside a constraint, relative to its slope, to stay clear of rounding.
 CLEARANCE = 1e-7
+# After a step fails, the next may be this share of its length.
+BACKING_OFF = 0.4
 # Limits on the step radius, in design radii.
 SHORTEST_REACH, FIRST_REACH, LONGEST_REACH = 0.7, 2.0, 1e3
 
@@ -39,18 +41,18 @@ class Move(NamedTuple):
     proven: bool
 
 
-class Progress(NamedTuple):
+class StepOutcome(NamedTuple):
     """The move, if any, and the step last acted on; `refuted` if one failed within the design."""
 
     move: Move | None
-    step: Step
+    step: CodedStep
     refuted: bool
 
 
 class Proposal(NamedTuple):
     """A step, how to judge it, and the standard error of one run's verdict."""
 
-    step: Step
+    step: CodedStep
     length: float
     merit: Merit
     se: float
@@ -68,15 +70,15 @@ class Stepper:
     reach: float = FIRST_REACH
 
     def advance(
-        self, model: Model, diagnosis: Diagnosis, level: Array, runs: int
-    ) -> Steps[Progress]:
+        self, model: LocalModel, diagnosis: Diagnosis, level: Array, runs: int
+    ) -> Steps[StepOutcome]:
         """Double the step while the model keeps its promises, and back off when it does not.
 
         `level` holds the constraints at the centre, raised by their margins of safety.
         """
         problem = self._pose(model, diagnosis, level)
         step, length, merit, se = self._propose(model, problem)
-        progress, base, least = Progress(None, step, False), None, math.inf
+        progress, base, least = StepOutcome(None, step, False), None, math.inf
         for trial in range(min(TRIALS, runs - self.crn)):
             if trial:
                 step, length, merit, se = self._propose(model, problem)
@@ -88,11 +90,11 @@ class Stepper:
                 break
             # Within the design, the fit is better evidence than one more run.
             if not progress.move and change >= (REAL * se if length <= 1 else 0.0):
-                progress = Progress(None, step, progress.refuted or (length <= 1 and se > 0))
-                self.reach = max(0.4 * length, 1e-6)
+                progress = StepOutcome(None, step, progress.refuted or (length <= 1 and se > 0))
+                self.reach = max(BACKING_OFF * length, 1e-6)
                 continue
             move, least = Move(point, step.coded, outcome, length, change < -REAL * se), change
-            progress = Progress(move, step, progress.refuted)
+            progress = StepOutcome(move, step, progress.refuted)
             if not (move.proven and -change > merit.promised / 2 and length > 0.95 * self.reach):
                 break
             self.reach *= 2
@@ -102,7 +104,7 @@ class Stepper:
         """Keep the step radius as it was, within limits, when the design grows by `factor`."""
         self.reach = min(max(self.reach / factor, SHORTEST_REACH), LONGEST_REACH)
 
-    def _pose(self, model: Model, diagnosis: Diagnosis, level: Array) -> Subproblem:
+    def _pose(self, model: LocalModel, diagnosis: Diagnosis, level: Array) -> Subproblem:
         """Pose the step, with no eigenvalue of the Lagrangian negative or lost in the noise."""
         values, vectors = np.linalg.eigh(diagnosis.curvature)
         # A narrow design under common random numbers has precise curvature and noisy slopes.
@@ -116,14 +118,14 @@ class Stepper:
         walls = self.walls.seen_from(self.region.center, self.region.axes)
         return Subproblem(level, model.slope, curvature, *walls)
 
-    def _propose(self, model: Model, problem: Subproblem) -> Proposal:
+    def _propose(self, model: LocalModel, problem: Subproblem) -> Proposal:
         """Return the best step in reach. It leaves the design only if one run can check it."""
         proposal = self._solve(model, problem, self.reach)
         if proposal.length > 1 and proposal.merit.promised < REAL * proposal.se:
             return self._solve(model, problem, 1.0)
         return proposal
 
-    def _solve(self, model: Model, problem: Subproblem, radius: float) -> Proposal:
+    def _solve(self, model: LocalModel, problem: Subproblem, radius: float) -> Proposal:
         step, noise = problem.solve(radius), self.noise
         length = min(math.sqrt(step.coded @ step.coded), radius)
         merit = Merit(model, problem.level, step)

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.search._methods._auto._local_model import Model
-from rsmstats.search._methods._auto._local_noise import TINY, Noise
-from rsmstats.search._methods._auto._sample import Smoothing
+from rsmstats.search._methods._auto._fitting._local_model import LocalModel
+from rsmstats.search._methods._auto._fitting._local_noise import TINY, Noise
+from rsmstats.search._methods._auto._fitting._weighted_runs import Smoothing
 
-# Eigenvalues are expected to differ from their mean by up to this multiple of their size.
-UNEVENNESS = 2.0
+# The ridge that pulls the eigenvalues of the curvature together stands for a prior under which
+# they differ by about this multiple of their typical size. It is never less than LEAST_RIDGE.
+UNEVENNESS, LEAST_RIDGE = 2.0, 1e-4
 # These limits keep a few runs from taking all the weight, and remote runs from taking any.
 NOISE_SHARES = (0.15, 0.75)
 MOST_TILT = 0.99
-# The misfit of a response without noise.
+# Without noise the misfit would be infinite, and this stands in for it.
 EXACT = 1e6
 
 
@@ -35,15 +36,19 @@ class Diagnosis:
     reliability : float
         Between 0 and 1: how far the degrees of freedom let `misfit` be believed.
     bias : float
-        How far the probe terms stand above chance, in standard deviations of their F ratio.
+        Evidence that cubic and quartic terms bias the fit: how far their F ratio exceeds 1,
+        in its own standard deviations.
     nearby : float
         The effective number of runs in the fit.
     crn, cancelled : bool
         Whether there are common random numbers, and they remove most of the noise from comparisons.
     tilt_share : float
-        Under them, the share of the error that bends are free of.
+        A stream's three runs give a slope (the difference of the outer two) and a bend (their
+        mean less the centre). This is the share of the error that only slopes have, because
+        each stream tilts the response in its own way.
     blur : float
-        Under them, the coded distance by which one stream shifts a binding constraint.
+        The standard deviation, from stream to stream, of where a binding constraint lies, in
+        coded units. Like `tilt_share`, it is 0 without common random numbers.
     """
 
     curvature: Array
@@ -65,12 +70,12 @@ class Diagnosis:
         ridge = len(self.curvature) / max((UNEVENNESS * self.signal) ** 2, 1 / 3)
         return Smoothing(
             noise_share=(previous.noise_share + share) / 2,
-            ridge=max(ridge, 1e-4),
+            ridge=max(ridge, LEAST_RIDGE),
             tilt_share=(previous.tilt_share + self.tilt_share) / 2,
         )
 
 
-def diagnose(model: Model, noise: Noise, prices: Array, crn: bool) -> Diagnosis:
+def diagnose(model: LocalModel, noise: Noise, prices: Array, crn: bool) -> Diagnosis:
     """Combine the outcomes at their prices. Their errors are taken to be independent."""
     squared, k = prices**2, model.slope.shape[1]
     # Noise that is greater between design points than at the centre counts as misfit.
@@ -107,6 +112,6 @@ def _tilt_share(squares: Array, freedom: Array) -> float:
     return min(max(float((slopes - bends) / (slopes + bends + TINY)), 0.0), MOST_TILT)
 
 
-def _blur(model: Model, noise: Noise, prices: Array) -> float:
+def _blur(model: LocalModel, noise: Noise, prices: Array) -> float:
     shifts = np.sqrt(noise.total) / (np.linalg.norm(model.slope, axis=1) + math.sqrt(TINY))
     return float(shifts[1:][prices[1:] > 0].max(initial=0.0))

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.search._methods._auto._local_model import Model
-from rsmstats.search._methods._auto._subproblem import Step
+from rsmstats.search._methods._auto._fitting._local_model import LocalModel
+from rsmstats.search._methods._auto._stepping._subproblem import CodedStep
 
 
 class Merit:
@@ -20,7 +20,7 @@ class Merit:
         The fall in merit that the model predicts for the step.
     """
 
-    def __init__(self, model: Model, level: Array, step: Step) -> None:
+    def __init__(self, model: LocalModel, level: Array, step: CodedStep) -> None:
         change = model.change(step.coded)
         self._level, self._prices = level[1:], step.multipliers
         self._at_stake = (np.maximum(level, level + change)[1:] > 0) | (step.multipliers > 0)

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.search._methods._auto._advance import Progress
-from rsmstats.search._methods._auto._diagnosis import Diagnosis
+from rsmstats.search._methods._auto._fitting._diagnosis import Diagnosis
+from rsmstats.search._methods._auto._stepping._stepper import StepOutcome
 
 # The design is as wide as it should be when the error variance at its edge is this many
 # times the pure error: the gain in leverage then balances lack of fit and growing noise.
 MISFIT = 3.0
-# An edge this much quieter than the centre lies where the response has levelled off.
+# If the error variance at the edge is below this share of that at the centre, the response has
+# levelled off there, and a wider design would learn nothing.
 SATURATED = 0.2
 # With this much misfit, a design from which every step failed is at least halved.
 GROSS_MISFIT = 1e3
@@ -21,22 +22,23 @@ BIAS = 1.5
 GROSS_BIAS = 4.0
 # No wider design is sought once curvature stands this far above the noise.
 AMPLE_SIGNAL = 50.0
-# Under common random numbers, the radius is about twice this many errors of the optimum.
+# Under common random numbers, the design radius is aimed at about twice this many standard
+# errors of the optimum's position.
 SPAN = 1.2
-# Each rule corrects this power of its discrepancy at a time, as its evidence is noisy.
-GAIN = 0.25
-SIGNAL_GAIN = 0.15
-MOST_GROWTH = 1.5
-SLOW_SHRINK = 0.85
-MOST_SHRINK = 0.3
+# A rule's evidence is noisy, so the radius changes only by this power of what the rule asks for.
+GAIN, SIGNAL_GAIN = 0.25, 0.15
+# The factor on the radius after one design: the most, the least while the fit is poor, the least.
+MOST_GROWTH, SLOW_SHRINK, MOST_SHRINK = 1.5, 0.85, 0.3
 # The power of the ratios of curvature that one reshaping removes, and its limit.
 RESHAPING = 0.3
 MOST_STRETCH = 2.0
+# Measures of evidence are raised to this floor before anything is divided by them.
+FAINT = 0.01
 # The share of the slope against a wall that counts as curvature.
 WALL_THINNING = 0.2
 
 
-def growth(diagnosis: Diagnosis, progress: Progress) -> float:
+def growth(diagnosis: Diagnosis, progress: StepOutcome) -> float:
     """Return the factor on the design radius."""
     factor = max(_wanted_growth(diagnosis), _least_growth(diagnosis))
     move = progress.move
@@ -59,15 +61,15 @@ def _wanted_growth(diagnosis: Diagnosis) -> float:
         ample = max(SPAN * len(diagnosis.curvature) / math.sqrt(diagnosis.nearby), 0.3)
     return min(
         (MISFIT / diagnosis.misfit) ** (GAIN * diagnosis.reliability),
-        (BIAS / max(diagnosis.bias, 0.01)) ** GAIN,
-        (ample / max(diagnosis.signal, 0.01)) ** SIGNAL_GAIN,
+        (BIAS / max(diagnosis.bias, FAINT)) ** GAIN,
+        (ample / max(diagnosis.signal, FAINT)) ** SIGNAL_GAIN,
         MOST_GROWTH,
     )
 
 
 def _least_growth(diagnosis: Diagnosis) -> float:
     """Let only a good fit narrow the design fast: a kink fits badly at every radius."""
-    quality = max(diagnosis.signal / 2, 0.01)
+    quality = max(diagnosis.signal / 2, FAINT)
     least = SLOW_SHRINK / quality ** (0.5 if quality > 1 else 0.1)
     least = min(least, SLOW_SHRINK if diagnosis.cancelled else 1.0)
     if diagnosis.crn and diagnosis.bias > GROSS_BIAS:

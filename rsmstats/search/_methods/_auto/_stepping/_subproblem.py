@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -10,15 +10,16 @@ from scipy import optimize
 from rsmstats._base._typing import Array
 from rsmstats.geometry._ridge import ball_optimum
 
-# In a subproblem every quantity is of order 1, so these are relative.
+# A constraint with less slack than this binds. Subproblems are scaled, so it is relative.
 BINDING = 1e-6
-ACCURACY = 1e-12
+SLSQP: dict[str, Any] = {"method": "SLSQP", "options": {"ftol": 1e-12, "maxiter": 60}}
+# Keeps the multipliers finite. Those of the two sides of a narrow band would cancel at any size.
 PRICE_RIDGE = 0.1
 # Mending a violation may use this share of the radius; the objective gets the rest.
 MENDING_SHARE = 0.8
 
 
-class Step(NamedTuple):
+class CodedStep(NamedTuple):
     """A coded move, and the multipliers of the fitted constraints and of the walls."""
 
     coded: Array
@@ -39,12 +40,12 @@ class Subproblem:
     normals: Array
     distances: Array
 
-    def solve(self, radius: float) -> Step:
+    def solve(self, radius: float) -> CodedStep:
         """Return the best step. Constraints that cannot be met in reach are broken least."""
         free = ball_optimum(self.slope[0], self.curvature[0], radius, maximize=False)
         multipliers, wall_multipliers = np.zeros(len(self.level) - 1), np.zeros(len(self.distances))
         if self._slacks(free).min(initial=0.0) >= 0:
-            return Step(free, multipliers, wall_multipliers)
+            return CodedStep(free, multipliers, wall_multipliers)
         near = self.distances < radius
         slope, curvature = self.slope * radius, self.curvature * radius**2
         sizes = np.linalg.norm(slope, axis=1) + np.linalg.norm(curvature, axis=(1, 2))
@@ -59,7 +60,7 @@ class Subproblem:
         point, prices = unit._solve_in_unit_ball()
         wall_multipliers[near] = prices[len(multipliers) :] * sizes[0] / radius
         multipliers = prices[: len(multipliers)] * sizes[0] / sizes[1:]
-        return Step(point * radius, multipliers, wall_multipliers)
+        return CodedStep(point * radius, multipliers, wall_multipliers)
 
     def _values(self, point: Array) -> Array:
         return (self.slope + self.curvature @ point) @ point
@@ -81,7 +82,6 @@ class Subproblem:
         slacks, normals = problem._all_slacks(point), -problem._all_jacobians(point)
         prices, binding = np.zeros(len(slacks)), slacks < BINDING
         if binding.any():
-            # The two sides of a narrow band would otherwise cancel at any price, however high.
             count = int(binding.sum())
             matrix = np.vstack([normals[binding].T, PRICE_RIDGE * np.eye(count)])
             descent = np.append(-problem._gradients(point)[0], np.zeros(count))
@@ -102,8 +102,7 @@ class Subproblem:
             start,
             jac=lambda z: self._gradients(z)[0],
             constraints={"type": "ineq", "fun": self._all_slacks, "jac": self._all_jacobians},
-            method="SLSQP",
-            options={"ftol": ACCURACY, "maxiter": 60},
+            **SLSQP,
         ).x
         # The solver often flags a sound point at this accuracy, so the point itself is judged.
         sound = self._all_slacks(point).min() > -BINDING
@@ -127,7 +126,6 @@ class Subproblem:
                 "fun": lambda z: near._all_slacks(z[:k]) + lifted @ z[k:] - shrunk,
                 "jac": lambda z: np.hstack([near._all_jacobians(z[:k]), lifted]),
             },
-            method="SLSQP",
-            options={"ftol": ACCURACY, "maxiter": 60},
+            **SLSQP,
         ).x[:k]
         return found if self._all_slacks(found)[count:].min() > -BINDING else np.zeros(k)

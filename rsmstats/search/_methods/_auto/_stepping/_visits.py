@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.search._methods._auto._local_noise import TINY, Noise
+from rsmstats.search._methods._auto._fitting._local_noise import TINY, Noise
 
 # An earlier point displaces the current one when intervals of this many standard errors
 # do not overlap. It is the luckiest of many, so the bar is high.
@@ -51,7 +51,7 @@ def reconcile(predicted: Array, variance: Array, noise: Noise) -> tuple[Array, A
     return noise.level - trust * gap, np.sqrt(trust * variance + (1 - trust) * own)
 
 
-class Record:
+class VisitRecord:
     """The first visit, the latest, and the feasible one that is most surely good."""
 
     def __init__(self, first: Visit, safety: float) -> None:

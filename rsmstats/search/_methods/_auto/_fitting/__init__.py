@@ -1,0 +1,1 @@
+"""Weighted local quadratics, pure error, and what they say about the region."""

@@ -1,0 +1,1 @@
+"""Where runs go: the region, its designs, and the walls that they stay within."""
