@@ -1,6 +1,7 @@
 """A package imports only from those before it, and each dependency has one home."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import rsmstats
@@ -44,3 +45,61 @@ def test_packages_import_only_from_earlier_layers():
 def test_patsy_is_imported_in_one_module():
     users = [path for path, names in IMPORTS.items() if any(n.startswith("patsy") for n in names)]
     assert users == [Path("models/_formula/_patsy.py")]
+
+
+def dotted(path):
+    return ".".join(("rsmstats", *path.with_suffix("").parts)).removesuffix(".__init__")
+
+
+def module_of(name):
+    """Return the module that `name` is, or that defines it."""
+    return name if name in MODULES else name.rpartition(".")[0]
+
+
+MODULES = {dotted(path) for path in IMPORTS}
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    """Imports inside functions, and those for type checkers alone, count too."""
+    graph = {dotted(path): MODULES & set(map(module_of, names)) for path, names in IMPORTS.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_other_packages_import_only_the_interface_of_models():
+    # A design has a formula but no fit, so it may use the parts that come before estimation.
+    for_designs = ("._formula.", "._experiment.", "._estimators._rank")
+    trespasses = [
+        (str(path), module)
+        for path, names in IMPORTS.items()
+        for module in map(module_of, names)
+        if path.parts[0] != "models"
+        and module.startswith("rsmstats.models._")
+        and module != "rsmstats.models._interface"
+        and not (path.parts[0] == "designs" and any(part in module for part in for_designs))
+    ]
+    assert trespasses == []
+
+
+def attributes(path, own):
+    """Yield the private attributes that a file uses, on `self` or on any other object."""
+    for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+        if isinstance(node, ast.Attribute) and node.attr.startswith("_") and node.attr[1] != "_":
+            if (ast.unparse(node.value) == "self") == own:
+                yield node.attr
+        elif own and isinstance(node, ast.FunctionDef) and node.name.startswith("_"):
+            yield node.name
+
+
+def test_other_packages_touch_no_private_attribute_of_a_model():
+    holders = ("_surface.py", "_multi.py", "_predictor")
+    models = [p for p in IMPORTS if p.parts[0] == "models" and p.parts[1] in holders]
+    private = {name for path in models for name in attributes(path, own=True)}
+    assert {"_estimator", "_estimators", "_predictor", "_spec", "_runs"} <= private
+    trespasses = [
+        (str(path), name)
+        for path in IMPORTS
+        if path.parts[0] != "models"
+        for name in attributes(path, own=False)
+        if name in private
+    ]
+    assert trespasses == []

@@ -2,11 +2,14 @@
 
 import argparse
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rsmstats.cli import _file_flags, _goal_flags
 from rsmstats.cli._flag_values import numbers, pairs
 from rsmstats.errors import RSMError
+
+if TYPE_CHECKING:
+    from rsmstats.models._interface import Fits
 
 
 def add_parser(subparsers: Any) -> None:
@@ -27,6 +30,7 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--report", metavar="FILE", action="append", help="save as .html, .md, .tex, .xlsx or .json"
     )
+    add("--save", metavar="FILE", help="save the fitted model as JSON, for rsmstats predict")
     add("--json", action="store_true", help="print JSON instead of text")
 
     add = parser.add_argument_group("model").add_argument
@@ -55,10 +59,11 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Analyse the file, then save and print the results."""
-    for path in args.report or ():
-        _check_report(path, args)
+    _check_outputs(args)
     fits = _fit(args)
     results = [fits, *_goal_flags.solve(args, fits)]
+    if args.save:
+        fits.save(args.save)
     if args.report or args.json:
         from rsmstats.reporting import Report
 
@@ -68,16 +73,25 @@ def run(args: argparse.Namespace) -> None:
     print(report.as_json() if args.json else "\n\n".join(map(repr, results)))
 
 
-def _check_report(path: str, args: argparse.Namespace) -> None:
-    from rsmstats.reporting._formats import check_path
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Refuse, before any work is done, a file that cannot or must not be written."""
+    outputs = [("report", path) for path in args.report or ()]
+    if outputs:
+        from rsmstats.reporting._formats import check_path
 
-    check_path(path)
-    inputs = filter(os.path.exists, filter(None, (args.file, args.noise_data)))
-    if os.path.exists(path) and any(os.path.samefile(path, other) for other in inputs):
-        raise RSMError(f"The report would overwrite the data in {path!r}. Choose another name.")
+        for path in args.report:
+            check_path(path)
+    if args.save:
+        if os.path.realpath(args.save) in map(os.path.realpath, args.report or ()):
+            raise RSMError(f"--save and --report both name {args.save!r}. Choose two names.")
+        outputs.append(("model", args.save))
+    inputs = list(filter(os.path.exists, filter(None, (args.file, args.noise_data))))
+    for what, path in outputs:
+        if os.path.exists(path) and any(os.path.samefile(path, other) for other in inputs):
+            raise RSMError(f"The {what} would overwrite the data in {path!r}. Choose another name.")
 
 
-def _fit(args: argparse.Namespace) -> Any:
+def _fit(args: argparse.Namespace) -> "Fits":
     from rsmstats.data import read_table, stack_replicates
     from rsmstats.models import fit_multi
 

@@ -1,10 +1,13 @@
 """The flags of ``rsmstats analyze`` that ask for an optimum or name noise factors."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rsmstats.cli._flag_values import bounds, number_or_text, numbers, pairs
 from rsmstats.errors import RSMError
+
+if TYPE_CHECKING:
+    from rsmstats.models._interface import Fits
 
 _DESIRABILITIES = {"larger": "LOW:HIGH", "smaller": "LOW:HIGH", "target": "LOW:TARGET:HIGH"}
 
@@ -56,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def solve(args: argparse.Namespace, fits: Any) -> list[Any]:
+def solve(args: argparse.Namespace, fits: "Fits") -> list[Any]:
     """Return the robust model and the optimum, each if the flags ask for it."""
     from rsmstats.optimum import optimize
 
@@ -99,16 +102,20 @@ def _desirability(name: str, text: str) -> Any:
     return getattr(optimum, kind.title())(*values[:count], **options)
 
 
-def _robust_model(args: argparse.Namespace, fits: Any) -> list[Any]:
+def _robust_model(args: argparse.Namespace, fits: "Fits") -> list[Any]:
     from rsmstats.data import read_table
-    from rsmstats.models._multi import as_multi
+    from rsmstats.models._interface import predictor_of
     from rsmstats.robust import RobustModel
 
     read = numbers("--noise", "MEAN:SD")
     noise = pairs(args.noise, "--noise", lambda name, text: read(name, text) if text else [])
     flag = "--residual-variance"
     residual = pairs(args.residual_variance, flag, numbers(flag, "VALUE"))
-    if not (noise or args.noise_data or any(fit._spec.noise for fit in as_multi(fits).values())):
+    if not (
+        noise
+        or args.noise_data
+        or any(each.noise for each in predictor_of(fits).responses.values())
+    ):
         if residual:
             raise RSMError("--residual-variance needs --noise.")
         return []

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rsmstats import __version__
-from rsmstats.cli import _analyze, _design_command, _example
+from rsmstats.cli import _analyze, _design_command, _example, _predict
 from rsmstats.errors import RSMError, RSMWarning
 
 
@@ -20,7 +20,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"rsmstats {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (_analyze, _design_command, _example):
+    for command in (_analyze, _predict, _design_command, _example):
         command.add_parser(subparsers)
     # An abbreviation that works today would break when a later release adds a similar flag.
     for each in (parser, *subparsers.choices.values()):

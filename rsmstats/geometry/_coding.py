@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.geometry._points import factor_values, points_frame, read_ranges
+from rsmstats.geometry._bounds import read_ranges
+from rsmstats.geometry._points import factor_values, points_frame
 
 
 class Coding(Mapping[str, tuple[float, float]]):

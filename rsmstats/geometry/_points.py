@@ -1,14 +1,12 @@
-"""Points and ranges, in the forms that users give them."""
+"""Points, in the forms that users give them."""
 
 from collections.abc import Collection, Mapping, Sequence
-from math import isnan
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import as_list, join_names, resolve_name
+from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 
@@ -64,43 +62,3 @@ def factor_values(
         factor = factors[int(np.isinf(values).any(axis=0).argmax())]
         raise RSMError(f"The points hold an infinite value of {factor!r}.")
     return values
-
-
-def read_ranges(ranges: Any, what: str) -> dict[str, tuple[float, float]]:
-    """Check a mapping of names to pairs of finite numbers, the lower one first."""
-    if not isinstance(ranges, Mapping):
-        raise RSMError(f"{what} must map each factor to (low, high); got {ranges!r}.")
-    pairs = {}
-    for name, pair in ranges.items():
-        try:
-            low, high = np.asarray(pair, dtype=float).tolist()
-            usable = bool(np.isfinite([low, high]).all()) and np.ndim(low) == 0
-        except (TypeError, ValueError):
-            usable = False
-        if not usable:
-            raise RSMError(f"{what} of {name!r} must be two numbers, (low, high); got {pair!r}.")
-        if low >= high:
-            raise RSMError(
-                f"{what} of {name!r} must be (low, high) with low below high; "
-                f"got ({low:g}, {high:g})."
-            )
-        pairs[str(name)] = (low, high)
-    return pairs
-
-
-def read_bounds(bounds: Any, factors: Sequence[str]) -> dict[str, tuple[Any, Any]]:
-    """Check the option `bounds`, in which ends may be equal, infinite or None."""
-    if bounds is not None and not isinstance(bounds, Mapping):
-        raise RSMError(f"bounds must map each factor to (low, high); got {bounds!r}.")
-    pairs = {}
-    for key, pair in (bounds or {}).items():
-        name = resolve_name(key, factors, "factor")
-        ends = [] if isinstance(pair, Mapping) else as_list(pair)
-        given = [end for end in ends if end is not None]
-        if len(ends) != 2 or not all(isinstance(end, Real) and not isnan(end) for end in given):
-            raise RSMError(f"The bounds of {name!r} must be (low, high); got {pair!r}.")
-        if given != sorted(given):
-            raise RSMError(f"The bounds of {name!r} must be (low, high), low first; got {pair!r}.")
-        low, high = (None if end is None else float(end) for end in ends)
-        pairs[name] = (low, high)
-    return pairs

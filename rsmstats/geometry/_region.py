@@ -9,9 +9,11 @@ import pandas as pd
 from rsmstats._base._checks import check_positive, join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
+from rsmstats.geometry._bounds import read_ranges
 from rsmstats.geometry._coding import Coding
-from rsmstats.geometry._points import factor_values, points_frame, read_ranges
+from rsmstats.geometry._points import factor_values, points_frame
 
+# A point this share of the region's width beyond its edge still counts as on it.
 _TOLERANCE = 1e-7
 
 

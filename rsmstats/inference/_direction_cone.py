@@ -13,8 +13,7 @@ from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import factor_values, points_frame
-from rsmstats.inference._fits import Fits, one_surface
-from rsmstats.inference._law import ErrorLaw
+from rsmstats.models._interface import ErrorLaw, Fits, predictor_of
 from rsmstats.summary._format import number, p_equals, percent
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Summary
@@ -22,7 +21,7 @@ from rsmstats.summary._table import Table
 
 
 def direction_cone(
-    fit: Any,
+    fit: Fits,
     response: str | None = None,
     *,
     maximize: bool = True,
@@ -49,25 +48,28 @@ def direction_cone(
     DirectionCone
     """
     alpha = check_alpha(alpha)
-    surface, form = one_surface(fit, response, hold, curved=False)
+    predictor = predictor_of(fit).only(response)
+    form = predictor.quadratic(None, hold, curved=False)
+    predictor.responses[form.name].require_error()
+    uncertainty = predictor.sampling.uncertainty
     if len(form.factors) < 2:
         raise NotEstimableError("A cone needs two factors. With one, test the sign of its slope.")
     slopes = form.linear_map
     if np.linalg.matrix_rank(slopes) < len(slopes):
         raise NotEstimableError("A cone needs a linear term for every factor; add FO(...).")
-    surface._regression.uncertainty.reference(slopes)  # refuses too few replications
-    gradient = slopes @ surface._beta * (1 if maximize else -1)
+    uncertainty.reference(slopes)  # refuses too few replications
+    gradient = form.b * (1 if maximize else -1)
     direction = gradient / (np.linalg.norm(gradient) or 1.0)
     return DirectionCone(
-        response=surface.response,
+        response=form.name,
         direction=form.coding._series(direction * form.coding._half),
         coded_direction=form.coding._series(direction),
         maximize=bool(maximize),
         alpha=alpha,
         _gradient=gradient,
-        _precision=np.linalg.inv(slopes @ surface._cov @ slopes.T),
+        _precision=np.linalg.inv(slopes @ uncertainty.cov @ slopes.T),
         _half=form.coding._half,
-        _law=Fits(surface).law,
+        _law=uncertainty.law,
     )
 
 

@@ -13,18 +13,19 @@ from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.inference._bootstrap._percentile_intervals import spell_limits
-from rsmstats.inference._fits import Quadratic, one_surface
-from rsmstats.models._surface import Surface
+from rsmstats.models import Surface
+from rsmstats.models._interface import Fits, Quadratic, as_multi, predictor_of
 from rsmstats.summary._format import percent, settings
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Summary
 from rsmstats.summary._table import Table
 
+# The most points whose covariance matrices are held at once.
 _BATCH = 20_000
 
 
 def optimum_region(
-    fit: Any,
+    fit: Fits,
     response: str | None = None,
     *,
     alpha: float = 0.05,
@@ -52,11 +53,14 @@ def optimum_region(
     OptimumRegion
     """
     alpha = check_alpha(alpha)
-    surface, form = one_surface(fit, response, hold, curved=True)
-    point = None if form.singular else form.coding._series(form.stationary(surface._beta))
+    predictor = predictor_of(fit).only(response)
+    form = predictor.quadratic(None, hold)
+    predictor.responses[form.name].require_error()
+    surface, uncertainty = as_multi(fit)[form.name], predictor.sampling.uncertainty
+    point = None if form.singular else form.coding._series(form.stationary(predictor.beta))
     coded = None if point is None else form.coding._series(form.coding._encode(point.to_numpy()))
-    statistic = _GradientStatistic(form, surface._cov)
-    reference = form.model.uncertainty.reference(statistic.contrasts(coded))
+    statistic = _GradientStatistic(form, uncertainty.cov)
+    reference = uncertainty.reference(statistic.contrasts(coded))
     return OptimumRegion(
         surface.response, surface.factors, alpha, point, coded, surface, form, statistic, *reference
     )
@@ -67,7 +71,7 @@ class _GradientStatistic:
 
     def __init__(self, form: Quadratic, cov: Array) -> None:
         self.maps = np.concatenate([form.linear_map[None], 2 * form.quadratic_map])
-        self.slopes = self.maps @ form.model.beta
+        self.slopes = np.vstack([form.b, 2 * form.B])
         self.cov = np.einsum("iap,jbp->ijab", self.maps @ cov, self.maps, optimize=True)
         # Where a model lacks terms, some components of g are zero without any variance.
         ridge = 1e-14 * np.diag(np.einsum("iiaa->a", self.cov))

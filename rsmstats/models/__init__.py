@@ -6,7 +6,7 @@ from rsmstats.models._analyses._boxcox import BoxCox
 from rsmstats.models._analyses._canonical import Canonical
 from rsmstats.models._analyses._lenth import Lenth
 from rsmstats.models._analyses._roy import BonferroniTest, RoyTest
-from rsmstats.models._fit import fit, fit_multi
+from rsmstats.models._fit import fit, fit_multi, load
 from rsmstats.models._multi import MultiSurface
 from rsmstats.models._surface import Surface
 
@@ -23,4 +23,5 @@ __all__ = [
     "Surface",
     "fit",
     "fit_multi",
+    "load",
 ]

@@ -1,17 +1,21 @@
-"""The two entry points: one response, or several."""
+"""The entry points: fit one response or several, or load a saved model."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rsmstats._base._checks import as_list, join_names, quoted, warn
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
-from rsmstats.models._estimators._simulation_errors import REGRESSIONS
+from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._estimator import Fitted
+from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._runs import Options, read_runs
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import parse_formula
 from rsmstats.models._formula._tokens import right_side
 from rsmstats.models._multi import MultiSurface
+from rsmstats.models._stored._json_file import read_file
 from rsmstats.models._surface import Surface
 
 
@@ -112,6 +116,39 @@ def fit_multi(
     return MultiSurface(_fit_all(texts, data, options, single=False))
 
 
+def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Surface | MultiSurface:
+    """Load a model that `Surface.save` or `MultiSurface.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    trusted : bool, default False
+        Whether to run any code that the model's terms hold. Otherwise they may hold only
+        columns, constants, arithmetic, and numpy's and patsy's mathematical functions.
+
+    Returns
+    -------
+    Surface or MultiSurface
+        Whichever was saved.
+
+    Raises
+    ------
+    RSMError
+        If the file is damaged, is from a newer release, or holds code and is not trusted.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.load(fit.save("model.json")).canonical().kind
+    'maximum'
+    """
+    models, several = read_file(path, trusted=trusted)
+    surfaces = [Surface(model) for model in models]
+    return MultiSurface(surfaces) if several else surfaces[0]
+
+
 def _fit_all(texts: Sequence[str], data: Any, options: Options, *, single: bool) -> list[Surface]:
     frame = as_frame(data)
     formulas = [parse_formula(text, list(frame.columns)) for text in texts]
@@ -126,10 +163,11 @@ def _fit_all(texts: Sequence[str], data: Any, options: Options, *, single: bool)
     runs = read_runs(formulas, frame, options)
     surfaces = []
     for text, formula in zip(texts, formulas, strict=True):
-        spec = ModelSpec(formula, runs.variables, runs.roles, runs.coding)
+        spec = ModelSpec(formula, runs.variables, runs.roles, runs.options.coding, runs.layout)
+        design = DesignMatrix(spec, runs)
         for response in formula.responses:
             own = f"{response.spell(quoted)} ~ {right_side(text)}"
-            surfaces.append(Surface(REGRESSIONS[runs.errors](response, spec, runs), own))
-    for caveat in filter(None, (surface._regression.caveat for surface in surfaces)):
+            surfaces.append(Surface(Fitted(estimator_for(runs.options)(response, design), own)))
+    for caveat in filter(None, (surface._estimator.caveat for surface in surfaces)):
         warn(caveat)
     return surfaces

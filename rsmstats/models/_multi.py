@@ -1,21 +1,25 @@
-"""Several responses, fitted on the same runs."""
+"""Several responses, fitted on the same runs.
+
+Pickles name this module, so `MultiSurface` must stay importable from it.
+"""
 
 import contextlib
+import os
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import check_alpha, check_choice, resolve_name
-from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._region import Region
 from rsmstats.models._analyses._roy import BonferroniTest, RoyTest, bonferroni_test, roy_test
-from rsmstats.models._experiment._mixture import Mixture, find_mixtures
+from rsmstats.models._predictor._predictor import Predictor
+from rsmstats.models._stored._document import from_document, to_document
+from rsmstats.models._stored._json_file import write_file
 from rsmstats.models._surface import Surface
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._result import Result
@@ -40,26 +44,25 @@ class MultiSurface(Result, Mapping[str, Surface]):
 
     def __init__(self, surfaces: Sequence[Surface]) -> None:
         self._surfaces = {surface.response: surface for surface in surfaces}
-        self._regressions = [surface._regression for surface in surfaces]
-        self._runs = surfaces[0]._runs
-        self.responses, self.nobs = tuple(self._surfaces), len(self._runs)
-        self.coding = Coding({k: v for fit in surfaces for k, v in fit._spec.layout.items()})
-        self.factors = self.coding.factors
+        self._estimators = [surface._estimator for surface in surfaces]
+        self._predictor = Predictor(self._estimators)
+        self.responses, self.nobs = tuple(self._surfaces), len(self._predictor.runs)
+        self.coding, self.factors = self._predictor.coding, self._predictor.factors
 
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the rows and columns that were used."""
-        return self._runs.frame()
+        return self._predictor.runs.frame()
 
     @property
     def levels(self) -> dict[str, list[str]]:
         """The levels of each categorical column, blocks included."""
         return {name: levels for fit in self.values() for name, levels in fit.levels.items()}
 
-    @cached_property
+    @property
     def region(self) -> Region:
         """The box of the runs, cut by the coded ball through the farthest run."""
-        return Region._of_runs(self._runs.natural(self.factors), self.coding)
+        return self._predictor.region
 
     @property
     def params(self) -> pd.Series:
@@ -74,20 +77,13 @@ class MultiSurface(Result, Mapping[str, Surface]):
         Each cross-product of residuals is divided by the geometric mean of the two responses'
         error degrees of freedom, which keeps the matrix positive semi-definite.
         """
-        if self._runs.errors == "unequal":
-            raise NotEstimableError("With errors='unequal' each point has its own covariance.")
-        scaled = np.array(
-            [
-                fit.resid * np.sqrt(fit.weights * fit.variance / (fit.rss or 1))
-                for fit in self._regressions
-            ]
-        )
-        return pd.DataFrame(scaled @ scaled.T, list(self), list(self))
+        cov = self._estimators[0].residual_cov(self._estimators)
+        return pd.DataFrame(cov, list(self), list(self))
 
     def cov_params(self) -> pd.DataFrame:
         """Return the joint covariance of `params`."""
         index = self.params.index
-        return pd.DataFrame(self._cov, index, index, copy=True)
+        return pd.DataFrame(self._predictor.sampling.uncertainty.cov, index, index, copy=True)
 
     def predict(self, points: Any) -> pd.DataFrame:
         """Predict each response, in a column of its own; see `Surface.predict`."""
@@ -124,7 +120,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
             if check_choice(method, ("roy", "bonferroni"), "method") == "roy"
             else bonferroni_test
         )
-        return test(self._regressions, check_alpha(alpha))
+        return test(self._estimators, check_alpha(alpha))
 
     def summary(self) -> Summary:
         """Return each surface's analysis, then the joint one, then all the findings."""
@@ -139,11 +135,40 @@ class MultiSurface(Result, Mapping[str, Surface]):
             cautions=dict.fromkeys(line for page in pages for line in page.cautions),
         )
 
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the models to a JSON file, from which `rsmstats.load` rebuilds them.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. One that exists is replaced, and stays whole if the save fails.
+
+        Returns
+        -------
+        Path
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data).save("model.json").name
+        'model.json'
+        """
+        return write_file(path, self.__getstate__())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_document([fit._record for fit in self.values()], several=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "version" not in state:  # release 0.1.0 stored the surfaces, each migrated by now
+            state = MultiSurface(list(state["_surfaces"].values())).__getstate__()
+        MultiSurface.__init__(self, list(map(Surface, from_document(state, trusted=True))))
+
     def _joint_summary(self) -> Summary:
         title = "The responses together"
         parts: list[Table | str] = []
         with contextlib.suppress(NotEstimableError):
-            for fit in self._regressions:
+            for fit in self._estimators:
                 fit.require_error()
             cov = self.residual_cov
             sd = np.sqrt(np.diag(cov))
@@ -158,36 +183,6 @@ class MultiSurface(Result, Mapping[str, Surface]):
                 return Summary(title, parts, findings=page.findings, cautions=page.cautions)
         return Summary(title, parts)
 
-    @cached_property
-    def _mixtures(self) -> list[Mixture]:
-        return find_mixtures(self._runs.variables, self.factors)
-
-    def _roots(self) -> Array:
-        """Return each run's or replication's part in `_cov`, where variances are estimated."""
-        return np.vstack([vars(fit.uncertainty)["root"] for fit in self._regressions])
-
-    @cached_property
-    def _beta(self) -> Array:
-        return np.concatenate([fit.beta for fit in self._regressions])
-
-    @cached_property
-    def _slices(self) -> dict[str, slice]:
-        """Where each response's coefficients stand in `_beta` and `_cov`."""
-        ends = np.cumsum([0] + [len(fit.beta) for fit in self._regressions]).tolist()
-        return dict(zip(self, map(slice, ends, ends[1:]), strict=True))
-
-    @cached_property
-    def _cov(self) -> Array:
-        fits = self._regressions
-        if not fits[0].classical:
-            root = self._roots()
-            return np.asarray(root @ root.T)
-        cell_weights = np.bincount(self._runs.cells, self._runs.weights)
-        root = np.vstack([fit.unscaled_cov @ fit.cell_matrix.T for fit in fits])
-        owner = np.repeat(np.arange(len(fits)), [len(fit.beta) for fit in fits])
-        between = self.residual_cov.to_numpy()[np.ix_(owner, owner)]
-        return np.asarray(between * ((root * cell_weights) @ root.T))
-
     def __getitem__(self, response: str) -> Surface:
         try:
             return self._surfaces[resolve_name(response, self.responses, "response")]
@@ -201,7 +196,11 @@ class MultiSurface(Result, Mapping[str, Surface]):
         return len(self._surfaces)
 
 
-def as_multi(fits: Any) -> MultiSurface:
+#: What `fit` or `fit_multi` returns.
+Fits: TypeAlias = Surface | MultiSurface
+
+
+def as_multi(fits: Fits) -> MultiSurface:
     """Treat one surface like several."""
     if isinstance(fits, Surface):
         return MultiSurface([fits])

@@ -1,17 +1,20 @@
-"""The fitted surface. Its methods hand the work to one module for each analysis."""
+"""The fitted surface. Its methods hand the work to one module for each analysis.
+
+Pickles name this module, so `Surface` must stay importable from it.
+"""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import check_alpha, check_count, warn
-from rsmstats._base._typing import Array
 from rsmstats.geometry._coding import Coding
-from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._polynomial import Polynomial
 from rsmstats.geometry._region import Region
 from rsmstats.models._analyses import (
@@ -21,16 +24,22 @@ from rsmstats.models._analyses import (
     _canonical,
     _diagnostics,
     _equation,
-    _intervals,
     _lenth,
     _reduce,
 )
 from rsmstats.models._analyses._surface_summary import describe
-from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._experiment._hold import read_hold
 from rsmstats.models._formula._basis import Basis
+from rsmstats.models._predictor._quadratic import Quadratic
+from rsmstats.models._predictor._response import Response
+from rsmstats.models._stored._document import from_document, to_document
+from rsmstats.models._stored._first_pickles import install_stand_ins, migrated
+from rsmstats.models._stored._json_file import write_file
 from rsmstats.summary import Summary
 from rsmstats.summary._result import Result
+
+install_stand_ins()
 
 
 class Surface(Result):
@@ -55,11 +64,12 @@ class Surface(Result):
         The number of runs fitted.
     """
 
-    def __init__(self, regression: Regression, formula: str, dropped: Sequence[str] = ()) -> None:
-        self._regression, self._spec, self._runs = regression, regression.spec, regression.runs
-        self._beta, self._dropped = regression.beta, tuple(dropped)
-        self.results = regression.results
-        self.response, self.formula = regression.response.label, formula
+    def __init__(self, fitted: Fitted) -> None:
+        self._record, self._estimator = fitted, fitted.estimator
+        self._spec, self._runs = self._estimator.spec, self._estimator.runs
+        self._response_model = Response(self._estimator)
+        self.results = self._estimator.results
+        self.response, self.formula = self._estimator.response.label, fitted.formula
         self.factors, self.coding = self._spec.factors, self._spec.coding
         self.covariates, self.blocks = self._spec.roles.covariates, self._spec.roles.blocks
         self.nobs = len(self._runs)
@@ -77,23 +87,22 @@ class Surface(Result):
     @cached_property
     def region(self) -> Region:
         """The box of the runs, cut by the coded ball through the farthest run."""
-        natural = self._runs.natural(self.factors)[self._regression.first]
-        return Region._of_runs(natural, self._spec.layout)
+        return self._runs.region(self.factors)
 
     @property
     def params(self) -> pd.Series:
         """The coefficients, in coded units."""
-        return pd.Series(self._beta, self._spec.labels, copy=True)
+        return pd.Series(self._estimator.beta, self._spec.labels, copy=True)
 
     @property
     def natural_params(self) -> pd.Series:
         """The coefficients, in natural units."""
-        return _equation.natural_params(self._regression)
+        return _equation.natural_params(self._estimator)
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors of `params`."""
-        return pd.Series(np.sqrt(np.diag(self._cov)), self._spec.labels)
+        return pd.Series(np.sqrt(np.diag(self._estimator.uncertainty.cov)), self._spec.labels)
 
     @property
     def pvalues(self) -> pd.Series:
@@ -103,55 +112,58 @@ class Surface(Result):
     @property
     def fittedvalues(self) -> pd.Series:
         """The prediction for each run."""
-        return pd.Series(self._regression.y - self._regression.resid, self._runs.index)
+        return pd.Series(self._estimator.fitted, self._runs.index, copy=True)
 
     @property
     def resid(self) -> pd.Series:
         """The observed less the fitted values."""
-        return pd.Series(self._regression.resid, self._runs.index, copy=True)
+        return pd.Series(self._estimator.resid, self._runs.index, copy=True)
 
     @property
     def df_resid(self) -> float:
         """The degrees of freedom behind the standard errors."""
-        fit = self._regression
-        return fit.df_resid if fit.classical else fit.uncertainty.df
+        fit = self._estimator
+        return fit.uncertainty.df if fit.has_error else 0
 
     @property
     def sigma(self) -> float:
         """The residual standard deviation, at unit weight."""
-        return math.sqrt(self._regression.variance)
+        return math.sqrt(self._estimator.variance)
 
     @property
     def rsquared(self) -> float:
         """The share of the variation that the model explains."""
-        return 1 - self._regression.rss / self._regression.tss
+        return _diagnostics.rsquared(self._estimator)
 
     @property
     def rsquared_adj(self) -> float:
         """R-squared, adjusted for the number of coefficients."""
-        fit = self._regression
-        return 1 - fit.variance / (fit.tss / (self.nobs - (fit.constant is not None)))
+        return _diagnostics.rsquared_adj(self._estimator)
 
     @property
     def press(self) -> float:
         """The sum of squared errors in predicting each run from the others."""
-        return _diagnostics.press(self._regression)
+        return _diagnostics.press(self._estimator)
 
     @property
     def rsquared_pred(self) -> float:
         """The predicted R-squared, from `press`."""
-        return 1 - self.press / self._regression.tss
+        return _diagnostics.rsquared_pred(self._estimator)
 
     @property
     def polynomial(self) -> Polynomial:
         """The surface in coded factors, averaged over blocks and other terms."""
-        b0, b, quadratic = (part @ self._beta for part in self._basis().quadratic_maps)
+        b0, b, quadratic = (
+            part @ self._estimator.beta for part in Basis(self._spec).quadratic_maps
+        )
         frame = self.coding._frame(quadratic, list(self.factors))
         return Polynomial(float(b0), self.coding._series(b), frame)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of `params`."""
-        return pd.DataFrame(self._cov, self._spec.labels, self._spec.labels, copy=True)
+        return pd.DataFrame(
+            self._estimator.uncertainty.cov, self._spec.labels, self._spec.labels, copy=True
+        )
 
     def coefficients(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return ``coef``, ``se``, ``t``, ``pvalue``, ``ci_lower`` and ``ci_upper``, coded.
@@ -161,7 +173,7 @@ class Surface(Result):
         alpha : float, default 0.05
             One minus the confidence level.
         """
-        return _intervals.coefficients(self._regression, check_alpha(alpha))
+        return _equation.coefficients(self._estimator, check_alpha(alpha))
 
     def equation(self, *, coded: bool = False, digits: int | None = None) -> str:
         """Write out the fitted equation.
@@ -175,7 +187,7 @@ class Surface(Result):
             reproduce the fitted values, since terms in natural units can nearly cancel.
         """
         digits = None if digits is None else check_count(digits, "digits")
-        return _equation.write_equation(self._regression, coded, digits)
+        return _equation.write_equation(self._estimator, coded, digits)
 
     def predict(self, points: Any) -> pd.Series:
         """Predict the mean response.
@@ -191,8 +203,7 @@ class Surface(Result):
         Series
             One value a point, on the points' index; nan where a point has a gap.
         """
-        frame = points_frame(points, self.factors)
-        return pd.Series(self._spec.matrix(frame) @ self._beta, frame.index, name=self.response)
+        return self._response_model.predict(points)
 
     def intervals(self, points: Any, *, alpha: float = 0.05, weight: Any = None) -> pd.DataFrame:
         """Predict with intervals for the mean and for one new run.
@@ -213,7 +224,7 @@ class Surface(Result):
         DataFrame
             Columns ``mean``, ``se``, ``ci_lower``, ``ci_upper``, ``pi_lower`` and ``pi_upper``.
         """
-        table, caveat = _intervals.intervals(self._regression, points, check_alpha(alpha), weight)
+        table, caveat = self._response_model.intervals(points, check_alpha(alpha), weight)
         if caveat:
             warn(caveat)
         return table
@@ -225,27 +236,27 @@ class Surface(Result):
         ``Residual``, and with replicates ``Lack of fit`` and ``Pure error``. Where `errors` is
         not ``"constant"`` the tests respect that structure, and there are no sums of squares.
         """
-        return _anova.anova(self._regression)
+        return _anova.anova(self._estimator)
 
     def term_tests(self) -> pd.DataFrame:
         """Test each term, in coded units, with all the others in the model."""
-        return _anova.partial_tests(self._regression, _anova.term_contrasts(self._regression))
+        return _anova.partial_tests(self._estimator, _anova.term_contrasts(self._estimator))
 
     def factor_tests(self) -> pd.DataFrame:
         """Test, for each factor, all the terms that hold it at once."""
-        return _anova.partial_tests(self._regression, _anova.factor_contrasts(self._regression))
+        return _anova.partial_tests(self._estimator, _anova.factor_contrasts(self._estimator))
 
     def lack_of_fit(self) -> _anova.LackOfFit:
         """Test the model against the pure error of replicated runs."""
-        return _anova.lack_of_fit(self._regression)
+        return _anova.lack_of_fit(self._estimator)
 
     def curvature(self) -> _anova.CurvatureTest:
         """Test for curvature from the centre runs of a two-level design."""
-        return _anova.curvature(self._regression)
+        return _anova.curvature(self._estimator)
 
     def lenth(self, *, alpha: float = 0.05) -> _lenth.Lenth:
         """Find the active effects of a saturated two-level design, at level `alpha`."""
-        return _lenth.lenth(self._regression, alpha)
+        return _lenth.lenth(self._estimator, alpha)
 
     def diagnostics(self) -> pd.DataFrame:
         """Return one row a run, with its residual and its influence.
@@ -253,15 +264,15 @@ class Surface(Result):
         The columns are ``observed``, ``fitted``, ``residual``, ``leverage``, ``studentized``
         (externally) and ``cooks_distance``. The last two are nan for a run of leverage 1.
         """
-        return _diagnostics.diagnostics(self._regression)
+        return _diagnostics.diagnostics(self._estimator)
 
     def vif(self) -> pd.Series:
         """Return the variance inflation factors of the coded terms."""
-        return _diagnostics.vif(self._regression)
+        return _diagnostics.vif(self._estimator)
 
     def boxcox(self, *, alpha: float = 0.05) -> _boxcox.BoxCox:
         """Find the best power of the response, with a ``1 - alpha`` interval."""
-        return _boxcox.boxcox(self._regression, alpha)
+        return _boxcox.boxcox(self._estimator, alpha)
 
     def reduce(self, *, alpha: float = 0.1, keep: str | Sequence[str] = ()) -> "Surface":
         """Drop insignificant terms one by one, but no block and no parent of a kept term.
@@ -278,9 +289,9 @@ class Surface(Result):
         Surface
             The smaller model, on the same runs and with the same pure error.
         """
-        fit, dropped = _reduce.reduce(self._regression, alpha, keep)
+        fit, dropped = _reduce.reduce(self._estimator, alpha, keep)
         formula = fit.spec.formula(fit.response) if dropped else self.formula
-        return Surface(fit, formula, [*self._dropped, *dropped])
+        return Surface(Fitted(fit, formula, (*self._record.dropped, *dropped)))
 
     def canonical(
         self, *, alpha: float = 0.05, hold: Mapping[str, Any] | None = None
@@ -294,8 +305,7 @@ class Surface(Result):
         hold : mapping, optional
             Levels of categorical columns and values of covariates. Others are averaged.
         """
-        basis = self._basis(hold)
-        return _canonical.canonical(self._regression, basis, self.region, alpha)
+        return _canonical.canonical(self._estimator, self._quadratic(hold, self.coding), alpha)
 
     def canonical_path(
         self,
@@ -320,8 +330,8 @@ class Surface(Result):
         DataFrame
             One row a distance, with the factors and the prediction.
         """
-        basis, analysis = self._basis(hold), self.canonical(hold=hold)
-        return _ascent.canonical_path(self._regression, basis, analysis, distances, maximize)
+        form, analysis = self._quadratic(hold, self.coding), self.canonical(hold=hold)
+        return _ascent.canonical_path(form, analysis, distances, maximize)
 
     def steepest(
         self,
@@ -349,8 +359,8 @@ class Surface(Result):
         DataFrame
             One row a distance, with the factors and the prediction.
         """
-        basis = self._basis(hold, self._spec.layout)
-        return _ascent.steepest(self._regression, basis, distances, maximize)
+        form = self._quadratic(hold, self._spec.layout)
+        return _ascent.steepest(form, distances, maximize)
 
     def adapted_steepest(
         self,
@@ -374,16 +384,40 @@ class Surface(Result):
         hold : mapping, optional
             As for `canonical`.
         """
-        basis = self._basis(hold, self._spec.layout)
-        return _ascent.adapted_steepest(self._regression, basis, alpha, maximize, method)
+        form = self._quadratic(hold, self._spec.layout)
+        return _ascent.adapted_steepest(self._estimator, form, alpha, maximize, method)
 
     def summary(self) -> Summary:
         """Return the analysis on one page, ending with findings in plain words."""
-        return describe(self)
+        return describe(self._record)
 
-    @property
-    def _cov(self) -> Array:
-        return self._regression.uncertainty.cov
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the model to a JSON file, from which `rsmstats.load` rebuilds it.
 
-    def _basis(self, hold: Mapping[str, Any] | None = None, coding: Coding | None = None) -> Basis:
-        return Basis(self._spec, read_hold(hold, self._runs), coding)
+        Parameters
+        ----------
+        path : str or path-like
+            The file. One that exists is replaced, and stays whole if the save fails.
+
+        Returns
+        -------
+        Path
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> rsm.fit("yield ~ SO(time, temp)", data).save("model.json").name
+        'model.json'
+        """
+        return write_file(path, self.__getstate__())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_document([self._record], several=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        document = state if "version" in state else migrated(state)
+        Surface.__init__(self, *from_document(document, trusted=True))
+
+    def _quadratic(self, hold: Mapping[str, Any] | None, coding: Coding) -> Quadratic:
+        return Quadratic(self._estimator, read_hold(hold, self._runs), coding)

@@ -8,6 +8,7 @@ import pandas as pd
 from rsmstats._base._checks import Seed, as_generator, check_alpha, join_words, warn
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
+from rsmstats.optimum._fitted_responses import AnyModel
 from rsmstats.optimum._goals._desirability import Larger, Overall, Smaller, Target
 from rsmstats.optimum._goals._distance import Distance
 from rsmstats.optimum._goals._objectives import Objective, named_goal, read_goals, single_objective
@@ -21,7 +22,7 @@ from rsmstats.optimum._solver._resample import bootstrap_optimum, read_resamples
 
 
 def optimize(
-    model: Any,
+    model: AnyModel,
     *,
     maximize: str | None = None,
     minimize: str | None = None,

@@ -1,26 +1,12 @@
 """The result of an optimisation."""
 
-from dataclasses import dataclass
-from typing import Any
-
-import pandas as pd
-
-from rsmstats._base._checks import Seed
-from rsmstats._base._typing import Array
-from rsmstats.geometry._constraints import Constraint
-from rsmstats.geometry._region import Region
-from rsmstats.optimum._goals._desirability import Desirability, Overall
-from rsmstats.optimum._goals._objectives import Objective
 from rsmstats.optimum._optimum_summary import describe
-from rsmstats.optimum._responses import Field
-from rsmstats.optimum._solver._constrained_problem import Problem
-from rsmstats.optimum._solver._constraint_rows import Rows
+from rsmstats.optimum._solved import Solved
 from rsmstats.summary import Summary
 from rsmstats.summary._result import Result
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Optimum(Result):
+class Optimum(Solved, Result):
     """The best settings that `optimize` found.
 
     Attributes
@@ -62,64 +48,6 @@ class Optimum(Result):
         As given.
     """
 
-    point: pd.Series
-    coded_point: pd.Series
-    value: float
-    objective: str
-    sense: str
-    responses: pd.Series
-    intervals: pd.DataFrame
-    goals: pd.DataFrame | None
-    slacks: pd.Series
-    active: tuple[str, ...]
-    multipliers: pd.Series
-    alternatives: pd.DataFrame
-    best_run: pd.Series | None
-    inside: bool
-    converged: bool
-    bootstrap: pd.DataFrame | None
-    confidence: float | None
-    alpha: float
-    n_resamples: int
-    rng: Seed
-    #: The fit or robust model, as it was passed.
-    _model: Any
-    _problem: Problem
-    _objective: Objective
-    #: Whether other settings are as good.
-    _tied: bool
-    #: The optimum of each feasible resample.
-    _draws: pd.DataFrame | None
-
     def summary(self) -> Summary:
         """Return the settings, predictions and constraints, with findings in plain words."""
         return describe(self)
-
-    @property
-    def _constraints(self) -> list[Constraint]:
-        return self._problem.stated
-
-    @property
-    def _region(self) -> Region:
-        return self._problem.space.region
-
-    @property
-    def _hold(self) -> dict[str, Any]:
-        """All that was held by the caller."""
-        problem = self._problem
-        others = {k: v for k, v in problem.holds[0].items() if k not in problem.chosen}
-        return problem.space.held | others
-
-    @property
-    def _desirability(self) -> dict[str, Desirability] | None:
-        return self._objective.functions if isinstance(self._objective, Overall) else None
-
-    def _value_at(self, points: Any) -> pd.Series:
-        """Return the objective at any points, whether or not they are feasible."""
-        model, objective = self._problem.model, self._objective
-        rows = Rows(model, objective.terms)
-
-        def compute(field: Field, x: Array) -> Array:
-            return objective.value(rows.plain(x, field.values(x)), field, x)[:, None]
-
-        return model._tabulate(points, compute, [self.objective])[self.objective]

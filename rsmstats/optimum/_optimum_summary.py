@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,10 @@ from rsmstats._base._typing import Array
 from rsmstats.geometry._constraints import Constraint
 from rsmstats.optimum._goals._objectives import OnTarget
 from rsmstats.optimum._run_evidence import extrapolation, model_doubts
+from rsmstats.optimum._solved import Solved
 from rsmstats.optimum._solver._constraint_rows import Guarded
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent, settings
-
-if TYPE_CHECKING:
-    from rsmstats.optimum._optimum_result import Optimum
 
 _TRANSFORM = re.compile(r"(?:np\.)?(log|log10|log2|sqrt)\(([^()+\-*/]+)\)")
 _INVERSES: dict[str, Callable[[Array], Array]] = {
@@ -28,7 +25,7 @@ _INVERSES: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def describe(best: "Optimum") -> Summary:
+def describe(best: Solved) -> Summary:
     """Return the summary of an optimum."""
     return Summary(
         f"Optimum of {best.objective}",
@@ -51,7 +48,7 @@ def few_resamples(count: int, alpha: float) -> list[str]:
     return [f"The bootstrap limits are rough; use n_resamples={20 / alpha:.0f} or more."]
 
 
-def _tables(best: "Optimum") -> Iterator[Table]:
+def _tables(best: Solved) -> Iterator[Table]:
     frame = pd.DataFrame(
         {"setting": best.point, "coded": best.coded_point.round(6)}, best.point.index
     )
@@ -78,7 +75,7 @@ def _tables(best: "Optimum") -> Iterator[Table]:
         yield Table("Bootstrap intervals for the true optimum", best.bootstrap, note=note)
 
 
-def _headline(best: "Optimum") -> str:
+def _headline(best: Solved) -> str:
     value = number(best.value, 6)
     if best.objective in best.intervals.index:
         low, high = best.intervals.loc[best.objective, ["ci_lower", "ci_upper"]]
@@ -93,7 +90,7 @@ def _headline(best: "Optimum") -> str:
     return f"The {word} predicted {best.objective}{within} is {value}, at {where}."
 
 
-def _findings(best: "Optimum") -> Iterator[str]:
+def _findings(best: Solved) -> Iterator[str]:
     for name, row in best.intervals.iterrows():
         if match := _TRANSFORM.fullmatch(str(name)):
             value, low, high = _INVERSES[match[1]](
@@ -117,7 +114,7 @@ def _findings(best: "Optimum") -> Iterator[str]:
         yield "Other settings are just as good; this one is the nearest to the design's centre."
 
 
-def _comparisons(best: "Optimum") -> Iterator[str]:
+def _comparisons(best: Solved) -> Iterator[str]:
     problem, label = best._problem, best.objective
     if len(best.alternatives):
         other = best.alternatives.iloc[0]
@@ -134,7 +131,7 @@ def _comparisons(best: "Optimum") -> Iterator[str]:
         )
 
 
-def _cautions(best: "Optimum") -> Iterator[str]:
+def _cautions(best: Solved) -> Iterator[str]:
     model, objective = best._problem.model, best._objective
     if reason := extrapolation(model, best.point):
         yield f"The optimum is an extrapolation: {reason}. Confirm it with new runs."
@@ -159,7 +156,7 @@ def _cautions(best: "Optimum") -> Iterator[str]:
     yield from model_doubts(model, used)
 
 
-def _on_average(best: "Optimum", constraints: Sequence[Constraint]) -> list[str]:
+def _on_average(best: Solved, constraints: Sequence[Constraint]) -> list[str]:
     """Return the binding inequalities on responses that have no margin."""
     return [
         each.label
@@ -171,7 +168,7 @@ def _on_average(best: "Optimum", constraints: Sequence[Constraint]) -> list[str]
     ]
 
 
-def _resample_cautions(best: "Optimum") -> Iterator[str]:
+def _resample_cautions(best: Solved) -> Iterator[str]:
     if best._draws is None:
         return
     if lost := best.n_resamples - len(best._draws):

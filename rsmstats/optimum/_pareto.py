@@ -10,9 +10,10 @@ import pandas as pd
 from rsmstats._base._checks import Seed, as_generator, as_list, check_alpha, check_count, warn
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
+from rsmstats.optimum._fitted_responses import AnyModel
 from rsmstats.optimum._frontier import Frontier
 from rsmstats.optimum._goals._objectives import Objective, OnTarget, named_goal, single_objective
-from rsmstats.optimum._responses import Model
+from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._run_evidence import extrapolation
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, read_problem
 from rsmstats.optimum._solver._multistart import TIE
@@ -23,7 +24,7 @@ _GAIN = 1e-6
 
 
 def pareto(
-    model: Any,
+    model: AnyModel,
     *,
     maximize: str | Sequence[str] | None = None,
     minimize: str | Sequence[str] | None = None,
@@ -105,7 +106,7 @@ def pareto(
     )
 
 
-def _read_pair(model: Model, maximize: Any, minimize: Any, target: Any) -> list[Objective]:
+def _read_pair(model: Optimizable, maximize: Any, minimize: Any, target: Any) -> list[Objective]:
     if target is not None and not isinstance(target, Mapping):
         raise RSMError(f"target must map responses to their values; got {target!r}.")
     goals = [named_goal(model, target={name: value}) for name, value in (target or {}).items()]

@@ -1,14 +1,13 @@
 """The protocol of all that can be optimised: named responses, smooth in the factors.
 
-A `Model` describes the experiment. With its categoricals and covariates held it gives a `Field`,
-which works on arrays of coded factors.
+An `Optimizable` describes the experiment. With its categoricals and covariates held it gives a
+`Field`, which works on arrays of coded factors.
 """
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,52 +19,14 @@ from rsmstats.geometry._constraints import Constraint
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.geometry._region import Region
 from rsmstats.inference._bootstrap._resampled_fits import bootstrap
-from rsmstats.models._experiment._variables import read_like
-from rsmstats.models._multi import MultiSurface
+from rsmstats.models import MultiSurface
+from rsmstats.models._interface import Field, predictor_of
 
+# The step of central differences, in coded units.
 _STEP = 1e-5
 
 
-class Spread(NamedTuple):
-    """How far each response's limits lie from its estimate, and the responses' covariance."""
-
-    below: Array
-    above: Array
-    cov: Array
-
-
-class Field(ABC):
-    """A model's m responses as functions of its k coded factors, at parameters `theta`."""
-
-    theta: Array
-
-    @abstractmethod
-    def values(self, x: Array) -> Array:
-        """Return the responses ``[..., m]`` at points ``[..., k]``."""
-
-    @abstractmethod
-    def derivatives(self, x: Array) -> tuple[Array, Array]:
-        """Return the responses ``[m]`` and their gradients ``[m, k]`` at one point."""
-
-    @abstractmethod
-    def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
-        """Return limits that each leave out `tail`, for the responses or for a new run.
-
-        They are nan where the data give none.
-        """
-
-    def moved(self, theta: Array) -> Self:
-        """Return the same field at other parameters, as in a bootstrap resample."""
-        field = copy.copy(self)
-        field.theta = theta
-        return field
-
-    def focused(self, names: Collection[str]) -> Self:
-        """Return a field that may save time by giving zero for responses not in `names`."""
-        return self
-
-
-class Model(ABC):
+class Optimizable(ABC):
     """Responses that derive from fitted surfaces."""
 
     #: Constraints that belong to the model, such as a standard deviation's lower limit.
@@ -74,7 +35,7 @@ class Model(ABC):
     def __init__(
         self, fits: MultiSurface, responses: Sequence[str], factors: Sequence[str]
     ) -> None:
-        self._fits = fits
+        self._fits, self._source = fits, predictor_of(fits)
         self.responses, self.factors = tuple(responses), tuple(factors)
         self.coding = Coding({name: fits.coding[name] for name in factors})
         self.levels = fits.levels
@@ -82,7 +43,7 @@ class Model(ABC):
     @cached_property
     def region(self) -> Region:
         """The box of the runs, cut by the coded ball through the farthest run."""
-        return Region._of_runs(self._natural_runs, self.coding)
+        return self._source.runs.region(self.factors)
 
     @abstractmethod
     def _field(self, hold: Mapping[str, Any]) -> Field:
@@ -106,11 +67,11 @@ class Model(ABC):
 
     @cached_property
     def _natural_runs(self) -> Array:
-        return self._fits._runs.natural(self.factors)
+        return self._source.runs.natural(self.factors)
 
     @cached_property
     def _mixture(self) -> list[Constraint]:
-        return [each.constraint for each in self._fits._mixtures]
+        return [each.constraint for each in self._source.mixtures]
 
     @property
     def _names(self) -> list[str]:
@@ -120,24 +81,34 @@ class Model(ABC):
     @property
     def _others(self) -> tuple[str, ...]:
         """The categoricals and covariates."""
-        roles = self._fits._runs.roles
-        return (*roles.categoricals, *roles.covariates)
+        return self._source.others
 
     @property
     def _idle(self) -> list[str]:
         """The experiment's factors that no surface has, as after a reduction."""
-        return [name for name in self._fits._runs.roles.factors if name not in self._fits.factors]
+        return [name for name in self._source.runs.roles.factors if name not in self._fits.factors]
 
     def _predictions(self, points: Any) -> pd.DataFrame:
         return self._tabulate(points, lambda field, x: field.values(x), list(self.responses))
+
+    def _limits_at(self, points: Any, alpha: float) -> pd.DataFrame:
+        """Return each response with its confidence limits, indexed by response and point."""
+        self._require_limits(self.responses, new_run=False)
+
+        def compute(field: Field, x: Array) -> Array:
+            return interval_table(field, x, alpha)[..., :4].reshape(len(x), -1)
+
+        columns = pd.MultiIndex.from_product([self.responses, INTERVAL_COLUMNS[:4]])
+        wide = self._tabulate(points, compute, columns)
+        return pd.concat({name: wide[name] for name in self.responses}, names=["response"])
 
     def _tabulate(
         self, points: Any, compute: Callable[[Field, Array], Array], columns: Any
     ) -> pd.DataFrame:
         """Apply `compute` to points in natural units; a point with a gap gives nan."""
-        frame, variables = points_frame(points, self.factors), self._fits._runs.variables
+        frame, variables = points_frame(points, self.factors), self._source.runs.variables
         coded = self.coding._encode(factor_values(frame, self.factors, variables))
-        given = read_like(frame, variables, self._others)
+        given = self._source.read_others(frame)
         others = pd.DataFrame(given, index=range(len(frame)))
         others = others[~np.isnan(coded).any(axis=1)].dropna()
         groups = others.groupby(list(given), observed=True) if given else [((), others)]

@@ -1,17 +1,14 @@
 """How an answer stands to the runs: the best of them, extrapolation, and lack of fit."""
 
-import contextlib
-
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
-from rsmstats.errors import NotEstimableError
 from rsmstats.optimum._goals._objectives import Objective
-from rsmstats.optimum._responses import Model
+from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constrained_problem import Problem
-from rsmstats.optimum._solver._constraint_rows import Rows
+from rsmstats.optimum._solver._constraint_rows import ConstraintRows
 from rsmstats.summary._format import number, p_equals, settings
 
 
@@ -20,14 +17,14 @@ def best_run(problem: Problem, objective: Objective) -> pd.Series | None:
 
     Where responses cannot be observed in one run, their predictions stand in.
     """
-    model, runs = problem.model, problem.model._fits._runs
+    model, runs = problem.model, problem.model._source.runs
     frame = runs.frame()[[*model.factors, *problem.holds[0]]]
     if (observed := model._observed()) is None:
         observed = model._predictions(frame)
     x, y = model.coding._encode(model._natural_runs), observed.to_numpy()
     if not len(rows := np.flatnonzero(_comparable(problem, frame) & problem.meets(x, y))):
         return None
-    excess = Rows(model, objective.terms).plain(x[rows], y[rows])
+    excess = ConstraintRows(model, objective.terms).matrix.excess(x[rows], y[rows])
     field = problem.fields[0]
     cost = objective.cost(np.maximum(excess, 0) if objective.clipped else excess, field, x[rows])
     best = int(np.argmin(cost))
@@ -51,11 +48,11 @@ def _comparable(problem: Problem, frame: pd.DataFrame) -> Array:
     return np.asarray(inside)
 
 
-def extrapolation(model: Model, point: pd.Series) -> str:
+def extrapolation(model: Optimizable, point: pd.Series) -> str:
     """Say how a point lies beyond the runs, or nothing if it does not."""
-    variables, reasons = model._fits._runs.variables, []
+    variables, reasons = model._source.runs.variables, []
     for name, value in point.items():
-        if name not in model._fits._runs.roles.categoricals:
+        if name not in model._source.runs.roles.categoricals:
             low, high = variables[name].min(), variables[name].max()
             if not low - 1e-7 * (high - low) <= value <= high + 1e-7 * (high - low):
                 span = f"{number(low, 6)} to {number(high, 6)}"
@@ -73,18 +70,17 @@ def extrapolation(model: Model, point: pd.Series) -> str:
     return "; ".join(reasons)
 
 
-def model_doubts(model: Model, used: set[str]) -> list[str]:
+def model_doubts(model: Optimizable, used: set[str]) -> list[str]:
     """Name the surfaces behind the `used` responses that lack fit or cannot be checked."""
     derived = model.responses != model._fits.responses
     own = [name for name in model._fits if derived or name in used]
     poor, saturated = [], []
     for name in own:
-        regression = model._fits[name]._regression
-        if regression.df_resid == 0:
+        response = model._source.responses[name]
+        if response.df_resid == 0:
             saturated.append(name)
-        with contextlib.suppress(NotEstimableError):
-            if (pvalue := regression.lack_of_fit().pvalue) < 0.05:
-                poor.append(f"{name} ({p_equals(pvalue)})")
+        if (pvalue := response.lack_of_fit_pvalue()) < 0.05:
+            poor.append(f"{name} ({p_equals(pvalue)})")
     lines = [
         (poor, "There is lack of fit in {}, so the predictions may be biased."),
         (saturated, "The model of {} is saturated, so it has no intervals and cannot be checked."),

@@ -14,13 +14,13 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.plots._canvas import INK, MANY_POINTS, Canvas, color_scale, name_axes, wrapped
 from rsmstats.plots._plane import Plane
-from rsmstats.plots._scene import Scene
+from rsmstats.plots._scene import Plottable, Scene
 
 _LABEL = {"size": "x-small", "ha": "center", "va": "center", "zorder": 4, "in_layout": False}
 
 
 def contour(
-    fit: Any,
+    fit: Plottable,
     x: str | None = None,
     y: str | None = None,
     *,
@@ -68,7 +68,7 @@ def contour(
 
 
 def contour_pairs(
-    fit: Any,
+    fit: Plottable,
     factors: Sequence[str] | None = None,
     *,
     response: str | None = None,
@@ -114,7 +114,7 @@ def contour_pairs(
 
 
 def surface(
-    fit: Any,
+    fit: Plottable,
     x: str | None = None,
     y: str | None = None,
     *,
@@ -147,7 +147,7 @@ def surface(
     axes.plot_surface(*np.meshgrid(plane.xs, plane.ys), values, **mesh)
     if name in scene.surfaces:
         near = scene.in_plane(scene.runs, pair)
-        observed = scene.surfaces[name]._regression.y[near]
+        observed = scene.predictor.responses[name].observed[near]
         if 0 < len(observed) <= MANY_POINTS:
             style = {"linestyle": "none", "marker": "o", "markersize": 3.5, "color": INK}
             dots = axes.plot(*(scene.runs[each][near] for each in pair), observed, **style)
@@ -236,9 +236,11 @@ def _mark_peak(planes: list[Plane], name: str) -> str:
     scene = planes[0].scene
     if scene.best is None and name in scene.surfaces and len(scene.factors) == 2:
         fit = scene.surfaces[name]
-        others = {key: value for key, value in scene.held.items() if key in fit._spec.variables}
+        others = {
+            key: value for key, value in scene.held.items() if key in (*fit.levels, *fit.covariates)
+        }
         with contextlib.suppress(NotEstimableError):
-            peak = fit.canonical(hold={k: v for k, v in others.items() if k not in fit.factors})
+            peak = fit.canonical(hold=others)
             if peak.point is not None and peak.inside and peak.kind in ("maximum", "minimum"):
                 scene.best = peak.point.to_dict()
                 return peak.kind

@@ -1,16 +1,11 @@
 """Which terms matter: half-normal and Pareto plots."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
-from rsmstats._base._checks import check_alpha
-from rsmstats.errors import NotEstimableError
-from rsmstats.models._estimators._uncertainty import t_quantile
-from rsmstats.models._surface import Surface
+from rsmstats.models._interface import Fits, effects_of
 from rsmstats.plots._canvas import (
     BLUE,
     DOT,
@@ -30,20 +25,8 @@ _MOST_BARS = 25
 _MOST_LABELS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class _Effects:
-    """Signed effects, largest first, on a scale where noise has standard deviation `noise`."""
-
-    values: pd.Series
-    active: pd.Series
-    noise: float
-    #: The size beyond which an effect is significant, if it is the same for all.
-    margin: float | None
-    scale: str
-
-
 def half_normal(
-    fit: Any, *, response: str | None = None, alpha: float = 0.05, ax: Any = None
+    fit: Fits, *, response: str | None = None, alpha: float = 0.05, ax: Any = None
 ) -> Any:
     """Draw the sizes of the effects against half-normal scores, and name the significant ones.
 
@@ -66,7 +49,7 @@ def half_normal(
     Axes
     """
     fit = one_surface(fit, response)
-    effects = _effects(fit, alpha)
+    effects = effects_of(fit, alpha)
     size, active = effects.values.abs().to_numpy(), effects.active.to_numpy()
     scores = special.ndtri(1 - (np.arange(len(size)) + 0.5) / (2 * len(size)))
     canvas, entries = Canvas(ax, (6.2, 4.0)), {}
@@ -103,7 +86,7 @@ def half_normal(
 
 
 def pareto_chart(
-    fit: Any, *, response: str | None = None, alpha: float = 0.05, ax: Any = None
+    fit: Fits, *, response: str | None = None, alpha: float = 0.05, ax: Any = None
 ) -> Any:
     """Draw the effects as bars, largest first, with their signs and the significance limit.
 
@@ -119,7 +102,7 @@ def pareto_chart(
     Axes
     """
     fit = one_surface(fit, response)
-    effects = _effects(fit, alpha)
+    effects = effects_of(fit, alpha)
     values, active = effects.values[:_MOST_BARS], effects.active[:_MOST_BARS]
     names = [wrapped(name, 50) for name in values.index]
     width = max(6.2, 3.8 + 0.07 * min(max(map(len, names)), 50))
@@ -142,33 +125,3 @@ def pareto_chart(
     canvas.title(f"Effects on {fit.response}", cut if len(effects.values) > len(values) else "")
     canvas.legend(entries)
     return axes
-
-
-def _effects(fit: Surface, alpha: float) -> _Effects:
-    margin: float | None
-    if fit.df_resid == 0:
-        found = fit.lenth(alpha=alpha)
-        values, pvalues, noise, margin = found.effects, found.pvalues, found.pse, found.margin
-        scale = "size of the effect, from low to high"
-    else:
-        spec, table = fit._spec, fit.coefficients()
-        # In a mixture the linear terms stand in for the intercept, and zero means nothing to them.
-        baseline = {"Intercept", *spec.blending_terms}
-        kept = [
-            term.label not in baseline
-            and not any(name in fit.blocks for atom, _ in term.others for name in atom.columns)
-            for term in spec.terms
-        ]
-        table = table[np.repeat(kept, [part.stop - part.start for part in spec.slices])]
-        values, pvalues, noise, scale = (
-            table["t"],
-            table["pvalue"],
-            1.0,
-            "size of the effect, in standard errors",
-        )
-        df = fit._regression.uncertainty.df_of(np.eye(len(spec.labels)))
-        margin = float(t_quantile(check_alpha(alpha), df[0])) if np.ptp(df) == 0 else None
-    if not len(values):
-        raise NotEstimableError("The model has no effects to plot.")
-    order = np.argsort(-values.abs().to_numpy(), kind="stable")
-    return _Effects(values.iloc[order], pvalues.iloc[order] < alpha, noise, margin, scale)

@@ -10,11 +10,12 @@ from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
 from rsmstats.inference._optimum_region import OptimumRegion
 from rsmstats.inference._optimum_region import optimum_region as find_region
+from rsmstats.models._interface import response_of
 from rsmstats.plots._canvas import BAND, BLUE, GREY, Canvas, line, line_style, patch
 from rsmstats.plots._contour import contour_heights, label_contours
 from rsmstats.plots._optimum_marks import constraints_of
 from rsmstats.plots._plane import Plane
-from rsmstats.plots._scene import Scene
+from rsmstats.plots._scene import Plottable, Scene
 from rsmstats.summary._format import percent
 
 _FEASIBLE = "#f0c948"
@@ -22,7 +23,7 @@ _FAINT: dict[str, Any] = {"color": GREY, "linewidth": 0.5}
 
 
 def overlay(
-    fits: Any,
+    fits: Plottable,
     x: str | None = None,
     y: str | None = None,
     *,
@@ -110,7 +111,7 @@ def optimum_region(
     plane.edge(canvas.ax, margin, colors=BLUE, linewidths=1.4)
     entries = {name: patch(facecolor=BAND, edgecolor=BLUE)}
     shown = list(pair)
-    if any(any(term.powers) and term.others for term in region._surface._spec.terms):
+    if any(term.powers and term.inputs for term in response_of(region._surface).terms):
         # The shape depends on levels or covariates, and the region does not record their values.
         shown += [*scene.levels, *region._surface.covariates]
     else:

@@ -9,6 +9,7 @@ import numpy as np
 from rsmstats._base._checks import check_alpha, check_positive
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
+from rsmstats.models._interface import Fits
 from rsmstats.plots._canvas import (
     BAND,
     BEYOND,
@@ -31,7 +32,7 @@ _MOST_FACTORS = 8
 
 
 def ridge_trace(
-    fit: Any,
+    fit: Fits,
     *,
     response: str | None = None,
     maximize: bool = True,

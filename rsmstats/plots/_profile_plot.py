@@ -23,7 +23,7 @@ from rsmstats.plots._canvas import (
     patch,
 )
 from rsmstats.plots._optimum_marks import response_limits
-from rsmstats.plots._scene import Scene
+from rsmstats.plots._scene import Plottable, Scene
 from rsmstats.summary._escape import label
 from rsmstats.summary._format import percent
 
@@ -33,7 +33,7 @@ _HERE: dict[str, Any] = DOT | {"color": INK, "zorder": 4}
 
 
 def profiler(
-    fit: Any,
+    fit: Plottable,
     *,
     responses: str | Sequence[str] | None = None,
     hold: Mapping[str, Any] | None = None,

@@ -8,9 +8,8 @@ from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._analyses._boxcox import BoxCox
-from rsmstats.models._estimators._uncertainty import t_quantile
-from rsmstats.models._surface import Surface
+from rsmstats.models import BoxCox, Surface
+from rsmstats.models._interface import Fits, influence_of, predictor_of, response_of
 from rsmstats.plots._canvas import (
     BAND,
     BLUE,
@@ -30,7 +29,7 @@ _FLAGGED: dict[str, Any] = DOT | {"marker": "D", "color": RED, "markersize": 5}
 _MOST_LABELS = 6
 
 
-def residuals(fit: Any, *, response: str | None = None, ax: Any = None) -> Array:
+def residuals(fit: Fits, *, response: str | None = None, ax: Any = None) -> Array:
     """Draw four checks of the residuals.
 
     The panels are observed against fitted values, and the externally studentised residuals
@@ -53,10 +52,14 @@ def residuals(fit: Any, *, response: str | None = None, ax: Any = None) -> Array
         The four panels.
     """
     fit = one_surface(fit, response)
-    fit._regression.require_error()
+    response_of(fit).require_error()
     size, kind, limit, flagged = _residuals(fit)
-    observed, fitted = fit._regression.y, fit.fittedvalues.to_numpy()
-    name, rows, scores = fit.response, fit._runs.numbers.to_numpy(), _normal_scores(size)
+    observed, fitted = response_of(fit).observed, fit.fittedvalues.to_numpy()
+    name, rows, scores = (
+        fit.response,
+        predictor_of(fit).runs.numbers.to_numpy(),
+        _normal_scores(size),
+    )
     panels = [
         (fitted, observed, f"fitted {name}", f"observed {name}"),
         (fitted, size, f"fitted {name}", kind),
@@ -90,7 +93,9 @@ def residuals(fit: Any, *, response: str | None = None, ax: Any = None) -> Array
     return canvas.axes
 
 
-def boxcox(fit: Any, *, response: str | None = None, alpha: float = 0.05, ax: Any = None) -> Any:
+def boxcox(
+    fit: Fits | BoxCox, *, response: str | None = None, alpha: float = 0.05, ax: Any = None
+) -> Any:
     """Draw the likelihood of each power of the response, with its confidence interval.
 
     Parameters
@@ -131,16 +136,13 @@ def boxcox(fit: Any, *, response: str | None = None, alpha: float = 0.05, ax: An
 def _residuals(fit: Surface) -> tuple[Array, str, float, Array]:
     """Return the residuals, their kind, the limit for an outlier, and the runs to look at."""
     try:
-        table = fit.diagnostics()
+        found = influence_of(fit)
     except NotEstimableError:
         return fit.resid.to_numpy(), "residual", math.inf, np.zeros(fit.nobs, dtype=bool)
-    size, strong = table["studentized"].to_numpy(), table["cooks_distance"].to_numpy() > 1
+    size, flagged = found.studentized, found.outlier | found.influential
     if np.isnan(size).all() or np.isinf(size).any():
-        return fit.resid.to_numpy(), "residual", math.inf, strong | np.isinf(size)
-    limit = math.inf
-    if fit._regression.classical:
-        limit = float(t_quantile(0.05 / np.isfinite(size).sum(), fit.df_resid - 1))
-    return size, "studentised residual", limit, strong | (np.abs(size) > limit)
+        return fit.resid.to_numpy(), "residual", math.inf, flagged | np.isinf(size)
+    return size, "studentised residual", found.limit, flagged
 
 
 def _normal_scores(values: Array) -> Array:

@@ -1,7 +1,7 @@
 """A fitted model, seen from one point: what every plot of a surface starts from."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,15 @@ import pandas as pd
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.models._analyses._intervals import intervals
-from rsmstats.models._experiment._hold import read_hold
-from rsmstats.models._multi import MultiSurface, as_multi
-from rsmstats.models._surface import Surface
+from rsmstats.models import MultiSurface, Surface
+from rsmstats.models._interface import Fits, as_multi, predictor_of
+from rsmstats.optimum._fitted_responses import AnyModel, as_model
 from rsmstats.optimum._optimum_result import Optimum
-from rsmstats.optimum._responses import Model
+from rsmstats.optimum._responses import Optimizable
 from rsmstats.summary._format import setting
+
+#: What a plot of a surface takes: fits, a robust model, or an optimum in place of its model.
+Plottable: TypeAlias = AnyModel | Optimum
 
 
 class Scene:
@@ -39,20 +41,19 @@ class Scene:
         The factors that keep a total, and `components` all their names.
     """
 
-    def __init__(self, model: Any, hold: Any = None, optimum: Any = None) -> None:
+    def __init__(self, model: Plottable, hold: Any = None, optimum: Any = None) -> None:
         self._solved = model if isinstance(model, Optimum) else None
         if isinstance(model, Optimum):
             model, optimum = model._model, model if optimum is None else optimum
-        self.surfaces: dict[str, Surface] = {}
-        if isinstance(model, Surface | MultiSurface):
-            model = as_multi(model)
-            self.surfaces = dict(model.items())
-        elif not isinstance(model, Model):
+        if not isinstance(model, Surface | MultiSurface | Optimizable):
             raise RSMError(
                 f"This plot needs the result of fit or fit_multi, or a robust model; got "
                 f"{type(model).__name__}."
             )
-        source = model if self.surfaces else model._fits
+        derived = isinstance(model, Optimizable)
+        model = as_model(model)
+        source = model._fits
+        self.surfaces = {} if derived else dict(source.items())
         fits = source.values()
         self.model, self.region, self.responses = model, model.region, tuple(model.responses)
         self.factors: tuple[str, ...] = self.region.factors
@@ -60,7 +61,8 @@ class Scene:
         self.blocks = {name for fit in fits for name in fit.blocks}
         covariates = {name: self.runs[name] for fit in fits for name in fit.covariates}
         self.bounds = self.region.bounds | {k: (v.min(), v.max()) for k, v in covariates.items()}
-        self.mixtures, self._experiment = source._mixtures, source._runs
+        self.predictor = predictor_of(source)
+        self.mixtures = self.predictor.mixtures
         self.components = [name for mixture in self.mixtures for name in mixture.components]
         center = self.region.coding.center
         for components, total in self.mixtures:
@@ -142,9 +144,9 @@ class Scene:
         """Return the lower and upper confidence limits, if the model has any."""
         try:
             if self.surfaces:
-                table = intervals(self.surfaces[response]._regression, points, alpha)[0]
+                table = self.predictor.responses[response].intervals(points, alpha)[0]
             else:
-                table = self.model.intervals(points, alpha=alpha).loc[response]
+                table = self.model._limits_at(points, alpha).loc[response]
         except NotEstimableError:
             return None
         limits = np.asarray(table[["ci_lower", "ci_upper"]].to_numpy().T)
@@ -205,11 +207,11 @@ class Scene:
         return self._read({name: value for name, value in point.items() if name in known})
 
     def _read(self, values: Any, option: str = "hold") -> dict[str, Any]:
-        read = read_hold(values, self._experiment, self.factors, option)
+        read = self.predictor.read_hold(values, self.factors, option)
         return {name: each for name, each in read.items() if name in (*self.bounds, *self.levels)}
 
 
-def one_surface(fit: Any, response: str | None) -> Surface:
+def one_surface(fit: Fits, response: str | None) -> Surface:
     """Return the fitted surface that is meant."""
     scene = Scene(as_multi(fit))
     return scene.surfaces[scene.response(response)]

@@ -10,7 +10,8 @@ import pandas as pd
 
 from rsmstats import plots
 from rsmstats._base._checks import join_words
-from rsmstats.models._multi import MultiSurface
+from rsmstats.models import MultiSurface
+from rsmstats.models._interface import joint_summary, predictor_of
 from rsmstats.reporting._document import Block, Listing, Picture, Section, Text, blocks_of, section
 from rsmstats.reporting._live_profiler import profiler_data
 from rsmstats.reporting._topics import Analysis
@@ -55,7 +56,7 @@ def study_fits(groups: Sequence[tuple[MultiSurface, Any, bool]], alpha: float) -
             )
             for name, fit in fits.items()
         )
-        joint = fits._joint_summary() if len(fits) > 1 else None
+        joint = joint_summary(fits) if len(fits) > 1 else None
         studied.append(Fitted(fits, analyses, joint, optimum, decided))
     return studied
 
@@ -108,13 +109,13 @@ def _data(groups: Sequence[Fitted]) -> Iterator[Block]:
                     yield replace(table, title=f"Factors and their coding{whose}")
         if fresh:
             title = "Runs" if len(groups) == 1 else f"Runs for {group.name}"
-            yield _listing(data, group.fits._runs.numbers, title)
+            yield _listing(data, predictor_of(group.fits).runs.numbers, title)
 
 
 def _design(fits: MultiSurface) -> str:
     text = f"The analysis uses {fits.nobs:,} runs"
     if fits.factors:
-        distinct = fits._runs.groups(fits.factors).max() + 1
+        distinct = predictor_of(fits).runs.groups(fits.factors).max() + 1
         text += f" at {distinct:,} distinct settings of {join_words(fits.factors)}"
     return f"{text}."
 

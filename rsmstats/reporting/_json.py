@@ -12,8 +12,7 @@ import pandas as pd
 
 from rsmstats.errors import RSMError
 from rsmstats.geometry._region import Region
-from rsmstats.models._multi import MultiSurface
-from rsmstats.models._surface import Surface
+from rsmstats.models import MultiSurface, Surface
 from rsmstats.reporting._document import Block, Bullets, Section, Text
 from rsmstats.summary import Table
 from rsmstats.summary._result import Result

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._estimators._uncertainty import CellUncertainty, t_quantile
-from rsmstats.models._formula._model_spec import ModelSpec, ModelTerm
-from rsmstats.models._multi import MultiSurface
-from rsmstats.models._surface import Surface
+from rsmstats.models import MultiSurface, Surface
+from rsmstats.models._interface import (
+    Response,
+    TermInfo,
+)
 from rsmstats.plots._optimum_marks import response_limits
 from rsmstats.plots._scene import Scene
 from rsmstats.summary._format import percent
@@ -23,7 +24,6 @@ from rsmstats.summary._format import percent
 _MOST_NUMBERS = 150_000
 #: The most steps of a tabulated input, alone in its term and with other numeric inputs.
 _STEPS_ALONE, _STEPS_TOGETHER = 250, 50
-_T_NODES = 400
 _TOO_LARGE = "The model is too large to be recomputed in the page."
 
 
@@ -34,7 +34,12 @@ def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, A
     if not controls:
         raise NotEstimableError("The model has no factors.")
     sizes = {each["name"]: len(each.get("values", ())) for each in controls}
-    if sum(_size(fit, sizes) for fit in fits.values()) > _MOST_NUMBERS:
+    errors = {name: each.portable_errors(alpha) for name, each in scene.predictor.responses.items()}
+    count = sum(np.size(value) for each in errors.values() for value in each.values())
+    for term in _terms(scene):
+        width = term.columns.stop - term.columns.start
+        count += math.prod(sizes[name] for name in term.inputs) * width
+    if count > _MOST_NUMBERS:
         raise NotEstimableError(_TOO_LARGE)
     return {
         "level": percent(1 - alpha),
@@ -46,29 +51,22 @@ def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, A
         ],
         "controls": controls,
         "responses": [
-            _response(fit, controls, alpha) | {"limits": limits.get(name, {})}
+            _response(fit, scene.predictor.responses[name], controls)
+            | {key: np.asarray(value).tolist() for key, value in errors[name].items()}
+            | {"limits": limits.get(name, {})}
             for name, fit in fits.items()
         ],
     }
 
 
-def _inputs(term: ModelTerm) -> list[str]:
-    return list(dict.fromkeys(name for atom, _ in term.others for name in atom.columns))
-
-
-def _size(fit: Surface, sizes: dict[str, int]) -> int:
-    spec, count = fit._spec, len(fit._beta)
-    spread = count if fit._runs.errors != "unequal" else count + len(fit._regression.first)
-    return count * spread + sum(
-        math.prod(sizes[name] for name in _inputs(term)) * (part.stop - part.start)
-        for term, part in zip(spec.terms, spec.slices, strict=True)
-    )
+def _terms(scene: Scene) -> list[TermInfo]:
+    return [term for each in scene.predictor.responses.values() for term in each.terms]
 
 
 def _controls(scene: Scene) -> list[dict[str, Any]]:
     steps: dict[str, int] = {}
-    for term in (term for fit in scene.surfaces.values() for term in fit._spec.terms):
-        numeric = [name for name in _inputs(term) if name in scene.bounds]
+    for term in _terms(scene):
+        numeric = [name for name in term.inputs if name in scene.bounds]
         most = _STEPS_ALONE if len(numeric) == 1 else _STEPS_TOGETHER
         steps |= {name: min(most, steps.get(name, most)) for name in numeric}
     if steps.keys() & set(scene.components):
@@ -98,26 +96,28 @@ def _round_values(low: float, high: float, start: float, most: int) -> list[floa
     return list(np.union1d(inner, [low, high, start]).tolist())
 
 
-def _response(fit: Surface, controls: list[dict[str, Any]], alpha: float) -> dict[str, Any]:
-    spec, place = fit._spec, {each["name"]: j for j, each in enumerate(controls)}
-    own = np.array([place[name] for name in spec.factors], dtype=int)
+def _response(fit: Surface, response: Response, controls: list[dict[str, Any]]) -> dict[str, Any]:
+    place = {each["name"]: j for j, each in enumerate(controls)}
     return {
         "name": fit.response,
-        "beta": fit._beta.tolist(),
-        "coding": [spec.coding.get(each["name"]) for each in controls],
-        "monomials": [np.repeat(own, powers).tolist() for powers in spec.exponents],
-        "tables": [
-            _table(spec, position, [controls[place[name]] for name in _inputs(term)])
-            | {"controls": [place[name] for name in _inputs(term)]}
-            for position, (term, part) in enumerate(zip(spec.terms, spec.slices, strict=True))
-            if term.others and part.stop > part.start
+        "beta": fit.params.tolist(),
+        "coding": [fit.coding.get(each["name"]) for each in controls],
+        "monomials": [
+            [place[name] for name, power in term.powers.items() for _ in range(power)]
+            for term in response.terms
+            for _ in range(term.columns.start, term.columns.stop)
         ],
-        "observed": [float(fit._regression.y.min()), float(fit._regression.y.max())],
-        **_uncertainty(fit, alpha),
+        "tables": [
+            _table(response, position, [controls[place[name]] for name in term.inputs])
+            | {"controls": [place[name] for name in term.inputs]}
+            for position, term in enumerate(response.terms)
+            if term.inputs and term.columns.stop > term.columns.start
+        ],
+        "observed": [float(response.observed.min()), float(response.observed.max())],
     }
 
 
-def _table(spec: ModelSpec, position: int, controls: list[dict[str, Any]]) -> dict[str, Any]:
+def _table(response: Response, position: int, controls: list[dict[str, Any]]) -> dict[str, Any]:
     """Tabulate a term's multipliers, with the last input varying fastest."""
     codes = np.indices([len(each["values"]) for each in controls]).reshape(len(controls), -1)
     given = {
@@ -127,26 +127,8 @@ def _table(spec: ModelSpec, position: int, controls: list[dict[str, Any]]) -> di
         for each, code in zip(controls, codes, strict=True)
     }
     with np.errstate(all="ignore"):
-        values = spec._averaged(position, given, codes.shape[1])
+        values = response.multipliers(position, given, codes.shape[1])
+    term = response.terms[position]
     if not np.isfinite(values).all():
-        raise NotEstimableError(f"{spec.terms[position].label} is undefined at some settings.")
-    return {"first": spec.slices[position].start, "rows": values.tolist()}
-
-
-def _uncertainty(fit: Surface, alpha: float) -> dict[str, Any]:
-    regression = fit._regression
-    try:
-        known = regression.uncertainty
-    except NotEstimableError:
-        return {"note": "no error degrees of freedom remain, so there are no intervals"}
-    data: dict[str, Any] = {"cov": known.cov.tolist(), "t": [float(t_quantile(alpha, known.df))]}
-    if isinstance(known, CellUncertainty):
-        # Satterthwaite's degrees of freedom vary by point; t is nearly linear in their inverse.
-        fewest = float(known.cell_df.min())
-        df = fewest / np.maximum(np.linspace(0, 1, _T_NODES), 1e-9)
-        data |= {"parts": known.parts.T.tolist(), "cellDf": known.cell_df.tolist()}
-        data["t"] = t_quantile(alpha, df).tolist()
-    if not regression.classical:
-        return data | {"note": "the variance of a new run is unknown under this error structure"}
-    weighted = {"note": "the new run has weight 1"} if fit._runs.weights_name else {}
-    return data | {"noise": regression.variance} | weighted
+        raise NotEstimableError(f"{term.label} is undefined at some settings.")
+    return {"first": term.columns.start, "rows": values.tolist()}

@@ -11,6 +11,7 @@ import pandas as pd
 import rsmstats
 from rsmstats._base._checks import join_words
 from rsmstats.inference import KKTTest, OptimumRegion
+from rsmstats.models._interface import response_of
 from rsmstats.optimum import Optimum
 from rsmstats.reporting._document import Section, Text, section
 from rsmstats.reporting._fit_sections import Fitted
@@ -44,7 +45,7 @@ def _fitting(groups: Sequence[Fitted], alpha: float) -> Iterator[str]:
     fits = [fit for group in groups for fit in group.fits.values()]
     if not fits:
         return
-    ways = join_words(dict.fromkeys(fit._regression.description for fit in fits), "or")
+    ways = join_words(dict.fromkeys(response_of(fit).description for fit in fits), "or")
     text = [f"Each response was fitted by {ways}, with the factors coded as shown under Data."]
     if any(fit.df_resid for fit in fits):
         text += [

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from rsmstats.models._analyses._intervals import intervals
+from rsmstats.models._interface import response_of
 from rsmstats.optimum import Optimum
 from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.plots._optimum_marks import response_limits
@@ -95,12 +95,12 @@ class Opening:
         if (peak := group.focus) is None:
             return None
         (analysis,) = group.analyses
-        scene, regression = Scene(group.fits, optimum=peak), analysis.fit._regression
+        scene, response = Scene(group.fits, optimum=peak), response_of(analysis.fit)
         table = pd.DataFrame({"mean": [peak.value]})
-        if regression.df_resid:
-            table = intervals(regression, peak.point, self._alpha)[0]
+        if response.df_resid:
+            table = response.intervals(peak.point, self._alpha)[0]
         table = table.rename(columns={"mean": "value"}).set_axis([analysis.name])
-        if regression.runs.weights_name is not None:  # a new run's weight is unknown
+        if scene.predictor.sampling.run_cov is None:  # a new run's weight is unknown
             table = table.drop(columns=["pi_lower", "pi_upper"], errors="ignore")
         lead = f"The fitted {analysis.name} has its {peak.kind} at {scene.spell(peak.point)}."
         blocks: list[Block] = [

@@ -13,7 +13,6 @@ from rsmstats._base._checks import check_alpha, join_words
 from rsmstats._base._files import write_atomically
 from rsmstats.errors import RSMError
 from rsmstats.models import MultiSurface, Surface
-from rsmstats.models._multi import as_multi
 from rsmstats.optimum import Optimum
 from rsmstats.reporting._document import Block, Listing, for_print, section, without_pictures
 from rsmstats.reporting._fit_sections import Fitted, fit_sections, study_fits
@@ -190,7 +189,7 @@ def _fit_groups(results: list[Result]) -> list[tuple[MultiSurface, Optimum | Non
     return [
         (
             fits,
-            next((best for best in optima if _within(as_multi(best._model), fits)), None),
+            next((best for best in optima if _within(best._problem.model._fits, fits)), None),
             any(_within(source, fits) for source in filter(None, derived)),
         )
         for fits in groups
@@ -209,7 +208,7 @@ def _default_title(groups: list[Fitted], others: list[tuple[Any, Summary]]) -> s
 
 def _own_names(groups: list[Fitted], results: list[Any]) -> set[str]:
     """Return the analyst's own names, which are never reworded."""
-    names = {name for group in groups for name in group.fits._runs.variables}
+    names = {name for group in groups for name in group.fits.data}
     for result in results:
         for attribute in ("factors", "history"):
             names.update(map(str, getattr(result, attribute, ())))

@@ -12,9 +12,9 @@ from rsmstats.designs import Design, Evaluation
 from rsmstats.errors import RSMError
 from rsmstats.inference import KKTTest, OptimumRegion
 from rsmstats.models import BoxCox, MultiSurface, Surface
-from rsmstats.models._multi import as_multi
+from rsmstats.models._interface import as_multi
 from rsmstats.optimum import Frontier, Optimum
-from rsmstats.optimum._responses import Model
+from rsmstats.optimum._responses import Optimizable
 from rsmstats.plots._optimum_marks import constraints_of
 from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
 from rsmstats.reporting._topics import MOST_PAIRED
@@ -26,7 +26,7 @@ def fits_behind(result: Any) -> MultiSurface | None:
     """Return the fitted surfaces that a result is, or that an optimum or robust model rests on."""
     if isinstance(result, Surface | MultiSurface):
         return as_multi(result)
-    if isinstance(result, Model):
+    if isinstance(result, Optimizable):
         return result._fits
     return fits_behind(result._model) if isinstance(result, Optimum | Frontier) else None
 
@@ -40,7 +40,7 @@ def result_section(result: Any, summary: Summary) -> Section:
 def _pictures(result: Any) -> Iterator[Picture]:
     if isinstance(result, Optimum):
         yield from _optimum(result)
-    elif isinstance(result, Model):
+    elif isinstance(result, Optimizable):
         yield from _spread(result)
     elif isinstance(result, SearchResult):
         yield Picture("The course of the search.", partial(plots.search_path, result))
@@ -61,7 +61,7 @@ def _pictures(result: Any) -> Iterator[Picture]:
         yield Picture(caption, partial(plots.frontier, result))
 
 
-def _spread(model: Model) -> Iterator[Picture]:
+def _spread(model: Optimizable) -> Iterator[Picture]:
     if len(model.factors) < 2:
         yield Picture("How the mean and the spread vary.", partial(plots.profiler, model))
         return
@@ -90,7 +90,7 @@ def _optimum(best: Optimum) -> Iterator[Picture]:
         caption = "How the responses would change if one setting were moved from the optimum."
         yield Picture(caption, partial(plots.profiler, model, optimum=best))
     elif best.active and not best._constraints and not best._hold and best.sense != "target":
-        yield from _ridge(best, as_multi(model))
+        yield from _ridge(best, best._problem.model._fits)
 
 
 def _ridge(best: Optimum, fits: MultiSurface) -> Iterator[Picture]:

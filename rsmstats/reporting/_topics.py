@@ -1,7 +1,6 @@
 """One fitted response, taken apart by topic."""
 
 import contextlib
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,21 +10,21 @@ import numpy as np
 from rsmstats import plots
 from rsmstats._base._checks import join_words
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._analyses import _surface_summary
-from rsmstats.models._surface import Surface
+from rsmstats.models import Surface
+from rsmstats.models._interface import predictor_of, response_of, topics_of
 from rsmstats.reporting._document import Block, Listing, Picture, Text, blocks_of, unavailable
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent
 
-_TOPICS: dict[str, tuple[str, Callable[[Surface], Summary]]] = {
-    "overview": ("The description", _surface_summary._overview),
-    "coefficients": ("The table of coefficients", _surface_summary._coefficients),
-    "goodness": ("The measure of fit", _surface_summary._goodness),
-    "variance": ("The analysis of variance", _surface_summary._variance),
-    "adequacy": ("The test of lack of fit", _surface_summary._adequacy),
-    "influence": ("The check of each run", _surface_summary._influence),
-    "transformation": ("The Box-Cox analysis", _surface_summary._transformation),
-    "shape": ("The shape of the surface", _surface_summary._shape),
+_TOPICS = {
+    "overview": "The description",
+    "coefficients": "The table of coefficients",
+    "goodness": "The measure of fit",
+    "variance": "The analysis of variance",
+    "adequacy": "The test of lack of fit",
+    "influence": "The check of each run",
+    "transformation": "The Box-Cox analysis",
+    "shape": "The shape of the surface",
 }
 _SOURCES = {"FO": "Linear (FO)", "TWI": "Interactions (TWI)", "PQ": "Squares (PQ)"}
 _FIT_HEADERS = {
@@ -33,6 +32,12 @@ _FIT_HEADERS = {
     "R-squared": "R²",
     "adjusted": "adjusted R²",
     "predicted": "predicted R²",
+}
+_MEASURES = {
+    "residual SD": "sigma",
+    "R²": "rsquared",
+    "adjusted R²": "rsquared_adj",
+    "predicted R²": "rsquared_pred",
 }
 #: Statistics that are free of units, and the decimals that each deserves.
 DECIMALS = dict.fromkeys(["t", "F", "VIF", "studentized"], 2) | dict.fromkeys(
@@ -56,14 +61,14 @@ class Analysis:
 
     def __init__(self, fit: Surface, name: str, alpha: float, decided: bool) -> None:
         self.fit, self.name, self.alpha = fit, name, alpha
+        self._source, self._terms = predictor_of(fit), response_of(fit).terms
         self._pieces: dict[str, Summary] = {}
         self._reasons: dict[str, Text] = {}
-        for topic, (what, describe) in _TOPICS.items():
-            try:
-                self._pieces[topic] = describe(fit)
-            except NotEstimableError as reason:
-                self._pieces[topic] = Summary("", cautions=[str(reason)])
-                self._reasons[topic] = unavailable(what, reason)
+        for topic, piece in topics_of(fit).items():
+            if isinstance(piece, NotEstimableError):
+                self._reasons[topic] = unavailable(_TOPICS[topic], piece)
+                piece = Summary("", cautions=[str(piece)])
+            self._pieces[topic] = piece
         self._leading = [topic for topic in _TOPICS if topic != "shape" or not decided]
 
     @property
@@ -86,8 +91,9 @@ class Analysis:
     def glance(self) -> dict[str, Any]:
         """Return the main measures of fit, leaving out those that do not exist."""
         measures: dict[str, Any] = {"terms": len(self.fit.params)}
-        for table in self._pieces["goodness"].tables:
-            measures.update(table.frame.iloc[0].drop("PRESS", errors="ignore").rename(_FIT_HEADERS))
+        for label, name in _MEASURES.items():
+            with contextlib.suppress(NotEstimableError):
+                measures[label] = getattr(self.fit, name)
         with contextlib.suppress(NotEstimableError):
             measures["lack of fit pvalue"] = self.fit.lack_of_fit().pvalue
         return measures
@@ -125,7 +131,7 @@ class Analysis:
         """Return the checks of the residuals."""
         blocks = self._blocks("influence")
         with contextlib.suppress(NotEstimableError):  # the reason is among the blocks already
-            self.fit._regression.require_error()
+            response_of(self.fit).require_error()
             caption = (
                 f"Residuals of {self.name}. They should follow the sloping lines on the left, "
                 "and show no pattern on the right."
@@ -141,7 +147,7 @@ class Analysis:
         """Return the contours, through `optimum` if there is one, and the canonical analysis."""
         blocks, fit = self._blocks("shape"), self.fit
         at = 1 if self._pieces["shape"].findings else 0
-        if len(fit.factors) < 2 + len(fit._spec.mixtures):
+        if len(fit.factors) < 2 + len(self._source.mixtures):
             return blocks
         ranked = self._ranked()
         chosen = [name for name in fit.factors if name in ranked[:MOST_PAIRED]]
@@ -173,12 +179,10 @@ class Analysis:
             pvalues = fit.term_tests()["pvalue"]
         except NotEstimableError:
             return []
-        if not fit.factors or pvalues.isna().any() or fit._spec.mixtures:
+        if not fit.factors or pvalues.isna().any() or self._source.mixtures:
             return []
         significant = set(pvalues.index[pvalues < self.alpha])
-        used: set[str] = set()
-        for term in (term for term in fit._spec.terms if term.label in significant):
-            used.update(name for atom, _ in term.source for name in atom.columns)
+        used = {n for t in self._terms if t.label in significant for n in (*t.powers, *t.inputs)}
         names = [*fit.factors, *fit.covariates, *(n for n in fit.levels if n not in fit.blocks)]
         clear, rest = [n for n in names if n in used], [n for n in names if n not in used]
         start = f"At the {percent(self.alpha)} level, {fit.response}"
@@ -189,13 +193,17 @@ class Analysis:
 
     def _ranked(self) -> list[str]:
         """Rank the factors by their tests, or by their coefficients where there are none."""
-        fit, weakness = self.fit, -np.abs(self.fit._beta) @ (self.fit._spec.exponents > 0)
+        fit, sizes = self.fit, self.fit.params.abs().to_numpy()
+        weakness = [
+            -sum(sizes[term.columns].sum() for term in self._terms if name in term.powers)
+            for name in fit.factors
+        ]
         with contextlib.suppress(NotEstimableError):
             weakness = fit.factor_tests()["pvalue"].reindex(fit.factors).to_numpy()
         return [fit.factors[j] for j in np.argsort(weakness, kind="stable")]
 
     def _run_table(self) -> Table:
-        table = self.fit.diagnostics().set_axis(self.fit._runs.numbers)
+        table = self.fit.diagnostics().set_axis(self._source.runs.numbers)
         note = (
             "A blank marks a value that this run cannot have."
             if table.isna().any(axis=None)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,22 +10,14 @@ import pandas as pd
 from rsmstats._base._checks import Seed, as_generator, join_words, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError
-from rsmstats.models._estimators._least_squares import Regression
-from rsmstats.models._multi import MultiSurface
-from rsmstats.robust._expanded_field import ExpandedField
+from rsmstats.models import MultiSurface
+from rsmstats.models._interface import Predictor
+from rsmstats.robust._expanded_field import ExpandedField, Output
 from rsmstats.robust._expansion import Expansion
 from rsmstats.robust._moment_model import MomentModel, by_response
 from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Table
 from rsmstats.summary._format import number
-
-
-class Output(NamedTuple):
-    """A response of the model: which statistic it is, and of which surface."""
-
-    name: str
-    surface: int
-    statistic: str
 
 
 class CombinedModel(MomentModel):
@@ -57,7 +49,7 @@ class CombinedModel(MomentModel):
         controls = [name for name in fits.factors if name not in noise]
         super().__init__(fits, [output.name for output in self._outputs], controls)
         given = by_response(residual_variance, fits.responses, "residual_variance")
-        pairs = [_residual(fit._regression, given.get(name)) for name, fit in fits.items()]
+        pairs = [_residual(self._source.only(name), given.get(name)) for name in fits]
         self._residuals, self._residual_df = np.array(pairs).T
         self._doubts: list[str] = []
 
@@ -137,20 +129,20 @@ def with_gradient(value: Array, gradient: Array) -> Array:
     return np.concatenate([value[:, None], gradient], axis=1)
 
 
-def _residual(fit: Regression, given: float | None) -> tuple[float, float]:
+def _residual(predictor: Predictor, given: float | None) -> tuple[float, float]:
     """Return the variance that the noise factors leave unexplained, and its degrees of freedom."""
     if given is not None:
         if given < 0:
             raise RSMError(f"residual_variance cannot be negative; got {given:g}.")
         return given, np.inf
     remedy = "Give residual_variance (--residual-variance); 0 counts the noise factors alone."
+    (fit,) = predictor.responses.values()
     if fit.df_resid == 0:
         raise NotEstimableError(
-            f"The model of {fit.response.label!r} is saturated, so its residual variance is "
-            f"unknown. {remedy}"
+            f"The model of {fit.name!r} is saturated, so its residual variance is unknown. {remedy}"
         )
-    if not fit.classical or fit.runs.weights_name is not None:
+    if (cov := predictor.sampling.run_cov) is None:
         raise NotEstimableError(
             f"A fit by {fit.description} has no single residual variance. {remedy}"
         )
-    return fit.variance, fit.df_resid
+    return cov.item(), fit.df_resid

@@ -12,12 +12,8 @@ from rsmstats._base._checks import check_choice, check_finite
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
-from rsmstats.models._experiment._runs import Options
-from rsmstats.models._fit import fit_multi
-from rsmstats.models._formula._parser import parse_formula
-from rsmstats.models._formula._tokens import right_side
-from rsmstats.optimum._fitted_responses import FittedField
-from rsmstats.optimum._responses import Field, Spread
+from rsmstats.models import fit_multi
+from rsmstats.models._interface import Field, Options, Spread, parse_formula, right_side
 from rsmstats.robust._moment_model import MomentModel, not_negative, root_sum
 from rsmstats.robust._replicates import Replicates
 from rsmstats.summary import Summary, Table
@@ -82,7 +78,7 @@ class DualResponse(MomentModel):
         self._logged = check_choice(spread, ("sd", "log_variance"), "spread") != "sd"
         self._target = None if target is None else check_finite(target, "target")
         spread_formula = formula if spread_formula is None else spread_formula
-        options = Options(coding, blocks, covariates, None, "constant", None)
+        options = Options(coding, blocks, covariates)
         groups = _read_groups(formula, spread_formula, data, options)
         self._response, self.table = groups.response, groups.table()
         if self._logged:
@@ -104,12 +100,12 @@ class DualResponse(MomentModel):
         super().__init__(self.fits, responses, self.fits.factors)
 
     def _field(self, hold: Mapping[str, Any]) -> "_DualField":
-        return _DualField(FittedField(self._errors, hold), self._logged, self._target)
+        return _DualField(self._source.at(hold), self._logged, self._target)
 
     def _observed(self) -> pd.DataFrame:
-        mean, sd = (self._fits._runs.variables["mean"], self._fits._regressions[1].y)
-        values = _derive(np.column_stack([mean, sd]), self._logged, self._target)[0]
-        return pd.DataFrame(values, self._fits._runs.index, list(self.responses))
+        observed = [each.observed for each in self._source.responses.values()]
+        values = _derive(np.column_stack(observed), self._logged, self._target)[0]
+        return pd.DataFrame(values, self._source.runs.index, list(self.responses))
 
     def _cautions(self, responses: pd.Series) -> list[str]:
         half = (self.table["runs"].to_numpy() - 1) / 2
@@ -165,7 +161,7 @@ def _derive(fitted: Array, logged: bool, target: float | None) -> tuple[Array, A
 
 
 class _DualField(Field):
-    def __init__(self, fitted: FittedField, logged: bool, target: float | None) -> None:
+    def __init__(self, fitted: Field, logged: bool, target: float | None) -> None:
         self.fitted, self.logged, self.target = fitted, logged, target
         self.theta = fitted.theta
 

@@ -2,30 +2,54 @@
 
 import copy
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from rsmstats._base._typing import Array
-from rsmstats.optimum._fitted_responses import Columns
-from rsmstats.optimum._responses import Field, Spread
+from rsmstats.models._interface import Field, Predictor, Spread
+from rsmstats.robust._expansion import Expansion
 from rsmstats.robust._moment_model import root_sum
-
-if TYPE_CHECKING:
-    from rsmstats.robust._combined import CombinedModel
 
 # The most numbers that the model matrices of one batch of points may hold.
 _BATCH = 2_000_000
 
 
+class Output(NamedTuple):
+    """A response of the model: which statistic it is, and of which surface."""
+
+    name: str
+    surface: int
+    statistic: str
+
+
+class Expanded(Protocol):
+    """What the field needs of a combined-array model."""
+
+    responses: tuple[str, ...]
+    factors: tuple[str, ...]
+    noise_mean: pd.Series
+    _source: Predictor
+    _outputs: list[Output]
+    _expansion: Expansion
+    _unbiased: bool
+    _residuals: Array
+    _residual_df: Array
+    _term_mean: Array
+    _term_root: Array
+
+    def _statistics(self, a: Array, surface: int, wanted: Collection[str]) -> dict[str, Array]: ...
+
+
 class ExpandedField(Field):
     """The parameters are all the coefficients, and then each surface's residual variance."""
 
-    def __init__(self, model: "CombinedModel", hold: Mapping[str, Any]) -> None:
-        fits = model._fits
-        self.model, self.columns = model, Columns(fits, hold)
-        self.theta = np.concatenate([fits._beta, model._residuals])
+    def __init__(self, model: Expanded, hold: Mapping[str, Any]) -> None:
+        fits = model._source
+        self.model, self.columns, self.errors = model, fits.at(hold), fits.sampling
+        self.theta = np.concatenate([fits.beta, model._residuals])
         self.wanted = set(model.responses)
         self._controls = np.eye(len(fits.factors))[[fits.factors.index(n) for n in model.factors]]
         natural = fits.coding.center.to_dict() | model.noise_mean.to_dict()
@@ -43,14 +67,12 @@ class ExpandedField(Field):
 
     @property
     def _betas(self) -> Array:
-        return np.asarray(self.columns.owners * self.theta[: self.columns.owners.shape[1]])
+        return np.asarray(self.errors.owners * self.theta[: self.errors.owners.shape[1]])
 
     @property
     def _residuals(self) -> Array:
         """The residual variance that goes into each response."""
-        return np.asarray(
-            self.theta[self.columns.owners.shape[1] :][self._surfaces] * self._spreads
-        )
+        return np.asarray(self.theta[self.errors.owners.shape[1] :][self._surfaces] * self._spreads)
 
     def _points(self, x: Array) -> Array:
         return np.asarray((x @ self._controls)[..., None, :] + self._nodes)
@@ -76,8 +98,8 @@ class ExpandedField(Field):
 
     def _bias(self, maps: Array, other: Array) -> Array:
         """Return, for each response, the trace of the covariance between two maps' spreads."""
-        owners, root = self.columns.owners, self.model._term_root
-        own_cov = self.model._errors.cov * (owners.T @ owners)
+        owners, root = self.errors.owners, self.model._term_root
+        own_cov = self.errors.cov * (owners.T @ owners)
         by_column = ((root.T @ maps @ own_cov) * (root.T @ other)).sum(axis=-2)
         return np.asarray((by_column @ owners.T)[..., self._surfaces] * self._spreads)
 
@@ -118,10 +140,10 @@ class ExpandedField(Field):
         return Spread(*(part.reshape(*x.shape[:-1], *part.shape[1:]) for part in whole))
 
     def _spread(self, x: Array, tail: float) -> Spread:
-        errors, maps = self.model._errors, self._maps(x)
+        errors, maps = self.errors, self._maps(x)
         plain = self._plain(maps)
         values, slopes = self._finished(plain, maps)
-        contrasts = plain[..., 1:] @ maps * self.columns.owners[self._surfaces]
+        contrasts = plain[..., 1:] @ maps * self.errors.owners[self._surfaces]
         cov = contrasts @ errors.cov @ contrasts.transpose(0, 2, 1)
         variances = np.abs(np.diagonal(cov, axis1=1, axis2=2))
         t = errors.quantiles(self.model._term_mean @ maps, tail)[:, self._surfaces]
@@ -161,8 +183,8 @@ class ExpandedField(Field):
     def _traces(self, maps: Array) -> tuple[Array, Array]:
         """Return tr(S) and tr(S^2), where S is the covariance of the estimated spread terms."""
         spreads, traces = self.model._term_root.T @ maps, []
-        for own in self.columns.owners:
-            cov = (spreads * own) @ self.model._errors.cov @ (spreads * own).transpose(0, 2, 1)
+        for own in self.errors.owners:
+            cov = (spreads * own) @ self.errors.cov @ (spreads * own).transpose(0, 2, 1)
             traces.append([np.abs(np.trace(cov, axis1=1, axis2=2)), (cov**2).sum(axis=(1, 2))])
         first, second = np.array(traces)[self._surfaces].transpose(1, 2, 0)
         return first, second

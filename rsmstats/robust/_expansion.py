@@ -15,7 +15,8 @@ from scipy import special
 from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.models._multi import MultiSurface
+from rsmstats.models import MultiSurface
+from rsmstats.models._interface import predictor_of
 
 MAX_TERMS = 1000
 
@@ -78,15 +79,13 @@ class Expansion:
 def _degree(fits: MultiSurface, names: Sequence[str]) -> int:
     """Return the degree of the surfaces in `names`, in which they must be polynomials."""
     degree = 1
-    for fit in fits.values():
-        for term in fit._spec.terms:
-            inside = {name for atom, _ in term.others for name in atom.columns}
-            if hidden := [name for name in names if name in inside]:
+    for response in predictor_of(fits).responses.values():
+        for term in response.terms:
+            if hidden := [name for name in names if name in term.inputs]:
                 raise RSMError(
                     f"The term {term.label} is not a polynomial in {join_names(hidden)}, so the "
                     "mean and variance cannot be derived. Add the transformed values to the data "
                     "as a factor, and describe the noise on that scale."
                 )
-            powers = zip(fit.factors, term.powers, strict=True)
-            degree = max(degree, sum(power for name, power in powers if name in names))
+            degree = max(degree, sum(term.powers.get(name, 0) for name in names))
     return degree

@@ -10,20 +10,19 @@ from rsmstats._base._checks import check_alpha, check_finite, join_names, resolv
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint
-from rsmstats.models._multi import MultiSurface
-from rsmstats.optimum._fitted_responses import Errors
-from rsmstats.optimum._responses import INTERVAL_COLUMNS, Field, Model, interval_table
+from rsmstats.models import MultiSurface
+from rsmstats.optimum._responses import Optimizable
 from rsmstats.summary._result import Result
 
 
-class MomentModel(Model, Result):
+class MomentModel(Optimizable, Result):
     """The mean and the spread of a response, as functions of the control factors."""
 
     def __init__(
         self, fits: MultiSurface, responses: Sequence[str], factors: Sequence[str]
     ) -> None:
         super().__init__(fits, responses, factors)
-        self._errors = Errors(fits)
+        self._errors = self._source.sampling
         check_free(responses, [*factors, *self._others])
 
     def predict(self, points: Any) -> pd.DataFrame:
@@ -61,15 +60,7 @@ class MomentModel(Model, Result):
         DataFrame
             Columns ``value``, ``se``, ``ci_lower`` and ``ci_upper``, indexed by response and point.
         """
-        alpha = check_alpha(alpha)
-        self._require_limits(self.responses, new_run=False)
-
-        def compute(field: Field, x: Array) -> Array:
-            return interval_table(field, x, alpha)[..., :4].reshape(len(x), -1)
-
-        columns = pd.MultiIndex.from_product([self.responses, INTERVAL_COLUMNS[:4]])
-        wide = self._tabulate(points, compute, columns)
-        return pd.concat({name: wide[name] for name in self.responses}, names=["response"])
+        return self._limits_at(points, check_alpha(alpha))
 
     def _require_limits(self, names: Collection[str], new_run: bool) -> None:
         if new_run:

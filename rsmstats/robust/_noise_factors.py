@@ -10,13 +10,15 @@ from rsmstats._base._checks import as_list, check_finite, join_names, resolve_na
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame, numeric_column
 from rsmstats.errors import DataWarning, RSMError
-from rsmstats.models._multi import MultiSurface
+from rsmstats.models import MultiSurface
+from rsmstats.models._interface import predictor_of
 from rsmstats.stats._covariance import as_covariance, as_floats
 
 
 def noise_names(fits: MultiSurface, noise: Any, *labelled: Any, data: Any = None) -> list[str]:
     """Return the noise factors: as listed, as the options label them, or as the formula has it."""
-    declared = list(dict.fromkeys(name for fit in fits.values() for name in fit._spec.noise))
+    responses = predictor_of(fits).responses.values()
+    declared = list(dict.fromkeys(name for each in responses for name in each.noise))
     given = as_list(noise)
     if noise is None:
         keys = [list(each.keys()) for each in labelled if hasattr(each, "keys")]
@@ -39,7 +41,7 @@ def noise_names(fits: MultiSurface, noise: Any, *labelled: Any, data: Any = None
 
 def refuse_components(fits: MultiSurface, names: Iterable[str]) -> None:
     """Refuse noise in a mixture's components, which would change its total."""
-    mixed = {name for mixture in fits._mixtures for name in mixture.components}
+    mixed = {name for mixture in predictor_of(fits).mixtures for name in mixture.components}
     if clash := [name for name in names if name in mixed]:
         raise RSMError(f"{join_names(clash)} is part of a mixture, so it cannot vary on its own.")
 
@@ -52,7 +54,7 @@ def _observed_factors(fits: MultiSurface, frame: pd.DataFrame) -> list[str]:
 
 
 def _noise_factor(fits: MultiSurface, name: Any) -> str:
-    roles = fits._runs.roles
+    roles = predictor_of(fits).runs.roles
     known = resolve_name(name, [*fits.factors, *roles.covariates, *roles.categoricals], "factor")
     if known not in fits.factors:
         role = "a covariate" if known in roles.covariates else "categorical"

@@ -10,9 +10,7 @@ from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._experiment._runs import Options, read_runs
-from rsmstats.models._experiment._variables import first_rows
-from rsmstats.models._formula._parser import Formula
+from rsmstats.models._interface import Formula, Options, first_rows, read_runs
 from rsmstats.robust._moment_model import check_free
 from rsmstats.summary._format import settings
 

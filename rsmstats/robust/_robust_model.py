@@ -1,5 +1,6 @@
 """The mean and variance that a combined-array fit implies."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy import linalg
 from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.models._multi import as_multi
+from rsmstats.models._interface import Fits, as_multi
 from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.robust._combined import CombinedModel
 from rsmstats.robust._expansion import Expansion
@@ -84,7 +85,7 @@ class RobustModel(CombinedModel):
 
     def __init__(
         self,
-        fit: Any,
+        fit: Fits,
         *,
         noise_mean: Mapping[str, float] | None = None,
         noise_cov: Any = None,
@@ -139,13 +140,13 @@ class RobustModel(CombinedModel):
         self._describe_noise(mean, cov)
         expansion = self._expand(square_root(cov) if names else cov)
         self._set_moments(*expansion.normal_moments())
-        self._source = "Taken to be normal." if expansion.degree > 1 else ""
+        self._noise_source = "Taken to be normal." if expansion.degree > 1 else ""
 
     def _estimate(self, observations: Array) -> None:
         self._describe_noise(observations.mean(axis=0), np.atleast_2d(np.cov(observations.T)))
         inputs, scales = self._standardized(observations)
         self._set_moments(*self._expand(np.diag(scales)).sample_moments(inputs, ddof=1))
-        self._source = f"Estimated from {len(observations):,} observations."
+        self._noise_source = f"Estimated from {len(observations):,} observations."
         self._doubts.append(
             f"The noise is estimated from {len(observations):,} observations, and intervals take "
             "it as known. WorstCaseModel allows for that uncertainty."
@@ -158,7 +159,7 @@ class RobustModel(CombinedModel):
         """Return the noise, and the mean and variance at the centre of the design."""
         center, parts = self._at_center(), []
         if self.noise:
-            parts.append(self._noise_table(self._source))
+            parts.append(self._noise_table(self._noise_source))
         if self._control_sd:
             frame = pd.DataFrame({"sd": self._control_sd}).rename_axis("factor")
             parts.append(Table("Errors in the control factors", frame, note="Taken to be normal."))
@@ -185,13 +186,10 @@ class RobustModel(CombinedModel):
 
     def _levers(self, surface: int) -> list[str]:
         """Return the settable columns that share a term with something that varies."""
-        spec, varying = self._fits._regressions[surface].spec, {*self.noise, *self._control_sd}
-        found = set()
-        for term in spec.terms:
-            names = [
-                n for n, power in zip(spec.factors, term.powers, strict=True) for _ in range(power)
-            ]
-            names += [name for atom, _ in term.others for name in atom.columns]
+        response = self._source.responses[self._fits.responses[surface]]
+        varying, found = {*self.noise, *self._control_sd}, set()
+        for term in response.terms:
+            names = [*Counter(term.powers).elements(), *term.inputs]
             for name in varying.intersection(names):
                 rest = list(names)
                 rest.remove(name)

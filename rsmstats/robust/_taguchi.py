@@ -10,8 +10,7 @@ from rsmstats._base._checks import as_list, check_choice, quoted, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
-from rsmstats.models._experiment._runs import Options
-from rsmstats.models._formula._parser import parse_formula
+from rsmstats.models._interface import Options, parse_formula
 from rsmstats.robust._replicates import Replicates
 
 
@@ -50,7 +49,7 @@ def signal_to_noise(
     if not right:
         raise RSMError("factors must name at least one control factor.")
     formula = parse_formula(f"{left} ~ {' + '.join(right)}", columns)
-    groups = Replicates([formula], frame, Options(None, (), (), None, "constant", None))
+    groups = Replicates([formula], frame, Options())
     return groups.table(sn=10 * np.log10(_ratio(groups, kind)))
 
 

@@ -10,7 +10,7 @@ from scipy import special
 from rsmstats._base._checks import check_alpha, check_choice, check_count, resolve_name, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.models._multi import as_multi
+from rsmstats.models._interface import Fits, as_multi
 from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.robust._combined import CombinedModel, with_gradient
 from rsmstats.robust._divergence import DIVERGENCES, Ambiguity
@@ -72,7 +72,7 @@ class WorstCaseModel(CombinedModel):
 
     def __init__(
         self,
-        fit: Any,
+        fit: Fits,
         noise_data: Any,
         *,
         noise: str | Sequence[str] | None = None,

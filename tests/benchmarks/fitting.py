@@ -9,12 +9,11 @@ import statsmodels.formula.api as smf
 from statsmodels.stats.anova import anova_lm
 
 import rsmstats as rsm
-from rsmstats.designs._classical._coded_arrays import composite
 from tests.benchmarks._tools import best_time, markdown_table, verdict
 
 
 def experiment(k, rows):
-    points = composite(k)
+    points = rsm.designs.central_composite(k, alpha="spherical", center=1).coded.to_numpy()
     which = np.arange(rows) % len(points)
     frame = pd.DataFrame(points[which]).add_prefix("x")
     noise = np.random.default_rng(0).normal(size=rows)

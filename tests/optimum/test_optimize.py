@@ -296,7 +296,7 @@ def test_other_error_structures_keep_their_own_limits(errors):
         ({"bounds": [(80, 90)]}, "must map each factor"),
         ({"bounds": {"time": (90, 80)}}, "low first"),
         ({"bounds": {"time": 80}}, "must be .low, high."),
-        ({"bounds": {"time": (80, np.inf)}}, "finite"),
+        ({"bounds": {"time": (80, np.nan)}}, "must be .low, high."),
         ({"bounds": {"time": (80, 90)}, "hold": {"time": 91}}, "outside its bounds"),
         ({"hold": {"time": 99}}, "give bounds"),
         ({"hold": {"time": "long"}}, "finite number"),
@@ -318,3 +318,11 @@ def test_bad_options_are_explained(fits, options, message):
 def test_a_table_is_no_model():
     with pytest.raises(RSMError, match="got DataFrame"):
         optimize(DATA, maximize="yield")
+
+
+def test_an_infinite_bound_is_an_open_one(fits):
+    points = [
+        rsm.optimize(fits, maximize="yield", bounds={"time": (88, end)}) for end in (np.inf, None)
+    ]
+    assert points[0].point.tolist() == points[1].point.tolist()
+    assert points[0].point["time"] == 88

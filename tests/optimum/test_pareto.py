@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rsmstats as rsm
@@ -56,8 +57,10 @@ def test_bands_are_quantiles_of_the_resampled_frontiers():
     options = {"bounds": SQUARE, "n_points": 3, "n_resamples": 40, "alpha": 0.2, "rng": 2}
     front = pareto(fits, maximize="yield", minimize="molecular_weight", **options)
     resampled = rsm.bootstrap(fits, n_resamples=40, rng=2)
-    draws = resampled._fits.split(resampled._stretched(0.2))
-    y, weight = (fits[name]._spec.matrix(GRID) @ draws[name].T for name in front.objectives)
+    draws = pd.DataFrame(resampled._stretched(0.2), columns=fits.params.index)
+    y, weight = (
+        fits[name]._spec.matrix(GRID) @ draws[name].to_numpy().T for name in front.objectives
+    )
     for limit, band in zip(front.table.molecular_weight, front.bands.to_numpy(), strict=True):
         dense = np.sort(np.where(weight <= limit, y, -np.inf).max(axis=0))
         assert band == pytest.approx(dense[[3, 36]], abs=0.05)

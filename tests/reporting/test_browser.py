@@ -6,7 +6,7 @@ import os
 import pytest
 from numpy.testing import assert_allclose
 
-from rsmstats.models._analyses._intervals import intervals
+from rsmstats.models._interface import response_of
 from rsmstats.models._multi import as_multi
 from tests.reporting import cases
 from tests.reporting.browser import Browser, find_browser
@@ -49,7 +49,7 @@ def assert_readout_is_predict(browser, fits, point=None):
         expected = fit.predict(point).item()
         assert text == f"{expected:.{len(text.partition('.')[2])}f}"
         assert json.loads(mean) == pytest.approx(expected, rel=1e-6)
-        table = intervals(fit._regression, point, 0.05)[0] if fit.df_resid else None
+        table = response_of(fit).intervals(point, 0.05)[0] if fit.df_resid else None
         for (words, value), kind in zip(limits, ("ci", "pi"), strict=True):
             pair = [] if table is None else table.filter(like=kind).iloc[0].dropna().tolist()
             assert_allclose(json.loads(value) or [], pair, rtol=1e-6)

@@ -162,7 +162,7 @@ def _build_spec(parsed: Formula, factors: Factors) -> ModelSpec:
             raise RSMError(f"To treat {factor.name!r} as categorical, list its levels as labels.")
     # Without an intercept, as for a mixture, coding would change the model.
     coding = coding if INTERCEPT in parsed.terms else {}
-    return ModelSpec(parsed, read_variables(frame, roles), roles, coding)
+    return ModelSpec(parsed, read_variables(frame, roles), roles, coding, coding_of(factors))
 
 
 def _parse(formula: str, factors: Factors) -> tuple[Formula, str]:

@@ -12,42 +12,32 @@ from rsmstats._base._checks import (
     Seed,
     as_generator,
     check_alpha,
-    check_choice,
     check_count,
-    join_names,
 )
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.inference._bootstrap import _draws as schemes
 from rsmstats.inference._bootstrap._percentile_intervals import (
     BootstrapIntervals,
     percentile_intervals,
 )
-from rsmstats.inference._fits import Fits, Quadratic
-from rsmstats.models._estimators._uncertainty import t_quantile
+from rsmstats.models._interface import (
+    Fits,
+    Predictor,
+    Quadratic,
+    Uncertainty,
+    as_multi,
+    predictor_of,
+    t_quantile,
+)
 from rsmstats.stats._delta import labelled_values, plain_values
 from rsmstats.summary._format import percent
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Summary
 from rsmstats.summary._table import Table
 
-_SCHEMES = {
-    "residual": (schemes.residual, "resampling residuals"),
-    "replicates": (schemes.replicates, "resampling within replicates"),
-    "crn": (schemes.replications, "resampling whole replications"),
-    "parametric": (schemes.parametric, "normal draws"),
-}
-#: The methods that respect each error structure. The first is its default.
-_VALID = {
-    "constant": ("residual", "replicates", "parametric"),
-    "unequal": ("replicates", "parametric"),
-    "crn": ("crn", "parametric"),
-    "crn-gls": ("crn", "parametric"),
-}
-
 
 def bootstrap(
-    fit: Any, *, n_resamples: int = 10_000, method: str = "auto", rng: Seed = None
+    fit: Fits, *, n_resamples: int = 10_000, method: str = "auto", rng: Seed = None
 ) -> "Bootstrap":
     """Resample the coefficients of one or several responses.
 
@@ -69,24 +59,13 @@ def bootstrap(
     -------
     Bootstrap
     """
-    fits, count = Fits(fit), check_count(n_resamples, "n_resamples", 2)
-    errors = fits.runs.errors
-    if check_choice(method, ["auto", *_SCHEMES], "method") == "auto":
-        method = _VALID[errors][0]
-    if method not in _VALID[errors]:
-        refit = ", or fit with errors='crn' and replication=" if method == "crn" else ""
-        raise RSMError(
-            f"method={method!r} does not respect a fit with errors={errors!r}. Use "
-            f"{join_names(_VALID[errors], 'or')}{refit}."
-        )
-    # Asking for the law first gives a saturated fit its own message.
-    if fits.law.df and all(model.rss <= model.noise_floor for model in fits.models):
-        raise NotEstimableError(
-            "The model fits every run exactly, so there is nothing to resample."
-        )
-    scheme = _SCHEMES[method][0](fits)
-    deviations = schemes.deviations(scheme, count, as_generator(rng))
-    return Bootstrap(method, count, rng, scheme.df, fits, deviations, scheme.variances)
+    predictor, count = predictor_of(fit), check_count(n_resamples, "n_resamples", 2)
+    scheme = predictor.sampling.scheme(method)
+    deviations = scheme.deviations(count, as_generator(rng))
+    known = scheme.uncertainty
+    return Bootstrap(
+        scheme.method, count, rng, known.df, fit, predictor, deviations, known, scheme.phrase
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -116,8 +95,10 @@ class Bootstrap(Result):
     rng: Seed
     df: float
     _fits: Fits
+    _source: Predictor
     _deviations: Array
-    _variances: schemes.CellVariances | None
+    _uncertainty: Uncertainty
+    _phrase: str
 
     @property
     def params(self) -> pd.DataFrame:
@@ -125,12 +106,12 @@ class Bootstrap(Result):
 
         For several responses the columns have two levels, response and term.
         """
-        return pd.DataFrame(self._fits.beta + self._deviations, columns=self._fits.labels)
+        return pd.DataFrame(self._source.beta + self._deviations, columns=self._fits.params.index)
 
     @property
     def bse(self) -> pd.Series:
         """The bootstrap standard errors of the coded coefficients."""
-        return pd.Series(self._deviations.std(axis=0, ddof=1), self._fits.labels)
+        return pd.Series(self._deviations.std(axis=0, ddof=1), self._fits.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return limits for the coded coefficients, as ``ci_lower`` and ``ci_upper``."""
@@ -145,7 +126,7 @@ class Bootstrap(Result):
         hold: Mapping[str, Any] | None = None,
     ) -> BootstrapIntervals:
         """Return intervals for the coded unit vector of steepest ascent from the centre."""
-        form = self._fits.quadratic(response, hold, curved=False)
+        form = self._source.quadratic(response, hold, curved=False)
 
         def unit(beta: Array) -> Array:
             slope = form.linear(beta) * (1 if maximize else -1)
@@ -163,10 +144,10 @@ class Bootstrap(Result):
         hold: Mapping[str, Any] | None = None,
     ) -> BootstrapIntervals:
         """Return intervals for the eigenvalues of the coded quadratic, in descending order."""
-        form = self._fits.quadratic(response, hold)
+        form = self._source.quadratic(response, hold)
 
         # In the surface's own coding, as in `Surface.canonical`.
-        units = form.model.spec.coding._half / form.coding._half
+        units = as_multi(self._fits)[form.name].coding._half / form.coding._half
 
         def values(beta: Array) -> Array:
             return np.linalg.eigvalsh(form.quadratic(beta) * np.outer(units, units))[:, ::-1]
@@ -188,7 +169,7 @@ class Bootstrap(Result):
         hold: Mapping[str, Any] | None = None,
     ) -> BootstrapIntervals:
         """Return intervals for each factor at the stationary point, in natural units."""
-        form = self._fits.quadratic(response, hold)
+        form = self._source.quadratic(response, hold)
         if form.singular:
             raise NotEstimableError(
                 f"The surface of {form.name} is flat along some line, so it has no single "
@@ -215,8 +196,8 @@ class Bootstrap(Result):
         alpha : float, default 0.05
             One minus the confidence level.
         """
-        labels = self._fits.labels
-        estimate = labelled_values(func, pd.Series(self._fits.beta, labels, copy=True))
+        labels = self._fits.params.index
+        estimate = labelled_values(func, pd.Series(self._source.beta, labels, copy=True))
 
         def values(beta: Array) -> Array:
             rows = [plain_values(func(pd.Series(row, labels, copy=True))) for row in beta]
@@ -230,16 +211,16 @@ class Bootstrap(Result):
         """Return intervals for the coefficients, and each stationary point or direction."""
         found = [self._coefficients(alpha)]
         notes = []
-        for name in self._fits.names:
+        for name in self._source.names:
             try:
-                curved = self._fits.quadratic(name, None, curved=False).curved
+                curved = self._source.quadratic(name, None, curved=False).curved
                 locate = self.stationary_point if curved else self.direction
                 found.append(locate(name, alpha=alpha))
             except NotEstimableError as error:
                 notes.append(f"{name}: {error}")
         parts: list[Table | str] = [self._description, *(each._table() for each in found), *notes]
         return Summary(
-            f"Bootstrap of {', '.join(self._fits.names)}",
+            f"Bootstrap of {', '.join(self._source.names)}",
             parts,
             findings=[each._finding() for each in found[1:]],
             cautions=dict.fromkeys(caution for each in found for caution in each._cautions),
@@ -248,32 +229,34 @@ class Bootstrap(Result):
     @property
     def _description(self) -> str:
         seed = f", with seed {self.rng}" if isinstance(self.rng, int | np.integer) else ""
-        return f"{self.n_resamples:,} resamples, by {_SCHEMES[self.method][1]}{seed}."
+        return f"{self.n_resamples:,} resamples, by {self._phrase}{seed}."
 
     def _stretched(self, alpha: float) -> Array:
         """Return the resamples, stretched for percentile intervals at `alpha`."""
         ratio = t_quantile(check_alpha(alpha), self.df) / -special.ndtri(alpha / 2)
-        return np.asarray(self._fits.beta + ratio * self._deviations)
+        return np.asarray(self._source.beta + ratio * self._deviations)
 
     def _coefficients(self, alpha: float) -> BootstrapIntervals:
-        return self._intervals("Coded coefficients", lambda beta: beta, self._fits.labels, alpha)
+        return self._intervals(
+            "Coded coefficients", lambda beta: beta, self._fits.params.index, alpha
+        )
 
     def _intervals(
         self, title: str, values: Callable[[Array], Array], labels: Any, alpha: float
     ) -> BootstrapIntervals:
-        beta, stretched = self._fits.beta, self._stretched(alpha)
+        beta, stretched = self._source.beta, self._stretched(alpha)
         estimate, draws = values(beta[None])[0], values(beta + self._deviations)
         found = percentile_intervals(
             title, labels, estimate, draws, values(stretched), alpha, self.rng
         )
-        if self._variances is not None:
+        if not self._uncertainty.one_df:
             # Each quantity has its own degrees of freedom: those of its linear approximation.
             usable = np.isfinite(draws).all(axis=1)
             scale = np.linalg.norm(self._deviations, axis=0)
             scale[scale == 0] = 1.0
             change = draws[usable] - draws[usable].mean(axis=0)
             slopes = np.linalg.lstsq(self._deviations[usable] / scale, change, rcond=1e-8)[0]
-            own = self._variances.df(slopes.T / scale)
+            own = self._uncertainty.df_of(slopes.T / scale)
             found = found._rescaled(t_quantile(alpha, own) / t_quantile(alpha, self.df))
         return found._with_caution(
             self.df < 4 and self.method != "parametric",
@@ -284,6 +267,7 @@ class Bootstrap(Result):
     def _changed_kind(self, form: Quadratic, alpha: float) -> float:
         """Return the share of resamples whose determinant of B has changed its sign."""
         signs = (
-            np.linalg.det(form.quadratic(np.vstack([self._fits.beta, self._stretched(alpha)]))) > 0
+            np.linalg.det(form.quadratic(np.vstack([self._source.beta, self._stretched(alpha)])))
+            > 0
         )
         return float(np.mean(signs[1:] != signs[0]))

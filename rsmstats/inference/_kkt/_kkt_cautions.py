@@ -1,5 +1,6 @@
 """Reasons not to rely on a KKT test."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -7,12 +8,10 @@ import numpy as np
 
 from rsmstats._base._checks import join_names, join_words
 from rsmstats._base._typing import Array
-from rsmstats.errors import NotEstimableError
-from rsmstats.inference._fits import Fits
 from rsmstats.inference._kkt._ratio_test import resolvable_angle
 from rsmstats.inference._kkt._slacks import SlackTests
 from rsmstats.inference._kkt._stationarity import Gradients
-from rsmstats.models._estimators._rank import dependencies
+from rsmstats.models._interface import Predictor, dependencies
 from rsmstats.stats._covariance import standardize
 from rsmstats.summary._format import number, p_equals
 
@@ -45,14 +44,15 @@ def dependent_gradients(gradients: Gradients, labels: Sequence[str]) -> str | No
     )
 
 
-def dependent_responses(fits: Fits, used: Array) -> str | None:
+def dependent_responses(fits: Predictor, used: Array) -> str | None:
     """Name responses, among those `used`, whose errors determine one another."""
-    noisy = [j for j in np.flatnonzero(used) if fits.models[j].rss > fits.models[j].noise_floor]
+    responses = list(itertools.compress(fits.responses.values(), used))
+    noisy = [each for each in responses if not each.exact]
     # With fewer degrees of freedom than responses, any residuals are dependent.
-    if not 1 < len(noisy) <= min(fits.models[j].df_resid for j in np.flatnonzero(used)):
+    if not 1 < len(noisy) <= min(each.df_resid for each in responses):
         return None
-    residuals = np.column_stack([fits.models[j].resid for j in noisy])
-    groups = dependent_groups(residuals, [fits.names[j] for j in noisy])
+    residuals = np.column_stack([each.resid for each in noisy])
+    groups = dependent_groups(residuals, [each.name for each in noisy])
     if not groups:
         return None
     return (
@@ -61,16 +61,12 @@ def dependent_responses(fits: Fits, used: Array) -> str | None:
     )
 
 
-def lack_of_fit(fits: Fits, used: Array) -> Iterator[str]:
+def lack_of_fit(fits: Predictor, used: Array) -> Iterator[str]:
     """Name the responses whose models misfit, since that biases their gradients."""
-    for j in np.flatnonzero(used):
-        try:
-            pvalue = fits.models[j].lack_of_fit().pvalue
-        except NotEstimableError:
-            continue
-        if pvalue * used.sum() < 0.05:
+    for each in itertools.compress(fits.responses.values(), used):
+        if (pvalue := each.lack_of_fit_pvalue()) * used.sum() < 0.05:
             yield (
-                f"The model of {fits.names[j]} lacks fit ({p_equals(pvalue)}), so its gradient "
+                f"The model of {each.name} lacks fit ({p_equals(pvalue)}), so its gradient "
                 "may be biased. Add terms, or use runs nearer to the point."
             )
 
@@ -85,9 +81,9 @@ def doubtful_slacks(
         yield f"{labels[j]} is taken as binding, but it may {side}{evidence}."
 
 
-def unstated_edge(fits: Fits, natural: Array) -> str | None:
+def unstated_edge(fits: Predictor, natural: Array) -> str | None:
     """Point out that the edge of the experiment, where optimisers stop, is no constraint."""
-    region, coding = fits.multi.region, fits.coding
+    region, coding = fits.region, fits.coding
     beyond = coding._decode(coding._encode(natural) * 1.001)
     if not region._contains(natural) or region._contains(beyond):
         return None
@@ -101,6 +97,8 @@ def same_runs(gradients: Gradients, statistic: float, slack_t: Array) -> str | N
     """Notice a point that solves the fitted problem too exactly to be independent of it."""
     spare = gradients.values.shape[1] - len(gradients.free)
     estimated = np.abs(slack_t[~np.isnan(slack_t)])
+    # An independent point would do this well by chance once in a thousand times, or less: the
+    # gradients line up with p above 0.999, or failing any to spare, a slack has |t| below 0.001.
     exact = gradients.law.tail(statistic, spare) > 0.999 if spare > 0 else len(estimated) > 0
     if not exact or (estimated > (0.01 if spare > 0 else 0.001)).any():
         return None
@@ -151,13 +149,10 @@ def wrong_curvature(hessian: Array) -> str | None:
     )
 
 
-def objective_hessian(fits: Fits, loadings: Array, coded: Array, hold: Mapping[str, Any]) -> Array:
+def objective_hessian(
+    fits: Predictor, loadings: Array, coded: Array, hold: Mapping[str, Any]
+) -> Array:
     """Return the objective's coded Hessian in the factors that are not held."""
-    steps = 1e-3 * np.eye(len(coded))
-    hessian = np.zeros_like(steps)
-    for weight, model, basis in zip(loadings, fits.models, fits.bases(hold), strict=True):
-        if weight:
-            change = basis.jacobian(coded + steps) - basis.jacobian(coded - steps)
-            hessian += weight * (model.beta @ change) / 2e-3
-    kept = [name not in hold for name in fits.coding.factors]
-    return np.asarray(((hessian + hessian.T) / 2)[np.ix_(kept, kept)])
+    hessian = np.tensordot(loadings, fits.at(hold).hessians(coded), 1)
+    kept = [name not in hold for name in fits.factors]
+    return np.asarray(hessian[np.ix_(kept, kept)])

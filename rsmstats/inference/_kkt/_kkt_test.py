@@ -19,7 +19,6 @@ from rsmstats._base._checks import (
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, RSMWarning
 from rsmstats.geometry._region import Region
-from rsmstats.inference._fits import Fits
 from rsmstats.inference._kkt import _kkt_cautions as doubts
 from rsmstats.inference._kkt._kkt_result import KKTTest
 from rsmstats.inference._kkt._linearization import (
@@ -36,13 +35,14 @@ from rsmstats.inference._kkt._ratio_test import ratio_test
 from rsmstats.inference._kkt._residual_test import bootstrap_test, wald_test
 from rsmstats.inference._kkt._slacks import SLACK_SHARE, SlackTests, screen_slacks
 from rsmstats.inference._kkt._stationarity import Gradients, Stationarity
+from rsmstats.models._interface import Fits, Predictor, predictor_of, t_pvalue
 from rsmstats.summary._format import number, settings
 
 METHODS = {"ratio": ratio_test, "wald": wald_test, "bootstrap": bootstrap_test}
 
 
 def kkt_test(
-    fits: Any,
+    fits: Fits,
     at: Any,
     *,
     minimize: str | None = None,
@@ -107,7 +107,7 @@ def kkt_test(
     -------
     KKTTest
     """
-    models = Fits(fits)
+    models = predictor_of(fits)
     names = [*models.names, *models.coding.factors]
     alpha, method = check_alpha(alpha), check_choice(method, METHODS, "method")
     level = SLACK_SHARE * alpha if slack_alpha is None else check_alpha(slack_alpha, "slack_alpha")
@@ -130,7 +130,7 @@ def kkt_test(
 class _Trial:
     """One test in progress, which gathers its cautions as it goes."""
 
-    fits: Fits
+    fits: Predictor
     goal: Goal
     problem: Linearized
     natural: Array
@@ -143,7 +143,7 @@ class _Trial:
 
     @cached_property
     def slacks(self) -> SlackTests:
-        problem, df = self.problem, self.fits.law.df
+        problem, df = self.problem, self.problem.df[1:]
         se, tolerance = problem.se[1:], problem.tolerance[1:]
         level = self.slack_alpha / problem.comparisons
         return screen_slacks(problem.slacks, se, tolerance, problem.equality, df, level)
@@ -161,7 +161,7 @@ class _Trial:
 
     @cached_property
     def gradients(self) -> Gradients:
-        return self.problem.gradients(self.active, self.fits.law)
+        return self.problem.gradients(self.active, self.fits.sampling.law)
 
     @property
     def noisy(self) -> bool:
@@ -181,7 +181,7 @@ class _Trial:
         return caution is not None
 
     def run(self, draws: int, generator: np.random.Generator, rng: Seed) -> KKTTest:
-        if not self.fits.multi.region._contains(self.natural):
+        if not self.fits.region._contains(self.natural):
             message = "The point lies outside the runs, so the test rests on extrapolation."
             self.note(message, ExtrapolationWarning)
         if self.slacks.violated.any():
@@ -236,7 +236,7 @@ class _Trial:
         )
         if se == 0:
             return float(miss <= self.problem.tolerance[0])
-        return float(self.fits.law.tail((miss / se) ** 2, 1))
+        return float(t_pvalue(miss / se, self.problem.df[0]))
 
     def _informative(self, outcome: Stationarity) -> bool:
         if self.target_pvalue >= self.alpha or (self.labels and not self.noisy):
@@ -295,7 +295,7 @@ class _Trial:
             method=self.method,
             alpha=self.alpha,
             slack_alpha=self.slack_alpha,
-            df=self.fits.law.df,
+            df=self.fits.sampling.law.df,
             rng=rng,
             n_resamples=draws,
             _aim=aim if goal.target is None else f"bring {goal.label} to {number(goal.target, 6)}",

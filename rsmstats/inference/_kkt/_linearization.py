@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from rsmstats._base._checks import as_list, check_finite, join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
+from rsmstats.geometry._bounds import read_bounds
+from rsmstats.geometry._constraint_matrix import ConstraintMatrix
 from rsmstats.geometry._constraints import Constraint, parse_constraints, parse_expression
-from rsmstats.geometry._points import factor_values, points_frame, read_bounds
+from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.geometry._region import Region, region_bounds
-from rsmstats.inference._fits import Fits
 from rsmstats.inference._kkt._stationarity import Gradients
-from rsmstats.inference._law import ErrorLaw
-from rsmstats.models._experiment._mixture import ROUNDING
-from rsmstats.models._experiment._variables import read_like
+from rsmstats.models._interface import MIXTURE_ROUNDING, ErrorLaw, Predictor
 
 BALL = "region"
 
@@ -39,6 +37,12 @@ class Goal:
     sign: float
     target: float | None = None
 
+    @property
+    def row(self) -> Constraint:
+        """The constraint whose excess is the expression, turned so that less is better."""
+        sense = "<=" if self.sign > 0 else ">="
+        return Constraint(self.coefficients, sense, -self.constant, self.label)
+
 
 @dataclass(frozen=True, eq=False)
 class Linearized:
@@ -56,6 +60,8 @@ class Linearized:
     spans: Array
     #: The weight of each response in each row.
     loadings: Array
+    #: The degrees of freedom of each row's value.
+    df: Array
 
     @property
     def slacks(self) -> Array:
@@ -107,9 +113,9 @@ def read_goal(minimize: Any, maximize: Any, target: Any, names: Sequence[str]) -
     return Goal(text, coefficients, constant, 1.0 if maximize is None else -1.0, level)
 
 
-def read_point(fits: Fits, at: Any, hold: Any) -> tuple[Array, dict[str, Any]]:
+def read_point(fits: Predictor, at: Any, hold: Any) -> tuple[Array, dict[str, Any]]:
     """Return the point's factors, and all that is held, whether in `hold` or in the point."""
-    factors, held = fits.coding.factors, fits.read_hold(hold, factors=True)
+    factors, held = fits.factors, fits.read_hold(hold, fits.factors)
     free = [name for name in factors if name not in held]
     if not free:
         raise RSMError("No numeric factor is free to change, so there is nothing to test.")
@@ -119,17 +125,18 @@ def read_point(fits: Fits, at: Any, hold: Any) -> tuple[Array, dict[str, Any]]:
     given = dict(zip(free, factor_values(frame, free, fits.runs.variables)[0], strict=True))
     if gaps := [name for name in free if np.isnan(given[name])]:
         raise RSMError(f"at needs a value for {join_names(gaps)}.")
-    names = [name for name in fits.other_variables if name not in held]
-    others = {name: each[0] for name, each in read_like(frame, fits.runs.variables, names).items()}
+    others = {name: each[0] for name, each in fits.read_others(frame).items() if name not in held}
     return np.array([(given | held)[name] for name in factors]), others | held
 
 
-def read_constraints(fits: Fits, subject_to: Any, bounds: Any, region: Any) -> list[Constraint]:
+def read_constraints(
+    fits: Predictor, subject_to: Any, bounds: Any, region: Any
+) -> list[Constraint]:
     """Return the stated constraints, then the sides of the box. Repeats are dropped."""
-    constraints = parse_constraints(subject_to, [*fits.names, *fits.coding.factors])
+    constraints = parse_constraints(subject_to, [*fits.names, *fits.factors])
     for box in (
-        region_bounds(region, fits.coding.factors),
-        read_bounds(bounds, fits.coding.factors),
+        region_bounds(region, fits.factors),
+        read_bounds(bounds, fits.factors),
     ):
         for name, (low, high) in box.items():
             constraints += _sides(name, low, high)
@@ -140,27 +147,27 @@ def read_constraints(fits: Fits, subject_to: Any, bounds: Any, region: Any) -> l
 
 
 def mixture_constraint(
-    fits: Fits, natural: Array, stated: Sequence[Constraint]
+    fits: Predictor, natural: Array, stated: Sequence[Constraint]
 ) -> list[Constraint]:
     """Keep the total of each mixture's components, unless a stated constraint does."""
-    point, added = dict(zip(fits.coding.factors, natural, strict=True)), []
-    for mixture in fits.multi._mixtures:
+    point, added = dict(zip(fits.factors, natural, strict=True)), []
+    for mixture in fits.mixtures:
         total = mixture.constraint
         if any(each.coefficients == total.coefficients and each.sense == "==" for each in stated):
             continue
         # Rounded proportions, such as three times 0.33, still count as adding up.
-        if abs(gap := total.slack(point)) < ROUNDING * abs(mixture.total):
+        if abs(gap := total.slack(point)) < MIXTURE_ROUNDING * abs(mixture.total):
             total = replace(total, bound=total.bound - gap)
         added.append(total)
     return added
 
 
-def _sides(factor: str, low: float | None, high: float | None) -> list[Constraint]:
+def _sides(factor: str, low: float, high: float) -> list[Constraint]:
     sides = [("==", low)] if low == high else [(">=", low), ("<=", high)]
     return [
         Constraint({factor: 1.0}, sense, bound, f"{factor} {sense} {bound:.10g}")
         for sense, bound in sides
-        if bound is not None and np.isfinite(bound)
+        if np.isfinite(bound)
     ]
 
 
@@ -190,7 +197,7 @@ def read_active(
 
 
 def linearize(
-    fits: Fits,
+    fits: Predictor,
     goal: Goal,
     constraints: Sequence[Constraint],
     region: Region | None,
@@ -198,50 +205,44 @@ def linearize(
     hold: Mapping[str, Any],
 ) -> Linearized:
     """Evaluate the goal and constraints at a point, with gradients in the unheld factors."""
-    factors, half, count = fits.coding.factors, fits.coding._half, len(fits.names)
-    names = [*fits.names, *factors]
-    weights = np.array(
-        [
-            [goal.sign * goal.coefficients.get(name, 0.0) for name in names],
-            *(each.sign * each.vector(names) for each in constraints),
-        ]
-    )
-    offsets = [goal.sign * goal.constant, *(-each.sign * each.bound for each in constraints)]
-    loadings, direct = weights[:, :count], weights[:, count:]
-    estimates, cov = _responses_at(fits, fits.coding._encode(natural), hold)
-    values = loadings @ estimates + np.column_stack([direct @ natural + offsets, direct * half])
+    rows = ConstraintMatrix.of([goal.row, *constraints], fits.names, fits.factors)
+    half, loadings = fits.coding._half, rows.on_responses
+    estimates, contrasts, cov = _responses_at(fits, fits.coding._encode(natural), hold)
+    gradients = loadings @ estimates[:, 1:] + rows.on_factors * half
+    values = np.column_stack([rows.excess(natural, estimates[:, 0]), gradients])
     cov = np.einsum("jt,iatb->iajb", loadings, np.einsum("is,satb->iatb", loadings, cov))
-    ranges = np.array([np.ptp(model.y) for model in fits.models])
-    spans = np.abs(weights) @ np.r_[ranges / 2, half]
-    labels = [each.label for each in constraints]
-    equality = [each.sense == "==" for each in constraints]
+    df = fits.sampling.df_of(loadings @ contrasts[:, 0])
+    ranges = np.array([np.ptp(each.observed) for each in fits.responses.values()])
+    spans = np.abs(loadings) @ ranges / 2 + np.abs(rows.on_factors) @ half
+    labels, equality = list(rows.labels[1:]), rows.equality[1:]
     if region is not None and region.radius is not None and region._is_cut:
         values = np.vstack([values, _ball(region, region.radius, fits, natural)])
         cov = np.pad(cov, [(0, 1), (0, 0), (0, 1), (0, 0)])
-        loadings = np.pad(loadings, [(0, 1), (0, 0)])
-        labels, equality, spans = [*labels, BALL], [*equality, False], np.r_[spans, 1.0]
-    kept = np.array([True, *(name not in hold for name in factors)])
+        loadings, df = np.pad(loadings, [(0, 1), (0, 0)]), np.r_[df, np.inf]
+        labels, equality, spans = [*labels, BALL], np.r_[equality, False], np.r_[spans, 1.0]
+    kept = np.array([True, *(name not in hold for name in fits.factors)])
     values, cov = values[:, kept], cov[:, kept][..., kept]
-    return Linearized(labels, np.array(equality, dtype=bool), values, cov, spans, loadings)
+    return Linearized(labels, equality, values, cov, spans, loadings, df)
 
 
-def _responses_at(fits: Fits, coded: Array, hold: Mapping[str, Any]) -> tuple[Array, Array]:
-    """Return each response's value and gradient, and the covariance of them all."""
-    blocks = [np.vstack([basis.rows(coded), basis.jacobian(coded).T]) for basis in fits.bases(hold)]
-    contrasts = linalg.block_diag(*blocks)
-    shape = (len(blocks), len(coded) + 1)
-    estimates, cov = contrasts @ fits.beta, contrasts @ fits.cov @ contrasts.T
+def _responses_at(
+    fits: Predictor, coded: Array, hold: Mapping[str, Any]
+) -> tuple[Array, Array, Array]:
+    """Return each response's value and gradient, their contrasts, and their covariance."""
+    means = fits.at(hold)
+    estimates, contrasts = np.column_stack(means.derivatives(coded)), means.contrasts(coded)
     if not np.isfinite(estimates).all():
         raise RSMError("A term of the model is undefined at this point.")
-    rounding = np.repeat([_ROUNDING * np.abs(model.y).max() for model in fits.models], shape[1])
-    noisy = np.diag(cov) > rounding**2
+    cov = np.tensordot(contrasts @ fits.sampling.uncertainty.cov, contrasts, (-1, -1))
+    rounding = _ROUNDING * np.array([[np.abs(r.observed).max()] for r in fits.responses.values()])
+    noisy = np.einsum("iaia->ia", cov) > rounding**2
     estimates[~noisy & (np.abs(estimates) < rounding)] = 0.0
-    return estimates.reshape(shape), (cov * np.outer(noisy, noisy)).reshape(shape * 2)
+    return estimates, contrasts, cov * np.multiply.outer(noisy, noisy)
 
 
-def _ball(region: Region, radius: float, fits: Fits, natural: Array) -> Array:
+def _ball(region: Region, radius: float, fits: Predictor, natural: Array) -> Array:
     """Return the coded distance beyond the region's ball, and its gradient."""
-    factors = fits.coding.factors
+    factors = fits.factors
     own = [factors.index(resolve_name(name, factors, "factor")) for name in region.factors]
     coded = region.coding._encode(natural[own])
     distance = float(np.linalg.norm(coded))

@@ -9,7 +9,7 @@ from scipy import special
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.inference._kkt._stationarity import Gradients, Stationarity, cone_pvalue, signed_fit
-from rsmstats.inference._law import ErrorLaw
+from rsmstats.models._interface import ErrorLaw
 from rsmstats.stats._covariance import square_root, standardize
 
 

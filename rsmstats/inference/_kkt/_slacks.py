@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.models._estimators._uncertainty import t_pvalue
+from rsmstats.models._interface import t_pvalue
 
 #: The share of `alpha` that the slack tests have by default. Wrongly releasing a binding
 #: constraint makes a true optimum look suboptimal, so that must be much rarer than `alpha`.
@@ -22,7 +22,7 @@ class SlackTests(NamedTuple):
 
 
 def screen_slacks(
-    slacks: Array, se: Array, tolerance: Array, equality: Array, df: float, alpha: float
+    slacks: Array, se: Array, tolerance: Array, equality: Array, df: Array, alpha: float
 ) -> SlackTests:
     """Count a constraint as binding unless its slack differs from zero, each at level `alpha`.
 

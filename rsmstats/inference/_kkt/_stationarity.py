@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from rsmstats._base._typing import Array
-from rsmstats.inference._law import ErrorLaw
+from rsmstats.models._interface import ErrorLaw
 from rsmstats.stats._orthant import (
     EXACT_DIMENSION,
     exact_weights,

@@ -9,9 +9,9 @@ import pandas as pd
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._pure_error import pure_residuals, split_residual
 from rsmstats.models._estimators._uncertainty import FTest
-from rsmstats.models._experiment._pure_error import pure_residuals, split_residual
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import Atom
@@ -97,13 +97,13 @@ def _f_words(statistic: float, df_num: float, df_den: float, pvalue: float) -> s
     return f"F = {number(statistic, 3)} on {df_num} and {number(df_den, 3)} df, {p_equals(pvalue)}"
 
 
-def lack_of_fit(fit: Regression) -> LackOfFit:
+def lack_of_fit(fit: Estimator) -> LackOfFit:
     """Test for lack of fit in the way that the error structure demands."""
     test = fit.lack_of_fit()
     return LackOfFit(test.statistic, test.pvalue, test.df_num, test.df_den, fit.response.label)
 
 
-def anova(fit: Regression) -> pd.DataFrame:
+def anova(fit: Estimator) -> pd.DataFrame:
     """Return the sequential table. Whatever the data cannot give is left blank."""
     contrasts, groups = _sequential_contrasts(fit)
     rows = {}
@@ -128,7 +128,7 @@ def anova(fit: Regression) -> pd.DataFrame:
     return _table(rows)
 
 
-def _squares(fit: Regression, df: int, sum_sq: float) -> list[float]:
+def _squares(fit: Estimator, df: int, sum_sq: float) -> list[float]:
     sum_sq = sum_sq if fit.classical else np.nan
     return [df, sum_sq, sum_sq / df if df else np.nan, np.nan, np.nan]
 
@@ -143,23 +143,23 @@ def _table(rows: Mapping[str, list[float]]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=list(rows))
 
 
-def _sequential_contrasts(fit: Regression) -> tuple[Array, list[str]]:
+def _sequential_contrasts(fit: Estimator) -> tuple[Array, list[str]]:
     """Return contrasts whose squares are the sequential sums of squares, and their groups."""
     spec = fit.spec
     pairs = zip(spec.terms, spec.slices, strict=True)
     groups = [term.group for term, span in pairs for _ in range(span.stop - span.start)]
-    if spec.has_intercept or fit.constant is None:
+    if spec.has_intercept or fit.design.constant is None:
         return fit.triangle, groups
     # The constant hides among the columns. Taking it out first makes a mixture's linear
     # terms a test that they are equal, where a test that they are zero would mean nothing.
     root = np.sqrt(np.bincount(fit.runs.cells, fit.weights))[:, None]
-    weighted = root * fit.cell_matrix
-    basis = np.linalg.qr(np.hstack([root, np.delete(weighted, fit.constant, axis=1)]))[0]
-    del groups[fit.constant]
+    weighted = root * fit.design.by_cell
+    basis = np.linalg.qr(np.hstack([root, np.delete(weighted, fit.design.constant, axis=1)]))[0]
+    del groups[fit.design.constant]
     return basis.T @ weighted, ["Intercept", *groups]
 
 
-def term_contrasts(fit: Regression) -> dict[str, Array]:
+def term_contrasts(fit: Estimator) -> dict[str, Array]:
     """Return, for each term, the contrasts that are zero if it can be left out."""
     spec, rows = _effect_coded(fit)
     return {
@@ -169,7 +169,7 @@ def term_contrasts(fit: Regression) -> dict[str, Array]:
     }
 
 
-def _effect_coded(fit: Regression) -> tuple[ModelSpec, Array]:
+def _effect_coded(fit: Estimator) -> tuple[ModelSpec, Array]:
     """Recode categoricals to sum to zero, so that a main effect is the mean over levels.
 
     Under treatment coding it would be the effect at whichever level happens to sort first.
@@ -188,16 +188,18 @@ def _effect_coded(fit: Regression) -> tuple[ModelSpec, Array]:
 
     terms = tuple(frozenset((recode(a), power) for a, power in term.source) for term in spec.terms)
     atoms = tuple(dict.fromkeys(map(recode, spec.atoms)))
-    recoded = ModelSpec(Formula((), terms, atoms, (), ()), spec.variables, spec.roles, spec.coding)
+    recoded = ModelSpec(
+        Formula((), terms, atoms, (), ()), spec.variables, spec.roles, spec.coding, spec.coding
+    )
     recoded.terms = [
         new._replace(label=old.label) for new, old in zip(recoded.terms, spec.terms, strict=True)
     ]
-    given = {name: values[fit.first] for name, values in spec.variables.items()}
-    basis, triangle = np.linalg.qr(recoded.build(given, len(fit.first)))
-    return recoded, np.linalg.solve(triangle, basis.T @ fit.cell_matrix)
+    given = {name: values[fit.design.first] for name, values in spec.variables.items()}
+    basis, triangle = np.linalg.qr(recoded.build(given, len(fit.design.first)))
+    return recoded, np.linalg.solve(triangle, basis.T @ fit.design.by_cell)
 
 
-def factor_contrasts(fit: Regression) -> dict[str, Array]:
+def factor_contrasts(fit: Estimator) -> dict[str, Array]:
     """Return, for each column of the data, the contrasts of all the terms that hold it."""
     if fit.spec.mixtures:
         raise NotEstimableError("A component of a mixture cannot be left out; use term_tests().")
@@ -214,7 +216,7 @@ def factor_contrasts(fit: Regression) -> dict[str, Array]:
     }
 
 
-def partial_tests(fit: Regression, contrasts: Mapping[str, Array]) -> pd.DataFrame:
+def partial_tests(fit: Estimator, contrasts: Mapping[str, Array]) -> pd.DataFrame:
     """Test each set of contrasts with everything else in the model."""
     fit.require_error()
     rows = {}
@@ -225,7 +227,7 @@ def partial_tests(fit: Regression, contrasts: Mapping[str, Array]) -> pd.DataFra
     return _table(rows)
 
 
-def curvature(fit: Regression) -> CurvatureTest:
+def curvature(fit: Estimator) -> CurvatureTest:
     """Compare the centre runs of a two-level design with its corners."""
     spec = fit.spec
     coded = np.abs(spec.layout._encode(fit.runs.natural(spec.factors)))
@@ -236,11 +238,8 @@ def curvature(fit: Regression) -> CurvatureTest:
             "The curvature test needs a two-level design with centre runs. "
             "For other designs use lack_of_fit(), or the PQ row of anova()."
         )
-    if not fit.classical:
-        raise NotEstimableError(
-            f"The curvature test does not apply with errors={fit.runs.errors!r}; use lack_of_fit()."
-        )
-    apart = corner - fit.matrix @ (fit.hat @ corner)
+    fit.require_classical("The curvature test", "use lack_of_fit()")
+    apart = corner - fit.design.by_run @ (fit.hat @ corner)
     size = float(fit.weights @ apart**2)
     if size < 1e-16 * fit.weights.sum():
         raise NotEstimableError(

@@ -12,36 +12,35 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._directions import adapted_step
 from rsmstats.geometry._ridge import sphere_optimum
-from rsmstats.models._analyses._canonical import Canonical, quadratic_form
-from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._analyses._canonical import Canonical
+from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_quantile
-from rsmstats.models._formula._basis import Basis
+from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent, settings
 from rsmstats.summary._result import Result
 
 
-def steepest(fit: Regression, basis: Basis, distances: Any, maximize: bool) -> pd.DataFrame:
+def steepest(form: Quadratic, distances: Any, maximize: bool) -> pd.DataFrame:
     """Return the best point at each distance from the centre."""
     radii = _read_distances(distances)
     if (radii < 0).any():
         raise RSMError("distances cannot be negative. To go downhill, use maximize=False.")
-    _, linear, quadratic = quadratic_form(fit, basis)
-    if max(np.abs(linear).max(), np.abs(quadratic).max()) <= 1e-13 * np.abs(fit.y).max():
+    if max(np.abs(form.b).max(), np.abs(form.B).max()) <= form.rounding / 10:
         raise NotEstimableError("The fitted surface is flat, so no direction is steepest.")
-    coded = [sphere_optimum(linear, quadratic, radius, maximize=maximize) for radius in radii]
-    return _path(fit, basis, np.array(coded), radii)
+    coded = [sphere_optimum(form.b, form.B, radius, maximize=maximize) for radius in radii]
+    return _path(form, np.array(coded), radii)
 
 
 def canonical_path(
-    fit: Regression, basis: Basis, analysis: Canonical, distances: Any, maximize: bool
+    form: Quadratic, analysis: Canonical, distances: Any, maximize: bool
 ) -> pd.DataFrame:
     """Return points on the canonical axis along which the surface rises, or falls, the most."""
     steps = _read_distances(distances)
     if analysis.coded_point is None:
         raise NotEstimableError("There is no stationary point to start from. Use steepest().")
     axis = analysis.eigenvectors.to_numpy()[:, 0 if maximize else -1]
-    return _path(fit, basis, analysis.coded_point.to_numpy() + np.outer(steps, axis), steps)
+    return _path(form, analysis.coded_point.to_numpy() + np.outer(steps, axis), steps)
 
 
 def _read_distances(distances: Any) -> Array:
@@ -54,9 +53,9 @@ def _read_distances(distances: Any) -> Array:
     return values
 
 
-def _path(fit: Regression, basis: Basis, coded: Array, distances: Array) -> pd.DataFrame:
-    path = basis.coding._frame(basis.coding._decode(coded), pd.Index(distances, name="distance"))
-    path[fit.response.label] = basis.rows(coded) @ fit.beta
+def _path(form: Quadratic, coded: Array, distances: Array) -> pd.DataFrame:
+    path = form.coding._frame(form.coding._decode(coded), pd.Index(distances, name="distance"))
+    path[form.name] = form.values(coded)
     return path
 
 
@@ -105,31 +104,29 @@ class AdaptedStep(Result):
 
 
 def adapted_steepest(
-    fit: Regression, basis: Basis, alpha: float, maximize: bool, method: str
+    fit: Estimator, form: Quadratic, alpha: float, maximize: bool, method: str
 ) -> AdaptedStep:
     """Optimise the one-sided confidence limit of a first-order model."""
     check_choice(method, ("adapted", "classic"), "method")
     if check_alpha(alpha) >= 0.5:
         raise RSMError(f"alpha must be below 0.5 for a one-sided limit; got {alpha}.")
-    slopes = quadratic_form(fit, basis)[1]
-    intercept_map, linear_map, quadratic_map = basis.quadratic_maps
-    contrasts = np.vstack([intercept_map, linear_map])
-    if quadratic_map.any() or np.linalg.matrix_rank(contrasts) < len(contrasts):
+    contrasts = np.vstack([form.intercept_map, form.linear_map])
+    if form.curved or np.linalg.matrix_rank(contrasts) < len(contrasts):
         raise NotEstimableError(
             "Adapted steepest ascent needs a first-order model with an intercept. "
             "For a curved surface use steepest()."
         )
     fit.require_error()
     fit.uncertainty.reference(contrasts)  # refuses a covariance that cannot be inverted
-    variance = fit.variance if fit.classical else 1.0
+    variance = float(np.nan_to_num(fit.run_variance, nan=1.0))
     start, direction, step = adapted_step(
-        slopes,
+        form.b,
         contrasts @ fit.uncertainty.cov @ contrasts.T / variance,
         float(t_quantile(2 * alpha, fit.uncertainty.df)) * math.sqrt(variance),
         maximize=maximize,
-        metric=None if method == "adapted" else np.ones(len(slopes)),
+        metric=None if method == "adapted" else np.ones(len(form.b)),
     )
-    coding = basis.coding
+    coding = form.coding
     point = None if math.isinf(step) else coding._series(coding._decode(start + step * direction))
     return AdaptedStep(
         start=coding._series(coding._decode(start)),

@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from rsmstats._base._checks import check_alpha, quoted
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_quantile
 from rsmstats.summary import Summary
 from rsmstats.summary._format import number, percent
@@ -64,15 +64,16 @@ class BoxCox(Result):
         return Summary("Box-Cox", cautions=[f"Box-Cox suggests fitting {better}: {figures}."])
 
 
-def boxcox(fit: Regression, alpha: float) -> BoxCox:
+def boxcox(fit: Estimator, alpha: float) -> BoxCox:
     """Profile the likelihood over the power."""
     alpha = check_alpha(alpha)
     _check_applies(fit)
     # Dividing by the geometric mean makes the residual sums comparable between powers.
     logs = np.log(fit.y) - np.log(fit.y).mean()
-    matrix, hat = fit.matrix, fit.hat
+    matrix, hat = fit.design.by_run, fit.hat
 
     def likelihood(power: float) -> float:
+        # This is (y**power - 1) / power, smooth through zero, and capped short of overflow.
         values = logs * special.exprel(np.minimum(power * logs, 300))
         rss = float(fit.weights @ (values - matrix @ (hat @ values)) ** 2)
         return -len(logs) / 2 * math.log(max(rss, 1e-300))
@@ -108,15 +109,14 @@ def boxcox(fit: Regression, alpha: float) -> BoxCox:
     )
 
 
-def _check_applies(fit: Regression) -> None:
-    if not fit.classical:
-        raise NotEstimableError(f"Box-Cox does not apply with errors={fit.runs.errors!r}.")
+def _check_applies(fit: Estimator) -> None:
+    fit.require_classical("Box-Cox")
     if len(bad := np.flatnonzero(fit.y <= 0)):
         raise NotEstimableError(
             f"Box-Cox needs a positive response, but {fit.response.label!r} is not in "
             f"{fit.runs.name_rows(bad)}. Add a constant to it first."
         )
-    if fit.constant is None:
+    if fit.design.constant is None:
         raise NotEstimableError("Box-Cox needs a model with an intercept.")
     fit.require_error()
     if fit.df_resid < 2:

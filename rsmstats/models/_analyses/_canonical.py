@@ -9,11 +9,11 @@ import pandas as pd
 from rsmstats._base._checks import check_alpha, join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.geometry._region import Region
+from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._ridge import oriented
-from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue
-from rsmstats.models._formula._basis import Basis
+from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, settings
 from rsmstats.summary._result import Result
@@ -124,31 +124,17 @@ class Canonical(Result):
         return cautions
 
 
-def quadratic_form(fit: Regression, basis: Basis) -> tuple[float, Array, Array]:
-    """Return b0, b and B for an analysis that moves the factors freely."""
-    if not fit.spec.factors:
-        raise NotEstimableError("The model has no numeric factors.")
-    if fit.spec.mixtures:
-        raise NotEstimableError(
-            "The factors form a mixture, so they cannot move freely. Use optimize, which keeps "
-            "their total."
-        )
-    intercept, linear, quadratic = (part @ fit.beta for part in basis.quadratic_maps)
-    return float(intercept), linear, quadratic
-
-
-def canonical(fit: Regression, basis: Basis, region: Region, alpha: float) -> Canonical:
-    """Analyse the quadratic, in the coding of `basis`."""
-    alpha, coding = check_alpha(alpha), basis.coding
-    intercept, linear, quadratic = quadratic_form(fit, basis)
-    _, linear_map, quadratic_map = basis.quadratic_maps
-    if not quadratic_map.any():
+def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
+    """Analyse the quadratic, in the coding of `form`."""
+    alpha, coding = check_alpha(alpha), form.coding
+    linear_map, quadratic_map = form.linear_map, form.quadratic_map
+    if not form.curved:
         raise NotEstimableError(
             "A first-order model has no stationary point. Follow steepest(), or fit SO(...)."
         )
-    values, vectors = np.linalg.eigh(quadratic)
+    values, vectors = np.linalg.eigh(form.B)
     values, vectors = values[::-1], oriented(vectors[:, ::-1])
-    coded, inverse, null = _stationary(fit, basis, linear, quadratic)
+    coded, inverse, null = _stationary(form, fit.spec.layout)
     exactly_flat = np.argsort(np.argsort(np.abs(values))) < null
 
     curving = np.einsum("ia,ijp,ja->ap", vectors, quadratic_map, vectors, optimize=True)
@@ -159,7 +145,7 @@ def canonical(fit: Regression, basis: Basis, region: Region, alpha: float) -> Ca
     axes = pd.Index([f"w{j + 1}" for j in range(len(values))])
     point = point_se = value = None
     if coded is not None:
-        point, value = coding._decode(coded), float(intercept + coded @ linear / 2)
+        point, value = coding._decode(coded), float(form.values(coded))
         moves = inverse @ (linear_map / 2 + np.einsum("ijp,j->ip", quadratic_map, coded))
         point_se = coding._series(_tests(fit, moves)[0] * coding._half)
     return Canonical(
@@ -172,7 +158,7 @@ def canonical(fit: Regression, basis: Basis, region: Region, alpha: float) -> Ca
         eigenvalue_pvalues=pd.Series(pvalues, axes),
         eigenvectors=pd.DataFrame(vectors, list(coding.factors), axes),
         kind=kind,
-        inside=point is not None and bool(region._contains(point)),
+        inside=point is not None and bool(fit.runs.region(coding.factors)._contains(point)),
         alpha=alpha,
         _response=fit.response.label,
         _spans=dict(zip(coding.factors, fit.spec.layout._half, strict=True)),
@@ -181,26 +167,23 @@ def canonical(fit: Regression, basis: Basis, region: Region, alpha: float) -> Ca
     )
 
 
-def _stationary(
-    fit: Regression, basis: Basis, linear: Array, quadratic: Array
-) -> tuple[Array | None, Array, int]:
+def _stationary(form: Quadratic, layout: Coding) -> tuple[Array | None, Array, int]:
     """Return the stationary point, a generalised inverse of B, and its number of zero roots.
 
     Rank is judged in the units of the design, which matters where factors are left uncoded.
     """
-    layout, coding = fit.spec.layout, basis.coding
+    coding, rounding = form.coding, form.rounding
     stretch, centre = layout._half / coding._half, coding._encode(layout._center)
-    values, vectors = np.linalg.eigh(quadratic * np.outer(stretch, stretch))
-    rounding = 1e-12 * np.abs(fit.y).max()
+    values, vectors = np.linalg.eigh(form.B * np.outer(stretch, stretch))
     live = np.abs(values) > rounding
     vectors = vectors * stretch[:, None]
     inverse = (vectors[:, live] / values[live]) @ vectors[:, live].T
-    slope = linear + 2 * quadratic @ centre
+    slope = form.b + 2 * form.B @ centre
     rising = np.any(np.abs(slope @ vectors[:, ~live]) > 100 * rounding)
     return None if rising else centre - inverse @ slope / 2, inverse, int((~live).sum())
 
 
-def _tests(fit: Regression, contrasts: Array) -> tuple[Array, Array]:
+def _tests(fit: Estimator, contrasts: Array) -> tuple[Array, Array]:
     """Return standard errors and p-values, or nan where there is no estimate of error."""
     try:
         fit.require_error()

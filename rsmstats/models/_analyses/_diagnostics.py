@@ -1,16 +1,37 @@
 """Influence, prediction error and collinearity, all in closed form."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._analyses._anova import LEVEL
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
+
+#: The Cook's distance above which a fit leans heavily on a run.
+COOK_LIMIT = 1.0
 
 
-def _room(fit: Regression) -> Array:
+class Influence(NamedTuple):
+    """Which runs stand out. Arrays have one value a run."""
+
+    studentized: Array
+    #: The size beyond which one marks an outlier; infinite where there is no such test.
+    limit: float
+    #: The p-values of that test, with Bonferroni's correction for all the runs.
+    pvalues: Array
+    outlier: Array
+    influential: Array
+    #: The runs that the fit must pass through.
+    pinned: Array
+
+
+def _room(fit: Estimator) -> Array:
     """Return one minus the leverage, with nan for a run that the fit must pass through."""
-    if fit.runs.replication_name is not None:
+    if not fit.independent:
         raise NotEstimableError(
             "Leave-one-out diagnostics do not apply under common random numbers, because the "
             "runs are not independent."
@@ -19,7 +40,7 @@ def _room(fit: Regression) -> Array:
     return np.where(room > 1e-10, room, np.nan)
 
 
-def diagnostics(fit: Regression) -> pd.DataFrame:
+def diagnostics(fit: Estimator) -> pd.DataFrame:
     """Return one row a run."""
     room = _room(fit)
     fit.require_error()
@@ -31,7 +52,7 @@ def diagnostics(fit: Regression) -> pd.DataFrame:
             studentized = scaled / np.sqrt(without)
     columns = {
         "observed": fit.y,
-        "fitted": fit.y - fit.resid,
+        "fitted": fit.fitted,
         "residual": fit.resid,
         "leverage": fit.leverage,
         "studentized": studentized,
@@ -40,7 +61,39 @@ def diagnostics(fit: Regression) -> pd.DataFrame:
     return pd.DataFrame(columns, index=fit.runs.index)
 
 
-def press(fit: Regression) -> float:
+def influence(fit: Estimator) -> Influence:
+    """Apply the one rule for outliers and influential runs."""
+    table = diagnostics(fit)
+    size, cook = table["studentized"].to_numpy(), table["cooks_distance"].to_numpy()
+    limit, pvalues = np.inf, np.full(len(size), np.nan)
+    if fit.classical and (tested := int(np.sum(~np.isnan(size)))):
+        limit = float(t_quantile(LEVEL / tested, fit.df_resid - 1))
+        pvalues = t_pvalue(size, fit.df_resid - 1) * tested
+    return Influence(size, limit, pvalues, pvalues < LEVEL, cook > COOK_LIMIT, np.isnan(cook))
+
+
+def total_sum_sq(fit: Estimator) -> float:
+    """Return the total sum of squares, about the mean if the model can fit one."""
+    mean = 0.0 if fit.design.constant is None else np.average(fit.y, weights=fit.weights)
+    return float(fit.weights @ (fit.y - mean) ** 2)
+
+
+def rsquared(fit: Estimator) -> float:
+    """Return the share of the variation that the model explains."""
+    return 1 - fit.rss / total_sum_sq(fit)
+
+
+def rsquared_adj(fit: Estimator) -> float:
+    """Return R-squared, adjusted for the number of coefficients."""
+    return 1 - fit.variance * (len(fit.y) - (fit.design.constant is not None)) / total_sum_sq(fit)
+
+
+def rsquared_pred(fit: Estimator) -> float:
+    """Return R-squared for each run as predicted from the others."""
+    return 1 - press(fit) / total_sum_sq(fit)
+
+
+def press(fit: Estimator) -> float:
     """Return the weighted sum of squared leave-one-out errors."""
     room = _room(fit)
     if len(pinned := np.flatnonzero(np.isnan(room))):
@@ -50,10 +103,10 @@ def press(fit: Regression) -> float:
     return float(fit.weights @ (fit.resid / room) ** 2)
 
 
-def vif(fit: Regression) -> pd.Series:
+def vif(fit: Estimator) -> pd.Series:
     """Return the variance inflation factor of each coefficient but the intercept."""
     weights = np.bincount(fit.runs.cells, fit.weights)
-    columns, start = fit.cell_matrix, int(fit.spec.has_intercept)
+    columns, start = fit.design.by_cell, int(fit.spec.has_intercept)
     if fit.spec.has_intercept:
         columns = columns - np.average(columns, axis=0, weights=weights)
     factors = np.diag(fit.unscaled_cov) * (weights @ columns**2)

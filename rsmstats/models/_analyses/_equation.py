@@ -1,4 +1,4 @@
-"""The fitted equation, in coded and in natural units."""
+"""The coefficients and the fitted equation, in coded and in natural units."""
 
 import itertools
 import math
@@ -7,10 +7,27 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 
 
-def natural_params(fit: Regression) -> pd.Series:
+def coefficients(fit: Estimator, alpha: float) -> pd.DataFrame:
+    """Return the table of coded coefficients with their t tests."""
+    fit.require_error()
+    se, df = np.sqrt(np.diag(fit.uncertainty.cov)), fit.uncertainty.df_of(np.eye(len(fit.beta)))
+    margin = t_quantile(alpha, df) * se
+    columns = {
+        "coef": fit.beta,
+        "se": se,
+        "t": fit.beta / se,
+        "pvalue": t_pvalue(fit.beta / se, df),
+        "ci_lower": fit.beta - margin,
+        "ci_upper": fit.beta + margin,
+    }
+    return pd.DataFrame(columns, index=fit.spec.labels)
+
+
+def natural_params(fit: Estimator) -> pd.Series:
     """Expand each coded monomial by the binomial theorem."""
     spec = fit.spec
     centers, halves = spec.coding._center.tolist(), spec.coding._half.tolist()
@@ -32,7 +49,7 @@ def natural_params(fit: Regression) -> pd.Series:
     return pd.Series({label: math.fsum(values) for label, values in pieces.items()}, dtype=float)
 
 
-def write_equation(fit: Regression, coded: bool, digits: int | None) -> str:
+def write_equation(fit: Estimator, coded: bool = False, digits: int | None = None) -> str:
     """Write ``y = 1.5 + 2 a - 0.25 a:b``."""
     params = pd.Series(fit.beta, fit.spec.labels) if coded else natural_params(fit)
     digits = digits or (5 if coded else _digits_needed(fit))
@@ -44,9 +61,10 @@ def write_equation(fit: Regression, coded: bool, digits: int | None) -> str:
     return f"{fit.response.label} = {'-' if text[0] == '-' else ''}{text[2:]}"
 
 
-def _digits_needed(fit: Regression) -> int:
+def _digits_needed(fit: Estimator) -> int:
     """Return the digits that keep rounding below a thousandth of the response's range."""
     coding = fit.spec.coding
     growth = np.prod((1 + 2 * np.abs(coding._center) / coding._half) ** fit.spec.exponents, axis=1)
-    size = np.abs(fit.beta * growth) @ np.abs(fit.cell_matrix).max(axis=0)
+    size = np.abs(fit.beta * growth) @ np.abs(fit.design.by_cell).max(axis=0)
+    # Rounding to d digits errs by up to 5 / 10**d of a term: 3 digits, and log10(5) = 0.7 more.
     return int(np.clip(np.ceil(np.log10(max(size / np.ptp(fit.y), 1)) + 3.7), 5, 17))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsmstats._base._checks import check_alpha, join_words
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent
@@ -60,15 +60,14 @@ class Lenth(Result):
         return Summary("Lenth's method", [table], findings=[finding])
 
 
-def lenth(fit: Regression, alpha: float) -> Lenth:
+def lenth(fit: Estimator, alpha: float) -> Lenth:
     """Apply Lenth's method to the plain polynomial terms of a fit."""
     alpha, spec = check_alpha(alpha), fit.spec
-    own = [
-        j for j, other in enumerate(spec.multiplier_labels) if spec.exponents[j].any() > bool(other)
-    ]
+    plain = spec.exponents.any(axis=1) & (np.array(spec.multiplier_labels) == "")
+    own = np.flatnonzero(plain)
     if len(own) < 3:
         raise NotEstimableError("Lenth's method needs at least three effects of numeric factors.")
-    sizes = np.abs(fit.cell_matrix[:, own])
+    sizes = np.abs(fit.design.by_cell[:, own])
     cov = fit.unscaled_cov[np.ix_(own, own)]
     two_level = np.all((np.abs(sizes - 1) < 1e-6) | (sizes < 1e-6)) and spec.exponents.max() == 1
     if not (fit.classical and two_level and np.allclose(cov / cov[0, 0], np.eye(len(own)))):
@@ -78,6 +77,7 @@ def lenth(fit: Regression, alpha: float) -> Lenth:
         )
     effects = pd.Series(2 * fit.beta[own], [spec.labels[j] for j in own], name="effect")
     size = effects.abs()
+    # Lenth's constants: 1.5 medians estimate the noise, once effects beyond 2.5 of those are out.
     pse = 1.5 * float(np.median(size[size <= 2.5 * 1.5 * size.median()]))
     if pse <= 1e-12 * np.abs(fit.y).max():
         raise NotEstimableError("Most effects are exactly zero, so they give no measure of noise.")

@@ -4,12 +4,12 @@ from typing import Any
 
 from rsmstats._base._checks import as_list, check_alpha, resolve_name
 from rsmstats.models._analyses._anova import term_contrasts
-from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._formula._model_spec import ModelSpec, ModelTerm
 from rsmstats.models._formula._parser import Formula
 
 
-def reduce(fit: Regression, alpha: float, keep: Any) -> tuple[Regression, list[str]]:
+def reduce(fit: Estimator, alpha: float, keep: Any) -> tuple[Estimator, list[str]]:
     """Drop the least significant term until all that may go are significant.
 
     Returns the last fit and the labels of the dropped terms.
@@ -30,7 +30,7 @@ def reduce(fit: Regression, alpha: float, keep: Any) -> tuple[Regression, list[s
             return fit, dropped
         weakest = max(pvalues, key=pvalues.__getitem__)
         dropped.append(weakest.label)
-        fit = type(fit)(fit.response, _without(fit, weakest), fit.runs)
+        fit = fit.refit(_without(fit, weakest))
 
 
 def _removable(spec: ModelSpec) -> list[ModelTerm]:
@@ -48,8 +48,8 @@ def _removable(spec: ModelSpec) -> list[ModelTerm]:
     ]
 
 
-def _without(fit: Regression, dropped: ModelTerm) -> ModelSpec:
-    spec = fit.spec
+def _without(fit: Estimator, dropped: ModelTerm) -> ModelSpec:
+    spec, runs = fit.spec, fit.runs
     terms = tuple(term.source for term in spec.terms if term != dropped)
     formula = Formula((), terms, spec.atoms, (), spec.noise).pruned()
-    return ModelSpec(formula, fit.runs.variables, spec.roles, spec.coding_given)
+    return ModelSpec(formula, runs.variables, runs.roles, runs.options.coding, runs.layout)

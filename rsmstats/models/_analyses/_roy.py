@@ -10,8 +10,8 @@ from scipy import linalg
 from rsmstats._base._checks import join_names, join_words
 from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._ridge import oriented
-from rsmstats.models._estimators._least_squares import Regression
-from rsmstats.models._experiment._pure_error import split_residual
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._pure_error import split_residual
 from rsmstats.stats._largest_root import LargestRoot
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, p_equals, percent
@@ -93,13 +93,10 @@ def _verdict(table: Table, name: str, pvalue: float, alpha: float, carriers: lis
     return Summary(title, [table], findings=[line])
 
 
-def roy_test(fits: Sequence[Regression], alpha: float) -> RoyTest:
+def roy_test(fits: Sequence[Estimator], alpha: float) -> RoyTest:
     """Test the combination of the responses that fits worst."""
     names = [fit.response.label for fit in fits]
-    if not fits[0].classical:
-        raise NotEstimableError(
-            f"Roy's test does not apply with errors={fits[0].runs.errors!r}; {_ALTERNATIVE}."
-        )
+    fits[0].require_classical("Roy's test", _ALTERNATIVE)
     split = split_residual(fits)
     if split.df_pure < len(fits):
         raise NotEstimableError(
@@ -129,7 +126,7 @@ def roy_test(fits: Sequence[Regression], alpha: float) -> RoyTest:
     )
 
 
-def bonferroni_test(fits: Sequence[Regression], alpha: float) -> BonferroniTest:
+def bonferroni_test(fits: Sequence[Estimator], alpha: float) -> BonferroniTest:
     """Test each response's own model."""
     tests = {fit.response.label: fit.lack_of_fit() for fit in fits}
     table = pd.DataFrame(

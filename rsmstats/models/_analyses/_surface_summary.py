@@ -1,52 +1,70 @@
 """The one-page summary of a surface."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_words
+from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._analyses._anova import LEVEL
-from rsmstats.models._estimators._uncertainty import t_pvalue
+from rsmstats.models._analyses import _diagnostics as checks
+from rsmstats.models._analyses._anova import LEVEL, anova, curvature, lack_of_fit
+from rsmstats.models._analyses._ascent import steepest
+from rsmstats.models._analyses._boxcox import boxcox
+from rsmstats.models._analyses._canonical import canonical
+from rsmstats.models._analyses._equation import coefficients, natural_params, write_equation
+from rsmstats.models._analyses._lenth import lenth
+from rsmstats.models._estimators._estimator import Estimator, Fitted
+from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, p_equals, percent, settings
 
-if TYPE_CHECKING:
-    from rsmstats.models._surface import Surface
-
 _LONGEST_EQUATION = 30
-_STATISTICS = {
-    "sigma": "sigma",
-    "R-squared": "rsquared",
-    "adjusted": "rsquared_adj",
-    "predicted": "rsquared_pred",
-    "PRESS": "press",
+#: The variance inflation at which a coefficient is called imprecise.
+_HIGH_VIF = 10
+#: Box-Cox is tried where the largest response is this many times the smallest. Over a narrower
+#: range every power is nearly a straight line.
+_WIDE_RANGE = 3
+_STATISTICS: dict[str, Callable[[Estimator], float]] = {
+    "sigma": lambda fit: math.sqrt(fit.variance),
+    "R-squared": checks.rsquared,
+    "adjusted": checks.rsquared_adj,
+    "predicted": checks.rsquared_pred,
+    "PRESS": checks.press,
 }
 
 
-def describe(fit: "Surface") -> Summary:
-    """Put the sections together. One that cannot be made gives its reason as a caution."""
-    sections: list[Callable[[Surface], Summary]] = [
-        _overview,
-        _coefficients,
-        _goodness,
-        _variance,
-        _adequacy,
-        _influence,
-        _transformation,
-        _shape,
-    ]
-    pieces = []
-    for section in sections:
+def topics(fitted: Fitted) -> dict[str, Summary | NotEstimableError]:
+    """Return each section, or the reason why it cannot be made."""
+    sections = {
+        "coefficients": _coefficients,
+        "goodness": _goodness,
+        "variance": _variance,
+        "adequacy": _adequacy,
+        "influence": _influence,
+        "transformation": _transformation,
+        "shape": _shape,
+    }
+    found: dict[str, Summary | NotEstimableError] = {"overview": _overview(*fitted)}
+    for name, section in sections.items():
         try:
-            pieces.append(section(fit))
+            found[name] = section(fitted.estimator)
         except NotEstimableError as reason:
-            pieces.append(_piece(cautions=[str(reason)]))
+            found[name] = reason
+    return found
+
+
+def describe(fitted: Fitted) -> Summary:
+    """Put the sections together. One that cannot be made gives its reason as a caution."""
+    pieces = [
+        each if isinstance(each, Summary) else _piece(cautions=[str(each)])
+        for each in topics(fitted).values()
+    ]
     return Summary(
-        f"Response surface of {fit.response}",
+        f"Response surface of {fitted.estimator.response.label}",
         [part for piece in pieces for part in piece.parts],
         findings=[finding for piece in pieces for finding in piece.findings],
         cautions=dict.fromkeys(caution for piece in pieces for caution in piece.cautions),
@@ -59,35 +77,41 @@ def _piece(
     return Summary("", parts, findings=findings or (), cautions=cautions or ())
 
 
-def _overview(fit: "Surface") -> Summary:
-    regression = fit._regression
-    text = [f"{fit.formula}, fitted to {fit.nobs:,} runs by {regression.description}."]
-    for name, levels in fit.levels.items():
-        role = "a block" if name in fit.blocks else "categorical"
+def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary:
+    text = [f"{formula}, fitted to {len(fit.runs):,} runs by {fit.description}."]
+    for name, levels in fit.spec.levels.items():
+        role = "a block" if name in fit.spec.roles.blocks else "categorical"
         text.append(f"{name} is {role}, with levels {join_words(levels, most=8)}.")
-    text += [f"{name} is a numeric covariate." for name in fit.covariates]
-    if fit.response not in fit._runs.variables:
-        text.append(f"All results are on the scale of {fit.response}.")
-    cautions = list(fit._runs.notes)
-    if fit._dropped:
-        text.append(f"Reduction dropped {join_words(fit._dropped)}.")
+    text += [f"{name} is a numeric covariate." for name in fit.spec.roles.covariates]
+    if fit.response.label not in fit.runs.variables:
+        text.append(f"All results are on the scale of {fit.response.label}.")
+    cautions = list(fit.runs.notes)
+    if dropped:
+        text.append(f"Reduction dropped {join_words(dropped)}.")
         cautions.append(
-            f"The terms for {fit.response} were chosen on these same runs, so its p-values and "
-            "intervals are optimistic."
+            f"The terms for {fit.response.label} were chosen on these same runs, so its p-values "
+            "and intervals are optimistic."
         )
-    if regression.caveat:
-        cautions.append(regression.caveat)
+    if fit.caveat:
+        cautions.append(fit.caveat)
     return _piece(" ".join(text), *_coding(fit), cautions=cautions)
 
 
-def _coding(fit: "Surface") -> Iterator[Table]:
-    if not fit.factors:
+def _coding(fit: Estimator) -> Iterator[Table]:
+    if not fit.spec.factors:
         return
-    rows = [[*fit.coding[name], *fit.region.bounds[name]] for name in fit.factors]
-    frame = pd.DataFrame(rows, list(fit.factors), ["at -1", "at +1", "lowest run", "highest run"])
+    bounds = fit.runs.region(fit.spec.factors).bounds
+    rows = [[*fit.spec.coding[name], *bounds[name]] for name in fit.spec.factors]
+    frame = pd.DataFrame(
+        rows, list(fit.spec.factors), ["at -1", "at +1", "lowest run", "highest run"]
+    )
     note = ""
-    if uncoded := [name for name in fit.factors if fit.coding[name] != fit._spec.layout[name]]:
-        which = "Factors" if len(uncoded) == len(fit.factors) else "Factors without a given coding"
+    if uncoded := [
+        name for name in fit.spec.factors if fit.spec.coding[name] != fit.spec.layout[name]
+    ]:
+        which = (
+            "Factors" if len(uncoded) == len(fit.spec.factors) else "Factors without a given coding"
+        )
         note = (
             f"{which} keep their natural values, because coding would change a model that lacks "
             "an intercept or the parents of a term."
@@ -95,75 +119,74 @@ def _coding(fit: "Surface") -> Iterator[Table]:
     yield Table("Coding", frame, note=note)
 
 
-def _coefficients(fit: "Surface") -> Summary:
+def _coefficients(fit: Estimator) -> Summary:
     cautions = []
-    inflation = fit.vif()
+    inflation = checks.vif(fit)
     try:
-        frame = fit.coefficients()[["coef", "se", "t", "pvalue"]].assign(VIF=inflation)
+        frame = coefficients(fit, LEVEL)[["coef", "se", "t", "pvalue"]].assign(VIF=inflation)
     except NotEstimableError as reason:
-        frame = fit.params.to_frame("coef")
+        frame = pd.DataFrame({"coef": fit.beta}, fit.spec.labels)
         cautions.append(str(reason))
     # Sums that should cancel leave rounding noise, which would print as 3.1e-15.
-    reach = np.abs(fit._regression.cell_matrix).max(axis=0)
-    noise = np.abs(fit._beta) * reach < 1e-13 * np.abs(fit._regression.y).max()
+    reach = np.abs(fit.design.by_cell).max(axis=0)
+    noise = np.abs(fit.beta) * reach < 1e-13 * np.abs(fit.y).max()
     frame.loc[noise, frame.columns.intersection(["coef", "t"])] = 0.0
-    if fit._spec.has_intercept and len(high := inflation[inflation > 10]):
+    if fit.spec.has_intercept and len(high := inflation[inflation > _HIGH_VIF]):
         cautions.append(
             f"The runs barely separate {join_words(high.index, most=6)} from other terms (VIF up "
             f"to {number(high.max(), 3)}), so those coefficients are imprecise."
         )
     title = "Coefficients, in coded units"
     if len(frame) > _LONGEST_EQUATION:
-        return _piece(Table(title, frame.assign(natural=fit.natural_params)), cautions=cautions)
-    if all(pair == (-1, 1) for pair in fit.coding.values()):
-        equations = [f"Equation: {fit.equation()}"]
+        return _piece(Table(title, frame.assign(natural=natural_params(fit))), cautions=cautions)
+    if all(pair == (-1, 1) for pair in fit.spec.coding.values()):
+        equations = [f"Equation: {write_equation(fit)}"]
     else:
-        equations = [f"Coded: {fit.equation(coded=True)}", f"Natural: {fit.equation()}"]
+        equations = [f"Coded: {write_equation(fit, coded=True)}", f"Natural: {write_equation(fit)}"]
     return _piece(Table(title, frame), *equations, cautions=cautions)
 
 
-def _goodness(fit: "Surface") -> Summary:
+def _goodness(fit: Estimator) -> Summary:
     values = {}
-    for label, name in _STATISTICS.items():
+    for label, statistic in _STATISTICS.items():
         with contextlib.suppress(NotEstimableError):
-            values[label] = getattr(fit, name)
+            values[label] = statistic(fit)
     table = Table("Fit", pd.DataFrame([values]), index=False)
-    if fit.df_resid == 0:
+    if not fit.has_error:
         return _piece(table)
-    finding = (
-        f"The model explains {percent(round(fit.rsquared, 3))} of the variation in {fit.response}"
-    )
+    share = percent(round(checks.rsquared(fit), 3))
+    finding = f"The model explains {share} of the variation in {fit.response.label}"
     cautions = []
     if "predicted" in values:
         finding += f" (predicted R-squared {values['predicted']:.3f})"
         if values["predicted"] < 0:
             cautions.append(
-                f"The model predicts a left-out run of {fit.response} worse than the mean does. "
-                "It may have too many terms, or too few runs."
+                f"The model predicts a left-out run of {fit.response.label} worse than the mean "
+                "does. It may have too many terms, or too few runs."
             )
     return _piece(table, findings=[f"{finding}."], cautions=cautions)
 
 
-def _variance(fit: "Surface") -> Summary:
-    frame = fit.anova()
+def _variance(fit: Estimator) -> Summary:
+    frame = anova(fit)
     note = ""
-    if not fit._regression.classical:
+    if not fit.classical:
         note = "The tests respect the error structure, under which sums of squares do not apply."
         if frame["F"].isna().any():
             note += " A blank test needs more replications."
-    frame.loc[frame["sum_sq"] <= fit._regression.noise_floor, ["sum_sq", "mean_sq"]] = 0.0
+    frame.loc[frame["sum_sq"] <= fit.noise_floor, ["sum_sq", "mean_sq"]] = 0.0
     return _piece(Table("Analysis of variance", frame.dropna(axis=1, how="all"), note=note))
 
 
-def _adequacy(fit: "Surface") -> Summary:
-    if fit.df_resid == 0:
+def _adequacy(fit: Estimator) -> Summary:
+    if not fit.has_error:
         with contextlib.suppress(NotEstimableError):
-            return fit.lenth().summary()
+            return lenth(fit, LEVEL).summary()
         return _piece()
     verdicts, reasons = [], []
-    for test in (fit.lack_of_fit, fit.curvature):
+    for test in (lack_of_fit, curvature):
         try:
-            verdicts.append(test().summary())
+            verdicts.append(test(fit).summary())
         except NotEstimableError as reason:
             reasons.append(reason)
     if not verdicts:
@@ -174,65 +197,62 @@ def _adequacy(fit: "Surface") -> Summary:
     )
 
 
-def _influence(fit: "Surface") -> Summary:
-    table = fit.diagnostics()
+def _influence(fit: Estimator) -> Summary:
+    found, name = checks.influence(fit), fit.response.label
     findings, cautions = [], []
-    size = table["studentized"].abs().to_numpy()
-    if fit._regression.classical and (tested := int(np.sum(~np.isnan(size)))):
-        pvalues = t_pvalue(size, fit.df_resid - 1) * tested  # Bonferroni's correction
-        if len(outliers := np.flatnonzero(pvalues < LEVEL)):
-            cautions.append(
-                f"Check {fit._runs.name_rows(outliers)} for an outlier in {fit.response} "
-                f"(studentised residual {number(np.nanmax(size), 3)}, "
-                f"{p_equals(np.nanmin(pvalues))} allowing for {tested:,} runs)."
-            )
-        else:
-            findings.append(f"No run of {fit.response} stands out as an outlier.")
-    if len(strong := np.flatnonzero(table["cooks_distance"] > 1)):
+
+    def rows(marked: Array) -> str:
+        return fit.runs.name_rows(np.flatnonzero(marked))
+
+    if found.outlier.any():
         cautions.append(
-            f"The fit of {fit.response} leans heavily on {fit._runs.name_rows(strong)} "
-            "(Cook's distance above 1)."
+            f"Check {rows(found.outlier)} for an outlier in {name} (studentised residual "
+            f"{number(np.nanmax(np.abs(found.studentized)), 3)}, "
+            f"{p_equals(np.nanmin(found.pvalues))} allowing for {np.sum(~found.pinned):,} runs)."
         )
-    if len(pinned := np.flatnonzero(table["cooks_distance"].isna())):
+    elif found.limit < np.inf:
+        findings.append(f"No run of {name} stands out as an outlier.")
+    if found.influential.any():
         cautions.append(
-            f"The model must pass through {fit._runs.name_rows(pinned)}, so an error there would "
+            f"The fit of {name} leans heavily on {rows(found.influential)} "
+            f"(Cook's distance above {checks.COOK_LIMIT:g})."
+        )
+    if found.pinned.any():
+        cautions.append(
+            f"The model must pass through {rows(found.pinned)}, so an error there would "
             "go unseen, and PRESS is undefined."
         )
     return _piece(findings=findings, cautions=cautions)
 
 
-def _transformation(fit: "Surface") -> Summary:
-    # Over a narrower range every power is nearly a straight line.
-    y = fit._regression.y
-    if y.min() > 0 and y.max() > 3 * y.min():
+def _transformation(fit: Estimator) -> Summary:
+    if 0 < _WIDE_RANGE * fit.y.min() < fit.y.max():
         with contextlib.suppress(NotEstimableError):
-            return _piece(cautions=list(fit.boxcox().summary().cautions))
+            return _piece(cautions=list(boxcox(fit, LEVEL).summary().cautions))
     return _piece()
 
 
-def _shape(fit: "Surface") -> Summary:
-    averaged = [
-        name
-        for name in fit.levels
-        if any(any(t.powers) and name in a.columns for t in fit._spec.terms for a, _ in t.others)
-    ]
+def _shape(fit: Estimator) -> Summary:
+    spec = fit.spec
+    crossed = {name for term in spec.terms if any(term.powers) for name in term.inputs}
+    averaged = [name for name in spec.levels if name in crossed]
     cautions = []
     if averaged:
         cautions.append(
-            f"The surface of {fit.response} differs between the levels of {join_words(averaged)}; "
-            "the shape given here is their average."
+            f"The surface of {fit.response.label} differs between the levels of "
+            f"{join_words(averaged)}; the shape given here is their average."
         )
     try:
-        if fit._spec.exponents.max(initial=0) > 1:
-            shape = fit.canonical().summary()
+        if fit.spec.exponents.max(initial=0) > 1:
+            shape = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL).summary()
             cautions += shape.cautions
             return _piece(*shape.tables, findings=list(shape.findings), cautions=cautions)
-        path = fit.steepest([0, 1]).iloc[:, :-1]
+        path = steepest(Quadratic(fit, {}, spec.layout), [0, 1], maximize=True).iloc[:, :-1]
     except NotEstimableError as reason:
         return _piece(f"There is no canonical analysis. {reason}")
-    spans = fit._spec.layout.half_range.to_dict()
+    spans = fit.spec.layout.half_range.to_dict()
     finding = (
-        f"The model of {fit.response} has no squares, so it has no peak or trough. From the "
+        f"The model of {fit.response.label} has no squares, so it has no peak or trough. From the "
         f"centre ({settings(path.iloc[0], spans)}) it rises fastest towards "
         f"{settings(path.iloc[1], spans)}."
     )

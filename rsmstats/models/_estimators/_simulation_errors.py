@@ -1,71 +1,96 @@
 """The error structures of simulation output: unequal variances and common random numbers."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
-from statsmodels.regression.linear_model import GLS
+from statsmodels.regression.linear_model import (
+    GLS,
+    OLS,
+    OLSResults,
+    RegressionResults,
+    RegressionResultsWrapper,
+)
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._estimators._least_squares import Regression
+from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._estimator import ROUNDING_SQUARED, Estimator
+from rsmstats.models._estimators._least_squares import solve, weighted_model
+from rsmstats.models._estimators._pure_error import NO_ROOM
 from rsmstats.models._estimators._uncertainty import (
     CellUncertainty,
     FTest,
     ReplicatedUncertainty,
     johansen,
 )
-from rsmstats.models._experiment._pure_error import NO_ROOM
-from rsmstats.models._experiment._runs import Runs
-from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._terms import Atom
 
+# With fewer replicates a point, estimated weights make tests noticeably liberal.
+_ENOUGH_REPLICATES = 5
 
-class _Structured(Regression):
+
+class _FromReplicates(Estimator):
     """A fit whose covariance comes from replicates rather than from the residual sum."""
 
-    classical = False
+    def __init__(self, response: Atom, design: DesignMatrix) -> None:
+        super().__init__(response, design)
+        self.results = self._with_own_covariance(self.results)
 
-    def __init__(self, response: Atom, spec: ModelSpec, runs: Runs) -> None:
-        super().__init__(response, spec, runs)
-        # As statsmodels' own robust covariances do, so that `results` agrees with the surface.
-        inner = self.results._results
-        inner.cov_params_default = self.uncertainty.cov
-        inner.df_resid_inference = self.uncertainty.df
-        inner.cov_type = runs.errors
-        inner.cov_kwds = {"description": f"Standard errors are those of {self.description}."}
+    def _fit(self) -> Any:
+        return solve(weighted_model(self), self)
+
+    def _with_own_covariance(self, plain: Any) -> Any:
+        """Return a result whose standard errors are ours, as statsmodels' robust ones are."""
+        kind = OLSResults if isinstance(plain.model, OLS) else RegressionResults
+        results = kind(
+            plain.model,
+            self.beta.copy(),
+            np.asarray(plain.normalized_cov_params),
+            cov_params_default=self.uncertainty.cov,
+            df_resid_inference=self.uncertainty.df,
+        )
+        results.cov_type = self.runs.options.errors
+        results.cov_kwds = {"description": f"Standard errors are those of {self.description}."}
+        return RegressionResultsWrapper(results)
+
+    @property
+    def has_error(self) -> bool:
+        return True
 
     @property
     def df_lack(self) -> int:
         """The design points that are left once the model is fitted."""
-        return len(self.cell_matrix) - len(self.triangle)
+        return len(self.design.by_cell) - len(self.triangle)
 
 
-class EstimatedWeights(_Structured):
+class EstimatedWeights(_FromReplicates):
     """Weighted least squares, with each point's variance estimated from its replicates."""
 
-    @property
-    def description(self) -> str:
-        return "least squares with weights estimated from the replicates"
+    description = "least squares with weights estimated from the replicates"
+    resampling = ("replicates", "parametric")
 
     def _weights(self) -> Array:
         cells = self.runs.cells
         self.counts = np.bincount(cells)
-        if len(single := self.first[self.counts < 2]):
+        if len(single := self.design.first[self.counts < 2]):
             raise NotEstimableError(
                 "errors='unequal' needs replicates at every design point, but there are none of "
                 f"{self.runs.name_rows(single)}."
             )
         self.means = np.bincount(cells, self.y) / self.counts
         self.variances = np.bincount(cells, (self.y - self.means[cells]) ** 2) / (self.counts - 1)
-        if len(flat := self.first[self.variances <= 1e-26 * self.means**2]):
+        if len(flat := self.design.first[self.variances <= ROUNDING_SQUARED * self.means**2]):
             raise NotEstimableError(
                 f"The replicates of {self.runs.name_rows(flat)} agree exactly, so their weight "
                 "would be infinite. Give weights of your own, or use errors='constant'."
             )
-        if self.counts.min() < 5 and len(self.first) > len(self.spec.labels):
+        if self.counts.min() < _ENOUGH_REPLICATES and len(self.design.first) > len(
+            self.spec.labels
+        ):
             self.caveat = (
                 f"Weights from as few as {self.counts.min()} replicates are noisy, so the p-values "
                 f"of {self.response.label} may be too small and its intervals too narrow."
@@ -80,49 +105,61 @@ class EstimatedWeights(_Structured):
     @cached_property
     def uncertainty(self) -> CellUncertainty:
         """Meier's (1953) covariance, which allows for the noise in the weights."""
-        cells, df = self.runs.cells, self.counts - 1
+        df = self.counts - 1
         noise = (1 - self.cell_leverage) / df
         # Meier's factor is the first term of 1 / (1 - 4 * noise), which is exact for many
         # points. With few replicates the second term matters too.
         inflation = 1 + 4 * noise + 16 * noise.mean() ** 2
-        parts = self.unscaled_cov @ self.cell_matrix.T
+        parts = self.unscaled_cov @ self.design.by_cell.T
         parts *= np.sqrt(inflation * self.counts / self.variances)
-        root = parts[:, cells] * (self.y - self.means[cells]) / np.sqrt(df * self.variances)[cells]
-        draft = CellUncertainty(parts @ parts.T, float(df.sum()), parts, df, root)
-        # One figure for all contrasts: that of the least certain coefficient.
-        least = float(draft.df_of(np.eye(len(parts))).min())
-        return CellUncertainty(draft.cov, least, parts, df, root)
+        return CellUncertainty.of(parts, np.arange(len(df)), df)
+
+    @classmethod
+    def joint(cls, fits: Sequence[Self]) -> CellUncertainty:
+        """Share each point's part among its runs, whose residuals carry the correlations."""
+        cells, df = fits[0].runs.cells, fits[0].counts - 1
+        roots = [
+            fit.uncertainty.root[:, cells]
+            * (fit.y - fit.means[cells])
+            / np.sqrt(df * fit.variances)[cells]
+            for fit in fits
+        ]
+        return CellUncertainty.of(np.vstack(roots), cells, df)
+
+    @classmethod
+    def residual_cov(cls, fits: Sequence[Self]) -> Array:
+        raise NotEstimableError("With errors='unequal' each point has its own covariance.")
 
     def lack_of_fit(self) -> FTest:
         """Return the Welch-James test."""
         if self.df_lack == 0:
             raise NotEstimableError(NO_ROOM)
-        misfit = self.means - self.cell_matrix @ self.beta
+        misfit = self.means - self.design.by_cell @ self.beta
         wald = float(np.sum(self.counts / self.variances * misfit**2))
         scale, df = johansen(1 - self.cell_leverage, self.counts - 1, self.df_lack)
         return FTest(wald / scale, self.df_lack, df)
 
 
-class CommonRandomNumbers(_Structured):
+class CommonRandomNumbers(_FromReplicates):
     """Ordinary least squares in each replication, and inference from their spread."""
 
-    @property
-    def description(self) -> str:
-        return "least squares in each replication, under common random numbers"
+    description = "least squares in each replication, under common random numbers"
+    resampling = ("crn", "parametric")
+    independent = False
 
     def _weights(self) -> Array:
         runs = self.runs
-        shape = (len(self.first), int(runs.replications.max()) + 1)
+        shape = (len(self.design.first), int(runs.replications.max()) + 1)
         if shape[1] < 2:
             raise NotEstimableError("Common random numbers need at least two replications.")
         counts = np.bincount(runs.replications)
         repeated = pd.Series(runs.cells * shape[1] + runs.replications).duplicated().to_numpy()
         uneven = np.union1d(np.flatnonzero(counts != shape[0]), runs.replications[repeated])
         if len(uneven):
-            label = runs.variables[str(runs.replication_name)].categories[uneven[0]]
+            label = runs.variables[str(runs.options.replication)].categories[uneven[0]]
             raise NotEstimableError(
                 f"Under common random numbers each replication must run each of the {shape[0]} "
-                f"design points once, but {runs.replication_name} {label} does not. Complete it "
+                f"design points once, but {runs.options.replication} {label} does not. Complete it "
                 "or drop it, and keep every factor that varies in the formula."
             )
         #: One row a design point, one column a replication.
@@ -137,7 +174,7 @@ class CommonRandomNumbers(_Structured):
     @cached_property
     def cell_hat(self) -> Array:
         """The matrix that turns one replication's outputs into coefficients."""
-        return np.asarray(self.unscaled_cov @ self.cell_matrix.T * self.table.shape[1])
+        return np.asarray(self.unscaled_cov @ self.design.by_cell.T * self.table.shape[1])
 
     @property
     def hat(self) -> Array:
@@ -148,6 +185,11 @@ class CommonRandomNumbers(_Structured):
         """The covariance of the mean of the replications' estimates."""
         root = self.cell_hat @ self.spread
         return ReplicatedUncertainty(root @ root.T, self.table.shape[1] - 1, root)
+
+    @classmethod
+    def joint(cls, fits: Sequence[Self]) -> ReplicatedUncertainty:
+        root = np.vstack([fit.uncertainty.root for fit in fits])
+        return ReplicatedUncertainty(root @ root.T, min(fit.uncertainty.df for fit in fits), root)
 
     def require_error(self) -> None:
         reach = np.abs(self.cell_hat) @ np.abs(self.table).max(axis=1)
@@ -167,7 +209,7 @@ class CommonRandomNumbers(_Structured):
                 f"Under common random numbers the lack-of-fit test needs {self.df_lack + 1} "
                 f"replications, and there are {count}."
             )
-        contrasts = linalg.null_space((self.cell_matrix @ self.inverse).T).T
+        contrasts = linalg.null_space((self.design.by_cell @ self.inverse).T).T
         root = contrasts @ self.spread
         if np.linalg.svd(root, compute_uv=False)[-1] <= 1e-12 * np.abs(self.table).max():
             raise NotEstimableError(
@@ -181,9 +223,7 @@ class CommonRandomNumbers(_Structured):
 class GeneralizedLeastSquares(CommonRandomNumbers):
     """Generalised least squares on the means, with the covariance of the replications."""
 
-    @property
-    def description(self) -> str:
-        return "generalised least squares, under common random numbers"
+    description = "generalised least squares, under common random numbers"
 
     def _fit(self) -> Any:
         points, count = self.table.shape
@@ -200,11 +240,11 @@ class GeneralizedLeastSquares(CommonRandomNumbers):
             )
         model = GLS(
             pd.Series(self.means, name=self.response.label),
-            pd.DataFrame(self.cell_matrix, columns=self.spec.labels),
+            pd.DataFrame(self.design.by_cell, columns=self.spec.labels),
             sigma=self.spread @ self.spread.T,
-            hasconst=self.constant is not None,
+            hasconst=self.design.constant is not None,
         )
-        return self._solve(model)
+        return solve(model, self)
 
     @cached_property
     def cell_hat(self) -> Array:
@@ -219,11 +259,3 @@ class GeneralizedLeastSquares(CommonRandomNumbers):
         df = count - 1 - self.df_lack
         root = self.cell_hat @ self.spread * np.sqrt((count - 1 + self.results.ssr) / df)
         return ReplicatedUncertainty(root @ root.T, df, root)
-
-
-REGRESSIONS: dict[str, type[Regression]] = {
-    "constant": Regression,
-    "unequal": EstimatedWeights,
-    "crn": CommonRandomNumbers,
-    "crn-gls": GeneralizedLeastSquares,
-}

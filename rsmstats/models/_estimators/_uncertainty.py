@@ -1,13 +1,16 @@
 """The covariance of estimated coefficients, and the tests that go with it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._error_law import ErrorLaw
+from rsmstats.stats._satterthwaite import satterthwaite_df
 
 
 class FTest(NamedTuple):
@@ -39,6 +42,13 @@ class Uncertainty:
 
     cov: Array
     df: float
+    #: Whether `df` holds for every contrast.
+    one_df: ClassVar[bool] = True
+
+    @property
+    def law(self) -> ErrorLaw:
+        """The law of a quadratic form in the estimates."""
+        return ErrorLaw(self.df)
 
     def se(self, contrasts: Array) -> Array:
         """Return the standard error of each row of `contrasts` times the coefficients."""
@@ -68,6 +78,10 @@ class ReplicatedUncertainty(Uncertainty):
     #: One column a replication, such that ``cov = root @ root.T``.
     root: Array
 
+    @property
+    def law(self) -> ErrorLaw:
+        return ErrorLaw(self.df, whole_matrix=True)
+
     def reference(self, contrasts: Array) -> tuple[float, float]:
         count = len(contrasts)
         if count > self.df:
@@ -82,31 +96,42 @@ class ReplicatedUncertainty(Uncertainty):
                 "The estimates vary together exactly between replications, so they have no "
                 "joint test."
             )
-        df = self.df - count + 1
-        return count * self.df / df, df
+        return self.law.as_f(count)
 
 
 @dataclass(frozen=True, eq=False)
 class CellUncertainty(Uncertainty):
     """A covariance built from one variance estimate for each design point."""
 
-    #: One column a design point, such that ``cov = parts @ parts.T``.
-    parts: Array
-    cell_df: Array
-    #: One column a run, such that ``cov = root @ root.T``.
+    #: Such that ``cov = root @ root.T``, and the design point that each column belongs to.
     root: Array
+    cells: Array
+    cell_df: Array
+    one_df = False
+
+    @classmethod
+    def of(cls, root: Array, cells: Array, cell_df: Array) -> Self:
+        """Build it. Where one figure must serve, `df` is that of the least certain coefficient."""
+        pooled = cls(root @ root.T, float(cell_df.sum()), root, cells, cell_df)
+        least = float(pooled.df_of(np.eye(len(root))).min())
+        return cls(pooled.cov, least, root, cells, cell_df)
 
     def df_of(self, contrasts: Array) -> Array:
         """Return Satterthwaite's degrees of freedom."""
-        shares = (contrasts @ self.parts) ** 2
-        total = shares.sum(axis=-1)
-        spread = (shares**2 / self.cell_df).sum(axis=-1)
-        return np.divide(total**2, spread, out=np.full(total.shape, self.df), where=spread > 0)
+        squares = (contrasts @ self.root).reshape(-1, len(self.cells)) ** 2
+        df = satterthwaite_df(squares @ self._membership, self.cell_df, self.df)
+        return df.reshape(contrasts.shape[:-1])
 
     def reference(self, contrasts: Array) -> tuple[float, float]:
         """Return Johansen's approximation."""
-        basis = np.linalg.qr((contrasts @ self.parts).T)[0]
-        return johansen(np.sum(basis**2, axis=1), self.cell_df, len(contrasts))
+        basis = np.linalg.qr((contrasts @ self.root).T)[0]
+        shares = np.bincount(self.cells, np.sum(basis**2, axis=1))
+        return johansen(shares, self.cell_df, len(contrasts))
+
+    @cached_property
+    def _membership(self) -> sparse.csr_array:
+        count = len(self.cells)
+        return sparse.csr_array((np.ones(count), (np.arange(count), self.cells)))
 
 
 def johansen(shares: Array, cell_df: Array, count: int) -> tuple[float, float]:

@@ -12,7 +12,8 @@ from rsmstats._base._checks import as_list, check_choice, join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import label_column, numeric_column, row_name
 from rsmstats.errors import DataWarning, RSMError
-from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._coding import Coding, infer_levels
+from rsmstats.geometry._region import Region
 from rsmstats.models._experiment._roles import Roles, assign_roles
 from rsmstats.models._experiment._variables import Variables, group_rows, read_variables, take_rows
 from rsmstats.models._formula._parser import Formula
@@ -20,6 +21,17 @@ from rsmstats.models._formula._patsy import Evaluator
 from rsmstats.models._formula._terms import Atom
 
 STRUCTURES = ("constant", "unequal", "crn", "crn-gls")
+
+
+class Options(NamedTuple):
+    """The options of `fit`. Those that `Runs` holds are checked, and fit for JSON."""
+
+    coding: Any = None
+    blocks: Any = ()
+    covariates: Any = ()
+    weights: str | None = None
+    errors: str = "constant"
+    replication: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +43,9 @@ class Runs:
     source: pd.Index
     positions: Array
     roles: Roles
-    coding: dict[str, tuple[float, float]]
-    errors: str
-    weights_name: str | None
-    replication_name: str | None
+    options: Options
+    #: The design's natural values of each factor at -1 and +1, as given or as inferred.
+    layout: dict[str, tuple[float, float]]
     #: Sentences on what was skipped or reinterpreted.
     notes: tuple[str, ...]
 
@@ -54,13 +65,13 @@ class Runs:
     @property
     def weights(self) -> Array:
         """The given weights, or ones."""
-        name = self.weights_name
+        name = self.options.weights
         return np.ones(len(self)) if name is None else np.asarray(self.variables[name])
 
     @property
     def replications(self) -> Array:
         """The number, from 0, of each run's replication under common random numbers."""
-        return np.asarray(self.variables[str(self.replication_name)].codes, dtype=int)
+        return np.asarray(self.variables[str(self.options.replication)].codes, dtype=int)
 
     @cached_property
     def cells(self) -> Array:
@@ -74,6 +85,11 @@ class Runs:
     def natural(self, factors: Sequence[str]) -> Array:
         """Return the settings of `factors`, one row a run."""
         return np.array([self.variables[name] for name in factors]).reshape(-1, len(self)).T
+
+    def region(self, factors: Sequence[str]) -> Region:
+        """Return the box of the runs in `factors`, cut by the coded ball through the farthest."""
+        coding = Coding({name: self.layout[name] for name in factors})
+        return Region._of_runs(self.natural(factors), coding)
 
     def frame(self) -> pd.DataFrame:
         """Return a copy of the columns in use."""
@@ -112,31 +128,12 @@ def name_rows(frame: pd.DataFrame, positions: Any) -> str:
     return join_words(names + [f"{len(positions) - 5:,} more"] * (len(positions) > 5))
 
 
-class Options(NamedTuple):
-    """The options of `fit`, unchecked."""
-
-    coding: Any
-    blocks: Any
-    covariates: Any
-    weights: str | None
-    errors: str
-    replication: str | None
-
-
 def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options) -> Runs:
     """Check the options of a fit against the data, and copy out the complete rows."""
-    coding, blocks, covariates, weights, errors, replication = options
-    columns = list(frame.columns)
-    levels = _resolve_coding(coding, columns)
-    weights = _column_option(weights, columns, "weights")
-    replication = _column_option(replication, columns, "replication")
-    _check_structure(errors, weights, replication)
+    options = _check_options(options, list(frame.columns))
+    weights, replication = options.weights, options.replication
     roles = assign_roles(
-        formulas,
-        frame,
-        coded=levels,
-        covariates=[resolve_name(name, columns) for name in as_list(covariates)],
-        blocks=[resolve_name(name, columns) for name in as_list(blocks)],
+        formulas, frame, coded=options.coding, covariates=options.covariates, blocks=options.blocks
     )
     variables = read_variables(frame, roles)
     predictors = list(variables)
@@ -157,17 +154,24 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
         variables = take_rows(variables, complete)
     _check_varying(variables, predictors)
     notes = (*as_list(frame.attrs.get("notes")), *filter(None, [note]))
-    return Runs(
-        variables,
-        frame.index,
-        np.flatnonzero(complete),
-        roles,
-        levels,
-        errors,
-        weights,
-        replication,
-        notes,
+    layout = {
+        name: options.coding.get(name) or infer_levels(variables[name]) for name in roles.factors
+    }
+    return Runs(variables, frame.index, np.flatnonzero(complete), roles, options, layout, notes)
+
+
+def _check_options(options: Options, columns: Sequence[str]) -> Options:
+    """Check the options, and spell the columns in them as the data do."""
+    coding = {} if options.coding is None else Coding(options.coding)
+    options = options._replace(
+        coding={resolve_name(name, columns): levels for name, levels in coding.items()},
+        blocks=[resolve_name(name, columns) for name in as_list(options.blocks)],
+        covariates=[resolve_name(name, columns) for name in as_list(options.covariates)],
+        weights=_column_option(options.weights, columns, "weights"),
+        replication=_column_option(options.replication, columns, "replication"),
     )
+    _check_structure(options.errors, options.weights, options.replication)
+    return options
 
 
 def _column_option(value: Any, columns: Sequence[str], option: str) -> str | None:
@@ -228,12 +232,6 @@ def _complete_rows(frame: pd.DataFrame, variables: Variables) -> tuple[Array, st
     )
     warn(note, DataWarning)
     return ~lacking, note
-
-
-def _resolve_coding(coding: Any, columns: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """Check a user's coding, and spell its keys as the data do."""
-    given = {} if coding is None else Coding(coding)
-    return {resolve_name(name, columns): levels for name, levels in given.items()}
 
 
 def _check_varying(variables: Variables, names: Iterable[str]) -> None:

@@ -11,9 +11,11 @@ from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._monomials import Monomials
 from rsmstats.models._experiment._variables import read_like
 from rsmstats.models._formula._model_spec import ModelSpec
 
+# The step, in coded units, of the central differences for terms that are no polynomials.
 _STEP = 1e-5
 
 
@@ -43,12 +45,7 @@ class Basis:
         self.shift[self._own] = spec.coding._encode(self.coding._center[self._own])
         self.exponents = np.zeros((len(spec.labels), len(self.coding)), dtype=int)
         self.exponents[:, self._own] = spec.exponents
-        # Each column as a product of picks from (x_1, ..., x_k, 1), one pick a degree.
-        degree = max(int(self.exponents.sum(axis=1).max()), 2)
-        self._picks = np.full((degree, len(spec.labels)), len(self.coding))
-        for column, powers in enumerate(self.exponents):
-            picks = np.repeat(np.arange(len(powers)), powers)
-            self._picks[: len(picks), column] = picks
+        self._monomials = Monomials(self.exponents)
 
     @cached_property
     def multipliers(self) -> Array:
@@ -60,11 +57,9 @@ class Basis:
         coded = np.asarray(coded, dtype=float)
         if not self.spec.separable:
             return self._rows_through_patsy(coded)
-        padded = self._padded(coded)
-        rows = self.multipliers * padded[..., self._picks[0]]
-        for picks in self._picks[1:]:
-            rows *= padded[..., picks]
-        return np.asarray(rows)
+        return np.asarray(
+            self.multipliers * self._monomials.values(coded * self.scale + self.shift)
+        )
 
     def jacobian(self, coded: Array) -> Array:
         """Return the derivatives of the columns at points ``[..., k]``, as ``[..., p, k]``."""
@@ -73,39 +68,26 @@ class Basis:
             steps = _STEP * np.eye(coded.shape[-1])
             ahead, behind = (self.rows(coded[..., None, :] + step) for step in (steps, -steps))
             return np.swapaxes(ahead - behind, -1, -2) / (2 * _STEP)
-        picked = self._padded(coded)[..., self._picks]
-        columns = np.arange(self._picks.shape[1])
-        slopes = np.zeros((*coded.shape[:-1], len(columns), coded.shape[-1] + 1))
-        for j, picks in enumerate(self._picks):
-            rest = picked[..., :j, :].prod(axis=-2) * picked[..., j + 1 :, :].prod(axis=-2)
-            slopes[..., columns, picks] += rest
-        return np.asarray(slopes[..., :-1] * self.multipliers[:, None] * self.scale)
+        slopes = self._monomials.jacobian(coded * self.scale + self.shift)
+        return np.asarray(slopes * self.multipliers[:, None] * self.scale)
 
     @cached_property
     def quadratic_maps(self) -> tuple[Array, Array, Array]:
         """The arrays ``[p]``, ``[k, p]`` and ``[k, k, p]`` that give b0, b and B from beta."""
-        if not self.spec.separable or len(self._picks) > 2:
+        if not self.spec.separable or self._monomials.degree > 2:
             beyond = [
                 term.label
                 for term in self.spec.terms
-                if sum(term.powers) > 2 or self.spec._hides_factor(term)
+                if sum(term.powers) > 2 or self.spec.hides_factor(term)
             ]
             raise NotEstimableError(
                 f"This needs a first- or second-order polynomial, but the model has "
                 f"{join_names(beyond, most=4)}. Use optimize to find its optimum."
             )
-        k, p = len(self.coding), len(self.multipliers)
-        first, second = self._picks
-        full = np.zeros((k + 1, k + 1, p))
-        full[first, second, np.arange(p)] = self.multipliers
-        quadratic = (full + full.transpose(1, 0, 2))[:k, :k] / 2
-        quadratic *= np.outer(self.scale, self.scale)[:, :, None]
-        return self.rows(np.zeros(k)), self.jacobian(np.zeros(k)).T, quadratic
-
-    def _padded(self, coded: Array) -> Array:
-        padded = np.ones((*coded.shape[:-1], coded.shape[-1] + 1))
-        padded[..., :-1] = coded * self.scale + self.shift
-        return padded
+        stretch = np.outer(self.scale, self.scale)[:, :, None] * self.multipliers
+        centre = np.zeros(len(self.coding))
+        quadratic = self._monomials.quadratic_parts() * stretch
+        return self.rows(centre), self.jacobian(centre).T, quadratic
 
     def _rows_through_patsy(self, coded: Array) -> Array:
         natural = self.coding._decode(coded.reshape(-1, coded.shape[-1]))

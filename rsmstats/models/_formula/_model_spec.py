@@ -15,7 +15,7 @@ import pandas as pd
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.geometry._coding import Coding, infer_levels
+from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.models._experiment._mixture import Mixture, find_mixtures
 from rsmstats.models._experiment._roles import Roles
@@ -37,6 +37,11 @@ class ModelTerm(NamedTuple):
     others: tuple[tuple[Atom, int], ...]
     label: str
     group: str
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns that its multiplier depends on."""
+        return tuple(dict.fromkeys(name for atom, _ in self.others for name in atom.columns))
 
 
 class ModelSpec:
@@ -65,6 +70,7 @@ class ModelSpec:
         variables: Variables,
         roles: Roles,
         coding: Mapping[str, tuple[float, float]],
+        layout: Mapping[str, tuple[float, float]],
     ) -> None:
         self.roles = roles = roles.within(formula.columns)
         self.factors = roles.factors
@@ -77,13 +83,11 @@ class ModelSpec:
         self.terms = sorted((self._split(term, order) for term in formula.terms), key=self._rank)
         self.has_intercept = INTERCEPT in formula.terms
         #: Whether the multipliers are free of the factors.
-        self.separable = not any(map(self._hides_factor, self.terms))
+        self.separable = not any(map(self.hides_factor, self.terms))
         self._check_size(max(map(self._widest, self.terms)))  # before patsy builds contrasts
 
-        self.layout = Coding(
-            {name: coding.get(name) or infer_levels(variables[name]) for name in self.factors}
-        )
-        self.coding, self.coding_given = self.layout, dict(coding)
+        self.layout = Coding({name: layout[name] for name in self.factors})
+        self.coding = self.layout
         if not self._hierarchical():
             self.coding = Coding({name: coding.get(name, (-1.0, 1.0)) for name in self.factors})
 
@@ -196,13 +200,13 @@ class ModelSpec:
     def term_multipliers(self, position: int, given: Variables, count: int) -> Array:
         """Return the multipliers of one term, averaging over whatever `given` lacks."""
         term = self.terms[position]
-        names = list(dict.fromkeys(name for atom, _ in term.others for name in atom.columns))
+        names = term.inputs
         absent = [name for name in names if name not in given and name in self.roles.categoricals]
         levels = [self.variables[name].categories for name in absent]
         grid = [axis.ravel() for axis in np.indices(list(map(len, levels)))]
         copies = math.prod(map(len, levels))
         # With nothing given, every row is alike, and one serves for all.
-        rows = np.repeat(np.arange(count if given.keys() & names else 1), copies)
+        rows = np.repeat(np.arange(count if given.keys() & set(names) else 1), copies)
         data = {name: given[name][rows] for name in names if name in given}
         for name, categories, codes in zip(absent, levels, grid, strict=True):
             data[name] = pd.Categorical.from_codes(np.resize(codes, len(rows)), categories)
@@ -212,8 +216,6 @@ class ModelSpec:
         evaluator, places = self._evaluator
         values = evaluator.evaluate(places[position], self._patsy_data(data, len(rows)))
         return np.asarray(values.reshape(-1, copies, values.shape[1]).mean(axis=1))
-
-    _averaged = term_multipliers
 
     @cached_property
     def _stand_ins(self) -> dict[tuple[int, ...], str]:
@@ -284,11 +286,12 @@ class ModelSpec:
         if any(term.powers) and not term.others:
             place = 1 + POLYNOMIAL_GROUPS.index(term.group)
             return place, sum(term.powers), [-power for power in term.powers]
-        late = any(term.powers) or self._hides_factor(term)
+        late = any(term.powers) or self.hides_factor(term)
         return (5 if late else 0), sum(term.powers) + len(term.others), []
 
-    def _hides_factor(self, term: ModelTerm) -> bool:
-        return any(name in self.factors for atom, _ in term.others for name in atom.columns)
+    def hides_factor(self, term: ModelTerm) -> bool:
+        """Tell whether a term has a factor inside an expression."""
+        return any(name in self.factors for name in term.inputs)
 
     def _hierarchical(self) -> bool:
         """Tell whether shifting the factors leaves the model as it is."""
@@ -313,7 +316,7 @@ class ModelSpec:
 
     def _widest(self, term: ModelTerm) -> int:
         """Return the number of level combinations that a term has."""
-        names = {name for atom, _ in term.others for name in atom.columns}
+        names = set(term.inputs)
         labels = names.intersection(self.roles.categoricals)
         return math.prod(len(self.variables[name].categories) for name in labels)
 

@@ -13,8 +13,9 @@ from rsmstats._base._checks import as_list, check_finite, check_positive
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint
+from rsmstats.models._interface import Field
 from rsmstats.optimum._goals._objectives import Objective, named_goal
-from rsmstats.optimum._responses import Field, Model
+from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import sides
 from rsmstats.stats._covariance import as_floats
 
@@ -142,7 +143,7 @@ class Overall(Objective):
 
     label, goal, clipped, cap = "desirability", "maximize", True, 1 - 1e-7
 
-    def __init__(self, model: Model, functions: Any) -> None:
+    def __init__(self, model: Optimizable, functions: Any) -> None:
         usable = isinstance(functions, Mapping) and len(functions) > 0
         if not usable or not all(isinstance(each, Desirability) for each in functions.values()):
             raise RSMError(

@@ -10,8 +10,9 @@ from rsmstats._base._checks import check_choice, check_finite, join_names, resol
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._constraints import Constraint
+from rsmstats.models._interface import Field
 from rsmstats.optimum._goals._objectives import Linear, Objective, named_goal
-from rsmstats.optimum._responses import Field, differenced
+from rsmstats.optimum._responses import differenced
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.stats._covariance import standardize
 

@@ -13,8 +13,9 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
 from rsmstats.inference._kkt._linearization import Goal, read_goal
-from rsmstats.optimum._responses import Field, Model
-from rsmstats.optimum._solver._constraint_rows import Rows, sides
+from rsmstats.models._interface import Field
+from rsmstats.optimum._responses import Optimizable
+from rsmstats.optimum._solver._constraint_rows import ConstraintRows, sides
 
 
 class Objective(ABC):
@@ -65,8 +66,7 @@ class Linear(Objective):
 
     def __init__(self, goal: Goal) -> None:
         self.label, self.sign = goal.label, goal.sign
-        self.sense, comparison = ("minimize", "<=") if goal.sign > 0 else ("maximize", ">=")
-        self.terms = [Constraint(goal.coefficients, comparison, -goal.constant, goal.label)]
+        self.sense, self.terms = "minimize" if goal.sign > 0 else "maximize", [goal.row]
 
     def cost(self, excess: Array, field: Field, x: Array) -> Array:
         return excess[..., 0]
@@ -123,7 +123,7 @@ class OnTarget(Shortfall):
 
     sense = "target"
 
-    def __init__(self, model: Model, goal: Goal, target: float) -> None:
+    def __init__(self, model: Optimizable, goal: Goal, target: float) -> None:
         aim = Constraint(goal.coefficients, "==", target - goal.constant, goal.label)
         super().__init__([aim], ranges_over_runs(model, [aim]))
         self.label, self.target = goal.label, target
@@ -144,7 +144,7 @@ class OnTarget(Shortfall):
 
 
 def named_goal(
-    model: Model, maximize: Any = None, minimize: Any = None, target: Any = None
+    model: Optimizable, maximize: Any = None, minimize: Any = None, target: Any = None
 ) -> Goal:
     """Read one goal. If it is a bare name, its label is spelled as the model spells it."""
     goal = read_goal(minimize, maximize, target, model._names)
@@ -152,12 +152,12 @@ def named_goal(
     return replace(goal, label=next(iter(goal.coefficients))) if bare else goal
 
 
-def single_objective(model: Model, goal: Goal) -> Linear | OnTarget:
+def single_objective(model: Optimizable, goal: Goal) -> Linear | OnTarget:
     """Return the objective for `maximize`, `minimize` or `target`."""
     return Linear(goal) if goal.target is None else OnTarget(model, goal, goal.target)
 
 
-def read_goals(model: Model, goals: Any) -> Shortfall:
+def read_goals(model: Optimizable, goals: Any) -> Shortfall:
     """Read the goals of goal programming, which may be mapped to their weights."""
     given = goals.items() if isinstance(goals, Mapping) else ((g, 1.0) for g in as_list(goals))
     pairs = [
@@ -171,13 +171,15 @@ def read_goals(model: Model, goals: Any) -> Shortfall:
     return Shortfall(parsed, ranges_over_runs(model, parsed), weights)
 
 
-def ranges_over_runs(model: Model, constraints: Sequence[Constraint]) -> Array:
+def ranges_over_runs(model: Optimizable, constraints: Sequence[Constraint]) -> Array:
     """Return the range of each expression, as predicted at the settings of the runs."""
-    natural, roles = model._natural_runs, model._fits._runs.roles
-    runs = model._fits._runs.frame().drop(columns=[*roles.blocks, *roles.covariates])
+    natural, roles = model._natural_runs, model._source.runs.roles
+    runs = model._source.runs.frame().drop(columns=[*roles.blocks, *roles.covariates])
     y = model._predictions(runs).to_numpy()
-    rows, x = Rows(model, constraints), model.coding._encode(natural)
-    return usable_scales(np.ptp(rows.plain(x, y), axis=0), rows.sizes(x, y).max(axis=0))
+    rows, x = ConstraintRows(model, constraints), model.coding._encode(natural)
+    return usable_scales(
+        np.ptp(rows.matrix.excess(x, y), axis=0), rows.matrix.sizes(x, y).max(axis=0)
+    )
 
 
 def usable_scales(ranges: Array, sizes: Array) -> Array:

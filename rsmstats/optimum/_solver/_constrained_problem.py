@@ -19,13 +19,13 @@ from rsmstats._base._checks import (
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
-from rsmstats.models._experiment._hold import read_hold
-from rsmstats.optimum._fitted_responses import as_model
+from rsmstats.models._interface import Field
+from rsmstats.optimum._fitted_responses import AnyModel, as_model
 from rsmstats.optimum._goals._objectives import Objective, Shortfall
-from rsmstats.optimum._responses import Field, Model
-from rsmstats.optimum._solver._constraint_rows import Guarded, Rows
+from rsmstats.optimum._responses import Optimizable
+from rsmstats.optimum._solver._constraint_rows import ConstraintRows, Guarded
 from rsmstats.optimum._solver._multistart import MOST_KEPT, TIE, default_starts, local_optima
-from rsmstats.optimum._solver._search_space import Space, read_space
+from rsmstats.optimum._solver._search_space import SearchSpace, read_space
 from rsmstats.optimum._solver._smooth_program import FEASIBLE, Program, Solution
 from rsmstats.summary._format import number, settings
 
@@ -78,8 +78,8 @@ class Problem:
     `holds` and `fields` have one item for each combination of the `chosen` categoricals.
     """
 
-    model: Model
-    space: Space
+    model: Optimizable
+    space: SearchSpace
     stated: list[Constraint]
     chosen: list[str]
     holds: list[dict[str, Any]]
@@ -161,16 +161,19 @@ class Problem:
         labels, point = [each.label for each in conflict], self.point(nearest)
         responses = self.responses(nearest)
         used = [name for name in responses.index if any(name in c.coefficients for c in conflict)]
-        there = "".join(f", {name} is {number(responses[name], 6)}" for name in used)
-        guarded = any(isinstance(each, Guarded) for each in conflict)
-        implied = set(labels) & {each.label for each in objective.limits()}
-        error = InfeasibleError(
-            f"No setting in the region meets {join_names(labels)}"
-            f"{' together' * (len(labels) > 1)}{' at the stated confidence' * guarded}"
-            f"{', so the desirability is zero everywhere' * bool(implied)}. The nearest point is "
-            f"{self.spell(point)}{there.replace(', ', ', where ', 1)}. Relax a limit"
-            f"{', lower the confidence,' * guarded} or widen the bounds."
-        )
+        fault = f"No setting in the region meets {join_names(labels)}"
+        remedy = "Relax a limit or widen the bounds."
+        if len(labels) > 1:
+            fault += " together"
+        if any(isinstance(each, Guarded) for each in conflict):
+            fault += " at the stated confidence"
+            remedy = "Relax a limit, lower the confidence, or widen the bounds."
+        if set(labels) & {each.label for each in objective.limits()}:
+            fault += ", so the desirability is zero everywhere"
+        place = self.spell(point)
+        if used:
+            place += ", where " + ", ".join(f"{n} is {number(responses[n], 6)}" for n in used)
+        error = InfeasibleError(f"{fault}. The nearest point is {place}. {remedy}")
         error.constraints, error.point = tuple(labels), point
         return error
 
@@ -180,14 +183,13 @@ class Problem:
 
     def meets(self, x: Array, y: Array) -> Array:
         """Tell which pairs of coded factors and responses meet the stated constraints."""
-        rows = Rows(self.model, self.stated)
-        excess, equality = rows.plain(x, y), [each.sense == "==" for each in self.stated]
-        excess = np.where(equality, np.abs(excess), excess)
+        rows = ConstraintRows(self.model, self.stated).matrix
+        excess = np.where(rows.equality, np.abs(rows.excess(x, y)), rows.excess(x, y))
         return np.asarray((excess <= 1e-12 * rows.sizes(x, y)).all(axis=1))
 
 
 def read_problem(
-    source: Any,
+    source: AnyModel,
     subject_to: Any,
     bounds: Any,
     region: Any,
@@ -198,14 +200,14 @@ def read_problem(
 ) -> Problem:
     """Check the options that `optimize` and `pareto` share."""
     model = as_model(source)
-    held = read_hold(hold, model._fits._runs, [*model.factors, *model._idle])
+    held = model._source.read_hold(hold, [*model.factors, *model._idle])
     factors = {name: value for name, value in held.items() if name in model.factors}
     others = {name: value for name, value in held.items() if name in model._others}
     space = read_space(model, bounds, region, factors)
     stated = _guard(
         model, _unique(parse_constraints(subject_to, model._names)), confidence, interval
     )
-    skipped = {*others, *model._fits._runs.roles.blocks}
+    skipped = {*others, *model._source.runs.roles.blocks}
     choices = {name: levels for name, levels in model.levels.items() if name not in skipped}
     if (count := math.prod(map(len, choices.values()))) > MAX_COMBINATIONS:
         raise RSMError(
@@ -228,7 +230,7 @@ def _unique(constraints: Sequence[Constraint]) -> list[Constraint]:
 
 
 def _guard(
-    model: Model, constraints: list[Constraint], confidence: float | None, interval: str
+    model: Optimizable, constraints: list[Constraint], confidence: float | None, interval: str
 ) -> list[Constraint]:
     """Put the inequalities on responses on their one-sided limits."""
     new_run = check_choice(interval, ("confidence", "prediction"), "interval") == "prediction"

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsmstats._base._typing import Array
+from rsmstats.geometry._constraint_matrix import ConstraintMatrix
 from rsmstats.geometry._constraints import Constraint
-from rsmstats.optimum._responses import Field, Model, differenced
+from rsmstats.models._interface import Field
+from rsmstats.optimum._responses import Optimizable, differenced
 from rsmstats.stats._covariance import standardize
 
 
@@ -29,31 +31,18 @@ def sides(constraint: Constraint, unit: float = 1.0) -> list[Constraint]:
     ]
 
 
-class Rows:
+class ConstraintRows:
     """The excess ``c(x) - a`` of some constraints, in their own units."""
 
-    def __init__(self, model: Model, constraints: Sequence[Constraint]) -> None:
-        names, count = model._names, len(model.responses)
-        table = np.array([each.sign * each.vector(names) for each in constraints])
-        table = table.reshape(len(constraints), len(names))
-        self.weights, self.direct = table[:, :count], table[:, count:] * model.coding._half
-        bounds = np.array([each.sign * each.bound for each in constraints])
-        self.offset = table[:, count:] @ model.coding._center - bounds
+    def __init__(self, model: Optimizable, constraints: Sequence[Constraint]) -> None:
+        natural = ConstraintMatrix.of(constraints, model.responses, model.factors)
+        self.matrix = natural.coded(model.coding._center, model.coding._half)
         self.guarded = [j for j, each in enumerate(constraints) if isinstance(each, Guarded)]
         self._guard = next((each for each in constraints if isinstance(each, Guarded)), None)
 
-    def plain(self, x: Array, y: Array) -> Array:
-        """Return the rows at factors `x` and responses `y`, without margins."""
-        return np.asarray(y @ self.weights.T + x @ self.direct.T + self.offset)
-
-    def sizes(self, x: Array, y: Array) -> Array:
-        """Return the size of what is added up in each row, which sets its rounding error."""
-        parts = np.abs(y) @ np.abs(self.weights.T) + np.abs(x) @ np.abs(self.direct.T)
-        return np.asarray(parts + np.abs(self.offset))
-
     def values(self, field: Field, x: Array, y: Array) -> Array:
         """Return the rows ``[..., J]``."""
-        values = self.plain(x, y)
+        values = self.matrix.excess(x, y)
         if self.guarded:
             values[..., self.guarded] += self._margins(field, x)
         return values
@@ -61,7 +50,7 @@ class Rows:
     def derivatives(self, field: Field, x: Array) -> tuple[Array, Array]:
         """Return the rows ``[J]`` and their gradients ``[J, k]`` at one point."""
         y, jacobian = field.derivatives(x)
-        values, gradients = self.plain(x, y), self.weights @ jacobian + self.direct
+        values, gradients = self.matrix.excess(x, y), self.matrix.gradients(jacobian)
         if self.guarded:
             margins, slopes = differenced(lambda points: self._margins(field, points), x)
             values[self.guarded] += margins
@@ -72,7 +61,7 @@ class Rows:
         """Combine the responses' own limits, which for plain surfaces gives t times the se."""
         assert self._guard is not None
         below, above, cov = field.spread(x, self._guard.tail, self._guard.new_run)
-        weights = self.weights[self.guarded]
+        weights = self.matrix.on_responses[self.guarded]
         reach = weights * np.where(weights > 0, above[..., None, :], below[..., None, :])
         reach = np.where(weights == 0, 0.0, reach)
         return np.sqrt(np.abs(((reach @ standardize(cov)[0]) * reach).sum(axis=-1)))

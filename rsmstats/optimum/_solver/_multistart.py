@@ -17,6 +17,14 @@ MOST_KEPT = 11
 _PULLS = (0.1, 1e-3)
 # What a unit of violation costs when starts are ranked: first feasible ones, then bold ones.
 _PENALTIES = (30.0, 1.0)
+# Starts are chosen among this many of the best points, and as many again of the rest.
+_SHORTLIST = 200
+# The most far-side starts that are descended from in one round.
+_FAR_STARTS = 8
+# How far an end is nudged, in the solver's units: beyond `SAME`, yet within any real basin.
+_NUDGE = 0.02
+# The golden angle. Its multiples never repeat, so the nudge lies in no plane of symmetry.
+_GOLDEN_ANGLE = 2.4
 
 
 def default_starts(size: int) -> int:
@@ -46,6 +54,7 @@ def local_optima(
 
 def _slopes_down(program: Program, end: Solution, better: Solution) -> bool:
     """Tell whether a straight path to a better end is feasible and never climbs."""
+    # The points crowd towards the start, where a ridge between two basins would rise first.
     shares = np.linspace(0, 1, 12)[1:-1, None] ** 2
     cost, violation = program.screen(end.z + shares * (better.z - end.z))
     return bool((cost <= end.cost + TIE).all() and (violation <= FEASIBLE).all())
@@ -60,13 +69,15 @@ def descend_from(program: Program, start: Array) -> Solution:
 
 def candidates(program: Program) -> Array:
     """Return the cloud, moved on to any equalities among the factors, such as a mixture's."""
-    cloud, rows, space = program.space.cloud, program.rows, program.space
-    exact = [j for j in program.equalities if not rows.weights[j].any()]
+    cloud, rows, space = program.space.cloud, program.rows.matrix, program.space
+    exact = [j for j in program.equalities if not rows.noisy[j]]
     if exact:
-        normals = rows.direct[exact] @ space.embedding.T / program.scales[exact, None]
-        offsets = (rows.direct[exact] @ space.origin + rows.offset[exact]) / program.scales[exact]
+        normals = rows.on_factors[exact] @ space.embedding.T / program.scales[exact, None]
+        offsets = (rows.on_factors[exact] @ space.origin - rows.bounds[exact]) / program.scales[
+            exact
+        ]
         inverse = np.linalg.pinv(normals).T
-        for _ in range(10):
+        for _ in range(10):  # projecting on the equalities and on the region in turn nears both
             cloud = space.pulled_in(cloud - (cloud @ normals.T + offsets) @ inverse)
     return cloud
 
@@ -79,10 +90,12 @@ def choose_starts(program: Program, count: int) -> Array:
     for penalty in _PENALTIES if violation.any() else _PENALTIES[:1]:
         order = np.argsort(cost + penalty * violation, kind="stable")
         # The best points, and a thinning of the rest, so that poorer basins are still seen.
-        most = max(200, count)
+        most = max(_SHORTLIST, count)
         order = np.concatenate([order[:most], order[most :: max(len(order) // most, 1)]])
         gaps = cdist(cloud[order], cloud[order], "sqeuclidean")
         gaps[~np.tri(len(order), k=-1, dtype=bool)] = np.inf
+        # Distance from any better point counts for less further down the ranking. The offset
+        # keeps the first few ranks nearly alike.
         merit = gaps.min(axis=1) / np.sqrt(np.arange(len(order)) + 5)
         rankings.append(order[np.argsort(-merit, kind="stable")])
     picks = dict.fromkeys(np.column_stack(rankings).ravel().tolist())
@@ -96,7 +109,7 @@ def _across(program: Program, best: Solution) -> list[Solution]:
         far = np.where(best.z - space.low > space.high - best.z, space.low, space.high)
         starts = space.pulled_in(np.where(np.eye(program.size, dtype=bool), far, best.z))
         cost, violation = program.screen(starts)
-        order = np.argsort(cost + violation, kind="stable")[:8]
+        order = np.argsort(cost + violation, kind="stable")[:_FAR_STARTS]
         found += [program.descend(start) for start in starts[order]]
         leader = distinct([best, *found])[0]
         if leader.cost > best.cost - TIE:
@@ -107,8 +120,8 @@ def _across(program: Program, best: Solution) -> list[Solution]:
 
 def _confirmed(program: Program, end: Solution) -> Solution:
     """Nudge an end and descend again, which leaves a saddle but returns to an optimum."""
-    nudge = 0.02 * np.cos(1 + 2.4 * np.arange(program.size))
-    outward = np.where(nudge > 0, program.space.high - end.z, end.z - program.space.low) < 0.02
+    nudge = _NUDGE * np.cos(1 + _GOLDEN_ANGLE * np.arange(program.size))
+    outward = np.where(nudge > 0, program.space.high - end.z, end.z - program.space.low) < _NUDGE
     again = program.descend(end.z + np.where(outward, -nudge, nudge))
     better = again.cost < end.cost - TIE or (not end.converged and again.cost <= end.cost + TIE)
     return again if again.feasible and better else end

@@ -15,10 +15,14 @@ from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, ra
 from rsmstats.optimum._solver._multistart import TIE, candidates, centered, descend_from, distinct
 from rsmstats.optimum._solver._smooth_program import Program, Solution
 
+# The number of points in the thinned cloud.
 _POOL = 400
 # Starts closer than this are taken to lead to the same optimum.
 _NEAR = 0.6
+# A distant point whose scaled cost is within this of the best may lie in a better basin.
 _HINT = 0.05
+# What a unit of violation costs when those points are ranked.
+_PENALTY = 3
 
 
 def read_resamples(n_resamples: Any) -> int:
@@ -55,7 +59,7 @@ class Follower:
     def _ends(self, program: Program, known: Sequence[Array]) -> list[Solution]:
         ends = distinct(descend_from(program, start) for start in known)
         cost, violation = program.screen(self.pool)
-        merit, tried = cost + 3 * violation, [end.z for end in ends]
+        merit, tried = cost + _PENALTY * violation, [end.z for end in ends]
         for _ in range(2):
             level = ends[0].cost if ends else np.inf
             seen = np.reshape(tried, (len(tried), program.size))

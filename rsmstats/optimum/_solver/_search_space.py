@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from rsmstats._base._checks import check_finite, join_names
+from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
-from rsmstats.geometry._points import read_bounds
+from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._region import Region, region_bounds
-from rsmstats.optimum._responses import Model
+from rsmstats.optimum._responses import Optimizable
 
+# With more factors than this, the cloud holds a sample of the corners in place of them all.
 _MOST_FOR_VERTICES = 10
 
 
-class Space:
+class SearchSpace:
     """A box, perhaps cut by a ball, with some factors held.
 
     The solver's variables z are the free factors: ``x = origin + z @ embedding``, where x is
@@ -26,7 +27,7 @@ class Space:
     about half the width of the design or of the box, whichever is narrower.
     """
 
-    def __init__(self, model: Model, region: Region, held: Mapping[str, float]) -> None:
+    def __init__(self, model: Optimizable, region: Region, held: Mapping[str, float]) -> None:
         self.coding, self.region, self.held = model.coding, region, dict(held)
         names = self.coding.factors
         ends = [(held[name],) * 2 if name in held else region.bounds[name] for name in names]
@@ -122,6 +123,8 @@ def _unit_cloud(size: int) -> Array:
     # The shift takes the points off the planes of symmetry, where a descent can stall.
     shift = np.sqrt(np.arange(size) + 2.5)
     centered = (qmc.Sobol(size, scramble=False).random_base2(power) + shift) % 1 - 0.5
+    # Three points in five fill the cube. One is thrown outwards, to land on the faces, and one is
+    # drawn inwards, since in many dimensions hardly any would lie near the centre.
     sizes = np.resize([1.0, 1.0, 1.5, 1.0, 2.0 / (1 + np.sqrt(size))], len(centered))
     points = np.clip(0.5 + centered * sizes[:, None], 0, 1)
     if size > _MOST_FOR_VERTICES:
@@ -129,10 +132,12 @@ def _unit_cloud(size: int) -> Array:
     return np.vstack([points, list(itertools.product([0.0, 1.0], repeat=size))])
 
 
-def read_space(model: Model, bounds: Any, region: Any, held: Mapping[str, float]) -> Space:
+def read_space(
+    model: Optimizable, bounds: Any, region: Any, held: Mapping[str, float]
+) -> SearchSpace:
     """Combine the options that say where to search."""
     if region is None and bounds is None:
-        return Space(model, model.region, held)
+        return SearchSpace(model, model.region, held)
     box, held = dict(model.region.bounds), dict(held)
     given = region_bounds(region, model.factors)
     names = list(given)
@@ -158,17 +163,16 @@ def read_space(model: Model, bounds: Any, region: Any, held: Mapping[str, float]
         else:
             box[name] = (low, high)
     if region is None or region.radius is None:
-        return Space(model, Region(box, coding=model.coding), held)
+        return SearchSpace(model, Region(box, coding=model.coding), held)
     coding = dict(zip(names, region.coding.values(), strict=True))
-    return Space(model, Region(box, radius=region.radius, coding=coding), held)
+    return SearchSpace(model, Region(box, radius=region.radius, coding=coding), held)
 
 
-def _closed(name: str, pair: Any, default: tuple[float, float]) -> tuple[float, float]:
-    """Fill in the ends that are None."""
-    low, high = (
-        edge if end is None else check_finite(end, f"Each bound of {name!r}")
-        for end, edge in zip(pair, default, strict=True)
-    )
+def _closed(
+    name: str, pair: tuple[float, float], default: tuple[float, float]
+) -> tuple[float, float]:
+    """Fill in the ends that are open."""
+    low, high = (end if np.isfinite(end) else edge for end, edge in zip(pair, default, strict=True))
     if low > high:
         raise RSMError(
             f"The bounds of {name!r} must be (low, high) with low first; got ({low:g}, {high:g})."

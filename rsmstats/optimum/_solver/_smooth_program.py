@@ -12,10 +12,11 @@ from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint
+from rsmstats.models._interface import Field
 from rsmstats.optimum._goals._objectives import Objective, usable_scales
-from rsmstats.optimum._responses import Field, Model
-from rsmstats.optimum._solver._constraint_rows import Rows
-from rsmstats.optimum._solver._search_space import Space
+from rsmstats.optimum._responses import Optimizable
+from rsmstats.optimum._solver._constraint_rows import ConstraintRows
+from rsmstats.optimum._solver._search_space import SearchSpace
 from rsmstats.optimum._solver._slsqp import Linearization, Slsqp
 
 #: A constraint holds if it is broken by less than this share of its range.
@@ -48,9 +49,9 @@ class Program:
 
     def __init__(
         self,
-        model: Model,
+        model: Optimizable,
         field: Field,
-        space: Space,
+        space: SearchSpace,
         objective: Objective,
         constraints: Sequence[Constraint],
     ) -> None:
@@ -58,7 +59,7 @@ class Program:
         self.objective, self.constraints = objective, list(constraints)
         everything = [*objective.terms, *constraints]
         self.field = field.focused({name for each in everything for name in each.coefficients})
-        self.rows, self.terms = Rows(model, everything), len(objective.terms)
+        self.rows, self.terms = ConstraintRows(model, everything), len(objective.terms)
         self.size, self.extra = len(space.free), self.terms * objective.clipped
         ball = [False] * (space.radius is not None)
         self.equality = np.array([each.sense == "==" for each in everything] + ball)
@@ -69,7 +70,7 @@ class Program:
         x = self.space.coded(self.space.core)
         y = self._responses(x)
         values = self.rows.values(self.field, x, y)
-        ranges, sizes = np.ptp(values, axis=0), self.rows.sizes(x, y).max(axis=0)
+        ranges, sizes = np.ptp(values, axis=0), self.rows.matrix.sizes(x, y).max(axis=0)
         # A range far below the size is measured no better than rounding allows.
         self.scales = usable_scales(ranges, sizes).clip(min=1e-6 * sizes)
         self.cost_scale = float(self.scales[0]) if self.objective.dimensional else 1.0

@@ -8,8 +8,8 @@ import statsmodels.api as sm
 from rsmstats.data import load_example
 from rsmstats.errors import NotEstimableError, RSMError, RSMWarning
 from rsmstats.inference import bootstrap
-from rsmstats.inference._bootstrap import _draws
 from rsmstats.models import fit, fit_multi
+from rsmstats.models._estimators import _resampling
 from tests.inference.experiments import STRUCTURES, peak_runs, peak_surfaces
 
 MODELS = ["y ~ SO(a, b)", "z ~ FO(a, b)"]
@@ -115,7 +115,7 @@ def test_units_do_not_matter(process, resampled):
 
 
 def test_batches_cover_every_resample(process, monkeypatch):
-    monkeypatch.setattr(_draws, "_BATCH", 100)
+    monkeypatch.setattr(_resampling, "_BATCH", 100)
     assert len(bootstrap(process, n_resamples=50, rng=1).params.drop_duplicates()) == 50
 
 

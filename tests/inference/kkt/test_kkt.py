@@ -363,3 +363,15 @@ def test_bad_input(fits, options, message):
 def test_a_saturated_fit_is_refused():
     with pytest.raises(NotEstimableError, match="degrees of freedom"):
         kkt_test(fit("cost ~ FO(d1, d2)", thesis_runs().head(3)), at=AT, minimize="cost")
+
+
+def test_a_slack_has_its_own_degrees_of_freedom_under_unequal_variances():
+    """In a saturated model the slack at a design point is a one-sample t test of its runs."""
+    rng = np.random.default_rng(0)
+    x = np.repeat([-1.0, 0.0, 1.0], [4, 6, 30])
+    runs = {"x": x, "y": x + rng.normal(size=40), "c": x + rng.normal(size=40)}
+    fits = fit_multi("y + c ~ x + x^2", runs, errors="unequal")
+    for level in (-1.0, 0.0, 1.0):
+        test = kkt_test(fits, {"x": level}, maximize="y", subject_to=f"c <= {level + 0.3}")
+        expected = stats.ttest_1samp(runs["c"][x == level], level + 0.3).pvalue
+        assert test.slacks["pvalue"].item() == pytest.approx(expected)

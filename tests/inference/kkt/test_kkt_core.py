@@ -10,7 +10,7 @@ from rsmstats.inference._kkt._residual_test import (
     wald_test,
 )
 from rsmstats.inference._kkt._stationarity import Gradients
-from rsmstats.inference._law import ErrorLaw
+from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.stats import DeltaMethod
 from tests.inference.experiments import LocalFit, random_optimum
 

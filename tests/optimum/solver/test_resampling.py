@@ -12,10 +12,12 @@ def test_each_resample_finds_its_global_optimum():
     fits = chemical_fits()
     best = optimize(fits, maximize="yield", subject_to=CHEMICAL_LIMITS, n_resamples=60, rng=4)
     resampled = rsm.bootstrap(fits, n_resamples=60, rng=4)
-    draws = resampled._fits.split(resampled._stretched(0.05))
+    draws = pd.DataFrame(resampled._stretched(0.05), columns=fits.params.index)
     grid = np.mgrid[77:93:161j, 167:183:161j].reshape(2, -1).T
     grid = grid[fits.region.contains(grid)]
-    y, viscosity, weight = (fits[name]._spec.matrix(grid) @ draws[name].T for name in fits)
+    y, viscosity, weight = (
+        fits[name]._spec.matrix(grid) @ draws[name].to_numpy().T for name in fits
+    )
     dense = np.where((np.abs(viscosity - 65) <= 3) & (weight <= 3400), y, -np.inf).max(axis=0)
     gain = best._draws["yield"].to_numpy() - dense
     assert gain.min() > -1e-6

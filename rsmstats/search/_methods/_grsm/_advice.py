@@ -10,8 +10,8 @@ import pandas as pd
 from rsmstats._base._checks import check_positive, join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
+from rsmstats.geometry._constraint_matrix import ConstraintMatrix
 from rsmstats.geometry._constraints import Constraint
-from rsmstats.inference._fits import Fits
 from rsmstats.inference._kkt._linearization import (
     Goal,
     mixture_constraint,
@@ -19,6 +19,7 @@ from rsmstats.inference._kkt._linearization import (
     read_goal,
     read_point,
 )
+from rsmstats.models._interface import Fits, Predictor, predictor_of
 from rsmstats.search._methods._grsm._affine_scaling import STEP_SHARE, affine_stride, bound_normals
 from rsmstats.search._methods._local_fit import ROUNDING
 from rsmstats.summary import Summary, Table
@@ -79,7 +80,7 @@ class GRSMStep(Result):
 
 
 def grsm_step(
-    fits: Any,
+    fits: Fits,
     at: Any = None,
     *,
     minimize: str | None = None,
@@ -123,7 +124,7 @@ def grsm_step(
     InfeasibleError
         If the start is not strictly inside the constraints.
     """
-    models = Fits(fits)
+    models = predictor_of(fits)
     if (minimize is None) == (maximize is None):
         raise RSMError("Give exactly one of minimize= and maximize=.")
     goal = read_goal(minimize, maximize, None, [*models.names, *models.coding.factors])
@@ -143,9 +144,9 @@ def grsm_step(
     return problem.advise(problem.best_of(starts), check_positive(reach, "reach"))
 
 
-def _runs(models: Fits, hold: Any) -> tuple[Array, dict[str, Any]]:
+def _runs(models: Predictor, hold: Any) -> tuple[Array, dict[str, Any]]:
     """Return the design points, with any held factor at its value."""
-    held, factors = models.read_hold(hold, factors=True), models.coding.factors
+    held, factors = models.read_hold(hold, models.factors), models.coding.factors
     points = np.array(models.runs.natural(factors))
     for j, name in enumerate(factors):
         points[:, j] = held.get(name, points[:, j])
@@ -156,29 +157,23 @@ class _Problem:
     """The objective to minimise and then the slacks, as linear forms in responses and factors."""
 
     def __init__(
-        self, models: Fits, goal: Goal, constraints: Sequence[Constraint], held: dict[str, Any]
+        self, models: Predictor, goal: Goal, constraints: Sequence[Constraint], held: dict[str, Any]
     ) -> None:
         self.models, self.goal, self.coding = models, goal, models.coding
-        self.names = [*models.names, *self.coding.factors]
         self.free = np.array([name not in held for name in self.coding.factors])
-        self.terms = list(zip(models.bases(held), models.split(models.beta).values(), strict=True))
+        self.means = models.at(held)
         # A held factor may sit on its bound, which then has no bearing on the step.
         constraints = [item for item in constraints if not item.coefficients.keys() <= held.keys()]
         self.labels = [item.label for item in constraints]
-        own = [goal.sign * goal.coefficients.get(name, 0.0) for name in self.names]
-        self.weights = np.array([own, *(-c.sign * c.vector(self.names) for c in constraints)])
-        self.offsets = np.array(
-            [goal.sign * goal.constant, *(c.sign * c.bound for c in constraints)]
-        )
-
-    def variables(self, natural: Array) -> Array:
-        """Return the predicted responses and the factors, one row a point."""
-        coded = self.coding._encode(natural)
-        return np.column_stack([*(basis.rows(coded) @ beta for basis, beta in self.terms), natural])
+        rows = ConstraintMatrix.of([goal.row, *constraints], models.names, models.factors)
+        self.rows = rows.coded(self.coding._center, self.coding._half)
+        #: A slack is the opposite of an excess.
+        self.signs = np.r_[1.0, -np.ones(len(constraints))]
 
     def values(self, natural: Array) -> Array:
         """Return the objective and the slacks, one row a point."""
-        return self.variables(natural) @ self.weights.T + self.offsets
+        coded = self.coding._encode(natural)
+        return np.asarray(self.signs * self.rows.excess(coded, self.means.values(coded)))
 
     def best_of(self, starts: Array) -> Array:
         """Return the best of the points that are strictly feasible."""
@@ -196,16 +191,15 @@ class _Problem:
 
     def gradients(self, start: Array) -> Array:
         """Return the coded gradients of the objective and the slacks, in the free factors."""
-        coded = self.coding._encode(start)
-        slopes = np.array([beta @ basis.jacobian(coded) for basis, beta in self.terms])
-        sizes = np.array([[np.abs(model.y).max()] for model in self.models.models])
-        slopes[np.abs(slopes) <= ROUNDING * sizes] = 0.0
-        return (self.weights @ np.vstack([slopes, np.diag(self.coding._half)]))[:, self.free]
+        slopes = self.means.derivatives(self.coding._encode(start))[1]
+        sizes = [[np.abs(each.observed).max()] for each in self.models.responses.values()]
+        slopes[np.abs(slopes) <= ROUNDING * np.array(sizes)] = 0.0
+        return np.asarray(self.signs[:, None] * self.rows.gradients(slopes))[:, self.free]
 
     def unbounded(self) -> Array:
         """Mark the sides of the free factors on which there is no bound."""
-        rows, count = self.weights[1:], len(self.terms)
-        signs = np.sign(rows[np.count_nonzero(rows, axis=1) == 1, count:])[:, self.free]
+        rows = self.rows.on_factors[1:][~self.rows.noisy[1:]]
+        signs = -np.sign(rows[np.count_nonzero(rows, axis=1) == 1])[:, self.free]
         return ~(signs @ bound_normals(int(self.free.sum())).T > 0).any(axis=0)
 
     def advise(self, start: Array, reach: float) -> GRSMStep:
@@ -222,7 +216,8 @@ class _Problem:
         shares = pd.Index([1.0, 0.5, 0.25, 0.0], name="share of step")
         points = start + shares.to_numpy()[:, None] * move
         values, series = self.values(points), self.coding._series
-        path = pd.DataFrame(self.variables(points), shares, self.names)
+        path = self.coding._frame(points, shares)
+        path[list(self.models.names)] = self.means.values(self.coding._encode(points))
         labels = pd.Index(self.labels, name="constraint", dtype=object)
         return GRSMStep(
             start=series(start),
@@ -234,7 +229,7 @@ class _Problem:
             value=float(self.goal.sign * values[0, 0]),
             limited_by=None if stride.limit is None else self.labels[stride.limit],
             slacks=pd.DataFrame({"start": values[-1, 1:], "point": values[0, 1:]}, labels),
-            path=path[[*self.coding.factors, *self.models.names]],
+            path=path,
             _place=settings(series(points[0]), self.coding.half_range.to_dict()),
             _cautions=(
                 *self._noise_caution(start, gradients[0]),
@@ -244,7 +239,7 @@ class _Problem:
 
     def _cautions(self, point: Array, values: Array) -> list[str]:
         cautions, there, start = [], values[0], values[-1]
-        if not self.models.multi.region._contains(point):
+        if not self.models.region._contains(point):
             cautions.append("The point lies outside the runs, so its predictions are extrapolated.")
         if there[0] > start[0] or (there[1:] < 0).any():
             cautions.append(
@@ -256,17 +251,16 @@ class _Problem:
     def _noise_caution(self, start: Array, gradient: Array) -> list[str]:
         """Say so if the objective's gradient does not differ from zero at the 5% level."""
         coded, k = self.coding._encode(start), len(gradient)
-        pairs = zip(self.weights[0], self.terms, strict=False)
-        rows = np.vstack([weight * basis.jacobian(coded) for weight, (basis, _) in pairs])
-        rows = rows[:, self.free]
+        contrasts = self.means.contrasts(coded)[:, 1:][:, self.free]
+        rows, sampling = np.tensordot(self.rows.on_responses[0], contrasts, 1), self.models.sampling
         try:
-            cov = rows.T @ self.models.cov @ rows
-            self.models.law.require(k, "a test of the gradient")
+            sampling.law.require(k, "a test of the gradient")
         except NotEstimableError as reason:
             return [f"The direction cannot be told from noise. {reason}"]
+        cov = rows @ sampling.cov @ rows.T
         if not cov.any():
             return []
-        pvalue = self.models.law.tail(gradient @ np.linalg.pinv(cov) @ gradient, k)
+        pvalue = sampling.law.tail(gradient @ np.linalg.pinv(cov) @ gradient, k)
         if pvalue < 0.05:
             return []
         return [

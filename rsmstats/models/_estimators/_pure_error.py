@@ -2,18 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._rank import column_space
 from rsmstats.models._estimators._uncertainty import FTest
 from rsmstats.models._experiment._variables import group_means
-
-if TYPE_CHECKING:
-    from rsmstats.models._estimators._least_squares import Regression
 
 NO_REPLICATES = (
     "Lack of fit cannot be tested without replicates. Repeat some runs, such as the centre."
@@ -39,13 +36,13 @@ class ResidualSplit:
         return FTest(float(ratio), self.df_lack, self.df_pure)
 
 
-def split_residual(fits: Sequence["Regression"]) -> ResidualSplit:
+def split_residual(fits: Sequence[Estimator]) -> ResidualSplit:
     """Split the residuals of responses on the same runs, after the union of their terms."""
     runs, root = fits[0].runs, np.sqrt(fits[0].weights)[:, None]
     resid, size = np.column_stack([fit.resid for fit in fits]), len(fits[0].beta)
     if any(fit.spec is not fits[0].spec for fit in fits):
         specs = {id(fit.spec): fit for fit in fits}.values()
-        union = column_space(np.hstack([root * fit.matrix @ fit.inverse for fit in specs]))
+        union = column_space(np.hstack([root * fit.design.by_run @ fit.inverse for fit in specs]))
         resid, size = resid - union @ (union.T @ (root * resid)) / root, union.shape[1]
     pure, df_pure = pure_residuals(fits, resid)
     df_lack = len(runs) - size - df_pure
@@ -63,7 +60,7 @@ def split_residual(fits: Sequence["Regression"]) -> ResidualSplit:
     return ResidualSplit(lack.T @ lack, pure.T @ pure, df_lack, df_pure)
 
 
-def pure_residuals(fits: Sequence["Regression"], values: Array) -> tuple[Array, int]:
+def pure_residuals(fits: Sequence[Estimator], values: Array) -> tuple[Array, int]:
     """Return what one mean a design point and the other terms leave of `values`, and its df.
 
     The result is weighted, so that its squares add up to the pure error.
@@ -81,7 +78,10 @@ def pure_residuals(fits: Sequence["Regression"], values: Array) -> tuple[Array, 
 
     pure, df = within(values), len(runs) - int(points.max()) - 1
     others = np.hstack(
-        [fit.cell_matrix[:, [bool(label) for label in fit.spec.multiplier_labels]] for fit in fits]
+        [
+            fit.design.by_cell[:, [bool(label) for label in fit.spec.multiplier_labels]]
+            for fit in fits
+        ]
     )[runs.cells]
     if others.size:
         basis = column_space(within(others) / np.linalg.norm(root * others, axis=0))

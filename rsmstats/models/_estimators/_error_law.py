@@ -25,14 +25,14 @@ class ErrorLaw:
         """Return the probability of exceeding `statistic` in `dimension` dimensions."""
         if np.isinf(self.df):
             return special.chdtrc(dimension, statistic)
-        scale, df = self._as_f(dimension)
+        scale, df = self.as_f(dimension)
         return special.fdtrc(dimension, df, statistic / scale)
 
     def critical(self, alpha: float, dimension: int) -> float:
         """Return the statistic whose `tail` is `alpha`."""
         if np.isinf(self.df):
             return float(special.chdtri(dimension, alpha))
-        scale, df = self._as_f(dimension)
+        scale, df = self.as_f(dimension)
         return float(scale * stats.f.isf(alpha, dimension, df))
 
     def mixture_tail(self, statistic: float, weights: Array, most: int) -> float:
@@ -50,6 +50,7 @@ class ErrorLaw:
                 f"replications, and there are {self.df + 1:g}. Add replications."
             )
 
-    def _as_f(self, dimension: Any) -> tuple[Any, Any]:
+    def as_f(self, dimension: Any) -> tuple[Any, Any]:
+        """Return c and d such that the statistic is c times F(`dimension`, d)."""
         df = self.df - dimension + 1 if self.whole_matrix else self.df
         return dimension * self.df / df, df

@@ -1,0 +1,167 @@
+"""What every way of estimating a model provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from scipy import linalg
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._scale import IDENTITY, Scale
+from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
+from rsmstats.models._formula._model_spec import ModelSpec
+from rsmstats.models._formula._terms import Atom
+
+SATURATED = (
+    "No error degrees of freedom remain: the model has as many coefficients as there are runs. "
+    "Add runs, remove terms, or use lenth() on a two-level design."
+)
+EXACT = "The model fits every run exactly, so there is no error to test against."
+#: Rounding alone leaves residuals of up to 1e-13 of the response, so this much of its square.
+ROUNDING_SQUARED = 1e-26
+
+
+class Estimator(ABC):
+    """One response, fitted by statsmodels.
+
+    Attributes
+    ----------
+    y, weights, fitted, resid : ndarray
+        One value a run.
+    triangle, inverse : ndarray
+        R in the QR decomposition of the weighted model matrix, and its inverse.
+    results, beta
+        The statsmodels result, and its coefficients.
+    """
+
+    #: The method, as a phrase.
+    description: str
+    #: The bootstrap methods that respect the errors. The first is the default.
+    resampling: ClassVar[tuple[str, ...]] = ("parametric",)
+    #: Whether sums of squares have their textbook distributions.
+    classical: ClassVar[bool] = False
+    #: Whether the runs are independent, so that leaving one out tells something.
+    independent: ClassVar[bool] = True
+    #: From the linear predictor to the mean.
+    scale: Scale = IDENTITY
+    #: A reason to distrust the standard errors, if there is one.
+    caveat = ""
+
+    def __init__(self, response: Atom, design: DesignMatrix) -> None:
+        self.response, self.design = response, design
+        self.spec, self.runs = design.spec, design.runs
+        self.y = self.runs.response(response)
+        if np.ptp(self.y) == 0:
+            raise RSMError(f"The response {response.label!r} has the same value in every run.")
+        self.weights = self._weights()
+        self.triangle = design.triangle(self.weights)
+        self.inverse = linalg.solve_triangular(self.triangle, np.eye(len(self.triangle)))
+        self.df_resid = len(self.runs) - len(self.spec.labels)
+        self.results = self._fit()
+        self.beta: Array = self.results.params.to_numpy(copy=True)
+        self.fitted = self.scale.value(design.by_cell @ self.beta)[self.runs.cells]
+        self.resid = self.y - self.fitted
+        self.rss = float(self.weights @ self.resid**2)
+
+    def _weights(self) -> Array:
+        """Return the weight of each run."""
+        return self.runs.weights
+
+    @abstractmethod
+    def _fit(self) -> Any:
+        """Return the statsmodels result."""
+
+    @cached_property
+    @abstractmethod
+    def uncertainty(self) -> Uncertainty:
+        """The covariance of the coefficients, and the degrees of freedom of their contrasts."""
+
+    @classmethod
+    @abstractmethod
+    def joint(cls, fits: Sequence[Self]) -> Uncertainty:
+        """Return the same for the coefficients of several responses, laid end to end."""
+
+    @abstractmethod
+    def lack_of_fit(self) -> FTest:
+        """Test the model against the means of the design points."""
+
+    @property
+    def run_variance(self) -> float:
+        """The variance of a new run of weight 1, or nan where each run has its own."""
+        return np.nan
+
+    @classmethod
+    def residual_cov(cls, fits: Sequence[Self]) -> Array:
+        """Return the covariance of several responses' errors within a run of weight 1.
+
+        Each cross-product of residuals is divided by the geometric mean of the two responses'
+        error degrees of freedom, which keeps the matrix positive semi-definite.
+        """
+        scaled = [fit.resid * np.sqrt(fit.weights * fit.variance / (fit.rss or 1)) for fit in fits]
+        return np.asarray(np.array(scaled) @ np.array(scaled).T)
+
+    @property
+    def option(self) -> str:
+        """The option of `fit` that chose this estimator, for messages."""
+        return f"errors={self.runs.options.errors!r}"
+
+    def refit(self, spec: ModelSpec) -> Self:
+        """Fit other terms to the same runs, in the same way."""
+        return type(self)(self.response, DesignMatrix(spec, self.runs))
+
+    def require_classical(self, analysis: str, remedy: str = "") -> None:
+        """Refuse an analysis that rests on sums of squares, unless they apply."""
+        if not self.classical:
+            advice = f"; {remedy}" if remedy else ""
+            raise NotEstimableError(f"{analysis} does not apply with {self.option}{advice}.")
+
+    def require_error(self) -> None:
+        """Refuse a test where the residuals are absent or only rounding."""
+        if self.variance * self.df_resid <= self.noise_floor:
+            raise NotEstimableError(EXACT)
+
+    @property
+    def has_error(self) -> bool:
+        """Whether the coefficients have standard errors."""
+        return self.df_resid > 0
+
+    @property
+    def variance(self) -> float:
+        """The residual mean square."""
+        if self.df_resid == 0:
+            raise NotEstimableError(SATURATED)
+        return self.rss / self.df_resid
+
+    @cached_property
+    def noise_floor(self) -> float:
+        """The sum of squares that rounding alone can leave."""
+        return float(self.weights @ self.y**2) * ROUNDING_SQUARED
+
+    @cached_property
+    def unscaled_cov(self) -> Array:
+        """The inverse of X'WX."""
+        return np.asarray(self.inverse @ self.inverse.T)
+
+    @property
+    def hat(self) -> Array:
+        """The p by n matrix that turns the responses into the coefficients."""
+        by_cell = self.unscaled_cov @ self.design.by_cell.T
+        return np.asarray(by_cell[:, self.runs.cells] * self.weights)
+
+    @cached_property
+    def leverage(self) -> Array:
+        """The diagonal of the hat matrix."""
+        by_cell = np.sum((self.design.by_cell @ self.inverse) ** 2, axis=1)
+        return np.asarray(np.minimum(by_cell[self.runs.cells] * self.weights, 1.0))
+
+
+class Fitted(NamedTuple):
+    """An estimated model, its formula, and the labels of the terms that a reduction dropped."""
+
+    estimator: Estimator
+    formula: str
+    dropped: tuple[str, ...] = ()

@@ -1,0 +1,87 @@
+"""All that other packages may import from `models`, beside its public names.
+
+A fitted model is used through its `Predictor` alone, so that a new estimator works everywhere.
+"""
+
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses._diagnostics import Influence, influence
+from rsmstats.models._analyses._effects import Effects, effects
+from rsmstats.models._analyses._surface_summary import topics
+from rsmstats.models._estimators._error_law import ErrorLaw
+from rsmstats.models._estimators._rank import dependencies
+from rsmstats.models._estimators._uncertainty import Uncertainty, t_pvalue, t_quantile
+from rsmstats.models._experiment._mixture import ROUNDING as MIXTURE_ROUNDING
+from rsmstats.models._experiment._runs import Options, read_runs
+from rsmstats.models._experiment._variables import first_rows
+from rsmstats.models._formula._parser import Formula, parse_formula
+from rsmstats.models._formula._tokens import right_side
+from rsmstats.models._multi import Fits, MultiSurface, as_multi
+from rsmstats.models._predictor._field import Field, Spread
+from rsmstats.models._predictor._means import Means
+from rsmstats.models._predictor._predictor import Predictor
+from rsmstats.models._predictor._quadratic import Quadratic
+from rsmstats.models._predictor._response import Response, TermInfo
+from rsmstats.models._surface import Surface
+from rsmstats.summary import Summary
+
+__all__ = [
+    "MIXTURE_ROUNDING",
+    "Effects",
+    "ErrorLaw",
+    "Field",
+    "Fits",
+    "Formula",
+    "Influence",
+    "Means",
+    "Options",
+    "Predictor",
+    "Quadratic",
+    "Response",
+    "Spread",
+    "TermInfo",
+    "Uncertainty",
+    "as_multi",
+    "dependencies",
+    "effects_of",
+    "first_rows",
+    "influence_of",
+    "joint_summary",
+    "parse_formula",
+    "predictor_of",
+    "read_runs",
+    "response_of",
+    "right_side",
+    "t_pvalue",
+    "t_quantile",
+    "topics_of",
+]
+
+
+def predictor_of(fits: Fits) -> Predictor:
+    """Return the predictor of one or several surfaces."""
+    return as_multi(fits)._predictor
+
+
+def response_of(fit: Surface) -> Response:
+    """Return the part of a predictor that concerns one surface."""
+    return fit._response_model
+
+
+def influence_of(fit: Surface) -> Influence:
+    """Return the runs that stand out."""
+    return influence(fit._estimator)
+
+
+def effects_of(fit: Surface, alpha: float) -> Effects:
+    """Return the effects on a common scale, largest first."""
+    return effects(fit._estimator, alpha)
+
+
+def topics_of(fit: Surface) -> dict[str, Summary | NotEstimableError]:
+    """Return each section of a surface's summary, or the reason why there is none."""
+    return topics(fit._record)
+
+
+def joint_summary(fits: MultiSurface) -> Summary:
+    """Return the part of the summary that concerns the responses together."""
+    return fits._joint_summary()

@@ -1,0 +1,1 @@
+"""The one interface of a fitted model: means, their derivatives, and how sure they are."""

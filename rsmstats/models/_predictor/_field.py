@@ -1,0 +1,47 @@
+"""Responses as smooth functions of the coded factors, on arrays."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import NamedTuple, Self
+
+from rsmstats._base._typing import Array
+
+
+class Spread(NamedTuple):
+    """How far each response's limits lie from its estimate, and the responses' covariance."""
+
+    below: Array
+    above: Array
+    cov: Array
+
+
+class Field(ABC):
+    """A model's m responses as functions of its k coded factors, at parameters `theta`."""
+
+    theta: Array
+
+    @abstractmethod
+    def values(self, x: Array) -> Array:
+        """Return the responses ``[..., m]`` at points ``[..., k]``."""
+
+    @abstractmethod
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        """Return the responses ``[m]`` and their gradients ``[m, k]`` at one point."""
+
+    @abstractmethod
+    def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
+        """Return limits that each leave out `tail`, for the responses or for a new run.
+
+        They are nan where the data give none.
+        """
+
+    def moved(self, theta: Array) -> Self:
+        """Return the same field at other parameters, as in a bootstrap resample."""
+        field = copy.copy(self)
+        field.theta = theta
+        return field
+
+    def focused(self, names: Collection[str]) -> Self:
+        """Return a field that may save time by giving zero for responses not in `names`."""
+        return self

@@ -1,0 +1,118 @@
+"""The fitted means at arrays of coded points, fast enough for an optimiser."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._scale import IDENTITY, Scale
+from rsmstats.models._formula._basis import Basis
+from rsmstats.models._predictor._field import Field, Spread
+from rsmstats.models._predictor._sampling import Sampling
+
+# The step, in coded units, over which gradients are differenced to give curvatures.
+_STEP = 1e-3
+
+
+class Means(Field):
+    """m responses with P coefficients in all, as functions of k factors, with all else held."""
+
+    def __init__(
+        self, bases: Sequence[Basis], scales: Sequence[Scale], sampling: Sampling, beta: Array
+    ) -> None:
+        self._bases, self._sampling = bases, sampling
+        self._scales = [(j, scale) for j, scale in enumerate(scales) if scale is not IDENTITY]
+        try:
+            maps = [basis.quadratic_maps for basis in bases]
+        except NotEstimableError:
+            maps = []
+        self._maps = [np.concatenate(parts, axis=-1) for parts in zip(*maps, strict=True)]
+        self._set(beta)
+
+    def _set(self, theta: Array) -> None:
+        self.theta, self._betas = theta, self._sampling.owners * theta
+        # Quadratics are evaluated from b0, b and B, which is ten times as fast as from columns.
+        self._forms = [np.tensordot(self._betas, part, (1, -1)) for part in self._maps]
+
+    def moved(self, theta: Array) -> Self:
+        field = super().moved(theta)
+        field._set(theta)
+        return field
+
+    def rows(self, x: Array) -> Array:
+        """Return all the models' columns side by side, ``[..., P]``, at points ``[..., k]``."""
+        return np.concatenate([basis.rows(x) for basis in self._bases], axis=-1)
+
+    def jacobian(self, x: Array) -> Array:
+        """Return their derivatives ``[..., P, k]``."""
+        return np.concatenate([basis.jacobian(x) for basis in self._bases], axis=-2)
+
+    def linear(self, x: Array) -> Array:
+        """Return the linear predictors ``[..., m]``: the responses on the models' scales."""
+        if not self._forms:
+            return np.asarray(self.rows(x) @ self._betas.T)
+        intercept, linear, quadratic = self._forms
+        slopes = linear + np.tensordot(x, quadratic, (-1, -1))
+        return np.asarray(intercept + np.einsum("...mk,...k->...m", slopes, x))
+
+    def values(self, x: Array) -> Array:
+        return self._scaled(self.linear(x))
+
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        if self._forms:
+            intercept, linear, quadratic = self._forms
+            bend = quadratic @ x
+            values, gradients = intercept + (linear + bend) @ x, linear + 2 * bend
+        else:
+            values, gradients = self.linear(x), self._betas @ self.jacobian(x)
+        if not self._scales:
+            return values, gradients
+        return self._scaled(values), self._slopes(values)[:, None] * gradients
+
+    def hessians(self, x: Array) -> Array:
+        """Return the second derivatives ``[m, k, k]`` at one point."""
+        steps = _STEP * np.eye(len(x))
+        change = [self.derivatives(x + step)[1] - self.derivatives(x - step)[1] for step in steps]
+        hessians = np.stack(change, axis=1) / (2 * _STEP)
+        return np.asarray(hessians + hessians.transpose(0, 2, 1)) / 2
+
+    def contrasts(self, x: Array) -> Array:
+        """Return how each response's value, then its gradient, moves with the coefficients.
+
+        The shape is ``[m, 1 + k, P]``. The slope of a link is taken as known: it stretches the
+        whole gradient, so its error has no bearing on the direction, or on whether it is zero.
+        """
+        rows = np.vstack([self.rows(x), self.jacobian(x).T])
+        owners = self._sampling.owners * self._slopes(self.linear(x))[:, None]
+        return np.asarray(owners[:, None, :] * rows)
+
+    def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
+        sampling, rows = self._sampling, self.rows(x)
+        contrasts = rows[..., None, :] * sampling.owners
+        cov = contrasts @ sampling.cov @ np.swapaxes(contrasts, -1, -2)
+        if new_run:
+            cov = cov + (np.nan if sampling.run_cov is None else sampling.run_cov)
+        se = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))
+        margin = sampling.quantiles(rows, tail) * se
+        if not self._scales:
+            return Spread(margin, margin, cov)
+        linear, below, above = self.linear(x), margin.copy(), margin.copy()
+        values, slopes = self._scaled(linear), self._slopes(linear)
+        for j, scale in self._scales:
+            lower, upper = scale.limits(linear[..., j], margin[..., j])
+            below[..., j], above[..., j] = values[..., j] - lower, upper - values[..., j]
+        return Spread(below, above, cov * slopes[..., :, None] * slopes[..., None, :])
+
+    def _scaled(self, linear: Array) -> Array:
+        values = linear.copy()
+        for j, scale in self._scales:
+            values[..., j] = scale.value(linear[..., j])
+        return values
+
+    def _slopes(self, linear: Array) -> Array:
+        slopes = np.ones_like(linear)
+        for j, scale in self._scales:
+            slopes[..., j] = scale.slope(linear[..., j])
+        return slopes

@@ -1,0 +1,99 @@
+"""One or several responses, fitted on the same runs."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import join_names, resolve_name
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._region import Region
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._experiment._hold import read_hold
+from rsmstats.models._experiment._mixture import Mixture, find_mixtures
+from rsmstats.models._experiment._variables import Variables, read_like
+from rsmstats.models._formula._basis import Basis
+from rsmstats.models._predictor._means import Means
+from rsmstats.models._predictor._quadratic import Quadratic
+from rsmstats.models._predictor._response import Response
+from rsmstats.models._predictor._sampling import Sampling
+
+
+class Predictor:
+    """All that other packages know of a fitted model, whatever estimated it.
+
+    Attributes
+    ----------
+    responses : dict of str to Response
+    runs : Runs
+        The experiment.
+    coding : Coding
+        The design's coding of the models' factors, in which `at` and `quadratic` take points.
+    others : tuple of str
+        The categoricals and covariates.
+    beta : ndarray
+        The coefficients of all the responses, end to end.
+    sampling : Sampling
+        Their covariance, degrees of freedom and resamples.
+    """
+
+    def __init__(self, estimators: Sequence[Estimator]) -> None:
+        self._estimators = estimators
+        self.responses = {fit.response.label: Response(fit) for fit in estimators}
+        self.names, self.runs = tuple(self.responses), estimators[0].runs
+        self.coding = Coding({k: v for fit in estimators for k, v in fit.spec.layout.items()})
+        self.factors = self.coding.factors
+        self.others = (*self.runs.roles.categoricals, *self.runs.roles.covariates)
+        self.beta = np.concatenate([fit.beta for fit in estimators])
+        self.sampling = Sampling(estimators)
+
+    @cached_property
+    def region(self) -> Region:
+        """The settings that the runs support."""
+        return self.runs.region(self.factors)
+
+    @cached_property
+    def mixtures(self) -> list[Mixture]:
+        """The sets of factors that add up to a constant."""
+        return find_mixtures(self.runs.variables, self.factors)
+
+    def read_hold(
+        self, hold: Any, factors: Sequence[str] = (), option: str = "hold"
+    ) -> dict[str, Any]:
+        """Check that `hold` names categoricals, covariates or `factors`."""
+        return read_hold(hold, self.runs, factors, option)
+
+    def read_others(self, points: pd.DataFrame) -> Variables:
+        """Return the categoricals and covariates that the points give."""
+        return read_like(points, self.runs.variables, self.others)
+
+    def at(self, hold: Mapping[str, Any]) -> Means:
+        """Return the means as functions of the factors. Whatever `hold` lacks is averaged."""
+        bases = [Basis(fit.spec, hold, self.coding) for fit in self._estimators]
+        return Means(bases, [fit.scale for fit in self._estimators], self.sampling, self.beta)
+
+    def only(self, response: str | None) -> "Predictor":
+        """Return the predictor of one response, which needs no naming if it is the only one."""
+        return Predictor([self._estimators[self._position(response)]])
+
+    def quadratic(self, response: str | None, hold: Any, *, curved: bool = True) -> Quadratic:
+        """Return one response's polynomial, which must be `curved` if so asked."""
+        place = self._position(response)
+        fit, own = self._estimators[place], np.flatnonzero(self.sampling.owners[place])
+        form = Quadratic(fit, self.read_hold(hold), fit.spec.layout, slice(own[0], own[-1] + 1))
+        if curved and not form.curved:
+            raise NotEstimableError(
+                f"The model of {form.name} is of first order, so it has no stationary point. "
+                "Fit SO(...), or look at its steepest direction."
+            )
+        return form
+
+    def _position(self, response: str | None) -> int:
+        if response is not None:
+            return self.names.index(resolve_name(response, self.names, "response"))
+        if len(self.names) > 1:
+            raise RSMError(f"Say which response is meant: {join_names(self.names, 'or')}.")
+        return 0

@@ -1,0 +1,137 @@
+"""One fitted response, at points in natural units."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._typing import Array
+from rsmstats.data._columns import numeric_column
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.geometry._points import points_frame
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._uncertainty import CellUncertainty, t_quantile
+
+# The number of t quantiles that are tabulated where the degrees of freedom vary by point.
+_T_NODES = 400
+
+
+class TermInfo(NamedTuple):
+    """A term: a monomial in the factors, times a multiplier that depends on `inputs`."""
+
+    label: str
+    powers: dict[str, int]
+    inputs: tuple[str, ...]
+    columns: slice
+
+
+class Response:
+    """What is known of one response. Its attributes repeat those of its `Estimator`."""
+
+    def __init__(self, fit: Estimator) -> None:
+        self._estimator, spec = fit, fit.spec
+        self.name, self.description, self.noise = fit.response.label, fit.description, spec.noise
+        self.observed, self.resid, self.df_resid = fit.y, fit.resid, fit.df_resid
+        self.require_error = fit.require_error
+
+    @property
+    def exact(self) -> bool:
+        """Whether the residuals are only rounding."""
+        return self._estimator.rss <= self._estimator.noise_floor
+
+    @property
+    def terms(self) -> list[TermInfo]:
+        """The terms, in the order of the coefficients."""
+        spec = self._estimator.spec
+        return [
+            TermInfo(
+                term.label,
+                {name: n for name, n in zip(spec.factors, term.powers, strict=True) if n},
+                term.inputs,
+                columns,
+            )
+            for term, columns in zip(spec.terms, spec.slices, strict=True)
+        ]
+
+    def lack_of_fit_pvalue(self) -> float:
+        """Return the p-value for lack of fit, or nan where it cannot be tested."""
+        try:
+            return self._estimator.lack_of_fit().pvalue
+        except NotEstimableError:
+            return np.nan
+
+    def predict(self, points: Any) -> pd.Series:
+        """Return the mean at each point."""
+        fit = self._estimator
+        frame = points_frame(points, fit.spec.factors)
+        values = fit.scale.value(fit.spec.matrix(frame) @ fit.beta)
+        return pd.Series(values, frame.index, name=self.name)
+
+    def intervals(self, points: Any, alpha: float, weight: Any = None) -> tuple[pd.DataFrame, str]:
+        """Return the intervals, and a caveat on the prediction limits if they need one."""
+        fit = self._estimator
+        frame = points_frame(points, fit.spec.factors)
+        rows = fit.spec.matrix(frame)
+        linear, se = rows @ fit.beta, fit.uncertainty.se(rows)
+        t = t_quantile(alpha, fit.uncertainty.df_of(rows))
+        noise, caveat = self._run_variance(frame, weight)
+        columns = {"mean": fit.scale.value(linear), "se": se * np.abs(fit.scale.slope(linear))}
+        for kind, spread in (("ci", se), ("pi", np.sqrt(se**2 + noise))):
+            columns[f"{kind}_lower"], columns[f"{kind}_upper"] = fit.scale.limits(
+                linear, t * spread
+            )
+        return pd.DataFrame(columns, index=frame.index), caveat
+
+    def multipliers(self, term: int, given: Mapping[str, Any], count: int) -> Array:
+        """Return the multipliers of a term's columns, at `count` values of its inputs."""
+        return self._estimator.spec.term_multipliers(term, dict(given), count)
+
+    def portable_errors(self, alpha: float) -> dict[str, Any]:
+        """Return the arrays from which a script can work out `intervals` at any point."""
+        fit = self._estimator
+        if not fit.has_error:
+            return {"note": "no error degrees of freedom remain, so there are no intervals"}
+        known = fit.uncertainty
+        data: dict[str, Any] = {"cov": known.cov, "t": t_quantile(alpha, np.array([known.df]))}
+        if isinstance(known, CellUncertainty):
+            # Satterthwaite's degrees of freedom vary by point; t is nearly linear in their inverse.
+            df = known.cell_df.min() / np.maximum(np.linspace(0, 1, _T_NODES), 1e-9)
+            data |= {"parts": known.root.T, "cellDf": known.cell_df, "t": t_quantile(alpha, df)}
+        if np.isnan(fit.run_variance):
+            return data | {
+                "note": "the variance of a new run is unknown under this error structure"
+            }
+        weighted = {"note": "the new run has weight 1"} if fit.runs.options.weights else {}
+        return data | {"noise": fit.run_variance} | weighted
+
+    def _run_variance(self, frame: pd.DataFrame, weight: Any) -> tuple[Array | float, str]:
+        fit = self._estimator
+        name, variance = fit.runs.options.weights, fit.run_variance
+        if weight is None and name is not None and name in frame.columns:
+            weight = numeric_column(frame, name)
+        if weight is not None:
+            return (1.0 if np.isnan(variance) else variance) / _read_weight(weight, frame), ""
+        if np.isnan(variance):
+            return variance, (
+                f"With {fit.option} the variance of a new run is unknown, so prediction "
+                "limits do not apply. To get them, give weight as one over that variance."
+            )
+        if name is None:
+            return variance, ""
+        return variance, (
+            f"The prediction limits are for a run of weight 1. Give the points a column {name!r}, "
+            "or pass weight."
+        )
+
+
+def _read_weight(weight: Any, frame: pd.DataFrame) -> Array:
+    try:
+        if isinstance(weight, pd.Series) and not weight.index.equals(frame.index):
+            weight = weight.reindex(frame.index)
+        values = np.broadcast_to(np.asarray(weight, dtype=float), len(frame))
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if not (values > 0).all():
+        raise RSMError("weight must be a number above zero, or one such number for each point.")
+    return values

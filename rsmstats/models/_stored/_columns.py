@@ -1,0 +1,58 @@
+"""Columns and row labels as JSON values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# The kinds of row label whose text pandas can read back, by the start of their type's name.
+_TIMES = ("datetime64", "timedelta64", "period")
+
+
+def write_column(values: Any) -> Any:
+    """Write numbers as a list, and labels with their levels in order."""
+    if isinstance(values, pd.Categorical):
+        return {"levels": values.categories.tolist(), "values": values.tolist()}
+    return values.tolist()
+
+
+def read_column(stored: Any) -> Any:
+    """Undo `write_column`."""
+    if isinstance(stored, dict):
+        codes = pd.Index(stored["levels"]).get_indexer(stored["values"])
+        values = pd.Categorical.from_codes(codes, stored["levels"])
+        complete = (codes >= 0).all()
+    else:
+        values = np.array(stored, dtype=float)
+        complete = values.ndim == 1 and np.isfinite(values).all()
+    if not complete:
+        raise ValueError("a column has a gap, or a value that does not belong in it")
+    return values
+
+
+def write_index(index: pd.Index) -> dict[str, Any]:
+    """Write the row labels. Any of a type that JSON lacks, times aside, become text."""
+    if isinstance(index, pd.MultiIndex):
+        return {"levels": [write_index(index.get_level_values(j)) for j in range(index.nlevels)]}
+    stored = {"name": _plain(index.name)}
+    if isinstance(index, pd.RangeIndex):
+        return stored | {"range": [index.start, index.stop, index.step]}
+    if str(index.dtype).startswith(_TIMES):
+        stored["type"] = str(index.dtype)
+    return stored | {"labels": [_plain(label) for label in index.tolist()]}
+
+
+def read_index(stored: dict[str, Any]) -> pd.Index:
+    """Undo `write_index`."""
+    if "levels" in stored:
+        return pd.MultiIndex.from_arrays([read_index(level) for level in stored["levels"]])
+    if "range" in stored:
+        return pd.RangeIndex(*stored["range"], name=stored["name"])
+    return pd.Index(stored["labels"], dtype=stored.get("type"), name=stored["name"])
+
+
+def _plain(label: Any) -> Any:
+    if pd.isna(label) is True:
+        return None
+    finite = isinstance(label, float) and np.isfinite(label)
+    return label if finite or isinstance(label, int | str) else str(label)

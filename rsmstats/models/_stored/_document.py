@@ -1,0 +1,132 @@
+"""Fitted models as plain data, and back. This is a stored format: see docs/saving.md.
+
+A document holds the runs, the terms and all that was inferred from them, and loading fits the
+model again. It names no class of this or any other library, so no release can outdate it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from rsmstats import __version__
+from rsmstats.errors import RSMError
+from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._estimator import Estimator, Fitted
+from rsmstats.models._estimators._registry import estimator_for
+from rsmstats.models._experiment._roles import Roles
+from rsmstats.models._experiment._runs import Options, Runs
+from rsmstats.models._formula._model_spec import ModelSpec
+from rsmstats.models._formula._parser import Formula
+from rsmstats.models._formula._terms import Atom, multiply
+from rsmstats.models._formula._tokens import tokenize
+from rsmstats.models._stored._columns import read_column, read_index, write_column, write_index
+from rsmstats.models._stored._grammar import check_harmless
+
+FORMAT, VERSION = "rsmstats model", 1
+# The share of the response's range by which the stored coefficients' predictions may differ from
+# those of the new fit. It is far above what other arithmetic does, and below any real edit.
+_AGREEMENT = 1e-6
+
+
+def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
+    """Describe models that share their runs. `several` marks a `MultiSurface`."""
+    runs = models[0].estimator.runs
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"rsmstats {__version__}",
+        "several": several,
+        "models": [_describe(model) for model in models],
+        "options": runs.options._asdict(),
+        "roles": asdict(runs.roles),
+        "layout": runs.layout | {k: v for m in models for k, v in m.estimator.spec.layout.items()},
+        "notes": runs.notes,
+        "columns": {name: write_column(values) for name, values in runs.variables.items()},
+        "index": write_index(runs.source),
+        "left_out": np.setdiff1d(np.arange(len(runs.source)), runs.positions).tolist(),
+    }
+
+
+def _describe(model: Fitted) -> dict[str, Any]:
+    fit, spec = model.estimator, model.estimator.spec
+    return {
+        "formula": model.formula,
+        "response": _spell(fit.response),
+        "variables": [_spell(atom) for atom in spec.atoms],
+        "terms": [
+            dict(sorted((_spell(atom), power) for atom, power in term.source))
+            for term in spec.terms
+        ],
+        "noise": spec.noise,
+        "dropped": model.dropped,
+        "coefficients": dict(zip(spec.labels, fit.beta.tolist(), strict=True)),
+    }
+
+
+def _spell(atom: Atom) -> str:
+    """Write a column as its bare name, and set off the columns within an expression."""
+    return atom.column or atom.spell(lambda name: f"Q({name!r})" if "`" in name else f"`{name}`")
+
+
+def from_document(document: Mapping[str, Any], *, trusted: bool) -> list[Fitted]:
+    """Fit the models again. Unless `trusted`, expressions must keep to a harmless grammar."""
+    if document["version"] > VERSION:
+        raise RSMError(
+            f"The model was saved in format {document['version']}, and rsmstats {__version__} "
+            f"reads formats up to {VERSION}. Upgrade rsmstats."
+        )
+    runs = _read_runs(document)
+
+    def atom(text: str) -> Atom:
+        if text in runs.variables:
+            return Atom.of(text)
+        expression = Atom(tuple(tokenize(text, list(runs.variables))))
+        if not trusted:
+            check_harmless(expression)
+        return expression
+
+    models, designs = [], dict[Formula, DesignMatrix]()
+    for model in document["models"]:
+        atoms = {text: atom(text) for text in model["variables"]}
+        terms = [frozenset((atoms[text], n) for text, n in t.items()) for t in model["terms"]]
+        checked = tuple(multiply([term]) for term in terms)  # refuses absurd powers
+        formula = Formula((), checked, tuple(atoms.values()), (), tuple(model["noise"]))
+        response = atom(model["response"])
+        if formula not in designs:
+            spec = ModelSpec(formula, runs.variables, runs.roles, runs.options.coding, runs.layout)
+            designs[formula] = DesignMatrix(spec, runs)
+        fit = estimator_for(runs.options)(response, designs[formula])
+        if not _agrees(fit, list(model["coefficients"].values())):
+            raise ValueError(f"the runs do not give the stored coefficients of {response.label}")
+        models.append(Fitted(fit, str(model["formula"]), tuple(model["dropped"])))
+    if not models:
+        raise ValueError("it holds no model")
+    return models
+
+
+def _read_runs(document: Mapping[str, Any]) -> Runs:
+    source = read_index(document["index"])
+    columns = {name: read_column(values) for name, values in document["columns"].items()}
+    if {len(values) + len(document["left_out"]) for values in columns.values()} != {len(source)}:
+        raise ValueError("its columns differ in length")
+    options = Options(**document["options"])
+    return Runs(
+        columns,
+        source,
+        np.delete(np.arange(len(source)), document["left_out"]),
+        Roles(**{role: tuple(names) for role, names in document["roles"].items()}),
+        options._replace(coding=_pairs(options.coding)),
+        _pairs(document["layout"]),
+        tuple(document["notes"]),
+    )
+
+
+def _pairs(ends: Mapping[str, Sequence[float]]) -> dict[str, tuple[float, float]]:
+    return {name: (low, high) for name, (low, high) in ends.items()}
+
+
+def _agrees(fit: Estimator, stored: Sequence[float]) -> bool:
+    fitted = fit.scale.value(fit.design.by_cell @ np.array(stored))[fit.runs.cells]
+    return bool(np.abs(fitted - fit.fitted).max() <= _AGREEMENT * np.ptp(fit.y))

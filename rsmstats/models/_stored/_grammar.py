@@ -1,0 +1,78 @@
+"""The expressions that a model from an untrusted file may hold."""
+
+import ast
+import math
+
+import numpy as np
+
+from rsmstats.errors import RSMError
+from rsmstats.models._formula._terms import Atom
+
+_CONTRASTS = {"Treatment", "Sum", "Poly", "Helmert", "Diff"}
+_FUNCTIONS = {
+    *("I", "C", "center", "standardize", "scale", "bs", "cr", "cc", "te", *_CONTRASTS),
+    *("log", "log2", "log10", "exp", "sqrt", "abs"),
+    *(f"np.{name}" for name, value in vars(np).items() if isinstance(value, np.ufunc)),
+    *("np.where", "np.clip", "np.round", "np.sinc"),
+}
+_COLUMN = "column"
+_VALUES = {_COLUMN, "np.pi", "np.e", "np.inf", *_CONTRASTS}
+# Python's whole numbers have no limit, so a power of constants could run for ever.
+_LARGEST_EXPONENT = 400
+
+
+def check_harmless(expression: Atom) -> None:
+    """Allow only columns, constants, arithmetic, and numpy's and patsy's mathematics."""
+    try:
+        harmless = _harmless(ast.parse(expression.spell(lambda _: _COLUMN), mode="eval").body)
+    except (SyntaxError, ValueError):
+        harmless = False
+    if not harmless:
+        raise RSMError(
+            f"The saved model holds code, {expression.label}, that goes beyond arithmetic and "
+            "numpy's and patsy's mathematical functions. If you trust its source, load it with "
+            "trusted=True (--trusted), which runs that code."
+        )
+
+
+def _harmless(node: ast.expr) -> bool:
+    match node:
+        case ast.Constant():
+            return True
+        case ast.Name() | ast.Attribute():
+            return ast.unparse(node) in _VALUES
+        case ast.List(items) | ast.Tuple(items):
+            return all(map(_harmless, items))
+        case ast.UnaryOp(_, operand):
+            return _harmless(operand)
+        case ast.Compare(left, _, rest):
+            return all(map(_harmless, [left, *rest]))
+        case ast.BinOp(left, operator, right):
+            return _is_arithmetic(left, operator, right) and _harmless(left) and _harmless(right)
+        case ast.Call(function, arguments, keywords):
+            given = [*arguments, *(keyword.value for keyword in keywords)]
+            named = all(keyword.arg for keyword in keywords)
+            return ast.unparse(function) in _FUNCTIONS and named and all(map(_harmless, given))
+    return False
+
+
+def _is_arithmetic(left: ast.expr, operator: ast.operator, right: ast.expr) -> bool:
+    """Refuse what repeats a list or a text, and what builds an enormous whole number."""
+    if isinstance(operator, ast.LShift) or any(map(_is_sequence, (left, right))):
+        return False
+    if not isinstance(operator, ast.Pow) or _has_column(left) or _has_column(right):
+        return True
+    nested = any(isinstance(node, ast.Pow) for side in (left, right) for node in ast.walk(side))
+    parts = [node.value for node in ast.walk(right) if isinstance(node, ast.Constant)]
+    # No sum or product of whole numbers exceeds this.
+    most = math.prod(max(part, 2) for part in parts if isinstance(part, int))
+    return not nested and most <= _LARGEST_EXPONENT
+
+
+def _is_sequence(node: ast.expr) -> bool:
+    text = isinstance(node, ast.Constant) and not isinstance(node.value, int | float)
+    return text or isinstance(node, ast.List | ast.Tuple)
+
+
+def _has_column(node: ast.expr) -> bool:
+    return any(isinstance(each, ast.Name) and each.id == _COLUMN for each in ast.walk(node))

@@ -1,0 +1,39 @@
+"""Simulated runs, and one model of each kind that can be stored."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import rsmstats as rsm
+
+
+def runs():
+    rng = np.random.default_rng(3)
+    grid = [(a, b, r) for r in range(12) for a in (10, 15, 20) for b in (-1.0, 0.0, 1.0)]
+    table = pd.DataFrame(grid, columns=["flow rate", "b", "copy"])
+    a = (table["flow rate"] - 15) / 5
+    table["z"], table["w"] = rng.uniform(1, 2, (2, len(table)))
+    table["lot"] = np.array(["µ", "B", "a"])[table["copy"] % 3]
+    table["y"] = 20 + 2 * a - 3 * a**2 - table.b**2 + rng.normal(0, 0.3, len(table))
+    table["u"] = 5 + table.b + rng.normal(0, 0.2, len(table))
+    return table
+
+
+def models():
+    data, full = runs(), "y ~ SO(`flow rate`, b)"
+    gappy = data.assign(y=data.y.mask(data.index == 4)).set_axis([f"r{j}" for j in data.index])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rsm.RSMWarning)
+        return {
+            "reduced": rsm.fit(full, gappy, coding={"b": (-2, 2)}).reduce(),
+            "expressions": rsm.fit(
+                "np.log(y) ~ SO(`flow rate`, b) + C(lot, Sum) + bs(z, df=4) + I(w > 1.5)",
+                data,
+                blocks="lot",
+            ),
+            "several": rsm.fit_multi([full, "u ~ FO(b) + lot"], data, weights="w"),
+            "natural": rsm.fit("y ~ 0 + b + `flow rate`^2", data),
+            "noise": rsm.fit("y ~ CN(`flow rate`, noise=[b])", data, errors="unequal"),
+            "crn": rsm.fit(full, data, errors="crn-gls", replication="copy"),
+        }

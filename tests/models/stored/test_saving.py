@@ -1,0 +1,170 @@
+import copy
+import gzip
+import io
+import json
+import os
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rsmstats as rsm
+from rsmstats import RSMError
+from rsmstats.cli import main
+from tests.models.stored import cases
+
+HERE = Path(__file__).parent
+MODELS = cases.models()
+
+
+def assert_same(got, expected):
+    assert type(got) is type(expected)
+    assert str(got) == str(expected)
+    pd.testing.assert_frame_equal(got.data, expected.data)
+    pd.testing.assert_frame_equal(got.cov_params(), expected.cov_params(), atol=1e-12)
+    points = cases.runs().iloc[:9].assign(b=0.3)
+    np.testing.assert_allclose(got.predict(points), expected.predict(points), rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_loaded_model_is_the_same_model(name, tmp_path):
+    model = MODELS[name]
+    assert_same(rsm.load(model.save(tmp_path / "m.json")), model)
+    assert_same(pickle.loads(pickle.dumps(model)), model)
+    assert_same(copy.deepcopy(model), model)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_files_of_version_1_load(name):
+    assert_same(rsm.load(HERE / "version_1" / f"{name}.json"), MODELS[name])
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_pickles_of_the_first_release_load(name):
+    stored = gzip.decompress((HERE / "first_pickles" / f"{name}.pickle.gz").read_bytes())
+    model = pickle.loads(stored)
+    assert_same(model, MODELS[name])
+    assert_same(pickle.loads(pickle.dumps(model)), model)
+
+
+def test_a_pickle_names_only_its_own_class():
+    for name, module in (("crn", "_surface"), ("several", "_multi")):
+        codes = pickletools.genops(pickle.dumps(MODELS[name], protocol=2))
+        named = [argument.split()[0] for code, argument, _ in codes if code.name == "GLOBAL"]
+        assert named == [f"rsmstats.models.{module}"]
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2024-03-30", periods=108, freq="h", tz="UTC", name="when"),
+        pd.period_range("2024-01", periods=108, freq="M"),
+        pd.MultiIndex.from_product([range(12), list("abcdefghi")], names=["day", "pot"]),
+        pd.Index([0.5] * 107 + [np.nan]),
+        pd.RangeIndex(500, 716, 2),
+    ],
+)
+def test_row_labels_survive(index, tmp_path):
+    fit = rsm.fit("y ~ b", cases.runs().set_axis(index))
+    loaded = rsm.load(fit.save(tmp_path / "m")).resid.index
+    assert loaded.equals(index)
+    assert (loaded.names, loaded.dtype) == (index.names, index.dtype)
+
+
+def edited(tmp_path, change, name="expressions"):
+    path = MODELS[name].save(tmp_path / "m.json")
+    document = json.loads(path.read_text("utf-8"))
+    change(document)
+    path.write_text(json.dumps(document), "utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "I(`y` + (np.save('ran', 1) or 0))",
+        "np.load('ran.npy')",
+        "I(`y` + __import__('os').mkdir('ran.npy'))",
+        "I(`y` + eval('1'))",
+        "np.log.__call__(`y`)",
+        "np.add.reduce(`y`)",
+        "I(`y` + 9**9**9)",
+        "I(`y` + 9**(400*400*400*400))",
+        "I(`y` + [0]*10**11)",
+        "np.log(*[`y`])",
+    ],
+)
+@pytest.mark.parametrize("place", ["response", "variables"])
+def test_a_file_cannot_run_code(code, place, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    value = code if place == "response" else [code]
+    path = edited(tmp_path, lambda document: document["models"][0].update({place: value}))
+    with pytest.raises(RSMError, match="trusted=True|There is no column"):
+        rsm.load(path)
+    assert os.listdir() == ["m.json"]
+
+
+def test_a_trusted_file_may(tmp_path):
+    fit = rsm.fit("y ~ b + np.interp(z, [1, 1.5, 2], [0, 1, 0])", cases.runs())
+    path = fit.save(tmp_path / "m.json")
+    with pytest.raises(RSMError, match="np.interp.*trusted=True"):
+        rsm.load(path)
+    assert_same(rsm.load(path, trusted=True), fit)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d.update(version=2), "format 2.*Upgrade"),
+        (lambda d: d.update(format="other"), "not a saved model"),
+        (lambda d: d.pop("roles"), "damaged: it lacks 'roles'"),
+        (lambda d: d.update(models=[]), "damaged"),
+        (lambda d: d["options"].update(errors="odd"), "damaged"),
+        (lambda d: d["columns"]["y"].pop(), "differ in length"),
+        (lambda d: d["columns"]["y"].__setitem__(0, 99), "do not give the stored coefficients"),
+        (lambda d: d["columns"]["y"].__setitem__(0, None), "has a gap"),
+        (lambda d: d["columns"]["lot"]["values"].__setitem__(0, "new"), "does not belong"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_refused(change, message, tmp_path):
+    with pytest.raises(RSMError, match=message):
+        rsm.load(edited(tmp_path, change))
+
+
+def test_a_truncated_or_missing_file_is_refused(tmp_path):
+    path = MODELS["crn"].save(tmp_path / "m.json")
+    path.write_bytes(path.read_bytes()[:900])
+    with pytest.raises(RSMError, match="is damaged"):
+        rsm.load(path)
+    with pytest.raises(RSMError, match="Cannot read"):
+        rsm.load(tmp_path / "none.json")
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    path = MODELS["crn"].save(tmp_path / "m.json")
+    before = path.read_bytes()
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(RSMError, match="No space"):
+        MODELS["reduced"].save(path)
+    assert [(each, each.read_bytes()) for each in tmp_path.iterdir()] == [(path, before)]
+
+
+def test_the_command_saves_and_predicts(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    cases.runs().to_csv("runs.csv", index=False)
+    Path("new.csv").write_text("flow rate;b\n12,5;0,5\n17;-1\n")
+    formula = "y + u ~ SO(`flow rate`, b)"
+    assert main(["analyze", "runs.csv", formula, "--save", "runs.csv"]) == 2
+    assert main(["analyze", "runs.csv", formula, "--reduce", "--save", "m.json"]) == 0
+    capsys.readouterr()
+    assert main(["predict", "m.json", "new.csv", "--alpha", "0.1"]) == 0
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    expected = rsm.fit_multi(formula, cases.runs()).reduce()["u"].intervals(table, alpha=0.1)
+    assert table["flow rate"].tolist() == [12.5, 17]
+    np.testing.assert_allclose(table.filter(regex="^u_"), expected)
