@@ -27,12 +27,8 @@ def as_frame(data: Any) -> pd.DataFrame:
     frame = data if isinstance(data, pd.DataFrame) else _build_frame(data)
     if all(isinstance(name, str) for name in frame.columns.tolist()):
         return frame
-    return frame.set_axis([_column_name(name) for name in frame.columns], axis="columns")
-
-
-def _column_name(name: object) -> str:
-    parts = name if isinstance(name, tuple) else (name,)
-    return "_".join(str(part) for part in parts if str(part))
+    levels = [name if isinstance(name, tuple) else (name,) for name in frame.columns]
+    return frame.set_axis(["_".join(filter(None, map(str, parts))) for parts in levels], axis=1)
 
 
 def _build_frame(data: Any) -> pd.DataFrame:

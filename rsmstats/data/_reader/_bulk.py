@@ -57,7 +57,7 @@ def read_clean_path(source: Source, options: ReadOptions) -> ParsedTable | None:
     lines = 2 * path.stat().st_size * len(grid.rows) / len(sample)
     if notes.sentences() or lines > _input_caps.LINES or lines * grid.width > _input_caps.CELLS:
         return None
-    return _read_runs(path, 1, layout, ends) if layout.lines[0] == 2 else None
+    return _read_runs(path, layout, ends) if layout.lines[0] == 2 else None
 
 
 def _peek(path: Path) -> bytes:
@@ -81,12 +81,12 @@ def read_long_text(data: bytes, sep: str, options: ReadOptions, notes: Notes) ->
     start, stop = _after_lines(data, _END_LINES), _before_lines(data, _END_LINES)
     if not 0 < start < stop or data.count(b'"', 0, start) % 2 or data.count(b'"', stop) % 2:
         return None
-    grid = Grid(sep)
+    grid, trial = Grid(sep), Notes()
     try:
         add_records(grid, data[:start], 1)
         add_records(grid, data[stop:], lines - _END_LINES + 2)
-        layout = find_layout(grid, options, notes)
-        ends = parse_columns(grid, layout, options.decimal, notes)
+        layout = find_layout(grid, options, trial)
+        ends = parse_columns(grid, layout, options.decimal, trial)
     except RSMError:
         return None
     _input_caps.check_limit(lines * grid.width, _input_caps.CELLS, "cells")
@@ -94,7 +94,9 @@ def read_long_text(data: bytes, sep: str, options: ReadOptions, notes: Notes) ->
         return None
     start = _after_lines(data, layout.lines[0] - 1)
     stop = _before_lines(data, lines + 1 - layout.lines[-1])
-    return _read_runs(data[start:stop], 0, layout, ends)
+    if parsed := _read_runs(data[start:stop], layout, ends):
+        notes.extend(trial)
+    return parsed
 
 
 def _after_lines(data: bytes, count: int) -> int:
@@ -113,9 +115,8 @@ def _before_lines(data: bytes, count: int) -> int:
     return position + 1
 
 
-def _read_runs(
-    source: Path | bytes, skip: int, layout: Layout, ends: ParsedTable
-) -> ParsedTable | None:
+def _read_runs(source: Path | bytes, layout: Layout, ends: ParsedTable) -> ParsedTable | None:
+    """Parse a whole file that starts with its names, or bytes that hold only runs."""
     sep, mark = ends.sep or " ", min(ends.marks, default=".")
     ragged = len(set(map(len, layout.rows))) > 1
     if len(ends.marks) > 1 or sep in (" ", mark) or not sep.isascii() or (sep == "\t" and ragged):
@@ -133,7 +134,7 @@ def _read_runs(
                 sep=sep,
                 decimal=mark,
                 header=None,
-                skiprows=skip,
+                skiprows=int(isinstance(source, Path)),
                 compression=None,
                 na_values={p: gaps.get(p, [""]) for p in range(max(map(len, layout.rows)))},
                 keep_default_na=False,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import merge_labels
 from rsmstats.data._reader._finding_runs._layout import KEEP_ALL, LastRuns, Layout
-from rsmstats.data._reader._finding_runs._totals import count_summary_rows, is_subtotal
+from rsmstats.data._reader._finding_runs._totals import count_summary_rows, judge_row
 from rsmstats.data._reader._grid import Grid, cell_at
 from rsmstats.data._reader._notes import Notes, option, places
 from rsmstats.data._reader._values._cells import quote, show, tidy
@@ -200,9 +201,11 @@ def _subtotals(labels: LabelColumn, numeric: list[Array]) -> list[int]:
     """Return the rows labelled like "Subtotal", if each summarises the rows since the last."""
     words = [text for text in labels.levels if TOTAL_PHRASE.fullmatch(text)]
     rows = np.flatnonzero(labels.texts.isin(words)).tolist() if words else []
-    starts = [0, *(row + 1 for row in rows)]
-    agree = all(is_subtotal(numeric, *pair) for pair in zip(starts, rows, strict=False))
-    return rows if agree and len(rows) > 1 else []
+    for previous, row in pairwise([-1, *rows]):
+        pairs = [(column[previous + 1 : row], column[row]) for column in numeric]
+        if judge_row(pairs, flagged=True, spread=False) != "certain":
+            return []
+    return rows if len(rows) > 1 else []
 
 
 def _finish_labels(name: str, labels: LabelColumn, notes: Notes) -> pd.Series:

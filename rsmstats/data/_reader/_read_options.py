@@ -10,34 +10,30 @@ from rsmstats.errors import RSMError
 _NAMED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " "}
 
 
-@dataclass(frozen=True)
+@dataclass
 class ReadOptions:
-    """What the caller settled; None leaves a choice to the reader."""
+    """What the caller settled, in standard form; None leaves a choice to the reader."""
 
     sheet: str | int | None = None
     encoding: str | None = None
     sep: str | None = None
     decimal: str | None = None
-    header: int | Literal["none"] | None = None
-    footer: int | None = None
+    header: Any = None
+    footer: Any = None
 
-
-def check_options(
-    sheet: Any, encoding: Any, sep: Any, decimal: Any, header: Any, footer: Any
-) -> ReadOptions:
-    """Return the options in their standard forms."""
-    if isinstance(sheet, bool) or not isinstance(sheet, str | Integral | None):
-        raise RSMError(f"sheet must be a name, or a number counting from 1; got {sheet!r}.")
-    if not isinstance(encoding, str | None):
-        raise RSMError(f"encoding must be a name such as 'cp1252'; got {encoding!r}.")
-    return ReadOptions(
-        int(sheet) if isinstance(sheet, Integral) else sheet,
-        encoding,
-        None if sep is None else _check_sep(sep),
-        None if decimal is None else check_choice(decimal, ".,", "decimal"),
-        None if header is None else _check_header(header),
-        None if footer is None else check_count(_as_int(footer), "footer", 0),
-    )
+    def __post_init__(self) -> None:
+        if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | Integral | None):
+            raise RSMError(f"sheet must be a name, or a number from 1; got {self.sheet!r}.")
+        if not isinstance(self.encoding, str | None):
+            raise RSMError(f"encoding must be a name such as 'cp1252'; got {self.encoding!r}.")
+        if self.sep is not None:
+            self.sep = _check_sep(self.sep)
+        if self.decimal is not None:
+            check_choice(self.decimal, ".,", "decimal")
+        if self.header is not None:
+            self.header = _check_header(self.header)
+        if self.footer is not None:
+            self.footer = check_count(_as_int(self.footer), "footer", 0)
 
 
 def _as_int(value: Any) -> Any:

@@ -5,10 +5,10 @@ import pandas as pd
 from rsmstats.data._reader._bulk import read_clean_path, read_long_text
 from rsmstats.data._reader._finding_runs._layout import find_layout
 from rsmstats.data._reader._formats._delimited import find_separator, split_text
-from rsmstats.data._reader._formats._workbook import is_workbook, read_sheet
+from rsmstats.data._reader._formats._workbook import ZIP, read_sheet
 from rsmstats.data._reader._frame import ParsedTable, build_frame, parse_columns
 from rsmstats.data._reader._notes import Notes
-from rsmstats.data._reader._read_options import ReadOptions, check_options
+from rsmstats.data._reader._read_options import ReadOptions
 from rsmstats.data._reader._source import Source, as_utf8, read_bytes
 from rsmstats.errors import RSMError
 
@@ -64,7 +64,7 @@ def read_table(
     DataWarning
         Once, with all the notes, if there are any.
     """
-    options = check_options(sheet, encoding, sep, decimal, header, footer)
+    options = ReadOptions(sheet, encoding, sep, decimal, header, footer)
     notes = Notes()
     parsed = read_clean_path(source, options) or _parse(source, options, notes)
     frame = build_frame(parsed, options.footer is None, notes)
@@ -75,16 +75,14 @@ def read_table(
 
 def _parse(source: Source, options: ReadOptions, notes: Notes) -> ParsedTable:
     data, is_text = read_bytes(source)
-    if is_workbook(data):
+    if data.startswith(ZIP):
         grid = read_sheet(data, options.sheet, notes)
     elif options.sheet is not None:
         raise RSMError(f"sheet={options.sheet!r} was given, but the file is not an xlsx workbook.")
     else:
         data = as_utf8(data, "utf-8" if is_text else options.encoding, notes)
         data, sep = find_separator(data, options.sep)
-        trial = Notes()
-        if parsed := read_long_text(data, sep, options, trial):
-            notes.extend(trial)
+        if parsed := read_long_text(data, sep, options, notes):
             return parsed
         grid = split_text(data, sep, notes)
     return parse_columns(grid, find_layout(grid, options, notes), options.decimal, notes)

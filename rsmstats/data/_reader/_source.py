@@ -7,7 +7,6 @@ import os
 import re
 import sys
 from contextlib import suppress
-from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from rsmstats._base._extras import require
@@ -35,7 +34,7 @@ _OTHER_FORMATS = {
 }
 _MARKUP = re.compile(rb'\s*(?:<(?:\?xml|!doctype|html|table)|[\[{]\s*[{\[]|\{\s*")', re.IGNORECASE)
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
-_UNDECODED = re.compile("[\udc80-\udcff]")
+_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 _WINDOWS_PAGE = re.compile(r"cp(125\d|874|932|949|950)|shift_jis.*|gb.*|euc_kr|big5.*")
 _DETECTED_BYTES = 100_000
 _CHUNK = 1 << 24
@@ -45,9 +44,14 @@ def read_bytes(source: Source) -> tuple[bytes, bool]:
     """Return the content of `source`, and whether it arrived as text, now encoded in UTF-8."""
     try:
         if isinstance(source, str) and source == "-":
-            return _read_stream(_standard_input())
+            if sys.stdin is None:
+                raise RSMError("There is no standard input to read. Give the name of a file.")
+            return _read_stream(getattr(sys.stdin, "buffer", sys.stdin))
         if isinstance(source, str | os.PathLike):
-            return _read_path(source), False
+            with open(os.path.expanduser(source), "rb") as stream:
+                size = os.fstat(stream.fileno()).st_size
+                _input_caps.check_limit(size, _input_caps.FILE_BYTES, "bytes")
+                return _read_stream(stream)
         if hasattr(source, "read"):
             return _read_stream(source)
     except RSMError:
@@ -63,21 +67,6 @@ def read_bytes(source: Source) -> tuple[bytes, bool]:
         reason = getattr(error, "strerror", None) or error
         raise RSMError(f"Cannot read {name}: {reason}.{hint}") from error
     raise RSMError(f"read_table takes a path, an open file or '-'; got {type(source).__name__}.")
-
-
-def _standard_input() -> Any:
-    if sys.stdin is None:
-        raise RSMError("There is no standard input to read. Give the name of a file.")
-    return getattr(sys.stdin, "buffer", sys.stdin)
-
-
-def _read_path(source: str | os.PathLike[str]) -> bytes:
-    path = Path(os.path.expanduser(source))
-    with path.open("rb") as stream:
-        if not path.is_file():
-            return _read_stream(stream)[0]
-        _input_caps.check_limit(path.stat().st_size, _input_caps.FILE_BYTES, "bytes")
-        return stream.read()
 
 
 def _read_stream(stream: Any) -> tuple[bytes, bool]:
@@ -138,11 +127,12 @@ def _guess(data: bytes, notes: Notes) -> bytes:
     undecoded = len(text) - len(text.encode(errors="ignore").decode())
     mostly_utf8 = len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * undecoded
     detected = None if mostly_utf8 and undecoded < 3 else _detect_page(data)
-    page = detected or ("cp1252" if mostly_utf8 else _local_page())
+    local = locale.getencoding() if sys.platform == "win32" and not mostly_utf8 else "cp1252"
+    page = detected or local
     if detected or not mostly_utf8:
         text = data.decode(page, errors="surrogateescape")
     # Bytes that the page leaves undefined stay distinct, so that no two labels become one.
-    text = _UNDECODED.sub(lambda match: _western(ord(match[0]) - 0xDC00), text)
+    text = text.translate(_WESTERN)
     first = re.search(r"[^\x00-\x7f]", text)
     start = first.start() if first else 0
     words = re.split(r'[,;\t\r\n"]', text[max(start - 20, 0) : start + 20])
@@ -152,10 +142,6 @@ def _guess(data: bytes, notes: Notes) -> bytes:
         f"if that looks wrong, name the code page, as in {option('encoding', 'cp1251')}."
     )
     return text.encode()
-
-
-def _local_page() -> str:
-    return locale.getencoding() if sys.platform == "win32" else "cp1252"
 
 
 def _detect_page(data: bytes) -> str | None:
@@ -178,7 +164,3 @@ def _detect_page(data: bytes) -> str | None:
             if _WINDOWS_PAGE.fullmatch(page) and sample.decode(page):
                 return page
     return None
-
-
-def _western(byte: int) -> str:
-    return bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)

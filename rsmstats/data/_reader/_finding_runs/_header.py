@@ -66,7 +66,8 @@ def _replaces(row: Row, earlier: Row, shape: RunShape, adjacent: bool) -> bool:
         return words > before or (_is_caption(earlier, shape) and not _is_caption(row, shape))
     if adjacent and not _is_caption(earlier, shape) and (is_units(row) or _is_terse(earlier)):
         return False
-    if _repeats(row) and not _repeats(earlier) and words <= before:
+    repeats, repeated = (len(set(r) - {""}) < sum(map(bool, r)) for r in (row, earlier))
+    if repeats and not repeated and words <= before:
         return False
     fills_a_gap = any(cell_at(row, p) and not cell_at(earlier, p) for p in shape.core)
     return words >= before or (fills_a_gap and words > 1)
@@ -83,11 +84,6 @@ def _is_terse(row: Row) -> bool:
     cells = [show(cell) for cell in row if cell]
     own = [cell for cell in cells if " " not in cell and not _WORKSHEET_LABEL.fullmatch(cell)]
     return len(set(own)) == len(cells) > 2 and all(map(is_word, cells))
-
-
-def _repeats(row: Row) -> bool:
-    cells = [cell for cell in row if cell]
-    return len(set(cells)) < len(cells)
 
 
 def read_names(grid: Grid, index: int, shape: RunShape) -> list[str]:

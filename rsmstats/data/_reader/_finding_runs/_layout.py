@@ -43,7 +43,10 @@ def find_layout(grid: Grid, options: ReadOptions, notes: Notes) -> Layout:
     if not grid.rows:
         raise RSMError("The file is empty." if grid.sep else "The sheet is empty.")
     stop = max(len(grid.rows) - (options.footer or 0), 0)
-    top = _given_header(grid, options)
+    if (header := options.header) not in (None, "none", *grid.lines):
+        raise RSMError(f"header={header} points at {grid.place(header)}, where there is nothing.")
+    # The index of the row of names, with -1 if there are none.
+    top = None if header is None else -1 if header == "none" else grid.lines.index(header)
     shape = RunShape(grid.rows[0 if top is None else top + 1 : stop])
     if top is None:
         top = find_header(grid, shape)
@@ -78,16 +81,6 @@ def _foot(grid: Grid, kept: list[int]) -> LastRuns:
     # Cuts higher up divide the runs into groups.
     set_apart = below if below <= min(len(kept) / 4, _FOOT_RUNS) else 0
     return LastRuns([len(grid.rows) - index for index in kept[: -_FOOT_RUNS - 1 : -1]], set_apart)
-
-
-def _given_header(grid: Grid, options: ReadOptions) -> int | None:
-    """Return the index of the names if the caller gave it, with -1 for no names."""
-    header = options.header
-    if header is None or header == "none":
-        return None if header is None else -1
-    if header not in grid.lines:
-        raise RSMError(f"header={header} points at {grid.place(header)}, where there is nothing.")
-    return grid.lines.index(header)
 
 
 def _keep_runs(

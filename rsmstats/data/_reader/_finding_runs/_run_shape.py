@@ -42,10 +42,6 @@ class RunShape:
         """Return the words that a row has where numbers belong."""
         return [show(cell) for p in self.numeric if is_word(cell := cell_at(row, p))]
 
-    def filled(self, row: Row) -> int:
-        """Count the core columns that a row fills."""
-        return sum(bool(cell_at(row, position)) for position in self.core)
-
     def has_label(self, row: Row) -> bool:
         """Whether a row has a label that runs have in the same column."""
         return any(cell_at(row, position) in seen for position, seen in self.labels.items())
@@ -56,7 +52,7 @@ class RunShape:
 
     def is_wide(self, row: Row) -> bool:
         """Whether a row spans at least half the table."""
-        return 2 * self.filled(row) >= len(self.core)
+        return 2 * sum(bool(cell_at(row, position)) for position in self.core) >= len(self.core)
 
     def is_complete(self, row: Row) -> bool:
         """Quickly pass the usual row, with every core cell and numbers where they belong."""

@@ -32,7 +32,7 @@ def count_summary_rows(columns: Sequence[Array], flagged: Sequence[bool]) -> tup
         verdicts = []
         for back in range(count, 0, -1):
             pairs = [(column[: size - count], column[-back]) for column in columns]
-            verdicts.append(_judge(pairs, flagged[-back], spread=back < count))
+            verdicts.append(judge_row(pairs, flagged[-back], spread=back < count))
             if not verdicts[-1]:
                 break
         if all(verdicts):
@@ -42,7 +42,7 @@ def count_summary_rows(columns: Sequence[Array], flagged: Sequence[bool]) -> tup
     return 0, doubtful
 
 
-def _judge(pairs: list[tuple[Array, float]], flagged: bool, spread: bool) -> str:
+def judge_row(pairs: list[tuple[Array, float]], flagged: bool, spread: bool) -> str:
     """Return "certain", "possible" or "" for one row, given as each column's runs and value."""
     evidence: list[float] = []
     settings: list[Array] = []
@@ -81,12 +81,6 @@ def _may_agree(runs: Array, value: float) -> bool:
 
 def _finite(runs: Array) -> Array:
     return runs[np.isfinite(runs)].astype(np.float64, copy=False)
-
-
-def is_subtotal(columns: Sequence[Array], start: int, row: int) -> bool:
-    """Whether `row`, which is labelled as a summary, does summarise the rows from `start`."""
-    pairs = [(column[start:row], column[row]) for column in columns]
-    return _judge(pairs, flagged=True, spread=False) == "certain"
 
 
 def _agreement(runs: Array, value: float, spread: bool) -> float | None:

@@ -37,8 +37,9 @@ def split_aligned(data: bytes) -> Grid:
         cells = split(line)
         if index not in in_table:
             # Prose stays in one piece, so that it cannot pass for names or for a run.
-            fits = len(cells) == width and not _is_prose(line, index, header)
-            cells = cells if fits or not runs else [line]
+            title = header is not None and index < header and "  " not in line
+            if runs and (len(cells) != width or title or line.startswith("#")):
+                cells = [line]
         elif index == header and len(cells) == width - 1:
             cells = ["", *cells]
         grid.add(index + 1, [tidy(cell) for cell in cells])
@@ -70,10 +71,6 @@ def _phrases(line: str) -> list[str]:
 
 def _unquote(text: str) -> str:
     return text[1:-1] if text.count('"') == 2 and text[0] == text[-1] == '"' else text
-
-
-def _is_prose(line: str, index: int, header: int | None) -> bool:
-    return line.startswith("#") or (header is not None and index < header and "  " not in line)
 
 
 class _LineContent(NamedTuple):
@@ -126,19 +123,19 @@ def _choose_split(
     """Return the line of names, if there is one, and a way to split that suits it and the runs."""
     if not runs:
         return None, _phrases
-    for index in above:
-        # NumPy and gnuplot write the names as a comment.
-        if lines[index].startswith("# ") and index == above[-1]:
-            bare = " " + lines[index][1:]
-            if len(_words(bare)) == len(_words(lines[runs[0]])):
-                lines[index] = bare
+    # NumPy and gnuplot write the names as a comment.
+    if above and lines[above[-1]].startswith("# "):
+        bare = " " + lines[above[-1]][1:]
+        if len(_words(bare)) == len(_words(lines[runs[0]])):
+            lines[above[-1]] = bare
+    named = [index for index in above if any(map(str.isalpha, lines[index]))]
     crowded = any(_holds_several(cell) for i in islice(runs, 200) for cell in _phrases(lines[i]))
     for split in (_words,) if crowded else (_phrases, _words):
         widths = {len(split(lines[index])) for index in runs}
         if len(widths) > 1:
             continue
         (width,) = widths
-        fitting = [i for i in above if len(split(lines[i])) == width and _is_names(lines[i])]
+        fitting = [i for i in named if len(split(lines[i])) == width]
         if fitting and (width > 1 or split is _words):
             return next((i for i in fitting if "  " in lines[i]), fitting[0]), split
         if split is _words and not above:
@@ -147,7 +144,7 @@ def _choose_split(
             firsts = [lines[index].split()[0] for index in runs]
             if is_row_names(firsts):
                 return above[-1], split
-    return _by_position(lines, runs, above)
+    return _by_position(lines, runs, named)
 
 
 def is_row_names(cells: list[str]) -> bool:
@@ -166,13 +163,8 @@ def _is_jumble(cell: str) -> bool:
     return not is_number(tidy(cell)) and not any(map(is_word, cell.split()))
 
 
-def _is_names(line: str) -> bool:
-    return any(character.isalpha() for character in line)
-
-
-def _by_position(lines: list[str], runs: list[int], above: list[int]) -> tuple[int, Splitter]:
+def _by_position(lines: list[str], runs: list[int], named: list[int]) -> tuple[int, Splitter]:
     """Cut where the names and every run all have a space, as a reader's eye does."""
-    named = [index for index in above if _is_names(lines[index])]
     body = _ink([lines[index] for index in runs])
     options = [(index, _spans(lines[index], body)) for index in named]
     options.sort(key=lambda pair: (-len(pair[1]), -len(_phrases(lines[pair[0]]))))

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
 
 from rsmstats.data._reader import _input_caps
 from rsmstats.data._reader._formats._aligned import split_aligned
@@ -109,11 +108,7 @@ def split_text(data: bytes, sep: str, notes: Notes) -> Grid:
 def add_records(grid: Grid, data: bytes, first_line: int) -> None:
     """Add the records of `data`, which starts on `first_line` of the file."""
     assert grid.sep is not None
-    for line, record in _records(data, grid.sep, first_line):
-        grid.add(line, [tidy(cell) for cell in record])
-
-
-def _records(data: bytes, sep: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
+    sep = grid.sep
     text = io.TextIOWrapper(io.BytesIO(data.replace(b"\0", b"")), encoding="utf-8")
     reader = csv.reader(text, delimiter=sep, skipinitialspace=True)
     line = first_line
@@ -125,7 +120,7 @@ def _records(data: bytes, sep: str, first_line: int) -> Iterator[tuple[int, list
                     f"A quotation mark on line {line} is not closed, so it hides the lines below. "
                     "Close it or remove it."
                 )
-            yield line, record
+            grid.add(line, [tidy(cell) for cell in record])
             line = following
     except csv.Error as error:
         raise RSMError(

@@ -16,6 +16,8 @@ from rsmstats.data._reader._notes import Notes, option
 from rsmstats.data._reader._values._cells import Cell, is_number, is_word, show, stored, tidy
 from rsmstats.errors import RSMError
 
+# An xlsx file is a zip archive, whatever its name.
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _LAST_ROW = 1_048_576
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
@@ -24,11 +26,6 @@ _UNCALCULATED = re.compile(
     rb"(?:<(?:x:)?v ?(?:/>|></(?:x:)?v>))?</(?:x:)?c>"
 )
 _HIDDEN_ROW = re.compile(rb'<(?:x:)?row r="(\d{1,7})"[^<>]* hidden="(?:1|true)"')
-
-
-def is_workbook(data: bytes) -> bool:
-    """Whether the content is a zip archive, as an xlsx file is whatever its name."""
-    return data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
 def read_sheet(data: bytes, sheet: str | int | None, notes: Notes) -> Grid:

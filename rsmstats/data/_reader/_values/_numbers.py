@@ -22,7 +22,6 @@ from rsmstats.data._reader._values._cells import (
 from rsmstats.data._reader._values._words import SIGNS, USUAL_GAPS
 from rsmstats.errors import RSMError
 
-_OTHER_MARK = {".": ",", ",": "."}
 _PLAIN_CHARACTERS = re.compile(r"[-+0-9.,eE]*")
 
 
@@ -83,10 +82,6 @@ class CellColumn:
             return self.shortcut[1]
         return {number.mark for number in self.numbers if number and number.mark}
 
-    def first_row(self, index: int) -> int:
-        """Return the first row that holds the distinct cell at `index`."""
-        return int(np.argmax(self.codes == index))
-
 
 def choose_mark(
     column: CellColumn,
@@ -112,8 +107,9 @@ def choose_mark(
             return mark
     cell, number = column.cells[doubtful[0]], column.numbers[doubtful[0]]
     assert number is not None
+    row = int(np.argmax(column.codes == doubtful[0]))
     raise RSMError(
-        f"Column {column.name!r} holds {quote(cell)} in {place(column.first_row(doubtful[0]))}, "
+        f"Column {column.name!r} holds {quote(cell)} in {place(row)}, "
         f"which is {number.point:g} with a decimal point and {number.comma:g} with a decimal "
         f"comma. {remedy}"
     )
@@ -165,7 +161,7 @@ def convert(
         if "," in column.marks:
             notes.add_for(column.name, "Read decimal commas")
         return column.shortcut[0], np.zeros(len(column.cells), dtype=bool)
-    numbers = [None if n and strict and n.mark == _OTHER_MARK[mark] else n for n in column.numbers]
+    numbers = [None if n and strict and n.mark not in (None, mark) else n for n in column.numbers]
     numbers = _drop_odd_units(_drop_doubtful_brackets(numbers, mark), mark)
     values = np.array([number.value(mark) if number else math.nan for number in numbers])
     stray = np.zeros(len(numbers), dtype=bool)
