@@ -7,10 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from rsmstats._base._checks import as_list, resolve_name
-from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 
 MAX_NESTING = 50
@@ -38,10 +35,6 @@ class Constraint:
     def sign(self) -> float:
         """The multiplier that puts the constraint in the form ``c(x) <= a``."""
         return -1.0 if self.sense == ">=" else 1.0
-
-    def vector(self, names: Sequence[str]) -> Array:
-        """Return the coefficients of `names`, in that order."""
-        return np.array([self.coefficients.get(name, 0.0) for name in names])
 
     def slack(self, values: Mapping[str, Any]) -> Any:
         """Return the room that is left; it is negative where an inequality is broken."""

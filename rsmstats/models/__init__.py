@@ -1,6 +1,6 @@
 """From a formula and a table of runs to fitted surfaces and their analyses."""
 
-from rsmstats.models._analyses._anova import CurvatureTest, LackOfFit
+from rsmstats.models._analyses._adequacy import CurvatureTest, LackOfFit
 from rsmstats.models._analyses._ascent import AdaptedStep
 from rsmstats.models._analyses._boxcox import BoxCox
 from rsmstats.models._analyses._canonical import Canonical

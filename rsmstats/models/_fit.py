@@ -7,11 +7,10 @@ from typing import Any
 from rsmstats._base._checks import as_list, join_names, quoted, warn
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
-from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._runs import Options, read_runs
-from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import parse_formula
 from rsmstats.models._formula._tokens import right_side
 from rsmstats.models._multi import MultiSurface
@@ -163,8 +162,7 @@ def _fit_all(texts: Sequence[str], data: Any, options: Options, *, single: bool)
     runs = read_runs(formulas, frame, options)
     surfaces = []
     for text, formula in zip(texts, formulas, strict=True):
-        spec = ModelSpec(formula, runs.variables, runs.roles, runs.options.coding, runs.layout)
-        design = DesignMatrix(spec, runs)
+        design = DesignMatrix(spec_on(formula, runs), runs)
         for response in formula.responses:
             own = f"{response.spell(quoted)} ~ {right_side(text)}"
             surfaces.append(Surface(Fitted(estimator_for(runs.options)(response, design), own)))

@@ -24,38 +24,6 @@ from rsmstats.models._predictor._response import Response, TermInfo
 from rsmstats.models._surface import Surface
 from rsmstats.summary import Summary
 
-__all__ = [
-    "MIXTURE_ROUNDING",
-    "Effects",
-    "ErrorLaw",
-    "Field",
-    "Fits",
-    "Formula",
-    "Influence",
-    "Means",
-    "Options",
-    "Predictor",
-    "Quadratic",
-    "Response",
-    "Spread",
-    "TermInfo",
-    "Uncertainty",
-    "as_multi",
-    "dependencies",
-    "effects_of",
-    "first_rows",
-    "influence_of",
-    "joint_summary",
-    "parse_formula",
-    "predictor_of",
-    "read_runs",
-    "response_of",
-    "right_side",
-    "t_pvalue",
-    "t_quantile",
-    "topics_of",
-]
-
 
 def predictor_of(fits: Fits) -> Predictor:
     """Return the predictor of one or several surfaces."""

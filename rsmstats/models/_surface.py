@@ -18,6 +18,7 @@ from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._polynomial import Polynomial
 from rsmstats.geometry._region import Region
 from rsmstats.models._analyses import (
+    _adequacy,
     _anova,
     _ascent,
     _boxcox,
@@ -246,13 +247,13 @@ class Surface(Result):
         """Test, for each factor, all the terms that hold it at once."""
         return _anova.partial_tests(self._estimator, _anova.factor_contrasts(self._estimator))
 
-    def lack_of_fit(self) -> _anova.LackOfFit:
+    def lack_of_fit(self) -> _adequacy.LackOfFit:
         """Test the model against the pure error of replicated runs."""
-        return _anova.lack_of_fit(self._estimator)
+        return _adequacy.lack_of_fit(self._estimator)
 
-    def curvature(self) -> _anova.CurvatureTest:
+    def curvature(self) -> _adequacy.CurvatureTest:
         """Test for curvature from the centre runs of a two-level design."""
-        return _anova.curvature(self._estimator)
+        return _adequacy.curvature(self._estimator)
 
     def lenth(self, *, alpha: float = 0.05) -> _lenth.Lenth:
         """Find the active effects of a saturated two-level design, at level `alpha`."""

@@ -8,7 +8,6 @@ import pandas as pd
 from rsmstats._base._checks import Seed
 from rsmstats._base._typing import Array
 from rsmstats.geometry._constraints import Constraint
-from rsmstats.geometry._region import Region
 from rsmstats.models._interface import Field
 from rsmstats.optimum._fitted_responses import AnyModel
 from rsmstats.optimum._goals._desirability import Desirability, Overall
@@ -53,10 +52,6 @@ class Solved:
     @property
     def _constraints(self) -> list[Constraint]:
         return self._problem.stated
-
-    @property
-    def _region(self) -> Region:
-        return self._problem.space.region
 
     @property
     def _hold(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._analyses._anova import LEVEL
+from rsmstats.models._analyses._adequacy import LEVEL
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 

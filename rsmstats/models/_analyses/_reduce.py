@@ -4,6 +4,7 @@ from typing import Any
 
 from rsmstats._base._checks import as_list, check_alpha, resolve_name
 from rsmstats.models._analyses._anova import term_contrasts
+from rsmstats.models._estimators._design_matrix import spec_on
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._formula._model_spec import ModelSpec, ModelTerm
 from rsmstats.models._formula._parser import Formula
@@ -30,7 +31,9 @@ def reduce(fit: Estimator, alpha: float, keep: Any) -> tuple[Estimator, list[str
             return fit, dropped
         weakest = max(pvalues, key=pvalues.__getitem__)
         dropped.append(weakest.label)
+        candidates = fit.candidates or fit.spec
         fit = fit.refit(_without(fit, weakest))
+        fit.candidates = candidates
 
 
 def _removable(spec: ModelSpec) -> list[ModelTerm]:
@@ -49,7 +52,6 @@ def _removable(spec: ModelSpec) -> list[ModelTerm]:
 
 
 def _without(fit: Estimator, dropped: ModelTerm) -> ModelSpec:
-    spec, runs = fit.spec, fit.runs
+    spec = fit.spec
     terms = tuple(term.source for term in spec.terms if term != dropped)
-    formula = Formula((), terms, spec.atoms, (), spec.noise).pruned()
-    return ModelSpec(formula, runs.variables, runs.roles, runs.options.coding, runs.layout)
+    return spec_on(Formula((), terms, spec.atoms, (), spec.noise).pruned(), fit.runs)

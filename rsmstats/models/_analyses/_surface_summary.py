@@ -11,7 +11,8 @@ from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses import _diagnostics as checks
-from rsmstats.models._analyses._anova import LEVEL, anova, curvature, lack_of_fit
+from rsmstats.models._analyses._adequacy import LEVEL, curvature, lack_of_fit
+from rsmstats.models._analyses._anova import anova
 from rsmstats.models._analyses._ascent import steepest
 from rsmstats.models._analyses._boxcox import boxcox
 from rsmstats.models._analyses._canonical import canonical

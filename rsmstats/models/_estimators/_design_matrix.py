@@ -10,10 +10,16 @@ from rsmstats.models._estimators._rank import check_rank
 from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._experiment._variables import first_rows
 from rsmstats.models._formula._model_spec import ModelSpec
+from rsmstats.models._formula._parser import Formula
 
 # Columns span a constant if they miss no more than this share of its sum of squares: rounding
 # error in general, and far more for a mixture, whose proportions are typed with few decimals.
 _SPANNED, _SPANNED_BY_MIXTURE = 1e-13, 1e-3
+
+
+def spec_on(formula: Formula, runs: Runs) -> ModelSpec:
+    """Return the columns of a formula, in the roles and the coding of an experiment."""
+    return ModelSpec(formula, runs.variables, runs.roles, runs.options.coding, runs.layout)
 
 
 class DesignMatrix:

@@ -50,6 +50,8 @@ class Estimator(ABC):
     scale: Scale = IDENTITY
     #: A reason to distrust the standard errors, if there is one.
     caveat = ""
+    #: The larger model from which the terms were chosen on these same runs, if they were.
+    candidates: ModelSpec | None = None
 
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         self.response, self.design = response, design

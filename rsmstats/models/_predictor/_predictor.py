@@ -79,6 +79,11 @@ class Predictor:
         """Return the predictor of one response, which needs no naming if it is the only one."""
         return Predictor([self._estimators[self._position(response)]])
 
+    def unreduced(self) -> "Predictor":
+        """Return the predictor of the models as they were before any terms were chosen."""
+        fits = self._estimators
+        return Predictor([fit.refit(fit.candidates) if fit.candidates else fit for fit in fits])
+
     def quadratic(self, response: str | None, hold: Any, *, curved: bool = True) -> Quadratic:
         """Return one response's polynomial, which must be `curved` if so asked."""
         place = self._position(response)

@@ -12,7 +12,7 @@ import numpy as np
 
 from rsmstats import __version__
 from rsmstats.errors import RSMError
-from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._roles import Roles
@@ -54,15 +54,18 @@ def _describe(model: Fitted) -> dict[str, Any]:
     return {
         "formula": model.formula,
         "response": _spell(fit.response),
-        "variables": [_spell(atom) for atom in spec.atoms],
-        "terms": [
-            dict(sorted((_spell(atom), power) for atom, power in term.source))
-            for term in spec.terms
-        ],
-        "noise": spec.noise,
+        **_write_terms(spec),
+        "candidates": fit.candidates and _write_terms(fit.candidates),
         "dropped": model.dropped,
         "coefficients": dict(zip(spec.labels, fit.beta.tolist(), strict=True)),
     }
+
+
+def _write_terms(spec: ModelSpec) -> dict[str, Any]:
+    """Write each term as a mapping of its variables to their powers."""
+    terms = [sorted((_spell(atom), power) for atom, power in term.source) for term in spec.terms]
+    variables = [_spell(atom) for atom in spec.atoms]
+    return {"variables": variables, "terms": list(map(dict, terms)), "noise": spec.noise}
 
 
 def _spell(atom: Atom) -> str:
@@ -79,31 +82,37 @@ def from_document(document: Mapping[str, Any], *, trusted: bool) -> list[Fitted]
         )
     runs = _read_runs(document)
 
-    def atom(text: str) -> Atom:
-        if text in runs.variables:
-            return Atom.of(text)
-        expression = Atom(tuple(tokenize(text, list(runs.variables))))
-        if not trusted:
-            check_harmless(expression)
-        return expression
-
     models, designs = [], dict[Formula, DesignMatrix]()
     for model in document["models"]:
-        atoms = {text: atom(text) for text in model["variables"]}
-        terms = [frozenset((atoms[text], n) for text, n in t.items()) for t in model["terms"]]
-        checked = tuple(multiply([term]) for term in terms)  # refuses absurd powers
-        formula = Formula((), checked, tuple(atoms.values()), (), tuple(model["noise"]))
-        response = atom(model["response"])
+        formula = _read_terms(model, runs, trusted)
+        response = _read_atom(model["response"], runs, trusted)
         if formula not in designs:
-            spec = ModelSpec(formula, runs.variables, runs.roles, runs.options.coding, runs.layout)
-            designs[formula] = DesignMatrix(spec, runs)
+            designs[formula] = DesignMatrix(spec_on(formula, runs), runs)
         fit = estimator_for(runs.options)(response, designs[formula])
+        if model["candidates"]:
+            fit.candidates = spec_on(_read_terms(model["candidates"], runs, trusted), runs)
         if not _agrees(fit, list(model["coefficients"].values())):
             raise ValueError(f"the runs do not give the stored coefficients of {response.label}")
         models.append(Fitted(fit, str(model["formula"]), tuple(model["dropped"])))
     if not models:
         raise ValueError("it holds no model")
     return models
+
+
+def _read_terms(stored: Mapping[str, Any], runs: Runs, trusted: bool) -> Formula:
+    atoms = {text: _read_atom(text, runs, trusted) for text in stored["variables"]}
+    terms = [frozenset((atoms[text], n) for text, n in term.items()) for term in stored["terms"]]
+    checked = tuple(multiply([term]) for term in terms)  # refuses absurd powers
+    return Formula((), checked, tuple(atoms.values()), (), tuple(stored["noise"]))
+
+
+def _read_atom(text: str, runs: Runs, trusted: bool) -> Atom:
+    if text in runs.variables:
+        return Atom.of(text)
+    expression = Atom(tuple(tokenize(text, list(runs.variables))))
+    if not trusted:
+        check_harmless(expression)
+    return expression
 
 
 def _read_runs(document: Mapping[str, Any]) -> Runs:

@@ -4,6 +4,7 @@ The modules that they name are gone. Stand-ins receive their attributes, and tho
 written out as a document of version 1.
 """
 
+import re
 import sys
 import types
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from rsmstats._base._checks import quoted
+from rsmstats.errors import RSMError
+from rsmstats.models._formula._tokens import tokenize
 from rsmstats.models._stored._columns import write_column, write_index
 
 _MODULES = (
@@ -63,6 +66,7 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         "dropped": state["_dropped"],
         "coefficients": dict(zip(spec.labels, fit.beta, strict=True)),
     }
+    model["candidates"] = _before_reduction(model, list(runs.variables))
     return {
         "version": 1,
         "models": [model],
@@ -83,6 +87,25 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         "index": write_index(runs.source),
         "left_out": np.setdiff1d(np.arange(len(runs.source)), runs.positions).tolist(),
     }
+
+
+def _before_reduction(model: dict[str, Any], columns: list[str]) -> dict[str, Any] | None:
+    """Put the dropped terms back. Only their labels were kept, such as ``a^2:C(k)``."""
+    if not model["dropped"]:
+        return None
+    terms = []
+    for label in model["dropped"]:
+        # A colon within backticks or brackets belongs to a name or an expression.
+        parts = re.findall(r"(?:`[^`]*`|\(.*?\)(?![^(]*\))|[^:])+", label)
+        powers = [re.fullmatch(r"`?(.*?)`?(?:\^(\d+))?", part) for part in parts]
+        terms.append({each[1]: int(each[2] or 1) for each in powers if each})
+    variables = dict.fromkeys([*model["variables"], *(name for term in terms for name in term)])
+    try:
+        for text in variables.keys() - set(columns):
+            tokenize(text, columns)
+    except RSMError:  # a label does not set off awkward names within an expression
+        return None
+    return {"variables": variables, "terms": model["terms"] + terms, "noise": model["noise"]}
 
 
 def _range(values: Any) -> tuple[float, float]:

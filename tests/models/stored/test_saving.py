@@ -14,6 +14,7 @@ import pytest
 import rsmstats as rsm
 from rsmstats import RSMError
 from rsmstats.cli import main
+from rsmstats.models._interface import predictor_of
 from tests.models.stored import cases
 
 HERE = Path(__file__).parent
@@ -25,6 +26,8 @@ def assert_same(got, expected):
     assert str(got) == str(expected)
     pd.testing.assert_frame_equal(got.data, expected.data)
     pd.testing.assert_frame_equal(got.cov_params(), expected.cov_params(), atol=1e-12)
+    before = [predictor_of(each).unreduced().beta for each in (got, expected)]
+    np.testing.assert_allclose(*before, atol=1e-10)
     points = cases.runs().iloc[:9].assign(b=0.3)
     np.testing.assert_allclose(got.predict(points), expected.predict(points), rtol=1e-10)
 

@@ -1,0 +1,125 @@
+"""The tests of lack of fit and curvature."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._pure_error import pure_residuals
+from rsmstats.models._estimators._uncertainty import FTest
+from rsmstats.summary import Summary
+from rsmstats.summary._format import number, p_equals
+from rsmstats.summary._result import Result
+
+#: The level at which summaries call a result significant.
+LEVEL = 0.05
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LackOfFit(Result):
+    """An F test that the model describes the mean at every design point.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The F statistic and its p-value.
+    df_lack, df_pure : float
+        Its degrees of freedom.
+    """
+
+    statistic: float
+    pvalue: float
+    df_lack: int
+    df_pure: float
+    _response: str
+
+    def summary(self) -> Summary:
+        """Return the verdict in words."""
+        figures = _f_words(self.statistic, self.df_lack, self.df_pure, self.pvalue)
+        if self.pvalue < LEVEL:
+            caution = (
+                f"The model of {self._response} shows lack of fit ({figures}). Add terms or "
+                "transform the response before relying on it."
+            )
+            return Summary("Lack of fit", cautions=[caution])
+        finding = f"The model of {self._response} shows no significant lack of fit ({figures})."
+        return Summary("Lack of fit", findings=[finding])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CurvatureTest(Result):
+    """An F test that the centre runs lie on the plane through the corners.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The F statistic, on 1 and `df_error` degrees of freedom, and its p-value.
+    df_error : int
+        The degrees of freedom of pure error, or of the residual where there are no replicates.
+    estimate : float
+        The corners less the centre, which estimates the sum of the coded squares' coefficients.
+    sum_sq : float
+        The sum of squares for curvature.
+    """
+
+    statistic: float
+    pvalue: float
+    df_error: int
+    estimate: float
+    sum_sq: float
+    _response: str
+
+    def summary(self) -> Summary:
+        """Return the verdict in words."""
+        figures = _f_words(self.statistic, 1, self.df_error, self.pvalue)
+        if self.pvalue < LEVEL:
+            caution = (
+                f"The surface of {self._response} is curved: the centre lies "
+                f"{number(abs(self.estimate))} {'below' if self.estimate > 0 else 'above'} the "
+                f"corners ({figures}). Add axial runs and fit a second-order model."
+            )
+            return Summary("Curvature", cautions=[caution])
+        finding = f"The centre runs show no significant curvature in {self._response} ({figures})."
+        return Summary("Curvature", findings=[finding])
+
+
+def _f_words(statistic: float, df_num: float, df_den: float, pvalue: float) -> str:
+    return f"F = {number(statistic, 3)} on {df_num} and {number(df_den, 3)} df, {p_equals(pvalue)}"
+
+
+def lack_of_fit(fit: Estimator) -> LackOfFit:
+    """Test for lack of fit in the way that the error structure demands."""
+    test = fit.lack_of_fit()
+    return LackOfFit(test.statistic, test.pvalue, test.df_num, test.df_den, fit.response.label)
+
+
+def curvature(fit: Estimator) -> CurvatureTest:
+    """Compare the centre runs of a two-level design with its corners."""
+    spec = fit.spec
+    coded = np.abs(spec.layout._encode(fit.runs.natural(spec.factors)))
+    centre = (coded < 1e-6).all(axis=1)
+    corner = np.isclose(coded, coded.max(axis=0), rtol=1e-6).all(axis=1)
+    if not spec.factors or not centre.any() or not (centre | corner).all():
+        raise NotEstimableError(
+            "The curvature test needs a two-level design with centre runs. "
+            "For other designs use lack_of_fit(), or the PQ row of anova()."
+        )
+    fit.require_classical("The curvature test", "use lack_of_fit()")
+    apart = corner - fit.design.by_run @ (fit.hat @ corner)
+    size = float(fit.weights @ apart**2)
+    if size < 1e-16 * fit.weights.sum():
+        raise NotEstimableError(
+            "Curvature is confounded with a term of the model: a square, or a block that holds "
+            "only centre runs."
+        )
+    estimate = float(fit.weights @ (apart * fit.resid)) / size
+    sum_sq = estimate**2 * size
+    pure, df = pure_residuals([fit], fit.resid[:, None])
+    error = float(np.sum(pure**2))
+    if df == 0:
+        error, df = float(fit.weights @ (fit.resid - estimate * apart) ** 2), fit.df_resid - 1
+    if df == 0 or error <= fit.noise_floor:
+        raise NotEstimableError("No error is left to test curvature against. Repeat the centre.")
+    test = FTest(sum_sq / (error / df), 1, df)
+    return CurvatureTest(test.statistic, test.pvalue, df, estimate, sum_sq, fit.response.label)
