@@ -58,10 +58,6 @@ def mm1_queue(*, customers: int = 200) -> Problem:
     ----------
     customers : int, default 200
         The length of a run. The means do not depend on it.
-
-    Returns
-    -------
-    Problem
     """
     return Problem(
         f"M/M/1 queue over {customers} customers",

@@ -6,14 +6,13 @@ from rsmstats.search._driver._minimize import maximize, minimize
 from rsmstats.search._driver._study import Study
 from rsmstats.search._gradients import GradientEstimate, estimate_gradient
 from rsmstats.search._methods._approximation import SPSA, KieferWolfowitz
-from rsmstats.search._methods._auto import Auto
+from rsmstats.search._methods._auto._auto_method import Auto
 from rsmstats.search._methods._box_wilson._box_wilson_method import BoxWilson
-from rsmstats.search._methods._direct import HookeJeeves, OneFactor
+from rsmstats.search._methods._direct import HookeJeeves, OneFactor, SuccessiveQuadratic
 from rsmstats.search._methods._economic import EconomicStop
 from rsmstats.search._methods._grsm._advice import GRSMStep, grsm_step
 from rsmstats.search._methods._grsm._grsm_method import GRSM
-from rsmstats.search._methods._quadratic import SuccessiveQuadratic
-from rsmstats.search._methods._strong._strong_method import Strong
+from rsmstats.search._methods._strong import Strong
 from rsmstats.search._search_result import SearchResult
 
 __all__ = [

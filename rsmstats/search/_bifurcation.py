@@ -13,7 +13,7 @@ from rsmstats._base._checks import Seed, check_alpha, check_count, check_positiv
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._driver._execute import Simulator
-from rsmstats.search._driver._minimize import experiment
+from rsmstats.search._driver._minimize import drive
 from rsmstats.search._driver._session import Session
 from rsmstats.search._planned_runs import tabulate
 from rsmstats.search._protocol import Extras, Method, Steps, Task
@@ -192,10 +192,6 @@ def sequential_bifurcation(
         The most runs to make. Factors still in groups when it runs out are undecided.
     objective, crn, rng, executor, journal, retries, progress
         As for `minimize`.
-
-    Returns
-    -------
-    Screening
     """
     levels = _read_levels(factors)
     method = _Bifurcation(
@@ -209,9 +205,9 @@ def sequential_bifurcation(
     points = 2 * len(levels) if mirror else len(levels) + 1
     if budget is None:
         budget = points * method.replications
-    session = experiment(
+    session = drive(
         simulate,
-        method,
+        method=method,
         start={name: pair[0] for name, pair in levels.items()},
         budget=check_count(budget, "budget", 2 * method.replications),
         bounds=[sorted(pair) for pair in levels.values()],

@@ -10,8 +10,8 @@ from rsmstats._base._checks import Seed, check_alpha, check_choice, check_count,
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._driver._execute import Simulator
-from rsmstats.search._driver._minimize import experiment
-from rsmstats.search._methods._differences import SCHEMES, Differences
+from rsmstats.search._driver._minimize import drive
+from rsmstats.search._methods._approximation import SCHEMES, Differences
 from rsmstats.search._planned_runs import tabulate
 from rsmstats.search._protocol import Batch, Extras, Method, Steps, Task
 from rsmstats.search._search_factors import per_factor, read_space
@@ -131,19 +131,15 @@ def estimate_gradient(
     bounds, objective, crn, rng, executor, retries, progress
         As for `minimize`. Differences become one-sided at a bound. Common random numbers
         often reduce the noise greatly.
-
-    Returns
-    -------
-    GradientEstimate
     """
     space = read_space(at, bounds, "at")
     factors, point = space.factors, space.start
     scheme = check_choice(method, SCHEMES, "method")
     count = check_count(replications, "replications")
     check_alpha(alpha)
-    session = experiment(
+    session = drive(
         simulate,
-        _Estimator(scheme, per_factor(step, space, "step"), count),
+        method=_Estimator(scheme, per_factor(step, space, "step"), count),
         start=at,
         budget=count * 2 * len(factors),
         bounds=bounds,

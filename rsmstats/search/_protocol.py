@@ -23,12 +23,9 @@ answer is then the latest recommendation. Resuming replays the generator, so it 
 depend on nothing but its options, the task and the outputs.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
@@ -63,7 +60,7 @@ class Batch:
     common: bool = False
 
 
-@dataclass(slots=True)
+@dataclass
 class Outputs:
     """What the runs of a batch gave.
 
@@ -90,22 +87,6 @@ class Outputs:
     values: Array
     gradients: Array | None = None
 
-    @property
-    def responses(self) -> dict[str, Array]:
-        """Each response by name, in the user's sign."""
-        return {name: self.values[..., i] for i, name in enumerate(self.names)}
-
-    def grouped(self, points: int, replications: int) -> Outputs:
-        """Split the leading axis into points and their replications."""
-
-        def split(array: Array) -> Array:
-            return array.reshape(points, replications, *array.shape[1:])
-
-        gradients = None if self.gradients is None else split(self.gradients)
-        return Outputs(
-            split(self.objective), split(self.slacks), self.names, split(self.values), gradients
-        )
-
 
 Steps: TypeAlias = Generator[Batch, Outputs, T]
 
@@ -124,16 +105,13 @@ class Extras:
 
 
 @dataclass(eq=False)
-class Task:
+class Task(FactorSpace):
     """A method's view of the search. The driver keeps it up to date.
 
     Attributes
     ----------
     space : FactorSpace
-        All the user's factors. Everything else here leaves out those that equal bounds hold.
-    factors : tuple of str
-    start, lower, upper : arrays of shape (k,)
-        Missing bounds are infinite, and ``lower < upper`` throughout.
+        All the user's factors. The task itself has only the free ones, so ``lower < upper``.
     limits : SearchConstraints
         The constraints, on responses and on factors.
     objective : str
@@ -157,10 +135,6 @@ class Task:
     """
 
     space: FactorSpace
-    factors: tuple[str, ...]
-    start: Array
-    lower: Array
-    upper: Array
     limits: SearchConstraints
     objective: str
     sign: float
@@ -172,11 +146,6 @@ class Task:
     on_finish: Callable[[], Extras | None] | None = None
     cautions: list[str] = field(default_factory=list)
     recommendation: tuple[Array, float] | None = None
-
-    @cached_property
-    def scale(self) -> Array:
-        """A typical size for each factor: its range, else its start, else 1."""
-        return replace(self.space, start=self.space.completed(self.start)).scale[self.space.free]
 
     @property
     def goal(self) -> dict[str, Any]:
@@ -190,10 +159,6 @@ class Task:
     def per_factor(self, value: Any, what: str) -> Array:
         """Spread the positive option called `what` over the factors."""
         return per_factor(value, self.space, what)
-
-    def clip(self, points: ArrayLike) -> Array:
-        """Move points to the nearest within the bounds."""
-        return np.minimum(np.maximum(points, self.lower), self.upper)
 
     def recommend(self, point: ArrayLike, value: float) -> None:
         """Publish the answer as it stands, at any time.
@@ -228,7 +193,12 @@ class Task:
         if first is not None:
             indices = first + np.arange(len(rows) * replications) % replications
         outputs = yield Batch(rows.repeat(replications, axis=0), indices, common)
-        return outputs.grouped(len(rows), replications)
+        grouped: dict[str, Any] = {
+            name: value.reshape(len(rows), replications, *value.shape[1:])
+            for name, value in vars(outputs).items()
+            if isinstance(value, np.ndarray)
+        }
+        return replace(outputs, **grouped)
 
 
 class Method(ABC):

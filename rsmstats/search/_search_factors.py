@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rsmstats._base._checks import resolve_name
 from rsmstats._base._typing import Array
@@ -14,9 +16,9 @@ from rsmstats.errors import RSMError
 from rsmstats.geometry._bounds import read_bounds
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class FactorSpace:
-    """Named factors with a start that lies within their bounds."""
+    """Named factors with a start that lies within their bounds, which may be infinite."""
 
     factors: tuple[str, ...]
     start: Array
@@ -28,11 +30,15 @@ class FactorSpace:
         """Which factors may move. Equal bounds hold the others at the start."""
         return np.asarray(self.lower < self.upper)
 
-    @property
+    @cached_property
     def scale(self) -> Array:
         """A typical size for each factor: its range, else its start, else 1."""
         width, size = self.upper - self.lower, np.where(self.start, np.abs(self.start), 1.0)
         return np.where(np.isfinite(width) & self.free, width, size)
+
+    def clip(self, points: ArrayLike) -> Array:
+        """Move points to the nearest within the bounds."""
+        return np.minimum(np.maximum(points, self.lower), self.upper)
 
     def completed(self, points: Array) -> Array:
         """Add the held factors to points that are given in the free ones."""

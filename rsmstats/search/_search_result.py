@@ -96,10 +96,7 @@ class SearchResult(Result):
         """The estimated mean of the objective at the recommended point."""
         return float(self.responses["value"][self.objective])
 
-    @property
-    def value(self) -> float:
-        """The same as `fun`."""
-        return self.fun
+    value = fun
 
     @property
     def stderr(self) -> float:
@@ -169,13 +166,15 @@ def result_of(session: Session) -> SearchResult:
     responses, slacks = _estimates(ledger, fresh or there)
     if not there and best.value is not None:
         responses.loc[ledger.objective, "value"] = best.value
+    columns = [*factors, ledger.objective]
+    made = pd.Index([point.runs for point in ledger.path], name=free_name("runs", columns))
     return SearchResult(
         point=pd.Series(best.x, index=factors),
         responses=responses,
         slacks=slacks,
         message=session.message,
         history=tabulate(ledger.runs, factors),
-        path=_path(ledger),
+        path=pd.DataFrame([(*p.x, p.value) for p in ledger.path], made, columns, dtype=float),
         objective=ledger.objective,
         method=setup.method._name,
         maximize=setup.maximize,
@@ -211,13 +210,6 @@ def _estimates(ledger: Ledger, runs: list[Run]) -> tuple[pd.DataFrame, pd.DataFr
         size = limits.sizes(np.array(runs[0].x), np.zeros(len(limits.responses)))
         slacks = np.where(np.abs(slacks) < ROUNDING * size, 0.0, slacks)
     return mean_table(values, names), mean_table(slacks, pd.Index(limits.labels, name="constraint"))
-
-
-def _path(ledger: Ledger) -> pd.DataFrame:
-    columns = [*ledger.setup.space.factors, ledger.objective]
-    rows = [(*point.x, math.nan if point.value is None else point.value) for point in ledger.path]
-    index = pd.Index([point.runs for point in ledger.path], name=free_name("runs", columns))
-    return pd.DataFrame(rows, index=index, columns=columns)
 
 
 def _cautions(ledger: Ledger, fresh: int) -> list[str]:

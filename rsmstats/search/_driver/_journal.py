@@ -16,14 +16,13 @@ from rsmstats.errors import DataWarning, RSMError
 from rsmstats.search._driver._journal_format import (
     IDENTITY,
     JournalContents,
-    Restart,
     entry_of,
     header_of,
     locate,
     parse,
 )
 from rsmstats.search._driver._setup import SearchSetup
-from rsmstats.search._planned_runs import Run, Waypoint
+from rsmstats.search._planned_runs import Point, Run, Waypoint
 
 # Each line reaches the operating system at once, which survives a kill. Forcing it to
 # the disk, which survives a power cut, is too slow to do for every run of a fast simulator.
@@ -101,10 +100,12 @@ class Journal:
             return
         for key in IDENTITY:
             if stored[key] != header[key]:
+                reason = f"has {key}={reprlib.repr(stored[key])}, not {reprlib.repr(header[key])}"
+                if key == "seed":
+                    reason = "was written with another rng (leave rng out to use the journal's own)"
                 raise RSMError(
-                    f"The journal {self.name!r} belongs to another problem: "
-                    f"{_difference(key, stored[key], header[key])}. It is untouched; repeat the "
-                    "original call, or name another file."
+                    f"The journal {self.name!r} belongs to another problem: it {reason}. It is "
+                    "untouched; repeat the original call, or name another file."
                 )
         if len(self.contents.runs) > setup.budget:
             raise RSMError(
@@ -121,10 +122,10 @@ class Journal:
         if stored["settings"] != header["settings"]:
             self._queued.append({"settings": header["settings"]})
 
-    def restart(self, restart: Restart) -> None:
+    def restart(self, number: int, x: Point) -> None:
         """Note that the method begins afresh. This is written with the next run."""
-        self.contents.restart = restart
-        self._queued.append({"restart": restart.number, "x": restart.x})
+        self.contents.restart = number, x
+        self._queued.append({"restart": number, "x": x})
 
     def append(self, run: Run, best: Waypoint) -> None:
         """Store a finished run."""
@@ -168,9 +169,3 @@ def _name_of(simulate: Any) -> str | None:
     if simulate is None:
         return None
     return str(getattr(simulate, "__name__", type(simulate).__name__))
-
-
-def _difference(key: str, stored: Any, given: Any) -> str:
-    if key == "seed":
-        return "it was written with another rng (leave rng out to use the journal's own)"
-    return f"it has {key}={reprlib.repr(stored)}, not {reprlib.repr(given)}"

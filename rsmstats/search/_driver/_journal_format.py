@@ -10,7 +10,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from rsmstats import __version__
 from rsmstats._base._checks import join_words, warn
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.search._driver._setup import SearchSetup
-from rsmstats.search._planned_runs import Reading, Run, Waypoint, tabulate
+from rsmstats.search._planned_runs import Point, Reading, Run, Waypoint, tabulate
 
 FORMAT = "rsmstats-search-journal"
 VERSION = 1
@@ -32,13 +32,6 @@ _OPENING = json.dumps({"format": FORMAT}).removesuffix("}").encode()
 _DAMAGE = (KeyError, TypeError, ValueError, AttributeError, OverflowError)
 
 
-class Restart(NamedTuple):
-    """From run `number` on, the method began afresh at `x`."""
-
-    number: int
-    x: tuple[float, ...]
-
-
 @dataclass
 class JournalContents:
     """What a journal holds. `size` is its length in bytes without a torn last line."""
@@ -46,7 +39,8 @@ class JournalContents:
     header: dict[str, Any] | None = None
     runs: dict[int, Run] = field(default_factory=dict)
     path: list[Waypoint] = field(default_factory=list)
-    restart: Restart | None = None
+    #: The number of the run, and the point, at which the method last began afresh.
+    restart: tuple[int, Point] | None = None
     size: int = 0
 
 
@@ -68,17 +62,13 @@ def header_of(setup: SearchSetup, simulator: str | None) -> dict[str, Any]:
         "crn": setup.crn,
         "seed": list(setup.seed),
         "simulator": simulator,
-        "settings": settings_of(setup),
-    }
-
-
-def settings_of(setup: SearchSetup) -> dict[str, Any]:
-    """Describe the choices that may change between one sitting and the next."""
-    return {
-        "budget": setup.budget,
-        "final_replications": setup.final_replications,
-        "options": _plain(setup.method),
-        "stop": _plain(setup.stop),
+        # Only these may change between one sitting and the next.
+        "settings": {
+            "budget": setup.budget,
+            "final_replications": setup.final_replications,
+            "options": _plain(setup.method),
+            "stop": _plain(setup.stop),
+        },
     }
 
 
@@ -177,7 +167,7 @@ def _absorb(contents: JournalContents, entry: Any, width: int) -> bool:
         if "run" in entry:
             _absorb_run(contents, entry, width)
         elif "restart" in entry:
-            contents.restart = Restart(int(entry["restart"]), _numbers(entry["x"], width))
+            contents.restart = int(entry["restart"]), _numbers(entry["x"], width)
         elif "settings" in entry and contents.header:
             contents.header["settings"] = _checked_settings(entry)
     except _DAMAGE:

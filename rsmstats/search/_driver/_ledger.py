@@ -52,9 +52,8 @@ class Ledger:
         if not np.isfinite(x).all():
             raise StrayPointError("is not finite")
         space = self.setup.space
-        clipped = np.clip(x, space.lower, space.upper)
-        width = np.nan_to_num(space.upper - space.lower, posinf=1.0)
-        if (np.abs(x - clipped) > _ROUNDING * (np.abs(clipped) + width)).any():
+        clipped = space.clip(x)
+        if (np.abs(x - clipped) > _ROUNDING * (np.abs(clipped) + space.scale)).any():
             raise StrayPointError("lies outside the bounds")
         return tuple(clipped.tolist())
 

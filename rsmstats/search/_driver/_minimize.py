@@ -76,10 +76,6 @@ def minimize(
     progress : bool, optional
         Show a bar on standard error. By default it shows only on a terminal.
 
-    Returns
-    -------
-    SearchResult
-
     Raises
     ------
     SimulationError
@@ -98,7 +94,7 @@ def minimize(
     >>> result.x.round()
     array([ 1., -2.])
     """
-    return result_of(_drive(**locals(), maximize=False))
+    return result_of(drive(**locals(), maximize=False))
 
 
 def maximize(
@@ -124,16 +120,10 @@ def maximize(
     The parameters are those of `minimize`. Every value in the result has the
     simulator's own sign.
     """
-    return result_of(_drive(**locals(), maximize=True))
+    return result_of(drive(**locals(), maximize=True))
 
 
-def experiment(simulate: Simulator, plan: Method, **options: Any) -> Session:
-    """Run a plan that seeks no optimum, such as screening, with all the driver's services."""
-    options |= {"maximize": False, "subject_to": (), "stop": None, "final_replications": 0}
-    return _drive(simulate, method=plan, **options)
-
-
-def _drive(
+def drive(
     simulate: Simulator,
     executor: Any,
     journal: str | os.PathLike[str] | None,
@@ -141,16 +131,16 @@ def _drive(
     progress: bool | None,
     **problem: Any,
 ) -> Session:
+    """Run a search, or a plan such as screening that seeks no optimum, to its end."""
     setup = make_setup(**problem)
-    factors = setup.space.factors
-    gradient_size = len(factors) * setup.method._needs_gradients()
+    gradient_size = len(setup.space.factors) * setup.method._needs_gradients()
     book = Journal(journal)
     with book.opened():
         book.read()
         session = Session(setup, book, seeded=problem["rng"] is not None, simulate=simulate)
         retries = check_count(retries, "retries", 0)
         job = Job(simulate, session.setup.seed, setup.unnamed, gradient_size, retries)
-        _finish(session, Runner(job, factors, executor), progress)
+        _finish(session, Runner(job, setup.space.factors, executor), progress)
     return session
 
 

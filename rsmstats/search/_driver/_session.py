@@ -12,7 +12,6 @@ import numpy as np
 from rsmstats._base._checks import warn
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.search._driver._journal import Journal
-from rsmstats.search._driver._journal_format import Restart
 from rsmstats.search._driver._ledger import Ledger, StrayPointError
 from rsmstats.search._driver._setup import SearchSetup
 from rsmstats.search._methods._economic import Accountant
@@ -72,7 +71,7 @@ class Session:
                 "the release, the budget or the options have changed. Its runs are kept, and "
                 "the search goes on from its best point."
             )
-            self.journal.restart(Restart(max(contents.runs) + 1, best))
+            self.journal.restart(max(contents.runs) + 1, best)
             yield from self._search()
 
     def _search(self) -> Flow[None]:
@@ -92,13 +91,13 @@ class Session:
     def _begin(self) -> None:
         """Open the books, with the runs from before the latest restart if there was one."""
         setup, space, contents = self.setup, self.setup.space, self.journal.contents
-        first, origin = contents.restart or Restart(0, tuple(space.start.tolist()))
+        first, origin = contents.restart or (0, tuple(space.start.tolist()))
         self.ledger = ledger = Ledger(setup, first)
         self._stored = {number: run for number, run in contents.runs.items() if number >= first}
         for run in contents.runs.values():
             if run.number < first:
                 ledger.enter(run, run.reading)
-        start = np.clip(origin, space.lower, space.upper)
+        start = space.clip(origin)
         ledger.path = [point for point in contents.path if point.runs < len(ledger.runs)]
         ledger.path.append(Waypoint(len(ledger.runs), tuple(start.tolist()), None))
         room = max(setup.budget - setup.final_replications - len(ledger.runs), 0)

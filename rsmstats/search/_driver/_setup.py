@@ -1,17 +1,35 @@
-"""The checked arguments of a search."""
+"""The checked arguments of a search, and the methods that can be asked for by name."""
 
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from rsmstats._base._checks import check_count
+from rsmstats._base._checks import check_choice, check_count, join_names
 from rsmstats.errors import RSMError
+from rsmstats.search._methods._approximation import SPSA, KieferWolfowitz
+from rsmstats.search._methods._auto._auto_method import Auto
+from rsmstats.search._methods._box_wilson._box_wilson_method import BoxWilson
+from rsmstats.search._methods._direct import HookeJeeves, OneFactor, SuccessiveQuadratic
 from rsmstats.search._methods._economic import EconomicStop
-from rsmstats.search._methods._registry import find_method, methods_that
+from rsmstats.search._methods._grsm._grsm_method import GRSM
+from rsmstats.search._methods._strong import Strong
 from rsmstats.search._protocol import Method
 from rsmstats.search._search_constraints import SearchConstraints, parse_limits
 from rsmstats.search._search_factors import FactorSpace, read_space
 from rsmstats.search._streams import Seed, draw_seed
+
+_RESPONSE_SURFACE: tuple[type[Method], ...] = (Auto, BoxWilson, Strong, GRSM)
+_OTHERS = (OneFactor, HookeJeeves, SuccessiveQuadratic, KieferWolfowitz, SPSA)
+METHODS = {cls._name: cls for cls in _RESPONSE_SURFACE + _OTHERS}
+
+
+def find_method(method: str | Method) -> Method:
+    """Return a configured method as it is, and a named one with its defaults."""
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, type) and issubclass(method, Method):
+        raise RSMError(f"method must be a name or an instance: write {method.__name__}().")
+    return METHODS[check_choice(method, METHODS, "method")]()
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +64,15 @@ def make_setup(
     start: Any,
     *,
     budget: int,
-    maximize: bool,
+    maximize: bool = False,
     method: str | Method,
     bounds: Any,
     objective: str | None,
-    subject_to: Any,
+    subject_to: Any = (),
     crn: bool,
     rng: Any,
-    stop: EconomicStop | None,
-    final_replications: int | None,
+    stop: EconomicStop | None = None,
+    final_replications: int | None = 0,
 ) -> SearchSetup:
     """Check the arguments, so that a mistake costs no run."""
     space = read_space(start, bounds)
@@ -94,8 +112,9 @@ def _check_honored(limits: SearchConstraints, method: Method) -> None:
     for label, noisy in zip(limits.labels, limits.noisy, strict=True):
         claim = "_honors_response_constraints" if noisy else "_honors_factor_constraints"
         if not getattr(method, claim):
+            able = [name for name, cls in METHODS.items() if getattr(cls, claim)]
             advice = "" if noisy else " A limit on a single factor belongs in bounds."
             raise RSMError(
                 f"Method {method._name!r} cannot honour the constraint {label!r}. "
-                f"Use method {methods_that(claim)}.{advice}"
+                f"Use method {join_names(able, 'or')}.{advice}"
             )

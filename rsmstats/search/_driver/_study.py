@@ -14,9 +14,8 @@ from rsmstats.search._driver._journal import Journal
 from rsmstats.search._driver._journal_format import load
 from rsmstats.search._driver._results_sheet import read_sheet, run_label
 from rsmstats.search._driver._session import Session
-from rsmstats.search._driver._setup import SearchSetup, make_setup
+from rsmstats.search._driver._setup import METHODS, SearchSetup, make_setup
 from rsmstats.search._methods._economic import EconomicStop
-from rsmstats.search._methods._registry import METHODS
 from rsmstats.search._planned_runs import Run, free_name, tabulate
 from rsmstats.search._protocol import Method
 from rsmstats.search._search_result import SearchResult, result_of
@@ -229,10 +228,5 @@ def _reread(journal: Journal, setup: SearchSetup, told: list[Run]) -> None:
 def _rebuild(cls: Any, options: dict[str, Any]) -> Any:
     """Make a method or rule from a journal's options, dropping any that no longer exist."""
     names = {item.name for item in dataclasses.fields(cls) if item.init}
-    return cls(
-        **{
-            name: float(value) if value in ("inf", "-inf") else value
-            for name, value in options.items()
-            if name in names
-        }
-    )
+    kept = {name: value for name, value in options.items() if name in names}
+    return cls(**{name: float(v) if v in ("inf", "-inf") else v for name, v in kept.items()})

@@ -121,7 +121,7 @@ def test_outputs_reach_the_method_in_one_form():
     assert outputs.objective.tolist() == [[-1] * 3, [-3] * 3]
     assert outputs.slacks[:, 0].tolist() == [[-1, 6, 2], [1, 2, -2]]
     assert outputs.gradients[1, 2].tolist() == [-1, 0]
-    assert outputs.responses["Profit"][:, 0].tolist() == [1, 3]
+    assert outputs.values[:, 0, outputs.names.index("Profit")].tolist() == [1, 3]
     assert result.slacks["value"].tolist() == [-1, 6, 2]
     assert "`fill rate` >= 3 is broken" in result.summary().cautions[0]
 

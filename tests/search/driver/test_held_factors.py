@@ -5,7 +5,7 @@ import pytest
 
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.search import Auto, Study, estimate_gradient, minimize
-from rsmstats.search._methods._registry import METHODS
+from rsmstats.search._driver._setup import METHODS
 from tests.search.toys import assert_same, bowl
 
 START, BOUNDS = {"a": 3, "held": 85, "b": -2}, {"a": (-5, 5), "held": (85, 85), "b": (-5, 5)}

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from rsmstats.search._methods._auto._fitting._local_model import fit_model
 from rsmstats.search._methods._auto._fitting._local_noise import Noise
 from rsmstats.search._methods._auto._fitting._weighted_runs import common_sample, independent_sample
-from rsmstats.search._methods._auto._placing._mirrored_design import common_design, directions
+from rsmstats.search._methods._auto._placing._ellipsoid import common_design, directions
 from rsmstats.search._methods._auto._stepping._subproblem import Subproblem
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rsmstats.search import EconomicStop, Study, minimize
-from rsmstats.search._methods._registry import METHODS
+from rsmstats.search._driver._setup import METHODS
 from tests.search.toys import Counted, assert_same, bowl, exact_bowl, interrupt
 
 pytestmark = pytest.mark.parametrize("method", METHODS)

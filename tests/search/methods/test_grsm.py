@@ -9,7 +9,7 @@ from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.models import fit, fit_multi
 from rsmstats.problems import angun
 from rsmstats.search import GRSM, grsm_step, maximize, minimize
-from rsmstats.search._methods._grsm._comparisons import Iterate, median_lower_limit, t_tests
+from rsmstats.search._methods._grsm._line_search import Iterate, median_lower_limit, t_tests
 
 GOAL = {"minimize": "f0", "subject_to": ["f1 <= 4", "f2 <= 9"]}
 BOUNDS = {"d1": (0, 3), "d2": (-2, 1)}

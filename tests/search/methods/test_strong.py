@@ -5,7 +5,7 @@ from scipy import stats
 from rsmstats.errors import SimulationError
 from rsmstats.problems import strong_scenario
 from rsmstats.search import Strong, maximize, minimize
-from rsmstats.search._methods._strong._trust_region import (
+from rsmstats.search._methods._strong import (
     bfgs_update,
     cauchy_step,
     observed_reduction,

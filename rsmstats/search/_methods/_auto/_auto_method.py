@@ -8,8 +8,7 @@ from scipy import special
 
 from rsmstats._base._checks import check_alpha
 from rsmstats.errors import RSMError
-from rsmstats.search._methods._auto._ending import Ending
-from rsmstats.search._methods._auto._final_fit import confirming_runs
+from rsmstats.search._methods._auto._ending import Ending, confirming_runs
 from rsmstats.search._methods._auto._trust_region_search import TrustRegionSearch
 from rsmstats.search._protocol import Method, Steps, Task
 

@@ -16,9 +16,9 @@ from rsmstats.search._methods._auto._fitting._weighted_runs import (
     run_weights,
 )
 from rsmstats.search._methods._auto._placing._adaptation import growth, reshaping
-from rsmstats.search._methods._auto._placing._ellipsoid import Ellipsoid
-from rsmstats.search._methods._auto._placing._mirrored_design import (
+from rsmstats.search._methods._auto._placing._ellipsoid import (
     APPROACH,
+    Ellipsoid,
     common_design,
     directions,
     independent_design,
@@ -126,7 +126,8 @@ class TrustRegionSearch:
         """Go back, with a narrower design, if an earlier point was clearly better."""
         if self.record and self.record.lost:
             best = self.record.best
-            self.region.reset(best.point, best.axes / 2)
+            self.region.move(best.point, proven=False)
+            self.region.set_axes(best.axes / 2)
             self.noise.move(self.archive.outcomes[:0])
 
     def _experiment(self, room: int) -> Steps[None]:
@@ -169,7 +170,8 @@ class TrustRegionSearch:
         level_ground = not (self.noise.total.any() or self.archive.varies(self._latest))
         factor = 2.0 if level_ground else growth(diagnosis, progress)
         normals, _ = self.walls.seen_from(region.center, region.axes)
-        region.transform(factor * reshaping(diagnosis, (normals * forces[:, None])[forces > 0]))
+        stretch = factor * reshaping(diagnosis, (normals * forces[:, None])[forces > 0])
+        region.set_axes(region.axes @ stretch)
         if region.thinness < RESOLVED:
             self.resolved_axes = region.axes
         self._stepper.rescale(factor)

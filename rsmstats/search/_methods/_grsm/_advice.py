@@ -20,7 +20,7 @@ from rsmstats.inference._kkt._linearization import (
     read_point,
 )
 from rsmstats.models._interface import Fits, Predictor, predictor_of
-from rsmstats.search._methods._grsm._affine_scaling import STEP_SHARE, affine_stride, bound_normals
+from rsmstats.search._methods._grsm._line_search import STEP_SHARE, affine_stride, bound_normals
 from rsmstats.search._methods._local_fit import ROUNDING
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, p_equals, percent, settings
@@ -115,10 +115,6 @@ def grsm_step(
         If the constraints do not end the step within this many coded units, each missing
         bound is put at that distance from the start.
 
-    Returns
-    -------
-    GRSMStep
-
     Raises
     ------
     InfeasibleError
@@ -129,7 +125,10 @@ def grsm_step(
         raise RSMError("Give exactly one of minimize= and maximize=.")
     goal = read_goal(minimize, maximize, None, [*models.names, *models.coding.factors])
     if at is None:
-        starts, held = _runs(models, hold)
+        held = models.read_hold(hold, models.factors)
+        starts = np.array(models.runs.natural(models.factors))
+        for j, name in enumerate(models.factors):
+            starts[:, j] = held.get(name, starts[:, j])
     else:
         natural, held = read_point(models, at, hold)
         starts = natural[None]
@@ -140,20 +139,11 @@ def grsm_step(
             f"The step needs room in every constraint, so it cannot keep {join_names(equal)}. "
             "Give an interval, fix a factor with hold=, or use optimize."
         )
-    problem = _Problem(models, goal, constraints, held)
+    problem = _StepProblem(models, goal, constraints, held)
     return problem.advise(problem.best_of(starts), check_positive(reach, "reach"))
 
 
-def _runs(models: Predictor, hold: Any) -> tuple[Array, dict[str, Any]]:
-    """Return the design points, with any held factor at its value."""
-    held, factors = models.read_hold(hold, models.factors), models.coding.factors
-    points = np.array(models.runs.natural(factors))
-    for j, name in enumerate(factors):
-        points[:, j] = held.get(name, points[:, j])
-    return points, held
-
-
-class _Problem:
+class _StepProblem:
     """The objective to minimise and then the slacks, as linear forms in responses and factors."""
 
     def __init__(
@@ -231,10 +221,7 @@ class _Problem:
             slacks=pd.DataFrame({"start": values[-1, 1:], "point": values[0, 1:]}, labels),
             path=path,
             _place=settings(series(points[0]), self.coding.half_range.to_dict()),
-            _cautions=(
-                *self._noise_caution(start, gradients[0]),
-                *self._cautions(points[0], values),
-            ),
+            _cautions=(*self._doubts(start, gradients[0]), *self._cautions(points[0], values)),
         )
 
     def _cautions(self, point: Array, values: Array) -> list[str]:
@@ -248,7 +235,7 @@ class _Problem:
             )
         return cautions
 
-    def _noise_caution(self, start: Array, gradient: Array) -> list[str]:
+    def _doubts(self, start: Array, gradient: Array) -> list[str]:
         """Say so if the objective's gradient does not differ from zero at the 5% level."""
         coded, k = self.coding._encode(start), len(gradient)
         contrasts = self.means.contrasts(coded)[:, 1:][:, self.free]

@@ -9,18 +9,18 @@ from rsmstats._base._checks import check_alpha, check_choice, check_count, check
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.inference import KKTTest
-from rsmstats.search._methods._grsm._affine_scaling import affine_stride, bound_normals
-from rsmstats.search._methods._grsm._comparisons import (
+from rsmstats.search._methods._grsm._line_search import (
     Iterate,
-    exact_ratios,
+    affine_stride,
+    bound_normals,
     median_lower_limit,
     sampled_ratios,
     t_tests,
 )
-from rsmstats.search._methods._grsm._kkt_check import kkt_from_runs
 from rsmstats.search._methods._grsm._local_designs import (
     composite_design,
     first_design,
+    kkt_from_runs,
     vertex_design,
 )
 from rsmstats.search._methods._local_fit import ROUNDING, least_squares, polynomial_terms
@@ -114,7 +114,7 @@ class GRSM(Method):
         return self.test in ("t", "t-strict")
 
     def _steps(self, task: Task) -> Steps[str]:
-        return (yield from _GRSMSearch(self, task).run())
+        return _GRSMSearch(self, task).run()
 
 
 class _GRSMSearch:
@@ -250,7 +250,7 @@ class _GRSMSearch:
             strict = options.test == "t-strict"
             return all(t_tests(old, new, options.alpha, self.slack_alpha, strict=strict))
         if self.exact:
-            gain, ratios = exact_ratios(old, new)
+            gain, ratios = (old.value - new.value) / (abs(old.value) + 1), new.slacks / old.slacks
         else:
             gains, draws = sampled_ratios(
                 old, new, self.sd, int(options.n_resamples), self.task.rng

@@ -1,11 +1,16 @@
-"""The local designs of generalized RSM, kept within the bounds and the limits on factors."""
+"""The local designs of generalized RSM, within the limits on factors, and its KKT test."""
+
+import warnings
 
 import numpy as np
 
+from rsmstats._base._checks import resolve_name
 from rsmstats._base._typing import Array
-from rsmstats.errors import RSMError
-from rsmstats.search._methods._local_fit import coded_design, place
-from rsmstats.search._protocol import Task
+from rsmstats.errors import RSMError, RSMWarning
+from rsmstats.inference import kkt_test
+from rsmstats.models import fit_multi
+from rsmstats.search._methods._local_fit import coded_design, place, second_order_model
+from rsmstats.search._protocol import Extras, Outputs, Task
 
 # An area that must be smaller than this share of its width is no longer worth running.
 _SHARES = 0.5 ** np.arange(30)
@@ -75,3 +80,21 @@ def composite_design(task: Task, x: Array, width: Array) -> tuple[Array, Array, 
         if _allowed(task, points):
             break
     return points, middle, half
+
+
+def kkt_from_runs(
+    task: Task, x: Array, design: tuple[Array, Array, Array], outputs: Outputs, alpha: float
+) -> Extras:
+    """Fit quadratics to independent runs, and test `x`; `design` is (points, centre, scale)."""
+    points, middle, half = design
+    live, used = task.limits.live(outputs.slacks[:, task.limits.noisy])
+    names = [task.objective, *(resolve_name(name, outputs.names) for name in used)]
+    responses = {name: outputs.values[:, outputs.names.index(name)] for name in names}
+    formula, frame, options = second_order_model(task, points, responses, middle, half)
+    with warnings.catch_warnings():
+        # The test keeps each of its warnings as a caution.
+        warnings.simplefilter("ignore", RSMWarning)
+        fits = fit_multi(formula, frame, **options)
+        return Extras(
+            surface=fits, kkt=kkt_test(fits, x, alpha=alpha, subject_to=live, **task.goal)
+        )

@@ -8,8 +8,11 @@ from scipy.linalg import lapack
 
 from rsmstats._base._typing import Array
 from rsmstats.search._methods._auto._fitting._local_noise import TINY, Noise
-from rsmstats.search._methods._auto._fitting._local_terms import quadratic_size, symmetric, terms
-from rsmstats.search._methods._auto._fitting._weighted_runs import WeightedRuns
+from rsmstats.search._methods._auto._fitting._weighted_runs import (
+    WeightedRuns,
+    symmetric,
+    terms,
+)
 from rsmstats.search._methods._local_fit import ROUNDING
 
 # Ridges that only keep the equations solvable while runs are few.
@@ -72,8 +75,8 @@ class LocalModel:
 
 def fit_model(sample: WeightedRuns, k: int, noise: Noise, ridge: float) -> LocalModel:
     """Fit every outcome by penalised weighted least squares."""
-    size = quadratic_size(k)
-    root, effects = _factorize(sample.table, k, ridge)
+    size = k * (k + 3) // 2  # the linear and second-order terms
+    root, effects = _factorize(sample.table, k, size, ridge)
     main, probes = root[:size, :size], effects[size:]
     beta = main.T @ effects[:size]
 
@@ -104,12 +107,11 @@ def fit_model(sample: WeightedRuns, k: int, noise: Noise, ridge: float) -> Local
     )
 
 
-def _factorize(table: Array, k: int, ridge: float) -> tuple[Array, Array]:
+def _factorize(table: Array, k: int, size: int, ridge: float) -> tuple[Array, Array]:
     """Return the inverse Cholesky factor of the penalised information, and the effects.
 
     The factor is triangular, so its leading block gives the fit without the probes.
     """
-    size = quadratic_size(k)
     count = size + k + 1
     products = table @ table.T
     information = products[:count, :count]

@@ -1,12 +1,12 @@
-"""The runs that enter a fit, weighted by a model of their variance."""
+"""The terms of the local model, on runs that are weighted by a model of their variance."""
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.search._methods._auto._fitting._local_terms import terms
 
 # Runs of less weight are left out, which bounds the cost of a fit while the search travels.
 LEAST_WEIGHT = 3e-3
@@ -130,3 +130,42 @@ def common_sample(
 
 def _within(rows: Array, span: slice) -> Array:
     return np.asarray((rows >= span.start) & (rows < span.stop))
+
+
+@cache
+def _pairs(k: int) -> tuple[Array, Array, Array]:
+    """Index the second-order terms, scaled so that a ridge on them ignores rotation."""
+    first, second = np.hstack([np.diag_indices(k), np.triu_indices(k, 1)])
+    return first, second, np.where(first == second, 1.0, math.sqrt(2))
+
+
+def terms(coded: Array, outcomes: Array | None = None) -> Array:
+    """Return one row a term, then one row an outcome, with one column a point.
+
+    The linear terms are followed by the squares and the products. Then come k + 1 probes,
+    ``z |z|^2`` and ``|z|^4``: of all cubic and quartic terms, those that a rotating design
+    would mistake for slope and level.
+    """
+    count, k = coded.shape
+    extra = np.empty((0, count)) if outcomes is None else outcomes.T
+    # Filling one array in place takes a third of the time of indexing and joining.
+    table = np.empty((k * (k + 3) // 2 + k + 1 + len(extra), count))
+    table[:k] = coded.T
+    linear, scaled, row = table[:k], math.sqrt(2) * table[:k], 2 * k
+    squared = np.square(linear, out=table[k:row]).sum(axis=0)
+    for factor in range(k - 1):
+        partners = linear[factor + 1 :]
+        np.multiply(scaled[factor], partners, out=table[row : row + len(partners)])
+        row += len(partners)
+    np.multiply(linear, squared, out=table[row : row + k])
+    table[row + k] = squared * squared
+    table[row + k + 1 :] = extra
+    return table
+
+
+def symmetric(coefficients: Array, k: int) -> Array:
+    """Turn each row of second-order coefficients into the matrix B of z'Bz."""
+    first, second, scale = _pairs(k)
+    matrices = np.empty((len(coefficients), k, k))
+    matrices[:, first, second] = matrices[:, second, first] = coefficients / scale
+    return matrices

@@ -1,6 +1,7 @@
-"""The ellipsoid on which designs are laid."""
+"""The ellipsoid on which designs are laid, and the mirrored designs themselves."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,17 @@ from rsmstats.search._protocol import Task
 FARTHEST = 1e3
 # A search that has gone this many times a factor's size is taken to have no end.
 ENDLESS = 1e15
+# Every third pair lies at this share of the radius. With a single radius, cubic terms
+# could not be told from the slope.
+INNER = 0.5
+# A design adds at least this share to the runs that already lie in the region, which keeps
+# the number of fits logarithmic in the budget once the search has settled.
+GROWTH = 0.15
+# Centre runs, or repeated streams, as a share of the design.
+CENTER_SHARE = 0.1
+# Designs go only this share of the way to a bound or constraint, because responses such as
+# waiting times often become infinite there.
+APPROACH = 0.7
 
 
 class Ellipsoid:
@@ -24,7 +36,7 @@ class Ellipsoid:
         size = np.maximum(self._scale, half_widths).clip(min=1)
         self._box, self._limit = box, np.minimum(box, FARTHEST * size)
         self._horizon = ENDLESS * size + np.abs(center)
-        self._set_axes(np.diag(half_widths))
+        self.set_axes(np.diag(half_widths))
 
     def encode(self, points: Array) -> Array:
         """Return the coded coordinates of points."""
@@ -47,25 +59,78 @@ class Ellipsoid:
         extents = np.linalg.norm(self.axes, axis=1)
         return np.asarray((self._limit < self._box) & (extents > self._limit / 3))
 
-    def transform(self, matrix: Array) -> None:
-        """Stretch by a matrix in coded coordinates."""
-        self._set_axes(self.axes @ matrix)
-
-    def reset(self, center: Array, axes: Array) -> None:
-        """Become another ellipsoid."""
-        self.center = center
-        self._set_axes(axes)
-
     def move(self, center: Array, proven: bool) -> None:
         """Go to a point. If its gain is `proven`, the region may grow as large as the point."""
         self.center = center
         if proven:
             self._limit = np.minimum(self._box, np.maximum(self._limit, np.abs(center)))
 
-    def _set_axes(self, axes: Array) -> None:
+    def set_axes(self, axes: Array) -> None:
+        """Take a new size and shape, cut down to the limits."""
         relative = axes / self._limit[:, None]
         # Cutting the principal axes, and not the factors, leaves the short ones as they are.
         if (relative**2).sum(axis=1).max() > 1:
             left, lengths, right = np.linalg.svd(relative)
             axes = self._limit[:, None] * ((left * np.minimum(lengths, 1)) @ right)
         self.axes, self._inverse = axes, np.linalg.inv(axes)
+
+
+class MirroredDesign(NamedTuple):
+    """Coded runs and their stream groups. The last `twins` groups repeat the first."""
+
+    coded: Array
+    groups: Array | None
+    twins: int
+
+    @property
+    def central(self) -> Array:
+        """Which runs are at the centre."""
+        return np.asarray(~self.coded.any(axis=1))
+
+    def twin_differences(self, outcomes: Array) -> Array | None:
+        """Return how the repeated groups differ from their originals."""
+        if self.groups is None:
+            return None
+        triples = outcomes.reshape(-1, 3, outcomes.shape[1])
+        return triples[: self.twins] - triples[len(triples) - self.twins :]
+
+
+def pairs_wanted(k: int, budget: int, nearby: float, noisy: bool) -> int:
+    """Return the number of mirrored pairs for the next design.
+
+    With noise, a small design says little about its own fit. It is enlarged to 4 pairs if
+    the budget allows 5 such designs, and to 10 pairs if it allows 200.
+    """
+    affordable = max(min(budget // 50, 4), min(budget // 400, 10))
+    return max(k, 2, affordable, int(GROWTH * nearby / 2)) if noisy else max(k, 2)
+
+
+def directions(k: int, pairs: int, turn: int, rng: np.random.Generator) -> Array:
+    """Return the positive half of the design of this `turn`, counting from 0."""
+    frames, index = -(-pairs // k), np.arange(pairs)
+    if turn == 0:
+        # Factors on very different scales are sorted out soonest one at a time.
+        axes = np.vstack([np.eye(k)[rng.permutation(k)]] * frames)[:pairs]
+        return axes * INNER ** (index // k % 2)[:, None]
+    axes = np.linalg.qr(rng.normal(size=(frames, k, k)))[0].reshape(-1, k)[:pairs]
+    return axes * np.where((index + turn) % 3 == 0, INNER, 1.0)[:, None]
+
+
+def independent_design(half: Array, room: int, noisy: bool) -> MirroredDesign:
+    """Mirror as many of the directions as `room` runs allow, and add centre runs."""
+    pairs = max(min(len(half), (room - 2) // 2), 1)
+    centers = max(1 + noisy, int(CENTER_SHARE * 2 * pairs))
+    pairs = max(min(pairs, (room - centers) // 2), 1)
+    centers = max(min(centers, room - 2 * pairs), 1)
+    coded = np.vstack([np.zeros((centers, half.shape[1])), half[:pairs], -half[:pairs]])
+    return MirroredDesign(coded, None, 0)
+
+
+def common_design(half: Array, room: int) -> MirroredDesign:
+    """Give each mirrored pair a centre run and a stream, and repeat a few on other streams."""
+    twins = max(1, int(CENTER_SHARE * len(half))) if room >= 6 else 0
+    pairs = max(min(len(half), room // 3 - twins), 1)
+    twins = min(twins, pairs, max(room // 3 - pairs, 0))
+    half = np.vstack([half[:pairs], half[:twins]])
+    coded = np.stack([np.zeros_like(half), half, -half], axis=1).reshape(-1, half.shape[1])
+    return MirroredDesign(coded, np.arange(len(coded)) // 3, twins)

@@ -12,17 +12,15 @@ from rsmstats.errors import RSMError
 from rsmstats.search._methods._local_fit import (
     coded_design,
     least_squares,
+    mean_and_se,
     place,
     polynomial_terms,
     quadratic_part,
+    significant,
     varies,
 )
-from rsmstats.search._methods._strong._trust_region import (
-    bfgs_update,
-    cauchy_step,
-    observed_reduction,
-)
 from rsmstats.search._protocol import Method, Steps, Task
+from rsmstats.stats._satterthwaite import satterthwaite_df
 
 # Without noise, the search ends at this share of the first radius.
 _TOLERANCE = 1e-8
@@ -98,7 +96,7 @@ class Strong(Method):
         return bool(self.gradients)
 
     def _steps(self, task: Task) -> Steps[str]:
-        return (yield from _StrongSearch(self, task).run())
+        return _StrongSearch(self, task).run()
 
 
 class _Site(NamedTuple):
@@ -147,22 +145,19 @@ class _StrongSearch:
 
     def _inner_loop(self) -> Steps[str | None]:
         """Shrink the region and add runs until a step passes; a message ends the search."""
-        options, radius = self.options, self.radius
+        options, radius, shrink = self.options, self.radius, self.options.gamma1
         n, m, last = self.n0, self.nd, False
         while not last:
             if self.noisy:
-                radius *= options.gamma1
-                wanted = (
-                    n * math.ceil(options.gamma1**-4 + 1),
-                    m * math.ceil(options.gamma1**-2 + 1),
-                )
+                radius *= shrink
+                wanted = n * math.ceil(shrink**-4 + 1), m * math.ceil(shrink**-2 + 1)
                 n, m = self._affordable(*wanted)
                 last = (n, m) != wanted
                 if n < 2 or m < 1:
                     break
             else:
                 # Only a smaller region can improve a model that has no noise in it.
-                self.radius = radius = radius * min(options.gamma1, 0.5)
+                self.radius = radius = radius * min(shrink, 0.5)
                 self.experiments = []
                 if radius < _TOLERANCE * options.radius:
                     return "The comparisons show no noise, and no step of any length is better."
@@ -281,3 +276,74 @@ class _StrongSearch:
                 "STRONG accepted no step. Unless the start is already best, raise the budget, "
                 "or give Strong(scale=...) a change in each factor that moves the response."
             )
+
+
+def cauchy_step(
+    gradient: Array, hessian: Array, radius: float, low: Array, high: Array
+) -> tuple[Array, float, float]:
+    """Minimise g's + s'Hs/2 along steepest descent, for a distance of at most `radius`.
+
+    The step stays within ``low <= s <= high``: a factor that meets its bound stops
+    there, and the path goes on in the others. Return the step, the reduction that the
+    model predicts, and the least that it guarantees.
+    """
+    step, left = np.zeros(len(gradient)), radius
+    ends = np.where(gradient > 0, low, high)
+    descent = np.where(ends == 0, 0.0, -gradient)
+    steepness = float(np.linalg.norm(descent))
+    while length := float(np.linalg.norm(descent)):
+        unit = descent / length
+        slope, curvature = (gradient + hessian @ step) @ unit, unit @ hessian @ unit
+        if slope >= 0:
+            break
+        wanted = min(left, -slope / curvature) if curvature > 0 else left
+        room = np.divide(ends - step, unit, out=np.full(len(step), np.inf), where=unit != 0)
+        blocked = int(room.argmin())
+        step = step + min(wanted, room[blocked]) * unit
+        if wanted <= room[blocked]:
+            break
+        step[blocked], descent[blocked], left = ends[blocked], 0.0, left - room[blocked]
+    predicted = -float(gradient @ step + step @ hessian @ step / 2)
+    norm = float(np.linalg.norm(hessian, 2))
+    guaranteed = steepness * min(steepness / norm, radius) / 2 if norm else steepness * radius
+    # The paper's Lemma 1 holds without bounds; a bound may allow less.
+    return step, predicted, min(guaranteed, predicted)
+
+
+def bfgs_update(hessian: Array, step: Array, change: Array, kappa: float) -> Array:
+    """Update a Hessian for the `change` in the gradient over `step`; a zero one is still unset."""
+    curvature = float(change @ step)
+    if curvature <= 1e-8 * np.linalg.norm(change) * np.linalg.norm(step):
+        # The update would not stay positive definite.
+        return hessian
+    if not hessian.any():
+        hessian = np.eye(len(step)) * curvature / (step @ step)
+    image = hessian @ step
+    if step @ image <= 0:
+        return np.zeros_like(hessian)
+    updated = (
+        hessian - np.outer(image, image / (step @ image)) + np.outer(change, change / curvature)
+    )
+    return updated * min(1.0, kappa / float(np.linalg.norm(updated, 2)))
+
+
+class Reduction(NamedTuple):
+    """An observed fall in the objective, with its standard error."""
+
+    value: float
+    se: float
+    df: float
+
+    def exceeds(self, margin: float, alpha: float) -> bool:
+        """Make the sufficient-reduction test."""
+        return significant(self.value - margin, self.se, self.df, alpha)
+
+
+def observed_reduction(old: Array, new: Array, *, paired: bool) -> Reduction:
+    """Compare the runs at two points: by Welch's method, or in pairs that share a stream."""
+    if paired:
+        return Reduction(*mean_and_se(old[: len(new)] - new), len(new) - 1)
+    (old_mean, old_se), (new_mean, new_se) = mean_and_se(old), mean_and_se(new)
+    each = np.array([len(old), len(new)]) - 1
+    df = float(satterthwaite_df(np.square([old_se, new_se]), each, each.sum()))
+    return Reduction(old_mean - new_mean, math.hypot(old_se, new_se), df)

@@ -1,1 +1,0 @@
-"""STRONG, the stochastic trust-region response-surface method."""
