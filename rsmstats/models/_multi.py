@@ -5,7 +5,7 @@ Pickles name this module, so `MultiSurface` must stay importable from it.
 
 import contextlib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -115,12 +115,9 @@ class MultiSurface(Result, Mapping[str, Surface]):
         alpha : float, default 0.05
             The level of the critical value and the verdict.
         """
-        test = (
-            roy_test
-            if check_choice(method, ("roy", "bonferroni"), "method") == "roy"
-            else bonferroni_test
-        )
-        return test(self._estimators, check_alpha(alpha))
+        tests: dict[str, Callable[..., RoyTest | BonferroniTest]]
+        tests = {"roy": roy_test, "bonferroni": bonferroni_test}
+        return tests[check_choice(method, tests, "method")](self._estimators, check_alpha(alpha))
 
     def summary(self) -> Summary:
         """Return each surface's analysis, then the joint one, then all the findings."""
@@ -136,16 +133,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
         )
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the models to a JSON file, from which `rsmstats.load` rebuilds them.
-
-        Parameters
-        ----------
-        path : str or path-like
-            The file. One that exists is replaced, and stays whole if the save fails.
-
-        Returns
-        -------
-        Path
+        """Write the models to a JSON file, as for `Surface.save`.
 
         Examples
         --------

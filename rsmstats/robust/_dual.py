@@ -78,8 +78,13 @@ class DualResponse(MomentModel):
         self._logged = check_choice(spread, ("sd", "log_variance"), "spread") != "sd"
         self._target = None if target is None else check_finite(target, "target")
         spread_formula = formula if spread_formula is None else spread_formula
-        options = Options(coding, blocks, covariates)
-        groups = _read_groups(formula, spread_formula, data, options)
+        frame = as_frame(data)
+        mean, other = (parse_formula(text, list(frame)) for text in (formula, spread_formula))
+        if len(mean.responses) != 1:
+            raise RSMError("DualResponse needs one response before '~', as in 'y ~ SO(a, b)'.")
+        formulas = [mean, replace(other, responses=mean.responses)]
+        groups = Replicates(formulas, frame, Options(coding, blocks, covariates))
+        groups.require_replicates()
         self._response, self.table = groups.response, groups.table()
         if self._logged:
             remedy = "Its logarithm is undefined. Use spread='sd', or drop such points."
@@ -128,16 +133,6 @@ class DualResponse(MomentModel):
             findings=surfaces.findings,
             cautions=[*self._cautions(self._at_center()), *surfaces.cautions],
         )
-
-
-def _read_groups(formula: str, spread_formula: str, data: Any, options: Options) -> Replicates:
-    frame = as_frame(data)
-    mean, spread = (parse_formula(text, list(frame.columns)) for text in (formula, spread_formula))
-    if len(mean.responses) != 1:
-        raise RSMError("DualResponse needs one response before '~', as in 'y ~ SO(a, b)'.")
-    groups = Replicates([mean, replace(spread, responses=mean.responses)], frame, options)
-    groups.require_replicates()
-    return groups
 
 
 def _coded_columns(coding: Mapping[str, Any], groups: Replicates) -> dict[str, Any]:

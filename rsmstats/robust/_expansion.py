@@ -18,6 +18,7 @@ from rsmstats.errors import RSMError
 from rsmstats.models import MultiSurface
 from rsmstats.models._interface import predictor_of
 
+# Beyond this many terms, inverting their values at the nodes is slow and loses precision.
 MAX_TERMS = 1000
 
 

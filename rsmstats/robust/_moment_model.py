@@ -22,22 +22,12 @@ class MomentModel(Optimizable, Result):
         self, fits: MultiSurface, responses: Sequence[str], factors: Sequence[str]
     ) -> None:
         super().__init__(fits, responses, factors)
-        self._errors = self._source.sampling
         check_free(responses, [*factors, *self._others])
 
     def predict(self, points: Any) -> pd.DataFrame:
-        """Predict each of `responses`.
+        """Predict each of `responses`, in a column of its own.
 
-        Parameters
-        ----------
-        points : DataFrame, mapping or Series
-            Settings of the control factors, in natural units. Categoricals that are left out
-            are averaged over their levels, and covariates stand at their means.
-
-        Returns
-        -------
-        DataFrame
-            One row a point, and one column a response.
+        `points` are settings of the control factors, given as for `Surface.predict`.
         """
         table = self._predictions(points)
         for name in (name for limit in self._limits for name in limit.coefficients):
@@ -46,19 +36,9 @@ class MomentModel(Optimizable, Result):
         return table
 
     def intervals(self, points: Any, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Predict with confidence limits, which are approximate except for the mean.
+        """Predict with ``1 - alpha`` confidence limits, which are approximate but for the mean.
 
-        Parameters
-        ----------
-        points : DataFrame, mapping or Series
-            As for `predict`.
-        alpha : float, default 0.05
-            One minus the confidence level.
-
-        Returns
-        -------
-        DataFrame
-            Columns ``value``, ``se``, ``ci_lower`` and ``ci_upper``, indexed by response and point.
+        The columns are ``value``, ``se``, ``ci_lower`` and ``ci_upper``, by response and point.
         """
         return self._limits_at(points, check_alpha(alpha))
 
@@ -68,7 +48,7 @@ class MomentModel(Optimizable, Result):
                 "A model of mean and variance has no prediction limits. To cover single runs, "
                 "constrain a sum such as 'mean + 2*sd <= 80'."
             )
-        self._errors.require(self._fits.responses)
+        self._source.sampling.require(self._fits.responses)
 
     def _cautions(self, responses: pd.Series) -> list[str]:
         names = [name for limit in self._limits for name in limit.coefficients]

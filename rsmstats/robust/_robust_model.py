@@ -12,7 +12,6 @@ from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._interface import Fits, as_multi
-from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.robust._combined import CombinedModel
 from rsmstats.robust._expansion import Expansion
 from rsmstats.robust._moment_model import not_negative
@@ -114,7 +113,7 @@ class RobustModel(CombinedModel):
         else:
             self._estimate(read_observations(data, names))
         if unbiased:
-            self._errors.require(fits.responses)
+            self._source.sampling.require(fits.responses)
             self._unbiased = True
             variances = [each.name for each in self._outputs if each.statistic == "variance"]
             self._limits = [not_negative(name) for name in variances]
@@ -157,21 +156,14 @@ class RobustModel(CombinedModel):
 
     def summary(self) -> Summary:
         """Return the noise, and the mean and variance at the centre of the design."""
-        center, parts = self._at_center(), []
+        parts = []
         if self.noise:
             parts.append(self._noise_table(self._noise_source))
         if self._control_sd:
             frame = pd.DataFrame({"sd": self._control_sd}).rename_axis("factor")
             parts.append(Table("Errors in the control factors", frame, note="Taken to be normal."))
         note = f"The variance is the {'unbiased' if self._unbiased else 'plug-in'} estimate."
-        frame = center.rename_axis("response").to_frame("value")
-        parts.append(Table("At the centre of the design", frame, note=note))
-        return Summary(
-            f"Robust model of {self._subject}",
-            parts,
-            findings=self._findings(center),
-            cautions=[*self._cautions(center), *model_doubts(self, set())],
-        )
+        return self._page("Robust", parts, self._findings(self._at_center()), note)
 
     def _findings(self, center: pd.Series) -> Iterator[str]:
         for name, surface, statistic in self._outputs:

@@ -11,7 +11,6 @@ from rsmstats._base._checks import check_alpha, check_choice, check_count, resol
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._interface import Fits, as_multi
-from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.robust._combined import CombinedModel, with_gradient
 from rsmstats.robust._divergence import DIVERGENCES, Ambiguity
 from rsmstats.robust._expansion import Expansion
@@ -25,6 +24,8 @@ _STATISTICS = (
     *("min_mean", "max_mean", "max_variance", "max_sd", "max_mse"),
 )
 MAX_CELLS = 1000
+# By default there are no more cells than this, since each one widens the set.
+_USUAL_CELLS = 30
 # The chi-squared approximation behind the radius wants this many observations in a cell.
 _ENOUGH = 5
 
@@ -151,7 +152,6 @@ class WorstCaseModel(CombinedModel):
         parts = [
             self._noise_table(f"From {self._count:,} observations."),
             Table("Cells", self.cells, note=note, index=False),
-            Table("At the centre of the design", center.rename_axis("response").to_frame("value")),
         ]
         findings = []
         for surface, response in enumerate(self._fits):
@@ -161,14 +161,12 @@ class WorstCaseModel(CombinedModel):
                 f"{own['max_mean']}, and its variance as high as {own['max_variance']} against a "
                 f"nominal {own['variance']}."
             )
-        cautions = [*self._cautions(center), *model_doubts(self, set())]
-        title = f"Worst-case model of {self._subject}"
-        return Summary(title, parts, findings=findings, cautions=cautions)
+        return self._page("Worst-case", parts, findings, "")
 
 
 def _cells(observations: Array, names: Sequence[str], bins: Any) -> Array:
     """Number the occupied cells, and return each observation's number."""
-    most = min(len(observations) / (2 * _ENOUGH), 30)
+    most = min(len(observations) / (2 * _ENOUGH), _USUAL_CELLS)
     default = int(np.clip(most ** (1 / len(names)) + 1e-9, 2, 10))
     chosen = dict.fromkeys(names, default if bins is None or isinstance(bins, Mapping) else bins)
     if isinstance(bins, Mapping):

@@ -58,7 +58,7 @@ class Means(Field):
         return np.asarray(intercept + np.einsum("...mk,...k->...m", slopes, x))
 
     def values(self, x: Array) -> Array:
-        return self._scaled(self.linear(x))
+        return self._scaled(self.linear(x))[0]
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
         if self._forms:
@@ -69,7 +69,8 @@ class Means(Field):
             values, gradients = self.linear(x), self._betas @ self.jacobian(x)
         if not self._scales:
             return values, gradients
-        return self._scaled(values), self._slopes(values)[:, None] * gradients
+        values, slopes = self._scaled(values)
+        return values, slopes[:, None] * gradients
 
     def hessians(self, x: Array) -> Array:
         """Return the second derivatives ``[m, k, k]`` at one point."""
@@ -85,7 +86,7 @@ class Means(Field):
         whole gradient, so its error has no bearing on the direction, or on whether it is zero.
         """
         rows = np.vstack([self.rows(x), self.jacobian(x).T])
-        owners = self._sampling.owners * self._slopes(self.linear(x))[:, None]
+        owners = self._sampling.owners * self._scaled(self.linear(x))[1][:, None]
         return np.asarray(owners[:, None, :] * rows)
 
     def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
@@ -99,20 +100,16 @@ class Means(Field):
         if not self._scales:
             return Spread(margin, margin, cov)
         linear, below, above = self.linear(x), margin.copy(), margin.copy()
-        values, slopes = self._scaled(linear), self._slopes(linear)
+        values, slopes = self._scaled(linear)
         for j, scale in self._scales:
             lower, upper = scale.limits(linear[..., j], margin[..., j])
             below[..., j], above[..., j] = values[..., j] - lower, upper - values[..., j]
         return Spread(below, above, cov * slopes[..., :, None] * slopes[..., None, :])
 
-    def _scaled(self, linear: Array) -> Array:
-        values = linear.copy()
+    def _scaled(self, linear: Array) -> tuple[Array, Array]:
+        """Return the responses, and their slopes in the linear predictors."""
+        values, slopes = linear.copy(), np.ones_like(linear)
         for j, scale in self._scales:
-            values[..., j] = scale.value(linear[..., j])
-        return values
-
-    def _slopes(self, linear: Array) -> Array:
-        slopes = np.ones_like(linear)
-        for j, scale in self._scales:
-            slopes[..., j] = scale.slope(linear[..., j])
-        return slopes
+            own = linear[..., j]
+            values[..., j], slopes[..., j] = scale.value(own), scale.slope(own)
+        return values, slopes

@@ -10,12 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import (
-    check_choice,
-    check_count,
-    check_finite,
-    join_names,
-)
+from rsmstats._base._checks import check_choice, check_count, check_finite, join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
@@ -24,7 +19,7 @@ from rsmstats.optimum._fitted_responses import AnyModel, as_model
 from rsmstats.optimum._goals._objectives import Objective, Shortfall
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows, Guarded
-from rsmstats.optimum._solver._multistart import MOST_KEPT, TIE, default_starts, local_optima
+from rsmstats.optimum._solver._multistart import MOST_KEPT, TIE, local_optima
 from rsmstats.optimum._solver._search_space import SearchSpace, read_space
 from rsmstats.optimum._solver._smooth_program import FEASIBLE, Program, Solution
 from rsmstats.summary._format import number, settings
@@ -204,9 +199,8 @@ def read_problem(
     factors = {name: value for name, value in held.items() if name in model.factors}
     others = {name: value for name, value in held.items() if name in model._others}
     space = read_space(model, bounds, region, factors)
-    stated = _guard(
-        model, _unique(parse_constraints(subject_to, model._names)), confidence, interval
-    )
+    unique = {each.label: each for each in parse_constraints(subject_to, model._names)}
+    stated = _guard(model, list(unique.values()), confidence, interval)
     skipped = {*others, *model._source.runs.roles.blocks}
     choices = {name: levels for name, levels in model.levels.items() if name not in skipped}
     if (count := math.prod(map(len, choices.values()))) > MAX_COMBINATIONS:
@@ -218,15 +212,9 @@ def read_problem(
         dict(zip(choices, levels, strict=True)) | others
         for levels in itertools.product(*choices.values())
     ]
-    starts = (
-        default_starts(len(space.free)) if n_starts is None else check_count(n_starts, "n_starts")
-    )
+    starts = 6 + 6 * len(space.free) if n_starts is None else check_count(n_starts, "n_starts")
     fields = [model._field(each) for each in holds]
     return Problem(model, space, stated, list(choices), holds, fields, starts)
-
-
-def _unique(constraints: Sequence[Constraint]) -> list[Constraint]:
-    return list({each.label: each for each in constraints}.values())
 
 
 def _guard(

@@ -10,6 +10,7 @@ from rsmstats.inference._kkt._linearization import BALL
 from rsmstats.inference._kkt._stationarity import signed_fit
 from rsmstats.optimum._solver._constrained_problem import Candidate
 
+# A constraint binds if its scaled slack is below this.
 _BINDS = 1e-7
 # The largest part of the scaled gradient that the constraints may leave unexplained.
 _STATIONARY = 1e-4

@@ -27,11 +27,6 @@ _NUDGE = 0.02
 _GOLDEN_ANGLE = 2.4
 
 
-def default_starts(size: int) -> int:
-    """Return the number of starts for `size` free factors."""
-    return 6 + 6 * size
-
-
 def local_optima(
     program: Program, count: int, known: Sequence[Array] = ()
 ) -> tuple[list[Solution], bool]:
@@ -73,9 +68,7 @@ def candidates(program: Program) -> Array:
     exact = [j for j in program.equalities if not rows.noisy[j]]
     if exact:
         normals = rows.on_factors[exact] @ space.embedding.T / program.scales[exact, None]
-        offsets = (rows.on_factors[exact] @ space.origin - rows.bounds[exact]) / program.scales[
-            exact
-        ]
+        offsets = (rows.on_factors @ space.origin - rows.bounds)[exact] / program.scales[exact]
         inverse = np.linalg.pinv(normals).T
         for _ in range(10):  # projecting on the equalities and on the region in turn nears both
             cloud = space.pulled_in(cloud - (cloud @ normals.T + offsets) @ inverse)

@@ -17,7 +17,7 @@ from rsmstats.optimum._goals._objectives import Objective, usable_scales
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
 from rsmstats.optimum._solver._search_space import SearchSpace
-from rsmstats.optimum._solver._slsqp import Linearization, Slsqp
+from rsmstats.optimum._solver._slsqp import Linearization, slsqp
 
 #: A constraint holds if it is broken by less than this share of its range.
 FEASIBLE = 1e-8
@@ -135,7 +135,7 @@ class Program:
         size, space, objective = self.size, self.space, self.objective
         x = space.coded(w[:size])
         values, slopes = self.rows.derivatives(self.field, x)
-        rows, jacobian = np.empty(len(self.equality)), self._frame.copy()
+        rows, jacobian = np.empty(len(self.equality)), np.zeros((len(self.equality), len(w)))
         rows[: len(values)] = values / self.scales
         jacobian[: len(values), :size] = (slopes / self.scales[:, None]) @ space.embedding.T
         if space.radius is not None:
@@ -145,6 +145,7 @@ class Program:
         by_term, direct = objective.slopes(terms, self.field, x)
         if self.extra:
             rows[: self.extra] -= terms
+            np.fill_diagonal(jacobian[:, size:], -1.0)
             gradient = np.concatenate([np.zeros(size), by_term])
         else:
             gradient = by_term @ jacobian[: self.terms]
@@ -152,13 +153,6 @@ class Program:
             gradient[:size] += space.embedding @ direct
         cost = float(objective.cost(terms, self.field, x))
         return Linearization(cost / self.cost_scale, gradient / self.cost_scale, rows, jacobian)
-
-    @cached_property
-    def _frame(self) -> Array:
-        """The part of the Jacobian that never changes."""
-        jacobian = np.zeros((len(self.equality), self.size + self.extra))
-        jacobian[: self.extra, self.size :] = -np.eye(self.extra)
-        return jacobian
 
     @cached_property
     def bounds(self) -> optimize.Bounds:
@@ -189,8 +183,8 @@ class Program:
             return found._replace(cost=found.cost + pull * float(z @ z))
 
         first = self.extended(start, 0.9 * self.objective.cap)
-        solver = Slsqp(linearize, self.equalities, self.inequalities)
-        w, converged = solver.run(first, self.bounds, self.tolerance)
+        rows = {"eq": self.equalities, "ineq": self.inequalities}
+        w, converged = slsqp(linearize, rows, first, self.bounds, self.tolerance)
         if not np.isfinite(w).all():
             return self.assess(start)
         return self.assess(np.clip(w[: self.size], self.space.low, self.space.high), converged)
