@@ -84,7 +84,6 @@ def infer_levels(values: Array) -> tuple[float, float]:
     if len(levels) == 5:
         offsets = levels - levels[2]
         # Axial levels are typed with few decimals, so symmetry is only approximate.
-        symmetric = np.abs(offsets + offsets[::-1]).max() <= 0.005 * (high - low)
-        if symmetric:
+        if np.abs(offsets + offsets[::-1]).max() <= 0.005 * (high - low):
             return float(levels[1]), float(levels[3])
     return low, high

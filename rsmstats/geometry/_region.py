@@ -51,15 +51,6 @@ class Region:
         self.coding = Coding({name: levels[name] for name in self.factors})
         self._low, self._high = np.array(list(self.bounds.values())).reshape(-1, 2).T
 
-    @classmethod
-    def _of_runs(cls, natural: Array, coding: Coding) -> "Region":
-        """Return the box of the runs, cut by the coded ball through the farthest one."""
-        box = zip(natural.min(axis=0), natural.max(axis=0), strict=True)
-        radius = float(np.linalg.norm(coding._encode(natural), axis=1).max())
-        return cls(
-            dict(zip(coding.factors, box, strict=True)), radius=radius or None, coding=coding
-        )
-
     def contains(self, points: Any) -> pd.Series:
         """Tell which points, in natural units, lie in the region or on its edge."""
         frame = points_frame(points, self.factors)

@@ -1,20 +1,14 @@
 """The exact optimum of x'b + x'Bx on a sphere or in a ball."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from rsmstats._base._typing import Array
 
-
-def sphere_optimum(linear: Array, quadratic: Array, radius: float, *, maximize: bool) -> Array:
-    """Return the best point of x'b + x'Bx at distance `radius` from the origin."""
-    return _optimum(linear, quadratic, radius, maximize, interior=False)
-
-
-def ball_optimum(linear: Array, quadratic: Array, radius: float, *, maximize: bool) -> Array:
-    """Return the best point of x'b + x'Bx within `radius` of the origin."""
-    return _optimum(linear, quadratic, radius, maximize, interior=True)
+# The solution is found to about machine precision, which takes Newton's method far fewer steps.
+_PRECISION, _MAX_STEPS = 1e-14, 200
 
 
 def oriented(vectors: Array) -> Array:
@@ -23,17 +17,19 @@ def oriented(vectors: Array) -> Array:
     return vectors * np.sign(vectors[largest, np.arange(vectors.shape[1])])
 
 
-def _optimum(
-    linear: Array, quadratic: Array, radius: float, maximize: bool, interior: bool
+def ball_optimum(
+    linear: Array, quadratic: Array, radius: float, *, maximize: bool, on_edge: bool = False
 ) -> Array:
+    """Return the best point of x'b + x'Bx within `radius` of the origin, or at that distance."""
     if radius == 0:
         return np.zeros(len(linear))
     sign = -1.0 if maximize else 1.0
     values, vectors = np.linalg.eigh(sign * quadratic)
     vectors = oriented(vectors)
-    # In the eigenbasis, on the unit sphere, the minimum is pull / (values + shift).
+    # Along the eigenvectors, and in units of the radius, the minimum is pull / (values + shift).
+    # The shift is the Lagrange multiplier of the edge, and so is zero for a minimum inside.
     pull = -sign * (vectors.T @ linear) / (2 * radius)
-    if interior and values[0] > 0 and np.all(np.abs(pull) <= values):
+    if not on_edge and values[0] > 0 and np.all(np.abs(pull) <= values):
         newton = pull / values
         if newton @ newton <= 1:
             return radius * (vectors @ newton)
@@ -44,14 +40,14 @@ def _optimum(
 def _unit_solution(pull: Array, gaps: Array) -> Array:
     """Solve |pull / (gaps + shift)| = 1 for shift >= 0, where gaps[0] is 0."""
     solution = np.zeros(len(pull))
-    live = np.abs(pull) > 1e-15
+    live = np.abs(pull) > _PRECISION / 10
     pull, gaps = pull[live], gaps[live]
     # 1 / |z| is concave in the shift, so Newton's method rises to the root from this bound.
     shift = float((np.abs(pull) - gaps).max(initial=0.0))
-    for _ in range(200):
+    for _ in range(_MAX_STEPS):
         z = pull / (gaps + shift)
         length = math.sqrt(z @ z)
-        if length <= 1 + 1e-14:
+        if length <= 1 + _PRECISION:
             break
         shift += (length - 1) * length**2 / float(z @ (z / (gaps + shift)))
     solution[live] = z
@@ -60,3 +56,7 @@ def _unit_solution(pull: Array, gaps: Array) -> Array:
         # then takes up the rest of the distance.
         solution[0] = math.sqrt(1 - length**2)
     return solution / np.linalg.norm(solution)
+
+
+#: Ridge analysis: the best point at exactly the distance `radius`.
+sphere_optimum = partial(ball_optimum, on_edge=True)

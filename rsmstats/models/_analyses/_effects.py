@@ -30,7 +30,12 @@ def effects(fit: Estimator, alpha: float) -> Effects:
     """Return t statistics, or Lenth's effects where there is no estimate of error."""
     margin: float | None
     if fit.has_error:
-        table = coefficients(fit, check_alpha(alpha))[_is_effect(fit)]
+        # In a mixture the linear terms stand in for the intercept, so zero means nothing to them.
+        spec, baseline = fit.spec, {"Intercept", *fit.spec.blending_terms}
+        blocks = set(spec.roles.blocks)
+        wanted = [each.label not in baseline and not blocks & {*each.inputs} for each in spec.terms]
+        widths = [columns.stop - columns.start for columns in spec.slices]
+        table = coefficients(fit, check_alpha(alpha))[np.repeat(wanted, widths)]
         values, pvalues, noise = table["t"], table["pvalue"], 1.0
         df = fit.uncertainty.df_of(np.eye(len(fit.beta)))
         margin = float(t_quantile(alpha, df[0])) if np.ptp(df) == 0 else None
@@ -43,15 +48,3 @@ def effects(fit: Estimator, alpha: float) -> Effects:
         raise NotEstimableError("The model has no effects to plot.")
     order = np.argsort(-values.abs().to_numpy(), kind="stable")
     return Effects(values.iloc[order], pvalues.iloc[order] < alpha, noise, margin, scale)
-
-
-def _is_effect(fit: Estimator) -> list[bool]:
-    """Mark the coefficients that belong neither to the baseline nor to blocks."""
-    spec = fit.spec
-    # In a mixture the linear terms stand in for the intercept, and zero means nothing to them.
-    baseline = {"Intercept", *spec.blending_terms}
-    return [
-        term.label not in baseline and set(term.inputs).isdisjoint(spec.roles.blocks)
-        for term, columns in zip(spec.terms, spec.slices, strict=True)
-        for _ in range(columns.start, columns.stop)
-    ]

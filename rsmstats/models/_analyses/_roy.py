@@ -18,6 +18,8 @@ from rsmstats.summary._format import number, p_equals, percent
 from rsmstats.summary._result import Result
 
 _ALTERNATIVE = "use method='bonferroni'"
+# A combination of standardised errors with less variance than this is zero but for rounding.
+_DEPENDENT = 1e-11
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,7 +53,9 @@ class RoyTest(Result):
         note = (
             f"Largest root {number(self.statistic)} on {self.df_lack} and {self.df_pure} df; the "
             f"{percent(self.alpha)} critical value is {number(self.critical_value)}."
-        ) + " The models differ, so the test is of all their terms together." * self._pooled
+        )
+        if self._pooled:
+            note += " The models differ, so the test is of all their terms together."
         table = Table("Roy's test of lack of fit", self.eigenvector.to_frame("weight"), note=note)
         size = self.eigenvector.abs().sort_values(ascending=False)
         carriers = list(size.index[size >= size.max() / 2])
@@ -105,8 +109,8 @@ def roy_test(fits: Sequence[Estimator], alpha: float) -> RoyTest:
         )
     scale = np.sqrt(np.outer(np.diag(split.pure), np.diag(split.pure)))
     spreads, directions = np.linalg.eigh(split.pure / scale)
-    if (null := spreads < 1e-11).any():
-        tied = np.abs(directions[:, null]).max(axis=1) > 1e-5
+    if (null := spreads < _DEPENDENT).any():
+        tied = np.abs(directions[:, null]).max(axis=1) > np.sqrt(_DEPENDENT)
         raise NotEstimableError(
             f"The errors of {join_names(np.array(names)[tied])} are linearly dependent, so Roy's "
             f"test is undefined. Leave one of them out, or {_ALTERNATIVE}."

@@ -2,13 +2,12 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_words
-from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses import _diagnostics as checks
 from rsmstats.models._analyses._adequacy import LEVEL, curvature, lack_of_fit
@@ -23,7 +22,10 @@ from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, p_equals, percent, settings
 
+#: With more coefficients than this, a table is easier to read than an equation.
 _LONGEST_EQUATION = 30
+#: A term that moves no prediction by this share of the response is only rounding error.
+_ROUNDING = 1e-13
 #: The variance inflation at which a coefficient is called imprecise.
 _HIGH_VIF = 10
 #: Box-Cox is tried where the largest response is this many times the smallest. Over a narrower
@@ -61,21 +63,19 @@ def topics(fitted: Fitted) -> dict[str, Summary | NotEstimableError]:
 def describe(fitted: Fitted) -> Summary:
     """Put the sections together. One that cannot be made gives its reason as a caution."""
     pieces = [
-        each if isinstance(each, Summary) else _piece(cautions=[str(each)])
+        each if isinstance(each, Summary) else Summary("", cautions=[str(each)])
         for each in topics(fitted).values()
     ]
+    return _joined(pieces, f"Response surface of {fitted.estimator.response.label}")
+
+
+def _joined(pieces: list[Summary], title: str = "") -> Summary:
     return Summary(
-        f"Response surface of {fitted.estimator.response.label}",
+        title,
         [part for piece in pieces for part in piece.parts],
         findings=[finding for piece in pieces for finding in piece.findings],
         cautions=dict.fromkeys(caution for piece in pieces for caution in piece.cautions),
     )
-
-
-def _piece(
-    *parts: Table | str, findings: list[str] | None = None, cautions: list[str] | None = None
-) -> Summary:
-    return Summary("", parts, findings=findings or (), cautions=cautions or ())
 
 
 def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary:
@@ -95,29 +95,22 @@ def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary
         )
     if fit.caveat:
         cautions.append(fit.caveat)
-    return _piece(" ".join(text), *_coding(fit), cautions=cautions)
-
-
-def _coding(fit: Estimator) -> Iterator[Table]:
-    if not fit.spec.factors:
-        return
-    bounds = fit.runs.region(fit.spec.factors).bounds
-    rows = [[*fit.spec.coding[name], *bounds[name]] for name in fit.spec.factors]
-    frame = pd.DataFrame(
-        rows, list(fit.spec.factors), ["at -1", "at +1", "lowest run", "highest run"]
+    return Summary(
+        "", [" ".join(text), *([_coding(fit)] if fit.spec.factors else [])], cautions=cautions
     )
-    note = ""
-    if uncoded := [
-        name for name in fit.spec.factors if fit.spec.coding[name] != fit.spec.layout[name]
-    ]:
-        which = (
-            "Factors" if len(uncoded) == len(fit.spec.factors) else "Factors without a given coding"
-        )
-        note = (
-            f"{which} keep their natural values, because coding would change a model that lacks "
-            "an intercept or the parents of a term."
-        )
-    yield Table("Coding", frame, note=note)
+
+
+def _coding(fit: Estimator) -> Table:
+    spec, bounds = fit.spec, fit.runs.region(fit.spec.factors).bounds
+    rows = [[*spec.coding[name], *bounds[name]] for name in spec.factors]
+    frame = pd.DataFrame(rows, list(spec.factors), ["at -1", "at +1", "lowest run", "highest run"])
+    uncoded = [spec.coding[name] != spec.layout[name] for name in spec.factors]
+    note = (
+        f"{'Factors' if all(uncoded) else 'Factors without a given coding'} keep their natural "
+        "values, because coding would change a model that lacks an intercept or the parents of "
+        "a term."
+    )
+    return Table("Coding", frame, note=note if any(uncoded) else "")
 
 
 def _coefficients(fit: Estimator) -> Summary:
@@ -130,7 +123,7 @@ def _coefficients(fit: Estimator) -> Summary:
         cautions.append(str(reason))
     # Sums that should cancel leave rounding noise, which would print as 3.1e-15.
     reach = np.abs(fit.design.by_cell).max(axis=0)
-    noise = np.abs(fit.beta) * reach < 1e-13 * np.abs(fit.y).max()
+    noise = np.abs(fit.beta) * reach < _ROUNDING * np.abs(fit.y).max()
     frame.loc[noise, frame.columns.intersection(["coef", "t"])] = 0.0
     if fit.spec.has_intercept and len(high := inflation[inflation > _HIGH_VIF]):
         cautions.append(
@@ -139,12 +132,12 @@ def _coefficients(fit: Estimator) -> Summary:
         )
     title = "Coefficients, in coded units"
     if len(frame) > _LONGEST_EQUATION:
-        return _piece(Table(title, frame.assign(natural=natural_params(fit))), cautions=cautions)
-    if all(pair == (-1, 1) for pair in fit.spec.coding.values()):
+        frame, equations = frame.assign(natural=natural_params(fit)), []
+    elif all(pair == (-1, 1) for pair in fit.spec.coding.values()):
         equations = [f"Equation: {write_equation(fit)}"]
     else:
         equations = [f"Coded: {write_equation(fit, coded=True)}", f"Natural: {write_equation(fit)}"]
-    return _piece(Table(title, frame), *equations, cautions=cautions)
+    return Summary("", [Table(title, frame), *equations], cautions=cautions)
 
 
 def _goodness(fit: Estimator) -> Summary:
@@ -154,7 +147,7 @@ def _goodness(fit: Estimator) -> Summary:
             values[label] = statistic(fit)
     table = Table("Fit", pd.DataFrame([values]), index=False)
     if not fit.has_error:
-        return _piece(table)
+        return Summary("", [table])
     share = percent(round(checks.rsquared(fit), 3))
     finding = f"The model explains {share} of the variation in {fit.response.label}"
     cautions = []
@@ -165,7 +158,7 @@ def _goodness(fit: Estimator) -> Summary:
                 f"The model predicts a left-out run of {fit.response.label} worse than the mean "
                 "does. It may have too many terms, or too few runs."
             )
-    return _piece(table, findings=[f"{finding}."], cautions=cautions)
+    return Summary("", [table], findings=[f"{finding}."], cautions=cautions)
 
 
 def _variance(fit: Estimator) -> Summary:
@@ -176,14 +169,14 @@ def _variance(fit: Estimator) -> Summary:
         if frame["F"].isna().any():
             note += " A blank test needs more replications."
     frame.loc[frame["sum_sq"] <= fit.noise_floor, ["sum_sq", "mean_sq"]] = 0.0
-    return _piece(Table("Analysis of variance", frame.dropna(axis=1, how="all"), note=note))
+    return Summary("", [Table("Analysis of variance", frame.dropna(axis=1, how="all"), note=note)])
 
 
 def _adequacy(fit: Estimator) -> Summary:
     if not fit.has_error:
         with contextlib.suppress(NotEstimableError):
             return lenth(fit, LEVEL).summary()
-        return _piece()
+        return Summary("")
     verdicts, reasons = [], []
     for test in (lack_of_fit, curvature):
         try:
@@ -192,19 +185,12 @@ def _adequacy(fit: Estimator) -> Summary:
             reasons.append(reason)
     if not verdicts:
         raise reasons[0]  # most designs have no curvature test, so its reason is no news
-    return _piece(
-        findings=[line for verdict in verdicts for line in verdict.findings],
-        cautions=[line for verdict in verdicts for line in verdict.cautions],
-    )
+    return _joined(verdicts)
 
 
 def _influence(fit: Estimator) -> Summary:
     found, name = checks.influence(fit), fit.response.label
-    findings, cautions = [], []
-
-    def rows(marked: Array) -> str:
-        return fit.runs.name_rows(np.flatnonzero(marked))
-
+    findings, cautions, rows = [], [], fit.runs.name_rows
     if found.outlier.any():
         cautions.append(
             f"Check {rows(found.outlier)} for an outlier in {name} (studentised residual "
@@ -223,14 +209,14 @@ def _influence(fit: Estimator) -> Summary:
             f"The model must pass through {rows(found.pinned)}, so an error there would "
             "go unseen, and PRESS is undefined."
         )
-    return _piece(findings=findings, cautions=cautions)
+    return Summary("", findings=findings, cautions=cautions)
 
 
 def _transformation(fit: Estimator) -> Summary:
     if 0 < _WIDE_RANGE * fit.y.min() < fit.y.max():
         with contextlib.suppress(NotEstimableError):
-            return _piece(cautions=list(boxcox(fit, LEVEL).summary().cautions))
-    return _piece()
+            return Summary("", cautions=boxcox(fit, LEVEL).summary().cautions)
+    return Summary("")
 
 
 def _shape(fit: Estimator) -> Summary:
@@ -247,14 +233,14 @@ def _shape(fit: Estimator) -> Summary:
         if fit.spec.exponents.max(initial=0) > 1:
             shape = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL).summary()
             cautions += shape.cautions
-            return _piece(*shape.tables, findings=list(shape.findings), cautions=cautions)
+            return Summary("", shape.tables, findings=shape.findings, cautions=cautions)
         path = steepest(Quadratic(fit, {}, spec.layout), [0, 1], maximize=True).iloc[:, :-1]
     except NotEstimableError as reason:
-        return _piece(f"There is no canonical analysis. {reason}")
+        return Summary("", [f"There is no canonical analysis. {reason}"])
     spans = fit.spec.layout.half_range.to_dict()
     finding = (
         f"The model of {fit.response.label} has no squares, so it has no peak or trough. From the "
         f"centre ({settings(path.iloc[0], spans)}) it rises fastest towards "
         f"{settings(path.iloc[1], spans)}."
     )
-    return _piece(findings=[finding], cautions=cautions)
+    return Summary("", findings=[finding], cautions=cautions)

@@ -12,9 +12,6 @@ from rsmstats.models._estimators._rank import column_space
 from rsmstats.models._estimators._uncertainty import FTest
 from rsmstats.models._experiment._variables import group_means
 
-NO_REPLICATES = (
-    "Lack of fit cannot be tested without replicates. Repeat some runs, such as the centre."
-)
 NO_ROOM = (
     "Lack of fit cannot be tested: the model has as many coefficients as there are design "
     "points. Add runs at new settings."
@@ -47,7 +44,9 @@ def split_residual(fits: Sequence[Estimator]) -> ResidualSplit:
     pure, df_pure = pure_residuals(fits, resid)
     df_lack = len(runs) - size - df_pure
     if df_pure == 0:
-        raise NotEstimableError(NO_REPLICATES)
+        raise NotEstimableError(
+            "Lack of fit cannot be tested without replicates. Repeat some runs, such as the centre."
+        )
     if df_lack == 0:
         raise NotEstimableError(NO_ROOM)
     for fit, column in zip(fits, pure.T, strict=True):
@@ -68,21 +67,14 @@ def pure_residuals(fits: Sequence[Estimator], values: Array) -> tuple[Array, int
     runs, weights = fits[0].runs, fits[0].weights
     root = np.sqrt(weights)[:, None]
     # Design points are those of the whole experiment, also for a model that omits a factor.
-    settings_only = not (runs.roles.covariates or runs.roles.categoricals)
-    points = (
-        runs.cells if settings_only or not runs.roles.factors else runs.groups(runs.roles.factors)
-    )
+    points = runs.groups(runs.roles.factors) if runs.roles.factors else runs.cells
 
     def within(columns: Array) -> Array:
         return np.asarray(root * (columns - group_means(columns, points, weights)[points]))
 
     pure, df = within(values), len(runs) - int(points.max()) - 1
-    others = np.hstack(
-        [
-            fit.design.by_cell[:, [bool(label) for label in fit.spec.multiplier_labels]]
-            for fit in fits
-        ]
-    )[runs.cells]
+    columns = [fit.design.by_cell[:, np.array(fit.spec.multiplier_labels) != ""] for fit in fits]
+    others = np.hstack(columns)[runs.cells]
     if others.size:
         basis = column_space(within(others) / np.linalg.norm(root * others, axis=0))
         pure, df = pure - basis @ (basis.T @ pure), df - basis.shape[1]

@@ -48,8 +48,7 @@ def assign_roles(
     if clash := [name for name in blocks if name in numeric]:
         raise RSMError(f"{join_names(clash)} cannot be both a block and a numeric term.")
 
-    def is_block(name: str) -> bool:
-        return name in blocks or bool(_BLOCK.fullmatch(name.strip()))
+    blocks = {*blocks, *(name for name in columns if _BLOCK.fullmatch(name.strip()))}
 
     def is_categorical(name: str) -> bool:
         if name in numeric:
@@ -58,7 +57,7 @@ def assign_roles(
             return True
         dtype = getattr(frame[name], "dtype", None)
         declared = isinstance(dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(dtype)
-        return (name in bare and (is_block(name) or declared)) or not is_numeric(frame, name)
+        return (name in bare and (name in blocks or declared)) or not is_numeric(frame, name)
 
     categoricals = [name for name in columns if is_categorical(name)]
     numbers = [name for name in columns if name not in categoricals]
@@ -68,17 +67,14 @@ def assign_roles(
         tuple(factors),
         tuple(name for name in numbers if name not in factors),
         tuple(categoricals),
-        tuple(filter(is_block, categoricals)),
+        tuple(name for name in categoricals if name in blocks),
     )
 
 
 def _must_be_numeric(formulas: Sequence[Formula]) -> set[str | None]:
     """Return the columns that a macro names or that are raised to a power."""
-    names: set[str | None] = set()
-    for formula in formulas:
-        names.update(formula.declared)
-        names.update(atom.column for term in formula.terms for atom, power in term if power > 1)
-    return names
+    atoms = {atom for each in formulas for term in each.terms for atom, power in term if power > 1}
+    return {atom.column for atom in atoms}.union(*(each.declared for each in formulas))
 
 
 def _surface_columns(formulas: Sequence[Formula], numbers: set[str]) -> set[str | None]:

@@ -1,6 +1,6 @@
 """Read the runs that one or more formulas use, and drop the rows with gaps."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ from rsmstats.models._formula._patsy import Evaluator
 from rsmstats.models._formula._terms import Atom
 
 STRUCTURES = ("constant", "unequal", "crn", "crn-gls")
+_ROWS_NAMED = 5
 
 
 class Options(NamedTuple):
@@ -89,14 +90,16 @@ class Runs:
     def region(self, factors: Sequence[str]) -> Region:
         """Return the box of the runs in `factors`, cut by the coded ball through the farthest."""
         coding = Coding({name: self.layout[name] for name in factors})
-        return Region._of_runs(self.natural(factors), coding)
+        box = {name: (self.variables[name].min(), self.variables[name].max()) for name in factors}
+        radius = float(np.linalg.norm(coding._encode(self.natural(factors)), axis=1).max())
+        return Region(box, radius=radius or None, coding=coding)
 
     def frame(self) -> pd.DataFrame:
         """Return a copy of the columns in use."""
         return pd.DataFrame(self.variables, index=self.index, copy=True)
 
     def name_rows(self, positions: Any) -> str:
-        """Name some rows for a message."""
+        """Name some rows for a message, from their positions or a mask."""
         return name_rows(pd.DataFrame(index=self.source), self.positions[positions])
 
     def response(self, atom: Atom) -> Array:
@@ -124,8 +127,9 @@ class Runs:
 
 def name_rows(frame: pd.DataFrame, positions: Any) -> str:
     """Name the first few of some rows."""
-    names = [row_name(frame, int(position)) for position in positions[:5]]
-    return join_words(names + [f"{len(positions) - 5:,} more"] * (len(positions) > 5))
+    names = [row_name(frame, int(position)) for position in positions[:_ROWS_NAMED]]
+    unnamed = len(positions) - len(names)
+    return join_words([*names, f"{unnamed:,} more"] if unnamed else names)
 
 
 def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options) -> Runs:
@@ -152,7 +156,11 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
     complete, note = _complete_rows(frame, variables)
     if note:
         variables = take_rows(variables, complete)
-    _check_varying(variables, predictors)
+    if constant := [name for name in predictors if (variables[name] == variables[name][0]).all()]:
+        raise RSMError(
+            f"{join_names(constant)} {'has' if len(constant) == 1 else 'each have'} the same "
+            "value in every run, so no effect can be estimated. Remove it from the formula."
+        )
     notes = (*as_list(frame.attrs.get("notes")), *filter(None, [note]))
     layout = {
         name: options.coding.get(name) or infer_levels(variables[name]) for name in roles.factors
@@ -232,12 +240,3 @@ def _complete_rows(frame: pd.DataFrame, variables: Variables) -> tuple[Array, st
     )
     warn(note, DataWarning)
     return ~lacking, note
-
-
-def _check_varying(variables: Variables, names: Iterable[str]) -> None:
-    """Refuse columns that hold one value, since their effects cannot be estimated."""
-    if constant := [name for name in names if (variables[name] == variables[name][0]).all()]:
-        raise RSMError(
-            f"{join_names(constant)} {'has' if len(constant) == 1 else 'each have'} the same "
-            "value in every run, so no effect can be estimated. Remove it from the formula."
-        )

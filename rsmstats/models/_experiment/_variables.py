@@ -1,6 +1,6 @@
 """The columns that a model reads, cleaned and copied out of the caller's table."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +14,8 @@ from rsmstats.models._experiment._roles import Roles
 
 #: Column name to float array, or to pandas Categorical.
 Variables: TypeAlias = dict[str, Any]
+# Values are compared to one such part of their range, so that 0.3 and 0.1 + 0.2 are replicates.
+_STEPS = 2**36
 
 
 def read_variables(frame: pd.DataFrame, roles: Roles) -> Variables:
@@ -54,7 +56,7 @@ def read_like(
 
 
 def _match_levels(given: pd.Categorical, levels: pd.Index, name: str) -> pd.Categorical:
-    known: Mapping[str, int] = {str(level).strip().casefold(): i for i, level in enumerate(levels)}
+    known = {str(level).strip().casefold(): i for i, level in enumerate(levels)}
     positions = []
     for label in given.categories:
         if (key := str(label).strip().casefold()) not in known:
@@ -70,13 +72,10 @@ def group_rows(columns: Iterable[Any], count: int) -> Array:
         if isinstance(values, pd.Categorical):
             codes, width = values.codes, len(values.categories)
         else:
-            # Rounding keeps 0.3 and 0.1 + 0.2 together as replicates.
-            low = values.min()
-            codes, levels = pd.factorize(
-                np.rint((values - low) / (values.max() - low or 1) * 2**36)
-            )
+            shares = (values - values.min()) / (np.ptp(values) or 1)
+            codes, levels = pd.factorize(np.rint(shares * _STEPS))
             width = len(levels)
-        if size * width > 2**62:
+        if size * width > 2**62:  # renumber, lest the 64-bit numbers overflow
             groups, distinct = pd.factorize(groups)
             size = len(distinct)
         groups, size = groups * width + codes, size * width
@@ -90,8 +89,5 @@ def first_rows(groups: Array) -> Array:
 
 def group_means(values: Array, groups: Array, weights: Array) -> Array:
     """Return the weighted mean of each column of `values` in each group."""
-    totals = np.bincount(groups, weights)
-    means = np.empty((len(totals), values.shape[1]))
-    for j, column in enumerate(values.T):
-        means[:, j] = np.bincount(groups, weights * column) / totals
-    return means
+    sums = np.column_stack([np.bincount(groups, weights * column) for column in values.T])
+    return np.asarray(sums / np.bincount(groups, weights)[:, None])
