@@ -155,8 +155,11 @@ def _build(args: argparse.Namespace, seed: int) -> Any:
     if reading:
         raise RSMError(f"--{next(iter(reading))} applies only to the file of --from.")
     if "noise" in options:
-        options["noise"] = _ranged(_flag_values.pairs(options["noise"], "--noise", _levels))
-    return function(_ranged(factors), **options)
+        options["noise"] = _flag_values.pairs(options["noise"], "--noise", _levels)
+    for name, levels in [*options.get("noise", {}).items(), *factors.items()]:
+        if levels is None:
+            raise RSMError(f"{name!r} needs its range or levels, as in NAME=80:90 or NAME=A,B,C.")
+    return function(factors, **options)
 
 
 def _options(args: argparse.Namespace, parameters: Any) -> dict[str, Any]:
@@ -195,10 +198,3 @@ def _levels(name: str, text: str) -> list[Any] | None:
             f"Cannot read {name}={text}. Write a range as {name}=80:90, or levels as {name}=A,B,C."
         )
     return values if numeric else [part.strip() for part in parts]
-
-
-def _ranged(factors: dict[str, Any]) -> dict[str, Any]:
-    for name, levels in factors.items():
-        if levels is None:
-            raise RSMError(f"{name!r} needs its range or levels, as in NAME=80:90 or NAME=A,B,C.")
-    return factors

@@ -40,14 +40,13 @@ def assign_blocks(
     Design
         Its summary states the D-efficiency that is kept, which is 100% for orthogonal blocks.
     """
-    model = _model_for(design, formula)
+    formula, basis = _effects(design, formula)
     blocks, generator = check_count(blocks, "blocks", 2), as_generator(rng)
     if len(design) > _MOST_RUNS:
         raise RSMError(
             f"assign_blocks takes at most {_MOST_RUNS:,} runs. Use the blocks option of the "
             "design's own function, or replicate(n, new_block=True)."
         )
-    basis = _effects(model, design)
     if blocks > (most := len(design) - basis.shape[1]):
         raise RSMError(
             f"{len(design)} runs leave room for at most {most} block{'s' * (most > 1)} beside "
@@ -62,22 +61,19 @@ def assign_blocks(
     finding = f"The blocks keep {percent(kept)} of the D-efficiency."
     if kept > _ORTHOGONAL:
         finding = "The blocks are orthogonal to the model."
-    blocked = replace(design, _model=model.formula, _findings=(finding,), _cautions=())
+    blocked = replace(design, _model=formula, _findings=(finding,), _cautions=())
     return blocked._in_blocks(pd.factorize(numbers)[0])
 
 
-def _model_for(design: Design, formula: str | None) -> PlannedModel:
-    if len(check_design(design)._made) or design._streams is not None:
-        raise RSMError("Some of these runs are made or have streams already, so they stay as is.")
-    return PlannedModel(design._model if formula is None else formula, design._factors)
-
-
-def _effects(model: PlannedModel, design: Design) -> Array:
-    """Return an orthonormal basis of the model's columns, less their means."""
+def _effects(design: Design, formula: str | None) -> tuple[str, Array]:
+    """Return the model's formula, and an orthonormal basis of its columns less their means."""
     from rsmstats.models._estimators._rank import column_space
 
+    if len(check_design(design)._made) or design._streams is not None:
+        raise RSMError("Some of these runs are made or have streams already, so they stay as is.")
+    model = PlannedModel(design._model if formula is None else formula, design._factors)
     rows = unit_columns(model.rows(design._matrix))
-    return column_space(rows - rows.mean(axis=0))
+    return model.formula, column_space(rows - rows.mean(axis=0))
 
 
 def _efficiency(basis: Array, numbers: Array) -> float:
@@ -130,7 +126,7 @@ def schruben_margolin(design: Design, formula: str | None = None) -> Design:
     design : Design
         A design in two orthogonal blocks. One without blocks is split if that can be done.
     formula : str, optional
-        The model that the blocks must be orthogonal to. By default, the design's own.
+        As for `assign_blocks`.
 
     Returns
     -------
@@ -139,8 +135,7 @@ def schruben_margolin(design: Design, formula: str | None = None) -> Design:
         and say whether to use ``antithetic`` numbers, 1 - u. Repeats of a point within a block
         get further streams, since the same one would repeat the output.
     """
-    model = _model_for(design, formula)
-    basis = _effects(model, design)
+    formula, basis = _effects(design, formula)
     if design._blocks is None and len(design) <= _MOST_RUNS:
         design = design._in_blocks(pd.factorize(_best_split(basis, 2, as_generator(0))[1])[0])
     numbers = design._block_codes
@@ -154,7 +149,7 @@ def schruben_margolin(design: Design, formula: str | None = None) -> Design:
     finding = "Block 1 uses common random numbers, and block 2 their antithetic counterparts."
     return replace(
         design,
-        _model=model.formula,
+        _model=formula,
         _streams=pd.DataFrame({"stream": stream, "antithetic": numbers == 1}),
         _findings=(*design._findings, finding),
     )

@@ -22,14 +22,13 @@ from rsmstats._base._checks import (
 )
 from rsmstats._base._typing import Array
 from rsmstats.designs import _run_sheet
-from rsmstats.designs._block_labels import more_labels
 from rsmstats.designs._evaluation import _aliasing
 from rsmstats.designs._evaluation._evaluate import Evaluation
 from rsmstats.designs._evaluation._information import Information
 from rsmstats.designs._evaluation._planned_model import PlannedModel
 from rsmstats.designs._factors import Factors, coding_of, names_of, natural_frame
 from rsmstats.designs._optimal._candidates import AllowedSettings
-from rsmstats.designs._reach import below_zero, breaches, outside_bounds
+from rsmstats.designs._reach import below_zero, beyond, breaches
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding
@@ -123,7 +122,8 @@ class Design(Result):
     @property
     def outside(self) -> pd.Series:
         """Whether each run lies outside the hard limits given as ``bounds``."""
-        return pd.Series(outside_bounds(self._factors, self._matrix), name="outside")
+        broken = list(map(beyond, self._factors, self._matrix.T))
+        return pd.Series(np.any(broken, axis=0), name="outside")
 
     @cached_property
     def resolution(self) -> float | None:
@@ -187,10 +187,6 @@ class Design(Result):
         region : Region, optional
             Where predictions matter. By default, the factors' ranges. The design's constraints
             cut either.
-
-        Returns
-        -------
-        Evaluation
         """
         model = PlannedModel(self._model if formula is None else formula, self._factors)
         information = Information(model, self._matrix, self._block_codes)
@@ -208,10 +204,6 @@ class Design(Result):
             How many times each run is made in all.
         new_block : bool, default False
             Whether each repeat has blocks of its own. Otherwise the blocks grow.
-
-        Returns
-        -------
-        Design
         """
         repeats = check_count(replications, "replications") - 1
         check_size(len(self) * (repeats + 1), len(self._factors))
@@ -250,8 +242,9 @@ class Design(Result):
             ``run``, ``std_order`` (from 1), ``block`` if any, the factors in natural units and
             the responses. Runs beyond the hard limits are marked in ``outside_bounds``.
         """
-        generator = as_generator(rng) if randomize else None
-        order = _run_sheet.run_order(self._block_codes, len(self._made), generator)
+        made, new = len(self._made), len(self) - len(self._made)
+        within = as_generator(rng).permutation(new) if randomize else np.arange(new)
+        order = np.append(np.arange(made), made + np.lexsort([within, self._block_codes[made:]]))
         settings = self._settings()
         if responses is None and set(self._made) <= {*settings, *_run_sheet.COUNTERS}:
             responses = "y"
@@ -276,10 +269,6 @@ class Design(Result):
             As for `run_sheet`.
         overwrite : bool, default False
             Whether to replace an existing file, which may hold results.
-
-        Returns
-        -------
-        Path
         """
         sheet = self.run_sheet(responses, randomize=randomize, rng=rng)
         return _run_sheet.save_sheet(sheet, path, overwrite=overwrite)
@@ -294,7 +283,9 @@ class Design(Result):
             decimals = max(0, math.ceil(3 - math.log10(half)))
             runs[name] = [number(round(value, decimals), 15) for value in runs[name]]
         parts = [Table("Runs in standard order", runs, note=note), *self._alias_tables()]
-        return Summary(self.title, parts, findings=self._describe(), cautions=self._doubts())
+        new = self._matrix[len(self._made) :]
+        cautions = [*breaches(self._factors, new), *below_zero(self._factors, new), *self._cautions]
+        return Summary(self.title, parts, findings=self._describe(), cautions=cautions)
 
     @cached_property
     def _corners(self) -> Array | None:
@@ -312,7 +303,7 @@ class Design(Result):
     def _in_blocks(self, blocks: Array) -> "Design":
         """Return the design with these blocks, counted from 0. One block is none."""
         count = int(blocks.max()) + 1
-        labels = more_labels(self._block_labels, count)
+        labels = _run_sheet.more_labels(self._block_labels, count)
         return replace(self, _blocks=blocks if count > 1 else None, _block_labels=labels)
 
     def _extended(self, runs: Array, blocks: Array, **changes: Any) -> "Design":
@@ -360,10 +351,6 @@ class Design(Result):
         if len(self._made) < len(self) and len(self.formula) < 300:
             sentences.append(f"It is meant for the model {self.formula}.")
         return sentences
-
-    def _doubts(self) -> list[str]:
-        new = self._matrix[len(self._made) :]
-        return [*breaches(self._factors, new), *below_zero(self._factors, new), *self._cautions]
 
 
 def coding_for(design: Design, formula: str) -> dict[str, tuple[float, float]]:

@@ -87,12 +87,10 @@ def fold_over(
 
     Parameters
     ----------
-    design : Design
-        The earlier runs; `from_runs` makes a design of a table.
+    design, new_block
+        As for `augment_star`.
     on : str or sequence of str, optional
         The factors to reverse. By default, all.
-    new_block : bool, default True
-        Whether the new runs have blocks of their own.
 
     Returns
     -------

@@ -106,6 +106,7 @@ Factors: TypeAlias = tuple[Factor, ...]
 
 def read_factors(factors: FactorsLike, prefix: str = "x") -> Factors:
     """Read a count, a list of names, or a mapping of names to levels."""
+    items = []
     if isinstance(factors, Mapping):
         items = list(factors.items())
     elif isinstance(factors, Iterable) and not isinstance(factors, str | pd.DataFrame):
@@ -114,8 +115,6 @@ def read_factors(factors: FactorsLike, prefix: str = "x") -> Factors:
         count = check_count(factors, "factors")
         check_size(count + 1, count, "Ask for fewer factors")
         items = [(f"{prefix}{j + 1}", (-1, 1)) for j in range(count)]
-    else:
-        items = []
     if not items:
         raise RSMError(
             "factors must be a count, a list of names, or a mapping such as "

@@ -13,16 +13,12 @@ _REMEDY = (
 )
 
 
-def _beyond(factor: Factor, coded: Array) -> Array:
+def beyond(factor: Factor, coded: Array) -> Array:
+    """Tell which settings break a hard limit."""
     if factor.bounds is None:
         return np.zeros(len(coded), dtype=bool)
     natural = factor.decode(coded)
     return (natural < factor.bounds[0]) | (natural > factor.bounds[1])
-
-
-def outside_bounds(factors: Factors, matrix: Array) -> Array:
-    """Tell which runs break a hard limit."""
-    return np.asarray(np.any([_beyond(f, matrix[:, j]) for j, f in enumerate(factors)], axis=0))
 
 
 def _places(factor: Factor, coded: Array) -> list[str]:
@@ -32,7 +28,7 @@ def _places(factor: Factor, coded: Array) -> list[str]:
 def breaches(factors: Factors, matrix: Array) -> list[str]:
     """Return a sentence on the settings that break a hard limit, if there are any."""
     columns = zip(factors, matrix.T, strict=True)
-    places = [place for f, x in columns if f.bounds for place in _places(f, x[_beyond(f, x)])]
+    places = [place for f, x in columns if f.bounds for place in _places(f, x[beyond(f, x)])]
     return [f"Runs at {join_words(places)} are outside the bounds. {_REMEDY}"] if places else []
 
 

@@ -1,7 +1,9 @@
 """Run sheets, version 1. The layout is a stored format: see docs/designs.md before changing it."""
 
 import io
+import itertools
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,13 +21,6 @@ from rsmstats.summary._escape import set_cell
 
 COUNTERS = ("run", "std_order")
 _XLSX_COLUMNS = 16_384
-
-
-def run_order(blocks: Array, made: int, generator: np.random.Generator | None) -> Array:
-    """Order the runs by block, at random within each. Runs already made stay first."""
-    new = len(blocks) - made
-    within = np.arange(new) if generator is None else generator.permutation(new)
-    return np.concatenate([np.arange(made), made + np.lexsort([within, blocks[made:]])])
 
 
 def build_sheet(
@@ -101,3 +96,14 @@ def _workbook(sheet: pd.DataFrame) -> bytes:
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()
+
+
+def more_labels(labels: tuple[Any, ...], count: int) -> tuple[Any, ...]:
+    """Extend the labels to `count` in their own style: 1, 2 or B1, B2 or Monday, block 2."""
+    if all(isinstance(label, int) for label in labels):
+        start = max(labels, default=0) + 1
+        return (*labels, *range(start, start + count - len(labels)))
+    numbered = re.fullmatch(r"(.*?)([0-9]{1,9})", labels[-1])
+    stem, last = (numbered[1], int(numbered[2])) if numbered else ("block ", len(labels))
+    fresh = (label for n in itertools.count(last + 1) if (label := f"{stem}{n}") not in labels)
+    return (*labels, *itertools.islice(fresh, count - len(labels)))

@@ -44,18 +44,12 @@ def box_behnken(factors: FactorsLike, *, center: int | None = None, blocks: int 
     Parameters
     ----------
     factors : int, sequence of str, or mapping
-        A count, names, or a mapping of each name to (low, high) or to labels. The published
-        designs have 3 to 7 or 9 to 12 numeric factors; the whole design is repeated at each
-        combination of categorical factors.
+        As for `central_composite`. The published designs have 3 to 7 or 9 to 12 numeric ones.
     center : int, optional
         Centre runs in all. By default, the published number.
     blocks : int, default 1
         The published orthogonal blocks: 3 for four factors, 5 for nine, and 2 for five, six,
         seven, ten or twelve. They need the same number of centre runs each.
-
-    Returns
-    -------
-    Design
     """
     found = read_factors(factors)
     k = count_ranges(found, "A Box-Behnken design", 3)

@@ -44,27 +44,3 @@ def resolution_v(k: int) -> Array:
 def star(k: int, alpha: float = 1.0) -> Array:
     """Return the 2k axial runs: each factor in turn at -alpha and +alpha."""
     return np.kron(np.eye(k), [[-alpha], [alpha]]) + 0.0
-
-
-def pair_runs(k: int) -> Array:
-    """Return one run for each pair of factors, with that pair at 1 and the others at 0."""
-    first, second = np.triu_indices(k, 1)
-    eye = np.eye(k)
-    return eye[first] + eye[second]
-
-
-def koshal(k: int) -> Array:
-    """Return a saturated second-order design: the centre, the star, then each pair at +1."""
-    check_size((k + 1) * (k + 2) // 2, k)
-    return np.vstack([np.zeros((1, k)), star(k), pair_runs(k)])
-
-
-def rechtschaffner(k: int) -> Array:
-    """Return a saturated second-order design on the cube: corners, then one face a factor."""
-    check_size((k + 1) * (k + 2) // 2, k)
-    if k == 1:
-        return koshal(1)
-    eye = np.eye(k)
-    # With three factors, "one low" and "two high" would be the same runs.
-    singles = 2 * eye - 1 if k == 3 else 1 - 2 * eye
-    return np.vstack([-np.ones((1, k)), singles, 2 * pair_runs(k) - 1, eye])

@@ -67,10 +67,6 @@ def central_composite(
         Whether to shrink the design until its axial runs are at (low, high).
     bounds : mapping of str to (float or None, float or None), optional
         Hard limits. Runs beyond them give a warning, and are marked in `Design.outside`.
-
-    Returns
-    -------
-    Design
     """
     found = with_bounds(read_factors(factors), bounds)
     k = count_ranges(found, "A central composite design")
@@ -179,15 +175,14 @@ def augment_star(
     ----------
     design : Design
         The earlier runs; `from_runs` makes a design of a table.
-    alpha : str or float, default "rotatable"
-        As for `central_composite`. The names other than "face" and "spherical" need earlier
+    alpha, bounds
+        As for `central_composite`. Names other than "face" and "spherical" need earlier
         runs that are all corners or centre runs.
     center : int, default 3
         New centre runs.
     new_block : bool, default True
-        Whether the new runs form a block, which allows for a shift since the earlier ones.
-    bounds : mapping of str to (float or None, float or None), optional
-        Hard limits. Runs beyond them give a warning, and are marked in `Design.outside`.
+        Whether the new runs form a block, which allows for a shift since the earlier ones at
+        the cost of one run's information.
 
     Returns
     -------

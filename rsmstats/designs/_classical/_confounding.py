@@ -37,10 +37,14 @@ def split(columns: Sequence[int], bits: int, depth: int) -> Split | None:
         return Split(np.zeros(1 << bits, dtype=int), 0)
     width = min(max((1 << 17) >> bits, 1), 32)  # fewer are carried for larger fractions
     beam = [_BlockGenerators((0,) * (_LONGEST + 1), (), WordCounts(bits, _LONGEST, columns).counts)]
+    every = np.arange(1 << bits)
     for _ in range(depth):
         steps = [(step, choice) for choice in beam for step in _steps(choice, width)]
         steps.sort(key=lambda pair: pair[0])
-        beam = [_extend(choice, *step) for step, choice in steps[:width]]
+        beam = [
+            _BlockGenerators(cost, (*chosen, column), table + table[:, every ^ column])
+            for (cost, column), (_, chosen, table) in steps[:width]
+        ]
     if not beam:
         return None
     high = column_matrix(beam[0].generators, bits) > 0
@@ -55,13 +59,6 @@ def _steps(choice: _BlockGenerators, width: int) -> list[tuple[tuple[int, ...], 
     costs = choice.table[:, free].T + choice.cost
     distinct = np.flatnonzero(np.diff(costs, axis=0, prepend=-1).any(axis=1))[:width]
     return [(tuple(costs[i].tolist()), int(free[i])) for i in distinct]
-
-
-def _extend(choice: _BlockGenerators, cost: tuple[int, ...], generator: int) -> _BlockGenerators:
-    partner = np.arange(choice.table.shape[1]) ^ generator
-    return _BlockGenerators(
-        cost, (*choice.generators, generator), choice.table + choice.table[:, partner]
-    )
 
 
 def deepest(columns: Sequence[int], bits: int, depth: int, *, keep_interactions: bool) -> int:

@@ -43,10 +43,6 @@ def full_factorial(
         Centre runs in all, at each combination of the categorical factors.
     blocks : int, default 1
         For two-level factors, a power of two. Use `assign_blocks` for other designs.
-
-    Returns
-    -------
-    Design
     """
     found = read_factors(factors)
     counts = _level_counts(found, levels)
@@ -97,8 +93,8 @@ def fractional_factorial(
 
     Parameters
     ----------
-    factors : int, sequence of str, or mapping
-        A count, names, or a mapping of each name to (low, high) or to two labels.
+    factors, center
+        As for `full_factorial`, but each factor has a range or two labels.
     resolution : int, optional
         The lowest acceptable resolution, from 3. It is reached in the fewest runs.
     runs : int, optional
@@ -106,14 +102,8 @@ def fractional_factorial(
     generators : str or sequence of str, optional
         Such as ``"D = -ABC"``, with letters for positions (skipping I), or
         ``"speed = time:temp:feed"``.
-    center : int, default 0
-        Centre runs in all, at each combination of the categorical factors.
     blocks : int, default 1
         A power of two. Blocks are confounded with the longest interactions available.
-
-    Returns
-    -------
-    Design
     """
     found = read_factors(factors)
     check_two_level(found, "A fractional factorial")
@@ -197,16 +187,11 @@ def _confound(design: Design, columns: Sequence[int], blocks: int) -> Design:
     design = design._in_blocks(found.blocks)
     if not found.lost:
         return design
-    caution = f"The blocks are confounded with {join_names(_constant_pairs(design))}."
+    runs, names = design._matrix[found.blocks == 0], design.factors
+    constant = np.argwhere(np.triu(np.abs(runs.T @ runs) == len(runs), 1))
+    pairs = join_names(f"{names[i]}:{names[j]}" for i, j in constant)
+    caution = f"The blocks are confounded with {pairs}."
     return replace(design, _model=polynomial(design._factors), _cautions=(caution,))
-
-
-def _constant_pairs(design: Design) -> list[str]:
-    """Name the two-factor interactions that do not vary within a block."""
-    runs = design._matrix[design._block_codes == 0]
-    pairs = np.argwhere(np.triu(np.abs(runs.T @ runs) == len(runs), 1))
-    names = design.factors
-    return [f"{names[i]}:{names[j]}" for i, j in pairs]
 
 
 def add_center(design: Design, center: int) -> Design:

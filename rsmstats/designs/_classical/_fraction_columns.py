@@ -78,14 +78,12 @@ def fewest_bits(factors: int, resolution: int) -> int:
 
 
 def best_resolution(factors: int, bits: int) -> int:
-    """Return the highest resolution of a proper fraction in ``2**bits`` runs."""
-    return next(r for r in range(bits + 1, 2, -1) if len(widest(bits, r)) >= factors)
+    """Return the highest resolution in ``2**bits`` runs; ``bits + 2`` for a full factorial."""
+    return next(r for r in range(bits + 2, 2, -1) if len(widest(bits, r)) >= factors)
 
 
 def highest_resolution(factors: int, bits: int) -> tuple[int, ...]:
     """Return columns of the highest resolution, base factors first."""
-    if factors == bits:
-        return tuple(base_columns(bits))
     return widest(bits, best_resolution(factors, bits))[:factors]
 
 

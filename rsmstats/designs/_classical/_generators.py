@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats.errors import RSMError
@@ -12,23 +11,16 @@ _LETTERS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
 _FORM = "Write each generator as 'D = ABC', 'D = -ABC' or 'speed = time:temp:feed'."
 
 
-class _Generator(NamedTuple):
-    target: str
-    sign: int
-    product: str
-
-
 def read_generators(texts: Sequence[str], names: Sequence[str]) -> tuple[list[int], list[int]]:
     """Return each factor's column, as a product of base factors, and its sign."""
-    generators = [_read(text) for text in texts]
-    words = [[g.target, *_split(g.product, names)] for g in generators]
+    words = [_read(text, names) for text in texts]
     symbols = _symbols({symbol for word in words for symbol in word}, names)
     places = [[symbols.index(resolve_name(s, symbols, "factor")) for s in word] for word in words]
     targets = [place[0] for place in places]
     base = [j for j in range(len(names)) if j not in targets]
     columns = {j: 1 << bit for bit, j in enumerate(base)}
     signs = [1] * len(names)
-    for text, generator, (target, *parts) in zip(texts, generators, places, strict=True):
+    for text, (target, *parts) in zip(texts, places, strict=True):
         if targets.count(target) > 1:
             raise RSMError(f"{symbols[target]!r} has more than one generator. Keep one.")
         if len(set(parts)) < len(parts) or not set(parts) <= set(base):
@@ -42,22 +34,19 @@ def read_generators(texts: Sequence[str], names: Sequence[str]) -> tuple[list[in
                 f"{text!r} makes {names[target]!r} the same column as {twin[0]!r}, so neither "
                 "effect could be estimated. Use another product of two or more factors."
             )
-        columns[target], signs[target] = column, generator.sign
+        columns[target], signs[target] = column, -1 if re.search(r"=\s*-", text) else 1
     return [columns[j] for j in range(len(names))], signs
 
 
-def _read(text: str) -> _Generator:
-    match = re.fullmatch(r"([^=]+)=\s*([-+]?)([^=]+)", text) if isinstance(text, str) else None
-    if match is None or not match[3].strip():
+def _read(text: str, names: Sequence[str]) -> list[str]:
+    """Return the generated factor, then the factors of its product."""
+    match = re.fullmatch(r"([^=]+)=\s*[-+]?([^=]*)", text) if isinstance(text, str) else None
+    if match is None or not (product := match[2].strip()):
         raise RSMError(f"Cannot read the generator {text!r}. {_FORM}")
-    return _Generator(match[1].strip().strip("`"), -1 if match[2] == "-" else 1, match[3].strip())
-
-
-def _split(product: str, names: Sequence[str]) -> list[str]:
-    if product in names or re.search("[*:]", product):
-        return [part.strip().strip("`") for part in re.split("[*:]", product)]
-    letters = list(product.replace(" ", ""))
-    return letters if set(letters) <= {*_LETTERS, "I", *names} else [product]
+    parts, letters = re.split("[*:]", product), list(product.replace(" ", ""))
+    if len(parts) == 1 and product not in names and set(letters) <= {*_LETTERS, "I", *names}:
+        parts = letters
+    return [part.strip().strip("`") for part in [match[1], *parts]]
 
 
 def _symbols(used: set[str], names: Sequence[str]) -> list[str]:

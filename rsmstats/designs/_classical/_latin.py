@@ -5,8 +5,8 @@ import numpy as np
 from rsmstats._base._checks import Seed, as_generator, check_choice, check_count
 from rsmstats.designs._design import Design
 from rsmstats.designs._factors import FactorsLike, read_factors
+from rsmstats.designs._optimal._candidates import seeded_engine
 from rsmstats.designs._planned_formulas import polynomial, quadratic
-from rsmstats.designs._qmc import seeded_engine
 from rsmstats.designs._run_cap import check_size
 
 
@@ -18,8 +18,7 @@ def latin_hypercube(
     Parameters
     ----------
     factors : int, sequence of str, or mapping
-        A count, names, or a mapping of each name to (low, high), to three or more numeric
-        levels, or to labels. Listed levels are used as evenly as possible.
+        As for `full_factorial`. Listed levels are used as evenly as possible.
     runs : int
         The number of runs.
     method : {"random", "centered", "discrepancy"}, default "random"
@@ -27,10 +26,6 @@ def latin_hypercube(
         evenly, which is slower.
     rng : int or Generator, optional
         The seed.
-
-    Returns
-    -------
-    Design
     """
     found = read_factors(factors)
     runs = check_count(runs, "runs", 2)

@@ -42,7 +42,10 @@ def crossed_array(control: Design | FactorsLike, noise: Design | FactorsLike) ->
         The noise runs change fastest, and the blocks are those of `control`.
     """
     inner = control if isinstance(control, Design) else central_composite(control, center=1)
-    outer = noise if isinstance(noise, Design) else _outer_array(read_factors(noise, "z"))
+    if not isinstance(outer := noise, Design):
+        noises = read_factors(outer, "z")
+        check_two_level(noises, "The default noise design")
+        outer = Design("", noises, resolution_iii(len(noises)), "")
     found = _joined(inner._factors, outer._factors)
     if outer._blocks is not None:
         raise RSMError("The noise design must have no blocks. Block the control design instead.")
@@ -58,11 +61,6 @@ def crossed_array(control: Design | FactorsLike, noise: Design | FactorsLike) ->
         _cautions=inner._cautions,
     )
     return design._in_blocks(np.repeat(inner._block_codes, len(outer)))
-
-
-def _outer_array(noise: Factors) -> Design:
-    check_two_level(noise, "The default noise design")
-    return Design("", noise, resolution_iii(len(noise)), "")
 
 
 def combined_array(
@@ -83,10 +81,6 @@ def combined_array(
         The axial distance of the control factors.
     center : int, default 3
         Centre runs. These and the axial runs are repeated at each combination of labels.
-
-    Returns
-    -------
-    Design
     """
     controls, noises = read_factors(control), read_factors(noise, "z")
     found = _joined(controls, noises)

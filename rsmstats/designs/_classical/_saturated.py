@@ -1,13 +1,15 @@
 """Second-order designs with as many runs as coefficients."""
 
+import numpy as np
+
 from rsmstats._base._checks import check_choice
-from rsmstats.designs._classical._coded_arrays import koshal, rechtschaffner
+from rsmstats._base._typing import Array
+from rsmstats.designs._classical._coded_arrays import star
 from rsmstats.designs._classical._factorial import add_center
 from rsmstats.designs._design import Design
 from rsmstats.designs._factors import FactorsLike, at_each_label, count_ranges, read_factors
 from rsmstats.designs._planned_formulas import quadratic
-
-_METHODS = {"rechtschaffner": rechtschaffner, "koshal": koshal}
+from rsmstats.designs._run_cap import check_size
 
 
 def saturated_quadratic(
@@ -18,22 +20,30 @@ def saturated_quadratic(
     Parameters
     ----------
     factors : int, sequence of str, or mapping
-        A count, names, or a mapping of each name to (low, high) or to labels. The design is
-        repeated at each combination of categorical factors.
+        As for `central_composite`.
     method : {"rechtschaffner", "koshal"}, default "rechtschaffner"
         Rechtschaffner's design uses corners and is far more precise. Koshal's moves at most
         two factors from the centre at a time.
     center : int, default 0
         Further centre runs, which give an estimate of the noise.
-
-    Returns
-    -------
-    Design
     """
     found = read_factors(factors)
     k = count_ranges(found, "A saturated second-order design")
-    runs = at_each_label(found, _METHODS[check_choice(method, _METHODS, "method")](k))
+    check_choice(method, ("rechtschaffner", "koshal"), "method")
+    check_size((k + 1) * (k + 2) // 2, k)
+    runs = at_each_label(found, _saturated_runs(k, method))
     caution = "No runs are left to estimate the noise, so no term can be tested."
     cautions = () if center or k < len(found) else (caution,)
     title = f"Saturated second-order design ({method.title()})"
     return add_center(Design(title, found, runs, quadratic(found), _cautions=cautions), center)
+
+
+def _saturated_runs(k: int, method: str) -> Array:
+    eye = np.eye(k)
+    first, second = np.triu_indices(k, 1)
+    pairs = eye[first] + eye[second]
+    if method == "koshal" or k == 1:
+        return np.vstack([np.zeros((1, k)), star(k), pairs])
+    # With three factors, "one low" and "two high" would be the same runs.
+    singles = 2 * eye - 1 if k == 3 else 1 - 2 * eye
+    return np.vstack([-np.ones((1, k)), singles, 2 * pairs - 1, eye])

@@ -8,12 +8,7 @@ from rsmstats.designs._classical._coded_arrays import smallest_hadamard
 from rsmstats.designs._classical._factorial import add_center
 from rsmstats.designs._classical._hadamard import conference
 from rsmstats.designs._design import Design
-from rsmstats.designs._factors import (
-    FactorsLike,
-    check_two_level,
-    count_ranges,
-    read_factors,
-)
+from rsmstats.designs._factors import FactorsLike, check_two_level, count_ranges, read_factors
 from rsmstats.designs._planned_formulas import polynomial
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
@@ -24,17 +19,11 @@ def plackett_burman(factors: FactorsLike, *, runs: int | None = None, center: in
 
     Parameters
     ----------
-    factors : int, sequence of str, or mapping
-        A count, names, or a mapping of each name to (low, high) or to two labels.
+    factors, center
+        As for `fractional_factorial`.
     runs : int, optional
         A multiple of four, not counting centre runs. By default, the next above the number of
         factors that can be built: every one up to 88, and most beyond.
-    center : int, default 0
-        Centre runs, at each combination of the categorical factors.
-
-    Returns
-    -------
-    Design
     """
     found = read_factors(factors)
     check_two_level(found, "A Plackett-Burman design")
@@ -63,10 +52,6 @@ def definitive_screening(
         factors. Four more make it easier to tell which second-order terms are active.
     center : int, default 1
         Centre runs. With categorical factors each is a mirrored pair of runs.
-
-    Returns
-    -------
-    Design
     """
     found = read_factors(factors)
     check_two_level(found, "A definitive screening design")
@@ -115,16 +100,11 @@ def one_at_a_time(factors: FactorsLike, *, start: str = "low") -> Design:
     Parameters
     ----------
     factors : int, sequence of str, or mapping
-        A count, names, or a mapping of each name to (low, high), to three or more numeric
-        levels, or to labels.
+        As for `full_factorial`.
     start : {"low", "center"}, default "low"
         The base run, which comes first. From "low", each factor takes its other levels in
         turn; from "center", its low and high ones. Listed levels start at their middle one
         under "center", and labels always at their first.
-
-    Returns
-    -------
-    Design
     """
     found = read_factors(factors)
     central = check_choice(start, ("low", "center"), "start") == "center"

@@ -78,9 +78,6 @@ class Fraction:
         sign = [first[j] * math.prod(first[i] for i in part) for j, part in enumerate(parts)]
         return cls(names, columns, sign, base)
 
-    def _generated(self) -> list[int]:
-        return [j for j in range(len(self.columns)) if j not in self.base]
-
     def _label(self, members: Sequence[int], sign: int = 1) -> str:
         return "-" * (sign < 0) + (":".join(self.names[j] for j in members) or "Intercept")
 
@@ -91,12 +88,13 @@ class Fraction:
         """Return each generated factor as a product of base factors."""
         return tuple(
             f"{self.names[j]} = {self._label(_members(self.columns[j], self.base), self.signs[j])}"
-            for j in self._generated()
+            for j in range(len(self.columns))
+            if j not in self.base
         )
 
     def words(self) -> tuple[str, ...]:
         """Return the products of factors that are constant, shortest first."""
-        generated = self._generated()
+        generated = [j for j in range(len(self.columns)) if j not in self.base]
         if len(generated) > _MOST_GENERATORS:
             raise RSMError(
                 f"The defining relation has 2^{len(generated)} - 1 words, too many to list. "

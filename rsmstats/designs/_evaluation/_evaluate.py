@@ -12,7 +12,6 @@ from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._information import Information
 from rsmstats.designs._evaluation._planned_model import PlannedModel
 from rsmstats.designs._optimal._candidates import FINE_LEVELS, AllowedSettings
-from rsmstats.designs._planned_formulas import quadratic
 from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._points import points_frame
 from rsmstats.summary._format import number, percent
@@ -126,10 +125,6 @@ class Evaluation(Result):
         ----------
         points : DataFrame or mapping
             A value of each factor in the model, categorical ones included.
-
-        Returns
-        -------
-        Series
         """
         model = self._information.model
         frame = points_frame(points, [factor.name for factor in model.factors])
@@ -149,11 +144,8 @@ class Evaluation(Result):
         DataFrame
             One row a coefficient, and one column a missing term.
         """
-        self._require_estimable()
-        factors = self._information.model.factors
-        return self._information.bias(
-            PlannedModel(quadratic(factors) if formula is None else formula, factors)
-        )
+        factors = self._sound.model.factors
+        return self._sound.bias(PlannedModel(formula, factors))
 
     def summary(self) -> Summary:
         """Return the precision and power of each term, and the efficiencies."""
@@ -176,18 +168,19 @@ class Evaluation(Result):
 
     @property
     def _cov(self) -> Array:
-        self._require_estimable()
         size = self._information.model.size
-        return self._information.cov[:size, :size]
+        return self._sound.cov[:size, :size]
 
-    def _require_estimable(self) -> None:
+    @property
+    def _sound(self) -> Information:
+        """The information, if it is enough to estimate the model."""
         if not self.estimable:
             raise NotEstimableError(self._information.reason())
+        return self._information
 
     def _variance(self, points: Array) -> Array:
-        self._require_estimable()
         model = self._information.model
-        return np.square(model.rows(points) @ self._information.root[: model.size]).sum(axis=-1)
+        return np.square(model.rows(points) @ self._sound.root[: model.size]).sum(axis=-1)
 
     @cached_property
     def _sampled(self) -> Array:

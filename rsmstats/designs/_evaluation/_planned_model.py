@@ -17,6 +17,7 @@ import pandas as pd
 from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.designs._factors import Factor, Factors, coding_of, names_of, natural_frame
+from rsmstats.designs._planned_formulas import quadratic
 from rsmstats.errors import RSMError
 from rsmstats.geometry._monomials import Monomials
 
@@ -28,21 +29,22 @@ if TYPE_CHECKING:
 class _Contrasts(NamedTuple):
     """A term's multipliers at each combination of the levels of its categorical factors."""
 
+    term: ModelTerm
     columns: slice
     axes: tuple[int, ...]
     table: Array
 
 
 class PlannedModel:
-    """The columns of a formula, without the blocks.
+    """The columns of a formula, by default the full second-order one, without the blocks.
 
     Categorical factors get orthonormal contrasts, so that two labels count as -1 and +1 and no
     level is singled out. That changes the coefficients' meaning, but not the model.
     """
 
-    def __init__(self, formula: str, factors: Factors) -> None:
+    def __init__(self, formula: str | None, factors: Factors) -> None:
         self.factors = factors
-        parsed, self.formula = _parse(formula, factors)
+        parsed, self.formula = _parse(quadratic(factors) if formula is None else formula, factors)
         self.spec = spec = _build_spec(parsed, factors)
         self.size = len(spec.labels)
         self.terms = [
@@ -59,13 +61,13 @@ class PlannedModel:
         exponents = np.zeros((self.size, len(factors)), dtype=int)
         exponents[:, own] = spec.exponents
         self._monomials = Monomials(exponents)
-        self._contrasts: list[tuple[ModelTerm, _Contrasts]] = []
+        self._contrasts: list[_Contrasts] = []
         self._computed = np.zeros(self.size, dtype=bool)
         for term, part in self.terms:
             if not all(spec.is_label(atom) for atom, _ in term.others):
                 self._computed[part] = True
             elif term.others:
-                self._contrasts.append((term, self._tabulate(term, part)))
+                self._contrasts.append(self._tabulate(term, part))
 
     @property
     def labels(self) -> list[str]:
@@ -93,7 +95,7 @@ class PlannedModel:
     def rows(self, points: Array) -> Array:
         """Return the model matrix at coded points ``[..., k]``, as ``[..., p]``."""
         rows = self._monomials.values(points * self._scale + self._shift)
-        for _, (part, axes, table) in self._contrasts:
+        for _, part, axes, table in self._contrasts:
             rows[..., part] *= table[tuple(self.factors[j].positions(points[..., j]) for j in axes)]
         if self._computed.any():
             values = self._expressions(points.reshape(-1, points.shape[-1]))
@@ -129,8 +131,8 @@ class PlannedModel:
         plain = any(t.powers == term.powers and not t.others for t, _ in self.terms)
         margins = [np.ones((count, int(plain)))] + [
             other.table[tuple(grid[j] for j in other.axes)]
-            for earlier, other in self._contrasts
-            if earlier.powers == term.powers and set(other.axes) <= set(axes)
+            for other in self._contrasts
+            if other.term.powers == term.powers and set(other.axes) <= set(axes)
         ]
         values = self.spec.term_multipliers(self.spec.terms.index(term), given, count)
         basis, triangle = np.linalg.qr(np.hstack([*margins, values]))
@@ -138,7 +140,7 @@ class PlannedModel:
         if len(triangle) < triangle.shape[1] or np.abs(np.diag(triangle)[-width:]).min() < 1e-9:
             raise RSMError(f"The term {term.label!r} repeats another. Remove it from the formula.")
         table = (basis * np.sign(np.diag(triangle)))[:, -width:] * math.sqrt(count)
-        return _Contrasts(part, axes, table.reshape(*shape, width))
+        return _Contrasts(term, part, axes, table.reshape(*shape, width))
 
 
 def _build_spec(parsed: Formula, factors: Factors) -> ModelSpec:

@@ -1,8 +1,10 @@
 """The settings that a run may take, in coded units: sampling them and moving among them."""
 
+import inspect
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -10,7 +12,6 @@ from scipy import linalg
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.designs._factors import Factors, names_of
-from rsmstats.designs._qmc import seeded_engine
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
 from rsmstats.geometry._constraints import parse_constraints
@@ -243,3 +244,12 @@ class AllowedSettings:
         narrow = (high - low < span / 4)[:, None]
         cut = np.clip(grid, low[:, None], high[:, None])
         return np.where(narrow, np.linspace(low, high, count, axis=1), cut)
+
+
+def seeded_engine(name: str, size: int, generator: np.random.Generator, **options: Any) -> Any:
+    """Return an engine of `scipy.stats.qmc`, whose `seed` became `rng` in scipy 1.15."""
+    from scipy.stats import qmc
+
+    engine = getattr(qmc, name)
+    keyword = "rng" if "rng" in inspect.signature(engine).parameters else "seed"
+    return engine(size, **{keyword: generator}, **options)

@@ -45,8 +45,7 @@ def optimal(
     Parameters
     ----------
     factors : int, sequence of str, or mapping
-        A count, names, or a mapping of each name to (low, high), to three or more numeric
-        levels, or to labels.
+        As for `full_factorial`.
     formula : str, optional
         The model, as for `fit`; any response is ignored. By default, the full second-order
         model. A formula is code, so take it only from a source you trust.
@@ -94,16 +93,12 @@ def augment_optimal(
 
     Parameters
     ----------
-    design : Design
-        The earlier runs; `from_runs` makes a design of a table. The new runs keep to its
-        factors' ranges and to its constraints.
+    design, new_block
+        As for `augment_star`. The new runs keep to the design's ranges and constraints.
     formula, criterion, subject_to, n_starts, rng
         As for `optimal`.
     runs : int
         The number of new runs.
-    new_block : bool, default True
-        Whether the new runs form a block, which allows for a shift since the earlier ones at
-        the cost of one run's information.
 
     Returns
     -------
@@ -137,7 +132,7 @@ def _add_runs(
 ) -> Design:
     check_choice(criterion, ("D", "I"), "criterion")
     generator, factors = as_generator(rng), design._factors
-    model = PlannedModel(quadratic(factors) if formula is None else formula, factors)
+    model = PlannedModel(formula, factors)
     constraints = (*design._subject_to, *as_list(subject_to))
     space = AllowedSettings(factors, constraints)
     blocks = block_columns(np.concatenate([design._block_codes, numbers]))
