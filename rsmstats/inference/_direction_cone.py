@@ -14,10 +14,9 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.models._interface import ErrorLaw, Fits, predictor_of
+from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, p_equals, percent
 from rsmstats.summary._result import Result
-from rsmstats.summary._summary import Summary
-from rsmstats.summary._table import Table
 
 
 def direction_cone(
@@ -34,14 +33,10 @@ def direction_cone(
     ----------
     fit : Surface or MultiSurface
         A first- or second-order fit in at least two factors.
-    response : str, optional
-        Which response, if there are several.
     maximize : bool, default True
         False gives the cone of steepest descent.
-    alpha : float, default 0.05
-        One minus the confidence level.
-    hold : mapping, optional
-        Levels of categorical columns and values of covariates. Others are averaged.
+    response, alpha, hold
+        As for `optimum_region`.
 
     Returns
     -------
@@ -126,9 +121,7 @@ class DirectionCone(Result):
     @property
     def excluded(self) -> float:
         """The share of all directions that lie outside the cone."""
-        if self._flat_pvalue >= self.alpha:
-            return 0.0
-        return 1 - _positive_share(self._shape) / 2
+        return 0.0 if self._flat_pvalue >= self.alpha else 1 - _positive_share(self._shape) / 2
 
     @property
     def _signal(self) -> float:
@@ -143,9 +136,8 @@ class DirectionCone(Result):
         """The eigenvalues of M, where d' M d >= 0 in the cone. Only the last is positive."""
         critical = self._law.critical(self.alpha, len(self._half) - 1)
         pull = self._precision @ self._gradient
-        values = np.linalg.eigvalsh(
-            np.outer(pull, pull) - (self._signal - critical) * self._precision
-        )
+        form = np.outer(pull, pull) - (self._signal - critical) * self._precision
+        values = np.linalg.eigvalsh(form)
         return np.r_[values[:-1], max(values[-1], 0.0)] / np.abs(values).max()
 
     def summary(self) -> Summary:
@@ -174,5 +166,6 @@ def _positive_share(values: Array) -> float:
         scaled = values * np.exp(log_u)
         return float(np.sin(np.arctan(scaled).sum() / 2) * np.exp(-np.log1p(scaled**2).sum() / 4))
 
+    # The integrand is negligible outside this range, and changes fastest near the listed points.
     area = integrate.quad(integrand, -40, 80, points=[-5, 0, 5, 15, 30], limit=200)[0]
     return float(np.clip(0.5 + area / np.pi, 0, 1))

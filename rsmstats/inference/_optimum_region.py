@@ -15,10 +15,9 @@ from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.inference._bootstrap._percentile_intervals import spell_limits
 from rsmstats.models import Surface
 from rsmstats.models._interface import Fits, Quadratic, as_multi, predictor_of
+from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent, settings
 from rsmstats.summary._result import Result
-from rsmstats.summary._summary import Summary
-from rsmstats.summary._table import Table
 
 # The most points whose covariance matrices are held at once.
 _BATCH = 20_000
@@ -83,6 +82,7 @@ class _GradientStatistic:
             rows = np.tensordot(np.r_[1, coded], self.maps, 1)
             if np.linalg.matrix_rank(rows) == len(rows):
                 return rows
+        # Square roots make a point that lies in no plane of symmetry.
         return np.tensordot(np.sqrt(np.arange(2, len(self.maps) + 2)), self.maps, 1)
 
     def __call__(self, z: Array) -> Array:
@@ -207,24 +207,20 @@ class OptimumRegion(Result):
         level = percent(1 - self.alpha)
         title = f"Confidence region of the stationary point of {self.response}"
         subject = f"The {level} confidence region of the stationary point of {self.response}"
-        spans = self._form.coding.half_range.to_dict()
         if not self.bounded:
-            where = "" if self.point is None else f"is at {settings(self.point, spans)}"
             caution = (
                 f"{subject} is unbounded: the surface may be flat along some line, so the runs "
                 "do not fix the point. Add replicates, or spread the runs more widely."
             )
-            part = f"The fitted stationary point {where or 'is not unique, or does not exist'}."
-            return Summary(title, [part], cautions=[caution])
+            where = "is not unique, or does not exist"
+            if self.point is not None:
+                where = f"is at {settings(self.point, self._form.coding.half_range.to_dict())}"
+            return Summary(title, [f"The fitted stationary point {where}."], cautions=[caution])
         frame = self.limits.copy()
         frame.insert(0, "point", self.point)
         table = Table("Extent of the region", frame, note=f"The limits hold jointly, at {level}.")
         runs = self._surface.region
         beyond = (frame["ci_lower"] < runs._low).any() or (frame["ci_upper"] > runs._high).any()
         caution = f"{subject} reaches beyond the runs, where the model is untested."
-        return Summary(
-            title,
-            [table],
-            findings=[f"{subject} spans {spell_limits(frame)}."],
-            cautions=[caution] if beyond else [],
-        )
+        findings = [f"{subject} spans {spell_limits(frame)}."]
+        return Summary(title, [table], findings=findings, cautions=[caution] if beyond else [])

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import Seed
-from rsmstats.optimum._optimum_summary import few_resamples, resampling_note
+from rsmstats.inference._bootstrap._percentile_intervals import few_resamples
+from rsmstats.optimum._optimum_summary import resampling_note
 from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.summary import Summary, Table
@@ -80,6 +81,7 @@ class Frontier(Result):
         values = self.table[[first, second]].to_numpy(dtype=float)
         shares = (values - values[0]) / (values[-1] - values[0])
         lead = shares[:, 0] - shares[:, 1]
+        # A frontier that bows out by less than 5% of its span has no knee worth naming.
         if lead.max() > 0.05 and "target" not in self.senses:
             yield f"The knee, where the trade-off turns, gives {self._spell(int(lead.argmax()))}."
 
@@ -92,6 +94,7 @@ class Frontier(Result):
                 f"Where a band is infinite, that {self.objectives[1]} may be out of reach at any "
                 "setting."
             )
-        yield from few_resamples(self.n_resamples, self.alpha)
+        if rough := few_resamples(self.n_resamples, self.alpha):
+            yield rough
         yield from model._cautions(self.table[list(model.responses)].min())
         yield from model_doubts(model, self._used)

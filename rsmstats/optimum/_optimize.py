@@ -184,9 +184,7 @@ def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str
         "objective": objective.label,
         "sense": objective.sense,
         "responses": problem.responses(best),
-        "intervals": pd.DataFrame(
-            table, pd.Index(model.responses, name="response"), INTERVAL_COLUMNS
-        ),
+        "intervals": pd.DataFrame(table, model.responses, INTERVAL_COLUMNS).rename_axis("response"),
         "goals": objective.table(best.excess[:terms]),
         "slacks": slacks.drop([label for label in unseen if label not in prices]),
         "active": tuple(prices.index),

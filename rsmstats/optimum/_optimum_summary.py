@@ -1,14 +1,14 @@
 """An optimum in tables and plain sentences."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import Seed, join_words
 from rsmstats._base._typing import Array
-from rsmstats.geometry._constraints import Constraint
+from rsmstats.inference._bootstrap._percentile_intervals import few_resamples, with_seed
 from rsmstats.optimum._goals._objectives import OnTarget
 from rsmstats.optimum._run_evidence import extrapolation, model_doubts
 from rsmstats.optimum._solved import Solved
@@ -37,27 +37,18 @@ def describe(best: Solved) -> Summary:
 
 def resampling_note(count: int, alpha: float, rng: Seed) -> str:
     """Describe a bootstrap."""
-    seed = f", with seed {rng}" if isinstance(rng, int | np.integer) else ""
-    return f"{percent(1 - alpha)} limits, each on its own, from {count:,} resamples{seed}."
-
-
-def few_resamples(count: int, alpha: float) -> list[str]:
-    """Return a caution if the limits rest on too few resamples."""
-    if not 0 < count * alpha / 2 < 10:
-        return []
-    return [f"The bootstrap limits are rough; use n_resamples={20 / alpha:.0f} or more."]
+    resamples = f"{count:,} resamples{with_seed(rng)}"
+    return f"{percent(1 - alpha)} limits, each on its own, from {resamples}."
 
 
 def _tables(best: Solved) -> Iterator[Table]:
-    frame = pd.DataFrame(
-        {"setting": best.point, "coded": best.coded_point.round(6)}, best.point.index
-    )
+    frame = pd.DataFrame({"setting": best.point}).assign(coded=best.coded_point.round(6))
     note = f"Held: {join_words(best._hold)}." if best._hold else ""
     yield Table("Settings", frame.rename_axis("factor"), note=note)
     limits = best.intervals.dropna(axis="columns", how="all")
-    note = f"{percent(1 - best.alpha)} limits for the true value (ci)" * ("se" in limits)
-    note += " and for one new run (pi)" * ("pi_lower" in limits) + "." * bool(note)
-    yield Table("Predictions", limits, note=note)
+    new_run = " and for one new run (pi)" if "pi_lower" in limits else ""
+    note = f"{percent(1 - best.alpha)} limits for the true value (ci){new_run}."
+    yield Table("Predictions", limits, note=note if "se" in limits else "")
     if best.goals is not None:
         yield Table("Goals", best.goals)
     if labels := list(dict.fromkeys([*best.slacks.index, *best.active])):
@@ -86,16 +77,14 @@ def _headline(best: Solved) -> str:
     if isinstance(best._objective, OnTarget):
         return f"The predicted {best.objective} is nearest to its target, {value}, at {where}."
     word = "highest" if best.sense == "maximize" else "lowest"
-    within = " that meets the constraints" * bool(best._constraints)
+    within = " that meets the constraints" if best._constraints else ""
     return f"The {word} predicted {best.objective}{within} is {value}, at {where}."
 
 
 def _findings(best: Solved) -> Iterator[str]:
     for name, row in best.intervals.iterrows():
         if match := _TRANSFORM.fullmatch(str(name)):
-            value, low, high = _INVERSES[match[1]](
-                row[["value", "ci_lower", "ci_upper"]].to_numpy()
-            )
+            value, low, high = row[["value", "ci_lower", "ci_upper"]].map(_INVERSES[match[1]])
             span = "" if np.isnan(low) else f" ({number(low, 5)} to {number(high, 5)})"
             yield f"On its own scale, the median of {match[2]} there is {number(value, 5)}{span}."
     if stated := [each.label for each in best._constraints if each.label in best.active]:
@@ -143,7 +132,9 @@ def _cautions(best: Solved) -> Iterator[str]:
             f"The optimum lies on the edge of the region searched ({join_words(pressed)}), so "
             "better settings may lie beyond it."
         )
-    if unsure := _on_average(best, best._constraints):
+    bare = [c for c in best._constraints if c.sense != "==" and not isinstance(c, Guarded)]
+    estimated = [c.label for c in bare if c.coefficients.keys() & set(model.responses)]
+    if unsure := [label for label in estimated if label in best.active]:
         yield (
             f"{join_words(unsure)} {'bind' if len(unsure) > 1 else 'binds'} on the estimates, so "
             "the true response is about as likely to break the limit as to meet it. The option "
@@ -156,18 +147,6 @@ def _cautions(best: Solved) -> Iterator[str]:
     yield from model_doubts(model, used)
 
 
-def _on_average(best: Solved, constraints: Sequence[Constraint]) -> list[str]:
-    """Return the binding inequalities on responses that have no margin."""
-    return [
-        each.label
-        for each in constraints
-        if each.label in best.active
-        and each.sense != "=="
-        and not isinstance(each, Guarded)
-        and each.coefficients.keys() & set(best.responses.index)
-    ]
-
-
 def _resample_cautions(best: Solved) -> Iterator[str]:
     if best._draws is None:
         return
@@ -177,7 +156,8 @@ def _resample_cautions(best: Solved) -> Iterator[str]:
     same = float((best._draws[levels.index] == levels).all(axis=1).mean())
     if same < 1 - best.alpha:
         yield f"{settings(levels)} is best in only {percent(round(same, 2))} of the resamples."
-    yield from few_resamples(best.n_resamples, best.alpha)
+    if rough := few_resamples(best.n_resamples, best.alpha):
+        yield rough
 
 
 def lost_resamples(lost: int, count: int) -> str:

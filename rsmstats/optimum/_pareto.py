@@ -48,22 +48,16 @@ def pareto(
 
     Parameters
     ----------
-    model : Surface, MultiSurface, RobustModel, DualResponse or WorstCaseModel
-        The responses as functions of the factors.
     maximize, minimize : str or sequence of str
         Responses, factors, or linear expressions in them.
     target : mapping of str to float
         Objectives that should come near to a value.
-    subject_to, bounds, region, hold, confidence, interval, n_starts
+    model, subject_to, bounds, region, hold, confidence, interval, alpha, n_starts, rng
         As for `optimize`.
     n_points : int, default 20
         The number of steps. Fewer points come back where the frontier has gaps.
-    alpha : float, default 0.05
-        One minus the confidence level of the bands.
     n_resamples : int, default 0
         Resample the model this often, for bootstrap bands; 400 is typical.
-    rng : int or Generator, optional
-        The seed of the bootstrap.
 
     Returns
     -------
@@ -181,8 +175,6 @@ def _bands(
             if (best := followers[j].solve(theta)) is None:
                 break
             row[j] = best.value
-    limits = {
-        "ci_lower": np.quantile(values, alpha / 2, axis=0, method="lower"),
-        "ci_upper": np.quantile(values, 1 - alpha / 2, axis=0, method="higher"),
-    }
-    return pd.DataFrame(limits)
+    lower = np.quantile(values, alpha / 2, axis=0, method="lower")
+    upper = np.quantile(values, 1 - alpha / 2, axis=0, method="higher")
+    return pd.DataFrame({"ci_lower": lower, "ci_upper": upper})

@@ -1,5 +1,7 @@
 """How an answer stands to the runs: the best of them, extrapolation, and lack of fit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -70,19 +72,13 @@ def extrapolation(model: Optimizable, point: pd.Series) -> str:
     return "; ".join(reasons)
 
 
-def model_doubts(model: Optimizable, used: set[str]) -> list[str]:
+def model_doubts(model: Optimizable, used: set[str]) -> Iterator[str]:
     """Name the surfaces behind the `used` responses that lack fit or cannot be checked."""
+    # A robust model's responses derive from all of its surfaces.
     derived = model.responses != model._fits.responses
-    own = [name for name in model._fits if derived or name in used]
-    poor, saturated = [], []
-    for name in own:
-        response = model._source.responses[name]
-        if response.df_resid == 0:
-            saturated.append(name)
-        if (pvalue := response.lack_of_fit_pvalue()) < 0.05:
-            poor.append(f"{name} ({p_equals(pvalue)})")
-    lines = [
-        (poor, "There is lack of fit in {}, so the predictions may be biased."),
-        (saturated, "The model of {} is saturated, so it has no intervals and cannot be checked."),
-    ]
-    return [text.format(join_words(names)) for names, text in lines if names]
+    own = [each for name, each in model._source.responses.items() if derived or name in used]
+    pvalues = {each.name: each.lack_of_fit_pvalue() for each in own}
+    if poor := [f"{name} ({p_equals(p)})" for name, p in pvalues.items() if p < 0.05]:
+        yield f"There is lack of fit in {join_words(poor)}, so the predictions may be biased."
+    if names := join_words(each.name for each in own if each.df_resid == 0):
+        yield f"The model of {names} is saturated, so it has no intervals and cannot be checked."

@@ -70,13 +70,9 @@ class ChiBarSquared(TailDistribution):
     def distance(self, *, equalities: int = 0) -> "ChiBarSquared":
         """Return the distribution for testing a non-negative mean against any mean.
 
-        The statistic is the squared distance of Z from the orthant.
-
-        Parameters
-        ----------
-        equalities : int, default 0
-            The number of further components that are zero under the null hypothesis. The
-            weights must then come from the covariance conditional on those components.
+        The statistic is the squared distance of Z from the orthant. If `equalities` further
+        components are zero under the null hypothesis, the weights must come from the covariance
+        conditional on those.
         """
         padding = np.zeros(check_count(equalities, "equalities", 0))
         return ChiBarSquared(np.r_[padding, self.weights[::-1]])

@@ -11,10 +11,9 @@ from rsmstats._base._checks import check_alpha, check_positive, join_names, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.stats._covariance import as_covariance, as_floats
+from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent
 from rsmstats.summary._result import Result
-from rsmstats.summary._summary import Summary
-from rsmstats.summary._table import Table
 
 
 class DeltaMethod(Result):
@@ -87,20 +86,15 @@ class DeltaMethod(Result):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the values with standard errors and confidence limits."""
-        frame = self.conf_int(alpha)
-        frame.insert(0, "value", self.value)
-        frame.insert(1, "se", self.se)
+        frame = pd.DataFrame({"value": self.value, "se": self.se, **self.conf_int(alpha)})
         note = f"{percent(1 - alpha)} limits, from a linear approximation at the estimates."
         flat = self.se.index[self.se == 0]
         caution = (
             f"The standard error of {join_names(flat)} is zero. Unless that value is a "
             "constant, the linear approximation fails there; use the bootstrap."
         )
-        return Summary(
-            "Delta method",
-            [Table("Estimates", frame, note=note)],
-            cautions=[caution] if len(flat) else [],
-        )
+        tables = [Table("Estimates", frame, note=note)]
+        return Summary("Delta method", tables, cautions=[caution] if len(flat) else [])
 
 
 def labelled_values(func: Callable[[Any], Any], argument: Any) -> pd.Series:
@@ -152,6 +146,7 @@ def _differences(func: Callable[[Array], Array], center: Array, cov: Array) -> A
     with np.errstate(invalid="ignore"):
         kink = np.abs(forward + backward - 2 * middle) - 1e-12 * np.abs(middle)
         change = forward - backward
+    # A smooth function has second differences far below its first, here taken as a tenth.
     if (kink.max(axis=1) > 0.1 * np.abs(change).max(axis=1)).any():
         warn(
             "func has a kink, a pole or a zero gradient at the estimates, so the delta method's "

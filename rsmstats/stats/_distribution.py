@@ -11,6 +11,7 @@ from scipy import optimize
 from rsmstats.errors import RSMError
 from rsmstats.stats._covariance import as_floats
 
+# Quantiles are sought on a log scale, over nearly the whole range of floating point.
 _LOG_LARGEST = 700.0
 
 
@@ -48,13 +49,10 @@ class TailDistribution(ABC):
     def _isf(self, q: float) -> float:
         if q >= self._sf(np.exp(-_LOG_LARGEST)):
             return 0.0
-
-        def excess(log_x: float) -> float:
-            return self._sf(np.exp(log_x)) - q
-
-        if q == 0 or excess(_LOG_LARGEST) > 0:
+        if q == 0 or self._sf(np.exp(_LOG_LARGEST)) > q:
             return np.inf
-        return float(np.exp(optimize.brentq(excess, -_LOG_LARGEST, _LOG_LARGEST, xtol=1e-13)))
+        ends = -_LOG_LARGEST, _LOG_LARGEST
+        return float(np.exp(optimize.brentq(lambda u: self._sf(np.exp(u)) - q, *ends, xtol=1e-13)))
 
 
 def _probabilities(q: ArrayLike) -> Any:

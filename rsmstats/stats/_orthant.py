@@ -9,8 +9,8 @@ from scipy import optimize
 from rsmstats._base._typing import Array
 from rsmstats.stats._covariance import standardize
 
+#: Beyond this many dimensions the exact weights take too long, and they are simulated.
 EXACT_DIMENSION = 7
-_NODES = 16
 
 
 def orthant_probability(cov: Array) -> Array:
@@ -21,7 +21,7 @@ def orthant_probability(cov: Array) -> Array:
     """
     size = cov.shape[-1]
     correlation, _ = standardize(cov)
-    pairs, others = _pairs(size)
+    pairs, others = _subsets(size, 2)
     angles = np.arcsin(np.clip(correlation[..., pairs[:, 0], pairs[:, 1]], -1, 1))
     if size <= 3:
         return np.asarray(2.0**-size * (1 + 2 / np.pi * angles.sum(axis=-1)))
@@ -81,17 +81,12 @@ def _subsets(size: int, count: int) -> tuple[Array, Array]:
     """Return every subset of `count` indices, and the complement of each."""
     chosen = list(itertools.combinations(range(size), count))
     left = [[i for i in range(size) if i not in subset] for subset in chosen]
-    return np.array(chosen, dtype=int), np.array(left, dtype=int)
-
-
-def _pairs(size: int) -> tuple[Array, Array]:
-    pairs, others = _subsets(size, 2)
-    return pairs.reshape(-1, 2), others
+    return np.array(chosen, dtype=int).reshape(len(chosen), count), np.array(left, dtype=int)
 
 
 @functools.cache
 def _quadrature() -> tuple[Array, Array]:
-    """Gauss-Legendre on (0, 1), crowded towards 1, where the path nears a singular matrix."""
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    """Return 16 Gauss-Legendre nodes, crowded towards 1, where the path may be singular."""
+    nodes, weights = np.polynomial.legendre.leggauss(16)
     gap = (1 - nodes) / 2
     return 1 - gap**2, weights * gap

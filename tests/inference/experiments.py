@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats.inference._kkt._ratio_test import ratio_test
-from rsmstats.inference._kkt._slacks import SLACK_SHARE, screen_slacks
-from rsmstats.inference._kkt._stationarity import Gradients
+from rsmstats.inference._kkt._stationarity import SLACK_SHARE, Gradients, screen_slacks
 from rsmstats.models import fit_multi
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.stats._orthant import nonnegative_fit

@@ -9,10 +9,9 @@ import pandas as pd
 from rsmstats._base._checks import Seed, join_words, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent
 from rsmstats.summary._result import Result
-from rsmstats.summary._summary import Summary
-from rsmstats.summary._table import Table
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,12 +39,8 @@ class BootstrapIntervals(Result):
 
     def summary(self) -> Summary:
         """Return the estimates with their standard errors and limits."""
-        return Summary(
-            "Bootstrap intervals",
-            [self._table()],
-            findings=[self._finding()],
-            cautions=self._cautions,
-        )
+        tables, findings = [self._table()], [self._finding()]
+        return Summary("Bootstrap intervals", tables, findings=findings, cautions=self._cautions)
 
     def _table(self) -> Table:
         frame = self.table
@@ -57,12 +52,6 @@ class BootstrapIntervals(Result):
     def _finding(self) -> str:
         level = percent(1 - self.alpha)
         return f"{self._title}, with {level} confidence each: {spell_limits(self.table)}."
-
-    def _rescaled(self, factors: Array) -> "BootstrapIntervals":
-        table, value = self.table.copy(), self.table["value"]
-        for side in ("ci_lower", "ci_upper"):
-            table[side] = value + factors * (table[side] - value)
-        return replace(self, table=table)
 
     def _with_caution(self, applies: Any, caution: str) -> "BootstrapIntervals":
         return replace(self, _cautions=(*self._cautions, caution)) if applies else self
@@ -85,9 +74,8 @@ def percentile_intervals(
         )
     lower, upper = np.quantile(stretched[usable], [alpha / 2, 1 - alpha / 2], axis=0)
     se = draws[usable].std(axis=0, ddof=1)
-    table = pd.DataFrame(
-        {"value": estimate, "se": se, "ci_lower": lower, "ci_upper": upper}, labels
-    )
+    columns = {"value": estimate, "se": se, "ci_lower": lower, "ci_upper": upper}
+    table = pd.DataFrame(columns, labels)
     found = BootstrapIntervals(table, pd.DataFrame(draws, columns=labels), alpha, rng, title)
     if not usable.all():
         message = (
@@ -96,10 +84,19 @@ def percentile_intervals(
         )
         warn(message)
         found = found._with_caution(True, message)
-    return found._with_caution(
-        len(draws) * alpha / 2 < 10,
-        f"Too few resamples lie beyond each limit; use n_resamples={20 / alpha:.0f} or more.",
-    )
+    return found._with_caution(rough := few_resamples(len(draws), alpha), rough)
+
+
+def few_resamples(count: int, alpha: float) -> str:
+    """Return a caution if fewer than ten resamples lie beyond each limit."""
+    if not 0 < count * alpha / 2 < 10:
+        return ""
+    return f"Too few resamples lie beyond each limit; use n_resamples={20 / alpha:.0f} or more."
+
+
+def with_seed(rng: Seed) -> str:
+    """Return the clause that records a seed, if it was a number."""
+    return f", with seed {rng}" if isinstance(rng, int | np.integer) else ""
 
 
 def spell_limits(table: pd.DataFrame) -> str:

@@ -8,32 +8,26 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rsmstats._base._checks import (
-    Seed,
-    as_generator,
-    check_alpha,
-    check_count,
-)
+from rsmstats._base._checks import Seed, as_generator, check_alpha, check_count
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.inference._bootstrap._percentile_intervals import (
     BootstrapIntervals,
     percentile_intervals,
+    with_seed,
 )
 from rsmstats.models._interface import (
     Fits,
     Predictor,
-    Quadratic,
     Uncertainty,
     as_multi,
     predictor_of,
     t_quantile,
 )
 from rsmstats.stats._delta import labelled_values, plain_values
+from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent
 from rsmstats.summary._result import Result
-from rsmstats.summary._summary import Summary
-from rsmstats.summary._table import Table
 
 
 def bootstrap(
@@ -145,7 +139,6 @@ class Bootstrap(Result):
     ) -> BootstrapIntervals:
         """Return intervals for the eigenvalues of the coded quadratic, in descending order."""
         form = self._source.quadratic(response, hold)
-
         # In the surface's own coding, as in `Surface.canonical`.
         units = as_multi(self._fits)[form.name].coding._half / form.coding._half
 
@@ -177,7 +170,9 @@ class Bootstrap(Result):
             )
         title = f"Stationary point of {form.name}"
         found = self._intervals(title, form.stationary, form.factors, alpha)
-        changed = self._changed_kind(form, alpha)
+        # The determinant of B changes its sign when one curvature does.
+        signs = np.sign(np.linalg.det(form.quadratic(self._stretched(alpha))))
+        changed = float(np.mean(signs != np.sign(np.linalg.det(form.B))))
         return found._with_caution(
             changed > alpha / 2,
             f"The stationary point of {form.name} changes its kind in {percent(round(changed, 3))} "
@@ -188,13 +183,8 @@ class Bootstrap(Result):
     def apply(self, func: Callable[[pd.Series], Any], *, alpha: float = 0.05) -> BootstrapIntervals:
         """Return intervals for any function of the coded coefficients.
 
-        Parameters
-        ----------
-        func : callable
-            Takes one row of `params`, and returns a number, a vector, or a Series or mapping
-            whose labels are kept. It is called twice for each resample.
-        alpha : float, default 0.05
-            One minus the confidence level.
+        `func` takes one row of `params`, and returns a number, a vector, or a Series or mapping
+        whose labels are kept. It is called twice for each resample.
         """
         labels = self._fits.params.index
         estimate = labelled_values(func, pd.Series(self._source.beta, labels, copy=True))
@@ -218,7 +208,8 @@ class Bootstrap(Result):
                 found.append(locate(name, alpha=alpha))
             except NotEstimableError as error:
                 notes.append(f"{name}: {error}")
-        parts: list[Table | str] = [self._description, *(each._table() for each in found), *notes]
+        scheme = f"{self.n_resamples:,} resamples, by {self._phrase}{with_seed(self.rng)}."
+        parts: list[Table | str] = [scheme, *(each._table() for each in found), *notes]
         return Summary(
             f"Bootstrap of {', '.join(self._source.names)}",
             parts,
@@ -226,20 +217,14 @@ class Bootstrap(Result):
             cautions=dict.fromkeys(caution for each in found for caution in each._cautions),
         )
 
-    @property
-    def _description(self) -> str:
-        seed = f", with seed {self.rng}" if isinstance(self.rng, int | np.integer) else ""
-        return f"{self.n_resamples:,} resamples, by {self._phrase}{seed}."
-
     def _stretched(self, alpha: float) -> Array:
         """Return the resamples, stretched for percentile intervals at `alpha`."""
         ratio = t_quantile(check_alpha(alpha), self.df) / -special.ndtri(alpha / 2)
         return np.asarray(self._source.beta + ratio * self._deviations)
 
     def _coefficients(self, alpha: float) -> BootstrapIntervals:
-        return self._intervals(
-            "Coded coefficients", lambda beta: beta, self._fits.params.index, alpha
-        )
+        labels = self._fits.params.index
+        return self._intervals("Coded coefficients", lambda beta: beta, labels, alpha)
 
     def _intervals(
         self, title: str, values: Callable[[Array], Array], labels: Any, alpha: float
@@ -257,17 +242,11 @@ class Bootstrap(Result):
             change = draws[usable] - draws[usable].mean(axis=0)
             slopes = np.linalg.lstsq(self._deviations[usable] / scale, change, rcond=1e-8)[0]
             own = self._uncertainty.df_of(slopes.T / scale)
-            found = found._rescaled(t_quantile(alpha, own) / t_quantile(alpha, self.df))
+            stretch = t_quantile(alpha, own) / t_quantile(alpha, self.df)
+            for side in ("ci_lower", "ci_upper"):
+                found.table[side] = estimate + stretch * (found.table[side] - estimate)
         return found._with_caution(
             self.df < 4 and self.method != "parametric",
             f"The resamples rest on only {self.df:.2g} degrees of freedom, too few to show the "
             "shape of the errors. Prefer method='parametric'.",
         )
-
-    def _changed_kind(self, form: Quadratic, alpha: float) -> float:
-        """Return the share of resamples whose determinant of B has changed its sign."""
-        signs = (
-            np.linalg.det(form.quadratic(np.vstack([self._source.beta, self._stretched(alpha)])))
-            > 0
-        )
-        return float(np.mean(signs[1:] != signs[0]))

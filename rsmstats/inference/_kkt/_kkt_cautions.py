@@ -1,16 +1,14 @@
 """Reasons not to rely on a KKT test."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from rsmstats._base._checks import join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.inference._kkt._ratio_test import resolvable_angle
-from rsmstats.inference._kkt._slacks import SlackTests
-from rsmstats.inference._kkt._stationarity import Gradients
+from rsmstats.inference._kkt._stationarity import Gradients, SlackTests
 from rsmstats.models._interface import Predictor, dependencies
 from rsmstats.stats._covariance import standardize
 from rsmstats.summary._format import number, p_equals
@@ -62,7 +60,7 @@ def dependent_responses(fits: Predictor, used: Array) -> str | None:
 
 
 def lack_of_fit(fits: Predictor, used: Array) -> Iterator[str]:
-    """Name the responses whose models misfit, since that biases their gradients."""
+    """Name the responses whose models misfit, at a level of 5% for all of them together."""
     for each in itertools.compress(fits.responses.values(), used):
         if (pvalue := each.lack_of_fit_pvalue()) * used.sum() < 0.05:
             yield (
@@ -84,7 +82,7 @@ def doubtful_slacks(
 def unstated_edge(fits: Predictor, natural: Array) -> str | None:
     """Point out that the edge of the experiment, where optimisers stop, is no constraint."""
     region, coding = fits.region, fits.coding
-    beyond = coding._decode(coding._encode(natural) * 1.001)
+    beyond = coding._decode(coding._encode(natural) * 1.001)  # a little further from the centre
     if not region._contains(natural) or region._contains(beyond):
         return None
     return (
@@ -147,12 +145,3 @@ def wrong_curvature(hessian: Array) -> str | None:
         "The fitted surface curves the wrong way in some direction, so this may be a saddle or "
         "the worst point. The test looks only at gradients."
     )
-
-
-def objective_hessian(
-    fits: Predictor, loadings: Array, coded: Array, hold: Mapping[str, Any]
-) -> Array:
-    """Return the objective's coded Hessian in the factors that are not held."""
-    hessian = np.tensordot(loadings, fits.at(hold).hessians(coded), 1)
-    kept = [name not in hold for name in fits.factors]
-    return np.asarray(hessian[np.ix_(kept, kept)])

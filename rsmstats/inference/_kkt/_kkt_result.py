@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rsmstats._base._checks import Seed, join_words
+from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, p_equals, percent
 from rsmstats.summary._result import Result
-from rsmstats.summary._summary import Summary
-from rsmstats.summary._table import Table
 
 _METHODS = {
     "ratio": "ratio test",
@@ -124,16 +123,12 @@ class KKTTest(Result):
             broken = self.slacks.loc[self.slacks["status"] == "violated", "slack"]
             clauses = [f"{label} by {number(abs(slack))}" for label, slack in broken.items()]
             return [f"{subject} is infeasible: it misses {join_words(clauses)} ({evidence})."]
+        within = " within the constraints" if len(self.slacks) else ""
+        claim = f"is not optimal: {self.objective} can be improved{within}"
         if self.verdict == "consistent":
-            verdict = f"{subject} is consistent with an optimum of {self.objective} ({evidence})."
-        else:
-            within = " within the constraints" if len(self.slacks) else ""
-            verdict = (
-                f"{subject} is not optimal: {self.objective} can be improved{within} ({evidence})."
-            )
-        if not len(self.slacks):
-            return [verdict]
+            claim = f"is consistent with an optimum of {self.objective}"
+        verdict = f"{subject} {claim} ({evidence})."
         if not self.active:
-            return [verdict, "No constraint is binding."]
+            return [verdict, "No constraint is binding."] if len(self.slacks) else [verdict]
         verb = "is" if len(self.active) == 1 else "are"
         return [verdict, f"{join_words(self.active)} {verb} taken as binding."]

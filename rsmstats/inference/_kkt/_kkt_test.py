@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import (
-    Seed,
-    as_generator,
-    check_alpha,
-    check_choice,
-    check_count,
-    warn,
-)
+from rsmstats._base._checks import Seed, as_generator, check_alpha, check_choice, check_count, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, RSMWarning
 from rsmstats.geometry._region import Region
@@ -33,8 +26,13 @@ from rsmstats.inference._kkt._linearization import (
 )
 from rsmstats.inference._kkt._ratio_test import ratio_test
 from rsmstats.inference._kkt._residual_test import bootstrap_test, wald_test
-from rsmstats.inference._kkt._slacks import SLACK_SHARE, SlackTests, screen_slacks
-from rsmstats.inference._kkt._stationarity import Gradients, Stationarity
+from rsmstats.inference._kkt._stationarity import (
+    SLACK_SHARE,
+    Gradients,
+    SlackTests,
+    Stationarity,
+    screen_slacks,
+)
 from rsmstats.models._interface import Fits, Predictor, predictor_of, t_pvalue
 from rsmstats.summary._format import number, settings
 
@@ -74,12 +72,8 @@ def kkt_test(
         Models of the responses near the point.
     at : mapping or Series
         The point, in natural units.
-    minimize, maximize : str
-        A response, or a linear expression in responses and factors.
-    target : mapping of str to float
-        A response and the value that it should have. Give exactly one of the three goals.
-    subject_to : str or sequence of str
-        Comparisons of linear expressions in responses and factors, such as ``"load <= 9"``.
+    minimize, maximize, target, subject_to
+        As for `rsmstats.optimize`. Give exactly one of the three goals.
     bounds : mapping of str to (float, float), optional
         Limits on factors; either may be None. The edge of the experiment is no limit
         unless it is given here or as `region`.
@@ -230,19 +224,16 @@ class _Trial:
     def target_pvalue(self) -> float:
         if self.goal.target is None:
             return 0.0
-        miss, se = (
-            abs(self.problem.values[0, 0] - self.goal.sign * self.goal.target),
-            self.problem.se[0],
-        )
+        problem = self.problem
+        miss, se = abs(problem.values[0, 0] - self.goal.sign * self.goal.target), problem.se[0]
         if se == 0:
-            return float(miss <= self.problem.tolerance[0])
-        return float(t_pvalue(miss / se, self.problem.df[0]))
+            return float(miss <= problem.tolerance[0])
+        return float(t_pvalue(miss / se, problem.df[0]))
 
     def _informative(self, outcome: Stationarity) -> bool:
         if self.target_pvalue >= self.alpha or (self.labels and not self.noisy):
             return True
-        gradients = self.gradients
-        statistic = outcome.statistic
+        gradients, statistic = self.gradients, outcome.statistic
         if self.method == "bootstrap":
             statistic = ratio_test(gradients, 100, as_generator(0)).statistic
         reused = self.noisy and self.note(
@@ -250,8 +241,9 @@ class _Trial:
         )
         if self.labels:
             return not (self.note(doubts.noisy_alignment(gradients, self.alpha)) or reused)
-        coded = self.fits.coding._encode(self.natural)
-        hessian = doubts.objective_hessian(self.fits, self.problem.loadings[0], coded, self.hold)
+        hessians = self.fits.at(self.hold).hessians(self.fits.coding._encode(self.natural))
+        free = [name not in self.hold for name in self.fits.factors]
+        hessian = np.tensordot(self.problem.loadings[0], hessians, 1)[np.ix_(free, free)]
         self.note(doubts.wrong_curvature(hessian))
         return not (self.note(doubts.noisy_slope(gradients, hessian, self.alpha)) or reused)
 

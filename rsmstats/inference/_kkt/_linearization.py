@@ -134,10 +134,7 @@ def read_constraints(
 ) -> list[Constraint]:
     """Return the stated constraints, then the sides of the box. Repeats are dropped."""
     constraints = parse_constraints(subject_to, [*fits.names, *fits.factors])
-    for box in (
-        region_bounds(region, fits.factors),
-        read_bounds(bounds, fits.factors),
-    ):
+    for box in (region_bounds(region, fits.factors), read_bounds(bounds, fits.factors)):
         for name, (low, high) in box.items():
             constraints += _sides(name, low, high)
     unique: dict[Any, Constraint] = {}

@@ -5,8 +5,6 @@ the length of u, so the objective's weight is a variable like the others, and mu
 grow without limit are the finite case u_0 = 0.
 """
 
-import functools
-
 import numpy as np
 from scipy import optimize, special, stats
 
@@ -16,10 +14,12 @@ from rsmstats.inference._kkt._stationarity import Gradients, Stationarity, cone_
 # An objective's gradient counts as known to this relative precision at best, which turns the
 # 0 / 0 of noise-free gradients into a check with a tolerance.
 _PRECISION = 1e-6
+# The share of its diagonal that is added to a covariance, so that a singular one can be solved.
 _RIDGE = 1e-13
+# Up to this many inequalities, every face of the orthant of weights is tried.
 _MOST_ENUMERATED = 10
-_SCANNED = 512
-_STARTS = 3
+# Where the ratio may have several minima, so many weights are scanned, and the best few refined.
+_SCANNED, _STARTS = 512, 3
 
 
 class _Ratio:
@@ -52,10 +52,7 @@ class _Ratio:
     def variance(self, u: Array) -> Array:
         """Return V for a stack of weights. The ridge covers models that lack a factor."""
         ridge = _RIDGE * (u**2 @ np.diag(self.spread)) + 1e-100
-        pairs = (u[..., :, None] * u[..., None, :]).reshape(*u.shape[:-1], -1)
-        plain = (pairs @ self.cov.reshape(pairs.shape[-1], -1)).reshape(
-            ridge.shape + self.identity.shape
-        )
+        plain = np.tensordot(u[..., :, None] * u[..., None, :], self.cov)
         return np.asarray(plain + np.multiply.outer(ridge, self.identity))
 
     def evaluate(self, u: Array) -> Array:
@@ -107,7 +104,8 @@ class _Ratio:
         """
         signed = rows[~self.free[rows]]
         faces = np.tile(self.free, (2 ** len(signed), 1))
-        faces[:, signed] = _all_subsets(len(signed))
+        # The binary digits of a face's number say which weights are positive on it.
+        faces[:, signed] = (np.arange(len(faces))[:, None] >> np.arange(len(signed))) & 1
         faces = faces[faces.any(axis=1)]
         inside = faces[:, :, None] & faces[:, None, :]
         total, size = self.values @ self.values.T + self.spread, self.size
@@ -207,8 +205,3 @@ def _standard_errors(columns: Array) -> Array:
     if not 0 < count <= dimension or not lengths.all():
         return np.full(count, np.nan)
     return np.asarray(np.linalg.norm(np.linalg.pinv(columns / lengths), axis=1) / lengths)
-
-
-@functools.cache
-def _all_subsets(size: int) -> Array:
-    return np.asarray((np.arange(2**size)[:, None] >> np.arange(size)) & 1 == 1)

@@ -68,21 +68,15 @@ class Canonical(Result):
 
     def summary(self) -> Summary:
         """Return the point, the axes and their meaning."""
-        axes = pd.DataFrame(
-            {
-                "eigenvalue": self.eigenvalues,
-                "se": self.eigenvalue_se,
-                "pvalue": self.eigenvalue_pvalues,
-            }
-        ).dropna(axis=1, how="all")
+        tests = {"se": self.eigenvalue_se, "pvalue": self.eigenvalue_pvalues}
+        axes = pd.DataFrame({"eigenvalue": self.eigenvalues, **tests}).dropna(axis=1, how="all")
         note = "The last columns give each axis as a direction in the coded factors."
         directions = self.eigenvectors.T.round(4)
         parts = [Table("Canonical axes", pd.concat([axes, directions], axis=1), note=note)]
         if self.point is not None:
-            frame = pd.DataFrame(
-                {"natural": self.point, "se": self.point_se, "coded": self.coded_point}
-            )
-            parts.insert(0, Table("Stationary point", frame.dropna(axis=1, how="all")))
+            point = {"natural": self.point, "se": self.point_se, "coded": self.coded_point}
+            frame = pd.DataFrame(point).dropna(axis=1, how="all")
+            parts.insert(0, Table("Stationary point", frame))
         return Summary(
             "Canonical analysis", parts, findings=[self._finding()], cautions=self._cautions()
         )

@@ -90,12 +90,7 @@ class Larger(_OneSided):
 class Smaller(_OneSided):
     """The desirability of a response that should be small. Call it to score values.
 
-    Parameters
-    ----------
-    low, high : float
-        The desirability is 1 up to `low`, and 0 from `high` on.
-    shape, importance : float, default 1
-        As for `Larger`.
+    It is 1 up to `low`, and 0 from `high` on. `shape` and `importance` are as for `Larger`.
     """
 
     def _ramps(self) -> list[_Ramp]:
@@ -110,10 +105,8 @@ class Target(Desirability):
     ----------
     low, target, high : float
         The desirability is 1 at `target`, and 0 outside `low` to `high`.
-    shape : float or (float, float), default 1
-        The power of the rise, or the powers below and above the target.
-    importance : float, default 1
-        The weight of this response in the geometric mean.
+    shape, importance
+        As for `Larger`. `shape` may be a pair: the powers below and above the target.
     """
 
     low: float

@@ -55,6 +55,7 @@ class Distance(Objective):
             )
 
     def _cov(self, field: Field, x: Array) -> Array:
+        # Only the covariance is wanted, so any tail will do.
         return np.asarray(field.spread(x, 0.25).cov[..., self._own, :][..., self._own])
 
     def _squared(self, excess: Array, cov: Array) -> tuple[Array, Array]:

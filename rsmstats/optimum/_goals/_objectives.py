@@ -173,13 +173,10 @@ def read_goals(model: Optimizable, goals: Any) -> Shortfall:
 
 def ranges_over_runs(model: Optimizable, constraints: Sequence[Constraint]) -> Array:
     """Return the range of each expression, as predicted at the settings of the runs."""
-    natural, roles = model._natural_runs, model._source.runs.roles
-    runs = model._source.runs.frame().drop(columns=[*roles.blocks, *roles.covariates])
-    y = model._predictions(runs).to_numpy()
-    rows, x = ConstraintRows(model, constraints), model.coding._encode(natural)
-    return usable_scales(
-        np.ptp(rows.matrix.excess(x, y), axis=0), rows.matrix.sizes(x, y).max(axis=0)
-    )
+    runs, x = model._source.runs, model.coding._encode(model._natural_runs)
+    settings = runs.frame().drop(columns=[*runs.roles.blocks, *runs.roles.covariates])
+    y, rows = model._predictions(settings).to_numpy(), ConstraintRows(model, constraints).matrix
+    return usable_scales(np.ptp(rows.excess(x, y), axis=0), rows.sizes(x, y).max(axis=0))
 
 
 def usable_scales(ranges: Array, sizes: Array) -> Array:

@@ -28,7 +28,7 @@ _PENALTY = 3
 def read_resamples(n_resamples: Any) -> int:
     """Check the number of resamples, where zero means no bootstrap."""
     count = check_count(n_resamples, "n_resamples", 0)
-    return count and check_count(count, "n_resamples, unless 0,", 20)
+    return check_count(count, "n_resamples, unless 0,", 20) if count else 0
 
 
 class Follower:
