@@ -38,13 +38,13 @@ class Basis:
             self._held = read_like(pd.DataFrame([dict(hold)]), spec.variables, others, spec.columns)
             if gaps := [name for name, value in self._held.items() if pd.isna(value).any()]:
                 raise RSMError(f"hold needs a value for {join_names(gaps)}.")
-        self._own = np.array([self.coding.factors.index(name) for name in spec.factors], dtype=int)
+        own = np.array([self.coding.factors.index(name) for name in spec.factors], dtype=int)
         #: The model's coded factors are ``scale * point + shift``.
         self.scale, self.shift = np.ones(len(self.coding)), np.zeros(len(self.coding))
-        self.scale[self._own] = self.coding._half[self._own] / spec.coding._half
-        self.shift[self._own] = spec.coding._encode(self.coding._center[self._own])
+        self.scale[own] = self.coding._half[own] / spec.coding._half
+        self.shift[own] = spec.coding._encode(self.coding._center[own])
         self.exponents = np.zeros((len(spec.labels), len(self.coding)), dtype=int)
-        self.exponents[:, self._own] = spec.exponents
+        self.exponents[:, own] = spec.exponents
         self._monomials = Monomials(self.exponents)
 
     @cached_property
@@ -57,9 +57,8 @@ class Basis:
         coded = np.asarray(coded, dtype=float)
         if not self.spec.separable:
             return self._rows_through_patsy(coded)
-        return np.asarray(
-            self.multipliers * self._monomials.values(coded * self.scale + self.shift)
-        )
+        monomials = self._monomials.values(coded * self.scale + self.shift)
+        return np.asarray(self.multipliers * monomials)
 
     def jacobian(self, coded: Array) -> Array:
         """Return the derivatives of the columns at points ``[..., k]``, as ``[..., p, k]``."""

@@ -6,6 +6,7 @@ a covariate, or an expression in natural units.
 
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -84,6 +85,13 @@ class ModelSpec:
         self.has_intercept = INTERCEPT in formula.terms
         #: Whether the multipliers are free of the factors.
         self.separable = not any(map(self.hides_factor, self.terms))
+        # patsy chooses a categorical's contrasts by which other terms are in the model. So it is
+        # shown each monomial that multiplies other atoms, as a stand-in column of ones.
+        crossed = {term.powers for term in self.terms if term.others}
+        self._stand_ins = {each: f"_m{j}_" for j, each in enumerate(crossed) if any(each)}
+        shown = (term for term in self.terms if term.powers in crossed or not any(term.powers))
+        self._places = {term.source: place for place, term in enumerate(shown)}
+        self._count = max(map(len, self.variables.values()), default=1)
         self._check_size(max(map(self._widest, self.terms)))  # before patsy builds contrasts
 
         self.layout = Coding({name: layout[name] for name in self.factors})
@@ -91,15 +99,15 @@ class ModelSpec:
         if not self._hierarchical():
             self.coding = Coding({name: coding.get(name, (-1.0, 1.0)) for name in self.factors})
 
-        self._other_labels = [self._column_labels(j) for j in range(len(self.terms))]
-        widths = [len(labels) for labels in self._other_labels]
+        by_term = [self._multiplier_labels(term) for term in self.terms]
+        widths = list(map(len, by_term))
         self._check_size(sum(widths))
         ends = list(itertools.accumulate(widths))
         self.slices = [slice(end - width, end) for end, width in zip(ends, widths, strict=True)]
         powers = np.array([term.powers for term in self.terms], dtype=int)
         self.exponents = np.repeat(powers, widths, axis=0)
         #: The part of each column's label that is not the monomial.
-        self.multiplier_labels = list(itertools.chain(*self._other_labels))
+        self.multiplier_labels = list(itertools.chain(*by_term))
         self.labels = [
             self.column_label(row, other)
             for row, other in zip(self.exponents.tolist(), self.multiplier_labels, strict=True)
@@ -174,7 +182,8 @@ class ModelSpec:
     def check_pointwise(self, given: Variables, matrix: Array) -> None:
         """Refuse a term such as ``I(a - np.mean(a))``, which would change with the other points.
 
-        `matrix` is the model matrix of `given`. A term's extreme rows are built again on their own.
+        `matrix` is the model matrix of `given`. The rows where a term is least and greatest are
+        built again, each on its own, and must come out the same.
         """
         for term, span in zip(self.terms, self.slices, strict=True):
             columns = matrix[:, span]
@@ -192,9 +201,9 @@ class ModelSpec:
     def multipliers(self, given: Variables, count: int) -> Array:
         """Return the multiplier of each column, averaging over whatever `given` lacks."""
         matrix = np.ones((count, len(self.labels)), order="F")
-        for position, term in enumerate(self.terms):
-            if term.others and self._other_labels[position]:
-                matrix[:, self.slices[position]] = self.term_multipliers(position, given, count)
+        for position, (term, span) in enumerate(zip(self.terms, self.slices, strict=True)):
+            if term.others and span.stop > span.start:
+                matrix[:, span] = self.term_multipliers(position, given, count)
         return matrix
 
     def term_multipliers(self, position: int, given: Variables, count: int) -> Array:
@@ -202,79 +211,51 @@ class ModelSpec:
         term = self.terms[position]
         names = term.inputs
         absent = [name for name in names if name not in given and name in self.roles.categoricals]
-        levels = [self.variables[name].categories for name in absent]
-        grid = [axis.ravel() for axis in np.indices(list(map(len, levels)))]
-        copies = math.prod(map(len, levels))
-        # With nothing given, every row is alike, and one serves for all.
-        rows = np.repeat(np.arange(count if given.keys() & set(names) else 1), copies)
+        grid = list(itertools.product(*(self.variables[name].categories for name in absent)))
+        # Each row is repeated once for every combination of the levels that are averaged over.
+        # If none of the inputs is given, all rows are alike, and one serves for all.
+        rows = np.repeat(np.arange(count if given.keys() & set(names) else 1), len(grid))
         data = {name: given[name][rows] for name in names if name in given}
-        for name, categories, codes in zip(absent, levels, grid, strict=True):
-            data[name] = pd.Categorical.from_codes(np.resize(codes, len(rows)), categories)
-        for name in names:
-            if name not in data:
-                data[name] = np.full(len(rows), self.variables[name].mean())
-        evaluator, places = self._evaluator
-        values = evaluator.evaluate(places[position], self._patsy_data(data, len(rows)))
-        return np.asarray(values.reshape(-1, copies, values.shape[1]).mean(axis=1))
+        for name, labels in zip(absent, zip(*grid, strict=True), strict=True):
+            data[name] = pd.Categorical(np.resize(labels, len(rows)), self.levels[name])
+        for name in set(names) - set(data):
+            data[name] = np.full(len(rows), self.variables[name].mean())
+        data = self._patsy_data(data, len(rows))
+        values = self._evaluator.evaluate(self._places[term.source], data)
+        return np.asarray(values.reshape(-1, len(grid), values.shape[1]).mean(axis=1))
 
     @cached_property
-    def _stand_ins(self) -> dict[tuple[int, ...], str]:
-        """A column of ones for each monomial that multiplies other atoms.
-
-        From these patsy sees which margins are in the model, and picks contrasts to suit.
-        """
-        powers = dict.fromkeys(term.powers for term in self.terms if term.others)
-        return {each: f"_m{j}_" for j, each in enumerate(powers) if any(each)}
-
-    @cached_property
-    def _evaluator(self) -> tuple[Evaluator, dict[int, int]]:
-        codes = {
-            position: [self._code(*pair) for pair in term.others]
-            + ([self._stand_ins[term.powers]] if any(term.powers) else [])
-            for position, term in enumerate(self.terms)
-            if term.powers in self._stand_ins or not any(term.powers)
-        }
+    def _evaluator(self) -> Evaluator:
+        terms = [self._codes(term) for term in self.terms if term.source in self._places]
+        if self.blending_terms:  # a mixture holds a constant, so blocks take contrasts against it
+            terms.append([])
         names = {internal: name for name, internal in self._internal.items()}
-        data = self._patsy_data(self.variables, self._count)
-        # A mixture holds a constant, so its blocks take contrasts as if it had an intercept.
-        hidden: list[list[str]] = [[]] if self.blending_terms else []
-        evaluator = Evaluator([*codes.values(), *hidden], data, names)
-        return evaluator, {position: place for place, position in enumerate(codes)}
+        return Evaluator(terms, self._patsy_data(self.variables, self._count), names)
 
-    @property
-    def _count(self) -> int:
-        return max(map(len, self.variables.values()), default=1)
+    def _codes(self, term: ModelTerm) -> list[str]:
+        """Write a term's atoms as patsy must see them, with the monomial's stand-in last."""
+        spelled = [(atom.spell(self._internal.__getitem__), power) for atom, power in term.others]
+        codes = [code if power == 1 else f"I({code}**{power})" for code, power in spelled]
+        return [*codes, self._stand_ins[term.powers]] if any(term.powers) else codes
 
     def _patsy_data(self, variables: Variables, count: int) -> dict[str, Any]:
         ones = dict.fromkeys(self._stand_ins.values(), np.ones(count))
         return ones | {self._internal[name]: values for name, values in variables.items()}
 
-    def _code(self, atom: Atom, power: int) -> str:
-        code = atom.spell(self._internal.__getitem__)
-        return code if power == 1 else f"I({code}**{power})"
-
-    def _column_labels(self, position: int) -> list[str]:
-        term = self.terms[position]
+    def _multiplier_labels(self, term: ModelTerm) -> list[str]:
         if not term.others:
             return [""]
-        # patsy respaces expressions, so they are compared without spaces.
-        names = {self._code(*pair).replace(" ", ""): _atom_label(*pair) for pair in term.others}
-        evaluator, places = self._evaluator
-        return [
-            ":".join(
-                names[code.replace(" ", "")] + suffix
-                for code, suffix in parts
-                if code not in self._stand_ins.values()
-            )
-            for parts in evaluator.column_parts(places[position])
-        ]
+        labels = dict(zip(self._codes(term), map(_atom_label, term.others), strict=False))
+        code = re.compile("|".join(map(re.escape, labels)))
+        names = self._evaluator.column_names(self._places[term.source])
+        return [code.sub(lambda m: labels[m[0]], re.sub(r":?_m\d+_$", "", n)) for n in names]
 
     def _split(self, term: Term, order: Mapping[Atom, int]) -> ModelTerm:
         plain = {atom.column: power for atom, power in term}
         powers = tuple(plain.get(name, 0) for name in self.factors)
         rest = [pair for pair in term if pair[0].column not in self.factors]
         others = tuple(sorted(rest, key=lambda pair: order[pair[0]]))
-        label = self.column_label(powers, ":".join(_atom_label(*pair) for pair in others))
+        label = self.column_label(powers, ":".join(map(_atom_label, others)))
         group = label
         if any(powers) and not others:
             degree = (sum(powers), max(powers))
@@ -303,7 +284,9 @@ class ModelSpec:
                 for j, power in enumerate(powers)
                 if power
             ]
-            if parents:  # a slope for each level needs the common slope, or contrasts differ
+            # Without the common slope patsy gives each level a slope of its own, and shifting
+            # the factor would then call for each level's own intercept too.
+            if parents:
                 labels = [pair for pair in others if self.is_label(pair[0])]
                 parents += [(powers, tuple(p for p in others if p != pair)) for pair in labels]
             if not present.issuperset(parents):
@@ -316,8 +299,7 @@ class ModelSpec:
 
     def _widest(self, term: ModelTerm) -> int:
         """Return the number of level combinations that a term has."""
-        names = set(term.inputs)
-        labels = names.intersection(self.roles.categoricals)
+        labels = set(term.inputs).intersection(self.roles.categoricals)
         return math.prod(len(self.variables[name].categories) for name in labels)
 
     def _check_size(self, columns: int) -> None:
@@ -343,5 +325,6 @@ def _plain(name: str) -> str:
     return f"`{name}`" if confusable else name
 
 
-def _atom_label(atom: Atom, power: int) -> str:
+def _atom_label(pair: tuple[Atom, int]) -> str:
+    atom, power = pair
     return atom.spell(_plain) + (f"^{power}" if power > 1 else "")

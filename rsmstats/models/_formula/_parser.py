@@ -63,14 +63,12 @@ def parse_formula(text: str, columns: Sequence[str]) -> Formula:
         raise RSMError("A formula has one '~', as in 'y ~ SO(a, b)'.")
     responses = [_response(piece) for piece in split(left[0], "+")] if left and left[0] else []
     parser = _Parser(right)
-    terms = parser.model()
-    return Formula(
-        tuple(responses),
-        tuple(terms),
-        tuple(parser.atoms),
-        tuple(parser.declared),
-        tuple(parser.noise),
-    ).pruned()
+    terms = parser.sum([INTERCEPT])
+    parser.expect("end")
+    if not terms:
+        raise RSMError("The formula has no terms.")
+    atoms, declared, noise = tuple(parser.atoms), tuple(parser.declared), tuple(parser.noise)
+    return Formula(tuple(responses), tuple(terms), atoms, declared, noise).pruned()
 
 
 def _response(tokens: Sequence[Token]) -> Atom:
@@ -123,32 +121,18 @@ class _Parser:
             "put arithmetic inside I(...), and put unusual names in backticks."
         )
 
-    def model(self) -> list[Term]:
-        terms = self.sum([INTERCEPT])
-        self.expect("end")
-        if not terms:
-            raise RSMError("The formula has no terms.")
-        return terms
-
     def sum(self, start: list[Term]) -> list[Term]:
-        terms = dict.fromkeys(start)
-        sign = self.take("+", "-") or Token("+", "+")
-        while True:
-            add = sign.kind == "+"
-            if self.tokens[-1] == Token("number", "0"):
+        terms = start
+        sign: Token | None = self.take("+", "-") or Token("+", "+")
+        while sign:
+            if self.tokens[-1] == Token("number", "0"):  # "+ 0" means "- 1", and "- 0" "+ 1"
                 self.tokens.pop()
-                add, operand = not add, [INTERCEPT]
+                add, operand = sign.kind == "-", [INTERCEPT]
             else:
-                operand = self.product()
-            for term in operand:
-                if add:
-                    terms[term] = None
-                else:
-                    terms.pop(term, None)
-            check_size(len(terms))
-            if not (following := self.take("+", "-")):
-                return list(terms)
-            sign = following
+                add, operand = sign.kind == "+", self.product()
+            terms = _union(terms, operand) if add else [t for t in terms if t not in operand]
+            sign = self.take("+", "-")
+        return terms
 
     def product(self) -> list[Term]:
         left = self.interaction()
@@ -218,14 +202,9 @@ class _Parser:
 
     def arguments(self) -> list[Token]:
         self.expect("(")
-        inside: list[Token] = []
-        depth = 1
-        while True:
-            token = self.tokens.pop()
-            depth += (token.kind == "(") - (token.kind == ")")
-            if depth == 0:
-                return inside
-            inside.append(token)
+        inside = split(self.tokens[::-1], ")")[0]
+        del self.tokens[-len(inside) - 1 :]
+        return inside
 
     def macro(self, macro: str, arguments: list[list[Token]]) -> list[Term]:
         if macro != "CN":

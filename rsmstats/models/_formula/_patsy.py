@@ -31,6 +31,14 @@ NAMESPACE: dict[str, Any] = {
 _KEEP_GAPS = patsy.NAAction(NA_types=[])
 
 
+class _Expression(patsy.EvalFactor):
+    """A factor of patsy's that keeps its spelling in the names of columns."""
+
+    def __init__(self, code: str) -> None:
+        super().__init__(code)
+        self.name = lambda: code
+
+
 class Evaluator:
     """Terms, each a sequence of Python expressions, bound to the data they were fitted on.
 
@@ -42,27 +50,15 @@ class Evaluator:
         self, terms: Sequence[Sequence[str]], data: Mapping[str, Any], names: Mapping[str, str]
     ) -> None:
         self._names = names
-        self._terms = [patsy.Term([patsy.EvalFactor(code) for code in term]) for term in terms]
+        self._terms = [patsy.Term(map(_Expression, term)) for term in terms]
         with self._own_errors():
             (self._info,) = patsy.design_matrix_builders(
                 [self._terms], lambda: iter([data]), patsy.EvalEnvironment([NAMESPACE]), _KEEP_GAPS
             )
 
-    def column_parts(self, position: int) -> list[list[tuple[str, str]]]:
-        """Describe each column of a term as (expression, suffix) pairs, such as ``[T.2]``."""
-        described = []
-        for subterm in self._info.term_codings[self._terms[position]]:
-            columns: list[list[tuple[str, str]]] = [[]]
-            for factor in subterm.factors:
-                if factor in subterm.contrast_matrices:
-                    suffixes = subterm.contrast_matrices[factor].column_suffixes
-                else:
-                    width = self._info.factor_infos[factor].num_columns
-                    suffixes = [f"[{j}]" for j in range(width)] if width > 1 else [""]
-                # In patsy's matrices the leftmost factor varies fastest.
-                columns = [[*left, (factor.code, end)] for end in suffixes for left in columns]
-            described += columns
-        return described
+    def column_names(self, position: int) -> list[str]:
+        """Return patsy's names for the columns of one term, such as ``C(_c0_)[T.2]``."""
+        return list(self._info.column_names[self._info.term_slices[self._terms[position]]])
 
     def evaluate(self, position: int, data: Mapping[str, Any]) -> Array:
         """Return the columns of one term."""

@@ -92,11 +92,11 @@ def split(tokens: Sequence[Token], separator: str) -> list[list[Token]]:
     pieces: list[list[Token]] = [[]]
     depth = 0
     for token in tokens:
-        depth += (token.kind in ("(", "[")) - (token.kind in (")", "]"))
         if depth == 0 and token.kind == separator:
             pieces.append([])
         else:
             pieces[-1].append(token)
+        depth += (token.kind in ("(", "[")) - (token.kind in (")", "]"))
     return pieces
 
 
