@@ -102,6 +102,8 @@ def from_document(document: Mapping[str, Any], *, trusted: bool) -> list[Fitted]
 def _read_terms(stored: Mapping[str, Any], runs: Runs, trusted: bool) -> Formula:
     atoms = {text: _read_atom(text, runs, trusted) for text in stored["variables"]}
     terms = [frozenset((atoms[text], n) for text, n in term.items()) for term in stored["terms"]]
+    if not all(isinstance(n, int) and n > 0 for term in terms for _, n in term):
+        raise ValueError("a power is not a whole number above zero")
     checked = tuple(multiply([term]) for term in terms)  # refuses absurd powers
     return Formula((), checked, tuple(atoms.values()), (), tuple(stored["noise"]))
 

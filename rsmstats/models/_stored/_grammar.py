@@ -15,10 +15,15 @@ _FUNCTIONS = {
     *(f"np.{name}" for name, value in vars(np).items() if isinstance(value, np.ufunc)),
     *("np.where", "np.clip", "np.round", "np.sinc"),
 }
+_KEYWORDS = {
+    *("contrast", "levels", "reference", "omit", "scores", "constraints"),
+    *("center", "rescale", "ddof", "decimals", "a_min", "a_max", "min", "max"),
+}
 _COLUMN = "column"
 _VALUES = {_COLUMN, "np.pi", "np.e", "np.inf", *_CONTRASTS}
 # Python's whole numbers have no limit, so a power of constants could run for ever.
 _LARGEST_EXPONENT = 400
+_LARGEST_SPLINE = 500
 
 
 def check_harmless(expression: Atom) -> None:
@@ -51,9 +56,26 @@ def _harmless(node: ast.expr) -> bool:
             return _is_arithmetic(left, operator, right) and _harmless(left) and _harmless(right)
         case ast.Call(function, arguments, keywords):
             given = [*arguments, *(keyword.value for keyword in keywords)]
-            named = all(keyword.arg for keyword in keywords)
-            return ast.unparse(function) in _FUNCTIONS and named and all(map(_harmless, given))
+            known = ast.unparse(function) in _FUNCTIONS and _is_modest(node)
+            return known and all(map(_harmless, given))
     return False
+
+
+def _is_modest(call: ast.Call) -> bool:
+    """Refuse the calls of known functions that could still exhaust time or memory.
+
+    numpy's ``dtype=`` and patsy's ``I`` would hand on Python's unbounded numbers, lists and
+    texts, and a spline takes memory in proportion to its size.
+    """
+    name, options = ast.unparse(call.func), {each.arg: each.value for each in call.keywords}
+    if name in ("bs", "cr", "cc"):
+        sizes = [options.get("df"), options.get("degree"), *call.args[1:2], *call.args[3:4]]
+        return None not in options and all(map(_is_small, filter(None, sizes)))
+    return _KEYWORDS.issuperset(options) and (name != "I" or _has_column(call))
+
+
+def _is_small(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and node.value in (None, *range(_LARGEST_SPLINE + 1))
 
 
 def _is_arithmetic(left: ast.expr, operator: ast.operator, right: ast.expr) -> bool:

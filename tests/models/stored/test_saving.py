@@ -98,6 +98,9 @@ def edited(tmp_path, change, name="expressions"):
         "I(`y` + 9**(400*400*400*400))",
         "I(`y` + [0]*10**11)",
         "np.log(*[`y`])",
+        "I(`y` + np.power(9, 99, dtype='O'))",
+        "I(`y` + I([0])*10**11)",
+        "bs(`y`, df=10**9)",
     ],
 )
 @pytest.mark.parametrize("place", ["response", "variables"])
