@@ -1,4 +1,4 @@
-"""Where a plot is drawn, and the colours and marks that all plots share."""
+"""Where a plot is drawn, and how it is labelled."""
 
 import math
 import textwrap
@@ -14,61 +14,10 @@ from rsmstats.summary._escape import label
 
 #: As ``ax``, asks for a new figure that pyplot does not keep or show.
 OFFSCREEN = object()
-
-# Okabe and Ito's colours. No plot relies on colour alone: line styles or marks differ too.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#e69f00",
-    "#cc79a7",
-    "#56b4e9",
-)
-INK, GREY, PALE, BAND = "#1a1a1a", "#6b6b6b", "#e4e4e4", "#c6dff0"
-_COLORS = (BLUE, RED, GREEN, PURPLE, ORANGE, INK, SKY)
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
-
-GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": "--"}
-LIMIT: dict[str, Any] = {"color": RED, "linewidth": 1.2, "linestyle": "--"}
-BEYOND: dict[str, Any] = {"color": BLUE, "linewidth": 1.2, "linestyle": ":"}
-DOT: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4.5, "color": BLUE}
-STAR: dict[str, Any] = {
-    "linestyle": "none",
-    "marker": "*",
-    "markersize": 15,
-    "color": RED,
-    "markeredgecolor": INK,
-    "markeredgewidth": 0.7,
-    "zorder": 6,
-}
-OUTSIDE = "outside the region of the runs"
-#: Beyond this many points, vector formats hold a picture of them instead.
-MANY_POINTS = 1500
-
-
-def line_style(position: int) -> dict[str, Any]:
-    """Return a colour and dashes that set one of several lines apart, in grey too."""
-    return {
-        "color": _COLORS[position % len(_COLORS)],
-        "linestyle": _DASHES[position % len(_DASHES)],
-    }
-
-
-def color_scale() -> Any:
-    """Return viridis, lightened so that black lines and marks show on all of it."""
-    matplotlib = require("matplotlib")
-    colors = matplotlib.colormaps["viridis"](np.linspace(0.1, 1, 256))[:, :3]
-    return require("matplotlib.colors").ListedColormap(0.68 * colors + 0.32)
-
-
-def patch(**style: Any) -> Any:
-    """Return a swatch that stands for an area in a legend."""
-    return require("matplotlib.patches").Patch(**style)
-
-
-def line(**style: Any) -> Any:
-    """Return a sample that stands for lines or marks in a legend."""
-    return require("matplotlib.lines").Line2D([], [], **style)
+#: The letters in an inch at a font size of one point, and those that a legend's swatch displaces.
+_LETTERS_PER_INCH, _SWATCH = 135, 7
+#: How many more letters fit in a legend, whose font is smaller.
+_SMALL_PRINT = 1.18
 
 
 def name_axes(ax: Any, x: str = "", y: str = "") -> None:
@@ -80,9 +29,8 @@ def name_axes(ax: Any, x: str = "", y: str = "") -> None:
     low, high = sorted(ax.get_xlim())
     figures = len(f"{max(high, -low):.{max(0, 1 - math.floor(math.log10(high - low)))}f}")
     for axis, most in ((ax.xaxis, across / (min(figures, 9) + 2)), (ax.yaxis, up / 4)):
-        if isinstance(
-            locator := axis.get_major_locator(), require("matplotlib.ticker").MaxNLocator
-        ):
+        locator = axis.get_major_locator()
+        if isinstance(locator, require("matplotlib.ticker").MaxNLocator):
             locator.set_params(nbins=int(np.clip(most, 2, 7)), steps=[1, 2, 5, 10])
 
 
@@ -94,7 +42,7 @@ def wrapped(text: str, letters: float) -> str:
 
 def _letters(inches: float) -> float:
     """Return roughly how many letters of a label fit in a length."""
-    return float(135 * inches / require("matplotlib").rcParams["font.size"])
+    return float(_LETTERS_PER_INCH * inches / require("matplotlib").rcParams["font.size"])
 
 
 class Canvas:
@@ -139,56 +87,40 @@ class Canvas:
         """The first panel."""
         return self.axes[0]
 
-    def title(self, text: str, detail: str = "") -> None:
-        """Give the plot a title, and a second line such as the values that are held."""
-        lines = "\n".join(label(each) for each in (text, detail) if each)
+    def finish(self, entries: Mapping[str, Any], title: str, detail: str = "") -> None:
+        """Explain the marks, and add a title with a second line such as the values held."""
+        lines = "\n".join(label(each) for each in (title, detail) if each)
         if self._owned:
             self.figure.suptitle(lines, fontsize="medium", wrap=True)
         elif len(self.axes) == 1:
             self.ax.set_title(lines, fontsize="medium", wrap=True)
+        if entries:
+            # The labels are set afterwards, as matplotlib hides those that start with "_".
+            owner, style = self._legend_place(list(entries))
+            legend = owner.legend(list(entries.values()), [" "] * len(entries), **style)
+            for text, words in zip(legend.get_texts(), entries, strict=True):
+                text.set_text(wrapped(words, 65))
 
-    def legend(self, entries: Mapping[str, Any]) -> None:
-        """Explain the marks: below the plot if a layout engine will make room, or else in it."""
-        if not entries:
-            return
-        # The labels are set afterwards, as matplotlib hides those that start with "_".
-        handles, blanks = list(entries.values()), [" "] * len(entries)
+    def _legend_place(self, labels: list[str]) -> tuple[Any, dict[str, Any]]:
+        """Put the legend below the plot if a layout engine will make room, or else in it."""
+        inches = (self.figure if self._owned else self.ax).bbox.width / self.figure.dpi
+        below = {"ncols": _legend_columns(labels, inches), "frameon": False}
         if self._owned:
-            legend = self.figure.legend(
-                handles,
-                blanks,
-                loc="outside lower center",
-                ncols=_legend_columns(list(entries), self.figure.get_figwidth()),
-                fontsize="small",
-                frameon=False,
-                columnspacing=1.4,
-                handletextpad=0.5,
-            )
-        elif len(self.axes) == 1 and self.figure.figure.get_layout_engine() is not None:
-            under = require("matplotlib.transforms").ScaledTranslation(
-                0, -0.45, self.figure.dpi_scale_trans
-            )
-            legend = self.ax.legend(
-                handles,
-                blanks,
-                loc="upper center",
-                bbox_to_anchor=(0.5, 0),
-                bbox_transform=self.ax.transAxes + under,
-                ncols=_legend_columns(list(entries), self.ax.bbox.width / self.figure.dpi),
-                fontsize="x-small",
-                frameon=False,
-            )
-        else:
-            legend = self.ax.legend(handles, blanks, loc="best", fontsize="x-small")
-        for text, words in zip(legend.get_texts(), entries, strict=True):
-            text.set_text(wrapped(words, 65))
+            spacing = {"fontsize": "small", "columnspacing": 1.4, "handletextpad": 0.5}
+            return self.figure, below | spacing | {"loc": "outside lower center"}
+        if len(self.axes) > 1 or self.figure.figure.get_layout_engine() is None:
+            return self.ax, {"loc": "best", "fontsize": "x-small"}
+        shift = require("matplotlib.transforms").ScaledTranslation
+        under = self.ax.transAxes + shift(0, -0.45, self.figure.dpi_scale_trans)
+        anchor = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+        return self.ax, below | anchor | {"fontsize": "x-small"}
 
 
 def _legend_columns(labels: list[str], inches: float) -> int:
     """Return the most columns that fit the figure's width."""
     for count in range(len(labels), 1, -1):
-        columns = np.array_split([len(text) + 7 for text in labels], count)
-        if sum(column.max() for column in columns) <= 1.18 * _letters(inches):
+        columns = np.array_split([len(text) + _SWATCH for text in labels], count)
+        if sum(column.max() for column in columns) <= _SMALL_PRINT * _letters(inches):
             return count
     return 1
 

@@ -1,6 +1,5 @@
 """Contour plots and the surface in three dimensions."""
 
-import contextlib
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -11,12 +10,15 @@ import numpy as np
 from rsmstats._base._checks import as_list, check_count, resolve_name
 from rsmstats._base._extras import require
 from rsmstats._base._typing import Array
-from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.plots._canvas import INK, MANY_POINTS, Canvas, color_scale, name_axes, wrapped
+from rsmstats.errors import RSMError
+from rsmstats.plots._canvas import Canvas, name_axes, wrapped
 from rsmstats.plots._plane import Plane
-from rsmstats.plots._scene import Plottable, Scene
+from rsmstats.plots._scene import Plottable, Scene, peak_of
+from rsmstats.plots._style import INK, MANY_POINTS, color_scale
 
 _LABEL = {"size": "x-small", "ha": "center", "va": "center", "zorder": 4, "in_layout": False}
+#: As shares of a panel, the room that a contour's label needs, and that which is ample.
+_LEAST_ROOM, _AMPLE_ROOM = 0.085, 0.16
 
 
 def contour(
@@ -59,11 +61,8 @@ def contour(
     """
     scene = Scene(fit, hold, optimum)
     name, pair = scene.response(response), scene.pair(x, y)
-    planes = [Plane(scene, *pair)]
-    values, heights = contour_heights(planes, name, levels)
     canvas = Canvas(ax, (5.6, 4.7))
-    _draw(canvas, planes, values, heights, name)
-    canvas.title(f"Fitted {name}", scene.holding(pair))
+    _draw(canvas, [Plane(scene, *pair)], name, levels, pair)
     return canvas.ax
 
 
@@ -103,13 +102,11 @@ def contour_pairs(
     pairs = list(itertools.combinations(chosen, 2))
     pairs = [pair for pair in pairs if not scene.tied(*pair)] or pairs
     planes = [Plane(scene, *scene.pair(*pair), count) for pair in pairs]
-    values, heights = contour_heights(planes, name, levels)
     columns = min(len(planes), max(3, math.ceil(math.sqrt(len(planes)))))
     rows = math.ceil(len(planes) / columns)
     size = (2.3 * columns + 0.7, 2.15 * rows + 0.85) if columns > 1 else (5.6, 4.7)
     canvas = Canvas(ax, size, (rows, columns), range(len(planes)))
-    _draw(canvas, planes, values, heights, name)
-    canvas.title(f"Fitted {name}", scene.holding(chosen if len(chosen) == 2 else ()))
+    _draw(canvas, planes, name, levels, chosen if len(chosen) == 2 else ())
     return canvas.axes
 
 
@@ -141,7 +138,7 @@ def surface(
     plane = Plane(scene, *pair, 21, margin=0)
     values = plane.predict(name)
     canvas = Canvas(ax, (5.6, 4.7), projection="3d")
-    axes = canvas.ax
+    axes, entries = canvas.ax, {}
     axes.computed_zorder = False
     mesh = {"cmap": color_scale(), "edgecolor": (0, 0, 0, 0.25), "linewidth": 0.3}
     axes.plot_surface(*np.meshgrid(plane.xs, plane.ys), values, **mesh)
@@ -151,14 +148,14 @@ def surface(
         if 0 < len(observed) <= MANY_POINTS:
             style = {"linestyle": "none", "marker": "o", "markersize": 3.5, "color": INK}
             dots = axes.plot(*(scene.runs[each][near] for each in pair), observed, **style)
-            canvas.legend({"observed runs": dots[0]})
+            entries["observed runs"] = dots[0]
     name_axes(axes, *pair)
     axes.set_zlabel(wrapped(name, 30))
     axes.tick_params(labelsize="small", pad=1)
     axes.locator_params(nbins=5)
     axes.ticklabel_format(useOffset=False)
     axes.set_box_aspect((4, 4, 3), zoom=0.88)  # leaves room for the upright label
-    canvas.title(f"Fitted {name}", scene.holding(pair))
+    canvas.finish(entries, f"Fitted {name}", scene.holding(pair))
     return axes
 
 
@@ -184,9 +181,8 @@ def contour_heights(planes: list[Plane], name: str, levels: Any) -> tuple[list[A
     return values, locator.tick_values(low, high)
 
 
-def _draw(
-    canvas: Canvas, planes: list[Plane], values: list[Array], heights: Array, name: str
-) -> None:
+def _draw(canvas: Canvas, planes: list[Plane], name: str, levels: Any, axes: Sequence[str]) -> None:
+    values, heights = contour_heights(planes, name, levels)
     mark = _mark_peak(planes, name)
     entries: dict[str, Any] = {}
     for ax, plane, z in zip(canvas, planes, values, strict=True):
@@ -198,7 +194,7 @@ def _draw(
     bar.ax.tick_params(labelsize="small")
     if "runs in this slice" in entries:
         entries.pop("runs", None)
-    canvas.legend(entries)
+    canvas.finish(entries, f"Fitted {name}", planes[0].scene.holding(axes))
 
 
 def label_contours(ax: Any, plane: Plane, z: Array, heights: Array, color: str) -> None:
@@ -224,8 +220,9 @@ def label_contours(ax: Any, plane: Plane, z: Array, heights: Array, color: str) 
         if not len(spots):
             continue
         room = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1, initial=1)
-        score = np.minimum(room, 0.16) - 0.02 * np.linalg.norm(spots - 0.5, axis=1)
-        if room[score.argmax()] > 0.085:
+        # Among spots with ample room, the one nearest to the middle wins.
+        score = np.minimum(room, _AMPLE_ROOM) - 0.02 * np.linalg.norm(spots - 0.5, axis=1)
+        if room[score.argmax()] > _LEAST_ROOM:
             taken = np.vstack([taken, spots[score.argmax()]])
             where = origin + span * taken[-1]
             ax.text(*where, f"{height:.10g}", bbox=box, **_LABEL)
@@ -236,12 +233,9 @@ def _mark_peak(planes: list[Plane], name: str) -> str:
     scene = planes[0].scene
     if scene.best is None and name in scene.surfaces and len(scene.factors) == 2:
         fit = scene.surfaces[name]
-        others = {
-            key: value for key, value in scene.held.items() if key in (*fit.levels, *fit.covariates)
-        }
-        with contextlib.suppress(NotEstimableError):
-            peak = fit.canonical(hold=others)
-            if peak.point is not None and peak.inside and peak.kind in ("maximum", "minimum"):
-                scene.best = peak.point.to_dict()
-                return peak.kind
+        names = (*fit.levels, *fit.covariates)
+        others = {name: value for name, value in scene.held.items() if name in names}
+        if (peak := peak_of(fit, others)) is not None and peak.point is not None:
+            scene.best = peak.point.to_dict()
+            return peak.kind
     return "optimum"

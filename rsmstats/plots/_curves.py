@@ -9,7 +9,8 @@ from rsmstats.designs._design import Design
 from rsmstats.designs._evaluation._evaluate import Evaluation
 from rsmstats.errors import RSMError
 from rsmstats.optimum._frontier import Frontier
-from rsmstats.plots._canvas import BAND, BLUE, Canvas, line_style, name_axes, patch
+from rsmstats.plots._canvas import Canvas, name_axes
+from rsmstats.plots._style import BAND, BLUE, line_style, patch
 from rsmstats.summary._format import percent
 
 _BETTER = {"maximize": " (higher is better)", "minimize": " (lower is better)"}
@@ -48,8 +49,7 @@ def frontier(front: Frontier, *, ax: Any = None) -> Any:
         entries[f"{percent(1 - front.alpha)} bootstrap band{open_ended}"] = patch(color=BAND)
     first, second = (_BETTER.get(goal, "") for goal in front.senses)
     name_axes(axes, across + second, up + first)
-    canvas.title(f"Trade-off between {up} and {across}")
-    canvas.legend(entries)
+    canvas.finish(entries, f"Trade-off between {up} and {across}")
     return axes
 
 
@@ -82,6 +82,5 @@ def fraction_of_design_space(designs: Any, *, ax: Any = None) -> Any:
     axes.set(xlim=(0, 1), ylim=(0, None))
     axes.grid(color="#ececec", linewidth=0.6)
     name_axes(axes, "fraction of the region", "prediction variance / error variance")
-    canvas.title("Fraction of design space")
-    canvas.legend(entries)
+    canvas.finish(entries, "Fraction of design space")
     return axes

@@ -6,19 +6,9 @@ import numpy as np
 from scipy import special
 
 from rsmstats.models._interface import Fits, effects_of
-from rsmstats.plots._canvas import (
-    BLUE,
-    DOT,
-    GREY,
-    GUIDE,
-    LIMIT,
-    PALE,
-    Canvas,
-    name_axes,
-    patch,
-    wrapped,
-)
+from rsmstats.plots._canvas import Canvas, name_axes, wrapped
 from rsmstats.plots._scene import one_surface
+from rsmstats.plots._style import BLUE, DOT, GREY, GUIDE, LIMIT, PALE, patch
 from rsmstats.summary._format import percent
 
 _MOST_BARS = 25
@@ -37,12 +27,10 @@ def half_normal(
     ----------
     fit : Surface or MultiSurface
         The model.
-    response : str, optional
-        The response, where the model has several.
+    response, ax
+        As for `contour`.
     alpha : float, default 0.05
         The significance level.
-    ax : Axes, optional
-        Where to draw.
 
     Returns
     -------
@@ -80,8 +68,7 @@ def half_normal(
             size="small",
         )
     name_axes(axes, effects.scale, "half-normal score")
-    canvas.title(f"Half-normal plot of the effects on {fit.response}")
-    canvas.legend(entries)
+    canvas.finish(entries, f"Half-normal plot of the effects on {fit.response}")
     return axes
 
 
@@ -122,6 +109,6 @@ def pareto_chart(
         entries["significance limit"] = axes.axvline(effects.margin, **LIMIT)
     name_axes(axes, effects.scale)
     cut = f"the largest {len(values)} of {len(effects.values)}"
-    canvas.title(f"Effects on {fit.response}", cut if len(effects.values) > len(values) else "")
-    canvas.legend(entries)
+    whole = len(effects.values) == len(values)
+    canvas.finish(entries, f"Effects on {fit.response}", "" if whole else cut)
     return axes

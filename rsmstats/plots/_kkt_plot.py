@@ -7,18 +7,8 @@ import numpy as np
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.inference._kkt._kkt_result import KKTTest
-from rsmstats.plots._canvas import (
-    BAND,
-    BLUE,
-    DOT,
-    INK,
-    Canvas,
-    line,
-    line_style,
-    name_axes,
-    patch,
-    wrapped,
-)
+from rsmstats.plots._canvas import Canvas, name_axes, wrapped
+from rsmstats.plots._style import BAND, BLUE, DOT, INK, line, line_style, patch
 from rsmstats.summary._format import p_equals
 
 
@@ -49,8 +39,9 @@ def gradients(test: KKTTest, *, ax: Any = None) -> Any:
     # Without a constraint only the gradient's length matters, which an arrow would not show.
     arrows = count == 2 and bool(test.active)
     canvas = Canvas(ax, (5.6, 5.0) if arrows else (6.2, 1.7 + 0.42 * count))
-    canvas.legend((_arrows if arrows else _bars)(canvas.ax, test))
-    canvas.title(f"Gradients at {test._place}", f"{test.verdict} ({p_equals(test.pvalue)})")
+    entries = (_arrows if arrows else _bars)(canvas.ax, test)
+    verdict = f"{test.verdict} ({p_equals(test.pvalue)})"
+    canvas.finish(entries, f"Gradients at {test._place}", verdict)
     return canvas.ax
 
 
@@ -80,7 +71,8 @@ def _arrows(ax: Any, test: KKTTest) -> dict[str, Any]:
         color = line_style(position)["color"]
         along = np.outer([-2, 2], [-normal[1], normal[0]])
         ax.plot(*place(along), color=color, linewidth=0.8, linestyle=":")
-        entries[f"breaks {name}"] = arrow(normal, color=color, linestyle=_dashes(position))
+        dashes = line_style(position % 5 + 1)["linestyle"]  # the solid line is the objective's
+        entries[f"breaks {name}"] = arrow(normal, color=color, linestyle=dashes)
     entries[f"improves {test.objective}"] = arrow(-0.8 * units[0], color=INK)
     entries["edge of a constraint"] = line(color=INK, linewidth=0.8, linestyle=":")
     ax.plot(*origin, **DOT | {"color": INK})
@@ -110,8 +102,3 @@ def _bars(ax: Any, test: KKTTest) -> dict[str, Any]:
 def _unit(vectors: Array) -> Array:
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     return np.asarray(vectors / np.where(lengths > 0, lengths, 1))
-
-
-def _dashes(position: int) -> Any:
-    """Leave the solid line to the objective."""
-    return line_style(position % 5 + 1)["linestyle"]

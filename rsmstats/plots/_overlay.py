@@ -10,12 +10,13 @@ from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
 from rsmstats.inference._optimum_region import OptimumRegion
 from rsmstats.inference._optimum_region import optimum_region as find_region
+from rsmstats.models import Surface
 from rsmstats.models._interface import response_of
-from rsmstats.plots._canvas import BAND, BLUE, GREY, Canvas, line, line_style, patch
+from rsmstats.plots._canvas import Canvas
 from rsmstats.plots._contour import contour_heights, label_contours
-from rsmstats.plots._optimum_marks import constraints_of
 from rsmstats.plots._plane import Plane
-from rsmstats.plots._scene import Plottable, Scene
+from rsmstats.plots._scene import Plottable, Scene, constraints_of
+from rsmstats.plots._style import BAND, BLUE, GREY, line, line_style, patch
 from rsmstats.summary._format import percent
 
 _FEASIBLE = "#f0c948"
@@ -68,13 +69,12 @@ def overlay(
         edge = {"colors": style["color"], "linestyles": [style["linestyle"]], "linewidths": 1.6}
         if plane.edge(canvas.ax, constraint.slack(values), **edge) is not None:
             entries[constraint.label] = line(**style)
-    canvas.legend(entries | plane.finish(canvas.ax))
-    canvas.title(remark, scene.holding(pair))
+    canvas.finish(entries | plane.finish(canvas.ax), remark, scene.holding(pair))
     return canvas.ax
 
 
 def optimum_region(
-    region: Any,
+    region: OptimumRegion | Surface,
     x: str | None = None,
     y: str | None = None,
     *,
@@ -117,8 +117,9 @@ def optimum_region(
     else:
         entries |= _faint_contours(canvas.ax, plane, region.response)
     # The star would hide a small region, which is the usual kind after a good experiment.
-    canvas.legend(entries | plane.finish(canvas.ax, "stationary point", markersize=8))
-    canvas.title(f"Where the stationary point of {region.response} may lie", scene.holding(shown))
+    entries |= plane.finish(canvas.ax, "stationary point", markersize=8)
+    title = f"Where the stationary point of {region.response} may lie"
+    canvas.finish(entries, title, scene.holding(shown))
     return canvas.ax
 
 

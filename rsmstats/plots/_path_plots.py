@@ -10,7 +10,9 @@ from rsmstats._base._checks import check_alpha, check_positive
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._interface import Fits
-from rsmstats.plots._canvas import (
+from rsmstats.plots._canvas import Canvas, name_axes
+from rsmstats.plots._scene import Scene, one_surface
+from rsmstats.plots._style import (
     BAND,
     BEYOND,
     BLUE,
@@ -20,11 +22,8 @@ from rsmstats.plots._canvas import (
     MANY_POINTS,
     OUTSIDE,
     STAR,
-    Canvas,
-    name_axes,
     patch,
 )
-from rsmstats.plots._scene import Scene, one_surface
 from rsmstats.search._search_result import SearchResult
 from rsmstats.summary._format import percent
 
@@ -47,14 +46,12 @@ def ridge_trace(
     ----------
     fit : Surface or MultiSurface
         A first- or second-order model.
-    response : str, optional
-        The response, where the model has several.
+    response, hold
+        As for `contour`, but `hold` cannot name a factor.
     maximize : bool, default True
         False follows the path of descent.
     radius : float, optional
         How far to go, in coded units. By default, as far as the farthest run.
-    hold : mapping, optional
-        Levels of categorical columns and values of covariates.
     alpha : float, default 0.05
         One minus the confidence level of the band, which holds at each point on its own.
     ax : Axes or array of Axes, optional
@@ -85,8 +82,7 @@ def ridge_trace(
         canvas.ax.fill_between(distances, *band, color=BAND, linewidth=0)
         entries[f"{percent(1 - alpha)} confidence band"] = patch(color=BAND)
     title = f"The {'highest' if maximize else 'lowest'} {name} at each distance, and its settings"
-    canvas.title(title, scene.holding(fit.factors))
-    canvas.legend(entries)
+    canvas.finish(entries, title, scene.holding(fit.factors))
     return canvas.axes
 
 
@@ -139,10 +135,8 @@ def search_path(result: SearchResult, *, ax: Any = None) -> Array:
         for panel, factor in zip(canvas.axes[1:], shown, strict=True):
             over_runs(panel, factor, result.point[factor])
     cut = f"the first {len(shown)} of {len(factors)} factors" if len(factors) > len(shown) else ""
-    canvas.title(
-        f"Search for the {'highest' if result.maximize else 'lowest'} {result.objective}", cut
-    )
-    canvas.legend(entries)
+    goal = "highest" if result.maximize else "lowest"
+    canvas.finish(entries, f"Search for the {goal} {result.objective}", cut)
     return canvas.axes
 
 

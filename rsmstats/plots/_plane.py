@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.plots._canvas import GREY, INK, OUTSIDE, STAR, name_axes, patch
+from rsmstats.plots._canvas import name_axes
 from rsmstats.plots._scene import Scene
+from rsmstats.plots._style import GREY, INK, OUTSIDE, STAR, patch
 
 #: The share of a factor's range that shows beyond the runs, so that none sits on the frame.
 _MARGIN = 0.05
@@ -86,12 +87,11 @@ class Plane:
     def _runs(self, ax: Any) -> dict[str, Any]:
         runs, shown = self.scene.runs, [self.x, self.y]
         near = self.scene.in_plane(runs, shown)
-        marked = runs[shown].assign(**{" ".join(shown): near})
-        marked = marked.sort_values(marked.columns[-1], kind="stable").drop_duplicates(
-            shown, keep="last"
-        )
-        step = math.ceil(len(marked) / _MOST_RUNS)  # more would hide the contours
-        x, y, near = (marked[name].to_numpy()[::step] for name in marked)
+        # Where runs coincide on the page, one that lies in the slice stands for them all.
+        order = np.argsort(near, kind="stable")
+        order = order[~runs[shown].iloc[order].duplicated(keep="last").to_numpy()]
+        step = math.ceil(len(order) / _MOST_RUNS)  # more would hide the contours
+        (x, y), near = runs[shown].to_numpy()[order[::step]].T, near[order[::step]]
         kinds = {
             "runs" if near.all() else "runs in this slice": (near, INK, "white"),
             "runs at other held values": (~near, "none", INK),

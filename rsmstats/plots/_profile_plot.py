@@ -9,21 +9,9 @@ import numpy as np
 from rsmstats._base._checks import as_list, check_alpha, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.plots._canvas import (
-    BAND,
-    BEYOND,
-    BLUE,
-    DOT,
-    INK,
-    LIMIT,
-    OUTSIDE,
-    Canvas,
-    line,
-    name_axes,
-    patch,
-)
-from rsmstats.plots._optimum_marks import response_limits
-from rsmstats.plots._scene import Plottable, Scene
+from rsmstats.plots._canvas import Canvas, name_axes
+from rsmstats.plots._scene import Plottable, Scene, response_limits
+from rsmstats.plots._style import BAND, BEYOND, BLUE, DOT, INK, LIMIT, OUTSIDE, line, patch
 from rsmstats.summary._escape import label
 from rsmstats.summary._format import percent
 
@@ -95,8 +83,8 @@ def profiler(
         low, high = np.array([panel.get_ylim() for panel in row]).T
         for panel in row:
             panel.set_ylim(low.min(), high.max())
-    canvas.title("Each factor varied in turn", scene.holding(()) if len(inputs) > 1 else "")
-    canvas.legend(entries)
+    held = scene.holding(()) if len(inputs) > 1 else ""
+    canvas.finish(entries, "Each factor varied in turn", held)
     return panels
 
 

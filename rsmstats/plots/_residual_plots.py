@@ -10,19 +10,9 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import BoxCox, Surface
 from rsmstats.models._interface import Fits, influence_of, predictor_of, response_of
-from rsmstats.plots._canvas import (
-    BAND,
-    BLUE,
-    DOT,
-    GUIDE,
-    INK,
-    LIMIT,
-    MANY_POINTS,
-    RED,
-    Canvas,
-    name_axes,
-)
+from rsmstats.plots._canvas import Canvas, name_axes
 from rsmstats.plots._scene import one_surface
+from rsmstats.plots._style import BAND, BLUE, DOT, GUIDE, INK, LIMIT, MANY_POINTS, RED
 from rsmstats.summary._format import number, percent
 
 _FLAGGED: dict[str, Any] = DOT | {"marker": "D", "color": RED, "markersize": 5}
@@ -55,11 +45,8 @@ def residuals(fit: Fits, *, response: str | None = None, ax: Any = None) -> Arra
     response_of(fit).require_error()
     size, kind, limit, flagged = _residuals(fit)
     observed, fitted = response_of(fit).observed, fit.fittedvalues.to_numpy()
-    name, rows, scores = (
-        fit.response,
-        predictor_of(fit).runs.numbers.to_numpy(),
-        _normal_scores(size),
-    )
+    rows = predictor_of(fit).runs.numbers.to_numpy()
+    name, scores = fit.response, _normal_scores(size)
     panels = [
         (fitted, observed, f"fitted {name}", f"observed {name}"),
         (fitted, size, f"fitted {name}", kind),
@@ -88,8 +75,7 @@ def residuals(fit: Fits, *, response: str | None = None, ax: Any = None) -> Arra
         # With few degrees of freedom the limits are so wide that they would flatten the plot.
         for side in (-1, 1) if limit < max(6, 2 * np.nanmax(np.abs(size))) else ():
             entries["5% limits for an outlier"] = panel.axhline(side * limit, **LIMIT)
-    canvas.title(f"Residuals of {name}")
-    canvas.legend(entries)
+    canvas.finish(entries, f"Residuals of {name}")
     return canvas.axes
 
 
@@ -102,12 +88,10 @@ def boxcox(
     ----------
     fit : Surface, MultiSurface or BoxCox
         The model, or the result of its ``boxcox`` method.
-    response : str, optional
-        The response, where the model has several.
+    response, ax
+        As for `contour`.
     alpha : float, default 0.05
         One minus the confidence level, if `fit` is a model.
-    ax : Axes, optional
-        Where to draw.
 
     Returns
     -------
@@ -128,8 +112,7 @@ def boxcox(
         "no transformation": axes.axvline(1, color=INK, linewidth=1, linestyle=":"),
     }
     name_axes(axes, "power (0 is the logarithm)", "log-likelihood, less its maximum")
-    canvas.title(f"Box-Cox plot for {found._response}")
-    canvas.legend(entries)
+    canvas.finish(entries, f"Box-Cox plot for {found._response}")
     return axes
 
 

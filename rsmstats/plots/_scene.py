@@ -9,15 +9,18 @@ import pandas as pd
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.models import MultiSurface, Surface
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import Fits, as_multi, predictor_of
 from rsmstats.optimum._fitted_responses import AnyModel, as_model
 from rsmstats.optimum._optimum_result import Optimum
 from rsmstats.optimum._responses import Optimizable
-from rsmstats.summary._format import setting
+from rsmstats.summary._format import number, setting
 
 #: What a plot of a surface takes: fits, a robust model, or an optimum in place of its model.
 Plottable: TypeAlias = AnyModel | Optimum
+#: A run this share of a factor's range from a slice is drawn as lying in it.
+_IN_SLICE = 0.01
 
 
 class Scene:
@@ -172,7 +175,7 @@ class Scene:
         for name in slice_.columns.intersection(points.columns):
             values, there = points[name].to_numpy(), slice_[name].to_numpy()
             if name in self.bounds:
-                near &= np.abs(values - there) <= 0.01 * np.ptp(self.bounds[name])
+                near &= np.abs(values - there) <= _IN_SLICE * np.ptp(self.bounds[name])
             else:
                 near &= values == there
         return near
@@ -209,6 +212,40 @@ class Scene:
     def _read(self, values: Any, option: str = "hold") -> dict[str, Any]:
         read = self.predictor.read_hold(values, self.factors, option)
         return {name: each for name, each in read.items() if name in (*self.bounds, *self.levels)}
+
+
+def constraints_of(optimum: Any) -> list[Constraint]:
+    """Return an optimum's constraints, and the limits beyond which desirability is zero."""
+    constraints = list(getattr(optimum, "_constraints", ()))
+    for name, desirability in (getattr(optimum, "_desirability", None) or {}).items():
+        for sense, bound in ((">=", desirability.low), ("<=", desirability.high)):
+            if desirability(np.array([bound]))[0] == 0:
+                text = f"{name} {sense} {number(bound, 10)}"
+                constraints.append(Constraint({name: 1.0}, sense, bound, text))
+    return constraints
+
+
+def response_limits(optimum: Any) -> dict[str, dict[str, float]]:
+    """Return the tightest limit of each sense on each response or factor taken alone."""
+    limits: dict[str, dict[str, float]] = {}
+    for constraint in constraints_of(optimum):
+        if len(constraint.coefficients) == 1:
+            ((name, weight),) = constraint.coefficients.items()
+            sense, bound = constraint.sense, constraint.bound / weight
+            if weight < 0:
+                sense = sense.translate(str.maketrans("<>", "><"))
+            known = limits.setdefault(name, {})
+            known[sense] = (min if sense == "<=" else max)(bound, known.get(sense, bound))
+    return limits
+
+
+def peak_of(fit: Surface, hold: Mapping[str, Any] | None = None) -> Canonical | None:
+    """Return the canonical analysis if it shows a maximum or minimum among the runs."""
+    try:
+        found = fit.canonical(hold=hold)
+    except NotEstimableError:
+        return None
+    return found if found.inside and found.kind in ("maximum", "minimum") else None
 
 
 def one_surface(fit: Fits, response: str | None) -> Surface:

@@ -1,6 +1,6 @@
 """What a report is made of, whatever its format. All text here is raw."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, TypeAlias
 
@@ -69,13 +69,6 @@ class Section:
     title: str
     blocks: tuple[Block, ...]
     kind: str = ""
-
-    def walk(self) -> Iterator[Block]:
-        """Yield every block, those of subsections included."""
-        for block in self.blocks:
-            yield block
-            if isinstance(block, Section):
-                yield from block.walk()
 
     def mapped(self, change: Callable[[Block], "Block | None"]) -> "Section":
         """Change or drop each block other than a section, and drop sections left empty."""

@@ -4,18 +4,21 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from rsmstats import plots
 from rsmstats._base._checks import join_words
-from rsmstats.models import MultiSurface
+from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import joint_summary, predictor_of
+from rsmstats.optimum import Optimum
+from rsmstats.plots._scene import peak_of
 from rsmstats.reporting._document import Block, Listing, Picture, Section, Text, blocks_of, section
 from rsmstats.reporting._live_profiler import profiler_data
+from rsmstats.reporting._result_sections import fits_behind
 from rsmstats.reporting._topics import Analysis
 from rsmstats.summary import Summary, Table
+from rsmstats.summary._result import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,7 @@ class Fitted:
     fits: MultiSurface
     analyses: tuple[Analysis, ...]
     joint: Summary | None
-    optimum: Any
+    optimum: Optimum | None
     decided: bool
 
     @property
@@ -34,31 +37,46 @@ class Fitted:
         return join_words((analysis.name for analysis in self.analyses), most=4)
 
     @property
-    def focus(self) -> Any:
+    def focus(self) -> Optimum | Canonical | None:
         """The point that plots pass through: the optimum, or a lone response's own peak."""
         if not self.decided and len(self.analyses) == 1:
-            return self.analyses[0].peak()
+            return peak_of(self.analyses[0].fit)
         return self.optimum
 
 
-def study_fits(groups: Sequence[tuple[MultiSurface, Any, bool]], alpha: float) -> list[Fitted]:
-    """Analyse each set of fits. A response that was fitted twice gets numbered models.
-
-    Each set comes with its optimum, and whether any other result rests on it.
-    """
-    totals, seen = Counter(name for fits, *_ in groups for name in fits), Counter[str]()
+def study_fits(results: Sequence[Result], alpha: float) -> list[Fitted]:
+    """Analyse each set of fits once. A response that was fitted twice gets numbered models."""
+    groups: list[MultiSurface] = []
+    for fits in filter(None, map(fits_behind, results)):
+        if not any(_within(fits, known) for known in groups):
+            groups = [*(known for known in groups if not _within(known, fits)), fits]
+    totals, seen = Counter(name for fits in groups for name in fits), Counter[str]()
     studied = []
-    for fits, optimum, decided in groups:
+    for fits in groups:
         seen.update(fits.responses)
+        users = [each for each in results if _rests_on(each, fits)]
+        optima = (each for each in users if isinstance(each, Optimum) and _is_fit(each._model))
+        names = [name if totals[name] == 1 else f"{name} (model {seen[name]})" for name in fits]
         analyses = tuple(
-            Analysis(
-                fit, name if totals[name] == 1 else f"{name} (model {seen[name]})", alpha, decided
-            )
-            for name, fit in fits.items()
+            Analysis(fit, name, alpha, decided=bool(users))
+            for name, fit in zip(names, fits.values(), strict=True)
         )
         joint = joint_summary(fits) if len(fits) > 1 else None
-        studied.append(Fitted(fits, analyses, joint, optimum, decided))
+        studied.append(Fitted(fits, analyses, joint, next(optima, None), decided=bool(users)))
     return studied
+
+
+def _is_fit(result: object) -> bool:
+    return isinstance(result, Surface | MultiSurface)
+
+
+def _rests_on(result: Result, fits: MultiSurface) -> bool:
+    source = fits_behind(result)
+    return source is not None and not _is_fit(result) and _within(source, fits)
+
+
+def _within(some: MultiSurface, others: MultiSurface) -> bool:
+    return all(any(fit is other for other in others.values()) for fit in some.values())
 
 
 def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Section]:

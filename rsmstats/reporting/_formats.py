@@ -6,20 +6,14 @@ import os
 import re
 from pathlib import Path
 
+from rsmstats._base._checks import join_words
 from rsmstats._base._files import write_atomically
 from rsmstats.errors import RSMError
 from rsmstats.reporting._document import Section, for_print
 from rsmstats.reporting._pages import LatexPage, MarkdownPage
 
-FORMATS = {
-    ".html": "html",
-    ".htm": "html",
-    ".md": "markdown",
-    ".markdown": "markdown",
-    ".tex": "latex",
-    ".xlsx": "xlsx",
-    ".json": "json",
-}
+_FORMATS = (".html", ".md", ".tex", ".xlsx", ".json")
+_SYNONYMS = {".htm": ".html", ".markdown": ".md"}
 
 
 def check_path(path: str | os.PathLike[str]) -> str:
@@ -27,15 +21,15 @@ def check_path(path: str | os.PathLike[str]) -> str:
     if not isinstance(path, str | os.PathLike):
         raise RSMError(f"A report needs a file name, such as 'report.html'; got {path!r}.")
     target = Path(path).expanduser()
-    if target.suffix.lower() not in FORMATS:
-        raise RSMError(
-            f"A report's name must end in .html, .md, .tex, .xlsx or .json; got {str(path)!r}."
-        )
+    kind = _SYNONYMS.get(target.suffix.lower(), target.suffix.lower())
+    if kind not in _FORMATS:
+        endings = join_words(_FORMATS, "or")
+        raise RSMError(f"A report's name must end in {endings}; got {str(path)!r}.")
     if not os.path.isdir(target.parent):
         raise RSMError(f"Cannot write {str(path)!r}: there is no folder {str(target.parent)!r}.")
     if os.path.isdir(target):
         raise RSMError(f"Cannot write {str(path)!r}: it is a folder.")
-    return FORMATS[target.suffix.lower()]
+    return kind
 
 
 def save_with_figures(document: Section, target: Path, kind: str, overwrite: bool) -> Path:
@@ -45,7 +39,7 @@ def save_with_figures(document: Section, target: Path, kind: str, overwrite: boo
     report whole.
     """
     folder = target.with_name(_folder_name(target.stem))
-    page = (MarkdownPage if kind == "markdown" else LatexPage)(folder.name)
+    page = (MarkdownPage if kind == ".md" else LatexPage)(folder.name)
     content = page.write(document.mapped(for_print)).encode()
     own = re.compile(rf"figure-\d+-[0-9a-f]{{8}}\.{page.image_kind}")
     earlier = set(filter(own.fullmatch, os.listdir(folder))) if folder.is_dir() else set()

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -40,28 +40,22 @@ def plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         columns = [plain(column.tolist()) for _, column in value.items()]
         rows = [list(row) for row in zip(*columns, strict=True)]
-        return {
-            "columns": plain(list(value.columns)),
-            "index": plain(list(value.index)),
-            "data": rows,
-        }
+        return {"columns": plain(value.columns), "index": plain(value.index), "data": rows}
     if isinstance(value, Mapping | pd.Series):
         return {_key(key): plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray | pd.Index):
         return [plain(each) for each in value]
     if isinstance(value, Region):
         return plain({"bounds": value.bounds, "radius": value.radius})
-    return None if value is pd.NA or value is pd.NaT else _text(value)
+    # A date or the like is spelled out. Other objects would print with an address that varies.
+    return str(value) if pd.api.types.is_scalar(value) and not pd.isna(value) else None
 
 
 def block_data(block: Block) -> dict[str, Any]:
     """Convert a block other than a figure."""
     if isinstance(block, Section):
-        return {
-            "type": "section",
-            "title": block.title,
-            "blocks": list(map(block_data, block.blocks)),
-        }
+        blocks = list(map(block_data, block.blocks))
+        return {"type": "section", "title": block.title, "blocks": blocks}
     if isinstance(block, Table):
         return {"type": "table", "title": block.title, **plain(block.frame), "note": block.note}
     if isinstance(block, Bullets):
@@ -72,11 +66,6 @@ def block_data(block: Block) -> dict[str, Any]:
 
 def _key(key: Any) -> str:
     return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
-
-
-def _text(value: Any) -> str | None:
-    """Spell out a date or the like. Other objects print with an address that varies."""
-    return str(value) if pd.api.types.is_scalar(value) else None
 
 
 def _result(result: Result) -> dict[str, Any]:
@@ -91,16 +80,13 @@ def _result(result: Result) -> dict[str, Any]:
 
 
 def _readers(result: Result) -> dict[str, Callable[[], Any]]:
-    def attribute(name: str) -> Callable[[], Any]:
-        return lambda: getattr(result, name)
-
     if isinstance(result, Surface):
         analyses = {name: getattr(result, name) for name in _SURFACE_ANALYSES}
-        return {name: attribute(name) for name in _SURFACE.split()} | analyses
+        return {name: partial(getattr, result, name) for name in _SURFACE.split()} | analyses
     if isinstance(result, MultiSurface):
         return {
             "surfaces": lambda: dict(result.items()),
-            "residual_cov": attribute("residual_cov"),
+            "residual_cov": lambda: result.residual_cov,
             "lack_of_fit": result.lack_of_fit,
         }
     kind = type(result)
@@ -110,4 +96,5 @@ def _readers(result: Result) -> dict[str, Callable[[], Any]]:
     else:
         stored = [name for name in vars(result) if name not in computed]
     skipped = _BULKY.get(kind.__name__, ())
-    return {n: attribute(n) for n in [*stored, *computed] if n[0] != "_" and n not in skipped}
+    public = [n for n in [*stored, *computed] if n[0] != "_" and n not in skipped]
+    return {name: partial(getattr, result, name) for name in public}

@@ -13,18 +13,14 @@ import pandas as pd
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import MultiSurface, Surface
-from rsmstats.models._interface import (
-    Response,
-    TermInfo,
-)
-from rsmstats.plots._optimum_marks import response_limits
-from rsmstats.plots._scene import Scene
+from rsmstats.models._interface import Response, TermInfo
+from rsmstats.plots._scene import Scene, response_limits
 from rsmstats.summary._format import percent
 
+#: The most numbers that the page may hold for its script: about 3 MB.
 _MOST_NUMBERS = 150_000
 #: The most steps of a tabulated input, alone in its term and with other numeric inputs.
 _STEPS_ALONE, _STEPS_TOGETHER = 250, 50
-_TOO_LARGE = "The model is too large to be recomputed in the page."
 
 
 def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, Any]:
@@ -40,7 +36,7 @@ def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, A
         width = term.columns.stop - term.columns.start
         count += math.prod(sizes[name] for name in term.inputs) * width
     if count > _MOST_NUMBERS:
-        raise NotEstimableError(_TOO_LARGE)
+        raise NotEstimableError("The model is too large to be recomputed in the page.")
     return {
         "level": percent(1 - alpha),
         "start": "centre" if optimum is None else getattr(optimum, "kind", "optimum"),

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from rsmstats.models import Canonical
 from rsmstats.models._interface import response_of
 from rsmstats.optimum import Optimum
 from rsmstats.optimum._run_evidence import model_doubts
-from rsmstats.plots._optimum_marks import response_limits
-from rsmstats.plots._scene import Scene
+from rsmstats.plots._scene import Scene, response_limits
 from rsmstats.reporting._document import Block, Bullets, Section, Text, section
 from rsmstats.reporting._fit_sections import Fitted
 from rsmstats.reporting._topics import DECIMALS
@@ -56,11 +56,8 @@ class Opening:
         cautions = section("Reasons for caution", [Bullets(self.cautions)], "cautions")
         clear = Text(_NO_CAUTIONS) if self._groups and not self.cautions else None
         rest = [section(page.title, [Bullets(page.findings)]) for page in self._rest]
-        advice, doubts, evidence = (
-            [*decisions, *filter(None, peaks)],
-            [cautions, clear],
-            [*rest, self._models()],
-        )
+        advice = [*decisions, *filter(None, peaks)]
+        doubts, evidence = [cautions, clear], [*rest, self._models()]
         ordered = [*advice, *doubts, *evidence] if advice else [*evidence, *doubts]
         return section("Findings", [*map(Text, remarks), *ordered])
 
@@ -92,7 +89,7 @@ class Opening:
 
     def _peak(self, group: Fitted) -> Section | None:
         """With no goal stated, lead with a lone response's own maximum or minimum."""
-        if (peak := group.focus) is None:
+        if not isinstance(peak := group.focus, Canonical) or peak.point is None:
             return None
         (analysis,) = group.analyses
         scene, response = Scene(group.fits, optimum=peak), response_of(analysis.fit)
@@ -103,11 +100,7 @@ class Opening:
         if scene.predictor.sampling.run_cov is None:  # a new run's weight is unknown
             table = table.drop(columns=["pi_lower", "pi_upper"], errors="ignore")
         lead = f"The fitted {analysis.name} has its {peak.kind} at {scene.spell(peak.point)}."
-        blocks: list[Block] = [
-            Text(lead, "lead"),
-            _settings(scene),
-            _expected(table, self._alpha, None),
-        ]
+        blocks = (Text(lead, "lead"), _settings(scene), _expected(table, self._alpha, None))
         return section(f"Settings for the {peak.kind} of {analysis.name}", blocks, "recommendation")
 
     def _models(self) -> Section | None:
@@ -117,9 +110,8 @@ class Opening:
         frame = pd.DataFrame([each.glance() for each in self._analyses], names)
         note = _GLANCE_NOTE if {"predicted R²", "lack of fit pvalue"} <= set(frame) else ""
         note += " A blank cannot be estimated." * bool(frame.isna().any(axis=None))
-        blocks: list[Block] = [
-            Table("Measures of fit", frame, note=note.strip(), _decimals=DECIMALS)
-        ]
+        table = Table("Measures of fit", frame, note=note.strip(), _decimals=DECIMALS)
+        blocks: list[Block] = [table]
         if len(self._analyses) == 1:
             blocks.append(Bullets(tuple(self._analyses[0].findings)))
         else:

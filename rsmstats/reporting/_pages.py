@@ -2,7 +2,6 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 
 from rsmstats.errors import MissingExtraError, RSMError
 from rsmstats.reporting._document import Block, Bullets, Picture, Section, Text, unavailable
@@ -55,14 +54,8 @@ class Page(ABC):
 
     def section(self, section: Section, level: int) -> str:
         """Return a heading and what follows it."""
-        return "\n\n".join(
-            [self.renderer.heading(section.title, level), *self.body(section, level)]
-        )
-
-    def body(self, section: Section, level: int) -> Iterator[str]:
-        """Yield what follows a heading."""
-        for block in section.blocks:
-            yield self.block(block, level)
+        body = (self.block(block, level) for block in section.blocks)
+        return "\n\n".join([self.renderer.heading(section.title, level), *body])
 
     def block(self, block: Block, level: int) -> str:
         """Return one block of a section at `level`."""
@@ -127,7 +120,7 @@ class LatexPage(Page):
 
     def write(self, document: Section) -> str:
         title = f"{{\\LARGE\\bfseries {self.renderer.paragraph(document.title)}\\par}}"
-        body = "\n\n".join([title, *self.body(document, 0)])
+        body = "\n\n".join([title, *(self.block(block, 0) for block in document.blocks)])
         rare = sorted({char for char in body if not char.isascii()})
         fallbacks = [f"\\fallback{{{char}}}{{{ord(char):04X}}}" for char in rare]
         head = [_PREAMBLE, *([_FALLBACK] if rare else []), *fallbacks]

@@ -13,7 +13,6 @@ from rsmstats._base._checks import check_alpha, join_words
 from rsmstats._base._files import write_atomically
 from rsmstats.errors import RSMError
 from rsmstats.models import MultiSurface, Surface
-from rsmstats.optimum import Optimum
 from rsmstats.reporting._document import Block, Listing, for_print, section, without_pictures
 from rsmstats.reporting._fit_sections import Fitted, fit_sections, study_fits
 from rsmstats.reporting._formats import check_path, save_with_figures
@@ -21,7 +20,7 @@ from rsmstats.reporting._html import HtmlPage
 from rsmstats.reporting._json import block_data, plain
 from rsmstats.reporting._methods_section import methods, versions
 from rsmstats.reporting._opening import Opening
-from rsmstats.reporting._result_sections import fits_behind, result_section
+from rsmstats.reporting._result_sections import result_section
 from rsmstats.reporting._xlsx_report import workbook
 from rsmstats.search import Study
 from rsmstats.summary import Summary, Table
@@ -78,7 +77,7 @@ class Report(Result):
         if not given:
             raise RSMError("A report needs at least one result, such as a fit.")
         self._results = [each for each in given if isinstance(each, Result)]
-        groups = study_fits(_fit_groups(self._results), alpha)
+        groups = study_fits(self._results, alpha)
         others = [
             (each, _summary_of(each))
             for each in given
@@ -115,12 +114,12 @@ class Report(Result):
         Path
         """
         kind = check_path(path)
-        if kind in ("markdown", "latex"):
+        if kind in (".md", ".tex"):
             return save_with_figures(self._document, Path(path).expanduser(), kind, overwrite)
-        if kind == "xlsx":
+        if kind == ".xlsx":
             content = workbook(self._document.mapped(without_pictures))
         else:
-            content = (self.as_html() if kind == "html" else self.as_json() + "\n").encode()
+            content = (self.as_html() if kind == ".html" else self.as_json() + "\n").encode()
         return write_atomically(path, content, overwrite=overwrite)
 
     def as_html(self) -> str:
@@ -170,34 +169,6 @@ def _summary_of(result: Any) -> Summary:
     if isinstance(result, Table):
         return Summary(result.title, [result])
     return result if isinstance(result, Summary) else result.summary()
-
-
-def _fit_groups(results: list[Result]) -> list[tuple[MultiSurface, Optimum | None, bool]]:
-    """Find each set of fits once, with the first optimum that was found from it."""
-    groups: list[MultiSurface] = []
-    for fits in filter(None, map(fits_behind, results)):
-        if not any(_within(fits, known) for known in groups):
-            groups = [*(known for known in groups if not _within(known, fits)), fits]
-    optima = [
-        each
-        for each in results
-        if isinstance(each, Optimum) and isinstance(each._model, Surface | MultiSurface)
-    ]
-    derived = [
-        fits_behind(each) for each in results if not isinstance(each, Surface | MultiSurface)
-    ]
-    return [
-        (
-            fits,
-            next((best for best in optima if _within(best._problem.model._fits, fits)), None),
-            any(_within(source, fits) for source in filter(None, derived)),
-        )
-        for fits in groups
-    ]
-
-
-def _within(some: MultiSurface, others: MultiSurface) -> bool:
-    return all(any(fit is other for other in others.values()) for fit in some.values())
 
 
 def _default_title(groups: list[Fitted], others: list[tuple[Any, Summary]]) -> str:

@@ -15,7 +15,7 @@ from rsmstats.models import BoxCox, MultiSurface, Surface
 from rsmstats.models._interface import as_multi
 from rsmstats.optimum import Frontier, Optimum
 from rsmstats.optimum._responses import Optimizable
-from rsmstats.plots._optimum_marks import constraints_of
+from rsmstats.plots._scene import constraints_of
 from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
 from rsmstats.reporting._topics import MOST_PAIRED
 from rsmstats.search import Screening, SearchResult

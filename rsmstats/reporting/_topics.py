@@ -33,12 +33,7 @@ _FIT_HEADERS = {
     "adjusted": "adjusted R²",
     "predicted": "predicted R²",
 }
-_MEASURES = {
-    "residual SD": "sigma",
-    "R²": "rsquared",
-    "adjusted R²": "rsquared_adj",
-    "predicted R²": "rsquared_pred",
-}
+_MEASURES = ("sigma", "rsquared", "rsquared_adj", "rsquared_pred")
 #: Statistics that are free of units, and the decimals that each deserves.
 DECIMALS = dict.fromkeys(["t", "F", "VIF", "studentized"], 2) | dict.fromkeys(
     ["leverage", "cooks_distance", "R²", "adjusted R²", "predicted R²"], 3
@@ -91,7 +86,7 @@ class Analysis:
     def glance(self) -> dict[str, Any]:
         """Return the main measures of fit, leaving out those that do not exist."""
         measures: dict[str, Any] = {"terms": len(self.fit.params)}
-        for label, name in _MEASURES.items():
+        for label, name in zip(_FIT_HEADERS.values(), _MEASURES, strict=True):
             with contextlib.suppress(NotEstimableError):
                 measures[label] = getattr(self.fit, name)
         with contextlib.suppress(NotEstimableError):
@@ -161,14 +156,6 @@ class Analysis:
         )
         return [*blocks[:at], Picture(f"{caption}.", draw), *blocks[at:]]
 
-    def peak(self) -> Any:
-        """Return the canonical analysis if it shows a maximum or minimum among the runs."""
-        with contextlib.suppress(NotEstimableError):
-            found = self.fit.canonical()
-            if found.inside and found.kind in ("maximum", "minimum"):
-                return found
-        return None
-
     def _blocks(self, topic: str) -> list[Block]:
         return [self._reasons[topic]] if topic in self._reasons else blocks_of(self._pieces[topic])
 
@@ -204,14 +191,9 @@ class Analysis:
 
     def _run_table(self) -> Table:
         table = self.fit.diagnostics().set_axis(self._source.runs.numbers)
-        note = (
-            "A blank marks a value that this run cannot have."
-            if table.isna().any(axis=None)
-            else ""
-        )
-        return _even(
-            Listing(f"Diagnostics of each run for {self.name}", table, note=note, detail=True)
-        )
+        note = "A blank marks a value that this run cannot have."
+        title, gaps = f"Diagnostics of each run for {self.name}", table.isna().any(axis=None)
+        return _even(Listing(title, table, note=note if gaps else "", detail=True))
 
 
 def _even(table: Table) -> Table:

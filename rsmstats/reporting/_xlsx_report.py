@@ -31,9 +31,8 @@ def workbook(document: Section) -> bytes:
     book.properties.title, book.properties.creator = escape.text(document.title)[:255], "rsmstats"
     for chapter in document.blocks:
         if isinstance(chapter, Section):
-            sheet = _SheetWriter(
-                book.create_sheet(escape.sheet_name(chapter.title, book.sheetnames))
-            )
+            name = escape.sheet_name(chapter.title, book.sheetnames)
+            sheet = _SheetWriter(book.create_sheet(name))
             if len(book.sheetnames) == 1:
                 sheet.heading(document.title, 0)
             sheet.section(chapter, 1)

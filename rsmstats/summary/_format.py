@@ -55,6 +55,7 @@ def setting(value: Any, span: float | None = None) -> str:
         return str(value)
     if span is None:
         return number(float(value), 5)
+    # 2.5 digits put the last place between a three-hundredth and a three-thousandth of the span.
     return number(round(float(value), max(0, math.ceil(2.5 - math.log10(span)))), 15)
 
 

@@ -2,21 +2,13 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Protocol
+from typing import TypeAlias
 
 from rsmstats.summary import _escape as escape
+from rsmstats.summary._latex import Latex
 from rsmstats.summary._table import ShownColumn, Table
 
 WIDTH = 88
-
-
-class Renderer(Protocol):
-    """Turns each kind of block into text of one format."""
-
-    def heading(self, title: str, level: int) -> str: ...
-    def paragraph(self, text: str) -> str: ...
-    def bullets(self, items: Sequence[str]) -> str: ...
-    def table(self, table: Table) -> str: ...
 
 
 class PlainText:
@@ -99,9 +91,6 @@ class Html:
 
     def table(self, table: Table) -> str:
         note = f'\n<p class="note">{escape.html(table.note)}</p>' if table.note else ""
-        return self._grid(table) + note
-
-    def _grid(self, table: Table) -> str:
         columns = [self._cells(column) for column in table._columns()]
         head, *rows = (f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
         return "\n".join(
@@ -109,7 +98,7 @@ class Html:
                 f"<table><caption>{escape.html(table.title)}</caption>",
                 f"<thead>{head}</thead>\n<tbody>",
                 *rows,
-                "</tbody></table>",
+                f"</tbody></table>{note}",
             ]
         )
 
@@ -123,3 +112,6 @@ class Html:
                 content = f'<span style="margin-right:{room:g}ch">{content}</span>'
             cells.append(f"<td {side}>{content}</td>")
         return cells
+
+
+Renderer: TypeAlias = PlainText | Markdown | Html | Latex

@@ -40,13 +40,8 @@ class Summary:
     @property
     def tables(self) -> list[Table]:
         """Every table, those of subsections included."""
-        found: list[Table] = []
-        for part in self.parts:
-            if isinstance(part, Table):
-                found.append(part)
-            elif isinstance(part, Summary):
-                found.extend(part.tables)
-        return found
+        nested = (part.tables if isinstance(part, Summary) else [part] for part in self.parts)
+        return [part for parts in nested for part in parts if isinstance(part, Table)]
 
     def as_text(self) -> str:
         """Render as plain text."""

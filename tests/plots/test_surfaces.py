@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import rsmstats as rsm
 from rsmstats import plots
-from rsmstats.plots._canvas import color_scale
+from rsmstats.plots._style import color_scale
 from tests.plots.drawn import band_at, contour_sets, covered, legend, marks, title
 from tests.reporting import cases
 
