@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+#: An error below this share of a value is only the arithmetic's own.
+_ROUNDING = 1e-11
+#: Numbers that need more decimals than this are written with an exponent.
+_MOST_DECIMALS = 7
+
 
 def number(value: float, digits: int = 4) -> str:
     """Format to `digits` significant digits, keeping all of a number's whole part."""
@@ -18,6 +23,39 @@ def number(value: float, digits: int = 4) -> str:
     if 10 ** (digits - 1) <= abs(value) < 1e10:
         return f"{value:.0f}"
     return f"{value + 0.0:.{digits}g}"
+
+
+def rounded(value: float, error: float) -> str:
+    """Format a value to the second digit of its `error`: a standard error or a margin.
+
+    Without a usable error it gets five significant digits.
+    """
+    if not math.isfinite(value) or not _ROUNDING * abs(value) < error < math.inf:
+        return number(value, 5)
+    decimals = 1 - math.floor(math.log10(error))
+    if value:  # a large error never rounds a whole number away altogether
+        decimals = max(decimals, min(0, 1 - math.floor(math.log10(abs(value)))))
+    value = round(value, decimals) + 0.0
+    if decimals <= _MOST_DECIMALS and abs(value) < 1e10:
+        return f"{value:.{max(decimals, 0)}f}"
+    digits = decimals + math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:.{max(digits, 0)}e}" if value else "0"
+
+
+def interval(low: float, high: float) -> str:
+    """Format limits as finely as their distance deserves: ``40.9 to 43.5``."""
+    margin = (high - low) / 2
+    return f"{rounded(low, margin)} to {rounded(high, margin)}"
+
+
+def estimate(
+    value: float, low: float, high: float, alpha: float, kind: str = "confidence interval"
+) -> str:
+    """Format ``42.2 (95% confidence interval 40.9 to 43.5)``, or the value if a limit is nan."""
+    text = rounded(value, (high - low) / 2)
+    if math.isnan(low) or math.isnan(high):
+        return text
+    return f"{text} ({percent(1 - alpha)} {kind} {interval(low, high)})"
 
 
 def pvalue(value: float) -> str:
