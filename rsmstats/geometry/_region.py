@@ -1,5 +1,6 @@
 """The part of the factor space where a surface may be trusted or searched."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,13 +13,14 @@ from rsmstats.errors import RSMError
 from rsmstats.geometry._bounds import read_ranges
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._points import factor_values, points_frame
-
-# A point this share of the region's width beyond its edge still counts as on it.
-_TOLERANCE = 1e-7
+from rsmstats.geometry._region_limits import EDGE, Ball, Cut, Limits
 
 
 class Region:
     """A box in natural units, optionally cut by a ball in coded units.
+
+    The region of a fit to irregular runs, such as plant records, is cut further: to the points
+    whose leverage is no more than the runs support. `contains` tests every limit.
 
     Parameters
     ----------
@@ -33,7 +35,17 @@ class Region:
     ----------
     factors, bounds, radius, coding
         As given; `factors` is the order of `bounds`.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> disc = rsm.Region({"time": (80, 90), "temp": (170, 180)}, radius=1)
+    >>> disc.contains({"time": [85, 90], "temp": [180, 180]}).tolist()
+    [True, False]
     """
+
+    #: The cuts other than the ball of `radius`.
+    _further: tuple[Cut, ...] = ()
 
     def __init__(
         self,
@@ -57,12 +69,27 @@ class Region:
         return pd.Series(self._contains(factor_values(frame, self.factors)), index=frame.index)
 
     def _contains(self, natural: Array) -> Array:
-        margin = _TOLERANCE * (self._high - self._low)
+        margin = EDGE * (self._high - self._low)
         inside = ((natural >= self._low - margin) & (natural <= self._high + margin)).all(axis=-1)
-        if self.radius is not None:
-            distance = np.linalg.norm(self.coding._encode(natural), axis=-1)
-            inside = inside & (distance <= self.radius * (1 + _TOLERANCE))
-        return np.asarray(inside)
+        excess = self._limits(self.coding).worst(self.coding._encode(natural))
+        return np.asarray(inside & (excess <= EDGE))
+
+    def _cut_by(self, *cuts: Cut) -> "Region":
+        """Return what further cuts leave of the region."""
+        region = copy.copy(self)
+        region._further = (*self._further, *cuts)
+        return region
+
+    @property
+    def _cuts(self) -> tuple[Cut, ...]:
+        """Every limit beyond the box, the ball first."""
+        ball = () if self.radius is None else (Ball(self.coding, self.radius),)
+        return (*ball, *self._further)
+
+    def _limits(self, coding: Coding | None = None) -> Limits:
+        """Return the cuts for points in `coding`, or by default in natural units."""
+        natural = dict.fromkeys(self.factors, (-1.0, 1.0))
+        return Limits(self._cuts, Coding(natural) if coding is None else coding)
 
     @property
     def _is_cut(self) -> bool:
@@ -72,7 +99,8 @@ class Region:
 
     def __repr__(self) -> str:
         ball = "" if self.radius is None else f", radius={self.radius:g}, coding={self.coding}"
-        return f"Region({self.bounds}{ball})"
+        further = "".join(f", limited by {cut.label}" for cut in self._further)
+        return f"Region({self.bounds}{ball}{further})"
 
 
 def region_bounds(region: Any, factors: Sequence[str]) -> dict[str, tuple[float, float]]:
