@@ -51,10 +51,6 @@ class Surface(Result):
 
     Attributes
     ----------
-    results : statsmodels RegressionResults
-        The OLS, WLS or GLS fit, in coded units. Where `errors` is not ``"constant"`` it has the
-        right standard errors, but take tests and intervals from the surface: those of statsmodels
-        treat the covariance as better known than it is.
     response, formula : str
         The name of the response, and the model.
     factors, covariates, blocks : tuple of str
@@ -69,11 +65,20 @@ class Surface(Result):
         self._record, self._estimator = fitted, fitted.estimator
         self._spec, self._runs = self._estimator.spec, self._estimator.runs
         self._response_model = Response(self._estimator)
-        self.results = self._estimator.results
         self.response, self.formula = self._estimator.response.label, fitted.formula
         self.factors, self.coding = self._spec.factors, self._spec.coding
         self.covariates, self.blocks = self._spec.roles.covariates, self._spec.roles.blocks
         self.nobs = len(self._runs)
+
+    @property
+    def results(self) -> Any:
+        """The statsmodels result, in coded units.
+
+        Where `errors` is not ``"constant"`` it has the right standard errors, but take tests and
+        intervals from the surface: those of statsmodels treat the covariance as better known
+        than it is.
+        """
+        return self._estimator.results
 
     @property
     def data(self) -> pd.DataFrame:

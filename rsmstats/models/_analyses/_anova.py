@@ -1,13 +1,15 @@
 """Analysis of variance, and partial tests of terms and factors."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses._diagnostics import total_sum_sq
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._pure_error import split_residual
 from rsmstats.models._estimators._uncertainty import FTest
@@ -16,6 +18,8 @@ from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import Atom
 from rsmstats.models._formula._tokens import Token
 
+# A column with the name of one of these rows is set off from it.
+_OWN_ROWS = ("Model", "Lack of fit", "Pure error", "Total")
 _COLUMNS = ["df", "sum_sq", "mean_sq", "F", "pvalue"]
 
 
@@ -25,11 +29,34 @@ def anova(fit: Estimator) -> pd.DataFrame:
     rows = {}
     for group in dict.fromkeys(groups):
         if group != "Intercept":
-            own = contrasts[[name == group for name in groups]]
-            rows[group] = _squares(fit, len(own), np.sum((own @ fit.beta) ** 2))
-            with contextlib.suppress(NotEstimableError):
-                fit.require_error()
-                rows[group][3:] = _outcome(fit.uncertainty.test(own, fit.beta))
+            rows[group] = _row(fit, contrasts[[name == group for name in groups]])
+    return _table(rows | _error_rows(fit))
+
+
+def anova_by_term(fit: Estimator) -> pd.DataFrame:
+    """Return the whole model's test, then each term's with all the others in the model."""
+    rows = {"Model": _row(fit, whole)} if len(whole := model_contrasts(fit)) else {}
+    for label, own in term_contrasts(fit).items():
+        rows[f"`{label}`" if label in _OWN_ROWS else label] = _row(fit, own)
+    rows |= _error_rows(fit)
+    if fit.classical:
+        count = len(fit.y) - (fit.design.constant is not None)
+        rows["Total"] = [count, total_sum_sq(fit), np.nan, np.nan, np.nan]
+    return _table(rows)
+
+
+def _row(fit: Estimator, contrasts: Array) -> list[float]:
+    """Return what leaving out some contrasts adds to the residual sum of squares, and its test."""
+    basis = np.linalg.qr((contrasts @ fit.inverse).T)[0]
+    row = _squares(fit, len(contrasts), np.sum((fit.triangle @ fit.beta @ basis) ** 2))
+    with contextlib.suppress(NotEstimableError):
+        fit.require_error()
+        row[3:] = _outcome(fit.test(contrasts))
+    return row
+
+
+def _error_rows(fit: Estimator) -> dict[str, list[float]]:
+    rows = {}
     if fit.classical:
         rows["Residual"] = _squares(fit, fit.df_resid, fit.rss if fit.df_resid else 0.0)
     with contextlib.suppress(NotEstimableError):
@@ -41,7 +68,7 @@ def anova(fit: Estimator) -> pd.DataFrame:
         else:
             test = fit.lack_of_fit()
             rows["Lack of fit"] = [test.df_num, np.nan, np.nan, *_outcome(test)]
-    return _table(rows)
+    return rows
 
 
 def _squares(fit: Estimator, df: int, sum_sq: float) -> list[float]:
@@ -73,6 +100,38 @@ def _sequential_contrasts(fit: Estimator) -> tuple[Array, list[str]]:
     basis = np.linalg.qr(np.hstack([root, np.delete(weighted, fit.design.constant, axis=1)]))[0]
     del groups[fit.design.constant]
     return basis.T @ weighted, ["Intercept", *groups]
+
+
+def contrasts_beyond(fit: Estimator, within: Array) -> Array:
+    """Return contrasts that are zero if the coefficients are a mix of the columns of `within`."""
+    if not within.size:
+        return fit.triangle
+    basis = linalg.qr(fit.triangle @ within)[0]
+    return np.asarray(basis[:, within.shape[1] :].T @ fit.triangle)
+
+
+def model_contrasts(fit: Estimator, allowing_for: Collection[str] = ()) -> Array:
+    """Return contrasts that are zero if the mean depends on no column but `allowing_for`."""
+    spec, identity = fit.spec, np.eye(len(fit.beta))
+    columns = [
+        identity[:, span]
+        for term, span in zip(spec.terms, spec.slices, strict=True)
+        if not any(term.powers) and set(term.inputs) <= set(allowing_for)
+    ]
+    within = np.hstack([identity[:, :0], *columns])
+    if fit.design.constant is not None and not within[fit.design.constant].any():
+        # The constant hides among the columns, as in a mixture.
+        matrix = fit.design.by_cell
+        within = np.column_stack([within, np.linalg.lstsq(matrix, np.ones(len(matrix)), None)[0]])
+    return contrasts_beyond(fit, within)
+
+
+def model_test(fit: Estimator) -> FTest:
+    """Test whether the mean depends on anything but the blocks."""
+    fit.require_error()
+    if not len(contrasts := model_contrasts(fit, fit.spec.roles.blocks)):
+        raise NotEstimableError(f"The model of {fit.response.label} has no effects to test.")
+    return fit.test(contrasts)
 
 
 def term_contrasts(fit: Estimator) -> dict[str, Array]:
@@ -135,9 +194,6 @@ def factor_contrasts(fit: Estimator) -> dict[str, Array]:
 def partial_tests(fit: Estimator, contrasts: Mapping[str, Array]) -> pd.DataFrame:
     """Test each set of contrasts with everything else in the model."""
     fit.require_error()
-    rows = {}
-    for label, own in contrasts.items():
-        test = fit.uncertainty.test(own, fit.beta)
-        sum_sq = test.statistic * len(own) * fit.variance
-        rows[label] = _squares(fit, len(own), sum_sq)[:3] + _outcome(test)
-    return _table(rows)
+    for own in contrasts.values():
+        fit.uncertainty.reference(own)  # a test that cannot be made is refused, not left blank
+    return _table({label: _row(fit, own) for label, own in contrasts.items()})

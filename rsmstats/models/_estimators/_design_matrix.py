@@ -1,9 +1,11 @@
 """A model's columns at the runs, built and checked before anything is estimated."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import lapack
 
 from rsmstats._base._typing import Array
 from rsmstats.models._estimators._rank import check_rank
@@ -15,6 +17,8 @@ from rsmstats.models._formula._parser import Formula
 # Columns span a constant if they miss no more than this share of its sum of squares: rounding
 # error in general, and far more for a mixture, whose proportions are typed with few decimals.
 _SPANNED, _SPANNED_BY_MIXTURE = 1e-13, 1e-3
+# Rows are factorised this many numbers at a time, so that each block stays in the cache.
+_BLOCK = 60_000
 
 
 def spec_on(formula: Formula, runs: Runs) -> ModelSpec:
@@ -25,22 +29,34 @@ def spec_on(formula: Formula, runs: Runs) -> ModelSpec:
 class DesignMatrix:
     """The model matrix, which all the responses with one model share.
 
-    Attributes
-    ----------
-    by_cell : ndarray
-        One row for each distinct point; ``runs.cells`` maps the runs to these rows.
-    first : ndarray
-        The first run at each distinct point.
+    A model whose columns are among those of a larger one, `within`, takes them from there, with
+    their factorisation. Dropping a term then costs nothing that grows with the runs.
     """
 
-    def __init__(self, spec: ModelSpec, runs: Runs) -> None:
+    def __init__(self, spec: ModelSpec, runs: Runs, within: "DesignMatrix | None" = None) -> None:
         self.spec, self.runs = spec, runs
-        self.first = first_rows(runs.cells)
+        #: The places of the columns in the larger model, if they are all there.
+        self.kept = within._places_of(spec) if within else None
+        self._within = within if self.kept is not None else None
+        self._factorised: tuple[Array, Array] | None = None
+
+    @cached_property
+    def first(self) -> Array:
+        """The first run at each distinct point."""
+        return first_rows(self.runs.cells)
+
+    @cached_property
+    def by_cell(self) -> Array:
+        """The matrix with one row for each distinct point; ``runs.cells`` maps runs to rows."""
+        if self._within:
+            return self._within._columns(self.kept)
+        spec, runs = self.spec, self.runs
         given = {name: values[self.first] for name, values in spec.variables.items()}
-        self.by_cell = spec.build(given, len(self.first))
-        for j in np.flatnonzero(~np.isfinite(self.by_cell).all(axis=0)):
-            runs.check_finite(self.by_cell[runs.cells, j], f"The term {spec.labels[j]}")
-        spec.check_pointwise(given, self.by_cell)
+        matrix = spec.build(given, len(self.first))
+        for j in np.flatnonzero(~np.isfinite(matrix.sum(axis=0))):
+            runs.check_finite(matrix[runs.cells, j], f"The term {spec.labels[j]}")
+        spec.check_pointwise(given, matrix)
+        return matrix
 
     @property
     def by_run(self) -> Array:
@@ -53,11 +69,31 @@ class DesignMatrix:
 
     def triangle(self, weights: Array) -> Array:
         """Return R in the QR decomposition of the weighted matrix, refusing aliased terms."""
-        cell_weights = np.bincount(self.runs.cells, weights)
-        weighted = self.by_cell * np.sqrt(cell_weights)[:, None]
-        triangle = np.asarray(np.linalg.qr(weighted, mode="r"))
-        check_rank(triangle / (self._sizes() * np.sqrt(cell_weights.sum())), self.spec.labels)
+        if (triangle := self._known_triangle(weights)) is None:
+            cell_weights = np.bincount(self.runs.cells, weights)
+            triangle = _triangle(self.by_cell, np.sqrt(cell_weights))
+            check_rank(triangle / (self._sizes() * np.sqrt(cell_weights.sum())), self.spec.labels)
+        self._factorised = weights, triangle
         return triangle
+
+    def _known_triangle(self, weights: Array) -> Array | None:
+        for source, columns in ((self, slice(None)), (self._within, self.kept)):
+            if source and source._factorised and np.array_equal(source._factorised[0], weights):
+                return np.asarray(np.linalg.qr(source._factorised[1][:, columns], mode="r"))
+        return None
+
+    def _places_of(self, spec: ModelSpec) -> Array | None:
+        place = {label: j for j, label in enumerate(self.spec.labels)}
+        same_coding = spec.coding.items() <= self.spec.coding.items()
+        if same_coding and place.keys() >= set(spec.labels):
+            return np.array([place[label] for label in spec.labels])
+        return None
+
+    def _columns(self, places: Any) -> Array:
+        """Select columns, without building those of the models in between."""
+        if self._within and self.kept is not None:
+            return self._within._columns(self.kept[places])
+        return np.asarray(self.by_cell[:, places])
 
     @cached_property
     def constant(self) -> int | None:
@@ -73,8 +109,21 @@ class DesignMatrix:
     def _sizes(self) -> Array:
         """Return how large each column could be, so that one made of rounding stays tiny."""
         spec = self.spec
-        reach = np.abs(spec.coding._encode(self.runs.natural(spec.factors)[self.first])).max(axis=0)
-        bound = np.prod(reach**spec.exponents, axis=1)
-        observed = np.abs(self.by_cell).max(axis=0)
-        plain = np.array([not label for label in spec.multiplier_labels])
-        return np.where(plain, bound, np.where(observed > 0, observed, 1.0))
+        ends = [[spec.variables[name].min(), spec.variables[name].max()] for name in spec.factors]
+        reach = np.abs(spec.coding._encode(np.reshape(ends, (-1, 2)).T)).max(axis=0)
+        sizes = np.prod(reach**spec.exponents, axis=1)
+        for j in np.flatnonzero(np.array(spec.multiplier_labels) != ""):
+            sizes[j] = np.abs(self.by_cell[:, j]).max() or 1.0
+        return np.asarray(sizes)
+
+
+def _triangle(matrix: Array, row_scales: Array) -> Array:
+    """Return R of the scaled rows. Each block of rows is factorised with the R of those before."""
+    size = matrix.shape[1]
+    step, triangle = max(_BLOCK // size, size), np.zeros((size, size), order="F")
+    if len(matrix) <= step:  # also where there are fewer rows than columns
+        return np.asarray(np.linalg.qr(matrix * row_scales[:, None], mode="r"))
+    for start in range(0, len(matrix), step):
+        block = matrix[start : start + step] * row_scales[start : start + step, None]
+        triangle = lapack.dtpqrt(0, min(size, 8), triangle, block, overwrite_a=1, overwrite_b=1)[0]
+    return triangle

@@ -30,12 +30,10 @@ class Estimator(ABC):
 
     Attributes
     ----------
-    y, weights, fitted, resid : ndarray
+    y, weights : ndarray
         One value a run.
     triangle, inverse : ndarray
         R in the QR decomposition of the weighted model matrix, and its inverse.
-    results, beta
-        The statsmodels result, and its coefficients.
     """
 
     #: The method, as a phrase.
@@ -63,11 +61,31 @@ class Estimator(ABC):
         self.triangle = design.triangle(self.weights)
         self.inverse = linalg.solve_triangular(self.triangle, np.eye(len(self.triangle)))
         self.df_resid = len(self.runs) - len(self.spec.labels)
-        self.results = self._fit()
-        self.beta: Array = self.results.params.to_numpy(copy=True)
-        self.fitted = self.scale.value(design.by_cell @ self.beta)[self.runs.cells]
-        self.resid = self.y - self.fitted
-        self.rss = float(self.weights @ self.resid**2)
+
+    @cached_property
+    def results(self) -> Any:
+        """The statsmodels result."""
+        return self._fit()
+
+    @cached_property
+    def beta(self) -> Array:
+        """The coefficients."""
+        return np.array(self.results.params)
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The mean of each run."""
+        return self.scale.value(self.design.by_cell @ self.beta)[self.runs.cells]
+
+    @cached_property
+    def resid(self) -> Array:
+        """The observed less the fitted values."""
+        return np.asarray(self.y - self.fitted)
+
+    @cached_property
+    def rss(self) -> float:
+        """The weighted sum of the squared residuals."""
+        return float(self.weights @ self.resid**2)
 
     def _weights(self) -> Array:
         """Return the weight of each run."""
@@ -91,6 +109,17 @@ class Estimator(ABC):
     def lack_of_fit(self) -> FTest:
         """Test the model against the means of the design points."""
 
+    def test(self, contrasts: Array) -> FTest:
+        """Test that some contrasts of the coefficients are all zero."""
+        return self.uncertainty.test(contrasts, self.beta)
+
+    def likelihood(self) -> tuple[float, int]:
+        """Return the greatest log-likelihood, and the number of parameters, variances included."""
+        raise NotEstimableError(
+            f"With {self.option} there is no likelihood by which to compare sets of terms, so "
+            "AICc and BIC do not apply. Choose terms by their p-values."
+        )
+
     @property
     def run_variance(self) -> float:
         """The variance of a new run of weight 1, or nan where each run has its own."""
@@ -113,7 +142,7 @@ class Estimator(ABC):
 
     def refit(self, spec: ModelSpec) -> Self:
         """Fit other terms to the same runs, in the same way."""
-        return type(self)(self.response, DesignMatrix(spec, self.runs))
+        return type(self)(self.response, DesignMatrix(spec, self.runs, self.design))
 
     def require_classical(self, analysis: str, remedy: str = "") -> None:
         """Refuse an analysis that rests on sums of squares, unless they apply."""

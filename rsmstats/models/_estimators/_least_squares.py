@@ -7,13 +7,17 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 from statsmodels.regression.linear_model import OLS, WLS
 
+from rsmstats._base._typing import Array
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._pure_error import split_residual
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
+from rsmstats.models._formula._model_spec import ModelSpec
 
-# Up to this condition number statsmodels' default solver keeps twelve digits.
+# Up to this condition number statsmodels' default solver keeps twelve digits, and so do the
+# normal equations after one refinement.
 _WELL_CONDITIONED = 1e4
 
 
@@ -22,12 +26,40 @@ class LeastSquares(Estimator):
 
     resampling = ("residual", "replicates", "parametric")
     classical = True
-    description = "least squares"
+
+    @property
+    def description(self) -> str:  # type: ignore[override]
+        name = self.runs.options.weights
+        return f"least squares weighted by {name}" if name else "least squares"
 
     def _fit(self) -> Any:
-        if name := self.runs.options.weights:
-            self.description = f"least squares weighted by {name}"
         return solve(weighted_model(self), self)
+
+    @cached_property
+    def beta(self) -> Array:
+        """Solve from the triangle that is at hand, where statsmodels would factorise again."""
+        if np.linalg.cond(self.triangle) >= _WELL_CONDITIONED:
+            return np.array(self.results.params)
+        matrix, cells = self.design.by_cell, self.runs.cells
+        beta = self.unscaled_cov @ (np.bincount(cells, self.weights * self.y) @ matrix)
+        resid = self.y - (matrix @ beta)[cells]
+        return beta + self.unscaled_cov @ (np.bincount(cells, self.weights * resid) @ matrix)
+
+    def refit(self, spec: ModelSpec) -> Self:
+        fit = super().refit(spec)
+        if fit.design.kept is not None:
+            # The larger model's fitted values carry all that the runs say about the smaller.
+            columns, target = self.triangle[:, fit.design.kept], self.triangle @ self.beta
+            basis, triangle = np.linalg.qr(columns)
+            fit.beta = linalg.solve_triangular(triangle, target @ basis)
+            fit.rss = self.rss + float(np.sum((target - columns @ fit.beta) ** 2))
+        return fit
+
+    def likelihood(self) -> tuple[float, int]:
+        self.require_error()
+        count = len(self.y)
+        spread = count * (np.log(2 * np.pi * self.rss / count) + 1)
+        return float(np.log(self.weights).sum() - spread) / 2, len(self.beta) + 1
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
