@@ -14,7 +14,7 @@ _HOMES = {
     "geometry": ("Coding", "Polynomial", "Region"),
     "stats": (),
     "data": ("load_example", "read_table", "stack_replicates"),
-    "models": ("MultiSurface", "Surface", "fit", "fit_multi", "load"),
+    "models": ("MultiSurface", "Surface", "compare", "fit", "fit_multi", "load"),
     "designs": (),
     "inference": ("bootstrap", "direction_cone", "kkt_test", "optimum_region"),
     "optimum": ("Larger", "Smaller", "Target", "optimize", "pareto"),
@@ -44,6 +44,7 @@ __all__ = [
     "Target",
     "WorstCaseModel",
     "bootstrap",
+    "compare",
     "data",
     "designs",
     "direction_cone",
@@ -93,7 +94,7 @@ if _typing.TYPE_CHECKING:  # the same names, for editors and type checkers
     from rsmstats.errors import NotEstimableError, RSMError, RSMWarning
     from rsmstats.geometry import Coding, Polynomial, Region
     from rsmstats.inference import bootstrap, direction_cone, kkt_test, optimum_region
-    from rsmstats.models import MultiSurface, Surface, fit, fit_multi, load
+    from rsmstats.models import MultiSurface, Surface, compare, fit, fit_multi, load
     from rsmstats.optimum import Larger, Smaller, Target, optimize, pareto
     from rsmstats.reporting import Report
     from rsmstats.robust import DualResponse, RobustModel, WorstCaseModel, signal_to_noise

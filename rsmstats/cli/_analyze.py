@@ -46,6 +46,11 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--replication", metavar="NAME", help="the column of runs that share random numbers")
     add("--reduce", action="store_true", help="drop insignificant terms, keeping the hierarchy")
+    add(
+        "--select",
+        choices=("aicc", "bic"),
+        help="choose terms by this criterion; they may outnumber the runs",
+    )
 
     _goal_flags.add_arguments(parser)
 
@@ -108,6 +113,7 @@ def _fit(args: argparse.Namespace) -> "Fits":
         weights=args.weights,
         errors=args.errors,
         replication=args.replication,
+        select=args.select,
     )
     if args.reduce:
         fits = fits.reduce()

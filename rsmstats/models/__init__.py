@@ -6,7 +6,8 @@ from rsmstats.models._analyses._boxcox import BoxCox
 from rsmstats.models._analyses._canonical import Canonical
 from rsmstats.models._analyses._lenth import Lenth
 from rsmstats.models._analyses._roy import BonferroniTest, RoyTest
-from rsmstats.models._fit import fit, fit_multi, load
+from rsmstats.models._choice._compare import Comparison
+from rsmstats.models._fit import compare, fit, fit_multi, load
 from rsmstats.models._multi import MultiSurface
 from rsmstats.models._surface import Surface
 
@@ -15,12 +16,14 @@ __all__ = [
     "BonferroniTest",
     "BoxCox",
     "Canonical",
+    "Comparison",
     "CurvatureTest",
     "LackOfFit",
     "Lenth",
     "MultiSurface",
     "RoyTest",
     "Surface",
+    "compare",
     "fit",
     "fit_multi",
     "load",

@@ -1,4 +1,4 @@
-"""The entry points: fit one response or several, or load a saved model."""
+"""The entry points: fit one response or several, compare two fits, or load a saved one."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -7,6 +7,8 @@ from typing import Any
 from rsmstats._base._checks import as_list, join_names, quoted, warn
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
+from rsmstats.models._choice import _stepwise
+from rsmstats.models._choice._compare import Comparison, compare_models
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._estimators._registry import estimator_for
@@ -28,6 +30,7 @@ def fit(
     weights: str | None = None,
     errors: str = "constant",
     replication: str | None = None,
+    select: str | None = None,
 ) -> Surface:
     """Fit a response surface by least squares.
 
@@ -58,6 +61,9 @@ def fit(
         squares, which needs more replications than design points.
     replication : str, optional
         Under common random numbers, the column that tells which runs share them.
+    select : {"aicc", "bic"}, optional
+        Take the formula's terms as candidates, and fit those that this criterion chooses. They
+        may outnumber the runs, as after a definitive screening design.
 
     Returns
     -------
@@ -78,7 +84,7 @@ def fit(
     'maximum'
     """
     options = Options(coding, blocks, covariates, weights, errors, replication)
-    return _fit_all([formula], data, options, single=True)[0]
+    return _fit_all([formula], data, options, select, single=True)[0]
 
 
 def fit_multi(
@@ -91,6 +97,7 @@ def fit_multi(
     weights: str | None = None,
     errors: str = "constant",
     replication: str | None = None,
+    select: str | None = None,
 ) -> MultiSurface:
     """Fit several responses that were measured on the same runs.
 
@@ -102,7 +109,7 @@ def fit_multi(
     formulas : str or sequence of str
         Formulas as for `fit`. Responses that share a model are joined by ``+``:
         ``["yield + viscosity ~ SO(time, temp)", "weight ~ FO(time, temp)"]``.
-    data, coding, blocks, covariates, weights, errors, replication
+    data, coding, blocks, covariates, weights, errors, replication, select
         As for `fit`. They hold for every response.
 
     Returns
@@ -112,7 +119,37 @@ def fit_multi(
     options = Options(coding, blocks, covariates, weights, errors, replication)
     if not (texts := as_list(formulas)):
         raise RSMError("fit_multi needs at least one formula.")
-    return MultiSurface(_fit_all(texts, data, options, single=False))
+    return MultiSurface(_fit_all(texts, data, options, select, single=False))
+
+
+def compare(fit: Surface, other: Surface) -> Comparison:
+    """Test whether the larger of two nested models fits better than the smaller.
+
+    Parameters
+    ----------
+    fit, other : Surface
+        Models of one response, fitted in the same way to the same runs, in either order.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    NotEstimableError
+        If neither model holds the other.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> data = rsm.load_example("chemical_process")
+    >>> plane, curved = (rsm.fit(f"yield ~ {m}(time, temp)", data) for m in ("FO", "SO"))
+    >>> round(rsm.compare(plane, curved).statistic, 1)
+    85.6
+    """
+    if not (isinstance(fit, Surface) and isinstance(other, Surface)):
+        raise RSMError("compare takes two results of fit. From fit_multi, pick one response.")
+    return compare_models(fit._record, other._record)
 
 
 def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Surface | MultiSurface:
@@ -148,7 +185,9 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Surface | Mu
     return MultiSurface(surfaces) if several else surfaces[0]
 
 
-def _fit_all(texts: Sequence[str], data: Any, options: Options, *, single: bool) -> list[Surface]:
+def _fit_all(
+    texts: Sequence[str], data: Any, options: Options, select: str | None, *, single: bool
+) -> list[Surface]:
     frame = as_frame(data)
     formulas = [parse_formula(text, list(frame.columns)) for text in texts]
     names = [atom.label for formula in formulas for atom in formula.responses]
@@ -165,7 +204,11 @@ def _fit_all(texts: Sequence[str], data: Any, options: Options, *, single: bool)
         design = DesignMatrix(spec_on(formula, runs), runs)
         for response in formula.responses:
             own = f"{response.spell(quoted)} ~ {right_side(text)}"
-            surfaces.append(Surface(Fitted(estimator_for(runs.options)(response, design), own)))
+            if select is None:
+                model = Fitted(estimator_for(runs.options)(response, design), own)
+            else:
+                model = _stepwise.select(response, design, own, select)
+            surfaces.append(Surface(model))
     for caveat in filter(None, (surface._estimator.caveat for surface in surfaces)):
         warn(caveat)
     return surfaces

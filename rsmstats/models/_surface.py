@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_alpha, check_count, warn
+from rsmstats._base._checks import check_alpha, check_choice, check_count, warn
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._polynomial import Polynomial
 from rsmstats.geometry._region import Region
@@ -26,9 +26,10 @@ from rsmstats.models._analyses import (
     _diagnostics,
     _equation,
     _lenth,
-    _reduce,
+    _statistics,
 )
 from rsmstats.models._analyses._surface_summary import describe
+from rsmstats.models._choice import _orders, _stepwise
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._experiment._hold import read_hold
 from rsmstats.models._formula._basis import Basis
@@ -157,6 +158,26 @@ class Surface(Result):
         return _diagnostics.rsquared_pred(self._estimator)
 
     @property
+    def fvalue(self) -> float:
+        """The F statistic of the model as a whole, allowing for any blocks."""
+        return _anova.model_test(self._estimator).statistic
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `fvalue`."""
+        return _anova.model_test(self._estimator).pvalue
+
+    @property
+    def aicc(self) -> float:
+        """The corrected Akaike criterion. The variance counts as a parameter."""
+        return _statistics.aicc(self._estimator)
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion. The variance counts as a parameter, unlike in statsmodels."""
+        return _statistics.bic(self._estimator)
+
+    @property
     def polynomial(self) -> Polynomial:
         """The surface in coded factors, averaged over blocks and other terms."""
         b0, b, quadratic = (
@@ -235,14 +256,72 @@ class Surface(Result):
             warn(caveat)
         return table
 
-    def anova(self) -> pd.DataFrame:
-        """Return the sequential analysis of variance, by group of terms.
+    def anova(self, *, by: str = "group") -> pd.DataFrame:
+        """Return the analysis of variance.
 
-        The rows are blocks and covariates, ``FO``, ``TWI``, ``PQ``, any further terms,
-        ``Residual``, and with replicates ``Lack of fit`` and ``Pure error``. Where `errors` is
-        not ``"constant"`` the tests respect that structure, and there are no sums of squares.
+        Where `errors` is not ``"constant"`` the tests respect that structure, and there are no
+        sums of squares. A test that the data cannot give is left blank.
+
+        Parameters
+        ----------
+        by : {"group", "term"}, default "group"
+            By group it is sequential: blocks and covariates, ``FO``, ``TWI``, ``PQ`` and any
+            further terms. By term it is the table of Minitab and Design-Expert: ``Model``, then
+            each term with all the others in the model, and last ``Total``. Both have ``Residual``,
+            and with replicates ``Lack of fit`` and ``Pure error``.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> fit.anova(by="term")["df"].to_dict()
+        {'Model': 5, 'time': 1, ..., 'Lack of fit': 3, 'Pure error': 4, 'Total': 12}
         """
-        return _anova.anova(self._estimator)
+        by_term = check_choice(by, ("group", "term"), "by") == "term"
+        return (_anova.anova_by_term if by_term else _anova.anova)(self._estimator)
+
+    def statistics(self) -> pd.Series:
+        """Return the measures of fit, with nan for any that the data cannot give.
+
+        They are ``mean``, ``sigma``, ``cv`` (sigma as a percentage of the mean), ``rsquared``,
+        ``rsquared_adj``, ``rsquared_pred``, ``press``, ``adequate_precision`` (the range of the
+        predictions over their average standard error; 4 or more is usual), ``aicc`` and ``bic``.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> fit.statistics()[["cv", "adequate_precision"]].round(2).tolist()
+        [0.34, 22.99]
+        """
+        return _statistics.statistics(self._estimator)
+
+    def orders(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Fit the linear, interactions, quadratic and cubic models, and suggest one.
+
+        Each keeps this model's blocks, covariates and other terms that are no polynomial.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The highest order whose added terms are significant at this level is suggested, or
+            else the linear one.
+
+        Returns
+        -------
+        DataFrame
+            One row an order: its ``coefficients``; the ``pvalue`` of the terms that it adds;
+            ``lack_of_fit_pvalue``, ``rsquared_adj``, ``rsquared_pred`` and ``aicc``; whether it is
+            ``aliased``, so that the runs cannot fit it; whether ``suggested``; its ``formula``.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> fit.orders()["suggested"].idxmax()
+        'quadratic'
+        """
+        return _orders.orders(self._estimator, alpha)
 
     def term_tests(self) -> pd.DataFrame:
         """Test each term, in coded units, with all the others in the model."""
@@ -280,24 +359,34 @@ class Surface(Result):
         """Find the best power of the response, with a ``1 - alpha`` interval."""
         return _boxcox.boxcox(self._estimator, alpha)
 
-    def reduce(self, *, alpha: float = 0.1, keep: str | Sequence[str] = ()) -> "Surface":
-        """Drop insignificant terms one by one, but no block and no parent of a kept term.
+    def reduce(
+        self, *, alpha: float = 0.1, keep: str | Sequence[str] = (), criterion: str = "pvalue"
+    ) -> "Surface":
+        """Drop terms one by one, but no block and no parent of a kept term.
 
         Parameters
         ----------
         alpha : float, default 0.1
-            Terms with a larger p-value go.
+            Under ``criterion="pvalue"``, terms with a larger p-value go.
         keep : str or sequence of str
             Labels of terms that must stay.
+        criterion : {"pvalue", "aicc", "bic"}, default "pvalue"
+            The last two return the model on the way with the least AICc or BIC. For a model that
+            is saturated or nearly so, they add terms instead.
 
         Returns
         -------
         Surface
             The smaller model, on the same runs and with the same pure error.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> fit.reduce(criterion="aicc").formula
+        'yield ~ time + temp + time^2 + temp^2'
         """
-        fit, dropped = _reduce.reduce(self._estimator, alpha, keep)
-        formula = fit.spec.formula(fit.response) if dropped else self.formula
-        return Surface(Fitted(fit, formula, (*self._record.dropped, *dropped)))
+        return Surface(_stepwise.reduce(self._record, criterion, alpha, keep))
 
     def canonical(
         self, *, alpha: float = 0.05, hold: Mapping[str, Any] | None = None

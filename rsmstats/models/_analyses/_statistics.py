@@ -1,0 +1,103 @@
+"""The figures that stand beside an analysis of variance."""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses import _diagnostics
+from rsmstats.models._analyses._adequacy import LEVEL
+from rsmstats.models._analyses._anova import model_test
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.summary import Summary
+from rsmstats.summary._format import p_equals
+
+
+def aicc(fit: Estimator) -> float:
+    """Return Akaike's criterion with Hurvich and Tsai's correction; infinite for too few runs."""
+    likelihood, size = fit.likelihood()
+    spare = len(fit.y) - size - 1
+    return -2 * likelihood + 2 * size * len(fit.y) / spare if spare > 0 else math.inf
+
+
+def bic(fit: Estimator) -> float:
+    """Return Schwarz's criterion."""
+    likelihood, size = fit.likelihood()
+    return -2 * likelihood + size * math.log(len(fit.y))
+
+
+def _mean(fit: Estimator) -> float:
+    return float(np.average(fit.y, weights=fit.weights))
+
+
+def _variation(fit: Estimator) -> float:
+    fit.require_classical("The coefficient of variation")
+    if fit.y.min() < 0 or np.ptp(fit.weights) > 0:
+        raise NotEstimableError("It needs a response with a true zero, and runs of one variance.")
+    return 100 * math.sqrt(fit.variance / fit.weights[0]) / _mean(fit)
+
+
+def _adequate_precision(fit: Estimator) -> float:
+    """Return the range of the runs' predictions over their root mean square standard error."""
+    fit.require_error()
+    rows = fit.design.by_cell
+    variance = np.average(fit.uncertainty.se(rows) ** 2, weights=np.bincount(fit.runs.cells))
+    return float(np.ptp(rows @ fit.beta) / np.sqrt(variance))
+
+
+STATISTICS: dict[str, Callable[[Estimator], float]] = {
+    "mean": _mean,
+    "sigma": lambda fit: math.sqrt(fit.variance),
+    "cv": _variation,
+    "rsquared": _diagnostics.rsquared,
+    "rsquared_adj": _diagnostics.rsquared_adj,
+    "rsquared_pred": _diagnostics.rsquared_pred,
+    "press": _diagnostics.press,
+    "adequate_precision": _adequate_precision,
+    "aicc": aicc,
+    "bic": bic,
+}
+
+
+def or_nan(statistic: Callable[[Estimator], float], fit: Estimator) -> float:
+    """Return a statistic, or nan where the data cannot give it."""
+    with contextlib.suppress(NotEstimableError):
+        return statistic(fit)
+    return math.nan
+
+
+def statistics(fit: Estimator) -> pd.Series:
+    """Return all the statistics."""
+    values = {name: or_nan(statistic, fit) for name, statistic in STATISTICS.items()}
+    return pd.Series(values, name=fit.response.label)
+
+
+def significance(fit: Estimator) -> Summary:
+    """Say whether the model as a whole is significant.
+
+    Terms that were chosen on these runs would pass too easily, so where it can be fitted the
+    test is of the model that they were chosen from.
+    """
+    name, scope = fit.response.label, "as a whole"
+    if fit.candidates:
+        try:
+            pvalue = model_test(fit.refit(fit.candidates)).pvalue
+        except NotEstimableError:
+            caution = (
+                f"The terms for {name} were chosen from more than these runs can test together, "
+                "so the model has no valid overall test. Confirm it with new runs."
+            )
+            return Summary("", cautions=[caution])
+        scope = "as a whole, before its terms were chosen,"
+    else:
+        pvalue = model_test(fit).pvalue
+    figures = p_equals(pvalue) + (", allowing for blocks" if fit.spec.roles.blocks else "")
+    if pvalue < LEVEL:
+        return Summary("", findings=[f"The model of {name} {scope} is significant ({figures})."])
+    caution = (
+        f"The model of {name} {scope} is not significant ({figures}), so its shape may be noise."
+    )
+    return Summary("", cautions=[caution])

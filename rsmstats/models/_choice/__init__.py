@@ -1,0 +1,1 @@
+"""Choosing a model: its order, its terms, and one of two."""

@@ -1,0 +1,76 @@
+"""Polynomials of rising order, side by side."""
+
+import itertools
+from collections.abc import Iterator
+
+import pandas as pd
+
+from rsmstats._base._checks import check_alpha
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses._anova import model_contrasts
+from rsmstats.models._analyses._statistics import STATISTICS, or_nan
+from rsmstats.models._choice._compare import added_terms_test
+from rsmstats.models._estimators._design_matrix import spec_on
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._formula._model_spec import ModelSpec
+from rsmstats.models._formula._parser import Formula
+from rsmstats.models._formula._terms import INTERCEPT, monomial
+
+_MEASURES = ("rsquared_adj", "rsquared_pred", "aicc")
+_COLUMNS = ["coefficients", "pvalue", "lack_of_fit_pvalue", *_MEASURES, "aliased"]
+
+
+def orders(fit: Estimator, alpha: float) -> pd.DataFrame:
+    """Fit each order with the model's other terms, and suggest the highest that adds something."""
+    alpha, formulas = check_alpha(alpha), []
+    rows: dict[str, dict[str, float]] = {}
+    previous: Estimator | None = None
+    for name, spec in _specs(fit):
+        rows[name] = {"coefficients": len(spec.labels), "aliased": True}
+        formulas.append(spec.formula(fit.response))
+        try:
+            current = fit.refit(spec)
+        except NotEstimableError:
+            continue
+        rows[name] |= {"aliased": False, **_judged(current, previous)}
+        previous = current
+    table = pd.DataFrame.from_dict(rows, "index").reindex(columns=_COLUMNS).rename_axis("order")
+    if table["aliased"].all():
+        raise NotEstimableError("These runs cannot separate even the linear terms.")
+    useful = table.index[table["pvalue"] < alpha]
+    suggested = useful[-1] if len(useful) else table.index[0]
+    return table.assign(suggested=table.index == suggested, formula=formulas)
+
+
+def _judged(fit: Estimator, smaller: Estimator | None) -> dict[str, float]:
+    def sequential(fit: Estimator) -> float:
+        if smaller is not None:
+            return added_terms_test(fit, smaller).pvalue
+        fit.require_error()
+        roles = fit.spec.roles
+        return fit.test(model_contrasts(fit, roles.categoricals + roles.covariates)).pvalue
+
+    tests = {"pvalue": sequential, "lack_of_fit_pvalue": lambda fit: fit.lack_of_fit().pvalue}
+    measures = tests | {name: STATISTICS[name] for name in _MEASURES}
+    return {name: or_nan(measure, fit) for name, measure in measures.items()}
+
+
+def _specs(fit: Estimator) -> Iterator[tuple[str, ModelSpec]]:
+    """Yield each order's model. A reduced model stands for the one that it was chosen from."""
+    spec = fit.candidates or fit.spec
+    names = spec.factors
+    if not names:
+        raise NotEstimableError("The model has no numeric factors, so it has no order.")
+    if spec.mixtures:
+        raise NotEstimableError("The factors form a mixture, whose models have other orders.")
+    added = {
+        "linear": itertools.combinations(names, 1),
+        "interactions": itertools.combinations(names, 2),
+        "quadratic": ((name, name) for name in names),
+        "cubic": itertools.combinations_with_replacement(names, 3),
+    }
+    terms = (INTERCEPT, *(term.source for term in spec.terms if term.others))
+    for order, products in added.items():
+        if more := [monomial(*product) for product in products]:
+            terms = (*terms, *more)
+            yield order, spec_on(Formula((), terms, spec.atoms, (), spec.noise), fit.runs)
