@@ -11,6 +11,8 @@ _FLAGS = {
     "decimal": ("CHAR", "the decimal mark: . or ,"),
     "header": ("LINE", "the line of the column names, from 1, or none"),
     "footer": ("ROWS", "rows to skip at the bottom; 0 keeps them all"),
+    "case": ("CHOICE", "keep or ignore: whether labels such as Co and CO differ"),
+    "excluded": ("CHOICE", "keep or drop the runs that a column such as Incl/Excl marks"),
 }
 
 

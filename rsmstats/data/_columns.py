@@ -2,8 +2,7 @@
 
 import math
 import os
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -11,15 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names, resolve_name
+from rsmstats._base._checks import resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.data._reader._notes import Notes
 from rsmstats.data._reader._values._cells import Cell, Number, plain, quote, show, stored, tidy
+from rsmstats.data._reader._values._labels import label_order, merge_labels
 from rsmstats.data._reader._values._numbers import CellColumn, choose_mark, convert
+from rsmstats.data._reader._values._words import SIGNS
 from rsmstats.errors import RSMError
+from rsmstats.geometry._points import factor_values
 
 _NUMERIC_KINDS = "fiub"
-_SPACE = re.compile(r"(?<!\d) | (?!\d)")
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -189,8 +190,12 @@ def _read_text(frame: pd.DataFrame, column: CellColumn, remedy: str | None) -> A
     return values[column.codes]
 
 
-def label_column(frame: pd.DataFrame, name: str) -> pd.Categorical:
-    """Return a column as text labels: in declared order if it has one, and otherwise sorted."""
+def label_column(frame: pd.DataFrame, name: str, case: str | None = None) -> pd.Categorical:
+    """Return a column as text labels: in declared order if it has one, and otherwise sorted.
+
+    Labels that differ only by case stay apart if they are declared categories, if the design
+    shows that they differ, or with ``case="keep"``, which suits points to match with known levels.
+    """
     series = _series(frame, name)
     codes, values = _distinct(series)
     cells = [str(v) if isinstance(v, bool | np.bool_) else _cell(v) for v in values]
@@ -198,50 +203,39 @@ def label_column(frame: pd.DataFrame, name: str) -> pd.Categorical:
     texts = [str(v) if isinstance(v, int) else show(c) for v, c in zip(values, cells, strict=True)]
     notes = Notes()
     spellings = [v if isinstance(v, str) else text for v, text in zip(values, texts, strict=True)]
-    labels = merge_labels(name, spellings, lambda: np.bincount(codes[codes >= 0]), notes)
+    declared = isinstance(series.dtype, pd.CategoricalDtype)
+    numbers = (
+        c.to_numpy(float, na_value=np.nan) for _, c in frame.items() if c.dtype.kind in "iuf"
+    )
+    case = "keep" if declared else case
+    labels = merge_labels(name, spellings, lambda: codes, numbers, notes, case)
     levels = [label for label in dict.fromkeys(labels) if label]
-    if not isinstance(series.dtype, pd.CategoricalDtype):
-        levels.sort(key=_label_order)
+    if not declared:
+        levels.sort(key=label_order)
     position = {level: index for index, level in enumerate(levels)}
     recoded = np.array([position.get(label, -1) for label in [*labels, ""]])
     notes.warn()
     return pd.Categorical.from_codes(recoded[codes], categories=levels)
 
 
-def _label_order(label: str) -> tuple[int, float, str]:
-    """Sort numbers by value, ahead of words."""
-    try:
-        value = float(label)
-    except ValueError:
-        value = math.nan
-    return (1, 0.0, label.casefold()) if math.isnan(value) else (0, value, label)
+def point_values(
+    frame: pd.DataFrame, factors: Sequence[str], taken: Collection[str], fitted: Mapping[str, Any]
+) -> Array:
+    """Select the factors as `factor_values` does, reading text such as 5 mg as a fit reads it.
 
-
-def merge_labels(
-    name: str, spellings: list[str], count: Callable[[], Array], notes: Notes
-) -> list[str]:
-    """Give labels that differ only by case, spaces or a full stop their commonest spelling.
-
-    `count` returns how often each spelling occurs, and is called only if some must be merged.
+    `fitted` holds each factor's values in the runs. They tell a lone minus sign from a gap.
     """
-    groups: dict[str, list[int]] = {}
-    for index, spelling in enumerate(spellings):
-        groups.setdefault(_label_key(spelling), []).append(index)
-    labels = [tidy(spelling) for spelling in spellings]
-    alike = [members for key, members in groups.items() if key and len(members) > 1]
-    counts = count() if alike else np.empty(0)
-    for members in alike:
-        # Ties go by the text itself, so that the order of the rows does not matter.
-        label = min((-counts[index], labels[index]) for index in members)[1]
-        for index in members:
-            labels[index] = label
-        variants = sorted({spellings[index] for index in members})
-        if len(variants) > 1:
-            notes.add_for(name, f"Read {join_names(variants)} as the one label {label!r}")
-    return labels
+    known = {factor.strip().casefold(): factor for factor in factors}
+    for name, series in frame.items():
+        if series.dtype.kind in _NUMERIC_KINDS or (name in taken and name not in factors):
+            continue
+        if factor := name if name in factors else known.get(name.strip().casefold()):
+            frame = frame.copy()
+            if np.max(fitted[factor]) == 1 == -np.min(fitted[factor]):
+                frame[name] = series.astype(object).map(_signed)
+            frame[name] = numeric_column(frame, name, "The points must give it as numbers.")
+    return factor_values(frame, factors, taken)
 
 
-def _label_key(label: str) -> str:
-    # A space between digits stays, since "1 12" and "11 2" are different labels.
-    key = _SPACE.sub("", plain(tidy(label)).casefold())
-    return key.removesuffix(".") or key
+def _signed(value: Any) -> Any:
+    return SIGNS.get(plain(value.strip()), value) if isinstance(value, str) else value

@@ -61,5 +61,11 @@ def load_example(name: str) -> pd.DataFrame:
        Surfaces*.
     .. [3] Derringer, G. and Suich, R. (1980). Simultaneous optimization of several response
        variables. *Journal of Quality Technology* 12, 214-219.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> rsm.load_example("chemical_process").shape
+    (13, 5)
     """
     return pd.read_csv(io.StringIO(example_text(name)))

@@ -36,6 +36,16 @@ def stack_replicates(
     DataFrame
         One row a run, with the replicates of a point together and the other columns repeated.
         A replicate that was not measured is a row with a missing response.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> rsm.stack_replicates({"x": [-1, 1], "y1": [10.2, 14.1], "y2": [9.8, 13.7]}, "y")
+       x  replicate     y
+    0 -1          1  10.2
+    1 -1          2   9.8
+    2  1          1  14.1
+    3  1          2  13.7
     """
     frame = as_frame(data)
     groups = _find_groups(list(frame.columns), responses)

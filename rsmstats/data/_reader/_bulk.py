@@ -21,6 +21,7 @@ from rsmstats.data._reader._formats._delimited import (
     find_separator,
     split_text,
 )
+from rsmstats.data._reader._formats._signatures import kind_of
 from rsmstats.data._reader._frame import LabelColumn, NumberColumn, ParsedTable, parse_columns
 from rsmstats.data._reader._grid import Grid, cell_at
 from rsmstats.data._reader._notes import Notes
@@ -68,7 +69,7 @@ def _peek(path: Path) -> bytes:
         start = stream.read(_PEEK_BYTES)
         stream.seek(-_PEEK_BYTES, os.SEEK_END)
         head, tail = start.split(b"\n")[:-1], stream.read().split(b"\n")[1:]
-    if b"\0" in start or min(len(head), len(tail)) < _PEEK_LINES:
+    if b"\0" in start or kind_of(start) != "text" or min(len(head), len(tail)) < _PEEK_LINES:
         return b""
     return b"\n".join(head[:_PEEK_LINES] + tail[-_PEEK_LINES:])
 
@@ -207,12 +208,13 @@ def _hides_other_rows(labels: dict[int, LabelColumn], numbers: list[Array]) -> b
             continue
         if texts.str.contains("\n", regex=False, na=False).any():
             return True
-        if position == 0 and texts.str.startswith("#", na=False).any():
+        # A comment, or text that is marked as such for a spreadsheet.
+        if texts.str.startswith(("#", "'") if position == 0 else "'", na=False).any():
             return True
     gaps = [np.isnan(values) for values in numbers if values.dtype.kind == "f"]
     if len(gaps) == len(numbers) and np.all(gaps, axis=0).any():
         return True
-    partial = np.flatnonzero(np.any(gaps, axis=0))
+    partial = np.flatnonzero(np.any([gap for gap in gaps if not gap.all()], axis=0))
     found = (text for c in labels.values() for text in c.levels or c.texts.iloc[partial].unique())
     totals = [text for text in found if TOTAL_PHRASE.fullmatch(str(text))]
     return bool(totals) and any(c.texts.iloc[partial].isin(totals).any() for c in labels.values())

@@ -1,27 +1,35 @@
 """Turning the runs of a grid into a DataFrame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import merge_labels
+from rsmstats.data._reader._finding_runs._excluded import marked_rows
 from rsmstats.data._reader._finding_runs._layout import KEEP_ALL, LastRuns, Layout
-from rsmstats.data._reader._finding_runs._totals import count_summary_rows, judge_row
+from rsmstats.data._reader._finding_runs._totals import (
+    count_named_rows,
+    count_summary_rows,
+    judge_row,
+)
 from rsmstats.data._reader._grid import Grid, cell_at
-from rsmstats.data._reader._notes import Notes, option, places
+from rsmstats.data._reader._notes import ROW, Notes, option, places
+from rsmstats.data._reader._read_options import ReadOptions
 from rsmstats.data._reader._values._cells import quote, show, tidy
+from rsmstats.data._reader._values._labels import case_varies, label_order, merge_labels
 from rsmstats.data._reader._values._numbers import CellColumn, choose_mark, convert
-from rsmstats.data._reader._values._words import GAPS, TOTAL, TOTAL_PHRASE
+from rsmstats.data._reader._values._words import GAPS, SPREAD, TOTAL, TOTAL_PHRASE
+from rsmstats.errors import RSMError
 
 _REMEDY = f"Say which it is with {option('decimal', '.')} or {option('decimal', ',')}."
 _LARGEST_EXACT = 2**53
 _MOST_LEVELS = 1000
+_MOST_EXCLUDED = 0.4
 
 
 @dataclass
@@ -57,6 +65,11 @@ class ParsedTable:
     marks: set[str]
     sep: str | None
     foot: LastRuns
+
+    @property
+    def numeric(self) -> list[Array]:
+        """The values of the numeric columns."""
+        return [each.values for each in self.columns.values() if isinstance(each, NumberColumn)]
 
     def place(self, *rows: int) -> str:
         """Name rows by where they are in the file."""
@@ -99,20 +112,21 @@ def _long_integers(column: CellColumn) -> Array | None:
     return np.array(integers) if any(value != float(value) for value in integers) else None
 
 
-def build_frame(parsed: ParsedTable, find_totals: bool, notes: Notes) -> pd.DataFrame:
-    """Drop the totals that only arithmetic reveals, and give each column its final type."""
-    totals = _find_totals(parsed, notes) if find_totals else []
-    kept = np.delete(np.arange(len(parsed.lines)), totals) if totals else slice(None)
+def build_frame(parsed: ParsedTable, options: ReadOptions, notes: Notes) -> pd.DataFrame:
+    """Drop excluded runs and the totals that arithmetic reveals, and give each column its type."""
+    totals = _find_totals(parsed, notes) if options.footer is None and parsed.sep != ROW else []
+    dropped = {*totals, *_find_excluded(parsed, options.excluded, notes)}
+    kept = np.delete(np.arange(len(parsed.lines)), list(dropped)) if dropped else slice(None)
     columns = {}
     for name, column in parsed.columns.items():
         if isinstance(column, LabelColumn):
-            labels = (
-                LabelColumn(column.texts.iloc[kept].reset_index(drop=True)) if totals else column
-            )
-            columns[name] = _finish_labels(name, labels, notes)
+            if dropped:
+                column = LabelColumn(column.texts.iloc[kept].reset_index(drop=True))
+            numbers = (values[kept] for values in parsed.numeric)
+            columns[name] = _finish_labels(name, column, numbers, options.case, notes)
             continue
         values = column.values
-        if strays := {row: word for row, word in column.strays.items() if row not in totals}:
+        if strays := {row: word for row, word in column.strays.items() if row not in dropped}:
             row, word = next(iter(strays.items()))
             others = f" (nor were {len(strays) - 1} more)" * (len(strays) > 1)
             notes.add(
@@ -139,10 +153,29 @@ def _is_whole(values: Array) -> bool:
     return bool(np.all(np.rint(values) == values) and np.abs(values).max() <= _LARGEST_EXACT)
 
 
+def _find_excluded(parsed: ParsedTable, choice: str | None, notes: Notes) -> list[int]:
+    dropped = []
+    for name, column in parsed.columns.items() if choice != "keep" else ():
+        rows = marked_rows(name, column.texts if isinstance(column, LabelColumn) else column.values)
+        if not rows:
+            continue
+        marked = f"{parsed.place(*rows)}, which column {name!r} marks as excluded"
+        # A factor such as "include: yes or no" has each level in about half of the runs.
+        if len(rows) <= _MOST_EXCLUDED * len(parsed.lines) or choice == "drop":
+            notes.add(f"Left out {marked}; to keep such runs, use {option('excluded', 'keep')}.")
+            dropped += rows
+        else:
+            notes.add(
+                f"Kept {marked}, since with so many it may be a factor; if it is not, use "
+                f"{option('excluded', 'drop')}."
+            )
+    if len(set(dropped)) == len(parsed.lines):
+        raise RSMError(f"Every run is marked as excluded. Use {option('excluded', 'keep')}.")
+    return dropped
+
+
 def _find_totals(parsed: ParsedTable, notes: Notes) -> list[int]:
-    numeric = [
-        column.values for column in parsed.columns.values() if isinstance(column, NumberColumn)
-    ]
+    numeric = parsed.numeric
     labels = [column for column in parsed.columns.values() if isinstance(column, LabelColumn)]
     size = len(parsed.lines)
     first = next(iter(parsed.columns.values()))
@@ -152,9 +185,11 @@ def _find_totals(parsed: ParsedTable, notes: Notes) -> list[int]:
         for row in range(size)[-3:]
     ]
     count, doubtful = count_summary_rows(numeric, flagged)
+    names = _closing_names(first, len(parsed.foot.footers))
+    count = max(count, count_named_rows(numeric, names))
     # An empty line above the last row alone settles a close call.
     if doubtful == 1 and np.diff(parsed.lines[-3:]).tolist() in ([1, 2], [1, 3]):
-        count = 1
+        count = max(count, 1)
     subtotals = [row for column in labels for row in _subtotals(column, numeric)]
     totals = sorted({*range(size - count, size), *subtotals})
     if totals:
@@ -164,6 +199,8 @@ def _find_totals(parsed: ParsedTable, notes: Notes) -> list[int]:
         )
     elif doubtful:
         _question(parsed, doubtful, "the values match the totals or averages above", notes)
+    elif any(len(name) > 1 for name in names):
+        _question(parsed, len(names), f"{names[0]!r} may name a summary of them", notes)
     elif worded := _worded_rows(parsed):
         _question(parsed, worded, "the first column has text where the runs have numbers", notes)
     elif parsed.foot.set_apart:
@@ -189,6 +226,18 @@ def _worded_rows(parsed: ParsedTable) -> int:
     return count if closing and word[0].isalpha() else 0
 
 
+def _closing_names(column: NumberColumn | LabelColumn, most: int) -> list[str]:
+    """Return the labels of the last rows, as far up as each is used once and names a statistic."""
+    names: list[str] = []
+    texts = column.texts if isinstance(column, LabelColumn) else pd.Series()
+    for text in texts.iloc[: -most - 1 : -1]:
+        name = tidy(str(text))
+        if not (TOTAL.fullmatch(name) or SPREAD.fullmatch(name)) or (texts == text).sum() > 1:
+            break
+        names.insert(0, name)
+    return names
+
+
 def _stands_out(texts: pd.Series, row: int) -> bool:
     """Whether a row alone lacks a label, or alone has one like "Total"."""
     text = texts.iloc[row]
@@ -208,7 +257,9 @@ def _subtotals(labels: LabelColumn, numeric: list[Array]) -> list[int]:
     return rows if len(rows) > 1 else []
 
 
-def _finish_labels(name: str, labels: LabelColumn, notes: Notes) -> pd.Series:
+def _finish_labels(
+    name: str, labels: LabelColumn, numbers: Iterable[Array], case: str | None, notes: Notes
+) -> pd.Series:
     texts, found = labels.texts, labels.levels
     spellings = [tidy(text) for text in found]
     for index, text in enumerate(spellings):
@@ -218,7 +269,11 @@ def _finish_labels(name: str, labels: LabelColumn, notes: Notes) -> pd.Series:
             spellings[index] = ""
     if {text.lower() for text in spellings} == {"true", "false"} and not texts.hasnans:
         return texts.str.strip().str.lower() == "true"
-    merged = merge_labels(name, spellings, lambda: texts.value_counts()[found].to_numpy(), notes)
-    if merged == found:
+    codes = partial(pd.Index(found).get_indexer, texts)
+    merged = merge_labels(name, spellings, codes, numbers, notes, case)
+    if merged != found:
+        texts = texts.map({text: new or np.nan for text, new in zip(found, merged, strict=True)})
+    if not case_varies(merged):
         return texts
-    return texts.map({text: label or np.nan for text, label in zip(found, merged, strict=True)})
+    # Declared categories are never merged, so the decision holds in whatever uses the table.
+    return texts.astype(pd.CategoricalDtype(sorted(set(merged) - {""}, key=label_order)))

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from rsmstats._base._checks import join_names, join_words, warn
 from rsmstats.errors import DataWarning
 
+# Stands in place of the separator for a data set, whose rows are neither lines nor a sheet's.
+ROW = "row"
+
 
 class Notes:
     """Sentences in order of arrival, with those that several columns share merged."""
@@ -42,7 +45,7 @@ class Notes:
 
 def places(sep: str | None, lines: Sequence[int]) -> str:
     """Name lines of a text file, or rows of a sheet, which has no separator."""
-    word = "line" if sep else "sheet row"
+    word = ROW if sep == ROW else "line" if sep else "sheet row"
     return f"{word}{'s' * (len(lines) > 1)} {join_words(map(str, lines), most=6)}"
 
 

@@ -20,6 +20,8 @@ class ReadOptions:
     decimal: str | None = None
     header: Any = None
     footer: Any = None
+    case: str | None = None
+    excluded: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | Integral | None):
@@ -34,6 +36,10 @@ class ReadOptions:
             self.header = _check_header(self.header)
         if self.footer is not None:
             self.footer = check_count(_as_int(self.footer), "footer", 0)
+        if self.case is not None:
+            check_choice(self.case, ("keep", "ignore"), "case")
+        if self.excluded is not None:
+            check_choice(self.excluded, ("keep", "drop"), "excluded")
 
 
 def _as_int(value: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import IO, Any, TypeAlias
 
 from rsmstats._base._extras import require
 from rsmstats.data._reader import _input_caps
+from rsmstats.data._reader._formats._signatures import refusal
 from rsmstats.data._reader._notes import Notes, option
 from rsmstats.data._reader._values._cells import quote
 from rsmstats.errors import RSMError
@@ -25,15 +26,11 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    b"\x1f\x8b": "compressed with gzip",
-    b"%PDF": "a PDF document",
-    b"PAR1\x15": "a Parquet file",
-    b"{\\rtf": "a rich text document",
-}
 _MARKUP = re.compile(rb'\s*(?:<(?:\?xml|!doctype|html|table)|[\[{]\s*[{\[]|\{\s*")', re.IGNORECASE)
-_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
+# A tenth of random bytes are control codes. Text may have a stray one, but not this share of them.
+_MOST_CONTROL = 0.02
+_SAMPLE_BYTES = 4096
 _WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 _WINDOWS_PAGE = re.compile(r"cp(125\d|874|932|949|950)|shift_jis.*|gb.*|euc_kr|big5.*")
 _DETECTED_BYTES = 100_000
@@ -78,19 +75,25 @@ def _read_stream(stream: Any) -> tuple[bytes, bool]:
     return content.getvalue(), is_text
 
 
-def as_utf8(data: bytes, encoding: str | None, notes: Notes) -> bytes:
-    """Return text in UTF-8 with no byte-order mark. A mark overrules `encoding`."""
-    for signature, kind in _OTHER_FORMATS.items():
-        if data.startswith(signature):
-            raise RSMError(f"The file is {kind}. Save the table as plain xlsx or CSV.")
+def as_utf8(data: bytes, encoding: str | None, notes: Notes, suffix: str = "") -> bytes:
+    """Return text in UTF-8 with no byte-order mark. A mark overrules `encoding`.
+
+    `suffix`, the ending of the file's name, is all that can name an unknown binary format.
+    """
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    known = marked or encoding or _unmarked_utf16(data[:4096])
+    known = marked or encoding or _unmarked_utf16(data[:_SAMPLE_BYTES])
     if known and known != "utf-8":
         data = _recode(data, known)
     data = data.removeprefix(codecs.BOM_UTF8)
-    start = data[:4096]
-    if _MARKUP.match(start) or len(_CONTROL.findall(start)) > len(start) / 50:
-        raise RSMError("The file is not a table in plain text. Save the table as xlsx or CSV.")
+    if _MARKUP.match(data[:_SAMPLE_BYTES]):
+        raise refusal("not a table in plain text, but HTML, XML or JSON")
+    # Loggers pad text with zeros, and a binary file may begin with a long header in text.
+    body = data.rstrip(b"\0")
+    for sample in (body[:_SAMPLE_BYTES], body[-_SAMPLE_BYTES:]):
+        if len(_CONTROL.findall(sample)) > _MOST_CONTROL * len(sample):
+            raise refusal(
+                f"not a table in plain text, but a binary {suffix} file".replace("  ", " ")
+            )
     try:
         if not data.isascii():
             data.decode()

@@ -15,7 +15,7 @@ from tests.data.files import as_workbook
 
 CAPPED = """
 import json, resource, sys
-import openpyxl
+import python_calamine
 from rsmstats.data import read_table
 from rsmstats.errors import RSMError
 
@@ -49,6 +49,10 @@ def write_oversized(folder):
     def style_far_corner(book):
         book["Runs"]["XFD1048576"].number_format = "0.0"
 
+    def fill_far_corner(book):
+        book["Runs"]["XFD1048576"] = 1
+
+    (folder / "far").write_bytes(as_workbook({"Runs": [["y"], ["1"]]}, edit=fill_far_corner))
     (folder / "corner").write_bytes(as_workbook({"Runs": [["y"], ["1"]]}, edit=style_far_corner))
     return {
         "huge": "500,000,000 bytes",
@@ -60,6 +64,7 @@ def write_oversized(folder):
         "spaced": "1,000,000 characters on one line",
         "one cell": "Line 2 cannot be split",
         "corner": "[1, 1]",
+        "far": "Cell limit exceeded",
     }
 
 

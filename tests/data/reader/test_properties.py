@@ -55,7 +55,7 @@ def decorate(rng, rows):
     if rng.random() < 0.3:
         body += [
             *[[]] * rng.randint(0, 1),
-            [rng.choice(["Sum", "Average:"]), *["123"] * (width - 1)],
+            [rng.choice(["Sum", "Average:"]), *["123456789"] * (width - 1)],
         ]
     if rng.random() < 0.2:
         body += [[], ["Run 3 was repeated, see log"]]

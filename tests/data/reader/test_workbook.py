@@ -106,7 +106,7 @@ def test_other_archives_and_broken_workbooks_are_refused():
 
 def test_a_missing_extra_is_named(monkeypatch):
     book = as_workbook({"Runs": RUNS})
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(MissingExtraError, match="report"):
         read(book)
 

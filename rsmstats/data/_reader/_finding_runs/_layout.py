@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 from rsmstats.data._reader._finding_runs._header import find_header, make_unique, read_names
@@ -11,7 +12,7 @@ from rsmstats.data._reader._grid import Grid, Row, cell_at
 from rsmstats.data._reader._notes import Notes, option
 from rsmstats.data._reader._read_options import ReadOptions
 from rsmstats.data._reader._values._cells import is_gap, is_number, is_word, show
-from rsmstats.data._reader._values._words import SPREAD, TOTAL, TOTAL_PHRASE
+from rsmstats.data._reader._values._words import SPREAD, TOTAL_PHRASE
 from rsmstats.errors import RSMError
 
 _UNITS, _NOTE, _REPEAT, _SUMMARY = "units", "text", "repeated names", "totals or averages"
@@ -101,8 +102,11 @@ def _keep_runs(
     for index in range(top + 1, stop):
         row = grid.rows[index]
         if comments and show(row[0]).startswith("#") and not is_gap(row[0]):
-            skipped[index] = _NOTE
-            continue
+            if _is_comment(row, shape):
+                skipped[index] = _NOTE
+                continue
+            if not show(row[0])[1:2].isdecimal():
+                notes.add(f"Kept {grid.describe([index])} as a run, although it starts with '#'.")
         kind = None if shape.is_complete(row) else _kind(row, shape, header, not kept)
         if kind is None or (kind == _SUMMARY and not find_totals):
             kept.append(index)
@@ -114,6 +118,13 @@ def _keep_runs(
             remedy = f"; {KEEP_ALL}" * (kind == _SUMMARY)
             notes.add(f"Skipped {kind} on {grid.describe(indices)}{remedy}.")
     return kept
+
+
+def _is_comment(row: Row, shape: RunShape) -> bool:
+    """Whether a row that starts with # is a comment, and not a run with a label such as #1."""
+    rest = show(row[0])[1:]
+    commented_out = rest.startswith(" ") or rest in shape.labels.get(0, ())
+    return commented_out or not shape.is_run(row)
 
 
 def _kind(row: Row, shape: RunShape, header: list[str], is_first: bool) -> str | None:
@@ -139,7 +150,9 @@ def _kind(row: Row, shape: RunShape, header: list[str], is_first: bool) -> str |
 
 def _is_labelled_total(row: Row, shape: RunShape) -> bool:
     """Whether a row says "Total" where a number belongs, or in place of a label."""
-    if any(TOTAL_PHRASE.fullmatch(word) for word in shape.strays(row)):
+    # After a run's settings, a phrase such as "total loss" is a remark on that run.
+    leading = list(takewhile(lambda cell: not is_number(cell), row))
+    if any(TOTAL_PHRASE.fullmatch(word) for word in shape.strays(leading)):
         return True
     position = next((p for p, cell in enumerate(row) if is_word(cell)), None)
     if position is None or not TOTAL_PHRASE.fullmatch(show(row[position])):
@@ -147,8 +160,12 @@ def _is_labelled_total(row: Row, shape: RunShape) -> bool:
     if position not in shape.core:
         return not any(row[:position])
     # A level called "Total" or "Media A" is not a summary: its runs have their settings.
-    settings = [p for p in shape.core if p != position][:1]
-    return not all(cell_at(row, p) for p in settings)
+    return not _has_settings(row, position, shape)
+
+
+def _has_settings(row: Row, label: int, shape: RunShape) -> bool:
+    """Whether a row fills the first column of the runs, apart from that of its label."""
+    return all(cell_at(row, p) for p in [p for p in shape.core if p != label][:1])
 
 
 def _statistic(row: Row) -> str:
@@ -165,29 +182,27 @@ def _footer_start(grid: Grid, shape: RunShape, top: int, stop: int) -> int:
         position, first = next((p, show(cell)) for p, cell in enumerate(row) if cell)
         statistic = _statistic(row) == first
         set_apart = grid.lines[index] - 1 in grid.empty_lines[-100:]
-        if shape.numbers(row) and _is_labelled_total(row, shape):
+        labelled = position in shape.core or (top >= 0 and cell_at(grid.rows[top], position))
+        if labelled and shape.is_run(row) and _has_settings(row, position, shape):
+            if not first.endswith(":"):
+                # Whatever its label says, only arithmetic can show that this row is no run.
+                break
+            certain = statistic
+        elif shape.numbers(row) and _is_labelled_total(row, shape):
             certain = True
         elif is_word(first) and position not in shape.labels.keys() & shape.core:
             # A word stands where runs have a number or nothing.
             caption = not shape.numbers(row) or start < stop or sum(map(bool, row)) < 3
             certain = statistic or (set_apart and caption)
         elif statistic and shape.labels.get(position, Counter())[first] <= 1:
-            # Among the labels of runs, "N", "max" and "Media A" need more than their spelling.
-            telling = TOTAL.fullmatch(first) or (SPREAD.fullmatch(first) and len(first) > 3)
-            context = set_apart or _follows_statistic(grid, index)
-            certain = bool(telling or first == "SD" or (context and SPREAD.fullmatch(first)))
+            # It lacks a setting. With no numbers at all, it may be a run that is not yet made.
+            certain = shape.numbers(row) > 0
         elif shape.numbers(row):
             break
         else:
             certain = False
         start = index if certain else start
     return start
-
-
-def _follows_statistic(grid: Grid, index: int) -> bool:
-    """Whether a neighbouring row also names a statistic, as Min does beside Max."""
-    around = grid.rows[index - 1 : index] + grid.rows[index + 1 : index + 2]
-    return any(len(_statistic(row)) > 1 for row in around)
 
 
 def _refuse_second_table(

@@ -10,9 +10,12 @@ from decimal import Decimal
 import numpy as np
 
 from rsmstats._base._typing import Array
+from rsmstats.data._reader._values._words import SUM, TOTAL
 
 _FEWEST_RUNS = 4
 _SAMPLE = 1000
+# No run lies this many standard deviations from the mean of the others.
+_FAR = 10
 # Each column that agrees adds a weight of evidence, and a sum of `_CERTAIN` drops the row. The two
 # least weights, for agreement that chance gives often and seldom, need some other sign as well.
 _FAINT, _SLIGHT, _FAIR, _CERTAIN = 0.001, 0.01, 1, 3
@@ -40,6 +43,43 @@ def count_summary_rows(columns: Sequence[Array], flagged: Sequence[bool]) -> tup
                 return count, 0
             doubtful = doubtful or count
     return 0, doubtful
+
+
+def count_named_rows(columns: Sequence[Array], names: Sequence[str]) -> int:
+    """Return how many last rows are summaries, given that their labels, `names`, say so.
+
+    A label such as "media" or "max" may as well be a level, so the first of the rows must hold
+    that statistic of the rows above, in every column that it fills. A sum that has gone
+    stale since a run was corrected shows itself by a value that no run could have.
+    """
+    for count in range(len(names), 0, -1):
+        pairs = [(_finite(c[:-count]), float(c[-count])) for c in columns if np.isfinite(c[-count])]
+        is_total = bool(TOTAL.fullmatch(names[-count]))
+        # A single value equals one of the many other statistics too easily.
+        enough = len(pairs) > (0 if is_total or count > 1 else 1)
+        if enough and all(_is_statistic(runs, value, is_total) for runs, value in pairs):
+            return count
+        if SUM.fullmatch(names[-count]) and any(_is_far(*pair) for pair in pairs):
+            return count
+    return 0
+
+
+def _is_far(runs: Array, value: float) -> bool:
+    with np.errstate(all="ignore"):
+        return len(runs) > _FEWEST_RUNS and bool(abs(value - runs.mean()) > _FAR * runs.std() > 0)
+
+
+def _is_statistic(runs: Array, value: float, is_total: bool) -> bool:
+    if len(runs) < 2:
+        return False
+    with np.errstate(all="ignore"):
+        found = [runs.sum(), runs.mean()]
+        if not is_total:
+            sd, size = runs.std(ddof=1), len(runs)
+            found = [size, runs.min(), runs.max(), np.ptp(runs), np.median(runs)]
+            found += [sd, runs.std(), sd**2, sd / size**0.5]
+        rounding = 0.5 * 10.0 ** -_decimals(value) + 1e-12 * abs(value)
+        return bool((np.abs(np.array(found) - value) <= rounding).any())
 
 
 def judge_row(pairs: list[tuple[Array, float]], flagged: bool, spread: bool) -> str:

@@ -17,7 +17,7 @@ from rsmstats.data._reader._values._cells import is_gap, is_number, is_word, tid
 from rsmstats.data._reader._values._words import SPREAD, TOTAL
 from rsmstats.errors import RSMError
 
-_WORD = re.compile(r'"[^"]*"(?!\S)|[^ ]+')
+_WORD = re.compile(r'"[^"]*"(?!\S)|[^ ]+(?: (?:±|\+/-) [^ ]+)?')
 _PHRASE = re.compile(r"[^ ]+(?: [^ ]+)*")
 _LONGEST_LINE = 1_000_000
 

@@ -120,13 +120,18 @@ def add_records(grid: Grid, data: bytes, first_line: int) -> None:
                     f"A quotation mark on line {line} is not closed, so it hides the lines below. "
                     "Close it or remove it."
                 )
-            grid.add(line, [tidy(cell) for cell in record])
+            grid.add(line, [tidy(_unmarked(cell) if "'" in cell else cell) for cell in record])
             line = following
     except csv.Error as error:
         raise RSMError(
             f"Line {line} cannot be split into cells ({error}); it may have an unclosed quotation "
             f"mark. {_REMEDY}"
         ) from error
+
+
+def _unmarked(cell: str) -> str:
+    """Drop the apostrophe that keeps a spreadsheet from running text such as =2+3."""
+    return re.sub(r"^'(?='*[=+\-@])", "", cell)
 
 
 def _swallows_runs(cell: str, sep: str) -> bool:

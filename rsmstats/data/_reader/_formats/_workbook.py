@@ -1,75 +1,51 @@
-"""The cells of an xlsx workbook, and the choice of sheet."""
+"""The cells of an xlsx, xlsb, xls or ods workbook, and the choice of sheet."""
 
 import datetime
 import io
-import re
-import warnings
-import zipfile
 from bisect import bisect_left, bisect_right
 from typing import Any
 
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._extras import require
 from rsmstats.data._reader import _input_caps
+from rsmstats.data._reader._formats._sheet_markup import SheetMarkup, read_markup
+from rsmstats.data._reader._formats._signatures import open_archive
 from rsmstats.data._reader._grid import Grid, cell_at
 from rsmstats.data._reader._notes import Notes, option
 from rsmstats.data._reader._values._cells import Cell, is_number, is_word, show, stored, tidy
 from rsmstats.errors import RSMError
 
-# An xlsx file is a zip archive, whatever its name.
-ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_LAST_ROW = 1_048_576
-_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
-_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
-_UNCALCULATED = re.compile(
-    rb'<(?:x:)?c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><(?:x:)?f[^<]*</(?:x:)?f>'
-    rb"(?:<(?:x:)?v ?(?:/>|></(?:x:)?v>))?</(?:x:)?c>"
-)
-_HIDDEN_ROW = re.compile(rb'<(?:x:)?row r="(\d{1,7})"[^<>]* hidden="(?:1|true)"')
-
 
 def read_sheet(data: bytes, sheet: str | int | None, notes: Notes) -> Grid:
     """Return the cells of the named sheet, or of the one that holds the table."""
     try:
-        _check_archive(data)
-        with warnings.catch_warnings():
-            # openpyxl warns about styles and extensions, none of which bear on the values.
-            warnings.simplefilter("ignore")
-            load = require("openpyxl").load_workbook
-            book = load(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            title, grid = _choose_sheet(book.worksheets, sheet, notes)
-            _apply_markup(book[title], grid, notes)
-    except (RSMError, MemoryError):
+        archive = open_archive(data) if data.startswith(b"PK") else None
+        calamine = require("python_calamine")
+        book = calamine.load_workbook(io.BytesIO(data))
+        sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+        titles = [s.name for s in sheets]
+        visible = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
+        wanted = visible or titles if sheet is None else [_find_sheet(titles, sheet)]
+        pages = {title: book.get_sheet_by_name(title) for title in wanted}
+        cells = sum((page.total_height + 1) * (page.total_width + 1) for page in pages.values())
+        _input_caps.check_limit(cells, _input_caps.EXAMINED_CELLS, "cells")
+        title, grid = _choose_sheet({t: _read_cells(page) for t, page in pages.items()}, notes)
+        markup = read_markup(archive, title, max(grid.lines, default=0))
+        for (top, position), (bottom, _) in pages[title].merged_cell_ranges or ():
+            markup.merged[top + 1, position] = bottom + 1
+    except (RSMError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
-        # A damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, in any manner.
+    except BaseException as error:
+        # A damaged workbook fails in any manner, and a panic in calamine is not an Exception.
         raise RSMError(
-            f"The file is not a readable xlsx workbook ({error}). Open it and save it again, as "
-            "xlsx or CSV."
+            f"The file is not a readable xlsx, xlsb, ods or old .xls workbook ({error}). It may be "
+            "damaged, have a password, or be another program's. Save the table as xlsx or CSV."
         ) from error
+    _apply_markup(markup, grid, notes)
     return grid
 
 
-def _check_archive(data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = archive.infolist()
-    # zipfile never unpacks more than a part declares, so these sizes are binding.
-    size = sum(part.file_size for part in parts)
-    _input_caps.check_limit(size, _input_caps.UNPACKED_BYTES, "bytes once unpacked")
-    if not any(re.fullmatch(r"xl/.*\.xml", part.filename) for part in parts):
-        raise RSMError(
-            "The file is a zip archive or a document of another kind, such as .ods, not an xlsx "
-            "workbook. Save the table as xlsx or CSV."
-        )
-
-
-def _choose_sheet(sheets: list[Any], wanted: str | int | None, notes: Notes) -> tuple[str, Grid]:
-    if wanted is not None:
-        sheets = [_find_sheet(sheets, wanted)]
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    grids, cells = {}, 0
-    for sheet in visible:
-        grids[sheet.title], cells = _read_cells(sheet, cells)
+def _choose_sheet(grids: dict[str, Grid], notes: Notes) -> tuple[str, Grid]:
     grids = {title: grid for title, grid in grids.items() if grid.rows} or grids
     if len(grids) == 1:
         return grids.popitem()
@@ -92,15 +68,14 @@ def _choose_sheet(sheets: list[Any], wanted: str | int | None, notes: Notes) -> 
     return title, grids[title]
 
 
-def _find_sheet(sheets: list[Any], wanted: str | int) -> Any:
-    titles = [sheet.title for sheet in sheets]
+def _find_sheet(titles: list[str], wanted: str | int) -> str:
     if isinstance(wanted, str) and (wanted in titles or not wanted.isdecimal()):
-        return sheets[titles.index(resolve_name(wanted, titles, "sheet"))]
-    if not 1 <= int(wanted) <= len(sheets):
+        return resolve_name(wanted, titles, "sheet")
+    if not 1 <= int(wanted) <= len(titles):
         raise RSMError(
             f"There is no sheet {wanted}. Counting from 1, they are {join_names(titles)}."
         )
-    return sheets[int(wanted) - 1]
+    return titles[int(wanted) - 1]
 
 
 def _likely_names(grid: Grid) -> set[str]:
@@ -108,58 +83,43 @@ def _likely_names(grid: Grid) -> set[str]:
     return max(rows, key=len, default=set())
 
 
-def _read_cells(sheet: Any, cells: int) -> tuple[Grid, int]:
-    """Return a sheet's grid, and the running count of the workbook's cells."""
-    # The extent that a sheet declares is often wrong, in either direction.
-    sheet.reset_dimensions()
+def _read_cells(page: Any) -> Grid:
     grid = Grid(None)
-    for line, found in enumerate(sheet.iter_rows(), 1):
-        cells += len(found)
-        _input_caps.check_limit(cells, _input_caps.EXAMINED_CELLS, "cells")
-        _input_caps.check_limit(line, _LAST_ROW, "rows in a sheet")
-        used = [(i, cell) for i, cell in enumerate(found) if cell.value is not None]
-        row: list[Cell] = [""] * (used[-1][0] + 1 if used else 0)
-        for position, cell in used:
-            row[position] = _read_cell(cell)
-        grid.add(line, row)
-    return grid, cells
+    for line, values in enumerate(page.to_python(skip_empty_area=False), 1):
+        grid.add(line, [_read_cell(value) if value != "" else "" for value in values])
+    return grid
 
 
-def _read_cell(cell: Any) -> Cell:
-    value = cell.value
+def _read_cell(value: Any) -> Cell:
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return tidy(require("openpyxl.utils.escape").unescape(str(value)))
-    if "%" in cell.number_format and "%" in _LITERAL.sub("", cell.number_format):
-        # The sheet shows 0.765 as 76.5%, which is also what it would write to a CSV file.
-        return stored(float(f"{value * 100:.15g}"), "%")
+        return tidy(str(value))
     return stored(float(value))
 
 
-def _apply_markup(sheet: Any, grid: Grid, notes: Notes) -> None:
-    """Attend to what openpyxl's streaming reader leaves out: merges, hidden rows and formulas."""
-    # openpyxl has no public way to a sheet's XML, so a later release may take this one away.
-    if not hasattr(sheet, "_get_source"):
-        notes.add("With this openpyxl, merged cells, hidden rows and formulas were not checked.")
-        return
-    with sheet._get_source() as stream:
-        markup = stream.read()
-    if formula := _UNCALCULATED.search(markup):
+def _apply_markup(markup: SheetMarkup, grid: Grid, notes: Notes) -> None:
+    """Make the cells what the sheet shows, and report what it does not show."""
+    rows = dict(zip(grid.lines, grid.rows, strict=True))
+    for line, position in markup.percentages:
+        if line == 0:
+            notes.add("Some percentages were read as fractions (12% as 0.12).")
+        elif not isinstance(cell := cell_at(rows.get(line, []), position), str):
+            # The sheet shows 0.765 as 76.5%, which is also what it would write to a CSV file.
+            rows[line][position] = stored(float(f"{cell.value('.') * 100:.15g}"), "%")
+    for (line, position), code in markup.errors.items():
+        if position < len(rows.get(line, [])):
+            rows[line][position] = code
+    if markup.uncalculated:
         notes.add(
-            f"Formulas with no saved result, the first in cell {formula[1].decode()}, were read as "
+            f"Formulas with no saved result, the first in cell {markup.uncalculated}, were read as "
             "missing; open the workbook in a spreadsheet program and save it."
         )
-    if hidden := sorted({int(line) for line in _HIDDEN_ROW.findall(markup)} & set(grid.lines)):
+    if hidden := [line for line in markup.hidden_rows if line in rows]:
         notes.add(f"Hidden rows were read like any other: {grid.place(*hidden)}.")
-    position_of = require("openpyxl.utils").column_index_from_string
-    filled = [
-        f"{letters.decode()}{int(top)}"
-        for letters, top, bottom in _MERGED.findall(markup)
-        if _fill_down(grid, position_of(letters.decode()) - 1, int(top), int(bottom))
-    ]
-    if filled:
-        notes.add(f"Repeated the value of merged cells in each row, starting at {filled[0]}.")
+    merged = sorted(markup.merged.items())
+    if tops := [top for (top, place), bottom in merged if _fill_down(grid, place, top, bottom)]:
+        notes.add(f"Repeated the value of merged cells in each row, from {grid.place(tops[0])}.")
 
 
 def _fill_down(grid: Grid, position: int, top: int, bottom: int) -> bool:
@@ -167,6 +127,5 @@ def _fill_down(grid: Grid, position: int, top: int, bottom: int) -> bool:
     if last - first < 2 or grid.lines[first] != top or not cell_at(grid.rows[first], position):
         return False
     for row in grid.rows[first + 1 : last]:
-        row.extend([""] * (position + 1 - len(row)))
         row[position] = grid.rows[first][position]
     return True

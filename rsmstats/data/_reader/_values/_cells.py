@@ -18,6 +18,8 @@ class Number(NamedTuple):
     # The points, commas, apostrophes and spaces found among the digits.
     separators: str = ""
     bracketed: bool = False
+    # Whether a spread followed, as in 76.5 ± 0.3.
+    has_spread: bool = False
 
     @property
     def ambiguous(self) -> bool:
@@ -46,6 +48,8 @@ _NUMBER = re.compile(
     r"(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9]))*)(?P<exponent>[eE][-+]?[0-9]+)?(?P<rest>.*)"
 )
 _LONGEST_NUMBER = 400
+# Published tables add letters or stars to the spread, for the means that differ significantly.
+_WITH_SPREAD = re.compile(r"(.+?) ?(?:±|\+/?-) ?(.+?)( ?[a-z*ᵃᵇᶜᵈᵉ]{1,4})?", re.IGNORECASE)
 
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:
@@ -100,6 +104,14 @@ def read_number(cell: Cell) -> Number | None:
 def _read_text(text: str) -> Number | None:
     if text.lstrip("+-").lower() in ("inf", "infinity", "∞"):
         return stored(-math.inf if text[0] == "-" else math.inf)
+    if match := _WITH_SPREAD.fullmatch(text):
+        mean = _read_text(match[1])
+        spread = _read_text(match[2] + (match[3] or "")) or _read_text(match[2])
+        if not mean or not spread:
+            return None
+        # A unit at the end is the mean's too, unless it may be a relative error or such a letter.
+        shared = spread.unit if spread.unit not in ("%", *"acdf") else ""
+        return mean._replace(unit=mean.unit or shared, has_spread=True)
     bracketed = text.startswith("(") and text.endswith(")")
     match = _NUMBER.fullmatch(text[1:-1] if bracketed else text)
     if match is None:

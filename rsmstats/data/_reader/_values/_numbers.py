@@ -201,6 +201,8 @@ def _drop_odd_units(numbers: list[Number | None], mark: str) -> list[Number | No
 
 def _actions(cell: Cell, number: Number, mark: str) -> Iterable[str]:
     """Say how reading `cell` went beyond reading a plain number."""
+    if number.has_spread:
+        yield "Read the value before '±' and left out the spread"
     if number.unit == "%":
         yield "Read percentages as shown (12% as 12)"
     elif number.unit:

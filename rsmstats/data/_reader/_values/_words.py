@@ -5,7 +5,7 @@ import re
 # These say "no value" in any column. NA and NaN are so usual that they need no remark.
 USUAL_GAPS = ("", "NA", "NaN", "nan")
 _SHEET_ERRORS = {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
-GAPS = {"", "na", "n/a", "n.a.", "n.a", "nan", "<na>", "*", "."} | _SHEET_ERRORS
+GAPS = {"", "na", "n/a", "n.a.", "n.a", "nan", "<na>", "*", ".", "•", "·"} | _SHEET_ERRORS
 # These could be labels ("-" for low, "null" for a control), so only numeric columns lose them.
 NUMERIC_GAPS = GAPS | {"-", "--", "---", "?", "..", "...", "null", "missing"}
 
@@ -23,15 +23,19 @@ _POWER = f"(?:{_SYMBOL})(?:\\^?-?[123]|[²³]|⁻¹)?"
 UNIT = re.compile(f"(?:1?/)?{_POWER}(?: ?[/·*. ] ?{_POWER}){{0,3}}", re.IGNORECASE)
 NO_UNIT = re.compile(r"[(\[].*[)\]]|-+|coded(?: units)?|none|unitless|dimensionless", re.IGNORECASE)
 
+_PREFIX = "(?:grand |sub-?|sub |overall |column )?"
+_SUM = (
+    f"{_PREFIX}(?:totals?|sums?)|summe|gesamt|somme|suma|somm?a|totale|totaal|итого|合[计計]|总计"
+)
 _TOTAL = (
-    "(?:grand |sub-?|sub |overall |column )?(?:totals?|sums?|averages?|avg|ave|means?)"
-    "|summe|gesamt|mittelwert|durchschnitt|somme|moyenne|suma|soma|somma|promedio|m[eé]dia"
-    "|totale|totaal|gemiddelde|итого|среднее|合计|合計|总计|平均|\u03c3|∑"
+    f"{_SUM}|\u03c3|∑|{_PREFIX}(?:averages?|avg|ave|means?)"
+    "|mittelwert|durchschnitt|moyenne|promedio|m[eé]dia|gemiddelde|среднее|平均"
 )
 _SPREAD = (
     r"s\.?d|st(?:d|andard)?\.? ?(?:dev(?:iation)?|err(?:or)?)|std|se|var(?:iance)?|cv|rsd"
     "|min(?:imum)?|max(?:imum)?|median|range|count|n"
 )
+SUM = re.compile(rf"(?:{_SUM})\.? ?[:=]?", re.IGNORECASE)
 TOTAL = re.compile(rf"(?:{_TOTAL})\.? ?[:=]?", re.IGNORECASE)
 TOTAL_PHRASE = re.compile(rf"(?:.{{1,30}} )?(?:{_TOTAL})\.?(?: .{{1,30}})?[:=]?", re.IGNORECASE)
 SPREAD = re.compile(rf"(?:{_SPREAD})\.? ?[:=]?", re.IGNORECASE)
