@@ -35,8 +35,10 @@ def read_bounds(bounds: Any, factors: Sequence[str]) -> dict[str, tuple[float, f
     return pairs
 
 
-def read_ranges(ranges: Any, what: str) -> dict[str, tuple[float, float]]:
-    """Check a mapping of names to pairs of finite numbers, the lower one first."""
+def read_ranges(
+    ranges: Any, what: str, *, either_way: bool = False
+) -> dict[str, tuple[float, float]]:
+    """Check a mapping of names to pairs of finite numbers, the lower first unless `either_way`."""
     if not isinstance(ranges, Mapping):
         raise RSMError(f"{what} must map each factor to (low, high); got {ranges!r}.")
     pairs = {}
@@ -44,7 +46,7 @@ def read_ranges(ranges: Any, what: str) -> dict[str, tuple[float, float]]:
         low, high = _ends(pair)
         if not (math.isfinite(low) and math.isfinite(high)):
             raise RSMError(f"{what} of {name!r} must be two numbers, (low, high); got {pair!r}.")
-        if low >= high:
+        if low == high or (low > high and not either_way):
             raise RSMError(
                 f"{what} of {name!r} must be (low, high) with low below high; "
                 f"got ({low:g}, {high:g})."

@@ -17,16 +17,23 @@ class Coding(Mapping[str, tuple[float, float]]):
     Parameters
     ----------
     levels : mapping of str to (float, float)
-        The natural values at -1 and +1, the lower one first.
+        The natural values at -1 and +1. Where the higher comes first, the coded factor runs
+        against the natural one.
 
     Attributes
     ----------
     factors : tuple of str
         The factors, in order.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> rsm.Coding({"time": (80, 90)}).encode({"time": [85, 90]})["time"].tolist()
+    [0.0, 1.0]
     """
 
     def __init__(self, levels: Mapping[str, tuple[float, float]]) -> None:
-        self._levels = read_ranges(levels, "The coding")
+        self._levels = read_ranges(levels, "The coding", either_way=True)
         self.factors = tuple(self._levels)
         lows, highs = np.array(list(self._levels.values())).reshape(-1, 2).T
         self._center: Array = (highs + lows) / 2
@@ -39,7 +46,7 @@ class Coding(Mapping[str, tuple[float, float]]):
 
     @property
     def half_range(self) -> pd.Series:
-        """The natural length of one coded unit."""
+        """The natural length of one coded unit, which is negative for a reversed factor."""
         return self._series(self._half)
 
     def encode(self, points: Any) -> pd.DataFrame:

@@ -60,7 +60,9 @@ class Region:
         levels = self.bounds if coding is None else coding
         if uncoded := [name for name in self.factors if name not in levels]:
             raise RSMError(f"The region's coding lacks {join_names(uncoded)}.")
-        self.coding = Coding({name: levels[name] for name in self.factors})
+        given = Coding({name: levels[name] for name in self.factors})
+        # Distances do not depend on the direction of a coding, so all are made to ascend.
+        self.coding = Coding({name: (min(ends), max(ends)) for name, ends in given.items()})
         self._low, self._high = np.array(list(self.bounds.values())).reshape(-1, 2).T
 
     def contains(self, points: Any) -> pd.Series:

@@ -1,13 +1,15 @@
 """The tests of lack of fit and curvature."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._pure_error import pure_residuals
+from rsmstats.models._estimators._pure_error import NoReplicatesError, split_residual
 from rsmstats.models._estimators._uncertainty import FTest
+from rsmstats.models._experiment._set_points import TOLERANCE
 from rsmstats.summary import Summary
 from rsmstats.summary._format import number, p_equals
 from rsmstats.summary._result import Result
@@ -94,12 +96,21 @@ def lack_of_fit(fit: Estimator) -> LackOfFit:
     return LackOfFit(test.statistic, test.pvalue, test.df_num, test.df_den, fit.response.label)
 
 
+def coded_slack(fit: Estimator) -> float:
+    """Return how far, in coded units, a run may lie from a level and still count as on it."""
+    structure = fit.runs.structure
+    if not (structure.standard or structure.drift):
+        return 1e-6
+    # A coded unit is half the range, and the run and its level may each be off.
+    return 4 * max(structure.drift, TOLERANCE)
+
+
 def curvature(fit: Estimator) -> CurvatureTest:
     """Compare the centre runs of a two-level design with its corners."""
     spec = fit.spec
     coded = np.abs(spec.layout._encode(fit.runs.natural(spec.factors)))
-    centre = (coded < 1e-6).all(axis=1)
-    corner = np.isclose(coded, coded.max(axis=0), rtol=1e-6).all(axis=1)
+    slack = coded_slack(fit) * coded.max(axis=0)
+    centre, corner = (coded < slack).all(axis=1), (coded > coded.max(axis=0) - slack).all(axis=1)
     if not spec.factors or not centre.any() or not (centre | corner).all():
         raise NotEstimableError(
             "The curvature test needs a two-level design with centre runs. "
@@ -108,17 +119,17 @@ def curvature(fit: Estimator) -> CurvatureTest:
     fit.require_classical("The curvature test", "use lack_of_fit()")
     apart = corner - fit.design.by_run @ (fit.hat @ corner)
     size = float(fit.weights @ apart**2)
-    if size < 1e-16 * fit.weights.sum():
+    if size < 1e-16 * fit.weights.sum() or spec.exponents.max() > 1:
         raise NotEstimableError(
             "Curvature is confounded with a term of the model: a square, or a block that holds "
             "only centre runs."
         )
     estimate = float(fit.weights @ (apart * fit.resid)) / size
     sum_sq = estimate**2 * size
-    pure, df = pure_residuals([fit], fit.resid[:, None])
-    error = float(np.sum(pure**2))
-    if df == 0:
-        error, df = float(fit.weights @ (fit.resid - estimate * apart) ** 2), fit.df_resid - 1
+    error, df = float(fit.weights @ (fit.resid - estimate * apart) ** 2), fit.df_resid - 1
+    with contextlib.suppress(NoReplicatesError):
+        split = split_residual([fit])
+        error, df = float(split.pure[0, 0]), split.df_pure
     if df == 0 or error <= fit.noise_floor:
         raise NotEstimableError("No error is left to test curvature against. Repeat the centre.")
     test = FTest(sum_sq / (error / df), 1, df)

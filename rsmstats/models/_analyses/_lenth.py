@@ -7,6 +7,7 @@ import pandas as pd
 
 from rsmstats._base._checks import check_alpha, join_words
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses._adequacy import coded_slack
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 from rsmstats.summary import Summary, Table
@@ -67,10 +68,15 @@ def lenth(fit: Estimator, alpha: float) -> Lenth:
     own = np.flatnonzero(plain)
     if len(own) < 3:
         raise NotEstimableError("Lenth's method needs at least three effects of numeric factors.")
-    sizes = np.abs(fit.design.by_cell[:, own])
     cov = fit.unscaled_cov[np.ix_(own, own)]
-    two_level = np.all((np.abs(sizes - 1) < 1e-6) | (sizes < 1e-6)) and spec.exponents.max() == 1
-    if not (fit.classical and two_level and np.allclose(cov / cov[0, 0], np.eye(len(own)))):
+    # Settings that drifted from a design's are nearly orthogonal, which is enough.
+    slack = coded_slack(fit) if fit.runs.structure.drift else 1e-6
+    levels = np.abs(fit.spec.coding._encode(fit.runs.natural(spec.factors)))
+    two_level = (
+        np.all((np.abs(levels - 1) < slack) | (levels < slack)) and spec.exponents.max() == 1
+    )
+    orthogonal = np.allclose(cov / cov[0, 0], np.eye(len(own)), atol=slack)
+    if not (fit.classical and two_level and orthogonal):
         raise NotEstimableError(
             "Lenth's method needs independent effects of equal precision: an orthogonal "
             "two-level design, coded to -1 and +1, with no run missing."

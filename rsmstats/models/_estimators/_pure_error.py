@@ -5,17 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._rank import column_space
 from rsmstats.models._estimators._uncertainty import FTest
+from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._experiment._variables import group_means
 
 NO_ROOM = (
     "Lack of fit cannot be tested: the model has as many coefficients as there are design "
     "points. Add runs at new settings."
 )
+
+
+class NoReplicatesError(NotEstimableError):
+    """There is no pure error, because no run is repeated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +42,16 @@ class ResidualSplit:
 def split_residual(fits: Sequence[Estimator]) -> ResidualSplit:
     """Split the residuals of responses on the same runs, after the union of their terms."""
     runs, root = fits[0].runs, np.sqrt(fits[0].weights)[:, None]
-    resid, size = np.column_stack([fit.resid for fit in fits]), len(fits[0].beta)
-    if any(fit.spec is not fits[0].spec for fit in fits):
-        specs = {id(fit.spec): fit for fit in fits}.values()
-        union = column_space(np.hstack([root * fit.design.by_run @ fit.inverse for fit in specs]))
-        resid, size = resid - union @ (union.T @ (root * resid)) / root, union.shape[1]
-    pure, df_pure = pure_residuals(fits, resid)
-    df_lack = len(runs) - size - df_pure
+    resid = root * np.column_stack([fit.resid for fit in fits])
+    specs = {id(fit.spec): fit for fit in fits}.values()
+    if runs.replicates.max() + 1 == len(runs):
+        raise NoReplicatesError(_no_replicates(runs))
+    model = column_space(np.hstack([root * fit.design.by_run @ fit.inverse for fit in specs]))
+    resid = resid - model @ (model.T @ resid)
+    lack, df_lack = _lack_of_fit(fits, model, resid)
+    pure, df_pure = resid - lack, len(runs) - model.shape[1] - df_lack
     if df_pure == 0:
-        raise NotEstimableError(
-            "Lack of fit cannot be tested without replicates. Repeat some runs, such as the centre."
-        )
+        raise NoReplicatesError(_no_replicates(runs))
     if df_lack == 0:
         raise NotEstimableError(NO_ROOM)
     for fit, column in zip(fits, pure.T, strict=True):
@@ -55,27 +60,56 @@ def split_residual(fits: Sequence[Estimator]) -> ResidualSplit:
                 f"Lack of fit cannot be tested: the replicates of {fit.response.label!r} agree "
                 "exactly, so there is no pure error."
             )
-    lack = root * resid - pure
     return ResidualSplit(lack.T @ lack, pure.T @ pure, df_lack, df_pure)
 
 
-def pure_residuals(fits: Sequence[Estimator], values: Array) -> tuple[Array, int]:
-    """Return what one mean a design point and the other terms leave of `values`, and its df.
+def _lack_of_fit(fits: Sequence[Estimator], model: Array, resid: Array) -> tuple[Array, int]:
+    """Return the part of the weighted residuals that is lack of fit, and its degrees of freedom.
 
-    The result is weighted, so that its squares add up to the pure error.
+    It is the part that one mean for each set point, with blocks and covariates, can fit and
+    `model` cannot. With exact replicates that is the textbook's test. With near ones it is the
+    between-cluster test of Christensen (1991), which is still exact and keeps the same df.
     """
     runs, weights = fits[0].runs, fits[0].weights
-    root = np.sqrt(weights)[:, None]
-    # Design points are those of the whole experiment, also for a model that omits a factor.
-    points = runs.groups(runs.roles.factors) if runs.roles.factors else runs.cells
+    # Set points are those of the whole experiment, also for a model that omits a factor.
+    root, points = np.sqrt(weights)[:, None], runs.replicates
 
-    def within(columns: Array) -> Array:
-        return np.asarray(root * (columns - group_means(columns, points, weights)[points]))
+    def means(columns: Array) -> Array:
+        return np.asarray(root * group_means(columns / root, points, weights)[points])
 
-    pure, df = within(values), len(runs) - int(points.max()) - 1
-    columns = [fit.design.by_cell[:, np.array(fit.spec.multiplier_labels) != ""] for fit in fits]
-    others = np.hstack(columns)[runs.cells]
-    if others.size:
-        basis = column_space(within(others) / np.linalg.norm(root * others, axis=0))
-        pure, df = pure - basis @ (basis.T @ pure), df - basis.shape[1]
-    return pure, df
+    additive = root * np.hstack([_additive_columns(fit) for fit in fits])
+    additive /= np.linalg.norm(additive, axis=0)
+    basis = column_space(additive - means(additive)) if additive.size else additive
+
+    def between(columns: Array) -> Array:
+        return np.asarray(means(columns) + basis @ (basis.T @ columns))
+
+    fitted, lack = column_space(between(model)), between(resid)
+    return lack - fitted @ (fitted.T @ lack), int(points.max()) + 1 + basis.shape[1] - fitted.shape[
+        1
+    ]
+
+
+def _additive_columns(fit: Estimator) -> Array:
+    """Return the columns of the terms that hold a block or a covariate."""
+    spec, names = fit.spec, {*fit.runs.roles.blocks, *fit.runs.roles.covariates}
+    wanted = [not names.isdisjoint(term.inputs) for term in spec.terms]
+    marked = np.repeat(wanted, [columns.stop - columns.start for columns in spec.slices])
+    return np.asarray(fit.design.by_cell[:, marked][fit.runs.cells])
+
+
+def _no_replicates(runs: Runs) -> str:
+    """Say why there is no pure error, with a remedy that suits these runs."""
+    reason, roles = "Lack of fit cannot be tested without replicates.", runs.roles
+    levels = [name for name in roles.categoricals if name not in roles.blocks]
+    if runs.structure.records:
+        return (
+            f"{reason} Look at the residuals against each factor, or treat rows with nearly equal "
+            "settings as replicates (tolerance=0.05)."
+        )
+    if levels and roles.factors and runs.groups(roles.factors).max() + 1 < len(runs):
+        return (
+            f"{reason} Runs at different levels of {join_words(levels, 'or')} are not replicates, "
+            "unless that is a block, which only shifts the response (blocks=)."
+        )
+    return f"{reason} Repeat some runs, such as the centre."

@@ -1,7 +1,7 @@
 """Read the runs that one or more formulas use, and drop the rows with gaps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,16 +12,33 @@ from rsmstats._base._checks import as_list, check_choice, join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import label_column, numeric_column, row_name
 from rsmstats.errors import DataWarning, RSMError
-from rsmstats.geometry._coding import Coding, infer_levels
+from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._region import Region
+from rsmstats.models._experiment._mixture import find_mixtures
 from rsmstats.models._experiment._roles import Roles, assign_roles
-from rsmstats.models._experiment._variables import Variables, group_rows, read_variables, take_rows
+from rsmstats.models._experiment._structure import (
+    Structure,
+    check_tolerance,
+    infer_structure,
+    with_order,
+)
+from rsmstats.models._experiment._support import leverage_limit
+from rsmstats.models._experiment._variables import (
+    Variables,
+    first_rows,
+    group_rows,
+    read_variables,
+    take_rows,
+)
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._patsy import Evaluator
 from rsmstats.models._formula._terms import Atom
 
 STRUCTURES = ("constant", "unequal", "crn", "crn-gls")
+_FROM_EXACT_REPLICATES = ("unequal", "crn", "crn-gls")
 _ROWS_NAMED = 5
+# The share of a factor's range by which a run may lie from the mean of its named replicates.
+_WIDEST_GROUP = 0.25
 
 
 class Options(NamedTuple):
@@ -33,6 +50,9 @@ class Options(NamedTuple):
     weights: str | None = None
     errors: str = "constant"
     replication: str | None = None
+    replicates: str | None = None
+    tolerance: Any = None
+    order: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +69,8 @@ class Runs:
     layout: dict[str, tuple[float, float]]
     #: Sentences on what was skipped or reinterpreted.
     notes: tuple[str, ...]
+    #: The structure, if it is known already. Otherwise it is worked out on first use.
+    inferred: Structure | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -79,6 +101,26 @@ class Runs:
         """The number of each run's combination of factors, covariates and categoricals."""
         return self.groups(self.roles.factors + self.roles.covariates + self.roles.categoricals)
 
+    @cached_property
+    def structure(self) -> Structure:
+        """The design, the set points and the run order."""
+        factors, tolerance = self.roles.factors, self.options.tolerance
+        return self.inferred or infer_structure(self.variables, factors, tolerance)[0]
+
+    @cached_property
+    def replicates(self) -> Array:
+        """The number of each run's set point and levels. Blocks do not part replicates."""
+        roles, points = self.roles, self.structure.points
+        levels = [name for name in roles.categoricals if name not in roles.blocks]
+        if points is not None:
+            return group_rows([points, *(self.variables[name] for name in levels)], len(self))
+        return self.groups([*roles.factors, *levels]) if roles.factors else self.cells
+
+    def take(self, rows: Array) -> "Runs":
+        """Return some of the runs, with the structure and coding of the whole experiment."""
+        variables, inferred = take_rows(self.variables, rows), self.structure.take(rows)
+        return replace(self, variables=variables, positions=self.positions[rows], inferred=inferred)
+
     def groups(self, names: Sequence[str]) -> Array:
         """Number the distinct combinations of the columns `names`."""
         return group_rows((self.variables[name] for name in names), len(self))
@@ -88,11 +130,26 @@ class Runs:
         return np.array([self.variables[name] for name in factors]).reshape(-1, len(self)).T
 
     def region(self, factors: Sequence[str]) -> Region:
-        """Return the box of the runs in `factors`, cut by the coded ball through the farthest."""
-        coding = Coding({name: self.layout[name] for name in factors})
-        box = {name: (self.variables[name].min(), self.variables[name].max()) for name in factors}
-        radius = float(np.linalg.norm(coding._encode(self.natural(factors)), axis=1).max())
-        return Region(box, radius=radius or None, coding=coding)
+        """Return the box of the runs in `factors`, cut by the coded ball through the farthest.
+
+        Runs that are no standard design may leave much of that empty, so leverage limits it too.
+        """
+        if (key := tuple(factors)) not in self._regions:
+            coding = Coding({name: self.layout[name] for name in factors})
+            natural = self.natural(factors)
+            box = dict(zip(factors, zip(natural.min(0), natural.max(0), strict=True), strict=True))
+            radius = float(np.linalg.norm(coding._encode(natural), axis=1).max())
+            region = Region(box, radius=radius or None, coding=coding)
+            free = len(factors) > 1 and not find_mixtures(self.variables, factors)
+            if free and not self.structure.standard:
+                distinct = natural[first_rows(self.groups(factors))]
+                region = region._cut_by(leverage_limit(distinct, coding))
+            self._regions[key] = region
+        return self._regions[key]
+
+    @cached_property
+    def _regions(self) -> dict[tuple[str, ...], Region]:
+        return {}
 
     def frame(self) -> pd.DataFrame:
         """Return a copy of the columns in use."""
@@ -162,10 +219,26 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
             "value in every run, so no effect can be estimated. Remove it from the formula."
         )
     notes = (*as_list(frame.attrs.get("notes")), *filter(None, [note]))
-    layout = {
-        name: options.coding.get(name) or infer_levels(variables[name]) for name in roles.factors
+    rows = np.flatnonzero(complete)
+    structure, layout = _read_structure(frame, rows, variables, roles, options)
+    return Runs(variables, frame.index, rows, roles, options, layout, notes, structure)
+
+
+def _read_structure(
+    frame: pd.DataFrame, rows: Array, variables: Variables, roles: Roles, options: Options
+) -> tuple[Structure, dict[str, tuple[float, float]]]:
+    """Infer the structure and the coding of the complete `rows`, as far as no option gives them."""
+    labels = None if options.replicates is None else label_column(frame, options.replicates)[rows]
+    structure, layout = infer_structure(variables, roles.factors, options.tolerance, labels)
+    if labels is not None and structure.drift > _WIDEST_GROUP:
+        raise RSMError(
+            f"Runs with the same {options.replicates!r} have very different settings, so they are "
+            "not replicates. That column must name the set point, not count the repeats."
+        )
+    layout |= {
+        name: (min(ends), max(ends)) for name, ends in options.coding.items() if name in layout
     }
-    return Runs(variables, frame.index, np.flatnonzero(complete), roles, options, layout, notes)
+    return with_order(structure, frame, rows, options.order), layout
 
 
 def _check_options(options: Options, columns: Sequence[str]) -> Options:
@@ -177,7 +250,15 @@ def _check_options(options: Options, columns: Sequence[str]) -> Options:
         covariates=[resolve_name(name, columns) for name in as_list(options.covariates)],
         weights=_column_option(options.weights, columns, "weights"),
         replication=_column_option(options.replication, columns, "replication"),
+        replicates=_column_option(options.replicates, columns, "replicates"),
+        tolerance=check_tolerance(options.tolerance, columns),
+        order=_column_option(options.order, columns, "order"),
     )
+    if (options.replicates or options.tolerance) and options.errors in _FROM_EXACT_REPLICATES:
+        raise RSMError(
+            f"errors={options.errors!r} needs replicates with equal settings, so replicates and "
+            "tolerance do not apply. Put the set values in the table."
+        )
     _check_structure(options.errors, options.weights, options.replication)
     return options
 

@@ -58,7 +58,8 @@ def test_lack_of_fit_matches_the_nested_models(runs):
     others = "C(block) + np.log(z) + supplier"
     test = rsm.fit(f"y ~ {others} + a*b", runs, weights="w").lack_of_fit()
     small = smf.wls(f"y ~ {others} + a*b", runs, weights=runs.w).fit()
-    large = smf.wls(f"y ~ {others} + C(a)*C(b)", runs, weights=runs.w).fit()
+    runs = runs.assign(cell=runs.groupby(["a", "b", "supplier"]).ngroup())
+    large = smf.wls("y ~ C(block) + np.log(z) + C(cell)", runs, weights=runs.w).fit()
     assert (test.statistic, test.pvalue, test.df_lack) == pytest.approx(large.compare_f_test(small))
 
 

@@ -102,7 +102,7 @@ def test_faulty_cells_name_the_row(chemical, formula, column, value, message):
         (lambda d: d[:3], {}, "6 coefficients, and the runs 3 distinct points"),
         (lambda d: d[4:], {}, "'time:temp' is zero in every run"),
         (lambda d: d, {"weights": pd.Series(range(13))}, "name of a column"),
-        (lambda d: d, {"coding": {"time": (90, 80)}}, "low below high"),
+        (lambda d: d, {"coding": {"time": (80, 80)}}, "low below high"),
         (lambda d: d, {"coding": {"tim": (80, 90)}}, "Did you mean 'time'"),
         (lambda d: d, {"blocks": "viscosity"}, "add it to the formula"),
         (lambda d: d, {"errors": "crn"}, "needs replication"),

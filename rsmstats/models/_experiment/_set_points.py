@@ -1,0 +1,205 @@
+"""Recognise the planned design behind recorded settings, from all the factors together.
+
+Each reader takes the distinct recorded points ``[n, k]``, the number of runs at each, and how far
+each factor may lie from its set value. It returns None if the points are not of its kind.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.models._experiment._variables import first_rows, group_rows
+
+#: By default a setting may miss its set value by this share of the factor's range.
+TOLERANCE = 0.05
+# The share of the range by which arithmetic alone can make equal settings differ.
+_ROUNDING = 1e-9
+# The share of a composite design's runs that may be extra ones, such as confirmation runs.
+_STRAYS = 0.15
+# A design is still recognised with only this share of its points, or of its pairs of levels.
+_KEPT = 0.75
+# A full grid may lose this share of its points. More is likely to be a corner that was avoided.
+_LOST_FROM_GRID = 0.1
+# The smallest eigenvalue of the factors' correlations in a design that fills its cube evenly.
+_EVEN = 0.7
+# The correlation of two factors after a 2 by 2 factorial has lost a corner. None may exceed it.
+_LOST_CORNER = 0.5 + _ROUNDING
+
+
+class Plan(NamedTuple):
+    """The design behind the points."""
+
+    #: A phrase for a standard design, or empty for other settings with a few levels.
+    design: str
+    #: The set values of each point ``[n, k]``.
+    set_points: Array
+    #: The natural values of each factor at -1 and +1 ``[2, k]``.
+    ends: Array
+
+
+def is_continuous(values: Array, width: float) -> bool:
+    """Tell quickly whether some of a factor's values already rule out set points.
+
+    They do if they cover a third of its range with no gap as wide as half the tolerance.
+    """
+    ordered = np.sort(values)
+    breaks = np.flatnonzero(np.diff(ordered) > TOLERANCE / 2 * width)
+    return bool((ordered[np.r_[breaks, -1]] - ordered[np.r_[0, breaks + 1]]).max() > width / 3)
+
+
+def recognise(points: Array, counts: Array, tolerance: Array) -> Plan | None:
+    """Return the design. Settings that form one exactly are never merged, however close."""
+    exact = _ROUNDING * np.ptp(points, axis=0)
+    for near in (exact, exact + tolerance):
+        if plan := _composite(points, counts, near):
+            return plan
+        grid = _grid(points, counts, near)
+        if grid and grid.design:
+            return grid
+    return _doehlert(points, exact + tolerance) or grid or _grid(points, counts, exact)
+
+
+def _centres(points: Array) -> Iterator[Array]:
+    """Guess the centre in three ways, since any one of them can be misled by lost runs."""
+    yield np.median(points, axis=0)
+    yield points[np.square((points - points.mean(axis=0)) / points.std(axis=0)).sum(1).argmin()]
+    yield (points.min(axis=0) + points.max(axis=0)) / 2
+
+
+def _medians(values: Array, groups: Array) -> Array:
+    """Give each value the median of its group."""
+    order = np.lexsort((values, groups))
+    first, last = (np.searchsorted(groups[order], groups, side) for side in ("left", "right"))
+    return np.asarray(
+        (values[order[(first + last - 1) // 2]] + values[order[(first + last) // 2]]) / 2
+    )
+
+
+def _composite(points: Array, counts: Array, near: Array) -> Plan | None:
+    """Tell corners from axial points by how many factors are off centre, not by how far.
+
+    The axial distance may be so near 1 that the levels of any one factor run into each other.
+    """
+    for centre in _centres(points) if points.shape[1] > 1 else ():
+        # The guess of the centre has an error of its own, so it is allowed half as much again.
+        signs = np.sign(points - centre) * (np.abs(points - centre) > 1.5 * near)
+        moved = signs[:, (signs == 0).any(axis=0)] != 0  # a two-level factor has no centre
+        corner, axial = moved.all(axis=1), moved.sum(axis=1) == 1
+        stray = moved.any(axis=1) & ~corner & ~axial
+        if moved[axial].any(axis=0).sum() < 2 or counts @ stray > _STRAYS * counts.sum():
+            continue
+        kinds = np.where(axial[:, None] & (signs == 0).any(axis=0), 2 * signs, signs)
+        kinds[stray] = 3
+        planned = np.column_stack(list(map(_medians, points.T, kinds.T)))
+        stray |= (np.abs(points - planned) > near).any(axis=1)
+        kinds[stray], planned[stray] = 3, points[stray]
+        if counts @ stray > _STRAYS * counts.sum() or not _uncorrelated(signs[~stray]):
+            continue
+        if (kinds == -1).any(axis=0).all() and (kinds == 1).any(axis=0).all():
+            ends = np.take_along_axis(planned, np.argmax([kinds == -1, kinds == 1], axis=1), axis=0)
+            if _is_composite(
+                2 * (planned - ends.mean(axis=0)) / (ends[1] - ends[0]), kinds, counts
+            ):
+                return Plan("a central composite design", planned, ends)
+    return None
+
+
+def _is_composite(coded: Array, kinds: Array, counts: Array) -> bool:
+    """Check the shape, where `kinds` is 0 at the centre, 1 at corners, 2 on axes and 3 astray."""
+    size, reach = coded.shape[1], np.abs(coded[np.abs(kinds) == 2])
+    corners = len(np.unique(kinds[(np.abs(kinds) == 1).all(axis=1)], axis=0))
+    radii, stray = np.linalg.norm(coded, axis=1), kinds[:, 0] == 3
+    # Two factors on three levels are called a factorial, unless the centre is run more often.
+    repeats = np.bincount(group_rows(kinds.T, len(kinds)), counts)
+    square = size == 2 and reach.max(initial=0) < 1 + 2 * TOLERANCE and np.ptp(repeats) == 0
+    centred = np.abs(coded[kinds == 0]).max(initial=0) <= 4 * TOLERANCE
+    within = radii.max() <= (1 + 2 * TOLERANCE) * radii[~stray].max()
+    return bool(corners > size and reach.min(initial=9) > 0.5 and centred and within and not square)
+
+
+def _doehlert(points: Array, near: Array) -> Plan | None:
+    """Find scales that put the points on a sphere, at angles that are multiples of 60 or 90°."""
+    size, slack = points.shape[1], float(np.max(near / np.ptp(points, axis=0)))
+    full = size * (size + 1)
+    for centre in _centres(points) if size > 1 else ():
+        outer = (np.abs(points - centre) > 2 * near).any(axis=1)
+        offsets = (points[outer] - centre) / np.ptp(points, axis=0)
+        weights = np.linalg.lstsq(offsets**2, np.ones(len(offsets)), rcond=None)[0]
+        z = offsets * np.sqrt(np.abs(weights))
+        # Levels such as 0.866 are typed with few decimals, so some slack is always allowed.
+        allowed = min(3 * slack + 0.02, 0.2)
+        if weights.min() <= 0 or np.abs(np.square(z).sum(axis=1) - 1).max() > allowed:
+            continue
+        cosines = z @ z[:: max(len(z) // (10 * full), 1)].T
+        halves = np.rint(2 * cosines)
+        groups = np.full(len(points), -1)
+        groups[outer] = group_rows(halves.T, len(halves))
+        complete = _KEPT * full <= groups.max() + 1 <= full
+        if complete and np.abs(cosines - halves / 2).max() <= allowed:
+            half = np.ptp(points, axis=0) / np.sqrt(weights)
+            planned = np.column_stack([_medians(column, groups) for column in points.T])
+            if (np.abs(points - planned) <= near).all():
+                return Plan("a Doehlert design", planned, np.array([centre - half, centre + half]))
+    return None
+
+
+def _grid(points: Array, counts: Array, near: Array) -> Plan | None:
+    """Part each factor's values into levels at their gaps."""
+    codes, planned, ends = np.empty(points.shape, int), np.empty(points.shape), []
+    for j, values in enumerate(points.T):
+        ordered = np.sort(values)
+        codes[:, j] = np.searchsorted(ordered[:-1][np.diff(ordered) > 2 * near[j]], values)
+        planned[:, j] = _medians(values, codes[:, j])
+        levels, runs = np.unique(planned[:, j]), np.bincount(codes[:, j], counts)
+        drift = np.abs(values - planned[:, j]).max()
+        if len(levels) < 2 or drift > min(near[j], np.diff(levels).min() / 4):
+            return None
+        # One wild value can make all the others look like a single level.
+        if len(levels) > max(counts.sum() / 2, 3) or (drift > 0 and runs.max() > 0.9 * runs.sum()):
+            return None
+        ends.append(levels[[1, 3]] if _has_axial_levels(levels, runs) else levels[[0, -1]])
+    return Plan(_name_grid(codes, counts), planned, np.transpose(ends))
+
+
+def _has_axial_levels(levels: Array, runs: Array) -> bool:
+    """Spot a composite design's factor in a part of that design, or crossed with another."""
+    if len(levels) != 5 or runs[[0, 4]].max() >= runs[[1, 3]].min():
+        return False
+    return bool(np.abs(levels + levels[::-1] - 2 * levels[2]).max() <= TOLERANCE * np.ptp(levels))
+
+
+def _name_grid(codes: Array, counts: Array) -> str:
+    """Name the standard design that has these level numbers, if there is one."""
+    sizes = codes.max(axis=0) + 1
+    distinct = codes[first_rows(group_rows(codes.T, len(codes)))]
+    if sizes.max() <= 3 and _uncorrelated(distinct):
+        central = distinct[:, sizes == 3] == 1
+        moved = set((~central).sum(axis=1)) - {0}
+        if sizes.max() == 2:
+            return "a two-level factorial design"
+        if moved == {central.shape[1]} and (central.shape[1] > 1 or len(sizes) == 1):
+            return "a two-level factorial design with centre runs"
+        if len(moved) == 1 and min(moved) > 1 and sizes.min() == 3:
+            return "a Box-Behnken design"
+    # A level with under half its share of the runs is more likely a slip than a plan.
+    if any((runs := np.bincount(column, counts)).min() < runs.mean() / 2 for column in codes.T):
+        return ""
+    cells = float(np.prod(sizes, dtype=float))
+    if cells - len(distinct) <= max(1, _LOST_FROM_GRID * cells):
+        return f"a factorial design with {' by '.join(map(str, sorted(sizes)))} levels"
+    crossed = all(
+        len(set(zip(a, b, strict=True))) >= _KEPT * (a.max() + 1) * (b.max() + 1)
+        for a, b in itertools.combinations(distinct.T, 2)
+    )
+    even = crossed and np.linalg.eigvalsh(np.corrcoef(distinct.T))[0] >= _EVEN
+    return "a fraction of a factorial design" if even else ""
+
+
+def _uncorrelated(settings: Array) -> bool:
+    """Tell whether no two factors go together more than a lost corner would make them."""
+    if np.ptp(settings, axis=0).min() == 0:
+        return False
+    return bool(np.abs(np.triu(np.atleast_2d(np.corrcoef(settings.T)), 1)).max() <= _LOST_CORNER)
