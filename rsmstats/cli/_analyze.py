@@ -45,6 +45,9 @@ def add_parser(subparsers: Any) -> None:
         help="constant variance, variances from replicates, or common random numbers",
     )
     add("--replication", metavar="NAME", help="the column of runs that share random numbers")
+    add("--replicates", metavar="NAME", help="the column that names each run's set point")
+    add("--tolerance", type=float, help="how far a setting may drift, as a share of its range")
+    add("--order", metavar="NAME", help="the column of run numbers or times")
     add("--reduce", action="store_true", help="drop insignificant terms, keeping the hierarchy")
     add(
         "--select",
@@ -114,6 +117,9 @@ def _fit(args: argparse.Namespace) -> "Fits":
         errors=args.errors,
         replication=args.replication,
         select=args.select,
+        replicates=args.replicates,
+        tolerance=args.tolerance,
+        order=args.order,
     )
     if args.reduce:
         fits = fits.reduce()

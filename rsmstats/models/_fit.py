@@ -31,6 +31,9 @@ def fit(
     errors: str = "constant",
     replication: str | None = None,
     select: str | None = None,
+    replicates: str | None = None,
+    tolerance: float | Mapping[str, float] | None = None,
+    order: str | None = None,
 ) -> Surface:
     """Fit a response surface by least squares.
 
@@ -44,8 +47,8 @@ def fit(
         One row a run, in natural units. It is never changed. Rows with a gap in a column that
         the model uses are left out, with a `DataWarning`.
     coding : mapping of str to (float, float), optional
-        The natural values of factors at -1 and +1. By default a factor is coded on the inner
-        levels of a central composite design, or else on its range.
+        The natural values of factors at -1 and +1. By default they are the levels of the design
+        that is recognised behind the recorded settings, or else each factor's range.
     blocks : str or sequence of str
         Columns of the formula that are blocks: categorical, and averaged over when optimising.
         A column called ``block`` is one already.
@@ -64,6 +67,16 @@ def fit(
     select : {"aicc", "bic"}, optional
         Take the formula's terms as candidates, and fit those that this criterion chooses. They
         may outnumber the runs, as after a definitive screening design.
+    replicates : str, optional
+        The column that names each run's set point. Runs that share a name are replicates, though
+        their settings differ a little. By default the recognised design decides.
+    tolerance : float or mapping of str to float, optional
+        How far a setting may lie from its set value: a share of the factor's range, or natural
+        units by factor. By default it is 0.05, and only for runs that form a design. With 0, only
+        equal settings are replicates.
+    order : str, optional
+        The column of run numbers or times, in which to check for drift and autocorrelation. By
+        default it is a column called ``run``, or of dates, or for records the order of the rows.
 
     Returns
     -------
@@ -83,7 +96,9 @@ def fit(
     >>> surface.canonical().kind
     'maximum'
     """
-    options = Options(coding, blocks, covariates, weights, errors, replication)
+    options = Options(
+        coding, blocks, covariates, weights, errors, replication, replicates, tolerance, order
+    )
     return _fit_all([formula], data, options, select, single=True)[0]
 
 
@@ -98,6 +113,9 @@ def fit_multi(
     errors: str = "constant",
     replication: str | None = None,
     select: str | None = None,
+    replicates: str | None = None,
+    tolerance: float | Mapping[str, float] | None = None,
+    order: str | None = None,
 ) -> MultiSurface:
     """Fit several responses that were measured on the same runs.
 
@@ -110,13 +128,17 @@ def fit_multi(
         Formulas as for `fit`. Responses that share a model are joined by ``+``:
         ``["yield + viscosity ~ SO(time, temp)", "weight ~ FO(time, temp)"]``.
     data, coding, blocks, covariates, weights, errors, replication, select
+        As for `fit`.
+    replicates, tolerance, order
         As for `fit`. They hold for every response.
 
     Returns
     -------
     MultiSurface
     """
-    options = Options(coding, blocks, covariates, weights, errors, replication)
+    options = Options(
+        coding, blocks, covariates, weights, errors, replication, replicates, tolerance, order
+    )
     if not (texts := as_list(formulas)):
         raise RSMError("fit_multi needs at least one formula.")
     return MultiSurface(_fit_all(texts, data, options, select, single=False))
