@@ -21,7 +21,11 @@ _STEPS = 2**36
 def read_variables(frame: pd.DataFrame, roles: Roles) -> Variables:
     """Read each column as its role demands."""
     numbers = {name: numeric_column(frame, name) for name in (*roles.factors, *roles.covariates)}
-    return numbers | {name: label_column(frame, name) for name in roles.categoricals}
+    labels = {name: label_column(frame, name) for name in roles.categoricals}
+    for name, kind in roles.types:
+        if kind == "text" and name in labels:  # sorted as patsy does, for the same reference level
+            labels[name] = labels[name].reorder_categories(sorted(labels[name].categories))
+    return numbers | labels
 
 
 def take_rows(variables: Variables, rows: Array) -> Variables:

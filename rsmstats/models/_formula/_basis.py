@@ -1,5 +1,6 @@
 """A model's columns as functions of the factors alone, for inner loops."""
 
+import contextlib
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,10 @@ from rsmstats.models._formula._model_spec import ModelSpec
 
 # The step, in coded units, of the central differences for terms that are no polynomials.
 _STEP = 1e-5
+# How far beyond the runs, as a share of their range, differences may reach.
+_MARGIN = 0.01
+# Differences below this share of a column's size are rounding error.
+_ROUNDING = 1e-12
 
 
 class Basis:
@@ -64,32 +69,55 @@ class Basis:
         """Return the derivatives of the columns at points ``[..., k]``, as ``[..., p, k]``."""
         coded = np.asarray(coded, dtype=float)
         if not self.spec.separable:
-            steps = _STEP * np.eye(coded.shape[-1])
-            ahead, behind = (self.rows(coded[..., None, :] + step) for step in (steps, -steps))
-            return np.swapaxes(ahead - behind, -1, -2) / (2 * _STEP)
+            return self._differences(coded, _STEP)
         slopes = self._monomials.jacobian(coded * self.scale + self.shift)
         return np.asarray(slopes * self.multipliers[:, None] * self.scale)
 
     @cached_property
     def quadratic_maps(self) -> tuple[Array, Array, Array]:
         """The arrays ``[p]``, ``[k, p]`` and ``[k, k, p]`` that give b0, b and B from beta."""
-        if not self.spec.separable or self._monomials.degree > 2:
-            beyond = [
-                term.label
-                for term in self.spec.terms
-                if sum(term.powers) > 2 or self.spec.hides_factor(term)
-            ]
+        if beyond := [term.label for term in self.spec.terms if term.degree > 2]:
             raise NotEstimableError(
                 f"This needs a first- or second-order polynomial, but the model has "
                 f"{join_names(beyond, most=4)}. Use optimize to find its optimum."
             )
-        stretch = np.outer(self.scale, self.scale)[:, :, None] * self.multipliers
         centre = np.zeros(len(self.coding))
+        if not self.spec.separable:
+            # Differences of a quadratic are exact, however long the step.
+            axes = np.eye(len(centre))
+            slopes = self._differences(np.vstack([centre, axes, -axes]), 1.0).swapaxes(1, 2)
+            bends = np.subtract(*np.split(slopes[1:], 2)) / 4
+            bends[np.abs(bends) <= _ROUNDING * np.abs(self.rows(axes)).max(axis=0)] = 0
+            return self.rows(centre), slopes[0], (bends + bends.swapaxes(0, 1)) / 2
+        stretch = np.outer(self.scale, self.scale)[:, :, None] * self.multipliers
         quadratic = self._monomials.quadratic_parts() * stretch
         return self.rows(centre), self.jacobian(centre).T, quadratic
 
+    def _differences(self, coded: Array, step: float) -> Array:
+        steps = step * np.eye(coded.shape[-1])
+        ahead, behind = self.rows(
+            np.stack([coded[..., None, :] + each for each in (steps, -steps)])
+        )
+        return np.asarray(np.swapaxes(ahead - behind, -1, -2) / (2 * step))
+
     def _rows_through_patsy(self, coded: Array) -> Array:
         natural = self.coding._decode(coded.reshape(-1, coded.shape[-1]))
+        with contextlib.suppress(RSMError):
+            if np.isfinite(rows := self._build(natural)).all():
+                return rows.reshape(*coded.shape[:-1], -1)
+        # A spline or a square root can end where the runs do, yet derivatives at the edge need
+        # points just beyond it. There the columns are continued by reflection through the edge.
+        edge = natural.copy()
+        for name in self.spec.factors:
+            j, runs = self.coding.factors.index(name), self.spec.variables[name]
+            inside = natural[:, j].clip(runs.min(), runs.max())
+            near = np.abs(inside - natural[:, j]) <= _MARGIN * np.ptp(runs)
+            edge[near, j] = inside[near]
+        with np.errstate(invalid="ignore"):
+            rows = 2 * self._build(edge) - self._build(2 * edge - natural)
+        return np.asarray(rows.reshape(*coded.shape[:-1], -1))
+
+    def _build(self, natural: Array) -> Array:
         given = dict(zip(self.coding.factors, natural.T, strict=True))
         given |= {name: value[np.zeros(len(natural), int)] for name, value in self._held.items()}
-        return self.spec.build(given, len(natural)).reshape(*coded.shape[:-1], -1)
+        return self.spec.build(given, len(natural))

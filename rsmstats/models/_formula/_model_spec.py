@@ -6,6 +6,7 @@ a covariate, or an expression in natural units.
 
 import itertools
 import math
+import operator
 import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -21,6 +22,8 @@ from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.models._experiment._mixture import Mixture, find_mixtures
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._variables import Variables, read_like
+from rsmstats.models._formula._expressions import degree, measured
+from rsmstats.models._formula._inputs import Inputs
 from rsmstats.models._formula._model_caps import MAX_CELLS, MAX_TERMS
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._patsy import Evaluator
@@ -38,6 +41,10 @@ class ModelTerm(NamedTuple):
     others: tuple[tuple[Atom, int], ...]
     label: str
     group: str
+    #: Its degree in each factor and in all together, counting those inside expressions such as
+    #: ``center(a)``. Where it is no polynomial, they are infinite.
+    degrees: tuple[float, ...]
+    degree: float
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -79,9 +86,11 @@ class ModelSpec:
         self.variables = {name: variables[name] for name in formula.columns}
         #: The names in the whole experiment, of which this model may use only some.
         self.columns = set(variables)
-        self._internal = {name: f"_c{j}_" for j, name in enumerate(formula.columns)}
+        self._inputs = Inputs(self.variables, roles.types)
         order = {atom: j for j, atom in enumerate(formula.atoms)}
-        self.terms = sorted((self._split(term, order) for term in formula.terms), key=self._rank)
+        #: The terms in the order of the formula, on which patsy's choice of contrasts depends.
+        self.as_written = [self._split(term, order) for term in formula.terms]
+        self.terms = sorted(self.as_written, key=self._rank)
         self.has_intercept = INTERCEPT in formula.terms
         #: Whether the multipliers are free of the factors.
         self.separable = not any(map(self.hides_factor, self.terms))
@@ -89,7 +98,7 @@ class ModelSpec:
         # shown each monomial that multiplies other atoms, as a stand-in column of ones.
         crossed = {term.powers for term in self.terms if term.others}
         self._stand_ins = {each: f"_m{j}_" for j, each in enumerate(crossed) if any(each)}
-        shown = (term for term in self.terms if term.powers in crossed or not any(term.powers))
+        shown = (term for term in self.as_written if term.powers in crossed or not any(term.powers))
         self._places = {term.source: place for place, term in enumerate(shown)}
         self._count = max(map(len, self.variables.values()), default=1)
         self._check_size(max(map(self._widest, self.terms)))  # before patsy builds contrasts
@@ -117,6 +126,11 @@ class ModelSpec:
     def levels(self) -> dict[str, list[Any]]:
         """The levels of each categorical column."""
         return {name: list(self.variables[name].categories) for name in self.roles.categoricals}
+
+    @property
+    def highest_power(self) -> float:
+        """The highest power of any factor, however spelled; infinite unless it is a polynomial."""
+        return max((power for term in self.terms for power in term.degrees), default=0)
 
     @cached_property
     def mixtures(self) -> list[Mixture]:
@@ -185,13 +199,17 @@ class ModelSpec:
         `matrix` is the model matrix of `given`. The rows where a term is least and greatest are
         built again, each on its own, and must come out the same.
         """
-        for term, span in zip(self.terms, self.slices, strict=True):
-            columns = matrix[:, span]
-            if all(atom.column or atom.labelled for atom, _ in term.others) or not columns.size:
+        for position, (term, span) in enumerate(zip(self.terms, self.slices, strict=True)):
+            if all(a.column or a.labelled for a, _ in term.others) or span.stop == span.start:
                 continue
+            columns = self.term_multipliers(position, given, len(matrix))
             for row in (columns[:, 0].argmin(), columns[:, 0].argmax()):
-                alone = self.build({name: each[[row]] for name, each in given.items()}, 1)[0, span]
-                if not np.abs(alone - columns[row]).max() <= 1e-8 * np.abs(columns).max():
+                try:
+                    point = {name: given[name][[row]] for name in term.inputs}
+                    change = np.abs(self.term_multipliers(position, point, 1) - columns[row]).max()
+                except RSMError:  # such as classes whose limits come from the rows at hand
+                    change = np.inf
+                if not change <= 1e-8 * np.abs(columns).max():
                     raise RSMError(
                         f"The term {term.label} depends on the other rows, so it would mean "
                         "something else at new points. Use center() or standardize(), write the "
@@ -220,33 +238,31 @@ class ModelSpec:
             data[name] = pd.Categorical(np.resize(labels, len(rows)), self.levels[name])
         for name in set(names) - set(data):
             data[name] = np.full(len(rows), self.variables[name].mean())
-        data = self._patsy_data(data, len(rows))
+        data = self._inputs.data(data) | self._ones(len(rows))
         values = self._evaluator.evaluate(self._places[term.source], data)
         return np.asarray(values.reshape(-1, len(grid), values.shape[1]).mean(axis=1))
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        terms = [self._codes(term) for term in self.terms if term.source in self._places]
+        terms = [self._codes(term) for term in self.as_written if term.source in self._places]
         if self.blending_terms:  # a mixture holds a constant, so blocks take contrasts against it
             terms.append([])
-        names = {internal: name for name, internal in self._internal.items()}
-        return Evaluator(terms, self._patsy_data(self.variables, self._count), names)
+        return self._inputs.evaluator(terms, self._ones(self._count))
 
     def _codes(self, term: ModelTerm) -> list[str]:
         """Write a term's atoms as patsy must see them, with the monomial's stand-in last."""
-        spelled = [(atom.spell(self._internal.__getitem__), power) for atom, power in term.others]
+        spelled = [(self._inputs.code(atom), power) for atom, power in term.others]
         codes = [code if power == 1 else f"I({code}**{power})" for code, power in spelled]
         return [*codes, self._stand_ins[term.powers]] if any(term.powers) else codes
 
-    def _patsy_data(self, variables: Variables, count: int) -> dict[str, Any]:
-        ones = dict.fromkeys(self._stand_ins.values(), np.ones(count))
-        return ones | {self._internal[name]: values for name, values in variables.items()}
+    def _ones(self, count: int) -> dict[str, Array]:
+        return dict.fromkeys(self._stand_ins.values(), np.ones(count))
 
     def _multiplier_labels(self, term: ModelTerm) -> list[str]:
         if not term.others:
             return [""]
         labels = dict(zip(self._codes(term), map(_atom_label, term.others), strict=False))
-        code = re.compile("|".join(map(re.escape, labels)))
+        code = re.compile("|".join(map(re.escape, sorted(labels, key=len, reverse=True))))
         names = self._evaluator.column_names(self._places[term.source])
         return [code.sub(lambda m: labels[m[0]], re.sub(r":?_m\d+_$", "", n)) for n in names]
 
@@ -256,19 +272,24 @@ class ModelSpec:
         rest = [pair for pair in term if pair[0].column not in self.factors]
         others = tuple(sorted(rest, key=lambda pair: order[pair[0]]))
         label = self.column_label(powers, ":".join(map(_atom_label, others)))
-        group = label
-        if any(powers) and not others:
-            degree = (sum(powers), max(powers))
-            group = {(1, 1): "FO", (2, 1): "TWI", (2, 2): "PQ"}.get(degree, "Higher order")
-        return ModelTerm(term, powers, others, label, group)
+        degrees: tuple[float, ...] = powers
+        total: float = sum(powers)
+        if others:
+            inside = [sum(degree(a, [name]) * n for a, n in others) for name in self.factors]
+            degrees = tuple(map(operator.add, powers, inside))
+            total += sum(degree(atom, self.factors) * power for atom, power in others)
+        group, pure = label, all(name in self.factors for a, _ in others for name in a.columns)
+        if pure and 0 < total == sum(degrees) < math.inf:
+            kinds = {(1, 1): "FO", (2, 1): "TWI", (2, 2): "PQ"}
+            group = kinds.get((int(total), int(max(degrees))), "Higher order")
+        return ModelTerm(term, powers, others, label, group, degrees, total)
 
-    def _rank(self, term: ModelTerm) -> tuple[int, int, list[int]]:
+    def _rank(self, term: ModelTerm) -> tuple[int, float, list[float]]:
         """Order terms: intercept, blocks and covariates, the polynomial, then the rest."""
-        if any(term.powers) and not term.others:
+        if term.group in POLYNOMIAL_GROUPS:
             place = 1 + POLYNOMIAL_GROUPS.index(term.group)
-            return place, sum(term.powers), [-power for power in term.powers]
-        late = any(term.powers) or self.hides_factor(term)
-        return (5 if late else 0), sum(term.powers) + len(term.others), []
+            return place, term.degree, [-power for power in term.degrees]
+        return (5 if term.degree else 0), sum(term.powers) + len(term.others), []
 
     def hides_factor(self, term: ModelTerm) -> bool:
         """Tell whether a term has a factor inside an expression."""
@@ -287,7 +308,7 @@ class ModelSpec:
             # Without the common slope patsy gives each level a slope of its own, and shifting
             # the factor would then call for each level's own intercept too.
             if parents:
-                labels = [pair for pair in others if self.is_label(pair[0])]
+                labels = [pair for pair in others if self._classifies(pair[0])]
                 parents += [(powers, tuple(p for p in others if p != pair)) for pair in labels]
             if not present.issuperset(parents):
                 return False
@@ -296,6 +317,9 @@ class ModelSpec:
     def is_label(self, atom: Atom) -> bool:
         """Tell whether an atom is a categorical column."""
         return atom.labelled is not None or atom.column in self.roles.categoricals
+
+    def _classifies(self, atom: Atom) -> bool:
+        return self.is_label(atom) or not measured(atom)
 
     def _widest(self, term: ModelTerm) -> int:
         """Return the number of level combinations that a term has."""

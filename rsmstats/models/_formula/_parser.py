@@ -1,30 +1,26 @@
-"""Parse a formula into terms.
+"""Read a formula's responses and terms.
 
-The grammar is patsy's. It is parsed here because patsy cannot expand macros into separate
-terms, silently reads ``a**2`` as ``a``, and runs out of stack on a 30-factor quadratic.
+The operands are picked out here, since a column's name need not be valid Python. patsy parses
+the operators between them.
 """
 
 import itertools
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from rsmstats._base._checks import join_names
+from rsmstats._base._checks import resolve_name
 from rsmstats.errors import RSMError
+from rsmstats.models._formula._algebra import expand
+from rsmstats.models._formula._caller import Scope
+from rsmstats.models._formula._expressions import as_product, syntax_tree
+from rsmstats.models._formula._macros import read_macro
 from rsmstats.models._formula._model_caps import MAX_POWER
-from rsmstats.models._formula._patsy import NAMESPACE
-from rsmstats.models._formula._terms import (
-    INTERCEPT,
-    Atom,
-    Term,
-    check_size,
-    monomial,
-    multiply,
-)
-from rsmstats.models._formula._tokens import Token, split, tokenize
+from rsmstats.models._formula._patsy import parse_operators
+from rsmstats.models._formula._terms import Atom, Term
+from rsmstats.models._formula._tokens import MACROS, Token, split, tokenize
 
-MACROS = ("FO", "TWI", "PQ", "SO", "CN")
-_END = Token("end", "")
+_OPERATORS = ("+", "-", "*", "/", ":", "**")
+_VALUES = ("column", "caller", "number")
 
 
 @dataclass(frozen=True)
@@ -56,204 +52,117 @@ class Formula:
         )
 
 
-def parse_formula(text: str, columns: Sequence[str]) -> Formula:
-    """Parse ``responses ~ terms``, or the terms alone, against the names of the columns."""
-    *left, right = split(tokenize(text, columns), "~")
+def parse_formula(
+    text: str,
+    columns: Sequence[str],
+    scope: Scope | None = None,
+    is_label: Callable[[str], bool] = lambda _: False,
+) -> Formula:
+    """Parse ``responses ~ terms``, or the terms alone, against the names of the columns.
+
+    `scope` is the caller's by default. `is_label` tells which columns are categorical when they
+    stand alone, so that ``I(t*a)`` is one slope and ``t:a`` several.
+    """
+    tokens = tokenize(text, columns, scope or Scope.of_caller())
+    left, right = sides(tokens)
+    responses = tuple(_atom(piece, columns) for piece in left)
+    if not all(atom.columns for atom in responses):
+        raise RSMError("Each response before '~' must name a column, as in 'y ~ SO(a, b)'.")
+    operands = _Operands(columns, is_label)
+    outline = [operands.name(piece) for piece in pieces(right)]
+    if not outline or outline[-1] in _OPERATORS:
+        raise RSMError("The formula ends too soon: a term is missing.")
+    if not (terms := tuple(expand(parse_operators(" ".join(outline)), operands.terms))):
+        raise RSMError("The formula has no terms.")
+    atoms, declared, noise = tuple(operands.atoms), tuple(operands.declared), tuple(operands.noise)
+    return Formula(responses, terms, atoms, declared, noise).pruned()
+
+
+def sides(tokens: Sequence[Token]) -> tuple[list[list[Token]], list[Token]]:
+    """Return the tokens of each response, and those of the terms."""
+    *left, right = split(tokens, "~")
     if len(left) > 1:
         raise RSMError("A formula has one '~', as in 'y ~ SO(a, b)'.")
-    responses = [_response(piece) for piece in split(left[0], "+")] if left and left[0] else []
-    parser = _Parser(right)
-    terms = parser.sum([INTERCEPT])
-    parser.expect("end")
-    if not terms:
-        raise RSMError("The formula has no terms.")
-    atoms, declared, noise = tuple(parser.atoms), tuple(parser.declared), tuple(parser.noise)
-    return Formula(tuple(responses), tuple(terms), atoms, declared, noise).pruned()
+    return split(left[0], "+") if left and left[0] else [], right
 
 
-def _response(tokens: Sequence[Token]) -> Atom:
-    atom = Atom(tuple(tokens))
-    if not atom.columns:
-        raise RSMError("Each response before '~' must name a column, as in 'y ~ SO(a, b)'.")
-    return atom
+def pieces(tokens: Sequence[Token]) -> Iterator[list[Token]]:
+    """Yield each operator, each bracket that groups terms, and each operand as a whole."""
+    operand: list[Token] = []
+    depth = 0
+    for token in tokens:
+        grouping = token.kind == ")" or (token.kind == "(" and not operand)
+        if depth == 0 and (grouping or token.kind in _OPERATORS):
+            yield from filter(None, (operand, [token]))
+            operand = []
+        else:
+            operand.append(token)
+            depth += token.nesting
+    if operand:
+        yield operand
 
 
-def _union(*groups: Iterable[Term]) -> list[Term]:
-    terms = list(dict.fromkeys(itertools.chain(*groups)))
-    check_size(len(terms))
-    return terms
+class _Operands:
+    """Collects the terms of each operand, under a name that patsy can parse."""
 
-
-def _interact(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:
-    check_size(len(left) * len(right))
-    return _union(map(multiply, itertools.product(left, right)))
-
-
-def _macro_terms(macro: str, names: Sequence[str]) -> list[Term]:
-    terms = [monomial(name) for name in names] if macro in ("FO", "SO") else []
-    if macro in ("TWI", "SO"):
-        check_size(math.comb(len(names), 2))
-        terms += [monomial(*pair) for pair in itertools.combinations(names, 2)]
-    if macro in ("PQ", "SO"):
-        terms += [monomial(name, name) for name in names]
-    return terms
-
-
-class _Parser:
-    """Recursive descent, with patsy's precedence: ``+ -``, then ``* /``, ``:`` and ``**``."""
-
-    def __init__(self, tokens: Sequence[Token]) -> None:
-        self.tokens = [_END, *reversed(tokens)]
+    def __init__(self, columns: Sequence[str], is_label: Callable[[str], bool]) -> None:
+        self._columns, self._is_label = columns, is_label
+        self.terms: dict[str, list[Term]] = {}
         self.atoms: list[Atom] = []
         self.declared: list[str] = []
         self.noise: list[str] = []
 
-    def take(self, *kinds: str) -> Token | None:
-        return self.tokens.pop() if self.tokens[-1].kind in kinds else None
+    def name(self, piece: list[Token]) -> str:
+        if len(piece) == 1 and piece[0].kind in (*_OPERATORS, "(", ")", "number"):
+            return piece[0].text
+        name = f"x{len(self.terms)}"
+        is_macro = piece[0].kind == "word" and piece[0].text in MACROS and piece[-1].kind == ")"
+        self.terms[name] = self._macro(piece) if is_macro else [self._term(piece)]
+        return name
 
-    def expect(self, *kinds: str) -> Token:
-        if token := self.take(*kinds):
-            return token
-        if self.tokens[-1] is _END:
-            raise RSMError("The formula ends too soon: a term is missing.")
-        raise RSMError(
-            f"{self.tokens[-1].text!r} is out of place in the formula. Join terms with '+', "
-            "put arithmetic inside I(...), and put unusual names in backticks."
-        )
+    def _macro(self, piece: list[Token]) -> list[Term]:
+        macro = read_macro(piece[0].text, piece[2:-1], self._columns)
+        self.declared += macro.factors + macro.noise
+        self.noise += macro.noise
+        self.atoms += map(Atom.of, macro.factors + macro.noise)
+        return macro.terms()
 
-    def sum(self, start: list[Term]) -> list[Term]:
-        terms = start
-        sign: Token | None = self.take("+", "-") or Token("+", "+")
-        while sign:
-            if self.tokens[-1] == Token("number", "0"):  # "+ 0" means "- 1", and "- 0" "+ 1"
-                self.tokens.pop()
-                add, operand = sign.kind == "-", [INTERCEPT]
-            else:
-                add, operand = sign.kind == "+", self.product()
-            terms = _union(terms, operand) if add else [t for t in terms if t not in operand]
-            sign = self.take("+", "-")
-        return terms
-
-    def product(self) -> list[Term]:
-        left = self.interaction()
-        while operator := self.take("*", "/"):
-            right = self.interaction()
-            if operator.kind == "*":
-                left = _union(left, right, _interact(left, right))
-            else:
-                whole = multiply([frozenset(itertools.chain(*left))])
-                left = _union(left, _interact([whole], right))
-        return left
-
-    def interaction(self) -> list[Term]:
-        left = self.power()
-        while self.take(":"):
-            left = _interact(left, self.power())
-        return left
-
-    def power(self) -> list[Term]:
-        base = self.operand()
-        if not self.take("**"):
-            return base
-        power = _whole_power(self.expect("number").text)
-        if power is None:
-            raise RSMError(
-                f"A power in a formula must be a whole number from 1 to {MAX_POWER}. "
-                "For any other, write I(a**0.5)."
-            )
-        if len(base) == 1:
-            return [multiply(base * power)]
-        # A sum to a power means its interactions, without squares, as in patsy and R.
-        orders = range(1, power + 1)
-        check_size(sum(math.comb(len(base), order) for order in orders))
-        groups = (group for order in orders for group in itertools.combinations(base, order))
-        return _union(multiply([frozenset(itertools.chain(*group))]) for group in groups)
-
-    def operand(self) -> list[Term]:
-        if self.tokens[-1] == Token("number", "1"):
-            self.tokens.pop()
-            return [INTERCEPT]
-        token = self.expect("column", "word", "(")
-        if token.kind == "(":
-            terms = self.sum([])
-            self.expect(")")
-            return terms
-        if token.kind == "column":
-            return [self.columns([token.text])]
-        arguments = self.arguments()
-        if token.text in MACROS:
-            return self.macro(token.text, split(arguments, ","))
-        if not token.text.startswith("np.") and token.text not in NAMESPACE:
-            raise RSMError(
-                f"There is no function {token.text!r} for formulas. Use {join_names(MACROS)}, "
-                "patsy's functions such as C and I, or numpy's such as np.log."
-            )
-        if token.text == "I" and (names := _product_of_columns(arguments)):
-            return [self.columns(names)]
-        atom = Atom((token, Token("(", "("), *arguments, Token(")", ")")))
+    def _term(self, piece: list[Token]) -> Term:
+        atom = _atom(piece, self._columns)
         if not atom.columns:
             raise RSMError(f"The term {atom.label} uses no column.")
+        powers = {} if atom.column else as_product(atom)
+        linear = (name for name, n in powers.items() if n == 1 and name not in self.declared)
+        if powers and not any(map(self._is_label, linear)) and max(powers.values()) <= MAX_POWER:
+            self.atoms += map(Atom.of, powers)
+            return frozenset((Atom.of(name), power) for name, power in powers.items())
         self.atoms.append(atom)
-        return [frozenset([(atom, 1)])]
-
-    def columns(self, names: Sequence[str]) -> Term:
-        self.atoms.extend(map(Atom.of, names))
-        return multiply(map(monomial, names))
-
-    def arguments(self) -> list[Token]:
-        self.expect("(")
-        inside = split(self.tokens[::-1], ")")[0]
-        del self.tokens[-len(inside) - 1 :]
-        return inside
-
-    def macro(self, macro: str, arguments: list[list[Token]]) -> list[Term]:
-        if macro != "CN":
-            names = self.factor_list(macro, arguments)
-            if macro == "TWI" and len(names) < 2:
-                raise RSMError("TWI needs at least two factors.")
-            return _macro_terms(macro, names)
-        *controls, last = arguments
-        if [token.text for token in last[:2]] != ["noise", "="] or len(last) < 3:
-            raise RSMError("CN takes controls, then noise factors: CN(a, b, noise=[z1, z2]).")
-        listed = last[3:-1] if last[2].kind in ("(", "[") else last[2:]
-        names = self.factor_list(macro, controls or [[]])
-        noise = self.factor_list(macro, split(listed, ","))
-        if both := [name for name in noise if name in names]:
-            raise RSMError(f"CN has {join_names(both)} as both control and noise.")
-        self.noise += noise
-        slopes = _macro_terms("FO", noise)
-        return _union(
-            _macro_terms("SO", names), slopes, _interact(_macro_terms("FO", names), slopes)
-        )
-
-    def factor_list(self, macro: str, arguments: list[list[Token]]) -> list[str]:
-        if any([token.kind for token in argument] != ["column"] for argument in arguments):
-            raise RSMError(
-                f"{macro} takes column names with commas between them, as in {macro}(a, b). "
-                "To transform a factor, add the transformed column to the data."
-            )
-        names = list(dict.fromkeys(argument[0].text for argument in arguments))
-        if len(names) < len(arguments):
-            raise RSMError(f"{macro} names a factor twice.")
-        self.atoms.extend(map(Atom.of, names))
-        self.declared += names
-        return names
+        return frozenset([(atom, 1)])
 
 
-def _whole_power(text: str) -> int | None:
-    value = float(text)
-    return int(value) if value.is_integer() and 1 <= value <= MAX_POWER else None
+def _atom(tokens: Sequence[Token], columns: Sequence[str]) -> Atom:
+    """Check that an operand is one expression. It cannot be made of the caller's names alone."""
+    if len(tokens) == 1 and tokens[0].kind in ("column", "caller", "word"):
+        return Atom.of(resolve_name(tokens[0].text, columns))
+    atom = Atom(tuple(tokens))
+    if not atom.columns:
+        atom = _with_columns(atom, columns)
+    try:
+        if any(a.kind in _VALUES and b.kind in _VALUES for a, b in itertools.pairwise(tokens)):
+            raise SyntaxError
+        syntax_tree(atom)
+    except (SyntaxError, ValueError, RecursionError):
+        raise RSMError(
+            f"Something is out of place in {' '.join(token.text for token in tokens)!r}. Join "
+            "terms with '+', put arithmetic inside I(...), and put unusual names in backticks."
+        ) from None
+    return atom
 
 
-def _product_of_columns(tokens: Sequence[Token]) -> list[str]:
-    """Read ``a*b**2`` as ``[a, b, b]``, and anything that is no such product as nothing."""
-    names: list[str] = []
-    for piece in split(tokens, "*"):
-        kinds = [token.kind for token in piece]
-        if kinds == ["column"]:
-            names.append(piece[0].text)
-        elif kinds == ["column", "**", "number"] and (power := _whole_power(piece[2].text)):
-            names += [piece[0].text] * power
-        else:
-            return []
-    return names
+def _with_columns(atom: Atom, columns: Sequence[str]) -> Atom:
+    """Read the caller's variables as columns in another case, or say that there are none."""
+    folded = {name.strip().casefold() for name in columns}
+    variables = [t.text for t in atom.tokens if t.captured and not callable(t.captured.value)]
+    meant = [name for name in variables if name.casefold() in folded] or variables[:1]
+    found = {name: Token("column", resolve_name(name, columns)) for name in meant}
+    return Atom(tuple(found.get(t.text, t) if t.captured else t for t in atom.tokens))

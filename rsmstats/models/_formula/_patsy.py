@@ -1,6 +1,7 @@
-"""The only module that imports patsy. It evaluates whatever is not a plain polynomial."""
+"""The only module that imports patsy, which parses operators and evaluates expressions."""
 
 import contextlib
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
+from patsy.parse_formula import parse_formula
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
@@ -21,14 +23,44 @@ def _categorical(data: Any, *args: Any, **kwargs: Any) -> Any:
     return patsy.builtins.C(data, *args, **kwargs)
 
 
-#: All that a formula can see beside the columns. The caller's variables are never used.
+#: numpy's functions that need no prefix.
+SHORT_NAMES = ("log", "log2", "log10", "exp", "sqrt", "abs")
+#: The names that every formula can use.
 NAMESPACE: dict[str, Any] = {
     "np": np,
-    **{name: getattr(np, name) for name in ("log", "log2", "log10", "exp", "sqrt", "abs")},
+    "pd": pd,
+    **{name: getattr(np, name) for name in SHORT_NAMES},
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
     "C": _categorical,
 }
 _KEEP_GAPS = patsy.NAAction(NA_types=[])
+
+
+def parse_operators(outline: str) -> Any:
+    """Return patsy's tree for the right-hand side of a formula."""
+    try:
+        return parse_formula(outline).args[0]
+    except (patsy.PatsyError, SyntaxError) as error:
+        raise RSMError(
+            "An operator or a bracket is out of place in the formula. Join terms with '+', and "
+            "put arithmetic inside I(...)."
+        ) from error
+
+
+def expanded(formula: str) -> str:
+    """Write out a formula term by term, as patsy alone reads it."""
+    return str(patsy.ModelDesc.from_formula(formula).describe())
+
+
+def environment(names: Mapping[str, Any]) -> Any:
+    """Return the environment in which patsy finds `names`, and ours beside them."""
+    return patsy.EvalEnvironment([names, NAMESPACE])
+
+
+def names_used(design: Any) -> Mapping[str, Any]:
+    """Return the variables that patsy kept from the caller when it built a design."""
+    states = (each.state for each in getattr(design, "factor_infos", {}).values())
+    return ChainMap(*(state["eval_env"].namespace for state in states))
 
 
 class _Expression(patsy.EvalFactor):
@@ -47,13 +79,17 @@ class Evaluator:
     """
 
     def __init__(
-        self, terms: Sequence[Sequence[str]], data: Mapping[str, Any], names: Mapping[str, str]
+        self,
+        terms: Sequence[Sequence[str]],
+        data: Mapping[str, Any],
+        names: Mapping[str, str],
+        captured: Mapping[str, Any] = {},
     ) -> None:
         self._names = names
         self._terms = [patsy.Term(map(_Expression, term)) for term in terms]
         with self._own_errors():
             (self._info,) = patsy.design_matrix_builders(
-                [self._terms], lambda: iter([data]), patsy.EvalEnvironment([NAMESPACE]), _KEEP_GAPS
+                [self._terms], lambda: iter([data]), environment(captured), _KEEP_GAPS
             )
 
     def column_names(self, position: int) -> list[str]:

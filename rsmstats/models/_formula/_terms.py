@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import TypeAlias
 
 from rsmstats._base._checks import quoted
 from rsmstats.errors import RSMError
+from rsmstats.models._formula._caller import Captured
 from rsmstats.models._formula._model_caps import MAX_POWER, MAX_TERMS
 from rsmstats.models._formula._tokens import Token
 
@@ -27,6 +29,11 @@ class Atom:
         return [token.text for token in self.tokens if token.kind == "column"]
 
     @property
+    def captured(self) -> dict[str, Captured]:
+        """The caller's names that it uses, and their values."""
+        return {token.text: token.captured for token in self.tokens if token.captured}
+
+    @property
     def column(self) -> str | None:
         """Its column, if it is nothing but a column."""
         return self.tokens[0].text if len(self.tokens) == 1 else None
@@ -35,7 +42,7 @@ class Atom:
     def labelled(self) -> str | None:
         """The column in ``C(column, ...)``."""
         kinds = [token.kind for token in self.tokens[:4]]
-        wrapped = kinds[:3] == ["word", "(", "column"] and kinds[3] in (",", ")")
+        wrapped = kinds[:3] == ["word", "(", "column"] and kinds[3:] in ([","], [")"])
         return self.tokens[2].text if wrapped and self.tokens[0].text == "C" else None
 
     @property
@@ -43,17 +50,41 @@ class Atom:
         """Its name in tables."""
         return self.spell(str)
 
-    def spell(self, name: Callable[[str], str]) -> str:
-        """Write it out, with each column's name passed through `name`."""
+    def spell(
+        self, name: Callable[[str], str], caller: Callable[[Token], str] = attrgetter("text")
+    ) -> str:
+        """Write it out, passing each column through `name` and each caller's name `caller`."""
         pieces = []
-        for kind, text in self.tokens:
-            spaced = kind in ("+", "<", ">", "<=", ">=", "==", "!=") or text in _KEYWORDS
-            text = name(text) if kind == "column" else f" {text} " if spaced else text
-            pieces.append(", " if kind == "," else text)
+        for token in self.tokens:
+            if token.kind == "column":
+                pieces.append(name(token.text))
+            elif token.kind == "caller":
+                pieces.append(caller(token))
+            else:
+                pieces.append(_SPACED.get(token.text, token.text))
         return "".join(pieces)
 
 
-_KEYWORDS = ("and", "or", "not", "in", "if", "else")
+_SPACED = {",": ", ", "lambda": "lambda "} | {
+    text: f" {text} "
+    for text in (
+        "+",
+        "<",
+        ">",
+        "<=",
+        ">=",
+        "==",
+        "!=",
+        "and",
+        "or",
+        "not",
+        "in",
+        "is",
+        "if",
+        "else",
+        "for",
+    )
+}
 
 #: A product of atoms, each to a power. The empty product is the intercept.
 Term: TypeAlias = frozenset[tuple[Atom, int]]
@@ -70,10 +101,24 @@ def multiply(terms: Iterable[Term]) -> Term:
     powers: dict[Atom, int] = {}
     for term in terms:
         for atom, power in term:
-            powers[atom] = 1 if atom.labelled is not None else powers.get(atom, 0) + power
+            categorical = atom.tokens[0] == Token("word", "C")
+            powers[atom] = 1 if categorical else powers.get(atom, 0) + power
     if max(powers.values(), default=0) > MAX_POWER:
         raise RSMError(f"A power in a formula may be at most {MAX_POWER}.")
     return frozenset(powers.items())
+
+
+def written_within(part: Term, whole: Term) -> bool:
+    """Tell whether `whole` is a product that spells out `part`, as ``I(center(a)**2)`` does."""
+
+    def text(atom: Atom) -> str:
+        inside = atom.tokens[2:-1] if atom.tokens[0] == Token("word", "I") else atom.tokens
+        return "\0".join(("", *(token.text for token in inside), ""))
+
+    products = [text(atom) for atom, _ in whole if atom.tokens[0] == Token("word", "I")]
+    rest = part - whole
+    found = (power == 1 and any(text(atom) in each for each in products) for atom, power in rest)
+    return bool(products) and part != whole and all(found)
 
 
 def check_size(count: int) -> None:

@@ -1,39 +1,70 @@
 """Split a formula into tokens, telling column names from code."""
 
+import builtins
+import keyword
 import re
-from collections.abc import Sequence
+import types
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from rsmstats._base._checks import resolve_name
 from rsmstats.errors import RSMError
+from rsmstats.models._formula._caller import Captured, Scope
 from rsmstats.models._formula._model_caps import MAX_LENGTH, MAX_NESTING
-from rsmstats.models._formula._patsy import NAMESPACE
+from rsmstats.models._formula._patsy import NAMESPACE, SHORT_NAMES
 
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+MACROS = ("FO", "TWI", "PQ", "SO", "CN")
+_NUMBER = r"(?:[0-9](?:_?[0-9])*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _OPERATORS = re.compile(r"[-+*/:^~,]")
-_WORDS = {"True", "False", "None", "and", "or", "not", "in", "if", "else"}
 _PLAIN = re.compile(r"[^\W\d]\w*")
+_BRACKETS = {"(": ")", "[": "]", "{": "}"}
+# The variables that a lambda or a comprehension introduces.
+_BOUND = re.compile(r"\blambda\s+([\w, ]+):|\bfor\s+([\w, ]+?)\s+in\b")
 
 
 class Token(NamedTuple):
-    """A piece of a formula. `kind` is column, word, number, string, or the symbol itself."""
+    """A piece of a formula.
+
+    `kind` is column, caller (a name of the caller's, whose value is `captured`), word (any
+    other name), number, string, or the symbol itself.
+    """
 
     kind: str
     text: str
+    captured: Captured | None = None
+
+    @property
+    def nesting(self) -> int:
+        """1 for an opening bracket, -1 for a closing one, and otherwise 0."""
+        return (self.kind in _BRACKETS) - (self.kind in _BRACKETS.values())
 
 
-def tokenize(formula: str, columns: Sequence[str]) -> list[Token]:
+def tokenize(formula: str, columns: Sequence[str], scope: Scope) -> list[Token]:
     """Return the tokens of a formula; a column's token holds its name as the data spell it."""
-    if not isinstance(formula, str):
-        raise RSMError(f"A formula is text, such as 'y ~ SO(a, b)'; got {formula!r}.")
-    if len(formula) > MAX_LENGTH:
-        raise RSMError(f"A formula may have at most {MAX_LENGTH:,} characters.")
-    tokens = [_token(match, columns) for match in re.finditer(_pattern(columns), formula)]
+    tokens: list[Token] = []
+    matches = list(scan(formula, columns))
+    bound = set(_PLAIN.findall(" ".join(map("".join, _BOUND.findall(formula)))))
+    for match in matches:
+        if match.lastgroup == "function":
+            tokens += _function(match[0], scope)
+        elif match.lastgroup != "name":
+            tokens.append(_token(match, columns))
+        elif (head := match[0].partition(".")[0]) in bound and head not in columns:
+            tokens.append(Token("word", match[0]))
+        else:
+            tokens += _value(match[0], columns, scope)
     _check_brackets(tokens)
     return tokens
 
 
-def _pattern(columns: Sequence[str]) -> str:
+def scan(formula: str, columns: Sequence[str]) -> Iterator[re.Match[str]]:
+    """Find the pieces of a formula, each in the group that names its kind."""
+    if not isinstance(formula, str):
+        raise RSMError(f"A formula is text, such as 'y ~ SO(a, b)'; got {formula!r}.")
+    if len(formula) > MAX_LENGTH:
+        raise RSMError(f"A formula may have at most {MAX_LENGTH:,} characters.")
     # Names such as "flow rate" are matched whole, so that they are not read as two names.
     odd = [
         re.escape(name)
@@ -42,16 +73,18 @@ def _pattern(columns: Sequence[str]) -> str:
         and not _PLAIN.fullmatch(name.strip())
         and not re.fullmatch(_NUMBER, name)
     ]
-    return (
+    pattern = (
         r"`(?P<column>[^`]*)`"
         r"""|Q\(\s*(?:"(?P<double>[^"]*)"|'(?P<single>[^']*)')\s*\)"""
-        rf"|(?P<odd>(?i:{'|'.join(odd) or '(?!)'})(?![\w.]))"
-        r"""|(?P<string>"[^"]*"|'[^']*')"""
+        rf"|(?P<odd>(?i:{'|'.join(odd) or '(?!)'})(?!\w|\.(?![^\W\d])))"
+        r"""|(?P<string>r?"[^"]*"|r?'[^']*')"""
         rf"|(?P<number>{_NUMBER})"
-        r"|(?P<word>np\.[\w.]+|\w+(?=\s*(?:\(|=(?!=))))"
+        r"|(?P<word>np\.[\w.]+|\.\s*[^\W\d][\w.]*|\w+(?=\s*=(?!=)))"
+        r"|(?P<function>\w+(?=\s*\())"
         r"|(?P<name>\w[\w.]*)"
-        r"|(?P<symbol>\*\*|[<>=!]=|\S)"
+        r"|(?P<symbol>\*\*|//|<<|>>|[<>=!]=|\S)"
     )
+    return re.finditer(pattern, formula)
 
 
 def _token(match: re.Match[str], columns: Sequence[str]) -> Token:
@@ -67,21 +100,64 @@ def _token(match: re.Match[str], columns: Sequence[str]) -> Token:
             f"The column {text!r} has an operator in its name. Write `{text}` in backticks for "
             "the column, or change the spacing round the operator if you mean the operator."
         )
-    if kind == "name" and text not in columns:
-        known = text in _WORDS or isinstance(NAMESPACE.get(text), type)
-        if known and text.casefold() not in map(str.casefold, columns):
-            return Token("word", text)
     return Token("column", resolve_name(text, columns))
+
+
+def _function(name: str, scope: Scope) -> list[Token]:
+    """Read a name that is called: patsy's own comes first, then the caller's, then Python's."""
+    # A caller's own log takes the place of ours, unless it is math.log or a logger.
+    replaced = name in SHORT_NAMES and isinstance(scope.names.get(name), types.FunctionType)
+    own = (name in NAMESPACE and not replaced) or name in MACROS or keyword.iskeyword(name)
+    found = [] if own else _from_caller(name, scope)
+    if found and (found[0].captured is None or callable(found[0].captured.value)):
+        return found
+    if own or hasattr(builtins, name):
+        return [Token("word", name)]
+    raise RSMError(
+        f"There is no function {name!r} for formulas. Use {', '.join(MACROS)}, patsy's functions "
+        "such as C and I, numpy's such as np.log, or one of your own."
+    )
+
+
+def _value(dotted: str, columns: Sequence[str], scope: Scope) -> list[Token]:
+    """Read any other name: a column, patsy's, the caller's, then a column in another case."""
+    name, dot, attributes = dotted.partition(".")
+    method = [Token("word", dot + attributes)] if dot else []
+    if name in columns:
+        return [Token("column", name), *method]
+    alike = name.casefold() in (column.strip().casefold() for column in columns)
+    contrast = isinstance(NAMESPACE.get(name), type)
+    if contrast or (name == "pd" and dot) or (keyword.iskeyword(name) and not alike):
+        return [Token("word", dotted)]
+    # With a column called Time, "time" is not the caller's module or function of that name.
+    given = scope.names.get(name)
+    code = callable(given) or isinstance(given, types.ModuleType)
+    if not (alike and code and not dot) and (found := _from_caller(dotted, scope)):
+        return found
+    if not alike and (name in NAMESPACE or hasattr(builtins, name)):
+        return [Token("word", dotted)]
+    return [Token("column", resolve_name(name if alike else dotted, columns)), *method]
+
+
+def _from_caller(dotted: str, scope: Scope) -> list[Token]:
+    if not (found := scope.find(dotted)):
+        return []
+    name, captured = found
+    # numpy's functions take their usual spelling, in which a model can be saved.
+    own_name = getattr(captured.value, "__name__", None)
+    from_numpy = isinstance(own_name, str) and vars(np).get(own_name) is captured.value
+    head = Token("word", f"np.{own_name}") if from_numpy else Token("caller", name, captured)
+    return [head] if name == dotted else [head, Token("word", dotted.removeprefix(name))]
 
 
 def _check_brackets(tokens: Sequence[Token]) -> None:
     closers: list[str] = []
     for token in tokens:
-        if token.kind in ("(", "["):
-            closers.append(")" if token.kind == "(" else "]")
+        if token.nesting > 0:
+            closers.append(_BRACKETS[token.kind])
             if len(closers) > MAX_NESTING:
                 raise RSMError(f"A formula's brackets may be nested at most {MAX_NESTING} deep.")
-        elif token.kind in (")", "]") and (not closers or closers.pop() != token.kind):
+        elif token.nesting < 0 and (not closers or closers.pop() != token.kind):
             raise RSMError(f"The formula has a {token.kind!r} that closes nothing.")
     if closers:
         raise RSMError(f"The formula lacks a closing {closers[-1]!r}.")
@@ -96,7 +172,7 @@ def split(tokens: Sequence[Token], separator: str) -> list[list[Token]]:
             pieces.append([])
         else:
             pieces[-1].append(token)
-        depth += (token.kind in ("(", "[")) - (token.kind in (")", "]"))
+        depth += token.nesting
     return pieces
 
 

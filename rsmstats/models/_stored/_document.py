@@ -4,8 +4,9 @@ A document holds the runs, the terms and all that was inferred from them, and lo
 model again. It names no class of this or any other library, so no release can outdate it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,13 @@ from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._runs import Options, Runs
+from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import Atom, multiply
 from rsmstats.models._formula._tokens import tokenize
 from rsmstats.models._stored._columns import read_column, read_index, write_column, write_index
+from rsmstats.models._stored._constants import read_constant, write_constant
 from rsmstats.models._stored._grammar import check_harmless
 
 FORMAT, VERSION = "rsmstats model", 1
@@ -51,11 +54,14 @@ def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
 
 def _describe(model: Fitted) -> dict[str, Any]:
     fit, spec = model.estimator, model.estimator.spec
+    atoms = (fit.response, *(fit.candidates or spec).atoms, *spec.atoms)
+    captured = {name: value for atom in atoms for name, value in atom.captured.items()}
     return {
         "formula": model.formula,
         "response": _spell(fit.response),
         **_write_terms(spec),
         "candidates": fit.candidates and _write_terms(fit.candidates),
+        "constants": {name: write_constant(value) for name, value in captured.items()},
         "dropped": model.dropped,
         "coefficients": dict(zip(spec.labels, fit.beta.tolist(), strict=True)),
     }
@@ -63,7 +69,7 @@ def _describe(model: Fitted) -> dict[str, Any]:
 
 def _write_terms(spec: ModelSpec) -> dict[str, Any]:
     """Write each term as a mapping of its variables to their powers."""
-    terms = [sorted((_spell(atom), power) for atom, power in term.source) for term in spec.terms]
+    terms = [sorted((_spell(atom), n) for atom, n in term.source) for term in spec.as_written]
     variables = [_spell(atom) for atom in spec.atoms]
     return {"variables": variables, "terms": list(map(dict, terms)), "noise": spec.noise}
 
@@ -84,14 +90,15 @@ def from_document(document: Mapping[str, Any], *, trusted: bool) -> list[Fitted]
 
     models, designs = [], dict[Formula, DesignMatrix]()
     for model in document["models"]:
-        formula = _read_terms(model, runs, trusted)
-        response = _read_atom(model["response"], runs, trusted)
+        constants = {name: read_constant(each) for name, each in model.get("constants", {}).items()}
+        read = partial(_read_atom, runs=runs, scope=Scope({}, constants), trusted=trusted)
+        formula, response = _read_terms(model, read), read(model["response"])
         if formula not in designs:
             designs[formula] = DesignMatrix(spec_on(formula, runs), runs)
         fit = estimator_for(runs.options)(response, designs[formula])
         if model["candidates"]:
-            fit.candidates = spec_on(_read_terms(model["candidates"], runs, trusted), runs)
-        if not _agrees(fit, list(model["coefficients"].values())):
+            fit.candidates = spec_on(_read_terms(model["candidates"], read), runs)
+        if not _agrees(fit, model["coefficients"]):
             raise ValueError(f"the runs do not give the stored coefficients of {response.label}")
         models.append(Fitted(fit, str(model["formula"]), tuple(model["dropped"])))
     if not models:
@@ -99,8 +106,8 @@ def from_document(document: Mapping[str, Any], *, trusted: bool) -> list[Fitted]
     return models
 
 
-def _read_terms(stored: Mapping[str, Any], runs: Runs, trusted: bool) -> Formula:
-    atoms = {text: _read_atom(text, runs, trusted) for text in stored["variables"]}
+def _read_terms(stored: Mapping[str, Any], read: Callable[[str], Atom]) -> Formula:
+    atoms = {text: read(text) for text in stored["variables"]}
     terms = [frozenset((atoms[text], n) for text, n in term.items()) for term in stored["terms"]]
     if not all(isinstance(n, int) and n > 0 for term in terms for _, n in term):
         raise ValueError("a power is not a whole number above zero")
@@ -108,12 +115,14 @@ def _read_terms(stored: Mapping[str, Any], runs: Runs, trusted: bool) -> Formula
     return Formula((), checked, tuple(atoms.values()), (), tuple(stored["noise"]))
 
 
-def _read_atom(text: str, runs: Runs, trusted: bool) -> Atom:
+def _read_atom(text: str, runs: Runs, scope: Scope, trusted: bool) -> Atom:
     if text in runs.variables:
         return Atom.of(text)
-    expression = Atom(tuple(tokenize(text, list(runs.variables))))
+    expression = Atom(tuple(tokenize(text, list(runs.variables), scope)))
     if not trusted:
         check_harmless(expression)
+    if not expression.columns:
+        raise ValueError(f"the term {text} uses no column")
     return expression
 
 
@@ -138,6 +147,12 @@ def _pairs(ends: Mapping[str, Sequence[float]]) -> dict[str, tuple[float, float]
     return {name: (low, high) for name, (low, high) in ends.items()}
 
 
-def _agrees(fit: Estimator, stored: Sequence[float]) -> bool:
-    fitted = fit.scale.value(fit.design.by_cell @ np.array(stored))[fit.runs.cells]
+def _agrees(fit: Estimator, stored: Mapping[str, float]) -> bool:
+    # Another release may order the terms, or spell a level, otherwise.
+    respelled = (value for label, value in stored.items() if label not in fit.spec.labels)
+    beta = [
+        stored.get(label) if label in stored else next(respelled, np.nan)
+        for label in fit.spec.labels
+    ]
+    fitted = fit.scale.value(fit.design.by_cell @ np.array(beta))[fit.runs.cells]
     return bool(np.abs(fitted - fit.fitted).max() <= _AGREEMENT * np.ptp(fit.y))

@@ -13,6 +13,7 @@ import numpy as np
 
 from rsmstats._base._checks import quoted
 from rsmstats.errors import RSMError
+from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._tokens import tokenize
 from rsmstats.models._stored._columns import write_column, write_index
 
@@ -102,7 +103,7 @@ def _before_reduction(model: dict[str, Any], columns: list[str]) -> dict[str, An
     variables = dict.fromkeys([*model["variables"], *(name for term in terms for name in term)])
     try:
         for text in variables.keys() - set(columns):
-            tokenize(text, columns)
+            tokenize(text, columns, Scope({}))
     except RSMError:  # a label does not set off awkward names within an expression
         return None
     return {"variables": variables, "terms": model["terms"] + terms, "noise": model["noise"]}

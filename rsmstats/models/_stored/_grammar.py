@@ -4,23 +4,28 @@ import ast
 import math
 
 import numpy as np
+import pandas as pd
 
 from rsmstats.errors import RSMError
 from rsmstats.models._formula._terms import Atom
+from rsmstats.models._formula._tokens import Token
 
 _CONTRASTS = {"Treatment", "Sum", "Poly", "Helmert", "Diff"}
 _FUNCTIONS = {
     *("I", "C", "center", "standardize", "scale", "bs", "cr", "cc", "te", *_CONTRASTS),
     *("log", "log2", "log10", "exp", "sqrt", "abs"),
     *(f"np.{name}" for name, value in vars(np).items() if isinstance(value, np.ufunc)),
-    *("np.where", "np.clip", "np.round", "np.sinc"),
+    *("np.where", "np.clip", "np.round", "np.sinc", "np.isin", "np.digitize", "pd.cut"),
 }
+# Methods of a column.
+_METHODS = {"clip", "abs", "round", "pow", "between", "isin", "map", "astype"}
 _KEYWORDS = {
     *("contrast", "levels", "reference", "omit", "scores", "constraints"),
     *("center", "rescale", "ddof", "decimals", "a_min", "a_max", "min", "max"),
+    *("lower", "upper", "inclusive", "bins", "right"),
 }
 _COLUMN = "column"
-_VALUES = {_COLUMN, "np.pi", "np.e", "np.inf", *_CONTRASTS}
+_VALUES = {_COLUMN, "np.pi", "np.e", "np.inf", "inf", "nan", "int", "float", "bool", *_CONTRASTS}
 # Python's whole numbers have no limit, so a power of constants could run for ever.
 _LARGEST_EXPONENT = 400
 _LARGEST_SPLINE = 500
@@ -29,7 +34,8 @@ _LARGEST_SPLINE = 500
 def check_harmless(expression: Atom) -> None:
     """Allow only columns, constants, arithmetic, and numpy's and patsy's mathematics."""
     try:
-        harmless = _harmless(ast.parse(expression.spell(lambda _: _COLUMN), mode="eval").body)
+        code = expression.spell(lambda _: f" {_COLUMN} ", _literal)
+        harmless = _harmless(ast.parse(code.strip(), mode="eval").body)
     except (SyntaxError, ValueError):
         harmless = False
     if not harmless:
@@ -40,6 +46,14 @@ def check_harmless(expression: Atom) -> None:
         )
 
 
+def _literal(token: Token) -> str:
+    """Write out a stored constant, so that it passes the same checks as one in the text."""
+    value = token.captured and token.captured.value
+    if isinstance(value, pd.Series):
+        value = value.to_dict()
+    return f"({value.tolist() if isinstance(value, np.ndarray) else value!r})"
+
+
 def _harmless(node: ast.expr) -> bool:
     match node:
         case ast.Constant():
@@ -48,6 +62,10 @@ def _harmless(node: ast.expr) -> bool:
             return ast.unparse(node) in _VALUES
         case ast.List(items) | ast.Tuple(items):
             return all(map(_harmless, items))
+        case ast.Dict(keys, values):
+            return all(part is not None and _harmless(part) for part in (*keys, *values))
+        case ast.Subscript(ast.List(items) | ast.Tuple(items) | ast.Dict(_, items), ast.Constant()):
+            return _harmless(node.value) and not any(map(_is_sequence, items))
         case ast.UnaryOp(_, operand):
             return _harmless(operand)
         case ast.Compare(left, _, rest):
@@ -56,8 +74,10 @@ def _harmless(node: ast.expr) -> bool:
             return _is_arithmetic(left, operator, right) and _harmless(left) and _harmless(right)
         case ast.Call(function, arguments, keywords):
             given = [*arguments, *(keyword.value for keyword in keywords)]
-            known = ast.unparse(function) in _FUNCTIONS and _is_modest(node)
-            return known and all(map(_harmless, given))
+            known = ast.unparse(function) in _FUNCTIONS
+            if isinstance(function, ast.Attribute) and function.attr in _METHODS and not known:
+                known = _has_column(function.value) and _harmless(function.value)
+            return known and _is_modest(node) and all(map(_harmless, given))
     return False
 
 
@@ -71,6 +91,11 @@ def _is_modest(call: ast.Call) -> bool:
     if name in ("bs", "cr", "cc"):
         sizes = [options.get("df"), options.get("degree"), *call.args[1:2], *call.args[3:4]]
         return None not in options and all(map(_is_small, filter(None, sizes)))
+    if name == "pd.cut":
+        bins = [*call.args[1:2], options.get("bins")][0]
+        return None not in options and isinstance(bins, ast.List | ast.Tuple)
+    if name.endswith((".astype", ".map")):  # pandas would look a text up as a type or a method
+        return not options and not any(isinstance(each, ast.Constant) for each in call.args)
     return _KEYWORDS.issuperset(options) and (name != "I" or _has_column(call))
 
 
@@ -93,7 +118,7 @@ def _is_arithmetic(left: ast.expr, operator: ast.operator, right: ast.expr) -> b
 
 def _is_sequence(node: ast.expr) -> bool:
     text = isinstance(node, ast.Constant) and not isinstance(node.value, int | float)
-    return text or isinstance(node, ast.List | ast.Tuple)
+    return text or isinstance(node, ast.List | ast.Tuple | ast.Dict)
 
 
 def _has_column(node: ast.expr) -> bool:

@@ -5,14 +5,23 @@ import os
 from pathlib import Path
 from typing import Any
 
+from rsmstats._base._checks import join_names
 from rsmstats._base._files import write_atomically
 from rsmstats.errors import RSMError
 from rsmstats.models._estimators._estimator import Fitted
+from rsmstats.models._formula._caller import Captured
 from rsmstats.models._stored._document import FORMAT, from_document
 
 
 def write_file(path: str | os.PathLike[str], document: dict[str, Any]) -> Path:
     """Replace the file whole, or not at all."""
+    constants = (pair for model in document["models"] for pair in model["constants"].items())
+    if code := {name: None for name, value in constants if isinstance(value, Captured)}:
+        raise RSMError(
+            f"The model needs your own {join_names(code)}, and a saved model holds no functions or "
+            "objects. Write the term with numpy's functions, or add it to the data as a column. "
+            "The fit can be pickled if they can."
+        )
     content = f"{_laid_out(document)}\n".encode(errors="backslashreplace")
     return write_atomically(path, content, overwrite=True)
 

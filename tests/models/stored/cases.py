@@ -14,7 +14,8 @@ def runs():
     table = pd.DataFrame(grid, columns=["flow rate", "b", "copy"])
     a = (table["flow rate"] - 15) / 5
     table["z"], table["w"] = rng.uniform(1, 2, (2, len(table)))
-    table["lot"] = np.array(["µ", "B", "a"])[table["copy"] % 3]
+    # The stored models have this order. Plain text is now sorted as patsy sorts it, capitals first.
+    table["lot"] = pd.Categorical.from_codes(2 - table["copy"] % 3, ["a", "B", "µ"])
     table["y"] = 20 + 2 * a - 3 * a**2 - table.b**2 + rng.normal(0, 0.3, len(table))
     table["u"] = 5 + table.b + rng.normal(0, 0.2, len(table))
     return table

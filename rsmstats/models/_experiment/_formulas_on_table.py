@@ -1,0 +1,138 @@
+"""Parse formulas against a table, whose columns give a meaning to the ``.`` in ``SO(.)``."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import as_list, join_words, quoted
+from rsmstats.data._columns import numeric_column
+from rsmstats.errors import RSMError
+from rsmstats.models._experiment._roles import is_block, is_label
+from rsmstats.models._experiment._runs import Options
+from rsmstats.models._formula._caller import Scope
+from rsmstats.models._formula._expressions import as_product
+from rsmstats.models._formula._parser import Formula, parse_formula, sides
+from rsmstats.models._formula._terms import Atom
+from rsmstats.models._formula._tokens import MACROS, scan, split, tokenize
+
+# The usual names of a design's bookkeeping columns, and of an index that pandas wrote to a file.
+_RUN_NUMBER = re.compile(
+    r"(run|std|standard|obs|observation|trial|row|exp|experiment|rep|replicate|replication)?"
+    r"[\W_]*(order|no|nr|num|number|id|index)?\W*|unnamed: \d+|pt[\W_]*type|center[\W_]*pt",
+    re.IGNORECASE,
+)
+# Fewer distinct whole numbers than this, such as 1, 2, 3, may well be the levels of a factor.
+_FEWEST_COUNTED = 6
+
+
+class Formulas(NamedTuple):
+    """Formulas with their dots written out, the same parsed, and notes on what the dots omit."""
+
+    texts: list[str]
+    parsed: list[Formula]
+    notes: tuple[str, ...]
+
+
+def read_formulas(
+    texts: Sequence[str], frame: pd.DataFrame, options: Options, scope: Scope | None = None
+) -> Formulas:
+    """Parse the formulas of one experiment, with the caller's names unless `scope` is given."""
+    columns, scope = list(frame.columns), scope or Scope.of_caller()
+    blocks = _spelled(as_list(options.blocks), columns)
+    written, notes = list(texts), []
+    for j, text in enumerate(texts):
+        if dots := [match for match in scan(text, columns) if match[0] == "."]:
+            taken = _taken(texts, text, columns, options, scope)
+            factors, note = _other_columns(frame, [name for name in columns if name not in taken])
+            notes += [note] * bool(note)
+            for dot in reversed(dots):
+                before, after = written[j][: dot.start()], written[j][dot.end() :]
+                written[j] = before + ", ".join(map(quoted, factors)) + after
+    parsed = [
+        parse_formula(text, columns, scope, lambda name: is_label(frame, name, blocks))
+        for text in written
+    ]
+    return Formulas(written, parsed, tuple(dict.fromkeys(notes)))
+
+
+def _spelled(names: Sequence[object], columns: Sequence[str]) -> list[str]:
+    """Return the columns among `names`, in any case. Options are checked later."""
+    given = [name for name in names if isinstance(name, str)]
+    folded = {name.strip().casefold() for name in given if name not in columns}
+    return [name for name in columns if name in given or name.strip().casefold() in folded]
+
+
+def _taken(
+    texts: Sequence[str], text: str, columns: list[str], options: Options, scope: Scope
+) -> set[str]:
+    """Return the columns that are responses, or that an option or `text` gives another part."""
+    given = options._replace(coding=None, errors="")
+    in_options = [
+        name for each in given if isinstance(each, str | list | tuple) for name in as_list(each)
+    ]
+    taken = set(_spelled(in_options, columns))
+    for each in texts:
+        for response in sides(tokenize(each, columns, scope))[0]:
+            taken.update(_spelled([t.text for t in response if t.kind != "word"], columns))
+    right = sides(tokenize(text, columns, scope))[1]
+    macro: str | None = None
+    for j, token in enumerate(right):
+        if token.kind == "word" and token.text in MACROS:
+            macro = token.text
+            inside = split(right[j + 2 :], ")")[0]
+            if any(each.kind == "." for each in inside):
+                taken.update(Atom(tuple(inside)).columns)
+        elif token.kind == "." and macro is None:
+            raise RSMError("'.' stands for the other columns only inside a macro, as in FO(.).")
+        elif token.kind == ")":
+            macro = None
+        taken.update(filter(None, [Atom(tuple(right[j : j + 4])).labelled]))
+    for summand in (piece for part in split(right, "+") for piece in split(part, "-")):
+        alone = all(len(split(summand, operator)) == 1 for operator in ("*", ":", "/", "**"))
+        if summand and alone and summand[0].text not in (*MACROS, "("):
+            atom = Atom(tuple(summand))
+            taken.update([] if atom.column is None and _is_product(atom) else atom.columns)
+    return taken
+
+
+def _is_product(atom: Atom) -> bool:
+    try:
+        return bool(as_product(atom))
+    except SyntaxError:  # the parser will say what is wrong
+        return False
+
+
+def _other_columns(frame: pd.DataFrame, spare: list[str]) -> tuple[list[str], str]:
+    """Return those of the `spare` columns that can be factors, and a note on the rest."""
+    reasons = {name: _why_no_factor(frame, name) for name in spare}
+    counters = [name for name in spare if not reasons[name] and _counts_runs(frame, name)]
+    # Where every column is 1 to n in some order, the table is a Latin hypercube.
+    if len(counters) < sum(not reason for reason in reasons.values()):
+        reasons |= dict.fromkeys(counters, "run numbers")
+    factors = [name for name in spare if not reasons[name]]
+    omitted = join_words(f"{name} ({reason})" for name, reason in reasons.items() if reason)
+    if not factors:
+        but = f" It leaves out {omitted}." if omitted else ""
+        raise RSMError(f"There is no numeric column for '.' to stand for.{but}")
+    note = f"The dot in the formula stands for {join_words(factors)}, and leaves out {omitted}."
+    return factors, note if omitted else ""
+
+
+def _why_no_factor(frame: pd.DataFrame, name: str) -> str:
+    if is_block(name):
+        return "blocks, which need a term of their own"
+    if is_label(frame, name):
+        return "labels"
+    values = pd.Series(numeric_column(frame, name)).dropna()
+    if _RUN_NUMBER.fullmatch(name.strip()) and (values % 1 == 0).all():
+        return "run numbers"
+    return "constant" if values.nunique() < 2 else ""
+
+
+def _counts_runs(frame: pd.DataFrame, name: str) -> bool:
+    """Tell whether a column holds 0 or 1 and the numbers after it, each once."""
+    values = np.sort(numeric_column(frame, name))
+    return len(values) >= _FEWEST_COUNTED and values[0] in (0, 1) and all(np.diff(values) == 1)
