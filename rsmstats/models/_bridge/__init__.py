@@ -1,0 +1,1 @@
+"""To and from the formula results of statsmodels."""
