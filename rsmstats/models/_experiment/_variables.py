@@ -53,19 +53,22 @@ def read_like(
             continue
         column = name if name in columns else resolve_name(name, spare)
         if isinstance(fitted[name], pd.Categorical):
-            found[name] = _match_levels(label_column(frame, column), fitted[name].categories, name)
+            labels = label_column(frame, column, case="keep")
+            found[name] = _match_levels(labels, fitted[name].categories, name)
         else:
             found[name] = numeric_column(frame, column)
     return found
 
 
 def _match_levels(given: pd.Categorical, levels: pd.Index, name: str) -> pd.Categorical:
-    known = {str(level).strip().casefold(): i for i, level in enumerate(levels)}
+    """Match labels whatever their case, unless levels such as Co and CO differ only by that."""
+    folded = [str(level).strip().casefold() for level in levels]
     positions = []
     for label in given.categories:
-        if (key := str(label).strip().casefold()) not in known:
+        key = str(label).strip().casefold()
+        if label not in levels and folded.count(key) != 1:
             raise RSMError(f"{name!r} has no level {label!r}; the runs have {join_names(levels)}.")
-        positions.append(known[key])
+        positions.append(levels.get_loc(label) if label in levels else folded.index(key))
     return pd.Categorical.from_codes(np.array([*positions, -1])[given.codes], categories=levels)
 
 

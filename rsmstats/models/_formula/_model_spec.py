@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
+from rsmstats.data._columns import point_values
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding
-from rsmstats.geometry._points import factor_values, points_frame
+from rsmstats.geometry._points import points_frame
 from rsmstats.models._experiment._mixture import Mixture, find_mixtures
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._variables import Variables, read_like
@@ -168,7 +169,7 @@ class ModelSpec:
         frame = points_frame(points, self.factors)
         others = self.roles.covariates + self.roles.categoricals
         # The experiment's own 'T' must not be taken for a misspelling of its 't'.
-        numbers = factor_values(frame, self.factors, self.columns)
+        numbers = point_values(frame, self.factors, self.columns, self.variables)
         given = dict(zip(self.factors, numbers.T, strict=True))
         given |= read_like(frame, self.variables, others, self.columns)
         complete = np.ones(len(frame), dtype=bool)
