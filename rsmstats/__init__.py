@@ -14,7 +14,15 @@ _HOMES = {
     "geometry": ("Coding", "Polynomial", "Region"),
     "stats": (),
     "data": ("load_example", "read_table", "stack_replicates"),
-    "models": ("MultiSurface", "Surface", "compare", "fit", "fit_multi", "load"),
+    "models": (
+        "MultiSurface",
+        "Surface",
+        "compare",
+        "fit",
+        "fit_multi",
+        "from_statsmodels",
+        "load",
+    ),
     "designs": (),
     "inference": ("bootstrap", "direction_cone", "kkt_test", "optimum_region"),
     "optimum": ("Larger", "Smaller", "Target", "optimize", "pareto"),
@@ -51,6 +59,7 @@ __all__ = [
     "errors",
     "fit",
     "fit_multi",
+    "from_statsmodels",
     "geometry",
     "inference",
     "kkt_test",
@@ -94,7 +103,15 @@ if _typing.TYPE_CHECKING:  # the same names, for editors and type checkers
     from rsmstats.errors import NotEstimableError, RSMError, RSMWarning
     from rsmstats.geometry import Coding, Polynomial, Region
     from rsmstats.inference import bootstrap, direction_cone, kkt_test, optimum_region
-    from rsmstats.models import MultiSurface, Surface, compare, fit, fit_multi, load
+    from rsmstats.models import (
+        MultiSurface,
+        Surface,
+        compare,
+        fit,
+        fit_multi,
+        from_statsmodels,
+        load,
+    )
     from rsmstats.optimum import Larger, Smaller, Target, optimize, pareto
     from rsmstats.reporting import Report
     from rsmstats.robust import DualResponse, RobustModel, WorstCaseModel, signal_to_noise

@@ -40,7 +40,7 @@ def add_parser(subparsers: Any) -> None:
     add("--weights", metavar="NAME", help="the column of weights")
     add(
         "--errors",
-        choices=("constant", "unequal", "crn", "crn-gls"),
+        choices=("constant", "unequal", "crn", "crn-gls", "hc3", "hac"),
         default="constant",
         help="constant variance, variances from replicates, or common random numbers",
     )

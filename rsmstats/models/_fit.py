@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from rsmstats._base._checks import as_list, join_names, quoted, warn
@@ -12,8 +13,8 @@ from rsmstats.models._choice._compare import Comparison, compare_models
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._estimators._registry import estimator_for
+from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._runs import Options, read_runs
-from rsmstats.models._formula._parser import parse_formula
 from rsmstats.models._formula._tokens import right_side
 from rsmstats.models._multi import MultiSurface
 from rsmstats.models._stored._json_file import read_file
@@ -41,8 +42,9 @@ def fit(
     ----------
     formula : str
         A patsy formula such as ``"yield ~ SO(time, temp)"``, with the macros ``FO``, ``TWI``,
-        ``PQ``, ``SO`` and ``CN``. Put unusual column names in backticks. A formula is code:
-        never pass one from a source that you do not trust.
+        ``PQ``, ``SO`` and ``CN``. In a macro, ``.`` stands for the other columns. Put unusual
+        column names in backticks. Expressions may use your own functions and constants. A
+        formula is code: never pass one from a source that you do not trust.
     data : DataFrame, mapping of arrays or polars frame
         One row a run, in natural units. It is never changed. Rows with a gap in a column that
         the model uses are left out, with a `DataWarning`.
@@ -57,11 +59,13 @@ def fit(
         beside macros, as in ``SO(a, b) + z``, is one already.
     weights : str, optional
         The column of weights, which are inversely proportional to the variances.
-    errors : {"constant", "unequal", "crn", "crn-gls"}
+    errors : {"constant", "unequal", "crn", "crn-gls", "hc3", "hac"}
         The error structure: independent with constant variance (at unit weight); independent,
         with weights estimated from the replicates of each point; common random numbers, by
         least squares in each replication; or common random numbers, by generalised least
-        squares, which needs more replications than design points.
+        squares, which needs more replications than design points. The last two keep the
+        least-squares fit, with standard errors that allow for unequal variances (``"hc0"`` to
+        ``"hc2"`` are taken too), or also for serial correlation among records in time order.
     replication : str, optional
         Under common random numbers, the column that tells which runs share them.
     select : {"aicc", "bic"}, optional
@@ -211,7 +215,7 @@ def _fit_all(
     texts: Sequence[str], data: Any, options: Options, select: str | None, *, single: bool
 ) -> list[Surface]:
     frame = as_frame(data)
-    formulas = [parse_formula(text, list(frame.columns)) for text in texts]
+    texts, formulas, notes = read_formulas(texts, frame, options)
     names = [atom.label for formula in formulas for atom in formula.responses]
     if single and len(names) > 1:
         raise RSMError(
@@ -221,6 +225,8 @@ def _fit_all(
     if repeated := {name: None for name in names if names.count(name) > 1}:
         raise RSMError(f"The response {join_names(repeated)} appears more than once.")
     runs = read_runs(formulas, frame, options)
+    if notes:
+        runs = replace(runs, notes=(*runs.notes, *notes))
     surfaces = []
     for text, formula in zip(texts, formulas, strict=True):
         design = DesignMatrix(spec_on(formula, runs), runs)

@@ -7,9 +7,11 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._diagnostics import Influence, influence
 from rsmstats.models._analyses._effects import Effects, effects
 from rsmstats.models._analyses._surface_summary import topics
+from rsmstats.models._bridge._from_statsmodels import adopted
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._rank import dependencies
 from rsmstats.models._estimators._uncertainty import Uncertainty, t_pvalue, t_quantile
+from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._mixture import ROUNDING as MIXTURE_ROUNDING
 from rsmstats.models._experiment._runs import Options, read_runs
 from rsmstats.models._experiment._variables import first_rows

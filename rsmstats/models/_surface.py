@@ -29,6 +29,7 @@ from rsmstats.models._analyses import (
     _statistics,
 )
 from rsmstats.models._analyses._surface_summary import describe
+from rsmstats.models._bridge._to_statsmodels import to_statsmodels
 from rsmstats.models._choice import _orders, _stepwise
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._experiment._hold import read_hold
@@ -485,6 +486,25 @@ class Surface(Result):
     def summary(self) -> Summary:
         """Return the analysis on one page, ending with findings in plain words."""
         return describe(self._record)
+
+    def to_statsmodels(self) -> Any:
+        """Return the same model as a statsmodels result, backed by a formula in natural units.
+
+        ``anova_lm``, ``predict``, ``get_prediction`` and ``summary_col`` work on it. It has the
+        fit's weights and standard errors.
+
+        Returns
+        -------
+        statsmodels RegressionResults
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> fit.to_statsmodels().model.formula
+        "Q('yield') ~ time + temp + time:temp + I(time**2) + I(temp**2)"
+        """
+        return to_statsmodels(self._estimator)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the model to a JSON file, from which `rsmstats.load` rebuilds it.

@@ -2,6 +2,7 @@
 
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._least_squares import LeastSquares
+from rsmstats.models._estimators._sandwich import Autocorrelated, Heteroscedastic
 from rsmstats.models._estimators._simulation_errors import (
     CommonRandomNumbers,
     EstimatedWeights,
@@ -14,6 +15,8 @@ _BY_ERRORS: dict[str, type[Estimator]] = {
     "unequal": EstimatedWeights,
     "crn": CommonRandomNumbers,
     "crn-gls": GeneralizedLeastSquares,
+    **dict.fromkeys(("hc0", "hc1", "hc2", "hc3"), Heteroscedastic),
+    "hac": Autocorrelated,
 }
 
 

@@ -7,19 +7,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy import linalg
-from statsmodels.regression.linear_model import (
-    GLS,
-    OLS,
-    OLSResults,
-    RegressionResults,
-    RegressionResultsWrapper,
-)
+from statsmodels.regression.linear_model import GLS
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import ROUNDING_SQUARED, Estimator
 from rsmstats.models._estimators._least_squares import solve, weighted_model
+from rsmstats.models._estimators._own_covariance import with_own_covariance
 from rsmstats.models._estimators._pure_error import NO_ROOM
 from rsmstats.models._estimators._uncertainty import (
     CellUncertainty,
@@ -38,24 +33,10 @@ class _FromReplicates(Estimator):
 
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         super().__init__(response, design)
-        self.results = self._with_own_covariance(self.results)
+        self.results = with_own_covariance(self.results, self)
 
     def _fit(self) -> Any:
         return solve(weighted_model(self), self)
-
-    def _with_own_covariance(self, plain: Any) -> Any:
-        """Return a result whose standard errors are ours, as statsmodels' robust ones are."""
-        kind = OLSResults if isinstance(plain.model, OLS) else RegressionResults
-        results = kind(
-            plain.model,
-            self.beta.copy(),
-            np.asarray(plain.normalized_cov_params),
-            cov_params_default=self.uncertainty.cov,
-            df_resid_inference=self.uncertainty.df,
-        )
-        results.cov_type = self.runs.options.errors
-        results.cov_kwds = {"description": f"Standard errors are those of {self.description}."}
-        return RegressionResultsWrapper(results)
 
     @property
     def has_error(self) -> bool:
