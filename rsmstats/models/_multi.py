@@ -1,11 +1,11 @@
-"""Several responses, fitted on the same runs.
+"""Several fitted responses.
 
 Pickles name this module, so `MultiSurface` must stay importable from it.
 """
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,6 +17,11 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._region import Region
 from rsmstats.models._analyses._roy import BonferroniTest, RoyTest, bonferroni_test, roy_test
+from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
+from rsmstats.models._estimators._estimator import Estimator, Fitted
+from rsmstats.models._experiment._runs import Runs
+from rsmstats.models._formula._parser import Formula
+from rsmstats.models._predictor._pool import take
 from rsmstats.models._predictor._predictor import Predictor
 from rsmstats.models._stored._document import from_document, to_document
 from rsmstats.models._stored._json_file import write_file
@@ -39,25 +44,31 @@ class MultiSurface(Result, Mapping[str, Surface]):
     coding : Coding
         The coding of the design.
     nobs : int
-        The number of runs, which is the same for every response.
+        The number of runs in which any response was measured.
     """
 
     def __init__(self, surfaces: Sequence[Surface]) -> None:
         self._surfaces = {surface.response: surface for surface in surfaces}
+        if len(self._surfaces) < len(surfaces):
+            names = [surface.response for surface in surfaces]
+            raise RSMError(f"The response {max(names, key=names.count)!r} appears more than once.")
         self._estimators = [surface._estimator for surface in surfaces]
         self._predictor = Predictor(self._estimators)
-        self.responses, self.nobs = tuple(self._surfaces), len(self._predictor.runs)
+        self.responses, self.nobs = tuple(self._surfaces), len(self._predictor.pool.table)
         self.coding, self.factors = self._predictor.coding, self._predictor.factors
 
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the rows and columns that were used."""
-        return self._predictor.runs.frame()
+        return self._predictor.pool.table.frame()
 
     @property
     def levels(self) -> dict[str, list[str]]:
-        """The levels of each categorical column, blocks included."""
-        return {name: levels for fit in self.values() for name, levels in fit.levels.items()}
+        """The levels of each categorical column, blocks included, that every model knows."""
+        found: dict[str, list[str]] = {}
+        for name, levels in (item for fit in self.values() for item in fit.levels.items()):
+            found[name] = [level for level in found.get(name, levels) if level in levels]
+        return found
 
     @property
     def region(self) -> Region:
@@ -74,10 +85,11 @@ class MultiSurface(Result, Mapping[str, Surface]):
     def residual_cov(self) -> pd.DataFrame:
         """The covariance of the responses' errors within a run.
 
-        Each cross-product of residuals is divided by the geometric mean of the two responses'
-        error degrees of freedom, which keeps the matrix positive semi-definite.
+        Each response has its own residual mean square, and the correlations are those of the
+        residuals in the runs that two responses share.
         """
-        cov = self._estimators[0].residual_cov(self._estimators)
+        sd = np.sqrt([fit.residual_cov([fit]).item() for fit in self._estimators])
+        cov = self._predictor.sampling.correlation * np.outer(sd, sd)
         return pd.DataFrame(cov, list(self), list(self))
 
     def cov_params(self) -> pd.DataFrame:
@@ -99,9 +111,9 @@ class MultiSurface(Result, Mapping[str, Surface]):
         }
         return pd.concat(parts, names=["response"])
 
-    def reduce(self, *, alpha: float = 0.1) -> "MultiSurface":
+    def reduce(self, *, alpha: float = 0.1, criterion: str = "pvalue") -> "MultiSurface":
         """Reduce each response's model; see `Surface.reduce`."""
-        return MultiSurface([fit.reduce(alpha=alpha) for fit in self.values()])
+        return MultiSurface([fit.reduce(alpha=alpha, criterion=criterion) for fit in self.values()])
 
     def lack_of_fit(self, *, method: str = "roy", alpha: float = 0.05) -> RoyTest | BonferroniTest:
         """Test all the responses for lack of fit at once.
@@ -109,15 +121,15 @@ class MultiSurface(Result, Mapping[str, Surface]):
         Parameters
         ----------
         method : {"roy", "bonferroni"}
-            Roy's exact largest root test, on the union of the models' terms; or each response's
-            own F test with Bonferroni's inequality, which needs fewer replicates and takes any
-            error structure.
+            Roy's exact largest root test, on the union of the models' terms and the rows that
+            have every response; or each response's own F test with Bonferroni's inequality,
+            which needs fewer replicates and takes any error structure.
         alpha : float, default 0.05
             The level of the critical value and the verdict.
         """
-        tests: dict[str, Callable[..., RoyTest | BonferroniTest]]
-        tests = {"roy": roy_test, "bonferroni": bonferroni_test}
-        return tests[check_choice(method, tests, "method")](self._estimators, check_alpha(alpha))
+        if check_choice(method, ("roy", "bonferroni"), "method") == "roy":
+            return roy_test(self._on_complete_rows(), check_alpha(alpha))
+        return bonferroni_test(self._estimators, check_alpha(alpha))
 
     def summary(self) -> Summary:
         """Return each surface's analysis, then the joint one, then all the findings."""
@@ -152,6 +164,22 @@ class MultiSurface(Result, Mapping[str, Surface]):
             state = MultiSurface(list(state["_surfaces"].values())).__getstate__()
         MultiSurface.__init__(self, list(map(Surface, from_document(state, trusted=True))))
 
+    def _on_complete_rows(self) -> list[Estimator]:
+        """Return the models, fitted to the runs that they all have."""
+        fits, pool = self._estimators, self._predictor.pool
+        for fit in fits:
+            fit.require_classical("Roy's test", "use method='bonferroni'")
+        if all(fit.runs is pool.table for fit in fits):
+            return fits
+        if pool.complete().any() and len({fit.runs.options.weights for fit in fits}) == 1:
+            runs = take(pool.table, pool.complete())
+            with contextlib.suppress(RSMError):
+                return [_refitted(fit, runs) for fit in fits]
+        raise NotEstimableError(
+            "Roy's test needs enough runs that have every response, with the same weights. "
+            "Use method='bonferroni'."
+        )
+
     def _joint_summary(self) -> Summary:
         title = "The responses together"
         parts: list[Table | str] = []
@@ -161,6 +189,12 @@ class MultiSurface(Result, Mapping[str, Surface]):
             cov = self.residual_cov
             sd = np.sqrt(np.diag(cov))
             parts.append(Table("Correlation of the residuals", (cov / np.outer(sd, sd)).round(4)))
+            parts += self._predictor.sampling.assumptions()
+        if (count := self._predictor.pool.complete().sum()) < self.nobs:
+            parts.append(
+                f"Each response is fitted to its own rows. Roy's test uses the {count:,} of "
+                f"{self.nobs:,} that have them all."
+            )
         for method in ("roy", "bonferroni"):
             try:
                 page = self.lack_of_fit(method=method).summary()
@@ -184,12 +218,25 @@ class MultiSurface(Result, Mapping[str, Surface]):
         return len(self._surfaces)
 
 
+def _refitted(fit: Estimator, runs: Runs) -> Estimator:
+    """Fit the same terms to other runs."""
+    spec = fit.spec
+    formula = Formula((), tuple(term.source for term in spec.terms), spec.atoms, (), spec.noise)
+    return type(fit)(fit.response, DesignMatrix(spec_on(formula, runs), runs))
+
+
 #: What `fit` or `fit_multi` returns.
 Fits: TypeAlias = Surface | MultiSurface
 
 
-def as_multi(fits: Fits) -> MultiSurface:
-    """Treat one surface like several."""
+def as_multi(fits: Fits | Predictor) -> MultiSurface:
+    """Treat one surface like several, or make surfaces of a predictor's models."""
+    if isinstance(fits, Predictor):
+        models = [
+            Fitted(fit, f"{name} ~ {' + '.join(term.label for term in fit.spec.terms)}")
+            for name, fit in zip(fits.names, fits._estimators, strict=True)
+        ]
+        return MultiSurface([Surface(model) for model in models])
     if isinstance(fits, Surface):
         return MultiSurface([fits])
     if not isinstance(fits, MultiSurface):

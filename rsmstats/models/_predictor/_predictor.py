@@ -1,4 +1,4 @@
-"""One or several responses, fitted on the same runs."""
+"""One or several fitted responses."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -17,6 +17,7 @@ from rsmstats.models._experiment._mixture import Mixture, find_mixtures
 from rsmstats.models._experiment._variables import Variables, read_like
 from rsmstats.models._formula._basis import Basis
 from rsmstats.models._predictor._means import Means
+from rsmstats.models._predictor._pool import Pool
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.models._predictor._response import Response
 from rsmstats.models._predictor._sampling import Sampling
@@ -29,7 +30,7 @@ class Predictor:
     ----------
     responses : dict of str to Response
     runs : Runs
-        The experiment.
+        The experiment; where the responses have different rows, those of `pool`.
     coding : Coding
         The design's coding of the models' factors, in which `at` and `quadratic` take points.
     others : tuple of str
@@ -43,22 +44,49 @@ class Predictor:
     def __init__(self, estimators: Sequence[Estimator]) -> None:
         self._estimators = estimators
         self.responses = {fit.response.label: Response(fit) for fit in estimators}
-        self.names, self.runs = tuple(self.responses), estimators[0].runs
+        self.pool = Pool([fit.runs for fit in estimators])
+        self.names, self.runs = tuple(self.responses), self.pool.runs
         self.coding = Coding({k: v for fit in estimators for k, v in fit.spec.layout.items()})
         self.factors = self.coding.factors
         self.others = (*self.runs.roles.categoricals, *self.runs.roles.covariates)
         self.beta = np.concatenate([fit.beta for fit in estimators])
-        self.sampling = Sampling(estimators)
+        self.sampling = Sampling(estimators, self.pool.rows)
 
     @cached_property
     def region(self) -> Region:
         """The settings that the runs support."""
-        return self.runs.region(self.factors)
+        return self.region_of(self.factors)
+
+    def region_of(self, factors: Sequence[str]) -> Region:
+        """Return the settings of some factors that the runs of every response support."""
+        region = self.runs.region(factors)
+        partial = [
+            fit.runs.region([name for name in factors if name in fit.runs.roles.factors])
+            for fit, rows in zip(self._estimators, self.pool.rows, strict=True)
+            if len(rows) < len(self.pool.table) and set(factors) & set(fit.runs.roles.factors)
+        ]
+        box = dict(region.bounds)
+        for name, (low, high) in (item for own in partial for item in own.bounds.items()):
+            box[name] = max(low, box[name][0]), min(high, box[name][1])
+            if box[name][0] >= box[name][1]:
+                raise RSMError(f"The runs of the fits have no range of {name!r} in common.")
+        cuts = [*region._further, *(cut for own in partial for cut in own._cuts)]
+        return (
+            Region(box, radius=region.radius, coding=region.coding)._cut_by(*cuts)
+            if partial
+            else region
+        )
 
     @cached_property
     def mixtures(self) -> list[Mixture]:
         """The sets of factors that add up to a constant."""
         return find_mixtures(self.runs.variables, self.factors)
+
+    def observed(self) -> pd.DataFrame:
+        """Return the responses in each of `runs`, with nan where one was not measured."""
+        responses = enumerate(self.responses.values())
+        columns = {each.name: self.pool.spread(j, each.observed) for j, each in responses}
+        return pd.DataFrame(columns, index=self.runs.index)
 
     def read_hold(
         self, hold: Any, factors: Sequence[str] = (), option: str = "hold"
@@ -82,6 +110,8 @@ class Predictor:
     def unreduced(self) -> "Predictor":
         """Return the predictor of the models as they were before any terms were chosen."""
         fits = self._estimators
+        if not any(fit.candidates for fit in fits):
+            return self
         return Predictor([fit.refit(fit.candidates) if fit.candidates else fit for fit in fits])
 
     def quadratic(self, response: str | None, hold: Any, *, curved: bool = True) -> Quadratic:

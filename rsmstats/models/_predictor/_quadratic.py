@@ -39,7 +39,7 @@ class Quadratic:
                 "keeps their total."
             )
         self.name, self.coding, self.factors = fit.response.label, coding, list(coding.factors)
-        self._estimator, self._part = fit, part
+        self._estimator, self._part, self.hold = fit, part, dict(hold)
         maps = Basis(fit.spec, hold, coding).quadratic_maps
         self.intercept_map, self.linear_map, self.quadratic_map = maps
         self.intercept, self.b, self.B = (each @ fit.beta for each in maps)

@@ -1,11 +1,13 @@
 """One fitted response, at points in natural units."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rsmstats._base._checks import resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
@@ -67,6 +69,17 @@ class Response:
         frame = points_frame(points, fit.spec.factors)
         values = fit.scale.value(fit.spec.matrix(frame) @ fit.beta)
         return pd.Series(values, frame.index, name=self.name)
+
+    def read(self, frame: pd.DataFrame) -> Array:
+        """Return the response in new runs, transformed as in the fit, with nan for gaps."""
+        fit, values = self._estimator, np.full(len(frame), np.nan)
+        names = fit.response.columns
+        columns = {name: numeric_column(frame, resolve_name(name, list(frame))) for name in names}
+        if len(rows := np.flatnonzero(~np.isnan(list(columns.values())).any(axis=0))):
+            taken = {name: column[rows] for name, column in columns.items()}
+            runs = replace(fit.runs, variables=taken, source=frame.index, positions=rows)
+            values[rows] = runs.response(fit.response)
+        return values
 
     def intervals(self, points: Any, alpha: float, weight: Any = None) -> tuple[pd.DataFrame, str]:
         """Return the intervals, and a caveat on the prediction limits if they need one."""

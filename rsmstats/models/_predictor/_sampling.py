@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from rsmstats._base._checks import check_choice, join_names
+from rsmstats._base._checks import check_choice, join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._estimator import SATURATED, Estimator
 from rsmstats.models._estimators._resampling import SCHEMES, Scheme
 from rsmstats.models._estimators._uncertainty import Uncertainty, t_quantile
+from rsmstats.models._predictor._joint import Joint
 
 
 class Sampling:
@@ -25,15 +26,32 @@ class Sampling:
         One row a response, with ones at its own coefficients.
     """
 
-    def __init__(self, estimators: Sequence[Estimator]) -> None:
-        self._estimators = estimators
+    def __init__(self, estimators: Sequence[Estimator], rows: Sequence[Array]) -> None:
+        self._estimators, self._rows = estimators, rows
         self._usable = [fit for fit in estimators if fit.has_error]
         self.known = np.array([fit.has_error for fit in estimators])
         self.owners = np.repeat(np.eye(len(estimators)), [len(f.beta) for f in estimators], axis=1)
 
     @cached_property
-    def _joint(self) -> Uncertainty:
-        return self._usable[0].joint(self._usable)
+    def _joint(self) -> Joint:
+        return Joint(self._usable, [self._rows[j] for j in np.flatnonzero(self.known)])
+
+    @cached_property
+    def correlation(self) -> Array:
+        """The correlation of the responses' errors within a run, with zeros where unknown."""
+        correlation = np.eye(len(self.known))
+        if self._usable:
+            correlation[np.ix_(self.known, self.known)] = self._joint.correlation
+        return correlation
+
+    def assumptions(self) -> list[str]:
+        """Say which correlations could not be estimated."""
+        if len(self._usable) < 2 or not (pairs := self._joint.unrelated):
+            return []
+        return [
+            f"The errors of {join_words(f'{one} with {other}' for one, other in pairs)} are taken "
+            "to be uncorrelated, since the fits share too few independent runs to tell."
+        ]
 
     @cached_property
     def cov(self) -> Array:
@@ -41,7 +59,7 @@ class Sampling:
         kept = self.owners[self.known].any(axis=0)
         cov = np.zeros((len(kept), len(kept)))
         if self._usable:
-            cov[np.ix_(kept, kept)] = self._joint.cov
+            cov[np.ix_(kept, kept)] = self._joint.uncertainty.cov
         return cov
 
     @property
@@ -49,7 +67,7 @@ class Sampling:
         """The same with its reference distributions, if no response is saturated."""
         if not self.known.all():
             raise NotEstimableError(SATURATED)
-        return self._joint
+        return self._joint.uncertainty
 
     @property
     def law(self) -> ErrorLaw:
@@ -87,23 +105,24 @@ class Sampling:
     @cached_property
     def run_cov(self) -> Array | None:
         """The covariance of a new run's errors, if all runs have the same."""
-        fits = self._usable
-        if not fits or fits[0].runs.options.weights or np.isnan(fits[0].run_variance):
+        fits, sd = self._usable, np.zeros(len(self.known))
+        if not fits or any(fit.runs.options.weights or np.isnan(fit.run_variance) for fit in fits):
             return None
-        cov = np.zeros((len(self.known), len(self.known)))
-        cov[np.ix_(self.known, self.known)] = fits[0].residual_cov(fits)
-        return cov
+        sd[self.known] = np.sqrt([fit.run_variance for fit in fits])
+        return np.asarray(self.correlation * np.outer(sd, sd))
 
     def scheme(self, method: str = "auto") -> Scheme:
         """Return a way to resample the coefficients; "auto" is the one that suits the errors."""
-        first = self._estimators[0]
+        first, uniform = self._estimators[0], not self._usable or self._joint.uniform
+        allowed = first.resampling if uniform else ("parametric",)
         if check_choice(method, ["auto", *SCHEMES], "method") == "auto":
-            method = first.resampling[0]
-        if method not in first.resampling:
+            method = allowed[0]
+        if method not in allowed:
             refit = ", or fit with errors='crn' and replication=" if method == "crn" else ""
+            what = f"a fit with {first.option}" if uniform else "fits with different rows or errors"
             raise RSMError(
-                f"method={method!r} does not respect a fit with {first.option}. Use "
-                f"{join_names(first.resampling, 'or')}{refit}."
+                f"method={method!r} does not respect {what}. Use "
+                f"{join_names(allowed, 'or')}{refit}."
             )
         uncertainty = self.uncertainty
         if all(fit.rss <= fit.noise_floor for fit in self._estimators):

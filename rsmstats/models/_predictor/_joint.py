@@ -1,0 +1,112 @@
+"""How the errors of several responses go together, whatever their estimators and rows."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._uncertainty import Uncertainty
+from rsmstats.stats._covariance import square_root, standardize
+
+# On fewer degrees of freedom than this, a sample correlation is as likely near ±1 as near zero.
+_LEAST_DF = 3
+
+
+class Joint:
+    """The correlation of the errors within a run, and the covariance of all the coefficients.
+
+    Responses with one estimator and the same runs are left to that estimator. Any others are
+    related through their residuals in the runs that they share, if their runs are independent.
+
+    Attributes
+    ----------
+    unrelated : list of (str, str)
+        The pairs whose correlation cannot be estimated, and is taken to be zero.
+    """
+
+    def __init__(self, fits: Sequence[Estimator], rows: Sequence[Array]) -> None:
+        self._estimators, self._rows = fits, rows
+        leaders = [next(i for i in range(j + 1) if self._alike(i, j)) for j in range(len(fits))]
+        groups = [[j for j, own in enumerate(leaders) if own == i] for i in sorted(set(leaders))]
+        #: Whether one estimator covers them all.
+        self.uniform = len(groups) == 1
+        self._groups = [own for own in groups if self.uniform or not fits[own[0]].independent]
+        self._loose = [j for j, fit in enumerate(fits) if fit.independent and not self.uniform]
+        pairwise = np.eye(len(fits))
+        self.unrelated: list[tuple[str, str]] = []
+        for i, j in itertools.combinations(range(len(fits)), 2):
+            found = self._between(i, j) if {i, j} <= set(self._loose) else None
+            if found is not None:
+                pairwise[i, j] = pairwise[j, i] = found
+            elif leaders[i] != leaders[j] or i in self._loose:
+                self.unrelated.append((fits[i].response.label, fits[j].response.label))
+        # Pairs estimated on different rows may contradict each other. Taking the root drops the
+        # negative eigenvalues.
+        root = square_root(pairwise)
+        self._pairwise = standardize(root @ root.T)[0]
+
+    @cached_property
+    def correlation(self) -> Array:
+        """The correlation of the errors within a run."""
+        correlation = self._pairwise.copy()
+        for group in self._groups:
+            own = [self._estimators[j] for j in group]
+            correlation[np.ix_(group, group)] = standardize(own[0].residual_cov(own))[0]
+        np.fill_diagonal(correlation, 1.0)
+        return correlation
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        """The covariance of the coefficients, in which each response keeps its own."""
+        fits = self._estimators
+        if self.uniform:
+            return fits[0].joint(fits)
+        owner = np.repeat(np.arange(len(fits)), [len(fit.beta) for fit in fits])
+        root = np.zeros((len(owner), max(rows.max() for rows in self._rows) + 1))
+        for j in self._loose:
+            root[np.ix_(owner == j, self._rows[j])] = _influence(fits[j])
+        cov = self._pairwise[np.ix_(owner, owner)] * (root @ root.T)
+        for group in self._groups:
+            own, block = [fits[j] for j in group], np.isin(owner, group)
+            cov[np.ix_(block, block)] = own[0].joint(own).cov
+        return Uncertainty(cov, min(fit.uncertainty.df for fit in fits))
+
+    def _alike(self, i: int, j: int) -> bool:
+        one, other = self._estimators[i], self._estimators[j]
+        if type(one) is not type(other):
+            return False
+        return one.runs is other.runs or (
+            one.runs.options._replace(coding=None) == other.runs.options._replace(coding=None)
+            and np.array_equal(self._rows[i], self._rows[j])
+            and np.array_equal(one.runs.cells, other.runs.cells)
+        )
+
+    def _between(self, i: int, j: int) -> float | None:
+        """Return the correlation of the residuals in the shared runs, if they are enough."""
+        _, *shared = np.intersect1d(self._rows[i], self._rows[j], return_indices=True)
+        pairs = list(zip((self._estimators[i], self._estimators[j]), shared, strict=True))
+        one, other = (_basis(fit)[rows] for fit, rows in pairs)
+        # The expected product of the residuals is the errors' covariance times this trace.
+        df = len(one) - np.sum(one**2) - np.sum(other**2) + np.sum((one.T @ other) ** 2)
+        if df < _LEAST_DF - 0.5:
+            return None
+        resid = np.array([(fit.resid * np.sqrt(fit.weights))[rows] for fit, rows in pairs])
+        return float(standardize(resid @ resid.T)[0][0, 1])
+
+
+def _basis(fit: Estimator) -> Array:
+    """Return orthonormal columns that span the weighted model matrix."""
+    rows = (fit.design.by_cell @ fit.inverse)[fit.runs.cells]
+    return np.asarray(rows * np.sqrt(fit.weights)[:, None])
+
+
+def _influence(fit: Estimator) -> Array:
+    """Return the matrix that turns the runs' standardised errors into the coefficients' errors.
+
+    It is that of least squares, rescaled to give the estimator's own covariance.
+    """
+    scaling = square_root(fit.triangle @ fit.uncertainty.cov @ fit.triangle.T)
+    return np.asarray(fit.inverse @ scaling @ _basis(fit).T)
