@@ -1,6 +1,6 @@
 """Fitted surfaces, behind the protocol of the solver."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -10,18 +10,22 @@ from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import Field, Fits, as_multi
 from rsmstats.optimum._responses import Optimizable
 
-#: What `optimize` takes: fitted surfaces, or a robust model.
+#: Fitted surfaces, or a robust model.
 AnyModel: TypeAlias = Fits | Optimizable
+#: What `optimize` takes: those, or a list of fits whose rows may differ.
+Models: TypeAlias = AnyModel | Sequence[Fits]
 
 
-def as_model(model: AnyModel) -> Optimizable:
+def as_model(model: Models) -> Optimizable:
     """Put surfaces behind the protocol; a robust model passes through."""
+    if isinstance(model, list | tuple) and model:
+        model = MultiSurface([fit for each in model for fit in as_multi(each).values()])
     if isinstance(model, Surface | MultiSurface):
-        return FittedModel(as_multi(model))
+        return FittedModel(model)
     if not isinstance(model, Optimizable):
         raise RSMError(
-            "Expected the result of fit or fit_multi, or a model from rsmstats.robust; "
-            f"got {type(model).__name__}."
+            "Expected the result of fit or fit_multi, a list of such, or a model from "
+            f"rsmstats.robust; got {type(model).__name__}."
         )
     return model
 
@@ -29,8 +33,13 @@ def as_model(model: AnyModel) -> Optimizable:
 class FittedModel(Optimizable):
     """One or several surfaces."""
 
-    def __init__(self, fits: MultiSurface) -> None:
+    def __init__(self, given: Fits) -> None:
+        fits = as_multi(given)
         super().__init__(fits, fits.responses, fits.factors)
+        self._given = given
+
+    def _rebuilt(self, fits: MultiSurface) -> Optimizable:
+        return FittedModel(fits)
 
     def _field(self, hold: Mapping[str, Any]) -> Field:
         return self._source.at(hold)
@@ -44,5 +53,7 @@ class FittedModel(Optimizable):
             )
 
     def _observed(self) -> pd.DataFrame:
-        columns = {name: each.observed for name, each in self._source.responses.items()}
-        return pd.DataFrame(columns, index=self._source.runs.index)
+        return self._source.observed()
+
+    def _cautions(self, responses: pd.Series) -> list[str]:
+        return self._source.sampling.assumptions()

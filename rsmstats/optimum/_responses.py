@@ -14,13 +14,14 @@ import pandas as pd
 
 from rsmstats._base._checks import Seed
 from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._constraints import Constraint
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.geometry._region import Region
 from rsmstats.inference._bootstrap._resampled_fits import bootstrap
 from rsmstats.models import MultiSurface
-from rsmstats.models._interface import Field, predictor_of
+from rsmstats.models._interface import Field, as_multi, predictor_of
 
 # The step of central differences, in coded units.
 _STEP = 1e-5
@@ -39,11 +40,13 @@ class Optimizable(ABC):
         self.responses, self.factors = tuple(responses), tuple(factors)
         self.coding = Coding({name: fits.coding[name] for name in factors})
         self.levels = fits.levels
+        #: What results refer to: this model, or the fits for which it stands.
+        self._given: Any = self
 
     @cached_property
     def region(self) -> Region:
-        """The box of the runs, cut by the coded ball through the farthest run."""
-        return self._source.runs.region(self.factors)
+        """The settings of the factors that the runs support."""
+        return self._source.region_of(self.factors)
 
     @abstractmethod
     def _field(self, hold: Mapping[str, Any]) -> Field:
@@ -52,6 +55,15 @@ class Optimizable(ABC):
     @abstractmethod
     def _require_limits(self, names: Collection[str], new_run: bool) -> None:
         """Raise the reason why any of these responses has no limits, if there is one."""
+
+    def _unreduced(self) -> "Optimizable":
+        """Return the same model of the surfaces as they were before any terms were chosen."""
+        source = self._source.unreduced()
+        return self if source is self._source else self._rebuilt(as_multi(source))
+
+    def _rebuilt(self, fits: MultiSurface) -> "Optimizable":
+        """Return the same model of other surfaces."""
+        raise NotEstimableError(f"A {type(self).__name__} cannot take other surfaces.")
 
     def _observed(self) -> pd.DataFrame | None:
         """Return the responses that were observed in each run, if they are observable."""

@@ -1,9 +1,10 @@
 """Models derived from a combined array, in which the noise was varied like any other factor."""
 
 import copy
+import warnings
 from abc import abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from scipy import special
 
 from rsmstats._base._checks import Seed, as_generator, join_words, warn
 from rsmstats._base._typing import Array
-from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError
+from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError, RSMWarning
 from rsmstats.models import MultiSurface
 from rsmstats.models._interface import Field, Predictor, Spread
 from rsmstats.optimum._run_evidence import model_doubts
@@ -64,6 +65,12 @@ class CombinedModel(MomentModel):
         controls = [name for name in fits.factors if name not in noise]
         super().__init__(fits, [output.name for output in self._outputs], controls)
         given = by_response(residual_variance, fits.responses, "residual_variance")
+        #: The arguments that make the same model of other surfaces.
+        self._options: dict[str, Any] = {
+            "noise": noise,
+            "target": targets,
+            "residual_variance": given,
+        }
         pairs = [_residual(self._source.only(name), given.get(name)) for name in fits]
         self._residuals, self._residual_df = np.array(pairs).T
 
@@ -94,6 +101,7 @@ class CombinedModel(MomentModel):
 
     def _standardized(self, observations: Array) -> tuple[Array, Array]:
         """Return observations of the noise as the expansion's inputs, and their scales."""
+        self._options["noise_data"] = dict(zip(self.noise, observations.T, strict=True))
         scales = self._fits.coding.half_range[list(self.noise)].to_numpy()
         return (observations - observations.mean(axis=0)) / scales, scales
 
@@ -106,6 +114,12 @@ class CombinedModel(MomentModel):
             return {"mean": mean, "variance": variance}
         bias = with_gradient((center - target) ** 2, 2 * (center - target)[:, None] * mean[:, 1:])
         return {"mean": mean, "variance": variance, "mse": variance + bias}
+
+    def _rebuilt(self, fits: MultiSurface) -> "CombinedModel":
+        build: Any = type(self)
+        with warnings.catch_warnings():  # they were given when this model was made
+            warnings.simplefilter("ignore", RSMWarning)
+            return cast("CombinedModel", build(fits, **self._options))
 
     def _field(self, hold: Mapping[str, Any]) -> Field:
         return ExpandedField(self, hold)

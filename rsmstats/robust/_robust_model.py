@@ -102,6 +102,7 @@ class RobustModel(CombinedModel):
         statistics = ("mean", "variance", "sd", "mse")
         super().__init__(fits, names, statistics, residual_variance, target)
         self._control_sd = read_control_sd(control_sd, self.factors)
+        self._options |= {"control_sd": self._control_sd, "unbiased": unbiased}
         refuse_components(fits, self._control_sd)
         described = not (noise_mean is None and noise_cov is None and data is None)
         if not names and (described or not self._control_sd):
@@ -137,6 +138,8 @@ class RobustModel(CombinedModel):
                 f"be one coded unit: {settings(coding.half_range[names])}."
             )
         self._describe_noise(mean, cov)
+        if names:
+            self._options |= {"noise_mean": mean, "noise_cov": cov}
         expansion = self._expand(square_root(cov) if names else cov)
         self._set_moments(*expansion.normal_moments())
         self._noise_source = "Taken to be normal." if expansion.degree > 1 else ""

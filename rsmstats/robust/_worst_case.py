@@ -89,6 +89,7 @@ class WorstCaseModel(CombinedModel):
         super().__init__(fits, names, _STATISTICS, residual_variance, target)
         self.divergence = check_choice(divergence, DIVERGENCES, "divergence")
         self.alpha = check_alpha(alpha)
+        self._options |= {"divergence": divergence, "alpha": alpha, "bins": bins}
         observations = read_observations(data, names)
         cov = np.atleast_2d(np.cov(observations.T, ddof=0))
         self._describe_noise(observations.mean(axis=0), cov)

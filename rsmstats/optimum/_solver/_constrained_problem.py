@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_choice, check_count, check_finite, join_names
+from rsmstats._base._checks import check_choice, check_count, check_finite, join_names, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
 from rsmstats.models._interface import Field
-from rsmstats.optimum._fitted_responses import AnyModel, as_model
+from rsmstats.optimum._fitted_responses import Models, as_model
 from rsmstats.optimum._goals._objectives import Objective, Shortfall
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows, Guarded
 from rsmstats.optimum._solver._multistart import MOST_KEPT, TIE, local_optima
-from rsmstats.optimum._solver._search_space import SearchSpace, read_space
+from rsmstats.optimum._solver._search_space import SearchSpace, read_region
 from rsmstats.optimum._solver._smooth_program import FEASIBLE, Program, Solution
 from rsmstats.summary._format import number, settings
 
@@ -104,6 +104,8 @@ class Problem:
                 nearest = self._nearest(limits, level).solution
                 if nearest.cost <= FEASIBLE:
                     ends, tied = local_optima(program, 1, [nearest.z])
+            if program.cut_short:
+                warn("The search among whole and listed values was cut short; a better may exist.")
             found += [Candidate(program, end, level, tied and end is ends[0]) for end in ends]
         if not found:
             raise self._conflict([*self.constraints, *objective.limits()], objective)
@@ -141,13 +143,23 @@ class Problem:
         # Off a mixture's total the model means nothing, so that is the last to give way.
         weights = [1.0 if each in model._mixture else 0.1 for each in constraints]
         program = Program(model, field, space, Shortfall(constraints, units / 10, weights), [])
-        return Candidate(program, local_optima(program, self.starts)[0][0], level)
+        if not (ends := local_optima(program, self.starts)[0]):
+            raise self._empty()
+        return Candidate(program, ends[0], level)
+
+    def _empty(self) -> InfeasibleError:
+        return InfeasibleError(
+            f"No permitted values of {join_names(self.space.steps)} lie within the region. "
+            "To search a box instead, give bounds and no region."
+        )
 
     def _nearest_of_all(self, constraints: Sequence[Constraint]) -> Candidate:
         return ranked([self._nearest(constraints, j) for j in range(len(self.fields))])[0]
 
     def _conflict(self, constraints: list[Constraint], objective: Objective) -> InfeasibleError:
         """Name constraints that cannot hold together, of which none can be spared."""
+        if not constraints:
+            return self._empty()
         nearest, conflict = self._nearest_of_all(constraints), constraints
         for spared in constraints:
             rest = [each for each in conflict if each is not spared]
@@ -160,6 +172,8 @@ class Problem:
         remedy = "Relax a limit or widen the bounds."
         if len(labels) > 1:
             fault += " together"
+        if self.space.steps:
+            fault += f" at the permitted values of {join_names(self.space.steps)}"
         if any(isinstance(each, Guarded) for each in conflict):
             fault += " at the stated confidence"
             remedy = "Relax a limit, lower the confidence, or widen the bounds."
@@ -177,14 +191,18 @@ class Problem:
         return replace(self, stated=[*self.stated, *more])
 
     def meets(self, x: Array, y: Array) -> Array:
-        """Tell which pairs of coded factors and responses meet the stated constraints."""
+        """Tell which pairs of coded factors and responses meet the stated constraints.
+
+        A response that is nan fails only the constraints that name it.
+        """
         rows = ConstraintRows(self.model, self.stated).matrix
+        known, y = ~np.isnan(y)[:, rows.on_responses.any(axis=0)].any(axis=1), np.nan_to_num(y)
         excess = np.where(rows.equality, np.abs(rows.excess(x, y)), rows.excess(x, y))
-        return np.asarray((excess <= 1e-12 * rows.sizes(x, y)).all(axis=1))
+        return np.asarray(known & (excess <= 1e-12 * rows.sizes(x, y)).all(axis=1))
 
 
 def read_problem(
-    source: AnyModel,
+    source: Models,
     subject_to: Any,
     bounds: Any,
     region: Any,
@@ -192,13 +210,15 @@ def read_problem(
     confidence: float | None,
     interval: str,
     n_starts: int | None,
+    integer: Any = (),
+    discrete: Any = None,
 ) -> Problem:
     """Check the options that `optimize` and `pareto` share."""
     model = as_model(source)
     held = model._source.read_hold(hold, [*model.factors, *model._idle])
     factors = {name: value for name, value in held.items() if name in model.factors}
     others = {name: value for name, value in held.items() if name in model._others}
-    space = read_space(model, bounds, region, factors)
+    space = SearchSpace(model, *read_region(model, bounds, region, factors), integer, discrete)
     unique = {each.label: each for each in parse_constraints(subject_to, model._names)}
     stated = _guard(model, list(unique.values()), confidence, interval)
     skipped = {*others, *model._source.runs.roles.blocks}

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.inference._kkt._linearization import BALL
 from rsmstats.inference._kkt._stationarity import signed_fit
 from rsmstats.optimum._solver._constrained_problem import Candidate
 
@@ -52,8 +51,9 @@ def multipliers(best: Candidate) -> tuple[pd.Series, bool]:
 
 def _rows(best: Candidate, rows: Array, jacobian: Array) -> list[Binding]:
     program = best.program
-    labels = [""] * program.terms + [each.label for each in program.constraints] + [BALL]
-    scales = [*program.scales, 1.0]
+    labels = [""] * program.terms + [each.label for each in program.constraints]
+    labels += program.space.limits.labels
+    scales = [*program.scales, *[1.0] * len(program.space.limits)]
     return [
         Binding(labels[j], jacobian[j], scales[j], program.equality[j])
         for j in range(program.terms - program.extra, len(rows))
@@ -63,14 +63,17 @@ def _rows(best: Candidate, rows: Array, jacobian: Array) -> list[Binding]:
 
 def _bounds(best: Candidate, w: Array) -> list[Binding]:
     program, space = best.program, best.program.space
+    box = program.bounds(space.low, space.high)
     ends = [
-        (-1.0, ">=", program.bounds.lb, space.natural_low),
-        (1.0, "<=", program.bounds.ub, space.natural_high),
+        (-1.0, ">=", box.lb, space.natural_low),
+        (1.0, "<=", box.ub, space.natural_high),
     ]
     found = []
     for j, direction in enumerate(np.eye(len(w))):
         for sign, sense, limits, natural in ends:
             if sign * (limits[j] - w[j]) > _BINDS:
+                if j in space.lattice.steps:  # it cannot move a little, so it is as if held
+                    found.append(Binding("", sign * direction))
                 continue
             label, scale = "", 1.0
             if j < program.size:

@@ -57,7 +57,7 @@ def _slopes_down(program: Program, end: Solution, better: Solution) -> bool:
 
 def descend_from(program: Program, start: Array) -> Solution:
     """Descend, but never give up a feasible start for something worse."""
-    end, first = program.descend(start), program.assess(start)
+    end, first = program.descend(start), program.assess(program.space.lattice.nearest(start))
     lost = first.feasible and (not end.feasible or end.cost > first.cost + TIE)
     return first if lost else end
 
@@ -92,7 +92,13 @@ def choose_starts(program: Program, count: int) -> Array:
         merit = gaps.min(axis=1) / np.sqrt(np.arange(len(order)) + 5)
         rankings.append(order[np.argsort(-merit, kind="stable")])
     picks = dict.fromkeys(np.column_stack(rankings).ravel().tolist())
-    return np.asarray(cloud[list(picks)[:count]])
+    chosen, stepped = list(picks)[:count], program.space.lattice.stepped
+    if stepped.any():
+        # Steps can cut a basin in two, so the best few combinations each get a start too.
+        order = np.lexsort((cost, np.maximum(violation, FEASIBLE)))
+        firsts = np.unique(cloud[order][:, stepped], axis=0, return_index=True)[1]
+        chosen += order[np.sort(firsts)[:count]].tolist()
+    return np.asarray(cloud[chosen])
 
 
 def _across(program: Program, best: Solution) -> list[Solution]:

@@ -13,35 +13,53 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._region import Region, region_bounds
+from rsmstats.geometry._region_limits import EDGE
 from rsmstats.optimum._responses import Optimizable
+from rsmstats.optimum._solver._lattice import Lattice, read_steps
 
 # With more factors than this, the cloud holds a sample of the corners in place of them all.
 _MOST_FOR_VERTICES = 10
+# A lattice of up to this many points is searched in full, if no factor moves freely.
+_MOST_LISTED = 20_000
 
 
 class SearchSpace:
-    """A box, perhaps cut by a ball, with some factors held.
+    """A box, perhaps cut by the region's further `limits`, with some factors held or in steps.
 
     The solver's variables z are the free factors: ``x = origin + z @ embedding``, where x is
     in the model's coding. Zero is the point nearest to the centre of the design, and a unit is
     about half the width of the design or of the box, whichever is narrower.
     """
 
-    def __init__(self, model: Optimizable, region: Region, held: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        model: Optimizable,
+        region: Region,
+        held: Mapping[str, float],
+        integer: Any = (),
+        discrete: Any = None,
+    ) -> None:
         self.coding, self.region, self.held = model.coding, region, dict(held)
         names = self.coding.factors
-        ends = [(held[name],) * 2 if name in held else region.bounds[name] for name in names]
-        self.natural_low, self.natural_high = np.array(ends, dtype=float).reshape(-1, 2).T
+        ends = {n: (held[n], held[n]) if n in held else region.bounds[n] for n in names}
+        self.steps = read_steps(integer, discrete, ends, model._idle)
+        ends |= {name: (steps.low, steps.high) for name, steps in self.steps.items()}
+        self.natural_low, self.natural_high = np.array([*ends.values()], float).reshape(-1, 2).T
         low, high = self.coding._encode(self.natural_low), self.coding._encode(self.natural_high)
         runs = self.coding._encode(model._natural_runs)
-        self.radius = region.radius
-        if self.radius is not None:
+        self.limits = region._limits(self.coding)
+        if len(self.limits):
             low, high = self._cut(low, high)
         self.free = np.flatnonzero(low < high)
         self.origin = np.clip((runs.min(axis=0) + runs.max(axis=0)) / 2, low, high)
         self.step = np.minimum(high - low, np.ptp(runs, axis=0))[self.free] / 2
         self.embedding = np.eye(len(names))[self.free] * self.step[:, None]
         self.low, self.high = self.variables(low), self.variables(high)
+        stepped = {
+            j: self.steps[names[i]] for j, i in enumerate(self.free) if names[i] in self.steps
+        }
+        offset, unit = self.coding._decode(self.origin), self.coding._half
+        self.lattice = Lattice(stepped, offset[self.free], unit[self.free] * self.step)
 
     def coded(self, z: Array) -> Array:
         """Return all the coded factors."""
@@ -59,33 +77,51 @@ class SearchSpace:
         pinned = np.isinf(near) & (self.natural_low < self.natural_high)
         near[pinned] = 0.0
         natural = np.where(natural < self.natural_low + near, self.natural_low, natural)
-        return np.where(natural > self.natural_high - near, self.natural_high, natural)
+        natural = np.where(natural > self.natural_high - near, self.natural_high, natural)
+        return self._rounded(natural)
 
-    def beyond_ball(self, x: Array) -> tuple[Array, Array]:
-        """Return a smooth form of the coded distance beyond the ball, and its gradient."""
-        radius, offset = self.radius or 1.0, (x - self._center) * self._stretch
-        excess = ((offset * offset).sum(axis=-1) - radius**2) / (2 * radius)
-        return excess, offset * self._stretch / radius
+    def contains(self, natural: Array) -> Array:
+        """Tell which points, in natural units, belong to the space."""
+        gaps = np.abs(self._rounded(natural.clip(self.natural_low, self.natural_high)) - natural)
+        within = self.limits.worst(self.coding._encode(natural)) <= EDGE
+        return np.asarray(within & (gaps <= EDGE * self.coding._half).all(axis=-1))
+
+    @property
+    def radius(self) -> float | None:
+        """Not None if anything cuts the box."""
+        return 1.0 if len(self.limits) else None
+
+    def beyond_ball(self, x: Array) -> tuple[Array]:
+        """Return the worst excess over the limits."""
+        return (self.limits.worst(x),)
+
+    def _rounded(self, natural: Array) -> Array:
+        for name, steps in self.steps.items():
+            j = self.coding.factors.index(name)
+            natural[..., j] = steps.nearest(natural[..., j])
+        return natural
 
     def _cut(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """Place the ball, and drop it if it holds the whole box or just one point of it."""
-        own = self.region.coding
-        self._center = self.coding._encode(own._center)
-        self._stretch = self.coding._half / own._half
-        self._inner = np.clip(self._center, low, high)
-        nearest = self.beyond_ball(self._inner)[0]
-        if nearest > 1e-7:
+        """Drop the limits that hold the whole box, or all if they leave one point of it."""
+        self._inner = self.limits.inner_point(low, high)
+        if (nearest := self.limits.worst(self._inner)) > EDGE:
             held = f" with {join_names(self.held)} held there" if self.held else ""
+            limit = (
+                "limits" if self.region._further else f"coded radius of {self.region.radius:.4g}"
+            )
             raise InfeasibleError(
-                f"No point lies within the region's coded radius of {self.radius:.4g}{held}. "
+                f"No point lies within the region's {limit}{held}. "
                 "To search a box instead, give bounds and no region."
             )
-        if nearest > -1e-7:
-            self.radius = None
+        rounded = self.coding._encode(self._rounded(self.coding._decode(self._inner)))
+        balls = np.array([cut.kind == "ball" for cut in self.limits.cuts])
+        if nearest > -EDGE and len(balls) == 1 and balls[0] and np.allclose(rounded, self._inner):
+            self.limits = self.limits.only([False])
             return self._inner, self._inner
-        corner = np.where(high - self._center > self._center - low, high, low)
-        if self.beyond_ball(corner)[0] < 1e-9:
-            self.radius = None
+        # A ball's excess is a sum over the factors, so its farthest corner is where it rises most.
+        rises = self.limits.gradients((low + high) / 2) > 0
+        farthest = np.diagonal(self.limits.excess(np.where(rises, high, low)))
+        self.limits = self.limits.only((~balls | (farthest >= 1e-9)).tolist())
         return low, high
 
     @cached_property
@@ -96,6 +132,8 @@ class SearchSpace:
     @cached_property
     def cloud(self) -> Array:
         """Points all over the space, its faces and its corners."""
+        if 1 < self.lattice.size <= _MOST_LISTED and self.lattice.stepped.all():
+            return self.lattice.points()
         wide = (self.low < -2).any() or (self.high > 2).any()
         return np.vstack([self.core, self._fill(self.low, self.high)]) if wide else self.core
 
@@ -103,15 +141,11 @@ class SearchSpace:
         return self.pulled_in(low + _unit_cloud(len(low)) * (high - low))
 
     def pulled_in(self, z: Array) -> Array:
-        """Move points into the box, and then straight towards its middle until in the ball."""
+        """Move points into the box, towards its middle until within the limits, and on to steps."""
         z = np.clip(z, self.low, self.high)
-        if self.radius is None:
-            return np.asarray(z)
-        x = self.coded(z)
-        ray, start = (x - self._inner) * self._stretch, (self._inner - self._center) * self._stretch
-        a, b, c = (ray**2).sum(axis=-1), ray @ start, start @ start - self.radius**2
-        reach = np.divide(np.sqrt(b**2 - a * c) - b, a, out=np.ones_like(a), where=a > 0)
-        return self.variables(self._inner + np.minimum(reach, 1)[..., None] * (x - self._inner))
+        if len(self.limits):
+            z = self.variables(self.limits.pulled_in(self.coded(z), self._inner))
+        return self.lattice.nearest(z)
 
 
 @cache
@@ -132,18 +166,20 @@ def _unit_cloud(size: int) -> Array:
     return np.vstack([points, list(itertools.product([0.0, 1.0], repeat=size))])
 
 
-def read_space(
+def read_region(
     model: Optimizable, bounds: Any, region: Any, held: Mapping[str, float]
-) -> SearchSpace:
-    """Combine the options that say where to search."""
+) -> tuple[Region, Mapping[str, float]]:
+    """Combine the options that say where to search. Equal bounds add to what is `held`."""
     if region is None and bounds is None:
-        return SearchSpace(model, model.region, held)
+        return model.region, held
     box, held = dict(model.region.bounds), dict(held)
     given = region_bounds(region, model.factors)
     names = list(given)
     lacking = [name for name in model.factors if name not in names]
-    if region is not None and region.radius is not None and lacking:
-        raise RSMError(f"A region with a radius needs every factor; add {join_names(lacking)}.")
+    if region is not None and region._cuts and lacking:
+        raise RSMError(
+            f"A region with a radius or other limits needs every factor; add {join_names(lacking)}."
+        )
     for name, pair in read_bounds(bounds, [*model.factors, *model._idle]).items():
         if name in model._idle:
             continue
@@ -162,10 +198,10 @@ def read_space(
             held[name] = low
         else:
             box[name] = (low, high)
-    if region is None or region.radius is None:
-        return SearchSpace(model, Region(box, coding=model.coding), held)
+    if region is None or not region._cuts:
+        return Region(box, coding=model.coding), held
     coding = dict(zip(names, region.coding.values(), strict=True))
-    return SearchSpace(model, Region(box, radius=region.radius, coding=coding), held)
+    return Region(box, radius=region.radius, coding=coding)._cut_by(*region._further), held
 
 
 def _closed(

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +15,14 @@ from rsmstats.models._interface import Field
 from rsmstats.optimum._goals._objectives import Objective, usable_scales
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
+from rsmstats.optimum._solver._lattice import branch_and_bound
 from rsmstats.optimum._solver._search_space import SearchSpace
 from rsmstats.optimum._solver._slsqp import Linearization, slsqp
 
 #: A constraint holds if it is broken by less than this share of its range.
 FEASIBLE = 1e-8
+# A change in the scaled cost below this is only the error of a descent.
+_GAIN = 1e-10
 
 
 class Solution(NamedTuple):
@@ -40,7 +42,7 @@ class Solution(NamedTuple):
 class Program:
     """An objective and constraints on one field.
 
-    Its rows are the objective's terms, the constraints, and the ball if there is one. Its
+    Its rows are the objective's terms, the constraints, and the region's limits. Its
     variables are the free factors, and then one for each clipped term, which bounds that term.
     """
 
@@ -61,8 +63,11 @@ class Program:
         self.field = field.focused({name for each in everything for name in each.coefficients})
         self.rows, self.terms = ConstraintRows(model, everything), len(objective.terms)
         self.size, self.extra = len(space.free), self.terms * objective.clipped
-        ball = [False] * (space.radius is not None)
-        self.equality = np.array([each.sense == "==" for each in everything] + ball)
+        senses = [each.sense == "==" for each in everything]
+        self.equality = np.array(senses + [False] * len(space.limits), dtype=bool)
+        #: The best permitted point near each optimum of the problem without steps.
+        self._branched: dict[bytes, Solution | None] = {}
+        self.cut_short = False
         self._measure()
 
     def _measure(self) -> None:
@@ -100,6 +105,7 @@ class Program:
         """Return the same problem, with the same scales, at resampled parameters."""
         program = copy.copy(self)
         program.field, program.tolerance = self.field.moved(theta), 1e-9
+        program._branched = {}
         return program
 
     def excess(self, z: Array, y: Array | None = None) -> Array:
@@ -114,8 +120,8 @@ class Program:
         broken = np.maximum(broken, values)
         broken[:, : self.terms] = terms - self.objective.cap
         violation = broken.max(axis=1, initial=0.0)
-        if self.space.radius is not None:
-            violation = np.maximum(violation, self.space.beyond_ball(x)[0])
+        if len(self.space.limits):
+            violation = np.maximum(violation, self.space.limits.worst(x))
         terms = np.maximum(terms, 0) if self.extra else terms
         return self.objective.cost(terms, self.field, x) / self.cost_scale, violation
 
@@ -138,9 +144,9 @@ class Program:
         rows, jacobian = np.empty(len(self.equality)), np.zeros((len(self.equality), len(w)))
         rows[: len(values)] = values / self.scales
         jacobian[: len(values), :size] = (slopes / self.scales[:, None]) @ space.embedding.T
-        if space.radius is not None:
-            rows[-1], normal = space.beyond_ball(x)
-            jacobian[-1, :size] = space.embedding @ normal
+        if len(space.limits):
+            rows[len(values) :] = space.limits.excess(x)
+            jacobian[len(values) :, :size] = space.limits.gradients(x) @ space.embedding.T
         terms = w[size:] if self.extra else values[: self.terms]
         by_term, direct = objective.slopes(terms, self.field, x)
         if self.extra:
@@ -154,26 +160,42 @@ class Program:
         cost = float(objective.cost(terms, self.field, x))
         return Linearization(cost / self.cost_scale, gradient / self.cost_scale, rows, jacobian)
 
-    @cached_property
-    def bounds(self) -> optimize.Bounds:
-        """The limits of all the variables."""
-        low = np.concatenate([self.space.low, np.zeros(self.extra)])
-        high = np.concatenate([self.space.high, np.full(self.extra, self.objective.cap)])
-        return optimize.Bounds(low, high)
+    def bounds(self, low: Array, high: Array) -> optimize.Bounds:
+        """Return the limits of all the variables, given those of the factors."""
+        caps = np.full(self.extra, self.objective.cap)
+        return optimize.Bounds(np.append(low, np.zeros(self.extra)), np.append(high, caps))
 
     def descend(self, start: Array, pull: float = 0.0) -> Solution:
         """Find a local optimum. `pull` adds that multiple of the squared distance from zero."""
-        if self.size == 0:
+        lattice, box = self.space.lattice, (self.space.low, self.space.high)
+        if not lattice.steps:
+            return self._descend_in(start, *box, pull)
+        start = lattice.nearest(self._descend_in(start, *box, pull).z if pull else start)
+        held = self._descend_in(start, *lattice.holding(start, *box), pull)
+        if pull:
+            return held
+        root = self._descend_in(held.z, *box)
+        if held.feasible and held.cost <= root.cost + _GAIN:
+            return held
+        if (key := (np.append(root.z, root.cost).round(5) + 0.0).tobytes()) not in self._branched:
+            self._branched[key], finished = branch_and_bound(self._descend_in, lattice, root, box)
+            self.cut_short |= not finished
+        found = self._branched[key]
+        return found if found and (not held.feasible or found.cost < held.cost - _GAIN) else held
+
+    def _descend_in(self, start: Array, low: Array, high: Array, pull: float = 0.0) -> Solution:
+        """Descend within a box, in which every factor moves freely."""
+        if (low >= high).all():
             return self.assess(start, converged=True)
-        found = self._descend_once(start, pull)
+        found = self._descend_once(start, low, high, pull)
         if not (found.feasible and found.converged) and found.violation < 1e-4:
             # A fresh Hessian usually finishes what a failed line search left.
-            again = self._descend_once(found.z, pull)
-            if again.feasible and (not found.feasible or again.cost <= found.cost + 1e-10):
+            again = self._descend_once(found.z, low, high, pull)
+            if again.feasible and (not found.feasible or again.cost <= found.cost + _GAIN):
                 return again
         return found
 
-    def _descend_once(self, start: Array, pull: float) -> Solution:
+    def _descend_once(self, start: Array, low: Array, high: Array, pull: float) -> Solution:
         def linearize(w: Array) -> Linearization:
             found = self.linearize(w)
             if not pull:
@@ -184,7 +206,7 @@ class Program:
 
         first = self.extended(start, 0.9 * self.objective.cap)
         rows = {"eq": self.equalities, "ineq": self.inequalities}
-        w, converged = slsqp(linearize, rows, first, self.bounds, self.tolerance)
+        w, converged = slsqp(linearize, rows, first, self.bounds(low, high), self.tolerance)
         if not np.isfinite(w).all():
             return self.assess(start)
-        return self.assess(np.clip(w[: self.size], self.space.low, self.space.high), converged)
+        return self.assess(np.clip(w[: self.size], low, high), converged)
