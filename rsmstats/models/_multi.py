@@ -21,7 +21,6 @@ from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._formula._parser import Formula
-from rsmstats.models._predictor._pool import take
 from rsmstats.models._predictor._predictor import Predictor
 from rsmstats.models._stored._document import from_document, to_document
 from rsmstats.models._stored._json_file import write_file
@@ -172,7 +171,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
         if all(fit.runs is pool.table for fit in fits):
             return fits
         if pool.complete().any() and len({fit.runs.options.weights for fit in fits}) == 1:
-            runs = take(pool.table, pool.complete())
+            runs = pool.table.take(pool.complete())
             with contextlib.suppress(RSMError):
                 return [_refitted(fit, runs) for fit in fits]
         raise NotEstimableError(

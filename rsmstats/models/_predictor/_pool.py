@@ -12,7 +12,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._runs import Runs
-from rsmstats.models._experiment._variables import Variables, take_rows
+from rsmstats.models._experiment._variables import Variables
 
 # Two fits agree on a run's setting if they differ by less than this share of its range. It is
 # not zero because each may have inferred the set points from other rows.
@@ -51,6 +51,7 @@ class Pool:
             source=first.source if one_table else pd.Index(labels),
             positions=positions if one_table else np.arange(len(labels)),
             roles=_roles(parts),
+            inferred=None,
             layout={k: v for part in reversed(parts) for k, v in part.layout.items()},
             notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         )
@@ -81,12 +82,7 @@ class Pool:
                 raise RSMError(f"The fits have no level of {name!r} in common.")
             variables[name] = variables[name].fillna([*shared, *own[0]][0])
             self._kept &= variables[name].isin(shared) | (name in roles.blocks)
-        self.runs = take(replace(self.table, variables=variables), self._kept)
-
-
-def take(runs: Runs, rows: Array) -> Runs:
-    """Return some of the runs."""
-    return replace(runs, variables=take_rows(runs.variables, rows), positions=runs.positions[rows])
+        self.runs = replace(self.table, variables=variables).take(self._kept)
 
 
 def _keys(runs: Runs) -> dict[tuple[Any, int], int]:
