@@ -1,6 +1,6 @@
 """Find the best settings of fitted surfaces or of a robust model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from rsmstats._base._checks import Seed, as_generator, check_alpha, join_words, warn
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
-from rsmstats.optimum._fitted_responses import AnyModel
+from rsmstats.optimum._fitted_responses import Models
 from rsmstats.optimum._goals._desirability import Larger, Overall, Smaller, Target
 from rsmstats.optimum._goals._distance import Distance
 from rsmstats.optimum._goals._objectives import Objective, named_goal, read_goals, single_objective
@@ -22,7 +22,7 @@ from rsmstats.optimum._solver._resample import bootstrap_optimum, read_resamples
 
 
 def optimize(
-    model: AnyModel,
+    model: Models,
     *,
     maximize: str | None = None,
     minimize: str | None = None,
@@ -34,6 +34,8 @@ def optimize(
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     region: Region | None = None,
     hold: Mapping[str, Any] | None = None,
+    integer: str | Sequence[str] = (),
+    discrete: Mapping[str, Sequence[float]] | None = None,
     confidence: float | None = None,
     interval: str = "confidence",
     alpha: float = 0.05,
@@ -48,8 +50,8 @@ def optimize(
 
     Parameters
     ----------
-    model : Surface, MultiSurface, RobustModel, DualResponse or WorstCaseModel
-        The responses as functions of the factors.
+    model : Surface, MultiSurface, list of such, RobustModel, DualResponse or WorstCaseModel
+        The responses as functions of the factors. Fits in a list may have different rows.
     maximize, minimize : str
         A response, or a linear expression in responses and factors.
     target : mapping of str to float
@@ -74,6 +76,10 @@ def optimize(
     hold : mapping, optional
         Fixed values of factors, categoricals and covariates. Otherwise blocks are averaged,
         every level of other categoricals is tried, and covariates stand at their means.
+    integer : str or sequence of str
+        Factors that take only whole numbers.
+    discrete : mapping of str to sequence of float, optional
+        Factors that take only the listed values, as in ``{"mesh": [20, 40, 80]}``.
     confidence : float, optional
         Make each inequality on responses hold at this one-sided confidence, such as 0.95.
     interval : {"confidence", "prediction"}, default "confidence"
@@ -111,7 +117,9 @@ def optimize(
     """
     alpha, count = check_alpha(alpha), read_resamples(n_resamples)
     as_generator(rng)
-    problem = read_problem(model, subject_to, bounds, region, hold, confidence, interval, n_starts)
+    problem = read_problem(
+        model, subject_to, bounds, region, hold, confidence, interval, n_starts, integer, discrete
+    )
     objective = _read_objective(
         problem,
         maximize=maximize,
@@ -134,7 +142,7 @@ def optimize(
         alpha=alpha,
         n_resamples=count,
         rng=rng,
-        _model=model,
+        _model=problem.model._given,
         _problem=problem,
         _objective=objective,
         _tied=found[0].tied,

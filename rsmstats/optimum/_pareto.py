@@ -10,7 +10,7 @@ import pandas as pd
 from rsmstats._base._checks import Seed, as_generator, as_list, check_alpha, check_count, warn
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
-from rsmstats.optimum._fitted_responses import AnyModel
+from rsmstats.optimum._fitted_responses import Models
 from rsmstats.optimum._frontier import Frontier
 from rsmstats.optimum._goals._objectives import Objective, OnTarget, named_goal, single_objective
 from rsmstats.optimum._responses import Optimizable
@@ -24,7 +24,7 @@ _GAIN = 1e-6
 
 
 def pareto(
-    model: AnyModel,
+    model: Models,
     *,
     maximize: str | Sequence[str] | None = None,
     minimize: str | Sequence[str] | None = None,
@@ -33,6 +33,8 @@ def pareto(
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     region: Region | None = None,
     hold: Mapping[str, Any] | None = None,
+    integer: str | Sequence[str] = (),
+    discrete: Mapping[str, Sequence[float]] | None = None,
     confidence: float | None = None,
     interval: str = "confidence",
     n_points: int = 20,
@@ -54,6 +56,8 @@ def pareto(
         Objectives that should come near to a value.
     model, subject_to, bounds, region, hold, confidence, interval, alpha, n_starts, rng
         As for `optimize`.
+    integer, discrete
+        As for `optimize`.
     n_points : int, default 20
         The number of steps. Fewer points come back where the frontier has gaps.
     n_resamples : int, default 0
@@ -74,7 +78,9 @@ def pareto(
     alpha, count = check_alpha(alpha), read_resamples(n_resamples)
     steps = check_count(n_points, "n_points", 2)
     as_generator(rng)
-    problem = read_problem(model, subject_to, bounds, region, hold, confidence, interval, n_starts)
+    problem = read_problem(
+        model, subject_to, bounds, region, hold, confidence, interval, n_starts, integer, discrete
+    )
     first, second = _read_pair(problem.model, maximize, minimize, target)
     points = _sweep(problem, first, second, steps)
     table = problem.table(points, [first.label, second.label])
@@ -93,7 +99,7 @@ def pareto(
         alpha=alpha,
         n_resamples=count,
         rng=rng,
-        _model=model,
+        _model=problem.model._given,
         _problem=problem,
         _used={name for each in (*first.terms, *second.terms) for name in each.coefficients},
         _outside=outside,

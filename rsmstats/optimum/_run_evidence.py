@@ -24,9 +24,12 @@ def best_run(problem: Problem, objective: Objective) -> pd.Series | None:
     if (observed := model._observed()) is None:
         observed = model._predictions(frame)
     x, y = model.coding._encode(model._natural_runs), observed.to_numpy()
-    if not len(rows := np.flatnonzero(_comparable(problem, frame) & problem.meets(x, y))):
+    terms = ConstraintRows(model, objective.terms).matrix
+    measured = ~np.isnan(y[:, terms.on_responses.any(axis=0)]).any(axis=1)
+    usable = measured & _comparable(problem, frame) & problem.meets(x, y)
+    if not len(rows := np.flatnonzero(usable)):
         return None
-    excess = ConstraintRows(model, objective.terms).matrix.excess(x[rows], y[rows])
+    excess = terms.excess(x[rows], np.nan_to_num(y[rows]))
     field = problem.fields[0]
     cost = objective.cost(np.maximum(excess, 0) if objective.clipped else excess, field, x[rows])
     best = int(np.argmin(cost))
@@ -39,11 +42,7 @@ def best_run(problem: Problem, objective: Objective) -> pd.Series | None:
 
 def _comparable(problem: Problem, frame: pd.DataFrame) -> Array:
     """Mark the runs that lie in the space searched, at the held levels."""
-    space, natural = problem.space, problem.model._natural_runs
-    near = 1e-7 * space.coding._half
-    inside = ((natural >= space.natural_low - near) & (natural <= space.natural_high + near)).all(1)
-    if space.radius is not None:
-        inside &= space.beyond_ball(space.coding._encode(natural))[0] < 1e-7
+    inside = problem.space.contains(problem.model._natural_runs)
     for name, level in problem.holds[0].items():
         if name in problem.model.levels and name not in problem.chosen:
             inside &= (frame[name] == level).to_numpy()
