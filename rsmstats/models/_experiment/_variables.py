@@ -16,6 +16,10 @@ from rsmstats.models._experiment._roles import Roles
 Variables: TypeAlias = dict[str, Any]
 # Values are compared to one such part of their range, so that 0.3 and 0.1 + 0.2 are replicates.
 _STEPS = 2**36
+# Beyond this many rows, hash tables become slow.
+_MANY_ROWS = 5000
+# Any large odd number spreads the keys of rows over all 64 bits.
+_MIXER = 0x9E3779B97F4A7C15
 
 
 def read_variables(frame: pd.DataFrame, roles: Roles) -> Variables:
@@ -74,19 +78,37 @@ def _match_levels(given: pd.Categorical, levels: pd.Index, name: str) -> pd.Cate
 
 def group_rows(columns: Iterable[Any], count: int) -> Array:
     """Number the distinct combinations of values 0, 1, ... in order of first appearance."""
+    columns = list(columns)
+    if count > _MANY_ROWS and _all_differ(columns):
+        return np.arange(count)
     groups, size = np.zeros(count, dtype=np.int64), 1
     for values in columns:
         if isinstance(values, pd.Categorical):
             codes, width = values.codes, len(values.categories)
         else:
-            shares = (values - values.min()) / (np.ptp(values) or 1)
-            codes, levels = pd.factorize(np.rint(shares * _STEPS))
+            codes, levels = pd.factorize(_steps(values))
             width = len(levels)
         if size * width > 2**62:  # renumber, lest the 64-bit numbers overflow
             groups, distinct = pd.factorize(groups)
             size = len(distinct)
         groups, size = groups * width + codes, size * width
     return np.asarray(pd.factorize(groups)[0])
+
+
+def _steps(values: Array) -> Array:
+    return np.rint((values - values.min()) * (_STEPS / (np.ptp(values) or 1))).astype(np.uint64)
+
+
+def _all_differ(columns: list[Any]) -> bool:
+    """Show cheaply that no row repeats, as in most records, by sorting one number for each row."""
+    key: Array = np.zeros(1, np.uint64)
+    for values in columns:
+        if not isinstance(values, pd.Categorical):
+            # Equal rows get equal keys. Overflow may make others equal too, which only costs time.
+            key = key * np.uint64(_MIXER) + _steps(values)
+            if np.diff(np.sort(key[:_MANY_ROWS])).all() and np.diff(np.sort(key)).all():
+                return True
+    return False
 
 
 def first_rows(groups: Array) -> Array:

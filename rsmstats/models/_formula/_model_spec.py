@@ -70,7 +70,8 @@ class ModelSpec:
         The coding of the model's columns.
     layout : Coding
         The coding that describes the design. It differs from `coding` only where coding would
-        change the model, so that factors keep their natural values.
+        change the model, so that factors keep their natural values, or where a given coding
+        is reversed: the layout always ascends.
     """
 
     def __init__(
@@ -105,9 +106,8 @@ class ModelSpec:
         self._check_size(max(map(self._widest, self.terms)))  # before patsy builds contrasts
 
         self.layout = Coding({name: layout[name] for name in self.factors})
-        self.coding = self.layout
-        if not self._hierarchical():
-            self.coding = Coding({name: coding.get(name, (-1.0, 1.0)) for name in self.factors})
+        default = layout if self._hierarchical() else dict.fromkeys(self.factors, (-1.0, 1.0))
+        self.coding = Coding({name: coding.get(name, default[name]) for name in self.factors})
 
         by_term = [self._multiplier_labels(term) for term in self.terms]
         widths = list(map(len, by_term))

@@ -18,6 +18,7 @@ from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._runs import Options, Runs
+from rsmstats.models._experiment._structure import Structure
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
@@ -45,6 +46,7 @@ def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
         "options": runs.options._asdict(),
         "roles": asdict(runs.roles),
         "layout": runs.layout | {k: v for m in models for k, v in m.estimator.spec.layout.items()},
+        "structure": runs.structure.plain(),
         "notes": runs.notes,
         "columns": {name: write_column(values) for name, values in runs.variables.items()},
         "index": write_index(runs.source),
@@ -132,6 +134,7 @@ def _read_runs(document: Mapping[str, Any]) -> Runs:
     if {len(values) + len(document["left_out"]) for values in columns.values()} != {len(source)}:
         raise ValueError("its columns differ in length")
     options = Options(**document["options"])
+    structure = document.get("structure")  # without it, the structure is worked out again
     return Runs(
         columns,
         source,
@@ -140,6 +143,7 @@ def _read_runs(document: Mapping[str, Any]) -> Runs:
         options._replace(coding=_pairs(options.coding)),
         _pairs(document["layout"]),
         tuple(document["notes"]),
+        structure and Structure.from_plain(structure, len(source) - len(document["left_out"])),
     )
 
 
