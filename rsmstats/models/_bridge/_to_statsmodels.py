@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import statsmodels.formula
 from statsmodels.regression.linear_model import OLS, WLS
 
 from rsmstats._base._typing import Array
@@ -52,9 +53,9 @@ class NaturalModel:
 
     def build(self, kind: Any, **options: Any) -> Any:
         """Return the unfitted model of a statsmodels class."""
-        return kind.from_formula(
-            self.formula, self.data, eval_env=environment(self._names), **options
-        )
+        # Before 0.15, statsmodels takes patsy's environment alone; from then on, a dict.
+        names = self._names if hasattr(statsmodels.formula, "options") else environment(self._names)
+        return kind.from_formula(self.formula, self.data, eval_env=names, **options)
 
     def _column(self, name: str) -> pd.Series:
         values, kind = self._columns[name], self._types.get(name, "")

@@ -163,7 +163,8 @@ class Autocorrelated(_Sandwich):
                 f"this model, and there are {len(design.runs)} (errors='hac')."
             )
         super().__init__(response, design)
-        time = slice(None)
+        order = self.runs.structure.order
+        time = slice(None) if order is None else np.argsort(order, kind="stable")
         #: An orthonormal basis of the weighted columns, and the weighted residuals, in time order.
         root = np.sqrt(self.weights)
         self._basis = (root[:, None] * design.by_run @ self.inverse)[time]
