@@ -230,7 +230,7 @@ def _shape(fit: Estimator) -> Summary:
             f"{join_words(averaged)}; the shape given here is their average."
         )
     try:
-        if fit.spec.exponents.max(initial=0) > 1:
+        if fit.spec.highest_power > 1:
             shape = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL).summary()
             cautions += shape.cautions
             return Summary("", shape.tables, findings=shape.findings, cautions=cautions)

@@ -30,11 +30,12 @@ from rsmstats.models._experiment._variables import (
     read_variables,
     take_rows,
 )
+from rsmstats.models._formula._inputs import evaluate_response
 from rsmstats.models._formula._parser import Formula
-from rsmstats.models._formula._patsy import Evaluator
 from rsmstats.models._formula._terms import Atom
 
-STRUCTURES = ("constant", "unequal", "crn", "crn-gls")
+_SANDWICHES = ("hc0", "hc1", "hc2", "hc3", "hac")
+STRUCTURES = ("constant", "unequal", "crn", "crn-gls", *_SANDWICHES)
 _FROM_EXACT_REPLICATES = ("unequal", "crn", "crn-gls")
 _ROWS_NAMED = 5
 # The share of a factor's range by which a run may lie from the mean of its named replicates.
@@ -163,15 +164,9 @@ class Runs:
         """Evaluate a response, which may be transformed."""
         if atom.column is not None:
             return np.asarray(self.variables[atom.column])
-        internal = {name: f"_c{j}_" for j, name in enumerate(atom.columns)}
-        data = {code: self.variables[name] for name, code in internal.items()}
-        names = {code: name for name, code in internal.items()}
-        code = f"I({atom.spell(internal.__getitem__)})"
-        values = Evaluator([[code]], data, names).evaluate(0, data)
-        if values.shape != (len(self), 1):
-            raise RSMError(f"The response {atom.label} must give one number for each run.")
-        self.check_finite(values[:, 0], f"The response {atom.label}")
-        return values[:, 0]
+        values = evaluate_response(atom, self.variables, self.roles.types)
+        self.check_finite(values, f"The response {atom.label}")
+        return values
 
     def check_finite(self, values: Array, what: str) -> None:
         """Refuse an expression that is undefined in some run."""
@@ -274,7 +269,7 @@ def _column_option(value: Any, columns: Sequence[str], option: str) -> str | Non
 
 def _check_structure(errors: str, weights: str | None, replication: str | None) -> None:
     check_choice(errors, STRUCTURES, "errors")
-    if weights is not None and errors != "constant":
+    if weights is not None and errors not in ("constant", *_SANDWICHES):
         raise RSMError(f"errors={errors!r} estimates the variances, so leave out weights.")
     if errors.startswith("crn") and replication is None:
         raise RSMError(
