@@ -171,7 +171,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
         if all(fit.runs is pool.table for fit in fits):
             return fits
         if pool.complete().any() and len({fit.runs.options.weights for fit in fits}) == 1:
-            runs = pool.table.take(pool.complete())
+            runs = pool.filled.take(pool.complete())
             with contextlib.suppress(RSMError):
                 return [_refitted(fit, runs) for fit in fits]
         raise NotEstimableError(

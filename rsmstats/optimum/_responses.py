@@ -14,10 +14,11 @@ import pandas as pd
 
 from rsmstats._base._checks import Seed
 from rsmstats._base._typing import Array
+from rsmstats.data._columns import point_values
 from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._constraints import Constraint
-from rsmstats.geometry._points import factor_values, points_frame
+from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._region import Region
 from rsmstats.inference._bootstrap._resampled_fits import bootstrap
 from rsmstats.models import MultiSurface
@@ -119,7 +120,7 @@ class Optimizable(ABC):
     ) -> pd.DataFrame:
         """Apply `compute` to points in natural units; a point with a gap gives nan."""
         frame, variables = points_frame(points, self.factors), self._source.runs.variables
-        coded = self.coding._encode(factor_values(frame, self.factors, variables))
+        coded = self.coding._encode(point_values(frame, self.factors, variables, variables))
         given = self._source.read_others(frame)
         others = pd.DataFrame(given, index=range(len(frame)))
         others = others[~np.isnan(coded).any(axis=1)].dropna()

@@ -31,12 +31,12 @@ class Pool:
         All the runs, with gaps where a fit did not read a column.
     rows : list of ndarray
         Where in `table` each fit's runs are.
-    runs : Runs
-        The same, without gaps in the settings, and only at levels that all the fits know.
+    filled, runs : Runs
+        The table without gaps in the settings, and its rows at levels that all the fits know.
     """
 
     def __init__(self, parts: Sequence[Runs]) -> None:
-        self.table = self.runs = first = parts[0]
+        self.table = self.filled = self.runs = first = parts[0]
         self.rows, self._kept = [np.arange(len(first))] * len(parts), np.ones(len(first), bool)
         self._guessed = ~self._kept
         if all(part is first for part in parts):
@@ -68,7 +68,7 @@ class Pool:
         return np.asarray(np.bincount(np.concatenate(self.rows)) == len(self.rows))
 
     def _settle(self, parts: Sequence[Runs]) -> None:
-        """Make `runs`. A setting that was never read stands at a typical value."""
+        """Make `filled` and `runs`. A setting that was never read stands at a typical value."""
         roles, variables = self.table.roles, dict(self.table.variables)
         self._kept, self._guessed = np.ones(len(self.table), bool), np.zeros(len(self.table), bool)
         for name in (*roles.factors, *roles.covariates):
@@ -82,7 +82,8 @@ class Pool:
                 raise RSMError(f"The fits have no level of {name!r} in common.")
             variables[name] = variables[name].fillna([*shared, *own[0]][0])
             self._kept &= variables[name].isin(shared) | (name in roles.blocks)
-        self.runs = replace(self.table, variables=variables).take(self._kept)
+        self.filled = replace(self.table, variables=variables)
+        self.runs = self.filled.take(self._kept)
 
 
 def _keys(runs: Runs) -> dict[tuple[Any, int], int]:
