@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from rsmstats._base._checks import as_list, join_names, quoted, warn
+from rsmstats._base._checks import as_list, check_choice, join_names, quoted, warn
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
 from rsmstats.models._choice import _stepwise
@@ -14,7 +14,8 @@ from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._formulas_on_table import read_formulas
-from rsmstats.models._experiment._runs import Options, read_runs
+from rsmstats.models._experiment._runs import Options, Runs, read_runs
+from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._tokens import right_side
 from rsmstats.models._multi import MultiSurface
 from rsmstats.models._stored._json_file import read_file
@@ -120,11 +121,9 @@ def fit_multi(
     replicates: str | None = None,
     tolerance: float | Mapping[str, float] | None = None,
     order: str | None = None,
+    rows: str = "complete",
 ) -> MultiSurface:
     """Fit several responses that were measured on the same runs.
-
-    A row that lacks any of the responses is left out for all of them, with a `DataWarning`,
-    because joint tests need complete rows. Use `fit` to keep it for a single response.
 
     Parameters
     ----------
@@ -135,6 +134,9 @@ def fit_multi(
         As for `fit`.
     replicates, tolerance, order
         As for `fit`. They hold for every response.
+    rows : {"complete", "own"}, default "complete"
+        Whether a row that lacks one response is left out for all of them, or for that one alone.
+        With "own", only the joint test of lack of fit is confined to the complete rows.
 
     Returns
     -------
@@ -145,7 +147,8 @@ def fit_multi(
     )
     if not (texts := as_list(formulas)):
         raise RSMError("fit_multi needs at least one formula.")
-    return MultiSurface(_fit_all(texts, data, options, select, single=False))
+    own_rows = check_choice(rows, ("complete", "own"), "rows") == "own"
+    return MultiSurface(_fit_all(texts, data, options, select, single=False, own_rows=own_rows))
 
 
 def compare(fit: Surface, other: Surface) -> Comparison:
@@ -212,7 +215,13 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Surface | Mu
 
 
 def _fit_all(
-    texts: Sequence[str], data: Any, options: Options, select: str | None, *, single: bool
+    texts: Sequence[str],
+    data: Any,
+    options: Options,
+    select: str | None,
+    *,
+    single: bool,
+    own_rows: bool = False,
 ) -> list[Surface]:
     frame = as_frame(data)
     texts, formulas, notes = read_formulas(texts, frame, options)
@@ -224,13 +233,15 @@ def _fit_all(
         )
     if repeated := {name: None for name in names if names.count(name) > 1}:
         raise RSMError(f"The response {join_names(repeated)} appears more than once.")
-    runs = read_runs(formulas, frame, options)
-    if notes:
-        runs = replace(runs, notes=(*runs.notes, *notes))
-    surfaces = []
+    shared, surfaces = None if own_rows else _read(formulas, frame, options, notes), []
     for text, formula in zip(texts, formulas, strict=True):
-        design = DesignMatrix(spec_on(formula, runs), runs)
+        design = None
         for response in formula.responses:
+            # Every formula is read even for one response, so that each column has one role.
+            alone = [replace(each, responses=(response,)) for each in formulas]
+            runs = shared or _read(alone, frame, options, notes)
+            if design is None or design.runs is not runs:
+                design = DesignMatrix(spec_on(formula, runs), runs)
             own = f"{response.spell(quoted)} ~ {right_side(text)}"
             if select is None:
                 model = Fitted(estimator_for(runs.options)(response, design), own)
@@ -240,3 +251,8 @@ def _fit_all(
     for caveat in filter(None, (surface._estimator.caveat for surface in surfaces)):
         warn(caveat)
     return surfaces
+
+
+def _read(formulas: Sequence[Formula], frame: Any, options: Options, notes: Sequence[str]) -> Runs:
+    runs = read_runs(formulas, frame, options)
+    return replace(runs, notes=(*runs.notes, *notes)) if notes else runs

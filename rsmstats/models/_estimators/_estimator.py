@@ -11,6 +11,7 @@ from scipy import linalg
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._scale import IDENTITY, Scale
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._formula._model_spec import ModelSpec
@@ -124,6 +125,16 @@ class Estimator(ABC):
     def run_variance(self) -> float:
         """The variance of a new run of weight 1, or nan where each run has its own."""
         return np.nan
+
+    @property
+    def run_law(self) -> RunLaw:
+        """The distribution of a new run. Links, transforms and counts must supply their own."""
+        if self.scale is not IDENTITY or self.runs.options.weights or np.isnan(self.run_variance):
+            raise NotEstimableError(
+                f"With {self.description}, the spread of a new run of {self.response.label!r} is "
+                "unknown. Fit it with one variance for all runs."
+            )
+        return RunLaw(self.run_variance, self.uncertainty.df)
 
     @classmethod
     def residual_cov(cls, fits: Sequence[Self]) -> Array:
