@@ -7,6 +7,7 @@ model again. It names no class of this or any other library, so no release can o
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -35,13 +36,16 @@ _AGREEMENT = 1e-6
 
 
 def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
-    """Describe models that share their runs. `several` marks a `MultiSurface`."""
-    runs = models[0].estimator.runs
+    """Describe models. `several` marks a `MultiSurface`."""
+    head = {"format": FORMAT, "version": VERSION, "written_by": f"rsmstats {__version__}"}
+    groups = groupby(models, key=lambda model: model.estimator.runs)
+    parts = [_write_part(list(group), runs) for runs, group in groups]
+    return head | {"several": several} | (parts[0] if len(parts) == 1 else {"parts": parts})
+
+
+def _write_part(models: Sequence[Fitted], runs: Runs) -> dict[str, Any]:
+    """Describe models that share their runs."""
     return {
-        "format": FORMAT,
-        "version": VERSION,
-        "written_by": f"rsmstats {__version__}",
-        "several": several,
         "models": [_describe(model) for model in models],
         "options": runs.options._asdict(),
         "roles": asdict(runs.roles),
@@ -88,8 +92,13 @@ def from_document(document: Mapping[str, Any], *, trusted: bool) -> list[Fitted]
             f"The model was saved in format {document['version']}, and rsmstats {__version__} "
             f"reads formats up to {VERSION}. Upgrade rsmstats."
         )
-    runs = _read_runs(document)
+    return [
+        model for part in document.get("parts") or [document] for model in _read_part(part, trusted)
+    ]
 
+
+def _read_part(document: Mapping[str, Any], trusted: bool) -> list[Fitted]:
+    runs = _read_runs(document)
     models, designs = [], dict[Formula, DesignMatrix]()
     for model in document["models"]:
         constants = {name: read_constant(each) for name, each in model.get("constants", {}).items()}
