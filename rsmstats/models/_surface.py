@@ -94,7 +94,7 @@ class Surface(Result):
 
     @cached_property
     def region(self) -> Region:
-        """The box of the runs, cut by the coded ball through the farthest run."""
+        """The box of the runs, cut by a ball, and for irregular runs by a limit on leverage."""
         return self._runs.region(self.factors)
 
     @property
@@ -435,6 +435,7 @@ class Surface(Result):
         *,
         maximize: bool = True,
         hold: Mapping[str, Any] | None = None,
+        extrapolate: bool = False,
     ) -> pd.DataFrame:
         """Return the best point at each distance from the centre of the design.
 
@@ -449,6 +450,10 @@ class Surface(Result):
             False gives the path of descent.
         hold : mapping, optional
             As for `canonical`.
+        extrapolate : bool, default False
+            Where the runs are no standard design, a ridge keeps to `region`: a point outside it
+            gives way, with a warning, to the best one inside and within the same distance.
+            True lets it go on regardless.
 
         Returns
         -------
@@ -456,7 +461,7 @@ class Surface(Result):
             One row a distance, with the factors and the prediction.
         """
         form = self._quadratic(hold, self._spec.layout)
-        return _ascent.steepest(form, distances, maximize)
+        return _ascent.steepest(form, distances, maximize, extrapolate)
 
     def adapted_steepest(
         self,
