@@ -15,7 +15,8 @@ from rsmstats.models._stored._document import FORMAT, from_document
 
 def write_file(path: str | os.PathLike[str], document: dict[str, Any]) -> Path:
     """Replace the file whole, or not at all."""
-    constants = (pair for model in document["models"] for pair in model["constants"].items())
+    models = [model for part in document.get("parts", [document]) for model in part["models"]]
+    constants = (pair for model in models for pair in model["constants"].items())
     if code := {name: None for name, value in constants if isinstance(value, Captured)}:
         raise RSMError(
             f"The model needs your own {join_names(code)}, and a saved model holds no functions or "
