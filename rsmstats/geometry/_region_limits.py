@@ -12,6 +12,7 @@ from itertools import compress
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from scipy.optimize import minimize
 
 from rsmstats._base._checks import resolve_name
 from rsmstats._base._typing import Array
@@ -162,8 +163,6 @@ class Limits:
 
         Where `worst` is above `EDGE` there, the box misses the region.
         """
-        from scipy.optimize import minimize  # slow to import, and fitting has no need of it
-
         seeds = [np.zeros((1, len(low)))]
         for cut, (matrix, offset) in zip(self.cuts, self._maps, strict=True):
             own = cut.seeds if isinstance(cut, Leverage) else np.zeros((1, len(offset)))

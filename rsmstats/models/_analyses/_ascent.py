@@ -6,30 +6,113 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
-from rsmstats._base._checks import check_alpha, check_choice
+from rsmstats._base._checks import check_alpha, check_choice, join_words, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._directions import adapted_step
+from rsmstats.geometry._region import Region
+from rsmstats.geometry._region_limits import EDGE, Ball
 from rsmstats.geometry._ridge import sphere_optimum
 from rsmstats.models._analyses._canonical import Canonical
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_quantile
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import percent, settings
+from rsmstats.summary._format import number, percent, settings
 from rsmstats.summary._result import Result
 
+# A point on a limited ridge is sought from the best few of at most so many runs.
+_STARTS, _MOST_RUNS = 6, 500
 
-def steepest(form: Quadratic, distances: Any, maximize: bool) -> pd.DataFrame:
-    """Return the best point at each distance from the centre."""
+
+def steepest(
+    form: Quadratic, distances: Any, maximize: bool, extrapolate: bool = False
+) -> pd.DataFrame:
+    """Return the best point at each distance from the centre.
+
+    Unless it may `extrapolate`, the ridge of a curved surface keeps to what irregular runs support.
+    """
     radii = _read_distances(distances)
     if (radii < 0).any():
         raise RSMError("distances cannot be negative. To go downhill, use maximize=False.")
     if max(np.abs(form.b).max(), np.abs(form.B).max()) <= form.rounding / 10:
         raise NotEstimableError("The fitted surface is flat, so no direction is steepest.")
-    coded = [sphere_optimum(form.b, form.B, radius, maximize=maximize) for radius in radii]
-    return _path(form, np.array(coded), radii)
+    coded = np.array(
+        [sphere_optimum(form.b, form.B, radius, maximize=maximize) for radius in radii]
+    )
+    region = form._estimator.runs.region(form.factors)
+    if extrapolate or not (form.curved and region._further):
+        # A plane's path is meant to leave the runs, as is the ridge of a standard design.
+        if not extrapolate:
+            _warn_of_gaps(form, coded, radii)
+        return _path(form, coded, radii)
+    outside = np.flatnonzero(~region._contains(form.coding._decode(coded)))
+    for j in outside:
+        coded[j] = _best_supported(form, region, radii[j], maximize)
+    if len(outside):
+        warn(
+            f"At {_distances(radii[outside])} the ridge of {form.name} leaves the settings that "
+            "the runs support, so the path gives the best supported point within that distance, "
+            "if there is one. It can also go on regardless (extrapolate=True)."
+        )
+    return _path(form, coded, radii)
+
+
+def _best_supported(form: Quadratic, region: Region, radius: float, maximize: bool) -> Array:
+    """Return the best coded point of the region within `radius` of the centre, or nan."""
+    if radius == 0:
+        return np.full(len(form.b), np.nan)
+    limits = region._cut_by(Ball(form.coding, radius))._limits(form.coding)
+    low, high = form.coding._encode(np.array([region._low, region._high]))
+    inner = limits.inner_point(low, high)
+    if limits.worst(inner) > EDGE:
+        return np.full(len(form.b), np.nan)
+    runs = form.coding._encode(form._estimator.runs.natural(form.factors))
+    scale = (-1 if maximize else 1) / max(np.abs(form.b).max(), np.abs(form.B).max())
+
+    def cost(x: Array) -> Array:
+        return np.asarray(scale * np.sum((form.b + x @ form.B) * x, axis=-1))
+
+    # The region need not be convex, so the search starts from several runs and their edges.
+    runs = runs[:: 1 + len(runs) // _MOST_RUNS]
+    starts = limits.pulled_in(np.clip(inner + 2 * (runs - inner), low, high), inner)
+    inside = {
+        "type": "ineq",
+        "fun": lambda x: -limits.excess(x),
+        "jac": lambda x: -limits.gradients(x),
+    }
+    ends = [
+        optimize.minimize(
+            cost,
+            start,
+            jac=lambda x: scale * (form.b + 2 * form.B @ x),
+            method="SLSQP",
+            bounds=optimize.Bounds(low, high),
+            constraints=inside,
+            tol=1e-10,
+        ).x
+        for start in starts[np.argsort(cost(starts))[:_STARTS]]
+    ]
+    found = np.vstack([limits.pulled_in(np.clip(ends, low, high), inner), starts])
+    return np.asarray(found[cost(found).argmin()])
+
+
+def _warn_of_gaps(form: Quadratic, coded: Array, distances: Array) -> None:
+    """Warn where each factor is within its range, so that an extrapolation would go unseen."""
+    region, natural = form._estimator.runs.region(form.factors), form.coding._decode(coded)
+    in_box = ((natural >= region._low) & (natural <= region._high)).all(axis=1)
+    if region._further and (hidden := in_box & ~region._contains(natural)).any():
+        warn(
+            f"At {_distances(distances[hidden])} the path of {form.name} is an extrapolation: each "
+            "factor is within its range, but no run has such settings together."
+        )
+
+
+def _distances(values: Array) -> str:
+    noun = "distances" if len(values) > 1 else "distance"
+    return f"{noun} {join_words(map(number, values), most=4)}"
 
 
 def canonical_path(
@@ -40,7 +123,9 @@ def canonical_path(
     if analysis.coded_point is None:
         raise NotEstimableError("There is no stationary point to start from. Use steepest().")
     axis = analysis.eigenvectors.to_numpy()[:, 0 if maximize else -1]
-    return _path(form, analysis.coded_point.to_numpy() + np.outer(steps, axis), steps)
+    coded = analysis.coded_point.to_numpy() + np.outer(steps, axis)
+    _warn_of_gaps(form, coded, steps)
+    return _path(form, coded, steps)
 
 
 def _read_distances(distances: Any) -> Array:

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import check_alpha
+from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._analyses._equation import coefficients
+from rsmstats.models._analyses._anova import _effect_coded
 from rsmstats.models._analyses._lenth import lenth
 from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._uncertainty import t_quantile
+from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 
 
 class Effects(NamedTuple):
@@ -26,6 +27,32 @@ class Effects(NamedTuple):
     scale: str
 
 
+def averaged_contrasts(fit: Estimator) -> Array:
+    """Return each coefficient as a contrast, averaged over the categoricals that cross its term.
+
+    In ``y ~ cat * x`` the coefficient of x is its slope at the first level alone, which may be
+    nothing while the factor matters greatly.
+    """
+    to_sums = _effect_coded(fit)[1]
+    rows, back = np.eye(len(fit.beta)), np.linalg.pinv(to_sums)
+    for term, own in zip(fit.spec.terms, fit.spec.slices, strict=True):
+        # Coded to sum to zero, a term's effects are averages. Its own contrasts are then restored.
+        averaged = back[own, own] @ to_sums[own]
+        if term.source and not np.allclose(averaged, rows[own]):
+            rows[own] = averaged
+    return rows
+
+
+def contrast_table(fit: Estimator, rows: Array) -> pd.DataFrame:
+    """Return the t test of one contrast for each coefficient."""
+    fit.require_error()
+    values, se = rows @ fit.beta, fit.uncertainty.se(rows)
+    pvalues = t_pvalue(values / se, fit.uncertainty.df_of(rows))
+    return pd.DataFrame(
+        {"coef": values, "se": se, "t": values / se, "pvalue": pvalues}, fit.spec.labels
+    )
+
+
 def effects(fit: Estimator, alpha: float) -> Effects:
     """Return t statistics, or Lenth's effects where there is no estimate of error."""
     margin: float | None
@@ -35,10 +62,11 @@ def effects(fit: Estimator, alpha: float) -> Effects:
         blocks = set(spec.roles.blocks)
         wanted = [each.label not in baseline and not blocks & {*each.inputs} for each in spec.terms]
         widths = [columns.stop - columns.start for columns in spec.slices]
-        table = coefficients(fit, check_alpha(alpha))[np.repeat(wanted, widths)]
+        rows = averaged_contrasts(fit)
+        table = contrast_table(fit, rows)[np.repeat(wanted, widths)]
         values, pvalues, noise = table["t"], table["pvalue"], 1.0
-        df = fit.uncertainty.df_of(np.eye(len(fit.beta)))
-        margin = float(t_quantile(alpha, df[0])) if np.ptp(df) == 0 else None
+        df = fit.uncertainty.df_of(rows)
+        margin = float(t_quantile(check_alpha(alpha), df[0])) if np.ptp(df) == 0 else None
         scale = "size of the effect, in standard errors"
     else:
         found = lenth(fit, alpha)

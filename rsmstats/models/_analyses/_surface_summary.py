@@ -1,8 +1,7 @@
 """The one-page summary of a surface."""
 
 import contextlib
-import math
-from collections.abc import Callable
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,11 @@ from rsmstats.models._analyses._anova import anova
 from rsmstats.models._analyses._ascent import steepest
 from rsmstats.models._analyses._boxcox import boxcox
 from rsmstats.models._analyses._canonical import canonical
-from rsmstats.models._analyses._equation import coefficients, natural_params, write_equation
+from rsmstats.models._analyses._effects import averaged_contrasts, contrast_table
+from rsmstats.models._analyses._equation import natural_params, write_equation
 from rsmstats.models._analyses._lenth import lenth
+from rsmstats.models._analyses._records import moving_together, run_order
+from rsmstats.models._analyses._statistics import significance, statistics
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.summary import Summary, Table
@@ -31,12 +33,16 @@ _HIGH_VIF = 10
 #: Box-Cox is tried where the largest response is this many times the smallest. Over a narrower
 #: range every power is nearly a straight line.
 _WIDE_RANGE = 3
-_STATISTICS: dict[str, Callable[[Estimator], float]] = {
-    "sigma": lambda fit: math.sqrt(fit.variance),
-    "R-squared": checks.rsquared,
-    "adjusted": checks.rsquared_adj,
-    "predicted": checks.rsquared_pred,
-    "PRESS": checks.press,
+#: The headings of the measures of fit, under their names in `Surface.statistics`.
+_HEADINGS = {
+    "rsquared": "R-squared",
+    "rsquared_adj": "adjusted",
+    "rsquared_pred": "predicted",
+    "press": "PRESS",
+    "cv": "CV %",
+    "adequate_precision": "adequate precision",
+    "aicc": "AICc",
+    "bic": "BIC",
 }
 
 
@@ -47,6 +53,7 @@ def topics(fitted: Fitted) -> dict[str, Summary | NotEstimableError]:
         "goodness": _goodness,
         "variance": _variance,
         "adequacy": _adequacy,
+        "order": run_order,
         "influence": _influence,
         "transformation": _transformation,
         "shape": _shape,
@@ -80,13 +87,14 @@ def _joined(pieces: list[Summary], title: str = "") -> Summary:
 
 def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary:
     text = [f"{formula}, fitted to {len(fit.runs):,} runs by {fit.description}."]
+    text += _recognised(fit)
     for name, levels in fit.spec.levels.items():
         role = "a block" if name in fit.spec.roles.blocks else "categorical"
         text.append(f"{name} is {role}, with levels {join_words(levels, most=8)}.")
     text += [f"{name} is a numeric covariate." for name in fit.spec.roles.covariates]
     if fit.response.label not in fit.runs.variables:
         text.append(f"All results are on the scale of {fit.response.label}.")
-    cautions = list(fit.runs.notes)
+    cautions = [*fit.runs.notes, *moving_together(fit)]
     if dropped:
         text.append(f"Reduction dropped {join_words(dropped)}.")
         cautions.append(
@@ -100,30 +108,66 @@ def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary
     )
 
 
+def _recognised(fit: Estimator) -> list[str]:
+    """Say what was inferred about the design, the replicates and the region."""
+    structure, label, text = fit.runs.structure, fit.runs.options.replicates, []
+    if structure.standard:
+        text.append(f"The runs form {structure.design}.")
+    elif structure.records:
+        text.append("The rows look like records: their settings follow no standard design.")
+    if structure.points is not None and (label or structure.drift):
+        count = len(np.unique(structure.points))
+        text.append(
+            f"The recorded settings lie up to {100 * structure.drift:.2g}% of a factor's range "
+            f"from {count:,} set points{f', as {label} names them' if label else ''}. The fit uses "
+            "them as recorded, and runs at one set point count as replicates."
+        )
+    if fit.runs.region(fit.spec.factors)._further:
+        text.append("The region follows the shape of the runs, through a limit on leverage.")
+    return text
+
+
 def _coding(fit: Estimator) -> Table:
     spec, bounds = fit.spec, fit.runs.region(fit.spec.factors).bounds
     rows = [[*spec.coding[name], *bounds[name]] for name in spec.factors]
     frame = pd.DataFrame(rows, list(spec.factors), ["at -1", "at +1", "lowest run", "highest run"])
-    uncoded = [spec.coding[name] != spec.layout[name] for name in spec.factors]
+    uncoded = _uncoded(fit)
+    which = "Factors" if len(uncoded) == len(rows) else "Factors without a given coding"
     note = (
-        f"{'Factors' if all(uncoded) else 'Factors without a given coding'} keep their natural "
-        "values, because coding would change a model that lacks an intercept or the parents of "
-        "a term."
+        f"{which} keep their natural values, because coding would change a model that lacks an "
+        "intercept or the parents of a term."
     )
-    return Table("Coding", frame, note=note if any(uncoded) else "")
+    return Table("Coding", frame, note=note if uncoded else "")
+
+
+def _uncoded(fit: Estimator) -> list[str]:
+    """List the factors that are fitted in natural units, though the design would code them."""
+    spec, given = fit.spec, fit.runs.options.coding
+    # A factor that was typed in coded units may have drifted a little from them.
+    slack = 4 * fit.runs.structure.drift
+    return [
+        name
+        for name, ends in spec.coding.items()
+        if name not in given and np.abs(np.subtract(ends, spec.layout[name])).max() > slack
+    ]
 
 
 def _coefficients(fit: Estimator) -> Summary:
-    cautions = []
-    inflation = checks.vif(fit)
+    cautions, note = [], ""
+    inflation, rows = checks.vif(fit), averaged_contrasts(fit)
     try:
-        frame = coefficients(fit, LEVEL)[["coef", "se", "t", "pvalue"]].assign(VIF=inflation)
+        frame = contrast_table(fit, rows).assign(VIF=inflation)
     except NotEstimableError as reason:
-        frame = pd.DataFrame({"coef": fit.beta}, fit.spec.labels)
+        frame = pd.DataFrame({"coef": rows @ fit.beta}, fit.spec.labels)
         cautions.append(str(reason))
+    if len(averaged := frame.index[(rows != np.eye(len(rows))).any(axis=1)]):
+        note = (
+            f"The effect of {join_words(averaged, most=6)} differs between levels, and is shown as "
+            "their average. Equations and VIFs take it at the first level."
+        )
     # Sums that should cancel leave rounding noise, which would print as 3.1e-15.
     reach = np.abs(fit.design.by_cell).max(axis=0)
-    noise = np.abs(fit.beta) * reach < _ROUNDING * np.abs(fit.y).max()
+    noise = np.abs(frame["coef"].to_numpy()) * reach < _ROUNDING * np.abs(fit.y).max()
     frame.loc[noise, frame.columns.intersection(["coef", "t"])] = 0.0
     if fit.spec.has_intercept and len(high := inflation[inflation > _HIGH_VIF]):
         cautions.append(
@@ -131,21 +175,27 @@ def _coefficients(fit: Estimator) -> Summary:
             f"to {number(high.max(), 3)}), so those coefficients are imprecise."
         )
     title = "Coefficients, in coded units"
+    if uncoded := _uncoded(fit):
+        some = f"with {join_words(uncoded)} " if len(uncoded) < len(fit.spec.factors) else ""
+        title = f"Coefficients, {some}in natural units"
+        if fit.spec.has_intercept:
+            cautions.append(
+                f"The model of {fit.response.label} has a term without its parents, so it depends "
+                "on where the factors' zeros lie, and it was fitted in natural units. If it was "
+                "meant in coded units, add the missing terms or give the coding (coding=)."
+            )
     if len(frame) > _LONGEST_EQUATION:
         frame, equations = frame.assign(natural=natural_params(fit)), []
     elif all(pair == (-1, 1) for pair in fit.spec.coding.values()):
         equations = [f"Equation: {write_equation(fit)}"]
     else:
         equations = [f"Coded: {write_equation(fit, coded=True)}", f"Natural: {write_equation(fit)}"]
-    return Summary("", [Table(title, frame), *equations], cautions=cautions)
+    return Summary("", [Table(title, frame, note=note), *equations], cautions=cautions)
 
 
 def _goodness(fit: Estimator) -> Summary:
-    values = {}
-    for label, statistic in _STATISTICS.items():
-        with contextlib.suppress(NotEstimableError):
-            values[label] = statistic(fit)
-    table = Table("Fit", pd.DataFrame([values]), index=False)
+    values = statistics(fit).rename(_HEADINGS).replace(np.inf, np.nan).dropna()
+    table = Table("Fit", pd.DataFrame([values.to_dict()]), index=False)
     if not fit.has_error:
         return Summary("", [table])
     share = percent(round(checks.rsquared(fit), 3))
@@ -158,7 +208,10 @@ def _goodness(fit: Estimator) -> Summary:
                 f"The model predicts a left-out run of {fit.response.label} worse than the mean "
                 "does. It may have too many terms, or too few runs."
             )
-    return Summary("", [table], findings=[f"{finding}."], cautions=cautions)
+    pieces = [Summary("", [table], findings=[f"{finding}."], cautions=cautions)]
+    with contextlib.suppress(NotEstimableError):
+        pieces.insert(0, significance(fit))
+    return _joined(pieces)
 
 
 def _variance(fit: Estimator) -> Summary:
@@ -230,11 +283,14 @@ def _shape(fit: Estimator) -> Summary:
             f"{join_words(averaged)}; the shape given here is their average."
         )
     try:
-        if fit.spec.highest_power > 1:
-            shape = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL).summary()
+        if spec.highest_power > 1:
+            found = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL)
+            shape = found.summary()
             cautions += shape.cautions
-            return Summary("", shape.tables, findings=shape.findings, cautions=cautions)
-        path = steepest(Quadratic(fit, {}, spec.layout), [0, 1], maximize=True).iloc[:, :-1]
+            findings = [*shape.findings, *_best_levels(fit, found.point)]
+            return Summary("", shape.tables, findings=findings, cautions=cautions)
+        plane = Quadratic(fit, {}, spec.layout)
+        path = steepest(plane, [0, 1], maximize=True, extrapolate=True).iloc[:, :-1]
     except NotEstimableError as reason:
         return Summary("", [f"There is no canonical analysis. {reason}"])
     spans = fit.spec.layout.half_range.to_dict()
@@ -244,3 +300,22 @@ def _shape(fit: Estimator) -> Summary:
         f"{settings(path.iloc[1], spans)}."
     )
     return Summary("", findings=[finding], cautions=cautions)
+
+
+def _best_levels(fit: Estimator, point: pd.Series | None) -> list[str]:
+    """Say that the stationary value is an average over levels, and which levels are extreme."""
+    names = [name for name in fit.spec.levels if name not in fit.spec.roles.blocks]
+    if point is None or not names:
+        return []
+    levels = pd.DataFrame(
+        itertools.product(*(fit.spec.levels[name] for name in names)), columns=names
+    )
+    values = fit.scale.value(fit.spec.matrix(levels.assign(**point.to_dict())) @ fit.beta)
+    high, low = (
+        f"with {settings(levels.iloc[j])} ({number(values[j])})"
+        for j in (values.argmax(), values.argmin())
+    )
+    return [
+        f"That value of {fit.response.label} is the average over {join_words(names)}. At those "
+        f"settings it is highest {high} and lowest {low}."
+    ]
