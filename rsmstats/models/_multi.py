@@ -17,6 +17,7 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._region import Region
 from rsmstats.models._analyses._roy import BonferroniTest, RoyTest, bonferroni_test, roy_test
+from rsmstats.models._bridge._from_statsmodels import adopted
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._experiment._runs import Runs
@@ -236,7 +237,7 @@ def as_multi(fits: Fits | Predictor) -> MultiSurface:
             for name, fit in zip(fits.names, fits._estimators, strict=True)
         ]
         return MultiSurface([Surface(model) for model in models])
-    if isinstance(fits, Surface):
+    if isinstance(fits := adopted(fits), Surface):
         return MultiSurface([fits])
     if not isinstance(fits, MultiSurface):
         raise RSMError(f"Expected the result of fit or fit_multi; got {type(fits).__name__}.")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import MultiSurface, Surface
-from rsmstats.models._interface import Field, Fits, as_multi
+from rsmstats.models._interface import Field, Fits, adopted, as_multi
 from rsmstats.optimum._responses import Optimizable
 
 #: Fitted surfaces, or a robust model.
@@ -20,7 +20,7 @@ def as_model(model: Models) -> Optimizable:
     """Put surfaces behind the protocol; a robust model passes through."""
     if isinstance(model, list | tuple) and model:
         model = MultiSurface([fit for each in model for fit in as_multi(each).values()])
-    if isinstance(model, Surface | MultiSurface):
+    if isinstance(model := adopted(model), Surface | MultiSurface):
         return FittedModel(model)
     if not isinstance(model, Optimizable):
         raise RSMError(

@@ -223,6 +223,11 @@ def read_problem(
     stated = _guard(model, list(unique.values()), confidence, interval)
     skipped = {*others, *model._source.runs.roles.blocks}
     choices = {name: levels for name, levels in model.levels.items() if name not in skipped}
+    if not model.factors and not choices:
+        raise RSMError(
+            "There is nothing to optimise, because the model has no factor to vary. Make a column "
+            "a factor by naming it in a macro such as FO(a), or by giving its coding."
+        )
     if (count := math.prod(map(len, choices.values()))) > MAX_COMBINATIONS:
         raise RSMError(
             f"{join_names(choices)} have {count:,} combinations of levels, and the limit is "
