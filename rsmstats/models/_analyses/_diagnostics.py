@@ -13,6 +13,8 @@ from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 
 #: The Cook's distance above which a fit leans heavily on a run.
 COOK_LIMIT = 1.0
+# Residuals with a squared correlation above this cannot be told apart.
+_SAME_RESIDUAL = 0.9
 
 
 class Influence(NamedTuple):
@@ -69,7 +71,24 @@ def influence(fit: Estimator) -> Influence:
     if fit.classical and (tested := int(np.sum(~np.isnan(size)))):
         limit = float(t_quantile(LEVEL / tested, fit.df_resid - 1))
         pvalues = t_pvalue(size, fit.df_resid - 1) * tested
-    return Influence(size, limit, pvalues, pvalues < LEVEL, cook > COOK_LIMIT, np.isnan(cook))
+    shared = _one_misfit(fit, pvalues)
+    outlier, influential = (pvalues < LEVEL) & ~shared, (cook > COOK_LIMIT) & ~shared
+    return Influence(size, limit, pvalues, outlier, influential, np.isnan(cook))
+
+
+def _one_misfit(fit: Estimator, pvalues: Array) -> Array:
+    """Mark three or more runs whose residuals are one and the same contrast.
+
+    Such are the corners of a curved 2 by 2 design. That is lack of fit, and no run is to blame.
+    """
+    marked = np.zeros(len(pvalues), dtype=bool)
+    if len(suspects := np.flatnonzero(pvalues < LEVEL)) > 2:
+        rows = fit.design.by_run[suspects] @ fit.inverse * np.sqrt(fit.weights[suspects])[:, None]
+        worst, room = pvalues[suspects].argmin(), 1 - fit.leverage[suspects]
+        alike = (rows @ rows[worst]) ** 2 > _SAME_RESIDUAL * room * room[worst]
+        alike[worst] = True
+        marked[suspects[alike]] = alike.sum() > 2
+    return marked
 
 
 def total_sum_sq(fit: Estimator) -> float:
