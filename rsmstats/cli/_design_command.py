@@ -23,6 +23,9 @@ _KINDS = {
     "saturated": "saturated_quadratic",
     "lhs": "latin_hypercube",
     "optimal": "optimal",
+    "simplex-lattice": "simplex_lattice",
+    "simplex-centroid": "simplex_centroid",
+    "extreme-vertices": "extreme_vertices",
     "crossed": "crossed_array",
     "combined": "combined_array",
     "fold-over": "fold_over",
@@ -51,11 +54,37 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "formula": ("--formula", {"help": "the model to optimise or evaluate for; it is run as code"}),
     "criterion": ("--criterion", {"type": str.upper, "help": "optimal: D (default) or I"}),
-    "subject_to": ("--subject-to", {"action": "append", "help": "optimal: a linear constraint"}),
+    "subject_to": ("--subject-to", {"action": "append", "help": "a linear constraint"}),
     "noise": ("--noise", {"action": "append", "help": "crossed, combined: a noise factor"}),
     "on": ("--on", {"action": "append", "help": "fold-over: a factor to reverse (default all)"}),
+    "hard_to_change": (
+        "--hard-to-change",
+        {"action": "append", "metavar": "NAME", "help": "a factor set once for each whole plot"},
+    ),
+    "whole_plots": ("--whole-plots", {"type": int, "help": "number of whole plots"}),
+    "variance_ratio": (
+        "--variance-ratio",
+        {"type": float, "help": "variance between whole plots over that within (default 1)"},
+    ),
+    "mixture": (
+        "--mixture",
+        {"action": "append", "metavar": "NAME[=LOW:HIGH]", "help": "a component, once for each"},
+    ),
+    "total": ("--total", {"type": float, "help": "what the components add up to (default 1)"}),
+    "degree": ("--degree", {"type": int, "help": "simplex-lattice: the degree (default 2)"}),
+    "depth": ("--depth", {"type": int, "help": "simplex-centroid: most components in a blend"}),
+    "centroids": (
+        "--centroids",
+        {"action": "append", "type": int, "help": "extreme-vertices: 1 adds edges, 2 faces, ..."},
+    ),
+    "axial": (
+        "--axial",
+        {"action": "store_const", "const": True, "help": "mixtures: add axial check blends"},
+    ),
     "design": ("--from", {"metavar": "FILE", "help": "the earlier runs, to fold or augment"}),
 }
+# With --from, these describe the earlier runs.
+_OF_EARLIER_RUNS = ("mixture", "total", "variance_ratio")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -72,7 +101,6 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--factor",
         action="append",
-        required=True,
         metavar="NAME=LOW:HIGH",
         help="a factor, once for each; NAME=A,B,C lists numeric levels or labels",
     )
@@ -82,6 +110,7 @@ def add_parser(subparsers: Any) -> None:
     add("--seed", type=int, help="seed of the order and of any search (default: new, and shown)")
     add("--standard-order", action="store_true", help="do not shuffle the runs")
     add("--replications", type=int, default=1, help="how many times each run is made")
+    add("--round", type=int, metavar="DECIMALS", help="round blends so, keeping their total")
     add("--evaluate", action="store_true", help="also show power and prediction variance")
     group = parser.add_argument_group("options of some kinds")
     for keyword, (flag, settings) in _OPTIONS.items():
@@ -101,9 +130,15 @@ def run(args: argparse.Namespace) -> None:
         raise RSMError(f"--seed must be zero or more; got {seed}.")
     design = _build(args, seed).replicate(args.replications)
     evaluation = design.evaluate(args.formula) if args.evaluate else None
-    sheet = design.run_sheet(args.response, randomize=not args.standard_order, rng=seed)
+    sheet = design.run_sheet(
+        args.response, randomize=not args.standard_order, rng=seed, decimals=args.round
+    )
     about = design.summary()
-    findings = [*about.findings, f"The seed is {seed}."]
+    # The options of `fit` are given as flags, below.
+    findings = [
+        *(each for each in about.findings if not each.startswith("Fit it with")),
+        f"The seed is {seed}.",
+    ]
     if args.output is None:
         print(csv_text(sheet), end="")
     else:
@@ -114,8 +149,11 @@ def run(args: argparse.Namespace) -> None:
     print(summary.as_text(), file=stream)
     if evaluation is not None:
         print(f"\n{evaluation!r}", file=stream)
-    if args.output is not None:
-        formula = evaluation.formula if evaluation and evaluation.estimable else design.formula
+    formula = evaluation.formula if evaluation and evaluation.estimable else design.formula
+    if args.output is None and design.fit_options:
+        command = shlex.join(_analysis(args, design, sheet, formula))
+        print(f"\nWhen it is filled in, run:\n  rsmstats analyze {command}", file=stream)
+    elif args.output is not None:
         print(f"\nWrote {args.output}. When it is filled in, run:")
         print(f"  rsmstats analyze {shlex.join(_analysis(args, design, sheet, formula))}")
 
@@ -124,17 +162,25 @@ def _analysis(args: argparse.Namespace, design: Any, sheet: Any, formula: str) -
     """Return the arguments of ``rsmstats analyze`` that fit the model which was planned."""
     from rsmstats._base._checks import quoted
     from rsmstats.designs._design import coding_for
-    from rsmstats.designs._run_sheet import COUNTERS, shortest
+    from rsmstats.designs._run_sheet import BOOKKEEPING, shortest
 
-    own = {*COUNTERS, *design.factors, "block"}
+    own = {*BOOKKEEPING, *design.factors}
     numeric = [name for name in sheet.select_dtypes("number") if name not in own]
     # Earlier runs may have columns that are no results, so among several the user must choose.
     guess = "y" if "y" in numeric else numeric[0] if len(numeric) == 1 else "RESPONSE"
     responses = args.response or [guess]
-    arguments = [args.output, f"{' + '.join(map(quoted, responses))} ~ {formula}"]
+    arguments = [args.output or "SHEET", f"{' + '.join(map(quoted, responses))} ~ {formula}"]
     # Where a term lacks its parents, the model depends on the coding.
     for name, levels in coding_for(design, formula).items() if args.formula else ():
         arguments.append(f"--coding={name}={':'.join(map(shortest, levels))}")
+    options = design.fit_options
+    if "groups" in options:
+        arguments += ["--groups", options["groups"]]
+    for name in (mixture := options.get("mixture", ())):
+        ends = f"={':'.join(map(shortest, mixture[name]))}" if isinstance(mixture, dict) else ""
+        arguments += ["--mixture", name + ends]
+    if options.get("total", 1) != 1:
+        arguments += ["--total", shortest(options["total"])]
     return arguments
 
 
@@ -143,15 +189,21 @@ def _build(args: argparse.Namespace, seed: int) -> Any:
     from rsmstats.data import read_table
 
     function = getattr(designs, _KINDS[args.kind])
-    parameters = inspect.signature(function).parameters
+    parameters = dict(inspect.signature(function).parameters)
+    if "design" in parameters:
+        earlier = inspect.signature(designs.from_runs).parameters
+        parameters |= {name: earlier[name] for name in _OF_EARLIER_RUNS}
     options = _options(args, parameters)
     if "rng" in parameters:
         options["rng"] = seed
     factors = _flag_values.pairs(args.factor, "--factor", _levels)
+    if not factors and "mixture" not in options:
+        raise RSMError(f"{args.kind} needs --factor{' or --mixture' * ('mixture' in parameters)}.")
     reading = _file_flags.options(args)
     if "design" in options:
-        earlier = read_table(options.pop("design"), **reading)
-        return function(designs.from_runs(earlier, factors), **options)
+        table = read_table(options.pop("design"), **reading)
+        about = {name: options.pop(name) for name in _OF_EARLIER_RUNS if name in options}
+        return function(designs.from_runs(table, factors, **about), **options)
     if reading:
         raise RSMError(f"--{next(iter(reading))} applies only to the file of --from.")
     if "noise" in options:
@@ -159,7 +211,13 @@ def _build(args: argparse.Namespace, seed: int) -> Any:
     for name, levels in [*options.get("noise", {}).items(), *factors.items()]:
         if levels is None:
             raise RSMError(f"{name!r} needs its range or levels, as in NAME=80:90 or NAME=A,B,C.")
-    return function(factors, **options)
+    if next(iter(parameters)) != "mixture":
+        return function(factors, **options)
+    if factors:
+        raise RSMError(
+            f"{args.kind} has no other factors. Use optimal with --mixture and --factor."
+        )
+    return function(**options)
 
 
 def _options(args: argparse.Namespace, parameters: Any) -> dict[str, Any]:
@@ -181,6 +239,11 @@ def _options(args: argparse.Namespace, parameters: Any) -> dict[str, Any]:
         options["alpha"] = _flag_values.number_or_text(options["alpha"])
     if "bounds" in options:
         options["bounds"] = _flag_values.bounds(options["bounds"])
+    if "mixture" in options:
+        ends = _flag_values.numbers("--mixture", "LOW:HIGH", optional=True)
+        options["mixture"] = _flag_values.pairs(
+            options["mixture"], "--mixture", lambda name, text: ends(name, text or ":")
+        )
     return options
 
 

@@ -15,6 +15,7 @@ from rsmstats.designs._classical._screening import (
 from rsmstats.designs._design import Design
 from rsmstats.designs._earlier_runs import fold_over, from_runs
 from rsmstats.designs._evaluation._evaluate import Evaluation
+from rsmstats.designs._mixtures._blends import extreme_vertices, simplex_centroid, simplex_lattice
 from rsmstats.designs._optimal._optimal_design import augment_optimal, optimal
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "combined_array",
     "crossed_array",
     "definitive_screening",
+    "extreme_vertices",
     "fold_over",
     "fractional_factorial",
     "from_runs",
@@ -38,4 +40,6 @@ __all__ = [
     "plackett_burman",
     "saturated_quadratic",
     "schruben_margolin",
+    "simplex_centroid",
+    "simplex_lattice",
 ]

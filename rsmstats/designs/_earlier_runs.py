@@ -1,6 +1,7 @@
 """Runs that have been made already, and their mirror image."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,31 @@ import pandas as pd
 from rsmstats._base._checks import as_list, join_names, resolve_name, warn
 from rsmstats.data._columns import as_frame, is_numeric, label_column, numeric_column, row_name
 from rsmstats.designs._design import Design, check_design
-from rsmstats.designs._factors import names_of, read_factors
+from rsmstats.designs._factors import check_blends, names_of, read_mixture, with_components
 from rsmstats.designs._planned_formulas import polynomial
+from rsmstats.designs._run_sheet import WHOLE_PLOT
+from rsmstats.designs._whole_plots import WholePlots, check_ratio
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import infer_levels
 
+# Recorded settings within this many coded units of each other are one setting.
+_OFF_TARGET = 0.1
 
-def from_runs(data: Any, factors: Sequence[str] | Mapping[str, Any]) -> Design:
+
+def from_runs(
+    data: Any,
+    factors: Sequence[str] | Mapping[str, Any] = (),
+    *,
+    mixture: Sequence[str] | Mapping[str, Any] | None = None,
+    total: float | None = None,
+    variance_ratio: float | None = None,
+) -> Design:
     """Make a design of runs that exist already, to evaluate or to augment.
 
     The runs keep their order and all their columns, results included, in every run sheet
-    that is made from the design. A column named ``block`` gives the blocks.
+    that is made from the design. A column named ``block`` gives the blocks. One named
+    ``whole_plot`` makes a split plot, in which the factors that never vary within a whole plot
+    are hard to change.
 
     Parameters
     ----------
@@ -28,6 +43,10 @@ def from_runs(data: Any, factors: Sequence[str] | Mapping[str, Any]) -> Design:
     factors : sequence of str, or mapping
         The columns that are factors, or a mapping of each to (low, high), to its numeric
         levels or to its labels. Without a mapping, factors are coded as `fit` codes them.
+    mixture, total
+        As for `extreme_vertices`. The components are not listed among `factors`.
+    variance_ratio : float, optional
+        As for `full_factorial`.
 
     Returns
     -------
@@ -40,22 +59,43 @@ def from_runs(data: Any, factors: Sequence[str] | Mapping[str, Any]) -> Design:
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()]
         raise RSMError(f"Several columns are called {join_names(set(twice))}. Rename them.")
-    given = factors if isinstance(factors, Mapping) else dict.fromkeys(as_list(factors))
-    levels = {resolve_name(name, list(frame.columns)): given[name] for name in given}
-    made = frame.copy()
-    for name, declared in levels.items():
-        texts = [isinstance(level, str | bool) for level in as_list(declared)]
-        numeric = not any(texts) if texts else is_numeric(frame, name)
-        made[name] = numeric_column(frame, name) if numeric else label_column(frame, name)
-        levels[name] = _levels_in(made[name]) if declared is None else declared
-    found = read_factors(levels)
+    made, components = frame.copy(), read_mixture(mixture, total)
+    for name in names_of(components):
+        made[name] = numeric_column(frame, resolve_name(name, list(frame.columns)))
+    found = with_components(components, _read_columns(made, factors))
     matrix = np.column_stack([factor.read(made) for factor in found])
+    check_blends(found, made)
     named = [name for name in made.columns if name.casefold() == "block"][:1]
     blocks, labels = _read_blocks(made, named[0]) if named else (np.zeros(len(made), int), ())
     # A single block stays in the table, so that its label is not lost.
     made = made.rename(columns=dict.fromkeys(named, "block")).reset_index(drop=True)
     design = Design("Runs", found, matrix, polynomial(found), _made=made, _block_labels=labels)
-    return design._in_blocks(blocks)
+    return replace(design, _plots=_read_plots(design, variance_ratio))._in_blocks(blocks)
+
+
+def _read_columns(made: pd.DataFrame, factors: Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:
+    """Return each factor's levels, and turn its column into numbers or labels."""
+    given = factors if isinstance(factors, Mapping) else dict.fromkeys(as_list(factors))
+    levels = {resolve_name(name, list(made.columns)): given[name] for name in given}
+    for name, declared in levels.items():
+        texts = [isinstance(level, str | bool) for level in as_list(declared)]
+        numeric = not any(texts) if texts else is_numeric(made, name)
+        made[name] = numeric_column(made, name) if numeric else label_column(made, name)
+        levels[name] = _levels_in(made[name]) if declared is None else declared
+    return levels
+
+
+def _read_plots(design: Design, ratio: float | None) -> WholePlots | None:
+    made = design._made
+    if WHOLE_PLOT not in made or WHOLE_PLOT in design.factors or made[WHOLE_PLOT].isna().any():
+        if ratio is not None:
+            raise RSMError(f"variance_ratio needs a column {WHOLE_PLOT!r}, filled in for each run.")
+        return None
+    numbers, labels = _read_blocks(made, WHOLE_PLOT)
+    plots = pd.DataFrame(design._matrix).groupby(numbers)
+    spread = (plots.max() - plots.min()).max()
+    hard = tuple(name for j, name in enumerate(design.factors) if spread[j] < _OFF_TARGET)
+    return WholePlots(hard, check_ratio(ratio), numbers, labels)
 
 
 def _levels_in(column: pd.Series) -> Sequence[Any]:
@@ -106,7 +146,7 @@ def fold_over(
         if not np.allclose(f.codes, -f.codes[::-1]) or (f.categorical and len(f.levels) > 2)
     ):
         raise RSMError(f"The levels of {join_names(uneven)} have no mirror image. Use on= without.")
-    if design._subject_to:
+    if design._subject_to or any(factor.mixture for factor in flipped):
         raise RSMError("Mirrored runs could break the design's constraints. Use augment_optimal.")
     mirror = design._matrix * [-1 if factor in flipped else 1 for factor in factors] + 0.0
     if set(map(bytes, mirror.round(9) + 0.0)) == set(map(bytes, design._matrix.round(9) + 0.0)):
@@ -115,4 +155,4 @@ def fold_over(
             "other factors with on=, such as a single one."
         )
     blocks = design._block_codes + (design._block_codes.max() + 1) * bool(new_block)
-    return design._extended(mirror, blocks, title=f"{design.title}, folded over")
+    return design._extended(mirror, blocks, design._copies(1), title=f"{design.title}, folded over")

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_count, check_finite, join_names, resolve_name
+from rsmstats._base._checks import as_list, check_count, check_finite, join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import label_column, numeric_column, row_name
 from rsmstats.data._reader._values._cells import read_number, show, stored, tidy
@@ -19,9 +19,13 @@ from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
 from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._simplex import Simplex
 
 FactorsLike: TypeAlias = int | Sequence[str] | Mapping[str, Any]
 BoundsLike: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
+
+# A recorded blend may miss its total by this share, as 0.33 three times does.
+_ROUNDING = 0.02
 
 
 @dataclass(frozen=True)
@@ -29,11 +33,13 @@ class Factor:
     """A range (two numbers), a list of numeric levels (three or more), or a list of labels.
 
     Inside a design every factor is a column of numbers; labels are spread evenly over [-1, 1].
+    A component of a mixture is the range between its consistent bounds, and knows its `mixture`.
     """
 
     name: str
     levels: tuple[Any, ...]
     bounds: tuple[float, float] | None = None
+    mixture: Simplex | None = None
 
     @property
     def categorical(self) -> bool:
@@ -124,6 +130,53 @@ def read_factors(factors: FactorsLike, prefix: str = "x") -> Factors:
     return tuple(Factor(name, _read_levels(name, levels)) for name, levels in items)
 
 
+def read_mixture(mixture: Any, total: float | None, subject_to: Sequence[str] = ()) -> Factors:
+    """Return the components of a mixture as factors; none if there is no mixture."""
+    if mixture is None:
+        if total is not None:
+            raise RSMError("total is what a mixture adds up to, so name its components in mixture.")
+        return ()
+    region = Simplex(mixture, total, subject_to)
+    check_names(region.components, "component")
+    ends = list(zip(region.components, region.low.tolist(), region.high.tolist(), strict=True))
+    if fixed := [name for name, low, high in ends if high - low < 1e-9 * region.total]:
+        raise RSMError(
+            f"The bounds and limits fix {join_names(fixed)}. Leave a fixed component out of the "
+            "mixture, and take its amount off the total."
+        )
+    return tuple(Factor(name, (low, high), mixture=region) for name, low, high in ends)
+
+
+def with_components(components: Factors, factors: Any) -> Factors:
+    """Return a mixture's components, followed by any other factors."""
+    if components and not as_list(factors):
+        return components
+    found = components + read_factors(factors)
+    check_names(names_of(found), "component or factor")
+    return found
+
+
+def mixture_of(factors: Factors) -> Simplex | None:
+    """Return the mixture that some of the factors make up. They are always the first ones."""
+    return factors[0].mixture
+
+
+def check_blends(factors: Factors, frame: pd.DataFrame) -> None:
+    """Refuse rows that are not blends of the factors' mixture."""
+    if (region := mixture_of(factors)) is None:
+        return
+    blends = np.column_stack([numeric_column(frame, name) for name in region.components])
+    if (negative := np.argwhere(blends < 0)).size:
+        row, name = row_name(frame, negative[0, 0]), region.components[negative[0, 1]]
+        raise RSMError(f"{name!r} is negative in {row}, which no proportion can be. Correct it.")
+    sums = blends.sum(axis=1)
+    if (wrong := np.flatnonzero(np.abs(sums / region.total - 1) > _ROUNDING)).size:
+        raise RSMError(
+            f"The components add up to {sums[wrong[0]]:g} in {row_name(frame, wrong[0])}, not to "
+            f"{region.total:g}. Correct the row, or give the right total."
+        )
+
+
 def check_names(names: Sequence[Any], what: str) -> None:
     """Refuse column names that would not come back from a run sheet as they went in."""
     seen: set[str] = set()
@@ -161,7 +214,9 @@ def _read_levels(name: str, given: Any) -> tuple[Any, ...]:
 def _read_labels(name: str, levels: list[Any]) -> tuple[str, ...]:
     labels = tuple(tidy(str(level)) for level in levels)
     for label in labels:
-        if label.lower() in GAPS or not label.isprintable():
+        # The reader keeps sodium's symbol, and the name Nan, though NA and NaN are gaps.
+        gap = label.lower() in GAPS and label not in ("Na", "Nan")
+        if gap or not label.isprintable():
             raise RSMError(
                 f"The level {label!r} of {name!r} would not be read back from a run sheet. "
                 "Use a plain word, such as 'none'."
@@ -221,6 +276,8 @@ def check_two_level(factors: Factors, design: str) -> None:
 
 def count_ranges(factors: Factors, design: str, minimum: int = 1) -> int:
     """Count the continuous factors of a design that sets its own numeric levels."""
+    if mixture_of(factors):
+        raise RSMError(f"{design} would not keep to the mixture's total. Use augment_optimal.")
     if listed := names_of(f for f in factors if not f.continuous and not f.categorical):
         raise RSMError(
             f"{design} chooses its own levels, so give (low, high) for {join_names(listed)}. "

@@ -1,4 +1,4 @@
-"""Run sheets, version 1. The layout is a stored format: see docs/designs.md before changing it."""
+"""Run sheets. The layout is a stored format: see docs/designs.md before changing it."""
 
 import io
 import itertools
@@ -20,7 +20,12 @@ from rsmstats.errors import RSMError
 from rsmstats.summary._escape import set_cell
 
 COUNTERS = ("run", "std_order")
+WHOLE_PLOT = "whole_plot"
+#: Every column that a sheet may have besides its factors and responses. The names never change.
+BOOKKEEPING = (*COUNTERS, "block", WHOLE_PLOT, "stream", "antithetic", "outside_bounds")
 _XLSX_COLUMNS = 16_384
+# Text that a spreadsheet would run as a formula. Signs alone, and signed numbers, are harmless.
+_FORMULA = re.compile(r"(?![-+]+$|[-+][0-9.]+$)'*[-+=@]")
 
 
 def build_sheet(
@@ -51,8 +56,18 @@ def _numbers(made: pd.DataFrame, name: str, fresh: Array) -> list[Any]:
 
 
 def csv_text(sheet: pd.DataFrame) -> str:
-    """Return the sheet as CSV, with every digit of its numbers."""
+    """Return the sheet as CSV, with every digit of its numbers, and text that stays text."""
+    words = [name for name in sheet if sheet[name].dtype.kind == "O"]
+    sheet = sheet.copy()
+    for name in words:
+        sheet[name] = pd.Series(list(map(_as_text, sheet[name])), sheet.index, dtype=object)
+    sheet = sheet.rename(columns=_as_text)
     return str(sheet.to_csv(index=False, lineterminator="\n", float_format=shortest))
+
+
+def _as_text(cell: Any) -> Any:
+    """Put an apostrophe before what looks like a formula. `read_table` takes it off again."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def shortest(value: float) -> str:
@@ -98,12 +113,12 @@ def _workbook(sheet: pd.DataFrame) -> bytes:
     return stream.getvalue()
 
 
-def more_labels(labels: tuple[Any, ...], count: int) -> tuple[Any, ...]:
+def more_labels(labels: tuple[Any, ...], count: int, word: str = "block ") -> tuple[Any, ...]:
     """Extend the labels to `count` in their own style: 1, 2 or B1, B2 or Monday, block 2."""
     if all(isinstance(label, int) for label in labels):
         start = max(labels, default=0) + 1
         return (*labels, *range(start, start + count - len(labels)))
     numbered = re.fullmatch(r"(.*?)([0-9]{1,9})", labels[-1])
-    stem, last = (numbered[1], int(numbered[2])) if numbered else ("block ", len(labels))
+    stem, last = (numbered[1], int(numbered[2])) if numbered else (word, len(labels))
     fresh = (label for n in itertools.count(last + 1) if (label := f"{stem}{n}") not in labels)
     return (*labels, *itertools.islice(fresh, count - len(labels)))

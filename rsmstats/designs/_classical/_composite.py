@@ -1,6 +1,7 @@
 """Central composite designs, whole or as a star added to earlier runs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 
@@ -43,6 +44,9 @@ def central_composite(
     blocks: int | None = None,
     inscribed: bool = False,
     bounds: BoundsLike = None,
+    hard_to_change: str | Sequence[str] | None = None,
+    whole_plots: int | None = None,
+    variance_ratio: float | None = None,
 ) -> Design:
     """Fit a second-order model from corners, axial runs and centre runs.
 
@@ -67,6 +71,8 @@ def central_composite(
         Whether to shrink the design until its axial runs are at (low, high).
     bounds : mapping of str to (float or None, float or None), optional
         Hard limits. Runs beyond them give a warning, and are marked in `Design.outside`.
+    hard_to_change, whole_plots, variance_ratio
+        As for `full_factorial`. Each axial run of a hard factor is a whole plot by itself.
     """
     found = with_bounds(read_factors(factors), bounds)
     k = count_ranges(found, "A central composite design")
@@ -92,7 +98,7 @@ def central_composite(
     if blocks > 1:
         numbers = _block_numbers(columns, blocks, with_cube, with_star)
         design = design._in_blocks(np.tile(numbers, label_combinations(found)))
-    return _described(design, alpha)
+    return _described(design._split(hard_to_change, whole_plots, variance_ratio), alpha)
 
 
 def _center_runs(center: int | tuple[int, int] | None, blocks: int) -> tuple[int, int]:

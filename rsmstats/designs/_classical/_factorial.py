@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from rsmstats._base._checks import as_list, check_count, join_names, quoted
-from rsmstats._base._typing import Array
 from rsmstats.designs._classical import _confounding, _fraction_columns
 from rsmstats.designs._classical._generators import read_generators
 from rsmstats.designs._design import Design
@@ -21,13 +20,21 @@ from rsmstats.designs._factors import (
     names_of,
     read_factors,
 )
+from rsmstats.designs._grouping import share
 from rsmstats.designs._planned_formulas import polynomial, quadratic
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
 
 
 def full_factorial(
-    factors: FactorsLike, *, levels: int | Sequence[int] = 2, center: int = 0, blocks: int = 1
+    factors: FactorsLike,
+    *,
+    levels: int | Sequence[int] = 2,
+    center: int = 0,
+    blocks: int = 1,
+    hard_to_change: str | Sequence[str] | None = None,
+    whole_plots: int | None = None,
+    variance_ratio: float | None = None,
 ) -> Design:
     """Run every combination of the factors' levels.
 
@@ -43,6 +50,13 @@ def full_factorial(
         Centre runs in all, at each combination of the categorical factors.
     blocks : int, default 1
         For two-level factors, a power of two. Use `assign_blocks` for other designs.
+    hard_to_change : str or sequence of str, optional
+        Factors that are set once for a group of runs, a whole plot. This makes a split plot.
+    whole_plots : int, optional
+        The number of whole plots. By default there is one for each setting of those factors in
+        each block. To test them, ask for more, or `replicate` the design.
+    variance_ratio : float, optional
+        The variance between whole plots over that between runs within one; by default 1.
     """
     found = read_factors(factors)
     counts = _level_counts(found, levels)
@@ -61,7 +75,7 @@ def full_factorial(
                 "with assign_blocks, or repeat it with replicate(n, new_block=True)."
             )
         design = _confound(design, _fraction_columns.base_columns(len(found)), blocks)
-    return add_center(design, center)
+    return add_center(design, center)._split(hard_to_change, whole_plots, variance_ratio)
 
 
 def _level_counts(factors: Factors, levels: int | Sequence[int]) -> list[int]:
@@ -84,6 +98,9 @@ def fractional_factorial(
     generators: str | Sequence[str] | None = None,
     center: int = 0,
     blocks: int = 1,
+    hard_to_change: str | Sequence[str] | None = None,
+    whole_plots: int | None = None,
+    variance_ratio: float | None = None,
 ) -> Design:
     """Run a regular fraction of the two-level factorial.
 
@@ -101,9 +118,11 @@ def fractional_factorial(
         A power of two, not counting centre runs.
     generators : str or sequence of str, optional
         Such as ``"D = -ABC"``, with letters for positions (skipping I), or
-        ``"speed = time:temp:feed"``.
+        ``"speed = time:temp:feed"``. Commas may separate several in one string.
     blocks : int, default 1
         A power of two. Blocks are confounded with the longest interactions available.
+    hard_to_change, whole_plots, variance_ratio
+        As for `full_factorial`.
     """
     found = read_factors(factors)
     check_two_level(found, "A fractional factorial")
@@ -128,7 +147,8 @@ def fractional_factorial(
     if reached < wanted:
         raise RSMError(f"These generators give resolution {reached}, not {wanted}. {_menu(k)}")
     design = replace(design, _model=polynomial(found, interactions=reached > 4))
-    return add_center(_confound(design, columns, check_count(blocks, "blocks")), center)
+    design = _confound(design, columns, check_count(blocks, "blocks"))
+    return add_center(design, center)._split(hard_to_change, whole_plots, variance_ratio)
 
 
 def _menu(k: int) -> str:
@@ -208,8 +228,3 @@ def add_center(design: Design, center: int) -> Design:
     runs = at_each_label(factors, np.zeros((int(center), len(numeric))))
     blocks = np.tile(share(int(center), design._block_codes.max() + 1), len(runs) // int(center))
     return design._extended(runs, blocks, _cautions=design._cautions)
-
-
-def share(runs: int, blocks: int) -> Array:
-    """Return the block of each run, when the runs are shared as evenly as possible."""
-    return np.sort(np.arange(runs) % blocks)

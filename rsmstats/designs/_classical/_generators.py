@@ -13,6 +13,7 @@ _FORM = "Write each generator as 'D = ABC', 'D = -ABC' or 'speed = time:temp:fee
 
 def read_generators(texts: Sequence[str], names: Sequence[str]) -> tuple[list[int], list[int]]:
     """Return each factor's column, as a product of base factors, and its sign."""
+    texts = [part for text in texts for part in _separate(text)]
     words = [_read(text, names) for text in texts]
     symbols = _symbols({symbol for word in words for symbol in word}, names)
     places = [[symbols.index(resolve_name(s, symbols, "factor")) for s in word] for word in words]
@@ -36,6 +37,14 @@ def read_generators(texts: Sequence[str], names: Sequence[str]) -> tuple[list[in
             )
         columns[target], signs[target] = column, -1 if re.search(r"=\s*-", text) else 1
     return [columns[j] for j in range(len(names))], signs
+
+
+def _separate(text: str) -> list[str]:
+    """Split ``D=AB, E=AC``. A comma may also be part of a name, so each piece must have an =."""
+    if not isinstance(text, str) or text.count("=") < 2:
+        return [text]
+    between = r"[,;](?=[^=,;]*=)" if re.search("[,;]", text) else r"\s+(?=\w+\s*=)"
+    return [part.strip() for part in re.split(between, text.strip(" ,;"))]
 
 
 def _read(text: str, names: Sequence[str]) -> list[str]:

@@ -18,6 +18,7 @@ from rsmstats.designs._factors import (
     check_two_level,
     count_ranges,
     label_combinations,
+    mixture_of,
     names_of,
     read_factors,
 )
@@ -32,6 +33,7 @@ def crossed_array(control: Design | FactorsLike, noise: Design | FactorsLike) ->
     ----------
     control : Design, or factors
         The inner array. Factors get a rotatable central composite design with one centre run.
+        A mixture design gives a mixture-process design, with the process factors as `noise`.
     noise : Design, or factors
         The outer array, without blocks. Factors get the smallest orthogonal two-level design,
         and a count names them ``z1``, ``z2`` and so on.
@@ -49,6 +51,10 @@ def crossed_array(control: Design | FactorsLike, noise: Design | FactorsLike) ->
     found = _joined(inner._factors, outer._factors)
     if outer._blocks is not None:
         raise RSMError("The noise design must have no blocks. Block the control design instead.")
+    if mixture_of(outer._factors):
+        raise RSMError("Only the first design may be a mixture. Give it as control.")
+    if inner._plots is not None or outer._plots is not None:
+        raise RSMError("A split plot cannot be crossed. Use optimal with hard_to_change.")
     check_size(len(inner) * len(outer), len(found), "Use combined_array")
     repeated = np.repeat(inner._matrix, len(outer), axis=0)
     design = Design(

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names, join_words
+from rsmstats._base._checks import check_choice, join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._information import Information
 from rsmstats.designs._evaluation._planned_model import PlannedModel
+from rsmstats.designs._evaluation._strata import SUB, WHOLE
+from rsmstats.designs._factors import check_blends
 from rsmstats.designs._optimal._candidates import FINE_LEVELS, AllowedSettings
-from rsmstats.errors import NotEstimableError
+from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
 from rsmstats.summary._format import number, percent
 from rsmstats.summary._result import Result
@@ -29,7 +31,8 @@ class Evaluation(Result):
     """The properties of a design for a model, from `Design.evaluate`.
 
     Variances are in units of the error variance. Blocks are fitted, and predictions average
-    over them.
+    over them. In a split plot the unit is the variance within whole plots, and the estimates are
+    those of generalised least squares at the stated variance ratio.
 
     Attributes
     ----------
@@ -54,8 +57,29 @@ class Evaluation(Result):
 
     @cached_property
     def terms(self) -> pd.DataFrame:
-        """One row a term: ``df``, ``estimable``, ``se`` (at unit error), ``vif`` and ``power``."""
+        """One row a term: ``df``, ``estimable``, ``se`` (at unit error), ``vif`` and ``power``.
+
+        A split plot adds the term's ``stratum``, and the ``df_error`` of its test.
+        """
         return self._information.term_table(self.effect, self.alpha)
+
+    @property
+    def strata(self) -> pd.DataFrame | None:
+        """In a split plot, a row each for ``whole plot`` and ``subplot``; otherwise None.
+
+        The columns are the number of ``units``, their ``variance``, their ``df_error``, and their
+        part of the ``average_variance`` of a prediction.
+        """
+        if (strata := self._information.strata) is None:
+            return None
+        table = pd.DataFrame({"df_error": strata.df}).rename_axis("stratum")
+        table.insert(0, "units", [len(strata.sizes), self.runs])
+        table.insert(1, "variance", [strata.plots.ratio, 1.0])
+        table["average_variance"] = [
+            self._variance(self._space.sample, name).mean() if self.estimable else np.nan
+            for name in table.index
+        ]
+        return table
 
     @property
     def df_resid(self) -> int:
@@ -118,18 +142,34 @@ class Evaluation(Result):
         variances = np.append(np.quantile(self._sampled, fractions[:-1]), self.max_variance)
         return pd.DataFrame({"fraction": fractions, "variance": variances})
 
-    def prediction_variance(self, points: Any) -> pd.Series:
+    def prediction_variance(self, points: Any, *, stratum: str | None = None) -> pd.Series:
         """Return the variance of the fitted mean at points in natural units.
 
         Parameters
         ----------
         points : DataFrame or mapping
             A value of each factor in the model, categorical ones included.
+        stratum : {"whole plot", "subplot"}, optional
+            In a split plot, give only the part that is due to this error.
+
+        Examples
+        --------
+        >>> from rsmstats import designs
+        >>> design = designs.full_factorial(["oven", "a"], hard_to_change="oven").replicate(4)
+        >>> middle = {"oven": 0, "a": 0}
+        >>> design.evaluate().prediction_variance(middle, stratum="whole plot").round(4).tolist()
+        [0.125]
         """
+        if stratum is not None:
+            check_choice(stratum, (WHOLE, SUB), "stratum")
+            if self._information.strata is None:
+                raise RSMError("Only a split plot has strata. Leave out stratum.")
         model = self._information.model
         frame = points_frame(points, [factor.name for factor in model.factors])
         coded = [f.read(frame) if model.degree(f) else np.zeros(len(frame)) for f in model.factors]
-        return pd.Series(self._variance(np.column_stack(coded)), frame.index, name="variance")
+        check_blends(model.factors, frame)
+        variance = self._variance(np.column_stack(coded), stratum)
+        return pd.Series(variance, frame.index, name="variance")
 
     def alias_matrix(self, formula: str | None = None) -> pd.DataFrame:
         """Return the bias of each coefficient, per unit of each term that the model leaves out.
@@ -143,22 +183,29 @@ class Evaluation(Result):
         -------
         DataFrame
             One row a coefficient, and one column a missing term.
+
+        Examples
+        --------
+        >>> from rsmstats import designs
+        >>> bias = designs.fractional_factorial(3, runs=4).evaluate().alias_matrix()
+        >>> float(bias.loc["x3", "x1:x2"])
+        1.0
         """
         factors = self._sound.model.factors
         return self._sound.bias(PlannedModel(formula, factors))
 
     def summary(self) -> Summary:
         """Return the precision and power of each term, and the efficiencies."""
-        note = (
-            f"Power is that of a test at {percent(self.alpha)} when the coded coefficient is "
-            f"{number(self.effect)}, in standard deviations of the error."
-        )
-        if not self._information.model.coded:
-            note += " Expressions, and models without an intercept, are in natural units."
-        parts: list[Table | str] = [f"Model: {self.formula}", Table("Terms", self.terms, note=note)]
+        terms = Table("Terms", self.terms, note=self._power_note())
+        parts: list[Table | str] = [f"Model: {self.formula}", terms]
+        split = f"{self.df_lack} for lack of fit and {self.df_pure} for pure error"
+        if (strata := self.strata) is not None:
+            note = "Variances are in units of that within whole plots, at the stated ratio."
+            parts.append(Table("Strata", strata, note=note))
+            between, within = strata["df_error"]
+            split = f"{between} between whole plots and {within} within them"
         findings = [
-            f"The {self.runs} runs leave {self.df_resid} degrees of freedom for error: "
-            f"{self.df_lack} for lack of fit and {self.df_pure} for pure error."
+            f"The {self.runs} runs leave {self.df_resid} degrees of freedom for error: {split}."
         ]
         if self.estimable:
             parts.append(self._efficiencies())
@@ -178,9 +225,24 @@ class Evaluation(Result):
             raise NotEstimableError(self._information.reason())
         return self._information
 
-    def _variance(self, points: Array) -> Array:
-        model = self._information.model
-        return np.square(model.rows(points) @ self._sound.root[: model.size]).sum(axis=-1)
+    def _variance(self, points: Array, stratum: str | None = None) -> Array:
+        return self._sound.variance(self._information.model.rows(points), stratum)
+
+    def _power_note(self) -> str:
+        model, split = self._information.model, self._information.strata is not None
+        test = f"Power is that of a test at {percent(self.alpha)} when"
+        unit = f"in standard deviations of the error{' within whole plots' if split else ''}"
+        if model.mixture:
+            return (
+                f"Coefficients are of pseudo-components. {test} a term changes the response by "
+                f"{number(2 * self.effect)} over their simplex, {unit}. A component is compared "
+                "with the mean of the others. Power is low for most mixtures, whose terms are "
+                "correlated, so judge the design by its prediction variance."
+            )
+        note = f"{test} the coded coefficient is {number(self.effect)}, {unit}."
+        if not model.coded:
+            note += " Expressions, and models without an intercept, are in natural units."
+        return note
 
     @cached_property
     def _sampled(self) -> Array:
@@ -195,8 +257,8 @@ class Evaluation(Result):
             "Highest prediction variance": number(self.max_variance),
         }
         note = (
-            "Efficiencies compare designs for the same model and ranges. With squares they stay "
-            "well below 100%, and runs beyond the ranges can lift them above it."
+            "Efficiencies compare designs for the same model and ranges. With squares, mixtures or "
+            "whole plots they stay well below 100%. Runs beyond the ranges can lift them above it."
         )
         return Table("Efficiency", pd.Series(values).to_frame("value"), note=note)
 
@@ -219,10 +281,13 @@ class Evaluation(Result):
         doubts = [] if self.estimable else [self._information.reason()]
         if self.df_resid == 0:
             doubts.append("No degrees of freedom are left for error, so no term can be tested.")
+        elif self._information.strata is not None:
+            doubts += self._information.stratum_cautions()
         elif self.df_pure == 0:
             doubts.append("No run is repeated, so lack of fit cannot be tested.")
         power = self.terms["power"]
-        if len(weak := power[power < _LOW_POWER].sort_values()):
+        weak = power[power < _LOW_POWER].sort_values()
+        if len(weak) and not self._information.model.mixture:
             listed = join_words((f"{join_names([t])} ({p:.0%})" for t, p in weak.items()), most=5)
             doubts.append(f"Power is below {percent(_LOW_POWER)} for {listed}.")
         return doubts

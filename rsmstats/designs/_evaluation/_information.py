@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,15 +17,22 @@ from rsmstats.designs._evaluation._planned_model import (
     triangle_of,
     unit_columns,
 )
+from rsmstats.designs._evaluation._strata import SUB, WHOLE, Strata
+from rsmstats.designs._whole_plots import WholePlots
 
 if TYPE_CHECKING:
     from rsmstats.models._formula._model_spec import ModelTerm
+
+# With fewer degrees of freedom, a t test's critical value is more than twice the normal one.
+_FEW_DF = 3
 
 
 class Information:
     """The model matrix of the runs, with their blocks as its last columns, and its inverse."""
 
-    def __init__(self, model: PlannedModel, runs: Array, blocks: Array) -> None:
+    def __init__(
+        self, model: PlannedModel, runs: Array, blocks: Array, plots: WholePlots | None
+    ) -> None:
         self.model, self.runs, self.blocks = model, runs, blocks
         self.matrix = np.hstack([model.rows(runs), block_columns(blocks)])
         triangle = triangle_of(self.matrix)
@@ -32,10 +40,55 @@ class Information:
         self.lost = lost_columns(triangle)
         kept = [j for j in range(self.matrix.shape[1]) if j not in self.lost]
         self.df_resid = len(runs) - len(kept)
+        self.strata = None if plots is None else Strata(plots, self.matrix, len(kept))
+        self.whitened = self._whiten(self.matrix)
+        if self.strata is not None:
+            triangle = triangle_of(self.whitened)
         # Dropping the lost columns gives a generalised inverse, which is right for the rest.
         self.root = np.zeros((self.matrix.shape[1], len(kept)))
         self.root[kept] = np.linalg.inv(triangle_of(triangle[:, kept]))
         self.cov = self.root @ self.root.T
+
+    def _whiten(self, columns: Array) -> Array:
+        return columns if self.strata is None else self.strata.whiten(columns)
+
+    @cached_property
+    def _loadings(self) -> Array:
+        assert self.strata is not None
+        return self.strata.loadings(self.whitened @ self.root)
+
+    def variance(self, rows: Array, stratum: str | None = None) -> Array:
+        """Return the variance at rows of the model, or the part that one stratum's error causes."""
+        contrasts = rows @ self.root[: self.model.size]
+        total = np.asarray(np.square(contrasts).sum(axis=-1))
+        if stratum is None or self.strata is None:
+            return total
+        shared = np.square(contrasts @ triangle_of(self._loadings).T).sum(axis=-1)
+        whole = self.strata.plots.ratio * shared
+        return np.asarray(whole if stratum == WHOLE else total - whole)
+
+    def stratum_cautions(self) -> list[str]:
+        """Say which strata have too few degrees of freedom for their tests."""
+        if self.strata is None:
+            return []
+        whole, cautions = self.strata.df[WHOLE], []
+        what = join_names(self.strata.plots.hard) or "the whole-plot terms"
+        remedy = "Use more whole plots, or replicate the design."
+        if whole == 0:
+            cautions.append(
+                "No degrees of freedom are left for the error between whole plots, so "
+                f"{what} cannot be tested. {remedy}"
+            )
+        elif whole < _FEW_DF:
+            cautions.append(
+                f"The error between whole plots has only {whole} degree{'s' * (whole > 1)} of "
+                f"freedom, so tests of {what} will be weak. {remedy}"
+            )
+        if self.strata.df[SUB] == 0:
+            cautions.append(
+                "No degrees of freedom are left for the error within whole plots. Add runs to them."
+            )
+        return cautions
 
     def reason(self) -> str:
         """Say which terms the runs cannot separate."""
@@ -69,28 +122,50 @@ class Information:
         rows = {}
         for term, part in self.model.terms:
             estimable = tangled.isdisjoint(range(part.start, part.stop))
-            figures = self._figures(term, part, effect, alpha) if estimable else [np.nan] * 3
+            figures = self._figures(term, part, effect, alpha) if estimable else [np.nan] * 4
             rows[term.label] = [part.stop - part.start, estimable, *figures]
-        columns = ["df", "estimable", "se", "vif", "power"]
-        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("term")
+        columns = ["df", "estimable", "se", "vif", "power", "df_error"]
+        table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("term")
+        if self.strata is None:
+            return table.drop(columns="df_error")
+        strata = [self.strata.of(self.matrix[:, part]) for _, part in self.model.terms]
+        table.insert(len(columns) - 1, "stratum", strata)
+        return table
 
     def _figures(self, term: ModelTerm, part: slice, effect: float, alpha: float) -> list[float]:
-        """Return se, VIF and power; of several coefficients, for their weakest combination."""
-        from scipy import stats
-
-        cov, columns = self.cov[part, part], self.matrix[:, part]
-        variance, df = float(np.linalg.eigvalsh(cov)[-1]), len(cov)
-        if self.model.spec.has_intercept:
-            columns = columns - columns.mean(axis=0)
-        vif = np.linalg.det(cov @ columns.T @ columns) ** (1 / df) if term.source else np.nan
+        """Return se, VIF, power and error df; of several coefficients, for the weakest contrast."""
+        cov, columns = self.cov[part, part], self.whitened[:, part]
+        variances, directions = np.linalg.eigh(cov)
+        if self.model.spec.has_intercept and not self.model.mixture:
+            constant = self.whitened[:, :1]
+            columns = columns - constant * (constant.T @ columns) / np.square(constant).sum()
+        vif = np.linalg.det(cov @ columns.T @ columns) ** (1 / len(cov)) if term.source else np.nan
+        weights = np.zeros(len(self.cov))
+        weights[part] = directions[:, -1]
+        if self.model.mixture:
+            weights = self._blending_contrast(term, weights)
+        contrast, df_error = weights @ self.root, float(self.df_resid)
+        if self.strata is not None:
+            df_error = round(self.strata.error_df(self._loadings, contrast), 8)
         power = np.nan
-        if self.df_resid and term.source:
-            critical = stats.f.isf(alpha, df, self.df_resid)
-            # Far beyond this noncentrality the power is 1, and the series stops converging.
-            noncentrality = min(effect**2 / variance, 1e7)
-            with np.errstate(divide="ignore"):  # scipy 1.11 leaks this flag from a sound result
-                power = stats.ncf.sf(critical, df, self.df_resid, noncentrality)
-        return [variance**0.5, float(vif), float(power)]
+        if df_error and term.source:
+            power = _power(effect**2 / float(contrast @ contrast), len(cov), df_error, alpha)
+        return [float(variances[-1] ** 0.5), float(vif), power, df_error]
+
+    def _blending_contrast(self, term: ModelTerm, weights: Array) -> Array:
+        """Return half of what a mixture's term can change the response by, as a main effect is."""
+        parts = {factor.name for factor in self.model.factors if factor.mixture}
+        powers = np.array([n for atom, n in term.source if atom.column in parts])
+        if not len(powers):
+            return weights
+        if len(term.source) == 1 == powers.sum():
+            # A component is compared with the mean of the others, never with zero.
+            alone = {frozenset({(name, 1)}) for name in parts}
+            linear = [part.start for other, part in self.model.terms if _meaning(other) in alone]
+            weights[linear] = np.where(weights[linear], 1, -1 / max(len(linear) - 1, 1))
+        # A product of shares runs from 0 to its peak, and a process factor gives it either sign.
+        peak = np.prod((powers / powers.sum()) ** powers)
+        return np.asarray(weights * (peak if len(powers) < len(term.source) else peak / 2))
 
     def bias(self, larger: PlannedModel) -> pd.DataFrame:
         """Regress the columns that only the larger model has on the fitted ones."""
@@ -98,9 +173,19 @@ class Information:
         missing = np.zeros(larger.size, dtype=bool)
         for term, part in larger.terms:
             missing[part] = _meaning(term) not in fitted
-        bias = self.root @ ((self.matrix @ self.root).T @ larger.rows(self.runs)[:, missing])
+        absent = self._whiten(larger.rows(self.runs)[:, missing])
+        bias = self.root @ ((self.whitened @ self.root).T @ absent)
         bias = bias[: self.model.size].round(12) + 0.0
         return pd.DataFrame(bias, self.model.labels, np.array(larger.labels)[missing].tolist())
+
+
+def _power(noncentrality: float, df: int, df_error: float, alpha: float) -> float:
+    from scipy import stats
+
+    critical = stats.f.isf(alpha, df, df_error)
+    with np.errstate(divide="ignore"):  # scipy 1.11 leaks this flag from a sound result
+        # Far beyond this noncentrality the power is 1, and the series stops converging.
+        return float(stats.ncf.sf(critical, df, df_error, min(noncentrality, 1e7)))
 
 
 def _meaning(term: ModelTerm) -> frozenset[tuple[str, int]]:

@@ -16,7 +16,14 @@ import pandas as pd
 
 from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
-from rsmstats.designs._factors import Factor, Factors, coding_of, names_of, natural_frame
+from rsmstats.designs._factors import (
+    Factor,
+    Factors,
+    coding_of,
+    mixture_of,
+    names_of,
+    natural_frame,
+)
 from rsmstats.designs._planned_formulas import quadratic
 from rsmstats.errors import RSMError
 from rsmstats.geometry._monomials import Monomials
@@ -39,35 +46,54 @@ class PlannedModel:
     """The columns of a formula, by default the full second-order one, without the blocks.
 
     Categorical factors get orthonormal contrasts, so that two labels count as -1 and +1 and no
-    level is singled out. That changes the coefficients' meaning, but not the model.
+    level is singled out. That changes the coefficients' meaning, but not the model. A mixture
+    gets Scheffé's form of the model, in pseudo-components.
     """
 
     def __init__(self, formula: str | None, factors: Factors) -> None:
         self.factors = factors
         parsed, self.formula = _parse(quadratic(factors) if formula is None else formula, factors)
+        self.mixture, redundant = mixture_of(factors), []
+        if self.mixture:
+            from rsmstats.designs._mixtures._scheffe import redundant_terms
+
+            # patsy chooses contrasts by which terms it sees, so it is shown the redundant ones.
+            redundant = redundant_terms(parsed.terms, self.mixture.components)
+            parsed = replace(parsed, terms=tuple(dict.fromkeys([*parsed.terms, *redundant])))
         self.spec = spec = _build_spec(parsed, factors)
-        self.size = len(spec.labels)
-        self.terms = [
-            (term, part)
-            for term, part in zip(spec.terms, spec.slices, strict=True)
-            if part.stop > part.start
-        ]
         self._place = {factor.name: j for j, factor in enumerate(factors)}
-        own = [self._place[name] for name in spec.factors]
-        coding = coding_of(tuple(factors[j] for j in own))
-        self._scale, self._shift = np.ones(len(factors)), np.zeros(len(factors))
-        self._scale[own] = coding.half_range / spec.coding.half_range
-        self._shift[own] = (coding.center - spec.coding.center) / spec.coding.half_range
-        exponents = np.zeros((self.size, len(factors)), dtype=int)
-        exponents[:, own] = spec.exponents
+        self._scale, self._shift = self._units()
+        exponents = np.zeros((len(spec.labels), len(factors)), dtype=int)
+        exponents[:, [self._place[name] for name in spec.factors]] = spec.exponents
         self._monomials = Monomials(exponents)
         self._contrasts: list[_Contrasts] = []
-        self._computed = np.zeros(self.size, dtype=bool)
-        for term, part in self.terms:
+        self._computed = np.zeros(len(exponents), dtype=bool)
+        self.terms: list[tuple[ModelTerm, slice]] = []
+        self._kept: list[int] = []
+        for term, part in zip(spec.terms, spec.slices, strict=True):
+            if (width := part.stop - part.start) == 0:
+                continue
             if not all(spec.is_label(atom) for atom, _ in term.others):
                 self._computed[part] = True
             elif term.others:
                 self._contrasts.append(self._tabulate(term, part))
+            if term.source not in redundant:
+                self.terms.append((term, slice(len(self._kept), len(self._kept) + width)))
+                self._kept += range(part.start, part.stop)
+        self.size = len(self._kept)
+
+    def _units(self) -> tuple[Array, Array]:
+        """Return the scale and the shift from the design's coded units to the model's."""
+        scale, shift = np.ones(len(self.factors)), np.zeros(len(self.factors))
+        if self.mixture:
+            half = self.mixture.to_pseudo(self.mixture.high) / 2
+            scale[: len(half)] = shift[: len(half)] = half
+        else:
+            own, model = [self._place[name] for name in self.spec.factors], self.spec.coding
+            coding = coding_of(tuple(self.factors[j] for j in own))
+            scale[own] = coding.half_range / model.half_range
+            shift[own] = (coding.center - model.center) / model.half_range
+        return scale, shift
 
     @property
     def labels(self) -> list[str]:
@@ -100,7 +126,7 @@ class PlannedModel:
         if self._computed.any():
             values = self._expressions(points.reshape(-1, points.shape[-1]))
             rows[..., self._computed] *= values.reshape(*points.shape[:-1], -1)
-        return rows
+        return rows[..., self._kept] if self.mixture else rows
 
     def _expressions(self, points: Array) -> Array:
         """Evaluate terms such as ``np.log(time)``, which see natural values."""
@@ -111,7 +137,7 @@ class PlannedModel:
             for f, x in zip(self.factors, points.T, strict=True)
         }
         values = self.spec.multipliers(given, len(points))
-        if broken := [self.labels[j] for j in np.flatnonzero(~np.isfinite(values).all(axis=0))]:
+        if broken := [self.spec.labels[j] for j in np.flatnonzero(~np.isfinite(values).all(0))]:
             raise RSMError(
                 f"{join_names(broken)} is not finite at some settings of the factors. Narrow "
                 "their ranges, or change the term."
@@ -128,7 +154,7 @@ class PlannedModel:
         count = math.prod(shape)
         given = {(name := self.factors[j].name): self._levels(name, grid[j]) for j in axes}
         # The contrasts are made orthogonal to the lower-order terms that the model holds already.
-        plain = any(t.powers == term.powers and not t.others for t, _ in self.terms)
+        plain = any(t.powers == term.powers and not t.others for t in self.spec.terms)
         margins = [np.ones((count, int(plain)))] + [
             other.table[tuple(grid[j] for j in other.axes)]
             for other in self._contrasts
@@ -162,7 +188,7 @@ def _build_spec(parsed: Formula, factors: Factors) -> ModelSpec:
             raise RSMError(f"{factor.name!r} is categorical, so write it as C({factor.name}).")
         if factor.continuous and factor.name in roles.categoricals:
             raise RSMError(f"To treat {factor.name!r} as categorical, list its levels as labels.")
-    # Without an intercept, as for a mixture, coding would change the model.
+    # Without an intercept, coding would change the model.
     coding = coding if INTERCEPT in parsed.terms else {}
     return ModelSpec(parsed, read_variables(frame, roles), roles, coding, coding_of(factors))
 

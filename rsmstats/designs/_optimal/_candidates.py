@@ -1,5 +1,6 @@
 """The settings that a run may take, in coded units: sampling them and moving among them."""
 
+import contextlib
 import inspect
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -11,10 +12,10 @@ from scipy import linalg
 
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
-from rsmstats.designs._factors import Factors, names_of
+from rsmstats.designs._factors import Factors, mixture_of, names_of
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
-from rsmstats.geometry._constraints import parse_constraints
+from rsmstats.geometry._constraints import Constraint, parse_constraints
 from rsmstats.geometry._region import Region
 
 # The points that stand for the whole space. Sobol' sequences are balanced at powers of two.
@@ -50,6 +51,9 @@ class AllowedSettings:
     def _read_constraints(self, texts: Sequence[str]) -> None:
         names = names_of(self.factors)
         constraints = parse_constraints(texts, names)
+        if mixture := mixture_of(self.factors):
+            parts, label = dict.fromkeys(mixture.components, 1.0), f"a total of {mixture.total:g}"
+            constraints.append(Constraint(parts, "==", mixture.total, label))
         used = {name for constraint in constraints for name in constraint.coefficients}
         if labels := names_of(f for f in self.factors if f.categorical and f.name in used):
             raise RSMError(f"Constraints take numeric factors only, not {join_names(labels)}.")
@@ -95,6 +99,24 @@ class AllowedSettings:
         if not len(found):
             raise self._infeasible()
         return self._walk(found[np.arange(SAMPLE_SIZE) % len(found)], generator)
+
+    def center(self) -> Array:
+        """Return the middle of the ranges, or of what the constraints leave of them."""
+        point = np.array([factor.middle for factor in self.factors])
+        if mixture := mixture_of(self.factors):
+            # Without a list of the vertices, the middle of the sample serves.
+            with contextlib.suppress(RSMError):
+                shares = (mixture.centroid - mixture.low) / (mixture.high - mixture.low)
+                point[: len(shares)] = 2 * shares - 1
+        if self.contains(point):
+            return point
+        listed = self.tied & ~self.free
+        alike = self.sample[(self.sample[:, listed] == point[listed]).all(axis=1)]
+        if not len(alike):
+            raise InfeasibleError(
+                f"{join_names(self.labels)} rule out the middle of the listed levels. Use center=0."
+            )
+        return np.where(self.tied & self.free, alike.mean(axis=0), point)
 
     def _from_unit(self, unit: Array) -> Array:
         points = self.low + unit * (self.high - self.low)
@@ -190,39 +212,48 @@ class AllowedSettings:
         return slides
 
     def improve(
-        self, points: Array, score: Score, levels: Sequence[int], *, snap: bool = False
+        self,
+        points: Array,
+        score: Score,
+        levels: Sequence[int],
+        *,
+        snap: bool = False,
+        moving: Array | None = None,
     ) -> Array:
         """Move each of the points ``[s, k]`` to its best place, one factor or slide at a time.
 
         `score` rates candidates ``[s, c, k]``. Each range is tried at its number of `levels`.
         With `snap`, a factor moves to one of those levels even if it is better where it is.
+        Only the factors marked as `moving` change; by default, all.
         """
         points, everyone = points.copy(), np.arange(len(points))
         current = score(points[:, None])[:, 0]
-        for candidates, forced in self._moves(points, levels, snap):
+        moving = np.ones(len(levels), dtype=bool) if moving is None else moving
+        for candidates, forced in self._moves(points, levels, snap, moving):
             values = score(candidates)
             best = values.argmax(axis=1)
-            better = (values[everyone, best] > current + 1e-8) | forced
+            better = values[everyone, best] > (-np.inf if forced else current + 1e-8)
             points[better] = candidates[better, best[better]]
             current[better] = values[better, best[better]]
         return points
 
     def _moves(
-        self, points: Array, levels: Sequence[int], snap: bool
+        self, points: Array, levels: Sequence[int], snap: bool, moving: Array
     ) -> Iterator[tuple[Array, bool]]:
         """Yield candidates round `points`, which the caller updates in between."""
         for j, count in enumerate(levels):
-            if not self.normals[self.equal, j].any():
+            if moving[j] and not self.normals[self.equal, j].any():
                 yield self._along_factor(points, j, count), snap
         for wall, direction in self._slides:
             touching = points @ self.normals[wall] > self.limits[wall] - 1e-7
-            if touching.any():
+            if touching.any() and np.abs(direction[~moving]).sum() < _TOLERANCE:
                 back, ahead = self._chord(points, direction)
                 steps = np.linspace(back, ahead, max(*levels, 3), axis=1) * touching[:, None]
-                yield points[:, None] + steps[..., None] * direction, False
+                yield points[:, None] + steps[..., None] * (direction * moving), False
         if self.tied[~self.free].any():
             # Constraints can cut listed levels off from each other, so only a jump gets across.
-            yield np.tile(self.sample[:_JUMPS], (len(points), 1, 1)), False
+            jumps = np.where(moving, self.sample[:_JUMPS], points[:, None])
+            yield np.where(self.contains(jumps)[..., None], jumps, points[:, None]), False
 
     def _along_factor(self, points: Array, j: int, count: int) -> Array:
         values = self._settings(points, j, count) if self.free[j] else self.factors[j].codes

@@ -7,6 +7,7 @@ import numpy as np
 from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._planned_model import PlannedModel, triangle_of
 from rsmstats.designs._optimal._candidates import FINE_LEVELS, AllowedSettings
+from rsmstats.designs._whole_plots import WholePlots
 
 # Added to the information matrix, so that a singular start can still be improved.
 _RIDGE = 1e-6
@@ -24,6 +25,11 @@ class Exchange:
 
     The model's columns are made orthonormal over the space. That leaves the D criterion as it
     is, turns the I criterion into a trace, and keeps the arithmetic well conditioned.
+
+    Whole plots are further block columns, on which the search has prior information. These are
+    Henderson's mixed model equations, so the criteria become those of generalised least squares.
+
+    `fixed` has a row for each new run, with nan for each setting that is to be chosen.
     """
 
     def __init__(
@@ -33,12 +39,23 @@ class Exchange:
         earlier: Array,
         blocks: Array,
         criterion: str,
+        fixed: Array,
+        plots: WholePlots | None,
     ) -> None:
         self.model, self.space, self.criterion = model, space, criterion
         sample = model.rows(space.sample)
         self.whiten = np.linalg.inv(triangle_of(sample / np.sqrt(len(sample))))
-        self.blocks = blocks[len(earlier) :]
-        self.known = _RIDGE * np.eye(model.size + blocks.shape[1])
+        prior = np.full(model.size + blocks.shape[1], _RIDGE)
+        self.fixed, self.hard = fixed, np.zeros(len(space.factors), dtype=bool)
+        #: The new runs of each whole plot.
+        self.plots: list[Array] = []
+        if plots is not None:
+            self.hard, new = plots.mask(space.factors), plots.numbers[len(earlier) :]
+            self.plots = [np.flatnonzero(new == number) for number in np.unique(new)]
+            marks = np.eye(len(plots.sizes))[plots.numbers]
+            blocks = np.hstack([blocks, marks * np.sqrt(plots.ratio)])
+            prior = np.append(prior, np.ones(len(plots.sizes)))
+        self.blocks, self.known = blocks[len(earlier) :], np.diag(prior)
         if len(earlier):
             rows = self._rows(earlier, blocks[: len(earlier)])
             self.known += rows.T @ rows
@@ -68,6 +85,15 @@ class Exchange:
 
     def _draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> Array:
         return self.space.sample[generator.integers(len(self.space.sample), size=shape)]
+
+    def _restrict(self, designs: Array) -> Array:
+        """Impose the fixed settings, and on each whole plot the hard settings of its last run."""
+        designs = np.where(np.isnan(self.fixed), designs, self.fixed)
+        for members in self.plots:
+            last = designs[:, members[-1:]]
+            shared = np.where(self.hard, last, designs[:, members])
+            designs[:, members] = np.where(self.space.contains(shared)[..., None], shared, last)
+        return designs
 
     def _kick(self, designs: Array, generator: np.random.Generator) -> Array:
         """Redraw about a fifth of the runs, or in half of the designs one factor's settings."""
@@ -104,6 +130,7 @@ class Exchange:
 
     def _climb(self, designs: Array, levels: list[int]) -> tuple[Array, Array]:
         """Sweep over the runs of each design until it stops improving."""
+        designs = self._restrict(designs)
         values, active = np.full(len(designs), -np.inf), np.arange(len(designs))
         for sweep in range(_MOST_SWEEPS):
             designs[active] = self._sweep(designs[active], levels, snap=sweep == 0)
@@ -114,12 +141,17 @@ class Exchange:
         return designs, values
 
     def _sweep(self, designs: Array, levels: list[int], snap: bool) -> Array:
+        for members in self.plots:
+            self._move_plot(designs, members, levels, snap)
         rows = self._rows(designs, self.blocks)
         information = self._information(rows)
         for i, block in enumerate(self.blocks):
             information -= rows[:, i, :, None] * rows[:, i, None, :]
             score = partial(self._gain, np.linalg.inv(information), block)
-            designs[:, i] = self.space.improve(designs[:, i], score, levels, snap=snap)
+            moving = ~self.hard & np.isnan(self.fixed[i])
+            designs[:, i] = self.space.improve(
+                designs[:, i], score, levels, snap=snap, moving=moving
+            )
             row = self._rows(designs[:, i], block)
             information += row[:, :, None] * row[:, None, :]
         return designs
@@ -134,3 +166,26 @@ class Exchange:
         weighted = solved[..., : self.model.size]
         saving = np.einsum("scp,scp->sc", weighted, weighted) / growth
         return -np.log(np.maximum(self._average_variance(inverse)[:, None] - saving, 1e-300))
+
+    def _move_plot(self, designs: Array, members: Array, levels: list[int], snap: bool) -> None:
+        """Change the hard factors in all the runs of one whole plot together."""
+        others = np.delete(self._rows(designs, self.blocks), members, axis=1)
+        inverse = np.linalg.inv(self._information(others))
+        score = partial(self._plot_gain, inverse, self.blocks[members], designs[:, members])
+        moving = self.hard & np.isnan(self.fixed[members[-1]])
+        last = self.space.improve(designs[:, members[-1]], score, levels, snap=snap, moving=moving)
+        designs[:, members] = np.where(self.hard, last[:, None], designs[:, members])
+
+    def _plot_gain(self, inverse: Array, blocks: Array, runs: Array, candidates: Array) -> Array:
+        """Rate candidates for a whole plot's hard factors, as `_gain` does for one run."""
+        trials = np.where(self.hard, candidates[:, :, None], runs[:, None])
+        rows = self._rows(trials, blocks)
+        solved = rows @ inverse[:, None]
+        growth = np.eye(len(blocks)) + solved @ rows.swapaxes(2, 3)
+        if self.criterion == "D":
+            gain = np.linalg.slogdet(growth)[1]
+        else:
+            weighted = solved[..., : self.model.size]
+            saving = (np.linalg.solve(growth, weighted) * weighted).sum(axis=(2, 3))
+            gain = -np.log(np.maximum(self._average_variance(inverse)[:, None] - saving, 1e-300))
+        return np.where(self.space.contains(trials).all(axis=-1), gain, -np.inf)

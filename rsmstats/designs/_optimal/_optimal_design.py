@@ -1,7 +1,8 @@
 """D- and I-optimal designs, new or added to earlier runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,29 +15,42 @@ from rsmstats._base._checks import (
     join_names,
 )
 from rsmstats._base._typing import Array
-from rsmstats.designs._classical._factorial import share
 from rsmstats.designs._design import Design, check_design
 from rsmstats.designs._evaluation._planned_model import PlannedModel, block_columns, lost_columns
-from rsmstats.designs._factors import FactorsLike, read_factors
+from rsmstats.designs._factors import Factors, FactorsLike, names_of, read_mixture, with_components
 from rsmstats.designs._optimal._candidates import AllowedSettings
 from rsmstats.designs._optimal._exchange import Exchange
-from rsmstats.designs._planned_formulas import quadratic
+from rsmstats.designs._optimal._slots import Slots
 from rsmstats.designs._run_cap import check_size
+from rsmstats.designs._whole_plots import read_plots
 from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.geometry._constraints import parse_constraints
 
 # By default there are as many starts as keep one pass over all their runs to this many operations.
 _WORK = 2e7
 _FEWEST_STARTS, _MOST_STARTS = 2, 60
 
 
+class _Search(NamedTuple):
+    criterion: str
+    n_starts: int | None
+    rng: Seed
+
+
 def optimal(
-    factors: FactorsLike,
+    factors: FactorsLike | None = None,
     formula: str | None = None,
     *,
     runs: int,
     criterion: str = "D",
     subject_to: str | Sequence[str] = (),
     blocks: int | Sequence[int] = 1,
+    center: int = 0,
+    mixture: Sequence[str] | Mapping[str, Any] | None = None,
+    total: float | None = None,
+    hard_to_change: str | Sequence[str] | None = None,
+    whole_plots: int | Sequence[int] | None = None,
+    variance_ratio: float | None = None,
     n_starts: int | None = None,
     rng: Seed = None,
 ) -> Design:
@@ -45,20 +59,30 @@ def optimal(
     Parameters
     ----------
     factors : int, sequence of str, or mapping
-        As for `full_factorial`.
+        As for `full_factorial`. With a mixture, these are the process factors, if any.
     formula : str, optional
         The model, as for `fit`; any response is ignored. By default, the full second-order
         model. A formula is code, so take it only from a source you trust.
     runs : int
-        The number of runs.
+        The number of runs in all.
     criterion : {"D", "I"}, default "D"
         "D" makes the coefficients most precise; "I" makes the average variance of a
         prediction least.
     subject_to : str or sequence of str
-        Linear constraints in natural units, such as ``"time + 2*temp <= 440"``. Equalities,
-        as for a mixture, are allowed.
+        Linear constraints in natural units, such as ``"time + 2*temp <= 440"``. Equalities
+        are allowed.
     blocks : int or sequence of int, default 1
         The number of blocks, or their sizes.
+    center : int, default 0
+        How many of the runs are at the centre; the others are chosen to suit them. Where
+        constraints exclude the middle of the ranges, the centre is that of what they leave.
+    mixture, total
+        As for `extreme_vertices`. ``FO`` and ``SO`` of the components are Scheffé's models.
+    hard_to_change, variance_ratio
+        As for `full_factorial`. The design is optimal for that ratio.
+    whole_plots : int or sequence of int, optional
+        The number of whole plots, or their sizes. By default, about three more than the model
+        needs, if the runs allow it.
     n_starts : int, optional
         The number of random starts. By default 60, or fewer for a large problem.
     rng : int or Generator, optional
@@ -69,13 +93,26 @@ def optimal(
     Design
         It can always estimate the model. It is the best found, which may not be the best.
     """
-    found = read_factors(factors)
+    found = _read_all(factors, mixture, total, as_list(subject_to))
     runs = check_count(runs, "runs")
     check_size(runs, len(found))
-    empty = Design("", found, np.empty((0, len(found))), quadratic(found))
-    numbers = _block_numbers(blocks, runs)
-    design = _add_runs(empty, formula, numbers, criterion, subject_to, n_starts, rng)
+    plots = read_plots(found, hard_to_change, whole_plots, variance_ratio)
+    empty = Design("", found, np.empty((0, len(found))), "", _plots=plots)
+    slots, search = Slots(runs, blocks, whole_plots, center), _Search(criterion, n_starts, rng)
+    design = _add_runs(empty, formula, subject_to, slots, 0, search)
     return replace(design, title=f"{criterion}-optimal design")
+
+
+def _read_all(factors: Any, mixture: Any, total: float | None, limits: list[str]) -> Factors:
+    """Read the factors and the components, whose bounds the limits on them alone may narrow."""
+    components = read_mixture(mixture, total)
+    found, parts = with_components(components, factors), set(names_of(components))
+    own = [
+        text
+        for text in limits
+        if all(set(each.coefficients) <= parts for each in parse_constraints(text, names_of(found)))
+    ]
+    return with_components(read_mixture(mixture, total, own), factors) if own else found
 
 
 def augment_optimal(
@@ -86,6 +123,7 @@ def augment_optimal(
     criterion: str = "D",
     subject_to: str | Sequence[str] = (),
     new_block: bool = True,
+    whole_plots: int | Sequence[int] | None = None,
     n_starts: int | None = None,
     rng: Seed = None,
 ) -> Design:
@@ -99,6 +137,9 @@ def augment_optimal(
         As for `optimal`.
     runs : int
         The number of new runs.
+    whole_plots : int or sequence of int, optional
+        For a split plot, the number of new whole plots, or their sizes. By default they are no
+        larger than the earlier ones.
 
     Returns
     -------
@@ -107,63 +148,75 @@ def augment_optimal(
     """
     runs = check_count(runs, "runs")
     check_size(len(check_design(design)) + runs, len(design.factors))
-    numbers = design._next_block(runs, new_block)
-    grown = _add_runs(design, formula, numbers, criterion, subject_to, n_starts, rng)
+    if whole_plots is not None and design._plots is None:
+        raise RSMError("whole_plots is for a split plot, and these runs have no whole plots.")
+    slots, search = Slots(runs, 1, whole_plots), _Search(criterion, n_starts, rng)
+    first_block = int(design._next_block(1, new_block)[0])
+    grown = _add_runs(design, formula, subject_to, slots, first_block, search)
     return replace(grown, title=f"Design augmented with {criterion}-optimal runs")
-
-
-def _block_numbers(blocks: int | Sequence[int], runs: int) -> Array:
-    sizes = [check_count(size, "blocks") for size in as_list(blocks)]
-    if np.ndim(blocks) == 0 and sizes and sizes[0] <= runs:
-        return share(runs, sizes[0])
-    if np.ndim(blocks) == 0 or sum(sizes) != runs:
-        raise RSMError(f"blocks must be a count up to {runs}, or sizes that sum to {runs} runs.")
-    return np.repeat(np.arange(len(sizes)), sizes)
 
 
 def _add_runs(
     design: Design,
     formula: str | None,
-    numbers: Array,
-    criterion: str,
     subject_to: str | Sequence[str],
-    n_starts: int | None,
-    rng: Seed,
+    slots: Slots,
+    first_block: int,
+    search: _Search,
 ) -> Design:
-    check_choice(criterion, ("D", "I"), "criterion")
-    generator, factors = as_generator(rng), design._factors
-    model = PlannedModel(formula, factors)
+    check_choice(search.criterion, ("D", "I"), "criterion")
+    model = PlannedModel(formula, design._factors)
     constraints = (*design._subject_to, *as_list(subject_to))
-    space = AllowedSettings(factors, constraints)
-    blocks = block_columns(np.concatenate([design._block_codes, numbers]))
+    space = AllowedSettings(design._factors, constraints)
     _check_model(model, space)
-    _check_runs(model, design._matrix, blocks)
-    if n_starts is None:
-        work = len(numbers) * len(factors) * model.size**2
-        n_starts = int(np.clip(_WORK // work, _FEWEST_STARTS, _MOST_STARTS))
-    search = Exchange(model, space, design._matrix, blocks, criterion)
-    new = search.search(check_count(n_starts, "n_starts"), generator)
-    idle = [j for j, f in enumerate(factors) if not model.degree(f) and not space.tied[j]]
-    new[:, idle] = [factors[j].middle for j in idle]
-    # Slides along a constraint leave rounding error, which would split replicates.
-    new = np.where(space.free, new.round(12) + 0.0, new)
-    new = new[np.lexsort([*new.T, numbers])]
-    rows = np.hstack([model.rows(np.vstack([design._matrix, new])), blocks])
-    if lost_columns(rows):
-        raise NotEstimableError(
-            f"No design of {len(rows)} runs was found that can estimate the model. Add runs or "
-            "n_starts, or use fewer blocks."
-        )
-    unused = f"The model lacks {join_names(factors[j].name for j in idle)}, so the runs hold it."
+    plots = None if design._plots is None else slots.plots(design._plots, model, space)
+    numbers = first_block + slots.block_numbers(plots)
+    new = _find_runs(design, model, space, slots, numbers, plots, search)
+    idle = [j for j, f in enumerate(model.factors) if not model.degree(f) and not space.tied[j]]
+    new[:, idle] = [model.factors[j].middle for j in idle]
+    unused = f"The model lacks {join_names(design.factors[j] for j in idle)}, so the runs hold it."
     return design._extended(
-        new,
+        new[np.lexsort([*new.T, numbers if plots is None else plots])],
         numbers,
+        plots,
         _model=model.formula,
         _subject_to=constraints,
-        _rng=rng,
+        _rng=search.rng,
         _findings=(f"The runs meet {join_names(constraints)}.",) if constraints else (),
         _cautions=(unused,) if idle else (),
     )
+
+
+def _find_runs(
+    design: Design,
+    model: PlannedModel,
+    space: AllowedSettings,
+    slots: Slots,
+    numbers: Array,
+    plots: Array | None,
+    search: _Search,
+) -> Array:
+    """Return new runs for these blocks and whole plots, with which the model can be estimated."""
+    blocks = block_columns(np.concatenate([design._block_codes, numbers]))
+    _check_runs(model, design._matrix, blocks)
+    criterion, n_starts, rng = search
+    if n_starts is None:
+        work = len(numbers) * len(model.factors) * model.size**2
+        n_starts = int(np.clip(_WORK // work, _FEWEST_STARTS, _MOST_STARTS))
+    split = None if design._plots is None or plots is None else design._plots.extended(plots)
+    fixed = slots.fixed(space, numbers, plots, np.isin(design.factors, design.hard_to_change))
+    exchange = Exchange(model, space, design._matrix, blocks, criterion, fixed, split)
+    new = exchange.search(check_count(n_starts, "n_starts"), as_generator(rng))
+    # Slides along a constraint leave rounding error, which would split replicates.
+    new = np.where(space.free, new.round(12) + 0.0, new)
+    if lost_columns(np.hstack([model.rows(np.vstack([design._matrix, new])), blocks])):
+        more = "runs or n_starts" if plots is None else "runs, whole plots or n_starts"
+        fewer = "centre runs" if slots.center else "blocks"
+        raise NotEstimableError(
+            f"No design of {len(blocks)} runs was found that can estimate the model. Add {more}, "
+            f"or use fewer {fewer}."
+        )
+    return new
 
 
 def _check_model(model: PlannedModel, space: AllowedSettings) -> None:
@@ -173,8 +226,8 @@ def _check_model(model: PlannedModel, space: AllowedSettings) -> None:
         labels = model.labels
         same = f"follows from {join_names(labels[j] for j in parts)}" if parts else "is zero"
         mixture = ""
-        if space.equal.any() and len(parts) > 1 and model.spec.has_intercept:
-            mixture = " For a mixture, drop the intercept: 'FO(a, b, c) + TWI(a, b, c) - 1'."
+        if space.equal.any() and len(parts) > 1 and not model.mixture and model.spec.has_intercept:
+            mixture = " For a mixture, give its components as mixture=, or drop the intercept."
         raise NotEstimableError(
             f"At every allowed setting {labels[column]!r} {same}, so no design can estimate it. "
             f"Remove the term, or allow more levels.{mixture}"

@@ -1,0 +1,1 @@
+"""Designs whose factors are the components of a mixture."""

@@ -1,0 +1,79 @@
+"""Blends rounded for weighing out, which still add up to the total."""
+
+import itertools
+import math
+
+import numpy as np
+
+from rsmstats._base._checks import check_count, warn
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.geometry._simplex import Simplex
+
+# Blends are worked out to about this many digits of the total.
+_MOST_DIGITS = 9
+# At most this many other roundings are tried for a blend that the nearest puts beyond a limit.
+_TRIES = 2_000
+
+
+def usual_decimals(region: Simplex) -> int:
+    """Return decimals enough for the total, the bounds and fine steps within them.
+
+    The total has at least 10,000 steps, and the narrowest range at least 100.
+    """
+    step = min(region.total / 10_000, (region.high - region.low).min() / 100)
+    fewest = max(math.ceil(-math.log10(step) - 1e-9), 0)
+    stated = np.append(list(region.declared.values()), region.total)
+    options = range(fewest, max(_most_decimals(region), fewest) + 1)
+    return next((d for d in options if _is_whole(stated * 10**d)), options[-1])
+
+
+def round_blends(region: Simplex, blends: Array, decimals: int | None = None) -> Array:
+    """Round each component down or up, so that every blend adds up and keeps to the limits."""
+    places = usual_decimals(region) if decimals is None else _check_decimals(region, decimals)
+    distinct, copies = np.unique(region.tidy(blends), axis=0, return_inverse=True)
+    rounded = np.array([_round(region, blend, 10**places) for blend in distinct])
+    if decimals is not None:
+        if broken := int((~region.contains(rounded))[copies.ravel()].sum()):
+            warn(
+                f"With decimals={places}, {broken} of the runs cannot both add up and keep to "
+                "the bounds and limits. They add up, and miss a limit slightly. Use more decimals."
+            )
+        if np.abs((rounded - distinct) / (region.high - region.low)).max() > 0.1:
+            warn(
+                f"With decimals={places}, a component moves by more than a tenth of its range, so "
+                "the design may no longer do what was planned. Use more decimals."
+            )
+    return np.asarray(rounded[copies.ravel()])
+
+
+def _round(region: Simplex, blend: Array, scale: int) -> Array:
+    """Round up the components with the largest remainders, or the next best choice of them."""
+    floor = np.floor(blend * scale + 1e-6)
+    remainders = blend * scale - floor
+    ups = round(region.total * scale - floor.sum())
+    order = np.argsort(-remainders.round(6), kind="stable")
+    nearest = (floor + np.isin(np.arange(len(blend)), order[:ups])) / scale
+    if region.contains(nearest):
+        return np.asarray(nearest)
+    choices = itertools.islice(itertools.combinations(order, ups), _TRIES)
+    others = np.array([floor + np.isin(np.arange(len(blend)), up) for up in choices]) / scale
+    allowed = others[region.contains(others)]
+    return np.asarray(min(allowed, key=lambda x: np.abs(x - blend).sum(), default=nearest))
+
+
+def _check_decimals(region: Simplex, decimals: int) -> int:
+    places = min(check_count(decimals, "decimals", 0), _most_decimals(region))
+    if not _is_whole(np.array(region.total * 10**places)):
+        raise RSMError(
+            f"Numbers with {places} decimals cannot add up to {region.total:g}. Use more decimals."
+        )
+    return places
+
+
+def _most_decimals(region: Simplex) -> int:
+    return max(_MOST_DIGITS - math.ceil(math.log10(region.total)), 0)
+
+
+def _is_whole(values: Array) -> bool:
+    return bool(np.abs(values - values.round()).max() < 1e-6)
