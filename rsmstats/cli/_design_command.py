@@ -122,6 +122,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Build the design, then save or print its run sheet."""
+    from rsmstats.designs._description import FIT_ADVICE
     from rsmstats.designs._run_sheet import csv_text, save_sheet
     from rsmstats.summary._summary import Summary
 
@@ -136,7 +137,7 @@ def run(args: argparse.Namespace) -> None:
     about = design.summary()
     # The options of `fit` are given as flags, below.
     findings = [
-        *(each for each in about.findings if not each.startswith("Fit it with")),
+        *(each for each in about.findings if not each.startswith(FIT_ADVICE)),
         f"The seed is {seed}.",
     ]
     if args.output is None:

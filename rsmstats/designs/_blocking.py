@@ -34,6 +34,17 @@ def assign_blocks(
     -------
     Design
         Its summary states the D-efficiency that is kept, which is 100% for orthogonal blocks.
+
+    References
+    ----------
+    Nguyen (2001). Cutting experimental designs into blocks. *Aust. N. Z. J. Statist.* 43, 367-374.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> blocked = designs.assign_blocks(designs.full_factorial(3), 2, rng=1)
+    >>> blocked.block.tolist()
+    [1, 2, 2, 1, 2, 1, 1, 2]
     """
     formula, basis = _effects(design, formula)
     blocks, generator = check_count(blocks, "blocks", 2), as_generator(rng)
@@ -95,6 +106,18 @@ def schruben_margolin(design: Design, formula: str | None = None) -> Design:
         Its `streams` and its run sheet give each run a ``stream`` to seed the simulator with,
         and say whether to use ``antithetic`` numbers, 1 - u. Repeats of a point within a block
         get further streams, since the same one would repeat the output.
+
+    References
+    ----------
+    Schruben and Margolin (1978). Pseudorandom number assignment in statistically designed
+    simulation and distribution sampling experiments. *J. Amer. Statist. Assoc.* 73, 504-520.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> design = designs.schruben_margolin(designs.full_factorial(3, blocks=2))
+    >>> design.streams["antithetic"].tolist()
+    [False, True, True, False, True, False, False, True]
     """
     formula, basis = _effects(design, formula)
     if design._blocks is None and len(design) <= MOST_RUNS:

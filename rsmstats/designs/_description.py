@@ -12,6 +12,7 @@ from rsmstats.summary._summary import Summary
 from rsmstats.summary._table import Table
 
 _RUNS_SHOWN = 60
+FIT_ADVICE = "Fit it with"
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")
 
 
@@ -91,4 +92,4 @@ def _purpose(design: Layout) -> Iterator[str]:
     if len(design._made) < len(design) and len(design.formula) < 300:
         yield f"It is meant for the model {design.formula}."
     if options := design.fit_options:
-        yield f"Fit it with {', '.join(f'{name}={value!r}' for name, value in options.items())}."
+        yield f"{FIT_ADVICE} {', '.join(f'{name}={value!r}' for name, value in options.items())}."

@@ -15,7 +15,6 @@ from rsmstats.designs._planned_formulas import polynomial
 from rsmstats.designs._run_sheet import WHOLE_PLOT
 from rsmstats.designs._whole_plots import WholePlots, check_ratio
 from rsmstats.errors import RSMError
-from rsmstats.geometry._coding import infer_levels
 
 # Recorded settings within this many coded units of each other are one setting.
 _OFF_TARGET = 0.1
@@ -52,6 +51,18 @@ def from_runs(
     -------
     Design
         Its `formula` is first-order, so give `evaluate` the model that you mean to fit.
+
+    References
+    ----------
+    Box, Hunter and Hunter (2005). *Statistics for Experimenters*, 2nd ed., chapters 6 and 7, on
+    building on earlier runs.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> runs = {"time": [80, 90, 80, 90], "temp": [170, 170, 180, 180], "y": [76, 78, 77, 80]}
+    >>> designs.from_runs(runs, ["time", "temp"]).evaluate().df_resid
+    1
     """
     frame = as_frame(data)
     if not len(frame):
@@ -59,9 +70,11 @@ def from_runs(
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()]
         raise RSMError(f"Several columns are called {join_names(set(twice))}. Rename them.")
-    made, components = frame.copy(), read_mixture(mixture, total)
-    for name in names_of(components):
-        made[name] = numeric_column(frame, resolve_name(name, list(frame.columns)))
+    components = read_mixture(mixture, total)
+    spelled = {resolve_name(name, list(frame.columns)): name for name in names_of(components)}
+    made = frame.rename(columns=spelled)
+    for name in spelled.values():
+        made[name] = numeric_column(made, name)
     found = with_components(components, _read_columns(made, factors))
     matrix = np.column_stack([factor.read(made) for factor in found])
     check_blends(found, made)
@@ -81,8 +94,13 @@ def _read_columns(made: pd.DataFrame, factors: Sequence[str] | Mapping[str, Any]
         texts = [isinstance(level, str | bool) for level in as_list(declared)]
         numeric = not any(texts) if texts else is_numeric(made, name)
         made[name] = numeric_column(made, name) if numeric else label_column(made, name)
-        levels[name] = _levels_in(made[name]) if declared is None else declared
-    return levels
+        if declared is None and made[name].nunique() < 2:
+            raise RSMError(
+                f"{name!r} does not vary in these runs, so its range is unknown. Give "
+                "factors as a mapping of names to (low, high)."
+            )
+    unknown = [name for name, declared in levels.items() if declared is None]
+    return levels | _levels_in(made[unknown])
 
 
 def _read_plots(design: Design, ratio: float | None) -> WholePlots | None:
@@ -98,15 +116,14 @@ def _read_plots(design: Design, ratio: float | None) -> WholePlots | None:
     return WholePlots(hard, check_ratio(ratio), numbers, labels)
 
 
-def _levels_in(column: pd.Series) -> Sequence[Any]:
-    if column.nunique() < 2:
-        raise RSMError(
-            f"{column.name!r} does not vary in these runs, so its range is unknown. Give "
-            "factors as a mapping of names to (low, high)."
-        )
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return list(column.cat.categories)
-    return infer_levels(column.dropna().to_numpy())
+def _levels_in(table: pd.DataFrame) -> dict[str, Any]:
+    """Return the labels of each categorical column, and the others' coding as `fit` infers it."""
+    from rsmstats.models._experiment._structure import infer_structure
+
+    labels = {name: list(table[name].cat.categories) for name in table.select_dtypes("category")}
+    # A gap is reported later, with its row. Until then any value may stand in for it.
+    numbers = {n: table[n].fillna(table[n].max()).to_numpy() for n in table if n not in labels}
+    return labels | infer_structure(numbers, list(numbers))[1]
 
 
 def _read_blocks(frame: pd.DataFrame, name: str) -> tuple[Any, tuple[Any, ...]]:
@@ -136,6 +153,17 @@ def fold_over(
     -------
     Design
         The earlier runs followed by the new ones.
+
+    References
+    ----------
+    Box and Hunter (1961). The 2^(k-p) fractional factorial designs. *Technometrics* 3, 311-351 and
+    449-458.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> designs.fold_over(designs.fractional_factorial(7, runs=8)).resolution
+    4
     """
     factors = check_design(design)._factors
     chosen = [resolve_name(name, design.factors, "factor") for name in as_list(on)]

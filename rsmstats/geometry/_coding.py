@@ -82,15 +82,3 @@ class Coding(Mapping[str, tuple[float, float]]):
 
     def __repr__(self) -> str:
         return f"Coding({self._levels})"
-
-
-def infer_levels(values: Array) -> tuple[float, float]:
-    """Return the inner levels of a central composite design's factor, or else its range."""
-    levels = np.sort(pd.unique(values))
-    low, high = float(levels[0]), float(levels[-1])
-    if len(levels) == 5:
-        offsets = levels - levels[2]
-        # Axial levels are typed with few decimals, so symmetry is only approximate.
-        if np.abs(offsets + offsets[::-1]).max() <= 0.005 * (high - low):
-            return float(levels[1]), float(levels[3])
-    return low, high

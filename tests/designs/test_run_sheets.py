@@ -9,10 +9,11 @@ import pytest
 import rsmstats as rsm
 from rsmstats import designs
 from rsmstats.cli import main
-from rsmstats.errors import RSMError
+from rsmstats.designs._run_sheet import BOOKKEEPING
+from rsmstats.errors import DataWarning, RSMError
 from tests.designs.helpers import PROCESS
 
-# Filled-in sheets of the first format. They are never regenerated: every release must read them.
+# Filled-in sheets of each format. They are never regenerated: every release must read them.
 VERSION_1 = Path(__file__).with_name("version_1")
 FACTORS = ["--factor", "time=80:90", "--factor", "temp=170:180"]
 
@@ -210,3 +211,80 @@ def test_text_that_looks_like_a_spreadsheet_escape_comes_back_whole(tmp_path):
     design = designs.full_factorial({"a_x0041_": ["b_x000D_", "c"]})
     table = rsm.read_table(design.save(tmp_path / "sheet.xlsx", randomize=False))
     assert table["a_x0041_"].tolist() == ["b_x000D_", "c"]
+
+
+def test_text_stays_text_in_a_csv_file_and_reads_back_whole(tmp_path):
+    labels = ["=2+3", "@a", "-b", "+c", "'=d", "Na", "K"]
+    design = designs.full_factorial({"=f": labels, "sign": ["-", "+"], "x": (-2, -1)})
+    path = design.save(tmp_path / "s.csv", "@y", randomize=False)
+    assert path.read_text().splitlines()[:2] == ["run,std_order,'=f,sign,x,'@y", "1,1,'=2+3,-,-2,"]
+    assert not pd.read_csv(path)["'=f"].str.match("[-+=@]").any()
+    with pytest.warns(DataWarning, match="column 'sign'"):
+        sheet = rsm.read_table(path)
+    assert sheet["=f"].tolist() == labels * 4
+    assert list(sheet)[-1] == "@y"
+    assert designs.from_runs(sheet, {"=f": labels}).natural["=f"].equals(design.natural["=f"])
+
+
+@pytest.mark.parametrize("text", ["D=AB, E=-AC", "D = AB; E = -AC;", "D=AB E=-AC"])
+def test_several_generators_in_one_string(text):
+    design = designs.fractional_factorial(5, generators=text)
+    assert design.generators == ("x4 = x1:x2", "x5 = -x1:x3")
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_version_2_sheets_load_whole(suffix):
+    sheet = rsm.read_table(VERSION_1.with_name("version_2") / f"sheet{suffix}")
+    assert list(sheet) == ["run", "std_order", "whole_plot", "a", "b", "c", "oven", "lot", "y"]
+    assert sheet.shape == (24, 9)
+    assert sheet.notna().all(axis=None)
+    assert set(sheet["lot"]) == {"=2+3", "@a"}
+    design = designs.from_runs(sheet, ["oven", "lot"], mixture=["a", "b", "c"], total=100)
+    assert design.hard_to_change == ("oven",)
+    assert design.run_sheet().shape == sheet.shape
+
+
+def test_every_other_column_is_listed_as_bookkeeping():
+    blocked = designs.central_composite(PROCESS, alpha="blocked")
+    split = designs.full_factorial(PROCESS, hard_to_change="temp")
+    old = rsm.read_table(VERSION_1 / "sheet.csv").drop(columns=["µ grade", "yield"])
+    columns = {*old, *split.run_sheet(), *designs.schruben_margolin(blocked).run_sheet()}
+    assert columns - {*PROCESS, "y"} == set(BOOKKEEPING)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "analysis"),
+    [
+        (
+            "ccd --factor a=1:2 --factor b=1:2 --hard-to-change a --whole-plots 7 --evaluate",
+            "'y ~ SO(a, b)' --groups whole_plot",
+        ),
+        (
+            "simplex-lattice --mixture a --mixture b --degree 3 --axial --round 2",
+            "'y ~ SO(a, b)' --mixture a --mixture b",
+        ),
+        (
+            "extreme-vertices --mixture a=5:50 --mixture b=:60 --mixture c --total 100 "
+            "--centroids 1 --evaluate",
+            "'y ~ SO(a, b, c)' --mixture a=5:50 --mixture b=0:60 --mixture c=0:100 --total 100",
+        ),
+        (
+            "optimal --mixture a --mixture b --factor z=1:2 --hard-to-change z --runs 14",
+            "'y ~ SO(a, b) + a:z + b:z + PQ(z)' --groups whole_plot --mixture a --mixture b",
+        ),
+    ],
+)
+def test_split_plots_and_mixtures_propose_their_analysis(
+    arguments, analysis, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    advice = advice_for(f"{arguments} --output a.csv", capsys)
+    assert advice == ["analyze", "a.csv", *shlex.split(analysis)]
+
+
+def test_command_adds_blends_to_a_sheet(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    parts = "--mixture a --mixture b --mixture c --total 10"
+    advice_for(f"simplex-centroid {parts} --output a.csv", capsys)
+    advice_for(f"augment-optimal --from a.csv {parts} --runs 3 --output b.csv", capsys)
+    assert pd.read_csv("b.csv")[["a", "b", "c"]].sum(axis=1).tolist() == pytest.approx([10] * 10)

@@ -50,6 +50,18 @@ def box_behnken(factors: FactorsLike, *, center: int | None = None, blocks: int 
     blocks : int, default 1
         The published orthogonal blocks: 3 for four factors, 5 for nine, and 2 for five, six,
         seven, ten or twelve. They need the same number of centre runs each.
+
+    References
+    ----------
+    Box and Behnken (1960). Some new three level designs for the study of quantitative variables.
+    *Technometrics* 2, 455-475.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> design = designs.box_behnken(["time", "temp", "ph"])
+    >>> len(design), design.formula
+    (15, 'SO(time, temp, ph)')
     """
     found = read_factors(factors)
     k = count_ranges(found, "A Box-Behnken design", 3)

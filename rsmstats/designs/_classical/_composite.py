@@ -73,6 +73,18 @@ def central_composite(
         Hard limits. Runs beyond them give a warning, and are marked in `Design.outside`.
     hard_to_change, whole_plots, variance_ratio
         As for `full_factorial`. Each axial run of a hard factor is a whole plot by itself.
+
+    References
+    ----------
+    Box and Wilson (1951). On the experimental attainment of optimum conditions. *J. R. Statist.
+    Soc. B* 13, 1-45.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> design = designs.central_composite({"time": (80, 90), "temp": (170, 180)})
+    >>> len(design), round(design.alpha, 3)
+    (13, 1.414)
     """
     found = with_bounds(read_factors(factors), bounds)
     k = count_ranges(found, "A central composite design")
@@ -194,6 +206,18 @@ def augment_star(
     -------
     Design
         The earlier runs followed by the new ones.
+
+    References
+    ----------
+    Box and Wilson (1951). On the experimental attainment of optimum conditions. *J. R. Statist.
+    Soc. B* 13, 1-45.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> grown = designs.augment_star(designs.full_factorial(2, center=3))
+    >>> len(grown), grown.formula
+    (14, 'block + SO(x1, x2)')
     """
     found = with_bounds(check_design(design)._factors, bounds)
     k, copies = count_ranges(found, "A star"), label_combinations(found)

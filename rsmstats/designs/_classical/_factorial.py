@@ -57,6 +57,20 @@ def full_factorial(
         each block. To test them, ask for more, or `replicate` the design.
     variance_ratio : float, optional
         The variance between whole plots over that between runs within one; by default 1.
+
+    References
+    ----------
+    Box, Hunter and Hunter (2005). *Statistics for Experimenters*, 2nd ed., chapters 5 and 9.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> designs.full_factorial({"time": (80, 90), "catalyst": ["Pd", "Pt"]}).natural
+       time catalyst
+    0  80.0       Pd
+    1  90.0       Pd
+    2  80.0       Pt
+    3  90.0       Pt
     """
     found = read_factors(factors)
     counts = _level_counts(found, levels)
@@ -123,6 +137,18 @@ def fractional_factorial(
         A power of two. Blocks are confounded with the longest interactions available.
     hard_to_change, whole_plots, variance_ratio
         As for `full_factorial`.
+
+    References
+    ----------
+    Box and Hunter (1961). The 2^(k-p) fractional factorial designs. *Technometrics* 3, 311-351 and
+    449-458.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> design = designs.fractional_factorial(5, generators="D=AB, E=AC")
+    >>> len(design), design.resolution
+    (8, 3)
     """
     found = read_factors(factors)
     check_two_level(found, "A fractional factorial")

@@ -26,6 +26,18 @@ def latin_hypercube(
         evenly, which is slower.
     rng : int or Generator, optional
         The seed.
+
+    References
+    ----------
+    McKay, Beckman and Conover (1979). A comparison of three methods for selecting values of input
+    variables in the analysis of output from a computer code. *Technometrics* 21, 239-245.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> design = designs.latin_hypercube({"a": (0, 8), "b": (0, 1)}, runs=4, method="centered")
+    >>> sorted(design.natural["a"])
+    [1.0, 3.0, 5.0, 7.0]
     """
     found = read_factors(factors)
     runs = check_count(runs, "runs", 2)

@@ -42,6 +42,17 @@ def crossed_array(control: Design | FactorsLike, noise: Design | FactorsLike) ->
     -------
     Design
         The noise runs change fastest, and the blocks are those of `control`.
+
+    References
+    ----------
+    Kleijnen (2014). *Response Surface Methodology*. CentER Discussion Paper 2014-013, section 7.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> design = designs.crossed_array(["time", "temp"], ["humidity"])
+    >>> len(design), design.formula
+    (18, 'CN(time, temp, noise=[humidity])')
     """
     inner = control if isinstance(control, Design) else central_composite(control, center=1)
     if not isinstance(outer := noise, Design):
@@ -87,6 +98,17 @@ def combined_array(
         The axial distance of the control factors.
     center : int, default 3
         Centre runs. These and the axial runs are repeated at each combination of labels.
+
+    References
+    ----------
+    Borkowski and Lucas (1997). Designs of mixed resolution for process robustness studies.
+    *Technometrics* 39, 63-70.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> len(designs.combined_array(["time", "temp"], ["humidity", "wear"]))
+    23
     """
     controls, noises = read_factors(control), read_factors(noise, "z")
     found = _joined(controls, noises)

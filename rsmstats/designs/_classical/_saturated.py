@@ -26,6 +26,17 @@ def saturated_quadratic(
         two factors from the centre at a time.
     center : int, default 0
         Further centre runs, which give an estimate of the noise.
+
+    References
+    ----------
+    Rechtschaffner (1967). Saturated fractions of 2^n and 3^n factorial designs. *Technometrics* 9,
+    569-575.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> len(designs.saturated_quadratic(4))
+    15
     """
     found = read_factors(factors)
     k = count_ranges(found, "A saturated second-order design")

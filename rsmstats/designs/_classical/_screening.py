@@ -24,6 +24,17 @@ def plackett_burman(factors: FactorsLike, *, runs: int | None = None, center: in
     runs : int, optional
         A multiple of four, not counting centre runs. By default, the next above the number of
         factors that can be built: every one up to 88, and most beyond.
+
+    References
+    ----------
+    Plackett and Burman (1946). The design of optimum multifactorial experiments. *Biometrika* 33,
+    305-325.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> len(designs.plackett_burman(11))
+    12
     """
     found = read_factors(factors)
     check_two_level(found, "A Plackett-Burman design")
@@ -52,6 +63,17 @@ def definitive_screening(
         factors. Four more make it easier to tell which second-order terms are active.
     center : int, default 1
         Centre runs. With categorical factors each is a mirrored pair of runs.
+
+    References
+    ----------
+    Jones and Nachtsheim (2011). A class of three-level designs for definitive screening in the
+    presence of second-order effects. *J. Quality Technology* 43, 1-15.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> len(designs.definitive_screening(6))
+    13
     """
     found = read_factors(factors)
     check_two_level(found, "A definitive screening design")
@@ -105,6 +127,19 @@ def one_at_a_time(factors: FactorsLike, *, start: str = "low") -> Design:
         The base run, which comes first. From "low", each factor takes its other levels in
         turn; from "center", its low and high ones. Listed levels start at their middle one
         under "center", and labels always at their first.
+
+    References
+    ----------
+    Daniel (1973). One-at-a-time plans. *J. Amer. Statist. Assoc.* 68, 353-360.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> designs.one_at_a_time({"time": (80, 90), "temp": (170, 180)}).natural
+       time   temp
+    0  80.0  170.0
+    1  90.0  170.0
+    2  80.0  180.0
     """
     found = read_factors(factors)
     central = check_choice(start, ("low", "center"), "start") == "center"

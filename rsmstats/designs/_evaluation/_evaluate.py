@@ -233,12 +233,13 @@ class Evaluation(Result):
         test = f"Power is that of a test at {percent(self.alpha)} when"
         unit = f"in standard deviations of the error{' within whole plots' if split else ''}"
         if model.mixture:
+            natural = " An expression's power is for a coefficient of half that change."
             return (
                 f"Coefficients are of pseudo-components. {test} a term changes the response by "
                 f"{number(2 * self.effect)} over their simplex, {unit}. A component is compared "
                 "with the mean of the others. Power is low for most mixtures, whose terms are "
                 "correlated, so judge the design by its prediction variance."
-            )
+            ) + (natural if model.has_expressions else "")
         note = f"{test} the coded coefficient is {number(self.effect)}, {unit}."
         if not model.coded:
             note += " Expressions, and models without an intercept, are in natural units."

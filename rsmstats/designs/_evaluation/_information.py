@@ -108,10 +108,10 @@ class Information:
         """Return what one mean a design point and the other terms leave, as `fit` counts it."""
         from rsmstats.models._experiment._variables import first_rows, group_rows
 
-        factors, numeric = self.model.factors, self.model.spec.factors
-        settings = [x for f, x in zip(factors, self.runs.T, strict=True) if f.name in numeric]
-        used = [x for f, x in zip(factors, self.runs.T, strict=True) if self.model.degree(f)]
-        points = group_rows(settings or [*used, self.blocks], len(self.runs))
+        used = [
+            x for f, x in zip(self.model.factors, self.runs.T, strict=True) if self.model.degree(f)
+        ]
+        points = group_rows(used, len(self.runs))
         columns = unit_columns(self.matrix)
         within = columns - columns[first_rows(points)[points]]
         return len(points) - int(points.max() + 1 + np.linalg.matrix_rank(within, tol=1e-9))

@@ -107,7 +107,12 @@ class PlannedModel:
     @property
     def coded(self) -> bool:
         """Whether every column is in coded units."""
-        return not (self._computed.any() or self._shift.any() or (self._scale != 1).any())
+        return not (self.has_expressions or self._shift.any() or (self._scale != 1).any())
+
+    @property
+    def has_expressions(self) -> bool:
+        """Whether a term such as ``np.log(time)`` is worked out from natural values."""
+        return bool(self._computed.any())
 
     def degree(self, factor: Factor) -> int:
         """Return a factor's highest power, taken as four inside an expression; 0 if unused."""

@@ -92,6 +92,20 @@ def optimal(
     -------
     Design
         It can always estimate the model. It is the best found, which may not be the best.
+
+    References
+    ----------
+    Meyer and Nachtsheim (1995). The coordinate-exchange algorithm for constructing exact optimal
+    experimental designs. *Technometrics* 37, 60-69.
+
+    Jones and Goos (2007). A candidate-set-free algorithm for generating D-optimal split-plot
+    designs. *Applied Statistics* 56, 347-364.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> designs.optimal({"dose": (0, 10)}, runs=3, rng=1).natural["dose"].tolist()
+    [0.0, 5.0, 10.0]
     """
     found = _read_all(factors, mixture, total, as_list(subject_to))
     runs = check_count(runs, "runs")
@@ -145,6 +159,19 @@ def augment_optimal(
     -------
     Design
         The earlier runs followed by the new ones.
+
+    References
+    ----------
+    Meyer and Nachtsheim (1995). The coordinate-exchange algorithm for constructing exact optimal
+    experimental designs. *Technometrics* 37, 60-69.
+
+    Examples
+    --------
+    >>> from rsmstats import designs
+    >>> first = designs.full_factorial({"dose": (0, 10)})
+    >>> grown = designs.augment_optimal(first, runs=1, new_block=False, rng=1)
+    >>> grown.natural["dose"].tolist()
+    [0.0, 10.0, 5.0]
     """
     runs = check_count(runs, "runs")
     check_size(len(check_design(design)) + runs, len(design.factors))
