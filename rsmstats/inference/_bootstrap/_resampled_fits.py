@@ -20,6 +20,7 @@ from rsmstats.models._interface import (
     Fits,
     Predictor,
     Uncertainty,
+    adopted,
     as_multi,
     predictor_of,
     t_quantile,
@@ -53,6 +54,7 @@ def bootstrap(
     -------
     Bootstrap
     """
+    fit = adopted(fit)
     predictor, count = predictor_of(fit), check_count(n_resamples, "n_resamples", 2)
     scheme = predictor.sampling.scheme(method)
     deviations = scheme.deviations(count, as_generator(rng))
