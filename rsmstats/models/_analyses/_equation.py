@@ -64,7 +64,7 @@ def write_equation(fit: Estimator, coded: bool = False, digits: int | None = Non
 def _digits_needed(fit: Estimator) -> int:
     """Return the digits that keep rounding below a thousandth of the response's range."""
     coding = fit.spec.coding
-    growth = np.prod((1 + 2 * np.abs(coding._center) / coding._half) ** fit.spec.exponents, axis=1)
+    growth = np.prod((1 + 2 * np.abs(coding._center / coding._half)) ** fit.spec.exponents, axis=1)
     size = np.abs(fit.beta * growth) @ np.abs(fit.design.by_cell).max(axis=0)
     # Rounding to d digits errs by up to 5 / 10**d of a term: 3 digits, and log10(5) = 0.7 more.
     return int(np.clip(np.ceil(np.log10(max(size / np.ptp(fit.y), 1)) + 3.7), 5, 17))
