@@ -15,7 +15,7 @@ from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
-from rsmstats.models._formula._terms import Atom, Term
+from rsmstats.models._formula._terms import Atom, Term, written_within
 
 CRITERIA = {"aicc": aicc, "bic": bic}
 # Forward selection goes this many steps past its best model. With several large effects still
@@ -136,7 +136,9 @@ class _Search:
         """Return the p-values of the terms that are neither fixed nor a parent of another."""
         fit.require_error()
         terms, contrasts = fit.spec.terms, term_contrasts(fit)
-        needed = self.fixed.union(*(_parents(term.source) for term in terms))
+        needed = self.fixed.union(
+            *(_parents(term.source) + self._within(term.source) for term in terms)
+        )
         return {
             term.source: fit.test(contrasts[term.label]).pvalue
             for term in terms
@@ -148,7 +150,14 @@ class _Search:
         return fit.refit(self.spec({term.source for term in fit.spec.terms} - {dropped}))
 
     def _with_ancestors(self, term: Term) -> set[Term]:
-        return ({term} & self.labels.keys()).union(*map(self._with_ancestors, _parents(term)))
+        own = {term, *self._within(term)} & self.labels.keys()
+        return own.union(*map(self._with_ancestors, _parents(term)))
+
+    def _within(self, term: Term) -> list[Term]:
+        """Return the parents that a term spells out, as ``I(center(a)**2)`` does ``center(a)``."""
+        if all(atom.column for atom, _ in term):
+            return []
+        return [part for part in self.labels if written_within(part, term)]
 
 
 def _parents(term: Term) -> list[Term]:
