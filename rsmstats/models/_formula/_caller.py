@@ -21,11 +21,13 @@ class Captured:
 
     def __init__(self, original: Any) -> None:
         self.value = _snapshot(original, {})
-        # Python pickles a function by its name, which only the original answers to.
-        self._to_pickle = original if isinstance(original, types.FunctionType) else self.value
+        self.original = original
 
     def __reduce__(self) -> tuple[type, tuple[Any]]:
-        return Captured, (self._to_pickle,)
+        # Python pickles a function by its name, which only the original answers to.
+        return Captured, (
+            self.original if isinstance(self.value, types.FunctionType) else self.value,
+        )
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self

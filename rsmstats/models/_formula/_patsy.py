@@ -36,6 +36,15 @@ NAMESPACE: dict[str, Any] = {
 _KEEP_GAPS = patsy.NAAction(NA_types=[])
 
 
+def usual_name(value: Any) -> str:
+    """Return the name, fit for a saved model, of one of numpy's or patsy's objects; or ""."""
+    name = getattr(value, "__name__", None)
+    if isinstance(name, str) and vars(np).get(name) is value:
+        return f"np.{name}"
+    known = ((each, getattr(patsy.builtins, each)) for each in patsy.builtins.__all__)
+    return next((each for each, own in known if value is own or value is NAMESPACE[each]), "")
+
+
 def parse_operators(outline: str) -> Any:
     """Return patsy's tree for the right-hand side of a formula."""
     try:

@@ -65,25 +65,9 @@ class Atom:
         return "".join(pieces)
 
 
-_SPACED = {",": ", ", "lambda": "lambda "} | {
-    text: f" {text} "
-    for text in (
-        "+",
-        "<",
-        ">",
-        "<=",
-        ">=",
-        "==",
-        "!=",
-        "and",
-        "or",
-        "not",
-        "in",
-        "is",
-        "if",
-        "else",
-        "for",
-    )
+_WORDS = ("and", "or", "not", "in", "is", "if", "else")
+_SPACED = {",": ", "} | {
+    text: f" {text} " for text in ("+", "<", ">", "<=", ">=", "==", "!=", *_WORDS)
 }
 
 #: A product of atoms, each to a power. The empty product is the intercept.

@@ -7,21 +7,17 @@ import types
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from rsmstats._base._checks import resolve_name
 from rsmstats.errors import RSMError
 from rsmstats.models._formula._caller import Captured, Scope
 from rsmstats.models._formula._model_caps import MAX_LENGTH, MAX_NESTING
-from rsmstats.models._formula._patsy import NAMESPACE, SHORT_NAMES
+from rsmstats.models._formula._patsy import NAMESPACE, SHORT_NAMES, usual_name
 
 MACROS = ("FO", "TWI", "PQ", "SO", "CN")
 _NUMBER = r"(?:[0-9](?:_?[0-9])*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _OPERATORS = re.compile(r"[-+*/:^~,]")
 _PLAIN = re.compile(r"[^\W\d]\w*")
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
-# The variables that a lambda or a comprehension introduces.
-_BOUND = re.compile(r"\blambda\s+([\w, ]+):|\bfor\s+([\w, ]+?)\s+in\b")
 
 
 class Token(NamedTuple):
@@ -44,17 +40,13 @@ class Token(NamedTuple):
 def tokenize(formula: str, columns: Sequence[str], scope: Scope) -> list[Token]:
     """Return the tokens of a formula; a column's token holds its name as the data spell it."""
     tokens: list[Token] = []
-    matches = list(scan(formula, columns))
-    bound = set(_PLAIN.findall(" ".join(map("".join, _BOUND.findall(formula)))))
-    for match in matches:
+    for match in scan(formula, columns):
         if match.lastgroup == "function":
             tokens += _function(match[0], scope)
-        elif match.lastgroup != "name":
-            tokens.append(_token(match, columns))
-        elif (head := match[0].partition(".")[0]) in bound and head not in columns:
-            tokens.append(Token("word", match[0]))
-        else:
+        elif match.lastgroup == "name":
             tokens += _value(match[0], columns, scope)
+        else:
+            tokens.append(_token(match, columns))
     _check_brackets(tokens)
     return tokens
 
@@ -75,7 +67,7 @@ def scan(formula: str, columns: Sequence[str]) -> Iterator[re.Match[str]]:
     ]
     pattern = (
         r"`(?P<column>[^`]*)`"
-        r"""|Q\(\s*(?:"(?P<double>[^"]*)"|'(?P<single>[^']*)')\s*\)"""
+        r"""|Q_*\(\s*(?:"(?P<double>[^"]*)"|'(?P<single>[^']*)')\s*\)"""
         rf"|(?P<odd>(?i:{'|'.join(odd) or '(?!)'})(?!\w|\.(?![^\W\d])))"
         r"""|(?P<string>r?"[^"]*"|r?'[^']*')"""
         rf"|(?P<number>{_NUMBER})"
@@ -143,10 +135,8 @@ def _from_caller(dotted: str, scope: Scope) -> list[Token]:
     if not (found := scope.find(dotted)):
         return []
     name, captured = found
-    # numpy's functions take their usual spelling, in which a model can be saved.
-    own_name = getattr(captured.value, "__name__", None)
-    from_numpy = isinstance(own_name, str) and vars(np).get(own_name) is captured.value
-    head = Token("word", f"np.{own_name}") if from_numpy else Token("caller", name, captured)
+    usual = usual_name(captured.original)
+    head = Token("word", usual) if usual else Token("caller", name, captured)
     return [head] if name == dotted else [head, Token("word", dotted.removeprefix(name))]
 
 
