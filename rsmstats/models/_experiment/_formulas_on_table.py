@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import as_list, join_words, quoted
-from rsmstats.data._columns import numeric_column
+from rsmstats.data._columns import is_numeric, numeric_column
 from rsmstats.errors import RSMError
 from rsmstats.models._experiment._roles import is_block, is_label
 from rsmstats.models._experiment._runs import Options
@@ -55,7 +56,18 @@ def read_formulas(
         parse_formula(text, columns, scope, lambda name: is_label(frame, name, blocks))
         for text in written
     ]
+    parsed = [_without_squared_text(formula, frame) for formula in parsed]
     return Formulas(written, parsed, tuple(dict.fromkeys(notes)))
+
+
+def _without_squared_text(formula: Formula, frame: pd.DataFrame) -> Formula:
+    """Read ``g:g`` as ``g``, as patsy does, where g is text and so has no square."""
+    raised = {atom.column for term in formula.terms for atom, power in term if power > 1}
+    text = {name for name in raised - {*formula.declared} if name and not is_numeric(frame, name)}
+    if not text:
+        return formula
+    terms = (frozenset((a, 1 if a.column in text else n) for a, n in t) for t in formula.terms)
+    return replace(formula, terms=tuple(dict.fromkeys(terms)))
 
 
 def _spelled(names: Sequence[object], columns: Sequence[str]) -> list[str]:

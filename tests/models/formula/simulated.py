@@ -18,7 +18,8 @@ def table(count=150, seed=0):
 
 
 OPERANDS = [
-    *"a b c n t g h q code a b g t".split(),
+    *["a", "b", "c", "n", "t", "g", "h", "q", "code"],
+    *["a", "b", "g", "t"],
     *["C(k)", "C(k, Treatment(reference=1))", "C(k, Sum(omit=1))", "C(k, levels=[3, 2, 1])"],
     *["C(g, Treatment('west'))", "C(g, Helmert)", "C(q, Treatment(10))", "C(t)", "C(h, Poly)"],
     *["np.log(a)", "center(b)", "standardize(c)", "I((a - 3)**2)", "np.power(c, 2)", "I(a*c)"],

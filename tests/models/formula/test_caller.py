@@ -57,8 +57,8 @@ def test_later_changes_do_no_harm(monkeypatch):
 def test_constants_are_saved_by_value(tmp_path):
     from numpy import log1p  # noqa: F401
 
-    knots, order, top = np.array([2.0, 3.0]), ("west", "east", "North"), np.inf  # noqa: F841
-    settings, scores = types.SimpleNamespace(power=1.5), {1: 0, 2: 1, 3: 5}  # noqa: F841
+    knots, order, top = np.array([2.0, 3.0]), ("west", "east", "North"), np.inf
+    settings, scores = types.SimpleNamespace(power=1.5), {1: 0, 2: 1, 3: 5}
     fit = rsm.fit(
         "I(y**settings.power) ~ bs(a, knots=knots) + C(g, levels=order) + b.clip(2, top)"
         " + k.map(scores) + log1p(c) + pd.cut(n, [0, 10, 30]) + C(q, Treatment(10))",
