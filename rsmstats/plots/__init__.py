@@ -4,14 +4,15 @@ Each function takes ``ax`` and returns the axes that it drew on. Without ``ax`` 
 pyplot figure, which is ``ax.figure``.
 """
 
-from rsmstats.plots._contour import contour, contour_pairs, surface
+from rsmstats.plots._checks._effects import half_normal, pareto_chart
+from rsmstats.plots._checks._kkt_plot import gradients
+from rsmstats.plots._checks._residual_plots import boxcox, residuals, residuals_by_factor
 from rsmstats.plots._curves import fraction_of_design_space, frontier
-from rsmstats.plots._effects import half_normal, pareto_chart
-from rsmstats.plots._kkt_plot import gradients
-from rsmstats.plots._overlay import optimum_region, overlay
 from rsmstats.plots._path_plots import ridge_trace, search_path
-from rsmstats.plots._profile_plot import profiler
-from rsmstats.plots._residual_plots import boxcox, residuals
+from rsmstats.plots._surfaces._contour import contour, contour_pairs, surface
+from rsmstats.plots._surfaces._mean_plots import interactions, main_effects
+from rsmstats.plots._surfaces._overlay import optimum_region, overlay
+from rsmstats.plots._surfaces._profile_plot import profiler
 
 __all__ = [
     "boxcox",
@@ -21,11 +22,14 @@ __all__ = [
     "frontier",
     "gradients",
     "half_normal",
+    "interactions",
+    "main_effects",
     "optimum_region",
     "overlay",
     "pareto_chart",
     "profiler",
     "residuals",
+    "residuals_by_factor",
     "ridge_trace",
     "search_path",
     "surface",

@@ -9,7 +9,7 @@ import numpy as np
 
 from rsmstats._base._extras import require
 from rsmstats._base._typing import Array
-from rsmstats.errors import RSMError
+from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.summary._escape import label
 
 #: As ``ax``, asks for a new figure that pyplot does not keep or show.
@@ -25,13 +25,20 @@ def name_axes(ax: Any, x: str = "", y: str = "") -> None:
     box, (width, height) = ax.get_position(original=True), ax.figure.bbox.size / ax.figure.dpi
     across, up = _letters(box.width * width), _letters(box.height * height)
     ax.set_xlabel(wrapped(x, across))
-    ax.set_ylabel(wrapped(y, up))
+    ax.set_ylabel(wrapped(y, 0.8 * up))  # a title and a legend will take some of the height
     low, high = sorted(ax.get_xlim())
     figures = len(f"{max(high, -low):.{max(0, 1 - math.floor(math.log10(high - low)))}f}")
     for axis, most in ((ax.xaxis, across / (min(figures, 9) + 2)), (ax.yaxis, up / 4)):
         locator = axis.get_major_locator()
         if isinstance(locator, require("matplotlib.ticker").MaxNLocator):
             locator.set_params(nbins=int(np.clip(most, 2, 7)), steps=[1, 2, 5, 10])
+
+
+def name_levels(ax: Any, levels: Sequence[str]) -> None:
+    """Put a categorical column's levels at 0, 1, 2, ... along the axis."""
+    crowded = sum(len(level) + 2 for level in levels) > 18
+    ax.set_xticks(range(len(levels)), map(label, levels), rotation=90 if crowded else 0)
+    ax.set_xlim(-0.5, len(levels) - 0.5)
 
 
 def wrapped(text: str, letters: float) -> str:
@@ -87,6 +94,11 @@ class Canvas:
         """The first panel."""
         return self.axes[0]
 
+    def starts_row(self, panel: Any) -> bool:
+        """Tell whether a panel is the first of its row, and so names the upright axis."""
+        place = panel.get_subplotspec()
+        return panel is self.ax or place is None or bool(place.is_first_col())
+
     def finish(self, entries: Mapping[str, Any], title: str, detail: str = "") -> None:
         """Explain the marks, and add a title with a second line such as the values held."""
         lines = "\n".join(label(each) for each in (title, detail) if each)
@@ -114,6 +126,16 @@ class Canvas:
         under = self.ax.transAxes + shift(0, -0.45, self.figure.dpi_scale_trans)
         anchor = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
         return self.ax, below | anchor | {"fontsize": "x-small"}
+
+
+def panel_grid(ax: Any, count: int) -> Canvas:
+    """Return `count` small panels, in rows of three or, where that is neater, two."""
+    if not count:
+        raise NotEstimableError("The model has no factors to plot.")
+    columns = min(count, 2 if count == 4 else 3)
+    rows = math.ceil(count / columns)
+    size = (7.4, 1.95 * rows + 0.8) if count > 2 else (1.8 * count + 3.8, 3.5)
+    return Canvas(ax, size, (rows, columns), range(count))
 
 
 def _legend_columns(labels: list[str], inches: float) -> int:

@@ -30,6 +30,15 @@ def frontier(front: Frontier, *, ax: Any = None) -> Any:
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> data = rsm.load_example("chemical_process")
+    >>> fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data)
+    >>> front = rsm.pareto(fits, maximize="yield", minimize="viscosity", n_points=4)
+    >>> rsm.plots.frontier(front).get_ylabel()
+    'yield (higher is better)'
     """
     if not isinstance(front, Frontier):
         raise RSMError(f"frontier needs the result of pareto; got {type(front).__name__}.")
@@ -68,6 +77,13 @@ def fraction_of_design_space(designs: Any, *, ax: Any = None) -> Any:
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> designs = [rsm.designs.central_composite(3), rsm.designs.box_behnken(3)]
+    >>> len(rsm.plots.fraction_of_design_space(designs).lines)
+    2
     """
     given = [each.evaluate() if isinstance(each, Design) else each for each in as_list(designs)]
     if not given or not all(isinstance(each, Evaluation) for each in given):

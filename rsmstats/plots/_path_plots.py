@@ -10,7 +10,7 @@ from rsmstats._base._checks import check_alpha, check_positive
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._interface import Fits
-from rsmstats.plots._canvas import Canvas, name_axes
+from rsmstats.plots._canvas import name_axes, panel_grid
 from rsmstats.plots._scene import Scene, one_surface
 from rsmstats.plots._style import (
     BAND,
@@ -42,6 +42,8 @@ def ridge_trace(
 ) -> Array:
     """Draw the best response at each distance from the centre, and the settings that give it.
 
+    The path is dotted where it leaves the region of the runs.
+
     Parameters
     ----------
     fit : Surface or MultiSurface
@@ -61,15 +63,22 @@ def ridge_trace(
     -------
     ndarray of Axes
         The response's panel, then each factor's.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> [ax.get_ylabel() for ax in rsm.plots.ridge_trace(fit)]
+    ['yield', 'time', 'temp']
     """
     fit, alpha = one_surface(fit, response), check_alpha(alpha)
     reach = check_positive((fit.region.radius or 1) if radius is None else radius, "radius")
     distances = np.linspace(0, reach, 41)
-    path = fit.steepest(distances, maximize=maximize, hold=hold)
+    path = fit.steepest(distances, maximize=maximize, hold=hold, extrapolate=True)
     scene, name = Scene(fit, hold), fit.response
     points = scene.points({factor: path[factor].to_numpy() for factor in fit.factors})
     inside = scene.excess(points) <= 0
-    canvas, entries = _panels(ax, 1 + len(fit.factors)), {}
+    canvas, entries = panel_grid(ax, 1 + len(fit.factors)), {}
     for panel, column in zip(canvas, [name, *fit.factors], strict=True):
         values = path[column].to_numpy()
         panel.plot(distances, np.where(inside, values, np.nan), color=BLUE)
@@ -77,11 +86,12 @@ def ridge_trace(
             entries[OUTSIDE] = panel.plot(distances, values, **BEYOND)[0]
         if column != name:  # the whole range shows which factors move most
             panel.update_datalim([(0, limit) for limit in scene.bounds[column]])
-        name_axes(panel, "coded distance from centre", column)
+        name_axes(panel, "coded distance from centre", scene.typeset(column))
     if (band := scene.band(points, name, alpha)) is not None:
         canvas.ax.fill_between(distances, *band, color=BAND, linewidth=0)
         entries[f"{percent(1 - alpha)} confidence band"] = patch(color=BAND)
-    title = f"The {'highest' if maximize else 'lowest'} {name} at each distance, and its settings"
+    goal = f"{'highest' if maximize else 'lowest'} {scene.typeset(name)}"
+    title = f"The {goal} at each distance, and its settings"
     canvas.finish(entries, title, scene.holding(fit.factors))
     return canvas.axes
 
@@ -102,12 +112,20 @@ def search_path(result: SearchResult, *, ax: Any = None) -> Array:
     Returns
     -------
     ndarray of Axes
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> def bowl(x, rng): return x[0] ** 2 + x[1] ** 2 + rng.normal(0, 0.1)
+    >>> result = rsm.search.minimize(bowl, [4, 3], budget=40, method="hooke-jeeves", rng=1)
+    >>> len(rsm.plots.search_path(result))
+    2
     """
     if not isinstance(result, SearchResult):
         raise RSMError(f"search_path needs the result of a search; got {type(result).__name__}.")
     factors, runs, path = result.factors, result.history, result.path
     shown = factors[:_MOST_FACTORS]
-    canvas = _panels(ax, 2 if len(factors) == 2 else 1 + len(shown))
+    canvas = panel_grid(ax, 2 if len(factors) == 2 else 1 + len(shown))
     cloud = DOT | {"color": GREY, "markersize": 2.5, "alpha": 0.4, "markeredgewidth": 0}
     cloud["rasterized"] = len(runs) > MANY_POINTS
     made, steps = np.arange(len(runs)) + 1, np.append(path.index, max(len(runs), path.index[-1]))
@@ -138,13 +156,6 @@ def search_path(result: SearchResult, *, ax: Any = None) -> Array:
     goal = "highest" if result.maximize else "lowest"
     canvas.finish(entries, f"Search for the {goal} {result.objective}", cut)
     return canvas.axes
-
-
-def _panels(ax: Any, count: int) -> Canvas:
-    columns = 2 if count in (2, 4) else 3
-    rows = math.ceil(count / columns)
-    height = 3.5 if count == 2 else 1.95 * rows + 0.8
-    return Canvas(ax, (7.4, height), (rows, columns), range(count))
 
 
 def _tame_scale(ax: Any) -> None:

@@ -62,9 +62,9 @@ class Plane:
             return ax.contour(self.xs, self.ys, values, [0], **style)
         return None
 
-    def finish(self, ax: Any, mark: str = "optimum", **star: Any) -> dict[str, Any]:
+    def finish(self, ax: Any, mark: str = "", **star: Any) -> dict[str, Any]:
         """Shade what lies outside the region, add the runs and the optimum, and label."""
-        entries = self._runs(ax) | self._optimum(ax, mark, STAR | star)
+        entries = self._runs(ax) | self._optimum(ax, mark or self.scene.mark, STAR | star)
         if self.excess.max() > 0:
             self.fill(ax, self.excess, colors=_VEIL, alpha=0.7, zorder=3)
             self.edge(ax, self.excess, colors=GREY, linewidths=0.8, linestyles="--", zorder=3)

@@ -10,12 +10,14 @@ from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._region_limits import EDGE
 from rsmstats.models import Canonical, MultiSurface, Surface
-from rsmstats.models._interface import Fits, as_multi, predictor_of
+from rsmstats.models._interface import Fits, adopted, as_multi, predictor_of
 from rsmstats.optimum._fitted_responses import AnyModel, as_model
 from rsmstats.optimum._optimum_result import Optimum
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.summary._format import number, setting
+from rsmstats.summary._wording import Wording
 
 #: What a plot of a surface takes: fits, a robust model, or an optimum in place of its model.
 Plottable: TypeAlias = AnyModel | Optimum
@@ -48,7 +50,7 @@ class Scene:
         self._solved = model if isinstance(model, Optimum) else None
         if isinstance(model, Optimum):
             model, optimum = model._model, model if optimum is None else optimum
-        if not isinstance(model, Surface | MultiSurface | Optimizable):
+        if not isinstance(model := adopted(model), Surface | MultiSurface | Optimizable):
             raise RSMError(
                 f"This plot needs the result of fit or fit_multi, or a robust model; got "
                 f"{type(model).__name__}."
@@ -78,6 +80,22 @@ class Scene:
         if self.held.keys() & set(self.components):
             self.base |= self.points({}, fixed=self.held).iloc[0].to_dict()
         self.base |= self.held
+
+    @property
+    def inputs(self) -> list[str]:
+        """The factors, then the covariates, then the categorical columns other than blocks."""
+        return [*self.bounds, *(name for name in self.levels if name not in self.blocks)]
+
+    @property
+    def mark(self) -> str:
+        """What the point `best` is. An optimum seldom is that of the response being drawn."""
+        if isinstance(self.optimum, Optimum):
+            return settings_name(self.optimum)
+        return str(getattr(self.optimum, "kind", "chosen settings"))
+
+    def typeset(self, text: str) -> str:
+        """Write a response, a term or a constraint as a reader would: ``ln cost``."""
+        return Wording(self.runs).name(text)
 
     def response(self, name: str | None) -> str:
         """Return the response that is meant, which needs no naming if there is only one."""
@@ -161,12 +179,10 @@ class Scene:
         natural = points[list(self.bounds)].to_numpy(dtype=float)
         beyond = np.abs(2 * natural - low - high) / (high - low) - 1
         # A factor held at its limit leaves the points inside, and must not hide the edge.
-        beyond[:, (np.ptp(natural, axis=0) == 0) & (beyond[0] < 1e-7)] = -1
+        beyond[:, (np.ptp(natural, axis=0) == 0) & (beyond[0] < EDGE)] = -1
         excess = beyond.max(axis=1)
-        if self.region.radius is not None:
-            coded = self.region.coding._encode(natural[:, : len(self.factors)])
-            excess = np.maximum(excess, np.linalg.norm(coded, axis=1) / self.region.radius - 1)
-        return np.asarray(excess - 1e-7)
+        cut = self.region._limits().worst(natural[:, : len(self.factors)])
+        return np.asarray(np.maximum(excess, cut) - EDGE)
 
     def in_plane(self, points: pd.DataFrame, shown: Sequence[str]) -> Array:
         """Tell which points lie in the slice through the base along the inputs shown."""
@@ -246,6 +262,16 @@ def peak_of(fit: Surface, hold: Mapping[str, Any] | None = None) -> Canonical | 
     except NotEstimableError:
         return None
     return found if found.inside and found.kind in ("maximum", "minimum") else None
+
+
+def settings_name(best: Optimum) -> str:
+    """Call an optimum's point recommended only if the runs give evidence for it."""
+    return "recommended settings" if getattr(best, "supported", True) else "best fitted settings"
+
+
+def typeset(fit: Surface, label: str) -> str:
+    """Write a fit's response or term as a reader would."""
+    return Wording(predictor_of(fit).runs.variables).name(label)
 
 
 def one_surface(fit: Fits, response: str | None) -> Surface:

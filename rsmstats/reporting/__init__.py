@@ -1,4 +1,4 @@
-"""Whole reports, as HTML, Markdown, LaTeX, a workbook or JSON."""
+"""Whole reports, as HTML, Word, Markdown, LaTeX, a workbook or JSON."""
 
 from rsmstats.reporting._report import Report
 

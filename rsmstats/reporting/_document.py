@@ -1,7 +1,7 @@
 """What a report is made of, whatever its format. All text here is raw."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, TypeAlias
 
 from rsmstats.errors import RSMError
@@ -13,10 +13,16 @@ MOST_ROWS = 200
 
 @dataclass(frozen=True, eq=False)
 class Text:
-    """A paragraph. `kind` is "plain", "lead", "equation", "caution" or "unavailable"."""
+    """A paragraph.
+
+    `kind` is "plain", "lead", "equation", "caution", "unavailable"
+    or "reference".
+    """
 
     text: str
     kind: str = "plain"
+    #: In an equation, what stands for each long name.
+    symbols: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +63,14 @@ class Picture:
     caption: str
     draw: Callable[..., Any]
     live: Callable[[], dict[str, Any]] | None = None
+    number: int = 0
+    #: Rewords the reason why it cannot be drawn, which is known only once that is tried.
+    reword: Callable[[str], str] = str
+
+    @property
+    def numbered(self) -> str:
+        """The caption, after the figure's number."""
+        return f"Figure {self.number}. {self.caption}"
 
 
 Block: TypeAlias = "Text | Bullets | Table | Picture | Section"
@@ -69,6 +83,11 @@ class Section:
     title: str
     blocks: tuple[Block, ...]
     kind: str = ""
+
+    def leaves(self) -> Iterator[Block]:
+        """Yield every block other than a section, in the order of reading."""
+        for block in self.blocks:
+            yield from block.leaves() if isinstance(block, Section) else [block]
 
     def mapped(self, change: Callable[[Block], "Block | None"]) -> "Section":
         """Change or drop each block other than a section, and drop sections left empty."""

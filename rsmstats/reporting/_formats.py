@@ -4,27 +4,32 @@ import contextlib
 import hashlib
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from rsmstats._base._checks import join_words
 from rsmstats._base._files import write_atomically
 from rsmstats.errors import RSMError
 from rsmstats.reporting._document import Section, for_print
-from rsmstats.reporting._pages import LatexPage, MarkdownPage
+from rsmstats.reporting._writers._pages import LatexPage, MarkdownPage
 
-_FORMATS = (".html", ".md", ".tex", ".xlsx", ".json")
-_SYNONYMS = {".htm": ".html", ".markdown": ".md"}
+FIGURE_FORMATS = (".png", ".tiff", ".pdf", ".svg")
+TABLE_FORMATS = (".docx", ".xlsx", ".csv", ".html", ".md", ".tex")
+_FORMATS = (".html", ".docx", ".md", ".tex", ".xlsx", ".json")
+_SYNONYMS = {".htm": ".html", ".markdown": ".md", ".tif": ".tiff"}
 
 
-def check_path(path: str | os.PathLike[str]) -> str:
-    """Return the format for a report at `path`, or say why it could not be saved there."""
+def check_path(
+    path: str | os.PathLike[str], formats: Sequence[str] = _FORMATS, what: str = "report"
+) -> str:
+    """Return the format for a file at `path`, or say why it could not be saved there."""
     if not isinstance(path, str | os.PathLike):
-        raise RSMError(f"A report needs a file name, such as 'report.html'; got {path!r}.")
+        raise RSMError(f"A {what} needs a file name, such as '{what}{formats[0]}'; got {path!r}.")
     target = Path(path).expanduser()
     kind = _SYNONYMS.get(target.suffix.lower(), target.suffix.lower())
-    if kind not in _FORMATS:
-        endings = join_words(_FORMATS, "or")
-        raise RSMError(f"A report's name must end in {endings}; got {str(path)!r}.")
+    if kind not in formats:
+        endings = join_words(formats, "or")
+        raise RSMError(f"A {what}'s name must end in {endings}; got {str(path)!r}.")
     if not os.path.isdir(target.parent):
         raise RSMError(f"Cannot write {str(path)!r}: there is no folder {str(target.parent)!r}.")
     if os.path.isdir(target):

@@ -31,7 +31,8 @@ def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, A
         raise NotEstimableError("The model has no factors.")
     sizes = {each["name"]: len(each.get("values", ())) for each in controls}
     errors = {name: each.portable_errors(alpha) for name, each in scene.predictor.responses.items()}
-    count = sum(np.size(value) for each in errors.values() for value in each.values())
+    cuts = scene.region._limits().plain()
+    count = sum(np.size(value) for each in [*errors.values(), *cuts] for value in each.values())
     for term in _terms(scene):
         width = term.columns.stop - term.columns.start
         count += math.prod(sizes[name] for name in term.inputs) * width
@@ -39,8 +40,8 @@ def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, A
         raise NotEstimableError("The model is too large to be recomputed in the page.")
     return {
         "level": percent(1 - alpha),
-        "start": "centre" if optimum is None else getattr(optimum, "kind", "optimum"),
-        "radius": scene.region.radius,
+        "start": "centre" if optimum is None else scene.mark,
+        "cuts": cuts,
         "mixtures": [
             {"parts": [list(scene.bounds).index(name) for name in components], "total": total}
             for components, total in scene.mixtures
@@ -49,7 +50,7 @@ def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, A
         "responses": [
             _response(fit, scene.predictor.responses[name], controls)
             | {key: np.asarray(value).tolist() for key, value in errors[name].items()}
-            | {"limits": limits.get(name, {})}
+            | {"name": scene.typeset(name), "limits": limits.get(name, {})}
             for name, fit in fits.items()
         ],
     }
@@ -71,8 +72,6 @@ def _controls(scene: Scene) -> list[dict[str, Any]]:
     for name, (low, high) in scene.bounds.items():
         start = float(scene.base[name])
         control = {"name": name, "low": float(low), "high": float(high), "start": start}
-        if name in scene.factors:
-            control["coding"] = scene.region.coding[name]
         if name in steps:
             control["values"] = _round_values(low, high, start, steps[name])
         controls.append(control)
@@ -95,7 +94,6 @@ def _round_values(low: float, high: float, start: float, most: int) -> list[floa
 def _response(fit: Surface, response: Response, controls: list[dict[str, Any]]) -> dict[str, Any]:
     place = {each["name"]: j for j, each in enumerate(controls)}
     return {
-        "name": fit.response,
         "beta": fit.params.tolist(),
         "coding": [fit.coding.get(each["name"]) for each in controls],
         "monomials": [

@@ -3,50 +3,48 @@
 import json
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from rsmstats._base._checks import check_alpha, join_words
+from rsmstats._base._checks import check_alpha, check_positive, join_words
 from rsmstats._base._files import write_atomically
 from rsmstats.errors import RSMError
 from rsmstats.models import MultiSurface, Surface
-from rsmstats.reporting._document import Block, Listing, for_print, section, without_pictures
-from rsmstats.reporting._fit_sections import Fitted, fit_sections, study_fits
-from rsmstats.reporting._formats import check_path, save_with_figures
-from rsmstats.reporting._html import HtmlPage
-from rsmstats.reporting._json import block_data, plain
-from rsmstats.reporting._methods_section import methods, versions
-from rsmstats.reporting._opening import Opening
-from rsmstats.reporting._result_sections import result_section
-from rsmstats.reporting._xlsx_report import workbook
+from rsmstats.models._interface import adopted
+from rsmstats.reporting._document import (
+    Listing,
+    Picture,
+    for_print,
+    section,
+    without_pictures,
+)
+from rsmstats.reporting._exhibits import position_of, table_file
+from rsmstats.reporting._formats import FIGURE_FORMATS, TABLE_FORMATS, check_path, save_with_figures
+from rsmstats.reporting._reader import Reader
+from rsmstats.reporting._sections._fit_sections import Fitted, fit_sections, study_fits
+from rsmstats.reporting._sections._methods_section import methods, versions
+from rsmstats.reporting._sections._opening import Opening
+from rsmstats.reporting._sections._result_sections import result_section
+from rsmstats.reporting._writers._docx import word_document
+from rsmstats.reporting._writers._figures import PRINT_DPI, render
+from rsmstats.reporting._writers._html import HtmlPage
+from rsmstats.reporting._writers._json import block_data, plain
+from rsmstats.reporting._writers._xlsx import workbook
 from rsmstats.search import Study
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._result import Result
 
-#: Columns' names in words, for readers who do not write code.
-_HEADERS = {
-    "coef": "coefficient",
-    "se": "standard error",
-    "pvalue": "p-value",
-    "lack of fit pvalue": "p for lack of fit",
-    "sum_sq": "sum of squares",
-    "mean_sq": "mean square",
-    "ci_lower": "lower limit (ci)",
-    "ci_upper": "upper limit (ci)",
-    "pi_lower": "lower limit (pi)",
-    "pi_upper": "upper limit (pi)",
-    "studentized": "studentised residual",
-    "cooks_distance": "Cook's distance",
-}
+#: Lettering is illegible below the first, and a figure outgrows memory far above the second.
+_DPI_RANGE = (50, 1200)
 
 
 class Report(Result):
     """A document that opens with findings in plain sentences, and then gives the evidence.
 
-    The same results always give the same content. All text is taken literally.
+    The same results always give the same content. Your own names and text are taken
+    literally. The library's terms are typeset, and its sentences name no Python.
 
     Parameters
     ----------
@@ -66,10 +64,16 @@ class Report(Result):
     title : str
     findings, cautions : tuple of str
         The sentences of the opening section.
+    tables, figures : tuple of str
+        The captions, with the numbers that `save_table` and `save_figure` take.
 
     Examples
     --------
-    >>> rsm.Report(fits, best).save("report.html")  # doctest: +SKIP
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> report = rsm.Report(fit, rsm.optimize(fit, maximize="yield"))
+    >>> report.findings[0]
+    'The highest predicted yield is 80.21 ...'
     """
 
     def __init__(self, *results: Any, title: str | None = None, alpha: float = 0.05) -> None:
@@ -84,16 +88,23 @@ class Report(Result):
             if not isinstance(each, Surface | MultiSurface | str)
         ]
         opening = Opening(groups, others, alpha)
-        self.findings, self.cautions = opening.findings, opening.cautions
-        self.title = _default_title(groups, others) if title is None else str(title)
+        reader = Reader(_own_names(groups, given), set(_own_texts([title, *given])))
+        self.findings = tuple(map(reader.words.sentences, opening.findings))
+        self.cautions = tuple(map(reader.words.sentences, opening.cautions))
+        self.title = reader.words.name(
+            _default_title(groups, others) if title is None else str(title)
+        )
         sections = [
             opening.section([each for each in given if isinstance(each, str)]),
             *fit_sections(groups, alpha),
             *(result_section(*pair) for pair in others),
             methods(groups, others, alpha),
         ]
-        own = _own_names(groups, given)
-        self._document = section(self.title, sections).mapped(lambda block: _in_words(block, own))
+        self._document = section(self.title, map(reader.edit, sections))
+        self._tables = [each for each in self._document.leaves() if isinstance(each, Table)]
+        self._figures = [each for each in self._document.leaves() if isinstance(each, Picture)]
+        self.tables = tuple(each._caption for each in self._tables)
+        self.figures = tuple(each.numbered for each in self._figures)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = True) -> Path:
         """Write the report, in the format that the file's extension names.
@@ -103,27 +114,113 @@ class Report(Result):
         Parameters
         ----------
         path : str or path
-            ``.html`` gives one file with the figures and a live profiler inside. ``.md`` and
-            ``.tex`` put their figures in a folder beside the file: ``report_files`` for
-            ``report.md``. ``.xlsx`` and ``.json`` hold every number unrounded, and no figures.
+            ``.html`` gives one file with the figures and a live profiler inside, and ``.docx``
+            a Word document. ``.md`` and ``.tex`` put their figures in a folder beside the file:
+            ``report_files`` for ``report.md``. ``.xlsx`` and ``.json`` hold every number
+            unrounded, and no figures.
         overwrite : bool, default True
             Whether to replace an existing file.
 
         Returns
         -------
         Path
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> rsm.Report(fit).save("report.xlsx").name
+        'report.xlsx'
         """
         kind = check_path(path)
         if kind in (".md", ".tex"):
             return save_with_figures(self._document, Path(path).expanduser(), kind, overwrite)
         if kind == ".xlsx":
             content = workbook(self._document.mapped(without_pictures))
+        elif kind == ".docx":
+            content = word_document(self._document.mapped(for_print))
         else:
             content = (self.as_html() if kind == ".html" else self.as_json() + "\n").encode()
         return write_atomically(path, content, overwrite=overwrite)
 
+    def save_table(
+        self, which: int | str, path: str | os.PathLike[str], *, overwrite: bool = True
+    ) -> Path:
+        """Write one table alone, with all its rows.
+
+        Parameters
+        ----------
+        which : int or str
+            The table's number, or words from its caption. `tables` lists them.
+        path : str or path
+            A name that ends in ``.docx``, ``.html``, ``.md`` or ``.tex``; or in ``.xlsx`` or
+            ``.csv``, which hold the numbers unrounded.
+        overwrite
+            As for `save`.
+
+        Returns
+        -------
+        Path
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> rsm.Report(fit).save_table("coefficients", "coefficients.csv").name
+        'coefficients.csv'
+        """
+        kind = check_path(path, TABLE_FORMATS, "table")
+        table = self._tables[position_of(which, self.tables, "Table")]
+        return write_atomically(path, table_file(table, kind), overwrite=overwrite)
+
+    def save_figure(
+        self,
+        which: int | str,
+        path: str | os.PathLike[str],
+        *,
+        dpi: float = PRINT_DPI,
+        overwrite: bool = True,
+    ) -> Path:
+        """Write one figure alone, fit for print.
+
+        Parameters
+        ----------
+        which : int or str
+            The figure's number, or words from its caption. `figures` lists them.
+        path : str or path
+            A name that ends in ``.png``, ``.tiff``, ``.pdf`` or ``.svg``.
+        dpi : float, default 300
+            Dots an inch, from 50 to 1200.
+        overwrite
+            As for `save`.
+
+        Returns
+        -------
+        Path
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> rsm.Report(fit).save_figure("contours", "contours.pdf").name
+        'contours.pdf'
+        """
+        kind = check_path(path, FIGURE_FORMATS, "figure")
+        if not _DPI_RANGE[0] <= check_positive(dpi, "dpi") <= _DPI_RANGE[1]:
+            raise RSMError(f"dpi must be from {_DPI_RANGE[0]} to {_DPI_RANGE[1]}; got {dpi!r}.")
+        figure = self._figures[position_of(which, self.figures, "Figure")]
+        return write_atomically(path, render(figure, kind[1:], dpi).content, overwrite=overwrite)
+
     def as_html(self) -> str:
-        """Return the whole HTML page."""
+        """Return the whole HTML page.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> rsm.Report(fit.lack_of_fit()).as_html()[:15]
+        '<!DOCTYPE html>'
+        """
         return HtmlPage().write(self._document)
 
     def as_json(self) -> str:
@@ -131,6 +228,14 @@ class Report(Result):
 
         Its keys are ``title``, ``findings``, ``cautions``, ``results`` (the attributes of each
         result), ``sections`` (the report's text and tables) and ``versions``.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> import json
+        >>> json.loads(rsm.Report(fit).as_json())["results"][0]["nobs"]
+        13
         """
         data = {
             "title": self.title,
@@ -143,12 +248,20 @@ class Report(Result):
         return json.dumps(data, indent=1, allow_nan=False)
 
     def summary(self) -> Summary:
-        """Return the report's text and tables, without figures or the details of each run."""
+        """Return the report's text and tables, without figures or the details of each run.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> rsm.Report(fit).summary().parts[0].title
+        'Findings'
+        """
         return self._document.mapped(without_pictures).mapped(for_print).summary()
 
 
 def _unpacked(results: Iterable[Any]) -> Iterator[Any]:
-    for result in results:
+    for result in map(adopted, results):
         if isinstance(result, list | tuple):
             yield from _unpacked(result)
         elif isinstance(result, Study):
@@ -180,18 +293,21 @@ def _default_title(groups: list[Fitted], others: list[tuple[Any, Summary]]) -> s
 def _own_names(groups: list[Fitted], results: list[Any]) -> set[str]:
     """Return the analyst's own names, which are never reworded."""
     names = {name for group in groups for name in group.fits.data}
+    for group in groups:
+        names.update(level for levels in group.fits.levels.values() for level in levels)
     for result in results:
         for attribute in ("factors", "history"):
             names.update(map(str, getattr(result, attribute, ())))
     return names
 
 
-def _in_words(block: Block, own: set[str]) -> Block:
-    if not isinstance(block, Table) or block._exact:
-        return block
-    headers = _HEADERS
-    if "pi_lower" not in block.frame:
-        headers = headers | {"ci_lower": "lower limit", "ci_upper": "upper limit"}
-    return replace(
-        block, _headers={k: v for k, v in headers.items() if k not in own} | {**block._headers}
-    )
+def _own_texts(given: Iterable[Any]) -> Iterator[str]:
+    """Yield the text that the analyst wrote, which is never reworded."""
+    for each in given:
+        if isinstance(each, str):
+            yield each
+        elif isinstance(each, Table):
+            yield from (each.title, each.note)
+        elif isinstance(each, Summary):
+            yield from (each.title, " ".join(each.findings), *each.findings, *each.cautions)
+            yield from _own_texts(each.parts)

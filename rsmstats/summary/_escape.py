@@ -23,7 +23,7 @@ _MATHS = (
     | {chr(0x2080 + digit): f"_{digit}" for digit in range(10)}
     | {chr(0x2070 + digit): f"^{digit}" for digit in (0, 4, 5, 6, 7, 8, 9)}
     | {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx", "∞": r"\infty", "⁻": "^-"}
-    | {"\N{MINUS SIGN}": "-", "\N{INCREMENT}": r"\Delta"}
+    | {"\N{MINUS SIGN}": "-", "\N{INCREMENT}": r"\Delta", "√": r"\surd"}
 )
 _LATEX = str.maketrans(
     {char: f"\\{char}" for char in "#$%&_{}"}
@@ -32,6 +32,7 @@ _LATEX = str.maketrans(
     | {
         "\\": r"\textbackslash{}",
         "^": r"\textasciicircum{}",
+        "\N{NO-BREAK SPACE}": "~",
         "~": r"\textasciitilde{}",
         "<": r"\textless{}",
         ">": r"\textgreater{}",

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from rsmstats.summary import _escape as escape
 from rsmstats.summary._table import ShownColumn, Table
@@ -12,7 +12,7 @@ _LINE, _GAP = 103, 2.6
 _WIDEST_TEXT = 48
 _WIDEST_HEADER = 13
 #: A table with more rows than this may run on to the next page.
-_UNBROKEN_ROWS = 25
+UNBROKEN_ROWS = 25
 
 
 class Latex:
@@ -29,8 +29,8 @@ class Latex:
         return "\n".join([r"\begin{itemize}", *lines, r"\end{itemize}"])
 
     def table(self, table: Table) -> str:
-        groups = list(_groups(table._columns(), table.index))
-        titles = [table.title] + [f"{table.title}, continued"] * (len(groups) - 1)
+        groups = list(page_groups(table._columns(), table.index, _width, _LINE))
+        titles = [table._caption] + [f"{table._caption}, continued"] * (len(groups) - 1)
         notes = [""] * (len(groups) - 1) + [table.note]
         return "\n\n".join(map(_tabular, groups, titles, notes))
 
@@ -65,12 +65,14 @@ def _length(text: str) -> float:
     )
 
 
-def _groups(columns: list[ShownColumn], labelled: bool) -> Iterator[list[ShownColumn]]:
-    """Split the columns into tables that fit the page, each with the row labels."""
+def page_groups(
+    columns: list[ShownColumn], labelled: bool, width: Callable[[ShownColumn], float], line: float
+) -> Iterator[list[ShownColumn]]:
+    """Split the columns into tables that fit a `line`, each with the row labels."""
     labels = columns[: int(labelled)]
     group = list(labels)
     for column in columns[len(labels) :]:
-        if len(group) > len(labels) and sum(map(_width, [*group, column])) > _LINE:
+        if len(group) > len(labels) and sum(map(width, [*group, column])) > line:
             yield group
             group = list(labels)
         group.append(column)
@@ -113,7 +115,7 @@ def _tabular(columns: list[ShownColumn], title: str, note: str) -> str:
     head = [r"\toprule", " & ".join(map(_header, columns)) + r" \\", r"\midrule"]
     caption = f"\\textbf{{{_breakable(title)}}}"
     remark = f"{{\\footnotesize {_breakable(note)}\\par}}" if note else ""
-    if len(rows) > _UNBROKEN_ROWS:
+    if len(rows) > UNBROKEN_ROWS:
         # A box of no width keeps a long title from stretching the last column.
         top = f"\\multicolumn{{{len(columns)}}}{{@{{}}l}}{{\\makebox[0pt][l]{{{caption}}}}} \\\\"
         # longtable needs several LaTeX runs to align its columns, unless it is read as one chunk

@@ -36,7 +36,7 @@ class PlainText:
         lines = ["  ".join(row).rstrip() for row in zip(*grid, strict=True)]
         body = [f"  {line}" for line in lines if line]
         note = [self.paragraph(table.note, "  ", "  ")] if table.note else []
-        return "\n".join([escape.text(table.title), *body, *note])
+        return "\n".join([escape.text(table._caption), *body, *note])
 
     def _aligned(self, column: ShownColumn) -> list[str]:
         padded = (
@@ -69,7 +69,7 @@ class Markdown:
             for column in table._columns()
         ]
         blocks = [
-            f"**{escape.markdown(table.title)}**" if table.title else "",
+            f"**{escape.markdown(table._caption)}**" if table._caption else "",
             "\n".join(f"| {' | '.join(row)} |" for row in zip(*columns, strict=True)),
             escape.markdown(table.note),
         ]
@@ -95,7 +95,7 @@ class Html:
         head, *rows = (f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
         return "\n".join(
             [
-                f"<table><caption>{escape.html(table.title)}</caption>",
+                f"<table><caption>{escape.html(table._caption)}</caption>",
                 f"<thead>{head}</thead>\n<tbody>",
                 *rows,
                 f"</tbody></table>{note}",

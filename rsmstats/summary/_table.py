@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rsmstats.summary._format import cell
+from rsmstats._base._typing import Array
+from rsmstats.summary._format import cell, rounded
 
 _DIGITS = 5
 _NUMBER = re.compile(r"[-<]?\d+(\.\d*)?")
@@ -60,10 +61,18 @@ class Table:
     index: bool = True
     #: Words to show in place of columns' names.
     _headers: Mapping[str, str] = field(default_factory=dict)
-    #: The number of decimals, for columns that should not have five significant digits.
-    _decimals: Mapping[str, int] = field(default_factory=dict)
+    #: For columns that should not have five significant digits, the error of each value.
+    _errors: Mapping[str, Array] = field(default_factory=dict)
+    #: Rewrites each heading, label and cell for the reader.
+    _typeset: Callable[[str], str] = str
+    #: Its place among a report's tables, or 0.
+    _number: int = 0
     #: Whether the values are the analyst's own data, which are shown unrounded.
     _exact: bool = False
+
+    @property
+    def _caption(self) -> str:
+        return f"Table {self._number}. {self.title}".strip() if self._number else self.title
 
     def _columns(self) -> list[ShownColumn]:
         """Return the formatted columns, the index first."""
@@ -71,19 +80,22 @@ class Table:
         if self.index or not columns:
             header = ", ".join(str(name) for name in self.frame.index.names if name is not None)
             labels = self.frame.index.tolist()
-            columns.insert(0, ShownColumn(header, labels, [_label(each) for each in labels], False))
+            cells = [self._typeset(_label(each)) for each in labels]
+            columns.insert(0, ShownColumn(header, labels, cells, False))
         return columns
 
     def _column(self, name: str, values: list[Any]) -> ShownColumn:
         role, digits = ("", 10) if self._exact else (name, _digits(values))
         cells = [cell(value, role, digits) for value in values]
-        if (decimals := self._decimals.get(name)) is not None:
+        if name in self._errors:
             cells = [
-                f"{value:z.{decimals}f}" if math.isfinite(value) and abs(value) < 1e10 else text
-                for value, text in zip(values, cells, strict=True)
+                rounded(value, error) if text and error > 0 else text
+                for value, error, text in zip(values, self._errors[name], cells, strict=False)
             ]
+        # Most cells are plain numbers, which need no typesetting.
+        cells = [text if _NUMBER.fullmatch(text) else self._typeset(text) for text in cells]
         right = any(text and not isinstance(v, str) for v, text in zip(values, cells, strict=True))
-        return ShownColumn(self._headers.get(name, name), values, cells, right)
+        return ShownColumn(self._typeset(self._headers.get(name, name)), values, cells, right)
 
 
 def _label(name: Any) -> str:

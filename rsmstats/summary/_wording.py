@@ -11,7 +11,7 @@ Sentences are ordinary strings, and their authors need follow only three habits.
 """
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from rsmstats._base._checks import join_words
 
@@ -29,6 +29,12 @@ _EXPONENT = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?)e([-+]\d+)\b")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _TIMES = " \N{MULTIPLICATION SIGN} "
 _MINUS = "\N{MINUS SIGN}"
+_MACROS = {
+    "FO": "linear terms in",
+    "SO": "second-order terms in",
+    "TWI": "two-factor interactions of",
+    "PQ": "squares of",
+}
 _FUNCTIONS = {
     "log": "ln",
     "log10": "log₁₀",
@@ -45,6 +51,8 @@ _FUNCTIONS = {
 #: Code that has a name in words, and so may stand anywhere in a sentence.
 _GLOSSARY = {
     "R-squared": "R²",
+    "true value (ci)": "true value",
+    "new run (pi)": "new run",
     "errors='constant'": "constant variance",
     "errors='unequal'": "unequal variances",
     "errors='crn'": "common random numbers",
@@ -60,6 +68,8 @@ _PYTHON = re.compile(
     r"\b[a-z_]+=(?!=)|\w\((?:\.\.\.)?\)|\b(?:rsm|rsmstats|np)\.\w|(?<!\S)--[a-z]|\b[Tt]he option\b"
     r"|\b(?:FO|SO|TWI|PQ)\(|\b(?:[Uu]se|[Gg]ive|with|or) [a-z]+_[a-z]"
 )
+#: A row with its label in a DataFrame. If that only counts from zero, it is left out.
+_ROW = re.compile(r"row (\d+) \(index (\d+)\)")
 _ASIDE = re.compile(r" \((?:[^()]|\([^()]*\))*\)")
 
 
@@ -91,19 +101,20 @@ class Wording:
         draft.text = _without_python(draft.text)
         return draft.finished()
 
-    def equation(self, text: str) -> str:
-        """Typeset an equation, so that a line may break only before a sign."""
-        draft = self._draft(text)
+    def equation(self, text: str, symbols: Mapping[str, str]) -> str:
+        """Typeset an equation, with `symbols` for names. A line may break only before a sign."""
+        draft = self._draft(text, symbols)
         draft.text = draft.text.replace(" - ", f" {_MINUS} ").replace("= -", f"= {_MINUS}")
         draft.text = re.sub(rf" (?![+{_MINUS}] )", "\N{NO-BREAK SPACE}", draft.text)
         return draft.finished()
 
-    def _draft(self, text: str) -> "_Draft":
+    def _draft(self, text: str, symbols: Mapping[str, str] = {}) -> "_Draft":
         draft = _Draft()
 
         def set_aside(match: re.Match[str]) -> str:
             if match["level"] is None:
-                return draft.piece(self._known[match[0]])
+                name = self._known[match[0]]
+                return draft.piece(symbols.get(name, name))
             return f"[{draft.piece(match['level'])}]"
 
         draft.text = self._pattern.sub(set_aside, text)
@@ -142,8 +153,9 @@ class _Draft:
     def _call(self, call: re.Match[str]) -> str:
         function = re.sub(r"^(np|numpy|math)\.", "", call[1])
         first, _, rest = call[2].partition(",")
-        if function in ("FO", "SO", "TWI", "PQ"):
-            return call[0]
+        if function in _MACROS:
+            start = "with " if call.string.endswith("model ", 0, call.start()) else ""
+            return self.piece(f"{start}{_MACROS[function]} {join_words(call[2].split(', '))}")
         if function in ("square", "power"):
             base, power = self.piece(self._arithmetic(first)), rest.strip() or "2"
             return self.piece(self._arithmetic(f"{base}^{power}"))
@@ -188,6 +200,7 @@ def _without_python(text: str) -> str:
     The opening clause always stays, so that no caution can be lost.
     """
     text = _ASIDE.sub(lambda aside: "" if _PYTHON.search(aside[0]) else aside[0], text)
+    text = _ROW.sub(lambda row: f"row {row[1]}" if int(row[1]) == int(row[2]) + 1 else row[0], text)
     kept = []
     for position, sentence in enumerate(re.split(r"(?<=[^.]\.) ", text)):
         first, *rest = sentence.split("; ")

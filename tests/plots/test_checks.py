@@ -7,8 +7,11 @@ from scipy import stats
 
 import rsmstats as rsm
 from rsmstats import plots
+from rsmstats.plots._scene import typeset
 from tests.plots.drawn import band_at, legend, marks
 from tests.reporting import cases
+
+TIMES = " \N{MULTIPLICATION SIGN} "
 
 
 def test_residuals_agree_with_statsmodels_and_mark_the_runs_to_check():
@@ -38,8 +41,8 @@ def test_half_normal_names_the_published_active_effects():
     assert {each.get_text(): each.xy[0] for each in ax.texts} == pytest.approx(
         {
             "temperature": 21.625,
-            "temperature:concentration": 18.125,
-            "temperature:stirring_rate": 16.625,
+            f"temperature{TIMES}concentration": 18.125,
+            f"temperature{TIMES}stirring_rate": 16.625,
             "stirring_rate": 14.625,
             "concentration": 9.875,
         }
@@ -51,7 +54,9 @@ def test_pareto_chart_ranks_t_ratios_and_leaves_out_blocks():
     fit = cases.blocked()
     ax = plots.pareto_chart(fit, alpha=0.1)
     t = fit.results.tvalues.filter(regex="^(?!Intercept|block)").sort_values(key=abs)[::-1]
-    assert [each.get_text() for each in ax.get_yticklabels()] == list(t.index)
+    names = [each.get_text() for each in ax.get_yticklabels()]
+    assert names == [typeset(fit, label) for label in t.index]
+    assert {"a²", "ln humidity", f"a{TIMES}tool [steel]"} <= set(names)
     assert_allclose([bar.get_width() for bar in ax.patches], t.abs())
     assert [each.get_text() == "+" for each in ax.texts] == list(t > 0)
     assert ax.lines[0].get_xdata()[0] == pytest.approx(stats.t.isf(0.05, fit.df_resid))
@@ -59,7 +64,7 @@ def test_pareto_chart_ranks_t_ratios_and_leaves_out_blocks():
 
 def test_a_mixtures_linear_terms_are_not_shown_as_effects():
     names = plots.pareto_chart(cases.mixture()).get_yticklabels()
-    assert {each.get_text() for each in names} == {"p:q", "p:r", "q:r"}
+    assert {each.get_text() for each in names} == {f"p{TIMES}q", f"p{TIMES}r", f"q{TIMES}r"}
 
 
 def test_boxcox_shows_the_profile():

@@ -41,7 +41,7 @@ def test_names_appear_literally():
     with plt.rc_context({"svg.fonttype": "none"}):
         figure.savefig(stream := io.BytesIO(), format="svg")
     texts = {each.text for each in ElementTree.fromstring(stream.getvalue()).iter()}
-    assert {y, a, b, z, kind, *cases.LEVELS, f"Fitted {z}", f"{z} <= 4"} <= texts
+    assert {y, a, b, z, kind, *cases.LEVELS, f"Fitted {z}", f"{z} ≤ 4"} <= texts
 
 
 def test_long_names_and_numbers_do_not_collide():

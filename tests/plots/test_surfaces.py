@@ -57,7 +57,7 @@ def test_held_values_are_used_and_stated():
 def test_a_held_factor_is_not_chosen_as_an_axis_and_an_optimum_off_the_slice_says_so():
     ax = plots.contour(cases.tire()["hardness"], hold={"x1": 1}, optimum=cases.tire_optimum())
     assert_contours_follow(ax, cases.tire()["hardness"].predict, x1=1)
-    assert {"optimum, at other held values", "runs in this slice"} <= set(legend(ax))
+    assert {"recommended settings, at other held values", "runs in this slice"} <= set(legend(ax))
 
 
 def test_pairs_share_one_scale_and_pass_through_the_optimum():
@@ -128,7 +128,7 @@ def test_overlay_fills_the_settings_that_meet_the_limits():
     meets &= fits.region.contains(points)
     assert meets.sum() > 50
     assert np.mean(covered(contour_sets(ax, filled=True)[0], points) == meets) > 0.997
-    assert "viscosity >= 62" in legend(plots.overlay(cases.chemical_optimum()))
+    assert "viscosity ≥ 62" in legend(plots.overlay(cases.chemical_optimum()))
     assert title(plots.overlay(fits, subject_to="yield >= 90")).startswith("No area")
 
 

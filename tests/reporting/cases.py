@@ -85,6 +85,17 @@ def hostile():
 
 
 @cache
+def extraction():
+    """A simulated experiment with long names, units, and a logged response."""
+    x = rsm.load_example("tire_tread")
+    runs = pd.DataFrame({"Temperature (°C)": 60 + 10 * x.x1, "ratio": 25 + 5 * x.x2})
+    runs["Phenols (mg/g)"] = 42 + x.x1 - 3 * x.x1**2 - 2 * x.x2**2 + x.x1 * x.x2 + noise(20)
+    runs["Cost"] = np.exp(3 + 0.3 * x.x1 + 0.2 * x.x2 + 0.02 * noise(20, 2))
+    model = "~ SO(`Temperature (°C)`, ratio)"
+    return rsm.fit_multi([f"`Phenols (mg/g)` {model}", f"np.log(Cost) {model}"], runs)
+
+
+@cache
 def one_factor():
     runs = grid(2, dose=[1.0, 2, 3, 4])
     return rsm.fit("y ~ SO(dose)", runs.assign(y=5 - (runs.dose - 2.7) ** 2 + 0.2 * noise(8)))

@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 
 import rsmstats as rsm
+from rsmstats.models._interface import as_multi
 from rsmstats.reporting import _live_profiler
+from rsmstats.summary._wording import Wording
 from tests.reporting import cases
 
 
@@ -68,11 +70,19 @@ def test_without_a_goal_a_peak_leads_and_with_one_stationary_points_stay_out_of_
 
 @pytest.mark.parametrize("case", [cases.chemical, cases.tire, *cases.AWKWARD])
 def test_a_report_holds_all_that_the_fits_summary_does(case):
+    fits = as_multi(case())
     page, report = case().summary(), rsm.Report(case()).summary()
-    text = prose(report)
-    assert [line for line in (*page.findings, *page.cautions) if line not in text] == []
+    text, reword = prose(report), Wording(fits.data).sentences
+    lacking = [line for line in (*page.findings, *page.cautions) if reword(line) not in text]
     numbers = {str(table.frame.to_numpy().tolist()) for table in report.tables}
-    assert [t.title for t in page.tables if str(t.frame.to_numpy().tolist()) not in numbers] == []
+    absent = {t.title for t in page.tables if str(t.frame.to_numpy().tolist()) not in numbers}
+    if "far outside the runs" in text:  # one sentence stands for the canonical analysis
+        shapes = [fit.canonical().summary() for fit in fits.values() if fit.factors]
+        lacking = set(lacking) - {line for s in shapes for line in (*s.findings, *s.cautions)}
+        absent -= {table.title for shape in shapes for table in shape.tables}
+    assert not lacking
+    assert absent <= {"Fit"}  # the report has all the measures of fit, in an order of its own
+    assert not re.search(r"\w=|\w\(\)|`|\^|np\.|~|The option", repr(report))
 
 
 @pytest.mark.parametrize("case", cases.AWKWARD)
@@ -86,7 +96,7 @@ def test_awkward_fits_give_whole_reports_with_no_nan(saved, case):
     ("case", "reason"),
     [
         (cases.saturated, "check of each run is not available. No error degrees of freedom"),
-        (cases.saturated_quadratic, "figure is not available. Lenth&#x27;s method needs"),
+        (cases.saturated_quadratic, "Figure 1 is not available. Lenth&#x27;s method needs"),
         (cases.ten_factors, "cannot be tested without replicates"),
         (cases.common_numbers, "do not apply under common random numbers"),
         (cases.exact, "fits every run exactly"),
@@ -111,10 +121,14 @@ def test_every_other_result_has_a_section_its_figures_and_its_seed():
         cases.search(),
     ]
     report = rsm.Report("For the plant review.", results, pd.DataFrame({"se": [1.5]}))
-    found = chapters(report)
+    found, reword = (
+        chapters(report),
+        Wording([*fits.data, *cases.robust()._fits.data, "x1", "x2"]).sentences,
+    )
     for page in (result.summary() for result in results):
-        assert all(line in prose(found[page.title]) for line in (*page.findings, *page.cautions))
-        assert set(page.findings) <= set(report.findings)
+        text = prose(found[page.title])
+        assert [line for line in (*page.findings, *page.cautions) if reword(line) not in text] == []
+        assert set(map(reword, page.findings)) <= set(report.findings)
     assert found["Findings"].parts[0] == "For the plant review."
     assert found["Methods"].tables[0].frame["seed"].tolist() == ["13", "11", "12"]
     assert f"numpy {np.__version__}" in prose(found["Methods"])

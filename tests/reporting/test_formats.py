@@ -17,7 +17,7 @@ import rsmstats as rsm
 from rsmstats.reporting import _formats
 from tests.reporting import cases
 
-SUFFIXES = [".html", ".md", ".tex", ".xlsx", ".json"]
+SUFFIXES = [".html", ".docx", ".md", ".tex", ".xlsx", ".json"]
 WORDS = {*cases.NAMES, *cases.LEVELS}
 
 
@@ -67,7 +67,7 @@ def test_markdown_keeps_names_in_their_cells_and_links_its_figures(saved):
     for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
         assert len({re.sub(r"\\.", "", row).count("|") for row in table.splitlines()}) == 1
     figures = re.findall(r"^!\[Figure \d+\]\((.*)\)$", text, re.MULTILINE)
-    assert [(path.parent / name).read_bytes()[1:4] for name in figures] == [b"PNG"] * 4
+    assert [(path.parent / name).read_bytes()[1:4] for name in figures] == [b"PNG"] * 6
 
 
 def test_latex_compiles_and_prints_names_literally(tmp_path):
@@ -126,7 +126,7 @@ def test_the_same_input_gives_the_same_bytes(tmp_path, monkeypatch, suffix):
         copies.append(snapshot(folder))
     assert copies[0] == copies[1]
     assert not plt.get_fignums()
-    if suffix == ".xlsx":
+    if suffix in (".xlsx", ".docx"):
         with zipfile.ZipFile(path) as archive:
             assert {each.date_time[0] for each in archive.infolist()} == {1980}
             assert b"<dcterms:" not in archive.read("docProps/core.xml")

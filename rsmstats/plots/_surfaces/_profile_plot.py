@@ -9,10 +9,9 @@ import numpy as np
 from rsmstats._base._checks import as_list, check_alpha, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.plots._canvas import Canvas, name_axes
+from rsmstats.plots._canvas import Canvas, name_axes, name_levels
 from rsmstats.plots._scene import Plottable, Scene, response_limits
 from rsmstats.plots._style import BAND, BEYOND, BLUE, DOT, INK, LIMIT, OUTSIDE, line, patch
-from rsmstats.summary._escape import label
 from rsmstats.summary._format import percent
 
 _MOST_COLUMNS = 5
@@ -55,12 +54,18 @@ def profiler(
     ndarray of Axes
         One row a response. The columns are the factors, then the covariates, then the
         categorical columns other than blocks.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.plots.profiler(fit, hold={"time": 87}).shape
+    (1, 2)
     """
     scene, alpha = Scene(fit, hold, optimum), check_alpha(alpha)
     names = [resolve_name(each, scene.responses, "response") for each in as_list(responses)]
     names = names or list(scene.responses)
-    inputs = [*scene.bounds, *(name for name in scene.levels if name not in scene.blocks)]
-    if not inputs:
+    if not (inputs := scene.inputs):
         raise NotEstimableError("The model has no factors to plot.")
     folds = math.ceil(len(inputs) / _MOST_COLUMNS)
     columns = math.ceil(len(inputs) / folds)
@@ -78,7 +83,7 @@ def profiler(
             for value in limits.get(name, {}).values():
                 entries["limit"] = panel.axhline(value, **LIMIT)
             last = name == names[-1] or folds > 1
-            name_axes(panel, factor if last else "", "" if j % columns else name)
+            name_axes(panel, factor if last else "", "" if j % columns else scene.typeset(name))
             panel.tick_params(labelbottom=last, labelleft=not j % columns)
         low, high = np.array([panel.get_ylim() for panel in row]).T
         for panel in row:
@@ -118,7 +123,5 @@ def _levels(ax: Any, scene: Scene, factor: str, name: str, alpha: float) -> dict
     if factor in scene.base:
         here = levels.index(scene.base[factor])
         ax.plot(here, y[here], **_HERE)
-    crowded = sum(map(len, levels)) + 2 * len(levels) > 18
-    ax.set_xticks(x, map(label, levels), rotation=90 if crowded else 0)
-    ax.set_xlim(-0.5, len(levels) - 0.5)
+    name_levels(ax, levels)
     return {}

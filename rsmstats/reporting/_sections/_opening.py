@@ -6,17 +6,18 @@ from typing import Any
 
 import pandas as pd
 
+from rsmstats._base._checks import join_words
 from rsmstats.models import Canonical
 from rsmstats.models._interface import response_of
 from rsmstats.optimum import Optimum
 from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.plots._scene import Scene, response_limits
 from rsmstats.reporting._document import Block, Bullets, Section, Text, section
-from rsmstats.reporting._fit_sections import Fitted
-from rsmstats.reporting._topics import DECIMALS
+from rsmstats.reporting._sections._fit_sections import Fitted
 from rsmstats.search import SearchResult
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, percent
+from rsmstats.summary._format import interval, number, percent, rounded
+from rsmstats.summary._wording import merged
 
 _NO_CAUTIONS = "The checks in this report found no reason for caution."
 _GLANCE_NOTE = (
@@ -47,7 +48,7 @@ class Opening:
         sources: list[Any] = [page for _, page in self._decisions]
         sources += [*self._analyses, *self._joint, *self._rest]
         self.findings = tuple(dict.fromkeys(line for each in sources for line in each.findings))
-        self.cautions = tuple(dict.fromkeys(self._cautions(sources)))
+        self.cautions = tuple(merged(self._cautions(), [each.name for each in self._analyses]))
 
     def section(self, remarks: Sequence[str]) -> Section:
         """Return the section, with the analyst's own `remarks` first."""
@@ -61,20 +62,26 @@ class Opening:
         ordered = [*advice, *doubts, *evidence] if advice else [*evidence, *doubts]
         return section("Findings", [*map(Text, remarks), *ordered])
 
-    def _cautions(self, sources: list[Any]) -> Iterator[str]:
+    def _cautions(self) -> Iterator[str]:
         """Yield the cautions. One that does not say what it is about is given a subject."""
+        owners: dict[str, list[str]] = {}
+        for analysis in self._analyses:
+            for caution in analysis.cautions:
+                owners.setdefault(caution, []).append(analysis.name)
         # An optimum repeats its fits' lack of fit, which the report gives in full.
         models = [best._problem.model for best, _ in self._decisions if isinstance(best, Optimum)]
         repeats = {line for model in models for line in model_doubts(model, set(model.responses))}
-        for source in sources:
-            for caution in (line for line in source.cautions if line not in repeats):
-                name = self._subject(source, caution) if len(sources) > 1 else ""
-                yield caution if name in caution else f"{name}: {caution}"
-
-    def _subject(self, source: Any, caution: str) -> str:
-        if source in self._analyses and any(caution not in a.cautions for a in self._analyses):
-            return str(source.name)
-        return str(source.title) if source in self._rest else ""
+        for _, page in self._decisions:
+            yield from (line for line in page.cautions if line not in {*repeats, *owners})
+        for caution, names in owners.items():
+            general = len(names) == len(self._analyses) or all(n in caution for n in names)
+            yield caution if general else f"{join_words(names)}: {caution}"
+        for page in self._joint:
+            yield from page.cautions
+        alone = len(self._rest) == 1 and not self._analyses and not self._decisions
+        for page in self._rest:
+            fresh = (line for line in page.cautions if line not in owners)
+            yield from (line if alone else f"{page.title}: {line}" for line in fresh)
 
     def _decision(self, result: Any, page: Summary) -> Section:
         lead, *more = page.findings
@@ -110,7 +117,7 @@ class Opening:
         frame = pd.DataFrame([each.glance() for each in self._analyses], names)
         note = _GLANCE_NOTE if {"predicted R²", "lack of fit pvalue"} <= set(frame) else ""
         note += " A blank cannot be estimated." * bool(frame.isna().any(axis=None))
-        table = Table("Measures of fit", frame, note=note.strip(), _decimals=DECIMALS)
+        table = Table("Measures of fit", frame, note=note.strip())
         blocks: list[Block] = [table]
         if len(self._analyses) == 1:
             blocks.append(Bullets(tuple(self._analyses[0].findings)))
@@ -137,11 +144,12 @@ def _expected(limits: pd.DataFrame, alpha: float, optimum: Optimum | None) -> Ta
     level, required, rows = percent(1 - alpha), response_limits(optimum), {}
     limits = limits.reindex(columns=["value", "ci_lower", "ci_upper", "pi_lower", "pi_upper"])
     for name, (value, low, high, new_low, new_high) in limits.iterrows():
-        width = high - low
+        margin = (high - low) / 2
+        new_run = f"{rounded(new_low, margin)} to {rounded(new_high, margin)}"
         rows[name] = {
-            "predicted": _rounded(value, width),
-            f"{level} interval for the mean": _range(low, high, width),
-            f"{level} interval for a new run": _range(new_low, new_high, width),
+            "predicted": "" if math.isnan(value) else rounded(value, margin),
+            f"{level} interval for the mean": "" if math.isnan(low) else interval(low, high),
+            f"{level} interval for a new run": "" if math.isnan(new_low) else new_run,
             "limits": _limits(required.get(str(name), {})),
         }
     frame = pd.DataFrame.from_dict(rows, "index").rename_axis("response")
@@ -152,16 +160,3 @@ def _limits(bounds: dict[str, float]) -> str:
     if bounds.keys() == {">=", "<="}:
         return f"{number(bounds['>='], 10)} to {number(bounds['<='], 10)}"
     return ", ".join(f"{_LIMIT_WORDS[sense]} {number(x, 10)}" for sense, x in bounds.items())
-
-
-def _rounded(value: float, width: float) -> str:
-    if math.isnan(value):
-        return ""
-    if not 1e-9 * abs(value) < width < math.inf or not 1e-6 < width < 1e9:
-        return number(value, 5)
-    decimals = max(0, 1 - math.floor(math.log10(width)))
-    return f"{round(value, decimals) + 0.0:.{decimals}f}"
-
-
-def _range(low: float, high: float, width: float) -> str:
-    return "" if math.isnan(low) else f"{_rounded(low, width)} to {_rounded(high, width)}"

@@ -4,6 +4,7 @@
   const SVG = "http://www.w3.org/2000/svg";
   const HEIGHT = 104, LEFT = 46, RIGHT = 10, TOP = 16, BOTTOM = 18, STEPS = 40;
   const AVERAGE = -1;
+  const EDGE = 1e-6; // a point this near to the region's edge counts as on it
 
   // ---- The model. A point holds a number for each control; for levels, their position.
 
@@ -66,14 +67,19 @@
     return next;
   }
 
-  function isInside({ controls, radius }, point) {
-    let square = 0;
-    for (const [j, control] of controls.entries()) {
-      if (control.levels) continue;
-      if (Math.abs(coded(point[j], [control.low, control.high])) > 1 + 1e-6) return false;
-      if (control.coding) square += coded(point[j], control.coding) ** 2;
-    }
-    return radius === null || Math.sqrt(square) <= radius * (1 + 1e-6);
+  // Each cut takes the factors, which are the first controls, in a coding of its own.
+  function withinCut(cut, point) {
+    const z = cut.offset.map((offset, k) => cut.matrix.reduce((sum, row, j) => sum + point[j] * row[k], offset));
+    if (cut.normal) return dot(cut.normal, z) <= cut.bound + EDGE;
+    if (cut.radius) return Math.sqrt(dot(z, z)) <= cut.radius * (1 + EDGE);
+    const terms = cut.exponents.map((powers) => powers.reduce((all, power, k) => all * z[k] ** power, 1));
+    const scores = cut.root[0].map((_, k) => terms.reduce((sum, term, p) => sum + term * cut.root[p][k], 0));
+    return dot(scores, scores) <= cut.most * (1 + 10 * EDGE);
+  }
+
+  function isInside({ controls, cuts }, point) {
+    const inRange = ({ levels, low, high }, j) => levels || Math.abs(coded(point[j], [low, high])) <= 1 + EDGE;
+    return controls.every(inRange) && cuts.every((cut) => withinCut(cut, point));
   }
 
   // ---- Numbers as text.
@@ -113,7 +119,9 @@
     });
     return (point) => data.responses.forEach((response, i) => {
       const { mean, ci, pi } = predict(response, data.controls, point);
-      const decimals = decimalsFor(response.observed[1] - response.observed[0], 5);
+      // Digits follow the margin of error, where there is one.
+      const span = response.observed[1] - response.observed[0], margin = ci ? (ci[1] - ci[0]) / 2 : 0;
+      const decimals = margin > 1e-9 * span ? decimalsFor(margin, 2) : decimalsFor(span, 5);
       const range = (pair) => (pair ? pair.map((x) => fixed(x, decimals)).join(" to ") : "not available");
       const [meanCell, ciCell, piCell, status] = rows[i];
       meanCell.textContent = fixed(mean, decimals);
@@ -122,7 +130,7 @@
       for (const [cell, value] of [[meanCell, mean], [ciCell, ci], [piCell, pi]]) {
         cell.dataset.value = JSON.stringify(value ?? null);
       }
-      judge(status, response.limits, mean, 10 ** -decimals);
+      judge(status, response.limits, mean, 1e-5 * span);
     });
   }
 
@@ -215,7 +223,10 @@
       const side = (k) => points.map((p) => [p.x, p.ci[k]]);
       if (points[0].ci) path("band", [...side(0), ...side(1).reverse()]);
       path("beyond", points.map((p) => [p.x, p.mean]));
-      path("mean", points.filter((p) => p.inside).map((p) => [p.x, p.mean]));
+      // A trace may leave the region and enter it again.
+      const stretches = [[]];
+      for (const p of points) p.inside ? stretches.at(-1).push([p.x, p.mean]) : stretches.push([]);
+      for (const stretch of stretches) if (stretch.length) path("mean", stretch);
     }
     for (const y of Object.values(response.limits)) {
       if (bottom < y && y < top) path("limit", [[from, y], [to, y]]);

@@ -3,9 +3,8 @@
 import hashlib
 from abc import ABC, abstractmethod
 
-from rsmstats.errors import MissingExtraError, RSMError
-from rsmstats.reporting._document import Block, Bullets, Picture, Section, Text, unavailable
-from rsmstats.reporting._figures import Image, render
+from rsmstats.reporting._document import Block, Bullets, Picture, Section, Text
+from rsmstats.reporting._writers._figures import SCREEN_DPI, Image, image_or_reason
 from rsmstats.summary import _escape as escape
 from rsmstats.summary._latex import Latex
 from rsmstats.summary._render import Markdown, Renderer
@@ -29,7 +28,7 @@ _TEXT_WIDTH, _TEXT_HEIGHT = 6.65, 8.6
 
 
 class Page(ABC):
-    """Writes a document's blocks in order, and numbers its figures.
+    """Writes a document's blocks in order.
 
     Attributes
     ----------
@@ -41,7 +40,7 @@ class Page(ABC):
     image_kind: str
 
     def __init__(self, folder: str = "") -> None:
-        self.folder, self.figures = folder, 0
+        self.folder = folder
         self.files: dict[str, bytes] = {}
 
     @abstractmethod
@@ -49,7 +48,7 @@ class Page(ABC):
         """Return the whole page."""
 
     @abstractmethod
-    def image(self, image: Image, caption: str) -> str:
+    def image(self, image: Image, picture: Picture) -> str:
         """Return a figure with its caption."""
 
     def section(self, section: Section, level: int) -> str:
@@ -73,26 +72,16 @@ class Page(ABC):
 
     def picture(self, picture: Picture) -> str:
         """Return a figure, or the reason why it cannot be drawn."""
-        try:
-            image = render(picture, self.image_kind)
-        except MissingExtraError:
-            raise
-        except RSMError as reason:
-            return self.text(unavailable("A figure", reason))
-        return self.image(image, self.numbered(picture.caption))
+        drawn = image_or_reason(picture, self.image_kind, SCREEN_DPI)
+        return self.text(drawn) if isinstance(drawn, Text) else self.image(drawn, picture)
 
-    def numbered(self, caption: str) -> str:
-        """Put the next figure's number before its caption."""
-        self.figures += 1
-        return f"Figure {self.figures}. {caption}"
-
-    def link(self, image: Image) -> str:
+    def link(self, image: Image, picture: Picture) -> str:
         """Keep a figure for saving, and return its path from the page.
 
         The name depends on the content, so that saving never changes an older page's figures.
         """
         digest = hashlib.sha256(image.content).hexdigest()[:8]
-        name = f"figure-{self.figures:02}-{digest}.{self.image_kind}"
+        name = f"figure-{picture.number:02}-{digest}.{self.image_kind}"
         self.files[name] = image.content
         return f"{self.folder}/{name}"
 
@@ -109,8 +98,9 @@ class MarkdownPage(Page):
         form = {"lead": "**{}**", "caution": "> {}", "unavailable": "> {}"}.get(block.kind, "{}")
         return form.format(escape.markdown(block.text))
 
-    def image(self, image: Image, caption: str) -> str:
-        return f"![Figure {self.figures}]({self.link(image)})\n\n{escape.markdown(caption)}"
+    def image(self, image: Image, picture: Picture) -> str:
+        link, caption = self.link(image, picture), escape.markdown(picture.numbered)
+        return f"![Figure {picture.number}]({link})\n\n{caption}"
 
 
 class LatexPage(Page):
@@ -127,17 +117,17 @@ class LatexPage(Page):
         return "\n".join([*head, r"\begin{document}", body, r"\end{document}", ""])
 
     def text(self, block: Text) -> str:
-        style = {"lead": r"\bfseries", "caution": r"\itshape", "equation": r"\small\ttfamily"}
+        style = {"lead": r"\bfseries", "caution": r"\itshape", "equation": r"\leftskip=2em\relax"}
         text = self.renderer.paragraph(block.text)
         return f"{{{style[block.kind]} {text}\\par}}" if block.kind in style else text
 
-    def image(self, image: Image, caption: str) -> str:
+    def image(self, image: Image, picture: Picture) -> str:
         scale = min(0.85, _TEXT_WIDTH / image.width, _TEXT_HEIGHT / image.height)
         return "\n".join(
             [
                 r"\begin{minipage}{\linewidth}",
-                f"\\includegraphics[scale={scale:.3f}]{{{self.link(image)}}}\\par",
-                f"{{\\small {self.renderer.paragraph(caption)}\\par}}",
+                f"\\includegraphics[scale={scale:.3f}]{{{self.link(image, picture)}}}\\par",
+                f"{{\\small {self.renderer.paragraph(picture.numbered)}\\par}}",
                 r"\end{minipage}\par\medskip",
             ]
         )

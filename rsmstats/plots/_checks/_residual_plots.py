@@ -4,27 +4,29 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import BoxCox, Surface
 from rsmstats.models._interface import Fits, influence_of, predictor_of, response_of
-from rsmstats.plots._canvas import Canvas, name_axes
-from rsmstats.plots._scene import one_surface
+from rsmstats.plots._canvas import Canvas, name_axes, name_levels, panel_grid
+from rsmstats.plots._scene import Scene, one_surface, typeset
 from rsmstats.plots._style import BAND, BLUE, DOT, GUIDE, INK, LIMIT, MANY_POINTS, RED
 from rsmstats.summary._format import number, percent
 
 _FLAGGED: dict[str, Any] = DOT | {"marker": "D", "color": RED, "markersize": 5}
 _MOST_LABELS = 6
+_BINS, _FEWEST_IN_BIN = 5, 8
 
 
 def residuals(fit: Fits, *, response: str | None = None, ax: Any = None) -> Array:
     """Draw four checks of the residuals.
 
     The panels are observed against fitted values, and the externally studentised residuals
-    against fitted values, normal scores and row numbers. Outliers (at 5% for all runs together)
-    and runs with Cook's distance above 1 are marked with their row numbers. Where studentised
+    against fitted values, normal scores and the order of the runs (or of the rows, if that is not
+    known). Outliers and influential runs are marked with their row numbers. Where studentised
     residuals do not exist, as under common random numbers, plain ones are shown.
 
     Parameters
@@ -40,18 +42,27 @@ def residuals(fit: Fits, *, response: str | None = None, ax: Any = None) -> Arra
     -------
     ndarray of Axes
         The four panels.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> len(rsm.plots.residuals(fit))
+    4
     """
     fit = one_surface(fit, response)
     response_of(fit).require_error()
     size, kind, limit, flagged = _residuals(fit)
     observed, fitted = response_of(fit).observed, fit.fittedvalues.to_numpy()
-    rows = predictor_of(fit).runs.numbers.to_numpy()
-    name, scores = fit.response, _normal_scores(size)
+    runs = predictor_of(fit).runs
+    rows, order = runs.numbers.to_numpy(), runs.structure.order
+    time, timing = (rows, "row of the data") if order is None else (order + 1, "run order")
+    name, scores = typeset(fit, fit.response), _normal_scores(size)
     panels = [
         (fitted, observed, f"fitted {name}", f"observed {name}"),
         (fitted, size, f"fitted {name}", kind),
         (scores, size, "normal score", kind),
-        (rows, size, "row of the data", kind),
+        (time, size, timing, kind),
     ]
     canvas, entries = Canvas(ax, (7.2, 4.6), (2, 2)), {}
     dots = DOT | ({"markersize": 1.5, "rasterized": True} if fit.nobs > MANY_POINTS else {})
@@ -79,6 +90,53 @@ def residuals(fit: Fits, *, response: str | None = None, ax: Any = None) -> Arra
     return canvas.axes
 
 
+def residuals_by_factor(fit: Fits, *, response: str | None = None, ax: Any = None) -> Array:
+    """Draw the residuals against each factor, covariate and categorical column.
+
+    A bend means that the model lacks a term in that factor, and a funnel that the noise depends
+    on it. Among 40 runs or more, a line joins the mean residuals of neighbouring settings.
+
+    Parameters
+    ----------
+    fit, response
+        As for `residuals`.
+    ax : Axes or array of Axes, optional
+        One for each column, or one subplot to divide.
+
+    Returns
+    -------
+    ndarray of Axes
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> [ax.get_xlabel() for ax in rsm.plots.residuals_by_factor(fit)]
+    ['time', 'temp']
+    """
+    fit = one_surface(fit, response)
+    response_of(fit).require_error()
+    (size, kind, _, flagged), scene = _residuals(fit), Scene(fit)
+    canvas, entries = panel_grid(ax, len(names := [*scene.bounds, *scene.levels])), {}
+    dots = DOT | ({"markersize": 1.5, "rasterized": True} if fit.nobs > MANY_POINTS else {})
+    for panel, name in zip(canvas, names, strict=True):
+        x = scene.runs[name].to_numpy()
+        if name in scene.levels:
+            x = pd.Index(scene.levels[name]).get_indexer(x)
+            name_levels(panel, scene.levels[name])
+        elif fit.nobs >= _BINS * _FEWEST_IN_BIN:
+            bins = pd.DataFrame({"x": x, "size": size}).groupby(_bins(x)).mean()
+            entries["mean residual"] = panel.plot(*bins.to_numpy().T, color=INK, zorder=3)[0]
+        panel.plot(x[~flagged], size[~flagged], alpha=0.6, **dots)
+        if flagged.any():
+            (marks,) = panel.plot(x[flagged], size[flagged], **_FLAGGED)
+            entries["outlier or influential run"] = marks
+        panel.axhline(0, **GUIDE)
+        name_axes(panel, name, kind if canvas.starts_row(panel) else "")
+    canvas.finish(entries, f"Residuals of {typeset(fit, fit.response)} against each setting")
+    return canvas.axes
+
+
 def boxcox(
     fit: Fits | BoxCox, *, response: str | None = None, alpha: float = 0.05, ax: Any = None
 ) -> Any:
@@ -96,6 +154,13 @@ def boxcox(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.plots.boxcox(fit).figure.get_suptitle()
+    'Box-Cox plot for yield'
     """
     found = fit if isinstance(fit, BoxCox) else one_surface(fit, response).boxcox(alpha=alpha)
     low, high = max(found.ci_lower, -5), min(found.ci_upper, 5)
@@ -126,6 +191,11 @@ def _residuals(fit: Surface) -> tuple[Array, str, float, Array]:
     if np.isnan(size).all() or np.isinf(size).any():
         return fit.resid.to_numpy(), "residual", math.inf, flagged | np.isinf(size)
     return size, "studentised residual", found.limit, flagged
+
+
+def _bins(values: Array) -> Array:
+    """Group the values into bins of about equal counts. Equal values share a bin."""
+    return np.searchsorted(np.quantile(values, np.arange(1, _BINS) / _BINS), values)
 
 
 def _normal_scores(values: Array) -> Array:

@@ -13,10 +13,10 @@ from rsmstats.inference._optimum_region import optimum_region as find_region
 from rsmstats.models import Surface
 from rsmstats.models._interface import response_of
 from rsmstats.plots._canvas import Canvas
-from rsmstats.plots._contour import contour_heights, label_contours
 from rsmstats.plots._plane import Plane
 from rsmstats.plots._scene import Plottable, Scene, constraints_of
 from rsmstats.plots._style import BAND, BLUE, GREY, line, line_style, patch
+from rsmstats.plots._surfaces._contour import contour_heights, label_contours
 from rsmstats.summary._format import percent
 
 _FEASIBLE = "#f0c948"
@@ -51,6 +51,13 @@ def overlay(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.plots.overlay(fit, subject_to="yield >= 79").figure.get_suptitle()
+    'Settings that meet the limits'
     """
     scene = Scene(fits, hold, optimum)
     pair = scene.pair(x, y)
@@ -68,7 +75,7 @@ def overlay(
         style = line_style(position) | {"linewidth": 1.6}
         edge = {"colors": style["color"], "linestyles": [style["linestyle"]], "linewidths": 1.6}
         if plane.edge(canvas.ax, constraint.slack(values), **edge) is not None:
-            entries[constraint.label] = line(**style)
+            entries[scene.typeset(constraint.label)] = line(**style)
     canvas.finish(entries | plane.finish(canvas.ax), remark, scene.holding(pair))
     return canvas.ax
 
@@ -98,6 +105,13 @@ def optimum_region(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.plots.optimum_region(fit).figure.get_suptitle()
+    'Where the stationary point of yield may lie'
     """
     region = region if isinstance(region, OptimumRegion) else find_region(region)
     scene = Scene(region._surface, hold, region.point)
@@ -118,7 +132,7 @@ def optimum_region(
         entries |= _faint_contours(canvas.ax, plane, region.response)
     # The star would hide a small region, which is the usual kind after a good experiment.
     entries |= plane.finish(canvas.ax, "stationary point", markersize=8)
-    title = f"Where the stationary point of {region.response} may lie"
+    title = f"Where the stationary point of {scene.typeset(region.response)} may lie"
     canvas.finish(entries, title, scene.holding(shown))
     return canvas.ax
 
@@ -143,4 +157,4 @@ def _feasible(
 def _faint_contours(ax: Any, plane: Plane, response: str) -> dict[str, Any]:
     (values,), heights = contour_heights([plane], response, 8)
     label_contours(ax, plane, values, heights, GREY)
-    return {f"contours of {response}": line(**_FAINT)}
+    return {f"contours of {plane.scene.typeset(response)}": line(**_FAINT)}

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from rsmstats import plots
@@ -15,8 +16,8 @@ from rsmstats.optimum import Optimum
 from rsmstats.plots._scene import peak_of
 from rsmstats.reporting._document import Block, Listing, Picture, Section, Text, blocks_of, section
 from rsmstats.reporting._live_profiler import profiler_data
-from rsmstats.reporting._result_sections import fits_behind
-from rsmstats.reporting._topics import Analysis
+from rsmstats.reporting._sections._analysis import Analysis
+from rsmstats.reporting._sections._result_sections import fits_behind
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._result import Result
 
@@ -119,7 +120,7 @@ def _data(groups: Sequence[Fitted]) -> Iterator[Block]:
     for group in groups:
         data = group.fits.data
         if fresh := is_new(data):
-            yield Text(_design(group.fits))
+            yield Text(design_sentence(group.fits))
         for analysis in group.analyses:
             for table in analysis.coding:
                 if is_new(table.frame):
@@ -130,11 +131,17 @@ def _data(groups: Sequence[Fitted]) -> Iterator[Block]:
             yield _listing(data, predictor_of(group.fits).runs.numbers, title)
 
 
-def _design(fits: MultiSurface) -> str:
-    text = f"The analysis uses {fits.nobs:,} runs"
+def design_sentence(fits: MultiSurface) -> str:
+    """Say how many runs there are, and how they are laid out."""
+    runs = predictor_of(fits).runs
+    text = f"The data are {fits.nobs:,} {'records' if runs.structure.records else 'runs'}"
+    if runs.structure.design:
+        text += f" of {runs.structure.design},"
     if fits.factors:
-        distinct = predictor_of(fits).runs.groups(fits.factors).max() + 1
-        text += f" at {distinct:,} distinct settings of {join_words(fits.factors)}"
+        groups = (
+            runs.groups(fits.factors) if runs.structure.points is None else runs.structure.points
+        )
+        text += f" at {len(np.unique(groups)):,} distinct settings of {join_words(fits.factors)}"
     return f"{text}."
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.reporting._document import Listing, Picture, Section, Text
-from rsmstats.reporting._figures import Image
-from rsmstats.reporting._pages import Page
+from rsmstats.reporting._writers._figures import Image
+from rsmstats.reporting._writers._pages import Page
 from rsmstats.summary import Table
 from rsmstats.summary import _escape as escape
 from rsmstats.summary._render import Html
@@ -37,7 +37,7 @@ class _Tables(Html):
             "long": rows > _LONG,
             "wide": columns > _WIDE,
         }
-        title = escape.html(table.title)
+        title = escape.html(table._caption)
         parts = [
             f'<div class="{" ".join(["table", *filter(kinds.get, kinds)])}">',
             f'<p class="title" aria-hidden="true">{title}</p>',
@@ -87,11 +87,12 @@ class HtmlPage(Page):
     def picture(self, picture: Picture) -> str:
         if picture.live is not None:
             with contextlib.suppress(NotEstimableError):  # the fixed figure serves instead
-                return self._profiler(picture.live(), picture.caption)
+                return self._profiler(picture.live(), picture.numbered)
         return super().picture(picture)
 
-    def image(self, image: Image, caption: str) -> str:
-        words, drawing = escape.html(caption), _inline(image.content.decode(), self.figures)
+    def image(self, image: Image, picture: Picture) -> str:
+        words = escape.html(picture.numbered)
+        drawing = _inline(image.content.decode(), picture.number)
         return (
             f'<figure><svg class="plot" role="img" aria-label="{words}" '
             f'style="width:{_REM_PER_INCH * image.width:.1f}rem" '
@@ -100,7 +101,7 @@ class HtmlPage(Page):
         )
 
     def _profiler(self, data: dict[str, Any], caption: str) -> str:
-        key = f"{self.numbered(caption)} {_KEY}"
+        key = f"{caption} {_KEY}"
         if any("cov" in each for each in data["responses"]):
             key += f" Shading is the {data['level']} confidence band of the mean."
         key += " Dashed lines are limits." * any(each["limits"] for each in data["responses"])
@@ -130,4 +131,4 @@ def _inline(svg: str, number: int) -> str:
 
 
 def _asset(name: str) -> str:
-    return files("rsmstats.reporting").joinpath(name).read_text(encoding="utf-8")
+    return files("rsmstats.reporting._writers").joinpath(name).read_text(encoding="utf-8")

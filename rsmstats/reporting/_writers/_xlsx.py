@@ -2,8 +2,6 @@
 
 import io
 import math
-import re
-import zipfile
 from numbers import Real
 from typing import Any
 
@@ -12,6 +10,7 @@ import numpy as np
 from rsmstats._base._extras import require
 from rsmstats.errors import RSMError
 from rsmstats.reporting._document import Bullets, Section, Text
+from rsmstats.reporting._writers._archive import undated
 from rsmstats.summary import Table
 from rsmstats.summary import _escape as escape
 from rsmstats.summary._table import ShownColumn
@@ -38,19 +37,7 @@ def workbook(document: Section) -> bytes:
             sheet.section(chapter, 1)
     stream = io.BytesIO()
     book.save(stream)
-    return _undated(stream)
-
-
-def _undated(stream: io.BytesIO) -> bytes:
-    """Take out the times of writing, so that the same report gives the same bytes."""
-    result = io.BytesIO()
-    with zipfile.ZipFile(stream) as source, zipfile.ZipFile(result, "w") as target:
-        for name in source.namelist():
-            content = source.read(name)
-            if name == "docProps/core.xml":
-                content = re.sub(rb"<dcterms:(created|modified)\b.*?</dcterms:\1>", b"", content)
-            target.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-    return result.getvalue()
+    return undated(stream)
 
 
 class _SheetWriter:
@@ -78,6 +65,8 @@ class _SheetWriter:
                 self.row += 1
 
     def heading(self, title: str, level: int) -> None:
+        if not title:
+            return
         font = self.styles.Font(bold=True, size=max(16 - 2 * level, 11), color="0B5F93")
         self.put(1, title).font = font
         self.row += 1 + (level < 2)
@@ -96,7 +85,7 @@ class _SheetWriter:
             raise RSMError(
                 f"The table {table.title!r} is too large for a worksheet. Save as .json."
             )
-        self.put(1, table.title).font = self.styles.Font(bold=True)
+        self.put(1, table._caption).font = self.styles.Font(bold=True)
         self.row += 1
         for j, column in enumerate(table._columns(), start=1):
             self.column(j, column)
@@ -130,6 +119,6 @@ class _SheetWriter:
 
 def _number_format(text: str) -> str:
     """Show a number as the other formats do, while the cell keeps all its digits."""
-    if "e" in text or text.startswith("<"):
+    if "e" in text or "\N{MULTIPLICATION SIGN}" in text or text.startswith("<"):
         return "0.00E+00"
     return f"0.{'0' * len(text.partition('.')[2])}".rstrip(".")

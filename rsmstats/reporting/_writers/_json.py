@@ -46,7 +46,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray | pd.Index):
         return [plain(each) for each in value]
     if isinstance(value, Region):
-        return plain({"bounds": value.bounds, "radius": value.radius})
+        return plain(
+            {"bounds": value.bounds, "radius": value.radius, "cuts": value._limits().plain()}
+        )
     # A date or the like is spelled out. Other objects would print with an address that varies.
     return str(value) if pd.api.types.is_scalar(value) and not pd.isna(value) else None
 

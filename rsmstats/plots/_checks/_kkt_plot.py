@@ -32,6 +32,14 @@ def gradients(test: KKTTest, *, ax: Any = None) -> Any:
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> test = rsm.kkt_test(fit, at={"time": 84, "temp": 175}, maximize="yield")
+    >>> rsm.plots.gradients(test).get_xlabel()
+    'improvement in yield per coded unit'
     """
     if not isinstance(test, KKTTest):
         raise RSMError(f"gradients needs the result of kkt_test; got {type(test).__name__}.")

@@ -7,7 +7,7 @@ from scipy import special
 
 from rsmstats.models._interface import Fits, effects_of
 from rsmstats.plots._canvas import Canvas, name_axes, wrapped
-from rsmstats.plots._scene import one_surface
+from rsmstats.plots._scene import one_surface, typeset
 from rsmstats.plots._style import BLUE, DOT, GREY, GUIDE, LIMIT, PALE, patch
 from rsmstats.summary._format import percent
 
@@ -35,6 +35,18 @@ def half_normal(
     Returns
     -------
     Axes
+
+    References
+    ----------
+    Daniel, C. (1959). Use of half-normal plots in interpreting factorial two-level experiments.
+    Technometrics 1, 311-341.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.plots.half_normal(fit).get_ylabel()
+    'half-normal score'
     """
     fit = one_surface(fit, response)
     effects = effects_of(fit, alpha)
@@ -59,7 +71,7 @@ def half_normal(
             continue
         above, left = scores[j], size[j] > 0.55 * size[0]
         axes.annotate(
-            wrapped(effects.values.index[j], 40),
+            wrapped(typeset(fit, effects.values.index[j]), 40),
             (size[j], scores[j]),
             (-6 if left else 6, 0),
             textcoords="offset points",
@@ -68,7 +80,7 @@ def half_normal(
             size="small",
         )
     name_axes(axes, effects.scale, "half-normal score")
-    canvas.finish(entries, f"Half-normal plot of the effects on {fit.response}")
+    canvas.finish(entries, f"Half-normal plot of the effects on {typeset(fit, fit.response)}")
     return axes
 
 
@@ -87,11 +99,18 @@ def pareto_chart(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.plots.pareto_chart(fit).get_yticklabels()[0].get_text()
+    'time²'
     """
     fit = one_surface(fit, response)
     effects = effects_of(fit, alpha)
     values, active = effects.values[:_MOST_BARS], effects.active[:_MOST_BARS]
-    names = [wrapped(name, 50) for name in values.index]
+    names = [wrapped(typeset(fit, name), 50) for name in values.index]
     width = max(6.2, 3.8 + 0.07 * min(max(map(len, names)), 50))
     pitch = 0.19 + 0.13 * max(name.count("\n") for name in names)
     canvas = Canvas(ax, (width, 1.25 + pitch * len(values)))
@@ -110,5 +129,5 @@ def pareto_chart(
     name_axes(axes, effects.scale)
     cut = f"the largest {len(values)} of {len(effects.values)}"
     whole = len(effects.values) == len(values)
-    canvas.finish(entries, f"Effects on {fit.response}", "" if whole else cut)
+    canvas.finish(entries, f"Effects on {typeset(fit, fit.response)}", "" if whole else cut)
     return axes

@@ -11,10 +11,10 @@ from rsmstats._base._checks import as_list, check_count, resolve_name
 from rsmstats._base._extras import require
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.plots._canvas import Canvas, name_axes, wrapped
+from rsmstats.plots._canvas import Canvas, wrapped
 from rsmstats.plots._plane import Plane
 from rsmstats.plots._scene import Plottable, Scene, peak_of
-from rsmstats.plots._style import INK, MANY_POINTS, color_scale
+from rsmstats.plots._style import INK, MANY_POINTS, OUTSIDE, PALE, color_scale, patch
 
 _LABEL = {"size": "x-small", "ha": "center", "va": "center", "zorder": 4, "in_layout": False}
 #: As shares of a panel, the room that a contour's label needs, and that which is ample.
@@ -58,6 +58,13 @@ def contour(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.plots.contour(fit, "temp", "time").get_xlabel()
+    'temp'
     """
     scene = Scene(fit, hold, optimum)
     name, pair = scene.response(response), scene.pair(x, y)
@@ -91,6 +98,13 @@ def contour_pairs(
     -------
     ndarray of Axes
         One for each pair.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("abrasion ~ SO(x1, x2, x3)", rsm.load_example("tire_tread"))
+    >>> len(rsm.plots.contour_pairs(fit))
+    3
     """
     scene = Scene(fit, hold, optimum)
     name = scene.response(response)
@@ -122,6 +136,8 @@ def surface(
 ) -> Any:
     """Draw a response over two factors in three dimensions, with the runs in that slice.
 
+    The part outside the region of the runs is paled.
+
     Parameters
     ----------
     fit, x, y, response, hold, optimum
@@ -132,6 +148,13 @@ def surface(
     Returns
     -------
     Axes3D
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.plots.surface(fit).get_zlabel()
+    'yield'
     """
     scene = Scene(fit, hold, optimum)
     name, pair = scene.response(response), scene.pair(x, y)
@@ -140,8 +163,11 @@ def surface(
     canvas = Canvas(ax, (5.6, 4.7), projection="3d")
     axes, entries = canvas.ax, {}
     axes.computed_zorder = False
-    mesh = {"cmap": color_scale(), "edgecolor": (0, 0, 0, 0.25), "linewidth": 0.3}
-    axes.plot_surface(*np.meshgrid(plane.xs, plane.ys), values, **mesh)
+    mesh = {"edgecolor": (0, 0, 0, 0.25), "linewidth": 0.3, "shade": False}
+    colors, beyond = _facet_colors(plane, values)
+    axes.plot_surface(*np.meshgrid(plane.xs, plane.ys), values, facecolors=colors, **mesh)
+    if beyond:
+        entries[OUTSIDE] = patch(color=PALE)
     if name in scene.surfaces:
         near = scene.in_plane(scene.runs, pair)
         observed = scene.predictor.responses[name].observed[near]
@@ -149,7 +175,9 @@ def surface(
             style = {"linestyle": "none", "marker": "o", "markersize": 3.5, "color": INK}
             dots = axes.plot(*(scene.runs[each][near] for each in pair), observed, **style)
             entries["observed runs"] = dots[0]
-    name_axes(axes, *pair)
+    axes.set_xlabel(wrapped(pair[0], 28))
+    axes.set_ylabel(wrapped(pair[1], 28))
+    name = scene.typeset(name)
     axes.set_zlabel(wrapped(name, 30))
     axes.tick_params(labelsize="small", pad=1)
     axes.locator_params(nbins=5)
@@ -157,6 +185,20 @@ def surface(
     axes.set_box_aspect((4, 4, 3), zoom=0.88)  # leaves room for the upright label
     canvas.finish(entries, f"Fitted {name}", scene.holding(pair))
     return axes
+
+
+def _facet_colors(plane: Plane, values: Array) -> tuple[Array, bool]:
+    """Colour each facet by its height, paled if it lies outside the region; tell if any does."""
+
+    def at_middles(nodes: Array) -> Array:
+        return (nodes[1:, 1:] + nodes[1:, :-1] + nodes[:-1, 1:] + nodes[:-1, :-1]) / 4
+
+    low, span = np.nanmin(values), np.nanmax(values) - np.nanmin(values)
+    colors = color_scale()((at_middles(values) - low) / (span or 1))
+    beyond = at_middles(plane.excess) > 0
+    pale = np.array(require("matplotlib.colors").to_rgba(PALE))
+    colors[beyond] = 0.2 * colors[beyond] + 0.8 * pale
+    return colors, bool(beyond.any())
 
 
 def contour_heights(planes: list[Plane], name: str, levels: Any) -> tuple[list[Array], Array]:
@@ -190,6 +232,7 @@ def _draw(canvas: Canvas, planes: list[Plane], name: str, levels: Any, axes: Seq
         label_contours(ax, plane, z, heights, INK)
         entries |= plane.finish(ax, mark)
     bar = canvas.figure.colorbar(filled, ax=list(canvas), format="%.10g", pad=0.02, aspect=25)
+    name = planes[0].scene.typeset(name)
     bar.set_label(wrapped(name, 24 if len(planes) == 3 else 48))
     bar.ax.tick_params(labelsize="small")
     if "runs in this slice" in entries:
@@ -238,4 +281,4 @@ def _mark_peak(planes: list[Plane], name: str) -> str:
         if (peak := peak_of(fit, others)) is not None and peak.point is not None:
             scene.best = peak.point.to_dict()
             return peak.kind
-    return "optimum"
+    return scene.mark

@@ -15,9 +15,9 @@ from rsmstats.models import BoxCox, MultiSurface, Surface
 from rsmstats.models._interface import as_multi
 from rsmstats.optimum import Frontier, Optimum
 from rsmstats.optimum._responses import Optimizable
-from rsmstats.plots._scene import constraints_of
+from rsmstats.plots._scene import constraints_of, settings_name
 from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
-from rsmstats.reporting._topics import MOST_PAIRED
+from rsmstats.reporting._sections._surface_pictures import MOST_PAIRED
 from rsmstats.search import Screening, SearchResult
 from rsmstats.summary import Summary
 
@@ -75,7 +75,7 @@ def _optimum(best: Optimum) -> Iterator[Picture]:
     free = [name for name in model.factors if name not in best._hold][:MOST_PAIRED]
     fitted = isinstance(model, Surface | MultiSurface)
     if len(free) >= 2 + len(best._problem.model._mixture):
-        where = ", in slices through the optimum" if len(model.factors) > 2 else ""
+        where = f", in slices through the {settings_name(best)}" if len(model.factors) > 2 else ""
         if best.objective not in best.responses.index or not (fitted or best._constraints):
             yield Picture(
                 f"Contours of {best.objective}{where}.",
@@ -98,7 +98,7 @@ def _ridge(best: Optimum, fits: MultiSurface) -> Iterator[Picture]:
     with contextlib.suppress(RSMError):
         fit, maximize = fits[best.objective], best.sense == "maximize"
         hold = {name: best.point[name] for name in fit.levels if name in best.point}
-        fit.steepest(1, maximize=maximize, hold=hold)
+        fit.steepest(1, maximize=maximize, hold=hold, extrapolate=True)
         caption = "The optimum lies on the edge of the region. This path shows where to go next."
         yield Picture(caption, partial(plots.ridge_trace, fit, maximize=maximize, hold=hold))
 

@@ -1,0 +1,1 @@
+"""Plots that check a fit, its terms, or a claim of optimality."""

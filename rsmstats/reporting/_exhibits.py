@@ -1,0 +1,68 @@
+"""One table or figure of a report, to be saved alone."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
+
+from rsmstats._base._checks import join_words
+from rsmstats.errors import RSMError
+from rsmstats.reporting._document import Section
+from rsmstats.reporting._writers._docx import word_document
+from rsmstats.reporting._writers._xlsx import workbook
+from rsmstats.summary import Table
+from rsmstats.summary._latex import Latex
+from rsmstats.summary._render import Html, Markdown
+
+
+def position_of(which: int | str, captions: Sequence[str], kind: str) -> int:
+    """Find the one exhibit that has this number, or these words in its caption."""
+    if isinstance(which, Integral):
+        found = [j for j, each in enumerate(captions) if each.startswith(f"{kind} {which}.")]
+    else:
+        words = str(which).casefold().split()
+        found = [j for j, each in enumerate(captions) if all(w in each.casefold() for w in words)]
+        found = [j for j in found if captions[j] == which] or found
+    if len(found) == 1:
+        return found[0]
+    if not captions:
+        raise RSMError(f"The report has no {kind.lower()}s.")
+    choices = join_words((repr(captions[j]) for j in found or range(len(captions))), "or")
+    problem = "More than one" if found else "No"
+    raise RSMError(f"{problem} {kind.lower()} matches {which!r}. Choose from {choices}.")
+
+
+def table_file(table: Table, kind: str) -> bytes:
+    """Return a file that holds a whole table, without its number in the report."""
+    table = replace(table, _number=0)
+    if kind == ".docx":
+        return word_document(Section("", (table,)))
+    if kind == ".xlsx":
+        return workbook(Section("", (Section("", (table,)),)))
+    if kind == ".csv":
+        return _csv(table)
+    if kind == ".html":
+        return f'<!DOCTYPE html>\n<meta charset="utf-8">\n{Html().table(table)}\n'.encode()
+    return f"{(Markdown() if kind == '.md' else Latex()).table(table)}\n".encode()
+
+
+def _csv(table: Table) -> bytes:
+    """Write the numbers unrounded. The byte-order mark tells spreadsheets that it is UTF-8."""
+    columns = [
+        [
+            _inert(column.header),
+            *(
+                value if text and isinstance(value, int | float) else _inert(text)
+                for value, text in zip(column.values, column.cells, strict=True)
+            ),
+        ]
+        for column in table._columns()
+    ]
+    csv.writer(stream := io.StringIO()).writerows(zip(*columns, strict=True))
+    return stream.getvalue().encode("utf-8-sig", errors="replace")
+
+
+def _inert(text: str) -> str:
+    """Keep a spreadsheet from running text as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

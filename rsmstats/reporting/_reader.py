@@ -1,0 +1,123 @@
+"""The last edit of a document, for its reader: words, digits, and numbers for the exhibits.
+
+Tables keep their labels and their unrounded values. Only the way that they are shown changes.
+"""
+
+import itertools
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._typing import Array
+from rsmstats.reporting._document import Block, Bullets, Listing, Picture, Section, Text
+from rsmstats.reporting._sections._paper_tables import MEASURES
+from rsmstats.summary import Table
+from rsmstats.summary._wording import Wording
+
+#: Columns' names in words.
+_HEADERS = MEASURES | {
+    "coef": "coefficient",
+    "se": "standard error",
+    "pvalue": "p-value",
+    "lack of fit pvalue": "p for lack of fit",
+    "lack_of_fit_pvalue": "p for lack of fit",
+    "model pvalue": "p for the model",
+    "sum_sq": "sum of squares",
+    "mean_sq": "mean square",
+    "ci_lower": "lower limit",
+    "ci_upper": "upper limit",
+    "pi_lower": "lower limit, new run",
+    "pi_upper": "upper limit, new run",
+    "studentized": "studentised residual",
+    "cooks_distance": "Cook's distance",
+}
+#: Estimates, which are shown to the second digit of their row's standard error or margin.
+_ESTIMATES = ("coef", "value", "mean", "eigenvalue", "se", "ci_lower", "ci_upper")
+_NEW_RUN = ("pi_lower", "pi_upper")
+#: Statistics that are free of units, by the decimals that they deserve.
+_DECIMALS = {
+    1: ("AICc", "BIC", "adequate precision"),
+    2: ("t", "F", "VIF", "studentized", "coded"),
+    3: ("leverage", "cooks_distance", "R²", "adjusted R²", "predicted R²"),
+}
+#: Statistics that are themselves uncertain by a tenth or more, and get three digits.
+_ROUGH = ("residual SD", "CV (%)", "PRESS", "multiplier", "slack")
+#: Columns whose entries are compared or added, and so share their decimals.
+_EVEN = ("sum_sq", "mean_sq", "fitted", "residual")
+
+
+class Reader:
+    """Edits one document, in which the analyst's `names` and `own` texts stay as they are."""
+
+    def __init__(self, names: Collection[str], own: Collection[str]) -> None:
+        self.words, self._names = Wording(names, own), names
+        self._tables, self._figures = itertools.count(1), itertools.count(1)
+
+    def edit(self, block: Block) -> Block:
+        """Return a block as it is to be read."""
+        if isinstance(block, Section):
+            blocks = tuple(map(self.edit, block.blocks))
+            return replace(block, title=self.words.name(block.title), blocks=blocks)
+        if isinstance(block, Bullets):
+            return Bullets(tuple(map(self.words.sentences, block.items)))
+        if isinstance(block, Picture):
+            caption, number = self.words.name(block.caption), next(self._figures)
+            return replace(block, caption=caption, number=number, reword=self.words.sentences)
+        if isinstance(block, Text) and block.kind == "equation":
+            return replace(block, text=self.words.equation(block.text, block.symbols))
+        if isinstance(block, Text):
+            return replace(block, text=self.words.sentences(block.text))
+        return self._table(block)
+
+    def _table(self, table: Table) -> Table:
+        printed = not (isinstance(table, Listing) and table.detail)
+        table = replace(
+            table,
+            title=self.words.name(table.title),
+            note=self.words.sentences(table.note),
+            _number=next(self._tables) if printed else 0,
+        )
+        if table._exact:
+            return table
+        columns = [name for name in table.frame if name not in self._names]
+        headers = {name: _HEADERS[name] for name in columns if name in _HEADERS}
+        worded = table.frame[columns].rename(columns=MEASURES)
+        errors = _errors(worded.loc[:, ~worded.columns.duplicated()])
+        return replace(
+            table,
+            _headers=headers | {**table._headers},
+            _errors={n: errors[word] for n in columns if (word := MEASURES.get(n, n)) in errors}
+            | {**table._errors},
+            _typeset=self.words.name,
+        )
+
+
+def _to_decimals(decimals: int, rows: int) -> Array:
+    """Return the errors under which values are shown with so many decimals."""
+    return np.full(rows, 50 * 10.0**-decimals)
+
+
+def _errors(frame: pd.DataFrame) -> dict[str, Array]:
+    """Return, for each column that has one, the error that sets its digits."""
+    frame = frame.select_dtypes("floating")
+    column = {name: values.to_numpy(dtype=float) for name, values in frame.items()}
+    errors = {name: _to_decimals(n, len(frame)) for n, names in _DECIMALS.items() for name in names}
+    errors |= {name: np.abs(column[name]) / 10 for name in _ROUGH if name in column}
+    for name in _EVEN:
+        if name in column and (sizes := np.abs(column[name][np.abs(column[name]) > 0])).size:
+            # Five digits of the largest entry, and in a sum of squares three of the smallest.
+            smallest = sizes.min() / 10 if name.endswith("_sq") else np.inf
+            errors[name] = np.full(len(frame), min(sizes.max() / 1000, smallest))
+    if {"ci_lower", "ci_upper"} <= column.keys():
+        errors |= dict.fromkeys(
+            _ESTIMATES + _NEW_RUN, (column["ci_upper"] - column["ci_lower"]) / 2
+        )
+    elif "se" in column:
+        # Beside coefficients, "natural" holds others, to which the standard errors do not apply.
+        point = () if "coef" in column else ("natural",)
+        errors |= dict.fromkeys(_ESTIMATES + point, column["se"])
+    if "se" in column:
+        errors["se"] = column["se"]
+    return {name: each for name, each in errors.items() if name in column}

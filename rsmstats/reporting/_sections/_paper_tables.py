@@ -1,0 +1,65 @@
+"""The tables that papers print about a model: its order, its terms, and its measures of fit."""
+
+import contextlib
+from collections.abc import Iterator
+
+from rsmstats.errors import NotEstimableError
+from rsmstats.models import Surface
+from rsmstats.summary import Table
+from rsmstats.summary._format import percent
+
+#: The measures of fit in words, in the order in which they are shown.
+MEASURES = {
+    "mean": "mean",
+    "sigma": "residual SD",
+    "cv": "CV (%)",
+    "rsquared": "R²",
+    "rsquared_adj": "adjusted R²",
+    "rsquared_pred": "predicted R²",
+    "press": "PRESS",
+    "adequate_precision": "adequate precision",
+    "aicc": "AICc",
+    "bic": "BIC",
+}
+#: A sum of squares below this share of the largest is only rounding.
+_ROUNDING = 1e-20
+
+
+def orders_table(fit: Surface, alpha: float) -> Iterator[Table]:
+    """Compare the polynomials of each order, if the runs can test more than one."""
+    with contextlib.suppress(NotEstimableError):
+        orders = fit.orders(alpha=alpha)
+        if orders["pvalue"].count() < 2:
+            return
+        verdict = orders["suggested"].map({True: "suggested", False: ""})
+        frame = orders.drop(columns=["formula", "aliased", "suggested"]).dropna(axis=1, how="all")
+        frame = frame.assign(verdict=verdict.mask(orders["aliased"], "aliased"))
+        note = (
+            "The first p-value tests the terms that an order adds. The highest order that is "
+            f"significant at {percent(alpha)} is suggested."
+        )
+        if orders["aliased"].any():
+            note += " The runs cannot fit an order that is aliased."
+        yield Table("Orders of model", frame.rename(columns=MEASURES), note=note)
+
+
+def term_table(fit: Surface) -> Iterator[Table]:
+    """Give the analysis of variance with a row for each term."""
+    with contextlib.suppress(NotEstimableError):
+        frame = fit.anova(by="term").dropna(axis=1, how="all")
+        for name in frame.columns.intersection(["sum_sq", "mean_sq"]):
+            frame[name] = frame[name].mask(frame[name] < _ROUNDING * frame[name].max(), 0.0)
+        note = "Each term is tested with all the others in the model."
+        yield Table("Analysis of variance", frame.rename_axis("source"), note=note)
+
+
+def measures_table(fit: Surface) -> Table:
+    """Give the measures of fit that the data support."""
+    measures = fit.statistics().dropna()
+    note = ""
+    if "adequate_precision" in measures:
+        note = (
+            "Adequate precision is the range of the predictions over their average standard "
+            "error. It should be 4 or more."
+        )
+    return Table("Measures of fit", measures.rename(MEASURES).to_frame().T, note=note, index=False)

@@ -1,0 +1,32 @@
+"""The works that the section on methods cites."""
+
+#: By the citation as it stands in a sentence.
+REFERENCES = {
+    "Box and Cox, 1964": "Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. "
+    "Journal of the Royal Statistical Society B 26, 211-252.",
+    "Box and Hunter, 1954": "Box, G. E. P. and Hunter, J. S. (1954). A confidence region for the "
+    "solution of a set of simultaneous equations with an application to experimental design. "
+    "Biometrika 41, 190-199.",
+    "Box and Wilson, 1951": "Box, G. E. P. and Wilson, K. B. (1951). On the experimental "
+    "attainment of optimum conditions. Journal of the Royal Statistical Society B 13, 1-45.",
+    "Cook, 1977": "Cook, R. D. (1977). Detection of influential observation in linear regression. "
+    "Technometrics 19, 15-18.",
+    "Derringer and Suich, 1980": "Derringer, G. and Suich, R. (1980). Simultaneous optimization "
+    "of several response variables. Journal of Quality Technology 12, 214-219.",
+    "Khuri, 1985": "Khuri, A. I. (1985). A test for lack of fit of a linear multiresponse model. "
+    "Technometrics 27, 213-218.",
+    "Khuri and Conlon, 1981": "Khuri, A. I. and Conlon, M. (1981). Simultaneous optimization of "
+    "multiple responses represented by polynomial regression functions. Technometrics 23, 363-375.",
+    "Lenth, 1989": "Lenth, R. V. (1989). Quick and easy analysis of unreplicated factorials. "
+    "Technometrics 31, 469-473.",
+    "Myers et al., 2016": "Myers, R. H., Montgomery, D. C. and Anderson-Cook, C. M. (2016). "
+    "Response Surface Methodology, 4th edition. Wiley, Hoboken.",
+    "Seabold and Perktold, 2010": "Seabold, S. and Perktold, J. (2010). Statsmodels: econometric "
+    "and statistical modeling with Python. Proceedings of the 9th Python in Science Conference, "
+    "92-96.",
+}
+
+
+def cited(text: str) -> list[str]:
+    """Return the full reference of each work that a text cites, in alphabetical order."""
+    return sorted(full for short, full in REFERENCES.items() if short in text)

@@ -1,0 +1,73 @@
+"""The figures that show one response's surface."""
+
+import contextlib
+from collections.abc import Collection, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rsmstats import plots
+from rsmstats.errors import NotEstimableError
+from rsmstats.models import Surface
+from rsmstats.models._interface import predictor_of, response_of
+from rsmstats.plots._scene import Scene
+from rsmstats.plots._surfaces._mean_plots import crossed
+from rsmstats.reporting._document import Picture
+
+#: The most factors whose contours are drawn, and the most panels of interactions.
+MOST_PAIRED, _MOST_INTERACTIONS = 4, 6
+
+
+def surface_pictures(
+    fit: Surface, name: str, optimum: Any, significant: Collection[str] | None, alpha: float
+) -> Iterator[Picture]:
+    """Yield the figures that suit the model. `significant` holds labels of terms, if known."""
+    scene, response = Scene(fit, optimum=optimum), response_of(fit)
+    if scene.mixtures:
+        yield from _contours(scene, fit, name)
+        return
+    # Contours show curved surfaces best. Fitted means suit factorial models, and categories.
+    curved = any(power > 1 for term in response.terms for power in term.powers.values())
+    categories = set(scene.levels) - scene.blocks
+    if scene.inputs and (categories or not curved or len(scene.inputs) == 1):
+        yield Picture(f"Main effects on {name}.", partial(plots.main_effects, fit, alpha=alpha))
+    pairs = crossed(response, scene.blocks, significant)
+    if pairs := [pair for pair in pairs if not curved or categories & set(pair)]:
+        which = "Interactions" if significant is None else "Significant interactions"
+        cut = f", the first {_MOST_INTERACTIONS}" if len(pairs) > _MOST_INTERACTIONS else ""
+        draw = partial(plots.interactions, fit, pairs[:_MOST_INTERACTIONS], alpha=alpha)
+        yield Picture(f"{which} in {name}{cut}. Parallel lines would mean none.", draw)
+    yield from _contours(scene, fit, name)
+
+
+def _contours(scene: Scene, fit: Surface, name: str) -> Iterator[Picture]:
+    if len(fit.factors) < 2 + len(predictor_of(fit).mixtures):
+        return
+    ranked = _ranked(fit)
+    chosen = [factor for factor in fit.factors if factor in ranked[:MOST_PAIRED]]
+    caption = f"Contours of {name}"
+    if len(chosen) < len(fit.factors):
+        caption += f", for the {len(chosen)} factors with the clearest effects"
+    through = f"through the {'centre' if scene.optimum is None else scene.mark}"
+    if len(fit.factors) > 2:
+        caption += f", in slices {through}"
+    yield Picture(f"{caption}.", partial(plots.contour_pairs, fit, chosen, optimum=scene.optimum))
+    if not scene.mixtures:
+        x, y = (factor for factor in fit.factors if factor in ranked[:2])
+        caption = f"The surface of {name} over {x} and {y}"
+        if len(fit.factors) > 2:
+            caption += f", the two factors with the clearest effects, {through}"
+        yield Picture(f"{caption}.", partial(plots.surface, fit, x, y, optimum=scene.optimum))
+
+
+def _ranked(fit: Surface) -> list[str]:
+    """Rank the factors by their tests, or by their coefficients where there are none."""
+    terms, sizes = response_of(fit).terms, fit.params.abs().to_numpy()
+    weakness = [
+        -sum(sizes[term.columns].sum() for term in terms if name in term.powers)
+        for name in fit.factors
+    ]
+    with contextlib.suppress(NotEstimableError):
+        weakness = fit.factor_tests()["pvalue"].reindex(fit.factors).to_numpy()
+    return [fit.factors[j] for j in np.argsort(weakness, kind="stable")]

@@ -1,0 +1,156 @@
+"""The report as a Word document, with real tables, headings and numbered captions."""
+
+import io
+import re
+from typing import Any
+
+import numpy as np
+
+from rsmstats._base._extras import require
+from rsmstats.reporting._document import Block, Bullets, Picture, Section, Text
+from rsmstats.reporting._writers._archive import undated
+from rsmstats.reporting._writers._docx_styles import (
+    TABLE_SIZE,
+    TEXT_WIDTH,
+    add_field,
+    element,
+    new_document,
+)
+from rsmstats.reporting._writers._figures import PRINT_DPI, image_or_reason
+from rsmstats.summary import Table
+from rsmstats.summary import _escape as escape
+from rsmstats.summary._latex import UNBROKEN_ROWS, page_groups
+from rsmstats.summary._table import ShownColumn
+
+#: The width of a digit in a table, and the room allowed for one should another font stand in.
+_DIGIT, _ROOM = 0.507 * TABLE_SIZE, 0.64 * TABLE_SIZE
+#: The room between two columns' text, in points.
+_PADDING = 10
+#: In letters, the least that a column of long text gets, and the most that one word can claim.
+_LABEL, _LONGEST_WORD = 14, 30
+#: The height that leaves a figure room for a heading and a caption, in points.
+_TALLEST = 620
+#: Figures are drawn with larger lettering than a page needs.
+_FIGURE_SCALE = 0.85
+_LONGEST_PROPERTY = 255
+
+
+def word_document(document: Section) -> bytes:
+    """Return the bytes of a docx file. A document with no title gets no heading."""
+    writer = _Writer()
+    about = writer.file.core_properties
+    about.title = escape.text(document.title)[:_LONGEST_PROPERTY]
+    about.author, about.comments = "rsmstats", ""
+    writer.block(document, 0)
+    writer.file.save(stream := io.BytesIO())
+    return undated(stream)
+
+
+def _least_width(column: ShownColumn) -> float:
+    """Return the width at which no number is broken, nor any word of a usual length."""
+    words = [word for text in column.cells for word in text.split()]
+    longest = column.width if column.right else max(map(len, words), default=0)
+    label = 0 if column.right else min(column.width, _LABEL)
+    heading = max(map(len, column.header.split()), default=0)
+    return _PADDING + _ROOM * min(max(longest, label, heading), _LONGEST_WORD)
+
+
+def _whole_width(column: ShownColumn) -> float:
+    """Return the width at which the cells take one line, and the heading about two."""
+    heading = len(column.header)
+    return _PADDING + _ROOM * max(column.width, min(heading, max(_LABEL, heading / 2)))
+
+
+class _Writer:
+    """Adds blocks to the end of a document."""
+
+    def __init__(self) -> None:
+        self.file, self.docx = new_document(), require("docx")
+        self.points = self.docx.shared.Pt
+        # python-docx searches all the styles whenever one is applied, which is slow in tables.
+        self.style_ids = {style.name: style.style_id for style in self.file.styles}
+
+    def block(self, block: Block, level: int) -> None:
+        if isinstance(block, Section):
+            if block.title:
+                self.paragraph(block.title, f"Heading {min(level, 3)}" if level else "Title")
+            for each in block.blocks:
+                self.block(each, level + 1)
+        elif isinstance(block, Bullets):
+            for item in block.items:
+                self.paragraph(item, "List Bullet")
+        elif isinstance(block, Text):
+            added = self.paragraph(block.text, block.kind.title().replace("Plain", "Normal"))
+            if block.text.endswith(":"):
+                added.paragraph_format.keep_with_next = True
+        elif isinstance(block, Picture):
+            self.picture(block)
+        else:
+            self.table(block)
+
+    def paragraph(self, text: str, style: str, paragraph: Any = None) -> Any:
+        if paragraph is None:
+            paragraph = self.file.add_paragraph()
+        paragraph._p.style = self.style_ids[style]
+        paragraph.add_run(escape.text(text))
+        return paragraph
+
+    def caption(self, kind: str, number: int, text: str, style: str) -> None:
+        """Number an exhibit by a field, so that Word can refer to it and renumber it."""
+        paragraph = self.paragraph(f"{kind} " if number else text, style)
+        if number:
+            add_field(paragraph, f"SEQ {kind} \\* ARABIC", number)
+            paragraph.add_run(f". {escape.text(text)}")
+
+    def picture(self, picture: Picture) -> None:
+        drawn = image_or_reason(picture, "png", PRINT_DPI)
+        if isinstance(drawn, Text):
+            self.caption("Figure", picture.number, drawn.text.partition(". ")[2], "Unavailable")
+            return
+        scale = min(72 * _FIGURE_SCALE, TEXT_WIDTH / drawn.width, _TALLEST / drawn.height)
+        run = self.paragraph("", "Figure").runs[0]
+        shape = run.add_picture(io.BytesIO(drawn.content), self.points(scale * drawn.width))
+        shape._inline.docPr.set("descr", escape.text(picture.caption))  # for screen readers
+        self.caption("Figure", picture.number, picture.caption, "Caption")
+
+    def table(self, table: Table) -> None:
+        self.caption("Table", table._number, table.title, "Table Caption")
+        groups = page_groups(table._columns(), table.index, _least_width, TEXT_WIDTH)
+        for position, columns in enumerate(groups):
+            if position:
+                self.paragraph(f"{table._caption}, continued", "Table Caption")
+            self.grid(columns, noted=bool(table.note))
+        self.paragraph(table.note, "Table Note")  # if it is empty, it still parts two tables
+
+    def grid(self, columns: list[ShownColumn], noted: bool) -> None:
+        rows = len(columns[0].cells)
+        grid = self.file.add_table(rows + 1, len(columns), "Ruled Table")
+        grid.autofit = False
+        # What the least widths leave of the page goes to the columns whose text would wrap.
+        least = np.array([_least_width(column) for column in columns])
+        wanted = np.maximum([_whole_width(column) for column in columns] - least, 0)
+        spare = max(TEXT_WIDTH - least.sum(), 0)
+        needs = least + wanted * min(1, spare / (wanted.sum() or 1))
+        # A short table stays on one page, with its note.
+        bound = rows + noted if rows <= UNBROKEN_ROWS else 1
+        for shown, need, column in zip(columns, needs, grid.columns, strict=True):
+            column.width = self.points(need)
+            self.column(shown, column, bound)
+        for position, row in enumerate(grid.rows):
+            for rule in ["cantSplit"] if position else ["cantSplit", "tblHeader"]:
+                row._tr.get_or_add_trPr().append(element(f"<w:{rule} />"))
+
+    def column(self, shown: ShownColumn, column: Any, bound: int) -> None:
+        texts, pads, width = [shown.header, *shown.cells], ["", *shown.pads], column.width
+        for row, (cell, text, pad) in enumerate(zip(column.cells, texts, pads, strict=True)):
+            cell.width = width
+            if row and shown.right:
+                text = re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", text)
+            style = "Table Text" if row else "Table Heading"
+            layout = self.paragraph(text, style, cell.paragraphs[0]).paragraph_format
+            if row < bound:
+                layout.keep_with_next = True
+            if shown.right:
+                layout.alignment = self.docx.enum.text.WD_ALIGN_PARAGRAPH.RIGHT
+            if pad:  # lines up the decimal points, each of which is half a digit wide
+                layout.right_indent = self.points(_DIGIT * (len(pad) - pad.count(".") / 2))
