@@ -41,6 +41,17 @@ def direction_cone(
     Returns
     -------
     DirectionCone
+
+    References
+    ----------
+    Box and Draper (1987), Empirical Model-Building and Response Surfaces, chapter 6.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> round(rsm.inference.direction_cone(fit).excluded, 1)
+    0.9
     """
     alpha = check_alpha(alpha)
     predictor = predictor_of(fit).only(response)

@@ -50,6 +50,17 @@ def optimum_region(
     Returns
     -------
     OptimumRegion
+
+    References
+    ----------
+    Box and Hunter (1954), Biometrika 41, 190-199.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.optimum_region(fit).contains({"time": [87, 80], "temp": [176, 170]}).tolist()
+    [True, False]
     """
     alpha = check_alpha(alpha)
     predictor = predictor_of(fit).only(response)

@@ -1,9 +1,19 @@
 """The best settings of fitted surfaces and robust models."""
 
+from rsmstats.optimum._choice._confirmation import Confirmation
 from rsmstats.optimum._frontier import Frontier
 from rsmstats.optimum._goals._desirability import Larger, Smaller, Target
 from rsmstats.optimum._optimize import optimize
 from rsmstats.optimum._optimum_result import Optimum
 from rsmstats.optimum._pareto import pareto
 
-__all__ = ["Frontier", "Larger", "Optimum", "Smaller", "Target", "optimize", "pareto"]
+__all__ = [
+    "Confirmation",
+    "Frontier",
+    "Larger",
+    "Optimum",
+    "Smaller",
+    "Target",
+    "optimize",
+    "pareto",
+]

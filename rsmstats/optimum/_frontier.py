@@ -9,8 +9,10 @@ import pandas as pd
 
 from rsmstats._base._checks import Seed
 from rsmstats.inference._bootstrap._percentile_intervals import few_resamples
+from rsmstats.optimum._choice._effects import effect_pvalues
+from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._optimum_summary import resampling_note
-from rsmstats.optimum._run_evidence import model_doubts
+from rsmstats.optimum._run_evidence import fit_cautions, no_effects
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number
@@ -48,6 +50,7 @@ class Frontier(Result):
     #: The fit or robust model, as it was passed.
     _model: Any
     _problem: Problem
+    _full: Unreduced
     _used: set[str]
     #: The number of points outside the region of the runs.
     _outside: int
@@ -97,4 +100,5 @@ class Frontier(Result):
         if rough := few_resamples(self.n_resamples, self.alpha):
             yield rough
         yield from model._cautions(self.table[list(model.responses)].min())
-        yield from model_doubts(model, self._used)
+        yield from no_effects(effect_pvalues(self._problem, self._full, self._used))
+        yield from fit_cautions(model, self._used)

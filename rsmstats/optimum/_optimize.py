@@ -8,6 +8,8 @@ import pandas as pd
 from rsmstats._base._checks import Seed, as_generator, check_alpha, join_words, warn
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
+from rsmstats.optimum._choice._guarantee import guaranteed
+from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._fitted_responses import Models
 from rsmstats.optimum._goals._desirability import Larger, Overall, Smaller, Target
 from rsmstats.optimum._goals._distance import Distance
@@ -38,6 +40,7 @@ def optimize(
     discrete: Mapping[str, Sequence[float]] | None = None,
     confidence: float | None = None,
     interval: str = "confidence",
+    simultaneous: bool = False,
     alpha: float = 0.05,
     n_starts: int | None = None,
     n_resamples: int = 0,
@@ -81,9 +84,13 @@ def optimize(
     discrete : mapping of str to sequence of float, optional
         Factors that take only the listed values, as in ``{"mesh": [20, 40, 80]}``.
     confidence : float, optional
-        Make each inequality on responses hold at this one-sided confidence, such as 0.95.
+        Put each inequality on responses on its one-sided limit at this level, such as 0.95.
+        The level is true of a point fixed beforehand, and too high for the chosen one.
     interval : {"confidence", "prediction"}, default "confidence"
-        Whether that is to be so for the true response, or for one new run.
+        Whether that is the limit for the true response, or for one new run.
+    simultaneous : bool, default False
+        Widen those limits until they hold for all the inequalities and settings at once, in the
+        model before any reduction. `confidence` is then a guarantee at the chosen point.
     alpha : float, default 0.05
         One minus the confidence level of the intervals in the result.
     n_starts : int, optional
@@ -108,6 +115,11 @@ def optimize(
     ExtrapolationWarning
         If the optimum lies outside the region of the runs.
 
+    References
+    ----------
+    Derringer and Suich (1980), Journal of Quality Technology 12, 214-219.
+    Khuri and Conlon (1981), Technometrics 23, 363-375.
+
     Examples
     --------
     >>> import rsmstats as rsm
@@ -129,25 +141,38 @@ def optimize(
         goals=goals,
         distance=distance,
     )
+    full = Unreduced(problem, hold)
+    if simultaneous:
+        problem = guaranteed(problem, objective, full)
     found = problem.solve(objective)
-    limits = draws = None
-    if count:
-        limits, draws = bootstrap_optimum(problem, found, count, alpha, rng)
-        if count - len(draws) > count * alpha / 2:
-            warn(lost_resamples(count - len(draws), count))
+    limits, draws = _bootstrap(problem, found, full, count, alpha, rng) if count else (None, None)
     return Optimum(
         **_examine(problem, found, alpha),
         bootstrap=limits,
         confidence=confidence,
+        simultaneous=bool(simultaneous),
         alpha=alpha,
         n_resamples=count,
         rng=rng,
         _model=problem.model._given,
         _problem=problem,
-        _objective=objective,
-        _tied=found[0].tied,
+        _found=found,
+        _full=full,
         _draws=draws,
     )
+
+
+def _bootstrap(
+    problem: Problem, found: list[Candidate], full: Unreduced, count: int, alpha: float, rng: Seed
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Resample the unreduced model, since a dropped term's effect is not known to be zero."""
+    thetas = full.model._draws(count, alpha, rng)
+    limits, draws = bootstrap_optimum(full.substituted(problem), found, thetas, alpha)
+    if count - len(draws) > count * alpha / 2:
+        warn(lost_resamples(count - len(draws), count))
+    best = problem.table(found[:1], [found[0].program.objective.label]).iloc[0]
+    limits.insert(0, "value", best[limits.index].astype(float))
+    return limits, draws
 
 
 def _read_objective(problem: Problem, **options: Any) -> Objective:

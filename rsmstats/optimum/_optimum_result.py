@@ -1,5 +1,10 @@
 """The result of an optimisation."""
 
+from typing import Any
+
+from rsmstats._base._checks import check_alpha
+from rsmstats.models._interface import t_quantile
+from rsmstats.optimum._choice._confirmation import Confirmation, confirm
 from rsmstats.optimum._optimum_summary import describe
 from rsmstats.optimum._solved import Solved
 from rsmstats.summary import Summary
@@ -23,7 +28,14 @@ class Optimum(Solved, Result):
         The prediction of every response.
     intervals : DataFrame
         One row a response: ``value``, ``se``, ``ci_lower``, ``ci_upper``, ``pi_lower`` and
-        ``pi_upper``, taking the point as fixed. Limits that the data cannot give are nan.
+        ``pi_upper``, taking the point as fixed; `conf_int` allows for its choice. Limits that
+        the data cannot give are nan.
+    supported : bool
+        False if the runs give no evidence for any setting: the overall F test finds no effect
+        on any response in the objective.
+    leeway : DataFrame
+        One row a factor: its ``low`` and ``high`` among the feasible settings that are not
+        significantly worse than the best. The other factors move too, so this is no box.
     goals : DataFrame or None
         How each goal fares, with `desirability`, `goals` or `distance`.
     slacks : Series
@@ -44,9 +56,45 @@ class Optimum(Solved, Result):
     bootstrap : DataFrame or None
         With `n_resamples`: ``value``, ``ci_lower`` and ``ci_upper`` of the true optimum's
         factors, responses and objective.
-    confidence, alpha, n_resamples, rng
+    confidence, simultaneous, alpha, n_resamples, rng
         As given.
     """
+
+    def confirm(self, new_runs: Any, *, alpha: float | None = None) -> Confirmation:
+        """Test whether confirmation runs agree with the predictions, singly and together.
+
+        The limits allow for the error of the new runs, that of the model before any reduction,
+        and the luck in the choice of the point. The runs are taken as independent.
+
+        Parameters
+        ----------
+        new_runs : DataFrame or mapping
+            One row a run, with some or all of the responses; gaps are allowed. A run is
+            predicted at `point`, but for the settings that it gives itself.
+        alpha : float, optional
+            The level of the tests; by default that of the optimum.
+
+        Returns
+        -------
+        Confirmation
+
+        References
+        ----------
+        Jensen (2016), Confirmation runs in design of experiments, Journal of Quality Technology 48.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> best = rsm.optimize(fit, maximize="yield")
+        >>> best.confirm({"yield": [80.0, 80.4]}).agrees, best.confirm({"yield": [78.9]}).agrees
+        (True, False)
+        """
+        alpha, full = self.alpha if alpha is None else check_alpha(alpha), self._full
+        tail = self._rivals(alpha).tail(alpha / 2, constraints=True)
+        stretch = float(t_quantile(2 * tail, full.df) / t_quantile(alpha, full.df))
+        point = full.idle | self.point.to_dict()
+        return confirm(full.model._source, point, new_runs, alpha, stretch)
 
     def summary(self) -> Summary:
         """Return the settings, predictions and constraints, with findings in plain words."""

@@ -10,11 +10,18 @@ from rsmstats._base._checks import Seed, join_words
 from rsmstats._base._typing import Array
 from rsmstats.inference._bootstrap._percentile_intervals import few_resamples, with_seed
 from rsmstats.optimum._goals._objectives import OnTarget
-from rsmstats.optimum._run_evidence import extrapolation, model_doubts
+from rsmstats.optimum._run_evidence import extrapolation, fit_cautions, no_effects, responses_behind
 from rsmstats.optimum._solved import Solved
 from rsmstats.optimum._solver._constraint_rows import Guarded
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, percent, settings
+from rsmstats.summary._format import (
+    estimate,
+    number,
+    p_equals,
+    percent,
+    rounded,
+    settings,
+)
 
 _TRANSFORM = re.compile(r"(?:np\.)?(log|log10|log2|sqrt)\(([^()+\-*/]+)\)")
 _INVERSES: dict[str, Callable[[Array], Array]] = {
@@ -23,6 +30,8 @@ _INVERSES: dict[str, Callable[[Array], Array]] = {
     "log2": np.exp2,
     "sqrt": lambda value: np.square(np.maximum(value, 0)),
 }
+# The leeway is spelled out where it covers this share of some factor's range in the runs.
+_WIDE = 0.25
 
 
 def describe(best: Solved) -> Summary:
@@ -30,8 +39,8 @@ def describe(best: Solved) -> Summary:
     return Summary(
         f"Optimum of {best.objective}",
         _tables(best),
-        findings=[_headline(best), *_findings(best), *_comparisons(best)],
-        cautions=[*_cautions(best), *_resample_cautions(best)],
+        findings=[*_headlines(best), *_findings(best), *_leeway(best), *_comparisons(best)],
+        cautions=[*_cautions(best), *_model_cautions(best), *_resample_cautions(best)],
     )
 
 
@@ -47,7 +56,8 @@ def _tables(best: Solved) -> Iterator[Table]:
     yield Table("Settings", frame.rename_axis("factor"), note=note)
     limits = best.intervals.dropna(axis="columns", how="all")
     new_run = " and for one new run (pi)" if "pi_lower" in limits else ""
-    note = f"{percent(1 - best.alpha)} limits for the true value (ci){new_run}."
+    note = f"{percent(1 - best.alpha)} limits for the true value (ci){new_run}. "
+    note += "They take the settings as fixed beforehand, unlike the interval in the findings."
     yield Table("Predictions", limits, note=note if "se" in limits else "")
     if best.goals is not None:
         yield Table("Goals", best.goals)
@@ -66,13 +76,21 @@ def _tables(best: Solved) -> Iterator[Table]:
         yield Table("Bootstrap intervals for the true optimum", best.bootstrap, note=note)
 
 
-def _headline(best: Solved) -> str:
-    value = number(best.value, 6)
-    if best.objective in best.intervals.index:
-        low, high = best.intervals.loc[best.objective, ["ci_lower", "ci_upper"]]
-        if not np.isnan(low):
-            level = percent(1 - best.alpha)
-            value += f" ({level} confidence interval {number(low, 5)} to {number(high, 5)})"
+def _headlines(best: Solved) -> Iterator[str]:
+    if not best.supported:
+        names = {name for term in best._objective.terms for name in term.coefficients}
+        behind = responses_behind(best._problem.model, names)
+        tests = join_words((f"{name} ({p_equals(best._pvalues[name])})" for name in behind), "or")
+        jointly = f", allowing for {len(behind)} tests" if len(behind) > 1 else ""
+        yield (
+            "The runs give no evidence for any setting: the factors have no significant effect on "
+            f"{tests}{jointly}."
+        )
+    yield _recommendation(best)
+
+
+def _recommendation(best: Solved) -> str:
+    value = estimate(best.value, *best.conf_int(), best.alpha)
     where = best._problem.spell(best.point)
     if isinstance(best._objective, OnTarget):
         return f"The predicted {best.objective} is nearest to its target, {value}, at {where}."
@@ -84,31 +102,66 @@ def _headline(best: Solved) -> str:
 def _findings(best: Solved) -> Iterator[str]:
     for name, row in best.intervals.iterrows():
         if match := _TRANSFORM.fullmatch(str(name)):
-            value, low, high = row[["value", "ci_lower", "ci_upper"]].map(_INVERSES[match[1]])
-            span = "" if np.isnan(low) else f" ({number(low, 5)} to {number(high, 5)})"
-            yield f"On its own scale, the median of {match[2]} there is {number(value, 5)}{span}."
+            ends = best.conf_int() if name == best.objective else row[["ci_lower", "ci_upper"]]
+            value, low, high = _INVERSES[match[1]](np.array([row["value"], *ends]))
+            median = estimate(value, low, high, best.alpha)
+            yield f"On its own scale, the median of {match[2]} there is {median}."
     if stated := [each.label for each in best._constraints if each.label in best.active]:
         yield f"The binding constraint{'s are' if len(stated) > 1 else ' is'} {join_words(stated)}."
     if guarded := [each for each in best._constraints if isinstance(each, Guarded)]:
-        what = "a new run" if guarded[0].new_run else "the true response"
+        yield _margin(best, "one new run" if guarded[0].new_run else "the true response")
+    if best._full.idle:
         yield (
-            f"Each inequality on a response holds for {what} with "
-            f"{percent(1 - guarded[0].tail)} confidence."
+            f"The reduced model lacks {join_words(best._full.idle)}. The interval holds at "
+            f"{settings(best._full.idle)}, since a dropped factor may still have some effect."
         )
     if best.goals is not None and "deviation" in best.goals:
         missed = best.goals["deviation"][best.goals["deviation"] > 0]
         misses = [f"{goal} by {number(amount)}" for goal, amount in missed.items()]
         yield f"It misses {join_words(misses)}." if misses else "Every goal is met."
-    if best._tied:
+    if best._best.tied:
         yield "Other settings are just as good; this one is the nearest to the design's centre."
+
+
+def _margin(best: Solved, subject: str) -> str:
+    level = percent(best.confidence or 0.0)
+    if best.simultaneous:
+        return (
+            f"With {level} confidence, {subject} meets all the inequalities at these settings, "
+            "allowing for how they were chosen."
+        )
+    return (
+        f"Each inequality on a response has the margin of a one-sided {level} limit for {subject}. "
+        "The settings were chosen to use up that margin, so the real chance of meeting a binding "
+        "one may be much lower. A wider margin would guarantee the level (simultaneous=True)."
+    )
+
+
+def _leeway(best: Solved) -> Iterator[str]:
+    spans, bounds = best.leeway, best._problem.model.region.bounds
+    widths = pd.Series({name: high - low for name, (low, high) in bounds.items()})
+    shares = (spans["high"] - spans["low"]) / widths
+    if best.supported and (shares > _WIDE).any():
+        # The ends were found by sampling, and are good to about a fiftieth of the range.
+        moves = [
+            f"{name} from {rounded(low, widths[name] / 4)} to {rounded(high, widths[name] / 4)}"
+            for name, (low, high) in spans[shares > 0].iterrows()
+        ]
+        together = ", though not in every combination" if len(moves) > 1 else ""
+        yield (
+            "The runs cannot tell the best settings from many others, which have "
+            f"{join_words(moves)}{together}."
+        )
 
 
 def _comparisons(best: Solved) -> Iterator[str]:
     problem, label = best._problem, best.objective
+    low, high = best.conf_int()
     if len(best.alternatives):
         other = best.alternatives.iloc[0]
         where = problem.spell(other[best.point.index])
-        yield f"The next best local optimum has {label} {number(other[label], 6)}, at {where}."
+        value = rounded(other[label], (high - low) / 2)
+        yield f"The next best local optimum has {label} {value}, at {where}."
     if best.best_run is None:
         yield "No run of the experiment meets all the constraints and held settings."
     else:
@@ -116,7 +169,7 @@ def _comparisons(best: Solved) -> Iterator[str]:
         where = problem.spell(best.best_run[best.point.index])
         yield (
             f"The best run that meets the same limits has {how} {label} "
-            f"{number(best.best_run[label], 6)}, at {where}."
+            f"{rounded(best.best_run[label], (high - low) / 2)}, at {where}."
         )
 
 
@@ -127,7 +180,7 @@ def _cautions(best: Solved) -> Iterator[str]:
     if isinstance(objective, OnTarget) and (gap := objective.miss(best.value)):
         yield f"The target of {number(objective.target, 6)} is out of reach, by {number(gap)}."
     edges = best.multipliers.drop(best.slacks.index, errors="ignore")
-    if pressed := list(edges.index[edges != 0]):
+    if best.supported and (pressed := list(edges.index[edges != 0])):
         yield (
             f"The optimum lies on the edge of the region searched ({join_words(pressed)}), so "
             "better settings may lie beyond it."
@@ -137,14 +190,24 @@ def _cautions(best: Solved) -> Iterator[str]:
     if unsure := [label for label in estimated if label in best.active]:
         yield (
             f"{join_words(unsure)} {'bind' if len(unsure) > 1 else 'binds'} on the estimates, so "
-            "the true response is about as likely to break the limit as to meet it. The option "
-            "confidence leaves a margin."
+            "the true response is at least as likely to break the limit as to meet it. "
+            "Leave a margin for the error of the fit (confidence=0.9, simultaneous=True)."
         )
     if not best.converged:
         yield "The solver did not confirm convergence: the point is feasible, but may not be best."
+
+
+def _model_cautions(best: Solved) -> Iterator[str]:
+    model = best._problem.model
+    if not best._full.estimable:
+        yield (
+            "The terms were chosen from more candidates than the runs can fit. The interval is "
+            "widened for that, but its level is only a rough guide. Confirm with new runs."
+        )
+    if best.supported:
+        yield from no_effects(best._pvalues)
     yield from model._cautions(best.responses)
-    used = {name for each in (*objective.terms, *best._constraints) for name in each.coefficients}
-    yield from model_doubts(model, used)
+    yield from fit_cautions(model, best._used)
 
 
 def _resample_cautions(best: Solved) -> Iterator[str]:

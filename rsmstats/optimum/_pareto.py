@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import Seed, as_generator, as_list, check_alpha, check_count, warn
+from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
+from rsmstats.optimum._choice._guarantee import guaranteed
+from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._fitted_responses import Models
 from rsmstats.optimum._frontier import Frontier
 from rsmstats.optimum._goals._objectives import Objective, OnTarget, named_goal, single_objective
@@ -37,6 +40,7 @@ def pareto(
     discrete: Mapping[str, Sequence[float]] | None = None,
     confidence: float | None = None,
     interval: str = "confidence",
+    simultaneous: bool = False,
     n_points: int = 20,
     alpha: float = 0.05,
     n_starts: int | None = None,
@@ -54,18 +58,24 @@ def pareto(
         Responses, factors, or linear expressions in them.
     target : mapping of str to float
         Objectives that should come near to a value.
-    model, subject_to, bounds, region, hold, confidence, interval, alpha, n_starts, rng
+    model, subject_to, bounds, region, hold, integer, discrete, n_starts
         As for `optimize`.
-    integer, discrete
-        As for `optimize`.
+    confidence, interval, simultaneous, alpha
+        Likewise.
     n_points : int, default 20
         The number of steps. Fewer points come back where the frontier has gaps.
     n_resamples : int, default 0
         Resample the model this often, for bootstrap bands; 400 is typical.
+    rng : int or Generator, optional
+        Its seed.
 
     Returns
     -------
     Frontier
+
+    References
+    ----------
+    Haimes, Lasdon and Wismer (1971), IEEE Transactions on Systems, Man, and Cybernetics 1, 296-297.
 
     Examples
     --------
@@ -82,6 +92,9 @@ def pareto(
         model, subject_to, bounds, region, hold, confidence, interval, n_starts, integer, discrete
     )
     first, second = _read_pair(problem.model, maximize, minimize, target)
+    full = Unreduced(problem, hold)
+    if simultaneous:
+        problem = guaranteed(problem, first, full)
     points = _sweep(problem, first, second, steps)
     table = problem.table(points, [first.label, second.label])
     table[second.label] = [_seen_by(problem, second, each).value for each in points]
@@ -91,16 +104,21 @@ def pareto(
             f"{outside} of the frontier's {len(points)} points lie outside the region of the runs.",
             ExtrapolationWarning,
         )
+    bands = None
+    if count:
+        thetas = full.model._draws(count, alpha, rng)
+        bands = _bands(problem, full, (first, second), points, thetas, alpha)
     return Frontier(
         objectives=(first.label, second.label),
         senses=(first.sense, second.sense),
         table=table,
-        bands=_bands(problem, first, second, points, count, alpha, rng) if count else None,
+        bands=bands,
         alpha=alpha,
         n_resamples=count,
         rng=rng,
         _model=problem.model._given,
         _problem=problem,
+        _full=full,
         _used={name for each in (*first.terms, *second.terms) for name in each.coefficients},
         _outside=outside,
     )
@@ -158,24 +176,24 @@ def _sweep(problem: Problem, first: Objective, second: Objective, steps: int) ->
 
 def _bands(
     problem: Problem,
-    first: Objective,
-    second: Objective,
+    full: Unreduced,
+    pair: tuple[Objective, Objective],
     points: Sequence[Candidate],
-    count: int,
+    thetas: Array,
     alpha: float,
-    rng: Seed,
 ) -> pd.DataFrame:
-    """Return limits for the best true value of `first`, at each point's value of `second`."""
+    """Return limits for the best true value of the first, at each point's value of the second."""
+    (first, second), resampled = pair, full.substituted(problem)
     followers = [
-        Follower(_limited(problem, second, _seen_by(problem, second, each).cost), first, [each])
+        Follower(_limited(resampled, second, _seen_by(problem, second, each).cost), first, [each])
         for each in points
     ]
     low_is_bad = (
         points[0].value < first.target if isinstance(first, OnTarget) else first.sense == "maximize"
     )
     # A resample in which the limit cannot be met is the worst outcome, not a missing one.
-    values = np.full((count, len(points)), -np.inf if low_is_bad else np.inf)
-    for row, theta in zip(values, problem.model._draws(count, alpha, rng), strict=True):
+    values = np.full((len(thetas), len(points)), -np.inf if low_is_bad else np.inf)
+    for row, theta in zip(values, thetas, strict=True):
         # From the loosest limit down: once one cannot be met, no tighter one can.
         for j in reversed(range(len(points))):
             if (best := followers[j].solve(theta)) is None:
@@ -183,4 +201,5 @@ def _bands(
             row[j] = best.value
     lower = np.quantile(values, alpha / 2, axis=0, method="lower")
     upper = np.quantile(values, 1 - alpha / 2, axis=0, method="higher")
-    return pd.DataFrame({"ci_lower": lower, "ci_upper": upper})
+    limits = [each.reflected(*ends) for each, *ends in zip(followers, lower, upper, strict=True)]
+    return pd.DataFrame(limits, columns=["ci_lower", "ci_upper"])

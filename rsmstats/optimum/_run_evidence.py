@@ -1,17 +1,22 @@
-"""How an answer stands to the runs: the best of them, extrapolation, and lack of fit."""
+"""How an answer stands to the runs: the best of them, extrapolation, and the fits' cautions."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
+from rsmstats.models._interface import topics_of
 from rsmstats.optimum._goals._objectives import Objective
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
+from rsmstats.summary import Summary
 from rsmstats.summary._format import number, p_equals, settings
+
+#: The level at which an effect, or lack of fit, is called significant.
+LEVEL = 0.05
 
 
 def best_run(problem: Problem, objective: Objective) -> pd.Series | None:
@@ -60,24 +65,51 @@ def extrapolation(model: Optimizable, point: pd.Series) -> str:
                 reasons.append(f"{name} is {number(value, 6)}, and the runs have {span}")
     natural = point[list(model.factors)].to_numpy(dtype=float)
     if not reasons and not model.region._contains(natural):
-        distance = number(float(np.linalg.norm(model.coding._encode(natural))))
-        reasons.append(
-            f"it is {distance} coded units from the centre, and the farthest run is "
-            f"{number(model.region.radius or 0.0)}"
-        )
+        reasons += model.region._limits().breaches(natural)
     levels = point[[name for name in point.index if name in model.levels]]
     if not np.all([variables[name] == level for name, level in levels.items()], axis=0).any():
         reasons.append(f"no run has {settings(levels)}")
     return "; ".join(reasons)
 
 
+def responses_behind(model: Optimizable, used: Collection[str]) -> list[str]:
+    """Return the fitted responses from which the `used` names derive."""
+    fitted, derived = model._source.names, set(model.responses) - set(model._source.names)
+    # A robust model's responses derive from all of its surfaces.
+    return [name for name in fitted if name in used or derived & set(used)]
+
+
+def fit_cautions(model: Optimizable, used: Collection[str]) -> list[str]:
+    """Return the cautions of the surfaces behind the `used` responses, word for word.
+
+    Those about the stationary point are left out, since the optimum takes its place.
+    """
+    cautions: list[str] = []
+    for name in responses_behind(model, used):
+        if model._source.responses[name].df_resid == 0:
+            cautions += model_doubts(model, {name})
+        for topic, section in topics_of(model._fits[name]).items():
+            if topic != "shape" and isinstance(section, Summary):
+                cautions += section.cautions
+    return list(dict.fromkeys(cautions))
+
+
+def no_effects(pvalues: Mapping[str, float]) -> Iterator[str]:
+    """Name the responses on which the settings have no significant effect."""
+    for name, pvalue in pvalues.items():
+        if pvalue >= LEVEL:
+            yield (
+                f"The settings have no significant effect on {name} ({p_equals(pvalue)}), so "
+                "differences in its predictions may be only noise."
+            )
+
+
 def model_doubts(model: Optimizable, used: set[str]) -> Iterator[str]:
     """Name the surfaces behind the `used` responses that lack fit or cannot be checked."""
-    # A robust model's responses derive from all of its surfaces.
     derived = model.responses != model._fits.responses
     own = [each for name, each in model._source.responses.items() if derived or name in used]
     pvalues = {each.name: each.lack_of_fit_pvalue() for each in own}
-    if poor := [f"{name} ({p_equals(p)})" for name, p in pvalues.items() if p < 0.05]:
+    if poor := [f"{name} ({p_equals(p)})" for name, p in pvalues.items() if p < LEVEL]:
         yield f"There is lack of fit in {join_words(poor)}, so the predictions may be biased."
     if names := join_words(each.name for each in own if each.df_resid == 0):
         yield f"The model of {names} is saturated, so it has no intervals and cannot be checked."

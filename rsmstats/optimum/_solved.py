@@ -1,18 +1,25 @@
 """What an optimisation found, before it is put into words."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import Seed
+from rsmstats._base._checks import Seed, check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.geometry._constraints import Constraint
 from rsmstats.models._interface import Field
+from rsmstats.optimum._choice._effects import effect_pvalues
+from rsmstats.optimum._choice._rivals import Rivals
+from rsmstats.optimum._choice._unreduced import Unreduced
+from rsmstats.optimum._choice._value_limits import value_limits
 from rsmstats.optimum._fitted_responses import AnyModel
 from rsmstats.optimum._goals._desirability import Desirability, Overall
 from rsmstats.optimum._goals._objectives import Objective
-from rsmstats.optimum._solver._constrained_problem import Problem
+from rsmstats.optimum._run_evidence import LEVEL, responses_behind
+from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
 
 
@@ -37,17 +44,91 @@ class Solved:
     converged: bool
     bootstrap: pd.DataFrame | None
     confidence: float | None
+    simultaneous: bool
     alpha: float
     n_resamples: int
     rng: Seed
     #: The fit or robust model, as it was passed.
     _model: AnyModel
     _problem: Problem
-    _objective: Objective
-    #: Whether other settings are as good.
-    _tied: bool
+    #: The local optima, best first.
+    _found: list[Candidate]
+    _full: Unreduced
     #: The optimum of each feasible resample.
     _draws: pd.DataFrame | None
+
+    def conf_int(self, alpha: float | None = None) -> tuple[float, float]:
+        """Return confidence limits for the true objective at `point`, allowing for its choice.
+
+        The best of many predictions owes something to luck. So the limit on the worse side is
+        one that holds at once for all the settings that the runs cannot tell from the best.
+        Both limits come from the model as it was before any reduction.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the confidence level; by default that of the optimum.
+
+        Returns
+        -------
+        lower, upper : float
+            They are nan if the model is saturated.
+
+        References
+        ----------
+        Zrnic and Fithian (2024), Locally simultaneous inference, Annals of Statistics 52.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> [round(end, 1) for end in rsm.optimize(fit, maximize="yield").conf_int()]
+        [79.9, 80.5]
+        """
+        alpha = self.alpha if alpha is None else check_alpha(alpha)
+        return value_limits(self._best, self._full, self._rivals(alpha), alpha)
+
+    @property
+    def leeway(self) -> pd.DataFrame:
+        """The span of each factor over the settings that the runs cannot tell from the best."""
+        spans = self._rivals(self.alpha).spans()
+        return spans * np.nan if np.isnan(self.conf_int()[0]) else spans
+
+    @property
+    def supported(self) -> bool:
+        """False if the objective rests only on responses that the settings may not affect."""
+        names = {name for term in self._objective.terms for name in term.coefficients}
+        behind = responses_behind(self._problem.model, names)
+        if not behind or names & set(self._problem.model.factors):
+            return True
+        return min(self._pvalues.get(name, 0.0) for name in behind) * len(behind) < LEVEL
+
+    @cached_property
+    def _pvalues(self) -> dict[str, float]:
+        return effect_pvalues(self._problem, self._full, self._used)
+
+    def _rivals(self, alpha: float) -> Rivals:
+        if alpha != self.alpha:
+            return Rivals(self._problem, self._found, self._full, alpha)
+        return self._own_rivals
+
+    @cached_property
+    def _own_rivals(self) -> Rivals:
+        return Rivals(self._problem, self._found, self._full, self.alpha)
+
+    @property
+    def _best(self) -> Candidate:
+        return self._found[0]
+
+    @property
+    def _objective(self) -> Objective:
+        return self._best.program.objective
+
+    @property
+    def _used(self) -> set[str]:
+        """The names in the objective and the constraints."""
+        rows = (*self._objective.terms, *self._constraints)
+        return {name for each in rows for name in each.coefficients}
 
     @property
     def _constraints(self) -> list[Constraint]:

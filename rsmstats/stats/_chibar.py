@@ -25,6 +25,10 @@ class ChiBarSquared(TailDistribution):
     ----------
     weights : ndarray
 
+    References
+    ----------
+    Kodde and Palm (1986), Econometrica 54, 1243-1248.
+
     Examples
     --------
     >>> mixture = ChiBarSquared.from_cov([[1, 0], [0, 1]])

@@ -43,6 +43,10 @@ class DeltaMethod(Result):
     df : float or None
         As given.
 
+    References
+    ----------
+    Oehlert (1992), A note on the delta method, The American Statistician 46, 27-29.
+
     Examples
     --------
     >>> ratio = DeltaMethod(lambda b: b[0] / b[1], [6, 2], [[0.04, 0], [0, 0.01]])

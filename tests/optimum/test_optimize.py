@@ -51,7 +51,7 @@ def test_best_run_is_the_best_feasible_row(best):
 
 def test_summary_states_the_answer_and_the_risk(best):
     summary = pickle.loads(pickle.dumps(best)).summary()
-    assert "79.3391" in summary.findings[0]
+    assert "79.34 (95% confidence interval" in summary.findings[0]
     assert "time 83.15, temp 177.53" in summary.findings[0]
     assert any("as likely to break" in line for line in summary.cautions)
 
@@ -260,7 +260,7 @@ def test_models_beyond_the_quadratic():
 
 def test_a_transformed_response_is_also_given_on_its_own_scale():
     found = optimize(rsm.fit("np.log(yield) ~ SO(time, temp)", DATA), maximize="np.log(yield)")
-    assert f"median of yield there is {np.exp(found.value):.3f}" in found.summary().findings[1]
+    assert f"median of yield there is {np.exp(found.value):.2f}" in found.summary().findings[1]
 
 
 def test_a_saturated_fit_has_an_optimum_but_no_intervals():

@@ -25,7 +25,9 @@ from rsmstats.models._interface import (
     predictor_of,
     t_quantile,
 )
+from rsmstats.stats._covariance import square_root
 from rsmstats.stats._delta import labelled_values, plain_values
+from rsmstats.stats._eigenvalues import eigenvalue_margins
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent
 from rsmstats.summary._result import Result
@@ -53,6 +55,18 @@ def bootstrap(
     Returns
     -------
     Bootstrap
+
+    References
+    ----------
+    Efron and Tibshirani (1993), An Introduction to the Bootstrap, chapters 9 and 13.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> limits = rsm.bootstrap(fit, n_resamples=500, rng=1).stationary_point().table
+    >>> limits["value"].round().tolist()
+    [87.0, 177.0]
     """
     fit = adopted(fit)
     predictor, count = predictor_of(fit), check_count(n_resamples, "n_resamples", 2)
@@ -143,17 +157,24 @@ class Bootstrap(Result):
         form = self._source.quadratic(response, hold)
         # In the surface's own coding, as in `Surface.canonical`.
         units = as_multi(self._fits)[form.name].coding._half / form.coding._half
+        stretch = np.outer(units, units)
 
         def values(beta: Array) -> Array:
-            return np.linalg.eigvalsh(form.quadratic(beta) * np.outer(units, units))[:, ::-1]
+            return np.linalg.eigvalsh(form.quadratic(beta) * stretch)[:, ::-1]
 
         labels = [f"w{j + 1}" for j in range(len(form.factors))]
         found = self._intervals(f"Eigenvalues of {form.name}", values, labels, alpha)
-        limits = found.table
+        # Only where sorting matters do the percentiles give way to wider t limits.
+        root = square_root(self._uncertainty.cov)
+        loadings = np.moveaxis(form.quadratic(root.T) * stretch, 0, -1)
+        down, up, tied = eigenvalue_margins(form.B * stretch, loadings, self.df, alpha / 2)
+        table, (low, high) = found.table, tied.T
+        table.loc[low, "ci_lower"] = np.minimum(table["ci_lower"], table["value"] - down)
+        table.loc[high, "ci_upper"] = np.maximum(table["ci_upper"], table["value"] + up)
         return found._with_caution(
-            (limits["ci_lower"].to_numpy()[:-1] < limits["ci_upper"].to_numpy()[1:]).any(),
-            "Some intervals overlap. Sorting pushes close eigenvalues apart, so their intervals "
-            "can miss more often than stated.",
+            low.any(),
+            "Some eigenvalues cannot be told apart, so their axes are undetermined. Sorting pushes "
+            "such eigenvalues apart, and their intervals are widened to allow for that.",
         )
 
     def stationary_point(

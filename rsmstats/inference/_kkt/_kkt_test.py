@@ -100,6 +100,18 @@ def kkt_test(
     Returns
     -------
     KKTTest
+
+    References
+    ----------
+    Bettonvil, del Castillo and Kleijnen (2009), European Journal of Operational Research 199.
+    Angün (2004), Black box simulation optimization, Tilburg University, chapter 4.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> rsm.kkt_test(fit, {"time": 82, "temp": 172}, maximize="yield").verdict
+    'not optimal'
     """
     models = predictor_of(fits)
     names = [*models.names, *models.coding.factors]

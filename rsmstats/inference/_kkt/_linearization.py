@@ -1,12 +1,12 @@
 """Read the goal and constraints of a KKT test, and linearise them at its point."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from rsmstats._base._checks import as_list, check_finite, join_names, resolve_name
+from rsmstats._base._checks import as_list, check_finite, join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._bounds import read_bounds
@@ -212,11 +212,11 @@ def linearize(
     ranges = np.array([np.ptp(each.observed) for each in fits.responses.values()])
     spans = np.abs(loadings) @ ranges / 2 + np.abs(rows.on_factors) @ half
     labels, equality = list(rows.labels[1:]), rows.equality[1:]
-    if region is not None and region.radius is not None and region._is_cut:
-        values = np.vstack([values, _ball(region, region.radius, fits, natural)])
+    for label, row in _cuts(region, fits, natural):
+        values = np.vstack([values, row])
         cov = np.pad(cov, [(0, 1), (0, 0), (0, 1), (0, 0)])
         loadings, df = np.pad(loadings, [(0, 1), (0, 0)]), np.r_[df, np.inf]
-        labels, equality, spans = [*labels, BALL], np.r_[equality, False], np.r_[spans, 1.0]
+        labels, equality, spans = [*labels, label], np.r_[equality, False], np.r_[spans, 1.0]
     kept = np.array([True, *(name not in hold for name in fits.factors)])
     values, cov = values[:, kept], cov[:, kept][..., kept]
     return Linearized(labels, equality, values, cov, spans, loadings, df)
@@ -237,12 +237,17 @@ def _responses_at(
     return estimates, contrasts, cov * np.multiply.outer(noisy, noisy)
 
 
-def _ball(region: Region, radius: float, fits: Predictor, natural: Array) -> Array:
-    """Return the coded distance beyond the region's ball, and its gradient."""
-    factors = fits.factors
-    own = [factors.index(resolve_name(name, factors, "factor")) for name in region.factors]
-    coded = region.coding._encode(natural[own])
-    distance = float(np.linalg.norm(coded))
-    gradient = np.zeros(len(factors))
-    gradient[own] = coded / (distance or 1.0) * fits.coding._half[own] / region.coding._half
-    return np.r_[distance - radius, gradient]
+def _cuts(region: Region | None, fits: Predictor, natural: Array) -> Iterator[tuple[str, Array]]:
+    """Yield each limit of a region beyond its box: about the coded excess, then its gradient."""
+    if region is None:
+        return
+    limits, x = region._limits(fits.coding), fits.coding._encode(natural)
+    for j, cut in enumerate(limits.cuts):
+        excess, gradient = limits.excess(x)[j], limits.gradients(x)[j]
+        if cut.kind == "ball" and region.radius is not None:
+            if not region._is_cut:
+                continue
+            # The ball's excess is (d² - r²) / 2r, but a slack is reported as a plain distance.
+            distance = np.sqrt(max(region.radius * (region.radius + 2 * excess), 0.0))
+            excess, gradient = distance - region.radius, gradient * region.radius / (distance or 1)
+        yield limits.labels[j], np.r_[excess, gradient]

@@ -1,5 +1,6 @@
 """Canonical analysis: where a quadratic is stationary, and what shape it has there."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -14,9 +15,14 @@ from rsmstats.geometry._ridge import oriented
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue
 from rsmstats.models._predictor._quadratic import Quadratic
+from rsmstats.stats._covariance import square_root
+from rsmstats.stats._eigenvalues import eigenvalue_margins
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, settings
+from rsmstats.summary._format import rounded, settings
 from rsmstats.summary._result import Result
+
+# Beyond this many combinations of levels, the best of them is left for `optimize` to find.
+_MOST_COMBINATIONS = 100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,7 +48,8 @@ class Canonical(Result):
         One column an axis, one row a coded factor.
     kind : {"maximum", "minimum", "saddle", "ridge"}
         A maximum or minimum has only significant eigenvalues of one sign, and a saddle has
-        significant ones of both signs. Anything else is a ridge.
+        significant ones of both signs. "ridge" is anything else: it says that some curvature is
+        undetermined, and not that it is zero.
     inside : bool
         Whether `point` lies in the region of the runs.
     alpha : float
@@ -64,7 +71,36 @@ class Canonical(Result):
     _spans: dict[str, float]
     #: The axes whose curvature is not established, and whether the surface slopes along them.
     _flat: tuple[str, ...]
-    _rising: bool
+    _sloping: bool
+    #: The standard error of `value`, and a sentence on the categoricals that are averaged.
+    _value_se: float
+    _levels: str
+    #: B, its errors as loadings on white noise, and their degrees of freedom.
+    _matrix: Array
+    _loadings: Array
+    _df: float
+
+    def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
+        """Return confidence limits for the eigenvalues, as ``ci_lower`` and ``ci_upper``.
+
+        Sorting pushes close eigenvalues apart. Where two cannot be told apart, the limits that
+        face each other hold at once in all the directions between their axes.
+
+        References
+        ----------
+        Bisgaard and Ankenman (1996), Technometrics 38, 238-246.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> bool((fit.canonical().conf_int()["ci_upper"] < 0).all())
+        True
+        """
+        tail = check_alpha(self.alpha if alpha is None else alpha) / 2
+        below, above, _ = eigenvalue_margins(self._matrix, self._loadings, self._df, tail)
+        values = self.eigenvalues.where(self.eigenvalue_se.notna())
+        return pd.DataFrame({"ci_lower": values - below, "ci_upper": values + above})
 
     def summary(self) -> Summary:
         """Return the point, the axes and their meaning."""
@@ -77,15 +113,14 @@ class Canonical(Result):
             point = {"natural": self.point, "se": self.point_se, "coded": self.coded_point}
             frame = pd.DataFrame(point).dropna(axis=1, how="all")
             parts.insert(0, Table("Stationary point", frame))
-        return Summary(
-            "Canonical analysis", parts, findings=[self._finding()], cautions=self._cautions()
-        )
+        findings = [self._finding(), *filter(None, [self._levels])]
+        return Summary("Canonical analysis", parts, findings=findings, cautions=self._cautions())
 
     def _finding(self) -> str:
         name = self._response
         if self.point is None or self.value is None:
             return f"The surface of {name} has no stationary point: it slopes along a flat axis."
-        where = f"{number(self.value)} at {settings(self.point, self._spans)}"
+        where = f"{rounded(self.value, self._value_se)} at {settings(self.point, self._spans)}"
         if self.kind == "saddle":
             return (
                 f"The stationary point is a saddle, with {name} {where}. It is not an optimum: "
@@ -93,14 +128,26 @@ class Canonical(Result):
             )
         if self.kind != "ridge":
             return f"The stationary point is a {self.kind}: {self.kind} {name} {where}."
-        if len(self._flat) == len(self.eigenvalues):
-            shape = f"The surface of {name} has no significant curvature"
-        else:
-            shape = (
-                f"The surface of {name} is a {'rising' if self._rising else 'stationary'} ridge: "
-                f"its curvature along {join_words(self._flat)} is not established"
-            )
-        return f"{shape}, so the stationary point ({name} {where}) is poorly determined."
+        values = self.eigenvalues
+        signs = set(np.sign(values[values.abs() > 1e-9 * values.abs().max()]))
+        fitted = "saddle" if len(signs) > 1 else "minimum" if signs == {1} else "maximum"
+        return (
+            f"The fitted surface has a {fitted}, with {name} {where}, but that point is poorly "
+            f"determined: {self._undetermined()}."
+        )
+
+    def _undetermined(self) -> str:
+        """Say which curvatures are not established, and what the surface may therefore be."""
+        sure = self.eigenvalues.drop(list(self._flat))
+        if sure.empty:
+            return "there is no significant curvature in any direction"
+        peak, line = ("maximum", "ridge") if sure.iloc[0] < 0 else ("minimum", "valley")
+        slope = f", and the surface slopes along {'it' if len(self._flat) == 1 else 'them'}"
+        return (
+            f"the curvature along {join_words(self._flat)} is not established"
+            f"{slope if self._sloping else ''}, so the runs cannot tell a {peak} from a {line} or "
+            "a saddle"
+        )
 
     def _cautions(self) -> list[str]:
         cautions = []
@@ -138,10 +185,14 @@ def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
     slope_pvalues = _tests(fit, vectors.T[flat] @ linear_map)[1]
     axes = pd.Index([f"w{j + 1}" for j in range(len(values))])
     point = point_se = value = None
+    value_se = np.nan
     if coded is not None:
         point, value = coding._decode(coded), float(form.values(coded))
         moves = inverse @ (linear_map / 2 + np.einsum("ijp,j->ip", quadratic_map, coded))
-        point_se = coding._series(_tests(fit, moves)[0] * coding._half)
+        point_se = coding._series(_tests(fit, moves)[0] * np.abs(coding._half))
+        row = form.intercept_map + coded @ (linear_map + np.tensordot(coded, quadratic_map, 1))
+        value_se = float(_tests(fit, row[None])[0][0] * abs(fit.scale.slope(row @ fit.beta)))
+    known = not np.isnan(se).all()
     return Canonical(
         point=None if point is None else coding._series(point),
         coded_point=None if coded is None else coding._series(coded),
@@ -157,8 +208,31 @@ def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
         _response=fit.response.label,
         _spans=dict(zip(coding.factors, fit.spec.layout._half, strict=True)),
         _flat=tuple(axes[flat]),
-        _rising=bool(np.any(slope_pvalues * flat.sum() < alpha)),
+        _sloping=bool(np.any(slope_pvalues * flat.sum() < alpha)),
+        _value_se=value_se,
+        _levels="" if coded is None else _levels(fit, form, coded),
+        _matrix=form.B,
+        _loadings=quadratic_map @ square_root(fit.uncertainty.cov) if known else 0 * quadratic_map,
+        _df=float(fit.uncertainty.df_of(curving).min()) if known else np.inf,
     )
+
+
+def _levels(fit: Estimator, form: Quadratic, coded: Array) -> str:
+    """Say which categoricals the stationary value averages over, and their best levels there."""
+    skipped = {*form.hold, *fit.spec.roles.blocks}
+    choices = {name: each for name, each in fit.spec.levels.items() if name not in skipped}
+    if not choices:
+        return ""
+    averages = f"That value of {form.name} is the average over {join_words(choices)}."
+    if math.prod(map(len, choices.values())) > _MOST_COMBINATIONS:
+        return averages
+    holds = [dict(zip(choices, each, strict=True)) for each in itertools.product(*choices.values())]
+    forms = [Quadratic(fit, {**form.hold, **hold}, form.coding) for hold in holds]
+    values = np.array([each.values(coded) for each in forms])
+    ends = {"highest": values.argmax(), "lowest": values.argmin()}
+    error = math.sqrt(fit.variance / len(fit.y)) if fit.has_error else np.nan
+    best = [f"{w} with {settings(holds[j])} ({rounded(values[j], error)})" for w, j in ends.items()]
+    return f"{averages} At those settings it is {join_words(best)}."
 
 
 def _stationary(form: Quadratic, layout: Coding) -> tuple[Array | None, Array, int]:

@@ -15,6 +15,9 @@ from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 COOK_LIMIT = 1.0
 # Residuals with a squared correlation above this cannot be told apart.
 _SAME_RESIDUAL = 0.9
+#: In a small design a quarter of clean experiments have such a run, so its deleted residual must
+#: be significant too. This chance of a false alarm is allowed, on top of the outlier test's.
+_INFLUENCE_LEVEL = 0.025
 
 
 class Influence(NamedTuple):
@@ -68,11 +71,16 @@ def influence(fit: Estimator) -> Influence:
     table = diagnostics(fit)
     size, cook = table["studentized"].to_numpy(), table["cooks_distance"].to_numpy()
     limit, pvalues = np.inf, np.full(len(size), np.nan)
-    if fit.classical and (tested := int(np.sum(~np.isnan(size)))):
+    tested = int(np.sum(~np.isnan(size)))
+    if fit.classical and tested:
         limit = float(t_quantile(LEVEL / tested, fit.df_resid - 1))
         pvalues = t_pvalue(size, fit.df_resid - 1) * tested
+    # The further chance of a false alarm is shared among the runs by how far each can move the fit.
+    pull = np.nan_to_num(fit.leverage / _room(fit))
+    levels = LEVEL / max(tested, 1) + _INFLUENCE_LEVEL * pull / (pull.sum() or 1.0)
+    leaning = (cook > COOK_LIMIT) & (t_pvalue(size, fit.df_resid - 1) < levels)
     shared = _one_misfit(fit, pvalues)
-    outlier, influential = (pvalues < LEVEL) & ~shared, (cook > COOK_LIMIT) & ~shared
+    outlier, influential = (pvalues < LEVEL) & ~shared, leaning & ~shared
     return Influence(size, limit, pvalues, outlier, influential, np.isnan(cook))
 
 

@@ -80,6 +80,15 @@ class Larger(_OneSided):
         The power of the rise between them. Above 1, only values near `high` score well.
     importance : float, default 1
         The weight of this response in the geometric mean.
+
+    References
+    ----------
+    Derringer and Suich (1980), Journal of Quality Technology 12, 214-219.
+
+    Examples
+    --------
+    >>> Larger(70, 80)([65, 75, 85]).tolist()
+    [0.0, 0.5, 1.0]
     """
 
     def _ramps(self) -> list[_Ramp]:
@@ -91,6 +100,15 @@ class Smaller(_OneSided):
     """The desirability of a response that should be small. Call it to score values.
 
     It is 1 up to `low`, and 0 from `high` on. `shape` and `importance` are as for `Larger`.
+
+    References
+    ----------
+    Derringer and Suich (1980), Journal of Quality Technology 12, 214-219.
+
+    Examples
+    --------
+    >>> Smaller(2, 6, shape=2)([1, 4, 7]).tolist()
+    [1.0, 0.25, 0.0]
     """
 
     def _ramps(self) -> list[_Ramp]:
@@ -107,6 +125,15 @@ class Target(Desirability):
         The desirability is 1 at `target`, and 0 outside `low` to `high`.
     shape, importance
         As for `Larger`. `shape` may be a pair: the powers below and above the target.
+
+    References
+    ----------
+    Derringer and Suich (1980), Journal of Quality Technology 12, 214-219.
+
+    Examples
+    --------
+    >>> Target(60, 65, 75)([62.5, 65, 70]).tolist()
+    [0.5, 1.0, 0.5]
     """
 
     low: float
@@ -134,7 +161,7 @@ class Overall(Objective):
     out of the flat part.
     """
 
-    label, goal, clipped, cap = "desirability", "maximize", True, 1 - 1e-7
+    label, sense, clipped, cap = "desirability", "maximize", True, 1 - 1e-7
 
     def __init__(self, model: Optimizable, functions: Any) -> None:
         usable = isinstance(functions, Mapping) and len(functions) > 0

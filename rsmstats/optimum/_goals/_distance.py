@@ -24,7 +24,7 @@ class Distance(Objective):
     distance), which is smooth at zero and never steep.
     """
 
-    label = "generalized distance"
+    label, two_sided = "generalized distance", True
 
     def __init__(self, problem: Problem, aims: Any) -> None:
         model = problem.model

@@ -31,6 +31,10 @@ class Objective(ABC):
     clipped = False
     #: Whether the cost is in the units of the responses, so that the solver must scale it.
     dimensional = False
+    #: Whether the reported value is linear in the responses.
+    linear = False
+    #: Whether a term's excess costs something on either side of zero.
+    two_sided = False
     #: The largest excess that a clipped term may have.
     cap = np.inf
 
@@ -45,6 +49,14 @@ class Objective(ABC):
     def value(self, excess: Array, field: Field, x: Array) -> Array:
         """Return the figure that is reported, from the excess before any clipping."""
         return self.cost(np.maximum(excess, 0) if self.clipped else excess, field, x)
+
+    def least_cost(self, excess: Array, doubt: Array | float, field: Field, x: Array) -> Array:
+        """Return the cost if each term's excess is better than it seems by `doubt`."""
+        if self.two_sided:
+            nearer = np.sign(excess) * np.maximum(np.abs(excess) - doubt, 0)
+            return np.minimum(self.cost(nearer, field, x), self.cost(excess, field, x))
+        eased = excess - doubt
+        return self.cost(np.maximum(eased, 0) if self.clipped else eased, field, x)
 
     def rate(self, value: float) -> float:
         """Return how fast the reported value worsens as the cost rises."""
@@ -62,7 +74,7 @@ class Objective(ABC):
 class Linear(Objective):
     """A linear expression to minimise or maximise."""
 
-    dimensional = True
+    dimensional = linear = True
 
     def __init__(self, goal: Goal) -> None:
         self.label, self.sign = goal.label, goal.sign
@@ -121,7 +133,7 @@ class Shortfall(Objective):
 class OnTarget(Shortfall):
     """The distance of a linear expression from a target. The expression is what is reported."""
 
-    sense = "target"
+    sense, linear = "target", True
 
     def __init__(self, model: Optimizable, goal: Goal, target: float) -> None:
         aim = Constraint(goal.coefficients, "==", target - goal.constant, goal.label)

@@ -1,14 +1,15 @@
 """Constraints as arrays: each is a row whose value is above zero where it is broken."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from rsmstats._base._typing import Array
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
 from rsmstats.geometry._constraints import Constraint
-from rsmstats.models._interface import Field
+from rsmstats.models._interface import Field, Spread
 from rsmstats.optimum._responses import Optimizable, differenced
 from rsmstats.stats._covariance import standardize
 
@@ -19,6 +20,39 @@ class Guarded(Constraint):
 
     tail: float
     new_run: bool
+
+
+class Backed(Field):
+    """A reduced model's responses, whose guarded inequalities must hold in the `full` one too."""
+
+    def __init__(self, field: Field, full: Field) -> None:
+        self._field, self.full, self.theta = field, full, field.theta
+
+    def moved(self, theta: Array) -> Self:
+        return type(self)(self._field.moved(theta), self.full)
+
+    def focused(self, names: Collection[str]) -> Self:
+        return type(self)(self._field.focused(names), self.full.focused(names))
+
+    def values(self, x: Array) -> Array:
+        return self._field.values(x)
+
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        return self._field.derivatives(x)
+
+    def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
+        return self._field.spread(x, tail, new_run)
+
+
+def upper_margins(weights: Array, spread: Spread) -> Array:
+    """Return how far the upper limits ``[..., J]`` of J sums of responses exceed their estimates.
+
+    The responses' own limits are combined, which for plain surfaces gives t times the se.
+    """
+    below, above, cov = spread
+    reach = weights * np.where(weights > 0, above[..., None, :], below[..., None, :])
+    reach = np.where(weights == 0, 0.0, reach)
+    return np.sqrt(np.abs(((reach @ standardize(cov)[0]) * reach).sum(axis=-1)))
 
 
 def sides(constraint: Constraint, unit: float = 1.0) -> list[Constraint]:
@@ -58,10 +92,10 @@ class ConstraintRows:
         return values, gradients
 
     def _margins(self, field: Field, x: Array) -> Array:
-        """Combine the responses' own limits, which for plain surfaces gives t times the se."""
         assert self._guard is not None
-        below, above, cov = field.spread(x, self._guard.tail, self._guard.new_run)
         weights = self.matrix.on_responses[self.guarded]
-        reach = weights * np.where(weights > 0, above[..., None, :], below[..., None, :])
-        reach = np.where(weights == 0, 0.0, reach)
-        return np.sqrt(np.abs(((reach @ standardize(cov)[0]) * reach).sum(axis=-1)))
+        tail, new_run = self._guard.tail, self._guard.new_run
+        if not isinstance(field, Backed):
+            return upper_margins(weights, field.spread(x, tail, new_run))
+        shift = (field.full.values(x) - field.values(x)) @ weights.T
+        return np.maximum(shift + upper_margins(weights, field.full.spread(x, tail, new_run)), 0)

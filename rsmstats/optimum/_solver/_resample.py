@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from rsmstats._base._checks import Seed, check_count
+from rsmstats._base._checks import check_count
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.optimum._goals._objectives import Objective
@@ -56,6 +56,21 @@ class Follower:
                 found.append(Candidate(program, end, level))
         return ranked(found)[0] if found else None
 
+    def reflected(self, lower: float, upper: float) -> tuple[float, float]:
+        """Correct percentile limits of the best value for the luck in it.
+
+        The fitted optimum is too good, and a resample's is too good again, so percentiles lean
+        the wrong way. The worse limit is put at least as far from the estimate as the better.
+        """
+        program = self.programs[0]
+        objective, best = program.objective, self.solve(program.field.theta)
+        if best is None or objective.sense == "target":
+            return lower, upper
+        if objective.sense == "minimize":
+            return lower, max(upper, 2 * best.value - lower)
+        floor = -np.inf if objective.linear else 0.0  # no desirability is negative
+        return min(lower, max(2 * best.value - upper, floor)), upper
+
     def _ends(self, program: Program, known: Sequence[Array]) -> list[Solution]:
         ends = distinct(descend_from(program, start) for start in known)
         cost, violation = program.screen(self.pool)
@@ -75,12 +90,12 @@ class Follower:
 
 
 def bootstrap_optimum(
-    problem: Problem, known: Sequence[Candidate], count: int, alpha: float, rng: Seed
+    problem: Problem, known: Sequence[Candidate], thetas: Array, alpha: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return limits for the optimum's factors and responses, and the feasible resamples."""
     objective = known[0].program.objective
     follower, rows, levels = Follower(problem, objective, known), [], []
-    for theta in problem.model._draws(count, alpha, rng):
+    for theta in thetas:
         if (best := follower.solve(theta)) is not None:
             y = problem.fields[best.level].moved(theta).values(best.x[None])[0]
             rows.append([*problem.space.natural(best.solution.z), *y, best.value])
@@ -90,13 +105,9 @@ def bootstrap_optimum(
             "The constraints cannot be met in nearly any resample, so the optimum has no "
             "bootstrap intervals. Relax them, or leave out n_resamples."
         )
-    draws = pd.DataFrame(
-        rows, columns=[*problem.model.factors, *problem.model.responses, objective.label]
-    )
+    columns = [*problem.model.factors, *problem.model.responses, objective.label]
+    draws = pd.DataFrame(rows, columns=columns)
     draws = draws.loc[:, ~draws.columns.duplicated()]
-    limits = {
-        "value": problem.table(known[:1], [objective.label]).iloc[0][draws.columns].astype(float),
-        "ci_lower": draws.quantile(alpha / 2),
-        "ci_upper": draws.quantile(1 - alpha / 2),
-    }
-    return pd.DataFrame(limits), draws.join(pd.DataFrame(levels)[problem.chosen])
+    limits = draws.quantile([alpha / 2, 1 - alpha / 2]).set_axis(["ci_lower", "ci_upper"]).T
+    limits.loc[objective.label] = follower.reflected(*limits.loc[objective.label])
+    return limits, draws.join(pd.DataFrame(levels)[problem.chosen])

@@ -43,8 +43,9 @@ def surface(function, k=2, noise=0.05, seed=0):
         (lambda d: -(d.a**2) - d.b**2, "maximum", True, "maximum y"),
         (lambda d: (d.a - 3) ** 2 + d.b**2, "minimum", False, "outside the runs"),
         (lambda d: d.a * d.b, "saddle", True, "not an optimum"),
-        (lambda d: -((d.a - d.b) ** 2), "ridge", None, "stationary ridge"),
-        (lambda d: d.b - d.a**2, "ridge", False, "rising ridge"),
+        (lambda d: -((d.a - d.b) ** 2), "ridge", None, "not established, so the runs cannot tell"),
+        (lambda d: d.b + d.a**2, "ridge", False, "a minimum from a valley"),
+        (lambda d: d.b - d.a**2, "ridge", False, "the surface slopes along it"),
     ],
 )
 def test_kinds(function, kind, inside, words):

@@ -1,0 +1,1 @@
+"""What may be claimed of a point that was chosen because its predictions were best."""

@@ -1,0 +1,181 @@
+"""Whether confirmation runs agree with what was predicted at the chosen settings."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import join_names, join_words
+from rsmstats._base._typing import Array
+from rsmstats.data._columns import as_frame
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.geometry._points import factor_values
+from rsmstats.models._interface import ErrorLaw, Predictor, t_pvalue, t_quantile
+from rsmstats.stats._covariance import standardize
+from rsmstats.stats._satterthwaite import satterthwaite_df
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import interval, p_equals, percent, rounded
+from rsmstats.summary._result import Result
+
+# A run more than this many coded units from the recommended settings does not confirm them.
+_FAR = 0.25
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Confirmation(Result):
+    """Confirmation runs beside their predictions.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row a response: ``runs``, their mean ``observed``, the ``predicted`` mean, the limits
+        ``pi_lower`` and ``pi_upper`` for the mean of so many runs, and the t test of the
+        difference as ``statistic`` and ``pvalue``.
+    statistic, pvalue : float
+        Hotelling's test of all the responses together. Where their covariance cannot be
+        estimated, it is the largest squared t with Bonferroni's p-value.
+    agrees : bool
+        Whether `pvalue` is at least `alpha`.
+    alpha : float
+        The level of the tests.
+    """
+
+    table: pd.DataFrame
+    statistic: float
+    pvalue: float
+    agrees: bool
+    alpha: float
+    _cautions: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        """Return the comparison of each response, and the verdict in words."""
+        verdict = "are consistent with" if self.agrees else "do not agree with"
+        subject = f"{join_words(self.table.index)}{' together' if len(self.table) > 1 else ''}"
+        findings = [
+            f"The confirmation runs {verdict} the predicted {subject} ({p_equals(self.pvalue)})."
+        ]
+        for name, row in self.table.iterrows():
+            low, high = row["pi_lower"], row["pi_upper"]
+            side = "below" if row["observed"] < low else "above"
+            findings.append(
+                f"The observed mean of {name}, {rounded(row['observed'], (high - low) / 2)}, is "
+                f"{side if row['pvalue'] < self.alpha else 'within'} the expected range of "
+                f"{interval(low, high)}."
+            )
+        note = (
+            f"{percent(1 - self.alpha)} limits for the mean of the new runs, allowing for the "
+            "choice of the settings."
+        )
+        table = Table("New runs against their predictions", self.table, note=note)
+        return Summary("Confirmation runs", [table], findings=findings, cautions=self._cautions)
+
+
+class _Predictions(NamedTuple):
+    """For each run: the means, their contrasts, and the covariance of its own errors."""
+
+    values: Array
+    contrasts: Array
+    noise: Array
+
+
+def confirm(
+    source: Predictor, point: dict[str, Any], new_runs: Any, alpha: float, stretch: float
+) -> Confirmation:
+    """Compare new runs with `source`, whose standard errors are multiplied by `stretch`."""
+    frame = as_frame(new_runs)
+    observed = _observations(source, frame)
+    made, names = observed.notna().to_numpy(), list(observed)
+    source.sampling.require(names)
+    own = [source.names.index(name) for name in names]
+    expected, cautions = _predict(source, point, frame, own)
+    if absent := [name for name in source.names if name not in names]:
+        cautions += (f"The new runs have no values of {join_words(absent)}.",)
+    shares = made / made.sum(axis=0)
+    misses = observed - expected.values
+    contrasts = np.einsum("nm,nmp->mp", shares, expected.contrasts)
+    fitted = stretch**2 * contrasts @ source.sampling.cov @ contrasts.T
+    noise = np.einsum("na,nb,nab->ab", shares, shares, expected.noise)
+    df = source.sampling.df_of(contrasts)
+    pooled = not np.isnan(noise).any()
+    if not pooled:
+        noise, df = _own_noise(misses, np.diag(fitted), df)
+    se, miss = np.sqrt(np.diag(fitted + noise)), misses.mean().to_numpy()
+    predicted, margin = observed.mean() - miss, t_quantile(alpha, df) * se
+    columns = {"runs": observed.count(), "observed": observed.mean(), "predicted": predicted}
+    columns |= {"pi_lower": predicted - margin, "pi_upper": predicted + margin}
+    table = pd.DataFrame(columns).assign(statistic=miss / se, pvalue=t_pvalue(miss / se, df))
+    statistic, pvalue = _together(table, fitted + noise if pooled else None, float(df.min()))
+    table = table.rename_axis("response")
+    return Confirmation(table, statistic, pvalue, pvalue >= alpha, alpha, cautions)
+
+
+def _observations(source: Predictor, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the responses that were measured in any of the new runs."""
+    columns = {}
+    for name, each in source.responses.items():
+        try:
+            each.read(frame.iloc[:0])  # With no rows to read, only a missing column is an error.
+        except RSMError:
+            continue
+        columns[name] = each.read(frame)
+    observed = pd.DataFrame(columns).dropna(axis="columns", how="all")
+    if observed.empty:
+        raise RSMError(
+            f"The new runs have no values of {join_names(source.names, 'or')}. Give one row a "
+            "run, with the responses named as in the experiment."
+        )
+    return observed
+
+
+def _predict(
+    source: Predictor, point: dict[str, Any], frame: pd.DataFrame, own: list[int]
+) -> tuple[_Predictions, tuple[str, ...]]:
+    """Predict each run at its own settings, or at the point's where it gives none."""
+    if unknown := [name for name in source.factors if name not in point and name not in frame]:
+        raise RSMError(f"The new runs need the value of the noise factor {join_names(unknown)}.")
+    frame = frame.reset_index(drop=True)
+    planned = pd.DataFrame([point] * len(frame))
+    runs = frame.combine_first(planned)
+    coded = source.coding._encode(factor_values(runs, source.factors, source.runs.variables))
+    if np.isnan(coded).any():
+        raise RSMError("Every new run needs a value for each noise factor.")
+    others, rows = source.read_others(runs), []
+    for j, x in enumerate(coded):
+        means = source.at({name: v[j] for name, v in others.items() if not pd.isna(v[j])})
+        noise = means.spread(x, 0.25, new_run=True).cov - means.spread(x, 0.25).cov
+        rows.append((means.values(x)[own], means.contrasts(x)[own, 0], noise[np.ix_(own, own)]))
+    wanted = np.array([point.get(name, np.nan) for name in source.factors])
+    moved = (np.abs(coded - source.coding._encode(wanted)) > _FAR).any(axis=0)
+    elsewhere = np.array(source.factors)[moved].tolist()
+    chosen = [name for name in source.runs.roles.categoricals if name in point]
+    elsewhere += [name for name in chosen if (others[name] != point[name]).any()]
+    caution = (
+        f"Some of the new runs differ from the recommended settings in {join_words(elsewhere)}. "
+        "They test the model where they were made, and not the recommendation."
+    )
+    return _Predictions(*map(np.array, zip(*rows, strict=True))), (caution,) if elsewhere else ()
+
+
+def _own_noise(misses: pd.DataFrame, fitted: Array, df: Array) -> tuple[Array, Array]:
+    """Take the runs' variance from themselves, where the fit has none for a new run."""
+    counts = misses.count()
+    if (counts < 2).any():
+        raise NotEstimableError(
+            "This fit does not give the variance of a new run, so at least two confirmation runs "
+            f"of {join_names(counts.index[counts < 2])} are needed."
+        )
+    variances = (misses.var() / counts).to_numpy()
+    parts, dfs = np.column_stack([fitted, variances]), np.column_stack([df, counts - 1])
+    return np.diag(variances), satterthwaite_df(parts, dfs, np.nan)
+
+
+def _together(table: pd.DataFrame, cov: Array | None, df: float) -> tuple[float, float]:
+    """Return Hotelling's test, or Bonferroni's where there is no covariance to invert."""
+    t, count = table["statistic"].to_numpy(), len(table)
+    if cov is not None and df >= count:
+        correlation = standardize(cov)[0]
+        if np.linalg.eigvalsh(correlation)[0] > 1e-8:
+            statistic = float(t @ np.linalg.solve(correlation, t))
+            return statistic, float(ErrorLaw(df, whole_matrix=True).tail(statistic, count))
+    return float((t**2).max()), min(float(table["pvalue"].min()) * count, 1.0)

@@ -1,0 +1,58 @@
+"""Margins that hold over the whole region, and so wherever the solver stops."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.optimum._choice._unreduced import Unreduced
+from rsmstats.optimum._goals._objectives import Objective
+from rsmstats.optimum._solver._constrained_problem import Problem
+from rsmstats.optimum._solver._constraint_rows import Backed, ConstraintRows, Guarded
+from rsmstats.optimum._solver._multistart import candidates
+from rsmstats.stats._simultaneous import widened_tail
+
+# About this many points stand for the region, at all the levels together.
+_POINTS = 500
+
+
+def guaranteed(problem: Problem, objective: Objective, full: Unreduced) -> Problem:
+    """Return the problem with margins that hold for all inequalities and all settings at once."""
+    guarded = [each for each in problem.stated if isinstance(each, Guarded)]
+    if not guarded:
+        raise RSMError("simultaneous=True needs a level too, such as confidence=0.9.")
+    if not full.estimable:
+        raise NotEstimableError(
+            "The terms were chosen from more candidates than the runs can fit, so no margin can "
+            "be guaranteed. Add runs, or leave out simultaneous."
+        )
+    # The inequalities share the risk equally, by Bonferroni's inequality.
+    share, df, size = guarded[0].tail / len(guarded), full.df, len(problem.space.free)
+    loadings = _loadings(problem, objective, full, guarded)
+    tail = min(widened_tail(loadings[:, j], df, share, size) for j in range(len(guarded)))
+    stated = [replace(c, tail=tail) if isinstance(c, Guarded) else c for c in problem.stated]
+    fields = problem.fields
+    if full.model is not problem.model:
+        fields = [Backed(field, full.field(level)) for level, field in enumerate(fields)]
+    return replace(problem, stated=stated, fields=fields)
+
+
+def _loadings(
+    problem: Problem, objective: Objective, full: Unreduced, guarded: list[Guarded]
+) -> Array:
+    """Return the errors ``[n, J, P]`` of the inequalities, at points all over the region."""
+    weights = ConstraintRows(problem.model, guarded).matrix.on_responses
+    cloud, rng = candidates(problem.program(objective, 0)), np.random.default_rng(0)
+    parts = []
+    for level in range(len(problem.fields)):
+        x = problem.space.coded(rng.permutation(cloud)[: _POINTS // len(problem.fields) + 1])
+        field = full.field(level)
+        loadings = full.errors(field, x, weights)
+        if guarded[0].new_run:
+            # The one new run has an error of its own, which is the same wherever it is made.
+            own = field.spread(x, 0.25, new_run=True).cov - field.spread(x, 0.25).cov
+            variance = np.einsum("ja,nab,jb->nj", weights, np.nan_to_num(own), weights)
+            loadings = np.concatenate([loadings, np.sqrt(np.abs(variance))[..., None]], axis=-1)
+        parts.append(loadings)
+    return np.concatenate(parts)

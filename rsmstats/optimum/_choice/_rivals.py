@@ -1,0 +1,127 @@
+"""The settings that the runs cannot tell from the best, any of which might have been chosen."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._typing import Array
+from rsmstats.models._interface import t_quantile
+from rsmstats.optimum._choice._unreduced import Unreduced
+from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
+from rsmstats.optimum._solver._multistart import candidates
+from rsmstats.optimum._solver._smooth_program import Program
+from rsmstats.stats._simultaneous import widened_tail
+
+# How many points are tried all over the region, round the best, and round each other optimum.
+_FAR, _NEAR, _OTHER = 400, 600, 60
+# Those round an optimum lie from this share of the region's half-width to all of it,
+# evenly on a log scale, because the rivals may fill the region or only a speck of it.
+_NEAREST = 0.01
+# A sampled point meets a constraint if it breaks it by less than this share of its range.
+_LOOSE = 1e-3
+
+
+class _Sample(NamedTuple):
+    """Rivals, in the solver's variables; the errors of their rows; which are feasible."""
+
+    z: Array
+    loadings: Array
+    feasible: Array
+
+
+class Rivals:
+    """A sample of the settings that are not significantly worse than the best.
+
+    Each is compared with the best by one-sided t tests at level `alpha`, one for every term of
+    the objective and every constraint, in the unreduced model.
+    """
+
+    def __init__(
+        self, problem: Problem, optima: Sequence[Candidate], full: Unreduced, alpha: float
+    ) -> None:
+        best, self._others = optima[0], optima[1:]
+        self._problem, self._best, self._full, self._df = problem, best, full, full.df
+        # Where the terms were chosen from more than can be fitted, no setting is ruled out.
+        self._doubt = float(t_quantile(2 * min(alpha, 0.5), self._df)) if full.estimable else 1e9
+        excess, loadings = self._rows(best.program, best.level, best.solution.z[None])
+        self._excess, self._loadings = excess[0], loadings[0]
+        samples = [self._sample(level) for level in range(len(problem.fields))]
+        own = _Sample(best.solution.z[None], loadings, np.array([True]))
+        self._found = _Sample(*map(np.concatenate, zip(own, *samples, strict=True)))
+
+    def tail(self, tail: float, *, constraints: bool = False) -> float:
+        """Return the tail at which limits on the objective's terms hold at all rivals at once."""
+        best, (z, loadings, _) = self._best, self._found
+        if best.tied:
+            # Among equals the most central is chosen, so those farther out were never in play.
+            loadings = loadings[np.linalg.norm(z, axis=1) <= 1.1 * np.linalg.norm(z[0]) + _NEAREST]
+        rows = range(loadings.shape[1] if constraints else best.program.terms)
+        widened = min(widened_tail(loadings[:, j], self._df, tail, z.shape[1]) for j in rows)
+        # Failing the unreduced model, Bonferroni's inequality allows for a term a run.
+        return widened if self._full.estimable else widened / len(self._problem.model._natural_runs)
+
+    def spans(self) -> pd.DataFrame:
+        """Return the lowest and highest value of each factor among the feasible rivals."""
+        space, z = self._problem.space, self._found.z[self._found.feasible]
+        ends = {"low": space.natural(z.min(axis=0)), "high": space.natural(z.max(axis=0))}
+        return pd.DataFrame(ends, pd.Index(self._problem.model.factors, name="factor"))
+
+    def _rows(self, program: Program, level: int, z: Array) -> tuple[Array, Array]:
+        """Return the terms and constraints at the points, and the loadings of their errors."""
+        field, x = self._full.field(level), program.space.coded(z)
+        errors = self._full.errors(field, x, program.rows.matrix.on_responses)
+        return program.excess(z, field.values(x)), errors
+
+    def _sample(self, level: int) -> _Sample:
+        best, objective = self._best, self._best.program.objective
+        program = best.program if level == best.level else self._problem.program(objective, level)
+        # Many combinations of levels share the points between them.
+        share = max(1 / np.sqrt(len(self._problem.fields)), 0.1)
+        far = np.random.default_rng(0).permutation(candidates(program))[: int(share * _FAR)]
+        near = [_round_about(program, best.solution.z, int(share * _NEAR))]
+        others = [each.solution.z for each in self._others if each.level == level]
+        near += [_round_about(program, each, _OTHER) for each in others]
+        z = np.vstack([far, *near])
+        excess, loadings = self._rows(program, level, z)
+        # Each row has the benefit of the doubt about how it differs from its value at the best.
+        doubt = self._doubt * np.linalg.norm(loadings - self._loadings, axis=-1)
+        terms, equality = program.terms, program.equality[: excess.shape[1]]
+        own = np.where(equality, np.abs(self._excess), np.maximum(self._excess, 0))
+        broken = np.where(equality, np.abs(excess), excess) - doubt - own
+        allowed = (broken <= _LOOSE * program.scales)[:, terms:].all(axis=1)
+        x = program.space.coded(z)
+        least = objective.least_cost(excess[:, :terms], doubt[:, :terms], program.field, x)
+        mark = objective.least_cost(self._excess[:terms], 0.0, best.program.field, best.x)
+        rival = allowed & (least <= mark + 1e-9 * program.cost_scale)
+        return _Sample(z[rival], loadings[rival], program.screen(z)[1][rival] <= _LOOSE)
+
+
+def _round_about(program: Program, best: Array, count: int) -> Array:
+    """Return a local optimum, and points ever closer round it."""
+    space = program.space
+    if program.size == 0:
+        return best[None]
+    directions = np.random.default_rng(0).standard_normal((count, program.size))
+    # A third of the steps move one factor alone, to find how far it can go.
+    lone = directions[::3]
+    lone *= np.abs(lone) == np.abs(lone).max(axis=1, keepdims=True)
+    lengths = np.geomspace(_NEAREST, 2, len(directions)) / np.linalg.norm(directions, axis=1)
+    near = space.pulled_in(best + lengths[:, None] * directions * (space.high - space.low) / 2)
+    near[::2] = _along_limits(program, best, near[::2])
+    return np.vstack([best, near])
+
+
+def _along_limits(program: Program, best: Array, z: Array) -> Array:
+    """Move points on to the constraints and targets that bind at the best, as rivals lie there."""
+    space = program.space
+    values, gradients = program.rows.derivatives(program.field, space.coded(best))
+    binding = np.abs(values / program.scales) < 1e-6
+    binding[: program.terms] &= program.objective.clipped
+    if binding.any():
+        scales = program.scales[binding]
+        inverse = np.linalg.pinv(gradients[binding] @ space.embedding.T / scales[:, None], 1e-6)
+        for _ in range(5):  # Newton's steps, all with the gradients at the best point
+            z = space.pulled_in(z - program.excess(z)[:, binding] / scales @ inverse.T)
+    return z

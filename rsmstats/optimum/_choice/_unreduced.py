@@ -1,0 +1,119 @@
+"""The model before any reduction, whose errors owe nothing to the choice of terms."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._interface import Field, Spread
+from rsmstats.optimum._responses import Optimizable
+from rsmstats.optimum._solver._constrained_problem import Problem
+from rsmstats.stats._covariance import square_root, standardize
+
+# Coefficients are moved by this share of their standard errors, to see what follows.
+_NUDGE = 0.01
+
+
+class Unreduced:
+    """A problem's responses as the unreduced model gives them, at the problem's own points.
+
+    Nothing is fitted until it is needed.
+    """
+
+    def __init__(self, problem: Problem, hold: Mapping[str, Any] | None) -> None:
+        self._problem, self._hold = problem, dict(hold) if hold is not None else None
+
+    @cached_property
+    def _refitted(self) -> Optimizable | None:
+        try:
+            model = self._problem.model._unreduced()
+        except NotEstimableError:
+            return None
+        # Forward selection can leave an error where all the candidates together leave none.
+        lost = self._problem.model._source.sampling.known & ~model._source.sampling.known
+        return None if lost.any() else model
+
+    @property
+    def estimable(self) -> bool:
+        """Whether the runs can fit all the terms that were candidates."""
+        return self._refitted is not None
+
+    @property
+    def model(self) -> Optimizable:
+        """The unreduced model, or failing that the reduced one."""
+        return self._refitted or self._problem.model
+
+    @cached_property
+    def idle(self) -> dict[str, float]:
+        """The settings of the factors that the reduction dropped: as held, or else central."""
+        own = self._problem.model
+        held = own._source.read_hold(self._hold, [*own.factors, *own._idle])
+        centre = self.model.coding.center.drop(list(own.factors))
+        return {name: held.get(name, value) for name, value in centre.items()}
+
+    @cached_property
+    def df(self) -> float:
+        """The least degrees of freedom of any response that has an estimate of error."""
+        source = self.model._source
+        if source.sampling.known.all():
+            return source.sampling.law.df
+        names = np.array(source.names)[source.sampling.known].tolist()
+        return min((source.only(name).sampling.law.df for name in names), default=np.inf)
+
+    def field(self, level: int) -> Field:
+        """Return the responses at one of the problem's combinations of levels."""
+        problem, coding = self._problem, self.model.coding
+        if self.model is problem.model:
+            return problem.fields[level]
+        own = problem.model.coding
+        centre = own.center.to_dict() | self.idle
+        origin = coding._encode(np.array([centre[name] for name in coding.factors]))
+        places = np.eye(len(coding))[[coding.factors.index(name) for name in own.factors]]
+        embedding = own._half[:, None] * places / coding._half
+        return _Embedded(self.model._field(problem.holds[level]), origin, embedding)
+
+    def substituted(self, problem: Problem) -> Problem:
+        """Return a problem over the same space and levels, with these responses."""
+        return replace(problem, fields=[self.field(j) for j in range(len(problem.fields))])
+
+    def errors(self, field: Field, x: Array, weights: Array) -> Array:
+        """Return the loadings ``[n, J, P]`` of J weighted sums of responses on white noise."""
+        correlation, se = standardize(self.model._source.sampling.cov)
+        known = np.diag(correlation) > 0
+        steps = _NUDGE * se[:, None] * np.eye(len(se), len(field.theta))
+        field = field.focused(np.array(self.model.responses)[weights.any(axis=0)].tolist())
+        base = field.values(x)
+        moves = [(field.moved(field.theta + step).values(x) - base) @ weights.T for step in steps]
+        slopes = np.stack(moves, axis=-1) / _NUDGE
+        used = known & slopes.any(axis=(0, 1))
+        loadings = np.zeros_like(slopes)
+        loadings[..., used] = slopes[..., used] @ square_root(correlation[np.ix_(used, used)])
+        return loadings
+
+
+class _Embedded(Field):
+    """A field with more factors than the points have, at ``origin + x @ embedding``."""
+
+    def __init__(self, field: Field, origin: Array, embedding: Array) -> None:
+        self._field, self._origin, self._embedding = field, origin, embedding
+        self.theta = field.theta
+
+    def moved(self, theta: Array) -> Self:
+        return type(self)(self._field.moved(theta), self._origin, self._embedding)
+
+    def focused(self, names: Collection[str]) -> Self:
+        return type(self)(self._field.focused(names), self._origin, self._embedding)
+
+    def values(self, x: Array) -> Array:
+        return self._field.values(self._origin + x @ self._embedding)
+
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        values, gradients = self._field.derivatives(self._origin + x @ self._embedding)
+        return values, gradients @ self._embedding.T
+
+    def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
+        return self._field.spread(self._origin + x @ self._embedding, tail, new_run)

@@ -1,0 +1,265 @@
+"""How often each claim about an optimum is true, at the point that the product chose."""
+
+import itertools
+import warnings
+
+import numpy as np
+
+import rsmstats as rsm
+from rsmstats.errors import InfeasibleError
+from rsmstats.models._interface import influence_of
+from rsmstats.optimum import Larger, Target
+from tests.benchmarks._tools import best_time, markdown_table, verdict
+from tests.optimum.experiments import DESIGNS, SURFACES, Truth, covers
+
+SETS = 200
+#: Few starts find the optimum of so small a problem, and save most of the time.
+QUICK = {"n_starts": 2}
+
+
+def percents(rates):
+    return [f"{rate:.1%}" for rate in rates]
+
+
+def error(rate, sets):
+    return f"{np.sqrt(rate * (1 - rate) / sets):.1%}"
+
+
+def one_optimum(truth, fit):
+    """Pointwise and honest coverage, their widths, and whether the other claims were made."""
+    best = rsm.optimize(fit, maximize="y", **QUICK)
+    value, honest = truth.at(best.point), best.conf_int()
+    pointwise = best.intervals.loc["y", ["ci_lower", "ci_upper"]].to_numpy()
+    confirmed = best.confirm({"y": value + truth.rng.normal(size=3)}).agrees
+    spans = best.leeway.loc["a"].to_numpy() if "a" in best.point else (-np.inf, np.inf)
+    widths = np.ptp(pointwise), np.ptp(honest)
+    claims = best.supported, not confirmed, covers(spans, truth.peak[0])
+    return covers(pointwise, value), covers(honest, value), *widths, *claims
+
+
+def optimum_tables(sets, rng):
+    rows, others = [], []
+    for runs, surface in itertools.product(DESIGNS, SURFACES):
+        found = []
+        for _ in range(sets):
+            truth = Truth(runs, surface, rng)
+            fit = rsm.fit(f"y ~ {truth.model}", truth.data())
+            found.append([one_optimum(truth, each) for each in (fit, fit.reduce())])
+        means = np.mean(found, axis=0)
+        for terms, (plain, honest, narrow, wide, *_) in zip(("all", "reduced"), means, strict=True):
+            ratio = f"{wide / narrow:.2f}"
+            if surface == "strong":
+                ratio += f", {verdict(wide / narrow <= 1.25)}"
+            cells = [*percents([plain, honest]), verdict(honest >= 0.92), ratio]
+            rows.append([runs, surface, terms, *cells])
+        claims = [" / ".join(percents(pair)) for pair in means[:, 4:].T]
+        others.append([runs, surface, *claims[:2], "" if surface == "null" else claims[2]])
+    header = ["Runs", "Surface", "Terms", "Pointwise", "`conf_int`", "At least 92%", "Width ratio"]
+    rest = ["Runs", "Surface", "`supported`", "True runs fail `confirm`", "`leeway` holds the peak"]
+    return (
+        f"**95% intervals at the optimum**, in {sets} experiments a cell (standard error "
+        f"{error(0.95, sets)}). The ratio is of mean widths; its target on strong peaks is 1.25."
+        f"\n\n{markdown_table(header, rows)}\n\n**Other claims** in the same experiments, with all "
+        "terms / reduced. On the null surface `supported` should be 5%, and `confirm`, with three "
+        f"new runs, should fail at most 5% anywhere.\n\n{markdown_table(rest, others)}"
+    )
+
+
+def guarantee_table(sets, rng):
+    """The objective is flat along the constraint, so luck alone picks the point."""
+    rows = []
+    for runs in DESIGNS:
+        found = []
+        for _ in range(sets):
+            truth = Truth(runs, "null", rng)
+            slope = 4 * truth.x[:, 0]
+            fits = rsm.fit_multi(f"u + v ~ {truth.model}", truth.data(u=slope, v=slope))
+            options = {"maximize": "u", "subject_to": "v <= 2", "confidence": 0.9, **QUICK}
+            cases = [(fits, False), (fits, True), (fits.reduce(), True)]
+            found.append([true_room(truth, *case, options) for case in cases])
+        # A refusal claims nothing, and so is no failure.
+        held, room = np.mean(~(np.array(found) < 0), axis=0), np.nanmean(found, axis=0)
+        met = verdict(held[1:].min() >= 0.9)
+        rows.append([runs, *percents(held), met, f"{room[1] - room[0]:.2f}"])
+    header = ["Runs", "Plain", "Simultaneous", "Simultaneous, reduced", "At least 90%", "Cost in σ"]
+    return (
+        "**`confidence=0.9`**: how often the chosen point is truly feasible, with the objective "
+        f"flat along the constraint, in {sets} experiments a cell (standard error "
+        f"{error(0.9, sets)}).\n\n{markdown_table(header, rows)}"
+    )
+
+
+def true_room(truth, fits, simultaneous, options):
+    try:
+        best = rsm.optimize(fits, simultaneous=simultaneous, **options)
+    except InfeasibleError:
+        return np.nan
+    return 2 - 4 * truth.place(best.point)[0]
+
+
+def objective_coverage(truth):
+    """Whether `conf_int` covers the true value of each other kind of objective."""
+    fits = rsm.fit_multi(f"y + v ~ {truth.model}", truth.data(v=truth.falls[0] * truth.x[:, 0]))
+    scores = {"y": Larger(44, 53), "v": Target(-5, 1, 5)}
+    goals = {
+        "target": {"target": {"y": 49.0 if truth.falls[0] > 1 else 50.7}},
+        "constrained": {"maximize": "y", "subject_to": "v >= 0.3"},
+        "desirability": {"desirability": scores},
+        "goals": {"goals": ["y >= 51", "v == 1"]},
+        "distance": {"distance": {"y": 52, "v": 1}},
+    }
+    found = {}
+    for name, goal in goals.items():
+        try:
+            best = rsm.optimize(fits, **goal, **QUICK)
+        except InfeasibleError:
+            found[name] = np.nan
+            continue
+        x = truth.place(best.point)
+        program, y = best._best.program, np.array([truth(x), truth.falls[0] * x[0]])
+        excess = program.rows.matrix.excess(x, y)[: program.terms]
+        found[name] = covers(best.conf_int(), program.objective.value(excess, program.field, x))
+    return found | robust_coverage(truth)
+
+
+def robust_coverage(truth):
+    """The last factor is noise of sd 1, with a slope that depends on the first."""
+    *controls, noise = truth.factors
+    truth.falls[-1], slope = 0, 1 + truth.falls[0] / 10 * truth.x[:, 0]
+    data = truth.data(y=truth(truth.x) + slope * truth.x[:, -1])
+    crossed = " + ".join(f"{name}:{noise}" for name in controls)
+    fit = rsm.fit(f"y ~ SO({', '.join(controls)}) + {noise} + {crossed}", data)
+    model = rsm.RobustModel(fit, noise_mean={noise: 0}, noise_cov=[[1]])
+    high, steady = (
+        rsm.optimize(model, **goal, **QUICK)
+        for goal in ({"maximize": "mean"}, {"minimize": "variance"})
+    )
+    variance = 1 + (1 + truth.falls[0] / 10 * steady.point["a"]) ** 2
+    return {
+        "robust mean": covers(high.conf_int(), truth.at(high.point)),
+        "robust variance": covers(steady.conf_int(), variance),
+    }
+
+
+def objective_table(sets, rng):
+    surfaces, columns = ("strong", "weak", "null"), []
+    for surface in surfaces:
+        found = [objective_coverage(Truth(20, surface, rng)) for _ in range(sets)]
+        columns.append({name: np.nanmean([each[name] for each in found]) for name in found[0]})
+    rows = [
+        [name, *percents(rates := [each[name] for each in columns]), verdict(min(rates) >= 0.92)]
+        for name in columns[0]
+    ]
+    return (
+        f"**`conf_int` of other objectives**, on the 20-run design, in {sets} experiments a cell "
+        f"(standard error {error(0.95, sets)}).\n\n"
+        f"{markdown_table(['Objective', *surfaces, 'At least 92%'], rows)}"
+    )
+
+
+def resampled_table(sets, rng):
+    """The true optimum is 50 on a null surface, whatever the limit on the second objective."""
+    rows = []
+    for runs in DESIGNS:
+        found = []
+        for _ in range(sets):
+            truth = Truth(runs, "null", rng)
+            fit = rsm.fit(f"y ~ {truth.model}", truth.data())
+            options = {"maximize": "y", "n_resamples": 40, "rng": rng, **QUICK}
+            value = rsm.optimize(fit, **options).bootstrap.loc["y", ["ci_lower", "ci_upper"]]
+            bands = rsm.pareto(fit, minimize="a", n_points=2, **options).bands.to_numpy()
+            found.append([covers(value.to_numpy(), 50), np.mean([covers(b, 50) for b in bands])])
+        rates = np.mean(found, axis=0)
+        rows.append([runs, *percents(rates), verdict(rates.min() >= 0.92)])
+    return (
+        f"**Bootstrap limits for the best true value** on a null surface, from 40 resamples, in "
+        f"{sets} experiments a cell (standard error {error(0.95, sets)}).\n\n"
+        f"{markdown_table(['Runs', 'Optimum', 'Pareto bands', 'At least 92%'], rows)}"
+    )
+
+
+def one_fit(truth, rng):
+    """The true eigenvalues are equal, and no run is an outlier."""
+    fit = rsm.fit(f"y ~ {truth.model}", truth.data())
+    shape, runs = fit.canonical(), influence_of(fit)
+    tables = shape.conf_int(), rsm.bootstrap(fit, n_resamples=400, rng=rng).eigenvalues().table
+    ends = [table[["ci_lower", "ci_upper"]].to_numpy()[[0, -1]] for table in tables]
+    covered = [np.mean([covers(each, -truth.falls[0]) for each in pair]) for pair in ends]
+    return *covered, shape.kind in ("saddle", "minimum"), (runs.outlier | runs.influential).any()
+
+
+def fit_table(sets, rng):
+    rows = []
+    for runs in DESIGNS:
+        rates = np.mean([one_fit(Truth(runs, "weak", rng), rng) for _ in range(sets)], axis=0)
+        *covered, wrong, flagged = percents(rates)
+        met = verdict(rates[:2].min() >= 0.92), verdict(rates[3] <= 0.08)
+        rows.append([runs, *covered, met[0], wrong, flagged, met[1]])
+    header = ["Runs", "Extreme eigenvalues", "By bootstrap", "At least 92%", "Called no peak"]
+    return (
+        f"**Shape and diagnostics** of a weak peak with equal curvatures, in {sets} clean "
+        f'experiments a cell (standard error {error(0.05, sets)}). "Called no peak" counts the '
+        'verdicts "saddle" and "minimum".\n\n'
+        f"{markdown_table([*header, 'Outlier or influence', 'At most 8%'], rows)}"
+    )
+
+
+def slack_rate(sets, rng):
+    """The constraint binds at the centre, where the noise is largest."""
+    x = np.repeat(np.unique(DESIGNS[13], axis=0), 3, axis=0)
+    sd, released = np.where(x.any(axis=1), 0.5, 2.0), 0
+    for _ in range(sets):
+        noise = sd * rng.normal(size=(2, len(x)))
+        data = {"a": x[:, 0], "b": x[:, 1], "y": x[:, 0] + noise[0], "v": x[:, 0] + noise[1]}
+        fits = rsm.fit_multi("y + v ~ SO(a, b)", data, errors="unequal")
+        test = rsm.kkt_test(fits, {"a": 0, "b": 0}, maximize="y", subject_to="v <= 0")
+        released += test.slacks["status"].iloc[0] != "binding"
+    return (
+        '**The KKT slack test under `errors="unequal"`**, with three replicates, misjudged a '
+        f"binding constraint in {released / sets:.1%} of {sets:,} experiments, at a nominal 2% "
+        f"(standard error {error(0.02, sets)})."
+    )
+
+
+def time_table():
+    chemical = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    tread = rsm.fit_multi("abrasion + elongation ~ SO(x1, x2, x3)", rsm.load_example("tire_tread"))
+    truth = Truth(30, "weak", np.random.default_rng(0))
+    weak = rsm.fit(f"y ~ {truth.model}", truth.data())
+    scores = {"abrasion": Larger(120, 170), "elongation": Target(400, 500, 600)}
+    cases = {
+        "Two factors": (chemical, {"maximize": "yield"}),
+        "Four factors, weak peak": (weak, {"maximize": "y"}),
+        "The same, reduced": (weak.reduce(), {"maximize": "y"}),
+        "Constrained": (tread, {"maximize": "abrasion", "subject_to": "elongation >= 400"}),
+        "Desirability": (tread, {"desirability": scores}),
+    }
+    rows = []
+    for name, (fits, goal) in cases.items():
+        alone = best_time(lambda fits=fits, goal=goal: rsm.optimize(fits, **goal))
+        fresh = [rsm.optimize(fits, **goal) for _ in range(5)]
+        added = best_time(lambda fresh=fresh: fresh.pop().conf_int())
+        cells = [f"{1000 * alone:.0f}", f"{1000 * added:.0f}", f"{added / alone:.2f}"]
+        rows.append([name, *cells, verdict(added <= alone)])
+    header = ["Problem", "`optimize`, ms", "`conf_int`, ms", "Ratio", "At most 1"]
+    return f"**The time that the interval adds.**\n\n{markdown_table(header, rows)}"
+
+
+def sections(sets=SETS):
+    """Each part of the study, with its own random numbers, to be called when wanted."""
+    rngs = np.random.default_rng(15).spawn(6)
+    return [
+        lambda: optimum_tables(sets, rngs[0]),
+        lambda: guarantee_table(sets // 2, rngs[1]),
+        lambda: objective_table(sets // 2, rngs[2]),
+        lambda: resampled_table(sets // 8, rngs[3]),
+        lambda: fit_table(2 * sets, rngs[4]),
+        lambda: slack_rate(5 * sets, rngs[5]),
+        time_table,
+    ]
+
+
+def run(sets=SETS):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rsm.errors.RSMWarning)
+        return "\n\n".join(section() for section in sections(sets))
