@@ -87,10 +87,12 @@ def as_utf8(data: bytes, encoding: str | None, notes: Notes, suffix: str = "") -
     data = data.removeprefix(codecs.BOM_UTF8)
     if _MARKUP.match(data[:_SAMPLE_BYTES]):
         raise refusal("not a table in plain text, but HTML, XML or JSON")
-    # Loggers pad text with zeros, and a binary file may begin with a long header in text.
+    # A binary file may begin with a long header in text, so its end is looked at too.
     body = data.rstrip(b"\0")
     for sample in (body[:_SAMPLE_BYTES], body[-_SAMPLE_BYTES:]):
-        if len(_CONTROL.findall(sample)) > _MOST_CONTROL * len(sample):
+        # A logger that loses power leaves a block of zeros in its text, which counts as one code.
+        sample = re.sub(rb"\0+", b"\0", sample)
+        if len(_CONTROL.findall(sample)) > max(_MOST_CONTROL * len(sample), 1):
             raise refusal(
                 f"not a table in plain text, but a binary {suffix} file".replace("  ", " ")
             )

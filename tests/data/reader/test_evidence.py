@@ -106,7 +106,8 @@ def spoilt(name, kept, out):
 @pytest.mark.parametrize(
     "marks",
     [("Incl/Excl", "Incl", "Excl"), ("Row Status", "Normal", "Ignore"), ("Exclude", "", "x"),
-     ("excluded", 0, 1), ("Excluded?", False, True), ("Include", "yes", "no"), ("Omit", "", 1)],
+     ("excluded", 0, 1), ("Excluded?", False, True), ("Include", "yes", "no"), ("Omit", "", 1),
+     ("Status", "Done", "Excluded"), ("Ｉｎｃｌ／Ｅｘｃｌ", "Ｉｎｃｌ", "Ｅｘｃｌ")],
 )  # fmt: skip
 def test_runs_marked_as_excluded_are_left_out(marks):
     frame = read(spoilt(*marks))

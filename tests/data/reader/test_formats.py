@@ -139,6 +139,10 @@ def test_binary_files_are_named_and_never_parsed_as_text(content, name, tmp_path
             read_table(path, **options)
 
 
+def test_a_block_of_zeros_does_not_make_text_binary():
+    assert read(b"x,y\n1,2\n" + bytes(500) + b"3,4\n" + bytes(500))["y"].tolist() == [2, 4]
+
+
 def percent_yield(book):
     for cell in book["Runs"]["C"][1:]:
         cell.value, cell.number_format = cell.value / 100, "0.0%"

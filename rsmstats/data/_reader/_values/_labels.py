@@ -33,7 +33,7 @@ def merge_labels(
     alike. `numbers` holds the table's numeric columns.
     """
     labels, keys = [tidy(text) for text in spellings], [_key(text) for text in spellings]
-    if not case_varies(labels) and len(set(keys)) == len(keys):
+    if len({key.casefold() for key in keys}) == len(keys):
         return labels
     rows = codes()
     if case != "keep" and case_varies(labels):
