@@ -37,9 +37,10 @@ class Influence(NamedTuple):
 def _room(fit: Estimator) -> Array:
     """Return one minus the leverage, with nan for a run that the fit must pass through."""
     if not fit.independent:
+        cause = "common random numbers" if fit.runs.options.replication else "this error structure"
         raise NotEstimableError(
-            "Leave-one-out diagnostics do not apply under common random numbers, because the "
-            "runs are not independent."
+            f"Leave-one-out diagnostics do not apply under {cause}, because the runs are not "
+            "independent."
         )
     room = 1 - fit.leverage
     return np.where(room > 1e-10, room, np.nan)
