@@ -12,6 +12,7 @@ from rsmstats.summary._summary import Summary
 from rsmstats.summary._table import Table
 
 _RUNS_SHOWN = 60
+NO_NOISE = "No runs are left to estimate the noise, so no term can be tested."
 FIT_ADVICE = "Fit it with"
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")
 

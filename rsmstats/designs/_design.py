@@ -19,7 +19,7 @@ from rsmstats._base._checks import (
 )
 from rsmstats._base._typing import Array
 from rsmstats.designs import _run_sheet, _whole_plots
-from rsmstats.designs._description import describe
+from rsmstats.designs._description import NO_NOISE, describe
 from rsmstats.designs._evaluation._evaluate import Evaluation
 from rsmstats.designs._evaluation._planned_model import PlannedModel
 from rsmstats.designs._factors import mixture_of
@@ -147,7 +147,8 @@ class Design(Layout, Result):
             blocks += count * np.repeat(np.arange(1, repeats + 1), len(self))
         grown = self._extended(np.tile(self._matrix, (repeats, 1)), blocks, self._copies(repeats))
         findings = (f"Each run is made {repeats + 1} times.",)
-        return replace(grown, alpha=self.alpha, _findings=findings, _cautions=self._cautions)
+        cautions = tuple(caution for caution in self._cautions if caution != NO_NOISE)
+        return replace(grown, alpha=self.alpha, _findings=findings, _cautions=cautions)
 
     def run_sheet(
         self,

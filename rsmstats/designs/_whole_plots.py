@@ -20,7 +20,7 @@ from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._planned_model import PlannedModel, unit_columns
 from rsmstats.designs._factors import Factors, names_of
 from rsmstats.designs._grouping import MOST_RUNS, best_split, share
-from rsmstats.designs._run_sheet import more_labels
+from rsmstats.designs._run_sheet import WHOLE_PLOT, more_labels
 from rsmstats.errors import RSMError
 
 
@@ -76,6 +76,8 @@ def read_plots(
                 "are hard_to_change."
             )
         return None
+    if WHOLE_PLOT in names:
+        raise RSMError(f"{WHOLE_PLOT!r} is the column of whole plots, so rename that factor.")
     if len(chosen) == len(names):
         raise RSMError(
             "Every factor is hard to change, so nothing could vary within a whole plot. Leave out "

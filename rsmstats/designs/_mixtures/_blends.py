@@ -9,6 +9,7 @@ import numpy as np
 
 from rsmstats._base._checks import as_list, check_count, join_names
 from rsmstats._base._typing import Array
+from rsmstats.designs._description import NO_NOISE
 from rsmstats.designs._design import Design
 from rsmstats.designs._evaluation._planned_model import lost_columns
 from rsmstats.designs._factors import Factors, mixture_of, read_mixture
@@ -217,10 +218,6 @@ def _design(
     # Rounding makes equal blends equal to the last digit, so that they count as replicates.
     matrix = np.column_stack([f.encode(x) for f, x in zip(found, blends.T, strict=True)]).round(13)
     size = sum(math.comb(len(found), degree) for degree in range(1, min(order, 3) + 1))
-    caution = (
-        "No runs are left to estimate the noise, so no term can be tested. Add check blends "
-        "(axial), centre runs or replicates."
-    )
     return Design(
         title,
         found,
@@ -228,5 +225,5 @@ def _design(
         blending(found, order),
         _subject_to=tuple(limits),
         _findings=(f"The runs meet {join_names(limits)}.",) if limits else (),
-        _cautions=(caution,) if len(matrix) <= size else (),
+        _cautions=(NO_NOISE,) if len(matrix) <= size else (),
     )

@@ -25,7 +25,9 @@ def usual_decimals(region: Simplex) -> int:
     fewest = max(math.ceil(-math.log10(step) - 1e-9), 0)
     stated = np.append(list(region.declared.values()), region.total)
     options = range(fewest, max(_most_decimals(region), fewest) + 1)
-    return next((d for d in options if _is_whole(stated * 10**d)), options[-1])
+    # A bound such as a third has no last decimal, and then only the total counts.
+    exact = (d for values in (stated, stated[-1:]) for d in options if _is_whole(values * 10**d))
+    return next(exact, options[-1])
 
 
 def round_blends(region: Simplex, blends: Array, decimals: int | None = None) -> Array:

@@ -36,6 +36,12 @@ def test_the_augmented_centroid_design_is_the_usual_ten_blends():
     assert len(designs.simplex_centroid(list("abcde"), depth=2, center=2)) == 5 + 10 + 1 + 2
 
 
+def test_a_saturated_design_is_cautioned_until_it_is_replicated():
+    design = designs.simplex_lattice(ABC)
+    assert "estimate the noise" in design.summary().cautions[0]
+    assert not design.replicate(2).summary().cautions
+
+
 def test_bounds_that_leave_a_simplex_either_way_up():
     upright = designs.simplex_lattice({"a": (0.2, None), "b": (0.3, 1), "c": None})
     assert runs_of(upright.coded) == runs_of(designs.simplex_lattice(ABC).natural)
