@@ -1,7 +1,6 @@
 """The one-page summary of a surface."""
 
 import contextlib
-import itertools
 
 import numpy as np
 import pandas as pd
@@ -284,11 +283,9 @@ def _shape(fit: Estimator) -> Summary:
         )
     try:
         if spec.highest_power > 1:
-            found = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL)
-            shape = found.summary()
+            shape = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL).summary()
             cautions += shape.cautions
-            findings = [*shape.findings, *_best_levels(fit, found.point)]
-            return Summary("", shape.tables, findings=findings, cautions=cautions)
+            return Summary("", shape.tables, findings=shape.findings, cautions=cautions)
         plane = Quadratic(fit, {}, spec.layout)
         path = steepest(plane, [0, 1], maximize=True, extrapolate=True).iloc[:, :-1]
     except NotEstimableError as reason:
@@ -300,22 +297,3 @@ def _shape(fit: Estimator) -> Summary:
         f"{settings(path.iloc[1], spans)}."
     )
     return Summary("", findings=[finding], cautions=cautions)
-
-
-def _best_levels(fit: Estimator, point: pd.Series | None) -> list[str]:
-    """Say that the stationary value is an average over levels, and which levels are extreme."""
-    names = [name for name in fit.spec.levels if name not in fit.spec.roles.blocks]
-    if point is None or not names:
-        return []
-    levels = pd.DataFrame(
-        itertools.product(*(fit.spec.levels[name] for name in names)), columns=names
-    )
-    values = fit.scale.value(fit.spec.matrix(levels.assign(**point.to_dict())) @ fit.beta)
-    high, low = (
-        f"with {settings(levels.iloc[j])} ({number(values[j])})"
-        for j in (values.argmax(), values.argmin())
-    )
-    return [
-        f"That value of {fit.response.label} is the average over {join_words(names)}. At those "
-        f"settings it is highest {high} and lowest {low}."
-    ]
