@@ -101,16 +101,18 @@ def run_order(fit: Estimator) -> Summary:
             "so add the time to the model as a covariate."
         )
     if found.autocorrelation_pvalue < ORDER_LEVEL and found.autocorrelation > _SLIGHT:
-        allowed_for = fit.runs.options.errors == "hac"
-        cautions.append(
+        alike = (
             f"Neighbouring errors of {name} are alike {order} (autocorrelation "
             f"{found.autocorrelation:.2f}, {p_equals(found.autocorrelation_pvalue)})"
-            + (
-                ". The standard errors allow for that only in part, if it is strong."
-                if allowed_for
-                else ", so the runs tell less than their number suggests, and p-values and "
-                "intervals may be too optimistic. Use errors that allow for it (errors='hac')."
+        )
+        if fit.runs.options.errors == "hac":
+            finding = (
+                f"{alike}. The standard errors allow for that, though not fully if it is strong."
             )
+            return Summary("", findings=[finding], cautions=cautions)
+        cautions.append(
+            f"{alike}, so the runs tell less than their number suggests, and p-values and "
+            "intervals may be too optimistic. Use errors that allow for it (errors='hac')."
         )
     finding = f"The errors of {name} show no drift, and little or no autocorrelation, {order}."
     return Summary("", findings=[] if cautions else [finding], cautions=cautions)

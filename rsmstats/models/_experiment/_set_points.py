@@ -19,12 +19,17 @@ TOLERANCE = 0.05
 _ROUNDING = 1e-9
 # The share of a composite design's runs that may be extra ones, such as confirmation runs.
 _STRAYS = 0.15
+# Runs on an axis that lie nearer the centre than this, in coded units, are not axial runs.
+_SHORTEST_AXIS = 0.5
+# One wild value can make all the others look like a level, so none may hold more of the runs.
+_LARGEST_LEVEL = 0.9
 # A design is still recognised with only this share of its points, or of its pairs of levels.
 _KEPT = 0.75
 # A full grid may lose this share of its points. More is likely to be a corner that was avoided.
 _LOST_FROM_GRID = 0.1
 # The smallest eigenvalue of the factors' correlations in a design that fills its cube evenly.
-_EVEN = 0.7
+# Three levels are coarse, so that one run more or less counts for much; more levels are not.
+_EVEN_ON_THREE_LEVELS, _EVEN = 0.7, 0.9
 # The correlation of two factors after a 2 by 2 factorial has lost a corner. None may exceed it.
 _LOST_CORNER = 0.5 + _ROUNDING
 
@@ -53,6 +58,10 @@ def is_continuous(values: Array, width: float) -> bool:
 def recognise(points: Array, counts: Array, tolerance: Array) -> Plan | None:
     """Return the design. Settings that form one exactly are never merged, however close."""
     exact = _ROUNDING * np.ptp(points, axis=0)
+    # A Doehlert hexagon could pass for a composite design that lost two axial runs. With more
+    # factors it is the other way round: some composite and Box-Behnken designs have its angles.
+    if points.shape[1] == 2 and (plan := _doehlert(points, exact + tolerance)):
+        return plan
     for near in (exact, exact + tolerance):
         if plan := _composite(points, counts, near):
             return plan
@@ -89,7 +98,7 @@ def _composite(points: Array, counts: Array, near: Array) -> Plan | None:
         moved = signs[:, (signs == 0).any(axis=0)] != 0  # a two-level factor has no centre
         corner, axial = moved.all(axis=1), moved.sum(axis=1) == 1
         stray = moved.any(axis=1) & ~corner & ~axial
-        if moved[axial].any(axis=0).sum() < 2 or counts @ stray > _STRAYS * counts.sum():
+        if not axial.any() or counts @ stray > _STRAYS * counts.sum():
             continue
         kinds = np.where(axial[:, None] & (signs == 0).any(axis=0), 2 * signs, signs)
         kinds[stray] = 3
@@ -117,23 +126,31 @@ def _is_composite(coded: Array, kinds: Array, counts: Array) -> bool:
     square = size == 2 and reach.max(initial=0) < 1 + 2 * TOLERANCE and np.ptp(repeats) == 0
     centred = np.abs(coded[kinds == 0]).max(initial=0) <= 4 * TOLERANCE
     within = radii.max() <= (1 + 2 * TOLERANCE) * radii[~stray].max()
-    return bool(corners > size and reach.min(initial=9) > 0.5 and centred and within and not square)
+    return bool(
+        corners >= size
+        and len(reach)
+        and reach.min() > _SHORTEST_AXIS
+        and centred
+        and within
+        and not square
+    )
 
 
 def _doehlert(points: Array, near: Array) -> Plan | None:
     """Find scales that put the points on a sphere, at angles that are multiples of 60 or 90°."""
-    size, slack = points.shape[1], float(np.max(near / np.ptp(points, axis=0)))
+    size, share = points.shape[1], float(np.max(near / np.ptp(points, axis=0)))
     full = size * (size + 1)
+    # A cosine takes errors from two runs, and from levels such as 0.866 that are typed with few
+    # decimals. It must still be clear which multiple of a half is the nearest.
+    allowed = min(3 * share + 0.02, 0.2)
     for centre in _centres(points) if size > 1 else ():
         outer = (np.abs(points - centre) > 2 * near).any(axis=1)
         offsets = (points[outer] - centre) / np.ptp(points, axis=0)
         weights = np.linalg.lstsq(offsets**2, np.ones(len(offsets)), rcond=None)[0]
         z = offsets * np.sqrt(np.abs(weights))
-        # Levels such as 0.866 are typed with few decimals, so some slack is always allowed.
-        allowed = min(3 * slack + 0.02, 0.2)
         if weights.min() <= 0 or np.abs(np.square(z).sum(axis=1) - 1).max() > allowed:
             continue
-        cosines = z @ z[:: max(len(z) // (10 * full), 1)].T
+        cosines = z @ z[:: 1 + len(z) // (10 * full)].T  # of very many runs, a sample will do
         halves = np.rint(2 * cosines)
         groups = np.full(len(points), -1)
         groups[outer] = group_rows(halves.T, len(halves))
@@ -157,8 +174,10 @@ def _grid(points: Array, counts: Array, near: Array) -> Plan | None:
         drift = np.abs(values - planned[:, j]).max()
         if len(levels) < 2 or drift > min(near[j], np.diff(levels).min() / 4):
             return None
-        # One wild value can make all the others look like a single level.
-        if len(levels) > max(counts.sum() / 2, 3) or (drift > 0 and runs.max() > 0.9 * runs.sum()):
+        # Levels need two runs each to show that they are levels, unless they are very few.
+        if len(levels) > max(counts.sum() / 2, 3 if drift else 5):
+            return None
+        if drift and runs.max() > _LARGEST_LEVEL * runs.sum():
             return None
         ends.append(levels[[1, 3]] if _has_axial_levels(levels, runs) else levels[[0, -1]])
     return Plan(_name_grid(codes, counts), planned, np.transpose(ends))
@@ -194,7 +213,8 @@ def _name_grid(codes: Array, counts: Array) -> str:
         len(set(zip(a, b, strict=True))) >= _KEPT * (a.max() + 1) * (b.max() + 1)
         for a, b in itertools.combinations(distinct.T, 2)
     )
-    even = crossed and np.linalg.eigvalsh(np.corrcoef(distinct.T))[0] >= _EVEN
+    least = _EVEN_ON_THREE_LEVELS if sizes.max() <= 3 else _EVEN
+    even = crossed and np.linalg.eigvalsh(np.corrcoef(distinct.T))[0] >= least
     return "a fraction of a factorial design" if even else ""
 
 

@@ -85,6 +85,18 @@ def test_a_confirmation_run_leaves_a_composite_design_recognised():
     assert ends.tolist() == [[-1, 1], [-1, 1]]
 
 
+def test_a_composite_design_without_one_axis_is_no_doehlert_design():
+    structure, ends = structure_of(np.delete(DESIGNS["rotatable, 2"][1], [5, 7], axis=0))
+    assert "composite" in structure.design
+    assert ends.tolist() == [[-1, 1], [-1, 1]]
+
+
+@pytest.mark.parametrize(("levels", "most"), [(3, 2), (4, 4), (5, 4), (5, 5), (5, 6)])
+def test_a_grid_with_a_corner_cut_off_is_no_standard_design(levels, most):
+    settings = [(a, b) for a in range(levels) for b in range(levels) if a + b <= most]
+    assert not structure_of(np.array(settings, dtype=float))[0].standard
+
+
 def test_a_composite_design_crossed_with_another_factor_keeps_its_inner_levels():
     for levels in ([-1, 1], [-1, 0, 1]):
         settings = [[*point, z] for point in DESIGNS["rotatable, 2"][1] for z in levels]
