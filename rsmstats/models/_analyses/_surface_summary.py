@@ -113,7 +113,7 @@ def _recognised(fit: Estimator) -> list[str]:
     if structure.standard:
         text.append(f"The runs form {structure.design}.")
     elif structure.records:
-        text.append("The rows look like records: their settings follow no standard design.")
+        text.append("The settings follow no standard design, so the rows are taken for records.")
     if structure.points is not None and (label or structure.drift):
         count = len(np.unique(structure.points))
         text.append(

@@ -19,6 +19,8 @@ TOLERANCE = 0.05
 _ROUNDING = 1e-9
 # The share of a composite design's runs that may be extra ones, such as confirmation runs.
 _STRAYS = 0.15
+# The mark of such a run's settings.
+_ASTRAY = 3
 # Runs on an axis that lie nearer the centre than this, in coded units, are not axial runs.
 _SHORTEST_AXIS = 0.5
 # One wild value can make all the others look like a level, so none may hold more of the runs.
@@ -100,11 +102,12 @@ def _composite(points: Array, counts: Array, near: Array) -> Plan | None:
         stray = moved.any(axis=1) & ~corner & ~axial
         if not axial.any() or counts @ stray > _STRAYS * counts.sum():
             continue
+        # A setting's kind is 0 at the centre, ±1 at a corner, and ±2 out along its axis.
         kinds = np.where(axial[:, None] & (signs == 0).any(axis=0), 2 * signs, signs)
-        kinds[stray] = 3
+        kinds[stray] = _ASTRAY
         planned = np.column_stack(list(map(_medians, points.T, kinds.T)))
         stray |= (np.abs(points - planned) > near).any(axis=1)
-        kinds[stray], planned[stray] = 3, points[stray]
+        kinds[stray], planned[stray] = _ASTRAY, points[stray]
         if counts @ stray > _STRAYS * counts.sum() or not _uncorrelated(signs[~stray]):
             continue
         if (kinds == -1).any(axis=0).all() and (kinds == 1).any(axis=0).all():
@@ -117,23 +120,20 @@ def _composite(points: Array, counts: Array, near: Array) -> Plan | None:
 
 
 def _is_composite(coded: Array, kinds: Array, counts: Array) -> bool:
-    """Check the shape, where `kinds` is 0 at the centre, 1 at corners, 2 on axes and 3 astray."""
+    """Check the shape, where `kinds` marks each setting as `_composite` does."""
     size, reach = coded.shape[1], np.abs(coded[np.abs(kinds) == 2])
+    if reach.size == 0 or reach.min() < _SHORTEST_AXIS:
+        return False
+    slack, radii = 2 * TOLERANCE, np.linalg.norm(coded, axis=1)
+    centred = np.abs(coded[kinds == 0]).max(initial=0) <= 2 * slack
+    strays_within = radii.max() <= (1 + slack) * radii[kinds[:, 0] != _ASTRAY].max()
     corners = len(np.unique(kinds[(np.abs(kinds) == 1).all(axis=1)], axis=0))
-    radii, stray = np.linalg.norm(coded, axis=1), kinds[:, 0] == 3
-    # Two factors on three levels are called a factorial, unless the centre is run more often.
-    repeats = np.bincount(group_rows(kinds.T, len(kinds)), counts)
-    square = size == 2 and reach.max(initial=0) < 1 + 2 * TOLERANCE and np.ptp(repeats) == 0
-    centred = np.abs(coded[kinds == 0]).max(initial=0) <= 4 * TOLERANCE
-    within = radii.max() <= (1 + 2 * TOLERANCE) * radii[~stray].max()
-    return bool(
-        corners >= size
-        and len(reach)
-        and reach.min() > _SHORTEST_AXIS
-        and centred
-        and within
-        and not square
-    )
+    enough = corners >= size
+    if size == 2 and reach.max() < 1 + slack:
+        # On a 3 by 3 grid, two corners are only a diagonal band, and equal repeats are a factorial.
+        repeats = np.bincount(group_rows(kinds.T, len(kinds)), counts)
+        enough = corners > size and np.ptp(repeats) > 0
+    return bool(centred and strays_within and enough)
 
 
 def _doehlert(points: Array, near: Array) -> Plan | None:
@@ -202,7 +202,8 @@ def _name_grid(codes: Array, counts: Array) -> str:
         if moved == {central.shape[1]} and (central.shape[1] > 1 or len(sizes) == 1):
             return "a two-level factorial design with centre runs"
         if len(moved) == 1 and min(moved) > 1 and sizes.min() == 3:
-            return "a Box-Behnken design"
+            screening = len(sizes) > 3 and moved == {len(sizes) - 1}
+            return "a definitive screening design" if screening else "a Box-Behnken design"
     # A level with under half its share of the runs is more likely a slip than a plan.
     if any((runs := np.bincount(column, counts)).min() < runs.mean() / 2 for column in codes.T):
         return ""
