@@ -125,9 +125,9 @@ def run(designs=100, tests=2000, plants=20):
             levels(tests),
             f"False alarms in run order, on {tests:,} sets of records with independent errors.",
             order_levels(tests),
-            f"Records of a quadratic with noise {NOISE}, {plants} plants a row. The loss is the true "
-            "maximum less the true value at the recommended point, and the overpromise is the "
-            "prediction less that value.",
+            f"Records of a quadratic with noise {NOISE}, {plants} plants a row. The loss is the "
+            "true maximum less the true value at the recommended point, and the overpromise is "
+            "the prediction less that value.",
             recommendations(plants),
         ]
     )

@@ -1,4 +1,4 @@
-"""Checks for data that were not planned: time trends, and settings that move together."""
+"""Checks for data as they really came: trends in time, and settings that are tied or drifted."""
 
 import itertools
 from typing import NamedTuple
@@ -145,4 +145,17 @@ def moving_together(fit: Estimator) -> list[str]:
     return [
         f"The settings move together in these runs: {join_words(clauses)}. Their separate effects "
         "are hard to tell apart, and to change one alone is to extrapolate."
+    ]
+
+
+def resting_on_drift(fit: Estimator) -> list[str]:
+    """Return a caution if a two-level design has more squares than it could give as planned."""
+    design, spec = fit.runs.structure.design, fit.spec
+    squared = [name for j, name in enumerate(spec.factors) if spec.exponents[:, j].max() > 1]
+    if "two-level" not in design or len(squared) <= ("centre" in design):
+        return []
+    return [
+        f"As planned, these runs could not separate the squares of {join_words(squared)}. Only the "
+        f"drift of the settings does, so the shape of {fit.response.label} is not to be trusted. "
+        "Add axial runs, or leave the squares out."
     ]

@@ -16,7 +16,7 @@ from rsmstats.models._analyses._canonical import canonical
 from rsmstats.models._analyses._effects import averaged_contrasts, contrast_table
 from rsmstats.models._analyses._equation import natural_params, write_equation
 from rsmstats.models._analyses._lenth import lenth
-from rsmstats.models._analyses._records import moving_together, run_order
+from rsmstats.models._analyses._records import moving_together, resting_on_drift, run_order
 from rsmstats.models._analyses._statistics import significance, statistics
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._predictor._quadratic import Quadratic
@@ -27,6 +27,8 @@ from rsmstats.summary._format import number, p_equals, percent, settings
 _LONGEST_EQUATION = 30
 #: A term that moves no prediction by this share of the response is only rounding error.
 _ROUNDING = 1e-13
+#: Settings that differ by less than this share of their range differ only by arithmetic.
+_UNSEEN_DRIFT = 1e-6
 #: The variance inflation at which a coefficient is called imprecise.
 _HIGH_VIF = 10
 #: Box-Cox is tried where the largest response is this many times the smallest. Over a narrower
@@ -93,7 +95,7 @@ def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary
     text += [f"{name} is a numeric covariate." for name in fit.spec.roles.covariates]
     if fit.response.label not in fit.runs.variables:
         text.append(f"All results are on the scale of {fit.response.label}.")
-    cautions = [*fit.runs.notes, *moving_together(fit)]
+    cautions = [*fit.runs.notes, *moving_together(fit), *resting_on_drift(fit)]
     if dropped:
         text.append(f"Reduction dropped {join_words(dropped)}.")
         cautions.append(
@@ -114,7 +116,7 @@ def _recognised(fit: Estimator) -> list[str]:
         text.append(f"The runs form {structure.design}.")
     elif structure.records:
         text.append("The settings follow no standard design, so the rows are taken for records.")
-    if structure.points is not None and (label or structure.drift):
+    if structure.points is not None and (label or structure.drift > _UNSEEN_DRIFT):
         count = len(np.unique(structure.points))
         text.append(
             f"The recorded settings lie up to {100 * structure.drift:.2g}% of a factor's range "

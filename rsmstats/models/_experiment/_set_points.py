@@ -25,6 +25,8 @@ _ASTRAY = 3
 _SHORTEST_AXIS = 0.5
 # One wild value can make all the others look like a level, so none may hold more of the runs.
 _LARGEST_LEVEL = 0.9
+# Small settings that differ by this ratio are a series of dilutions, and not one that drifted.
+_DILUTION = 5
 # A design is still recognised with only this share of its points, or of its pairs of levels.
 _KEPT = 0.75
 # A full grid may lose this share of its points. More is likely to be a corner that was avoided.
@@ -177,7 +179,8 @@ def _grid(points: Array, counts: Array, near: Array) -> Plan | None:
         # Levels need two runs each to show that they are levels, unless they are very few.
         if len(levels) > max(counts.sum() / 2, 3 if drift else 5):
             return None
-        if drift and runs.max() > _LARGEST_LEVEL * runs.sum():
+        diluted = 0 < _DILUTION * ordered[0] <= values[codes[:, j] == 0].max()
+        if drift and (diluted or runs.max() > _LARGEST_LEVEL * runs.sum()):
             return None
         ends.append(levels[[1, 3]] if _has_axial_levels(levels, runs) else levels[[0, -1]])
     return Plan(_name_grid(codes, counts), planned, np.transpose(ends))

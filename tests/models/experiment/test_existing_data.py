@@ -79,6 +79,13 @@ def test_drifted_centre_runs_show_curvature_and_no_outliers(curved):
     assert "replicates" not in cautions
 
 
+def test_squares_that_only_drift_separates_are_not_trusted(curved):
+    assert "Only the drift" in " ".join(
+        rsm.fit("y ~ SO(time, temp)", curved.assign(time=curved.time + noise(8))).summary().cautions
+    )
+    assert "Only the drift" not in str(rsm.fit("y ~ time*temp + time^2", curved).summary().cautions)
+
+
 def test_a_level_that_is_a_little_off_is_coded_like_its_neighbour():
     coded = DESIGNS["rotatable, 2"][1].round(2)
     data = pd.DataFrame(coded, columns=["a", "b"]).replace(

@@ -79,6 +79,10 @@ def test_planned_levels_that_lie_close_together_are_kept_apart(others):
     assert ends[0].tolist() == [0.1, 100]
 
 
+def test_a_series_of_dilutions_is_not_one_level_that_drifted():
+    assert structure_of(5.0 ** np.arange(6)[:, None])[0].points is None
+
+
 def test_a_confirmation_run_leaves_a_composite_design_recognised():
     structure, ends = structure_of(np.vstack([DESIGNS["rotatable, 2"][1], [0.39, 0.31]]))
     assert "composite" in structure.design
