@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import Seed
+from rsmstats._base._checks import Seed, check_finite, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import point_values
-from rsmstats.errors import NotEstimableError
+from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._constraints import Constraint
 from rsmstats.geometry._points import points_frame
@@ -100,6 +100,20 @@ class Optimizable(ABC):
     def _idle(self) -> list[str]:
         """The experiment's factors that no surface has, as after a reduction."""
         return [name for name in self._source.runs.roles.factors if name not in self._fits.factors]
+
+    def _read_control_sd(self, values: Any) -> dict[str, float]:
+        """Read the standard deviations with which factors miss their settings."""
+        if values is not None and not isinstance(values, Mapping | pd.Series):
+            raise RSMError(f"control_sd must map factors to standard deviations; got {values!r}.")
+        found = {}
+        for key, value in ({} if values is None else dict(values)).items():
+            name = resolve_name(key, [*self.factors, *self._idle], "control factor")
+            if check_finite(value, f"control_sd of {name!r}") < 0:
+                raise RSMError(f"control_sd of {name!r} cannot be negative; got {value!r}.")
+            if any(name in total.coefficients for total in self._mixture):
+                raise RSMError(f"{name!r} is part of a mixture, so it cannot vary on its own.")
+            found[name] = float(value)
+        return found
 
     def _predictions(self, points: Any) -> pd.DataFrame:
         return self._tabulate(points, lambda field, x: field.values(x), list(self.responses))

@@ -1,6 +1,6 @@
 """Read which factors are noise, and how they are distributed."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,15 +35,10 @@ def noise_names(fits: MultiSurface, noise: Any, *labelled: Any, data: Any = None
         )
     if len(names) == len(fits.factors):
         raise RSMError("Every factor is noise, so none is left to set. List fewer in noise=.")
-    refuse_components(fits, names)
-    return names
-
-
-def refuse_components(fits: MultiSurface, names: Iterable[str]) -> None:
-    """Refuse noise in a mixture's components, which would change its total."""
     mixed = {name for mixture in predictor_of(fits).mixtures for name in mixture.components}
     if clash := [name for name in names if name in mixed]:
         raise RSMError(f"{join_names(clash)} is part of a mixture, so it cannot vary on its own.")
+    return names
 
 
 def _observed_factors(fits: MultiSurface, frame: pd.DataFrame) -> list[str]:
@@ -118,16 +113,3 @@ def read_observations(data: Any, names: Sequence[str]) -> Array:
 def as_table(data: Any) -> Any:
     """Let a named Series stand for a table of one column."""
     return data.to_frame() if isinstance(data, pd.Series) else data
-
-
-def read_control_sd(values: Any, controls: Sequence[str]) -> dict[str, float]:
-    """Read the standard deviations with which control factors miss their settings."""
-    if values is not None and not isinstance(values, Mapping | pd.Series):
-        raise RSMError(f"control_sd must map factors to standard deviations; got {values!r}.")
-    found = {}
-    for key, value in ({} if values is None else dict(values)).items():
-        name = resolve_name(key, controls, "control factor")
-        if check_finite(value, f"control_sd of {name!r}") < 0:
-            raise RSMError(f"control_sd of {name!r} cannot be negative; got {value!r}.")
-        found[name] = float(value)
-    return found

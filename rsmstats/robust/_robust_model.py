@@ -18,11 +18,9 @@ from rsmstats.robust._moment_model import not_negative
 from rsmstats.robust._noise_factors import (
     as_table,
     noise_names,
-    read_control_sd,
     read_cov,
     read_observations,
     read_vector,
-    refuse_components,
 )
 from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
@@ -101,9 +99,9 @@ class RobustModel(CombinedModel):
         names = noise_names(fits, noise, noise_mean, noise_cov, data=data)
         statistics = ("mean", "variance", "sd", "mse")
         super().__init__(fits, names, statistics, residual_variance, target)
-        self._control_sd = read_control_sd(control_sd, self.factors)
-        self._options |= {"control_sd": self._control_sd, "unbiased": unbiased}
-        refuse_components(fits, self._control_sd)
+        wander = self._read_control_sd(control_sd)
+        self._control_sd = {name: sd for name, sd in wander.items() if name in self.factors}
+        self._options |= {"control_sd": wander, "unbiased": unbiased}
         described = not (noise_mean is None and noise_cov is None and data is None)
         if not names and (described or not self._control_sd):
             raise RSMError(

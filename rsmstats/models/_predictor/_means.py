@@ -89,10 +89,17 @@ class Means(Field):
         owners = self._sampling.owners * self._scaled(self.linear(x))[1][:, None]
         return np.asarray(owners[:, None, :] * rows)
 
+    def linear_cov(self, x: Array) -> Array:
+        """Return the covariance ``[..., m, m]`` of the estimated linear predictors."""
+        return self._cov_of(self.rows(x))
+
+    def _cov_of(self, rows: Array) -> Array:
+        contrasts = rows[..., None, :] * self._sampling.owners
+        return np.asarray(contrasts @ self._sampling.cov @ np.swapaxes(contrasts, -1, -2))
+
     def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
         sampling, rows = self._sampling, self.rows(x)
-        contrasts = rows[..., None, :] * sampling.owners
-        cov = contrasts @ sampling.cov @ np.swapaxes(contrasts, -1, -2)
+        cov = self._cov_of(rows)
         if new_run:
             cov = cov + (np.nan if sampling.run_cov is None else sampling.run_cov)
         se = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))

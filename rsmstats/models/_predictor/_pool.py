@@ -144,7 +144,9 @@ def _roles(parts: Sequence[Runs]) -> Roles:
     def union(role: str) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for part in parts for name in getattr(part.roles, role)))
 
-    roles = Roles(*map(union, ("factors", "covariates", "categoricals", "blocks")))
+    types = {name: kind for part in parts for name, kind in part.roles.types}
+    kinds = union("factors"), union("covariates"), union("categoricals"), union("blocks")
+    roles = Roles(*kinds, tuple(types.items()))
     for name in set(roles.factors) & set(roles.covariates):
         raise RSMError(
             f"{name!r} is a factor in one fit and a covariate in another. Write it as FO({name}) "

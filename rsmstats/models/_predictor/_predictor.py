@@ -12,6 +12,7 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._region import Region
 from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._experiment._hold import read_hold
 from rsmstats.models._experiment._mixture import Mixture, find_mixtures
 from rsmstats.models._experiment._variables import Variables, read_like
@@ -102,6 +103,12 @@ class Predictor:
         """Return the means as functions of the factors. Whatever `hold` lacks is averaged."""
         bases = [Basis(fit.spec, hold, self.coding) for fit in self._estimators]
         return Means(bases, [fit.scale for fit in self._estimators], self.sampling, self.beta)
+
+    def run_law(self, response: str) -> RunLaw:
+        """Return the distribution of a new run. `sampling.correlation` ties several together."""
+        fit = self._estimators[self._position(response)]
+        fit.require_error()
+        return fit.run_law
 
     def only(self, response: str | None) -> "Predictor":
         """Return the predictor of one response, which needs no naming if it is the only one."""

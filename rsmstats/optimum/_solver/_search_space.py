@@ -86,15 +86,6 @@ class SearchSpace:
         within = self.limits.worst(self.coding._encode(natural)) <= EDGE
         return np.asarray(within & (gaps <= EDGE * self.coding._half).all(axis=-1))
 
-    @property
-    def radius(self) -> float | None:
-        """Not None if anything cuts the box."""
-        return 1.0 if len(self.limits) else None
-
-    def beyond_ball(self, x: Array) -> tuple[Array]:
-        """Return the worst excess over the limits."""
-        return (self.limits.worst(x),)
-
     def _rounded(self, natural: Array) -> Array:
         for name, steps in self.steps.items():
             j = self.coding.factors.index(name)
@@ -138,7 +129,7 @@ class SearchSpace:
         return np.vstack([self.core, self._fill(self.low, self.high)]) if wide else self.core
 
     def _fill(self, low: Array, high: Array) -> Array:
-        return self.pulled_in(low + _unit_cloud(len(low)) * (high - low))
+        return self.pulled_in(low + unit_cloud(len(low)) * (high - low))
 
     def pulled_in(self, z: Array) -> Array:
         """Move points into the box, towards its middle until within the limits, and on to steps."""
@@ -149,7 +140,7 @@ class SearchSpace:
 
 
 @cache
-def _unit_cloud(size: int) -> Array:
+def unit_cloud(size: int) -> Array:
     """Return Sobol' points in the unit cube, many of them on its faces, and its corners."""
     if size == 0:
         return np.zeros((1, 0))

@@ -1,0 +1,195 @@
+"""The probability that one new run meets several limits at once."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from rsmstats._base._checks import join_names
+from rsmstats._base._typing import Array
+from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
+from rsmstats.geometry._constraint_matrix import ConstraintMatrix
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.models._interface import Means
+from rsmstats.optimum._responses import Optimizable
+from rsmstats.stats._covariance import standardize
+
+# The integral takes two to this power of Sobol' points, and four times as many if settings wander.
+_POWER = 9
+# Added to the correlations' diagonal, since limits on u, v and u + v make them singular.
+_RIDGE = 1e-6
+# The most numbers in an array of one batch, which keeps it in the processor's cache.
+_BATCH = 100_000
+# Probabilities are kept this far from 0 and 1 where their normal quantiles are needed.
+_TINY, _NEARLY_ONE = 1e-300, 1 - 1e-9
+
+
+class Chance:
+    """The multivariate t probability that r quantities all lie between `low` and `high`.
+
+    Each quantity is ``on_responses @ y + on_factors @ x`` of a new run y at coded settings x.
+    `wander` holds the coded standard deviations with which the factors miss their settings.
+    """
+
+    on_responses: Array
+
+    def __init__(
+        self, model: Optimizable, limits: Sequence[Constraint], control_sd: Mapping[str, float]
+    ) -> None:
+        self._tabulate(model, limits)
+        self._used = np.flatnonzero(self.on_responses.any(axis=0))
+        self.responses = [model.responses[j] for j in self._used]
+        self.on_responses = self.on_responses[:, self._used]
+        self.laws = [model._source.run_law(name) for name in self.responses]
+        self._correlation = model._source.sampling.correlation[np.ix_(self._used, self._used)]
+        self._check_sums()
+        sd = np.array([control_sd.get(name, 0.0) for name in model.factors])
+        self.wander = sd / model.coding._half
+        own = np.where(self.on_responses != 0, [law.df for law in self.laws], np.inf).min(axis=1)
+        # Estimating a correlation costs a degree of freedom, as in Peterson's distribution for
+        # two responses. The same sum of squares over fewer of them stretches the errors.
+        self.df = own - (min(self.on_responses.shape) > 1)
+        if self.df.min() <= 0:
+            raise NotEstimableError(
+                "Limits on several responses need two or more error degrees of freedom in each. "
+                "Add runs or remove terms."
+            )
+        self.stretch = np.sqrt(1 + (min(self.on_responses.shape) > 1) / self.df)
+        self._place_nodes(model.factors)
+
+    def _tabulate(self, model: Optimizable, limits: Sequence[Constraint]) -> None:
+        """Gather the limits on each quantity, in an order that is free of the caller's."""
+        ends: dict[tuple[tuple[str, float], ...], list[float]] = {}
+        for limit in limits:
+            lead = limit.coefficients[min(limit.coefficients.keys() & set(model.responses))]
+            key = tuple(
+                sorted((n, float(f"{w / lead:.14g}")) for n, w in limit.coefficients.items())
+            )
+            pair, upper = ends.setdefault(key, [-np.inf, np.inf]), int(limit.sign * lead > 0)
+            pair[upper] = (min if upper else max)(pair[upper], limit.bound / lead)
+            if pair[0] > pair[1]:
+                raise InfeasibleError(f"No run can meet {limit.label!r} and the other limits.")
+        sums = [Constraint(dict(key), "<=", 0.0, "") for key in sorted(ends)]
+        natural = ConstraintMatrix.of(sums, model.responses, model.factors)
+        coded = natural.coded(model.coding._center, model.coding._half)
+        self.on_responses, self.on_factors = coded.on_responses, coded.on_factors
+        self.low, self.high = np.array([ends[key] for key in sorted(ends)]).T + coded.bounds
+
+    def _check_sums(self) -> None:
+        terms = np.count_nonzero(np.hstack([self.on_responses, self.on_factors]), axis=1)
+        summed = self.on_responses[terms > 1].any(axis=0)
+        if odd := [self.responses[j] for j in np.flatnonzero(summed) if not self.laws[j].additive]:
+            raise RSMError(
+                f"The errors of {join_names(odd)} are not normal, so a limit cannot add anything "
+                "to it. Limit it on its own."
+            )
+
+    def _place_nodes(self, factors: Sequence[str]) -> None:
+        """Fix the points of the integral: errors in the settings, the variance, then the runs."""
+        moving = sorted(np.flatnonzero(self.wander), key=lambda j: factors[j])
+        nodes = _sobol(len(moving) + len(self.df), _POWER + 2 * bool(moving))
+        axes = np.diag(self.wander)[moving]
+        normal = special.ndtri(nodes[:, : len(moving)])
+        self._misses = normal / normal.std(axis=0) @ axes if moving else np.zeros((1, len(factors)))
+        # Averaging over these points is exact for the fit's variance to third order.
+        self._probes = np.sqrt(len(axes)) * np.vstack([axes, -axes]) if moving else self._misses
+        # Squaring crowds the nodes where the variance is large, which is where runs fail.
+        share, self._uniform = nodes[:, len(moving)], nodes[:, len(moving) + 1 :]
+        self._weights, self._shrink = share / share.sum(), self.shrinkage(share**2)
+
+    def shrinkage(self, quantiles: Array) -> Array:
+        """Return ``[n, r]`` quantiles of the estimated over the true standard deviation."""
+        finite = np.where(np.isinf(self.df), 1.0, self.df)
+        ratio = np.sqrt(special.chdtri(finite, 1 - quantiles[:, None]) / finite)
+        return np.asarray(np.where(np.isinf(self.df), 1.0, ratio) / self.stretch)
+
+    def __call__(self, means: Means, x: Array) -> Array:
+        """Return the probability at coded points ``[n, k]``."""
+        if len(self.df) == 1 and not self.wander.any():
+            return np.asarray(self.each(means, x)[:, 0])
+        size = max(_BATCH // len(self._weights), 1)
+        batches = (x[start : start + size] for start in range(0, len(x), size))
+        return np.concatenate([self._integral(*self._scores(means, part)) for part in batches])
+
+    def each(self, means: Means, x: Array) -> Array:
+        """Return the probability ``[n, r]`` for each quantity on its own."""
+        low, high, _ = self._scores(means, x)
+        low, high = _mirrored(low / self.stretch, high / self.stretch)[:2]
+        inside = special.stdtr(self.df, high) - special.stdtr(self.df, low)
+        return np.asarray(np.nan_to_num(inside).mean(axis=1))
+
+    def fit_cov(self, means: Means, x: Array) -> Array:
+        """Return the covariance of the limited responses' linear predictors."""
+        return np.asarray(means.linear_cov(x)[..., self._used, :][..., self._used])
+
+    def standardized(self, linear: Array, x: Array, fit_cov: Array) -> tuple[Array, Array]:
+        """Return the limits ``[..., r]`` as t scores, given all the linear predictors."""
+        linear, weights = linear[..., self._used], self.on_responses
+        centre = linear @ weights.T + x @ self.on_factors.T
+        sd = np.sqrt(np.diagonal(self._cov(linear, fit_cov), axis1=-2, axis2=-1))
+        low, high = (self.low - centre) / sd, (self.high - centre) / sd
+        for i, j in zip(*np.nonzero(weights), strict=True):
+            if not (law := self.laws[j]).additive:
+                for scores, limit in ((low, self.low[i]), (high, self.high[i])):
+                    if np.isfinite(limit):
+                        own = linear[..., j], fit_cov[..., j, j]
+                        scores[..., i] = law.score(limit, *own, upper=scores is high)
+        return low, high
+
+    def _cov(self, linear: Array, fit_cov: Array) -> Array:
+        """Return the covariance of the quantities in a new run."""
+        if all(law.additive for law in self.laws):  # their variances are the same everywhere
+            linear = linear.reshape(-1, len(self.laws))[0]
+        sd = np.sqrt(
+            np.stack([law.variance(linear[..., j]) for j, law in enumerate(self.laws)], -1)
+        )
+        cov = fit_cov + self._correlation * sd[..., :, None] * sd[..., None, :]
+        return np.asarray(self.on_responses @ cov @ self.on_responses.T)
+
+    def _scores(self, means: Means, x: Array) -> tuple[Array, Array, Array]:
+        """Return the scores ``[n, misses, r]`` of the limits, and their correlation."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            fit_cov = self.fit_cov(means, x[:, None] + self._probes).mean(axis=1)
+            actual = x[:, None] + self._misses
+            low, high = self.standardized(means.linear(actual), actual, fit_cov[:, None])
+            cov = self._cov(means.linear(x)[:, self._used], fit_cov)
+        return low, high, np.nan_to_num(standardize(cov)[0])
+
+    def _integral(self, low: Array, high: Array, correlation: Array) -> Array:
+        """Separate the variables (Genz and Bretz 2002), which makes the result smooth in x."""
+        count = len(self.df)
+        root = np.linalg.cholesky((correlation + _RIDGE * np.eye(count)) / (1 + _RIDGE))
+        inside, draws = np.ones(1), list[Array]()
+        for j in range(count):
+            shift = sum(root[:, j, i, None] * draw for i, draw in enumerate(draws))
+            ends = [
+                (end[..., j] * self._shrink[:, j] - shift) / root[:, j, j, None]
+                for end in (low, high)
+            ]
+            start, stop, flipped = _mirrored(*ends)
+            below = special.ndtr(start)
+            width = np.nan_to_num(special.ndtr(stop) - below)
+            inside = inside * width
+            if j < count - 1:
+                share = np.where(flipped, 1 - self._uniform[:, j], self._uniform[:, j])
+                draws.append(probit(below + share * width) * np.where(flipped, -1, 1))
+        return np.asarray((inside @ self._weights).clip(0, 1))
+
+
+def probit(probability: Any) -> Array:
+    """Return the normal quantile, kept finite. Probabilities change far more evenly in it."""
+    return np.asarray(special.ndtri(np.clip(probability, _TINY, _NEARLY_ONE)))
+
+
+def _mirrored(low: Array, high: Array) -> tuple[Array, Array, Array]:
+    """Reflect intervals into the lower tail, where small probabilities keep their digits."""
+    flipped = low > -high
+    return np.minimum(low, -high), np.minimum(high, -low), flipped
+
+
+@cache
+def _sobol(size: int, power: int) -> Array:
+    return np.asarray(qmc.Sobol(size, scramble=False).random_base2(power) + 0.5 ** (power + 1))

@@ -1,0 +1,128 @@
+"""What a design space holds, before it is put into words."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._typing import Array
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._points import points_frame
+from rsmstats.models._interface import Field, Means
+from rsmstats.optimum._design_space._safest import Safest, allowing_for_choice
+from rsmstats.optimum._design_space._widest_box import BoxSearch
+from rsmstats.optimum._solver._constrained_problem import Problem
+from rsmstats.optimum._solver._constraint_rows import ConstraintRows
+
+# A limit on factors holds if it is broken by less than this many coded units.
+_ON_LIMIT = 1e-6
+
+
+class SafeSettings:
+    """The attributes of a `DesignSpace`, which documents them. The costly ones wait for use."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        objective: Safest,
+        limits: Sequence[Constraint],
+        level: float,
+        control_sd: Mapping[str, float],
+        hold: Mapping[str, Any],
+    ) -> None:
+        self._problem, self._chance, self._limited = problem, objective.chance, list(limits)
+        self._model, self._constraints = problem.model._given, [*limits, *problem.stated]
+        self.level, self.control_sd = level, dict(control_sd)
+        self._hold = problem.space.held | dict(hold)
+        self._found = problem.solve(objective)
+        self.point, self.value = problem.point(self._found[0]), self._found[0].value
+
+    @cached_property
+    def ranges(self) -> pd.DataFrame | None:
+        """The widest box of settings that keeps `level`."""
+        if self.value < self.level:
+            return None
+        index = pd.Index(self._problem.model.factors, name="factor")
+        return pd.DataFrame(
+            BoxSearch(self._found[0], self.level).ranges().T, index, ["low", "high"]
+        )
+
+    @property
+    def adjusted(self) -> float:
+        """The probability at `point`, allowing for its choice."""
+        return self._allowance[0]
+
+    @cached_property
+    def _allowance(self) -> tuple[float, bool]:
+        best = self._found[0]
+        return allowing_for_choice(self._problem, best, self._limited, self.control_sd, self._hold)
+
+    def probability(self, points: Any) -> pd.Series:
+        """Return the probability that one new run meets every limit.
+
+        Parameters
+        ----------
+        points : DataFrame, mapping or Series
+            Settings in natural units. What was held, and categoricals, may be left out, and then
+            stand as in `point`.
+
+        Returns
+        -------
+        Series
+            One value a point. It is zero where the settings break an inequality on factors.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> space = rsm.design_space(fit, subject_to="yield >= 79.5")
+        >>> space.probability({"time": [85, 80], "temp": [175, 170]}).round(2).tolist()
+        [0.91, 0.0]
+        """
+        model = self._problem.model
+        frame = points_frame(points, model.factors)
+        given = {str(name).strip().casefold() for name in frame.columns}
+        moving = set(model.factors) - set(self._hold)
+        lacking = [
+            n for n in self.point.index if n not in moving and n.strip().casefold() not in given
+        ]
+        rules = ConstraintRows(model, [c for c in self._problem.stated if c.sense != "=="]).matrix
+
+        def compute(field: Field, x: Array) -> Array:
+            excess = (x @ rules.on_factors.T - rules.bounds) / np.abs(rules.on_factors).sum(axis=1)
+            allowed = (excess <= _ON_LIMIT).all(axis=1)
+            return np.asarray((self._chance(cast("Means", field), x) * allowed)[:, None])
+
+        filled = frame.assign(**{name: self.point[name] for name in lacking})
+        return model._tabulate(filled, compute, ["probability"])["probability"]
+
+    def _portable(self) -> dict[str, Any] | None:
+        """Return the arrays from which a script can work out the probability, if runs are t.
+
+        At settings x, with R the models' rows, the quantities are those of the mean at
+        ``x + controlSd * e``, plus normal errors of covariance ``R cov R' + runCov``. The errors
+        of quantity j are divided by ``shrink[i, j]``, for one row i drawn at random.
+        """
+        chance, model = self._chance, self._problem.model
+        sampling = model._source.sampling
+        if sampling.run_cov is None or not all(law.additive for law in chance.laws):
+            return None
+        on_factors = chance.on_factors / model.coding._half
+        offsets = on_factors @ model.coding._center
+        places = np.equal.outer(chance.responses, model.responses)
+        return {
+            "responses": list(model.responses),
+            "factors": list(model.factors),
+            "onResponses": chance.on_responses @ places,
+            "onFactors": on_factors,
+            "low": chance.low + offsets,
+            "high": chance.high + offsets,
+            "cov": sampling.cov,
+            "runCov": sampling.run_cov,
+            "df": float(chance.df.min()),
+            "stretch": float(chance.stretch.max()),
+            "shrink": chance.shrinkage((np.arange(256) + 0.5) / 256),
+            "controlSd": chance.wander * model.coding._half,
+        }

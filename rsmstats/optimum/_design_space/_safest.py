@@ -1,0 +1,108 @@
+"""The search for the safest settings, and the luck that goes into choosing them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+from scipy import special
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.models._interface import Field, Means
+from rsmstats.optimum._design_space._chance import Chance, probit
+from rsmstats.optimum._goals._objectives import Objective
+from rsmstats.optimum._responses import Optimizable, differenced
+from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
+from rsmstats.optimum._solver._multistart import candidates
+from rsmstats.stats._covariance import square_root, standardize
+
+# The choice is repeated in this many simulated experiments, among this many settings.
+_EXPERIMENTS, _SETTINGS = 200, 400
+# In those experiments, an effect that is within this many standard errors of zero is absent.
+_CLEAR = 2.0
+
+
+class Safest(Objective):
+    """The probability of meeting the limits."""
+
+    label, sense = "probability", "maximize"
+
+    def __init__(self, chance: Chance) -> None:
+        self.terms, self.chance = [], chance
+
+    def cost(self, excess: Array, field: Field, x: Array) -> Array:
+        return -probit(self.value(excess, field, x))
+
+    def slopes(self, excess: Array, field: Field, x: Array) -> tuple[Array, Array]:
+        return np.zeros(0), differenced(lambda points: self.cost(excess, field, points), x)[1]
+
+    def value(self, excess: Array, field: Field, x: Array) -> Array:
+        return self.chance(cast("Means", field), np.atleast_2d(x)).reshape(x.shape[:-1])
+
+
+def allowing_for_choice(
+    problem: Problem,
+    best: Candidate,
+    limits: Sequence[Constraint],
+    control_sd: Mapping[str, float],
+    held: Mapping[str, Any],
+) -> tuple[float, bool]:
+    """Return the probability at the safest point less its luck, and whether all is allowed for.
+
+    The estimate is that of the model before any terms were chosen, if that has an error.
+    """
+    try:
+        model, whole = problem.model._unreduced(), True
+        chance = Chance(model, limits, control_sd)
+    except NotEstimableError:
+        model, whole = problem.model, False
+        chance = Chance(model, limits, control_sd)
+    cloud = candidates(best.program)
+    cloud = cloud[best.program.screen(cloud)[1] < 1e-6]
+    count = max(_SETTINGS // len(problem.holds), 10)
+    z = np.vstack([best.solution.z, cloud[:: len(cloud) // count + 1]])
+    own = dict(zip(problem.model.factors, problem.space.natural(z).T, strict=True))
+    given = model.coding.center.to_dict() | dict(held) | own
+    x = model.coding._encode(
+        np.column_stack(np.broadcast_arrays(*(given[n] for n in model.factors)))
+    )
+    fields = [model._source.at(hold) for hold in problem.holds]
+    score = probit(chance(fields[best.level], x[:1])[0]) - _luck(model, chance, fields, x)
+    return min(float(special.ndtr(score)), best.value), whole
+
+
+def _luck(model: Optimizable, chance: Chance, fields: Sequence[Means], x: Array) -> float:
+    """Return by how much, as a normal quantile, the best estimate exceeds its true probability.
+
+    It is simulated from a fixed seed. Only the shift matters, so the variances are taken as
+    known, and the limits as independent.
+    """
+    sampling = model._source.sampling
+    rows = np.vstack([field.rows(x) for field in fields])
+    truth = _clear_effects(model._source.beta, sampling.cov, np.ptp(rows, axis=0) > 0)
+    noise = np.random.default_rng(0).standard_normal((_EXPERIMENTS // 2, len(truth)))
+    noise = np.vstack([noise, -noise]) @ square_root(sampling.cov).T
+    fit_cov = np.concatenate([chance.fit_cov(field, x) for field in fields])
+
+    def probabilities(betas: Array, cov: Array) -> Array:
+        linear = np.swapaxes((betas[..., None, :] * sampling.owners) @ rows.T, -1, -2)
+        low, high = chance.standardized(linear, np.tile(x, (len(fields), 1)), cov)
+        return np.asarray((special.ndtr(high) - special.ndtr(low)).prod(axis=-1))
+
+    stated, true = probabilities(truth + noise, fit_cov), probabilities(truth, 0 * fit_cov)
+    luck = probit(stated.max(axis=1).mean()) - probit(true[stated.argmax(axis=1)].mean())
+    return max(float(luck), 0.0)
+
+
+def _clear_effects(beta: Array, cov: Array, varying: Array) -> Array:
+    """Return the coefficients refitted without the doubtful effects.
+
+    A fitted surface is bumpier than the true one, so simulating from it would understate luck.
+    """
+    correlation, se = standardize(cov)
+    doubtful = varying & (np.abs(beta) < _CLEAR * se) & (np.diag(cov) > 0)
+    pull = np.linalg.lstsq(
+        correlation[np.ix_(doubtful, doubtful)], (beta / se)[doubtful], rcond=1e-9
+    )
+    return np.asarray(beta - se * (correlation[:, doubtful] @ pull[0]))
