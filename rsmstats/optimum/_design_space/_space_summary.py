@@ -6,9 +6,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from rsmstats._base._checks import join_words
+from rsmstats.optimum._choice._effects import effect_pvalues
+from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._design_space._chance import Chance
 from rsmstats.optimum._design_space._safe_settings import SafeSettings
-from rsmstats.optimum._run_evidence import extrapolation, model_doubts
+from rsmstats.optimum._run_evidence import extrapolation, fit_cautions, no_effects
 from rsmstats.optimum._solver._search_space import unit_cloud
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent, settings
@@ -143,7 +145,9 @@ def _cautions(space: SafeSettings) -> Iterator[str]:
             "which would lower them."
         )
     yield from model._cautions(space._problem.responses(space._found[0]))
-    yield from model_doubts(model, set(space._chance.responses))
+    used, full = space._chance.responses, Unreduced(space._problem, space._hold)
+    yield from no_effects(effect_pvalues(space._problem, full, used))
+    yield from fit_cautions(model, used)
 
 
 def _beyond_runs(space: SafeSettings, ranges: pd.DataFrame) -> bool:
