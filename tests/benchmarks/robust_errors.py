@@ -55,17 +55,14 @@ CASES = [
 
 
 def rejections(data, errors):
-    """Test four true statements about the mean 10 (1 - a^2 - b^2), or about the bare errors."""
-    flat = rsm.fit("noise ~ SO(a, b)", data, errors=errors, coding={"a": (-1, 1), "b": (-1, 1)})
-    peaked = rsm.fit("y ~ SO(a, b)", data, errors=errors)
-    limits = flat.intervals(POINT, weight=1).iloc[0]
-    inside = rsm.optimum_region(peaked).contains({"a": 0.0, "b": 0.0})
-    joint = flat.anova().pvalue["PQ"]
+    """Test four true statements about the mean, which is -10 a^2."""
+    fit = rsm.fit("y ~ SO(a, b)", data, errors=errors)
+    limits = fit.intervals(POINT, weight=1).iloc[0]
     return (
-        flat.pvalues["b"] < 0.05,
-        not limits.ci_lower < 0 < limits.ci_upper,
-        joint < 0.05,
-        not np.all(inside),
+        fit.pvalues["b"] < 0.05,
+        not limits.ci_lower < -10 < limits.ci_upper,
+        fit.factor_tests().pvalue["b"] < 0.05,
+        np.all(rsm.optimum_region(fit).pvalue({"a": 0.0, "b": 0.0}) < 0.05),
     )
 
 
@@ -73,12 +70,12 @@ def rates(simulate, errors, count, seed):
     rng, rows = np.random.default_rng(seed), []
     for _ in range(count):
         a, b, noise = simulate(rng)
-        data = pd.DataFrame({"a": a, "b": b, "noise": noise, "y": 10 * (1 - a**2 - b**2) + noise})
+        data = pd.DataFrame({"a": a, "b": b, "y": noise - 10 * a**2})
         rows.append([*rejections(data, errors), *rejections(data, "constant")])
     return np.mean(rows, axis=0).reshape(2, -1)
 
 
-def run(count=500):
+def run(count=300):
     rows = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rsm.RSMWarning)

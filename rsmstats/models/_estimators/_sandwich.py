@@ -57,11 +57,15 @@ class _Sandwich(Estimator):
             )
 
     def _fit(self) -> Any:
-        return with_own_covariance(solve(weighted_model(self), self), self)
+        return with_own_covariance(self._plain, self)
+
+    @cached_property
+    def _plain(self) -> Any:
+        return solve(weighted_model(self), self)
 
     @cached_property
     def beta(self) -> Array:
-        return np.array(solve(weighted_model(self), self).params)
+        return np.array(self._plain.params)
 
     def lack_of_fit(self) -> FTest:
         raise NotEstimableError(
