@@ -8,7 +8,6 @@ import pandas as pd
 
 from rsmstats.errors import RSMError
 from rsmstats.models._formula._terms import Atom
-from rsmstats.models._formula._tokens import Token
 
 _CONTRASTS = {"Treatment", "Sum", "Poly", "Helmert", "Diff"}
 _FUNCTIONS = {
@@ -34,8 +33,7 @@ _LARGEST_SPLINE = 500
 def check_harmless(expression: Atom) -> None:
     """Allow only columns, constants, arithmetic, and numpy's and patsy's mathematics."""
     try:
-        code = expression.spell(lambda _: f" {_COLUMN} ", _literal)
-        harmless = _harmless(ast.parse(code.strip(), mode="eval").body)
+        harmless = _harmless(_syntax_tree(expression))
     except (SyntaxError, ValueError):
         harmless = False
     if not harmless:
@@ -46,12 +44,27 @@ def check_harmless(expression: Atom) -> None:
         )
 
 
-def _literal(token: Token) -> str:
-    """Write out a stored constant, so that it passes the same checks as one in the text."""
-    value = token.captured and token.captured.value
-    if isinstance(value, pd.Series):
-        value = value.to_dict()
-    return f"({value.tolist() if isinstance(value, np.ndarray) else value!r})"
+def _syntax_tree(expression: Atom) -> ast.expr:
+    """Parse an expression with its stored constants filled in, so that they are checked too.
+
+    They go in after parsing. Pasted into the text, a quotation mark in one could make what is
+    checked differ from what is run.
+    """
+    names = {name: f"constant{j}" for j, name in enumerate(expression.captured)}
+    values = {names[name]: each.value for name, each in expression.captured.items()}
+
+    class FillIn(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.expr:
+            if node.id not in values:
+                return node
+            value = values[node.id]
+            value = value.to_dict() if isinstance(value, pd.Series) else value
+            plain = value.tolist() if isinstance(value, np.ndarray) else value
+            return ast.parse(repr(plain), mode="eval").body
+
+    code = expression.spell(lambda _: f" {_COLUMN} ", lambda token: f" {names[token.text]} ")
+    tree: ast.Expression = FillIn().visit(ast.parse(code.strip(), mode="eval"))
+    return tree.body
 
 
 def _harmless(node: ast.expr) -> bool:

@@ -174,3 +174,23 @@ def test_the_command_saves_and_predicts(tmp_path, monkeypatch, capsys):
     expected = rsm.fit_multi(formula, cases.runs()).reduce()["u"].intervals(table, alpha=0.1)
     assert table["flow rate"].tolist() == [12.5, 17]
     np.testing.assert_allclose(table.filter(regex="^u_"), expected)
+
+
+@pytest.mark.parametrize(
+    ("code", "constant"),
+    [
+        ("I(`y` + K**K**K)", 9),
+        ("I(`y` + K*10**11)", [0]),
+        ("I(`y` + K.format(`y`))", "{0.__class__}"),
+        ("`y`.to_csv(K)", "ran"),
+        ("`y`.apply(K)", "to_clipboard"),
+        (r"np.where(`y` > 0, '\' K ', np.save('ran', 1), '\' K ')", "'"),
+    ],
+)
+def test_a_stored_constant_is_checked_like_the_text(code, constant, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    change = {"response": code, "constants": {"K": constant}}
+    path = edited(tmp_path, lambda document: document["models"][0].update(change))
+    with pytest.raises(RSMError, match="trusted=True|There is no column|closes nothing"):
+        rsm.load(path)
+    assert os.listdir() == ["m.json"]
