@@ -24,8 +24,9 @@ from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._roles import is_block
-from rsmstats.models._experiment._runs import Options, read_runs
+from rsmstats.models._experiment._runs import Options, Runs, read_runs
 from rsmstats.models._formula._caller import Scope
+from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._patsy import expanded, names_used
 from rsmstats.models._surface import Surface
 
@@ -74,25 +75,13 @@ def from_statsmodels(
     options = Options(coding, blocks, covariates)._replace(**_READERS[type(model)](results, frame))
     design = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
     scope = Scope({**Scope.of_caller().names, **_needed(names_used(design), model.formula)})
-    texts, formulas, _ = read_formulas([expanded(model.formula)], frame, options, scope)
-    (formula,) = formulas
-    # Types mean what they do to patsy: text is categorical, and a numeric "block" is a slope.
-    slopes = []
-    for name in formula.columns:
-        if frame[name].dtype.kind == "O":
-            frame[name] = frame[name].astype("category")
-        elif is_block(name) and frame[name].dtype.kind in "iuf":
-            slopes += [name] * any(atom.column == name for atom in formula.atoms)
-    named = [resolve_name(name, list(frame.columns)) for name in as_list(blocks)]
-    slopes = [name for name in slopes if name not in named]
-    runs = read_runs(formulas, frame, options._replace(covariates=[*as_list(covariates), *slopes]))
-    if left_out := len(getattr(model.data, "missing_row_idx", None) or ()):
-        runs = replace(
-            runs, notes=(*runs.notes, f"statsmodels left out {left_out:,} incomplete rows.")
-        )
-    fit = estimator_for(runs.options)(
-        formula.responses[0], DesignMatrix(spec_on(formula, runs), runs)
-    )
+    (text,), (formula,), _ = read_formulas([expanded(model.formula)], frame, options, scope)
+    runs = _runs_as_patsy_reads(formula, frame, options)
+    if left_out := len(model.data.frame) - len(frame):
+        note = f"statsmodels left out {left_out:,} of {len(model.data.frame):,} rows for gaps."
+        runs = replace(runs, notes=(*runs.notes, note))
+    matrix = DesignMatrix(spec_on(formula, runs), runs)
+    fit = estimator_for(runs.options)(formula.responses[0], matrix)
     theirs = np.asarray(results.fittedvalues)
     if theirs.shape != fit.y.shape or np.abs(theirs - fit.fitted).max() > AGREEMENT * np.ptp(fit.y):
         raise RSMError(
@@ -102,7 +91,17 @@ def from_statsmodels(
         )
     if fit.caveat:
         warn(fit.caveat)
-    return Surface(Fitted(fit, texts[0]))
+    return Surface(Fitted(fit, text))
+
+
+def _runs_as_patsy_reads(formula: Formula, frame: pd.DataFrame, options: Options) -> Runs:
+    """Read the runs so that all text is categorical, and a numeric "block" a slope unless named."""
+    text = {name: "category" for name in formula.columns if frame[name].dtype.kind == "O"}
+    named = [resolve_name(name, list(frame.columns)) for name in as_list(options.blocks)]
+    bare = [atom.column for atom in formula.atoms if atom.column and atom.column not in named]
+    slopes = [name for name in bare if is_block(name) and frame[name].dtype.kind in "iuf"]
+    options = options._replace(covariates=[*as_list(options.covariates), *slopes])
+    return read_runs([formula], frame.astype(text), options)
 
 
 def adopted(value: Any) -> Any:

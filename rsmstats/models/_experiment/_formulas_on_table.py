@@ -15,18 +15,20 @@ from rsmstats.models._experiment._roles import is_block, is_label
 from rsmstats.models._experiment._runs import Options
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._expressions import as_product
-from rsmstats.models._formula._parser import Formula, parse_formula, sides
+from rsmstats.models._formula._parser import Formula, parse_formula, pieces, sides
 from rsmstats.models._formula._terms import Atom
-from rsmstats.models._formula._tokens import MACROS, scan, split, tokenize
+from rsmstats.models._formula._tokens import MACROS, Token, scan, split, tokenize
 
 # The usual names of a design's bookkeeping columns, and of an index that pandas wrote to a file.
 _RUN_NUMBER = re.compile(
-    r"(run|std|standard|obs|observation|trial|row|exp|experiment|rep|replicate|replication)?"
+    r"(run|std|standard|obs|observation|trial|row|exp|experiment|rep|replicate|replication"
+    r"|point|design[\W_]*point|case|serial|seq|sequence)?"
     r"[\W_]*(order|no|nr|num|number|id|index)?\W*|unnamed: \d+|pt[\W_]*type|center[\W_]*pt",
     re.IGNORECASE,
 )
 # Fewer distinct whole numbers than this, such as 1, 2, 3, may well be the levels of a factor.
 _FEWEST_COUNTED = 6
+_DOT = Token(".", ".")
 
 
 class Formulas(NamedTuple):
@@ -81,7 +83,7 @@ def _taken(
     texts: Sequence[str], text: str, columns: list[str], options: Options, scope: Scope
 ) -> set[str]:
     """Return the columns that are responses, or that an option or `text` gives another part."""
-    given = options._replace(coding=None, errors="")
+    given = options._replace(coding=None, errors="")  # any other text in them names a column
     in_options = [
         name for each in given if isinstance(each, str | list | tuple) for name in as_list(each)
     ]
@@ -89,25 +91,27 @@ def _taken(
     for each in texts:
         for response in sides(tokenize(each, columns, scope))[0]:
             taken.update(_spelled([t.text for t in response if t.kind != "word"], columns))
-    right = sides(tokenize(text, columns, scope))[1]
-    macro: str | None = None
-    for j, token in enumerate(right):
-        if token.kind == "word" and token.text in MACROS:
-            macro = token.text
-            inside = split(right[j + 2 :], ")")[0]
-            if any(each.kind == "." for each in inside):
-                taken.update(Atom(tuple(inside)).columns)
-        elif token.kind == "." and macro is None:
-            raise RSMError("'.' stands for the other columns only inside a macro, as in FO(.).")
-        elif token.kind == ")":
-            macro = None
-        taken.update(filter(None, [Atom(tuple(right[j : j + 4])).labelled]))
-    for summand in (piece for part in split(right, "+") for piece in split(part, "-")):
-        alone = all(len(split(summand, operator)) == 1 for operator in ("*", ":", "/", "**"))
-        if summand and alone and summand[0].text not in (*MACROS, "("):
-            atom = Atom(tuple(summand))
-            taken.update([] if atom.column is None and _is_product(atom) else atom.columns)
-    return taken
+    return taken | _named_apart(sides(tokenize(text, columns, scope))[1])
+
+
+def _named_apart(terms: list[Token]) -> set[str]:
+    """Return the columns that stand beside a dot in its macro, inside C(), or as a term alone."""
+    beside = [
+        inside
+        for j, token in enumerate(terms)
+        if token.kind == "word" and token.text in MACROS
+        if _DOT in (inside := split(terms[j + 2 :], ")")[0])
+    ]
+    if sum(inside.count(_DOT) for inside in beside) < terms.count(_DOT):
+        raise RSMError("'.' stands for the other columns only inside a macro, as in FO(.).")
+    names = {name for inside in beside for name in Atom(tuple(inside)).columns}
+    names.update(filter(None, (Atom(tuple(terms[j : j + 4])).labelled for j in range(len(terms)))))
+    for summand in (piece for part in split(terms, "+") for piece in split(part, "-")):
+        atom = Atom(tuple(summand))
+        alone = len(list(pieces(summand))) == 1 and summand[0].text not in MACROS
+        if alone and (atom.column or not _is_product(atom)):
+            names.update(atom.columns)
+    return names
 
 
 def _is_product(atom: Atom) -> bool:

@@ -99,3 +99,7 @@ def test_the_dot_leaves_out_every_response(sheet):
     assert rsm.fit_multi(["y ~ SO(.)", "z ~ FO(.)"], sheet).factors == ("a", "flow rate")
     with pytest.raises(rsm.RSMError, match="only inside a macro"):
         rsm.fit("y ~ .", sheet)
+
+
+def test_the_dot_leaves_out_the_numbers_of_design_points():
+    assert rsm.fit("y ~ SO(.)", rsm.load_example("printing_ink")).factors == ("x1", "x2", "x3")
