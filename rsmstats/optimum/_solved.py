@@ -85,7 +85,8 @@ class Solved:
         >>> [round(end, 1) for end in rsm.optimize(fit, maximize="yield").conf_int()]
         [79.9, 80.5]
         """
-        alpha = self.alpha if alpha is None else check_alpha(alpha)
+        if alpha is None or check_alpha(alpha) == self.alpha:
+            return self._own_limits
         return value_limits(self._best, self._full, self._rivals(alpha), alpha)
 
     @property
@@ -111,6 +112,10 @@ class Solved:
         if alpha != self.alpha:
             return Rivals(self._problem, self._found, self._full, alpha)
         return self._own_rivals
+
+    @cached_property
+    def _own_limits(self) -> tuple[float, float]:
+        return value_limits(self._best, self._full, self._own_rivals, self.alpha)
 
     @cached_property
     def _own_rivals(self) -> Rivals:

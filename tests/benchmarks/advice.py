@@ -12,9 +12,10 @@ from rsmstats.optimum import Larger, Target
 from tests.benchmarks._tools import best_time, markdown_table, verdict
 from tests.optimum.experiments import DESIGNS, SURFACES, Truth, covers
 
-SETS = 200
-#: Few starts find the optimum of so small a problem, and save most of the time.
-QUICK = {"n_starts": 2}
+CELLS = list(itertools.product(DESIGNS, SURFACES))
+OTHER_SURFACES = ("strong", "weak", "null")
+#: One start, with the moves that follow it, finds the optimum of so small a problem.
+QUICK = {"n_starts": 1}
 
 
 def percents(rates):
@@ -25,27 +26,31 @@ def error(rate, sets):
     return f"{np.sqrt(rate * (1 - rate) / sets):.1%}"
 
 
-def one_optimum(truth, fit):
+def one_optimum(truth, fit, confirming):
     """Pointwise and honest coverage, their widths, and whether the other claims were made."""
     best = rsm.optimize(fit, maximize="y", **QUICK)
     value, honest = truth.at(best.point), best.conf_int()
     pointwise = best.intervals.loc["y", ["ci_lower", "ci_upper"]].to_numpy()
-    confirmed = best.confirm({"y": value + truth.rng.normal(size=3)}).agrees
+    new_runs = {"y": value + truth.rng.normal(size=3)}
+    failed = not best.confirm(new_runs).agrees if confirming else np.nan
     spans = best.leeway.loc["a"].to_numpy() if "a" in best.point else (-np.inf, np.inf)
     widths = np.ptp(pointwise), np.ptp(honest)
-    claims = best.supported, not confirmed, covers(spans, truth.peak[0])
+    claims = best.supported, failed, covers(spans, truth.peak[0])
     return covers(pointwise, value), covers(honest, value), *widths, *claims
 
 
-def optimum_tables(sets, rng):
-    rows, others = [], []
-    for runs, surface in itertools.product(DESIGNS, SURFACES):
-        found = []
-        for _ in range(sets):
-            truth = Truth(runs, surface, rng)
-            fit = rsm.fit(f"y ~ {truth.model}", truth.data())
-            found.append([one_optimum(truth, each) for each in (fit, fit.reduce())])
-        means = np.mean(found, axis=0)
+def optima(rng):
+    found, confirming = [], rng.random() < 0.25
+    for cell in CELLS:
+        truth = Truth(*cell, rng)
+        fit = rsm.fit(f"y ~ {truth.model}", truth.data())
+        found.append([one_optimum(truth, each, confirming) for each in (fit, fit.reduce())])
+    return found
+
+
+def optimum_tables(found):
+    rows, others, sets = [], [], len(found)
+    for (runs, surface), means in zip(CELLS, np.nanmean(found, axis=0), strict=True):
         for terms, (plain, honest, narrow, wide, *_) in zip(("all", "reduced"), means, strict=True):
             ratio = f"{wide / narrow:.2f}"
             if surface == "strong":
@@ -61,24 +66,29 @@ def optimum_tables(sets, rng):
         f"{error(0.95, sets)}). The ratio is of mean widths; its target on strong peaks is 1.25."
         f"\n\n{markdown_table(header, rows)}\n\n**Other claims** in the same experiments, with all "
         "terms / reduced. On the null surface `supported` should be 5%, and `confirm`, with three "
-        f"new runs, should fail at most 5% anywhere.\n\n{markdown_table(rest, others)}"
+        f"new runs in a quarter of the experiments, should fail at most 5% anywhere."
+        f"\n\n{markdown_table(rest, others)}"
     )
 
 
-def guarantee_table(sets, rng):
+def margins(rng):
     """The objective is flat along the constraint, so luck alone picks the point."""
-    rows = []
+    options, found = {"maximize": "u", "subject_to": "v <= 2", "confidence": 0.9, **QUICK}, []
     for runs in DESIGNS:
-        found = []
-        for _ in range(sets):
-            truth = Truth(runs, "null", rng)
-            slope = 4 * truth.x[:, 0]
-            fits = rsm.fit_multi(f"u + v ~ {truth.model}", truth.data(u=slope, v=slope))
-            options = {"maximize": "u", "subject_to": "v <= 2", "confidence": 0.9, **QUICK}
-            cases = [(fits, False), (fits, True), (fits.reduce(), True)]
-            found.append([true_room(truth, *case, options) for case in cases])
-        # A refusal claims nothing, and so is no failure.
-        held, room = np.mean(~(np.array(found) < 0), axis=0), np.nanmean(found, axis=0)
+        truth = Truth(runs, "null", rng)
+        slope = 4 * truth.x[:, 0]
+        fits = rsm.fit_multi(f"u + v ~ {truth.model}", truth.data(u=slope, v=slope))
+        cases = [(fits, False), (fits, True), (fits.reduce(), True)]
+        found.append([true_room(truth, *case, options) for case in cases])
+    return found
+
+
+def margin_table(found):
+    rows, sets = [], len(found)
+    # A refusal claims nothing, and so is no failure.
+    for runs, held, room in zip(
+        DESIGNS, 1 - (found < 0).mean(0), np.nanmean(found, 0), strict=True
+    ):
         met = verdict(held[1:].min() >= 0.9)
         rows.append([runs, *percents(held), met, f"{room[1] - room[0]:.2f}"])
     header = ["Runs", "Plain", "Simultaneous", "Simultaneous, reduced", "At least 90%", "Cost in σ"]
@@ -141,35 +151,39 @@ def robust_coverage(truth):
     }
 
 
-def objective_table(sets, rng):
-    surfaces, columns = ("strong", "weak", "null"), []
-    for surface in surfaces:
-        found = [objective_coverage(Truth(20, surface, rng)) for _ in range(sets)]
-        columns.append({name: np.nanmean([each[name] for each in found]) for name in found[0]})
-    rows = [
-        [name, *percents(rates := [each[name] for each in columns]), verdict(min(rates) >= 0.92)]
-        for name in columns[0]
-    ]
+def objectives(rng):
+    return [[*objective_coverage(Truth(20, each, rng)).values()] for each in OTHER_SURFACES]
+
+
+def objective_table(found):
+    names = ["target", "constrained", "desirability", "goals", "distance"]
+    rows, sets = [], len(found)
+    for name, rates in zip(
+        [*names, "robust mean", "robust variance"], np.nanmean(found, 0).T, strict=True
+    ):
+        rows.append([name, *percents(rates), verdict(min(rates) >= 0.92)])
     return (
         f"**`conf_int` of other objectives**, on the 20-run design, in {sets} experiments a cell "
         f"(standard error {error(0.95, sets)}).\n\n"
-        f"{markdown_table(['Objective', *surfaces, 'At least 92%'], rows)}"
+        f"{markdown_table(['Objective', *OTHER_SURFACES, 'At least 92%'], rows)}"
     )
 
 
-def resampled_table(sets, rng):
+def resamples(rng):
     """The true optimum is 50 on a null surface, whatever the limit on the second objective."""
-    rows = []
+    found, options = [], {"maximize": "y", "n_resamples": 40, "rng": rng, **QUICK}
     for runs in DESIGNS:
-        found = []
-        for _ in range(sets):
-            truth = Truth(runs, "null", rng)
-            fit = rsm.fit(f"y ~ {truth.model}", truth.data())
-            options = {"maximize": "y", "n_resamples": 40, "rng": rng, **QUICK}
-            value = rsm.optimize(fit, **options).bootstrap.loc["y", ["ci_lower", "ci_upper"]]
-            bands = rsm.pareto(fit, minimize="a", n_points=2, **options).bands.to_numpy()
-            found.append([covers(value.to_numpy(), 50), np.mean([covers(b, 50) for b in bands])])
-        rates = np.mean(found, axis=0)
+        truth = Truth(runs, "null", rng)
+        fit = rsm.fit(f"y ~ {truth.model}", truth.data())
+        value = rsm.optimize(fit, **options).bootstrap.loc["y", ["ci_lower", "ci_upper"]]
+        bands = rsm.pareto(fit, minimize="a", n_points=2, **options).bands.to_numpy()
+        found.append([covers(value.to_numpy(), 50), np.mean([covers(b, 50) for b in bands])])
+    return found
+
+
+def resample_table(found):
+    rows, sets = [], len(found)
+    for runs, rates in zip(DESIGNS, found.mean(axis=0), strict=True):
         rows.append([runs, *percents(rates), verdict(rates.min() >= 0.92)])
     return (
         f"**Bootstrap limits for the best true value** on a null surface, from 40 resamples, in "
@@ -188,10 +202,13 @@ def one_fit(truth, rng):
     return *covered, shape.kind in ("saddle", "minimum"), (runs.outlier | runs.influential).any()
 
 
-def fit_table(sets, rng):
-    rows = []
-    for runs in DESIGNS:
-        rates = np.mean([one_fit(Truth(runs, "weak", rng), rng) for _ in range(sets)], axis=0)
+def shapes(rng):
+    return [one_fit(Truth(runs, "weak", rng), rng) for runs in DESIGNS]
+
+
+def shape_table(found):
+    rows, sets = [], len(found)
+    for runs, rates in zip(DESIGNS, found.mean(axis=0), strict=True):
         *covered, wrong, flagged = percents(rates)
         met = verdict(rates[:2].min() >= 0.92), verdict(rates[3] <= 0.08)
         rows.append([runs, *covered, met[0], wrong, flagged, met[1]])
@@ -204,19 +221,21 @@ def fit_table(sets, rng):
     )
 
 
-def slack_rate(sets, rng):
+def slacks(rng):
     """The constraint binds at the centre, where the noise is largest."""
     x = np.repeat(np.unique(DESIGNS[13], axis=0), 3, axis=0)
-    sd, released = np.where(x.any(axis=1), 0.5, 2.0), 0
-    for _ in range(sets):
-        noise = sd * rng.normal(size=(2, len(x)))
-        data = {"a": x[:, 0], "b": x[:, 1], "y": x[:, 0] + noise[0], "v": x[:, 0] + noise[1]}
-        fits = rsm.fit_multi("y + v ~ SO(a, b)", data, errors="unequal")
-        test = rsm.kkt_test(fits, {"a": 0, "b": 0}, maximize="y", subject_to="v <= 0")
-        released += test.slacks["status"].iloc[0] != "binding"
+    noise = np.where(x.any(axis=1), 0.5, 2.0) * rng.normal(size=(2, len(x)))
+    data = {"a": x[:, 0], "b": x[:, 1], "y": x[:, 0] + noise[0], "v": x[:, 0] + noise[1]}
+    fits = rsm.fit_multi("y + v ~ SO(a, b)", data, errors="unequal")
+    test = rsm.kkt_test(fits, {"a": 0, "b": 0}, maximize="y", subject_to="v <= 0")
+    return test.slacks["status"].iloc[0] != "binding"
+
+
+def slack_rate(found):
+    sets = len(found)
     return (
         '**The KKT slack test under `errors="unequal"`**, with three replicates, misjudged a '
-        f"binding constraint in {released / sets:.1%} of {sets:,} experiments, at a nominal 2% "
+        f"binding constraint in {found.mean():.1%} of {sets:,} experiments, at a nominal 2% "
         f"(standard error {error(0.02, sets)})."
     )
 
@@ -245,21 +264,27 @@ def time_table():
     return f"**The time that the interval adds.**\n\n{markdown_table(header, rows)}"
 
 
-def sections(sets=SETS):
-    """Each part of the study, with its own random numbers, to be called when wanted."""
-    rngs = np.random.default_rng(15).spawn(6)
-    return [
-        lambda: optimum_tables(sets, rngs[0]),
-        lambda: guarantee_table(sets // 2, rngs[1]),
-        lambda: objective_table(sets // 2, rngs[2]),
-        lambda: resampled_table(sets // 8, rngs[3]),
-        lambda: fit_table(2 * sets, rngs[4]),
-        lambda: slack_rate(5 * sets, rngs[5]),
-        time_table,
-    ]
+#: Each study: what it does with one set of random numbers, its text, and its number of sets.
+STUDIES = [
+    (optima, optimum_tables, 200),
+    (margins, margin_table, 100),
+    (objectives, objective_table, 100),
+    (resamples, resample_table, 25),
+    (shapes, shape_table, 400),
+    (slacks, slack_rate, 1000),
+]
 
 
-def run(sets=SETS):
+def trial(study, number):
+    """Each set has a seed of its own, so a longer run extends a shorter one."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rsm.errors.RSMWarning)
-        return "\n\n".join(section() for section in sections(sets))
+        return np.array(STUDIES[study][0](np.random.default_rng([study, number])), dtype=float)
+
+
+def run(scale=1):
+    texts = [
+        write(np.array([trial(study, number) for number in range(int(scale * sets))]))
+        for study, (_, write, sets) in enumerate(STUDIES)
+    ]
+    return "\n\n".join([*texts, time_table()])
