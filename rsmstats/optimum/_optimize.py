@@ -10,6 +10,7 @@ from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
 from rsmstats.optimum._choice._guarantee import guaranteed
 from rsmstats.optimum._choice._unreduced import Unreduced
+from rsmstats.optimum._choice._value_limits import no_bolder
 from rsmstats.optimum._fitted_responses import Models
 from rsmstats.optimum._goals._desirability import Larger, Overall, Smaller, Target
 from rsmstats.optimum._goals._distance import Distance
@@ -170,7 +171,9 @@ def _bootstrap(
     limits, draws = bootstrap_optimum(full.substituted(problem), found, thetas, alpha)
     if count - len(draws) > count * alpha / 2:
         warn(lost_resamples(count - len(draws), count))
-    best = problem.table(found[:1], [found[0].program.objective.label]).iloc[0]
+    label = found[0].program.objective.label
+    limits.loc[label] = no_bolder(limits.loc[label].tolist(), problem, found[0], full, alpha)
+    best = problem.table(found[:1], [label]).iloc[0]
     limits.insert(0, "value", best[limits.index].astype(float))
     return limits, draws
 

@@ -110,17 +110,21 @@ def _findings(best: Solved) -> Iterator[str]:
         yield f"The binding constraint{'s are' if len(stated) > 1 else ' is'} {join_words(stated)}."
     if guarded := [each for each in best._constraints if isinstance(each, Guarded)]:
         yield _margin(best, "one new run" if guarded[0].new_run else "the true response")
-    if best._full.idle:
-        yield (
-            f"The reduced model lacks {join_words(best._full.idle)}. The interval holds at "
-            f"{settings(best._full.idle)}, since a dropped factor may still have some effect."
-        )
+    if best._full.model is not best._problem.model:
+        yield _reduction(best._full.idle)
     if best.goals is not None and "deviation" in best.goals:
         missed = best.goals["deviation"][best.goals["deviation"] > 0]
         misses = [f"{goal} by {number(amount)}" for goal, amount in missed.items()]
         yield f"It misses {join_words(misses)}." if misses else "Every goal is met."
     if best._best.tied:
         yield "Other settings are just as good; this one is the nearest to the design's centre."
+
+
+def _reduction(idle: dict[str, float]) -> str:
+    allowed = "The interval of that value allows for the choice of the terms and the settings."
+    if not idle:
+        return allowed
+    return f"{allowed} It holds at {settings(idle)}, as a dropped factor may still have an effect."
 
 
 def _margin(best: Solved, subject: str) -> str:
@@ -152,6 +156,13 @@ def _leeway(best: Solved) -> Iterator[str]:
             "The runs cannot tell the best settings from many others, which have "
             f"{join_words(moves)}{together}."
         )
+    problem = best._problem
+    if best.supported and (levels := best._own_rivals.levels) and not spans.isna().any(axis=None):
+        own, *others = (
+            settings({name: problem.holds[j][name] for name in problem.chosen})
+            for j in [best._best.level, *levels]
+        )
+        yield f"The runs do not show that {own} is better than {join_words(others, 'or', most=4)}."
 
 
 def _comparisons(best: Solved) -> Iterator[str]:
@@ -179,11 +190,13 @@ def _cautions(best: Solved) -> Iterator[str]:
         yield f"The optimum is an extrapolation: {reason}. Confirm it with new runs."
     if isinstance(objective, OnTarget) and (gap := objective.miss(best.value)):
         yield f"The target of {number(objective.target, 6)} is out of reach, by {number(gap)}."
-    edges = best.multipliers.drop(best.slacks.index, errors="ignore")
-    if best.supported and (pressed := list(edges.index[edges != 0])):
+    if best.supported and (pressed := _pressed_edges(best)):
+        # A bound has a label worth reading, but a curved limit of the region has only a name.
+        bounds = join_words(label for label in pressed if "=" in label)
+        which = f" ({bounds})" if bounds else ""
         yield (
-            f"The optimum lies on the edge of the region searched ({join_words(pressed)}), so "
-            "better settings may lie beyond it."
+            f"The optimum lies on the edge of the region searched{which}, so better settings may "
+            "lie beyond it."
         )
     bare = [c for c in best._constraints if c.sense != "==" and not isinstance(c, Guarded)]
     estimated = [c.label for c in bare if c.coefficients.keys() & set(model.responses)]
@@ -197,12 +210,25 @@ def _cautions(best: Solved) -> Iterator[str]:
         yield "The solver did not confirm convergence: the point is feasible, but may not be best."
 
 
+def _pressed_edges(best: Solved) -> list[str]:
+    """Return the limits of the search that hold the optimum back, if anything lies beyond them."""
+    edges = best.multipliers.drop(best.slacks.index, errors="ignore")
+    # No blend has less than none of a component, or more than the total.
+    absolute = {
+        label
+        for mixture in best._problem.model._source.mixtures
+        for name in mixture.components
+        for label in (f"{name} >= 0", f"{name} <= {mixture.total:.10g}")
+    }
+    return [label for label in edges.index[edges != 0] if label not in absolute]
+
+
 def _model_cautions(best: Solved) -> Iterator[str]:
     model = best._problem.model
     if not best._full.estimable:
         yield (
-            "The terms were chosen from more candidates than the runs can fit. The interval is "
-            "widened for that, but its level is only a rough guide. Confirm with new runs."
+            "The interval of the best value is only a rough guide, because the runs cannot fit "
+            "all the terms from which the model was chosen."
         )
     if best.supported:
         yield from no_effects(best._pvalues)

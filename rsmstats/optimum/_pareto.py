@@ -13,6 +13,7 @@ from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
 from rsmstats.optimum._choice._guarantee import guaranteed
 from rsmstats.optimum._choice._unreduced import Unreduced
+from rsmstats.optimum._choice._value_limits import no_bolder
 from rsmstats.optimum._fitted_responses import Models
 from rsmstats.optimum._frontier import Frontier
 from rsmstats.optimum._goals._objectives import Objective, OnTarget, named_goal, single_objective
@@ -183,10 +184,12 @@ def _bands(
     alpha: float,
 ) -> pd.DataFrame:
     """Return limits for the best true value of the first, at each point's value of the second."""
-    (first, second), resampled = pair, full.substituted(problem)
+    first, second = pair
+    limited = [_limited(problem, second, _seen_by(problem, second, each).cost) for each in points]
+    bests = [_seen_by(own, first, each) for own, each in zip(limited, points, strict=True)]
     followers = [
-        Follower(_limited(resampled, second, _seen_by(problem, second, each).cost), first, [each])
-        for each in points
+        Follower(full.substituted(own), first, [each])
+        for own, each in zip(limited, points, strict=True)
     ]
     low_is_bad = (
         points[0].value < first.target if isinstance(first, OnTarget) else first.sense == "maximize"
@@ -201,5 +204,8 @@ def _bands(
             row[j] = best.value
     lower = np.quantile(values, alpha / 2, axis=0, method="lower")
     upper = np.quantile(values, 1 - alpha / 2, axis=0, method="higher")
-    limits = [each.reflected(*ends) for each, *ends in zip(followers, lower, upper, strict=True)]
+    limits = [
+        no_bolder(followers[j].reflected(lower[j], upper[j]), limited[j], bests[j], full, alpha)
+        for j in range(len(points))
+    ]
     return pd.DataFrame(limits, columns=["ci_lower", "ci_upper"])

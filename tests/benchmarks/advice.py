@@ -10,7 +10,7 @@ from rsmstats.errors import InfeasibleError
 from rsmstats.models._interface import influence_of
 from rsmstats.optimum import Larger, Target
 from tests.benchmarks._tools import best_time, markdown_table, verdict
-from tests.optimum.experiments import DESIGNS, SURFACES, Truth, covers
+from tests.optimum.experiments import DESIGNS, SURFACES, Truth, composite, covers
 
 CELLS = list(itertools.product(DESIGNS, SURFACES))
 OTHER_SURFACES = ("strong", "weak", "null")
@@ -240,6 +240,33 @@ def slack_rate(found):
     )
 
 
+def harder(rng):
+    """Seven factors, and a screening design whose runs cannot fit all 28 candidate terms."""
+    screening = rsm.designs.definitive_screening(6).coded.to_numpy(float)
+    cases = [(composite(7, 6), "null", None)]
+    cases += [(screening, surface, "aicc") for surface in ("one factor", "null")]
+    found = []
+    for x, surface, select in cases:
+        truth = Truth(x, surface, rng)
+        fit = rsm.fit(f"y ~ {truth.model}", truth.data(), select=select)
+        found.append(one_optimum(truth, fit, confirming=False)[:4])
+    return found
+
+
+def harder_table(found):
+    names = ["Seven factors, null", "Screening, one factor", "Screening, null"]
+    rows = [
+        [name, *percents([plain, honest]), f"{wide / narrow:.2f}"]
+        for name, (plain, honest, narrow, wide) in zip(names, found.mean(axis=0), strict=True)
+    ]
+    return (
+        f"**Harder cases**, in {len(found)} experiments each (standard error "
+        f"{error(0.95, len(found))}). The definitive screening design has 13 runs for 28 candidate "
+        "terms, which are chosen by AICc; there the product calls its interval a rough guide.\n\n"
+        f"{markdown_table(['Case', 'Pointwise', '`conf_int`', 'Width ratio'], rows)}"
+    )
+
+
 def time_table():
     chemical = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
     tread = rsm.fit_multi("abrasion + elongation ~ SO(x1, x2, x3)", rsm.load_example("tire_tread"))
@@ -272,6 +299,7 @@ STUDIES = [
     (resamples, resample_table, 25),
     (shapes, shape_table, 400),
     (slacks, slack_rate, 1000),
+    (harder, harder_table, 100),
 ]
 
 

@@ -48,7 +48,7 @@ class Truth:
         """One experiment: the response y, and any others whose true means are given."""
         means = {"y": self(self.x)} | others
         noisy = {name: mean + self.rng.normal(size=len(self.x)) for name, mean in means.items()}
-        return pd.DataFrame(self.x, columns=self.factors).assign(**noisy)
+        return pd.DataFrame(dict(zip(self.factors, self.x.T, strict=True)) | noisy)
 
 
 def covers(limits, value):

@@ -7,6 +7,7 @@ from scipy import stats
 
 import rsmstats as rsm
 from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._interface import influence_of
 from rsmstats.optimum import Larger, Target
 from tests.optimum.experiments import DESIGNS, Truth, covers
 
@@ -73,7 +74,7 @@ def test_after_a_reduction_the_limits_are_those_of_the_whole_model():
     whole = fit.intervals({"a": best.point["a"], "b": 1, "c": 0}).iloc[0]
     assert best.conf_int()[1] == pytest.approx(whole["ci_upper"])
     assert best.conf_int()[0] < whole["ci_lower"]
-    assert "The interval holds at b 1, c 0" in " ".join(best.summary().findings)
+    assert "It holds at b 1, c 0" in " ".join(best.summary().findings)
 
 
 def test_leeway_is_where_the_t_test_against_the_best_turns():
@@ -92,6 +93,61 @@ def test_leeway_reaches_a_second_optimum_that_is_as_good(chemical):
     limits = ["62 <= viscosity <= 68", "molecular_weight <= 3400"]
     best = rsm.optimize(chemical, maximize="yield", subject_to=limits)
     assert best.leeway.loc["time", "high"] >= best.alternatives["time"].iloc[0] - 1e-6
+
+
+@pytest.mark.parametrize(("gap", "doubted"), [(0, True), (5, False)])
+def test_the_best_level_is_named_and_doubted_if_it_may_be_luck(gap, doubted):
+    truth = Truth(np.tile(DESIGNS[13], (2, 1)), "strong", np.random.default_rng(0))
+    data = truth.data().assign(supplier=np.repeat(["A", "B"], 13))
+    data["y"] += gap * (data["supplier"] == "B")
+    fit = rsm.fit("y ~ SO(a, b) + supplier", data)
+    best = rsm.optimize(fit, maximize="y")
+    assert any("do not show that supplier" in line for line in best.summary().findings) == doubted
+    averaged = fit.canonical().summary().findings[1]
+    assert "the average over supplier" in averaged
+    assert f"highest with supplier {best.point['supplier']} ({best.value:.2f})" in averaged
+    assert len(fit.canonical(hold={"supplier": "A"}).summary().findings) == 1
+
+
+def test_nothing_lies_beyond_a_pure_component():
+    blends = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]]
+    data = pd.DataFrame(blends, columns=list("abc")).assign(y=[59, 50, 51, 54.4, 55.2, 50.4])
+    fit = rsm.fit("y ~ 0 + FO(a, b, c)", data)
+    assert "beyond" not in str(rsm.optimize(fit, maximize="y"))
+    assert "beyond" in str(rsm.optimize(fit, maximize="y", bounds={"a": (0, 0.8)}))
+
+
+def test_terms_chosen_from_more_than_can_be_fitted_give_no_guarantee():
+    truth = Truth(DESIGNS[30][::3], "one factor", np.random.default_rng(1))
+    fit = rsm.fit(f"y ~ {truth.model}", truth.data(y=8 * truth.x[:, 0]), select="aicc")
+    best = rsm.optimize(fit, maximize="y", **QUICK)
+    assert np.ptp(best.conf_int()) > 1.5 * np.ptp(pointwise(best))
+    assert "only a rough guide" in " ".join(best.summary().cautions)
+    with pytest.raises(NotEstimableError, match="no margin can be guaranteed"):
+        rsm.optimize(fit, maximize="a", subject_to="y <= 0", confidence=0.9, simultaneous=True)
+
+
+def test_the_kkt_test_knows_a_region_that_is_cut_by_leverage():
+    runs = pd.DataFrame([(a, b) for a in range(5) for b in range(5 - a)], columns=["a", "b"])
+    noise = np.random.default_rng(0).normal(0, 0.1, 15)
+    fit = rsm.fit("y ~ SO(a, b)", runs.assign(y=(1 + runs.a) * (1 + runs.b) + noise))
+    point = rsm.optimize(fit, maximize="y").point
+    assert rsm.kkt_test(fit, point, maximize="y").verdict == "not optimal"
+    within = rsm.kkt_test(fit, point, maximize="y", region=fit.region)
+    assert (within.verdict, within.active) == ("consistent", ("leverage",))
+    with pytest.warns(rsm.errors.ExtrapolationWarning, match="leverage"):
+        rsm.optimize(fit, maximize="y", bounds={"a": (0, 4), "b": (0, 4)})
+
+
+def test_a_run_is_influential_only_if_its_deleted_residual_is_significant():
+    truth = Truth(13, "strong", np.random.default_rng(0))
+    noise = {f"y{j}": truth(truth.x) for j in range(100)}
+    data = truth.data(**noise)
+    fits = rsm.fit_multi(f"{' + '.join(noise)} ~ SO(a, b)", data).values()
+    assert sum(fit.diagnostics()["cooks_distance"].max() > 1 for fit in fits) > 15
+    assert sum((each.outlier | each.influential).any() for each in map(influence_of, fits)) <= 12
+    data.loc[0, "y"] += 12
+    assert influence_of(rsm.fit("y ~ SO(a, b)", data)).influential[0]
 
 
 def test_pure_noise_is_no_evidence_for_any_setting():

@@ -48,6 +48,10 @@ class Rivals:
         excess, loadings = self._rows(best.program, best.level, best.solution.z[None])
         self._excess, self._loadings = excess[0], loadings[0]
         samples = [self._sample(level) for level in range(len(problem.fields))]
+        #: The other combinations of levels that have a feasible rival.
+        self.levels = [
+            j for j, each in enumerate(samples) if j != best.level and each.feasible.any()
+        ]
         own = _Sample(best.solution.z[None], loadings, np.array([True]))
         self._found = _Sample(*map(np.concatenate, zip(own, *samples, strict=True)))
 

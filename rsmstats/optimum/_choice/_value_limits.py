@@ -1,5 +1,7 @@
 """Confidence limits for the true objective at a chosen point."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -7,7 +9,7 @@ from rsmstats._base._typing import Array
 from rsmstats.models._interface import Spread
 from rsmstats.optimum._choice._rivals import Rivals
 from rsmstats.optimum._choice._unreduced import Unreduced
-from rsmstats.optimum._solver._constrained_problem import Candidate
+from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
 from rsmstats.optimum._solver._constraint_rows import upper_margins
 from rsmstats.stats._covariance import square_root, standardize
 
@@ -43,6 +45,22 @@ def value_limits(
         limits = np.quantile(values, [alpha / 2, 1 - alpha / 2])
     # After a reduction, or at a kink, the reported value need not lie between the limits.
     return float(min(*limits, best.value)), float(max(*limits, best.value))
+
+
+def no_bolder(
+    limits: Sequence[float], problem: Problem, best: Candidate, full: Unreduced, alpha: float
+) -> tuple[float, float]:
+    """Keep limits for the best true value from promising more than those at the chosen point.
+
+    On a flat surface the two values are the same, and no resample is as flat as the truth.
+    """
+    lower, upper = limits
+    low, high = value_limits(best, full, Rivals(problem, [best], full, alpha), alpha)
+    sense = best.program.objective.sense
+    return (
+        min(lower, low) if sense == "maximize" else lower,
+        max(upper, high) if sense == "minimize" else upper,
+    )
 
 
 def _errors(spread: Spread, alpha: float) -> Array:
