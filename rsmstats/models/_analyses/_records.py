@@ -112,7 +112,7 @@ def run_order(fit: Estimator) -> Summary:
             return Summary("", findings=[finding], cautions=cautions)
         cautions.append(
             f"{alike}, so the runs tell less than their number suggests, and p-values and "
-            "intervals may be too optimistic. Use errors that allow for it (errors='hac')."
+            "intervals may be too optimistic. The fit can allow for this (errors='hac')."
         )
     finding = f"The errors of {name} show no drift, and little or no autocorrelation, {order}."
     return Summary("", findings=[] if cautions else [finding], cautions=cautions)
