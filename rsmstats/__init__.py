@@ -25,7 +25,7 @@ _HOMES = {
     ),
     "designs": (),
     "inference": ("bootstrap", "direction_cone", "kkt_test", "optimum_region"),
-    "optimum": ("Larger", "Smaller", "Target", "optimize", "pareto"),
+    "optimum": ("Larger", "Smaller", "Target", "design_space", "optimize", "pareto"),
     "robust": ("DualResponse", "RobustModel", "WorstCaseModel", "signal_to_noise"),
     "search": (),
     "problems": (),
@@ -54,6 +54,7 @@ __all__ = [
     "bootstrap",
     "compare",
     "data",
+    "design_space",
     "designs",
     "direction_cone",
     "errors",
@@ -112,7 +113,7 @@ if _typing.TYPE_CHECKING:  # the same names, for editors and type checkers
         from_statsmodels,
         load,
     )
-    from rsmstats.optimum import Larger, Smaller, Target, optimize, pareto
+    from rsmstats.optimum import Larger, Smaller, Target, design_space, optimize, pareto
     from rsmstats.reporting import Report
     from rsmstats.robust import DualResponse, RobustModel, WorstCaseModel, signal_to_noise
     from rsmstats.summary import Summary
