@@ -121,13 +121,19 @@ def _is_product(atom: Atom) -> bool:
         return False
 
 
-def _other_columns(frame: pd.DataFrame, spare: list[str]) -> tuple[list[str], str]:
-    """Return those of the `spare` columns that can be factors, and a note on the rest."""
+def why_no_factors(frame: pd.DataFrame, spare: list[str]) -> dict[str, str]:
+    """Return for each of the `spare` columns why it is no numeric factor, or else nothing."""
     reasons = {name: _why_no_factor(frame, name) for name in spare}
     counters = [name for name in spare if not reasons[name] and _counts_runs(frame, name)]
     # Where every column is 1 to n in some order, the table is a Latin hypercube.
     if len(counters) < sum(not reason for reason in reasons.values()):
         reasons |= dict.fromkeys(counters, "run numbers")
+    return reasons
+
+
+def _other_columns(frame: pd.DataFrame, spare: list[str]) -> tuple[list[str], str]:
+    """Return those of the `spare` columns that can be factors, and a note on the rest."""
+    reasons = why_no_factors(frame, spare)
     factors = [name for name in spare if not reasons[name]]
     omitted = join_words(f"{name} ({reason})" for name, reason in reasons.items() if reason)
     if not factors:
