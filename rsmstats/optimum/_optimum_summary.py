@@ -193,6 +193,7 @@ def _cautions(best: Solved) -> Iterator[str]:
     if best.supported and (pressed := _pressed_edges(best)):
         # A bound has a label worth reading, but a curved limit of the region has only a name.
         bounds = join_words(label for label in pressed if "=" in label)
+        bounds = re.sub(r"-?\d+\.\d{5,}", lambda long: number(float(long[0]), 5), bounds)
         which = f" ({bounds})" if bounds else ""
         yield (
             f"The optimum lies on the edge of the region searched{which}, so better settings may "

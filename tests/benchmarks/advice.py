@@ -28,6 +28,8 @@ def error(rate, sets):
 
 def one_optimum(truth, fit, confirming):
     """Pointwise and honest coverage, their widths, and whether the other claims were made."""
+    if not fit.factors:  # the reduction left nothing to optimise, so no setting is supported
+        return *[np.nan] * 4, False, np.nan, np.nan
     best = rsm.optimize(fit, maximize="y", **QUICK)
     value, honest = truth.at(best.point), best.conf_int()
     pointwise = best.intervals.loc["y", ["ci_lower", "ci_upper"]].to_numpy()
@@ -63,7 +65,8 @@ def optimum_tables(found):
     rest = ["Runs", "Surface", "`supported`", "True runs fail `confirm`", "`leeway` holds the peak"]
     return (
         f"**95% intervals at the optimum**, in {sets} experiments a cell (standard error "
-        f"{error(0.95, sets)}). The ratio is of mean widths; its target on strong peaks is 1.25."
+        f"{error(0.95, sets)}). The ratio is of mean widths; its target on strong peaks is 1.25. "
+        "A reduction that leaves no factor has no optimum, and is not counted."
         f"\n\n{markdown_table(header, rows)}\n\n**Other claims** in the same experiments, with all "
         "terms / reduced. On the null surface `supported` should be 5%, and `confirm`, with three "
         f"new runs in a quarter of the experiments, should fail at most 5% anywhere."
@@ -257,7 +260,7 @@ def harder_table(found):
     names = ["Seven factors, null", "Screening, one factor", "Screening, null"]
     rows = [
         [name, *percents([plain, honest]), f"{wide / narrow:.2f}"]
-        for name, (plain, honest, narrow, wide) in zip(names, found.mean(axis=0), strict=True)
+        for name, (plain, honest, narrow, wide) in zip(names, np.nanmean(found, 0), strict=True)
     ]
     return (
         f"**Harder cases**, in {len(found)} experiments each (standard error "

@@ -200,7 +200,7 @@ class Bootstrap(Result):
             changed > alpha / 2,
             f"The stationary point of {form.name} changes its kind in {percent(round(changed, 3))} "
             "of the resamples, so it could lie anywhere along a ridge and these limits are "
-            "unreliable. Use optimum_region.",
+            "unreliable. A confidence region allows for that (rsm.optimum_region).",
         )
 
     def apply(self, func: Callable[[pd.Series], Any], *, alpha: float = 0.05) -> BootstrapIntervals:

@@ -1,5 +1,6 @@
 """The result of a KKT test, and its wording."""
 
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -14,6 +15,7 @@ _METHODS = {
     "wald": "Wald test by the delta method",
     "bootstrap": "parametric bootstrap",
 }
+_EDGES = {"region": "the edge of the region", "leverage": "the edge of what the runs support"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -131,4 +133,5 @@ class KKTTest(Result):
         if not self.active:
             return [verdict, "No constraint is binding."] if len(self.slacks) else [verdict]
         verb = "is" if len(self.active) == 1 else "are"
-        return [verdict, f"{join_words(self.active)} {verb} taken as binding."]
+        binding = join_words(_EDGES.get(label, label) for label in self.active)
+        return [verdict, f"{re.sub('^the edge', 'The edge', binding)} {verb} taken as binding."]
