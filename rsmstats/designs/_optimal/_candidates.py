@@ -201,15 +201,21 @@ class AllowedSettings:
 
     @cached_property
     def _slides(self) -> list[tuple[int, Array]]:
-        """Each constraint's directions along itself, where a move of one factor is stuck."""
-        axes, slides = np.eye(len(self.free)), []
+        """Each constraint's directions along itself, where a move of one factor is stuck.
+
+        They come in batches ``[d, k]``, of which a point takes the best. A mixture has a slide for
+        each pair of components, so all of one component's are tried together. Others go singly.
+        """
+        axes = np.eye(len(self.free))
+        batches: dict[tuple[int, ...], list[Array]] = {}
         for wall, normal in enumerate(self.normals):
             for i, j in itertools.combinations(np.flatnonzero(normal * self.free), 2):
                 pair = axes[i] * normal[j] - axes[j] * normal[i]
                 direction = self._tangents @ (self._tangents.T @ pair)
                 if (length := np.linalg.norm(direction)) > _TOLERANCE:
-                    slides.append((wall, direction / length))
-        return slides
+                    key = (wall, i) if mixture_of(self.factors) else (wall, i, j)
+                    batches.setdefault(key, []).append(direction / length)
+        return [(key[0], np.array(directions)) for key, directions in batches.items()]
 
     def improve(
         self,
@@ -244,16 +250,22 @@ class AllowedSettings:
         for j, count in enumerate(levels):
             if moving[j] and not self.normals[self.equal, j].any():
                 yield self._along_factor(points, j, count), snap
-        for wall, direction in self._slides:
+        for wall, batch in self._slides:
             touching = points @ self.normals[wall] > self.limits[wall] - 1e-7
-            if touching.any() and np.abs(direction[~moving]).sum() < _TOLERANCE:
-                back, ahead = self._chord(points, direction)
-                steps = np.linspace(back, ahead, max(*levels, 3), axis=1) * touching[:, None]
-                yield points[:, None] + steps[..., None] * (direction * moving), False
+            directions = batch[np.abs(batch[:, ~moving]).sum(axis=1) < _TOLERANCE] * moving
+            if touching.any() and len(directions):
+                yield self._along_slides(points, directions, touching, max(*levels, 3)), False
         if self.tied[~self.free].any():
             # Constraints can cut listed levels off from each other, so only a jump gets across.
             jumps = np.where(moving, self.sample[:_JUMPS], points[:, None])
             yield np.where(self.contains(jumps)[..., None], jumps, points[:, None]), False
+
+    def _along_slides(self, points: Array, directions: Array, touching: Array, count: int) -> Array:
+        starts = np.repeat(points, len(directions), axis=0)
+        ways = np.tile(directions, (len(points), 1))
+        steps = np.linspace(*self._chord(starts, ways), count, axis=1)
+        moves = (steps[..., None] * ways[:, None]).reshape(len(points), -1, points.shape[1])
+        return np.asarray(points[:, None] + moves * touching[:, None, None])
 
     def _along_factor(self, points: Array, j: int, count: int) -> Array:
         values = self._settings(points, j, count) if self.free[j] else self.factors[j].codes

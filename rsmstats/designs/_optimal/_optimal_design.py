@@ -228,7 +228,9 @@ def _find_runs(
     _check_runs(model, design._matrix, blocks)
     criterion, n_starts, rng = search
     if n_starts is None:
-        work = len(numbers) * len(model.factors) * model.size**2
+        # A run moves along each factor, and in a mixture both ways between each pair of components.
+        parts = sum(factor.mixture is not None for factor in model.factors)
+        work = len(numbers) * (len(model.factors) + parts * (parts - 1)) * model.size**2
         n_starts = int(np.clip(_WORK // work, _FEWEST_STARTS, _MOST_STARTS))
     split = None if design._plots is None or plots is None else design._plots.extended(plots)
     fixed = slots.fixed(space, numbers, plots, np.isin(design.factors, design.hard_to_change))
