@@ -24,13 +24,13 @@ def arrange(figure: Any) -> None:
     """Place the panels of a figure that has a constrained layout, for good."""
     panels = [ax for ax in figure.axes if ax.get_subplotspec() is not None]
     bars = [ax for ax in figure.axes if ax not in panels]
-    plain = all(ax.axison and (ax.name == "3d" or ax.get_aspect() == "auto") for ax in panels)
+    plain = all(ax.name == "3d" or (ax.axison and ax.get_aspect() == "auto") for ax in panels)
     engine = figure.get_layout_engine()
     if not plain or len(bars) > 1:
         engine.execute(figure)
     else:
         _arrange_grid(figure, panels, bars)
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)  # with any engine, saving would begin with a trial drawing
 
 
 def _arrange_grid(figure: Any, panels: list[Any], bars: list[Any]) -> None:

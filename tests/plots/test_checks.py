@@ -53,7 +53,13 @@ def test_half_normal_names_the_published_active_effects():
 def test_pareto_chart_ranks_t_ratios_and_leaves_out_blocks():
     fit = cases.blocked()
     ax = plots.pareto_chart(fit, alpha=0.1)
-    t = fit.results.tvalues.filter(regex="^(?!Intercept|block)").sort_values(key=abs)[::-1]
+    # Under sum coding, the slope of a is its average over the tools.
+    summed = "y ~ block + SO(a, b) + C(tool, Sum) * a + np.log(humidity)"
+    t = rsm.fit(summed, fit.data).results.tvalues.filter(regex="^(?!Intercept|block)")
+    t = t.sort_values(key=abs)[::-1]
+    tool = t.index.str.contains("tool")
+    t[tool] *= -1  # it contrasts the first tool with the mean, and the chart the second
+    t.index = t.index.str.replace("C(tool, Sum)[S.carbide]", "tool[T.steel]")
     names = [each.get_text() for each in ax.get_yticklabels()]
     assert names == [typeset(fit, label) for label in t.index]
     assert {"a²", "ln humidity", f"a{TIMES}tool [steel]"} <= set(names)

@@ -1,6 +1,9 @@
 """Figures as the bytes of a file, the same on every run."""
 
+import contextlib
+import gc
 import io
+from collections.abc import Iterator
 import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -51,12 +54,25 @@ def image_or_reason(picture: Picture, kind: str, dpi: float) -> Image | Text:
         return replace(note, text=picture.reword(note.text))
 
 
+@contextlib.contextmanager
+def _collecting_later() -> Iterator[None]:
+    """Put off garbage collection, which a figure's many new objects would start again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def render(picture: Picture, kind: str, dpi: float = PRINT_DPI) -> Image:
     """Draw a figure in one of the formats above, whatever the user's matplotlib settings are."""
     stream = io.BytesIO()
     with (
         require("matplotlib.style").context(["default", _STYLE]),
         warnings.catch_warnings(record=True) as caught,
+        _collecting_later(),
     ):
         warnings.simplefilter("always")
         figure = np.ravel(picture.draw(ax=OFFSCREEN))[0].figure
