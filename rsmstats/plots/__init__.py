@@ -12,12 +12,14 @@ from rsmstats.plots._path_plots import ridge_trace, search_path
 from rsmstats.plots._surfaces._contour import contour, contour_pairs, surface
 from rsmstats.plots._surfaces._mean_plots import interactions, main_effects
 from rsmstats.plots._surfaces._overlay import optimum_region, overlay
+from rsmstats.plots._surfaces._probability_plot import design_space
 from rsmstats.plots._surfaces._profile_plot import profiler
 
 __all__ = [
     "boxcox",
     "contour",
     "contour_pairs",
+    "design_space",
     "fraction_of_design_space",
     "frontier",
     "gradients",

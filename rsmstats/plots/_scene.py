@@ -13,6 +13,7 @@ from rsmstats.geometry._constraints import Constraint
 from rsmstats.geometry._region_limits import EDGE
 from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import Fits, adopted, as_multi, predictor_of
+from rsmstats.optimum import DesignSpace
 from rsmstats.optimum._fitted_responses import AnyModel, as_model
 from rsmstats.optimum._optimum_result import Optimum
 from rsmstats.optimum._responses import Optimizable
@@ -91,6 +92,8 @@ class Scene:
         """What the point `best` is. An optimum seldom is that of the response being drawn."""
         if isinstance(self.optimum, Optimum):
             return settings_name(self.optimum)
+        if isinstance(self.optimum, DesignSpace):
+            return "safest settings"
         return str(getattr(self.optimum, "kind", "chosen settings"))
 
     def typeset(self, text: str) -> str:
@@ -266,7 +269,7 @@ def peak_of(fit: Surface, hold: Mapping[str, Any] | None = None) -> Canonical | 
 
 def settings_name(best: Optimum) -> str:
     """Call an optimum's point recommended only if the runs give evidence for it."""
-    return "recommended settings" if getattr(best, "supported", True) else "best fitted settings"
+    return "recommended settings" if best.supported else "best fitted settings"
 
 
 def typeset(fit: Surface, label: str) -> str:

@@ -14,6 +14,7 @@ import pandas as pd
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import Response, TermInfo
+from rsmstats.optimum import DesignSpace
 from rsmstats.plots._scene import Scene, response_limits
 from rsmstats.summary._format import percent
 
@@ -23,7 +24,9 @@ _MOST_NUMBERS = 150_000
 _STEPS_ALONE, _STEPS_TOGETHER = 250, 50
 
 
-def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, Any]:
+def profiler_data(
+    fits: MultiSurface, optimum: Any, space: DesignSpace | None, alpha: float
+) -> dict[str, Any]:
     """Return the inputs and the models, as plain lists and numbers."""
     scene, limits = Scene(fits, optimum=optimum), response_limits(optimum)
     controls = _controls(scene)
@@ -47,6 +50,7 @@ def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, A
             for components, total in scene.mixtures
         ],
         "controls": controls,
+        "space": None if space is None else _space(space, scene, controls),
         "responses": [
             _response(fit, scene.predictor.responses[name], controls)
             | {key: np.asarray(value).tolist() for key, value in errors[name].items()}
@@ -54,6 +58,24 @@ def profiler_data(fits: MultiSurface, optimum: Any, alpha: float) -> dict[str, A
             for name, fit in fits.items()
         ],
     }
+
+
+def _space(
+    space: DesignSpace, scene: Scene, controls: list[dict[str, Any]]
+) -> dict[str, Any] | None:
+    """Return what gives a design space's probability, unless the script could not match it."""
+    data = space._portable()
+    if data is None or np.size(data["cov"]) > _MOST_NUMBERS:
+        return None
+    tabulated = {each["name"] for each in controls if "values" in each}
+    if tabulated & {name for name, sd in space.control_sd.items() if sd}:
+        return None
+    data["responses"] = [scene.responses.index(name) for name in data["responses"]]
+    data["factors"] = [scene.factors.index(name) for name in data["factors"]]
+    for side in ("low", "high"):  # JSON has no infinity
+        data[side] = np.nan_to_num(data[side])
+    wanted = (key for key in data if key not in ("df", "stretch"))
+    return {key: np.asarray(data[key]).tolist() for key in wanted} | {"level": space.level}
 
 
 def _terms(scene: Scene) -> list[TermInfo]:

@@ -34,12 +34,22 @@ _HEADERS = MEASURES | {
     "cooks_distance": "Cook's distance",
 }
 #: Estimates, which are shown to the second digit of their row's standard error or margin.
-_ESTIMATES = ("coef", "value", "mean", "eigenvalue", "se", "ci_lower", "ci_upper")
+_ESTIMATES = (
+    "coef",
+    "value",
+    "observed",
+    "predicted",
+    "mean",
+    "eigenvalue",
+    "se",
+    "ci_lower",
+    "ci_upper",
+)
 _NEW_RUN = ("pi_lower", "pi_upper")
 #: Statistics that are free of units, by the decimals that they deserve.
 _DECIMALS = {
     1: ("AICc", "BIC", "adequate precision"),
-    2: ("t", "F", "VIF", "studentized", "coded"),
+    2: ("t", "statistic", "F", "VIF", "studentized", "coded"),
     3: ("leverage", "cooks_distance", "R²", "adjusted R²", "predicted R²"),
 }
 #: Statistics that are themselves uncertain by a tenth or more, and get three digits.
@@ -118,6 +128,10 @@ def _errors(frame: pd.DataFrame) -> dict[str, Array]:
         # Beside coefficients, "natural" holds others, to which the standard errors do not apply.
         point = () if "coef" in column else ("natural",)
         errors |= dict.fromkeys(_ESTIMATES + point, column["se"])
+    elif set(_NEW_RUN) <= column.keys():
+        errors |= dict.fromkeys(
+            _ESTIMATES + _NEW_RUN, (column["pi_upper"] - column["pi_lower"]) / 2
+        )
     if "se" in column:
         errors["se"] = column["se"]
     return {name: each for name, each in errors.items() if name in column}

@@ -38,6 +38,12 @@ def chemical_optimum():
 
 
 @cache
+def safe_space():
+    limits = ["yield >= 77.5", "60 <= viscosity <= 72"]
+    return rsm.design_space(chemical(), subject_to=limits, level=0.8, control_sd={"temp": 0.5})
+
+
+@cache
 def tire():
     formula = "abrasion + modulus + elongation + hardness ~ SO(x1, x2, x3)"
     return rsm.fit_multi(formula, rsm.load_example("tire_tread"))
@@ -164,6 +170,12 @@ def mixture():
     runs = grid(p=np.arange(5) / 4, q=np.arange(5) / 4).query("p + q <= 1").eval("r = 1 - p - q")
     y = 10 * runs.p + 14 * runs.q + 7 * runs.r + 12 * runs.p * runs.r + 0.2 * noise(15)
     return rsm.fit("y ~ 0 + FO(p, q, r) + TWI(p, q, r)", runs.assign(y=y))
+
+
+@cache
+def triangle():
+    runs = grid(a=np.arange(5.0), b=np.arange(5.0)).query("a + b <= 4")
+    return rsm.fit("y ~ SO(a, b)", runs.assign(y=(1 + runs.a) * (1 + runs.b) + 0.1 * noise(15)))
 
 
 @cache

@@ -82,6 +82,25 @@ def test_dragging_a_slider_gives_what_predict_gives(browser, saved):
     assert_readout_is_predict(browser, fits, best.point.to_dict())
 
 
+def test_the_profiler_gives_a_design_spaces_probability(browser, saved):
+    browser.open(saved(cases.safe_space))
+    for time, temp in [(85, 178), (81, 175), (90, 170.5)]:
+        enter(browser, "[aria-label='time, typed']", time)
+        enter(browser, "[aria-label='temp, typed']", temp)
+        shown = float(browser.run("document.querySelector('.chance').dataset.value"))
+        expected = cases.safe_space().probability({"time": time, "temp": temp}).item()
+        assert shown == pytest.approx(expected, abs=0.012)
+
+
+def test_the_profiler_knows_the_region_of_irregular_runs(browser, saved):
+    browser.open(saved(cases.triangle))
+    for a, b in [(1, 1), (3.5, 3.5), (0.5, 3.2), (3, 2.5)]:
+        enter(browser, "[aria-label='a, typed']", a)
+        enter(browser, "[aria-label='b, typed']", b)
+        warned = bool(browser.run("document.querySelector('.outside').textContent"))
+        assert warned == (a + b > 4) != cases.triangle().region.contains({"a": a, "b": b}).item()
+
+
 @pytest.mark.parametrize("case", cases.AWKWARD)
 def test_the_profiler_follows_every_kind_of_model(browser, saved, case):
     browser.open(saved(case))

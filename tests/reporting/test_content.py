@@ -47,11 +47,11 @@ def test_a_report_opens_with_the_recommendation_and_then_gives_the_evidence():
     settings, expected = (table.frame for table in advice.tables)
     assert settings["setting"].tolist() == ["83.15", "177.53"]
     mean, _, *limits = cases.chemical()["yield"].intervals(best.point).iloc[0]
-    pairs = ["{:.2f} to {:.2f}".format(*pair) for pair in (limits[:2], limits[2:])]
+    pairs = ["{:.2f} to {:.2f}".format(*pair) for pair in (best.conf_int(), limits[2:])]
     assert expected.loc["yield"].tolist() == [f"{mean:.2f}", *pairs, ""]
     assert expected["limits"].tolist() == ["", "62 to 68", "at most 3400"]
     assert cautions.parts == report.cautions
-    assert any("leans heavily" in caution for caution in report.cautions)
+    assert any("likely to break the limit" in caution for caution in report.cautions)
 
 
 def test_an_optimum_brings_its_fit_and_each_fit_appears_once():

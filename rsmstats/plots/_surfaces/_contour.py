@@ -69,7 +69,7 @@ def contour(
     scene = Scene(fit, hold, optimum)
     name, pair = scene.response(response), scene.pair(x, y)
     canvas = Canvas(ax, (5.6, 4.7))
-    _draw(canvas, [Plane(scene, *pair)], name, levels, pair)
+    _draw(canvas, [Plane(scene, *pair)], name, levels)
     return canvas.ax
 
 
@@ -108,19 +108,9 @@ def contour_pairs(
     """
     scene = Scene(fit, hold, optimum)
     name = scene.response(response)
-    chosen = [resolve_name(each, list(scene.bounds), "factor") for each in as_list(factors)]
-    if len(chosen) == 1:
-        raise RSMError("factors must name two factors or more.")
-    chosen = chosen or list(scene.factors if len(scene.factors) > 1 else scene.pair(None, None))
     count = 41 if name in scene.responses else 81  # a desirability has sharp edges
-    pairs = list(itertools.combinations(chosen, 2))
-    pairs = [pair for pair in pairs if not scene.tied(*pair)] or pairs
-    planes = [Plane(scene, *scene.pair(*pair), count) for pair in pairs]
-    columns = min(len(planes), max(3, math.ceil(math.sqrt(len(planes)))))
-    rows = math.ceil(len(planes) / columns)
-    size = (2.3 * columns + 0.7, 2.15 * rows + 0.85) if columns > 1 else (5.6, 4.7)
-    canvas = Canvas(ax, size, (rows, columns), range(len(planes)))
-    _draw(canvas, planes, name, levels, chosen if len(chosen) == 2 else ())
+    canvas, planes = paired_planes(scene, factors, count, ax)
+    _draw(canvas, planes, name, levels)
     return canvas.axes
 
 
@@ -169,8 +159,9 @@ def surface(
     if beyond:
         entries[OUTSIDE] = patch(color=PALE)
     if name in scene.surfaces:
-        near = scene.in_plane(scene.runs, pair)
-        observed = scene.predictor.responses[name].observed[near]
+        observed = scene.predictor.observed[name].to_numpy()
+        near = scene.in_plane(scene.runs, pair) & ~np.isnan(observed)
+        observed = observed[near]
         if 0 < len(observed) <= MANY_POINTS:
             style = {"linestyle": "none", "marker": "o", "markersize": 3.5, "color": INK}
             dots = axes.plot(*(scene.runs[each][near] for each in pair), observed, **style)
@@ -201,6 +192,26 @@ def _facet_colors(plane: Plane, values: Array) -> tuple[Array, bool]:
     return colors, bool(beyond.any())
 
 
+def paired_planes(scene: Scene, factors: Any, count: int, ax: Any) -> tuple[Canvas, list[Plane]]:
+    """Return a panel and a grid of `count` nodes a side for each pair of `factors`, or of all."""
+    chosen = [resolve_name(each, list(scene.bounds), "factor") for each in as_list(factors)]
+    if len(chosen) == 1:
+        raise RSMError("factors must name two factors or more.")
+    chosen = chosen or list(scene.factors if len(scene.factors) > 1 else scene.pair(None, None))
+    pairs = list(itertools.combinations(chosen, 2))
+    pairs = [pair for pair in pairs if not scene.tied(*pair)] or pairs
+    planes = [Plane(scene, *scene.pair(*pair), count) for pair in pairs]
+    columns = min(len(planes), max(3, math.ceil(math.sqrt(len(planes)))))
+    rows = math.ceil(len(planes) / columns)
+    size = (2.3 * columns + 0.7, 2.15 * rows + 0.85) if columns > 1 else (5.6, 4.7)
+    return Canvas(ax, size, (rows, columns), range(len(planes))), planes
+
+
+def held_in(planes: list[Plane]) -> str:
+    """Say where the inputs stand that are not on a panel's axes."""
+    return planes[0].scene.holding((planes[0].x, planes[0].y) if len(planes) == 1 else ())
+
+
 def contour_heights(planes: list[Plane], name: str, levels: Any) -> tuple[list[Array], Array]:
     """Predict on each plane, and choose contours that span the values inside the region."""
     values = [plane.predict(name) for plane in planes]
@@ -223,7 +234,7 @@ def contour_heights(planes: list[Plane], name: str, levels: Any) -> tuple[list[A
     return values, locator.tick_values(low, high)
 
 
-def _draw(canvas: Canvas, planes: list[Plane], name: str, levels: Any, axes: Sequence[str]) -> None:
+def _draw(canvas: Canvas, planes: list[Plane], name: str, levels: Any) -> None:
     values, heights = contour_heights(planes, name, levels)
     mark = _mark_peak(planes, name)
     entries: dict[str, Any] = {}
@@ -237,7 +248,7 @@ def _draw(canvas: Canvas, planes: list[Plane], name: str, levels: Any, axes: Seq
     bar.ax.tick_params(labelsize="small")
     if "runs in this slice" in entries:
         entries.pop("runs", None)
-    canvas.finish(entries, f"Fitted {name}", planes[0].scene.holding(axes))
+    canvas.finish(entries, f"Fitted {name}", held_in(planes))
 
 
 def label_contours(ax: Any, plane: Plane, z: Array, heights: Array, color: str) -> None:

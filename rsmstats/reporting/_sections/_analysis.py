@@ -211,14 +211,20 @@ class Analysis:
         return None if pvalues.isna().any() else set(pvalues.index[pvalues < self.alpha])
 
     def _drivers(self) -> list[str]:
-        """Say which factors appear in a significant term, as the table and the chart show."""
+        """Say which factors are significant, in any one term or in all their terms together."""
         fit, significant = self.fit, self._significant()
         if not fit.factors or significant is None or self._source.mixtures:
             return []
         used = {n for t in self._terms if t.label in significant for n in (*t.powers, *t.inputs)}
+        # Where settings move together, a factor can matter though none of its terms stands out.
+        with contextlib.suppress(NotEstimableError):
+            tests = fit.factor_tests()["pvalue"]
+            used.update(tests.index[tests < self.alpha])
         names = [*fit.factors, *fit.covariates, *(n for n in fit.levels if n not in fit.blocks)]
         clear, rest = [n for n in names if n in used], [n for n in names if n not in used]
         start = f"At the {percent(self.alpha)} level, {fit.response}"
+        if not clear and self.glance().get("model pvalue", 1) < self.alpha:
+            return [f"{start} depends on the factors together, but no one of them stands out."]
         if not clear:
             return [f"{start} does not depend significantly on any factor."]
         others = f", but not significantly on {join_words(rest, 'or')}" if rest else ""

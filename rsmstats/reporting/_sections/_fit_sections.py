@@ -12,7 +12,7 @@ from rsmstats import plots
 from rsmstats._base._checks import join_words
 from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import joint_summary, predictor_of
-from rsmstats.optimum import Optimum
+from rsmstats.optimum import DesignSpace, Optimum
 from rsmstats.plots._scene import peak_of
 from rsmstats.reporting._document import Block, Listing, Picture, Section, Text, blocks_of, section
 from rsmstats.reporting._live_profiler import profiler_data
@@ -24,12 +24,13 @@ from rsmstats.summary._result import Result
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """Responses that were fitted together, and the optimum that was found from them, if any."""
+    """Responses that were fitted together, and any optimum and design space found from them."""
 
     fits: MultiSurface
     analyses: tuple[Analysis, ...]
     joint: Summary | None
     optimum: Optimum | None
+    space: DesignSpace | None
     decided: bool
 
     @property
@@ -38,11 +39,11 @@ class Fitted:
         return join_words((analysis.name for analysis in self.analyses), most=4)
 
     @property
-    def focus(self) -> Optimum | Canonical | None:
-        """The point that plots pass through: the optimum, or a lone response's own peak."""
+    def focus(self) -> Optimum | DesignSpace | Canonical | None:
+        """The point that plots pass through: the chosen one, or a lone response's own peak."""
         if not self.decided and len(self.analyses) == 1:
             return peak_of(self.analyses[0].fit)
-        return self.optimum
+        return self.optimum or self.space
 
 
 def study_fits(results: Sequence[Result], alpha: float) -> list[Fitted]:
@@ -63,7 +64,8 @@ def study_fits(results: Sequence[Result], alpha: float) -> list[Fitted]:
             for name, fit in zip(names, fits.values(), strict=True)
         )
         joint = joint_summary(fits) if len(fits) > 1 else None
-        studied.append(Fitted(fits, analyses, joint, next(optima, None), decided=bool(users)))
+        space = next((each for each in users if isinstance(each, DesignSpace)), None)
+        studied.append(Fitted(fits, analyses, joint, next(optima, None), space, bool(users)))
     return studied
 
 
@@ -104,7 +106,8 @@ def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Section]:
 def _profiler(group: Fitted, alpha: float) -> Picture:
     caption = f"How {group.name} would change if one setting were changed at a time."
     draw = partial(plots.profiler, group.fits, optimum=group.focus, alpha=alpha)
-    return Picture(caption, draw, partial(profiler_data, group.fits, group.focus, alpha))
+    live = partial(profiler_data, group.fits, group.focus, group.space, alpha)
+    return Picture(caption, draw, live)
 
 
 def _data(groups: Sequence[Fitted]) -> Iterator[Block]:

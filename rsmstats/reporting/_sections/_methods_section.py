@@ -7,6 +7,7 @@ from importlib import metadata
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import rsmstats
@@ -14,8 +15,8 @@ from rsmstats._base._checks import join_words
 from rsmstats.errors import NotEstimableError
 from rsmstats.inference import KKTTest, OptimumRegion
 from rsmstats.models import BoxCox, MultiSurface, Surface
-from rsmstats.models._interface import influence_of, response_of
-from rsmstats.optimum import Optimum
+from rsmstats.models._interface import influence_of, predictor_of, response_of
+from rsmstats.optimum import Confirmation, DesignSpace, Optimum
 from rsmstats.optimum._goals._desirability import Overall
 from rsmstats.optimum._goals._distance import Distance
 from rsmstats.reporting._document import Section, Text, section
@@ -70,6 +71,8 @@ def _fitting(group: Fitted, alpha: float) -> Iterator[str]:
     for (kind, way), names in kinds.items():
         whom = f"each of {join_words(names)}" if len(names) > 1 else names[0]
         yield f"A {kind} was fitted to {whom} by {way}."
+    if chosen := [fit.response for fit in fits if _selected(fit)]:
+        yield f"The terms for {join_words(chosen)} were selected on these runs, keeping hierarchy."
     if tested := [fit for fit in fits if fit.df_resid]:
         yield f"Terms were tested at the {percent(alpha)} level, each with the others in the model."
     if _having(tested, Surface.lack_of_fit):
@@ -86,6 +89,15 @@ def _fitting(group: Fitted, alpha: float) -> Iterator[str]:
         yield f"The effects on {join_words(names)} were judged by Lenth's method (Lenth, 1989)."
 
 
+def _selected(fit: Surface) -> bool:
+    """Tell whether the terms were chosen from a larger model, which may be too large to fit."""
+    source = predictor_of(fit)
+    try:
+        return source.unreduced() is not source
+    except NotEstimableError:
+        return True
+
+
 def _having(fits: Sequence[Any], analysis: Callable[[Any], object]) -> list[Any]:
     """Return the fits whose data support an analysis."""
     found = []
@@ -99,6 +111,13 @@ def _having(fits: Sequence[Any], analysis: Callable[[Any], object]) -> list[Any]
 def _method(result: Any) -> Iterator[str]:
     if isinstance(result, Optimum):
         yield from _optimisation(result)
+    elif isinstance(result, DesignSpace):
+        yield (
+            "The design space was found from the predictive probability that one new run meets "
+            "every limit (Peterson, 2004)."
+        )
+    elif isinstance(result, Confirmation):
+        yield "Confirmation runs were compared with prediction intervals for their mean."
     elif isinstance(result, SearchResult):
         yield f"The search used the {result.method} method, with at most {result.budget:,} runs."
     elif isinstance(result, KKTTest):
@@ -125,7 +144,11 @@ def _optimisation(best: Optimum) -> Iterator[str]:
         f"The settings were chosen to {goal}{limits}, by local searches of the fitted models from "
         "many starting points."
     )
-    yield "The intervals at those settings take them as given."
+    if not np.isnan(best.conf_int()).any():
+        yield (
+            f"The confidence interval of {best.objective} there allows for the settings, and any "
+            "terms, having been chosen from the same runs."
+        )
 
 
 def _seed(result: Any) -> str:

@@ -21,6 +21,8 @@ REFERENCES = {
     "Technometrics 31, 469-473.",
     "Myers et al., 2016": "Myers, R. H., Montgomery, D. C. and Anderson-Cook, C. M. (2016). "
     "Response Surface Methodology, 4th edition. Wiley, Hoboken.",
+    "Peterson, 2004": "Peterson, J. J. (2004). A posterior predictive approach to multiple "
+    "response surface optimization. Journal of Quality Technology 36, 139-153.",
     "Seabold and Perktold, 2010": "Seabold, S. and Perktold, J. (2010). Statsmodels: econometric "
     "and statistical modeling with Python. Proceedings of the 9th Python in Science Conference, "
     "92-96.",

@@ -13,9 +13,9 @@ from rsmstats.errors import RSMError
 from rsmstats.inference import KKTTest, OptimumRegion
 from rsmstats.models import BoxCox, MultiSurface, Surface
 from rsmstats.models._interface import as_multi
-from rsmstats.optimum import Frontier, Optimum
+from rsmstats.optimum import DesignSpace, Frontier, Optimum
 from rsmstats.optimum._responses import Optimizable
-from rsmstats.plots._scene import constraints_of, settings_name
+from rsmstats.plots._scene import Scene, constraints_of, settings_name
 from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
 from rsmstats.reporting._sections._surface_pictures import MOST_PAIRED
 from rsmstats.search import Screening, SearchResult
@@ -28,7 +28,9 @@ def fits_behind(result: Any) -> MultiSurface | None:
         return as_multi(result)
     if isinstance(result, Optimizable):
         return result._fits
-    return fits_behind(result._model) if isinstance(result, Optimum | Frontier) else None
+    return (
+        fits_behind(result._model) if isinstance(result, Optimum | Frontier | DesignSpace) else None
+    )
 
 
 def result_section(result: Any, summary: Summary) -> Section:
@@ -40,6 +42,8 @@ def result_section(result: Any, summary: Summary) -> Section:
 def _pictures(result: Any) -> Iterator[Picture]:
     if isinstance(result, Optimum):
         yield from _optimum(result)
+    elif isinstance(result, DesignSpace):
+        yield from _safe_area(result)
     elif isinstance(result, Optimizable):
         yield from _spread(result)
     elif isinstance(result, SearchResult):
@@ -91,6 +95,16 @@ def _optimum(best: Optimum) -> Iterator[Picture]:
         yield Picture(caption, partial(plots.profiler, model, optimum=best))
     elif best.active and not best._constraints and not best._hold and best.sense != "target":
         yield from _ridge(best, best._problem.model._fits)
+
+
+def _safe_area(space: DesignSpace) -> Iterator[Picture]:
+    scene = Scene(space._model, optimum=space)
+    free = [name for name in scene.factors if name not in space._hold][:MOST_PAIRED]
+    caption = "The probability that a new run meets every limit"
+    if len(scene.factors) > 2:
+        caption += ", in slices through the safest settings"
+    if len(free) >= 2 + len(scene.mixtures):
+        yield Picture(f"{caption}.", partial(plots.design_space, space, free))
 
 
 def _ridge(best: Optimum, fits: MultiSurface) -> Iterator[Picture]:

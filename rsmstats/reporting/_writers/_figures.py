@@ -3,8 +3,8 @@
 import contextlib
 import gc
 import io
-from collections.abc import Iterator
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 

@@ -3,6 +3,7 @@
 (() => {
   const SVG = "http://www.w3.org/2000/svg";
   const HEIGHT = 104, LEFT = 46, RIGHT = 10, TOP = 16, BOTTOM = 18, STEPS = 40;
+  const DRAWS = 16384; // enough for whole percents
   const AVERAGE = -1;
   const EDGE = 1e-6; // a point this near to the region's edge counts as on it
 
@@ -54,6 +55,48 @@
     const variance = Math.max(dot(row, response.cov.map((line) => dot(line, row))), 0);
     const around = (v) => [-1, 1].map((side) => mean + side * tQuantile(response, row) * Math.sqrt(v));
     return { mean, ci: around(variance), pi: "noise" in response ? around(variance + response.noise) : null };
+  }
+
+  // ---- The probability that a new run meets a design space's limits, counted over fixed draws.
+
+  function cholesky(matrix) {
+    const root = matrix.map((line) => line.map(() => 0));
+    matrix.forEach((line, i) => line.slice(0, i + 1).forEach((value, j) => {
+      const rest = value - dot(root[i], root[j]);
+      root[i][j] = i === j ? Math.sqrt(Math.max(rest, 0)) : root[j][j] > 0 ? rest / root[j][j] : 0;
+    }));
+    return root;
+  }
+
+  // Box and Muller's transform of Park and Miller's generator.
+  function normalDraws(width) {
+    let state = 20240229;
+    const uniform = () => (state = (state * 48271) % 2147483647) / 2147483647;
+    const normal = () => Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform());
+    return Array.from({ length: DRAWS }, () => Array.from({ length: width }, normal));
+  }
+
+  function probability({ space, controls, responses }, draws, point) {
+    const models = space.responses.map((i) => responses[i]);
+    const means = (x) => models.map((model) => dot(modelRow(model, controls, x), model.beta));
+    const rows = models.map((own) => models.flatMap((model) =>
+      (model === own ? modelRow(model, controls, point) : model.beta.map(() => 0))));
+    const root = cholesky(rows.map((a, i) => {
+      const product = space.cov.map((line) => dot(line, a));
+      return rows.map((b, j) => dot(product, b) + space.runCov[i][j]);
+    }));
+    const steady = space.controlSd.some(Boolean) ? null : means(point);
+    const met = draws.filter((z, n) => {
+      const x = [...point], shrink = space.shrink[n % space.shrink.length];
+      space.factors.forEach((j, k) => { x[j] += space.controlSd[k] * z[models.length + k]; });
+      const y = steady ?? means(x), errors = root.map((line) => dot(line, z));
+      const settings = space.factors.map((j) => x[j]);
+      return space.onResponses.every((weights, j) => {
+        const value = dot(weights, y) + dot(space.onFactors[j], settings) + dot(weights, errors) / shrink[j];
+        return space.low[j] <= value && value <= space.high[j];
+      });
+    });
+    return met.length / draws.length;
   }
 
   // In a mixture the other components share what is left of the total, in proportion.
@@ -132,6 +175,20 @@
       }
       judge(status, response.limits, mean, 1e-5 * span);
     });
+  }
+
+  function chanceLine(root, data) {
+    if (!data.space) return () => {};
+    const { responses, factors, level } = data.space;
+    const draws = normalDraws(responses.length + factors.length);
+    const line = add(root.querySelector(".readout"), "p", { class: "chance", role: "status" });
+    return (point) => {
+      const value = probability(data, draws, point), whole = Math.round(100 * value);
+      const words = whole > 99 ? "over 99%" : whole < 1 ? "under 1%" : `about ${whole}%`;
+      line.textContent = `The probability that a new run here meets every limit on the responses is ${words}.`;
+      line.dataset.value = value;
+      line.classList.toggle("broken", value < level);
+    };
   }
 
   function judge(cell, limits, mean, tolerance) {
@@ -252,7 +309,7 @@
     const data = JSON.parse(figure.querySelector("script").textContent);
     const starts = () => data.controls.map((control) => control.start);
     let point = starts();
-    const report = readout(root, data);
+    const report = readout(root, data), chance = chanceLine(root, data);
     const bar = add(root, "p", { class: "bar" });
     add(bar, "button", { type: "button" }, `Reset to the ${data.start}`)
       .addEventListener("click", () => update(starts()));
@@ -276,6 +333,7 @@
     function update(next) {
       point = next;
       report(point);
+      chance(point);
       warning.textContent = isInside(data, point) ? ""
         : "These settings lie outside the region of the runs, so this is an extrapolation.";
       cards.forEach((card, j) => card.show(point[j]));

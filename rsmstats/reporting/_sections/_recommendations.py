@@ -1,0 +1,123 @@
+"""The boxes that open a report: which settings to use, and what to expect of them."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import pandas as pd
+
+from rsmstats.errors import RSMError
+from rsmstats.models import Canonical, Surface
+from rsmstats.models._interface import response_of
+from rsmstats.optimum import Confirmation, DesignSpace, Optimum, optimize
+from rsmstats.plots._scene import Scene, response_limits, settings_name
+from rsmstats.reporting._document import Bullets, Section, Text, section
+from rsmstats.search import SearchResult
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import interval, number, percent, rounded
+
+#: The results that a reader acts on.
+Decision: TypeAlias = Optimum | DesignSpace | SearchResult | Confirmation
+_LIMIT_WORDS = {">=": "at least", "<=": "at most", "==": "exactly"}
+
+
+def decision_box(result: Decision, page: Summary, several: bool) -> Section:
+    """Lead with a result's first finding. `several` tells that others are of the same kind."""
+    title, tables = page.title, []
+    if isinstance(result, Optimum):
+        scene, title = Scene(result._model, optimum=result), settings_name(result).capitalize()
+        leeway = {"about as good": result.leeway} if result.supported else {}
+        expected = _expected(result.intervals, result.alpha, response_limits(result), result)
+        tables = [_settings(scene, leeway), expected]
+    elif isinstance(result, DesignSpace):
+        safe = {} if result.ranges is None else {f"keeps {percent(result.level)}": result.ranges}
+        tables = [_settings(Scene(result._model, optimum=result), safe)]
+    elif isinstance(result, SearchResult):
+        title, tables = "Recommended settings", [_expected(result.responses, 0.05, {})]
+    if several and isinstance(result, Optimum | SearchResult):
+        title += f" for {result.objective}"
+    lead, *more = page.findings
+    return section(title, [Text(lead, "lead"), *tables, Bullets(tuple(more))], "recommendation")
+
+
+def peak_box(fit: Surface, peak: Canonical, name: str, alpha: float) -> Section | None:
+    """With no goal stated, lead with a response's own maximum or minimum, if it is not noise."""
+    best, scene, response = (
+        _as_optimum(fit, peak, alpha),
+        Scene(fit, optimum=peak),
+        response_of(fit),
+    )
+    if peak.point is None or (best is not None and not best.supported):
+        return None
+    table = pd.DataFrame({"mean": [peak.value]})
+    if response.df_resid:
+        table = response.intervals(peak.point, alpha)[0]
+    table = table.rename(columns={"mean": "value"}).set_axis([fit.response])
+    if scene.predictor.sampling.run_cov is None:  # a new run's weight is unknown
+        table = table.drop(columns=["pi_lower", "pi_upper"], errors="ignore")
+    lead = f"The fitted {name} has its {peak.kind} at {scene.spell(peak.point)}."
+    tables = (_settings(scene, {}), _expected(table, alpha, {}, best))
+    blocks = (Text(lead, "lead"), *tables, Bullets(peak.summary().findings[1:]))
+    return section(f"Settings for the {peak.kind} of {name}", blocks, "recommendation")
+
+
+def _as_optimum(fit: Surface, peak: Canonical, alpha: float) -> Optimum | None:
+    """Find the peak again by optimising, for an interval that allows for its choice."""
+    if fit.levels.keys() - set(fit.blocks):  # the optimiser would also choose among the levels
+        return None
+    with contextlib.suppress(RSMError):
+        if peak.kind == "maximum":
+            return optimize(fit, maximize=fit.response, alpha=alpha)
+        return optimize(fit, minimize=fit.response, alpha=alpha)
+    return None
+
+
+def _settings(scene: Scene, ranges: Mapping[str, pd.DataFrame]) -> Table:
+    """Give each setting, any further `ranges` by their headings, and the range of the runs."""
+    spans = {title: dict(zip(f.index, f.to_numpy(), strict=True)) for title, f in ranges.items()}
+    rows = {
+        name: {"setting": scene.rounded(name, value)}
+        | {
+            title: " to ".join(scene.rounded(name, end) for end in ends.get(name, ()))
+            for title, ends in (spans | {"range of the runs": scene.bounds}).items()
+        }
+        for name, value in (scene.best or {}).items()
+    }
+    frame = pd.DataFrame.from_dict(rows, "index").rename_axis("factor")
+    return Table("Settings", frame.loc[:, (frame != "").any()])
+
+
+def _expected(
+    limits: pd.DataFrame,
+    alpha: float,
+    required: Mapping[str, dict[str, float]],
+    best: Optimum | None = None,
+) -> Table:
+    """Give each prediction and its intervals as finely as their width deserves."""
+    level, rows = percent(1 - alpha), {}
+    limits = limits.reindex(columns=["value", "ci_lower", "ci_upper", "pi_lower", "pi_upper"])
+    note = "The intervals take the settings as given." if limits["ci_lower"].notna().any() else ""
+    if note and best is not None and best.objective in limits.index:
+        limits.loc[best.objective, ["ci_lower", "ci_upper"]] = best.conf_int()
+        note = (
+            f"The interval for the mean of {best.objective} allows for the settings' having been "
+            "chosen from these same runs. The rest take the settings as given."
+        )
+    for name, (value, low, high, new_low, new_high) in limits.iterrows():
+        margin = (high - low) / 2
+        new_run = f"{rounded(new_low, margin)} to {rounded(new_high, margin)}"
+        rows[name] = {
+            "predicted": "" if math.isnan(value) else rounded(value, margin),
+            f"{level} interval for the mean": "" if math.isnan(low) else interval(low, high),
+            f"{level} interval for a new run": "" if math.isnan(new_low) else new_run,
+            "limits": _limits(required.get(str(name), {})),
+        }
+    frame = pd.DataFrame.from_dict(rows, "index").rename_axis("response")
+    return Table("What to expect there", frame.loc[:, (frame != "").any()], note=note)
+
+
+def _limits(bounds: dict[str, float]) -> str:
+    if bounds.keys() == {">=", "<="}:
+        return f"{number(bounds['>='], 10)} to {number(bounds['<='], 10)}"
+    return ", ".join(f"{_LIMIT_WORDS[sense]} {number(x, 10)}" for sense, x in bounds.items())
