@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rsmstats._base._typing import Array
 from rsmstats.models._experiment._variables import first_rows, group_rows
@@ -66,13 +67,15 @@ def recognise(points: Array, counts: Array, tolerance: Array) -> Plan | None:
     # factors it is the other way round: some composite and Box-Behnken designs have its angles.
     if points.shape[1] == 2 and (plan := _doehlert(points, exact + tolerance)):
         return plan
+    grids = []
     for near in (exact, exact + tolerance):
         if plan := _composite(points, counts, near):
             return plan
         grid = _grid(points, counts, near)
         if grid and grid.design:
             return grid
-    return _doehlert(points, exact + tolerance) or grid or _grid(points, counts, exact)
+        grids.append(grid)
+    return _doehlert(points, exact + tolerance) or grids[1] or grids[0]
 
 
 def _centres(points: Array) -> Iterator[Array]:
@@ -84,11 +87,7 @@ def _centres(points: Array) -> Iterator[Array]:
 
 def _medians(values: Array, groups: Array) -> Array:
     """Give each value the median of its group."""
-    order = np.lexsort((values, groups))
-    first, last = (np.searchsorted(groups[order], groups, side) for side in ("left", "right"))
-    return np.asarray(
-        (values[order[(first + last - 1) // 2]] + values[order[(first + last) // 2]]) / 2
-    )
+    return np.array(pd.Series(values).groupby(groups).transform("median"))
 
 
 def _composite(points: Array, counts: Array, near: Array) -> Plan | None:
@@ -169,10 +168,10 @@ def _grid(points: Array, counts: Array, near: Array) -> Plan | None:
     """Part each factor's values into levels at their gaps."""
     codes, planned, ends = np.empty(points.shape, int), np.empty(points.shape), []
     for j, values in enumerate(points.T):
-        ordered = np.sort(values)
+        ordered = np.sort(pd.unique(values))
         codes[:, j] = np.searchsorted(ordered[:-1][np.diff(ordered) > 2 * near[j]], values)
         planned[:, j] = _medians(values, codes[:, j])
-        levels, runs = np.unique(planned[:, j]), np.bincount(codes[:, j], counts)
+        levels, runs = np.sort(pd.unique(planned[:, j])), np.bincount(codes[:, j], counts)
         drift = np.abs(values - planned[:, j]).max()
         if len(levels) < 2 or drift > min(near[j], np.diff(levels).min() / 4):
             return None
@@ -214,7 +213,7 @@ def _name_grid(codes: Array, counts: Array) -> str:
     if cells - len(distinct) <= max(1, _LOST_FROM_GRID * cells):
         return f"a factorial design with {' by '.join(map(str, sorted(sizes)))} levels"
     crossed = all(
-        len(set(zip(a, b, strict=True))) >= _KEPT * (a.max() + 1) * (b.max() + 1)
+        len(pd.unique(a * sizes.max() + b)) >= _KEPT * (a.max() + 1) * (b.max() + 1)
         for a, b in itertools.combinations(distinct.T, 2)
     )
     least = _EVEN_ON_THREE_LEVELS if sizes.max() <= 3 else _EVEN

@@ -95,6 +95,13 @@ def infer_structure(
 
 def _plan(columns: Sequence[Array], near: Array) -> Plan | None:
     """Recognise the design from the distinct points, and give every run its set values."""
+    if len(columns[0]) > 10 * _GLANCE:
+        # Records that are rounded to a few levels are spared the work on all their rows.
+        rows = np.random.default_rng(0).integers(len(columns[0]), size=_GLANCE)
+        sample = [column[rows] for column in columns]
+        plan = _plan(sample, near)
+        if not plan or (not plan.design and np.array_equal(plan.set_points.T, sample)):
+            return None
     cells = group_rows(columns, len(columns[0]))
     points = np.transpose(columns)[first_rows(cells)]
     if not np.ptp(points, axis=0).all():

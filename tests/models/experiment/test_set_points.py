@@ -79,6 +79,12 @@ def test_planned_levels_that_lie_close_together_are_kept_apart(others):
     assert ends[0].tolist() == [0.1, 100]
 
 
+def test_large_tables_are_read_like_small_ones():
+    rng, coded = np.random.default_rng(6), np.repeat(DESIGNS["rotatable, 2"][1], 1000, axis=0)
+    assert len(set(structure_of(as_run(coded, rng, 0.005))[0].points)) == 9
+    assert structure_of(rng.normal(size=(11_000, 3)).round())[0].records
+
+
 def test_a_series_of_dilutions_is_not_one_level_that_drifted():
     assert structure_of(5.0 ** np.arange(6)[:, None])[0].points is None
 
