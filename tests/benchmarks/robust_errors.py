@@ -54,6 +54,14 @@ CASES = [
 ]
 
 
+def joint_rejection(fit):
+    """A test that is refused for want of degrees of freedom does not count."""
+    try:
+        return fit.factor_tests().pvalue["b"] < 0.05
+    except rsm.NotEstimableError:
+        return np.nan
+
+
 def rejections(data, errors):
     """Test four true statements about the mean, which is -10 a^2."""
     fit = rsm.fit("y ~ SO(a, b)", data, errors=errors)
@@ -61,7 +69,7 @@ def rejections(data, errors):
     return (
         fit.pvalues["b"] < 0.05,
         not limits.ci_lower < -10 < limits.ci_upper,
-        fit.factor_tests().pvalue["b"] < 0.05,
+        joint_rejection(fit),
         np.all(rsm.optimum_region(fit).pvalue({"a": 0.0, "b": 0.0}) < 0.05),
     )
 
@@ -72,7 +80,7 @@ def rates(simulate, errors, count, seed):
         a, b, noise = simulate(rng)
         data = pd.DataFrame({"a": a, "b": b, "y": noise - 10 * a**2})
         rows.append([*rejections(data, errors), *rejections(data, "constant")])
-    return np.mean(rows, axis=0).reshape(2, -1)
+    return np.nanmean(np.array(rows, dtype=float), axis=0).reshape(2, -1)
 
 
 def run(count=300):

@@ -11,6 +11,7 @@ for the cosine estimator.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import harmonic_mean
 from typing import Any, Self
 
 import numpy as np
@@ -36,8 +37,10 @@ _FEW_DF = 4
 _BATCH = 5_000_000
 # The shortest record, in runs and in runs for each coefficient, that errors="hac" takes.
 _SHORTEST, _RUNS_PER_COEFFICIENT = 20, 3
-# More cosines than this add time but hardly any precision.
-_MOST_COSINES = 60
+# Fewer cosines leave joint tests too few degrees of freedom; more add time but little precision.
+_FEWEST_COSINES, _MOST_COSINES = 24, 60
+# One figure for the degrees of freedom is at most this multiple of any coefficient's own.
+_MOST_OVERSTATED = 1.5
 # An autocorrelation is held below this, as Andrews and Monahan (1992) do, to stay stationary.
 _MOST_CORRELATION = 0.97
 # Above this autocorrelation, the errors may be a drift, which no standard error allows for.
@@ -131,7 +134,7 @@ class _SerialLaw(ErrorLaw):
         if self.df < dimension:
             raise NotEstimableError(
                 f"With serially correlated errors the record is too short for {analysis}: it "
-                f"gives {self.df:.1f} degrees of freedom, and {dimension} are needed."
+                f"gives {self.df:.2f} degrees of freedom, and {dimension} are needed."
             )
 
 
@@ -203,8 +206,10 @@ class Autocorrelated(_Sandwich):
         """A root of the covariance, with one column for each cosine, and its df."""
         basis, rho = self._basis, self._correlation
         count, size = basis.shape
-        # Lazarus and others advise 0.4 n^(2/3); joint tests need well over one a coefficient.
-        number = max(min(round(0.4 * count ** (2 / 3)), _MOST_COSINES), 2 * size, 8)
+        # Lazarus and others advise 0.4 n^(2/3) cosines. With the bias corrected, a short record
+        # can afford more, and joint tests need well over one for each coefficient.
+        advised = min(round(0.4 * count ** (2 / 3)), _MOST_COSINES)
+        number = max(advised, min(_FEWEST_COSINES, (count - size) // 2), 2 * size)
         angles = np.outer(np.arange(count) + 0.5, np.arange(1, number + 1)) * np.pi / count
         cosines = np.cos(angles)
         expected, df = np.zeros((size, size)), []
@@ -219,7 +224,8 @@ class Autocorrelated(_Sandwich):
         true = basis.T @ _correlate(basis, rho)
         ratios, axes = linalg.eigh(expected, true)
         correction = true @ (axes / np.sqrt(ratios)) @ axes.T
-        return self.inverse @ correction @ (basis.T * self._errors) @ cosines, float(min(df))
+        root = self.inverse @ correction @ (basis.T * self._errors) @ cosines
+        return root, float(min(harmonic_mean(df), _MOST_OVERSTATED * min(df)))
 
     def _residual_part(self, columns: Array) -> Array:
         return np.asarray(columns - self._basis @ (self._basis.T @ columns))
