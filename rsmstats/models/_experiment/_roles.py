@@ -90,7 +90,7 @@ def assign_roles(
 
     categoricals = [name for name in columns if is_categorical(name)]
     numbers = [name for name in columns if name not in categoricals]
-    surface = _surface_columns(formulas, set(numbers)) | (quantities & set(coded))
+    surface = _surface_columns(formulas, frame, set(numbers)) | (quantities & set(coded))
     factors = [name for name in numbers if name in surface and name not in covariates]
     return Roles(
         tuple(factors),
@@ -117,7 +117,9 @@ def _must_be_numeric(formulas: Sequence[Formula]) -> set[str | None]:
     return {atom.column for atom in atoms}.union(*(each.declared for each in formulas))
 
 
-def _surface_columns(formulas: Sequence[Formula], numbers: set[str]) -> set[str | None]:
+def _surface_columns(
+    formulas: Sequence[Formula], frame: pd.DataFrame, numbers: set[str]
+) -> set[str | None]:
     """Return the columns to vary: all but those only added on beside macros, as in R."""
     names = _must_be_numeric(formulas)
     for formula in formulas:
@@ -127,5 +129,17 @@ def _surface_columns(formulas: Sequence[Formula], numbers: set[str]) -> set[str 
                 names.update(plain)
         # Beside macros, np.log(z) + I(np.log(z)**2) is a curve in z as much as z + z^2 is.
         uses = Counter(name for atom in formula.atoms for name in measured(atom))
-        names.update(name for name, count in uses.items() if count > 1 or not formula.declared)
+        names.update(name for name, count in uses.items() if count > 1)
+        if not formula.declared:
+            bare = [atom.column for atom in formula.atoms if atom.column in numbers]
+            names.update(name for name in uses if name in bare or not _recorded(frame, name, bare))
     return names
+
+
+def _recorded(frame: pd.DataFrame, name: str, factors: list[str]) -> bool:
+    """Tell whether a column differs in most runs of a design that repeats settings of `factors`.
+
+    Then it was measured and not set, and taking it for a factor would lose the replicates.
+    """
+    varied = len(frame[[name]].drop_duplicates()) > len(frame) / 2
+    return bool(factors) and varied and bool(frame[factors].duplicated().any())

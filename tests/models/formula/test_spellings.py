@@ -103,3 +103,9 @@ def test_the_dot_leaves_out_every_response(sheet):
 
 def test_the_dot_leaves_out_the_numbers_of_design_points():
     assert rsm.fit("y ~ SO(.)", rsm.load_example("printing_ink")).factors == ("x1", "x2", "x3")
+
+
+def test_a_function_of_a_column_that_was_measured_and_not_set_is_a_covariate():
+    measured, chosen = np.linspace(1, 2, 13), np.resize([1.0, 2.0, 3.0], 13)
+    for z, covariates in ((measured, ("z",)), (chosen, ())):
+        assert rsm.fit("yield ~ a*b + np.log(z)", CHEMICAL.assign(z=z)).covariates == covariates
