@@ -159,7 +159,7 @@ def surface(
     if beyond:
         entries[OUTSIDE] = patch(color=PALE)
     if name in scene.surfaces:
-        observed = scene.predictor.observed[name].to_numpy()
+        observed = scene.predictor.observed()[name].to_numpy()
         near = scene.in_plane(scene.runs, pair) & ~np.isnan(observed)
         observed = observed[near]
         if 0 < len(observed) <= MANY_POINTS:
