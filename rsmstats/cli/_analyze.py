@@ -2,10 +2,10 @@
 
 import argparse
 import os
+import sys
 from typing import TYPE_CHECKING, Any
 
-from rsmstats.cli import _file_flags, _goal_flags
-from rsmstats.cli._flag_values import numbers, pairs
+from rsmstats.cli import _file_flags, _goal_flags, _model_flags
 from rsmstats.errors import RSMError
 
 if TYPE_CHECKING:
@@ -21,40 +21,28 @@ def add_parser(subparsers: Any) -> None:
         epilog='example: rsmstats analyze runs.csv "yield ~ SO(time, temp)" --maximize yield '
         "--report report.html",
     )
-    parser.add_argument("file", metavar="FILE", help="a CSV or xlsx file, or - for standard input")
-    parser.add_argument(
-        "formulas", metavar="FORMULA", nargs="+", help="such as 'y ~ SO(a, b)'; it is run as code"
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a text file, workbook or data set, or - for standard input")
+    add(
+        "formulas",
+        metavar="FORMULA",
+        nargs="*",
+        help="such as 'y ~ SO(a, b)', which is run as code; without one, it is worked out",
     )
+    add("--response", metavar="NAME", action="append", help="a response, in place of a formula")
+    add("--factor", metavar="NAME", action="append", help="a factor, in place of a formula")
 
     add = parser.add_argument_group("output").add_argument
     add(
-        "--report", metavar="FILE", action="append", help="save as .html, .md, .tex, .xlsx or .json"
+        "--report",
+        metavar="FILE",
+        action="append",
+        help="save as .html, .md, .tex, .docx, .xlsx or .json",
     )
     add("--save", metavar="FILE", help="save the fitted model as JSON, for rsmstats predict")
     add("--json", action="store_true", help="print JSON instead of text")
 
-    add = parser.add_argument_group("model").add_argument
-    add("--coding", metavar="NAME=LOW:HIGH", action="append", help="a factor's values at -1 and +1")
-    add("--block", metavar="NAME", action="append", help="a column of the formula that is a block")
-    add("--covariate", metavar="NAME", action="append", help="a numeric term that is no factor")
-    add("--weights", metavar="NAME", help="the column of weights")
-    add(
-        "--errors",
-        choices=("constant", "unequal", "crn", "crn-gls", "hc3", "hac"),
-        default="constant",
-        help="constant variance, variances from replicates, or common random numbers",
-    )
-    add("--replication", metavar="NAME", help="the column of runs that share random numbers")
-    add("--replicates", metavar="NAME", help="the column that names each run's set point")
-    add("--tolerance", type=float, help="how far a setting may drift, as a share of its range")
-    add("--order", metavar="NAME", help="the column of run numbers or times")
-    add("--reduce", action="store_true", help="drop insignificant terms, keeping the hierarchy")
-    add(
-        "--select",
-        choices=("aicc", "bic"),
-        help="choose terms by this criterion; they may outnumber the runs",
-    )
-
+    _model_flags.add_arguments(parser)
     _goal_flags.add_arguments(parser)
 
     group = parser.add_argument_group("reading the file (worked out if not given)")
@@ -93,7 +81,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
         if os.path.realpath(args.save) in map(os.path.realpath, args.report or ()):
             raise RSMError(f"--save and --report both name {args.save!r}. Choose two names.")
         outputs.append(("model", args.save))
-    inputs = list(filter(os.path.exists, filter(None, (args.file, args.noise_data))))
+    inputs = list(filter(os.path.exists, filter(None, (args.file, args.noise_data, args.confirm))))
     for what, path in outputs:
         if os.path.exists(path) and any(os.path.samefile(path, other) for other in inputs):
             raise RSMError(f"The {what} would overwrite the data in {path!r}. Choose another name.")
@@ -106,21 +94,26 @@ def _fit(args: argparse.Namespace) -> "Fits":
     data = read_table(args.file, **_file_flags.options(args))
     if args.stack:
         data = stack_replicates(data, args.stack)
-    coding: dict[str, Any] = pairs(args.coding, "--coding", numbers("--coding", "LOW:HIGH"))
-    fits = fit_multi(
-        args.formulas,
-        data,
-        coding=coding,
-        blocks=args.block,
-        covariates=args.covariate,
-        weights=args.weights,
-        errors=args.errors,
-        replication=args.replication,
-        select=args.select,
-        replicates=args.replicates,
-        tolerance=args.tolerance,
-        order=args.order,
-    )
+    formulas, options = args.formulas, _model_flags.options(args)
+    if formulas and (args.response or args.factor):
+        raise RSMError("Give a formula, or --response and --factor, but not both.")
+    if not formulas:
+        from rsmstats.cli._choose_formula import choose_formula
+
+        choice = choose_formula(data, args.response, args.factor, options)
+        formulas, options = choice.formula, choice.options
+        explanation = choice.explain(_reading(args), args.reduce)
+        print(explanation, end="\n\n", file=sys.stderr if args.json else sys.stdout)
+    fits = fit_multi(formulas, data, **options)
     if args.reduce:
         fits = fits.reduce()
     return fits if len(fits) > 1 else fits[fits.responses[0]]
+
+
+def _reading(args: argparse.Namespace) -> str:
+    """Return the Python that reads the file as the flags do."""
+    flags = [f"{name}={value!r}" for name, value in _file_flags.options(args).items()]
+    table = f"rsm.read_table({', '.join([repr(args.file), *flags])})"
+    return (
+        f"data = rsm.stack_replicates({table}, {args.stack})" if args.stack else f"data = {table}"
+    )

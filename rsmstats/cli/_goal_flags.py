@@ -40,6 +40,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bounds", metavar="NAME=LOW:HIGH", action="append", help="a factor's range to search")
     add("--hold", metavar="NAME=VALUE", action="append", help="a factor or level to keep fixed")
     add("--confidence", metavar="LEVEL", type=float, help="meet constraints at, say, 0.95")
+    add("--simultaneous", action="store_true", help="make --confidence hold at the chosen point")
+    add("--integer", metavar="NAME", action="append", help="a factor that takes whole numbers")
+    add("--discrete", metavar="NAME=A:B:...", action="append", help="a factor's only values")
+    add("--confirm", metavar="FILE", help="confirmation runs, to check against the optimum")
+    add(
+        "--design-space",
+        metavar="LEVEL",
+        type=float,
+        nargs="?",
+        const=0.9,
+        help="find where a new run meets all of --subject-to with this probability (0.9)",
+    )
+    add("--control-sd", metavar="NAME=SD", action="append", help="how far a setting wanders there")
 
     add = parser.add_argument_group(
         "noise", "With noise factors, the goals and constraints speak of mean, variance and sd."
@@ -60,30 +73,60 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def solve(args: argparse.Namespace, fits: "Fits") -> list[Any]:
-    """Return the robust model and the optimum, each if the flags ask for it."""
-    from rsmstats.optimum import optimize
+    """Return the robust model, the optimum, its confirmation and the design space, as asked."""
+    from rsmstats.data import read_table
+    from rsmstats.optimum import design_space, optimize
 
-    robust = _robust_model(args, fits)
-    targets = pairs(args.target, "--target", numbers("--target", "VALUE"))
-    goal: dict[str, Any] = {
-        "maximize": args.maximize,
-        "minimize": args.minimize,
-        "target": {name: value for name, (value,) in targets.items()} or None,
-        "desirability": pairs(args.desirability, "--desirability", _desirability) or None,
-    }
-    limits: dict[str, Any] = {
-        "subject_to": args.subject_to,
-        "bounds": bounds(args.bounds) or None,
-        "hold": pairs(args.hold, "--hold", lambda _, text: number_or_text(text)) or None,
-        "confidence": args.confidence,
-    }
-    limits = {name: value for name, value in limits.items() if value is not None}
-    if any(value is not None for value in goal.values()):
-        return [*robust, optimize(robust[0] if robust else fits, **goal, **limits)]
-    if limits:
-        flag = next(iter(limits)).replace("_", "-")
+    results, goal, limits = _robust_model(args, fits), _goal(args), _limits(args)
+    margins = _given(confidence=args.confidence, simultaneous=args.simultaneous or None)
+    if goal:
+        results.append(optimize(results[0] if results else fits, **goal, **limits, **margins))
+        if args.confirm:
+            results.append(results[-1].confirm(read_table(args.confirm)))
+    elif idle := margins | _given(confirm=args.confirm) | ({} if args.design_space else limits):
+        flag = next(iter(idle)).replace("_", "-")
         raise RSMError(f"--{flag} needs --maximize, --minimize, --target or --desirability.")
-    return robust
+    wander = _one_number_each(args.control_sd, "--control-sd", "SD")
+    if args.design_space is not None:
+        if not args.subject_to:
+            raise RSMError("--design-space needs limits on the responses, given by --subject-to.")
+        results.append(design_space(fits, level=args.design_space, control_sd=wander, **limits))
+    elif wander:
+        raise RSMError("--control-sd needs --design-space.")
+    return results
+
+
+def _goal(args: argparse.Namespace) -> dict[str, Any]:
+    return _given(
+        maximize=args.maximize,
+        minimize=args.minimize,
+        target=_one_number_each(args.target, "--target", "VALUE"),
+        desirability=pairs(args.desirability, "--desirability", _desirability) or None,
+    )
+
+
+def _limits(args: argparse.Namespace) -> dict[str, Any]:
+    return _given(
+        subject_to=args.subject_to,
+        bounds=bounds(args.bounds) or None,
+        hold=pairs(args.hold, "--hold", lambda _, text: number_or_text(text)) or None,
+        integer=args.integer,
+        discrete=pairs(args.discrete, "--discrete", _listed_values) or None,
+    )
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _one_number_each(texts: list[str] | None, flag: str, form: str) -> dict[str, float] | None:
+    return {
+        name: value for name, (value,) in pairs(texts, flag, numbers(flag, form)).items()
+    } or None
+
+
+def _listed_values(name: str, text: str) -> list[float]:
+    return numbers("--discrete", ":".join(["VALUE"] * len(text.split(":"))))(name, text)
 
 
 def _desirability(name: str, text: str) -> Any:
@@ -109,8 +152,7 @@ def _robust_model(args: argparse.Namespace, fits: "Fits") -> list[Any]:
 
     read = numbers("--noise", "MEAN:SD")
     noise = pairs(args.noise, "--noise", lambda name, text: read(name, text) if text else [])
-    flag = "--residual-variance"
-    residual = pairs(args.residual_variance, flag, numbers(flag, "VALUE"))
+    residual = _one_number_each(args.residual_variance, "--residual-variance", "VALUE")
     if not (
         noise
         or args.noise_data
@@ -130,6 +172,6 @@ def _robust_model(args: argparse.Namespace, fits: "Fits") -> list[Any]:
         noise_mean={name: mean for name, (mean, _) in given.items()} or None,
         noise_cov={name: sd * sd for name, (_, sd) in given.items()} or None,
         noise_data=read_table(args.noise_data) if args.noise_data else None,
-        residual_variance={name: value for name, (value,) in residual.items()} or None,
+        residual_variance=residual,
     )
     return [model]

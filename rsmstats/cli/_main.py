@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         The exit status: 0 on success, 2 for a mistake in the input.
     """
     try:
-        args = build_parser().parse_args(argv)
+        args = _parse(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -62,6 +62,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = build_parser()
+    args, rest = parser.parse_known_args(argv)
+    # Formulas are optional, so argparse takes none once a flag follows the file's name.
+    if hasattr(args, "formulas"):
+        args.formulas += [word for word in rest if "~" in word and not word.startswith("--")]
+        rest = [word for word in rest if word not in args.formulas]
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return args
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

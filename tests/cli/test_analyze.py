@@ -46,18 +46,18 @@ def run(tmp_path, monkeypatch, capsys):
             'analyze chemical_process.csv "yield + viscosity ~ SO(time, temp)" '
             '"molecular_weight ~ FO(time, temp)" --maximize yield '
             '--subject-to "62 <= viscosity <= 68" --subject-to "molecular_weight <= 3400"',
-            "is 79.3391",
+            "is 79.34 (95% confidence interval",
         ),
         (
             'analyze tire_tread.csv "abrasion + modulus + elongation + hardness ~ SO(x1, x2, x3)" '
             "--desirability abrasion=larger:120:170 --desirability modulus=larger:1000:1300:1:1 "
             "--desirability elongation=target:400:500:600 "
             "--desirability hardness=target:60:67.5:75",
-            "0.58327",
+            "desirability is 0.58 (",
         ),
         (
             f"{FILTRATION} --noise temperature=0:1 --maximize mean --subject-to variance<=50",
-            "78.3178",
+            "is 78.3 (",
         ),
         (f"{FILTRATION} --noise temperature --residual-variance filtration_rate=0", "is 116.9 at"),
         (f"{FILTRATION} --noise temperature=0:2", "is 487.2 at the centre"),

@@ -1,0 +1,46 @@
+"""The flags of ``rsmstats analyze`` that are options of `fit`."""
+
+import argparse
+from typing import Any
+
+from rsmstats.cli._flag_values import numbers, pairs
+
+# The flags that go to `fit_multi` as they are, with its keyword where that differs.
+_PLAIN = {"block": "blocks", "covariate": "covariates"} | {
+    name: name
+    for name in ("weights", "errors", "replication", "replicates", "tolerance", "order", "select")
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the group of flags."""
+    add = parser.add_argument_group("model").add_argument
+    add("--coding", metavar="NAME=LOW:HIGH", action="append", help="a factor's values at -1 and +1")
+    add("--block", metavar="NAME", action="append", help="a column of the formula that is a block")
+    add("--covariate", metavar="NAME", action="append", help="a numeric term that is no factor")
+    add("--weights", metavar="NAME", help="the column of weights")
+    add(
+        "--errors",
+        choices=("constant", "unequal", "crn", "crn-gls", "hc3", "hac"),
+        help="constant variance (the default), variances from replicates, common random numbers, "
+        "or standard errors that allow for unequal variances (hc3) or serial correlation (hac)",
+    )
+    add("--replication", metavar="NAME", help="the column of runs that share random numbers")
+    add("--replicates", metavar="NAME", help="the column that names each run's set point")
+    add("--tolerance", type=float, help="how far a setting may drift, as a share of its range")
+    add("--order", metavar="NAME", help="the column of run numbers or times")
+    add("--own-rows", action="store_true", help="keep a row for the responses that it does have")
+    add("--reduce", action="store_true", help="drop insignificant terms, keeping the hierarchy")
+    add(
+        "--select",
+        choices=("aicc", "bic"),
+        help="choose terms by this criterion; they may outnumber the runs",
+    )
+
+
+def options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags that were given, as keywords of `fit_multi`."""
+    given = {keyword: getattr(args, flag) for flag, keyword in _PLAIN.items()}
+    given["coding"] = pairs(args.coding, "--coding", numbers("--coding", "LOW:HIGH")) or None
+    given["rows"] = "own" if args.own_rows else None
+    return {keyword: value for keyword, value in given.items() if value is not None}
