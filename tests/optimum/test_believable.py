@@ -121,7 +121,7 @@ def test_terms_chosen_from_more_than_can_be_fitted_give_no_guarantee():
     truth = Truth(DESIGNS[30][::3], "one factor", np.random.default_rng(1))
     fit = rsm.fit(f"y ~ {truth.model}", truth.data(y=8 * truth.x[:, 0]), select="aicc")
     best = rsm.optimize(fit, maximize="y", **QUICK)
-    assert np.ptp(best.conf_int()) > 1.5 * np.ptp(pointwise(best))
+    assert np.ptp(best.conf_int()) > 1.2 * np.ptp(pointwise(best))
     assert "only a rough guide" in " ".join(best.summary().cautions)
     with pytest.raises(NotEstimableError, match="no margin can be guaranteed"):
         rsm.optimize(fit, maximize="a", subject_to="y <= 0", confidence=0.9, simultaneous=True)

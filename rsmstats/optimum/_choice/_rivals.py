@@ -1,6 +1,7 @@
 """The settings that the runs cannot tell from the best, any of which might have been chosen."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,15 @@ _NEAREST = 0.01
 _LOOSE = 1e-3
 
 
-class _Sample(NamedTuple):
-    """Rivals, in the solver's variables; the errors of their rows; which are feasible."""
+class _Trials(NamedTuple):
+    """Points at one combination of levels, with their terms and constraints and the errors."""
 
+    program: Program
     z: Array
+    excess: Array
     loadings: Array
-    feasible: Array
+    #: How many of the points, which come first, are spread all over the region.
+    far: int
 
 
 class Rivals:
@@ -43,34 +47,57 @@ class Rivals:
     ) -> None:
         best, self._others = optima[0], optima[1:]
         self._problem, self._best, self._full, self._df = problem, best, full, full.df
-        # Where the terms were chosen from more than can be fitted, no setting is ruled out.
-        self._doubt = float(t_quantile(2 * min(alpha, 0.5), self._df)) if full.estimable else 1e9
         excess, loadings = self._rows(best.program, best.level, best.solution.z[None])
         self._excess, self._loadings = excess[0], loadings[0]
-        samples = [self._sample(level) for level in range(len(problem.fields))]
-        #: The other combinations of levels that have a feasible rival.
-        self.levels = [
-            j for j, each in enumerate(samples) if j != best.level and each.feasible.any()
-        ]
-        own = _Sample(best.solution.z[None], loadings, np.array([True]))
-        self._found = _Sample(*map(np.concatenate, zip(own, *samples, strict=True)))
+        self._trials = [self._try(level) for level in range(len(problem.fields))]
+        # Where the terms were chosen from more than can be fitted, no setting is ruled out.
+        self._critical = float(t_quantile(2 * min(alpha, 0.5), self._df)) if full.estimable else 1e9
 
     def tail(self, tail: float, *, constraints: bool = False) -> float:
         """Return the tail at which limits on the objective's terms hold at all rivals at once."""
-        best, (z, loadings, _) = self._best, self._found
-        if best.tied:
-            # Among equals the most central is chosen, so those farther out were never in play.
-            loadings = loadings[np.linalg.norm(z, axis=1) <= 1.1 * np.linalg.norm(z[0]) + _NEAREST]
-        rows = range(loadings.shape[1] if constraints else best.program.terms)
-        widened = min(widened_tail(loadings[:, j], self._df, tail, z.shape[1]) for j in rows)
-        # Failing the unreduced model, Bonferroni's inequality allows for a term a run.
-        return widened if self._full.estimable else widened / len(self._problem.model._natural_runs)
+        best = self._best
+        rows = range(len(self._loadings) if constraints else best.program.terms)
+        tail = min(
+            widened_tail(self._in_play[:, j], self._df, tail, best.program.size) for j in rows
+        )
+        return tail if self._full.estimable else self._full.restored_tail(tail)
 
     def spans(self) -> pd.DataFrame:
         """Return the lowest and highest value of each factor among the feasible rivals."""
-        space, z = self._problem.space, self._found.z[self._found.feasible]
+        space, z = self._problem.space, np.vstack([self._best.solution.z, *self._feasible])
         ends = {"low": space.natural(z.min(axis=0)), "high": space.natural(z.max(axis=0))}
         return pd.DataFrame(ends, pd.Index(self._problem.model.factors, name="factor"))
+
+    @property
+    def levels(self) -> list[int]:
+        """The other combinations of levels that have a feasible rival."""
+        return [j for j, z in enumerate(self._feasible) if len(z) and j != self._best.level]
+
+    @cached_property
+    def _feasible(self) -> list[Array]:
+        """The rivals at each level that meet the constraints on the estimates."""
+        return [
+            each.z[self._as_good(each, self._critical) & (each.program.screen(each.z)[1] <= _LOOSE)]
+            for each in self._trials
+        ]
+
+    @cached_property
+    def _in_play(self) -> Array:
+        """The loadings of the best point, and of all that might have been chosen in its place."""
+        # On a flat surface, the very luck that is to be allowed for makes the best stand out and
+        # hides its rivals. So up to twice the evidence is asked for, by the share of the region
+        # that twice the evidence would leave in doubt. Round a sharp peak that is next to none.
+        doubted = [self._as_good(each, 2 * self._critical)[: each.far] for each in self._trials]
+        critical = self._critical * (1 + np.concatenate(doubted).mean())
+        # Among equals the most central is chosen, so those farther out were never in play.
+        reach = (
+            1.1 * np.linalg.norm(self._best.solution.z) + _NEAREST if self._best.tied else np.inf
+        )
+        parts = [
+            each.loadings[self._as_good(each, critical) & (np.linalg.norm(each.z, axis=1) <= reach)]
+            for each in self._trials
+        ]
+        return np.concatenate([self._loadings[None], *parts])
 
     def _rows(self, program: Program, level: int, z: Array) -> tuple[Array, Array]:
         """Return the terms and constraints at the points, and the loadings of their errors."""
@@ -78,7 +105,7 @@ class Rivals:
         errors = self._full.errors(field, x, program.rows.matrix.on_responses)
         return program.excess(z, field.values(x)), errors
 
-    def _sample(self, level: int) -> _Sample:
+    def _try(self, level: int) -> _Trials:
         best, objective = self._best, self._best.program.objective
         program = best.program if level == best.level else self._problem.program(objective, level)
         # Many combinations of levels share the points between them.
@@ -88,9 +115,14 @@ class Rivals:
         others = [each.solution.z for each in self._others if each.level == level]
         near += [_round_about(program, each, _OTHER) for each in others]
         z = np.vstack([far, *near])
-        excess, loadings = self._rows(program, level, z)
+        return _Trials(program, z, *self._rows(program, level, z), len(far))
+
+    def _as_good(self, trials: _Trials, critical: float) -> Array:
+        """Mark the points that t tests with this critical value show no worse than the best."""
+        program, z, excess, loadings, _ = trials
+        best, objective = self._best, program.objective
         # Each row has the benefit of the doubt about how it differs from its value at the best.
-        doubt = self._doubt * np.linalg.norm(loadings - self._loadings, axis=-1)
+        doubt = critical * np.linalg.norm(loadings - self._loadings, axis=-1)
         terms, equality = program.terms, program.equality[: excess.shape[1]]
         own = np.where(equality, np.abs(self._excess), np.maximum(self._excess, 0))
         broken = np.where(equality, np.abs(excess), excess) - doubt - own
@@ -98,8 +130,7 @@ class Rivals:
         x = program.space.coded(z)
         least = objective.least_cost(excess[:, :terms], doubt[:, :terms], program.field, x)
         mark = objective.least_cost(self._excess[:terms], 0.0, best.program.field, best.x)
-        rival = allowed & (least <= mark + 1e-9 * program.cost_scale)
-        return _Sample(z[rival], loadings[rival], program.screen(z)[1][rival] <= _LOOSE)
+        return np.asarray(allowed & (least <= mark + 1e-9 * program.cost_scale))
 
 
 def _round_about(program: Program, best: Array, count: int) -> Array:

@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._interface import Field, Spread
+from rsmstats.models._interface import Field, Predictor, Spread, t_quantile
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.stats._covariance import square_root, standardize
@@ -76,6 +77,16 @@ class Unreduced:
         embedding = own._half[:, None] * places / coding._half
         return _Embedded(self.model._field(problem.holds[level]), origin, embedding)
 
+    def restored_tail(self, tail: float) -> float:
+        """Return a tail that makes up for the error which the choice of terms has hidden.
+
+        This is for when the unreduced model cannot be fitted.
+        """
+        source = self.model._source
+        names = np.array(source.names)[source.sampling.known].tolist()
+        stretch = max((_hidden_error(source.only(name)) for name in names), default=1.0)
+        return max(float(special.stdtr(self.df, -stretch * t_quantile(2 * tail, self.df))), 1e-200)
+
     def substituted(self, problem: Problem) -> Problem:
         """Return a problem over the same space and levels, with these responses."""
         return replace(problem, fields=[self.field(j) for j in range(len(problem.fields))])
@@ -93,6 +104,24 @@ class Unreduced:
         loadings = np.zeros_like(slopes)
         loadings[..., used] = slopes[..., used] @ square_root(correlation[np.ix_(used, used)])
         return loadings
+
+
+def _hidden_error(source: Predictor) -> float:
+    """Return how much larger the error's sd may be than the chosen model says.
+
+    Terms chosen from many soak up noise. So they go back into the error, weakest first, until one
+    is too strong to be luck: significant even after Bonferroni's correction for n² tries.
+    """
+    (response,), known = source.responses.values(), source.sampling.uncertainty
+    variances = np.diag(known.cov)
+    squares = np.divide(source.beta**2, variances, out=0 * variances, where=variances > 0)
+    chosen = [squares[term.columns] for term in response.terms if term.powers or term.inputs]
+    total = df = float(response.df_resid)
+    for square in np.sort(np.concatenate([[], *chosen])):
+        if square * df / total > t_quantile(0.05 / len(response.observed) ** 2, df) ** 2:
+            break
+        total, df = total + square, df + 1
+    return max(float(np.sqrt(total / df)), 1.0)
 
 
 class _Embedded(Field):
