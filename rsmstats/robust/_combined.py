@@ -18,6 +18,7 @@ from rsmstats.models._interface import Field, Predictor, Spread
 from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.robust._expansion import Expansion
 from rsmstats.robust._moment_model import MomentModel, by_response, root_sum
+from rsmstats.robust._noise_sample import NoiseSample
 from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number
@@ -40,6 +41,8 @@ class CombinedModel(MomentModel):
     #: Whether to take from the variance the part that is due to errors in the coefficients.
     _unbiased = False
     _expansion: Expansion
+    #: The observations of the noise, if it is known only from those.
+    _sample: NoiseSample | None = None
     #: The means of the Hermite terms over the noise, and a square root of their covariance.
     _term_mean: Array
     _term_root: Array
@@ -159,7 +162,10 @@ class CombinedModel(MomentModel):
 
 
 class ExpandedField(Field):
-    """The parameters are all the coefficients, and then each surface's residual variance."""
+    """The parameters are all the coefficients, and then each surface's residual variance.
+
+    A resample may go on to give the terms' means and covariance over the noise.
+    """
 
     def __init__(self, model: CombinedModel, hold: Mapping[str, Any]) -> None:
         fits = model._source
@@ -174,6 +180,13 @@ class ExpandedField(Field):
         self._roots = np.array([name.endswith("sd") for name in statistics])
         self._spreads = np.array([not name.endswith("mean") for name in statistics])
         self._sources = [name.replace("sd", "variance") for name in statistics]
+
+    def moved(self, theta: Array) -> Self:
+        field, size = super().moved(theta[: len(self.theta)]), len(self._nodes)
+        if len(moments := theta[len(self.theta) :]):
+            field.model = copy.copy(self.model)
+            field.model._set_moments(moments[:size], moments[size:].reshape(size, size))
+        return field
 
     def focused(self, names: Collection[str]) -> Self:
         field = copy.copy(self)
@@ -229,7 +242,10 @@ class ExpandedField(Field):
 
     def _batches(self, x: Array) -> list[Array]:
         flat = x.reshape(-1, x.shape[-1])
-        size = max(_BATCH // (len(self._nodes) * len(self.theta)), 1)
+        observed = len(self.model._sample.deviations) if self.model._sample else 0
+        size = max(
+            _BATCH // (len(self._nodes) * len(self.theta) + observed * len(self._sources)), 1
+        )
         return [flat[start : start + size] for start in range(0, len(flat), size)]
 
     def values(self, x: Array) -> Array:
@@ -263,13 +279,35 @@ class ExpandedField(Field):
         variances = np.abs(np.diagonal(cov, axis1=1, axis2=2))
         t = errors.quantiles(self.model._term_mean @ maps, tail)[:, self._surfaces]
         lower, upper = self._variance_limits(plain[..., 0], variances, maps, t, tail)
+        less, more, loadings = self._noise_errors(maps, tail)
+        estimate = np.where(self._roots, values**2, values)
+        lower = np.maximum(estimate - root_sum(np.maximum(estimate - lower, 0), less), 0)
+        upper = estimate + root_sum(upper - estimate, more)
         lower, upper = (np.where(self._roots, np.sqrt(end), end) for end in (lower, upper))
-        margin = t * np.sqrt(variances)
+        margin = root_sum(t * np.sqrt(variances), more)
         below = np.where(self._spreads, np.maximum(values - lower, 0), margin)
         above = np.where(self._spreads, np.maximum(upper - values, 0), margin)
         residual = self._residuals * np.sqrt(2 / self.model._residual_df[self._surfaces])
         cov = cov + np.outer(residual, residual) * (self._surfaces[:, None] == self._surfaces)
+        cov = cov + loadings @ loadings.transpose(0, 2, 1)
         return Spread(below, above, cov * slopes[:, :, None] * slopes[:, None, :])
+
+    def _noise_errors(self, maps: Array, tail: float) -> tuple[Array, Array, Array]:
+        """Return what a sample of the noise adds below and above each response, and its loadings.
+
+        Standard deviations count as variances. Worst cases get nothing, being limits already.
+        """
+        model, a, sample = self.model, maps @ self._betas.T, self.model._sample
+        less, more = np.zeros((2, len(a), len(self._sources)))
+        loadings = np.zeros((*less.shape, len(sample.deviations) if sample else 0))
+        for j, (source, surface) in enumerate(zip(self._sources, self._surfaces, strict=True)):
+            biases = {"mean": None, "variance": np.zeros(len(a))}
+            if source == "mse":
+                biases["mse"] = a[..., surface] @ model._term_mean - model._targets[surface]
+            if sample and source in biases:
+                found = sample.errors(a[..., surface], biases[source], tail)
+                less[:, j], more[:, j], loadings[:, j] = found
+        return less, more, loadings
 
     def _variance_limits(
         self, transmitted: Array, variances: Array, maps: Array, t: Array, tail: float

@@ -1,6 +1,6 @@
 """Dual response surfaces: one for the mean of replicated runs, and one for their spread."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,16 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rsmstats._base._checks import check_choice, check_finite
+from rsmstats._base._checks import check_choice, check_finite, quoted
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
-from rsmstats.models import fit_multi
-from rsmstats.models._interface import Field, Options, Spread, parse_formula, right_side
+from rsmstats.models import MultiSurface, fit_multi
+from rsmstats.models._interface import Field, Options, Spread, read_formulas, right_side
+from rsmstats.robust._gamma import fit_gamma, scatter_pvalue
 from rsmstats.robust._moment_model import MomentModel, not_negative, root_sum
 from rsmstats.robust._replicates import Replicates
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import percent
+from rsmstats.summary._format import p_equals, percent
+
+# Pearson's statistic has a heavier tail than chi-squared here, so the level is a strict one.
+_SCATTER_LEVEL = 0.01
 
 
 class DualResponse(MomentModel):
@@ -34,10 +38,13 @@ class DualResponse(MomentModel):
         that the two models use.
     data : DataFrame, mapping of arrays or polars frame
         One row a run, with two or more at each design point.
-    spread : {"sd", "log_variance"}, default "sd"
-        What the second surface is fitted to. The logarithm keeps the variance above zero.
+    spread : {"sd", "log_variance", "gamma"}, default "sd"
+        The second surface: least squares on the standard deviations, or on the logarithms of the
+        variances; or a gamma model of the variances with a logarithmic link. Prefer "gamma": the
+        others run far too low where they are lowest, which is where an optimum goes.
     spread_formula : str, optional
-        The terms of that surface, such as ``"FO(a, b)"``; by default those of the mean.
+        The terms of that surface, such as ``"FO(a, b)"``. By default they are those of the mean,
+        and for "gamma" the main effects.
     target : float, optional
         Adds the response ``mse``, the variance plus the squared distance from this value.
     coding, blocks, covariates
@@ -50,9 +57,20 @@ class DualResponse(MomentModel):
     table : DataFrame
         One row a design point, with ``runs``, ``mean`` and ``sd``.
     fits : MultiSurface
-        The two surfaces, weighted by the number of runs if that differs between points.
+        The two surfaces, weighted by the number of runs if that differs between points. With
+        "gamma", the surface ``log_variance`` is the model's last weighted least-squares step.
+    gamma_results : statsmodels GLMResults or None
+        The gamma model, in coded units.
     factors, coding, region, levels
         As for `fits`.
+
+    References
+    ----------
+    Vining, G. G. and Myers, R. H. (1990). Combining Taguchi and response surface philosophies: a
+    dual response approach. Journal of Quality Technology 22, 38-45.
+
+    Nelder, J. A. and Lee, Y. (1991). Generalized linear models for the analysis of Taguchi-type
+    experiments. Applied Stochastic Models and Data Analysis 7, 107-120.
 
     Examples
     --------
@@ -62,6 +80,8 @@ class DualResponse(MomentModel):
     >>> round(rsm.optimize(dual, minimize="sd", subject_to="mean == 500").value, 2)
     45.11
     """
+
+    gamma_results: Any = None
 
     def __init__(
         self,
@@ -75,32 +95,45 @@ class DualResponse(MomentModel):
         blocks: str | Sequence[str] = (),
         covariates: str | Sequence[str] = (),
     ) -> None:
-        self._logged = check_choice(spread, ("sd", "log_variance"), "spread") != "sd"
+        self._logged = check_choice(spread, ("sd", "log_variance", "gamma"), "spread") != "sd"
         self._target = None if target is None else check_finite(target, "target")
-        spread_formula = formula if spread_formula is None else spread_formula
+        terms = formula if spread_formula is None else spread_formula
         frame = as_frame(data)
-        mean, other = (parse_formula(text, list(frame)) for text in (formula, spread_formula))
+        options = Options(coding, blocks, covariates)
+        read = read_formulas([formula, terms], frame, options)
+        (formula, terms), (mean, other) = read.texts, read.parsed
         if len(mean.responses) != 1:
             raise RSMError("DualResponse needs one response before '~', as in 'y ~ SO(a, b)'.")
         formulas = [mean, replace(other, responses=mean.responses)]
-        groups = Replicates(formulas, frame, Options(coding, blocks, covariates))
+        groups = Replicates(formulas, frame, options)
         groups.require_replicates()
         self._response, self.table = groups.response, groups.table()
-        if self._logged:
-            remedy = "Its logarithm is undefined. Use spread='sd', or drop such points."
+        if spread == "log_variance":
+            remedy = "Its logarithm is undefined. Use spread='sd' or 'gamma', or drop such points."
             groups.refuse(groups.variance == 0, "has zero variance", remedy)
             self.table = groups.table(log_variance=np.log(groups.variance))
-        else:
-            self._limits = [not_negative("sd")]
+        self._limits = [] if self._logged else [not_negative("sd")]
+        if spread == "gamma" and spread_formula is None:
+            effects = (*groups.roles.factors, *groups.roles.categoricals)
+            terms = " + ".join(quoted(name) for name in effects if name not in groups.roles.blocks)
         coded = None if coding is None else _coded_columns(coding, groups)
-        self.fits = fit_multi(
-            [f"mean ~ {right_side(formula)}", f"{spread} ~ {right_side(spread_formula)}"],
-            self.table,
-            coding=coded,
-            blocks=blocks,
-            covariates=covariates,
-            weights="runs" if np.ptp(groups.counts) else None,
-        )
+
+        def surfaces(table: pd.DataFrame, second: str, weights: str = "runs") -> MultiSurface:
+            return fit_multi(
+                [f"mean ~ {right_side(formula)}", f"{second} ~ {right_side(terms)}"],
+                table,
+                coding=coded,
+                blocks=blocks,
+                covariates=covariates,
+                weights=weights if np.ptp(groups.counts) else None,
+            )
+
+        self.fits = surfaces(self.table, "sd" if spread == "gamma" else spread)
+        if spread == "gamma":
+            df, columns = groups.counts - 1, self.fits["sd"].results.model.data.orig_exog
+            self.gamma_results, working = fit_gamma(groups.variance, df, columns)
+            last = surfaces(groups.table(log_variance=working, df=df), "log_variance", "df")
+            self.fits = MultiSurface([self.fits["mean"], last["log_variance"]])
         responses = ["mean", "variance", "sd", *["mse"] * (target is not None)]
         super().__init__(self.fits, responses, self.fits.factors)
 
@@ -108,28 +141,46 @@ class DualResponse(MomentModel):
         return _DualField(self._source.at(hold), self._logged, self._target)
 
     def _observed(self) -> pd.DataFrame:
-        observed = [each.observed for each in self._source.responses.values()]
-        values = _derive(np.column_stack(observed), self._logged, self._target)[0]
+        values = _derive(self.table[["mean", "sd"]].to_numpy(), False, self._target)[0]
         return pd.DataFrame(values, self._source.runs.index, list(self.responses))
 
     def _cautions(self, responses: pd.Series) -> list[str]:
+        return [*super()._cautions(responses), *self._spread_cautions()]
+
+    def _spread_cautions(self) -> Iterator[str]:
+        if self.gamma_results is not None:
+            if (pvalue := scatter_pvalue(self.gamma_results)) < _SCATTER_LEVEL:
+                yield (
+                    "The variances scatter about their model more than normal errors would "
+                    f"({p_equals(pvalue)}). It may need more terms (spread_formula=)."
+                )
+            return
         half = (self.table["runs"].to_numpy() - 1) / 2
         if self._logged:
             what, ratio = "variance", np.exp(np.mean(special.digamma(half) - np.log(half)))
         else:
             what, ratio = "sd", np.mean(special.poch(half, 0.5) / np.sqrt(half))
-        bias = (
-            f"With so few replicates the fitted {what} runs about {percent(round(1 - ratio, 2))} "
-            "below the true one, for normal errors. Allow for that in any limit on it."
-        )
-        return [*super()._cautions(responses), *[bias] * int(ratio < 0.95)]
+        if ratio < 0.95:
+            yield (
+                f"With so few replicates the fitted {what} runs about "
+                f"{percent(round(1 - ratio, 2))} below the true one, for normal errors, and far "
+                "more where it is lowest. A gamma model of the variances avoids most of that "
+                "(spread='gamma')."
+            )
 
     def summary(self) -> Summary:
         """Return the design points and both surfaces."""
-        surfaces = self.fits.summary()
+        parts: list[Table | Summary | str] = [Table("Design points", self.table, index=False)]
+        surfaces = (self.fits if self.gamma_results is None else self.fits["mean"]).summary()
+        parts += surfaces.parts
+        if (gamma := self.gamma_results) is not None:
+            pvalues = self.fits["log_variance"].results.pvalues
+            frame = pd.DataFrame({"estimate": gamma.params, "se": gamma.bse, "pvalue": pvalues})
+            note = "The logarithm of the variance, in coded units."
+            parts.append(Table("Gamma model of the variances", frame, note=note))
         return Summary(
             f"Dual response surfaces of {self._response}",
-            [Table("Design points", self.table, index=False), *surfaces.parts],
+            parts,
             findings=surfaces.findings,
             cautions=[*self._cautions(self._at_center()), *surfaces.cautions],
         )

@@ -28,6 +28,13 @@ class MomentModel(Optimizable, Result):
         """Predict each of `responses`, in a column of its own.
 
         `points` are settings of the control factors, given as for `Surface.predict`.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> dual = rsm.DualResponse("y ~ SO(x1, x2, x3)", rsm.load_example("printing_ink"))
+        >>> dual.predict({"x1": 0, "x2": 0, "x3": 0})["sd"].round(1).tolist()
+        [34.9]
         """
         table = self._predictions(points)
         for name in (name for limit in self._limits for name in limit.coefficients):
@@ -39,6 +46,13 @@ class MomentModel(Optimizable, Result):
         """Predict with ``1 - alpha`` confidence limits, which are approximate but for the mean.
 
         The columns are ``value``, ``se``, ``ci_lower`` and ``ci_upper``, by response and point.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> dual = rsm.DualResponse("y ~ SO(x1, x2, x3)", rsm.load_example("printing_ink"))
+        >>> dual.intervals({"x1": 0, "x2": 0, "x3": 0}).loc["mean", "se"].round().tolist()
+        [39.0]
         """
         return self._limits_at(points, check_alpha(alpha))
 

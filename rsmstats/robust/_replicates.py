@@ -25,9 +25,16 @@ class Replicates:
         runs = read_runs(formulas, as_frame(data), options)
         response = formulas[0].responses[0]
         self.response, self.y, self.cells = response.label, runs.response(response), runs.cells
+        others = runs.groups(runs.roles.covariates + runs.roles.categoricals)
+        set_points = pd.factorize(runs.replicates * len(runs) + others)[0]
+        # Settings that were recorded as run make replicates differ a little.
+        as_run = np.bincount(self.cells).min() < 2 <= np.bincount(set_points).min()
+        self.cells = set_points if as_run else self.cells
+        self.notes, self.roles, self.counts = runs.notes, runs.roles, np.bincount(self.cells)
         columns = list(dict.fromkeys(name for formula in formulas for name in formula.columns))
         self.points = runs.frame()[columns].iloc[first_rows(self.cells)].reset_index(drop=True)
-        self.notes, self.counts = runs.notes, np.bincount(self.cells)
+        for name in runs.roles.factors if as_run else ():
+            self.points[name] = self.average(runs.variables[name])
         self.mean = self.average(self.y)
         squares = np.bincount(self.cells, (self.y - self.mean[self.cells]) ** 2)
         squares[squares <= _ROUNDING * self.counts * self.mean**2] = 0.0
@@ -85,6 +92,17 @@ def signal_to_noise(
     ------
     NotEstimableError
         If the ratio is undefined at some setting, which the message names.
+
+    References
+    ----------
+    Taguchi, G. (1986). Introduction to Quality Engineering. Asian Productivity Organization.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> runs = {"speed": [1, 1, 2, 2], "y": [9, 11, 19, 21]}
+    >>> rsm.signal_to_noise(runs, "y", "speed", kind="nominal")["sn"].round(1).tolist()
+    [17.0, 23.0]
     """
     check_choice(kind, ("larger", "smaller", "nominal"), "kind")
     frame = as_frame(data)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from rsmstats._base._checks import join_words
+from rsmstats._base._checks import Seed, as_generator, join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._interface import Fits, as_multi
@@ -22,6 +22,7 @@ from rsmstats.robust._noise_factors import (
     read_observations,
     read_vector,
 )
+from rsmstats.robust._noise_sample import NoiseSample
 from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, settings
@@ -46,7 +47,8 @@ class RobustModel(CombinedModel):
     noise : str or sequence of str, optional
         The noise factors; by default those that the other options or ``CN`` name.
     noise_data : DataFrame or mapping of arrays, optional
-        Past observations of the noise factors, instead of `noise_mean` and `noise_cov`.
+        Independent past observations of the noise factors, instead of `noise_mean` and
+        `noise_cov`. Intervals then allow for their sampling error.
     control_sd : mapping of str to float, optional
         The standard deviations of independent normal errors in setting the control factors
         (propagation of error). It needs no noise factors.
@@ -69,6 +71,11 @@ class RobustModel(CombinedModel):
         As for the fit, but of the control factors alone.
     noise_mean : Series
     noise_cov : DataFrame
+
+    References
+    ----------
+    Myers, R. H., Khuri, A. I. and Vining, G. (1992). Response surface alternatives to the Taguchi
+    robust parameter design approach. The American Statistician 46, 131-139.
 
     Examples
     --------
@@ -147,10 +154,19 @@ class RobustModel(CombinedModel):
         inputs, scales = self._standardized(observations)
         self._set_moments(*self._expand(np.diag(scales)).sample_moments(inputs, ddof=1))
         self._noise_source = f"Estimated from {len(observations):,} observations."
+        self._sample = NoiseSample(self._expansion, inputs)
         self._doubts.append(
-            f"The noise is estimated from {len(observations):,} observations, and intervals take "
-            "it as known. WorstCaseModel allows for that uncertainty."
+            f"The noise is estimated from {len(observations):,} observations. Intervals allow for "
+            "that, but not for extremes that so many would seldom show."
         )
+
+    def _draws(self, count: int, alpha: float, rng: Seed) -> Array:
+        generator = as_generator(rng)
+        draws = super()._draws(count, alpha, generator)
+        if self._sample is None:
+            return draws
+        moments = [self._sample.resampled(generator) for _ in range(count)]
+        return np.hstack([draws, [np.append(mean, cov) for mean, cov in moments]])
 
     def _statistics(self, a: Array, surface: int, wanted: Collection[str]) -> dict[str, Array]:
         return self._nominal(a, surface)

@@ -15,6 +15,7 @@ from rsmstats.robust._combined import CombinedModel, with_gradient
 from rsmstats.robust._divergence import DIVERGENCES, Ambiguity
 from rsmstats.robust._expansion import Expansion
 from rsmstats.robust._noise_factors import as_table, noise_names, read_observations
+from rsmstats.robust._noise_sample import NoiseSample
 from rsmstats.stats._covariance import as_floats
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent
@@ -53,6 +54,9 @@ class WorstCaseModel(CombinedModel):
         The number of equally full classes of each factor, or a mapping of factors to a number
         or to the cut points between classes. By default there are up to ten for one factor and
         fewer for several, so that cells hold about ten observations or more.
+    floor : bool, default True
+        Whether to keep the worst variance at or above Bonett's upper confidence limit. The set
+        takes the spread within each cell as known, which is too hopeful for few observations.
     residual_variance, target : float, optional
         As for `RobustModel`.
 
@@ -69,6 +73,25 @@ class WorstCaseModel(CombinedModel):
         As for `RobustModel`.
     divergence, alpha
         As given.
+
+    References
+    ----------
+    Ben-Tal, A., den Hertog, D., De Waegenaere, A., Melenberg, B. and Rennen, G. (2013). Robust
+    solutions of optimization problems affected by uncertain probabilities. Management Science 59,
+    341-357.
+
+    Bonett, D. G. (2006). Approximate confidence interval for standard deviation of nonnormal
+    distributions. Computational Statistics and Data Analysis 50, 775-782.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> formula = "filtration_rate ~ temperature * (concentration + stirring_rate)"
+    >>> fit = rsm.fit(formula, rsm.load_example("filtration_rate"))
+    >>> worst = rsm.WorstCaseModel(fit, {"temperature": [-1, 0, 0.5] * 20})
+    >>> at = worst.predict({"concentration": 0, "stirring_rate": 0}).iloc[0]
+    >>> bool(at["min_mean"] < at["mean"] < at["max_mean"])
+    True
     """
 
     def __init__(
@@ -80,6 +103,7 @@ class WorstCaseModel(CombinedModel):
         divergence: str = "kl",
         alpha: float = 0.05,
         bins: int | Mapping[str, int | Sequence[float]] | None = None,
+        floor: bool = True,
         residual_variance: float | Mapping[str, float] | None = None,
         target: float | Mapping[str, float] | None = None,
     ) -> None:
@@ -89,7 +113,7 @@ class WorstCaseModel(CombinedModel):
         super().__init__(fits, names, _STATISTICS, residual_variance, target)
         self.divergence = check_choice(divergence, DIVERGENCES, "divergence")
         self.alpha = check_alpha(alpha)
-        self._options |= {"divergence": divergence, "alpha": alpha, "bins": bins}
+        self._options |= {"divergence": divergence, "alpha": alpha, "bins": bins, "floor": floor}
         observations = read_observations(data, names)
         cov = np.atleast_2d(np.cov(observations.T, ddof=0))
         self._describe_noise(observations.mean(axis=0), cov)
@@ -97,6 +121,9 @@ class WorstCaseModel(CombinedModel):
         self._expansion = Expansion(fits, names, np.diag(scales))
         self._set_moments(*self._expansion.sample_moments(inputs, ddof=0))
         self._group(observations, inputs, _cells(observations, names, bins))
+        self._sample = NoiseSample(self._expansion, inputs)
+        # Where each cell holds one value, there is no spread within cells to be wrong about.
+        self._floored = floor and len(np.unique(observations, axis=0)) > len(self.cells)
 
     def _group(self, observations: Array, inputs: Array, cells: Array) -> None:
         counts = np.bincount(cells)
@@ -141,6 +168,15 @@ class WorstCaseModel(CombinedModel):
         if "max_mse" in wanted:
             offsets = means + a[:, :1] - self._targets[surface]
             found["max_mse"] = mean_square(self._set.worst(variances + offsets**2), offsets)
+        if self._floored and self._sample:
+            ratio, slopes = self._sample.allowance(a, self.alpha)
+            plain = found["variance"]
+            added = (
+                ratio[:, None] * (plain + plain[:, :1] * with_gradient(0 * ratio, slopes)) - plain
+            )
+            for name in {"max_variance", "max_mse"} & set(wanted):
+                floor = found[name.removeprefix("max_")] + added
+                found[name] = np.where(floor[:, :1] > found[name][:, :1], floor, found[name])
         return found
 
     def summary(self) -> Summary:

@@ -145,8 +145,11 @@ def test_confidence_and_bootstrap_on_a_variance():
     best = optimize(model, maximize="mean", subject_to="sd <= 9", **options)
     assert best.intervals.loc["sd", "ci_upper"] == pytest.approx(9)
     least = optimize(model, minimize="variance", hold={"concentration": 1}, n_resamples=100, rng=1)
-    limits = least.bootstrap.loc["variance", ["ci_lower", "ci_upper"]].to_numpy()
+    limits = least._draws["variance"].quantile([0.025, 0.975]).to_numpy()
     assert limits == pytest.approx(195.125 / np.array([20.48, 3.247]), rel=0.35)
+    # The worse limit is moved further out, for the choice of the point.
+    assert least.bootstrap.loc["variance", "ci_lower"] == pytest.approx(limits[0])
+    assert 1 <= least.bootstrap.loc["variance", "ci_upper"] / (195.125 / 3.247) <= 1.5
 
 
 @pytest.mark.parametrize("kind", ["unbiased", "several", "worst case", "dual"])

@@ -51,7 +51,9 @@ def test_agrees_with_direct_maximisation(divergence):
     a, z = rng.uniform(-1, 1, (2, 20))
     runs = {"a": a, "z": z, "y": a * z + z**2 + 0.1 * rng.normal(size=20)}
     fit, past, cuts = rsm.fit("y ~ SO(a, z)", runs), rng.beta(2, 3, 80) * 2 - 1, [-0.5, -0.1, 0.2]
-    model = WorstCaseModel(fit, {"z": past}, divergence=divergence, bins={"z": cuts}, target=0.5)
+    model = WorstCaseModel(
+        fit, {"z": past}, divergence=divergence, floor=False, bins={"z": cuts}, target=0.5
+    )
     y, cell = fit.predict({"a": np.full(80, 0.6), "z": past}), np.digitize(past, cuts)
     first, second = ((y**power).groupby(cell).mean().to_numpy() for power in (1, 2))
     q, radius = np.bincount(cell) / 80, DEFINITIONS[divergence][1] * stats.chi2.ppf(0.95, 3) / 160

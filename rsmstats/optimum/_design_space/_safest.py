@@ -30,12 +30,18 @@ class Safest(Objective):
 
     def __init__(self, chance: Chance) -> None:
         self.terms, self.chance = [], chance
+        #: The field, point and cost of the last call of `slopes`, whose cost is asked for next.
+        self._last: tuple[Field, Array, Array] | None = None
 
     def cost(self, excess: Array, field: Field, x: Array) -> Array:
+        if self._last and self._last[0] is field and self._last[1] is x:
+            return self._last[2]
         return -probit(self.value(excess, field, x))
 
     def slopes(self, excess: Array, field: Field, x: Array) -> tuple[Array, Array]:
-        return np.zeros(0), differenced(lambda points: self.cost(excess, field, points), x)[1]
+        cost, gradient = differenced(lambda points: self.cost(excess, field, points), x)
+        self._last = field, x, cost
+        return np.zeros(0), gradient
 
     def value(self, excess: Array, field: Field, x: Array) -> Array:
         return self.chance(cast("Means", field), np.atleast_2d(x)).reshape(x.shape[:-1])

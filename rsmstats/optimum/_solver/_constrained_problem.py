@@ -12,7 +12,7 @@ import pandas as pd
 
 from rsmstats._base._checks import check_choice, check_count, check_finite, join_names, warn
 from rsmstats._base._typing import Array
-from rsmstats.errors import InfeasibleError, RSMError
+from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
 from rsmstats.models._interface import Field
 from rsmstats.optimum._fitted_responses import Models, as_model
@@ -224,6 +224,11 @@ def read_problem(
     skipped = {*others, *model._source.runs.roles.blocks}
     choices = {name: levels for name, levels in model.levels.items() if name not in skipped}
     if not model.factors and not choices:
+        if model._idle:
+            raise NotEstimableError(
+                "The runs give no evidence for any setting: the reduction dropped every factor, "
+                "so there is nothing to optimise."
+            )
         raise RSMError(
             "There is nothing to optimise, because the model has no factor to vary. Make a column "
             "a factor by naming it in a macro such as FO(a), or by giving its coding."
