@@ -97,17 +97,20 @@ class MultiSurface(Result, Mapping[str, Surface]):
         index = self.params.index
         return pd.DataFrame(self._predictor.sampling.uncertainty.cov, index, index, copy=True)
 
-    def predict(self, points: Any) -> pd.DataFrame:
+    def predict(self, points: Any, *, scale: str | None = None) -> pd.DataFrame:
         """Predict each response, in a column of its own; see `Surface.predict`."""
         frame = points_frame(points, self.factors)
-        values = {name: fit.predict(frame).to_numpy() for name, fit in self.items()}
+        values = {name: fit.predict(frame, scale=scale).to_numpy() for name, fit in self.items()}
         return pd.DataFrame(values, index=frame.index)
 
-    def intervals(self, points: Any, *, alpha: float = 0.05, weight: Any = None) -> pd.DataFrame:
+    def intervals(
+        self, points: Any, *, alpha: float = 0.05, weight: Any = None, scale: str | None = None
+    ) -> pd.DataFrame:
         """Stack `Surface.intervals` for the responses, which form the outer index."""
         frame = points_frame(points, self.factors)
         parts = {
-            name: fit.intervals(frame, alpha=alpha, weight=weight) for name, fit in self.items()
+            name: fit.intervals(frame, alpha=alpha, weight=weight, scale=scale)
+            for name, fit in self.items()
         }
         return pd.concat(parts, names=["response"])
 

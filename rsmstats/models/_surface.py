@@ -3,7 +3,6 @@
 Pickles name this module, so `Surface` must stay importable from it.
 """
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -110,7 +109,9 @@ class Surface(Result):
     @property
     def bse(self) -> pd.Series:
         """The standard errors of `params`."""
-        return pd.Series(np.sqrt(np.diag(self._estimator.uncertainty.cov)), self._spec.labels)
+        return pd.Series(
+            self._estimator.uncertainty.se(np.eye(len(self._spec.labels))), self._spec.labels
+        )
 
     @property
     def pvalues(self) -> pd.Series:
@@ -120,43 +121,46 @@ class Surface(Result):
     @property
     def fittedvalues(self) -> pd.Series:
         """The prediction for each run."""
-        return pd.Series(self._estimator.fitted, self._runs.index, copy=True)
+        return pd.Series(self._estimator.fitted * self._estimator.exposure, self._runs.index)
 
     @property
     def resid(self) -> pd.Series:
         """The observed less the fitted values."""
-        return pd.Series(self._estimator.resid, self._runs.index, copy=True)
+        fit = self._estimator
+        return pd.Series((fit.y - fit.fitted) * fit.exposure, self._runs.index)
 
     @property
     def df_resid(self) -> float:
-        """The degrees of freedom behind the standard errors."""
+        """The degrees of freedom behind the standard errors, or else those of the residual."""
         fit = self._estimator
+        if fit.has_error and np.isinf(fit.uncertainty.df):  # the variance follows from the mean
+            return fit.df_resid
         return fit.uncertainty.df if fit.has_error else 0
 
     @property
     def sigma(self) -> float:
         """The residual standard deviation, at unit weight."""
-        return math.sqrt(self._estimator.variance)
+        return _statistics.measure("sigma", self._estimator)
 
     @property
     def rsquared(self) -> float:
         """The share of the variation that the model explains."""
-        return _diagnostics.rsquared(self._estimator)
+        return _statistics.measure("rsquared", self._estimator)
 
     @property
     def rsquared_adj(self) -> float:
         """R-squared, adjusted for the number of coefficients."""
-        return _diagnostics.rsquared_adj(self._estimator)
+        return _statistics.measure("rsquared_adj", self._estimator)
 
     @property
     def press(self) -> float:
         """The sum of squared errors in predicting each run from the others."""
-        return _diagnostics.press(self._estimator)
+        return _statistics.measure("press", self._estimator)
 
     @property
     def rsquared_pred(self) -> float:
         """The predicted R-squared, from `press`."""
-        return _diagnostics.rsquared_pred(self._estimator)
+        return _statistics.measure("rsquared_pred", self._estimator)
 
     @property
     def fvalue(self) -> float:
@@ -217,7 +221,7 @@ class Surface(Result):
         digits = None if digits is None else check_count(digits, "digits")
         return _equation.write_equation(self._estimator, coded, digits)
 
-    def predict(self, points: Any) -> pd.Series:
+    def predict(self, points: Any, *, scale: str | None = None) -> pd.Series:
         """Predict the mean response.
 
         Parameters
@@ -225,15 +229,20 @@ class Surface(Result):
         points : DataFrame, mapping or Series
             Settings in natural units. Blocks and categoricals that are left out are averaged
             over their levels, and covariates stand at their means.
+        scale : {"response", "model"}, optional
+            The response's own units, or those of the linear predictor. The default is "response"
+            with a `family`, and "model" for a formula such as ``np.log(y) ~ ...``.
 
         Returns
         -------
         Series
             One value a point, on the points' index; nan where a point has a gap.
         """
-        return self._response_model.predict(points)
+        return self._response_model.predict(points, scale)
 
-    def intervals(self, points: Any, *, alpha: float = 0.05, weight: Any = None) -> pd.DataFrame:
+    def intervals(
+        self, points: Any, *, alpha: float = 0.05, weight: Any = None, scale: str | None = None
+    ) -> pd.DataFrame:
         """Predict with intervals for the mean and for one new run.
 
         Parameters
@@ -246,13 +255,15 @@ class Surface(Result):
             The weight of the new run. A weighted fit looks for its weights column in `points`,
             and failing that warns and takes 1. Where `errors` is not ``"constant"``, give one
             over the run's variance; without it the prediction limits are nan, with a warning.
+        scale : {"response", "model"}, optional
+            As for `predict`. With a `family`, only "response" has prediction limits.
 
         Returns
         -------
         DataFrame
             Columns ``mean``, ``se``, ``ci_lower``, ``ci_upper``, ``pi_lower`` and ``pi_upper``.
         """
-        table, caveat = self._response_model.intervals(points, check_alpha(alpha), weight)
+        table, caveat = self._response_model.intervals(points, check_alpha(alpha), weight, scale)
         if caveat:
             warn(caveat)
         return table

@@ -26,10 +26,12 @@ _COLUMNS = ["df", "sum_sq", "mean_sq", "F", "pvalue"]
 def anova(fit: Estimator) -> pd.DataFrame:
     """Return the sequential table. Whatever the data cannot give is left blank."""
     contrasts, groups = _sequential_contrasts(fit)
-    rows = {}
+    rows, later = {}, np.ones(len(groups), dtype=bool)
     for group in dict.fromkeys(groups):
+        own = np.array(groups) == group
+        later &= ~own
         if group != "Intercept":
-            rows[group] = _row(fit, contrasts[[name == group for name in groups]])
+            rows[group] = _row(fit, contrasts[own], contrasts[later])
     return _table(rows | _error_rows(fit))
 
 
@@ -42,37 +44,40 @@ def anova_by_term(fit: Estimator) -> pd.DataFrame:
     if fit.classical:
         count = len(fit.y) - (fit.design.constant is not None)
         rows["Total"] = [count, total_sum_sq(fit), np.nan, np.nan, np.nan]
+    elif total := fit.own_sums().get("Total"):
+        rows["Total"] = [*total, np.nan, np.nan, np.nan]
     return _table(rows)
 
 
-def _row(fit: Estimator, contrasts: Array) -> list[float]:
+def _row(fit: Estimator, contrasts: Array, later: Array | None = None) -> list[float]:
     """Return what leaving out some contrasts adds to the residual sum of squares, and its test."""
-    basis = np.linalg.qr((contrasts @ fit.inverse).T)[0]
-    row = _squares(fit, len(contrasts), np.sum((fit.triangle @ fit.beta @ basis) ** 2))
+    row = _squares(len(contrasts), fit.sum_sq(contrasts, later))
     with contextlib.suppress(NotEstimableError):
         fit.require_error()
-        row[3:] = _outcome(fit.test(contrasts))
+        row[3:] = _outcome(
+            fit.test(contrasts) if later is None else fit.test_in_turn(contrasts, later)
+        )
     return row
 
 
 def _error_rows(fit: Estimator) -> dict[str, list[float]]:
-    rows = {}
+    rows = {name: _squares(*each) for name, each in fit.own_sums().items() if name != "Total"}
     if fit.classical:
-        rows["Residual"] = _squares(fit, fit.df_resid, fit.rss if fit.df_resid else 0.0)
+        rows["Residual"] = _squares(fit.df_resid, fit.rss if fit.df_resid else 0.0)
     with contextlib.suppress(NotEstimableError):
         if fit.classical:
             split = split_residual([fit])
-            lack = _squares(fit, split.df_lack, split.lack[0, 0])
+            lack = _squares(split.df_lack, split.lack[0, 0])
             rows["Lack of fit"] = lack[:3] + _outcome(split.test())
-            rows["Pure error"] = _squares(fit, split.df_pure, split.pure[0, 0])
+            rows["Pure error"] = _squares(split.df_pure, split.pure[0, 0])
         else:
             test = fit.lack_of_fit()
-            rows["Lack of fit"] = [test.df_num, np.nan, np.nan, *_outcome(test)]
+            lack = rows.get("Lack of fit", _squares(test.df_num, np.nan))
+            rows["Lack of fit"] = lack[:3] + _outcome(test)
     return rows
 
 
-def _squares(fit: Estimator, df: int, sum_sq: float) -> list[float]:
-    sum_sq = sum_sq if fit.classical else np.nan
+def _squares(df: int, sum_sq: float) -> list[float]:
     return [df, sum_sq, sum_sq / df if df else np.nan, np.nan, np.nan]
 
 

@@ -14,7 +14,8 @@ from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 def coefficients(fit: Estimator, alpha: float) -> pd.DataFrame:
     """Return the table of coded coefficients with their t tests."""
     fit.require_error()
-    se, df = np.sqrt(np.diag(fit.uncertainty.cov)), fit.uncertainty.df_of(np.eye(len(fit.beta)))
+    each = np.eye(len(fit.beta))
+    se, df = fit.uncertainty.se(each), fit.uncertainty.df_of(each)
     margin = t_quantile(alpha, df) * se
     columns = {
         "coef": fit.beta,
@@ -58,7 +59,8 @@ def write_equation(fit: Estimator, coded: bool = False, digits: int | None = Non
         + ("" if label == "Intercept" else f" {label}")
         for label, value in params.items()
     )
-    return f"{fit.response.label} = {'-' if text[0] == '-' else ''}{text[2:]}"
+    left = f"{fit.scale.link}({fit.response.label})" if fit.scale.link else fit.response.label
+    return f"{left} = {'-' if text[0] == '-' else ''}{text[2:]}"
 
 
 def _digits_needed(fit: Estimator) -> int:
@@ -66,5 +68,6 @@ def _digits_needed(fit: Estimator) -> int:
     coding = fit.spec.coding
     growth = np.prod((1 + 2 * np.abs(coding._center / coding._half)) ** fit.spec.exponents, axis=1)
     size = np.abs(fit.beta * growth) @ np.abs(fit.design.by_cell).max(axis=0)
+    span = (np.ptp(fit.design.by_cell @ fit.beta) or size or 1) if fit.scale.link else np.ptp(fit.y)
     # Rounding to d digits errs by up to 5 / 10**d of a term: 3 digits, and log10(5) = 0.7 more.
-    return int(np.clip(np.ceil(np.log10(max(size / np.ptp(fit.y), 1)) + 3.7), 5, 17))
+    return int(np.clip(np.ceil(np.log10(max(size / span, 1)) + 3.7), 5, 17))

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,7 @@ def _adequate_precision(fit: Estimator) -> float:
     return float(np.ptp(rows @ fit.beta) / np.sqrt(variance))
 
 
-STATISTICS: dict[str, Callable[[Estimator], float]] = {
+_USUAL: dict[str, Callable[[Estimator], float]] = {
     "mean": _mean,
     "sigma": lambda fit: math.sqrt(fit.variance),
     "cv": _variation,
@@ -62,6 +63,20 @@ STATISTICS: dict[str, Callable[[Estimator], float]] = {
 }
 
 
+def measure(name: str, fit: Estimator) -> float:
+    """Return one measure of fit: the estimator's own version, if it has one."""
+    if name not in fit.own_measures:
+        return _USUAL[name](fit)
+    if math.isnan(value := fit.own_measures[name]):
+        raise NotEstimableError(f"{name} does not apply with {fit.option}; see statistics().")
+    return value
+
+
+STATISTICS: dict[str, Callable[[Estimator], float]] = {
+    name: partial(measure, name) for name in _USUAL
+}
+
+
 def or_nan(statistic: Callable[[Estimator], float], fit: Estimator) -> float:
     """Return a statistic, or nan where the data cannot give it."""
     with contextlib.suppress(NotEstimableError):
@@ -72,7 +87,7 @@ def or_nan(statistic: Callable[[Estimator], float], fit: Estimator) -> float:
 def statistics(fit: Estimator) -> pd.Series:
     """Return all the statistics."""
     values = {name: or_nan(statistic, fit) for name, statistic in STATISTICS.items()}
-    return pd.Series(values, name=fit.response.label)
+    return pd.Series(values | dict(fit.own_measures), name=fit.response.label)
 
 
 def significance(fit: Estimator) -> Summary:

@@ -1,19 +1,22 @@
 """What every way of estimating a model provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
+from rsmstats._base._checks import check_choice
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._scale import IDENTITY, Scale
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
+from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._terms import Atom
 
@@ -45,8 +48,12 @@ class Estimator(ABC):
     classical: ClassVar[bool] = False
     #: Whether the runs are independent, so that leaving one out tells something.
     independent: ClassVar[bool] = True
+    #: Whether errors are normal on the model's scale. If not, new runs go by `run_law` alone.
+    normal: ClassVar[bool] = True
     #: From the linear predictor to the mean.
     scale: Scale = IDENTITY
+    #: Where `y` and `fitted` are rates, what multiplies them to give each run's count.
+    exposure: Array | float = 1.0
     #: A reason to distrust the standard errors, if there is one.
     caveat = ""
     #: The larger model from which the terms were chosen on these same runs, if they were.
@@ -55,7 +62,7 @@ class Estimator(ABC):
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         self.response, self.design = response, design
         self.spec, self.runs = design.spec, design.runs
-        self.y = self.runs.response(response)
+        self.y = self.observe(self.runs)
         if np.ptp(self.y) == 0:
             raise RSMError(f"The response {response.label!r} has the same value in every run.")
         self.weights = self._weights()
@@ -88,6 +95,30 @@ class Estimator(ABC):
         """The weighted sum of the squared residuals."""
         return float(self.weights @ self.resid**2)
 
+    def observe(self, runs: Runs) -> Array:
+        """Return the response in these or in new runs, as the model takes it."""
+        return runs.response(self.response)
+
+    @property
+    def response_scale(self) -> Scale:
+        """From the linear predictor to the response's own units."""
+        if self.scale is IDENTITY and self.response.column is None:
+            raise NotEstimableError(
+                f"{self.response.label} cannot be turned back into a column. Use scale='model'."
+            )
+        return self.scale
+
+    def scale_for(self, name: str | None) -> Scale:
+        """Return the scale that the option `scale` of `predict` asks for."""
+        if name is None:
+            return self.scale
+        on_model = check_choice(name, ("response", "model"), "scale") == "model"
+        return IDENTITY if on_model else self.response_scale
+
+    def offset_at(self, points: pd.DataFrame) -> Array | float:
+        """Return what the points add to the linear predictor, beside the model's terms."""
+        return 0.0
+
     def _weights(self) -> Array:
         """Return the weight of each run."""
         return self.runs.weights
@@ -114,6 +145,26 @@ class Estimator(ABC):
         """Test that some contrasts of the coefficients are all zero."""
         return self.uncertainty.test(contrasts, self.beta)
 
+    def test_in_turn(self, contrasts: Array, later: Array) -> FTest:
+        """Test a step of a sequential table, after which the orthogonal `later` contrasts enter."""
+        return self.test(contrasts)
+
+    def sum_sq(self, contrasts: Array, later: Array | None = None) -> float:
+        """Return what leaving out contrasts adds to the residual sum of squares, or deviance."""
+        if not self.classical:
+            return np.nan
+        basis = np.linalg.qr((contrasts @ self.inverse).T)[0]
+        return float(np.sum((self.triangle @ self.beta @ basis) ** 2))
+
+    def own_sums(self) -> Mapping[str, tuple[int, float]]:
+        """Return the df and size of the rows Residual to Total, where not `classical`."""
+        return {}
+
+    @property
+    def own_measures(self) -> Mapping[str, float]:
+        """Measures of fit beside or in place of the usual ones. One that is nan does not apply."""
+        return {}
+
     def likelihood(self) -> tuple[float, int]:
         """Return the greatest log-likelihood, and the number of parameters, variances included."""
         raise NotEstimableError(
@@ -135,6 +186,10 @@ class Estimator(ABC):
                 "unknown. Fit it with one variance for all runs."
             )
         return RunLaw(self.run_variance, self.uncertainty.df)
+
+    def run_law_at(self, points: pd.DataFrame, weight: Array | None) -> tuple[RunLaw, str]:
+        """Return `run_law` for runs of the size that the points give, and any caveat."""
+        return self.run_law, ""
 
     @classmethod
     def residual_cov(cls, fits: Sequence[Self]) -> Array:
@@ -160,6 +215,9 @@ class Estimator(ABC):
         if not self.classical:
             advice = f"; {remedy}" if remedy else ""
             raise NotEstimableError(f"{analysis} does not apply with {self.option}{advice}.")
+
+    def require_finite(self) -> None:  # noqa: B027
+        """Refuse to explore a surface some of whose coefficients have no finite estimate."""
 
     def require_error(self) -> None:
         """Refuse a test where the residuals are absent or only rounding."""

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from rsmstats._base._typing import Array
+from rsmstats.models._estimators._uncertainty import t_quantile
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +33,8 @@ class RunLaw:
         A run that equals the limit counts as below an `upper` one, and as above a lower one.
         """
         return np.asarray((limit - linear) / np.sqrt(fit_variance + self.variance(linear)))
+
+    def limits(self, linear: Array, fit_variance: Array, tail: float) -> tuple[Array, Array]:
+        """Return limits for a run that each leave out at most `tail`, in the units of `score`."""
+        margin = t_quantile(2 * tail, self.df) * np.sqrt(fit_variance + self.variance(linear))
+        return linear - margin, linear + margin

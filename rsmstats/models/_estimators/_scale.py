@@ -8,6 +8,11 @@ from rsmstats._base._typing import Array
 class Scale:
     """The identity. An inverse link or a back-transform is a monotone subclass."""
 
+    #: -1 if the values fall as the linear predictor rises.
+    sign = 1
+    #: A link's name, by which equations call their left side.
+    link = ""
+
     def value(self, linear: Array) -> Array:
         """Return the values at the given linear predictors."""
         return linear

@@ -22,7 +22,9 @@ class FTest(NamedTuple):
 
     @property
     def pvalue(self) -> float:
-        """The upper tail probability."""
+        """The upper tail probability. With a known variance, F is chi-squared over its df."""
+        if np.isinf(self.df_den):
+            return float(special.chdtrc(self.df_num, self.statistic * self.df_num))
         return float(special.fdtrc(self.df_num, self.df_den, self.statistic))
 
 

@@ -63,12 +63,12 @@ class Response:
         except NotEstimableError:
             return np.nan
 
-    def predict(self, points: Any) -> pd.Series:
+    def predict(self, points: Any, scale: str | None = None) -> pd.Series:
         """Return the mean at each point."""
         fit = self._estimator
         frame = points_frame(points, fit.spec.factors)
-        values = fit.scale.value(fit.spec.matrix(frame) @ fit.beta)
-        return pd.Series(values, frame.index, name=self.name)
+        linear = fit.spec.matrix(frame) @ fit.beta + fit.offset_at(frame)
+        return pd.Series(fit.scale_for(scale).value(linear), frame.index, name=self.name)
 
     def read(self, frame: pd.DataFrame) -> Array:
         """Return the response in new runs, transformed as in the fit, with nan for gaps."""
@@ -78,22 +78,30 @@ class Response:
         if len(rows := np.flatnonzero(~np.isnan(list(columns.values())).any(axis=0))):
             taken = {name: column[rows] for name, column in columns.items()}
             runs = replace(fit.runs, variables=taken, source=frame.index, positions=rows)
-            values[rows] = runs.response(fit.response)
+            values[rows] = fit.observe(runs)
         return values
 
-    def intervals(self, points: Any, alpha: float, weight: Any = None) -> tuple[pd.DataFrame, str]:
+    def intervals(
+        self, points: Any, alpha: float, weight: Any = None, scale: str | None = None
+    ) -> tuple[pd.DataFrame, str]:
         """Return the intervals, and a caveat on the prediction limits if they need one."""
         fit = self._estimator
         frame = points_frame(points, fit.spec.factors)
-        rows = fit.spec.matrix(frame)
-        linear, se = rows @ fit.beta, fit.uncertainty.se(rows)
+        rows, units = fit.spec.matrix(frame), fit.scale_for(scale)
+        linear, se = rows @ fit.beta + fit.offset_at(frame), fit.uncertainty.se(rows)
         t = t_quantile(alpha, fit.uncertainty.df_of(rows))
-        noise, caveat = self._run_variance(frame, weight)
-        columns = {"mean": fit.scale.value(linear), "se": se * np.abs(fit.scale.slope(linear))}
-        for kind, spread in (("ci", se), ("pi", np.sqrt(se**2 + noise))):
-            columns[f"{kind}_lower"], columns[f"{kind}_upper"] = fit.scale.limits(
-                linear, t * spread
-            )
+        columns = {"mean": units.value(linear), "se": se * np.abs(units.slope(linear))}
+        columns["ci_lower"], columns["ci_upper"] = units.limits(linear, t * se)
+        if fit.normal:
+            noise, caveat = self._run_variance(frame, weight)
+            limits = units.limits(linear, t * np.sqrt(se**2 + noise))
+        elif scale == "model":  # a count of zero has no logarithm
+            limits, caveat = (se * np.nan, se * np.nan), ""
+        else:
+            given = None if weight is None else _read_weight(weight, frame)
+            law, caveat = fit.run_law_at(frame, given)
+            limits = law.limits(linear, se**2, alpha / 2)
+        columns["pi_lower"], columns["pi_upper"] = limits
         return pd.DataFrame(columns, index=frame.index), caveat
 
     def multipliers(self, term: int, given: Mapping[str, Any], count: int) -> Array:
