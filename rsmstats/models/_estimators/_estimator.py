@@ -19,6 +19,7 @@ from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._terms import Atom
+from rsmstats.summary import Summary
 
 SATURATED = (
     "No error degrees of freedom remain: the model has as many coefficients as there are runs. "
@@ -56,6 +57,8 @@ class Estimator(ABC):
     exposure: Array | float = 1.0
     #: A reason to distrust the standard errors, if there is one.
     caveat = ""
+    #: What a reader must know of the units of the predictions, such as that they are shares.
+    units = ""
     #: The larger model from which the terms were chosen on these same runs, if they were.
     candidates: ModelSpec | None = None
 
@@ -94,6 +97,11 @@ class Estimator(ABC):
     def rss(self) -> float:
         """The weighted sum of the squared residuals."""
         return float(self.weights @ self.resid**2)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns that `observe` reads."""
+        return tuple(self.response.columns)
 
     def observe(self, runs: Runs) -> Array:
         """Return the response in these or in new runs, as the model takes it."""
@@ -191,6 +199,10 @@ class Estimator(ABC):
         """Return `run_law` for runs of the size that the points give, and any caveat."""
         return self.run_law, ""
 
+    def run_variances(self, runs: pd.DataFrame, means: Array) -> Array:
+        """Return the variance of each of some new runs about its mean, in the units of `y`."""
+        return np.full(len(runs), self.run_variance)
+
     @classmethod
     def residual_cov(cls, fits: Sequence[Self]) -> Array:
         """Return the covariance of several responses' errors within a run of weight 1.
@@ -241,10 +253,37 @@ class Estimator(ABC):
         """The sum of squares that rounding alone can leave."""
         return float(self.weights @ self.y**2) * ROUNDING_SQUARED
 
+    @property
+    def linear_size(self) -> float:
+        """How large the response is on the model's scale, by which to judge rounding."""
+        return float(np.abs(self.y if self.normal else self.design.by_cell @ self.beta).max())
+
     @cached_property
     def unscaled_cov(self) -> Array:
         """The inverse of X'WX."""
         return np.asarray(self.inverse @ self.inverse.T)
+
+    @property
+    def deleted_df(self) -> float:
+        """The degrees of freedom of `studentized`."""
+        return self.df_resid - 1
+
+    def studentized(self, room: Array) -> Array:
+        """Return the externally studentised residuals, given one minus the leverages."""
+        if self.df_resid <= 1:
+            return np.full(len(room), np.nan)
+        scaled = np.sqrt(self.weights / room) * self.resid
+        without = np.maximum(self.rss - scaled**2, 0) / (self.df_resid - 1)
+        with np.errstate(divide="ignore"):  # one run may hold all of the error
+            return np.asarray(scaled / np.sqrt(without))
+
+    def own_residuals(self) -> Mapping[str, Array]:
+        """Return further columns for the diagnostics."""
+        return {}
+
+    def dispersion_check(self) -> Summary:
+        """Say whether the runs vary as much as the model supposes, if it supposes anything."""
+        return Summary("")
 
     @property
     def hat(self) -> Array:
