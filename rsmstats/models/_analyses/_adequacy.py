@@ -1,7 +1,7 @@
 """The tests of lack of fit and curvature."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,8 @@ class LackOfFit(Result):
     statistic, pvalue : float
         The F statistic and its p-value.
     df_lack, df_pure : float
-        Its degrees of freedom.
+        Its degrees of freedom. Where a family fixes the variance, `df_pure` is infinite and
+        `statistic` is chi-squared over `df_lack`.
     """
 
     statistic: float
@@ -35,14 +36,15 @@ class LackOfFit(Result):
     df_lack: int
     df_pure: float
     _response: str
+    _remedy: str = "Add terms or transform the response"
 
     def summary(self) -> Summary:
         """Return the verdict in words."""
         figures = _f_words(self.statistic, self.df_lack, self.df_pure, self.pvalue)
         if self.pvalue < LEVEL:
             caution = (
-                f"The model of {self._response} shows lack of fit ({figures}). Add terms or "
-                "transform the response before relying on it."
+                f"The model of {self._response} shows lack of fit ({figures}). {self._remedy} "
+                "before relying on it."
             )
             return Summary("Lack of fit", cautions=[caution])
         finding = f"The model of {self._response} shows no significant lack of fit ({figures})."
@@ -87,13 +89,16 @@ class CurvatureTest(Result):
 
 
 def _f_words(statistic: float, df_num: float, df_den: float, pvalue: float) -> str:
+    if np.isinf(df_den):
+        return f"chi-squared = {number(statistic * df_num, 3)} on {df_num} df, {p_equals(pvalue)}"
     return f"F = {number(statistic, 3)} on {df_num} and {number(df_den, 3)} df, {p_equals(pvalue)}"
 
 
 def lack_of_fit(fit: Estimator) -> LackOfFit:
     """Test for lack of fit in the way that the error structure demands."""
     test = fit.lack_of_fit()
-    return LackOfFit(test.statistic, test.pvalue, test.df_num, test.df_den, fit.response.label)
+    found = LackOfFit(test.statistic, test.pvalue, test.df_num, test.df_den, fit.response.label)
+    return found if fit.normal else replace(found, _remedy="Add terms or try another link")
 
 
 def coded_slack(fit: Estimator) -> float:

@@ -26,6 +26,10 @@ from rsmstats.models._formula._tokens import Token
 
 #: The share of the response's range by which two programs' fitted values may differ.
 AGREEMENT = 1e-6
+ILL_CONDITIONED = (
+    "In natural units this model is too ill-conditioned for statsmodels. Use the result in coded "
+    "units (fit.results), or subtract a round number from the factors."
+)
 
 
 class NaturalModel:
@@ -131,10 +135,7 @@ def to_statsmodels(fit: Estimator) -> Any:
     if not fit.classical:
         results = with_own_covariance(results, fit, change)
     if not np.abs(results.fittedvalues - fit.fitted).max() <= AGREEMENT * np.ptp(fit.y):
-        raise NotEstimableError(
-            "In natural units this model is too ill-conditioned for statsmodels. Use the result "
-            "in coded units (fit.results), or subtract a round number from the factors."
-        )
+        raise NotEstimableError(ILL_CONDITIONED)
     return results
 
 

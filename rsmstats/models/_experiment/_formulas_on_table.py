@@ -1,7 +1,7 @@
 """Parse formulas against a table, whose columns give a meaning to the ``.`` in ``SO(.)``."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -83,11 +83,15 @@ def _taken(
     texts: Sequence[str], text: str, columns: list[str], options: Options, scope: Scope
 ) -> set[str]:
     """Return the columns that are responses, or that an option or `text` gives another part."""
-    given = options._replace(coding=None, errors="")  # any other text in them names a column
+    # Any other text in the options names a column.
+    given = options._replace(coding=None, errors="", family=None, link=None)
+    sizes = [each for each in (options.trials, options.exposure) if isinstance(each, Mapping)]
     in_options = [
         name for each in given if isinstance(each, str | list | tuple) for name in as_list(each)
     ]
-    taken = set(_spelled(in_options, columns))
+    taken = set(
+        _spelled([*in_options, *(name for each in sizes for name in each.values())], columns)
+    )
     for each in texts:
         for response in sides(tokenize(each, columns, scope))[0]:
             taken.update(_spelled([t.text for t in response if t.kind != "word"], columns))

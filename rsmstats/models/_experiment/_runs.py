@@ -14,6 +14,7 @@ from rsmstats.data._columns import label_column, numeric_column, row_name
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._region import Region
+from rsmstats.models._experiment._family_options import size_columns
 from rsmstats.models._experiment._mixture import find_mixtures
 from rsmstats.models._experiment._roles import Roles, assign_roles
 from rsmstats.models._experiment._structure import (
@@ -54,6 +55,12 @@ class Options(NamedTuple):
     replicates: str | None = None
     tolerance: Any = None
     order: str | None = None
+    #: These five are mappings by response once they are checked, or None if empty.
+    family: Any = None
+    link: Any = None
+    trials: Any = None
+    exposure: Any = None
+    firth: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,6 +205,8 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
             if name not in variables:
                 variables[name] = numeric_column(frame, name)
         _check_responses(formula, roles)
+        for name in size_columns(options, [atom.label for atom in formula.responses]):
+            variables.setdefault(name, numeric_column(frame, name))
     if weights is not None:
         variables[weights] = _read_weights(frame, weights)
     if replication is not None:
