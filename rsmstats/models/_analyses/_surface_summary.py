@@ -18,6 +18,7 @@ from rsmstats.models._analyses._equation import natural_params, write_equation
 from rsmstats.models._analyses._lenth import lenth
 from rsmstats.models._analyses._records import moving_together, resting_on_drift, run_order
 from rsmstats.models._analyses._statistics import significance, statistics
+from rsmstats.models._analyses._wrong_family import family_caution
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.summary import Summary, Table
@@ -44,6 +45,8 @@ _HEADINGS = {
     "adequate_precision": "adequate precision",
     "aicc": "AICc",
     "bic": "BIC",
+    "null_deviance": "null deviance",
+    "overdispersion_pvalue": "p for overdispersion",
 }
 
 
@@ -88,14 +91,15 @@ def _joined(pieces: list[Summary], title: str = "") -> Summary:
 
 def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary:
     text = [f"{formula}, fitted to {len(fit.runs):,} runs by {fit.description}."]
-    text += _recognised(fit)
+    text += [*filter(None, [fit.units]), *_recognised(fit)]
     for name, levels in fit.spec.levels.items():
         role = "a block" if name in fit.spec.roles.blocks else "categorical"
         text.append(f"{name} is {role}, with levels {join_words(levels, most=8)}.")
     text += [f"{name} is a numeric covariate." for name in fit.spec.roles.covariates]
-    if fit.response.label not in fit.runs.variables:
+    if fit.response.label not in fit.runs.variables and fit.normal:
         text.append(f"All results are on the scale of {fit.response.label}.")
     cautions = [*fit.runs.notes, *moving_together(fit), *resting_on_drift(fit)]
+    cautions[:0] = filter(None, [family_caution(fit)])
     if dropped:
         text.append(f"Reduction dropped {join_words(dropped)}.")
         cautions.append(
@@ -166,10 +170,17 @@ def _coefficients(fit: Estimator) -> Summary:
             f"The effect of {join_words(averaged, most=6)} differs between levels, and is shown as "
             "their average. Equations and VIFs take it at the first level."
         )
+    if fit.scale.link:
+        note = (
+            f"They are on the scale of the {fit.scale.link} link. These are Wald's tests; those "
+            f"by likelihood ratio (term_tests) are more reliable. {note}"
+        ).strip()
     # Sums that should cancel leave rounding noise, which would print as 3.1e-15.
     reach = np.abs(fit.design.by_cell).max(axis=0)
-    noise = np.abs(frame["coef"].to_numpy()) * reach < _ROUNDING * np.abs(fit.y).max()
+    noise = np.abs(frame["coef"].to_numpy()) * reach < _ROUNDING * fit.linear_size
     frame.loc[noise, frame.columns.intersection(["coef", "t"])] = 0.0
+    if not fit.normal and fit.has_error and np.isinf(fit.uncertainty.df):
+        frame = frame.rename(columns={"t": "z"})
     if fit.spec.has_intercept and len(high := inflation[inflation > _HIGH_VIF]):
         cautions.append(
             f"The runs barely separate {join_words(high.index, most=6)} from other terms (VIF up "
@@ -199,8 +210,9 @@ def _goodness(fit: Estimator) -> Summary:
     table = Table("Fit", pd.DataFrame([values.to_dict()]), index=False)
     if not fit.has_error:
         return Summary("", [table])
-    share = percent(round(checks.rsquared(fit), 3))
-    finding = f"The model explains {share} of the variation in {fit.response.label}"
+    share = percent(round(values["R-squared"], 3))
+    total = "variation" if fit.normal else "deviance"
+    finding = f"The model explains {share} of the {total} in {fit.response.label}"
     cautions = []
     if "predicted" in values:
         finding += f" (predicted R-squared {values['predicted']:.3f})"
@@ -212,18 +224,32 @@ def _goodness(fit: Estimator) -> Summary:
     pieces = [Summary("", [table], findings=[f"{finding}."], cautions=cautions)]
     with contextlib.suppress(NotEstimableError):
         pieces.insert(0, significance(fit))
-    return _joined(pieces)
+    return _joined([*pieces, fit.dispersion_check()])
 
 
 def _variance(fit: Estimator) -> Summary:
     frame = anova(fit)
     note = ""
+    if not fit.normal:
+        return Summary("", [deviance_table(fit, frame)])
     if not fit.classical:
         note = "The tests respect the error structure, under which sums of squares do not apply."
         if frame["F"].isna().any():
             note += " A blank test needs more replications."
     frame.loc[frame["sum_sq"] <= fit.noise_floor, ["sum_sq", "mean_sq"]] = 0.0
     return Summary("", [Table("Analysis of variance", frame.dropna(axis=1, how="all"), note=note)])
+
+
+def deviance_table(fit: Estimator, frame: pd.DataFrame) -> Table:
+    """Head a table of `anova` as an analysis of deviance."""
+    known = fit.has_error and np.isinf(fit.uncertainty.df)
+    note = "Each F is a deviance per degree of freedom, over Pearson's estimate of the dispersion."
+    if known:
+        note = "The tests are by likelihood ratio, with chi-squared as the reference."
+    if "theta" in fit.own_measures and "Lack of fit" in frame.index:
+        note += " Lack of fit has an F test against the replicates."
+    frame = frame.drop(columns=["mean_sq", "F"] if known else "mean_sq").dropna(axis=1, how="all")
+    return Table("Analysis of deviance", frame.rename(columns={"sum_sq": "deviance"}), note=note)
 
 
 def _adequacy(fit: Estimator) -> Summary:

@@ -13,21 +13,26 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Results
 from statsmodels.base.wrapper import ResultsWrapper
+from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS, WLS
 
-from rsmstats._base._checks import as_list, join_words, resolve_name, warn
+from rsmstats._base._checks import as_list, join_words, quoted, resolve_name, warn
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
+from rsmstats.models._bridge._generalized_linear import agrees_with_glm, options_of_glm
 from rsmstats.models._bridge._to_statsmodels import AGREEMENT
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
-from rsmstats.models._estimators._estimator import Fitted
+from rsmstats.models._estimators._estimator import Estimator, Fitted
+from rsmstats.models._estimators._families._generalized import GeneralizedLinear
 from rsmstats.models._estimators._registry import estimator_for
+from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._roles import is_block
 from rsmstats.models._experiment._runs import Options, Runs, read_runs
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._patsy import expanded, names_used
+from rsmstats.models._formula._tokens import right_side
 from rsmstats.models._surface import Surface
 
 _ERRORS = {"nonrobust": "constant", "hac": "hac", **{f"hc{j}": f"hc{j}" for j in range(4)}}
@@ -48,7 +53,8 @@ def from_statsmodels(
     ----------
     results : statsmodels result
         From ``smf.ols`` or ``smf.wls``. Its weights are kept, and so is a covariance of type
-        HC0 to HC3. One of type HAC becomes ``errors="hac"``, with a warning.
+        HC0 to HC3. One of type HAC becomes ``errors="hac"``, with a warning. Or from
+        ``smf.glm``: a binomial or Poisson fit with a free scale becomes its quasi form.
     coding, blocks, covariates
         As for `fit`. A block must be categorical in the formula already.
 
@@ -76,14 +82,18 @@ def from_statsmodels(
     design = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
     scope = Scope({**Scope.of_caller().names, **_needed(names_used(design), model.formula)})
     (text,), (formula,), _ = read_formulas([expanded(model.formula)], frame, options, scope)
+    if options.trials:  # statsmodels takes the successes and the failures as two responses
+        formula = replace(formula, responses=formula.responses[:1])
+        text = f"{formula.responses[0].spell(quoted)} ~ {right_side(text)}"
+    names = [atom.label for atom in formula.responses]
+    options = options._replace(**by_response(options._asdict(), names, list(frame.columns)))
     runs = _runs_as_patsy_reads(formula, frame, options)
     if left_out := len(model.data.frame) - len(frame):
         note = f"statsmodels left out {left_out:,} of {len(model.data.frame):,} rows for gaps."
         runs = replace(runs, notes=(*runs.notes, note))
     matrix = DesignMatrix(spec_on(formula, runs), runs)
     fit = estimator_for(runs.options)(formula.responses[0], matrix)
-    theirs = np.asarray(results.fittedvalues)
-    if theirs.shape != fit.y.shape or np.abs(theirs - fit.fitted).max() > AGREEMENT * np.ptp(fit.y):
+    if not _agrees(results, fit):
         raise RSMError(
             "Fitting the result's formula again gives other fitted values. Its table may have "
             "changed since, a block may be a slope in it, or statsmodels may have lost accuracy in "
@@ -92,6 +102,14 @@ def from_statsmodels(
     if fit.caveat:
         warn(fit.caveat)
     return Surface(Fitted(fit, text))
+
+
+def _agrees(results: Any, fit: Estimator) -> bool:
+    if (theirs := np.asarray(results.fittedvalues)).shape != fit.y.shape:
+        return False
+    if isinstance(fit, GeneralizedLinear):
+        return agrees_with_glm(results, fit)
+    return bool(np.abs(theirs - fit.fitted).max() <= AGREEMENT * np.ptp(fit.y))
 
 
 def _runs_as_patsy_reads(formula: Formula, frame: pd.DataFrame, options: Options) -> Runs:
@@ -168,4 +186,5 @@ def _least_squares_options(results: Any, frame: pd.DataFrame) -> dict[str, Any]:
 _READERS: dict[type, Callable[[Any, pd.DataFrame], dict[str, Any]]] = {
     OLS: _least_squares_options,
     WLS: _least_squares_options,
+    GLM: options_of_glm,
 }

@@ -1,0 +1,1 @@
+"""Generalised linear models, for proportions, counts and skewed positive responses."""

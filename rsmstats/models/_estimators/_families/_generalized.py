@@ -1,0 +1,410 @@
+"""The estimator of generalised linear models.
+
+At its maximum the fit is a weighted regression on the scale of the link. `weights` and `resid`
+are that regression's, so `rss` is Pearson's statistic, and leverage and the like need no change.
+
+References
+----------
+McCullagh and Nelder (1989), Generalized Linear Models, 2nd edition.
+Firth (1993), Biometrika 80, 27-38.
+Dunn and Smyth (1996), Journal of Computational and Graphical Statistics 5, 236-244.
+"""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from rsmstats._base._checks import join_words
+from rsmstats._base._typing import Array
+from rsmstats.data._columns import numeric_column
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._families._distributions import (
+    Binomial,
+    Counts,
+    Distribution,
+    Gamma,
+)
+from rsmstats.models._estimators._families._family_law import RAREST, FamilyLaw
+from rsmstats.models._estimators._families._glm_result import glm_result
+from rsmstats.models._estimators._families._goodness import (
+    DevianceSplit,
+    pearson_test,
+    split_deviance,
+)
+from rsmstats.models._estimators._families._likelihood import Likelihood, Solution
+from rsmstats.models._estimators._families._links import LINKS, Link
+from rsmstats.models._estimators._families._observations import Family, is_whole
+from rsmstats.models._estimators._families._separation import SeparatedUncertainty, find_separation
+from rsmstats.models._estimators._run_law import RunLaw
+from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
+from rsmstats.models._experiment._runs import Runs, name_rows
+from rsmstats.models._formula._terms import Atom
+from rsmstats.summary import Summary
+from rsmstats.summary._format import number, p_equals
+
+_NAMES = {
+    "poisson": "Poisson",
+    "quasipoisson": "quasi-Poisson",
+    "quasibinomial": "quasi-binomial",
+    "negative_binomial": "negative binomial",
+}
+_ESTIMATED_DISPERSION = ("quasibinomial", "quasipoisson", "gamma")
+# Overdispersion is a caution in the summary at the first level. The fit itself warns of it unasked
+# at the second, at which false alarms are rare.
+_LEVEL, _WARNING_LEVEL = 0.05, 0.01
+# No working weight is below this share of the largest, or separation would pass for aliasing.
+_LEAST_WEIGHT = 1e-12
+# Residuals on fewer degrees of freedom than this say nothing of a correlation.
+_LEAST_DF = 3
+
+
+class GeneralizedLinear(Estimator):
+    """Maximum likelihood in a family, with likelihood-ratio tests, or F for a free dispersion."""
+
+    normal = False
+    scale: Link
+
+    def __init__(self, response: Atom, design: DesignMatrix) -> None:
+        self.family = Family.of(design.runs.options, response.label)
+        self.scale, self.size = LINKS[self.family.link], self.family.sizes(design.runs)
+        self.exposure = self.size if self.family.exposure else 1.0
+        #: Whether the variance follows from the mean, with no dispersion to estimate.
+        self.known = self.family.name not in _ESTIMATED_DISPERSION
+        self._smaller: dict[tuple[bytes, bool], Solution] = {}
+        super().__init__(response, design)
+
+    def observe(self, runs: Runs) -> Array:
+        return self.family.observe(self.response, runs)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (*super().inputs, *filter(None, [self.family.column]))
+
+    def _weights(self) -> Array:
+        """Fit the model, since its weights depend on the means."""
+        self.design.triangle(self.runs.weights)  # refuses aliased terms
+        matrix, family = self.design.by_cell, self.family
+        # Newton's method works on cross-products, which natural units could leave singular.
+        self._basis, self._change = np.linalg.qr(matrix)
+        problem = Likelihood(self.y, self.size, self.runs.cells, self.scale, self._distribution())
+        problem = replace(problem, free_theta=family.name == "negative_binomial")
+        problem = replace(problem, penalized=self._basis if family.firth else None)
+        self._best = problem.maximum(self._basis)
+        self.problem = replace(problem, distribution=self._best.distribution)
+        self.beta = linalg.solve_triangular(self._change, self._best.beta)
+        self.separation = None if family.firth else find_separation(problem, matrix, self._best)
+        weights, resid = self.problem.working(self._best.linear)
+        floored = np.maximum(weights, _LEAST_WEIGHT * weights.max())
+        self.resid = resid * np.sqrt(weights / floored)
+        return np.asarray(floored)
+
+    def _distribution(self) -> Distribution:
+        if self.family.proportions:
+            return Binomial(discrete=is_whole(np.r_[self.y * self.size, self.size]))
+        return Gamma() if self.family.name == "gamma" else Counts()
+
+    def _fit(self) -> Any:
+        return glm_result(self, self.design.frame(), np.eye(len(self.beta)))
+
+    @property
+    def description(self) -> str:  # type: ignore[override]
+        family = self.family
+        details = [f"the {family.link} link"]
+        details += [f"{family.trials} as the trials"] * bool(family.trials)
+        details += [f"{family.exposure} as the exposure"] * bool(family.exposure)
+        details += [f"{family.weights} as the weights"] * bool(family.weights)
+        details += ["Firth's penalty"] * family.firth
+        return f"{_NAMES.get(family.name, family.name)} regression with {join_words(details)}"
+
+    @property
+    def option(self) -> str:
+        return f"family={self.family.name!r}"
+
+    @property
+    def units(self) -> str:  # type: ignore[override]
+        family, name = self.family, self.response.label
+        if family.exposure:
+            return f"Values of {name} are per unit of {family.exposure}, as is a new run."
+        if not family.trials:
+            return ""
+        return (
+            f"Values of {name} are shares of {family.trials}, from 0 to 1, and a new run has "
+            f"{self._usual_size:,.0f} trials."
+        )
+
+    @cached_property
+    def caveat(self) -> str:  # type: ignore[override]
+        if self.separation:
+            return self._separated()
+        with contextlib.suppress(NotEstimableError):
+            if self.overdispersion()[2] < _WARNING_LEVEL:
+                return self._overdispersed()
+        return ""
+
+    def _separated(self) -> str:
+        assert self.separation is not None
+        lost = np.array(self.spec.labels)[self.separation.touches(np.eye(len(self.beta)))]
+        rows = self.runs.name_rows(np.flatnonzero(self.separation.points[self.runs.cells]))
+        bound = "all or none succeed" if self.family.proportions else "the count is zero"
+        return (
+            f"There is separation in {self.response.label}: the model can match exactly {rows}, "
+            f"where {bound}. So there is no finite estimate of {join_words(lost, most=6)}, and "
+            "those that are shown are arbitrary. The tests of terms still hold roughly. For "
+            "finite estimates use Firth's method (firth=True), or remove terms."
+        )
+
+    def require_finite(self) -> None:
+        if self.separation:
+            raise NotEstimableError(self._separated())
+
+    def overdispersion(self) -> tuple[float, int, float]:
+        """Return Pearson's statistic, its df, and the p-value for an excess of variance."""
+        if self.family.name not in ("binomial", "poisson"):
+            raise NotEstimableError(
+                f"With {self.option} the dispersion is estimated, so there is no excess to test."
+            )
+        if self.family.proportions and self.size.max() == 1:
+            raise NotEstimableError("Single trials, of 0 or 1, cannot show overdispersion.")
+        statistic, df, pvalue = pearson_test(self, self.problem, np.arange(len(self.y)))
+        if df == 0:
+            raise NotEstimableError("No degrees of freedom remain to test for overdispersion.")
+        return statistic, df, pvalue
+
+    def dispersion_check(self) -> Summary:
+        try:
+            statistic, df, pvalue = self.overdispersion()
+        except NotEstimableError:
+            return Summary("")
+        if pvalue < _LEVEL:
+            return Summary("", cautions=[self._overdispersed()])
+        figures = f"dispersion {number(statistic / df, 3)}, {p_equals(pvalue)}"
+        finding = f"There is no significant overdispersion in {self.response.label} ({figures})."
+        return Summary("", findings=[finding])
+
+    def _overdispersed(self) -> str:
+        statistic, df, pvalue = self.overdispersion()
+        other = "" if self.family.proportions else " or 'negative_binomial'"
+        return (
+            f"There is overdispersion in {self.response.label}: its variance about the model is "
+            f"{number(statistic / df, 3)} times what {self.option} allows ({p_equals(pvalue)}), so "
+            "p-values and intervals are too optimistic. Unless terms are missing, use "
+            f"family='quasi{self.family.name}'{other}."
+        )
+
+    @property
+    def has_error(self) -> bool:
+        return self.known or self.df_resid > 0
+
+    @property
+    def variance(self) -> float:
+        """The dispersion: 1, or else Pearson's statistic over its degrees of freedom."""
+        return 1.0 if self.known else super().variance
+
+    def require_error(self) -> None:
+        if not self.known:
+            super().require_error()
+
+    @cached_property
+    def noise_floor(self) -> float:
+        """What the iterations leave of an exact fit. With a known variance, no fit is exact."""
+        return -1.0 if self.known else 1e-9 * float(self.size.mean() if self.family.weights else 1)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        df = np.inf if self.known else self.df_resid
+        if not self.separation:
+            return Uncertainty(self.variance * self.unscaled_cov, df)
+        matrix, weights = self.design.by_cell, np.bincount(self.runs.cells, self.weights)
+        return SeparatedUncertainty.of(self.separation, matrix, weights, self.variance, df)
+
+    @classmethod
+    def residual_cov(cls, fits: Sequence[Self]) -> Array:
+        """Return the covariance of Pearson's residuals, with each response's own dispersion."""
+        if min(fit.df_resid for fit in fits) < _LEAST_DF:
+            return np.diag([fit.variance for fit in fits])
+        return super().residual_cov(fits)
+
+    @classmethod
+    def joint(cls, fits: Sequence[Self]) -> Uncertainty:
+        if len(fits) == 1:
+            return fits[0].uncertainty
+        root = np.vstack([fit.hat / np.sqrt(fit.weights) for fit in fits])
+        owner = np.repeat(np.arange(len(fits)), [len(fit.beta) for fit in fits])
+        cov = cls.residual_cov(fits)[np.ix_(owner, owner)] * (root @ root.T)
+        return Uncertainty(cov, min(fit.uncertainty.df for fit in fits))
+
+    def _without(self, contrasts: Array, *, free_theta: bool) -> Solution:
+        """Return the best fit in which some contrasts are zero."""
+        if not len(contrasts) and free_theta == self.problem.free_theta:
+            return self._best
+        if (key := (contrasts.tobytes(), free_theta)) not in self._smaller:
+            normals = linalg.solve_triangular(self._change, contrasts.T, trans="T")
+            kept = np.linalg.qr(normals, mode="complete")[0][:, len(contrasts) :]
+            start = None if self.separation else self._best.linear
+            problem = replace(self.problem, free_theta=free_theta)
+            self._smaller[key] = problem.maximum(self._basis @ kept, start)
+        return self._smaller[key]
+
+    def sum_sq(self, contrasts: Array, later: Array | None = None) -> float:
+        # A sequential table keeps theta, or the terms yet to enter would pass for extra variance.
+        free = self.problem.free_theta and later is None
+        later = contrasts[:0] if later is None else later
+        try:
+            smaller = self._without(np.vstack([contrasts, later]), free_theta=free)
+            return max(smaller.loss - self._without(later, free_theta=free).loss, 0.0)
+        except NotEstimableError:  # the smaller model needs a mean that the link cannot give
+            return np.nan
+
+    def test(self, contrasts: Array) -> FTest:
+        return self.test_in_turn(contrasts, None)
+
+    def test_in_turn(self, contrasts: Array, later: Array | None) -> FTest:
+        if np.isnan(change := self.sum_sq(contrasts, later)):
+            raise NotEstimableError(
+                f"With link={self.family.link!r}, a model without the terms to be tested does not "
+                "converge. Use another link."
+            )
+        count = len(contrasts)
+        return FTest(change / count / self.variance, count, self.uncertainty.df)
+
+    @cached_property
+    def _split(self) -> DevianceSplit:
+        # Theta is estimated from the residuals, lack of fit included, so it is no yardstick.
+        return split_deviance(self, self.problem, known=self.known and not self.problem.free_theta)
+
+    def lack_of_fit(self) -> FTest:
+        return self._split.test
+
+    @cached_property
+    def deviance(self) -> float:
+        """The residual deviance."""
+        return self.problem.deviance(self._best.linear)
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """The deviance of a constant mean, at this fit's theta."""
+        plain = replace(self.problem, free_theta=False, penalized=None)
+        return plain.maximum(np.ones((len(self._basis), 1))).loss
+
+    def own_sums(self) -> Mapping[str, tuple[int, float]]:
+        sums = {"Residual": (self.df_resid, self.deviance)}
+        with contextlib.suppress(NotEstimableError):
+            sums["Lack of fit"] = self._split.test.df_num, self._split.lack
+            sums["Pure error"] = self._split.df_pure, self._split.pure
+        return sums | {"Total": (len(self.y) - 1, self.null_deviance)}
+
+    @cached_property
+    def own_measures(self) -> Mapping[str, float]:
+        total, df = self.null_deviance, self.df_resid
+        # A useless coefficient lowers the deviance by about the dispersion.
+        chance = (len(self.beta) - 1) * (self.variance if self.has_error else np.nan)
+        measures = dict.fromkeys(("sigma", "cv", "rsquared_pred", "press"), np.nan) | {
+            "mean": float(np.average(self.y, weights=self.size)),
+            "rsquared": 1 - self.deviance / total,
+            "rsquared_adj": 1 - (self.deviance + chance) / total,
+            "deviance": self.deviance,
+            "null_deviance": total,
+            "dispersion": self.rss / df if df else np.nan,
+        }
+        if self.family.name == "gamma" and not self.family.weights:
+            measures["cv"] = 100 * np.sqrt(measures["dispersion"])
+        with contextlib.suppress(NotEstimableError):
+            measures["overdispersion_pvalue"] = self.overdispersion()[2]
+        if self.separation:
+            measures["adequate_precision"] = np.nan
+        if isinstance(counts := self.problem.distribution, Counts) and self.problem.free_theta:
+            measures["theta"] = counts.theta
+        return measures
+
+    def likelihood(self) -> tuple[float, int]:
+        if self.family.name.startswith("quasi"):
+            return super().likelihood()
+        self.require_error()
+        means = self.problem.means(self._best.linear)
+        value = self.problem.distribution.log_likelihood(self.y, means, self.size)
+        return value, len(self.beta) + (self.problem.free_theta or not self.known)
+
+    def quantile_residuals(self, dispersion: Array | float) -> Array:
+        """Return the normal score of each run's probability, taken midway up a count's step."""
+        given = self.y, self.problem.means(self._best.linear), self.size, dispersion
+        below = self.problem.distribution.below
+        chance = (below(*given, equal=False) + below(*given, equal=True)) / 2
+        # So far out that the probability has lost its digits, the deviance residual serves.
+        far = np.minimum(chance, 1 - chance) < 1e3 * RAREST
+        return np.where(far, self._deviance_residuals(dispersion), special.ndtri(chance))
+
+    def own_residuals(self) -> Mapping[str, Array]:
+        return {"quantile_residual": self.quantile_residuals(self.variance)}
+
+    def _deviance_residuals(self, dispersion: Array | float) -> Array:
+        means = self.problem.means(self._best.linear)
+        parts = np.maximum(self.problem.distribution.deviances(self.y, means, self.size), 0)
+        return np.asarray(np.sign(self.y - means) * np.sqrt(parts / dispersion))
+
+    def studentized(self, room: Array) -> Array:
+        dispersion: Array | float = 1.0
+        if not self.known:
+            others = self.rss - self.weights * self.resid**2 / room
+            # The formula for leaving out a run is only approximate, and may leave nothing.
+            dispersion = np.maximum(others, 1e-6 * self.rss) / max(self.df_resid - 1, 1)
+        # The two residuals differ by a correction for skewness. The fit absorbs a share of that
+        # equal to the leverage, as it does of the error.
+        blend = room * self.quantile_residuals(dispersion)
+        blend += (1 - room) * self._deviance_residuals(dispersion)
+        return np.asarray(blend / np.sqrt(room) * (1 if self.deleted_df > 0 else np.nan))
+
+    @property
+    def deleted_df(self) -> float:
+        return np.inf if self.known else self.df_resid - 1
+
+    def offset_at(self, points: pd.DataFrame) -> Array | float:
+        if self.family.exposure not in points.columns:
+            return 0.0
+        return np.log(self._sizes_in(points))
+
+    def _sizes_in(self, points: pd.DataFrame) -> Array:
+        name = str(self.family.column)
+        sizes = numeric_column(points, name)
+        if len(bad := np.flatnonzero(sizes <= 0)):
+            raise RSMError(f"{name!r} must be above zero, but is not in {name_rows(points, bad)}.")
+        return sizes
+
+    @property
+    def _usual_size(self) -> float:
+        """The size of a new run, where none is given: a unit, or the median number of trials."""
+        return float(np.sort(self.size)[(len(self.y) - 1) // 2]) if self.family.proportions else 1.0
+
+    @property
+    def run_law(self) -> FamilyLaw:
+        family, df = self.problem.distribution, self.uncertainty.df
+        return FamilyLaw(self.variance, df, self.scale, family, self._usual_size)
+
+    def run_variances(self, runs: pd.DataFrame, means: Array) -> Array:
+        size = self._sizes_in(runs) if self.family.column in runs.columns else self._usual_size
+        return np.asarray(self.variance * self.problem.distribution.variance(means, size) / size)
+
+    def run_law_at(self, points: pd.DataFrame, weight: Array | None) -> tuple[RunLaw, str]:
+        family, law = self.family, self.run_law
+        if weight is not None and (family.trials or not (family.weights or family.name == "gamma")):
+            raise RSMError(
+                f"With {self.option}, weight does not apply. The size of a new run comes from the "
+                "points' column of trials or exposure, if the fit has one."
+            )
+        if family.exposure or not (family.column or weight is not None):
+            return law, ""  # an exposure is in the offset already
+        if weight is None and family.column in points.columns:
+            weight = self._sizes_in(points)
+        if weight is not None:
+            return replace(law, size=weight), ""
+        return law, "" if np.all(self.size == law.size) else (
+            f"The prediction limits are for a run with {family.column} = {law.size:g}. Give the "
+            f"points a column {family.column!r}."
+        )

@@ -1,0 +1,58 @@
+"""A generalised linear fit as statsmodels' own result."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.genmod import families
+from statsmodels.genmod.generalized_linear_model import GLM, GLMResults, GLMResultsWrapper
+from statsmodels.tools.sm_exceptions import DomainWarning
+
+from rsmstats._base._typing import Array
+
+
+def glm_options(fit: Any) -> dict[str, Any]:
+    """Return the family and the sizes, as statsmodels' GLM takes them."""
+    link, theta = getattr(families.links, fit.scale.class_name)(), fit.own_measures.get("theta")
+    if fit.family.proportions:
+        family = families.Binomial(link)
+    elif fit.family.name == "gamma":
+        family = families.Gamma(link)
+    elif theta is not None and np.isfinite(theta):
+        family = families.NegativeBinomial(link, alpha=1 / theta)
+    else:
+        family = families.Poisson(link)
+    if fit.family.column is None or fit.family.trials:
+        return {"family": family}
+    return {"family": family, "exposure" if fit.family.exposure else "var_weights": fit.size}
+
+
+def glm_result(fit: Any, exog: pd.DataFrame, change: Array) -> Any:
+    """Return the result on the columns `exog`, whose coefficients `change` makes of the fit's."""
+    name = fit.response.label
+    endog: Any = pd.Series(fit.runs.response(fit.response), exog.index, name=name)
+    if fit.family.trials:
+        endog = pd.DataFrame({name: endog, f"not {name}": fit.size - endog})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DomainWarning)  # it is given for the link, not the fit
+        model = GLM(endog, exog, **glm_options(fit))
+    return solve_glm(model, fit, change)
+
+
+def solve_glm(model: Any, fit: Any, change: Array) -> Any:
+    """Let statsmodels iterate from the fit's estimates, with its dispersion and t where due."""
+    # Left to itself, statsmodels can misjudge the rank in natural units.
+    model.df_model, model.df_resid = len(change) - 1, fit.df_resid
+    dispersion, beta = float(fit.variance) if fit.has_error else np.nan, change @ fit.beta
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # the fit has given its own, more definite warnings
+        results = model.fit(start_params=beta, scale=dispersion, use_t=not fit.known, maxiter=2)
+    if not (fit.family.firth or fit.separation):
+        return results
+    # statsmodels has no penalty, and takes separation for convergence.
+    cov = change @ fit.unscaled_cov @ change.T
+    own = GLMResults(model, beta, cov, dispersion, use_t=not fit.known)
+    own.method, own.fit_history = "Firth" if fit.family.firth else "IRLS", results.fit_history
+    own.converged = not fit.separation
+    return GLMResultsWrapper(own)

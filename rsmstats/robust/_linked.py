@@ -1,0 +1,142 @@
+"""Moments over the noise of a response that is no polynomial, because it has a link.
+
+The linear predictor is evaluated at a cloud of values of the noise, and the means there are
+averaged. A run's own variance follows from its mean, so it is averaged too.
+"""
+
+import copy
+import itertools
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.polynomial import hermite_e
+from scipy import special
+from scipy.stats import qmc
+
+from rsmstats._base._typing import Array
+from rsmstats.models._interface import Field, Spread
+from rsmstats.optimum._responses import differenced
+
+# The Gauss-Hermite nodes along each normal input, by the number of inputs. More inputs take
+# Sobol' points.
+_NODES = {0: 1, 1: 21, 2: 11, 3: 7}
+_NODES_BESIDE_DATA = 3
+_SOBOL_POWER = 9
+# The most numbers that the linear predictors of one batch of points may hold.
+_BATCH = 500_000
+# Derivatives with respect to a coefficient are taken over this share of its standard error.
+_NUDGE = 1e-4
+
+
+class Cloud(NamedTuple):
+    """Standardised values of the noise, one row each, and their probabilities."""
+
+    inputs: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, observed: Array | None, size: int) -> Self:
+        """Cross any observed inputs with standard normal ones, to make `size` in all."""
+        if observed is None:
+            return cls(*_normal(size, _NODES.get(size)))
+        normal, weights = _normal(size - observed.shape[1], _NODES_BESIDE_DATA)
+        rows = np.repeat(observed, len(normal), axis=0), np.tile(normal, (len(observed), 1))
+        return cls(np.hstack(rows), np.tile(weights, len(observed)) / len(observed))
+
+
+def _normal(size: int, count: int | None) -> tuple[Array, Array]:
+    if count is None or count**size > 2**_SOBOL_POWER:
+        nodes = qmc.Sobol(size, scramble=False).random_base2(_SOBOL_POWER)
+        points = special.ndtri(nodes + 0.5 ** (_SOBOL_POWER + 1))
+        whitened = np.linalg.solve(np.linalg.cholesky(points.T @ points / len(points)), points.T)
+        return whitened.T, np.full(len(points), 1 / len(points))
+    nodes, weights = hermite_e.hermegauss(count)
+    picks = np.array(list(itertools.product(range(count), repeat=size)), dtype=int)
+    return nodes[picks], np.prod(weights[picks] / weights.sum(), axis=1)
+
+
+class LinkedField(Field):
+    """The parameters are all the coefficients, then each surface's variance or dispersion."""
+
+    def __init__(self, model: Any, hold: Mapping[str, Any]) -> None:
+        fits = model._source
+        self.model, self.means, self.errors = model, fits.at(hold), fits.sampling
+        self.theta, self.wanted = (
+            np.concatenate([fits.beta, model._residuals]),
+            set(model.responses),
+        )
+        self._controls = np.eye(len(fits.factors))[[fits.factors.index(n) for n in model.factors]]
+        natural = fits.coding.center.to_dict() | model.noise_mean.to_dict()
+        centre = fits.coding._encode(np.array([*natural.values()]))
+        self._nodes = centre + model._cloud.inputs @ model._expansion.coded_loadings
+        self._scales = [each.scale for each in fits.responses.values()]
+
+    def moved(self, theta: Array) -> Self:
+        field = super().moved(theta)
+        field.means = self.means.moved(theta[: len(self.means.theta)])
+        return field
+
+    def focused(self, names: Collection[str]) -> Self:
+        field = copy.copy(self)
+        field.wanted = set(names)
+        return field
+
+    def _linear(self, x: Array) -> Array:
+        return np.asarray(self.means.linear((x @ self._controls)[..., None, :] + self._nodes))
+
+    def values(self, x: Array) -> Array:
+        flat, size = x.reshape(-1, x.shape[-1]), max(_BATCH // self._nodes.size, 1)
+        parts = [self._values(flat[start : start + size]) for start in range(0, len(flat), size)]
+        return np.concatenate(parts).reshape(*x.shape[:-1], -1)
+
+    def _values(self, x: Array) -> Array:
+        model, linear = self.model, self._linear(x)
+        table = np.zeros((len(x), len(model._outputs)))
+        for surface, scale in enumerate(self._scales):
+            own = {
+                j: output.statistic
+                for j, output in enumerate(model._outputs)
+                if output.surface == surface and output.name in self.wanted
+            }
+            within = np.full(linear.shape[:-1], self.theta[len(self.means.theta) + surface])
+            if law := model._laws[surface]:
+                within *= law.response_variance(linear[..., surface]) / law.run_variance
+            sources = {name.replace("sd", "variance") for name in own.values()}
+            found = model._over_cloud(scale.value(linear[..., surface]), within, surface, sources)
+            for j, name in own.items():
+                value = found[name.replace("sd", "variance")]
+                table[:, j] = np.sqrt(value) if name.endswith("sd") else value
+        return table
+
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        return differenced(self.values, x)
+
+    def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
+        """Use the delta method: for a mean on the link's scale, and for a spread in logarithms."""
+        values, cov = self.values(x), self._cov(x)
+        df = np.array([self.model._limit_df[output.surface] for output in self.model._outputs])
+        margin = -special.stdtrit(df, tail) * np.sqrt(np.diagonal(cov, axis1=-2, axis2=-1))
+        ratio = np.minimum(margin / np.where(values > 0, values, np.inf), 50)
+        below, above = -values * np.expm1(-ratio), values * np.expm1(ratio)
+        linear, weights = self._linear(x), self.model._cloud.weights
+        for j, output in enumerate(self.model._outputs):
+            if output.statistic.endswith("mean"):
+                scale, own = self._scales[output.surface], linear[..., output.surface]
+                shift = margin[..., j] / np.maximum(np.abs(scale.slope(own)) @ weights, 1e-300)
+                lower, upper = scale.limits(own, shift[..., None])
+                below[..., j] = (scale.value(own) - lower) @ weights
+                above[..., j] = (upper - scale.value(own)) @ weights
+        unknown = np.nan if new_run else 1.0
+        return Spread(below * unknown, above * unknown, cov * unknown)
+
+    def _cov(self, x: Array) -> Array:
+        size = len(self.means.theta)
+        cov = np.diag(np.r_[np.zeros(size), 2 * self.theta[size:] ** 2 / self.model._residual_df])
+        cov[:size, :size] = self.errors.cov
+        base, steps = self.values(x), _NUDGE * np.sqrt(np.diag(cov))
+        slopes = np.zeros((*base.shape, len(cov)))
+        for j in np.flatnonzero(steps):
+            moved = self.moved(self.theta + steps[j] * np.eye(len(cov))[j])
+            slopes[..., j] = (moved.values(x) - base) / steps[j]
+        return np.asarray(slopes @ cov @ np.swapaxes(slopes, -1, -2))
