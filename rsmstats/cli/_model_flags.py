@@ -10,6 +10,16 @@ _PLAIN = {"block": "blocks", "covariate": "covariates"} | {
     name: name
     for name in ("weights", "errors", "replication", "replicates", "tolerance", "order", "select")
 }
+# The flags that take one value for all the responses, or RESPONSE=VALUE for each.
+_BY_RESPONSE = {
+    "family": (
+        "FAMILY",
+        "binomial, quasibinomial, poisson, quasipoisson, negative_binomial or gamma",
+    ),
+    "link": ("LINK", "logit, probit, cloglog, log, sqrt, identity or inverse"),
+    "trials": ("NAME", "the column of trials, of which the response counts the successes"),
+    "exposure": ("NAME", "the column of the time or area over which a count was made"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("aicc", "bic"),
         help="choose terms by this criterion; they may outnumber the runs",
     )
+    title = "proportions and counts (RESPONSE=VALUE applies a flag to one response)"
+    add = parser.add_argument_group(title).add_argument
+    for flag, (value, words) in _BY_RESPONSE.items():
+        add(f"--{flag}", metavar=value, action="append", help=words)
+    add("--firth", action="store_true", help="use Firth's estimates, as under separation")
 
 
 def options(args: argparse.Namespace) -> dict[str, Any]:
@@ -43,4 +58,9 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
     given = {keyword: getattr(args, flag) for flag, keyword in _PLAIN.items()}
     given["coding"] = pairs(args.coding, "--coding", numbers("--coding", "LOW:HIGH")) or None
     given["rows"] = "own" if args.own_rows else None
+    given["firth"] = args.firth or None
+    for flag in _BY_RESPONSE:
+        if values := getattr(args, flag):
+            for_all = len(values) == 1 and "=" not in values[0]
+            given[flag] = values[0] if for_all else pairs(values, f"--{flag}", lambda _, v: v)
     return {keyword: value for keyword, value in given.items() if value is not None}

@@ -13,6 +13,7 @@ from rsmstats.models._choice._compare import Comparison, compare_models
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._estimators._registry import estimator_for
+from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._runs import Options, Runs, read_runs
 from rsmstats.models._formula._parser import Formula
@@ -36,8 +37,13 @@ def fit(
     replicates: str | None = None,
     tolerance: float | Mapping[str, float] | None = None,
     order: str | None = None,
+    family: str = "gaussian",
+    link: str | None = None,
+    trials: str | None = None,
+    exposure: str | None = None,
+    firth: bool = False,
 ) -> Surface:
-    """Fit a response surface by least squares.
+    """Fit a response surface by least squares, or as a generalised linear model.
 
     Parameters
     ----------
@@ -82,6 +88,20 @@ def fit(
     order : str, optional
         The column of run numbers or times, in which to check for drift and autocorrelation. By
         default it is a column called ``run``, or of dates, or for records the order of the rows.
+    family : str, default "gaussian"
+        For proportions, "binomial" or "quasibinomial"; for counts, "poisson", "quasipoisson" or
+        "negative_binomial"; for skewed positive amounts, "gamma".
+    link : str, optional
+        For proportions "logit" (the default), "probit" or "cloglog". For the others "log" (the
+        default) or "identity", and "sqrt" for counts or "inverse" for the gamma.
+    trials : str, optional
+        The column of the numbers of trials, of which the response counts the successes.
+        Predictions are proportions. Without it, a binomial response is 0 or 1.
+    exposure : str, optional
+        The column of the time, area or amount over which a count was made. Predictions are per
+        unit of it, unless the points have that column.
+    firth : bool, default False
+        Whether to use Firth's penalised likelihood, whose estimates are finite under separation.
 
     Returns
     -------
@@ -103,7 +123,7 @@ def fit(
     """
     options = Options(
         coding, blocks, covariates, weights, errors, replication, replicates, tolerance, order
-    )
+    )._replace(family=family, link=link, trials=trials, exposure=exposure, firth=firth)
     return _fit_all([formula], data, options, select, single=True)[0]
 
 
@@ -121,6 +141,11 @@ def fit_multi(
     replicates: str | None = None,
     tolerance: float | Mapping[str, float] | None = None,
     order: str | None = None,
+    family: str | Mapping[str, str] = "gaussian",
+    link: str | Mapping[str, str] | None = None,
+    trials: str | Mapping[str, str] | None = None,
+    exposure: str | Mapping[str, str] | None = None,
+    firth: bool | Mapping[str, bool] = False,
     rows: str = "complete",
 ) -> MultiSurface:
     """Fit several responses that were measured on the same runs.
@@ -134,6 +159,8 @@ def fit_multi(
         As for `fit`.
     replicates, tolerance, order
         As for `fit`. They hold for every response.
+    family, link, trials, exposure, firth
+        As for `fit`: one value for all the responses that can take it, or a mapping by response.
     rows : {"complete", "own"}, default "complete"
         Whether a row that lacks one response is left out for all of them, or for that one alone.
         With "own", only the joint test of lack of fit is confined to the complete rows.
@@ -144,7 +171,7 @@ def fit_multi(
     """
     options = Options(
         coding, blocks, covariates, weights, errors, replication, replicates, tolerance, order
-    )
+    )._replace(family=family, link=link, trials=trials, exposure=exposure, firth=firth)
     if not (texts := as_list(formulas)):
         raise RSMError("fit_multi needs at least one formula.")
     own_rows = check_choice(rows, ("complete", "own"), "rows") == "own"
@@ -233,6 +260,7 @@ def _fit_all(
         )
     if repeated := {name: None for name in names if names.count(name) > 1}:
         raise RSMError(f"The response {join_names(repeated)} appears more than once.")
+    options = options._replace(**by_response(options._asdict(), names, list(frame.columns)))
     shared, surfaces = None if own_rows else _read(formulas, frame, options, notes), []
     for text, formula in zip(texts, formulas, strict=True):
         design = None

@@ -3,10 +3,12 @@
 A fitted model is used through its `Predictor` alone, so that a new estimator works everywhere.
 """
 
+import pandas as pd
+
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._diagnostics import Influence, influence
 from rsmstats.models._analyses._effects import Effects, effects
-from rsmstats.models._analyses._surface_summary import topics
+from rsmstats.models._analyses._surface_summary import deviance_table, topics
 from rsmstats.models._bridge._from_statsmodels import adopted
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._rank import dependencies
@@ -26,7 +28,7 @@ from rsmstats.models._predictor._predictor import Predictor
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.models._predictor._response import Response, TermInfo
 from rsmstats.models._surface import Surface
-from rsmstats.summary import Summary
+from rsmstats.summary import Summary, Table
 
 
 def predictor_of(fits: Fits) -> Predictor:
@@ -52,6 +54,11 @@ def effects_of(fit: Surface, alpha: float) -> Effects:
 def topics_of(fit: Surface) -> dict[str, Summary | NotEstimableError]:
     """Return each section of a surface's summary, or the reason why there is none."""
     return topics(fit._record)
+
+
+def deviance_table_of(fit: Surface, frame: pd.DataFrame) -> Table:
+    """Head a table of `Surface.anova` as an analysis of deviance, for a fit with a family."""
+    return deviance_table(fit._estimator, frame)
 
 
 def joint_summary(fits: MultiSurface) -> Summary:

@@ -272,7 +272,8 @@ class Surface(Result):
         """Return the analysis of variance.
 
         Where `errors` is not ``"constant"`` the tests respect that structure, and there are no
-        sums of squares. A test that the data cannot give is left blank.
+        sums of squares. A test that the data cannot give is left blank. With a `family`, the
+        sums of squares are deviances and the tests are by likelihood ratio.
 
         Parameters
         ----------
@@ -298,6 +299,8 @@ class Surface(Result):
         They are ``mean``, ``sigma``, ``cv`` (sigma as a percentage of the mean), ``rsquared``,
         ``rsquared_adj``, ``rsquared_pred``, ``press``, ``adequate_precision`` (the range of the
         predictions over their average standard error; 4 or more is usual), ``aicc`` and ``bic``.
+        With a `family`, R-squared is a share of the deviance, and there are also ``deviance``,
+        ``null_deviance``, ``dispersion`` (Pearson's), and ``overdispersion_pvalue`` or ``theta``.
 
         Examples
         --------
@@ -360,6 +363,7 @@ class Surface(Result):
 
         The columns are ``observed``, ``fitted``, ``residual``, ``leverage``, ``studentized``
         (externally) and ``cooks_distance``. The last two are nan for a run of leverage 1.
+        With a `family` there is also ``quantile_residual``, on which ``studentized`` rests.
         """
         return _diagnostics.diagnostics(self._estimator)
 

@@ -1,6 +1,10 @@
 """Which estimator the options of a fit ask for."""
 
+from collections.abc import Callable
+
+from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._families._generalized import GeneralizedLinear
 from rsmstats.models._estimators._least_squares import LeastSquares
 from rsmstats.models._estimators._sandwich import Autocorrelated, Heteroscedastic
 from rsmstats.models._estimators._simulation_errors import (
@@ -9,6 +13,7 @@ from rsmstats.models._estimators._simulation_errors import (
     GeneralizedLeastSquares,
 )
 from rsmstats.models._experiment._runs import Options
+from rsmstats.models._formula._terms import Atom
 
 _BY_ERRORS: dict[str, type[Estimator]] = {
     "constant": LeastSquares,
@@ -20,6 +25,16 @@ _BY_ERRORS: dict[str, type[Estimator]] = {
 }
 
 
-def estimator_for(options: Options) -> type[Estimator]:
-    """Return the class that fits a response under these options."""
+def estimator_for(options: Options) -> Callable[[Atom, DesignMatrix], Estimator]:
+    """Return what fits a response under these options."""
+    if options.family:
+        return _by_family
     return _BY_ERRORS[options.errors]
+
+
+def _by_family(response: Atom, design: DesignMatrix) -> Estimator:
+    """Fit a response in its family. Others beside it may have none."""
+    options = design.runs.options
+    if response.label in options.family:
+        return GeneralizedLinear(response, design)
+    return estimator_for(options._replace(family=None))(response, design)
