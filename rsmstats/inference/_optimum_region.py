@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special, stats
+from scipy import optimize
 
 from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.inference._bootstrap._percentile_intervals import spell_limits
 from rsmstats.models import Surface
-from rsmstats.models._interface import Fits, Quadratic, as_multi, predictor_of
+from rsmstats.models._interface import ErrorLaw, Fits, Quadratic, as_multi, predictor_of
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent, settings
 from rsmstats.summary._result import Result
@@ -184,7 +184,9 @@ class OptimumRegion(Result):
         statistic, complete = np.full(len(z), np.nan), np.flatnonzero(~np.isnan(z).any(axis=1))
         for rows in np.array_split(complete, len(complete) // _BATCH + 1):
             statistic[rows] = np.maximum(self._statistic(z[rows]), 0)
-        pvalues = special.fdtrc(len(self.factors), self._df, statistic / self._scale)
+        pvalues = ErrorLaw(self._df).tail(
+            statistic * len(self.factors) / self._scale, len(self.factors)
+        )
         return pd.Series(pvalues, frame.index, name="pvalue")
 
     def contains(self, points: Any) -> pd.Series:
@@ -211,7 +213,8 @@ class OptimumRegion(Result):
 
     @property
     def _critical(self) -> float:
-        return float(self._scale * stats.f.isf(self.alpha, len(self.factors), self._df))
+        size = len(self.factors)
+        return self._scale * ErrorLaw(self._df).critical(self.alpha, size) / size
 
     def summary(self) -> Summary:
         """Return the stationary point and the extent of its region."""

@@ -191,7 +191,9 @@ def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
         moves = inverse @ (linear_map / 2 + np.einsum("ijp,j->ip", quadratic_map, coded))
         point_se = coding._series(_tests(fit, moves)[0] * np.abs(coding._half))
         row = form.intercept_map + coded @ (linear_map + np.tensordot(coded, quadratic_map, 1))
-        value_se = float(_tests(fit, row[None])[0][0] * abs(fit.scale.slope(row @ fit.beta)))
+        value_se = float(
+            _tests(fit, row[None])[0][0] * abs(fit.scale.slope(fit.scale.sign * row @ fit.beta))
+        )
     known = not np.isnan(se).all()
     return Canonical(
         point=None if point is None else coding._series(point),
@@ -231,6 +233,7 @@ def _levels(fit: Estimator, form: Quadratic, coded: Array) -> str:
     values = np.array([each.values(coded) for each in forms])
     ends = {"highest": values.argmax(), "lowest": values.argmin()}
     error = math.sqrt(fit.variance / len(fit.y)) if fit.has_error else np.nan
+    error = error if fit.normal else float(np.std(fit.y - fit.fitted) / math.sqrt(len(fit.y)))
     best = [f"{w} with {settings(holds[j])} ({rounded(values[j], error)})" for w, j in ends.items()]
     return f"{averages} At those settings it is {join_words(best)}."
 

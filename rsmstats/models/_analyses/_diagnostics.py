@@ -51,20 +51,15 @@ def diagnostics(fit: Estimator) -> pd.DataFrame:
     room = _room(fit)
     fit.require_error()
     scaled = np.sqrt(fit.weights / room) * fit.resid
-    studentized = np.full(len(room), np.nan)
-    if fit.df_resid > 1:
-        without = np.maximum(fit.rss - scaled**2, 0) / (fit.df_resid - 1)
-        with np.errstate(divide="ignore"):  # one run may hold all of the error
-            studentized = scaled / np.sqrt(without)
     columns = {
-        "observed": fit.y,
-        "fitted": fit.fitted,
-        "residual": fit.resid,
+        "observed": fit.y * fit.exposure,
+        "fitted": fit.fitted * fit.exposure,
+        "residual": (fit.y - fit.fitted) * fit.exposure,
         "leverage": fit.leverage,
-        "studentized": studentized,
+        "studentized": fit.studentized(room),
         "cooks_distance": scaled**2 / fit.variance * fit.leverage / room / len(fit.beta),
     }
-    return pd.DataFrame(columns, index=fit.runs.index)
+    return pd.DataFrame(columns | dict(fit.own_residuals()), index=fit.runs.index)
 
 
 def influence(fit: Estimator) -> Influence:
@@ -73,13 +68,13 @@ def influence(fit: Estimator) -> Influence:
     size, cook = table["studentized"].to_numpy(), table["cooks_distance"].to_numpy()
     limit, pvalues = np.inf, np.full(len(size), np.nan)
     tested = int(np.sum(~np.isnan(size)))
-    if fit.classical and tested:
-        limit = float(t_quantile(LEVEL / tested, fit.df_resid - 1))
-        pvalues = t_pvalue(size, fit.df_resid - 1) * tested
+    if (fit.classical or not fit.normal) and tested:
+        limit = float(t_quantile(LEVEL / tested, fit.deleted_df))
+        pvalues = t_pvalue(size, fit.deleted_df) * tested
     # The further chance of a false alarm is shared among the runs by how far each can move the fit.
     pull = np.nan_to_num(fit.leverage / _room(fit))
     levels = LEVEL / max(tested, 1) + _INFLUENCE_LEVEL * pull / (pull.sum() or 1.0)
-    leaning = (cook > COOK_LIMIT) & (t_pvalue(size, fit.df_resid - 1) < levels)
+    leaning = (cook > COOK_LIMIT) & (t_pvalue(size, fit.deleted_df) < levels)
     shared = _one_misfit(fit, pvalues)
     outlier, influential = (pvalues < LEVEL) & ~shared, leaning & ~shared
     return Influence(size, limit, pvalues, outlier, influential, np.isnan(cook))
