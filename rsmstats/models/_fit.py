@@ -121,9 +121,7 @@ def fit(
     >>> surface.canonical().kind
     'maximum'
     """
-    options = Options(
-        coding, blocks, covariates, weights, errors, replication, replicates, tolerance, order
-    )._replace(family=family, link=link, trials=trials, exposure=exposure, firth=firth)
+    options = _options(locals())
     return _fit_all([formula], data, options, select, single=True)[0]
 
 
@@ -169,9 +167,7 @@ def fit_multi(
     -------
     MultiSurface
     """
-    options = Options(
-        coding, blocks, covariates, weights, errors, replication, replicates, tolerance, order
-    )._replace(family=family, link=link, trials=trials, exposure=exposure, firth=firth)
+    options = _options(locals())
     if not (texts := as_list(formulas)):
         raise RSMError("fit_multi needs at least one formula.")
     own_rows = check_choice(rows, ("complete", "own"), "rows") == "own"
@@ -239,6 +235,11 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Surface | Mu
     models, several = read_file(path, trusted=trusted)
     surfaces = [Surface(model) for model in models]
     return MultiSurface(surfaces) if several else surfaces[0]
+
+
+def _options(arguments: Mapping[str, Any]) -> Options:
+    """Pick the options out of the arguments of `fit` or `fit_multi`."""
+    return Options(**{name: arguments[name] for name in Options._fields if name in arguments})
 
 
 def _fit_all(
