@@ -18,6 +18,8 @@ OFFSCREEN = object()
 _LETTERS_PER_INCH, _SWATCH = 135, 7
 #: How many more letters fit in a legend, whose font is smaller.
 _SMALL_PRINT = 1.18
+#: The share of a figure's width that a title may fill, which allows for wide letters.
+_TITLE_SHARE = 0.92
 
 
 def name_axes(ax: Any, x: str = "", y: str = "") -> None:
@@ -101,11 +103,13 @@ class Canvas:
 
     def finish(self, entries: Mapping[str, Any], title: str, detail: str = "") -> None:
         """Explain the marks, and add a title with a second line such as the values held."""
-        lines = "\n".join(label(each) for each in (title, detail) if each)
+        lines = [each for each in (title, detail) if each]
         if self._owned:
-            self.figure.suptitle(lines, fontsize="medium", wrap=True)
+            letters = _letters(self.figure.get_figwidth()) * _TITLE_SHARE
+            text = "\n".join(wrapped(each, letters) for each in lines)
+            self.figure.suptitle(text, fontsize="medium")
         elif len(self.axes) == 1:
-            self.ax.set_title(lines, fontsize="medium", wrap=True)
+            self.ax.set_title("\n".join(map(label, lines)), fontsize="medium", wrap=True)
         if entries:
             # The labels are set afterwards, as matplotlib hides those that start with "_".
             owner, style = self._legend_place(list(entries))

@@ -2,6 +2,7 @@
 
 matplotlib's constrained layout measures every tick of every panel twice, which takes as long as
 all the rest of the drawing. A plain grid of panels needs only the widths of a few strings.
+Each of its ticks is also five artists, which are slow to make, where one label will do.
 All lengths here are in points.
 """
 
@@ -40,7 +41,7 @@ def _arrange_grid(figure: Any, panels: list[Any], bars: list[Any]) -> None:
         low[1] += _height(legend) + _GAP
     for title in figure.texts:
         title.set_y(high[1] / size[1])
-        high[1] -= _height(title)
+        high[1] -= _lines(title.get_text(), title.get_fontsize())
     for bar in bars:
         high[0] -= _BAR + sum(_room(bar.yaxis))
     places = [ax.get_subplotspec() for ax in panels]
@@ -57,6 +58,8 @@ def _arrange_grid(figure: Any, panels: list[Any], bars: list[Any]) -> None:
             widest = needs[cells[:, 0] == column, 0, 0].max()  # a column's names line up
             ax.yaxis.set_label_coords(-widest / width, 0.5)
             ax.xaxis.set_label_coords(0.5, -need[1, 0] / height)
+            _lighten(ax.xaxis)
+            _lighten(ax.yaxis)
     for bar in bars:
         bar.set_box_aspect(None)
         bar.set_position(np.array([high[0], y[0], _BAR, y[-1] + height - y[0]]) / np.tile(size, 2))
@@ -78,13 +81,35 @@ def _room(axis: Any) -> tuple[float, float]:
         return 0, 0
     tick, depth = axis.majorTicks[0], 0.0
     if shown := [each for each in (tick.label1, tick.label2) if each.get_visible()]:
-        low, high = sorted(axis.get_view_interval())
-        places = axis.get_majorticklocs()
-        labels = zip(places, axis.get_major_formatter().format_ticks(places), strict=True)
-        texts, font = [text for x, text in labels if low <= x <= high], shown[0].get_fontsize()
+        texts, font = _ticks(axis).values(), shown[0].get_fontsize()
         sideways = axis.axis_name == "y" or shown[0].get_rotation()
         depth = max(((_width if sideways else _lines)(text, font) for text in texts), default=0)
     return _TICK + depth + _GAP, _lines(axis.get_label_text(), axis.label.get_fontsize())
+
+
+def _ticks(axis: Any) -> dict[float, str]:
+    """Return the label of each tick that is in view, by its place."""
+    low, high = sorted(axis.get_view_interval())
+    places, slack = axis.get_majorticklocs(), 1e-9 * (high - low)
+    labels = zip(places, axis.get_major_formatter().format_ticks(places), strict=True)
+    return {place: text for place, text in labels if low - slack <= place <= high + slack}
+
+
+def _lighten(axis: Any) -> None:
+    """Replace a plain axis's ticks with one line of marks, and a text for each label."""
+    ax, first, ticks = axis.axes, axis.majorTicks[0], _ticks(axis)
+    scaled = axis.get_scale() != "linear" or axis.get_major_formatter().get_offset()
+    if scaled or first.gridline.get_visible():
+        return
+    axis.set_major_locator(require("matplotlib.ticker").NullLocator())
+    along = np.outer(list(ticks), (1, 0) if axis.axis_name == "x" else (0, 1))
+    marks = require("matplotlib.lines").Line2D(*along.T)
+    marks.update_from(first.tick1line)
+    ax.add_artist(marks).set_clip_on(False)
+    for place, text in zip(along, ticks.values(), strict=True) if first.label1.get_visible() else ():
+        label = require("matplotlib.text").Text(*place, text)
+        label.update_from(first.label1)
+        ax.add_artist(label).set_clip_on(False)
 
 
 def _heading_room(ax: Any) -> float:

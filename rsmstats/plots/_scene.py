@@ -279,5 +279,7 @@ def typeset(fit: Surface, label: str) -> str:
 
 def one_surface(fit: Fits, response: str | None) -> Surface:
     """Return the fitted surface that is meant."""
+    if isinstance(fit, Surface) and response is None:
+        return fit
     scene = Scene(as_multi(fit))
     return scene.surfaces[scene.response(response)]

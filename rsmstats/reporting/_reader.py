@@ -109,6 +109,17 @@ def _to_decimals(decimals: int, rows: int) -> Array:
     return np.full(rows, 50 * 10.0**-decimals)
 
 
+def _shared_error(sizes: Array, squares: bool) -> float:
+    """Allow five digits of a column's largest entry, and no rounding of whole numbers.
+
+    Sums of squares get up to two digits more, if their smallest would have fewer than three.
+    """
+    error = sizes.max() / 1000
+    if squares:
+        error = np.clip(sizes.min() / 10, error / 100, error)
+    return float(min(error, 50) if sizes.max() < 1e10 else error)
+
+
 def _errors(frame: pd.DataFrame) -> dict[str, Array]:
     """Return, for each column that has one, the error that sets its digits."""
     frame = frame.select_dtypes("floating")
@@ -117,9 +128,7 @@ def _errors(frame: pd.DataFrame) -> dict[str, Array]:
     errors |= {name: np.abs(column[name]) / 10 for name in _ROUGH if name in column}
     for name in _EVEN:
         if name in column and (sizes := np.abs(column[name][np.abs(column[name]) > 0])).size:
-            # Five digits of the largest entry, and in a sum of squares three of the smallest.
-            smallest = sizes.min() / 10 if name.endswith("_sq") else np.inf
-            errors[name] = np.full(len(frame), min(sizes.max() / 1000, smallest))
+            errors[name] = np.full(len(frame), _shared_error(sizes, name.endswith("_sq")))
     if {"ci_lower", "ci_upper"} <= column.keys():
         errors |= dict.fromkeys(
             _ESTIMATES + _NEW_RUN, (column["ci_upper"] - column["ci_lower"]) / 2

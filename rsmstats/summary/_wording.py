@@ -70,6 +70,8 @@ _PYTHON = re.compile(
 )
 #: A row with its label in a DataFrame. If that only counts from zero, it is left out.
 _ROW = re.compile(r"row (\d+) \(index (\d+)\)")
+#: The sign of a product, which two symbols with subscripts do without.
+_BETWEEN_SYMBOLS = re.compile(rf"(?<=[₀-₉²³])\s{_TIMES.strip()}\s(?=x[₀-₉])")
 _ASIDE = re.compile(r" \((?:[^()]|\([^()]*\))*\)")
 
 
@@ -106,7 +108,8 @@ class Wording:
         draft = self._draft(text, symbols)
         draft.text = draft.text.replace(" - ", f" {_MINUS} ").replace("= -", f"= {_MINUS}")
         draft.text = re.sub(rf" (?![+{_MINUS}] )", "\N{NO-BREAK SPACE}", draft.text)
-        return draft.finished()
+        text = draft.finished()
+        return _BETWEEN_SYMBOLS.sub("", text) if symbols else text
 
     def _draft(self, text: str, symbols: Mapping[str, str] = {}) -> "_Draft":
         draft = _Draft()

@@ -1,5 +1,6 @@
 """The time and size of the tire tread HTML report."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -23,23 +24,25 @@ goals = {
 }
 rsm.Report(fits, rsm.optimize(fits, desirability=goals)).save(sys.argv[1])
 """
-ROUNDS = 3
+ROUNDS = 4
 
 
 def run() -> str:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "report.html")
+        # An installed package has its bytecode ready. The first round writes it, for both sides.
+        compiled = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
 
         def seconds(script):
             command = [sys.executable, "-c", script, path]
-            return best_time(lambda: subprocess.run(command, check=True), repeats=1)
+            return best_time(lambda: subprocess.run(command, check=True, env=compiled), repeats=1)
 
         rounds = [(seconds(IMPORTS), seconds(REPORT)) for _ in range(ROUNDS)]
         size = path.stat().st_size / 1e6
     imports, report = map(min, zip(*rounds, strict=True))
     ratio = report / imports
     rows = [
-        ["Time, over that of the imports", f"{ratio:.1f}", "at most 4", verdict(ratio <= 4)],
+        ["Time, over that of the imports", f"{ratio:.1f}", "at most 2", verdict(ratio <= 2)],
         ["Size", f"{size:.2f} MB", "under 2 MB", verdict(size < 2)],
     ]
     return (

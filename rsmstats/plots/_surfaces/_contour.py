@@ -148,7 +148,7 @@ def surface(
     """
     scene = Scene(fit, hold, optimum)
     name, pair = scene.response(response), scene.pair(x, y)
-    plane = Plane(scene, *pair, 17, margin=0)
+    plane = Plane(scene, *pair, 15, margin=0)
     values = plane.predict(name)
     canvas = Canvas(ax, (5.6, 4.7), projection="3d")
     axes, entries = canvas.ax, {}

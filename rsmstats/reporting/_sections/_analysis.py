@@ -2,7 +2,7 @@
 
 import contextlib
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,7 @@ class Analysis:
         """How well the model fits, what drives the response, and the surface's shape."""
         lines = [*self._pieces["goodness"].findings, *self._pieces["adequacy"].findings]
         shape = self._pieces["shape"].findings if "shape" in self._leading else ()
-        return [*lines, *self._drivers(), *shape]
+        return [*lines, *self._drivers, *shape]
 
     @property
     def cautions(self) -> list[str]:
@@ -132,7 +132,7 @@ class Analysis:
                 title = block.title.replace("Analysis", "Sequential analysis", 1)
                 block = replace(block, title=title, frame=block.frame.rename(index=_SOURCES))
             blocks.append(block)
-        blocks += [*self._blocks("adequacy"), *map(Text, self._drivers())]
+        blocks += [*self._blocks("adequacy"), *map(Text, self._drivers)]
         if self.fit.df_resid == 0:
             caption = f"Effects on {self.name}. Those far to the right of the line stand out."
             return [*blocks, Picture(caption, partial(plots.half_normal, self.fit))]
@@ -161,7 +161,7 @@ class Analysis:
     def shape(self, optimum: Any) -> list[Block]:
         """Return figures of the surface, through `optimum` if any, and the canonical analysis."""
         blocks, at = self._blocks("shape"), int(bool(self._pieces["shape"].findings))
-        pictures = surface_pictures(self.fit, self.name, optimum, self._significant(), self.alpha)
+        pictures = surface_pictures(self.fit, self.name, optimum, self._significant, self.alpha)
         return [*blocks[:at], *pictures, *blocks[at:]]
 
     def _blocks(self, topic: str) -> list[Block]:
@@ -202,6 +202,7 @@ class Analysis:
         cautions = [each for each in self._pieces["shape"].cautions if each not in moot]
         return Summary("", findings=[finding], cautions=cautions)
 
+    @cached_property
     def _significant(self) -> set[str] | None:
         """Return the labels of the significant terms, or None if the terms cannot be tested."""
         try:
@@ -210,9 +211,10 @@ class Analysis:
             return None
         return None if pvalues.isna().any() else set(pvalues.index[pvalues < self.alpha])
 
+    @cached_property
     def _drivers(self) -> list[str]:
         """Say which factors are significant, in any one term or in all their terms together."""
-        fit, significant = self.fit, self._significant()
+        fit, significant = self.fit, self._significant
         if not fit.factors or significant is None or self._source.mixtures:
             return []
         used = {n for t in self._terms if t.label in significant for n in (*t.powers, *t.inputs)}

@@ -56,7 +56,11 @@ def image_or_reason(picture: Picture, kind: str, dpi: float) -> Image | Text:
 
 @contextlib.contextmanager
 def _collecting_later() -> Iterator[None]:
-    """Put off garbage collection, which a figure's many new objects would start again and again."""
+    """Put off garbage collection until a figure is done with.
+
+    Collected while it lives, its many objects would count as old, and would soon set off a search
+    of every object in the program.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -68,16 +72,13 @@ def _collecting_later() -> Iterator[None]:
 
 def render(picture: Picture, kind: str, dpi: float = PRINT_DPI) -> Image:
     """Draw a figure in one of the formats above, whatever the user's matplotlib settings are."""
-    stream = io.BytesIO()
     with (
+        _collecting_later(),
         require("matplotlib.style").context(["default", _STYLE]),
         warnings.catch_warnings(record=True) as caught,
-        _collecting_later(),
     ):
         warnings.simplefilter("always")
-        figure = np.ravel(picture.draw(ax=OFFSCREEN))[0].figure
-        arrange(figure)
-        figure.savefig(stream, format=kind, dpi=dpi, **_OPTIONS[kind])
+        image = _drawn(picture, kind, dpi)
     lacking = [each for each in caught if "missing from" in str(each.message)]
     if lacking and kind != "svg":
         warn(
@@ -87,4 +88,11 @@ def render(picture: Picture, kind: str, dpi: float = PRINT_DPI) -> Image:
     for each in caught:
         if each not in lacking:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    return image
+
+
+def _drawn(picture: Picture, kind: str, dpi: float) -> Image:
+    figure = np.ravel(picture.draw(ax=OFFSCREEN))[0].figure
+    arrange(figure)
+    figure.savefig(stream := io.BytesIO(), format=kind, dpi=dpi, **_OPTIONS[kind])
     return Image(stream.getvalue(), *figure.get_size_inches())

@@ -15,6 +15,8 @@ from rsmstats.summary import _escape as escape
 from rsmstats.summary._render import Html
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+#: The digits of a coordinate beyond a hundredth of a point.
+_FINE_DIGITS = re.compile(r"(?<=\.\d\d)\d+")
 _REM_PER_INCH = 6.6
 #: Beyond these numbers of rows and columns, a printed table may break or shrinks.
 _LONG, _WIDE = 25, 9
@@ -121,13 +123,15 @@ def _inline(svg: str, number: int) -> str:
     inside = svg[svg.index(">", svg.index("<svg")) + 1 : svg.rindex("</svg>")]
     inside = re.sub(r"<style.*?</style>", "", inside, count=1)  # it would apply to the whole page
 
-    def edit(match: re.Match[str]) -> str:
-        tag = re.sub(r'^<g id="[^"]*"', "<g", " ".join(match[0].split()))
-        tag = re.sub(r'( id="|href="#|url\(#)', rf"\1f{number}", tag)
-        tag = re.sub(r"'DejaVu Sans',[^;\"]*", "'DejaVu Sans', Verdana, sans-serif", tag)
-        return re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), tag)
-
-    return re.sub(r"<[^>]*>", edit, re.sub(r">\s*\n\s*<", "><", inside))
+    inside = re.sub(r'<g id="[^"]*"', "<g", re.sub(r">\s*\n\s*<", "><", inside))
+    # A bracket in users' text is escaped, so all that lies between two brackets is a tag.
+    pieces = re.split(r"(<[^>]*>)", inside)
+    tags = " ".join("".join(pieces[1::2]).split())
+    tags = re.sub(r'( id="|href="#|url\(#)', rf"\1f{number}", tags)
+    tags = re.sub(r"'DejaVu Sans',[^;\"]*", "'DejaVu Sans', Verdana, sans-serif", tags)
+    tags = re.sub(r' d="[^"]*"', lambda path: _FINE_DIGITS.sub("", path[0]), tags)
+    pieces[1::2] = re.findall(r"<[^>]*>", tags)
+    return "".join(pieces)
 
 
 def _asset(name: str) -> str:
