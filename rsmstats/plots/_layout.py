@@ -106,7 +106,9 @@ def _lighten(axis: Any) -> None:
     marks = require("matplotlib.lines").Line2D(*along.T)
     marks.update_from(first.tick1line)
     ax.add_artist(marks).set_clip_on(False)
-    for place, text in zip(along, ticks.values(), strict=True) if first.label1.get_visible() else ():
+    for place, text in (
+        zip(along, ticks.values(), strict=True) if first.label1.get_visible() else ()
+    ):
         label = require("matplotlib.text").Text(*place, text)
         label.update_from(first.label1)
         ax.add_artist(label).set_clip_on(False)
