@@ -53,7 +53,7 @@ def natural_params(fit: Estimator) -> pd.Series:
 def write_equation(fit: Estimator, coded: bool = False, digits: int | None = None) -> str:
     """Write ``y = 1.5 + 2 a - 0.25 a:b``."""
     params = pd.Series(fit.beta, fit.spec.labels) if coded else natural_params(fit)
-    digits = digits or (5 if coded else _digits_needed(fit))
+    digits = digits or _digits_needed(fit, coded)
     text = " ".join(
         f"{'-' if value < 0 else '+'} {abs(value):.{digits}g}"
         + ("" if label == "Intercept" else f" {label}")
@@ -63,10 +63,12 @@ def write_equation(fit: Estimator, coded: bool = False, digits: int | None = Non
     return f"{left} = {'-' if text[0] == '-' else ''}{text[2:]}"
 
 
-def _digits_needed(fit: Estimator) -> int:
+def _digits_needed(fit: Estimator, coded: bool) -> int:
     """Return the digits that keep rounding below a thousandth of the response's range."""
     coding = fit.spec.coding
-    growth = np.prod((1 + 2 * np.abs(coding._center / coding._half)) ** fit.spec.exponents, axis=1)
+    # In natural units a term swells by this much for each factor in it, only to cancel.
+    swelling = 1 if coded else 1 + 2 * np.abs(coding._center / coding._half)
+    growth = np.prod(swelling**fit.spec.exponents, axis=1)
     size = np.abs(fit.beta * growth) @ np.abs(fit.design.by_cell).max(axis=0)
     span = (np.ptp(fit.design.by_cell @ fit.beta) or size or 1) if fit.scale.link else np.ptp(fit.y)
     # Rounding to d digits errs by up to 5 / 10**d of a term: 3 digits, and log10(5) = 0.7 more.

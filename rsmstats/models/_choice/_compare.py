@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names
+from rsmstats._base._checks import join_names, join_words
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._analyses._adequacy import LEVEL
 from rsmstats.models._analyses._anova import contrasts_beyond
@@ -41,6 +41,7 @@ class Comparison(Result):
     df_error: float
     table: pd.DataFrame
     _response: str
+    _added: tuple[str, ...]
     _selected: bool
 
     def summary(self) -> Summary:
@@ -52,11 +53,10 @@ class Comparison(Result):
             f"({p_equals(self.pvalue)})."
         )
         caution = "Terms were chosen on these same runs, so this test does not keep its level."
-        formulas = [f"The {size} model is {text}." for size, text in self.table["formula"].items()]
         measures = Table("Models", self.table.drop(columns="formula").dropna(axis=1, how="all"))
         return Summary(
             f"Comparison of two models of {self._response}",
-            [*formulas, measures],
+            [f"The larger model adds {join_words(self._added)}.", measures],
             findings=[finding],
             cautions=[caution] if self._selected else [],
         )
@@ -68,6 +68,7 @@ def compare_models(first: Fitted, second: Fitted) -> Comparison:
     smaller, larger = (model.estimator for model in models)
     _check_comparable(smaller, larger)
     test = added_terms_test(larger, smaller)
+    shared = {term.source for term in smaller.spec.terms}
     rows = [
         {"formula": formula, "coefficients": len(fit.beta)}
         | {name: or_nan(STATISTICS[name], fit) for name in _MEASURES}
@@ -84,6 +85,7 @@ def compare_models(first: Fitted, second: Fitted) -> Comparison:
         test.df_den,
         table,
         larger.response.label,
+        tuple(term.label for term in larger.spec.terms if term.source not in shared),
         bool(selected),
     )
 

@@ -163,3 +163,9 @@ def test_criteria_are_refused_without_a_likelihood():
     with pytest.raises(NotEstimableError, match="errors='crn'.*AICc"):
         fit.reduce(criterion="bic")
     assert np.isnan(fit.statistics()["aicc"])
+
+
+def test_a_coded_equation_keeps_the_digits_that_its_predictions_need():
+    fit = rsm.fit("y ~ a + b", CODED.assign(y=CODED.y + 1e7))
+    intercept = float(fit.equation(coded=True).split()[2])
+    assert intercept == pytest.approx(fit.params["Intercept"], abs=0.005, rel=0)
