@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from rsmstats._base._checks import join_names
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import Field, Fits, adopted, as_multi
@@ -46,6 +47,12 @@ class FittedModel(Optimizable):
 
     def _require_limits(self, names: Collection[str], new_run: bool) -> None:
         self._source.sampling.require(names)
+        own = [name for name, each in self._source.responses.items() if not each.normal]
+        if new_run and (asked := [name for name in own if name in names]):
+            raise NotEstimableError(
+                f"The runs of {join_names(asked)} are not normal, so a margin cannot be kept for "
+                "one of them here. Use design_space, or interval='confidence'."
+            )
         if new_run and self._source.sampling.run_cov is None:
             raise NotEstimableError(
                 "Prediction limits need runs of equal variance, but this fit has weights or "

@@ -4,6 +4,7 @@ import copy
 import warnings
 from abc import abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
@@ -17,6 +18,7 @@ from rsmstats.models import MultiSurface
 from rsmstats.models._interface import Field, Predictor, Spread
 from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.robust._expansion import Expansion
+from rsmstats.robust._linked import Cloud, LinkedField
 from rsmstats.robust._moment_model import MomentModel, by_response, root_sum
 from rsmstats.robust._noise_sample import NoiseSample
 from rsmstats.stats._covariance import square_root
@@ -46,6 +48,8 @@ class CombinedModel(MomentModel):
     #: The means of the Hermite terms over the noise, and a square root of their covariance.
     _term_mean: Array
     _term_root: Array
+    #: The standardised observations of the noise, if it is not taken to be normal.
+    _observed_inputs: Array | None = None
 
     def __init__(
         self,
@@ -76,6 +80,11 @@ class CombinedModel(MomentModel):
         }
         pairs = [_residual(self._source.only(name), given.get(name)) for name in fits]
         self._residuals, self._residual_df = np.array(pairs).T
+        #: Where a run's variance follows from its mean, its law; `_residuals` has the dispersion.
+        laws = self._source.sampling.own_laws
+        self._laws = [None if name in given else laws.get(j) for j, name in enumerate(fits)]
+        self._linked = not all(each.normal for each in self._source.responses.values())
+        self._doubts += [each.units for each in self._source.responses.values() if each.units]
 
     @abstractmethod
     def _statistics(self, a: Array, surface: int, wanted: Collection[str]) -> dict[str, Array]:
@@ -106,7 +115,25 @@ class CombinedModel(MomentModel):
         """Return observations of the noise as the expansion's inputs, and their scales."""
         self._options["noise_data"] = dict(zip(self.noise, observations.T, strict=True))
         scales = self._fits.coding.half_range[list(self.noise)].to_numpy()
-        return (observations - observations.mean(axis=0)) / scales, scales
+        self._observed_inputs = (observations - observations.mean(axis=0)) / scales
+        return self._observed_inputs, scales
+
+    @cached_property
+    def _cloud(self) -> Cloud:
+        return Cloud.of(self._observed_inputs, len(self._expansion.coded_loadings))
+
+    @cached_property
+    def _limit_df(self) -> list[float]:
+        return [self._source.only(name).sampling.law.df for name in self._fits]
+
+    def _over_cloud(
+        self, means: Array, within: Array, surface: int, wanted: Collection[str]
+    ) -> dict[str, Array]:
+        """Return whole statistics, from a run's mean and variance at each value of the noise."""
+        weights, target = self._cloud.weights, self._targets[surface] or 0.0
+        mean = means @ weights
+        variance = ((means - mean[:, None]) ** 2 + within) @ weights
+        return {"mean": mean, "variance": variance, "mse": variance + (mean - target) ** 2}
 
     def _nominal(self, a: Array, surface: int) -> dict[str, Array]:
         """Return the mean, the variance and the mean squared error over the noise."""
@@ -125,7 +152,7 @@ class CombinedModel(MomentModel):
             return cast("CombinedModel", build(fits, **self._options))
 
     def _field(self, hold: Mapping[str, Any]) -> Field:
-        return ExpandedField(self, hold)
+        return (LinkedField if self._linked else ExpandedField)(self, hold)
 
     def _draws(self, count: int, alpha: float, rng: Seed) -> Array:
         generator = as_generator(rng)
@@ -356,6 +383,8 @@ def _residual(predictor: Predictor, given: float | None) -> tuple[float, float]:
         return given, np.inf
     remedy = "Give residual_variance (--residual-variance); 0 counts the noise factors alone."
     (fit,) = predictor.responses.values()
+    if law := predictor.sampling.own_laws.get(0):
+        return law.run_variance, law.df
     if fit.df_resid == 0:
         raise NotEstimableError(
             f"The model of {fit.name!r} is saturated, so its residual variance is unknown. {remedy}"

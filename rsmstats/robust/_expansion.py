@@ -49,9 +49,11 @@ class Expansion:
         #: Turns the responses at the nodes into the coefficients of the terms.
         self.transform = np.linalg.inv(self.terms(nodes))
         own = [fits.factors.index(name) for name in names]
+        #: How far each input moves all the coded factors.
+        self.coded_loadings = np.zeros((size, len(fits.factors)))
+        self.coded_loadings[:, own] = loadings.T / fits.coding._half[own]
         #: The nodes, as coded offsets of all the factors.
-        self.offsets = np.zeros((len(nodes), len(fits.factors)))
-        self.offsets[:, own] = nodes @ loadings.T / fits.coding._half[own]
+        self.offsets = nodes @ self.coded_loadings
 
     def terms(self, inputs: Array) -> Array:
         """Evaluate the terms, leaving out the inputs beyond those given."""

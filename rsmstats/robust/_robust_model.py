@@ -118,6 +118,8 @@ class RobustModel(CombinedModel):
             self._assume(noise_mean, noise_cov)
         else:
             self._estimate(read_observations(data, names))
+        if unbiased and self._linked:
+            raise RSMError("unbiased=True is for polynomial surfaces, and not for a family.")
         if unbiased:
             self._source.sampling.require(fits.responses)
             self._unbiased = True
@@ -147,7 +149,7 @@ class RobustModel(CombinedModel):
             self._options |= {"noise_mean": mean, "noise_cov": cov}
         expansion = self._expand(square_root(cov) if names else cov)
         self._set_moments(*expansion.normal_moments())
-        self._noise_source = "Taken to be normal." if expansion.degree > 1 else ""
+        self._noise_source = "Taken to be normal." if expansion.degree > 1 or self._linked else ""
 
     def _estimate(self, observations: Array) -> None:
         self._describe_noise(observations.mean(axis=0), np.atleast_2d(np.cov(observations.T)))
@@ -184,7 +186,15 @@ class RobustModel(CombinedModel):
 
     def _findings(self, center: pd.Series) -> Iterator[str]:
         for name, surface, statistic in self._outputs:
-            if statistic == "variance":
+            if (
+                statistic == "variance"
+                and not self._source.responses[self._fits.responses[surface]].normal
+            ):
+                yield (
+                    f"The variance of {self._fits.responses[surface]} is {number(center[name])} at "
+                    "the centre. It changes with the mean, so every factor bears on it."
+                )
+            elif statistic == "variance":
                 levers = self._levers(surface)
                 effect = f"can be changed through {join_words(levers)}"
                 yield (

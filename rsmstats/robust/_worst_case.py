@@ -126,7 +126,7 @@ class WorstCaseModel(CombinedModel):
         self._floored = floor and len(np.unique(observations, axis=0)) > len(self.cells)
 
     def _group(self, observations: Array, inputs: Array, cells: Array) -> None:
-        counts = np.bincount(cells)
+        counts, self._cell_of = np.bincount(cells), cells
         moments = [
             self._expansion.sample_moments(inputs[cells == j], 0) for j in range(len(counts))
         ]
@@ -177,6 +177,25 @@ class WorstCaseModel(CombinedModel):
             for name in {"max_variance", "max_mse"} & set(wanted):
                 floor = found[name.removeprefix("max_")] + added
                 found[name] = np.where(floor[:, :1] > found[name][:, :1], floor, found[name])
+        return found
+
+    def _over_cloud(
+        self, means: Array, within: Array, surface: int, wanted: Collection[str]
+    ) -> dict[str, Array]:
+        found, cells = super()._over_cloud(means, within, surface, wanted), self._cell_of
+        averaging = np.eye(cells.max() + 1)[cells] / np.bincount(cells)
+        centres = means @ averaging
+        variances = ((means - centres[:, cells]) ** 2 + within) @ averaging
+        for name, sign in (("min_mean", -1.0), ("max_mean", 1.0)):
+            if name in wanted:
+                found[name] = (self._set.worst(sign * centres) * centres).sum(axis=1)
+        if "max_variance" in wanted:
+            p = self._set.most_variable(centres, variances)
+            offsets = centres - (p * centres).sum(axis=1, keepdims=True)
+            found["max_variance"] = (p * (variances + offsets**2)).sum(axis=1)
+        if "max_mse" in wanted:
+            losses = variances + (centres - (self._targets[surface] or 0.0)) ** 2
+            found["max_mse"] = (self._set.worst(losses) * losses).sum(axis=1)
         return found
 
     def summary(self) -> Summary:

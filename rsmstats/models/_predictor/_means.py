@@ -99,7 +99,7 @@ class Means(Field):
 
     def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
         sampling, rows = self._sampling, self.rows(x)
-        cov = self._cov_of(rows)
+        cov = fit_cov = self._cov_of(rows)
         if new_run:
             cov = cov + (np.nan if sampling.run_cov is None else sampling.run_cov)
         se = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))
@@ -109,7 +109,11 @@ class Means(Field):
         linear, below, above = self.linear(x), margin.copy(), margin.copy()
         values, slopes = self._scaled(linear)
         for j, scale in self._scales:
-            lower, upper = scale.limits(linear[..., j], margin[..., j])
+            if new_run and (law := sampling.own_laws.get(j)):
+                lower, upper = law.limits(linear[..., j], fit_cov[..., j, j], tail)
+                cov[..., j, j] += law.variance(linear[..., j])
+            else:
+                lower, upper = scale.limits(linear[..., j], margin[..., j])
             below[..., j], above[..., j] = values[..., j] - lower, upper - values[..., j]
         return Spread(below, above, cov * slopes[..., :, None] * slopes[..., None, :])
 

@@ -101,6 +101,8 @@ class Predictor:
 
     def at(self, hold: Mapping[str, Any]) -> Means:
         """Return the means as functions of the factors. Whatever `hold` lacks is averaged."""
+        for fit in self._estimators:
+            fit.require_finite()
         bases = [Basis(fit.spec, hold, self.coding) for fit in self._estimators]
         return Means(bases, [fit.scale for fit in self._estimators], self.sampling, self.beta)
 

@@ -18,7 +18,8 @@ _ROUNDING = 1e-12
 class Quadratic:
     """One response's b and B, as functions of the coefficients, for factors that move freely.
 
-    Where those are several responses' coefficients, `part` is the place of its own.
+    Where those are several responses' coefficients, `part` is the place of its own. Under a
+    decreasing link the form is minus the linear predictor, so that it rises with the response.
 
     Attributes
     ----------
@@ -38,18 +39,19 @@ class Quadratic:
                 "The factors form a mixture, so they cannot move freely. Use optimize, which "
                 "keeps their total."
             )
+        fit.require_finite()
         self.name, self.coding, self.factors = fit.response.label, coding, list(coding.factors)
         self._estimator, self._part, self.hold = fit, part, dict(hold)
-        maps = Basis(fit.spec, hold, coding).quadratic_maps
+        maps = [fit.scale.sign * each for each in Basis(fit.spec, hold, coding).quadratic_maps]
         self.intercept_map, self.linear_map, self.quadratic_map = maps
         self.intercept, self.b, self.B = (each @ fit.beta for each in maps)
         self.curved = bool(self.quadratic_map.any())
-        self.rounding = _ROUNDING * float(np.abs(fit.y).max())
+        self.rounding = _ROUNDING * fit.linear_size
 
     def values(self, x: Array) -> Array:
         """Return the fitted means at coded points."""
         linear = self.intercept + np.sum((self.b + x @ self.B) * x, axis=-1)
-        return self._estimator.scale.value(linear)
+        return self._estimator.scale.value(self._estimator.scale.sign * linear)
 
     def linear(self, beta: Array) -> Array:
         """Return b, for one vector of coefficients or a stack."""

@@ -12,6 +12,7 @@ from rsmstats._base._typing import Array
 from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
+from rsmstats.models._analyses._wrong_family import family_caution
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import CellUncertainty, t_quantile
 
@@ -35,7 +36,8 @@ class Response:
         self._estimator, spec = fit, fit.spec
         self.name, self.description, self.noise = fit.response.label, fit.description, spec.noise
         self.observed, self.resid, self.df_resid = fit.y, fit.resid, fit.df_resid
-        self.require_error = fit.require_error
+        self.require_error, self.fitted = fit.require_error, fit.fitted
+        self.scale, self.normal, self.units = fit.scale, fit.normal, fit.units
 
     @property
     def exact(self) -> bool:
@@ -63,6 +65,15 @@ class Response:
         except NotEstimableError:
             return np.nan
 
+    def doubts(self) -> list[str]:
+        """Return the reasons to think that the response has another distribution than assumed."""
+        fit = self._estimator
+        return list(filter(None, [family_caution(fit), *fit.dispersion_check().cautions]))
+
+    def run_variances(self, frame: pd.DataFrame, means: Array) -> Array:
+        """Return the variances of new runs with these means, where errors are not `normal`."""
+        return self._estimator.run_variances(frame, means)
+
     def predict(self, points: Any, scale: str | None = None) -> pd.Series:
         """Return the mean at each point."""
         fit = self._estimator
@@ -73,7 +84,7 @@ class Response:
     def read(self, frame: pd.DataFrame) -> Array:
         """Return the response in new runs, transformed as in the fit, with nan for gaps."""
         fit, values = self._estimator, np.full(len(frame), np.nan)
-        names = fit.response.columns
+        names = fit.inputs
         columns = {name: numeric_column(frame, resolve_name(name, list(frame))) for name in names}
         if len(rows := np.flatnonzero(~np.isnan(list(columns.values())).any(axis=0))):
             taken = {name: column[rows] for name, column in columns.items()}
@@ -119,6 +130,8 @@ class Response:
             # Satterthwaite's degrees of freedom vary by point; t is nearly linear in their inverse.
             df = known.cell_df.min() / np.maximum(np.linspace(0, 1, _T_NODES), 1e-9)
             data |= {"parts": known.root.T, "cellDf": known.cell_df, "t": t_quantile(alpha, df)}
+        if not fit.normal:
+            return data | {"link": fit.scale.link, "note": "for a new run, see intervals()"}
         if np.isnan(fit.run_variance):
             return data | {
                 "note": "the variance of a new run is unknown under this error structure"

@@ -11,6 +11,7 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._estimator import SATURATED, Estimator
 from rsmstats.models._estimators._resampling import SCHEMES, Scheme
+from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import Uncertainty, t_quantile
 from rsmstats.models._predictor._joint import Joint
 
@@ -104,12 +105,20 @@ class Sampling:
 
     @cached_property
     def run_cov(self) -> Array | None:
-        """The covariance of a new run's errors, if all runs have the same."""
-        fits, sd = self._usable, np.zeros(len(self.known))
-        if not fits or any(fit.runs.options.weights or np.isnan(fit.run_variance) for fit in fits):
+        """The covariance of a new run's errors, if all runs have the same. `own_laws` get 0."""
+        fits, sd = [fit for fit in self._usable if fit.normal], np.zeros(len(self.known))
+        if not self._usable or any(
+            f.runs.options.weights or np.isnan(f.run_variance) for f in fits
+        ):
             return None
-        sd[self.known] = np.sqrt([fit.run_variance for fit in fits])
+        sd[self.known] = np.sqrt([fit.run_variance if fit.normal else 0 for fit in self._usable])
         return np.asarray(self.correlation * np.outer(sd, sd))
+
+    @cached_property
+    def own_laws(self) -> dict[int, RunLaw]:
+        """The laws of new runs for the responses whose errors are not normal, by position."""
+        fits = enumerate(self._estimators)
+        return {j: fit.run_law for j, fit in fits if fit.has_error and not fit.normal}
 
     def scheme(self, method: str = "auto") -> Scheme:
         """Return a way to resample the coefficients; "auto" is the one that suits the errors."""
