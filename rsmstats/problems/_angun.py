@@ -63,6 +63,11 @@ def angun(equation: str = "3.14", *, noise: float = 1.0) -> Problem:
     ----------
     Angün (2004), Black Box Simulation Optimization: Generalized Response Surface
     Methodology, PhD thesis, Tilburg University.
+
+    Examples
+    --------
+    >>> round(angun("3.14").optimal_value, 2)
+    22.96
     """
     bounds = None
     if check_choice(str(equation), ("3.14", "4.22"), "equation") == "3.14":

@@ -47,6 +47,11 @@ def five_item_inventory(*, noise: float = 1.0) -> Problem:
     References
     ----------
     Taylor, Schmidt and Chachra, "Optimization of simulation experiments", equation (19).
+
+    Examples
+    --------
+    >>> round(five_item_inventory().optimal_value)
+    7323
     """
     return Problem(
         f"Five-item inventory model{noise_suffix(noise)}",
@@ -149,6 +154,12 @@ def ss_inventory(*, periods: int = 1000) -> Problem:
     Problem
         Minimise ``cost`` per period, subject to ``service >= 0.9``: the share of demand
         that is met from stock.
+
+    Examples
+    --------
+    >>> problem = ss_inventory()
+    >>> round(float(problem.means(problem.optimum)["service"]), 3)
+    0.9
     """
     model = _Policy(check_count(periods, "periods"))
     return Problem(

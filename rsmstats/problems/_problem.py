@@ -56,6 +56,14 @@ class Problem(Result):
         The name of the response to minimise.
     subject_to : tuple of str
         Constraints on the other responses.
+
+    Examples
+    --------
+    >>> from rsmstats.problems import mm1_queue
+    >>> problem = mm1_queue()
+    >>> found = problem.solve(budget=40, rng=1)
+    >>> problem.gap(found.x) < 0.1 * problem.gap(problem.start)
+    True
     """
 
     name: str
@@ -77,21 +85,49 @@ class Problem(Result):
         return self.mean(self.optimum)
 
     def means(self, x: Any) -> pd.Series:
-        """Return the true mean of every response at a point."""
+        """Return the true mean of every response at a point.
+
+        Examples
+        --------
+        >>> from rsmstats.problems import angun
+        >>> angun().means([1, 0]).round(1).to_dict()
+        {'f0': 25.0, 'f1': 4.0, 'f2': 4.4}
+        """
         means = self._model.mean(self._point(x))
         return pd.Series(means if isinstance(means, Mapping) else {self.objective: means})
 
     def mean(self, x: Any) -> float:
-        """Return the true mean of the objective at a point."""
+        """Return the true mean of the objective at a point.
+
+        Examples
+        --------
+        >>> from rsmstats.problems import angun
+        >>> angun().mean([1, 0])
+        25.0
+        """
         means = self._model.mean(self._point(x))
         return float(means[self.objective] if isinstance(means, Mapping) else means)
 
     def gap(self, x: Any) -> float:
-        """Return how far the true objective at a point lies above its optimal value."""
+        """Return how far the true objective at a point lies above its optimal value.
+
+        Examples
+        --------
+        >>> from rsmstats.problems import angun
+        >>> round(angun().gap([1, 0]), 2)
+        2.04
+        """
         return self.mean(x) - self.optimal_value
 
     def feasible(self, x: Any) -> bool:
-        """Say whether a point lies within the bounds and truly meets the constraints."""
+        """Say whether a point lies within the bounds and truly meets the constraints.
+
+        Examples
+        --------
+        >>> from rsmstats.problems import angun
+        >>> angun().feasible([2, 0]), angun().feasible([0, 0])
+        (True, False)
+        """
         point = self._point(x)
         low, high = np.transpose(self.bounds or [(-np.inf, np.inf)])
         if (point < low).any() or (point > high).any():
@@ -102,7 +138,14 @@ class Problem(Result):
         return bool((excess <= _TOLERANCE * np.abs(limits.bounds)).all())
 
     def solve(self, *, budget: int, start: Any = None, **options: Any) -> SearchResult:
-        """Search this problem. The options are those of `rsmstats.search.minimize`."""
+        """Search this problem. The options are those of `rsmstats.search.minimize`.
+
+        Examples
+        --------
+        >>> from rsmstats.problems import angun
+        >>> angun().solve(budget=20, rng=1).nfev
+        20
+        """
         own = {"bounds": self.bounds, "objective": self.objective, "subject_to": self.subject_to}
         first = self.start if start is None else pd.Series(self._point(start), self.start.index)
         return minimize(self.simulate, first, budget=budget, **(own | options))

@@ -58,6 +58,11 @@ def mm1_queue(*, customers: int = 200) -> Problem:
     ----------
     customers : int, default 200
         The length of a run. The means do not depend on it.
+
+    Examples
+    --------
+    >>> mm1_queue().optimum.to_dict()
+    {'rate': 3.0}
     """
     return Problem(
         f"M/M/1 queue over {customers} customers",

@@ -79,6 +79,11 @@ def strong_scenario(number: int, *, noise: float = 1.0) -> Problem:
     References
     ----------
     Chang, Hong and Wan (2013), INFORMS Journal on Computing, Table 1.
+
+    Examples
+    --------
+    >>> strong_scenario(19).name
+    'STRONG scenario 19: quadratic, 2 factors, sd 50'
     """
     if check_count(number, "number") > len(_SCENARIOS):
         raise RSMError(f"The scenarios are numbered 1 to {len(_SCENARIOS)}; got {number}.")

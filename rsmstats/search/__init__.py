@@ -1,7 +1,7 @@
 """Sequential search: the best settings of a noisy simulator or experiment, within a budget."""
 
 from rsmstats.search._bifurcation import Screening, sequential_bifurcation
-from rsmstats.search._driver._journal_format import read_journal
+from rsmstats.search._driver._journal._journal_format import read_journal
 from rsmstats.search._driver._minimize import maximize, minimize
 from rsmstats.search._driver._study import Study
 from rsmstats.search._gradients import GradientEstimate, estimate_gradient
@@ -13,6 +13,7 @@ from rsmstats.search._methods._economic import EconomicStop
 from rsmstats.search._methods._grsm._advice import GRSMStep, grsm_step
 from rsmstats.search._methods._grsm._grsm_method import GRSM
 from rsmstats.search._methods._strong import Strong
+from rsmstats.search._next_runs import next_runs
 from rsmstats.search._search_result import SearchResult
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "grsm_step",
     "maximize",
     "minimize",
+    "next_runs",
     "read_journal",
     "sequential_bifurcation",
 ]

@@ -43,6 +43,14 @@ class Screening(Result):
     threshold, alpha : float
     history : DataFrame
         One row a run.
+
+    Examples
+    --------
+    >>> def plant(x, rng):
+    ...     return 6 * x[2] + 4 * x[13] + rng.normal(0, 0.1)
+    >>> screen = sequential_bifurcation(plant, [(0, 1)] * 16, threshold=1, rng=1)
+    >>> screen.effects.loc[screen.important, "effect"].round().tolist()
+    [6.0, 4.0]
     """
 
     important: list[str]
@@ -192,6 +200,18 @@ def sequential_bifurcation(
         The most runs to make. Factors still in groups when it runs out are undecided.
     objective, crn, rng, executor, journal, retries, progress
         As for `minimize`.
+
+    References
+    ----------
+    Bettonvil and Kleijnen (1997), European Journal of Operational Research 96.
+
+    Examples
+    --------
+    >>> def plant(x, rng):
+    ...     return 6 * x[2] + 4 * x[13] + rng.normal(0, 0.1)
+    >>> screen = sequential_bifurcation(plant, [(0, 1)] * 16, threshold=1, rng=1)
+    >>> screen.important
+    ['x3', 'x14']
     """
     levels = _read_levels(factors)
     method = _Bifurcation(

@@ -37,6 +37,14 @@ class GradientEstimate(Result):
     alpha : float
     history : DataFrame
         One row a run.
+
+    Examples
+    --------
+    >>> def simulate(x, rng):
+    ...     return x[0] ** 2 - 3 * x[1] + rng.normal(0, 0.01)
+    >>> slopes = estimate_gradient(simulate, {"a": 2, "b": 0}, step=0.5, rng=1)
+    >>> slopes.summary().findings[0]
+    'y rises with a.'
     """
 
     table: pd.DataFrame
@@ -131,6 +139,19 @@ def estimate_gradient(
     bounds, objective, crn, rng, executor, retries, progress
         As for `minimize`. Differences become one-sided at a bound. Common random numbers
         often reduce the noise greatly.
+
+    References
+    ----------
+    Angün (2004), Black Box Simulation Optimization: Generalized Response Surface Methodology, PhD
+    thesis, Tilburg University, equations (1.2) to (1.4).
+
+    Examples
+    --------
+    >>> def simulate(x, rng):
+    ...     return x[0] ** 2 - 3 * x[1] + rng.normal(0, 0.01)
+    >>> slopes = estimate_gradient(simulate, {"a": 2, "b": 0}, step=0.5, rng=1)
+    >>> slopes.gradient.round(1).to_dict()
+    {'a': 4.0, 'b': -3.0}
     """
     space = read_space(at, bounds, "at")
     factors, point = space.factors, space.start

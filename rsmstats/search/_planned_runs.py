@@ -12,6 +12,8 @@ import pandas as pd
 from rsmstats.search._streams import Key
 
 GRADIENT = "gradient"
+# The phases of a run. The search asks for the first two kinds, and is given the others.
+SEARCH, FINAL, EARLIER, EXTRA = "search", "final", "earlier", "extra"
 Point: TypeAlias = tuple[float, ...]
 
 
@@ -29,14 +31,34 @@ class Reading(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Run:
-    """One call of the simulator; `reading` is empty until it has finished."""
+    """One call of the simulator, or one experiment; `reading` is empty until it has finished.
+
+    `x` is where it was really made. If it was asked for elsewhere, `aim` says where.
+    """
 
     number: int
     x: Point
     replication: int
-    final: bool
+    phase: str
     key: Key = (0, 0, 0)
     reading: Reading = Reading({})  # noqa: RUF009 - shared, but never changed
+    aim: Point | None = None
+    lost: bool = False
+
+    @property
+    def asked(self) -> Point:
+        """The settings that were asked for."""
+        return self.aim or self.x
+
+    @property
+    def due(self) -> bool:
+        """Whether its result is still awaited."""
+        return not (self.lost or self.reading.responses)
+
+    @property
+    def given(self) -> bool:
+        """Whether it came without being asked for, and so costs the budget nothing."""
+        return self.phase in (EARLIER, EXTRA)
 
 
 class Waypoint(NamedTuple):
@@ -102,15 +124,26 @@ def free_name(name: str, taken: Sequence[str]) -> str:
     return free_name(f"{name}_", taken) if name in taken else name
 
 
+def aligned(responses: Mapping[str, float], names: Sequence[str]) -> list[float]:
+    """List a run's responses. One that was given may lack some, or spell them in another case."""
+    try:
+        return [responses[name] for name in names]
+    except KeyError:
+        folded = {name.casefold(): value for name, value in responses.items()}
+        return [folded.get(name.casefold(), math.nan) for name in names]
+
+
 def tabulate(runs: Sequence[Run], factors: Sequence[str]) -> pd.DataFrame:
     """Return finished runs in order: factors, responses, replication and phase."""
     runs = sorted(runs, key=lambda run: run.number)
     points = np.array([run.x for run in runs]).reshape(len(runs), len(factors))
     columns: dict[str, Any] = dict(zip(factors, points.T, strict=True))
-    for name in runs[0].reading.responses if runs else ():
-        columns[name] = [run.reading.responses[name] for run in runs]
+    if runs:
+        names = list(next((run for run in runs if not run.given), runs[0]).reading.responses)
+        values = np.array([aligned(run.reading.responses, names) for run in runs])
+        columns |= zip(names, values.T, strict=True)
     taken = list(columns)
     columns[free_name("replication", taken)] = [run.replication for run in runs]
-    columns[free_name("phase", taken)] = ["final" if run.final else "search" for run in runs]
+    columns[free_name("phase", taken)] = [run.phase for run in runs]
     index = pd.Index([run.number for run in runs], name=free_name("run", taken), dtype="int64")
     return pd.DataFrame(columns, index=index)

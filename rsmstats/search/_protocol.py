@@ -53,11 +53,14 @@ class Batch:
         the i-th run ever made at a point has index i, counting from 0.
     common : bool
         Share streams by replication index even if the user left ``crn`` off.
+    partial : bool
+        Go on without runs that are lost, unless all are. Otherwise they are asked for again.
     """
 
     points: ArrayLike
     replications: ArrayLike | None = None
     common: bool = False
+    partial: bool = False
 
 
 @dataclass
@@ -79,6 +82,8 @@ class Outputs:
         All responses, as the simulator gave them.
     gradients : array of shape (..., k), or None
         The gradient of ``objective``, if the method needs gradients.
+    points : array of shape (..., k), or None
+        Where the runs were really made, if the method uses any runs.
     """
 
     objective: Array
@@ -86,6 +91,7 @@ class Outputs:
     names: tuple[str, ...]
     values: Array
     gradients: Array | None = None
+    points: Array | None = None
 
 
 Steps: TypeAlias = Generator[Batch, Outputs, T]
@@ -126,6 +132,9 @@ class Task(FactorSpace):
     budget, remaining : int
         Runs open to the method, in all and from now on. Both leave out the runs
         kept for the final estimate.
+    given : list of Outputs
+        Runs that the method did not ask for, as they arrive: earlier ones, extra ones, and
+        those from before a restart. A method that uses any runs takes them off the list.
     advised_replications : int or None
         Replications for the next point, if a stopping rule gives such advice.
     on_finish : callable, optional
@@ -142,6 +151,7 @@ class Task(FactorSpace):
     rng: np.random.Generator
     budget: int
     remaining: int
+    given: list[Outputs] = field(default_factory=list)
     advised_replications: int | None = None
     on_finish: Callable[[], Extras | None] | None = None
     cautions: list[str] = field(default_factory=list)
@@ -208,6 +218,8 @@ class Method(ABC):
     # The driver refuses the kinds of constraint that a method does not claim.
     _honors_response_constraints: ClassVar[bool] = False
     _honors_factor_constraints: ClassVar[bool] = False
+    # Whether it can use a run made anywhere, and not only at the settings that it asked for.
+    _uses_any_runs: ClassVar[bool] = False
 
     @abstractmethod
     def _steps(self, task: Task) -> Steps[str]:

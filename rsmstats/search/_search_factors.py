@@ -15,6 +15,9 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._bounds import read_bounds
 
+# Settings that differ by up to this share of a factor's scale count as the same.
+_DIAL = 0.01
+
 
 @dataclass(eq=False)
 class FactorSpace:
@@ -39,6 +42,10 @@ class FactorSpace:
     def clip(self, points: ArrayLike) -> Array:
         """Move points to the nearest within the bounds."""
         return np.minimum(np.maximum(points, self.lower), self.upper)
+
+    def near(self, one: ArrayLike, other: ArrayLike) -> bool:
+        """Tell whether two points differ by no more than the rounding of a dial explains."""
+        return bool((np.abs(np.subtract(one, other)) <= _DIAL * self.scale).all())
 
     def completed(self, points: Array) -> Array:
         """Add the held factors to points that are given in the free ones."""

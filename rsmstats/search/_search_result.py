@@ -44,7 +44,7 @@ class SearchResult(Result):
         Why the search ended.
     history : DataFrame
         One row a run: the factors, the responses, ``replication``, and ``phase``
-        (``"search"`` or ``"final"``). `nfev` is its length.
+        (``"search"``, ``"final"``, ``"earlier"`` or ``"extra"``). `nfev` counts the first two.
     path : DataFrame
         The method's recommendations, indexed by the runs made until then: the factors,
         and its own estimate of the objective, which is optimistic.
@@ -53,6 +53,13 @@ class SearchResult(Result):
     budget : int
     losses : DataFrame or None
         Under `EconomicStop`, each loss that it booked and the slope that it tested.
+
+    Examples
+    --------
+    >>> from rsmstats.search import minimize
+    >>> result = minimize(lambda x, rng: (x[0] - 3) ** 2 + 7, {"dose": 1}, budget=40, rng=1)
+    >>> result.point.round(3).to_dict(), round(result.fun, 3)
+    ({'dose': 3.0}, 7.0)
     """
 
     point: pd.Series
@@ -68,6 +75,8 @@ class SearchResult(Result):
     losses: pd.DataFrame | None = None
     _rng: int | None = None
     _fresh_runs: int = 0
+    _given: int = 0
+    _lost: int = 0
     _cautions: tuple[str, ...] = ()
     _extras: Extras = field(default_factory=Extras)
 
@@ -105,15 +114,15 @@ class SearchResult(Result):
 
     @property
     def nfev(self) -> int:
-        """The number of finished runs, those for the final estimate included."""
-        return len(self.history)
+        """The number of finished runs that it asked for, those for the final estimate included."""
+        return len(self.history) - self._given
 
     def summary(self) -> Summary:
         """Return the answer, the estimates there, and why the search ended."""
         moved = pd.DataFrame({"start": self.path[self.factors].iloc[0], "answer": self.point})
         source = f"From {self._fresh_runs} fresh runs at the answer; 95% intervals."
         parts: list[Table | str | Summary] = [
-            f"Method {self.method!r} made {self.nfev} of the {self.budget} runs allowed.",
+            self._account(),
             Table("Settings", moved.rename_axis("factor")),
             Table("Responses", self.responses, note=source if self._fresh_runs else ""),
         ]
@@ -128,6 +137,12 @@ class SearchResult(Result):
             findings=[self._finding(), self.message],
             cautions=[*self._constraint_cautions(), *self._cautions],
         )
+
+    def _account(self) -> str:
+        sentence = f"Method {self.method!r} made {self.nfev} of the {self.budget} runs allowed"
+        if self._lost:
+            sentence += f", and lost {self._lost}"
+        return f"{sentence}. It was given {self._given} more." if self._given else f"{sentence}."
 
     def _finding(self) -> str:
         sentence = f"The best settings found are {settings(self.point)}"
@@ -161,8 +176,7 @@ def result_of(session: Session) -> SearchResult:
     """Sum up a search, finished or not."""
     setup, ledger = session.setup, session.ledger
     factors, best = list(setup.space.factors), ledger.path[-1]
-    there = sorted((run for run in ledger.runs if run.x == best.x), key=lambda run: run.number)
-    fresh = [run for run in there if run.final]
+    there, fresh, runs = ledger.runs_at(best.x), session.fresh_runs(), session.runs
     responses, slacks = _estimates(ledger, fresh or there)
     if not there and best.value is not None:
         responses.loc[ledger.objective, "value"] = best.value
@@ -173,7 +187,7 @@ def result_of(session: Session) -> SearchResult:
         responses=responses,
         slacks=slacks,
         message=session.message,
-        history=tabulate(ledger.runs, factors),
+        history=tabulate(runs, factors),
         path=pd.DataFrame([(*p.x, p.value) for p in ledger.path], made, columns, dtype=float),
         objective=ledger.objective,
         method=setup.method._name,
@@ -182,6 +196,8 @@ def result_of(session: Session) -> SearchResult:
         losses=session.accountant.table() if session.accountant else None,
         _rng=setup.rng,
         _fresh_runs=len(fresh),
+        _given=sum(run.given for run in runs),
+        _lost=sum(run.lost for run in session.journal.contents.unfinished.values()),
         _extras=session.extras,
         _cautions=(*session.task.cautions, *_cautions(ledger, len(fresh))),
     )

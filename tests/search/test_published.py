@@ -1,6 +1,7 @@
 """What Box-Wilson, STRONG and generalized RSM must all do."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,14 @@ def test_starts_in_a_corner_and_finds_optima_on_bounds(method, center):
 def test_tiny_budget_improves_or_says_why_not(method, budget):
     result = minimize(bowl(1, 0.01), [5, 5], budget=budget, method=method, rng=1)
     assert result.nfev <= budget
-    assert np.sum((result.x - 1) ** 2) < 32 or "budget" in result.message
+    if np.sum((result.x - 1) ** 2) < 32:
+        return
+    # Only a first step that truly does not fit excuses a search from improving.
+    (caution,) = [text for text in result.summary().cautions if "too small to leave" in text]
+    needed, left = map(int, re.search(r"needs (\d+) runs, with (\d+) left", caution).groups())
+    assert result.x.tolist() == [5, 5]
+    assert needed > left == max(budget - 2, 0) - (result.history["phase"] == "search").sum()
+    assert budget < 30
 
 
 @each_method

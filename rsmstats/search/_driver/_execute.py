@@ -1,8 +1,9 @@
 """Calling the simulator, in series or on an executor."""
 
 import pickle
+import queue
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent import futures
 from contextlib import suppress
 from dataclasses import dataclass
@@ -78,17 +79,17 @@ class Runner:
         try:
             for run in runs:
                 waiting[executor.submit(self.job, run.x, run.key)] = run
-            for future in futures.as_completed(list(waiting)):
-                run = waiting.pop(future)
+            for future in _as_done(waiting):
+                run = waiting[future]
                 record(run, future.result())
-        except RSMError:
-            raise
-        except Exception as error:
+        except (Exception, KeyboardInterrupt) as error:
             # A Dask future never shows that it has begun, and cancelling it discards the run.
             on_dask = type(executor).__module__.startswith("distributed.")
-            begun = [future for future in waiting if on_dask or not future.cancel()]
-            for future in futures.as_completed(begun):
-                _salvage(future, waiting.pop(future), record)
+            # The runs under way are paid for. A second interrupt gives up waiting for them.
+            for future in _as_done([f for f in waiting if on_dask or not f.cancel()]):
+                _salvage(future, waiting[future], record)
+            if isinstance(error, RSMError | KeyboardInterrupt):
+                raise
             raise self._failure(run, error) from error.__cause__ or error
         finally:
             for future in [future for future in waiting if not future.cancel() and future.done()]:
@@ -97,7 +98,9 @@ class Runner:
     def _failure(self, run: Run, error: Exception) -> SimulationError:
         point = dict(zip(self.factors, run.x, strict=True))
         where = ", ".join(f"{name}={value!r}" for name, value in point.items())
-        if not isinstance(error, BadRunError):
+        if isinstance(error, futures.CancelledError):
+            what = "the executor cancelled the run, as it does when it is shut down."
+        elif not isinstance(error, BadRunError):
             what = f"the executor failed with {type(error).__name__}: {error}."
         elif self.job.retries:
             what = f"after {self.job.retries + 1} attempts the simulator {error}."
@@ -108,9 +111,18 @@ class Runner:
         return failure
 
 
+def _as_done(waiting: Collection[futures.Future[Reading]]) -> Iterator[futures.Future[Reading]]:
+    """Yield futures as they end. `as_completed` would wait for ever on one that is cancelled."""
+    ended: queue.SimpleQueue[futures.Future[Reading]] = queue.SimpleQueue()
+    for future in waiting:
+        future.add_done_callback(ended.put)
+    for _ in waiting:
+        yield ended.get()
+
+
 def _salvage(future: futures.Future[Reading], run: Run, record: Recorder) -> None:
-    """Keep a run that succeeded in a batch that has failed."""
-    if not future.cancelled() and future.exception() is None:
+    """Keep a run that succeeded in a batch that has failed or was interrupted."""
+    if run.due and not future.cancelled() and future.exception() is None:
         # The failure that ended the batch is the one to report.
         with suppress(BadRunError, RSMError):
             record(run, future.result())

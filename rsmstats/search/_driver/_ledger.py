@@ -9,7 +9,16 @@ from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._driver._setup import SearchSetup
-from rsmstats.search._planned_runs import BadRunError, Point, Reading, Run, Waypoint
+from rsmstats.search._planned_runs import (
+    FINAL,
+    SEARCH,
+    BadRunError,
+    Point,
+    Reading,
+    Run,
+    Waypoint,
+    aligned,
+)
 from rsmstats.search._protocol import Batch, Outputs
 from rsmstats.search._streams import COMMON, OWN
 
@@ -25,16 +34,25 @@ class StrayPointError(Exception):
 class Ledger:
     """Numbers the runs, gives each its stream, and turns their readings into arrays.
 
-    `first` is the number of the first run to plan; it is above 0 after a restart.
+    Attributes
+    ----------
+    first : int
+        The number of the first run to plan; it is above 0 after a restart. Of the runs
+        `on_file`, those before it are entered at once.
+    spent : int
+        The runs charged to the budget, those that are due or lost included.
     """
 
-    def __init__(self, setup: SearchSetup, first: int) -> None:
+    def __init__(self, setup: SearchSetup, first: int, on_file: list[Run]) -> None:
         self.setup = setup
         self.runs: list[Run] = []
         self.path: list[Waypoint] = []
         self.names: tuple[str, ...] = ()
         self.objective = setup.unnamed
-        self._first = self._next = first
+        self.first = self._next = first
+        self.spent = sum(run.number < first and not run.given for run in on_file)
+        self._given = {run.number: run for run in on_file if run.given and run.number >= first}
+        self._taken = set(self._given)
         self._visits: dict[Point, int] = {}
         self._known: set[str] = set()
         self._sign = setup.sign
@@ -43,6 +61,9 @@ class Ledger:
         # With finite ends, one comparison also catches infinities and nan.
         self._lower = np.maximum(setup.space.lower, -_LARGEST).tolist()
         self._upper = np.minimum(setup.space.upper, _LARGEST).tolist()
+        for run in on_file:
+            if run.number < first and run.reading.responses:
+                self.enter(run, run.reading)
 
     def _within_bounds(self, x: Point) -> Point:
         """Return the point, rid of any rounding error that took it out of bounds."""
@@ -70,16 +91,54 @@ class Ledger:
             count = visits.get(x, 0)
             visits[x] = count + 1
             replication = count if indices is None else indices[i]
-            key = (COMMON, self._first, replication) if common else (OWN, 0, self._next + i)
-            runs.append(Run(self._next + i, x, replication, final, key))
-        self._next += len(runs)
+            number = self._new_number()
+            key = (COMMON, self.first, replication) if common else (OWN, 0, number)
+            runs.append(Run(number, x, replication, FINAL if final else SEARCH, key))
         return runs
+
+    def repeat(self, run: Run) -> Run:
+        """Plan a run again, under a new number."""
+        number = self._new_number()
+        key = run.key if run.key[0] == COMMON else (OWN, 0, number)
+        return Run(number, run.asked, run.replication, run.phase, key)
+
+    def _new_number(self) -> int:
+        while self._next in self._taken:
+            self._next += 1
+        self._next, self.spent = self._next + 1, self.spent + 1
+        return self._next - 1
+
+    def admit(self, *, everything: bool = False) -> list[Run]:
+        """Enter and return the given runs that came before the next batch was handed out."""
+        if not self._given:
+            return []
+        while self._next in self._taken:
+            self._next += 1
+        numbers = [number for number in sorted(self._given) if everything or number < self._next]
+        runs = [self._given.pop(number) for number in numbers]
+        for run in runs:
+            self.enter(run, run.reading)
+        return runs
+
+    def usable(self, run: Run) -> bool:
+        """Whether a run can stand for the one that the method asked for."""
+        return not run.lost and (self.setup.method._uses_any_runs or self._as_asked(run))
+
+    def runs_at(self, x: Point) -> list[Run]:
+        """Return in order the finished runs that were asked for at a point, and made there."""
+        there = [run for run in self.runs if run.asked == x and self._as_asked(run)]
+        return sorted(there, key=lambda run: run.number)
+
+    def _as_asked(self, run: Run) -> bool:
+        return run.aim is None or self.setup.space.near(run.x, run.aim)
 
     def enter(self, run: Run, reading: Reading) -> None:
         """Record a finished run."""
-        if not self.names:
-            self.learn_names(tuple(reading.responses))
-        if reading.responses.keys() != self._known:
+        # A given run may have fewer responses, so its names serve only until another comes.
+        if not (self.names if run.given else self._known):
+            self._learn_names(tuple(reading.responses))
+            self._known = set() if run.given else set(self.names)
+        if reading.responses.keys() != self._known and not run.given:
             raise BadRunError(
                 f"returned {join_names(reading.responses)}, where earlier runs gave "
                 f"{join_names(self.names)}"
@@ -87,7 +146,7 @@ class Ledger:
         run.reading = reading
         self.runs.append(run)
 
-    def learn_names(self, names: tuple[str, ...]) -> None:
+    def _learn_names(self, names: tuple[str, ...]) -> None:
         """Match the objective and the constraints to the responses of the first run."""
         setup = self.setup
         if shared := [name for name in names if name in setup.space.factors]:
@@ -101,21 +160,22 @@ class Ledger:
         self._limited = [
             names.index(resolve_name(name, names, "response")) for name in setup.limits.responses
         ]
-        self.names, self._known = names, set(names)
+        self.names = names
 
     def outputs(self, runs: list[Run]) -> Outputs:
         """Gather the readings of finished runs into the arrays that a method is sent."""
         names, setup, sign = self.names, self.setup, self._sign
-        values = np.array([[run.reading.responses[name] for name in names] for run in runs])
-        objective = np.array([sign * run.reading.responses[self.objective] for run in runs])
-        slacks = values[:, :0]
-        if setup.limits.labels:
-            points = np.array([run.x for run in runs])
+        values = np.array([aligned(run.reading.responses, names) for run in runs])
+        objective, slacks = sign * values[:, names.index(self.objective)], values[:, :0]
+        points, real = None, setup.method._uses_any_runs
+        if real or setup.limits.labels:
+            points = np.array([run.x if real else run.asked for run in runs])
             slacks = 0.0 - setup.limits.excess(points, values[:, self._limited])
+            points = points.compress(setup.space.free, axis=1)
         gradients = None
         if self._with_gradients:
             gradients = sign * np.array([run.reading.gradient for run in runs])[:, setup.space.free]
-        return Outputs(objective, slacks, names, values, gradients)
+        return Outputs(objective, slacks, names, values, gradients, points)
 
     def mark(self, point: Array, value: float) -> None:
         """Add a recommendation to the path. `value` is of the minimised objective."""

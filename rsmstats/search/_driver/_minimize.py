@@ -6,8 +6,9 @@ from typing import Any
 
 from rsmstats._base._checks import Seed, check_count
 from rsmstats.search._driver._execute import Job, Runner, Simulator
-from rsmstats.search._driver._journal import Journal
+from rsmstats.search._driver._journal._journal_file import Journal
 from rsmstats.search._driver._progress_bar import ProgressBar
+from rsmstats.search._driver._results_sheet import with_earlier
 from rsmstats.search._driver._session import Session
 from rsmstats.search._driver._setup import make_setup
 from rsmstats.search._methods._economic import EconomicStop
@@ -25,6 +26,7 @@ def minimize(
     bounds: Any = None,
     objective: str | None = None,
     subject_to: str | Iterable[str] = (),
+    earlier: Any = None,
     crn: bool = False,
     rng: Seed = None,
     stop: EconomicStop | None = None,
@@ -57,6 +59,9 @@ def minimize(
     subject_to : str or sequence of str
         Linear inequalities in mean responses and factors, such as ``"service >= 0.9"``.
         A method that cannot honour them refuses them.
+    earlier : DataFrame or mapping, optional
+        Runs that you already have, with a column for each factor, the objective and each
+        constrained response. The default method builds on them, at no cost to the budget.
     crn : bool, default False
         Use common random numbers: give the same replication of every point the same stream.
     rng : int or Generator, optional
@@ -106,6 +111,7 @@ def maximize(
     bounds: Any = None,
     objective: str | None = None,
     subject_to: str | Iterable[str] = (),
+    earlier: Any = None,
     crn: bool = False,
     rng: Seed = None,
     stop: EconomicStop | None = None,
@@ -119,6 +125,13 @@ def maximize(
 
     The parameters are those of `minimize`. Every value in the result has the
     simulator's own sign.
+
+    Examples
+    --------
+    >>> def simulate(x, rng):
+    ...     return 80 - (x[0] - 87) ** 2 / 20 + rng.normal(0, 0.1)
+    >>> maximize(simulate, {"time": 70}, bounds={"time": (60, 110)}, budget=15, rng=1).x.round()
+    array([87.])
     """
     return result_of(drive(**locals(), maximize=True))
 
@@ -129,10 +142,11 @@ def drive(
     journal: str | os.PathLike[str] | None,
     retries: int,
     progress: bool | None,
+    earlier: Any = None,
     **problem: Any,
 ) -> Session:
     """Run a search, or a plan such as screening that seeks no optimum, to its end."""
-    setup = make_setup(**problem)
+    setup = with_earlier(make_setup(**problem), earlier)
     gradient_size = len(setup.space.factors) * setup.method._needs_gradients()
     book = Journal(journal)
     with book.opened():
@@ -145,7 +159,7 @@ def drive(
 
 
 def _finish(session: Session, runner: Runner, progress: bool | None) -> None:
-    bar = ProgressBar(session.setup.budget, len(session.ledger.runs), progress)
+    bar = ProgressBar(session.setup.budget, session.ledger.spent - len(session.pending), progress)
 
     def record_and_show(run: Run, reading: Reading) -> None:
         session.record(run, reading)
@@ -165,10 +179,10 @@ def _finish(session: Session, runner: Runner, progress: bool | None) -> None:
 
 def _attach_runs(error: BaseException, session: Session) -> None:
     """Whatever ends a search, the runs that were paid for stay within reach."""
-    runs, journal = session.ledger.runs, session.journal
+    runs, journal = session.runs, session.journal
     vars(error).update(history=tabulate(runs, session.setup.space.factors))
     if runs:
         note = f"The {len(runs)} finished runs are in this exception's `history`"
-        if journal.path:
+        if journal.path and not journal.behind:
             note += f" and in {journal.name!r}; repeat the call to resume"
         error.add_note(f"{note}.")

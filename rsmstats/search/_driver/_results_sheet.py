@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -9,67 +11,113 @@ import pandas as pd
 
 from rsmstats._base._checks import join_names, join_words, resolve_name, warn
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import as_frame, numeric_column
+from rsmstats.data._columns import as_frame, numeric_column, row_name
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.search._driver._session import Session
-from rsmstats.search._planned_runs import Reading, Run, free_name
+from rsmstats.search._driver._setup import SearchSetup
+from rsmstats.search._planned_runs import EARLIER, SEARCH, Point, Reading, Run, free_name
+from rsmstats.search._search_factors import FactorSpace
 
-# As fractions of a factor's scale: a difference that a spreadsheet's rounding explains, and
-# the largest that still counts as the run that was asked for.
-_ROUNDED, _NEAR = 1e-6, 0.01
+# As shares of a factor's scale: a difference that a spreadsheet's rounding explains, and a
+# distance beyond the bounds at which a setting is taken for a slip of the pen.
+_ROUNDED, _SLIP = 1e-6, 0.25
 
 
-def read_sheet(data: Any, session: Session) -> list[tuple[Run, Reading]]:
-    """Match every filled row to a pending run. Nothing is recorded, so a mistake is harmless."""
-    setup, factors = session.setup, session.setup.space.factors
-    label = run_label(session)
-    sheet = _respelt(as_frame(data), [label, *factors], [*setup.limits.responses, setup.unnamed])
-    if sheet.index.name == label and label not in sheet.columns:
-        sheet = sheet.assign(**{label: sheet.index})
-    if sheet.columns.has_duplicates:
-        raise RSMError(
-            f"The sheet repeats {join_names(sheet.columns[sheet.columns.duplicated()])}."
-        )
-    names = _response_names(sheet, session)
+def read_sheet(data: Any, session: Session) -> list[Run]:
+    """Return the newly finished runs of a sheet. Nothing is recorded, so a mistake is harmless."""
+    setup, label = session.setup, run_label(session.setup)
+    sheet = _tidied(data, setup)
+    names = _response_names(sheet, setup, session.runs)
     values = _numbers(sheet, names)
     filled = ~np.isnan(values).all(axis=1)
     if not filled.any():
         raise RSMError(f"No row of the sheet has a value for {join_names(names)}.")
     sheet, values = sheet.loc[filled], values[filled]
     if label in sheet.columns:
-        runs = _by_number(_numbers(sheet, [label])[:, 0], session)
+        planned = _by_number(_numbers(sheet, [label])[:, 0], sheet, session)
     else:
-        runs = _by_settings(_numbers(sheet, factors), session)
-    _check_settings(sheet, runs, session)
-    readings = [_reading(run, names, row) for run, row in zip(runs, values.tolist(), strict=True)]
-    return [pair for pair in zip(runs, readings, strict=True) if not pair[0].reading.responses]
+        planned = _by_settings(_numbers(sheet, setup.space.factors), session)
+    points = _real_settings(sheet, planned, setup.space)
+    told = []
+    for run, x, row in zip(planned, points, values.tolist(), strict=True):
+        reading = _reading(run, names, row)
+        if not run.reading.responses:
+            aim = None if x == run.x else run.x
+            told.append(replace(run, x=x, aim=aim, reading=reading, lost=False))
+        elif not setup.space.near(x, run.x) and not setup.space.near(x, run.asked):
+            raise RSMError(f"Run {run.number} was already told at other settings. Leave it out.")
+    _warn_of_moves(told, setup)
+    return told
 
 
-def run_label(session: Session) -> str:
+def read_given(
+    data: Any, setup: SearchSetup, known: list[Run], phase: str, first: int
+) -> list[Run]:
+    """Read runs that were never asked for, beside those `known`. Number them from `first` on."""
+    sheet, factors = _tidied(data, setup), setup.space.factors
+    names = _response_names(sheet, setup, known)
+    table = _numbers(sheet, [*factors, *names])
+    whole = ~np.isnan(table).any(axis=1)
+    if not whole.any():
+        raise RSMError(f"No {phase} run has a value for each of {join_names([*factors, *names])}.")
+    if not whole.all():
+        rows = join_words([row_name(sheet, int(i)) for i in np.flatnonzero(~whole)])
+        warn(f"Left out {phase} runs that lack a setting or a result: {rows}.", DataWarning)
+    points, values = (part.tolist() for part in np.hsplit(table[whole], [len(factors)]))
+    return [
+        Run(number, tuple(x), 0, phase, reading=Reading(dict(zip(names, row, strict=True))))
+        for number, x, row in zip(count(first), points, values, strict=False)
+    ]
+
+
+def with_earlier(setup: SearchSetup, data: Any) -> SearchSetup:
+    """Add the option `earlier` to a search. Its column of results may name the objective."""
+    if data is None:
+        return setup
+    if not setup.method._uses_any_runs:
+        raise RSMError(
+            f"Method {setup.method._name!r} cannot use earlier runs. Use method='auto', or leave "
+            "them out and start at the best of them."
+        )
+    if setup.objective is None and setup.limits.responses:
+        raise RSMError("With constraints on responses, name the objective too.")
+    runs = read_given(data, setup, [], EARLIER, 0)
+    name = next(iter(runs[0].reading.responses))
+    objective = setup.objective if name == setup.unnamed else name
+    return replace(setup, earlier=tuple(runs), objective=objective)
+
+
+def run_label(setup: SearchSetup) -> str:
     """The name of a sheet's column of run numbers."""
-    setup = session.setup
     return free_name("run", [*setup.space.factors, *setup.limits.responses, setup.unnamed])
 
 
-def _respelt(sheet: pd.DataFrame, names: list[str], others: Sequence[str]) -> pd.DataFrame:
-    """Undo changes of case, which would let a factor's column go unchecked."""
+def _tidied(data: Any, setup: SearchSetup) -> pd.DataFrame:
+    """Put the run numbers in a column, and undo changes of case that would hide a factor."""
+    sheet, label = as_frame(data), run_label(setup)
+    names = [label, *setup.space.factors]
     lost = {name.casefold(): name for name in names if name not in sheet.columns}
-    spare = [name for name in sheet.columns if name not in (*names, *others)]
-    return sheet.rename(columns={name: lost.get(name.strip().casefold(), name) for name in spare})
+    spare = sheet.columns.difference([*names, *setup.limits.responses, setup.unnamed])
+    sheet = sheet.rename(columns={name: lost.get(name.strip().casefold(), name) for name in spare})
+    if sheet.index.name == label and label not in sheet.columns:
+        sheet = sheet.assign(**{label: sheet.index})
+    if sheet.columns.has_duplicates:
+        repeats = join_names(sheet.columns[sheet.columns.duplicated()])
+        raise RSMError(f"The sheet repeats {repeats}.")
+    return sheet
 
 
-def _response_names(sheet: pd.DataFrame, session: Session) -> list[str]:
-    setup = session.setup
-    if session.ledger.names:
-        return list(session.ledger.names)
+def _response_names(sheet: pd.DataFrame, setup: SearchSetup, known: list[Run]) -> list[str]:
+    if known:
+        return list(next((run for run in known if not run.given), known[0]).reading.responses)
     objective = setup.objective
     if objective is None:
-        known = {*setup.space.factors, run_label(session), "replication"}
-        others = [name for name in sheet.columns if name not in known]
+        ours = {*setup.space.factors, run_label(setup), "replication", "phase"}
+        others = [name for name in sheet.columns if name not in ours]
         if len(others) != 1:
             raise RSMError(
                 f"The sheet needs one column of results; it has {join_names(others) or 'none'}. "
-                "Name the response when creating the study, as in minimize='cost'."
+                "Name the response, as in Study(minimize='cost') or minimize(objective='cost')."
             )
         objective = others[0]
     wanted = [objective, *setup.limits.responses]
@@ -82,16 +130,43 @@ def _numbers(sheet: pd.DataFrame, names: Sequence[str]) -> Array:
     return np.column_stack([numeric_column(sheet, name, remedy) for name in names])
 
 
-def _by_number(numbers: Array, session: Session) -> list[Run]:
-    known = {run.number: run for run in (*session.ledger.runs, *session.pending)}
-    seen = set()
-    for value in numbers:
-        if value not in known:
-            raise RSMError(f"Run {value:g} was never asked for; ask() lists the runs that are due.")
-        if value in seen:
+def _by_number(numbers: Array, sheet: pd.DataFrame, session: Session) -> list[Run]:
+    contents = session.journal.contents
+    known = {run.number: run for run in session.pending} | contents.unfinished | contents.runs
+    runs: dict[int, Run] = {}
+    for row, value in enumerate(numbers.tolist()):
+        run = known.get(value)
+        on_file = value in contents.asked or value in contents.runs
+        if not (on_file or contents.knows_all_asked) and value in range(session.setup.budget):
+            run = _from_first_release(int(value), run, sheet.iloc[[row]], session)
+        if run is None:
+            what = "A row without a number" if math.isnan(value) else f"Run {value:g}"
+            raise RSMError(
+                f"{what} was never asked for. ask() lists the runs that are due, and add() takes "
+                "an extra one."
+            )
+        if run.number in runs:
             raise RSMError(f"Run {value:g} appears twice in the sheet; keep one row for it.")
-        seen.add(value)
-    return [known[value] for value in numbers]
+        runs[run.number] = run
+    return list(runs.values())
+
+
+def _from_first_release(number: int, run: Run | None, row: pd.DataFrame, session: Session) -> Run:
+    """Return the run that a release which stored no requests may have handed out.
+
+    `run` is what the method would now ask for under that number, if anything.
+    """
+    space = session.setup.space
+    if set(space.factors) <= set(row.columns):
+        x = tuple(_numbers(row, space.factors)[0].tolist())
+        return run if run and space.near(x, run.x) else Run(number, x, 0, SEARCH)
+    # Only the default method chooses differently now.
+    if run and not (session.setup.method._uses_any_runs or session.ledger.first):
+        return run
+    raise RSMError(
+        f"The journal does not say where run {number} was to be made, as an earlier release asked "
+        f"for it. Give the sheet its columns {join_names(space.factors)}."
+    )
 
 
 def _by_settings(points: Array, session: Session) -> list[Run]:
@@ -99,7 +174,7 @@ def _by_settings(points: Array, session: Session) -> list[Run]:
     due = session.due
     if len(points) != len(due):
         raise RSMError(
-            f"The sheet has no {run_label(session)!r} column, so it must hold exactly the "
+            f"The sheet has no {run_label(session.setup)!r} column, so it must hold exactly the "
             f"{len(due)} runs that are due; it has {len(points)}. Keep the index of ask()."
         )
     runs = []
@@ -109,26 +184,31 @@ def _by_settings(points: Array, session: Session) -> list[Run]:
     return runs
 
 
-def _check_settings(sheet: pd.DataFrame, runs: list[Run], session: Session) -> None:
-    space, rounded = session.setup.space, []
-    for i, name in enumerate(space.factors):
-        if name not in sheet.columns:
-            continue
-        for run, given in zip(runs, _numbers(sheet, [name])[:, 0], strict=True):
-            error = abs(given - run.x[i]) / space.scale[i]
-            if not error <= _NEAR:
-                raise RSMError(
-                    f"Run {run.number} was to have {name} at {run.x[i]:.6g}, but the sheet has "
-                    f"{given:.6g}. Check the row, or repeat the run at the settings asked for."
-                )
-            if error > _ROUNDED and not run.reading.responses:
-                rounded.append(run.number)
-    if rounded:
-        warn(
-            f"The settings of run {join_words(map(str, sorted(set(rounded))))} differ slightly "
-            "from those asked for. The results are recorded at the settings asked for.",
-            DataWarning,
+def _real_settings(sheet: pd.DataFrame, runs: list[Run], space: FactorSpace) -> list[Point]:
+    """Return where each run was made. A factor without a column was set as asked."""
+    asked = np.array([run.x for run in runs])
+    points = asked.copy()
+    for j, name in enumerate(space.factors):
+        if name in sheet.columns:
+            points[:, j] = _numbers(sheet, [name])[:, 0]
+    beyond = np.abs(points - space.clip(points)) / space.scale
+    for i, j in np.argwhere(np.isnan(points) | ((beyond > _SLIP) & (points != asked))):
+        given = "blank" if np.isnan(points[i, j]) else f"at {points[i, j]:.6g}, far out of bounds"
+        raise RSMError(f"Run {runs[i].number} has {space.factors[j]} {given}. Check the row.")
+    points = np.where(np.abs(points - asked) > _ROUNDED * space.scale, points, asked)
+    return [tuple(x) for x in points.tolist()]
+
+
+def _warn_of_moves(runs: list[Run], setup: SearchSetup) -> None:
+    moved = sorted(run.number for run in runs if not setup.space.near(run.x, run.asked))
+    if moved:
+        message = (
+            f"The settings of run {join_words(map(str, moved))} differ from those asked for by "
+            "over 1% of a factor's range. They are recorded as they were run."
         )
+        if not setup.method._uses_any_runs:
+            message += f" Method {setup.method._name!r} needs its own, and asks for them again."
+        warn(message, DataWarning)
 
 
 def _reading(run: Run, names: list[str], values: list[float]) -> Reading:

@@ -1,7 +1,6 @@
 """One search as a state machine: it says which runs it needs, and is given their readings."""
 
 import dataclasses
-import math
 from collections.abc import Generator
 from contextlib import closing
 from itertools import compress
@@ -11,11 +10,12 @@ import numpy as np
 
 from rsmstats._base._checks import warn
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.search._driver._journal import Journal
+from rsmstats.search._driver._journal._journal_file import Journal
 from rsmstats.search._driver._ledger import Ledger, StrayPointError
+from rsmstats.search._driver._replay import DivergenceError, Replay
 from rsmstats.search._driver._setup import SearchSetup
 from rsmstats.search._methods._economic import Accountant
-from rsmstats.search._planned_runs import Reading, Run, Waypoint
+from rsmstats.search._planned_runs import FINAL, Reading, Run, Waypoint
 from rsmstats.search._protocol import Batch, Extras, Steps, Task
 from rsmstats.search._streams import METHOD, stream
 
@@ -23,16 +23,14 @@ T = TypeVar("T")
 Flow: TypeAlias = Generator[list[Run], None, T]
 
 
-class _DivergenceError(Exception):
-    """The journal holds a run that the method would not make now."""
-
-
 class Session:
     """Drives a method, taking from the journal every run that is already there.
 
-    `pending` lists the runs that are wanted. Once each has been given to `record`,
+    `pending` lists the runs that are wanted. Once each is lost or has been given to `record`,
     `advance` moves on; the search is over when nothing is pending.
     """
+
+    task: Task
 
     def __init__(
         self, setup: SearchSetup, journal: Journal, *, seeded: bool, simulate: Any
@@ -48,8 +46,14 @@ class Session:
 
     @property
     def due(self) -> list[Run]:
-        """The pending runs that have no reading yet."""
-        return [run for run in self.pending if not run.reading.responses]
+        """The pending runs that are neither finished nor lost."""
+        return [run for run in self.pending if run.due]
+
+    @property
+    def runs(self) -> list[Run]:
+        """Every finished run, whether or not the method has come to it yet."""
+        entered = {run.number: run for run in self.ledger.runs}
+        return list((self.journal.contents.runs | entered).values())
 
     def record(self, run: Run, reading: Reading) -> None:
         """Take the reading of a pending run."""
@@ -60,47 +64,55 @@ class Session:
         """Send the method its outputs, and find the next runs that the journal lacks."""
         self.pending = next(self._flow, [])
 
+    def fresh_runs(self) -> list[Run]:
+        """Return the final runs that were made at the answer, and that the method never saw."""
+        ledger = self.ledger
+        return [
+            run
+            for run in ledger.runs_at(ledger.path[-1].x)
+            if run.phase == FINAL and run.number >= self._unseen_from
+        ]
+
     def _search_until_consistent(self) -> Flow[None]:
         try:
             yield from self._search()
-        except _DivergenceError as divergence:
+        except DivergenceError as divergence:
             contents = self.journal.contents
             best = contents.path[-1].x if contents.path else tuple(self.setup.space.start.tolist())
             warn(
                 f"The journal {self.journal.name!r} cannot be replayed from run {divergence}: "
-                "the release, the budget or the options have changed. Its runs are kept, and "
-                "the search goes on from its best point."
+                "the release, the machine, the budget or the options have changed. Its runs are "
+                "kept, those that are due stay so, and the search goes on from its best point."
             )
-            self.journal.restart(max(contents.runs) + 1, best)
+            self.journal.restart(contents.next_number, best)
             yield from self._search()
 
     def _search(self) -> Flow[None]:
-        self._begin()
-        try:
-            with closing(self.setup.method._steps(self.task)) as steps:
-                self.message = yield from self._follow(steps)
-            self._conclude()
-        except StrayPointError as error:
-            self.message = f"The method broke down: it chose a point that {error}."
-            self.task.caution(f"{self.message} The answer is the last sound one.")
-            warn(self.message)
+        if handed_out := self._begin():
+            yield handed_out
+        ledger, task = self.ledger, self.task
+        if not task.budget and self.fresh_runs():
+            self.message = "The budget is spent."
+        else:
+            if self.setup.method._uses_any_runs:
+                self._unseen_from = ledger.first
+                task.given += [ledger.outputs(ledger.runs)] if ledger.runs else []
+            yield from self._run_method()
         yield from self._confirm()
-        if self._stored:
-            raise _DivergenceError(min(self._stored))
+        self._replay.close()
+        ledger.admit(everything=True)
 
-    def _begin(self) -> None:
-        """Open the books, with the runs from before the latest restart if there was one."""
+    def _begin(self) -> list[Run]:
+        """Open the books at the latest restart, and return the runs from before it that are due."""
         setup, space, contents = self.setup, self.setup.space, self.journal.contents
         first, origin = contents.restart or (0, tuple(space.start.tolist()))
-        self.ledger = ledger = Ledger(setup, first)
-        self._stored = {number: run for number, run in contents.runs.items() if number >= first}
-        for run in contents.runs.values():
-            if run.number < first:
-                ledger.enter(run, run.reading)
+        unfinished = [dataclasses.replace(r) for n, r in contents.unfinished.items() if n < first]
+        self.ledger = ledger = Ledger(setup, first, [*contents.runs.values(), *unfinished])
+        self._replay, self._unseen_from = Replay(contents, ledger, first), 0
         start = space.clip(origin)
         ledger.path = [point for point in contents.path if point.runs < len(ledger.runs)]
         ledger.path.append(Waypoint(len(ledger.runs), tuple(start.tolist()), None))
-        room = max(setup.budget - setup.final_replications - len(ledger.runs), 0)
+        room = max(setup.budget - setup.final_replications - ledger.spent, 0)
         self.task = Task(
             space=space,
             factors=tuple(compress(space.factors, space.free)),
@@ -118,24 +130,38 @@ class Session:
         self.accountant = Accountant(setup.stop, self.task) if setup.stop else None
         self.message = "The search is still under way."
         self.extras = Extras()
-        if first:
+        if first and not setup.method._uses_any_runs:
             self.task.caution(
-                f"The journal could not be replayed, so after {len(ledger.runs)} runs the "
+                f"The journal could not be replayed, so after {ledger.spent} runs the "
                 "method began afresh from the best point."
             )
+        return [run for run in unfinished if run.due]
+
+    def _run_method(self) -> Flow[None]:
+        try:
+            with closing(self.setup.method._steps(self.task)) as steps:
+                self.message = yield from self._follow(steps)
+            self._conclude()
+        except StrayPointError as error:
+            self.message = f"The method broke down: it chose a point that {error}."
+            self.task.caution(f"{self.message} The answer is the last sound one.")
+            warn(self.message)
 
     def _follow(self, steps: Steps[str]) -> Flow[str]:
         """Run the method's batches until it, the budget or the stopping rule ends the search."""
         task, ledger, accountant = self.task, self.ledger, self.accountant
         outputs: Any = None
         while True:
+            if given := ledger.admit():
+                task.given.append(ledger.outputs(given))
+            task.objective = ledger.objective
             try:
                 batch = steps.send(outputs)
             except StopIteration as end:
                 return str(end.value)
             except RSMError as refusal:
                 # A refusal must not make the runs from before a restart unreachable.
-                if outputs is None and ledger.runs:
+                if outputs is None and ledger.first:
                     return f"The method could not go on from the journal's best point. {refusal}"
                 raise
             finally:
@@ -145,14 +171,32 @@ class Session:
             size = len(batch.points)  # type: ignore[arg-type]
             if size > task.remaining:
                 return self._out_of_budget(size)
-            runs = ledger.plan(batch)
-            if missing := self._not_on_file(runs):
-                yield missing
+            if not (runs := (yield from self._obtain(batch))):
+                return "The budget is spent: it does not cover the runs that must be repeated."
             outputs = ledger.outputs(runs)
-            task.remaining -= size
-            task.objective = ledger.objective
             if accountant:
                 accountant.observe(runs, outputs.objective)
+
+    def _obtain(self, batch: Batch) -> Flow[list[Run]]:
+        """Get a batch made, asking again for any run that the method needs and did not get.
+
+        Return no runs if the budget does not allow that.
+        """
+        task, ledger = self.task, self.ledger
+        runs = wanted = ledger.plan(batch)
+        while True:
+            task.remaining -= len(wanted)
+            if missing := self._replay.fill(wanted, partial=batch.partial):
+                yield missing
+            spoilt = [i for i, run in enumerate(runs) if not ledger.usable(run)]
+            if not spoilt:
+                return runs
+            if batch.partial and len(spoilt) < len(runs):
+                return [run for run in runs if not run.lost]
+            if len(spoilt) > task.remaining:
+                return []
+            again = {i: ledger.repeat(runs[i]) for i in spoilt}
+            runs, wanted = [again.get(i, run) for i, run in enumerate(runs)], list(again.values())
 
     def _take_recommendation(self) -> None:
         if latest := self.task.recommendation:
@@ -180,40 +224,15 @@ class Session:
 
     def _confirm(self) -> Flow[None]:
         """Replicate the answer on fresh streams that no method ever sees."""
-        ledger, setup = self.ledger, self.setup
-        x = ledger.path[-1].x
-        made = sum(run.final and run.x == x for run in ledger.runs)
-        count = min(setup.final_replications - made, setup.budget - len(ledger.runs))
+        ledger, setup, made = self.ledger, self.setup, len(self.fresh_runs())
+        count = min(setup.final_replications - made, setup.budget - ledger.spent)
         if count > 0:
-            runs = ledger.plan(Batch([x] * count, made + np.arange(count)), final=True)
-            if missing := self._not_on_file(runs):
+            answer = ledger.path[-1]
+            runs = ledger.plan(Batch([answer.x] * count, made + np.arange(count)), final=True)
+            missing = self._replay.fill(runs)
+            # The answer is the point on file, whatever this machine makes of its last digits.
+            ledger.path[-1] = answer._replace(x=runs[0].asked)
+            for run in missing:
+                run.x = runs[0].asked
+            if missing:
                 yield missing
-
-    def _not_on_file(self, runs: list[Run]) -> list[Run]:
-        """Fill in the runs that the journal holds, and return the others."""
-        if not self._stored:
-            return runs
-        missing = []
-        for run in runs:
-            stored = self._stored.pop(run.number, None)
-            if stored is None:
-                missing.append(run)
-            elif self._same(run, stored):
-                self.ledger.enter(run, stored.reading)
-            else:
-                raise _DivergenceError(run.number)
-        # Runs made now must not push those still on file beyond the budget.
-        if len(self.ledger.runs) + len(missing) + len(self._stored) > self.setup.budget:
-            raise _DivergenceError(runs[0].number)
-        return missing
-
-    def _same(self, run: Run, stored: Run) -> bool:
-        if (run.final, run.replication) != (stored.final, stored.replication):
-            return False
-        if self.setup.method._needs_gradients() and not stored.reading.gradient:
-            return False
-        # Another machine's arithmetic may differ in the last digits.
-        return run.x == stored.x or all(
-            math.isclose(new, old, rel_tol=1e-9, abs_tol=1e-12 * size)
-            for new, old, size in zip(run.x, stored.x, self.setup.space.scale, strict=True)
-        )

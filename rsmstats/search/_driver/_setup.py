@@ -13,6 +13,7 @@ from rsmstats.search._methods._direct import HookeJeeves, OneFactor, SuccessiveQ
 from rsmstats.search._methods._economic import EconomicStop
 from rsmstats.search._methods._grsm._grsm_method import GRSM
 from rsmstats.search._methods._strong import Strong
+from rsmstats.search._planned_runs import Run
 from rsmstats.search._protocol import Method
 from rsmstats.search._search_constraints import SearchConstraints, parse_limits
 from rsmstats.search._search_factors import FactorSpace, read_space
@@ -48,6 +49,7 @@ class SearchSetup:
     seed: Seed
     # The user's own seed, for reports to state; None if it was no integer.
     rng: int | None
+    earlier: tuple[Run, ...] = ()
 
     @property
     def sign(self) -> float:

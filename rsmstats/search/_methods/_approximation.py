@@ -133,6 +133,18 @@ class KieferWolfowitz(_Approximation):
         Gradient estimates to average in each iteration.
     differences : {"central", "forward"}
         An estimate takes 2k or k + 1 runs.
+
+    References
+    ----------
+    Kiefer and Wolfowitz (1952), Annals of Mathematical Statistics 23.
+
+    Examples
+    --------
+    >>> from rsmstats.search import minimize
+    >>> def simulate(x, rng):
+    ...     return (x[0] - 3) ** 2 + (x[1] - 2) ** 2 + rng.normal(0, 0.01)
+    >>> minimize(simulate, [5, 5], budget=200, method=KieferWolfowitz(step=1), rng=1).x.round()
+    array([3., 2.])
     """
 
     _name: ClassVar[str] = "kiefer-wolfowitz"
@@ -157,6 +169,18 @@ class SPSA(_Approximation):
     step, gain, delay, replications
         As for `KieferWolfowitz`.
     gain_decay, step_decay : float, default 0.602 and 0.101
+
+    References
+    ----------
+    Spall (1992), IEEE Transactions on Automatic Control 37.
+
+    Examples
+    --------
+    >>> from rsmstats.search import minimize
+    >>> def simulate(x, rng):
+    ...     return (x[0] - 3) ** 2 + (x[1] - 2) ** 2 + rng.normal(0, 0.01)
+    >>> minimize(simulate, [5, 5], budget=200, method=SPSA(step=1), rng=1).x.round()
+    array([3., 2.])
     """
 
     _name: ClassVar[str] = "spsa"

@@ -112,6 +112,18 @@ class OneFactor(DirectSearch):
         Stop when the steps fall below this fraction of the first.
     replications : int, optional
         Runs at each point. The default is the advice of `EconomicStop`, or else 3.
+
+    References
+    ----------
+    Taylor, Schmidt and Chachra, "Optimization of simulation experiments".
+
+    Examples
+    --------
+    >>> from rsmstats.search import minimize
+    >>> def simulate(x, rng):
+    ...     return (x[0] - 3) ** 2 + (x[1] - 2) ** 2 + rng.normal(0, 0.01)
+    >>> minimize(simulate, [5, 5], budget=100, method=OneFactor(step=1), rng=1).x.round()
+    array([3., 2.])
     """
 
     _name: ClassVar[str] = "one-factor"
@@ -143,6 +155,19 @@ class HookeJeeves(DirectSearch):
     ----------
     step, shrink, tolerance, replications
         As for `OneFactor`.
+
+    References
+    ----------
+    Hooke and Jeeves (1961), Journal of the ACM 8, as given by Taylor, Schmidt and Chachra,
+    "Optimization of simulation experiments".
+
+    Examples
+    --------
+    >>> from rsmstats.search import minimize
+    >>> def simulate(x, rng):
+    ...     return (x[0] - 3) ** 2 + (x[1] - 2) ** 2 + rng.normal(0, 0.01)
+    >>> minimize(simulate, [5, 5], budget=100, method=HookeJeeves(step=1), rng=1).x.round()
+    array([3., 2.])
     """
 
     _name: ClassVar[str] = "hooke-jeeves"
@@ -180,6 +205,18 @@ class SuccessiveQuadratic(DirectSearch):
         As for `OneFactor`. The step is the spread of a new set of points.
     spare_points : int, default 2
         Points that the set may hold beyond the 2k + 1 that the quadratic needs.
+
+    References
+    ----------
+    Taylor, Schmidt and Chachra, "Optimization of simulation experiments".
+
+    Examples
+    --------
+    >>> from rsmstats.search import minimize
+    >>> def simulate(x, rng):
+    ...     return (x[0] - 3) ** 2 + (x[1] - 2) ** 2 + rng.normal(0, 0.01)
+    >>> minimize(simulate, [5, 5], budget=60, method=SuccessiveQuadratic(), rng=1).x.round()
+    array([3., 2.])
     """
 
     _name: ClassVar[str] = "quadratic"

@@ -49,6 +49,13 @@ class EconomicStop:
     References
     ----------
     Taylor, Schmidt and Chachra, "Optimization of simulation experiments".
+
+    Examples
+    --------
+    >>> from rsmstats.problems import five_item_inventory
+    >>> options = {"budget": 5000, "method": "hooke-jeeves", "rng": 1}
+    >>> five_item_inventory().solve(stop=EconomicStop(cost=2), **options).message
+    'Stopped by the economic rule: ...'
     """
 
     cost: float

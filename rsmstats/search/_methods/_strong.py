@@ -61,6 +61,19 @@ class Strong(Method):
         throughout. This saves runs with many factors; `gradients` implies it.
     kappa : float, default 1e12
         The largest norm of a BFGS Hessian, in coded units.
+
+    References
+    ----------
+    Chang, Hong and Wan (2013), Stochastic trust-region response-surface method (STRONG), INFORMS
+    Journal on Computing.
+
+    Examples
+    --------
+    >>> from rsmstats.search import minimize
+    >>> def simulate(x, rng):
+    ...     return (x[0] - 3) ** 2 + (x[1] - 2) ** 2 + rng.normal(0, 0.01)
+    >>> minimize(simulate, [5, 5], budget=150, method=Strong(n0=2), rng=1).x.round()
+    array([3., 2.])
     """
 
     _name: ClassVar[str] = "strong"

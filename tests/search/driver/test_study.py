@@ -100,13 +100,6 @@ def test_a_whole_batch_is_matched_by_its_settings(study):
     assert_same(finish(study), finish(new_study()))
 
 
-def test_rounded_settings_are_accepted_with_a_warning(study):
-    sheet = filled(study.ask())
-    with pytest.warns(DataWarning, match="differ slightly"):
-        study.tell(sheet.assign(temp=sheet["temp"] + 0.1))
-    assert len(study.history) == 10
-
-
 def with_last(sheet, column, value):
     return sheet.assign(**{column: [*sheet[column].iloc[:-1], value]})
 
@@ -119,7 +112,9 @@ def with_last(sheet, column, value):
         (lambda sheet: sheet.assign(**{"yield": None}), "No row"),
         (lambda sheet: with_last(sheet, "yield", "spilt"), "'spilt' in row 8"),
         (lambda sheet: with_last(sheet, "yield", np.inf), "infinite value"),
-        (lambda sheet: with_last(sheet, "time", 59), "was to have time"),
+        (lambda sheet: with_last(sheet, "time", 590), "time at 590, far out of bounds"),
+        (lambda sheet: with_last(sheet, "time", None), "has time blank"),
+        (lambda sheet: with_last(sheet.reset_index(), "run", None), "add.. takes an extra"),
         (lambda sheet: with_last(sheet.reset_index(), "run", 99), "Run 99 was never asked"),
         (lambda sheet: pd.concat([sheet, sheet.tail(1)]), "appears twice"),
         (lambda sheet: pd.concat([sheet, sheet[["yield"]]], axis=1), "repeats 'yield'"),
@@ -165,7 +160,9 @@ def first_sheet(**options):
 
 
 @pytest.mark.parametrize("on_file", [False, True])
-@pytest.mark.parametrize("where", ["_ledger.Ledger.outputs", "_journal.Journal.append"])
+@pytest.mark.parametrize(
+    "where", ["_ledger.Ledger.outputs", "_journal._journal_file.Journal.append"]
+)
 def test_an_interrupted_tell_can_be_repeated(where, on_file, tmp_path, monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
@@ -186,8 +183,8 @@ def test_an_interrupted_tell_can_be_repeated(where, on_file, tmp_path, monkeypat
 def test_sheets_are_read_like_any_other_table():
     study, sheet = first_sheet()
     typed = sheet.head(2).reset_index().rename(columns=str.title)
-    with pytest.raises(RSMError, match="was to have time"):
-        study.tell(typed.assign(Time=0))
+    with pytest.raises(RSMError, match="has time blank"):
+        study.tell(typed.assign(Time=None))
     typed["Yield"] = [str(value).replace(".", ",") for value in typed["Yield"]]
     with pytest.warns(DataWarning, match="decimal commas"):
         study.tell(typed.to_dict("list"))

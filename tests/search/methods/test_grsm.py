@@ -9,7 +9,12 @@ from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.models import fit, fit_multi
 from rsmstats.problems import angun
 from rsmstats.search import GRSM, grsm_step, maximize, minimize
-from rsmstats.search._methods._grsm._line_search import Iterate, median_lower_limit, t_tests
+from rsmstats.search._methods._grsm._line_search import (
+    Iterate,
+    median_lower_limit,
+    sampled_ratios,
+    t_tests,
+)
 
 GOAL = {"minimize": "f0", "subject_to": ["f1 <= 4", "f2 <= 9"]}
 BOUNDS = {"d1": (0, 3), "d2": (-2, 1)}
@@ -136,6 +141,16 @@ def test_lower_limit_of_the_median_has_its_confidence():
     assert median_lower_limit(np.arange(1000.0, 0, -1), 0.2) == 487
     samples = np.random.default_rng(1).standard_cauchy((400, 3000))
     assert (median_lower_limit(samples, 0.2) > 0).mean() == pytest.approx(0.2, abs=0.03)
+
+
+@pytest.mark.parametrize("alpha", [0.2, 0.01])
+def test_the_median_test_passes_half_of_the_candidates_on_its_boundary(alpha):
+    rng, sd, passed = np.random.default_rng(1), np.ones(1), []
+    for _ in range(300):
+        old, new = (Iterate(None, rng.normal(mean, 1, (1, 1))) for mean in (100, 97.5))
+        gains, _ = sampled_ratios(old, new, sd, 1000, rng)
+        passed.append(median_lower_limit(gains, alpha) > 0.025)
+    assert np.mean(passed) == pytest.approx(0.48, abs=0.08)
 
 
 def test_t_tests_match_scipy():

@@ -1,1 +1,1 @@
-"""The default search: a trust-region method on weighted local quadratics."""
+"""The default search: a survey of the region, and a trust-region method on local quadratics."""

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from rsmstats._base._checks import resolve_name
 from rsmstats._base._typing import Array
-from rsmstats.search._protocol import Batch, Steps, Task
+from rsmstats.search._protocol import Batch, Outputs, Steps, Task
 
 # Outcomes are cut off here, so that a huge penalty for a bad point can still be squared.
 LARGEST = 1e60
@@ -24,7 +25,7 @@ class Archive:
     streams : array of n ints
         Equal where runs shared their random numbers. They never decrease.
     values : array of shape (n, len(names))
-        The responses as the simulator gave them.
+        The objective and the constrained responses, as the simulator gave them.
     """
 
     def __init__(self, task: Task) -> None:
@@ -48,24 +49,39 @@ class Archive:
         _, firsts, counts = np.unique(self.streams, return_index=True, return_counts=True)
         return firsts[counts == 3]
 
-    def run(self, points: Array, groups: Array | None = None) -> Steps[Array]:
-        """Make runs and return their outcomes.
+    def run(
+        self, points: Array, groups: Array | None = None, *, partial: bool = False
+    ) -> Steps[Array]:
+        """Make runs and return their outcomes, which may be fewer if the batch is `partial`.
 
         Runs of one group share a stream under common random numbers. Groups count from 0,
         and -1 joins the latest group of the previous batch. By default each run has its own.
         """
+        shared = self._task.crn
+        streams = self._new_streams(len(points), groups if shared else None)
+        outputs = yield Batch(points, streams if shared else None, partial=partial)
+        return self._keep(outputs, streams)
+
+    def admit(self) -> None:
+        """Take in the runs that have come without being asked for."""
+        while self._task.given:
+            outputs = self._task.given.pop(0)
+            self._keep(outputs, self._new_streams(len(outputs.objective), None))
+
+    def _new_streams(self, count: int, groups: Array | None) -> Array:
         first = self.streams[-1] + 1 if len(self) else 0
-        if groups is None or not self._task.crn:
-            groups = np.arange(len(points))
-        streams = first + groups
-        outputs = yield Batch(points, streams if self._task.crn else None)
+        return np.asarray(first + (np.arange(count) if groups is None else groups))
+
+    def _keep(self, outputs: Outputs, streams: Array) -> Array:
         outcomes = np.column_stack([outputs.objective, -outputs.slacks[:, self._noisy]])
         if np.abs(outcomes).max() >= LARGEST:
             outcomes = outcomes.clip(-LARGEST, LARGEST)
             self._task.caution(CUT_OFF)
-        self.values = np.concatenate([self.values, outputs.values]) if len(self) else outputs.values
-        self.points = np.concatenate([self.points, points])
+        wanted = (self._task.objective, *self._task.limits.responses)
+        self.names = tuple(dict.fromkeys(resolve_name(name, outputs.names) for name in wanted))
+        values = outputs.values[:, [outputs.names.index(name) for name in self.names]]
+        self.values = np.concatenate([self.values, values]) if len(self) else values
+        self.points = np.concatenate([self.points, np.asarray(outputs.points)])
         self.outcomes = np.concatenate([self.outcomes, outcomes])
-        self.streams = np.concatenate([self.streams, streams])
-        self.names = outputs.names
+        self.streams = np.concatenate([self.streams, streams[: len(outcomes)]])
         return outcomes

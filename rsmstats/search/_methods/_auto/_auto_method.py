@@ -9,7 +9,8 @@ from scipy import special
 from rsmstats._base._checks import check_alpha
 from rsmstats.errors import RSMError
 from rsmstats.search._methods._auto._ending import Ending, confirming_runs
-from rsmstats.search._methods._auto._trust_region_search import TrustRegionSearch
+from rsmstats.search._methods._auto._survey._survey import Survey, survey_runs
+from rsmstats.search._methods._auto._trust_region_search import CONSTANT, SPENT, TrustRegionSearch
 from rsmstats.search._protocol import Method, Steps, Task
 
 # On the first sphere, a typical point differs from the start by this share of each factor.
@@ -18,12 +19,12 @@ FIRST_SHARE = 0.18
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
-    """The default search: a trust-region method on weighted local quadratics.
+    """The default search, which fits its plan to the budget.
 
-    It keeps every run, fits a quadratic to those that are near, and steps to its optimum.
-    The design widens while noise dominates, narrows on lack of fit, and takes the shape of
-    the fitted curvature. It honours bounds and constraints on factors in every run, and
-    constraints on responses at the answer.
+    With bounds on every factor and up to about 40 runs for each, it surveys the whole region in
+    four rounds, by kriging round a quadratic. With more runs the survey dwindles, and a
+    trust-region search on weighted local quadratics takes over. Both keep every run, and honour
+    bounds and constraints on factors in each, and constraints on responses at the answer.
 
     The result's ``surface`` is fitted round the answer. With constraints on responses, its
     ``kkt`` tests the answer on fresh runs, which take a tenth of the budget or more.
@@ -33,15 +34,21 @@ class Auto(Method):
     step : float, sequence or mapping, optional
         How far the first design moves each factor. By default it is a share, from 18% for
         one factor to 50% for eight or more, of the factor's range, or else of its start, or
-        else of 1. The search corrects a poor value, at some cost in runs.
+        else of 1. The search corrects a poor value, at some cost in runs. Giving a step keeps
+        the search local, without a survey.
     alpha : float, default 0.05
         The nominal risk that the answer breaks a constraint on responses, at most 0.5.
         A smaller one keeps further inside them.
 
     Notes
     -----
-    The search is local. It may try points far from the answer, so give bounds wherever
-    the simulator needs them.
+    Without a survey the search is local. It may try points far from the answer, so give
+    bounds wherever the simulator needs them.
+
+    References
+    ----------
+    The method is this package's own. For its parts, see Conn, Gould and Toint (2000), Trust-Region
+    Methods, and Rasmussen and Williams (2006), Gaussian Processes for Machine Learning.
 
     Examples
     --------
@@ -55,6 +62,7 @@ class Auto(Method):
     _name: ClassVar[str] = "auto"
     _honors_response_constraints: ClassVar[bool] = True
     _honors_factor_constraints: ClassVar[bool] = True
+    _uses_any_runs: ClassVar[bool] = True
 
     step: Any = None
     alpha: float = 0.05
@@ -72,9 +80,17 @@ class Auto(Method):
         else:
             half_widths = task.per_factor(self.step, "step")
         safety = -float(special.ndtri(self.alpha / max(task.limits.noisy.sum(), 1)))
-        search = TrustRegionSearch(task, half_widths, safety)
-        ending = Ending(search)
+        search, reserve = TrustRegionSearch(task, half_widths, safety), confirming_runs(task)
+        runs = survey_runs(task, task.budget - reserve) if self.step is None else None
+        survey = None if runs is None else Survey(task, search.walls, search.archive, safety, runs)
+        ending = Ending(search, survey)
         task.on_finish = ending.finish
-        message = yield from search.run(reserve=confirming_runs(task))
+        if survey:
+            yield from survey.run()
+            search.begin_at(survey.answer, survey.half_widths())
+        if survey and task.remaining <= reserve:
+            message = SPENT if search.archive.varies(slice(None)) else CONSTANT
+        else:
+            message = yield from search.run(reserve)
         yield from ending.confirm()
         return message

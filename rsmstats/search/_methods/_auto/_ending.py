@@ -23,6 +23,7 @@ from rsmstats.search._methods._auto._placing._ellipsoid import (
     independent_design,
 )
 from rsmstats.search._methods._auto._stepping._visits import Visit, VisitRecord
+from rsmstats.search._methods._auto._survey._survey import Survey
 from rsmstats.search._methods._auto._trust_region_search import TrustRegionSearch
 from rsmstats.search._planned_runs import free_name
 from rsmstats.search._protocol import Extras, Steps, Task
@@ -35,6 +36,8 @@ START_KEPT = (
     "to an optimum, or the noise calls for a larger budget."
 )
 DOUBTFUL_GAIN = "The runs suggest that the answer is better than the start, but that may be noise."
+NO_GAIN = "No point was shown to be better than the start."
+UNSURE = "No point was shown to meet the constraints on responses with the margin of alpha."
 REUSED_RUNS = (
     "No runs were left for a fresh experiment round the answer, so the KKT test reuses those "
     "that chose it and leans towards 'consistent'."
@@ -51,8 +54,8 @@ TEST_SHARES = (0.1, 0.25)
 class Ending:
     """Closes a search, whether it ran its course or a stopping rule cut it short."""
 
-    def __init__(self, search: TrustRegionSearch) -> None:
-        self._search, self._task = search, search.task
+    def __init__(self, search: TrustRegionSearch, survey: Survey | None) -> None:
+        self._search, self._survey, self._task = search, survey, search.task
         self._answer: Array | None = None
         self._fresh = 0
 
@@ -62,8 +65,7 @@ class Ending:
         The runs that chose the answer satisfy the conditions there by construction.
         """
         search, runs = self._search, confirming_runs(self._task)
-        if runs and search.record:
-            point = self._settle(search.record)
+        if runs and (point := self._settle()) is not None:
             half = directions(len(point), runs // 2, 1, self._task.rng)
             coded = independent_design(half, runs, noisy=True).coded
             points = search.walls.place(point, search.resolved_axes, coded, APPROACH)
@@ -73,10 +75,7 @@ class Ending:
     def finish(self) -> Extras | None:
         """Return the surface and the test, unless there is nothing to fit them to."""
         search, task = self._search, self._task
-        if search.record is None:
-            return None
-        point = self._settle(search.record)
-        if not search.archive.varies(slice(None)):
+        if (point := self._settle()) is None or not search.archive.varies(slice(None)):
             return None
         if task.limits.noisy.any() and not self._fresh:
             task.caution(REUSED_RUNS)
@@ -88,16 +87,33 @@ class Ending:
         coded = np.linalg.solve(search.resolved_axes, (search.archive.points - point).T)
         return extras(task, search.archive, point, np.linalg.norm(coded, axis=0), self._fresh)
 
-    def _settle(self, record: VisitRecord) -> Array:
-        if self._answer is None:
+    def _settle(self) -> Array | None:
+        """Fix the answer, unless nothing has been fitted yet."""
+        record, survey = self._search.record, self._survey
+        if self._answer is None and record:
             self._answer, value = self._best_run() or self._best_visit(record)
             self._task.recommend(self._answer, value)
+            self._judge_survey(stands=False)
+        elif self._answer is None and survey and survey.fitted:
+            self._answer = survey.answer
+            self._search.begin_at(survey.answer, survey.half_widths())
+            self._judge_survey(stands=True)
         return self._answer
+
+    def _judge_survey(self, *, stands: bool) -> None:
+        """Say what is in doubt about a survey's answer, which `stands` or was then refined."""
+        if self._survey and self._search.archive.varies(slice(None)):
+            gain, se = self._survey.gain()
+            if gain <= CLEAR * se:
+                self._task.caution(DOUBTFUL_GAIN if gain > 0 else NO_GAIN)
+            if stands and not self._survey.sure:
+                self._task.caution(UNSURE)
 
     def _best_run(self) -> tuple[Array, float] | None:
         """Return the best feasible run, if there is one and replicates have always agreed."""
         archive, noise = self._search.archive, self._search.noise
-        feasible = np.flatnonzero((archive.outcomes[:, 1:] <= 0).all(axis=1))
+        allowed = self._search.walls.contain(archive.points)
+        feasible = np.flatnonzero(allowed & (archive.outcomes[:, 1:] <= 0).all(axis=1))
         if noise.seen or not noise.df or not len(feasible):
             return None
         row = feasible[archive.outcomes[feasible, 0].argmin()]
@@ -108,11 +124,10 @@ class Ending:
         start, best = record.first, record.best
         if start.feasible(self._search.safety):
             gain, se = self._gain(start, best)
-            if gain <= 0:
-                self._task.caution(START_KEPT)
-                best = start
-            elif gain < CLEAR * se:
-                self._task.caution(DOUBTFUL_GAIN)
+            best = start if gain <= 0 else best
+            # After a survey, the first visit was to its answer, and not to the user's start.
+            if not self._survey and (gain <= 0 or gain < CLEAR * se):
+                self._task.caution(START_KEPT if gain <= 0 else DOUBTFUL_GAIN)
         return best.point, best.level[0]
 
     def _gain(self, start: Visit, best: Visit) -> tuple[float, float]:

@@ -81,6 +81,12 @@ class TrustRegionSearch:
         """Whether noise bears on the choice of point, as it is taken to at first."""
         return self._turn < 2 or bool(self.noise.contrast.any() or self.noise.total[1:].any())
 
+    def begin_at(self, point: Array, half_widths: Array) -> None:
+        """Take over from a survey."""
+        self.region.move(point, proven=False)
+        self.region.set_axes(np.diag(half_widths))
+        self.resolved_axes = self.region.axes
+
     def run(self, reserve: int) -> Steps[str]:
         """Search until `reserve` runs are left, or there is no more to gain. Say which."""
         task = self.task
@@ -132,6 +138,7 @@ class TrustRegionSearch:
 
     def _experiment(self, room: int) -> Steps[None]:
         task, region, noise, k = self.task, self.region, self.noise, len(self.region.center)
+        self.archive.admit()
         pairs = pairs_wanted(k, task.budget, self._nearby, self.noisy)
         half = directions(k, pairs, self._turn, task.rng)
         if task.crn:

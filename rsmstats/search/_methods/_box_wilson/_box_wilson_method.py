@@ -51,6 +51,19 @@ class BoxWilson(Method):
         The level of the tests of lack of fit, of the model and of each line search.
     restarts : int, default 0
         Further descents from random starts, to escape a local optimum.
+
+    References
+    ----------
+    Box and Wilson (1951), Journal of the Royal Statistical Society B 13, as automated by Kleijnen
+    (2014), Response Surface Methodology, Tilburg University paper 2014-013.
+
+    Examples
+    --------
+    >>> from rsmstats.search import minimize
+    >>> def simulate(x, rng):
+    ...     return (x[0] - 3) ** 2 + (x[1] - 2) ** 2 + rng.normal(0, 0.01)
+    >>> minimize(simulate, [5, 5], budget=100, method=BoxWilson(width=1), rng=1).x.round()
+    array([3., 2.])
     """
 
     _name: ClassVar[str] = "rsm"

@@ -49,6 +49,17 @@ class GRSMStep(Result):
     path : DataFrame
         The factors and predicted responses at the whole step, at a half and a quarter
         of it, and at the start.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> runs = {"a": [0, 1, 0, 1], "b": [0, 0, 1, 1]}
+    >>> runs |= {"cost": [9.0, 7.1, 8.0, 5.9], "load": [1.0, 2.0, 2.1, 2.9]}
+    >>> fits = rsm.fit_multi("cost + load ~ FO(a, b)", runs)
+    >>> limits = {"subject_to": "load <= 6", "bounds": {"a": (-5, 5), "b": (-5, 5)}}
+    >>> step = grsm_step(fits, minimize="cost", **limits)
+    >>> step.path.index.tolist()
+    [1.0, 0.5, 0.25, 0.0]
     """
 
     start: pd.Series
@@ -119,6 +130,22 @@ def grsm_step(
     ------
     InfeasibleError
         If the start is not strictly inside the constraints.
+
+    References
+    ----------
+    Angün (2004), Black Box Simulation Optimization: Generalized Response Surface Methodology, PhD
+    thesis, Tilburg University, chapter 3.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> runs = {"a": [0, 1, 0, 1], "b": [0, 0, 1, 1]}
+    >>> runs |= {"cost": [9.0, 7.1, 8.0, 5.9], "load": [1.0, 2.0, 2.1, 2.9]}
+    >>> fits = rsm.fit_multi("cost + load ~ FO(a, b)", runs)
+    >>> limits = {"subject_to": "load <= 6", "bounds": {"a": (-5, 5), "b": (-5, 5)}}
+    >>> step = grsm_step(fits, minimize="cost", **limits)
+    >>> step.value < 5.9
+    True
     """
     models = predictor_of(fits)
     if (minimize is None) == (maximize is None):

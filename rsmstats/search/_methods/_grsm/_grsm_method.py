@@ -61,7 +61,8 @@ class GRSM(Method):
     slack_ratio : float, default 0.2
         The share of each slack that a move must keep. The t tests ignore it.
     alpha : float, default 0.2
-        The level of the test of improvement.
+        The level of the test of improvement. For the median tests it bounds only the Monte
+        Carlo error: a candidate on the boundary passes about half the time, whatever `alpha`.
     slack_alpha : float, optional
         The level of all the tests of feasibility together: by default `alpha` for
         ``"t"``, and otherwise 0.01.
@@ -75,6 +76,19 @@ class GRSM(Method):
         `rsmstats.kkt_test` finds it consistent with an optimum.
     kkt_alpha : float, default 0.1
         The level of that test.
+
+    References
+    ----------
+    Angün (2004), Black Box Simulation Optimization: Generalized Response Surface Methodology, PhD
+    thesis, Tilburg University, chapter 3.
+
+    Examples
+    --------
+    >>> from rsmstats.problems import angun
+    >>> problem = angun("3.14")
+    >>> found = problem.solve(budget=20, method=GRSM(), rng=1)
+    >>> problem.feasible(found.x), problem.gap(found.x) < problem.gap(problem.start)
+    (True, True)
     """
 
     _name: ClassVar[str] = "grsm"

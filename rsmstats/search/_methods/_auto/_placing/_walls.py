@@ -1,5 +1,7 @@
 """What is known without a run: the bounds, and the constraints on factors alone."""
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize
 
@@ -33,10 +35,13 @@ class Walls:
         lengths = np.linalg.norm(normals, axis=1)
         return normals / lengths[:, None], np.maximum(self._slacks(center), 0) / lengths
 
-    def place(self, center: Array, axes: Array, coded: Array, approach: float = 1.0) -> Array:
+    def place(
+        self, center: Array, axes: Array, coded: Array, approach: float = 1.0, bounce: Any = BOUNCE
+    ) -> Array:
         """Return coded points in natural units, bouncing those that stray off the walls.
 
         No point goes further than the share `approach` of the way from the centre to a wall.
+        A `bounce` of 1, for all points or for each, leaves a stray one on the wall.
         """
         if not len(self.offsets):
             return center + coded @ axes.T
@@ -47,13 +52,17 @@ class Walls:
             worst = np.maximum(excess.max(axis=1), 0)
             if worst.max() <= ROUNDING:
                 break
-            coded -= BOUNCE * worst[:, None] * normals[excess.argmax(axis=1)]
+            coded -= (bounce * worst)[:, None] * normals[excess.argmax(axis=1)]
         return self._draw_back(center, self._task.clip(center + coded @ axes.T))
+
+    def contain(self, points: Array) -> Array:
+        """Tell which points lie within the walls, as those that the user gives may not."""
+        return np.asarray((self._slacks(points) >= -self._tolerance(points)).all(axis=-1))
 
     def entry(self) -> Array:
         """Return the start or, if it breaks a constraint, the nearest point that does not."""
         start, scale = self._task.start, self._task.scale
-        if np.all(self._slacks(start) >= -self._tolerance(start)):
+        if self.contain(start):
             return start
         # The move is split into its positive and negative parts, to minimise their sum.
         rows = self.normals * scale
@@ -73,10 +82,10 @@ class Walls:
         return self._task.clip(start + scale * (up - down))
 
     def _slacks(self, point: Array) -> Array:
-        return self.offsets - self.normals @ point
+        return self.offsets - (self.normals @ point.T).T
 
     def _tolerance(self, point: Array) -> Array:
-        return ROUNDING * (np.abs(self.normals) @ np.abs(point) + np.abs(self.offsets))
+        return ROUNDING * (np.abs(point) @ np.abs(self.normals).T + np.abs(self.offsets))
 
     def _draw_back(self, center: Array, points: Array) -> Array:
         """Shorten the moves that still end outside, as may happen in a sharp corner."""

@@ -7,7 +7,7 @@ import dataclasses
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,18 @@ from rsmstats import __version__
 from rsmstats._base._checks import join_words, warn
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.search._driver._setup import SearchSetup
-from rsmstats.search._planned_runs import Point, Reading, Run, Waypoint, tabulate
+from rsmstats.search._planned_runs import (
+    EARLIER,
+    EXTRA,
+    FINAL,
+    SEARCH,
+    Point,
+    Reading,
+    Run,
+    Waypoint,
+    tabulate,
+)
+from rsmstats.search._streams import OWN
 
 FORMAT = "rsmstats-search-journal"
 VERSION = 1
@@ -34,14 +45,54 @@ _DAMAGE = (KeyError, TypeError, ValueError, AttributeError, OverflowError)
 
 @dataclass
 class JournalContents:
-    """What a journal holds. `size` is its length in bytes without a torn last line."""
+    """What a journal holds.
+
+    Attributes
+    ----------
+    runs, unfinished : dict of int to Run
+        Those that have results, and those that were asked for and are due or lost.
+    asked : set of int
+        The numbers of all the runs that were handed out to be made by hand.
+    restart : tuple, optional
+        The number of the run, and the point, at which the method last began afresh.
+    size : int
+        Its length in bytes, without a torn last line.
+    """
 
     header: dict[str, Any] | None = None
     runs: dict[int, Run] = field(default_factory=dict)
+    unfinished: dict[int, Run] = field(default_factory=dict)
+    asked: set[int] = field(default_factory=set)
     path: list[Waypoint] = field(default_factory=list)
-    #: The number of the run, and the point, at which the method last began afresh.
     restart: tuple[int, Point] | None = None
     size: int = 0
+
+    @property
+    def next_number(self) -> int:
+        """The number that follows all those in use."""
+        return max([*self.runs, *self.unfinished], default=-1) + 1
+
+    @property
+    def knows_all_asked(self) -> bool:
+        """Whether every run that was ever handed out is on file. The first release kept none."""
+        return bool(self.header and self.header.get("stores_asked"))
+
+    def ask(self, runs: Sequence[Run]) -> None:
+        """Note runs that were handed out."""
+        self.asked.update(run.number for run in runs)
+        for run in runs:
+            if run.number not in self.runs:
+                self.unfinished.setdefault(run.number, dataclasses.replace(run))
+
+    def lose(self, numbers: Sequence[int]) -> None:
+        """Note that unfinished runs will give no result."""
+        for number in self.unfinished.keys() & numbers:
+            self.unfinished[number].lost = True
+
+    def finish(self, run: Run) -> None:
+        """Note a finished run."""
+        self.runs.setdefault(run.number, run)
+        self.unfinished.pop(run.number, None)
 
 
 def header_of(setup: SearchSetup, simulator: str | None) -> dict[str, Any]:
@@ -62,6 +113,7 @@ def header_of(setup: SearchSetup, simulator: str | None) -> dict[str, Any]:
         "crn": setup.crn,
         "seed": list(setup.seed),
         "simulator": simulator,
+        "stores_asked": True,
         # Only these may change between one sitting and the next.
         "settings": {
             "budget": setup.budget,
@@ -87,22 +139,22 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int | float | str) else repr(value)
 
 
-def entry_of(run: Run, best: Waypoint | None) -> dict[str, Any]:
-    """Describe a finished run, with the recommendation if that is news."""
+def plan_of(run: Run) -> dict[str, Any]:
+    """Describe a run without its results."""
+    return {"run": run.number, "phase": run.phase, "replication": run.replication, "x": run.x}
+
+
+def entry_of(run: Run) -> dict[str, Any]:
+    """Describe a finished run."""
     responses, gradient, attempts = run.reading
-    entry: dict[str, Any] = {
-        "run": run.number,
-        "phase": "final" if run.final else "search",
-        "replication": run.replication,
-        "x": run.x,
-        "responses": responses,
-    }
+    entry = plan_of(run)
+    entry["responses"] = responses
+    if run.aim is not None:
+        entry["aim"] = run.aim
     if gradient is not None:
         entry["gradient"] = gradient
     if attempts > 1:
         entry["attempts"] = attempts
-    if best is not None:
-        entry["best"] = best._asdict()
     return entry
 
 
@@ -166,33 +218,40 @@ def _absorb(contents: JournalContents, entry: Any, width: int) -> bool:
     try:
         if "run" in entry:
             _absorb_run(contents, entry, width)
+        elif "asked" in entry:
+            contents.ask([_planned(item, width) for item in entry["asked"]])
+        elif "lost" in entry:
+            contents.lose([int(number) for number in entry["lost"]])
         elif "restart" in entry:
             contents.restart = int(entry["restart"]), _numbers(entry["x"], width)
         elif "settings" in entry and contents.header:
             contents.header["settings"] = _checked_settings(entry)
+        if best := entry.get("best"):
+            value = None if best["value"] is None else float(best["value"])
+            contents.path.append(Waypoint(int(best["runs"]), _numbers(best["x"], width), value))
     except _DAMAGE:
         return False
     return True
 
 
+def _planned(entry: dict[str, Any], width: int) -> Run:
+    number, phase = int(entry["run"]), entry["phase"]
+    phase = phase if phase in (FINAL, EARLIER, EXTRA) else SEARCH
+    x, replication = _numbers(entry["x"], width), int(entry["replication"])
+    return Run(number, x, replication, phase, (OWN, 0, number))
+
+
 def _absorb_run(contents: JournalContents, entry: dict[str, Any], width: int) -> None:
-    given = entry["responses"]
+    run, given = _planned(entry, width), entry["responses"]
     responses = dict(zip(given, _numbers(given.values(), len(given)), strict=True))
-    first = next(iter(contents.runs.values()), None)
-    if not responses or (first and first.reading.responses.keys() != responses.keys()):
+    peers = (other for other in reversed(contents.runs.values()) if not other.given)
+    peer = None if run.given else next(peers, None)
+    if not responses or (peer and peer.reading.responses.keys() != responses.keys()):
         raise ValueError("The responses differ from those of the other runs.")
     gradient = list(_numbers(entry["gradient"], width)) if "gradient" in entry else None
-    run = Run(
-        int(entry["run"]),
-        _numbers(entry["x"], width),
-        int(entry["replication"]),
-        entry["phase"] == "final",
-        reading=Reading(responses, gradient, int(entry.get("attempts", 1))),
-    )
-    contents.runs.setdefault(run.number, run)
-    if best := entry.get("best"):
-        value = None if best["value"] is None else float(best["value"])
-        contents.path.append(Waypoint(int(best["runs"]), _numbers(best["x"], width), value))
+    run.reading = Reading(responses, gradient, int(entry.get("attempts", 1)))
+    run.aim = _numbers(entry["aim"], width) if "aim" in entry else None
+    contents.finish(run)
 
 
 def _numbers(values: Any, count: int) -> tuple[float, ...]:
@@ -230,6 +289,13 @@ def read_journal(journal: str | os.PathLike[str]) -> pd.DataFrame:
     DataFrame
         One row a run, laid out as `SearchResult.history`. A last line torn by a crash
         is passed over, and other damaged lines are skipped with a warning.
+
+    Examples
+    --------
+    >>> from rsmstats.search import minimize
+    >>> result = minimize(lambda x, rng: x @ x, [1, 2], budget=20, journal="example.jsonl")
+    >>> read_journal("example.jsonl").equals(result.history)
+    True
     """
     contents = load(journal)
     factors = contents.header["factors"] if contents.header else []

@@ -1,0 +1,194 @@
+"""Universal kriging: a quadratic, plus a smooth departure from it, plus noise.
+
+The size of each part is estimated, so the model is a plain quadratic where that fits, and
+bends where the runs demand it. Points are coded, with the bounds at -1 and +1.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from rsmstats._base._typing import Array
+
+# The parameters are the logarithms of four standard deviations, and then of each factor's
+# correlation length. The four are those of the quadratic, the departure, the noise, and the
+# error that grows with a run's distance from the good ones. Their priors are normal, with these
+# medians in standard deviations of the outcome, and this spread.
+PRIOR_SIZES, SIZE_SPREAD = (0.6, 0.8, 0.1, 0.02), 1.5
+# The median length over the root of the number of factors; the prior spread that all the lengths
+# share, and that between them.
+LENGTH, SHARED_SPREAD, OWN_SPREAD = 0.7, 0.5, 0.3
+# Runs up to this quantile of distance from the values that matter count as good.
+GOOD = 0.25
+# The prior variance of the constant, and a share of the variance that keeps the equations solvable.
+CONSTANT, JITTER = 4.0, 1e-9
+# Scoring stops after so many steps, or at a fall in deviance too small to matter.
+MOST_STEPS, SMALL_GAIN = 12, 0.05
+# Taming begins at this many median distances, and takes all beyond the second number as equal.
+TAMED_FROM, TAMED_UNTIL = 2.0, 100.0
+
+
+class _Solution(NamedTuple):
+    """The equations at one value of the parameters; `root` is the inverse Cholesky factor."""
+
+    parameters: Array
+    deviance: float
+    root: Array
+    weights: Array
+    departure: Array
+
+
+class Kriging:
+    """The posterior of one outcome's mean, in units of `scale`.
+
+    `values` are measured from what matters: the lowest objective so far, or a constraint's limit.
+    Runs far from that get a larger variance, so that a steep wall does not spoil the fit nearby.
+    """
+
+    def __init__(self, points: Array, values: Array) -> None:
+        self.points, varied = points, len(values) > 0 and bool(np.ptp(values))
+        self.scale = float(values.std()) if varied else 1.0
+        values = values / self.scale
+        self._center = float(values.mean()) if len(values) else 0.0
+        self._good = float(np.sort(np.abs(values))[int(GOOD * len(values))]) if varied else math.inf
+        self._y, self._remoteness = values - self._center, self._beyond_good(values)
+        self._trend = _trend_covariance(points, points)
+        self._squares = (points.T[:, :, None] - points.T[:, None, :]) ** 2
+        self._prior_mean, self._precision = _prior(points.shape[1])
+        self._fit = self._solve(self._prior_mean)
+        if varied:
+            self._estimate()
+        self._variances = np.exp(2 * self._fit.parameters[:4])
+        self._lengths = np.exp(self._fit.parameters[4:])
+
+    @property
+    def deviance(self) -> float:
+        """Minus twice the log posterior at its mode, for the values in their own units."""
+        return self._fit.deviance + 2 * len(self._y) * math.log(self.scale)
+
+    @property
+    def quadratic_reach(self) -> Array:
+        """The coded distances at which the departure's cubic part grows as large as the noise."""
+        return np.asarray(self._lengths * (self._variances[2] / self._variances[1]) ** (1 / 6))
+
+    def run_variance(self, means: Array) -> Array:
+        """Return the variance of runs that have these means."""
+        return np.asarray(
+            JITTER + self._variances[2] + self._variances[3] * self._beyond_good(means)
+        )
+
+    def mean(self, points: Array) -> Array:
+        """Return the estimated mean at each point."""
+        return self._center + self._covariance(points, self.points) @ self._fit.weights
+
+    def marginal(self, points: Array) -> tuple[Array, Array]:
+        """Return the estimated means and their standard errors."""
+        cross = self._covariance(points, self.points)
+        prior = CONSTANT + self._variances[1] + self._variances[0] * _trend_variance(points)
+        variance = prior - np.square(cross @ self._fit.root.T).sum(axis=1)
+        return self._center + cross @ self._fit.weights, np.sqrt(np.maximum(variance, 0))
+
+    def joint(self, points: Array) -> tuple[Array, Array]:
+        """Return the estimated means and the covariance of their errors."""
+        cross = self._covariance(points, self.points)
+        explained = cross @ self._fit.root.T
+        cov = self._covariance(points, points) - explained @ explained.T
+        return self._center + cross @ self._fit.weights, cov
+
+    def _beyond_good(self, values: Array) -> Array:
+        return np.square(np.maximum(np.abs(values) - self._good, 0))
+
+    def _covariance(self, one: Array, other: Array) -> Array:
+        """Return the prior covariance of the means at two sets of points."""
+        a, b = one / self._lengths, other / self._lengths
+        exponents = a @ b.T - np.square(a).sum(axis=1)[:, None] / 2 - np.square(b).sum(axis=1) / 2
+        trend, departure = self._variances[:2]
+        return CONSTANT + trend * _trend_covariance(one, other) + departure * np.exp(exponents)
+
+    def _solve(self, parameters: Array) -> _Solution:
+        trend, departure, noise, growth = np.exp(2 * parameters[:4])
+        k, n, _ = self._squares.shape
+        exponents = -np.exp(-2 * parameters[4:]) / 2 @ self._squares.reshape(k, n * n)
+        smooth = departure * np.exp(exponents).reshape(n, n)
+        cov = CONSTANT + trend * self._trend + smooth
+        cov.flat[:: n + 1] += noise + growth * self._remoteness + JITTER * cov.diagonal()
+        lower = np.linalg.cholesky(cov)
+        root = lapack.dtrtri(lower, lower=1)[0] if n else lower
+        white, offset = root @ self._y, parameters - self._prior_mean
+        deviance = white @ white + 2 * np.log(lower.diagonal()).sum()
+        deviance += offset @ self._precision @ offset
+        return _Solution(parameters, float(deviance), root, root.T @ white, smooth)
+
+    def _estimate(self) -> None:
+        """Find the posterior mode of the parameters, by scoring with the average information."""
+        for _ in range(MOST_STEPS):
+            before, step = self._fit, self._scoring_step()
+            for share in (1, 1 / 3, 1 / 9):
+                trial = self._solve(before.parameters + share * step)
+                if trial.deviance < before.deviance:
+                    self._fit = trial
+                    break
+            if before.deviance - self._fit.deviance < SMALL_GAIN:
+                break
+
+    def _scoring_step(self) -> Array:
+        """Return a step in the parameters, by which none changes more than a factor of e."""
+        parameters, _, root, weights, smooth = self._fit
+        trend, _, noise, growth = 2 * np.exp(2 * parameters[:4])
+        # These are the derivatives of the covariance of the runs, by each parameter in turn.
+        errors = [noise * np.eye(len(root)), growth * np.diag(self._remoteness)]
+        by_length = smooth * self._squares * np.exp(-2 * parameters[4:, None, None])
+        changes = np.concatenate([[trend * self._trend, 2 * smooth, *errors], by_length])
+        inverse, pulls = root.T @ root, changes @ weights
+        score = (pulls @ weights - changes.reshape(len(changes), -1) @ inverse.ravel()) / 2
+        score -= self._precision @ (parameters - self._prior_mean)
+        step = np.linalg.solve(pulls @ inverse @ pulls.T / 2 + self._precision, score)
+        return np.asarray(step / max(np.abs(step).max(), 1))
+
+
+def fit_outcome(points: Array, values: Array) -> Kriging:
+    """Fit the values as they are or, if that is likelier, with the remote ones tamed.
+
+    Taming takes logarithms of what lies far from zero, so that a pole or a penalty cannot rule
+    the fit. It would spoil an exact polynomial, and so the likelihood decides, as for Box-Cox.
+    """
+    plain, distances = Kriging(points, values), np.abs(values)
+    usual = float(np.sort(distances)[len(values) // 2])
+    if not 0 < (TAMED_FROM + 1) * usual < distances.max():
+        return plain
+    beyond = np.maximum(distances / usual - TAMED_FROM, 0)
+    shrunk = np.minimum(distances, TAMED_FROM * usual) + usual * np.log1p(
+        beyond.clip(0, TAMED_UNTIL)
+    )
+    tamed = Kriging(points, np.sign(values) * shrunk)
+    return tamed if tamed.deviance + 2 * np.log1p(beyond).sum() < plain.deviance else plain
+
+
+@cache
+def _prior(k: int) -> tuple[Array, Array]:
+    """Return the mean and the precision of the parameters."""
+    cov = np.diag(np.repeat([SIZE_SPREAD, OWN_SPREAD], [4, k]) ** 2)
+    cov[4:, 4:] += SHARED_SPREAD**2
+    return np.log([*PRIOR_SIZES, *[LENGTH * math.sqrt(k)] * k]), np.linalg.inv(cov)
+
+
+def _trend_covariance(one: Array, other: Array) -> Array:
+    """Return the covariance of a quadratic with independent random coefficients.
+
+    Each slope and square has variance 1/k, and each product half that. One more coefficient
+    multiplies the sum of the squares, since the factors of an optimum tend to curve the same way.
+    """
+    a, b, inner = np.square(one), np.square(other), one @ other.T
+    # The square of the inner product holds each product twice and each square once.
+    squares = a @ (0.75 * b + b.sum(axis=1, keepdims=True)).T
+    return np.asarray(inner * (1 + inner / 4) + squares) / one.shape[1]
+
+
+def _trend_variance(points: Array) -> Array:
+    """Return the diagonal of `_trend_covariance`."""
+    squares = np.square(points)
+    inner = squares.sum(axis=1)
+    return (inner + 1.25 * inner**2 + 0.75 * np.square(squares).sum(axis=1)) / points.shape[1]

@@ -1,0 +1,235 @@
+"""The survey: cover the region, then run a few batches where they most sharpen the optimum."""
+
+import math
+
+import numpy as np
+from scipy import optimize
+
+from rsmstats._base._typing import Array
+from rsmstats.search._methods._auto._archive import Archive
+from rsmstats.search._methods._auto._placing._walls import BOUNCE, Walls
+from rsmstats.search._methods._auto._survey._kriging import Kriging, fit_outcome
+from rsmstats.search._methods._sharpening import Belief, best_row, informative_runs, sharpening_runs
+from rsmstats.search._protocol import Steps, Task
+
+# Up to the first number of runs a factor, the survey has them all. Beyond it the local search is
+# as good near an optimum, so the survey only chooses where that begins. It then has the second
+# number of runs a factor, which falls to nothing as the budget grows to the third.
+WHOLE, OPENING, NONE = 40, 15, 80
+# An opening of fewer runs a factor than this is not worth making.
+LEAST_OPENING = 4
+# Its cost grows with the cube of the runs, and with more factors it cannot cover the region.
+MOST_RUNS, MOST_FACTORS = 640, 8
+# The first design brings the runs up to this share of all, and this many batches follow it.
+FIRST_SHARE, BATCHES = 0.3, 3
+# Random points are drawn from a box this much wider than the bounds, so some land on its faces.
+OVERHANG = 1.15
+# The numbers of points that cover the region: for the first design, and to find other optima.
+COVER, POOL = 150, 400
+# A batch is chosen among so many points near the answer, and at most so many promising ones.
+NEARBY, PROMISING = 90, 40
+# The typical coded distances of the points near the answer.
+NEARBY_DISTANCES = (0.12, 0.35, 0.7)
+# A point is promising if it would beat the answer, were its estimates this many errors lower.
+OPTIMISM = 2.0
+# A run that beats the model by this many standard deviations is repeated.
+LUCKY = 2.0
+# The coded step of the differences that give gradients, and the room kept inside a constraint.
+SMALL = 1e-5
+# The fitted optimum is found to this many standard deviations of the objective.
+ACCURACY = 1e-7
+
+
+def survey_runs(task: Task, room: int) -> int | None:
+    """Return how many of the `room` runs go to a survey, before the local search has the rest.
+
+    None means no survey. One of no runs still fits those that the search was given.
+    """
+    k, given = len(task.start), sum(len(outputs.objective) for outputs in task.given)
+    bounded = np.isfinite(task.upper - task.lower).all()
+    # With too few runs for each factor's slope and curvature, a model of the region is guesswork.
+    # Shared streams make nearby comparisons so precise that the local search is the better.
+    if task.crn or not bounded or k > MOST_FACTORS or not 2 * k + 2 <= room + given <= MOST_RUNS:
+        return None
+    if room <= WHOLE * k:
+        return room
+    opening = round(OPENING * (NONE * k - room) / (NONE - WHOLE))
+    return opening if opening >= LEAST_OPENING * k else None
+
+
+class Survey:
+    """Models each outcome over the whole region, in units that put the bounds at -1 and +1.
+
+    Attributes
+    ----------
+    sure : bool
+        Whether the answer meets the constraints on responses by `safety` standard errors.
+    """
+
+    def __init__(
+        self, task: Task, walls: Walls, archive: Archive, safety: float, runs: int
+    ) -> None:
+        self._runs = runs
+        self._task, self._walls, self._archive, self._safety = task, walls, archive, safety
+        self._middle, self._half = (task.lower + task.upper) / 2, task.scale / 2
+        self._start = self._best = self._encode(walls.entry())
+        self._models: list[Kriging] = []
+        self.sure = True
+
+    @property
+    def answer(self) -> Array:
+        """The best settings so far, in natural units."""
+        return self._decode(self._best)
+
+    @property
+    def fitted(self) -> bool:
+        """Whether there is a model yet."""
+        return bool(self._models)
+
+    def run(self) -> Steps[None]:
+        """Make the runs, in at most four rounds."""
+        task, archive, k, runs = self._task, self._archive, len(self._half), self._runs
+        archive.admit()
+        end, total = task.remaining - runs, len(archive) + runs
+        first = min(max(round(FIRST_SHARE * total), k + 2) - len(archive), runs)
+        if first > 0:
+            yield from archive.run(self._decode(self._cover(first)), partial=True)
+        for batches in range(BATCHES, 0, -1):
+            pool, left = self._update(), task.remaining - end
+            if left <= 0:
+                return
+            count = math.ceil(left / min(batches, max(left // (k + 1), 1)))
+            yield from archive.run(self._decode(self._sharpen(pool, count)), partial=True)
+        self._update()
+
+    def half_widths(self) -> Array:
+        """Return how far each factor may move before a quadratic's error exceeds the noise."""
+        return np.min([model.quadratic_reach for model in self._models], axis=0) * self._half
+
+    def gain(self) -> tuple[float, float]:
+        """Return the gain on the start and its standard error. It is infinite if infeasible."""
+        pair = np.array([self._start, self._best])
+        if (self._outcomes(pair, self._safety)[1:, 0] > 0).any():
+            return math.inf, 0.0
+        mean, cov = self._models[0].joint(pair)
+        return float(mean[0] - mean[1]), math.sqrt(max(cov.trace() - 2 * cov[0, 1], 0))
+
+    def _encode(self, points: Array) -> Array:
+        return (points - self._middle) / self._half
+
+    def _decode(self, coded: Array) -> Array:
+        """Return natural units, with the start and the bounds free of rounding errors."""
+        task, points = self._task, self._middle + coded * self._half
+        points = np.where(coded == self._encode(task.start), task.start, points)
+        return task.clip(np.select([coded <= -1, coded >= 1], [task.lower, task.upper], points))
+
+    def _inside(self, coded: Array) -> Array:
+        """Bring points within the walls: every other one on to them, and the rest further in."""
+        coded = coded.clip(-1, 1)
+        if self._task.limits.noisy.all():
+            return coded
+        center, bounces = self._decode(self._best), np.resize([1.0, BOUNCE], len(coded))
+        return self._encode(
+            self._walls.place(center, np.diag(self._half), coded - self._best, bounce=bounces)
+        )
+
+    def _scatter(self, count: int) -> Array:
+        return self._inside(self._task.rng.uniform(-OVERHANG, OVERHANG, (count, len(self._half))))
+
+    def _cover(self, count: int) -> Array:
+        """Choose the runs, the start among them, that most lower the variance over the region."""
+        made = self._encode(self._archive.points)
+        points = np.vstack([self._start, self._scatter(max(COVER, 3 * count))])
+        belief = _belief(Kriging(made, np.zeros(len(made))), points)
+        return points[informative_runs([belief], [belief.cov], count, [] if len(made) else [0])]
+
+    def _update(self) -> Array:
+        """Fit all the runs, publish the answer, and return points that cover the region."""
+        archive = self._archive
+        archive.admit()
+        coded, lowest = self._encode(archive.points), archive.outcomes[:, 0].min()
+        # What matters is the objective near its lowest, and each constraint near its limit.
+        objective, *excesses = archive.outcomes.T
+        self._models = [fit_outcome(coded, row) for row in (objective - lowest, *excesses)]
+        pool = self._scatter(POOL)
+        if archive.varies(slice(None)):
+            self._best = self._optimum(np.vstack([self._best, self._inside(coded), pool]))
+        estimate = lowest + self._models[0].scale * self._models[0].mean(self._best[None])[0]
+        self._task.recommend(self.answer, estimate)
+        return pool
+
+    def _sharpen(self, pool: Array, count: int) -> Array:
+        rng, best = self._task.rng, self._best
+        spreads = np.resize(NEARBY_DISTANCES, NEARBY)[:, None] / math.sqrt(len(best))
+        nearby = self._inside(best + spreads * rng.normal(size=(NEARBY, len(best))))
+        hopes = np.array([m - OPTIMISM * se for m, se in (f.marginal(pool) for f in self._models)])
+        order = np.lexsort((hopes[0], np.maximum(hopes[1:], 0).sum(axis=0)))
+        if self.sure:
+            order = order[hopes[0, order] < self._models[0].mean(best[None])]
+        doubted = self._doubted_run()
+        points = np.vstack([best, doubted, nearby, pool[order[:PROMISING]]])
+        beliefs = [_belief(model, points) for model in self._models]
+        return points[sharpening_runs(beliefs, count, rng, [1] if len(doubted) else [])]
+
+    def _doubted_run(self) -> Array:
+        """Return the best feasible run, if the model puts it down to luck, and else no point.
+
+        It may be the only run on a narrow peak, and only a repeat can tell.
+        """
+        archive, model = self._archive, self._models[0]
+        row = best_row(archive.outcomes.T)
+        point = self._inside(self._encode(archive.points[[row]]))
+        observed = (archive.outcomes[row, 0] - archive.outcomes[:, 0].min()) / model.scale
+        luck = (model.mean(point) - observed) / np.sqrt(model.run_variance(np.zeros(1)))
+        return point[luck > LUCKY]
+
+    def _outcomes(self, points: Array, margin: float) -> Array:
+        """Return the objective, then each constraint plus `margin` standard errors."""
+        limits = [mean + margin * se for mean, se in (m.marginal(points) for m in self._models[1:])]
+        return np.array([self._models[0].mean(points), *limits])
+
+    def _optimum(self, starts: Array) -> Array:
+        """Find the best point that is safely feasible, or else feasible, or else nearest to it."""
+        for margin in (self._safety, 0.0):
+            start = starts[best_row(self._outcomes(starts, margin))]
+            pair = np.array([start, self._descend(start, margin)])
+            outcomes = self._outcomes(pair, margin)
+            row = best_row(outcomes)
+            feasible = bool((outcomes[1:, row] <= 0).all())
+            self.sure = feasible and margin == self._safety
+            if feasible:
+                break
+        return pair[row]
+
+    def _descend(self, start: Array, margin: float) -> Array:
+        normals, distances = self._walls.seen_from(self._decode(start), np.diag(self._half))
+        steps, latest = SMALL * np.eye(len(start) + 1, len(start), -1), {}
+
+        def linearized(x: Array) -> tuple[Array, Array]:
+            if (key := x.tobytes()) not in latest:
+                outcomes = self._outcomes(x + steps, margin)
+                latest[key] = outcomes[:, 0], (outcomes[:, 1:] - outcomes[:, :1]) / SMALL
+            return latest[key]
+
+        room = {
+            "type": "ineq",
+            "fun": lambda x: np.r_[
+                -SMALL - linearized(x)[0][1:], distances - normals @ (x - start)
+            ],
+            "jac": lambda x: -np.vstack([linearized(x)[1][1:], normals]),
+        }
+        end = optimize.minimize(
+            lambda x: linearized(x)[0][0],
+            start,
+            jac=lambda x: linearized(x)[1][0],
+            constraints=room,
+            method="SLSQP",
+            options={"ftol": ACCURACY, "maxiter": 30},
+        ).x
+        end = np.where(np.abs(end) > 1 - SMALL, np.sign(end), end)
+        return self._inside(end[None])[0] if np.isfinite(end).all() else start
+
+
+def _belief(model: Kriging, points: Array) -> Belief:
+    mean, cov = model.joint(points)
+    return Belief(mean, cov, model.run_variance(mean))

@@ -1,0 +1,124 @@
+"""Response surfaces in the box from -1 to 1, for searches on a laboratory's budget.
+
+Each shape takes the number of factors and a generator, from which it draws the place and the
+orientation of its optimum. It returns the true gap to the best value in the box.
+"""
+
+import numpy as np
+from scipy import stats
+
+
+def _frame(k, rng, reach=0.6):
+    """Return the offset from a random optimum, along random axes."""
+    optimum, axes = rng.uniform(-reach, reach, k), stats.ortho_group.rvs(k, random_state=rng)
+    return lambda x: (x - optimum) @ axes
+
+
+def bell(k, rng):
+    offset = _frame(k, rng)
+    return lambda x: 10 - 10 * np.exp(-np.sum(offset(x) ** 2) / (0.35 * k))
+
+
+def bowl(k, rng):
+    offset, sizes = _frame(k, rng), np.linspace(2, 6, k)
+    return lambda x: sizes @ offset(x) ** 2
+
+
+def curved_valley(k, rng):
+    optimum = rng.uniform(-0.4, 0.4, k)
+
+    def gap(x):
+        z = 1 + 1.5 * (x - optimum)
+        return np.sum(5 * (z[1:] - z[:-1] ** 2) ** 2 + (1 - z[:-1]) ** 2)
+
+    return gap
+
+
+def edge(k, rng):
+    """The first factor is best at its bound."""
+    optimum = np.append(1.0, rng.uniform(-0.6, 0.6, k - 1))
+
+    def gap(x):
+        z = x - optimum
+        return -2 * z[0] + 8 * np.log1p(np.sum((z[1:] + 0.4 * z[0]) ** 2))
+
+    return gap
+
+
+def two_peaks(k, rng):
+    corner = rng.choice([-1, 1], k) / np.sqrt(k)
+    high, low = 0.7 * corner + rng.uniform(-0.15, 0.15, k), -0.7 * corner
+
+    def gap(x):
+        heights = [np.exp(-np.sum((x - top) ** 2) / (0.2 * k)) for top in (high, low)]
+        return 10 - max(10 * heights[0], 7 * heights[1])
+
+    return gap
+
+
+# The shapes below were written after the method was fixed.
+
+
+def skewed_peak(k, rng):
+    """The yield of an intermediate product, which rises slowly and falls off fast."""
+    offset = _frame(k, rng)
+    return lambda x: 10 - 10 * np.exp(np.sum(1 + 1.2 * offset(x) - np.exp(1.2 * offset(x))))
+
+
+def flat_top(k, rng):
+    offset = _frame(k, rng)
+    return lambda x: 10 - 10 * np.exp(-((np.sum(offset(x) ** 2) / (0.3 * k)) ** 2))
+
+
+def rippled_bowl(k, rng):
+    offset = _frame(k, rng)
+    return lambda x: np.sum(3 * offset(x) ** 2 + 0.5 * (1 - np.cos(7 * offset(x))))
+
+
+def winding_ridge(k, rng):
+    """Only two factors matter."""
+    optimum, active = rng.uniform(-0.5, 0.5, 2), rng.permutation(k)[:2]
+
+    def gap(x):
+        u, v = x[active] - optimum
+        return 3 * (1 - np.cos(2 * u)) + 6 * (v - 0.5 * np.sin(2.5 * u)) ** 2
+
+    return gap
+
+
+def saddle(k, rng):
+    """Both bounds of the first factor are local optima."""
+    side, optimum = rng.choice([-1, 1]), rng.uniform(-0.5, 0.5, k - 1)
+
+    def gap(x):
+        rest = x[1:] - optimum - 0.3 * (x[0] - side)
+        return 3 * (1 - x[0] ** 2) + 0.7 * (1 - side * x[0]) + 4 * rest @ rest
+
+    return gap
+
+
+# Each case is a shape, the number of factors, the budget and the standard deviation of the noise.
+DEVELOPMENT = [
+    (bell, 2, 30, 0.5),
+    (bell, 4, 60, 0.5),
+    (bowl, 3, 30, 1.0),
+    (bowl, 6, 60, 0.5),
+    (curved_valley, 2, 30, 0.5),
+    (curved_valley, 3, 45, 0.2),
+    (edge, 2, 20, 0.2),
+    (edge, 5, 50, 1.0),
+    (two_peaks, 2, 40, 1.0),
+    (two_peaks, 3, 30, 0.5),
+]
+HELD_OUT = [
+    (skewed_peak, 2, 24, 0.5),
+    (skewed_peak, 4, 40, 0.2),
+    (flat_top, 2, 30, 1.0),
+    (flat_top, 3, 36, 0.5),
+    (rippled_bowl, 2, 40, 0.2),
+    (rippled_bowl, 3, 30, 0.5),
+    (winding_ridge, 2, 30, 0.5),
+    (winding_ridge, 5, 50, 0.5),
+    (saddle, 2, 20, 1.0),
+    (saddle, 3, 30, 0.2),
+]

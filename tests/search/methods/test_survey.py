@@ -1,0 +1,168 @@
+"""The default search within bounds, on a laboratory's budget."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from rsmstats.problems import angun
+from rsmstats.search import Auto, Study, maximize, minimize
+from rsmstats.search._methods._auto._survey._kriging import Kriging, fit_outcome
+from rsmstats.search._methods._sharpening import Belief, informative_runs
+from tests.search.toys import bowl, exact_bowl, noise
+
+BOX = [(-5, 5)] * 2
+
+
+def cautions(result):
+    return " ".join(result.summary().cautions)
+
+
+def wavy_runs(count=25):
+    rng = np.random.default_rng(0)
+    points = rng.uniform(-1, 1, (count, 2))
+    values = np.sin(3 * points[:, 0]) + points[:, 1] ** 2 + 0.1 * rng.normal(size=count)
+    return points, values - values.min()
+
+
+def test_scoring_reaches_the_mode_that_a_general_optimiser_finds():
+    model = Kriging(*wavy_runs())
+    found = optimize.minimize(lambda p: model._solve(p).deviance, model._prior_mean)
+    assert model._fit.deviance == pytest.approx(found.fun, abs=0.2)
+
+
+def test_the_posterior_is_that_of_a_conditional_normal():
+    points, values = wavy_runs()
+    model, new = Kriging(points, values), np.array([[0.1, 0.2], [-1, 1], [0.9, 0]])
+    y, prior = values / model.scale, model._covariance
+    runs = prior(points, points) + np.diag(model.run_variance(y))
+    weights = np.linalg.solve(runs, prior(points, new)).T
+    mean, cov = model.joint(new)
+    assert mean == pytest.approx(y.mean() + weights @ (y - y.mean()), abs=1e-4)
+    assert cov == pytest.approx(prior(new, new) - weights @ prior(points, new), abs=1e-5)
+    assert model.marginal(new)[1] ** 2 == pytest.approx(cov.diagonal())
+
+
+def test_only_a_pole_is_tamed():
+    points = np.random.default_rng(1).uniform(-1, 1, (30, 2))
+    pole = 1 / (points.sum(axis=1) - points.sum(1).min() + 1e-3)
+    quadratic = (points.sum(axis=1) + 1) ** 2
+    assert quadratic.max() > 3 * np.median(quadratic)
+    assert fit_outcome(points, quadratic).scale == quadratic.std()
+    assert fit_outcome(points, pole).scale < pole.std() / 10
+
+
+def test_the_greedy_choice_is_the_textbook_design_for_a_slope():
+    rows = np.column_stack([np.ones(11), np.linspace(-1, 1, 11)])
+    belief = Belief(np.zeros(11), rows @ rows.T, np.ones(11))
+    assert sorted(informative_runs([belief], [rows[:, 1:].T], 6)) == [0, 0, 0, 10, 10, 10]
+
+
+def test_a_study_takes_four_rounds_and_one_to_confirm():
+    study, rng, rounds = Study([-4, 4], bounds=BOX, budget=30, rng=1), np.random.default_rng(1), []
+    while len(sheet := study.ask()):
+        study.tell(sheet.assign(y=[bowl(x, rng) for x in sheet.to_numpy()]))
+        rounds.append(sheet)
+    assert [len(sheet) for sheet in rounds] == [8, 7, 7, 6, 2]
+    assert rounds[0].loc[0].tolist() == [-4, 4]
+    assert (rounds[0].max() - rounds[0].min() > 7).all()
+    assert study.result().x == pytest.approx([1, 1], abs=0.05)
+    assert study.result().surface.canonical().point.tolist() == pytest.approx([1, 1], abs=0.05)
+
+
+def test_on_a_middling_budget_the_survey_picks_the_basin_for_the_local_search():
+    def simulate(x, rng):
+        return min(bowl(x - 2, rng), bowl(x + 4, rng) + 3)
+
+    result = minimize(simulate, [-3, -3], bounds=BOX, budget=100, rng=0)
+    assert result.x == pytest.approx([3, 3], abs=0.1)
+    assert (result.history[["x1", "x2"]].tail(40) > 0).all(axis=None)
+    assert not cautions(result)
+
+
+def test_it_finds_the_higher_peak_from_the_lower_one():
+    def height(x):
+        return 10 * np.exp(-np.sum((x - 2) ** 2) / 8) + 6 * np.exp(-np.sum((x + 3) ** 2) / 8)
+
+    def simulate(x, rng):
+        return height(x) + 0.5 * rng.normal()
+
+    ends = [height(maximize(simulate, [-3, -3], bounds=BOX, budget=30, rng=i).x) for i in range(5)]
+    assert np.mean(ends) > 9.9
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_units_and_direction_do_not_matter(seed):
+    units = 2.0 ** np.array([-20, 12])
+    plain = minimize(bowl, [4, -3], bounds=BOX, budget=24, rng=seed)
+    scaled = maximize(
+        lambda x, rng: -(2**-30) * bowl(x / units, rng),
+        [4, -3] * units,
+        bounds=np.outer(units, [-5, 5]),
+        budget=24,
+        rng=seed,
+    )
+    np.testing.assert_allclose(scaled.x / units, plain.x, rtol=1e-6)
+
+
+def test_bounds_that_bind_are_reached_exactly():
+    result = minimize(bowl, [3.3, -0.7], bounds=[(2.1, 9), (-3, 0.3)], budget=20, rng=0)
+    assert result.x.tolist() == [2.1, 0.3]
+
+
+@pytest.mark.parametrize("limit", ["x1 + x2 + x3 <= 1.5", "1.499 <= x1 + x2 + x3 <= 1.5"])
+def test_no_run_breaks_a_constraint_on_factors(limit):
+    result = minimize(bowl, [0, 0, 0], bounds=[(0, 3)] * 3, subject_to=limit, budget=36, rng=1)
+    assert result.history.eval(limit.replace("1.5", "1.500000001").replace("499", "49899")).all()
+    assert result.x == pytest.approx([0.5] * 3, abs=0.1)
+
+
+def test_noisy_constraints_end_feasible_and_near_the_optimum():
+    problem = angun("3.14")
+    ends = [problem.solve(budget=40, rng=seed).x for seed in range(10)]
+    assert sum(map(problem.feasible, ends)) >= 9
+    assert np.median([problem.gap(x) for x in ends]) < 0.02 * problem.optimal_value
+
+
+def test_an_impossible_constraint_is_broken_least_and_reported():
+    def simulate(x, rng):
+        return {"cost": x.sum(), "load": 5 + bowl(x, rng)}
+
+    limits = {"objective": "cost", "subject_to": "load <= 4", "bounds": BOX}
+    result = minimize(simulate, [4, 4], budget=30, rng=0, **limits)
+    assert result.x == pytest.approx([1, 1], abs=0.5)
+    assert "No point was shown to meet" in cautions(result)
+
+
+def test_pure_noise_is_seldom_passed_off_as_a_gain():
+    results = [minimize(noise, [2, 3], bounds=BOX, budget=24, rng=seed) for seed in range(12)]
+    assert sum("better than the start" in cautions(result) for result in results) >= 10
+    assert not cautions(minimize(bowl, [2, 3], bounds=BOX, budget=24, rng=0))
+
+
+def test_a_constant_response_keeps_the_start():
+    result = minimize(lambda x, rng: 3.0, [2.1, 3], bounds=BOX, budget=20, rng=0)
+    assert result.x.tolist() == [2.1, 3]
+    assert "same in every run" in result.message
+
+
+def test_a_penalty_for_bad_points_does_not_mislead_it():
+    def simulate(x, rng):
+        return 1e300 if x[0] < -3 else bowl(x, rng)
+
+    ends = [minimize(simulate, [4, 4], bounds=BOX, budget=40, rng=i).x for i in range(3)]
+    assert np.median([exact_bowl(x, None) for x in ends]) < 0.5
+
+
+@pytest.mark.parametrize("k", [1, 3, 8])
+def test_tiny_budgets_never_lose_ground(k):
+    for budget in (1, 5, 6, 8, 10, 16, 20):
+        result = minimize(bowl, [4] * k, bounds=[(-5, 5)] * k, budget=budget, rng=budget)
+        assert result.nfev <= budget
+        assert exact_bowl(result.x, None) <= 9.5 * k
+        assert ("too small" in result.message) == (budget == 1)
+
+
+@pytest.mark.parametrize("options", [{"method": Auto(step=0.5)}, {"crn": True}, {"budget": 400}])
+def test_a_step_shared_streams_or_a_large_budget_keep_the_search_local(options):
+    result = minimize(bowl, [4, 4], bounds=BOX, **{"budget": 30, "rng": 1} | options)
+    assert (result.history[["x1", "x2"]].head(6) > 0).all(axis=None)
