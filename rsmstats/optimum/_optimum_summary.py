@@ -82,9 +82,10 @@ def _headlines(best: Solved) -> Iterator[str]:
         behind = responses_behind(best._problem.model, names)
         tests = join_words((f"{name} ({p_equals(best._pvalues[name])})" for name in behind), "or")
         jointly = f", allowing for {len(behind)} tests" if len(behind) > 1 else ""
+        among = " over the others that meet the constraints" if best._constraints else ""
         yield (
-            "The runs give no evidence for any setting: the factors have no significant effect on "
-            f"{tests}{jointly}."
+            f"The runs give no evidence for any setting{among}: the factors have no significant "
+            f"effect on {tests}{jointly}."
         )
     yield _recommendation(best)
 
