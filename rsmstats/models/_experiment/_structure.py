@@ -38,6 +38,8 @@ class Structure:
     #: Each run's rank in time, if it is known, and the column or index that gave it.
     order: Array | None = None
     order_name: str = ""
+    #: A caution, if the runs seem to share errors in groups that the fit was not told of.
+    grouping: str = ""
 
     @property
     def standard(self) -> bool:
@@ -61,7 +63,8 @@ class Structure:
             for name in ("points", "order")
         )
         design, drift, records = str(stored["design"]), stored["drift"], stored["records"]
-        return cls(design, points, float(drift), bool(records), order, str(stored["order_name"]))
+        words = str(stored["order_name"]), str(stored.get("grouping", ""))
+        return cls(design, points, float(drift), bool(records), order, *words)
 
 
 def infer_structure(
