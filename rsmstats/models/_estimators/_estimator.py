@@ -186,6 +186,11 @@ class Estimator(ABC):
         return np.nan
 
     @property
+    def shared_variance(self) -> float:
+        """The part of `run_variance` that comes from the run's groups, whatever its weight."""
+        return 0.0
+
+    @property
     def run_law(self) -> RunLaw:
         """The distribution of a new run. Links, transforms and counts must supply their own."""
         if self.scale is not IDENTITY or self.runs.options.weights or np.isnan(self.run_variance):
@@ -262,6 +267,11 @@ class Estimator(ABC):
     def unscaled_cov(self) -> Array:
         """The inverse of X'WX."""
         return np.asarray(self.inverse @ self.inverse.T)
+
+    @property
+    def tests_outliers(self) -> bool:
+        """Whether `studentized` has a known distribution."""
+        return self.classical or not self.normal
 
     @property
     def deleted_df(self) -> float:

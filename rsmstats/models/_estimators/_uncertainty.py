@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse, special
@@ -59,6 +59,18 @@ class Uncertainty:
     def df_of(self, contrasts: Array) -> Array:
         """Return the degrees of freedom of each contrast's standard error."""
         return np.full(contrasts.shape[:-1], self.df)
+
+    def df_with_runs(self, contrasts: Array, share: Array | float = 1.0) -> Array:
+        """Return the same once a `share` of a new run's variance is added to each contrast's."""
+        return self.df_of(contrasts)
+
+    def law_of(self, contrasts: Array) -> ErrorLaw:
+        """Return `law` for quadratic forms in these contrasts alone."""
+        return self.law
+
+    def portable(self, alpha: float) -> dict[str, Any]:
+        """Return the arrays from which a script can work out a contrast's interval."""
+        return {"cov": self.cov, "t": t_quantile(alpha, np.array([self.df]))}
 
     def reference(self, contrasts: Array) -> tuple[float, float]:
         """Return c and d such that the Wald statistic of q contrasts is c times F(q, d)."""
