@@ -72,7 +72,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
 
     @property
     def region(self) -> Region:
-        """The box of the runs, cut by the coded ball through the farthest run."""
+        """The settings that the runs of every response support."""
         return self._predictor.region
 
     @property
@@ -93,12 +93,30 @@ class MultiSurface(Result, Mapping[str, Surface]):
         return pd.DataFrame(cov, list(self), list(self))
 
     def cov_params(self) -> pd.DataFrame:
-        """Return the joint covariance of `params`."""
+        """Return the joint covariance of `params`.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data)
+        >>> fits.cov_params().shape
+        (12, 12)
+        """
         index = self.params.index
         return pd.DataFrame(self._predictor.sampling.uncertainty.cov, index, index, copy=True)
 
     def predict(self, points: Any, *, scale: str | None = None) -> pd.DataFrame:
-        """Predict each response, in a column of its own; see `Surface.predict`."""
+        """Predict each response, in a column of its own; see `Surface.predict`.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data)
+        >>> fits.predict({"time": 85, "temp": 175}).round(2).iloc[0].tolist()
+        [79.94, 70.0]
+        """
         frame = points_frame(points, self.factors)
         values = {name: fit.predict(frame, scale=scale).to_numpy() for name, fit in self.items()}
         return pd.DataFrame(values, index=frame.index)
@@ -106,7 +124,16 @@ class MultiSurface(Result, Mapping[str, Surface]):
     def intervals(
         self, points: Any, *, alpha: float = 0.05, weight: Any = None, scale: str | None = None
     ) -> pd.DataFrame:
-        """Stack `Surface.intervals` for the responses, which form the outer index."""
+        """Stack `Surface.intervals` for the responses, which form the outer index.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data)
+        >>> fits.intervals({"time": 85, "temp": 175})["se"].round(2).tolist()
+        [0.12, 1.02]
+        """
         frame = points_frame(points, self.factors)
         parts = {
             name: fit.intervals(frame, alpha=alpha, weight=weight, scale=scale)
@@ -115,7 +142,16 @@ class MultiSurface(Result, Mapping[str, Surface]):
         return pd.concat(parts, names=["response"])
 
     def reduce(self, *, alpha: float = 0.1, criterion: str = "pvalue") -> "MultiSurface":
-        """Reduce each response's model; see `Surface.reduce`."""
+        """Reduce each response's model; see `Surface.reduce`.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data)
+        >>> len(fits.reduce().params) < len(fits.params)
+        True
+        """
         return MultiSurface([fit.reduce(alpha=alpha, criterion=criterion) for fit in self.values()])
 
     def lack_of_fit(self, *, method: str = "roy", alpha: float = 0.05) -> RoyTest | BonferroniTest:
@@ -129,6 +165,20 @@ class MultiSurface(Result, Mapping[str, Surface]):
             which needs fewer replicates and takes any error structure.
         alpha : float, default 0.05
             The level of the critical value and the verdict.
+
+        References
+        ----------
+        Khuri, A. I. (1985). A test for lack of fit of a linear multiresponse model.
+        Technometrics 27, 213-218.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data)
+        >>> test = fits.lack_of_fit()
+        >>> test.df_lack, test.df_pure
+        (3, 4)
         """
         if check_choice(method, ("roy", "bonferroni"), "method") == "roy":
             return roy_test(self._on_complete_rows(), check_alpha(alpha))
