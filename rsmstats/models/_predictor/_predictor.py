@@ -1,5 +1,6 @@
 """One or several fitted responses."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -71,12 +72,13 @@ class Predictor:
             box[name] = max(low, box[name][0]), min(high, box[name][1])
             if box[name][0] >= box[name][1]:
                 raise RSMError(f"The runs of the fits have no range of {name!r} in common.")
-        cuts = [*region._further, *(cut for own in partial for cut in own._cuts)]
-        return (
-            Region(box, radius=region.radius, coding=region.coding)._cut_by(*cuts)
-            if partial
-            else region
-        )
+        if not partial:
+            return region
+        # A fit that lacks only a run or two mostly has the same ball as all the runs together.
+        ball = region.radius, region.coding
+        cuts = [own._further if (own.radius, own.coding) == ball else own._cuts for own in partial]
+        common = Region(box, radius=region.radius, coding=region.coding)
+        return common._cut_by(*region._further, *itertools.chain(*cuts))
 
     @cached_property
     def mixtures(self) -> list[Mixture]:

@@ -20,8 +20,12 @@ from rsmstats.optimum._solver._smooth_program import FEASIBLE
 
 # Watched points keep this far inside the curved limits, so that those between them pass too.
 _MARGIN = 1e-4
-# The step of forward differences, and the width that is added before taking logarithms.
+# The step of differences, and the width that is added before taking logarithms.
 _STEP, _THIN = 1e-6, 1e-4
+# A shortfall below this is only the error of the solver.
+_ROUNDING = 1e-7
+# A box must have this much more log volume to count as larger.
+_GAIN = 2e-3
 # The most rounds of growing and checking, and the most places from which a box is grown.
 _ROUNDS, _STARTS = 25, 3
 # The number of points at which a box is checked, beside its corners, before descents.
@@ -79,11 +83,15 @@ class BoxSearch:
         anchors = np.vstack([self._safest[self._free], cloud[safe][np.argsort(-depth)]])
         boxes: list[Box] = []
         while len(anchors) and len(boxes) < _STARTS:
-            boxes.append(box := self._from(anchors[0]))
+            boxes.append(box := self._from(self._inward(anchors[0], cloud[safe])))
+            if len(boxes) > 1 and np.allclose(
+                box.at(self._checks), boxes[0].at(self._checks), atol=0.02
+            ):
+                break
             low, high = box.at(np.array([[-0.05], [1.05]]))
             anchors = anchors[1:][((anchors[1:] < low) | (anchors[1:] > high)).any(axis=1)]
         # A later box must be clearly larger to displace the one about the safest point.
-        box = boxes[int(np.argmax([b.log_volume + 1e-3 * (b is boxes[0]) for b in boxes]))]
+        box = boxes[int(np.argmax([b.log_volume + _GAIN * (b is boxes[0]) for b in boxes]))]
         middle, half = self._z(box.at(np.array(0.5))), box.reach.mean(axis=0) @ np.abs(self._basis)
         return self._space.natural(np.array([middle - half, middle + half]))
 
@@ -100,6 +108,14 @@ class BoxSearch:
         return np.column_stack(
             [probability + margin, space.limits.excess(x) + margin, stated, *bounds]
         )
+
+    def _inward(self, anchor: Array, safe: Array) -> Array:
+        """Move an anchor towards the other safe points, since no box grows well from an edge."""
+        middle = np.vstack([anchor, safe]).mean(axis=0)
+        path = anchor + np.linspace(0, 0.5, 6)[:, None] * (middle - anchor)
+        path = self._space.lattice.nearest(self._z(path))[:, self._free]
+        passing = np.logical_and.accumulate(self._shortfalls(path).max(axis=1) <= _ROUNDING)
+        return np.asarray(path[passing.sum() // 2])
 
     def _from(self, anchor: Array) -> Box:
         """Return the largest box near a safe point, with its ends on the permitted values."""
@@ -119,26 +135,32 @@ class BoxSearch:
         best = box
         for _ in range(_ROUNDS):
             box = self._widened(box, watched, frozen)
-            if len(worst := self._worst(box)):
-                if not np.isin(worst, (0, 1)).any(axis=1).all():
-                    # It has swallowed a hole, so go back to where a face first meets that.
-                    box = self._first_failing(box, frozen)
-                    worst = self._worst(box)
-                watched = np.vstack([watched, worst])
-            elif box.log_volume < best.log_volume + 1e-3:
-                return best
-            else:
-                best = box = self._recentred(box)  # lest a face be held back by the anchor
-        for share in 1 - np.geomspace(1e-4, 0.9, 12):
+            worst = self._worst(box)
+            if not np.isin(worst, (0, 1)).any(axis=1).all():
+                # It has swallowed a hole, so go back to where a face first meets that.
+                box = self._first_failing(box, frozen)
+                worst = self._worst(box)
+            if len(more := np.unique(np.vstack([watched, worst]), axis=0)) > len(watched):
+                watched = more
+                continue
+            box = self._shrunk(box, frozen) if len(worst) else box
+            if box.log_volume < best.log_volume + _GAIN:
+                return max(best, box, key=lambda each: each.log_volume)
+            best = box = self._recentred(box)  # lest a face be held back by the anchor
+        return max(best, self._shrunk(box, frozen), key=lambda each: each.log_volume)
+
+    def _shrunk(self, box: Box, frozen: Array) -> Box:
+        """Shrink a box that falls a little short, until it passes."""
+        for share in 1 - np.geomspace(1e-4, 0.5, 12):
             smaller = box._replace(reach=box.reach * np.where(frozen, 1, share))
-            if smaller.log_volume > best.log_volume and not len(self._worst(smaller)):
+            if not len(self._worst(smaller)):
                 return smaller
-        return best
+        return box._replace(reach=0 * box.reach)
 
     def _first_failing(self, box: Box, frozen: Array) -> Box:
         for share in np.linspace(0, 1, 21)[1:]:
             smaller = box._replace(reach=box.reach * np.where(frozen, 1, share))
-            if self._shortfalls(smaller.at(self._checks)).max() > FEASIBLE:
+            if self._shortfalls(smaller.at(self._checks)).max() > _ROUNDING:
                 break
         return smaller
 
@@ -150,15 +172,15 @@ class BoxSearch:
     def _widened(self, box: Box, watched: Array, frozen: Array) -> Box:
         """Return the largest box in which the watched points pass."""
         size = len(box.anchor)
-        steps = _STEP * np.eye(size + 1, size, -1)[:, None]
+        steps = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])[:, None]
         # An anchor that only just passes leaves less room for a margin.
         margin = np.clip(-self._shortfalls(box.anchor[None])[0, 0] / 2, 0, _MARGIN)
 
         def linearize(reach: Array) -> Linearization:
             trial = Box(box.anchor, reach.reshape(2, size))
             rows = self._shortfalls((trial.at(watched) + steps).reshape(-1, size), margin)
-            rows = rows.reshape(size + 1, len(watched), -1)
-            slopes = np.moveaxis(rows[1:] - rows[0], 0, -1) / _STEP
+            rows = rows.reshape(len(steps), len(watched), -1)
+            slopes = np.moveaxis(rows[1 : size + 1] - rows[size + 1 :], 0, -1) / (2 * _STEP)
             jacobian = np.tile(slopes, 2) * np.hstack([watched - 1, watched])[:, None]
             gradient = np.tile(-1 / (trial.reach.sum(axis=0) + _THIN), 2)
             return Linearization(
@@ -174,7 +196,7 @@ class BoxSearch:
         rows = {"ineq": np.arange(len(watched) * self._shortfalls(box.anchor[None]).size)}
         if (
             frozen.all()
-            or not np.isfinite(found := slsqp(linearize, rows, start, bounds, 1e-8)[0]).all()
+            or not np.isfinite(found := slsqp(linearize, rows, start, bounds, 1e-6)[0]).all()
         ):
             return box
         return Box(box.anchor, np.clip(found, bounds.lb, bounds.ub).reshape(2, size))
@@ -195,6 +217,6 @@ class BoxSearch:
             end = optimize.minimize(
                 lowered, start, (row,), "L-BFGS-B", True, bounds=[(0, 1)] * size, tol=1e-6
             )
-            if -end.fun > FEASIBLE:
+            if -end.fun > _ROUNDING:
                 found.append(end.x)
         return np.unique(np.reshape(found, (-1, size)).round(4), axis=0)
