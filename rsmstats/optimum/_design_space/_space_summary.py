@@ -79,7 +79,9 @@ def _tables(space: SafeSettings, risks: pd.Series) -> Iterator[Table]:
     if len(risks) > 1:
         risks = pd.concat([risks, pd.Series({"all together": space.value})]).rename_axis("limit")
     yield Table(
-        "Each limit at the safest settings", risks.round(4).to_frame("probability"), note=note
+        "Each limit at the safest settings",
+        risks.round(4).clip(upper=0.9999).to_frame("probability"),
+        note=note,
     )
     if others := [each for each in space._found[1:] if each.value > 0.01]:
         yield Table(
