@@ -75,7 +75,7 @@ def noise_table(sets, rng):
 
 
 def run(sets=SETS):
-    first, second = np.random.default_rng(15), np.random.default_rng(16)
+    rng = np.random.default_rng(15)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return f"{dual_table(2 * sets, first)}\n\n{noise_table(sets, second)}"
+        return f"{dual_table(sets // 2, rng)}\n\n{noise_table(sets, rng)}"
