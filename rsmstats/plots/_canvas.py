@@ -38,7 +38,7 @@ def name_axes(ax: Any, x: str = "", y: str = "") -> None:
 
 def name_levels(ax: Any, levels: Sequence[str]) -> None:
     """Put a categorical column's levels at 0, 1, 2, ... along the axis."""
-    crowded = sum(len(level) + 2 for level in levels) > 18
+    crowded = sum(len(level) + 2 for level in levels) > 18 and max(map(len, levels)) > 2
     ax.set_xticks(range(len(levels)), map(label, levels), rotation=90 if crowded else 0)
     ax.set_xlim(-0.5, len(levels) - 0.5)
 

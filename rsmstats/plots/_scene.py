@@ -24,6 +24,8 @@ from rsmstats.summary._wording import Wording
 Plottable: TypeAlias = AnyModel | Optimum
 #: A run this share of a factor's range from a slice is drawn as lying in it.
 _IN_SLICE = 0.01
+#: Added to the weights of a mixture's components, so that they share equally if all are zero.
+_TRACE = 1e-13
 
 
 class Scene:
@@ -140,18 +142,31 @@ class Scene:
     def points(self, varied: Mapping[str, Any], fixed: Mapping[str, Any] = {}) -> pd.DataFrame:
         """Return the base point, once for each value of the inputs that vary.
 
-        In a mixture, the other components share what is left of the total in proportion.
+        In a mixture, the other components share what is left of the total.
         """
         count = max(map(len, varied.values()), default=1)
         frame = pd.DataFrame({**self.base, **fixed, **varied}, index=range(count))
         for components, total in self.mixtures:
             free = [name for name in components if name not in {**varied, **fixed}]
             free = [name for name in free if name not in self.held] or free
-            shares = np.array([self.base[name] for name in free])
-            shares = shares if shares.sum() > 0 else np.ones(len(free))
             left = total - frame[[name for name in components if name not in free]].sum(axis=1)
-            frame[free] = np.outer(left, shares / shares.sum())
+            frame[free] = self._shared(left.to_numpy(), free)
         return frame
+
+    def _shared(self, left: Array, free: list[str]) -> Array:
+        """Share amounts among components, in proportion to their excess over their lower bounds.
+
+        What would pass an upper bound goes to those that still have room.
+        """
+
+        def spread(amounts: Array, weights: Array) -> Array:
+            weights = weights + _TRACE * np.abs(high).max()
+            return np.asarray(amounts[:, None] * weights / weights.sum(axis=-1, keepdims=True))
+
+        low, high = np.array([self.bounds[name] for name in free]).T
+        excess = np.maximum([self.base[name] for name in free] - low, 0)
+        capped = np.minimum(low + spread(left - low.sum(), excess), high)
+        return np.asarray(capped + spread(left - capped.sum(axis=1), high - capped))
 
     def predict(self, points: pd.DataFrame, response: str) -> Array:
         """Predict one response; nan where a term is undefined."""

@@ -17,11 +17,23 @@ from rsmstats.models._interface import Response, TermInfo
 from rsmstats.optimum import DesignSpace
 from rsmstats.plots._scene import Scene, response_limits
 from rsmstats.summary._format import percent
+from rsmstats.summary._wording import Wording
 
 #: The most numbers that the page may hold for its script: about 3 MB.
 _MOST_NUMBERS = 150_000
 #: The most steps of a tabulated input, alone in its term and with other numeric inputs.
 _STEPS_ALONE, _STEPS_TOGETHER = 250, 50
+#: Steps (kind, a, b, low, high) for the script: each clamps its input, and applies its function.
+_EXP, _NEGATE = ["exp", 0, 0, None, None], ["affine", -1, 0, None, None]
+_INVERSE_LINKS = {
+    "log": [_EXP],
+    "logit": [_NEGATE, _EXP, ["affine", 1, 1, None, None], ["power", -1, 0, None, None]],
+    "probit": [["ndtr", 0, 0, None, None]],
+    "cloglog": [_EXP, _NEGATE, _EXP, ["affine", -1, 1, None, None]],
+    "sqrt": [["power", 2, 0, 0, None]],
+    "inverse": [["power", -1, 0, 0, None]],
+    "identity": [["affine", 1, 0, 0, None]],
+}
 
 
 def profiler_data(
@@ -53,7 +65,8 @@ def profiler_data(
         "space": None if space is None else _space(space, scene, controls),
         "responses": [
             _response(fit, scene.predictor.responses[name], controls)
-            | {key: np.asarray(value).tolist() for key, value in errors[name].items()}
+            | {key: _listed(value) for key, value in errors[name].items()}
+            | _scale(scene, name)
             | {"name": scene.typeset(name), "limits": limits.get(name, {})}
             for name, fit in fits.items()
         ],
@@ -76,6 +89,24 @@ def _space(
         data[side] = np.nan_to_num(data[side])
     wanted = (key for key in data if key not in ("df", "stretch"))
     return {key: np.asarray(data[key]).tolist() for key in wanted} | {"level": space.level}
+
+
+def _listed(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return np.asarray(value, dtype=object).tolist()
+    if not np.isfinite(value).all():
+        raise NotEstimableError("Some coefficients have no standard errors.")
+    return value.tolist()
+
+
+def _scale(scene: Scene, name: str) -> dict[str, Any]:
+    """Describe the way from the linear predictor to a response, and what its values mean."""
+    response = scene.predictor.responses[name]
+    data: dict[str, Any] = {"units": Wording(scene.runs).sentences(response.units)}
+    if response.normal:
+        return data
+    note = "this page gives no interval for a new run"
+    return data | {"inverse": _INVERSE_LINKS[response.scale.link], "note": note}
 
 
 def _terms(scene: Scene) -> list[TermInfo]:
@@ -116,6 +147,7 @@ def _round_values(low: float, high: float, start: float, most: int) -> list[floa
 def _response(fit: Surface, response: Response, controls: list[dict[str, Any]]) -> dict[str, Any]:
     place = {each["name"]: j for j, each in enumerate(controls)}
     return {
+        "inverse": [],
         "beta": fit.params.tolist(),
         "coding": [fit.coding.get(each["name"]) for each in controls],
         "monomials": [

@@ -24,6 +24,8 @@ _HEADERS = MEASURES | {
     "lack of fit pvalue": "p for lack of fit",
     "lack_of_fit_pvalue": "p for lack of fit",
     "model pvalue": "p for the model",
+    "overdispersion pvalue": "p for overdispersion",
+    "quantile_residual": "quantile residual",
     "sum_sq": "sum of squares",
     "mean_sq": "mean square",
     "ci_lower": "lower limit",
@@ -49,11 +51,22 @@ _NEW_RUN = ("pi_lower", "pi_upper")
 #: Statistics that are free of units, by the decimals that they deserve.
 _DECIMALS = {
     1: ("AICc", "BIC", "adequate precision"),
-    2: ("t", "statistic", "F", "VIF", "studentized", "coded"),
+    2: (
+        "t",
+        "z",
+        "statistic",
+        "F",
+        "VIF",
+        "studentized",
+        "quantile_residual",
+        "coded",
+        "deviance",
+        "null deviance",
+    ),
     3: ("leverage", "cooks_distance", "R²", "adjusted R²", "predicted R²"),
 }
 #: Statistics that are themselves uncertain by a tenth or more, and get three digits.
-_ROUGH = ("residual SD", "CV (%)", "PRESS", "multiplier", "slack")
+_ROUGH = ("residual SD", "CV (%)", "PRESS", "dispersion", "theta", "multiplier", "slack")
 #: Columns whose entries are compared or added, and so share their decimals.
 _EVEN = ("sum_sq", "mean_sq", "fitted", "residual")
 

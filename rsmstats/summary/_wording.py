@@ -66,12 +66,13 @@ _GLOSSARY = {
 #: An option, a call, a flag of the command, or a function that the reader is told to use.
 _PYTHON = re.compile(
     r"\b[a-z_]+=(?!=)|\w\((?:\.\.\.)?\)|\b(?:rsm|rsmstats|np)\.\w|(?<!\S)--[a-z]|\b[Tt]he option\b"
-    r"|\b(?:FO|SO|TWI|PQ)\(|\b(?:[Uu]se|[Gg]ive|with|or) [a-z]+_[a-z]"
+    r"|\b(?:FO|SO|TWI|PQ)\(|\b(?:[Uu]se|[Gg]ive|with|or) [a-z]+_[a-z]|\([a-z]+_[a-z_]+\)"
 )
 #: A row with its label in a DataFrame. If that only counts from zero, it is left out.
 _ROW = re.compile(r"row (\d+) \(index (\d+)\)")
 #: The sign of a product, which two symbols with subscripts do without.
 _BETWEEN_SYMBOLS = re.compile(rf"(?<=[₀-₉²³])\s{_TIMES.strip()}\s(?=x[₀-₉])")
+_CHOICE = re.compile(r"\b(family|link)='(\w+)'")
 _ASIDE = re.compile(r" \((?:[^()]|\([^()]*\))*\)")
 
 
@@ -144,7 +145,10 @@ class _Draft:
 
     def typeset(self) -> None:
         """Turn calls, levels, powers and products into pieces, from the inside out."""
-        text, before = self.text, None
+        text, before = (
+            _CHOICE.sub(lambda m: f"the {m[2]} {m[1]}".replace("_", " "), self.text),
+            None,
+        )
         while text != before:
             before = text
             text = _GROUP.sub(lambda group: self.piece(f"({self._arithmetic(group[1])})"), text)

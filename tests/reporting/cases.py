@@ -172,6 +172,36 @@ def mixture():
     return rsm.fit("y ~ 0 + FO(p, q, r) + TWI(p, q, r)", runs.assign(y=y))
 
 
+def _chances():
+    runs = hill(3)
+    return runs, 1 / (1 + np.exp((47 - runs.y) / 3)), np.random.default_rng(6)
+
+
+@cache
+def binomial():
+    runs, chance, rng = _chances()
+    runs = runs.assign(made=40, sealed=rng.binomial(40, chance))
+    return rsm.fit("sealed ~ SO(a, b)", runs, family="binomial", trials="made")
+
+
+@cache
+def families():
+    runs, chance, rng = _chances()
+    runs = runs.assign(made=40, flaws=rng.poisson(9 + 20 * chance), life=rng.gamma(50, 1 + chance))
+    runs = runs.assign(u=rng.binomial(40, chance), v=rng.binomial(40, chance))
+    family = {"flaws": "poisson", "life": "gamma", "u": "binomial", "v": "binomial"}
+    link = {"flaws": "sqrt", "life": "inverse", "u": "probit", "v": "cloglog"}
+    formula, trials = "flaws + life + u + v ~ SO(a, b)", {"u": "made", "v": "made"}
+    return rsm.fit_multi(formula, runs, family=family, link=link, trials=trials)
+
+
+@cache
+def split_plot():
+    runs = hill(3).eval("oven = 10 * copy + a")
+    runs["y"] += runs.oven.map(dict(zip(runs.oven.unique(), 1.5 * noise(9, 7), strict=True)))
+    return rsm.fit("y ~ SO(a, b)", runs, groups="oven")
+
+
 @cache
 def triangle():
     runs = grid(a=np.arange(5.0), b=np.arange(5.0)).query("a + b <= 4")
@@ -197,4 +227,5 @@ AWKWARD = [
     uncoded,
     mixture,
     no_factors,
+    binomial,
 ]

@@ -52,6 +52,7 @@ def assert_readout_is_predict(browser, fits, point=None):
         table = response_of(fit).intervals(point, 0.05)[0] if fit.df_resid else None
         for (words, value), kind in zip(limits, ("ci", "pi"), strict=True):
             pair = [] if table is None else table.filter(like=kind).iloc[0].dropna().tolist()
+            pair = pair if kind == "ci" or response_of(fit).normal else []
             assert_allclose(json.loads(value) or [], pair, rtol=1e-6)
             assert (words == "not available") == (not pair)
     assert not browser.reported("Runtime.exceptionThrown")
@@ -101,7 +102,7 @@ def test_the_profiler_knows_the_region_of_irregular_runs(browser, saved):
         assert warned == (a + b > 4) != cases.triangle().region.contains({"a": a, "b": b}).item()
 
 
-@pytest.mark.parametrize("case", cases.AWKWARD)
+@pytest.mark.parametrize("case", [*cases.AWKWARD, cases.families])
 def test_the_profiler_follows_every_kind_of_model(browser, saved, case):
     browser.open(saved(case))
     for j in range(browser.run("document.querySelectorAll('.card').length")):

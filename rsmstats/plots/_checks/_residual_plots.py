@@ -17,7 +17,7 @@ from rsmstats.plots._style import BAND, BLUE, DOT, GUIDE, INK, LIMIT, MANY_POINT
 from rsmstats.summary._format import number, percent
 
 _FLAGGED: dict[str, Any] = DOT | {"marker": "D", "color": RED, "markersize": 5}
-_MOST_LABELS = 6
+_MOST_LABELS, _MOST_GROUPS = 6, 30
 _BINS, _FEWEST_IN_BIN = 5, 8
 
 
@@ -53,7 +53,7 @@ def residuals(fit: Fits, *, response: str | None = None, ax: Any = None) -> Arra
     fit = one_surface(fit, response)
     response_of(fit).require_error()
     size, kind, limit, flagged = _residuals(fit)
-    observed, fitted = response_of(fit).observed, fit.fittedvalues.to_numpy()
+    observed, fitted = response_of(fit).observed, response_of(fit).fitted
     runs = predictor_of(fit).runs
     rows, order = runs.numbers.to_numpy(), runs.structure.order
     time, timing = (rows, "row of the data") if order is None else (order + 1, "run order")
@@ -135,6 +135,21 @@ def residuals_by_factor(fit: Fits, *, response: str | None = None, ax: Any = Non
         name_axes(panel, name, kind if canvas.starts_row(panel) else "")
     canvas.finish(entries, f"Residuals of {typeset(fit, fit.response)} against each setting")
     return canvas.axes
+
+
+def residuals_by_group(fit: Any, group: str, ax: Any = None) -> Any:
+    """Draw how far each whole plot or random block lies from the model."""
+    size = fit.diagnostics(by=group)["studentized"].dropna()
+    if size.empty:
+        raise NotEstimableError(f"Too few levels of {group} are left over to judge any of them.")
+    canvas = Canvas(ax, (6.2, 2.8))
+    canvas.ax.plot(size.to_numpy(), **DOT)
+    canvas.ax.axhline(0, **GUIDE)
+    if len(size) <= _MOST_GROUPS:
+        name_levels(canvas.ax, list(map(str, size.index)))
+    name_axes(canvas.ax, group, "studentised residual")
+    canvas.finish({}, f"Residuals of {typeset(fit, fit.response)} by {group}")
+    return canvas.ax
 
 
 def boxcox(

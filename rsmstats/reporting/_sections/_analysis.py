@@ -12,6 +12,7 @@ from rsmstats._base._checks import join_words
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import Surface
 from rsmstats.models._interface import predictor_of, response_of, topics_of
+from rsmstats.plots._checks._residual_plots import residuals_by_group
 from rsmstats.reporting._document import Block, Listing, Picture, Text, blocks_of, unavailable
 from rsmstats.reporting._sections._model_kind import model_kind
 from rsmstats.reporting._sections._paper_tables import (
@@ -28,6 +29,7 @@ _TOPICS = {
     "overview": "The description",
     "coefficients": "The table of coefficients",
     "goodness": "The measure of fit",
+    "groups": "The analysis of the groups",
     "variance": "The analysis of variance",
     "adequacy": "The test of lack of fit",
     "influence": "The check of each run",
@@ -63,7 +65,7 @@ class Analysis:
     def __init__(self, fit: Surface, name: str, alpha: float, decided: bool) -> None:
         self.fit, self.name, self.alpha = fit, name, alpha
         self._source, self._terms = predictor_of(fit), response_of(fit).terms
-        self._pieces: dict[str, Summary] = {}
+        self._pieces = dict.fromkeys(_TOPICS, Summary(""))
         self._reasons: dict[str, Text] = {}
         for topic, piece in topics_of(fit).items():
             if isinstance(piece, NotEstimableError):
@@ -77,7 +79,13 @@ class Analysis:
     @property
     def findings(self) -> list[str]:
         """How well the model fits, what drives the response, and the surface's shape."""
-        lines = [*self._pieces["goodness"].findings, *self._pieces["adequacy"].findings]
+        lines = [
+            *(
+                line
+                for topic in ("goodness", "groups", "adequacy")
+                for line in self._pieces[topic].findings
+            )
+        ]
         shape = self._pieces["shape"].findings if "shape" in self._leading else ()
         return [*lines, *self._drivers, *shape]
 
@@ -126,9 +134,9 @@ class Analysis:
         """Return the analysis of variance, the measures of fit, and the sizes of the effects."""
         further = [table for table in self._pieces["goodness"].tables if table.title != "Fit"]
         tables = [*term_table(self.fit), measures_table(self.fit), *further]
-        blocks: list[Block] = list(map(self._titled, tables))
+        blocks = [*self._blocks("groups"), *map(self._titled, tables)]
         for block in self._blocks("variance"):
-            if isinstance(block, Table) and block.title.startswith("Analysis of variance"):
+            if isinstance(block, Table) and block.title.startswith("Analysis of "):
                 title = block.title.replace("Analysis", "Sequential analysis", 1)
                 block = replace(block, title=title, frame=block.frame.rename(index=_SOURCES))
             blocks.append(block)
@@ -152,6 +160,9 @@ class Analysis:
             if not self._source.runs.structure.standard:
                 caption = f"Residuals of {self.name} against each setting. They should not bend."
                 blocks.append(Picture(caption, partial(plots.residuals_by_factor, self.fit)))
+            for group in getattr(self.fit, "groups", ()):
+                caption = f"Residuals of {self.name} by {group}. None should stand far apart."
+                blocks.append(Picture(caption, partial(residuals_by_group, self.fit, group)))
             blocks.append(self._run_table())
         if advice := self._blocks("transformation"):
             caption = f"How well each power of {self.name} suits the model."

@@ -75,6 +75,8 @@ def _fitting(group: Fitted, alpha: float) -> Iterator[str]:
         yield f"The terms for {join_words(chosen)} were selected on these runs, keeping hierarchy."
     if tested := [fit for fit in fits if fit.df_resid]:
         yield f"Terms were tested at the {percent(alpha)} level, each with the others in the model."
+    for fit in tested:
+        yield from _inference(fit)
     if _having(tested, Surface.lack_of_fit):
         jointly = ", for each response and for all together (Khuri, 1985)"
         jointly = jointly if group.joint and _having([group.fits], MultiSurface.lack_of_fit) else ""
@@ -87,6 +89,26 @@ def _fitting(group: Fitted, alpha: float) -> Iterator[str]:
     if saturated := _having([fit for fit in fits if not fit.df_resid], Surface.lenth):
         names = [fit.response for fit in saturated]
         yield f"The effects on {join_words(names)} were judged by Lenth's method (Lenth, 1989)."
+
+
+def _inference(fit: Surface) -> Iterator[str]:
+    """Name the methods that a fit's groups, family or errors call for."""
+    response = response_of(fit)
+    if groups := getattr(fit, "groups", ()):
+        yield (
+            f"The effects of {join_words(groups)} were taken as random, and their variances "
+            "estimated by restricted maximum likelihood (Patterson and Thompson, 1971). Standard "
+            "errors and degrees of freedom allow for that estimation (Kenward and Roger, 1997)."
+        )
+    if not response.normal:
+        yield (
+            "Generalised linear models were tested by their deviance (McCullagh and Nelder, 1989), "
+            "and checked by quantile residuals (Dunn and Smyth, 1996)."
+        )
+    if "Firth" in response.description:
+        yield "The likelihood was penalised to keep the estimates finite (Firth, 1993)."
+    if predictor_of(fit).mixtures:
+        yield "The components add up to a constant, so the model is a blending one (Scheffé, 1958)."
 
 
 def _selected(fit: Surface) -> bool:

@@ -2,9 +2,13 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import Surface
+from rsmstats.models._interface import deviance_table_of, response_of
 from rsmstats.summary import Table
 from rsmstats.summary._format import percent
 
@@ -20,6 +24,8 @@ MEASURES = {
     "adequate_precision": "adequate precision",
     "aicc": "AICc",
     "bic": "BIC",
+    "null_deviance": "null deviance",
+    "overdispersion_pvalue": "overdispersion pvalue",
 }
 #: A sum of squares below this share of the largest is only rounding.
 _ROUNDING = 1e-20
@@ -50,16 +56,21 @@ def term_table(fit: Surface) -> Iterator[Table]:
         for name in frame.columns.intersection(["sum_sq", "mean_sq"]):
             frame[name] = frame[name].mask(frame[name] < _ROUNDING * frame[name].max(), 0.0)
         note = "Each term is tested with all the others in the model."
-        yield Table("Analysis of variance", frame.rename_axis("source"), note=note)
+        table = Table("Analysis of variance", frame.rename_axis("source"))
+        if not response_of(fit).normal:
+            table = deviance_table_of(fit, fit.anova(by="term").rename_axis("source"))
+        yield replace(table, note=f"{note} {table.note}".strip())
 
 
 def measures_table(fit: Surface) -> Table:
     """Give the measures of fit that the data support."""
-    measures = fit.statistics().dropna()
-    note = ""
+    measures = fit.statistics().replace(np.inf, np.nan).dropna()
+    note = "" if response_of(fit).normal else "R² is the share of the deviance that is explained. "
     if "adequate_precision" in measures:
-        note = (
+        note += (
             "Adequate precision is the range of the predictions over their average standard "
             "error. It should be 4 or more."
         )
-    return Table("Measures of fit", measures.rename(MEASURES).to_frame().T, note=note, index=False)
+    return Table(
+        "Measures of fit", measures.rename(MEASURES).to_frame().T, note=note.strip(), index=False
+    )

@@ -28,7 +28,9 @@ def decision_box(result: Decision, page: Summary, several: bool) -> Section:
     if isinstance(result, Optimum):
         scene, title = Scene(result._model, optimum=result), settings_name(result).capitalize()
         leeway = {"about as good": result.leeway} if result.supported else {}
-        expected = _expected(result.intervals, result.alpha, response_limits(result), result)
+        expected = _expected(
+            result.intervals, result.alpha, response_limits(result), result, _units(scene)
+        )
         tables = [_settings(scene, leeway), expected]
     elif isinstance(result, DesignSpace):
         safe = {} if result.ranges is None else {f"keeps {percent(result.level)}": result.ranges}
@@ -57,7 +59,7 @@ def peak_box(fit: Surface, peak: Canonical, name: str, alpha: float) -> Section 
     if scene.predictor.sampling.run_cov is None:  # a new run's weight is unknown
         table = table.drop(columns=["pi_lower", "pi_upper"], errors="ignore")
     lead = f"The fitted {name} has its {peak.kind} at {scene.spell(peak.point)}."
-    tables = (_settings(scene, {}), _expected(table, alpha, {}, best))
+    tables = (_settings(scene, {}), _expected(table, alpha, {}, best, response.units))
     blocks = (Text(lead, "lead"), *tables, Bullets(peak.summary().findings[1:]))
     return section(f"Settings for the {peak.kind} of {name}", blocks, "recommendation")
 
@@ -71,6 +73,11 @@ def _as_optimum(fit: Surface, peak: Canonical, alpha: float) -> Optimum | None:
             return optimize(fit, maximize=fit.response, alpha=alpha)
         return optimize(fit, minimize=fit.response, alpha=alpha)
     return None
+
+
+def _units(scene: Scene) -> str:
+    """Say what the responses' values are, where they are shares, rates or medians."""
+    return " ".join(filter(None, (each.units for each in scene.predictor.responses.values())))
 
 
 def _settings(scene: Scene, ranges: Mapping[str, pd.DataFrame]) -> Table:
@@ -93,6 +100,7 @@ def _expected(
     alpha: float,
     required: Mapping[str, dict[str, float]],
     best: Optimum | None = None,
+    units: str = "",
 ) -> Table:
     """Give each prediction and its intervals as finely as their width deserves."""
     level, rows = percent(1 - alpha), {}
@@ -114,7 +122,9 @@ def _expected(
             "limits": _limits(required.get(str(name), {})),
         }
     frame = pd.DataFrame.from_dict(rows, "index").rename_axis("response")
-    return Table("What to expect there", frame.loc[:, (frame != "").any()], note=note)
+    return Table(
+        "What to expect there", frame.loc[:, (frame != "").any()], note=f"{units} {note}".strip()
+    )
 
 
 def _limits(bounds: dict[str, float]) -> str:

@@ -13,16 +13,28 @@ REFERENCES = {
     "Technometrics 19, 15-18.",
     "Derringer and Suich, 1980": "Derringer, G. and Suich, R. (1980). Simultaneous optimization "
     "of several response variables. Journal of Quality Technology 12, 214-219.",
+    "Dunn and Smyth, 1996": "Dunn, P. K. and Smyth, G. K. (1996). Randomized quantile residuals. "
+    "Journal of Computational and Graphical Statistics 5, 236-244.",
+    "Firth, 1993": "Firth, D. (1993). Bias reduction of maximum likelihood estimates. "
+    "Biometrika 80, 27-38.",
+    "Kenward and Roger, 1997": "Kenward, M. G. and Roger, J. H. (1997). Small sample inference for "
+    "fixed effects from restricted maximum likelihood. Biometrics 53, 983-997.",
     "Khuri, 1985": "Khuri, A. I. (1985). A test for lack of fit of a linear multiresponse model. "
     "Technometrics 27, 213-218.",
     "Khuri and Conlon, 1981": "Khuri, A. I. and Conlon, M. (1981). Simultaneous optimization of "
     "multiple responses represented by polynomial regression functions. Technometrics 23, 363-375.",
     "Lenth, 1989": "Lenth, R. V. (1989). Quick and easy analysis of unreplicated factorials. "
     "Technometrics 31, 469-473.",
+    "McCullagh and Nelder, 1989": "McCullagh, P. and Nelder, J. A. (1989). Generalized Linear "
+    "Models, 2nd edition. Chapman and Hall, London.",
     "Myers et al., 2016": "Myers, R. H., Montgomery, D. C. and Anderson-Cook, C. M. (2016). "
     "Response Surface Methodology, 4th edition. Wiley, Hoboken.",
+    "Patterson and Thompson, 1971": "Patterson, H. D. and Thompson, R. (1971). Recovery of "
+    "inter-block information when block sizes are unequal. Biometrika 58, 545-554.",
     "Peterson, 2004": "Peterson, J. J. (2004). A posterior predictive approach to multiple "
     "response surface optimization. Journal of Quality Technology 36, 139-153.",
+    "Scheffé, 1958": "Scheffé, H. (1958). Experiments with mixtures. Journal of the Royal "
+    "Statistical Society B 20, 344-360.",
     "Seabold and Perktold, 2010": "Seabold, S. and Perktold, J. (2010). Statsmodels: econometric "
     "and statistical modeling with Python. Proceedings of the 9th Python in Science Conference, "
     "92-96.",

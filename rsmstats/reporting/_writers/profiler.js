@@ -38,23 +38,54 @@
     return row;
   }
 
-  function tQuantile({ t, parts, cellDf }, row) {
-    if (!parts) return t[0];
-    const shares = parts.map((part) => dot(part, row) ** 2);
-    const total = shares.reduce((a, b) => a + b) || 1;
-    const inverse = shares.reduce((sum, share, j) => sum + (share / total) ** 2 / cellDf[j], 0);
-    const at = clamp(inverse * Math.min(...cellDf), 0, 1) * (t.length - 1);
+  const form = (matrix, row) => dot(row, matrix.map((line) => dot(line, row)));
+  const total = (values) => values.reduce((a, b) => a + b, 0);
+
+  // The least degrees of freedom that any point can have, over those that this one has.
+  function scarcity({ parts, cellDf, dfBase, dfForms, dfRun, dfTotal, dfLeast }, row, newRun) {
+    if (dfBase) {
+      const pieces = dfForms.map((matrix, j) => form(matrix, row) + (newRun ? dfRun[j] : 0));
+      return dfLeast * dot(pieces, pieces) / ((form(dfBase, row) + (newRun ? dfTotal : 0)) ** 2 || 1);
+    }
+    const shares = parts.map((part) => dot(part, row) ** 2), sum = total(shares) || 1;
+    return Math.min(...cellDf) * total(shares.map((share, j) => (share / sum) ** 2 / cellDf[j]));
+  }
+
+  function tQuantile(response, row, newRun) {
+    const { t } = response;
+    if (t.length === 1) return t[0];
+    const at = clamp(scarcity(response, row, newRun), 0, 1) * (t.length - 1);
     const below = Math.min(Math.floor(at), t.length - 2);
     return t[below] + (at - below) * (t[below + 1] - t[below]);
   }
 
+  // The normal distribution function, by its power series.
+  function ndtr(z) {
+    if (Math.abs(z) > 8) return z > 0 ? 1 : 0;
+    let sum = 0;
+    for (let term = z, k = 3; sum + term !== sum; k += 2) [sum, term] = [sum + term, (term * z * z) / k];
+    return 0.5 + (sum * Math.exp((-z * z) / 2)) / Math.sqrt(2 * Math.PI);
+  }
+
+  const STEP = {
+    affine: (z, a, b) => a * z + b,
+    power: (z, a) => (z < 0 ? -1 : 1) * Math.abs(z) ** a,
+    exp: Math.exp, log: Math.log, sin: Math.sin, sinh: Math.sinh, tanh: Math.tanh, ndtr,
+  };
+
+  // From the linear predictor to the response, through a link or a back-transform.
+  const ownUnits = ({ inverse }, linear) => inverse.reduce((z, [kind, a, b, low, high]) =>
+    STEP[kind](clamp(z, low ?? -Infinity, high ?? Infinity), a, b), linear);
+
   function predict(response, controls, point) {
     const row = modelRow(response, controls, point);
-    const mean = dot(row, response.beta);
+    const linear = dot(row, response.beta), mean = ownUnits(response, linear);
     if (!response.cov) return { mean };
-    const variance = Math.max(dot(row, response.cov.map((line) => dot(line, row))), 0);
-    const around = (v) => [-1, 1].map((side) => mean + side * tQuantile(response, row) * Math.sqrt(v));
-    return { mean, ci: around(variance), pi: "noise" in response ? around(variance + response.noise) : null };
+    const variance = Math.max(form(response.cov, row), 0);
+    const around = (v, newRun) => [-1, 1]
+      .map((side) => ownUnits(response, linear + side * tQuantile(response, row, newRun) * Math.sqrt(v)))
+      .sort((a, b) => a - b);
+    return { mean, ci: around(variance, false), pi: "noise" in response ? around(variance + response.noise, true) : null };
   }
 
   // ---- The probability that a new run meets a design space's limits, counted over fixed draws.
@@ -99,14 +130,22 @@
     return met.length / draws.length;
   }
 
-  // In a mixture the other components share what is left of the total, in proportion.
-  function moved({ mixtures }, point, j, value) {
+  // In a mixture the other components share what is left, in proportion to their excess over their
+  // lower bounds. What would pass an upper bound goes to those that still have room.
+  function moved({ mixtures, controls }, point, j, value) {
     const next = point.map((x, k) => (k === j ? value : x));
-    const { parts, total } = mixtures.find((mixture) => mixture.parts.includes(j)) ?? {};
-    if (!parts) return next;
-    const rest = parts.filter((k) => k !== j);
-    const sum = rest.reduce((all, k) => all + point[k], 0);
-    for (const k of rest) next[k] = (total - value) * (sum > 0 ? point[k] / sum : 1 / rest.length);
+    const mixture = mixtures.find(({ parts }) => parts.includes(j));
+    if (!mixture) return next;
+    const rest = mixture.parts.filter((k) => k !== j);
+    const low = rest.map((k) => controls[k].low), high = rest.map((k) => controls[k].high);
+    const left = clamp(mixture.total - value, total(low), total(high));
+    const spread = (amount, weights) => weights.map((w) =>
+      amount * (total(weights) > 1e-12 * mixture.total ? w / total(weights) : 1 / rest.length));
+    const shares = spread(left - total(low), rest.map((k, i) => Math.max(point[k] - low[i], 0)));
+    const capped = shares.map((share, i) => Math.min(low[i] + share, high[i]));
+    const extra = spread(left - total(capped), capped.map((x, i) => high[i] - x));
+    rest.forEach((k, i) => { next[k] = capped[i] + extra[i]; });
+    next[j] = mixture.total - left;
     return next;
   }
 
@@ -128,7 +167,7 @@
   // ---- Numbers as text.
 
   const decimalsFor = (span, digits) => clamp(digits - 1 - Math.floor(Math.log10(span)), 0, 100);
-  const fixed = (x, decimals) => x.toFixed(decimals).replace(/^-(?=[0.]*$)/, "");
+  const fixed = (x, decimals) => (Number.isFinite(x) ? x.toFixed(decimals) : "unbounded").replace(/^-(?=[0.]*$)/, "");
   const short = (x) => String(Number(x.toPrecision(10)));
   const cut = (text, room) => (text.length <= room ? text : room >= 2 ? `${text.slice(0, room - 1)}\u2026` : "");
 
@@ -164,7 +203,7 @@
       const { mean, ci, pi } = predict(response, data.controls, point);
       // Digits follow the margin of error, where there is one.
       const span = response.observed[1] - response.observed[0], margin = ci ? (ci[1] - ci[0]) / 2 : 0;
-      const decimals = margin > 1e-9 * span ? decimalsFor(margin, 2) : decimalsFor(span, 5);
+      const decimals = margin > 1e-9 * span && margin < Infinity ? decimalsFor(margin, 2) : decimalsFor(span, 5);
       const range = (pair) => (pair ? pair.map((x) => fixed(x, decimals)).join(" to ") : "not available");
       const [meanCell, ciCell, piCell, status] = rows[i];
       meanCell.textContent = fixed(mean, decimals);
@@ -240,22 +279,24 @@
     if (values) xs = levels ? values.map((_, k) => k) : xs.map((x) => values[nearest(values, x)]);
     return xs.map((x) => {
       const there = moved(data, point, j, x);
-      return { x, inside: isInside(data, there), ...predict(response, data.controls, there) };
+      return { x: there[j], inside: isInside(data, there), ...predict(response, data.controls, there) };
     });
   }
 
   // One scale a response, wide enough for the runs, so that it seldom jumps as sliders move.
   function scaleFor(response, traces) {
     const all = traces.flat().flatMap((p) => p.ci ?? [p.mean]).concat(response.observed);
-    const low = Math.min(...all), high = Math.max(...all), room = 0.04 * (high - low);
-    return [low - room, high + room];
+    // A back-transform can run off to infinity, which would flatten all the rest.
+    const [least, most] = response.observed, reach = response.inverse.length ? 3 * (most - least) : Infinity;
+    const low = Math.max(Math.min(...all), least - reach), high = Math.min(Math.max(...all), most + reach);
+    return [low - 0.04 * (high - low), high + 0.04 * (high - low)];
   }
 
   function draw(svg, control, response, points, [bottom, top], here) {
     const width = Math.max(svg.parentNode.clientWidth, 150);
     const [from, to] = control.levels ? [-0.5, points.length - 0.5] : [points[0].x, points.at(-1).x];
     const X = (x) => (LEFT + ((x - from) / (to - from)) * (width - LEFT - RIGHT)).toFixed(1);
-    const Y = (y) => (TOP + ((top - y) / (top - bottom)) * (HEIGHT - TOP - BOTTOM)).toFixed(1);
+    const Y = (y) => (TOP + ((top - clamp(y, bottom, top)) / (top - bottom)) * (HEIGHT - TOP - BOTTOM)).toFixed(1);
     const path = (kind, pairs) =>
       add(svg, "polyline", { class: kind, points: pairs.map(([x, y]) => `${X(x)},${Y(y)}`).join(" ") });
     svg.replaceChildren();
@@ -326,7 +367,8 @@
       add(card, "p", { class: "across" }, control.name);
       return { show, plots };
     });
-    for (const { name, note } of data.responses) {
+    for (const { name, note, units } of data.responses) {
+      if (units) add(root, "p", { class: "note" }, units);
       if (note) add(root, "p", { class: "note" }, `For ${name}, ${note}.`);
     }
 
