@@ -1,0 +1,1 @@
+"""Transformed responses: how they are recognised, inverted and averaged."""

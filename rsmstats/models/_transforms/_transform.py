@@ -1,0 +1,163 @@
+"""A monotone transform of a response, as the way back from the model's scale to its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.polynomial import hermite_e
+
+from rsmstats._base._typing import Array
+from rsmstats.models._estimators._run_law import RunLaw
+from rsmstats.models._estimators._scale import Scale
+from rsmstats.models._transforms._steps import Step
+
+# Averages over a run's normal error use these nodes, which reach 7.6 standard deviations.
+_NODES, _WEIGHTS = hermite_e.hermegauss(20)
+# Where a pole lies within this many standard deviations, the mean depends on how the normal
+# tail is cut off, which the runs cannot tell. Farther out, the nodes beyond it are left out.
+_POLE_DISTANCE = 5.0
+# On the way to a pole, a value this many times the runs' range beyond them counts as infinite.
+_FAR = 100.0
+
+
+class Transform(Scale):
+    """The inverse of the `steps` that take `column`, with values `observed`, to `label`.
+
+    A value that no response can give, such as a negative square root, goes back to the nearest
+    end of the response's range. That end is infinite at a pole, as where a reciprocal is zero.
+
+    Attributes
+    ----------
+    bounds, reach : ndarray
+        The lowest and highest possible values of the response, and of its transform.
+    affine : bool
+        Whether it only shifts and stretches, so that the median is the mean.
+    """
+
+    def __init__(self, label: str, column: str, steps: Sequence[Step], observed: Array) -> None:
+        self.label, self.column, self.steps, self.observed = label, column, steps, observed
+        self.sign = int(np.prod([step.sign for step in steps]))
+        self.affine = all(step.portable[0] == "affine" for step in steps)
+        self.bounds = np.sort(self.value(np.array([-np.inf, np.inf])))
+        self.reach = np.sort(self.forward([-np.inf, np.inf]))
+
+    def forward(self, values: Any) -> Array:
+        """Return values of the response on the model's scale."""
+        values = np.asarray(values, dtype=float)
+        with np.errstate(all="ignore"):
+            for step in self.steps:
+                values = step.forward(np.clip(values, *step.domain))
+        return np.asarray(values)[()]
+
+    def value(self, linear: Any) -> Array:
+        values = np.asarray(linear, dtype=float)
+        with np.errstate(all="ignore"):
+            for step in reversed(self.steps):
+                values = step.inverse(np.clip(values, *step.reach))
+        return np.asarray(values)[()]
+
+    def slope(self, linear: Any) -> Array:
+        values, slopes = np.asarray(linear, dtype=float), np.ones(np.shape(linear))
+        with np.errstate(all="ignore"):
+            for step in reversed(self.steps):
+                values = np.clip(values, *step.reach)
+                values, slopes = step.inverse(values), slopes * step.slope(values)
+        return np.where((linear <= self.reach[0]) | (linear >= self.reach[1]), 0.0, slopes)[()]
+
+    def beyond(self, linear: Array) -> Array:
+        """Mark the values on the model's scale that no response can give."""
+        return np.asarray((linear < self.reach[0]) | (linear > self.reach[1]))
+
+    @cached_property
+    def poles(self) -> list[float]:
+        """The finite values on the model's scale at which the response is infinite."""
+        ends = zip(self.bounds, self.reach[:: self.sign], strict=True)
+        return [float(end) for bound, end in ends if np.isinf(bound) and np.isfinite(end)]
+
+    def has_mean(self, linear: Array, variance: Any) -> Array:
+        """Mark where a run is too far from any pole for that to affect its mean."""
+        near = np.zeros(np.broadcast(linear, variance).shape, dtype=bool)
+        for pole in self.poles:
+            inward = (linear - pole) * (1 if pole == self.reach[0] else -1)
+            near |= inward < _POLE_DISTANCE * np.sqrt(variance)
+        return ~near
+
+    def moments(self, linear: Array, variance: Any) -> tuple[Array, Array]:
+        """Return the mean and variance of a run whose transform is normal; see `has_mean`."""
+        errors = np.sqrt(np.asarray(variance))[..., None] * _NODES
+        if self.poles:
+            errors = errors * (np.abs(_NODES) < _POLE_DISTANCE)
+        values, weights = self.tempered.value(linear[..., None] + errors), _WEIGHTS / _WEIGHTS.sum()
+        mean = values @ weights
+        return mean, (values - mean[..., None]) ** 2 @ weights
+
+    @cached_property
+    def tempered(self) -> "Tempered":
+        """The same, kept finite for an optimiser."""
+        return Tempered(self)
+
+    def portable(self) -> list[list[Any]]:
+        """Return the way back for a script: each step's kind, two numbers, and its clamp."""
+        return [
+            [*step.portable, *(end if np.isfinite(end) else None for end in step.reach)]
+            for step in reversed(self.steps)
+        ]
+
+
+class Tempered(Scale):
+    """A transform's inverse that goes on slowly through a pole, so that a search can come back.
+
+    Between `low` and `high` it is exact. What lies outside stands for infinity.
+    """
+
+    def __init__(self, exact: Transform) -> None:
+        self._exact, self.sign, self._span = exact, exact.sign, np.ptp(exact.observed)
+        far = exact.observed.min() - _FAR * self._span, exact.observed.max() + _FAR * self._span
+        at_pole = np.isin(exact.reach[:: exact.sign], exact.poles)
+        self.low, self.high = np.where(at_pole, far, [-np.inf, np.inf])
+        self._ends = np.sort(np.where(at_pole, exact.forward(far), [-np.inf, np.inf][:: self.sign]))
+
+    def _parts(self, linear: Array) -> tuple[Array, Array, Array]:
+        """Return the nearest exact place, the slope there, and the tangent's rise in spans."""
+        inside = np.clip(linear, *self._ends)
+        slope = self._exact.slope(inside)
+        return inside, slope, slope * (linear - inside) / self._span
+
+    def value(self, linear: Array) -> Array:
+        if not self._exact.poles:
+            return self._exact.value(linear)
+        inside, _, rise = self._parts(linear)
+        return np.asarray(self._exact.value(inside) + self._span * np.arcsinh(rise))
+
+    def slope(self, linear: Array) -> Array:
+        if not self._exact.poles:
+            return self._exact.slope(linear)
+        _, slope, rise = self._parts(linear)
+        return np.asarray(slope / np.hypot(1, rise))
+
+    def reported(self, values: Any) -> Array:
+        """Put infinity in place of the values that stand for it."""
+        values = np.asarray(values, dtype=float)
+        return np.where(values > self.high, np.inf, np.where(values < self.low, -np.inf, values))
+
+
+@dataclass(frozen=True, eq=False)
+class TransformedLaw(RunLaw):
+    """A run in its own units, whose transform is normal."""
+
+    transform: Transform
+    additive: ClassVar[bool] = False
+
+    def score(self, limit: float, linear: Array, fit_variance: Array, *, upper: bool) -> Array:
+        low, high = self.transform.bounds
+        if limit < low or (limit == low and not upper):
+            return np.full_like(linear, -np.inf)
+        if limit > high or (limit == high and upper):
+            return np.full_like(linear, np.inf)
+        there = float(self.transform.forward(limit))
+        return self.transform.sign * super().score(there, linear, fit_variance, upper=upper)
+
+    def limits(self, linear: Array, fit_variance: Array, tail: float) -> tuple[Array, Array]:
+        return self.transform.limits(linear, super().limits(linear, fit_variance, tail)[1] - linear)
