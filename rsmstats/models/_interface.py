@@ -28,6 +28,8 @@ from rsmstats.models._predictor._predictor import Predictor
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.models._predictor._response import Response, TermInfo
 from rsmstats.models._surface import Surface
+from rsmstats.models._transforms._readings import beyond_range
+from rsmstats.models._transforms._transform import Transform
 from rsmstats.summary import Summary, Table
 
 

@@ -5,6 +5,7 @@ Pickles name this module, so `Surface` must stay importable from it.
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -229,9 +230,10 @@ class Surface(Result):
         points : DataFrame, mapping or Series
             Settings in natural units. Blocks and categoricals that are left out are averaged
             over their levels, and covariates stand at their means.
-        scale : {"response", "model"}, optional
+        scale : {"response", "model", "mean"}, optional
             The response's own units, or those of the linear predictor. The default is "response"
-            with a `family`, and "model" for a formula such as ``np.log(y) ~ ...``.
+            with a `family`, and "model" for a formula such as ``np.log(y) ~ ...``. There
+            "response" gives the median of y, and "mean" its mean if the errors are normal.
 
         Returns
         -------
@@ -255,7 +257,7 @@ class Surface(Result):
             The weight of the new run. A weighted fit looks for its weights column in `points`,
             and failing that warns and takes 1. Where `errors` is not ``"constant"``, give one
             over the run's variance; without it the prediction limits are nan, with a warning.
-        scale : {"response", "model"}, optional
+        scale : {"response", "model", "mean"}, optional
             As for `predict`. With a `family`, only "response" has prediction limits.
 
         Returns
@@ -373,7 +375,7 @@ class Surface(Result):
 
     def boxcox(self, *, alpha: float = 0.05) -> _boxcox.BoxCox:
         """Find the best power of the response, with a ``1 - alpha`` interval."""
-        return _boxcox.boxcox(self._estimator, alpha)
+        return replace(_boxcox.boxcox(self._estimator, alpha), _surface=self)
 
     def reduce(
         self, *, alpha: float = 0.1, keep: str | Sequence[str] = (), criterion: str = "pvalue"
@@ -476,6 +478,7 @@ class Surface(Result):
             One row a distance, with the factors and the prediction.
         """
         form = self._quadratic(hold, self._spec.layout)
+        self._warn_if_turned()
         return _ascent.steepest(form, distances, maximize, extrapolate)
 
     def adapted_steepest(
@@ -501,6 +504,7 @@ class Surface(Result):
             As for `canonical`.
         """
         form = self._quadratic(hold, self._spec.layout)
+        self._warn_if_turned()
         return _ascent.adapted_steepest(self._estimator, form, alpha, maximize, method)
 
     def summary(self) -> Summary:
@@ -553,6 +557,13 @@ class Surface(Result):
     def __setstate__(self, state: dict[str, Any]) -> None:
         document = state if "version" in state else migrated(state)
         Surface.__init__(self, *from_document(document, trusted=True))
+
+    def _warn_if_turned(self) -> None:
+        if (transform := self._estimator.transform) and transform.sign < 0:
+            warn(
+                f"The path follows {self.response}, which falls as {transform.column} rises. So "
+                f"maximize=True lowers {transform.column}, and maximize=False raises it."
+            )
 
     def _quadratic(self, hold: Mapping[str, Any] | None, coding: Coding) -> Quadratic:
         return Quadratic(self._estimator, read_hold(hold, self._runs), coding)

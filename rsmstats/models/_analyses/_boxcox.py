@@ -2,15 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from rsmstats._base._checks import check_alpha, quoted
+from rsmstats._base._checks import check_alpha, check_finite, quoted
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._uncertainty import t_quantile
+from rsmstats.models._formula._caller import Scope
+from rsmstats.models._formula._terms import Atom
+from rsmstats.models._formula._tokens import right_side, tokenize
 from rsmstats.summary import Summary
 from rsmstats.summary._format import number, percent
 from rsmstats.summary._result import Result
@@ -47,6 +51,35 @@ class BoxCox(Result):
     cutoff: float
     alpha: float
     _response: str
+    #: The `Surface` that was examined.
+    _surface: Any = None
+
+    def refit(self, power: float | None = None) -> Any:
+        """Fit the same terms, with the same options, to the suggested power of the response.
+
+        Parameters
+        ----------
+        power : float, optional
+            Another power, such as `lmbda`; 0 stands for the logarithm.
+
+        Returns
+        -------
+        Surface
+            With a power of 1, the fit as it was. Goals and limits may still name the response.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.8, 7.1, 21.0, 53.0, 152.0, 398.0]}
+        >>> rsm.fit("y ~ FO(x)", data).boxcox().refit().formula
+        'np.log(y) ~ FO(x)'
+        """
+        power = self.suggested if power is None else check_finite(power, "power")
+        if self._surface is None:
+            raise NotEstimableError("This result was stored without its fit. Call boxcox again.")
+        if power == 1:
+            return self._surface
+        return type(self._surface)(_powered(self._surface._record, power))
 
     def summary(self) -> Summary:
         """Return the power, its interval and the advice."""
@@ -59,9 +92,27 @@ class BoxCox(Result):
         if self.suggested == 1:
             finding = f"Box-Cox calls for no transformation of the response: {figures}."
             return Summary("Box-Cox", findings=[finding])
-        name = self._response
-        better = f"I({name}**{self.suggested:g})" if self.suggested else f"np.log({name})"
-        return Summary("Box-Cox", cautions=[f"Box-Cox suggests fitting {better}: {figures}."])
+        better = _spelled(self._response, self.suggested)
+        advice = f"Box-Cox suggests fitting {better}: {figures}; refit with boxcox().refit()."
+        return Summary("Box-Cox", cautions=[advice])
+
+
+def _spelled(name: str, power: float) -> str:
+    return f"I({name}**{power:g})" if power else f"np.log({name})"
+
+
+def _powered(model: Fitted, power: float) -> Fitted:
+    """Fit a power of the response. Its tokens are wrapped, so no text of the user's is run."""
+    fit, inner = model.estimator, model.estimator.response
+    outline = _spelled("y", power)
+    parts = [
+        inner.tokens if token.kind == "column" else (token,)
+        for token in tokenize(outline, ["y"], Scope({}, {}))
+    ]
+    response = Atom(sum(parts, ()))
+    refit = type(fit)(response, fit.design)
+    refit.candidates = fit.candidates
+    return Fitted(refit, f"{response.spell(quoted)} ~ {right_side(model.formula)}", model.dropped)
 
 
 def boxcox(fit: Estimator, alpha: float) -> BoxCox:
@@ -96,7 +147,6 @@ def boxcox(fit: Estimator, alpha: float) -> BoxCox:
 
     low, high = limit(-1), limit(1)
     powers = [1.0, *sorted(_FAMILIAR, key=lambda power: abs(power - best.x))]
-    response = fit.response.spell(quoted)
     return BoxCox(
         lmbda=float(best.x),
         ci_lower=low,
@@ -105,7 +155,7 @@ def boxcox(fit: Estimator, alpha: float) -> BoxCox:
         profile=pd.Series(profile + best.fun, pd.Index(_GRID, name="lmbda"), name="loglike"),
         cutoff=cutoff,
         alpha=alpha,
-        _response=response if fit.response.column else f"({response})",
+        _response=fit.response.spell(quoted),
     )
 
 

@@ -19,6 +19,8 @@ from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._terms import Atom
+from rsmstats.models._transforms._recognition import recognise
+from rsmstats.models._transforms._transform import Transform
 from rsmstats.summary import Summary
 
 SATURATED = (
@@ -107,20 +109,26 @@ class Estimator(ABC):
         """Return the response in these or in new runs, as the model takes it."""
         return runs.response(self.response)
 
-    @property
+    @cached_property
     def response_scale(self) -> Scale:
         """From the linear predictor to the response's own units."""
-        if self.scale is IDENTITY and self.response.column is None:
-            raise NotEstimableError(
-                f"{self.response.label} cannot be turned back into a column. Use scale='model'."
-            )
-        return self.scale
+        if not self.normal or self.response.column is not None:
+            return self.scale
+        return recognise(self.response, self.runs.variables[self.response.columns[0]], self.y)
+
+    @cached_property
+    def transform(self) -> Transform | None:
+        """The transform that the formula applies to the response, if it can be inverted."""
+        try:
+            return scale if isinstance(scale := self.response_scale, Transform) else None
+        except NotEstimableError:
+            return None
 
     def scale_for(self, name: str | None) -> Scale:
         """Return the scale that the option `scale` of `predict` asks for."""
         if name is None:
             return self.scale
-        on_model = check_choice(name, ("response", "model"), "scale") == "model"
+        on_model = check_choice(name, ("response", "model", "mean"), "scale") == "model"
         return IDENTITY if on_model else self.response_scale
 
     def offset_at(self, points: pd.DataFrame) -> Array | float:
@@ -189,6 +197,11 @@ class Estimator(ABC):
     def shared_variance(self) -> float:
         """The part of `run_variance` that comes from the run's groups, whatever its weight."""
         return 0.0
+
+    @property
+    def run_variance_df(self) -> float:
+        """The degrees of freedom of `run_variance`."""
+        return self.df_resid if self.runs.options.weights else self.run_law.df
 
     @property
     def run_law(self) -> RunLaw:
