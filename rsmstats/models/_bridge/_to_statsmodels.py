@@ -61,6 +61,10 @@ class NaturalModel:
         names = self._names if hasattr(statsmodels.formula, "options") else environment(self._names)
         return kind.from_formula(self.formula, self.data, eval_env=names, **options)
 
+    def indicators(self, name: str) -> str:
+        """Return a formula with one column for each label of a column."""
+        return f"0 + {self._function('C')}({self._quoted(name)})"
+
     def _column(self, name: str) -> pd.Series:
         values, kind = self._columns[name], self._types.get(name, "")
         if not isinstance(values, pd.Categorical):  # the powers of an integer could overflow

@@ -15,6 +15,7 @@ from rsmstats.errors import DataWarning, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._region import Region
 from rsmstats.models._experiment._family_options import size_columns
+from rsmstats.models._experiment._groups import check_groups, read_groups
 from rsmstats.models._experiment._mixture import find_mixtures
 from rsmstats.models._experiment._roles import Roles, assign_roles
 from rsmstats.models._experiment._structure import (
@@ -55,6 +56,7 @@ class Options(NamedTuple):
     replicates: str | None = None
     tolerance: Any = None
     order: str | None = None
+    groups: Any = ()
     #: These five are mappings by response once they are checked, or None if empty.
     family: Any = None
     link: Any = None
@@ -213,6 +215,7 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
         if replication in variables:
             raise RSMError(f"The replication column {replication!r} cannot be in the formula.")
         variables[replication] = label_column(frame, replication)
+    variables |= read_groups(frame, options.groups, variables)
 
     complete, note = _complete_rows(frame, variables)
     if note:
@@ -257,6 +260,7 @@ def _check_options(options: Options, columns: Sequence[str]) -> Options:
         replicates=_column_option(options.replicates, columns, "replicates"),
         tolerance=check_tolerance(options.tolerance, columns),
         order=_column_option(options.order, columns, "order"),
+        groups=check_groups(options, columns),
     )
     if (options.replicates or options.tolerance) and options.errors in _FROM_EXACT_REPLICATES:
         raise RSMError(
