@@ -103,7 +103,7 @@ class Means(Field):
         if new_run:
             cov = cov + (np.nan if sampling.run_cov is None else sampling.run_cov)
         se = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))
-        margin = sampling.quantiles(rows, tail) * se
+        margin = sampling.quantiles(rows, tail, new_run) * se
         if not self._scales:
             return Spread(margin, margin, cov)
         linear, below, above = self.linear(x), margin.copy(), margin.copy()

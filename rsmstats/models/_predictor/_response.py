@@ -68,7 +68,8 @@ class Response:
     def doubts(self) -> list[str]:
         """Return the reasons to think that the response has another distribution than assumed."""
         fit = self._estimator
-        return list(filter(None, [family_caution(fit), *fit.dispersion_check().cautions]))
+        found = [fit.runs.structure.grouping, family_caution(fit), *fit.dispersion_check().cautions]
+        return list(filter(None, found))
 
     def run_variances(self, frame: pd.DataFrame, means: Array) -> Array:
         """Return the variances of new runs with these means, where errors are not `normal`."""
@@ -105,6 +106,7 @@ class Response:
         columns["ci_lower"], columns["ci_upper"] = units.limits(linear, t * se)
         if fit.normal:
             noise, caveat = self._run_variance(frame, weight)
+            t = t_quantile(alpha, fit.uncertainty.df_with_runs(rows))
             limits = units.limits(linear, t * np.sqrt(se**2 + noise))
         elif scale == "model":  # a count of zero has no logarithm
             limits, caveat = (se * np.nan, se * np.nan), ""
@@ -125,7 +127,7 @@ class Response:
         if not fit.has_error:
             return {"note": "no error degrees of freedom remain, so there are no intervals"}
         known = fit.uncertainty
-        data: dict[str, Any] = {"cov": known.cov, "t": t_quantile(alpha, np.array([known.df]))}
+        data = known.portable(alpha)
         if isinstance(known, CellUncertainty):
             # Satterthwaite's degrees of freedom vary by point; t is nearly linear in their inverse.
             df = known.cell_df.min() / np.maximum(np.linspace(0, 1, _T_NODES), 1e-9)
@@ -145,7 +147,8 @@ class Response:
         if weight is None and name is not None and name in frame.columns:
             weight = numeric_column(frame, name)
         if weight is not None:
-            return (1.0 if np.isnan(variance) else variance) / _read_weight(weight, frame), ""
+            own = 1.0 if np.isnan(variance) else variance - fit.shared_variance
+            return fit.shared_variance + own / _read_weight(weight, frame), ""
         if np.isnan(variance):
             return variance, (
                 f"With {fit.option} the variance of a new run is unknown, so prediction "

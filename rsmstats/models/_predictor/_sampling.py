@@ -75,23 +75,25 @@ class Sampling:
         """The law of quadratic forms in `cov`, on the least df of any coefficient."""
         return self.uncertainty.law
 
-    def df_of(self, contrasts: Array) -> Array:
+    def df_of(self, contrasts: Array, runs: Array | float = 0.0) -> Array:
         """Return the degrees of freedom of each contrast ``[..., P]``.
 
         One that mixes responses gets the least of their parts', which errs on the safe side.
+        With `runs`, that share of a new run's variance is added to each contrast's.
         """
         involved = np.abs(contrasts) @ self.owners.T > 0
-        least = np.where(involved, self._own_df(contrasts), np.inf).min(axis=-1)
+        least = np.where(involved, self._own_df(contrasts, runs), np.inf).min(axis=-1)
         return np.where(involved.any(axis=-1), least, self.law.df)
 
-    def quantiles(self, rows: Array, tail: float) -> Array:
+    def quantiles(self, rows: Array, tail: float, new_run: bool = False) -> Array:
         """Return Student's t ``[..., m]`` for each response's own part of `rows`."""
-        return t_quantile(2 * tail, self._own_df(rows))
+        return t_quantile(2 * tail, self._own_df(rows, float(new_run)))
 
-    def _own_df(self, rows: Array) -> Array:
+    def _own_df(self, rows: Array, runs: Array | float) -> Array:
         df = np.full((*rows.shape[:-1], len(self.known)), np.nan)
         for j in np.flatnonzero(self.known):
-            df[..., j] = self._estimators[j].uncertainty.df_of(rows[..., self.owners[j] > 0])
+            own = rows[..., self.owners[j] > 0]
+            df[..., j] = self._estimators[j].uncertainty.df_with_runs(own, runs)
         return df
 
     def require(self, names: Collection[str]) -> None:
