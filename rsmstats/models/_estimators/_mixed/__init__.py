@@ -1,0 +1,1 @@
+"""Split plots and random blocks: random intercepts by REML, with Kenward-Roger tests."""

@@ -1,0 +1,236 @@
+"""The estimator for runs in random groups."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import GLS
+
+from rsmstats._base._checks import join_words
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._least_squares import solve
+from rsmstats.models._estimators._mixed import _several
+from rsmstats.models._estimators._mixed._kenward_roger import KenwardRoger
+from rsmstats.models._estimators._mixed._likelihood import (
+    CONSTANT,
+    Gls,
+    best_of_two,
+    estimate,
+    fit_within,
+)
+from rsmstats.models._estimators._mixed._strata import Blocks, Strata
+from rsmstats.models._estimators._pure_error import NO_ROOM, _additive_columns
+from rsmstats.models._estimators._rank import column_space
+from rsmstats.models._estimators._run_law import RunLaw
+from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
+from rsmstats.models._formula._terms import Atom
+
+# Up to this many runs statsmodels is given their covariance. Beyond, it gets whitened columns.
+_FEW_RUNS = 1000
+# The most set points, and the most of them times the runs, for which lack of fit is tested.
+_MOST_POINTS, _MOST_ENTRIES = 500, 10_000_000
+#: A share of a run's or a group's information below this is rounding: the model took it all.
+NOTHING_LEFT = 1e-9
+
+
+class RandomGroups(Estimator):
+    """A random intercept for each group, with REML variances and Kenward-Roger tests.
+
+    `triangle` and `inverse` remain those of least squares. They give an orthonormal basis of the
+    model, in which `gls` works, on the residuals of least squares, so that no digits are lost.
+    """
+
+    independent = False
+    tests_outliers = True
+
+    def __init__(self, response: Atom, design: DesignMatrix) -> None:
+        super().__init__(response, design)
+        names = self.runs.options.groups
+        weighted = f", weighted by {name}" if (name := self.runs.options.weights) else ""
+        self.description = f"REML with random intercepts for {join_words(names)}{weighted}"
+        codes = {name: np.asarray(self.runs.variables[name].codes, dtype=int) for name in names}
+        self.strata = Strata(codes, self.weights)
+        basis, resid, shares = self.least_squares()
+        self.gls = estimate(self.strata, basis, resid, self.noise_floor)
+        self.beta = self.inverse @ (shares + self.gls.beta)
+
+    def least_squares(self) -> tuple[Array, Array, Array]:
+        """Return the weighted orthonormal basis, the residuals, and the coefficients in it."""
+        root = np.sqrt(self.weights)
+        basis = root[:, None] * (self.design.by_cell @ self.inverse)[self.runs.cells]
+        shares = (root * self.y) @ basis
+        return basis, root * self.y - basis @ shares, shares
+
+    @cached_property
+    def by_run(self) -> Gls:
+        """The same as `gls`, with a row for each run in place of a triangle."""
+        rows = self.strata.split(np.column_stack(self.least_squares()[:2]))
+        return Gls(self.strata, rows, self.gls.variances, restricted=True)
+
+    def _fit(self) -> Any:
+        strata, root = self.strata, np.sqrt(self.weights)[:, None]
+        endog = pd.Series(self.y, self.runs.index, name=self.response.label, copy=True)
+        exog, sigma = self.design.frame(), None
+        ratios = self.gls.variances / self.variance
+        if len(endog) <= _FEW_RUNS:
+            pairs = zip(ratios, strata.codes, strict=False)
+            sigma = np.diag(1 / self.weights) + sum(r * np.equal.outer(c, c) for r, c in pairs)
+        else:
+            whitener = strata.covariance(ratios).inverse().root()
+            white = strata.join(whitener @ strata.split(root * np.column_stack([exog, endog])))
+            exog = pd.DataFrame(white[:, :-1], exog.index, exog.columns)
+            endog = pd.Series(white[:, -1], endog.index, name=endog.name)
+        return solve(GLS(endog, exog, sigma, hasconst=self.design.constant is not None), self)
+
+    @cached_property
+    def uncertainty(self) -> KenwardRoger:
+        return KenwardRoger.of(self.gls, self.inverse, slice(int(self.spec.has_intercept), None))
+
+    @classmethod
+    def joint(cls, fits: Sequence[Self]) -> Uncertainty:
+        if len(fits) == 1:
+            return fits[0].uncertainty
+        return _several.end_to_end([fit.by_run for fit in fits], [fit.uncertainty for fit in fits])
+
+    @classmethod
+    def residual_cov(cls, fits: Sequence[Self]) -> Array:
+        """Return the covariance for a run in a new group, which has the errors of every stratum."""
+        return np.asarray(_several.covariances([fit.by_run for fit in fits]).sum(axis=0))
+
+    @property
+    def option(self) -> str:
+        names = self.strata.names
+        return f"groups={names[0] if len(names) == 1 else names!r}"
+
+    @property
+    def variance(self) -> float:
+        """The variance within groups."""
+        return float(self.gls.variances[-1])
+
+    @property
+    def run_variance(self) -> float:
+        return float(self.gls.variances.sum())
+
+    @property
+    def shared_variance(self) -> float:
+        return self.run_variance - self.variance
+
+    @property
+    def run_law(self) -> RunLaw:
+        df = self.uncertainty.df_with_runs(np.zeros(len(self.beta)))
+        return replace(super().run_law, df=float(df))
+
+    @cached_property
+    def own_measures(self) -> Mapping[str, float]:
+        """R-squared is the share that the terms explain, without the groups' intercepts."""
+        constant = self.design.constant is not None
+        centred = self.y - constant * np.average(self.y, weights=self.weights)
+        spread = float(self.weights @ centred**2) / (len(self.y) - constant)
+        adjusted = 1 - self.rss / self.df_resid / spread
+        return {"rsquared_adj": adjusted, "rsquared_pred": np.nan, "press": np.nan}
+
+    def likelihood(self) -> tuple[float, int]:
+        """Return the plain likelihood, since restricted ones cannot compare sets of terms."""
+        count = len(self.y)
+        constant = np.log(self.weights).sum() - count * np.log(2 * np.pi)
+        return float(constant - self._least_deviance) / 2, len(self.beta) + len(self.gls.variances)
+
+    @cached_property
+    def _least_deviance(self) -> float:
+        start = Gls(self.strata, self.gls.rows, self.gls.variances, restricted=False)
+        return best_of_two(start, float(np.sum(start.rows[:, -1] ** 2)) / len(self.y)).deviance
+
+    def lack_of_fit(self) -> FTest:
+        """Test the model within one that has a mean for each set point, and the same groups.
+
+        That one's variances are pure error (Goos and Gilmour 2017, Journal of Quality Technology
+        49, 320-336).
+        """
+        if isinstance(found := self._lack_of_fit, str):
+            raise NotEstimableError(found)
+        return found
+
+    @cached_property
+    def _lack_of_fit(self) -> FTest | str:
+        """The test, or the reason why there is none."""
+        points = self.runs.replicates
+        if (count := points.max() + 1) < len(points):
+            if count > _MOST_POINTS or count * len(points) > _MOST_ENTRIES:
+                return f"With {self.option}, lack of fit is not tested at {count:,} settings."
+            try:
+                return self.test_adding(np.hstack([np.eye(count)[points], _additive_columns(self)]))
+            except NotEstimableError as reason:
+                if str(reason) == NO_ROOM:
+                    return NO_ROOM
+        return (
+            f"Lack of fit cannot be tested: with {self.option} it needs replicates that measure "
+            "pure error both within the groups and between them. Repeat some runs, and some whole "
+            "groups."
+        )
+
+    def test_adding(self, columns: Array) -> FTest:
+        """Test the mixes of `columns` that are orthogonal to the model, estimating all anew."""
+        basis, resid, _ = self.least_squares()
+        columns = np.sqrt(self.weights)[:, None] * columns
+        wider = column_space(columns / np.linalg.norm(columns, axis=0))
+        # With near replicates the model is not quite within the means, but this keeps as many
+        # columns as exact replicates would.
+        vectors, cosines, _ = np.linalg.svd(wider.T @ basis)
+        extra = wider @ vectors[:, int(np.sum(cosines > CONSTANT)) :]
+        if not extra.size:
+            raise NotEstimableError(NO_ROOM)
+        shares, size = resid @ extra, len(self.beta)
+        left = resid - extra @ shares
+        full = estimate(self.strata, np.hstack([basis, extra]), left, self.noise_floor)
+        each = np.eye(len(full.beta))
+        return KenwardRoger.of(full, each).test(each[size:], full.beta + np.pad(shares, (size, 0)))
+
+    def test_shift(self, marked: Array) -> FTest:
+        """Test whether the marked runs need a level of their own."""
+        basis, column = self.least_squares()[0], np.sqrt(self.weights) * marked
+        return self.test_adding(
+            ((column - basis @ (column @ basis)) / np.sqrt(self.weights))[:, None]
+        )
+
+    @cached_property
+    def leverage(self) -> Array:
+        """The share of each run's information that goes to the coefficients."""
+        used = np.sum(self.strata.join(self.by_run.pulls[:, :-1]) ** 2, axis=1)
+        return np.asarray(np.minimum(used / self.strata.diagonal(self.gls.precision), 1.0))
+
+    @cached_property
+    def _within(self) -> tuple[Array, Array, int]:
+        return fit_within(self.strata, self.by_run.rows[self.strata.width :])
+
+    @property
+    def deleted_df(self) -> float:
+        return self._within[2] - 1
+
+    def studentized(self, room: Array) -> Array:
+        """Judge each run against the others in its groups, which makes the outlier test exact."""
+        basis, resid, df = self._within
+        if df < 2:
+            return np.full(len(resid), np.nan)
+        remainder = Blocks(0 * self.gls.precision.between, 1.0, len(resid))
+        room = _unless_nothing(self.strata.diagonal(remainder) - np.sum(basis**2, axis=1))
+        without = np.maximum(resid @ resid - resid**2 / room, 0) / (df - 1)
+        with np.errstate(divide="ignore"):  # one run may hold all of the error
+            return np.asarray(resid / np.sqrt(room * without))
+
+    def own_residuals(self) -> Mapping[str, Array]:
+        """Cook's distance is that of leaving the run out, at the estimated variances."""
+        pull = self.strata.join(self.by_run.pulls[:, -1:])[:, 0]
+        room = _unless_nothing(1 - self.leverage)
+        shift = pull**2 / self.strata.diagonal(self.gls.precision) * self.leverage / room**2
+        within = self.variance * pull / np.sqrt(self.weights)
+        return {"cooks_distance": shift / len(self.beta), "within_residual": within}
+
+
+def _unless_nothing(shares: Array) -> Array:
+    return np.where(shares > NOTHING_LEFT, shares, np.nan)

@@ -1,0 +1,192 @@
+"""Notice a split plot that is about to be fitted as if it had been randomised."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from rsmstats._base._checks import join_words
+from rsmstats._base._typing import Array
+from rsmstats.models._experiment._runs import Runs
+from rsmstats.models._experiment._set_points import TOLERANCE
+from rsmstats.models._experiment._variables import first_rows, group_rows
+
+_GROUP_NAME = re.compile(
+    r"((whole|main)?[\W_]*plot|wp|block|batch|lot|day|group)s?([\W_]*(id|no|nr|num|number))?\.?",
+    re.IGNORECASE,
+)
+# Only this many runs are looked at, so that large tables fit no slower.
+_GLANCE = 2000
+# A factor is called constant in a column's groups, or slow to change, if chance would make it so
+# less often than these. Both checks run unasked, so false alarms must be rare.
+_CONSTANT_LEVEL, _SLOW_LEVEL = 0.001, 0.01
+# A slow factor also changes at most this often, as a share of how often the fastest one does.
+_SLOW = 0.6
+# A table is listed, not shuffled, if this share of its steps is upward in some sorting, or this
+# share of the values of a factor repeats a short cycle. Chance gives about a half and a quarter.
+_SORTED, _CYCLIC = 0.74, 0.6
+_FEWEST_RUNS = 8
+_HARM = "tests that take the runs for independent can then find effects that are not there"
+
+
+def unnoticed_groups(frame: pd.DataFrame, runs: Runs) -> str:
+    """Return a caution if the runs, read from `frame`, seem grouped otherwise than was said."""
+    roles, options, variables, order = (
+        runs.roles,
+        runs.options,
+        runs.variables,
+        runs.structure.order,
+    )
+    if len(runs) < _FEWEST_RUNS or options.errors in ("crn", "crn-gls", "hac"):
+        return ""
+    names = [*roles.factors, *(name for name in roles.categoricals if name not in roles.blocks)]
+    rows = np.arange(min(len(runs), _GLANCE)) if order is None else np.argsort(order)[:_GLANCE]
+    levels = {name: _levels(variables[name][rows]) for name in names}
+    if not (levels := {name: codes for name, codes in levels.items() if codes.any()}):
+        return ""
+    if options.groups:
+        labels = {name: variables[name].codes[rows] for name in (*roles.blocks, *options.groups)}
+        return next(_reused_labels(labels, levels, options.groups), "")
+    spare = [name for name in frame if name not in variables and name != options.replicates]
+    note = _grouping_column(frame, spare, runs.positions[rows], levels)
+    if note or len(levels) < 2:
+        return note
+    others = [*roles.blocks, *roles.covariates]
+    measured = [variables[name][rows] for name in variables if name not in names + others]
+    return _slow_factors(levels, measured, timed=order is not None)
+
+
+def _levels(values: Any) -> Array:
+    """Number a column's levels. Settings that are parted by no clear gap count as one."""
+    if isinstance(values, pd.Categorical):
+        return np.asarray(pd.factorize(values.codes)[0])
+    ordered = np.sort(values)
+    gaps = np.diff(ordered) > TOLERANCE * (ordered[-1] - ordered[0])
+    return np.searchsorted(ordered[1:][gaps], values, side="right")
+
+
+def _constant_in(groups: Array, levels: dict[str, Array]) -> list[str]:
+    """List the factors that are constant in groups, numbered in order of appearance."""
+    leaders = first_rows(groups)[groups]
+    return [name for name, codes in levels.items() if np.array_equal(codes, codes[leaders])]
+
+
+def _unlikely(groups: Array, codes: Array) -> bool:
+    """Tell whether a shuffled factor would rarely be constant in so many groups."""
+    agree = np.sum((np.bincount(codes) / len(codes)) ** 2)
+    return bool(agree ** (len(groups) - groups.max() - 1) < _CONSTANT_LEVEL)
+
+
+def _grouping_column(
+    frame: pd.DataFrame, spare: Sequence[str], rows: Array, levels: dict[str, Array]
+) -> str:
+    found = []
+    for name in spare:
+        column, named = frame[name], bool(_GROUP_NAME.fullmatch(name.strip()))
+        if column.ndim > 1 or (groups := _as_groups(column.array[rows])) is None:
+            continue
+        held = _constant_in(groups, levels)
+        if not held or not (named or any(_unlikely(groups, levels[each]) for each in held)):
+            continue
+        # Unless its name says otherwise, a column that only relabels settings is no grouping.
+        settings = group_rows((levels[each] for each in held), len(rows))
+        if named or (settings.max() < groups.max() and len(held) < len(levels)):
+            found.append((len(held), named, name, held))
+    if not found:
+        return ""
+    *_, name, held = max(found)
+    return (
+        f"{join_words(held)} {'is' if len(held) == 1 else 'are'} constant within each {name}, as "
+        f"in a split plot. If the runs of one {name} were set up together they share an error, "
+        f"and {_HARM}. Fit with groups={name!r} (--groups)."
+    )
+
+
+def _as_groups(values: Any) -> Array | None:
+    """Number the values of a column, if they could be the labels of groups."""
+    if values.dtype.kind == "f" and (np.asarray(values, dtype=float) % 1 > 0).any():
+        return None
+    try:
+        groups = pd.factorize(values, use_na_sentinel=False)[0]
+    except TypeError:  # its cells are lists or the like
+        return None
+    return np.asarray(groups) if 1 < groups.max() + 1 <= 0.75 * len(groups) else None
+
+
+def _reused_labels(
+    labels: dict[str, Array], levels: dict[str, Array], groups: Sequence[str]
+) -> Iterator[str]:
+    """Warn of whole plots that are numbered anew in each block, and so are taken as crossed."""
+    count = len(next(iter(levels.values())))
+    own = {name: group_rows([codes], count) for name, codes in labels.items()}
+    explained = {each for codes in own.values() for each in _constant_in(codes, levels)}
+    for outer, inner in itertools.combinations(own, 2):
+        both = group_rows([own[outer], own[inner]], count)
+        held = [each for each in _constant_in(both, levels) if each not in explained]
+        if inner in groups and (held := [each for each in held if _unlikely(both, levels[each])]):
+            yield (
+                f"The runs with one {outer} and one {inner} have the same {join_words(held)}, so "
+                f"they may be the real whole plots. A label of {inner} was taken to mean the same "
+                f"group in every {outer}; if it does not, put '{outer}:{inner}' in groups=."
+            )
+
+
+def _slow_factors(levels: dict[str, Array], measured: Sequence[Array], *, timed: bool) -> str:
+    """Name the factors that change far too rarely for a randomised order."""
+    table = np.transpose(list(levels.values()))
+    # Replicates that are listed together would make every factor look slow.
+    table = table[np.r_[True, np.diff(table, axis=0).any(axis=1)]]
+    if len(table) < _FEWEST_RUNS:
+        return ""
+    steps = np.diff(table, axis=0)
+    changes = np.count_nonzero(steps, axis=0)
+    mean, sd = np.transpose([_changes_by_chance(codes) for codes in table.T])
+    slow = changes / mean <= _SLOW * min((changes / mean).max(), 1)
+    slow &= changes + 0.5 < mean + sd * special.ndtri(_SLOW_LEVEL / len(slow))
+    # Without run numbers, a factor that never returns to a level shows only a sorted table.
+    if not slow.any() or not (timed or (changes > table.max(axis=0))[slow].all()):
+        return ""
+    trends = [np.diff(values) for values in measured]
+    by_response = any(each.any() and each.min() * each.max() >= 0 for each in trends)
+    if by_response or _listed(steps[~steps[:, slow].any(axis=1)], changes) or _cycles(table):
+        return ""
+    names, first = np.array(list(levels))[slow], np.flatnonzero(slow)[0]
+    return (
+        f"{join_words(names)} change{'s' * (len(names) == 1)} far more rarely "
+        f"{'in run order' if timed else 'from row to row'} than randomising would give "
+        f"({names[0]}: {changes[first]} against about {mean[first]:.0f} changes). If the runs at "
+        f"one setting were set up together, this is a split plot, and {_HARM}. Add a column that "
+        "numbers the set-ups, and name it in groups= (--groups)."
+    )
+
+
+def _changes_by_chance(codes: Array) -> tuple[float, float]:
+    """Return the mean and sd of the number of changes in a random order (Barton and David 1957)."""
+    sizes, n = np.bincount(codes).astype(float), len(codes)
+    pairs, triples = sizes @ (sizes - 1), sizes @ ((sizes - 1) * (sizes - 2))
+    variance = (pairs * (n - 3) - 2 * triples + pairs**2 / n) / (n * (n - 1))
+    return n - 1 - pairs / n, float(np.sqrt(max(variance, 0)))
+
+
+def _listed(steps: Array, changes: Array) -> bool:
+    """Tell whether steps go nearly all one way, with the columns in one of the usual orders."""
+    columns = np.arange(len(changes))
+    for priority in (columns, columns[::-1], np.argsort(changes, kind="stable")):
+        ordered = steps[:, priority]
+        rising = ordered[np.arange(len(steps)), (ordered != 0).argmax(axis=1)] > 0
+        if max(rising.sum(), (~rising).sum()) >= _SORTED * len(steps):
+            return True
+    return False
+
+
+def _cycles(table: Array) -> bool:
+    """Tell whether some factor runs through its levels in turn, as the first does for Yates."""
+    for lag in range(2, min(table.max() + 2, len(table) // 2)):
+        cycling = (table[lag:] == table[:-lag]) & (table[1 : 1 - lag] != table[:-lag])
+        if cycling.mean(axis=0).max() >= _CYCLIC:
+            return True
+    return False
