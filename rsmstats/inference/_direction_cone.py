@@ -75,7 +75,7 @@ def direction_cone(
         _gradient=gradient,
         _precision=np.linalg.inv(slopes @ uncertainty.cov @ slopes.T),
         _half=form.coding._half,
-        _law=uncertainty.law,
+        _law=uncertainty.law_of(slopes),
     )
 
 

@@ -167,7 +167,7 @@ class _Trial:
 
     @cached_property
     def gradients(self) -> Gradients:
-        return self.problem.gradients(self.active, self.fits.sampling.law)
+        return self.problem.gradients(self.active, self.fits.sampling.uncertainty)
 
     @property
     def noisy(self) -> bool:
@@ -299,7 +299,7 @@ class _Trial:
             method=self.method,
             alpha=self.alpha,
             slack_alpha=self.slack_alpha,
-            df=self.fits.sampling.law.df,
+            df=self.gradients.law.df,
             rng=rng,
             n_resamples=draws,
             _aim=aim if goal.target is None else f"bring {goal.label} to {number(goal.target, 6)}",

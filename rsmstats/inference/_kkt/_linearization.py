@@ -15,7 +15,7 @@ from rsmstats.geometry._constraints import Constraint, parse_constraints, parse_
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.geometry._region import Region, region_bounds
 from rsmstats.inference._kkt._stationarity import Gradients
-from rsmstats.models._interface import MIXTURE_ROUNDING, ErrorLaw, Predictor
+from rsmstats.models._interface import MIXTURE_ROUNDING, Predictor, Uncertainty
 
 BALL = "region"
 
@@ -62,6 +62,8 @@ class Linearized:
     loadings: Array
     #: The degrees of freedom of each row's value.
     df: Array
+    #: How each entry of `values` moves with the coefficients.
+    contrasts: Array
 
     @property
     def slacks(self) -> Array:
@@ -88,12 +90,13 @@ class Linearized:
         """Mark the responses that the marked rows involve."""
         return np.asarray(self.loadings[rows].any(axis=0))
 
-    def gradients(self, active: Array, law: ErrorLaw) -> Gradients:
+    def gradients(self, active: Array, known: Uncertainty) -> Gradients:
         """Return the gradients of the objective and of the `active` constraints."""
         rows = np.flatnonzero(np.r_[True, active])
         values, cov = self.values[rows, 1:], self.cov[rows][:, 1:, rows, 1:]
         if not cov[0, :, 0].any():
             cov[0, :, 0] = (_FLAT * self.spans[0]) ** 2 * np.eye(values.shape[1])
+        law = known.law_of(np.concatenate(self.contrasts[rows, 1:]))
         return Gradients(values, cov, self.equality[active], law)
 
 
@@ -208,18 +211,20 @@ def linearize(
     gradients = loadings @ estimates[:, 1:] + rows.on_factors * half
     values = np.column_stack([rows.excess(natural, estimates[:, 0]), gradients])
     cov = np.einsum("jt,iatb->iajb", loadings, np.einsum("is,satb->iatb", loadings, cov))
-    df = fits.sampling.df_of(loadings @ contrasts[:, 0])
+    contrasts = np.tensordot(loadings, contrasts, 1)
+    df = fits.sampling.df_of(contrasts[:, 0])
     ranges = np.array([np.ptp(each.observed) for each in fits.responses.values()])
     spans = np.abs(loadings) @ ranges / 2 + np.abs(rows.on_factors) @ half
     labels, equality = list(rows.labels[1:]), rows.equality[1:]
     for label, row in _cuts(region, fits, natural):
         values = np.vstack([values, row])
+        contrasts = np.pad(contrasts, [(0, 1), (0, 0), (0, 0)])
         cov = np.pad(cov, [(0, 1), (0, 0), (0, 1), (0, 0)])
         loadings, df = np.pad(loadings, [(0, 1), (0, 0)]), np.r_[df, np.inf]
         labels, equality, spans = [*labels, label], np.r_[equality, False], np.r_[spans, 1.0]
     kept = np.array([True, *(name not in hold for name in fits.factors)])
     values, cov = values[:, kept], cov[:, kept][..., kept]
-    return Linearized(labels, equality, values, cov, spans, loadings, df)
+    return Linearized(labels, equality, values, cov, spans, loadings, df, contrasts[:, kept])
 
 
 def _responses_at(

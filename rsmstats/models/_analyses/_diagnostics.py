@@ -36,7 +36,7 @@ class Influence(NamedTuple):
 
 def _room(fit: Estimator) -> Array:
     """Return one minus the leverage, with nan for a run that the fit must pass through."""
-    if not fit.independent:
+    if not (fit.independent or fit.tests_outliers):
         cause = "common random numbers" if fit.runs.options.replication else "this error structure"
         raise NotEstimableError(
             f"Leave-one-out diagnostics do not apply under {cause}, because the runs are not "
@@ -68,7 +68,7 @@ def influence(fit: Estimator) -> Influence:
     size, cook = table["studentized"].to_numpy(), table["cooks_distance"].to_numpy()
     limit, pvalues = np.inf, np.full(len(size), np.nan)
     tested = int(np.sum(~np.isnan(size)))
-    if (fit.classical or not fit.normal) and tested:
+    if fit.tests_outliers and tested:
         limit = float(t_quantile(LEVEL / tested, fit.deleted_df))
         pvalues = t_pvalue(size, fit.deleted_df) * tested
     # The further chance of a false alarm is shared among the runs by how far each can move the fit.

@@ -96,7 +96,12 @@ def confirm(
     contrasts = np.einsum("nm,nmp->mp", shares, expected.contrasts)
     fitted = stretch**2 * contrasts @ source.sampling.cov @ contrasts.T
     noise = np.einsum("na,nb,nab->ab", shares, shares, expected.noise)
-    df = source.sampling.df_of(contrasts)
+    df = source.sampling.df_of(contrasts, 1 / made.sum(axis=0))
+    if len(frame) > 1 and (groups := source.runs.options.groups):
+        cautions += (
+            f"Each new run is taken to come from a new {join_words(groups)} of its own. If they "
+            "share one, these limits are too narrow: confirm their mean as a single run.",
+        )
     pooled = not np.isnan(noise).any()
     if not pooled:
         noise, df = _own_noise(misses, np.diag(fitted), df)
