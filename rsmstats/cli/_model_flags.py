@@ -6,7 +6,7 @@ from typing import Any
 from rsmstats.cli._flag_values import numbers, pairs
 
 # The flags that go to `fit_multi` as they are, with its keyword where that differs.
-_PLAIN = {"block": "blocks", "covariate": "covariates"} | {
+_PLAIN = {"block": "blocks", "covariate": "covariates", "groups": "groups"} | {
     name: name
     for name in ("weights", "errors", "replication", "replicates", "tolerance", "order", "select")
 }
@@ -27,6 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     add("--coding", metavar="NAME=LOW:HIGH", action="append", help="a factor's values at -1 and +1")
     add("--block", metavar="NAME", action="append", help="a column of the formula that is a block")
+    add(
+        "--groups", metavar="NAME", action="append", help="a column of whole plots or random blocks"
+    )
     add("--covariate", metavar="NAME", action="append", help="a numeric term that is no factor")
     add("--weights", metavar="NAME", help="the column of weights")
     add(

@@ -16,6 +16,7 @@ from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._runs import Options, Runs, read_runs
+from rsmstats.models._experiment._split_plots import unnoticed_groups
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._tokens import right_side
 from rsmstats.models._multi import MultiSurface
@@ -37,6 +38,7 @@ def fit(
     replicates: str | None = None,
     tolerance: float | Mapping[str, float] | None = None,
     order: str | None = None,
+    groups: str | Sequence[str] = (),
     family: str = "gaussian",
     link: str | None = None,
     trials: str | None = None,
@@ -88,6 +90,10 @@ def fit(
     order : str, optional
         The column of run numbers or times, in which to check for drift and autocorrelation. By
         default it is a column called ``run``, or of dates, or for records the order of the rows.
+    groups : str or sequence of str
+        Columns, not in the formula, whose runs share a random error: the whole plots of a split
+        plot, or random blocks. The fit is then by REML, with Kenward-Roger tests. Several may be
+        nested or crossed; write ``"block:plot"`` if the labels start again in each block.
     family : str, default "gaussian"
         For proportions, "binomial" or "quasibinomial"; for counts, "poisson", "quasipoisson" or
         "negative_binomial"; for skewed positive amounts, "gamma".
@@ -139,6 +145,7 @@ def fit_multi(
     replicates: str | None = None,
     tolerance: float | Mapping[str, float] | None = None,
     order: str | None = None,
+    groups: str | Sequence[str] = (),
     family: str | Mapping[str, str] = "gaussian",
     link: str | Mapping[str, str] | None = None,
     trials: str | Mapping[str, str] | None = None,
@@ -155,7 +162,7 @@ def fit_multi(
         ``["yield + viscosity ~ SO(time, temp)", "weight ~ FO(time, temp)"]``.
     data, coding, blocks, covariates, weights, errors, replication, select
         As for `fit`.
-    replicates, tolerance, order
+    replicates, tolerance, order, groups
         As for `fit`. They hold for every response.
     family, link, trials, exposure, firth
         As for `fit`: one value for all the responses that can take it, or a mapping by response.
@@ -284,4 +291,6 @@ def _fit_all(
 
 def _read(formulas: Sequence[Formula], frame: Any, options: Options, notes: Sequence[str]) -> Runs:
     runs = read_runs(formulas, frame, options)
+    if caution := unnoticed_groups(frame, runs):
+        runs = replace(runs, inferred=replace(runs.structure, grouping=caution))
     return replace(runs, notes=(*runs.notes, *notes)) if notes else runs

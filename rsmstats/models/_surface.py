@@ -32,6 +32,7 @@ from rsmstats.models._analyses._surface_summary import describe
 from rsmstats.models._bridge._to_statsmodels import to_statsmodels
 from rsmstats.models._choice import _orders, _stepwise
 from rsmstats.models._estimators._estimator import Fitted
+from rsmstats.models._estimators._mixed import _report
 from rsmstats.models._experiment._hold import read_hold
 from rsmstats.models._formula._basis import Basis
 from rsmstats.models._predictor._quadratic import Quadratic
@@ -55,7 +56,7 @@ class Surface(Result):
     ----------
     response, formula : str
         The name of the response, and the model.
-    factors, covariates, blocks : tuple of str
+    factors, covariates, blocks, groups : tuple of str
         The columns in each role.
     coding : Coding
         The natural values of each factor at -1 and +1.
@@ -70,7 +71,7 @@ class Surface(Result):
         self.response, self.formula = self._estimator.response.label, fitted.formula
         self.factors, self.coding = self._spec.factors, self._spec.coding
         self.covariates, self.blocks = self._spec.roles.covariates, self._spec.roles.blocks
-        self.nobs = len(self._runs)
+        self.groups, self.nobs = tuple(self._runs.options.groups), len(self._runs)
 
     @property
     def results(self) -> Any:
@@ -78,7 +79,8 @@ class Surface(Result):
 
         Where `errors` is not ``"constant"`` it has the right standard errors, but take tests and
         intervals from the surface: those of statsmodels treat the covariance as better known
-        than it is.
+        than it is. With `groups` it is GLS at the estimated variances, and above 1,000 runs its
+        columns are whitened.
         """
         return self._estimator.results
 
@@ -140,8 +142,13 @@ class Surface(Result):
 
     @property
     def sigma(self) -> float:
-        """The residual standard deviation, at unit weight."""
+        """The residual standard deviation, at unit weight, and within any groups."""
         return _statistics.measure("sigma", self._estimator)
+
+    @property
+    def variance_components(self) -> pd.Series:
+        """The REML variance of each of `groups`, then ``residual``."""
+        return _report.variance_components(self._estimator)
 
     @property
     def rsquared(self) -> float:
@@ -348,6 +355,54 @@ class Surface(Result):
         """Test, for each factor, all the terms that hold it at once."""
         return _anova.partial_tests(self._estimator, _anova.factor_contrasts(self._estimator))
 
+    def variance_table(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the variance components of a fit with `groups`, with their limits.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level of the limits, which are by profile likelihood.
+
+        Returns
+        -------
+        DataFrame
+            One row a component: ``variance``, ``ci_lower``, ``ci_upper``, its root ``sd``, and its
+            ``share`` of the variance of a run in a new group.
+
+        References
+        ----------
+        Patterson and Thompson (1971), Biometrika 58, 545-554.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> runs = {"day": [1, 1, 2, 2, 3, 3], "x": [-1, 1] * 3, "y": [3, 5, 6, 9, 1, 5]}
+        >>> rsm.fit("y ~ x", runs, groups="day").variance_table()["share"].round(2).to_dict()
+        {'day': 0.92, 'residual': 0.08}
+        """
+        return _report.variance_table(self._estimator, check_alpha(alpha))
+
+    def strata(self) -> pd.DataFrame:
+        """Return, for a fit with `groups`, where each row of `term_tests` is tested.
+
+        Returns
+        -------
+        DataFrame
+            The ``stratum``, which is a grouping or ``residual``, and the test's ``df_error``.
+
+        References
+        ----------
+        Kenward and Roger (1997), Biometrics 53, 983-997.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> runs = {"day": [1, 1, 2, 2, 3, 3], "x": [-1, 1] * 3, "y": [3, 5, 6, 9, 1, 5]}
+        >>> rsm.fit("y ~ x", runs, groups="day").strata().round().loc["x"].to_dict()
+        {'stratum': 'residual', 'df_error': 2.0}
+        """
+        return _report.strata(self._estimator)
+
     def lack_of_fit(self) -> _adequacy.LackOfFit:
         """Test the model against the pure error of replicated runs."""
         return _adequacy.lack_of_fit(self._estimator)
@@ -360,13 +415,29 @@ class Surface(Result):
         """Find the active effects of a saturated two-level design, at level `alpha`."""
         return _lenth.lenth(self._estimator, alpha)
 
-    def diagnostics(self) -> pd.DataFrame:
+    def diagnostics(self, *, by: str | None = None) -> pd.DataFrame:
         """Return one row a run, with its residual and its influence.
 
         The columns are ``observed``, ``fitted``, ``residual``, ``leverage``, ``studentized``
         (externally) and ``cooks_distance``. The last two are nan for a run of leverage 1.
         With a `family` there is also ``quantile_residual``, on which ``studentized`` rests.
+        With `groups` there is also ``within_residual``, which leaves out the groups' effects.
+
+        Parameters
+        ----------
+        by : str, optional
+            One of `groups`, for one row a group: its ``runs``, mean ``residual``, predicted
+            ``effect``, ``studentized`` (internally) and ``cooks_distance``.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> runs = {"day": [1, 1, 2, 2, 3, 3], "x": [-1, 1] * 3, "y": [3, 5, 6, 9, 1, 5]}
+        >>> rsm.fit("y ~ x", runs, groups="day").diagnostics(by="day")["effect"].idxmax()
+        '2'
         """
+        if by is not None:
+            return _report.group_diagnostics(self._estimator, by)
         return _diagnostics.diagnostics(self._estimator)
 
     def vif(self) -> pd.Series:
@@ -515,7 +586,8 @@ class Surface(Result):
         """Return the same model as a statsmodels result, backed by a formula in natural units.
 
         ``anova_lm``, ``predict``, ``get_prediction`` and ``summary_col`` work on it. It has the
-        fit's weights and standard errors.
+        fit's weights and standard errors. With `groups` it is a MixedLM result, whose z tests are
+        too optimistic for few groups.
 
         Returns
         -------
