@@ -35,8 +35,8 @@ class Simplex:
         The bounds as they were given, with open ends put at 0 and the total.
     low, high : ndarray
         The consistent bounds: some blend reaches each of them.
-    limits : ConstraintMatrix
-        The further limits.
+    constraints, limits : list of Constraint, ConstraintMatrix
+        The further limits, as they were given and as arrays.
     """
 
     def __init__(
@@ -45,7 +45,7 @@ class Simplex:
         self.total = 1.0 if total is None else check_positive(total, "total")
         self.declared = _read_components(mixture, self.total)
         self.components = tuple(self.declared)
-        constraints = parse_constraints(subject_to, self.components)
+        self.constraints = constraints = parse_constraints(subject_to, self.components)
         self.limits = ConstraintMatrix.of(constraints, [], self.components)
         low, high = np.array(list(self.declared.values())).T
         self._check_sums(low, high)
@@ -74,6 +74,12 @@ class Simplex:
         """Return the blends that have these pseudo-components."""
         return np.asarray(self.low + shares * self.span)
 
+    @property
+    def pseudo_coding(self) -> dict[str, tuple[float, float]]:
+        """The values at coded -1 and +1 for which the coded components are pseudo-components."""
+        lows = zip(self.components, self.low.tolist(), strict=True)
+        return {name: (low - self.span, low + self.span) for name, low in lows}
+
     def tidy(self, points: Array) -> Array:
         """Drop the rounding error of arithmetic, so that 1 - 0.9 is 0.1."""
         return np.asarray(np.round(points, 12 - math.ceil(math.log10(self.total))) + 0.0)
@@ -85,6 +91,24 @@ class Simplex:
         inside = np.where(equal, np.abs(excess), excess) <= tolerance * self.total
         adds_up = np.abs(points.sum(axis=-1) - self.total) <= tolerance * self.total
         return np.asarray(inside.all(axis=-1) & adds_up)
+
+    def trace(self, reference: Array, component: int, direction: str) -> Array:
+        """Return the two ends ``[2, q]`` of the line along which a component grows from a blend.
+
+        The others keep their ratios: of their amounts in Cox's direction (``"cox"``), and of
+        their amounts above the lower bounds in Piepel's. The line ends where the region does.
+        """
+        others = reference - (self.low if direction == "piepel" else 0.0)
+        others[component] = 0.0
+        if others.sum() <= TOLERANCE * self.total:  # at a corner, they all grow alike
+            others = 1 - np.eye(len(others))[component]
+        step = np.eye(len(others))[component] - others / others.sum()
+        normals, limits, _ = self._walls
+        rates, room = normals @ step, np.maximum(limits - normals @ reference, 0)
+        back, ahead = (
+            (room[m] / np.abs(rates[m])).min() for m in (rates < -TOLERANCE, rates > TOLERANCE)
+        )
+        return self.tidy(reference + np.outer([-back, ahead], step))
 
     @cached_property
     def vertices(self) -> Array:

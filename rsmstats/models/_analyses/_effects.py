@@ -66,7 +66,7 @@ def effects(fit: Estimator, alpha: float) -> Effects:
         table = contrast_table(fit, rows)[np.repeat(wanted, widths)]
         values, pvalues, noise = table["t"], table["pvalue"], 1.0
         df = fit.uncertainty.df_of(rows)
-        margin = float(t_quantile(check_alpha(alpha), df[0])) if np.ptp(df) == 0 else None
+        margin = float(t_quantile(check_alpha(alpha), df[0])) if (df == df[0]).all() else None
         scale = "size of the effect, in standard errors"
     else:
         found = lenth(fit, alpha)

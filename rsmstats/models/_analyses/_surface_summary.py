@@ -11,6 +11,12 @@ from rsmstats.models._analyses import _diagnostics as checks
 from rsmstats.models._analyses._adequacy import LEVEL, curvature, lack_of_fit
 from rsmstats.models._analyses._anova import anova
 from rsmstats.models._analyses._ascent import steepest
+from rsmstats.models._analyses._blending import (
+    component_table,
+    mixture_sentences,
+    mixture_shape,
+    scheffe_table,
+)
 from rsmstats.models._analyses._boxcox import boxcox
 from rsmstats.models._analyses._canonical import canonical
 from rsmstats.models._analyses._effects import averaged_contrasts, contrast_table
@@ -91,7 +97,7 @@ def _joined(pieces: list[Summary], title: str = "") -> Summary:
 
 def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary:
     text = [f"{formula}, fitted to {len(fit.runs):,} runs by {fit.description}."]
-    text += [*filter(None, [fit.units]), *_recognised(fit)]
+    text += [*filter(None, [fit.units]), *mixture_sentences(fit), *_recognised(fit)]
     for name, levels in fit.spec.levels.items():
         role = "a block" if name in fit.spec.roles.blocks else "categorical"
         text.append(f"{name} is {role}, with levels {join_words(levels, most=8)}.")
@@ -108,9 +114,8 @@ def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary
         )
     if fit.caveat:
         cautions.append(fit.caveat)
-    return Summary(
-        "", [" ".join(text), *([_coding(fit)] if fit.spec.factors else [])], cautions=cautions
-    )
+    tables = [component_table(fit, fit.spec.simplex)] if fit.spec.simplex else []
+    return Summary("", [" ".join(text), *tables, *_coding(fit)], cautions=cautions)
 
 
 def _recognised(fit: Estimator) -> list[str]:
@@ -127,27 +132,31 @@ def _recognised(fit: Estimator) -> list[str]:
             f"from {count:,} set points{f', as {label} names them' if label else ''}. The fit uses "
             "them as recorded, and runs at one set point count as replicates."
         )
-    if fit.runs.region(fit.spec.factors)._further:
+    if any(cut.kind == "leverage" for cut in fit.runs.region(fit.spec.factors)._further):
         text.append("The region follows the shape of the runs, through a limit on leverage.")
     return text
 
 
-def _coding(fit: Estimator) -> Table:
+def _coding(fit: Estimator) -> list[Table]:
     spec, bounds = fit.spec, fit.runs.region(fit.spec.factors).bounds
-    rows = [[*spec.coding[name], *bounds[name]] for name in spec.factors]
-    frame = pd.DataFrame(rows, list(spec.factors), ["at -1", "at +1", "lowest run", "highest run"])
+    if not (
+        names := [name for name in spec.factors if name not in (fit.runs.options.mixture or ())]
+    ):
+        return []
+    rows = [[*spec.coding[name], *bounds[name]] for name in names]
+    frame = pd.DataFrame(rows, names, ["at -1", "at +1", "lowest run", "highest run"])
     uncoded = _uncoded(fit)
     which = "Factors" if len(uncoded) == len(rows) else "Factors without a given coding"
     note = (
         f"{which} keep their natural values, because coding would change a model that lacks an "
         "intercept or the parents of a term."
     )
-    return Table("Coding", frame, note=note if uncoded else "")
+    return [Table("Coding", frame, note=note if uncoded else "")]
 
 
 def _uncoded(fit: Estimator) -> list[str]:
     """List the factors that are fitted in natural units, though the design would code them."""
-    spec, given = fit.spec, fit.runs.options.coding
+    spec, given = fit.spec, {*fit.runs.options.coding, *(fit.runs.options.mixture or ())}
     # A factor that was typed in coded units may have drifted a little from them.
     slack = 4 * fit.runs.structure.drift
     return [
@@ -181,6 +190,8 @@ def _coefficients(fit: Estimator) -> Summary:
     frame.loc[noise, frame.columns.intersection(["coef", "t"])] = 0.0
     if not fit.normal and fit.has_error and np.isinf(fit.uncertainty.df):
         frame = frame.rename(columns={"t": "z"})
+    # A component's coefficient is no effect, so zero means nothing to it.
+    frame.loc[list(fit.spec.blending_terms), frame.columns.intersection(["t", "pvalue"])] = np.nan
     if fit.spec.has_intercept and len(high := inflation[inflation > _HIGH_VIF]):
         cautions.append(
             f"The runs barely separate {join_words(high.index, most=6)} from other terms (VIF up "
@@ -202,7 +213,11 @@ def _coefficients(fit: Estimator) -> Summary:
         equations = [f"Equation: {write_equation(fit)}"]
     else:
         equations = [f"Coded: {write_equation(fit, coded=True)}", f"Natural: {write_equation(fit)}"]
-    return Summary("", [Table(title, frame, note=note), *equations], cautions=cautions)
+    table = Table(title, frame, note=note)
+    if fit.spec.simplex:
+        table = scheffe_table(fit, fit.spec.simplex, frame, note)
+        equations = equations and [f"Equation, in natural units: {write_equation(fit)}"]
+    return Summary("", [table, *equations], cautions=cautions)
 
 
 def _goodness(fit: Estimator) -> Summary:
@@ -301,6 +316,8 @@ def _transformation(fit: Estimator) -> Summary:
 
 def _shape(fit: Estimator) -> Summary:
     spec = fit.spec
+    if spec.mixtures:
+        return mixture_shape(fit)
     crossed = {name for term in spec.terms if any(term.powers) for name in term.inputs}
     averaged = [name for name in spec.levels if name in crossed]
     cautions = []

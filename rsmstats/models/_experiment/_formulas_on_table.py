@@ -11,11 +11,13 @@ import pandas as pd
 from rsmstats._base._checks import as_list, join_words, quoted
 from rsmstats.data._columns import is_numeric, numeric_column
 from rsmstats.errors import RSMError
+from rsmstats.models._experiment._blends import components_of
 from rsmstats.models._experiment._roles import is_block, is_label
 from rsmstats.models._experiment._runs import Options
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._expressions import as_product
 from rsmstats.models._formula._parser import Formula, parse_formula, pieces, sides
+from rsmstats.models._formula._scheffe import scheffe
 from rsmstats.models._formula._terms import Atom
 from rsmstats.models._formula._tokens import MACROS, Token, scan, split, tokenize
 
@@ -54,11 +56,14 @@ def read_formulas(
             for dot in reversed(dots):
                 before, after = written[j][: dot.start()], written[j][dot.end() :]
                 written[j] = before + ", ".join(map(quoted, factors)) + after
+    components = list(dict.fromkeys(components_of(options.mixture, columns)))
     parsed = [
-        parse_formula(text, columns, scope, lambda name: is_label(frame, name, blocks))
+        parse_formula(text, columns, scope, lambda name: is_label(frame, name, blocks), components)
         for text in written
     ]
     parsed = [_without_squared_text(formula, frame) for formula in parsed]
+    if components:
+        parsed = [scheffe(formula, components) for formula in parsed]
     return Formulas(written, parsed, tuple(dict.fromkeys(notes)))
 
 
@@ -84,7 +89,7 @@ def _taken(
 ) -> set[str]:
     """Return the columns that are responses, or that an option or `text` gives another part."""
     # Any other text in the options names a column.
-    given = options._replace(coding=None, errors="", family=None, link=None)
+    given = options._replace(coding=None, mixture=None, errors="", family=None, link=None)
     sizes = [each for each in (options.trials, options.exposure) if isinstance(each, Mapping)]
     in_options = [
         name for each in given if isinstance(each, str | list | tuple) for name in as_list(each)

@@ -14,9 +14,16 @@ from rsmstats.data._columns import label_column, numeric_column, row_name
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._region import Region
+from rsmstats.models._experiment._blends import (
+    blend_region,
+    check_mixture,
+    check_undeclared,
+    declared_by,
+    settle_blends,
+)
 from rsmstats.models._experiment._family_options import size_columns
 from rsmstats.models._experiment._groups import check_groups, read_groups
-from rsmstats.models._experiment._mixture import find_mixtures
+from rsmstats.models._experiment._mixture import Declared, Mixture, mixtures_among
 from rsmstats.models._experiment._roles import Roles, assign_roles
 from rsmstats.models._experiment._structure import (
     Structure,
@@ -63,6 +70,10 @@ class Options(NamedTuple):
     trials: Any = None
     exposure: Any = None
     firth: Any = None
+    #: Once checked, each component's bounds; or None, or False for factors that are free.
+    mixture: Any = None
+    total: float | None = None
+    mixture_limits: Any = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +137,15 @@ class Runs:
             return group_rows([points, *(self.variables[name] for name in levels)], len(self))
         return self.groups([*roles.factors, *levels]) if roles.factors else self.cells
 
+    @cached_property
+    def declared(self) -> Declared:
+        """The mixture that was declared."""
+        return declared_by(self.options)
+
+    def mixtures(self, factors: Sequence[str]) -> list[Mixture]:
+        """Return the sets among `factors` that add up to a constant."""
+        return mixtures_among(self.variables, factors, self.declared)
+
     def take(self, rows: Array) -> "Runs":
         """Return some of the runs, with the structure and coding of the whole experiment."""
         variables, inferred = take_rows(self.variables, rows), self.structure.take(rows)
@@ -143,15 +163,17 @@ class Runs:
         """Return the box of the runs in `factors`, cut by the coded ball through the farthest.
 
         Runs that are no standard design may leave much of that empty, so leverage limits it too.
+        A mixture has a region of its own kind.
         """
-        if (key := tuple(factors)) not in self._regions:
+        if (key := tuple(factors)) not in self._regions and (mixtures := self.mixtures(factors)):
+            self._regions[key] = blend_region(self, factors, mixtures)
+        if key not in self._regions:
             coding = Coding({name: self.layout[name] for name in factors})
             natural = self.natural(factors)
             box = dict(zip(factors, zip(natural.min(0), natural.max(0), strict=True), strict=True))
             radius = float(np.linalg.norm(coding._encode(natural), axis=1).max())
             region = Region(box, radius=radius or None, coding=coding)
-            free = len(factors) > 1 and not find_mixtures(self.variables, factors)
-            if free and not self.structure.standard:
+            if len(factors) > 1 and not self.structure.standard:
                 distinct = natural[first_rows(self.groups(factors))]
                 region = region._cut_by(leverage_limit(distinct, coding))
             self._regions[key] = region
@@ -220,15 +242,38 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
     complete, note = _complete_rows(frame, variables)
     if note:
         variables = take_rows(variables, complete)
+    rows = np.flatnonzero(complete)
+    options, variables, blended = _read_blends(formulas, frame, rows, variables, roles, options)
     if constant := [name for name in predictors if (variables[name] == variables[name][0]).all()]:
         raise RSMError(
             f"{join_names(constant)} {'has' if len(constant) == 1 else 'each have'} the same "
             "value in every run, so no effect can be estimated. Remove it from the formula."
         )
-    notes = (*as_list(frame.attrs.get("notes")), *filter(None, [note]))
-    rows = np.flatnonzero(complete)
+    notes = (*as_list(frame.attrs.get("notes")), *filter(None, [note]), *blended)
     structure, layout = _read_structure(frame, rows, variables, roles, options)
     return Runs(variables, frame.index, rows, roles, options, layout, notes, structure)
+
+
+def _read_blends(
+    formulas: Sequence[Formula],
+    frame: pd.DataFrame,
+    rows: Array,
+    variables: Variables,
+    roles: Roles,
+    options: Options,
+) -> tuple[Options, Variables, list[str]]:
+    """Check the complete `rows` as blends, if a mixture is declared or they look like one."""
+
+    def named(mask: Array) -> str:
+        return name_rows(frame, rows[mask])
+
+    if options.mixture:
+        if labels := [name for name in options.mixture if name not in roles.factors]:
+            raise RSMError(f"The component {join_names(labels)} must be a column of numbers.")
+        return settle_blends(variables, options, named)
+    if options.mixture is None:
+        return options, variables, check_undeclared(formulas, variables, roles.factors, named)
+    return options, variables, []
 
 
 def _read_structure(
@@ -242,6 +287,10 @@ def _read_structure(
             f"Runs with the same {options.replicates!r} have very different settings, so they are "
             "not replicates. That column must name the set point, not count the repeats."
         )
+    if options.mixture and structure.records:
+        # Few mixture designs are among the standard ones, but their components repeat their levels.
+        levels = [len(np.unique(variables[name])) for name in options.mixture]
+        structure = replace(structure, records=bool(np.median(levels) > len(rows) / 2))
     layout |= {
         name: (min(ends), max(ends)) for name, ends in options.coding.items() if name in layout
     }
@@ -262,6 +311,7 @@ def _check_options(options: Options, columns: Sequence[str]) -> Options:
         order=_column_option(options.order, columns, "order"),
         groups=check_groups(options, columns),
     )
+    options = options._replace(**check_mixture(options, columns))
     if (options.replicates or options.tolerance) and options.errors in _FROM_EXACT_REPLICATES:
         raise RSMError(
             f"errors={options.errors!r} needs replicates with equal settings, so replicates and "

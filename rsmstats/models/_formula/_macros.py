@@ -1,4 +1,4 @@
-"""Expand FO, TWI, PQ, SO and CN into terms. No other module knows what they stand for."""
+"""Expand FO, TWI, PQ, SO, SC, FC and CN into terms. No other module knows what they stand for."""
 
 import itertools
 import math
@@ -21,9 +21,12 @@ class Macro(NamedTuple):
     def terms(self) -> list[Term]:
         """Return the terms that it stands for."""
         check_size(math.comb(len(self.factors), 2) if self.name in ("TWI", "SO", "CN") else 0)
+        check_size(math.comb(len(self.factors), 3) if self.name in ("SC", "FC") else 0)
         linear = [monomial(name) for name in self.factors]
         pairs = itertools.starmap(monomial, itertools.combinations(self.factors, 2))
         squares = [monomial(name, name) for name in self.factors]
+        triples = itertools.starmap(monomial, itertools.combinations(self.factors, 3))
+        cubics = (monomial(*c) for c in itertools.combinations_with_replacement(self.factors, 3))
         noise = map(monomial, self.noise)
         crossed = itertools.starmap(monomial, itertools.product(self.factors, self.noise))
         parts = {
@@ -31,6 +34,8 @@ class Macro(NamedTuple):
             "TWI": itertools.chain(pairs),
             "PQ": itertools.chain(squares),
             "SO": itertools.chain(linear, pairs, squares),
+            "SC": itertools.chain(linear, pairs, squares, triples),
+            "FC": itertools.chain(linear, pairs, squares, cubics),
             "CN": itertools.chain(linear, pairs, squares, noise, crossed),
         }
         return list(parts[self.name])

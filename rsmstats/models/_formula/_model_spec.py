@@ -20,9 +20,10 @@ from rsmstats.data._columns import point_values
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._points import points_frame
-from rsmstats.models._experiment._mixture import Mixture, find_mixtures
+from rsmstats.models._experiment._mixture import Declared, Mixture, mixtures_among, whole_blends
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._variables import Variables, read_like
+from rsmstats.models._formula._differences import blending_group, differenced
 from rsmstats.models._formula._expressions import degree, measured
 from rsmstats.models._formula._inputs import Inputs
 from rsmstats.models._formula._model_caps import MAX_CELLS, MAX_TERMS
@@ -72,6 +73,8 @@ class ModelSpec:
         The coding that describes the design. It differs from `coding` only where coding would
         change the model, so that factors keep their natural values, or where a given coding
         is reversed: the layout always ascends.
+    simplex : Simplex or None
+        The mixture, if one was declared. Its components are coded as pseudo-components.
     """
 
     def __init__(
@@ -81,7 +84,9 @@ class ModelSpec:
         roles: Roles,
         coding: Mapping[str, tuple[float, float]],
         layout: Mapping[str, tuple[float, float]],
+        declared: Declared = None,
     ) -> None:
+        self.declared, self.simplex = declared, declared or None
         self.roles = roles = roles.within(formula.columns)
         self.factors = roles.factors
         self.atoms, self.noise = formula.atoms, formula.noise
@@ -107,6 +112,8 @@ class ModelSpec:
 
         self.layout = Coding({name: layout[name] for name in self.factors})
         default = layout if self._hierarchical() else dict.fromkeys(self.factors, (-1.0, 1.0))
+        if self.simplex:
+            default = {**layout, **self.simplex.pseudo_coding}
         self.coding = Coding({name: coding.get(name, default[name]) for name in self.factors})
 
         by_term = [self._multiplier_labels(term) for term in self.terms]
@@ -136,7 +143,7 @@ class ModelSpec:
     @cached_property
     def mixtures(self) -> list[Mixture]:
         """The sets of factors that add up to a constant."""
-        return find_mixtures(self.variables, self.factors)
+        return mixtures_among(self.variables, self.factors, self.declared)
 
     @cached_property
     def blending_terms(self) -> set[str]:
@@ -172,6 +179,8 @@ class ModelSpec:
         numbers = point_values(frame, self.factors, self.columns, self.variables)
         given = dict(zip(self.factors, numbers.T, strict=True))
         given |= read_like(frame, self.variables, others, self.columns)
+        if self.simplex:
+            given |= whole_blends(given, self.simplex, frame)
         complete = np.ones(len(frame), dtype=bool)
         for values in given.values():
             complete &= ~pd.isna(values)
@@ -239,9 +248,22 @@ class ModelSpec:
             data[name] = pd.Categorical(np.resize(labels, len(rows)), self.levels[name])
         for name in set(names) - set(data):
             data[name] = np.full(len(rows), self.variables[name].mean())
+        if self.simplex and (pair := self.difference_in(term)):
+            lows = dict(zip(self.simplex.components, self.simplex.low, strict=True))
+            data |= {name: (data[name] - lows[name]) / self.simplex.span for name in pair}
         data = self._inputs.data(data) | self._ones(len(rows))
         values = self._evaluator.evaluate(self._places[term.source], data)
         return np.asarray(values.reshape(-1, len(grid), values.shape[1]).mean(axis=1))
+
+    def difference_in(self, term: ModelTerm) -> tuple[str, ...]:
+        """Return a and b if a term has Scheffé's (a - b), and no other expression of a component.
+
+        That difference is then one of pseudo-components, like the rest of the term.
+        """
+        parts = set(self.simplex.components if self.simplex else ())
+        inside = [(atom, power) for atom, power in term.others if parts & set(atom.columns)]
+        pair = differenced(inside[0][0]) if len(inside) == 1 and inside[0][1] == 1 else ()
+        return pair if parts.issuperset(pair) else ()
 
     @cached_property
     def _evaluator(self) -> Evaluator:
@@ -262,7 +284,7 @@ class ModelSpec:
     def _multiplier_labels(self, term: ModelTerm) -> list[str]:
         if not term.others:
             return [""]
-        labels = dict(zip(self._codes(term), map(_atom_label, term.others), strict=False))
+        labels = dict(zip(self._codes(term), map(self._atom_label, term.others), strict=False))
         code = re.compile("|".join(map(re.escape, sorted(labels, key=len, reverse=True))))
         names = self._evaluator.column_names(self._places[term.source])
         return [code.sub(lambda m: labels[m[0]], re.sub(r":?_m\d+_$", "", n)) for n in names]
@@ -272,7 +294,7 @@ class ModelSpec:
         powers = tuple(plain.get(name, 0) for name in self.factors)
         rest = [pair for pair in term if pair[0].column not in self.factors]
         others = tuple(sorted(rest, key=lambda pair: order[pair[0]]))
-        label = self.column_label(powers, ":".join(map(_atom_label, others)))
+        label = self.column_label(powers, ":".join(map(self._atom_label, others)))
         degrees: tuple[float, ...] = powers
         total: float = sum(powers)
         if others:
@@ -283,10 +305,29 @@ class ModelSpec:
         if pure and 0 < total == sum(degrees) < math.inf:
             kinds = {(1, 1): "FO", (2, 1): "TWI", (2, 2): "PQ"}
             group = kinds.get((int(total), int(max(degrees))), "Higher order")
+        if self.simplex:
+            group = self._blending_group(term, others)[1] or group
         return ModelTerm(term, powers, others, label, group, degrees, total)
 
-    def _rank(self, term: ModelTerm) -> tuple[int, float, list[float]]:
+    def _blending_group(self, term: Term, others: Sequence[tuple[Atom, int]]) -> tuple[int, str]:
+        components = self.simplex.components if self.simplex else ()
+        rest = [pair for pair in others if set(components).isdisjoint(pair[0].columns)]
+        return blending_group(term, components, self.factors, ":".join(map(self._atom_label, rest)))
+
+    def _atom_label(self, pair: tuple[Atom, int]) -> str:
+        atom, power = pair
+        label = atom.spell(_plain) + (f"^{power}" if power > 1 else "")
+        names = differenced(atom)
+        scheffe = self.simplex and names and set(names) <= set(self.simplex.components)
+        return label.removeprefix("I") if scheffe else label
+
+    def _rank(self, term: ModelTerm) -> tuple[Any, ...]:
         """Order terms: intercept, blocks and covariates, the polynomial, then the rest."""
+        if self.simplex and term.degree:
+            rest = zip(self.factors, term.powers, strict=True)
+            process = [-power for name, power in rest if name not in self.simplex.components]
+            row = self._blending_group(term.source, term.others)
+            return *row, term.degree, process, [-power for power in term.powers]
         if term.group in POLYNOMIAL_GROUPS:
             place = 1 + POLYNOMIAL_GROUPS.index(term.group)
             return place, term.degree, [-power for power in term.degrees]
@@ -348,8 +389,3 @@ def _plain(name: str) -> str:
     """Set off a column's name where it could be taken for another term's label."""
     confusable = name in ("Intercept", "Residual", *POLYNOMIAL_GROUPS) or {":", "^"} & set(name)
     return f"`{name}`" if confusable else name
-
-
-def _atom_label(pair: tuple[Atom, int]) -> str:
-    atom, power = pair
-    return atom.spell(_plain) + (f"^{power}" if power > 1 else "")

@@ -5,13 +5,14 @@ the operators between them.
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from rsmstats._base._checks import resolve_name
 from rsmstats.errors import RSMError
 from rsmstats.models._formula._algebra import expand
 from rsmstats.models._formula._caller import Scope
+from rsmstats.models._formula._differences import spell_differences
 from rsmstats.models._formula._expressions import as_product, syntax_tree
 from rsmstats.models._formula._macros import read_macro
 from rsmstats.models._formula._model_caps import MAX_POWER
@@ -57,14 +58,16 @@ def parse_formula(
     columns: Sequence[str],
     scope: Scope | None = None,
     is_label: Callable[[str], bool] = lambda _: False,
+    components: Collection[str] = (),
 ) -> Formula:
     """Parse ``responses ~ terms``, or the terms alone, against the names of the columns.
 
     `scope` is the caller's by default. `is_label` tells which columns are categorical when they
-    stand alone, so that ``I(t*a)`` is one slope and ``t:a`` several.
+    stand alone, so that ``I(t*a)`` is one slope and ``t:a`` several. Among the `components` of a
+    mixture, ``a:b:(a-b)`` is Scheffé's cubic term.
     """
     tokens = tokenize(text, columns, scope or Scope.of_caller())
-    left, right = sides(tokens)
+    left, right = sides(spell_differences(tokens, components) if components else tokens)
     responses = tuple(_atom(piece, columns) for piece in left)
     if not all(atom.columns for atom in responses):
         raise RSMError("Each response before '~' must name a column, as in 'y ~ SO(a, b)'.")

@@ -13,7 +13,7 @@ from rsmstats.models._formula._caller import Captured, Scope
 from rsmstats.models._formula._model_caps import MAX_LENGTH, MAX_NESTING
 from rsmstats.models._formula._patsy import NAMESPACE, SHORT_NAMES, usual_name
 
-MACROS = ("FO", "TWI", "PQ", "SO", "CN")
+MACROS = ("FO", "TWI", "PQ", "SO", "SC", "FC", "CN")
 _NUMBER = r"(?:[0-9](?:_?[0-9])*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _OPERATORS = re.compile(r"[-+*/:^~,]")
 _PLAIN = re.compile(r"[^\W\d]\w*")

@@ -1,0 +1,154 @@
+"""What the summary says of a mixture: its bounds, its coefficients and its components' effects.
+
+References
+----------
+Piepel, G. F. (1982). Measuring component effects in constrained mixture experiments.
+*Technometrics*, 24(1), 29-39.
+"""
+
+import contextlib
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import join_words
+from rsmstats.errors import NotEstimableError
+from rsmstats.geometry._simplex import Simplex
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._uncertainty import t_pvalue
+from rsmstats.models._formula._real_proportions import real_contrasts
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import number
+
+# The level at which a component is said to have an effect, shared among the components.
+_LEVEL = 0.05
+_NO_CANONICAL = (
+    "There is no canonical analysis, since the components of a mixture cannot move freely. Use "
+    "optimize for the best blend."
+)
+
+
+def mixture_sentences(fit: Estimator) -> list[str]:
+    """Say which factors form a mixture, and whether that was declared."""
+    simplex, text = fit.spec.simplex, []
+    for names, total in fit.spec.mixtures:
+        if simplex and names == simplex.components:
+            limits = join_words(simplex.limits.labels)
+            text.append(
+                f"{join_words(names)} are the components of a mixture that adds up to {total:g}"
+                f"{f', with {limits}' if limits else ''}. The model is in Scheffé's form, whose "
+                "linear terms stand in for the intercept."
+            )
+        else:
+            text.append(
+                f"{join_words(names)} add up to {total:g}, so they are taken for a mixture. "
+                "Declare it, with any bounds, in mixture=."
+            )
+    return text
+
+
+def component_table(fit: Estimator, simplex: Simplex) -> Table:
+    """Tabulate the bounds that hold for each component, and its range in the runs."""
+    names, bounds = list(simplex.components), fit.runs.region(fit.spec.factors).bounds
+    runs = fit.runs.natural(names)
+    values = np.c_[[bounds[name] for name in names], runs.min(axis=0), runs.max(axis=0)]
+    frame = pd.DataFrame(values, names, ["lower bound", "upper bound", "lowest run", "highest run"])
+    given, notes = fit.runs.options.mixture, []
+    if any(None in ends for ends in given.values()):
+        notes.append("Where no bound was given, the range of the runs stands in.")
+    moved = [
+        name
+        for name, ends in given.items()
+        if any(
+            a is not None and not np.isclose(a, b) for a, b in zip(ends, bounds[name], strict=True)
+        )
+    ]
+    if moved:
+        notes.append(f"The bounds of {join_words(moved)} are narrowed to what a blend can reach.")
+    if simplex.low.any():
+        lows = join_words(map(number, simplex.low))
+        notes.append(
+            f"A pseudo-component is the amount above the least ({lows}), divided by "
+            f"{number(simplex.span, 6)}."
+        )
+    return Table("Components", frame, note=" ".join(notes))
+
+
+def scheffe_table(fit: Estimator, simplex: Simplex, frame: pd.DataFrame, note: str) -> Table:
+    """Head the table of coded coefficients, and add those in real proportions where they differ."""
+    frame = frame.drop(columns="VIF", errors="ignore")  # without an intercept, all of them are high
+    title = "Coefficients, in real proportions"
+    if simplex.low.any():
+        title = "Coefficients, in pseudo-components"
+        real = real_contrasts(fit.spec, simplex, proportions=True) @ fit.beta
+        coded = (
+            fit.spec.coding[n] == (-1, 1) for n in fit.spec.factors if n not in simplex.components
+        )
+        if all(coded):  # or else the two columns would differ in the process factors too
+            frame = frame.reindex(real.index).assign(**{"in real proportions": real})
+    if len(fit.spec.factors) > len(simplex.components):
+        title += " and coded process factors"
+    linear = "A linear coefficient is the value at a corner of the simplex, so it is not tested."
+    return Table(title, frame, note=f"{linear} {note}".strip())
+
+
+def component_effects(fit: Estimator) -> pd.DataFrame:
+    """Return how the prediction changes across the region as each component grows.
+
+    Each moves along Piepel's direction through the average blend of the runs: the others keep the
+    ratios of their amounts above their lower bounds. Process factors stand at their centres.
+    """
+    (names, total), spec = fit.spec.mixtures[0], fit.spec
+    region = fit.runs.region(spec.factors)
+    simplex = simplex_within(fit)
+    middle = fit.runs.natural(names).mean(axis=0)
+    middle *= total / middle.sum()
+    if not simplex.contains(middle):
+        raise NotEstimableError("The average blend of the runs lies outside the bounds.")
+    ends = np.array([simplex.trace(middle, j, "piepel") for j in range(len(names))])
+    base = region.coding.center.to_dict()
+    low, high = (
+        spec.matrix(pd.DataFrame(base | dict(zip(names, ends[:, j].T, strict=True))))
+        for j in (0, 1)
+    )
+    own = np.diagonal(ends, axis1=0, axis2=2)
+    before, after = fit.scale.value(low @ fit.beta), fit.scale.value(high @ fit.beta)
+    frame = pd.DataFrame({"from": own[0], "to": own[1], "change": after - before}, list(names))
+    with contextlib.suppress(NotEstimableError):
+        fit.require_error()
+        moves = high - low
+        t = moves @ fit.beta / np.where(moves.any(axis=1), fit.uncertainty.se(moves), np.nan)
+        frame["pvalue"] = t_pvalue(t, fit.uncertainty.df_of(moves))
+    return frame
+
+
+def simplex_within(fit: Estimator) -> Simplex:
+    """Return the blends in the region of a fit's first mixture."""
+    (names, total), bounds = fit.spec.mixtures[0], fit.runs.region(fit.spec.factors).bounds
+    limits = fit.runs.options.mixture_limits if fit.spec.simplex else ()
+    return Simplex({name: bounds[name] for name in names}, total, limits)
+
+
+def mixture_shape(fit: Estimator) -> Summary:
+    """Say what each component does, in place of a canonical analysis."""
+    if not fit.spec.simplex or len(fit.spec.mixtures) > 1:
+        return Summary("", [_NO_CANONICAL])
+    frame, name = component_effects(fit), fit.response.label
+    note = (
+        f"The change in {name} as a component crosses the region, through the average blend, while "
+        "the others make room in proportion (Piepel's direction). It compares the two ends alone; "
+        "plots.trace shows what lies between."
+    )
+    findings = []
+    if "pvalue" in frame:
+        clear = frame["change"][frame["pvalue"] < _LEVEL / len(frame)]
+        ways = {"raises": clear[clear > 0], "lowers": clear[clear < 0]}
+        said = [f"of {join_words(c.index, 'or')} {way} {name}" for way, c in ways.items() if len(c)]
+        if said:
+            findings.append(
+                f"Going from the least to the most {', and '.join(said)}, if the other components "
+                "make room in proportion."
+            )
+    return Summary(
+        "", [Table("Component effects", frame, note=note), _NO_CANONICAL], findings=findings
+    )

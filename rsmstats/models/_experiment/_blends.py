@@ -1,0 +1,222 @@
+"""A mixture's runs: the options that declare it, the rows that miss its total, and its region."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rsmstats._base._checks import as_list, join_names, join_words, resolve_name, warn
+from rsmstats._base._typing import Array
+from rsmstats.errors import DataWarning, NotEstimableError, RSMError
+from rsmstats.geometry._blend_region import BlendRegion, planes
+from rsmstats.geometry._bounds import read_bounds
+from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._region import Region
+from rsmstats.geometry._region_limits import Ball, Cut
+from rsmstats.geometry._simplex import Simplex
+from rsmstats.models._experiment._mixture import (
+    ROUNDING,
+    Declared,
+    Mixture,
+    find_blend,
+    find_mixtures,
+    rounding,
+    usual_total,
+)
+from rsmstats.models._experiment._variables import Variables
+from rsmstats.models._formula._parser import Formula
+from rsmstats.models._formula._scheffe import redundant_terms
+
+#: Names rows for a message, from a mask.
+RowNamer = Callable[[Array], str]
+# A row that misses the total by less than this share of it was exact before it was stored.
+_EXACT = 1e-9
+_SUMS_QUOTED = 5
+
+
+def components_of(mixture: Any, columns: Sequence[str]) -> list[str]:
+    """Return the components that the option `mixture` names, spelled as the data do."""
+    if mixture is None or mixture is False:
+        return []
+    names = as_list(mixture)
+    if len(names) < 2 or not all(isinstance(name, str) for name in names):
+        Simplex(mixture)  # says what is wrong
+    return [resolve_name(name, columns) for name in names]
+
+
+def check_mixture(options: Any, columns: Sequence[str]) -> dict[str, Any]:
+    """Return `mixture` and `mixture_limits` as data for JSON, where None is an open end."""
+    if not (names := components_of(options.mixture, columns)):
+        if options.total is not None or as_list(options.mixture_limits):
+            raise RSMError("total and mixture_limits belong to a mixture: add mixture=[...].")
+        return {"mixture_limits": []}
+    if len(set(names)) < len(names):
+        Simplex(names)  # names the repeat
+    for option in ("coding", "blocks", "covariates"):
+        if clash := [name for name in names if name in getattr(options, option)]:
+            raise RSMError(
+                f"{join_names(clash)} is in mixture, so it cannot be in {option}. Bounds go in "
+                f"mixture, as in mixture={{{clash[0]!r}: (0.1, 0.6), ...}}."
+            )
+    given = options.mixture if isinstance(options.mixture, Mapping) else {}
+    pairs = read_bounds({name: ends for name, ends in given.items() if ends is not None}, names)
+    ends = {n: [x if np.isfinite(x) else None for x in pairs.get(n, [np.inf] * 2)] for n in names}
+    limits = as_list(options.mixture_limits)
+    if not all(isinstance(each, str) for each in limits):
+        raise RSMError(f"mixture_limits takes text such as 'a + b <= 0.6'; got {limits!r}.")
+    return {"mixture": ends, "mixture_limits": limits}
+
+
+def declared_by(options: Any) -> Declared:
+    """Return what checked options say about a mixture."""
+    if not options.mixture:
+        return None if options.mixture is None else False
+    simplex = Simplex(options.mixture, options.total, options.mixture_limits)
+    fixed = simplex.high - simplex.low <= _EXACT * simplex.total
+    if fixed.any() or simplex.limits.equality.any():
+        what = join_names(np.array(simplex.components)[fixed].tolist()) or "a sum of components"
+        raise RSMError(
+            f"The bounds and limits fix {what}, so its effect cannot be estimated. Leave what is "
+            "fixed out of mixture and the formula, and give the total of the rest."
+        )
+    return simplex
+
+
+def settle_blends(
+    variables: Variables, options: Any, name_rows: RowNamer
+) -> tuple[Any, Variables, list[str]]:
+    """Check a declared mixture's runs. Return the options with its total, the runs and notes."""
+    names = list(options.mixture)
+    parts = np.transpose([variables[name] for name in names])
+    if (negative := parts < -_EXACT * np.abs(parts).max()).any():
+        raise RSMError(
+            f"A proportion cannot be negative, but {names[negative.any(axis=0).argmax()]!r} is in "
+            f"{name_rows(negative[:, negative.any(axis=0).argmax()])}. Correct the data; if they "
+            "are coded, give the real proportions."
+        )
+    if fixed := [name for name in names if np.ptp(variables[name]) == 0]:
+        raise RSMError(
+            f"{join_names(fixed)} is the same in every run, so its effect cannot be estimated. "
+            "Leave it out of mixture and the formula, and give the total of the rest."
+        )
+    total = usual_total(parts) if options.total is None else options.total
+    simplex = declared_by(options._replace(total=total))
+    assert simplex
+    total, sums = simplex.total, parts.sum(axis=1)
+    reach = min(np.ptp(parts, axis=0).max(), simplex.span)
+    if (strays := np.abs(sums - total) > rounding(parts, total, reach)).any():
+        raise RSMError(_missed(Mixture(tuple(names), total), sums, strays, name_rows))
+    notes, blends = [], np.maximum(parts, 0)
+    if (rounded := np.abs(sums - total) > _EXACT * total).any():
+        blends[rounded] *= total / sums[rounded, None]
+        notes.append(
+            f"The components were rescaled to add up to {total:g} in {name_rows(rounded)}, where "
+            f"rounding had left them out by up to {np.abs(sums - total).max():.2g}."
+        )
+    # Rounding may also have put a run just beyond a bound.
+    if (outside := ~simplex.contains(blends, ROUNDING / 3 * simplex.span / total)).any():
+        notes.append(
+            f"The mixture's bounds and limits exclude {name_rows(outside)}. The fit uses every "
+            "run, and the search for an optimum keeps within the bounds."
+        )
+        warn(notes[-1], DataWarning)
+    rescaled = dict(zip(names, np.ascontiguousarray(blends.T), strict=True))
+    return options._replace(total=total), variables | rescaled, notes
+
+
+def _missed(mixture: Mixture, sums: Array, strays: Array, name_rows: RowNamer) -> str:
+    subject = f"The components {join_names(mixture.components)} must add up to {mixture.total:g}"
+    if strays.mean() <= 0.5:
+        quoted = join_words(f"{value:g}" for value in sums[strays][:_SUMS_QUOTED])
+        return (
+            f"{subject}, but they add up to {quoted} in {name_rows(strays)}. That is more than "
+            "rounding: correct the data there, or drop the row."
+        )
+    low, high = f"{sums.min():g}", f"{sums.max():g}"
+    if np.ptp(sums) <= 2 * ROUNDING * sums.mean():
+        return f"{subject}, but they add up to about {np.median(sums):g}. Give that as total=."
+    return (
+        f"{subject}, but their sums run from {low} to {high}, as in {name_rows(strays)}. Is a "
+        "component missing? If the amount was varied, divide each by the sum, and make the sum a "
+        "factor of its own."
+    )
+
+
+def check_undeclared(
+    formulas: Sequence[Formula], variables: Variables, factors: Sequence[str], name_rows: RowNamer
+) -> list[str]:
+    """Refuse to fit a mixture as if its components were free, and return notes on its rows."""
+    if not (found := find_blend({name: variables[name] for name in factors})):
+        return []
+    (names, total), strays = found
+    said = f"{join_names(names)} form a mixture: they add up to {total:g}"
+    declare = f"mixture={list(names)}" + (f", total={total:g}" if total != 1 else "")
+    whole = [each for each in formulas if set(names) <= set(each.columns)]
+    notes = []
+    if strays.any():
+        sums = sum(variables[name][strays][:_SUMS_QUOTED] for name in names)
+        said += (
+            f" in every run but {name_rows(strays)}, where they add up to "
+            f"{join_words(f'{value:g}' for value in np.asarray(sums))}"
+        )
+        notes.append(f"{said}. Check the data there.")
+        if whole and not any(set(names) <= {*m[0]} for m in find_mixtures(variables, factors)):
+            raise RSMError(
+                f"{said}. Correct the data there, or drop the row. If the factors are in fact "
+                "free, say mixture=False."
+            )
+    if any(set(redundant_terms(each.terms, names)) & set(each.terms) for each in whole):
+        raise NotEstimableError(
+            f"{said}, so an intercept and squares are aliased with the other terms. Declare it, "
+            f"with {declare}, and FO and SO become Scheffé's models."
+        )
+    for note in notes:
+        warn(note, DataWarning)
+    return notes
+
+
+def blend_region(runs: Any, factors: Sequence[str], mixtures: Sequence[Mixture]) -> Region:
+    """Return the blends within the bounds, crossed with the region of the process factors.
+
+    Where no bound was declared, that of the runs stands in. A ball would cut off the vertices.
+    """
+    variables, simplex = runs.variables, runs.declared
+    coding = Coding({name: runs.layout[name] for name in factors})
+    box = {name: (variables[name].min(), variables[name].max()) for name in factors}
+    cuts: list[Cut] = []
+    if simplex and set(simplex.components) <= set(factors):
+        ends = {
+            name: [run if end is None else end for end, run in zip(given, box[name], strict=True)]
+            for name, given in runs.options.mixture.items()
+        }
+        simplex = Simplex(ends, simplex.total, runs.options.mixture_limits)
+        box |= dict(zip(simplex.components, np.c_[simplex.low, simplex.high], strict=True))
+        cuts += planes(simplex)
+    process = [name for name in factors if not any(name in each.components for each in mixtures)]
+    if len(process) > 1 and (own := runs.region(process))._is_cut:
+        cuts.append(Ball(own.coding, own.radius))
+    totals = []
+    for names, total in mixtures:
+        missed = np.abs(runs.natural(names).sum(axis=1) - total).max()
+        totals.append((names, total, max(1.001 * missed, ROUNDING * abs(total))))
+    return BlendRegion(box, coding, totals)._cut_by(*cuts)
+
+
+def blend_bounds(runs: Any, mixtures: Sequence[Mixture]) -> dict[str, tuple[float, float]]:
+    """Return the bounds that no search may cross: those declared, or else 0 and the total."""
+    bounds = {
+        name: (0.0, total)
+        for names, total in mixtures
+        if runs.natural(names).min() >= 0  # or else they are coded, and have no natural zero
+        for name in names
+    }
+    declared = runs.declared.declared if runs.declared else {}
+    return bounds | {name: ends for name, ends in declared.items() if name in bounds}
+
+
+def blend_limits(runs: Any, mixtures: Sequence[Mixture]) -> list[Constraint]:
+    """Return the further limits on a declared mixture, if it is among `mixtures`."""
+    simplex = runs.declared
+    held = simplex and any(each.components == simplex.components for each in mixtures)
+    return list(simplex.constraints) if held else []
