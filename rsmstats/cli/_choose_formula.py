@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rsmstats._base._checks import as_list, join_words, quoted, resolve_name
-from rsmstats.cli._table_roles import TableRoles, count_levels, find_roles, leading_mixture
+from rsmstats.cli._table_roles import TableRoles, components_among, count_levels, find_roles
 from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMWarning
 from rsmstats.models import fit_multi
@@ -68,13 +68,15 @@ def choose_formula(
     others = [quoted(name) for name in (*blocks, *named["covariates"])]
     choices = [
         Choice(f"{left} ~ {' + '.join([*others, *filter(None, terms)])}", more | options, roles)
-        for terms, more in _models(data, roles)
+        for terms, more in _models(data, roles, options.get("mixture"))
     ]
     spare = _SPARE_IN_A_DESIGN if roles.planned else _SPARE
     return next((each for each in choices[:-1] if _is_supported(each, data, spare)), choices[-1])
 
 
-def _models(data: pd.DataFrame, roles: TableRoles) -> Iterator[tuple[list[str], dict[str, Any]]]:
+def _models(
+    data: pd.DataFrame, roles: TableRoles, mixture: Any
+) -> Iterator[tuple[list[str], dict[str, Any]]]:
     """Yield the terms of each model, and any options that it needs, from the highest down."""
     columns = {name: numeric_column(data, name) for name in roles.factors}
     numeric = list(map(quoted, roles.factors))
@@ -84,8 +86,10 @@ def _models(data: pd.DataFrame, roles: TableRoles) -> Iterator[tuple[list[str], 
     linear, pairs = _macro("FO", numeric), _macro("TWI", numeric if len(numeric) > 1 else [])
     squares = _macro("PQ", curved)
     quadratic = [_macro("SO", numeric)] if curved == numeric else [linear, pairs, squares]
-    if leading_mixture(columns):
-        yield from ((["0", linear, each, *labels], {}) for each in (pairs, ""))
+    parts = components_among(columns) if mixture is None else list(mixture or ())
+    if parts := [resolve_name(name, list(data)) for name in parts]:
+        models = _blending_models(list(map(quoted, parts)), numeric, curved, labels)
+        yield from ((terms, {"mixture": parts}) for terms in models)
         return
     yield [*quadratic, *labels, *crossed], {}
     yield [*quadratic, *labels], {}
@@ -94,6 +98,20 @@ def _models(data: pd.DataFrame, roles: TableRoles) -> Iterator[tuple[list[str], 
     yield [linear, pairs, *labels, *crossed], {}
     yield [linear, pairs, *labels], {}
     yield [linear, *labels], {}
+
+
+def _blending_models(
+    parts: list[str], numeric: list[str], curved: list[str], labels: list[str]
+) -> Iterator[list[str]]:
+    """Yield Scheffé's models. Process factors cross the linear terms, or else are added on."""
+    process = [name for name in numeric if name not in parts]
+    linear, quadratic, added = _macro("FO", parts), _macro("SO", parts), _macro("FO", process)
+    crossed = [f"{linear}:{each}" for each in filter(None, [added, *labels])]
+    pairs = _macro("TWI", process if len(process) > 1 else [])
+    yield [quadratic, *crossed, pairs, _macro("PQ", [name for name in curved if name in process])]
+    yield [quadratic, *crossed]
+    yield [quadratic, added, *labels]
+    yield [linear, added, *labels]
 
 
 def _macro(macro: str, names: list[str]) -> str:

@@ -42,6 +42,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--replicates", metavar="NAME", help="the column that names each run's set point")
     add("--tolerance", type=float, help="how far a setting may drift, as a share of its range")
     add("--order", metavar="NAME", help="the column of run numbers or times")
+    add(
+        "--mixture",
+        metavar="NAME[=LOW:HIGH]",
+        action="append",
+        help="a component of a mixture, once for each, with any bounds",
+    )
+    add("--total", type=float, help="what the components add up to")
+    add("--mixture-limit", metavar="LIMIT", action="append", help="such as 'a + b <= 0.7'")
+    add("--no-mixture", action="store_true", help="factors with a constant sum are no mixture")
     add("--own-rows", action="store_true", help="keep a row for the responses that it does have")
     add("--reduce", action="store_true", help="drop insignificant terms, keeping the hierarchy")
     add(
@@ -60,6 +69,10 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the flags that were given, as keywords of `fit_multi`."""
     given = {keyword: getattr(args, flag) for flag, keyword in _PLAIN.items()}
     given["coding"] = pairs(args.coding, "--coding", numbers("--coding", "LOW:HIGH")) or None
+    ends = numbers("--mixture", "LOW:HIGH", optional=True)
+    bounds = pairs(args.mixture, "--mixture", lambda name, text: ends(name, text or ":"))
+    given["mixture"] = bounds or (False if args.no_mixture else None)
+    given |= {"total": args.total, "mixture_limits": args.mixture_limit}
     given["rows"] = "own" if args.own_rows else None
     given["firth"] = args.firth or None
     for flag in _BY_RESPONSE:

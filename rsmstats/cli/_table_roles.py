@@ -14,7 +14,7 @@ from rsmstats.data._columns import is_numeric, numeric_column
 from rsmstats.designs._run_sheet import BOOKKEEPING, COUNTERS
 from rsmstats.errors import RSMError
 from rsmstats.models._interface import (
-    MIXTURE_ROUNDING,
+    find_blend,
     infer_structure,
     is_block,
     why_no_factors,
@@ -108,11 +108,11 @@ def _find_factors(
 ) -> tuple[list[str], bool]:
     """Return the numeric factors, and whether they are known to be those of a design."""
     names, sheet = list(numeric), tuple(data.columns[:2]) == tuple(COUNTERS)
-    mixture = leading_mixture(numeric)
+    mixture = components_among(numeric)
     levelled = [name for name in names if name in mixture or _is_set(numeric[name])]
     # A rating or a count has few levels too. It comes last, and spoils the design.
     for count in range(len(levelled), 1, -1):
-        possible = count >= len(mixture) and (responses or count < len(names))
+        possible = set(mixture) <= set(levelled[:count]) and (responses or count < len(names))
         if possible and _is_design({name: numeric[name] for name in levelled[:count]}):
             if (doubtful := levelled[count:]) and not sheet:
                 _check_is_response(doubtful[0], list(data), levelled, names, responses)
@@ -166,14 +166,9 @@ def _check_one_side(columns: list[str], measured: list[str], responses: list[str
         )
 
 
-def leading_mixture(numeric: dict[str, Array]) -> list[str]:
-    """Return the first columns, if they add up to the same total in every run."""
-    totals = np.cumsum(list(numeric.values()), axis=0)
-    for count, total in enumerate(totals[1:], 2):
-        smallest = min(np.ptp(values) for values in list(numeric.values())[:count])
-        if np.ptp(total) <= min(2 * MIXTURE_ROUNDING * total.mean(), smallest / 5):
-            return list(numeric)[:count]
-    return []
+def components_among(numeric: dict[str, Array]) -> list[str]:
+    """Return the columns that add up to one total, in all the runs but a few."""
+    return list(found[0].components) if (found := find_blend(numeric)) else []
 
 
 def count_levels(values: Array) -> int:

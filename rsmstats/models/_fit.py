@@ -44,6 +44,9 @@ def fit(
     trials: str | None = None,
     exposure: str | None = None,
     firth: bool = False,
+    mixture: Any = None,
+    total: float | None = None,
+    mixture_limits: str | Sequence[str] = (),
 ) -> Surface:
     """Fit a response surface by least squares, or as a generalised linear model.
 
@@ -51,9 +54,9 @@ def fit(
     ----------
     formula : str
         A patsy formula such as ``"yield ~ SO(time, temp)"``, with the macros ``FO``, ``TWI``,
-        ``PQ``, ``SO`` and ``CN``. In a macro, ``.`` stands for the other columns. Put unusual
-        column names in backticks. Expressions may use your own functions and constants. A
-        formula is code: never pass one from a source that you do not trust.
+        ``PQ``, ``SO``, ``SC``, ``FC`` and ``CN``. In a macro, ``.`` stands for the other columns.
+        Put unusual column names in backticks. Expressions may use your own functions and
+        constants. A formula is code: never pass one from a source that you do not trust.
     data : DataFrame, mapping of arrays or polars frame
         One row a run, in natural units. It is never changed. Rows with a gap in a column that
         the model uses are left out, with a `DataWarning`.
@@ -108,6 +111,15 @@ def fit(
         unit of it, unless the points have that column.
     firth : bool, default False
         Whether to use Firth's penalised likelihood, whose estimates are finite under separation.
+    mixture : sequence of str, mapping of str to (float, float), or False, optional
+        The components of a mixture, or each with its bounds. ``FO``, ``SO``, ``SC`` and ``FC``
+        then give Scheffé's linear, quadratic, special cubic and full cubic models, and `params`
+        are for pseudo-components. False says that factors with a constant sum are no mixture.
+    total : float, optional
+        What the components add up to; by default what they do in most runs. Rows that miss it by
+        rounding are rescaled, and one that misses it by more is an error.
+    mixture_limits : str or sequence of str
+        Further linear limits on the components, such as ``"a + b <= 0.7"``.
 
     Returns
     -------
@@ -151,6 +163,9 @@ def fit_multi(
     trials: str | Mapping[str, str] | None = None,
     exposure: str | Mapping[str, str] | None = None,
     firth: bool | Mapping[str, bool] = False,
+    mixture: Any = None,
+    total: float | None = None,
+    mixture_limits: str | Sequence[str] = (),
     rows: str = "complete",
 ) -> MultiSurface:
     """Fit several responses that were measured on the same runs.
@@ -162,7 +177,7 @@ def fit_multi(
         ``["yield + viscosity ~ SO(time, temp)", "weight ~ FO(time, temp)"]``.
     data, coding, blocks, covariates, weights, errors, replication, select
         As for `fit`.
-    replicates, tolerance, order, groups
+    replicates, tolerance, order, groups, mixture, total, mixture_limits
         As for `fit`. They hold for every response.
     family, link, trials, exposure, firth
         As for `fit`: one value for all the responses that can take it, or a mapping by response.

@@ -15,6 +15,7 @@ from rsmstats.models._estimators._rank import dependencies
 from rsmstats.models._estimators._uncertainty import Uncertainty, t_pvalue, t_quantile
 from rsmstats.models._experiment._formulas_on_table import read_formulas, why_no_factors
 from rsmstats.models._experiment._mixture import ROUNDING as MIXTURE_ROUNDING
+from rsmstats.models._experiment._mixture import find_blend
 from rsmstats.models._experiment._roles import is_block
 from rsmstats.models._experiment._runs import Options, read_runs
 from rsmstats.models._experiment._structure import infer_structure

@@ -205,15 +205,19 @@ class Surface(Result):
             self._estimator.uncertainty.cov, self._spec.labels, self._spec.labels, copy=True
         )
 
-    def coefficients(self, *, alpha: float = 0.05) -> pd.DataFrame:
+    def coefficients(self, *, alpha: float = 0.05, units: str = "coded") -> pd.DataFrame:
         """Return ``coef``, ``se``, ``t``, ``pvalue``, ``ci_lower`` and ``ci_upper``, coded.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One minus the confidence level.
+        units : {"coded", "proportions", "natural"}, default "coded"
+            For a declared mixture: pseudo-components, real proportions, or the units of its
+            total. Its linear terms are not tested.
         """
-        return _equation.coefficients(self._estimator, check_alpha(alpha))
+        units = check_choice(units, ("coded", "proportions", "natural"), "units")
+        return _equation.coefficients(self._estimator, check_alpha(alpha), units)
 
     def equation(self, *, coded: bool = False, digits: int | None = None) -> str:
         """Write out the fitted equation.
@@ -323,7 +327,8 @@ class Surface(Result):
     def orders(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Fit the linear, interactions, quadratic and cubic models, and suggest one.
 
-        Each keeps this model's blocks, covariates and other terms that are no polynomial.
+        Each keeps this model's blocks, covariates and other terms that are no polynomial. A
+        mixture has Scheffé's orders: linear, quadratic, special cubic and full cubic.
 
         Parameters
         ----------

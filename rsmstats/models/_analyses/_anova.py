@@ -19,7 +19,7 @@ from rsmstats.models._formula._terms import Atom
 from rsmstats.models._formula._tokens import Token
 
 # A column with the name of one of these rows is set off from it.
-_OWN_ROWS = ("Model", "Lack of fit", "Pure error", "Total")
+_OWN_ROWS = ("Model", "Linear blending", "Lack of fit", "Pure error", "Total")
 _COLUMNS = ["df", "sum_sq", "mean_sq", "F", "pvalue"]
 
 
@@ -38,6 +38,8 @@ def anova(fit: Estimator) -> pd.DataFrame:
 def anova_by_term(fit: Estimator) -> pd.DataFrame:
     """Return the whole model's test, then each term's with all the others in the model."""
     rows = {"Model": _row(fit, whole)} if len(whole := model_contrasts(fit)) else {}
+    if len(linear := blending_contrasts(fit)):
+        rows["Linear blending"] = _row(fit, linear)
     for label, own in term_contrasts(fit).items():
         rows[f"`{label}`" if label in _OWN_ROWS else label] = _row(fit, own)
     rows |= _error_rows(fit)
@@ -149,6 +151,14 @@ def term_contrasts(fit: Estimator) -> dict[str, Array]:
     }
 
 
+def blending_contrasts(fit: Estimator) -> Array:
+    """Return contrasts that are zero if a mixture's linear terms are equal; otherwise none."""
+    spec, rows = _effect_coded(fit)
+    pairs = zip(spec.terms, spec.slices, strict=True)
+    linear = [span.start for term, span in pairs if term.label in fit.spec.blending_terms]
+    return np.diff(rows[linear], axis=0)
+
+
 def _effect_coded(fit: Estimator) -> tuple[ModelSpec, Array]:
     """Recode categoricals to sum to zero, so that a main effect is the mean over levels.
 
@@ -169,7 +179,12 @@ def _effect_coded(fit: Estimator) -> tuple[ModelSpec, Array]:
     terms = tuple(frozenset((recode(a), power) for a, power in term.source) for term in spec.terms)
     atoms = tuple(dict.fromkeys(map(recode, spec.atoms)))
     recoded = ModelSpec(
-        Formula((), terms, atoms, (), ()), spec.variables, spec.roles, spec.coding, spec.coding
+        Formula((), terms, atoms, (), ()),
+        spec.variables,
+        spec.roles,
+        spec.coding,
+        spec.coding,
+        spec.declared,
     )
     recoded.terms = [
         new._replace(label=old.label) for new, old in zip(recoded.terms, spec.terms, strict=True)

@@ -7,30 +7,48 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from rsmstats.errors import RSMError
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
+from rsmstats.models._formula._real_proportions import real_contrasts
 
 
-def coefficients(fit: Estimator, alpha: float) -> pd.DataFrame:
-    """Return the table of coded coefficients with their t tests."""
+def coefficients(fit: Estimator, alpha: float, units: str = "coded") -> pd.DataFrame:
+    """Return the table of coefficients with their t tests."""
     fit.require_error()
-    each = np.eye(len(fit.beta))
+    contrasts = _contrasts(fit, units)
+    each = contrasts.to_numpy()
+    beta = each @ fit.beta
     se, df = fit.uncertainty.se(each), fit.uncertainty.df_of(each)
     margin = t_quantile(alpha, df) * se
     columns = {
-        "coef": fit.beta,
+        "coef": beta,
         "se": se,
-        "t": fit.beta / se,
-        "pvalue": t_pvalue(fit.beta / se, df),
-        "ci_lower": fit.beta - margin,
-        "ci_upper": fit.beta + margin,
+        "t": beta / se,
+        "pvalue": t_pvalue(beta / se, df),
+        "ci_lower": beta - margin,
+        "ci_upper": beta + margin,
     }
-    return pd.DataFrame(columns, index=fit.spec.labels)
+    table = pd.DataFrame(columns, index=contrasts.index)
+    if fit.spec.simplex:  # a component's coefficient is no effect, so zero means nothing to it
+        table.loc[table.index.isin(fit.spec.blending_terms), ["t", "pvalue"]] = np.nan
+    return table
+
+
+def _contrasts(fit: Estimator, units: str) -> pd.DataFrame:
+    """Return the coefficients in some units, as contrasts of the fitted ones."""
+    if units == "coded":
+        return pd.DataFrame(np.eye(len(fit.beta)), fit.spec.labels)
+    if not fit.spec.simplex:
+        raise RSMError(f"units={units!r} needs a declared mixture. Use natural_params.")
+    return real_contrasts(fit.spec, fit.spec.simplex, proportions=units == "proportions")
 
 
 def natural_params(fit: Estimator) -> pd.Series:
     """Expand each coded monomial by the binomial theorem."""
     spec = fit.spec
+    if spec.simplex:
+        return _contrasts(fit, "natural") @ fit.beta
     centers, halves = spec.coding._center.tolist(), spec.coding._half.tolist()
     pieces: dict[str, list[float]] = defaultdict(list, {label: [] for label in spec.labels})
     for value, powers, other in zip(

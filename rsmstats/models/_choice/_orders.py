@@ -14,6 +14,7 @@ from rsmstats.models._estimators._design_matrix import spec_on
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
+from rsmstats.models._formula._scheffe import models_by_order
 from rsmstats.models._formula._terms import INTERCEPT, monomial
 
 _MEASURES = ("rsquared_adj", "rsquared_pred", "aicc")
@@ -62,7 +63,8 @@ def _specs(fit: Estimator) -> Iterator[tuple[str, ModelSpec]]:
     if not names:
         raise NotEstimableError("The model has no numeric factors, so it has no order.")
     if spec.mixtures:
-        raise NotEstimableError("The factors form a mixture, whose models have other orders.")
+        yield from _scheffe_specs(fit, spec)
+        return
     added = {
         "linear": itertools.combinations(names, 1),
         "interactions": itertools.combinations(names, 2),
@@ -74,3 +76,11 @@ def _specs(fit: Estimator) -> Iterator[tuple[str, ModelSpec]]:
         if more := [monomial(*product) for product in products]:
             terms = (*terms, *more)
             yield order, spec_on(Formula((), terms, spec.atoms, (), spec.noise), fit.runs)
+
+
+def _scheffe_specs(fit: Estimator, spec: ModelSpec) -> Iterator[tuple[str, ModelSpec]]:
+    if len(spec.mixtures) > 1:
+        raise NotEstimableError("The factors form several mixtures, so the model has no one order.")
+    formula = Formula((), tuple(term.source for term in spec.terms), spec.atoms, (), spec.noise)
+    for order, each in models_by_order(formula, spec.mixtures[0].components):
+        yield order, spec_on(each, fit.runs)

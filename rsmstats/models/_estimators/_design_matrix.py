@@ -23,7 +23,8 @@ _BLOCK = 60_000
 
 def spec_on(formula: Formula, runs: Runs) -> ModelSpec:
     """Return the columns of a formula, in the roles and the coding of an experiment."""
-    return ModelSpec(formula, runs.variables, runs.roles, runs.options.coding, runs.layout)
+    coding = runs.options.coding
+    return ModelSpec(formula, runs.variables, runs.roles, coding, runs.layout, runs.declared)
 
 
 class DesignMatrix:
@@ -72,7 +73,8 @@ class DesignMatrix:
         if (triangle := self._known_triangle(weights)) is None:
             cell_weights = np.bincount(self.runs.cells, weights)
             triangle = _triangle(self.by_cell, np.sqrt(cell_weights))
-            check_rank(triangle / (self._sizes() * np.sqrt(cell_weights.sum())), self.spec.labels)
+            scaled = triangle / (self._sizes() * np.sqrt(cell_weights.sum()))
+            check_rank(scaled, self.spec.labels, lambda: bool(self.spec.mixtures))
         self._factorised = weights, triangle
         return triangle
 

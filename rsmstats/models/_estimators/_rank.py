@@ -1,6 +1,6 @@
 """Check that the runs can separate a model's terms, and name those they cannot."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -44,7 +44,9 @@ def column_space(matrix: Array) -> Array:
     return np.asarray(vectors[:, values > TOLERANCE])
 
 
-def check_rank(triangle: Array, labels: Sequence[str]) -> None:
+def check_rank(
+    triangle: Array, labels: Sequence[str], is_mixture: Callable[[], bool] = bool
+) -> None:
     """Refuse a model whose scaled R factor, from QR, is singular or nearly so."""
     points, size = triangle.shape
     if points == size and np.linalg.svd(triangle, compute_uv=False)[-1] > TOLERANCE:
@@ -65,7 +67,13 @@ def check_rank(triangle: Array, labels: Sequence[str]) -> None:
     if points < size:
         shortage = f" The model has {size} coefficients, and the runs {points} distinct points."
     remedy = "Remove terms, or add runs that separate them."
-    if any("^2" in labels[j] for j in aliased):
+    if is_mixture():
+        remedy = (
+            "The blends cannot support this mixture model. A product needs runs that blend its "
+            "components, and the full cubic needs each pair in two ratios, such as 1:2 and 2:1. "
+            "Add such blends, or fit a lower order: orders() of the linear model shows which."
+        )
+    elif any("^2" in labels[j] for j in aliased):
         remedy = (
             "Squares need runs at three levels that vary one factor at a time: add axial runs, "
             "or fit FO and TWI and call curvature()."
