@@ -32,6 +32,8 @@ _MINUS = "\N{MINUS SIGN}"
 _MACROS = {
     "FO": "linear terms in",
     "SO": "second-order terms in",
+    "SC": "special cubic terms in",
+    "FC": "cubic terms in",
     "TWI": "two-factor interactions of",
     "PQ": "squares of",
 }
