@@ -26,6 +26,7 @@ from rsmstats.models._analyses._records import moving_together, resting_on_drift
 from rsmstats.models._analyses._statistics import significance, statistics
 from rsmstats.models._analyses._wrong_family import family_caution
 from rsmstats.models._estimators._estimator import Estimator, Fitted
+from rsmstats.models._estimators._mixed._report import random_groups
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, p_equals, percent, settings
@@ -61,6 +62,7 @@ def topics(fitted: Fitted) -> dict[str, Summary | NotEstimableError]:
     sections = {
         "coefficients": _coefficients,
         "goodness": _goodness,
+        "groups": random_groups,
         "variance": _variance,
         "adequacy": _adequacy,
         "order": run_order,
@@ -106,6 +108,7 @@ def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary
         text.append(f"All results are on the scale of {fit.response.label}.")
     cautions = [*fit.runs.notes, *moving_together(fit), *resting_on_drift(fit)]
     cautions[:0] = filter(None, [family_caution(fit)])
+    cautions[:0] = filter(None, [fit.runs.structure.grouping])
     if dropped:
         text.append(f"Reduction dropped {join_words(dropped)}.")
         cautions.append(

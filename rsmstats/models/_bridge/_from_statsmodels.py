@@ -15,15 +15,18 @@ from statsmodels.base.model import Results
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS, WLS
+from statsmodels.regression.mixed_linear_model import MixedLM
 
 from rsmstats._base._checks import as_list, join_words, quoted, resolve_name, warn
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
 from rsmstats.models._bridge._generalized_linear import agrees_with_glm, options_of_glm
+from rsmstats.models._bridge._mixed_linear import agrees_with_mixed, options_of_mixed
 from rsmstats.models._bridge._to_statsmodels import AGREEMENT
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._families._generalized import GeneralizedLinear
+from rsmstats.models._estimators._mixed._random_groups import RandomGroups
 from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._formulas_on_table import read_formulas
@@ -55,6 +58,7 @@ def from_statsmodels(
         From ``smf.ols`` or ``smf.wls``. Its weights are kept, and so is a covariance of type
         HC0 to HC3. One of type HAC becomes ``errors="hac"``, with a warning. Or from
         ``smf.glm``: a binomial or Poisson fit with a free scale becomes its quasi form.
+        Or from ``smf.mixedlm`` with random intercepts, which become `groups`.
     coding, blocks, covariates
         As for `fit`. A block must be categorical in the formula already.
 
@@ -105,6 +109,8 @@ def from_statsmodels(
 
 
 def _agrees(results: Any, fit: Estimator) -> bool:
+    if isinstance(fit, RandomGroups):
+        return agrees_with_mixed(results, fit)
     if (theirs := np.asarray(results.fittedvalues)).shape != fit.y.shape:
         return False
     if isinstance(fit, GeneralizedLinear):
@@ -186,5 +192,6 @@ def _least_squares_options(results: Any, frame: pd.DataFrame) -> dict[str, Any]:
 _READERS: dict[type, Callable[[Any, pd.DataFrame], dict[str, Any]]] = {
     OLS: _least_squares_options,
     WLS: _least_squares_options,
+    MixedLM: options_of_mixed,
     GLM: options_of_glm,
 }
