@@ -111,5 +111,8 @@ def model_doubts(model: Optimizable, used: set[str]) -> Iterator[str]:
     pvalues = {each.name: each.lack_of_fit_pvalue() for each in own}
     if poor := [f"{name} ({p_equals(p)})" for name, p in pvalues.items() if p < LEVEL]:
         yield f"There is lack of fit in {join_words(poor)}, so the predictions may be biased."
-    if names := join_words(each.name for each in own if each.df_resid == 0):
+    for each in own:
+        yield from each.doubts()
+    saturated = np.array(model._source.names)[~model._source.sampling.known]
+    if names := join_words(each.name for each in own if each.name in saturated):
         yield f"The model of {names} is saturated, so it has no intervals and cannot be checked."

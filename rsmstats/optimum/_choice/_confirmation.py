@@ -150,6 +150,10 @@ def _predict(
         means = source.at({name: v[j] for name, v in others.items() if not pd.isna(v[j])})
         noise = means.spread(x, 0.25, new_run=True).cov - means.spread(x, 0.25).cov
         rows.append((means.values(x)[own], means.contrasts(x)[own, 0], noise[np.ix_(own, own)]))
+    expected = _Predictions(*map(np.array, zip(*rows, strict=True)))
+    for j, each in enumerate(source.responses[source.names[place]] for place in own):
+        if not each.normal:  # its variance depends on the size of each new run
+            expected.noise[:, j, j] = each.run_variances(frame, expected.values[:, j])
     wanted = np.array([point.get(name, np.nan) for name in source.factors])
     moved = (np.abs(coded - source.coding._encode(wanted)) > _FAR).any(axis=0)
     elsewhere = np.array(source.factors)[moved].tolist()
@@ -159,7 +163,7 @@ def _predict(
         f"Some of the new runs differ from the recommended settings in {join_words(elsewhere)}. "
         "They test the model where they were made, and not the recommendation."
     )
-    return _Predictions(*map(np.array, zip(*rows, strict=True))), (caution,) if elsewhere else ()
+    return expected, (caution,) if elsewhere else ()
 
 
 def _own_noise(misses: pd.DataFrame, fitted: Array, df: Array) -> tuple[Array, Array]:
