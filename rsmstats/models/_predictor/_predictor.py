@@ -11,11 +11,13 @@ import pandas as pd
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._constraints import Constraint
 from rsmstats.geometry._region import Region
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._run_law import RunLaw
+from rsmstats.models._experiment._blends import blend_bounds, blend_limits
 from rsmstats.models._experiment._hold import read_hold
-from rsmstats.models._experiment._mixture import Mixture, find_mixtures
+from rsmstats.models._experiment._mixture import Mixture
 from rsmstats.models._experiment._variables import Variables, read_like
 from rsmstats.models._formula._basis import Basis
 from rsmstats.models._predictor._means import Means
@@ -83,7 +85,17 @@ class Predictor:
     @cached_property
     def mixtures(self) -> list[Mixture]:
         """The sets of factors that add up to a constant."""
-        return find_mixtures(self.runs.variables, self.factors)
+        return self.runs.mixtures(self.factors)
+
+    @property
+    def blend_bounds(self) -> dict[str, tuple[float, float]]:
+        """The components' bounds that no search may cross, whatever region it is given."""
+        return blend_bounds(self.runs, self.mixtures)
+
+    @property
+    def blend_limits(self) -> list[Constraint]:
+        """The further linear limits on the components, which also hold everywhere."""
+        return blend_limits(self.runs, self.mixtures)
 
     def observed(self) -> pd.DataFrame:
         """Return the responses in each of `runs`, with nan where one was not measured."""
