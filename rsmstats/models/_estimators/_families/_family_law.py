@@ -15,8 +15,8 @@ from rsmstats.models._estimators._uncertainty import t_quantile
 # stay accurate where the fit is less certain than a run, and the integrand is nearly a step.
 _NODES = np.linspace(-5, 5, 31)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
-#: Probabilities are kept this far from 0 and 1 where their normal quantiles are needed.
-RAREST = 1e-15
+# Probabilities are kept this far from 0 and 1 where their normal quantiles are needed.
+_RAREST = 1e-15
 # A continuous limit is found to this share of itself, and no limit takes more trials than this.
 _PRECISION, _MOST_TRIALS = 1e-6, 120
 
@@ -51,13 +51,13 @@ class FamilyLaw(RunLaw):
         limit, size = np.asarray(limit)[..., None], np.asarray(self.size)[..., None]
         means = self.link.value(self.link.tamed(nodes))
         chance = self.distribution.below(limit, means, size, self.run_variance, equal=upper)
-        return np.asarray(special.ndtri(np.clip(chance @ _WEIGHTS, RAREST, 1 - RAREST)))
+        return np.asarray(special.ndtri(np.clip(chance @ _WEIGHTS, _RAREST, 1 - _RAREST)))
 
     def limits(self, linear: Array, fit_variance: Array, tail: float) -> tuple[Array, Array]:
         t = float(t_quantile(2 * tail, self.df))
         known = np.isfinite(linear + fit_variance)
         linear, fit_variance = np.where(known, linear, 1.0), np.where(known, fit_variance, 0.0)
-        if abs(t) > -special.ndtri(RAREST) - 1:  # so few degrees of freedom bound nothing
+        if abs(t) > -special.ndtri(_RAREST) - 1:  # so few degrees of freedom bound nothing
             ends = [np.zeros(known.shape), np.full(known.shape, self.distribution.top)]
         else:
             ends = [self._quantile(score, linear, fit_variance) for score in (-t, t)]

@@ -7,7 +7,6 @@ References
 ----------
 McCullagh and Nelder (1989), Generalized Linear Models, 2nd edition.
 Firth (1993), Biometrika 80, 27-38.
-Dunn and Smyth (1996), Journal of Computational and Graphical Statistics 5, 236-244.
 """
 
 import contextlib
@@ -18,48 +17,48 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import linalg
 
-from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._families import _sentences as say
 from rsmstats.models._estimators._families._distributions import (
     Binomial,
     Counts,
     Distribution,
     Gamma,
 )
-from rsmstats.models._estimators._families._family_law import RAREST, FamilyLaw
+from rsmstats.models._estimators._families._family_law import FamilyLaw
 from rsmstats.models._estimators._families._glm_result import glm_result
 from rsmstats.models._estimators._families._goodness import (
     DevianceSplit,
+    PearsonTest,
     pearson_test,
     split_deviance,
 )
 from rsmstats.models._estimators._families._likelihood import Likelihood, Solution
 from rsmstats.models._estimators._families._links import LINKS, Link
 from rsmstats.models._estimators._families._observations import Family, is_whole
+from rsmstats.models._estimators._families._residuals import quantile_residuals, standardized
 from rsmstats.models._estimators._families._separation import SeparatedUncertainty, find_separation
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._experiment._runs import Runs, name_rows
 from rsmstats.models._formula._terms import Atom
 from rsmstats.summary import Summary
-from rsmstats.summary._format import number, p_equals
 
-_NAMES = {
-    "poisson": "Poisson",
-    "quasipoisson": "quasi-Poisson",
-    "quasibinomial": "quasi-binomial",
-    "negative_binomial": "negative binomial",
-}
 _ESTIMATED_DISPERSION = ("quasibinomial", "quasipoisson", "gamma")
 # Overdispersion is a caution in the summary at the first level. The fit itself warns of it unasked
 # at the second, at which false alarms are rare.
 _LEVEL, _WARNING_LEVEL = 0.05, 0.01
+# With fewer runs than this for each coefficient, theta is too large: 95% intervals miss about 9%
+# of the time at six, and 20% at two.
+_FEW_RUNS, _VERY_FEW_RUNS = 10, 3
+# With fewer events than this for each coefficient, a test at 5% errs 7% to 11% of the time.
+_FEW_EVENTS = 5
 # No working weight is below this share of the largest, or separation would pass for aliasing.
 _LEAST_WEIGHT = 1e-12
 # Residuals on fewer degrees of freedom than this say nothing of a correlation.
@@ -78,6 +77,8 @@ class GeneralizedLinear(Estimator):
         self.exposure = self.size if self.family.exposure else 1.0
         #: Whether the variance follows from the mean, with no dispersion to estimate.
         self.known = self.family.name not in _ESTIMATED_DISPERSION
+        #: Whether not even theta is estimated.
+        self._fixed = self.family.name in ("binomial", "poisson")
         self._smaller: dict[tuple[bytes, bool], Solution] = {}
         super().__init__(response, design)
 
@@ -116,13 +117,7 @@ class GeneralizedLinear(Estimator):
 
     @property
     def description(self) -> str:  # type: ignore[override]
-        family = self.family
-        details = [f"the {family.link} link"]
-        details += [f"{family.trials} as the trials"] * bool(family.trials)
-        details += [f"{family.exposure} as the exposure"] * bool(family.exposure)
-        details += [f"{family.weights} as the weights"] * bool(family.weights)
-        details += ["Firth's penalty"] * family.firth
-        return f"{_NAMES.get(family.name, family.name)} regression with {join_words(details)}"
+        return say.method(self.family)
 
     @property
     def option(self) -> str:
@@ -130,74 +125,52 @@ class GeneralizedLinear(Estimator):
 
     @property
     def units(self) -> str:  # type: ignore[override]
-        family, name = self.family, self.response.label
-        if family.exposure:
-            return f"Values of {name} are per unit of {family.exposure}, as is a new run."
-        if not family.trials:
-            return ""
-        return (
-            f"Values of {name} are shares of {family.trials}, from 0 to 1, and a new run has "
-            f"{self._usual_size:,.0f} trials."
-        )
+        return say.units(self.response.label, self.family, self._usual_size)
 
     @cached_property
     def caveat(self) -> str:  # type: ignore[override]
         if self.separation:
-            return self._separated()
-        with contextlib.suppress(NotEstimableError):
-            if self.overdispersion()[2] < _WARNING_LEVEL:
-                return self._overdispersed()
-        return ""
-
-    def _separated(self) -> str:
-        assert self.separation is not None
-        lost = np.array(self.spec.labels)[self.separation.touches(np.eye(len(self.beta)))]
-        rows = self.runs.name_rows(np.flatnonzero(self.separation.points[self.runs.cells]))
-        bound = "all or none succeed" if self.family.proportions else "the count is zero"
-        return (
-            f"There is separation in {self.response.label}: the model can match exactly {rows}, "
-            f"where {bound}. So there is no finite estimate of {join_words(lost, most=6)}, and "
-            "those that are shown are arbitrary. The tests of terms still hold roughly. For "
-            "finite estimates use Firth's method (firth=True), or remove terms."
-        )
+            return say.separated(self, self.family, self.separation)
+        if self._dispersion_test and self._dispersion_test.pvalue < _WARNING_LEVEL:
+            return self._overdispersed(self._dispersion_test)
+        return say.few_runs(self) if self._theta_rests_on(_VERY_FEW_RUNS) else ""
 
     def require_finite(self) -> None:
         if self.separation:
-            raise NotEstimableError(self._separated())
-
-    def overdispersion(self) -> tuple[float, int, float]:
-        """Return Pearson's statistic, its df, and the p-value for an excess of variance."""
-        if self.family.name not in ("binomial", "poisson"):
-            raise NotEstimableError(
-                f"With {self.option} the dispersion is estimated, so there is no excess to test."
-            )
-        if self.family.proportions and self.size.max() == 1:
-            raise NotEstimableError("Single trials, of 0 or 1, cannot show overdispersion.")
-        statistic, df, pvalue = pearson_test(self, self.problem, np.arange(len(self.y)))
-        if df == 0:
-            raise NotEstimableError("No degrees of freedom remain to test for overdispersion.")
-        return statistic, df, pvalue
+            raise NotEstimableError(self.caveat)
 
     def dispersion_check(self) -> Summary:
-        try:
-            statistic, df, pvalue = self.overdispersion()
-        except NotEstimableError:
-            return Summary("")
-        if pvalue < _LEVEL:
-            return Summary("", cautions=[self._overdispersed()])
-        figures = f"dispersion {number(statistic / df, 3)}, {p_equals(pvalue)}"
-        finding = f"There is no significant overdispersion in {self.response.label} ({figures})."
-        return Summary("", findings=[finding])
+        name, family, test = self.response.label, self.family, self._dispersion_test
+        findings, cautions = [], [say.few_runs(self)] if self._theta_rests_on(_FEW_RUNS) else []
+        if test and test.pvalue < _LEVEL:
+            cautions.append(self._overdispersed(test))
+        elif test:
+            findings.append(say.not_overdispersed(name, test))
+        events = self.y @ self.size
+        events = min(events, self.size.sum() - events) if family.proportions else events
+        if self._fixed and events < _FEW_EVENTS * len(self.beta):
+            remedied = family.firth or self.separation or self.scale.positive
+            cautions += [] if remedied else [say.few_events(self, family, events)]
+        return Summary("", findings=findings, cautions=cautions)
 
-    def _overdispersed(self) -> str:
-        statistic, df, pvalue = self.overdispersion()
-        other = "" if self.family.proportions else " or 'negative_binomial'"
-        return (
-            f"There is overdispersion in {self.response.label}: its variance about the model is "
-            f"{number(statistic / df, 3)} times what {self.option} allows ({p_equals(pvalue)}), so "
-            "p-values and intervals are too optimistic. Unless terms are missing, use "
-            f"family='quasi{self.family.name}'{other}."
-        )
+    def _overdispersed(self, test: PearsonTest) -> str:
+        misfit = False
+        with contextlib.suppress(NotEstimableError):
+            split = self._split
+            excess = FTest(split.pure / split.df_pure, split.df_pure, np.inf)
+            misfit = split.test.pvalue < _LEVEL < excess.pvalue
+        return say.overdispersed(self.response.label, self.family, test, misfit=misfit)
+
+    def _theta_rests_on(self, runs_each: int) -> bool:
+        return self.problem.free_theta and len(self.y) < runs_each * len(self.beta)
+
+    @cached_property
+    def _dispersion_test(self) -> PearsonTest | None:
+        """Test for more variance than the family's. Single trials, of 0 or 1, cannot show any."""
+        single = self.family.proportions and self.size.max() == 1
+        if not self._fixed or single or self.separation or not self.df_resid:
+            return None
+        return pearson_test(self, self.problem, np.arange(len(self.y)))
 
     @property
     def has_error(self) -> bool:
@@ -278,7 +251,7 @@ class GeneralizedLinear(Estimator):
     @cached_property
     def _split(self) -> DevianceSplit:
         # Theta is estimated from the residuals, lack of fit included, so it is no yardstick.
-        return split_deviance(self, self.problem, known=self.known and not self.problem.free_theta)
+        return split_deviance(self, self.problem, known=self._fixed, quasi=self.family.quasi)
 
     def lack_of_fit(self) -> FTest:
         return self._split.test
@@ -316,8 +289,8 @@ class GeneralizedLinear(Estimator):
         }
         if self.family.name == "gamma" and not self.family.weights:
             measures["cv"] = 100 * np.sqrt(measures["dispersion"])
-        with contextlib.suppress(NotEstimableError):
-            measures["overdispersion_pvalue"] = self.overdispersion()[2]
+        if self._dispersion_test:
+            measures["overdispersion_pvalue"] = self._dispersion_test.pvalue
         if self.separation:
             measures["adequate_precision"] = np.nan
         if isinstance(counts := self.problem.distribution, Counts) and self.problem.free_theta:
@@ -325,45 +298,33 @@ class GeneralizedLinear(Estimator):
         return measures
 
     def likelihood(self) -> tuple[float, int]:
-        if self.family.name.startswith("quasi"):
+        if self.family.quasi:
             return super().likelihood()
         self.require_error()
         means = self.problem.means(self._best.linear)
         value = self.problem.distribution.log_likelihood(self.y, means, self.size)
         return value, len(self.beta) + (self.problem.free_theta or not self.known)
 
-    def quantile_residuals(self, dispersion: Array | float) -> Array:
-        """Return the normal score of each run's probability, taken midway up a count's step."""
-        given = self.y, self.problem.means(self._best.linear), self.size, dispersion
-        below = self.problem.distribution.below
-        chance = (below(*given, equal=False) + below(*given, equal=True)) / 2
-        # So far out that the probability has lost its digits, the deviance residual serves.
-        far = np.minimum(chance, 1 - chance) < 1e3 * RAREST
-        return np.where(far, self._deviance_residuals(dispersion), special.ndtri(chance))
-
     def own_residuals(self) -> Mapping[str, Array]:
-        return {"quantile_residual": self.quantile_residuals(self.variance)}
-
-    def _deviance_residuals(self, dispersion: Array | float) -> Array:
         means = self.problem.means(self._best.linear)
-        parts = np.maximum(self.problem.distribution.deviances(self.y, means, self.size), 0)
-        return np.asarray(np.sign(self.y - means) * np.sqrt(parts / dispersion))
+        return {"quantile_residual": quantile_residuals(self.problem, means, self.variance)}
 
     def studentized(self, room: Array) -> Array:
+        if self.deleted_df < 1:
+            return np.full(len(room), np.nan)
         dispersion: Array | float = 1.0
-        if not self.known:
+        if not self._fixed:
             others = self.rss - self.weights * self.resid**2 / room
             # The formula for leaving out a run is only approximate, and may leave nothing.
-            dispersion = np.maximum(others, 1e-6 * self.rss) / max(self.df_resid - 1, 1)
-        # The two residuals differ by a correction for skewness. The fit absorbs a share of that
-        # equal to the leverage, as it does of the error.
-        blend = room * self.quantile_residuals(dispersion)
-        blend += (1 - room) * self._deviance_residuals(dispersion)
-        return np.asarray(blend / np.sqrt(room) * (1 if self.deleted_df > 0 else np.nan))
+            dispersion = np.maximum(others, 1e-6 * self.rss + 1e-300) / self.deleted_df
+        best = self._best
+        if self.family.firth:  # the penalty's pull on a lone run would pass for an error in it
+            best = replace(self.problem, penalized=None).maximum(self._basis, best.linear)
+        return standardized(self.problem, self.problem.means(best.linear), dispersion, room)
 
     @property
     def deleted_df(self) -> float:
-        return np.inf if self.known else self.df_resid - 1
+        return np.inf if self._fixed else self.df_resid - 1
 
     def offset_at(self, points: pd.DataFrame) -> Array | float:
         if self.family.exposure not in points.columns:
@@ -384,8 +345,12 @@ class GeneralizedLinear(Estimator):
 
     @property
     def run_law(self) -> FamilyLaw:
-        family, df = self.problem.distribution, self.uncertainty.df
-        return FamilyLaw(self.variance, df, self.scale, family, self._usual_size)
+        dispersion, df = self.variance, self.uncertainty.df
+        if self.problem.free_theta and self.df_resid:
+            # Theta allows for neither its own error nor the fitted coefficients. Pearson's
+            # statistic does, and matters only in small experiments.
+            dispersion, df = max(self.rss / self.df_resid, 1.0), self.df_resid
+        return FamilyLaw(dispersion, df, self.scale, self.problem.distribution, self._usual_size)
 
     def run_variances(self, runs: pd.DataFrame, means: Array) -> Array:
         size = self._sizes_in(runs) if self.family.column in runs.columns else self._usual_size

@@ -37,10 +37,21 @@ class DevianceSplit(NamedTuple):
     test: FTest
 
 
-def split_deviance(fit: Estimator, problem: Likelihood, *, known: bool) -> DevianceSplit:
+class PearsonTest(NamedTuple):
+    """Pearson's test of the goodness of fit."""
+
+    statistic: float
+    df: int
+    pvalue: float
+
+
+def split_deviance(
+    fit: Estimator, problem: Likelihood, *, known: bool, quasi: bool
+) -> DevianceSplit:
     """Compare a fit with the model that has a mean for each set point, beside any blocks.
 
-    Unless the dispersion is `known`, it is estimated from the replicates alone.
+    Unless the dispersion is `known`, it is estimated from the replicates alone: for a `quasi`
+    family by Pearson's statistic, and else by their deviance, which is as skewed as the rest.
     """
     runs, linear = fit.runs, fit.design.by_cell @ fit.beta
     if runs.replicates.max() + 1 == len(runs):
@@ -65,7 +76,7 @@ def split_deviance(fit: Estimator, problem: Likelihood, *, known: bool) -> Devia
             f"Lack of fit cannot be tested: the replicates of {fit.response.label!r} agree "
             "exactly, so there is no pure error."
         )
-    ratio = (lack / df_lack) / (scatter / df_pure)
+    ratio = (lack / df_lack) / ((scatter if quasi else pure) / df_pure)
     return DevianceSplit(lack, pure, df_pure, FTest(ratio, df_lack, df_pure))
 
 
@@ -103,11 +114,11 @@ def _sparse(fit: Estimator, problem: Likelihood) -> bool:
 def _pooled_pearson(fit: Estimator, problem: Likelihood, df: int) -> float:
     """Return the chi-squared on `df` that matches Pearson's test of the set points' totals."""
     return float(
-        special.chdtri(df, max(pearson_test(fit, problem, fit.runs.replicates)[2], 1e-300))
+        special.chdtri(df, max(pearson_test(fit, problem, fit.runs.replicates).pvalue, 1e-300))
     )
 
 
-def pearson_test(fit: Estimator, problem: Likelihood, groups: Array) -> tuple[float, int, float]:
+def pearson_test(fit: Estimator, problem: Likelihood, groups: Array) -> PearsonTest:
     """Return Pearson's statistic for the totals of groups of runs, its df and its p-value.
 
     Small counts change the statistic's variance, so it is referred to the chi-squared distribution
@@ -137,6 +148,10 @@ def pearson_test(fit: Estimator, problem: Likelihood, groups: Array) -> tuple[fl
     skew = room * third / root**3
     spread = 2 * df + room**2 @ (fourth / second**2) - np.sum((basis.T @ skew) ** 2)
     if df == 0 or spread <= 0:
-        return statistic, df, 1.0
+        return PearsonTest(statistic, df, 1.0)
     stretch = spread / (2 * df)
-    return statistic, df, float(special.chdtrc(df / stretch, statistic / stretch))
+    pvalue = float(special.chdtrc(df / stretch, statistic / stretch))
+    # Tiny expected counts make that distribution so skewed that even its mean lies in the tail.
+    return PearsonTest(
+        statistic, df, pvalue if statistic > df else max(pvalue, special.chdtrc(df, df))
+    )

@@ -42,6 +42,11 @@ class Family(NamedTuple):
         """Whether the mean lies between 0 and 1."""
         return self.name in ("binomial", "quasibinomial")
 
+    @property
+    def quasi(self) -> bool:
+        """Whether the family gives only a mean and a variance, and no likelihood."""
+        return self.name.startswith("quasi")
+
     def sizes(self, runs: Runs) -> Array:
         """Return each run's trials, exposure or weight."""
         if self.column is None:
