@@ -118,7 +118,9 @@ class MultiSurface(Result, Mapping[str, Surface]):
         [79.94, 70.0]
         """
         frame = points_frame(points, self.factors)
-        values = {name: fit.predict(frame, scale=scale).to_numpy() for name, fit in self.items()}
+        values = {
+            name: fit.predict(frame, scale=scale).to_numpy() for name, fit in self._named(scale)
+        }
         return pd.DataFrame(values, index=frame.index)
 
     def intervals(
@@ -137,7 +139,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
         frame = points_frame(points, self.factors)
         parts = {
             name: fit.intervals(frame, alpha=alpha, weight=weight, scale=scale)
-            for name, fit in self.items()
+            for name, fit in self._named(scale)
         }
         return pd.concat(parts, names=["response"])
 
@@ -217,6 +219,11 @@ class MultiSurface(Result, Mapping[str, Surface]):
             state = MultiSurface(list(state["_surfaces"].values())).__getstate__()
         MultiSurface.__init__(self, list(map(Surface, from_document(state, trusted=True))))
 
+    def _named(self, scale: str | None) -> Iterator[tuple[str, Surface]]:
+        """Pair each surface with the name that its response has on a scale."""
+        source = self._predictor if scale in (None, "model") else self._predictor.in_own_units()
+        return zip(source.names, self.values(), strict=True)
+
     def _on_complete_rows(self) -> list[Estimator]:
         """Return the models, fitted to the runs that they all have."""
         fits, pool = self._estimators, self._predictor.pool
@@ -260,7 +267,8 @@ class MultiSurface(Result, Mapping[str, Surface]):
 
     def __getitem__(self, response: str) -> Surface:
         try:
-            return self._surfaces[resolve_name(response, self.responses, "response")]
+            label = self._predictor.columns.get(response, response)
+            return self._surfaces[resolve_name(label, self.responses, "response")]
         except RSMError as error:
             raise _UnknownResponseError(str(error)) from None
 
@@ -286,8 +294,8 @@ def as_multi(fits: Fits | Predictor) -> MultiSurface:
     """Treat one surface like several, or make surfaces of a predictor's models."""
     if isinstance(fits, Predictor):
         models = [
-            Fitted(fit, f"{name} ~ {' + '.join(term.label for term in fit.spec.terms)}")
-            for name, fit in zip(fits.names, fits._estimators, strict=True)
+            Fitted(fit, f"{fit.response.label} ~ {' + '.join(t.label for t in fit.spec.terms)}")
+            for fit in fits._estimators
         ]
         return MultiSurface([Surface(model) for model in models])
     if isinstance(fits := adopted(fits), Surface):

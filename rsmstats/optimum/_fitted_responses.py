@@ -3,12 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_names
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import MultiSurface, Surface
-from rsmstats.models._interface import Field, Fits, adopted, as_multi
+from rsmstats.models._interface import Field, Fits, adopted, as_multi, beyond_range
 from rsmstats.optimum._responses import Optimizable
 
 #: Fitted surfaces, or a robust model.
@@ -32,15 +33,24 @@ def as_model(model: Models) -> Optimizable:
 
 
 class FittedModel(Optimizable):
-    """One or several surfaces."""
+    """One or several surfaces. Those whose labels are in `own` are turned back to own units."""
 
-    def __init__(self, given: Fits) -> None:
+    def __init__(self, given: Fits, own: Collection[str] = ()) -> None:
         fits = as_multi(given)
         super().__init__(fits, fits.responses, fits.factors)
-        self._given = given
+        self._given, self._source = given, self._source.in_own_units(own)
+        self.responses = self._source.names
+
+    def _naming(self, *options: Any) -> Optimizable:
+        source = self._source.naming(*options)
+        return self if source is self._source else FittedModel(self._given, source.own)
+
+    def _in_own_units(self) -> Optimizable:
+        source = self._source.in_own_units()
+        return self if source is self._source else FittedModel(self._given, source.own)
 
     def _rebuilt(self, fits: MultiSurface) -> Optimizable:
-        return FittedModel(fits)
+        return FittedModel(fits, self._source.own)
 
     def _field(self, hold: Mapping[str, Any]) -> Field:
         return self._source.at(hold)
@@ -63,4 +73,10 @@ class FittedModel(Optimizable):
         return self._source.observed()
 
     def _cautions(self, responses: pd.Series) -> list[str]:
-        return self._source.sampling.assumptions()
+        cautions = self._source.sampling.assumptions()
+        for name, each in self._source.responses.items():
+            if back := each.transform:
+                value = np.array(responses[name])
+                if value in back.bounds if each.scale is back else back.beyond(value):
+                    cautions.append(beyond_range(back, "here"))
+        return cautions

@@ -22,7 +22,7 @@ from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._region import Region
 from rsmstats.inference._bootstrap._resampled_fits import bootstrap
 from rsmstats.models import MultiSurface
-from rsmstats.models._interface import Field, as_multi, predictor_of
+from rsmstats.models._interface import Field, Transform, as_multi, predictor_of
 
 # The step of central differences, in coded units.
 _STEP = 1e-5
@@ -56,6 +56,41 @@ class Optimizable(ABC):
     @abstractmethod
     def _require_limits(self, names: Collection[str], new_run: bool) -> None:
         """Raise the reason why any of these responses has no limits, if there is one."""
+
+    def _naming(self, *options: Any) -> "Optimizable":
+        """Return the model in own units for each transformed response that the options so name."""
+        return self
+
+    def _in_own_units(self) -> "Optimizable":
+        """Return the model with every transformed response in own units."""
+        return self
+
+    @cached_property
+    def _turned_back(self) -> dict[str, Transform]:
+        """The transforms of the responses that are in their own units, by name."""
+        scales = {name: each.scale for name, each in self._source.responses.items()}
+        return {name: each for name, each in scales.items() if isinstance(each, Transform)}
+
+    def _near_bounds(self, rows: Sequence[Constraint], ranges: Array) -> Array:
+        """Return the rows' ranges, but for a response turned back the pace at its bound.
+
+        Tolerances are shares of these, and the whole range may dwarf the bound.
+        """
+        ranges = np.array(ranges)
+        for j, row in enumerate(rows):
+            for name, weight in row.coefficients.items():
+                if len(row.coefficients) == 1 and (back := self._turned_back.get(name)):
+                    pace = back.slope_at(row.bound / weight) * np.ptp(back.forward(back.observed))
+                    ranges[j] = min(ranges[j], abs(weight * pace) or np.inf)
+        return ranges
+
+    def _reported(self, table: Any) -> Any:
+        """Put infinity where a field's finite value stands for it, in entries by response."""
+        table = table.copy()
+        for name, transform in self._turned_back.items():
+            if name in table:
+                table[name] = transform.tempered.reported(table[name])[()]
+        return table
 
     def _unreduced(self) -> "Optimizable":
         """Return the same model of the surfaces as they were before any terms were chosen."""

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from abc import abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self, cast
 
@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rsmstats._base._checks import Seed, as_generator, join_words, warn
+from rsmstats._base._checks import Seed, as_generator, check_choice, join_words, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError, RSMWarning
 from rsmstats.models import MultiSurface
-from rsmstats.models._interface import Field, Predictor, Spread
+from rsmstats.models._interface import Field, Predictor, Spread, predictor_of
 from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.robust._expansion import Expansion
 from rsmstats.robust._linked import Cloud, LinkedField
@@ -58,14 +58,20 @@ class CombinedModel(MomentModel):
         statistics: Sequence[str],
         residual_variance: Any,
         target: Any,
+        scale: str | None,
     ) -> None:
-        self.noise = tuple(noise)
-        targets = by_response(target, fits.responses, "target")
-        self._targets = [targets.get(name) for name in fits]
-        self._doubts: list[str] = []
+        self.noise, shown = tuple(noise), _shown(fits, target, scale)
+        #: The name of each surface's response, and its transform if that is to be undone.
+        self._shown = shown.names
+        self._transforms = [
+            each.transform if each.name != each.label else None for each in shown.responses.values()
+        ]
+        targets = by_response(target, shown.names, "target")
+        self._targets = [targets.get(name) for name in shown.names]
+        self._doubts = list(_scale_doubts(shown))
         self._outputs = [
             Output(f"{name}_{statistic}" if len(fits) > 1 else statistic, j, statistic)
-            for j, name in enumerate(fits)
+            for j, name in enumerate(shown.names)
             for statistic in statistics
             if name in targets or not statistic.endswith("mse")
         ]
@@ -76,6 +82,7 @@ class CombinedModel(MomentModel):
         self._options: dict[str, Any] = {
             "noise": noise,
             "target": targets,
+            "scale": scale,
             "residual_variance": given,
         }
         pairs = [_residual(self._source.only(name), given.get(name)) for name in fits]
@@ -84,6 +91,7 @@ class CombinedModel(MomentModel):
         laws = self._source.sampling.own_laws
         self._laws = [None if name in given else laws.get(j) for j, name in enumerate(fits)]
         self._linked = not all(each.normal for each in self._source.responses.values())
+        self._linked |= any(self._transforms)
         self._doubts += [each.units for each in self._source.responses.values() if each.units]
 
     @abstractmethod
@@ -181,7 +189,7 @@ class CombinedModel(MomentModel):
         center = self._at_center()
         frame = center.rename_axis("response").to_frame("value")
         return Summary(
-            f"{kind} model of {join_words(self._fits.responses)}",
+            f"{kind} model of {join_words(self._shown)}",
             [*parts, Table("At the centre of the design", frame, note=note)],
             findings=findings,
             cautions=[*self._cautions(center), *model_doubts(self, set())],
@@ -373,6 +381,36 @@ class ExpandedField(Field):
 def with_gradient(value: Array, gradient: Array) -> Array:
     """Put values ``[n]`` in front of their gradients ``[n, terms]``."""
     return np.concatenate([value[:, None], gradient], axis=1)
+
+
+def _shown(fits: MultiSurface, target: Any, scale: str | None) -> Predictor:
+    """Turn back every response if `scale` says so, and otherwise those that `target` so names."""
+    source = predictor_of(fits)
+    if scale is None:
+        return source.naming(target)
+    if check_choice(scale, ("response", "model"), "scale") == "response":
+        return source.naming([f"`{column}`" for column in source.columns])
+    if not all(each.normal for each in source.responses.values()):
+        raise RSMError("With a family the moments are the response's own, so leave out scale.")
+    return source
+
+
+def _scale_doubts(shown: Predictor) -> Iterator[str]:
+    """Say which moments are of a transform, and which hang on the tail of one."""
+    for each in shown.responses.values():
+        if not (back := each.transform):
+            continue
+        if each.name == each.label:
+            turned = f", which falls as {back.column} rises" * (back.sign < 0)
+            yield (
+                f"The mean and variance are those of {each.label}{turned}. For those of "
+                f"{back.column} itself, give scale='response' (--own-units)."
+            )
+        elif not back.has_mean(back.forward(each.fitted), np.mean(each.resid**2)).all():
+            yield (
+                f"{each.label} comes near a value where {each.name} is infinite, so the mean and "
+                f"variance of {each.name} are unreliable where it is large."
+            )
 
 
 def _residual(predictor: Predictor, given: float | None) -> tuple[float, float]:

@@ -108,6 +108,12 @@ class DualResponse(MomentModel):
         groups = Replicates(formulas, frame, options)
         groups.require_replicates()
         self._response, self.table = groups.response, groups.table()
+        self._scale_cautions = [
+            f"The mean and spread are those of {atom.label}. A dual response allows for unequal "
+            f"variances, so for own units fit {atom.columns[0]} without the transform."
+            for atom in mean.responses
+            if atom.columns == [atom.columns[0]] and atom.column is None
+        ]
         if spread == "log_variance":
             remedy = "Its logarithm is undefined. Use spread='sd' or 'gamma', or drop such points."
             groups.refuse(groups.variance == 0, "has zero variance", remedy)
@@ -145,7 +151,7 @@ class DualResponse(MomentModel):
         return pd.DataFrame(values, self._source.runs.index, list(self.responses))
 
     def _cautions(self, responses: pd.Series) -> list[str]:
-        return [*super()._cautions(responses), *self._spread_cautions()]
+        return [*super()._cautions(responses), *self._scale_cautions, *self._spread_cautions()]
 
     def _spread_cautions(self) -> Iterator[str]:
         if self.gamma_results is not None:

@@ -1,4 +1,4 @@
-"""Moments over the noise of a response that is no polynomial, because it has a link.
+"""Moments over the noise of a response that is no polynomial, because of a link or a transform.
 
 The linear predictor is evaluated at a cloud of values of the noise, and the means there are
 averaged. A run's own variance follows from its mean, so it is averaged too.
@@ -70,7 +70,10 @@ class LinkedField(Field):
         natural = fits.coding.center.to_dict() | model.noise_mean.to_dict()
         centre = fits.coding._encode(np.array([*natural.values()]))
         self._nodes = centre + model._cloud.inputs @ model._expansion.coded_loadings
-        self._scales = [each.scale for each in fits.responses.values()]
+        self._scales = [
+            back.tempered if back else each.scale
+            for back, each in zip(model._transforms, fits.responses.values(), strict=True)
+        ]
 
     def moved(self, theta: Array) -> Self:
         field = super().moved(theta)
@@ -103,7 +106,10 @@ class LinkedField(Field):
             if law := model._laws[surface]:
                 within *= law.response_variance(linear[..., surface]) / law.run_variance
             sources = {name.replace("sd", "variance") for name in own.values()}
-            found = model._over_cloud(scale.value(linear[..., surface]), within, surface, sources)
+            means = scale.value(linear[..., surface])
+            if back := model._transforms[surface]:
+                means, within = back.moments(linear[..., surface], within)
+            found = model._over_cloud(means, within, surface, sources)
             for j, name in own.items():
                 value = found[name.replace("sd", "variance")]
                 table[:, j] = np.sqrt(value) if name.endswith("sd") else value

@@ -59,6 +59,9 @@ class RobustModel(CombinedModel):
         The variance that the factors leave unexplained; by default the residual mean square.
     target : float, optional
         Adds the response ``mse``, the expected squared distance from this value.
+    scale : {"model", "response"}, optional
+        For a formula such as ``np.log(y) ~ ...``, "response" gives the moments of y itself, as
+        does a `target` that names y. `residual_variance` stays on the model's scale.
 
     Attributes
     ----------
@@ -99,13 +102,14 @@ class RobustModel(CombinedModel):
         unbiased: bool = False,
         residual_variance: float | Mapping[str, float] | None = None,
         target: float | Mapping[str, float] | None = None,
+        scale: str | None = None,
     ) -> None:
         fits, data = as_multi(fit), as_table(noise_data)
         if data is not None and not (noise_mean is None and noise_cov is None):
             raise RSMError("Give noise_data, or noise_mean and noise_cov, but not both.")
         names = noise_names(fits, noise, noise_mean, noise_cov, data=data)
         statistics = ("mean", "variance", "sd", "mse")
-        super().__init__(fits, names, statistics, residual_variance, target)
+        super().__init__(fits, names, statistics, residual_variance, target, scale)
         wander = self._read_control_sd(control_sd)
         self._control_sd = {name: sd for name, sd in wander.items() if name in self.factors}
         self._options |= {"control_sd": wander, "unbiased": unbiased}
@@ -119,7 +123,7 @@ class RobustModel(CombinedModel):
         else:
             self._estimate(read_observations(data, names))
         if unbiased and self._linked:
-            raise RSMError("unbiased=True is for polynomial surfaces, and not for a family.")
+            raise RSMError("unbiased=True is not for a family, or a response turned back.")
         if unbiased:
             self._source.sampling.require(fits.responses)
             self._unbiased = True
@@ -186,12 +190,10 @@ class RobustModel(CombinedModel):
 
     def _findings(self, center: pd.Series) -> Iterator[str]:
         for name, surface, statistic in self._outputs:
-            if (
-                statistic == "variance"
-                and not self._source.responses[self._fits.responses[surface]].normal
-            ):
+            normal = self._source.responses[self._fits.responses[surface]].normal
+            if statistic == "variance" and (self._transforms[surface] or not normal):
                 yield (
-                    f"The variance of {self._fits.responses[surface]} is {number(center[name])} at "
+                    f"The variance of {self._shown[surface]} is {number(center[name])} at "
                     "the centre. It changes with the mean, so every factor bears on it."
                 )
             elif statistic == "variance":

@@ -59,6 +59,9 @@ class WorstCaseModel(CombinedModel):
         takes the spread within each cell as known, which is too hopeful for few observations.
     residual_variance, target : float, optional
         As for `RobustModel`.
+    scale : {"model", "response"}, optional
+        For a formula such as ``np.log(y) ~ ...``, "response" gives the moments of y itself, as
+        does a `target` that names y. `residual_variance` stays on the model's scale.
 
     Attributes
     ----------
@@ -106,11 +109,12 @@ class WorstCaseModel(CombinedModel):
         floor: bool = True,
         residual_variance: float | Mapping[str, float] | None = None,
         target: float | Mapping[str, float] | None = None,
+        scale: str | None = None,
     ) -> None:
         fits, data = as_multi(fit), as_table(noise_data)
         if data is None or not (names := noise_names(fits, noise, data=data)):
             raise RSMError("WorstCaseModel needs noise_data, with a column for each noise factor.")
-        super().__init__(fits, names, _STATISTICS, residual_variance, target)
+        super().__init__(fits, names, _STATISTICS, residual_variance, target, scale)
         self.divergence = check_choice(divergence, DIVERGENCES, "divergence")
         self.alpha = check_alpha(alpha)
         self._options |= {"divergence": divergence, "alpha": alpha, "bins": bins, "floor": floor}
@@ -210,7 +214,7 @@ class WorstCaseModel(CombinedModel):
             Table("Cells", self.cells, note=note, index=False),
         ]
         findings = []
-        for surface, response in enumerate(self._fits):
+        for surface, response in enumerate(self._shown):
             own = {s: number(center[name], 5) for name, j, s in self._outputs if j == surface}
             findings.append(
                 f"At the centre, the mean of {response} may be from {own['min_mean']} to "

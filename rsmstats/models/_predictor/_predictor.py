@@ -1,17 +1,18 @@
 """One or several fitted responses."""
 
+import contextlib
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names, resolve_name
+from rsmstats._base._checks import as_list, join_names, resolve_name
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
-from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._constraints import Constraint, names_in
 from rsmstats.geometry._region import Region
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._run_law import RunLaw
@@ -25,10 +26,15 @@ from rsmstats.models._predictor._pool import Pool
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.models._predictor._response import Response
 from rsmstats.models._predictor._sampling import Sampling
+from rsmstats.models._transforms._readings import readings
+from rsmstats.models._transforms._transform import Transform, TransformedLaw
+from rsmstats.summary import Summary
 
 
 class Predictor:
     """All that other packages know of a fitted model, whatever estimated it.
+
+    Transformed responses are on the model's scale, but for those whose labels are in `own`.
 
     Attributes
     ----------
@@ -45,16 +51,17 @@ class Predictor:
         Their covariance, degrees of freedom and resamples.
     """
 
-    def __init__(self, estimators: Sequence[Estimator]) -> None:
-        self._estimators = estimators
-        self.responses = {fit.response.label: Response(fit) for fit in estimators}
+    def __init__(self, estimators: Sequence[Estimator], own: Collection[str] = ()) -> None:
+        self._estimators, self.own = estimators, frozenset(own)
+        responses = (Response(fit, fit.response.label in own) for fit in estimators)
+        self.responses = {each.name: each for each in responses}
         self.pool = Pool([fit.runs for fit in estimators])
         self.names, self.runs = tuple(self.responses), self.pool.runs
         self.coding = Coding({k: v for fit in estimators for k, v in fit.spec.layout.items()})
         self.factors = self.coding.factors
         self.others = (*self.runs.roles.categoricals, *self.runs.roles.covariates)
         self.beta = np.concatenate([fit.beta for fit in estimators])
-        self.sampling = Sampling(estimators, self.pool.rows)
+        self.sampling = Sampling(estimators, self.pool.rows, self.names)
 
     @cached_property
     def region(self) -> Region:
@@ -97,6 +104,58 @@ class Predictor:
         """The further linear limits on the components, which also hold everywhere."""
         return blend_limits(self.runs, self.mixtures)
 
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        """The label of each response that is an expression, by the one column that it alone has."""
+        atoms = [fit.response for fit in self._estimators]
+        taken = [*self.factors, *self.others, *(each.columns[0] for each in atoms)]
+        return {
+            atom.columns[0]: atom.label
+            for atom in atoms
+            if atom.column is None and taken.count(atom.columns[0]) == 1
+        }
+
+    def in_own_units(self, labels: Collection[str] | None = None) -> "Predictor":
+        """Return the predictor with these responses, or all that can be, turned back."""
+        if labels is None:
+            turned = {each.label for each in self.responses.values() if each.transform}
+            labels = turned & set(self.columns.values())
+        same = self.own.issuperset(labels)
+        return self if same else Predictor(self._estimators, {*self.own, *labels})
+
+    def naming(self, *options: Any) -> "Predictor":
+        """Return the predictor in own units for each response whose column the options name.
+
+        An option is a goal or limit as text, or several, or a mapping from such.
+        """
+        fits = {fit.response.label: fit for fit in self._estimators}
+        known = [*fits, *self.columns, *self.factors]
+        texts = [text for each in options for text in as_list(each) if isinstance(text, str)]
+        named = set()
+        for word in (word for text in texts if self.columns for word in names_in(text, known)):
+            with contextlib.suppress(RSMError):  # the parser will name the fault
+                named.add(resolve_name(word, known))
+        wanted = {label: column for column, label in self.columns.items() if column in named}
+        for label, column in wanted.items():
+            if label in named:
+                raise RSMError(
+                    f"The goals and limits name both {column!r} and {label!r}. State them all "
+                    f"for {column!r}."
+                )
+            fits[label].scale_for("response")  # refuses what has no inverse
+        return self.in_own_units([label for label in wanted if fits[label].transform])
+
+    def readings(
+        self, senses: Sequence[Constraint], aims: Sequence[Constraint], limits: Sequence[Constraint]
+    ) -> Summary:
+        """Say what an objective's rows, and limits, on a transformed scale mean in own units."""
+        kept = [each for each in self.responses.values() if each.name == each.label]
+        return readings({r.name: r.transform for r in kept if r.transform}, senses, aims, limits)
+
+    def on_model_scale(self) -> "Predictor":
+        """Return the predictor with no response turned back."""
+        return Predictor(self._estimators) if self.own else self
+
     def observed(self) -> pd.DataFrame:
         """Return the responses in each of `runs`, with nan where one was not measured."""
         responses = enumerate(self.responses.values())
@@ -118,24 +177,29 @@ class Predictor:
         for fit in self._estimators:
             fit.require_finite()
         bases = [Basis(fit.spec, hold, self.coding) for fit in self._estimators]
-        return Means(bases, [fit.scale for fit in self._estimators], self.sampling, self.beta)
+        scales = [each.scale for each in self.responses.values()]
+        finite = [each.tempered if isinstance(each, Transform) else each for each in scales]
+        return Means(bases, finite, self.sampling, self.beta)
 
     def run_law(self, response: str) -> RunLaw:
         """Return the distribution of a new run. `sampling.correlation` ties several together."""
         fit = self._estimators[self._position(response)]
         fit.require_error()
+        if fit.transform and fit.response.label in self.own:
+            return TransformedLaw(fit.run_law.run_variance, fit.run_law.df, fit.transform)
         return fit.run_law
 
     def only(self, response: str | None) -> "Predictor":
         """Return the predictor of one response, which needs no naming if it is the only one."""
-        return Predictor([self._estimators[self._position(response)]])
+        return Predictor([self._estimators[self._position(response)]], self.own)
 
     def unreduced(self) -> "Predictor":
         """Return the predictor of the models as they were before any terms were chosen."""
         fits = self._estimators
         if not any(fit.candidates for fit in fits):
             return self
-        return Predictor([fit.refit(fit.candidates) if fit.candidates else fit for fit in fits])
+        full = [fit.refit(fit.candidates) if fit.candidates else fit for fit in fits]
+        return Predictor(full, self.own)
 
     def quadratic(self, response: str | None, hold: Any, *, curved: bool = True) -> Quadratic:
         """Return one response's polynomial, which must be `curved` if so asked."""

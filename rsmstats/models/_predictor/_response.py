@@ -7,14 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import resolve_name
+from rsmstats._base._checks import resolve_name, warn
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
 from rsmstats.models._analyses._wrong_family import family_caution
 from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._scale import IDENTITY
 from rsmstats.models._estimators._uncertainty import CellUncertainty, t_quantile
+from rsmstats.models._transforms._mean import mean_limits, mean_of, mean_se
+from rsmstats.models._transforms._readings import beyond_range
+from rsmstats.models._transforms._transform import Transform
 
 # The number of t quantiles that are tabulated where the degrees of freedom vary by point.
 _T_NODES = 400
@@ -30,14 +34,23 @@ class TermInfo(NamedTuple):
 
 
 class Response:
-    """What is known of one response. Its attributes repeat those of its `Estimator`."""
+    """What is known of one response. Its attributes repeat those of its `Estimator`.
 
-    def __init__(self, fit: Estimator) -> None:
+    With `own`, a transformed response has its column's name and units, but for `resid`.
+    """
+
+    def __init__(self, fit: Estimator, own: bool = False) -> None:
         self._estimator, spec = fit, fit.spec
         self.name, self.description, self.noise = fit.response.label, fit.description, spec.noise
         self.observed, self.resid, self.df_resid = fit.y, fit.resid, fit.df_resid
         self.require_error, self.fitted = fit.require_error, fit.fitted
         self.scale, self.normal, self.units = fit.scale, fit.normal, fit.units
+        self.label, self.transform = self.name, fit.transform
+        if own and (back := self.transform):
+            self.name, self.scale = back.column, back
+            self.observed, self.fitted = back.observed, back.value(fit.fitted)
+            if not back.affine:
+                self.units = f"Predictions of {self.name} are medians, from a fit of {self.label}."
 
     @property
     def exact(self) -> bool:
@@ -80,7 +93,16 @@ class Response:
         fit = self._estimator
         frame = points_frame(points, fit.spec.factors)
         linear = fit.spec.matrix(frame) @ fit.beta + fit.offset_at(frame)
-        return pd.Series(fit.scale_for(scale).value(linear), frame.index, name=self.name)
+        values = (self.scale if scale is None else fit.scale_for(scale)).value(linear)
+        if not self.transform or scale in (None, "model"):
+            return pd.Series(values, frame.index, name=self.name)
+        caveat = self._beyond(linear)
+        if scale == "mean" and not self.transform.affine:
+            table, caveat = self.intervals(frame, 0.05, None, scale)
+            values = table["mean"].to_numpy()
+        if caveat:
+            warn(caveat)
+        return pd.Series(values, frame.index, name=self.transform.column)
 
     def read(self, frame: pd.DataFrame) -> Array:
         """Return the response in new runs, transformed as in the fit, with nan for gaps."""
@@ -99,7 +121,7 @@ class Response:
         """Return the intervals, and a caveat on the prediction limits if they need one."""
         fit = self._estimator
         frame = points_frame(points, fit.spec.factors)
-        rows, units = fit.spec.matrix(frame), fit.scale_for(scale)
+        rows, units = fit.spec.matrix(frame), self.scale if scale is None else fit.scale_for(scale)
         linear, se = rows @ fit.beta + fit.offset_at(frame), fit.uncertainty.se(rows)
         t = t_quantile(alpha, fit.uncertainty.df_of(rows))
         columns = {"mean": units.value(linear), "se": se * np.abs(units.slope(linear))}
@@ -108,6 +130,11 @@ class Response:
             noise, caveat = self._run_variance(frame, weight)
             t = t_quantile(alpha, fit.uncertainty.df_with_runs(rows))
             limits = units.limits(linear, t * np.sqrt(se**2 + noise))
+            if self.transform and scale in ("response", "mean"):
+                caveat = f"{caveat} {self._beyond(linear)}".strip()
+            if self.transform and scale == "mean" and not self.transform.affine:
+                means, doubt = self._mean_columns(rows, linear, noise, alpha)
+                columns, caveat = columns | means, f"{caveat} {doubt}".strip()
         elif scale == "model":  # a count of zero has no logarithm
             limits, caveat = (se * np.nan, se * np.nan), ""
         else:
@@ -117,12 +144,59 @@ class Response:
         columns["pi_lower"], columns["pi_upper"] = limits
         return pd.DataFrame(columns, index=frame.index), caveat
 
+    def mean_at_median(self, median: float, limits: Any, alpha: float) -> tuple[float, ...]:
+        """Turn a transformed response's median and limits into its mean's, if it has one mean."""
+        fit, back = self._estimator, self.transform
+        if not back or back.affine or not fit.has_error or fit.runs.options.weights:
+            return ()
+        linear, variance = back.forward(median), fit.run_variance
+        if median in back.bounds or np.isnan(mean := mean_of(back, linear, variance)):
+            return ()
+        ends = mean_limits(back, linear, back.forward(limits), variance, fit.run_law.df, alpha)
+        return float(mean), *map(float, ends)
+
+    def _mean_columns(
+        self, rows: Array, linear: Array, variance: Any, alpha: float
+    ) -> tuple[dict[str, Array], str]:
+        """Return a transformed response's mean with its errors, and say where it has none."""
+        fit, back = self._estimator, self.transform
+        assert back is not None
+        if np.isnan(variance).any():
+            raise NotEstimableError(
+                f"The mean of {back.column} depends on the variance of a run, which is unknown "
+                f"with {fit.option}. Use scale='response' for the median, or call intervals with "
+                "weight as one over that variance."
+            )
+        se, df = fit.uncertainty.se(rows), fit.uncertainty.df_of(rows)
+        # A variance that the caller gave is taken as known.
+        own_df = np.inf if np.isnan(fit.run_variance) else fit.run_variance_df
+        ends = IDENTITY.limits(linear, t_quantile(alpha, df) * se)
+        mean = mean_of(back, linear, variance)
+        columns = {"mean": mean, "se": mean_se(back, linear, se, variance, own_df)}
+        limits = mean_limits(back, linear, ends, variance, own_df, alpha)
+        columns["ci_lower"], columns["ci_upper"] = limits
+        lost = int((np.isnan(mean) & ~np.isnan(linear)).sum())
+        return columns, bool(lost) * (
+            f"At {lost:,} of {len(mean):,} points {back.column} has no mean, because a run of "
+            f"{self.label} may come near a value where {back.column} is infinite. Use the median."
+        )
+
+    def _beyond(self, linear: Array) -> str:
+        """Say at how many points a transformed response is predicted to be what it cannot be."""
+        if not self.transform or not (count := int(self.transform.beyond(linear).sum())):
+            return ""
+        return beyond_range(self.transform, f"at {count:,} of {len(linear):,} points")
+
     def multipliers(self, term: int, given: Mapping[str, Any], count: int) -> Array:
         """Return the multipliers of a term's columns, at `count` values of its inputs."""
         return self._estimator.spec.term_multipliers(term, dict(given), count)
 
     def portable_errors(self, alpha: float) -> dict[str, Any]:
         """Return the arrays from which a script can work out `intervals` at any point."""
+        inverse = {"inverse": self.scale.portable()} if isinstance(self.scale, Transform) else {}
+        return inverse | self._portable_errors(alpha)
+
+    def _portable_errors(self, alpha: float) -> dict[str, Any]:
         fit = self._estimator
         if not fit.has_error:
             return {"note": "no error degrees of freedom remain, so there are no intervals"}

@@ -27,8 +27,10 @@ class Sampling:
         One row a response, with ones at its own coefficients.
     """
 
-    def __init__(self, estimators: Sequence[Estimator], rows: Sequence[Array]) -> None:
-        self._estimators, self._rows = estimators, rows
+    def __init__(
+        self, estimators: Sequence[Estimator], rows: Sequence[Array], names: Sequence[str]
+    ) -> None:
+        self._estimators, self._rows, self._responses = estimators, rows, names
         self._usable = [fit for fit in estimators if fit.has_error]
         self.known = np.array([fit.has_error for fit in estimators])
         self.owners = np.repeat(np.eye(len(estimators)), [len(f.beta) for f in estimators], axis=1)
@@ -98,7 +100,9 @@ class Sampling:
 
     def require(self, names: Collection[str]) -> None:
         """Refuse limits for any of these responses that is saturated."""
-        unknown = [fit.response.label for fit in self._estimators if not fit.has_error]
+        unknown = [
+            name for name, known in zip(self._responses, self.known, strict=True) if not known
+        ]
         if saturated := [name for name in unknown if name in names]:
             raise NotEstimableError(
                 f"The model of {join_names(saturated)} is saturated, so its predictions have no "

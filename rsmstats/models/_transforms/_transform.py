@@ -66,6 +66,10 @@ class Transform(Scale):
                 values, slopes = step.inverse(values), slopes * step.slope(values)
         return np.where((linear <= self.reach[0]) | (linear >= self.reach[1]), 0.0, slopes)[()]
 
+    def slope_at(self, values: Any) -> Array:
+        """Return `slope` where the response has these values."""
+        return self.slope(self.forward(values))
+
     def beyond(self, linear: Array) -> Array:
         """Mark the values on the model's scale that no response can give."""
         return np.asarray((linear < self.reach[0]) | (linear > self.reach[1]))

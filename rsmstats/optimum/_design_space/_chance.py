@@ -46,6 +46,9 @@ class Chance:
         self.laws = [model._source.run_law(name) for name in self.responses]
         self._correlation = model._source.sampling.correlation[np.ix_(self._used, self._used)]
         self._check_sums()
+        # A response that falls as its linear predictor rises has its correlations reversed.
+        signs = [model._source.responses[name].scale.sign for name in self.responses]
+        self._signs = np.outer(signs, signs)
         sd = np.array([control_sd.get(name, 0.0) for name in model.factors])
         self.wander = sd / model.coding._half
         own = np.where(self.on_responses != 0, [law.df for law in self.laws], np.inf).min(axis=1)
@@ -147,7 +150,7 @@ class Chance:
             np.stack([law.variance(linear[..., j]) for j, law in enumerate(self.laws)], -1)
         )
         cov = fit_cov + self._correlation * sd[..., :, None] * sd[..., None, :]
-        return np.asarray(self.on_responses @ cov @ self.on_responses.T)
+        return np.asarray(self.on_responses @ (cov * self._signs) @ self.on_responses.T)
 
     def _scores(self, means: Means, x: Array) -> tuple[Array, Array, Array]:
         """Return the scores ``[n, misses, r]`` of the limits, and their correlation."""

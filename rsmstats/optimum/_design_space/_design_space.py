@@ -13,6 +13,7 @@ from rsmstats.optimum._design_space._safe_settings import SafeSettings
 from rsmstats.optimum._design_space._safest import Safest
 from rsmstats.optimum._design_space._space_summary import describe, unreached
 from rsmstats.optimum._fitted_responses import FittedModel
+from rsmstats.optimum._own_units import warn_of_scales
 from rsmstats.optimum._run_evidence import extrapolation
 from rsmstats.optimum._solver._constrained_problem import read_problem
 from rsmstats.summary import Summary
@@ -113,6 +114,7 @@ def design_space(
         raise RSMError(f"subject_to needs a limit on {join_names(source.responses, 'or')}.")
     if exact := [each.label for each in limits if each.sense == "=="]:
         raise RSMError(f"No run meets {join_names(exact)} exactly. Give a range in its place.")
+    warn_of_scales(source, [], limits)
     wander = source._read_control_sd(control_sd)
     # The probability is smooth and has few peaks, so a third of the usual starts will do.
     others = [each for each in stated if each not in limits]

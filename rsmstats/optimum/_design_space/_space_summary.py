@@ -10,6 +10,7 @@ from rsmstats.optimum._choice._effects import effect_pvalues
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._design_space._chance import Chance
 from rsmstats.optimum._design_space._safe_settings import SafeSettings
+from rsmstats.optimum._own_units import readings
 from rsmstats.optimum._run_evidence import extrapolation, fit_cautions, no_effects
 from rsmstats.optimum._solver._search_space import unit_cloud
 from rsmstats.summary import Summary, Table
@@ -19,11 +20,12 @@ from rsmstats.summary._format import percent, settings
 def describe(space: SafeSettings) -> Summary:
     """Return the summary of a design space."""
     risks = _each_limit(space)
+    scales = readings(space._problem.model, [], space._limited)
     return Summary(
         f"Design space of {join_words(space._chance.responses)}",
         _tables(space, risks),
-        findings=_findings(space, risks),
-        cautions=_cautions(space),
+        findings=[*_findings(space, risks), *scales.findings],
+        cautions=[*scales.cautions, *_cautions(space)],
     )
 
 

@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_choice, check_count, check_finite, join_names, warn
+from rsmstats._base._checks import (
+    as_list,
+    check_choice,
+    check_count,
+    check_finite,
+    join_names,
+    warn,
+)
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
@@ -120,7 +127,7 @@ class Problem:
     def responses(self, candidate: Candidate) -> pd.Series:
         """Return every response's prediction."""
         values = self.fields[candidate.level].values(candidate.x[None])[0]
-        return pd.Series(values, list(self.model.responses))
+        return self.model._reported(pd.Series(values, list(self.model.responses)))
 
     def table(self, candidates: Sequence[Candidate], labels: Sequence[str]) -> pd.DataFrame:
         """Return one row a candidate: the point, the responses, and its value in `labels[0]`."""
@@ -212,9 +219,11 @@ def read_problem(
     n_starts: int | None,
     integer: Any = (),
     discrete: Any = None,
+    *goals: Any,
 ) -> Problem:
-    """Check the options that `optimize` and `pareto` share."""
-    model = as_model(source)
+    """Check the options that `optimize` and `pareto` share. `goals` are read for their names."""
+    subject_to = as_list(subject_to)
+    model = as_model(source)._naming(subject_to, *goals)
     held = model._source.read_hold(hold, [*model.factors, *model._idle])
     factors = {name: value for name, value in held.items() if name in model.factors}
     others = {name: value for name, value in held.items() if name in model._others}

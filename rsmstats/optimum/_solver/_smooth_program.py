@@ -79,6 +79,8 @@ class Program:
         # A range far below the size is measured no better than rounding allows.
         self.scales = usable_scales(ranges, sizes).clip(min=1e-6 * sizes)
         self.cost_scale = float(self.scales[0]) if self.objective.dimensional else 1.0
+        own = self.scales[self.terms :]
+        own[:] = self.model._near_bounds(self.constraints, own)
         live = np.ones(len(self.equality), dtype=bool)
         live[: len(ranges)] = ranges > 1e-12 * sizes
         self.scales[: self.terms], live[: self.terms] = 1.0, self.objective.clipped
