@@ -12,6 +12,7 @@ from rsmstats.inference._bootstrap._percentile_intervals import few_resamples
 from rsmstats.optimum._choice._effects import effect_pvalues
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._optimum_summary import resampling_note
+from rsmstats.optimum._own_units import unit_notes
 from rsmstats.optimum._run_evidence import fit_cautions, no_effects
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.summary import Summary, Table
@@ -54,6 +55,8 @@ class Frontier(Result):
     _used: set[str]
     #: The number of points outside the region of the runs.
     _outside: int
+    #: What the goals and limits on a transformed scale mean in own units.
+    _readings: Summary
 
     def summary(self) -> Summary:
         """Return the frontier, with its ends and its knee in plain words."""
@@ -65,8 +68,12 @@ class Frontier(Result):
         return Summary(
             f"Trade-off between {first} and {second}",
             [Table("Pareto frontier", frame, note=note, index=False)],
-            findings=self._findings(),
-            cautions=self._cautions(),
+            findings=[
+                *self._findings(),
+                *self._readings.findings,
+                *unit_notes(self._problem.model),
+            ],
+            cautions=[*self._readings.cautions, *self._cautions()],
         )
 
     def _spell(self, position: int) -> str:

@@ -1,6 +1,6 @@
 """Find the best settings of fitted surfaces or of a robust model."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -17,6 +17,7 @@ from rsmstats.optimum._goals._distance import Distance
 from rsmstats.optimum._goals._objectives import Objective, named_goal, read_goals, single_objective
 from rsmstats.optimum._optimum_result import Optimum
 from rsmstats.optimum._optimum_summary import lost_resamples
+from rsmstats.optimum._own_units import require_finite, warn_of_scales, with_own_units
 from rsmstats.optimum._responses import INTERVAL_COLUMNS, interval_table
 from rsmstats.optimum._run_evidence import best_run, extrapolation
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, read_problem
@@ -57,7 +58,8 @@ def optimize(
     model : Surface, MultiSurface, list of such, RobustModel, DualResponse or WorstCaseModel
         The responses as functions of the factors. Fits in a list may have different rows.
     maximize, minimize : str
-        A response, or a linear expression in responses and factors.
+        A response, or a linear expression in responses and factors. Here and below, a response
+        fitted as ``np.log(y)`` may be named ``y``, and then stands for its median.
     target : mapping of str to float
         One response or expression, and the value that it should come nearest to.
     desirability : mapping of str to Larger, Smaller or Target
@@ -130,22 +132,18 @@ def optimize(
     """
     alpha, count = check_alpha(alpha), read_resamples(n_resamples)
     as_generator(rng)
-    problem = read_problem(
-        model, subject_to, bounds, region, hold, confidence, interval, n_starts, integer, discrete
-    )
-    objective = _read_objective(
-        problem,
-        maximize=maximize,
-        minimize=minimize,
-        target=target,
-        desirability=desirability,
-        goals=goals,
-        distance=distance,
-    )
+    aims: dict[str, Any] = {"maximize": maximize, "minimize": minimize, "target": target}
+    goals = list(goals) if isinstance(goals, Iterator) else goals
+    aims |= {"desirability": desirability, "goals": goals, "distance": distance}
+    search = bounds, region, hold, confidence, interval, n_starts, integer, discrete
+    problem = read_problem(model, subject_to, *search, *aims.values())
+    objective = _read_objective(problem, **aims)
+    warn_of_scales(problem.model, [objective], problem.stated)
     full = Unreduced(problem, hold)
     if simultaneous:
         problem = guaranteed(problem, objective, full)
     found = problem.solve(objective)
+    require_finite(problem, objective, found[0])
     limits, draws = _bootstrap(problem, found, full, count, alpha, rng) if count else (None, None)
     return Optimum(
         **_examine(problem, found, alpha),
@@ -175,7 +173,7 @@ def _bootstrap(
     limits.loc[label] = no_bolder(limits.loc[label].tolist(), problem, found[0], full, alpha)
     best = problem.table(found[:1], [label]).iloc[0]
     limits.insert(0, "value", best[limits.index].astype(float))
-    return limits, draws
+    return problem.model._reported(limits.T).T, draws
 
 
 def _read_objective(problem: Problem, **options: Any) -> Objective:
@@ -212,6 +210,7 @@ def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str
     slacks = slacks.mask(slacks.index.isin(prices.index), 0.0)[~slacks.index.duplicated()]
     unseen = [each.label for each in problem.constraints if each in model._limits]
     table = interval_table(problem.fields[best.level], best.x[None], alpha)[0]
+    intervals = with_own_units(model, pd.DataFrame(table, model.responses, INTERVAL_COLUMNS))
     natural = point[list(model.factors)].to_numpy(dtype=float)
     return {
         "point": point,
@@ -219,8 +218,8 @@ def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str
         "value": best.value,
         "objective": objective.label,
         "sense": objective.sense,
-        "responses": problem.responses(best),
-        "intervals": pd.DataFrame(table, model.responses, INTERVAL_COLUMNS).rename_axis("response"),
+        "responses": intervals["value"].rename(None),
+        "intervals": intervals.rename_axis("response"),
         "goals": objective.table(best.excess[:terms]),
         "slacks": slacks.drop([label for label in unseen if label not in prices]),
         "active": tuple(prices.index),

@@ -25,7 +25,8 @@ class Optimum(Solved, Result):
     objective, sense : str
         The name of that value, and ``"maximize"``, ``"minimize"`` or ``"target"``.
     responses : Series
-        The prediction of every response.
+        The prediction of every response. A transformed one is in its own units, as a median;
+        and also on the model's scale, unless a goal or limit named it by its column.
     intervals : DataFrame
         One row a response: ``value``, ``se``, ``ci_lower``, ``ci_upper``, ``pi_lower`` and
         ``pi_upper``, taking the point as fixed; `conf_int` allows for its choice. Limits that

@@ -1,15 +1,14 @@
 """An optimum in tables and plain sentences."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import Seed, join_words
-from rsmstats._base._typing import Array
 from rsmstats.inference._bootstrap._percentile_intervals import few_resamples, with_seed
 from rsmstats.optimum._goals._objectives import OnTarget
+from rsmstats.optimum._own_units import medians, readings
 from rsmstats.optimum._run_evidence import extrapolation, fit_cautions, no_effects, responses_behind
 from rsmstats.optimum._solved import Solved
 from rsmstats.optimum._solver._constraint_rows import Guarded
@@ -23,24 +22,20 @@ from rsmstats.summary._format import (
     settings,
 )
 
-_TRANSFORM = re.compile(r"(?:np\.)?(log|log10|log2|sqrt)\(([^()+\-*/]+)\)")
-_INVERSES: dict[str, Callable[[Array], Array]] = {
-    "log": np.exp,
-    "log10": lambda value: np.power(10.0, value),
-    "log2": np.exp2,
-    "sqrt": lambda value: np.square(np.maximum(value, 0)),
-}
 # The leeway is spelled out where it covers this share of some factor's range in the runs.
 _WIDE = 0.25
 
 
 def describe(best: Solved) -> Summary:
     """Return the summary of an optimum."""
+    scales = readings(best._problem.model, [best._objective], best._constraints)
+    findings = [*_headlines(best), *_findings(best), *scales.findings]
+    cautions = [*scales.cautions, *_cautions(best)]
     return Summary(
         f"Optimum of {best.objective}",
         _tables(best),
-        findings=[*_headlines(best), *_findings(best), *_leeway(best), *_comparisons(best)],
-        cautions=[*_cautions(best), *_model_cautions(best), *_resample_cautions(best)],
+        findings=[*findings, *_leeway(best), *_comparisons(best)],
+        cautions=[*cautions, *_model_cautions(best), *_resample_cautions(best)],
     )
 
 
@@ -101,12 +96,7 @@ def _recommendation(best: Solved) -> str:
 
 
 def _findings(best: Solved) -> Iterator[str]:
-    for name, row in best.intervals.iterrows():
-        if match := _TRANSFORM.fullmatch(str(name)):
-            ends = best.conf_int() if name == best.objective else row[["ci_lower", "ci_upper"]]
-            value, low, high = _INVERSES[match[1]](np.array([row["value"], *ends]))
-            median = estimate(value, low, high, best.alpha)
-            yield f"On its own scale, the median of {match[2]} there is {median}."
+    yield from medians(best)
     if stated := [each.label for each in best._constraints if each.label in best.active]:
         yield f"The binding constraint{'s are' if len(stated) > 1 else ' is'} {join_words(stated)}."
     if guarded := [each for each in best._constraints if isinstance(each, Guarded)]:
@@ -122,7 +112,7 @@ def _findings(best: Solved) -> Iterator[str]:
 
 
 def _reduction(idle: dict[str, float]) -> str:
-    allowed = "The interval of that value allows for the choice of the terms and the settings."
+    allowed = "The interval of the best value allows for the choice of terms and settings."
     if not idle:
         return allowed
     return f"{allowed} It holds at {settings(idle)}, as a dropped factor may still have an effect."

@@ -17,6 +17,7 @@ from rsmstats.optimum._choice._value_limits import no_bolder
 from rsmstats.optimum._fitted_responses import Models
 from rsmstats.optimum._frontier import Frontier
 from rsmstats.optimum._goals._objectives import Objective, OnTarget, named_goal, single_objective
+from rsmstats.optimum._own_units import readings, require_finite, warn_of_scales
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._run_evidence import extrapolation
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, read_problem
@@ -89,14 +90,17 @@ def pareto(
     alpha, count = check_alpha(alpha), read_resamples(n_resamples)
     steps = check_count(n_points, "n_points", 2)
     as_generator(rng)
-    problem = read_problem(
-        model, subject_to, bounds, region, hold, confidence, interval, n_starts, integer, discrete
-    )
+    maximize, minimize = as_list(maximize), as_list(minimize)
+    search = bounds, region, hold, confidence, interval, n_starts, integer, discrete
+    problem = read_problem(model, subject_to, *search, maximize, minimize, target)
     first, second = _read_pair(problem.model, maximize, minimize, target)
+    warn_of_scales(problem.model, [first, second], problem.stated)
     full = Unreduced(problem, hold)
     if simultaneous:
         problem = guaranteed(problem, first, full)
     points = _sweep(problem, first, second, steps)
+    require_finite(problem, first, points[-1])
+    require_finite(problem, second, points[0])
     table = problem.table(points, [first.label, second.label])
     table[second.label] = [_seen_by(problem, second, each).value for each in points]
     outside = sum(bool(extrapolation(problem.model, problem.point(each))) for each in points)
@@ -122,6 +126,7 @@ def pareto(
         _full=full,
         _used={name for each in (*first.terms, *second.terms) for name in each.coefficients},
         _outside=outside,
+        _readings=readings(problem.model, [first, second], problem.stated),
     )
 
 
@@ -147,8 +152,9 @@ def _seen_by(problem: Problem, objective: Objective, point: Candidate) -> Candid
 
 def _limited(problem: Problem, objective: Objective, cost: float) -> Problem:
     """Add the constraint that an objective's cost is at most `cost`."""
+    excess = objective.excess_at(cost)
     return problem.with_constraints(
-        [replace(term, bound=term.bound + term.sign * cost) for term in objective.terms]
+        [replace(term, bound=term.bound + term.sign * excess) for term in objective.terms]
     )
 
 

@@ -106,7 +106,7 @@ def no_effects(pvalues: Mapping[str, float]) -> Iterator[str]:
 
 def model_doubts(model: Optimizable, used: set[str]) -> Iterator[str]:
     """Name the surfaces behind the `used` responses that lack fit or cannot be checked."""
-    derived = model.responses != model._fits.responses
+    derived = model.responses != model._source.names
     own = [each for name, each in model._source.responses.items() if derived or name in used]
     pvalues = {each.name: each.lack_of_fit_pvalue() for each in own}
     if poor := [f"{name} ({p_equals(p)})" for name, p in pvalues.items() if p < LEVEL]:

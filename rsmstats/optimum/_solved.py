@@ -87,7 +87,7 @@ class Solved:
         """
         if alpha is None or check_alpha(alpha) == self.alpha:
             return self._own_limits
-        return value_limits(self._best, self._full, self._rivals(alpha), alpha)
+        return self._limits(alpha)
 
     @property
     def leeway(self) -> pd.DataFrame:
@@ -108,6 +108,11 @@ class Solved:
     def _pvalues(self) -> dict[str, float]:
         return effect_pvalues(self._problem, self._full, self._used)
 
+    def _limits(self, alpha: float) -> tuple[float, float]:
+        limits = {self.objective: value_limits(self._best, self._full, self._rivals(alpha), alpha)}
+        low, high = self._problem.model._reported(limits)[self.objective]
+        return float(low), float(high)
+
     def _rivals(self, alpha: float) -> Rivals:
         if alpha != self.alpha:
             return Rivals(self._problem, self._found, self._full, alpha)
@@ -115,7 +120,7 @@ class Solved:
 
     @cached_property
     def _own_limits(self) -> tuple[float, float]:
-        return value_limits(self._best, self._full, self._own_rivals, self.alpha)
+        return self._limits(self.alpha)
 
     @cached_property
     def _own_rivals(self) -> Rivals:

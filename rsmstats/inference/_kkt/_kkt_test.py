@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import Seed, as_generator, check_alpha, check_choice, check_count, warn
+from rsmstats._base._checks import (
+    Seed,
+    as_generator,
+    as_list,
+    check_alpha,
+    check_choice,
+    check_count,
+    warn,
+)
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, RSMWarning
 from rsmstats.geometry._region import Region
@@ -113,7 +121,8 @@ def kkt_test(
     >>> rsm.kkt_test(fit, {"time": 82, "temp": 172}, maximize="yield").verdict
     'not optimal'
     """
-    models = predictor_of(fits)
+    subject_to = as_list(subject_to)
+    models = predictor_of(fits).naming(minimize, maximize, target, subject_to)
     names = [*models.names, *models.coding.factors]
     alpha, method = check_alpha(alpha), check_choice(method, METHODS, "method")
     level = SLACK_SHARE * alpha if slack_alpha is None else check_alpha(slack_alpha, "slack_alpha")
@@ -129,6 +138,10 @@ def kkt_test(
         problem = linearize(models, goal, constraints, region, natural, held)
     stated = None if active is None else read_active(active, constraints, problem.labels, names)
     trial = _Trial(models, goal, problem, natural, held, stated, method, alpha, level)
+    senses = [goal.row] if goal.target is None else []
+    for caution in models.readings(senses, [], constraints).cautions:
+        warn(caution)
+        trial.cautions.append(caution)
     return trial.run(draws, generator, rng)
 
 

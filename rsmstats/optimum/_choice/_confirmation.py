@@ -11,7 +11,7 @@ from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import factor_values
-from rsmstats.models._interface import ErrorLaw, Predictor, t_pvalue, t_quantile
+from rsmstats.models._interface import ErrorLaw, Predictor, Transform, t_pvalue, t_quantile
 from rsmstats.stats._covariance import standardize
 from rsmstats.stats._satterthwaite import satterthwaite_df
 from rsmstats.summary import Summary, Table
@@ -31,7 +31,8 @@ class Confirmation(Result):
     table : DataFrame
         One row a response: ``runs``, their mean ``observed``, the ``predicted`` mean, the limits
         ``pi_lower`` and ``pi_upper`` for the mean of so many runs, and the t test of the
-        difference as ``statistic`` and ``pvalue``.
+        difference as ``statistic`` and ``pvalue``. A transformed response is averaged and tested
+        on the model's scale, and shown in its own units if the goals or limits so named it.
     statistic, pvalue : float
         Hotelling's test of all the responses together. Where their covariance cannot be
         estimated, it is the largest squared t with Bonferroni's p-value.
@@ -47,6 +48,8 @@ class Confirmation(Result):
     agrees: bool
     alpha: float
     _cautions: tuple[str, ...]
+    #: For each response that was turned back to its own units, the scale of the comparison.
+    _scales: dict[str, str]
 
     def summary(self) -> Summary:
         """Return the comparison of each response, and the verdict in words."""
@@ -58,8 +61,11 @@ class Confirmation(Result):
         for name, row in self.table.iterrows():
             low, high = row["pi_lower"], row["pi_upper"]
             side = "below" if row["observed"] < low else "above"
+            mean = f"mean of {name}"
+            if name in self._scales:
+                mean = f"{name} (averaged as {self._scales[name]})"
             findings.append(
-                f"The observed mean of {name}, {rounded(row['observed'], (high - low) / 2)}, is "
+                f"The observed {mean}, {rounded(row['observed'], (high - low) / 2)}, is "
                 f"{side if row['pvalue'] < self.alpha else 'within'} the expected range of "
                 f"{interval(low, high)}."
             )
@@ -83,7 +89,7 @@ def confirm(
     source: Predictor, point: dict[str, Any], new_runs: Any, alpha: float, stretch: float
 ) -> Confirmation:
     """Compare new runs with `source`, whose standard errors are multiplied by `stretch`."""
-    frame = as_frame(new_runs)
+    frame, shown, source = as_frame(new_runs), source, source.on_model_scale()
     observed = _observations(source, frame)
     made, names = observed.notna().to_numpy(), list(observed)
     source.sampling.require(names)
@@ -111,8 +117,20 @@ def confirm(
     columns |= {"pi_lower": predicted - margin, "pi_upper": predicted + margin}
     table = pd.DataFrame(columns).assign(statistic=miss / se, pvalue=t_pvalue(miss / se, df))
     statistic, pvalue = _together(table, fitted + noise if pooled else None, float(df.min()))
-    table = table.rename_axis("response")
-    return Confirmation(table, statistic, pvalue, pvalue >= alpha, alpha, cautions)
+    table, typical = _in_own_units(table.rename_axis("response"), shown)
+    return Confirmation(table, statistic, pvalue, pvalue >= alpha, alpha, cautions, typical)
+
+
+def _in_own_units(table: pd.DataFrame, shown: Predictor) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Turn back the rows that were compared on a transformed scale, and give their labels."""
+    columns, labels = ["observed", "predicted", "pi_lower", "pi_upper"], {}
+    for each in shown.responses.values():
+        if isinstance(each.scale, Transform) and each.label in table.index:
+            values = each.scale.value(table.loc[each.label, columns].to_numpy(dtype=float))
+            table.loc[each.label, columns] = [*values[:2], *sorted(values[2:])]
+            table.loc[each.label, "statistic"] *= each.scale.sign
+            table, labels[each.name] = table.rename({each.label: each.name}), each.label
+    return table, labels
 
 
 def _observations(source: Predictor, frame: pd.DataFrame) -> pd.DataFrame:

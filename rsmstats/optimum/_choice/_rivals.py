@@ -103,7 +103,9 @@ class Rivals:
         """Return the terms and constraints at the points, and the loadings of their errors."""
         field, x = self._full.field(level), program.space.coded(z)
         errors = self._full.errors(field, x, program.rows.matrix.on_responses)
-        return program.excess(z, field.values(x)), errors
+        excess, terms = program.excess(z, field.values(x)), program.terms
+        errors[:, :terms] *= program.objective.error_rates(excess[:, :terms])[..., None]
+        return excess, errors
 
     def _try(self, level: int) -> _Trials:
         best, objective = self._best, self._best.program.objective

@@ -11,7 +11,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._constraints import Constraint
 from rsmstats.models._interface import Field
-from rsmstats.optimum._goals._objectives import Linear, Objective, named_goal
+from rsmstats.optimum._goals._objectives import Objective, named_goal, single_objective
 from rsmstats.optimum._responses import differenced
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.stats._covariance import standardize
@@ -92,4 +92,5 @@ def _ideal(problem: Problem, name: str, aim: Any) -> float:
     if not isinstance(aim, str):
         return check_finite(aim, f"The target of {name!r}")
     sense = check_choice(aim, ("maximize", "minimize"), f"The aim of {name!r}, if not a number,")
-    return problem.solve(Linear(named_goal(problem.model, **{sense: name})))[0].value
+    goal = named_goal(problem.model, **{sense: name})
+    return problem.solve(single_objective(problem.model, goal))[0].value

@@ -13,7 +13,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
 from rsmstats.inference._kkt._linearization import Goal, read_goal
-from rsmstats.models._interface import Field
+from rsmstats.models._interface import Field, Transform
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows, sides
 
@@ -62,6 +62,18 @@ class Objective(ABC):
         """Return how fast the reported value worsens as the cost rises."""
         return 1.0
 
+    def excess_at(self, cost: float) -> float:
+        """Return the excess of a single goal that has this cost."""
+        return cost
+
+    def mirrored(self, end: float, value: float) -> float:
+        """Return what lies as far from `value` as `end` does, on the other side."""
+        return 2 * value - end
+
+    def error_rates(self, excess: Array) -> Array:
+        """Return what turns errors in the terms into the units of `least_cost`'s doubt."""
+        return np.ones_like(excess)
+
     def limits(self) -> list[Constraint]:
         """Return the constraints that `cap` implies."""
         return []
@@ -88,6 +100,43 @@ class Linear(Objective):
 
     def value(self, excess: Array, field: Field, x: Array) -> Array:
         return self.sign * excess[..., 0]
+
+
+class Straightened(Linear):
+    """A transformed response in its own units, whose cost is on the model's scale.
+
+    The optimum is the same. But own units may span many decades, and a solver or a t test that
+    works in them cannot tell the small values apart.
+    """
+
+    dimensional = False
+
+    def __init__(self, goal: Goal, transform: Transform) -> None:
+        super().__init__(goal)
+        self._back = transform
+        self._unit = self.sign * transform.sign * np.ptp(transform.forward(transform.observed))
+
+    def cost(self, excess: Array, field: Field, x: Array) -> Array:
+        return np.asarray(self._back.forward(self.value(excess, field, x)) / self._unit)
+
+    def slopes(self, excess: Array, field: Field, x: Array) -> tuple[Array, None]:
+        return self.error_rates(excess), None
+
+    def least_cost(self, excess: Array, doubt: Array | float, field: Field, x: Array) -> Array:
+        return np.asarray(self.cost(excess, field, x) - (doubt + 0 * excess)[..., 0])
+
+    def rate(self, value: float) -> float:
+        return float(abs(self._back.slope_at(value) * self._unit))
+
+    def excess_at(self, cost: float) -> float:
+        return float(self.sign * self._back.value(cost * self._unit))
+
+    def mirrored(self, end: float, value: float) -> float:
+        return float(self._back.value(2 * self._back.forward(value) - self._back.forward(end)))
+
+    def error_rates(self, excess: Array) -> Array:
+        rates = np.abs(self._back.slope_at(self.sign * excess) * self._unit)
+        return np.asarray(1 / np.where(rates > 0, rates, np.inf))
 
 
 class Shortfall(Objective):
@@ -137,7 +186,7 @@ class OnTarget(Shortfall):
 
     def __init__(self, model: Optimizable, goal: Goal, target: float) -> None:
         aim = Constraint(goal.coefficients, "==", target - goal.constant, goal.label)
-        super().__init__([aim], ranges_over_runs(model, [aim]))
+        super().__init__([aim], model._near_bounds([aim], ranges_over_runs(model, [aim])))
         self.label, self.target = goal.label, target
 
     def value(self, excess: Array, field: Field, x: Array) -> Array:
@@ -166,7 +215,10 @@ def named_goal(
 
 def single_objective(model: Optimizable, goal: Goal) -> Linear | OnTarget:
     """Return the objective for `maximize`, `minimize` or `target`."""
-    return Linear(goal) if goal.target is None else OnTarget(model, goal, goal.target)
+    if goal.target is not None:
+        return OnTarget(model, goal, goal.target)
+    transform = model._turned_back.get(goal.label)
+    return Straightened(goal, transform) if transform else Linear(goal)
 
 
 def read_goals(model: Optimizable, goals: Any) -> Shortfall:

@@ -67,9 +67,9 @@ class Follower:
         if best is None or objective.sense == "target":
             return lower, upper
         if objective.sense == "minimize":
-            return lower, max(upper, 2 * best.value - lower)
+            return lower, max(upper, objective.mirrored(lower, best.value))
         floor = -np.inf if objective.linear else 0.0  # no desirability is negative
-        return min(lower, max(2 * best.value - upper, floor)), upper
+        return min(lower, max(objective.mirrored(upper, best.value), floor)), upper
 
     def _ends(self, program: Program, known: Sequence[Array]) -> list[Solution]:
         ends = distinct(descend_from(program, start) for start in known)
