@@ -28,6 +28,7 @@ from rsmstats.models._analyses._wrong_family import family_caution
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._mixed._report import random_groups
 from rsmstats.models._predictor._quadratic import Quadratic
+from rsmstats.models._transforms._own_scale import scale_cautions, scale_note, shape_in_own_units
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, p_equals, percent, settings
 
@@ -105,8 +106,9 @@ def _overview(fit: Estimator, formula: str, dropped: tuple[str, ...]) -> Summary
         text.append(f"{name} is {role}, with levels {join_words(levels, most=8)}.")
     text += [f"{name} is a numeric covariate." for name in fit.spec.roles.covariates]
     if fit.response.label not in fit.runs.variables and fit.normal:
-        text.append(f"All results are on the scale of {fit.response.label}.")
+        text.append(scale_note(fit))
     cautions = [*fit.runs.notes, *moving_together(fit), *resting_on_drift(fit)]
+    cautions += scale_cautions(fit)
     cautions[:0] = filter(None, [family_caution(fit)])
     cautions[:0] = filter(None, [fit.runs.structure.grouping])
     if dropped:
@@ -331,9 +333,12 @@ def _shape(fit: Estimator) -> Summary:
         )
     try:
         if spec.highest_power > 1:
-            shape = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL).summary()
+            peak = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL)
+            shape = peak.summary()
+            first, *rest = shape.findings
+            findings = [first, *shape_in_own_units(fit, peak.kind, peak.value), *rest]
             cautions += shape.cautions
-            return Summary("", shape.tables, findings=shape.findings, cautions=cautions)
+            return Summary("", shape.tables, findings=findings, cautions=cautions)
         plane = Quadratic(fit, {}, spec.layout)
         path = steepest(plane, [0, 1], maximize=True, extrapolate=True).iloc[:, :-1]
     except NotEstimableError as reason:
@@ -344,4 +349,4 @@ def _shape(fit: Estimator) -> Summary:
         f"centre ({settings(path.iloc[0], spans)}) it rises fastest towards "
         f"{settings(path.iloc[1], spans)}."
     )
-    return Summary("", findings=[finding], cautions=cautions)
+    return Summary("", findings=[finding, *shape_in_own_units(fit)], cautions=cautions)
