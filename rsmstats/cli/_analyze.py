@@ -89,7 +89,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 def _fit(args: argparse.Namespace) -> "Fits":
     from rsmstats.data import read_table, stack_replicates
-    from rsmstats.models import fit_multi
+    from rsmstats.models import MultiSurface, fit_multi
 
     data = read_table(args.file, **_file_flags.options(args))
     if args.stack:
@@ -105,6 +105,8 @@ def _fit(args: argparse.Namespace) -> "Fits":
         explanation = choice.explain(_reading(args), args.reduce)
         print(explanation, end="\n\n", file=sys.stderr if args.json else sys.stdout)
     fits = fit_multi(formulas, data, **options)
+    if args.boxcox:
+        fits = MultiSurface([fit.boxcox().refit() for fit in fits.values()])
     if args.reduce:
         fits = fits.reduce()
     return fits if len(fits) > 1 else fits[fits.responses[0]]

@@ -63,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="a noise factor; by default at the centre, with an sd of one coded unit",
     )
+    add("--own-units", action="store_true", help="take moments of y where np.log(y) was fitted")
     add("--noise-data", metavar="FILE", help="past observations of the noise factors")
     add(
         "--residual-variance",
@@ -158,8 +159,8 @@ def _robust_model(args: argparse.Namespace, fits: "Fits") -> list[Any]:
         or args.noise_data
         or any(each.noise for each in predictor_of(fits).responses.values())
     ):
-        if residual:
-            raise RSMError("--residual-variance needs --noise.")
+        if residual or args.own_units:
+            raise RSMError(f"--{'residual-variance' if residual else 'own-units'} needs --noise.")
         return []
     given = {name: moments for name, moments in noise.items() if moments}
     if given and len(given) < len(noise):
@@ -173,5 +174,6 @@ def _robust_model(args: argparse.Namespace, fits: "Fits") -> list[Any]:
         noise_cov={name: sd * sd for name, (_, sd) in given.items()} or None,
         noise_data=read_table(args.noise_data) if args.noise_data else None,
         residual_variance=residual,
+        scale="response" if args.own_units else None,
     )
     return [model]

@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--mixture-limit", metavar="LIMIT", action="append", help="such as 'a + b <= 0.7'")
     add("--no-mixture", action="store_true", help="factors with a constant sum are no mixture")
     add("--own-rows", action="store_true", help="keep a row for the responses that it does have")
+    add("--boxcox", action="store_true", help="refit with the power that Box-Cox suggests")
     add("--reduce", action="store_true", help="drop insignificant terms, keeping the hierarchy")
     add(
         "--select",

@@ -18,6 +18,11 @@ def add_parser(subparsers: Any) -> None:
     add("model", metavar="MODEL", help="a file written by analyze --save")
     add("file", metavar="FILE", help="a table with one row a point, or - for standard input")
     add("--alpha", type=float, default=0.05, help="one minus the confidence level (0.05)")
+    add(
+        "--scale",
+        choices=("response", "mean", "model"),
+        help="for a transformed response: its median (the default), its mean, or the transform",
+    )
     add("--trusted", action="store_true", help="run any code that the model's formula holds")
     _file_flags.add_arguments(
         parser.add_argument_group("reading the file (worked out if not given)")
@@ -31,12 +36,17 @@ def run(args: argparse.Namespace) -> None:
 
     from rsmstats.data import read_table
     from rsmstats.models import load
-    from rsmstats.models._interface import as_multi
+    from rsmstats.models._interface import as_multi, predictor_of
 
     fits = as_multi(load(args.model, trusted=args.trusted))
     points = read_table(args.file, **_file_flags.options(args))
-    tables = [
-        fit.intervals(points, alpha=args.alpha).add_prefix(f"{name}_") for name, fit in fits.items()
-    ]
+    source, tables = predictor_of(fits), []
+    shown = source if args.scale == "model" else source.in_own_units()
+    for name, each in shown.responses.items():
+        scale = args.scale or ("response" if name != each.label else None)
+        table = fits[each.label].intervals(points, alpha=args.alpha, scale=scale)
+        if each.transform and not each.transform.affine and scale == "response":
+            table = table.rename(columns={"mean": "median"})
+        tables.append(table.add_prefix(f"{name}_"))
     table = pd.concat([points, *tables], axis=1)
     print(table.to_csv(index=False, lineterminator="\n", float_format="%.15g"), end="")
