@@ -131,7 +131,7 @@ def kkt_test(
     goal = read_goal(minimize, maximize, target, names)
     natural, held = read_point(models, at, hold)
     constraints = read_constraints(models, subject_to, bounds, region)
-    constraints += mixture_constraint(models, natural, constraints)
+    constraints += mixture_constraint(models, natural, constraints, region)
     problem = linearize(models, goal, constraints, region, natural, held)
     if goal.target is not None and problem.values[0, 0] < goal.target:
         goal = replace(goal, sign=-1.0)

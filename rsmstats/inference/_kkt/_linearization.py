@@ -147,9 +147,9 @@ def read_constraints(
 
 
 def mixture_constraint(
-    fits: Predictor, natural: Array, stated: Sequence[Constraint]
+    fits: Predictor, natural: Array, stated: Sequence[Constraint], region: Region | None = None
 ) -> list[Constraint]:
-    """Keep the total of each mixture's components, unless a stated constraint does."""
+    """Keep each mixture's total, bounds and limits, unless a stated constraint or `region` does."""
     point, added = dict(zip(fits.factors, natural, strict=True)), []
     for mixture in fits.mixtures:
         total = mixture.constraint
@@ -159,7 +159,16 @@ def mixture_constraint(
         if abs(gap := total.slack(point)) < MIXTURE_ROUNDING * abs(mixture.total):
             total = replace(total, bound=total.bound - gap)
         added.append(total)
-    return added
+    limits = list(fits.blend_limits)
+    for name, (low, high) in fits.blend_bounds.items():
+        # Only the bounds that the point has reached, or passed, bear on it.
+        near = _NEAR * (high - low)
+        limits += [each for each in _sides(name, low, high) if each.slack(point) <= near]
+    # A component is at the total only where all the others are at zero.
+    implied = {(name, total) for names, total in fits.mixtures for name in names}
+    limits = [c for c in limits if (*c.coefficients, c.bound) not in implied or c.sense != "<="]
+    known, cuts = set(map(_identity, stated)), region._limits().labels if region else ()
+    return added + [c for c in limits if _identity(c) not in known and c.label not in cuts]
 
 
 def _sides(factor: str, low: float, high: float) -> list[Constraint]:

@@ -13,7 +13,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._region import Region, region_bounds
-from rsmstats.geometry._region_limits import EDGE
+from rsmstats.geometry._region_limits import EDGE, Cut
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._lattice import Lattice, read_steps
 
@@ -162,6 +162,7 @@ def read_region(
 ) -> tuple[Region, Mapping[str, float]]:
     """Combine the options that say where to search. Equal bounds add to what is `held`."""
     if region is None and bounds is None:
+        _within_mixture(model, model.region.bounds, held, None)
         return model.region, held
     box, held = dict(model.region.bounds), dict(held)
     given = region_bounds(region, model.factors)
@@ -189,10 +190,29 @@ def read_region(
             held[name] = low
         else:
             box[name] = (low, high)
+    box, planes = _within_mixture(model, box, held, region)
     if region is None or not region._cuts:
-        return Region(box, coding=model.coding), held
+        return Region(box, coding=model.coding)._cut_by(*planes), held
     coding = dict(zip(names, region.coding.values(), strict=True))
-    return Region(box, radius=region.radius, coding=coding)._cut_by(*region._further), held
+    return Region(box, radius=region.radius, coding=coding)._cut_by(*region._further, *planes), held
+
+
+def _within_mixture(
+    model: Optimizable, box: Mapping[str, Any], held: Mapping[str, float], region: Any
+) -> tuple[dict[str, Any], list[Cut]]:
+    """Narrow a box to a mixture's own bounds, and return its limits that `region` lacks."""
+    narrowed = dict(box)
+    for name, (least, most) in model._source.blend_bounds.items():
+        low, high = (held[name], held[name]) if name in held else box[name]
+        if low > most or high < least or (name not in held and (low == most or high == least)):
+            raise InfeasibleError(
+                f"The mixture keeps {name!r} between {least:g} and {most:g}, and the bounds or "
+                "held settings lie outside that."
+            )
+        if name not in held:
+            narrowed[name] = (max(low, least), min(high, most))
+    given = () if region is None else region._further
+    return narrowed, [c for c in model.region._further if c.kind == "plane" and c not in given]
 
 
 def _closed(
