@@ -1,0 +1,1 @@
+"""Plots of mixtures: triangles of three components, and traces of each."""
