@@ -18,11 +18,17 @@ from rsmstats.models._bridge._to_statsmodels import (
 )
 from rsmstats.models._estimators._mixed._random_groups import RandomGroups
 from rsmstats.models._estimators._mixed._strata import is_nested
+from rsmstats.models._estimators._mixed._unreplicated import Unreplicated
 
 # MixedLM divides by each ratio of variances, so one of zero is given as this.
 _LEAST_RATIO = 1e-9
 # MixedLM's own search is good to about this share of the total variance.
 _ITS_ACCURACY = 0.01
+
+
+@to_statsmodels.register
+def _refuse(fit: Unreplicated) -> Any:
+    raise NotEstimableError(fit.without_error)
 
 
 @to_statsmodels.register

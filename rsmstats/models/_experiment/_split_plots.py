@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from rsmstats._base._checks import join_words
@@ -29,6 +30,8 @@ _SLOW = 0.6
 # A table is listed, not shuffled, if this share of its steps is upward in some sorting, or this
 # share of the values of a factor repeats a short cycle. Chance gives about a half and a quarter.
 _SORTED, _CYCLIC = 0.74, 0.6
+# So it is if a cycle goes on for this many rows, as in the corners of a composite design.
+_STREAK = 14
 _FEWEST_RUNS = 8
 _HARM = "tests that take the runs for independent can then find effects that are not there"
 
@@ -184,9 +187,13 @@ def _listed(steps: Array, changes: Array) -> bool:
 
 
 def _cycles(table: Array) -> bool:
-    """Tell whether some factor runs through its levels in turn, as the first does for Yates."""
+    """Tell whether the table repeats itself, or a factor runs through its levels in turn."""
+    again = np.flatnonzero((table[: len(table) // 2 + 1] == table[0]).all(axis=1))[1:]
+    if any(np.array_equal(table[lag:], table[:-lag]) for lag in again):
+        return True
     for lag in range(2, min(table.max() + 2, len(table) // 2)):
         cycling = (table[lag:] == table[:-lag]) & (table[1 : 1 - lag] != table[:-lag])
-        if cycling.mean(axis=0).max() >= _CYCLIC:
+        streaks = sliding_window_view(cycling, min(_STREAK, len(cycling)), axis=0).all(axis=-1)
+        if streaks.any() or cycling.mean(axis=0).max() >= _CYCLIC:
             return True
     return False

@@ -169,8 +169,7 @@ def _require_identified(fit: Gls) -> None:
     raise NotEstimableError(
         f"The model's terms use up every difference between the groups of {join_names(names)}, so "
         "none is left to estimate their variance, or to test those terms against. Add groups that "
-        "repeat a setting, or remove a term that is constant within them. To test only the other "
-        "terms, put the column in the formula as a block (blocks=) in place of such terms."
+        "repeat a setting, or remove a term that is constant within them."
     )
 
 

@@ -29,6 +29,7 @@ from rsmstats.models._estimators._pure_error import NO_ROOM, _additive_columns
 from rsmstats.models._estimators._rank import column_space
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
+from rsmstats.models._experiment._runs import Options
 from rsmstats.models._formula._terms import Atom
 
 # Up to this many runs statsmodels is given their covariance. Beyond, it gets whitened columns.
@@ -52,9 +53,12 @@ class RandomGroups(Estimator):
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         super().__init__(response, design)
         names = self.runs.options.groups
-        weighted = f", weighted by {name}" if (name := self.runs.options.weights) else ""
-        self.description = f"REML with random intercepts for {join_words(names)}{weighted}"
+        self.description = describe_method(self.runs.options)
         codes = {name: np.asarray(self.runs.variables[name].codes, dtype=int) for name in names}
+        if single := [name for name, own in codes.items() if not own.any()]:
+            raise NotEstimableError(
+                f"{single[0]!r} has one group, and a variance needs several. Leave it out."
+            )
         self.strata = Strata(codes, self.weights)
         basis, resid, shares = self.least_squares()
         self.gls = estimate(self.strata, basis, resid, self.noise_floor)
@@ -122,9 +126,12 @@ class RandomGroups(Estimator):
         return self.run_variance - self.variance
 
     @property
+    def run_variance_df(self) -> float:
+        return float(self.uncertainty.df_with_runs(np.zeros(len(self.beta))))
+
+    @property
     def run_law(self) -> RunLaw:
-        df = self.uncertainty.df_with_runs(np.zeros(len(self.beta)))
-        return replace(super().run_law, df=float(df))
+        return replace(super().run_law, df=self.run_variance_df)
 
     @cached_property
     def own_measures(self) -> Mapping[str, float]:
@@ -230,6 +237,12 @@ class RandomGroups(Estimator):
         shift = pull**2 / self.strata.diagonal(self.gls.precision) * self.leverage / room**2
         within = self.variance * pull / np.sqrt(self.weights)
         return {"cooks_distance": shift / len(self.beta), "within_residual": within}
+
+
+def describe_method(options: Options) -> str:
+    """Name the method, as a phrase."""
+    weighted = f", weighted by {options.weights}" if options.weights else ""
+    return f"REML with random intercepts for {join_words(options.groups)}{weighted}"
 
 
 def _unless_nothing(shares: Array) -> Array:

@@ -16,6 +16,7 @@ from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._mixed._likelihood import profile_limits
 from rsmstats.models._estimators._mixed._random_groups import NOTHING_LEFT, RandomGroups
 from rsmstats.models._estimators._mixed._strata import is_nested
+from rsmstats.models._estimators._mixed._unreplicated import Unreplicated
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, p_equals, percent
 
@@ -25,9 +26,12 @@ _AMPLE_DF = 100
 _HARDLY_ANY_DF = 2.5
 # The ratio of each grouping's variance to the residual one at which terms are put in strata.
 _LARGE_RATIO = 10.0
+_STRATA = "Where each term is tested"
 
 
 def _grouped(fit: Estimator) -> RandomGroups:
+    if isinstance(fit, Unreplicated):
+        raise NotEstimableError(fit.without_error)
     if not isinstance(fit, RandomGroups):
         raise NotEstimableError(
             f"The fit of {fit.response.label} has no random groups. Name their column in groups=."
@@ -37,6 +41,9 @@ def _grouped(fit: Estimator) -> RandomGroups:
 
 def variance_components(estimator: Estimator) -> pd.Series:
     """Return the variance of each grouping, then the residual one."""
+    if isinstance(estimator, Unreplicated):
+        names = [*estimator.runs.options.groups, "residual"]
+        return pd.Series([np.nan, estimator.variance], names, name="variance")
     fit = _grouped(estimator)
     return pd.Series(fit.gls.variances, [*fit.strata.names, "residual"], name="variance", copy=True)
 
@@ -58,6 +65,14 @@ def variance_table(estimator: Estimator, alpha: float) -> pd.DataFrame:
 
 def strata(estimator: Estimator) -> pd.DataFrame:
     """Return the stratum in which each term is tested, and the df of that test's error."""
+    columns = ["stratum", "df_error"]
+    if isinstance(estimator, Unreplicated):
+        between, (name,) = estimator.uncertainty.between, estimator.runs.options.groups
+        places = {
+            label: (name, 0.0) if between(own).any() else ("residual", float(estimator.df_resid))
+            for label, own in term_contrasts(estimator).items()
+        }
+        return pd.DataFrame(list(places.values()), list(places), columns)
     fit = _grouped(estimator)
     # A term belongs where most of its error would arise if the groups varied much. So the
     # stratum follows from the design alone, and holds where a variance is estimated as zero.
@@ -68,7 +83,7 @@ def strata(estimator: Estimator) -> pd.DataFrame:
         basis = np.linalg.qr((contrasts @ fit.inverse @ large.root).T)[0]
         shares = np.sum((forms @ basis) * basis, axis=(1, 2))
         rows[label] = names[shares.round(9).argmax()], fit.uncertainty.reference(contrasts)[1]
-    return pd.DataFrame(list(rows.values()), list(rows), ["stratum", "df_error"])
+    return pd.DataFrame(list(rows.values()), list(rows), columns)
 
 
 def group_diagnostics(estimator: Estimator, name: str) -> pd.DataFrame:
@@ -91,12 +106,14 @@ def group_diagnostics(estimator: Estimator, name: str) -> pd.DataFrame:
 
 def random_groups(fit: Estimator) -> Summary:
     """Return the section of a surface's summary on its groups, which is empty without any."""
+    if isinstance(fit, Unreplicated) and fit.df_resid:
+        return Summary("", [Table(_STRATA, strata(fit))])
     if not isinstance(fit, RandomGroups):
         return Summary("")
     variances, tested = variance_table(fit, LEVEL), strata(fit)
     note = f"{percent(1 - LEVEL)} limits. A new run is one in a new group, so it has all of these."
     parts: list[Table | str] = [_layout(fit), Table("Variance components", variances, note=note)]
-    parts += [Table("Where each term is tested", tested.round(1))] * bool(len(tested))
+    parts += [Table(_STRATA, tested.round(1))] * bool(len(tested))
     findings, cautions = [], [*_few_degrees(fit, tested), *_odd_groups(fit)]
     for name in fit.strata.names:
         row, response = variances.loc[name], fit.response.label
