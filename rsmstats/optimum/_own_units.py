@@ -23,6 +23,7 @@ def readings(
     """Say what the goals and limits on a transformed scale mean in own units."""
     senses = [row for each in objectives if not isinstance(each, OnTarget) for row in each.terms]
     aims = [row for each in objectives if not isinstance(each, Linear) for row in each.terms]
+    aims += [row for each in objectives for row in each.limits()]
     return model._source.readings(senses, aims, limits)
 
 
