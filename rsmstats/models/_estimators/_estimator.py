@@ -59,6 +59,8 @@ class Estimator(ABC):
     exposure: Array | float = 1.0
     #: A reason to distrust the standard errors, if there is one.
     caveat = ""
+    #: Why predictions have no limits, where `has_error` is false.
+    without_error = SATURATED
     #: What a reader must know of the units of the predictions, such as that they are shares.
     units = ""
     #: The larger model from which the terms were chosen on these same runs, if they were.

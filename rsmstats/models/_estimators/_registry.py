@@ -6,7 +6,7 @@ from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._families._generalized import GeneralizedLinear
 from rsmstats.models._estimators._least_squares import LeastSquares
-from rsmstats.models._estimators._mixed._random_groups import RandomGroups
+from rsmstats.models._estimators._mixed._unreplicated import fit_groups
 from rsmstats.models._estimators._sandwich import Autocorrelated, Heteroscedastic
 from rsmstats.models._estimators._simulation_errors import (
     CommonRandomNumbers,
@@ -30,7 +30,7 @@ def estimator_for(options: Options) -> Callable[[Atom, DesignMatrix], Estimator]
     """Return what fits a response under these options."""
     if options.family:
         return _by_family
-    return RandomGroups if options.groups else _BY_ERRORS[options.errors]
+    return fit_groups if options.groups else _BY_ERRORS[options.errors]
 
 
 def _by_family(response: Atom, design: DesignMatrix) -> Estimator:
