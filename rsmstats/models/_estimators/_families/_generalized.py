@@ -137,7 +137,10 @@ class GeneralizedLinear(Estimator):
 
     def require_finite(self) -> None:
         if self.separation:
-            raise NotEstimableError(self.caveat)
+            raise NotEstimableError(
+                f"Because of separation, the surface of {self.response.label} has no finite "
+                "estimate. Use Firth's method (firth=True), or remove terms."
+            )
 
     def dispersion_check(self) -> Summary:
         name, family, test = self.response.label, self.family, self._dispersion_test

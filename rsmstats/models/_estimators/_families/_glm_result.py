@@ -44,13 +44,14 @@ def solve_glm(model: Any, fit: Any, change: Array) -> Any:
     """Let statsmodels iterate from the fit's estimates, with its dispersion and t where due."""
     # Left to itself, statsmodels can misjudge the rank in natural units.
     model.df_model, model.df_resid = len(change) - 1, fit.df_resid
-    dispersion, beta = float(fit.variance) if fit.has_error else np.nan, change @ fit.beta
+    dispersion, beta = float(fit.variance) if fit.has_error else 1.0, change @ fit.beta
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the fit has given its own, more definite warnings
         results = model.fit(start_params=beta, scale=dispersion, use_t=not fit.known, maxiter=2)
-    if not (fit.family.firth or fit.separation):
+    if fit.has_error and not (fit.family.firth or fit.separation):
         return results
-    # statsmodels has no penalty, and takes separation for convergence.
+    # statsmodels has no penalty, takes separation for convergence, and needs a dispersion.
+    dispersion = dispersion if fit.has_error else np.nan
     cov = change @ fit.unscaled_cov @ change.T
     own = GLMResults(model, beta, cov, dispersion, use_t=not fit.known)
     own.method, own.fit_history = "Firth" if fit.family.firth else "IRLS", results.fit_history

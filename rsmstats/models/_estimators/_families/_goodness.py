@@ -142,16 +142,22 @@ def pearson_test(fit: Estimator, problem: Likelihood, groups: Array) -> PearsonT
         basis = column_space(np.array([np.bincount(groups, each) / root for each in moves]).T)
     else:
         basis = basis[np.argsort(groups)]
-    room, df = 1 - np.sum(basis**2, axis=1), len(root) - basis.shape[1]
     resid = np.bincount(groups, size * (fit.y - mean)) / root
-    statistic = float(np.sum((resid - basis @ (basis.T @ resid)) ** 2))
-    skew = room * third / root**3
-    spread = 2 * df + room**2 @ (fourth / second**2) - np.sum((basis.T @ skew) ** 2)
-    if df == 0 or spread <= 0:
-        return PearsonTest(statistic, df, 1.0)
-    stretch = spread / (2 * df)
-    pvalue = float(special.chdtrc(df / stretch, statistic / stretch))
-    # Tiny expected counts make that distribution so skewed that even its mean lies in the tail.
-    return PearsonTest(
-        statistic, df, pvalue if statistic > df else max(pvalue, special.chdtrc(df, df))
-    )
+    return _matched(resid, basis, third / root**3, fourth / second**2)
+
+
+def _matched(resid: Array, basis: Array, skewness: Array, kurtosis: Array) -> PearsonTest:
+    """Test standardised residuals, given an orthonormal basis of what the model fits."""
+    room, df = 1 - np.sum(basis**2, axis=1), len(resid) - basis.shape[1]
+    # A count whose mean is below a half has so wild a square that it would drown all the others.
+    shares = 2 / np.maximum(kurtosis, 2)
+    total, mean = shares @ (resid - basis @ (basis.T @ resid)) ** 2, shares @ room
+    spread = 2 * (shares**2 @ (2 * room - 1) + np.sum(((basis.T * shares) @ basis) ** 2))
+    spread += (shares * room) ** 2 @ kurtosis - np.sum((shares * room * skewness @ basis) ** 2)
+    if df == 0 or spread <= 0 or mean <= 0:
+        return PearsonTest(0.0, max(df, 1), 1.0)
+    stretch, statistic = spread / (2 * mean), float(df * total / mean)
+    pvalue = float(special.chdtrc(mean / stretch, total / stretch))
+    # With very few events that distribution is so skewed that even its mean lies in the tail.
+    floor = float(special.chdtrc(df, df)) if total <= mean else 0.0
+    return PearsonTest(statistic, df, max(pvalue, floor))
