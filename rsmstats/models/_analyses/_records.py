@@ -95,8 +95,9 @@ def run_order(fit: Estimator) -> Summary:
     order = f"in the order of {source}" if source else "in the order of the rows"
     cautions = []
     if found.drift_pvalue < ORDER_LEVEL:
+        linked = f"{fit.scale.link}({name})" if fit.scale.link else name
         cautions.append(
-            f"At equal settings, {name} drifts {order} (by {number(found.drift, 3)} from first to "
+            f"At equal settings, {linked} drifts {order} (by {number(found.drift, 3)} from first to "
             f"last, {p_equals(found.drift_pvalue)}). A drift can pass for the effect of a factor, "
             "so add the time to the model as a covariate."
         )
@@ -112,7 +113,8 @@ def run_order(fit: Estimator) -> Summary:
             return Summary("", findings=[finding], cautions=cautions)
         cautions.append(
             f"{alike}, so the runs tell less than their number suggests, and p-values and "
-            "intervals may be too optimistic. The fit can allow for this (errors='hac')."
+            "intervals may be too optimistic."
+            + (" The fit can allow for this (errors='hac')." if fit.normal else "")
         )
     finding = f"The errors of {name} show no drift, and little or no autocorrelation, {order}."
     return Summary("", findings=[] if cautions else [finding], cautions=cautions)
