@@ -97,9 +97,9 @@ def run_order(fit: Estimator) -> Summary:
     if found.drift_pvalue < ORDER_LEVEL:
         linked = f"{fit.scale.link}({name})" if fit.scale.link else name
         cautions.append(
-            f"At equal settings, {linked} drifts {order} (by {number(found.drift, 3)} from first to "
-            f"last, {p_equals(found.drift_pvalue)}). A drift can pass for the effect of a factor, "
-            "so add the time to the model as a covariate."
+            f"At equal settings, {linked} drifts {order} (by {number(found.drift, 3)} from first "
+            f"to last, {p_equals(found.drift_pvalue)}). A drift can pass for the effect of a "
+            "factor, so add the time to the model as a covariate."
         )
     if found.autocorrelation_pvalue < ORDER_LEVEL and found.autocorrelation > _SLIGHT:
         alike = (
