@@ -135,10 +135,10 @@ class CombinedModel(MomentModel):
         return [self._source.only(name).sampling.law.df for name in self._fits]
 
     def _over_cloud(
-        self, means: Array, within: Array, surface: int, wanted: Collection[str]
+        self, means: Array, within: Array, weights: Array, surface: int, wanted: Collection[str]
     ) -> dict[str, Array]:
         """Return whole statistics, from a run's mean and variance at each value of the noise."""
-        weights, target = self._cloud.weights, self._targets[surface] or 0.0
+        target = self._targets[surface] or 0.0
         mean = means @ weights
         variance = ((means - mean[:, None]) ** 2 + within) @ weights
         return {"mean": mean, "variance": variance, "mse": variance + (mean - target) ** 2}

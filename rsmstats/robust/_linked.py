@@ -57,7 +57,10 @@ def _normal(size: int, count: int | None) -> tuple[Array, Array]:
 
 
 class LinkedField(Field):
-    """The parameters are all the coefficients, then each surface's variance or dispersion."""
+    """The parameters are all the coefficients, then each surface's variance or dispersion.
+
+    A resample of observed noise adds how often each observation is drawn.
+    """
 
     def __init__(self, model: Any, hold: Mapping[str, Any]) -> None:
         fits = model._source
@@ -70,6 +73,7 @@ class LinkedField(Field):
         natural = fits.coding.center.to_dict() | model.noise_mean.to_dict()
         centre = fits.coding._encode(np.array([*natural.values()]))
         self._nodes = centre + model._cloud.inputs @ model._expansion.coded_loadings
+        self._weights = model._cloud.weights
         self._scales = [
             back.tempered if back else each.scale
             for back, each in zip(model._transforms, fits.responses.values(), strict=True)
@@ -78,6 +82,12 @@ class LinkedField(Field):
     def moved(self, theta: Array) -> Self:
         field = super().moved(theta)
         field.means = self.means.moved(theta[: len(self.means.theta)])
+        weights, repeats = (
+            self.model._cloud.weights,
+            theta[len(field.means.theta) + len(self._scales) :],
+        )
+        if len(repeats):
+            field._weights = weights * np.repeat(repeats, len(weights) // len(repeats))
         return field
 
     def focused(self, names: Collection[str]) -> Self:
@@ -96,32 +106,40 @@ class LinkedField(Field):
     def _values(self, x: Array) -> Array:
         model, linear = self.model, self._linear(x)
         table = np.zeros((len(x), len(model._outputs)))
-        for surface, scale in enumerate(self._scales):
+        for surface in range(len(self._scales)):
             own = {
                 j: output.statistic
                 for j, output in enumerate(model._outputs)
                 if output.surface == surface and output.name in self.wanted
             }
-            within = np.full(linear.shape[:-1], self.theta[len(self.means.theta) + surface])
-            if law := model._laws[surface]:
-                within *= law.response_variance(linear[..., surface]) / law.run_variance
             sources = {name.replace("sd", "variance") for name in own.values()}
-            means = scale.value(linear[..., surface])
-            if back := model._transforms[surface]:
-                means, within = back.moments(linear[..., surface], within)
-            found = model._over_cloud(means, within, surface, sources)
+            means, within = self._moments(linear[..., surface], surface)
+            found = model._over_cloud(means, within, self._weights, surface, sources)
             for j, name in own.items():
                 value = found[name.replace("sd", "variance")]
                 table[:, j] = np.sqrt(value) if name.endswith("sd") else value
         return table
+
+    def _moments(self, linear: Array, surface: int) -> tuple[Array, Array]:
+        """Return the mean and the variance of a run at each value of the noise."""
+        within = np.full(linear.shape, self.theta[len(self.means.theta) + surface])
+        if law := self.model._laws[surface]:
+            within *= law.response_variance(linear) / law.run_variance
+        if back := self.model._transforms[surface]:
+            linear, within = back.moments(linear, within)
+            return linear, within
+        return self._scales[surface].value(linear), within
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
         return differenced(self.values, x)
 
     def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
         """Use the delta method: for a mean on the link's scale, and for a spread in logarithms."""
-        values, cov = self.values(x), self._cov(x)
+        values = self.values(x)
+        cov = self._cov(x) + self._sample_cov(x, values)
         df = np.array([self.model._limit_df[output.surface] for output in self.model._outputs])
+        if self.model._sample:
+            df = np.minimum(df, self.model._sample.count - 1)
         margin = -special.stdtrit(df, tail) * np.sqrt(np.diagonal(cov, axis1=-2, axis2=-1))
         ratio = np.minimum(margin / np.where(values > 0, values, np.inf), 50)
         below, above = -values * np.expm1(-ratio), values * np.expm1(ratio)
@@ -135,6 +153,26 @@ class LinkedField(Field):
                 above[..., j] = (upper - scale.value(own)) @ weights
         unknown = np.nan if new_run else 1.0
         return Spread(below * unknown, above * unknown, cov * unknown)
+
+    def _sample_cov(self, x: Array, values: Array) -> Array | float:
+        """Return what a sample of the noise adds. Worst cases get nothing, being limits already."""
+        if not (sample := self.model._sample):
+            return 0.0
+        linear, parts = self._linear(x), np.zeros((*values.shape, sample.count))
+        for j, (_, surface, statistic) in enumerate(self.model._outputs):
+            own, within = self._moments(linear[..., surface], surface)
+            if statistic in ("variance", "sd"):
+                own = (own - (own @ self._weights)[..., None]) ** 2 + within
+                own /= 2 * np.maximum(values[..., j, None], 1e-300) if statistic == "sd" else 1
+            elif statistic == "mse":
+                own = (own - self.model._targets[surface]) ** 2 + within
+            elif statistic != "mean":
+                continue
+            parts[..., j, :] = (
+                (own * self._weights).reshape(*own.shape[:-1], sample.count, -1).sum(-1)
+            )
+        parts -= parts.mean(axis=-1, keepdims=True)
+        return np.asarray(parts @ np.swapaxes(parts, -1, -2) * sample.count / (sample.count - 1))
 
     def _cov(self, x: Array) -> Array:
         size = len(self.means.theta)

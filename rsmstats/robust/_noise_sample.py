@@ -46,11 +46,16 @@ class NoiseSample:
 
     def allowance(self, a: Array, alpha: float) -> tuple[Array, Array]:
         """Return Bonett's upper limit over the plain variance, and its logarithm's gradient."""
-        y, count = a @ self.deviations.T, self.count
+        ratio, slopes = self.allowance_of(a @ self.deviations.T, alpha)
+        return ratio, slopes @ self.deviations
+
+    def allowance_of(self, y: Array, alpha: float) -> tuple[Array, Array]:
+        """Return the same from centred responses at the observations, and in terms of them."""
+        count = self.count
         second, fourth = (np.mean(y**power, axis=1, keepdims=True) for power in (2, 4))
         second = np.where(second > 0, second, 1.0)
         kurtosis = np.maximum(fourth / second**2, 1.0)
-        slopes = 4 * (y**3 / second**2 - kurtosis * y / second) @ self.deviations / y.shape[1]
+        slopes = 4 * (y**3 / second**2 - kurtosis * y / second) / y.shape[1]
         z = -special.ndtri(alpha / 2)
         small = count / max(count - z, 1.0)
         se = small * np.sqrt((kurtosis - (count - 3) / count) / (count - 1))

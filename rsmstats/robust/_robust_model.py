@@ -171,6 +171,9 @@ class RobustModel(CombinedModel):
         draws = super()._draws(count, alpha, generator)
         if self._sample is None:
             return draws
+        if self._linked:  # how often each observation is drawn
+            size = self._sample.count
+            return np.hstack([draws, generator.multinomial(size, np.full(size, 1 / size), count)])
         moments = [self._sample.resampled(generator) for _ in range(count)]
         return np.hstack([draws, [np.append(mean, cov) for mean, cov in moments]])
 

@@ -184,9 +184,9 @@ class WorstCaseModel(CombinedModel):
         return found
 
     def _over_cloud(
-        self, means: Array, within: Array, surface: int, wanted: Collection[str]
+        self, means: Array, within: Array, weights: Array, surface: int, wanted: Collection[str]
     ) -> dict[str, Array]:
-        found, cells = super()._over_cloud(means, within, surface, wanted), self._cell_of
+        found, cells = super()._over_cloud(means, within, weights, surface, wanted), self._cell_of
         averaging = np.eye(cells.max() + 1)[cells] / np.bincount(cells)
         centres = means @ averaging
         variances = ((means - centres[:, cells]) ** 2 + within) @ averaging
@@ -200,6 +200,11 @@ class WorstCaseModel(CombinedModel):
         if "max_mse" in wanted:
             losses = variances + (centres - (self._targets[surface] or 0.0)) ** 2
             found["max_mse"] = (self._set.worst(losses) * losses).sum(axis=1)
+        if self._floored and self._sample:
+            ratio = self._sample.allowance_of(means - found["mean"][:, None], self.alpha)[0]
+            added = (ratio - 1) * means.var(axis=1)
+            for name in {"max_variance", "max_mse"} & set(wanted):
+                found[name] = np.maximum(found[name], found[name.removeprefix("max_")] + added)
         return found
 
     def summary(self) -> Summary:
