@@ -3,7 +3,7 @@
 import copy
 import warnings
 from abc import abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self, cast
 
@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rsmstats._base._checks import Seed, as_generator, check_choice, join_words, warn
+from rsmstats._base._checks import Seed, as_generator, join_words, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError, RSMWarning
 from rsmstats.models import MultiSurface
-from rsmstats.models._interface import Field, Predictor, Spread, predictor_of
+from rsmstats.models._interface import Field, Predictor, Spread
 from rsmstats.optimum._run_evidence import model_doubts
 from rsmstats.robust._expansion import Expansion
 from rsmstats.robust._linked import Cloud, LinkedField
 from rsmstats.robust._moment_model import MomentModel, by_response, root_sum
+from rsmstats.robust._moment_scale import scale_doubts, shown_responses
 from rsmstats.robust._noise_sample import NoiseSample
 from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
@@ -60,7 +61,7 @@ class CombinedModel(MomentModel):
         target: Any,
         scale: str | None,
     ) -> None:
-        self.noise, shown = tuple(noise), _shown(fits, target, scale)
+        self.noise, shown = tuple(noise), shown_responses(fits, target, scale)
         #: The name of each surface's response, and its transform if that is to be undone.
         self._shown = shown.names
         self._transforms = [
@@ -68,7 +69,7 @@ class CombinedModel(MomentModel):
         ]
         targets = by_response(target, shown.names, "target")
         self._targets = [targets.get(name) for name in shown.names]
-        self._doubts = list(_scale_doubts(shown))
+        self._doubts = list(scale_doubts(shown))
         self._outputs = [
             Output(f"{name}_{statistic}" if len(fits) > 1 else statistic, j, statistic)
             for j, name in enumerate(shown.names)
@@ -381,36 +382,6 @@ class ExpandedField(Field):
 def with_gradient(value: Array, gradient: Array) -> Array:
     """Put values ``[n]`` in front of their gradients ``[n, terms]``."""
     return np.concatenate([value[:, None], gradient], axis=1)
-
-
-def _shown(fits: MultiSurface, target: Any, scale: str | None) -> Predictor:
-    """Turn back every response if `scale` says so, and otherwise those that `target` so names."""
-    source = predictor_of(fits)
-    if scale is None:
-        return source.naming(target)
-    if check_choice(scale, ("response", "model"), "scale") == "response":
-        return source.naming([f"`{column}`" for column in source.columns])
-    if not all(each.normal for each in source.responses.values()):
-        raise RSMError("With a family the moments are the response's own, so leave out scale.")
-    return source
-
-
-def _scale_doubts(shown: Predictor) -> Iterator[str]:
-    """Say which moments are of a transform, and which hang on the tail of one."""
-    for each in shown.responses.values():
-        if not (back := each.transform):
-            continue
-        if each.name == each.label:
-            turned = f", which falls as {back.column} rises" * (back.sign < 0)
-            yield (
-                f"The mean and variance are those of {each.label}{turned}. For those of "
-                f"{back.column} itself, give scale='response' (--own-units)."
-            )
-        elif not back.has_mean(back.forward(each.fitted), np.mean(each.resid**2)).all():
-            yield (
-                f"{each.label} comes near a value where {each.name} is infinite, so the mean and "
-                f"variance of {each.name} are unreliable where it is large."
-            )
 
 
 def _residual(predictor: Predictor, given: float | None) -> tuple[float, float]:
