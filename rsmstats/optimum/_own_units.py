@@ -12,6 +12,7 @@ from rsmstats.geometry._constraints import Constraint
 from rsmstats.models._interface import Response
 from rsmstats.optimum._goals._objectives import Linear, Objective, OnTarget
 from rsmstats.optimum._responses import Optimizable
+from rsmstats.optimum._shares import check_shares, family_units
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
 from rsmstats.summary import Summary
 from rsmstats.summary._format import estimate
@@ -24,7 +25,9 @@ def readings(
     senses = [row for each in objectives if not isinstance(each, OnTarget) for row in each.terms]
     aims = [row for each in objectives if not isinstance(each, Linear) for row in each.terms]
     aims += [row for each in objectives for row in each.limits()]
-    return model._source.readings(senses, aims, limits)
+    check_shares(model, [*aims, *limits])
+    said = model._source.readings(senses, aims, limits)
+    return Summary("", findings=[*said.findings, *family_units(model)], cautions=said.cautions)
 
 
 def warn_of_scales(

@@ -139,6 +139,8 @@ class Sampling:
                 f"method={method!r} does not respect {what}. Use "
                 f"{join_names(allowed, 'or')}{refit}."
             )
+        for fit in self._estimators:
+            fit.require_finite()
         uncertainty = self.uncertainty
         if all(fit.rss <= fit.noise_floor for fit in self._estimators):
             raise NotEstimableError(
