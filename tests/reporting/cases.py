@@ -174,7 +174,8 @@ def mixture():
 
 def _chances():
     runs = hill(3)
-    return runs, 1 / (1 + np.exp((47 - runs.y) / 3)), np.random.default_rng(6)
+    linear = 1 - (runs.a - 16) ** 2 / 12 - 1.5 * (runs.b - 2) ** 2
+    return runs, 1 / (1 + np.exp(-linear)), np.random.default_rng(6)
 
 
 @cache
@@ -197,7 +198,7 @@ def families():
 
 @cache
 def split_plot():
-    runs = hill(3).eval("oven = 10 * copy + a")
+    runs = hill(3).eval("oven = 3 * copy + a // 5 - 1")
     runs["y"] += runs.oven.map(dict(zip(runs.oven.unique(), 1.5 * noise(9, 7), strict=True)))
     return rsm.fit("y ~ SO(a, b)", runs, groups="oven")
 
@@ -228,4 +229,5 @@ AWKWARD = [
     mixture,
     no_factors,
     binomial,
+    split_plot,
 ]

@@ -137,7 +137,7 @@ def residuals_by_factor(fit: Fits, *, response: str | None = None, ax: Any = Non
     return canvas.axes
 
 
-def residuals_by_group(fit: Any, group: str, ax: Any = None) -> Any:
+def residuals_by_group(fit: Surface, group: str, ax: Any = None) -> Any:
     """Draw how far each whole plot or random block lies from the model."""
     size = fit.diagnostics(by=group)["studentized"].dropna()
     if size.empty:

@@ -94,9 +94,9 @@ def _fitting(group: Fitted, alpha: float) -> Iterator[str]:
 def _inference(fit: Surface) -> Iterator[str]:
     """Name the methods that a fit's groups, family or errors call for."""
     response = response_of(fit)
-    if groups := getattr(fit, "groups", ()):
+    if fit.groups:
         yield (
-            f"The effects of {join_words(groups)} were taken as random, and their variances "
+            f"The effects of {join_words(fit.groups)} were taken as random, and their variances "
             "estimated by restricted maximum likelihood (Patterson and Thompson, 1971). Standard "
             "errors and degrees of freedom allow for that estimation (Kenward and Roger, 1997)."
         )
