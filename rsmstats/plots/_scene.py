@@ -24,6 +24,7 @@ from rsmstats.summary._wording import Wording
 Plottable: TypeAlias = AnyModel | Optimum
 #: A run this share of a factor's range from a slice is drawn as lying in it.
 _IN_SLICE = 0.01
+_TURN = str.maketrans("<>", "><")
 #: Added to the weights of a mixture's components, so that they share equally if all are zero.
 _TRACE = 1e-13
 
@@ -37,8 +38,11 @@ class Scene:
 
     Attributes
     ----------
-    surfaces : dict
-        The fitted surfaces by response. A derived model, such as a robust one, has none.
+    responses : tuple of str
+        The responses as they are shown: a transformed one in its own units, by its column's name.
+    fitted, surfaces : dict
+        The `Response` and the surface for each of those, and for each transformed scale. A
+        derived model, such as a robust one, has none.
     bounds : dict
         The range of each factor, and then of each covariate.
     base : dict
@@ -61,15 +65,18 @@ class Scene:
         derived = isinstance(model, Optimizable)
         model = as_model(model)
         source = model._fits
-        self.surfaces = {} if derived else dict(source.items())
         fits = source.values()
-        self.model, self.region, self.responses = model, model.region, tuple(model.responses)
+        self.model, self.region = model, model.region
         self.factors: tuple[str, ...] = self.region.factors
         self.runs, self.levels = source.data, source.levels
         self.blocks = {name for fit in fits for name in fit.blocks}
         covariates = {name: self.runs[name] for fit in fits for name in fit.covariates}
         self.bounds = self.region.bounds | {k: (v.min(), v.max()) for k, v in covariates.items()}
-        self.predictor = predictor_of(source)
+        self.predictor = predictor_of(source).in_own_units()
+        self.responses = tuple(model.responses if derived else self.predictor.names)
+        both = predictor_of(source).responses | self.predictor.responses
+        self.fitted = {} if derived else both
+        self.surfaces = {name: source[each.label] for name, each in self.fitted.items()}
         self.mixtures = self.predictor.mixtures
         self.components = [name for mixture in self.mixtures for name in mixture.components]
         center = self.region.coding.center
@@ -85,6 +92,24 @@ class Scene:
         self.base |= self.held
 
     @property
+    def names(self) -> list[str]:
+        """All that can be predicted: `responses`, and the transformed scales."""
+        return list(self.fitted or self.responses)
+
+    @property
+    def limits(self) -> dict[str, dict[str, float]]:
+        """The optimum's limits on each of `names`, on whichever scale they were stated."""
+        limits = response_limits(self.optimum)
+        for name, each in self.fitted.items():
+            if each.transform and name != each.label and each.label in limits:
+                turn = _TURN if each.transform.sign < 0 else {}
+                limits[name] = {
+                    sense.translate(turn): float(each.transform.value(np.array(bound)))
+                    for sense, bound in limits[each.label].items()
+                }
+        return limits
+
+    @property
     def inputs(self) -> list[str]:
         """The factors, then the covariates, then the categorical columns other than blocks."""
         return [*self.bounds, *(name for name in self.levels if name not in self.blocks)]
@@ -96,7 +121,22 @@ class Scene:
             return settings_name(self.optimum)
         if isinstance(self.optimum, DesignSpace):
             return "safest settings"
-        return str(getattr(self.optimum, "kind", "chosen settings"))
+        if isinstance(self.optimum, Canonical):
+            return self.kind_of(self.optimum, self.responses[0])
+        return "chosen settings"
+
+    def kind_of(self, peak: Canonical, name: str) -> str:
+        """Tell what a stationary point is for a response, whose transform may turn it over."""
+        each = self.fitted.get(name)
+        if each and each.transform and name != each.label and each.transform.sign < 0:
+            return {"maximum": "minimum", "minimum": "maximum"}.get(peak.kind, peak.kind)
+        return peak.kind
+
+    def title_of(self, name: str) -> str:
+        """Name what is predicted, which for a response that was transformed is its median."""
+        each = self.fitted.get(name)
+        median = each and each.transform and name != each.label and not each.transform.affine
+        return self.typeset(name) + (" (median)" if median else "")
 
     def typeset(self, text: str) -> str:
         """Write a response, a term or a constraint as a reader would: ``ln cost``."""
@@ -106,9 +146,7 @@ class Scene:
         """Return the response that is meant, which needs no naming if there is only one."""
         objective = [] if self._solved is None else [self._solved.objective]
         if name is not None:
-            return resolve_name(
-                name, list(dict.fromkeys([*self.responses, *objective])), "response"
-            )
+            return resolve_name(name, list(dict.fromkeys([*self.names, *objective])), "response")
         if objective:
             return objective[0]
         if len(self.responses) > 1:
@@ -171,10 +209,10 @@ class Scene:
     def predict(self, points: pd.DataFrame, response: str) -> Array:
         """Predict one response; nan where a term is undefined."""
         with np.errstate(all="ignore"):
-            if self._solved is not None and response not in self.responses:
+            if self._solved is not None and response not in self.names:
                 values = self._solved._value_at(points).to_numpy()
             elif self.surfaces:
-                values = self.surfaces[response].predict(points).to_numpy()
+                values = self.fitted[response].predict(points).to_numpy()
             else:
                 values = self.model._predictions(points)[response].to_numpy()
         return np.where(np.isfinite(values), values, np.nan)
@@ -183,13 +221,13 @@ class Scene:
         """Return the lower and upper confidence limits, if the model has any."""
         try:
             if self.surfaces:
-                table = self.predictor.responses[response].intervals(points, alpha)[0]
+                table = self.fitted[response].intervals(points, alpha)[0]
             else:
                 table = self.model._limits_at(points, alpha).loc[response]
         except NotEstimableError:
             return None
         limits = np.asarray(table[["ci_lower", "ci_upper"]].to_numpy().T)
-        return limits if np.isfinite(limits).any() else None
+        return np.where(np.isinf(limits), np.nan, limits) if np.isfinite(limits).any() else None
 
     def excess(self, points: pd.DataFrame) -> Array:
         """Return how far each point is outside the region: zero on its edge, negative within."""
@@ -267,7 +305,7 @@ def response_limits(optimum: Any) -> dict[str, dict[str, float]]:
             ((name, weight),) = constraint.coefficients.items()
             sense, bound = constraint.sense, constraint.bound / weight
             if weight < 0:
-                sense = sense.translate(str.maketrans("<>", "><"))
+                sense = sense.translate(_TURN)
             known = limits.setdefault(name, {})
             known[sense] = (min if sense == "<=" else max)(bound, known.get(sense, bound))
     return limits

@@ -15,7 +15,7 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import Response, TermInfo
 from rsmstats.optimum import DesignSpace
-from rsmstats.plots._scene import Scene, response_limits
+from rsmstats.plots._scene import Scene
 from rsmstats.summary._format import percent
 from rsmstats.summary._wording import Wording
 
@@ -40,7 +40,7 @@ def profiler_data(
     fits: MultiSurface, optimum: Any, space: DesignSpace | None, alpha: float
 ) -> dict[str, Any]:
     """Return the inputs and the models, as plain lists and numbers."""
-    scene, limits = Scene(fits, optimum=optimum), response_limits(optimum)
+    scene = Scene(fits, optimum=optimum)
     controls = _controls(scene)
     if not controls:
         raise NotEstimableError("The model has no factors.")
@@ -64,11 +64,11 @@ def profiler_data(
         "controls": controls,
         "space": None if space is None else _space(space, scene, controls),
         "responses": [
-            _response(fit, scene.predictor.responses[name], controls)
+            _response(scene.surfaces[name], scene.fitted[name], controls)
             | {key: _listed(value) for key, value in errors[name].items()}
             | _scale(scene, name)
-            | {"name": scene.typeset(name), "limits": limits.get(name, {})}
-            for name, fit in fits.items()
+            | {"name": scene.title_of(name), "limits": scene.limits.get(name, {})}
+            for name in scene.responses
         ],
     }
 
@@ -83,7 +83,8 @@ def _space(
     tabulated = {each["name"] for each in controls if "values" in each}
     if tabulated & {name for name, sd in space.control_sd.items() if sd}:
         return None
-    data["responses"] = [scene.responses.index(name) for name in data["responses"]]
+    labels = [scene.fitted[name].label for name in scene.responses]
+    data["responses"] = [labels.index(scene.fitted[name].label) for name in data["responses"]]
     data["factors"] = [scene.factors.index(name) for name in data["factors"]]
     for side in ("low", "high"):  # JSON has no infinity
         data[side] = np.nan_to_num(data[side])

@@ -12,6 +12,8 @@ import pandas as pd
 _ROUNDING = 1e-11
 #: Numbers that need more decimals than this are written with an exponent.
 _MOST_DECIMALS = 7
+#: An interval is lopsided if one limit is this many times as far from the value as the other.
+_LOPSIDED = 3
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -42,20 +44,34 @@ def rounded(value: float, error: float) -> str:
     return f"{value:.{max(digits, 0)}e}" if value else "0"
 
 
-def interval(low: float, high: float) -> str:
-    """Format limits as finely as their distance deserves: ``40.9 to 43.5``."""
-    margin = (high - low) / 2
-    return f"{rounded(low, margin)} to {rounded(high, margin)}"
+def margin_of(value: float, low: float, high: float) -> float:
+    """Return half an interval's width, or if it is lopsided the distance to its nearer limit."""
+    near, far = sorted([value - low, high - value])
+    return near if 0 < _LOPSIDED * near < far else (high - low) / 2
+
+
+def interval(low: float, high: float, value: float = math.nan, margin: float = math.nan) -> str:
+    """Format limits as finely as their distance, or a given `margin`, deserves: ``40.9 to 43.5``.
+
+    Limits that are lopsided about a `value`, as after a back-transform, each keep two digits.
+    """
+    if math.isnan(low) or math.isnan(high):
+        return ""
+    own = margin_of(value, low, high)
+    errors = [margin if margin > 0 else own] * 2
+    if own < (high - low) / 2:
+        errors = [min(abs(end - value), abs(end)) or own for end in (low, high)]
+    return f"{rounded(low, errors[0])} to {rounded(high, errors[1])}"
 
 
 def estimate(
     value: float, low: float, high: float, alpha: float, kind: str = "confidence interval"
 ) -> str:
     """Format ``42.2 (95% confidence interval 40.9 to 43.5)``, or the value if a limit is nan."""
-    text = rounded(value, (high - low) / 2)
+    text = rounded(value, margin_of(value, low, high))
     if math.isnan(low) or math.isnan(high):
         return text
-    return f"{text} ({percent(1 - alpha)} {kind} {interval(low, high)})"
+    return f"{text} ({percent(1 - alpha)} {kind} {interval(low, high, value)})"
 
 
 def pvalue(value: float) -> str:

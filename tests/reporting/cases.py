@@ -197,6 +197,12 @@ def families():
 
 
 @cache
+def transformed():
+    runs = hill().eval("u = y").eval("v = y / 60")
+    return rsm.fit_multi("np.log(y) + I(1 / u) + np.arcsin(np.sqrt(v)) ~ SO(a, b)", runs)
+
+
+@cache
 def split_plot():
     runs = hill(3).eval("oven = 3 * copy + a // 5 - 1")
     runs["y"] += runs.oven.map(dict(zip(runs.oven.unique(), 1.5 * noise(9, 7), strict=True)))

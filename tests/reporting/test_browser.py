@@ -6,7 +6,7 @@ import os
 import pytest
 from numpy.testing import assert_allclose
 
-from rsmstats.models._interface import response_of
+from rsmstats.models._interface import predictor_of
 from rsmstats.models._multi import as_multi
 from tests.reporting import cases
 from tests.reporting.browser import Browser, find_browser
@@ -44,15 +44,16 @@ def shown_point(browser):
 
 def assert_readout_is_predict(browser, fits, point=None):
     point, readout = point or shown_point(browser), browser.run(READOUT)
-    for name, fit in as_multi(fits).items():
-        (text, mean), *limits, _ = readout[name]
-        expected = fit.predict(point).item()
+    responses = predictor_of(fits).in_own_units().responses
+    for (name, response), fit in zip(responses.items(), as_multi(fits).values(), strict=True):
+        (text, mean), *limits, _ = readout[name + " (median)" * (name != fit.response)]
+        expected = fit.predict(point, scale="response").item()
         assert text == f"{expected:.{len(text.partition('.')[2])}f}"
         assert json.loads(mean) == pytest.approx(expected, rel=1e-6)
-        table = response_of(fit).intervals(point, 0.05)[0] if fit.df_resid else None
+        table = response.intervals(point, 0.05)[0] if fit.df_resid else None
         for (words, value), kind in zip(limits, ("ci", "pi"), strict=True):
             pair = [] if table is None else table.filter(like=kind).iloc[0].dropna().tolist()
-            pair = pair if kind == "ci" or response_of(fit).normal else []
+            pair = pair if kind == "ci" or response.normal else []
             assert_allclose(json.loads(value) or [], pair, rtol=1e-6)
             assert (words == "not available") == (not pair)
     assert not browser.reported("Runtime.exceptionThrown")
@@ -102,7 +103,7 @@ def test_the_profiler_knows_the_region_of_irregular_runs(browser, saved):
         assert warned == (a + b > 4) != cases.triangle().region.contains({"a": a, "b": b}).item()
 
 
-@pytest.mark.parametrize("case", [*cases.AWKWARD, cases.families])
+@pytest.mark.parametrize("case", [*cases.AWKWARD, cases.families, cases.transformed])
 def test_the_profiler_follows_every_kind_of_model(browser, saved, case):
     browser.open(saved(case))
     for j in range(browser.run("document.querySelectorAll('.card').length")):

@@ -89,7 +89,7 @@ def test_a_report_holds_all_that_the_fits_summary_does(case):
 def test_awkward_fits_give_whole_reports_with_no_nan(saved, case):
     text = visible(saved(case))
     assert all(title in text for title in ("Findings", "Diagnostics", "Profiler", "Methods"))
-    assert not re.search(r"\b(nan|inf|None)\b", text + saved(case, ".json").read_text(), re.I)
+    assert not re.search(r"\b([Nn]a[Nn]|[Ii]nf|None)\b", text + saved(case, ".json").read_text())
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,7 @@ def test_a_table_saved_as_csv_holds_no_formula(tmp_path):
 
 
 def test_a_figure_is_saved_alone_at_print_resolution(report, tmp_path):
-    with Image.open(report.save_figure("surface of ln cost", tmp_path / "a.tif")) as image:
+    with Image.open(report.save_figure("surface of cost", tmp_path / "a.tif")) as image:
         assert (image.format, image.size, image.info["dpi"]) == ("TIFF", (1680, 1410), (300, 300))
     assert report.save_figure(1, tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
 
@@ -134,7 +134,7 @@ def test_a_figure_is_saved_alone_at_print_resolution(report, tmp_path):
 @pytest.mark.parametrize(
     ("which", "name", "options", "message"),
     [
-        ("contours", "a.png", {}, "More than one figure.*Contours of ln Cost"),
+        ("contours", "a.png", {}, "More than one figure.*Contours of Cost"),
         (99, "a.png", {}, "No figure matches 99"),
         (1, "a.docx", {}, "must end in .png"),
         (1, "a.png", {"dpi": 1e6}, "dpi must be from"),

@@ -108,7 +108,7 @@ def contour_pairs(
     """
     scene = Scene(fit, hold, optimum)
     name = scene.response(response)
-    count = 41 if name in scene.responses else 81  # a desirability has sharp edges
+    count = 41 if name in scene.names else 81  # a desirability has sharp edges
     canvas, planes = paired_planes(scene, factors, count, ax)
     _draw(canvas, planes, name, levels)
     return canvas.axes
@@ -159,7 +159,9 @@ def surface(
     if beyond:
         entries[OUTSIDE] = patch(color=PALE)
     if name in scene.surfaces:
-        observed = scene.predictor.observed()[name].to_numpy()
+        source = scene.predictor
+        source = source if name in source.names else source.on_model_scale()
+        observed = source.observed()[name].to_numpy()
         near = scene.in_plane(scene.runs, pair) & ~np.isnan(observed)
         observed = observed[near]
         if 0 < len(observed) <= MANY_POINTS:
@@ -168,7 +170,7 @@ def surface(
             entries["observed runs"] = dots[0]
     axes.set_xlabel(wrapped(pair[0], 28))
     axes.set_ylabel(wrapped(pair[1], 28))
-    name = scene.typeset(name)
+    name = scene.title_of(name)
     axes.set_zlabel(wrapped(name, 30))
     axes.tick_params(labelsize="small", pad=1)
     axes.locator_params(nbins=5)
@@ -243,7 +245,7 @@ def _draw(canvas: Canvas, planes: list[Plane], name: str, levels: Any) -> None:
         label_contours(ax, plane, z, heights, INK)
         entries |= plane.finish(ax, mark)
     bar = canvas.figure.colorbar(filled, ax=list(canvas), format="%.10g", pad=0.02, aspect=25)
-    name = planes[0].scene.typeset(name)
+    name = planes[0].scene.title_of(name)
     bar.set_label(wrapped(name, 24 if len(planes) == 3 else 48))
     bar.ax.tick_params(labelsize="small")
     if "runs in this slice" in entries:
@@ -291,5 +293,5 @@ def _mark_peak(planes: list[Plane], name: str) -> str:
         others = {name: value for name, value in scene.held.items() if name in names}
         if (peak := peak_of(fit, others)) is not None and peak.point is not None:
             scene.best = peak.point.to_dict()
-            return peak.kind
+            return scene.kind_of(peak, name)
     return scene.mark

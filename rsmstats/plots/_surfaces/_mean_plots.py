@@ -71,9 +71,9 @@ def main_effects(
     for panel, factor in zip(canvas, chosen, strict=True):
         _means(panel, scene, name, factor, {}, alpha, {"color": BLUE, "marker": "o"})
         guide = panel.axhline(centre, **GUIDE)
-    _label(canvas, chosen, scene.typeset(name))
+    _label(canvas, chosen, scene.title_of(name))
     entries = {_key(scene, name, alpha): line(color=BLUE, marker="o"), "at the held point": guide}
-    canvas.finish(entries, f"Main effects on {scene.typeset(name)}", scene.holding(()))
+    canvas.finish(entries, f"Main effects on {scene.title_of(name)}", scene.holding(()))
     return canvas.axes
 
 
@@ -113,7 +113,7 @@ def interactions(
     """
     scene, alpha = Scene(fit, hold), check_alpha(alpha)
     name = scene.response(response)
-    chosen = _read_pairs(scene, pairs) or crossed(scene.predictor.responses[name], scene.blocks)
+    chosen = _read_pairs(scene, pairs) or crossed(scene.fitted[name], scene.blocks)
     if not chosen:
         raise NotEstimableError(
             f"The model of {name} has no interactions, so all lines are parallel."
@@ -131,8 +131,8 @@ def interactions(
         key.set_title(wrapped(by, 24), {"size": "x-small"})
         for text, level in zip(key.get_texts(), levels, strict=True):
             text.set_text(wrapped(scene.rounded(by, level), 24))
-    _label(canvas, [x for x, _ in chosen], scene.typeset(name))
-    title = f"Interactions in {scene.typeset(name)}: {_key(scene, name, alpha)}"
+    _label(canvas, [x for x, _ in chosen], scene.title_of(name))
+    title = f"Interactions in {scene.title_of(name)}: {_key(scene, name, alpha)}"
     canvas.finish({}, title, scene.holding(chosen[0] if len(chosen) == 1 else ()))
     return canvas.axes
 

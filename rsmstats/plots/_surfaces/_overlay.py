@@ -61,15 +61,15 @@ def overlay(
     """
     scene = Scene(fits, hold, optimum)
     pair = scene.pair(x, y)
-    stated = parse_constraints(subject_to, [*scene.responses, *scene.bounds])
+    stated = parse_constraints(subject_to, [*scene.names, *scene.bounds])
     if not (constraints := stated or constraints_of(scene.optimum)):
         raise RSMError("overlay needs limits: give subject_to, or an optimum that has some.")
     plane = Plane(scene, *pair, 121)
-    values = {name: plane.predict(name) for name in scene.responses}
+    values = {name: plane.predict(name) for name in scene.names}
     values |= {name: plane.grid(plane.points[name]) for name in scene.bounds}
     canvas = Canvas(ax, (5.8, 5.3))
     entries, remark = _feasible(canvas.ax, plane, constraints, values)
-    if (objective := getattr(scene.optimum, "objective", "")) in scene.responses:
+    if (objective := getattr(scene.optimum, "objective", "")) in scene.names:
         entries |= _faint_contours(canvas.ax, plane, objective)
     for position, constraint in enumerate(constraints):
         style = line_style(position) | {"linewidth": 1.6}
@@ -157,4 +157,4 @@ def _feasible(
 def _faint_contours(ax: Any, plane: Plane, response: str) -> dict[str, Any]:
     (values,), heights = contour_heights([plane], response, 8)
     label_contours(ax, plane, values, heights, GREY)
-    return {f"contours of {plane.scene.typeset(response)}": line(**_FAINT)}
+    return {f"contours of {plane.scene.title_of(response)}": line(**_FAINT)}

@@ -10,7 +10,7 @@ from rsmstats._base._checks import as_list, check_alpha, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.plots._canvas import Canvas, name_axes, name_levels
-from rsmstats.plots._scene import Plottable, Scene, response_limits
+from rsmstats.plots._scene import Plottable, Scene
 from rsmstats.plots._style import BAND, BEYOND, BLUE, DOT, INK, LIMIT, OUTSIDE, line, patch
 from rsmstats.summary._format import percent
 
@@ -63,7 +63,7 @@ def profiler(
     (1, 2)
     """
     scene, alpha = Scene(fit, hold, optimum), check_alpha(alpha)
-    names = [resolve_name(each, scene.responses, "response") for each in as_list(responses)]
+    names = [resolve_name(each, scene.names, "response") for each in as_list(responses)]
     names = names or list(scene.responses)
     if not (inputs := scene.inputs):
         raise NotEstimableError("The model has no factors to plot.")
@@ -75,7 +75,7 @@ def profiler(
     slots = [i * folds * columns + j for i in range(len(names)) for j in range(len(inputs))]
     canvas = Canvas(ax, size, (rows, columns), slots)
     panels = canvas.axes.reshape(len(names), len(inputs))
-    limits = response_limits(scene.optimum)
+    limits = scene.limits
     entries: dict[str, Any] = {}
     for name, row in zip(names, panels, strict=True):
         for j, (panel, factor) in enumerate(zip(row, inputs, strict=True)):
@@ -83,7 +83,7 @@ def profiler(
             for value in limits.get(name, {}).values():
                 entries["limit"] = panel.axhline(value, **LIMIT)
             last = name == names[-1] or folds > 1
-            name_axes(panel, factor if last else "", "" if j % columns else scene.typeset(name))
+            name_axes(panel, factor if last else "", "" if j % columns else scene.title_of(name))
             panel.tick_params(labelbottom=last, labelleft=not j % columns)
         low, high = np.array([panel.get_ylim() for panel in row]).T
         for panel in row:

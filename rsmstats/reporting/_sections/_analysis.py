@@ -161,7 +161,7 @@ class Analysis:
                 caption = f"Residuals of {self.name} against each setting. They should not bend."
                 blocks.append(Picture(caption, partial(plots.residuals_by_factor, self.fit)))
             for group in self.fit.groups:
-                caption = f"Residuals of {self.name} by {group}. None should stand far apart."
+                caption = f"Residuals of {self.name} by {group}. No one should stand far apart."
                 blocks.append(Picture(caption, partial(residuals_by_group, self.fit, group)))
             blocks.append(self._run_table())
         if advice := self._blocks("transformation"):

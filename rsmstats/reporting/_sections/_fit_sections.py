@@ -104,7 +104,8 @@ def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Section]:
 
 
 def _profiler(group: Fitted, alpha: float) -> Picture:
-    caption = f"How {group.name} would change if one setting were changed at a time."
+    names = join_words(predictor_of(group.fits).in_own_units().names, most=4)
+    caption = f"How {names} would change if one setting were changed at a time."
     draw = partial(plots.profiler, group.fits, optimum=group.focus, alpha=alpha)
     live = partial(profiler_data, group.fits, group.focus, group.space, alpha)
     return Picture(caption, draw, live)

@@ -105,6 +105,8 @@ def _inference(fit: Surface) -> Iterator[str]:
             "Generalised linear models were tested by their deviance (McCullagh and Nelder, 1989), "
             "and checked by quantile residuals (Dunn and Smyth, 1996)."
         )
+    if response.transform and not response.transform.affine:
+        yield f"Predictions of {response.transform.column} were transformed back, so are medians."
     if "Firth" in response.description:
         yield "The likelihood was penalised to keep the estimates finite (Firth, 1993)."
     if predictor_of(fit).mixtures:

@@ -5,17 +5,17 @@ import math
 from collections.abc import Mapping
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from rsmstats.errors import RSMError
 from rsmstats.models import Canonical, Surface
-from rsmstats.models._interface import response_of
 from rsmstats.optimum import Confirmation, DesignSpace, Optimum, optimize
 from rsmstats.plots._scene import Scene, response_limits, settings_name
 from rsmstats.reporting._document import Bullets, Section, Text, section
 from rsmstats.search import SearchResult
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import interval, number, percent, rounded
+from rsmstats.summary._format import interval, margin_of, number, percent, rounded
 
 #: The results that a reader acts on.
 Decision: TypeAlias = Optimum | DesignSpace | SearchResult | Confirmation
@@ -29,7 +29,7 @@ def decision_box(result: Decision, page: Summary, several: bool) -> Section:
         scene, title = Scene(result._model, optimum=result), settings_name(result).capitalize()
         leeway = {"about as good": result.leeway} if result.supported else {}
         expected = _expected(
-            result.intervals, result.alpha, response_limits(result), result, _units(scene)
+            result.intervals, result.alpha, scene.limits, result, _units(scene)
         )
         tables = [_settings(scene, leeway), expected]
     elif isinstance(result, DesignSpace):
@@ -45,33 +45,32 @@ def decision_box(result: Decision, page: Summary, several: bool) -> Section:
 
 def peak_box(fit: Surface, peak: Canonical, name: str, alpha: float) -> Section | None:
     """With no goal stated, lead with a response's own maximum or minimum, if it is not noise."""
-    best, scene, response = (
-        _as_optimum(fit, peak, alpha),
-        Scene(fit, optimum=peak),
-        response_of(fit),
-    )
+    scene = Scene(fit, optimum=peak)
+    (response,), kind = scene.predictor.responses.values(), scene.mark
+    name = name.replace(fit.response, response.name, 1)
+    best = _as_optimum(fit, response.name, kind, alpha)
     if peak.point is None or (best is not None and not best.supported):
         return None
-    table = pd.DataFrame({"mean": [peak.value]})
+    table = response.predict(peak.point).to_frame("mean")
     if response.df_resid:
         table = response.intervals(peak.point, alpha)[0]
-    table = table.rename(columns={"mean": "value"}).set_axis([fit.response])
+    table = table.rename(columns={"mean": "value"}).set_axis([response.name])
     if scene.predictor.sampling.run_cov is None:  # a new run's weight is unknown
         table = table.drop(columns=["pi_lower", "pi_upper"], errors="ignore")
-    lead = f"The fitted {name} has its {peak.kind} at {scene.spell(peak.point)}."
+    lead = f"The fitted {name} has its {kind} at {scene.spell(peak.point)}."
     tables = (_settings(scene, {}), _expected(table, alpha, {}, best, response.units))
     blocks = (Text(lead, "lead"), *tables, Bullets(peak.summary().findings[1:]))
-    return section(f"Settings for the {peak.kind} of {name}", blocks, "recommendation")
+    return section(f"Settings for the {kind} of {name}", blocks, "recommendation")
 
 
-def _as_optimum(fit: Surface, peak: Canonical, alpha: float) -> Optimum | None:
+def _as_optimum(fit: Surface, name: str, kind: str, alpha: float) -> Optimum | None:
     """Find the peak again by optimising, for an interval that allows for its choice."""
     if fit.levels.keys() - set(fit.blocks):  # the optimiser would also choose among the levels
         return None
     with contextlib.suppress(RSMError):
-        if peak.kind == "maximum":
-            return optimize(fit, maximize=fit.response, alpha=alpha)
-        return optimize(fit, minimize=fit.response, alpha=alpha)
+        if kind == "maximum":
+            return optimize(fit, maximize=name, alpha=alpha)
+        return optimize(fit, minimize=name, alpha=alpha)
     return None
 
 
@@ -108,17 +107,24 @@ def _expected(
     note = "The intervals take the settings as given." if limits["ci_lower"].notna().any() else ""
     if note and best is not None and best.objective in limits.index:
         limits.loc[best.objective, ["ci_lower", "ci_upper"]] = best.conf_int()
+        for each in best._problem.model._source.responses.values():
+            if (
+                each.label == best.objective
+                and (back := each.transform)
+                and back.column in limits.index
+            ):
+                ends = np.sort(back.value(np.array(best.conf_int())))
+                limits.loc[back.column, ["ci_lower", "ci_upper"]] = ends
         note = (
             f"The interval for the mean of {best.objective} allows for the settings' having been "
             "chosen from these same runs. The rest take the settings as given."
         )
     for name, (value, low, high, new_low, new_high) in limits.iterrows():
-        margin = (high - low) / 2
-        new_run = f"{rounded(new_low, margin)} to {rounded(new_high, margin)}"
+        margin = margin_of(value, low, high)
         rows[name] = {
             "predicted": "" if math.isnan(value) else rounded(value, margin),
-            f"{level} interval for the mean": "" if math.isnan(low) else interval(low, high),
-            f"{level} interval for a new run": "" if math.isnan(new_low) else new_run,
+            f"{level} interval for the mean": interval(low, high, value),
+            f"{level} interval for a new run": interval(new_low, new_high, value, margin),
             "limits": _limits(required.get(str(name), {})),
         }
     frame = pd.DataFrame.from_dict(rows, "index").rename_axis("response")
@@ -129,5 +135,5 @@ def _expected(
 
 def _limits(bounds: dict[str, float]) -> str:
     if bounds.keys() == {">=", "<="}:
-        return f"{number(bounds['>='], 10)} to {number(bounds['<='], 10)}"
-    return ", ".join(f"{_LIMIT_WORDS[sense]} {number(x, 10)}" for sense, x in bounds.items())
+        return f"{number(bounds['>='], 8)} to {number(bounds['<='], 8)}"
+    return ", ".join(f"{_LIMIT_WORDS[sense]} {number(x, 8)}" for sense, x in bounds.items())

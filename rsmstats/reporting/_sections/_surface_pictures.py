@@ -24,6 +24,7 @@ def surface_pictures(
 ) -> Iterator[Picture]:
     """Yield the figures that suit the model. `significant` holds labels of terms, if known."""
     scene, response = Scene(fit, optimum=optimum), response_of(fit)
+    name = name.replace(fit.response, scene.responses[0], 1)  # the figures are in own units
     if scene.mixtures:
         yield from _contours(scene, fit, name)
         return
