@@ -8,6 +8,8 @@ from rsmstats.plots._checks._effects import half_normal, pareto_chart
 from rsmstats.plots._checks._kkt_plot import gradients
 from rsmstats.plots._checks._residual_plots import boxcox, residuals, residuals_by_factor
 from rsmstats.plots._curves import fraction_of_design_space, frontier
+from rsmstats.plots._mixtures._ternary import ternary, ternary_overlay, ternary_slices
+from rsmstats.plots._mixtures._trace import trace
 from rsmstats.plots._path_plots import ridge_trace, search_path
 from rsmstats.plots._surfaces._contour import contour, contour_pairs, surface
 from rsmstats.plots._surfaces._mean_plots import interactions, main_effects
@@ -35,4 +37,8 @@ __all__ = [
     "ridge_trace",
     "search_path",
     "surface",
+    "ternary",
+    "ternary_overlay",
+    "ternary_slices",
+    "trace",
 ]

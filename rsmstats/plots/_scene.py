@@ -188,7 +188,8 @@ class Scene:
             free = [name for name in components if name not in {**varied, **fixed}]
             free = [name for name in free if name not in self.held] or free
             left = total - frame[[name for name in components if name not in free]].sum(axis=1)
-            frame[free] = self._shared(left.to_numpy(), free)
+            if free:  # a whole blend may be held
+                frame[free] = self._shared(left.to_numpy(), free)
         return frame
 
     def _shared(self, left: Array, free: list[str]) -> Array:

@@ -217,6 +217,13 @@ def held_in(planes: list[Plane]) -> str:
 def contour_heights(planes: list[Plane], name: str, levels: Any) -> tuple[list[Array], Array]:
     """Predict on each plane, and choose contours that span the values inside the region."""
     values = [plane.predict(name) for plane in planes]
+    inside = np.concatenate([z[p.excess <= 0] for p, z in zip(planes, values, strict=True)])
+    spanned = inside if len(inside) > 20 else np.concatenate(values, axis=None)
+    return values, heights_for(spanned, levels)
+
+
+def heights_for(spanned: Array, levels: Any) -> Array:
+    """Read the option `levels`, or choose about that many contours to span some values."""
     if np.ndim(levels):
         try:
             heights = np.unique(np.asarray(levels, dtype=float))
@@ -224,16 +231,14 @@ def contour_heights(planes: list[Plane], name: str, levels: Any) -> tuple[list[A
             heights = np.empty(0)
         if len(heights) < 2 or not np.isfinite(heights).all():
             raise RSMError(f"levels must be a count, or two or more numbers; got {levels!r}.")
-        return values, heights
-    inside = np.concatenate([z[p.excess <= 0] for p, z in zip(planes, values, strict=True)])
-    spanned = inside if len(inside) > 20 else np.concatenate(values, axis=None)
+        return heights
     low, high = np.nanmin(spanned), np.nanmax(spanned)
     if high - low <= 1e-10 * abs(high):  # a flat slice lies within one band
         low, high = low - 0.013 * (abs(low) or 1), high + 0.01 * (abs(high) or 1)
     locator = require("matplotlib.ticker").MaxNLocator(
         check_count(levels, "levels", 2), steps=[1, 2, 2.5, 5, 10]
     )
-    return values, locator.tick_values(low, high)
+    return np.asarray(locator.tick_values(low, high))
 
 
 def _draw(canvas: Canvas, planes: list[Plane], name: str, levels: Any) -> None:

@@ -19,7 +19,7 @@ from rsmstats.plots._style import BAND, BLUE, GREY, line, line_style, patch
 from rsmstats.plots._surfaces._contour import contour_heights, label_contours
 from rsmstats.summary._format import percent
 
-_FEASIBLE = "#f0c948"
+FEASIBLE = "#f0c948"
 _FAINT: dict[str, Any] = {"color": GREY, "linewidth": 0.5}
 
 
@@ -149,9 +149,9 @@ def _feasible(
     room = np.min([*scaled, -plane.excess], axis=0)
     if not np.nanmax(room) > 0:
         return {}, "No area of this slice meets every limit"
-    plane.fill(ax, room, colors=_FEASIBLE)
+    plane.fill(ax, room, colors=FEASIBLE)
     words = "meets every limit" if len(slacks) == len(constraints) else "meets every inequality"
-    return {words: patch(color=_FEASIBLE)}, "Settings that meet the limits"
+    return {words: patch(color=FEASIBLE)}, "Settings that meet the limits"
 
 
 def _faint_contours(ax: Any, plane: Plane, response: str) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import pandas as pd
 from rsmstats.errors import RSMError
 from rsmstats.models import Canonical, Surface
 from rsmstats.optimum import Confirmation, DesignSpace, Optimum, optimize
-from rsmstats.plots._scene import Scene, response_limits, settings_name
+from rsmstats.plots._scene import Scene, settings_name
 from rsmstats.reporting._document import Bullets, Section, Text, section
 from rsmstats.search import SearchResult
 from rsmstats.summary import Summary, Table
@@ -28,9 +28,7 @@ def decision_box(result: Decision, page: Summary, several: bool) -> Section:
     if isinstance(result, Optimum):
         scene, title = Scene(result._model, optimum=result), settings_name(result).capitalize()
         leeway = {"about as good": result.leeway} if result.supported else {}
-        expected = _expected(
-            result.intervals, result.alpha, scene.limits, result, _units(scene)
-        )
+        expected = _expected(result.intervals, result.alpha, scene.limits, result, _units(scene))
         tables = [_settings(scene, leeway), expected]
     elif isinstance(result, DesignSpace):
         safe = {} if result.ranges is None else {f"keeps {percent(result.level)}": result.ranges}

@@ -17,7 +17,7 @@ from rsmstats.optimum import DesignSpace, Frontier, Optimum
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.plots._scene import Scene, constraints_of, settings_name
 from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
-from rsmstats.reporting._sections._surface_pictures import MOST_PAIRED
+from rsmstats.reporting._sections._surface_pictures import MOST_PAIRED, has_triangle
 from rsmstats.search import Screening, SearchResult
 from rsmstats.summary import Summary
 
@@ -78,7 +78,13 @@ def _optimum(best: Optimum) -> Iterator[Picture]:
     model = best._model
     free = [name for name in model.factors if name not in best._hold][:MOST_PAIRED]
     fitted = isinstance(model, Surface | MultiSurface)
-    if len(free) >= 2 + len(best._problem.model._mixture):
+    if has_triangle(Scene(model, optimum=best)):
+        if best.objective not in best.responses.index:
+            yield Picture(f"Contours of {best.objective}.", partial(plots.ternary, best))
+        if best._constraints:
+            caption = "The blends whose predicted means meet the limits."
+            yield Picture(caption, partial(plots.ternary_overlay, model, optimum=best))
+    elif len(free) >= 2 + len(best._problem.model._mixture):
         where = f", in slices through the {settings_name(best)}" if len(model.factors) > 2 else ""
         if best.objective not in best.responses.index or not (fitted or best._constraints):
             yield Picture(

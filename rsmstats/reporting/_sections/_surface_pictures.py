@@ -10,7 +10,7 @@ import numpy as np
 from rsmstats import plots
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import Surface
-from rsmstats.models._interface import predictor_of, response_of
+from rsmstats.models._interface import response_of
 from rsmstats.plots._scene import Scene
 from rsmstats.plots._surfaces._mean_plots import crossed
 from rsmstats.reporting._document import Picture
@@ -26,7 +26,7 @@ def surface_pictures(
     scene, response = Scene(fit, optimum=optimum), response_of(fit)
     name = name.replace(fit.response, scene.responses[0], 1)  # the figures are in own units
     if scene.mixtures:
-        yield from _contours(scene, fit, name)
+        yield from _blends(scene, fit, name)
         return
     # Contours show curved surfaces best. Fitted means suit factorial models, and categories.
     curved = any(power > 1 for term in response.terms for power in term.powers.values())
@@ -42,8 +42,29 @@ def surface_pictures(
     yield from _contours(scene, fit, name)
 
 
+def has_triangle(scene: Scene) -> bool:
+    """Tell whether the model has a mixture that a ternary plot can show."""
+    return any(len(mixture.components) > 2 for mixture in scene.mixtures)
+
+
+def _blends(scene: Scene, fit: Surface, name: str) -> Iterator[Picture]:
+    best, process = scene.optimum, [each for each in fit.factors if each not in scene.components]
+    if has_triangle(scene):
+        yield Picture(
+            f"Contours of {name} over the blends.", partial(plots.ternary, fit, optimum=best)
+        )
+        if len(scene.inputs) > 3:
+            caption = f"Contours of {name} over the blends, as one more setting changes."
+            yield Picture(caption, partial(plots.ternary_slices, fit, optimum=best))
+    caption = f"How {name} changes as each component grows at the expense of the others."
+    yield Picture(caption, partial(plots.trace, fit))
+    if len(process) > 1:
+        draw = partial(plots.contour_pairs, fit, process[:MOST_PAIRED], optimum=best)
+        yield Picture(f"Contours of {name} over the process factors, for one blend.", draw)
+
+
 def _contours(scene: Scene, fit: Surface, name: str) -> Iterator[Picture]:
-    if len(fit.factors) < 2 + len(predictor_of(fit).mixtures):
+    if len(fit.factors) < 2:
         return
     ranked = _ranked(fit)
     chosen = [factor for factor in fit.factors if factor in ranked[:MOST_PAIRED]]
@@ -54,12 +75,11 @@ def _contours(scene: Scene, fit: Surface, name: str) -> Iterator[Picture]:
     if len(fit.factors) > 2:
         caption += f", in slices {through}"
     yield Picture(f"{caption}.", partial(plots.contour_pairs, fit, chosen, optimum=scene.optimum))
-    if not scene.mixtures:
-        x, y = (factor for factor in fit.factors if factor in ranked[:2])
-        caption = f"The surface of {name} over {x} and {y}"
-        if len(fit.factors) > 2:
-            caption += f", the two factors with the clearest effects, {through}"
-        yield Picture(f"{caption}.", partial(plots.surface, fit, x, y, optimum=scene.optimum))
+    x, y = (factor for factor in fit.factors if factor in ranked[:2])
+    caption = f"The surface of {name} over {x} and {y}"
+    if len(fit.factors) > 2:
+        caption += f", the two factors with the clearest effects, {through}"
+    yield Picture(f"{caption}.", partial(plots.surface, fit, x, y, optimum=scene.optimum))
 
 
 def _ranked(fit: Surface) -> list[str]:
