@@ -9,7 +9,7 @@ from rsmstats._base._checks import check_choice, join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._estimators._error_law import ErrorLaw
-from rsmstats.models._estimators._estimator import SATURATED, Estimator
+from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._resampling import SCHEMES, Scheme
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import Uncertainty, t_quantile
@@ -69,7 +69,7 @@ class Sampling:
     def uncertainty(self) -> Uncertainty:
         """The same with its reference distributions, if no response is saturated."""
         if not self.known.all():
-            raise NotEstimableError(SATURATED)
+            raise NotEstimableError(self._estimators[int(self.known.argmin())].without_error)
         return self._joint.uncertainty
 
     @property
