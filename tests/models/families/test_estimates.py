@@ -157,6 +157,8 @@ def test_separation_is_named_and_firth_mends_it(formula, data, family, link):
     assert sum("separation" in line for line in fit.summary().cautions) == 1
     with pytest.raises(rsm.NotEstimableError, match="separation"):
         rsm.optimize(fit, maximize="y")
+    with pytest.raises(rsm.NotEstimableError, match="separation"):
+        rsm.bootstrap(fit, rng=0)
     assert rsm.fit(formula, data, family=family, link=link, firth=True).bse.notna().all()
 
 

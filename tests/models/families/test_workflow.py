@@ -1,6 +1,7 @@
 """What follows a fit: shapes, optima, robust models, saving, statsmodels and the command line."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -128,3 +129,18 @@ def test_the_command_line(tmp_path, capsys):
     assert "Analysis of deviance" in capsys.readouterr().out
     expected = special.expit(fit_of("sealed").predict(DATA, scale="model"))
     np.testing.assert_allclose(rsm.load(saved).predict(DATA)["sealed"], expected)
+
+
+def test_robust_limits_allow_for_a_small_sample_of_the_noise():
+    exact = np.round(1e6 * fit_of("sealed").fittedvalues)
+    fit = fit_of("sealed", DATA.assign(sealed=exact, made=1e6))
+    time = np.random.default_rng(0).normal(4.5, 0.5, 12)
+    shares = fit.predict({"temp": 147 + 0 * time, "time": time})
+    found = rsm.RobustModel(fit, noise_data={"time": time}).intervals({"temp": 147})
+    assert found.se["mean"].item() == pytest.approx(stats.sem(shares), rel=0.01)
+
+
+def test_a_limit_that_was_meant_as_a_count_is_refused():
+    for analysis in (rsm.design_space, partial(rsm.optimize, maximize="temp")):
+        with pytest.raises(rsm.RSMError, match="sealed is predicted as a share"):
+            analysis(fit_of("sealed"), subject_to="sealed <= 35")
