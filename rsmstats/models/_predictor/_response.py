@@ -16,6 +16,7 @@ from rsmstats.models._analyses._wrong_family import family_caution
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._scale import IDENTITY
 from rsmstats.models._estimators._uncertainty import CellUncertainty, t_quantile
+from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._transforms._mean import mean_limits, mean_of, mean_se
 from rsmstats.models._transforms._readings import beyond_range
 from rsmstats.models._transforms._transform import Transform
@@ -31,6 +32,18 @@ class TermInfo(NamedTuple):
     powers: dict[str, int]
     inputs: tuple[str, ...]
     columns: slice
+
+
+def _terms_of(spec: ModelSpec) -> list[TermInfo]:
+    return [
+        TermInfo(
+            term.label,
+            {name: n for name, n in zip(spec.factors, term.powers, strict=True) if n},
+            term.inputs,
+            columns,
+        )
+        for term, columns in zip(spec.terms, spec.slices, strict=True)
+    ]
 
 
 class Response:
@@ -60,16 +73,12 @@ class Response:
     @property
     def terms(self) -> list[TermInfo]:
         """The terms, in the order of the coefficients."""
-        spec = self._estimator.spec
-        return [
-            TermInfo(
-                term.label,
-                {name: n for name, n in zip(spec.factors, term.powers, strict=True) if n},
-                term.inputs,
-                columns,
-            )
-            for term, columns in zip(spec.terms, spec.slices, strict=True)
-        ]
+        return _terms_of(self._estimator.spec)
+
+    @property
+    def candidates(self) -> list[TermInfo]:
+        """The terms from which the data chose `terms`; none if there was no such choice."""
+        return _terms_of(spec) if (spec := self._estimator.candidates) else []
 
     def lack_of_fit_pvalue(self) -> float:
         """Return the p-value for lack of fit, or nan where it cannot be tested."""
