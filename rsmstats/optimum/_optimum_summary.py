@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import Seed, join_words
@@ -24,6 +25,8 @@ from rsmstats.summary._format import (
 
 # The leeway is spelled out where it covers this share of some factor's range in the runs.
 _WIDE = 0.25
+# A blend is far from the runs at this many times the squared Mahalanobis distance of the farthest.
+_FAR_BLEND = 2
 
 
 def describe(best: Solved) -> Summary:
@@ -47,6 +50,10 @@ def resampling_note(count: int, alpha: float, rng: Seed) -> str:
 
 def _tables(best: Solved) -> Iterator[Table]:
     frame = pd.DataFrame({"setting": best.point}).assign(coded=best.coded_point.round(6))
+    # A component coded by its range would be mistaken for a pseudo-component.
+    parts = [name for names, _ in best._problem.model._source.mixtures for name in names]
+    frame.loc[parts, "coded"] = np.nan
+    frame = frame.dropna(axis="columns", how="all") if parts else frame
     note = f"Held: {join_words(best._hold)}." if best._hold else ""
     yield Table("Settings", frame.rename_axis("factor"), note=note)
     limits = best.intervals.dropna(axis="columns", how="all")
@@ -179,6 +186,11 @@ def _cautions(best: Solved) -> Iterator[str]:
     model, objective = best._problem.model, best._objective
     if reason := extrapolation(model, best.point):
         yield f"The optimum is an extrapolation: {reason}. Confirm it with new runs."
+    elif _unlike_the_blends(best):
+        yield (
+            "The best blend is within the bounds, but no run combines the components as it does, "
+            "so it is an extrapolation. Confirm it with new runs."
+        )
     if isinstance(objective, OnTarget) and (gap := objective.miss(best.value)):
         yield f"The target of {number(objective.target, 6)} is out of reach, by {number(gap)}."
     if best.supported and (pressed := _pressed_edges(best)):
@@ -200,6 +212,19 @@ def _cautions(best: Solved) -> Iterator[str]:
         )
     if not best.converged:
         yield "The solver did not confirm convergence: the point is feasible, but may not be best."
+
+
+def _unlike_the_blends(best: Solved) -> bool:
+    """Tell whether a blend lies far from the runs, which a mixture's region does not rule out."""
+    source = best._problem.model._source
+    if not (parts := [name for names, _ in source.mixtures for name in names[:-1]]):
+        return False
+    runs = source.runs.natural(parts)
+    middle = runs.mean(axis=0)
+    inverse = np.linalg.pinv(runs - middle)
+    leverage = np.square((best.point[parts].to_numpy(dtype=float) - middle) @ inverse).sum()
+    at_runs = np.einsum("ij,ji->i", runs - middle, inverse)
+    return bool(leverage > _FAR_BLEND * at_runs.max())
 
 
 def _pressed_edges(best: Solved) -> list[str]:

@@ -89,6 +89,7 @@ def scheffe_table(fit: Estimator, simplex: Simplex, frame: pd.DataFrame, note: s
     if len(fit.spec.factors) > len(simplex.components):
         title += " and coded process factors"
     linear = "A linear coefficient is the value at a corner of the simplex, so it is not tested."
+    note = note.replace("Equations and VIFs take", "The equation takes")
     return Table(title, frame, note=f"{linear} {note}".strip())
 
 
@@ -143,11 +144,15 @@ def mixture_shape(fit: Estimator) -> Summary:
     if "pvalue" in frame:
         clear = frame["change"][frame["pvalue"] < _LEVEL / len(frame)]
         ways = {"raises": clear[clear > 0], "lowers": clear[clear < 0]}
-        said = [f"of {join_words(c.index, 'or')} {way} {name}" for way, c in ways.items() if len(c)]
+        said = [
+            f"{'each of ' if len(c) > 1 else ''}{join_words(c.index)} {way} {name}"
+            for way, c in ways.items()
+            if len(c)
+        ]
         if said:
             findings.append(
-                f"Going from the least to the most {', and '.join(said)}, if the other components "
-                "make room in proportion."
+                f"From the least of it to the most, {', and '.join(said)}, where the other "
+                "components make room in proportion."
             )
     return Summary(
         "", [Table("Component effects", frame, note=note), _NO_CANONICAL], findings=findings

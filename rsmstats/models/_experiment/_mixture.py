@@ -26,8 +26,8 @@ _WEIGHING, _MOST_MISSED = 0.01, 0.05
 _MOST_ROWS, _FEWEST_BLENDS = 0.8, 5
 # Every subset of this many columns is tried; of more, only those that are side by side.
 _MOST_FOR_SUBSETS = 10
-# Subsets are first tried on this many rows.
-_GLANCE = 40
+# Subsets are first tried on this many rows, and distinct rows are counted among this many.
+_GLANCE, _MOST_SORTED = 40, 2000
 
 #: What the analyst said: a simplex, False for free factors, or None for nothing.
 Declared: TypeAlias = Simplex | Literal[False] | None
@@ -184,7 +184,8 @@ def _judge(parts: Array) -> tuple[float, Array, float] | None:
         return None
     reach = np.ptp(blends[near], axis=0).max()
     good = misses <= np.minimum(rounding(blends, total, reach), _MOST_MISSED * reach)
-    kept, lost = (np.unique(blends[rows], axis=0) for rows in (good, ~good))
+    step = 1 + len(blends) // _MOST_SORTED
+    kept, lost = (np.unique(blends[rows][::step], axis=0) for rows in (good, ~good))
     if len(kept) < 2 or kept.min() < 0 or np.ptp(kept, axis=0).min() <= 3 * misses[good].max():
         return None
     # Indicators, and plans that move one factor at a time, keep a total at two levels each.
