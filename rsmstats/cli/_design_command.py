@@ -182,6 +182,8 @@ def _analysis(args: argparse.Namespace, design: Any, sheet: Any, formula: str) -
         arguments += ["--mixture", name + ends]
     if options.get("total", 1) != 1:
         arguments += ["--total", shortest(options["total"])]
+    for limit in options.get("mixture_limits", ()):
+        arguments += ["--mixture-limit", limit]
     return arguments
 
 

@@ -103,12 +103,14 @@ class Layout:
 
     @property
     def fit_options(self) -> dict[str, Any]:
-        """What `fit` needs besides `formula`: ``groups``, ``mixture`` and ``total``, if any."""
+        """What `fit` needs besides `formula`: any ``groups``, and the options of a mixture."""
         options: dict[str, Any] = {} if self._plots is None else {"groups": WHOLE_PLOT}
         if region := mixture_of(self._factors):
             bounded = any(pair != (0, region.total) for pair in region.declared.values())
             options["mixture"] = dict(region.declared) if bounded else list(region.components)
             options["total"] = region.total
+            if region.constraints and not region.limits.equality.any():
+                options["mixture_limits"] = list(region.limits.labels)
         return options
 
     @property

@@ -16,6 +16,7 @@ from statsmodels.regression.linear_model import OLS, WLS
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses._equation import natural_params
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._own_covariance import with_own_covariance
 from rsmstats.models._formula._inputs import present, quotes_level
@@ -149,6 +150,11 @@ def change_of_basis(fit: Estimator, exog: Array) -> Array:
         raise NotEstimableError(
             "patsy would give the categorical columns of this model one contrast too many, as it "
             "does not see the constant in a mixture. Use the result in coded units (fit.results)."
+        )
+    if fit.spec.simplex and len(natural_params(fit)) > len(fit.beta):
+        raise NotEstimableError(
+            "This mixture model lacks the parents of a term, so it has other terms in natural "
+            "units. Add the parents, or use the result in pseudo-components (fit.results)."
         )
     basis, triangle = np.linalg.qr(exog)
     return np.asarray(np.linalg.solve(triangle, basis.T @ fit.design.by_run))
