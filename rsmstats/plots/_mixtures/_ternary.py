@@ -157,18 +157,18 @@ def ternary_overlay(
     'Blends that meet the limits'
     """
     scene = Scene(fits, hold, optimum)
-    stated = parse_constraints(subject_to, [*scene.responses, *scene.bounds])
+    stated = parse_constraints(subject_to, [*scene.names, *scene.bounds])
     if not (constraints := stated or constraints_of(scene.optimum)):
         raise RSMError(
             "ternary_overlay needs limits: give subject_to, or an optimum that has some."
         )
     triangle = Triangle(scene, three_components(scene, components), 120)
-    values = {name: triangle.predict(name) for name in scene.responses}
+    values = {name: triangle.predict(name) for name in scene.names}
     values |= {name: triangle.points[name].to_numpy(dtype=float) for name in scene.bounds}
     canvas, slacks = Canvas(ax, (5.8, 5.6)), [np.asarray(c.slack(values)) for c in constraints]
     inequalities = [s for s, c in zip(slacks, constraints, strict=True) if c.sense != "=="]
     entries, title = _feasible(canvas.ax, triangle, inequalities)
-    if (objective := getattr(scene.optimum, "objective", "")) in scene.responses:
+    if (objective := getattr(scene.optimum, "objective", "")) in scene.names:
         triangle.contours(
             canvas.ax, values[objective], _heights([triangle], [values[objective]], 8), GREY
         )
@@ -234,7 +234,7 @@ def _draw(canvas: Canvas, triangles: list[Triangle], name: str, levels: Any, hel
             triangle.draw(ax, z, heights, colors=INK, linewidths=0.35, linestyles="-")
         entries |= triangle.finish(ax, small=len(triangles) > 1)
     bar = canvas.figure.colorbar(filled, ax=list(canvas), format="%.10g", pad=0.02, shrink=0.8)
-    name = triangles[0].scene.typeset(name)
+    name = triangles[0].scene.title_of(name)
     bar.set_label(wrapped(name, 36))
     bar.ax.tick_params(labelsize="small")
     if "runs in this slice" in entries:

@@ -84,7 +84,7 @@ def trace(
         entries[component] = canvas.ax.plot(shifts, values, **line_style(j))[0]
     canvas.ax.axvline(0, **GUIDE, zorder=0)
     canvas.ax.plot(0, scene.predict(pd.DataFrame([base]), name), "o", color=INK, markersize=4)
-    name_axes(canvas.ax, "change in the component from the reference blend", scene.typeset(name))
+    name_axes(canvas.ax, "change in the component from the reference blend", scene.title_of(name))
     title = f"Traces of {scene.typeset(name)} in {direction.capitalize()}'s directions"
     averaged = ", ".join(each for each in scene.levels if each not in base)
     detail = f"through {scene.spell(base)}" + (f"; averaged over {averaged}" if averaged else "")
