@@ -21,7 +21,7 @@ def scale_note(fit: Estimator) -> str:
     own = f"{scale} Goals and limits may name {column} itself"
     if fit.transform and fit.transform.affine:
         return f"{own}, and predict gives it with scale='response'."
-    return f"{own}. predict gives its median with scale='response', and its mean with scale='mean'."
+    return f"{own}, and predict gives its median with scale='response' or mean with scale='mean'."
 
 
 def scale_cautions(fit: Estimator) -> list[str]:
