@@ -87,7 +87,9 @@ def _centres(points: Array) -> Iterator[Array]:
 
 def _medians(values: Array, groups: Array) -> Array:
     """Give each value the median of its group."""
-    return np.array(pd.Series(values).groupby(groups).transform("median"))
+    _, own, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    ordered, starts = values[np.lexsort((values, own))], np.cumsum(sizes) - sizes
+    return np.asarray((ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2)[own]
 
 
 def _composite(points: Array, counts: Array, near: Array) -> Plan | None:

@@ -68,13 +68,15 @@ class KenwardRoger(OwnDegrees):
         rows = contrasts @ self.root
         variance = np.sum(rows**2, axis=-1) + share * self.total
         pairs = zip(self.forms, self.total_moves, strict=True)
-        spread = sum((np.sum((rows @ form) * rows, -1) + share * move) ** 2 for form, move in pairs)
+        spread = sum((((rows @ form) * rows).sum(-1) + share * move) ** 2 for form, move in pairs)
         df = np.full(np.shape(variance), self.df)
         return np.asarray(np.divide(2 * variance**2, spread, out=df, where=spread != 0))
 
     def reference(self, contrasts: Array) -> tuple[float, float]:
         """Match the mean and variance of the Wald statistic with those of a scaled F."""
-        basis, q = np.linalg.qr((contrasts @ self.root).T)[0], len(contrasts)
+        if (q := len(contrasts)) == 1:
+            return 1, float(self.df_of(contrasts[0]))
+        basis = np.linalg.qr((contrasts @ self.root).T)[0]
         forms = basis.T @ self.forms @ basis
         a1, a2 = float(np.sum(np.einsum("kii->k", forms) ** 2)), float(np.sum(forms**2))
         if a1 > q * a2 * (1 - 1e-9):  # all the contrasts have one error, so the test is exact
