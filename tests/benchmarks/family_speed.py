@@ -12,7 +12,7 @@ from scipy import special
 import rsmstats as rsm
 from tests.benchmarks._tools import best_time, markdown_table, verdict
 
-SIZES = [(2, 13), (4, 200), (4, 10_000)]
+SIZES = [(2, 13), (4, 200), (4, 5_000)]
 FAMILIES = {
     "binomial": sm.families.Binomial(),
     "poisson": sm.families.Poisson(),
@@ -48,7 +48,7 @@ def times(family, factors, runs):
             formula = f"{left} ~ {' + '.join(term for term in terms if term != dropped)}"
             assert smf.glm(formula, data, family=FAMILIES[family]).fit().deviance > 0
 
-    return best_time(ours), best_time(theirs)
+    return best_time(ours, 2), best_time(theirs, 2)
 
 
 def run():

@@ -162,6 +162,12 @@ def test_separation_is_named_and_firth_mends_it(formula, data, family, link):
     assert rsm.fit(formula, data, family=family, link=link, firth=True).bse.notna().all()
 
 
+def test_separation_is_found_among_many_runs():
+    data = pd.DataFrame(np.random.default_rng(0).uniform(-1, 1, (12_000, 2)), columns=["a", "b"])
+    with pytest.warns(rsm.RSMWarning, match="separation in y"):
+        rsm.fit("y ~ FO(a, b)", data.assign(y=data.a > 0), family="binomial")
+
+
 def test_a_steep_slope_is_not_separation():
     data = pd.DataFrame({"x": [-90, -60, -1, 0, 0.5, 1, 60, 90], "y": [0, 0, 0, 1, 0, 1, 1, 1]})
     with warnings.catch_warnings():

@@ -236,7 +236,7 @@ class GeneralizedLinear(Estimator):
         try:
             smaller = self._without(np.vstack([contrasts, later]), free_theta=free)
             return max(smaller.loss - self._without(later, free_theta=free).loss, 0.0)
-        except NotEstimableError:  # the smaller model needs a mean that the link cannot give
+        except NotEstimableError:  # as when the smaller model needs a mean that the link lacks
             return np.nan
 
     def test(self, contrasts: Array) -> FTest:
@@ -245,8 +245,8 @@ class GeneralizedLinear(Estimator):
     def test_in_turn(self, contrasts: Array, later: Array | None) -> FTest:
         if np.isnan(change := self.sum_sq(contrasts, later)):
             raise NotEstimableError(
-                f"With link={self.family.link!r}, a model without the terms to be tested does not "
-                "converge. Use another link."
+                "A model without the terms to be tested does not converge, so there is no test by "
+                "likelihood ratio. Try another link or family, or see coefficients()."
             )
         count = len(contrasts)
         return FTest(change / count / self.variance, count, self.uncertainty.df)

@@ -23,6 +23,8 @@ _SETTLED, _SETTLED_WITH_PENALTY = 1e-10, 1e-16
 _SHORT = 1e-6
 # The relative change in the variances at which theta and the coefficients agree.
 _THETA_SETTLED = 1e-8
+# A proportion that is this near to its mean is fitted exactly.
+_FITTED = 1e-12
 # This share of the diagonal is added to a Hessian, which separation makes nearly singular.
 _RIDGE = 1e-13
 
@@ -137,6 +139,9 @@ class Likelihood:
         growth = (
             slope * family.variance_slopes(mean, self.size)[0] / family.variance(mean, self.size)
         )
+        # Runs beyond the tamed range no longer change the loss, and many would stall the search.
+        settled = (tame != linear)[self.cells] & (np.abs(self.y - mean) < _FITTED)
+        weights = np.where(settled, _FITTED * weights, weights)
         score, expected = self._sums(weights * resid), self._sums(weights)
         observed = self._sums(weights * (1 - resid * (bend - growth)))
         if self.penalized is None:

@@ -16,6 +16,8 @@ from rsmstats.models._estimators._uncertainty import Uncertainty
 
 # Newton's method stops with separated runs far nearer to their bound than this many events.
 _SUSPECT = 1e-6
+# With very many trials, the limited precision of a proportion leaves this share of them too.
+_ROUNDING = 1e-12
 # A contrast has a finite estimate if less than this share of it lies along the free directions.
 _ALONG = 1e-7
 
@@ -61,14 +63,18 @@ def find_separation(problem: Likelihood, matrix: Array, found: Solution) -> Sepa
     y, cells, top = problem.y, problem.cells, problem.distribution.top
     side = 1.0 * (np.bincount(cells, y < top) == 0) - (np.bincount(cells, y > 0) == 0)
     missed = np.bincount(cells, problem.size * np.abs(y - problem.means(found.linear)))
-    suspects = (side != 0) & (missed < _SUSPECT)
+    rounding = _ROUNDING * np.bincount(cells, problem.size) if top == 1 else 0.0
+    suspects = (side != 0) & (missed < _SUSPECT + rounding)
     if not suspects.any():
         return None
     sizes = np.abs(matrix).max(axis=0)
-    moves = side[suspects, None] * matrix[suspects] @ (_free(matrix[~suspects] / sizes).T / sizes).T
+    moves = side[suspects, None] * (matrix[suspects] / sizes) @ _free(matrix[~suspects] / sizes)
     if not moves.size:
         return None
-    suspects[suspects] = _movable(moves)
+    # The direction that the fit took usually moves them all, which saves a linear program.
+    taken = np.linalg.lstsq(moves, (side * found.linear)[suspects], rcond=None)[0]
+    if (moves @ taken).min() < 1:
+        suspects[suspects] = _movable(moves)
     if not suspects.any():
         return None
     free = _free(matrix[~suspects] / sizes) / sizes[:, None]
