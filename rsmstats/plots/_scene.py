@@ -134,9 +134,17 @@ class Scene:
 
     def title_of(self, name: str) -> str:
         """Name what is predicted, which for a response that was transformed is its median."""
+        return self.typeset(name) + (" (median)" if self._is_median(name) else "")
+
+    @property
+    def centre_word(self) -> str:
+        """What the confidence intervals of `responses` are for."""
+        words = {"median" if self._is_median(name) else "mean" for name in self.responses}
+        return " or ".join(sorted(words))
+
+    def _is_median(self, name: str) -> bool:
         each = self.fitted.get(name)
-        median = each and each.transform and name != each.label and not each.transform.affine
-        return self.typeset(name) + (" (median)" if median else "")
+        return bool(each and each.transform and name != each.label and not each.transform.affine)
 
     def typeset(self, text: str) -> str:
         """Write a response, a term or a constraint as a reader would: ``ln cost``."""

@@ -56,6 +56,7 @@ def profiler_data(
     return {
         "level": percent(1 - alpha),
         "start": "centre" if optimum is None else scene.mark,
+        "centre": scene.centre_word,
         "cuts": cuts,
         "mixtures": [
             {"parts": [list(scene.bounds).index(name) for name in components], "total": total}

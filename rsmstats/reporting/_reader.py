@@ -26,6 +26,8 @@ _HEADERS = MEASURES | {
     "model pvalue": "p for the model",
     "overdispersion pvalue": "p for overdispersion",
     "quantile_residual": "quantile residual",
+    "df_error": "error df",
+    "sd": "SD",
     "sum_sq": "sum of squares",
     "mean_sq": "mean square",
     "ci_lower": "lower limit",
@@ -66,7 +68,7 @@ _DECIMALS = {
     3: ("leverage", "cooks_distance", "R²", "adjusted R²", "predicted R²"),
 }
 #: Statistics that are themselves uncertain by a tenth or more, and get three digits.
-_ROUGH = ("residual SD", "CV (%)", "PRESS", "dispersion", "theta", "multiplier", "slack")
+_ROUGH = ("residual SD", "CV (%)", "PRESS", "dispersion", "theta", "share", "multiplier", "slack")
 #: Columns whose entries are compared or added, and so share their decimals.
 _EVEN = ("sum_sq", "mean_sq", "fitted", "residual")
 

@@ -67,8 +67,10 @@ _GLOSSARY = {
 }
 #: An option, a call, a flag of the command, or a function that the reader is told to use.
 _PYTHON = re.compile(
-    r"\b[a-z_]+=(?!=)|\w\((?:\.\.\.)?\)|\b(?:rsm|rsmstats|np)\.\w|(?<!\S)--[a-z]|\b[Tt]he option\b"
-    r"|\b(?:FO|SO|TWI|PQ)\(|\b(?:[Uu]se|[Gg]ive|with|or) [a-z]+_[a-z]|\([a-z]+_[a-z_]+\)"
+    r"\b[a-z_]+=(?!=)|\b[Tt]he option\b|(?<!\S)--[a-z]"
+    r"|\w\((?:\.\.\.)?\)|\b(?:FO|SO|TWI|PQ)\(|\b(?:rsm|rsmstats|plots|np)\.\w"
+    r"|\b(?:[Uu]se|[Gg]ive|with|or) [a-z]+_[a-z]|\([a-z]+_[a-z_]+\)"
+    r"|\b[Uu]se (?:optimize|pareto|bootstrap)\b"
 )
 #: A row with its label in a DataFrame. If that only counts from zero, it is left out.
 _ROW = re.compile(r"row (\d+) \(index (\d+)\)")

@@ -96,7 +96,7 @@ def test_awkward_fits_give_whole_reports_with_no_nan(saved, case):
     ("case", "reason"),
     [
         (cases.saturated, "check of each run is not available. No error degrees of freedom"),
-        (cases.saturated_quadratic, "Figure 1 is not available. Lenth&#x27;s method needs"),
+        (cases.saturated_quadratic, "effects is not available. Lenth&#x27;s method needs"),
         (cases.ten_factors, "cannot be tested without replicates"),
         (cases.common_numbers, "do not apply under common random numbers"),
         (cases.exact, "fits every run exactly"),

@@ -11,7 +11,7 @@ from rsmstats import plots
 from rsmstats._base._checks import join_words
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import Surface
-from rsmstats.models._interface import predictor_of, response_of, topics_of
+from rsmstats.models._interface import effects_of, predictor_of, response_of, topics_of
 from rsmstats.plots._checks._residual_plots import residuals_by_group
 from rsmstats.reporting._document import Block, Listing, Picture, Text, blocks_of, unavailable
 from rsmstats.reporting._sections._model_kind import model_kind
@@ -121,10 +121,15 @@ class Analysis:
         symbols = self._symbols()
         for block in self._blocks("coefficients"):
             units, _, equation = block.text.partition(": ") if isinstance(block, Text) else [""] * 3
-            if units in _EQUATIONS:
-                blocks += [Text(_EQUATIONS[units]), Text(equation, "equation", symbols)]
+            if units.partition(",")[0] in _EQUATIONS:
+                blocks += [
+                    Text(_EQUATIONS.get(units, f"{units}:")),
+                    Text(equation, "equation", symbols),
+                ]
             else:
                 blocks.append(block)
+        if any("[T." in label for label in self.fit.params.index):
+            blocks.append(Text("A term with a level in brackets counts only at that level."))
         if symbols and any(isinstance(each, Text) and each.symbols for each in blocks):
             meanings = join_words((f"{x} is {name}" for name, x in symbols.items()), most=99)
             blocks.append(Text(f"Here {meanings}."))
@@ -141,11 +146,18 @@ class Analysis:
                 block = replace(block, title=title, frame=block.frame.rename(index=_SOURCES))
             blocks.append(block)
         blocks += [*self._blocks("adequacy"), *map(Text, self._drivers)]
+        return [*blocks, self._effects()]
+
+    def _effects(self) -> Block:
+        try:
+            effects_of(self.fit, self.alpha)
+        except NotEstimableError as reason:
+            return unavailable("A chart of the effects", reason)
         if self.fit.df_resid == 0:
             caption = f"Effects on {self.name}. Those far to the right of the line stand out."
-            return [*blocks, Picture(caption, partial(plots.half_normal, self.fit))]
+            return Picture(caption, partial(plots.half_normal, self.fit))
         caption = f"Effects on {self.name}, largest first, each with its sign."
-        return [*blocks, Picture(caption, partial(plots.pareto_chart, self.fit, alpha=self.alpha))]
+        return Picture(caption, partial(plots.pareto_chart, self.fit, alpha=self.alpha))
 
     def diagnostics(self) -> list[Block]:
         """Return the checks of the residuals."""
@@ -161,7 +173,7 @@ class Analysis:
                 caption = f"Residuals of {self.name} against each setting. They should not bend."
                 blocks.append(Picture(caption, partial(plots.residuals_by_factor, self.fit)))
             for group in self.fit.groups:
-                caption = f"Residuals of {self.name} by {group}. No one should stand far apart."
+                caption = f"Residuals of {self.name} by {group}. A far one marks an odd {group}."
                 blocks.append(Picture(caption, partial(residuals_by_group, self.fit, group)))
             blocks.append(self._run_table())
         if advice := self._blocks("transformation"):

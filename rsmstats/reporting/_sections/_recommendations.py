@@ -28,7 +28,7 @@ def decision_box(result: Decision, page: Summary, several: bool) -> Section:
     if isinstance(result, Optimum):
         scene, title = Scene(result._model, optimum=result), settings_name(result).capitalize()
         leeway = {"about as good": result.leeway} if result.supported else {}
-        expected = _expected(result.intervals, result.alpha, scene.limits, result, _units(scene))
+        expected = _expected(result.intervals, result.alpha, scene.limits, result, scene)
         tables = [_settings(scene, leeway), expected]
     elif isinstance(result, DesignSpace):
         safe = {} if result.ranges is None else {f"keeps {percent(result.level)}": result.ranges}
@@ -56,7 +56,7 @@ def peak_box(fit: Surface, peak: Canonical, name: str, alpha: float) -> Section 
     if scene.predictor.sampling.run_cov is None:  # a new run's weight is unknown
         table = table.drop(columns=["pi_lower", "pi_upper"], errors="ignore")
     lead = f"The fitted {name} has its {kind} at {scene.spell(peak.point)}."
-    tables = (_settings(scene, {}), _expected(table, alpha, {}, best, response.units))
+    tables = (_settings(scene, {}), _expected(table, alpha, {}, best, scene))
     blocks = (Text(lead, "lead"), *tables, Bullets(peak.summary().findings[1:]))
     return section(f"Settings for the {kind} of {name}", blocks, "recommendation")
 
@@ -72,19 +72,15 @@ def _as_optimum(fit: Surface, name: str, kind: str, alpha: float) -> Optimum | N
     return None
 
 
-def _units(scene: Scene) -> str:
-    """Say what the responses' values are, where they are shares, rates or medians."""
-    return " ".join(filter(None, (each.units for each in scene.predictor.responses.values())))
-
-
 def _settings(scene: Scene, ranges: Mapping[str, pd.DataFrame]) -> Table:
     """Give each setting, any further `ranges` by their headings, and the range of the runs."""
     spans = {title: dict(zip(f.index, f.to_numpy(), strict=True)) for title, f in ranges.items()}
+    run = {name: (scene.runs[name].min(), scene.runs[name].max()) for name in scene.bounds}
     rows = {
         name: {"setting": scene.rounded(name, value)}
         | {
             title: " to ".join(scene.rounded(name, end) for end in ends.get(name, ()))
-            for title, ends in (spans | {"range of the runs": scene.bounds}).items()
+            for title, ends in (spans | {"range of the runs": run}).items()
         }
         for name, value in (scene.best or {}).items()
     }
@@ -97,31 +93,29 @@ def _expected(
     alpha: float,
     required: Mapping[str, dict[str, float]],
     best: Optimum | None = None,
-    units: str = "",
+    scene: Scene | None = None,
 ) -> Table:
     """Give each prediction and its intervals as finely as their width deserves."""
     level, rows = percent(1 - alpha), {}
+    shown = [] if scene is None else list(scene.predictor.responses.values())
+    centre = "mean" if scene is None else scene.centre_word
+    # An optimum's own findings say which predictions are medians.
+    told = isinstance(scene and scene.optimum, Optimum)
+    units = " ".join(each.units for each in shown if not (told and each.transform)).strip()
     limits = limits.reindex(columns=["value", "ci_lower", "ci_upper", "pi_lower", "pi_upper"])
     note = "The intervals take the settings as given." if limits["ci_lower"].notna().any() else ""
     if note and best is not None and best.objective in limits.index:
-        limits.loc[best.objective, ["ci_lower", "ci_upper"]] = best.conf_int()
-        for each in best._problem.model._source.responses.values():
-            if (
-                each.label == best.objective
-                and (back := each.transform)
-                and back.column in limits.index
-            ):
-                ends = np.sort(back.value(np.array(best.conf_int())))
-                limits.loc[back.column, ["ci_lower", "ci_upper"]] = ends
+        for name, ends in _honest_limits(best).items():
+            limits.loc[limits.index == name, ["ci_lower", "ci_upper"]] = ends
         note = (
-            f"The interval for the mean of {best.objective} allows for the settings' having been "
+            f"The first interval for {best.objective} allows for the settings' having been "
             "chosen from these same runs. The rest take the settings as given."
         )
     for name, (value, low, high, new_low, new_high) in limits.iterrows():
         margin = margin_of(value, low, high)
         rows[name] = {
             "predicted": "" if math.isnan(value) else rounded(value, margin),
-            f"{level} interval for the mean": interval(low, high, value),
+            f"{level} interval for the {centre}": interval(low, high, value),
             f"{level} interval for a new run": interval(new_low, new_high, value, margin),
             "limits": _limits(required.get(str(name), {})),
         }
@@ -129,6 +123,15 @@ def _expected(
     return Table(
         "What to expect there", frame.loc[:, (frame != "").any()], note=f"{units} {note}".strip()
     )
+
+
+def _honest_limits(best: Optimum) -> dict[str, list[float]]:
+    """Return the objective's limits that allow for its choice, in its own units too."""
+    limits = {best.objective: list(best.conf_int())}
+    for each in best._problem.model._source.responses.values():
+        if each.label == best.objective and each.transform:
+            limits[each.transform.column] = sorted(each.transform.value(np.array(best.conf_int())))
+    return limits
 
 
 def _limits(bounds: dict[str, float]) -> str:

@@ -10,6 +10,7 @@ from rsmstats._base._extras import require
 from rsmstats.reporting._document import Block, Bullets, Picture, Section, Text
 from rsmstats.reporting._writers._archive import undated
 from rsmstats.reporting._writers._docx_styles import (
+    SMALL_SIZE,
     TABLE_SIZE,
     TEXT_WIDTH,
     add_field,
@@ -24,6 +25,9 @@ from rsmstats.summary._table import ShownColumn
 
 #: The width of a digit in a table, and the room allowed for one should another font stand in.
 _DIGIT, _ROOM = 0.507 * TABLE_SIZE, 0.64 * TABLE_SIZE
+_SHRINK = SMALL_SIZE / TABLE_SIZE
+#: How much wider a heading's bold letters are than digits.
+_BOLD = 1.15
 #: The room between two columns' text, in points.
 _PADDING = 10
 #: In letters, the least that a column of long text gets, and the most that one word can claim.
@@ -51,7 +55,7 @@ def _least_width(column: ShownColumn) -> float:
     words = [word for text in column.cells for word in text.split()]
     longest = column.width if column.right else max(map(len, words), default=0)
     label = 0 if column.right else min(column.width, _LABEL)
-    heading = max(map(len, column.header.split()), default=0)
+    heading = _BOLD * max(map(len, column.header.split()), default=0)
     return _PADDING + _ROOM * min(max(longest, label, heading), _LONGEST_WORD)
 
 
@@ -115,7 +119,7 @@ class _Writer:
 
     def table(self, table: Table) -> None:
         self.caption("Table", table._number, table.title, "Table Caption")
-        groups = page_groups(table._columns(), table.index, _least_width, TEXT_WIDTH)
+        groups = page_groups(table._columns(), table.index, _least_width, TEXT_WIDTH / _SHRINK)
         for position, columns in enumerate(groups):
             if position:
                 self.paragraph(f"{table._caption}, continued", "Table Caption")
@@ -131,26 +135,29 @@ class _Writer:
         wanted = np.maximum([_whole_width(column) for column in columns] - least, 0)
         spare = max(TEXT_WIDTH - least.sum(), 0)
         needs = least + wanted * min(1, spare / (wanted.sum() or 1))
+        if small := bool(least.sum() > TEXT_WIDTH):
+            needs = least * TEXT_WIDTH / least.sum()
         # A short table stays on one page, with its note.
         bound = rows + noted if rows <= UNBROKEN_ROWS else 1
         for shown, need, column in zip(columns, needs, grid.columns, strict=True):
             column.width = self.points(need)
-            self.column(shown, column, bound)
+            self.column(shown, column, bound, small)
         for position, row in enumerate(grid.rows):
             for rule in ["cantSplit"] if position else ["cantSplit", "tblHeader"]:
                 row._tr.get_or_add_trPr().append(element(f"<w:{rule} />"))
 
-    def column(self, shown: ShownColumn, column: Any, bound: int) -> None:
+    def column(self, shown: ShownColumn, column: Any, bound: int, small: bool) -> None:
+        digit, suffix = (_DIGIT * _SHRINK, " Small") if small else (_DIGIT, "")
         texts, pads, width = [shown.header, *shown.cells], ["", *shown.pads], column.width
         for row, (cell, text, pad) in enumerate(zip(column.cells, texts, pads, strict=True)):
             cell.width = width
             if row and shown.right:
                 text = re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", text)
-            style = "Table Text" if row else "Table Heading"
+            style = ("Table Text" if row else "Table Heading") + suffix
             layout = self.paragraph(text, style, cell.paragraphs[0]).paragraph_format
             if row < bound:
                 layout.keep_with_next = True
             if shown.right:
                 layout.alignment = self.docx.enum.text.WD_ALIGN_PARAGRAPH.RIGHT
             if pad:  # lines up the decimal points, each of which is half a digit wide
-                layout.right_indent = self.points(_DIGIT * (len(pad) - pad.count(".") / 2))
+                layout.right_indent = self.points(digit * (len(pad) - pad.count(".") / 2))

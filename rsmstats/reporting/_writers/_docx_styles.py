@@ -9,7 +9,8 @@ FONT = "Calibri"
 _PAGE, _MARGIN = (595.3, 841.9), 60
 TEXT_WIDTH = _PAGE[0] - 2 * _MARGIN
 _ACCENT, _INK, _MUTED = "0B5F93", "000000", "59636E"
-TABLE_SIZE = 9
+#: The size of a table's text, and that of one too wide for the page at that size.
+TABLE_SIZE, SMALL_SIZE = 9, 7.5
 
 #: For each paragraph style: its size, colour and boldness, and the space before and after it.
 _PARAGRAPHS = {
@@ -22,6 +23,8 @@ _PARAGRAPHS = {
     "Table Caption": (9.5, _INK, True, 8, 3),
     "Table Text": (TABLE_SIZE, _INK, False, 1, 1),
     "Table Heading": (TABLE_SIZE, _INK, True, 2, 2),
+    "Table Text Small": (SMALL_SIZE, _INK, False, 1, 1),
+    "Table Heading Small": (SMALL_SIZE, _INK, True, 2, 2),
     "Table Note": (8.5, _MUTED, False, 3, 8),
     "Figure": (10.5, _INK, False, 6, 0),
     "Lead": (11.5, _INK, True, 0, 6),
@@ -43,7 +46,7 @@ _RULED_TABLE = """
       <w:bottom w:val="single" w:sz="8" w:color="000000"/>
     </w:tblBorders>
     <w:tblCellMar>
-      <w:left w:w="80" w:type="dxa"/><w:right w:w="80" w:type="dxa"/>
+      <w:left w:w="70" w:type="dxa"/><w:right w:w="70" w:type="dxa"/>
     </w:tblCellMar>
   </w:tblPr>
   <w:tblStylePr w:type="firstRow">
@@ -99,5 +102,5 @@ def _define(docx: Any, styles: Any, name: str) -> None:
     layout.space_before, layout.space_after, layout.line_spacing = points(before), points(after), 1
     if name in _INDENTS:
         layout.left_indent, layout.first_line_indent = map(points, _INDENTS[name])
-    if name in ("Table Caption", "Table Heading", "Figure"):
+    if name in ("Table Caption", "Table Heading", "Table Heading Small", "Figure"):
         layout.keep_with_next = True

@@ -105,7 +105,7 @@ class HtmlPage(Page):
     def _profiler(self, data: dict[str, Any], caption: str) -> str:
         key = f"{caption} {_KEY}"
         if any("cov" in each for each in data["responses"]):
-            key += f" Shading is the {data['level']} confidence band of the mean."
+            key += f" Shading is the {data['level']} confidence band of the {data['centre']}."
         key += " Dashed lines are limits." * any(each["limits"] for each in data["responses"])
         return (
             f'<p class="screen">{_HOW_TO}</p>\n'

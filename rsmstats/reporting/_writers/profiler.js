@@ -191,7 +191,7 @@
   function readout(root, data) {
     const table = add(add(root, "div", { class: "readout" }), "table");
     const head = add(add(table, "thead"), "tr");
-    const titles = ["response", "predicted", `${data.level} interval for the mean`, `${data.level} interval for a new run`, ""];
+    const titles = ["response", "predicted", `${data.level} interval for the ${data.centre}`, `${data.level} interval for a new run`, ""];
     for (const title of titles) add(head, "th", { scope: "col" }, title);
     const body = add(table, "tbody");
     const rows = data.responses.map((response) => {
