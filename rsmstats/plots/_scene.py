@@ -216,7 +216,8 @@ class Scene:
         return np.asarray(capped + spread(left - capped.sum(axis=1), high - capped))
 
     def predict(self, points: pd.DataFrame, response: str) -> Array:
-        """Predict one response; nan where a term is undefined."""
+        """Predict one response; nan where a term is undefined, or a point is no blend."""
+        points = self._blends(points)
         with np.errstate(all="ignore"):
             if self._solved is not None and response not in self.names:
                 values = self._solved._value_at(points).to_numpy()
@@ -228,6 +229,7 @@ class Scene:
 
     def band(self, points: pd.DataFrame, response: str, alpha: float) -> Array | None:
         """Return the lower and upper confidence limits, if the model has any."""
+        points = self._blends(points)
         try:
             if self.surfaces:
                 table = self.fitted[response].intervals(points, alpha)[0]
@@ -237,6 +239,17 @@ class Scene:
             return None
         limits = np.asarray(table[["ci_lower", "ci_upper"]].to_numpy().T)
         return np.where(np.isinf(limits), np.nan, limits) if np.isfinite(limits).any() else None
+
+    def _blends(self, points: pd.DataFrame) -> pd.DataFrame:
+        """Blank the points with a negative share or a wrong total, which `predict` refuses."""
+        for components, total in self.mixtures:
+            if min(self.bounds[name][0] for name in components) >= 0:
+                parts = points[list(components)]
+                fine = (parts >= -1e-9 * total).all(axis=1) & np.isclose(
+                    parts.sum(axis=1), total, 1e-3
+                )
+                points = points.assign(**parts.where(fine, axis=0))
+        return points
 
     def excess(self, points: pd.DataFrame) -> Array:
         """Return how far each point is outside the region: zero on its edge, negative within."""

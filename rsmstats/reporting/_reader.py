@@ -41,6 +41,7 @@ _HEADERS = MEASURES | {
 _ESTIMATES = (
     "coef",
     "value",
+    "variance",
     "observed",
     "predicted",
     "mean",

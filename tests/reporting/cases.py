@@ -166,6 +166,20 @@ def uncoded():
 
 
 @cache
+def through_functions():
+    return rsm.fit("y ~ np.log(a) + I(np.log(a)**2) + center(b) + np.power(b, 2)", hill())
+
+
+@cache
+def bounded_mixture():
+    runs = grid(p=[30.0, 40, 50, 60], q=[10.0, 20, 30, 40]).eval("r = 100 - p - q")
+    runs = runs.query("10 <= r <= 35")
+    y = 0.1 * runs.p + 0.14 * runs.q + 0.004 * runs.p * runs.r + 0.1 * noise(len(runs))
+    bounds = {"p": (30, 60), "q": (10, 40), "r": (10, 35)}
+    return rsm.fit("y ~ SO(p, q, r)", runs.assign(y=y), mixture=bounds, total=100)
+
+
+@cache
 def mixture():
     runs = grid(p=np.arange(5) / 4, q=np.arange(5) / 4).query("p + q <= 1").eval("r = 1 - p - q")
     y = 10 * runs.p + 14 * runs.q + 7 * runs.r + 12 * runs.p * runs.r + 0.2 * noise(15)

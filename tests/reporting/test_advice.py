@@ -18,6 +18,7 @@ def test_noise_is_not_called_a_recommendation():
     fit = rsm.fit("y ~ SO(a, b)", cases.hill().assign(y=cases.noise(18, 2)))
     best = rsm.optimize(fit, maximize="y")
     assert "no evidence" in boxes(best)[0].parts[0]
+    assert boxes(fit)[0].title == "Reasons for caution"
     assert "ecommended" not in repr(rsm.Report(best)) + str(legend(plots.contour(best)))
 
 

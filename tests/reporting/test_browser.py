@@ -119,6 +119,17 @@ def test_the_profiler_follows_every_kind_of_model(browser, saved, case):
         assert sum(shown_point(browser).values()) == pytest.approx(1, abs=1e-5)
 
 
+def test_the_profiler_keeps_a_mixture_within_its_bounds(browser, saved):
+    fit = cases.bounded_mixture()
+    browser.open(saved(cases.bounded_mixture))
+    for name, value in [("q", 10), ("p", 30), ("r", 10), ("p", 60), ("r", 35)]:
+        enter(browser, f"[aria-label='{name}, typed']", value)
+        point = shown_point(browser)
+        assert (point[name], sum(point.values())) == pytest.approx((value, 100), abs=1e-4)
+        assert all(low <= point[n] <= high for n, (low, high) in fit.region.bounds.items())
+    assert "Traces of y" in browser.run("document.body.textContent")
+
+
 def test_arrow_keys_move_a_tabulated_input(browser, saved):
     browser.open(saved(cases.uncoded))
     before = shown_point(browser)["a"]

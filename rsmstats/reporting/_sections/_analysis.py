@@ -95,6 +95,11 @@ class Analysis:
         return [caution for topic in self._leading for caution in self._pieces[topic].cautions]
 
     @property
+    def doubtful(self) -> bool:
+        """Whether a caution bears on the whole fit, and so should be read before its findings."""
+        return any(self._pieces[topic].cautions for topic in ("overview", "goodness"))
+
+    @property
     def coding(self) -> list[Table]:
         """The table of the factors' coding, if there are factors."""
         return self._pieces["overview"].tables

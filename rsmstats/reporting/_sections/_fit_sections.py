@@ -129,7 +129,9 @@ def _data(groups: Sequence[Fitted]) -> Iterator[Block]:
             for table in analysis.coding:
                 if is_new(table.frame):
                     whose = "" if shared else f", for {analysis.name}"
-                    yield replace(table, title=f"Factors and their coding{whose}")
+                    mixed = table.title == "Components"
+                    title = "Components and their bounds" if mixed else "Factors and their coding"
+                    yield replace(table, title=title + whose)
         if fresh:
             title = "Runs" if len(groups) == 1 else f"Runs for {group.name}"
             yield _listing(data, predictor_of(group.fits).runs.numbers, title)

@@ -57,7 +57,8 @@ class Opening:
         rest = [section(page.title, [Bullets(page.findings)]) for page in self._rest]
         advice = [*decisions, *filter(None, peaks)]
         doubts, evidence = [cautions, clear], [*rest, self._models()]
-        ordered = [*advice, *doubts, *evidence] if advice else [*evidence, *doubts]
+        warn_first = advice or any(analysis.doubtful for analysis in self._analyses)
+        ordered = [*advice, *doubts, *evidence] if warn_first else [*evidence, *doubts]
         return section("Findings", [*map(Text, remarks), *ordered])
 
     def _cautions(self) -> Iterator[str]:

@@ -79,7 +79,7 @@ def _settings(scene: Scene, ranges: Mapping[str, pd.DataFrame]) -> Table:
     rows = {
         name: {"setting": scene.rounded(name, value)}
         | {
-            title: " to ".join(scene.rounded(name, end) for end in ends.get(name, ()))
+            title: " to ".join(dict.fromkeys(scene.rounded(name, x) for x in ends.get(name, ())))
             for title, ends in (spans | {"range of the runs": run}).items()
         }
         for name, value in (scene.best or {}).items()
