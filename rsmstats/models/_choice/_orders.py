@@ -15,7 +15,7 @@ from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._scheffe import models_by_order
-from rsmstats.models._formula._terms import INTERCEPT, monomial
+from rsmstats.models._formula._terms import INTERCEPT, Atom, monomial
 
 _MEASURES = ("rsquared_adj", "rsquared_pred", "aicc")
 _COLUMNS = ["coefficients", "pvalue", "lack_of_fit_pvalue", *_MEASURES, "aliased"]
@@ -71,11 +71,13 @@ def _specs(fit: Estimator) -> Iterator[tuple[str, ModelSpec]]:
         "quadratic": ((name, name) for name in names),
         "cubic": itertools.combinations_with_replacement(names, 3),
     }
-    terms = (INTERCEPT, *(term.source for term in spec.terms if term.others))
+    # The polynomials take the place of any other functions of the factors.
+    kept = [term.source for term in spec.terms if term.others and not spec.hides_factor(term)]
+    terms, atoms = (INTERCEPT, *kept), (*map(Atom.of, names), *spec.atoms)
     for order, products in added.items():
         if more := [monomial(*product) for product in products]:
             terms = (*terms, *more)
-            yield order, spec_on(Formula((), terms, spec.atoms, (), spec.noise), fit.runs)
+            yield order, spec_on(Formula((), terms, atoms, (), spec.noise).pruned(), fit.runs)
 
 
 def _scheffe_specs(fit: Estimator, spec: ModelSpec) -> Iterator[tuple[str, ModelSpec]]:

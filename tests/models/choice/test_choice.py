@@ -169,3 +169,8 @@ def test_a_coded_equation_keeps_the_digits_that_its_predictions_need():
     fit = rsm.fit("y ~ a + b", CODED.assign(y=CODED.y + 1e7))
     intercept = float(fit.equation(coded=True).split()[2])
     assert intercept == pytest.approx(fit.params["Intercept"], abs=0.005, rel=0)
+
+
+@pytest.mark.parametrize("terms", ["center(time)*center(temp)", "np.log(time) + bs(temp, df=3)"])
+def test_orders_replace_other_functions_of_the_factors(terms):
+    pd.testing.assert_frame_equal(rsm.fit(f"yield ~ {terms}", DATA).orders(), FIT.orders())
