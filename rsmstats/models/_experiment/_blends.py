@@ -33,6 +33,8 @@ RowNamer = Callable[[Array], str]
 # A row that misses the total by less than this share of it was exact before it was stored.
 _EXACT = 1e-9
 _SUMS_QUOTED = 5
+# A run this share of a component's range from an end is on the edge, as this share of a design is.
+_AT_AN_END, _ON_THE_EDGE = 0.005, 1 / 3
 
 
 def components_of(mixture: Any, columns: Sequence[str]) -> list[str]:
@@ -72,6 +74,10 @@ def declared_by(options: Any) -> Declared:
     """Return what checked options say about a mixture."""
     if not options.mixture:
         return None if options.mixture is None else False
+    return _simplex(options)
+
+
+def _simplex(options: Any) -> Simplex:
     simplex = Simplex(options.mixture, options.total, options.mixture_limits)
     fixed = simplex.high - simplex.low <= _EXACT * simplex.total
     if fixed.any() or simplex.limits.equality.any():
@@ -101,8 +107,7 @@ def settle_blends(
             "Leave it out of mixture and the formula, and give the total of the rest."
         )
     total = usual_total(parts) if options.total is None else options.total
-    simplex = declared_by(options._replace(total=total))
-    assert simplex
+    simplex = _simplex(options._replace(total=total))
     total, sums = simplex.total, parts.sum(axis=1)
     reach = min(np.ptp(parts, axis=0).max(), simplex.span)
     if (strays := np.abs(sums - total) > rounding(parts, total, reach)).any():
@@ -141,6 +146,15 @@ def _missed(mixture: Mixture, sums: Array, strays: Array, name_rows: RowNamer) -
         "component missing? If the amount was varied, divide each by the sum, and make the sum a "
         "factor of its own."
     )
+
+
+def looks_planned(variables: Variables, components: Sequence[str]) -> bool:
+    """Tell a mixture design, which puts many runs on the edge of its region, from records."""
+    parts = np.transpose([variables[name] for name in components])
+    shares = (parts - parts.min(axis=0)) / np.ptp(parts, axis=0)
+    on_edge = (np.minimum(shares, 1 - shares) < _AT_AN_END).any(axis=1)
+    # Any table has a run at each end of each component.
+    return bool(on_edge.sum() > max(2 * len(components), _ON_THE_EDGE * len(parts)))
 
 
 def check_undeclared(

@@ -19,6 +19,7 @@ from rsmstats.models._experiment._blends import (
     check_mixture,
     check_undeclared,
     declared_by,
+    looks_planned,
     settle_blends,
 )
 from rsmstats.models._experiment._family_options import size_columns
@@ -288,9 +289,7 @@ def _read_structure(
             "not replicates. That column must name the set point, not count the repeats."
         )
     if options.mixture and structure.records:
-        # Few mixture designs are among the standard ones, but their components repeat their levels.
-        levels = [len(np.unique(variables[name])) for name in options.mixture]
-        structure = replace(structure, records=bool(np.median(levels) > len(rows) / 2))
+        structure = replace(structure, records=not looks_planned(variables, options.mixture))
     layout |= {
         name: (min(ends), max(ends)) for name, ends in options.coding.items() if name in layout
     }

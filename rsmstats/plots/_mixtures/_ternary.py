@@ -63,7 +63,9 @@ def ternary(
     'Fitted y'
     """
     scene = Scene(fit, hold, optimum)
-    name, triangle = scene.response(response), Triangle(scene, three_components(scene, components))
+    name = scene.response(response)
+    count = 72 if name in scene.names else 200  # a desirability has sharp edges
+    triangle = Triangle(scene, three_components(scene, components), count)
     canvas = Canvas(ax, (6.0, 5.0))
     _draw(canvas, [triangle], name, levels, triangle.holding())
     return canvas.ax

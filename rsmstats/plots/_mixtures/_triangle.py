@@ -82,7 +82,7 @@ class Triangle:
         Which nodes are allowed blends.
     """
 
-    def __init__(self, scene: Scene, names: Sequence[str], count: int = 72) -> None:
+    def __init__(self, scene: Scene, names: Sequence[str], count: int) -> None:
         self.scene, self.names = scene, list(names)
         fixed = {name: scene.base[name] for name in scene.components if name not in names}
         try:

@@ -98,3 +98,13 @@ def test_a_best_blend_unlike_every_run_is_called_an_extrapolation(together):
     data = pd.DataFrame({"a": a, "b": b, "c": 1 - a - b, "y": a - b + rng.normal(0, 0.001, 40)})
     best = rsm.optimize(rsm.fit("y ~ FO(a, b, c)", data, mixture=list("abc")), maximize="y")
     assert any("no run combines" in each for each in best.summary().cautions) == together
+
+
+def test_a_design_is_not_taken_for_records():
+    bounds = {"a": (40, 70), "b": (10, 35), "c": (10, 40)}
+    planned = rsm.designs.extreme_vertices(bounds, total=100, centroids=1, axial=True, center=3)
+    rng = np.random.default_rng(0)
+    logged = pd.DataFrame(rng.dirichlet([5, 3, 2], 21) * 100, columns=list("abc"))
+    for data, records in ((planned.natural, False), (logged, True)):
+        fit = rsm.fit("y ~ FO(a, b, c)", data.assign(y=rng.normal(size=21)), mixture=list("abc"))
+        assert ("records" in str(fit)) == records
