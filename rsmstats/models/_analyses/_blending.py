@@ -76,7 +76,8 @@ def component_table(fit: Estimator, simplex: Simplex) -> Table:
 
 def scheffe_table(fit: Estimator, simplex: Simplex, frame: pd.DataFrame, note: str) -> Table:
     """Head the table of coded coefficients, and add those in real proportions where they differ."""
-    frame = frame.drop(columns="VIF", errors="ignore")  # without an intercept, all of them are high
+    # Without an intercept, every VIF is high.
+    frame = frame.drop(columns="VIF", errors="ignore").dropna(axis="columns", how="all")
     title = "Coefficients, in real proportions"
     if simplex.low.any():
         title = "Coefficients, in pseudo-components"
@@ -114,12 +115,14 @@ def component_effects(fit: Estimator) -> pd.DataFrame:
     )
     own = np.diagonal(ends, axis1=0, axis2=2)
     before, after = fit.scale.value(low @ fit.beta), fit.scale.value(high @ fit.beta)
-    frame = pd.DataFrame({"from": own[0], "to": own[1], "change": after - before}, list(names))
+    frame = pd.DataFrame({"from": own[0], "to": own[1], "value": after - before}, list(names))
     with contextlib.suppress(NotEstimableError):
         fit.require_error()
         moves = high - low
-        t = moves @ fit.beta / np.where(moves.any(axis=1), fit.uncertainty.se(moves), np.nan)
-        frame["pvalue"] = t_pvalue(t, fit.uncertainty.df_of(moves))
+        se = np.where(moves.any(axis=1), fit.uncertainty.se(moves), np.nan)
+        if not fit.scale.link:  # or else the change and its test are on different scales
+            frame["se"] = se
+        frame["pvalue"] = t_pvalue(moves @ fit.beta / se, fit.uncertainty.df_of(moves))
     return frame
 
 
@@ -136,22 +139,20 @@ def mixture_shape(fit: Estimator) -> Summary:
         return Summary("", [_NO_CANONICAL])
     frame, name = component_effects(fit), fit.response.label
     note = (
-        f"The change in {name} as a component crosses the region, through the average blend, while "
-        "the others make room in proportion (Piepel's direction). It compares the two ends alone; "
-        "plots.trace shows what lies between."
+        f"Each value is the change in {name} as a component crosses the region, through the "
+        "average blend, while the others make room in proportion (Piepel's direction). It compares "
+        "the two ends alone; plots.trace shows what lies between."
     )
     findings = []
     if "pvalue" in frame:
-        clear = frame["change"][frame["pvalue"] < _LEVEL / len(frame)]
+        clear = frame["value"][frame["pvalue"] < _LEVEL / len(frame)]
         ways = {"raises": clear[clear > 0], "lowers": clear[clear < 0]}
         said = [
-            f"{'each of ' if len(c) > 1 else ''}{join_words(c.index)} {way} {name}"
-            for way, c in ways.items()
-            if len(c)
+            f"more {join_words(c.index, 'or')} {way} {name}" for way, c in ways.items() if len(c)
         ]
         if said:
             findings.append(
-                f"From the least of it to the most, {', and '.join(said)}, where the other "
+                f"From one end of its range to the other, {', and '.join(said)}, if the other "
                 "components make room in proportion."
             )
     return Summary(

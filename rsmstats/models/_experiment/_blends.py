@@ -153,8 +153,9 @@ def looks_planned(variables: Variables, components: Sequence[str]) -> bool:
     parts = np.transpose([variables[name] for name in components])
     shares = (parts - parts.min(axis=0)) / np.ptp(parts, axis=0)
     on_edge = (np.minimum(shares, 1 - shares) < _AT_AN_END).any(axis=1)
-    # Any table has a run at each end of each component.
-    return bool(on_edge.sum() > max(2 * len(components), _ON_THE_EDGE * len(parts)))
+    # Any table has a run at each end of each component, which in a short one may be most runs.
+    by_chance = min(2 * len(components), (1 - _ON_THE_EDGE) * len(parts))
+    return bool(on_edge.sum() > max(by_chance, _ON_THE_EDGE * len(parts)))
 
 
 def check_undeclared(

@@ -226,7 +226,8 @@ def _heights(triangles: list[Triangle], values: list[Array], levels: Any) -> Arr
 
 
 def _draw(canvas: Canvas, triangles: list[Triangle], name: str, levels: Any, held: str) -> None:
-    values, entries = [each.predict(name) for each in triangles], {}
+    values = [each.predict(name) for each in triangles]
+    entries: dict[str, Any] = {}
     heights = _heights(triangles, values, levels)
     for ax, triangle, z in zip(canvas, triangles, values, strict=True):
         filled = triangle.draw(ax, z, heights, filled=True, cmap=color_scale(), extend="both")

@@ -78,7 +78,8 @@ def trace(
     base = scene.base | dict(zip(simplex.components, reference, strict=True))
     canvas, entries = Canvas(ax, (5.8, 4.4)), {}
     for j, component in enumerate(simplex.components):
-        blends = np.linspace(*simplex.trace(reference, j, direction), _NODES)
+        start, stop = simplex.trace(reference, j, direction)
+        blends = np.linspace(start, stop, _NODES)
         points = pd.DataFrame(base | dict(zip(simplex.components, blends.T, strict=True)))
         shifts, values = blends[:, j] - reference[j], scene.predict(points, name)
         entries[component] = canvas.ax.plot(shifts, values, **line_style(j))[0]
