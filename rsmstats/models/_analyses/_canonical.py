@@ -1,5 +1,6 @@
 """Canonical analysis: where a quadratic is stationary, and what shape it has there."""
 
+import contextlib
 import itertools
 import math
 from dataclasses import dataclass
@@ -256,13 +257,13 @@ def _stationary(form: Quadratic, layout: Coding) -> tuple[Array | None, Array, i
 
 def _tests(fit: Estimator, contrasts: Array) -> tuple[Array, Array]:
     """Return standard errors and p-values, or nan where there is no estimate of error."""
-    try:
-        fit.require_error()
-    except NotEstimableError:
-        return np.full(len(contrasts), np.nan), np.full(len(contrasts), np.nan)
-    se = fit.uncertainty.se(contrasts)
-    t = np.divide(contrasts @ fit.beta, se, out=np.zeros(len(se)), where=se > 0)
-    return se, t_pvalue(t, fit.uncertainty.df_of(contrasts))
+    with contextlib.suppress(NotEstimableError):
+        if fit.has_error:
+            fit.require_error()
+            se = fit.uncertainty.se(contrasts)
+            t = np.divide(contrasts @ fit.beta, se, out=np.zeros(len(se)), where=se > 0)
+            return se, t_pvalue(t, fit.uncertainty.df_of(contrasts))
+    return np.full(len(contrasts), np.nan), np.full(len(contrasts), np.nan)
 
 
 def _classify(values: Array, pvalues: Array, alpha: float) -> tuple[str, Array]:

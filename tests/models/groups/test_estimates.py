@@ -155,6 +155,7 @@ def test_whole_plots_that_are_run_once_leave_only_the_tests_within_them():
         assert pvalues[["a", "a^2"]].isna().all()
         assert pvalues["b"] == pytest.approx(within.pvalues["b"])
     assert fit.strata().loc["a"].tolist() == ["plot", 0]
+    assert fit.canonical().eigenvalue_pvalues.isna().all()
     assert np.isnan(rsm.optimize(fit, maximize="y").conf_int()).all()
     with pytest.raises(rsm.errors.NotEstimableError, match="uses up every difference"):
         fit.intervals({"a": 0, "b": 0})

@@ -29,7 +29,6 @@ from rsmstats.models._estimators._pure_error import NO_ROOM, _additive_columns
 from rsmstats.models._estimators._rank import column_space
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
-from rsmstats.models._experiment._runs import Options
 from rsmstats.models._formula._terms import Atom
 
 # Up to this many runs statsmodels is given their covariance. Beyond, it gets whitened columns.
@@ -53,7 +52,8 @@ class RandomGroups(Estimator):
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         super().__init__(response, design)
         names = self.runs.options.groups
-        self.description = describe_method(self.runs.options)
+        weighted = f", weighted by {name}" if (name := self.runs.options.weights) else ""
+        self.description = f"REML with random intercepts for {join_words(names)}{weighted}"
         codes = {name: np.asarray(self.runs.variables[name].codes, dtype=int) for name in names}
         if single := [name for name, own in codes.items() if not own.any()]:
             raise NotEstimableError(
@@ -138,9 +138,11 @@ class RandomGroups(Estimator):
         """R-squared is the share that the terms explain, without the groups' intercepts."""
         constant = self.design.constant is not None
         centred = self.y - constant * np.average(self.y, weights=self.weights)
-        spread = float(self.weights @ centred**2) / (len(self.y) - constant)
-        adjusted = 1 - self.rss / self.df_resid / spread
-        return {"rsquared_adj": adjusted, "rsquared_pred": np.nan, "press": np.nan}
+        # GLS does not minimise these residuals, so they can exceed the total a little.
+        left = min(self.rss / float(self.weights @ centred**2), 1.0)
+        adjusted = 1 - left * (len(self.y) - constant) / self.df_resid
+        unknown = dict.fromkeys(("rsquared_pred", "press"), np.nan)
+        return {"rsquared": 1 - left, "rsquared_adj": adjusted, **unknown}
 
     def likelihood(self) -> tuple[float, int]:
         """Return the plain likelihood, since restricted ones cannot compare sets of terms."""
@@ -237,12 +239,6 @@ class RandomGroups(Estimator):
         shift = pull**2 / self.strata.diagonal(self.gls.precision) * self.leverage / room**2
         within = self.variance * pull / np.sqrt(self.weights)
         return {"cooks_distance": shift / len(self.beta), "within_residual": within}
-
-
-def describe_method(options: Options) -> str:
-    """Name the method, as a phrase."""
-    weighted = f", weighted by {options.weights}" if options.weights else ""
-    return f"REML with random intercepts for {join_words(options.groups)}{weighted}"
 
 
 def _unless_nothing(shares: Array) -> Array:

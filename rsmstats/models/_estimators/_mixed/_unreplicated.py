@@ -13,7 +13,7 @@ from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._least_squares import LeastSquares
 from rsmstats.models._estimators._mixed._likelihood import CONSTANT
-from rsmstats.models._estimators._mixed._random_groups import RandomGroups, describe_method
+from rsmstats.models._estimators._mixed._random_groups import RandomGroups
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._terms import Atom
@@ -71,7 +71,7 @@ class Unreplicated(LeastSquares):
 
     @property
     def description(self) -> str:  # type: ignore[override]
-        return describe_method(self.runs.options)
+        return f"{super().description}, with tests within each {self.runs.options.groups[0]}"
 
     @property
     def option(self) -> str:
