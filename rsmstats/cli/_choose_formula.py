@@ -10,6 +10,7 @@ import pandas as pd
 from rsmstats._base._checks import as_list, join_words, quoted, resolve_name
 from rsmstats.cli._table_roles import TableRoles, components_among, count_levels, find_roles
 from rsmstats.data._columns import numeric_column
+from rsmstats.designs._run_sheet import WHOLE_PLOT
 from rsmstats.errors import NotEstimableError, RSMWarning
 from rsmstats.models import fit_multi
 
@@ -33,6 +34,7 @@ class Choice(NamedTuple):
             "Responses": roles.responses,
             "Factors": roles.factors + roles.labels,
             "Blocks": self.options.get("blocks", []),
+            "Random groups": self.options.get("groups", []),
             "Left out": [f"{name} ({reason})" for name, reason in roles.left_out.items()],
         }
         lines = [f"{kind}: {join_words(names, most=40)}" for kind, names in kinds.items() if names]
@@ -61,6 +63,11 @@ def choose_formula(
 
     named = {option: spelled(options.get(option)) for option in _COLUMN_OPTIONS}
     taken = {name for names in named.values() for name in names}
+    # A run sheet's whole plots are random groups, wherever the other options allow them.
+    if WHOLE_PLOT in data and not options.keys() & {"groups", "family", "errors"}:
+        options = options | {"groups": [WHOLE_PLOT]}
+    for name in options.get("groups", ()):
+        taken.update(spelled(name if name in data else name.split(":")))
     roles = find_roles(data, spelled(responses), spelled(factors), taken)
     if blocks := [*named["blocks"], *roles.blocks]:
         options = options | {"blocks": blocks}
