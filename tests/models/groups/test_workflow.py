@@ -188,3 +188,12 @@ def test_the_analysis_that_a_design_proposes(kind, options):
     sheet["y"] = errors(sheet.assign(plot=sheet["whole_plot"]), 4, np.random.default_rng(1))
     fit = rsm.fit(f"y ~ {design.formula}", sheet, **design.fit_options)
     assert fit.strata()["stratum"][["a", "b"]].tolist() == ["whole_plot", "residual"]
+
+
+@pytest.mark.parametrize(("name", "flags"), [("whole_plot", []), ("day", ["--groups", "day"])])
+def test_the_command_finds_a_formula_beside_the_groups(name, flags, tmp_path, capsys):
+    RUNS.rename(columns={"plot": name}).to_csv(path := tmp_path / "runs.csv", index=False)
+    assert main(["analyze", str(path), *flags]) == 0
+    printed = capsys.readouterr().out
+    assert f"Random groups: {name}" in printed
+    assert "Formula: y ~ SO(b, a)" in printed
