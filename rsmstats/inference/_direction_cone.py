@@ -13,6 +13,7 @@ from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import factor_values, points_frame
+from rsmstats.inference._remedy import MORE_RUNS, more_precision
 from rsmstats.models._interface import ErrorLaw, Fits, predictor_of
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, p_equals, percent
@@ -76,6 +77,7 @@ def direction_cone(
         _precision=np.linalg.inv(slopes @ uncertainty.cov @ slopes.T),
         _half=form.coding._half,
         _law=uncertainty.law_of(slopes),
+        _remedy=more_precision(predictor),
     )
 
 
@@ -104,6 +106,7 @@ class DirectionCone(Result):
     _precision: Array
     _half: Array
     _law: ErrorLaw
+    _remedy: str = MORE_RUNS
 
     def pvalue(self, steps: Any) -> pd.Series:
         """Test each step from the centre, in natural units, for being the steepest direction."""
@@ -159,7 +162,7 @@ class DirectionCone(Result):
         if self._flat_pvalue >= self.alpha:
             caution = (
                 f"The slopes of {self.response} may all be zero ({p_equals(self._flat_pvalue)}), "
-                "so no direction can be ruled out. Add replicates, or spread the runs more widely."
+                f"so no direction can be ruled out. {self._remedy}"
             )
             return Summary(title, tables, cautions=[caution])
         finding = (

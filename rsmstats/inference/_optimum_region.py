@@ -13,6 +13,7 @@ from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.inference._bootstrap._percentile_intervals import spell_limits
+from rsmstats.inference._remedy import more_precision
 from rsmstats.models import Surface
 from rsmstats.models._interface import ErrorLaw, Fits, Quadratic, as_multi, predictor_of
 from rsmstats.summary import Summary, Table
@@ -224,7 +225,7 @@ class OptimumRegion(Result):
         if not self.bounded:
             caution = (
                 f"{subject} is unbounded: the surface may be flat along some line, so the runs "
-                "do not fix the point. Add replicates, or spread the runs more widely."
+                f"do not fix the point. {more_precision(predictor_of(self._surface))}"
             )
             where = "is not unique, or does not exist"
             if self.point is not None:

@@ -15,7 +15,6 @@ from rsmstats.summary._format import number, p_equals
 
 #: A test that would miss gradients this many degrees out of line is too noisy to be trusted.
 WIDEST_ANGLE = 30.0
-_REMEDY = "Add replicates, or spread the runs more widely."
 
 
 def dependent_groups(columns: Array, labels: Sequence[str]) -> list[list[str]]:
@@ -106,7 +105,7 @@ def same_runs(gradients: Gradients, statistic: float, slack_t: Array) -> str | N
     )
 
 
-def noisy_alignment(gradients: Gradients, alpha: float) -> str | None:
+def noisy_alignment(gradients: Gradients, alpha: float, remedy: str) -> str | None:
     """Say so if the test could overlook gradients that are far out of line."""
     angle = resolvable_angle(gradients, alpha)
     if angle <= WIDEST_ANGLE:
@@ -114,11 +113,11 @@ def noisy_alignment(gradients: Gradients, alpha: float) -> str | None:
     miss = "any misalignment" if angle >= 90 else f"a misalignment of {angle:.0f} degrees"
     return (
         f"The gradients are too noisy for 'consistent' to mean much: the test could easily "
-        f"miss {miss}. {_REMEDY}"
+        f"miss {miss}. {remedy}"
     )
 
 
-def noisy_slope(gradients: Gradients, hessian: Array, alpha: float) -> str | None:
+def noisy_slope(gradients: Gradients, hessian: Array, alpha: float, remedy: str) -> str | None:
     """Say so if a zero-gradient test would also pass one coded unit from the optimum."""
     values, cov = gradients.values[0], gradients.cov[0, :, 0]
     used = np.diag(cov) > 0
@@ -132,7 +131,7 @@ def noisy_slope(gradients: Gradients, hessian: Array, alpha: float) -> str | Non
     return (
         "The gradient is too noisy, beside the fitted curvature, for 'consistent' to mean much: "
         f"the optimum could be a coded unit away or more, with slopes of up to {number(slope, 3)} "
-        f"per coded unit here. {_REMEDY if hessian.any() else 'Fit a second-order model.'}"
+        f"per coded unit here. {remedy if hessian.any() else 'Fit a second-order model.'}"
     )
 
 

@@ -41,6 +41,7 @@ from rsmstats.inference._kkt._stationarity import (
     Stationarity,
     screen_slacks,
 )
+from rsmstats.inference._remedy import more_precision
 from rsmstats.models._interface import Fits, Predictor, predictor_of, t_pvalue
 from rsmstats.summary._format import number, settings
 
@@ -264,13 +265,14 @@ class _Trial:
         reused = self.noisy and self.note(
             doubts.same_runs(gradients, statistic, self.slacks.statistic[self.active])
         )
+        remedy = more_precision(self.fits)
         if self.labels:
-            return not (self.note(doubts.noisy_alignment(gradients, self.alpha)) or reused)
+            return not (self.note(doubts.noisy_alignment(gradients, self.alpha, remedy)) or reused)
         hessians = self.fits.at(self.hold).hessians(self.fits.coding._encode(self.natural))
         free = [name not in self.hold for name in self.fits.factors]
         hessian = np.tensordot(self.problem.loadings[0], hessians, 1)[np.ix_(free, free)]
         self.note(doubts.wrong_curvature(hessian))
-        return not (self.note(doubts.noisy_slope(gradients, hessian, self.alpha)) or reused)
+        return not (self.note(doubts.noisy_slope(gradients, hessian, self.alpha, remedy)) or reused)
 
     def _check_limits(self, verdict: str) -> None:
         labels = self.problem.labels
