@@ -27,6 +27,11 @@ from rsmstats.summary._format import (
 _WIDE = 0.25
 # A blend is far from the runs at this many times the squared Mahalanobis distance of the farthest.
 _FAR_BLEND = 2
+# What the names of the region's curved limits stand for.
+_EDGES = {
+    "region": "'region' is the limit on the distance from the centre.",
+    "leverage": "'leverage' keeps the settings to combinations like those of the runs.",
+}
 
 
 def describe(best: Solved) -> Summary:
@@ -70,6 +75,7 @@ def _tables(best: Solved) -> Iterator[Table]:
             "multiplier": best.multipliers.reindex(labels),
         }
         note = "A multiplier is the gain in the objective from relaxing a limit by one unit."
+        note += "".join(f" {_EDGES[label]}" for label in labels if label in _EDGES)
         yield Table("Constraints", pd.DataFrame(columns).rename_axis("constraint"), note=note)
     if len(best.alternatives):
         yield Table("Other local optima", best.alternatives, index=False)
@@ -85,10 +91,16 @@ def _headlines(best: Solved) -> Iterator[str]:
         tests = join_words((f"{name} ({p_equals(best._pvalues[name])})" for name in behind), "or")
         jointly = f", allowing for {len(behind)} tests" if len(behind) > 1 else ""
         among = " over the others that meet the constraints" if best._constraints else ""
-        yield (
-            f"The runs give no evidence for any setting{among}: the factors have no significant "
-            f"effect on {tests}{jointly}."
-        )
+        if best._full.estimable:
+            yield (
+                f"The runs give no evidence for any setting{among}: the factors have no "
+                f"significant effect on {tests}{jointly}."
+            )
+        else:
+            yield (
+                f"The runs cannot establish any setting{among}: with more candidate terms than "
+                f"they can fit, chance alone could explain the effects on {tests}{jointly}."
+            )
     yield _recommendation(best)
 
 
@@ -198,6 +210,8 @@ def _cautions(best: Solved) -> Iterator[str]:
         bounds = join_words(label for label in pressed if "=" in label)
         bounds = re.sub(r"-?\d+\.\d{5,}", lambda long: number(float(long[0]), 5), bounds)
         which = f" ({bounds})" if bounds else ""
+        if "leverage" in pressed:
+            which += ", where the runs thin out"
         yield (
             f"The optimum lies on the edge of the region searched{which}, so better settings may "
             "lie beyond it."

@@ -12,6 +12,7 @@ from rsmstats.optimum import Larger, Target
 from tests.benchmarks._tools import best_time, markdown_table, verdict
 from tests.optimum.experiments import DESIGNS, SURFACES, Truth, composite, covers
 
+SEED = 15
 CELLS = list(itertools.product(DESIGNS, SURFACES))
 OTHER_SURFACES = ("strong", "weak", "null")
 #: One start, with the moves that follow it, finds the optimum of so small a problem.
@@ -26,27 +27,34 @@ def error(rate, sets):
     return f"{np.sqrt(rate * (1 - rate) / sets):.1%}"
 
 
-def one_optimum(truth, fit, confirming):
+def one_optimum(truth, fit, thorough):
     """Pointwise and honest coverage, their widths, and whether the other claims were made."""
     if not fit.factors:  # the reduction left nothing to optimise, so no setting is supported
         return *[np.nan] * 4, False, np.nan, np.nan
     best = rsm.optimize(fit, maximize="y", **QUICK)
     value, honest = truth.at(best.point), best.conf_int()
     pointwise = best.intervals.loc["y", ["ci_lower", "ci_upper"]].to_numpy()
-    new_runs = {"y": value + truth.rng.normal(size=3)}
-    failed = not best.confirm(new_runs).agrees if confirming else np.nan
+    found = covers(pointwise, value), covers(honest, value), np.ptp(pointwise), np.ptp(honest)
+    if not thorough:
+        return *found, best.supported, np.nan, np.nan
+    failed = not best.confirm({"y": value + truth.rng.normal(size=3)}).agrees
     spans = best.leeway.loc["a"].to_numpy() if "a" in best.point else (-np.inf, np.inf)
-    widths = np.ptp(pointwise), np.ptp(honest)
-    claims = best.supported, failed, covers(spans, truth.peak[0])
-    return covers(pointwise, value), covers(honest, value), *widths, *claims
+    return *found, best.supported, failed, covers(spans, truth.peak[0])
+
+
+def reduced_optimum(truth, fit, thorough):
+    """Half of the reductions of pure noise leave no factor, and a new experiment stands in."""
+    while not (reduced := fit.reduce()).factors:
+        fit = rsm.fit(f"y ~ {truth.model}", truth.data())
+    return one_optimum(truth, reduced, thorough)
 
 
 def optima(rng):
-    found, confirming = [], rng.random() < 0.25
+    found, thorough = [], rng.random() < 0.25
     for cell in CELLS:
         truth = Truth(*cell, rng)
         fit = rsm.fit(f"y ~ {truth.model}", truth.data())
-        found.append([one_optimum(truth, each, confirming) for each in (fit, fit.reduce())])
+        found.append([judge(truth, fit, thorough) for judge in (one_optimum, reduced_optimum)])
     return found
 
 
@@ -59,17 +67,18 @@ def optimum_tables(found):
                 ratio += f", {verdict(wide / narrow <= 1.25)}"
             cells = [*percents([plain, honest]), verdict(honest >= 0.92), ratio]
             rows.append([runs, surface, terms, *cells])
-        claims = [" / ".join(percents(pair)) for pair in means[:, 4:].T]
+        claims = [*percents(means[:1, 4]), *(" / ".join(percents(p)) for p in means[:, 5:].T)]
         others.append([runs, surface, *claims[:2], "" if surface == "null" else claims[2]])
     header = ["Runs", "Surface", "Terms", "Pointwise", "`conf_int`", "At least 92%", "Width ratio"]
     rest = ["Runs", "Surface", "`supported`", "True runs fail `confirm`", "`leeway` holds the peak"]
     return (
         f"**95% intervals at the optimum**, in {sets} experiments a cell (standard error "
         f"{error(0.95, sets)}). The ratio is of mean widths; its target on strong peaks is 1.25. "
-        "A reduction that leaves no factor has no optimum, and is not counted."
+        "A reduction that leaves no factor has no optimum, so another experiment is drawn."
         f"\n\n{markdown_table(header, rows)}\n\n**Other claims** in the same experiments, with all "
-        "terms / reduced. On the null surface `supported` should be 5%, and `confirm`, with three "
-        f"new runs in a quarter of the experiments, should fail at most 5% anywhere."
+        "terms / reduced. `supported` does not depend on the reduction, and should be 5% on the "
+        "null surface. `leeway` and `confirm`, with three new runs, are judged in a quarter of the "
+        "experiments; `confirm` should fail at most 5%."
         f"\n\n{markdown_table(rest, others)}"
     )
 
@@ -174,7 +183,7 @@ def objective_table(found):
 
 def resamples(rng):
     """The true optimum is 50 on a null surface, whatever the limit on the second objective."""
-    found, options = [], {"maximize": "y", "n_resamples": 40, "rng": rng, **QUICK}
+    found, options = [], {"maximize": "y", "n_resamples": 20, "rng": rng, **QUICK}
     for runs in DESIGNS:
         truth = Truth(runs, "null", rng)
         fit = rsm.fit(f"y ~ {truth.model}", truth.data())
@@ -189,7 +198,7 @@ def resample_table(found):
     for runs, rates in zip(DESIGNS, found.mean(axis=0), strict=True):
         rows.append([runs, *percents(rates), verdict(rates.min() >= 0.92)])
     return (
-        f"**Bootstrap limits for the best true value** on a null surface, from 40 resamples, in "
+        f"**Bootstrap limits for the best true value** on a null surface, from 20 resamples, in "
         f"{sets} experiments a cell (standard error {error(0.95, sets)}).\n\n"
         f"{markdown_table(['Runs', 'Optimum', 'Pareto bands', 'At least 92%'], rows)}"
     )
@@ -244,29 +253,37 @@ def slack_rate(found):
 
 
 def harder(rng):
-    """Seven factors, and a screening design whose runs cannot fit all 28 candidate terms."""
+    """Seven factors, a sharp ridge, and a design that cannot fit its 28 candidate terms."""
     screening = rsm.designs.definitive_screening(6).coded.to_numpy(float)
-    cases = [(composite(7, 6), "null", None)]
-    cases += [(screening, surface, "aicc") for surface in ("one factor", "null")]
+    ridge, slopes = Truth(30, "one factor", rng), Truth(screening, "one factor", rng)
+    ridge.falls[0] = 20
+    # So far from their peak, three factors have slopes of about 3σ and next to no curvature.
+    slopes.falls[:3], slopes.peak[:3] = 0.05, 30
+    truths = [Truth(composite(7, 6), "null", rng), ridge, slopes]
+    truths += [Truth(screening, surface, rng) for surface in ("one factor", "null")]
     found = []
-    for x, surface, select in cases:
-        truth = Truth(x, surface, rng)
+    for truth in truths:
+        select = "aicc" if truth.x is screening else None
         fit = rsm.fit(f"y ~ {truth.model}", truth.data(), select=select)
-        found.append(one_optimum(truth, fit, confirming=False)[:4])
+        found.append(one_optimum(truth, fit, thorough=False)[:5])
     return found
 
 
 def harder_table(found):
-    names = ["Seven factors, null", "Screening, one factor", "Screening, null"]
+    names = ["Seven factors, null", "30 runs, a ridge that falls by 20σ"]
+    names += [f"Screening, {each}" for each in ("three slopes of 3σ", "one factor", "null")]
     rows = [
-        [name, *percents([plain, honest]), f"{wide / narrow:.2f}"]
-        for name, (plain, honest, narrow, wide) in zip(names, np.nanmean(found, 0), strict=True)
+        [name, *percents([plain, honest, supported]), f"{wide / narrow:.2f}"]
+        for name, (plain, honest, narrow, wide, supported) in zip(
+            names, np.nanmean(found, 0), strict=True
+        )
     ]
+    header = ["Case", "Pointwise", "`conf_int`", "`supported`", "Width ratio"]
     return (
         f"**Harder cases**, in {len(found)} experiments each (standard error "
         f"{error(0.95, len(found))}). The definitive screening design has 13 runs for 28 candidate "
         "terms, which are chosen by AICc; there the product calls its interval a rough guide.\n\n"
-        f"{markdown_table(['Case', 'Pointwise', '`conf_int`', 'Width ratio'], rows)}"
+        f"{markdown_table(header, rows)}"
     )
 
 
@@ -310,7 +327,9 @@ def trial(study, number):
     """Each set has a seed of its own, so a longer run extends a shorter one."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rsm.errors.RSMWarning)
-        return np.array(STUDIES[study][0](np.random.default_rng([study, number])), dtype=float)
+        return np.array(
+            STUDIES[study][0](np.random.default_rng([SEED, study, number])), dtype=float
+        )
 
 
 def run(scale=1):

@@ -30,7 +30,7 @@ class Truth:
         self.x, self.rng = DESIGNS[runs] if isinstance(runs, int) else runs, rng
         self.factors = list("abcdefgh"[: self.x.shape[1]])
         first, others = SURFACES[surface]
-        self.falls = np.r_[first, np.full(len(self.factors) - 1, others)]
+        self.falls = np.r_[first, np.full(len(self.factors) - 1, float(others))]
         self.peak = rng.uniform(-0.5, 0.5, len(self.factors))
         self.model = f"SO({', '.join(self.factors)})"
 

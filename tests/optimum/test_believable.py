@@ -32,7 +32,11 @@ def chemical():
 def test_the_interval_covers_on_pure_noise_where_the_pointwise_one_does_not():
     found = []
     for seed in range(40):
-        best = rsm.optimize(simulated(30, "null", seed)[1].reduce(), maximize="y", **QUICK)
+        fit = simulated(30, "null", seed)[1].reduce()
+        if not fit.factors:  # nothing is left to optimise, so nothing false is claimed
+            found.append([True, True, False])
+            continue
+        best = rsm.optimize(fit, maximize="y", **QUICK)
         found.append([covers(pointwise(best), 50), covers(best.conf_int(), 50), best.supported])
     plain, honest, supported = np.sum(found, axis=0)
     assert plain <= 30
@@ -48,6 +52,24 @@ def test_only_the_flattered_limit_moves(sense):
     assert worse < -0.3
     assert better == pytest.approx(0, abs=1e-9)
     assert np.ptp(best.conf_int(0.2)) < np.ptp(best.conf_int()) < np.ptp(best.conf_int(0.001))
+
+
+def test_a_sharp_ridge_widens_the_interval_and_a_sharp_peak_does_not():
+    ratios = []
+    for falls in ([20, 0, 0, 0], [20, 20, 20, 20]):
+        truth = Truth(30, "null", np.random.default_rng(0))
+        truth.falls[:] = falls
+        best = rsm.optimize(rsm.fit(f"y ~ {truth.model}", truth.data()), maximize="y", **QUICK)
+        ratios.append(np.ptp(best.conf_int()) / np.ptp(pointwise(best)))
+    assert ratios[0] > 1.3
+    assert ratios[1] < 1.01
+
+
+def test_equal_levels_widen_the_interval_of_a_sharp_peak():
+    truth = Truth(np.tile(DESIGNS[13], (5, 1)), "strong", np.random.default_rng(0))
+    data = truth.data().assign(supplier=np.repeat(list("ABCDE"), 13))
+    best = rsm.optimize(rsm.fit("y ~ SO(a, b) + supplier", data), maximize="y", **QUICK)
+    assert np.ptp(best.conf_int()) > 1.1 * np.ptp(pointwise(best))
 
 
 def test_a_point_that_was_not_chosen_has_the_pointwise_interval(chemical):
@@ -115,6 +137,30 @@ def test_nothing_lies_beyond_a_pure_component():
     fit = rsm.fit("y ~ 0 + FO(a, b, c)", data)
     assert "beyond" not in str(rsm.optimize(fit, maximize="y"))
     assert "beyond" in str(rsm.optimize(fit, maximize="y", bounds={"a": (0, 0.8)}))
+
+
+def screened(seed, slope):
+    """Six factors in 13 runs, of which three have the slope, with 27 candidate terms."""
+    x = rsm.designs.definitive_screening(6).coded.to_numpy(float)
+    truth = Truth(x, "null", np.random.default_rng(seed))
+    return rsm.fit(f"y ~ {truth.model}", truth.data(y=slope * x[:, :3].sum(axis=1)), select="aicc")
+
+
+def test_noise_among_too_many_candidates_establishes_no_setting():
+    fits = [fit for seed in range(15) if (fit := screened(seed, 0)).factors]
+    optima = [rsm.optimize(fit, maximize="y", **QUICK) for fit in fits]
+    assert len(optima) > 8
+    assert sum(best.supported for best in optima) <= 1
+    assert optima[0].summary().findings[0].startswith("The runs cannot establish any setting")
+
+
+def test_real_effects_among_too_many_candidates_are_supported():
+    fit = screened(0, 2)
+    best = rsm.optimize(fit, maximize="y", **QUICK)
+    assert best.supported
+    # Three of six main effects can be picked in 20 ways, and have a fourteenth of the risk.
+    plain = rsm.fit("y ~ FO(a, b, c)", fit.data).results.f_pvalue
+    assert best._pvalues["y"] == pytest.approx(20 * 14 * plain)
 
 
 def test_terms_chosen_from_more_than_can_be_fitted_give_no_guarantee():

@@ -1,35 +1,81 @@
 """Whether the runs show that the settings matter at all."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
+from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._interface import Predictor
+from rsmstats.models._interface import Predictor, TermInfo
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._run_evidence import responses_behind
 from rsmstats.optimum._solver._constrained_problem import Problem
+from rsmstats.stats._covariance import standardize
 
 
 def effect_pvalues(problem: Problem, full: Unreduced, used: Collection[str]) -> dict[str, float]:
     """Test each surface behind the `used` responses for any effect of what is being chosen.
 
     This is the overall F test of the unreduced model, but for blocks, covariates, noise factors
-    and whatever is held: an effect of those is no evidence for any setting. A surface that cannot
-    be tested is left out.
+    and whatever is held: an effect of those is no evidence for any setting. Where that model
+    cannot be fitted, the p-value is an upper bound. A surface that cannot be tested is left out.
     """
     pvalues = {}
-    for name in responses_behind(problem.model, used) if full.estimable else ():
+    for name in responses_behind(problem.model, used):
         source = full.model._source.only(name)
         contrasts = _contrasts(problem, full, source)
         try:
             source.responses[name].require_error()
-            if len(contrasts):
+            if not full.estimable and source.responses[name].candidates:
+                pvalues[name] = _after_selection(source, contrasts.any(axis=0))
+            elif len(contrasts):
                 pvalues[name] = source.sampling.uncertainty.test(contrasts, source.beta).pvalue
         except NotEstimableError:
             continue
     return pvalues
+
+
+def _after_selection(source: Predictor, tested: Array) -> float:
+    """Bound the p-value of the `tested` columns, which were chosen from too many to fit.
+
+    Every subset of the candidates has an F test against the model with no effects, and a share
+    of the risk. By Bonferroni's inequality any subsets may then be looked at, however they were
+    found. These are the strongest few of the chosen columns, and of their main effects.
+    """
+    (response,), errors = source.responses.values(), source.sampling.uncertainty
+    if not tested.any():
+        return 1.0
+    main, pool = _degrees(response.terms)[tested] == 1, _degrees(response.candidates)
+    mains, others = int((pool == 1).sum()), int((pool > 1).sum())
+    correlation, se = standardize(errors.cov[np.ix_(tested, tested)])
+    t, df = source.beta[tested] / se, float(response.df_resid)
+
+    def explained(columns: Array) -> float:
+        """Return what the columns add to all the others, in units of the error variance."""
+        own = correlation[np.ix_(columns, columns)]
+        return float(t[columns] @ np.linalg.solve(own, t[columns]))
+
+    def bound(kept: Array) -> float:
+        lost = explained(np.setdiff1d(order, kept))
+        size, left = len(kept), df + len(t) - len(kept)
+        statistic = max(explained(order) - lost, 0.0) / size / ((df + lost) / left)
+        # Each number of main effects has an equal share, and each further term halves it.
+        j = int(main[kept].sum())
+        ways = special.comb(mains, j) * special.comb(others, size - j)
+        return float(
+            special.fdtrc(size, left, statistic) * ways * (mains + 1) * 2 ** (size - j + 1)
+        )
+
+    order = np.argsort(-np.abs(t))
+    subsets = [each[: j + 1] for each in (order, order[main[order]]) for j in range(len(each))]
+    return min(1.0, *map(bound, subsets))
+
+
+def _degrees(terms: Sequence[TermInfo]) -> Array:
+    """Return the degree of each column, in which a categorical or covariate counts as one."""
+    degrees = [sum(term.powers.values()) + len(term.inputs) for term in terms]
+    return np.repeat(degrees, [term.columns.stop - term.columns.start for term in terms])
 
 
 def _contrasts(problem: Problem, full: Unreduced, source: Predictor) -> Array:
@@ -48,4 +94,5 @@ def _contrasts(problem: Problem, full: Unreduced, source: Predictor) -> Array:
     scale = np.maximum(np.abs(rows).max(axis=0), np.finfo(float).tiny)
     changes = (rows - np.tile(base, (len(problem.holds), 1))) / scale
     _, sizes, basis = np.linalg.svd(changes, full_matrices=False)
-    return np.asarray(basis[sizes > 1e-8 * max(sizes[0], 1.0)] * scale)
+    # A column that never changes gets exact zeros, and not the decomposition's rounding.
+    return np.asarray(basis[sizes > 1e-8 * max(sizes[0], 1.0)] * scale * changes.any(axis=0))

@@ -22,6 +22,9 @@ _FAR, _NEAR, _OTHER = 400, 600, 60
 _NEAREST = 0.01
 # A sampled point meets a constraint if it breaks it by less than this share of its range.
 _LOOSE = 1e-3
+# Multiples of the t tests' critical value: the one by which the flatness of the surface is
+# judged, and the one that then dismisses a rival on the flattest.
+_GENEROUS, _MOST_EVIDENCE = 2, 3
 
 
 class _Trials(NamedTuple):
@@ -85,10 +88,10 @@ class Rivals:
     def _in_play(self) -> Array:
         """The loadings of the best point, and of all that might have been chosen in its place."""
         # On a flat surface, the very luck that is to be allowed for makes the best stand out and
-        # hides its rivals. So up to twice the evidence is asked for, by the share of the region
-        # that twice the evidence would leave in doubt. Round a sharp peak that is next to none.
-        doubted = [self._as_good(each, 2 * self._critical)[: each.far] for each in self._trials]
-        critical = self._critical * (1 + np.concatenate(doubted).mean())
+        # hides its rivals, so much evidence is asked before one is dismissed. Round a sharp peak
+        # the choice hardly moves, and next to none is. Squaring the share keeps the two apart
+        # where few degrees of freedom leave even a sharp peak in some doubt.
+        critical = _MOST_EVIDENCE * self._critical * self._within_reach() ** 2
         # Among equals the most central is chosen, so those farther out were never in play.
         reach = (
             1.1 * np.linalg.norm(self._best.solution.z) + _NEAREST if self._best.tied else np.inf
@@ -98,6 +101,20 @@ class Rivals:
             for each in self._trials
         ]
         return np.concatenate([self._loadings[None], *parts])
+
+    def _within_reach(self) -> float:
+        """Return the share of the region that is no farther from the best than some rival is.
+
+        Rivals are judged generously here. Their reach counts, and not their volume, because a
+        narrow ridge fills little of the region and yet leaves the choice along it to luck.
+        """
+        best = self._best
+        doubted = [self._as_good(each, _GENEROUS * self._critical) for each in self._trials]
+        own, trials = doubted.pop(best.level), self._trials[best.level]
+        if any(each.any() for each in doubted):  # nothing is farther than another level
+            return 1.0
+        distances = np.linalg.norm(trials.z - best.solution.z, axis=1)
+        return float((distances[: trials.far] <= distances[own].max(initial=0.0)).mean())
 
     def _rows(self, program: Program, level: int, z: Array) -> tuple[Array, Array]:
         """Return the terms and constraints at the points, and the loadings of their errors."""
