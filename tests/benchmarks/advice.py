@@ -257,7 +257,7 @@ def harder(rng):
     screening = rsm.designs.definitive_screening(6).coded.to_numpy(float)
     ridge, slopes = Truth(30, "one factor", rng), Truth(screening, "one factor", rng)
     ridge.falls[0] = 20
-    # So far from their peak, three factors have slopes of about 3σ and next to no curvature.
+    # So far from their peak, three factors have slopes of about 3 and next to no curvature.
     slopes.falls[:3], slopes.peak[:3] = 0.05, 30
     truths = [Truth(composite(7, 6), "null", rng), ridge, slopes]
     truths += [Truth(screening, surface, rng) for surface in ("one factor", "null")]
