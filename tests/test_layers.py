@@ -91,7 +91,7 @@ def attributes(path, own):
 
 
 def test_other_packages_touch_no_private_attribute_of_a_model():
-    holders = ("_surface.py", "_multi.py", "_predictor")
+    holders = ("_surface.py", "_surface_parts", "_multi.py", "_predictor")
     models = [p for p in IMPORTS if p.parts[0] == "models" and p.parts[1] in holders]
     private = {name for path in models for name in attributes(path, own=True)}
     assert {"_estimator", "_estimators", "_predictor", "_spec", "_runs"} <= private
