@@ -28,6 +28,8 @@ _MOST_ROWS, _FEWEST_BLENDS = 0.8, 5
 _MOST_FOR_SUBSETS = 10
 # Subsets are first tried on this many rows, and distinct rows are counted among this many.
 _GLANCE, _MOST_SORTED = 40, 2000
+# An optimiser may leave a component this share of the total below zero.
+_SOLVER_ERROR = 1e-6
 
 #: What the analyst said: a simplex, False for free factors, or None for nothing.
 Declared: TypeAlias = Simplex | Literal[False] | None
@@ -121,6 +123,12 @@ def usual_total(parts: Array) -> float:
 def whole_blends(given: Variables, simplex: Simplex, frame: pd.DataFrame) -> Variables:
     """Rescale new points that miss the total by rounding, and refuse those that are no blends."""
     parts, total = np.transpose([given[name] for name in simplex.components]), simplex.total
+    if len(negative := np.argwhere(parts < -_SOLVER_ERROR * total)):
+        row, column = negative[0].tolist()
+        raise RSMError(
+            f"A proportion cannot be negative, but {simplex.components[column]!r} is in "
+            f"{row_name(frame, row)} of the points. Correct it."
+        )
     sums = parts.sum(axis=1)
     if not (np.abs(sums - total) > 1e-9 * total).any():
         return {}
@@ -191,8 +199,21 @@ def _judge(parts: Array) -> tuple[float, Array, float] | None:
     # Indicators, and plans that move one factor at a time, keep a total at two levels each.
     graded = max(len(np.unique(column)) for column in kept.T) > 2
     enough = len(kept) >= max(_FEWEST_BLENDS, _MOST_ROWS * (len(kept) + len(lost)))
-    if not graded or (len(lost) and not enough):
+    if not graded or (len(lost) and not (enough and _are_slips(lost, kept, total))):
         return None
     strays = np.zeros(len(parts), dtype=bool)
     strays[complete] = ~good
     return total, strays, round(float(misses[good].max() / total), 9)
+
+
+def _are_slips(strays: Array, blends: Array, total: float) -> bool:
+    """Tell whether each stray row has a value out of range, or one whose change would mend it.
+
+    A definitive screening design also keeps a total in all but two runs, but those have every
+    factor high or every factor low.
+    """
+    slack = _MOST_MISSED * np.ptp(blends, axis=0)
+    low, high = blends.min(axis=0) - slack, blends.max(axis=0) + slack
+    mended = strays + (total - strays.sum(axis=1, keepdims=True))
+    wild, mendable = (strays < low) | (strays > high), (low <= mended) & (mended <= high)
+    return bool((wild | mendable).any(axis=1).all())

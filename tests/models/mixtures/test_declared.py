@@ -113,6 +113,8 @@ def test_rounded_rows_are_rescaled_with_a_note():
     assert fit.predict(dict.fromkeys(ABC, 0.33))[0] == pytest.approx(fit.fittedvalues[5])
     with pytest.raises(rsm.RSMError, match="add up to 3"):
         fit.predict(dict.fromkeys(ABC, 1))
+    with pytest.raises(rsm.RSMError, match="cannot be negative, but 'b'"):
+        fit.predict({"a": 0.6, "b": -0.1, "c": 0.5})
 
 
 @pytest.mark.parametrize(
@@ -200,4 +202,4 @@ def test_component_effects_are_differences_of_predictions(blends):
     fit = rsm.fit("cost ~ FO(a, b, c)", blends, mixture=BOUNDS)
     (table,) = (each for each in fit.summary().tables if each.title == "Component effects")
     # From the middle of the opposite edge to the corner.
-    assert table.frame.loc["b", "change"] == pytest.approx(fit.params @ [-0.5, 1, -0.5])
+    assert table.frame.loc["b", "value"] == pytest.approx(fit.params @ [-0.5, 1, -0.5])

@@ -90,8 +90,9 @@ def test_strays_are_found_among_other_columns(seed):
         np.vstack([np.eye(8), np.zeros(8)]) + 1,
         list(itertools.product([100, 101, 102], repeat=3)),
         np.random.default_rng(0).random((12, 9)),
+        rsm.designs.definitive_screening(dict.fromkeys("abcdef", (0, 1))).natural,
     ],
-    ids=["centre runs", "indicators", "one at a time", "narrow grid", "random"],
+    ids=["centre runs", "indicators", "one at a time", "narrow grid", "random", "screening"],
 )
 def test_other_tables_are_no_mixtures(points):
     assert find_blend(dict(zip("abcdefghi", np.array(points, float).T, strict=False))) is None
