@@ -149,7 +149,7 @@ class GeneralizedLinear(Estimator):
             cautions.append(self._overdispersed(test))
         elif test:
             findings.append(say.not_overdispersed(name, test))
-        events = self.y @ self.size
+        events = float(self.y @ self.size)
         events = min(events, self.size.sum() - events) if family.proportions else events
         if self._fixed and events < _FEW_EVENTS * len(self.beta):
             remedied = family.firth or self.separation or self.scale.positive
