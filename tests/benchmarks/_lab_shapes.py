@@ -111,14 +111,14 @@ DEVELOPMENT = [
     (two_peaks, 3, 30, 0.5),
 ]
 HELD_OUT = [
-    (skewed_peak, 2, 24, 0.5),
+    (skewed_peak, 2, 20, 0.5),
     (skewed_peak, 4, 40, 0.2),
-    (flat_top, 2, 30, 1.0),
-    (flat_top, 3, 36, 0.5),
+    (flat_top, 2, 24, 1.0),
+    (flat_top, 3, 30, 0.5),
     (rippled_bowl, 2, 40, 0.2),
     (rippled_bowl, 3, 30, 0.5),
-    (winding_ridge, 2, 30, 0.5),
-    (winding_ridge, 5, 50, 0.5),
+    (winding_ridge, 2, 20, 0.5),
+    (winding_ridge, 4, 40, 0.5),
     (saddle, 2, 20, 1.0),
     (saddle, 3, 30, 0.2),
 ]

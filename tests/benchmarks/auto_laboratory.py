@@ -1,6 +1,6 @@
 """The default search on 10 to 20 runs a factor, beside one design and a Gaussian process.
 
-The Gaussian process takes about eight minutes. If RSMSTATS_BENCHMARK_CACHE names a folder, its
+The Gaussian process takes about ten minutes. If RSMSTATS_BENCHMARK_CACHE names a folder, its
 results are kept there.
 """
 
