@@ -25,7 +25,7 @@ depend on nothing but its options, the task and the outputs.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
@@ -63,7 +63,7 @@ class Batch:
     partial: bool = False
 
 
-@dataclass
+@dataclass(slots=True)
 class Outputs:
     """What the runs of a batch gave.
 
@@ -203,12 +203,10 @@ class Task(FactorSpace):
         if first is not None:
             indices = first + np.arange(len(rows) * replications) % replications
         outputs = yield Batch(rows.repeat(replications, axis=0), indices, common)
-        grouped: dict[str, Any] = {
-            name: value.reshape(len(rows), replications, *value.shape[1:])
-            for name, value in vars(outputs).items()
-            if isinstance(value, np.ndarray)
-        }
-        return replace(outputs, **grouped)
+        for name in Outputs.__slots__:
+            if isinstance(value := getattr(outputs, name), np.ndarray):
+                setattr(outputs, name, value.reshape(len(rows), replications, *value.shape[1:]))
+        return outputs
 
 
 class Method(ABC):

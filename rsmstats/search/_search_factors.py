@@ -28,7 +28,7 @@ class FactorSpace:
     lower: Array
     upper: Array
 
-    @property
+    @cached_property
     def free(self) -> Array:
         """Which factors may move. Equal bounds hold the others at the start."""
         return np.asarray(self.lower < self.upper)

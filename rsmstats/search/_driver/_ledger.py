@@ -122,7 +122,9 @@ class Ledger:
 
     def usable(self, run: Run) -> bool:
         """Whether a run can stand for the one that the method asked for."""
-        return not run.lost and (self.setup.method._uses_any_runs or self._as_asked(run))
+        if run.lost or run.aim is None:
+            return not run.lost
+        return self.setup.method._uses_any_runs or self._as_asked(run)
 
     def runs_at(self, x: Point) -> list[Run]:
         """Return in order the finished runs that were asked for at a point, and made there."""
@@ -134,17 +136,23 @@ class Ledger:
 
     def enter(self, run: Run, reading: Reading) -> None:
         """Record a finished run."""
-        # A given run may have fewer responses, so its names serve only until another comes.
-        if not (self.names if run.given else self._known):
-            self._learn_names(tuple(reading.responses))
-            self._known = set() if run.given else set(self.names)
-        if reading.responses.keys() != self._known and not run.given:
-            raise BadRunError(
-                f"returned {join_names(reading.responses)}, where earlier runs gave "
-                f"{join_names(self.names)}"
-            )
+        if reading.responses.keys() != self._known:
+            self._check_names(run, tuple(reading.responses))
         run.reading = reading
         self.runs.append(run)
+
+    def _check_names(self, run: Run, names: tuple[str, ...]) -> None:
+        """A given run may have fewer responses, so its names serve only until another comes."""
+        if run.given:
+            if not self.names:
+                self._learn_names(names)
+        elif self._known:
+            raise BadRunError(
+                f"returned {join_names(names)}, where earlier runs gave {join_names(self.names)}"
+            )
+        else:
+            self._learn_names(names)
+            self._known = set(names)
 
     def _learn_names(self, names: tuple[str, ...]) -> None:
         """Match the objective and the constraints to the responses of the first run."""
@@ -170,7 +178,8 @@ class Ledger:
         points, real = None, setup.method._uses_any_runs
         if real or setup.limits.labels:
             points = np.array([run.x if real else run.asked for run in runs])
-            slacks = 0.0 - setup.limits.excess(points, values[:, self._limited])
+            if setup.limits.labels:
+                slacks = 0.0 - setup.limits.excess(points, values[:, self._limited])
             points = points.compress(setup.space.free, axis=1)
         gradients = None
         if self._with_gradients:

@@ -77,9 +77,11 @@ class Archive:
         if np.abs(outcomes).max() >= LARGEST:
             outcomes = outcomes.clip(-LARGEST, LARGEST)
             self._task.caution(CUT_OFF)
-        wanted = (self._task.objective, *self._task.limits.responses)
-        self.names = tuple(dict.fromkeys(resolve_name(name, outputs.names) for name in wanted))
-        values = outputs.values[:, [outputs.names.index(name) for name in self.names]]
+        values = outputs.values
+        if outputs.names != self.names:
+            wanted = (self._task.objective, *self._task.limits.responses)
+            self.names = tuple(dict.fromkeys(resolve_name(name, outputs.names) for name in wanted))
+            values = values[:, [outputs.names.index(name) for name in self.names]]
         self.values = np.concatenate([self.values, values]) if len(self) else values
         self.points = np.concatenate([self.points, np.asarray(outputs.points)])
         self.outcomes = np.concatenate([self.outcomes, outcomes])
