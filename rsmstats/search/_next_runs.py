@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from rsmstats._base._checks import check_count, join_names
+from rsmstats._base._checks import as_list, check_count, join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError
 from rsmstats.geometry._bounds import read_bounds
@@ -83,7 +83,8 @@ def next_runs(
     >>> next_runs(fit, 4, maximize="yield").iloc[0].round(1).to_dict()
     {'time': 86.9, 'temp': 176.5}
     """
-    models, count = predictor_of(fits), check_count(count, "count")
+    count, subject_to = check_count(count, "count"), as_list(subject_to)
+    models = predictor_of(fits).naming(minimize, maximize, subject_to)
     if (minimize is None) == (maximize is None):
         raise RSMError("Give exactly one of minimize= and maximize=.")
     options = {"maximize": maximize, "minimize": minimize, "bounds": bounds, "hold": hold}

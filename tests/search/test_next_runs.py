@@ -91,3 +91,12 @@ def test_what_cannot_be_sharpened_is_refused(fits):
     for x in ([0, 1, 2], [0, 1, 2, 3]):
         with pytest.raises(NotEstimableError):
             next_runs(rsm.fit("y ~ SO(x)", {"x": x, "y": np.square(x)}), minimize="y")
+
+
+def test_a_transformed_response_may_be_named_on_its_own_scale():
+    fit = rsm.fit("np.log(y) ~ SO(time, temp)", DATA.rename(columns={"yield": "y"}))
+    new = next_runs(fit, 3, maximize="y")
+    assert new.iloc[0].tolist() == pytest.approx(rsm.optimize(fit, maximize="y").point.tolist())
+    assert fit.region.contains(new).all()
+    step = rsm.search.grsm_step(fit, {"time": 80, "temp": 170}, maximize="y", reach=1)
+    assert step.value == pytest.approx(np.exp(fit.predict(step.point).item()))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_positive, join_names
+from rsmstats._base._checks import as_list, check_positive, join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
@@ -147,7 +147,8 @@ def grsm_step(
     >>> step.value < 5.9
     True
     """
-    models = predictor_of(fits)
+    subject_to = as_list(subject_to)
+    models = predictor_of(fits).naming(minimize, maximize, subject_to)
     if (minimize is None) == (maximize is None):
         raise RSMError("Give exactly one of minimize= and maximize=.")
     goal = read_goal(minimize, maximize, None, [*models.names, *models.coding.factors])
