@@ -77,6 +77,32 @@ class Estimator(ABC):
         self.inverse = linalg.solve_triangular(self.triangle, np.eye(len(self.triangle)))
         self.df_resid = len(self.runs) - len(self.spec.labels)
 
+    # What a subclass must supply. All that follows has a default, which suits least squares.
+
+    @abstractmethod
+    def _fit(self) -> Any:
+        """Return the statsmodels result."""
+
+    @cached_property
+    @abstractmethod
+    def uncertainty(self) -> Uncertainty:
+        """The covariance of the coefficients, and the degrees of freedom of their contrasts."""
+
+    @classmethod
+    @abstractmethod
+    def joint(cls, fits: Sequence[Self]) -> Uncertainty:
+        """Return the same for the coefficients of several responses, laid end to end."""
+
+    @abstractmethod
+    def lack_of_fit(self) -> FTest:
+        """Test the model against the means of the design points."""
+
+    # The estimates.
+
+    def _weights(self) -> Array:
+        """Return the weight of each run."""
+        return self.runs.weights
+
     @cached_property
     def results(self) -> Any:
         """The statsmodels result."""
@@ -101,6 +127,46 @@ class Estimator(ABC):
     def rss(self) -> float:
         """The weighted sum of the squared residuals."""
         return float(self.weights @ self.resid**2)
+
+    @property
+    def variance(self) -> float:
+        """The residual mean square."""
+        if self.df_resid == 0:
+            raise NotEstimableError(SATURATED)
+        return self.rss / self.df_resid
+
+    @cached_property
+    def unscaled_cov(self) -> Array:
+        """The inverse of X'WX."""
+        return np.asarray(self.inverse @ self.inverse.T)
+
+    @property
+    def hat(self) -> Array:
+        """The p by n matrix that turns the responses into the coefficients."""
+        by_cell = self.unscaled_cov @ self.design.by_cell.T
+        return np.asarray(by_cell[:, self.runs.cells] * self.weights)
+
+    @cached_property
+    def leverage(self) -> Array:
+        """The diagonal of the hat matrix."""
+        by_cell = np.sum((self.design.by_cell @ self.inverse) ** 2, axis=1)
+        return np.asarray(np.minimum(by_cell[self.runs.cells] * self.weights, 1.0))
+
+    @cached_property
+    def noise_floor(self) -> float:
+        """The sum of squares that rounding alone can leave."""
+        return float(self.weights @ self.y**2) * ROUNDING_SQUARED
+
+    @property
+    def linear_size(self) -> float:
+        """How large the response is on the model's scale, by which to judge rounding."""
+        return float(np.abs(self.y if self.normal else self.design.by_cell @ self.beta).max())
+
+    def refit(self, spec: ModelSpec) -> Self:
+        """Fit other terms to the same runs, in the same way."""
+        return type(self)(self.response, DesignMatrix(spec, self.runs, self.design))
+
+    # The response and its scales.
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -137,27 +203,7 @@ class Estimator(ABC):
         """Return what the points add to the linear predictor, beside the model's terms."""
         return 0.0
 
-    def _weights(self) -> Array:
-        """Return the weight of each run."""
-        return self.runs.weights
-
-    @abstractmethod
-    def _fit(self) -> Any:
-        """Return the statsmodels result."""
-
-    @cached_property
-    @abstractmethod
-    def uncertainty(self) -> Uncertainty:
-        """The covariance of the coefficients, and the degrees of freedom of their contrasts."""
-
-    @classmethod
-    @abstractmethod
-    def joint(cls, fits: Sequence[Self]) -> Uncertainty:
-        """Return the same for the coefficients of several responses, laid end to end."""
-
-    @abstractmethod
-    def lack_of_fit(self) -> FTest:
-        """Test the model against the means of the design points."""
+    # Tests and measures of fit.
 
     def test(self, contrasts: Array) -> FTest:
         """Test that some contrasts of the coefficients are all zero."""
@@ -189,6 +235,8 @@ class Estimator(ABC):
             f"With {self.option} there is no likelihood by which to compare sets of terms, so "
             "AICc and BIC do not apply. Choose terms by their p-values."
         )
+
+    # New runs.
 
     @property
     def run_variance(self) -> float:
@@ -233,55 +281,7 @@ class Estimator(ABC):
         scaled = [fit.resid * np.sqrt(fit.weights * fit.variance / (fit.rss or 1)) for fit in fits]
         return np.asarray(np.array(scaled) @ np.array(scaled).T)
 
-    @property
-    def option(self) -> str:
-        """The option of `fit` that chose this estimator, for messages."""
-        return f"errors={self.runs.options.errors!r}"
-
-    def refit(self, spec: ModelSpec) -> Self:
-        """Fit other terms to the same runs, in the same way."""
-        return type(self)(self.response, DesignMatrix(spec, self.runs, self.design))
-
-    def require_classical(self, analysis: str, remedy: str = "") -> None:
-        """Refuse an analysis that rests on sums of squares, unless they apply."""
-        if not self.classical:
-            advice = f"; {remedy}" if remedy else ""
-            raise NotEstimableError(f"{analysis} does not apply with {self.option}{advice}.")
-
-    def require_finite(self) -> None:  # noqa: B027
-        """Refuse to explore a surface some of whose coefficients have no finite estimate."""
-
-    def require_error(self) -> None:
-        """Refuse a test where the residuals are absent or only rounding."""
-        if self.variance * self.df_resid <= self.noise_floor:
-            raise NotEstimableError(EXACT)
-
-    @property
-    def has_error(self) -> bool:
-        """Whether the coefficients have standard errors."""
-        return self.df_resid > 0
-
-    @property
-    def variance(self) -> float:
-        """The residual mean square."""
-        if self.df_resid == 0:
-            raise NotEstimableError(SATURATED)
-        return self.rss / self.df_resid
-
-    @cached_property
-    def noise_floor(self) -> float:
-        """The sum of squares that rounding alone can leave."""
-        return float(self.weights @ self.y**2) * ROUNDING_SQUARED
-
-    @property
-    def linear_size(self) -> float:
-        """How large the response is on the model's scale, by which to judge rounding."""
-        return float(np.abs(self.y if self.normal else self.design.by_cell @ self.beta).max())
-
-    @cached_property
-    def unscaled_cov(self) -> Array:
-        """The inverse of X'WX."""
-        return np.asarray(self.inverse @ self.inverse.T)
+    # Diagnostics.
 
     @property
     def tests_outliers(self) -> bool:
@@ -310,17 +310,31 @@ class Estimator(ABC):
         """Say whether the runs vary as much as the model supposes, if it supposes anything."""
         return Summary("")
 
-    @property
-    def hat(self) -> Array:
-        """The p by n matrix that turns the responses into the coefficients."""
-        by_cell = self.unscaled_cov @ self.design.by_cell.T
-        return np.asarray(by_cell[:, self.runs.cells] * self.weights)
+    # Refusals.
 
-    @cached_property
-    def leverage(self) -> Array:
-        """The diagonal of the hat matrix."""
-        by_cell = np.sum((self.design.by_cell @ self.inverse) ** 2, axis=1)
-        return np.asarray(np.minimum(by_cell[self.runs.cells] * self.weights, 1.0))
+    @property
+    def option(self) -> str:
+        """The option of `fit` that chose this estimator, for messages."""
+        return f"errors={self.runs.options.errors!r}"
+
+    @property
+    def has_error(self) -> bool:
+        """Whether the coefficients have standard errors."""
+        return self.df_resid > 0
+
+    def require_error(self) -> None:
+        """Refuse a test where the residuals are absent or only rounding."""
+        if self.variance * self.df_resid <= self.noise_floor:
+            raise NotEstimableError(EXACT)
+
+    def require_classical(self, analysis: str, remedy: str = "") -> None:
+        """Refuse an analysis that rests on sums of squares, unless they apply."""
+        if not self.classical:
+            advice = f"; {remedy}" if remedy else ""
+            raise NotEstimableError(f"{analysis} does not apply with {self.option}{advice}.")
+
+    def require_finite(self) -> None:  # noqa: B027
+        """Refuse to explore a surface some of whose coefficients have no finite estimate."""
 
 
 class Fitted(NamedTuple):
