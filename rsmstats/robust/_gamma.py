@@ -12,12 +12,20 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 
+# The dispersion of the sample variances of normal errors, when each is weighted by its df.
+_NORMAL_DISPERSION = 2.0
+# A dispersion below this is rounding: the model fits the variances exactly.
+_EXACT = 1e-12
+
 
 def fit_gamma(variances: Array, df: Array, columns: pd.DataFrame) -> tuple[Any, Array]:
     """Return statsmodels' result, and the working response of its last iteration.
 
     Least squares on the working response, weighted by `df`, has the same coefficients and
     standard errors. That lets it stand beside the mean as an ordinary surface.
+
+    The dispersion is Pearson's, but no less than that of normal errors. On such skewed data the
+    estimate is usually too low, and limits that trusted it would be too narrow.
     """
     x, level = columns.to_numpy(), np.average(variances, weights=df)
     start = np.linalg.lstsq(x, np.full(len(x), np.log(level)), rcond=None)[0]
@@ -27,12 +35,18 @@ def fit_gamma(variances: Array, df: Array, columns: pd.DataFrame) -> tuple[Any, 
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         best = _climb(variances, df, x, start)
-        return model.fit(best, maxiter=1), x @ best + variances / np.exp(x @ best) - 1
+        residuals = variances / np.exp(x @ best) - 1
+        pearson = float(df @ residuals**2 / model.df_resid)
+        if not _EXACT < pearson < _NORMAL_DISPERSION:
+            return model.fit(best, maxiter=1), x @ best + residuals
+        # The residuals are orthogonal to the terms, so stretching them moves no coefficient.
+        working = x @ best + residuals * np.sqrt(_NORMAL_DISPERSION / pearson)
+        return model.fit(best, maxiter=1, scale=_NORMAL_DISPERSION), working
 
 
 def scatter_pvalue(results: Any) -> float:
-    """Test the scatter of the variances against that of normal errors, whose dispersion is 2."""
-    return float(special.chdtrc(results.df_resid, results.pearson_chi2 / 2))
+    """Test the scatter of the variances against that of normal errors."""
+    return float(special.chdtrc(results.df_resid, results.pearson_chi2 / _NORMAL_DISPERSION))
 
 
 def _climb(variances: Array, df: Array, x: Array, beta: Array) -> Array:

@@ -8,8 +8,16 @@ import pandas as pd
 
 import rsmstats as rsm
 from tests.benchmarks._tools import markdown_table, verdict
+from tests.optimum.experiments import covers
 
-SETS = 100
+SETS, DUAL_SEED = 100, 17
+MODELS = {name: {"spread": name} for name in ("sd", "log_variance", "gamma")}
+MODELS["gamma, all terms"] = {"spread": "gamma", "spread_formula": "SO(a, b, c)"}
+DUAL_ROWS = {
+    "0.5*a + 0.3*b + 0.2*c": ["sd", "log_variance", "gamma"],
+    "0.1*a": ["gamma"],
+    "0.5*a + 0.6*b**2": ["gamma", "gamma, all terms"],
+}
 NOISES = {
     "normal": lambda rng, n: rng.normal(size=n),
     "uniform": lambda rng, n: rng.uniform(-(3**0.5), 3**0.5, n),
@@ -17,32 +25,48 @@ NOISES = {
 }
 
 
-def dual_row(name, log_sd, options, sets, rng):
-    """Minimise the fitted sd over the 27 points of three replicates each, and judge it there."""
+def dual_experiment(log_sd, options, rng):
+    """Minimise the sd fitted to 27 points of three replicates each, and judge it there."""
     points = pd.DataFrame(itertools.product([-1.0, 0, 1], repeat=3), columns=list("abc"))
-    data, ratios, covered, cautioned = pd.concat([points] * 3), [], [], []
-    for _ in range(sets):
-        y = data.a + np.exp(data.eval(log_sd)) * rng.normal(size=len(data))
-        dual = rsm.DualResponse("y ~ SO(a, b, c)", data.assign(y=y), **options)
-        limits = dual.intervals(points).loc["sd"]
-        best = limits.loc[limits["value"].idxmin()]
-        truth = np.exp(points.eval(log_sd)[best.name])
-        ratios.append(best["value"] / truth)
-        covered.append(best["ci_lower"] <= truth <= best["ci_upper"])
-        cautioned.append(any("scatter" in line for line in dual._spread_cautions()))
-    shares = np.less_equal(ratios, 0), covered, cautioned
-    return [log_sd, name, f"{np.median(ratios):.2f}", *(f"{np.mean(each):.0%}" for each in shares)]
+    truths = np.exp(points.eval(log_sd))
+    data = pd.concat([points] * 3)
+    y = data.a + np.tile(truths, 3) * rng.normal(size=len(data))
+    dual = rsm.DualResponse("y ~ SO(a, b, c)", data.assign(y=y), **options)
+    best = rsm.optimize(dual, minimize="sd", n_starts=1)
+    truth = np.exp(pd.eval(log_sd, local_dict=best.point.to_dict()))
+    fixed = dual.intervals(points.iloc[[truths.argmin()]]).loc["sd"].iloc[0]
+    ends = ["ci_lower", "ci_upper"]
+    return (
+        fixed["value"] / truths.min(),
+        best.value / truth,
+        covers(fixed[ends].to_numpy(), truths.min()),
+        covers(best.intervals.loc["sd", ends].to_numpy(), truth),
+        covers(best.conf_int(), truth),
+        any("scatter" in line for line in dual._spread_cautions()),
+    )
 
 
-def dual_table(sets, rng):
-    models = {"sd": {}, "log_variance": {"spread": "log_variance"}, "gamma": {"spread": "gamma"}}
-    rows = [
-        dual_row(name, log_sd, options, sets, rng)
-        for log_sd in ("0.5*a + 0.3*b + 0.2*c", "0.1*a", "0.5*a + 0.6*b**2")
-        for name, options in models.items()
+def dual_trial(number):
+    """One experiment for each row. The rows of one truth share their errors."""
+    return [
+        dual_experiment(log_sd, MODELS[name], np.random.default_rng([DUAL_SEED, j, number]))
+        for j, (log_sd, names) in enumerate(DUAL_ROWS.items())
+        for name in names
     ]
-    header = ["True log sd", "`spread`", "Fitted over true sd, median", "Not positive"]
-    return markdown_table([*header, "Pointwise 95% covers", "Scatter caution"], rows)
+
+
+def dual_table(found):
+    found = np.array(found, dtype=float)
+    labels = [(log_sd, name) for log_sd, names in DUAL_ROWS.items() for name in names]
+    rows = [
+        [*label, *(f"{each:.2f}" for each in ratios), *(f"{each:.0%}" for each in rates)]
+        for label, ratios, rates in zip(
+            labels, np.median(found[..., :2], axis=0), found[..., 2:].mean(axis=0), strict=True
+        )
+    ]
+    header = ["True log sd", "`spread`", "Ratio, fixed", "Ratio, chosen", "Covers, fixed"]
+    table = markdown_table([*header, "Covers, chosen", "`conf_int`", "Scatter caution"], rows)
+    return f"**`DualResponse`**, in {len(found)} experiments a row.\n\n{table}"
 
 
 def noise_row(name, count, sets, rng):
@@ -78,4 +102,5 @@ def run(sets=SETS):
     rng = np.random.default_rng(15)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return f"{dual_table(sets // 2, rng)}\n\n{noise_table(sets, rng)}"
+        duals = dual_table([dual_trial(number) for number in range(sets)])
+        return f"{duals}\n\n{noise_table(sets, rng)}"

@@ -39,6 +39,20 @@ def test_the_gamma_model_is_statsmodels_own(dropped):
     assert "Gamma model of the variances" in str(dual)
 
 
+def test_the_gamma_models_dispersion_is_at_least_that_of_normal_errors():
+    data = replicated()
+    # With these errors, the variances lie much nearer to their model than chance would put them.
+    data["y"] = data.a + np.exp(0.6 * data.a + 0.1 * data.b**2) * np.repeat([-1, 1, -1, 1], 9)
+    dual = rsm.DualResponse("y ~ SO(a, b)", data, spread="gamma")
+    x = sm.add_constant(dual.table[["a", "b"]]).to_numpy()
+    expected = np.sqrt(np.diag(np.linalg.inv(x.T @ x)) * 2 / 3)
+    surface = dual.fits["log_variance"].results
+    assert dual.gamma_results.bse.to_numpy() == pytest.approx(expected)
+    assert surface.bse.to_numpy() == pytest.approx(expected)
+    assert surface.params.to_numpy() == pytest.approx(dual.gamma_results.params, abs=1e-7)
+    assert surface.params.iloc[1] == pytest.approx(1.2)
+
+
 def test_the_gamma_model_takes_zero_variances_unless_they_decide_a_term():
     dual = rsm.DualResponse("y ~ SO(x1, x2, x3)", rsm.load_example("printing_ink"), spread="gamma")
     assert (dual.table.sd == 0).any()
