@@ -1,5 +1,6 @@
 """Design-space probabilities against the true frequency of success."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -7,10 +8,9 @@ import pandas as pd
 
 import rsmstats as rsm
 from tests.benchmarks._tools import markdown_table, verdict
+from tests.optimum.experiments import DESIGNS
 
-SETS = 16
-# Boxes are slow to find, so only so many experiments of a row get one.
-BOXES = 3
+SETS, SEED = 50, 16
 CORRELATION = np.array([[1, -0.5], [-0.5, 1]])
 # Two responses with standard deviation 1, and their limits.
 SURFACES = {
@@ -19,14 +19,9 @@ SURFACES = {
     "one factor": ("-2 * (x1 - 0.3) ** 2", "0 * x1", (-1.5, 2.0)),
     "null": ("0 * x1", "0 * x1", (-1.2, 1.6)),
 }
-
-
-def design(k, centres):
-    """Return a rotatable central composite design."""
-    corners = np.array(np.meshgrid(*[[-1.0, 1.0]] * k)).reshape(k, -1).T
-    axes = len(corners) ** 0.25 * np.eye(k)
-    points = np.vstack([corners, axes, -axes, np.zeros((centres, k))])
-    return pd.DataFrame(points, columns=[f"x{j + 1}" for j in range(k)])
+CELLS = list(itertools.product(DESIGNS, SURFACES, (False, True)))
+FIGURES = ["value", "adjusted", "true", "fixed", "fixed_true", "box"]
+BANDS = [0, 0.7, 0.8, 0.9, 0.95, 1]
 
 
 def means(surface, points):
@@ -41,8 +36,9 @@ def frequency(surface, points, errors):
     return ((u >= least) & (v <= most)).mean(axis=1)
 
 
-def experiment(surface, points, reduced, boxed, rng):
+def experiment(runs, surface, reduced, rng):
     """Return stated and true probabilities: at the safest point, at fixed ones, and in the box."""
+    points = pd.DataFrame(DESIGNS[runs]).rename(columns=lambda j: f"x{j + 1}").astype(float)
     errors = rng.multivariate_normal([0, 0], CORRELATION, len(points) + 4000)
     data = points.copy()
     data[["u", "v"]] = means(surface, points) + errors[4000:]
@@ -50,14 +46,15 @@ def experiment(surface, points, reduced, boxed, rng):
     least, most = SURFACES[surface][2]
     fits = fits.reduce() if reduced else fits
     if not fits.factors:
-        return None
-    space = rsm.design_space(fits, subject_to=[f"u >= {least}", f"v <= {most}"], level=0.8)
+        return [np.nan] * len(FIGURES)
+    limits = [f"u >= {least}", f"v <= {most}"]
+    space = rsm.design_space(fits, subject_to=limits, level=0.8, n_starts=1)
     best = space.point.reindex(points.columns, fill_value=0.0).to_frame().T
     fixed = pd.DataFrame(rng.uniform(-0.5, 0.5, (20, points.shape[1])), columns=points.columns)
     in_box = np.nan
-    if boxed and (ranges := space.ranges) is not None:
-        low, high = ranges.to_numpy().T
-        inside = pd.DataFrame(rng.uniform(low, high, (20, 2)), columns=points.columns)
+    # Boxes are slow to find, so they are judged on the smallest design alone.
+    if runs == 13 and not reduced and (ranges := space.ranges) is not None:
+        inside = pd.DataFrame(rng.uniform(*ranges.to_numpy().T, (20, 2)), columns=points.columns)
         in_box = frequency(surface, inside, errors).mean()
     at_best = space.value, space.adjusted, frequency(surface, best, errors)[0]
     return (
@@ -68,21 +65,50 @@ def experiment(surface, points, reduced, boxed, rng):
     )
 
 
-def row(surface, points, reduced, sets, rng):
-    boxes = 0 if reduced or points.shape[1] > 2 else BOXES
-    results = [experiment(surface, points, reduced, j < boxes, rng) for j in range(sets)]
-    found = pd.DataFrame(filter(None, results))
-    excess = found[1] - found[2]
-    figures = ["-" if np.isnan(value) else f"{value:.2f}" for value in found.mean()]
-    safe = verdict(excess.mean() <= 2 * excess.sem())
-    return [len(points), surface, "yes" if reduced else "no", *figures[:3], safe, *figures[3:]]
+def trial(number):
+    """One experiment for each cell. A set has its own seed, so a longer run extends a shorter."""
+    rng = np.random.default_rng([SEED, number])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return np.array([experiment(*cell, rng) for cell in CELLS], dtype=float)
+
+
+def figures(values):
+    return ["-" if np.isnan(value) else f"{value:.2f}" for value in values]
+
+
+def cell_table(found):
+    rows = []
+    for (runs, surface, reduced), own in zip(CELLS, found.swapaxes(0, 1), strict=True):
+        frame = pd.DataFrame(own, columns=FIGURES)
+        excess, shown = frame["adjusted"] - frame["true"], figures(frame.mean())
+        margin = f"{-excess.mean():.3f} ± {excess.sem():.3f}"
+        judged = [margin, verdict(excess.mean() <= 0)]
+        rows.append([runs, surface, "yes" if reduced else "no", *shown[:3], *judged, *shown[3:]])
+    header = ["Runs", "Surface", "Reduced", "Safest: `value`", "`adjusted`", "True", "Margin"]
+    rest = ["Safe side", "Fixed points: stated", "True", "Box at 0.8: true"]
+    return markdown_table([*header, *rest], rows)
+
+
+def band_table(found):
+    """A reader knows what was stated, and not the surface, so group the experiments by that."""
+    frame = pd.DataFrame(np.vstack(found), columns=FIGURES)
+    frame["over"] = frame["adjusted"] > frame["true"] + 0.1
+    rows = []
+    for band, own in frame.groupby(pd.cut(frame["adjusted"], BANDS), observed=True):
+        means = figures(own[["adjusted", "true"]].mean())
+        rows.append(
+            [f"{band.left:g} to {band.right:g}", len(own), *means, f"{own.over.mean():.0%}"]
+        )
+    return markdown_table(["`adjusted`", "Experiments", "Mean", "True", "Over by 0.1"], rows)
+
+
+def tables(found):
+    return (
+        f"**By design and surface**, in {len(found)} experiments a row.\n\n{cell_table(found)}\n\n"
+        f"**By the probability that the first sentence states.**\n\n{band_table(found)}"
+    )
 
 
 def run(sets=SETS):
-    rng = np.random.default_rng(15)
-    cells = [(design(2, 5), False), (design(2, 5), True), (design(3, 6), False)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        rows = [row(name, *cell, sets, rng) for cell in cells for name in SURFACES]
-    header = ["Runs", "Surface", "Reduced", "Safest: `value`", "`adjusted`", "True", "Safe side"]
-    return markdown_table([*header, "Fixed points: stated", "True", "Box at 0.8: true"], rows)
+    return tables(np.array([trial(number) for number in range(sets)]))

@@ -54,6 +54,7 @@ def design_space(
     hold: Mapping[str, Any] | None = None,
     integer: str | Sequence[str] = (),
     discrete: Mapping[str, Sequence[float]] | None = None,
+    n_starts: int | None = None,
 ) -> DesignSpace:
     """Find the settings at which one new run is likely to meet all its limits at once.
 
@@ -73,6 +74,8 @@ def design_space(
         The standard deviations of independent normal errors in setting the factors.
     bounds, region, hold, integer, discrete
         As for `optimize`.
+    n_starts : int, optional
+        The number of starts; by default two, and two more for each free factor.
 
     Returns
     -------
@@ -102,7 +105,7 @@ def design_space(
     """
     level = check_alpha(level, "level")
     problem = read_problem(
-        model, subject_to, bounds, region, hold, None, "confidence", None, integer, discrete
+        model, subject_to, bounds, region, hold, None, "confidence", n_starts, integer, discrete
     )
     source, stated = problem.model, problem.stated
     if not isinstance(source, FittedModel):
@@ -118,7 +121,7 @@ def design_space(
     wander = source._read_control_sd(control_sd)
     # The probability is smooth and has few peaks, so a third of the usual starts will do.
     others = [each for each in stated if each not in limits]
-    problem = replace(problem, stated=others, starts=problem.starts // 3)
+    problem = replace(problem, stated=others, starts=n_starts or problem.starts // 3)
     objective = Safest(Chance(source, limits, wander))
     held = source._source.read_hold(hold, [*source.factors, *source._idle])
     space = DesignSpace(problem, objective, limits, level, wander, held)

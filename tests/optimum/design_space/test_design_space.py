@@ -208,3 +208,9 @@ def test_fits_that_describe_no_new_run_are_refused():
         design_space(rsm.fit("u ~ FO(a, b)", data.iloc[[0, 1, 3]]), subject_to="u >= 9")
     with pytest.raises(RSMError, match="needs the fit itself"):
         design_space(rsm.RobustModel(fitted(data), noise="b"), subject_to="u_mean >= 9")
+
+
+def test_a_single_start_finds_a_single_peak():
+    fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    one, usual = (rsm.design_space(fit, subject_to="yield >= 79", n_starts=n) for n in (1, None))
+    assert one.value == pytest.approx(usual.value)
