@@ -45,14 +45,8 @@ class Plane:
         return np.reshape(np.asarray(values), (len(self.ys), len(self.xs)))
 
     def predict(self, response: str) -> Array:
-        """Predict on the grid."""
-        return self.blanked(self.scene.predict(self.points, response))
-
-    def blanked(self, values: Array) -> Array:
-        """Arrange values on the grid, leaving out mixtures that would need a negative share."""
-        shares = [name for name in self.scene.components if self.scene.bounds[name][0] >= 0]
-        values = np.where((self.points[shares].to_numpy() < -1e-9).any(axis=1), np.nan, values)
-        return self.grid(values)
+        """Predict on the grid; nan where a node is no blend of a mixture."""
+        return self.grid(self.scene.predict(self.points, response))
 
     def fill(self, ax: Any, values: Array, **style: Any) -> Any:
         """Fill the area where `values` is positive."""

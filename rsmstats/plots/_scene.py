@@ -217,7 +217,7 @@ class Scene:
 
     def predict(self, points: pd.DataFrame, response: str) -> Array:
         """Predict one response; nan where a term is undefined, or a point is no blend."""
-        points = self._blends(points)
+        points = self.blends(points)
         with np.errstate(all="ignore"):
             if self._solved is not None and response not in self.names:
                 values = self._solved._value_at(points).to_numpy()
@@ -229,7 +229,7 @@ class Scene:
 
     def band(self, points: pd.DataFrame, response: str, alpha: float) -> Array | None:
         """Return the lower and upper confidence limits, if the model has any."""
-        points = self._blends(points)
+        points = self.blends(points)
         try:
             if self.surfaces:
                 table = self.fitted[response].intervals(points, alpha)[0]
@@ -240,7 +240,7 @@ class Scene:
         limits = np.asarray(table[["ci_lower", "ci_upper"]].to_numpy().T)
         return np.where(np.isinf(limits), np.nan, limits) if np.isfinite(limits).any() else None
 
-    def _blends(self, points: pd.DataFrame) -> pd.DataFrame:
+    def blends(self, points: pd.DataFrame) -> pd.DataFrame:
         """Blank the points with a negative share or a wrong total, which `predict` refuses."""
         for components, total in self.mixtures:
             if min(self.bounds[name][0] for name in components) >= 0:

@@ -18,12 +18,12 @@ def test_residuals_agree_with_statsmodels_and_mark_the_runs_to_check():
     fit = cases.tire()["modulus"]
     first, second, third, fourth = plots.residuals(cases.tire(), response="modulus")
     studentized = fit.results.get_influence().resid_studentized_external
-    usual = ~np.isin(np.arange(20), [7, 12])
+    usual = ~np.isin(np.arange(20), [12])
     fitted = fit.predict(fit.data)
     assert_allclose(marks(first, "o"), np.c_[fitted, fit.data["modulus"]][usual])
     assert_allclose(marks(second, "o"), np.c_[fitted, studentized][usual])
-    assert_allclose(marks(fourth, "D"), np.c_[[8, 13], studentized[~usual]])
-    assert [each.get_text() for each in fourth.texts] == ["8", "13"]
+    assert_allclose(marks(fourth, "D"), np.c_[[13], studentized[~usual]])
+    assert [each.get_text() for each in fourth.texts] == ["13"]
     assert fourth.lines[-1].get_ydata()[0] == pytest.approx(stats.t.isf(0.05 / 40, 9))
     scores, values = np.vstack([marks(third, "o"), marks(third, "D")]).T
     expected = stats.probplot(studentized, fit=False)

@@ -246,6 +246,7 @@ AWKWARD = [
     unequal,
     common_numbers,
     uncoded,
+    through_functions,
     mixture,
     no_factors,
     binomial,

@@ -1,8 +1,15 @@
 from functools import cache
 
+import matplotlib.pyplot as plt
 import pytest
 
 import rsmstats as rsm
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -58,7 +58,8 @@ def design_space(
     shades = color_scale()(np.linspace(0, 1, len(_PERCENTS) - 1))
     entries: dict[str, Any] = {}
     for panel, plane in zip(canvas, planes, strict=True):
-        chance = 100 * plane.blanked(space.probability(plane.points).to_numpy().clip(0, 1))
+        known = space.probability(scene.blends(plane.points).dropna())
+        chance = 100 * plane.grid(known.reindex(plane.points.index)).clip(0, 1)
         filled = panel.contourf(plane.xs, plane.ys, chance, _PERCENTS, colors=shades)
         label_contours(panel, plane, chance, _PERCENTS, INK)
         if plane.edge(panel, chance - 100 * space.level, colors=INK, linewidths=2) is not None:
