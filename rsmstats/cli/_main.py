@@ -40,6 +40,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     -------
     int
         The exit status: 0 on success, 2 for a mistake in the input.
+
+    Examples
+    --------
+    >>> from rsmstats.cli import main
+    >>> main(["example", "chemical_process"])
+    time,temp,yield,viscosity,molecular_weight
+    80,170,76.5,62,2940
+    ...
+    0
     """
     try:
         args = _parse(argv)

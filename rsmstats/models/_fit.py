@@ -132,6 +132,16 @@ def fit(
     RSMError
         For any other fault in the formula, the data or the options.
 
+    References
+    ----------
+    Box and Wilson (1951), Journal of the Royal Statistical Society B 13, 1-45.
+
+    McCullagh and Nelder (1989), Generalized Linear Models, 2nd edition, for `family`.
+
+    Kenward and Roger (1997), Biometrics 53, 983-997, for `groups`.
+
+    Scheffé (1958), Journal of the Royal Statistical Society B 20, 344-360, for `mixture`.
+
     Examples
     --------
     >>> import rsmstats as rsm
@@ -188,6 +198,15 @@ def fit_multi(
     Returns
     -------
     MultiSurface
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> data = rsm.load_example("chemical_process")
+    >>> fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data)
+    >>> fits.predict({"time": 85, "temp": 175}).round(1)
+       yield  viscosity
+    0   79.9       70.0
     """
     options = _options(locals())
     if not (texts := as_list(formulas)):
@@ -212,6 +231,10 @@ def compare(fit: Surface, other: Surface) -> Comparison:
     ------
     NotEstimableError
         If neither model holds the other.
+
+    References
+    ----------
+    Draper and Smith (1998), Applied Regression Analysis, 3rd edition, on extra sums of squares.
 
     Examples
     --------
