@@ -109,7 +109,15 @@ class DirectionCone(Result):
     _remedy: str = MORE_RUNS
 
     def pvalue(self, steps: Any) -> pd.Series:
-        """Test each step from the centre, in natural units, for being the steepest direction."""
+        """Test each step from the centre, in natural units, for being the steepest direction.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> rsm.direction_cone(fit).pvalue({"time": 2, "temp": 1}).round(2).tolist()
+        [0.87]
+        """
         factors = list(self.direction.index)
         frame = points_frame(steps, factors)
         coded = factor_values(frame, factors) / self._half
@@ -122,7 +130,15 @@ class DirectionCone(Result):
         return pd.Series(np.maximum(pvalues, self._flat_pvalue), frame.index, name="pvalue")
 
     def contains(self, steps: Any) -> pd.Series:
-        """Tell which steps from the centre, in natural units, point into the cone."""
+        """Tell which steps from the centre, in natural units, point into the cone.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> rsm.direction_cone(fit).contains({"time": [2, 0], "temp": [1, 1]}).tolist()
+        [True, False]
+        """
         return (self.pvalue(steps) >= self.alpha).rename(None)
 
     @property

@@ -178,7 +178,15 @@ class OptimumRegion(Result):
     _df: float
 
     def pvalue(self, points: Any) -> pd.Series:
-        """Test each point, in natural units, for being the stationary point."""
+        """Test each point, in natural units, for being the stationary point.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> rsm.optimum_region(fit).pvalue({"time": 87, "temp": 176}).round(2).tolist()
+        [0.21]
+        """
         frame = points_frame(points, self.factors)
         coded = self._form.coding._encode(factor_values(frame, self.factors))
         z = np.column_stack([np.ones(len(coded)), coded])
@@ -191,7 +199,15 @@ class OptimumRegion(Result):
         return pd.Series(pvalues, frame.index, name="pvalue")
 
     def contains(self, points: Any) -> pd.Series:
-        """Tell which points, in natural units, lie in the region."""
+        """Tell which points, in natural units, lie in the region.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> rsm.optimum_region(fit).contains({"time": [87, 85], "temp": [176, 175]}).tolist()
+        [True, False]
+        """
         return (self.pvalue(points) >= self.alpha).rename(None)
 
     @cached_property

@@ -124,7 +124,16 @@ class Bootstrap(Result):
         return pd.Series(self._deviations.std(axis=0, ddof=1), self._fits.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return limits for the coded coefficients, as ``ci_lower`` and ``ci_upper``."""
+        """Return limits for the coded coefficients, as ``ci_lower`` and ``ci_upper``.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> boot = rsm.bootstrap(fit, n_resamples=200, rng=1)
+        >>> boot.conf_int().loc["time"].round(1).tolist()
+        [0.8, 1.2]
+        """
         return self._coefficients(alpha).table[["ci_lower", "ci_upper"]]
 
     def direction(
@@ -135,7 +144,16 @@ class Bootstrap(Result):
         alpha: float = 0.05,
         hold: Mapping[str, Any] | None = None,
     ) -> BootstrapIntervals:
-        """Return intervals for the coded unit vector of steepest ascent from the centre."""
+        """Return intervals for the coded unit vector of steepest ascent from the centre.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> boot = rsm.bootstrap(fit, n_resamples=200, rng=1)
+        >>> boot.direction().draws.shape
+        (200, 2)
+        """
         form = self._source.quadratic(response, hold, curved=False)
 
         def unit(beta: Array) -> Array:
@@ -153,7 +171,16 @@ class Bootstrap(Result):
         alpha: float = 0.05,
         hold: Mapping[str, Any] | None = None,
     ) -> BootstrapIntervals:
-        """Return intervals for the eigenvalues of the coded quadratic, in descending order."""
+        """Return intervals for the eigenvalues of the coded quadratic, in descending order.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> boot = rsm.bootstrap(fit, n_resamples=200, rng=1)
+        >>> boot.eigenvalues().table["ci_upper"].lt(0).all().item()
+        True
+        """
         form = self._source.quadratic(response, hold)
         # In the surface's own coding, as in `Surface.canonical`.
         units = as_multi(self._fits)[form.name].coding._half / form.coding._half
@@ -184,7 +211,18 @@ class Bootstrap(Result):
         alpha: float = 0.05,
         hold: Mapping[str, Any] | None = None,
     ) -> BootstrapIntervals:
-        """Return intervals for each factor at the stationary point, in natural units."""
+        """Return intervals for each factor at the stationary point, in natural units.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> boot = rsm.bootstrap(fit, n_resamples=200, rng=1)
+        >>> boot.stationary_point().table[["ci_lower", "ci_upper"]].round()
+              ci_lower  ci_upper
+        time      87.0      88.0
+        temp     176.0     178.0
+        """
         form = self._source.quadratic(response, hold)
         if form.singular:
             raise NotEstimableError(
@@ -208,6 +246,15 @@ class Bootstrap(Result):
 
         `func` takes one row of `params`, and returns a number, a vector, or a Series or mapping
         whose labels are kept. It is called twice for each resample.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> boot = rsm.bootstrap(fit, n_resamples=200, rng=1)
+        >>> ratio = boot.apply(lambda b: b["time"] / b["temp"])
+        >>> ratio.table["ci_lower"].gt(1).item()
+        True
         """
         labels = self._fits.params.index
         estimate = labelled_values(func, pd.Series(self._source.beta, labels, copy=True))
