@@ -50,12 +50,30 @@ class Coding(Mapping[str, tuple[float, float]]):
         return self._series(self._half)
 
     def encode(self, points: Any) -> pd.DataFrame:
-        """Convert points from natural to coded units, one row a point."""
+        """Convert points from natural to coded units, one row a point.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> coding = rsm.Coding({"time": (80, 90)})
+        >>> coding.encode({"time": 87.5})
+           time
+        0   0.5
+        """
         frame = points_frame(points, self.factors)
         return self._frame(self._encode(factor_values(frame, self.factors)), frame.index)
 
     def decode(self, coded_points: Any) -> pd.DataFrame:
-        """Convert points from coded to natural units, one row a point."""
+        """Convert points from coded to natural units, one row a point.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> coding = rsm.Coding({"time": (80, 90)})
+        >>> coding.decode({"time": -1})
+           time
+        0  80.0
+        """
         frame = points_frame(coded_points, self.factors)
         return self._frame(self._decode(factor_values(frame, self.factors)), frame.index)
 

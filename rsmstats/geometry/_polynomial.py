@@ -21,6 +21,15 @@ class Polynomial:
         b, by factor.
     quadratic : DataFrame
         The symmetric B. Its off-diagonal entries are half the interaction coefficients.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    >>> fit.polynomial.linear.round(3).to_dict()
+    {'time': 0.995, 'temp': 0.515}
+    >>> fit.polynomial({"time": 0, "temp": 0}).round(2).tolist()
+    [79.94]
     """
 
     intercept: float

@@ -66,7 +66,15 @@ class Region:
         self._low, self._high = np.array(list(self.bounds.values())).reshape(-1, 2).T
 
     def contains(self, points: Any) -> pd.Series:
-        """Tell which points, in natural units, lie in the region or on its edge."""
+        """Tell which points, in natural units, lie in the region or on its edge.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> fit.region.contains({"time": [85, 92], "temp": [175, 182]}).tolist()
+        [True, False]
+        """
         frame = points_frame(points, self.factors)
         return pd.Series(self._contains(factor_values(frame, self.factors)), index=frame.index)
 

@@ -63,6 +63,12 @@ class ChiBarSquared(TailDistribution):
             exact and nothing is simulated.
         rng : int or Generator, default 0
             The seed of the simulation.
+
+        Examples
+        --------
+        >>> from rsmstats.stats import ChiBarSquared
+        >>> ChiBarSquared.from_cov([[1, 0.5], [0.5, 1]]).weights.round(3).tolist()
+        [0.167, 0.5, 0.333]
         """
         matrix = as_covariance(cov, "cov", definite=True)
         draws, generator = check_count(n_resamples, "n_resamples"), as_generator(rng)
@@ -77,6 +83,12 @@ class ChiBarSquared(TailDistribution):
         The statistic is the squared distance of Z from the orthant. If `equalities` further
         components are zero under the null hypothesis, the weights must come from the covariance
         conditional on those.
+
+        Examples
+        --------
+        >>> from rsmstats.stats import ChiBarSquared
+        >>> ChiBarSquared([0.2, 0.5, 0.3]).distance(equalities=1)
+        ChiBarSquared([0.0, 0.3, 0.5, 0.2])
         """
         padding = np.zeros(check_count(equalities, "equalities", 0))
         return ChiBarSquared(np.r_[padding, self.weights[::-1]])
@@ -102,6 +114,12 @@ class ChiBarSquared(TailDistribution):
         References
         ----------
         Kodde and Palm (1986), Econometrica 54, 1243-1248.
+
+        Examples
+        --------
+        >>> from rsmstats.stats import ChiBarSquared
+        >>> [round(bound, 3) for bound in ChiBarSquared.kodde_palm_bounds(2)]
+        [2.706, 5.138]
         """
         fewest = check_count(equalities, "equalities", 0)
         most = fewest + check_count(inequalities, "inequalities") - 1

@@ -83,7 +83,16 @@ class DeltaMethod(Result):
         self.se = pd.Series(np.sqrt(np.clip(np.diag(self.cov), 0, None)), index=names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return confidence limits, in the columns ``ci_lower`` and ``ci_upper``."""
+        """Return confidence limits, in the columns ``ci_lower`` and ``ci_upper``.
+
+        Examples
+        --------
+        >>> from rsmstats.stats import DeltaMethod
+        >>> ratio = DeltaMethod(lambda b: b[0] / b[1], [6, 2], [[0.04, 0], [0, 0.01]])
+        >>> ratio.conf_int().round(2)
+           ci_lower  ci_upper
+        0      2.65      3.35
+        """
         distribution = stats.norm if self.df is None else stats.t(self.df)
         margin = distribution.isf(check_alpha(alpha) / 2) * self.se
         return pd.DataFrame({"ci_lower": self.value - margin, "ci_upper": self.value + margin})

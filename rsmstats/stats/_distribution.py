@@ -26,19 +26,51 @@ class TailDistribution(ABC):
         """Return P(X > x) for a finite x of zero or more."""
 
     def sf(self, x: ArrayLike) -> Any:
-        """Return the probability of exceeding `x`."""
+        """Return the probability of exceeding `x`.
+
+        Examples
+        --------
+        >>> from rsmstats.stats import ChiBarSquared
+        >>> half = ChiBarSquared([0.5, 0.5])
+        >>> round(half.sf(2.706), 3)
+        0.05
+        """
         return _elementwise(self._sf, x, "x")
 
     def cdf(self, x: ArrayLike) -> Any:
-        """Return the probability of `x` or less."""
+        """Return the probability of `x` or less.
+
+        Examples
+        --------
+        >>> from rsmstats.stats import ChiBarSquared
+        >>> half = ChiBarSquared([0.5, 0.5])
+        >>> half.cdf([0, 2.706]).round(3).tolist()
+        [0.5, 0.95]
+        """
         return 1 - self.sf(x)
 
     def isf(self, q: ArrayLike) -> Any:
-        """Return the value that is exceeded with probability `q`: the critical value."""
+        """Return the value that is exceeded with probability `q`: the critical value.
+
+        Examples
+        --------
+        >>> from rsmstats.stats import ChiBarSquared
+        >>> half = ChiBarSquared([0.5, 0.5])
+        >>> round(half.isf(0.05), 3)
+        2.706
+        """
         return _elementwise(self._isf, _probabilities(q), "q")
 
     def ppf(self, q: ArrayLike) -> Any:
-        """Return the quantile at probability `q`."""
+        """Return the quantile at probability `q`.
+
+        Examples
+        --------
+        >>> from rsmstats.stats import ChiBarSquared
+        >>> half = ChiBarSquared([0.5, 0.5])
+        >>> round(half.ppf(0.95), 3)
+        2.706
+        """
         return self.isf(1 - _probabilities(q))
 
     def _sf(self, x: float) -> float:

@@ -22,6 +22,13 @@ class Summary:
         What the analysis concludes.
     cautions : iterable of str
         Reasons not to rely on it.
+
+    Examples
+    --------
+    >>> import rsmstats as rsm
+    >>> summary = rsm.Summary("Trial", findings=["Yield rose by 5%."])
+    >>> summary.findings
+    ('Yield rose by 5%.',)
     """
 
     def __init__(
@@ -44,19 +51,51 @@ class Summary:
         return [part for parts in nested for part in parts if isinstance(part, Table)]
 
     def as_text(self) -> str:
-        """Render as plain text."""
+        """Render as plain text.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> summary = rsm.Summary("Trial", findings=["Yield rose by 5%."])
+        >>> summary.as_text().splitlines()[-1]
+        '- Yield rose by 5%.'
+        """
         return self._render(PlainText())
 
     def as_markdown(self) -> str:
-        """Render as Markdown."""
+        """Render as Markdown.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> summary = rsm.Summary("Trial", findings=["Yield rose by 5%."])
+        >>> summary.as_markdown().splitlines()[0]
+        '# Trial'
+        """
         return self._render(Markdown())
 
     def as_html(self) -> str:
-        """Render as an HTML fragment."""
+        """Render as an HTML fragment.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> summary = rsm.Summary("Trial", findings=["Yield rose by 5%."])
+        >>> summary.as_html().splitlines()[0]
+        '<h3>Trial</h3>'
+        """
         return self._render(Html(), level=3)
 
     def as_latex(self) -> str:
-        """Render as a LaTeX fragment, which needs the booktabs and longtable packages."""
+        """Render as a LaTeX fragment, which needs the booktabs and longtable packages.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> summary = rsm.Summary("Trial", findings=["Yield rose by 5%."])
+        >>> summary.as_latex().count("itemize")
+        2
+        """
         return self._render(Latex())
 
     def _render(self, renderer: Renderer, level: int = 1) -> str:

@@ -52,6 +52,14 @@ class Table:
         A sentence to show below the table.
     index : bool, default True
         Whether the frame's index is the first column.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from rsmstats.summary import Summary, Table
+    >>> table = Table("Costs", pd.DataFrame({"cost": [1.5, 2.25]}))
+    >>> [each.title for each in Summary("Trial", [table]).tables]
+    ['Costs']
     """
 
     title: str
