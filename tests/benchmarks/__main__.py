@@ -1,4 +1,7 @@
-"""Run benchmarks by name: python -m tests.benchmarks [--write] [NAME ...]."""
+"""Run benchmarks by name: python -m tests.benchmarks [--write] [NAME ...].
+
+The console shows each figure beside its threshold. The manual gets the figures alone.
+"""
 
 import argparse
 import os
@@ -8,11 +11,38 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 PAGE = HERE.parents[1] / "docs" / "measurements.md"
+VERDICT = r"(?:met|\*\*missed\*\*)"
+THRESHOLD_HEADING = re.compile(r"target|at (most|least)", re.IGNORECASE)
+
+
+def without_threshold_columns(table):
+    rows = [[cell.strip() for cell in line[1:-1].split("|")] for line in table.splitlines()]
+    kept = [
+        column
+        for column in zip(*rows, strict=True)
+        if not THRESHOLD_HEADING.match(column[0])
+        and not any(re.fullmatch(VERDICT, cell) for cell in column)
+    ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in zip(*kept, strict=True))
+
+
+def without_threshold_sentences(paragraph):
+    sentences = re.split(r"(?<=\.) ", paragraph)
+    return " ".join(each for each in sentences if not re.search(r"\b(a|its) target\b", each, re.I))
+
+
+def without_thresholds(text):
+    """Drop the columns and sentences that give thresholds, and every verdict on one."""
+    parts = [
+        without_threshold_columns(part) if part[0] == "|" else without_threshold_sentences(part)
+        for part in re.split(r"\n{2,}", text.strip())
+    ]
+    return re.sub(rf"[,:] {VERDICT}(?=\.| \|)", "", "\n\n".join(filter(None, parts)))
 
 
 def write_section(name, text):
     start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
-    section = f"{start}\n{text.strip()}\n\n`python -m tests.benchmarks {name}`\n{end}"
+    section = f"{start}\n{without_thresholds(text)}\n\n`python -m tests.benchmarks {name}`\n{end}"
     page, count = re.subn(
         f"{start}.*{end}", lambda _: section, PAGE.read_text("utf-8"), flags=re.DOTALL
     )
