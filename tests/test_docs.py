@@ -1,59 +1,83 @@
-"""Every example in the README and the manual runs, page by page, in an empty folder."""
+"""Every example in the README and the manual runs in an empty folder, and prints what it shows."""
 
 import re
-import shlex
-import sys
-import types
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
-from rsmstats.cli import main
-
-ROOT = Path(__file__).parents[1]
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
-BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-
-
-def name_of(page):
-    return page.relative_to(ROOT).as_posix()
-
-
-def run_commands(block, capsys):
-    for line in block.replace("\\\n", " ").splitlines():
-        for command in line.split(" && "):
-            words = shlex.split(command.removeprefix(".venv/bin/"), comments=True)
-            if words[:1] != ["rsmstats"]:
-                continue
-            target = words[-1] if words[-2:-1] == [">"] else None
-            capsys.readouterr()
-            status = main(words[1:-2] if target else words[1:])
-            output = capsys.readouterr()
-            assert status == 0, f"{command}: {output.err}"
-            if target:
-                Path(target).write_text(output.out, "utf-8")
+import rsmstats as rsm
+from tests.benchmarks.__main__ import PAGE, without_thresholds
+from tests.manual.pages import EXAMPLE, PAGES, ROOT, name_of, run_page, same_output
+from tests.public_api import lines
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=name_of
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=name_of
 )
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    module = types.ModuleType("manual_page")
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    try:
-        for language, block in BLOCK.findall(page.read_text("utf-8")):
-            if language == "python":
-                exec(compile(block, name_of(page), "exec"), vars(module))
-            else:
-                run_commands(block, capsys)
-    finally:
-        plt.close("all")
+    checked = 0
+    for example, printed in run_page(page):
+        if example["output"] is not None:
+            checked += 1
+            if not same_output(example["output"], printed):
+                assert example["output"] == printed, f"run: python -m tests.manual {name_of(page)}"
+        if example["image"]:
+            assert plt.get_fignums(), f"no figure was drawn for {example['image']}"
+    assert checked == page.read_text("utf-8").count("```output\n")
+
+
+@pytest.mark.parametrize(
+    ("printed", "same"),
+    [
+        ("yield  80.22 in 13 runs, error -3e-15", True),
+        ("yield 80.23 in 13 runs, error 1e-16", False),
+        ("yield 80.21 in 14 runs, error 1e-16", False),
+        ("yield -80.21 in 13 runs, error 1e-16", False),
+        ("cost 80.21 in 13 runs, error 1e-16", False),
+        ("yield 80.21 in 13 runs", False),
+    ],
+)
+def test_only_last_digits_and_spacing_may_differ(printed, same):
+    assert same_output("yield 80.21 in 13 runs, error 1e-16", printed) is same
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_links_lead_to_files(page):
+def test_links_lead_to_files_and_headings(page):
     text = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_gallery_shows_every_plot():
+    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    assert [name for name in rsm.plots.__all__ if f"rsm.plots.{name}(" not in gallery] == []
+
+
+def test_every_flag_of_analyze_and_predict_is_listed():
+    listed = re.findall(r"--[a-z-]+", (ROOT / "docs" / "command-line.md").read_text("utf-8"))
+    flags = re.findall(r"rsmstats (?:analyze|predict) (--\S+)", "\n".join(lines()))
+    assert len(flags) > 50
+    assert set(flags) - set(listed) == set()
+
+
+def test_measurements_keep_the_figures_and_drop_the_thresholds():
+    console = (
+        "Rates at 5%. A target is met within 1.4%. More words.\n\n"
+        "| Case | Rate | At most 5% | Width | Target |  |\n"
+        "| --- | --- | --- | --- | --- | --- |\n"
+        "| target | 4% | met | 1.31, **missed** | 2 | met |\n"
+        "| other | 9% | **missed** | 1.5 | none |  |\n\n"
+        "Better in 18 of 18 cases: met."
+    )
+    assert without_thresholds(console) == (
+        "Rates at 5%. More words.\n\n"
+        "| Case | Rate | Width |\n| --- | --- | --- |\n"
+        "| target | 4% | 1.31 |\n| other | 9% | 1.5 |\n\n"
+        "Better in 18 of 18 cases."
+    )
+    assert not re.search(r"\bmet\b|\*\*missed", PAGE.read_text("utf-8"))
