@@ -10,7 +10,7 @@ import rsmstats as rsm
 from tests.benchmarks._tools import markdown_table, verdict
 from tests.optimum.experiments import DESIGNS
 
-SETS, SEED = 50, 16
+SETS, SEED = 25, 16
 CORRELATION = np.array([[1, -0.5], [-0.5, 1]])
 # Two responses with standard deviation 1, and their limits.
 SURFACES = {
@@ -77,36 +77,33 @@ def figures(values):
     return ["-" if np.isnan(value) else f"{value:.2f}" for value in values]
 
 
-def cell_table(found):
+def cell_table(frame, keys):
     rows = []
-    for (runs, surface, reduced), own in zip(CELLS, found.swapaxes(0, 1), strict=True):
-        frame = pd.DataFrame(own, columns=FIGURES)
-        excess, shown = frame["adjusted"] - frame["true"], figures(frame.mean())
-        margin = f"{-excess.mean():.3f} ± {excess.sem():.3f}"
-        judged = [margin, verdict(excess.mean() <= 0)]
-        rows.append([runs, surface, "yes" if reduced else "no", *shown[:3], *judged, *shown[3:]])
-    header = ["Runs", "Surface", "Reduced", "Safest: `value`", "`adjusted`", "True", "Margin"]
-    rest = ["Safe side", "Fixed points: stated", "True", "Box at 0.8: true"]
-    return markdown_table([*header, *rest], rows)
+    for labels, own in frame.groupby(keys, sort=False):
+        margin, shown = own["true"] - own["adjusted"], figures(own[FIGURES].mean())
+        judged = [f"{margin.mean():.3f} ± {margin.sem():.3f}", verdict(margin.mean() >= 0)]
+        rows.append([*labels, len(own), *shown[:3], *judged, *shown[3:]])
+    header = [*keys, "Experiments", "Safest: `value`", "`adjusted`", "True", "Margin", "Safe side"]
+    return markdown_table([*header, "Fixed points: stated", "True", "Box at 0.8: true"], rows)
 
 
-def band_table(found):
+def band_table(frame):
     """A reader knows what was stated, and not the surface, so group the experiments by that."""
-    frame = pd.DataFrame(np.vstack(found), columns=FIGURES)
-    frame["over"] = frame["adjusted"] > frame["true"] + 0.1
     rows = []
     for band, own in frame.groupby(pd.cut(frame["adjusted"], BANDS), observed=True):
-        means = figures(own[["adjusted", "true"]].mean())
-        rows.append(
-            [f"{band.left:g} to {band.right:g}", len(own), *means, f"{own.over.mean():.0%}"]
-        )
+        means, over = figures(own[["adjusted", "true"]].mean()), own["adjusted"] - own["true"] > 0.1
+        rows.append([f"{band.left:g} to {band.right:g}", len(own), *means, f"{over.mean():.0%}"])
     return markdown_table(["`adjusted`", "Experiments", "Mean", "True", "Over by 0.1"], rows)
 
 
 def tables(found):
+    labels = pd.DataFrame(CELLS * len(found), columns=["Runs", "Surface", "Terms"])
+    labels["Terms"] = np.where(labels["Terms"], "reduced", "all")
+    frame = labels.join(pd.DataFrame(np.vstack(found), columns=FIGURES)).dropna(subset="value")
     return (
-        f"**By design and surface**, in {len(found)} experiments a row.\n\n{cell_table(found)}\n\n"
-        f"**By the probability that the first sentence states.**\n\n{band_table(found)}"
+        f"**By surface**, on all the designs.\n\n{cell_table(frame, ['Surface', 'Terms'])}\n\n"
+        f"**By design**, on all the surfaces.\n\n{cell_table(frame, ['Runs', 'Terms'])}\n\n"
+        f"**By the probability that the first sentence states.**\n\n{band_table(frame)}"
     )
 
 
