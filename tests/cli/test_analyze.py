@@ -53,7 +53,7 @@ def run(tmp_path, monkeypatch, capsys):
             "--desirability abrasion=larger:120:170 --desirability modulus=larger:1000:1300:1:1 "
             "--desirability elongation=target:400:500:600 "
             "--desirability hardness=target:60:67.5:75",
-            "desirability is 0.58 (",
+            "desirability is 0.583 (",
         ),
         (
             f"{FILTRATION} --noise temperature=0:1 --maximize mean --subject-to variance<=50",

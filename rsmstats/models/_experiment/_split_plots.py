@@ -90,7 +90,7 @@ def _grouping_column(
     found = []
     for name in spare:
         column, named = frame[name], bool(_GROUP_NAME.fullmatch(name.strip()))
-        if column.ndim > 1 or (groups := _as_groups(column.array[rows])) is None:
+        if column.ndim > 1 or (groups := _as_groups(column.iloc[rows])) is None:
             continue
         held = _constant_in(groups, levels)
         if not held or not (named or any(_unlikely(groups, levels[each]) for each in held)):
@@ -109,7 +109,7 @@ def _grouping_column(
     )
 
 
-def _as_groups(values: Any) -> Array | None:
+def _as_groups(values: pd.Series) -> Array | None:
     """Number the values of a column, if they could be the labels of groups."""
     if values.dtype.kind == "f" and (np.asarray(values, dtype=float) % 1 > 0).any():
         return None
