@@ -1,6 +1,7 @@
 """Sphinx's settings for the site. The build runs no example and needs no network."""
 
 import rsmstats
+from rsmstats.summary._result import Result
 
 project = "rsmstats"
 release = rsmstats.__version__
@@ -29,3 +30,15 @@ html_show_copyright = False
 html_show_sourcelink = False
 html_sidebars = {"index": []}
 html_theme_options = {"header_links_before_dropdown": 6}
+
+
+def hide_constructors(app, kind, name, value, options, signature, returns):
+    """Show no signature for a result whose docstring lists no parameters: users only receive it."""
+    if kind == "class" and issubclass(value, Result) and "Parameters\n" not in value.__doc__:
+        return "", None
+    return None
+
+
+def setup(app):
+    """Connect the hook, ahead of numpydoc's own."""
+    app.connect("autodoc-process-signature", hide_constructors, priority=100)

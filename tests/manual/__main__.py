@@ -5,6 +5,7 @@ import base64
 import contextlib
 import io
 import tempfile
+import textwrap
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -16,6 +17,8 @@ from tests.reporting.browser import Browser, find_browser
 SCREENSHOT = ROOT / "docs" / "images" / "report.png"
 WINDOW = (1000, 600)
 DOTS_AN_INCH = 90
+LINE_LENGTH = 88  # as in a summary
+WHOLE_WORDS = {"break_on_hyphens": False, "break_long_words": False}
 
 
 def save_small(png, path):
@@ -36,11 +39,19 @@ def photograph(report):
         save_small(base64.b64decode(browser.send("Page.captureScreenshot")["data"]), SCREENSHOT)
 
 
+def wrapped(printed):
+    """Break long sentences, as a terminal would, but not the spaced-out rows of a table."""
+    lines = printed.splitlines()
+    return "".join(
+        f"{x if '  ' in x else textwrap.fill(x, LINE_LENGTH, **WHOLE_WORDS)}\n" for x in lines
+    )
+
+
 def write(page):
     text, pieces, done = page.read_text("utf-8"), [], 0
     for example, printed in run_page(page):
         if example["output"] is not None:
-            pieces += [text[done : example.start("output")], printed]
+            pieces += [text[done : example.start("output")], wrapped(printed)]
             done = example.end("output")
         if example["image"]:
             png = io.BytesIO()
