@@ -7,6 +7,8 @@ import pandas as pd
 
 import rsmstats as rsm
 
+KNOT = 1.5
+
 
 def runs():
     rng = np.random.default_rng(3)
@@ -21,7 +23,8 @@ def runs():
     return table
 
 
-def models():
+def first_models():
+    """The kinds that release 0.1.0 could fit, and so pickle."""
     data, full = runs(), "y ~ SO(`flow rate`, b)"
     gappy = data.assign(y=data.y.mask(data.index == 4)).set_axis([f"r{j}" for j in data.index])
     with warnings.catch_warnings():
@@ -37,4 +40,31 @@ def models():
             "natural": rsm.fit("y ~ 0 + b + `flow rate`^2", data),
             "noise": rsm.fit("y ~ CN(`flow rate`, noise=[b])", data, errors="unequal"),
             "crn": rsm.fit(full, data, errors="crn-gls", replication="copy"),
+        }
+
+
+def models():
+    data, rng = runs(), np.random.default_rng(4)
+    data["made"], data["area"] = 30, data.z.round(1)
+    data["good"] = rng.binomial(30, data.y / 25)
+    data["flaws"] = rng.poisson(data.u * data.area)
+    drifted = data.assign(b=data.b + rng.normal(0, 0.01, len(data)).round(3))
+    blends = data.assign(p=data.z / 4, q=data.w / 4, r=1 - (data.z + data.w) / 4)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rsm.RSMWarning)
+        return first_models() | {
+            "families": rsm.fit_multi(
+                "good + flaws + u ~ SO(`flow rate`, b)",
+                data.assign(u=data.u.mask(data.index == 7)),
+                family={"good": "binomial", "flaws": "quasipoisson"},
+                trials={"good": "made"},
+                exposure={"flaws": "area"},
+                rows="own",
+            ),
+            "groups": rsm.fit(
+                "y ~ SO(`flow rate`, b)", data.assign(y=data.y + data["copy"] % 5), groups="copy"
+            ),
+            "mixture": rsm.fit("u ~ SO(p, q, r) + FO(p, q, r):b", blends, mixture=["p", "q", "r"]),
+            "drifted": rsm.fit("y ~ SO(`flow rate`, b)", drifted, select="bic"),
+            "constant": rsm.fit("I(y**-1) ~ b + I(z > KNOT)", data, errors="hc3"),
         }

@@ -22,13 +22,17 @@ MODELS = cases.models()
 
 
 def assert_same(got, expected):
-    assert type(got) is type(expected)
     assert str(got) == str(expected)
+    assert_same_estimates(got, expected)
+
+
+def assert_same_estimates(got, expected):
+    assert type(got) is type(expected)
     pd.testing.assert_frame_equal(got.data, expected.data)
     pd.testing.assert_frame_equal(got.cov_params(), expected.cov_params(), atol=1e-12)
     before = [predictor_of(each).unreduced().beta for each in (got, expected)]
     np.testing.assert_allclose(*before, atol=1e-10)
-    points = cases.runs().iloc[:9].assign(b=0.3)
+    points = expected.data.iloc[:7].assign(b=0.3)
     np.testing.assert_allclose(got.predict(points), expected.predict(points), rtol=1e-10)
 
 
@@ -45,11 +49,15 @@ def test_files_of_version_1_load(name):
     assert_same(rsm.load(HERE / "version_1" / f"{name}.json"), MODELS[name])
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", cases.first_models())
 def test_pickles_of_the_first_release_load(name):
     stored = gzip.decompress((HERE / "first_pickles" / f"{name}.pickle.gz").read_bytes())
     model = pickle.loads(stored)
-    assert_same(model, MODELS[name])
+    assert_same_estimates(model, MODELS[name])
+    # That release did not look for split plots, and a pickle lacks the columns that show them.
+    page, expected = model.summary(), MODELS[name].summary()
+    assert page.findings == expected.findings
+    assert list(page.cautions) == [line for line in expected.cautions if "split plot" not in line]
     assert_same(pickle.loads(pickle.dumps(model)), model)
 
 
