@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rsmstats._base._checks import as_list, join_words, quoted, resolve_name
-from rsmstats.cli._table_roles import TableRoles, components_among, count_levels, find_roles
+from rsmstats.cli._table_roles import (
+    TableRoles,
+    components_among,
+    count_levels,
+    find_roles,
+    set_values,
+)
 from rsmstats.data._columns import numeric_column
 from rsmstats.designs._run_sheet import WHOLE_PLOT
 from rsmstats.errors import NotEstimableError, RSMWarning
@@ -78,6 +84,9 @@ def choose_formula(
         for terms, more in _models(data, roles, options.get("mixture"))
     ]
     spare = _SPARE_IN_A_DESIGN if roles.planned else _SPARE
+    if roles.planned and "mixture" not in choices[0].options:
+        # Drift alone can make terms separable that the design itself cannot separate.
+        data = data.assign(**{n: set_values(numeric_column(data, n)) for n in roles.factors})
     return next((each for each in choices[:-1] if _is_supported(each, data, spare)), choices[-1])
 
 

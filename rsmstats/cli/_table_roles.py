@@ -171,12 +171,20 @@ def components_among(numeric: dict[str, Array]) -> list[str]:
     return list(found[0].components) if (found := find_blend(numeric)) else []
 
 
-def count_levels(values: Array) -> int:
-    """Count a column's levels, taking tight and well parted clusters of values as one each."""
+def set_values(values: Array) -> Array:
+    """Replace drifted values by their levels, if they form tight and well parted clusters."""
     distinct = np.unique(values[~np.isnan(values)])
     near = _DRIFT * np.ptp(distinct)
     clusters = np.split(distinct, np.flatnonzero(np.diff(distinct) > near) + 1)
-    return len(clusters) if max(map(np.ptp, clusters)) < near else len(distinct)
+    if max(map(np.ptp, clusters)) >= near:
+        return values
+    levels = np.concatenate([np.full(len(each), each.mean()) for each in clusters])
+    return np.asarray(np.interp(values, distinct, levels))
+
+
+def count_levels(values: Array) -> int:
+    """Count a column's levels, allowing for drift."""
+    return int(pd.Series(set_values(values)).nunique())
 
 
 def _is_set(values: Array) -> bool:

@@ -79,6 +79,12 @@ def test_another_program_s_export_with_drift_and_a_rating():
     assert chosen(table, ["Y"]).formula == "y ~ SO(a, b)"
 
 
+def test_drift_in_the_centre_runs_does_not_pass_for_a_second_order_design():
+    runs = designs.full_factorial(AB, center=4).coded.reset_index(drop=True)
+    runs += np.random.default_rng(0).normal(0, 0.02, runs.shape) * (runs == 0)
+    assert chosen(measured(runs, "y")).formula == "y ~ FO(a, b) + TWI(a, b)"
+
+
 def test_records_need_the_response_named():
     records = measured(pd.DataFrame(index=range(60)), "feed", "heat", "purity", "cost")
     with pytest.raises(RSMError, match="--response"):
