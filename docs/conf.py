@@ -28,7 +28,7 @@ html_static_path = ["site/static"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
 html_show_sourcelink = False
-html_sidebars = {"index": []}
+html_sidebars = {"index": [], "gallery": []}
 html_theme_options = {"header_links_before_dropdown": 6}
 
 
