@@ -258,8 +258,8 @@ class Estimator(ABC):
         """The distribution of a new run. Links, transforms and counts must supply their own."""
         if self.scale is not IDENTITY or self.runs.options.weights or np.isnan(self.run_variance):
             raise NotEstimableError(
-                f"With {self.description}, the spread of a new run of {self.response.label!r} is "
-                "unknown. Fit it with one variance for all runs."
+                f"The spread of a new run of {self.response.label!r} is unknown after a fit by "
+                f"{self.description}. Fit it with one variance for all runs."
             )
         return RunLaw(self.run_variance, self.uncertainty.df)
 
@@ -267,9 +267,10 @@ class Estimator(ABC):
         """Return `run_law` for runs of the size that the points give, and any caveat."""
         return self.run_law, ""
 
-    def run_variances(self, runs: pd.DataFrame, means: Array) -> Array:
-        """Return the variance of each of some new runs about its mean, in the units of `y`."""
-        return np.full(len(runs), self.run_variance)
+    def pooled_law(self, runs: pd.DataFrame) -> tuple[Array, RunLaw]:
+        """Return each new run's share in their pooled response, and the law of that response."""
+        law, count = self.run_law, len(runs)
+        return np.full(count, 1 / count), RunLaw(law.run_variance / count, law.df)
 
     @classmethod
     def residual_cov(cls, fits: Sequence[Self]) -> Array:

@@ -93,9 +93,14 @@ class Response:
         found = [fit.runs.structure.grouping, family_caution(fit), *fit.dispersion_check().cautions]
         return list(filter(None, found))
 
-    def run_variances(self, frame: pd.DataFrame, means: Array) -> Array:
-        """Return the variances of new runs with these means, where errors are not `normal`."""
-        return self._estimator.run_variances(frame, means)
+    @property
+    def run_variance_df(self) -> float:
+        """The degrees of freedom of a new run's variance."""
+        return self._estimator.run_variance_df
+
+    def pooled_law(self, frame: pd.DataFrame) -> tuple[Array, Any]:
+        """Return the shares of new runs, and their pooled law, where errors are not `normal`."""
+        return self._estimator.pooled_law(frame)
 
     def predict(self, points: Any, scale: str | None = None) -> pd.Series:
         """Return the mean at each point."""

@@ -20,6 +20,7 @@ from rsmstats.summary._result import Result
 
 # A run more than this many coded units from the recommended settings does not confirm them.
 _FAR = 0.25
+_VERDICT = ["pi_lower", "pi_upper", "statistic", "pvalue"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,6 +34,7 @@ class Confirmation(Result):
         ``pi_lower`` and ``pi_upper`` for the mean of so many runs, and the t test of the
         difference as ``statistic`` and ``pvalue``. A transformed response is averaged and tested
         on the model's scale, and shown in its own units if the goals or limits so named it.
+        Counts and proportions are pooled over the runs, and judged by their family's own law.
     statistic, pvalue : float
         Hotelling's test of all the responses together. Where their covariance cannot be
         estimated, it is the largest squared t with Bonferroni's p-value.
@@ -97,8 +99,10 @@ def confirm(
     expected, cautions = _predict(source, point, frame, own)
     if absent := [name for name in source.names if name not in names]:
         cautions += (f"The new runs have no values of {join_words(absent)}.",)
-    shares = made / made.sum(axis=0)
-    misses = observed - expected.values
+    shares, laws = made / made.sum(axis=0), {}
+    for j, name in enumerate(names):
+        if not (each := source.responses[name]).normal:
+            shares[made[:, j], j], laws[name] = each.pooled_law(frame[made[:, j]])
     contrasts = np.einsum("nm,nmp->mp", shares, expected.contrasts)
     fitted = stretch**2 * contrasts @ source.sampling.cov @ contrasts.T
     noise = np.einsum("na,nb,nab->ab", shares, shares, expected.noise)
@@ -108,17 +112,44 @@ def confirm(
             f"Each new run is taken to come from a new {join_words(groups)} of its own. If they "
             "share one, these limits are too narrow: confirm their mean as a single run.",
         )
+    for j, law in ((names.index(name), law) for name, law in laws.items()):
+        noise[j, j] = law.response_variance(law.link.linear(shares[:, j] @ expected.values[:, j]))
     pooled = not np.isnan(noise).any()
     if not pooled:
-        noise, df = _own_noise(misses, np.diag(fitted), df)
-    se, miss = np.sqrt(np.diag(fitted + noise)), misses.mean().to_numpy()
-    predicted, margin = observed.mean() - miss, t_quantile(alpha, df) * se
-    columns = {"runs": observed.count(), "observed": observed.mean(), "predicted": predicted}
-    columns |= {"pi_lower": predicted - margin, "pi_upper": predicted + margin}
-    table = pd.DataFrame(columns).assign(statistic=miss / se, pvalue=t_pvalue(miss / se, df))
+        noise, df = _own_noise(observed - expected.values, np.diag(fitted), df)
+    mean, predicted = (observed * shares).sum(), (expected.values * shares).sum(axis=0)
+    table = pd.DataFrame({"runs": observed.count(), "observed": mean, "predicted": predicted})
+    table = _compared(table, np.sqrt(np.diag(fitted + noise)), df, alpha)
+    for name, law in laws.items():
+        j = names.index(name)
+        table.loc[name, _VERDICT] = _in_family(table.loc[name], law, fitted[j, j], df[j], alpha)
     statistic, pvalue = _together(table, fitted + noise if pooled else None, float(df.min()))
     table, typical = _in_own_units(table.rename_axis("response"), shown)
     return Confirmation(table, statistic, pvalue, pvalue >= alpha, alpha, cautions, typical)
+
+
+def _compared(table: pd.DataFrame, se: Array, df: Array, alpha: float) -> pd.DataFrame:
+    """Add t limits and tests to the observed and predicted means."""
+    predicted, margin = table["predicted"], t_quantile(alpha, df) * se
+    t = ((table["observed"] - predicted) / se).to_numpy()
+    values = predicted - margin, predicted + margin, t, t_pvalue(t, df)
+    return table.assign(**dict(zip(_VERDICT, values, strict=True)))
+
+
+def _in_family(
+    row: pd.Series, law: Any, fit_variance: float, df: float, alpha: float
+) -> list[float]:
+    """Return the same from a family's own law, since few events are far from normal.
+
+    The p-value is twice the smaller tail, and the statistic is the t that has that p-value.
+    """
+    linear = law.link.linear(np.array(row["predicted"]))
+    own = linear, fit_variance / law.link.slope(linear) ** 2
+    at_most, below = (law.score(row["observed"], *own, upper=upper) for upper in (True, False))
+    score = min(float(at_most), 0.0) + max(float(below), 0.0)
+    pvalue = float(t_pvalue(np.array(score), law.df))
+    t = np.copysign(t_quantile(pvalue, df), score) if score else 0.0
+    return [*map(float, law.limits(*own, alpha / 2)), float(t), pvalue]
 
 
 def _in_own_units(table: pd.DataFrame, shown: Predictor) -> tuple[pd.DataFrame, dict[str, str]]:
@@ -169,9 +200,6 @@ def _predict(
         noise = means.spread(x, 0.25, new_run=True).cov - means.spread(x, 0.25).cov
         rows.append((means.values(x)[own], means.contrasts(x)[own, 0], noise[np.ix_(own, own)]))
     expected = _Predictions(*map(np.array, zip(*rows, strict=True)))
-    for j, each in enumerate(source.responses[source.names[place]] for place in own):
-        if not each.normal:  # its variance depends on the size of each new run
-            expected.noise[:, j, j] = each.run_variances(frame, expected.values[:, j])
     wanted = np.array([point.get(name, np.nan) for name in source.factors])
     moved = (np.abs(coded - source.coding._encode(wanted)) > _FAR).any(axis=0)
     elsewhere = np.array(source.factors)[moved].tolist()

@@ -61,6 +61,10 @@ class Distribution(ABC):
         under, over = (total < 0, total >= most) if equal else (total <= 0, total > most)
         return np.where(under, 0.0, np.where(over, 1.0, inside))
 
+    def pooled(self, sizes: Array) -> "Distribution":
+        """Return the distribution of several runs at one mean, taken as one of their total size."""
+        return self
+
     def start(self, y: Array, size: Array) -> Array:
         """Return means near the responses, but off the bounds."""
         return y + 0.5 / size if self.discrete else y
@@ -130,6 +134,10 @@ class Counts(Distribution):
         if np.isinf(self.theta):
             return np.asarray(special.gammaincc(count, expected))
         return np.asarray(special.betainc(self.theta, count, self.theta / (self.theta + expected)))
+
+    def pooled(self, sizes: Array) -> "Counts":
+        """Each run has an extra variance of its own. The result is exact for equal sizes."""
+        return Counts(self.theta * sizes.sum() ** 2 / (sizes @ sizes))
 
     @classmethod
     def most_likely(cls, y: Array, mean: Array, size: Array) -> "Counts":

@@ -355,9 +355,11 @@ class GeneralizedLinear(Estimator):
             dispersion, df = max(self.rss / self.df_resid, 1.0), self.df_resid
         return FamilyLaw(dispersion, df, self.scale, self.problem.distribution, self._usual_size)
 
-    def run_variances(self, runs: pd.DataFrame, means: Array) -> Array:
+    def pooled_law(self, runs: pd.DataFrame) -> tuple[Array, FamilyLaw]:
         size = self._sizes_in(runs) if self.family.column in runs.columns else self._usual_size
-        return np.asarray(self.variance * self.problem.distribution.variance(means, size) / size)
+        sizes, law = np.broadcast_to(size, len(runs)), self.run_law
+        pooled = replace(law, size=sizes.sum(), distribution=law.distribution.pooled(sizes))
+        return sizes / sizes.sum(), pooled
 
     def run_law_at(self, points: pd.DataFrame, weight: Array | None) -> tuple[RunLaw, str]:
         family, law = self.family, self.run_law
