@@ -65,6 +65,7 @@ def direction_cone(
     if np.linalg.matrix_rank(slopes) < len(slopes):
         raise NotEstimableError("A cone needs a linear term for every factor; add FO(...).")
     uncertainty.reference(slopes)  # refuses too few replications
+    form.warn_if_turned()
     gradient = form.b * (1 if maximize else -1)
     direction = gradient / (np.linalg.norm(gradient) or 1.0)
     return DirectionCone(

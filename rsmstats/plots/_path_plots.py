@@ -1,15 +1,18 @@
 """Paths through the factor space: the ridge of a surface, and the course of a search."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rsmstats._base._checks import check_alpha, check_positive
 from rsmstats._base._typing import Array
-from rsmstats.errors import RSMError
-from rsmstats.models._interface import Fits
+from rsmstats.errors import RSMError, RSMWarning
+from rsmstats.models import Surface
+from rsmstats.models._interface import Fits, response_of
 from rsmstats.plots._canvas import name_axes, panel_grid
 from rsmstats.plots._scene import Scene, one_surface
 from rsmstats.plots._style import (
@@ -49,7 +52,8 @@ def ridge_trace(
     fit : Surface or MultiSurface
         A first- or second-order model.
     response, hold
-        As for `contour`, but `hold` cannot name a factor.
+        As for `contour`, but `hold` cannot name a factor. A transformed response is followed on
+        the model's scale, unless `response` names its column.
     maximize : bool, default True
         False follows the path of descent.
     radius : float, optional
@@ -74,9 +78,11 @@ def ridge_trace(
     fit, alpha = one_surface(fit, response), check_alpha(alpha)
     reach = check_positive((fit.region.radius or 1) if radius is None else radius, "radius")
     distances = np.linspace(0, reach, 41)
-    path = fit.steepest(distances, maximize=maximize, hold=hold, extrapolate=True)
-    scene, name = Scene(fit, hold), fit.response
+    scene = Scene(fit, hold)
+    name = scene.response(fit.response if response is None else response)
+    path = ridge_of(fit, name, distances, maximize, hold)
     points = scene.points({factor: path[factor].to_numpy() for factor in fit.factors})
+    path[name] = scene.predict(points, name)
     inside = scene.excess(points) <= 0
     canvas, entries = panel_grid(ax, 1 + len(fit.factors)), {}
     for panel, column in zip(canvas, [name, *fit.factors], strict=True):
@@ -86,7 +92,7 @@ def ridge_trace(
             entries[OUTSIDE] = panel.plot(distances, values, **BEYOND)[0]
         if column != name:  # the whole range shows which factors move most
             panel.update_datalim([(0, limit) for limit in scene.bounds[column]])
-        name_axes(panel, "coded distance from centre", scene.typeset(column))
+        name_axes(panel, "coded distance from centre", scene.title_of(column))
     if (band := scene.band(points, name, alpha)) is not None:
         canvas.ax.fill_between(distances, *band, color=BAND, linewidth=0)
         entries[f"{percent(1 - alpha)} confidence band"] = patch(color=BAND)
@@ -94,6 +100,15 @@ def ridge_trace(
     title = f"The {goal} at each distance, and its settings"
     canvas.finish(entries, title, scene.holding(fit.factors))
     return canvas.axes
+
+
+def ridge_of(fit: Surface, name: str, distances: Any, maximize: bool, hold: Any) -> pd.DataFrame:
+    """Return the ridge of `name`, which is a fit's response or else the column behind it."""
+    with warnings.catch_warnings():
+        if name != fit.response and (transform := response_of(fit).transform):
+            maximize = maximize == (transform.sign > 0)
+            warnings.simplefilter("ignore", RSMWarning)  # they say that the path is turned over
+        return fit.steepest(distances, maximize=maximize, hold=hold, extrapolate=True)
 
 
 def search_path(result: SearchResult, *, ax: Any = None) -> Array:

@@ -22,11 +22,12 @@ _PIECE = f"[{_MARKS}]"
 # An innermost call that holds a name. Its options may be calls too, as in C(k, Sum(omit=1)).
 _CALL = re.compile(rf"(?<![\w.])([A-Za-z_][\w.]*)\(([^()]*{_PIECE}(?:[^()]|\([^(){_MARKS}]*\))*)\)")
 _GROUP = re.compile(rf"(?<=[(*/+\-])\(([^()]*{_PIECE}[^()]*)\)")
-_POWER = re.compile(rf"({_PIECE}) ?(?:\^|\*\*) ?(-?\d+)(?!\.?\d)")
+_POWER = re.compile(rf"({_PIECE}) ?(?:\^|\*\*) ?(-?\d+(?:\.\d+)?)(?!\.?\d)")
 _PRODUCT = re.compile(rf"(?<={_PIECE}):(?={_PIECE})")
 _LEVEL = r"(?<=\S)\[(?:[TSHD]\.)?(?P<level>[^\]]*)\]"
 _EXPONENT = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?)e([-+]\d+)\b")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_ROOTS = {"0.5": "√", "-0.5": "1/√"}
 _TIMES = " \N{MULTIPLICATION SIGN} "
 _MINUS = "\N{MINUS SIGN}"
 _MACROS = {
@@ -188,10 +189,15 @@ class _Draft:
         return _symbols(text.replace("**", "^"))
 
     def _power(self, power: re.Match[str]) -> str:
-        base = power[1].translate(self._pieces)
+        base, exponent = power[1].translate(self._pieces), power[2]
         if not re.fullmatch(r"\w+|\([^()]*\)", base):
             base = f"({base})"
-        return self.piece(base + power[2].translate(_RAISED))
+        if exponent in _ROOTS:
+            return self.piece(_ROOTS[exponent] + base)
+        # Unicode has no raised decimal point.
+        return self.piece(
+            base + (f"^{exponent}" if "." in exponent else exponent.translate(_RAISED))
+        )
 
 
 def _symbols(text: str) -> str:

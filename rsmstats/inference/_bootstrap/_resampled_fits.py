@@ -155,6 +155,7 @@ class Bootstrap(Result):
         (200, 2)
         """
         form = self._source.quadratic(response, hold, curved=False)
+        form.warn_if_turned()
 
         def unit(beta: Array) -> Array:
             slope = form.linear(beta) * (1 if maximize else -1)

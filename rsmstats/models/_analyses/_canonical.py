@@ -16,6 +16,7 @@ from rsmstats.geometry._ridge import oriented
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue
 from rsmstats.models._predictor._quadratic import Quadratic
+from rsmstats.models._transforms._own_scale import shape_in_own_units
 from rsmstats.stats._covariance import square_root
 from rsmstats.stats._eigenvalues import eigenvalue_margins
 from rsmstats.summary import Summary, Table
@@ -80,6 +81,8 @@ class Canonical(Result):
     _matrix: Array
     _loadings: Array
     _df: float
+    #: What the shape of a transformed response means for the response itself.
+    _in_own_units: tuple[str, ...] = ()
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Return confidence limits for the eigenvalues, as ``ci_lower`` and ``ci_upper``.
@@ -114,7 +117,7 @@ class Canonical(Result):
             point = {"natural": self.point, "se": self.point_se, "coded": self.coded_point}
             frame = pd.DataFrame(point).dropna(axis=1, how="all")
             parts.insert(0, Table("Stationary point", frame))
-        findings = [self._finding(), *filter(None, [self._levels])]
+        findings = [self._finding(), *self._in_own_units, *filter(None, [self._levels])]
         return Summary("Canonical analysis", parts, findings=findings, cautions=self._cautions())
 
     def _finding(self) -> str:
@@ -217,6 +220,7 @@ def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
         _matrix=form.B,
         _loadings=quadratic_map @ square_root(fit.uncertainty.cov) if known else 0 * quadratic_map,
         _df=float(fit.uncertainty.df_of(curving).min()) if known else np.inf,
+        _in_own_units=tuple(shape_in_own_units(fit, kind, value)),
     )
 
 

@@ -333,12 +333,9 @@ def _shape(fit: Estimator) -> Summary:
         )
     try:
         if spec.highest_power > 1:
-            peak = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL)
-            shape = peak.summary()
-            first, *rest = shape.findings
-            findings = [first, *shape_in_own_units(fit, peak.kind, peak.value), *rest]
+            shape = canonical(fit, Quadratic(fit, {}, spec.coding), LEVEL).summary()
             cautions += shape.cautions
-            return Summary("", shape.tables, findings=findings, cautions=cautions)
+            return Summary("", shape.tables, findings=shape.findings, cautions=cautions)
         plane = Quadratic(fit, {}, spec.layout)
         path = steepest(plane, [0, 1], maximize=True, extrapolate=True).iloc[:, :-1]
     except NotEstimableError as reason:

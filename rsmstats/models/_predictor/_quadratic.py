@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rsmstats._base._checks import warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._coding import Coding
@@ -52,6 +53,14 @@ class Quadratic:
         """Return the fitted means at coded points."""
         linear = self.intercept + np.sum((self.b + x @ self.B) * x, axis=-1)
         return self._estimator.scale.value(self._estimator.scale.sign * linear)
+
+    def warn_if_turned(self) -> None:
+        """Warn that uphill is downhill for the response itself, under a decreasing transform."""
+        if (transform := self._estimator.transform) and transform.sign < 0:
+            warn(
+                f"The path follows {self.name}, which falls as {transform.column} rises. So "
+                f"maximize=True lowers {transform.column}, and maximize=False raises it."
+            )
 
     def linear(self, beta: Array) -> Array:
         """Return b, for one vector of coefficients or a stack."""

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from rsmstats._base._checks import warn
 from rsmstats.geometry._coding import Coding
 from rsmstats.models._analyses import (
     _ascent,
@@ -130,7 +129,7 @@ class Shape(Estimates):
         [79.94, 80.21]
         """
         form = self._quadratic(hold, self._spec.layout)
-        self._warn_if_turned()
+        form.warn_if_turned()
         return _ascent.steepest(form, distances, maximize, extrapolate)
 
     def adapted_steepest(
@@ -178,15 +177,8 @@ class Shape(Estimates):
         True
         """
         form = self._quadratic(hold, self._spec.layout)
-        self._warn_if_turned()
+        form.warn_if_turned()
         return _ascent.adapted_steepest(self._estimator, form, alpha, maximize, method)
-
-    def _warn_if_turned(self) -> None:
-        if (transform := self._estimator.transform) and transform.sign < 0:
-            warn(
-                f"The path follows {self.response}, which falls as {transform.column} rises. So "
-                f"maximize=True lowers {transform.column}, and maximize=False raises it."
-            )
 
     def _quadratic(self, hold: Mapping[str, Any] | None, coding: Coding) -> Quadratic:
         return Quadratic(self._estimator, read_hold(hold, self._runs), coding)

@@ -1,6 +1,10 @@
-"""The monotone functions from which a transform is composed."""
+"""The monotone functions from which a transform is composed.
+
+None is a lambda, since results that hold a transform must be picklable.
+"""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +33,9 @@ class Step(NamedTuple):
 def affine(times: float, plus: float) -> Step:
     """Return ``times * u + plus``."""
     return Step(
-        lambda u: times * u + plus,
-        lambda z: (z - plus) / times,
-        lambda z: np.full_like(z, 1 / times),
+        partial(_line, times, plus),
+        partial(_line_back, times, plus),
+        partial(np.full_like, fill_value=1 / times),
         ("affine", 1 / times, -plus / times),
         sign=1 if times > 0 else -1,
     )
@@ -40,14 +44,10 @@ def affine(times: float, plus: float) -> Step:
 def power(exponent: float, *, odd: bool = False) -> Step:
     """Return a power of a positive number, or if `odd` one that keeps any number's sign."""
     span = _ALL if odd else _POSITIVE
-
-    def raised(u: Array, to: float) -> Array:
-        return np.asarray(np.abs(u) ** to * np.where(u < 0, -1, 1))
-
     return Step(
-        lambda u: raised(u, exponent),
-        lambda z: raised(z, 1 / exponent),
-        lambda z: np.abs(z) ** (1 / exponent - 1) / exponent,
+        partial(_raised, exponent),
+        partial(_raised, 1 / exponent),
+        partial(_root_slope, exponent),
         ("power", 1 / exponent, 0),
         span,
         span,
@@ -55,15 +55,33 @@ def power(exponent: float, *, odd: bool = False) -> Step:
     )
 
 
+def _line(times: float, plus: float, u: Array) -> Array:
+    return times * u + plus
+
+
+def _line_back(times: float, plus: float, z: Array) -> Array:
+    return (z - plus) / times
+
+
+def _raised(exponent: float, u: Array) -> Array:
+    return np.asarray(np.abs(u) ** exponent * np.where(u < 0, -1, 1))
+
+
+def _root_slope(exponent: float, z: Array) -> Array:
+    return np.asarray(np.abs(z) ** (1 / exponent - 1) / exponent)
+
+
+def _tanh_slope(z: Array) -> Array:
+    return np.asarray(np.cosh(z) ** -2.0)
+
+
+def _normal_density(z: Array) -> Array:
+    return np.asarray(np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+
+
 LOG = Step(np.log, np.exp, np.exp, ("exp", 0, 0), domain=_POSITIVE)
 EXP = Step(np.exp, np.log, np.reciprocal, ("log", 0, 0), reach=_POSITIVE)
 ARCSIN = Step(np.arcsin, np.sin, np.cos, ("sin", 0, 0), (-1, 1), (-np.pi / 2, np.pi / 2))
 ARCSINH = Step(np.arcsinh, np.sinh, np.cosh, ("sinh", 0, 0))
-ARCTANH = Step(np.arctanh, np.tanh, lambda z: np.cosh(z) ** -2.0, ("tanh", 0, 0), (-1, 1))
-PROBIT = Step(
-    special.ndtri,
-    special.ndtr,
-    lambda z: np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi),
-    ("ndtr", 0, 0),
-    (0, 1),
-)
+ARCTANH = Step(np.arctanh, np.tanh, _tanh_slope, ("tanh", 0, 0), (-1, 1))
+PROBIT = Step(special.ndtri, special.ndtr, _normal_density, ("ndtr", 0, 0), (0, 1))

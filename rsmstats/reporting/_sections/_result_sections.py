@@ -15,6 +15,7 @@ from rsmstats.models import BoxCox, MultiSurface, Surface
 from rsmstats.models._interface import as_multi
 from rsmstats.optimum import DesignSpace, Frontier, Optimum
 from rsmstats.optimum._responses import Optimizable
+from rsmstats.plots._path_plots import ridge_of
 from rsmstats.plots._scene import Scene, constraints_of, settings_name
 from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
 from rsmstats.reporting._sections._surface_pictures import MOST_PAIRED, has_triangle
@@ -118,9 +119,10 @@ def _ridge(best: Optimum, fits: MultiSurface) -> Iterator[Picture]:
     with contextlib.suppress(RSMError):
         fit, maximize = fits[best.objective], best.sense == "maximize"
         hold = {name: best.point[name] for name in fit.levels if name in best.point}
-        fit.steepest(1, maximize=maximize, hold=hold, extrapolate=True)
+        ridge_of(fit, best.objective, 1, maximize, hold)
         caption = "The optimum lies on the edge of the region. This path shows where to go next."
-        yield Picture(caption, partial(plots.ridge_trace, fit, maximize=maximize, hold=hold))
+        options = {"response": best.objective, "maximize": maximize, "hold": hold}
+        yield Picture(caption, partial(plots.ridge_trace, fit, **options))
 
 
 def _runs(result: Any) -> Iterator[Listing]:
