@@ -7,11 +7,13 @@ Piepel, G. F. (1982). Measuring component effects in constrained mixture experim
 """
 
 import contextlib
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_words
+from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._simplex import Simplex
 from rsmstats.models._estimators._estimator import Estimator
@@ -22,6 +24,8 @@ from rsmstats.summary._format import number
 
 # The level at which a component is said to have an effect, shared among the components.
 _LEVEL = 0.05
+# The points along a trace among which a turn is looked for.
+_TRACE_POINTS = 21
 _NO_CANONICAL = (
     "There is no canonical analysis, since the components of a mixture cannot move freely. Use "
     "optimize for the best blend."
@@ -94,8 +98,8 @@ def scheffe_table(fit: Estimator, simplex: Simplex, frame: pd.DataFrame, note: s
     return Table(title, frame, note=f"{linear} {note}".strip())
 
 
-def component_effects(fit: Estimator) -> pd.DataFrame:
-    """Return how the prediction changes across the region as each component grows.
+def _traces(fit: Estimator) -> tuple[Array, Array]:
+    """Return blends across the region as each component grows, and the model's rows at them.
 
     Each moves along Piepel's direction through the average blend of the runs: the others keep the
     ratios of their amounts above their lower bounds. Process factors stand at their centres.
@@ -108,14 +112,18 @@ def component_effects(fit: Estimator) -> pd.DataFrame:
     if not simplex.contains(middle):
         raise NotEstimableError("The average blend of the runs lies outside the bounds.")
     ends = np.array([simplex.trace(middle, j, "piepel") for j in range(len(names))])
-    base = region.coding.center.to_dict()
-    low, high = (
-        spec.matrix(pd.DataFrame(base | dict(zip(names, ends[:, j].T, strict=True))))
-        for j in (0, 1)
-    )
-    own = np.diagonal(ends, axis1=0, axis2=2)
+    blends = np.linspace(ends[:, 0], ends[:, 1], _TRACE_POINTS)
+    amounts = dict(zip(names, blends.reshape(-1, len(names)).T, strict=True))
+    rows = spec.matrix(pd.DataFrame(region.coding.center.to_dict() | amounts))
+    return blends, rows.reshape(*blends.shape[:2], -1)
+
+
+def component_effects(fit: Estimator) -> pd.DataFrame:
+    """Return how the prediction changes from one end of each component's trace to the other."""
+    names, (blends, rows) = fit.spec.mixtures[0][0], _traces(fit)
+    own, low, high = np.diagonal(blends, axis1=1, axis2=2), rows[0], rows[-1]
     before, after = fit.scale.value(low @ fit.beta), fit.scale.value(high @ fit.beta)
-    frame = pd.DataFrame({"from": own[0], "to": own[1], "value": after - before}, list(names))
+    frame = pd.DataFrame({"from": own[0], "to": own[-1], "value": after - before}, list(names))
     with contextlib.suppress(NotEstimableError):
         fit.require_error()
         moves = high - low
@@ -124,6 +132,37 @@ def component_effects(fit: Estimator) -> pd.DataFrame:
             frame["se"] = se
         frame["pvalue"] = t_pvalue(moves @ fit.beta / se, fit.uncertainty.df_of(moves))
     return frame
+
+
+def _turns(fit: Estimator, sign: int) -> list[str]:
+    """Return the components whose traces rise clearly above both ends, or with -1 fall below."""
+    names, rows, turning = fit.spec.mixtures[0][0], _traces(fit)[1], []
+    for name, trace in zip(names, rows.transpose(1, 0, 2), strict=True):
+        moves = trace[np.argmax(sign * fit.scale.sign * trace @ fit.beta)] - trace[[0, -1]]
+        if moves.any(axis=1).all():
+            t = moves @ fit.beta / fit.uncertainty.se(moves)
+            if t_pvalue(t, fit.uncertainty.df_of(moves)).max() < _LEVEL / len(names):
+                turning.append(name)
+    return turning
+
+
+def _effect_sentences(fit: Estimator, frame: pd.DataFrame) -> Iterator[str]:
+    """Say what more of each component does. Two ends alone would mislead where a trace turns."""
+    name, peaks, troughs = fit.response.label, _turns(fit, 1), _turns(fit, -1)
+    clear = frame["value"][frame["pvalue"] < _LEVEL / len(frame)]
+    clear = clear[~clear.index.isin([*peaks, *troughs])]
+    steady = {f"raises {name}": clear.index[clear > 0], f"lowers {name}": clear.index[clear < 0]}
+    turning = {
+        f"first raises {name} and then lowers it": [c for c in peaks if c not in troughs],
+        f"first lowers {name} and then raises it": [c for c in troughs if c not in peaks],
+        f"takes {name} through a peak and a trough": [c for c in peaks if c in troughs],
+    }
+    ways = steady | turning
+    if said := [f"more {join_words(c, 'or')} {way}" for way, c in ways.items() if len(c)]:
+        yield (
+            f"From one end of its range to the other, {', and '.join(said)}, if the other "
+            "components make room in proportion."
+        )
 
 
 def simplex_within(fit: Estimator) -> Simplex:
@@ -143,18 +182,7 @@ def mixture_shape(fit: Estimator) -> Summary:
         "average blend, while the others make room in proportion (Piepel's direction). It compares "
         "the two ends alone; plots.trace shows what lies between."
     )
-    findings = []
-    if "pvalue" in frame:
-        clear = frame["value"][frame["pvalue"] < _LEVEL / len(frame)]
-        ways = {"raises": clear[clear > 0], "lowers": clear[clear < 0]}
-        said = [
-            f"more {join_words(c.index, 'or')} {way} {name}" for way, c in ways.items() if len(c)
-        ]
-        if said:
-            findings.append(
-                f"From one end of its range to the other, {', and '.join(said)}, if the other "
-                "components make room in proportion."
-            )
+    findings = list(_effect_sentences(fit, frame)) if "pvalue" in frame else []
     return Summary(
         "", [Table("Component effects", frame, note=note), _NO_CANONICAL], findings=findings
     )
