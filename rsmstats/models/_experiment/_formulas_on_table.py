@@ -12,6 +12,7 @@ from rsmstats._base._checks import as_list, join_words, quoted
 from rsmstats.data._columns import is_numeric, numeric_column
 from rsmstats.errors import RSMError
 from rsmstats.models._experiment._blends import components_of
+from rsmstats.models._experiment._groups import parts_of
 from rsmstats.models._experiment._roles import is_block, is_label
 from rsmstats.models._experiment._runs import Options
 from rsmstats.models._formula._caller import Scope
@@ -94,9 +95,9 @@ def _taken(
     in_options = [
         name for each in given if isinstance(each, str | list | tuple) for name in as_list(each)
     ]
-    taken = set(
-        _spelled([*in_options, *(name for each in sizes for name in each.values())], columns)
-    )
+    in_options += [name for each in sizes for name in each.values()]
+    in_options += [name for each in as_list(options.groups) for name in parts_of(each, columns)]
+    taken = set(_spelled(in_options, columns))
     for each in texts:
         for response in sides(tokenize(each, columns, scope))[0]:
             taken.update(_spelled([t.text for t in response if t.kind != "word"], columns))

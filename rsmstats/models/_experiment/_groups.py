@@ -37,10 +37,13 @@ def check_groups(options: Any, columns: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(spelled))
 
 
+def parts_of(name: Any, columns: Sequence[str]) -> list[Any]:
+    """Return the names in a grouping. ``block:plot`` has a group for each pair of labels."""
+    return name.split(":") if isinstance(name, str) and name not in columns else [name]
+
+
 def _columns_of(name: str, columns: Sequence[str]) -> list[str]:
-    """Return the columns of a grouping. ``block:plot`` has a group for each pair of labels."""
-    parts = [name] if name in columns else name.split(":")
-    return [resolve_name(part, columns) for part in parts]
+    return [resolve_name(part, columns) for part in parts_of(name, columns)]
 
 
 def read_groups(frame: pd.DataFrame, names: Sequence[str], taken: Collection[str]) -> Variables:
