@@ -53,7 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="find where a new run meets all of --subject-to with this probability (0.9)",
     )
     add("--control-sd", metavar="NAME=SD", action="append", help="how far a setting wanders there")
+    _add_noise_arguments(parser)
 
+
+def _add_noise_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "noise", "With noise factors, the goals and constraints speak of mean, variance and sd."
     ).add_argument
@@ -63,7 +66,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="a noise factor; by default at the centre, with an sd of one coded unit",
     )
-    add("--own-units", action="store_true", help="take moments of y where np.log(y) was fitted")
+    add(
+        "--scale",
+        choices=("model", "response"),
+        help="where np.log(y) was fitted, take the moments of that (the default) or of y",
+    )
     add("--noise-data", metavar="FILE", help="past observations of the noise factors")
     add(
         "--residual-variance",
@@ -159,8 +166,8 @@ def _robust_model(args: argparse.Namespace, fits: "Fits") -> list[Any]:
         or args.noise_data
         or any(each.noise for each in predictor_of(fits).responses.values())
     ):
-        if residual or args.own_units:
-            raise RSMError(f"--{'residual-variance' if residual else 'own-units'} needs --noise.")
+        if residual or args.scale:
+            raise RSMError(f"--{'residual-variance' if residual else 'scale'} needs --noise.")
         return []
     given = {name: moments for name, moments in noise.items() if moments}
     if given and len(given) < len(noise):
@@ -174,6 +181,6 @@ def _robust_model(args: argparse.Namespace, fits: "Fits") -> list[Any]:
         noise_cov={name: sd * sd for name, (_, sd) in given.items()} or None,
         noise_data=read_table(args.noise_data) if args.noise_data else None,
         residual_variance=residual,
-        scale="response" if args.own_units else None,
+        scale=args.scale,
     )
     return [model]

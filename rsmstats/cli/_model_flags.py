@@ -6,10 +6,9 @@ from typing import Any
 from rsmstats.cli._flag_values import numbers, pairs
 
 # The flags that go to `fit_multi` as they are, with its keyword where that differs.
-_PLAIN = {"block": "blocks", "covariate": "covariates", "groups": "groups"} | {
-    name: name
-    for name in ("weights", "errors", "replication", "replicates", "tolerance", "order", "select")
-}
+_PLAIN = {"block": "blocks", "covariate": "covariates", "mixture_limit": "mixture_limits"}
+_PLAIN |= {name: name for name in ("groups", "weights", "errors", "replication", "replicates")}
+_PLAIN |= {name: name for name in ("tolerance", "order", "select", "total", "rows")}
 # The flags that take one value for all the responses, or RESPONSE=VALUE for each.
 _BY_RESPONSE = {
     "family": (
@@ -51,7 +50,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--total", type=float, help="what the components add up to")
     add("--mixture-limit", metavar="LIMIT", action="append", help="such as 'a + b <= 0.7'")
     add("--no-mixture", action="store_true", help="factors with a constant sum are no mixture")
-    add("--own-rows", action="store_true", help="keep a row for the responses that it does have")
+    add(
+        "--rows",
+        choices=("complete", "own"),
+        help="leave out a row with a gap for all the responses (the default), or for its own alone",
+    )
     add("--boxcox", action="store_true", help="refit with the power that Box-Cox suggests")
     add("--reduce", action="store_true", help="drop insignificant terms, keeping the hierarchy")
     add(
@@ -73,8 +76,6 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
     ends = numbers("--mixture", "LOW:HIGH", optional=True)
     bounds = pairs(args.mixture, "--mixture", lambda name, text: ends(name, text or ":"))
     given["mixture"] = bounds or (False if args.no_mixture else None)
-    given |= {"total": args.total, "mixture_limits": args.mixture_limit}
-    given["rows"] = "own" if args.own_rows else None
     given["firth"] = args.firth or None
     for flag in _BY_RESPONSE:
         if values := getattr(args, flag):

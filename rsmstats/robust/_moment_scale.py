@@ -32,7 +32,7 @@ def scale_doubts(shown: Predictor) -> Iterator[str]:
             turned = f", which falls as {back.column} rises" * (back.sign < 0)
             yield (
                 f"The mean and variance are those of {each.label}{turned}. For those of "
-                f"{back.column} itself, give scale='response' (--own-units)."
+                f"{back.column} itself, give scale='response' (--scale response)."
             )
         elif not back.has_mean(back.forward(each.fitted), np.mean(each.resid**2)).all():
             yield (

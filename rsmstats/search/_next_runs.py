@@ -26,11 +26,13 @@ _SCATTERED = 200
 _SPREADS, _OVERHANG = (0.03, 0.1, 0.3), 1.5
 # Halving a ray this many times finds where it leaves the region.
 _HALVINGS = 24
+# That stops just short of an edge, so a point within this many half-widths of one is put on it.
+_AT_EDGE = 1e-6
 
 
 def next_runs(
     fits: Fits,
-    count: int = 5,
+    runs: int = 5,
     *,
     maximize: str | None = None,
     minimize: str | None = None,
@@ -48,7 +50,7 @@ def next_runs(
     Parameters
     ----------
     fits : Surface or MultiSurface
-    count : int, default 5
+    runs : int, default 5
         The number of runs. A point may come up more than once.
     maximize, minimize : str
         A response, or a linear expression in responses and factors. Give one of the two.
@@ -83,7 +85,7 @@ def next_runs(
     >>> next_runs(fit, 4, maximize="yield").iloc[0].round(1).to_dict()
     {'time': 86.9, 'temp': 176.5}
     """
-    count, subject_to = check_count(count, "count"), as_list(subject_to)
+    count, subject_to = check_count(runs, "runs"), as_list(subject_to)
     models = predictor_of(fits).naming(minimize, maximize, subject_to)
     if (minimize is None) == (maximize is None):
         raise RSMError("Give exactly one of minimize= and maximize=.")
@@ -138,7 +140,10 @@ def _candidates(
         inside &= (x @ normals.T <= limits).all(axis=1)
         return inside if bounds else inside & region.contains(pd.DataFrame(x, None, factors)).values
 
-    return np.vstack([best, _drawn_in(points, best, allowed).clip(low, high)])
+    points = _drawn_in(points, best, allowed)
+    for end in (low, high):
+        points = np.where(np.abs(points - end) < _AT_EDGE * half, end, points)
+    return np.vstack([best, points.clip(low, high)])
 
 
 def _drawn_in(points: Array, best: Array, allowed: Callable[[Array], Array]) -> Array:

@@ -84,7 +84,7 @@ def test_weighted_fits_and_categoricals_work():
 def test_what_cannot_be_sharpened_is_refused(fits):
     with pytest.raises(RSMError, match="exactly one"):
         next_runs(fits)
-    with pytest.raises(RSMError, match="count"):
+    with pytest.raises(RSMError, match="runs must be"):
         next_runs(fits, 0, maximize="yield")
     with pytest.raises(RSMError, match="Give an interval"):
         next_runs(fits, maximize="yield", subject_to="viscosity == 65")
