@@ -15,7 +15,8 @@ MAX_LENGTH = 100_000
 
 _SENSES = {"<=": "<=", "<": "<=", "≤": "<=", ">=": ">=", ">": ">=", "≥": ">="}
 _SENSES |= {"==": "==", "=": "=="}
-_MIRROR = {"<=": ">=", ">=": "<=", "==": "=="}
+#: Each comparison with its sides exchanged.
+MIRROR = {"<=": ">=", ">=": "<=", "==": "=="}
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _CONSTANT = None  # the key of an expression's constant part
 
@@ -140,7 +141,7 @@ class _Parser:
         self, left: tuple[_Linear, str], sense: str, right: tuple[_Linear, str]
     ) -> Constraint:
         if _is_constant(left[0]):
-            left, sense, right = right, _MIRROR[sense], left
+            left, sense, right = right, MIRROR[sense], left
         coefficients, constant = self.split(_add(left[0], right[0], -1.0))
         return Constraint(coefficients, sense, 0.0 - constant, f"{left[1]} {sense} {right[1]}")
 

@@ -70,10 +70,6 @@ class Simplex:
         """Return pseudo-components: each component's share of `span`. They add up to 1."""
         return np.asarray((points - self.low) / self.span)
 
-    def from_pseudo(self, shares: Array) -> Array:
-        """Return the blends that have these pseudo-components."""
-        return np.asarray(self.low + shares * self.span)
-
     @property
     def pseudo_coding(self) -> dict[str, tuple[float, float]]:
         """The values at coded -1 and +1 for which the coded components are pseudo-components."""

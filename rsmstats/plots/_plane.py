@@ -13,7 +13,7 @@ from rsmstats.plots._style import GREY, INK, OUTSIDE, STAR, patch
 
 #: The share of a factor's range that shows beyond the runs, so that none sits on the frame.
 _MARGIN = 0.05
-_MOST_RUNS = 300
+MOST_RUNS = 300
 _VEIL = "#e9e9e9"
 _RUN: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4.5, "zorder": 5}
 
@@ -87,7 +87,7 @@ class Plane:
         # Where runs coincide on the page, one that lies in the slice stands for them all.
         order = np.argsort(near, kind="stable")
         order = order[~runs[shown].iloc[order].duplicated(keep="last").to_numpy()]
-        step = math.ceil(len(order) / _MOST_RUNS)  # more would hide the contours
+        step = math.ceil(len(order) / MOST_RUNS)  # more would hide the contours
         (x, y), near = runs[shown].to_numpy()[order[::step]].T, near[order[::step]]
         kinds = {
             "runs" if near.all() else "runs in this slice": (near, INK, "white"),

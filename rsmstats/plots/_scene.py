@@ -23,7 +23,7 @@ from rsmstats.summary._wording import Wording
 #: What a plot of a surface takes: fits, a robust model, or an optimum in place of its model.
 Plottable: TypeAlias = AnyModel | Optimum
 #: A run this share of a factor's range from a slice is drawn as lying in it.
-_IN_SLICE = 0.01
+IN_SLICE = 0.01
 _TURN = str.maketrans("<>", "><")
 #: Added to the weights of a mixture's components, so that they share equally if all are zero.
 _TRACE = 1e-13
@@ -269,7 +269,7 @@ class Scene:
         for name in slice_.columns.intersection(points.columns):
             values, there = points[name].to_numpy(), slice_[name].to_numpy()
             if name in self.bounds:
-                near &= np.abs(values - there) <= _IN_SLICE * np.ptp(self.bounds[name])
+                near &= np.abs(values - there) <= IN_SLICE * np.ptp(self.bounds[name])
             else:
                 near &= values == there
         return near

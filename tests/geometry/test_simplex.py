@@ -76,7 +76,7 @@ def test_the_flare_region_has_its_published_vertices_and_faces():
     assert flare.high.tolist() == [60, 47, 47, 8]
     shares = flare.to_pseudo(flare.vertices)
     assert shares.sum(axis=1) == pytest.approx(1)
-    assert flare.from_pseudo(shares) == pytest.approx(flare.vertices)
+    assert flare.low + shares * flare.span == pytest.approx(flare.vertices)
     assert not flare.contains(np.array([[50, 22, 22, 5], [39, 28, 28, 5]])).any()
 
 

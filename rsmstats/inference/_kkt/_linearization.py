@@ -17,8 +17,6 @@ from rsmstats.geometry._region import Region, region_bounds
 from rsmstats.inference._kkt._stationarity import Gradients
 from rsmstats.models._interface import MIXTURE_ROUNDING, Predictor, Uncertainty
 
-BALL = "region"
-
 # Noise below this share of a response's size is rounding error.
 _ROUNDING = 1e-12
 # An exact constraint binds within this many coded units, so that rounded points still do.

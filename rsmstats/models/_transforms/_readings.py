@@ -4,12 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._constraints import MIRROR, Constraint
 from rsmstats.models._transforms._transform import Transform
 from rsmstats.summary import Summary
 from rsmstats.summary._format import number
-
-_MIRROR = {"<=": ">=", ">=": "<=", "==": "=="}
 
 
 def readings(
@@ -44,8 +42,8 @@ def _translated(
         if others or not (transform := transforms.get(name)):
             continue
         bound, column = row.bound / weight, transform.column
-        sense = row.sense if weight > 0 else _MIRROR[row.sense]
-        own = sense if transform.sign > 0 else _MIRROR[sense]
+        sense = row.sense if weight > 0 else MIRROR[row.sense]
+        own = sense if transform.sign > 0 else MIRROR[sense]
         meaning = f"it means {column} {own} {number(float(transform.value(bound)))}"
         if transform.beyond(np.array(bound)):
             meaning = f"no {column} gives that value"

@@ -13,14 +13,13 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.geometry._simplex import Simplex
 from rsmstats.plots._canvas import wrapped
-from rsmstats.plots._scene import Scene
+from rsmstats.plots._contour_labels import LINES, ContourLabels, write_height
+from rsmstats.plots._plane import MOST_RUNS
+from rsmstats.plots._scene import IN_SLICE, Scene
 from rsmstats.plots._style import GREY, INK, PALE, STAR, patch
 
 #: Where the first, second and third components are greatest.
 CORNERS = np.array([[0.5, math.sqrt(3) / 2], [0.0, 0.0], [1.0, 0.0]])
-# A run this share of an input's range from the slice is drawn as lying in it.
-_IN_SLICE = 0.01
-_MOST_RUNS = 300
 # As shares of a side: the length of a tick, how far out its number stands, the room that a
 # contour's label needs, and that which is ample.
 _TICK, _NUMBER, _LEAST_ROOM, _AMPLE_ROOM = 0.018, 0.055, 0.06, 0.12
@@ -135,33 +134,18 @@ class Triangle:
         heights = heights[(np.nanmin(values) < heights) & (heights < np.nanmax(values))]
         if not len(heights):
             return
-        lines = self.draw(ax, values, heights, colors=color, linewidths=0.45, linestyles="-")
+        lines = self.draw(ax, values, heights, colors=color, **LINES)
         middle = self._outline.mean(axis=0)
         core = self._polygon(middle + 0.88 * (self._outline - middle)).get_path()
         marks = [
             *self.scene.runs[self.names].to_numpy()[:100],
             [self.scene.base[n] for n in self.names],
         ]
-        taken = np.nan_to_num(self.place(marks))
-        box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
+        labels = ContourLabels(np.nan_to_num(self.place(marks)), middle, _LEAST_ROOM, _AMPLE_ROOM)
         for height, path in zip(lines.levels, lines.get_paths(), strict=True):
-            if not len(spots := path.vertices[core.contains_points(path.vertices)]):
-                continue
-            room = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1)
-            best = (
-                np.minimum(room, _AMPLE_ROOM) - 0.02 * np.linalg.norm(spots - middle, axis=1)
-            ).argmax()
-            if room[best] > _LEAST_ROOM:
-                taken = np.vstack([taken, spots[best]])
-                ax.text(
-                    *spots[best],
-                    f"{height:.10g}",
-                    bbox=box,
-                    size="x-small",
-                    ha="center",
-                    va="center",
-                    zorder=4,
-                )
+            spots = path.vertices[core.contains_points(path.vertices)]
+            if (spot := labels.claim(spots)) is not None:
+                write_height(ax, spot, height)
 
     def finish(self, ax: Any, small: bool = False) -> dict[str, Any]:
         """Add the frame, the bounds, the runs and the optimum, and return their legend."""
@@ -211,7 +195,7 @@ class Triangle:
             if name in self.names or name not in points:
                 continue
             if name in self.scene.bounds:
-                near &= np.abs(points[name] - value) <= _IN_SLICE * np.ptp(self.scene.bounds[name])
+                near &= np.abs(points[name] - value) <= IN_SLICE * np.ptp(self.scene.bounds[name])
             else:
                 near &= points[name] == value
         return np.asarray(near)
@@ -221,7 +205,7 @@ class Triangle:
         amounts = runs[self.names].to_numpy(dtype=float)
         near, spots = self._in_slice(runs), self.place(amounts)
         # A run beyond the lower bounds has no place in the triangle.
-        shown = (amounts >= self.low - _IN_SLICE * self.span).all(axis=1) & ~np.isnan(spots[:, 0])
+        shown = (amounts >= self.low - IN_SLICE * self.span).all(axis=1) & ~np.isnan(spots[:, 0])
         # Nor has one of another slice that would seem to break the bounds.
         middle = self._outline.mean(axis=0)
         allowed = self._polygon(middle + 1.02 * (self._outline - middle)).get_path()
@@ -233,7 +217,7 @@ class Triangle:
         entries = {}
         for words, (chosen, face, edge, order) in kinds.items():
             if len(distinct := np.unique(spots[chosen & shown].round(9), axis=0)):
-                step = math.ceil(len(distinct) / _MOST_RUNS)  # more would hide the contours
+                step = math.ceil(len(distinct) / MOST_RUNS)  # more would hide the contours
                 style = _RUN | {"mfc": face, "mec": edge, "mew": 0.7, "zorder": order}
                 share = f" (1 in {step:,})" if step > 1 else ""
                 entries[words + share] = ax.plot(*distinct[::step].T, **style)[0]

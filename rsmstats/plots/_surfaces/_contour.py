@@ -12,11 +12,11 @@ from rsmstats._base._extras import require
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.plots._canvas import Canvas, wrapped
+from rsmstats.plots._contour_labels import LINES, ContourLabels, write_height
 from rsmstats.plots._plane import Plane
 from rsmstats.plots._scene import Plottable, Scene, peak_of
 from rsmstats.plots._style import INK, MANY_POINTS, OUTSIDE, PALE, color_scale, patch
 
-_LABEL = {"size": "x-small", "ha": "center", "va": "center", "zorder": 4, "in_layout": False}
 #: As shares of a panel, the room that a contour's label needs, and that which is ample.
 _LEAST_ROOM, _AMPLE_ROOM = 0.085, 0.16
 
@@ -263,30 +263,20 @@ def label_contours(ax: Any, plane: Plane, z: Array, heights: Array, color: str) 
     heights = heights[(np.nanmin(z) < heights) & (heights < np.nanmax(z))]
     if not len(heights):
         return
-    style = {"colors": color, "linewidths": 0.45, "linestyles": "-"}
-    lines = ax.contour(plane.xs, plane.ys, z, heights, **style)
+    lines = ax.contour(plane.xs, plane.ys, z, heights, colors=color, **LINES)
     scene, names = plane.scene, [plane.x, plane.y]
     origin = np.array([plane.xs[0], plane.ys[0]])
     span = np.array([plane.xs[-1], plane.ys[-1]]) - origin
     taken = scene.runs[names].drop_duplicates().to_numpy(dtype=float)[:100]
     if scene.best is not None and set(names) <= scene.best.keys():
         taken = np.vstack([taken, [scene.best[name] for name in names]])
-    taken = (taken - origin) / span
+    labels = ContourLabels((taken - origin) / span, 0.5, _LEAST_ROOM, _AMPLE_ROOM)
     allowed = (plane.excess <= 0) | (plane.excess.min() > 0)
-    box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
     for height, path in zip(lines.levels, lines.get_paths(), strict=True):
         column, row = map(np.searchsorted, (plane.xs[:-1], plane.ys[:-1]), path.vertices.T)
         spots = (path.vertices[allowed[row, column]] - origin) / span
-        spots = spots[(np.abs(spots - 0.5) < 0.4).all(axis=1)]
-        if not len(spots):
-            continue
-        room = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1, initial=1)
-        # Among spots with ample room, the one nearest to the middle wins.
-        score = np.minimum(room, _AMPLE_ROOM) - 0.02 * np.linalg.norm(spots - 0.5, axis=1)
-        if room[score.argmax()] > _LEAST_ROOM:
-            taken = np.vstack([taken, spots[score.argmax()]])
-            where = origin + span * taken[-1]
-            ax.text(*where, f"{height:.10g}", bbox=box, **_LABEL)
+        if (spot := labels.claim(spots[(np.abs(spots - 0.5) < 0.4).all(axis=1)])) is not None:
+            write_height(ax, origin + span * spot, height)
 
 
 def _mark_peak(planes: list[Plane], name: str) -> str:
