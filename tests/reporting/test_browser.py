@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from rsmstats.models._interface import predictor_of
 from rsmstats.models._multi import as_multi
+from tests.every_model import KINDS
 from tests.reporting import cases
 from tests.reporting.browser import Browser, find_browser
 
@@ -103,7 +104,12 @@ def test_the_profiler_knows_the_region_of_irregular_runs(browser, saved):
         assert warned == (a + b > 4) != cases.triangle().region.contains({"a": a, "b": b}).item()
 
 
-@pytest.mark.parametrize("case", [*cases.AWKWARD, cases.families, cases.transformed])
+def grouped():
+    """Return a fit whose degrees of freedom differ from point to point."""
+    return KINDS["grouped_logarithm"].fits
+
+
+@pytest.mark.parametrize("case", [*cases.AWKWARD, cases.families, cases.transformed, grouped])
 def test_the_profiler_follows_every_kind_of_model(browser, saved, case):
     browser.open(saved(case))
     for j in range(browser.run("document.querySelectorAll('.card').length")):

@@ -1,0 +1,301 @@
+"""Every kind of model through every consumer: each pair works, or is refused by name.
+
+Where a consumer gives numbers, they are held against the hill from which the runs were simulated.
+"""
+
+import io
+import json
+import pickle
+import warnings
+import zipfile
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import rsmstats as rsm
+from rsmstats import plots
+from rsmstats.plots._canvas import OFFSCREEN
+from rsmstats.reporting._writers import _figures
+from tests.every_model import KINDS, hill
+
+MIXTURES = {"mixture", "grouped_mixture", "binomial_mixture"}
+FREE = KINDS.keys() - MIXTURES
+GROUPED = {"grouped", "grouped_mixture", "grouped_logarithm"}
+QUASI = {"quasibinomial", "quasipoisson"}
+FAMILIES = {"binomial", "poisson", "negative_binomial", "gamma", "binomial_mixture", *QUASI}
+#: The kinds that do not give the variance of a new run, and the words by which each is named.
+UNEVEN = {"weighted": "weighted by w", "hc3": "HC3", "unequal": "weights estimated"}
+ERRORS = {"hc3": "errors='hc3'", "unequal": "errors='unequal'"}
+TIED = dict.fromkeys(MIXTURES, "form a mixture")
+NO_BLENDS = dict.fromkeys(FREE, "needs a mixture")
+
+#: By consumer, the kinds that it refuses and what its message must say. All other pairs work.
+REFUSED = {
+    "lack_of_fit": {"hc3": "errors='hc3'", "records": "without replicates"},
+    "reduce_by_aicc": ERRORS | dict.fromkeys(QUASI, "family='quasi"),
+    "canonical": TIED,
+    "optimum_region": TIED,
+    "design_space": UNEVEN,
+    "robust_model": UNEVEN | dict.fromkeys(MIXTURES, "part of a mixture"),
+    "plots.boxcox": ERRORS | dict.fromkeys(FAMILIES, "family=") | dict.fromkeys(GROUPED, "groups="),
+    "plots.design_space": UNEVEN,
+    "plots.interactions": {"reduced": "no interactions"},
+    "plots.optimum_region": TIED,
+    "plots.ridge_trace": TIED,
+    "plots.ternary": NO_BLENDS,
+    "plots.ternary_overlay": NO_BLENDS,
+    "plots.ternary_slices": NO_BLENDS | dict.fromkeys(MIXTURES, "nothing but the three components"),
+    "plots.trace": NO_BLENDS,
+}
+#: By kind, the only warnings that it may give.
+WARNINGS = {
+    "weighted": "The prediction limits are for a run of weight 1",
+    "hc3": ".* the variance of a new run is unknown",
+    "unequal": ".* the variance of a new run is unknown|Weights from as few as 3 replicates",
+}
+CONSUMERS = {}
+
+
+def consumer(function):
+    CONSUMERS[function.__name__] = function
+    return function
+
+
+def predicted(fit, points):
+    return np.ravel(fit.predict(points, scale="response"))
+
+
+def assert_true_peak(fit, kind):
+    assert predicted(fit, kind.peak) == pytest.approx(kind.law.centre(1), rel=0.15)
+
+
+@consumer
+def summary(kind):
+    assert kind.fit.summary().findings[0].endswith("is significant (p < 0.0001).")
+
+
+@consumer
+def intervals(kind):
+    row = kind.fit.intervals(kind.peak, alpha=0.001, scale="response").iloc[0]
+    assert row["ci_lower"] < kind.law.centre(1) < row["ci_upper"]
+    assert not row["pi_upper"] < row["ci_upper"]
+
+
+@consumer
+def anova(kind):
+    assert kind.fit.anova().loc["FO", "pvalue"] < 0.01
+
+
+@consumer
+def anova_by_term(kind):
+    assert kind.fit.anova(by="term").loc["Model", "pvalue"] == pytest.approx(kind.fit.f_pvalue)
+
+
+@consumer
+def statistics(kind):
+    assert 0.8 < kind.fit.statistics()["rsquared"] < 1
+
+
+@consumer
+def orders(kind):
+    assert kind.fit.orders()["suggested"].idxmax() == "quadratic"
+
+
+@consumer
+def lack_of_fit(kind):
+    assert kind.fit.lack_of_fit().pvalue > 0.001
+
+
+@consumer
+def reduce(kind):
+    assert_true_peak(kind.fit.reduce(), kind)
+
+
+@consumer
+def reduce_by_aicc(kind):
+    assert_true_peak(kind.fit.reduce(criterion="aicc"), kind)
+
+
+@consumer
+def canonical(kind):
+    found = kind.fit.canonical()
+    assert hill(found.point) > 0.95
+    assert "a maximum" in found.summary().findings[-1]
+
+
+@consumer
+def optimize(kind):
+    best = kind.best
+    assert hill(best.point) > 0.95
+    assert best.value == pytest.approx(predicted(kind.fit, best.point)[0])
+    low, high = best.conf_int()
+    assert low < best.value < high
+    assert abs(kind.law.centre(hill(best.point)) - best.value) < high - low
+    assert best.summary().findings[0].startswith("The highest predicted y is")
+
+
+@consumer
+def confirm(kind):
+    runs = pd.DataFrame([kind.best.point] * 4).assign(lot=range(4))
+    runs = kind.observe(runs, np.random.default_rng(2))
+    assert kind.best.confirm(runs, alpha=0.001).agrees
+    foot = kind.data.loc[hill(kind.data).nsmallest(4).index, "y"].to_numpy()
+    assert "is below" in kind.best.confirm(runs.assign(y=foot)).summary().findings[1]
+
+
+@consumer
+def pareto(kind):
+    table = kind.front.table
+    assert table["y"].to_numpy() == pytest.approx(predicted(kind.fit, table[kind.factors]))
+    assert hill(table).max() > 0.95
+
+
+@consumer
+def design_space(kind):
+    chances = kind.space.probability(kind.data[kind.factors]).to_numpy()
+    height = hill(kind.data).to_numpy()
+    assert chances[height.argmin()] < 0.1 < 0.9 < chances[height.argmax()]
+    assert hill(kind.space.point) > 0.8
+
+
+@consumer
+def bootstrap(kind):
+    resamples = rsm.bootstrap(kind.fit, n_resamples=200, rng=0)
+    assert np.ravel(resamples.bse) == pytest.approx(kind.fit.bse.to_numpy(), rel=0.5)
+
+
+@consumer
+def kkt_test(kind):
+    assert kind.kkt.pvalue > 0.001
+    slope = {"a": 0.8, "b": 0.1, "c": 0.1} if "c" in kind.factors else {"a": 13, "b": 150}
+    assert rsm.kkt_test(kind.fit, slope, maximize="y", n_resamples=200, rng=0).pvalue < 0.1
+
+
+@consumer
+def optimum_region(kind):
+    assert np.ravel(kind.region.pvalue(kind.peak))[0] > 0.001
+
+
+@consumer
+def robust_model(kind):
+    scale = {} if kind.left == "y" else {"scale": "response"}
+    model = rsm.RobustModel(kind.fit, control_sd={"a": kind.data["a"].std() / 20}, **scale)
+    mean = np.ravel(model.predict(kind.peak)["mean"])
+    assert mean == pytest.approx(predicted(kind.fit, kind.peak), rel=0.02)
+
+
+@consumer
+def next_runs(kind):
+    runs = rsm.search.next_runs(kind.fit, 3, maximize="y")
+    assert hill(runs.iloc[0]) > 0.95
+    assert kind.fit.region.contains(runs).all()
+    assert ((runs == 0) | (runs > 1e-6)).all(axis=None)  # nobody can weigh a trace of a component
+
+
+@consumer
+def to_statsmodels(kind):
+    theirs = kind.fit.to_statsmodels().predict(kind.data)
+    assert np.ravel(theirs) == pytest.approx(np.ravel(kind.fit.predict(kind.data[kind.factors])))
+
+
+def assert_same_model(copy, kind):
+    pd.testing.assert_frame_equal(copy.coefficients(), kind.fit.coefficients())
+    pd.testing.assert_frame_equal(copy.intervals(kind.peak), kind.fit.intervals(kind.peak))
+
+
+@consumer
+def save_and_load(kind):
+    kind.fit.save("model.json")
+    assert_same_model(rsm.load("model.json"), kind)
+
+
+@consumer
+def pickled(kind):
+    assert_same_model(pickle.loads(pickle.dumps(kind.fit)), kind)
+
+
+@consumer
+def pickled_optimum(kind):
+    assert pickle.loads(pickle.dumps(kind.best)).conf_int() == kind.best.conf_int()
+
+
+#: The plots of other results than the fit, by the attribute that holds each.
+PLOTTED = {
+    "design_space": "space",
+    "frontier": "front",
+    "gradients": "kkt",
+    "optimum_region": "region",
+}
+NOT_OF_MODELS = {"fraction_of_design_space", "search_path"}
+
+
+def plot(name, kind):
+    """Draw a plot, without the cost of rendering it."""
+    options = {"ax": OFFSCREEN}
+    if name in ("contour", "contour_pairs", "profiler", "surface", "ternary", "trace"):
+        options["optimum"] = kind.best
+    elif name.endswith("overlay"):
+        options["subject_to"] = kind.limit
+    elif name == "ridge_trace":
+        options["response"] = "y"
+    drawn = getattr(plots, name)(getattr(kind, PLOTTED.get(name, "fit")), **options)
+    assert np.ravel(drawn)[0].has_data()
+
+
+for name in sorted(set(plots.__all__) - NOT_OF_MODELS):
+    CONSUMERS[f"plots.{name}"] = partial(plot, name)
+
+
+def text_of(path):
+    if not zipfile.is_zipfile(path):
+        return path.read_text(encoding="utf-8")
+    with zipfile.ZipFile(path) as archive:
+        return b"".join(map(archive.read, archive.namelist())).decode(errors="ignore")
+
+
+def report(ending, kind):
+    text = text_of(kind.report.save(f"report.{ending}"))
+    assert kind.report.findings[0].partition(" (")[0] in text
+    if ending == "json":
+        assert json.loads(text)["results"][0]["value"] == pytest.approx(kind.best.value)
+    if ending == "md":
+        assert not any(code in text for code in ("np.", "I(", " nan", "rsm."))
+
+
+for ending in ("html", "docx", "md", "tex", "xlsx", "json"):
+    CONSUMERS[f"report.{ending}"] = partial(report, ending)
+
+
+@cache
+def blank(kind):
+    Figure(figsize=(1, 1)).savefig(stream := io.BytesIO(), format=kind)
+    return _figures.Image(stream.getvalue(), 1, 1)
+
+
+@pytest.mark.parametrize("use", CONSUMERS)
+@pytest.mark.parametrize("model", KINDS)
+def test_each_pair_works_or_is_refused_by_name(model, use, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    # Each plot is a consumer of its own, so the reports need not draw them again.
+    monkeypatch.setattr(_figures, "_drawn", lambda picture, kind, dpi: blank(kind))
+    with warnings.catch_warnings():
+        if model in WARNINGS:
+            warnings.filterwarnings("ignore", WARNINGS[model], rsm.RSMWarning)
+        if words := REFUSED.get(use, {}).get(model):
+            with pytest.raises(rsm.RSMError, match=words):
+                CONSUMERS[use](KINDS[model])
+        else:
+            CONSUMERS[use](KINDS[model])
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("every_model")
+
+
+def test_the_tables_name_only_pairs_that_exist():
+    assert REFUSED.keys() <= CONSUMERS.keys()
+    assert set(WARNINGS).union(*REFUSED.values()) <= KINDS.keys()
