@@ -28,7 +28,7 @@ def effect_pvalues(problem: Problem, full: Unreduced, used: Collection[str]) -> 
         try:
             source.responses[name].require_error()
             if not full.estimable and source.responses[name].candidates:
-                pvalues[name] = _after_selection(source, contrasts.any(axis=0))
+                pvalues[name] = _after_selection(source, np.asarray(contrasts.any(axis=0)))
             elif len(contrasts):
                 pvalues[name] = source.sampling.uncertainty.test(contrasts, source.beta).pvalue
         except NotEstimableError:

@@ -121,7 +121,7 @@ def _ridge(best: Optimum, fits: MultiSurface) -> Iterator[Picture]:
         hold = {name: best.point[name] for name in fit.levels if name in best.point}
         ridge_of(fit, best.objective, 1, maximize, hold)
         caption = "The optimum lies on the edge of the region. This path shows where to go next."
-        options = {"response": best.objective, "maximize": maximize, "hold": hold}
+        options: dict[str, Any] = {"response": best.objective, "maximize": maximize, "hold": hold}
         yield Picture(caption, partial(plots.ridge_trace, fit, **options))
 
 
