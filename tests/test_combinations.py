@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import rsmstats as rsm
+from rsmstats.cli import main
 from rsmstats.plots._canvas import OFFSCREEN
 from rsmstats.summary._wording import Wording
 from tests.every_model import KINDS
@@ -42,8 +43,7 @@ def test_a_dot_leaves_out_both_columns_of_a_nested_grouping():
 
 
 def test_a_robust_models_variance_is_as_uncertain_as_its_few_groups_make_it():
-    fit = KINDS["grouped_mixture"].data.rename(columns={"c": "rest"})
-    fit = rsm.fit("y ~ SO(a, b)", fit, groups="lot")
+    fit = rsm.fit("y ~ SO(a, b)", KINDS["grouped_mixture"].data, groups="lot")
     model = rsm.RobustModel(fit, control_sd={"a": 1e-6})
     found = model.intervals({"a": 0.4, "b": 0.3}).loc["variance"].iloc[0]
     # Satterthwaite's degrees of freedom for 4 lots of 10 runs, from the two mean squares.
@@ -70,6 +70,19 @@ def test_a_few_events_in_confirmation_runs_are_judged_by_their_own_law(family, s
     assert check.pvalue == pytest.approx(2 * law.sf(1), rel=0.01)
     assert check.agrees
     assert [row["pi_lower"], row["pi_upper"]] == pytest.approx(law.ppf([0.025, 0.975]) / 30)
+
+
+def test_the_command_takes_rows_and_scale_as_the_library_does(tmp_path, capsys):
+    runs = KINDS["logarithm"].data[["a", "b", "y", "cost"]].copy()
+    runs.loc[0, "cost"] = np.nan
+    runs.to_csv(path := tmp_path / "runs.csv", index=False)
+    formulas = ["np.log(y) ~ SO(a, b)", "cost ~ FO(a, b)"]
+    flags = ["--rows", "own", "--noise", "b", "--scale", "response", "--maximize", "y_mean"]
+    assert main(["analyze", str(path), *formulas, *flags]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    assert "fitted to 27 runs" in text
+    assert "fitted to 26 runs" in text
+    assert "The highest predicted y_mean is" in text
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 import rsmstats as rsm
 from rsmstats import plots
 from rsmstats.plots._canvas import OFFSCREEN
+from rsmstats.reporting import _document
 from rsmstats.reporting._writers import _figures
 from tests.every_model import KINDS, hill
 
@@ -280,7 +281,8 @@ def blank(kind):
 def test_each_pair_works_or_is_refused_by_name(model, use, folder, monkeypatch):
     monkeypatch.chdir(folder)
     # Each plot is a consumer of its own, so the reports need not draw them again.
-    monkeypatch.setattr(_figures, "_drawn", lambda picture, kind, dpi: blank(kind))
+    monkeypatch.setattr(_figures, "render", lambda picture, kind, dpi: blank(kind))
+    monkeypatch.setattr(_document, "MOST_ROWS", 2)  # listing the runs is half of a Word file's cost
     with warnings.catch_warnings():
         if model in WARNINGS:
             warnings.filterwarnings("ignore", WARNINGS[model], rsm.RSMWarning)
