@@ -192,12 +192,7 @@ def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
     value_se = np.nan
     if coded is not None:
         point, value = coding._decode(coded), float(form.values(coded))
-        moves = inverse @ (linear_map / 2 + np.einsum("ijp,j->ip", quadratic_map, coded))
-        point_se = coding._series(_tests(fit, moves)[0] * np.abs(coding._half))
-        row = form.intercept_map + coded @ (linear_map + np.tensordot(coded, quadratic_map, 1))
-        value_se = float(
-            _tests(fit, row[None])[0][0] * abs(fit.scale.slope(fit.scale.sign * row @ fit.beta))
-        )
+        point_se, value_se = _errors_at(fit, form, coded, inverse)
     known = not np.isnan(se).all()
     return Canonical(
         point=None if point is None else coding._series(point),
@@ -222,6 +217,18 @@ def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
         _df=float(fit.uncertainty.df_of(curving).min()) if known else np.inf,
         _in_own_units=tuple(shape_in_own_units(fit, kind, value)),
     )
+
+
+def _errors_at(
+    fit: Estimator, form: Quadratic, coded: Array, inverse: Array
+) -> tuple[pd.Series, float]:
+    """Return the standard errors of the stationary point, and of the value there."""
+    linear_map, quadratic_map = form.linear_map, form.quadratic_map
+    moves = inverse @ (linear_map / 2 + np.einsum("ijp,j->ip", quadratic_map, coded))
+    point_se = form.coding._series(_tests(fit, moves)[0] * np.abs(form.coding._half))
+    row = form.intercept_map + coded @ (linear_map + np.tensordot(coded, quadratic_map, 1))
+    slope = abs(fit.scale.slope(fit.scale.sign * row @ fit.beta))
+    return point_se, float(_tests(fit, row[None])[0][0] * slope)
 
 
 def _levels(fit: Estimator, form: Quadratic, coded: Array) -> str:

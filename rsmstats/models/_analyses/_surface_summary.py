@@ -172,23 +172,14 @@ def _uncoded(fit: Estimator) -> list[str]:
 
 
 def _coefficients(fit: Estimator) -> Summary:
-    cautions, note = [], ""
+    cautions = []
     inflation, rows = checks.vif(fit), averaged_contrasts(fit)
     try:
         frame = contrast_table(fit, rows).assign(VIF=inflation)
     except NotEstimableError as reason:
         frame = pd.DataFrame({"coef": rows @ fit.beta}, fit.spec.labels)
         cautions.append(str(reason))
-    if len(averaged := frame.index[(rows != np.eye(len(rows))).any(axis=1)]):
-        note = (
-            f"The effect of {join_words(averaged, most=6)} differs between levels, and is shown as "
-            "their average. Equations and VIFs take it at the first level."
-        )
-    if fit.scale.link:
-        note = (
-            f"They are on the scale of the {fit.scale.link} link. These are Wald's tests; those "
-            f"by likelihood ratio (term_tests) are more reliable. {note}"
-        ).strip()
+    note = _coefficient_note(fit, frame.index[(rows != np.eye(len(rows))).any(axis=1)])
     # Sums that should cancel leave rounding noise, which would print as 3.1e-15.
     reach = np.abs(fit.design.by_cell).max(axis=0)
     noise = np.abs(frame["coef"].to_numpy()) * reach < _ROUNDING * fit.linear_size
@@ -223,6 +214,21 @@ def _coefficients(fit: Estimator) -> Summary:
         table = scheffe_table(fit, fit.spec.simplex, frame, note)
         equations = equations and [f"Equation, in natural units: {write_equation(fit)}"]
     return Summary("", [table, *equations], cautions=cautions)
+
+
+def _coefficient_note(fit: Estimator, averaged: pd.Index) -> str:
+    notes = []
+    if fit.scale.link:
+        notes.append(
+            f"They are on the scale of the {fit.scale.link} link. These are Wald's tests; those "
+            "by likelihood ratio (term_tests) are more reliable."
+        )
+    if len(averaged):
+        notes.append(
+            f"The effect of {join_words(averaged, most=6)} differs between levels, and is shown as "
+            "their average. Equations and VIFs take it at the first level."
+        )
+    return " ".join(notes)
 
 
 def _goodness(fit: Estimator) -> Summary:
