@@ -118,7 +118,7 @@ def _read_plots(design: Design, ratio: float | None) -> WholePlots | None:
 
 def _levels_in(table: pd.DataFrame) -> dict[str, Any]:
     """Return the labels of each categorical column, and the others' coding as `fit` infers it."""
-    from rsmstats.models._experiment._structure import infer_structure
+    from rsmstats.models._experiment._inferred._structure import infer_structure
 
     labels = {name: list(table[name].cat.categories) for name in table.select_dtypes("category")}
     # A gap is reported later, with its row. Until then any value may stand in for it.

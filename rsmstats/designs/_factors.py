@@ -19,7 +19,7 @@ from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
 from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._coding import Coding
-from rsmstats.geometry._simplex import Simplex
+from rsmstats.geometry._mixtures._simplex import Simplex
 
 FactorsLike: TypeAlias = int | Sequence[str] | Mapping[str, Any]
 BoundsLike: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None

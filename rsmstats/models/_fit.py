@@ -15,8 +15,8 @@ from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._formulas_on_table import read_formulas
+from rsmstats.models._experiment._inferred._split_plots import unnoticed_groups
 from rsmstats.models._experiment._runs import Options, Runs, read_runs
-from rsmstats.models._experiment._split_plots import unnoticed_groups
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._tokens import right_side
 from rsmstats.models._multi import MultiSurface

@@ -12,7 +12,7 @@ from typing import Any
 from rsmstats.models._analyses import (
     _boxcox,
 )
-from rsmstats.models._analyses._surface_summary import describe
+from rsmstats.models._analyses._summary._surface_summary import describe
 from rsmstats.models._bridge._to_statsmodels import to_statsmodels
 from rsmstats.models._choice import _stepwise
 from rsmstats.models._stored._document import from_document, to_document

@@ -15,12 +15,12 @@ from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError, R
 from rsmstats.models import MultiSurface
 from rsmstats.models._interface import Field, Predictor
 from rsmstats.optimum._run_evidence import model_doubts
-from rsmstats.robust._expanded import ExpandedField
-from rsmstats.robust._expansion import Expansion
-from rsmstats.robust._linked import Cloud, LinkedField
 from rsmstats.robust._moment_model import MomentModel, by_response
 from rsmstats.robust._moment_scale import scale_doubts, shown_responses
-from rsmstats.robust._noise_sample import NoiseSample
+from rsmstats.robust._moments._expanded import ExpandedField
+from rsmstats.robust._moments._expansion import Expansion
+from rsmstats.robust._moments._linked import Cloud, LinkedField
+from rsmstats.robust._noise._noise_sample import NoiseSample
 from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number

@@ -13,16 +13,16 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._interface import Fits, as_multi
 from rsmstats.robust._combined import CombinedModel
-from rsmstats.robust._expansion import Expansion
 from rsmstats.robust._moment_model import not_negative
-from rsmstats.robust._noise_factors import (
+from rsmstats.robust._moments._expansion import Expansion
+from rsmstats.robust._noise._noise_factors import (
     as_table,
     noise_names,
     read_cov,
     read_observations,
     read_vector,
 )
-from rsmstats.robust._noise_sample import NoiseSample
+from rsmstats.robust._noise._noise_sample import NoiseSample
 from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, settings

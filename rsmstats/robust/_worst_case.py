@@ -12,10 +12,10 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._interface import Fits, as_multi
 from rsmstats.robust._combined import CombinedModel, with_gradient
-from rsmstats.robust._divergence import DIVERGENCES, Ambiguity
-from rsmstats.robust._expansion import Expansion
-from rsmstats.robust._noise_factors import as_table, noise_names, read_observations
-from rsmstats.robust._noise_sample import NoiseSample
+from rsmstats.robust._moments._expansion import Expansion
+from rsmstats.robust._noise._divergence import DIVERGENCES, Ambiguity
+from rsmstats.robust._noise._noise_factors import as_table, noise_names, read_observations
+from rsmstats.robust._noise._noise_sample import NoiseSample
 from rsmstats.stats._covariance import as_floats
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import rsmstats as rsm
-from rsmstats.models._analyses._records import ORDER_LEVEL, order_tests
-from rsmstats.models._experiment._structure import infer_structure
+from rsmstats.models._analyses._summary._records import ORDER_LEVEL, order_tests
+from rsmstats.models._experiment._inferred._structure import infer_structure
 from tests.benchmarks._planned_designs import DESIGNS, as_run, names_of
 from tests.benchmarks._tools import markdown_table, verdict
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsmstats.errors import RSMError
-from rsmstats.geometry._simplex import Simplex
+from rsmstats.geometry._mixtures._simplex import Simplex
 from tests.benchmarks._tools import best_time, markdown_table, verdict
 
 SECONDS = 1.0

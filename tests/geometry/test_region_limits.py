@@ -5,7 +5,7 @@ import pytest
 
 from rsmstats import Coding, Region
 from rsmstats.geometry._region_limits import EDGE, Plane
-from rsmstats.models._experiment._support import leverage_limit
+from rsmstats.models._experiment._inferred._support import leverage_limit
 
 OWN = Coding({"a": (0, 4), "b": (10, 30)})
 # The caller has other units, another order, and a factor of which the region knows nothing.

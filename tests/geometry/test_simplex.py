@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rsmstats.errors import InfeasibleError, RSMError
-from rsmstats.geometry._simplex import Simplex
+from rsmstats.geometry._mixtures._simplex import Simplex
 
 
 def as_set(points):

@@ -10,7 +10,7 @@ import rsmstats as rsm
 from rsmstats.errors import RSMError, RSMWarning
 from rsmstats.optimum import optimize
 from rsmstats.robust import RobustModel, WorstCaseModel
-from rsmstats.robust._divergence import DIVERGENCES, Ambiguity
+from rsmstats.robust._noise._divergence import DIVERGENCES, Ambiguity
 from tests.optimum.published import filtration_fit
 
 # Each divergence, and the second derivative of its phi at 1.

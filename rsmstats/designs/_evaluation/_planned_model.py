@@ -55,7 +55,7 @@ class PlannedModel:
         parsed, self.formula = _parse(quadratic(factors) if formula is None else formula, factors)
         self.mixture, redundant = mixture_of(factors), []
         if self.mixture:
-            from rsmstats.models._formula._scheffe import redundant_terms
+            from rsmstats.models._formula._mixtures._scheffe import redundant_terms
 
             # patsy chooses contrasts by which terms it sees, so it is shown the redundant ones.
             redundant = redundant_terms(parsed.terms, self.mixture.components)

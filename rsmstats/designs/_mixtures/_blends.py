@@ -16,7 +16,7 @@ from rsmstats.designs._factors import Factors, mixture_of, read_mixture
 from rsmstats.designs._planned_formulas import blending
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
-from rsmstats.geometry._simplex import Simplex
+from rsmstats.geometry._mixtures._simplex import Simplex
 
 MixtureLike: TypeAlias = Sequence[str] | Mapping[str, Any]
 

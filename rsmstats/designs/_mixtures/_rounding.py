@@ -8,7 +8,7 @@ import numpy as np
 from rsmstats._base._checks import check_count, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.geometry._simplex import Simplex
+from rsmstats.geometry._mixtures._simplex import Simplex
 
 # Blends are worked out to about this many digits of the total.
 _MOST_DIGITS = 9

@@ -9,7 +9,7 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._pure_error import NoReplicatesError, split_residual
 from rsmstats.models._estimators._uncertainty import FTest
-from rsmstats.models._experiment._set_points import TOLERANCE
+from rsmstats.models._experiment._inferred._set_points import TOLERANCE
 from rsmstats.summary import Summary
 from rsmstats.summary._format import number, p_equals
 from rsmstats.summary._result import Result

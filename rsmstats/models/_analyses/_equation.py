@@ -10,7 +10,7 @@ import pandas as pd
 from rsmstats.errors import RSMError
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
-from rsmstats.models._formula._real_proportions import real_contrasts
+from rsmstats.models._formula._mixtures._real_proportions import real_contrasts
 
 
 def coefficients(fit: Estimator, alpha: float, units: str = "coded") -> pd.DataFrame:

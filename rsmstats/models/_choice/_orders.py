@@ -12,9 +12,9 @@ from rsmstats.models._analyses._statistics import STATISTICS, or_nan
 from rsmstats.models._choice._compare import added_terms_test
 from rsmstats.models._estimators._design_matrix import spec_on
 from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._formula._mixtures._scheffe import models_by_order
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
-from rsmstats.models._formula._scheffe import models_by_order
 from rsmstats.models._formula._terms import INTERCEPT, Atom, monomial
 
 _MEASURES = ("rsquared_adj", "rsquared_pred", "aicc")

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._families._generalized import GeneralizedLinear
-from rsmstats.models._estimators._least_squares import LeastSquares
-from rsmstats.models._estimators._mixed._unreplicated import fit_groups
-from rsmstats.models._estimators._sandwich import Autocorrelated, Heteroscedastic
-from rsmstats.models._estimators._simulation_errors import (
+from rsmstats.models._estimators._linear._least_squares import LeastSquares
+from rsmstats.models._estimators._linear._sandwich import Autocorrelated, Heteroscedastic
+from rsmstats.models._estimators._linear._simulation_errors import (
     CommonRandomNumbers,
     EstimatedWeights,
     GeneralizedLeastSquares,
 )
+from rsmstats.models._estimators._mixed._unreplicated import fit_groups
 from rsmstats.models._experiment._runs import Options
 from rsmstats.models._formula._terms import Atom
 

@@ -8,14 +8,14 @@ import numpy as np
 from rsmstats._base._checks import as_list, join_names, join_words, resolve_name, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import DataWarning, NotEstimableError, RSMError
-from rsmstats.geometry._blend_region import BlendRegion, planes
 from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._mixtures._blend_region import BlendRegion, planes
+from rsmstats.geometry._mixtures._simplex import Simplex
 from rsmstats.geometry._region import Region
 from rsmstats.geometry._region_limits import Ball, Cut
-from rsmstats.geometry._simplex import Simplex
-from rsmstats.models._experiment._mixture import (
+from rsmstats.models._experiment._inferred._mixture import (
     ROUNDING,
     Declared,
     Mixture,
@@ -25,8 +25,8 @@ from rsmstats.models._experiment._mixture import (
     usual_total,
 )
 from rsmstats.models._experiment._variables import Variables
+from rsmstats.models._formula._mixtures._scheffe import redundant_terms
 from rsmstats.models._formula._parser import Formula
-from rsmstats.models._formula._scheffe import redundant_terms
 
 #: Names rows for a message, from a mask.
 RowNamer = Callable[[Array], str]

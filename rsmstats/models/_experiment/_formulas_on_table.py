@@ -17,8 +17,8 @@ from rsmstats.models._experiment._roles import is_block, is_label
 from rsmstats.models._experiment._runs import Options
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._expressions import as_product
+from rsmstats.models._formula._mixtures._scheffe import scheffe
 from rsmstats.models._formula._parser import Formula, parse_formula, pieces, sides
-from rsmstats.models._formula._scheffe import scheffe
 from rsmstats.models._formula._terms import Atom
 from rsmstats.models._formula._tokens import MACROS, Token, scan, split, tokenize
 

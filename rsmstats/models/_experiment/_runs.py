@@ -24,15 +24,15 @@ from rsmstats.models._experiment._blends import (
 )
 from rsmstats.models._experiment._family_options import size_columns
 from rsmstats.models._experiment._groups import check_groups, read_groups
-from rsmstats.models._experiment._mixture import Declared, Mixture, mixtures_among
-from rsmstats.models._experiment._roles import Roles, assign_roles
-from rsmstats.models._experiment._structure import (
+from rsmstats.models._experiment._inferred._mixture import Declared, Mixture, mixtures_among
+from rsmstats.models._experiment._inferred._structure import (
     Structure,
     check_tolerance,
     infer_structure,
     with_order,
 )
-from rsmstats.models._experiment._support import leverage_limit
+from rsmstats.models._experiment._inferred._support import leverage_limit
+from rsmstats.models._experiment._roles import Roles, assign_roles
 from rsmstats.models._experiment._variables import (
     Variables,
     first_rows,

@@ -20,12 +20,17 @@ from rsmstats.data._columns import point_values
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._points import points_frame
-from rsmstats.models._experiment._mixture import Declared, Mixture, mixtures_among, whole_blends
+from rsmstats.models._experiment._inferred._mixture import (
+    Declared,
+    Mixture,
+    mixtures_among,
+    whole_blends,
+)
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._variables import Variables, read_like
-from rsmstats.models._formula._differences import blending_group, differenced
 from rsmstats.models._formula._expressions import degree, measured
 from rsmstats.models._formula._inputs import Inputs
+from rsmstats.models._formula._mixtures._differences import blending_group, differenced
 from rsmstats.models._formula._model_caps import MAX_CELLS, MAX_TERMS
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._patsy import Evaluator

@@ -12,9 +12,9 @@ from rsmstats._base._checks import resolve_name
 from rsmstats.errors import RSMError
 from rsmstats.models._formula._algebra import expand
 from rsmstats.models._formula._caller import Scope
-from rsmstats.models._formula._differences import spell_differences
 from rsmstats.models._formula._expressions import as_product, syntax_tree
 from rsmstats.models._formula._macros import read_macro
+from rsmstats.models._formula._mixtures._differences import spell_differences
 from rsmstats.models._formula._model_caps import MAX_POWER
 from rsmstats.models._formula._patsy import parse_operators
 from rsmstats.models._formula._terms import Atom, Term

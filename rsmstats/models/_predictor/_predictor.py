@@ -18,7 +18,7 @@ from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._experiment._blends import blend_bounds, blend_limits
 from rsmstats.models._experiment._hold import read_hold
-from rsmstats.models._experiment._mixture import Mixture
+from rsmstats.models._experiment._inferred._mixture import Mixture
 from rsmstats.models._experiment._variables import Variables, read_like
 from rsmstats.models._formula._basis import Basis
 from rsmstats.models._predictor._means import Means

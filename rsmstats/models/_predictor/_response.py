@@ -12,7 +12,7 @@ from rsmstats._base._typing import Array
 from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
-from rsmstats.models._analyses._wrong_family import family_caution
+from rsmstats.models._analyses._summary._wrong_family import family_caution
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._scale import IDENTITY
 from rsmstats.models._estimators._uncertainty import CellUncertainty, t_quantile

@@ -17,9 +17,9 @@ from rsmstats.errors import RSMError
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._registry import estimator_for
+from rsmstats.models._experiment._inferred._structure import Structure
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._runs import Options, Runs
-from rsmstats.models._experiment._structure import Structure
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula

@@ -11,7 +11,7 @@ from rsmstats._base._checks import as_list, join_names, resolve_name
 from rsmstats._base._extras import require
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
-from rsmstats.geometry._simplex import Simplex
+from rsmstats.geometry._mixtures._simplex import Simplex
 from rsmstats.plots._canvas import wrapped
 from rsmstats.plots._contour_labels import LINES, ContourLabels, write_height
 from rsmstats.plots._plane import MOST_RUNS

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import rsmstats as rsm
-from rsmstats.models._analyses._records import order_tests
+from rsmstats.models._analyses._summary._records import order_tests
 from rsmstats.models._interface import effects_of
 from tests.benchmarks._planned_designs import DESIGNS, as_run, box_behnken, doehlert
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rsmstats as rsm
-from rsmstats.models._experiment._structure import infer_structure
+from rsmstats.models._experiment._inferred._structure import infer_structure
 from tests.benchmarks._planned_designs import DESIGNS, as_run, names_of
 
 

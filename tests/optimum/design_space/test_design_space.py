@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import rsmstats as rsm
 from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError, RSMWarning
-from rsmstats.models._estimators._least_squares import LeastSquares
+from rsmstats.models._estimators._linear._least_squares import LeastSquares
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.optimum import design_space
 

@@ -9,7 +9,7 @@ import pytest
 import rsmstats as rsm
 from rsmstats.errors import InfeasibleError, RSMError, RSMWarning
 from rsmstats.geometry._region_limits import Plane
-from rsmstats.models._experiment._support import leverage_limit
+from rsmstats.models._experiment._inferred._support import leverage_limit
 from tests.optimum.random_problems import indefinite
 
 MESH = [-4.0, -3.1, 0.4, 4.0]

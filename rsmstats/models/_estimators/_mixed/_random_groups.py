@@ -14,7 +14,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._least_squares import solve
+from rsmstats.models._estimators._linear._least_squares import solve
 from rsmstats.models._estimators._mixed import _several
 from rsmstats.models._estimators._mixed._kenward_roger import KenwardRoger
 from rsmstats.models._estimators._mixed._likelihood import (

@@ -11,7 +11,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._least_squares import LeastSquares
+from rsmstats.models._estimators._linear._least_squares import LeastSquares
 from rsmstats.models._estimators._mixed._likelihood import CONSTANT
 from rsmstats.models._estimators._mixed._random_groups import RandomGroups
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty

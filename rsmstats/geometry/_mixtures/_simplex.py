@@ -13,7 +13,7 @@ from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
 from rsmstats.geometry._constraints import parse_constraints
-from rsmstats.geometry._polytope import TOLERANCE, Polytope
+from rsmstats.geometry._mixtures._polytope import TOLERANCE, Polytope
 
 
 class Simplex:

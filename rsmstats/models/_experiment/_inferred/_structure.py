@@ -13,7 +13,12 @@ from rsmstats._base._checks import check_finite, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import is_numeric, numeric_column, row_name
 from rsmstats.errors import RSMError
-from rsmstats.models._experiment._set_points import TOLERANCE, Plan, is_continuous, recognise
+from rsmstats.models._experiment._inferred._set_points import (
+    TOLERANCE,
+    Plan,
+    is_continuous,
+    recognise,
+)
 from rsmstats.models._experiment._variables import Variables, first_rows, group_rows
 
 _ORDER_NAME = re.compile(r"run([\W_]*(order|no|nr|number))?\.?", re.IGNORECASE)

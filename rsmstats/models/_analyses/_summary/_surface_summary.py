@@ -11,20 +11,20 @@ from rsmstats.models._analyses import _diagnostics as checks
 from rsmstats.models._analyses._adequacy import LEVEL, curvature, lack_of_fit
 from rsmstats.models._analyses._anova import anova
 from rsmstats.models._analyses._ascent import steepest
-from rsmstats.models._analyses._blending import (
-    component_table,
-    mixture_sentences,
-    mixture_shape,
-    scheffe_table,
-)
 from rsmstats.models._analyses._boxcox import boxcox
 from rsmstats.models._analyses._canonical import canonical
 from rsmstats.models._analyses._effects import averaged_contrasts, contrast_table
 from rsmstats.models._analyses._equation import natural_params, write_equation
 from rsmstats.models._analyses._lenth import lenth
-from rsmstats.models._analyses._records import moving_together, resting_on_drift, run_order
 from rsmstats.models._analyses._statistics import significance, statistics
-from rsmstats.models._analyses._wrong_family import family_caution
+from rsmstats.models._analyses._summary._blending import (
+    component_table,
+    mixture_sentences,
+    mixture_shape,
+    scheffe_table,
+)
+from rsmstats.models._analyses._summary._records import moving_together, resting_on_drift, run_order
+from rsmstats.models._analyses._summary._wrong_family import family_caution
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._mixed._report import random_groups
 from rsmstats.models._predictor._quadratic import Quadratic

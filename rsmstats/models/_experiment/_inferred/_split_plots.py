@@ -12,8 +12,8 @@ from scipy import special
 
 from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
+from rsmstats.models._experiment._inferred._set_points import TOLERANCE
 from rsmstats.models._experiment._runs import Runs
-from rsmstats.models._experiment._set_points import TOLERANCE
 from rsmstats.models._experiment._variables import first_rows, group_rows
 
 _GROUP_NAME = re.compile(

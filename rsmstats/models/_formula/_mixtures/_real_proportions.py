@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.geometry._simplex import Simplex
+from rsmstats.geometry._mixtures._simplex import Simplex
 from rsmstats.models._formula._model_spec import ModelSpec
 
 # A column is named by the powers of the factors and the label of its multiplier.

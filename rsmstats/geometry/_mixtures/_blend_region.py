@@ -6,9 +6,9 @@ import numpy as np
 
 from rsmstats._base._typing import Array
 from rsmstats.geometry._coding import Coding
+from rsmstats.geometry._mixtures._simplex import Simplex
 from rsmstats.geometry._region import Region
 from rsmstats.geometry._region_limits import Plane
-from rsmstats.geometry._simplex import Simplex
 
 
 class BlendRegion(Region):

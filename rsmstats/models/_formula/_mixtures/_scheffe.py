@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from rsmstats.models._formula._differences import difference
+from rsmstats.models._formula._mixtures._differences import difference
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import INTERCEPT, Atom, Term, monomial, multiply
 

@@ -22,7 +22,7 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._least_squares import solve, weighted_model
+from rsmstats.models._estimators._linear._least_squares import solve, weighted_model
 from rsmstats.models._estimators._own_covariance import with_own_covariance
 from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, Uncertainty
 from rsmstats.models._formula._terms import Atom

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from rsmstats._base._typing import Array
-from rsmstats.robust._expansion import Expansion
+from rsmstats.robust._moments._expansion import Expansion
 
 # The shape of the noise is judged from at most this many observations, evenly spread.
 _MOST = 400

@@ -15,10 +15,10 @@ import pandas as pd
 from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.geometry._simplex import Simplex
+from rsmstats.geometry._mixtures._simplex import Simplex
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue
-from rsmstats.models._formula._real_proportions import real_contrasts
+from rsmstats.models._formula._mixtures._real_proportions import real_contrasts
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number
 

@@ -13,7 +13,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import ROUNDING_SQUARED, Estimator
-from rsmstats.models._estimators._least_squares import solve, weighted_model
+from rsmstats.models._estimators._linear._least_squares import solve, weighted_model
 from rsmstats.models._estimators._own_covariance import with_own_covariance
 from rsmstats.models._estimators._pure_error import NO_ROOM
 from rsmstats.models._estimators._uncertainty import (

@@ -11,7 +11,7 @@ from rsmstats._base._typing import Array
 from rsmstats.data._columns import row_name
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint
-from rsmstats.geometry._simplex import Simplex
+from rsmstats.geometry._mixtures._simplex import Simplex
 from rsmstats.models._experiment._variables import Variables
 from rsmstats.stats._covariance import standardize
 

@@ -1,0 +1,1 @@
+"""The regions of mixtures, whose components keep a total."""

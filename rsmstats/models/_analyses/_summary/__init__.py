@@ -1,0 +1,1 @@
+"""The summary of a surface, and the checks that it makes unasked."""

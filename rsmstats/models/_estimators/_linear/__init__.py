@@ -1,0 +1,1 @@
+"""Least squares, under each structure of errors."""

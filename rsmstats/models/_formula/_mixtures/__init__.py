@@ -1,0 +1,1 @@
+"""Scheffé's models of mixtures."""

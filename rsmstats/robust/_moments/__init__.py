@@ -1,0 +1,1 @@
+"""The moments of a response over the noise, as smooth functions of the control factors."""
