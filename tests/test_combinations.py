@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import rsmstats as rsm
 from rsmstats.cli import main
 from rsmstats.plots._canvas import OFFSCREEN
 from rsmstats.summary._wording import Wording
-from tests.every_model import KINDS
+from tests.every_model import KINDS, hill
 
 
 def test_a_reports_ridge_raises_the_response_under_a_decreasing_transform():
@@ -70,6 +70,17 @@ def test_a_few_events_in_confirmation_runs_are_judged_by_their_own_law(family, s
     assert check.pvalue == pytest.approx(2 * law.sf(1), rel=0.01)
     assert check.agrees
     assert [row["pi_lower"], row["pi_upper"]] == pytest.approx(law.ppf([0.025, 0.975]) / 30)
+
+
+def test_a_strong_effect_on_passes_and_fails_is_not_taken_for_none():
+    rng, wald = np.random.default_rng(0), []
+    for _ in range(8):
+        runs = pd.DataFrame({"a": rng.uniform(10, 20, 50), "b": rng.uniform(100, 200, 50)})
+        runs["y"] = rng.binomial(1, special.expit(6 * (hill(runs) - 0.55)))
+        fit = rsm.fit("y ~ SO(a, b)", runs, family="binomial")
+        assert rsm.optimize(fit, maximize="y", n_starts=1).supported
+        wald.append(fit.results.wald_test(np.eye(6)[1:], scalar=True).pvalue)
+    assert max(wald) > 0.05  # so Wald's test would have missed one
 
 
 def test_the_command_takes_rows_and_scale_as_the_library_does(tmp_path, capsys):

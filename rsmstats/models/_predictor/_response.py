@@ -80,6 +80,18 @@ class Response:
         """The terms from which the data chose `terms`; none if there was no such choice."""
         return _terms_of(spec) if (spec := self._estimator.candidates) else []
 
+    def pvalue(self, contrasts: Array) -> float:
+        """Test that some contrasts are all zero, as the fit's own tables do.
+
+        In a family that is by likelihood ratio, since Wald's test loses its power where effects
+        are strong. Wald's serves only if the smaller model cannot be fitted.
+        """
+        fit = self._estimator
+        try:
+            return fit.test(contrasts).pvalue
+        except NotEstimableError:
+            return fit.uncertainty.test(contrasts, fit.beta).pvalue
+
     def lack_of_fit_pvalue(self) -> float:
         """Return the p-value for lack of fit, or nan where it cannot be tested."""
         try:

@@ -17,7 +17,7 @@ from rsmstats.stats._covariance import standardize
 def effect_pvalues(problem: Problem, full: Unreduced, used: Collection[str]) -> dict[str, float]:
     """Test each surface behind the `used` responses for any effect of what is being chosen.
 
-    This is the overall F test of the unreduced model, but for blocks, covariates, noise factors
+    This is the overall test of the unreduced model, but for blocks, covariates, noise factors
     and whatever is held: an effect of those is no evidence for any setting. Where that model
     cannot be fitted, the p-value is an upper bound. A surface that cannot be tested is left out.
     """
@@ -30,7 +30,7 @@ def effect_pvalues(problem: Problem, full: Unreduced, used: Collection[str]) -> 
             if not full.estimable and source.responses[name].candidates:
                 pvalues[name] = _after_selection(source, np.asarray(contrasts.any(axis=0)))
             elif len(contrasts):
-                pvalues[name] = source.sampling.uncertainty.test(contrasts, source.beta).pvalue
+                pvalues[name] = source.responses[name].pvalue(contrasts)
         except NotEstimableError:
             continue
     return pvalues
