@@ -147,8 +147,9 @@ def test_confidence_and_bootstrap_on_a_variance():
     least = optimize(model, minimize="variance", hold={"concentration": 1}, n_resamples=100, rng=1)
     limits = least._draws["variance"].quantile([0.025, 0.975]).to_numpy()
     assert limits == pytest.approx(195.125 / np.array([20.48, 3.247]), rel=0.35)
-    # The worse limit is moved further out, for the choice of the point.
-    assert least.bootstrap.loc["variance", "ci_lower"] == pytest.approx(limits[0])
+    # So few resamples fall short of the exact better limit, which then stands. The worse limit is
+    # moved further out, for the choice of the point.
+    assert least.bootstrap.loc["variance", "ci_lower"] == pytest.approx(195.125 / 20.48318)
     assert 1 <= least.bootstrap.loc["variance", "ci_upper"] / (195.125 / 3.247) <= 1.5
 
 

@@ -50,17 +50,16 @@ def value_limits(
 def no_bolder(
     limits: Sequence[float], problem: Problem, best: Candidate, full: Unreduced, alpha: float
 ) -> tuple[float, float]:
-    """Keep limits for the best true value from promising more than those at the chosen point.
+    """Widen limits for the best true value to hold those for the value at the chosen point.
 
-    On a flat surface the two values are the same, and no resample is as flat as the truth.
+    On a flat surface the two values are the same, and no resample is as flat as the truth. The
+    best is never the worse of the two, so its better limit cannot be the nearer one either.
     """
     lower, upper = limits
+    if best.program.objective.sense == "target":
+        return lower, upper
     low, high = value_limits(best, full, Rivals(problem, [best], full, alpha), alpha)
-    sense = best.program.objective.sense
-    return (
-        min(lower, low) if sense == "maximize" else lower,
-        max(upper, high) if sense == "minimize" else upper,
-    )
+    return min(lower, low), max(upper, high)
 
 
 def _errors(spread: Spread, alpha: float) -> Array:
