@@ -46,7 +46,9 @@ def split_residual(fits: Sequence[Estimator]) -> ResidualSplit:
     specs = {id(fit.spec): fit for fit in fits}.values()
     if runs.replicates.max() + 1 == len(runs):
         raise NoReplicatesError(_no_replicates(runs))
-    model = column_space(np.hstack([root * fit.design.by_run @ fit.inverse for fit in specs]))
+    # Each model's own columns are orthonormal already.
+    bases = [root * (fit.design.by_cell @ fit.inverse)[fit.runs.cells] for fit in specs]
+    model = bases[0] if len(bases) == 1 else column_space(np.hstack(bases))
     resid = resid - model @ (model.T @ resid)
     lack, df_lack = _lack_of_fit(fits, model, resid)
     pure, df_pure = resid - lack, len(runs) - model.shape[1] - df_lack
@@ -74,20 +76,22 @@ def _lack_of_fit(fits: Sequence[Estimator], model: Array, resid: Array) -> tuple
     # Set points are those of the whole experiment, also for a model that omits a factor.
     root, points = np.sqrt(weights)[:, None], runs.replicates
 
+    sizes = np.sqrt(np.bincount(points, weights))[:, None]
+
     def means(columns: Array) -> Array:
-        return np.asarray(root * group_means(columns / root, points, weights)[points])
+        return group_means(columns / root, points, weights)
 
     additive = root * np.hstack([_additive_columns(fit) for fit in fits])
     additive /= np.linalg.norm(additive, axis=0)
-    basis = column_space(additive - means(additive)) if additive.size else additive
+    basis = column_space(additive - root * means(additive)[points]) if additive.size else additive
 
     def between(columns: Array) -> Array:
-        return np.asarray(means(columns) + basis @ (basis.T @ columns))
+        """Return orthonormal coordinates: one for each set point, then those along `basis`."""
+        return np.vstack([sizes * means(columns), basis.T @ columns])
 
     fitted, lack = column_space(between(model)), between(resid)
-    return lack - fitted @ (fitted.T @ lack), int(points.max()) + 1 + basis.shape[1] - fitted.shape[
-        1
-    ]
+    by_point, along = np.split(lack - fitted @ (fitted.T @ lack), [len(sizes)])
+    return root * (by_point / sizes)[points] + basis @ along, len(lack) - fitted.shape[1]
 
 
 def _additive_columns(fit: Estimator) -> Array:
