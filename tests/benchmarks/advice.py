@@ -313,13 +313,13 @@ def time_table():
 
 #: Each study: what it does with one set of random numbers, its text, and its number of sets.
 STUDIES = [
-    (optima, optimum_tables, 400),
+    (optima, optimum_tables, 481),
     (margins, margin_table, 100),
-    (objectives, objective_table, 100),
-    (resamples, resample_table, 100),
-    (shapes, shape_table, 400),
-    (slacks, slack_rate, 1000),
-    (harder, harder_table, 100),
+    (objectives, objective_table, 92),
+    (resamples, resample_table, 73),
+    (shapes, shape_table, 164),
+    (slacks, slack_rate, 233),
+    (harder, harder_table, 82),
 ]
 
 
