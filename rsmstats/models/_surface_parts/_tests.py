@@ -33,6 +33,10 @@ class Checks(Estimates):
             each term with all the others in the model, and last ``Total``. Both have ``Residual``,
             and with replicates ``Lack of fit`` and ``Pure error``.
 
+        References
+        ----------
+        Myers, Montgomery and Anderson-Cook (2016), Response Surface Methodology, 4th ed., ch. 2.
+
         Examples
         --------
         >>> import rsmstats as rsm
@@ -51,6 +55,10 @@ class Checks(Estimates):
         predictions over their average standard error; 4 or more is usual), ``aicc`` and ``bic``.
         With a `family`, R-squared is a share of the deviance, and there are also ``deviance``,
         ``null_deviance``, ``dispersion`` (Pearson's), and ``overdispersion_pvalue`` or ``theta``.
+
+        References
+        ----------
+        Myers, Montgomery and Anderson-Cook (2016), Response Surface Methodology, 4th ed., ch. 2.
 
         Examples
         --------
@@ -80,6 +88,10 @@ class Checks(Estimates):
             ``lack_of_fit_pvalue``, ``rsquared_adj``, ``rsquared_pred`` and ``aicc``; whether it is
             ``aliased``, so that the runs cannot fit it; whether ``suggested``; its ``formula``.
 
+        References
+        ----------
+        Myers, Montgomery and Anderson-Cook (2016), Response Surface Methodology, 4th ed., ch. 2.
+
         Examples
         --------
         >>> import rsmstats as rsm
@@ -105,6 +117,10 @@ class Checks(Estimates):
         NotEstimableError
             If the fit is saturated or exact, so that there is no error to test against.
 
+        References
+        ----------
+        Myers, Montgomery and Anderson-Cook (2016), Response Surface Methodology, 4th ed., ch. 2.
+
         Examples
         --------
         >>> import rsmstats as rsm
@@ -126,6 +142,10 @@ class Checks(Estimates):
         ------
         NotEstimableError
             If there is no error to test against, or the factors form a mixture.
+
+        References
+        ----------
+        Myers, Montgomery and Anderson-Cook (2016), Response Surface Methodology, 4th ed., ch. 2.
 
         Examples
         --------

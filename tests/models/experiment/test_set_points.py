@@ -128,3 +128,12 @@ def test_jitter_moves_the_tests_and_the_optimum_by_little(name):
     assert (drifted.df_lack, drifted.df_pure) == (exact.df_lack, exact.df_pure)
     assert drifted.pvalue == pytest.approx(exact.pvalue, abs=0.05)
     assert np.abs(moved - best).max() < 0.04 * np.ptp(coded)
+
+
+def test_close_levels_of_distinct_blends_are_not_called_drift():
+    blends = [(60, 10, 30), (55, 10, 35), (30, 40, 30), (47.5, 27.5, 25), (50, 40, 10)]
+    runs = pd.DataFrame([*blends, (60, 30, 10), (30, 35, 35)] * 2, columns=["a", "b", "c"])
+    runs["y"] = np.random.default_rng(0).normal(size=len(runs))
+    fit = rsm.fit("y ~ FO(a, b, c)", runs, mixture=["a", "b", "c"])
+    assert "set point" not in " ".join(str(fit).split())
+    assert fit.lack_of_fit().df_pure == 7

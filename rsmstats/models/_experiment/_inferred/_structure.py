@@ -92,7 +92,9 @@ def infer_structure(
         structure = _grouped(structure, pd.factorize(codes)[0], columns)
     elif plan and (drift := np.abs(np.transpose(columns) - plan.set_points) / widths).any():
         points = group_rows(plan.set_points.T, len(drift))
-        structure = replace(structure, points=points, drift=float(drift.max()))
+        # Levels that are merely close, with no design and no replicates behind them, are no drift.
+        if plan.design or points.max() < group_rows(columns, len(drift)).max():
+            structure = replace(structure, points=points, drift=float(drift.max()))
     if labels is None and tolerance is not None and not structure.standard and near.any():
         structure = _grouped(structure, _neighbours(np.transpose(columns), near), columns)
     if factors and not structure.standard:
