@@ -209,7 +209,7 @@ class AllowedSettings:
         axes = np.eye(len(self.free))
         batches: dict[tuple[int, ...], list[Array]] = {}
         for wall, normal in enumerate(self.normals):
-            for i, j in itertools.combinations(np.flatnonzero(normal * self.free), 2):
+            for i, j in itertools.combinations(np.flatnonzero(normal * self.free).tolist(), 2):
                 pair = axes[i] * normal[j] - axes[j] * normal[i]
                 direction = self._tangents @ (self._tangents.T @ pair)
                 if (length := np.linalg.norm(direction)) > _TOLERANCE:

@@ -37,7 +37,7 @@ class Sampling:
 
     @cached_property
     def _joint(self) -> Joint:
-        return Joint(self._usable, [self._rows[j] for j in np.flatnonzero(self.known)])
+        return Joint(self._usable, [self._rows[j] for j in np.flatnonzero(self.known).tolist()])
 
     @cached_property
     def correlation(self) -> Array:
@@ -93,7 +93,7 @@ class Sampling:
 
     def _own_df(self, rows: Array, runs: Array | float) -> Array:
         df = np.full((*rows.shape[:-1], len(self.known)), np.nan)
-        for j in np.flatnonzero(self.known):
+        for j in np.flatnonzero(self.known).tolist():
             own = rows[..., self.owners[j] > 0]
             df[..., j] = self._estimators[j].uncertainty.df_with_runs(own, runs)
         return df

@@ -92,7 +92,7 @@ class Chance:
 
     def _place_nodes(self, factors: Sequence[str]) -> None:
         """Fix the points of the integral: errors in the settings, the variance, then the runs."""
-        moving = sorted(np.flatnonzero(self.wander), key=lambda j: factors[j])
+        moving = sorted(np.flatnonzero(self.wander).tolist(), key=lambda j: factors[j])
         nodes = _sobol(len(moving) + len(self.df), _POWER + 2 * bool(moving))
         axes = np.diag(self.wander)[moving]
         normal = special.ndtri(nodes[:, : len(moving)])

@@ -169,7 +169,7 @@ def _promising(glance: Array) -> Iterator[Array]:
     if (size := len(amounts)) < 2:
         return
     if size <= _MOST_FOR_SUBSETS:
-        masks = (np.arange(2**size)[:, None] >> np.arange(size)) % 2
+        masks: Array = (np.arange(2**size)[:, None] >> np.arange(size)) % 2
     else:
         starts, stops = np.triu_indices(size + 1, 2)
         masks = (starts[:, None] <= np.arange(size)) & (np.arange(size) < stops[:, None])
