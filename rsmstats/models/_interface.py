@@ -8,7 +8,7 @@ import pandas as pd
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._diagnostics import Influence, influence
 from rsmstats.models._analyses._effects import Effects, effects
-from rsmstats.models._analyses._summary._surface_summary import deviance_table, topics
+from rsmstats.models._analyses._summary._surface_summary import deviance_table
 from rsmstats.models._bridge._from_statsmodels import adopted
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._rank import dependencies
@@ -22,6 +22,7 @@ from rsmstats.models._experiment._runs import Options, read_runs
 from rsmstats.models._experiment._variables import first_rows
 from rsmstats.models._formula._parser import Formula, parse_formula
 from rsmstats.models._formula._tokens import right_side
+from rsmstats.models._formula._typeset import labels_of
 from rsmstats.models._multi import Fits, MultiSurface, as_multi
 from rsmstats.models._predictor._field import Field, Spread
 from rsmstats.models._predictor._means import Means
@@ -31,7 +32,7 @@ from rsmstats.models._predictor._response import Response, TermInfo
 from rsmstats.models._surface import Surface
 from rsmstats.models._transforms._readings import beyond_range
 from rsmstats.models._transforms._transform import Transform
-from rsmstats.summary import Summary, Table
+from rsmstats.summary import Note, Summary, Table
 
 
 def predictor_of(fits: Fits) -> Predictor:
@@ -56,7 +57,17 @@ def effects_of(fit: Surface, alpha: float) -> Effects:
 
 def topics_of(fit: Surface) -> dict[str, Summary | NotEstimableError]:
     """Return each section of a surface's summary, or the reason why there is none."""
-    return topics(fit._record)
+    return fit._topics
+
+
+def notes_of(fit: Surface) -> tuple[Note, ...]:
+    """Return what a surface's checks found, without the notes on its stationary point."""
+    return fit._notes
+
+
+def typeset_labels(fit: Surface) -> dict[str, str]:
+    """Return the labels of a surface's response, terms and columns, each as a report prints it."""
+    return labels_of(fit._estimator.response, fit._spec, fit._estimator.candidates)
 
 
 def deviance_table_of(fit: Surface, frame: pd.DataFrame) -> Table:

@@ -6,13 +6,13 @@ Pickles name this module, so `Surface` must stay importable from it.
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rsmstats.models._analyses import (
-    _boxcox,
-)
-from rsmstats.models._analyses._summary._surface_summary import describe
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses import _boxcox
+from rsmstats.models._analyses._summary._surface_summary import describe, topics
 from rsmstats.models._bridge._to_statsmodels import to_statsmodels
 from rsmstats.models._choice import _stepwise
 from rsmstats.models._stored._document import from_document, to_document
@@ -20,7 +20,7 @@ from rsmstats.models._stored._first_pickles import install_stand_ins, migrated
 from rsmstats.models._stored._json_file import write_file
 from rsmstats.models._surface_parts._shape import Shape
 from rsmstats.models._surface_parts._tests import Checks
-from rsmstats.summary import Summary
+from rsmstats.summary import Note, Summary
 from rsmstats.summary._result import Result
 
 install_stand_ins()
@@ -120,6 +120,15 @@ class Surface(Checks, Shape, Result):
         'The stationary point is a maximum: maximum yield 80.21 at time 86.95, temp 176.53.'
         """
         return describe(self._record)
+
+    @cached_property
+    def _topics(self) -> dict[str, Summary | NotEstimableError]:
+        return topics(self._record)
+
+    @cached_property
+    def _notes(self) -> tuple[Note, ...]:
+        made = [each for topic, each in self._topics.items() if topic != "shape"]
+        return tuple(note for each in made if isinstance(each, Summary) for note in each.notes)
 
     def to_statsmodels(self) -> Any:
         """Return the same model as a statsmodels result, backed by a formula in natural units.

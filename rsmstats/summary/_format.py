@@ -8,23 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rsmstats.summary._numbers import number, p_equals, percent, pvalue
+from rsmstats.summary._phrase import Phrase, figure, joined, phrase
+
+__all__ = [
+    "cell",
+    "estimate",
+    "interval",
+    "margin_of",
+    "number",
+    "p_equals",
+    "percent",
+    "pvalue",
+    "rounded",
+    "setting",
+    "settings",
+]
+
 #: An error below this share of a value is only the arithmetic's own.
 _ROUNDING = 1e-11
 #: Numbers that need more decimals than this are written with an exponent.
 _MOST_DECIMALS = 7
 #: An interval is lopsided if one limit is this many times as far from the value as the other.
 _LOPSIDED = 3
-
-
-def number(value: float, digits: int = 4) -> str:
-    """Format to `digits` significant digits, keeping all of a number's whole part."""
-    if math.isnan(value):
-        return "undefined"
-    if math.isinf(value):
-        return "infinity" if value > 0 else "-infinity"
-    if 10 ** (digits - 1) <= abs(value) < 1e10:
-        return f"{value:.0f}"
-    return f"{value + 0.0:.{digits}g}"
 
 
 def rounded(value: float, error: float) -> str:
@@ -66,30 +72,18 @@ def interval(low: float, high: float, value: float = math.nan, margin: float = m
 
 def estimate(
     value: float, low: float, high: float, alpha: float, kind: str = "confidence interval"
-) -> str:
+) -> Phrase:
     """Format ``42.2 (95% confidence interval 40.9 to 43.5)``, or the value if a limit is nan."""
     text = rounded(value, margin_of(value, low, high))
     if math.isnan(low) or math.isnan(high):
-        return text
-    return f"{text} ({percent(1 - alpha)} {kind} {interval(low, high, value)})"
+        return figure(text, {"value": value})
+    text += f" ({percent(1 - alpha)} {kind} {interval(low, high, value)})"
+    return figure(text, {"value": value, "low": low, "high": high, "level": 1 - alpha})
 
 
-def pvalue(value: float) -> str:
-    """Format a p-value for a table: ``0.0312`` or ``<0.0001``."""
-    return "<0.0001" if value < 1e-4 else f"{value:.4f}"
-
-
-def p_equals(value: float) -> str:
-    """Format a p-value for a sentence: ``p = 0.031`` or ``p < 0.0001``."""
-    return "p < 0.0001" if value < 1e-4 else f"p = {value:#.2g}"
-
-
-def percent(fraction: float) -> str:
-    """Format a confidence level or a share: ``95%``."""
-    return f"{100 * fraction:.4g}%"
-
-
-def settings(point: Mapping[str, Any] | pd.Series, spans: Mapping[str, float] | None = None) -> str:
+def settings(
+    point: Mapping[str, Any] | pd.Series, spans: Mapping[str, float] | None = None
+) -> Phrase:
     """Spell out a point: ``time 86.95, temp 176.53``.
 
     `spans` gives the half-range of each factor, which is then shown to a hundredth of its
@@ -97,10 +91,12 @@ def settings(point: Mapping[str, Any] | pd.Series, spans: Mapping[str, float] | 
     """
     # After a name such as x1, a bare space would run two numbers together.
     between = " = " if any(str(name)[-1:].isdigit() for name, _ in point.items()) else " "
-    return ", ".join(
-        f"{name}{between}{setting(value, (spans or {}).get(str(name)))}"
-        for name, value in point.items()
-    )
+    pairs = []
+    for name, value in point.items():
+        text = setting(value, (spans or {}).get(str(name)))
+        shown = figure(text, value) if isinstance(value, Real) else text
+        pairs.append(phrase("{name}" + between + "{value}", name=str(name), value=shown))
+    return joined(pairs, ", ", data=dict(point.items()))
 
 
 def setting(value: Any, span: float | None = None) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from rsmstats.summary._latex import Latex
+from rsmstats.summary._note import Note, as_note, weighed
 from rsmstats.summary._render import Html, Markdown, PlainText, Renderer
 from rsmstats.summary._table import Table
 
@@ -23,6 +24,15 @@ class Summary:
     cautions : iterable of str
         Reasons not to rely on it.
 
+    Attributes
+    ----------
+    findings, cautions : tuple of Note
+        One cause gives one caution, and the gravest comes first.
+    facts : tuple of Note
+        What calls for no action: how a file was read, or that a check could not be made.
+    notes : tuple of Note
+        All three.
+
     Examples
     --------
     >>> import rsmstats as rsm
@@ -41,8 +51,28 @@ class Summary:
     ) -> None:
         self.title = title
         self.parts = tuple(parts)
-        self.findings = tuple(findings)
-        self.cautions = tuple(cautions)
+        self.findings = tuple(as_note(each, "own.finding") for each in findings)
+        self.cautions = tuple(as_note(each, "own.caution") for each in cautions)
+        self.facts: tuple[Note, ...] = ()
+
+    @classmethod
+    def _of(
+        cls,
+        title: str,
+        parts: "Iterable[Table | str | Summary]" = (),
+        notes: Iterable[Note | None] = (),
+    ) -> "Summary":
+        """Weigh the library's notes, and put each where its kind belongs. None is passed over."""
+        summary, kept = cls(title, parts), weighed(filter(None, notes))
+        summary.findings = tuple(each for each in kept if each.kind == "finding")
+        summary.cautions = tuple(each for each in kept if each.kind == "caution")
+        summary.facts = tuple(each for each in kept if each.kind in ("fact", "untested"))
+        return summary
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """The findings, the cautions and the facts."""
+        return (*self.findings, *self.cautions, *self.facts)
 
     @property
     def tables(self) -> list[Table]:
@@ -110,7 +140,11 @@ class Summary:
                 yield renderer.table(part)
             else:
                 yield renderer.paragraph(part)
-        for title, items in (("Findings", self.findings), ("Cautions", self.cautions)):
+        for title, items in (
+            ("Notes", self.facts),
+            ("Findings", self.findings),
+            ("Cautions", self.cautions),
+        ):
             if items:
                 yield renderer.heading(title, level + 1)
                 yield renderer.bullets(items)
@@ -120,3 +154,7 @@ class Summary:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+
+#: Make the summary of one of the library's results, from its title, its parts and its notes.
+summarize = Summary._of

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
+from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.optimum._design_space._chance import probit
 from rsmstats.optimum._solver._constrained_problem import Candidate
 from rsmstats.optimum._solver._multistart import candidates
 from rsmstats.optimum._solver._search_space import unit_cloud
-from rsmstats.optimum._solver._slsqp import Linearization, slsqp
 from rsmstats.optimum._solver._smooth_program import FEASIBLE
 
 # Watched points keep this far inside the curved limits, so that those between them pass too.

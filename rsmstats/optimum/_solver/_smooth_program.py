@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from rsmstats._base._checks import join_names
+from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint
@@ -17,7 +18,6 @@ from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
 from rsmstats.optimum._solver._lattice import branch_and_bound
 from rsmstats.optimum._solver._search_space import SearchSpace
-from rsmstats.optimum._solver._slsqp import Linearization, slsqp
 
 #: A constraint holds if it is broken by less than this share of its range.
 FEASIBLE = 1e-8

@@ -1,0 +1,32 @@
+"""The wording of every finding and caution, by its code.
+
+A code is public. Once released it keeps its meaning, though its wording may change.
+"""
+
+from rsmstats.summary._catalogue import (
+    _checks,
+    _data,
+    _designs,
+    _estimates,
+    _inference,
+    _optimum,
+    _reports,
+    _robust,
+    _search,
+    _shape,
+)
+
+#: The parts of the catalogue, under their headings in the manual.
+PARTS = {
+    "The data": _data.ENTRIES,
+    "Estimates": _estimates.ENTRIES,
+    "Checks of a fit": _checks.ENTRIES,
+    "Factors and shape": _shape.ENTRIES,
+    "Optima and design spaces": _optimum.ENTRIES,
+    "Inference": _inference.ENTRIES,
+    "Robust design": _robust.ENTRIES,
+    "Designs": _designs.ENTRIES,
+    "Searches": _search.ENTRIES,
+    "Reports": _reports.ENTRIES,
+}
+CATALOGUE = {code: entry for part in PARTS.values() for code, entry in part.items()}

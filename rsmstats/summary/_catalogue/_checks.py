@@ -1,0 +1,5 @@
+"""Checks of a fitted model."""
+
+from rsmstats.summary._catalogue._entry import Entry
+
+ENTRIES: dict[str, Entry] = {}

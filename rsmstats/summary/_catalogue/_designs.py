@@ -1,0 +1,5 @@
+"""Planned experiments."""
+
+from rsmstats.summary._catalogue._entry import Entry
+
+ENTRIES: dict[str, Entry] = {}

@@ -1,0 +1,5 @@
+"""Sequential search."""
+
+from rsmstats.summary._catalogue._entry import Entry
+
+ENTRIES: dict[str, Entry] = {}
