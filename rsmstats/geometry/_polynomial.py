@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rsmstats._base._read_only import ReadOnly
 from rsmstats.geometry._points import factor_values, points_frame
 
 
 @dataclass(frozen=True, eq=False)
-class Polynomial:
+class Polynomial(ReadOnly):
     """The function b0 + x'b + x'Bx of the coded factors x.
 
     Attributes

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import check_positive, join_names, resolve_name
+from rsmstats._base._read_only import ReadOnly
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._bounds import read_ranges
@@ -16,7 +17,7 @@ from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.geometry._region_limits import EDGE, Ball, Cut, Limits
 
 
-class Region:
+class Region(ReadOnly):
     """A box in natural units, optionally cut by a ball in coded units.
 
     The region of a fit to irregular runs, such as plant records, is cut further: to the points

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from rsmstats._base._read_only import ReadOnly
 from rsmstats._base._typing import Array
 from rsmstats.summary._format import cell, rounded
 
@@ -38,7 +39,7 @@ class ShownColumn(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Table(ReadOnly):
     """A titled table in a `Summary`.
 
     Parameters
