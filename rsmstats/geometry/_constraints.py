@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from rsmstats._base._checks import as_list, resolve_name
 from rsmstats.errors import RSMError
+from rsmstats.summary._numbers import MINUS, TIMES, number
+from rsmstats.summary._phrase import Phrase, figure, joined, phrase, worded
 
 MAX_NESTING = 50
 MAX_LENGTH = 100_000
@@ -17,6 +19,8 @@ _SENSES = {"<=": "<=", "<": "<=", "≤": "<=", ">=": ">=", ">": ">=", "≥": ">=
 _SENSES |= {"==": "==", "=": "=="}
 #: Each comparison with its sides exchanged.
 MIRROR = {"<=": ">=", ">=": "<=", "==": "=="}
+_SYMBOLS = {"<=": "≤", ">=": "≥", "==": "="}
+_OPERATORS = {"+": " + ", "-": f" {MINUS} ", "*": TIMES}
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _CONSTANT = None  # the key of an expression's constant part
 
@@ -38,7 +42,7 @@ class Constraint:
         return -1.0 if self.sense == ">=" else 1.0
 
     def slack(self, values: Mapping[str, Any]) -> Any:
-        """Return the room that is left; it is negative where an inequality is broken."""
+        """Return the distance from the bound; it is negative where an inequality is broken."""
         total = sum(weight * values[name] for name, weight in self.coefficients.items())
         return self.sign * (self.bound - total)
 
@@ -54,6 +58,31 @@ def parse_expression(text: str, names: Sequence[str]) -> tuple[dict[str, float],
     linear = parser.sum()
     parser.expect("end")
     return parser.split(linear)
+
+
+def expression_label(text: str, names: Sequence[str]) -> Phrase:
+    """Return an expression as it was written, with a typeset form for reports."""
+    pieces: list[str] = []
+    after_value = False
+    for kind, word, _ in _tokens(text, names):
+        if kind == "number":
+            pieces.append(figure(word, float(word)))
+        elif kind in _OPERATORS:
+            pieces.append(_OPERATORS[kind] if after_value else _OPERATORS[kind].strip())
+        else:
+            pieces.append(word)
+        after_value = kind in ("number", "name", ")")
+    return worded(text, report=joined(pieces, ""))
+
+
+def limit_label(name: str, sense: str, bound: float, digits: int = 10) -> Phrase:
+    """Return the label of a limit on one name, such as ``time <= 90``."""
+    return _comparison(name, sense, figure(number(bound, digits), bound))
+
+
+def _comparison(left: str, sense: str, right: str) -> Phrase:
+    symbol = worded(sense, report=_SYMBOLS[sense])
+    return phrase("{left} {symbol} {right}", left=left, symbol=symbol, right=right)
 
 
 def names_in(text: str, known: Sequence[str]) -> list[str]:
@@ -135,7 +164,8 @@ class _Parser:
     def side(self) -> tuple[_Linear, str]:
         start = self.tokens[-1].start
         linear = self.sum()
-        return linear, self.text[start : self.tokens[-1].start].strip()
+        written = self.text[start : self.tokens[-1].start].strip()
+        return linear, expression_label(written, self.names)
 
     def compare(
         self, left: tuple[_Linear, str], sense: str, right: tuple[_Linear, str]
@@ -143,7 +173,9 @@ class _Parser:
         if _is_constant(left[0]):
             left, sense, right = right, MIRROR[sense], left
         coefficients, constant = self.split(_add(left[0], right[0], -1.0))
-        return Constraint(coefficients, sense, 0.0 - constant, f"{left[1]} {sense} {right[1]}")
+        return Constraint(
+            coefficients, sense, 0.0 - constant, _comparison(left[1], sense, right[1])
+        )
 
     def split(self, linear: _Linear) -> tuple[dict[str, float], float]:
         if not all(map(math.isfinite, linear.values())):

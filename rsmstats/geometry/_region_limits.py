@@ -18,6 +18,7 @@ from rsmstats._base._checks import resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._monomials import Monomials
+from rsmstats.summary._phrase import phrase
 
 #: A point with no more excess than this counts as on the edge.
 EDGE = 1e-7
@@ -41,9 +42,10 @@ class Ball:
         return z / self.radius
 
     def breach(self, z: Array) -> str:
-        return (
-            f"it is {np.linalg.norm(z):.4g} coded units from the centre, and the farthest run is "
-            f"{self.radius:.4g}"
+        return phrase(
+            "it is {distance} coded units from the centre, and the farthest run is {radius}",
+            distance=np.linalg.norm(z),
+            radius=self.radius,
         )
 
 
@@ -64,7 +66,7 @@ class Plane:
         return np.broadcast_to(self.normal, z.shape)
 
     def breach(self, z: Array) -> str:
-        return f"it breaks {self.label}"
+        return phrase("it breaks {limit}", limit=self.label)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +109,11 @@ class Leverage:
         return np.asarray(self.power * (leverage / self.most) ** self.power / leverage * slopes)
 
     def breach(self, z: Array) -> str:
-        return (
-            f"no run has settings like these together (their leverage is {self.leverage(z):.3g}, "
-            f"and the runs support up to {self.most:.3g})"
+        return phrase(
+            "no run has settings like these together (their leverage is {leverage:3}, and the "
+            "runs support up to {most:3})",
+            leverage=float(self.leverage(z)),
+            most=self.most,
         )
 
 
