@@ -1,15 +1,19 @@
 """One run of scipy's SLSQP on a problem that gives all its values and gradients at once."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import optimize
 
 from rsmstats._base._typing import Array
+
+# Older versions step over a bound by a rounding error, and warn that they did.
+_OVERSTEPS = np.lib.NumpyVersion(scipy.__version__) < "1.16.0"
 
 
 class Linearization(NamedTuple):
@@ -27,14 +31,19 @@ class _StalledError(Exception):
 
 def slsqp(
     linearize: Callable[[Array], Linearization],
-    rows: Mapping[str, Array],
     start: Array,
-    bounds: optimize.Bounds,
-    tolerance: float,
+    bounds: optimize.Bounds | None = None,
+    *,
+    rows: Mapping[str, Array] | None = None,
+    tolerance: float = 1e-6,
+    max_steps: int = 100,
+    stop_if_stalled: bool = False,
 ) -> tuple[Array, bool]:
-    """Minimise a cost, with ``rows["eq"]`` held at zero and ``rows["ineq"]`` at or below it.
+    """Minimise a cost. Return the last point, and whether SLSQP's own stopping rule was met.
 
-    Return the last point, and whether SLSQP's own stopping rule was met.
+    Every row is kept at or below zero, unless `rows` gives the positions of those that are
+    (``"ineq"``) and of those held at zero (``"eq"``). With `stop_if_stalled`, three steps in a
+    row that do not move the point end the run.
     """
     point, still = start, 0
     # SLSQP asks for each part separately, at the same point.
@@ -43,22 +52,24 @@ def slsqp(
     def gradient(w: Array) -> Array:
         # SLSQP asks for this once a step, so here is the place to see it stall.
         nonlocal point, still
-        point, still = w.copy(), still + 1 if np.abs(w - point).max() < 1e-9 else 0
-        if still > 2:
-            raise _StalledError
+        if stop_if_stalled:
+            point, still = w.copy(), still + 1 if np.abs(w - point).max() < 1e-9 else 0
+            if still > 2:
+                raise _StalledError
         return cached(w.tobytes()).gradient
 
+    kinds: dict[str, Array | slice] = {"ineq": slice(None)}
+    if rows is not None:
+        kinds = {kind: own for kind, own in rows.items() if len(own)}
     constraints = [
         {
             "type": kind,
             "fun": lambda w, own=own: -cached(w.tobytes()).rows[own],
             "jac": lambda w, own=own: -cached(w.tobytes()).jacobian[own],
         }
-        for kind, own in rows.items()
-        if len(own)
+        for kind, own in kinds.items()
     ]
-    with warnings.catch_warnings(), suppress(_StalledError):
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+    with _quiet_at(bounds), suppress(_StalledError):
         found = optimize.minimize(
             lambda w: cached(w.tobytes()).cost,
             start,
@@ -66,7 +77,18 @@ def slsqp(
             method="SLSQP",
             bounds=bounds,
             constraints=constraints,
-            options={"ftol": tolerance, "maxiter": 60 + 10 * len(start)},
+            options={"ftol": tolerance, "maxiter": max_steps},
         )
         return found.x, bool(found.success)
     return point, False
+
+
+@contextmanager
+def _quiet_at(bounds: optimize.Bounds | None) -> Iterator[None]:
+    """Touch the warning filters, which all threads share, only where scipy makes that necessary."""
+    if bounds is None or not _OVERSTEPS:
+        yield
+        return
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        yield

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import optimize
 
 from rsmstats._base._checks import check_alpha
+from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.inference._bootstrap._percentile_intervals import spell_limits
@@ -124,26 +125,19 @@ class _GradientStatistic:
         variance = np.tensordot(np.outer(np.r_[1, center], np.r_[1, center]), self.cov)
         # In these units the region is near the unit ball, however small or narrow it is.
         shape = np.linalg.solve(self.slopes[1:], np.linalg.cholesky(variance * critical))
-        pull = direction @ shape / np.linalg.norm(direction @ shape)
+        outward = direction @ shape / np.linalg.norm(direction @ shape)
 
-        def room(u: Array) -> tuple[float, Array]:
+        def linearize(u: Array) -> Linearization:
             value, slope = self.with_slope(np.r_[1, center + shape @ u])
-            return 1 - value / critical, -slope[1:] @ shape / critical
+            excess, gradient = value / critical - 1, slope[1:] @ shape / critical
+            return Linearization(float(-outward @ u), -outward, np.array([excess]), gradient[None])
 
-        limit = {"type": "ineq", "fun": lambda u: room(u)[0], "jac": lambda u: room(u)[1]}
         axes = np.linalg.svd(shape)[2]
         ends = [
-            optimize.minimize(
-                lambda u: (-pull @ u, -pull),
-                start / 2,
-                jac=True,
-                method="SLSQP",
-                constraints=limit,
-                options={"maxiter": 300, "ftol": 1e-10},
-            )
-            for start in (pull, axes[0], -axes[0])
+            slsqp(linearize, start / 2, tolerance=1e-10, max_steps=300)[0]
+            for start in (outward, axes[0], -axes[0])
         ]
-        reached = [direction @ (center + shape @ end.x) for end in ends if room(end.x)[0] > -1e-6]
+        reached = [direction @ (center + shape @ u) for u in ends if linearize(u).rows[0] < 1e-6]
         return float(max(reached, default=np.nan))
 
 

@@ -187,17 +187,18 @@ class BoxSearch:
                 -trial.log_volume, gradient, rows[0].ravel(), jacobian.reshape(-1, 2 * size)
             )
 
-        room = np.abs(self._ends - box.anchor)
+        free = np.abs(self._ends - box.anchor)
         if box.reach.any():  # a leap could carry the watched points clean over a hole
-            room = np.minimum(room, box.reach + _LEAP)
-        most = np.where(frozen, box.reach, room)
+            free = np.minimum(free, box.reach + _LEAP)
+        most = np.where(frozen, box.reach, free)
         bounds = optimize.Bounds((box.reach * frozen).ravel(), most.ravel())
         start = np.minimum(np.maximum(box.reach, 0.05), most).ravel()
-        rows = {"ineq": np.arange(len(watched) * self._shortfalls(box.anchor[None]).size)}
-        if (
-            frozen.all()
-            or not np.isfinite(found := slsqp(linearize, rows, start, bounds, 1e-6)[0]).all()
-        ):
+        if frozen.all():
+            return box
+        found, _ = slsqp(
+            linearize, start, bounds, max_steps=60 + 10 * len(start), stop_if_stalled=True
+        )
+        if not np.isfinite(found).all():
             return box
         return Box(box.anchor, np.clip(found, bounds.lb, bounds.ub).reshape(2, size))
 

@@ -208,7 +208,15 @@ class Program:
 
         first = self.extended(start, 0.9 * self.objective.cap)
         rows = {"eq": self.equalities, "ineq": self.inequalities}
-        w, converged = slsqp(linearize, rows, first, self.bounds(low, high), self.tolerance)
+        w, converged = slsqp(
+            linearize,
+            first,
+            self.bounds(low, high),
+            rows=rows,
+            tolerance=self.tolerance,
+            max_steps=60 + 10 * len(first),
+            stop_if_stalled=True,
+        )
         if not np.isfinite(w).all():
             return self.assess(start)
         return self.assess(np.clip(w[: self.size], low, high), converged)

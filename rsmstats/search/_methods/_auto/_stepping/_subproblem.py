@@ -2,17 +2,18 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
+from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.geometry._ridge import ball_optimum
 
 # A constraint with less slack than this binds. Subproblems are scaled, so it is relative.
 BINDING = 1e-6
-SLSQP: dict[str, Any] = {"method": "SLSQP", "options": {"ftol": 1e-12, "maxiter": 60}}
+TOLERANCE, MAX_STEPS = 1e-12, 60
 # Keeps the multipliers finite. Those of the two sides of a narrow band would cancel at any size.
 PRICE_RIDGE = 0.1
 # Mending a violation may use this share of the radius; the objective gets the rest.
@@ -97,13 +98,12 @@ class Subproblem:
 
     def _descend(self, start: Array) -> Array:
         """Minimise from a feasible start, which is kept if the solver does no better."""
-        point = optimize.minimize(
-            lambda z: self._values(z)[0],
-            start,
-            jac=lambda z: self._gradients(z)[0],
-            constraints={"type": "ineq", "fun": self._all_slacks, "jac": self._all_jacobians},
-            **SLSQP,
-        ).x
+
+        def linearize(z: Array) -> Linearization:
+            rows, jacobian = -self._all_slacks(z), -self._all_jacobians(z)
+            return Linearization(self._values(z)[0], self._gradients(z)[0], rows, jacobian)
+
+        point, _ = slsqp(linearize, start, tolerance=TOLERANCE, max_steps=MAX_STEPS)
         # The solver often flags a sound point at this accuracy, so the point itself is judged.
         sound = self._all_slacks(point).min() > -BINDING
         return point if sound and self._values(point)[0] <= self._values(start)[0] else start
@@ -116,16 +116,13 @@ class Subproblem:
         # A violation that no step could mend is cut down to one that is still out of reach.
         near = replace(self, level=np.minimum(self.level, 2.0))
         shrunk = np.append(np.zeros(len(lifted) - 1), 1 - MENDING_SHARE**2)
-        found = optimize.minimize(
-            lambda z: costs @ z,
-            np.concatenate([np.zeros(k), np.maximum(near.level[1:], 0)]),
-            jac=lambda z: costs,
-            bounds=[(None, None)] * k + [(0, None)] * count,
-            constraints={
-                "type": "ineq",
-                "fun": lambda z: near._all_slacks(z[:k]) + lifted @ z[k:] - shrunk,
-                "jac": lambda z: np.hstack([near._all_jacobians(z[:k]), lifted]),
-            },
-            **SLSQP,
-        ).x[:k]
+
+        def linearize(z: Array) -> Linearization:
+            slacks = near._all_slacks(z[:k]) + lifted @ z[k:] - shrunk
+            jacobian = np.hstack([near._all_jacobians(z[:k]), lifted])
+            return Linearization(float(costs @ z), costs, -slacks, -jacobian)
+
+        start = np.concatenate([np.zeros(k), np.maximum(near.level[1:], 0)])
+        bounds = optimize.Bounds(np.r_[np.full(k, -np.inf), np.zeros(count)], np.inf)
+        found = slsqp(linearize, start, bounds, tolerance=TOLERANCE, max_steps=MAX_STEPS)[0][:k]
         return found if self._all_slacks(found)[count:].min() > -BINDING else np.zeros(k)

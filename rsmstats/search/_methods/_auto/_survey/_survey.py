@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy import optimize
 
+from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.search._methods._auto._archive import Archive
 from rsmstats.search._methods._auto._placing._walls import BOUNCE, Walls
@@ -203,29 +203,15 @@ class Survey:
 
     def _descend(self, start: Array, margin: float) -> Array:
         normals, distances = self._walls.seen_from(self._decode(start), np.diag(self._half))
-        steps, latest = SMALL * np.eye(len(start) + 1, len(start), -1), {}
+        steps = SMALL * np.eye(len(start) + 1, len(start), -1)
 
-        def linearized(x: Array) -> tuple[Array, Array]:
-            if (key := x.tobytes()) not in latest:
-                outcomes = self._outcomes(x + steps, margin)
-                latest[key] = outcomes[:, 0], (outcomes[:, 1:] - outcomes[:, :1]) / SMALL
-            return latest[key]
+        def linearize(x: Array) -> Linearization:
+            outcomes = self._outcomes(x + steps, margin)
+            values, slopes = outcomes[:, 0], (outcomes[:, 1:] - outcomes[:, :1]) / SMALL
+            rows = np.r_[SMALL + values[1:], normals @ (x - start) - distances]
+            return Linearization(values[0], slopes[0], rows, np.vstack([slopes[1:], normals]))
 
-        room = {
-            "type": "ineq",
-            "fun": lambda x: np.r_[
-                -SMALL - linearized(x)[0][1:], distances - normals @ (x - start)
-            ],
-            "jac": lambda x: -np.vstack([linearized(x)[1][1:], normals]),
-        }
-        end = optimize.minimize(
-            lambda x: linearized(x)[0][0],
-            start,
-            jac=lambda x: linearized(x)[1][0],
-            constraints=room,
-            method="SLSQP",
-            options={"ftol": ACCURACY, "maxiter": 30},
-        ).x
+        end, _ = slsqp(linearize, start, tolerance=ACCURACY, max_steps=30)
         end = np.where(np.abs(end) > 1 - SMALL, np.sign(end), end)
         return self._inside(end[None])[0] if np.isfinite(end).all() else start
 
