@@ -107,7 +107,7 @@ class DualResponse(MomentModel):
         formulas = [mean, replace(other, responses=mean.responses)]
         groups = Replicates(formulas, frame, options)
         groups.require_replicates()
-        self._response, self.table = groups.response, groups.table()
+        self._response, points = groups.response, groups.table()
         self._scale_cautions = [
             f"The mean and spread are those of {atom.label}. A dual response allows for unequal "
             f"variances, so for own units fit {atom.columns[0]} without the transform."
@@ -117,7 +117,8 @@ class DualResponse(MomentModel):
         if spread == "log_variance":
             remedy = "Its logarithm is undefined. Use spread='sd' or 'gamma', or drop such points."
             groups.refuse(groups.variance == 0, "has zero variance", remedy)
-            self.table = groups.table(log_variance=np.log(groups.variance))
+            points = groups.table(log_variance=np.log(groups.variance))
+        self.table = points
         self._limits = [] if self._logged else [not_negative("sd")]
         if spread == "gamma" and spread_formula is None:
             effects = (*groups.roles.factors, *groups.roles.categoricals)
@@ -134,12 +135,13 @@ class DualResponse(MomentModel):
                 weights=weights if np.ptp(groups.counts) else None,
             )
 
-        self.fits = surfaces(self.table, "sd" if spread == "gamma" else spread)
+        fits = surfaces(points, "sd" if spread == "gamma" else spread)
         if spread == "gamma":
-            df, columns = groups.counts - 1, self.fits["sd"].results.model.data.orig_exog
+            df, columns = groups.counts - 1, fits["sd"].results.model.data.orig_exog
             self.gamma_results, working = fit_gamma(groups.variance, df, columns)
             last = surfaces(groups.table(log_variance=working, df=df), "log_variance", "df")
-            self.fits = MultiSurface([self.fits["mean"], last["log_variance"]])
+            fits = MultiSurface([fits["mean"], last["log_variance"]])
+        self.fits = fits
         responses = ["mean", "variance", "sd", *["mse"] * (target is not None)]
         super().__init__(self.fits, responses, self.fits.factors)
 

@@ -1,7 +1,7 @@
 """The bootstrap of fitted surfaces."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -199,7 +199,7 @@ class Bootstrap(Result):
         table, (low, high) = found.table, tied.T
         table.loc[low, "ci_lower"] = np.minimum(table["ci_lower"], table["value"] - down)
         table.loc[high, "ci_upper"] = np.maximum(table["ci_upper"], table["value"] + up)
-        return found._with_caution(
+        return replace(found, table=table)._with_caution(
             low.any(),
             "Some eigenvalues cannot be told apart, so their axes are undetermined. Sorting pushes "
             "such eigenvalues apart, and their intervals are widened to allow for that.",
@@ -314,8 +314,10 @@ class Bootstrap(Result):
             slopes = np.linalg.lstsq(self._deviations[usable] / scale, change, rcond=1e-8)[0]
             own = self._uncertainty.df_of(slopes.T / scale)
             stretch = t_quantile(alpha, own) / t_quantile(alpha, self.df)
+            table = found.table
             for side in ("ci_lower", "ci_upper"):
-                found.table[side] = estimate + stretch * (found.table[side] - estimate)
+                table[side] = estimate + stretch * (table[side] - estimate)
+            found = replace(found, table=table)
         return found._with_caution(
             self.df < 4 and self.method != "parametric",
             f"The resamples rest on only {self.df:.2g} degrees of freedom, too few to show the "
