@@ -11,6 +11,10 @@ from rsmstats.errors import RSMError
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 from rsmstats.models._formula._mixtures._real_proportions import real_contrasts
+from rsmstats.summary._numbers import MINUS
+from rsmstats.summary._phrase import Phrase, figure, joined, phrase, worded
+
+_UNBROKEN = "\N{NO-BREAK SPACE}"
 
 
 def coefficients(fit: Estimator, alpha: float, units: str = "coded") -> pd.DataFrame:
@@ -68,17 +72,25 @@ def natural_params(fit: Estimator) -> pd.Series:
     return pd.Series({label: math.fsum(values) for label, values in pieces.items()}, dtype=float)
 
 
-def write_equation(fit: Estimator, coded: bool = False, digits: int | None = None) -> str:
-    """Write ``y = 1.5 + 2 a - 0.25 a:b``."""
+def write_equation(fit: Estimator, coded: bool = False, digits: int | None = None) -> Phrase:
+    """Write ``y = 1.5 + 2 a - 0.25 a:b``. In a report, a line may break only before a sign."""
     params = pd.Series(fit.beta, fit.spec.labels) if coded else natural_params(fit)
     digits = digits or _digits_needed(fit, coded)
-    text = " ".join(
-        f"{'-' if value < 0 else '+'} {abs(value):.{digits}g}"
-        + ("" if label == "Intercept" else f" {label}")
-        for label, value in params.items()
-    )
-    left = f"{fit.scale.link}({fit.response.label})" if fit.scale.link else fit.response.label
-    return f"{left} = {'-' if text[0] == '-' else ''}{text[2:]}"
+    left = phrase("{link:?{link}({name})|{name}}", link=fit.scale.link, name=fit.response.label)
+    plain, typeset = [f"{left} ="], [left, f"{_UNBROKEN}={_UNBROKEN}"]
+    for position, (label, value) in enumerate(params.items()):
+        size, sign = f"{abs(value):.{digits}g}", "-" if value < 0 else "+"
+        if position:
+            plain.append(f" {sign} {size}")
+            typeset.append(f" {MINUS if value < 0 else '+'}{_UNBROKEN}")
+        else:
+            plain.append(f" -{size}" if value < 0 else f" {size}")
+            typeset.append(MINUS if value < 0 else "")
+        typeset.append(figure(size, abs(value)))
+        if label != "Intercept":
+            plain.append(f" {label}")
+            typeset += [_UNBROKEN, str(label)]
+    return worded("".join(plain), report=joined(typeset, ""))
 
 
 def _digits_needed(fit: Estimator, coded: bool) -> int:
