@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from rsmstats._base._muting import MUTED
 from rsmstats.errors import RSMError, RSMWarning
 
 Seed: TypeAlias = int | np.random.Generator | None
@@ -111,6 +112,8 @@ def resolve_name(name: object, names: Sequence[str], what: str = "column") -> st
 
 def warn(message: str, category: type[Warning] = RSMWarning) -> None:
     """Warn, pointing at the first caller outside the library."""
+    if issubclass(category, MUTED.get()):
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "rsmstats":
         frame, level = frame.f_back, level + 1

@@ -12,9 +12,10 @@ from itertools import compress
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds
 
 from rsmstats._base._checks import resolve_name
+from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._monomials import Monomials
@@ -177,20 +178,16 @@ class Limits:
             return np.asarray(start)
         # The variables are the shares of the box's width, and last a ceiling on every excess.
         width, last = high - low, np.eye(len(start) + 1)[-1]
-        under_ceiling = {
-            "type": "ineq",
-            "fun": lambda v: v[-1] - self.excess(low + v[:-1] * width),
-            "jac": lambda v: np.c_[-self.gradients(low + v[:-1] * width) * width, [1] * len(self)],
-        }
-        found = minimize(
-            lambda v: (v[-1], last),
-            np.r_[(start - low) / np.where(width > 0, width, 1), self.worst(start)],
-            jac=True,
-            method="SLSQP",
-            bounds=[(0, 1)] * len(start) + [(None, None)],
-            constraints=under_ceiling,
-        )
-        point = low + found.x[:-1].clip(0, 1) * width
+
+        def linearize(v: Array) -> Linearization:
+            x = low + v[:-1] * width
+            slopes = np.c_[self.gradients(x) * width, -np.ones(len(self))]
+            return Linearization(v[-1], last, self.excess(x) - v[-1], slopes)
+
+        shares = (start - low) / np.where(width > 0, width, 1)
+        box = Bounds([0] * len(start) + [-np.inf], [1] * len(start) + [np.inf])
+        found, _ = slsqp(linearize, np.r_[shares, self.worst(start)], box)
+        point = low + found[:-1].clip(0, 1) * width
         return np.asarray(point if self.worst(point) < self.worst(start) else start)
 
     def pulled_in(self, x: Array, inner: Array) -> Array:
