@@ -17,6 +17,7 @@ from statsmodels.regression.linear_model import OLS, WLS
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._equation import natural_params
+from rsmstats.models._estimators._capabilities import SumsOfSquares
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._own_covariance import with_own_covariance
 from rsmstats.models._formula._inputs import present, quotes_level
@@ -137,7 +138,7 @@ def to_statsmodels(fit: Estimator) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The design matrix is rank-deficient")
         results = model.fit(method="qr")
-    if not fit.classical:
+    if not isinstance(fit, SumsOfSquares):
         results = with_own_covariance(results, fit, change)
     if not np.abs(results.fittedvalues - fit.fitted).max() <= AGREEMENT * np.ptp(fit.y):
         raise NotEstimableError(ILL_CONDITIONED)

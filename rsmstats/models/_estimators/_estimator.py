@@ -1,9 +1,9 @@
-"""What every way of estimating a model provides."""
+"""What every way of estimating a model provides. `_capabilities` has what only some do."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,14 +22,16 @@ from rsmstats.models._formula._terms import Atom
 from rsmstats.models._transforms._recognition import recognise
 from rsmstats.models._transforms._transform import Transform
 from rsmstats.summary import Summary
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase, worded
 
-SATURATED = (
-    "No error degrees of freedom remain: the model has as many coefficients as there are runs. "
-    "Add runs, remove terms, or use lenth() on a two-level design."
-)
-EXACT = "The model fits every run exactly, so there is no error to test against."
 #: Rounding alone leaves residuals of up to 1e-13 of the response, so this much of its square.
 ROUNDING_SQUARED = 1e-26
+#: The published methods that a report may have to cite.
+Method: TypeAlias = Literal[
+    "reml", "kenward_roger", "deviance", "quantile_residuals", "firth", "back_transform",
+    "sandwich", "hac",
+]  # fmt: skip
 
 
 class Estimator(ABC):
@@ -47,21 +49,18 @@ class Estimator(ABC):
     description: str
     #: The bootstrap methods that respect the errors. The first is the default.
     resampling: ClassVar[tuple[str, ...]] = ("parametric",)
-    #: Whether sums of squares have their textbook distributions.
-    classical: ClassVar[bool] = False
-    #: Whether the runs are independent, so that leaving one out tells something.
-    independent: ClassVar[bool] = True
-    #: Whether errors are normal on the model's scale. If not, new runs go by `run_law` alone.
-    normal: ClassVar[bool] = True
+    #: The methods behind its estimates and tests, beyond least squares.
+    methods: tuple[Method, ...] = ()
+    #: How `lack_of_fit` tests, in words that can follow "Lack of fit was tested".
+    lack_of_fit_method = "against the pure error of replicated runs"
+    classical, independent, normal, tests_outliers = False, False, True, False  # OLD
     #: From the linear predictor to the mean.
     scale: Scale = IDENTITY
     #: Where `y` and `fitted` are rates, what multiplies them to give each run's count.
     exposure: Array | float = 1.0
     #: A reason to distrust the standard errors, if there is one.
-    caveat = ""
-    #: Why predictions have no limits, where `has_error` is false.
-    without_error = SATURATED
-    #: What a reader must know of the units of the predictions, such as that they are shares.
+    caveat: Note | None = None
+    #: What a reader must know of the units of the predictions, as a note, if anything.
     units = ""
     #: The larger model from which the terms were chosen on these same runs, if they were.
     candidates: ModelSpec | None = None
@@ -132,7 +131,7 @@ class Estimator(ABC):
     def variance(self) -> float:
         """The residual mean square."""
         if self.df_resid == 0:
-            raise NotEstimableError(SATURATED)
+            raise NotEstimableError(note("estimate.saturated", self.response.label))
         return self.rss / self.df_resid
 
     @cached_property
@@ -160,7 +159,7 @@ class Estimator(ABC):
     @property
     def linear_size(self) -> float:
         """How large the response is on the model's scale, by which to judge rounding."""
-        return float(np.abs(self.y if self.normal else self.design.by_cell @ self.beta).max())
+        return float(np.abs(self.design.by_cell @ self.beta if self.scale.link else self.y).max())
 
     def refit(self, spec: ModelSpec) -> Self:
         """Fit other terms to the same runs, in the same way."""
@@ -180,7 +179,7 @@ class Estimator(ABC):
     @cached_property
     def response_scale(self) -> Scale:
         """From the linear predictor to the response's own units."""
-        if not self.normal or self.response.column is not None:
+        if self.scale is not IDENTITY or self.response.column is not None:
             return self.scale
         return recognise(self.response, self.runs.variables[self.response.columns[0]], self.y)
 
@@ -213,28 +212,34 @@ class Estimator(ABC):
         """Test a step of a sequential table, after which the orthogonal `later` contrasts enter."""
         return self.test(contrasts)
 
-    def sum_sq(self, contrasts: Array, later: Array | None = None) -> float:
-        """Return what leaving out contrasts adds to the residual sum of squares, or deviance."""
-        if not self.classical:
-            return np.nan
-        basis = np.linalg.qr((contrasts @ self.inverse).T)[0]
-        return float(np.sum((self.triangle @ self.beta @ basis) ** 2))
+    def testable(self, contrasts: Array) -> Array:
+        """Return a basis of those combinations of the contrasts that have an error to test by."""
+        return contrasts
 
-    def own_sums(self) -> Mapping[str, tuple[int, float]]:
-        """Return the df and size of the rows Residual to Total, where not `classical`."""
-        return {}
+    def sum_sq(self, contrasts: Array, later: Array | None = None) -> float:  # OLD
+        return np.nan  # OLD
+
+    def own_sums(self) -> Mapping[str, tuple[int, float]]:  # OLD
+        return {}  # OLD
 
     @property
     def own_measures(self) -> Mapping[str, float]:
         """Measures of fit beside or in place of the usual ones. One that is nan does not apply."""
         return {}
 
-    def likelihood(self) -> tuple[float, int]:
-        """Return the greatest log-likelihood, and the number of parameters, variances included."""
-        raise NotEstimableError(
-            f"With {self.option} there is no likelihood by which to compare sets of terms, so "
-            "AICc and BIC do not apply. Choose terms by their p-values."
+    def likelihood(self) -> tuple[float, int]:  # OLD
+        raise NotEstimableError(f"With {self.option} there is no likelihood, so AICc and BIC do not apply." if self.has_error else self.without_error)  # OLD # fmt: skip # noqa
+
+    def fitted_like(self, other: "Estimator") -> bool:
+        """Tell whether another fit of the same response assumes the same of its errors."""
+        return self._assumptions == other._assumptions and np.array_equal(
+            self.runs.weights, other.runs.weights
         )
+
+    @property
+    def _assumptions(self) -> tuple[object, ...]:
+        options = self.runs.options
+        return type(self), options.errors, tuple(options.groups), options.weights
 
     # New runs.
 
@@ -257,20 +262,14 @@ class Estimator(ABC):
     def run_law(self) -> RunLaw:
         """The distribution of a new run. Links, transforms and counts must supply their own."""
         if self.scale is not IDENTITY or self.runs.options.weights or np.isnan(self.run_variance):
-            raise NotEstimableError(
-                f"The spread of a new run of {self.response.label!r} is unknown after a fit by "
-                f"{self.description}. Fit it with one variance for all runs."
+            unknown = phrase(
+                "The spread of a new run of {name} is unknown after a fit by {method}. Fit it "
+                "with one variance for all runs.",
+                name=self.response.label,
+                method=self.description,
             )
+            raise NotEstimableError(unknown)
         return RunLaw(self.run_variance, self.uncertainty.df)
-
-    def run_law_at(self, points: pd.DataFrame, weight: Array | None) -> tuple[RunLaw, str]:
-        """Return `run_law` for runs of the size that the points give, and any caveat."""
-        return self.run_law, ""
-
-    def pooled_law(self, runs: pd.DataFrame) -> tuple[Array, RunLaw]:
-        """Return each new run's share in their pooled response, and the law of that response."""
-        law, count = self.run_law, len(runs)
-        return np.full(count, 1 / count), RunLaw(law.run_variance / count, law.df)
 
     @classmethod
     def residual_cov(cls, fits: Sequence[Self]) -> Array:
@@ -282,41 +281,33 @@ class Estimator(ABC):
         scaled = [fit.resid * np.sqrt(fit.weights * fit.variance / (fit.rss or 1)) for fit in fits]
         return np.asarray(np.array(scaled) @ np.array(scaled).T)
 
-    # Diagnostics.
+    # Checks.
 
-    @property
-    def tests_outliers(self) -> bool:
-        """Whether `studentized` has a known distribution."""
-        return self.classical or not self.normal
+    @cached_property
+    def dispersion_notes(self) -> tuple[Note, ...]:
+        """Whether the runs vary as much as the model supposes, if it supposes anything."""
+        return ()
 
-    @property
-    def deleted_df(self) -> float:
-        """The degrees of freedom of `studentized`."""
-        return self.df_resid - 1
-
-    def studentized(self, room: Array) -> Array:
-        """Return the externally studentised residuals, given one minus the leverages."""
-        if self.df_resid <= 1:
-            return np.full(len(room), np.nan)
-        scaled = np.sqrt(self.weights / room) * self.resid
-        without = np.maximum(self.rss - scaled**2, 0) / (self.df_resid - 1)
-        with np.errstate(divide="ignore"):  # one run may hold all of the error
-            return np.asarray(scaled / np.sqrt(without))
-
-    def own_residuals(self) -> Mapping[str, Array]:
-        """Return further columns for the diagnostics."""
-        return {}
-
-    def dispersion_check(self) -> Summary:
-        """Say whether the runs vary as much as the model supposes, if it supposes anything."""
-        return Summary("")
+    def dispersion_check(self) -> Summary:  # OLD
+        return Summary("", findings=[n for n in self.dispersion_notes if n.kind == "finding"], cautions=[n for n in self.dispersion_notes if n.kind == "caution"])  # OLD # fmt: skip # noqa
 
     # Refusals.
 
     @property
     def option(self) -> str:
         """The option of `fit` that chose this estimator, for messages."""
-        return f"errors={self.runs.options.errors!r}"
+        errors = self.runs.options.errors
+        return worded(
+            f"errors={errors!r}", command=f"--errors {errors}", report=self._errors_in_words
+        )
+
+    #: The error structure, for a report.
+    _errors_in_words = "a constant variance"
+
+    @property
+    def without_error(self) -> Note:
+        """Why predictions have no limits, where `has_error` is false."""
+        return note("estimate.saturated", self.response.label)
 
     @property
     def has_error(self) -> bool:
@@ -326,13 +317,11 @@ class Estimator(ABC):
     def require_error(self) -> None:
         """Refuse a test where the residuals are absent or only rounding."""
         if self.variance * self.df_resid <= self.noise_floor:
-            raise NotEstimableError(EXACT)
+            raise NotEstimableError(note("estimate.exact", self.response.label))
 
-    def require_classical(self, analysis: str, remedy: str = "") -> None:
-        """Refuse an analysis that rests on sums of squares, unless they apply."""
-        if not self.classical:
-            advice = f"; {remedy}" if remedy else ""
-            raise NotEstimableError(f"{analysis} does not apply with {self.option}{advice}.")
+    def require_classical(self, analysis: str, remedy: str = "") -> None:  # OLD
+        if not self.classical:  # OLD
+            raise NotEstimableError(f"{analysis} does not apply with {self.option}{remedy and '; '}{remedy}.")  # OLD # fmt: skip # noqa
 
     def require_finite(self) -> None:  # noqa: B027
         """Refuse to explore a surface some of whose coefficients have no finite estimate."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._estimator import Estimator
@@ -13,11 +12,17 @@ from rsmstats.models._estimators._rank import column_space
 from rsmstats.models._estimators._uncertainty import FTest
 from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._experiment._variables import group_means
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import option
 
-NO_ROOM = (
-    "Lack of fit cannot be tested: the model has as many coefficients as there are design "
-    "points. Add runs at new settings."
-)
+
+class NoSparePointsError(NotEstimableError):
+    """The model has as many coefficients as there are design points."""
+
+
+def no_spare_points(fit: Estimator) -> NoSparePointsError:
+    """Return the refusal to test a model that passes through the mean of every point."""
+    return NoSparePointsError(note("lack_of_fit.no_spare_points", fit.response.label))
 
 
 class NoReplicatesError(NotEstimableError):
@@ -45,7 +50,7 @@ def split_residual(fits: Sequence[Estimator]) -> ResidualSplit:
     resid = root * np.column_stack([fit.resid for fit in fits])
     specs = {id(fit.spec): fit for fit in fits}.values()
     if runs.replicates.max() + 1 == len(runs):
-        raise NoReplicatesError(_no_replicates(runs))
+        raise no_replicates(runs)
     # Each model's own columns are orthonormal already.
     bases = [root * (fit.design.by_cell @ fit.inverse)[fit.runs.cells] for fit in specs]
     model = bases[0] if len(bases) == 1 else column_space(np.hstack(bases))
@@ -53,14 +58,13 @@ def split_residual(fits: Sequence[Estimator]) -> ResidualSplit:
     lack, df_lack = _lack_of_fit(fits, model, resid)
     pure, df_pure = resid - lack, len(runs) - model.shape[1] - df_lack
     if df_pure == 0:
-        raise NoReplicatesError(_no_replicates(runs))
+        raise no_replicates(runs)
     if df_lack == 0:
-        raise NotEstimableError(NO_ROOM)
+        raise no_spare_points(fits[0])
     for fit, column in zip(fits, pure.T, strict=True):
         if column @ column <= fit.noise_floor:
             raise NotEstimableError(
-                f"Lack of fit cannot be tested: the replicates of {fit.response.label!r} agree "
-                "exactly, so there is no pure error."
+                note("lack_of_fit.no_pure_error", fit.response.label, common=False)
             )
     return ResidualSplit(lack.T @ lack, pure.T @ pure, df_lack, df_pure)
 
@@ -81,7 +85,7 @@ def _lack_of_fit(fits: Sequence[Estimator], model: Array, resid: Array) -> tuple
     def means(columns: Array) -> Array:
         return group_means(columns / root, points, weights)
 
-    additive = root * np.hstack([_additive_columns(fit) for fit in fits])
+    additive = root * np.hstack([additive_columns(fit) for fit in fits])
     additive /= np.linalg.norm(additive, axis=0)
     basis = column_space(additive - root * means(additive)[points]) if additive.size else additive
 
@@ -94,7 +98,7 @@ def _lack_of_fit(fits: Sequence[Estimator], model: Array, resid: Array) -> tuple
     return root * (by_point / sizes)[points] + basis @ along, len(lack) - fitted.shape[1]
 
 
-def _additive_columns(fit: Estimator) -> Array:
+def additive_columns(fit: Estimator) -> Array:
     """Return the columns of the terms that hold a block or a covariate."""
     spec, names = fit.spec, {*fit.runs.roles.blocks, *fit.runs.roles.covariates}
     wanted = [not names.isdisjoint(term.inputs) for term in spec.terms]
@@ -102,18 +106,15 @@ def _additive_columns(fit: Estimator) -> Array:
     return np.asarray(fit.design.by_cell[:, marked][fit.runs.cells])
 
 
-def _no_replicates(runs: Runs) -> str:
-    """Say why there is no pure error, with a remedy that suits these runs."""
-    reason, roles = "Lack of fit cannot be tested without replicates.", runs.roles
+def no_replicates(runs: Runs) -> NoReplicatesError:
+    """Return the refusal for want of pure error, with a remedy that suits these runs."""
+    roles, records, how = runs.roles, bool(runs.structure.records), ""
     levels = [name for name in roles.categoricals if name not in roles.blocks]
-    if runs.structure.records:
-        return (
-            f"{reason} Look at the residuals against each factor, or treat rows with nearly equal "
-            "settings as replicates (tolerance=0.05)."
-        )
-    if levels and roles.factors and runs.groups(roles.factors).max() + 1 < len(runs):
-        return (
-            f"{reason} Runs at different levels of {join_words(levels, 'or')} are not replicates, "
-            "unless that is a block, which only shifts the response (blocks=)."
-        )
-    return f"{reason} Repeat some runs, such as the centre."
+    if records:
+        levels, how = [], option("tolerance=0.05", "--tolerance 0.05")
+    elif levels and roles.factors and runs.groups(roles.factors).max() + 1 < len(runs):
+        how = option("blocks=", "--block")
+    else:
+        levels = []
+    values = {"records": records, "levels": levels, "how": how, "repeat": not how}
+    return NoReplicatesError(note("lack_of_fit.no_replicates", **values))

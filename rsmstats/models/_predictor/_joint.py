@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rsmstats._base._typing import Array
+from rsmstats.models._estimators._capabilities import IndependentRuns
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import Uncertainty
 from rsmstats.stats._covariance import square_root, standardize
@@ -33,15 +34,18 @@ class Joint:
         groups = [[j for j, own in enumerate(leaders) if own == i] for i in sorted(set(leaders))]
         #: Whether one estimator covers them all.
         self.uniform = len(groups) == 1
-        self._groups = [own for own in groups if self.uniform or not fits[own[0]].independent]
-        self._loose = [j for j, fit in enumerate(fits) if fit.independent and not self.uniform]
+        #: The responses that are related through their residuals, and the groups of the others.
+        self._by_residuals = [
+            j for j, fit in enumerate(fits) if isinstance(fit, IndependentRuns) and not self.uniform
+        ]
+        self._groups = [own for own in groups if own[0] not in self._by_residuals]
         pairwise = np.eye(len(fits))
         self.unrelated: list[tuple[str, str]] = []
         for i, j in itertools.combinations(range(len(fits)), 2):
-            found = self._between(i, j) if {i, j} <= set(self._loose) else None
+            found = self._between(i, j) if {i, j} <= set(self._by_residuals) else None
             if found is not None:
                 pairwise[i, j] = pairwise[j, i] = found
-            elif leaders[i] != leaders[j] or i in self._loose:
+            elif leaders[i] != leaders[j] or i in self._by_residuals:
                 self.unrelated.append((fits[i].response.label, fits[j].response.label))
         # Pairs estimated on different rows may contradict each other. Taking the root drops the
         # negative eigenvalues.
@@ -66,7 +70,7 @@ class Joint:
             return fits[0].joint(fits)
         owner = np.repeat(np.arange(len(fits)), [len(fit.beta) for fit in fits])
         root = np.zeros((len(owner), max(rows.max() for rows in self._rows) + 1))
-        for j in self._loose:
+        for j in self._by_residuals:
             root[np.ix_(owner == j, self._rows[j])] = _influence(fits[j])
         cov = self._pairwise[np.ix_(owner, owner)] * (root @ root.T)
         for group in self._groups:

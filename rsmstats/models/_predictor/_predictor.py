@@ -27,7 +27,7 @@ from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.models._predictor._response import Response
 from rsmstats.models._predictor._sampling import Sampling
 from rsmstats.models._transforms._readings import readings
-from rsmstats.models._transforms._transform import Transform, TransformedLaw
+from rsmstats.models._transforms._transform import TransformedLaw
 from rsmstats.summary import Summary
 
 
@@ -118,7 +118,7 @@ class Predictor:
     def in_own_units(self, labels: Collection[str] | None = None) -> "Predictor":
         """Return the predictor with these responses, or all that can be, turned back."""
         if labels is None:
-            turned = {each.label for each in self.responses.values() if each.transform}
+            turned = {each.label for each in self.responses.values() if each._transform}
             labels = turned & set(self.columns.values())
         same = self.own.issuperset(labels)
         return self if same else Predictor(self._estimators, {*self.own, *labels})
@@ -150,7 +150,7 @@ class Predictor:
     ) -> Summary:
         """Say what an objective's rows, and limits, on a transformed scale mean in own units."""
         kept = [each for each in self.responses.values() if each.name == each.label]
-        return readings({r.name: r.transform for r in kept if r.transform}, senses, aims, limits)
+        return readings({r.name: r._transform for r in kept if r._transform}, senses, aims, limits)
 
     def on_model_scale(self) -> "Predictor":
         """Return the predictor with no response turned back."""
@@ -177,9 +177,8 @@ class Predictor:
         for fit in self._estimators:
             fit.require_finite()
         bases = [Basis(fit.spec, hold, self.coding) for fit in self._estimators]
-        scales = [each.scale for each in self.responses.values()]
-        finite = [each.tempered if isinstance(each, Transform) else each for each in scales]
-        return Means(bases, finite, self.sampling, self.beta)
+        scales = [each.scale.finite for each in self.responses.values()]
+        return Means(bases, scales, self.sampling, self.beta)
 
     def run_law(self, response: str) -> RunLaw:
         """Return the distribution of a new run. `sampling.correlation` ties several together."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +14,17 @@ from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
 from rsmstats.models._analyses._summary._wrong_family import family_caution
-from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._scale import IDENTITY
-from rsmstats.models._estimators._uncertainty import CellUncertainty, t_quantile
+from rsmstats.models._estimators._capabilities import Deviance, OwnRunLaw
+from rsmstats.models._estimators._estimator import Estimator, Method
+from rsmstats.models._estimators._families._likelihood import NotConvergedError
+from rsmstats.models._estimators._run_law import RunLaw
+from rsmstats.models._estimators._scale import IDENTITY, Scale
+from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, t_quantile
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._transforms._mean import mean_limits, mean_of, mean_se
 from rsmstats.models._transforms._readings import beyond_range
-from rsmstats.models._transforms._transform import Transform
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import joined, phrase
 
 # The number of t quantiles that are tabulated where the degrees of freedom vary by point.
 _T_NODES = 400
@@ -50,20 +55,109 @@ class Response:
     """What is known of one response. Its attributes repeat those of its `Estimator`.
 
     With `own`, a transformed response has its column's name and units, but for `resid`.
+
+    Attributes
+    ----------
+    label, name : str
+        The left side of the formula, and what the predictions are of.
+    scale, back : Scale
+        From the linear predictor to the units of `name`, and from those of `label` to the same.
+        Their `bounds` are the range of the response.
+    units : str
+        A note on what the predictions are, if they are rates, shares or medians.
+    additive : bool
+        Whether a new run of `label` is its prediction plus a normal error. If not, go by its law.
+    groups : tuple of str
+        The groupings from each of which a new run takes a further error.
     """
 
     def __init__(self, fit: Estimator, own: bool = False) -> None:
-        self._estimator, spec = fit, fit.spec
-        self.name, self.description, self.noise = fit.response.label, fit.description, spec.noise
+        self._estimator, self._transform, spec = fit, fit.transform, fit.spec
+        self.label = self.name = fit.response.label
+        self.description, self.noise, self.units = fit.description, spec.noise, fit.units
         self.observed, self.resid, self.df_resid = fit.y, fit.resid, fit.df_resid
         self.require_error, self.fitted = fit.require_error, fit.fitted
-        self.scale, self.normal, self.units = fit.scale, fit.normal, fit.units
-        self.label, self.transform = self.name, fit.transform
-        if own and (back := self.transform):
-            self.name, self.scale = back.column, back
+        self.scale: Scale = fit.scale
+        self.back: Scale = IDENTITY
+        self.additive, self.groups = not isinstance(fit, OwnRunLaw), tuple(fit.runs.options.groups)
+        self.normal, self.transform = self.additive, fit.transform  # OLD
+        if own and (back := self._transform):
+            self.name, self.scale, self.back = back.column, back, back
             self.observed, self.fitted = back.observed, back.value(fit.fitted)
-            if not back.affine:
-                self.units = f"Predictions of {self.name} are medians, from a fit of {self.label}."
+        if self.is_median:
+            self.units = note("units.median", self.name, label=self.label)
+
+    @cached_property
+    def in_own_units(self) -> "Response":
+        """The response in the units of its column. It is this one, if there is nothing to undo."""
+        if self._transform and not self.turned_back:
+            return Response(self._estimator, own=True)
+        return self
+
+    @property
+    def turned_back(self) -> bool:
+        """Whether the predictions are in other units than `label`, which was fitted."""
+        return self.back is not IDENTITY
+
+    @property
+    def is_median(self) -> bool:
+        """Whether the predictions are medians, and no means."""
+        return not self.back.affine
+
+    @property
+    def is_proportion(self) -> bool:
+        """Whether what was fitted is a share, from 0 to 1."""
+        return self._estimator.scale.bounds.tolist() == [0, 1]
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether a new run is linear in the coefficients and in a normal error."""
+        return self.additive and self.scale is IDENTITY
+
+    @property
+    def explains(self) -> str:
+        """What R-squared is a share of, and what the table of terms analyses."""
+        return "deviance" if isinstance(self._estimator, Deviance) else "variation"
+
+    @property
+    def methods(self) -> tuple[Method, ...]:
+        """The published methods behind the estimates, tests and predictions."""
+        used = self._estimator.methods
+        return (*used, "back_transform") if self.in_own_units.is_median else used
+
+    @property
+    def lack_of_fit_method(self) -> str:
+        """How lack of fit is tested, where it can be, to follow "Lack of fit was tested"."""
+        return self._estimator.lack_of_fit_method
+
+    @property
+    def has_moments(self) -> bool:
+        """Whether all the runs are so far from any pole that their mean and variance exist."""
+        if not (self.turned_back and self._transform):
+            return True
+        return bool(self._transform.has_mean(self._estimator.fitted, np.mean(self.resid**2)).all())
+
+    def run_moments(self, linear: Array, variance: Array) -> tuple[Array, Array]:
+        """Return a run's mean and variance, given the variance in the units of `label`."""
+        if self.turned_back and self._transform:
+            return self._transform.moments(linear, variance)
+        return self.scale.value(linear), variance
+
+    def span_near(self, value: float) -> float:
+        """Return the runs' range on the model's scale, in this response's units near a value.
+
+        It is infinite where those units are the fit's own, or are flat there.
+        """
+        if not self.turned_back:
+            return np.inf
+        return abs(float(self.back.slope_at(value) * np.ptp(self._estimator.y))) or np.inf
+
+    def range_cautions(self, value: float) -> list[str]:
+        """Say if a prediction is one that no run can give."""
+        if not (back := self._transform):
+            return []
+        outside = value in back.bounds if self.turned_back else back.beyond(np.array(value))
+        return [beyond_range(back, "here")] if outside else []
 
     @property
     def exact(self) -> bool:
@@ -80,30 +174,47 @@ class Response:
         """The terms from which the data chose `terms`; none if there was no such choice."""
         return _terms_of(spec) if (spec := self._estimator.candidates) else []
 
+    def testable(self, contrasts: Array) -> Array:
+        """Return a basis of the combinations of some contrasts that `pvalue` can test.
+
+        They are all of them, but for those that compare the whole plots of an unreplicated split
+        plot. There may be none.
+        """
+        self.require_error()
+        return self._estimator.testable(contrasts) if len(contrasts) else contrasts
+
     def pvalue(self, contrasts: Array) -> float:
-        """Test that some contrasts are all zero, as the fit's own tables do.
+        """Test that some contrasts are all zero, as the fit's own tables do, or refuse to.
 
         In a family that is by likelihood ratio, since Wald's test loses its power where effects
         are strong. Wald's serves only if the smaller model cannot be fitted.
         """
         fit = self._estimator
+        fit.require_error()
         try:
-            return fit.test(contrasts).pvalue
-        except NotEstimableError:
-            return fit.uncertainty.test(contrasts, fit.beta).pvalue
+            pvalue = fit.test(contrasts).pvalue
+        except NotConvergedError:
+            pvalue = fit.uncertainty.test(contrasts, fit.beta).pvalue
+        if np.isnan(pvalue):
+            unknown = "Some effects on {name} have no standard error, so they cannot be tested."
+            raise NotEstimableError(phrase(unknown, name=self.label))
+        return pvalue
 
-    def lack_of_fit_pvalue(self) -> float:
-        """Return the p-value for lack of fit, or nan where it cannot be tested."""
-        try:
-            return self._estimator.lack_of_fit().pvalue
-        except NotEstimableError:
-            return np.nan
+    def lack_of_fit(self) -> FTest:
+        """Test for lack of fit, or refuse with the note that says why not."""
+        return self._estimator.lack_of_fit()
+
+    def lack_of_fit_pvalue(self) -> float:  # OLD
+        try:  # OLD
+            return self._estimator.lack_of_fit().pvalue  # OLD
+        except NotEstimableError:  # OLD
+            return np.nan  # OLD
 
     def doubts(self) -> list[str]:
         """Return the reasons to think that the response has another distribution than assumed."""
         fit = self._estimator
-        found = [fit.runs.structure.grouping, family_caution(fit), *fit.dispersion_check().cautions]
-        return list(filter(None, found))
+        cautions = [each for each in fit.dispersion_notes if each.kind == "caution"]
+        return list(filter(None, [fit.runs.structure.grouping, family_caution(fit), *cautions]))
 
     @property
     def run_variance_df(self) -> float:
@@ -111,8 +222,11 @@ class Response:
         return self._estimator.run_variance_df
 
     def pooled_law(self, frame: pd.DataFrame) -> tuple[Array, Any]:
-        """Return the shares of new runs, and their pooled law, where errors are not `normal`."""
-        return self._estimator.pooled_law(frame)
+        """Return each new run's share in their pooled response, and the law of that response."""
+        if isinstance(fit := self._estimator, OwnRunLaw):
+            return fit.pooled_law(frame)
+        law, count = fit.run_law, len(frame)
+        return np.full(count, 1 / count), RunLaw(law.run_variance / count, law.df)
 
     def predict(self, points: Any, scale: str | None = None) -> pd.Series:
         """Return the mean at each point."""
@@ -120,15 +234,15 @@ class Response:
         frame = points_frame(points, fit.spec.factors)
         linear = fit.spec.matrix(frame) @ fit.beta + fit.offset_at(frame)
         values = (self.scale if scale is None else fit.scale_for(scale)).value(linear)
-        if not self.transform or scale in (None, "model"):
+        if not self._transform or scale in (None, "model"):
             return pd.Series(values, frame.index, name=self.name)
         caveat = self._beyond(linear)
-        if scale == "mean" and not self.transform.affine:
+        if scale == "mean" and not self._transform.affine:
             table, caveat = self.intervals(frame, 0.05, None, scale)
             values = table["mean"].to_numpy()
         if caveat:
             warn(caveat)
-        return pd.Series(values, frame.index, name=self.transform.column)
+        return pd.Series(values, frame.index, name=self._transform.column)
 
     def read(self, frame: pd.DataFrame) -> Array:
         """Return the response in new runs, transformed as in the fit, with nan for gaps."""
@@ -152,15 +266,15 @@ class Response:
         t = t_quantile(alpha, fit.uncertainty.df_of(rows))
         columns = {"mean": units.value(linear), "se": se * np.abs(units.slope(linear))}
         columns["ci_lower"], columns["ci_upper"] = units.limits(linear, t * se)
-        if fit.normal:
+        if not isinstance(fit, OwnRunLaw):
             noise, caveat = self._run_variance(frame, weight)
             t = t_quantile(alpha, fit.uncertainty.df_with_runs(rows))
             limits = units.limits(linear, t * np.sqrt(se**2 + noise))
-            if self.transform and scale in ("response", "mean"):
-                caveat = f"{caveat} {self._beyond(linear)}".strip()
-            if self.transform and scale == "mean" and not self.transform.affine:
+            if self._transform and scale in ("response", "mean"):
+                caveat = joined([caveat, self._beyond(linear)])
+            if self._transform and scale == "mean" and not self._transform.affine:
                 means, doubt = self._mean_columns(rows, linear, noise, alpha)
-                columns, caveat = columns | means, f"{caveat} {doubt}".strip()
+                columns, caveat = columns | means, joined([caveat, doubt])
         elif scale == "model":  # a count of zero has no logarithm
             limits, caveat = (se * np.nan, se * np.nan), ""
         else:
@@ -172,7 +286,7 @@ class Response:
 
     def mean_at_median(self, median: float, limits: Any, alpha: float) -> tuple[float, ...]:
         """Turn a transformed response's median and limits into its mean's, if it has one mean."""
-        fit, back = self._estimator, self.transform
+        fit, back = self._estimator, self._transform
         if not back or back.affine or not fit.has_error or fit.runs.options.weights:
             return ()
         linear, variance = back.forward(median), fit.run_variance
@@ -185,7 +299,7 @@ class Response:
         self, rows: Array, linear: Array, variance: Any, alpha: float
     ) -> tuple[dict[str, Array], str]:
         """Return a transformed response's mean with its errors, and say where it has none."""
-        fit, back = self._estimator, self.transform
+        fit, back = self._estimator, self._transform
         assert back is not None
         if np.isnan(variance).any():
             raise NotEstimableError(
@@ -201,17 +315,18 @@ class Response:
         columns = {"mean": mean, "se": mean_se(back, linear, se, variance, own_df)}
         limits = mean_limits(back, linear, ends, variance, own_df, alpha)
         columns["ci_lower"], columns["ci_upper"] = limits
-        lost = int((np.isnan(mean) & ~np.isnan(linear)).sum())
-        return columns, bool(lost) * (
+        if not (lost := int((np.isnan(mean) & ~np.isnan(linear)).sum())):
+            return columns, ""
+        return columns, (
             f"At {lost:,} of {len(mean):,} points {back.column} has no mean, because a run of "
             f"{self.label} may come near a value where {back.column} is infinite. Use the median."
         )
 
     def _beyond(self, linear: Array) -> str:
         """Say at how many points a transformed response is predicted to be what it cannot be."""
-        if not self.transform or not (count := int(self.transform.beyond(linear).sum())):
+        if not self._transform or not (count := int(self._transform.beyond(linear).sum())):
             return ""
-        return beyond_range(self.transform, f"at {count:,} of {len(linear):,} points")
+        return beyond_range(self._transform, f"at {count:,} of {len(linear):,} points")
 
     def multipliers(self, term: int, given: Mapping[str, Any], count: int) -> Array:
         """Return the multipliers of a term's columns, at `count` values of its inputs."""
@@ -219,8 +334,7 @@ class Response:
 
     def portable_errors(self, alpha: float) -> dict[str, Any]:
         """Return the arrays from which a script can work out `intervals` at any point."""
-        inverse = {"inverse": self.scale.portable()} if isinstance(self.scale, Transform) else {}
-        return inverse | self._portable_errors(alpha)
+        return {"inverse": self.scale.portable()} | self._portable_errors(alpha)
 
     def _portable_errors(self, alpha: float) -> dict[str, Any]:
         fit = self._estimator
@@ -232,8 +346,8 @@ class Response:
             # Satterthwaite's degrees of freedom vary by point; t is nearly linear in their inverse.
             df = known.cell_df.min() / np.maximum(np.linspace(0, 1, _T_NODES), 1e-9)
             data |= {"parts": known.root.T, "cellDf": known.cell_df, "t": t_quantile(alpha, df)}
-        if not fit.normal:
-            return data | {"link": fit.scale.link, "note": "for a new run, see intervals()"}
+        if not self.additive:
+            return data | {"note": "this page gives no interval for a new run"}
         if np.isnan(fit.run_variance):
             return data | {
                 "note": "the variance of a new run is unknown under this error structure"

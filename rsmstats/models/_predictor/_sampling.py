@@ -5,15 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from rsmstats._base._checks import check_choice, join_names, join_words
+from rsmstats._base._checks import check_choice, join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._estimators._capabilities import (
+    OwnRunLaw,
+)
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._resampling import SCHEMES, Scheme
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import Uncertainty, t_quantile
 from rsmstats.models._predictor._joint import Joint
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import joined
 
 
 class Sampling:
@@ -47,14 +52,12 @@ class Sampling:
             correlation[np.ix_(self.known, self.known)] = self._joint.correlation
         return correlation
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Note]:
         """Say which correlations could not be estimated."""
-        if len(self._usable) < 2 or not (pairs := self._joint.unrelated):
+        if len(self._usable) < 2 or not (unrelated := self._joint.unrelated):
             return []
-        return [
-            f"The errors of {join_words(f'{one} with {other}' for one, other in pairs)} are taken "
-            "to be uncorrelated, since the fits share too few independent runs to tell."
-        ]
+        pairs = [joined(pair, " with ", data=pair) for pair in unrelated]
+        return [note("correlation.assumed_zero", pairs=pairs)]
 
     @cached_property
     def cov(self) -> Array:
@@ -99,32 +102,27 @@ class Sampling:
         return df
 
     def require(self, names: Collection[str]) -> None:
-        """Refuse limits for any of these responses that is saturated."""
-        unknown = [
-            name for name, known in zip(self._responses, self.known, strict=True) if not known
-        ]
-        if saturated := [name for name in unknown if name in names]:
-            raise NotEstimableError(
-                f"The model of {join_names(saturated)} is saturated, so its predictions have no "
-                "standard errors. Add runs or remove terms."
-            )
+        """Refuse limits for any of these responses that has no estimate of error."""
+        for name, fit in zip(self._responses, self._estimators, strict=True):
+            if name in names and not fit.has_error:
+                raise NotEstimableError(fit.without_error)
 
     @cached_property
     def run_cov(self) -> Array | None:
         """The covariance of a new run's errors, if all runs have the same. `own_laws` get 0."""
-        fits, sd = [fit for fit in self._usable if fit.normal], np.zeros(len(self.known))
-        if not self._usable or any(
-            f.runs.options.weights or np.isnan(f.run_variance) for f in fits
-        ):
+        sd = np.zeros(len(self.known))
+        for j, fit in enumerate(self._estimators):
+            if fit.has_error and not isinstance(fit, OwnRunLaw):
+                sd[j] = np.nan if fit.runs.options.weights else np.sqrt(fit.run_variance)
+        if not self._usable or np.isnan(sd).any():
             return None
-        sd[self.known] = np.sqrt([fit.run_variance if fit.normal else 0 for fit in self._usable])
         return np.asarray(self.correlation * np.outer(sd, sd))
 
     @cached_property
     def own_laws(self) -> dict[int, RunLaw]:
         """The laws of new runs for the responses whose errors are not normal, by position."""
         fits = enumerate(self._estimators)
-        return {j: fit.run_law for j, fit in fits if fit.has_error and not fit.normal}
+        return {j: fit.run_law for j, fit in fits if fit.has_error and isinstance(fit, OwnRunLaw)}
 
     def scheme(self, method: str = "auto") -> Scheme:
         """Return a way to resample the coefficients; "auto" is the one that suits the errors."""

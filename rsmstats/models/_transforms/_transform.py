@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial import hermite_e
+from numpy.typing import ArrayLike
 
 from rsmstats._base._typing import Array
 from rsmstats.models._estimators._run_law import RunLaw
@@ -23,56 +24,11 @@ _FAR = 100.0
 
 
 class Transform(Scale):
-    """The inverse of the `steps` that take `column`, with values `observed`, to `label`.
-
-    A value that no response can give, such as a negative square root, goes back to the nearest
-    end of the response's range. That end is infinite at a pole, as where a reciprocal is zero.
-
-    Attributes
-    ----------
-    bounds, reach : ndarray
-        The lowest and highest possible values of the response, and of its transform.
-    affine : bool
-        Whether it only shifts and stretches, so that the median is the mean.
-    """
+    """The inverse of the `steps` that take `column`, with values `observed`, to `label`."""
 
     def __init__(self, label: str, column: str, steps: Sequence[Step], observed: Array) -> None:
-        self.label, self.column, self.steps, self.observed = label, column, steps, observed
-        self.sign = int(np.prod([step.sign for step in steps]))
-        self.affine = all(step.portable[0] == "affine" for step in steps)
-        self.bounds = np.sort(self.value(np.array([-np.inf, np.inf])))
-        self.reach = np.sort(self.forward([-np.inf, np.inf]))
-
-    def forward(self, values: Any) -> Array:
-        """Return values of the response on the model's scale."""
-        values = np.asarray(values, dtype=float)
-        with np.errstate(all="ignore"):
-            for step in self.steps:
-                values = step.forward(np.clip(values, *step.domain))
-        return np.asarray(values)[()]
-
-    def value(self, linear: Any) -> Array:
-        values = np.asarray(linear, dtype=float)
-        with np.errstate(all="ignore"):
-            for step in reversed(self.steps):
-                values = step.inverse(np.clip(values, *step.reach))
-        return np.asarray(values)[()]
-
-    def slope(self, linear: Any) -> Array:
-        values, slopes = np.asarray(linear, dtype=float), np.ones(np.shape(linear))
-        with np.errstate(all="ignore"):
-            for step in reversed(self.steps):
-                values = np.clip(values, *step.reach)
-                values, slopes = step.inverse(values), slopes * step.slope(values)
-        return np.where((linear <= self.reach[0]) | (linear >= self.reach[1]), 0.0, slopes)[()]
-
-    def slope_at(self, values: Any) -> Array:
-        """Return `slope` where the response has these values."""
-        return self.slope(self.forward(values))
-
-    def beyond(self, linear: Array) -> Array:
-        """Mark the values on the model's scale that no response can give."""
-        return np.asarray((linear < self.reach[0]) | (linear > self.reach[1]))
+        super().__init__(steps)
+        self.label, self.column, self.observed = label, column, observed
 
     @cached_property
     def poles(self) -> list[float]:
@@ -80,7 +36,7 @@ class Transform(Scale):
         ends = zip(self.bounds, self.reach[:: self.sign], strict=True)
         return [float(end) for bound, end in ends if np.isinf(bound) and np.isfinite(end)]
 
-    def has_mean(self, linear: Array, variance: Any) -> Array:
+    def has_mean(self, linear: Array, variance: Array | float) -> Array:
         """Mark where a run is too far from any pole for that to affect its mean."""
         near = np.zeros(np.broadcast(linear, variance).shape, dtype=bool)
         for pole in self.poles:
@@ -88,60 +44,54 @@ class Transform(Scale):
             near |= inward < _POLE_DISTANCE * np.sqrt(variance)
         return ~near
 
-    def moments(self, linear: Array, variance: Any) -> tuple[Array, Array]:
+    def moments(self, linear: Array, variance: Array | float) -> tuple[Array, Array]:
         """Return the mean and variance of a run whose transform is normal; see `has_mean`."""
         errors = np.sqrt(np.asarray(variance))[..., None] * _NODES
         if self.poles:
             errors = errors * (np.abs(_NODES) < _POLE_DISTANCE)
-        values, weights = self.tempered.value(linear[..., None] + errors), _WEIGHTS / _WEIGHTS.sum()
+        values, weights = self.finite.value(linear[..., None] + errors), _WEIGHTS / _WEIGHTS.sum()
         mean = values @ weights
         return mean, (values - mean[..., None]) ** 2 @ weights
 
     @cached_property
-    def tempered(self) -> "Tempered":
-        """The same, kept finite for an optimiser."""
-        return Tempered(self)
+    def finite(self) -> Scale:
+        return _PastPoles(self) if self.poles else self
 
-    def portable(self) -> list[list[Any]]:
-        """Return the way back for a script: each step's kind, two numbers, and its clamp."""
-        return [
-            [*step.portable, *(end if np.isfinite(end) else None for end in step.reach)]
-            for step in reversed(self.steps)
-        ]
+    def reported(self, values: ArrayLike) -> Array:
+        return self.finite.reported(values) if self.poles else super().reported(values)
+
+    tempered = property(lambda self: self.finite)  # OLD
 
 
-class Tempered(Scale):
-    """A transform's inverse that goes on slowly through a pole, so that a search can come back.
+class _PastPoles(Scale):
+    """A transform's inverse that stays finite and monotone past a pole, for an optimiser.
 
     Between `low` and `high` it is exact. What lies outside stands for infinity.
     """
 
     def __init__(self, exact: Transform) -> None:
-        self._exact, self.sign, self._span = exact, exact.sign, np.ptp(exact.observed)
+        super().__init__(exact.steps)
+        self._exact, self._span = exact, np.ptp(exact.observed)
         far = exact.observed.min() - _FAR * self._span, exact.observed.max() + _FAR * self._span
         at_pole = np.isin(exact.reach[:: exact.sign], exact.poles)
         self.low, self.high = np.where(at_pole, far, [-np.inf, np.inf])
         self._ends = np.sort(np.where(at_pole, exact.forward(far), [-np.inf, np.inf][:: self.sign]))
 
-    def _parts(self, linear: Array) -> tuple[Array, Array, Array]:
+    def _parts(self, linear: ArrayLike) -> tuple[Array, Array, Array]:
         """Return the nearest exact place, the slope there, and the tangent's rise in spans."""
-        inside = np.clip(linear, *self._ends)
+        inside = np.clip(linear := np.asarray(linear), *self._ends)
         slope = self._exact.slope(inside)
         return inside, slope, slope * (linear - inside) / self._span
 
-    def value(self, linear: Array) -> Array:
-        if not self._exact.poles:
-            return self._exact.value(linear)
+    def value(self, linear: ArrayLike) -> Array:
         inside, _, rise = self._parts(linear)
         return np.asarray(self._exact.value(inside) + self._span * np.arcsinh(rise))
 
-    def slope(self, linear: Array) -> Array:
-        if not self._exact.poles:
-            return self._exact.slope(linear)
+    def slope(self, linear: ArrayLike) -> Array:
         _, slope, rise = self._parts(linear)
         return np.asarray(slope / np.hypot(1, rise))
 
-    def reported(self, values: Any) -> Array:
+    def reported(self, values: ArrayLike) -> Array:
         """Put infinity in place of the values that stand for it."""
         values = np.asarray(values, dtype=float)
         return np.where(values > self.high, np.inf, np.where(values < self.low, -np.inf, values))

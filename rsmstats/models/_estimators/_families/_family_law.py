@@ -35,13 +35,13 @@ class FamilyLaw(RunLaw):
 
     def response_variance(self, linear: Array) -> Array:
         """Return the variance of a run in its own units."""
-        mean = self.link.value(self.link.tamed(linear))
+        mean = self.link.interior_value(linear)
         return np.asarray(
             self.run_variance * self.distribution.variance(mean, self.size) / self.size
         )
 
     def variance(self, linear: Array) -> Array:
-        slope = self.link.slope(self.link.tamed(linear))
+        slope = self.link.interior_slope(linear)
         return np.asarray(self.response_variance(linear) / slope / slope)
 
     def score(
@@ -49,7 +49,7 @@ class FamilyLaw(RunLaw):
     ) -> Array:
         nodes = linear[..., None] + np.sqrt(fit_variance)[..., None] * _NODES
         limit, size = np.asarray(limit)[..., None], np.asarray(self.size)[..., None]
-        means = self.link.value(self.link.tamed(nodes))
+        means = self.link.interior_value(nodes)
         chance = self.distribution.below(limit, means, size, self.run_variance, equal=upper)
         return np.asarray(special.ndtri(np.clip(chance @ _WEIGHTS, _RAREST, 1 - _RAREST)))
 
@@ -68,7 +68,7 @@ class FamilyLaw(RunLaw):
         whole, most = self.distribution.discrete, self.distribution.top * self.size
         # The search is over totals, which lie above `low` and at most at `high`.
         low, high = np.full(linear.shape, -1.0 * whole), np.full(linear.shape, np.inf)
-        trial = self.size * self.link.value(self.link.tamed(linear))
+        trial = self.size * self.link.interior_value(linear)
         for _ in range(_MOST_TRIALS):
             trial = np.minimum(np.ceil(trial) if whole else trial, most)
             reached = self.score(trial / self.size, linear, fit_variance, upper=True) >= score

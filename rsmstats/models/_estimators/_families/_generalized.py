@@ -22,9 +22,17 @@ from scipy import linalg
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._estimators._capabilities import (
+    Deviance,
+    HasLikelihood,
+    IndependentRuns,
+    OutlierTest,
+    OwnRunLaw,
+    no_likelihood,
+)
 from rsmstats.models._estimators._design_matrix import DesignMatrix
-from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._families import _sentences as say
+from rsmstats.models._estimators._estimator import Method
+from rsmstats.models._estimators._families import _notes
 from rsmstats.models._estimators._families._distributions import (
     Binomial,
     Counts,
@@ -39,7 +47,11 @@ from rsmstats.models._estimators._families._goodness import (
     pearson_test,
     split_deviance,
 )
-from rsmstats.models._estimators._families._likelihood import Likelihood, Solution
+from rsmstats.models._estimators._families._likelihood import (
+    Likelihood,
+    NotConvergedError,
+    Solution,
+)
 from rsmstats.models._estimators._families._links import LINKS, Link
 from rsmstats.models._estimators._families._observations import Family, is_whole
 from rsmstats.models._estimators._families._residuals import quantile_residuals, standardized
@@ -48,7 +60,8 @@ from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._experiment._runs import Runs, name_rows
 from rsmstats.models._formula._terms import Atom
-from rsmstats.summary import Summary
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import option, phrase
 
 _ESTIMATED_DISPERSION = ("quasibinomial", "quasipoisson", "gamma")
 # Overdispersion is a caution in the summary at the first level. The fit itself warns of it unasked
@@ -65,10 +78,9 @@ _LEAST_WEIGHT = 1e-12
 _LEAST_DF = 3
 
 
-class GeneralizedLinear(Estimator):
+class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, OwnRunLaw):
     """Maximum likelihood in a family, with likelihood-ratio tests, or F for a free dispersion."""
 
-    normal = False
     scale: Link
 
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
@@ -117,55 +129,86 @@ class GeneralizedLinear(Estimator):
 
     @property
     def description(self) -> str:  # type: ignore[override]
-        return say.method(self.family)
+        return _notes.method(self.family)
 
     @property
     def option(self) -> str:
-        return f"family={self.family.name!r}"
+        return _notes.family_option(self.family)
+
+    @property
+    def methods(self) -> tuple[Method, ...]:  # type: ignore[override]
+        used: tuple[Method, ...] = ("deviance", "quantile_residuals")
+        return (*used, "firth") if self.family.firth else used
+
+    @property
+    def _assumptions(self) -> tuple[object, ...]:
+        return type(self), self.family
 
     @property
     def units(self) -> str:  # type: ignore[override]
-        return say.units(self.response.label, self.family, self._usual_size)
+        return _notes.units(self.response.label, self.family, self._usual_size)
 
     @cached_property
-    def caveat(self) -> str:  # type: ignore[override]
+    def caveat(self) -> Note | None:  # type: ignore[override]
         if self.separation:
-            return say.separated(self, self.family, self.separation)
+            return _notes.separated(self, self.family, self.separation)
         if self._dispersion_test and self._dispersion_test.pvalue < _WARNING_LEVEL:
             return self._overdispersed(self._dispersion_test)
-        return say.few_runs(self) if self._theta_rests_on(_VERY_FEW_RUNS) else ""
+        return self._few_runs(_VERY_FEW_RUNS)
 
     def require_finite(self) -> None:
         if self.separation:
-            raise NotEstimableError(
-                f"Because of separation, the surface of {self.response.label} has no finite "
-                "estimate. Use Firth's method (firth=True), or remove terms."
+            infinite = phrase(
+                "Because of separation, the surface of {name} has no finite estimate. Use "
+                "Firth's method{how}, or remove terms.",
+                name=self.response.label,
+                how=option("firth=True", "--firth"),
             )
+            raise NotEstimableError(infinite)
 
-    def dispersion_check(self) -> Summary:
-        name, family, test = self.response.label, self.family, self._dispersion_test
-        findings, cautions = [], [say.few_runs(self)] if self._theta_rests_on(_FEW_RUNS) else []
-        if test and test.pvalue < _LEVEL:
-            cautions.append(self._overdispersed(test))
+    @cached_property
+    def dispersion_notes(self) -> tuple[Note, ...]:
+        found = [self._few_runs(_FEW_RUNS), self._few_events()]
+        if (test := self._dispersion_test) and test.pvalue < _LEVEL:
+            found.insert(0, self._overdispersed(test))
         elif test:
-            findings.append(say.not_overdispersed(name, test))
-        events = float(self.y @ self.size)
-        events = min(events, self.size.sum() - events) if family.proportions else events
-        if self._fixed and events < _FEW_EVENTS * len(self.beta):
-            remedied = family.firth or self.separation or self.scale.positive
-            cautions += [] if remedied else [say.few_events(self, family, events)]
-        return Summary("", findings=findings, cautions=cautions)
+            figures = {"dispersion": test.statistic / test.df, "pvalue": test.pvalue}
+            found.append(note("family.not_overdispersed", self.response.label, **figures))
+        return tuple(filter(None, found))
 
-    def _overdispersed(self, test: PearsonTest) -> str:
-        misfit = False
+    def _overdispersed(self, test: PearsonTest) -> Note:
+        misfit = False  # whether the excess is all lack of fit, and none of it among replicates
         with contextlib.suppress(NotEstimableError):
             split = self._split
             excess = FTest(split.pure / split.df_pure, split.df_pure, np.inf)
             misfit = split.test.pvalue < _LEVEL < excess.pvalue
-        return say.overdispersed(self.response.label, self.family, test, misfit=misfit)
+        return note(
+            "family.overdispersed",
+            self.response.label,
+            dispersion=test.statistic / test.df,
+            pvalue=test.pvalue,
+            family=self.family.name,
+            distribution=_notes.family_name(self.family),
+            counts=not self.family.proportions,
+            misfit=misfit,
+        )
 
-    def _theta_rests_on(self, runs_each: int) -> bool:
-        return self.problem.free_theta and len(self.y) < runs_each * len(self.beta)
+    def _few_runs(self, runs_each: int) -> Note | None:
+        runs, size = len(self.y), len(self.beta)
+        if not self.problem.free_theta or runs >= runs_each * size:
+            return None
+        return note("family.few_runs", self.response.label, runs=runs, coefficients=size)
+
+    def _few_events(self) -> Note | None:
+        events, proportions = float(self.y @ self.size), self.family.proportions
+        if proportions:
+            events = min(events, float(self.size.sum()) - events)
+        if not self._fixed or events >= _FEW_EVENTS * len(self.beta):
+            return None
+        if self.family.firth or self.separation or self.scale.positive:
+            return None  # Firth's method is in use, is advised already, or does not apply
+        figures = {"events": events, "coefficients": len(self.beta), "proportions": proportions}
+        return note("family.few_events", self.response.label, **figures)
 
     @cached_property
     def _dispersion_test(self) -> PearsonTest | None:
@@ -244,9 +287,9 @@ class GeneralizedLinear(Estimator):
 
     def test_in_turn(self, contrasts: Array, later: Array | None) -> FTest:
         if np.isnan(change := self.sum_sq(contrasts, later)):
-            raise NotEstimableError(
+            raise NotConvergedError(
                 "A model without the terms to be tested does not converge, so there is no test by "
-                "likelihood ratio. Try another link or family, or see coefficients()."
+                "likelihood ratio. Try another link or family, or go by the coefficients' tests."
             )
         count = len(contrasts)
         return FTest(change / count / self.variance, count, self.uncertainty.df)
@@ -258,6 +301,10 @@ class GeneralizedLinear(Estimator):
 
     def lack_of_fit(self) -> FTest:
         return self._split.test
+
+    @property
+    def lack_of_fit_method(self) -> str:  # type: ignore[override]
+        return self._split.method
 
     @cached_property
     def deviance(self) -> float:
@@ -302,28 +349,30 @@ class GeneralizedLinear(Estimator):
 
     def likelihood(self) -> tuple[float, int]:
         if self.family.quasi:
-            return super().likelihood()
+            raise NotEstimableError(no_likelihood(self))
         self.require_error()
         means = self.problem.means(self._best.linear)
         value = self.problem.distribution.log_likelihood(self.y, means, self.size)
-        return value, len(self.beta) + (self.problem.free_theta or not self.known)
+        return value, len(self.beta) + int(self.problem.free_theta or not self.known)
 
     def own_residuals(self) -> Mapping[str, Array]:
         means = self.problem.means(self._best.linear)
         return {"quantile_residual": quantile_residuals(self.problem, means, self.variance)}
 
-    def studentized(self, room: Array) -> Array:
+    def studentized(self, unexplained: Array) -> Array:
         if self.deleted_df < 1:
-            return np.full(len(room), np.nan)
+            return np.full(len(unexplained), np.nan)
         dispersion: Array | float = 1.0
         if not self._fixed:
-            others = self.rss - self.weights * self.resid**2 / room
+            others = self.rss - self.weights * self.resid**2 / unexplained
             # The formula for leaving out a run is only approximate, and may leave nothing.
             dispersion = np.maximum(others, 1e-6 * self.rss + 1e-300) / self.deleted_df
         best = self._best
-        if self.family.firth:  # the penalty's pull on a lone run would pass for an error in it
+        if (
+            self.family.firth
+        ):  # the penalty shrinks a lone run's fit, which would look like an outlier
             best = replace(self.problem, penalized=None).maximum(self._basis, best.linear)
-        return standardized(self.problem, self.problem.means(best.linear), dispersion, room)
+        return standardized(self.problem, self.problem.means(best.linear), dispersion, unexplained)
 
     @property
     def deleted_df(self) -> float:

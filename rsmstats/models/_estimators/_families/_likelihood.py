@@ -14,6 +14,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._families._distributions import Counts, Distribution
 from rsmstats.models._estimators._families._links import Link
+from rsmstats.summary._phrase import joined, option, phrase
 
 _MOST_STEPS, _MOST_HALVINGS = 300, 40
 # The search ends after a step of this squared length in standard errors. Newton's next would be
@@ -76,7 +77,7 @@ class Likelihood:
 
     def means(self, linear: Array) -> Array:
         """Return the mean of each run."""
-        return np.asarray(self.link.value(self.link.tamed(linear))[self.cells])
+        return np.asarray(self.link.interior_value(linear)[self.cells])
 
     def deviance(self, linear: Array) -> float:
         """Return the deviance."""
@@ -85,7 +86,7 @@ class Likelihood:
 
     def working(self, linear: Array) -> tuple[Array, Array]:
         """Return each run's weight and residual in the weighted regression that matches the fit."""
-        mean, slope = self.means(linear), self.link.slope(self.link.tamed(linear))[self.cells]
+        mean, slope = self.means(linear), self.link.interior_slope(linear)[self.cells]
         variance = self.distribution.variance(mean, self.size)
         return self.size * slope * (slope / variance), (self.y - mean) / slope
 
@@ -93,10 +94,10 @@ class Likelihood:
         """Return the better of a step from `start`, or from the responses, and a constant mean."""
         guess = self.distribution.start(self.y, self.size)
         if start is None:
-            start = self.link.linear(self._sums(guess * self.size) / self._sums(self.size))
+            start = self.link.forward(self._sums(guess * self.size) / self._sums(self.size))
         weights, level = self._sums(self.working(start)[0]), np.average(guess, weights=self.size)
         near = _solved(_crossed(matrix, weights), (weights * start) @ matrix)
-        flat = _solved(matrix.T @ matrix, matrix.sum(axis=0) * self.link.linear(np.array(level)))
+        flat = _solved(matrix.T @ matrix, matrix.sum(axis=0) * self.link.forward(np.array(level)))
         return min(near, flat, key=lambda beta: self._loss(matrix @ beta))
 
     def _newton(self, matrix: Array, beta: Array) -> Solution:
@@ -134,13 +135,16 @@ class Likelihood:
     def _derivatives(self, linear: Array) -> tuple[Array, list[Array]]:
         """Return the score at each point, and its observed and its expected information."""
         (weights, resid), mean = self.working(linear), self.means(linear)
-        tame, family = self.link.tamed(linear), self.distribution
-        slope, bend = self.link.slope(tame)[self.cells], self.link.bend(tame)[self.cells]
+        clipped, family = self.link.clip(linear), self.distribution
+        slope, bend = (
+            self.link.interior_slope(linear)[self.cells],
+            self.link.bend(clipped)[self.cells],
+        )
         growth = (
             slope * family.variance_slopes(mean, self.size)[0] / family.variance(mean, self.size)
         )
-        # Runs beyond the tamed range no longer change the loss, and many would stall the search.
-        settled = (tame != linear)[self.cells] & (np.abs(self.y - mean) < _FITTED)
+        # Runs whose predictors are clipped no longer change the loss, and would stall Newton.
+        settled = (clipped != linear)[self.cells] & (np.abs(self.y - mean) < _FITTED)
         weights = np.where(settled, _FITTED * weights, weights)
         score, expected = self._sums(weights * resid), self._sums(weights)
         observed = self._sums(weights * (1 - resid * (bend - growth)))
@@ -158,11 +162,13 @@ class Likelihood:
     def _failure(self) -> NotConvergedError:
         remedy = "Remove terms, or check the response for gross errors."
         if self.link.positive:
-            remedy = (
-                f"With link={self.link.link!r} the best fit may need a mean at the edge of what "
-                "is possible. Use link='log'."
+            remedy = phrase(
+                "With the {link} link the best fit may need a mean at the edge of what is "
+                "possible. Use the log link{how}.",
+                link=self.link.link,
+                how=option("link='log'", "--link log"),
             )
-        return NotConvergedError(f"The fit did not converge. {remedy}")
+        return NotConvergedError(joined(["The fit did not converge.", remedy]))
 
 
 def _crossed(matrix: Array, weights: Array) -> Array:

@@ -11,26 +11,29 @@ from scipy import linalg
 from statsmodels.regression.linear_model import OLS, WLS
 
 from rsmstats._base._typing import Array
+from rsmstats.models._estimators._capabilities import (
+    HasLikelihood,
+    IndependentRuns,
+    OutlierTest,
+    SumsOfSquares,
+)
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._pure_error import split_residual
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._formula._model_spec import ModelSpec
+from rsmstats.summary._phrase import phrase
 
 # Up to this condition number statsmodels' default solver keeps twelve digits, and so do the
 # normal equations after one refinement.
 _WELL_CONDITIONED = 1e4
 
 
-class LeastSquares(Estimator):
-    """Ordinary least squares, or weighted least squares with given weights."""
-
-    resampling = ("residual", "replicates", "parametric")
-    classical = True
+class Regression(Estimator):
+    """Coefficients by ordinary or weighted least squares, whatever gives their covariance."""
 
     @property
     def description(self) -> str:  # type: ignore[override]
-        name = self.runs.options.weights
-        return f"least squares weighted by {name}" if name else "least squares"
+        return phrase("least squares{name:? weighted by {name}}", name=self.runs.options.weights)
 
     def _fit(self) -> Any:
         return solve(weighted_model(self), self)
@@ -44,6 +47,12 @@ class LeastSquares(Estimator):
         beta = self.unscaled_cov @ (np.bincount(cells, self.weights * self.y) @ matrix)
         resid = self.y - (matrix @ beta)[cells]
         return beta + self.unscaled_cov @ (np.bincount(cells, self.weights * resid) @ matrix)
+
+
+class LeastSquares(Regression, SumsOfSquares, HasLikelihood, IndependentRuns, OutlierTest):
+    """Ordinary least squares, or weighted least squares with given weights."""
+
+    resampling = ("residual", "replicates", "parametric")
 
     def refit(self, spec: ModelSpec) -> Self:
         fit = super().refit(spec)

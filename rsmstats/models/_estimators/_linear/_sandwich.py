@@ -19,6 +19,7 @@ from scipy import linalg
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._capabilities import IndependentRuns
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._estimator import Estimator
@@ -26,6 +27,8 @@ from rsmstats.models._estimators._linear._least_squares import solve, weighted_m
 from rsmstats.models._estimators._own_covariance import with_own_covariance
 from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, Uncertainty
 from rsmstats.models._formula._terms import Atom
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import option, phrase
 
 # Above this leverage, a run's residual is only rounding error.
 _FULL_LEVERAGE = 1 - 1e-9
@@ -50,14 +53,19 @@ _DRIFT = 0.85
 class _Sandwich(Estimator):
     """Least squares, whose covariance comes from each run's own residual."""
 
+    _errors_in_words = "robust standard errors"
+
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         super().__init__(response, design)
         if len(lone := np.flatnonzero(self.leverage > _FULL_LEVERAGE)):
-            raise NotEstimableError(
-                f"The model fits {self.runs.name_rows(lone)} exactly whatever the response, so no "
-                f"residual tells the variance there, which {self.option} needs. Replicate such "
-                "runs, remove terms, or assume a constant variance."
+            unknown = phrase(
+                "The model fits {rows} exactly whatever the response, so no residual tells the "
+                "variance there, which is needed with {option}. Replicate such runs, remove "
+                "terms, or assume a constant variance.",
+                rows=self.runs.name_rows(lone),
+                option=self.option,
             )
+            raise NotEstimableError(unknown)
 
     def _fit(self) -> Any:
         return with_own_covariance(self._plain, self)
@@ -71,10 +79,7 @@ class _Sandwich(Estimator):
         return np.array(self._plain.params)
 
     def lack_of_fit(self) -> FTest:
-        raise NotEstimableError(
-            f"Lack of fit is not tested with {self.option}, because pure error assumes independent "
-            "runs of equal variance. Look at the residuals, or test further terms."
-        )
+        raise NotEstimableError(note("lack_of_fit.not_applicable", option=self.option))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +93,7 @@ class _RunUncertainty(CellUncertainty):
         return np.concatenate(df).reshape(contrasts.shape[:-1])
 
 
-class Heteroscedastic(_Sandwich):
+class Heteroscedastic(_Sandwich, IndependentRuns):
     """The heteroscedasticity-consistent covariances, HC0 to HC3.
 
     The degrees of freedom are Satterthwaite's under equal variances, as Bell and McCaffrey
@@ -96,14 +101,13 @@ class Heteroscedastic(_Sandwich):
     needs no n by n matrix, and is exact for the mean of a set of replicates.
     """
 
+    methods = ("sandwich",)
+
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         super().__init__(response, design)
         self.description = f"least squares, with {self.runs.options.errors.upper()} standard errors"
         if (df := self.uncertainty.df) < _FEW_DF:
-            self.caveat = (
-                f"Some standard errors of {response.label} rest on very few residuals ({df:.1f} "
-                "degrees of freedom), so its intervals are wide and its tests have little power."
-            )
+            self.caveat = note("errors.few_df", response.label, df=df)
 
     @cached_property
     def _inflation(self) -> Array:
@@ -160,15 +164,19 @@ class Autocorrelated(_Sandwich):
     """
 
     description = "least squares, with standard errors that allow for serial correlation (HAC)"
-    independent = False
+    methods = ("hac",)
 
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         needed = max(_SHORTEST, _RUNS_PER_COEFFICIENT * len(design.spec.labels))
         if len(design.runs) < needed:
-            raise NotEstimableError(
-                f"Allowing for serial correlation needs a record of at least {needed} runs for "
-                f"this model, and there are {len(design.runs)} (errors='hac')."
+            short = phrase(
+                "Allowing for serial correlation needs a record of at least {needed} runs for "
+                "this model, and there are {count}{how}.",
+                needed=needed,
+                count=len(design.runs),
+                how=option("errors='hac'", "--errors hac"),
             )
+            raise NotEstimableError(short)
         super().__init__(response, design)
         order = self.runs.structure.order
         time = slice(None) if order is None else np.argsort(order, kind="stable")
@@ -177,10 +185,7 @@ class Autocorrelated(_Sandwich):
         self._basis = (root[:, None] * design.by_run @ self.inverse)[time]
         self._errors = (root * self.resid)[time]
         if self._correlation > _DRIFT:
-            self.caveat = (
-                f"The residuals of {response.label} drift (autocorrelation {self._correlation:.2f}"
-                "), so even these intervals may be too narrow. Add a term for time or for blocks."
-            )
+            self.caveat = note("errors.drift", response.label, autocorrelation=self._correlation)
 
     @cached_property
     def _correlation(self) -> float:

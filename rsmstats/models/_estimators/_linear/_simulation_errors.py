@@ -11,11 +11,12 @@ from statsmodels.regression.linear_model import GLS
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._capabilities import IndependentRuns
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import ROUNDING_SQUARED, Estimator
 from rsmstats.models._estimators._linear._least_squares import solve, weighted_model
 from rsmstats.models._estimators._own_covariance import with_own_covariance
-from rsmstats.models._estimators._pure_error import NO_ROOM
+from rsmstats.models._estimators._pure_error import no_spare_points
 from rsmstats.models._estimators._uncertainty import (
     CellUncertainty,
     FTest,
@@ -23,6 +24,8 @@ from rsmstats.models._estimators._uncertainty import (
     johansen,
 )
 from rsmstats.models._formula._terms import Atom
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import phrase
 
 # With fewer replicates a point, estimated weights make tests noticeably liberal.
 _ENOUGH_REPLICATES = 5
@@ -48,11 +51,13 @@ class _FromReplicates(Estimator):
         return len(self.design.by_cell) - len(self.triangle)
 
 
-class EstimatedWeights(_FromReplicates):
+class EstimatedWeights(_FromReplicates, IndependentRuns):
     """Weighted least squares, with each point's variance estimated from its replicates."""
 
     description = "least squares with weights estimated from the replicates"
     resampling = ("replicates", "parametric")
+    lack_of_fit_method = "by the Welch-James test, which allows for unequal variances"
+    _errors_in_words = "weights estimated from the replicates"
 
     def _weights(self) -> Array:
         cells = self.runs.cells
@@ -69,13 +74,9 @@ class EstimatedWeights(_FromReplicates):
                 f"The replicates of {self.runs.name_rows(flat)} agree exactly, so their weight "
                 "would be infinite. Give weights of your own, or use errors='constant'."
             )
-        if self.counts.min() < _ENOUGH_REPLICATES and len(self.design.first) > len(
-            self.spec.labels
-        ):
-            self.caveat = (
-                f"Weights from as few as {self.counts.min()} replicates are noisy, so the p-values "
-                f"of {self.response.label} may be too small and its intervals too narrow."
-            )
+        fewest = int(self.counts.min())
+        if fewest < _ENOUGH_REPLICATES and len(self.design.first) > len(self.spec.labels):
+            self.caveat = note("errors.few_replicates", self.response.label, replicates=fewest)
         return np.asarray(1 / self.variances[cells])
 
     @cached_property
@@ -109,12 +110,14 @@ class EstimatedWeights(_FromReplicates):
 
     @classmethod
     def residual_cov(cls, fits: Sequence[Self]) -> Array:
-        raise NotEstimableError("With errors='unequal' each point has its own covariance.")
+        raise NotEstimableError(
+            phrase("With {option} each point has its own covariance.", option=fits[0].option)
+        )
 
     def lack_of_fit(self) -> FTest:
         """Return the Welch-James test."""
         if self.df_lack == 0:
-            raise NotEstimableError(NO_ROOM)
+            raise no_spare_points(self)
         misfit = self.means - self.design.by_cell @ self.beta
         wald = float(np.sum(self.counts / self.variances * misfit**2))
         scale, df = johansen(1 - self.cell_leverage, self.counts - 1, self.df_lack)
@@ -126,7 +129,8 @@ class CommonRandomNumbers(_FromReplicates):
 
     description = "least squares in each replication, under common random numbers"
     resampling = ("crn", "parametric")
-    independent = False
+    lack_of_fit_method = "by Hotelling's test of the replications' residuals"
+    _errors_in_words = "common random numbers"
 
     def _weights(self) -> Array:
         runs = self.runs
@@ -184,18 +188,17 @@ class CommonRandomNumbers(_FromReplicates):
         """Return Hotelling's test that the mean residuals are zero (Rao 1959)."""
         count = self.table.shape[1]
         if self.df_lack == 0:
-            raise NotEstimableError(NO_ROOM)
+            raise no_spare_points(self)
         if count <= self.df_lack:
+            figures = {"needed": self.df_lack + 1, "count": count}
             raise NotEstimableError(
-                f"Under common random numbers the lack-of-fit test needs {self.df_lack + 1} "
-                f"replications, and there are {count}."
+                note("lack_of_fit.too_few_replications", self.response.label, **figures)
             )
         contrasts = linalg.null_space((self.design.by_cell @ self.inverse).T).T
         root = contrasts @ self.spread
         if np.linalg.svd(root, compute_uv=False)[-1] <= 1e-12 * np.abs(self.table).max():
             raise NotEstimableError(
-                "Lack of fit cannot be tested: common random numbers leave no noise in some of "
-                "the residuals."
+                note("lack_of_fit.no_pure_error", self.response.label, common=True)
             )
         residuals = ReplicatedUncertainty(root @ root.T, count - 1, root)
         return residuals.test(np.eye(len(root)), contrasts @ self.means)

@@ -12,8 +12,8 @@ from statsmodels.regression.linear_model import GLS
 from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._capabilities import HasLikelihood, OutlierTest
 from rsmstats.models._estimators._design_matrix import DesignMatrix
-from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._linear._least_squares import solve
 from rsmstats.models._estimators._mixed import _several
 from rsmstats.models._estimators._mixed._kenward_roger import KenwardRoger
@@ -25,11 +25,17 @@ from rsmstats.models._estimators._mixed._likelihood import (
     fit_within,
 )
 from rsmstats.models._estimators._mixed._strata import Blocks, Strata
-from rsmstats.models._estimators._pure_error import NO_ROOM, _additive_columns
+from rsmstats.models._estimators._pure_error import (
+    NoSparePointsError,
+    additive_columns,
+    no_spare_points,
+)
 from rsmstats.models._estimators._rank import column_space
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._formula._terms import Atom
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import phrase, reason, worded
 
 # Up to this many runs statsmodels is given their covariance. Beyond, it gets whitened columns.
 _FEW_RUNS = 1000
@@ -39,21 +45,24 @@ _MOST_POINTS, _MOST_ENTRIES = 500, 10_000_000
 NOTHING_LEFT = 1e-9
 
 
-class RandomGroups(Estimator):
+class RandomGroups(HasLikelihood, OutlierTest):
     """A random intercept for each group, with REML variances and Kenward-Roger tests.
 
     `triangle` and `inverse` remain those of least squares. They give an orthonormal basis of the
     model, in which `gls` works, on the residuals of least squares, so that no digits are lost.
     """
 
-    independent = False
-    tests_outliers = True
+    methods = ("reml", "kenward_roger")
+    lack_of_fit_method = "by Kenward and Roger's F, against pure error within and between groups"
 
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         super().__init__(response, design)
         names = self.runs.options.groups
-        weighted = f", weighted by {name}" if (name := self.runs.options.weights) else ""
-        self.description = f"REML with random intercepts for {join_words(names)}{weighted}"
+        self.description = phrase(
+            "REML with random intercepts for {names}{weights:?, weighted by {weights}}",
+            names=names,
+            weights=self.runs.options.weights,
+        )
         codes = {name: np.asarray(self.runs.variables[name].codes, dtype=int) for name in names}
         if single := [name for name, own in codes.items() if not own.any()]:
             raise NotEstimableError(
@@ -109,8 +118,7 @@ class RandomGroups(Estimator):
 
     @property
     def option(self) -> str:
-        names = self.strata.names
-        return f"groups={names[0] if len(names) == 1 else names!r}"
+        return groups_option(self.strata.names)
 
     @property
     def variance(self) -> float:
@@ -161,27 +169,24 @@ class RandomGroups(Estimator):
         That one's variances are pure error (Goos and Gilmour 2017, Journal of Quality Technology
         49, 320-336).
         """
-        if isinstance(found := self._lack_of_fit, str):
-            raise NotEstimableError(found)
-        return found
+        if isinstance(found := self._lack_of_fit, FTest):
+            return found
+        raise NotEstimableError(found)
 
     @cached_property
     def _lack_of_fit(self) -> FTest | str:
-        """The test, or the reason why there is none."""
+        """The test, or the note that says why there is none."""
         points = self.runs.replicates
-        if (count := points.max() + 1) < len(points):
+        if (count := int(points.max()) + 1) < len(points):
             if count > _MOST_POINTS or count * len(points) > _MOST_ENTRIES:
-                return f"With {self.option}, lack of fit is not tested at {count:,} settings."
+                return note("lack_of_fit.too_large", option=self.option, points=count)
             try:
-                return self.test_adding(np.hstack([np.eye(count)[points], _additive_columns(self)]))
-            except NotEstimableError as reason:
-                if str(reason) == NO_ROOM:
-                    return NO_ROOM
-        return (
-            f"Lack of fit cannot be tested: with {self.option} it needs replicates that measure "
-            "pure error both within the groups and between them. Repeat some runs, and some whole "
-            "groups."
-        )
+                return self.test_adding(np.hstack([np.eye(count)[points], additive_columns(self)]))
+            except NoSparePointsError as error:
+                return reason(error)
+            except NotEstimableError:
+                pass  # the larger model leaves nothing from which to estimate some variance
+        return note("lack_of_fit.no_replicated_groups", option=self.option)
 
     def test_adding(self, columns: Array) -> FTest:
         """Test the mixes of `columns` that are orthogonal to the model, estimating all anew."""
@@ -193,7 +198,7 @@ class RandomGroups(Estimator):
         vectors, cosines, _ = np.linalg.svd(wider.T @ basis)
         extra = wider @ vectors[:, int(np.sum(cosines > CONSTANT)) :]
         if not extra.size:
-            raise NotEstimableError(NO_ROOM)
+            raise no_spare_points(self)
         shares, size = resid @ extra, len(self.beta)
         left = resid - extra @ shares
         full = estimate(self.strata, np.hstack([basis, extra]), left, self.noise_floor)
@@ -221,24 +226,33 @@ class RandomGroups(Estimator):
     def deleted_df(self) -> float:
         return self._within[2] - 1
 
-    def studentized(self, room: Array) -> Array:
+    def studentized(self, unexplained: Array) -> Array:
         """Judge each run against the others in its groups, which makes the outlier test exact."""
         basis, resid, df = self._within
         if df < 2:
             return np.full(len(resid), np.nan)
         remainder = Blocks(0 * self.gls.precision.between, 1.0, len(resid))
-        room = _unless_nothing(self.strata.diagonal(remainder) - np.sum(basis**2, axis=1))
-        without = np.maximum(resid @ resid - resid**2 / room, 0) / (df - 1)
+        unexplained = _unless_nothing(self.strata.diagonal(remainder) - np.sum(basis**2, axis=1))
+        without = np.maximum(resid @ resid - resid**2 / unexplained, 0) / (df - 1)
         with np.errstate(divide="ignore"):  # one run may hold all of the error
-            return np.asarray(resid / np.sqrt(room * without))
+            return np.asarray(resid / np.sqrt(unexplained * without))
 
     def own_residuals(self) -> Mapping[str, Array]:
         """Cook's distance is that of leaving the run out, at the estimated variances."""
         pull = self.strata.join(self.by_run.pulls[:, -1:])[:, 0]
-        room = _unless_nothing(1 - self.leverage)
-        shift = pull**2 / self.strata.diagonal(self.gls.precision) * self.leverage / room**2
+        unexplained = _unless_nothing(1 - self.leverage)
+        shift = pull**2 / self.strata.diagonal(self.gls.precision) * self.leverage / unexplained**2
         within = self.variance * pull / np.sqrt(self.weights)
         return {"cooks_distance": shift / len(self.beta), "within_residual": within}
+
+
+def groups_option(names: Sequence[str]) -> str:
+    """Name the option that declared the groups."""
+    return worded(
+        f"groups={names[0] if len(names) == 1 else list(names)!r}",
+        command=" ".join(f"--groups {name}" for name in names),
+        report=f"random groups ({join_words(names)})",
+    )
 
 
 def _unless_nothing(shares: Array) -> Array:

@@ -1,22 +1,29 @@
 """A split plot with too few whole plots to estimate their variance, as when each is run once."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from scipy import linalg
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._capabilities import (
+    OutlierTest,
+)
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._linear._least_squares import LeastSquares
+from rsmstats.models._estimators._linear._least_squares import Regression
 from rsmstats.models._estimators._mixed._likelihood import CONSTANT
-from rsmstats.models._estimators._mixed._random_groups import RandomGroups
+from rsmstats.models._estimators._mixed._random_groups import RandomGroups, groups_option
+from rsmstats.models._estimators._pure_error import split_residual
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._terms import Atom
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase
 
 
 def fit_groups(response: Atom, design: DesignMatrix) -> Estimator:
@@ -48,13 +55,11 @@ class _WithinGroups(Uncertainty):
         return np.where(self.between(contrasts), np.nan, self.within.se(contrasts))
 
 
-class Unreplicated(LeastSquares):
+class Unreplicated(Regression, OutlierTest):
     """Least squares is then the mixed model's fit, and its tests within the groups are exact.
 
     Nothing else has an error: not the other terms, and no prediction.
     """
-
-    classical, independent, tests_outliers = False, False, True
 
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         super().__init__(response, design)
@@ -63,19 +68,20 @@ class Unreplicated(LeastSquares):
         indicators = np.eye(codes.max() + 1)[codes]
         self._moves = self.hat @ indicators
         self.spans_groups = np.abs(design.by_run @ self._moves - indicators).max() < CONSTANT
-        self.caveat = self.without_error = (
-            f"The model of {response.label} uses up every difference between the groups of {name}, "
-            "so their variance cannot be estimated. Terms that compare them have no tests, and "
-            "predictions no limits. Add groups that repeat a setting, or remove such a term."
-        )
+        self.caveat = self.without_error
+
+    @property
+    def without_error(self) -> Note:
+        return note("groups.no_variance", self.response.label, grouping=self.runs.options.groups[0])
 
     @property
     def description(self) -> str:  # type: ignore[override]
-        return f"{super().description}, with tests within each {self.runs.options.groups[0]}"
+        name = self.runs.options.groups[0]
+        return phrase("{way}, with tests within each {name}", way=super().description, name=name)
 
     @property
     def option(self) -> str:
-        return f"groups={self.runs.options.groups[0]!r}"
+        return groups_option(self.runs.options.groups)
 
     @property
     def has_error(self) -> bool:
@@ -102,8 +108,21 @@ class Unreplicated(LeastSquares):
             raise NotEstimableError(self.without_error)
         return self.uncertainty.within.test(contrasts, self.beta)
 
-    def likelihood(self) -> tuple[float, int]:
-        raise NotEstimableError(self.without_error)
+    def testable(self, contrasts: Array) -> Array:
+        known = self.uncertainty
+        sizes = np.abs(contrasts) @ np.sqrt(np.diag(known.within.cov))
+        scaled = contrasts / sizes[:, None]
+        mixes, moved, _ = linalg.svd(scaled @ known.moves)
+        within = mixes[:, int(np.sum(moved > CONSTANT)) :].T @ scaled
+        # Columns that compare groups get exact zeros, and not the decomposition's rounding.
+        return np.where(np.abs(within) > CONSTANT * np.abs(scaled).max(axis=0), within, 0.0)
+
+    @classmethod
+    def joint(cls, fits: Sequence[Self]) -> Uncertainty:
+        raise NotEstimableError(fits[0].without_error)
+
+    def lack_of_fit(self) -> FTest:
+        return split_residual([self]).test()
 
     def refit(self, spec: ModelSpec) -> Any:
         return fit_groups(self.response, DesignMatrix(spec, self.runs, self.design))

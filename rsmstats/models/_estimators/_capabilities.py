@@ -1,0 +1,122 @@
+"""What only some estimators can do. An estimator inherits from each of these that holds for it.
+
+An analysis asks for the capability that it needs, and never for a class of model.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._run_law import RunLaw
+from rsmstats.summary._phrase import phrase
+
+
+class Partitioned(Estimator):
+    """The variation can be shared out among the terms, in a table of analysis."""
+
+    @abstractmethod
+    def sum_sq(self, contrasts: Array, later: Array | None = None) -> float:
+        """Return what leaving out contrasts adds to the residual sum of squares, or deviance."""
+
+
+class SumsOfSquares(Partitioned):
+    """Sums of squares have their textbook distributions."""
+
+    classical = True  # OLD
+
+    def sum_sq(self, contrasts: Array, later: Array | None = None) -> float:
+        basis = np.linalg.qr((contrasts @ self.inverse).T)[0]
+        return float(np.sum((self.triangle @ self.beta @ basis) ** 2))
+
+
+class Deviance(Partitioned):
+    """The deviance takes the place of sums of squares, and terms are tested by likelihood ratio."""
+
+    @abstractmethod
+    def own_sums(self) -> Mapping[str, tuple[int, float]]:
+        """Return the df and the deviance of the rows Residual to Total."""
+
+
+class HasLikelihood(Estimator):
+    """Sets of terms can be compared by their likelihoods."""
+
+    @abstractmethod
+    def likelihood(self) -> tuple[float, int]:
+        """Return the greatest log-likelihood, and the number of parameters, variances included."""
+
+
+class LeaveOneOut(Estimator):
+    """Each run can be judged against a fit to the others."""
+
+    @property
+    def deleted_df(self) -> float:
+        """The degrees of freedom of `studentized`."""
+        return self.df_resid - 1
+
+    def studentized(self, unexplained: Array) -> Array:
+        """Return the externally studentised residuals, given one minus the leverages."""
+        if self.df_resid <= 1:
+            return np.full(len(unexplained), np.nan)
+        scaled = np.sqrt(self.weights / unexplained) * self.resid
+        without = np.maximum(self.rss - scaled**2, 0) / (self.df_resid - 1)
+        with np.errstate(divide="ignore"):  # one run may hold all of the error
+            return np.asarray(scaled / np.sqrt(without))
+
+    def own_residuals(self) -> Mapping[str, Array]:
+        """Return further columns for the diagnostics."""
+        return {}
+
+
+class IndependentRuns(LeaveOneOut):
+    """The errors of different runs are independent."""
+
+    independent = True  # OLD
+
+
+class OutlierTest(LeaveOneOut):
+    """The studentised residuals follow Student's t, on `deleted_df` degrees of freedom."""
+
+    tests_outliers = True  # OLD
+
+
+class OwnRunLaw(Estimator):
+    """A new run has a distribution of its own, and is no prediction plus a normal error."""
+
+    normal = False  # OLD
+
+    @abstractmethod
+    def run_law_at(self, points: pd.DataFrame, weight: Array | None) -> tuple[RunLaw, str]:
+        """Return `run_law` for runs of the size that the points give, and any caveat."""
+
+    @abstractmethod
+    def pooled_law(self, runs: pd.DataFrame) -> tuple[Array, RunLaw]:
+        """Return each new run's share in their pooled response, and the law of that response."""
+
+
+def require_sums_of_squares(fit: Estimator, analysis: str, remedy: str = "") -> SumsOfSquares:
+    """Refuse an analysis that rests on sums of squares, unless they apply."""
+    if isinstance(fit, SumsOfSquares):
+        return fit
+    template = "{analysis} does not apply with {option}{remedy:?; {remedy}}."
+    raise NotEstimableError(phrase(template, analysis=analysis, option=fit.option, remedy=remedy))
+
+
+def likelihood_of(fit: Estimator) -> tuple[float, int]:
+    """Return the greatest log-likelihood and the number of parameters, or say why there is none."""
+    if isinstance(fit, HasLikelihood):
+        return fit.likelihood()
+    raise NotEstimableError(no_likelihood(fit) if fit.has_error else fit.without_error)
+
+
+def no_likelihood(fit: Estimator) -> str:
+    """Say that information criteria do not apply."""
+    return phrase(
+        "With {option} there is no likelihood by which to compare sets of terms, so AICc and BIC "
+        "do not apply. Choose terms by their p-values.",
+        option=fit.option,
+    )
