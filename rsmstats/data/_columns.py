@@ -19,6 +19,7 @@ from rsmstats.data._reader._values._numbers import CellColumn, choose_mark, conv
 from rsmstats.data._reader._values._words import SIGNS
 from rsmstats.errors import RSMError
 from rsmstats.geometry._points import factor_values
+from rsmstats.summary._phrase import worded
 
 _NUMERIC_KINDS = "fiub"
 
@@ -90,7 +91,10 @@ def _from_sequence(values: Any) -> Any:
 def row_name(frame: pd.DataFrame, position: int) -> str:
     """Name a row both as people count, from 1, and by its label in the index."""
     label = frame.index[position : position + 1].tolist()[0]
-    return f"row {position + 1} (index {repr(label) if isinstance(label, str) else label})"
+    text = f"row {position + 1} (index {repr(label) if isinstance(label, str) else label})"
+    # An index that only counts from zero tells a report's reader nothing.
+    counts = isinstance(label, int) and label == position
+    return worded(text, report=f"row {position + 1}" if counts else text, data=position + 1)
 
 
 def _series(frame: pd.DataFrame, name: str) -> pd.Series:

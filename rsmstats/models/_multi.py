@@ -6,6 +6,7 @@ Pickles name this module, so `MultiSurface` must stay importable from it.
 import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,18 +17,26 @@ from rsmstats._base._checks import check_alpha, check_choice, resolve_name
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._region import Region
-from rsmstats.models._analyses._roy import BonferroniTest, RoyTest, bonferroni_test, roy_test
+from rsmstats.models._analyses._roy import (
+    ALTERNATIVE,
+    BonferroniTest,
+    RoyTest,
+    bonferroni_test,
+    roy_test,
+)
+from rsmstats.models._analyses._summary._causes import across_responses, refitted
+from rsmstats.models._analyses._summary._surface_summary import copied
 from rsmstats.models._bridge._from_statsmodels import adopted
-from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
-from rsmstats.models._experiment._runs import Runs
-from rsmstats.models._formula._parser import Formula
 from rsmstats.models._predictor._predictor import Predictor
 from rsmstats.models._stored._document import from_document, to_document
 from rsmstats.models._stored._json_file import write_file
 from rsmstats.models._surface import Surface
 from rsmstats.summary import Summary, Table
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase, reason
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 class _UnknownResponseError(RSMError, KeyError):
@@ -192,12 +201,23 @@ class MultiSurface(Result, Mapping[str, Surface]):
         if len(pages) == 1:
             return pages[0]
         pages.append(self._joint_summary())
-        return Summary(
+        shapes = [each for fit in self.values() for each in fit._checked["shape"].notes]
+        # Each response's findings stay together.
+        place = {(name,): j for j, name in enumerate(self)}
+        notes = [*self._notes, *shapes]
+        findings = [each for each in notes if each.kind == "finding"]
+        findings.sort(key=lambda each: place.get(each.subjects, len(place)))
+        return summarize(
             f"Response surfaces of {len(self)} responses",
             [Summary(page.title, page.parts) for page in pages],
-            findings=dict.fromkeys(line for page in pages for line in page.findings),
-            cautions=dict.fromkeys(line for page in pages for line in page.cautions),
+            [*findings, *(each for each in notes if each.kind != "finding")],
         )
+
+    @cached_property
+    def _notes(self) -> tuple[Note, ...]:
+        """The notes of all the responses, weighed together, without those on stationary points."""
+        joint = self._joint.notes if len(self) > 1 else ()
+        return across_responses(self._estimators, [fit._notes for fit in self.values()], joint)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the models to a JSON file, as for `Surface.save`.
@@ -228,19 +248,27 @@ class MultiSurface(Result, Mapping[str, Surface]):
         """Return the models, fitted to the runs that they all have."""
         fits, pool = self._estimators, self._predictor.pool
         for fit in fits:
-            fit.require_classical("Roy's test", "use method='bonferroni'")
+            fit.require_classical("Roy's test", ALTERNATIVE)
         if all(fit.runs is pool.table for fit in fits):
             return fits
         if pool.complete().any() and len({fit.runs.options.weights for fit in fits}) == 1:
             runs = pool.filled.take(pool.complete())
             with contextlib.suppress(RSMError):
-                return [_refitted(fit, runs) for fit in fits]
+                return [refitted(fit, runs) for fit in fits]
         raise NotEstimableError(
-            "Roy's test needs enough runs that have every response, with the same weights. "
-            "Use method='bonferroni'."
+            phrase(
+                "Roy's test needs enough runs that have every response, with the same weights; "
+                "{other}.",
+                other=ALTERNATIVE,
+            )
         )
 
     def _joint_summary(self) -> Summary:
+        """Return the part of the summary that concerns the responses together."""
+        return copied(self._joint)
+
+    @cached_property
+    def _joint(self) -> Summary:
         title = "The responses together"
         parts: list[Table | str] = []
         with contextlib.suppress(NotEstimableError):
@@ -255,15 +283,16 @@ class MultiSurface(Result, Mapping[str, Surface]):
                 f"Each response is fitted to its own rows. Roy's test uses the {count:,} of "
                 f"{self.nobs:,} that have them all."
             )
+        notes = []
         for method in ("roy", "bonferroni"):
             try:
                 page = self.lack_of_fit(method=method).summary()
-            except NotEstimableError as reason:
-                parts += [str(reason)] * (str(reason) not in parts)
+            except NotEstimableError as error:
+                notes.append(note("lack_of_fit.joint_untested", reason=reason(error)))
             else:
-                parts += page.tables
-                return Summary(title, parts, findings=page.findings, cautions=page.cautions)
-        return Summary(title, parts)
+                return summarize(title, [*parts, *page.tables], [*notes, *page.notes])
+        # Neither test can be made. Each response's own notes say why.
+        return summarize(title, parts, [note("lack_of_fit.joint_untested", reason=None)])
 
     def __getitem__(self, response: str) -> Surface:
         try:
@@ -277,13 +306,6 @@ class MultiSurface(Result, Mapping[str, Surface]):
 
     def __len__(self) -> int:
         return len(self._surfaces)
-
-
-def _refitted(fit: Estimator, runs: Runs) -> Estimator:
-    """Fit the same terms to other runs."""
-    spec = fit.spec
-    formula = Formula((), tuple(term.source for term in spec.terms), spec.atoms, (), spec.noise)
-    return type(fit)(fit.response, DesignMatrix(spec_on(formula, runs), runs))
 
 
 #: What `fit` or `fit_multi` returns.

@@ -10,9 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses import _boxcox
-from rsmstats.models._analyses._summary._surface_summary import describe, topics
+from rsmstats.models._analyses._summary._surface_summary import copied, describe, notes_in, topics
 from rsmstats.models._bridge._to_statsmodels import to_statsmodels
 from rsmstats.models._choice import _stepwise
 from rsmstats.models._stored._document import from_document, to_document
@@ -119,16 +118,21 @@ class Surface(Checks, Shape, Result):
         >>> fit.summary().findings[-1]
         'The stationary point is a maximum: maximum yield 80.21 at time 86.95, temp 176.53.'
         """
-        return describe(self._record)
+        return describe(self.response, self._topics)
 
     @cached_property
-    def _topics(self) -> dict[str, Summary | NotEstimableError]:
+    def _checked(self) -> dict[str, Summary]:
         return topics(self._record)
+
+    @property
+    def _topics(self) -> dict[str, Summary]:
+        """A copy of each topic of the summary. The checks are made once."""
+        return {topic: copied(page) for topic, page in self._checked.items()}
 
     @cached_property
     def _notes(self) -> tuple[Note, ...]:
-        made = [each for topic, each in self._topics.items() if topic != "shape"]
-        return tuple(note for each in made if isinstance(each, Summary) for note in each.notes)
+        """The weighed notes, without those on the stationary point."""
+        return notes_in(page for topic, page in self._checked.items() if topic != "shape")
 
     def to_statsmodels(self) -> Any:
         """Return the same model as a statsmodels result, backed by a formula in natural units.

@@ -1,18 +1,20 @@
 """The tests of lack of fit and curvature."""
 
 import contextlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._pure_error import NoReplicatesError, split_residual
 from rsmstats.models._estimators._uncertainty import FTest
 from rsmstats.models._experiment._inferred._set_points import TOLERANCE
 from rsmstats.summary import Summary
-from rsmstats.summary._format import number, p_equals
+from rsmstats.summary._note import Note, note
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 #: The level at which summaries call a result significant.
 LEVEL = 0.05
@@ -36,19 +38,25 @@ class LackOfFit(Result):
     df_lack: int
     df_pure: float
     _response: str
-    _remedy: str = "Add terms or transform the response"
+    #: Whether the model has a link, which is changed where a response would be transformed.
+    _link: bool = False
 
     def summary(self) -> Summary:
         """Return the verdict in words."""
-        figures = _f_words(self.statistic, self.df_lack, self.df_pure, self.pvalue)
-        if self.pvalue < LEVEL:
-            caution = (
-                f"The model of {self._response} shows lack of fit ({figures}). {self._remedy} "
-                "before relying on it."
-            )
-            return Summary("Lack of fit", cautions=[caution])
-        finding = f"The model of {self._response} shows no significant lack of fit ({figures})."
-        return Summary("Lack of fit", findings=[finding])
+        return summarize("Lack of fit", notes=[self._note()])
+
+    def _note(self) -> Note:
+        known = np.isinf(self.df_pure)
+        return note(
+            "lack_of_fit.significant" if self.pvalue < LEVEL else "lack_of_fit.none",
+            self._response,
+            statistic=self.statistic,
+            chi_squared=self.statistic * self.df_lack if known else None,
+            df_lack=self.df_lack,
+            df_pure=self.df_pure,
+            pvalue=self.pvalue,
+            link=self._link,
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,29 +84,24 @@ class CurvatureTest(Result):
 
     def summary(self) -> Summary:
         """Return the verdict in words."""
-        figures = _f_words(self.statistic, 1, self.df_error, self.pvalue)
-        if self.pvalue < LEVEL:
-            caution = (
-                f"The surface of {self._response} is curved: the centre lies "
-                f"{number(abs(self.estimate))} {'below' if self.estimate > 0 else 'above'} the "
-                f"corners ({figures}). Add axial runs and fit a second-order model."
-            )
-            return Summary("Curvature", cautions=[caution])
-        finding = f"The centre runs show no significant curvature in {self._response} ({figures})."
-        return Summary("Curvature", findings=[finding])
+        return summarize("Curvature", notes=[self._note()])
 
-
-def _f_words(statistic: float, df_num: float, df_den: float, pvalue: float) -> str:
-    if np.isinf(df_den):
-        return f"chi-squared = {number(statistic * df_num, 3)} on {df_num} df, {p_equals(pvalue)}"
-    return f"F = {number(statistic, 3)} on {df_num} and {number(df_den, 3)} df, {p_equals(pvalue)}"
+    def _note(self) -> Note:
+        return note(
+            "curvature.significant" if self.pvalue < LEVEL else "curvature.none",
+            self._response,
+            distance=abs(self.estimate),
+            above=self.estimate < 0,
+            statistic=self.statistic,
+            df_error=self.df_error,
+            pvalue=self.pvalue,
+        )
 
 
 def lack_of_fit(fit: Estimator) -> LackOfFit:
     """Test for lack of fit in the way that the error structure demands."""
-    test = fit.lack_of_fit()
-    found = LackOfFit(test.statistic, test.pvalue, test.df_num, test.df_den, fit.response.label)
-    return found if fit.normal else replace(found, _remedy="Add terms or try another link")
+    test, name = fit.lack_of_fit(), fit.response.label
+    return LackOfFit(test.statistic, test.pvalue, test.df_num, test.df_den, name, not fit.normal)
 
 
 def coded_slack(fit: Estimator) -> float:
@@ -110,12 +113,16 @@ def coded_slack(fit: Estimator) -> float:
     return 4 * max(structure.drift, TOLERANCE)
 
 
+def centre_and_corners(fit: Estimator) -> tuple[Array, Array]:
+    """Mark the runs with every factor at its centre, and those with every factor at an end."""
+    coded = np.abs(fit.spec.layout._encode(fit.runs.natural(fit.spec.factors)))
+    slack = coded_slack(fit) * coded.max(axis=0)
+    return (coded < slack).all(axis=1), (coded > coded.max(axis=0) - slack).all(axis=1)
+
+
 def curvature(fit: Estimator) -> CurvatureTest:
     """Compare the centre runs of a two-level design with its corners."""
-    spec = fit.spec
-    coded = np.abs(spec.layout._encode(fit.runs.natural(spec.factors)))
-    slack = coded_slack(fit) * coded.max(axis=0)
-    centre, corner = (coded < slack).all(axis=1), (coded > coded.max(axis=0) - slack).all(axis=1)
+    spec, (centre, corner) = fit.spec, centre_and_corners(fit)
     if not spec.factors or not centre.any() or not (centre | corner).all():
         raise NotEstimableError(
             "The curvature test needs a two-level design with centre runs. "

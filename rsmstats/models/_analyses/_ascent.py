@@ -20,8 +20,10 @@ from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_quantile
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, percent, settings
+from rsmstats.summary._format import number, settings
+from rsmstats.summary._note import note
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 # A point on a limited ridge is sought from the best few of at most so many runs.
 _STARTS, _MOST_RUNS = 6, 500
@@ -174,18 +176,14 @@ class AdaptedStep(Result):
     def summary(self) -> Summary:
         """Return the start, the direction and the advice."""
         frame = pd.DataFrame({"start": self.start, "direction": self.direction})
-        side = "lower" if self._maximize else "upper"
-        limit = f"{percent(1 - self.alpha)} {side} limit of {self._response}"
+        limit = {"level": 1 - self.alpha, "lower": self._maximize}
         if self.point is None:
-            finding = (
-                f"The step is unbounded: the slope is so clear that the {limit} improves all "
-                "the way. Run points along the direction until the response stops improving."
-            )
+            finding = note("ascent.unbounded", self._response, **limit)
         else:
             frame["next point"] = self.point
-            finding = f"The {limit} is best at {settings(self.point)}."
+            finding = note("ascent.step", self._response, point=settings(self.point), **limit)
         title = f"Adapted steepest {'ascent' if self._maximize else 'descent'}"
-        return Summary(title, [Table("Path", frame)], findings=[finding])
+        return summarize(title, [Table("Path", frame)], [finding])
 
 
 def adapted_steepest(

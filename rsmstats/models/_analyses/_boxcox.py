@@ -16,8 +16,10 @@ from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._terms import Atom
 from rsmstats.models._formula._tokens import right_side, tokenize
 from rsmstats.summary import Summary
-from rsmstats.summary._format import number, percent
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import figure
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 _GRID = np.linspace(-5, 5, 201)
 _FAMILIAR = (0.0, 0.5, -1.0, -0.5, 2.0, -2.0)
@@ -79,32 +81,28 @@ class BoxCox(Result):
             raise NotEstimableError("This result was stored without its fit. Call boxcox again.")
         if power == 1:
             return self._surface
-        return type(self._surface)(_powered(self._surface._record, power))
+        return type(self._surface)(powered(self._surface._record, power))
 
     def summary(self) -> Summary:
         """Return the power, its interval and the advice."""
-        low = "below -5" if math.isinf(self.ci_lower) else number(self.ci_lower, 3)
-        high = "above 5" if math.isinf(self.ci_upper) else number(self.ci_upper, 3)
-        figures = (
-            f"the best power is {number(self.lmbda, 3)} "
-            f"({percent(1 - self.alpha)} interval {low} to {high})"
+        low = figure("below -5", -math.inf) if math.isinf(self.ci_lower) else self.ci_lower
+        high = figure("above 5", math.inf) if math.isinf(self.ci_upper) else self.ci_upper
+        verdict = note(
+            "boxcox.none" if self.suggested == 1 else "boxcox.suggested",
+            self._response,
+            suggested=self.suggested,
+            power=self.lmbda,
+            level=1 - self.alpha,
+            low=low,
+            high=high,
         )
-        if self.suggested == 1:
-            finding = f"Box-Cox calls for no transformation of the response: {figures}."
-            return Summary("Box-Cox", findings=[finding])
-        better = _spelled(self._response, self.suggested)
-        advice = f"Box-Cox suggests fitting {better}: {figures}; refit with boxcox().refit()."
-        return Summary("Box-Cox", cautions=[advice])
+        return summarize("Box-Cox", notes=[verdict])
 
 
-def _spelled(name: str, power: float) -> str:
-    return f"I({name}**{power:g})" if power else f"np.log({name})"
-
-
-def _powered(model: Fitted, power: float) -> Fitted:
+def powered(model: Fitted, power: float) -> Fitted:
     """Fit a power of the response. Its tokens are wrapped, so no text of the user's is run."""
     fit, inner = model.estimator, model.estimator.response
-    outline = _spelled("y", power)
+    outline = f"I(y**{power:g})" if power else "np.log(y)"
     parts = [
         inner.tokens if token.kind == "column" else (token,)
         for token in tokenize(outline, ["y"], Scope({}, {}))
@@ -155,7 +153,7 @@ def boxcox(fit: Estimator, alpha: float) -> BoxCox:
         profile=pd.Series(profile + best.fun, pd.Index(_GRID, name="lmbda"), name="loglike"),
         cutoff=cutoff,
         alpha=alpha,
-        _response=fit.response.spell(quoted),
+        _response=fit.response.label,
     )
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_alpha, join_words
+from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._coding import Coding
@@ -21,7 +21,10 @@ from rsmstats.stats._covariance import square_root
 from rsmstats.stats._eigenvalues import eigenvalue_margins
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import rounded, settings
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import figure
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 # Beyond this many combinations of levels, the best of them is left for `optimize` to find.
 _MOST_COMBINATIONS = 100
@@ -74,15 +77,15 @@ class Canonical(Result):
     #: The axes whose curvature is not established, and whether the surface slopes along them.
     _flat: tuple[str, ...]
     _sloping: bool
-    #: The standard error of `value`, and a sentence on the categoricals that are averaged.
+    #: The standard error of `value`, and a note on the categoricals that are averaged.
     _value_se: float
-    _levels: str
+    _levels: Note | None
     #: B, its errors as loadings on white noise, and their degrees of freedom.
     _matrix: Array
     _loadings: Array
     _df: float
     #: What the shape of a transformed response means for the response itself.
-    _in_own_units: tuple[str, ...] = ()
+    _in_own_units: tuple[Note, ...] = ()
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Return confidence limits for the eigenvalues, as ``ci_lower`` and ``ci_upper``.
@@ -110,63 +113,44 @@ class Canonical(Result):
         """Return the point, the axes and their meaning."""
         tests = {"se": self.eigenvalue_se, "pvalue": self.eigenvalue_pvalues}
         axes = pd.DataFrame({"eigenvalue": self.eigenvalues, **tests}).dropna(axis=1, how="all")
-        note = "The last columns give each axis as a direction in the coded factors."
+        remark = "The last columns give each axis as a direction in the coded factors."
         directions = self.eigenvectors.T.round(4)
-        parts = [Table("Canonical axes", pd.concat([axes, directions], axis=1), note=note)]
+        parts = [Table("Canonical axes", pd.concat([axes, directions], axis=1), note=remark)]
         if self.point is not None:
             point = {"natural": self.point, "se": self.point_se, "coded": self.coded_point}
             frame = pd.DataFrame(point).dropna(axis=1, how="all")
             parts.insert(0, Table("Stationary point", frame))
-        findings = [self._finding(), *self._in_own_units, *filter(None, [self._levels])]
-        return Summary("Canonical analysis", parts, findings=findings, cautions=self._cautions())
+        notes = [self._finding(), *self._in_own_units, self._levels]
+        if self.point is not None and not self.inside:
+            optimum = self.kind in ("maximum", "minimum")
+            notes.append(note("shape.extrapolated" if optimum else "shape.outside", self._response))
+        if self.eigenvalue_se.isna().all():
+            notes.append(note("shape.untested", self._response))
+        return summarize("Canonical analysis", parts, notes)
 
-    def _finding(self) -> str:
+    def _finding(self) -> Note:
         name = self._response
         if self.point is None or self.value is None:
-            return f"The surface of {name} has no stationary point: it slopes along a flat axis."
-        where = f"{rounded(self.value, self._value_se)} at {settings(self.point, self._spans)}"
-        if self.kind == "saddle":
-            return (
-                f"The stationary point is a saddle, with {name} {where}. It is not an optimum: "
-                "the best settings lie on the edge of the region."
-            )
+            return note("shape.no_point", name)
+        where = {
+            "value": figure(rounded(self.value, self._value_se), self.value),
+            "point": settings(self.point, self._spans),
+        }
         if self.kind != "ridge":
-            return f"The stationary point is a {self.kind}: {self.kind} {name} {where}."
-        values = self.eigenvalues
+            code = "shape.saddle" if self.kind == "saddle" else "shape.extremum"
+            return note(code, name, kind=self.kind, **where)
+        values, established = self.eigenvalues, self.eigenvalues.drop(list(self._flat))
         signs = set(np.sign(values[values.abs() > 1e-9 * values.abs().max()]))
-        fitted = "saddle" if len(signs) > 1 else "minimum" if signs == {1} else "maximum"
-        return (
-            f"The fitted surface has a {fitted}, with {name} {where}, but that point is poorly "
-            f"determined: {self._undetermined()}."
+        return note(
+            "shape.ridge",
+            name,
+            kind="saddle" if len(signs) > 1 else "minimum" if signs == {1} else "maximum",
+            axes=self._flat,
+            sloping=self._sloping,
+            curved=not established.empty,
+            concave=bool((established.iloc[:1] < 0).any()),
+            **where,
         )
-
-    def _undetermined(self) -> str:
-        """Say which curvatures are not established, and what the surface may therefore be."""
-        sure = self.eigenvalues.drop(list(self._flat))
-        if sure.empty:
-            return "there is no significant curvature in any direction"
-        peak, line = ("maximum", "ridge") if sure.iloc[0] < 0 else ("minimum", "valley")
-        slope = f", and the surface slopes along {'it' if len(self._flat) == 1 else 'them'}"
-        return (
-            f"the curvature along {join_words(self._flat)} is not established"
-            f"{slope if self._sloping else ''}, so the runs cannot tell a {peak} from a {line} or "
-            "a saddle"
-        )
-
-    def _cautions(self) -> list[str]:
-        cautions = []
-        if self.point is not None and not self.inside:
-            advice = " Experiment nearer to it before relying on it."
-            cautions.append(
-                f"The stationary point of {self._response} lies outside the runs, so it is an "
-                f"extrapolation.{advice if self.kind in ('maximum', 'minimum') else ''}"
-            )
-        if self.eigenvalue_se.isna().all():
-            cautions.append(
-                f"With no estimate of error, the shape of {self._response} rests on the signs "
-                "of the eigenvalues alone."
-            )
-        return cautions
 
 
 def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
@@ -211,7 +195,7 @@ def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
         _flat=tuple(axes[flat]),
         _sloping=bool(np.any(slope_pvalues * flat.sum() < alpha)),
         _value_se=value_se,
-        _levels="" if coded is None else _levels(fit, form, coded),
+        _levels=None if coded is None else _levels(fit, form, coded),
         _matrix=form.B,
         _loadings=quadratic_map @ square_root(fit.uncertainty.cov) if known else 0 * quadratic_map,
         _df=float(fit.uncertainty.df_of(curving).min()) if known else np.inf,
@@ -231,23 +215,24 @@ def _errors_at(
     return point_se, float(_tests(fit, row[None])[0][0] * slope)
 
 
-def _levels(fit: Estimator, form: Quadratic, coded: Array) -> str:
+def _levels(fit: Estimator, form: Quadratic, coded: Array) -> Note | None:
     """Say which categoricals the stationary value averages over, and their best levels there."""
     skipped = {*form.hold, *fit.spec.roles.blocks}
     choices = {name: each for name, each in fit.spec.levels.items() if name not in skipped}
     if not choices:
-        return ""
-    averages = f"That value of {form.name} is the average over {join_words(choices)}."
+        return None
     if math.prod(map(len, choices.values())) > _MOST_COMBINATIONS:
-        return averages
+        return note("shape.levels", form.name, columns=list(choices), highest=None)
     holds = [dict(zip(choices, each, strict=True)) for each in itertools.product(*choices.values())]
     forms = [Quadratic(fit, {**form.hold, **hold}, form.coding) for hold in holds]
     values = np.array([each.values(coded) for each in forms])
     ends = {"highest": values.argmax(), "lowest": values.argmin()}
     error = math.sqrt(fit.variance / len(fit.y)) if fit.has_error else np.nan
     error = error if fit.normal else float(np.std(fit.y - fit.fitted) / math.sqrt(len(fit.y)))
-    best = [f"{w} with {settings(holds[j])} ({rounded(values[j], error)})" for w, j in ends.items()]
-    return f"{averages} At those settings it is {join_words(best)}."
+    levels = {end: settings(holds[j]) for end, j in ends.items()}
+    for end, j in ends.items():
+        levels[f"{end}_value"] = figure(rounded(values[j], error), values[j])
+    return note("shape.levels", form.name, columns=list(choices), **levels)
 
 
 def _stationary(form: Quadratic, layout: Coding) -> tuple[Array | None, Array, int]:

@@ -32,9 +32,10 @@ class Influence(NamedTuple):
     influential: Array
     #: The runs that the fit must pass through.
     pinned: Array
+    cooks_distance: Array
 
 
-def _room(fit: Estimator) -> Array:
+def _residual_share(fit: Estimator) -> Array:
     """Return one minus the leverage, with nan for a run that the fit must pass through."""
     if not (fit.independent or fit.tests_outliers):
         cause = "common random numbers" if fit.runs.options.replication else "this error structure"
@@ -42,22 +43,22 @@ def _room(fit: Estimator) -> Array:
             f"Leave-one-out diagnostics do not apply under {cause}, because the runs are not "
             "independent."
         )
-    room = 1 - fit.leverage
-    return np.where(room > 1e-10, room, np.nan)
+    share = 1 - fit.leverage
+    return np.where(share > 1e-10, share, np.nan)
 
 
 def diagnostics(fit: Estimator) -> pd.DataFrame:
     """Return one row a run."""
-    room = _room(fit)
+    share = _residual_share(fit)
     fit.require_error()
-    scaled = np.sqrt(fit.weights / room) * fit.resid
+    scaled = np.sqrt(fit.weights / share) * fit.resid
     columns = {
         "observed": fit.y * fit.exposure,
         "fitted": fit.fitted * fit.exposure,
         "residual": (fit.y - fit.fitted) * fit.exposure,
         "leverage": fit.leverage,
-        "studentized": fit.studentized(room),
-        "cooks_distance": scaled**2 / fit.variance * fit.leverage / room / len(fit.beta),
+        "studentized": fit.studentized(share),
+        "cooks_distance": scaled**2 / fit.variance * fit.leverage / share / len(fit.beta),
     }
     return pd.DataFrame(columns | dict(fit.own_residuals()), index=fit.runs.index)
 
@@ -71,13 +72,13 @@ def influence(fit: Estimator) -> Influence:
     if fit.tests_outliers and tested:
         limit = float(t_quantile(LEVEL / tested, fit.deleted_df))
         pvalues = t_pvalue(size, fit.deleted_df) * tested
-    # The further chance of a false alarm is shared among the runs by how far each can move the fit.
-    pull = np.nan_to_num(fit.leverage / _room(fit))
-    levels = LEVEL / max(tested, 1) + _INFLUENCE_LEVEL * pull / (pull.sum() or 1.0)
-    leaning = (cook > COOK_LIMIT) & (t_pvalue(size, fit.deleted_df) < levels)
+    # The further level is divided among the runs in proportion to h / (1 - h), for leverage h.
+    potential = np.nan_to_num(fit.leverage / _residual_share(fit))
+    levels = LEVEL / max(tested, 1) + _INFLUENCE_LEVEL * potential / (potential.sum() or 1.0)
+    heavy = (cook > COOK_LIMIT) & (t_pvalue(size, fit.deleted_df) < levels)
     shared = _one_misfit(fit, pvalues)
-    outlier, influential = (pvalues < LEVEL) & ~shared, leaning & ~shared
-    return Influence(size, limit, pvalues, outlier, influential, np.isnan(cook))
+    outlier, influential = (pvalues < LEVEL) & ~shared, heavy & ~shared
+    return Influence(size, limit, pvalues, outlier, influential, np.isnan(cook), cook)
 
 
 def _one_misfit(fit: Estimator, pvalues: Array) -> Array:
@@ -88,8 +89,8 @@ def _one_misfit(fit: Estimator, pvalues: Array) -> Array:
     marked = np.zeros(len(pvalues), dtype=bool)
     if len(suspects := np.flatnonzero(pvalues < LEVEL)) > 2:
         rows = fit.design.by_run[suspects] @ fit.inverse * np.sqrt(fit.weights[suspects])[:, None]
-        worst, room = pvalues[suspects].argmin(), 1 - fit.leverage[suspects]
-        alike = (rows @ rows[worst]) ** 2 > _SAME_RESIDUAL * room * room[worst]
+        worst, share = pvalues[suspects].argmin(), 1 - fit.leverage[suspects]
+        alike = (rows @ rows[worst]) ** 2 > _SAME_RESIDUAL * share * share[worst]
         alike[worst] = True
         marked[suspects[alike]] = alike.sum() > 2
     return marked
@@ -118,12 +119,12 @@ def rsquared_pred(fit: Estimator) -> float:
 
 def press(fit: Estimator) -> float:
     """Return the weighted sum of squared leave-one-out errors."""
-    room = _room(fit)
-    if len(pinned := np.flatnonzero(np.isnan(room))):
+    share = _residual_share(fit)
+    if len(pinned := np.flatnonzero(np.isnan(share))):
         raise NotEstimableError(
             f"PRESS is undefined: the model cannot be fitted without {fit.runs.name_rows(pinned)}."
         )
-    return float(fit.weights @ (fit.resid / room) ** 2)
+    return float(fit.weights @ (fit.resid / share) ** 2)
 
 
 def vif(fit: Estimator) -> pd.Series:

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_alpha, join_words
+from rsmstats._base._checks import check_alpha
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._adequacy import coded_slack
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, percent
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,18 +49,17 @@ class Lenth(Result):
     def summary(self) -> Summary:
         """Return the effects, largest first, and name the active ones."""
         frame = pd.DataFrame({"effect": self.effects, "pvalue": self.pvalues})
-        note = (
-            f"Pseudo standard error {number(self.pse)}; {percent(1 - self.alpha)} margin of error "
-            f"{number(self.margin)}, or {number(self.simultaneous_margin)} for all effects at once."
+        margins = phrase(
+            "Pseudo standard error {pse}; {level:percent} margin of error {margin}, or "
+            "{simultaneous} for all effects at once.",
+            pse=self.pse,
+            level=1 - self.alpha,
+            margin=self.margin,
+            simultaneous=self.simultaneous_margin,
         )
-        finding = (
-            f"By Lenth's method the active effects on {self._response} are "
-            f"{join_words(self.active)}."
-            if self.active
-            else f"By Lenth's method no effect on {self._response} stands out from the noise."
-        )
-        table = Table("Effects", frame.sort_values("pvalue", kind="stable"), note=note)
-        return Summary("Lenth's method", [table], findings=[finding])
+        table = Table("Effects", frame.sort_values("pvalue", kind="stable"), note=margins)
+        code = "lenth.active" if self.active else "lenth.none"
+        return summarize("Lenth's method", [table], [note(code, self._response, terms=self.active)])
 
 
 def lenth(fit: Estimator, alpha: float) -> Lenth:

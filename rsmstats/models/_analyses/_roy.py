@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from rsmstats._base._checks import join_names, join_words
 from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._ridge import oriented
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._pure_error import split_residual
 from rsmstats.stats._largest_root import LargestRoot
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, p_equals, percent
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import phrase, worded
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
-_ALTERNATIVE = "use method='bonferroni'"
+ALTERNATIVE = worded("use method='bonferroni'", report="test each alone", command="test each alone")
 # A combination of standardised errors with less variance than this is zero but for rounding.
 _DEPENDENT = 1e-11
 
@@ -50,16 +51,20 @@ class RoyTest(Result):
 
     def summary(self) -> Summary:
         """Return the eigenvector and the verdict."""
-        note = (
-            f"Largest root {number(self.statistic)} on {self.df_lack} and {self.df_pure} df; the "
-            f"{percent(self.alpha)} critical value is {number(self.critical_value)}."
+        remark = phrase(
+            "Largest root {root} on {df_lack} and {df_pure} df; the {alpha:percent} critical value "
+            "is {critical}.{pooled:? The models differ, so the test is of all their terms together.}",
+            root=self.statistic,
+            df_lack=self.df_lack,
+            df_pure=self.df_pure,
+            alpha=self.alpha,
+            critical=self.critical_value,
+            pooled=self._pooled,
         )
-        if self._pooled:
-            note += " The models differ, so the test is of all their terms together."
-        table = Table("Roy's test of lack of fit", self.eigenvector.to_frame("weight"), note=note)
+        table = Table("Roy's test of lack of fit", self.eigenvector.to_frame("weight"), note=remark)
         size = self.eigenvector.abs().sort_values(ascending=False)
         carriers = list(size.index[size >= size.max() / 2])
-        return _verdict(table, "Roy's test", self.pvalue, self.alpha, carriers)
+        return _verdict(table, "Roy", self.pvalue, self.alpha, carriers)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,35 +90,41 @@ class BonferroniTest(Result):
         """Return the tests and the verdict."""
         table = Table("Lack of fit, with Bonferroni's correction", self.table)
         carriers = list(self.table.index[self.table["adjusted_pvalue"] < self.alpha])
-        return _verdict(table, "Bonferroni's test", self.pvalue, self.alpha, carriers)
+        return _verdict(table, "Bonferroni", self.pvalue, self.alpha, carriers)
 
 
 def _verdict(table: Table, name: str, pvalue: float, alpha: float, carriers: list[str]) -> Summary:
-    title, figures = "Lack of fit of all responses", f"({name}, {p_equals(pvalue)})"
-    if pvalue < alpha:
-        line = f"The responses together show lack of fit {figures}, most in {join_words(carriers)}."
-        return Summary(title, [table], cautions=[line])
-    line = f"The responses together show no significant lack of fit {figures}."
-    return Summary(title, [table], findings=[line])
+    code = "lack_of_fit.joint" if pvalue < alpha else "lack_of_fit.joint_none"
+    verdict = note(code, test=name, pvalue=pvalue, responses=carriers)
+    return summarize("Lack of fit of all responses", [table], [verdict])
 
 
 def roy_test(fits: Sequence[Estimator], alpha: float) -> RoyTest:
     """Test the combination of the responses that fits worst."""
     names = [fit.response.label for fit in fits]
-    fits[0].require_classical("Roy's test", _ALTERNATIVE)
+    fits[0].require_classical("Roy's test", ALTERNATIVE)
     split = split_residual(fits)
     if split.df_pure < len(fits):
         raise NotEstimableError(
-            f"Roy's test of {len(fits)} responses needs as many degrees of freedom of pure error, "
-            f"and there are {split.df_pure}. Add replicates, or {_ALTERNATIVE}."
+            phrase(
+                "Roy's test of {count} responses needs as many degrees of freedom of pure error, "
+                "and there are {df}. Add replicates, or {other}.",
+                count=len(fits),
+                df=split.df_pure,
+                other=ALTERNATIVE,
+            )
         )
     scale = np.sqrt(np.outer(np.diag(split.pure), np.diag(split.pure)))
     spreads, directions = np.linalg.eigh(split.pure / scale)
     if (null := spreads < _DEPENDENT).any():
         tied = np.abs(directions[:, null]).max(axis=1) > np.sqrt(_DEPENDENT)
         raise NotEstimableError(
-            f"The errors of {join_names(np.array(names)[tied])} are linearly dependent, so Roy's "
-            f"test is undefined. Leave one of them out, or {_ALTERNATIVE}."
+            phrase(
+                "The errors of {names} are linearly dependent, so Roy's test is undefined. Leave "
+                "one of them out, or {other}.",
+                names=np.array(names)[tied].tolist(),
+                other=ALTERNATIVE,
+            )
         )
     roots, vectors = linalg.eigh(split.lack / scale, split.pure / scale)
     root, worst = max(float(roots[-1]), 0.0), oriented(vectors)[:, -1]

@@ -10,11 +10,7 @@ import pandas as pd
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses import _diagnostics
-from rsmstats.models._analyses._adequacy import LEVEL
-from rsmstats.models._analyses._anova import model_test
 from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.summary import Summary
-from rsmstats.summary._format import p_equals
 
 
 def aicc(fit: Estimator) -> float:
@@ -88,31 +84,3 @@ def statistics(fit: Estimator) -> pd.Series:
     """Return all the statistics."""
     values = {name: or_nan(statistic, fit) for name, statistic in STATISTICS.items()}
     return pd.Series(values | dict(fit.own_measures), name=fit.response.label)
-
-
-def significance(fit: Estimator) -> Summary:
-    """Say whether the model as a whole is significant.
-
-    Terms that were chosen on these runs would pass too easily, so where it can be fitted the
-    test is of the model that they were chosen from.
-    """
-    name, scope = fit.response.label, "as a whole"
-    if fit.candidates:
-        try:
-            pvalue = model_test(fit.refit(fit.candidates)).pvalue
-        except NotEstimableError:
-            caution = (
-                f"The terms for {name} were chosen from more than these runs can test together, "
-                "so the model has no valid overall test. Confirm it with new runs."
-            )
-            return Summary("", cautions=[caution])
-        scope = "as a whole, before its terms were chosen,"
-    else:
-        pvalue = model_test(fit).pvalue
-    figures = p_equals(pvalue) + (", allowing for blocks" if fit.spec.roles.blocks else "")
-    if pvalue < LEVEL:
-        return Summary("", findings=[f"The model of {name} {scope} is significant ({figures})."])
-    caution = (
-        f"The model of {name} {scope} is not significant ({figures}), so its shape may be noise."
-    )
-    return Summary("", cautions=[caution])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names, join_words
+from rsmstats._base._checks import join_names
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._analyses._adequacy import LEVEL
 from rsmstats.models._analyses._anova import contrasts_beyond
@@ -13,8 +13,10 @@ from rsmstats.models._analyses._statistics import STATISTICS, or_nan
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._uncertainty import FTest
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import p_equals
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 _MEASURES = ("sigma", "rsquared_adj", "rsquared_pred", "aicc", "bic")
 # A column lies in a model if that leaves less than this share of its length.
@@ -46,19 +48,16 @@ class Comparison(Result):
 
     def summary(self) -> Summary:
         """Return both models and the verdict."""
-        verdict = "fits" if self.pvalue < LEVEL else "does not fit"
-        finding = (
-            f"The larger model of {self._response}, with {self.df_added} more "
-            f"coefficient{'s' if self.df_added > 1 else ''}, {verdict} significantly better "
-            f"({p_equals(self.pvalue)})."
-        )
-        caution = "Terms were chosen on these same runs, so this test does not keep its level."
+        name = self._response
+        code = "comparison.better" if self.pvalue < LEVEL else "comparison.no_better"
+        notes = [note(code, name, df_added=self.df_added, pvalue=self.pvalue)]
+        if self._selected:
+            notes.append(note("selection.optimistic", name))
         measures = Table("Models", self.table.drop(columns="formula").dropna(axis=1, how="all"))
-        return Summary(
-            f"Comparison of two models of {self._response}",
-            [f"The larger model adds {join_words(self._added)}.", measures],
-            findings=[finding],
-            cautions=[caution] if self._selected else [],
+        return summarize(
+            phrase("Comparison of two models of {name}", name=name),
+            [phrase("The larger model adds {terms}.", terms=self._added), measures],
+            notes,
         )
 
 

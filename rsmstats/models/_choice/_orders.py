@@ -10,12 +10,13 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._anova import model_contrasts
 from rsmstats.models._analyses._statistics import STATISTICS, or_nan
 from rsmstats.models._choice._compare import added_terms_test
-from rsmstats.models._estimators._design_matrix import spec_on
+from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._formula._mixtures._scheffe import models_by_order
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import INTERCEPT, Atom, monomial
+from rsmstats.summary._phrase import reason
 
 _MEASURES = ("rsquared_adj", "rsquared_pred", "aicc")
 _COLUMNS = ["coefficients", "pvalue", "lack_of_fit_pvalue", *_MEASURES, "aliased"]
@@ -26,21 +27,36 @@ def orders(fit: Estimator, alpha: float) -> pd.DataFrame:
     alpha, formulas = check_alpha(alpha), []
     rows: dict[str, dict[str, float]] = {}
     previous: Estimator | None = None
+    refusals: list[str] = []
     for name, spec in _specs(fit):
-        rows[name] = {"coefficients": len(spec.labels), "aliased": True}
+        rows[name] = {"coefficients": len(spec.labels), "aliased": False}
         formulas.append(spec.formula(fit.response))
+        refusals.append("")
         try:
             current = fit.refit(spec)
-        except NotEstimableError:
+        except NotEstimableError as error:
+            rows[name]["aliased"] = _is_aliased(spec, fit)
+            refusals[-1] = "" if rows[name]["aliased"] else reason(error)
             continue
-        rows[name] |= {"aliased": False, **_judged(current, previous)}
+        rows[name] |= _judged(current, previous)
         previous = current
     table = pd.DataFrame.from_dict(rows, "index").reindex(columns=_COLUMNS).rename_axis("order")
-    if table["aliased"].all():
-        raise NotEstimableError("These runs cannot separate even the linear terms.")
+    if previous is None:
+        raise NotEstimableError(refusals[0] or "These runs cannot separate even the linear terms.")
     useful = table.index[table["pvalue"] < alpha]
     suggested = useful[-1] if len(useful) else table.index[0]
-    return table.assign(suggested=table.index == suggested, formula=formulas)
+    table = table.assign(suggested=table.index == suggested, formula=formulas)
+    if any(refusals):
+        table["refused"] = pd.Series(refusals, table.index, dtype=object)
+    return table
+
+
+def _is_aliased(spec: ModelSpec, fit: Estimator) -> bool:
+    try:
+        DesignMatrix(spec, fit.runs).triangle(fit.runs.weights)
+    except NotEstimableError:
+        return True
+    return False
 
 
 def _judged(fit: Estimator, smaller: Estimator | None) -> dict[str, float]:

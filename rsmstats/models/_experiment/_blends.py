@@ -27,6 +27,8 @@ from rsmstats.models._experiment._inferred._mixture import (
 from rsmstats.models._experiment._variables import Variables
 from rsmstats.models._formula._mixtures._scheffe import redundant_terms
 from rsmstats.models._formula._parser import Formula
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import worded
 
 #: Names rows for a message, from a mask.
 RowNamer = Callable[[Array], str]
@@ -91,7 +93,7 @@ def _simplex(options: Any) -> Simplex:
 
 def settle_blends(
     variables: Variables, options: Any, name_rows: RowNamer
-) -> tuple[Any, Variables, list[str]]:
+) -> tuple[Any, Variables, list[Note]]:
     """Check a declared mixture's runs. Return the options with its total, the runs and notes."""
     names = list(options.mixture)
     parts = np.transpose([variables[name] for name in names])
@@ -115,16 +117,11 @@ def settle_blends(
     notes, blends = [], np.maximum(parts, 0)
     if (rounded := np.abs(sums - total) > _EXACT * total).any():
         blends[rounded] *= total / sums[rounded, None]
-        notes.append(
-            f"The components were rescaled to add up to {total:g} in {name_rows(rounded)}, where "
-            f"rounding had left them out by up to {np.abs(sums - total).max():.2g}."
-        )
+        most = float(np.abs(sums - total).max())
+        notes.append(note("mixture.rescaled", total=total, rows=name_rows(rounded), most=most))
     # Rounding may also have put a run just beyond a bound.
     if (outside := ~simplex.contains(blends, ROUNDING / 3 * simplex.span / total)).any():
-        notes.append(
-            f"The mixture's bounds and limits exclude {name_rows(outside)}. The fit uses every "
-            "run, and the search for an optimum keeps within the bounds."
-        )
+        notes.append(note("mixture.out_of_bounds", rows=name_rows(outside)))
         warn(notes[-1], DataWarning)
     rescaled = dict(zip(names, np.ascontiguousarray(blends.T), strict=True))
     return options._replace(total=total), variables | rescaled, notes
@@ -160,7 +157,7 @@ def looks_planned(variables: Variables, components: Sequence[str]) -> bool:
 
 def check_undeclared(
     formulas: Sequence[Formula], variables: Variables, factors: Sequence[str], name_rows: RowNamer
-) -> list[str]:
+) -> list[Note]:
     """Refuse to fit a mixture as if its components were free, and return notes on its rows."""
     if not (found := find_blend({name: variables[name] for name in factors})):
         return []
@@ -175,7 +172,9 @@ def check_undeclared(
             f" in every run but {name_rows(strays)}, where they add up to "
             f"{join_words(f'{value:g}' for value in np.asarray(sums))}"
         )
-        notes.append(f"{said}. Check the data there.")
+        found_in = {"rows": name_rows(strays), "sums": np.asarray(sums).tolist()}
+        components = worded(join_names(names), data=names)
+        notes.append(note("mixture.misses_total", components=components, total=total, **found_in))
         if whole and not any(set(names) <= {*m[0]} for m in find_mixtures(variables, factors)):
             raise RSMError(
                 f"{said}. Correct the data there, or drop the row. If the factors are in fact "
@@ -186,8 +185,8 @@ def check_undeclared(
             f"{said}, so an intercept and squares are aliased with the other terms. Declare it, "
             f"with {declare}, and FO and SO become Scheffé's models."
         )
-    for note in notes:
-        warn(note, DataWarning)
+    for each in notes:
+        warn(each, DataWarning)
     return notes
 
 

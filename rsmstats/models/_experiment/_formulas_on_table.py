@@ -21,6 +21,8 @@ from rsmstats.models._formula._mixtures._scheffe import scheffe
 from rsmstats.models._formula._parser import Formula, parse_formula, pieces, sides
 from rsmstats.models._formula._terms import Atom
 from rsmstats.models._formula._tokens import MACROS, Token, scan, split, tokenize
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import worded
 
 # The usual names of a design's bookkeeping columns, and of an index that pandas wrote to a file.
 _RUN_NUMBER = re.compile(
@@ -39,7 +41,7 @@ class Formulas(NamedTuple):
 
     texts: list[str]
     parsed: list[Formula]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def read_formulas(
@@ -52,8 +54,10 @@ def read_formulas(
     for j, text in enumerate(texts):
         if dots := [match for match in scan(text, columns) if match[0] == "."]:
             taken = _taken(texts, text, columns, options, scope)
-            factors, note = _other_columns(frame, [name for name in columns if name not in taken])
-            notes += [note] * bool(note)
+            factors, omissions = _other_columns(
+                frame, [name for name in columns if name not in taken]
+            )
+            notes += omissions
             for dot in reversed(dots):
                 before, after = written[j][: dot.start()], written[j][dot.end() :]
                 written[j] = before + ", ".join(map(quoted, factors)) + after
@@ -141,7 +145,7 @@ def why_no_factors(frame: pd.DataFrame, spare: list[str]) -> dict[str, str]:
     return reasons
 
 
-def _other_columns(frame: pd.DataFrame, spare: list[str]) -> tuple[list[str], str]:
+def _other_columns(frame: pd.DataFrame, spare: list[str]) -> tuple[list[str], list[Note]]:
     """Return those of the `spare` columns that can be factors, and a note on the rest."""
     reasons = why_no_factors(frame, spare)
     factors = [name for name in spare if not reasons[name]]
@@ -149,8 +153,10 @@ def _other_columns(frame: pd.DataFrame, spare: list[str]) -> tuple[list[str], st
     if not factors:
         but = f" It leaves out {omitted}." if omitted else ""
         raise RSMError(f"There is no numeric column for '.' to stand for.{but}")
-    note = f"The dot in the formula stands for {join_words(factors)}, and leaves out {omitted}."
-    return factors, note if omitted else ""
+    if not omitted:
+        return factors, []
+    left_out = worded(omitted, data=[name for name in spare if reasons[name]])
+    return factors, [note("data.dot", factors=factors, omitted=left_out)]
 
 
 def _why_no_factor(frame: pd.DataFrame, name: str) -> str:

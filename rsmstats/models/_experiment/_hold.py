@@ -25,7 +25,7 @@ def read_hold(
     if not isinstance(hold, Mapping | pd.Series):
         raise RSMError(f"{option} must map names to values; got {hold!r}.")
     names = [*factors, *runs.roles.categoricals, *runs.roles.covariates]
-    what = "factor, " * bool(factors) + "categorical column or covariate"
+    what = f"{'factor, ' if factors else ''}categorical column or covariate"
     held: dict[str, Any] = {}
     for key, value in hold.items():
         if (name := resolve_name(key, names, what)) in held:

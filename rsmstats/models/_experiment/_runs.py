@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import as_list, check_choice, join_names, join_words, resolve_name, warn
+from rsmstats._base._checks import as_list, check_choice, join_names, resolve_name, warn
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import label_column, numeric_column, row_name
 from rsmstats.errors import DataWarning, RSMError
@@ -43,6 +43,8 @@ from rsmstats.models._experiment._variables import (
 from rsmstats.models._formula._inputs import evaluate_response
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import Atom
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import Phrase, worded
 
 _SANDWICHES = ("hc0", "hc1", "hc2", "hc3", "hac")
 STRUCTURES = ("constant", "unequal", "crn", "crn-gls", *_SANDWICHES)
@@ -89,7 +91,7 @@ class Runs:
     options: Options
     #: The design's natural values of each factor at -1 and +1, as given or as inferred.
     layout: dict[str, tuple[float, float]]
-    #: Sentences on what was skipped or reinterpreted.
+    #: Notes on what was skipped or reinterpreted.
     notes: tuple[str, ...]
     #: The structure, if it is known already. Otherwise it is worked out on first use.
     inferred: Structure | None = None
@@ -210,10 +212,11 @@ class Runs:
 
 
 def name_rows(frame: pd.DataFrame, positions: Any) -> str:
-    """Name the first few of some rows."""
+    """Name the first few of some rows. The numbers of them all, from 1, are the phrase's data."""
     names = [row_name(frame, int(position)) for position in positions[:_ROWS_NAMED]]
-    unnamed = len(positions) - len(names)
-    return join_words([*names, f"{unnamed:,} more"] if unnamed else names)
+    if unnamed := len(positions) - len(names):
+        names.append(f"{unnamed:,} more")
+    return Phrase("{names}", {"names": names}, np.add(positions, 1).tolist())
 
 
 def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options) -> Runs:
@@ -240,8 +243,8 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
         variables[replication] = label_column(frame, replication)
     variables |= read_groups(frame, options.groups, variables)
 
-    complete, note = _complete_rows(frame, variables)
-    if note:
+    complete, gaps = _complete_rows(frame, variables)
+    if gaps:
         variables = take_rows(variables, complete)
     rows = np.flatnonzero(complete)
     options, variables, blended = _read_blends(formulas, frame, rows, variables, roles, options)
@@ -250,7 +253,7 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options
             f"{join_names(constant)} {'has' if len(constant) == 1 else 'each have'} the same "
             "value in every run, so no effect can be estimated. Remove it from the formula."
         )
-    notes = (*as_list(frame.attrs.get("notes")), *filter(None, [note]), *blended)
+    notes = (*as_list(frame.attrs.get("notes")), *filter(None, [gaps]), *blended)
     structure, layout = _read_structure(frame, rows, variables, roles, options)
     return Runs(variables, frame.index, rows, roles, options, layout, notes, structure)
 
@@ -262,7 +265,7 @@ def _read_blends(
     variables: Variables,
     roles: Roles,
     options: Options,
-) -> tuple[Options, Variables, list[str]]:
+) -> tuple[Options, Variables, list[Note]]:
     """Check the complete `rows` as blends, if a mixture is declared or they look like one."""
 
     def named(mask: Array) -> str:
@@ -360,7 +363,7 @@ def _read_weights(frame: pd.DataFrame, name: str) -> Array:
     return weights
 
 
-def _complete_rows(frame: pd.DataFrame, variables: Variables) -> tuple[Array, str]:
+def _complete_rows(frame: pd.DataFrame, variables: Variables) -> tuple[Array, Note | None]:
     gaps = {name: np.asarray(pd.isna(values)) for name, values in variables.items()}
     lacking = np.any(list(gaps.values()), axis=0)
     if lacking.all():
@@ -370,11 +373,14 @@ def _complete_rows(frame: pd.DataFrame, variables: Variables) -> tuple[Array, st
             f"There are no runs to fit: {cause if len(frame) else 'the table is empty'}."
         )
     if not lacking.any():
-        return ~lacking, ""
-    note = (
-        f"Left out {lacking.sum():,} of {len(frame):,} rows for gaps in "
-        f"{join_names(name for name, gap in gaps.items() if gap.any())}: "
-        f"{name_rows(frame, np.flatnonzero(lacking))}."
+        return ~lacking, None
+    columns = [name for name, gap in gaps.items() if gap.any()]
+    left_out = note(
+        "data.gaps",
+        count=int(lacking.sum()),
+        total=len(frame),
+        columns=worded(join_names(columns), data=columns),
+        rows=name_rows(frame, np.flatnonzero(lacking)),
     )
-    warn(note, DataWarning)
-    return ~lacking, note
+    warn(left_out, DataWarning)
+    return ~lacking, left_out

@@ -87,6 +87,7 @@ class Checks(Estimates):
             One row an order: its ``coefficients``; the ``pvalue`` of the terms that it adds;
             ``lack_of_fit_pvalue``, ``rsquared_adj``, ``rsquared_pred`` and ``aicc``; whether it is
             ``aliased``, so that the runs cannot fit it; whether ``suggested``; its ``formula``.
+            If an order cannot be fitted for another reason, a column ``refused`` gives it.
 
         References
         ----------

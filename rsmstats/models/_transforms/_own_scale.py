@@ -1,45 +1,44 @@
 """What a fit's summary says of a transformed response."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._transforms._readings import beyond_range
-from rsmstats.summary._format import number
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import joined, phrase, worded
 
 _OPPOSITE = {"maximum": "minimum", "minimum": "maximum"}
 
 
 def scale_note(fit: Estimator) -> str:
     """Say on which scale the results are, and how to get the response's own."""
-    scale = f"All results are on the scale of {fit.response.label}."
-    try:
-        fit.response_scale  # noqa: B018
-    except NotEstimableError:
+    scale = phrase("All results are on the scale of {label}.", label=fit.response.label)
+    if not fit.transform:
         return scale
-    column = fit.response.columns[0]
-    own = f"{scale} Goals and limits may name {column} itself"
-    if fit.transform and fit.transform.affine:
-        return f"{own}, and predict gives it with scale='response'."
-    return f"{own}, and predict gives its median with scale='response' or mean with scale='mean'."
+    given = "its median with scale='response' or mean with scale='mean'"
+    if fit.transform.affine:
+        given = "it with scale='response'"
+    goals = f"Goals and limits may name {fit.transform.column} itself"
+    how = worded(f" {goals}, and predict gives {given}.", command=f" {goals}.", report="")
+    return joined([scale, how], "")
 
 
-def scale_cautions(fit: Estimator) -> list[str]:
-    """Name the runs whose fitted values no response can give."""
-    if not fit.transform or not len(rows := np.flatnonzero(fit.transform.beyond(fit.fitted))):
-        return []
-    return [beyond_range(fit.transform, f"in {fit.runs.name_rows(rows)}")]
-
-
-def shape_in_own_units(fit: Estimator, kind: str = "", value: float | None = None) -> list[str]:
+def shape_in_own_units(
+    fit: Estimator, kind: str = "", value: float | None = None
+) -> Iterator[Note]:
     """Restate a maximum or minimum of the transform, or else which way the response goes."""
     if not (transform := fit.transform):
-        return []
-    column, turned = transform.column, transform.sign < 0
-    if kind not in _OPPOSITE or value is None or transform.beyond(np.array(value)):
-        return [f"Where {transform.label} rises, {column} falls."] * turned
-    median = "value" if transform.affine else "median"
-    return [
-        f"That is a {_OPPOSITE[kind] if turned else kind} of {column}, whose {median} there is "
-        f"{number(float(transform.value(value)))}."
-    ]
+        return
+    name, column, reverses = fit.response.label, transform.column, transform.sign < 0
+    if kind in _OPPOSITE and value is not None and not transform.beyond(np.array(value)):
+        yield note(
+            "shape.own_units",
+            name,
+            kind=_OPPOSITE[kind] if reverses else kind,
+            column=column,
+            median=not transform.affine,
+            value=float(transform.value(value)),
+        )
+    elif reverses:
+        yield note("shape.reversed", name, column=column)

@@ -8,6 +8,9 @@ from rsmstats.geometry._constraints import MIRROR, Constraint
 from rsmstats.models._transforms._transform import Transform
 from rsmstats.summary import Summary
 from rsmstats.summary._format import number
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import figure, worded
+from rsmstats.summary._summary import summarize
 
 
 def readings(
@@ -21,39 +24,41 @@ def readings(
     `transforms` are the responses that are on the model's scale. `senses` are the rows of an
     objective that push one way, and `aims` those that hold a number of the caller's.
     """
-    turned = (transforms.get(name) for row in senses for name in row.coefficients)
-    cautions = [
-        f"{each.label} falls as {each.column} rises, so its highest value is the lowest "
-        f"{each.column}. To state the goal for {each.column} itself, name it {each.column!r}."
-        for each in turned
-        if each and each.sign < 0
+    named = (transforms.get(name) for row in senses for name in row.coefficients)
+    notes = [
+        note("transform.reversed", t.label, column=t.column) for t in named if t and t.sign < 0
     ]
-    cautions += [text for text, odd in _translated(transforms, [*aims, *limits]) if odd]
-    findings = [text for text, odd in _translated(transforms, limits) if not odd]
-    return Summary("", findings=dict.fromkeys(findings), cautions=dict.fromkeys(cautions))
+    notes += [each for each in _translated(transforms, aims) if each.kind == "caution"]
+    return summarize("", notes=[*notes, *_translated(transforms, limits)])
 
 
-def _translated(
-    transforms: Mapping[str, Transform], rows: Sequence[Constraint]
-) -> Iterator[tuple[str, bool]]:
-    """Yield a sentence on each comparison of one transformed response, and whether it is odd."""
+def _translated(transforms: Mapping[str, Transform], rows: Sequence[Constraint]) -> Iterator[Note]:
+    """Yield a note on each comparison of one transformed response with a number."""
     for row in rows:
         (name, weight), *others = row.coefficients.items()
         if others or not (transform := transforms.get(name)):
             continue
-        bound, column = row.bound / weight, transform.column
+        bound = row.bound / weight
         sense = row.sense if weight > 0 else MIRROR[row.sense]
         own = sense if transform.sign > 0 else MIRROR[sense]
-        meaning = f"it means {column} {own} {number(float(transform.value(bound)))}"
-        if transform.beyond(np.array(bound)):
-            meaning = f"no {column} gives that value"
-        text = f"{name} {sense} {number(bound, 6)} is on the transformed scale: {meaning}"
-        if _looks_misplaced(transform, bound):
-            low, high = map(number, (transform.observed.min(), transform.observed.max()))
-            remedy = f"If the number is in the units of {column}, name {column!r} instead."
-            yield f"{text}, and the runs have {low} to {high}. {remedy}", True
-        else:
-            yield f"{text}.", False
+        possible = not transform.beyond(np.array(bound))
+        yield note(
+            "transform.misplaced_limit"
+            if _looks_misplaced(transform, bound)
+            else "transform.limit",
+            name,
+            column=transform.column,
+            sense=_sign(sense),
+            bound=bound,
+            own_sense=_sign(own) if possible else None,
+            own_bound=float(transform.value(bound)) if possible else None,
+            low=float(transform.observed.min()),
+            high=float(transform.observed.max()),
+        )
+
+
+def _sign(sense: str) -> str:
+    return worded(sense, report={"<=": "≤", ">=": "≥", "==": "="}.get(sense, sense))
 
 
 def _looks_misplaced(transform: Transform, bound: float) -> bool:
@@ -65,14 +70,17 @@ def _looks_misplaced(transform: Transform, bound: float) -> bool:
     return bool(gap > 0 and not natural and (gap > high - low or raw.min() <= bound <= raw.max()))
 
 
-def beyond_range(transform: Transform, where: str) -> str:
+def beyond_range(transform: Transform, where: str) -> Note:
     """Say that some predictions are values that no response can give."""
-    low, high = transform.reach
-    span = [f"below {number(low)}"] * bool(np.isfinite(low))
-    span += [f"above {number(high)}"] * bool(np.isfinite(high))
-    ends = transform.value(transform.reach[np.isfinite(transform.reach)])
-    return (
-        f"The predicted {transform.label} is {' or '.join(span)} {where}, which no "
-        f"{transform.column} can give. The model fails there, and {transform.column} is given as "
-        f"{' or '.join(map(number, ends))}."
+    finite = np.isfinite(transform.reach)
+    low, high = (figure(number(end), end) if np.isfinite(end) else None for end in transform.reach)
+    return note(
+        "transform.beyond_range",
+        transform.label,
+        column=transform.column,
+        low=low,
+        high=high,
+        both=bool(finite.all()),
+        where=where,
+        ends=transform.value(transform.reach[finite]).tolist(),
     )

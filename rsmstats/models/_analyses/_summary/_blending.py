@@ -19,45 +19,64 @@ from rsmstats.geometry._mixtures._simplex import Simplex
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue
 from rsmstats.models._formula._mixtures._real_proportions import real_contrasts
-from rsmstats.summary import Summary, Table
+from rsmstats.summary import Table
 from rsmstats.summary._format import number
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import joined, phrase, worded
 
 # The level at which a component is said to have an effect, shared among the components.
 _LEVEL = 0.05
 # The points along a trace among which a turn is looked for.
 _TRACE_POINTS = 21
-_NO_CANONICAL = (
-    "There is no canonical analysis, since the components of a mixture cannot move freely. Use "
-    "optimize for the best blend."
+# What more of a component can do to the response.
+_WAYS = {
+    "raises": "raises {name}",
+    "lowers": "lowers {name}",
+    "peak": "first raises {name} and then lowers it",
+    "trough": "first lowers {name} and then raises it",
+    "both": "takes {name} through a peak and a trough",
+}
+_NO_CANONICAL = phrase(
+    "There is no canonical analysis, since the components of a mixture cannot move freely.{how}",
+    how=worded(" Use optimize for the best blend.", report="", command=""),
 )
 
 
-def mixture_sentences(fit: Estimator) -> list[str]:
+def mixture_sentences(fit: Estimator) -> Iterator[str]:
     """Say which factors form a mixture, and whether that was declared."""
-    simplex, text = fit.spec.simplex, []
+    simplex = fit.spec.simplex
     for names, total in fit.spec.mixtures:
         if simplex and names == simplex.components:
-            limits = join_words(simplex.limits.labels)
-            text.append(
-                f"{join_words(names)} are the components of a mixture that adds up to {total:g}"
-                f"{f', with {limits}' if limits else ''}. The model is in Scheffé's form, whose "
-                "linear terms stand in for the intercept."
+            yield phrase(
+                "{names} are the components of a mixture that adds up to {total:g}"
+                "{limits:?, with {limits}}. The model is in Scheffé's form, whose linear terms "
+                "stand in for the intercept.",
+                names=names,
+                total=total,
+                limits=list(simplex.limits.labels),
             )
         else:
-            text.append(
-                f"{join_words(names)} add up to {total:g}, so they are taken for a mixture. "
-                "Declare it, with any bounds, in mixture=."
+            yield phrase(
+                "{names} add up to {total:g}, so they are taken for a mixture.{how}",
+                names=names,
+                total=total,
+                how=worded(
+                    " Declare it, with any bounds, in mixture=.",
+                    command=" Declare it, with any bounds, with --mixture.",
+                    report="",
+                ),
             )
-    return text
 
 
-def component_table(fit: Estimator, simplex: Simplex) -> Table:
-    """Tabulate the bounds that hold for each component, and its range in the runs."""
+def component_table(fit: Estimator) -> Iterator[Table]:
+    """Tabulate the bounds that hold for each declared component, and its range in the runs."""
+    if not (simplex := fit.spec.simplex):
+        return
     names, bounds = list(simplex.components), fit.runs.region(fit.spec.factors).bounds
     runs = fit.runs.natural(names)
     values = np.c_[[bounds[name] for name in names], runs.min(axis=0), runs.max(axis=0)]
     frame = pd.DataFrame(values, names, ["lower bound", "upper bound", "lowest run", "highest run"])
-    given, notes = fit.runs.options.mixture, []
+    given, notes = fit.runs.options.mixture or {}, []
     if any(None in ends for ends in given.values()):
         notes.append("Where no bound was given, the range of the runs stands in.")
     moved = [
@@ -75,7 +94,7 @@ def component_table(fit: Estimator, simplex: Simplex) -> Table:
             f"A pseudo-component is the amount above the least ({lows}), divided by "
             f"{number(simplex.span, 6)}."
         )
-    return Table("Components", frame, note=" ".join(notes))
+    yield Table("Components", frame, note=" ".join(notes))
 
 
 def scheffe_table(fit: Estimator, simplex: Simplex, frame: pd.DataFrame, note: str) -> Table:
@@ -94,8 +113,7 @@ def scheffe_table(fit: Estimator, simplex: Simplex, frame: pd.DataFrame, note: s
     if len(fit.spec.factors) > len(simplex.components):
         title += " and coded process factors"
     linear = "A linear coefficient is the value at a corner of the simplex, so it is not tested."
-    note = note.replace("Equations and VIFs take", "The equation takes")
-    return Table(title, frame, note=f"{linear} {note}".strip())
+    return Table(title, frame, note=joined([linear, note]))
 
 
 def _traces(fit: Estimator) -> tuple[Array, Array]:
@@ -146,23 +164,28 @@ def _turns(fit: Estimator, sign: int) -> list[str]:
     return turning
 
 
-def _effect_sentences(fit: Estimator, frame: pd.DataFrame) -> Iterator[str]:
+def component_notes(fit: Estimator) -> Iterator[Note]:
     """Say what more of each component does. Two ends alone would mislead where a trace turns."""
-    name, peaks, troughs = fit.response.label, _turns(fit, 1), _turns(fit, -1)
+    name, frame = fit.response.label, component_effects(fit)
+    if "pvalue" not in frame or len(fit.spec.mixtures) > 1:
+        components = [each for mixture in fit.spec.mixtures for each in mixture.components]
+        yield note("factors.untested", name, factors=components)
+        return
+    peaks, troughs = _turns(fit, 1), _turns(fit, -1)
     clear = frame["value"][frame["pvalue"] < _LEVEL / len(frame)]
     clear = clear[~clear.index.isin([*peaks, *troughs])]
-    steady = {f"raises {name}": clear.index[clear > 0], f"lowers {name}": clear.index[clear < 0]}
-    turning = {
-        f"first raises {name} and then lowers it": [c for c in peaks if c not in troughs],
-        f"first lowers {name} and then raises it": [c for c in troughs if c not in peaks],
-        f"takes {name} through a peak and a trough": [c for c in peaks if c in troughs],
+    ways = {
+        "raises": list(clear.index[clear > 0]),
+        "lowers": list(clear.index[clear < 0]),
+        "peak": [each for each in peaks if each not in troughs],
+        "trough": [each for each in troughs if each not in peaks],
+        "both": [each for each in peaks if each in troughs],
     }
-    ways = steady | turning
-    if said := [f"more {join_words(c, 'or')} {way}" for way, c in ways.items() if len(c)]:
-        yield (
-            f"From one end of its range to the other, {', and '.join(said)}, if the other "
-            "components make room in proportion."
-        )
+    if ways := {way: own for way, own in ways.items() if own}:
+        said = [phrase("more {own:or} " + _WAYS[w], own=own, name=name) for w, own in ways.items()]
+        yield note("factors.components", name, effects=joined(said, ", and ", data=ways))
+    else:
+        yield note("factors.no_component", name)
 
 
 def simplex_within(fit: Estimator) -> Simplex:
@@ -172,17 +195,15 @@ def simplex_within(fit: Estimator) -> Simplex:
     return Simplex({name: bounds[name] for name in names}, total, limits)
 
 
-def mixture_shape(fit: Estimator) -> Summary:
-    """Say what each component does, in place of a canonical analysis."""
-    if not fit.spec.simplex or len(fit.spec.mixtures) > 1:
-        return Summary("", [_NO_CANONICAL])
-    frame, name = component_effects(fit), fit.response.label
-    note = (
-        f"Each value is the change in {name} as a component crosses the region, through the "
-        "average blend, while the others make room in proportion (Piepel's direction). It compares "
-        "the two ends alone; plots.trace shows what lies between."
-    )
-    findings = list(_effect_sentences(fit, frame)) if "pvalue" in frame else []
-    return Summary(
-        "", [Table("Component effects", frame, note=note), _NO_CANONICAL], findings=findings
-    )
+def mixture_shape(fit: Estimator) -> Iterator[Table | str]:
+    """Tabulate what each component does, in place of a canonical analysis."""
+    if fit.spec.simplex and len(fit.spec.mixtures) == 1:
+        remark = phrase(
+            "Each value is the change in {name} as a component crosses the region, through the "
+            "average blend, while the others make room in proportion (Piepel's direction). It "
+            "compares the two ends alone{how}.",
+            name=fit.response.label,
+            how=worded("; plots.trace shows what lies between", report="", command=""),
+        )
+        yield Table("Component effects", component_effects(fit), note=remark)
+    yield _NO_CANONICAL

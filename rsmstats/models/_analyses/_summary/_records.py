@@ -1,18 +1,18 @@
 """Checks for data as they really came: trends in time, and settings that are tied or drifted."""
 
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
-from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses._adequacy import coded_slack
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue
-from rsmstats.summary import Summary
-from rsmstats.summary._format import number, p_equals
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import Phrase
 
 #: The level of each of the two tests in run order. They run unasked, so false alarms must be rare.
 ORDER_LEVEL = 0.01
@@ -40,7 +40,8 @@ class OrderTests(NamedTuple):
 def order_tests(fit: Estimator) -> OrderTests | None:
     """Test for a linear drift and for positive autocorrelation, if the run order is known."""
     structure, df = fit.runs.structure, fit.df_resid - 1
-    if (structure.order is None and not structure.records) or df < _FEWEST_DF:
+    in_order = structure.records or fit.runs.options.errors == "hac"
+    if (structure.order is None and not in_order) or df < _FEWEST_DF:
         return None
     rows = np.arange(len(fit.y)) if structure.order is None else np.argsort(structure.order)
     root = np.sqrt(fit.weights[rows])
@@ -72,9 +73,9 @@ def _durbin_watson(resid: Array, basis: Array) -> float:
     """
     count, df = len(resid), len(resid) - basis.shape[1]
     steps = np.diff(basis, axis=0)
-    bends = np.diff(np.pad(steps, [(1, 1), (0, 0)]), axis=0)
+    second_steps = np.diff(np.pad(steps, [(1, 1), (0, 0)]), axis=0)
     trace = 2 * (count - 1) - np.sum(steps**2)
-    trace_of_square = 6 * count - 8 - 2 * np.sum(bends**2) + np.sum((steps.T @ steps) ** 2)
+    trace_of_square = 6 * count - 8 - 2 * np.sum(second_steps**2) + np.sum((steps.T @ steps) ** 2)
     # The statistic lies between 0 and 4, so a quarter of it is matched.
     mean = trace / df / 4
     variance = 2 * (trace_of_square - trace**2 / df) / (df * (df + 2)) / 16
@@ -83,81 +84,66 @@ def _durbin_watson(resid: Array, basis: Array) -> float:
     return float(special.betainc(mean * total, (1 - mean) * total, quarter))
 
 
-def run_order(fit: Estimator) -> Summary:
+def run_order(fit: Estimator) -> Iterator[Note]:
     """Say what the tests in run order find."""
-    try:
-        fit.require_error()
-    except NotEstimableError:
-        return Summary("")
-    if not fit.independent or (found := order_tests(fit)) is None:
-        return Summary("")
-    name, source = fit.response.label, fit.runs.structure.order_name
-    order = f"in the order of {source}" if source else "in the order of the rows"
-    cautions = []
-    if found.drift_pvalue < ORDER_LEVEL:
-        linked = f"{fit.scale.link}({name})" if fit.scale.link else name
-        cautions.append(
-            f"At equal settings, {linked} drifts {order} (by {number(found.drift, 3)} from first "
-            f"to last, {p_equals(found.drift_pvalue)}). A drift can pass for the effect of a "
-            "factor, so add the time to the model as a covariate."
-        )
+    structure, robust = fit.runs.structure, fit.runs.options.errors == "hac"
+    # Standard errors that allow for autocorrelation do not take a drift out of the estimates.
+    dependent = not (fit.independent or robust)
+    if dependent or (found := order_tests(fit)) is None:
+        unknown = structure.order is None and not structure.records and not robust
+        yield note("order.untested", fit.response.label, unknown=unknown, dependent=dependent)
+        return
+    fit.require_error()
+    name, values = fit.response.label, {"order": structure.order_name, "link": fit.scale.link}
+    if drifts := found.drift_pvalue < ORDER_LEVEL:
+        yield note("order.drift", name, drift=found.drift, pvalue=found.drift_pvalue, **values)
     if found.autocorrelation_pvalue < ORDER_LEVEL and found.autocorrelation > _SLIGHT:
-        alike = (
-            f"Neighbouring errors of {name} are alike {order} (autocorrelation "
-            f"{found.autocorrelation:.2f}, {p_equals(found.autocorrelation_pvalue)})"
+        yield note(
+            "order.allowed_for" if robust else "order.autocorrelation",
+            name,
+            autocorrelation=found.autocorrelation,
+            pvalue=found.autocorrelation_pvalue,
+            **values,
         )
-        if fit.runs.options.errors == "hac":
-            finding = (
-                f"{alike}. The standard errors allow for that, though not fully if it is strong."
-            )
-            return Summary("", findings=[finding], cautions=cautions)
-        cautions.append(
-            f"{alike}, so the runs tell less than their number suggests, and p-values and "
-            "intervals may be too optimistic."
-            + (" The fit can allow for this (errors='hac')." if fit.normal else "")
-        )
-    finding = f"The errors of {name} show no drift, and little or no autocorrelation, {order}."
-    return Summary("", findings=[] if cautions else [finding], cautions=cautions)
+    elif not drifts:
+        yield note("order.none", name, order=structure.order_name)
 
 
-def moving_together(fit: Estimator) -> list[str]:
-    """Return a caution if the settings of unplanned runs are tied to one another."""
+def moving_together(fit: Estimator) -> Iterator[Note]:
+    """Yield a caution if the settings of unplanned runs are tied to one another."""
     factors = fit.spec.factors
     if len(factors) < 2 or fit.runs.structure.standard or fit.spec.mixtures:
-        return []
+        return
     r = np.corrcoef(fit.runs.natural(factors).T)
     pairs = sorted(itertools.combinations(range(len(r)), 2), key=lambda pair: -abs(r[pair]))
-    clauses = [
-        f"{factors[j]} {'rises' if r[i, j] > 0 else 'falls'} as {factors[i]} rises "
-        f"(correlation {r[i, j]:.2f})"
-        for i, j in pairs
-        if r[i, j] ** 2 >= _SHARED
-    ]
-    if len(clauses) > _MOST_PAIRS_NAMED:
-        clauses[_MOST_PAIRS_NAMED:] = [
-            f"likewise {len(clauses) - _MOST_PAIRS_NAMED} more of the pairs"
-        ]
+    tied = [_pair(factors[i], factors[j], r[i, j]) for i, j in pairs if r[i, j] ** 2 >= _SHARED]
     # Few runs make any factor look predictable, so the share is adjusted as R-squared is.
     count = len(fit.runs)
-    own = 1 / np.diag(np.linalg.pinv(r)) * (count - 1) / max(count - len(r), 1)
-    if not clauses and own.min() <= 1 - _SHARED:
-        clauses = [f"{factors[own.argmin()]} largely follows the other factors"]
-    if not clauses:
-        return []
-    return [
-        f"The settings move together in these runs: {join_words(clauses)}. Their separate effects "
-        "are hard to tell apart, and to change one alone is to extrapolate."
-    ]
+    unexplained = 1 / np.diag(np.linalg.pinv(r)) * (count - 1) / max(count - len(r), 1)
+    if tied or unexplained.min() <= 1 - _SHARED:
+        yield note(
+            "collinearity.settings",
+            pairs=tied[:_MOST_PAIRS_NAMED],
+            more=len(tied[_MOST_PAIRS_NAMED:]),
+            factor=factors[unexplained.argmin()],
+        )
 
 
-def resting_on_drift(fit: Estimator) -> list[str]:
-    """Return a caution if a two-level design has more squares than it could give as planned."""
-    design, spec = fit.runs.structure.design, fit.spec
+def _pair(first: str, second: str, correlation: float) -> Phrase:
+    data = {"first": first, "second": second, "correlation": float(correlation)}
+    text = "{second} {rises:?rises|falls} as {first} rises (correlation {correlation:.2f})"
+    return Phrase(text, data | {"rises": correlation > 0}, data)
+
+
+def resting_on_drift(fit: Estimator) -> Iterator[Note]:
+    """Yield a caution if the squares would be aliased, had the settings been as planned."""
+    spec = fit.spec
     squared = [name for j, name in enumerate(spec.factors) if spec.exponents[:, j].max() > 1]
-    if "two-level" not in design or len(squared) <= ("centre" in design):
-        return []
-    return [
-        f"As planned, these runs could not separate the squares of {join_words(squared)}. Only the "
-        f"drift of the settings does, so the shape of {fit.response.label} is not to be trusted. "
-        "Add axial runs, or leave the squares out."
-    ]
+    if not squared or not fit.runs.structure.standard or spec.mixtures:
+        return
+    settings = fit.runs.natural(squared)
+    coded = np.abs(2 * (settings - settings.min(axis=0)) / np.ptp(settings, axis=0) - 1)
+    planned = coded.round()
+    on_three_levels = np.abs(coded - planned).max() < coded_slack(fit)
+    if on_three_levels and np.linalg.matrix_rank(planned - planned.mean(axis=0)) < len(squared):
+        yield note("curvature.from_drift", fit.response.label, factors=squared)

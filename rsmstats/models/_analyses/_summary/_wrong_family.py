@@ -6,7 +6,7 @@ import pandas as pd
 from rsmstats._base._typing import Array
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._families._observations import is_whole
-from rsmstats.summary._format import number
+from rsmstats.summary._note import Note, note
 
 # Counts with a median up to this are skewed, and vary more where they are larger.
 _SMALL_COUNT = 10
@@ -16,43 +16,27 @@ _NEAR_BOUND = 10
 _PAIRED = 12
 
 
-def family_caution(fit: Estimator) -> str:
-    """Return a caution that names the family to use, or nothing."""
+def family_caution(fit: Estimator) -> Note | None:
+    """Return a caution that names the family to use, if there is one."""
     y, name = fit.y, fit.response.label
     if not fit.normal or fit.response.column is None or y.min() < 0:
-        return ""
-    whole, start = is_whole(y), f"{name} was fitted by least squares, but"
+        return None
+    whole = is_whole(y)
     if whole and y.max() == 1:
-        return (
-            f"{start} it is always 0 or 1, so its predictions are not kept between those and its "
-            "intervals are unreliable. Use family='binomial'."
-        )
+        return note("family.binary", name)
     if whole and np.median(y) <= _SMALL_COUNT and y.min() < _SMALL_COUNT / 2:
-        return (
-            f"{start} its values are small whole numbers. If they are counts, their variance "
-            "changes with their mean: use family='poisson', or 'binomial' with trials=."
-        )
+        return note("family.counts", name, predicted=None)
     top = 1 if y.max() <= 1 else 100
     if y.max() > top and not whole:
-        return ""
-    values = _predictions(fit)
-    slack = 1e-6 * np.ptp(y)
-    if values.max() > top + slack and top - _NEAR_BOUND * top / 100 <= y.max() <= top:
-        beyond = values.max()
-    elif values.min() < -slack and (top == 1 or whole or y.max() > 100 - _NEAR_BOUND):
-        beyond = values.min()
-    else:
-        return ""
-    kind = "a proportion" if top == 1 else "a percentage"
-    counts = " If it is a count, use family='poisson'." if whole and beyond < 0 else ""
-    shares = (
-        f" If it is {kind}, fit the successes with family='binomial' and trials=, or the share "
-        "from 0 to 1 with family='quasibinomial'."
-    )
-    return (
-        f"{start} the model predicts {number(beyond, 3)} among the runs."
-        f"{counts}{shares if y.max() <= top else ''}"
-    )
+        return None
+    values, slack = _predictions(fit), 1e-6 * np.ptp(y)
+    near_top = top - _NEAR_BOUND * top / 100 <= y.max() <= top
+    if values.max() > top + slack and near_top:
+        return note("family.proportions", name, predicted=float(values.max()))
+    if values.min() < -slack and (top == 1 or whole or near_top):
+        code = "family.counts" if whole else "family.proportions"
+        return note(code, name, predicted=float(values.min()))
+    return None
 
 
 def _predictions(fit: Estimator) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rsmstats._base._checks import join_words, resolve_name
+from rsmstats._base._checks import resolve_name
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._adequacy import LEVEL
 from rsmstats.models._analyses._anova import term_contrasts
@@ -17,8 +17,10 @@ from rsmstats.models._estimators._mixed._likelihood import profile_limits
 from rsmstats.models._estimators._mixed._random_groups import NOTHING_LEFT, RandomGroups
 from rsmstats.models._estimators._mixed._strata import is_nested
 from rsmstats.models._estimators._mixed._unreplicated import Unreplicated
-from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, p_equals, percent
+from rsmstats.summary import Table
+from rsmstats.summary._format import percent
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import figure
 
 # With this many degrees of freedom, chi-squared limits for a variance are as good as the profile's.
 _AMPLE_DF = 100
@@ -91,47 +93,44 @@ def group_diagnostics(estimator: Estimator, name: str) -> pd.DataFrame:
     fit = _grouped(estimator)
     j = fit.strata.names.index(name := resolve_name(name, fit.strata.names, "grouping"))
     codes, totals = fit.strata.codes[j], fit.strata.totals(j, fit.gls.pulls)
-    pull, used = totals[:, -1], np.sum(totals[:, :-1] ** 2, axis=1)
+    score, used = totals[:, -1], np.sum(totals[:, :-1] ** 2, axis=1)
     whole = fit.strata.group_diagonal(j, fit.gls.precision)
-    left = np.where(whole - used > NOTHING_LEFT * whole, whole - used, np.nan)
+    information = np.where(whole - used > NOTHING_LEFT * whole, whole - used, np.nan)
     columns = {
         "runs": np.bincount(codes),
         "residual": np.bincount(codes, fit.weights * fit.resid) / np.bincount(codes, fit.weights),
-        "effect": fit.gls.variances[j] * pull,
-        "studentized": pull / np.sqrt(left),
-        "cooks_distance": (pull / left) ** 2 * used / len(fit.beta),
+        "effect": fit.gls.variances[j] * score,
+        "studentized": score / np.sqrt(information),
+        "cooks_distance": (score / information) ** 2 * used / len(fit.beta),
     }
     return pd.DataFrame(columns, fit.runs.variables[name].categories.rename(name))
 
 
-def random_groups(fit: Estimator) -> Summary:
-    """Return the section of a surface's summary on its groups, which is empty without any."""
+def random_groups(fit: Estimator) -> Iterator[Note | Table | str]:
+    """Yield what a surface's summary says of its groups, which is nothing without any."""
     if isinstance(fit, Unreplicated) and fit.df_resid:
-        return Summary("", [Table(_STRATA, strata(fit))])
+        yield Table(_STRATA, strata(fit))
     if not isinstance(fit, RandomGroups):
-        return Summary("")
+        return
     variances, tested = variance_table(fit, LEVEL), strata(fit)
-    note = f"{percent(1 - LEVEL)} limits. A new run is one in a new group, so it has all of these."
-    parts: list[Table | str] = [_layout(fit), Table("Variance components", variances, note=note)]
-    parts += [Table(_STRATA, tested.round(1))] * bool(len(tested))
-    findings, cautions = [], [*_few_degrees(fit, tested), *_odd_groups(fit)]
+    remark = (
+        f"{percent(1 - LEVEL)} limits. A new run is one in a new group, so it has all of these."
+    )
+    yield _layout(fit)
+    yield Table("Variance components", variances, note=remark)
+    if len(tested):
+        yield Table(_STRATA, tested.round(1))
+    yield from _few_degrees(fit, tested)
+    yield from odd_groups(fit)
     for name in fit.strata.names:
         row, response = variances.loc[name], fit.response.label
-        own = join_words(tested.index[tested["stratum"] == name], most=6)
         if row["variance"] > 0:
-            findings.append(
-                f"Differences from one {name} to another make up {percent(round(row['share'], 2))} "
-                f"of the error variance of {response}"
-                + (f", and are what {own} must stand out against." if own else ".")
-            )
+            share = figure(percent(round(row["share"], 2)), row["share"])
+            terms = list(tested.index[tested["stratum"] == name])
+            yield note("groups.variance", response, group=name, share=share, terms=terms)
         else:
-            cautions.append(
-                f"The variance of {response} from one {name} to another is estimated as zero. "
-                f"That does not show that there is none: it could be {number(row['ci_upper'], 3)}, "
-                f"against {number(fit.variance, 3)} for the residual. So the tests still allow for "
-                "the groups."
-            )
-    return Summary("", parts, findings=findings, cautions=cautions)
+            sizes = {"upper": row["ci_upper"], "residual": fit.variance}
+            yield note("groups.zero_variance", response, group=name, **sizes)
 
 
 def _layout(fit: RandomGroups) -> str:
@@ -147,27 +146,20 @@ def _layout(fit: RandomGroups) -> str:
     return " ".join([*text, "Tests and intervals are by Kenward and Roger's method."])
 
 
-def _few_degrees(fit: RandomGroups, tested: pd.DataFrame) -> Iterator[str]:
+def _few_degrees(fit: RandomGroups, tested: pd.DataFrame) -> Iterator[Note]:
     name = fit.response.label
     weak = tested[tested["df_error"] < _HARDLY_ANY_DF]
     for stratum, own in weak.groupby("stratum", sort=False):
-        more = "runs within the groups" if stratum == "residual" else f"groups of {stratum}"
-        yield (
-            f"There are hardly any degrees of freedom ({own['df_error'].min():.1f}) for testing "
-            f"{join_words(own.index, most=6)} in {name}, so even a large effect could be missed. "
-            f"Only more {more} can help."
-        )
+        group, df = None if stratum == "residual" else stratum, own["df_error"].min()
+        yield note("groups.few_df", name, group=group, terms=list(own.index), df=df)
     df = np.median(fit.uncertainty.df_of(fit.design.by_cell))
     if weak.empty and df < _HARDLY_ANY_DF:
-        yield (
-            f"With so few groups, the general level of {name} has hardly any degrees of freedom "
-            f"({df:.1f}), so the limits of predictions are very wide. If only these groups "
-            "matter, make them fixed blocks (blocks=)."
-        )
+        yield note("groups.uncertain_level", name, df=df)
 
 
-def _odd_groups(fit: RandomGroups) -> Iterator[str]:
+def odd_groups(fit: Estimator) -> Iterator[Note]:
     """Test the oddest group of each grouping, with the variances estimated without it."""
+    fit = _grouped(fit)
     for name, codes in zip(fit.strata.names, fit.strata.codes, strict=True):
         table = group_diagnostics(fit, name)
         if not (count := table["studentized"].count()):
@@ -176,8 +168,12 @@ def _odd_groups(fit: RandomGroups) -> Iterator[str]:
         with contextlib.suppress(NotEstimableError):
             pvalue = fit.test_shift(codes == worst).pvalue * count
             if pvalue < LEVEL / len(fit.strata.names):
-                yield (
-                    f"Check {name} {table.index[worst]}: its runs of {fit.response.label} lie "
-                    f"unusually {'high' if table['studentized'].iloc[worst] > 0 else 'low'} as a "
-                    f"whole ({p_equals(pvalue)} allowing for {count:,} groups)."
+                yield note(
+                    "groups.outlier",
+                    fit.response.label,
+                    group=name,
+                    label=str(table.index[worst]),
+                    high=table["studentized"].iloc[worst] > 0,
+                    pvalue=pvalue,
+                    count=count,
                 )

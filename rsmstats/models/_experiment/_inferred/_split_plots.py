@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
 from rsmstats.models._experiment._inferred._set_points import TOLERANCE
 from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._experiment._variables import first_rows, group_rows
+from rsmstats.summary._note import Note, note
 
 _GROUP_NAME = re.compile(
     r"((whole|main)?[\W_]*plot|wp|block|batch|lot|day|group)s?([\W_]*(id|no|nr|num|number))?\.?",
@@ -33,10 +33,9 @@ _SORTED, _CYCLIC = 0.74, 0.6
 # So it is if a cycle goes on for this many rows, as in the corners of a composite design.
 _STREAK = 14
 _FEWEST_RUNS = 8
-_HARM = "tests that take the runs for independent can then find effects that are not there"
 
 
-def unnoticed_groups(frame: pd.DataFrame, runs: Runs) -> str:
+def unnoticed_groups(frame: pd.DataFrame, runs: Runs) -> Note | None:
     """Return a caution if the runs, read from `frame`, seem grouped otherwise than was said."""
     roles, options, variables, order = (
         runs.roles,
@@ -45,19 +44,19 @@ def unnoticed_groups(frame: pd.DataFrame, runs: Runs) -> str:
         runs.structure.order,
     )
     if len(runs) < _FEWEST_RUNS or options.errors in ("crn", "crn-gls", "hac"):
-        return ""
+        return None
     names = [*roles.factors, *(name for name in roles.categoricals if name not in roles.blocks)]
     rows = np.arange(min(len(runs), _GLANCE)) if order is None else np.argsort(order)[:_GLANCE]
     levels = {name: _levels(variables[name][rows]) for name in names}
     if not (levels := {name: codes for name, codes in levels.items() if codes.any()}):
-        return ""
+        return None
     if options.groups:
         labels = {name: variables[name].codes[rows] for name in (*roles.blocks, *options.groups)}
-        return next(_reused_labels(labels, levels, options.groups), "")
+        return next(_reused_labels(labels, levels, options.groups), None)
     spare = [name for name in frame if name not in variables and name != options.replicates]
-    note = _grouping_column(frame, spare, runs.positions[rows], levels)
-    if note or len(levels) < 2:
-        return note
+    found = _grouping_column(frame, spare, runs.positions[rows], levels)
+    if found or len(levels) < 2:
+        return found
     others = [*roles.blocks, *roles.covariates]
     measured = [variables[name][rows] for name in variables if name not in names + others]
     return _slow_factors(levels, measured, timed=order is not None)
@@ -86,7 +85,7 @@ def _unlikely(groups: Array, codes: Array) -> bool:
 
 def _grouping_column(
     frame: pd.DataFrame, spare: Sequence[str], rows: Array, levels: dict[str, Array]
-) -> str:
+) -> Note | None:
     found = []
     for name in spare:
         column, named = frame[name], bool(_GROUP_NAME.fullmatch(name.strip()))
@@ -100,13 +99,9 @@ def _grouping_column(
         if named or (settings.max() < groups.max() and len(held) < len(levels)):
             found.append((len(held), named, name, held))
     if not found:
-        return ""
+        return None
     *_, name, held = max(found)
-    return (
-        f"{join_words(held)} {'is' if len(held) == 1 else 'are'} constant within each {name}, as "
-        f"in a split plot. If the runs of one {name} were set up together they share an error, "
-        f"and {_HARM}. Fit with groups={name!r} (--groups)."
-    )
+    return note("split_plot.undeclared", factors=held, column=name)
 
 
 def _as_groups(values: pd.Series) -> Array | None:
@@ -122,7 +117,7 @@ def _as_groups(values: pd.Series) -> Array | None:
 
 def _reused_labels(
     labels: dict[str, Array], levels: dict[str, Array], groups: Sequence[str]
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Warn of whole plots that are numbered anew in each block, and so are taken as crossed."""
     count = len(next(iter(levels.values())))
     own = {name: group_rows([codes], count) for name, codes in labels.items()}
@@ -131,20 +126,18 @@ def _reused_labels(
         both = group_rows([own[outer], own[inner]], count)
         held = [each for each in _constant_in(both, levels) if each not in explained]
         if inner in groups and (held := [each for each in held if _unlikely(both, levels[each])]):
-            yield (
-                f"The runs with one {outer} and one {inner} have the same {join_words(held)}, so "
-                f"they may be the real whole plots. A label of {inner} was taken to mean the same "
-                f"group in every {outer}; if it does not, put '{outer}:{inner}' in groups=."
-            )
+            yield note("split_plot.reused_labels", outer=outer, inner=inner, factors=held)
 
 
-def _slow_factors(levels: dict[str, Array], measured: Sequence[Array], *, timed: bool) -> str:
+def _slow_factors(
+    levels: dict[str, Array], measured: Sequence[Array], *, timed: bool
+) -> Note | None:
     """Name the factors that change far too rarely for a randomised order."""
     table = np.transpose(list(levels.values()))
     # Replicates that are listed together would make every factor look slow.
     table = table[np.r_[True, np.diff(table, axis=0).any(axis=1)]]
     if len(table) < _FEWEST_RUNS:
-        return ""
+        return None
     steps = np.diff(table, axis=0)
     changes = np.count_nonzero(steps, axis=0)
     mean, sd = np.transpose([_changes_by_chance(codes) for codes in table.T])
@@ -152,18 +145,20 @@ def _slow_factors(levels: dict[str, Array], measured: Sequence[Array], *, timed:
     slow &= changes + 0.5 < mean + sd * special.ndtri(_SLOW_LEVEL / len(slow))
     # Without run numbers, a factor that never returns to a level shows only a sorted table.
     if not slow.any() or not (timed or (changes > table.max(axis=0))[slow].all()):
-        return ""
+        return None
     trends = [np.diff(values) for values in measured]
     by_response = any(each.any() and each.min() * each.max() >= 0 for each in trends)
     if by_response or _listed(steps[~steps[:, slow].any(axis=1)], changes) or _cycles(table):
-        return ""
-    names, first = np.array(list(levels))[slow], np.flatnonzero(slow)[0]
-    return (
-        f"{join_words(names)} change{'s' * (len(names) == 1)} far more rarely "
-        f"{'in run order' if timed else 'from row to row'} than randomising would give "
-        f"({names[0]}: {changes[first]} against about {mean[first]:.0f} changes). If the runs at "
-        f"one setting were set up together, this is a split plot, and {_HARM}. Add a column that "
-        "numbers the set-ups, and name it in groups= (--groups)."
+        return None
+    names, first = list(itertools.compress(levels, slow)), np.flatnonzero(slow)[0]
+    return note(
+        "split_plot.undeclared",
+        factors=names,
+        column=None,
+        timed=timed,
+        first=names[0],
+        changes=int(changes[first]),
+        expected=float(mean[first]),
     )
 
 

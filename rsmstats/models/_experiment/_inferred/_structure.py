@@ -19,7 +19,9 @@ from rsmstats.models._experiment._inferred._set_points import (
     is_continuous,
     recognise,
 )
+from rsmstats.models._experiment._stored_notes import plain_notes, restored_notes
 from rsmstats.models._experiment._variables import Variables, first_rows, group_rows
+from rsmstats.summary._note import Note
 
 _ORDER_NAME = re.compile(r"run([\W_]*(order|no|nr|number))?\.?", re.IGNORECASE)
 # The rows that are looked at to rule out set points, before any work on the whole table.
@@ -44,7 +46,7 @@ class Structure:
     order: Array | None = None
     order_name: str = ""
     #: A caution, if the runs seem to share errors in groups that the fit was not told of.
-    grouping: str = ""
+    grouping: Note | None = None
 
     @property
     def standard(self) -> bool:
@@ -58,7 +60,9 @@ class Structure:
 
     def plain(self) -> dict[str, Any]:
         """Return the structure as data for JSON."""
-        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+        plain = {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+        plain["grouping"] = str(self.grouping or "")
+        return plain | ({"grouping_data": plain_notes([self.grouping])} if self.grouping else {})
 
     @classmethod
     def from_plain(cls, stored: Mapping[str, Any], count: int) -> Self:
@@ -68,8 +72,10 @@ class Structure:
             for name in ("points", "order")
         )
         design, drift, records = str(stored["design"]), stored["drift"], stored["records"]
-        words = str(stored["order_name"]), str(stored.get("grouping", ""))
-        return cls(design, points, float(drift), bool(records), order, *words)
+        name, grouping = str(stored["order_name"]), None
+        if text := stored.get("grouping"):
+            (grouping,) = restored_notes([text], stored.get("grouping_data"), "split_plot.saved")
+        return cls(design, points, float(drift), bool(records), order, name, grouping)
 
 
 def infer_structure(

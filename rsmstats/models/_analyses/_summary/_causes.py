@@ -1,0 +1,211 @@
+"""One cause gives one caution.
+
+A bad run, or a wrong scale, makes several checks fail. Which is the cause is found by trying the
+remedy: the model is fitted again without the run, or on the other scale, and a caution that then
+vanishes is put among the `covers` of the one whose remedy cleared it.
+"""
+
+import contextlib
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import RSMError
+from rsmstats.models._analyses import _diagnostics
+from rsmstats.models._analyses._adequacy import LEVEL, centre_and_corners
+from rsmstats.models._analyses._boxcox import powered
+from rsmstats.models._analyses._summary import _fit_checks as checks
+from rsmstats.models._analyses._summary._records import run_order
+from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
+from rsmstats.models._estimators._estimator import Estimator, Fitted
+from rsmstats.models._estimators._mixed._report import odd_groups
+from rsmstats.models._estimators._uncertainty import t_pvalue
+from rsmstats.models._experiment._runs import Runs
+from rsmstats.models._formula._parser import Formula
+from rsmstats.summary import Note
+from rsmstats.summary._note import covering, gravity, note, weighed
+
+#: The cautions that may have another cause: the check that raises each, and its name in a list.
+_SIGNS: dict[str, tuple[checks.Check, str]] = {
+    "model.not_significant": (checks.goodness, "no significant model"),
+    "model.poor_prediction": (checks.goodness, "poor prediction"),
+    "lack_of_fit.significant": (checks.adequacy, "lack of fit"),
+    "curvature.significant": (checks.adequacy, "curvature"),
+    "order.drift": (run_order, "drift"),
+    "order.autocorrelation": (run_order, "autocorrelation"),
+    "groups.outlier": (odd_groups, "an odd group"),
+    "run.outlier": (checks.influence, "an outlier"),
+    "family.counts": (checks.family, "a doubtful family"),
+    "family.proportions": (checks.family, "predictions out of bounds"),
+    "transform.beyond_range": (checks.family, "predictions out of bounds"),
+    "boxcox.suggested": (checks.transformation, "a call to transform"),
+}
+#: Those that a change of scale can clear.
+_OF_SCALE = (
+    "model.poor_prediction",
+    "lack_of_fit.significant",
+    "curvature.significant",
+    "run.outlier",
+)
+
+
+def by_cause(fitted: Fitted, topics: Mapping[str, Sequence[Note]]) -> dict[str, list[Note]]:
+    """Return each topic's notes, without the cautions that follow from another."""
+    notes = [each for own in topics.values() for each in own]
+    # Where there is no cause to try, or no refit to be had, the cautions stand as they are.
+    with contextlib.suppress(RSMError):
+        notes = _blame_runs(fitted.estimator, notes)
+    with contextlib.suppress(RSMError):
+        notes = _blame_scale(fitted, notes)
+    home = {each.code: topic for topic, own in topics.items() for each in own}
+    home |= {"run.explains": "influence", "boxcox.explains": "transformation"}
+    # Each topic keeps its own word that it could not be made, whatever the cause.
+    kept = {topic: [n for n in own if n.kind == "untested"] for topic, own in topics.items()}
+    for each in weighed(each for each in notes if each.kind != "untested"):
+        kept[home[each.code]].append(each)
+    return kept
+
+
+def across_responses(
+    fits: Sequence[Estimator], notes: Sequence[Sequence[Note]], joint: Iterable[Note]
+) -> tuple[Note, ...]:
+    """Weigh the `notes` of each fit, and those of their `joint` tests, together.
+
+    A run that is an outlier in one response is suspect in the others, with no allowance for the
+    number of runs. Joint lack of fit is no news where a response has shown it alone.
+    """
+    suspects = {n.values["rows"] for own in notes for n in own if n.code == "run.outlier"}
+    pooled: list[Note] = []
+    for fit, own in zip(fits, notes, strict=True):
+        pooled += _blame_shared_runs(fit, list(own), sorted(suspects))
+    for test in joint:
+        causes = [each for each in pooled if _accounts_for(each, test)]
+        pooled = _covered(pooled, causes[0], [test]) if causes else [*pooled, test]
+    return weightiest_first(pooled)
+
+
+def weightiest_first(notes: Iterable[Note]) -> tuple[Note, ...]:
+    """Weigh notes. Of equally grave cautions, the one that accounts for the most comes first."""
+
+    def weight(each: Note) -> tuple[int, int]:
+        effects = sum(other.kind == "caution" for other in each.covers)
+        return gravity(each), effects
+
+    return tuple(sorted(weighed(notes), key=weight, reverse=True))
+
+
+def refitted(fit: Estimator, runs: Runs) -> Estimator:
+    """Fit the same terms to other runs."""
+    spec = fit.spec
+    formula = Formula((), tuple(term.source for term in spec.terms), spec.atoms, (), spec.noise)
+    other = type(fit)(fit.response, DesignMatrix(spec_on(formula, runs), runs))
+    if larger := fit.candidates:
+        terms = tuple(term.source for term in larger.terms)
+        other.candidates = spec_on(Formula((), terms, larger.atoms, (), larger.noise), runs)
+    return other
+
+
+def _without(fit: Estimator, runs: Array) -> Estimator:
+    return refitted(fit, fit.runs.take(np.delete(np.arange(len(fit.runs)), runs)))
+
+
+def _first(notes: Iterable[Note], *codes: str) -> Note | None:
+    return next((each for each in notes if each.code in codes), None)
+
+
+def _covered(notes: Iterable[Note], cause: Note, effects: Sequence[Note]) -> list[Note]:
+    rest = (each for each in notes if not any(each is effect for effect in effects))
+    return [covering(cause, effects) if each is cause else each for each in rest]
+
+
+def _blame_runs(fit: Estimator, notes: list[Note]) -> list[Note]:
+    if (caution := _first(notes, "run.outlier")) is None:
+        return notes
+    found = _diagnostics.influence(fit)
+    runs = np.flatnonzero(found.outlier | found.influential)
+    curved = _first(notes, "curvature.significant")
+    if curved and np.array_equal(runs, np.flatnonzero(centre_and_corners(fit)[0])):
+        # With no other centre run, nothing tells a bad one from curvature.
+        return _covered(notes, curved, [caution])
+    runs = _own_outliers(fit, found, runs)
+    cause = checks.outlier_note(fit, found, runs)
+    return _explained_by_runs(fit, [cause if n is caution else n for n in notes], cause, runs)
+
+
+def _own_outliers(fit: Estimator, found: _diagnostics.Influence, runs: Array) -> Array:
+    """Return the worst of some runs, and those that still stand out without it."""
+    if len(runs) == 1:
+        return runs
+    size = np.abs(found.studentized)
+    worst = runs[np.isclose(size[runs], size[runs].max())]  # the runs cannot choose among equals
+    try:
+        again = _diagnostics.influence(_without(fit, worst))
+    except RSMError:
+        return runs
+    still = np.delete(np.arange(len(size)), worst)[again.outlier | again.influential | again.pinned]
+    return np.union1d(worst, np.intersect1d(runs, still))
+
+
+def _explained_by_runs(fit: Estimator, notes: list[Note], cause: Note, runs: Array) -> list[Note]:
+    signs = [each for each in notes if each.code in _SIGNS and each is not cause]
+    if not signs or not (effects := _cleared(signs, _without(fit, runs))):
+        return notes
+    rows = fit.runs.name_rows(runs)
+    told = note("run.explains", fit.response.label, rows=rows, signs=_named(effects))
+    return [*_covered(notes, cause, effects), told]
+
+
+def _blame_shared_runs(
+    fit: Estimator, notes: list[Note], suspects: Sequence[tuple[int, ...]]
+) -> list[Note]:
+    """Try leaving out the rows, numbered from 1, that are outliers in other responses."""
+    for rows in suspects:
+        runs = np.flatnonzero(fit.runs.numbers.isin(rows))
+        if len(runs) < len(rows) or _first(notes, "run.outlier") or not _first(notes, *_SIGNS):
+            continue
+        with contextlib.suppress(RSMError):
+            found = _diagnostics.influence(fit)
+            if (t_pvalue(found.studentized[runs], fit.deleted_df) < LEVEL).all():
+                cause = checks.outlier_note(fit, found, runs)
+                rest = [each for each in notes if each.code != "run.no_outlier"]
+                tried = _explained_by_runs(fit, [*rest, cause], cause, runs)
+                notes = tried if _first(tried, "run.explains") else notes
+    return notes
+
+
+def _blame_scale(fitted: Fitted, notes: list[Note]) -> list[Note]:
+    signs = [each for each in notes if each.code in _OF_SCALE]
+    cause = _first(notes, "boxcox.suggested") or _first(notes, "family.counts")
+    if cause is None or not signs:
+        return notes
+    # The square root steadies the variance of counts.
+    other = powered(fitted, cause.values.get("suggested", 0.5)).estimator
+    if not (effects := _cleared(signs, other)):
+        return notes
+    told = note("boxcox.explains", fitted.estimator.response.label, signs=_named(effects))
+    return [*_covered(notes, cause, effects), told]
+
+
+def _cleared(signs: Sequence[Note], other: Estimator) -> list[Note]:
+    """Return the cautions whose checks `other` passes. One that cannot be made is not passed."""
+    passed = set()
+    for check in dict.fromkeys(_SIGNS[each.code][0] for each in signs):
+        with contextlib.suppress(RSMError):
+            found = [part for part in check(other) if isinstance(part, Note)]
+            found += [effect for each in found for effect in each.covers]
+            if not _first(found, "lack_of_fit.untested", "order.untested", "fit.saturated"):
+                own = {code for code, (raiser, _) in _SIGNS.items() if raiser is check}
+                passed |= own - {each.code for each in found}
+    return [each for each in signs if each.code in passed]
+
+
+def _named(effects: Iterable[Note]) -> list[str]:
+    return [_SIGNS[each.code][1] for each in effects]
+
+
+def _accounts_for(cause: Note, test: Note) -> bool:
+    """Tell whether a caution stands for lack of fit in a response that carries a joint test."""
+    if test.code != "lack_of_fit.joint" or {*cause.subjects}.isdisjoint(test.values["responses"]):
+        return False
+    return _first([cause, *cause.covers], "lack_of_fit.significant") is not None
