@@ -25,8 +25,10 @@ from rsmstats.models._analyses._roy import (
     roy_test,
 )
 from rsmstats.models._analyses._summary._causes import across_responses, refitted
-from rsmstats.models._analyses._summary._surface_summary import copied
 from rsmstats.models._bridge._from_statsmodels import adopted
+from rsmstats.models._estimators._capabilities import (
+    require_sums_of_squares,
+)
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._predictor._predictor import Predictor
 from rsmstats.models._stored._document import from_document, to_document
@@ -201,7 +203,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
         if len(pages) == 1:
             return pages[0]
         pages.append(self._joint_summary())
-        shapes = [each for fit in self.values() for each in fit._checked["shape"].notes]
+        shapes = [each for fit in self.values() for each in fit._topics["shape"].notes]
         # Each response's findings stay together.
         place = {(name,): j for j, name in enumerate(self)}
         notes = [*self._notes, *shapes]
@@ -248,7 +250,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
         """Return the models, fitted to the runs that they all have."""
         fits, pool = self._estimators, self._predictor.pool
         for fit in fits:
-            fit.require_classical("Roy's test", ALTERNATIVE)
+            require_sums_of_squares(fit, "Roy's test", ALTERNATIVE)
         if all(fit.runs is pool.table for fit in fits):
             return fits
         if pool.complete().any() and len({fit.runs.options.weights for fit in fits}) == 1:
@@ -265,7 +267,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
 
     def _joint_summary(self) -> Summary:
         """Return the part of the summary that concerns the responses together."""
-        return copied(self._joint)
+        return self._joint
 
     @cached_property
     def _joint(self) -> Summary:

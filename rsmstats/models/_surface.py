@@ -4,14 +4,15 @@ Pickles name this module, so `Surface` must stay importable from it.
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from rsmstats.models._analyses import _boxcox
-from rsmstats.models._analyses._summary._surface_summary import copied, describe, notes_in, topics
+from rsmstats.models._analyses._summary._surface_summary import describe, notes_in, topics
 from rsmstats.models._bridge._to_statsmodels import to_statsmodels
 from rsmstats.models._choice import _stepwise
 from rsmstats.models._stored._document import from_document, to_document
@@ -121,18 +122,14 @@ class Surface(Checks, Shape, Result):
         return describe(self.response, self._topics)
 
     @cached_property
-    def _checked(self) -> dict[str, Summary]:
-        return topics(self._record)
-
-    @property
-    def _topics(self) -> dict[str, Summary]:
-        """A copy of each topic of the summary. The checks are made once."""
-        return {topic: copied(page) for topic, page in self._checked.items()}
+    def _topics(self) -> Mapping[str, Summary]:
+        """Each topic of the summary, so that the checks are made once."""
+        return MappingProxyType(topics(self._record))
 
     @cached_property
     def _notes(self) -> tuple[Note, ...]:
         """The weighed notes, without those on the stationary point."""
-        return notes_in(page for topic, page in self._checked.items() if topic != "shape")
+        return notes_in(page for topic, page in self._topics.items() if topic != "shape")
 
     def to_statsmodels(self) -> Any:
         """Return the same model as a statsmodels result, backed by a formula in natural units.

@@ -7,12 +7,16 @@ import numpy as np
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._capabilities import (
+    require_sums_of_squares,
+)
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._pure_error import NoReplicatesError, split_residual
 from rsmstats.models._estimators._uncertainty import FTest
 from rsmstats.models._experiment._inferred._set_points import TOLERANCE
 from rsmstats.summary import Summary
 from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import worded
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import summarize
 
@@ -101,7 +105,9 @@ class CurvatureTest(Result):
 def lack_of_fit(fit: Estimator) -> LackOfFit:
     """Test for lack of fit in the way that the error structure demands."""
     test, name = fit.lack_of_fit(), fit.response.label
-    return LackOfFit(test.statistic, test.pvalue, test.df_num, test.df_den, name, not fit.normal)
+    return LackOfFit(
+        test.statistic, test.pvalue, test.df_num, test.df_den, name, bool(fit.scale.link)
+    )
 
 
 def coded_slack(fit: Estimator) -> float:
@@ -128,7 +134,9 @@ def curvature(fit: Estimator) -> CurvatureTest:
             "The curvature test needs a two-level design with centre runs. "
             "For other designs use lack_of_fit(), or the PQ row of anova()."
         )
-    fit.require_classical("The curvature test", "use lack_of_fit()")
+    require_sums_of_squares(
+        fit, "The curvature test", worded("use lack_of_fit()", report="test lack of fit")
+    )
     apart = corner - fit.design.by_run @ (fit.hat @ corner)
     size = float(fit.weights @ apart**2)
     if size < 1e-16 * fit.weights.sum() or spec.exponents.max() > 1:

@@ -9,7 +9,12 @@ from scipy import linalg
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._analyses._diagnostics import total_sum_sq
+from rsmstats.models._analyses._diagnostics import total_df, total_sum_sq
+from rsmstats.models._estimators._capabilities import (
+    Deviance,
+    Partitioned,
+    SumsOfSquares,
+)
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._pure_error import split_residual
 from rsmstats.models._estimators._uncertainty import FTest
@@ -17,6 +22,7 @@ from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import Atom
 from rsmstats.models._formula._tokens import Token
+from rsmstats.summary._phrase import phrase, worded
 
 # A column with the name of one of these rows is set off from it.
 _OWN_ROWS = ("Model", "Linear blending", "Lack of fit", "Pure error", "Total")
@@ -43,17 +49,18 @@ def anova_by_term(fit: Estimator) -> pd.DataFrame:
     for label, own in term_contrasts(fit).items():
         rows[f"`{label}`" if label in _OWN_ROWS else label] = _row(fit, own)
     rows |= _error_rows(fit)
-    if fit.classical:
-        count = len(fit.y) - (fit.design.constant is not None)
+    if isinstance(fit, SumsOfSquares):
+        count = total_df(fit)
         rows["Total"] = [count, total_sum_sq(fit), np.nan, np.nan, np.nan]
-    elif total := fit.own_sums().get("Total"):
+    elif isinstance(fit, Deviance) and (total := fit.own_sums().get("Total")):
         rows["Total"] = [*total, np.nan, np.nan, np.nan]
     return _table(rows)
 
 
 def _row(fit: Estimator, contrasts: Array, later: Array | None = None) -> list[float]:
     """Return what leaving out some contrasts adds to the residual sum of squares, and its test."""
-    row = _squares(len(contrasts), fit.sum_sq(contrasts, later))
+    sum_sq = fit.sum_sq(contrasts, later) if isinstance(fit, Partitioned) else np.nan
+    row = _squares(len(contrasts), sum_sq)
     with contextlib.suppress(NotEstimableError):
         fit.require_error()
         row[3:] = _outcome(
@@ -63,11 +70,12 @@ def _row(fit: Estimator, contrasts: Array, later: Array | None = None) -> list[f
 
 
 def _error_rows(fit: Estimator) -> dict[str, list[float]]:
-    rows = {name: _squares(*each) for name, each in fit.own_sums().items() if name != "Total"}
-    if fit.classical:
+    sums = fit.own_sums() if isinstance(fit, Deviance) else {}
+    rows = {name: _squares(*each) for name, each in sums.items() if name != "Total"}
+    if isinstance(fit, SumsOfSquares):
         rows["Residual"] = _squares(fit.df_resid, fit.rss if fit.df_resid else 0.0)
     with contextlib.suppress(NotEstimableError):
-        if fit.classical:
+        if isinstance(fit, SumsOfSquares):
             split = split_residual([fit])
             lack = _squares(split.df_lack, split.lack[0, 0])
             rows["Lack of fit"] = lack[:3] + _outcome(split.test())
@@ -137,7 +145,9 @@ def model_test(fit: Estimator) -> FTest:
     """Test whether the mean depends on anything but the blocks."""
     fit.require_error()
     if not len(contrasts := model_contrasts(fit, fit.spec.roles.blocks)):
-        raise NotEstimableError(f"The model of {fit.response.label} has no effects to test.")
+        raise NotEstimableError(
+            phrase("The model of {name} has no effects to test.", name=fit.response.label)
+        )
     return fit.test(contrasts)
 
 
@@ -197,7 +207,12 @@ def _effect_coded(fit: Estimator) -> tuple[ModelSpec, Array]:
 def factor_contrasts(fit: Estimator) -> dict[str, Array]:
     """Return, for each column of the data, the contrasts of all the terms that hold it."""
     if fit.spec.mixtures:
-        raise NotEstimableError("A component of a mixture cannot be left out; use term_tests().")
+        raise NotEstimableError(
+            phrase(
+                "A component of a mixture cannot be left out{how}.",
+                how=worded("; use term_tests()", report="", command=""),
+            )
+        )
     spec, by_term = fit.spec, term_contrasts(fit)
     return {
         name: np.vstack(

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import optimize
 
 from rsmstats._base._checks import check_alpha, check_choice, join_words, warn
+from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._directions import adapted_step
@@ -80,23 +81,13 @@ def _best_supported(form: Quadratic, region: Region, radius: float, maximize: bo
     # The region need not be convex, so the search starts from several runs and their edges.
     runs = runs[:: 1 + len(runs) // _MOST_RUNS]
     starts = limits.pulled_in(np.clip(inner + 2 * (runs - inner), low, high), inner)
-    inside = {
-        "type": "ineq",
-        "fun": lambda x: -limits.excess(x),
-        "jac": lambda x: -limits.gradients(x),
-    }
-    ends = [
-        optimize.minimize(
-            cost,
-            start,
-            jac=lambda x: scale * (form.b + 2 * form.B @ x),
-            method="SLSQP",
-            bounds=optimize.Bounds(low, high),
-            constraints=inside,
-            tol=1e-10,
-        ).x
-        for start in starts[np.argsort(cost(starts))[:_STARTS]]
-    ]
+
+    def linearize(x: Array) -> Linearization:
+        gradient = scale * (form.b + 2 * form.B @ x)
+        return Linearization(float(cost(x)), gradient, limits.excess(x), limits.gradients(x))
+
+    bounds, best = optimize.Bounds(low, high), starts[np.argsort(cost(starts))[:_STARTS]]
+    ends = [slsqp(linearize, start, bounds, tolerance=1e-10)[0] for start in best]
     found = np.vstack([limits.pulled_in(np.clip(ends, low, high), inner), starts])
     return np.asarray(found[cost(found).argmin()])
 

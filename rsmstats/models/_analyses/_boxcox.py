@@ -10,6 +10,9 @@ from scipy import optimize, special
 
 from rsmstats._base._checks import check_alpha, check_finite, quoted
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._estimators._capabilities import (
+    require_sums_of_squares,
+)
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._uncertainty import t_quantile
 from rsmstats.models._formula._caller import Scope
@@ -17,7 +20,7 @@ from rsmstats.models._formula._terms import Atom
 from rsmstats.models._formula._tokens import right_side, tokenize
 from rsmstats.summary import Summary
 from rsmstats.summary._note import note
-from rsmstats.summary._phrase import figure
+from rsmstats.summary._phrase import figure, phrase
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import summarize
 
@@ -158,11 +161,15 @@ def boxcox(fit: Estimator, alpha: float) -> BoxCox:
 
 
 def _check_applies(fit: Estimator) -> None:
-    fit.require_classical("Box-Cox")
+    require_sums_of_squares(fit, "Box-Cox")
     if len(bad := np.flatnonzero(fit.y <= 0)):
         raise NotEstimableError(
-            f"Box-Cox needs a positive response, but {fit.response.label!r} is not in "
-            f"{fit.runs.name_rows(bad)}. Add a constant to it first."
+            phrase(
+                "Box-Cox needs a positive response, but '{name}' is not in {rows}. Add a constant "
+                "to it first.",
+                name=fit.response.label,
+                rows=fit.runs.name_rows(bad),
+            )
         )
     if fit.design.constant is None:
         raise NotEstimableError("Box-Cox needs a model with an intercept.")

@@ -13,6 +13,9 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._ridge import oriented
+from rsmstats.models._estimators._capabilities import (
+    OwnRunLaw,
+)
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue
 from rsmstats.models._predictor._quadratic import Quadratic
@@ -22,7 +25,7 @@ from rsmstats.stats._eigenvalues import eigenvalue_margins
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import rounded, settings
 from rsmstats.summary._note import Note, note
-from rsmstats.summary._phrase import figure
+from rsmstats.summary._phrase import figure, phrase, worded
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import summarize
 
@@ -159,7 +162,10 @@ def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
     linear_map, quadratic_map = form.linear_map, form.quadratic_map
     if not form.curved:
         raise NotEstimableError(
-            "A first-order model has no stationary point. Follow steepest(), or fit SO(...)."
+            phrase(
+                "A first-order model has no stationary point.{how}",
+                how=worded(" Follow steepest(), or fit SO(...).", report=""),
+            )
         )
     values, vectors = np.linalg.eigh(form.B)
     values, vectors = values[::-1], oriented(vectors[:, ::-1])
@@ -228,7 +234,8 @@ def _levels(fit: Estimator, form: Quadratic, coded: Array) -> Note | None:
     values = np.array([each.values(coded) for each in forms])
     ends = {"highest": values.argmax(), "lowest": values.argmin()}
     error = math.sqrt(fit.variance / len(fit.y)) if fit.has_error else np.nan
-    error = error if fit.normal else float(np.std(fit.y - fit.fitted) / math.sqrt(len(fit.y)))
+    if isinstance(fit, OwnRunLaw):
+        error = float(np.std(fit.y - fit.fitted) / math.sqrt(len(fit.y)))
     levels = {end: settings(holds[j]) for end, j in ends.items()}
     for end, j in ends.items():
         levels[f"{end}_value"] = figure(rounded(values[j], error), values[j])

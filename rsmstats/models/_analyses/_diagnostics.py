@@ -8,8 +8,13 @@ import pandas as pd
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._adequacy import LEVEL
+from rsmstats.models._estimators._capabilities import (
+    LeaveOneOut,
+    OutlierTest,
+)
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
+from rsmstats.summary._phrase import phrase
 
 #: The Cook's distance above which a fit leans heavily on a run.
 COOK_LIMIT = 1.0
@@ -33,22 +38,29 @@ class Influence(NamedTuple):
     #: The runs that the fit must pass through.
     pinned: Array
     cooks_distance: Array
+    #: The degrees of freedom of `studentized`.
+    df: float
 
 
-def _residual_share(fit: Estimator) -> Array:
+def _leave_one_out(fit: Estimator) -> LeaveOneOut:
+    if isinstance(fit, LeaveOneOut):
+        return fit
+    cause = "common random numbers" if fit.runs.options.replication else "this error structure"
+    raise NotEstimableError(
+        f"Leave-one-out diagnostics do not apply under {cause}, because the runs are not "
+        "independent."
+    )
+
+
+def _residual_share(fit: LeaveOneOut) -> Array:
     """Return one minus the leverage, with nan for a run that the fit must pass through."""
-    if not (fit.independent or fit.tests_outliers):
-        cause = "common random numbers" if fit.runs.options.replication else "this error structure"
-        raise NotEstimableError(
-            f"Leave-one-out diagnostics do not apply under {cause}, because the runs are not "
-            "independent."
-        )
     share = 1 - fit.leverage
     return np.where(share > 1e-10, share, np.nan)
 
 
 def diagnostics(fit: Estimator) -> pd.DataFrame:
     """Return one row a run."""
+    fit = _leave_one_out(fit)
     share = _residual_share(fit)
     fit.require_error()
     scaled = np.sqrt(fit.weights / share) * fit.resid
@@ -65,11 +77,12 @@ def diagnostics(fit: Estimator) -> pd.DataFrame:
 
 def influence(fit: Estimator) -> Influence:
     """Apply the one rule for outliers and influential runs."""
+    fit = _leave_one_out(fit)
     table = diagnostics(fit)
     size, cook = table["studentized"].to_numpy(), table["cooks_distance"].to_numpy()
     limit, pvalues = np.inf, np.full(len(size), np.nan)
     tested = int(np.sum(~np.isnan(size)))
-    if fit.tests_outliers and tested:
+    if isinstance(fit, OutlierTest) and tested:
         limit = float(t_quantile(LEVEL / tested, fit.deleted_df))
         pvalues = t_pvalue(size, fit.deleted_df) * tested
     # The further level is divided among the runs in proportion to h / (1 - h), for leverage h.
@@ -78,7 +91,9 @@ def influence(fit: Estimator) -> Influence:
     heavy = (cook > COOK_LIMIT) & (t_pvalue(size, fit.deleted_df) < levels)
     shared = _one_misfit(fit, pvalues)
     outlier, influential = (pvalues < LEVEL) & ~shared, heavy & ~shared
-    return Influence(size, limit, pvalues, outlier, influential, np.isnan(cook), cook)
+    return Influence(
+        size, limit, pvalues, outlier, influential, np.isnan(cook), cook, fit.deleted_df
+    )
 
 
 def _one_misfit(fit: Estimator, pvalues: Array) -> Array:
@@ -102,6 +117,11 @@ def total_sum_sq(fit: Estimator) -> float:
     return float(fit.weights @ (fit.y - mean) ** 2)
 
 
+def total_df(fit: Estimator) -> int:
+    """Return the degrees of freedom of `total_sum_sq`."""
+    return len(fit.y) if fit.design.constant is None else len(fit.y) - 1
+
+
 def rsquared(fit: Estimator) -> float:
     """Return the share of the variation that the model explains."""
     return 1 - fit.rss / total_sum_sq(fit)
@@ -109,7 +129,7 @@ def rsquared(fit: Estimator) -> float:
 
 def rsquared_adj(fit: Estimator) -> float:
     """Return R-squared, adjusted for the number of coefficients."""
-    return 1 - fit.variance * (len(fit.y) - (fit.design.constant is not None)) / total_sum_sq(fit)
+    return 1 - fit.variance * total_df(fit) / total_sum_sq(fit)
 
 
 def rsquared_pred(fit: Estimator) -> float:
@@ -119,10 +139,13 @@ def rsquared_pred(fit: Estimator) -> float:
 
 def press(fit: Estimator) -> float:
     """Return the weighted sum of squared leave-one-out errors."""
-    share = _residual_share(fit)
+    share = _residual_share(_leave_one_out(fit))
     if len(pinned := np.flatnonzero(np.isnan(share))):
         raise NotEstimableError(
-            f"PRESS is undefined: the model cannot be fitted without {fit.runs.name_rows(pinned)}."
+            phrase(
+                "PRESS is undefined: the model cannot be fitted without {rows}.",
+                rows=fit.runs.name_rows(pinned),
+            )
         )
     return float(fit.weights @ (fit.resid / share) ** 2)
 
@@ -130,7 +153,7 @@ def press(fit: Estimator) -> float:
 def vif(fit: Estimator) -> pd.Series:
     """Return the variance inflation factor of each coefficient but the intercept."""
     weights = np.bincount(fit.runs.cells, fit.weights)
-    columns, start = fit.design.by_cell, int(fit.spec.has_intercept)
+    columns, start = fit.design.by_cell, 1 if fit.spec.has_intercept else 0
     if fit.spec.has_intercept:
         columns = columns - np.average(columns, axis=0, weights=weights)
     factors = np.diag(fit.unscaled_cov) * (weights @ columns**2)

@@ -8,6 +8,9 @@ import pandas as pd
 from rsmstats._base._checks import check_alpha
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._adequacy import coded_slack
+from rsmstats.models._estimators._capabilities import (
+    SumsOfSquares,
+)
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 from rsmstats.summary import Summary, Table
@@ -77,7 +80,7 @@ def lenth(fit: Estimator, alpha: float) -> Lenth:
         np.all((np.abs(levels - 1) < slack) | (levels < slack)) and spec.exponents.max() == 1
     )
     orthogonal = np.allclose(cov / cov[0, 0], np.eye(len(own)), atol=slack)
-    if not (fit.classical and two_level and orthogonal):
+    if not (isinstance(fit, SumsOfSquares) and two_level and orthogonal):
         raise NotEstimableError(
             "Lenth's method needs independent effects of equal precision: an orthogonal "
             "two-level design, coded to -1 and +1, with no run missing."

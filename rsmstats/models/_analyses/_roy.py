@@ -9,6 +9,9 @@ from scipy import linalg
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._ridge import oriented
+from rsmstats.models._estimators._capabilities import (
+    require_sums_of_squares,
+)
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._pure_error import split_residual
 from rsmstats.stats._largest_root import LargestRoot
@@ -53,7 +56,8 @@ class RoyTest(Result):
         """Return the eigenvector and the verdict."""
         remark = phrase(
             "Largest root {root} on {df_lack} and {df_pure} df; the {alpha:percent} critical value "
-            "is {critical}.{pooled:? The models differ, so the test is of all their terms together.}",
+            "is {critical}.{pooled:? The models differ, so the test is of all their terms "
+            "together.}",
             root=self.statistic,
             df_lack=self.df_lack,
             df_pure=self.df_pure,
@@ -102,7 +106,7 @@ def _verdict(table: Table, name: str, pvalue: float, alpha: float, carriers: lis
 def roy_test(fits: Sequence[Estimator], alpha: float) -> RoyTest:
     """Test the combination of the responses that fits worst."""
     names = [fit.response.label for fit in fits]
-    fits[0].require_classical("Roy's test", ALTERNATIVE)
+    require_sums_of_squares(fits[0], "Roy's test", ALTERNATIVE)
     split = split_residual(fits)
     if split.df_pure < len(fits):
         raise NotEstimableError(

@@ -10,19 +10,24 @@ import pandas as pd
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses import _diagnostics
+from rsmstats.models._estimators._capabilities import (
+    likelihood_of,
+    require_sums_of_squares,
+)
 from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.summary._phrase import phrase, worded
 
 
 def aicc(fit: Estimator) -> float:
     """Return Akaike's criterion with Hurvich and Tsai's correction; infinite for too few runs."""
-    likelihood, size = fit.likelihood()
+    likelihood, size = likelihood_of(fit)
     spare = len(fit.y) - size - 1
     return -2 * likelihood + 2 * size * len(fit.y) / spare if spare > 0 else math.inf
 
 
 def bic(fit: Estimator) -> float:
     """Return Schwarz's criterion."""
-    likelihood, size = fit.likelihood()
+    likelihood, size = likelihood_of(fit)
     return -2 * likelihood + size * math.log(len(fit.y))
 
 
@@ -31,7 +36,7 @@ def _mean(fit: Estimator) -> float:
 
 
 def _variation(fit: Estimator) -> float:
-    fit.require_classical("The coefficient of variation")
+    require_sums_of_squares(fit, "The coefficient of variation")
     if fit.y.min() < 0 or np.ptp(fit.weights) > 0:
         raise NotEstimableError("It needs a response with a true zero, and runs of one variance.")
     return 100 * math.sqrt(fit.variance / fit.weights[0]) / _mean(fit)
@@ -64,7 +69,14 @@ def measure(name: str, fit: Estimator) -> float:
     if name not in fit.own_measures:
         return _USUAL[name](fit)
     if math.isnan(value := fit.own_measures[name]):
-        raise NotEstimableError(f"{name} does not apply with {fit.option}; see statistics().")
+        raise NotEstimableError(
+            phrase(
+                "{name} does not apply with {option}{how}.",
+                name=name,
+                option=fit.option,
+                how=worded("; see statistics()", report="", command=""),
+            )
+        )
     return value
 
 

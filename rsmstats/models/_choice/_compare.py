@@ -114,7 +114,7 @@ def _check_comparable(first: Estimator, second: Estimator) -> None:
         )
     if not np.array_equal(first.y, second.y):
         raise RSMError("The models must have the same response, with its runs in the same order.")
-    if first.description != second.description or (first.runs.weights != second.runs.weights).any():
+    if not first.fitted_like(second):
         raise RSMError(
             f"The models must be fitted in the same way, but one is by {first.description} and "
             f"the other by {second.description}."

@@ -10,7 +10,18 @@ _CURVATURE = "F = {statistic:3} on 1 and {df_error} df, {pvalue:p}"
 _POWER = "the best power is {power:3}, with a {level:percent} interval from {low:3} to {high:3}"
 _IN_ORDER = "in the order of {order:?{order}|the rows}"
 _MODEL_TEST = "{pvalue:p}{blocks:?, allowing for blocks}"
-_UNTESTED = ("check.untested", "lack_of_fit.untested", "order.untested", "shape.untested")
+#: What cannot be tested without an estimate of error.
+_UNTESTED = (
+    "check.untested",
+    "estimate.saturated",
+    "estimate.exact",
+    "factors.untested",
+    "lack_of_fit.no_replicates",
+    "lack_of_fit.no_spare_points",
+    "lack_of_fit.no_pure_error",
+    "order.untested",
+    "shape.untested",
+)
 
 ENTRIES: dict[str, Entry] = {
     "check.untested": untested(
@@ -85,9 +96,6 @@ ENTRIES: dict[str, Entry] = {
         meaning="The model misses the means of the design points by more than their error.",
         remedy="Add terms or {link:?try another link|transform the response} before relying on it.",
     ),
-    "lack_of_fit.untested": untested(
-        "{reason}", meaning="Lack of fit cannot be tested, most often for want of replicates."
-    ),
     "lack_of_fit.joint_none": finding(
         "The responses together show no significant lack of fit ({test}'s test, {pvalue:p}).",
         meaning="Roy's or Bonferroni's test of all the responses is not significant.",
@@ -158,6 +166,7 @@ ENTRIES: dict[str, Entry] = {
         remedy="Add the time to the model as a covariate.",
         python="covariates=",
         flag="--covariate",
+        explains=("errors.drift",),
     ),
     "order.autocorrelation": caution(
         "major",

@@ -12,7 +12,7 @@ ENTRIES: dict[str, Entry] = {
         "minor",
         "Left out {count} of {total} rows for gaps in {columns}: {rows}.",
         meaning="Rows lack a value that the model needs.",
-        remedy="Fill in any that are known, and check that no run is missing because of its result.",
+        remedy="Fill in any that are known, and check that none is missing because of its result.",
     ),
     "data.dot": fact(
         "The dot in the formula stands for {factors}, and leaves out {omitted}.",

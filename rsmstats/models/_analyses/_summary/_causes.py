@@ -38,6 +38,7 @@ _SIGNS: dict[str, tuple[checks.Check, str]] = {
     "run.outlier": (checks.influence, "an outlier"),
     "family.counts": (checks.family, "a doubtful family"),
     "family.proportions": (checks.family, "predictions out of bounds"),
+    "family.overdispersed": (checks.goodness, "overdispersion"),
     "transform.beyond_range": (checks.family, "predictions out of bounds"),
     "boxcox.suggested": (checks.transformation, "a call to transform"),
 }
@@ -58,7 +59,10 @@ def by_cause(fitted: Fitted, topics: Mapping[str, Sequence[Note]]) -> dict[str, 
         notes = _blame_runs(fitted.estimator, notes)
     with contextlib.suppress(RSMError):
         notes = _blame_scale(fitted, notes)
-    home = {each.code: topic for topic, own in topics.items() for each in own}
+    if excess := _first(notes, "family.overdispersed"):
+        # Both tests find more scatter about the model than the family allows.
+        notes = _covered(notes, excess, [n for n in notes if n.code == "lack_of_fit.significant"])
+    home = {each.code: topic for topic, own in reversed([*topics.items()]) for each in own}
     home |= {"run.explains": "influence", "boxcox.explains": "transformation"}
     # Each topic keeps its own word that it could not be made, whatever the cause.
     kept = {topic: [n for n in own if n.kind == "untested"] for topic, own in topics.items()}
@@ -166,7 +170,7 @@ def _blame_shared_runs(
             continue
         with contextlib.suppress(RSMError):
             found = _diagnostics.influence(fit)
-            if (t_pvalue(found.studentized[runs], fit.deleted_df) < LEVEL).all():
+            if (t_pvalue(found.studentized[runs], found.df) < LEVEL).all():
                 cause = checks.outlier_note(fit, found, runs)
                 rest = [each for each in notes if each.code != "run.no_outlier"]
                 tried = _explained_by_runs(fit, [*rest, cause], cause, runs)
@@ -194,7 +198,9 @@ def _cleared(signs: Sequence[Note], other: Estimator) -> list[Note]:
         with contextlib.suppress(RSMError):
             found = [part for part in check(other) if isinstance(part, Note)]
             found += [effect for each in found for effect in each.covers]
-            if not _first(found, "lack_of_fit.untested", "order.untested", "fit.saturated"):
+            # Runs of leverage 1 leave the outlier test of the others as good as it was.
+            unmade = {each.code for each in found if each.kind == "untested"} - {"run.untested"}
+            if not unmade and other.has_error:
                 own = {code for code, (raiser, _) in _SIGNS.items() if raiser is check}
                 passed |= own - {each.code for each in found}
     return [each for each in signs if each.code in passed]

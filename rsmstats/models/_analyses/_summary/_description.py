@@ -13,6 +13,11 @@ from rsmstats.models._analyses._effects import averaged_contrasts, contrast_tabl
 from rsmstats.models._analyses._equation import natural_params, write_equation
 from rsmstats.models._analyses._statistics import statistics
 from rsmstats.models._analyses._summary._blending import mixture_sentences, scheffe_table
+from rsmstats.models._estimators._capabilities import (
+    Deviance,
+    OwnRunLaw,
+    SumsOfSquares,
+)
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._transforms._own_scale import scale_note
 from rsmstats.summary import Table
@@ -55,7 +60,7 @@ def overview(fitted: Fitted) -> list[str]:
         role = "a block" if name in roles.blocks else "categorical"
         text.append(f"{name} is {role}, with levels {join_words(levels, most=8)}.")
     text += [f"{name} is a numeric covariate." for name in roles.covariates]
-    if fit.response.label not in fit.runs.variables and fit.normal:
+    if fit.response.label not in fit.runs.variables and not isinstance(fit, OwnRunLaw):
         text.append(scale_note(fit))
     if fitted.dropped:
         text.append(phrase("Reduction dropped {terms}.", terms=fitted.dropped))
@@ -121,7 +126,7 @@ def coefficients(fit: Estimator) -> Iterator[Table]:
     reach = np.abs(fit.design.by_cell).max(axis=0)
     noise = np.abs(frame["coef"].to_numpy()) * reach < _ROUNDING * fit.linear_size
     frame.loc[noise, frame.columns.intersection(["coef", "t"])] = 0.0
-    if not fit.normal and fit.has_error and np.isinf(fit.uncertainty.df):
+    if isinstance(fit, Deviance) and fit.has_error and np.isinf(fit.uncertainty.df):
         frame = frame.rename(columns={"t": "z"})
     # A component's coefficient is no effect, so zero means nothing to it.
     frame.loc[list(fit.spec.blending_terms), frame.columns.intersection(["t", "pvalue"])] = np.nan
@@ -160,17 +165,16 @@ def _coefficient_note(fit: Estimator, averaged: list[str]) -> str:
 
 
 def equations(fit: Estimator) -> Iterator[Phrase]:
-    """Write out a model that is short enough. Each line has its units and equation as data."""
+    """Write out a model that is short enough. There are two lines if the units differ."""
     if len(fit.beta) > _LONGEST_EQUATION:
         return
-    captions = {"coded": "Coded", "natural": "Natural"}
     if fit.spec.simplex:
-        captions = {"natural": "Equation, in natural units"}
+        yield phrase("Equation, in natural units: {equation}", equation=write_equation(fit))
     elif all(pair == (-1, 1) for pair in fit.spec.coding.values()):
-        captions = {"both": "Equation"}
-    for units, caption in captions.items():
-        data = {"units": units, "equation": write_equation(fit, coded=units == "coded")}
-        yield Phrase(caption + ": {equation}", data, data)
+        yield phrase("Equation: {equation}", equation=write_equation(fit))
+    else:
+        yield phrase("Coded: {equation}", equation=write_equation(fit, coded=True))
+        yield phrase("Natural: {equation}", equation=write_equation(fit))
 
 
 def measures(fit: Estimator) -> Iterator[Table]:
@@ -182,10 +186,10 @@ def measures(fit: Estimator) -> Iterator[Table]:
 def variance(fit: Estimator) -> Iterator[Table]:
     """Tabulate the sequential analysis of variance, or of deviance."""
     frame, note = anova(fit), ""
-    if not fit.normal:
+    if isinstance(fit, Deviance):
         yield deviance_table(fit, frame)
         return
-    if not fit.classical:
+    if not isinstance(fit, SumsOfSquares):
         note = "The tests respect the error structure, under which sums of squares do not apply."
         if frame["F"].isna().any():
             note += " A blank test needs more replications."

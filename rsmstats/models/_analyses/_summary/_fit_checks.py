@@ -22,6 +22,10 @@ from rsmstats.models._analyses._statistics import STATISTICS, or_nan
 from rsmstats.models._analyses._summary._description import R_SQUARED, uncoded
 from rsmstats.models._analyses._summary._records import moving_together, resting_on_drift
 from rsmstats.models._analyses._summary._wrong_family import family_caution
+from rsmstats.models._estimators._capabilities import (
+    Deviance,
+    SumsOfSquares,
+)
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import FTest
 from rsmstats.models._transforms._readings import beyond_range
@@ -38,6 +42,13 @@ _HIGH_VIF = 10
 #: Box-Cox is tried where the largest response is this many times the smallest. Over a narrower
 #: range every power is nearly a straight line.
 _WIDE_RANGE = 3
+
+
+def refusal(error: NotEstimableError, topic: str, fit: Estimator) -> Note:
+    """Return the note that says why a check could not be made."""
+    if isinstance(why := reason(error), Note):
+        return why
+    return note("check.untested", fit.response.label, topic=topic, reason=why)
 
 
 def data(fit: Estimator) -> Iterator[Note]:
@@ -86,10 +97,10 @@ def goodness(fit: Estimator) -> Iterator[Note]:
     """Say whether the model is significant, how much it explains, and how well it predicts."""
     name = fit.response.label
     if fit.caveat:
-        yield as_note(fit.caveat, "own.caution")
+        yield fit.caveat
     if fit.df_resid == 0 and not fit.has_error:
         yield note("fit.saturated", name)
-    elif fit.classical and fit.rss <= fit.noise_floor:
+    elif isinstance(fit, SumsOfSquares) and fit.rss <= fit.noise_floor:
         yield note("fit.exact", name)
     if not fit.has_error:
         return
@@ -100,13 +111,13 @@ def goodness(fit: Estimator) -> Iterator[Note]:
         "model.explains",
         name,
         share=figure(f"{100 * round(share, 3):g}%", share),
-        deviance=not fit.normal,
+        deviance=isinstance(fit, Deviance),
         rsquared_pred=None if np.isnan(predicted) else predicted,
         label=R_SQUARED,
     )
     if predicted < 0:
         yield note("model.poor_prediction", name, rsquared_pred=predicted, label=R_SQUARED)
-    yield from fit.dispersion_check().notes
+    yield from fit.dispersion_notes
 
 
 def _significance(fit: Estimator) -> Note:
@@ -138,7 +149,7 @@ def adequacy(fit: Estimator) -> Iterator[Note]:
     try:
         lack = lack_of_fit(fit)
     except NotEstimableError as error:
-        yield note("lack_of_fit.untested", fit.response.label, reason=reason(error))
+        yield refusal(error, "adequacy", fit)
     with contextlib.suppress(NotEstimableError):  # most designs have no such test
         curved = curvature(fit)
     if lack and curved and _only_curvature(lack, curved):
@@ -148,7 +159,7 @@ def adequacy(fit: Estimator) -> Iterator[Note]:
 
 
 def _only_curvature(lack: LackOfFit, curved: CurvatureTest) -> bool:
-    """Tell whether both tests fail, and what lack of fit the curvature leaves is not significant."""
+    """Tell whether both tests fail, and no significant lack of fit is left beside curvature."""
     if max(lack.pvalue, curved.pvalue) >= LEVEL:
         return False
     # Both statistics have the mean square of pure error as their denominator.
@@ -191,5 +202,5 @@ def family(fit: Estimator) -> Iterator[Note]:
 
 def transformation(fit: Estimator) -> Iterator[Note]:
     """Say if Box-Cox calls for another scale, where a power could make a difference."""
-    if fit.classical and 0 < _WIDE_RANGE * fit.y.min() < fit.y.max():
+    if isinstance(fit, SumsOfSquares) and 0 < _WIDE_RANGE * fit.y.min() < fit.y.max():
         yield from boxcox(fit, LEVEL).summary().cautions

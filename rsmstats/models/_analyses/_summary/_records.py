@@ -9,6 +9,9 @@ from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.models._analyses._adequacy import coded_slack
+from rsmstats.models._estimators._capabilities import (
+    IndependentRuns,
+)
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue
 from rsmstats.summary._note import Note, note
@@ -40,7 +43,7 @@ class OrderTests(NamedTuple):
 def order_tests(fit: Estimator) -> OrderTests | None:
     """Test for a linear drift and for positive autocorrelation, if the run order is known."""
     structure, df = fit.runs.structure, fit.df_resid - 1
-    in_order = structure.records or fit.runs.options.errors == "hac"
+    in_order = structure.records or "hac" in fit.methods
     if (structure.order is None and not in_order) or df < _FEWEST_DF:
         return None
     rows = np.arange(len(fit.y)) if structure.order is None else np.argsort(structure.order)
@@ -86,9 +89,9 @@ def _durbin_watson(resid: Array, basis: Array) -> float:
 
 def run_order(fit: Estimator) -> Iterator[Note]:
     """Say what the tests in run order find."""
-    structure, robust = fit.runs.structure, fit.runs.options.errors == "hac"
+    structure, robust = fit.runs.structure, "hac" in fit.methods
     # Standard errors that allow for autocorrelation do not take a drift out of the estimates.
-    dependent = not (fit.independent or robust)
+    dependent = not (isinstance(fit, IndependentRuns) or robust)
     if dependent or (found := order_tests(fit)) is None:
         unknown = structure.order is None and not structure.records and not robust
         yield note("order.untested", fit.response.label, unknown=unknown, dependent=dependent)

@@ -1,7 +1,6 @@
 """The one-page summary of a surface, and the list of the checks that it makes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._summary import _description, _fit_checks
@@ -14,9 +13,8 @@ from rsmstats.models._analyses._summary._records import run_order
 from rsmstats.models._analyses._summary._surface_shape import shape
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._mixed._report import random_groups
-from rsmstats.summary import Note, Summary, Table
-from rsmstats.summary._note import note
-from rsmstats.summary._phrase import phrase, reason
+from rsmstats.summary import Note, Summary
+from rsmstats.summary._phrase import phrase
 from rsmstats.summary._summary import summarize
 
 #: The topics of a summary, in order. Each function yields notes, and any tables or paragraphs.
@@ -62,7 +60,7 @@ def _run(topic: str, check: Check, fit: Estimator) -> list[Part]:
         for part in check(fit):
             parts.append(part)
     except NotEstimableError as error:
-        parts.append(note("check.untested", fit.response.label, topic=topic, reason=reason(error)))
+        parts.append(_fit_checks.refusal(error, topic, fit))
     return parts
 
 
@@ -76,9 +74,3 @@ def describe(response: str, pages: Mapping[str, Summary]) -> Summary:
     parts = [part for page in pages.values() for part in page.parts]
     title = phrase("Response surface of {response}", response=response)
     return summarize(title, parts, notes_in(pages.values()))
-
-
-def copied(page: Summary) -> Summary:
-    """Return a topic with tables of its own, which a caller may change."""
-    parts = [replace(p, frame=p.frame.copy()) if isinstance(p, Table) else p for p in page.parts]
-    return summarize(page.title, parts, page.notes)

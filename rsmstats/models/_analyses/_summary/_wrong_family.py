@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
+from rsmstats.models._estimators._capabilities import (
+    OwnRunLaw,
+)
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._families._observations import is_whole
 from rsmstats.summary._note import Note, note
@@ -19,7 +22,7 @@ _PAIRED = 12
 def family_caution(fit: Estimator) -> Note | None:
     """Return a caution that names the family to use, if there is one."""
     y, name = fit.y, fit.response.label
-    if not fit.normal or fit.response.column is None or y.min() < 0:
+    if isinstance(fit, OwnRunLaw) or fit.response.column is None or y.min() < 0:
         return None
     whole = is_whole(y)
     if whole and y.max() == 1:
