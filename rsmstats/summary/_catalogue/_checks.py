@@ -53,7 +53,7 @@ ENTRIES: dict[str, Entry] = {
         "The model as a whole is not significant for {subject}, so its shape may be noise.",
         figures=_MODEL_TEST + "{selected:?, before its terms were chosen}",
         meaning="The F test of all the terms but the blocks is not significant at 5%.",
-        remedy="Add runs or widen the factors' ranges before acting on it.",
+        remedy="Before acting on it, add runs, widen the factors' ranges, or try fewer terms.",
         explains=("model.poor_prediction",),
     ),
     "model.untested": untested(
@@ -68,7 +68,7 @@ ENTRIES: dict[str, Entry] = {
     ),
     "model.poor_prediction": caution(
         "major",
-        "The model predicts a left-out run of {subject} worse than the mean does.",
+        "The model predicts a left-out run worse than the mean does for {subject}.",
         figures="predicted {label} {rsquared_pred:.3f}",
         meaning="Predicted R-squared is negative: there are too many terms for the runs.",
         remedy="Drop the terms that do not matter, or add runs.",
@@ -159,8 +159,8 @@ ENTRIES: dict[str, Entry] = {
     ),
     "order.drift": caution(
         "major",
-        f"At equal settings, {{subject}} {{name:#drifts|drift}} {_IN_ORDER}. A drift can pass for "
-        "the effect of a factor.",
+        f"At equal settings there is a drift, {_IN_ORDER}, in {{subject}}. It can pass for the "
+        "effect of a factor.",
         figures="by {drift:3}{link:? on the {link} scale} from first to last, {pvalue:p}",
         meaning="The residuals have a linear trend in run order.",
         remedy="Add the time to the model as a covariate.",
@@ -170,7 +170,7 @@ ENTRIES: dict[str, Entry] = {
     ),
     "order.autocorrelation": caution(
         "major",
-        f"Neighbouring errors of {{subject}} are alike {_IN_ORDER}, so the runs tell less than "
+        f"Neighbouring errors are alike, {_IN_ORDER}, for {{subject}}. So the runs tell less than "
         "their number suggests, and p-values and intervals may be too optimistic.",
         figures="autocorrelation {autocorrelation:.2f}, {pvalue:p}",
         meaning="Durbin and Watson's test finds an autocorrelation above 0.1.",

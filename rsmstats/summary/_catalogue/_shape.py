@@ -91,8 +91,8 @@ ENTRIES: dict[str, Entry] = {
     ),
     "shape.differs": caution(
         "minor",
-        "The surface of {subject} differs between the levels of {columns}; the shape given here is "
-        "their average.",
+        "The surface differs between the levels of {columns} for {subject}. The shape given here "
+        "is their average.",
         figures="{pvalue:p}",
         meaning="The terms that cross a categorical column with the factors are significant.",
         remedy="Look at one level at a time.",

@@ -6,6 +6,7 @@ vanishes is put among the `covers` of the one whose remedy cleared it.
 """
 
 import contextlib
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -79,10 +80,13 @@ def across_responses(
     A run that is an outlier in one response is suspect in the others, with no allowance for the
     number of runs. Joint lack of fit is no news where a response has shown it alone.
     """
-    suspects = {n.values["rows"] for own in notes for n in own if n.code == "run.outlier"}
+    evidence: dict[tuple[int, ...], float] = defaultdict(float)
+    for each in (each for own in notes for each in own if each.code == "run.outlier"):
+        evidence[each.values["rows"]] += abs(each.values["studentized"])
+    suspects = sorted(evidence, key=evidence.__getitem__, reverse=True)
     pooled: list[Note] = []
     for fit, own in zip(fits, notes, strict=True):
-        pooled += _blame_shared_runs(fit, list(own), sorted(suspects))
+        pooled += _blame_shared_runs(fit, list(own), suspects)
     for test in joint:
         causes = [each for each in pooled if _accounts_for(each, test)]
         pooled = _covered(pooled, causes[0], [test]) if causes else [*pooled, test]
@@ -163,18 +167,27 @@ def _explained_by_runs(fit: Estimator, notes: list[Note], cause: Note, runs: Arr
 def _blame_shared_runs(
     fit: Estimator, notes: list[Note], suspects: Sequence[tuple[int, ...]]
 ) -> list[Note]:
-    """Try leaving out the rows, numbered from 1, that are outliers in other responses."""
+    """Try leaving out the rows, numbered from 1, that are outliers in any response.
+
+    The clearest come first. One may clear this response's own outlier, as where two replicates
+    disagree and only the other responses tell which is wrong.
+    """
+    own = _first(notes, "run.outlier")
+    doubts = [each for each in notes if each.code not in ("run.no_outlier", "run.explains")]
+    if own:
+        doubts = [*(n for n in doubts if n is not own), Note(own.code, own._cases), *own.covers]
     for rows in suspects:
+        if not _first(doubts, *_SIGNS) or (own and own.values["rows"] == rows):
+            break
         runs = np.flatnonzero(fit.runs.numbers.isin(rows))
-        if len(runs) < len(rows) or _first(notes, "run.outlier") or not _first(notes, *_SIGNS):
-            continue
         with contextlib.suppress(RSMError):
             found = _diagnostics.influence(fit)
-            if (t_pvalue(found.studentized[runs], found.df) < LEVEL).all():
+            if len(runs) == len(rows) and t_pvalue(found.studentized[runs], found.df).max() < LEVEL:
                 cause = checks.outlier_note(fit, found, runs)
-                rest = [each for each in notes if each.code != "run.no_outlier"]
-                tried = _explained_by_runs(fit, [*rest, cause], cause, runs)
-                notes = tried if _first(tried, "run.explains") else notes
+                tried = _explained_by_runs(fit, [*doubts, cause], cause, runs)
+                outliers = [each for each in tried if each.code == "run.outlier"]
+                if len(outliers) == 1 and outliers[0].covers:
+                    return tried
     return notes
 
 
