@@ -5,21 +5,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from rsmstats._base._checks import as_list, check_choice, join_names, quoted, warn
+from rsmstats._base._checks import as_list, check_choice, join_names, quoted
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
 from rsmstats.models._choice import _stepwise
 from rsmstats.models._choice._compare import Comparison, compare_models
-from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Fitted
-from rsmstats.models._estimators._registry import estimator_for
-from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._formulas_on_table import read_formulas
-from rsmstats.models._experiment._inferred._split_plots import unnoticed_groups
-from rsmstats.models._experiment._runs import Options, Runs, read_runs
-from rsmstats.models._formula._parser import Formula
+from rsmstats.models._experiment._runs import Options
 from rsmstats.models._formula._tokens import right_side
 from rsmstats.models._multi import MultiSurface
+from rsmstats.models._pipeline import (
+    Estimation,
+    options_by_response,
+    read_experiment,
+    warn_of_caveats,
+)
 from rsmstats.models._stored._json_file import read_file
 from rsmstats.models._surface import Surface
 
@@ -278,6 +279,7 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Surface | Mu
     'maximum'
     """
     models, several = read_file(path, trusted=trusted)
+    warn_of_caveats(models)
     surfaces = [Surface(model) for model in models]
     return MultiSurface(surfaces) if several else surfaces[0]
 
@@ -306,29 +308,18 @@ def _fit_all(
         )
     if repeated := {name: None for name in names if names.count(name) > 1}:
         raise RSMError(f"The response {join_names(repeated)} appears more than once.")
-    options = options._replace(**by_response(options._asdict(), names, list(frame.columns)))
-    shared, surfaces = None if own_rows else _read(formulas, frame, options, notes), []
+    options = options_by_response(options, formulas, frame)
+    shared = None if own_rows else Estimation(read_experiment(formulas, frame, options, notes))
+    models = []
     for text, formula in zip(texts, formulas, strict=True):
-        design = None
         for response in formula.responses:
             # Every formula is read even for one response, so that each column has one role.
             alone = [replace(each, responses=(response,)) for each in formulas]
-            runs = shared or _read(alone, frame, options, notes)
-            if design is None or design.runs is not runs:
-                design = DesignMatrix(spec_on(formula, runs), runs)
+            estimation = shared or Estimation(read_experiment(alone, frame, options, notes))
             own = f"{response.spell(quoted)} ~ {right_side(text)}"
             if select is None:
-                model = Fitted(estimator_for(runs.options)(response, design), own)
+                models.append(Fitted(estimation.fit(response, formula), own))
             else:
-                model = _stepwise.select(response, design, own, select)
-            surfaces.append(Surface(model))
-    for caveat in filter(None, (surface._estimator.caveat for surface in surfaces)):
-        warn(caveat)
-    return surfaces
-
-
-def _read(formulas: Sequence[Formula], frame: Any, options: Options, notes: Sequence[str]) -> Runs:
-    runs = read_runs(formulas, frame, options)
-    if caution := unnoticed_groups(frame, runs):
-        runs = replace(runs, inferred=replace(runs.structure, grouping=caution))
-    return replace(runs, notes=(*runs.notes, *notes)) if notes else runs
+                models.append(_stepwise.select(response, estimation.design(formula), own, select))
+    warn_of_caveats(models)
+    return [Surface(model) for model in models]

@@ -3,6 +3,8 @@
 A fitted model is used through its `Predictor` alone, so that a new estimator works everywhere.
 """
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from rsmstats.errors import NotEstimableError
@@ -11,6 +13,7 @@ from rsmstats.models._analyses._effects import Effects, effects
 from rsmstats.models._analyses._summary._surface_summary import deviance_table
 from rsmstats.models._bridge._from_statsmodels import adopted
 from rsmstats.models._estimators._error_law import ErrorLaw
+from rsmstats.models._estimators._families._likelihood import gamma_regression
 from rsmstats.models._estimators._rank import dependencies
 from rsmstats.models._estimators._uncertainty import Uncertainty, t_pvalue, t_quantile
 from rsmstats.models._experiment._formulas_on_table import read_formulas, why_no_factors
@@ -65,9 +68,9 @@ def notes_of(fit: Surface) -> tuple[Note, ...]:
     return fit._notes
 
 
-def typeset_labels(fit: Surface) -> dict[str, str]:
+def typeset_labels(fit: Surface, symbols: Mapping[str, str] | None = None) -> dict[str, str]:
     """Return the labels of a surface's response, terms and columns, each as a report prints it."""
-    return labels_of(fit._estimator.response, fit._spec, fit._estimator.candidates)
+    return labels_of(fit._estimator.response, fit._spec, fit._estimator.candidates, symbols=symbols)
 
 
 def deviance_table_of(fit: Surface, frame: pd.DataFrame) -> Table:

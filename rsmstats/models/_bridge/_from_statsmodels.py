@@ -23,20 +23,24 @@ from rsmstats.errors import RSMError
 from rsmstats.models._bridge._generalized_linear import agrees_with_glm, options_of_glm
 from rsmstats.models._bridge._mixed_linear import agrees_with_mixed, options_of_mixed
 from rsmstats.models._bridge._to_statsmodels import AGREEMENT
-from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._families._generalized import GeneralizedLinear
 from rsmstats.models._estimators._mixed._random_groups import RandomGroups
-from rsmstats.models._estimators._registry import estimator_for
-from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._roles import is_block
-from rsmstats.models._experiment._runs import Options, Runs, read_runs
+from rsmstats.models._experiment._runs import Options
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._patsy import expanded, names_used
 from rsmstats.models._formula._tokens import right_side
+from rsmstats.models._pipeline import (
+    Estimation,
+    options_by_response,
+    read_experiment,
+    warn_of_caveats,
+)
 from rsmstats.models._surface import Surface
+from rsmstats.summary._note import note
 
 _ERRORS = {"nonrobust": "constant", "hac": "hac", **{f"hc{j}": f"hc{j}" for j in range(4)}}
 
@@ -89,23 +93,20 @@ def from_statsmodels(
     if options.trials:  # statsmodels takes the successes and the failures as two responses
         formula = replace(formula, responses=formula.responses[:1])
         text = f"{formula.responses[0].spell(quoted)} ~ {right_side(text)}"
-    names = [atom.label for atom in formula.responses]
-    options = options._replace(**by_response(options._asdict(), names, list(frame.columns)))
-    runs = _runs_as_patsy_reads(formula, frame, options)
-    if left_out := len(model.data.frame) - len(frame):
-        note = f"statsmodels left out {left_out:,} of {len(model.data.frame):,} rows for gaps."
-        runs = replace(runs, notes=(*runs.notes, note))
-    matrix = DesignMatrix(spec_on(formula, runs), runs)
-    fit = estimator_for(runs.options)(formula.responses[0], matrix)
+    options = options_by_response(options, [formula], frame)
+    total, notes = len(model.data.frame), []
+    if left_out := total - len(frame):
+        notes.append(note("statsmodels.gaps", count=left_out, total=total))
+    runs = read_experiment([formula], *_as_patsy_reads(formula, frame, options), notes)
+    fit = Estimation(runs).fit(formula.responses[0], formula)
     if not _agrees(results, fit):
         raise RSMError(
             "Fitting the result's formula again gives other fitted values. Its table may have "
             "changed since, a block may be a slope in it, or statsmodels may have lost accuracy in "
             "natural units. Fit the formula to the table with rsmstats.fit."
         )
-    if fit.caveat:
-        warn(fit.caveat)
-    return Surface(Fitted(fit, text))
+    warn_of_caveats([fitted := Fitted(fit, text)])
+    return Surface(fitted)
 
 
 def _agrees(results: Any, fit: Estimator) -> bool:
@@ -118,14 +119,16 @@ def _agrees(results: Any, fit: Estimator) -> bool:
     return bool(np.abs(theirs - fit.fitted).max() <= AGREEMENT * np.ptp(fit.y))
 
 
-def _runs_as_patsy_reads(formula: Formula, frame: pd.DataFrame, options: Options) -> Runs:
-    """Read the runs so that all text is categorical, and a numeric "block" a slope unless named."""
+def _as_patsy_reads(
+    formula: Formula, frame: pd.DataFrame, options: Options
+) -> tuple[pd.DataFrame, Options]:
+    """Make all text categorical, and a numeric "block" a slope unless named."""
     text = {name: "category" for name in formula.columns if frame[name].dtype.kind == "O"}
     named = [resolve_name(name, list(frame.columns)) for name in as_list(options.blocks)]
     bare = [atom.column for atom in formula.atoms if atom.column and atom.column not in named]
     slopes = [name for name in bare if is_block(name) and frame[name].dtype.kind in "iuf"]
     options = options._replace(covariates=[*as_list(options.covariates), *slopes])
-    return read_runs([formula], frame.astype(text), options)
+    return frame.astype(text), options
 
 
 def adopted(value: Any) -> Any:

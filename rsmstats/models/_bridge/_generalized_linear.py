@@ -1,6 +1,5 @@
 """To and from statsmodels' generalised linear models."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +9,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools.sm_exceptions import DomainWarning
 
 from rsmstats._base._checks import warn
+from rsmstats._base._muting import filtered
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._bridge._to_statsmodels import (
@@ -44,8 +44,7 @@ def _as_glm(fit: GeneralizedLinear) -> Any:
         left, right = natural.formula.split(" ~ ", 1)
         failures = f"{natural._function('I')}({natural._quoted(fit.family.trials)} - {left})"
         natural.formula = f"{left} + {failures} ~ {right}"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DomainWarning)  # it is given for the link, not the fit
+    with filtered(DomainWarning):  # it is given for the link, not the fit
         model = natural.build(GLM, **glm_options(fit))
     results = solve_glm(model, fit, change_of_basis(fit, model.exog))
     if not np.abs(results.mu / fit.exposure - fit.fitted).max() <= AGREEMENT * np.ptp(fit.y):

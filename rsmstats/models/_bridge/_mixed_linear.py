@@ -1,6 +1,5 @@
 """Random groups as statsmodels' MixedLM, both ways."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
 
 from rsmstats._base._checks import warn
+from rsmstats._base._muting import filtered
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._bridge._to_statsmodels import (
@@ -55,8 +55,7 @@ def _to_mixed(fit: RandomGroups) -> Any:
     start = MixedLMParams.from_components(
         beta, np.eye(int(nested)) * ratios[top], vcomp=np.array([ratios[name] for name in inner])
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # it takes any small variance for a failure
+    with filtered():  # it takes any small variance for a failure
         results = model.fit(start_params=start, method="bfgs", gtol=np.inf)
     if not np.abs(model.exog @ results.fe_params - fit.fitted).max() <= AGREEMENT * np.ptp(fit.y):
         raise NotEstimableError(

@@ -5,7 +5,6 @@ squares registers its own way of fitting it with `to_statsmodels.register`.
 """
 
 import keyword
-import warnings
 from functools import singledispatch
 from typing import Any
 
@@ -14,6 +13,7 @@ import pandas as pd
 import statsmodels.formula
 from statsmodels.regression.linear_model import OLS, WLS
 
+from rsmstats._base._muting import filtered
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._equation import natural_params
@@ -131,12 +131,11 @@ def to_statsmodels(fit: Estimator) -> Any:
     if np.all(fit.weights == 1):
         model = natural.build(OLS, hasconst=constant)
     else:
-        model = natural.build(WLS, weights=fit.weights, hasconst=constant)
+        model = natural.build(WLS, weights=fit.weights.copy(), hasconst=constant)
     change = change_of_basis(fit, model.exog)
     # Left to itself, statsmodels can misjudge the rank in natural units.
     model.df_model, model.df_resid = float(len(change) - constant), float(fit.df_resid)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The design matrix is rank-deficient")
+    with filtered(message="The design matrix is rank-deficient"):
         results = model.fit(method="qr")
     if not isinstance(fit, SumsOfSquares):
         results = with_own_covariance(results, fit, change)

@@ -19,6 +19,8 @@ from rsmstats.models._formula._parser import Formula
 _SPANNED, _SPANNED_BY_MIXTURE = 1e-13, 1e-3
 # Rows are factorised this many numbers at a time, so that each block stays in the cache.
 _BLOCK = 60_000
+#: Above this many runs times coefficients, the wait for statsmodels' solvers would be felt.
+LARGE = 500_000
 
 
 def spec_on(formula: Formula, runs: Runs) -> ModelSpec:
@@ -39,7 +41,14 @@ class DesignMatrix:
         #: The places of the columns in the larger model, if they are all there.
         self.kept = within._places_of(spec) if within else None
         self._within = within if self.kept is not None else None
+        #: Whether it is one of the many that a search or a table of tests derives from another.
+        self.in_bulk = within is not None
         self._factorised: tuple[Array, Array] | None = None
+
+    @property
+    def large(self) -> bool:
+        """Whether the table is too large to hand to statsmodels unasked."""
+        return len(self.runs) * len(self.spec.labels) > LARGE
 
     @cached_property
     def first(self) -> Array:

@@ -35,7 +35,10 @@ Method: TypeAlias = Literal[
 
 
 class Estimator(ABC):
-    """One response, fitted by statsmodels.
+    """One fitted response.
+
+    statsmodels gives the coefficients of every model that it can fit. Our own solvers serve for
+    what it lacks, for refits in bulk, and for very large tables.
 
     Attributes
     ----------
@@ -104,13 +107,13 @@ class Estimator(ABC):
 
     @cached_property
     def results(self) -> Any:
-        """The statsmodels result."""
+        """The statsmodels result, with labels. It is the analyst's, so nothing here reads it."""
         return self._fit()
 
     @cached_property
     def beta(self) -> Array:
         """The coefficients."""
-        return np.array(self.results.params)
+        return np.array(self._fit().params)
 
     @cached_property
     def fitted(self) -> Array:
@@ -164,6 +167,19 @@ class Estimator(ABC):
     def refit(self, spec: ModelSpec) -> Self:
         """Fit other terms to the same runs, in the same way."""
         return type(self)(self.response, DesignMatrix(spec, self.runs, self.design))
+
+    def final(self) -> Self:
+        """Return the fit to show. One that a search chose is made again, by statsmodels."""
+        if not self.design.in_bulk or self.design.large:
+            return self
+        fit = type(self)(self.response, DesignMatrix(self.spec, self.runs))
+        fit.candidates = self.candidates
+        return fit
+
+    @property
+    def by_own_solver(self) -> bool:
+        """Whether speed calls for our own solver, where statsmodels would also do."""
+        return self.design.in_bulk or self.design.large
 
     # The response and its scales.
 

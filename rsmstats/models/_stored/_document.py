@@ -14,9 +14,8 @@ import numpy as np
 
 from rsmstats import __version__
 from rsmstats.errors import RSMError
-from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
+from rsmstats.models._estimators._design_matrix import spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
-from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._inferred._structure import Structure
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._runs import Options, Runs
@@ -25,6 +24,7 @@ from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import Atom, multiply
 from rsmstats.models._formula._tokens import tokenize
+from rsmstats.models._pipeline import Estimation
 from rsmstats.models._stored._columns import read_column, read_index, write_column, write_index
 from rsmstats.models._stored._constants import read_constant, write_constant
 from rsmstats.models._stored._grammar import check_harmless
@@ -99,14 +99,12 @@ def from_document(document: Mapping[str, Any], *, trusted: bool) -> list[Fitted]
 
 def _read_part(document: Mapping[str, Any], trusted: bool) -> list[Fitted]:
     runs = _read_runs(document)
-    models, designs = [], dict[Formula, DesignMatrix]()
+    models, estimation = [], Estimation(runs)
     for model in document["models"]:
         constants = {name: read_constant(each) for name, each in model.get("constants", {}).items()}
         read = partial(_read_atom, runs=runs, scope=Scope({}, constants), trusted=trusted)
         formula, response = _read_terms(model, read), read(model["response"])
-        if formula not in designs:
-            designs[formula] = DesignMatrix(spec_on(formula, runs), runs)
-        fit = estimator_for(runs.options)(response, designs[formula])
+        fit = estimation.fit(response, formula)
         if model["candidates"]:
             fit.candidates = spec_on(_read_terms(model["candidates"], read), runs)
         if not _agrees(fit, model["coefficients"]):

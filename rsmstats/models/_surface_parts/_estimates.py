@@ -24,7 +24,8 @@ class Estimates:
     """The attributes, coefficients and predictions of a `Surface`."""
 
     def __init__(self, fitted: Fitted) -> None:
-        self._record, self._estimator = fitted, fitted.estimator
+        self._estimator = fitted.estimator.final()
+        self._record = fitted._replace(estimator=self._estimator)
         self._spec, self._runs = self._estimator.spec, self._estimator.runs
         self._response_model = Response(self._estimator)
         self.response, self.formula = self._estimator.response.label, fitted.formula
@@ -33,13 +34,28 @@ class Estimates:
         self.groups, self.nobs = tuple(self._runs.options.groups), len(self._runs)
 
     @property
+    def family(self) -> str:
+        """The distribution of the response, as `fit` names it: ``"gaussian"`` by default."""
+        return str((self._runs.options.family or {}).get(self.response, "gaussian"))
+
+    @property
+    def link(self) -> str:
+        """The function of the mean that the terms model: ``"identity"`` without a `family`."""
+        return self._estimator.scale.link or "identity"
+
+    @property
+    def errors(self) -> str:
+        """The error structure, as `fit` names it: ``"constant"`` by default."""
+        return self._runs.options.errors
+
+    @property
     def results(self) -> Any:
         """The statsmodels result, in coded units.
 
         Where `errors` is not ``"constant"`` it has the right standard errors, but take tests and
         intervals from the surface: those of statsmodels treat the covariance as better known
         than it is. With `groups` it is GLS at the estimated variances, and above 1,000 runs its
-        columns are whitened.
+        columns are whitened. The surface never reads it, so a change to it changes nothing else.
         """
         return self._estimator.results
 

@@ -146,6 +146,10 @@ ENTRIES: dict[str, Entry] = {
         "independent runs to tell.",
         meaning="The correlation of two responses' errors could not be estimated.",
     ),
+    "statsmodels.gaps": fact(
+        "statsmodels left out {count} of {total} rows for gaps.",
+        meaning="The result that was adopted had been fitted without some rows of its table.",
+    ),
     "units.rate": fact(
         "Values of {name} are per unit of {exposure}, and a new run has one unit.",
         meaning="Predictions of a count with an exposure are rates.",

@@ -40,7 +40,7 @@ from rsmstats.models._estimators._families._distributions import (
     Gamma,
 )
 from rsmstats.models._estimators._families._family_law import FamilyLaw
-from rsmstats.models._estimators._families._glm_result import glm_result
+from rsmstats.models._estimators._families._glm_result import glm_coefficients, glm_result
 from rsmstats.models._estimators._families._goodness import (
     DevianceSplit,
     PearsonTest,
@@ -76,6 +76,8 @@ _FEW_EVENTS = 5
 _LEAST_WEIGHT = 1e-12
 # Residuals on fewer degrees of freedom than this say nothing of a correlation.
 _LEAST_DF = 3
+# Two solvers have found one maximum if their linear predictors differ by less than this share.
+_AGREEMENT = 1e-6
 
 
 class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, OwnRunLaw):
@@ -112,12 +114,26 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
         problem = replace(problem, penalized=self._basis if family.firth else None)
         self._best = problem.maximum(self._basis)
         self.problem = replace(problem, distribution=self._best.distribution)
-        self.beta = linalg.solve_triangular(self._change, self._best.beta)
         self.separation = None if family.firth else find_separation(problem, matrix, self._best)
+        if not (self.by_own_solver or self.separation or family.firth or problem.free_theta):
+            self._best = self._by_statsmodels(self._best)
+        self.beta = linalg.solve_triangular(self._change, self._best.beta)
         weights, resid = self.problem.working(self._best.linear)
         floored = np.maximum(weights, _LEAST_WEIGHT * weights.max())
         self.resid = resid * np.sqrt(weights / floored)
         return np.asarray(floored)
+
+    def _by_statsmodels(self, own: Solution) -> Solution:
+        """Return the fit of statsmodels' GLM, provided that it reaches the maximum, `own`.
+
+        Its iterations take no account of separation, and with some links they diverge or circle.
+        """
+        size = float(np.linalg.norm(own.linear)) or 1.0
+        beta = glm_coefficients(self, self._basis[self.runs.cells], size)
+        if beta is None or not np.linalg.norm(beta - own.beta) <= _AGREEMENT * size:
+            return own
+        linear = self._basis @ beta
+        return own._replace(beta=beta, linear=linear, loss=self.problem.deviance(linear))
 
     def _distribution(self) -> Distribution:
         if self.family.proportions:

@@ -12,8 +12,8 @@ from scipy import linalg
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._estimators._families._distributions import Counts, Distribution
-from rsmstats.models._estimators._families._links import Link
+from rsmstats.models._estimators._families._distributions import Counts, Distribution, Gamma
+from rsmstats.models._estimators._families._links import LINKS, Link
 from rsmstats.summary._phrase import joined, option, phrase
 
 _MOST_STEPS, _MOST_HALVINGS = 300, 40
@@ -28,6 +28,8 @@ _THETA_SETTLED = 1e-8
 _FITTED = 1e-12
 # This share of the diagonal is added to a Hessian, which separation makes nearly singular.
 _RIDGE = 1e-13
+# In a gamma regression, this share of the mean stands for a response of zero.
+_AS_GOOD_AS_ZERO = 1e-60
 
 
 class NotConvergedError(NotEstimableError):
@@ -169,6 +171,25 @@ class Likelihood:
                 how=option("link='log'", "--link log"),
             )
         return NotConvergedError(joined(["The fit did not converge.", remedy]))
+
+
+def gamma_regression(matrix: Array, y: Array, weights: Array) -> Array:
+    """Return the coefficients of a gamma model with the log link, where some of `y` may be zero.
+
+    Raises
+    ------
+    NotConvergedError
+        If the likelihood has no maximum, as when the model can match some zeros exactly.
+    """
+    level = float(np.average(y, weights=weights))
+    # A zero has an infinite deviance, by a constant that does not move the maximum.
+    scaled = np.maximum(y / level, _AS_GOOD_AS_ZERO)
+    problem = Likelihood(scaled, weights, np.arange(len(y)), LINKS["log"], Gamma())
+    basis, change = np.linalg.qr(matrix)
+    linear = problem.maximum(basis, np.zeros(len(y))).linear
+    if linear.min() < np.log(_AS_GOOD_AS_ZERO) / 2:
+        raise problem._failure()
+    return np.asarray(linalg.solve_triangular(change, (linear + np.log(level)) @ basis))
 
 
 def _crossed(matrix: Array, weights: Array) -> Array:

@@ -25,16 +25,16 @@ def quantile_residuals(problem: Likelihood, means: Array, dispersion: Array | fl
 
 
 def standardized(
-    problem: Likelihood, means: Array, dispersion: Array | float, room: Array
+    problem: Likelihood, means: Array, dispersion: Array | float, unexplained: Array
 ) -> Array:
     """Return quantile residuals of variance 1, given one minus the leverages.
 
     They differ from deviance residuals by a correction for skewness. The fit absorbs a share of
     that equal to the leverage, as it does of the error.
     """
-    blend = room * quantile_residuals(problem, means, dispersion)
-    blend += (1 - room) * _deviance_residuals(problem, means, dispersion)
-    return np.asarray(blend / np.sqrt(room))
+    blend = unexplained * quantile_residuals(problem, means, dispersion)
+    blend += (1 - unexplained) * _deviance_residuals(problem, means, dispersion)
+    return np.asarray(blend / np.sqrt(unexplained))
 
 
 def _deviance_residuals(problem: Likelihood, means: Array, dispersion: Array | float) -> Array:

@@ -1,6 +1,5 @@
 """Least squares, for independent errors of known relative variance."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -10,6 +9,7 @@ import pandas as pd
 from scipy import linalg
 from statsmodels.regression.linear_model import OLS, WLS
 
+from rsmstats._base._muting import filtered
 from rsmstats._base._typing import Array
 from rsmstats.models._estimators._capabilities import (
     HasLikelihood,
@@ -31,7 +31,7 @@ _WELL_CONDITIONED = 1e4
 class Regression(Estimator):
     """Coefficients by ordinary or weighted least squares, whatever gives their covariance."""
 
-    @property
+    @cached_property
     def description(self) -> str:  # type: ignore[override]
         return phrase("least squares{name:? weighted by {name}}", name=self.runs.options.weights)
 
@@ -40,9 +40,14 @@ class Regression(Estimator):
 
     @cached_property
     def beta(self) -> Array:
-        """Solve from the triangle that is at hand, where statsmodels would factorise again."""
-        if np.linalg.cond(self.triangle) >= _WELL_CONDITIONED:
-            return np.array(self.results.params)
+        """The coefficients from statsmodels' OLS or WLS, unless speed calls for our own."""
+        if self.by_own_solver and np.linalg.cond(self.triangle) < _WELL_CONDITIONED:
+            return self._from_triangle()
+        # QR leaves the residuals of an exact fit at rounding level, however the columns are scaled.
+        return np.asarray(solve(weighted_model(self, labelled=False), self, "qr").params)
+
+    def _from_triangle(self) -> Array:
+        """Solve the normal equations by the factor that is at hand, and refine the answer once."""
         matrix, cells = self.design.by_cell, self.runs.cells
         beta = self.unscaled_cov @ (np.bincount(cells, self.weights * self.y) @ matrix)
         resid = self.y - (matrix @ beta)[cells]
@@ -91,22 +96,23 @@ class LeastSquares(Regression, SumsOfSquares, HasLikelihood, IndependentRuns, Ou
         return self.variance
 
 
-def weighted_model(fit: Estimator) -> Any:
-    """Return statsmodels' OLS or WLS model of a response."""
-    endog = pd.Series(fit.y, fit.runs.index, name=fit.response.label, copy=True)
+def weighted_model(fit: Estimator, *, labelled: bool = True) -> OLS | WLS:
+    """Return statsmodels' model of a response. Labels take longer than a small fit does."""
+    endog, exog = fit.y, fit.design.frame() if labelled else fit.design.by_run
+    if labelled:
+        endog = pd.Series(fit.y, fit.runs.index, name=fit.response.label, copy=True)
     constant = fit.design.constant is not None
     if np.all(fit.weights == 1):
-        return OLS(endog, fit.design.frame(), hasconst=constant)
-    return WLS(endog, fit.design.frame(), weights=fit.weights, hasconst=constant)
+        return OLS(endog, exog, hasconst=constant)
+    return WLS(endog, exog, weights=fit.weights.copy(), hasconst=constant)
 
 
-def solve(model: Any, fit: Estimator) -> Any:
+def solve(model: Any, fit: Estimator, method: str = "pinv") -> Any:
     """Fit a statsmodels regression whose columns are known to be of full rank."""
     # Left to itself, statsmodels would misjudge the rank in natural units.
     model.df_model = float(len(fit.triangle) - model.k_constant)
     model.df_resid = float(model.nobs - len(fit.triangle))
     if np.linalg.cond(fit.triangle) < _WELL_CONDITIONED:
-        return model.fit()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The design matrix is rank-deficient")
+        return model.fit(method=method)
+    with filtered(message="The design matrix is rank-deficient"):
         return model.fit(method="qr")  # unlike the default, unharmed by scaling

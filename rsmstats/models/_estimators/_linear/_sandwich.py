@@ -22,8 +22,7 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._capabilities import IndependentRuns
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._error_law import ErrorLaw
-from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._linear._least_squares import solve, weighted_model
+from rsmstats.models._estimators._linear._least_squares import Regression
 from rsmstats.models._estimators._own_covariance import with_own_covariance
 from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, Uncertainty
 from rsmstats.models._formula._terms import Atom
@@ -50,7 +49,7 @@ _MOST_CORRELATION = 0.97
 _DRIFT = 0.85
 
 
-class _Sandwich(Estimator):
+class _Sandwich(Regression):
     """Least squares, whose covariance comes from each run's own residual."""
 
     _errors_in_words = "robust standard errors"
@@ -68,15 +67,7 @@ class _Sandwich(Estimator):
             raise NotEstimableError(unknown)
 
     def _fit(self) -> Any:
-        return with_own_covariance(self._plain, self)
-
-    @cached_property
-    def _plain(self) -> Any:
-        return solve(weighted_model(self), self)
-
-    @cached_property
-    def beta(self) -> Array:
-        return np.array(self._plain.params)
+        return with_own_covariance(super()._fit(), self)
 
     def lack_of_fit(self) -> FTest:
         raise NotEstimableError(note("lack_of_fit.not_applicable", option=self.option))

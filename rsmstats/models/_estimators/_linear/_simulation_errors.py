@@ -13,8 +13,8 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._capabilities import IndependentRuns
 from rsmstats.models._estimators._design_matrix import DesignMatrix
-from rsmstats.models._estimators._estimator import ROUNDING_SQUARED, Estimator
-from rsmstats.models._estimators._linear._least_squares import solve, weighted_model
+from rsmstats.models._estimators._estimator import ROUNDING_SQUARED
+from rsmstats.models._estimators._linear._least_squares import Regression, solve
 from rsmstats.models._estimators._own_covariance import with_own_covariance
 from rsmstats.models._estimators._pure_error import no_spare_points
 from rsmstats.models._estimators._uncertainty import (
@@ -31,15 +31,15 @@ from rsmstats.summary._phrase import phrase
 _ENOUGH_REPLICATES = 5
 
 
-class _FromReplicates(Estimator):
+class _FromReplicates(Regression):
     """A fit whose covariance comes from replicates rather than from the residual sum."""
 
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         super().__init__(response, design)
-        self.results = with_own_covariance(self.results, self)
+        self.uncertainty  # noqa: B018 (whatever rules it out is refused at once)
 
     def _fit(self) -> Any:
-        return solve(weighted_model(self), self)
+        return with_own_covariance(super()._fit(), self)
 
     @property
     def has_error(self) -> bool:
@@ -210,6 +210,18 @@ class GeneralizedLeastSquares(CommonRandomNumbers):
     description = "generalised least squares, under common random numbers"
 
     def _fit(self) -> Any:
+        return with_own_covariance(self._solve(), self)
+
+    @cached_property
+    def _solution(self) -> Any:
+        return self._solve()
+
+    @cached_property
+    def beta(self) -> Array:
+        return np.array(self._solution.params)
+
+    def _solve(self) -> Any:
+        """Return statsmodels' GLS result, which takes the covariance for known."""
         points, count = self.table.shape
         if count <= points:
             raise NotEstimableError(
@@ -223,8 +235,8 @@ class GeneralizedLeastSquares(CommonRandomNumbers):
                 "cannot be inverted. Use errors='crn'."
             )
         model = GLS(
-            pd.Series(self.means, name=self.response.label),
-            pd.DataFrame(self.design.by_cell, columns=self.spec.labels),
+            pd.Series(self.means, name=self.response.label, copy=True),
+            pd.DataFrame(self.design.by_cell, columns=self.spec.labels, copy=True),
             sigma=self.spread @ self.spread.T,
             hasconst=self.design.constant is not None,
         )
@@ -232,7 +244,7 @@ class GeneralizedLeastSquares(CommonRandomNumbers):
 
     @cached_property
     def cell_hat(self) -> Array:
-        model = self.results.model
+        model = self._solution.model
         basis, triangle = np.linalg.qr(model.wexog)
         return np.asarray(linalg.solve_triangular(triangle, basis.T @ model.cholsigmainv))
 
@@ -241,5 +253,5 @@ class GeneralizedLeastSquares(CommonRandomNumbers):
         """Rao's (1967) covariance, which makes intervals exact although it is estimated."""
         count = self.table.shape[1]
         df = count - 1 - self.df_lack
-        root = self.cell_hat @ self.spread * np.sqrt((count - 1 + self.results.ssr) / df)
+        root = self.cell_hat @ self.spread * np.sqrt((count - 1 + self._solution.ssr) / df)
         return ReplicatedUncertainty(root @ root.T, df, root)

@@ -16,6 +16,7 @@ from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._mixed._likelihood import Gls
 from rsmstats.models._estimators._uncertainty import Uncertainty, t_quantile
 from rsmstats.stats._covariance import square_root, standardize
+from rsmstats.stats._satterthwaite import kenward_roger_df
 
 # A script looks up t in a table of this many values, evenly spaced in 1/df up to 1/_LEAST_DF.
 _T_NODES, _LEAST_DF = 1000, 0.5
@@ -68,9 +69,8 @@ class KenwardRoger(OwnDegrees):
         rows = contrasts @ self.root
         variance = np.sum(rows**2, axis=-1) + share * self.total
         pairs = zip(self.forms, self.total_moves, strict=True)
-        spread = sum((((rows @ form) * rows).sum(-1) + share * move) ** 2 for form, move in pairs)
-        df = np.full(np.shape(variance), self.df)
-        return np.asarray(np.divide(2 * variance**2, spread, out=df, where=spread != 0))
+        gradient = [((rows @ form) * rows).sum(axis=-1) + share * move for form, move in pairs]
+        return kenward_roger_df(variance, np.stack(gradient, axis=-1), otherwise=self.df)
 
     def reference(self, contrasts: Array) -> tuple[float, float]:
         """Match the mean and variance of the Wald statistic with those of a scaled F."""

@@ -38,7 +38,7 @@ class Gls:
     ----------
     root : ndarray
         A matrix T such that the coefficients have the covariance TT'.
-    pulls : ndarray
+    weighted : ndarray
         The inverse of V times XT, and in the last column Py.
     deviance : float
         Minus twice the log-likelihood, but for a constant.
@@ -49,35 +49,37 @@ class Gls:
         self.variances, self.restricted = variances, restricted
         covariance = strata.covariance(variances)
         self.precision = covariance.inverse()
-        pulled = self.precision @ rows
-        gram = rows[:, :-1].T @ pulled
+        solved = self.precision @ rows
+        gram = rows[:, :-1].T @ solved
         lower = np.linalg.cholesky(gram[:, :-1])
         self.root = np.linalg.inv(lower).T
         self.beta = self.root @ (gram[:, -1] @ self.root)
         resid = rows[:, -1:] - rows[:, :-1] @ self.beta[:, None]
-        self.pulls = np.hstack([pulled[:, :-1] @ self.root, self.precision @ resid])
-        self.deviance = covariance.log_determinant() + float(resid[:, 0] @ self.pulls[:, -1])
+        self.weighted = np.hstack([solved[:, :-1] @ self.root, self.precision @ resid])
+        self.deviance = covariance.log_determinant() + float(resid[:, 0] @ self.weighted[:, -1])
         self.deviance += 2 * float(np.log(np.diag(lower)).sum()) if restricted else 0.0
 
     def at(self, variances: Array) -> "Gls":
         """Return the same at other variances."""
         return Gls(self.strata, self.rows, variances, self.restricted)
 
+    pulls = property(lambda self: self.weighted)  # OLD
+
     @cached_property
-    def moved(self) -> Array:
-        """Each G times `pulls`."""
-        return np.array([part @ self.pulls for part in self.strata.parts])
+    def by_part(self) -> Array:
+        """Each G times `weighted`."""
+        return np.array([part @ self.weighted for part in self.strata.parts])
 
     @cached_property
     def first(self) -> Array:
-        """The quadratic form of `pulls` in each G."""
-        return np.asarray(self.pulls.T @ self.moved)
+        """The quadratic form of `weighted` in each G."""
+        return np.asarray(self.weighted.T @ self.by_part)
 
     @cached_property
     def second(self) -> Array:
         """The same in G times the inverse of V times G, for each pair of parts."""
-        pulled = np.array([self.precision @ each for each in self.moved])
-        return np.asarray(self.moved.swapaxes(1, 2)[:, None] @ pulled)
+        solved = np.array([self.precision @ each for each in self.by_part])
+        return np.asarray(self.by_part.swapaxes(1, 2)[:, None] @ solved)
 
     @cached_property
     def traces(self) -> tuple[Array, Array]:
@@ -141,7 +143,7 @@ def estimate(strata: Strata, basis: Array, resid: Array, noise_floor: float) -> 
 
 
 def best_of_two(start: Gls, overall: float) -> Gls:
-    """Climb from `start`. Unbalanced runs can have a higher peak where the groups do not vary."""
+    """Maximise from `start`. Unbalanced runs can have a higher maximum at zero group variances."""
     found = maximize(start)
     plain = start.at(np.r_[np.zeros(len(start.variances) - 1), overall])
     return maximize(plain) if plain.deviance < found.deviance else found
@@ -174,13 +176,13 @@ def _require_identified(fit: Gls) -> None:
 
 
 def maximize(fit: Gls, held: int | None = None) -> Gls:
-    """Climb to the nearest peak of the likelihood, keeping one variance as it is if so asked."""
+    """Find the nearest maximum of the likelihood, keeping one variance as it is if so asked."""
     length = np.inf
     for _ in range(_MOST_STEPS):
         step = _step(fit, held)
         if (length := float(step @ fit.information @ step)) < _CONVERGED:
             return fit
-        # So near the peak, the gain may be lost in the rounding of the deviance.
+        # So near the maximum, the gain may be lost in the rounding of the deviance.
         slack = _CLOSE_ENOUGH if length < _CLOSE_ENOUGH else 0.0
         trials = (fit.at(fit.variances + step / 2**j) for j in range(_MOST_HALVINGS))
         better = next((each for each in trials if each.deviance < fit.deviance + slack), None)
@@ -196,7 +198,7 @@ def maximize(fit: Gls, held: int | None = None) -> Gls:
 
 
 def _step(fit: Gls, held: int | None) -> Array:
-    """Return the step to the peak of a quadratic approximation, among variances of zero or more."""
+    """Return the step that maximises a quadratic approximation, among variances of zero or more."""
     free = (fit.variances > 0) | (fit.score > 0)
     if held is not None:
         free[held] = False
@@ -206,7 +208,7 @@ def _step(fit: Gls, held: int | None) -> Array:
     scale = np.sqrt(np.diag(fit.information))[free]
     score, block = fit.score[free] / scale, np.ix_(free, free)
     matrix, observed = (m[block] / np.outer(scale, scale) for m in (fit.information, fit.curvature))
-    # Fisher's scoring is the safer from afar, and Newton's method the faster near the peak.
+    # Fisher's scoring is the safer from afar, and Newton's method the faster near the maximum.
     if score @ score < 1 and np.linalg.eigvalsh(observed)[0] > _UNIDENTIFIED:
         matrix = observed
     upper = linalg.cholesky(matrix + 1e-12 * np.eye(len(matrix)))

@@ -215,7 +215,7 @@ class RandomGroups(HasLikelihood, OutlierTest):
     @cached_property
     def leverage(self) -> Array:
         """The share of each run's information that goes to the coefficients."""
-        used = np.sum(self.strata.join(self.by_run.pulls[:, :-1]) ** 2, axis=1)
+        used = np.sum(self.strata.join(self.by_run.weighted[:, :-1]) ** 2, axis=1)
         return np.asarray(np.minimum(used / self.strata.diagonal(self.gls.precision), 1.0))
 
     @cached_property
@@ -239,10 +239,10 @@ class RandomGroups(HasLikelihood, OutlierTest):
 
     def own_residuals(self) -> Mapping[str, Array]:
         """Cook's distance is that of leaving the run out, at the estimated variances."""
-        pull = self.strata.join(self.by_run.pulls[:, -1:])[:, 0]
+        score = self.strata.join(self.by_run.weighted[:, -1:])[:, 0]
         unexplained = _unless_nothing(1 - self.leverage)
-        shift = pull**2 / self.strata.diagonal(self.gls.precision) * self.leverage / unexplained**2
-        within = self.variance * pull / np.sqrt(self.weights)
+        shift = score**2 / self.strata.diagonal(self.gls.precision) * self.leverage / unexplained**2
+        within = self.variance * score / np.sqrt(self.weights)
         return {"cooks_distance": shift / len(self.beta), "within_residual": within}
 
 

@@ -50,9 +50,9 @@ def _moments(one: Gls, other: Gls) -> tuple[Array, Array]:
     ratios = [[fit.precision.times(part) for part in parts] for fit in (one, other)]
     expected = np.array([[a.trace(b) for b in ratios[1]] for a in ratios[0]])
     for own, opposite in ((one, other), (other, one)):
-        moved = own.moved[..., :-1]
+        moved = own.by_part[..., :-1]
         expected -= np.tensordot(moved, [opposite.precision @ m for m in moved], ((1, 2), (1, 2)))
-    cross = one.pulls.T @ other.moved
+    cross = one.weighted.T @ other.by_part
     expected += np.einsum("kij,lij->kl", cross[:, :-1, :-1], cross[:, :-1, :-1])
     return expected, cross[:, -1, -1]
 
@@ -63,7 +63,7 @@ def end_to_end(fits: Sequence[Gls], parts: Sequence[KenwardRoger]) -> OwnDegrees
     roots = [p.root @ square_root(inflation(fit)) for fit, p in zip(fits, parts, strict=True)]
 
     def block(i: int, j: int) -> Array:
-        cross = np.tensordot(between[:, i, j], fits[i].pulls.T @ fits[j].moved, 1)
+        cross = np.tensordot(between[:, i, j], fits[i].weighted.T @ fits[j].by_part, 1)
         return np.asarray(roots[i] @ cross[:-1, :-1] @ roots[j].T)
 
     cov = np.block([[block(i, j) for j in range(len(fits))] for i in range(len(fits))])

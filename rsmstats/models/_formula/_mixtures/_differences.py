@@ -55,8 +55,11 @@ def blending_group(
     if not all(atom.column or differenced(atom) for atom, _ in blend):
         return 4 * len(_ORDERS), ""
     degree = sum(power for _, power in blend)
-    lopsided = any(power > 1 or not atom.column for atom, power in blend)
-    order = 4 if degree > 3 else degree - 1 + (degree == 3 and lopsided)
+    if degree == 3:  # the special cubic has only products of three different components
+        special = all(power == 1 and atom.column for atom, power in blend)
+        order = _ORDERS.index("Special cubic" if special else "Full cubic")
+    else:
+        order = _ORDERS.index({1: "FO", 2: "TWI"}.get(degree, "Higher order"))
     crossed = " and ".join(filter(None, ["process" if process else "", others]))
     if not crossed:
         return 1 + order, _ORDERS[order]

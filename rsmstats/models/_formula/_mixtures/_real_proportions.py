@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -54,12 +54,13 @@ class _Expansion:
         self, powers: tuple[int, ...], other: str, pair: tuple[str, ...]
     ) -> Iterator[tuple[_Column, float]]:
         """Yield the real columns in a coded one, which may hold the difference of a `pair`."""
+        monomials = binomial_expansion(powers, self.centers.tolist(), self.halves.tolist())
         if not pair:
-            yield from (((kept, other), weight) for kept, weight in self._binomial(powers))
+            yield from (((kept, other), weight) for kept, weight in monomials)
             return
         a, b = map(self.factors.index, pair)
         rest = ":".join(piece for piece in _pieces(other) if not piece.startswith("("))
-        for kept, weight in self._binomial(powers):
+        for kept, weight in monomials:
             weight /= self.halves[a]
             yield (kept, rest), -weight * (self.centers[a] - self.centers[b])
             if all(kept[j] == powers[j] for j in self.parts):
@@ -83,14 +84,16 @@ class _Expansion:
         else:
             yield column, 1.0
 
-    def _binomial(self, powers: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], float]]:
-        axes = list(zip(powers, self.centers.tolist(), self.halves.tolist(), strict=True))
-        for kept in itertools.product(*(range(0 if c else n, n + 1) for n, c, _ in axes)):
-            pairs = zip(kept, axes, strict=True)
-            yield (
-                kept,
-                math.prod(math.comb(n, k) * (-c) ** (n - k) / h**n for k, (n, c, h) in pairs),
-            )
+
+def binomial_expansion(
+    powers: Sequence[int], centers: Sequence[float], halves: Sequence[float]
+) -> Iterator[tuple[tuple[int, ...], float]]:
+    """Multiply out the product of ((x - center) / half)^power: each monomial with its weight."""
+    axes = list(zip(powers, centers, halves, strict=True))
+    for kept in itertools.product(*(range(0 if c else n, n + 1) for n, c, _ in axes)):
+        pairs = zip(kept, axes, strict=True)
+        factors = (math.comb(n, k) * (-c) ** (n - k) / h**n for k, (n, c, h) in pairs if n)
+        yield kept, math.prod(factors)
 
 
 def _raised(powers: tuple[int, ...], place: int, by: int = 1) -> tuple[int, ...]:

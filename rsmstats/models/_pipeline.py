@@ -1,0 +1,62 @@
+"""The way from a table to estimates that `fit`, `load` and `from_statsmodels` share.
+
+A saved model has its runs read already, and so joins at `Estimation`.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from rsmstats._base._checks import warn
+from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
+from rsmstats.models._estimators._estimator import Estimator, Fitted
+from rsmstats.models._estimators._registry import estimator_for
+from rsmstats.models._experiment._family_options import by_response
+from rsmstats.models._experiment._inferred._split_plots import unnoticed_groups
+from rsmstats.models._experiment._runs import Options, Runs, read_runs
+from rsmstats.models._formula._parser import Formula
+from rsmstats.models._formula._terms import Atom
+
+
+def options_by_response(
+    options: Options, formulas: Sequence[Formula], frame: pd.DataFrame
+) -> Options:
+    """Spell out the family, and what goes with it, for each response."""
+    names = [atom.label for formula in formulas for atom in formula.responses]
+    return options._replace(**by_response(options._asdict(), names, list(frame.columns)))
+
+
+def read_experiment(
+    formulas: Sequence[Formula], frame: pd.DataFrame, options: Options, notes: Sequence[str] = ()
+) -> Runs:
+    """Read the runs, with further `notes` on the table, and look for undeclared groups."""
+    runs = read_runs(formulas, frame, options)
+    if caution := unnoticed_groups(frame, runs):
+        runs = replace(runs, inferred=replace(runs.structure, grouping=caution))
+    return replace(runs, notes=(*runs.notes, *notes)) if notes else runs
+
+
+class Estimation:
+    """Fits responses to some runs. Those with the same terms share one model matrix."""
+
+    def __init__(self, runs: Runs) -> None:
+        self.runs = runs
+        self._designs: dict[Formula, DesignMatrix] = {}
+
+    def design(self, formula: Formula) -> DesignMatrix:
+        """Return the model matrix of a formula."""
+        if formula not in self._designs:
+            self._designs[formula] = DesignMatrix(spec_on(formula, self.runs), self.runs)
+        return self._designs[formula]
+
+    def fit(self, response: Atom, formula: Formula) -> Estimator:
+        """Fit one response in the way that the runs' options ask."""
+        return estimator_for(self.runs.options)(response, self.design(formula))
+
+
+def warn_of_caveats(models: Iterable[Fitted]) -> None:
+    """Give, unasked, each reason to distrust a fit's standard errors."""
+    for model in models:
+        if caveat := model.estimator.caveat:
+            warn(caveat)
