@@ -180,7 +180,7 @@ def _read_text(frame: pd.DataFrame, column: CellColumn, remedy: str | None) -> A
     values, stray = convert(column, mark, notes)
     if stray.any():
         rows = np.flatnonzero(stray[column.codes])
-        others = f" (and text in {len(rows) - 1} more)" * (len(rows) > 1)
+        others = f" (and text in {len(rows) - 1} more)" if len(rows) > 1 else ""
         remedy = remedy or (
             "Correct it, or leave the cell empty to drop the run; for a column of labels, use "
             "C(...) in the formula."

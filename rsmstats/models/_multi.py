@@ -205,7 +205,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
         pages.append(self._joint_summary())
         shapes = [each for fit in self.values() for each in fit._topics["shape"].notes]
         # Each response's findings stay together.
-        place = {(name,): j for j, name in enumerate(self)}
+        place: dict[tuple[str, ...], int] = {(name,): j for j, name in enumerate(self)}
         notes = [*self._notes, *shapes]
         findings = [each for each in notes if each.kind == "finding"]
         findings.sort(key=lambda each: place.get(each.subjects, len(place)))

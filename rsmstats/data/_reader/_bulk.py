@@ -6,12 +6,12 @@ these functions return None, and the whole file is read cell by cell.
 
 import io
 import os
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from rsmstats._base._muting import filtered
 from rsmstats._base._typing import Array
 from rsmstats.data._reader import _input_caps
 from rsmstats.data._reader._finding_runs._layout import Layout, find_layout
@@ -56,7 +56,7 @@ def read_clean_path(source: Source, options: ReadOptions) -> ParsedTable | None:
         return None
     # Near a limit, the estimate is not good enough: leave it to the path that counts.
     lines = 2 * path.stat().st_size * len(grid.rows) / len(sample)
-    if notes.sentences() or lines > _input_caps.LINES or lines * grid.width > _input_caps.CELLS:
+    if notes.all() or lines > _input_caps.LINES or lines * grid.width > _input_caps.CELLS:
         return None
     return _read_runs(path, layout, ends) if layout.lines[0] == 2 else None
 
@@ -127,15 +127,13 @@ def _read_runs(source: Path | bytes, layout: Layout, ends: ParsedTable) -> Parse
     ]
     gaps = {position: _gaps(layout, position) for position in numeric}
     try:
-        with warnings.catch_warnings():
-            # The type of each column is checked below.
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        with filtered(pd.errors.DtypeWarning):  # the type of each column is checked below
             frame = pd.read_csv(
                 source if isinstance(source, Path) else io.BytesIO(source),
                 sep=sep,
                 decimal=mark,
                 header=None,
-                skiprows=int(isinstance(source, Path)),
+                skiprows=1 if isinstance(source, Path) else 0,
                 compression=None,
                 na_values={p: gaps.get(p, [""]) for p in range(max(map(len, layout.rows)))},
                 keep_default_na=False,

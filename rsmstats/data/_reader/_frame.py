@@ -11,14 +11,14 @@ import pandas as pd
 
 from rsmstats._base._typing import Array
 from rsmstats.data._reader._finding_runs._excluded import marked_rows
-from rsmstats.data._reader._finding_runs._layout import KEEP_ALL, LastRuns, Layout
+from rsmstats.data._reader._finding_runs._layout import LastRuns, Layout
 from rsmstats.data._reader._finding_runs._totals import (
     count_named_rows,
     count_summary_rows,
     judge_row,
 )
 from rsmstats.data._reader._grid import Grid, cell_at
-from rsmstats.data._reader._notes import ROW, Notes, option, places
+from rsmstats.data._reader._notes import ROW, Notes, in_quotes, option, places
 from rsmstats.data._reader._read_options import ReadOptions
 from rsmstats.data._reader._values._cells import quote, show, tidy
 from rsmstats.data._reader._values._labels import case_varies, label_order, merge_labels
@@ -128,10 +128,12 @@ def build_frame(parsed: ParsedTable, options: ReadOptions, notes: Notes) -> pd.D
         values = column.values
         if strays := {row: word for row, word in column.strays.items() if row not in dropped}:
             row, word = next(iter(strays.items()))
-            others = f" (nor were {len(strays) - 1} more)" * (len(strays) > 1)
             notes.add(
-                f"Column {name!r} has {quote(word)} on {parsed.place(row)}, which was not read as "
-                f"a number{others}."
+                "reading.not_a_number",
+                column=in_quotes(name),
+                text=quote(word),
+                place=parsed.place(row),
+                more=len(strays) - 1,
             )
             values = values.astype(object)
             values[list(strays)] = list(strays.values())
@@ -159,16 +161,13 @@ def _find_excluded(parsed: ParsedTable, choice: str | None, notes: Notes) -> lis
         rows = marked_rows(name, column.texts if isinstance(column, LabelColumn) else column.values)
         if not rows:
             continue
-        marked = f"{parsed.place(*rows)}, which column {name!r} marks as excluded"
+        marked = {"place": parsed.place(*rows), "column": in_quotes(name)}
         # A factor such as "include: yes or no" has each level in about half of the runs.
         if len(rows) <= _MOST_EXCLUDED * len(parsed.lines) or choice == "drop":
-            notes.add(f"Left out {marked}; to keep such runs, use {option('excluded', 'keep')}.")
+            notes.add("reading.excluded", **marked)
             dropped += rows
         else:
-            notes.add(
-                f"Kept {marked}, since with so many it may be a factor; if it is not, use "
-                f"{option('excluded', 'drop')}."
-            )
+            notes.add("reading.excluded_kept", **marked)
     if len(set(dropped)) == len(parsed.lines):
         raise RSMError(f"Every run is marked as excluded. Use {option('excluded', 'keep')}.")
     return dropped
@@ -193,26 +192,25 @@ def _find_totals(parsed: ParsedTable, notes: Notes) -> list[int]:
     subtotals = [row for column in labels for row in _subtotals(column, numeric)]
     totals = sorted({*range(size - count, size), *subtotals})
     if totals:
-        notes.add(
-            f"Skipped {parsed.place(*totals)}, where the values are the totals or averages of the "
-            f"rows above; {KEEP_ALL}."
-        )
+        notes.add("reading.totals", place=parsed.place(*totals))
     elif doubtful:
-        _question(parsed, doubtful, "the values match the totals or averages above", notes)
+        _question(parsed, doubtful, notes, sums=True)
     elif any(len(name) > 1 for name in names):
-        _question(parsed, len(names), f"{names[0]!r} may name a summary of them", notes)
+        _question(parsed, len(names), notes, label=in_quotes(names[0]))
     elif worded := _worded_rows(parsed):
-        _question(parsed, worded, "the first column has text where the runs have numbers", notes)
+        _question(parsed, worded, notes, text=True)
     elif parsed.foot.set_apart:
-        _question(parsed, parsed.foot.set_apart, "the table seems to end above", notes)
+        _question(parsed, parsed.foot.set_apart, notes, apart=True)
     return totals
 
 
-def _question(parsed: ParsedTable, count: int, reason: str, notes: Notes) -> None:
+def _question(parsed: ParsedTable, count: int, notes: Notes, **reason: str | bool) -> None:
     """Say that the last rows were kept although they may not be runs, and how to drop them."""
     notes.add(
-        f"Kept {parsed.place(*range(-count, 0))} among the runs, although {reason}; if that is "
-        f"wrong, use {option('footer', parsed.foot.footers[count - 1])}."
+        "reading.doubtful_rows",
+        place=parsed.place(*range(-count, 0)),
+        footer=parsed.foot.footers[count - 1],
+        **dict.fromkeys(("sums", "label", "text", "apart"), False) | reason,
     )
 
 
@@ -265,7 +263,7 @@ def _finish_labels(
     for index, text in enumerate(spellings):
         # Na and Nan are sodium and a name, not ways to write a gap.
         if text and text.lower() in GAPS and text not in ("Na", "Nan"):
-            notes.add_for(name, f"Read {quote(text)} as missing")
+            notes.add_for(name, "reading.missing", text=quote(text))
             spellings[index] = ""
     if {text.lower() for text in spellings} == {"true", "false"} and not texts.hasnans:
         return texts.str.strip().str.lower() == "true"

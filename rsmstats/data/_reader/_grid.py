@@ -6,6 +6,7 @@ from typing import TypeAlias
 from rsmstats.data._reader import _input_caps
 from rsmstats.data._reader._notes import places
 from rsmstats.data._reader._values._cells import Cell, quote, show
+from rsmstats.summary._phrase import worded
 
 Row: TypeAlias = list[Cell]
 
@@ -40,7 +41,8 @@ class Grid:
     def describe(self, indices: list[int]) -> str:
         """Name rows by their place, with the start of the first."""
         start = ", ".join(show(cell) for cell in self.rows[indices[0]][:20] if cell)
-        return f"{self.place(*(self.lines[index] for index in indices))} ({quote(start, 30)})"
+        lines = [self.lines[index] for index in indices]
+        return worded(f"{self.place(*lines)} ({quote(start, 30)})", data=lines)
 
 
 def cell_at(row: Row, position: int) -> Cell:

@@ -1,28 +1,31 @@
 """A record of what was skipped or reinterpreted, to be reported once."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 from rsmstats._base._checks import join_names, join_words, warn
 from rsmstats.errors import DataWarning
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import joined, worded
 
 # Stands in place of the separator for a data set, whose rows are neither lines nor a sheet's.
 ROW = "row"
 
 
 class Notes:
-    """Sentences in order of arrival, with those that several columns share merged."""
+    """Notes in order of arrival, with those that several columns share merged."""
 
     def __init__(self) -> None:
-        self._columns: dict[str, list[str]] = {}
+        #: For each code with its values, the columns that it is about.
+        self._columns: dict[tuple[str, tuple[tuple[str, Hashable], ...]], list[str]] = {}
 
-    def add(self, sentence: str) -> None:
-        """Record a whole sentence."""
-        self._columns.setdefault(sentence, [])
+    def add(self, code: str, **values: Hashable) -> None:
+        """Record a note on the table as a whole."""
+        self._columns.setdefault((code, tuple(values.items())), [])
 
-    def add_for(self, column: str, action: str) -> None:
-        """Record an action, such as "Read decimal commas", in one column."""
-        columns = self._columns.setdefault(action, [])
+    def add_for(self, column: str, code: str, **values: Hashable) -> None:
+        """Record a note on one column."""
+        columns = self._columns.setdefault((code, tuple(values.items())), [])
         if column not in columns:
             columns.append(column)
 
@@ -30,23 +33,36 @@ class Notes:
         """Take over the record of an attempt that succeeded."""
         self._columns.update(other._columns)
 
-    def sentences(self) -> tuple[str, ...]:
+    def all(self) -> tuple[Note, ...]:
         """Return everything recorded."""
         return tuple(
-            f"{text} in column{'s' * (len(names) > 1)} {join_names(names)}." if names else text
-            for text, names in self._columns.items()
+            Note(code, {name: dict(values, columns=listed(names)) for name in names})
+            if names
+            else note(code, **dict(values))
+            for (code, values), names in self._columns.items()
         )
 
     def warn(self) -> None:
         """Give one warning, if anything was recorded."""
         if self._columns:
-            warn(" ".join(self.sentences()), DataWarning)
+            warn(joined(self.all()), DataWarning)
+
+
+def listed(names: Sequence[str]) -> str:
+    """List names in quotes, for a note whose values keep them bare."""
+    return worded(join_names(names), data=list(names))
+
+
+def in_quotes(text: str) -> str:
+    """Put a name in quotes, for a note whose values keep it bare."""
+    return worded(repr(text), data=text)
 
 
 def places(sep: str | None, lines: Sequence[int]) -> str:
     """Name lines of a text file, or rows of a sheet, which has no separator."""
     word = ROW if sep == ROW else "line" if sep else "sheet row"
-    return f"{word}{'s' * (len(lines) > 1)} {join_words(map(str, lines), most=6)}"
+    text = f"{word}{'s' if len(lines) > 1 else ''} {join_words(map(str, lines), most=6)}"
+    return worded(text, data=list(lines))
 
 
 def option(name: str, value: object) -> str:

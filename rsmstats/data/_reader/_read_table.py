@@ -64,7 +64,7 @@ def read_table(
     Returns
     -------
     DataFrame
-        One row a run. ``attrs["notes"]`` is a tuple of sentences that say what was skipped or
+        One row a run. ``attrs["notes"]`` is a tuple of `Note` on what was skipped or
         reinterpreted; it is empty for a clean file.
 
     Raises
@@ -90,7 +90,7 @@ def read_table(
     notes = Notes()
     parsed = read_clean_path(source, options) or _parse(source, options, notes)
     frame = build_frame(parsed, options, notes)
-    frame.attrs["notes"] = notes.sentences()
+    frame.attrs["notes"] = notes.all()
     notes.warn()
     return frame
 

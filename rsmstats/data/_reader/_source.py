@@ -142,10 +142,7 @@ def _guess(data: bytes, notes: Notes) -> bytes:
     start = first.start() if first else 0
     words = re.split(r'[,;\t\r\n"]', text[max(start - 20, 0) : start + 20])
     example = next((word for word in words if not word.isascii()), "")
-    notes.add(
-        f"The file is not valid UTF-8, so its text was read as {page}, giving {quote(example)}; "
-        f"if that looks wrong, name the code page, as in {option('encoding', 'cp1251')}."
-    )
+    notes.add("reading.encoding", encoding=page, example=quote(example))
     return text.encode()
 
 

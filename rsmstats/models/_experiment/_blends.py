@@ -24,6 +24,7 @@ from rsmstats.models._experiment._inferred._mixture import (
     rounding,
     usual_total,
 )
+from rsmstats.models._experiment._options import CheckedOptions, Options
 from rsmstats.models._experiment._variables import Variables
 from rsmstats.models._formula._mixtures._scheffe import redundant_terms
 from rsmstats.models._formula._parser import Formula
@@ -39,7 +40,7 @@ _SUMS_QUOTED = 5
 _AT_AN_END, _ON_THE_EDGE = 0.005, 1 / 3
 
 
-def components_of(mixture: Any, columns: Sequence[str]) -> list[str]:
+def components_of(mixture: object, columns: Sequence[str]) -> list[str]:
     """Return the components that the option `mixture` names, spelled as the data do."""
     if mixture is None or mixture is False:
         return []
@@ -49,7 +50,7 @@ def components_of(mixture: Any, columns: Sequence[str]) -> list[str]:
     return [resolve_name(name, columns) for name in names]
 
 
-def check_mixture(options: Any, columns: Sequence[str]) -> dict[str, Any]:
+def check_mixture(options: Options, columns: Sequence[str]) -> dict[str, Any]:
     """Return `mixture` and `mixture_limits` as data for JSON, where None is an open end."""
     if not (names := components_of(options.mixture, columns)):
         if options.total is not None or as_list(options.mixture_limits):
@@ -72,14 +73,14 @@ def check_mixture(options: Any, columns: Sequence[str]) -> dict[str, Any]:
     return {"mixture": ends, "mixture_limits": limits}
 
 
-def declared_by(options: Any) -> Declared:
+def declared_by(options: CheckedOptions) -> Declared:
     """Return what checked options say about a mixture."""
     if not options.mixture:
         return None if options.mixture is None else False
     return _simplex(options)
 
 
-def _simplex(options: Any) -> Simplex:
+def _simplex(options: CheckedOptions) -> Simplex:
     simplex = Simplex(options.mixture, options.total, options.mixture_limits)
     fixed = simplex.high - simplex.low <= _EXACT * simplex.total
     if fixed.any() or simplex.limits.equality.any():
@@ -92,10 +93,10 @@ def _simplex(options: Any) -> Simplex:
 
 
 def settle_blends(
-    variables: Variables, options: Any, name_rows: RowNamer
-) -> tuple[Any, Variables, list[Note]]:
+    variables: Variables, options: CheckedOptions, name_rows: RowNamer
+) -> tuple[CheckedOptions, Variables, list[Note]]:
     """Check a declared mixture's runs. Return the options with its total, the runs and notes."""
-    names = list(options.mixture)
+    names = list(options.mixture or ())
     parts = np.transpose([variables[name] for name in names])
     if (negative := parts < -_EXACT * np.abs(parts).max()).any():
         raise RSMError(

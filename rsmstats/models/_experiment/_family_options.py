@@ -5,6 +5,7 @@ from typing import Any
 
 from rsmstats._base._checks import check_choice, join_names, resolve_name
 from rsmstats.errors import RSMError
+from rsmstats.models._experiment._options import CheckedOptions
 
 _FOR_PROPORTIONS = ("logit", "probit", "cloglog")
 _FOR_COUNTS = ("log", "sqrt", "identity")
@@ -58,7 +59,7 @@ def by_response(
     return {option: each or None for option, each in checked.items()}
 
 
-def size_columns(options: Any, responses: Sequence[str]) -> list[str]:
+def size_columns(options: CheckedOptions, responses: Sequence[str]) -> list[str]:
     """Return the columns of trials and exposures that these responses use."""
     mappings = (options.trials or {}, options.exposure or {})
     return [mapping[name] for mapping in mappings for name in responses if name in mapping]

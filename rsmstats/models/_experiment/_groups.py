@@ -9,10 +9,11 @@ import pandas as pd
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats.data._columns import label_column
 from rsmstats.errors import RSMError
+from rsmstats.models._experiment._options import Options
 from rsmstats.models._experiment._variables import Variables
 
 
-def check_groups(options: Any, columns: Sequence[str]) -> list[str]:
+def check_groups(options: Options, columns: Sequence[str]) -> list[str]:
     """Check the option against the others, and spell its columns as the data do."""
     groups = options.groups
     names = [] if groups is None else [groups] if isinstance(groups, str) else groups

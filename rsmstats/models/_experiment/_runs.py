@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,8 @@ from rsmstats.models._experiment._inferred._structure import (
     with_order,
 )
 from rsmstats.models._experiment._inferred._support import leverage_limit
+from rsmstats.models._experiment._options import CheckedOptions as CheckedOptions
+from rsmstats.models._experiment._options import Options as Options
 from rsmstats.models._experiment._roles import Roles, assign_roles
 from rsmstats.models._experiment._variables import (
     Variables,
@@ -54,31 +56,6 @@ _ROWS_NAMED = 5
 _WIDEST_GROUP = 0.25
 
 
-class Options(NamedTuple):
-    """The options of `fit`. Those that `Runs` holds are checked, and fit for JSON."""
-
-    coding: Any = None
-    blocks: Any = ()
-    covariates: Any = ()
-    weights: str | None = None
-    errors: str = "constant"
-    replication: str | None = None
-    replicates: str | None = None
-    tolerance: Any = None
-    order: str | None = None
-    groups: Any = ()
-    #: These five are mappings by response once they are checked, or None if empty.
-    family: Any = None
-    link: Any = None
-    trials: Any = None
-    exposure: Any = None
-    firth: Any = None
-    #: Once checked, each component's bounds; or None, or False for factors that are free.
-    mixture: Any = None
-    total: float | None = None
-    mixture_limits: Any = ()
-
-
 @dataclass(frozen=True, eq=False)
 class Runs:
     """The complete rows of an experiment, and what the analyst said about them."""
@@ -88,7 +65,7 @@ class Runs:
     source: pd.Index
     positions: Array
     roles: Roles
-    options: Options
+    options: CheckedOptions
     #: The design's natural values of each factor at -1 and +1, as given or as inferred.
     layout: dict[str, tuple[float, float]]
     #: Notes on what was skipped or reinterpreted.
@@ -219,9 +196,9 @@ def name_rows(frame: pd.DataFrame, positions: Any) -> str:
     return Phrase("{names}", {"names": names}, np.add(positions, 1).tolist())
 
 
-def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, options: Options) -> Runs:
+def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, given: Options) -> Runs:
     """Check the options of a fit against the data, and copy out the complete rows."""
-    options = _check_options(options, list(frame.columns))
+    options = _check_options(given, list(frame.columns))
     weights, replication = options.weights, options.replication
     roles = assign_roles(
         formulas, frame, coded=options.coding, covariates=options.covariates, blocks=options.blocks
@@ -264,8 +241,8 @@ def _read_blends(
     rows: Array,
     variables: Variables,
     roles: Roles,
-    options: Options,
-) -> tuple[Options, Variables, list[Note]]:
+    options: CheckedOptions,
+) -> tuple[CheckedOptions, Variables, list[Note]]:
     """Check the complete `rows` as blends, if a mixture is declared or they look like one."""
 
     def named(mask: Array) -> str:
@@ -281,7 +258,7 @@ def _read_blends(
 
 
 def _read_structure(
-    frame: pd.DataFrame, rows: Array, variables: Variables, roles: Roles, options: Options
+    frame: pd.DataFrame, rows: Array, variables: Variables, roles: Roles, options: CheckedOptions
 ) -> tuple[Structure, dict[str, tuple[float, float]]]:
     """Infer the structure and the coding of the complete `rows`, as far as no option gives them."""
     labels = None if options.replicates is None else label_column(frame, options.replicates)[rows]
@@ -292,28 +269,29 @@ def _read_structure(
             "not replicates. That column must name the set point, not count the repeats."
         )
     if options.mixture and structure.records:
-        structure = replace(structure, records=not looks_planned(variables, options.mixture))
+        structure = replace(structure, records=not looks_planned(variables, [*options.mixture]))
     layout |= {
         name: (min(ends), max(ends)) for name, ends in options.coding.items() if name in layout
     }
     return with_order(structure, frame, rows, options.order), layout
 
 
-def _check_options(options: Options, columns: Sequence[str]) -> Options:
+def _check_options(given: Options, columns: Sequence[str]) -> CheckedOptions:
     """Check the options, and spell the columns in them as the data do."""
-    coding = {} if options.coding is None else Coding(options.coding)
-    options = options._replace(
+    coding = {} if given.coding is None else Coding(given.coding)
+    spelled = given._replace(
         coding={resolve_name(name, columns): levels for name, levels in coding.items()},
-        blocks=[resolve_name(name, columns) for name in as_list(options.blocks)],
-        covariates=[resolve_name(name, columns) for name in as_list(options.covariates)],
-        weights=_column_option(options.weights, columns, "weights"),
-        replication=_column_option(options.replication, columns, "replication"),
-        replicates=_column_option(options.replicates, columns, "replicates"),
-        tolerance=check_tolerance(options.tolerance, columns),
-        order=_column_option(options.order, columns, "order"),
-        groups=check_groups(options, columns),
+        blocks=[resolve_name(name, columns) for name in as_list(given.blocks)],
+        covariates=[resolve_name(name, columns) for name in as_list(given.covariates)],
+        weights=_column_option(given.weights, columns, "weights"),
+        replication=_column_option(given.replication, columns, "replication"),
+        replicates=_column_option(given.replicates, columns, "replicates"),
+        tolerance=check_tolerance(given.tolerance, columns),
+        order=_column_option(given.order, columns, "order"),
+        groups=check_groups(given, columns),
     )
-    options = options._replace(**check_mixture(options, columns))
+    # The options of families were checked, by response, before the runs were read.
+    options = CheckedOptions(**spelled._asdict() | check_mixture(spelled, columns))
     if (options.replicates or options.tolerance) and options.errors in _FROM_EXACT_REPLICATES:
         raise RSMError(
             f"errors={options.errors!r} needs replicates with equal settings, so replicates and "

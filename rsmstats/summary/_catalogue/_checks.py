@@ -149,8 +149,8 @@ ENTRIES: dict[str, Entry] = {
         meaning="Other checks fail only because of an outlier, so they draw no cautions.",
     ),
     "run.untested": untested(
-        "The model of {name} must pass through {rows}, so an error there would go unseen, and "
-        "PRESS is undefined.",
+        "The model{name:#|s} of {name} must pass through {rows}, so an error there would go "
+        "unseen, and PRESS is undefined.",
         meaning="A run has leverage 1, so no other run can check it.",
     ),
     "order.none": finding(
@@ -209,34 +209,35 @@ ENTRIES: dict[str, Entry] = {
     ),
     "family.binary": caution(
         "major",
-        "Least squares was used for {subject}, which {name:#is|are} always 0 or 1, so predictions "
-        "are not kept between those and intervals are unreliable.",
+        "Normal errors were assumed for {subject}, which {name:#is|are} always 0 or 1, so "
+        "predictions are not kept between those and intervals are unreliable.",
         meaning="A response of zeros and ones was fitted as if its errors were normal.",
-        remedy="Fit a binomial model.",
+        remedy="Fit a binomial model{grouped:?, with the groups as fixed blocks}.",
         python="family='binomial'",
         flag="--family binomial",
     ),
     "family.counts": caution(
         "major",
-        "Least squares was used for {subject}, whose values are whole numbers that come near zero. "
-        "If they are counts, their variance changes with their mean.",
+        "A constant variance was assumed for {subject}, whose values are whole numbers that come "
+        "near zero. If they are counts, their variance changes with their mean.",
         figures="{predicted:?predicted as low as {predicted:3}}",
         meaning="What look like counts were fitted as if their variance were constant.",
-        remedy="Fit a Poisson model, or a binomial one if they count successes among trials.",
-        python="family='poisson', or 'binomial' with trials=",
-        flag="--family poisson, or binomial with --trials",
+        remedy="{grouped:?With random groups, fit the square root of a count"
+        "|Fit a Poisson model, or a binomial one if they count successes among trials}.",
+        python="{grouped:?|family='poisson', or 'binomial' with trials=}",
+        flag="{grouped:?|--family poisson, or binomial with --trials}",
         explains=("boxcox.suggested",),
     ),
     "family.proportions": caution(
         "major",
-        "Least squares was used for {subject}, which may be {name:#a share|shares} of a whole, and "
-        "the model goes beyond {name:#its|their} bounds among the runs.",
-        figures="predicted {predicted:3}",
+        "The model goes beyond the bounds of a proportion or percentage for {subject}.",
+        figures="it predicts {predicted:3} among the runs",
         meaning="A model of what looks like a proportion or percentage predicts beyond its bounds.",
-        remedy="If so, fit the share from 0 to 1 with a quasi-binomial model, or the successes "
-        "among their trials with a binomial one.",
-        python="family='quasibinomial', or 'binomial' with trials=",
-        flag="--family quasibinomial, or binomial with --trials",
+        remedy="If {name:#it is one|they are such}, {grouped:?fit the logit of the share|fit the "
+        "share from 0 to 1 with a quasi-binomial model, or the successes among their trials with a "
+        "binomial one}.",
+        python="{grouped:?|family='quasibinomial', or 'binomial' with trials=}",
+        flag="{grouped:?|--family quasibinomial, or binomial with --trials}",
         explains=("boxcox.suggested",),
     ),
     "transform.beyond_range": caution(

@@ -9,8 +9,8 @@ ENTRIES: dict[str, Entry] = {
     "factors.significant": finding(
         "At the {alpha:percent} level, {name} depends on {factors}"
         "{doubtful:?, and perhaps on {doubtful}}{others:?, but not significantly on {others:or}}.",
-        meaning="The factors that matter. One is doubtful if a single term of it is significant, "
-        "but neither all its terms together nor that term once their number is allowed for.",
+        meaning="The factors that matter. One is doubtful if a test of it is significant only "
+        "until the number of tests is allowed for.",
     ),
     "factors.together": finding(
         "At the {alpha:percent} level, {name} depends on the factors together, but no one of them "
@@ -20,7 +20,7 @@ ENTRIES: dict[str, Entry] = {
     "factors.none": finding(
         "At the {alpha:percent} level, {name} does not {doubtful:?clearly depend|depend "
         "significantly} on {untested:?{tested:or}|any factor}"
-        "{doubtful:?, though a single term of {doubtful} is significant}.",
+        "{doubtful:?, though it may depend on {doubtful}}.",
         meaning="No factor that can be tested has a significant effect.",
     ),
     "factors.untested": untested(

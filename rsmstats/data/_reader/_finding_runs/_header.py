@@ -3,10 +3,9 @@
 import re
 from collections import Counter
 
-from rsmstats._base._checks import join_names
 from rsmstats.data._reader._finding_runs._run_shape import RunShape, is_rule, is_units
 from rsmstats.data._reader._grid import Grid, Row, cell_at, first_cell
-from rsmstats.data._reader._notes import Notes, option
+from rsmstats.data._reader._notes import Notes, in_quotes, listed, option
 from rsmstats.data._reader._values._cells import is_number, is_word, show
 from rsmstats.errors import RSMError
 
@@ -116,6 +115,5 @@ def make_unique(names: dict[int, str], notes: Notes) -> dict[int, str]:
         group.append(new)
         result[position] = new
     for name, group in renamed.items():
-        subject = f"the columns called {name!r}" if name else "columns that had no name"
-        notes.add(f"Renamed {subject} as {join_names(group)}.")
+        notes.add("reading.renamed", old=name and in_quotes(name), new=listed(group))
     return result

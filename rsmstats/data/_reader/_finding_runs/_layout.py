@@ -16,7 +16,7 @@ from rsmstats.data._reader._values._words import SPREAD, TOTAL_PHRASE
 from rsmstats.errors import RSMError
 
 _UNITS, _NOTE, _REPEAT, _SUMMARY = "units", "text", "repeated names", "totals or averages"
-KEEP_ALL = f"to keep every row, use {option('footer', 0)}"
+
 _FOOT_RUNS = 20
 
 
@@ -54,10 +54,8 @@ def find_layout(grid: Grid, options: ReadOptions, notes: Notes) -> Layout:
         if top > 0 or any(map(is_number, grid.rows[top])):
             shape = RunShape(grid.rows[top + 1 : stop])
     if top > 0 and options.header is None:
-        notes.add(
-            f"Took the column names from {grid.place(grid.lines[top])} and skipped "
-            f"{grid.describe(list(range(top)))} above them."
-        )
+        skipped = grid.describe(list(range(top)))
+        notes.add("reading.header", place=grid.place(grid.lines[top]), skipped=skipped)
     names = read_names(grid, top, shape) if top >= 0 else [""] * grid.width
     kept = _keep_runs(grid, shape, top, stop, options.footer is None, notes)
     if not kept:
@@ -66,7 +64,7 @@ def find_layout(grid: Grid, options: ReadOptions, notes: Notes) -> Layout:
         names = _check_lengths(grid, top, kept, names, notes)
     rows, lines = [grid.rows[i] for i in kept], [grid.lines[i] for i in kept]
     if empty := [line for line in grid.empty_lines if lines[0] < line < lines[-1]]:
-        notes.add(f"Skipped empty {grid.place(*empty)}.")
+        notes.add("reading.empty_lines", place=grid.place(*empty))
     used = {p: name for p, name in enumerate(names) if name or any(cell_at(r, p) for r in rows)}
     return Layout(make_unique(used, Notes() if top < 0 else notes), rows, lines, _foot(grid, kept))
 
@@ -106,7 +104,7 @@ def _keep_runs(
                 skipped[index] = _NOTE
                 continue
             if not show(row[0])[1:2].isdecimal():
-                notes.add(f"Kept {grid.describe([index])} as a run, although it starts with '#'.")
+                notes.add("reading.comment_kept", place=grid.describe([index]))
         kind = None if shape.is_complete(row) else _kind(row, shape, header, not kept)
         if kind is None or (kind == _SUMMARY and not find_totals):
             kept.append(index)
@@ -115,8 +113,8 @@ def _keep_runs(
     _refuse_second_table(grid, shape, skipped, kept)
     for kind in (_UNITS, _REPEAT, _SUMMARY, _NOTE):
         if indices := sorted(index for index in skipped if skipped[index] == kind):
-            remedy = f"; {KEEP_ALL}" * (kind == _SUMMARY)
-            notes.add(f"Skipped {kind} on {grid.describe(indices)}{remedy}.")
+            code = "reading.summary_rows" if kind == _SUMMARY else "reading.skipped"
+            notes.add(code, what=kind, place=grid.describe(indices))
     return kept
 
 
@@ -248,5 +246,5 @@ def _check_lengths(
             )
     short = [grid.lines[index] for index in kept if len(grid.rows[index]) < named]
     if short:
-        notes.add(f"Too few fields on {grid.place(*short)}: read the last columns as missing.")
+        notes.add("reading.short_lines", place=grid.place(*short))
     return names

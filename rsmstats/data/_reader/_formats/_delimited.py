@@ -101,7 +101,7 @@ def split_text(data: bytes, sep: str, notes: Notes) -> Grid:
         add_records(grid, data, 1)
         if sep != "\t" or not _padded_with_tabs(grid.rows):
             return grid
-        notes.add("Read repeated tabs as alignment, not as empty cells.")
+        notes.add("reading.tabs")
     return split_aligned(data)
 
 

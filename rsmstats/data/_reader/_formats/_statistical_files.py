@@ -2,7 +2,6 @@
 
 import io
 import tempfile
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._extras import require
+from rsmstats._base._muting import filtered
 from rsmstats.data._reader._finding_runs._layout import LastRuns
 from rsmstats.data._reader._frame import LabelColumn, NumberColumn, ParsedTable
 from rsmstats.data._reader._notes import ROW, option
@@ -22,9 +22,8 @@ _IBM_ZERO = 16.0**-65
 def read_data_set(data: bytes, kind: str, encoding: str | None) -> ParsedTable:
     """Return the columns of a file whose `kind` is known from its signature."""
     try:
-        with warnings.catch_warnings():
-            # Remarks on text encodings would come out beside the reader's one warning.
-            warnings.simplefilter("ignore")
+        # Remarks on text encodings would come out beside the reader's one warning.
+        with filtered():
             frame = _load(data, kind, encoding)
     except (RSMError, MemoryError):
         raise

@@ -11,7 +11,7 @@ from rsmstats.data._reader import _input_caps
 from rsmstats.data._reader._formats._sheet_markup import SheetMarkup, read_markup
 from rsmstats.data._reader._formats._signatures import open_archive
 from rsmstats.data._reader._grid import Grid, cell_at
-from rsmstats.data._reader._notes import Notes, option
+from rsmstats.data._reader._notes import Notes, in_quotes, listed, option
 from rsmstats.data._reader._values._cells import Cell, is_number, is_word, show, stored, tidy
 from rsmstats.errors import RSMError
 
@@ -61,10 +61,8 @@ def _choose_sheet(grids: dict[str, Grid], notes: Notes) -> tuple[str, Grid]:
             f"in {option('sheet', rivals[0])}."
         )
     if others := [other for other in grids if other != title and grids[other].rows]:
-        notes.add(
-            f"Read the sheet {title!r} and skipped {join_names(others)}; to read another, use "
-            f"{option('sheet', others[0])}."
-        )
+        sheets = {"sheet": in_quotes(title), "other": in_quotes(others[0])}
+        notes.add("reading.sheet", skipped=listed(others), **sheets)
     return title, grids[title]
 
 
@@ -103,7 +101,7 @@ def _apply_markup(markup: SheetMarkup, grid: Grid, notes: Notes) -> None:
     rows = dict(zip(grid.lines, grid.rows, strict=True))
     for line, position in markup.percentages:
         if line == 0:
-            notes.add("Some percentages were read as fractions (12% as 0.12).")
+            notes.add("reading.fractions")
         elif not isinstance(cell := cell_at(rows.get(line, []), position), str):
             # The sheet shows 0.765 as 76.5%, which is also what it would write to a CSV file.
             rows[line][position] = stored(float(f"{cell.value('.') * 100:.15g}"), "%")
@@ -111,15 +109,12 @@ def _apply_markup(markup: SheetMarkup, grid: Grid, notes: Notes) -> None:
         if position < len(rows.get(line, [])):
             rows[line][position] = code
     if markup.uncalculated:
-        notes.add(
-            f"Formulas with no saved result, the first in cell {markup.uncalculated}, were read as "
-            "missing; open the workbook in a spreadsheet program and save it."
-        )
+        notes.add("reading.uncalculated", cell=markup.uncalculated)
     if hidden := [line for line in markup.hidden_rows if line in rows]:
-        notes.add(f"Hidden rows were read like any other: {grid.place(*hidden)}.")
+        notes.add("reading.hidden_rows", place=grid.place(*hidden))
     merged = sorted(markup.merged.items())
     if tops := [top for (top, place), bottom in merged if _fill_down(grid, place, top, bottom)]:
-        notes.add(f"Repeated the value of merged cells in each row, from {grid.place(tops[0])}.")
+        notes.add("reading.merged_cells", place=grid.place(tops[0]))
 
 
 def _fill_down(grid: Grid, position: int, top: int, bottom: int) -> bool:

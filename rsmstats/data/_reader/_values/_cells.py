@@ -116,7 +116,7 @@ def _read_text(text: str) -> Number | None:
     match = _NUMBER.fullmatch(text[1:-1] if bracketed else text)
     if match is None:
         return None
-    trailing = "-" * (match["rest"] == "-")
+    trailing = "-" if match["rest"] == "-" else ""
     sign = match["sign"] + match["late_sign"] + trailing + "-" * bracketed
     suffix = "" if trailing else match["rest"]
     if len(sign) > 1 or (suffix and (match["currency"] or not _is_unit(suffix))):

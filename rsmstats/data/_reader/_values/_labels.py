@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
-from rsmstats.data._reader._notes import Notes
+from rsmstats.data._reader._notes import Notes, in_quotes, listed
 from rsmstats.data._reader._values._cells import plain, tidy
 
 # A space between digits stays, since "1 12" and "11 2" are different labels.
@@ -40,8 +39,8 @@ def merge_labels(
         runs = pd.Series(np.array([*keys, ""], dtype=object)[rows])
         apart = set() if case == "ignore" else _distinct_by_case(runs.mask(runs == ""), numbers)
         if apart:
-            shown = join_names(sorted({t for t in labels if _key(t).casefold() in apart}))
-            notes.add_for(name, f"Kept {shown} apart, as the design treats them as levels,")
+            shown = listed(sorted({t for t in labels if _key(t).casefold() in apart}))
+            notes.add_for(name, "reading.labels_apart", labels=shown)
         keys = [key if key.casefold() in apart else key.casefold() for key in keys]
     counts = np.bincount(rows[rows >= 0], minlength=len(keys))
     for members in _alike(keys):
@@ -50,7 +49,9 @@ def merge_labels(
         for index in members:
             labels[index] = label
         if len(variants := sorted({spellings[index] for index in members})) > 1:
-            notes.add_for(name, f"Read {join_names(variants)} as the one label {label!r}")
+            notes.add_for(
+                name, "reading.labels_merged", variants=listed(variants), label=in_quotes(label)
+            )
     return labels
 
 

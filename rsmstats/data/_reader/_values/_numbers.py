@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rsmstats._base._typing import Array
-from rsmstats.data._reader._notes import Notes
+from rsmstats.data._reader._notes import Notes, in_quotes
 from rsmstats.data._reader._values._cells import (
     Cell,
     Number,
@@ -159,7 +159,7 @@ def convert(
     """
     if column.shortcut and column.marks <= {mark}:
         if "," in column.marks:
-            notes.add_for(column.name, "Read decimal commas")
+            notes.add_for(column.name, "reading.decimal_commas")
         return column.shortcut[0], np.zeros(len(column.cells), dtype=bool)
     numbers = [None if n and strict and n.mark not in (None, mark) else n for n in column.numbers]
     numbers = _drop_odd_units(_drop_doubtful_brackets(numbers, mark), mark)
@@ -167,12 +167,13 @@ def convert(
     stray = np.zeros(len(numbers), dtype=bool)
     for index, (cell, number) in enumerate(zip(column.cells, numbers, strict=True)):
         if number:
-            for action in _actions(cell, number, mark):
-                notes.add_for(column.name, action)
+            for code in _reinterpreted(cell, number, mark):
+                unit = {"unit": in_quotes(number.unit)} if code == "reading.unit" else {}
+                notes.add_for(column.name, code, **unit)
         elif not is_gap(cell):
             stray[index] = True
         elif cell not in USUAL_GAPS:
-            notes.add_for(column.name, f"Read {quote(cell)} as missing")
+            notes.add_for(column.name, "reading.missing", text=quote(cell))
     return values, stray
 
 
@@ -199,24 +200,24 @@ def _drop_odd_units(numbers: list[Number | None], mark: str) -> list[Number | No
     return [None if n and n.value(mark) and n.unit != usual else n for n in numbers]
 
 
-def _actions(cell: Cell, number: Number, mark: str) -> Iterable[str]:
-    """Say how reading `cell` went beyond reading a plain number."""
+def _reinterpreted(cell: Cell, number: Number, mark: str) -> Iterable[str]:
+    """Yield a code for each way in which reading `cell` went beyond reading a plain number."""
     if number.has_spread:
-        yield "Read the value before '±' and left out the spread"
+        yield "reading.spread"
     if number.unit == "%":
-        yield "Read percentages as shown (12% as 12)"
+        yield "reading.percentages"
     elif number.unit:
-        yield f"Dropped the unit {number.unit!r}"
+        yield "reading.unit"
     if not isinstance(cell, str):
         return
     mark = number.mark or mark
     if mark == "," and "," in number.separators:
-        yield "Read decimal commas"
+        yield "reading.decimal_commas"
     if number.separators.replace(mark, ""):
-        yield "Removed thousands separators"
+        yield "reading.thousands"
     if is_sign(cell):
-        yield "Read '-' and '+' as -1 and +1"
+        yield "reading.signs"
     elif number.bracketed or cell.endswith("-"):
-        yield "Read brackets or a trailing minus sign as negative"
+        yield "reading.negatives"
     elif plain(cell) != cell:
-        yield "Read typographic signs or digits as plain ones"
+        yield "reading.typography"

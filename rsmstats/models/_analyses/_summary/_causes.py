@@ -182,13 +182,20 @@ def _blame_shared_runs(
         runs = np.flatnonzero(fit.runs.numbers.isin(rows))
         with contextlib.suppress(RSMError):
             found = _diagnostics.influence(fit)
-            if len(runs) == len(rows) and t_pvalue(found.studentized[runs], found.df).max() < LEVEL:
+            if len(runs) == len(rows) and _in_doubt(fit, found, runs):
                 cause = checks.outlier_note(fit, found, runs)
                 tried = _explained_by_runs(fit, [*doubts, cause], cause, runs)
                 outliers = [each for each in tried if each.code == "run.outlier"]
                 if len(outliers) == 1 and outliers[0].covers:
                     return tried
     return notes
+
+
+def _in_doubt(fit: Estimator, found: _diagnostics.Influence, runs: Array) -> bool:
+    """Tell whether each run has a significant residual, or is the replicate of an outlier."""
+    points = fit.runs.replicates
+    paired = np.isin(points[runs], points[found.outlier | found.influential])
+    return bool((paired | (t_pvalue(found.studentized[runs], found.df) < LEVEL)).all())
 
 
 def _blame_scale(fitted: Fitted, notes: list[Note]) -> list[Note]:

@@ -20,7 +20,8 @@ def which_factors(fit: Estimator, alpha: float = LEVEL) -> Iterator[Note | Table
     """Name the factors, covariates and categorical columns on which the response depends."""
     if fit.df_resid == 0 and not fit.has_error:
         page = lenth(fit, alpha).summary()
-        yield from (*page.tables, *page.notes)
+        yield from page.tables
+        yield from page.notes
         return
     # A factor that a reduction dropped is among those that do not matter.
     spec, components = fit.candidates or fit.spec, set()
@@ -30,7 +31,8 @@ def which_factors(fit: Estimator, alpha: float = LEVEL) -> Iterator[Note | Table
     names = [*spec.factors, *spec.roles.covariates, *spec.levels]
     if not (names := [n for n in names if n not in components and n not in spec.roles.blocks]):
         return
-    verdicts, response = _verdicts(fit, names, alpha), fit.response.label
+    overall, response = _model_pvalue(fit), fit.response.label
+    verdicts = _verdicts(fit, names, alpha, protected=not overall >= alpha)
     clear, doubtful, others, unknown = (
         [name for name in names if verdicts[name] == verdict]
         for verdict in ("clear", "doubtful", "none", "untested")
@@ -38,7 +40,7 @@ def which_factors(fit: Estimator, alpha: float = LEVEL) -> Iterator[Note | Table
     values = {"alpha": alpha, "doubtful": doubtful}
     if clear:
         yield note("factors.significant", response, factors=clear, others=others, **values)
-    elif not (components or unknown or fit.candidates) and _model_pvalue(fit) < alpha:
+    elif not (components or unknown or fit.candidates) and overall < alpha:
         yield note("factors.together", response, **values)
     elif tested := [*doubtful, *others]:
         rest = [*unknown, *sorted(components)]
@@ -47,14 +49,16 @@ def which_factors(fit: Estimator, alpha: float = LEVEL) -> Iterator[Note | Table
         yield note("factors.untested", response, factors=unknown)
 
 
-def _verdicts(fit: Estimator, names: list[str], alpha: float) -> dict[str, str]:
+def _verdicts(fit: Estimator, names: list[str], alpha: float, protected: bool) -> dict[str, str]:
     """Judge each column by all its terms together, and by each alone with Bonferroni's bound.
 
     The first finds a factor whose terms are correlated; the second, one that acts through a single
-    term of many.
+    term of many. If the model as a whole is not significant, nothing has `protected` these tests
+    against their number, and the level is shared among the columns.
     """
     contrasts, verdicts = term_contrasts(fit), {}
     pvalues = {label: _pvalue(fit, rows) for label, rows in contrasts.items()}
+    level = alpha if protected else alpha / len(names)
     for name in names:
         own = [
             term.label
@@ -63,12 +67,10 @@ def _verdicts(fit: Estimator, names: list[str], alpha: float) -> dict[str, str]:
         ]
         known = [pvalues[label] for label in own if not np.isnan(pvalues[label])]
         least = min(known, default=1.0)
-        if known and (
-            least * len(known) < alpha
-            or (len(own) > 1 and _pvalue(fit, np.vstack([contrasts[t] for t in own])) < alpha)
-        ):
+        joint = _pvalue(fit, np.vstack([contrasts[t] for t in own])) if len(own) > 1 else least
+        if known and (least * len(known) < level or joint < level):
             verdicts[name] = "clear"
-        elif least < alpha:
+        elif least < alpha or joint < alpha:
             verdicts[name] = "doubtful"
         else:
             verdicts[name] = "untested" if len(known) < len(own) else "none"

@@ -42,7 +42,8 @@ def _stationary_point(fit: Estimator) -> Iterator[Note | Table]:
         yield note("shape.distant", fit.response.label, times=times)
     else:
         page = found.summary()
-        yield from (*page.tables, *page.notes)
+        yield from page.tables
+        yield from page.notes
 
 
 def _remoteness(fit: Estimator, found: Canonical) -> float:

@@ -24,21 +24,21 @@ def family_caution(fit: Estimator) -> Note | None:
     y, name = fit.y, fit.response.label
     if isinstance(fit, OwnRunLaw) or fit.response.column is None or y.min() < 0:
         return None
-    whole = is_whole(y)
+    whole, grouped = is_whole(y), bool(fit.runs.options.groups)
     if whole and y.max() == 1:
-        return note("family.binary", name)
+        return note("family.binary", name, grouped=grouped)
     if whole and np.median(y) <= _SMALL_COUNT and y.min() < _SMALL_COUNT / 2:
-        return note("family.counts", name, predicted=None)
+        return note("family.counts", name, grouped=grouped, predicted=None)
     top = 1 if y.max() <= 1 else 100
     if y.max() > top and not whole:
         return None
     values, slack = _predictions(fit), 1e-6 * np.ptp(y)
     near_top = top - _NEAR_BOUND * top / 100 <= y.max() <= top
     if values.max() > top + slack and near_top:
-        return note("family.proportions", name, predicted=float(values.max()))
+        return note("family.proportions", name, grouped=grouped, predicted=float(values.max()))
     if values.min() < -slack and (top == 1 or whole or near_top):
         code = "family.counts" if whole else "family.proportions"
-        return note(code, name, predicted=float(values.min()))
+        return note(code, name, grouped=grouped, predicted=float(values.min()))
     return None
 
 
