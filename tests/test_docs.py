@@ -7,6 +7,7 @@ import pytest
 
 import rsmstats as rsm
 from tests.benchmarks.__main__ import PAGE, without_thresholds
+from tests.manual import codes
 from tests.manual.pages import EXAMPLE, PAGES, ROOT, name_of, run_page, same_output
 from tests.public_api import lines
 
@@ -51,6 +52,12 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_list_of_codes_is_that_of_the_catalogue():
+    assert codes.PAGE.read_text("utf-8") == codes.page(), (
+        "run: python -m tests.manual docs/codes.md"
+    )
 
 
 def test_the_gallery_shows_every_plot():

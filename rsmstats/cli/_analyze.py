@@ -10,6 +10,13 @@ from rsmstats.errors import RSMError
 
 if TYPE_CHECKING:
     from rsmstats.models._interface import Fits
+    from rsmstats.reporting._sections._opening import Opening
+    from rsmstats.summary import Summary
+
+#: The exit status under ``--fail-on``. Python takes 1 for a crash, and 2 is a mistake in the input.
+CAUTIONED = 3
+# The catalogue's severities. To import them would load pandas for a mere --help.
+_SEVERITIES = ("minor", "major", "critical")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -41,6 +48,12 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--save", metavar="FILE", help="save the fitted model as JSON, for rsmstats predict")
     add("--json", action="store_true", help="print JSON instead of text")
+    add(
+        "--fail-on",
+        metavar="SEVERITY",
+        choices=_SEVERITIES,
+        help=f"exit with {CAUTIONED} after a caution this grave or graver: {', '.join(_SEVERITIES)}",
+    )
 
     _model_flags.add_arguments(parser)
     _goal_flags.add_arguments(parser)
@@ -55,6 +68,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Analyse the file, then save and print the results."""
+    from rsmstats.reporting._sections._opening import Opening
+
     _check_outputs(args)
     fits = _fit(args)
     results = [fits, *_goal_flags.solve(args, fits)]
@@ -66,7 +81,33 @@ def run(args: argparse.Namespace) -> None:
         report = Report(*results)
         for path in args.report or ():
             report.save(path)
-    print(report.as_json() if args.json else "\n\n".join(map(repr, results)))
+    pages = [result.summary() for result in results]
+    opening = Opening(list(zip(results, pages, strict=True)), alpha=0.05)
+    failing = _SEVERITIES[_SEVERITIES.index(args.fail_on) :] if args.fail_on else ()
+    if any(note.severity in failing for note in opening.cautions):
+        args.status = CAUTIONED  # set before printing, which a closed pipe may cut short
+    print(report.as_json() if args.json else _text(pages, opening))
+
+
+def _text(pages: "list[Summary]", opening: "Opening") -> str:
+    """Return the evidence, then what is only to be noted, and last the answer and the cautions."""
+    from rsmstats.summary import Summary
+    from rsmstats.summary._blocks import Bullets
+    from rsmstats.summary._phrase import COMMAND
+    from rsmstats.summary._render import PlainText
+    from rsmstats.summary._summary import section
+
+    def evidence(page: Summary) -> Summary:
+        parts = [evidence(part) if isinstance(part, Summary) else part for part in page.parts]
+        return Summary(page.title, parts, findings=page.findings)
+
+    cautions = section("Cautions", [Bullets(opening.cautions)])
+    closing = [
+        section("Notes", [Bullets(opening.facts)]),
+        section("Answer", [*opening.answer, cautions if opening.cautions else "No cautions."]),
+    ]
+    shown = [*map(evidence, pages), *(each for each in closing if each.parts)]
+    return "\n\n".join(each._render(PlainText(COMMAND)) for each in shown)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:

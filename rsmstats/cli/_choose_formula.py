@@ -1,7 +1,6 @@
 """The formula for a table that came without one."""
 
 import textwrap
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from rsmstats.cli._table_roles import (
     find_roles,
     set_values,
 )
+from rsmstats._base._muting import muted
 from rsmstats.data._columns import numeric_column
 from rsmstats.designs._run_sheet import WHOLE_PLOT
 from rsmstats.errors import NotEstimableError, RSMWarning
@@ -143,8 +143,7 @@ def _is_supported(choice: Choice, data: pd.DataFrame, spare: int) -> bool:
     if options.pop("select", None) and "SO(" in formula:
         formula, spare = f"{formula} - {_macro('TWI', list(map(quoted, choice.roles.factors)))}", 0
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RSMWarning)  # the final fit gives them
+        with muted(RSMWarning):  # the final fit gives them
             fits = fit_multi(formula, data, **options)
     except NotEstimableError:
         return False

@@ -19,6 +19,7 @@ def build_parser() -> argparse.ArgumentParser:
         prog="rsmstats", description="Design and analyse response surface experiments."
     )
     parser.add_argument("--version", action="version", version=f"rsmstats {__version__}")
+    parser.set_defaults(status=0)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in (_analyze, _predict, _design_command, _example):
         command.add_parser(subparsers)
@@ -39,7 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 on success, 2 for a mistake in the input.
+        The exit status: 0 on success, 2 for a mistake in the input, and 3 for a caution under
+        ``--fail-on``.
 
     Examples
     --------
@@ -63,14 +65,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             args.run(args)
         sys.stdout.flush()
     except RSMError as error:
-        print(f"rsmstats: error: {error}", file=sys.stderr)
+        _tell("error", error)
         return 2
     except BrokenPipeError:
         # The reader, such as `head`, has left. This stops Python's last flush from failing too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return 130
-    return 0
+    return int(args.status)
 
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -86,4 +88,11 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"rsmstats: warning: {message}", file=sys.stderr)
+    _tell("warning", message if isinstance(message, Warning) else Warning(message))
+
+
+def _tell(kind: str, problem: Exception) -> None:
+    """Print an error or a warning, with flags in place of Python where it has them."""
+    from rsmstats.summary._phrase import COMMAND, reason, say
+
+    print(f"rsmstats: {kind}: {say(reason(problem), COMMAND)}", file=sys.stderr)

@@ -1,6 +1,7 @@
 """A fitted model, seen from one point: what every plot of a surface starts from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,16 +10,17 @@ import pandas as pd
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._constraints import Constraint, limit_label
 from rsmstats.geometry._region_limits import EDGE
 from rsmstats.models import Canonical, MultiSurface, Surface
-from rsmstats.models._interface import Fits, adopted, as_multi, predictor_of
+from rsmstats.models._interface import Fits, adopted, as_multi, predictor_of, typeset_labels
 from rsmstats.optimum import DesignSpace
 from rsmstats.optimum._fitted_responses import AnyModel, as_model
 from rsmstats.optimum._optimum_result import Optimum
 from rsmstats.optimum._responses import Optimizable
-from rsmstats.summary._format import number, setting
-from rsmstats.summary._wording import Wording
+from rsmstats.summary._format import setting
+from rsmstats.summary._phrase import Voice, say
+from rsmstats.summary._result import Result
 
 #: What a plot of a surface takes: fits, a robust model, or an optimum in place of its model.
 Plottable: TypeAlias = AnyModel | Optimum
@@ -148,7 +150,12 @@ class Scene:
 
     def typeset(self, text: str) -> str:
         """Write a response, a term or a constraint as a reader would: ``ln cost``."""
-        return Wording(self.runs).name(text)
+        return say(text, self.voice)
+
+    @cached_property
+    def voice(self) -> Voice:
+        """How a report words the labels of this model and its optimum."""
+        return report_voice(self.model._fits.values(), [self._solved, self.optimum])
 
     def response(self, name: str | None) -> str:
         """Return the response that is meant, which needs no naming if there is only one."""
@@ -314,8 +321,8 @@ def constraints_of(optimum: Any) -> list[Constraint]:
     for name, desirability in (getattr(optimum, "_desirability", None) or {}).items():
         for sense, bound in ((">=", desirability.low), ("<=", desirability.high)):
             if desirability(np.array([bound]))[0] == 0:
-                text = f"{name} {sense} {number(bound, 10)}"
-                constraints.append(Constraint({name: 1.0}, sense, bound, text))
+                label = limit_label(name, sense, bound)
+                constraints.append(Constraint({name: 1.0}, sense, bound, label))
     return constraints
 
 
@@ -347,9 +354,16 @@ def settings_name(best: Optimum) -> str:
     return "recommended settings" if best.supported else "best fitted settings"
 
 
+def report_voice(fits: Iterable[Surface], results: Iterable[object] = ()) -> Voice:
+    """Return the voice that typesets the fits' terms, and the results' goals and limits."""
+    names = {label: shown for fit in fits for label, shown in typeset_labels(fit).items()}
+    labels = [label for each in results if isinstance(each, Result) for label in each._labels()]
+    return Voice("report", names | {label: say(label, Voice("report", names)) for label in labels})
+
+
 def typeset(fit: Surface, label: str) -> str:
     """Write a fit's response or term as a reader would."""
-    return Wording(predictor_of(fit).runs.variables).name(label)
+    return say(label, report_voice([fit]))
 
 
 def one_surface(fit: Fits, response: str | None) -> Surface:

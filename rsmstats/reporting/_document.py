@@ -1,35 +1,16 @@
-"""What a report is made of, whatever its format. All text here is raw."""
+"""From summaries to the blocks of a report, and what each format leaves out."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
 
 from rsmstats.errors import RSMError
-from rsmstats.summary import Summary, Table
+from rsmstats.summary import Note, Summary, Table
+from rsmstats.summary._blocks import Picture, Text
+from rsmstats.summary._phrase import joined, phrase, reason
+from rsmstats.summary._summary import Block, section
 
 #: The most rows of a listing that a page shows.
 MOST_ROWS = 200
-
-
-@dataclass(frozen=True, eq=False)
-class Text:
-    """A paragraph.
-
-    `kind` is "plain", "lead", "equation", "caution", "unavailable"
-    or "reference".
-    """
-
-    text: str
-    kind: str = "plain"
-    #: In an equation, what stands for each long name.
-    symbols: Mapping[str, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, eq=False)
-class Bullets:
-    """A list of sentences."""
-
-    items: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,86 +34,30 @@ class Listing(Table):
         return replace(self, frame=self.frame.head(MOST_ROWS), note=f"{self.note} {note}".strip())
 
 
-@dataclass(frozen=True, eq=False)
-class Picture:
-    """A figure, drawn only when a format needs it. `draw` takes ``ax``.
-
-    `live` builds the data of an interactive profiler, which replaces the figure in HTML.
-    """
-
-    caption: str
-    draw: Callable[..., Any]
-    live: Callable[[], dict[str, Any]] | None = None
-    number: int = 0
-    #: Rewords the reason why it cannot be drawn, which is known only once that is tried.
-    reword: Callable[[str], str] = str
-
-    @property
-    def numbered(self) -> str:
-        """The caption, after the figure's number."""
-        return f"Figure {self.number}. {self.caption}"
-
-
-Block: TypeAlias = "Text | Bullets | Table | Picture | Section"
-
-
-@dataclass(frozen=True, eq=False)
-class Section:
-    """A heading and what follows it. `kind` is a hint for styling."""
-
-    title: str
-    blocks: tuple[Block, ...]
-    kind: str = ""
-
-    def leaves(self) -> Iterator[Block]:
-        """Yield every block other than a section, in the order of reading."""
-        for block in self.blocks:
-            yield from block.leaves() if isinstance(block, Section) else [block]
-
-    def mapped(self, change: Callable[[Block], "Block | None"]) -> "Section":
-        """Change or drop each block other than a section, and drop sections left empty."""
-        blocks = (b.mapped(change) if isinstance(b, Section) else change(b) for b in self.blocks)
-        return section(self.title, blocks, self.kind)
-
-    def summary(self) -> Summary:
-        """Return the same content without figures."""
-        parts: list[Table | str | Summary] = []
-        for block in self.blocks:
-            if isinstance(block, Section):
-                parts.append(block.summary())
-            elif isinstance(block, Bullets):
-                parts += block.items
-            elif not isinstance(block, Picture):
-                parts.append(block.text if isinstance(block, Text) else block)
-        return Summary(self.title, parts)
-
-
-def section(title: str, blocks: Iterable["Block | None"], kind: str = "") -> Section:
-    """Make a section of the blocks that hold something."""
-    kept = (
-        block
-        for block in blocks
-        if block is not None
-        and not (isinstance(block, Section) and not block.blocks)
-        and not (isinstance(block, Bullets) and not block.items)
-    )
-    return Section(title, tuple(kept), kind)
-
-
 def blocks_of(summary: Summary) -> list[Block]:
-    """Return a summary's findings, its parts and then its cautions."""
-    blocks: list[Block] = [Text(" ".join(summary.findings))] if summary.findings else []
+    """Return a summary's findings, its parts, and then its facts and cautions."""
+    blocks: list[Block] = [Text(joined(summary.findings))] if summary.findings else []
     for part in summary.parts:
         if isinstance(part, Summary):
             blocks.append(section(part.title, blocks_of(part)))
         else:
             blocks.append(part if isinstance(part, Table) else Text(part))
-    return blocks + [Text(caution, "caution") for caution in summary.cautions]
+    return [*blocks, *paragraphs([*summary.facts, *summary.cautions])]
 
 
-def unavailable(what: str, reason: RSMError) -> Text:
-    """Stand in for an analysis that the data cannot support."""
-    return Text(f"{what} is not available. {reason}", "unavailable")
+def paragraphs(notes: Iterable[Note]) -> Iterator[Text]:
+    """Give each note a paragraph in the style of its kind."""
+    for note in notes:
+        if note.kind == "caution":
+            yield Text(note, "caution")
+        else:
+            yield Text(note, "unavailable" if note.kind == "untested" else "plain")
+
+
+def unavailable(what: str, error: RSMError | str) -> Text:
+    """Stand in for an exhibit that the data cannot support."""
+    why = error if isinstance(error, str) else reason(error)
+    return Text(phrase("{what} is not available. {why}", what=what, why=why), "unavailable")
 
 
 def for_print(block: Block) -> "Block | None":

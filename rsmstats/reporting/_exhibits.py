@@ -8,10 +8,9 @@ from numbers import Integral
 
 from rsmstats._base._checks import join_words
 from rsmstats.errors import RSMError
-from rsmstats.reporting._document import Section
 from rsmstats.reporting._writers._docx import word_document
 from rsmstats.reporting._writers._xlsx import workbook
-from rsmstats.summary import Table
+from rsmstats.summary import Summary, Table
 from rsmstats.summary._latex import Latex
 from rsmstats.summary._render import Html, Markdown
 
@@ -37,9 +36,9 @@ def table_file(table: Table, kind: str) -> bytes:
     """Return a file that holds a whole table, without its number in the report."""
     table = replace(table, _number=0)
     if kind == ".docx":
-        return word_document(Section("", (table,)))
+        return word_document(Summary("", [table]))
     if kind == ".xlsx":
-        return workbook(Section("", (Section("", (table,)),)))
+        return workbook(Summary("", [Summary("", [table])]))
     if kind == ".csv":
         return _csv(table)
     if kind == ".html":

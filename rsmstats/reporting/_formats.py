@@ -10,8 +10,9 @@ from pathlib import Path
 from rsmstats._base._checks import join_words
 from rsmstats._base._files import write_atomically
 from rsmstats.errors import RSMError
-from rsmstats.reporting._document import Section, for_print
+from rsmstats.reporting._document import for_print
 from rsmstats.reporting._writers._pages import LatexPage, MarkdownPage
+from rsmstats.summary import Summary
 
 FIGURE_FORMATS = (".png", ".tiff", ".pdf", ".svg")
 TABLE_FORMATS = (".docx", ".xlsx", ".csv", ".html", ".md", ".tex")
@@ -37,7 +38,7 @@ def check_path(
     return kind
 
 
-def save_with_figures(document: Section, target: Path, kind: str, overwrite: bool) -> Path:
+def save_with_figures(document: Summary, target: Path, kind: str, overwrite: bool) -> Path:
     """Write Markdown or LaTeX, with the figures in a folder beside it.
 
     New figures are written first and old ones removed last, so that a failure leaves an earlier
@@ -45,7 +46,7 @@ def save_with_figures(document: Section, target: Path, kind: str, overwrite: boo
     """
     folder = target.with_name(_folder_name(target.stem))
     page = (MarkdownPage if kind == ".md" else LatexPage)(folder.name)
-    content = page.write(document.mapped(for_print)).encode()
+    content = page.write(document._mapped(for_print)).encode()
     own = re.compile(rf"figure-\d+-[0-9a-f]{{8}}\.{page.image_kind}")
     earlier = set(filter(own.fullmatch, os.listdir(folder))) if folder.is_dir() else set()
     unused = page.files.keys() - earlier

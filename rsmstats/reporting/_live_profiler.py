@@ -17,7 +17,6 @@ from rsmstats.models._interface import Response, TermInfo
 from rsmstats.optimum import DesignSpace
 from rsmstats.plots._scene import Scene
 from rsmstats.summary._format import percent
-from rsmstats.summary._wording import Wording
 
 #: The most numbers that the page may hold for its script: about 3 MB.
 _MOST_NUMBERS = 150_000
@@ -104,7 +103,7 @@ def _listed(value: Any) -> Any:
 def _scale(scene: Scene, name: str) -> dict[str, Any]:
     """Describe the way from the linear predictor to a response, and what its values mean."""
     response = scene.predictor.responses[name]
-    data: dict[str, Any] = {"units": Wording(scene.runs).sentences(response.units)}
+    data: dict[str, Any] = {"units": scene.typeset(response.units)}
     if response.normal:
         return data
     note = "this page gives no interval for a new run"

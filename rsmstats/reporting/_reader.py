@@ -6,18 +6,22 @@ Tables keep their labels and their unrounded values. Only the way that they are 
 import itertools
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.reporting._document import Block, Bullets, Listing, Picture, Section, Text
+from rsmstats.reporting._document import Listing
 from rsmstats.reporting._sections._paper_tables import MEASURES
-from rsmstats.summary import Table
-from rsmstats.summary._wording import Wording
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._blocks import Bullets, Picture, Text
+from rsmstats.summary._phrase import Voice, say
+from rsmstats.summary._summary import Block, section
 
 #: Columns' names in words.
 _HEADERS = MEASURES | {
+    "R-squared": "R²",
     "coef": "coefficient",
     "se": "standard error",
     "pvalue": "p-value",
@@ -75,36 +79,30 @@ _EVEN = ("sum_sq", "mean_sq", "fitted", "residual")
 
 
 class Reader:
-    """Edits one document, in which the analyst's `names` and `own` texts stay as they are."""
+    """Words one document in a `voice`. Columns with the analyst's own `names` keep their digits."""
 
-    def __init__(self, names: Collection[str], own: Collection[str]) -> None:
-        self.words, self._names = Wording(names, own), names
+    def __init__(self, voice: Voice, names: Collection[str]) -> None:
+        self._voice, self._names = voice, names
         self._tables, self._figures = itertools.count(1), itertools.count(1)
 
     def edit(self, block: Block) -> Block:
         """Return a block as it is to be read."""
-        if isinstance(block, Section):
-            blocks = tuple(map(self.edit, block.blocks))
-            return replace(block, title=self.words.name(block.title), blocks=blocks)
+        words = partial(say, voice=self._voice)
+        if isinstance(block, Summary):
+            return section(words(block.title), map(self.edit, block._blocks), block._kind)
         if isinstance(block, Bullets):
-            return Bullets(tuple(map(self.words.sentences, block.items)))
+            return Bullets(tuple(map(words, block.items)))
         if isinstance(block, Picture):
-            caption, number = self.words.name(block.caption), next(self._figures)
-            return replace(block, caption=caption, number=number, reword=self.words.sentences)
-        if isinstance(block, Text) and block.kind == "equation":
-            return replace(block, text=self.words.equation(block.text, block.symbols))
-        if isinstance(block, Text):
-            return replace(block, text=self.words.sentences(block.text))
-        return self._table(block)
+            caption, number = words(block.caption), next(self._figures)
+            return replace(block, caption=caption, number=number, voice=self._voice)
+        if isinstance(block, Table):
+            return self._table(replace(block, title=words(block.title), note=words(block.note)))
+        assert isinstance(block, Text)
+        return replace(block, text=words(block.text))
 
     def _table(self, table: Table) -> Table:
-        printed = not (isinstance(table, Listing) and table.detail)
-        table = replace(
-            table,
-            title=self.words.name(table.title),
-            note=self.words.sentences(table.note),
-            _number=next(self._tables) if printed else 0,
-        )
+        if not (isinstance(table, Listing) and table.detail):
+            table = replace(table, _number=next(self._tables))
         if table._exact:
             return table
         columns = [name for name in table.frame if name not in self._names]
@@ -116,7 +114,7 @@ class Reader:
             _headers=headers | {**table._headers},
             _errors={n: errors[word] for n in columns if (word := MEASURES.get(n, n)) in errors}
             | {**table._errors},
-            _typeset=self.words.name,
+            _voice=self._voice,
         )
 
 

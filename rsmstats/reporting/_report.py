@@ -8,33 +8,32 @@ from typing import Any
 
 import pandas as pd
 
-from rsmstats._base._checks import check_alpha, check_positive, join_words
+from rsmstats._base._checks import check_alpha, check_positive
 from rsmstats._base._files import write_atomically
 from rsmstats.errors import RSMError
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import adopted
-from rsmstats.reporting._document import (
-    Listing,
-    Picture,
-    for_print,
-    section,
-    without_pictures,
-)
+from rsmstats.plots._scene import report_voice
+from rsmstats.reporting._document import Listing, for_print, without_pictures
 from rsmstats.reporting._exhibits import position_of, table_file
 from rsmstats.reporting._formats import FIGURE_FORMATS, TABLE_FORMATS, check_path, save_with_figures
 from rsmstats.reporting._reader import Reader
-from rsmstats.reporting._sections._fit_sections import Fitted, fit_sections, study_fits
+from rsmstats.reporting._sections._fit_sections import Fitted, fit_sections
 from rsmstats.reporting._sections._methods_section import methods, versions
 from rsmstats.reporting._sections._opening import Opening
 from rsmstats.reporting._sections._result_sections import result_section
 from rsmstats.reporting._writers._docx import word_document
 from rsmstats.reporting._writers._figures import PRINT_DPI, render
 from rsmstats.reporting._writers._html import HtmlPage
-from rsmstats.reporting._writers._json import block_data, plain
+from rsmstats.reporting._writers._json import block_data, note_data, plain
 from rsmstats.reporting._writers._xlsx import workbook
 from rsmstats.search import Study
 from rsmstats.summary import Summary, Table
+from rsmstats.summary._blocks import Picture
+from rsmstats.summary._note import voiced
+from rsmstats.summary._phrase import Voice, phrase, say
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import section
 
 #: Lettering is illegible below the first, and a figure outgrows memory far above the second.
 _DPI_RANGE = (50, 1200)
@@ -62,8 +61,10 @@ class Report(Result):
     Attributes
     ----------
     title : str
-    findings, cautions : tuple of str
-        The sentences of the opening section.
+    findings, cautions : tuple of Note
+        Those of all the results, weighed together and worded as in the report.
+    facts, notes : tuple of Note
+        What calls for no action or could not be checked; and all three kinds together.
     tables, figures : tuple of str
         The captions, with the numbers that `save_table` and `save_figure` take.
 
@@ -81,28 +82,24 @@ class Report(Result):
         if not given:
             raise RSMError("A report needs at least one result, such as a fit.")
         self._results = [each for each in given if isinstance(each, Result)]
-        groups = study_fits(self._results, alpha)
-        others = [
-            (each, _summary_of(each))
-            for each in given
-            if not isinstance(each, Surface | MultiSurface | str)
-        ]
-        opening = Opening(groups, others, alpha)
-        reader = Reader(_own_names(groups, given), set(_own_texts([title, *given])))
-        self.findings = tuple(map(reader.words.sentences, opening.findings))
-        self.cautions = tuple(map(reader.words.sentences, opening.cautions))
-        self.title = reader.words.name(
-            _default_title(groups, others) if title is None else str(title)
-        )
+        opening = Opening([(each, _summary_of(each)) for each in given], alpha)
+        groups, others = opening.groups, opening.others
+        voice = _voice(groups, self._results)
+        self.findings = tuple(voiced(note, voice) for note in opening.findings)
+        self.cautions = tuple(voiced(note, voice) for note in opening.cautions)
+        self.facts = tuple(voiced(note, voice) for note in opening.facts)
+        self.notes = (*self.findings, *self.cautions, *self.facts)
+        self.title = say(_default_title(groups, others), voice) if title is None else str(title)
         sections = [
             opening.section([each for each in given if isinstance(each, str)]),
             *fit_sections(groups, alpha),
             *(result_section(*pair) for pair in others),
             methods(groups, others, alpha),
         ]
+        reader = Reader(voice, _own_names(groups, given))
         self._document = section(self.title, map(reader.edit, sections))
-        self._tables = [each for each in self._document.leaves() if isinstance(each, Table)]
-        self._figures = [each for each in self._document.leaves() if isinstance(each, Picture)]
+        self._tables = [each for each in self._document._leaves() if isinstance(each, Table)]
+        self._figures = [each for each in self._document._leaves() if isinstance(each, Picture)]
         self.tables = tuple(each._caption for each in self._tables)
         self.figures = tuple(each.numbered for each in self._figures)
 
@@ -136,9 +133,9 @@ class Report(Result):
         if kind in (".md", ".tex"):
             return save_with_figures(self._document, Path(path).expanduser(), kind, overwrite)
         if kind == ".xlsx":
-            content = workbook(self._document.mapped(without_pictures))
+            content = workbook(self._document._mapped(without_pictures))
         elif kind == ".docx":
-            content = word_document(self._document.mapped(for_print))
+            content = word_document(self._document._mapped(for_print))
         else:
             content = (self.as_html() if kind == ".html" else self.as_json() + "\n").encode()
         return write_atomically(path, content, overwrite=overwrite)
@@ -226,8 +223,9 @@ class Report(Result):
     def as_json(self) -> str:
         """Return strict JSON, in which a gap or an infinite number is null.
 
-        Its keys are ``title``, ``findings``, ``cautions``, ``results`` (the attributes of each
-        result), ``sections`` (the report's text and tables) and ``versions``.
+        Its keys are ``title``, ``findings``, ``cautions``, ``notes`` (the attributes of each
+        note), ``results`` (those of each result), ``sections`` (the report's text and tables)
+        and ``versions``.
 
         Examples
         --------
@@ -241,8 +239,9 @@ class Report(Result):
             "title": self.title,
             "findings": self.findings,
             "cautions": self.cautions,
+            "notes": list(map(note_data, self.notes)),
             "results": plain(self._results),
-            "sections": block_data(self._document.mapped(without_pictures))["blocks"],
+            "sections": block_data(self._document._mapped(without_pictures))["blocks"],
             "versions": versions(),
         }
         return json.dumps(data, indent=1, allow_nan=False)
@@ -257,7 +256,7 @@ class Report(Result):
         >>> rsm.Report(fit).summary().parts[0].title
         'Findings'
         """
-        return self._document.mapped(without_pictures).mapped(for_print).summary()
+        return self._document._mapped(without_pictures)._mapped(for_print)
 
 
 def _unpacked(results: Iterable[Any]) -> Iterator[Any]:
@@ -276,7 +275,9 @@ def _unpacked(results: Iterable[Any]) -> Iterator[Any]:
             )
 
 
-def _summary_of(result: Any) -> Summary:
+def _summary_of(result: Any) -> Summary | None:
+    if isinstance(result, Surface | MultiSurface | str):  # these have sections of their own
+        return None
     if isinstance(result, pd.DataFrame):
         return Summary("Table", [Listing("", result, _exact=True)])
     if isinstance(result, Table):
@@ -286,7 +287,7 @@ def _summary_of(result: Any) -> Summary:
 
 def _default_title(groups: list[Fitted], others: list[tuple[Any, Summary]]) -> str:
     if names := list(dict.fromkeys(name for group in groups for name in group.fits)):
-        return f"Response surface analysis of {join_words(names, most=5)}"
+        return phrase("Response surface analysis of {names:few}", names=names)
     return others[0][1].title if len(others) == 1 else "Report"
 
 
@@ -301,13 +302,8 @@ def _own_names(groups: list[Fitted], results: list[Any]) -> set[str]:
     return names
 
 
-def _own_texts(given: Iterable[Any]) -> Iterator[str]:
-    """Yield the text that the analyst wrote, which is never reworded."""
-    for each in given:
-        if isinstance(each, str):
-            yield each
-        elif isinstance(each, Table):
-            yield from (each.title, each.note)
-        elif isinstance(each, Summary):
-            yield from (each.title, " ".join(each.findings), *each.findings, *each.cautions)
-            yield from _own_texts(each.parts)
+def _voice(groups: list[Fitted], results: list[Result]) -> Voice:
+    """Return how the labels of the fits and of the other results are typeset."""
+    analyses = [analysis for group in groups for analysis in group.analyses]
+    voice = report_voice([analysis.fit for analysis in analyses], results)
+    return Voice("report", {**voice.names, **{a.name: say(a.name, voice) for a in analyses}})

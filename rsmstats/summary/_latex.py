@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Callable, Iterator, Sequence
 
 from rsmstats.summary import _escape as escape
+from rsmstats.summary._renderer import Renderer
 from rsmstats.summary._table import ShownColumn, Table
 
 #: The characters that fit on a line of a table, and those taken by the gap between columns.
@@ -15,7 +16,7 @@ _WIDEST_HEADER = 13
 UNBROKEN_ROWS = 25
 
 
-class Latex:
+class Latex(Renderer):
     """A LaTeX fragment that needs the booktabs and longtable packages and T1 fonts."""
 
     def heading(self, title: str, level: int) -> str:
@@ -48,8 +49,8 @@ def _breakable(text: str) -> str:
 def _header_lines(column: ShownColumn) -> list[str]:
     words = escape.text(column.header)
     longest = max(map(len, words.split()), default=0)
-    room = min(max(column.width, _WIDEST_HEADER, longest), _WIDEST_TEXT - 8)
-    return textwrap.wrap(words, room, break_on_hyphens=False)
+    width = min(max(column.width, _WIDEST_HEADER, longest), _WIDEST_TEXT - 8)
+    return textwrap.wrap(words, width, break_on_hyphens=False)
 
 
 def _width(column: ShownColumn) -> float:

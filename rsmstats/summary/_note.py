@@ -62,15 +62,18 @@ class Note(Phrase):
     _code: str
     _cases: _Cases
     _covers: tuple["Note", ...]
+    _voice: Voice
 
-    def __new__(cls, code: str, cases: _Cases, covers: Sequence["Note"] = ()) -> Self:
+    def __new__(
+        cls, code: str, cases: _Cases, covers: Sequence["Note"] = (), voice: Voice = PYTHON
+    ) -> Self:
         """Word a code for its subjects."""
-        self = str.__new__(cls, _sentence(CATALOGUE[code], cases, PYTHON))
-        vars(self).update(_code=code, _cases=cases, _covers=tuple(covers), data=None)
+        self = str.__new__(cls, _sentence(CATALOGUE[code], cases, voice))
+        vars(self).update(_code=code, _cases=cases, _covers=tuple(covers), _voice=voice)
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Note, (self._code, self._cases, self._covers)
+        return Note, (self._code, self._cases, self._covers, self._voice)
 
     @property
     def code(self) -> str:
@@ -111,7 +114,7 @@ class Note(Phrase):
         """What to do."""
         entry = CATALOGUE[self._code]
         fields = _fields(entry, self._cases)
-        remedy = Remedy(Phrase(entry.remedy, fields))
+        remedy = Remedy(say(Phrase(entry.remedy, fields), self._voice))
         remedy.python = str(Phrase(entry.python, fields))
         remedy.flag = say(Phrase(entry.flag, fields), Voice("command"))
         return remedy
@@ -148,6 +151,11 @@ def covering(cause: Note, effects: Iterable[Note]) -> Note:
     return Note(cause.code, cause._cases, (*cause.covers, *effects))
 
 
+def voiced(old: Note, voice: Voice) -> Note:
+    """Return a note whose text is worded for another audience."""
+    return Note(old.code, old._cases, [voiced(each, voice) for each in old.covers], voice)
+
+
 def renamed(old: Note, names: Mapping[str, str]) -> Note:
     """Return a note with other names for its subjects, as when a response was fitted twice."""
     cases = {names.get(name, name): values for name, values in old._cases.items()}
@@ -165,7 +173,13 @@ def weighed(notes: Iterable[Note]) -> list[Note]:
     A note goes if another explains it. Cautions and facts with one cause become one.
     """
     single = [part for each in notes for part in _by_subject(each)]
-    distinct = list({_identity(each): each for each in single}.values())
+    covered = {_identity(effect) for each in single for effect in each.covers}
+    first: dict[tuple[Any, ...], Note] = {}
+    for each in single:
+        known = first.get(key := _identity(each))
+        if key not in covered and (known is None or len(each.covers) > len(known.covers)):
+            first[key] = each
+    distinct = list(first.values())
     for cause in sorted(distinct, key=gravity, reverse=True):
         if any(cause is each for each in distinct) and (effects := _explained(cause, distinct)):
             rest = (each for each in distinct if not any(each is gone for gone in effects))

@@ -21,7 +21,6 @@ import string
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from functools import cache
 from numbers import Integral, Real
-from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Self
 
 from rsmstats._base._checks import join_words
@@ -34,27 +33,26 @@ class Voice(NamedTuple):
     """Who reads a text, and how each label of a response, term or limit is typeset for them."""
 
     audience: Literal["python", "command", "report"] = "python"
-    names: Mapping[str, str] = MappingProxyType({})
+    names: Mapping[str, str] = {}
 
 
 PYTHON, COMMAND, REPORT = Voice("python"), Voice("command"), Voice("report")
 
 
 class Phrase(str):
-    """A string that can be worded again. `data` is what a script gets in its place."""
+    """A string that can be worded again. Any `data` are what a script gets in its place."""
 
-    data: Any
-
-    def __new__(cls, template: str, fields: Mapping[str, Any], data: Any = None) -> Self:
-        self = super().__new__(cls, _fill(template, fields, PYTHON))
-        self._template, self._fields, self.data = template, fields, data
-        return self
-
+    _data: Any = None
     _template: str
     _fields: Mapping[str, Any]
 
+    def __new__(cls, template: str, fields: Mapping[str, Any], data: Any = None) -> Self:
+        self = super().__new__(cls, _fill(template, fields, PYTHON))
+        self._template, self._fields, self._data = template, fields, data
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Phrase, (self._template, dict(self._fields), self.data)
+        return Phrase, (self._template, dict(self._fields), self._data)
 
     def _say(self, voice: Voice) -> str:
         return _fill(self._template, self._fields, voice)
@@ -109,13 +107,13 @@ def say(text: str, voice: Voice) -> str:
 
 def reason(error: Exception) -> str:
     """Return an error's message, as the phrase or note that it was raised with."""
-    return error.args[0] if error.args and isinstance(error.args[0], str) else str(error)
+    return error.args[0] if error.args and isinstance(error.args[0], Phrase) else str(error)
 
 
 def as_data(value: Any) -> Any:
     """Return a field's value as a script should get it: plain numbers, strings and containers."""
     if isinstance(value, Phrase):
-        return str(value) if value.data is None else as_data(value.data)
+        return str(value) if value._data is None else as_data(value._data)
     if isinstance(value, str) or value is None:
         return value
     if hasattr(value, "items"):

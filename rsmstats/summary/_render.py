@@ -1,18 +1,21 @@
-"""Text, Markdown and HTML. Each renderer takes raw text and escapes it."""
+"""Text, Markdown and HTML."""
 
 import textwrap
 from collections.abc import Sequence
-from typing import TypeAlias
 
 from rsmstats.summary import _escape as escape
-from rsmstats.summary._latex import Latex
+from rsmstats.summary._phrase import PYTHON, Voice, say
+from rsmstats.summary._renderer import Renderer
 from rsmstats.summary._table import ShownColumn, Table
 
 WIDTH = 88
 
 
-class PlainText:
-    """Plain text for a terminal."""
+class PlainText(Renderer):
+    """Plain text for a terminal, worded for Python or for the command line."""
+
+    def __init__(self, voice: Voice = PYTHON) -> None:
+        self.voice = voice
 
     def heading(self, title: str, level: int) -> str:
         title = escape.text(title)
@@ -20,7 +23,7 @@ class PlainText:
 
     def paragraph(self, text: str, first: str = "", rest: str = "") -> str:
         return textwrap.fill(
-            escape.text(text),
+            escape.text(say(text, self.voice)),
             WIDTH,
             initial_indent=first,
             subsequent_indent=rest,
@@ -47,7 +50,7 @@ class PlainText:
         return [text.rjust(width) if column.right else text.ljust(width) for text in cells]
 
 
-class Markdown:
+class Markdown(Renderer):
     """CommonMark with pipe tables."""
 
     def heading(self, title: str, level: int) -> str:
@@ -76,7 +79,7 @@ class Markdown:
         return "\n\n".join(filter(None, blocks))
 
 
-class Html:
+class Html(Renderer):
     """An HTML fragment."""
 
     def heading(self, title: str, level: int) -> str:
@@ -108,10 +111,7 @@ class Html:
         for text, pad in zip(column.cells, column.pads, strict=True):
             content = escape.html(text)
             if pad:  # a margin, unlike spaces, is not copied with the number
-                room = len(pad) - pad.count(".") / 2
-                content = f'<span style="margin-right:{room:g}ch">{content}</span>'
+                margin = len(pad) - pad.count(".") / 2
+                content = f'<span style="margin-right:{margin:g}ch">{content}</span>'
             cells.append(f"<td {side}>{content}</td>")
         return cells
-
-
-Renderer: TypeAlias = PlainText | Markdown | Html | Latex

@@ -1,11 +1,16 @@
-"""The summary that every result gives."""
+"""The summary that every result gives. It is also the tree of which a report is made."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeAlias
 
+from rsmstats.summary._blocks import Bullets, Picture, Text
 from rsmstats.summary._latex import Latex
 from rsmstats.summary._note import Note, as_note, weighed
-from rsmstats.summary._render import Html, Markdown, PlainText, Renderer
+from rsmstats.summary._render import Html, Markdown, PlainText
+from rsmstats.summary._renderer import Renderer
 from rsmstats.summary._table import Table
+
+Block: TypeAlias = "Table | str | Summary | Text | Bullets | Picture"
 
 
 class Summary:
@@ -41,6 +46,10 @@ class Summary:
     ('Yield rose by 5%.',)
     """
 
+    #: In a report: a hint for styling, and the parts with their styles and figures.
+    _kind = ""
+    _styled: "tuple[Block, ...] | None" = None
+
     def __init__(
         self,
         title: str,
@@ -73,6 +82,10 @@ class Summary:
     def notes(self) -> tuple[Note, ...]:
         """The findings, the cautions and the facts."""
         return (*self.findings, *self.cautions, *self.facts)
+
+    @property
+    def _blocks(self) -> "tuple[Block, ...]":
+        return self.parts if self._styled is None else self._styled
 
     @property
     def tables(self) -> list[Table]:
@@ -129,31 +142,51 @@ class Summary:
         return self._render(Latex())
 
     def _render(self, renderer: Renderer, level: int = 1) -> str:
-        return "\n\n".join(self._blocks(renderer, level))
+        lists = {"Notes": self.facts, "Findings": self.findings, "Cautions": self.cautions}
+        closing = (section(title, [Bullets(notes)]) for title, notes in lists.items() if notes)
+        body = [
+            block._render(renderer, level + 1)
+            if isinstance(block, Summary)
+            else renderer.block(block)
+            for block in (*self._blocks, *closing)
+        ]
+        return renderer.section(self.title, body, level, self._kind)
 
-    def _blocks(self, renderer: Renderer, level: int) -> Iterator[str]:
-        yield renderer.heading(self.title, level)
-        for part in self.parts:
-            if isinstance(part, Summary):
-                yield from part._blocks(renderer, level + 1)
-            elif isinstance(part, Table):
-                yield renderer.table(part)
-            else:
-                yield renderer.paragraph(part)
-        for title, items in (
-            ("Notes", self.facts),
-            ("Findings", self.findings),
-            ("Cautions", self.cautions),
-        ):
-            if items:
-                yield renderer.heading(title, level + 1)
-                yield renderer.bullets(items)
+    def _leaves(self) -> "Iterator[Block]":
+        """Yield every block other than a section, in the order of reading."""
+        for block in self._blocks:
+            yield from block._leaves() if isinstance(block, Summary) else [block]
+
+    def _mapped(self, change: "Callable[[Block], Block | None]") -> "Summary":
+        """Change or drop each block other than a section, and drop sections left empty."""
+        blocks = (b._mapped(change) if isinstance(b, Summary) else change(b) for b in self._blocks)
+        return section(self.title, blocks, self._kind)
 
     def __repr__(self) -> str:
         return self.as_text()
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+
+def section(title: str, blocks: "Iterable[Block | None]", kind: str = "") -> Summary:
+    """Make a section of the blocks that hold something. Its `parts` are its text and tables."""
+    kept = tuple(
+        block
+        for block in blocks
+        if block is not None
+        and not (isinstance(block, Summary) and not block._blocks)
+        and not (isinstance(block, Bullets) and not block.items)
+    )
+    parts: list[Table | str | Summary] = []
+    for block in kept:
+        if isinstance(block, Bullets):
+            parts += block.items
+        elif not isinstance(block, Picture):
+            parts.append(block.text if isinstance(block, Text) else block)
+    made = Summary(title, parts)
+    made._kind, made._styled = kind, kept
+    return made
 
 
 #: Make the summary of one of the library's results, from its title, its parts and its notes.

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,6 +11,8 @@ import pandas as pd
 from rsmstats._base._read_only import ReadOnly
 from rsmstats._base._typing import Array
 from rsmstats.summary._format import cell, rounded
+from rsmstats.summary._numbers import powers_of_ten
+from rsmstats.summary._phrase import PYTHON, Voice, say
 
 _DIGITS = 5
 _NUMBER = re.compile(r"[-<]?\d+(\.\d*)?")
@@ -72,8 +74,8 @@ class Table(ReadOnly):
     _headers: Mapping[str, str] = field(default_factory=dict)
     #: For columns that should not have five significant digits, the error of each value.
     _errors: Mapping[str, Array] = field(default_factory=dict)
-    #: Rewrites each heading, label and cell for the reader.
-    _typeset: Callable[[str], str] = str
+    #: How headings, labels and cells are typeset.
+    _voice: Voice = PYTHON
     #: Its place among a report's tables, or 0.
     _number: int = 0
     #: Whether the values are the analyst's own data, which are shown unrounded.
@@ -89,7 +91,7 @@ class Table(ReadOnly):
         if self.index or not columns:
             header = ", ".join(str(name) for name in self.frame.index.names if name is not None)
             labels = self.frame.index.tolist()
-            cells = [self._typeset(_label(each)) for each in labels]
+            cells = [_label(each, self._voice) for each in labels]
             columns.insert(0, ShownColumn(header, labels, cells, False))
         return columns
 
@@ -101,14 +103,19 @@ class Table(ReadOnly):
                 rounded(value, error) if text and error > 0 else text
                 for value, error, text in zip(values, self._errors[name], cells, strict=False)
             ]
-        # Most cells are plain numbers, which need no typesetting.
-        cells = [text if _NUMBER.fullmatch(text) else self._typeset(text) for text in cells]
+        if self._voice.audience == "report":
+            cells = [
+                say(value, self._voice) if isinstance(value, str) else powers_of_ten(text)
+                for value, text in zip(values, cells, strict=True)
+            ]
         right = any(text and not isinstance(v, str) for v, text in zip(values, cells, strict=True))
-        return ShownColumn(self._typeset(self._headers.get(name, name)), values, cells, right)
+        return ShownColumn(say(self._headers.get(name, name), self._voice), values, cells, right)
 
 
-def _label(name: Any) -> str:
-    return ", ".join(map(cell, name)) if isinstance(name, tuple) else cell(name)
+def _label(name: Any, voice: Voice = PYTHON) -> str:
+    return ", ".join(
+        say(cell(each), voice) for each in (name if isinstance(name, tuple) else [name])
+    )
 
 
 def _digits(values: list[Any]) -> int:

@@ -11,6 +11,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from PIL import Image
 
+from tests.manual import codes
 from tests.manual.pages import PAGES, ROOT, name_of, run_page
 from tests.reporting.browser import Browser, find_browser
 
@@ -67,6 +68,7 @@ def main():
     parser.add_argument("pages", nargs="*", type=Path, help="all by default")
     pages = [page.resolve() for page in parser.parse_args().pages] or PAGES
     plt.switch_backend("Agg")
+    codes.PAGE.write_text(codes.page(), "utf-8")
     for page in pages:
         print(name_of(page), flush=True)
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):

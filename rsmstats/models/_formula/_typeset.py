@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
+from rsmstats.models._formula._mixtures._differences import blending_group
 from rsmstats.models._formula._model_spec import ModelSpec, ModelTerm
 from rsmstats.models._formula._terms import Atom
 from rsmstats.summary._numbers import MINUS, RAISED, TIMES, powers_of_ten
@@ -94,6 +95,14 @@ def _term_labels(
         for atom, power in term.others
     }
     labels = {term.label: _product(spec, term.powers, list(atoms.values()), symbols)}
+    if spec.simplex:  # its rows of the analysis of variance may name categoricals
+        parts = spec.simplex.components
+        rest = [
+            _atom(atom, symbols) for atom, _ in term.others if not set(atom.columns) & set(parts)
+        ]
+        crossed = TIMES.join(piece.within(_Binding.PRODUCT) for piece in rest)
+        if row := blending_group(term.source, parts, spec.factors, crossed)[1]:
+            labels[term.group] = row
     for multiplier in multipliers:
         pieces = list(_with_levels(multiplier, atoms))
         for powers in itertools.product(*(range(power + 1) for power in term.powers)):

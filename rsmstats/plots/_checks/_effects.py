@@ -7,7 +7,8 @@ from scipy import special
 
 from rsmstats.models._interface import Fits, effects_of
 from rsmstats.plots._canvas import Canvas, name_axes, wrapped
-from rsmstats.plots._scene import one_surface, typeset
+from rsmstats.plots._scene import one_surface, report_voice, typeset
+from rsmstats.summary._phrase import say
 from rsmstats.plots._style import BLUE, DOT, GREY, GUIDE, LIMIT, PALE, patch
 from rsmstats.summary._format import percent
 
@@ -110,7 +111,8 @@ def pareto_chart(
     fit = one_surface(fit, response)
     effects = effects_of(fit, alpha)
     values, active = effects.values[:_MOST_BARS], effects.active[:_MOST_BARS]
-    names = [wrapped(typeset(fit, name), 50) for name in values.index]
+    voice = report_voice([fit])
+    names = [wrapped(say(name, voice), 50) for name in values.index]
     width = max(6.2, 3.8 + 0.07 * min(max(map(len, names)), 50))
     pitch = 0.19 + 0.13 * max(name.count("\n") for name in names)
     canvas = Canvas(ax, (width, 1.25 + pitch * len(values)))

@@ -14,12 +14,15 @@ from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import joint_summary, predictor_of
 from rsmstats.optimum import DesignSpace, Optimum
 from rsmstats.plots._scene import peak_of
-from rsmstats.reporting._document import Block, Listing, Picture, Section, Text, blocks_of, section
+from rsmstats.reporting._document import Listing, blocks_of
 from rsmstats.reporting._live_profiler import profiler_data
 from rsmstats.reporting._sections._analysis import Analysis
 from rsmstats.reporting._sections._result_sections import fits_behind
 from rsmstats.summary import Summary, Table
+from rsmstats.summary._blocks import Picture, Text
+from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import Block, section
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,7 @@ class Fitted:
     @property
     def name(self) -> str:
         """The responses, as a heading."""
-        return join_words((analysis.name for analysis in self.analyses), most=4)
+        return phrase("{names:few}", names=[analysis.name for analysis in self.analyses])
 
     @property
     def focus(self) -> Optimum | DesignSpace | Canonical | None:
@@ -56,12 +59,11 @@ def study_fits(results: Sequence[Result], alpha: float) -> list[Fitted]:
     studied = []
     for fits in groups:
         seen.update(fits.responses)
-        users = [each for each in results if _rests_on(each, fits)]
+        users = [each for each in results if rests_on(each, fits)]
         optima = (each for each in users if isinstance(each, Optimum) and _is_fit(each._model))
-        names = [name if totals[name] == 1 else f"{name} (model {seen[name]})" for name in fits]
         analyses = tuple(
-            Analysis(fit, name, alpha, decided=bool(users))
-            for name, fit in zip(names, fits.values(), strict=True)
+            Analysis(fit, seen[name] if totals[name] > 1 else 0, alpha, decided=bool(users))
+            for name, fit in fits.items()
         )
         joint = joint_summary(fits) if len(fits) > 1 else None
         space = next((each for each in users if isinstance(each, DesignSpace)), None)
@@ -73,7 +75,8 @@ def _is_fit(result: object) -> bool:
     return isinstance(result, Surface | MultiSurface)
 
 
-def _rests_on(result: Result, fits: MultiSurface) -> bool:
+def rests_on(result: object, fits: MultiSurface) -> bool:
+    """Tell whether a result, such as an optimum, was found from these fits or some of them."""
     source = fits_behind(result)
     return source is not None and not _is_fit(result) and _within(source, fits)
 
@@ -82,7 +85,7 @@ def _within(some: MultiSurface, others: MultiSurface) -> bool:
     return all(any(fit is other for other in others.values()) for fit in some.values())
 
 
-def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Section]:
+def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Summary]:
     """Return one section a topic, with a subsection for each response if there are several."""
     pairs = [(group, analysis) for group in groups for analysis in group.analyses]
 
@@ -104,8 +107,10 @@ def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Section]:
 
 
 def _profiler(group: Fitted, alpha: float) -> Picture:
-    names = join_words(predictor_of(group.fits).in_own_units().names, most=4)
-    caption = f"How {names} would change if one setting were changed at a time."
+    names = predictor_of(group.fits).in_own_units().names
+    caption = phrase(
+        "How {names:few} would change if one setting were changed at a time.", names=names
+    )
     draw = partial(plots.profiler, group.fits, optimum=group.focus, alpha=alpha)
     live = partial(profiler_data, group.fits, group.focus, group.space, alpha)
     return Picture(caption, draw, live)
@@ -119,22 +124,26 @@ def _data(groups: Sequence[Fitted]) -> Iterator[Block]:
         shown.append(frame)
         return not any(frame.equals(other) for other in shown[:-1])
 
-    codings = [table.frame for g in groups for each in g.analyses for table in each.coding]
+    codings = [table.frame for g in groups for each in g.analyses for table, _ in _ranges(each)]
     shared = all(frame.equals(codings[0]) for frame in codings)
     for group in groups:
         data = group.fits.data
         if fresh := is_new(data):
             yield Text(design_sentence(group.fits))
         for analysis in group.analyses:
-            for table in analysis.coding:
+            for table, title in _ranges(analysis):
                 if is_new(table.frame):
-                    whose = "" if shared else f", for {analysis.name}"
-                    mixed = table.title == "Components"
-                    title = "Components and their bounds" if mixed else "Factors and their coding"
-                    yield replace(table, title=title + whose)
+                    whose = phrase("{title}, for {name}", title=title, name=analysis.name)
+                    yield replace(table, title=title if shared else whose)
         if fresh:
-            title = "Runs" if len(groups) == 1 else f"Runs for {group.name}"
+            title = "Runs" if len(groups) == 1 else phrase("Runs for {name}", name=group.name)
             yield _listing(data, predictor_of(group.fits).runs.numbers, title)
+
+
+def _ranges(analysis: Analysis) -> list[tuple[Table, str]]:
+    """Return the tables of the components' bounds and the factors' coding, each with a title."""
+    titles = {"components": "Components and their bounds", "coding": "Factors and their coding"}
+    return [(table, title) for topic, title in titles.items() for table in analysis.tables(topic)]
 
 
 def design_sentence(fits: MultiSurface) -> str:

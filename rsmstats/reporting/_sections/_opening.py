@@ -6,13 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from rsmstats._base._checks import join_words
-from rsmstats.models import Canonical
-from rsmstats.reporting._document import Block, Bullets, Section, Text, section
-from rsmstats.reporting._sections._fit_sections import Fitted
+from rsmstats.models import Canonical, MultiSurface, Surface
+from rsmstats.reporting._sections._fit_sections import rests_on, study_fits
 from rsmstats.reporting._sections._recommendations import Decision, decision_box, peak_box
-from rsmstats.summary import Summary, Table
-from rsmstats.summary._wording import merged
+from rsmstats.summary import Note, Summary, Table
+from rsmstats.summary._blocks import Bullets, Text
+from rsmstats.summary._catalogue._entry import SEVERITIES
+from rsmstats.summary._note import gravity, weighed
+from rsmstats.summary._phrase import joined
+from rsmstats.summary._result import Result
+from rsmstats.summary._summary import Block, section
 
 _NO_CAUTIONS = "The checks in this report found no reason for caution."
 _GLANCE_NOTE = (
@@ -22,75 +25,91 @@ _GLANCE_NOTE = (
 
 
 class Opening:
-    """The findings and cautions of all the results, most useful first.
+    """The notes of all the results, weighed together.
+
+    `pages` pairs each result with its summary. That of a fit is not needed, and may be None.
 
     Attributes
     ----------
-    findings, cautions : tuple of str
+    groups : list of Fitted
+        The fits, and those on which other results rest.
+    others : list of (object, Summary)
+        The pages of all but the fits.
+    findings, cautions, facts : tuple of Note
     """
 
-    def __init__(
-        self, groups: Sequence[Fitted], others: Sequence[tuple[Any, Summary]], alpha: float
-    ) -> None:
-        self._groups, self._alpha = groups, alpha
-        self._decisions = [pair for pair in others if isinstance(pair[0], Decision)]
-        self._rest = [page for result, page in others if not isinstance(result, Decision)]
-        self._analyses = [analysis for group in groups for analysis in group.analyses]
-        self._joint = [group.joint for group in groups if group.joint is not None]
+    def __init__(self, pages: Sequence[tuple[Any, Summary | None]], alpha: float) -> None:
+        self._alpha = alpha
+        self.groups = study_fits([each for each, _ in pages if isinstance(each, Result)], alpha)
+        self.others = [
+            (result, page)
+            for result, page in pages
+            if page is not None and not isinstance(result, Surface | MultiSurface)
+        ]
+        self._decisions = [pair for pair in self.others if isinstance(pair[0], Decision)]
+        self._rest = [page for result, page in self.others if not isinstance(result, Decision)]
+        self._analyses = [analysis for group in self.groups for analysis in group.analyses]
+        self._joint = [group.joint for group in self.groups if group.joint is not None]
         sources: list[Any] = [page for _, page in self._decisions]
         sources += [*self._analyses, *self._joint, *self._rest]
-        self.findings = tuple(dict.fromkeys(line for each in sources for line in each.findings))
-        self.cautions = tuple(merged(self._cautions(), [each.name for each in self._analyses]))
+        self.findings = tuple(weighed(note for each in sources for note in each.findings))
+        doubts = weighed(self._doubts())
+        self.cautions = tuple(note for note in doubts if note.kind == "caution")
+        self.facts = tuple(note for note in doubts if note.kind != "caution")
 
-    def section(self, remarks: Sequence[str]) -> Section:
-        """Return the section, with the analyst's own `remarks` first."""
+    @property
+    def answer(self) -> list[Note]:
+        """What each decision comes to. Without one, what each other result or each fit shows."""
+        pages = [page for _, page in self._decisions] or self._rest
+        leads = [note for page in pages for note in page.findings[:1]]
+        return leads or [note for analysis in self._analyses for note in analysis.answer]
+
+    def section(self, remarks: Sequence[str]) -> Summary:
+        """Return the section, which starts with the analyst's own remarks."""
         kinds = Counter(type(result) for result, _ in self._decisions)
         decisions = [decision_box(a, page, kinds[type(a)] > 1) for a, page in self._decisions]
         peaks = [
-            peak_box(analysis.fit, peak, analysis.name, self._alpha)
-            for group in self._groups
+            peak_box(analysis.fit, peak, analysis.numbered, self._alpha)
+            for group in self.groups
             if isinstance(peak := group.focus, Canonical)
             for analysis in group.analyses
         ]
         cautions = section("Reasons for caution", [Bullets(self.cautions)], "cautions")
-        clear = Text(_NO_CAUTIONS) if self._groups and not self.cautions else None
+        clear = Text(_NO_CAUTIONS) if self.groups and not self.cautions else None
+        unchecked = tuple(note for note in self.facts if note.kind == "untested")
         rest = [section(page.title, [Bullets(page.findings)]) for page in self._rest]
         advice = [*decisions, *filter(None, peaks)]
-        doubts, evidence = [cautions, clear], [*rest, self._models()]
-        warn_first = advice or any(analysis.doubtful for analysis in self._analyses)
-        ordered = [*advice, *doubts, *evidence] if warn_first else [*evidence, *doubts]
+        doubts = [cautions, clear, section("What could not be checked", [Bullets(unchecked)])]
+        evidence = [*rest, self._models()]
+        grave = any(gravity(note) >= SEVERITIES.index("major") for note in self.cautions)
+        ordered = [*advice, *doubts, *evidence] if advice or grave else [*evidence, *doubts]
         return section("Findings", [*map(Text, remarks), *ordered])
 
-    def _cautions(self) -> Iterator[str]:
-        """Yield the cautions. One that does not say what it is about is given a subject."""
-        owners: dict[str, list[str]] = {}
+    def _doubts(self) -> Iterator[Note]:
+        """Yield all but the findings, each naming the model that it is about."""
+        for result, page in self.others:
+            behind = [a for g in self.groups if rests_on(result, g.fits) for a in g.analyses]
+            for note in (*page.cautions, *page.facts):
+                for analysis in behind:
+                    note = analysis.own(note)
+                yield note
         for analysis in self._analyses:
-            for caution in analysis.cautions:
-                owners.setdefault(caution, []).append(analysis.name)
-        for _, page in self._decisions:  # these repeat their fits' cautions word for word
-            yield from (line for line in page.cautions if line not in owners)
-        for caution, names in owners.items():
-            general = len(names) == len(self._analyses) or all(n in caution for n in names)
-            yield caution if general else f"{join_words(names)}: {caution}"
+            yield from analysis.doubts
         for page in self._joint:
-            yield from page.cautions
-        alone = len(self._rest) == 1 and not self._analyses and not self._decisions
-        for page in self._rest:
-            fresh = (line for line in page.cautions if line not in owners)
-            yield from (line if alone else f"{page.title}: {line}" for line in fresh)
+            yield from (*page.cautions, *page.facts)
 
-    def _models(self) -> Section | None:
+    def _models(self) -> Summary | None:
         if not self._analyses:
             return None
         names = pd.Index([each.name for each in self._analyses], name="response")
         frame = pd.DataFrame([each.glance() for each in self._analyses], names)
-        note = _GLANCE_NOTE if {"predicted R²", "lack of fit pvalue"} <= set(frame) else ""
-        note += " A blank cannot be estimated." * bool(frame.isna().any(axis=None))
-        table = Table("Measures of fit", frame, note=note.strip())
-        blocks: list[Block] = [table]
+        notes = [_GLANCE_NOTE] if {"predicted R²", "lack of fit pvalue"} <= set(frame) else []
+        if frame.isna().any(axis=None):
+            notes.append("A blank cannot be estimated.")
+        blocks: list[Block] = [Table("Measures of fit", frame, note=" ".join(notes))]
         if len(self._analyses) == 1:
             blocks.append(Bullets(tuple(self._analyses[0].findings)))
         else:
-            blocks += [section(a.name, [Text(" ".join(a.findings))]) for a in self._analyses]
+            blocks += [section(a.name, [Text(joined(a.findings))]) for a in self._analyses]
             blocks += [section(p.title, map(Text, p.findings)) for p in self._joint]
         return section("What the models show" if len(names) > 1 else "What the model shows", blocks)

@@ -1,6 +1,7 @@
-"""The tables that papers print about a model: its order, its terms, and its measures of fit."""
+"""What papers print about a model: its kind and order, its terms, and its measures of fit."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import Surface
-from rsmstats.models._interface import deviance_table_of, response_of
+from rsmstats.models._interface import deviance_table_of, predictor_of, response_of
 from rsmstats.summary import Table
 from rsmstats.summary._format import percent
+from rsmstats.summary._phrase import joined
 
 #: The measures of fit in words, in the order in which they are shown.
 MEASURES = {
@@ -29,6 +31,23 @@ MEASURES = {
 }
 #: A sum of squares below this share of the largest is only rounding.
 _ROUNDING = 1e-20
+_ORDERS = {1: "first-order", 2: "second-order", 3: "third-order"}
+_BLENDS = {1: "linear", 2: "quadratic", 3: "cubic"}
+
+
+def model_kind(fit: Surface) -> str:
+    """Return a phrase that follows "a", such as "reduced second-order model"."""
+    terms = response_of(fit).terms
+    powers = [list(term.powers.values()) for term in terms if term.powers and not term.inputs]
+    degree, count = max(map(sum, powers), default=0), len(fit.factors)
+    if degree == 0:
+        return "regression model"
+    if predictor_of(fit).mixtures:
+        return f"{_BLENDS.get(degree, 'polynomial')} mixture model"
+    if degree > 1 and max(map(max, powers)) == 1:
+        return "two-factor interaction model" if degree == 2 else "factorial model"
+    whole = len(powers) == math.comb(count + degree, degree) - 1
+    return f"{'' if whole else 'reduced '}{_ORDERS.get(degree, 'polynomial')} model"
 
 
 def orders_table(fit: Surface, alpha: float) -> Iterator[Table]:
@@ -59,7 +78,7 @@ def term_table(fit: Surface) -> Iterator[Table]:
         table = Table("Analysis of variance", frame.rename_axis("source"))
         if not response_of(fit).normal:
             table = deviance_table_of(fit, fit.anova(by="term").rename_axis("source"))
-        yield replace(table, note=f"{note} {table.note}".strip())
+        yield replace(table, note=joined([note, table.note]))
 
 
 def measures_table(fit: Surface) -> Table:

@@ -2,8 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
-from typing import TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,20 @@ from rsmstats.errors import RSMError
 from rsmstats.models import Canonical, Surface
 from rsmstats.optimum import Confirmation, DesignSpace, Optimum, optimize
 from rsmstats.plots._scene import Scene, settings_name
-from rsmstats.reporting._document import Bullets, Section, Text, section
 from rsmstats.search import SearchResult
 from rsmstats.summary import Summary, Table
+from rsmstats.summary._blocks import Bullets, Text
 from rsmstats.summary._format import interval, margin_of, number, percent, rounded
+from rsmstats.summary._numbers import powers_of_ten
+from rsmstats.summary._phrase import joined, phrase
+from rsmstats.summary._summary import section
 
 #: The results that a reader acts on.
 Decision: TypeAlias = Optimum | DesignSpace | SearchResult | Confirmation
 _LIMIT_WORDS = {">=": "at least", "<=": "at most", "==": "exactly"}
 
 
-def decision_box(result: Decision, page: Summary, several: bool) -> Section:
+def decision_box(result: Decision, page: Summary, several: bool) -> Summary:
     """Lead with a result's first finding. `several` tells that others are of the same kind."""
     title, tables = page.title, []
     if isinstance(result, Optimum):
@@ -36,16 +39,18 @@ def decision_box(result: Decision, page: Summary, several: bool) -> Section:
     elif isinstance(result, SearchResult):
         title, tables = "Recommended settings", [_expected(result.responses, 0.05, {})]
     if several and isinstance(result, Optimum | SearchResult):
-        title += f" for {result.objective}"
+        title = phrase("{title} for {goal}", title=title, goal=result.objective)
     lead, *more = page.findings
     return section(title, [Text(lead, "lead"), *tables, Bullets(tuple(more))], "recommendation")
 
 
-def peak_box(fit: Surface, peak: Canonical, name: str, alpha: float) -> Section | None:
+def peak_box(
+    fit: Surface, peak: Canonical, numbered: Callable[[str], str], alpha: float
+) -> Summary | None:
     """With no goal stated, lead with a response's own maximum or minimum, if it is not noise."""
     scene = Scene(fit, optimum=peak)
     (response,), kind = scene.predictor.responses.values(), scene.mark
-    name = name.replace(fit.response, response.name, 1)
+    name = scene.typeset(numbered(response.name))
     best = _as_optimum(fit, response.name, kind, alpha)
     if peak.point is None or (best is not None and not best.supported):
         return None
@@ -74,12 +79,17 @@ def _as_optimum(fit: Surface, name: str, kind: str, alpha: float) -> Optimum | N
 
 def _settings(scene: Scene, ranges: Mapping[str, pd.DataFrame]) -> Table:
     """Give each setting, any further `ranges` by their headings, and the range of the runs."""
+
+    def shown(name: str, value: Any) -> str:
+        text = scene.rounded(name, value)
+        return powers_of_ten(text) if name in scene.bounds else text
+
     spans = {title: dict(zip(f.index, f.to_numpy(), strict=True)) for title, f in ranges.items()}
     run = {name: (scene.runs[name].min(), scene.runs[name].max()) for name in scene.bounds}
     rows = {
-        name: {"setting": scene.rounded(name, value)}
+        name: {"setting": shown(name, value)}
         | {
-            title: " to ".join(dict.fromkeys(scene.rounded(name, x) for x in ends.get(name, ())))
+            title: " to ".join(dict.fromkeys(shown(name, x) for x in ends.get(name, ())))
             for title, ends in (spans | {"range of the runs": run}).items()
         }
         for name, value in (scene.best or {}).items()
@@ -101,15 +111,16 @@ def _expected(
     centre = "mean" if scene is None else scene.centre_word
     # An optimum's own findings say which predictions are medians.
     told = isinstance(scene and scene.optimum, Optimum)
-    units = " ".join(each.units for each in shown if not (told and each.transform)).strip()
+    units = [each.units for each in shown if not (told and each.transform)]
     limits = limits.reindex(columns=["value", "ci_lower", "ci_upper", "pi_lower", "pi_upper"])
     note = "The intervals take the settings as given." if limits["ci_lower"].notna().any() else ""
     if note and best is not None and best.objective in limits.index:
         for name, ends in _honest_limits(best).items():
             limits.loc[limits.index == name, ["ci_lower", "ci_upper"]] = ends
-        note = (
-            f"The first interval for {best.objective} allows for the settings' having been "
-            "chosen from these same runs. The rest take the settings as given."
+        note = phrase(
+            "The first interval for {goal} allows for the settings' having been chosen from these "
+            "same runs. The rest take the settings as given.",
+            goal=best.objective,
         )
     for name, (value, low, high, new_low, new_high) in limits.iterrows():
         margin = margin_of(value, low, high)
@@ -119,9 +130,9 @@ def _expected(
             f"{level} interval for a new run": interval(new_low, new_high, value, margin),
             "limits": _limits(required.get(str(name), {})),
         }
-    frame = pd.DataFrame.from_dict(rows, "index").rename_axis("response")
+    frame = pd.DataFrame.from_dict(rows, "index").rename_axis("response").map(powers_of_ten)
     return Table(
-        "What to expect there", frame.loc[:, (frame != "").any()], note=f"{units} {note}".strip()
+        "What to expect there", frame.loc[:, (frame != "").any()], note=joined([*units, note])
     )
 
 

@@ -1,5 +1,9 @@
 """The works that the section on methods cites."""
 
+from typing import Any
+
+from rsmstats.summary._phrase import joined, phrase
+
 #: By the citation as it stands in a sentence.
 REFERENCES = {
     "Box and Cox, 1964": "Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. "
@@ -41,6 +45,24 @@ REFERENCES = {
 }
 
 
-def cited(text: str) -> list[str]:
-    """Return the full reference of each work that a text cites, in alphabetical order."""
-    return sorted(full for short, full in REFERENCES.items() if short in text)
+class Paragraph:
+    """Sentences, each said once, and the works that they cite."""
+
+    def __init__(self) -> None:
+        self._sentences: dict[str, None] = {}
+        self._works: set[str] = set()
+
+    def add(self, template: str, *works: str, **fields: Any) -> None:
+        """Add a sentence, in which ``{cite}`` stands for the citation of `works`."""
+        self._works.update(works)
+        self._sentences[phrase(template, cite=f"({'; '.join(works)})", **fields)] = None
+
+    @property
+    def text(self) -> str:
+        """The sentences, in order."""
+        return joined(self._sentences)
+
+    @property
+    def references(self) -> list[str]:
+        """The full reference of each work that is cited, in alphabetical order."""
+        return sorted(REFERENCES[work] for work in self._works)

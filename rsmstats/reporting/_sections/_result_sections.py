@@ -17,10 +17,13 @@ from rsmstats.optimum import DesignSpace, Frontier, Optimum
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.plots._path_plots import ridge_of
 from rsmstats.plots._scene import Scene, constraints_of, settings_name
-from rsmstats.reporting._document import Listing, Picture, Section, blocks_of, section
+from rsmstats.reporting._document import Listing, blocks_of
 from rsmstats.reporting._sections._surface_pictures import MOST_PAIRED, has_triangle
 from rsmstats.search import Screening, SearchResult
 from rsmstats.summary import Summary
+from rsmstats.summary._blocks import Picture
+from rsmstats.summary._phrase import phrase
+from rsmstats.summary._summary import section
 
 
 def fits_behind(result: Any) -> MultiSurface | None:
@@ -34,9 +37,9 @@ def fits_behind(result: Any) -> MultiSurface | None:
     )
 
 
-def result_section(result: Any, summary: Summary) -> Section:
+def result_section(result: Any, summary: Summary) -> Summary:
     """Return the summary, with the figures after the findings and any long lists at the end."""
-    blocks, at = blocks_of(summary), int(bool(summary.findings))
+    blocks, at = blocks_of(summary), 1 if summary.findings else 0
     return section(summary.title, [*blocks[:at], *_pictures(result), *blocks[at:], *_runs(result)])
 
 
@@ -54,8 +57,8 @@ def _pictures(result: Any) -> Iterator[Picture]:
         caption = "The gradients. At an optimum, every way to improve would break a constraint."
         yield Picture(caption, partial(plots.gradients, result))
     elif isinstance(result, OptimumRegion) and len(result.factors) > 1:
-        caption = "The confidence region" + ", in one slice" * (len(result.factors) > 2)
-        yield Picture(f"{caption}.", partial(plots.optimum_region, result))
+        caption = "The confidence region" + (", in one slice." if len(result.factors) > 2 else ".")
+        yield Picture(caption, partial(plots.optimum_region, result))
     elif isinstance(result, Design | Evaluation):
         caption = "How precisely the design would predict. A lower, flatter curve is better."
         yield Picture(caption, partial(plots.fraction_of_design_space, result))
@@ -72,7 +75,8 @@ def _spread(model: Optimizable) -> Iterator[Picture]:
         return
     for name in (name for name in model.responses if name == "sd" or name.endswith("_sd")):
         draw = partial(plots.contour_pairs, model, model.factors[:MOST_PAIRED], response=name)
-        yield Picture(f"Contours of {name}. The process is most robust where it is lowest.", draw)
+        caption = "Contours of {name}. The process is most robust where it is lowest."
+        yield Picture(phrase(caption, name=name), draw)
 
 
 def _optimum(best: Optimum) -> Iterator[Picture]:
@@ -81,7 +85,9 @@ def _optimum(best: Optimum) -> Iterator[Picture]:
     fitted = isinstance(model, Surface | MultiSurface)
     if has_triangle(Scene(model, optimum=best)):
         if best.objective not in best.responses.index:
-            yield Picture(f"Contours of {best.objective}.", partial(plots.ternary, best))
+            yield Picture(
+                phrase("Contours of {goal}.", goal=best.objective), partial(plots.ternary, best)
+            )
         if best._constraints:
             caption = "The blends whose predicted means meet the limits."
             yield Picture(caption, partial(plots.ternary_overlay, model, optimum=best))
@@ -89,7 +95,7 @@ def _optimum(best: Optimum) -> Iterator[Picture]:
         where = f", in slices through the {settings_name(best)}" if len(model.factors) > 2 else ""
         if best.objective not in best.responses.index or not (fitted or best._constraints):
             yield Picture(
-                f"Contours of {best.objective}{where}.",
+                phrase("Contours of {goal}{where}.", goal=best.objective, where=where),
                 partial(plots.contour_pairs, best, free, levels=7),
             )
         if best._constraints or (len(model.factors) == 2 and constraints_of(best)):

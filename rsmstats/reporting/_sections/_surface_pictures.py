@@ -1,7 +1,7 @@
 """The figures that show one response's surface."""
 
 import contextlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from typing import Any
 
@@ -13,18 +13,25 @@ from rsmstats.models import Surface
 from rsmstats.models._interface import response_of
 from rsmstats.plots._scene import Scene
 from rsmstats.plots._surfaces._mean_plots import crossed
-from rsmstats.reporting._document import Picture
+from rsmstats.summary._blocks import Picture
 
 #: The most factors whose contours are drawn, and the most panels of interactions.
 MOST_PAIRED, _MOST_INTERACTIONS = 4, 6
 
 
 def surface_pictures(
-    fit: Surface, name: str, optimum: Any, significant: Collection[str] | None, alpha: float
+    fit: Surface,
+    numbered: Callable[[str], str],
+    optimum: Any,
+    significant: Collection[str] | None,
+    alpha: float,
 ) -> Iterator[Picture]:
-    """Yield the figures that suit the model. `significant` holds labels of terms, if known."""
+    """Yield the figures that suit the model.
+
+    `numbered` tells models of one response apart. `significant` holds labels of terms, if known.
+    """
     scene, response = Scene(fit, optimum=optimum), response_of(fit)
-    name = name.replace(fit.response, scene.responses[0], 1)  # the figures are in own units
+    name = scene.typeset(numbered(scene.responses[0]))  # the figures are in own units
     if scene.mixtures:
         yield from _blends(scene, fit, name)
         return

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from rsmstats._base._extras import require
-from rsmstats.reporting._document import Block, Bullets, Picture, Section, Text
 from rsmstats.reporting._writers._archive import undated
 from rsmstats.reporting._writers._docx_styles import (
     SMALL_SIZE,
@@ -18,13 +17,15 @@ from rsmstats.reporting._writers._docx_styles import (
     new_document,
 )
 from rsmstats.reporting._writers._figures import PRINT_DPI, image_or_reason
-from rsmstats.summary import Table
+from rsmstats.summary import Summary, Table
 from rsmstats.summary import _escape as escape
+from rsmstats.summary._blocks import Bullets, Picture, Text
+from rsmstats.summary._summary import Block
 from rsmstats.summary._latex import UNBROKEN_ROWS, page_groups
 from rsmstats.summary._table import ShownColumn
 
 #: The width of a digit in a table, and the room allowed for one should another font stand in.
-_DIGIT, _ROOM = 0.507 * TABLE_SIZE, 0.64 * TABLE_SIZE
+_DIGIT, _WIDE_DIGIT = 0.507 * TABLE_SIZE, 0.64 * TABLE_SIZE
 _SHRINK = SMALL_SIZE / TABLE_SIZE
 #: How much wider a heading's bold letters are than digits.
 _BOLD = 1.15
@@ -39,7 +40,7 @@ _FIGURE_SCALE = 0.85
 _LONGEST_PROPERTY = 255
 
 
-def word_document(document: Section) -> bytes:
+def word_document(document: Summary) -> bytes:
     """Return the bytes of a docx file. A document with no title gets no heading."""
     writer = _Writer()
     about = writer.file.core_properties
@@ -56,13 +57,13 @@ def _least_width(column: ShownColumn) -> float:
     longest = column.width if column.right else max(map(len, words), default=0)
     label = 0 if column.right else min(column.width, _LABEL)
     heading = _BOLD * max(map(len, column.header.split()), default=0)
-    return _PADDING + _ROOM * min(max(longest, label, heading), _LONGEST_WORD)
+    return _PADDING + _WIDE_DIGIT * min(max(longest, label, heading), _LONGEST_WORD)
 
 
 def _whole_width(column: ShownColumn) -> float:
     """Return the width at which the cells take one line, and the heading about two."""
     heading = len(column.header)
-    return _PADDING + _ROOM * max(column.width, min(heading, max(_LABEL, heading / 2)))
+    return _PADDING + _WIDE_DIGIT * max(column.width, min(heading, max(_LABEL, heading / 2)))
 
 
 class _Writer:
@@ -75,10 +76,10 @@ class _Writer:
         self.style_ids = {style.name: style.style_id for style in self.file.styles}
 
     def block(self, block: Block, level: int) -> None:
-        if isinstance(block, Section):
+        if isinstance(block, Summary):
             if block.title:
                 self.paragraph(block.title, f"Heading {min(level, 3)}" if level else "Title")
-            for each in block.blocks:
+            for each in block._blocks:
                 self.block(each, level + 1)
         elif isinstance(block, Bullets):
             for item in block.items:
@@ -90,6 +91,7 @@ class _Writer:
         elif isinstance(block, Picture):
             self.picture(block)
         else:
+            assert isinstance(block, Table)
             self.table(block)
 
     def paragraph(self, text: str, style: str, paragraph: Any = None) -> Any:
@@ -108,8 +110,8 @@ class _Writer:
 
     def picture(self, picture: Picture) -> None:
         drawn = image_or_reason(picture, "png", PRINT_DPI)
-        if isinstance(drawn, Text):
-            self.caption("Figure", picture.number, drawn.text.partition(". ")[2], "Unavailable")
+        if isinstance(drawn, str):
+            self.caption("Figure", picture.number, drawn, "Unavailable")
             return
         scale = min(72 * _FIGURE_SCALE, TEXT_WIDTH / drawn.width, _TALLEST / drawn.height)
         run = self.paragraph("", "Figure").runs[0]
@@ -138,7 +140,7 @@ class _Writer:
         if small := bool(least.sum() > TEXT_WIDTH):
             needs = least * TEXT_WIDTH / least.sum()
         # A short table stays on one page, with its note.
-        bound = rows + noted if rows <= UNBROKEN_ROWS else 1
+        bound = 1 if rows > UNBROKEN_ROWS else rows + 1 if noted else rows
         for shown, need, column in zip(columns, needs, grid.columns, strict=True):
             column.width = self.points(need)
             self.column(shown, column, bound, small)

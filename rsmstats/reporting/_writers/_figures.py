@@ -1,21 +1,19 @@
 """Figures as the bytes of a file, the same on every run."""
 
 import contextlib
-import gc
 import io
-import warnings
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsmstats._base._checks import warn
 from rsmstats._base._extras import require
+from rsmstats._base._muting import PROCESS_SETTINGS, filtered
 from rsmstats.errors import MissingExtraError, RSMError
 from rsmstats.plots._canvas import OFFSCREEN
 from rsmstats.plots._layout import arrange
-from rsmstats.reporting._document import Picture, Text, unavailable
+from rsmstats.summary._blocks import Picture
+from rsmstats.summary._phrase import reason, say
 
 _STYLE = {
     "font.size": 9.5,
@@ -43,56 +41,37 @@ class Image(NamedTuple):
     height: float
 
 
-def image_or_reason(picture: Picture, kind: str, dpi: float) -> Image | Text:
-    """Draw a figure, or say in its place why it cannot be drawn."""
+def image_or_reason(picture: Picture, kind: str, dpi: float) -> Image | str:
+    """Draw a figure, or say why it cannot be drawn."""
     try:
         return render(picture, kind, dpi)
     except MissingExtraError:
         raise
-    except RSMError as reason:
-        note = unavailable(f"Figure {picture.number}", reason)
-        return replace(note, text=picture.reword(note.text))
-
-
-@contextlib.contextmanager
-def _collecting_later() -> Iterator[None]:
-    """Put off garbage collection until a figure is done with.
-
-    Collected while it lives, its many objects would count as old, and would soon set off a search
-    of every object in the program.
-    """
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
+    except RSMError as error:
+        return say(reason(error), picture.voice)
 
 
 def render(picture: Picture, kind: str, dpi: float = PRINT_DPI) -> Image:
     """Draw a figure in one of the formats above, whatever the user's matplotlib settings are."""
-    with (
-        _collecting_later(),
-        require("matplotlib.style").context(["default", _STYLE]),
-        warnings.catch_warnings(record=True) as caught,
-    ):
-        warnings.simplefilter("always")
-        image = _drawn(picture, kind, dpi)
-    lacking = [each for each in caught if "missing from" in str(each.message)]
+    # matplotlib has one style for the whole process, so threads take turns.
+    with PROCESS_SETTINGS, require("matplotlib.style").context(["default", _STYLE]):
+        figure = np.ravel(picture.draw(ax=OFFSCREEN))[0].figure
+        lacking = _lacks_letters(figure)
+        # matplotlib would warn of each letter, even in an SVG file, which has no need of the font.
+        with filtered(message=".*missing from") if lacking else contextlib.nullcontext():
+            arrange(figure)
+            figure.savefig(stream := io.BytesIO(), format=kind, dpi=dpi, **_OPTIONS[kind])
     if lacking and kind != "svg":
         warn(
             "The figures' font lacks some characters of the names, which show as boxes. A report "
             "saved as .html shows them properly."
         )
-    for each in caught:
-        if each not in lacking:
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-    return image
-
-
-def _drawn(picture: Picture, kind: str, dpi: float) -> Image:
-    figure = np.ravel(picture.draw(ax=OFFSCREEN))[0].figure
-    arrange(figure)
-    figure.savefig(stream := io.BytesIO(), format=kind, dpi=dpi, **_OPTIONS[kind])
     return Image(stream.getvalue(), *figure.get_size_inches())
+
+
+def _lacks_letters(figure: Any) -> bool:
+    """Tell whether a figure's text has a character that its font lacks."""
+    fonts, texts = require("matplotlib.font_manager"), require("matplotlib.text")
+    font = fonts.get_font(fonts.findfont(fonts.FontProperties()))
+    letters = {char for text in figure.findobj(texts.Text) for char in text.get_text()}
+    return not all(char.isascii() or font.get_char_index(ord(char)) for char in letters)

@@ -2,16 +2,18 @@
 
 import contextlib
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
 from rsmstats.errors import NotEstimableError
-from rsmstats.reporting._document import Listing, Picture, Section, Text
+from rsmstats.reporting._document import Listing
 from rsmstats.reporting._writers._figures import Image
 from rsmstats.reporting._writers._pages import Page
-from rsmstats.summary import Table
+from rsmstats.summary import Summary, Table
 from rsmstats.summary import _escape as escape
+from rsmstats.summary._blocks import Picture, Text
 from rsmstats.summary._render import Html
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
@@ -27,10 +29,41 @@ _HOW_TO = (
 _KEY = "Dots mark the current settings, and a curve is dotted outside the region of the runs."
 
 
-class _Tables(Html):
-    """Tables that scroll when they are too wide or long, under a title that stays put."""
+class HtmlPage(Page, Html):
+    """HTML, with its figures, styles and script inside it."""
+
+    image_kind = "svg"
+
+    def write(self, document: Summary) -> str:
+        title = escape.html(document.title)
+        chapters = [block for block in document._blocks if isinstance(block, Summary)]
+        links = (
+            f'<a href="#section-{j}">{escape.html(each.title)}</a>'
+            for j, each in enumerate(chapters)
+        )
+        body = "\n".join(
+            f'<section id="section-{j}">\n{each._render(self, 2)}\n</section>'
+            for j, each in enumerate(chapters)
+        )
+        live = '<figure class="profiler">' in body
+        return "\n".join(
+            [
+                '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+                '<meta name="viewport" content="width=device-width, initial-scale=1">',
+                f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+                f"<title>{title}</title>\n<style>\n{_asset('report.css')}</style>\n</head>",
+                f"<body>\n<h1>{title}</h1>\n<nav>{''.join(links)}</nav>\n<main>\n{body}\n</main>",
+                f"<script>\n{_asset('profiler.js')}</script>" if live else "",
+                "</body>\n</html>\n",
+            ]
+        )
+
+    def section(self, title: str, body: Sequence[str], level: int, kind: str) -> str:
+        inside = super().section(title, body, level, kind)
+        return inside if level == 2 else f'<section class="{kind}">\n{inside}\n</section>'
 
     def table(self, table: Table) -> str:
+        """Return a table that scrolls if it is too wide or long, under a title that stays put."""
         if isinstance(table, Listing):
             table = table.shortened()
         rows, columns = table.frame.shape
@@ -49,39 +82,6 @@ class _Tables(Html):
         if isinstance(table, Listing) and table.detail:
             parts = [f"<details><summary>{title}</summary>", *parts, "</details>"]
         return "\n".join(parts)
-
-
-class HtmlPage(Page):
-    """HTML, with its figures, styles and script inside it."""
-
-    renderer, image_kind = _Tables(), "svg"
-
-    def write(self, document: Section) -> str:
-        title = escape.html(document.title)
-        chapters = [block for block in document.blocks if isinstance(block, Section)]
-        links = (
-            f'<a href="#section-{j}">{escape.html(each.title)}</a>'
-            for j, each in enumerate(chapters)
-        )
-        body = "\n".join(
-            f'<section id="section-{j}">\n{Page.section(self, each, 2)}\n</section>'
-            for j, each in enumerate(chapters)
-        )
-        live = '<figure class="profiler">' in body
-        return "\n".join(
-            [
-                '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-                '<meta name="viewport" content="width=device-width, initial-scale=1">',
-                f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-                f"<title>{title}</title>\n<style>\n{_asset('report.css')}</style>\n</head>",
-                f"<body>\n<h1>{title}</h1>\n<nav>{''.join(links)}</nav>\n<main>\n{body}\n</main>",
-                f"<script>\n{_asset('profiler.js')}</script>" if live else "",
-                "</body>\n</html>\n",
-            ]
-        )
-
-    def section(self, section: Section, level: int) -> str:
-        return f'<section class="{section.kind}">\n{super().section(section, level)}\n</section>'
 
     def text(self, block: Text) -> str:
         return f'<p class="{block.kind}">{escape.html(block.text)}</p>'
@@ -106,7 +106,8 @@ class HtmlPage(Page):
         key = f"{caption} {_KEY}"
         if any("cov" in each for each in data["responses"]):
             key += f" Shading is the {data['level']} confidence band of the {data['centre']}."
-        key += " Dashed lines are limits." * any(each["limits"] for each in data["responses"])
+        if any(each["limits"] for each in data["responses"]):
+            key += " Dashed lines are limits."
         return (
             f'<p class="screen">{_HOW_TO}</p>\n'
             "<noscript><p>The profiler needs a browser with JavaScript.</p></noscript>\n"

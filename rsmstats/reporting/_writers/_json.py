@@ -13,8 +13,9 @@ import pandas as pd
 from rsmstats.errors import RSMError
 from rsmstats.geometry._region import Region
 from rsmstats.models import MultiSurface, Surface
-from rsmstats.reporting._document import Block, Bullets, Section, Text
-from rsmstats.summary import Table
+from rsmstats.summary import Note, Summary, Table
+from rsmstats.summary._blocks import Bullets, Text
+from rsmstats.summary._summary import Block
 from rsmstats.summary._result import Result
 
 _SURFACE = (
@@ -55,8 +56,8 @@ def plain(value: Any) -> Any:
 
 def block_data(block: Block) -> dict[str, Any]:
     """Convert a block other than a figure."""
-    if isinstance(block, Section):
-        blocks = list(map(block_data, block.blocks))
+    if isinstance(block, Summary):
+        blocks = list(map(block_data, block._blocks))
         return {"type": "section", "title": block.title, "blocks": blocks}
     if isinstance(block, Table):
         return {"type": "table", "title": block.title, **plain(block.frame), "note": block.note}
@@ -64,6 +65,24 @@ def block_data(block: Block) -> dict[str, Any]:
         return {"type": "list", "items": list(block.items)}
     assert isinstance(block, Text)
     return {"type": "text", "text": block.text}
+
+
+def note_data(note: Note) -> dict[str, Any]:
+    """Convert a note, with those that it covers."""
+    remedy = note.remedy
+    return {
+        "code": note.code,
+        "kind": note.kind,
+        "severity": note.severity,
+        "subject": note.subject,
+        "subjects": note.subjects,
+        "text": note,
+        "values": plain(note.values),
+        "remedy": {"text": remedy, "python": remedy.python, "flag": remedy.flag}
+        if remedy
+        else None,
+        "covers": list(map(note_data, note.covers)),
+    }
 
 
 def _key(key: Any) -> str:

@@ -1,13 +1,16 @@
-"""Reports as pages to read: the walk that they share, and Markdown and LaTeX."""
+"""Reports as pages to read: what they share, and Markdown and LaTeX."""
 
 import hashlib
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
-from rsmstats.reporting._document import Block, Bullets, Picture, Section, Text
+from rsmstats.reporting._document import unavailable
 from rsmstats.reporting._writers._figures import SCREEN_DPI, Image, image_or_reason
+from rsmstats.summary import Summary
 from rsmstats.summary import _escape as escape
+from rsmstats.summary._blocks import Picture, Text
 from rsmstats.summary._latex import Latex
-from rsmstats.summary._render import Markdown, Renderer
+from rsmstats.summary._render import Markdown
+from rsmstats.summary._renderer import Renderer
 
 _PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 \usepackage[T1]{fontenc}
@@ -27,8 +30,8 @@ _FALLBACK = r"""% pdflatex prints the code of a character that it lacks. To see 
 _TEXT_WIDTH, _TEXT_HEIGHT = 6.65, 8.6
 
 
-class Page(ABC):
-    """Writes a document's blocks in order.
+class Page(Renderer):
+    """A format that holds a whole report, with its figures.
 
     Attributes
     ----------
@@ -36,7 +39,6 @@ class Page(ABC):
         The figures that go beside the page, by file name.
     """
 
-    renderer: Renderer
     image_kind: str
 
     def __init__(self, folder: str = "") -> None:
@@ -44,36 +46,19 @@ class Page(ABC):
         self.files: dict[str, bytes] = {}
 
     @abstractmethod
-    def write(self, document: Section) -> str:
+    def write(self, document: Summary) -> str:
         """Return the whole page."""
 
     @abstractmethod
     def image(self, image: Image, picture: Picture) -> str:
         """Return a figure with its caption."""
 
-    def section(self, section: Section, level: int) -> str:
-        """Return a heading and what follows it."""
-        body = (self.block(block, level) for block in section.blocks)
-        return "\n\n".join([self.renderer.heading(section.title, level), *body])
-
-    def block(self, block: Block, level: int) -> str:
-        """Return one block of a section at `level`."""
-        if isinstance(block, Section):
-            return self.section(block, level + 1)
-        if isinstance(block, Picture):
-            return self.picture(block)
-        if isinstance(block, Bullets):
-            return self.renderer.bullets(block.items)
-        return self.text(block) if isinstance(block, Text) else self.renderer.table(block)
-
-    @abstractmethod
-    def text(self, block: Text) -> str:
-        """Return a paragraph."""
-
     def picture(self, picture: Picture) -> str:
         """Return a figure, or the reason why it cannot be drawn."""
         drawn = image_or_reason(picture, self.image_kind, SCREEN_DPI)
-        return self.text(drawn) if isinstance(drawn, Text) else self.image(drawn, picture)
+        if isinstance(drawn, str):
+            return self.text(unavailable(f"Figure {picture.number}", drawn))
+        return self.image(drawn, picture)
 
     def link(self, image: Image, picture: Picture) -> str:
         """Keep a figure for saving, and return its path from the page.
@@ -86,13 +71,13 @@ class Page(ABC):
         return f"{self.folder}/{name}"
 
 
-class MarkdownPage(Page):
+class MarkdownPage(Page, Markdown):
     """CommonMark with pipe tables, and PNG figures."""
 
-    renderer, image_kind = Markdown(), "png"
+    image_kind = "png"
 
-    def write(self, document: Section) -> str:
-        return self.section(document, 1) + "\n"
+    def write(self, document: Summary) -> str:
+        return document._render(self) + "\n"
 
     def text(self, block: Text) -> str:
         form = {"lead": "**{}**", "caution": "> {}", "unavailable": "> {}"}.get(block.kind, "{}")
@@ -103,22 +88,26 @@ class MarkdownPage(Page):
         return f"![Figure {picture.number}]({link})\n\n{caption}"
 
 
-class LatexPage(Page):
+class LatexPage(Page, Latex):
     """A whole LaTeX document, with PDF figures."""
 
-    renderer, image_kind = Latex(), "pdf"
+    image_kind = "pdf"
 
-    def write(self, document: Section) -> str:
-        title = f"{{\\LARGE\\bfseries {self.renderer.paragraph(document.title)}\\par}}"
-        body = "\n\n".join([title, *(self.block(block, 0) for block in document.blocks)])
+    def write(self, document: Summary) -> str:
+        body = document._render(self, level=0)
         rare = sorted({char for char in body if not char.isascii()})
         fallbacks = [f"\\fallback{{{char}}}{{{ord(char):04X}}}" for char in rare]
         head = [_PREAMBLE, *([_FALLBACK] if rare else []), *fallbacks]
         return "\n".join([*head, r"\begin{document}", body, r"\end{document}", ""])
 
+    def heading(self, title: str, level: int) -> str:
+        if level == 0:
+            return f"{{\\LARGE\\bfseries {self.paragraph(title)}\\par}}"
+        return super().heading(title, level)
+
     def text(self, block: Text) -> str:
         style = {"lead": r"\bfseries", "caution": r"\itshape", "equation": r"\leftskip=2em\relax"}
-        text = self.renderer.paragraph(block.text)
+        text = self.paragraph(block.text)
         return f"{{{style[block.kind]} {text}\\par}}" if block.kind in style else text
 
     def image(self, image: Image, picture: Picture) -> str:
@@ -127,7 +116,7 @@ class LatexPage(Page):
             [
                 r"\begin{minipage}{\linewidth}",
                 f"\\includegraphics[scale={scale:.3f}]{{{self.link(image, picture)}}}\\par",
-                f"{{\\small {self.renderer.paragraph(picture.numbered)}\\par}}",
+                f"{{\\small {self.paragraph(picture.numbered)}\\par}}",
                 r"\end{minipage}\par\medskip",
             ]
         )

@@ -9,10 +9,10 @@ import numpy as np
 
 from rsmstats._base._extras import require
 from rsmstats.errors import RSMError
-from rsmstats.reporting._document import Bullets, Section, Text
 from rsmstats.reporting._writers._archive import undated
-from rsmstats.summary import Table
+from rsmstats.summary import Summary, Table
 from rsmstats.summary import _escape as escape
+from rsmstats.summary._blocks import Bullets, Text
 from rsmstats.summary._table import ShownColumn
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
@@ -23,13 +23,13 @@ _NARROWEST, _WIDEST = 14, 50
 _LINE_HEIGHT, _TALLEST = 15, 409
 
 
-def workbook(document: Section) -> bytes:
+def workbook(document: Summary) -> bytes:
     """Return the bytes of an xlsx file."""
     book = require("openpyxl").Workbook()
     book.remove(book.active)
     book.properties.title, book.properties.creator = escape.text(document.title)[:255], "rsmstats"
-    for chapter in document.blocks:
-        if isinstance(chapter, Section):
+    for chapter in document._blocks:
+        if isinstance(chapter, Summary):
             name = escape.sheet_name(chapter.title, book.sheetnames)
             sheet = _SheetWriter(book.create_sheet(name))
             if len(book.sheetnames) == 1:
@@ -52,10 +52,10 @@ class _SheetWriter:
         for j in range(1, _SPAN + 1):
             page.column_dimensions[self.letter(j)].width = _NARROWEST
 
-    def section(self, section: Section, level: int) -> None:
+    def section(self, section: Summary, level: int) -> None:
         self.heading(section.title, level)
-        for block in section.blocks:
-            if isinstance(block, Section):
+        for block in section._blocks:
+            if isinstance(block, Summary):
                 self.section(block, level + 1)
             elif isinstance(block, Table):
                 self.table(block)
@@ -69,7 +69,7 @@ class _SheetWriter:
             return
         font = self.styles.Font(bold=True, size=max(16 - 2 * level, 11), color="0B5F93")
         self.put(1, title).font = font
-        self.row += 1 + (level < 2)
+        self.row += 2 if level < 2 else 1
 
     def paragraph(self, text: str) -> None:
         self.put(1, text).alignment = self.styles.Alignment(wrap_text=True, vertical="top")
