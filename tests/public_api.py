@@ -12,6 +12,7 @@ from importlib import import_module
 
 import rsmstats
 from rsmstats.cli._main import build_parser
+from rsmstats.summary._catalogue import CATALOGUE
 
 PACKAGES = [name for name in rsmstats.__all__ if inspect.ismodule(getattr(rsmstats, name))]
 
@@ -26,7 +27,7 @@ def is_returned_only(cls):
     """Users receive these and never build them, so their constructors are private."""
     built = ("RobustModel", "DualResponse", "WorstCaseModel", "DeltaMethod", "Report", "Study")
     names = {base.__name__ for base in cls.__mro__}
-    return cls.__name__ not in built and bool(names & {"Result", "Problem", "Exception"})
+    return cls.__name__ not in built and bool(names & {"Result", "Problem", "Exception", "Note"})
 
 
 @functools.cache
@@ -74,6 +75,7 @@ def lines():
             flag = action.option_strings[-1] if action.option_strings else action.dest.upper()
             for choice in action.choices or [""]:
                 yield f"$ rsmstats {command} {flag} {choice}".rstrip()
+    yield from (f"note {code}" for code in sorted(CATALOGUE))
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def add_parser(subparsers: Any) -> None:
         "--fail-on",
         metavar="SEVERITY",
         choices=_SEVERITIES,
-        help=f"exit with {CAUTIONED} after a caution this grave or graver: {', '.join(_SEVERITIES)}",
+        help=f"exit with {CAUTIONED} after a caution at least this grave: minor, major or critical",
     )
 
     _model_flags.add_arguments(parser)

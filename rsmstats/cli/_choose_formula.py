@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rsmstats._base._checks import as_list, join_words, quoted, resolve_name
+from rsmstats._base._muting import muted
 from rsmstats.cli._table_roles import (
     TableRoles,
     components_among,
@@ -14,7 +15,6 @@ from rsmstats.cli._table_roles import (
     find_roles,
     set_values,
 )
-from rsmstats._base._muting import muted
 from rsmstats.data._columns import numeric_column
 from rsmstats.designs._run_sheet import WHOLE_PLOT
 from rsmstats.errors import NotEstimableError, RSMWarning

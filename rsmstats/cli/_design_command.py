@@ -201,7 +201,8 @@ def _build(args: argparse.Namespace, seed: int) -> Any:
         options["rng"] = seed
     factors = _flag_values.pairs(args.factor, "--factor", _levels)
     if not factors and "mixture" not in options:
-        raise RSMError(f"{args.kind} needs --factor{' or --mixture' * ('mixture' in parameters)}.")
+        flags = "--factor or --mixture" if "mixture" in parameters else "--factor"
+        raise RSMError(f"{args.kind} needs {flags}.")
     reading = _file_flags.options(args)
     if "design" in options:
         table = read_table(options.pop("design"), **reading)

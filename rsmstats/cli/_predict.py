@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
     for name, each in shown.responses.items():
         scale = args.scale or ("response" if name != each.label else None)
         table = fits[each.label].intervals(points, alpha=args.alpha, scale=scale)
-        if each.transform and not each.transform.affine and scale == "response":
+        if each.in_own_units.is_median and scale == "response":
             table = table.rename(columns={"mean": "median"})
         tables.append(table.add_prefix(f"{name}_"))
     table = pd.concat([points, *tables], axis=1)

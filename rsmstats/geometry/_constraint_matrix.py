@@ -57,7 +57,7 @@ class ConstraintMatrix:
         return np.asarray(self.on_responses.any(axis=1))
 
     def excess(self, x: Array, y: Array) -> Array:
-        """Return how far each constraint is broken ``[..., J]``; negative where there is room."""
+        """Return how far each constraint is broken ``[..., J]``; negative where it is met."""
         return np.asarray(y @ self.on_responses.T + x @ self.on_factors.T - self.bounds)
 
     def gradients(self, jacobian: Array) -> Array:

@@ -29,6 +29,6 @@ def adapted_step(
     rise, spread = float(gain @ direction), float(direction @ c @ direction)
     if rise == 0:
         return start, direction, 0.0
-    room = (margin * spread / rise) ** 2 - spread
-    size = math.sqrt(max(a + b @ start, 0.0) / room) if room > 0 else math.inf
+    denominator = (margin * spread / rise) ** 2 - spread
+    size = math.sqrt(max(a + b @ start, 0.0) / denominator) if denominator > 0 else math.inf
     return start, direction, size

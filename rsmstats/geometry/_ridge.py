@@ -26,26 +26,26 @@ def ball_optimum(
     sign = -1.0 if maximize else 1.0
     values, vectors = np.linalg.eigh(sign * quadratic)
     vectors = oriented(vectors)
-    # Along the eigenvectors, and in units of the radius, the minimum is pull / (values + shift).
-    # The shift is the Lagrange multiplier of the edge, and so is zero for a minimum inside.
-    pull = -sign * (vectors.T @ linear) / (2 * radius)
-    if not on_edge and values[0] > 0 and np.all(np.abs(pull) <= values):
-        newton = pull / values
+    # Along the eigenvectors and in units of the radius, the minimum is descent / (values + shift),
+    # where descent is minus half the gradient, and shift the Lagrange multiplier of the edge.
+    descent = -sign * (vectors.T @ linear) / (2 * radius)
+    if not on_edge and values[0] > 0 and np.all(np.abs(descent) <= values):
+        newton = descent / values
         if newton @ newton <= 1:
             return radius * (vectors @ newton)
-    scale = max(np.abs(pull).max(), values[-1] - values[0]) or 1.0
-    return radius * (vectors @ _unit_solution(pull / scale, (values - values[0]) / scale))
+    scale = max(np.abs(descent).max(), values[-1] - values[0]) or 1.0
+    return radius * (vectors @ _unit_solution(descent / scale, (values - values[0]) / scale))
 
 
-def _unit_solution(pull: Array, gaps: Array) -> Array:
-    """Solve |pull / (gaps + shift)| = 1 for shift >= 0, where gaps[0] is 0."""
-    solution = np.zeros(len(pull))
-    live = np.abs(pull) > _PRECISION / 10
-    pull, gaps = pull[live], gaps[live]
+def _unit_solution(descent: Array, gaps: Array) -> Array:
+    """Solve |descent / (gaps + shift)| = 1 for shift >= 0, where gaps[0] is 0."""
+    solution = np.zeros(len(descent))
+    live = np.abs(descent) > _PRECISION / 10
+    descent, gaps = descent[live], gaps[live]
     # 1 / |z| is concave in the shift, so Newton's method rises to the root from this bound.
-    shift = float((np.abs(pull) - gaps).max(initial=0.0))
+    shift = float((np.abs(descent) - gaps).max(initial=0.0))
     for _ in range(_MAX_STEPS):
-        z = pull / (gaps + shift)
+        z = descent / (gaps + shift)
         length = math.sqrt(z @ z)
         if length <= 1 + _PRECISION:
             break

@@ -11,7 +11,7 @@ LINES: dict[str, Any] = {"linewidths": 0.45, "linestyles": "-"}
 _BOX = {"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 _TEXT = {"size": "x-small", "ha": "center", "va": "center", "zorder": 4, "in_layout": False}
 # How much room a spot gives up for each unit of its distance from the middle.
-_PULL = 0.02
+_OFF_CENTRE = 0.02
 
 
 class ContourLabels:
@@ -28,10 +28,10 @@ class ContourLabels:
         """Take the best of a contour's spots: of those with ample room, the most central."""
         if not len(spots):
             return None
-        room = np.linalg.norm(spots[:, None] - self._taken, axis=2).min(axis=1, initial=1)
+        clearance = np.linalg.norm(spots[:, None] - self._taken, axis=2).min(axis=1, initial=1)
         distance = np.linalg.norm(spots - self._middle, axis=1)
-        best = (np.minimum(room, self._ample) - _PULL * distance).argmax()
-        if room[best] <= self._least:
+        best = (np.minimum(clearance, self._ample) - _OFF_CENTRE * distance).argmax()
+        if clearance[best] <= self._least:
             return None
         self._taken = np.vstack([self._taken, spots[best]])
         return np.asarray(spots[best])

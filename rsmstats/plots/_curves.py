@@ -50,8 +50,8 @@ def frontier(front: Frontier, *, ax: Any = None) -> Any:
     if front.bands is not None:
         band = front.bands[["ci_lower", "ci_upper"]].to_numpy(dtype=float).T
         shown = np.append(band[np.isfinite(band)], y)
-        room = 0.06 * (np.ptp(shown) or 1)
-        limits = shown.min() - room, shown.max() + room
+        margin = 0.06 * (np.ptp(shown) or 1)
+        limits = shown.min() - margin, shown.max() + margin
         axes.fill_between(x, *np.clip(band, *limits), color=BAND, linewidth=0)
         axes.set_ylim(limits)
         open_ended = ", unbounded where it leaves the plot" if np.isinf(band).any() else ""

@@ -1,7 +1,6 @@
 """Paths through the factor space: the ridge of a surface, and the course of a search."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import check_alpha, check_positive
+from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError, RSMWarning
 from rsmstats.models import Surface
@@ -104,11 +104,11 @@ def ridge_trace(
 
 def ridge_of(fit: Surface, name: str, distances: Any, maximize: bool, hold: Any) -> pd.DataFrame:
     """Return the ridge of `name`, which is a fit's response or else the column behind it."""
-    with warnings.catch_warnings():
-        if name != fit.response and (transform := response_of(fit).transform):
-            maximize = maximize == (transform.sign > 0)
-            warnings.simplefilter("ignore", RSMWarning)  # they say that the path is turned over
+    if name == fit.response:
         return fit.steepest(distances, maximize=maximize, hold=hold, extrapolate=True)
+    rising = response_of(fit).in_own_units.back.sign > 0
+    with muted(RSMWarning):  # it would say that a decreasing transform turns the path over
+        return fit.steepest(distances, maximize=maximize == rising, hold=hold, extrapolate=True)
 
 
 def search_path(result: SearchResult, *, ax: Any = None) -> Array:

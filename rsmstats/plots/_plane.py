@@ -77,9 +77,11 @@ class Plane:
         if abs(2 * best - low - high) > 5 * (high - low):  # the runs would shrink to a speck
             best = low
         start, stop = min(low, best), max(high, best)
-        room = margin * (stop - start)
+        padding = margin * (stop - start)
         # The limits of the runs are nodes, so that the region's corners stay sharp.
-        return np.union1d(np.linspace(start, stop, count), [start - room, low, high, stop + room])
+        return np.union1d(
+            np.linspace(start, stop, count), [start - padding, low, high, stop + padding]
+        )
 
     def _runs(self, ax: Any) -> dict[str, Any]:
         runs, shown = self.scene.runs, [self.x, self.y]

@@ -103,10 +103,10 @@ class Scene:
         """The optimum's limits on each of `names`, on whichever scale they were stated."""
         limits = response_limits(self.optimum)
         for name, each in self.fitted.items():
-            if each.transform and name != each.label and each.label in limits:
-                turn = _TURN if each.transform.sign < 0 else {}
+            if each.turned_back and each.label in limits:
+                turn = _TURN if each.back.sign < 0 else {}
                 limits[name] = {
-                    sense.translate(turn): float(each.transform.value(np.array(bound)))
+                    sense.translate(turn): float(each.back.value(np.array(bound)))
                     for sense, bound in limits[each.label].items()
                 }
         return limits
@@ -130,7 +130,7 @@ class Scene:
     def kind_of(self, peak: Canonical, name: str) -> str:
         """Tell what a stationary point is for a response, whose transform may turn it over."""
         each = self.fitted.get(name)
-        if each and each.transform and name != each.label and each.transform.sign < 0:
+        if each and each.back.sign < 0:
             return {"maximum": "minimum", "minimum": "maximum"}.get(peak.kind, peak.kind)
         return peak.kind
 
@@ -145,8 +145,7 @@ class Scene:
         return " or ".join(sorted(words))
 
     def _is_median(self, name: str) -> bool:
-        each = self.fitted.get(name)
-        return bool(each and each.transform and name != each.label and not each.transform.affine)
+        return name in self.fitted and self.fitted[name].is_median
 
     def typeset(self, text: str) -> str:
         """Write a response, a term or a constraint as a reader would: ``ln cost``."""
@@ -210,7 +209,7 @@ class Scene:
     def _shared(self, left: Array, free: list[str]) -> Array:
         """Share amounts among components, in proportion to their excess over their lower bounds.
 
-        What would pass an upper bound goes to those that still have room.
+        What would pass an upper bound goes to those that are below theirs.
         """
 
         def spread(amounts: Array, weights: Array) -> Array:

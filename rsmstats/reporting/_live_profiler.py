@@ -22,17 +22,6 @@ from rsmstats.summary._format import percent
 _MOST_NUMBERS = 150_000
 #: The most steps of a tabulated input, alone in its term and with other numeric inputs.
 _STEPS_ALONE, _STEPS_TOGETHER = 250, 50
-#: Steps (kind, a, b, low, high) for the script: each clamps its input, and applies its function.
-_EXP, _NEGATE = ["exp", 0, 0, None, None], ["affine", -1, 0, None, None]
-_INVERSE_LINKS = {
-    "log": [_EXP],
-    "logit": [_NEGATE, _EXP, ["affine", 1, 1, None, None], ["power", -1, 0, None, None]],
-    "probit": [["ndtr", 0, 0, None, None]],
-    "cloglog": [_EXP, _NEGATE, _EXP, ["affine", -1, 1, None, None]],
-    "sqrt": [["power", 2, 0, 0, None]],
-    "inverse": [["power", -1, 0, 0, None]],
-    "identity": [["affine", 1, 0, 0, None]],
-}
 
 
 def profiler_data(
@@ -66,7 +55,7 @@ def profiler_data(
         "responses": [
             _response(scene.surfaces[name], scene.fitted[name], controls)
             | {key: _listed(value) for key, value in errors[name].items()}
-            | _scale(scene, name)
+            | {"units": scene.typeset(scene.fitted[name].units)}
             | {"name": scene.title_of(name), "limits": scene.limits.get(name, {})}
             for name in scene.responses
         ],
@@ -98,16 +87,6 @@ def _listed(value: Any) -> Any:
     if not np.isfinite(value).all():
         raise NotEstimableError("Some coefficients have no standard errors.")
     return value.tolist()
-
-
-def _scale(scene: Scene, name: str) -> dict[str, Any]:
-    """Describe the way from the linear predictor to a response, and what its values mean."""
-    response = scene.predictor.responses[name]
-    data: dict[str, Any] = {"units": scene.typeset(response.units)}
-    if response.normal:
-        return data
-    note = "this page gives no interval for a new run"
-    return data | {"inverse": _INVERSE_LINKS[response.scale.link], "note": note}
 
 
 def _terms(scene: Scene) -> list[TermInfo]:
@@ -148,7 +127,6 @@ def _round_values(low: float, high: float, start: float, most: int) -> list[floa
 def _response(fit: Surface, response: Response, controls: list[dict[str, Any]]) -> dict[str, Any]:
     place = {each["name"]: j for j, each in enumerate(controls)}
     return {
-        "inverse": [],
         "beta": fit.params.tolist(),
         "coding": [fit.coding.get(each["name"]) for each in controls],
         "monomials": [

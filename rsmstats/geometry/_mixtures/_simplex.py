@@ -100,9 +100,9 @@ class Simplex:
             others = 1 - np.eye(len(others))[component]
         step = np.eye(len(others))[component] - others / others.sum()
         normals, limits, _ = self._walls
-        rates, room = normals @ step, np.maximum(limits - normals @ reference, 0)
+        rates, slacks = normals @ step, np.maximum(limits - normals @ reference, 0)
         back, ahead = (
-            (room[m] / np.abs(rates[m])).min() for m in (rates < -TOLERANCE, rates > TOLERANCE)
+            (slacks[m] / np.abs(rates[m])).min() for m in (rates < -TOLERANCE, rates > TOLERANCE)
         )
         return self.tidy(reference + np.outer([-back, ahead], step))
 

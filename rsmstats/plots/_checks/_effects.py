@@ -8,9 +8,9 @@ from scipy import special
 from rsmstats.models._interface import Fits, effects_of
 from rsmstats.plots._canvas import Canvas, name_axes, wrapped
 from rsmstats.plots._scene import one_surface, report_voice, typeset
-from rsmstats.summary._phrase import say
 from rsmstats.plots._style import BLUE, DOT, GREY, GUIDE, LIMIT, PALE, patch
 from rsmstats.summary._format import percent
+from rsmstats.summary._phrase import say
 
 _MOST_BARS = 25
 _MOST_LABELS = 12

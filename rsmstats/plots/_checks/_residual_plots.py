@@ -179,8 +179,8 @@ def boxcox(
     """
     found = fit if isinstance(fit, BoxCox) else one_surface(fit, response).boxcox(alpha=alpha)
     low, high = max(found.ci_lower, -5), min(found.ci_upper, 5)
-    room = max(high - low, 0.5)
-    profile = found.profile.loc[min(low - room, -0.25) : max(high + room, 1.25)]
+    margin = max(high - low, 0.5)
+    profile = found.profile.loc[min(low - margin, -0.25) : max(high + margin, 1.25)]
     canvas = Canvas(ax, (5.6, 3.4))
     axes = canvas.ax
     axes.plot(profile.index, profile.to_numpy(), color=BLUE)

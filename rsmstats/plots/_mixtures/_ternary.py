@@ -194,10 +194,12 @@ def _feasible(ax: Any, triangle: Triangle, slacks: list[Array]) -> tuple[dict[st
     if not slacks:
         return {}, "Blends that meet the targets"
     # On a common scale the least slack is smooth enough for its zero to be interpolated.
-    room = np.min([slack / (np.nanmax(slack) - np.nanmin(slack) or 1) for slack in slacks], axis=0)
-    if not (room[triangle.inside] > 0).any():
+    least_slack = np.min(
+        [slack / (np.nanmax(slack) - np.nanmin(slack) or 1) for slack in slacks], axis=0
+    )
+    if not (least_slack[triangle.inside] > 0).any():
         return {}, "No area of this slice meets every limit"
-    triangle.draw(ax, room, [0, np.nanmax(room) + 1], filled=True, colors=FEASIBLE)
+    triangle.draw(ax, least_slack, [0, np.nanmax(least_slack) + 1], filled=True, colors=FEASIBLE)
     return {"meets the limits": patch(color=FEASIBLE)}, "Blends that meet the limits"
 
 

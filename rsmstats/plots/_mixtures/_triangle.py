@@ -63,7 +63,8 @@ def three_components(scene: Scene, components: Any, apart: str | None = None) ->
     def claim(name: str) -> tuple[bool, float, float]:
         low, high = scene.bounds[name]
         # A slice through an optimum is largest if it frees the components that are there in plenty.
-        return name in scene.held, -(scene.base[name] - low) * bool(scene.best), low - high
+        plenty = scene.base[name] - low if scene.best else 0.0
+        return name in scene.held, -plenty, low - high
 
     return tuple(name for name in names if name in sorted(names, key=claim)[:3])
 

@@ -146,10 +146,10 @@ def _feasible(
         return {}, "Settings that meet the targets"
     # On a common scale the least slack is smooth enough for its zero to be interpolated.
     scaled = [slack / (np.nanmax(slack) - np.nanmin(slack) or 1) for slack in slacks]
-    room = np.min([*scaled, -plane.excess], axis=0)
-    if not np.nanmax(room) > 0:
+    least_slack = np.min([*scaled, -plane.excess], axis=0)
+    if not np.nanmax(least_slack) > 0:
         return {}, "No area of this slice meets every limit"
-    plane.fill(ax, room, colors=FEASIBLE)
+    plane.fill(ax, least_slack, colors=FEASIBLE)
     words = "meets every limit" if len(slacks) == len(constraints) else "meets every inequality"
     return {words: patch(color=FEASIBLE)}, "Settings that meet the limits"
 

@@ -70,7 +70,7 @@ def profiler(
     folds = math.ceil(len(inputs) / _MOST_COLUMNS)
     columns = math.ceil(len(inputs) / folds)
     rows = folds * len(names)
-    size = (min(2.1 * columns + 2.5, 7.6), (1.35 + 0.35 * (folds > 1)) * rows + 1.5)
+    size = (min(2.1 * columns + 2.5, 7.6), (1.7 if folds > 1 else 1.35) * rows + 1.5)
     # Each response starts a new row of the figure, even if the last one is not full.
     slots = [i * folds * columns + j for i in range(len(names)) for j in range(len(inputs))]
     canvas = Canvas(ax, size, (rows, columns), slots)

@@ -2,7 +2,7 @@
 
 import contextlib
 import platform
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from importlib import metadata
 from numbers import Integral
 from typing import Any
@@ -19,15 +19,50 @@ from rsmstats.models._interface import influence_of, predictor_of, response_of
 from rsmstats.optimum import Confirmation, DesignSpace, Optimum
 from rsmstats.optimum._goals._desirability import Overall
 from rsmstats.optimum._goals._distance import Distance
-from rsmstats.reporting._document import Section, Text, section
 from rsmstats.reporting._sections._fit_sections import Fitted, design_sentence
-from rsmstats.reporting._sections._model_kind import model_kind
-from rsmstats.reporting._sections._references import cited
+from rsmstats.reporting._sections._paper_tables import model_kind
+from rsmstats.reporting._sections._references import Paragraph
 from rsmstats.search import SearchResult
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import percent
+from rsmstats.summary._blocks import Text
+from rsmstats.summary._summary import section
 
 _PACKAGES = ("statsmodels", "patsy", "numpy", "scipy", "pandas")
+#: For each of a response's `methods`, its sentence and then the works that it cites.
+_ESTIMATION = {
+    "reml": (
+        "The effects of {groups} were taken as random, and their variances estimated by "
+        "restricted maximum likelihood {cite}.",
+        "Patterson and Thompson, 1971",
+    ),
+    "kenward_roger": (
+        "Standard errors and degrees of freedom allow for that estimation {cite}.",
+        "Kenward and Roger, 1997",
+    ),
+    "deviance": (
+        "Generalised linear models were tested by their deviance {cite}.",
+        "McCullagh and Nelder, 1989",
+    ),
+    "quantile_residuals": (
+        "They were checked by quantile residuals {cite}.",
+        "Dunn and Smyth, 1996",
+    ),
+    "firth": ("The likelihood was penalised to keep the estimates finite {cite}.", "Firth, 1993"),
+    "back_transform": ("Predictions of {name} were transformed back, so are medians.",),
+    "sandwich": ("Standard errors are sandwich estimates, which allow for unequal variances.",),
+    "hac": ("Standard errors allow for correlation between neighbouring runs.",),
+}
+#: Likewise for an optimum, by its kind of objective or else by its sense.
+_AIMS: dict[type | str, tuple[str, ...]] = {
+    Overall: ("maximise the overall desirability {cite}", "Derringer and Suich, 1980"),
+    Distance: (
+        "minimise the distance from the responses' ideal values {cite}",
+        "Khuri and Conlon, 1981",
+    ),
+    "maximize": ("maximise {goal}",),
+    "minimize": ("minimise {goal}",),
+    "target": ("bring {goal} to its target",),
+}
 
 
 def versions() -> dict[str, str]:
@@ -38,88 +73,80 @@ def versions() -> dict[str, str]:
 
 def methods(
     groups: Sequence[Fitted], others: Sequence[tuple[Any, Summary]], alpha: float
-) -> Section:
+) -> Summary:
     """Return the section."""
     seeds = [(page.title, seed) for result, page in others if (seed := _seed(result))]
-    sentences = [line for group in groups for line in _fitting(group, alpha)]
-    sentences += [line for result, _ in others for line in _method(result)]
-    known = versions()
-    sentences.append(
-        f"The computations used rsmstats {known['rsmstats']} and statsmodels "
-        f"{known['statsmodels']} (Seabold and Perktold, 2010)."
+    paragraph, known = Paragraph(), versions()
+    for group in groups:
+        _fitting(paragraph, group, alpha)
+        _checking(paragraph, group)
+    for result, _ in others:
+        _method(paragraph, result)
+    paragraph.add(
+        "The computations used rsmstats {own} and statsmodels {statsmodels} {cite}.",
+        "Seabold and Perktold, 2010",
+        own=known["rsmstats"],
+        statsmodels=known["statsmodels"],
     )
-    paragraph = " ".join(dict.fromkeys(sentences))
     software = f"Software: {join_words(f'{name} {each}' for name, each in known.items())}."
     table = Table("Random seeds", pd.DataFrame(seeds, columns=["result", "seed"]), index=False)
     same = Text("The same data and versions always give the same results.") if groups else None
-    references = section("References", (Text(each, "reference") for each in cited(paragraph)))
+    references = section("References", (Text(each, "reference") for each in paragraph.references))
     record = section("Versions and seeds", [Text(software), table if seeds else same])
-    return section("Methods", [Text(paragraph), references, record])
+    return section("Methods", [Text(paragraph.text), references, record])
 
 
-def _fitting(group: Fitted, alpha: float) -> Iterator[str]:
+def _fitting(paragraph: Paragraph, group: Fitted, alpha: float) -> None:
     fits = list(group.fits.values())
-    yield design_sentence(group.fits)
+    paragraph.add("{design}", design=design_sentence(group.fits))
+    if group.fits.factors:
+        paragraph.add(
+            "They were analysed by response surface methodology {cite}.",
+            "Box and Wilson, 1951",
+            "Myers et al., 2016",
+        )
     kinds: dict[tuple[str, str], list[str]] = {}
     for fit in fits:
         kinds.setdefault((model_kind(fit), response_of(fit).description), []).append(fit.response)
-    if group.fits.factors:
-        yield (
-            "They were analysed by response surface methodology (Box and Wilson, 1951; Myers et "
-            "al., 2016)."
-        )
     for (kind, way), names in kinds.items():
-        whom = f"each of {join_words(names)}" if len(names) > 1 else names[0]
-        yield f"A {kind} was fitted to {whom} by {way}."
-    if chosen := [fit.response for fit in fits if _selected(fit)]:
-        yield f"The terms for {join_words(chosen)} were selected on these runs, keeping hierarchy."
-    if tested := [fit for fit in fits if fit.df_resid]:
-        yield f"Terms were tested at the {percent(alpha)} level, each with the others in the model."
-    for fit in tested:
-        yield from _inference(fit)
-    if _having(tested, Surface.lack_of_fit):
-        jointly = ", for each response and for all together (Khuri, 1985)"
-        jointly = jointly if group.joint and _having([group.fits], MultiSurface.lack_of_fit) else ""
-        yield f"Lack of fit was tested against the pure error of replicated runs{jointly}."
-    if _having(tested, influence_of):
-        yield (
+        template = "A {kind} was fitted to {names:#|each of }{names} by {way}."
+        paragraph.add(template, kind=kind, names=names, way=way)
+    if chosen := [fit.response for fit in fits if response_of(fit).candidates]:
+        template = "The terms for {names} were selected on these runs, keeping hierarchy."
+        paragraph.add(template, names=chosen)
+    for fit in _having(fits, Surface.term_tests):
+        template = (
+            "Terms were tested at the {alpha:percent} level, each with the others in the model."
+        )
+        paragraph.add(template, alpha=alpha)
+        response = response_of(fit)
+        for template, *works in (_ESTIMATION[method] for method in response.methods):
+            paragraph.add(template, *works, groups=response.groups, name=response.in_own_units.name)
+    if predictor_of(group.fits).mixtures:
+        template = "The components add up to a constant, so the model is a blending one {cite}."
+        paragraph.add(template, "Scheffé, 1958")
+
+
+def _checking(paragraph: Paragraph, group: Fitted) -> None:
+    """Name the checks that were made, and no others."""
+    fits = list(group.fits.values())
+    ways: dict[str, list[str]] = {}
+    for fit in _having(fits, Surface.lack_of_fit):
+        ways.setdefault(response_of(fit).lack_of_fit_method, []).append(fit.response)
+    for way, names in ways.items():
+        some = names if len(names) < len(fits) else []
+        paragraph.add("Lack of fit{some:? of {some}} was tested {way}.", some=some, way=way)
+    if group.joint and _having([group.fits], MultiSurface.lack_of_fit):
+        paragraph.add("It was also tested for all the responses together {cite}.", "Khuri, 1985")
+    if any(influence_of(fit).limit < np.inf for fit in _having(fits, influence_of)):
+        paragraph.add(
             "Runs were checked by their externally studentised residuals, at the 5% level for all "
-            "together, and by Cook's distance (Cook, 1977)."
+            "together, and by Cook's distance {cite}.",
+            "Cook, 1977",
         )
     if saturated := _having([fit for fit in fits if not fit.df_resid], Surface.lenth):
-        names = [fit.response for fit in saturated]
-        yield f"The effects on {join_words(names)} were judged by Lenth's method (Lenth, 1989)."
-
-
-def _inference(fit: Surface) -> Iterator[str]:
-    """Name the methods that a fit's groups, family or errors call for."""
-    response = response_of(fit)
-    if fit.groups:
-        yield (
-            f"The effects of {join_words(fit.groups)} were taken as random, and their variances "
-            "estimated by restricted maximum likelihood (Patterson and Thompson, 1971). Standard "
-            "errors and degrees of freedom allow for that estimation (Kenward and Roger, 1997)."
-        )
-    if not response.normal:
-        yield (
-            "Generalised linear models were tested by their deviance (McCullagh and Nelder, 1989), "
-            "and checked by quantile residuals (Dunn and Smyth, 1996)."
-        )
-    if response.transform and not response.transform.affine:
-        yield f"Predictions of {response.transform.column} were transformed back, so are medians."
-    if "Firth" in response.description:
-        yield "The likelihood was penalised to keep the estimates finite (Firth, 1993)."
-    if predictor_of(fit).mixtures:
-        yield "The components add up to a constant, so the model is a blending one (Scheffé, 1958)."
-
-
-def _selected(fit: Surface) -> bool:
-    """Tell whether the terms were chosen from a larger model, which may be too large to fit."""
-    source = predictor_of(fit)
-    try:
-        return source.unreduced() is not source
-    except NotEstimableError:
-        return True
+        template = "The effects on {names} were judged by Lenth's method {cite}."
+        paragraph.add(template, "Lenth, 1989", names=[fit.response for fit in saturated])
 
 
 def _having(fits: Sequence[Any], analysis: Callable[[Any], object]) -> list[Any]:
@@ -132,46 +159,49 @@ def _having(fits: Sequence[Any], analysis: Callable[[Any], object]) -> list[Any]
     return found
 
 
-def _method(result: Any) -> Iterator[str]:
+def _method(paragraph: Paragraph, result: Any) -> None:
     if isinstance(result, Optimum):
-        yield from _optimisation(result)
+        _optimisation(paragraph, result)
     elif isinstance(result, DesignSpace):
-        yield (
+        paragraph.add(
             "The design space was found from the predictive probability that one new run meets "
-            "every limit (Peterson, 2004)."
+            "every limit {cite}.",
+            "Peterson, 2004",
         )
     elif isinstance(result, Confirmation):
-        yield "Confirmation runs were compared with prediction intervals for their mean."
+        paragraph.add("Confirmation runs were compared with prediction intervals for their mean.")
     elif isinstance(result, SearchResult):
-        yield f"The search used the {result.method} method, with at most {result.budget:,} runs."
+        template = "The search used the {method} method, with at most {budget} runs."
+        paragraph.add(template, method=result.method, budget=result.budget)
     elif isinstance(result, KKTTest):
-        yield (
-            "Optimality was judged by the Karush-Kuhn-Tucker conditions, with the "
-            f"{result.method} method at the {percent(result.alpha)} level."
+        paragraph.add(
+            "Optimality was judged by the Karush-Kuhn-Tucker conditions, with the {method} method "
+            "at the {alpha:percent} level.",
+            method=result.method,
+            alpha=result.alpha,
         )
     elif isinstance(result, OptimumRegion):
-        yield "A confidence region was found for the stationary point (Box and Hunter, 1954)."
+        template = "A confidence region was found for the stationary point {cite}."
+        paragraph.add(template, "Box and Hunter, 1954")
     elif isinstance(result, BoxCox):
-        yield "Powers of the response were compared by their likelihood (Box and Cox, 1964)."
+        template = "Powers of the response were compared by their likelihood {cite}."
+        paragraph.add(template, "Box and Cox, 1964")
 
 
-def _optimisation(best: Optimum) -> Iterator[str]:
-    verb = {"maximize": "maximise", "minimize": "minimise"}.get(best.sense)
-    goal = f"{verb} {best.objective}" if verb else f"bring {best.objective} to its target"
-    if isinstance(best._objective, Overall):
-        goal = "maximise the overall desirability (Derringer and Suich, 1980)"
-    elif isinstance(best._objective, Distance):
-        goal = "minimise the distance from the responses' ideal values (Khuri and Conlon, 1981)"
-    labels = [each.label for each in best._constraints]
-    limits = f", subject to {join_words(labels)}" if labels else ""
-    yield (
-        f"The settings were chosen to {goal}{limits}, by local searches of the fitted models from "
-        "many starting points."
+def _optimisation(paragraph: Paragraph, best: Optimum) -> None:
+    aim, *works = _AIMS.get(type(best._objective)) or _AIMS[best.sense]
+    paragraph.add(
+        "The settings were chosen to " + aim + "{limits:?, subject to {limits}}, by local searches "
+        "of the fitted models from many starting points.",
+        *works,
+        goal=best.objective,
+        limits=[each.label for each in best._constraints],
     )
     if not np.isnan(best.conf_int()).any():
-        yield (
-            f"The confidence interval of {best.objective} there allows for the settings, and any "
-            "terms, having been chosen from the same runs."
+        paragraph.add(
+            "The confidence interval of {goal} there allows for the settings, and any terms, "
+            "having been chosen from the same runs.",
+            goal=best.objective,
         )
 
 

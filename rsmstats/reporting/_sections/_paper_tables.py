@@ -76,7 +76,7 @@ def term_table(fit: Surface) -> Iterator[Table]:
             frame[name] = frame[name].mask(frame[name] < _ROUNDING * frame[name].max(), 0.0)
         note = "Each term is tested with all the others in the model."
         table = Table("Analysis of variance", frame.rename_axis("source"))
-        if not response_of(fit).normal:
+        if response_of(fit).explains == "deviance":
             table = deviance_table_of(fit, fit.anova(by="term").rename_axis("source"))
         yield replace(table, note=joined([note, table.note]))
 
@@ -84,7 +84,9 @@ def term_table(fit: Surface) -> Iterator[Table]:
 def measures_table(fit: Surface) -> Table:
     """Give the measures of fit that the data support."""
     measures = fit.statistics().replace(np.inf, np.nan).dropna()
-    note = "" if response_of(fit).normal else "R² is the share of the deviance that is explained. "
+    note = ""
+    if response_of(fit).explains == "deviance":
+        note = "R² is the share of the deviance that is explained. "
     if "adequate_precision" in measures:
         note += (
             "Adequate precision is the range of the predictions over their average standard "

@@ -111,7 +111,7 @@ def _expected(
     centre = "mean" if scene is None else scene.centre_word
     # An optimum's own findings say which predictions are medians.
     told = isinstance(scene and scene.optimum, Optimum)
-    units = [each.units for each in shown if not (told and each.transform)]
+    units = [each.units for each in shown if not (told and each.is_median)]
     limits = limits.reindex(columns=["value", "ci_lower", "ci_upper", "pi_lower", "pi_upper"])
     note = "The intervals take the settings as given." if limits["ci_lower"].notna().any() else ""
     if note and best is not None and best.objective in limits.index:
@@ -140,8 +140,8 @@ def _honest_limits(best: Optimum) -> dict[str, list[float]]:
     """Return the objective's limits that allow for its choice, in its own units too."""
     limits = {best.objective: list(best.conf_int())}
     for each in best._problem.model._source.responses.values():
-        if each.label == best.objective and each.transform:
-            limits[each.transform.column] = sorted(each.transform.value(np.array(best.conf_int())))
+        if each.label == best.objective and (own := each.in_own_units).turned_back:
+            limits[own.name] = sorted(own.back.value(np.array(best.conf_int())))
     return limits
 
 

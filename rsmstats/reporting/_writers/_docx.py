@@ -20,8 +20,8 @@ from rsmstats.reporting._writers._figures import PRINT_DPI, image_or_reason
 from rsmstats.summary import Summary, Table
 from rsmstats.summary import _escape as escape
 from rsmstats.summary._blocks import Bullets, Picture, Text
-from rsmstats.summary._summary import Block
 from rsmstats.summary._latex import UNBROKEN_ROWS, page_groups
+from rsmstats.summary._summary import Block
 from rsmstats.summary._table import ShownColumn
 
 #: The width of a digit in a table, and the room allowed for one should another font stand in.

@@ -15,8 +15,8 @@ from rsmstats.geometry._region import Region
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.summary import Note, Summary, Table
 from rsmstats.summary._blocks import Bullets, Text
-from rsmstats.summary._summary import Block
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import Block
 
 _SURFACE = (
     "response formula factors coding region levels nobs df_resid params bse pvalues natural_params "
