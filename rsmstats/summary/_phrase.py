@@ -54,6 +54,9 @@ class Phrase(str):
     def __reduce__(self) -> tuple[Any, ...]:
         return Phrase, (self._template, dict(self._fields), self._data)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # it cannot change, and pandas copies a table's attrs at every step
+
     def _say(self, voice: Voice) -> str:
         return _fill(self._template, self._fields, voice)
 

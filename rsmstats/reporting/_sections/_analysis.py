@@ -12,7 +12,6 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.models import Surface
 from rsmstats.models._interface import (
     effects_of,
-    notes_of,
     predictor_of,
     response_of,
     topics_of,
@@ -38,6 +37,9 @@ _SOURCES = {"FO": "Linear", "TWI": "Interactions", "PQ": "Squares"}
 _AT_A_GLANCE = ["sigma", "rsquared", "rsquared_adj", "rsquared_pred"]
 #: The topics whose findings open a report.
 _LEADING = ("goodness", "groups", "adequacy", "factors", "shape")
+#: The topics that have a place of their own. Any other goes among the diagnostics.
+_PLACED = {"opening", "overview", "data", "coding", "components", "coefficients", "equations"}
+_PLACED |= {"collinearity", "selection", "measures", "variance", "transformation", *_LEADING}
 _LONGEST_NAME = 16
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
@@ -59,7 +61,7 @@ class Analysis:
     def __init__(self, fit: Surface, model_number: int, alpha: float, decided: bool) -> None:
         self.fit, self.model_number, self.alpha = fit, model_number, alpha
         self.name, self._decided = self.numbered(fit.response), decided
-        self._source, self._topics = predictor_of(fit), topics_of(fit)
+        self._source, self._topics = predictor_of(fit), topics_of(fit, alpha)
 
     def numbered(self, name: str) -> str:
         """Add the model's number, if it has one, to a name of the response."""
@@ -84,10 +86,10 @@ class Analysis:
         return [] if moot else list(map(self.own, self._topics[topic].findings))
 
     @property
-    def doubts(self) -> list[Note]:
-        """The cautions, the facts, and the checks that could not be made."""
-        notes = [*notes_of(self.fit), *(() if self._decided else self._topics["shape"].notes)]
-        return [self.own(note) for note in notes if note.kind != "finding"]
+    def shape_doubts(self) -> list[Note]:
+        """The cautions and facts on the stationary point, unless it is moot."""
+        page = self._topics["shape"]
+        return [] if self._decided else [*page.cautions, *page.facts]
 
     def tables(self, topic: str) -> list[Table]:
         """Return the tables of a topic."""
@@ -105,7 +107,7 @@ class Analysis:
 
     def model(self) -> list[Block]:
         """Return the kind of model, its coefficients and its equation."""
-        fit, overview = self.fit, blocks_of(self._topics["overview"])
+        fit, overview = self.fit, self._blocks("overview", "data")
         opening = phrase(
             "A {kind} of {name} was fitted to {count} runs by {method}.",
             kind=model_kind(fit),
@@ -114,7 +116,11 @@ class Analysis:
             method=response_of(fit).description,
         )
         blocks = [Text(opening), *overview, *map(self._titled, orders_table(fit, self.alpha))]
-        return [*blocks, *self._blocks("coefficients"), *self._equations()]
+        return [
+            *blocks,
+            *self._blocks("coefficients", "collinearity", "selection"),
+            *self._equations(),
+        ]
 
     def _equations(self) -> list[Block]:
         """Return the equations that the fit's summary gives, with symbols for awkward names."""
@@ -142,7 +148,7 @@ class Analysis:
                 title = f"Sequential {block.title.lower()}"
                 block = replace(block, title=title, frame=block.frame.rename(index=_SOURCES))
             blocks.append(self._titled(block))
-        return [*blocks, *self._blocks("adequacy"), *self._blocks("factors"), self._effects()]
+        return [*blocks, *self._blocks("adequacy", "factors"), self._effects()]
 
     def _effects(self) -> Block:
         try:
@@ -157,7 +163,7 @@ class Analysis:
 
     def diagnostics(self) -> list[Block]:
         """Return the checks of the residuals."""
-        blocks = [*self._blocks("influence"), *self._blocks("order")]
+        blocks = self._blocks(*(topic for topic in self._topics if topic not in _PLACED))
         with contextlib.suppress(NotEstimableError):  # the reason is among the blocks already
             response_of(self.fit).require_error()
             caption = (
@@ -188,8 +194,8 @@ class Analysis:
     def _picture(self, caption: str, plot: Callable[..., Any]) -> Picture:
         return Picture(phrase(caption, name=self.name), partial(plot, self.fit))
 
-    def _blocks(self, topic: str) -> list[Block]:
-        return list(map(self._titled, blocks_of(self._topics[topic])))
+    def _blocks(self, *topics: str) -> list[Block]:
+        return [self._titled(block) for topic in topics for block in blocks_of(self._topics[topic])]
 
     def _symbols(self) -> dict[str, str]:
         """Give the factors symbols in equations, if any name is too long or not one word."""

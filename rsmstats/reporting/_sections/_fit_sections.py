@@ -18,7 +18,7 @@ from rsmstats.reporting._document import Listing, blocks_of
 from rsmstats.reporting._live_profiler import profiler_data
 from rsmstats.reporting._sections._analysis import Analysis
 from rsmstats.reporting._sections._result_sections import fits_behind
-from rsmstats.summary import Summary, Table
+from rsmstats.summary import Note, Summary, Table
 from rsmstats.summary._blocks import Picture, Text
 from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
@@ -40,6 +40,12 @@ class Fitted:
     def name(self) -> str:
         """The responses, as a heading."""
         return phrase("{names:few}", names=[analysis.name for analysis in self.analyses])
+
+    def own(self, notes: list[Note]) -> list[Note]:
+        """Return notes that say which model of a response they are about."""
+        for analysis in self.analyses:
+            notes = list(map(analysis.own, notes))
+        return notes
 
     @property
     def focus(self) -> Optimum | DesignSpace | Canonical | None:

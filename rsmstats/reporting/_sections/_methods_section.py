@@ -115,10 +115,10 @@ def _fitting(paragraph: Paragraph, group: Fitted, alpha: float) -> None:
         template = "The terms for {names} were selected on these runs, keeping hierarchy."
         paragraph.add(template, names=chosen)
     for fit in _having(fits, Surface.term_tests):
-        template = (
-            "Terms were tested at the {alpha:percent} level, each with the others in the model."
+        paragraph.add(
+            "Terms were tested at the {alpha:percent} level, each with the others in the model.",
+            alpha=alpha,
         )
-        paragraph.add(template, alpha=alpha)
         response = response_of(fit)
         for template, *works in (_ESTIMATION[method] for method in response.methods):
             paragraph.add(template, *works, groups=response.groups, name=response.in_own_units.name)

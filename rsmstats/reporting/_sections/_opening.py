@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from rsmstats.models import Canonical, MultiSurface, Surface
+from rsmstats.models._interface import notes_of
 from rsmstats.reporting._sections._fit_sections import rests_on, study_fits
 from rsmstats.reporting._sections._recommendations import Decision, decision_box, peak_box
 from rsmstats.summary import Note, Summary, Table
@@ -88,15 +89,12 @@ class Opening:
     def _doubts(self) -> Iterator[Note]:
         """Yield all but the findings, each naming the model that it is about."""
         for result, page in self.others:
-            behind = [a for g in self.groups if rests_on(result, g.fits) for a in g.analyses]
-            for note in (*page.cautions, *page.facts):
-                for analysis in behind:
-                    note = analysis.own(note)
-                yield note
-        for analysis in self._analyses:
-            yield from analysis.doubts
-        for page in self._joint:
-            yield from (*page.cautions, *page.facts)
+            behind = [group for group in self.groups if rests_on(result, group.fits)]
+            notes = [*page.cautions, *page.facts]
+            yield from behind[0].own(notes) if behind else notes
+        for group in self.groups:
+            notes = [note for note in notes_of(group.fits) if note.kind != "finding"]
+            yield from group.own(notes + [n for each in group.analyses for n in each.shape_doubts])
 
     def _models(self) -> Summary | None:
         if not self._analyses:

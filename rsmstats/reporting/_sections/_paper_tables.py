@@ -58,6 +58,8 @@ def orders_table(fit: Surface, alpha: float) -> Iterator[Table]:
             return
         verdict = orders["suggested"].map({True: "suggested", False: ""})
         frame = orders.drop(columns=["formula", "aliased", "suggested"]).dropna(axis=1, how="all")
+        if "refused" in frame:
+            verdict = verdict.mask(frame.pop("refused").fillna("") != "", "cannot be fitted")
         frame = frame.assign(verdict=verdict.mask(orders["aliased"], "aliased"))
         note = (
             "The first p-value tests the terms that an order adds. The highest order that is "
