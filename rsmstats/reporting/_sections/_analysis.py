@@ -61,7 +61,7 @@ class Analysis:
     def __init__(self, fit: Surface, model_number: int, alpha: float, decided: bool) -> None:
         self.fit, self.model_number, self.alpha = fit, model_number, alpha
         self.name, self._decided = self.numbered(fit.response), decided
-        self._source, self._topics = predictor_of(fit), topics_of(fit, alpha)
+        self._source, self._topics = predictor_of(fit), topics_of(fit)
 
     def numbered(self, name: str) -> str:
         """Add the model's number, if it has one, to a name of the response."""
@@ -79,7 +79,7 @@ class Analysis:
     @property
     def answer(self) -> list[Note]:
         """Which factors matter, and where the surface leads."""
-        return [*self._main_findings("factors"), *self._main_findings("shape")[:1]]
+        return [*self._main_findings("factors"), *self._main_findings("shape")]
 
     def _main_findings(self, topic: str) -> list[Note]:
         moot = topic == "shape" and self._decided
