@@ -4,13 +4,15 @@ A fitted model is used through its `Predictor` alone, so that a new estimator wo
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
 
-from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses._adequacy import LEVEL
 from rsmstats.models._analyses._diagnostics import Influence, influence
 from rsmstats.models._analyses._effects import Effects, effects
-from rsmstats.models._analyses._summary._surface_summary import deviance_table
+from rsmstats.models._analyses._summary._factors import which_factors
+from rsmstats.models._analyses._summary._surface_summary import _run, deviance_table
 from rsmstats.models._bridge._from_statsmodels import adopted
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._families._likelihood import gamma_regression
@@ -36,6 +38,7 @@ from rsmstats.models._surface import Surface
 from rsmstats.models._transforms._readings import beyond_range
 from rsmstats.models._transforms._transform import Transform
 from rsmstats.summary import Note, Summary, Table
+from rsmstats.summary._summary import summarize
 
 
 def predictor_of(fits: Fits) -> Predictor:
@@ -58,14 +61,19 @@ def effects_of(fit: Surface, alpha: float) -> Effects:
     return effects(fit._estimator, alpha)
 
 
-def topics_of(fit: Surface) -> dict[str, Summary | NotEstimableError]:
-    """Return each section of a surface's summary, or the reason why there is none."""
-    return fit._topics
+def topics_of(fit: Surface, alpha: float | None = None) -> Mapping[str, Summary]:
+    """Return each section of a surface's summary. `alpha` is the level for which factors matter."""
+    if alpha is None or alpha == LEVEL:
+        return fit._topics
+    found = _run("factors", partial(which_factors, alpha=alpha), fit._estimator)
+    notes = [part for part in found if isinstance(part, Note)]
+    page = summarize("", [part for part in found if not isinstance(part, Note)], notes)
+    return {**fit._topics, "factors": page}
 
 
-def notes_of(fit: Surface) -> tuple[Note, ...]:
-    """Return what a surface's checks found, without the notes on its stationary point."""
-    return fit._notes
+def notes_of(fits: Surface | MultiSurface) -> tuple[Note, ...]:
+    """Return what the checks of a fit found, without the notes on a stationary point."""
+    return fits._notes
 
 
 def typeset_labels(fit: Surface, symbols: Mapping[str, str] | None = None) -> dict[str, str]:

@@ -19,6 +19,7 @@ from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._experiment._inferred._structure import Structure
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._runs import Options, Runs
+from rsmstats.models._experiment._stored_notes import plain_notes, restored_notes
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
@@ -51,7 +52,8 @@ def _write_part(models: Sequence[Fitted], runs: Runs) -> dict[str, Any]:
         "roles": asdict(runs.roles),
         "layout": runs.layout | {k: v for m in models for k, v in m.estimator.spec.layout.items()},
         "structure": runs.structure.plain(),
-        "notes": runs.notes,
+        "notes": list(map(str, runs.notes)),
+        "note_data": plain_notes(runs.notes),
         "columns": {name: write_column(values) for name, values in runs.variables.items()},
         "index": write_index(runs.source),
         "left_out": np.setdiff1d(np.arange(len(runs.source)), runs.positions).tolist(),
@@ -149,7 +151,7 @@ def _read_runs(document: Mapping[str, Any]) -> Runs:
         Roles(**{role: tuple(names) for role, names in document["roles"].items()}),
         options._replace(coding=_pairs(options.coding)),
         _pairs(document["layout"]),
-        tuple(document["notes"]),
+        restored_notes(document["notes"], document.get("note_data")),
         structure and Structure.from_plain(structure, len(source) - len(document["left_out"])),
     )
 
