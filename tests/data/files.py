@@ -10,6 +10,7 @@ import pandas as pd
 from rsmstats.data import load_example, read_table
 from rsmstats.data._examples import example_text
 from rsmstats.errors import DataWarning
+from tests.notes import only
 
 
 def example_rows(name):
@@ -64,6 +65,11 @@ def read(content, **options):
 
 def notes(frame):
     return " ".join(frame.attrs["notes"])
+
+
+def noted(frame, code):
+    """Return the values of the one reading note with this code."""
+    return only(frame.attrs["notes"], f"reading.{code}").values
 
 
 def assert_is_example(frame, name):

@@ -97,10 +97,10 @@ def test_too_few_replicates_lead_to_bonferroni(chemical):
         fits.lack_of_fit()
     smallest = min(fit.lack_of_fit().pvalue for fit in fits.values())
     assert fits.lack_of_fit(method="bonferroni").pvalue == pytest.approx(3 * smallest)
-    assert "Bonferroni's test" in " ".join(str(fits).split())
+    assert "Bonferroni" in [each.values.get("test") for each in fits.summary().notes]
 
 
 def test_dependent_responses_are_named(chemical):
     chemical["total"] = chemical["yield"] + 2 * chemical.viscosity
-    with pytest.raises(rsm.NotEstimableError, match="of 'total', 'yield' and 'viscosity' are"):
+    with pytest.raises(rsm.NotEstimableError, match="of total, yield and viscosity are"):
         rsm.fit_multi(f"total + {ALL}", chemical).lack_of_fit()

@@ -10,7 +10,7 @@ import rsmstats as rsm
 from rsmstats.cli import main
 from rsmstats.data._columns import label_column, point_values
 from rsmstats.errors import DataWarning, RSMError
-from tests.data.files import as_aligned, as_csv, example_rows, notes, read
+from tests.data.files import as_aligned, as_csv, example_rows, noted, notes, read
 
 PROCESS = rsm.load_example("chemical_process")[["time", "temp", "yield"]]
 LEVELS = "level,x,y\nlow,1,2\nhigh,1,3\nlow,2,3\nhigh,2,5\n"
@@ -21,7 +21,7 @@ METALS["y"] = np.arange(10, 19) + np.sin(np.arange(9)).round(1)
 def test_a_label_may_start_with_a_hash():
     frame = read("lot,x,y\n#1,1,2\n#1,2,3\nA,1,3\nA,2,5\nB,1,4\nB,2,6\n")
     assert (frame["lot"].tolist(), notes(frame)) == (["#1", "#1", "A", "A", "B", "B"], "")
-    assert "although it starts with '#'" in notes(read(LEVELS + "#mid,1,4\n"))
+    assert noted(read(LEVELS + "#mid,1,4\n"), "comment_kept")
     for comment in ("#low,1,4", "# mid,1,4", "#checked"):
         assert len(read(f"{LEVELS}{comment}\n")) == 4
 
@@ -31,7 +31,7 @@ def test_a_label_may_start_with_a_hash():
 def test_a_last_level_named_like_a_statistic_is_kept_and_questioned(word, gap):
     frame = read(f"{LEVELS}{gap}{word},1.5,9\n")
     assert frame["y"].tolist() == [2, 3, 3, 5, 9]
-    assert "footer=1" in notes(frame)
+    assert noted(frame, "doubtful_rows")["footer"] == 1
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_labels_that_the_design_treats_as_levels_stay_apart(rows):
     table = METALS.iloc[list(rows)]
     frame = read(table.to_csv(index=False))
     assert frame["metal"].tolist() == table["metal"].tolist()
-    assert "Kept 'CO' and 'Co' apart" in notes(frame)
+    assert noted(frame, "labels_apart")["labels"] == ("CO", "Co")
     assert list(label_column(frame, "metal")) == table["metal"].tolist()
     with pytest.warns(DataWarning, match="apart"):
         assert list(label_column(table, "metal")) == table["metal"].tolist()
@@ -111,7 +111,7 @@ def spoilt(name, kept, out):
 )  # fmt: skip
 def test_runs_marked_as_excluded_are_left_out(marks):
     frame = read(spoilt(*marks))
-    assert "Left out line 4" in notes(frame)
+    assert noted(frame, "excluded")["place"] == (4,)
     assert rsm.fit("yield ~ SO(time, temp)", frame).canonical().value == pytest.approx(
         80.22, abs=0.005
     )
@@ -122,7 +122,7 @@ def test_a_factor_is_not_taken_for_marks_of_exclusion():
     assert notes(read(spoilt("catalyst", "included", "excluded"))) == ""
     text = "include,y\nyes,1\nno,2\nyes,4\nno,3\n"
     assert len(read(text)) == 4
-    assert "--excluded drop" in notes(read(text))
+    assert [each.remedy.flag for each in read(text).attrs["notes"]] == ["--excluded drop"]
     assert read(text, excluded="drop")["y"].tolist() == [1, 4]
     with pytest.raises(RSMError, match="Every run"):
         read("exclude,y\nyes,1\nyes,2\n", excluded="drop")
@@ -142,7 +142,7 @@ def test_a_mean_with_its_spread_is_read_as_the_mean(spread, write):
     names, *runs = (row[:3] for row in example_rows("chemical_process"))
     frame = read(write([names, *([*row[:2], row[2] + spread] for row in runs)]))
     pd.testing.assert_frame_equal(frame, PROCESS)
-    assert "left out the spread in column 'yield'" in notes(frame)
+    assert noted(frame, "spread")["columns"] == ("yield",)
 
 
 @pytest.mark.parametrize("copies", [1, 1500])

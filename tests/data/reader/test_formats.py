@@ -161,7 +161,7 @@ def test_strict_workbooks_and_those_with_parts_elsewhere():
 def test_percentages_in_cells_with_no_address_are_reported():
     parts = parts_of(example_rows("chemical_process"), percent_yield)
     parts[SHEET] = re.sub(rb' r="\w+"', b"", parts[SHEET])
-    assert "read as fractions" in notes(read(as_zip(parts)))
+    assert "reading.fractions" in [each.code for each in read(as_zip(parts)).attrs["notes"]]
 
 
 def test_an_escaped_return_in_a_name():

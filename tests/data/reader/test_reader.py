@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import json
+import pickle
 import sys
 
 import numpy as np
@@ -11,7 +13,7 @@ import pytest
 from rsmstats.data import load_example, read_table
 from rsmstats.data._examples import example_text
 from rsmstats.errors import DataWarning, RSMError
-from tests.data.files import assert_is_example, notes, read
+from tests.data.files import assert_is_example, noted, notes, read
 
 RUNS = "1,2,3.5\n2,5,4.5\n3,1,9.1\n4,4,7.2\n"
 TABLE = "a,b,y\n" + RUNS
@@ -115,7 +117,7 @@ def test_a_row_that_could_be_averages_or_a_run_is_kept_and_questioned():
     text = example_text("filtration_rate") + "0,0,0,0,70\n"
     frame = read(text)
     assert len(frame) == 17
-    assert "footer=1" in notes(frame)
+    assert noted(frame, "doubtful_rows")["footer"] == 1
     assert read(text, footer=0).attrs["notes"] == ()
     assert_is_example(read(text, footer="1"), "filtration_rate")
 
@@ -141,7 +143,7 @@ RATINGS = "a,b,score\n-1,-1,3\n1,-1,4\n-1,1,4\n1,1,6\n"
     ids=range(8),
 )
 def test_doubtful_last_rows_are_questioned_with_the_footer_that_drops_them(runs, foot):
-    footer = notes(read(runs + foot)).partition("if that is wrong, use footer=")[2].split()[0]
+    footer = noted(read(runs + foot), "doubtful_rows")["footer"]
     pd.testing.assert_frame_equal(read(runs + foot, footer=footer), read(runs))
 
 
@@ -213,7 +215,8 @@ def test_aligned_columns_with_spaces_in_names_and_labels_and_a_gap():
 def test_a_doubtful_cell_stays_as_text_and_is_named(cells):
     frame = read("x,y\n" + "".join(f"{x},{cell}\n" for x, cell in enumerate(cells)))
     assert [isinstance(value, str) for value in frame["y"]] == [False, True, False]
-    assert f"{cells[1]!r} on line 3" in notes(frame)
+    assert noted(frame, "not_a_number")["text"] == repr(cells[1])
+    assert noted(frame, "not_a_number")["place"] == (3,)
 
 
 @pytest.mark.parametrize(
@@ -283,7 +286,7 @@ def test_code_pages(monkeypatch):
     monkeypatch.setattr(sys, "platform", "linux")
     western = read("T °C,Größe\n1,2\n".encode("cp1252"))
     assert list(western.columns) == ["T °C", "Größe"]
-    assert "encoding=" in notes(western)
+    assert noted(western, "encoding")["encoding"]
     assert list(read("Größe,".encode() + b"\xb5m\n1,2\n").columns) == ["Größe", "µm"]
     russian = "время;выход\n1;2\n".encode("cp1251")
     assert read(russian).to_numpy().tolist() == [[1, 2]]
@@ -305,3 +308,14 @@ def test_everything_is_reported_in_one_warning_that_points_at_the_caller():
     assert [warning.filename for warning in caught] == [__file__]
     assert len(frame.attrs["notes"]) == 4
     pd.testing.assert_frame_equal(frame, pd.DataFrame({"a": [1, 2], "y": [2.5, np.nan]}))
+
+
+def test_notes_keep_their_codes_when_the_table_is_copied_and_can_be_serialised():
+    frame = read("a;b;y\n1,5;2,5;3\n2,5;3,5;4\n3;4\n")
+    for copy in (frame, frame.copy().iloc[:2], pickle.loads(pickle.dumps(frame))):
+        found = {each.code: (each.kind, each.subjects) for each in copy.attrs["notes"]}
+        assert found == {
+            "reading.short_lines": ("caution", ()),
+            "reading.decimal_commas": ("fact", ("a", "b")),
+        }
+    assert json.loads(json.dumps(frame.attrs)) == {"notes": list(frame.attrs["notes"])}

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from rsmstats.errors import MissingExtraError, RSMError
-from tests.data.files import as_workbook, assert_is_example, example_rows, notes, read
+from tests.data.files import as_workbook, assert_is_example, example_rows, noted, notes, read
 
 RUNS = example_rows("chemical_process")
 SMALL = [["block", "x", "y"], ["a", "1", "0.765"], ["", "2", "0.07"], ["b", "3", "1"]]
@@ -21,7 +21,7 @@ def test_the_sheet_with_the_runs_is_chosen():
     levels = [["factor", "low", "high"], ["time", "80", "90"]]
     frame = read(as_workbook({"Read me": [["Notes"]], "Levels": levels, "Runs": RUNS}))
     assert_is_example(frame, "chemical_process")
-    assert "'Runs' and skipped 'Read me' and 'Levels'" in notes(frame)
+    assert noted(frame, "sheet")["skipped"] == ("Read me", "Levels")
 
 
 def test_sheets_with_the_same_columns_need_a_choice():
@@ -61,13 +61,13 @@ def test_percentages_are_read_as_shown(style, y):
 def test_merged_cells_apply_to_each_of_their_rows():
     frame = edited(lambda sheet: sheet.merge_cells("A2:A3"))
     assert frame["block"].tolist() == ["a", "a", "b"]
-    assert "merged cells" in notes(frame)
+    assert noted(frame, "merged_cells")
 
 
 def test_hidden_rows_are_reported():
     frame = edited(lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True))
     assert len(frame) == 3
-    assert "Hidden rows were read like any other: sheet row 3" in notes(frame)
+    assert noted(frame, "hidden_rows")["place"] == (3,)
 
 
 @pytest.mark.parametrize(

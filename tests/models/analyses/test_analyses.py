@@ -9,6 +9,7 @@ from scipy import stats
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 import rsmstats as rsm
+from tests.notes import only
 
 SO = "yield ~ SO(time, temp)"
 FULL = "filtration_rate ~ temperature*pressure*concentration*stirring_rate"
@@ -122,7 +123,7 @@ def test_curvature_by_the_textbook_formula(chemical):
     test = fit.curvature()
     assert (test.sum_sq, test.statistic) == pytest.approx((sum_sq, sum_sq / centre.var()))
     assert test.pvalue == pytest.approx(stats.f.sf(test.statistic, 1, 4))
-    assert any("is curved" in line for line in fit.summary().cautions)
+    assert only(fit, "curvature.significant").values["pvalue"] == fit.curvature().pvalue
     with pytest.raises(rsm.NotEstimableError, match="two-level"):
         rsm.fit(SO, chemical).curvature()
 
@@ -154,8 +155,7 @@ def test_diagnostics_match_refitting(runs, weights):
 
 def test_an_outlier_is_named(runs):
     runs.loc[13, "y"] += 10
-    cautions = rsm.fit("y ~ block + SO(a, b)", runs).summary().cautions
-    assert any("row 14" in line and "outlier" in line for line in cautions)
+    assert only(rsm.fit("y ~ block + SO(a, b)", runs), "run.outlier").values["rows"] == (14,)
 
 
 def test_an_outlier_keeps_its_row_number_when_earlier_rows_are_dropped(runs):
@@ -163,7 +163,7 @@ def test_an_outlier_keeps_its_row_number_when_earlier_rows_are_dropped(runs):
     runs.loc[:1, "y"] = np.nan
     with pytest.warns(rsm.RSMWarning, match="2 of 27"):
         fit = rsm.fit("y ~ block + SO(a, b)", runs)
-    assert any("Check row 14 (index 13)" in line for line in fit.summary().cautions)
+    assert only(fit, "run.outlier").values["rows"] == (14,)
     (listing,) = (table for table in rsm.Report(fit).summary().tables if table.title == "Runs")
     assert listing.frame.y[14] == runs.y[13]
 
@@ -193,7 +193,7 @@ def test_boxcox_finds_the_log_in_any_units(runs):
     runs["y"] = np.exp(runs.a / 10 + runs.b + np.random.default_rng(0).normal(0, 0.1, 27))
     found = rsm.fit("y ~ a + b", runs).boxcox()
     assert found.suggested == 0
-    assert "np.log(y)" in str(found)
+    assert only(found, "boxcox.suggested").values["suggested"] == 0
     assert rsm.fit("I(y*1e9) ~ a + b", runs).boxcox().ci_lower == pytest.approx(found.ci_lower)
     with pytest.raises(rsm.NotEstimableError, match="positive"):
         rsm.fit("I(y - 20) ~ a + b", runs).boxcox()

@@ -12,6 +12,7 @@ import rsmstats as rsm
 from rsmstats.models._analyses._summary._records import order_tests
 from rsmstats.models._interface import effects_of
 from tests.benchmarks._planned_designs import DESIGNS, as_run, box_behnken, doehlert
+from tests.notes import codes, only
 
 CORNERS = {"time": [30, 30, 40, 40], "temp": [150, 160, 150, 160], "y": [39.3, 40, 40.9, 41.5]}
 COMPOSITE = pd.DataFrame(DESIGNS["rotatable, 2"][1], columns=["a", "b"])
@@ -73,17 +74,14 @@ def test_drifted_centre_runs_show_curvature_and_no_outliers(curved):
     assert planned.statistic == pytest.approx(651, abs=0.5)
     assert fit.curvature().statistic == pytest.approx(651, rel=0.03)
     assert fit.curvature().df_error == 3
-    cautions = " ".join(fit.summary().cautions)
-    assert "is curved" in cautions
-    assert "outlier" not in cautions
-    assert "replicates" not in cautions
+    assert "curvature.significant" in codes(fit)
+    assert not {"run.outlier", "lack_of_fit.no_replicates"} & set(codes(fit))
 
 
 def test_squares_that_only_drift_separates_are_not_trusted(curved):
-    assert "Only the drift" in " ".join(
-        rsm.fit("y ~ SO(time, temp)", curved.assign(time=curved.time + noise(8))).summary().cautions
-    )
-    assert "Only the drift" not in str(rsm.fit("y ~ time*temp + time^2", curved).summary().cautions)
+    drifted = curved.assign(time=curved.time + noise(8))
+    assert "curvature.from_drift" in codes(rsm.fit("y ~ SO(time, temp)", drifted))
+    assert "curvature.from_drift" not in codes(rsm.fit("y ~ time*temp + time^2", curved))
 
 
 def test_a_level_that_is_a_little_off_is_coded_like_its_neighbour():
@@ -163,7 +161,7 @@ def test_a_model_without_parents_says_that_it_is_in_natural_units():
     fit = rsm.fit("y ~ a + a^2 + b^2", data)
     assert fit.rsquared == pytest.approx(smf.ols("y ~ a + I(a**2) + I(b**2)", data).fit().rsquared)
     assert "Coefficients, in natural units" in str(fit)
-    assert any("coding=" in line for line in fit.summary().cautions)
+    assert only(fit, "model.missing_parents").remedy.python == "coding="
     coded = rsm.fit("y ~ a + a^2 + b^2", data, coding={"a": (90, 110), "b": (20, 30)})
     assert "Coefficients, in coded units" in str(coded)
     assert "coding=" not in str(coded)
@@ -187,28 +185,21 @@ def test_a_maximum_says_that_it_averages_the_suppliers():
     data["y"] = (
         80 - data.a**2 - data.b**2 + data.supplier.map({"P": 0, "Q": 3, "R": -3}) + noise(33)
     )
-    findings = " ".join(rsm.fit("y ~ SO(a, b) + supplier", data).summary().findings)
-    assert "average over supplier" in findings
-    assert "highest with supplier Q (8" in findings
+    values = only(rsm.fit("y ~ SO(a, b) + supplier", data), "shape.levels").values
+    assert (values["columns"], values["highest"]) == (("supplier",), {"supplier": "Q"})
+    assert 80 <= values["highest_value"] < 90
 
 
 def test_records_that_wander_and_drift_get_cautions_and_no_advice_on_designs():
     data, errors = records(correlation=0.9), noise(200, 1)
     for row in range(1, 200):
         errors[row] += 0.9 * errors[row - 1]
-    text = " ".join(
-        rsm.fit("y ~ SO(a, b)", data.assign(y=data.y + errors + 0.1 * data.index))
-        .summary()
-        .cautions
-    )
-    for words in (
-        "y drifts in the order of the rows",
-        "errors of y are alike",
-        "b rises as a rises",
-    ):
-        assert words in text
-    assert "centre" not in text
-    assert "show no drift" in " ".join(rsm.fit("y ~ SO(a, b)", data).summary().findings)
+    fit = rsm.fit("y ~ SO(a, b)", data.assign(y=data.y + errors + 0.1 * data.index))
+    assert only(fit, "order.drift").values["order"] == ""
+    assert only(fit, "order.autocorrelation").subject == "y"
+    assert only(fit, "collinearity.settings").values["pairs"][0]["correlation"] > 0.7
+    assert only(fit, "lack_of_fit.no_replicates").values["records"]
+    assert "order.none" in codes(rsm.fit("y ~ SO(a, b)", data))
 
 
 def test_the_tests_in_run_order_agree_with_a_refit_and_with_simulation():

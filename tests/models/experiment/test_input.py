@@ -11,6 +11,7 @@ import statsmodels.api as sm
 
 import rsmstats as rsm
 from rsmstats.errors import DataWarning
+from tests.notes import codes, only
 
 SO = "yield ~ SO(time, temp)"
 
@@ -69,7 +70,7 @@ def test_rows_with_gaps_are_dropped_and_reported(chemical):
         fit = rsm.fit(SO, chemical)
     assert caught[0].filename == __file__
     assert fit.nobs == 12
-    assert str(caught[0].message) in fit.summary().cautions
+    assert str(caught[0].message) == only(fit, "data.gaps")
 
 
 @pytest.mark.parametrize(
@@ -126,7 +127,7 @@ def test_a_saturated_fit_gives_estimates_and_a_reason(chemical):
     for analysis in (lambda: fit.bse, lambda: fit.sigma, fit.term_tests, fit.diagnostics):
         with pytest.raises(rsm.NotEstimableError, match="No error degrees of freedom remain"):
             analysis()
-    assert "No error degrees of freedom remain" in str(fit)
+    assert only(fit, "fit.saturated").subject == fit.response
     assert fit.anova()["pvalue"].isna().all()
 
 
@@ -134,7 +135,7 @@ def test_an_exact_fit_makes_no_tests_from_rounding(runs):
     fit = rsm.fit("y ~ SO(a, b)", runs.assign(y=0.1 * runs.a - (runs.b - 2) ** 2))
     with pytest.raises(rsm.NotEstimableError, match="exactly"):
         fit.coefficients()
-    assert any("exactly" in line for line in fit.summary().cautions)
+    assert "fit.exact" in codes(fit)
 
 
 def test_the_callers_data_is_neither_changed_nor_kept(runs):

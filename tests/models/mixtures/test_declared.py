@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import rsmstats as rsm
 from rsmstats.errors import DataWarning, ExtrapolationWarning, InfeasibleError
 from tests.models.mixtures.conftest import BOUNDS, lattice
+from tests.notes import only
 
 ABC = list("abc")
 LIMIT = "a + 2*b <= 90"
@@ -109,7 +110,7 @@ def test_rounded_rows_are_rescaled_with_a_note():
     data = lattice().round(2).assign(y=np.arange(10.0) ** 2)
     fit = rsm.fit("y ~ SO(a, b, c)", data, mixture=ABC)
     assert_allclose(fit.data[ABC].sum(axis=1), 1)
-    assert any("rescaled" in each and "row 6" in each for each in fit.summary().cautions)
+    assert 6 in only(fit, "mixture.rescaled").values["rows"]
     assert fit.predict(dict.fromkeys(ABC, 0.33))[0] == pytest.approx(fit.fittedvalues[5])
     with pytest.raises(rsm.RSMError, match="add up to 3"):
         fit.predict(dict.fromkeys(ABC, 1))

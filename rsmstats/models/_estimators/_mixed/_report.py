@@ -92,7 +92,7 @@ def group_diagnostics(estimator: Estimator, name: str) -> pd.DataFrame:
     """Return one row a group. The last two columns judge giving it a level of its own."""
     fit = _grouped(estimator)
     j = fit.strata.names.index(name := resolve_name(name, fit.strata.names, "grouping"))
-    codes, totals = fit.strata.codes[j], fit.strata.totals(j, fit.gls.pulls)
+    codes, totals = fit.strata.codes[j], fit.strata.totals(j, fit.gls.weighted)
     score, used = totals[:, -1], np.sum(totals[:, :-1] ** 2, axis=1)
     whole = fit.strata.group_diagonal(j, fit.gls.precision)
     information = np.where(whole - used > NOTHING_LEFT * whole, whole - used, np.nan)
