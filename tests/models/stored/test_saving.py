@@ -16,6 +16,7 @@ from rsmstats import RSMError
 from rsmstats.cli import main
 from rsmstats.models._interface import predictor_of
 from tests.models.stored import cases
+from tests.notes import only
 
 HERE = Path(__file__).parent
 MODELS = cases.models()
@@ -46,7 +47,27 @@ def test_a_loaded_model_is_the_same_model(name, tmp_path):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_files_of_version_1_load(name):
-    assert_same(rsm.load(HERE / "version_1" / f"{name}.json"), MODELS[name])
+    path = HERE / "version_1" / f"{name}.json"
+    model, document = rsm.load(path), json.loads(path.read_text("utf-8"))
+    assert_same_estimates(model, MODELS[name])
+    assert checked(model) == checked(MODELS[name])
+    # These files hold their notes on the data as text alone, which is shown as it was written.
+    texts = [text for part in document.get("parts", [document]) for text in part["notes"]]
+    assert set(texts) <= set(model.summary().notes)
+
+
+def checked(model):
+    """Return the notes that a summary works out, and does not take from the file."""
+    stored = ("data.", "reading.", "split_plot.", "mixture.rescaled")
+    return [note for note in model.summary().notes if not note.code.startswith(stored)]
+
+
+def test_notes_on_the_data_keep_their_codes_and_older_releases_get_their_text(tmp_path):
+    path = MODELS["reduced"].save(tmp_path / "m.json")
+    before, after = (only(model, "data.gaps") for model in (MODELS["reduced"], rsm.load(path)))
+    assert (after, after.values) == (before, before.values)
+    document = json.loads(path.read_text("utf-8"))
+    assert (document["version"], document["notes"]) == (1, [before])
 
 
 @pytest.mark.parametrize("name", cases.first_models())
@@ -55,9 +76,7 @@ def test_pickles_of_the_first_release_load(name):
     model = pickle.loads(stored)
     assert_same_estimates(model, MODELS[name])
     # That release did not look for split plots, and a pickle lacks the columns that show them.
-    page, expected = model.summary(), MODELS[name].summary()
-    assert page.findings == expected.findings
-    assert list(page.cautions) == [line for line in expected.cautions if "split plot" not in line]
+    assert checked(model) == checked(MODELS[name])
     assert_same(pickle.loads(pickle.dumps(model)), model)
 
 
