@@ -11,7 +11,7 @@ from rsmstats.designs._design import Design, check_design
 from rsmstats.designs._evaluation._planned_model import PlannedModel, unit_columns
 from rsmstats.designs._grouping import MOST_RUNS, ORTHOGONAL, best_split, efficiency, share
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.summary._format import percent
+from rsmstats.summary._note import note
 
 
 def assign_blocks(
@@ -55,7 +55,8 @@ def assign_blocks(
         )
     if blocks > (most := len(design) - basis.shape[1]):
         raise RSMError(
-            f"{len(design)} runs leave room for at most {most} block{'s' * (most > 1)} beside "
+            f"{len(design)} runs leave room for at most {most} "
+            f"{'blocks' if most > 1 else 'block'} beside "
             "the model. Add runs, or give a smaller formula."
         )
     kept, numbers = best_split(basis, share(len(design), blocks), generator)
@@ -64,9 +65,9 @@ def assign_blocks(
             f"Every split into {blocks} blocks that was tried confounds a term with the blocks. "
             "Use fewer blocks, add runs, or give a smaller formula."
         )
-    finding = f"The blocks keep {percent(kept)} of the D-efficiency."
+    finding = note("design.block_efficiency", efficiency=kept)
     if kept > ORTHOGONAL:
-        finding = "The blocks are orthogonal to the model."
+        finding = note("design.orthogonal_blocks")
     blocked = replace(design, _model=formula, _findings=(finding,), _cautions=())
     return blocked._in_blocks(pd.factorize(numbers)[0])
 
@@ -131,7 +132,7 @@ def schruben_margolin(design: Design, formula: str | None = None) -> Design:
         )
     points = pd.DataFrame(np.column_stack([design._matrix, numbers]))
     stream = points.groupby(list(points.columns)).cumcount() + 1
-    finding = "Block 1 uses common random numbers, and block 2 their antithetic counterparts."
+    finding = note("design.antithetic_blocks")
     return replace(
         design,
         _model=formula,

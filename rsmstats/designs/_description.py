@@ -3,23 +3,31 @@
 import math
 from collections.abc import Iterator
 
-from rsmstats._base._checks import join_names, join_words
+from rsmstats._base._checks import join_words
 from rsmstats.designs._factors import mixture_of
 from rsmstats.designs._layout import Layout
 from rsmstats.designs._reach import below_zero, breaches
+from rsmstats.summary._catalogue._items import item
 from rsmstats.summary._format import number
-from rsmstats.summary._summary import Summary
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import figure, worded
+from rsmstats.summary._summary import Summary, summarize
 from rsmstats.summary._table import Table
 
 _RUNS_SHOWN = 60
-NO_NOISE = "No runs are left to estimate the noise, so no term can be tested."
 FIT_ADVICE = "Fit it with"
+_FIT_OPTIONS = {
+    "groups": "the whole plots as random groups",
+    "mixture": "the components as a mixture",
+}
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")
 
 
 def describe(design: Layout) -> Summary:
     """Return the runs, the aliases and what the design is for."""
-    note = f"The first {_RUNS_SHOWN} of {len(design):,} runs." * (len(design) > _RUNS_SHOWN)
+    remark = (
+        f"The first {_RUNS_SHOWN} of {len(design):,} runs." if len(design) > _RUNS_SHOWN else ""
+    )
     runs = design._settings().head(_RUNS_SHOWN)
     runs = runs.set_axis(runs.index + 1).rename_axis("std_order")
     # Five digits would hide the steps of a factor such as 100000 to 100001.
@@ -28,13 +36,13 @@ def describe(design: Layout) -> Summary:
         runs[name] = [number(round(value, decimals), 15) for value in runs[name]]
     for name in (factor.name for factor in design._factors if factor.mixture):
         runs[name] = [number(value, 10) for value in runs[name]]
-    parts = [Table("Runs in standard order", runs, note=note), *_alias_tables(design)]
+    parts = [Table("Runs in standard order", runs, note=remark), *_alias_tables(design)]
     factors, new = design._factors, design._matrix[len(design._made) :]
     cautions = [*breaches(factors, new), *below_zero(factors, new), *design._cautions]
     if design._plots is not None:
         cautions += design._information_for(None, design._plots).stratum_cautions()
     findings = [_size(design), *_blends(design), *_plots(design), *_purpose(design)]
-    return Summary(design.title, parts, findings=findings, cautions=cautions)
+    return summarize(design.title, parts, [*findings, *cautions])
 
 
 def _alias_tables(design: Layout) -> list[Table]:
@@ -46,51 +54,49 @@ def _alias_tables(design: Layout) -> list[Table]:
     return [Table("Aliases, up to two factors", chains.to_frame())] if len(chains) else []
 
 
-def _size(design: Layout) -> str:
-    parts = sum(factor.mixture is not None for factor in design._factors)
-    counts = {"component": parts, "factor": len(design.factors) - parts}
-    size = join_words(f"{n} {word}{'s' * (n > 1)}" for word, n in counts.items() if n)
-    if design._blocks is not None:
-        size += f" in {len(design._block_labels)} blocks"
-    if len(design._made):
-        size += f", of which {len(design._made):,} are made already"
-    return f"The design has {len(design):,} runs of {size}."
+def _size(design: Layout) -> Note:
+    components = sum(factor.mixture is not None for factor in design._factors)
+    return note(
+        "design.size",
+        runs=len(design),
+        components=components,
+        factors=len(design.factors) - components,
+        blocks=None if design._blocks is None else len(design._block_labels),
+        made=len(design._made),
+    )
 
 
-def _blends(design: Layout) -> Iterator[str]:
+def _blends(design: Layout) -> Iterator[Note]:
     if region := mixture_of(design._factors):
-        yield f"In every run, {join_names(region.components)} add up to {number(region.total, 10)}."
+        yield note("design.mixture", components=region.components, total=region.total)
         narrowed = [
-            f"{factor.name} {number(factor.levels[0])} to {number(factor.levels[1])}"
-            for factor in design._factors
-            if factor.mixture and factor.levels != region.declared[factor.name]
+            item("{name} {low} to {high}", name=each.name, low=each.levels[0], high=each.levels[1])
+            for each in design._factors
+            if each.mixture and each.levels != region.declared[each.name]
         ]
         if narrowed:
-            yield f"The other bounds and limits leave only {join_words(narrowed)}."
+            yield note("design.implied_bounds", ranges=narrowed)
 
 
-def _plots(design: Layout) -> Iterator[str]:
+def _plots(design: Layout) -> Iterator[Note]:
     if (plots := design._plots) is not None:
-        size = " to ".join(map(str, sorted({plots.sizes.min(), plots.sizes.max()})))
-        yield (
-            f"It is a split plot, with {len(plots.sizes):,} whole plots of {size} runs and a "
-            f"variance ratio taken as {number(plots.ratio)}."
-        )
+        smallest, largest = plots.sizes.min(), plots.sizes.max()
+        sizes = {"smallest": smallest, "largest": largest if largest > smallest else None}
+        yield note("design.split_plot", plots=len(plots.sizes), ratio=plots.ratio, **sizes)
         if plots.hard:
-            yield (
-                f"Set {join_names(plots.hard)} afresh for each whole plot, even where the setting "
-                "stays the same."
-            )
+            yield note("design.reset_factors", factors=plots.hard)
 
 
-def _purpose(design: Layout) -> Iterator[str]:
+def _purpose(design: Layout) -> Iterator[Note]:
     yield from design._findings
     if design.resolution is not None and design.resolution < math.inf:
         level = int(design.resolution)
-        using = f", from {join_words(design.generators)}" if design.generators else ""
-        roman = _ROMAN[level - 1] if level <= len(_ROMAN) else level
-        yield f"The two-level runs have resolution {roman}{using}."
+        roman = figure(_ROMAN[level - 1], level) if level <= len(_ROMAN) else level
+        yield note("design.resolution", resolution=roman, generators=design.generators)
     if len(design._made) < len(design) and len(design.formula) < 300:
-        yield f"It is meant for the model {design.formula}."
+        yield note("design.model", formula=design.formula)
     if options := design.fit_options:
-        yield f"{FIT_ADVICE} {', '.join(f'{name}={value!r}' for name, value in options.items())}."
+        python = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        plain = [words for name, words in _FIT_OPTIONS.items() if name in options]
+        shown = worded(python, report=join_words(plain), data=options)
+        yield note("design.fit_options", options=shown)

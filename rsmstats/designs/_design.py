@@ -19,7 +19,7 @@ from rsmstats._base._checks import (
 )
 from rsmstats._base._typing import Array
 from rsmstats.designs import _run_sheet, _whole_plots
-from rsmstats.designs._description import NO_NOISE, describe
+from rsmstats.designs._description import describe
 from rsmstats.designs._evaluation._evaluate import Evaluation
 from rsmstats.designs._evaluation._planned_model import PlannedModel
 from rsmstats.designs._factors import mixture_of
@@ -28,6 +28,7 @@ from rsmstats.designs._optimal._candidates import AllowedSettings
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
 from rsmstats.geometry._region import Region
+from rsmstats.summary._note import note
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Summary
 
@@ -146,8 +147,8 @@ class Design(Layout, Result):
             count = self._block_codes.max() + 1
             blocks += count * np.repeat(np.arange(1, repeats + 1), len(self))
         grown = self._extended(np.tile(self._matrix, (repeats, 1)), blocks, self._copies(repeats))
-        findings = (f"Each run is made {repeats + 1} times.",)
-        cautions = tuple(caution for caution in self._cautions if caution != NO_NOISE)
+        findings = (note("design.replicated", times=repeats + 1),)
+        cautions = tuple(each for each in self._cautions if each.code != "design.saturated")
         return replace(grown, alpha=self.alpha, _findings=findings, _cautions=cautions)
 
     def run_sheet(
@@ -285,7 +286,8 @@ class Design(Layout, Result):
 
     def _next_block(self, runs: int, new_block: bool) -> Array:
         """Return the block of added runs: a new one, or the last."""
-        return np.full(runs, self._block_codes.max() + bool(new_block))
+        last = self._block_codes.max()
+        return np.full(runs, last + 1 if new_block else last)
 
 
 def coding_for(design: Design, formula: str) -> dict[str, tuple[float, float]]:

@@ -182,5 +182,5 @@ def fold_over(
             "The mirror image repeats the same runs, so it separates no aliases. Reverse "
             "other factors with on=, such as a single one."
         )
-    blocks = design._block_codes + (design._block_codes.max() + 1) * bool(new_block)
+    blocks = design._block_codes + (design._block_codes.max() + 1 if new_block else 0)
     return design._extended(mirror, blocks, design._copies(1), title=f"{design.title}, folded over")

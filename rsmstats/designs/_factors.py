@@ -286,8 +286,9 @@ def count_ranges(factors: Factors, design: str, minimum: int = 1) -> int:
     count = sum(factor.continuous for factor in factors)
     if count < minimum:
         raise RSMError(
-            f"{design} needs at least {minimum} numeric factor{'s' * (minimum > 1)}; got {count}. "
-            f"Use {'central_composite or ' * (count > 0)}full_factorial."
+            f"{design} needs at least {minimum} numeric "
+            f"{'factors' if minimum > 1 else 'factor'}; got {count}. "
+            f"Use {'central_composite or ' if count else ''}full_factorial."
         )
     return count
 

@@ -50,15 +50,15 @@ def _interchange(gram: Array, numbers: Array, barred: Array) -> Array:
     weights = 1 / np.bincount(numbers)
     apart = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram
     # The inner product of each run with the sum of each block.
-    pull = gram @ np.eye(len(weights))[numbers]
+    group_sums = gram @ np.eye(len(weights))[numbers]
     while True:
-        own = pull[np.arange(len(gram)), numbers]
+        own = group_sums[np.arange(len(gram)), numbers]
         # The change in run i's block if run j takes its place.
-        half = (2 * (pull[:, numbers].T - own[:, None]) + apart) * weights[numbers, None]
+        half = (2 * (group_sums[:, numbers].T - own[:, None]) + apart) * weights[numbers, None]
         change = np.where((numbers[:, None] == numbers) | barred, 0, half + half.T)
         i, j = np.unravel_index(change.argmin(), change.shape)
         if change[i, j] > -1e-12:
             return numbers
-        pull[:, numbers[i]] += gram[j] - gram[i]
-        pull[:, numbers[j]] += gram[i] - gram[j]
+        group_sums[:, numbers[i]] += gram[j] - gram[i]
+        group_sums[:, numbers[j]] += gram[i] - gram[j]
         numbers[[i, j]] = numbers[[j, i]]

@@ -19,6 +19,7 @@ from rsmstats.designs._run_sheet import WHOLE_PLOT
 from rsmstats.designs._whole_plots import WholePlots
 from rsmstats.errors import RSMError
 from rsmstats.geometry._coding import Coding
+from rsmstats.summary._note import Note
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,8 +42,8 @@ class Layout:
     _subject_to: tuple[str, ...] = ()
     # The seed of a random design, kept as it was given so that a report can state it.
     _rng: Seed = None
-    _findings: tuple[str, ...] = ()
-    _cautions: tuple[str, ...] = ()
+    _findings: tuple[Note, ...] = ()
+    _cautions: tuple[Note, ...] = ()
 
     def __len__(self) -> int:
         return len(self._matrix)

@@ -13,11 +13,12 @@ from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import factor_values, points_frame
-from rsmstats.inference._remedy import MORE_RUNS, more_precision
 from rsmstats.models._interface import ErrorLaw, Fits, predictor_of
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, p_equals, percent
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 def direction_cone(
@@ -78,7 +79,7 @@ def direction_cone(
         _precision=np.linalg.inv(slopes @ uncertainty.cov @ slopes.T),
         _half=form.coding._half,
         _law=uncertainty.law_of(slopes),
-        _remedy=more_precision(predictor),
+        _records=bool(predictor.runs.structure.records),
     )
 
 
@@ -107,7 +108,7 @@ class DirectionCone(Result):
     _precision: Array
     _half: Array
     _law: ErrorLaw
-    _remedy: str = MORE_RUNS
+    _records: bool = False
 
     def pvalue(self, steps: Any) -> pd.Series:
         """Test each step from the centre, in natural units, for being the steepest direction.
@@ -166,28 +167,26 @@ class DirectionCone(Result):
     def _shape(self) -> Array:
         """The eigenvalues of M, where d' M d >= 0 in the cone. Only the last is positive."""
         critical = self._law.critical(self.alpha, len(self._half) - 1)
-        pull = self._precision @ self._gradient
-        form = np.outer(pull, pull) - (self._signal - critical) * self._precision
+        weighted = self._precision @ self._gradient
+        form = np.outer(weighted, weighted) - (self._signal - critical) * self._precision
         values = np.linalg.eigvalsh(form)
         return np.r_[values[:-1], max(values[-1], 0.0)] / np.abs(values).max()
 
     def summary(self) -> Summary:
         """Return the direction and the width of its cone."""
-        way = f"steepest {'ascent' if self.maximize else 'descent'} of {self.response}"
+        name, maximize = self.response, self.maximize
+        template = "Direction of steepest {maximize:?ascent|descent} of {name}"
         frame = pd.DataFrame({"natural": self.direction, "coded": self.coded_direction})
-        title, tables = f"Direction of {way}", [Table("A step of one coded unit", frame)]
         if self._flat_pvalue >= self.alpha:
-            caution = (
-                f"The slopes of {self.response} may all be zero ({p_equals(self._flat_pvalue)}), "
-                f"so no direction can be ruled out. {self._remedy}"
-            )
-            return Summary(title, tables, cautions=[caution])
-        finding = (
-            f"The {percent(1 - self.alpha)} confidence cone of the {way} has a half-angle of "
-            f"{number(self.angle, 3)} degrees, and rules out {percent(round(self.excluded, 3))} "
-            "of all directions."
-        )
-        return Summary(title, tables, findings=[finding])
+            notes = [
+                note("cone.any_direction", name, maximize=maximize),
+                note("cone.flat", name, pvalue=self._flat_pvalue, records=self._records),
+            ]
+        else:
+            width = {"level": 1 - self.alpha, "angle": self.angle, "excluded": self.excluded}
+            notes = [note("cone.width", name, maximize=maximize, **width)]
+        title = phrase(template, name=name, maximize=maximize)
+        return summarize(title, [Table("A step of one coded unit", frame)], notes)
 
 
 def _positive_share(values: Array) -> float:

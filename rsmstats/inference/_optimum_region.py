@@ -14,12 +14,14 @@ from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.inference._bootstrap._percentile_intervals import spell_limits
-from rsmstats.inference._remedy import more_precision
 from rsmstats.models import Surface
 from rsmstats.models._interface import ErrorLaw, Fits, Quadratic, as_multi, predictor_of
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent, settings
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 # The most points whose covariance matrices are held at once.
 _BATCH = 20_000
@@ -229,23 +231,21 @@ class OptimumRegion(Result):
 
     def summary(self) -> Summary:
         """Return the stationary point and the extent of its region."""
-        level = percent(1 - self.alpha)
-        title = f"Confidence region of the stationary point of {self.response}"
-        subject = f"The {level} confidence region of the stationary point of {self.response}"
+        name, level = self.response, 1 - self.alpha
+        title = phrase("Confidence region of the stationary point of {name}", name=name)
         if not self.bounded:
-            caution = (
-                f"{subject} is unbounded: the surface may be flat along some line, so the runs "
-                f"do not fix the point. {more_precision(predictor_of(self._surface))}"
-            )
-            where = "is not unique, or does not exist"
-            if self.point is not None:
-                where = f"is at {settings(self.point, self._form.coding.half_range.to_dict())}"
-            return Summary(title, [f"The fitted stationary point {where}."], cautions=[caution])
-        frame = self.limits.copy()
+            spans = self._form.coding.half_range.to_dict()
+            point = None if self.point is None else settings(self.point, spans)
+            records = bool(predictor_of(self._surface).runs.structure.records)
+            notes = [
+                note("confidence_region.not_located", name, point=point),
+                note("confidence_region.unbounded", name, level=level, records=records),
+            ]
+            return summarize(title, [], notes)
+        frame, runs = self.limits, self._surface.region
         frame.insert(0, "point", self.point)
-        table = Table("Extent of the region", frame, note=f"The limits hold jointly, at {level}.")
-        runs = self._surface.region
-        beyond = (frame["ci_lower"] < runs._low).any() or (frame["ci_upper"] > runs._high).any()
-        caution = f"{subject} reaches beyond the runs, where the model is untested."
-        findings = [f"{subject} spans {spell_limits(frame)}."]
-        return Summary(title, [table], findings=findings, cautions=[caution] if beyond else [])
+        remark = f"The limits hold jointly, at {percent(level)}."
+        notes = [note("confidence_region.extent", name, level=level, spans=spell_limits(frame))]
+        if (frame["ci_lower"] < runs._low).any() or (frame["ci_upper"] > runs._high).any():
+            notes.append(note("confidence_region.beyond_runs", name, level=level))
+        return summarize(title, [Table("Extent of the region", frame, note=remark)], notes)

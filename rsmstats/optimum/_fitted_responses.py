@@ -3,14 +3,14 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_names
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import MultiSurface, Surface
-from rsmstats.models._interface import Field, Fits, adopted, as_multi, beyond_range
+from rsmstats.models._interface import Field, Fits, adopted, as_multi
 from rsmstats.optimum._responses import Optimizable
+from rsmstats.summary._note import Note
 
 #: Fitted surfaces, or a robust model.
 AnyModel: TypeAlias = Fits | Optimizable
@@ -57,7 +57,7 @@ class FittedModel(Optimizable):
 
     def _require_limits(self, names: Collection[str], new_run: bool) -> None:
         self._source.sampling.require(names)
-        own = [name for name, each in self._source.responses.items() if not each.normal]
+        own = [name for name, each in self._source.responses.items() if not each.additive]
         if new_run and (asked := [name for name in own if name in names]):
             raise NotEstimableError(
                 f"The runs of {join_names(asked)} are not normal, so a margin cannot be kept for "
@@ -72,11 +72,8 @@ class FittedModel(Optimizable):
     def _observed(self) -> pd.DataFrame:
         return self._source.observed()
 
-    def _cautions(self, responses: pd.Series) -> list[str]:
-        cautions = self._source.sampling.assumptions()
+    def _notes_at(self, responses: pd.Series) -> list[Note]:
+        notes = list(self._source.sampling.assumptions())
         for name, each in self._source.responses.items():
-            if back := each.transform:
-                value = np.array(responses[name])
-                if value in back.bounds if each.scale is back else back.beyond(value):
-                    cautions.append(beyond_range(back, "here"))
-        return cautions
+            notes += each.range_cautions(responses[name])
+        return notes

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,18 @@ import pandas as pd
 
 from rsmstats._base._checks import Seed
 from rsmstats.inference._bootstrap._percentile_intervals import few_resamples
-from rsmstats.optimum._choice._effects import effect_pvalues
+from rsmstats.optimum._choice._support import Support
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._optimum_summary import resampling_note
 from rsmstats.optimum._own_units import unit_notes
-from rsmstats.optimum._run_evidence import fit_cautions, no_effects
+from rsmstats.optimum._run_evidence import cautions_of_fits
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number
+from rsmstats.summary._catalogue._items import item
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,56 +60,67 @@ class Frontier(Result):
     #: The number of points outside the region of the runs.
     _outside: int
     #: What the goals and limits on a transformed scale mean in own units.
-    _readings: Summary
+    _readings: list[Note]
 
     def summary(self) -> Summary:
         """Return the frontier, with its ends and its knee in plain words."""
-        first, second = self.objectives
-        frame, note = self.table, ""
+        frame, remark = self.table, ""
         if self.bands is not None:
             frame = pd.concat([frame, self.bands], axis="columns")
-            note = f"For {first}: {resampling_note(self.n_resamples, self.alpha, self.rng)}"
-        return Summary(
-            f"Trade-off between {first} and {second}",
-            [Table("Pareto frontier", frame, note=note, index=False)],
-            findings=[
-                *self._findings(),
-                *self._readings.findings,
-                *unit_notes(self._problem.model),
-            ],
-            cautions=[*self._readings.cautions, *self._cautions()],
-        )
+            resampling = resampling_note(self.n_resamples, self.alpha, self.rng)
+            remark = phrase(
+                "For {name}: {resampling}", name=self.objectives[0], resampling=resampling
+            )
+        model, support = self._problem.model, self._support
+        notes = [
+            *support.verdict(),
+            *self._findings(),
+            *support.notes(),
+            *self._readings,
+            *unit_notes(model),
+            *self._cautions(),
+            *model._notes_at(self.table[list(model.responses)].min()),
+            *cautions_of_fits(model, self._used),
+        ]
+        title = phrase("Trade-off between {names}", names=self.objectives)
+        return summarize(title, [Table("Pareto frontier", frame, note=remark, index=False)], notes)
+
+    def _labels(self) -> tuple[str, str]:
+        return self.objectives
+
+    @cached_property
+    def _support(self) -> Support:
+        return Support.of(self._problem, self._full, self._used, self._used)
 
     def _spell(self, position: int) -> str:
         row, problem = self.table.iloc[position], self._problem
-        values = " with ".join(f"{name} {number(row[name], 5)}" for name in self.objectives)
-        return f"{values}, at {problem.spell(row[[*problem.model.factors, *problem.holds[0]]])}"
+        first, second = self.objectives
+        return item(
+            "{first} {first_value:5} with {second} {second_value:5}, at {point}",
+            first=first,
+            first_value=row[first],
+            second=second,
+            second_value=row[second],
+            point=problem.spell(row[[*problem.model.factors, *problem.holds[0]]]),
+        )
 
-    def _findings(self) -> Iterator[str]:
+    def _findings(self) -> Iterator[Note]:
         first, second = self.objectives
         if len(self.table) == 1:
-            yield f"There is no trade-off: one setting is best for both, giving {self._spell(0)}."
+            yield note("frontier.no_trade_off", best=self._spell(0))
             return
-        yield f"The best {first} alone gives {self._spell(-1)}."
-        yield f"The best {second} alone gives {self._spell(0)}."
+        ends = {"first_end": self._spell(-1), "second_end": self._spell(0)}
+        yield note("frontier.ends", first=first, second=second, **ends)
         values = self.table[[first, second]].to_numpy(dtype=float)
         shares = (values - values[0]) / (values[-1] - values[0])
         lead = shares[:, 0] - shares[:, 1]
         # A frontier that bows out by less than 5% of its span has no knee worth naming.
         if lead.max() > 0.05 and "target" not in self.senses:
-            yield f"The knee, where the trade-off turns, gives {self._spell(int(lead.argmax()))}."
+            yield note("frontier.knee", knee=self._spell(int(lead.argmax())))
 
-    def _cautions(self) -> Iterator[str]:
-        model = self._problem.model
+    def _cautions(self) -> Iterator[Note]:
         if self._outside:
-            yield f"{self._outside} of the points are extrapolations beyond the runs."
+            yield note("frontier.extrapolation", count=self._outside, points=len(self.table))
         if self.bands is not None and np.isinf(self.bands.to_numpy()).any():
-            yield (
-                f"Where a band is infinite, that {self.objectives[1]} may be out of reach at any "
-                "setting."
-            )
-        if rough := few_resamples(self.n_resamples, self.alpha):
-            yield rough
-        yield from model._cautions(self.table[list(model.responses)].min())
-        yield from no_effects(effect_pvalues(self._problem, self._full, self._used))
-        yield from fit_cautions(model, self._used)
+            yield note("frontier.infinite_band", self.objectives[1])
+        yield from few_resamples(self.n_resamples, self.alpha)

@@ -16,13 +16,13 @@ from rsmstats.optimum._goals._desirability import Larger, Overall, Smaller, Targ
 from rsmstats.optimum._goals._distance import Distance
 from rsmstats.optimum._goals._objectives import Objective, named_goal, read_goals, single_objective
 from rsmstats.optimum._optimum_result import Optimum
-from rsmstats.optimum._optimum_summary import lost_resamples
 from rsmstats.optimum._own_units import require_finite, warn_of_scales, with_own_units
 from rsmstats.optimum._responses import INTERVAL_COLUMNS, interval_table
 from rsmstats.optimum._run_evidence import best_run, extrapolation
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, read_problem
 from rsmstats.optimum._solver._multipliers import multipliers
 from rsmstats.optimum._solver._resample import bootstrap_optimum, read_resamples
+from rsmstats.summary._note import note
 
 
 def optimize(
@@ -168,7 +168,7 @@ def _bootstrap(
     thetas = full.model._draws(count, alpha, rng)
     limits, draws = bootstrap_optimum(full.substituted(problem), found, thetas, alpha)
     if count - len(draws) > count * alpha / 2:
-        warn(lost_resamples(count - len(draws), count))
+        warn(note("optimum.infeasible_resamples", lost=count - len(draws), resamples=count))
     label = found[0].program.objective.label
     limits.loc[label] = no_bolder(limits.loc[label].tolist(), problem, found[0], full, alpha)
     best = problem.table(found[:1], [label]).iloc[0]
@@ -200,11 +200,12 @@ def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str
     """Return the fields of the result that describe the best candidate."""
     model, best = problem.model, found[0]
     objective, terms = best.program.objective, best.program.terms
-    point, (prices, balanced) = problem.point(best), multipliers(best)
-    if reason := extrapolation(model, point):
-        warn(f"The optimum is an extrapolation: {reason}.", ExtrapolationWarning)
-    if not (converged := balanced or best.solution.converged):
-        warn("The solver did not confirm convergence: the point is feasible, but may not be best.")
+    point, binding = problem.point(best), multipliers(best)
+    prices = pd.Series(binding.values, dtype=float, name="multiplier")
+    if outside := extrapolation(model, point):
+        warn(outside, ExtrapolationWarning)
+    if not (converged := binding.balanced or best.solution.converged):
+        warn(note("optimum.not_converged"))
     labels = [each.label for each in problem.constraints]
     slacks = pd.Series(-best.excess[terms:], labels, name="slack")
     slacks = slacks.mask(slacks.index.isin(prices.index), 0.0)[~slacks.index.duplicated()]
@@ -222,10 +223,11 @@ def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str
         "intervals": intervals.rename_axis("response"),
         "goals": objective.table(best.excess[:terms]),
         "slacks": slacks.drop([label for label in unseen if label not in prices]),
-        "active": tuple(prices.index),
+        "active": tuple(binding.values),
+        "_bounds": binding.bounds,
         "multipliers": prices,
         "alternatives": problem.table(found[1:], [objective.label]),
         "best_run": best_run(problem, objective),
-        "inside": not reason,
+        "inside": not outside,
         "converged": converged,
     }

@@ -32,15 +32,15 @@ class Optimum(Solved, Result):
         ``pi_upper``, taking the point as fixed; `conf_int` allows for its choice. Limits that
         the data cannot give are nan.
     supported : bool
-        False if the runs give no evidence for any setting: the overall F test finds no effect
-        on any response in the objective.
+        Whether the runs show an effect of the settings on some response in the objective. It is
+        False if no effect is significant, and also if none can be tested.
     leeway : DataFrame
         One row a factor: its ``low`` and ``high`` among the feasible settings that are not
         significantly worse than the best. The other factors move too, so this is no box.
     goals : DataFrame or None
         How each goal fares, with `desirability`, `goals` or `distance`.
     slacks : Series
-        The room that each constraint has left, after any margin for `confidence`.
+        How far each constraint is from its limit, after any margin for `confidence`.
     active : tuple of str
         The constraints that bind. A bound reads ``"time <= 90"``, and the ball ``"region"``.
     multipliers : Series
@@ -65,7 +65,7 @@ class Optimum(Solved, Result):
         """Test whether confirmation runs agree with the predictions, singly and together.
 
         The limits allow for the error of the new runs, that of the model before any reduction,
-        and the luck in the choice of the point. The runs are taken as independent.
+        and the bias from choosing the point. The runs are taken as independent.
 
         Parameters
         ----------
@@ -100,3 +100,7 @@ class Optimum(Solved, Result):
     def summary(self) -> Summary:
         """Return the settings, predictions and constraints, with findings in plain words."""
         return describe(self)
+
+    def _labels(self) -> list[str]:
+        limits = (*self._problem.constraints, *self._objective.terms)
+        return [self.objective, *self.active, *(each.label for each in limits)]

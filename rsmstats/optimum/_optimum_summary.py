@@ -1,6 +1,5 @@
 """An optimum in tables and plain sentences."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,25 +7,32 @@ import pandas as pd
 
 from rsmstats._base._checks import Seed, join_words
 from rsmstats.inference._bootstrap._percentile_intervals import few_resamples, with_seed
-from rsmstats.optimum._goals._objectives import OnTarget
+from rsmstats.optimum._goals._objectives import OnTarget, Shortfall
 from rsmstats.optimum._own_units import medians, readings
-from rsmstats.optimum._run_evidence import extrapolation, fit_cautions, no_effects, responses_behind
+from rsmstats.optimum._run_evidence import (
+    cautions_of_fits,
+    extrapolation,
+)
 from rsmstats.optimum._solved import Solved
 from rsmstats.optimum._solver._constraint_rows import Guarded
+from rsmstats.optimum._solver._multipliers import Bound
 from rsmstats.summary import Summary, Table
+from rsmstats.summary._catalogue._items import missed_by, span
 from rsmstats.summary._format import (
     estimate,
-    number,
-    p_equals,
     percent,
     rounded,
     settings,
 )
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import figure, phrase
+from rsmstats.summary._summary import summarize
 
 # The leeway is spelled out where it covers this share of some factor's range in the runs.
 _WIDE = 0.25
 # A blend is far from the runs at this many times the squared Mahalanobis distance of the farthest.
 _FAR_BLEND = 2
+_LEVELS_NAMED = 4
 # What the names of the region's curved limits stand for.
 _EDGES = {
     "region": "'region' is the limit on the distance from the centre.",
@@ -36,15 +42,21 @@ _EDGES = {
 
 def describe(best: Solved) -> Summary:
     """Return the summary of an optimum."""
-    scales = readings(best._problem.model, [best._objective], best._constraints)
-    findings = [*_headlines(best), *_findings(best), *scales.findings]
-    cautions = [*scales.cautions, *_cautions(best)]
-    return Summary(
-        f"Optimum of {best.objective}",
-        _tables(best),
-        findings=[*findings, *_leeway(best), *_comparisons(best)],
-        cautions=[*cautions, *_model_cautions(best), *_resample_cautions(best)],
-    )
+    model = best._problem.model
+    notes = [
+        *best._support.verdict(),
+        _recommendation(best),
+        *_findings(best),
+        *best._support.notes(),
+        *readings(model, [best._objective], best._constraints),
+        *_leeway(best),
+        *_comparisons(best),
+        *_cautions(best),
+        *model._notes_at(best.responses),
+        *cautions_of_fits(model, best._used),
+        *_resample_cautions(best),
+    ]
+    return summarize(phrase("Optimum of {name}", name=best.objective), _tables(best), notes)
 
 
 def resampling_note(count: int, alpha: float, rng: Seed) -> str:
@@ -59,13 +71,13 @@ def _tables(best: Solved) -> Iterator[Table]:
     parts = [name for names, _ in best._problem.model._source.mixtures for name in names]
     frame.loc[parts, "coded"] = np.nan
     frame = frame.dropna(axis="columns", how="all") if parts else frame
-    note = f"Held: {join_words(best._hold)}." if best._hold else ""
-    yield Table("Settings", frame.rename_axis("factor"), note=note)
+    remark = f"Held: {join_words(best._hold)}." if best._hold else ""
+    yield Table("Settings", frame.rename_axis("factor"), note=remark)
     limits = best.intervals.dropna(axis="columns", how="all")
     new_run = " and for one new run (pi)" if "pi_lower" in limits else ""
-    note = f"{percent(1 - best.alpha)} limits for the true value (ci){new_run}. "
-    note += "They take the settings as fixed beforehand, unlike the interval in the findings."
-    yield Table("Predictions", limits, note=note if "se" in limits else "")
+    remark = f"{percent(1 - best.alpha)} limits for the true value (ci){new_run}. "
+    remark += "They take the settings as fixed beforehand, unlike the interval in the findings."
+    yield Table("Predictions", limits, note=remark if "se" in limits else "")
     if best.goals is not None:
         yield Table("Goals", best.goals)
     if labels := list(dict.fromkeys([*best.slacks.index, *best.active])):
@@ -74,158 +86,110 @@ def _tables(best: Solved) -> Iterator[Table]:
             "binding": [label in best.active for label in labels],
             "multiplier": best.multipliers.reindex(labels),
         }
-        note = "A multiplier is the gain in the objective from relaxing a limit by one unit."
-        note += "".join(f" {_EDGES[label]}" for label in labels if label in _EDGES)
-        yield Table("Constraints", pd.DataFrame(columns).rename_axis("constraint"), note=note)
+        remark = "A multiplier is the gain in the objective from relaxing a limit by one unit."
+        remark += "".join(f" {_EDGES[label]}" for label in labels if label in _EDGES)
+        yield Table("Constraints", pd.DataFrame(columns).rename_axis("constraint"), note=remark)
     if len(best.alternatives):
         yield Table("Other local optima", best.alternatives, index=False)
     if best.bootstrap is not None:
-        note = resampling_note(best.n_resamples, best.alpha, best.rng)
-        yield Table("Bootstrap intervals for the true optimum", best.bootstrap, note=note)
+        remark = resampling_note(best.n_resamples, best.alpha, best.rng)
+        yield Table("Bootstrap intervals for the true optimum", best.bootstrap, note=remark)
 
 
-def _headlines(best: Solved) -> Iterator[str]:
-    if not best.supported:
-        names = {name for term in best._objective.terms for name in term.coefficients}
-        behind = responses_behind(best._problem.model, names)
-        tests = join_words((f"{name} ({p_equals(best._pvalues[name])})" for name in behind), "or")
-        jointly = f", allowing for {len(behind)} tests" if len(behind) > 1 else ""
-        among = " over the others that meet the constraints" if best._constraints else ""
-        if best._full.estimable:
-            yield (
-                f"The runs give no evidence for any setting{among}: the factors have no "
-                f"significant effect on {tests}{jointly}."
-            )
-        else:
-            yield (
-                f"The runs cannot establish any setting{among}: with more candidate terms than "
-                f"they can fit, chance alone could explain the effects on {tests}{jointly}."
-            )
-    yield _recommendation(best)
-
-
-def _recommendation(best: Solved) -> str:
-    value = estimate(best.value, *best.conf_int(), best.alpha)
-    where = best._problem.spell(best.point)
+def _recommendation(best: Solved) -> Note:
+    values = {
+        "estimate": estimate(best.value, *best.conf_int(), best.alpha),
+        "point": best._problem.spell(best.point),
+    }
     if isinstance(best._objective, OnTarget):
-        return f"The predicted {best.objective} is nearest to its target, {value}, at {where}."
-    word = "highest" if best.sense == "maximize" else "lowest"
-    within = " that meets the constraints" if best._constraints else ""
-    return f"The {word} predicted {best.objective}{within} is {value}, at {where}."
-
-
-def _findings(best: Solved) -> Iterator[str]:
-    yield from medians(best)
-    if stated := [each.label for each in best._constraints if each.label in best.active]:
-        yield f"The binding constraint{'s are' if len(stated) > 1 else ' is'} {join_words(stated)}."
-    if guarded := [each for each in best._constraints if isinstance(each, Guarded)]:
-        yield _margin(best, "one new run" if guarded[0].new_run else "the true response")
-    if best._full.model is not best._problem.model:
-        yield _reduction(best._full.idle)
-    if best.goals is not None and "deviation" in best.goals:
-        missed = best.goals["deviation"][best.goals["deviation"] > 0]
-        misses = [f"{goal} by {number(amount)}" for goal, amount in missed.items()]
-        yield f"It misses {join_words(misses)}." if misses else "Every goal is met."
-    if best._best.tied:
-        yield "Other settings are just as good; this one is the nearest to the design's centre."
-
-
-def _reduction(idle: dict[str, float]) -> str:
-    allowed = "The interval of the best value allows for the choice of terms and settings."
-    if not idle:
-        return allowed
-    return f"{allowed} It holds at {settings(idle)}, as a dropped factor may still have an effect."
-
-
-def _margin(best: Solved, subject: str) -> str:
-    level = percent(best.confidence or 0.0)
-    if best.simultaneous:
-        return (
-            f"With {level} confidence, {subject} meets all the inequalities at these settings, "
-            "allowing for how they were chosen."
-        )
-    return (
-        f"Each inequality on a response has the margin of a one-sided {level} limit for {subject}. "
-        "The settings were chosen to use up that margin, so the real chance of meeting a binding "
-        "one may be much lower. A wider margin would guarantee the level (simultaneous=True)."
+        return note("optimum.nearest_target", best.objective, **values)
+    maximize, constrained = best.sense == "maximize", bool(best._constraints)
+    return note(
+        "optimum.best", best.objective, maximize=maximize, constrained=constrained, **values
     )
 
 
-def _leeway(best: Solved) -> Iterator[str]:
-    spans, bounds = best.leeway, best._problem.model.region.bounds
+def _findings(best: Solved) -> Iterator[Note]:
+    yield from medians(best)
+    if stated := [each.label for each in best._constraints if each.label in best.active]:
+        yield note("optimum.binding", limits=stated)
+    if guarded := [each for each in best._constraints if isinstance(each, Guarded)]:
+        code = "optimum.guaranteed" if best.simultaneous else "optimum.pointwise_margin"
+        yield note(code, level=best.confidence, new_run=guarded[0].new_run)
+    if best._full.model is not best._problem.model:
+        idle = best._full.idle
+        yield note("optimum.after_reduction", dropped=settings(idle) if idle else None)
+    if isinstance(best._objective, Shortfall) and best.goals is not None:
+        amounts = zip(best._objective.goals, best.goals["deviation"], strict=True)
+        missed = [missed_by(goal.label, amount) for goal, amount in amounts if amount > 0]
+        yield note("optimum.goals_missed", goals=missed) if missed else note("optimum.goals_met")
+    if best._best.tied:
+        yield note("optimum.tied")
+
+
+def _leeway(best: Solved) -> Iterator[Note]:
+    problem, spans = best._problem, best.leeway
+    if not best.supported or spans.isna().any(axis=None):
+        return
+    bounds = problem.model.region.bounds
     widths = pd.Series({name: high - low for name, (low, high) in bounds.items()})
     shares = (spans["high"] - spans["low"]) / widths
-    if best.supported and (shares > _WIDE).any():
+    if (shares > _WIDE).any():
         # The ends were found by sampling, and are good to about a fiftieth of the range.
         moves = [
-            f"{name} from {rounded(low, widths[name] / 4)} to {rounded(high, widths[name] / 4)}"
-            for name, (low, high) in spans[shares > 0].iterrows()
+            span(str(name), *(figure(rounded(end, widths[name] / 4), end) for end in ends))
+            for name, ends in spans[shares > 0].iterrows()
         ]
-        together = ", though not in every combination" if len(moves) > 1 else ""
-        yield (
-            "The runs cannot tell the best settings from many others, which have "
-            f"{join_words(moves)}{together}."
-        )
-    problem = best._problem
-    if best.supported and (levels := best._own_rivals.levels) and not spans.isna().any(axis=None):
+        yield note("optimum.leeway", spans=moves)
+    if levels := best._own_rivals.levels:
         own, *others = (
             settings({name: problem.holds[j][name] for name in problem.chosen})
             for j in [best._best.level, *levels]
         )
-        yield f"The runs do not show that {own} is better than {join_words(others, 'or', most=4)}."
+        more = len(others[_LEVELS_NAMED:])
+        yield note("optimum.rival_levels", best=own, others=others[:_LEVELS_NAMED], more=more)
 
 
-def _comparisons(best: Solved) -> Iterator[str]:
+def _comparisons(best: Solved) -> Iterator[Note]:
     problem, label = best._problem, best.objective
     low, high = best.conf_int()
+
+    def shown(row: pd.Series) -> dict[str, str]:
+        value = figure(rounded(row[label], (high - low) / 2), row[label])
+        return {"value": value, "point": problem.spell(row[best.point.index])}
+
     if len(best.alternatives):
-        other = best.alternatives.iloc[0]
-        where = problem.spell(other[best.point.index])
-        value = rounded(other[label], (high - low) / 2)
-        yield f"The next best local optimum has {label} {value}, at {where}."
+        yield note("optimum.next_best", label, **shown(best.alternatives.iloc[0]))
     if best.best_run is None:
-        yield "No run of the experiment meets all the constraints and held settings."
+        yield note("optimum.no_feasible_run")
     else:
-        how = "predicted" if problem.model._observed() is None else "observed"
-        where = problem.spell(best.best_run[best.point.index])
-        yield (
-            f"The best run that meets the same limits has {how} {label} "
-            f"{rounded(best.best_run[label], (high - low) / 2)}, at {where}."
-        )
+        observed = problem.model._observed() is not None
+        yield note("optimum.best_run", label, observed=observed, **shown(best.best_run))
 
 
-def _cautions(best: Solved) -> Iterator[str]:
+def _cautions(best: Solved) -> Iterator[Note]:
     model, objective = best._problem.model, best._objective
-    if reason := extrapolation(model, best.point):
-        yield f"The optimum is an extrapolation: {reason}. Confirm it with new runs."
+    if outside := extrapolation(model, best.point):
+        yield outside
     elif _unlike_the_blends(best):
-        yield (
-            "The best blend is within the bounds, but no run combines the components as it does, "
-            "so it is an extrapolation. Confirm it with new runs."
-        )
+        yield note("optimum.untried_blend")
     if isinstance(objective, OnTarget) and (gap := objective.miss(best.value)):
-        yield f"The target of {number(objective.target, 6)} is out of reach, by {number(gap)}."
-    if best.supported and (pressed := _pressed_edges(best)):
-        # A bound has a label worth reading, but a curved limit of the region has only a name.
-        bounds = join_words(label for label in pressed if "=" in label)
-        bounds = re.sub(r"-?\d+\.\d{5,}", lambda long: number(float(long[0]), 5), bounds)
-        which = f" ({bounds})" if bounds else ""
-        if "leverage" in pressed:
-            which += ", where the runs thin out"
-        yield (
-            f"The optimum lies on the edge of the region searched{which}, so better settings may "
-            "lie beyond it."
-        )
+        yield note("optimum.target_out_of_reach", best.objective, target=objective.target, gap=gap)
+    if best.supported and (edges := _binding_edges(best)):
+        limits = [
+            best._bounds[label].rounded if label in best._bounds else label
+            for label in edges
+            if label not in _EDGES
+        ]
+        yield note("optimum.on_edge", limits=limits, sparse="leverage" in edges)
     bare = [c for c in best._constraints if c.sense != "==" and not isinstance(c, Guarded)]
     estimated = [c.label for c in bare if c.coefficients.keys() & set(model.responses)]
     if unsure := [label for label in estimated if label in best.active]:
-        yield (
-            f"{join_words(unsure)} {'bind' if len(unsure) > 1 else 'binds'} on the estimates, so "
-            "the true response is at least as likely to break the limit as to meet it. "
-            "Leave a margin for the error of the fit (confidence=0.9, simultaneous=True)."
-        )
+        yield note("optimum.no_margin", limits=unsure)
     if not best.converged:
-        yield "The solver did not confirm convergence: the point is feasible, but may not be best."
+        yield note("optimum.not_converged")
+    if not best._full.estimable:
+        yield note("optimum.rough_interval")
 
 
 def _unlike_the_blends(best: Solved) -> bool:
@@ -241,48 +205,26 @@ def _unlike_the_blends(best: Solved) -> bool:
     return bool(leverage > _FAR_BLEND * at_runs.max())
 
 
-def _pressed_edges(best: Solved) -> list[str]:
+def _binding_edges(best: Solved) -> list[str]:
     """Return the limits of the search that hold the optimum back, if anything lies beyond them."""
-    edges = best.multipliers.drop(best.slacks.index, errors="ignore")
     # No blend has less than none of a component, or more than the total.
     absolute = {
-        label
+        Bound(name, sense, value).label
         for mixture in best._problem.model._source.mixtures
         for name in mixture.components
-        for label in (f"{name} >= 0", f"{name} <= {mixture.total:.10g}")
+        for sense, value in ((">=", 0.0), ("<=", mixture.total))
     }
-    return [label for label in edges.index[edges != 0] if label not in absolute]
+    others = absolute.union(best.slacks.index)
+    return [label for label in best.active if label not in others and best.multipliers[label] != 0]
 
 
-def _model_cautions(best: Solved) -> Iterator[str]:
-    model = best._problem.model
-    if not best._full.estimable:
-        yield (
-            "The interval of the best value is only a rough guide, because the runs cannot fit "
-            "all the terms from which the model was chosen."
-        )
-    if best.supported:
-        yield from no_effects(best._pvalues)
-    yield from model._cautions(best.responses)
-    yield from fit_cautions(model, best._used)
-
-
-def _resample_cautions(best: Solved) -> Iterator[str]:
+def _resample_cautions(best: Solved) -> Iterator[Note]:
     if best._draws is None:
         return
     if lost := best.n_resamples - len(best._draws):
-        yield lost_resamples(lost, best.n_resamples)
+        yield note("optimum.infeasible_resamples", lost=lost, resamples=best.n_resamples)
     levels = best.point[best._problem.chosen]
     same = float((best._draws[levels.index] == levels).all(axis=1).mean())
     if same < 1 - best.alpha:
-        yield f"{settings(levels)} is best in only {percent(round(same, 2))} of the resamples."
-    if rough := few_resamples(best.n_resamples, best.alpha):
-        yield rough
-
-
-def lost_resamples(lost: int, count: int) -> str:
-    """Say how many resamples had no feasible point."""
-    return (
-        f"No setting was feasible in {lost:,} of {count:,} resamples, which the bootstrap limits "
-        "leave out. The true problem may have no solution."
-    )
+        yield note("optimum.unstable_level", levels=settings(levels), share=same)
+    yield from few_resamples(best.n_resamples, best.alpha)

@@ -23,6 +23,7 @@ from rsmstats.optimum._run_evidence import extrapolation
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, read_problem
 from rsmstats.optimum._solver._multistart import TIE
 from rsmstats.optimum._solver._resample import Follower, read_resamples
+from rsmstats.summary._note import note
 
 # A gain below this share of an objective's range earns no place on the frontier.
 _GAIN = 1e-6
@@ -105,10 +106,8 @@ def pareto(
     table[second.label] = [_seen_by(problem, second, each).value for each in points]
     outside = sum(bool(extrapolation(problem.model, problem.point(each))) for each in points)
     if outside:
-        warn(
-            f"{outside} of the frontier's {len(points)} points lie outside the region of the runs.",
-            ExtrapolationWarning,
-        )
+        caution = note("frontier.extrapolation", count=outside, points=len(points))
+        warn(caution, ExtrapolationWarning)
     bands = None
     if count:
         thetas = full.model._draws(count, alpha, rng)

@@ -22,7 +22,8 @@ from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._region import Region
 from rsmstats.inference._bootstrap._resampled_fits import bootstrap
 from rsmstats.models import MultiSurface
-from rsmstats.models._interface import Field, Transform, as_multi, predictor_of
+from rsmstats.models._interface import Field, Response, as_multi, predictor_of
+from rsmstats.summary._note import Note
 
 # The step of central differences, in coded units.
 _STEP = 1e-5
@@ -66,30 +67,28 @@ class Optimizable(ABC):
         return self
 
     @cached_property
-    def _turned_back(self) -> dict[str, Transform]:
-        """The transforms of the responses that are in their own units, by name."""
-        scales = {name: each.scale for name, each in self._source.responses.items()}
-        return {name: each for name, each in scales.items() if isinstance(each, Transform)}
+    def _turned_back(self) -> dict[str, Response]:
+        """The transformed responses that are in their own units, by name."""
+        return {name: each for name, each in self._source.responses.items() if each.turned_back}
 
     def _near_bounds(self, rows: Sequence[Constraint], ranges: Array) -> Array:
-        """Return the rows' ranges, but for a response turned back the pace at its bound.
+        """Return the rows' ranges, but for a response turned back its span near the bound.
 
         Tolerances are shares of these, and the whole range may dwarf the bound.
         """
         ranges = np.array(ranges)
         for j, row in enumerate(rows):
             for name, weight in row.coefficients.items():
-                if len(row.coefficients) == 1 and (back := self._turned_back.get(name)):
-                    pace = back.slope_at(row.bound / weight) * np.ptp(back.forward(back.observed))
-                    ranges[j] = min(ranges[j], abs(weight * pace) or np.inf)
+                if len(row.coefficients) == 1 and (each := self._turned_back.get(name)):
+                    ranges[j] = min(ranges[j], abs(weight) * each.span_near(row.bound / weight))
         return ranges
 
     def _reported(self, table: Any) -> Any:
         """Put infinity where a field's finite value stands for it, in entries by response."""
         table = table.copy()
-        for name, transform in self._turned_back.items():
+        for name, each in self._turned_back.items():
             if name in table:
-                table[name] = transform.tempered.reported(table[name])[()]
+                table[name] = each.scale.reported(table[name])[()]
         return table
 
     def _unreduced(self) -> "Optimizable":
@@ -105,8 +104,8 @@ class Optimizable(ABC):
         """Return the responses that were observed in each run, if they are observable."""
         return None
 
-    def _cautions(self, responses: pd.Series) -> list[str]:
-        """Return the model's own reasons to doubt these predictions."""
+    def _notes_at(self, responses: pd.Series) -> list[Note]:
+        """Return what the model itself has to say about these predictions."""
         return []
 
     def _draws(self, count: int, alpha: float, rng: Seed) -> Array:

@@ -1,19 +1,20 @@
 """How an answer stands to the runs: the best of them, extrapolation, and the fits' cautions."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_words
 from rsmstats._base._typing import Array
-from rsmstats.models._interface import topics_of
+from rsmstats.models._interface import notes_of
 from rsmstats.optimum._goals._objectives import Objective
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
-from rsmstats.summary import Summary
-from rsmstats.summary._format import number, p_equals, settings
+from rsmstats.summary._catalogue._items import item
+from rsmstats.summary._format import settings
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import joined
 
 #: The level at which an effect, or lack of fit, is called significant.
 LEVEL = 0.05
@@ -54,22 +55,25 @@ def _comparable(problem: Problem, frame: pd.DataFrame) -> Array:
     return np.asarray(inside)
 
 
-def extrapolation(model: Optimizable, point: pd.Series) -> str:
-    """Say how a point lies beyond the runs, or nothing if it does not."""
-    variables, reasons = model._source.runs.variables, []
+def extrapolation(model: Optimizable, point: pd.Series, *, safest: bool = False) -> Note | None:
+    """Say how a point lies beyond the runs, if it does."""
+    variables = model._source.runs.variables
+    reasons: list[str] = []
     for name, value in point.items():
         if name not in model._source.runs.roles.categoricals:
             low, high = variables[name].min(), variables[name].max()
             if not low - 1e-7 * (high - low) <= value <= high + 1e-7 * (high - low):
-                span = f"{number(low, 6)} to {number(high, 6)}"
-                reasons.append(f"{name} is {number(value, 6)}, and the runs have {span}")
+                template = "{name} is {value:6}, and the runs have {low:6} to {high:6}"
+                reasons.append(item(template, name=name, value=value, low=low, high=high))
     natural = point[list(model.factors)].to_numpy(dtype=float)
     if not reasons and not model.region._contains(natural):
         reasons += model.region._limits().breaches(natural)
     levels = point[[name for name in point.index if name in model.levels]]
     if not np.all([variables[name] == level for name, level in levels.items()], axis=0).any():
-        reasons.append(f"no run has {settings(levels)}")
-    return "; ".join(reasons)
+        reasons.append(item("no run has {levels}", levels=settings(levels)))
+    if not reasons:
+        return None
+    return note("optimum.extrapolation", reasons=joined(reasons, "; ", reasons), safest=safest)
 
 
 def responses_behind(model: Optimizable, used: Collection[str]) -> list[str]:
@@ -79,40 +83,7 @@ def responses_behind(model: Optimizable, used: Collection[str]) -> list[str]:
     return [name for name in fitted if name in used or derived & set(used)]
 
 
-def fit_cautions(model: Optimizable, used: Collection[str]) -> list[str]:
-    """Return the cautions of the surfaces behind the `used` responses, word for word.
-
-    Those about the stationary point are left out, since the optimum takes its place.
-    """
-    cautions: list[str] = []
-    for name in responses_behind(model, used):
-        if model._source.responses[name].df_resid == 0:
-            cautions += model_doubts(model, {name})
-        for topic, section in topics_of(model._fits[name]).items():
-            if topic != "shape" and isinstance(section, Summary):
-                cautions += section.cautions
-    return list(dict.fromkeys(cautions))
-
-
-def no_effects(pvalues: Mapping[str, float]) -> Iterator[str]:
-    """Name the responses on which the settings have no significant effect."""
-    for name, pvalue in pvalues.items():
-        if pvalue >= LEVEL:
-            yield (
-                f"The settings have no significant effect on {name} ({p_equals(pvalue)}), so "
-                "differences in its predictions may be only noise."
-            )
-
-
-def model_doubts(model: Optimizable, used: set[str]) -> Iterator[str]:
-    """Name the surfaces behind the `used` responses that lack fit or cannot be checked."""
-    derived = model.responses != model._source.names
-    own = [each for name, each in model._source.responses.items() if derived or name in used]
-    pvalues = {each.name: each.lack_of_fit_pvalue() for each in own}
-    if poor := [f"{name} ({p_equals(p)})" for name, p in pvalues.items() if p < LEVEL]:
-        yield f"There is lack of fit in {join_words(poor)}, so the predictions may be biased."
-    for each in own:
-        yield from each.doubts()
-    saturated = np.array(model._source.names)[~model._source.sampling.known]
-    if names := join_words(each.name for each in own if each.name in saturated):
-        yield f"The model of {names} is saturated, so it has no intervals and cannot be checked."
+def cautions_of_fits(model: Optimizable, used: Collection[str]) -> list[Note]:
+    """Return the cautions of the surfaces behind the `used` responses."""
+    notes = (each for name in responses_behind(model, used) for each in notes_of(model._fits[name]))
+    return [each for each in notes if each.kind == "caution"]

@@ -11,16 +11,16 @@ from rsmstats._base._checks import Seed, check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.geometry._constraints import Constraint
 from rsmstats.models._interface import Field
-from rsmstats.optimum._choice._effects import effect_pvalues
 from rsmstats.optimum._choice._rivals import Rivals
+from rsmstats.optimum._choice._support import Support
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._choice._value_limits import value_limits
 from rsmstats.optimum._fitted_responses import AnyModel
 from rsmstats.optimum._goals._desirability import Desirability, Overall
 from rsmstats.optimum._goals._objectives import Objective
-from rsmstats.optimum._run_evidence import LEVEL, responses_behind
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
+from rsmstats.optimum._solver._multipliers import Bound
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,12 +56,14 @@ class Solved:
     _full: Unreduced
     #: The optimum of each feasible resample.
     _draws: pd.DataFrame | None
+    #: The bounds on factors that bind, by their labels in `active`.
+    _bounds: dict[str, Bound]
 
     def conf_int(self, alpha: float | None = None) -> tuple[float, float]:
         """Return confidence limits for the true objective at `point`, allowing for its choice.
 
-        The best of many predictions owes something to luck. So the limit on the worse side is
-        one that holds at once for all the settings that the runs cannot tell from the best.
+        The best of many predictions is biased by its selection. So the limit on the worse side
+        is one that holds at once for all the settings that the runs cannot tell from the best.
         Both limits come from the model as it was before any reduction.
 
         Parameters
@@ -97,16 +99,13 @@ class Solved:
 
     @property
     def supported(self) -> bool:
-        """False if the objective rests only on responses that the settings may not affect."""
-        names = {name for term in self._objective.terms for name in term.coefficients}
-        behind = responses_behind(self._problem.model, names)
-        if not behind or names & set(self._problem.model.factors):
-            return True
-        return min(self._pvalues.get(name, 0.0) for name in behind) * len(behind) < LEVEL
+        """Whether the runs show that the settings affect the objective."""
+        return self._support.supported
 
     @cached_property
-    def _pvalues(self) -> dict[str, float]:
-        return effect_pvalues(self._problem, self._full, self._used)
+    def _support(self) -> Support:
+        aims = {name for term in self._objective.terms for name in term.coefficients}
+        return Support.of(self._problem, self._full, aims, self._used)
 
     def _limits(self, alpha: float) -> tuple[float, float]:
         limits = {self.objective: value_limits(self._best, self._full, self._rivals(alpha), alpha)}

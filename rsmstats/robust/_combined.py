@@ -1,6 +1,5 @@
 """Models derived from a combined array, in which the noise was varied like any other factor."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -9,21 +8,24 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import Seed, as_generator, join_words, warn
+from rsmstats._base._checks import Seed, as_generator, warn
+from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError, RSMWarning
 from rsmstats.models import MultiSurface
 from rsmstats.models._interface import Field, Predictor
-from rsmstats.optimum._run_evidence import model_doubts
+from rsmstats.optimum._run_evidence import cautions_of_fits
 from rsmstats.robust._moment_model import MomentModel, by_response
-from rsmstats.robust._moment_scale import scale_doubts, shown_responses
+from rsmstats.robust._moment_scale import scale_cautions, shown_responses
 from rsmstats.robust._moments._expanded import ExpandedField
 from rsmstats.robust._moments._expansion import Expansion
 from rsmstats.robust._moments._linked import Cloud, LinkedField
 from rsmstats.robust._noise._noise_sample import NoiseSample
 from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase
+from rsmstats.summary._summary import summarize
 
 
 class Output(NamedTuple):
@@ -58,14 +60,11 @@ class CombinedModel(MomentModel):
         scale: str | None,
     ) -> None:
         self.noise, shown = tuple(noise), shown_responses(fits, target, scale)
-        #: The name of each surface's response, and its transform if that is to be undone.
-        self._shown = shown.names
-        self._transforms = [
-            each.transform if each.name != each.label else None for each in shown.responses.values()
-        ]
+        #: Each surface's response, in the units of its moments, and its name in them.
+        self._responses, self._shown = list(shown.responses.values()), shown.names
         targets = by_response(target, shown.names, "target")
         self._targets = [targets.get(name) for name in shown.names]
-        self._doubts = list(scale_doubts(shown))
+        self._notes = list(scale_cautions(shown))
         self._outputs = [
             Output(f"{name}_{statistic}" if len(fits) > 1 else statistic, j, statistic)
             for j, name in enumerate(shown.names)
@@ -87,9 +86,8 @@ class CombinedModel(MomentModel):
         #: Where a run's variance follows from its mean, its law; `_residuals` has the dispersion.
         laws = self._source.sampling.own_laws
         self._laws = [None if name in given else laws.get(j) for j, name in enumerate(fits)]
-        self._linked = not all(each.normal for each in self._source.responses.values())
-        self._linked |= any(self._transforms)
-        self._doubts += [each.units for each in self._source.responses.values() if each.units]
+        self._linked = not all(each.is_linear for each in self._responses)
+        self._notes += [each.units for each in self._source.responses.values() if each.units]
 
     @abstractmethod
     def _statistics(self, a: Array, surface: int, wanted: Collection[str]) -> dict[str, Array]:
@@ -106,12 +104,9 @@ class CombinedModel(MomentModel):
             low, high = self._fits.region.bounds[name]
             # The usual design puts its levels one standard deviation from the mean.
             if not low <= center <= high or sd > high - low:
-                self._doubts.append(
-                    f"The noise in {name} has mean {number(center)} and standard deviation "
-                    f"{number(sd)}, but the runs span only {number(low)} to {number(high)}. "
-                    "Check that it is given in natural units."
-                )
-                warn(self._doubts[-1], ExtrapolationWarning)
+                values = {"mean": center, "sd": sd, "low": low, "high": high}
+                self._notes.append(note("robust.noise_beyond_runs", name, **values))
+                warn(self._notes[-1], ExtrapolationWarning)
 
     def _set_moments(self, mean: Array, cov: Array) -> None:
         self._term_mean, self._term_root = mean, square_root(cov)
@@ -152,8 +147,7 @@ class CombinedModel(MomentModel):
 
     def _rebuilt(self, fits: MultiSurface) -> "CombinedModel":
         build: Any = type(self)
-        with warnings.catch_warnings():  # they were given when this model was made
-            warnings.simplefilter("ignore", RSMWarning)
+        with muted(RSMWarning):  # they were given when this model was made
             return cast("CombinedModel", build(fits, **self._options))
 
     def _field(self, hold: Mapping[str, Any]) -> Field:
@@ -168,10 +162,10 @@ class CombinedModel(MomentModel):
         ]
         return np.hstack([coefficients, np.column_stack(ratios) * self._residuals])
 
-    def _cautions(self, responses: pd.Series) -> list[str]:
-        return [*super()._cautions(responses), *self._doubts]
+    def _notes_at(self, responses: pd.Series) -> list[Note]:
+        return [*super()._notes_at(responses), *self._notes]
 
-    def _noise_table(self, note: str) -> Table:
+    def _noise_table(self, remark: str) -> Table:
         low, high = np.array([self._fits.region.bounds[name] for name in self.noise]).T
         columns = {
             "mean": self.noise_mean,
@@ -179,17 +173,18 @@ class CombinedModel(MomentModel):
             "lowest run": low,
             "highest run": high,
         }
-        return Table("Noise factors", pd.DataFrame(columns).rename_axis("factor"), note=note)
+        return Table("Noise factors", pd.DataFrame(columns).rename_axis("factor"), note=remark)
 
-    def _page(self, kind: str, parts: list[Table], findings: Iterable[str], note: str) -> Summary:
+    def _page(
+        self, kind: str, parts: list[Table], findings: Iterable[Note], remark: str
+    ) -> Summary:
         """Close a summary with the responses at the centre of the design, and the cautions."""
         center = self._at_center()
         frame = center.rename_axis("response").to_frame("value")
-        return Summary(
-            f"{kind} model of {join_words(self._shown)}",
-            [*parts, Table("At the centre of the design", frame, note=note)],
-            findings=findings,
-            cautions=[*self._cautions(center), *model_doubts(self, set())],
+        return summarize(
+            phrase("{kind} model of {names}", kind=kind, names=self._shown),
+            [*parts, Table("At the centre of the design", frame, note=remark)],
+            [*findings, *self._notes_at(center), *cautions_of_fits(self, self.responses)],
         )
 
 

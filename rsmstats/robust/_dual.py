@@ -18,7 +18,9 @@ from rsmstats.robust._gamma import fit_gamma, scatter_pvalue
 from rsmstats.robust._moment_model import MomentModel, not_negative, root_sum
 from rsmstats.robust._replicates import Replicates
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import p_equals, percent
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase
+from rsmstats.summary._summary import summarize
 
 # Pearson's statistic has a heavier tail than chi-squared here, so the level is a strict one.
 _SCATTER_LEVEL = 0.01
@@ -109,8 +111,7 @@ class DualResponse(MomentModel):
         groups.require_replicates()
         self._response, points = groups.response, groups.table()
         self._scale_cautions = [
-            f"The mean and spread are those of {atom.label}. A dual response allows for unequal "
-            f"variances, so for own units fit {atom.columns[0]} without the transform."
+            note("dual.transformed", atom.label, column=atom.columns[0])
             for atom in mean.responses
             if atom.columns == [atom.columns[0]] and atom.column is None
         ]
@@ -142,7 +143,9 @@ class DualResponse(MomentModel):
             last = surfaces(groups.table(log_variance=working, df=df), "log_variance", "df")
             fits = MultiSurface([fits["mean"], last["log_variance"]])
         self.fits = fits
-        responses = ["mean", "variance", "sd", *["mse"] * (target is not None)]
+        responses = ["mean", "variance", "sd"]
+        if target is not None:
+            responses.append("mse")
         super().__init__(self.fits, responses, self.fits.factors)
 
     def _field(self, hold: Mapping[str, Any]) -> "_DualField":
@@ -152,16 +155,13 @@ class DualResponse(MomentModel):
         values = _derive(self.table[["mean", "sd"]].to_numpy(), False, self._target)[0]
         return pd.DataFrame(values, self._source.runs.index, list(self.responses))
 
-    def _cautions(self, responses: pd.Series) -> list[str]:
-        return [*super()._cautions(responses), *self._scale_cautions, *self._spread_cautions()]
+    def _notes_at(self, responses: pd.Series) -> list[Note]:
+        return [*super()._notes_at(responses), *self._scale_cautions, *self._spread_cautions()]
 
-    def _spread_cautions(self) -> Iterator[str]:
+    def _spread_cautions(self) -> Iterator[Note]:
         if self.gamma_results is not None:
             if (pvalue := scatter_pvalue(self.gamma_results)) < _SCATTER_LEVEL:
-                yield (
-                    "The variances scatter about their model more than normal errors would "
-                    f"({p_equals(pvalue)}). It may need more terms (spread_formula=)."
-                )
+                yield note("dual.excess_scatter", pvalue=pvalue)
             return
         half = (self.table["runs"].to_numpy() - 1) / 2
         if self._logged:
@@ -169,12 +169,7 @@ class DualResponse(MomentModel):
         else:
             what, ratio = "sd", np.mean(special.poch(half, 0.5) / np.sqrt(half))
         if ratio < 0.95:
-            yield (
-                f"With so few replicates the fitted {what} runs about "
-                f"{percent(round(1 - ratio, 2))} below the true one, for normal errors, and far "
-                "more where it is lowest. A gamma model of the variances avoids most of that "
-                "(spread='gamma')."
-            )
+            yield note("dual.biased_spread", statistic=what, bias=1 - ratio)
 
     def summary(self) -> Summary:
         """Return the design points and both surfaces."""
@@ -184,14 +179,10 @@ class DualResponse(MomentModel):
         if (gamma := self.gamma_results) is not None:
             pvalues = self.fits["log_variance"].results.pvalues
             frame = pd.DataFrame({"estimate": gamma.params, "se": gamma.bse, "pvalue": pvalues})
-            note = "The logarithm of the variance, in coded units."
-            parts.append(Table("Gamma model of the variances", frame, note=note))
-        return Summary(
-            f"Dual response surfaces of {self._response}",
-            parts,
-            findings=surfaces.findings,
-            cautions=[*self._cautions(self._at_center()), *surfaces.cautions],
-        )
+            remark = "The logarithm of the variance, in coded units."
+            parts.append(Table("Gamma model of the variances", frame, note=remark))
+        title = phrase("Dual response surfaces of {name}", name=self._response)
+        return summarize(title, parts, [*surfaces.notes, *self._notes_at(self._at_center())])
 
 
 def _coded_columns(coding: Mapping[str, Any], groups: Replicates) -> dict[str, Any]:

@@ -9,9 +9,10 @@ import pandas as pd
 from rsmstats._base._checks import check_alpha, check_finite, join_names, resolve_name, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._constraints import Constraint, limit_label
 from rsmstats.models import MultiSurface
 from rsmstats.optimum._responses import Optimizable
+from rsmstats.summary._note import Note, note
 from rsmstats.summary._result import Result
 
 
@@ -64,11 +65,11 @@ class MomentModel(Optimizable, Result):
             )
         self._source.sampling.require(self._fits.responses)
 
-    def _cautions(self, responses: pd.Series) -> list[str]:
+    def _notes_at(self, responses: pd.Series) -> list[Note]:
         names = [name for limit in self._limits for name in limit.coefficients]
         sizes = self._predictions(self._natural_runs)[names].abs().max()
         return [
-            f"The estimated {name} falls to zero here, which cannot be true. Do not rely on it."
+            note("robust.zero_spread", name)
             for name in names
             if responses[name] <= 1e-6 * sizes[name]
         ]
@@ -85,7 +86,7 @@ def check_free(made: Sequence[str], columns: Sequence[str]) -> None:
 
 def not_negative(name: str) -> Constraint:
     """Return the limit that keeps an estimated spread from going below zero."""
-    return Constraint({name: 1.0}, ">=", 0.0, f"{name} >= 0")
+    return Constraint({name: 1.0}, ">=", 0.0, limit_label(name, ">=", 0.0))
 
 
 def by_response(value: Any, responses: Sequence[str], option: str) -> dict[str, float]:

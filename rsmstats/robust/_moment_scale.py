@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from rsmstats._base._checks import check_choice
 from rsmstats.errors import RSMError
 from rsmstats.models import MultiSurface
 from rsmstats.models._interface import Predictor, predictor_of
+from rsmstats.summary._note import Note, note
 
 
 def shown_responses(fits: MultiSurface, target: Any, scale: str | None) -> Predictor:
@@ -18,24 +17,16 @@ def shown_responses(fits: MultiSurface, target: Any, scale: str | None) -> Predi
         return source.naming(target)
     if check_choice(scale, ("response", "model"), "scale") == "response":
         return source.naming([f"`{column}`" for column in source.columns])
-    if not all(each.normal for each in source.responses.values()):
+    if not all(each.additive for each in source.responses.values()):
         raise RSMError("With a family the moments are the response's own, so leave out scale.")
     return source
 
 
-def scale_doubts(shown: Predictor) -> Iterator[str]:
+def scale_cautions(shown: Predictor) -> Iterator[Note]:
     """Say which moments are of a transform, and which hang on the tail of one."""
     for each in shown.responses.values():
-        if not (back := each.transform):
-            continue
-        if each.name == each.label:
-            turned = f", which falls as {back.column} rises" * (back.sign < 0)
-            yield (
-                f"The mean and variance are those of {each.label}{turned}. For those of "
-                f"{back.column} itself, give scale='response' (--scale response)."
-            )
-        elif not back.has_mean(back.forward(each.fitted), np.mean(each.resid**2)).all():
-            yield (
-                f"{each.label} comes near a value where {each.name} is infinite, so the mean and "
-                f"variance of {each.name} are unreliable where it is large."
-            )
+        if (own := each.in_own_units) is not each:
+            falls = own.back.sign < 0
+            yield note("robust.transformed_moments", each.label, column=own.name, falls=falls)
+        elif not each.has_moments:
+            yield note("robust.unstable_moments", each.name, fitted=each.label)

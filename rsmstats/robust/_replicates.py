@@ -48,7 +48,8 @@ class Replicates:
         """Raise if any point is faulty, naming the first few by their settings."""
         if len(rows := np.flatnonzero(faulty)):
             named = [f"({settings(self.points.iloc[row])})" for row in rows[:4]]
-            named += [f"{len(rows) - 4:,} more points"] * (len(rows) > 4)
+            if len(rows) > 4:
+                named.append(f"{len(rows) - 4:,} more points")
             raise NotEstimableError(f"{self.response!r} {fault} at {join_words(named)}. {remedy}")
 
     def require_replicates(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from rsmstats._base._checks import Seed, as_generator, join_words
+from rsmstats._base._checks import Seed, as_generator
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._interface import Fits, as_multi
@@ -25,7 +25,8 @@ from rsmstats.robust._noise._noise_factors import (
 from rsmstats.robust._noise._noise_sample import NoiseSample
 from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, settings
+from rsmstats.summary._format import settings
+from rsmstats.summary._note import Note, note
 
 
 class RobustModel(CombinedModel):
@@ -144,10 +145,7 @@ class RobustModel(CombinedModel):
         if noise_cov is not None:
             cov = read_cov(noise_cov, names)
         elif names:
-            self._doubts.append(
-                "No noise_cov was given, so each noise factor's standard deviation is taken to "
-                f"be one coded unit: {settings(coding.half_range[names])}."
-            )
+            self._notes.append(note("robust.noise_assumed", sd=settings(coding.half_range[names])))
         self._describe_noise(mean, cov)
         if names:
             self._options |= {"noise_mean": mean, "noise_cov": cov}
@@ -161,10 +159,7 @@ class RobustModel(CombinedModel):
         self._set_moments(*self._expand(np.diag(scales)).sample_moments(inputs, ddof=1))
         self._noise_source = f"Estimated from {len(observations):,} observations."
         self._sample = NoiseSample(self._expansion, inputs)
-        self._doubts.append(
-            f"The noise is estimated from {len(observations):,} observations. Intervals allow for "
-            "that, but not for extremes that so many would seldom show."
-        )
+        self._notes.append(note("robust.noise_estimated", observations=len(observations)))
 
     def _draws(self, count: int, alpha: float, rng: Seed) -> Array:
         generator = as_generator(rng)
@@ -188,27 +183,25 @@ class RobustModel(CombinedModel):
         if self._control_sd:
             frame = pd.DataFrame({"sd": self._control_sd}).rename_axis("factor")
             parts.append(Table("Errors in the control factors", frame, note="Taken to be normal."))
-        note = f"The variance is the {'unbiased' if self._unbiased else 'plug-in'} estimate."
-        return self._page("Robust", parts, self._findings(self._at_center()), note)
+        remark = f"The variance is the {'unbiased' if self._unbiased else 'plug-in'} estimate."
+        return self._page("Robust", parts, self._findings(self._at_center()), remark)
 
-    def _findings(self, center: pd.Series) -> Iterator[str]:
+    def _findings(self, center: pd.Series) -> Iterator[Note]:
         for name, surface, statistic in self._outputs:
-            normal = self._source.responses[self._fits.responses[surface]].normal
-            if statistic == "variance" and (self._transforms[surface] or not normal):
-                yield (
-                    f"The variance of {self._shown[surface]} is {number(center[name])} at "
-                    "the centre. It changes with the mean, so every factor bears on it."
+            if statistic == "variance" and not self._responses[surface].is_linear:
+                yield note(
+                    "robust.variance_follows_mean", self._shown[surface], variance=center[name]
                 )
             elif statistic == "variance":
-                levers = self._levers(surface)
-                effect = f"can be changed through {join_words(levers)}"
-                yield (
-                    f"The variance of {self._fits.responses[surface]} is {number(center[name])} at "
-                    f"the centre, of which {number(self._residuals[surface])} is residual. It "
-                    f"{effect if levers else 'is the same at every setting'}."
+                yield note(
+                    "robust.variance",
+                    self._fits.responses[surface],
+                    variance=center[name],
+                    residual=self._residuals[surface],
+                    factors=self._dispersion_factors(surface),
                 )
 
-    def _levers(self, surface: int) -> list[str]:
+    def _dispersion_factors(self, surface: int) -> list[str]:
         """Return the settable columns that share a term with something that varies."""
         response = self._source.responses[self._fits.responses[surface]]
         varying, found = {*self.noise, *self._control_sd}, set()

@@ -19,6 +19,7 @@ from rsmstats.robust._noise._noise_sample import NoiseSample
 from rsmstats.stats._covariance import as_floats
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, percent
+from rsmstats.summary._note import note
 
 _STATISTICS = (
     *("mean", "variance", "sd", "mse"),
@@ -143,11 +144,9 @@ class WorstCaseModel(CombinedModel):
         self.radius, self._count = curvature * radius, len(cells)
         self._set = Ambiguity(counts / len(cells), power, radius)
         if sparse := int((counts < _ENOUGH).sum()):
-            self._doubts.append(
-                f"{sparse} of the {len(counts)} cells hold fewer than {_ENOUGH} observations, so "
-                "the set's confidence level is rough. Use fewer bins, or more observations."
-            )
-            warn(self._doubts[-1])
+            caution = note("robust.sparse_cells", sparse=sparse, cells=len(counts), least=_ENOUGH)
+            self._notes.append(caution)
+            warn(caution)
 
     def _statistics(self, a: Array, surface: int, wanted: Collection[str]) -> dict[str, Array]:
         found = self._nominal(a, surface)
@@ -159,11 +158,11 @@ class WorstCaseModel(CombinedModel):
                 found[name] = with_gradient((a * gradient).sum(axis=1), gradient)
         if not {"max_variance", "max_mse"} & set(wanted):
             return found
-        pulls = np.tensordot(a, self._cell_covs, (1, 2))
-        variances = np.einsum("nct,nt->nc", pulls, a)
+        cov_a = np.tensordot(a, self._cell_covs, (1, 2))
+        variances = np.einsum("nct,nt->nc", cov_a, a)
 
         def mean_square(p: Array, offsets: Array) -> Array:
-            gradient = np.einsum("nc,nct->nt", p, pulls) + (p * offsets) @ self._cell_means
+            gradient = np.einsum("nc,nct->nt", p, cov_a) + (p * offsets) @ self._cell_means
             return with_gradient((p * (variances + offsets**2)).sum(axis=1), 2 * gradient)
 
         if "max_variance" in wanted:
@@ -210,22 +209,18 @@ class WorstCaseModel(CombinedModel):
     def summary(self) -> Summary:
         """Return the cells, and the nominal and worst moments at the centre of the design."""
         center = self._at_center()
-        note = (
+        remark = (
             f"Their probabilities may differ by a {DIVERGENCES[self.divergence].title} divergence "
             f"of {number(self.radius)}, for {percent(1 - self.alpha)} confidence."
         )
         parts = [
             self._noise_table(f"From {self._count:,} observations."),
-            Table("Cells", self.cells, note=note, index=False),
+            Table("Cells", self.cells, note=remark, index=False),
         ]
         findings = []
         for surface, response in enumerate(self._shown):
-            own = {s: number(center[name], 5) for name, j, s in self._outputs if j == surface}
-            findings.append(
-                f"At the centre, the mean of {response} may be from {own['min_mean']} to "
-                f"{own['max_mean']}, and its variance as high as {own['max_variance']} against a "
-                f"nominal {own['variance']}."
-            )
+            own = {s: center[name] for name, j, s in self._outputs if j == surface}
+            findings.append(note("robust.worst_case", response, **own))
         return self._page("Worst-case", parts, findings, "")
 
 
@@ -243,7 +238,7 @@ def _cells(observations: Array, names: Sequence[str], bins: Any) -> Array:
     cells = np.unique(np.column_stack(classes), axis=0, return_inverse=True)[1].ravel()
     if not 2 <= (count := cells.max() + 1) <= MAX_CELLS:
         raise RSMError(
-            f"The observations fill {count:,} cell{'s' * int(count > 1)}, but from 2 to "
+            f"The observations fill {count:,} {'cell' if count == 1 else 'cells'}, but from 2 to "
             f"{MAX_CELLS:,} are needed. Check noise_data, or change bins."
         )
     return cells

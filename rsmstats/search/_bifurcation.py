@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rsmstats._base._checks import Seed, check_alpha, check_count, check_positive, join_words
+from rsmstats._base._checks import Seed, check_alpha, check_count, check_positive
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._driver._execute import Simulator
@@ -18,8 +18,10 @@ from rsmstats.search._driver._session import Session
 from rsmstats.search._planned_runs import tabulate
 from rsmstats.search._protocol import Extras, Method, Steps, Task
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, percent
+from rsmstats.summary._format import percent
+from rsmstats.summary._note import Note, note
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +65,7 @@ class Screening(Result):
     alpha: float
     history: pd.DataFrame
     _rng: int | None = None
-    _cautions: tuple[str, ...] = ()
+    _cautions: tuple[Note, ...] = ()
 
     @property
     def nfev(self) -> int:
@@ -72,24 +74,27 @@ class Screening(Result):
 
     def summary(self) -> Summary:
         """Return the isolated factors' effects, and say which factors to keep."""
-        size = f"{self.objective} by more than {number(self.threshold)}"
         findings = [
-            f"{len(self.important)} of the {len(self.factors)} factors clearly "
-            f"change{'s' * (len(self.important) == 1)} {size}: {join_words(self.important)}."
-            if self.important
-            else f"No factor is shown to change {size}."
+            note(
+                "bifurcation.important" if self.important else "bifurcation.none_important",
+                self.objective,
+                factors=self.important,
+                count=len(self.important),
+                total=len(self.factors),
+                threshold=self.threshold,
+            )
         ]
         if self.undecided:
-            findings.append(f"More runs are needed to decide on {join_words(self.undecided)}.")
+            findings.append(note("bifurcation.undecided", factors=self.undecided))
         parts: list[Table | str | Summary] = [
             f"{len(self.groups)} groups were tested in {self.nfev} runs. The method assumes that "
             "no factor lowers the response from its first level to its second; otherwise "
             "effects can cancel unseen."
         ]
         if len(self.effects):
-            note = f"Each limit is one-sided, at {percent(1 - self.alpha)}."
-            parts.append(Table("Isolated factors", self.effects, note=note))
-        return Summary("Sequential bifurcation", parts, findings=findings, cautions=self._cautions)
+            remark = f"Each limit is one-sided, at {percent(1 - self.alpha)}."
+            parts.append(Table("Isolated factors", self.effects, note=remark))
+        return summarize("Sequential bifurcation", parts, [*findings, *self._cautions])
 
 
 class _Group(NamedTuple):
@@ -112,7 +117,7 @@ class _Bifurcation(Method):
     replications: int
     mirror: bool
 
-    def _steps(self, task: Task) -> Steps[str]:
+    def _steps(self, task: Task) -> Steps[Note]:
         tested: list[_Group] = []
         task.on_finish = lambda: Extras(analysis=tested)
         # totals[j] holds each replication's response with the first j factors high.
@@ -124,7 +129,7 @@ class _Bifurcation(Method):
             level = [self._judge(*group, totals[group[1]] - totals[group[0]]) for group in groups]
             tested += level
             groups = [half for item in level if item.verdict == "split" for half in _halves(item)]
-        return "Every factor is classified."
+        return note("search.plan_complete")
 
     def _measure(self, task: Task, cuts: list[int]) -> Steps[dict[int, Array]]:
         low, high = task.start, np.where(task.start == task.lower, task.upper, task.lower)
@@ -269,15 +274,12 @@ def _screening(session: Session, method: _Bifurcation) -> Screening:
     effects = effects.rename_axis("factor").sort_values("effect", key=np.abs, ascending=False)
     cautions = []
     if "split" in verdicts:
-        cautions.append("The budget ran out before every group was resolved.")
+        cautions.append(note("bifurcation.unresolved"))
     if method.replications == 1:
-        cautions.append("With one replication the effects are taken as exact, ignoring any noise.")
+        cautions.append(note("bifurcation.no_replicates"))
     if wrong := [group for group in tested if group.ci_upper < -method.threshold]:
-        culprits = join_words(names[wrong[-1].begin : wrong[-1].end], "or")
-        cautions.append(
-            f"{objective} falls with {culprits}, which may have hidden other factors. Swap the "
-            "levels of each factor that lowers it, and screen again."
-        )
+        factors = names[wrong[-1].begin : wrong[-1].end]
+        cautions.append(note("bifurcation.wrong_sign", objective, factors=factors))
     return Screening(
         important=list(effects.index[effects["verdict"] == "important"]),
         undecided=[n for n, v in zip(names, verdicts, strict=True) if v in ("split", "undecided")],

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import Seed, check_alpha, check_choice, check_count, join_words
+from rsmstats._base._checks import Seed, check_alpha, check_choice, check_count
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._driver._execute import Simulator
@@ -18,7 +18,10 @@ from rsmstats.search._search_factors import per_factor, read_space
 from rsmstats.search._search_result import mean_table
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent, settings
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,22 +72,20 @@ class GradientEstimate(Result):
     def summary(self) -> Summary:
         """Return the slopes, and say which of them stand out from the noise."""
         table = self.table
-        note = f"{self.method.capitalize()} differences from {self.nfev} runs"
-        findings, cautions = [], []
-        for verb, clear in (("rises", table["ci_lower"] > 0), ("falls", table["ci_upper"] < 0)):
-            if clear.any():
-                findings.append(f"{self.objective} {verb} with {join_words(table.index[clear])}.")
-        if table["se"].isna().any():
-            cautions.append("One replication gives no standard errors.")
-        else:
-            note += f"; {percent(1 - self.alpha)} intervals"
-            findings = findings or ["No slope stands out from the noise."]
-        return Summary(
-            f"Gradient of {self.objective} at {settings(self.point)}",
-            [Table("Slopes", table, note=f"{note}.")],
-            findings=findings,
-            cautions=cautions,
+        name, remark = (
+            self.objective,
+            f"{self.method.capitalize()} differences from {self.nfev} runs",
         )
+        if table["se"].isna().any():
+            notes = [note("gradient.cannot_tell", name), note("gradient.no_replicates")]
+        else:
+            remark += f"; {percent(1 - self.alpha)} intervals"
+            rising = list(table.index[table["ci_lower"] > 0])
+            falling = list(table.index[table["ci_upper"] < 0])
+            code = "gradient.slopes" if rising or falling else "gradient.flat"
+            notes = [note(code, name, rising=rising, falling=falling)]
+        title = phrase("Gradient of {name} at {point}", name=name, point=settings(self.point))
+        return summarize(title, [Table("Slopes", table, note=f"{remark}.")], notes)
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,13 @@ class _Estimator(Method):
     step: Array
     replications: int
 
-    def _steps(self, task: Task) -> Steps[str]:
+    def _steps(self, task: Task) -> Steps[Note]:
         differences = Differences(self.scheme, task, task.start, self.step, self.replications)
         if not differences.spans.all():
             raise RSMError("step is too small to change the factors; make it larger.")
         outputs = yield Batch(differences.points, differences.replications)
         task.on_finish = lambda: Extras(analysis=differences.slopes(outputs.objective))
-        return "The gradient is estimated."
+        return note("search.plan_complete")
 
 
 def estimate_gradient(

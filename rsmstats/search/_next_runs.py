@@ -1,6 +1,5 @@
 """The next few runs for a fitted model whose optimum is still uncertain."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 from scipy import linalg
 
 from rsmstats._base._checks import as_list, check_count, join_names
+from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError
 from rsmstats.geometry._bounds import read_bounds
@@ -90,9 +90,7 @@ def next_runs(
     if (minimize is None) == (maximize is None):
         raise RSMError("Give exactly one of minimize= and maximize=.")
     options = {"maximize": maximize, "minimize": minimize, "bounds": bounds, "hold": hold}
-    with warnings.catch_warnings():
-        # An optimum beyond the runs is just what new runs are there to check.
-        warnings.simplefilter("ignore", ExtrapolationWarning)
+    with muted(ExtrapolationWarning):  # an optimum beyond the runs is what new runs are to check
         optimum = optimize(fits, subject_to=subject_to, **options)  # type: ignore[arg-type]
     factors, held = list(models.factors), models.read_hold(hold, models.factors)
     best = np.array([held.get(name, optimum.point.get(name)) for name in factors], dtype=float)
@@ -152,7 +150,8 @@ def _drawn_in(points: Array, best: Array, allowed: Callable[[Array], Array]) -> 
     middle = np.vstack([best, points[inside]]).mean(axis=0)
     shares = inside.astype(float)
     for step in 0.5 ** np.arange(1, _HALVINGS + 1):
-        shares += step * (~inside & allowed(middle + (shares + step)[:, None] * (points - middle)))
+        further = allowed(middle + (shares + step)[:, None] * (points - middle))
+        shares[~inside & further] += step
     return np.where(inside[:, None], points, middle + shares[:, None] * (points - middle))
 
 

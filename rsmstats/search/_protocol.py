@@ -8,7 +8,7 @@ A method never calls the simulator. It is a frozen dataclass of options whose
         _name: ClassVar[str] = "walk"
         step: float = 0.1
 
-        def _steps(self, task: Task) -> Steps[str]:
+        def _steps(self, task: Task) -> Steps[Note]:
             x, best = task.start, math.inf
             while True:
                 trial = task.clip(x + self.step * task.rng.normal(size=x.size))
@@ -35,6 +35,7 @@ from rsmstats._base._checks import quoted
 from rsmstats._base._typing import Array
 from rsmstats.search._search_constraints import SearchConstraints
 from rsmstats.search._search_factors import FactorSpace, per_factor
+from rsmstats.summary._note import Note, note
 
 T = TypeVar("T")
 
@@ -139,8 +140,8 @@ class Task(FactorSpace):
         Replications for the next point, if a stopping rule gives such advice.
     on_finish : callable, optional
         Set by the method. Called once when it has ended for any reason except an
-        error. It may call `recommend` and `caution`, and returns `Extras` or None.
-        A NotEstimableError from it becomes a caution.
+        error. It may call `recommend` and `remark`, and returns `Extras` or None.
+        A NotEstimableError from it becomes a note.
     """
 
     space: FactorSpace
@@ -154,7 +155,7 @@ class Task(FactorSpace):
     given: list[Outputs] = field(default_factory=list)
     advised_replications: int | None = None
     on_finish: Callable[[], Extras | None] | None = None
-    cautions: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     recommendation: tuple[Array, float] | None = None
 
     @property
@@ -179,10 +180,10 @@ class Task(FactorSpace):
         """
         self.recommendation = (np.array(point, dtype=float), float(value))
 
-    def caution(self, sentence: str) -> None:
-        """Add a sentence to the cautions in the result's summary."""
-        if sentence not in self.cautions:
-            self.cautions.append(sentence)
+    def remark(self, code: str, **values: Any) -> None:
+        """Add a note to the result's summary, unless it has one with this code."""
+        if all(each.code != code for each in self.notes):
+            self.notes.append(note(code, **values))
 
     def sample(
         self,
@@ -220,8 +221,8 @@ class Method(ABC):
     _uses_any_runs: ClassVar[bool] = False
 
     @abstractmethod
-    def _steps(self, task: Task) -> Steps[str]:
-        """Yield batches, and return one sentence on why the search ended.
+    def _steps(self, task: Task) -> Steps[Note]:
+        """Yield batches, and return a note on why the search ended.
 
         An RSMError raised before the first batch refuses the task at no cost.
         """

@@ -22,7 +22,7 @@ class SearchConstraints(ConstraintMatrix):
     responses: tuple[str, ...] = ()
 
     def exact_slacks(self, points: Array) -> Array:
-        """Return the room left in the constraints that involve factors alone."""
+        """Return the slacks of the constraints that involve factors alone."""
         exact = ~self.noisy
         return self.bounds[exact] - points @ self.on_factors[exact].T
 

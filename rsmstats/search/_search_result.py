@@ -1,8 +1,10 @@
 """The result of a search."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import compress
 from typing import TypeVar
 
 import numpy as np
@@ -21,7 +23,10 @@ from rsmstats.search._planned_runs import Run, free_name, tabulate
 from rsmstats.search._protocol import Extras
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, settings
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import figure, phrase, reason
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 T = TypeVar("T")
 
@@ -39,8 +44,8 @@ class SearchResult(Result):
         from fresh runs made after the point was chosen, so they have no selection bias.
         `fun` (or `value`) and `stderr` are those of the objective.
     slacks : DataFrame
-        The same columns for the room left in each constraint; negative means broken.
-    message : str
+        The same columns for the slack in each constraint; negative means broken.
+    message : Note
         Why the search ended.
     history : DataFrame
         One row a run: the factors, the responses, ``replication``, and ``phase``
@@ -65,7 +70,7 @@ class SearchResult(Result):
     point: pd.Series
     responses: pd.DataFrame
     slacks: pd.DataFrame
-    message: str
+    message: Note
     history: pd.DataFrame
     path: pd.DataFrame
     objective: str
@@ -77,7 +82,9 @@ class SearchResult(Result):
     _fresh_runs: int = 0
     _given: int = 0
     _lost: int = 0
-    _cautions: tuple[str, ...] = ()
+    _notes: tuple[Note, ...] = ()
+    #: The labels of the rows of `slacks`.
+    _limits: tuple[str, ...] = ()
     _extras: Extras = field(default_factory=Extras)
 
     @cached_property
@@ -127,16 +134,17 @@ class SearchResult(Result):
             Table("Responses", self.responses, note=source if self._fresh_runs else ""),
         ]
         if len(self.slacks):
-            note = "A negative slack means that the constraint is broken."
-            parts.append(Table("Slack in the constraints", self.slacks, note=note))
+            remark = "A negative slack means that the constraint is broken."
+            parts.append(Table("Slack in the constraints", self.slacks, note=remark))
         if self.kkt is not None:
             parts.append(self.kkt.summary())
-        return Summary(
-            f"Search for the {'highest' if self.maximize else 'lowest'} {self.objective}",
-            parts,
-            findings=[self._finding(), self.message],
-            cautions=[*self._constraint_cautions(), *self._cautions],
-        )
+        template = "Search for the {maximize:?highest|lowest} {name}"
+        title = phrase(template, maximize=self.maximize, name=self.objective)
+        notes = [self._finding(), self.message, *self._constraint_notes(), *self._notes]
+        return summarize(title, parts, notes)
+
+    def _labels(self) -> tuple[str, ...]:
+        return self._limits
 
     def _account(self) -> str:
         sentence = f"Method {self.method!r} made {self.nfev} of the {self.budget} runs allowed"
@@ -144,21 +152,23 @@ class SearchResult(Result):
             sentence += f", and lost {self._lost}"
         return f"{sentence}. It was given {self._given} more." if self._given else f"{sentence}."
 
-    def _finding(self) -> str:
-        sentence = f"The best settings found are {settings(self.point)}"
-        if not math.isnan(self.fun):
-            sentence += f", where {self.objective} is estimated at {number(self.fun, 5)}"
-        if not math.isnan(self.stderr):
-            sentence += f" (standard error {number(self.stderr, 2)})"
-        return f"{sentence}."
+    def _finding(self) -> Note:
+        value, se = (
+            None if math.isnan(each) else figure(number(each, digits), each)
+            for each, digits in ((self.fun, 5), (self.stderr, 2))
+        )
+        return note("search.best", self.objective, point=settings(self.point), value=value, se=se)
 
-    def _constraint_cautions(self) -> list[str]:
-        return [
-            f"The constraint {label} is broken at the answer, by about {number(-row['value'], 3)}"
-            + ("." if row["ci_upper"] < 0 else ", although that may be noise.")
-            for label, row in self.slacks.iterrows()
-            if row["value"] < 0
-        ]
+    def _constraint_notes(self) -> Iterator[Note]:
+        slacks = self.slacks
+        if unmeasured := list(compress(self._limits, slacks["value"].isna())):
+            yield note("search.constraint_unmeasured", limits=unmeasured)
+        for label, slack, most in zip(
+            self._limits, slacks["value"], slacks["ci_upper"], strict=True
+        ):
+            if slack < 0:
+                code = "search.constraint_broken" if most < 0 else "search.constraint_doubtful"
+                yield note(code, limit=label, amount=-slack)
 
 
 def _evaluated(extra: T | partial[T]) -> T | None:
@@ -166,9 +176,9 @@ def _evaluated(extra: T | partial[T]) -> T | None:
         return extra() if isinstance(extra, partial) else extra
     except NotEstimableError:
         return None
-    except RSMError as reason:
+    except RSMError as error:
         # A result must print even if, say, the response is the same in every run.
-        warn(f"No surface could be fitted round the answer. {reason}")
+        warn(note("search.no_surface", reason=reason(error)))
         return None
 
 
@@ -199,7 +209,8 @@ def result_of(session: Session) -> SearchResult:
         _given=sum(run.given for run in runs),
         _lost=sum(run.lost for run in session.journal.contents.unfinished.values()),
         _extras=session.extras,
-        _cautions=(*session.task.cautions, *_cautions(ledger, len(fresh))),
+        _notes=(*session.task.notes, *_cautions(ledger, len(fresh))),
+        _limits=tuple(setup.limits.labels),
     )
 
 
@@ -228,16 +239,8 @@ def _estimates(ledger: Ledger, runs: list[Run]) -> tuple[pd.DataFrame, pd.DataFr
     return mean_table(values, names), mean_table(slacks, pd.Index(limits.labels, name="constraint"))
 
 
-def _cautions(ledger: Ledger, fresh: int) -> list[str]:
-    cautions = []
+def _cautions(ledger: Ledger, fresh: int) -> Iterator[Note]:
     if not fresh and ledger.runs:
-        cautions.append(
-            "No fresh runs were made at the answer. Its estimate comes from the runs that "
-            "chose it, and is likely to be optimistic."
-        )
+        yield note("search.no_fresh_runs")
     if retried := sum(run.reading.attempts > 1 for run in ledger.runs):
-        cautions.append(
-            f"{retried} of the runs failed at first and were retried. If failure depends on "
-            "the outcome, the estimates describe only the runs that succeed."
-        )
-    return cautions
+        yield note("search.retried", runs=retried)

@@ -25,7 +25,7 @@ from rsmstats.designs._planned_formulas import quadratic
 from rsmstats.designs._reach import breaches
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
-from rsmstats.summary._format import number
+from rsmstats.summary._note import Note, note
 
 _ALPHAS = {
     "rotatable": "rotatable",
@@ -163,20 +163,20 @@ def axial_distance(
 
 def _described(design: Design, alpha: str | float) -> Design:
     """State the axial distance, and warn of runs that cannot be made."""
-    reason = f" ({_ALPHAS[alpha]})" if isinstance(alpha, str) else ""
-    finding = f"The axial distance is alpha = {number(design.alpha or 0, 5)}{reason}."
-    for sentence in breaches(design._factors, design._matrix[len(design._made) :]):
-        warn(sentence)
+    rule = _ALPHAS[alpha] if isinstance(alpha, str) else None
+    finding = note("design.axial_distance", alpha=design.alpha, rule=rule)
+    for caution in breaches(design._factors, design._matrix[len(design._made) :]):
+        warn(caution)
     return replace(design, _findings=(finding,), _cautions=missing_center(design))
 
 
-def missing_center(design: Design) -> tuple[str, ...]:
+def missing_center(design: Design) -> tuple[Note, ...]:
     """Caution that the squares sum to a constant in every block, if they do."""
     numeric = [not factor.categorical for factor in design._factors]
     radius, blocks = np.square(design._matrix[:, numeric]).sum(axis=1), design._block_codes
     if any(np.ptp(radius[blocks == block]) > 1e-9 for block in np.unique(blocks)):
         return ()
-    return ("The squares cannot all be estimated without centre runs. Add some with center.",)
+    return (note("design.no_center_runs"),)
 
 
 def augment_star(

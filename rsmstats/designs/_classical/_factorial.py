@@ -24,6 +24,7 @@ from rsmstats.designs._grouping import share
 from rsmstats.designs._planned_formulas import polynomial, quadratic
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
+from rsmstats.summary._note import note
 
 
 def full_factorial(
@@ -78,7 +79,9 @@ def full_factorial(
     pairs = list(zip(found, counts, strict=True))
     matrix = level_grid([np.linspace(-1, 1, n) if f.continuous else f.codes for f, n in pairs])
     curved = [quoted(f.name) for f, n in pairs if n > 2 and not f.categorical]
-    model = polynomial(found, interactions=True) + f" + PQ({', '.join(curved)})" * bool(curved)
+    model = polynomial(found, interactions=True)
+    if curved:
+        model += f" + PQ({', '.join(curved)})"
     if len(curved) == len(found):
         model = quadratic(found)
     design = Design("Full factorial design", found, matrix, model)
@@ -204,7 +207,7 @@ def _bits(k: int, resolution: int, runs: int | None) -> int:
             f"{1 << fewest}, and the smallest plackett_burman design {k // 4 * 4 + 4}."
         )
     if runs.bit_count() > 1:
-        other = f" plackett_burman has a design in {runs}." * (runs % 4 == 0)
+        other = f" plackett_burman has a design in {runs}." if runs % 4 == 0 else ""
         raise RSMError(
             f"A regular fraction has a power of two runs; the nearest to {runs} are {1 << bits} "
             f"and {2 << bits}.{other}"
@@ -235,8 +238,9 @@ def _confound(design: Design, columns: Sequence[int], blocks: int) -> Design:
         return design
     runs, names = design._matrix[found.blocks == 0], design.factors
     constant = np.argwhere(np.triu(np.abs(runs.T @ runs) == len(runs), 1))
-    pairs = join_names(f"{names[i]}:{names[j]}" for i, j in constant)
-    caution = f"The blocks are confounded with {pairs}."
+    caution = note(
+        "design.confounded_blocks", terms=[f"{names[i]}:{names[j]}" for i, j in constant]
+    )
     return replace(design, _model=polynomial(design._factors), _cautions=(caution,))
 
 

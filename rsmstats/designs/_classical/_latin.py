@@ -8,6 +8,7 @@ from rsmstats.designs._factors import FactorsLike, read_factors
 from rsmstats.designs._optimal._candidates import seeded_engine
 from rsmstats.designs._planned_formulas import polynomial, quadratic
 from rsmstats.designs._run_cap import check_size
+from rsmstats.summary._note import note
 
 
 def latin_hypercube(
@@ -58,5 +59,5 @@ def latin_hypercube(
             matrix[:, j] = factor.codes[ranks * len(factor.levels) // runs]
     terms = 1 + sum(len(factor.levels) - 1 for factor in found)
     model = quadratic(found) if runs > terms * (terms + 1) // 2 else polynomial(found)
-    cautions = (f"Even the main effects need {terms} runs to be estimated.",) * (runs < terms)
+    cautions = (note("design.too_few_runs", needed=terms),) if runs < terms else ()
     return Design("Latin hypercube", found, matrix, model, _rng=rng, _cautions=cautions)

@@ -24,6 +24,7 @@ from rsmstats.designs._factors import (
 )
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
+from rsmstats.summary._note import note
 
 
 def crossed_array(control: Design | FactorsLike, noise: Design | FactorsLike) -> Design:
@@ -74,7 +75,7 @@ def crossed_array(control: Design | FactorsLike, noise: Design | FactorsLike) ->
         np.hstack([repeated, np.tile(outer._matrix, (len(inner), 1))]),
         _planned_formulas.robust(inner._model, inner._factors, outer._factors),
         _subject_to=inner._subject_to + outer._subject_to,
-        _findings=(f"Each of {len(inner)} control runs meets each of {len(outer)} noise runs.",),
+        _findings=(note("design.crossed", control=len(inner), noise=len(outer)),),
         _cautions=inner._cautions,
     )
     return design._in_blocks(np.repeat(inner._block_codes, len(outer)))

@@ -6,11 +6,11 @@ from rsmstats._base._checks import check_choice
 from rsmstats._base._typing import Array
 from rsmstats.designs._classical._coded_arrays import star
 from rsmstats.designs._classical._factorial import add_center
-from rsmstats.designs._description import NO_NOISE
 from rsmstats.designs._design import Design
 from rsmstats.designs._factors import FactorsLike, at_each_label, count_ranges, read_factors
 from rsmstats.designs._planned_formulas import quadratic
 from rsmstats.designs._run_cap import check_size
+from rsmstats.summary._note import note
 
 
 def saturated_quadratic(
@@ -44,7 +44,7 @@ def saturated_quadratic(
     check_choice(method, ("rechtschaffner", "koshal"), "method")
     check_size((k + 1) * (k + 2) // 2, k)
     runs = at_each_label(found, _saturated_runs(k, method))
-    cautions = () if center or k < len(found) else (NO_NOISE,)
+    cautions = () if center or k < len(found) else (note("design.saturated"),)
     title = f"Saturated second-order design ({method.title()})"
     return add_center(Design(title, found, runs, quadratic(found), _cautions=cautions), center)
 

@@ -12,6 +12,7 @@ from rsmstats.designs._factors import FactorsLike, check_two_level, count_ranges
 from rsmstats.designs._planned_formulas import polynomial
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
+from rsmstats.summary._note import note
 
 
 def plackett_burman(factors: FactorsLike, *, runs: int | None = None, center: int = 0) -> Design:
@@ -149,5 +150,5 @@ def one_at_a_time(factors: FactorsLike, *, start: str = "low") -> Design:
     matrix = np.tile(base, (len(changes) + 1, 1))
     for row, (j, code) in enumerate(changes, start=1):
         matrix[row, j] = code
-    caution = "No interaction can be estimated, and a factorial of this size is more precise."
+    caution = note("design.one_at_a_time")
     return Design("One-at-a-time design", found, matrix, polynomial(found), _cautions=(caution,))

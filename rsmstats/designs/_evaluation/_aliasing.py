@@ -79,7 +79,7 @@ class Fraction:
         return cls(names, columns, sign, base)
 
     def _label(self, members: Sequence[int], sign: int = 1) -> str:
-        return "-" * (sign < 0) + (":".join(self.names[j] for j in members) or "Intercept")
+        return ("-" if sign < 0 else "") + (":".join(self.names[j] for j in members) or "Intercept")
 
     def _sign(self, members: Sequence[int]) -> int:
         return math.prod(self.signs[j] for j in members)

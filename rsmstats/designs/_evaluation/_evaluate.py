@@ -1,5 +1,6 @@
 """What a design can show, worked out before any run is made."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_choice, join_names, join_words
+from rsmstats._base._checks import check_choice
 from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._information import Information
 from rsmstats.designs._evaluation._planned_model import PlannedModel
@@ -16,9 +17,11 @@ from rsmstats.designs._factors import check_blends
 from rsmstats.designs._optimal._candidates import FINE_LEVELS, AllowedSettings
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
+from rsmstats.summary._catalogue._items import item
 from rsmstats.summary._format import number, percent
+from rsmstats.summary._note import Note, note
 from rsmstats.summary._result import Result
-from rsmstats.summary._summary import Summary
+from rsmstats.summary._summary import Summary, summarize
 from rsmstats.summary._table import Table
 
 # The highest variance is sought from this many of the worst sampled points, and as many others.
@@ -198,20 +201,19 @@ class Evaluation(Result):
         """Return the precision and power of each term, and the efficiencies."""
         terms = Table("Terms", self.terms, note=self._power_note())
         parts: list[Table | str] = [f"Model: {self.formula}", terms]
-        split = f"{self.df_lack} for lack of fit and {self.df_pure} for pure error"
+        size = {"runs": self.runs, "df": self.df_resid}
+        df = note("design.error_df", lack_of_fit=self.df_lack, pure_error=self.df_pure, **size)
         if (strata := self.strata) is not None:
-            note = "Variances are in units of that within whole plots, at the stated ratio."
-            parts.append(Table("Strata", strata, note=note))
+            remark = "Variances are in units of that within whole plots, at the stated ratio."
+            parts.append(Table("Strata", strata, note=remark))
             between, within = strata["df_error"]
-            split = f"{between} between whole plots and {within} within them"
-        findings = [
-            f"The {self.runs} runs leave {self.df_resid} degrees of freedom for error: {split}."
-        ]
+            df = note("design.stratum_df", between=between, within=within, **size)
         if self.estimable:
             parts.append(self._efficiencies())
-            findings = ["Every term can be estimated.", *findings, *self._bias_findings()]
-        title = f"Evaluation: {self.title}"
-        return Summary(title, parts, findings=findings, cautions=self._doubts())
+            notes = [note("design.estimable"), df, *self._bias_findings()]
+        else:
+            notes = [note("design.not_estimable"), df, self._information.reason()]
+        return summarize(f"Evaluation: {self.title}", parts, [*notes, *self._weaknesses()])
 
     @property
     def _cov(self) -> Array:
@@ -240,10 +242,10 @@ class Evaluation(Result):
                 "with the mean of the others. Power is low for most mixtures, whose terms are "
                 "correlated, so judge the design by its prediction variance."
             ) + (natural if model.has_expressions else "")
-        note = f"{test} the coded coefficient is {number(self.effect)}, {unit}."
+        remark = f"{test} the coded coefficient is {number(self.effect)}, {unit}."
         if not model.coded:
-            note += " Expressions, and models without an intercept, are in natural units."
-        return note
+            remark += " Expressions, and models without an intercept, are in natural units."
+        return remark
 
     @cached_property
     def _sampled(self) -> Array:
@@ -257,13 +259,13 @@ class Evaluation(Result):
             "Average prediction variance": number(self.average_variance),
             "Highest prediction variance": number(self.max_variance),
         }
-        note = (
+        remark = (
             "Efficiencies compare designs for the same model and ranges. With squares, mixtures or "
             "whole plots they stay well below 100%. Runs beyond the ranges can lift them above it."
         )
-        return Table("Efficiency", pd.Series(values).to_frame("value"), note=note)
+        return Table("Efficiency", pd.Series(values).to_frame("value"), note=remark)
 
-    def _bias_findings(self) -> list[str]:
+    def _bias_findings(self) -> list[Note]:
         if len(self._information.model.factors) > 30:
             return []
         bias = self.alias_matrix().drop(index="Intercept", errors="ignore").abs()
@@ -271,24 +273,19 @@ class Evaluation(Result):
             return []
         row, column = np.unravel_index(bias.to_numpy().argmax(), bias.shape)
         if not bias.iat[row, column]:
-            return ["No second-order term outside the model biases an effect in it."]
-        return [
-            f"Second-order terms outside the model can bias it: at worst, {bias.index[row]!r} "
-            f"takes up {number(bias.iat[row, column], 3)} times the coefficient of "
-            f"{bias.columns[column]!r}."
-        ]
+            return [note("design.unbiased")]
+        terms = {"term": bias.index[row], "omitted": bias.columns[column]}
+        return [note("design.biased", weight=bias.iat[row, column], **terms)]
 
-    def _doubts(self) -> list[str]:
-        doubts = [] if self.estimable else [self._information.reason()]
+    def _weaknesses(self) -> Iterator[Note]:
         if self.df_resid == 0:
-            doubts.append("No degrees of freedom are left for error, so no term can be tested.")
+            yield note("design.saturated")
         elif self._information.strata is not None:
-            doubts += self._information.stratum_cautions()
+            yield from self._information.stratum_cautions()
         elif self.df_pure == 0:
-            doubts.append("No run is repeated, so lack of fit cannot be tested.")
+            yield note("design.no_replicates")
         power = self.terms["power"]
         weak = power[power < _LOW_POWER].sort_values()
         if len(weak) and not self._information.model.mixture:
-            listed = join_words((f"{join_names([t])} ({p:.0%})" for t, p in weak.items()), most=5)
-            doubts.append(f"Power is below {percent(_LOW_POWER)} for {listed}.")
-        return doubts
+            terms = [item("{term} ({power:.0%})", term=t, power=p) for t, p in weak.items()]
+            yield note("design.low_power", least=_LOW_POWER, terms=terms)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._planned_model import (
     PlannedModel,
@@ -19,6 +19,8 @@ from rsmstats.designs._evaluation._planned_model import (
 )
 from rsmstats.designs._evaluation._strata import SUB, WHOLE, Strata
 from rsmstats.designs._whole_plots import WholePlots
+from rsmstats.summary._catalogue._items import item
+from rsmstats.summary._note import Note, note
 
 if TYPE_CHECKING:
     from rsmstats.models._formula._model_spec import ModelTerm
@@ -67,42 +69,27 @@ class Information:
         whole = self.strata.plots.ratio * shared
         return np.asarray(whole if stratum == WHOLE else total - whole)
 
-    def stratum_cautions(self) -> list[str]:
+    def stratum_cautions(self) -> Iterator[Note]:
         """Say which strata have too few degrees of freedom for their tests."""
         if self.strata is None:
-            return []
-        whole, cautions = self.strata.df[WHOLE], []
-        what = join_names(self.strata.plots.hard) or "the whole-plot terms"
-        remedy = "Use more whole plots, or replicate the design."
+            return
+        whole, hard = self.strata.df[WHOLE], self.strata.plots.hard
         if whole == 0:
-            cautions.append(
-                "No degrees of freedom are left for the error between whole plots, so "
-                f"{what} cannot be tested. {remedy}"
-            )
+            yield note("design.no_whole_plot_error", factors=hard)
         elif whole < _FEW_DF:
-            cautions.append(
-                f"The error between whole plots has only {whole} degree{'s' * (whole > 1)} of "
-                f"freedom, so tests of {what} will be weak. {remedy}"
-            )
+            yield note("design.few_whole_plots", factors=hard, df=whole)
         if self.strata.df[SUB] == 0:
-            cautions.append(
-                "No degrees of freedom are left for the error within whole plots. Add runs to them."
-            )
-        return cautions
+            yield note("design.no_subplot_error")
 
-    def reason(self) -> str:
+    def reason(self) -> Note:
         """Say which terms the runs cannot separate."""
         labels = self.model.labels + ["block"] * int(self.blocks.max())
-        clauses = []
-        for j, parts in self.lost.items():
-            others = join_names(dict.fromkeys(labels[i] for i in parts), most=4)
-            clauses.append(
-                f"{labels[j]!r} is {f'aliased with {others}' if parts else 'always zero'}"
-            )
-        return (
-            f"These runs cannot estimate the model: {join_words(clauses, most=6)}. Remove terms, "
-            "or add runs with augment_optimal."
-        )
+        template = "{term} is {aliases:?aliased with {aliases:few}|always zero}"
+        clauses = [
+            item(template, term=labels[j], aliases=list(dict.fromkeys(labels[i] for i in parts)))
+            for j, parts in self.lost.items()
+        ]
+        return note("design.aliased", terms=clauses)
 
     def df_pure(self) -> int:
         """Return what one mean a design point and the other terms leave, as `fit` counts it."""

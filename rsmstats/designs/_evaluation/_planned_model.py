@@ -99,7 +99,7 @@ class PlannedModel:
     def labels(self) -> list[str]:
         """The name of each column; a term's contrasts are numbered."""
         return [
-            term.label + f"[{j + 1}]" * (part.stop - part.start > 1)
+            f"{term.label}[{j + 1}]" if part.stop - part.start > 1 else term.label
             for term, part in self.terms
             for j in range(part.stop - part.start)
         ]

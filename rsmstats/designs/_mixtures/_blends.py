@@ -9,7 +9,6 @@ import numpy as np
 
 from rsmstats._base._checks import as_list, check_count, join_names
 from rsmstats._base._typing import Array
-from rsmstats.designs._description import NO_NOISE
 from rsmstats.designs._design import Design
 from rsmstats.designs._evaluation._planned_model import lost_columns
 from rsmstats.designs._factors import Factors, mixture_of, read_mixture
@@ -17,6 +16,7 @@ from rsmstats.designs._planned_formulas import blending
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
 from rsmstats.geometry._mixtures._simplex import Simplex
+from rsmstats.summary._note import note
 
 MixtureLike: TypeAlias = Sequence[str] | Mapping[str, Any]
 
@@ -224,6 +224,6 @@ def _design(
         matrix,
         blending(found, order),
         _subject_to=tuple(limits),
-        _findings=(f"The runs meet {join_names(limits)}.",) if limits else (),
-        _cautions=(NO_NOISE,) if len(matrix) <= size else (),
+        _findings=(note("design.constraints", limits=limits),) if limits else (),
+        _cautions=(note("design.saturated"),) if len(matrix) <= size else (),
     )

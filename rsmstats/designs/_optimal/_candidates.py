@@ -187,9 +187,9 @@ class AllowedSettings:
     def _chord(self, points: Array, direction: Array) -> tuple[Array, Array]:
         """Return how far back (negative) and ahead each point can go along the direction."""
         normals, limits = self.normals[~self.equal], self.limits[~self.equal]
-        room = np.hstack([limits - points @ normals.T, self.high - points, points - self.low])
+        slacks = np.hstack([limits - points @ normals.T, self.high - points, points - self.low])
         rates = np.concatenate([direction @ normals.T, direction, -direction], axis=-1)
-        steps = np.maximum(room, 0) / np.where(np.abs(rates) > 1e-12, rates, 1)
+        steps = np.maximum(slacks, 0) / np.where(np.abs(rates) > 1e-12, rates, 1)
         back = np.where(rates < -1e-12, steps, -np.inf).max(axis=1)
         ahead = np.where(rates > 1e-12, steps, np.inf).min(axis=1)
         if self.weights.any():

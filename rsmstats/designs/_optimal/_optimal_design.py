@@ -25,6 +25,7 @@ from rsmstats.designs._run_cap import check_size
 from rsmstats.designs._whole_plots import read_plots
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._constraints import parse_constraints
+from rsmstats.summary._note import note
 
 # By default there are as many starts as keep one pass over all their runs to this many operations.
 _WORK = 2e7
@@ -201,7 +202,7 @@ def _add_runs(
     new = _find_runs(design, model, space, slots, numbers, plots, search)
     idle = [j for j, f in enumerate(model.factors) if not model.degree(f) and not space.tied[j]]
     new[:, idle] = [model.factors[j].middle for j in idle]
-    unused = f"The model lacks {join_names(design.factors[j] for j in idle)}, so the runs hold it."
+    unused = note("design.unused_factors", factors=[design.factors[j] for j in idle])
     return design._extended(
         new[np.lexsort([*new.T, numbers if plots is None else plots])],
         numbers,
@@ -209,7 +210,7 @@ def _add_runs(
         _model=model.formula,
         _subject_to=constraints,
         _rng=search.rng,
-        _findings=(f"The runs meet {join_names(constraints)}.",) if constraints else (),
+        _findings=(note("design.constraints", limits=constraints),) if constraints else (),
         _cautions=(unused,) if idle else (),
     )
 

@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import Seed, join_words, warn
+from rsmstats._base._checks import Seed, warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.summary import Summary, Table
+from rsmstats.summary._catalogue._items import span
 from rsmstats.summary._format import number, percent
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import Phrase, figure, phrase
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,26 +39,25 @@ class BootstrapIntervals(Result):
     alpha: float
     rng: Seed
     _title: str
-    _cautions: tuple[str, ...] = ()
+    _notes: tuple[Note, ...] = ()
 
     def summary(self) -> Summary:
         """Return the estimates with their standard errors and limits."""
-        tables, findings = [self._table()], [self._finding()]
-        return Summary("Bootstrap intervals", tables, findings=findings, cautions=self._cautions)
+        return summarize("Bootstrap intervals", [self._table()], [self._finding(), *self._notes])
 
     def _table(self) -> Table:
         frame = self.table
         if isinstance(frame.index, pd.MultiIndex):
             frame = frame.set_axis([": ".join(map(str, pair)) for pair in frame.index])
-        note = f"{percent(1 - self.alpha)} limits from {len(self.draws):,} resamples."
-        return Table(self._title, frame, note=note)
+        remark = f"{percent(1 - self.alpha)} limits from {len(self.draws):,} resamples."
+        return Table(self._title, frame, note=remark)
 
-    def _finding(self) -> str:
-        level = percent(1 - self.alpha)
-        return f"{self._title}, with {level} confidence each: {spell_limits(self.table)}."
+    def _finding(self) -> Note:
+        spans = spell_limits(self.table)
+        return note("bootstrap.intervals", quantity=self._title, level=1 - self.alpha, spans=spans)
 
-    def _with_caution(self, applies: Any, caution: str) -> "BootstrapIntervals":
-        return replace(self, _cautions=(*self._cautions, caution)) if applies else self
+    def _noting(self, *notes: Note) -> "BootstrapIntervals":
+        return replace(self, _notes=(*self._notes, *notes))
 
 
 def percentile_intervals(
@@ -69,29 +72,27 @@ def percentile_intervals(
     """Take limits from the `stretched` resamples, and standard errors from the plain ones."""
     usable = np.isfinite(stretched).all(axis=1) & np.isfinite(draws).all(axis=1)
     if usable.sum() < 2 or not np.isfinite(estimate).all():
-        raise NotEstimableError(
-            f"{title}: undefined at the estimates, or in nearly every resample."
-        )
+        message = "{title}: undefined at the estimates, or in nearly every resample."
+        raise NotEstimableError(phrase(message, title=title))
     lower, upper = np.quantile(stretched[usable], [alpha / 2, 1 - alpha / 2], axis=0)
     se = draws[usable].std(axis=0, ddof=1)
     columns = {"value": estimate, "se": se, "ci_lower": lower, "ci_upper": upper}
     table = pd.DataFrame(columns, labels)
     found = BootstrapIntervals(table, pd.DataFrame(draws, columns=labels), alpha, rng, title)
-    if not usable.all():
-        message = (
-            f"{title}: undefined in {np.sum(~usable):,} of {len(draws):,} resamples, which were "
-            "left out. The limits may be too narrow."
+    if lost := np.count_nonzero(~usable):
+        caution = note(
+            "bootstrap.undefined_resamples", quantity=title, lost=lost, resamples=len(draws)
         )
-        warn(message)
-        found = found._with_caution(True, message)
-    return found._with_caution(rough := few_resamples(len(draws), alpha), rough)
+        warn(caution)
+        found = found._noting(caution)
+    return found._noting(*few_resamples(len(draws), alpha))
 
 
-def few_resamples(count: int, alpha: float) -> str:
+def few_resamples(count: int, alpha: float) -> list[Note]:
     """Return a caution if fewer than ten resamples lie beyond each limit."""
     if not 0 < count * alpha / 2 < 10:
-        return ""
-    return f"Too few resamples lie beyond each limit; use n_resamples={20 / alpha:.0f} or more."
+        return []
+    return [note("bootstrap.few_resamples", resamples=count, needed=round(20 / alpha))]
 
 
 def with_seed(rng: Seed) -> str:
@@ -99,11 +100,11 @@ def with_seed(rng: Seed) -> str:
     return f", with seed {rng}" if isinstance(rng, int | np.integer) else ""
 
 
-def spell_limits(table: pd.DataFrame) -> str:
+def spell_limits(table: pd.DataFrame) -> list[Phrase]:
     """List the confidence limits of each row, with enough digits to tell them apart."""
     ranges = []
     for label, low, high in table[["ci_lower", "ci_upper"]].itertuples():
         ratio = max(abs(low), abs(high)) / (high - low) if high > low else 1.0
         digits = min(3 + max(int(np.log10(ratio)), 0), 15)
-        ranges.append(f"{label} from {number(low, digits)} to {number(high, digits)}")
-    return join_words(ranges)
+        ranges.append(span(label, *(figure(number(end, digits), end) for end in (low, high))))
+    return ranges

@@ -28,9 +28,11 @@ from rsmstats.models._interface import (
 from rsmstats.stats._covariance import square_root
 from rsmstats.stats._delta import labelled_values, plain_values
 from rsmstats.stats._eigenvalues import eigenvalue_margins
-from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import percent
+from rsmstats.summary import Summary
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import phrase, reason
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 def bootstrap(
@@ -162,8 +164,9 @@ class Bootstrap(Result):
             with np.errstate(invalid="ignore"):
                 return np.asarray(slope / np.linalg.norm(slope, axis=1, keepdims=True))
 
-        title = f"Direction of steepest {'ascent' if maximize else 'descent'} of {form.name}"
-        return self._intervals(f"{title}, coded", unit, form.factors, alpha)
+        template = "Direction of steepest {maximize:?ascent|descent} of {name}, coded"
+        title = phrase(template, maximize=maximize, name=form.name)
+        return self._intervals(title, unit, form.factors, alpha)
 
     def eigenvalues(
         self,
@@ -191,7 +194,9 @@ class Bootstrap(Result):
             return np.linalg.eigvalsh(form.quadratic(beta) * stretch)[:, ::-1]
 
         labels = [f"w{j + 1}" for j in range(len(form.factors))]
-        found = self._intervals(f"Eigenvalues of {form.name}", values, labels, alpha)
+        found = self._intervals(
+            phrase("Eigenvalues of {name}", name=form.name), values, labels, alpha
+        )
         # Only where sorting matters do the percentiles give way to wider t limits.
         root = square_root(self._uncertainty.cov)
         loadings = np.moveaxis(form.quadratic(root.T) * stretch, 0, -1)
@@ -199,11 +204,8 @@ class Bootstrap(Result):
         table, (low, high) = found.table, tied.T
         table.loc[low, "ci_lower"] = np.minimum(table["ci_lower"], table["value"] - down)
         table.loc[high, "ci_upper"] = np.maximum(table["ci_upper"], table["value"] + up)
-        return replace(found, table=table)._with_caution(
-            low.any(),
-            "Some eigenvalues cannot be told apart, so their axes are undetermined. Sorting pushes "
-            "such eigenvalues apart, and their intervals are widened to allow for that.",
-        )
+        found = replace(found, table=table)
+        return found._noting(note("bootstrap.tied_eigenvalues", form.name)) if low.any() else found
 
     def stationary_point(
         self,
@@ -226,21 +228,19 @@ class Bootstrap(Result):
         """
         form = self._source.quadratic(response, hold)
         if form.singular:
-            raise NotEstimableError(
-                f"The surface of {form.name} is flat along some line, so it has no single "
-                "stationary point."
+            message = (
+                "The surface of {name} is flat along some line, so it has no single stationary "
+                "point."
             )
-        title = f"Stationary point of {form.name}"
+            raise NotEstimableError(phrase(message, name=form.name))
+        title = phrase("Stationary point of {name}", name=form.name)
         found = self._intervals(title, form.stationary, form.factors, alpha)
         # The determinant of B changes its sign when one curvature does.
         signs = np.sign(np.linalg.det(form.quadratic(self._stretched(alpha))))
         changed = float(np.mean(signs != np.sign(np.linalg.det(form.B))))
-        return found._with_caution(
-            changed > alpha / 2,
-            f"The stationary point of {form.name} changes its kind in {percent(round(changed, 3))} "
-            "of the resamples, so it could lie anywhere along a ridge and these limits are "
-            "unreliable. A confidence region allows for that (rsm.optimum_region).",
-        )
+        if changed > alpha / 2:
+            return found._noting(note("bootstrap.kind_changes", form.name, share=changed))
+        return found
 
     def apply(self, func: Callable[[pd.Series], Any], *, alpha: float = 0.05) -> BootstrapIntervals:
         """Return intervals for any function of the coded coefficients.
@@ -278,15 +278,12 @@ class Bootstrap(Result):
                 locate = self.stationary_point if curved else self.direction
                 found.append(locate(name, alpha=alpha))
             except NotEstimableError as error:
-                notes.append(f"{name}: {error}")
+                notes.append(note("bootstrap.no_location", name, reason=reason(error)))
         scheme = f"{self.n_resamples:,} resamples, by {self._phrase}{with_seed(self.rng)}."
-        parts: list[Table | str] = [scheme, *(each._table() for each in found), *notes]
-        return Summary(
-            f"Bootstrap of {', '.join(self._source.names)}",
-            parts,
-            findings=[each._finding() for each in found[1:]],
-            cautions=dict.fromkeys(caution for each in found for caution in each._cautions),
-        )
+        notes += [each._finding() for each in found[1:] or found]
+        notes += [own for each in found for own in each._notes]
+        title = phrase("Bootstrap of {names}", names=self._source.names)
+        return summarize(title, [scheme, *(each._table() for each in found)], notes)
 
     def _stretched(self, alpha: float) -> Array:
         """Return the resamples, stretched for percentile intervals at `alpha`."""
@@ -318,8 +315,6 @@ class Bootstrap(Result):
             for side in ("ci_lower", "ci_upper"):
                 table[side] = estimate + stretch * (table[side] - estimate)
             found = replace(found, table=table)
-        return found._with_caution(
-            self.df < 4 and self.method != "parametric",
-            f"The resamples rest on only {self.df:.2g} degrees of freedom, too few to show the "
-            "shape of the errors. Prefer method='parametric'.",
-        )
+        if self.df < 4 and self.method != "parametric":
+            return found._noting(note("bootstrap.few_df", df=self.df))
+        return found

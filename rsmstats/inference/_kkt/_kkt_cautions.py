@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rsmstats._base._checks import join_names, join_words
 from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
 from rsmstats.inference._kkt._ratio_test import resolvable_angle
 from rsmstats.inference._kkt._stationarity import Gradients, SlackTests
 from rsmstats.models._interface import Predictor, dependencies
 from rsmstats.stats._covariance import standardize
-from rsmstats.summary._format import number, p_equals
+from rsmstats.summary._catalogue._items import item
+from rsmstats.summary._note import Note, note
 
 #: A test that would miss gradients this many degrees out of line is too noisy to be trusted.
 WIDEST_ANGLE = 30.0
@@ -24,24 +25,19 @@ def dependent_groups(columns: Array, labels: Sequence[str]) -> list[list[str]]:
     return [[labels[i] for i in sorted([*parts, j])] for j, parts in found.items()]
 
 
-def dependent_gradients(gradients: Gradients, labels: Sequence[str]) -> str | None:
+def dependent_gradients(gradients: Gradients, labels: Sequence[str]) -> Note | None:
     """Name binding constraints whose gradients are dependent, so multipliers are not unique."""
     groups = dependent_groups(gradients.values[1:].T, labels)
     if not groups:
         return None
-    clauses = [
-        f"the gradients of {join_names(group)} are linearly dependent"
-        if len(group) > 1
-        else f"the gradient of {join_names(group)} is zero"
-        for group in groups
-    ]
-    return (
-        f"The multipliers are not unique: {join_words(clauses, most=3)}. If one of these "
-        "constraints does not bind, name those that do in active=."
+    template = (
+        "the {limits:#gradient of {limits} is zero|gradients of {limits} are linearly dependent}"
     )
+    clauses = [item(template, limits=group) for group in groups]
+    return note("kkt.dependent_gradients", dependencies=clauses)
 
 
-def dependent_responses(fits: Predictor, used: Array) -> str | None:
+def dependent_responses(fits: Predictor, used: Array) -> Note | None:
     """Name responses, among those `used`, whose errors determine one another."""
     responses = list(itertools.compress(fits.responses.values(), used))
     noisy = [each for each in responses if not each.exact]
@@ -50,47 +46,42 @@ def dependent_responses(fits: Predictor, used: Array) -> str | None:
         return None
     residuals = np.column_stack([each.resid for each in noisy])
     groups = dependent_groups(residuals, [each.name for each in noisy])
-    if not groups:
-        return None
-    return (
-        f"The responses {join_words(map(join_names, groups))} are linearly dependent. The test "
-        "allows for it; check that this is intended."
-    )
+    return note("kkt.dependent_responses", groups=groups) if groups else None
 
 
-def lack_of_fit(fits: Predictor, used: Array) -> Iterator[str]:
+def lack_of_fit(fits: Predictor, used: Array) -> Iterator[Note]:
     """Name the responses whose models misfit, at a level of 5% for all of them together."""
     for each in itertools.compress(fits.responses.values(), used):
-        if (pvalue := each.lack_of_fit_pvalue()) * used.sum() < 0.05:
-            yield (
-                f"The model of {each.name} lacks fit ({p_equals(pvalue)}), so its gradient "
-                "may be biased. Add terms, or use runs nearer to the point."
-            )
+        try:
+            pvalue = each.lack_of_fit().pvalue
+        except NotEstimableError:
+            yield note("kkt.fit_untested", each.name)
+            continue
+        if pvalue * used.sum() < 0.05:
+            yield note("kkt.lack_of_fit", each.name, pvalue=pvalue)
 
 
 def doubtful_slacks(
     slacks: SlackTests, active: Array, suspect: Array, labels: Sequence[str], alpha: float
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Name active constraints whose own slack speaks against their binding."""
     for j in np.flatnonzero(active & (~slacks.binding | (slacks.pvalue < alpha))).tolist():
-        side = "be violated" if suspect[j] else "not bind"
-        evidence = "" if np.isnan(slacks.pvalue[j]) else f" ({p_equals(slacks.pvalue[j])})"
-        yield f"{labels[j]} is taken as binding, but it may {side}{evidence}."
+        # The slack of a constraint without noise has no test.
+        exact = bool(np.isnan(slacks.pvalue[j]))
+        values = {"violated": bool(suspect[j]), "pvalue": None if exact else slacks.pvalue[j]}
+        yield note("kkt.doubtful_slack", limit=labels[j], exact=exact, **values)
 
 
-def unstated_edge(fits: Predictor, natural: Array) -> str | None:
+def unstated_edge(fits: Predictor, natural: Array) -> Note | None:
     """Point out that the edge of the experiment, where optimisers stop, is no constraint."""
     region, coding = fits.region, fits.coding
     beyond = coding._decode(coding._encode(natural) * 1.001)  # a little further from the centre
     if not region._contains(natural) or region._contains(beyond):
         return None
-    return (
-        "The point is on the edge of the experiment. If it may not move beyond, say so with "
-        "region= or bounds=."
-    )
+    return note("kkt.unstated_edge")
 
 
-def same_runs(gradients: Gradients, statistic: float, slack_t: Array) -> str | None:
+def same_runs(gradients: Gradients, statistic: float, slack_t: Array) -> Note | None:
     """Notice a point that solves the fitted problem too exactly to be independent of it."""
     spare = gradients.values.shape[1] - len(gradients.free)
     estimated = np.abs(slack_t[~np.isnan(slack_t)])
@@ -99,25 +90,18 @@ def same_runs(gradients: Gradients, statistic: float, slack_t: Array) -> str | N
     exact = gradients.law.tail(statistic, spare) > 0.999 if spare > 0 else len(estimated) > 0
     if not exact or (estimated > (0.01 if spare > 0 else 0.001)).any():
         return None
-    return (
-        "The point solves the fitted problem almost exactly. If it was found by optimising "
-        "these same fits, the test cannot reject it; make fresh runs round it and test those."
-    )
+    return note("kkt.same_runs")
 
 
-def noisy_alignment(gradients: Gradients, alpha: float, remedy: str) -> str | None:
+def noisy_alignment(gradients: Gradients, alpha: float, records: bool) -> Note | None:
     """Say so if the test could overlook gradients that are far out of line."""
     angle = resolvable_angle(gradients, alpha)
     if angle <= WIDEST_ANGLE:
         return None
-    miss = "any misalignment" if angle >= 90 else f"a misalignment of {angle:.0f} degrees"
-    return (
-        f"The gradients are too noisy for 'consistent' to mean much: the test could easily "
-        f"miss {miss}. {remedy}"
-    )
+    return note("kkt.noisy_gradients", angle=angle, blind=bool(angle >= 90), records=records)
 
 
-def noisy_slope(gradients: Gradients, hessian: Array, alpha: float, remedy: str) -> str | None:
+def noisy_slope(gradients: Gradients, hessian: Array, alpha: float, records: bool) -> Note | None:
     """Say so if a zero-gradient test would also pass one coded unit from the optimum."""
     values, cov = gradients.values[0], gradients.cov[0, :, 0]
     used = np.diag(cov) > 0
@@ -128,19 +112,12 @@ def noisy_slope(gradients: Gradients, hessian: Array, alpha: float, remedy: str)
     if signal.min(initial=np.inf) > critical:
         return None
     slope = np.max(np.abs(values[used]) + np.sqrt(critical) * se)
-    return (
-        "The gradient is too noisy, beside the fitted curvature, for 'consistent' to mean much: "
-        f"the optimum could be a coded unit away or more, with slopes of up to {number(slope, 3)} "
-        f"per coded unit here. {remedy if hessian.any() else 'Fit a second-order model.'}"
-    )
+    return note("kkt.noisy_slope", slope=slope, curved=bool(hessian.any()), records=records)
 
 
-def wrong_curvature(hessian: Array) -> str | None:
+def wrong_curvature(hessian: Array) -> Note | None:
     """Say so if the point is stationary, but not of the kind that was sought."""
     values = np.linalg.eigvalsh(hessian)
     if values[0] >= -1e-6 * np.abs(values).max():
         return None
-    return (
-        "The fitted surface curves the wrong way in some direction, so this may be a saddle or "
-        "the worst point. The test looks only at gradients."
-    )
+    return note("kkt.wrong_curvature")

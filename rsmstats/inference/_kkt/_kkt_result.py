@@ -1,14 +1,18 @@
 """The result of a KKT test, and its wording."""
 
-import re
+import math
 from dataclasses import dataclass
 
 import pandas as pd
 
-from rsmstats._base._checks import Seed, join_words
+from rsmstats._base._checks import Seed
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, p_equals, percent
+from rsmstats.summary._catalogue._items import missed_by
+from rsmstats.summary._format import percent
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 _METHODS = {
     "ratio": "ratio test",
@@ -36,7 +40,7 @@ class KKTTest(Result):
         The constraints that were taken as binding.
     slacks : DataFrame
         One row a constraint, with columns ``slack``, ``se``, ``statistic``, ``pvalue`` and
-        ``status`` ("binding", "slack" or "violated"). A slack is the room that is left.
+        ``status`` ("binding", "slack" or "violated"). A slack is the distance to the limit.
     multipliers, multiplier_se : Series
         For each active constraint, how much the objective would improve if it were relaxed
         by one unit. For an equality, that means raising its right-hand side.
@@ -83,33 +87,43 @@ class KKTTest(Result):
     n_resamples: int
     _aim: str
     _place: str
-    _cautions: tuple[str, ...]
+    _notes: tuple[Note, ...]
+    #: The labels of the rows of `slacks`.
+    _limits: tuple[str, ...]
 
     def summary(self) -> Summary:
         """Return the slacks, gradients and multipliers, and the verdict in words."""
-        parts: list[Table | str] = [
-            f"Goal: {self._aim}. Point: {self._place}. Fitted {self.objective}: "
-            f"{number(self.value, 5)}."
-        ]
+        opening = phrase(
+            "Goal: {aim}. Point: {point}. Fitted {name}: {value:5}.",
+            aim=self._aim,
+            point=self._place,
+            name=self.objective,
+            value=self.value,
+        )
+        parts: list[Table | str] = [opening]
         if len(self.slacks):
-            note = (
+            remark = (
                 "A constraint binds unless its slack differs from zero, at a level of "
                 f"{percent(self.slack_alpha)} for all constraints together."
             )
-            parts.append(Table("Constraints", self.slacks, note=note))
+            parts.append(Table("Constraints", self.slacks, note=remark))
         if self.verdict != "infeasible":
             parts += self._gradient_tables()
-        return Summary(
-            "Test of optimality", parts, findings=self._findings(), cautions=self._cautions
-        )
+        return summarize("Test of optimality", parts, [*self._findings(), *self._notes])
+
+    def _labels(self) -> tuple[str, ...]:
+        return (self.objective, *self._limits)
 
     def _gradient_tables(self) -> list[Table]:
-        note = "Signed as when minimising under upper limits."
-        tables = [Table("Gradients per coded unit", self.coded_gradients, note=note)]
+        remark = "Signed as when minimising under upper limits."
+        tables = [Table("Gradients per coded unit", self.coded_gradients, note=remark)]
         if self.active:
             frame = pd.DataFrame({"multiplier": self.multipliers, "se": self.multiplier_se})
-            note = f"The improvement in {self.objective} if a constraint is relaxed by one unit."
-            tables.append(Table("Multipliers", frame, note=note))
+            remark = phrase(
+                "The improvement in {name} if a constraint is relaxed by one unit.",
+                name=self.objective,
+            )
+            tables.append(Table("Multipliers", frame, note=remark))
         row = {
             "method": _METHODS[self.method] if self.active else "F test of a zero gradient",
             "statistic": self.statistic,
@@ -119,19 +133,20 @@ class KKTTest(Result):
         }
         return [*tables, Table("Test", pd.DataFrame([row]), index=False)]
 
-    def _findings(self) -> list[str]:
-        subject, evidence = f"The point {self._place}", p_equals(self.pvalue)
+    def _findings(self) -> list[Note]:
+        name, point = self.objective, self._place
         if self.verdict == "infeasible":
-            broken = self.slacks.loc[self.slacks["status"] == "violated", "slack"]
-            clauses = [f"{label} by {number(abs(slack))}" for label, slack in broken.items()]
-            return [f"{subject} is infeasible: it misses {join_words(clauses)} ({evidence})."]
-        within = " within the constraints" if len(self.slacks) else ""
-        claim = f"is not optimal: {self.objective} can be improved{within}"
-        if self.verdict == "consistent":
-            claim = f"is consistent with an optimum of {self.objective}"
-        verdict = f"{subject} {claim} ({evidence})."
-        if not self.active:
-            return [verdict, "No constraint is binding."] if len(self.slacks) else [verdict]
-        verb = "is" if len(self.active) == 1 else "are"
-        binding = join_words(_EDGES.get(label, label) for label in self.active)
-        return [verdict, f"{re.sub('^the edge', 'The edge', binding)} {verb} taken as binding."]
+            rows = zip(self._limits, self.slacks["slack"], self.slacks["status"], strict=True)
+            missed = [
+                missed_by(label, abs(by)) for label, by, status in rows if status == "violated"
+            ]
+            exact = math.isinf(self.statistic)
+            return [
+                note("kkt.infeasible", point=point, limits=missed, pvalue=self.pvalue, exact=exact)
+            ]
+        code = "kkt.consistent" if self.verdict == "consistent" else "kkt.not_optimal"
+        notes = [note(code, name, point=point, pvalue=self.pvalue, constrained=bool(self._limits))]
+        if self._limits:
+            limits = [_EDGES.get(label, label) for label in self.active]
+            notes.append(note("kkt.binding", limits=limits))
+        return notes

@@ -41,9 +41,10 @@ from rsmstats.inference._kkt._stationarity import (
     Stationarity,
     screen_slacks,
 )
-from rsmstats.inference._remedy import more_precision
 from rsmstats.models._interface import Fits, Predictor, predictor_of, t_pvalue
-from rsmstats.summary._format import number, settings
+from rsmstats.summary._format import settings
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase
 
 METHODS = {"ratio": ratio_test, "wald": wald_test, "bootstrap": bootstrap_test}
 
@@ -159,7 +160,7 @@ class _Trial:
     method: str
     alpha: float
     slack_alpha: float
-    cautions: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     @cached_property
     def slacks(self) -> SlackTests:
@@ -192,31 +193,30 @@ class _Trial:
         """The constraints whose estimated slack is on the wrong side."""
         return np.asarray((self.problem.slacks < 0) | self.problem.equality)
 
-    def note(self, caution: str | None, category: type[Warning] | None = None) -> bool:
-        """Keep a caution, if there is one, and warn of it if it has a category."""
+    def keep(self, caution: Note | None, category: type[Warning] | None = None) -> bool:
+        """Keep a note, if there is one, and warn of it if it has a category."""
         if caution is not None:
-            self.cautions.append(caution)
+            self.notes.append(caution)
             if category is not None:
                 warn(caution, category)
         return caution is not None
 
     def run(self, draws: int, generator: np.random.Generator, rng: Seed) -> KKTTest:
         if not self.fits.region._contains(self.natural):
-            message = "The point lies outside the runs, so the test rests on extrapolation."
-            self.note(message, ExtrapolationWarning)
+            self.keep(note("kkt.extrapolation"), ExtrapolationWarning)
         if self.slacks.violated.any():
             verdict, outcome, informative = "infeasible", self._violation(), True
             used = self.problem.responses_in(np.r_[False, self.slacks.violated])
         else:
             used = self.problem.responses_in(np.r_[True, self.active])
-            self.note(doubts.dependent_responses(self.fits, used), RSMWarning)
+            self.keep(doubts.dependent_responses(self.fits, used), RSMWarning)
             outcome = self._test(draws, generator)
             verdict = "not optimal" if outcome.pvalue < self.alpha else "consistent"
             informative = verdict == "not optimal" or self._informative(outcome)
             if verdict == "consistent" and (self.slacks.pvalue[self.suspect] < self.alpha).any():
                 informative = False
             self._check_limits(verdict)
-        self.cautions += doubts.lack_of_fit(self.fits, used)
+        self.notes += doubts.lack_of_fit(self.fits, used)
         return self._result(verdict, outcome, informative, draws, rng)
 
     def _violation(self) -> Stationarity:
@@ -231,13 +231,12 @@ class _Trial:
         dimension = gradients.values.shape[1]
         gradients.law.require(dimension, f"a test in {dimension} factors")
         # More constraints than factors are bound to be dependent, which needs no warning.
-        dependent = self.note(
+        dependent = self.keep(
             doubts.dependent_gradients(gradients, self.labels),
             RSMWarning if count <= dimension else None,
         )
         if dependent and self.method != "ratio":
-            message = f"method={self.method!r} needs independent gradients; 'ratio' was used."
-            self.note(message, RSMWarning)
+            self.keep(note("kkt.ratio_test_used", method=self.method), RSMWarning)
         if dependent or not count:
             self.method = "ratio"
         outcome = METHODS[self.method](gradients, draws, generator)
@@ -262,27 +261,29 @@ class _Trial:
         gradients, statistic = self.gradients, outcome.statistic
         if self.method == "bootstrap":
             statistic = ratio_test(gradients, 100, as_generator(0)).statistic
-        reused = self.noisy and self.note(
+        reused = self.noisy and self.keep(
             doubts.same_runs(gradients, statistic, self.slacks.statistic[self.active])
         )
-        remedy = more_precision(self.fits)
+        records = bool(self.fits.runs.structure.records)
         if self.labels:
-            return not (self.note(doubts.noisy_alignment(gradients, self.alpha, remedy)) or reused)
+            return not (self.keep(doubts.noisy_alignment(gradients, self.alpha, records)) or reused)
         hessians = self.fits.at(self.hold).hessians(self.fits.coding._encode(self.natural))
         free = [name not in self.hold for name in self.fits.factors]
         hessian = np.tensordot(self.problem.loadings[0], hessians, 1)[np.ix_(free, free)]
-        self.note(doubts.wrong_curvature(hessian))
-        return not (self.note(doubts.noisy_slope(gradients, hessian, self.alpha, remedy)) or reused)
+        self.keep(doubts.wrong_curvature(hessian))
+        return not (
+            self.keep(doubts.noisy_slope(gradients, hessian, self.alpha, records)) or reused
+        )
 
     def _check_limits(self, verdict: str) -> None:
         labels = self.problem.labels
-        self.cautions += doubts.doubtful_slacks(
+        self.notes += doubts.doubtful_slacks(
             self.slacks, self.active, self.suspect, labels, self.alpha
         )
         if not self.noisy:
-            self.note("The gradients have no noise, so they were compared to about six digits.")
+            self.keep(note("kkt.no_noise"))
         if verdict == "not optimal" and self.problem.loadings[1:].any(axis=1).all():
-            self.note(doubts.unstated_edge(self.fits, self.natural))
+            self.keep(doubts.unstated_edge(self.fits, self.natural))
 
     def _result(
         self, verdict: str, outcome: Stationarity, informative: bool, draws: int, rng: Seed
@@ -295,7 +296,11 @@ class _Trial:
         columns = {"slack": problem.slacks, "se": problem.se[1:]}
         columns |= {"statistic": self.slacks.statistic, "pvalue": self.slacks.pvalue}
         index = pd.Index(problem.labels, name="constraint", dtype=object)
-        aim = f"{'minimise' if goal.sign > 0 else 'maximise'} {goal.label}"
+        aim = phrase(
+            "{minimize:?minimise|maximise} {name}", minimize=goal.sign > 0, name=goal.label
+        )
+        if goal.target is not None:
+            aim = phrase("bring {name} to {target:6}", name=goal.label, target=goal.target)
         return KKTTest(
             verdict=verdict,
             statistic=float(outcome.statistic),
@@ -317,7 +322,8 @@ class _Trial:
             df=self.gradients.law.df,
             rng=rng,
             n_resamples=draws,
-            _aim=aim if goal.target is None else f"bring {goal.label} to {number(goal.target, 6)}",
+            _aim=aim,
             _place=settings(point.to_dict() | self.hold, coding.half_range.to_dict()),
-            _cautions=tuple(self.cautions),
+            _notes=tuple(self.notes),
+            _limits=tuple(problem.labels),
         )

@@ -11,7 +11,13 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
-from rsmstats.geometry._constraints import Constraint, parse_constraints, parse_expression
+from rsmstats.geometry._constraints import (
+    Constraint,
+    expression_label,
+    limit_label,
+    parse_constraints,
+    parse_expression,
+)
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.geometry._region import Region, region_bounds
 from rsmstats.inference._kkt._stationarity import Gradients
@@ -65,7 +71,7 @@ class Linearized:
 
     @property
     def slacks(self) -> Array:
-        """The room that each constraint has left."""
+        """How far each constraint is from its limit; negative if it is broken."""
         return 0.0 - self.values[1:, 0]
 
     @property
@@ -110,7 +116,10 @@ def read_goal(minimize: Any, maximize: Any, target: Any, names: Sequence[str]) -
         level = check_finite(level, "The target")
     if not isinstance(text, str):
         raise RSMError(f"The goal must be the name of a response; got {text!r}.")
-    coefficients, constant = ({text: 1.0}, 0.0) if text in names else parse_expression(text, names)
+    coefficients, constant = {text: 1.0}, 0.0
+    if text not in names:
+        coefficients, constant = parse_expression(text, names)
+        text = expression_label(text, names)
     return Goal(text, coefficients, constant, 1.0 if maximize is None else -1.0, level)
 
 
@@ -172,7 +181,7 @@ def mixture_constraint(
 def _sides(factor: str, low: float, high: float) -> list[Constraint]:
     sides = [("==", low)] if low == high else [(">=", low), ("<=", high)]
     return [
-        Constraint({factor: 1.0}, sense, bound, f"{factor} {sense} {bound:.10g}")
+        Constraint({factor: 1.0}, sense, bound, limit_label(factor, sense, bound))
         for sense, bound in sides
         if np.isfinite(bound)
     ]

@@ -159,7 +159,8 @@ class _Ratio:
 
     def finite_weights(self, u: Array) -> Array:
         """Scale to a weight of 1 on the objective; least squares where that cannot be done."""
-        if u[0] > 1e-9 * np.abs(u).max() * (np.diag(self.spread)[1:] > 0).any():
+        noisy_limits = (np.diag(self.spread)[1:] > 0).any()
+        if u[0] > (1e-9 * np.abs(u).max() if noisy_limits else 0.0):
             return np.asarray(u / u[0])
         return np.r_[1.0, signed_fit(self.values[1:].T, -self.values[0], self.free[1:])]
 

@@ -6,17 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names, join_words
+from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import factor_values
-from rsmstats.models._interface import ErrorLaw, Predictor, Transform, t_pvalue, t_quantile
+from rsmstats.models._interface import ErrorLaw, Predictor, t_pvalue, t_quantile
 from rsmstats.stats._covariance import standardize
 from rsmstats.stats._satterthwaite import satterthwaite_df
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import interval, p_equals, percent, rounded
+from rsmstats.summary._format import interval, percent, rounded
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import figure
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 # A run more than this many coded units from the recommended settings does not confirm them.
 _FAR = 0.25
@@ -49,34 +52,36 @@ class Confirmation(Result):
     pvalue: float
     agrees: bool
     alpha: float
-    _cautions: tuple[str, ...]
+    _notes: tuple[Note, ...]
     #: For each response that was turned back to its own units, the scale of the comparison.
     _scales: dict[str, str]
 
     def summary(self) -> Summary:
         """Return the comparison of each response, and the verdict in words."""
-        verdict = "are consistent with" if self.agrees else "do not agree with"
-        subject = f"{join_words(self.table.index)}{' together' if len(self.table) > 1 else ''}"
-        findings = [
-            f"The confirmation runs {verdict} the predicted {subject} ({p_equals(self.pvalue)})."
-        ]
-        for name, row in self.table.iterrows():
-            low, high = row["pi_lower"], row["pi_upper"]
-            side = "below" if row["observed"] < low else "above"
-            mean = f"mean of {name}"
-            if name in self._scales:
-                mean = f"{name} (averaged as {self._scales[name]})"
-            findings.append(
-                f"The observed {mean}, {rounded(row['observed'], (high - low) / 2)}, is "
-                f"{side if row['pvalue'] < self.alpha else 'within'} the expected range of "
-                f"{interval(low, high)}."
-            )
-        note = (
+        verdict = "confirmation.agrees" if self.agrees else "confirmation.disagrees"
+        notes = [note(verdict, responses=list(self.table.index), pvalue=self.pvalue)]
+        if not self.agrees:
+            notes.append(note("confirmation.failed", pvalue=self.pvalue))
+        notes += [self._comparison(str(name), row) for name, row in self.table.iterrows()]
+        remark = (
             f"{percent(1 - self.alpha)} limits for the mean of the new runs, allowing for the "
             "choice of the settings."
         )
-        table = Table("New runs against their predictions", self.table, note=note)
-        return Summary("Confirmation runs", [table], findings=findings, cautions=self._cautions)
+        table = Table("New runs against their predictions", self.table, note=remark)
+        return summarize("Confirmation runs", [table], [*notes, *self._notes])
+
+    def _comparison(self, name: str, row: pd.Series) -> Note:
+        observed, low, high = row[["observed", "pi_lower", "pi_upper"]]
+        return note(
+            "confirmation.response",
+            name,
+            scale=self._scales.get(name),
+            observed=figure(rounded(observed, (high - low) / 2), observed),
+            limits=figure(interval(low, high), (low, high)),
+            within=bool(row["pvalue"] >= self.alpha),
+            below=bool(observed < low),
+            pvalue=row["pvalue"],
+        )
 
 
 class _Predictions(NamedTuple):
@@ -96,24 +101,22 @@ def confirm(
     made, names = observed.notna().to_numpy(), list(observed)
     source.sampling.require(names)
     own = [source.names.index(name) for name in names]
-    expected, cautions = _predict(source, point, frame, own)
-    if absent := [name for name in source.names if name not in names]:
-        cautions += (f"The new runs have no values of {join_words(absent)}.",)
+    expected, elsewhere = _predict(source, point, frame, own)
+    notes = [note("confirmation.unmeasured", name) for name in source.names if name not in names]
+    if elsewhere:
+        notes.append(note("confirmation.elsewhere", factors=elsewhere))
     shares, laws = made / made.sum(axis=0), {}
     for j, name in enumerate(names):
-        if not (each := source.responses[name]).normal:
+        if not (each := source.responses[name]).additive:
             shares[made[:, j], j], laws[name] = each.pooled_law(frame[made[:, j]])
     contrasts = np.einsum("nm,nmp->mp", shares, expected.contrasts)
     fitted = stretch**2 * contrasts @ source.sampling.cov @ contrasts.T
     noise = np.einsum("na,nb,nab->ab", shares, shares, expected.noise)
     df = source.sampling.df_of(contrasts, 1 / made.sum(axis=0))
-    if len(frame) > 1 and (groups := source.runs.options.groups):
-        cautions += (
-            f"Each new run is taken to come from a new {join_words(groups)} of its own. If they "
-            "share one, these limits are too narrow: confirm their mean as a single run.",
-        )
+    if len(frame) > 1 and (groups := source.responses[names[0]].groups):
+        notes.append(note("confirmation.shared_group", groups=groups))
     for j, law in ((names.index(name), law) for name, law in laws.items()):
-        noise[j, j] = law.response_variance(law.link.linear(shares[:, j] @ expected.values[:, j]))
+        noise[j, j] = law.response_variance(law.link.forward(shares[:, j] @ expected.values[:, j]))
     pooled = not np.isnan(noise).any()
     if not pooled:
         noise, df = _own_noise(observed - expected.values, np.diag(fitted), df)
@@ -125,7 +128,7 @@ def confirm(
         table.loc[name, _VERDICT] = _in_family(table.loc[name], law, fitted[j, j], df[j], alpha)
     statistic, pvalue = _together(table, fitted + noise if pooled else None, float(df.min()))
     table, typical = _in_own_units(table.rename_axis("response"), shown)
-    return Confirmation(table, statistic, pvalue, pvalue >= alpha, alpha, cautions, typical)
+    return Confirmation(table, statistic, pvalue, pvalue >= alpha, alpha, tuple(notes), typical)
 
 
 def _compared(table: pd.DataFrame, se: Array, df: Array, alpha: float) -> pd.DataFrame:
@@ -143,7 +146,7 @@ def _in_family(
 
     The p-value is twice the smaller tail, and the statistic is the t that has that p-value.
     """
-    linear = law.link.linear(np.array(row["predicted"]))
+    linear = law.link.forward(np.array(row["predicted"]))
     own = linear, fit_variance / law.link.slope(linear) ** 2
     at_most, below = (law.score(row["observed"], *own, upper=upper) for upper in (True, False))
     score = min(float(at_most), 0.0) + max(float(below), 0.0)
@@ -156,10 +159,10 @@ def _in_own_units(table: pd.DataFrame, shown: Predictor) -> tuple[pd.DataFrame, 
     """Turn back the rows that were compared on a transformed scale, and give their labels."""
     columns, labels = ["observed", "predicted", "pi_lower", "pi_upper"], {}
     for each in shown.responses.values():
-        if isinstance(each.scale, Transform) and each.label in table.index:
-            values = each.scale.value(table.loc[each.label, columns].to_numpy(dtype=float))
+        if each.turned_back and each.label in table.index:
+            values = each.back.value(table.loc[each.label, columns].to_numpy(dtype=float))
             table.loc[each.label, columns] = [*values[:2], *sorted(values[2:])]
-            table.loc[each.label, "statistic"] *= each.scale.sign
+            table.loc[each.label, "statistic"] *= each.back.sign
             table, labels[each.name] = table.rename({each.label: each.name}), each.label
     return table, labels
 
@@ -184,8 +187,11 @@ def _observations(source: Predictor, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _predict(
     source: Predictor, point: dict[str, Any], frame: pd.DataFrame, own: list[int]
-) -> tuple[_Predictions, tuple[str, ...]]:
-    """Predict each run at its own settings, or at the point's where it gives none."""
+) -> tuple[_Predictions, list[str]]:
+    """Predict each run at its own settings, or at the point's where it gives none.
+
+    Also return the factors in which some run is far from the point.
+    """
     if unknown := [name for name in source.factors if name not in point and name not in frame]:
         raise RSMError(f"The new runs need the value of the noise factor {join_names(unknown)}.")
     frame = frame.reset_index(drop=True)
@@ -205,11 +211,7 @@ def _predict(
     elsewhere = np.array(source.factors)[moved].tolist()
     chosen = [name for name in source.runs.roles.categoricals if name in point]
     elsewhere += [name for name in chosen if (others[name] != point[name]).any()]
-    caution = (
-        f"Some of the new runs differ from the recommended settings in {join_words(elsewhere)}. "
-        "They test the model where they were made, and not the recommendation."
-    )
-    return expected, (caution,) if elsewhere else ()
+    return expected, elsewhere
 
 
 def _own_noise(misses: pd.DataFrame, fitted: Array, df: Array) -> tuple[Array, Array]:

@@ -1,39 +1,93 @@
 """Whether the runs show that the settings matter at all."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models import Surface
 from rsmstats.models._interface import Predictor, TermInfo
 from rsmstats.optimum._choice._unreduced import Unreduced
-from rsmstats.optimum._run_evidence import responses_behind
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.stats._covariance import standardize
 
+# With fewer degrees of freedom, rounded data can fit a model exactly by chance.
+_EXACT_DF = 3
 
-def effect_pvalues(problem: Problem, full: Unreduced, used: Collection[str]) -> dict[str, float]:
-    """Test each surface behind the `used` responses for any effect of what is being chosen.
+
+class EffectTest(NamedTuple):
+    """A test that the settings have no effect on one response."""
+
+    pvalue: float
+    method: Literal["overall", "exact", "selection", "within_groups", "lenth"]
+    #: The factors being chosen that are constant within each group, for "within_groups".
+    between_groups: tuple[str, ...] = ()
+
+    @property
+    def conclusive(self) -> bool:
+        """Whether every effect was tested against an estimate of error."""
+        return self.method not in ("within_groups", "lenth")
+
+
+def effect_test(problem: Problem, full: Unreduced, name: str) -> EffectTest | None:
+    """Test one surface for any effect of what is being chosen. Return None if there is no test.
 
     This is the overall test of the unreduced model, but for blocks, covariates, noise factors
     and whatever is held: an effect of those is no evidence for any setting. Where that model
-    cannot be fitted, the p-value is an upper bound. A surface that cannot be tested is left out.
+    cannot be fitted, the p-value is an upper bound.
     """
-    pvalues = {}
-    for name in responses_behind(problem.model, used):
-        source = full.model._source.only(name)
-        contrasts = _contrasts(problem, full, source)
-        try:
-            source.responses[name].require_error()
-            if not full.estimable and source.responses[name].candidates:
-                pvalues[name] = _after_selection(source, np.asarray(contrasts.any(axis=0)))
-            elif len(contrasts):
-                pvalues[name] = source.responses[name].pvalue(contrasts)
-        except NotEstimableError:
-            continue
-    return pvalues
+    source = full.model._source.only(name)
+    response, contrasts = source.responses[name], _contrasts(problem, full, source)
+    try:
+        response.require_error()
+    except NotEstimableError:
+        if not len(contrasts) or not full.estimable:
+            return None
+        if response.df_resid == 0:
+            return _by_lenth(full.model._fits[name], contrasts)
+        return _without_noise(source, contrasts) if response.df_resid >= _EXACT_DF else None
+    try:
+        if not full.estimable and response.candidates:
+            return EffectTest(_after_selection(source, contrasts.any(axis=0)), "selection")
+        if not len(testable := response.testable(contrasts)):
+            return None
+        pvalue = response.pvalue(testable)
+    except NotEstimableError:
+        return None
+    if len(testable) == len(contrasts):
+        return EffectTest(pvalue, "overall")
+    return EffectTest(pvalue, "within_groups", _constant_in_groups(problem, source))
+
+
+def _without_noise(source: Predictor, contrasts: Array) -> EffectTest:
+    """Judge a model that fits exactly with runs to spare, so that any effect is certain."""
+    (response,) = source.responses.values()
+    changes = np.abs(contrasts @ source.beta).max()
+    return EffectTest(0.0 if changes > 1e-9 * np.abs(response.fitted).max() else 1.0, "exact")
+
+
+def _by_lenth(fit: Surface, contrasts: Array) -> EffectTest | None:
+    """Test the largest effect of a saturated two-level design by Lenth's simultaneous margin."""
+    tested = fit.params.index[contrasts.any(axis=0)]
+    if len(tested) > len(contrasts):  # at the held settings, effects may cancel
+        return None
+    try:
+        pvalues = fit.lenth().pvalues.filter(items=tested)
+    except NotEstimableError:
+        return None
+    return EffectTest(1 - (1 - pvalues.min()) ** len(pvalues), "lenth") if len(pvalues) else None
+
+
+def _constant_in_groups(problem: Problem, source: Predictor) -> tuple[str, ...]:
+    """Return the factors being chosen that never change within a group."""
+    (response,), frame = source.responses.values(), source.runs.frame()
+    free = [name for name in source.factors if name in problem.model.factors]
+    chosen = [name for name in (*free, *problem.chosen) if name not in problem.space.held]
+    levels = frame.filter(chosen).groupby(source.runs.groups(response.groups)).nunique().max()
+    return tuple(name for name in chosen if levels.get(name) == 1)
 
 
 def _after_selection(source: Predictor, tested: Array) -> float:

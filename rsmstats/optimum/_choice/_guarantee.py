@@ -9,7 +9,7 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._goals._objectives import Objective
 from rsmstats.optimum._solver._constrained_problem import Problem
-from rsmstats.optimum._solver._constraint_rows import Backed, ConstraintRows, Guarded
+from rsmstats.optimum._solver._constraint_rows import ConstraintRows, Guarded, ReducedField
 from rsmstats.optimum._solver._multistart import candidates
 from rsmstats.stats._simultaneous import widened_tail
 
@@ -34,7 +34,7 @@ def guaranteed(problem: Problem, objective: Objective, full: Unreduced) -> Probl
     stated = [replace(c, tail=tail) if isinstance(c, Guarded) else c for c in problem.stated]
     fields = problem.fields
     if full.model is not problem.model:
-        fields = [Backed(field, full.field(level)) for level, field in enumerate(fields)]
+        fields = [ReducedField(field, full.field(level)) for level, field in enumerate(fields)]
     return replace(problem, stated=stated, fields=fields)
 
 

@@ -22,9 +22,8 @@ _FAR, _NEAR, _OTHER = 400, 600, 60
 _NEAREST = 0.01
 # A sampled point meets a constraint if it breaks it by less than this share of its range.
 _LOOSE = 1e-3
-# Multiples of the t tests' critical value: the one by which the flatness of the surface is
-# judged, and the one that then dismisses a rival on the flattest.
-_GENEROUS, _MOST_EVIDENCE = 2, 3
+# The multiples of t in steps 1 and 3 of `Rivals._candidate_loadings`.
+_FLATNESS_MULTIPLE, _WIDEST_MULTIPLE = 2, 3
 
 
 class _Trials(NamedTuple):
@@ -61,7 +60,8 @@ class Rivals:
         best = self._best
         rows = range(len(self._loadings) if constraints else best.program.terms)
         tail = min(
-            widened_tail(self._in_play[:, j], self._df, tail, best.program.size) for j in rows
+            widened_tail(self._candidate_loadings[:, j], self._df, tail, best.program.size)
+            for j in rows
         )
         return tail if self._full.estimable else self._full.restored_tail(tail)
 
@@ -85,14 +85,29 @@ class Rivals:
         ]
 
     @cached_property
-    def _in_play(self) -> Array:
-        """The loadings of the best point, and of all that might have been chosen in its place."""
-        # On a flat surface, the very luck that is to be allowed for makes the best stand out and
-        # hides its rivals, so much evidence is asked before one is dismissed. Round a sharp peak
-        # the choice hardly moves, and next to none is. Squaring the share keeps the two apart
-        # where few degrees of freedom leave even a sharp peak in some doubt.
-        critical = _MOST_EVIDENCE * self._critical * self._within_reach() ** 2
-        # Among equals the most central is chosen, so those farther out were never in play.
+    def _candidate_loadings(self) -> Array:
+        """The loadings of the best point, and of all that might have been chosen in its place.
+
+        The interval is simultaneous over these points (locally simultaneous inference, Zrnic and
+        Fithian 2024). With t the critical value of the one-sided tests, they are found thus:
+
+        1. Keep the points that a test with critical value 2t does not show worse than the best.
+        2. Let q be the share of the region that is no farther from the best than the farthest of
+           those. It is near 1 on a flat surface or a ridge, and near 0 round a sharp peak.
+        3. The candidates are the points that a test with critical value 3tq² does not show worse.
+
+        A plain test at t would keep too few on a flat surface, because selection bias inflates
+        every difference from the best. The square keeps the interval nearly pointwise round a
+        sharp peak, even where few degrees of freedom make q moderate.
+
+        The constants 2 and 3 and the square are empirical, and have no proof. They were chosen
+        together, by simulating the coverage on flat, weak, ridged and peaked surfaces, and then
+        checked on fresh seeds by ``python -m tests.benchmarks advice``. There the 95% interval
+        covers in 92% to 99% of experiments, and on a strong peak is at most 1.24 times as wide
+        as the pointwise one.
+        """
+        critical = _WIDEST_MULTIPLE * self._critical * self._flat_share() ** 2
+        # Among equals the most central is chosen, so those farther out were never candidates.
         reach = (
             1.1 * np.linalg.norm(self._best.solution.z) + _NEAREST if self._best.tied else np.inf
         )
@@ -102,14 +117,16 @@ class Rivals:
         ]
         return np.concatenate([self._loadings[None], *parts])
 
-    def _within_reach(self) -> float:
-        """Return the share of the region that is no farther from the best than some rival is.
+    def _flat_share(self) -> float:
+        """Return q of `_candidate_loadings`.
 
-        Rivals are judged generously here. Their reach counts, and not their volume, because a
-        narrow ridge fills little of the region and yet leaves the choice along it to luck.
+        It goes by distance and not by volume, because a narrow ridge fills little of the region
+        and yet leaves the choice along it to chance.
         """
         best = self._best
-        doubted = [self._as_good(each, _GENEROUS * self._critical) for each in self._trials]
+        doubted = [
+            self._as_good(each, _FLATNESS_MULTIPLE * self._critical) for each in self._trials
+        ]
         own, trials = doubted.pop(best.level), self._trials[best.level]
         if any(each.any() for each in doubted):  # nothing is farther than another level
             return 1.0

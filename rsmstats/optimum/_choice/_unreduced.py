@@ -109,8 +109,8 @@ class Unreduced:
 def _hidden_error(source: Predictor) -> float:
     """Return how much larger the error's sd may be than the chosen model says.
 
-    Terms chosen from many soak up noise. So they go back into the error, weakest first, until one
-    is too strong to be luck: significant even after Bonferroni's correction for n² tries.
+    Terms chosen from many absorb noise. So they are pooled with the error, weakest first, until
+    one is significant even after Bonferroni's correction for n² tries.
     """
     (response,), known = source.responses.values(), source.sampling.uncertainty
     variances = np.diag(known.cov)

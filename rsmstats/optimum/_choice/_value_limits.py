@@ -22,8 +22,8 @@ def value_limits(
 ) -> tuple[float, float]:
     """Return limits that allow for the choice of the point, and of the terms.
 
-    A point wins partly by luck, so a response tends to be worse there than predicted. Its limit
-    on that side is one that holds at all the rivals at once. The other stays as it is.
+    The best of many estimates is biased, so a response tends to be worse there than predicted.
+    Its limit on that side holds at all the rivals at once. The other stays pointwise.
     """
     program, x, field = best.program, best.x[None], full.field(best.level)
     objective, matrix = program.objective, program.rows.matrix

@@ -93,7 +93,7 @@ class Chance:
     def _place_nodes(self, factors: Sequence[str]) -> None:
         """Fix the points of the integral: errors in the settings, the variance, then the runs."""
         moving = sorted(np.flatnonzero(self.wander).tolist(), key=lambda j: factors[j])
-        nodes = _sobol(len(moving) + len(self.df), _POWER + 2 * bool(moving))
+        nodes = _sobol(len(moving) + len(self.df), _POWER + 2 if moving else _POWER)
         axes = np.diag(self.wander)[moving]
         normal = special.ndtri(nodes[:, : len(moving)])
         self._misses = normal / normal.std(axis=0) @ axes if moving else np.zeros((1, len(factors)))

@@ -11,12 +11,14 @@ from rsmstats.models._interface import Fits
 from rsmstats.optimum._design_space._chance import Chance
 from rsmstats.optimum._design_space._safe_settings import SafeSettings
 from rsmstats.optimum._design_space._safest import Safest
-from rsmstats.optimum._design_space._space_summary import describe, unreached
+from rsmstats.optimum._design_space._space_summary import describe
 from rsmstats.optimum._fitted_responses import FittedModel
 from rsmstats.optimum._own_units import warn_of_scales
 from rsmstats.optimum._run_evidence import extrapolation
 from rsmstats.optimum._solver._constrained_problem import read_problem
 from rsmstats.summary import Summary
+from rsmstats.summary._note import note
+from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
 
 
@@ -30,7 +32,7 @@ class DesignSpace(SafeSettings, Result):
     value : float
         The probability there, taking the point as fixed.
     adjusted : float
-        The same, allowing for the luck in choosing the point, and any terms, from these runs.
+        The same, allowing for the bias from choosing the point, and any terms, from these runs.
     ranges : DataFrame or None
         The ``low`` and ``high`` of each factor in the box of largest volume whose every point
         keeps `level`, at the levels in `point`. It is None if no setting reaches `level`.
@@ -41,6 +43,9 @@ class DesignSpace(SafeSettings, Result):
     def summary(self) -> Summary:
         """Return the safest settings, the ranges and the risk of each limit, in plain words."""
         return describe(self)
+
+    def _labels(self) -> list[str]:
+        return [each.label for each in self._limited]
 
 
 def design_space(
@@ -125,8 +130,14 @@ def design_space(
     objective = Safest(Chance(source, limits, wander))
     held = source._source.read_hold(hold, [*source.factors, *source._idle])
     space = DesignSpace(problem, objective, limits, level, wander, held)
-    if reason := extrapolation(source, space.point):
-        warn(f"The safest point is an extrapolation: {reason}.", ExtrapolationWarning)
+    if outside := extrapolation(source, space.point, safest=True):
+        warn(outside, ExtrapolationWarning)
     if space.value < level:
-        warn(unreached(space))
+        unmet = phrase(
+            "No setting meets {limits} with probability {level:percent}. {remedy}",
+            limits=[each.label for each in limits],
+            level=level,
+            remedy=note("design_space.unsafe").remedy,
+        )
+        warn(unmet)
     return space

@@ -93,7 +93,7 @@ class SafeSettings:
         def compute(field: Field, x: Array) -> Array:
             excess = (x @ rules.on_factors.T - rules.bounds) / np.abs(rules.on_factors).sum(axis=1)
             allowed = (excess <= _ON_LIMIT).all(axis=1)
-            return np.asarray((self._chance(cast("Means", field), x) * allowed)[:, None])
+            return np.where(allowed, self._chance(cast("Means", field), x), 0.0)[:, None]
 
         filled = frame.assign(**{name: self.point[name] for name in lacking})
         return model._tabulate(filled, compute, ["probability"])["probability"]

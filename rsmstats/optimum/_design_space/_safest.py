@@ -1,4 +1,4 @@
-"""The search for the safest settings, and the luck that goes into choosing them."""
+"""The search for the safest settings, and the selection bias of their probability."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
@@ -54,9 +54,10 @@ def allowing_for_choice(
     control_sd: Mapping[str, float],
     held: Mapping[str, Any],
 ) -> tuple[float, bool]:
-    """Return the probability at the safest point less its luck, and whether all is allowed for.
+    """Return the probability at the safest point less its selection bias.
 
-    The estimate is that of the model before any terms were chosen, if that has an error.
+    The estimate is that of the model before any terms were chosen, if that has an error. The
+    second value tells whether it has.
     """
     try:
         model, whole = problem.model._unreduced(), True
@@ -74,11 +75,11 @@ def allowing_for_choice(
         np.column_stack(np.broadcast_arrays(*(given[n] for n in model.factors)))
     )
     fields = [model._source.at(hold) for hold in problem.holds]
-    score = probit(chance(fields[best.level], x[:1])[0]) - _luck(model, chance, fields, x)
+    score = probit(chance(fields[best.level], x[:1])[0]) - _selection_bias(model, chance, fields, x)
     return min(float(special.ndtr(score)), best.value), whole
 
 
-def _luck(model: Optimizable, chance: Chance, fields: Sequence[Means], x: Array) -> float:
+def _selection_bias(model: Optimizable, chance: Chance, fields: Sequence[Means], x: Array) -> float:
     """Return by how much, as a normal quantile, the best estimate exceeds its true probability.
 
     It is simulated from a fixed seed. Only the shift matters, so the variances are taken as
@@ -97,18 +98,18 @@ def _luck(model: Optimizable, chance: Chance, fields: Sequence[Means], x: Array)
         return np.asarray((special.ndtr(high) - special.ndtr(low)).prod(axis=-1))
 
     stated, true = probabilities(truth + noise, fit_cov), probabilities(truth, 0 * fit_cov)
-    luck = probit(stated.max(axis=1).mean()) - probit(true[stated.argmax(axis=1)].mean())
-    return max(float(luck), 0.0)
+    bias = probit(stated.max(axis=1).mean()) - probit(true[stated.argmax(axis=1)].mean())
+    return max(float(bias), 0.0)
 
 
 def _clear_effects(beta: Array, cov: Array, varying: Array) -> Array:
     """Return the coefficients refitted without the doubtful effects.
 
-    A fitted surface is bumpier than the true one, so simulating from it would understate luck.
+    A fitted surface varies more than the true one, so simulating from it would understate the bias.
     """
     correlation, se = standardize(cov)
     doubtful = varying & (np.abs(beta) < _CLEAR * se) & (np.diag(cov) > 0)
-    pull = np.linalg.lstsq(
+    shifts = np.linalg.lstsq(
         correlation[np.ix_(doubtful, doubtful)], (beta / se)[doubtful], rcond=1e-9
     )
-    return np.asarray(beta - se * (correlation[:, doubtful] @ pull[0]))
+    return np.asarray(beta - se * (correlation[:, doubtful] @ shifts[0]))

@@ -6,47 +6,43 @@ from collections.abc import Iterator
 import pandas as pd
 
 from rsmstats._base._checks import join_words
-from rsmstats.optimum._choice._effects import effect_pvalues
+from rsmstats.optimum._choice._support import Support
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._design_space._chance import Chance
 from rsmstats.optimum._design_space._safe_settings import SafeSettings
 from rsmstats.optimum._own_units import readings
-from rsmstats.optimum._run_evidence import extrapolation, fit_cautions, no_effects
+from rsmstats.optimum._run_evidence import cautions_of_fits, extrapolation
 from rsmstats.optimum._solver._search_space import unit_cloud
 from rsmstats.summary import Summary, Table
+from rsmstats.summary._catalogue._items import item
 from rsmstats.summary._format import percent, settings
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import figure, phrase
+from rsmstats.summary._summary import summarize
 
 
 def describe(space: SafeSettings) -> Summary:
     """Return the summary of a design space."""
-    risks = _each_limit(space)
-    scales = readings(space._problem.model, [], space._limited)
-    return Summary(
-        f"Design space of {join_words(space._chance.responses)}",
-        _tables(space, risks),
-        findings=[*_findings(space, risks), *scales.findings],
-        cautions=[*scales.cautions, *_cautions(space)],
-    )
-
-
-def unreached(space: SafeSettings) -> str:
-    """Say that no setting is safe enough."""
-    return (
-        f"No setting meets {_limits(space)} with probability {percent(space.level)}. Widen the "
-        "limits, lower the level, or add runs to make the fit more certain."
-    )
-
-
-def _limits(space: SafeSettings) -> str:
-    return join_words(each.label for each in space._limited)
+    risks, problem, used = _each_limit(space), space._problem, space._chance.responses
+    support = Support.of(problem, Unreduced(problem, space._hold), (), used)
+    notes = [
+        *_findings(space, risks),
+        *readings(problem.model, [], space._limited),
+        *_cautions(space),
+        *problem.model._notes_at(problem.responses(space._found[0])),
+        *support.notes(),
+        *cautions_of_fits(problem.model, used),
+    ]
+    return summarize(phrase("Design space of {names}", names=used), _tables(space, risks), notes)
 
 
 def _chance(probability: float) -> str:
     """Round down, so as to promise no more than was computed."""
     if probability < 0.01:
-        return "below 1%"
+        return figure("below 1%", probability)
     parts = 1000 if probability > 0.99 else 100
-    return percent(min(math.floor(probability * parts + 1e-9), parts - 1) / parts)
+    shown = min(math.floor(probability * parts + 1e-9), parts - 1) / parts
+    return figure(percent(shown), probability)
 
 
 def _inwards(low: float, high: float) -> str:
@@ -58,32 +54,31 @@ def _inwards(low: float, high: float) -> str:
     return f"{ends[0]:.10g} to {ends[1]:.10g}"
 
 
-def _each_limit(space: SafeSettings) -> pd.Series:
+def _each_limit(space: SafeSettings) -> dict[str, float]:
     best, model = space._found[0], space._problem.model
     means = model._source.at(space._problem.holds[best.level])
-    values = {
+    return {
         limit.label: Chance(model, [limit], space.control_sd).each(means, best.x[None]).item()
         for limit in space._limited
     }
-    return pd.Series(values).rename_axis("limit")
 
 
-def _tables(space: SafeSettings, risks: pd.Series) -> Iterator[Table]:
-    problem, frame, note = space._problem, space.point.to_frame("safest"), ""
+def _tables(space: SafeSettings, risks: dict[str, float]) -> Iterator[Table]:
+    problem, frame, remark = space._problem, space.point.to_frame("safest"), ""
     if space.ranges is not None:
         frame = frame.join(space.ranges)
-        note = f"Every setting from low to high keeps a probability of {percent(space.level)}. "
-    note += f"Held: {join_words(space._hold)}." if space._hold else ""
-    yield Table("Settings", frame.rename_axis("factor"), note=note.strip())
-    note = "For one new run, taking the settings as fixed."
+        remark = f"Every setting from low to high keeps a probability of {percent(space.level)}. "
+    remark += f"Held: {join_words(space._hold)}." if space._hold else ""
+    yield Table("Settings", frame.rename_axis("factor"), note=remark.strip())
+    remark = "For one new run, taking the settings as fixed."
     if len(space._chance.responses) > 1:
-        note += " The probability of all together also allows for the error in the correlations."
+        remark += " The probability of all together also allows for the error in the correlations."
     if len(risks) > 1:
-        risks = pd.concat([risks, pd.Series({"all together": space.value})]).rename_axis("limit")
+        risks = risks | {"all together": space.value}
     yield Table(
         "Each limit at the safest settings",
-        risks.round(4).clip(upper=0.9999).to_frame("probability"),
-        note=note,
+        pd.Series(risks).rename_axis("limit").round(4).clip(upper=0.9999).to_frame("probability"),
+        note=remark,
     )
     if others := [each for each in space._found[1:] if each.value > 0.01]:
         yield Table(
@@ -91,67 +86,57 @@ def _tables(space: SafeSettings, risks: pd.Series) -> Iterator[Table]:
         )
 
 
-def _findings(space: SafeSettings, risks: pd.Series) -> Iterator[str]:
-    problem, stated = space._problem, _chance(space.adjusted)
-    if stated != _chance(space.value):
-        stated += f" ({_chance(space.value)} before allowing for their choice)"
-    where = problem.spell(space.point)
-    if space.ranges is None:
-        yield (
-            f"No setting meets {_limits(space)} with probability {percent(space.level)}: at the "
-            f"safest, {where}, a new run does so with probability {stated}."
-        )
-    else:
-        yield (
-            f"At the safest settings, {where}, a new run meets {_limits(space)} with probability "
-            f"{stated}."
-        )
+def _findings(space: SafeSettings, risks: dict[str, float]) -> Iterator[Note]:
+    problem, stated, plain = space._problem, _chance(space.adjusted), _chance(space.value)
+    yield note(
+        "design_space.empty" if space.ranges is None else "design_space.safest",
+        limits=[each.label for each in space._limited],
+        level=space.level,
+        point=problem.spell(space.point),
+        probability=stated,
+        unadjusted=None if plain == stated else plain,
+    )
+    if space.ranges is not None:
         yield from _ranges(space, space.ranges)
-    if len(risks) > 1 and risks.min() < 0.999:
-        weakest = f"{risks.idxmin()}, met with probability {_chance(risks.min())}"
-        yield f"The limit most at risk there is {weakest}."
+    weakest = min(risks, key=risks.__getitem__)
+    if len(risks) > 1 and risks[weakest] < 0.999:
+        yield note("design_space.weakest_limit", limit=weakest, probability=_chance(risks[weakest]))
     if space.control_sd:
-        yield f"This allows for wander, with standard deviations of {settings(space.control_sd)}."
+        yield note("design_space.setting_errors", control_sd=settings(space.control_sd))
     if idle := problem.model._idle:
-        yield f"No model has {join_words(idle)}, which may be anywhere that the runs cover."
+        yield note("design_space.free_factors", factors=idle)
 
 
-def _ranges(space: SafeSettings, ranges: pd.DataFrame) -> Iterator[str]:
+def _ranges(space: SafeSettings, ranges: pd.DataFrame) -> Iterator[Note]:
     problem = space._problem
     moving = ranges.drop(list(problem.space.held))
-    spans = [f"{name} {_inwards(*ends)}" for name, ends in moving.iterrows()]
-    spans += [f"{name} {space.point[name]}" for name in problem.chosen]
-    if exact := [each.label for each in problem.constraints if each.sense == "=="]:
-        spans.append(join_words(exact))
+    spans: list[str] = [
+        item("{name} {range}", name=name, range=figure(_inwards(*ends), tuple(ends)))
+        for name, ends in moving.iterrows()
+    ]
+    spans += [settings({name: space.point[name]}) for name in problem.chosen]
+    spans += [each.label for each in problem.constraints if each.sense == "=="]
     if len(moving):
-        yield f"The probability is at least {percent(space.level)} for all of {join_words(spans)}."
+        yield note("design_space.ranges", level=space.level, ranges=spans)
     safest, near = space.point[ranges.index].astype(float), 0.01 * problem.model.coding.half_range
     if ((safest < ranges["low"] - near) | (safest > ranges["high"] + near)).any():
-        yield "The safest settings lie outside these ranges, where there is less room to move."
+        yield note("design_space.safest_outside_ranges")
 
 
-def _cautions(space: SafeSettings) -> Iterator[str]:
-    model, point = space._problem.model, space.point
-    if space.adjusted < space.level <= space.value:
-        yield (
-            f"Allowing for luck in the fit, even the safest settings fall short of "
-            f"{percent(space.level)}, so the ranges may too. Confirm them with new runs."
-        )
-    if reason := extrapolation(model, point):
-        yield f"The safest point is an extrapolation: {reason}. Confirm it with new runs."
+def _cautions(space: SafeSettings) -> Iterator[Note]:
+    model = space._problem.model
+    if space.value < space.level:
+        yield note("design_space.unsafe", level=space.level, probability=space.adjusted)
+    elif space.adjusted < space.level:
+        yield note("design_space.short_after_choice", level=space.level)
+    if outside := extrapolation(model, space.point, safest=True):
+        yield outside
     elif space.ranges is not None and _beyond_runs(space, space.ranges):
-        yield "Part of the ranges lies outside the runs, so it is an extrapolation."
+        yield note("design_space.extrapolation")
     if not space._allowance[1]:
-        yield "The probabilities do not allow for the choice of terms, so they may be too high."
+        yield note("design_space.terms_chosen")
     if blocks := [name for name in model._source.runs.roles.blocks if name not in space._hold]:
-        yield (
-            f"The probabilities are for an average {join_words(blocks)}. A new one may differ, "
-            "which would lower them."
-        )
-    yield from model._cautions(space._problem.responses(space._found[0]))
-    used, full = space._chance.responses, Unreduced(space._problem, space._hold)
-    yield from no_effects(effect_pvalues(space._problem, full, used))
-    yield from fit_cautions(model, used)
+        yield note("design_space.average_block", blocks=blocks)
 
 
 def _beyond_runs(space: SafeSettings, ranges: pd.DataFrame) -> bool:

@@ -173,7 +173,7 @@ class BoxSearch:
         """Return the largest box in which the watched points pass."""
         size = len(box.anchor)
         steps = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])[:, None]
-        # An anchor that only just passes leaves less room for a margin.
+        # An anchor that only just passes can spare only a smaller margin.
         margin = np.clip(-self._shortfalls(box.anchor[None])[0, 0] / 2, 0, _MARGIN)
 
         def linearize(reach: Array) -> Linearization:

@@ -18,6 +18,7 @@ from rsmstats.optimum._goals._objectives import Objective, named_goal
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import sides
 from rsmstats.stats._covariance import as_floats
+from rsmstats.summary._phrase import figure, phrase
 
 
 class _Ramp(NamedTuple):
@@ -180,7 +181,8 @@ class Overall(Objective):
             self._first.append(len(self.terms))
             for worst, best, shape in function._ramps():
                 sense = ">=" if best > worst else "<="
-                label = f"{name} {sense[0]} {worst:.10g}"
+                limit = figure(f"{worst:.10g}", worst)
+                label = phrase("{name} {sense} {limit}", name=name, sense=sense[0], limit=limit)
                 ideal = Constraint(goal.coefficients, sense, best - goal.constant, label)
                 self.terms += sides(ideal, abs(best - worst))
                 powers.append(shape * function.importance)

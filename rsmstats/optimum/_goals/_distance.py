@@ -63,17 +63,17 @@ class Distance(Objective):
         correlation, se = standardize(cov)
         # Without an intercept the covariance vanishes at the origin, which the search may try.
         correlation = correlation + 1e-13 * np.eye(len(self._own))
-        pull = np.linalg.solve(correlation, (excess / se)[..., None])[..., 0] / se
-        return (excess * pull).sum(axis=-1), pull
+        weighted = np.linalg.solve(correlation, (excess / se)[..., None])[..., 0] / se
+        return (excess * weighted).sum(axis=-1), weighted
 
     def cost(self, excess: Array, field: Field, x: Array) -> Array:
         return np.log1p(self._squared(excess, self._cov(field, x))[0])
 
     def slopes(self, excess: Array, field: Field, x: Array) -> tuple[Array, Array]:
         cov, change = differenced(lambda points: self._cov(field, points), x)
-        squared, pull = self._squared(excess, cov)
-        direct = -np.einsum("i,j,ijk->k", pull, pull, change)
-        return 2 * pull / (1 + squared), direct / (1 + squared)
+        squared, weighted = self._squared(excess, cov)
+        direct = -np.einsum("i,j,ijk->k", weighted, weighted, change)
+        return 2 * weighted / (1 + squared), direct / (1 + squared)
 
     def value(self, excess: Array, field: Field, x: Array) -> Array:
         return np.sqrt(np.abs(np.expm1(self.cost(excess, field, x))))

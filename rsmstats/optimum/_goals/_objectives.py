@@ -13,7 +13,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
 from rsmstats.inference._kkt._linearization import Goal, read_goal
-from rsmstats.models._interface import Field, Transform
+from rsmstats.models._interface import Field, Response
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows, sides
 
@@ -102,7 +102,7 @@ class Linear(Objective):
         return self.sign * excess[..., 0]
 
 
-class Straightened(Linear):
+class BackTransformed(Linear):
     """A transformed response in its own units, whose cost is on the model's scale.
 
     The optimum is the same. But own units may span many decades, and a solver or a t test that
@@ -111,10 +111,10 @@ class Straightened(Linear):
 
     dimensional = False
 
-    def __init__(self, goal: Goal, transform: Transform) -> None:
+    def __init__(self, goal: Goal, response: Response) -> None:
         super().__init__(goal)
-        self._back = transform
-        self._unit = self.sign * transform.sign * np.ptp(transform.forward(transform.observed))
+        self._back = back = response.back
+        self._unit = self.sign * back.sign * np.ptp(back.forward(response.observed))
 
     def cost(self, excess: Array, field: Field, x: Array) -> Array:
         return np.asarray(self._back.forward(self.value(excess, field, x)) / self._unit)
@@ -217,8 +217,8 @@ def single_objective(model: Optimizable, goal: Goal) -> Linear | OnTarget:
     """Return the objective for `maximize`, `minimize` or `target`."""
     if goal.target is not None:
         return OnTarget(model, goal, goal.target)
-    transform = model._turned_back.get(goal.label)
-    return Straightened(goal, transform) if transform else Linear(goal)
+    response = model._turned_back.get(goal.label)
+    return BackTransformed(goal, response) if response else Linear(goal)
 
 
 def read_goals(model: Optimizable, goals: Any) -> Shortfall:

@@ -22,7 +22,7 @@ class Guarded(Constraint):
     new_run: bool
 
 
-class Backed(Field):
+class ReducedField(Field):
     """A reduced model's responses, whose guarded inequalities must hold in the `full` one too."""
 
     def __init__(self, field: Field, full: Field) -> None:
@@ -95,7 +95,7 @@ class ConstraintRows:
         assert self._guard is not None
         weights = self.matrix.on_responses[self.guarded]
         tail, new_run = self._guard.tail, self._guard.new_run
-        if not isinstance(field, Backed):
+        if not isinstance(field, ReducedField):
             return upper_margins(weights, field.spread(x, tail, new_run))
         shift = (field.full.values(x) - field.values(x)) @ weights.T
         return np.maximum(shift + upper_margins(weights, field.full.spread(x, tail, new_run)), 0)

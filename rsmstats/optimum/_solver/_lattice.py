@@ -157,7 +157,8 @@ def branch_and_bound(
             return best, True
         end, low, high = nodes.pop()
         below, above = lattice.around(end.z)
-        if (gaps := np.minimum(end.z - below, above - end.z) * (below < above)).max() <= 0:
+        gaps = np.where(below < above, np.minimum(end.z - below, above - end.z), 0.0)
+        if gaps.max() <= 0:
             held = descend(below, *lattice.holding(below, low, high))
             best = held if held.feasible else best
             continue

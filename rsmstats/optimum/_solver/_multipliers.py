@@ -3,16 +3,44 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from rsmstats._base._typing import Array
+from rsmstats.geometry._constraints import limit_label
 from rsmstats.inference._kkt._stationarity import signed_fit
 from rsmstats.optimum._solver._constrained_problem import Candidate
+from rsmstats.summary._phrase import worded
 
 # A constraint binds if its scaled slack is below this.
 _BINDS = 1e-7
 # The largest part of the scaled gradient that the constraints may leave unexplained.
 _STATIONARY = 1e-4
+
+
+class Bound(NamedTuple):
+    """A bound of the search on one factor."""
+
+    factor: str
+    sense: str
+    value: float
+
+    @property
+    def label(self) -> str:
+        """Its name among the constraints."""
+        return worded(f"{self.factor} {self.sense} {self.value:.10g}", report=self.rounded)
+
+    @property
+    def rounded(self) -> str:
+        """The same for a sentence."""
+        return limit_label(self.factor, self.sense, self.value, 6)
+
+
+class Multipliers(NamedTuple):
+    """The multipliers in natural units and the bounds among them, by label."""
+
+    values: dict[str, float]
+    bounds: dict[str, Bound]
+    #: Whether they balance the gradient.
+    balanced: bool
 
 
 class Binding(NamedTuple):
@@ -23,12 +51,14 @@ class Binding(NamedTuple):
     gradient: Array
     scale: float = 1.0
     equality: bool = False
+    bound: Bound | None = None
 
 
-def multipliers(best: Candidate) -> tuple[pd.Series, bool]:
-    """Return the multipliers in natural units, and whether they balance the gradient.
+def multipliers(best: Candidate) -> Multipliers:
+    """Return the multipliers of the constraints that bind.
 
-    They are nan if they do not, as at a kink or where the feasible set is a single point.
+    They are nan if they do not balance the gradient, as at a kink or where the feasible set is a
+    single point.
     """
     program = best.program
     w = program.extended(best.solution.z)
@@ -46,7 +76,8 @@ def multipliers(best: Candidate) -> tuple[pd.Series, bool]:
     for each, weight in zip(binding, np.where(np.abs(weights) < 1e-9, 0, weights), strict=True):
         if each.label:
             found[each.label] = found.get(each.label, 0.0) + rate * weight / each.scale
-    return pd.Series(found, dtype=float, name="multiplier"), balanced
+    bounds = {each.label: each.bound for each in binding if each.bound}
+    return Multipliers(found, bounds, balanced)
 
 
 def _rows(best: Candidate, rows: Array, jacobian: Array) -> list[Binding]:
@@ -75,10 +106,11 @@ def _bounds(best: Candidate, w: Array) -> list[Binding]:
                 if j in space.lattice.steps:  # it cannot move a little, so it is as if held
                     found.append(Binding("", sign * direction))
                 continue
-            label, scale = "", 1.0
             if j < program.size:
                 own = space.free[j]
-                label = f"{space.coding.factors[own]} {sense} {natural[own]:.10g}"
+                bound = Bound(space.coding.factors[own], sense, float(natural[own]))
                 scale = space.step[j] * space.coding._half[own]
-            found.append(Binding(label, sign * direction, scale))
+                found.append(Binding(bound.label, sign * direction, scale, bound=bound))
+            else:
+                found.append(Binding("", sign * direction))
     return found

@@ -13,8 +13,8 @@ TIE = 1e-8
 #: Points closer than this are one optimum.
 SAME = 0.01
 MOST_KEPT = 11
-# A strong pull to the centre is quick, but may drag a point out of its basin.
-_PULLS = (0.1, 1e-3)
+# A large ridge penalty on the distance from the centre is quick, but may leave the basin.
+_RIDGES = (0.1, 1e-3)
 # What a unit of violation costs when starts are ranked: first feasible ones, then bold ones.
 _PENALTIES = (30.0, 1.0)
 # Starts are chosen among this many of the best points, and as many again of the rest.
@@ -128,8 +128,8 @@ def _confirmed(program: Program, end: Solution) -> Solution:
 
 def centered(program: Program, end: Solution) -> Solution:
     """Slide along equally good settings towards the centre of the design."""
-    for pull in _PULLS:
-        slid = program.descend(program.descend(end.z, pull).z)
+    for ridge in _RIDGES:
+        slid = program.descend(program.descend(end.z, ridge).z)
         if slid.feasible and slid.cost <= end.cost + TIE:
             return slid
     return end

@@ -57,7 +57,7 @@ class Follower:
         return ranked(found)[0] if found else None
 
     def reflected(self, lower: float, upper: float) -> tuple[float, float]:
-        """Correct percentile limits of the best value for the luck in it.
+        """Correct percentile limits of the best value for its selection bias.
 
         The fitted optimum is too good, and a resample's is too good again, so percentiles lean
         the wrong way. The worse limit is put at least as far from the estimate as the better.

@@ -167,14 +167,14 @@ class Program:
         caps = np.full(self.extra, self.objective.cap)
         return optimize.Bounds(np.append(low, np.zeros(self.extra)), np.append(high, caps))
 
-    def descend(self, start: Array, pull: float = 0.0) -> Solution:
-        """Find a local optimum. `pull` adds that multiple of the squared distance from zero."""
+    def descend(self, start: Array, ridge: float = 0.0) -> Solution:
+        """Find a local optimum. `ridge` adds that multiple of the squared distance from zero."""
         lattice, box = self.space.lattice, (self.space.low, self.space.high)
         if not lattice.steps:
-            return self._descend_in(start, *box, pull)
-        start = lattice.nearest(self._descend_in(start, *box, pull).z if pull else start)
-        held = self._descend_in(start, *lattice.holding(start, *box), pull)
-        if pull:
+            return self._descend_in(start, *box, ridge)
+        start = lattice.nearest(self._descend_in(start, *box, ridge).z if ridge else start)
+        held = self._descend_in(start, *lattice.holding(start, *box), ridge)
+        if ridge:
             return held
         root = self._descend_in(held.z, *box)
         if held.feasible and held.cost <= root.cost + _GAIN:
@@ -185,26 +185,26 @@ class Program:
         found = self._branched[key]
         return found if found and (not held.feasible or found.cost < held.cost - _GAIN) else held
 
-    def _descend_in(self, start: Array, low: Array, high: Array, pull: float = 0.0) -> Solution:
+    def _descend_in(self, start: Array, low: Array, high: Array, ridge: float = 0.0) -> Solution:
         """Descend within a box, in which every factor moves freely."""
         if (low >= high).all():
             return self.assess(start, converged=True)
-        found = self._descend_once(start, low, high, pull)
+        found = self._descend_once(start, low, high, ridge)
         if not (found.feasible and found.converged) and found.violation < 1e-4:
             # A fresh Hessian usually finishes what a failed line search left.
-            again = self._descend_once(found.z, low, high, pull)
+            again = self._descend_once(found.z, low, high, ridge)
             if again.feasible and (not found.feasible or again.cost <= found.cost + _GAIN):
                 return again
         return found
 
-    def _descend_once(self, start: Array, low: Array, high: Array, pull: float) -> Solution:
+    def _descend_once(self, start: Array, low: Array, high: Array, ridge: float) -> Solution:
         def linearize(w: Array) -> Linearization:
             found = self.linearize(w)
-            if not pull:
+            if not ridge:
                 return found
             z = w[: self.size]
-            found.gradient[: self.size] += 2 * pull * z
-            return found._replace(cost=found.cost + pull * float(z @ z))
+            found.gradient[: self.size] += 2 * ridge * z
+            return found._replace(cost=found.cost + ridge * float(z @ z))
 
         first = self.extended(start, 0.9 * self.objective.cap)
         rows = {"eq": self.equalities, "ineq": self.inequalities}

@@ -72,17 +72,17 @@ class Ambiguity:
 
     def _tilted(self, gaps: Array, tilt: Array) -> tuple[Array, Array, Array]:
         """Return the optimal form at log tilts, its divergence, and that one's derivative."""
-        q, power, pull = self.frequencies, self.power, np.exp(tilt)[:, None] * gaps
+        q, power, tilted = self.frequencies, self.power, np.exp(tilt)[:, None] * gaps
         if power == 1:
-            ratios, change = np.exp(-pull), -pull
+            ratios, change = np.exp(-tilted), -tilted
         else:
-            base = np.maximum(1 + (1 - power) * pull, 0)
-            ratios, change = base ** (1 / (power - 1)), np.where(base > 0, -pull / base, 0)
+            base = np.maximum(1 + (1 - power) * tilted, 0)
+            ratios, change = base ** (1 / (power - 1)), np.where(base > 0, -tilted / base, 0)
         total = ratios @ q
         ratios /= total[:, None]
         p = ratios * q
         change -= (p * change).sum(axis=1, keepdims=True)
-        slope = -(total ** (1 - power)) * (p * change * pull).sum(axis=1)
+        slope = -(total ** (1 - power)) * (p * change * tilted).sum(axis=1)
         if power == 1:
             return p, special.xlogy(ratios, ratios) @ q, slope
         return p, special.boxcox(ratios, power) @ q / (power - 1), slope

@@ -44,5 +44,5 @@ class ProgressBar:
             left = (now - self.began) * (self.total - self.done) / (self.done - self.resumed)
             line += f", up to {timedelta(seconds=round(left))} left"
         line = line[: shutil.get_terminal_size().columns - 1]
-        print(f"\r{line:<{self.length}}", end="\n" * closing, file=sys.stderr, flush=True)
+        print(f"\r{line:<{self.length}}", end="\n" if closing else "", file=sys.stderr, flush=True)
         self.length = len(line)

@@ -18,6 +18,8 @@ from rsmstats.search._methods._economic import Accountant
 from rsmstats.search._planned_runs import FINAL, Reading, Run, Waypoint
 from rsmstats.search._protocol import Batch, Extras, Steps, Task
 from rsmstats.search._streams import METHOD, stream
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import reason
 
 T = TypeVar("T")
 Flow: TypeAlias = Generator[list[Run], None, T]
@@ -92,7 +94,7 @@ class Session:
             yield handed_out
         ledger, task = self.ledger, self.task
         if not task.budget and self.fresh_runs():
-            self.message = "The budget is spent."
+            self.message = note("search.budget_spent")
         else:
             if self.setup.method._uses_any_runs:
                 self._unseen_from = ledger.first
@@ -112,7 +114,7 @@ class Session:
         start = space.clip(origin)
         ledger.path = [point for point in contents.path if point.runs < len(ledger.runs)]
         ledger.path.append(Waypoint(len(ledger.runs), tuple(start.tolist()), None))
-        room = max(setup.budget - setup.final_replications - ledger.spent, 0)
+        available = max(setup.budget - setup.final_replications - ledger.spent, 0)
         self.task = Task(
             space=space,
             factors=tuple(compress(space.factors, space.free)),
@@ -124,17 +126,14 @@ class Session:
             sign=setup.sign,
             crn=setup.crn,
             rng=stream(setup.seed, (METHOD, first, 0)),
-            budget=room,
-            remaining=room,
+            budget=available,
+            remaining=available,
         )
         self.accountant = Accountant(setup.stop, self.task) if setup.stop else None
-        self.message = "The search is still under way."
+        self.message = note("search.under_way")
         self.extras = Extras()
         if first and not setup.method._uses_any_runs:
-            self.task.caution(
-                f"The journal could not be replayed, so after {ledger.spent} runs the "
-                "method began afresh from the best point."
-            )
+            self.task.remark("search.restarted", runs=ledger.spent)
         return [run for run in unfinished if run.due]
 
     def _run_method(self) -> Flow[None]:
@@ -143,11 +142,11 @@ class Session:
                 self.message = yield from self._follow(steps)
             self._conclude()
         except StrayPointError as error:
-            self.message = f"The method broke down: it chose a point that {error}."
-            self.task.caution(f"{self.message} The answer is the last sound one.")
+            self.message = note("search.broke_down", fault=reason(error))
+            self.task.remark("search.cut_short")
             warn(self.message)
 
-    def _follow(self, steps: Steps[str]) -> Flow[str]:
+    def _follow(self, steps: Steps[Note]) -> Flow[Note]:
         """Run the method's batches until it, the budget or the stopping rule ends the search."""
         task, ledger, accountant = self.task, self.ledger, self.accountant
         outputs: Any = None
@@ -162,17 +161,17 @@ class Session:
             except RSMError as refusal:
                 # A refusal must not make the runs from before a restart unreachable.
                 if outputs is None and ledger.first:
-                    return f"The method could not go on from the journal's best point. {refusal}"
+                    return note("search.cannot_resume", reason=reason(refusal))
                 raise
             finally:
                 self._take_recommendation()
-            if accountant and (reason := accountant.review(ledger.path[-1].value)):
-                return reason
+            if accountant and (ending := accountant.review(ledger.path[-1].value)):
+                return ending
             size = len(batch.points)  # type: ignore[arg-type]
             if size > task.remaining:
                 return self._out_of_budget(size)
             if not (runs := (yield from self._obtain(batch))):
-                return "The budget is spent: it does not cover the runs that must be repeated."
+                return note("search.budget_short_of_repeats")
             outputs = ledger.outputs(runs)
             if accountant:
                 accountant.observe(runs, outputs.objective)
@@ -203,23 +202,22 @@ class Session:
             self.task.recommendation = None
             self.ledger.mark(*latest)
 
-    def _out_of_budget(self, size: int) -> str:
+    def _out_of_budget(self, size: int) -> Note:
         task, path = self.task, self.ledger.path
         if not task.remaining and task.budget:
-            return "The budget is spent."
-        wanted = f"the method's next step needs {size} runs, with {task.remaining} left for it"
+            return note("search.budget_spent")
         if path[-1].x != path[0].x or task.budget - task.remaining > size:
-            return f"The budget is spent: {wanted}."
-        message = f"The budget of {self.setup.budget} is too small to leave the start: {wanted}."
-        task.caution(message)
-        return message
+            return note("search.budget_short", needed=size, left=task.remaining)
+        task.remark("search.never_moved")
+        budget = self.setup.budget
+        return note("search.budget_too_small", budget=budget, needed=size, left=task.remaining)
 
     def _conclude(self) -> None:
         if self.task.on_finish:
             try:
                 self.extras = self.task.on_finish() or Extras()
             except NotEstimableError as error:
-                self.task.caution(f"No surface could be fitted round the answer. {error}")
+                self.task.remark("search.no_surface", reason=reason(error))
             self._take_recommendation()
 
     def _confirm(self) -> Flow[None]:

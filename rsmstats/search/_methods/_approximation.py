@@ -11,6 +11,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._methods._direct import first_step
 from rsmstats.search._protocol import Batch, Method, Steps, Task
+from rsmstats.summary._note import Note, note
 
 SCHEMES = ("central", "forward", "simultaneous")
 # The automatic gain is set from the sizes of this many gradients.
@@ -76,7 +77,7 @@ class _Approximation(Method):
             if not 0 <= check_finite(getattr(self, name), name) <= 1:
                 raise RSMError(f"{name} must lie from 0 to 1; got {getattr(self, name)!r}.")
 
-    def _steps(self, task: Task) -> Steps[str]:
+    def _steps(self, task: Task) -> Steps[Note]:
         scheme = getattr(self, "differences", "simultaneous")  # SPSA has no such option
         x, step, each = task.start, first_step(self.step, task), int(self.replications)
         sizes: list[float] = []
@@ -97,8 +98,8 @@ class _Approximation(Method):
             x = task.clip(x - move)
             # The new point has no runs yet, so those just made round the last one stand in.
             task.recommend(x, outputs.objective.mean())
-        task.caution("The search may have diverged. Try a smaller gain, or give bounds.")
-        return "The step has become too small to change the factors."
+        task.remark("search.diverged")
+        return note("search.step_vanished")
 
 
 def _calibrated(slopes: Array, sizes: list[float], fading: float) -> Array:

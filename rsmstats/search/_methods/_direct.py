@@ -9,6 +9,7 @@ import numpy as np
 from rsmstats._base._checks import check_alpha, check_count
 from rsmstats._base._typing import Array
 from rsmstats.search._protocol import Method, Steps, Task
+from rsmstats.summary._note import Note, note
 
 _REPLICATIONS = 3
 # The farthest that one approximation is trusted, in steps from the best point.
@@ -37,7 +38,7 @@ class DirectSearch(Method):
         if self.replications is not None:
             check_count(self.replications, "replications")
 
-    def _steps(self, task: Task) -> Steps[str]:
+    def _steps(self, task: Task) -> Steps[Note]:
         step, size = first_step(self.step, task), 1.0
         walker = Walker(task, self.replications)
         yield from walker.measure(task.start)
@@ -46,11 +47,8 @@ class DirectSearch(Method):
                 size *= self.shrink
                 yield from walker.recheck()
         if walker.noisy:
-            task.caution(
-                "The step also shrinks when noise hides the differences, so the answer may fall "
-                "short of the optimum. More replications, or method='auto', would get closer."
-            )
-        return "The step has shrunk below the tolerance."
+            task.remark("search.noise_shrinks_step")
+        return note("search.below_tolerance")
 
     @abstractmethod
     def _cycle(self, walker: "Walker", step: Array) -> Steps[bool]:
@@ -79,7 +77,7 @@ class Walker:
         return means
 
     def recheck(self) -> Steps[None]:
-        """Measure the best point afresh, so that one lucky mean cannot block all progress."""
+        """Measure the best point afresh, lest a mean that is low by chance block progress."""
         if self.noisy and not self.task.crn:
             self.value = np.inf
             yield from self.measure(self.x)
@@ -248,7 +246,7 @@ class SuccessiveQuadratic(DirectSearch):
 
 
 def _star(task: Task, center: Array, step: Array) -> Array:
-    """Give each factor two more levels; both go on one side when the other has no room."""
+    """Give each factor two more levels; both go on one side if a bound blocks the other."""
     above = np.minimum(step, task.upper - center)
     below = np.minimum(step, center - task.lower)
     up = np.where(above < below / 4, -below / 2, above)

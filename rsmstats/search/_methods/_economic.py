@@ -14,7 +14,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._planned_runs import Run
 from rsmstats.search._protocol import Task
-from rsmstats.summary._format import number
+from rsmstats.summary._note import Note, note
 
 # The noise is pooled over this many of the latest replicated points, since it may change
 # along the way.
@@ -143,7 +143,7 @@ class Accountant:
         self._points += len(groups)
         self._replications = len(runs) / len(groups)
 
-    def review(self, estimate: float | None) -> str | None:
+    def review(self, estimate: float | None) -> Note | None:
         """Take the latest recommended value, in the user's sign; return a reason to stop."""
         if estimate is None or not self._enter(self.task.sign * estimate):
             return None
@@ -156,10 +156,7 @@ class Accountant:
         if self._noise and self.fit(2).pays(self.rule.alpha):
             return None
         runs = self._runs - self.entries[-test.window].runs
-        return (
-            f"Stopped by the economic rule: over the last {runs} runs, each unit spent gained "
-            f"{number(1 - test.slope, 2)}, which is not significantly more than 1."
-        )
+        return note("search.economic_stop", runs=runs, gain=1 - test.slope)
 
     def _enter(self, value: float) -> bool:
         """Book an improvement, or the money that has gone without one."""

@@ -21,6 +21,7 @@ from rsmstats.search._methods._local_fit import (
 )
 from rsmstats.search._protocol import Method, Steps, Task
 from rsmstats.stats._satterthwaite import satterthwaite_df
+from rsmstats.summary._note import Note, note
 
 # Without noise, the search ends at this share of the first radius.
 _TOLERANCE = 1e-8
@@ -108,7 +109,7 @@ class Strong(Method):
     def _needs_gradients(self) -> bool:
         return bool(self.gradients)
 
-    def _steps(self, task: Task) -> Steps[str]:
+    def _steps(self, task: Task) -> Steps[Note]:
         return _StrongSearch(self, task).run()
 
 
@@ -140,7 +141,7 @@ class _StrongSearch:
         self.secant = np.zeros((self.k, self.k))
         self.last_move: tuple[Array, Array] | None = None
 
-    def run(self) -> Steps[str]:
+    def run(self) -> Steps[Note]:
         """Iterate until the budget is spent or, without noise, the region has vanished."""
         self.task.on_finish = self._check_progress
         yield from self._measure_center(self.n0)
@@ -156,7 +157,7 @@ class _StrongSearch:
                 return message
             self.alpha *= self.options.alpha_decay
 
-    def _inner_loop(self) -> Steps[str | None]:
+    def _inner_loop(self) -> Steps[Note | None]:
         """Shrink the region and add runs until a step passes; a message ends the search."""
         options, radius, shrink = self.options, self.radius, self.options.gamma1
         n, m, last = self.n0, self.nd, False
@@ -173,10 +174,10 @@ class _StrongSearch:
                 self.radius = radius = radius * min(shrink, 0.5)
                 self.experiments = []
                 if radius < _TOLERANCE * options.radius:
-                    return "The comparisons show no noise, and no step of any length is better."
+                    return note("search.no_better_step")
             if (yield from self._attempt(radius, True, m, n)) is not None:
                 return None
-        return "The budget is spent: the inner loop found no further reduction."
+        return note("search.no_reduction")
 
     def _affordable(self, n: int, m: int) -> tuple[int, int]:
         """Scale down the sample sizes of a pass that the budget would not cover."""
@@ -285,10 +286,7 @@ class _StrongSearch:
     def _check_progress(self) -> None:
         tried = self.task.budget - self.task.remaining > self.n0
         if tried and (self.center.x == self.task.start).all():
-            self.task.caution(
-                "STRONG accepted no step. Unless the start is already best, raise the budget, "
-                "or give Strong(scale=...) a change in each factor that moves the response."
-            )
+            self.task.remark("search.no_step_accepted")
 
 
 def cauchy_step(
@@ -310,12 +308,12 @@ def cauchy_step(
         if slope >= 0:
             break
         wanted = min(left, -slope / curvature) if curvature > 0 else left
-        room = np.divide(ends - step, unit, out=np.full(len(step), np.inf), where=unit != 0)
-        blocked = int(room.argmin())
-        step = step + min(wanted, room[blocked]) * unit
-        if wanted <= room[blocked]:
+        to_bounds = np.divide(ends - step, unit, out=np.full(len(step), np.inf), where=unit != 0)
+        blocked = int(to_bounds.argmin())
+        step = step + min(wanted, to_bounds[blocked]) * unit
+        if wanted <= to_bounds[blocked]:
             break
-        step[blocked], descent[blocked], left = ends[blocked], 0.0, left - room[blocked]
+        step[blocked], descent[blocked], left = ends[blocked], 0.0, left - to_bounds[blocked]
     predicted = -float(gradient @ step + step @ hessian @ step / 2)
     norm = float(np.linalg.norm(hessian, 2))
     guaranteed = steepness * min(steepness / norm, radius) / 2 if norm else steepness * radius

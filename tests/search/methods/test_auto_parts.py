@@ -39,7 +39,7 @@ def test_the_local_fit_is_weighted_least_squares():
 
 def test_the_fit_under_common_numbers_is_that_with_a_block_a_stream():
     rng = np.random.default_rng(1)
-    design = common_design(directions(2, 30, 1, rng), room=90)
+    design = common_design(directions(2, 30, 1, rng), budget=90)
     z, blocks = design.coded, np.eye(30)[design.groups]
     y = columns(z) @ [2, -1, 3, 1, 0.5] + blocks @ rng.normal(0, 50, 30) + rng.normal(size=90)
     sample = common_sample(z, y[:, None], np.ones(90), slice(0, 90), np.arange(0, 90, 3), 0.0)

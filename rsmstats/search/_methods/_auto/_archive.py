@@ -8,10 +8,6 @@ from rsmstats.search._protocol import Batch, Outputs, Steps, Task
 
 # Outcomes are cut off here, so that a huge penalty for a bad point can still be squared.
 LARGEST = 1e60
-CUT_OFF = (
-    f"Responses beyond {LARGEST:g} in size were all taken as equal. That suits a penalty for a "
-    "bad point; otherwise, rescale the response."
-)
 
 
 class Archive:
@@ -76,7 +72,7 @@ class Archive:
         outcomes = np.column_stack([outputs.objective, -outputs.slacks[:, self._noisy]])
         if np.abs(outcomes).max() >= LARGEST:
             outcomes = outcomes.clip(-LARGEST, LARGEST)
-            self._task.caution(CUT_OFF)
+            self._task.remark("search.huge_responses", largest=LARGEST)
         values = outputs.values
         if outputs.names != self.names:
             wanted = (self._task.objective, *self._task.limits.responses)

@@ -12,6 +12,7 @@ from rsmstats.search._methods._auto._ending import Ending, confirming_runs
 from rsmstats.search._methods._auto._survey._survey import Survey, survey_runs
 from rsmstats.search._methods._auto._trust_region_search import CONSTANT, SPENT, TrustRegionSearch
 from rsmstats.search._protocol import Method, Steps, Task
+from rsmstats.summary._note import Note
 
 # On the first sphere, a typical point differs from the start by this share of each factor.
 FIRST_SHARE = 0.18
@@ -74,7 +75,7 @@ class Auto(Method):
                 f"got {self.alpha!r}."
             )
 
-    def _steps(self, task: Task) -> Steps[str]:
+    def _steps(self, task: Task) -> Steps[Note]:
         if self.step is None:
             half_widths = task.scale * min(FIRST_SHARE * math.sqrt(len(task.start)), 0.5)
         else:

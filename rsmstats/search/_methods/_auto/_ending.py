@@ -1,7 +1,6 @@
 """The close of a search: its answer, the runs that test it, a fitted surface and a KKT test."""
 
 import math
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import join_names, quoted
+from rsmstats._base._checks import quoted
+from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMWarning
 from rsmstats.inference import KKTTest, kkt_test
@@ -31,17 +31,6 @@ from rsmstats.search._protocol import Extras, Steps, Task
 # A gain on the start of this many standard errors, beyond what chance gives, is clear.
 CLEAR = 2.0
 
-START_KEPT = (
-    "No point was shown to be better than the start, which is returned. Either it is close "
-    "to an optimum, or the noise calls for a larger budget."
-)
-DOUBTFUL_GAIN = "The runs suggest that the answer is better than the start, but that may be noise."
-NO_GAIN = "No point was shown to be better than the start."
-UNSURE = "No point was shown to meet the constraints on responses with the margin of alpha."
-REUSED_RUNS = (
-    "No runs were left for a fresh experiment round the answer, so the KKT test reuses those "
-    "that chose it and leans towards 'consistent'."
-)
 # Runs up to this coded distance from the answer count as lying round it.
 NEAR = 1.25
 # Under common random numbers each stream is a block of the surface, which slows the fit. It
@@ -78,12 +67,9 @@ class Ending:
         if (point := self._settle()) is None or not search.archive.varies(slice(None)):
             return None
         if task.limits.noisy.any() and not self._fresh:
-            task.caution(REUSED_RUNS)
+            task.remark("search.kkt_reused_runs")
         if loose := list(compress(task.factors, search.region.unlimited)):
-            task.caution(
-                f"The runs hardly pin down {join_names(loose)}: values far from those given do "
-                "about as well. Bounds would keep the search to sensible ones."
-            )
+            task.remark("search.flat_factors", factors=loose)
         coded = np.linalg.solve(search.resolved_axes, (search.archive.points - point).T)
         return extras(task, search.archive, point, np.linalg.norm(coded, axis=0), self._fresh)
 
@@ -105,9 +91,9 @@ class Ending:
         if self._survey and self._search.archive.varies(slice(None)):
             gain, se = self._survey.gain()
             if gain <= CLEAR * se:
-                self._task.caution(DOUBTFUL_GAIN if gain > 0 else NO_GAIN)
+                self._task.remark("search.doubtful_gain" if gain > 0 else "search.no_gain")
             if stands and not self._survey.sure:
-                self._task.caution(UNSURE)
+                self._task.remark("search.no_margin")
 
     def _best_run(self) -> tuple[Array, float] | None:
         """Return the best feasible run, if there is one and replicates have always agreed."""
@@ -127,7 +113,7 @@ class Ending:
             best = start if gain <= 0 else best
             # After a survey, the first visit was to its answer, and not to the user's start.
             if not self._survey and (gain <= 0 or gain < CLEAR * se):
-                self._task.caution(START_KEPT if gain <= 0 else DOUBTFUL_GAIN)
+                self._task.remark("search.start_kept" if gain <= 0 else "search.doubtful_gain")
         return best.point, best.level[0]
 
     def _gain(self, start: Visit, best: Visit) -> tuple[float, float]:
@@ -142,9 +128,9 @@ class Ending:
         if max(origin @ origin, end @ end) <= 1:
             model = search.fit()
             se = math.sqrt(model.change_variance(end, origin)[0])
-            # The fit chose the point, so it flatters it, by about this much at break-even.
-            flattery = se * math.sqrt(len(end) / 2)
-            return float((model.change(origin) - model.change(end))[0]) - flattery, se
+            # The fit chose the point, so it overstates the gain, by about this if there is none.
+            selection_bias = se * math.sqrt(len(end) / 2)
+            return float((model.change(origin) - model.change(end))[0]) - selection_bias, se
         # Common random numbers make the path far surer than the levels at its ends.
         return (math.inf, se) if search.noise.cancels and gain > -CLEAR * se else (gain, se)
 
@@ -238,6 +224,5 @@ def _neighborhood(
 
 def _test(runs: Neighborhood, problem: dict[str, Any]) -> KKTTest:
     # This runs on printing a result, and the test repeats its warnings among its cautions.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RSMWarning)
+    with muted(RSMWarning):
         return kkt_test(runs.fit(), subject_to=runs.constraints, **problem)

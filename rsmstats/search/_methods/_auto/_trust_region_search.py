@@ -29,6 +29,7 @@ from rsmstats.search._methods._auto._stepping._stepper import TRIALS, Move, Step
 from rsmstats.search._methods._auto._stepping._visits import Visit, VisitRecord, reconcile
 from rsmstats.search._methods._local_fit import ROUNDING
 from rsmstats.search._protocol import Steps, Task
+from rsmstats.summary._note import Note, note
 
 # Fewer runs than this are better spent on steps than on another design.
 SMALLEST_DESIGN = 6
@@ -41,10 +42,9 @@ PATIENCE, EXACT_PATIENCE = 25, 3
 # rounding errors swamp the curvature; beyond the second, runs can hardly be told apart.
 RESOLVED, COLLAPSED = 1e5, 1e11
 
-SPENT = "The budget is spent."
-CONVERGED = "The search has converged: what gain is left nearby is lost in rounding."
-CONSTANT = "The responses were the same in every run, however far from the start."
-UNBOUNDED = "The objective seems to improve without limit. Give bounds or constraints."
+SPENT = note("search.budget_spent")
+CONVERGED = note("search.converged")
+CONSTANT = note("search.constant")
 
 
 class TrustRegionSearch:
@@ -87,18 +87,18 @@ class TrustRegionSearch:
         self.region.set_axes(np.diag(half_widths))
         self.resolved_axes = self.region.axes
 
-    def run(self, reserve: int) -> Steps[str]:
+    def run(self, reserve: int) -> Steps[Note]:
         """Search until `reserve` runs are left, or there is no more to gain. Say which."""
         task = self.task
         step_cost = 1 + task.crn
         while True:
-            room = task.remaining - reserve
-            design_room = room - min(TRIALS * step_cost, max(room // 4, step_cost))
-            designed = self._turn == 0 or design_room >= SMALLEST_DESIGN
+            runs_left = task.remaining - reserve
+            design_runs = runs_left - min(TRIALS * step_cost, max(runs_left // 4, step_cost))
+            designed = self._turn == 0 or design_runs >= SMALLEST_DESIGN
             if designed:
                 self._retreat()
-                yield from self._experiment(design_room)
-            elif room < step_cost:
+                yield from self._experiment(design_runs)
+            elif runs_left < step_cost:
                 return SPENT
             model = self.fit()
             here = self._note(model.level, model.level_variance)
@@ -136,15 +136,15 @@ class TrustRegionSearch:
             self.region.set_axes(best.axes / 2)
             self.noise.move(self.archive.outcomes[:0])
 
-    def _experiment(self, room: int) -> Steps[None]:
+    def _experiment(self, runs_left: int) -> Steps[None]:
         task, region, noise, k = self.task, self.region, self.noise, len(self.region.center)
         self.archive.admit()
         pairs = pairs_wanted(k, task.budget, self._nearby, self.noisy)
         half = directions(k, pairs, self._turn, task.rng)
         if task.crn:
-            design = common_design(half, room)
+            design = common_design(half, runs_left)
         else:
-            design = independent_design(half, room, self.noisy)
+            design = independent_design(half, runs_left, self.noisy)
         points = self.walls.place(region.center, region.axes, design.coded, APPROACH)
         outcomes = yield from self.archive.run(points, design.groups)
         self._latest = slice(len(self.archive) - len(points), len(self.archive))
@@ -185,10 +185,10 @@ class TrustRegionSearch:
         self._smoothing, self._nearby = diagnosis.smoothing(self._smoothing), diagnosis.nearby
         self._idle = 0 if self.noisy else self._idle + 1
 
-    def _reason_to_stop(self, model: LocalModel) -> str | None:
+    def _reason_to_stop(self, model: LocalModel) -> Note | None:
         if self.region.runaway:
-            self.task.caution(UNBOUNDED)
-            return "The search was stopped far from its start."
+            self.task.remark("search.unbounded")
+            return note("search.far_from_start")
         rise = float(np.abs(model.slope[0]).sum())
         exact = rise and math.sqrt(model.residual[0]) <= ROUNDING * (abs(model.level[0]) + rise)
         if self._idle > (EXACT_PATIENCE if exact else PATIENCE) or self.region.thinness > COLLAPSED:

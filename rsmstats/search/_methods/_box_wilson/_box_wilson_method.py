@@ -19,6 +19,7 @@ from rsmstats.search._methods._box_wilson._local_area import (
 )
 from rsmstats.search._methods._local_fit import quadratic_part, significant
 from rsmstats.search._protocol import Extras, Method, Steps, Task
+from rsmstats.summary._note import Note, note
 
 # A plane that explains this share of the variation shows the way, whatever its lack of fit.
 _ADEQUATE = 0.9
@@ -83,7 +84,7 @@ class BoxWilson(Method):
         check_alpha(self.alpha)
         check_count(self.restarts, "restarts", 0)
 
-    def _steps(self, task: Task) -> Steps[str]:
+    def _steps(self, task: Task) -> Steps[Note]:
         if task.crn and self.replications == 1:
             raise RSMError(
                 "With common random numbers, one replication leaves no estimate of the noise. "
@@ -130,20 +131,20 @@ class _Descent:
         self.last: tuple[Area, AreaFit] | None = None
         self.reserve = 0
 
-    def run(self, allowance: int | None = None) -> Steps[str]:
+    def run(self, allowance: int | None = None) -> Steps[Note]:
         """Descend to the end or, given an allowance of runs, only until a minimum is found."""
         task = self.task
         self.reserve = 0 if allowance is None else task.remaining - allowance
         while not (self.exact or (self.settled and allowance is not None)):
             area = Area(task, self.x, self.size * self.half, self.first)
             if not (yield from self._explore(area)):
-                return self._report("The budget allows no further design")
+                return self._report(spent=True)
             self.first += max(map(len, area.runs.values()))
-        return self._report("No further improvement is possible nearby")
+        return self._report(spent=False)
 
     def _explore(self, area: Area) -> Steps[bool]:
         """Experiment in one area and move on; False means that the budget does not allow it."""
-        if self._room() < len(area.design(1 + self.curved)) + PILOT and self._may_stop():
+        if self._runs_left() < len(area.design(1 + self.curved)) + PILOT and self._may_stop():
             return False
         yield from area.measure(area.middle, PILOT)
         if math.isnan(self.value) and (area.middle == self.x).all():
@@ -160,7 +161,7 @@ class _Descent:
         yield from self._refine(area, quadratic)
         return True
 
-    def _room(self) -> int:
+    def _runs_left(self) -> int:
         return self.task.remaining - self.reserve
 
     def _may_stop(self) -> bool:
@@ -179,8 +180,8 @@ class _Descent:
     def _afford(self, area: Area, order: int, wanted: int) -> bool:
         """Set the replications for a design and two steps; False if too few can be had."""
         points = area.design(order)
-        room = self._room() + sum(len(area.at(point)) for point in points)
-        most, fewest = room // (len(points) + 2), 2 if self.task.crn else 1
+        available = self._runs_left() + sum(len(area.at(point)) for point in points)
+        most, fewest = available // (len(points) + 2), 2 if self.task.crn else 1
         automatic = self.options.replications is None
         if automatic and self.effort > 1 and most < 3 * wanted:
             # A second round could not match this one, which therefore takes all that is left.
@@ -270,7 +271,7 @@ class _Descent:
         base = yield from area.mean(origin, m)
         se = analysis.sigma * math.sqrt(2 / m)
         best, lowest, multiple = origin, base, 1.0
-        while 1 / 4 <= multiple <= 2**_MOST_DOUBLINGS and self._room() >= m:
+        while 1 / 4 <= multiple <= 2**_MOST_DOUBLINGS and self._runs_left() >= m:
             point = self.task.clip(origin + multiple * step * area.half)
             value = yield from area.mean(point, m)
             if value < lowest:
@@ -295,21 +296,21 @@ class _Descent:
         if self.publish:
             self.task.recommend(point, value)
 
-    def _report(self, reason: str) -> str:
+    def _report(self, *, spent: bool) -> Note:
         if self.last is None:
-            return f"{reason}, and the search has not reached its second-order stage."
+            return note("box_wilson.first_order", spent=spent)
         area, quadratic = self.last
         values = self.task.sign * np.linalg.eigvalsh(
             quadratic_part(quadratic.fit.coefficients, area.k)
         )
         if quadratic.model_pvalue >= self.options.alpha:
-            return f"{reason}. The last quadratic shows no effect of the factors."
+            return note("box_wilson.flat", spent=spent)
         if ((self.x == self.task.lower) | (self.x == self.task.upper)).any():
-            return f"{reason}. The answer lies on a bound."
+            return note("box_wilson.on_bound", spent=spent)
         kind = (
             "minimum" if values.min() > 0 else "maximum" if values.max() < 0 else "saddle or ridge"
         )
-        return f"{reason}. Canonical analysis of the last quadratic shows a {kind}."
+        return note("box_wilson.stationary", spent=spent, shape=kind)
 
     def finish(self) -> Extras | None:
         """Hand over the last second-order design as a fitted surface."""

@@ -48,7 +48,7 @@ class AreaFit(NamedTuple):
 
 
 class Area:
-    """The runs round one point. They are all fresh: those that chose the point were lucky.
+    """The runs round one point. They are all fresh: those that chose the point are biased.
 
     Under common random numbers they use the replications from `first` on.
     """

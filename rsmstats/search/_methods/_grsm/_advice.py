@@ -1,6 +1,6 @@
 """The direction and step of generalized RSM, as advice from surfaces that are already fitted."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,8 +23,11 @@ from rsmstats.models._interface import Fits, Predictor, predictor_of
 from rsmstats.search._methods._grsm._line_search import STEP_SHARE, affine_stride, bound_normals
 from rsmstats.search._methods._local_fit import ROUNDING
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._format import number, p_equals, percent, settings
+from rsmstats.summary._format import settings
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import reason
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,7 +48,7 @@ class GRSMStep(Result):
     limited_by : str or None
         The constraint that ends the step, or None where `reach` does.
     slacks : DataFrame
-        The predicted room in each constraint, at ``start`` and at ``point``.
+        The predicted slack in each constraint, at ``start`` and at ``point``.
     path : DataFrame
         The factors and predicted responses at the whole step, at a half and a quarter
         of it, and at the start.
@@ -73,21 +76,24 @@ class GRSMStep(Result):
     slacks: pd.DataFrame
     path: pd.DataFrame
     _place: str = ""
-    _cautions: tuple[str, ...] = ()
+    _notes: tuple[Note, ...] = ()
+    #: The labels of the rows of `slacks`.
+    _limits: tuple[str, ...] = ()
 
     def summary(self) -> Summary:
         """Return the next point to run, and those to fall back on."""
-        note = "If the whole step proves infeasible or no better, run the half, then the quarter."
-        parts = [Table("Points to try", self.path, note=note)]
+        remark = "If the whole step proves infeasible or no better, run the half, then the quarter."
+        parts = [Table("Points to try", self.path, note=remark)]
         if len(self.slacks):
             parts.append(Table("Predicted slack in the constraints", self.slacks))
-        limit = f"the limit {self.limited_by}" if self.limited_by else "the reach allowed"
         findings = [
-            f"Experiment next at {self._place}, where {self.objective} is predicted at "
-            f"{number(self.value)}.",
-            f"The step goes {percent(STEP_SHARE)} of the way to {limit}.",
+            note("grsm.next_point", self.objective, point=self._place, value=self.value),
+            note("grsm.step_length", share=STEP_SHARE, limit=self.limited_by),
         ]
-        return Summary("Generalized RSM step", parts, findings=findings, cautions=self._cautions)
+        return summarize("Generalized RSM step", parts, [*findings, *self._notes])
+
+    def _labels(self) -> tuple[str, ...]:
+        return self._limits
 
 
 def grsm_step(
@@ -164,7 +170,7 @@ def grsm_step(
     constraints += mixture_constraint(models, starts[0], constraints)
     if equal := [item.label for item in constraints if item.sense == "=="]:
         raise RSMError(
-            f"The step needs room in every constraint, so it cannot keep {join_names(equal)}. "
+            f"The step needs slack in every constraint, so it cannot keep {join_names(equal)}. "
             "Give an interval, fix a factor with hold=, or use optimize."
         )
     problem = _StepProblem(models, goal, constraints, held)
@@ -203,7 +209,7 @@ class _StepProblem:
             subject = "The start is" if len(starts) == 1 else "Every run is"
             raise InfeasibleError(
                 f"{subject} predicted to be on or beyond the limit {labels}. The direction "
-                "needs room in every constraint: give at= a point strictly inside them."
+                "needs slack in every constraint: give at= a point strictly inside them."
             )
         return starts[inside[values[inside, 0].argmin()]]
 
@@ -249,36 +255,30 @@ class _StepProblem:
             slacks=pd.DataFrame({"start": values[-1, 1:], "point": values[0, 1:]}, labels),
             path=path,
             _place=settings(series(points[0]), self.coding.half_range.to_dict()),
-            _cautions=(*self._doubts(start, gradients[0]), *self._cautions(points[0], values)),
+            _notes=(*self._test_slope(start, gradients[0]), *self._check_end(points[0], values)),
+            _limits=tuple(self.labels),
         )
 
-    def _cautions(self, point: Array, values: Array) -> list[str]:
-        cautions, there, start = [], values[0], values[-1]
+    def _check_end(self, point: Array, values: Array) -> Iterator[Note]:
+        there, start = values[0], values[-1]
         if not self.models.region._contains(point):
-            cautions.append("The point lies outside the runs, so its predictions are extrapolated.")
+            yield note("grsm.extrapolation")
         if there[0] > start[0] or (there[1:] < 0).any():
-            cautions.append(
-                "The fitted curvature predicts that the whole step is infeasible or no better. "
-                "Take part of it, or use optimize."
-            )
-        return cautions
+            yield note("grsm.overshoot")
 
-    def _doubts(self, start: Array, gradient: Array) -> list[str]:
+    def _test_slope(self, start: Array, gradient: Array) -> list[Note]:
         """Say so if the objective's gradient does not differ from zero at the 5% level."""
         coded, k = self.coding._encode(start), len(gradient)
         contrasts = self.means.contrasts(coded)[:, 1:][:, self.free]
         rows, sampling = np.tensordot(self.rows.on_responses[0], contrasts, 1), self.models.sampling
         try:
             sampling.law.require(k, "a test of the gradient")
-        except NotEstimableError as reason:
-            return [f"The direction cannot be told from noise. {reason}"]
+        except NotEstimableError as error:
+            return [note("grsm.slope_untested", reason=reason(error))]
         cov = rows @ sampling.cov @ rows.T
         if not cov.any():
             return []
         pvalue = sampling.law.tail(gradient @ np.linalg.pinv(cov) @ gradient, k)
         if pvalue < 0.05:
             return []
-        return [
-            f"The slope of {self.goal.label} is not significant ({p_equals(pvalue)}), so the "
-            "direction may be noise. Add replicates, or widen the design."
-        ]
+        return [note("grsm.flat", self.goal.label, pvalue=pvalue)]

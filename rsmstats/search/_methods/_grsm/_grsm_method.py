@@ -1,6 +1,7 @@
 """Generalized RSM, for a noisy objective under noisy constraints (Angün 2004, chapter 3)."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,7 +26,8 @@ from rsmstats.search._methods._grsm._local_designs import (
 )
 from rsmstats.search._methods._local_fit import ROUNDING, least_squares, polynomial_terms
 from rsmstats.search._protocol import Batch, Extras, Method, Steps, Task
-from rsmstats.summary._format import p_equals, percent
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import reason
 
 # Where a bound is missing, a step goes at most this many widths of the local area.
 _REACH = 10.0
@@ -127,7 +129,7 @@ class GRSM(Method):
     def _paired(self) -> bool:
         return self.test in ("t", "t-strict")
 
-    def _steps(self, task: Task) -> Steps[str]:
+    def _steps(self, task: Task) -> Steps[Note]:
         return _GRSMSearch(self, task).run()
 
 
@@ -152,7 +154,7 @@ class _GRSMSearch:
         self.trail: list[Iterate] = []
         self.extras: Extras | None = None
 
-    def run(self) -> Steps[str]:
+    def run(self) -> Steps[Note]:
         """Alternate local designs and binary searches, until they no longer find a better point."""
         task = self.task
         self._check_start()
@@ -172,7 +174,7 @@ class _GRSMSearch:
             if failures and self.options.kkt and (message := (yield from self._test_optimality())):
                 return message
             if failures >= self.patience:
-                return f"No better feasible point was found in {failures} line searches in a row."
+                return note("search.line_searches_failed", failures=failures)
             points, runs = yield from self._next_design(failures)
 
     def _check_start(self) -> None:
@@ -206,14 +208,12 @@ class _GRSMSearch:
             self.heading = points[best] - points.mean(axis=0)
         return bool(len(inside))
 
-    def _no_feasible_point(self, runs: Array) -> str:
+    def _no_feasible_point(self, runs: Array) -> Note:
         broken = (runs.mean(axis=1)[:, 1:] <= 0).any(axis=0)
-        labels = join_names(np.array(self.task.limits.labels)[broken], "or")
-        self.task.caution(
-            f"GRSM could not begin, because every point of its first design breaks {labels}. "
-            "Start further inside the constraints, give a smaller width, or use method='auto'."
+        self.task.remark(
+            "grsm.infeasible_start", limits=list(compress(self.task.limits.labels, broken))
         )
-        return "No feasible point was found near the start."
+        return note("search.no_feasible_point")
 
     def _move(self, point: Iterate) -> None:
         self.current = point
@@ -232,12 +232,12 @@ class _GRSMSearch:
         slacks = np.where(slacks > 0, slacks, self.sd[1:])
         margins = np.r_[x - task.lower, task.upper - x] / np.tile(self.width, 2)
         normals = np.vstack([planes.coefficients[1:, 1:].T, bound_normals(len(x))])
-        room = np.r_[np.where(fitted > 0, fitted, slacks), margins]
+        fitted_slacks = np.r_[np.where(fitted > 0, fitted, slacks), margins]
         slacks = np.r_[slacks, margins]
         kept = np.isfinite(slacks) & (slacks > 0)
-        gradient = planes.coefficients[1:, 0] * (np.ptp(runs[..., 0]) > 0)
+        gradient = np.where(np.ptp(runs[..., 0]) > 0, planes.coefficients[1:, 0], 0.0)
         stride = affine_stride(
-            gradient, normals[kept], slacks[kept], room[kept], np.isinf(margins), _REACH
+            gradient, normals[kept], slacks[kept], fitted_slacks[kept], np.isinf(margins), _REACH
         )
         return stride.step * self.width
 
@@ -291,22 +291,21 @@ class _GRSMSearch:
         self._move(Iterate(old.x, runs[0]))
         return points, runs
 
-    def _test_optimality(self) -> Steps[str | None]:
+    def _test_optimality(self) -> Steps[Note | None]:
         """Test the KKT conditions at the current point; a message ends the search."""
         if self.extras is not None:
             # Testing one point again and again would in the end pass it by chance.
             return None
         try:
             test = yield from self._powerful_test()
-        except RSMError as reason:
-            self.task.caution(f"A KKT test could not be made. {reason}")
+        except RSMError as error:
+            self.task.remark("grsm.kkt_untested", reason=reason(error))
             self.extras = Extras()
             return None
         if test.verdict == "consistent":
             if not test.informative:
-                self.task.caution("The KKT test had little power. Raise the budget or the width.")
-            evidence = p_equals(test.pvalue)
-            return f"The KKT test finds the point consistent with an optimum ({evidence})."
+                self.task.remark("grsm.kkt_weak")
+            return note("search.kkt_consistent", pvalue=test.pvalue)
         if test.verdict == "infeasible" and self.trail:
             self._move(self.trail.pop())
             self.extras = None
@@ -339,17 +338,10 @@ class _GRSMSearch:
 
     def _finish(self) -> Extras | None:
         if self.too_small and self.improvement:
-            self.task.caution(
-                f"GRSM passed over a better point because it gained less than "
-                f"{percent(self.improvement)} of the objective. Use GRSM(improvement=0) to take "
-                "such steps."
-            )
+            self.task.remark("grsm.small_gain_refused", improvement=self.improvement)
         if self.options.test == "t" and self.trail and self.task.limits.noisy.any():
-            self.task.caution(
-                "The t tests give a point the benefit of the doubt, so the answer may lie just "
-                "outside a constraint. GRSM(test='t-strict') keeps a margin."
-            )
+            self.task.remark("grsm.lenient_test")
         test = self.extras and self.extras.kkt
         if test and test.verdict != "consistent":
-            self.task.caution(f"The KKT test finds the answer {test.verdict}.")
+            self.task.remark("grsm.kkt_rejected", verdict=test.verdict)
         return self.extras

@@ -21,12 +21,17 @@ class Stride(NamedTuple):
 
 
 def affine_stride(
-    gradient: Array, normals: Array, slacks: Array, room: Array, unbounded: Array, reach: float
+    gradient: Array,
+    normals: Array,
+    slacks: Array,
+    fitted_slacks: Array,
+    unbounded: Array,
+    reach: float,
 ) -> Stride:
     """Descend along Angün's (3.7), for 80% of the longest step that her (3.11) allows.
 
     `normals` holds the gradient of each constraint's slack, bounds included. The positive
-    `slacks` shape the direction, and `room` is what the linear model leaves of each.
+    `slacks` shape the direction, and `fitted_slacks` is what the linear model leaves of each.
     `unbounded` marks the missing bounds, all the lower ones first. They are put at the
     distance `reach` if there would otherwise be no direction, or no step within it.
     """
@@ -35,13 +40,16 @@ def affine_stride(
         return Stride(np.zeros(k), None)
     sides = bound_normals(k)[unbounded]
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    if len(normals) and np.linalg.matrix_rank(normals / (lengths + (lengths == 0)), tol=1e-9) == k:
-        stride = _stride(gradient, normals, slacks, room)
+    if (
+        len(normals)
+        and np.linalg.matrix_rank(normals / np.where(lengths, lengths, 1), tol=1e-9) == k
+    ):
+        stride = _stride(gradient, normals, slacks, fitted_slacks)
         if stride.limit is not None and (sides @ stride.step >= -reach).all():
             return stride
     far = np.full(len(sides), reach)
     step, limit = _stride(
-        gradient, np.vstack([normals, sides]), np.r_[slacks, far], np.r_[room, far]
+        gradient, np.vstack([normals, sides]), np.r_[slacks, far], np.r_[fitted_slacks, far]
     )
     return Stride(step, limit if limit is not None and limit < len(normals) else None)
 
@@ -51,13 +59,13 @@ def bound_normals(k: int) -> Array:
     return np.vstack([np.eye(k), -np.eye(k)])
 
 
-def _stride(gradient: Array, normals: Array, slacks: Array, room: Array) -> Stride:
+def _stride(gradient: Array, normals: Array, slacks: Array, fitted_slacks: Array) -> Stride:
     # The singular values keep their accuracy where the normal equations would square it away.
     _, values, axes = np.linalg.svd(normals / slacks[:, None], full_matrices=False)
     values = np.maximum(values / values[0], 1e-15)
     direction = -axes.T @ (axes @ gradient / values**2)
     direction /= np.linalg.norm(direction)
-    approach = -(normals @ direction) / room
+    approach = -(normals @ direction) / fitted_slacks
     limit = int(approach.argmax())
     if approach[limit] <= 0:
         return Stride(direction, None)

@@ -1,10 +1,9 @@
 """The local designs of generalized RSM, within the limits on factors, and its KKT test."""
 
-import warnings
-
 import numpy as np
 
 from rsmstats._base._checks import resolve_name
+from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError, RSMWarning
 from rsmstats.inference import kkt_test
@@ -91,9 +90,7 @@ def kkt_from_runs(
     names = [task.objective, *(resolve_name(name, outputs.names) for name in used)]
     responses = {name: outputs.values[:, outputs.names.index(name)] for name in names}
     formula, frame, options = second_order_model(task, points, responses, middle, half)
-    with warnings.catch_warnings():
-        # The test keeps each of its warnings as a caution.
-        warnings.simplefilter("ignore", RSMWarning)
+    with muted(RSMWarning):  # the test keeps each of its warnings as a note
         fits = fit_multi(formula, frame, **options)
         return Extras(
             surface=fits, kkt=kkt_test(fits, x, alpha=alpha, subject_to=live, **task.goal)

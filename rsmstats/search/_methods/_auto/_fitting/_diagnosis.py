@@ -10,7 +10,7 @@ from rsmstats.search._methods._auto._fitting._local_model import LocalModel
 from rsmstats.search._methods._auto._fitting._local_noise import TINY, Noise
 from rsmstats.search._methods._auto._fitting._weighted_runs import Smoothing
 
-# The ridge that pulls the eigenvalues of the curvature together stands for a prior under which
+# The ridge that shrinks the curvature's eigenvalues to their mean stands for a prior under which
 # they differ by about this multiple of their typical size. It is never less than LEAST_RIDGE.
 UNEVENNESS, LEAST_RIDGE = 2.0, 1e-4
 # These limits keep a few runs from taking all the weight, and remote runs from taking any.

@@ -15,10 +15,16 @@ from rsmstats.search._methods._auto._fitting._weighted_runs import (
 )
 from rsmstats.search._methods._local_fit import ROUNDING
 
-# Ridges that only keep the equations solvable while runs are few.
+# The fit has three blocks of terms: the k slopes, the second-order terms, and k + 1 terms of
+# higher order, ``z |z|^2`` and ``|z|^4``, which test it for lack of fit and are called probes.
+# Each block has a ridge penalty. Those on the slopes and on the probes are small and fixed, and
+# serve only to keep the normal equations regular while there are fewer runs than terms.
 SLOPE_RIDGE, PROBE_RIDGE = 1e-6, 1e-2
-# The ridge on curvature spares this share of its mean, so that it only evens out the eigenvalues.
-SPARED = 0.999
+# The penalty on the second-order terms shrinks the curvature towards a multiple of the identity,
+# and not towards zero. For the coefficients b of the k squares it is the ridge times
+# ``sum(b^2) - UNPENALIZED_MEAN * k * mean(b)^2``. At 1 their mean would be wholly free, and the
+# equations singular until the runs determine it.
+UNPENALIZED_MEAN = 0.999
 
 
 @dataclass(frozen=True)
@@ -89,7 +95,7 @@ def fit_model(sample: WeightedRuns, k: int, noise: Noise, ridge: float) -> Local
     # Half a degree of freedom of pure error stands in when the fit is saturated.
     residual = (squares.sum(axis=1) + noise.contrast / 2) / (df + 0.5)
 
-    beta = beta + root[size:, :size].T @ (probes * _credibility(probes, residual))
+    beta = beta + root[size:, :size].T @ (probes * _shrinkage(probes, residual))
     # The level comes from the fit with the probes, as feasibility depends on its being unbiased.
     lever = root @ sample.means[: len(root)]
     of_mean = np.maximum(residual, noise.total) * sample.spread
@@ -118,12 +124,12 @@ def _factorize(table: Array, k: int, size: int, ridge: float) -> tuple[Array, Ar
     ridges = np.repeat([SLOPE_RIDGE, ridge, PROBE_RIDGE], [k, size - k, k + 1])
     diagonal = np.arange(count)
     information[diagonal, diagonal] += ridges + ROUNDING * information.diagonal()
-    information[k : 2 * k, k : 2 * k] -= SPARED * ridge / k
+    information[k : 2 * k, k : 2 * k] -= UNPENALIZED_MEAN * ridge / k
     root, _ = lapack.dtrtri(np.linalg.cholesky(information), lower=1)
     return root, root @ products[:count, count:]
 
 
-def _credibility(probes: Array, residual: Array) -> Array:
-    """Return how much of each outcome's probe effects to believe, as James and Stein would."""
+def _shrinkage(probes: Array, residual: Array) -> Array:
+    """Return each outcome's positive-part James-Stein factor for the probes' effects."""
     chance = (1 + 2 / math.sqrt(len(probes))) * residual
     return 1 - chance / np.maximum((probes**2).mean(axis=0), chance + TINY)

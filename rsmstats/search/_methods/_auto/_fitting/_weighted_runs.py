@@ -23,7 +23,7 @@ class Smoothing:
     noise_share : float
         The part of the error variance at the design radius that is also there at the centre.
     ridge : float
-        The pull of the curvature towards being the same in every direction.
+        The shrinkage of the curvature towards being the same in every direction.
     tilt_share : float
         Under common random numbers, the part of the error that comes from each stream's
         having a slope of its own.

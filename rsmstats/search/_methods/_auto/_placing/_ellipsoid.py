@@ -116,21 +116,21 @@ def directions(k: int, pairs: int, turn: int, rng: np.random.Generator) -> Array
     return axes * np.where((index + turn) % 3 == 0, INNER, 1.0)[:, None]
 
 
-def independent_design(half: Array, room: int, noisy: bool) -> MirroredDesign:
-    """Mirror as many of the directions as `room` runs allow, and add centre runs."""
-    pairs = max(min(len(half), (room - 2) // 2), 1)
+def independent_design(half: Array, budget: int, noisy: bool) -> MirroredDesign:
+    """Mirror as many of the directions as `budget` runs allow, and add centre runs."""
+    pairs = max(min(len(half), (budget - 2) // 2), 1)
     centers = max(1 + noisy, int(CENTER_SHARE * 2 * pairs))
-    pairs = max(min(pairs, (room - centers) // 2), 1)
-    centers = max(min(centers, room - 2 * pairs), 1)
+    pairs = max(min(pairs, (budget - centers) // 2), 1)
+    centers = max(min(centers, budget - 2 * pairs), 1)
     coded = np.vstack([np.zeros((centers, half.shape[1])), half[:pairs], -half[:pairs]])
     return MirroredDesign(coded, None, 0)
 
 
-def common_design(half: Array, room: int) -> MirroredDesign:
+def common_design(half: Array, budget: int) -> MirroredDesign:
     """Give each mirrored pair a centre run and a stream, and repeat a few on other streams."""
-    twins = max(1, int(CENTER_SHARE * len(half))) if room >= 6 else 0
-    pairs = max(min(len(half), room // 3 - twins), 1)
-    twins = min(twins, pairs, max(room // 3 - pairs, 0))
+    twins = max(1, int(CENTER_SHARE * len(half))) if budget >= 6 else 0
+    pairs = max(min(len(half), budget // 3 - twins), 1)
+    twins = min(twins, pairs, max(budget // 3 - pairs, 0))
     half = np.vstack([half[:pairs], half[:twins]])
     coded = np.stack([np.zeros_like(half), half, -half], axis=1).reshape(-1, half.shape[1])
     return MirroredDesign(coded, np.arange(len(coded)) // 3, twins)

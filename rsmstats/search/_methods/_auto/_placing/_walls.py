@@ -89,11 +89,11 @@ class Walls:
 
     def _draw_back(self, center: Array, points: Array) -> Array:
         """Shorten the moves that still end outside, as may happen in a sharp corner."""
-        room = np.maximum(self._slacks(center), 0)
+        slacks = np.maximum(self._slacks(center), 0)
         advance = (points - center) @ self.normals.T
         outside = points @ self.normals.T - self.offsets > self._tolerance(center)
-        outside &= advance > room
+        outside &= advance > slacks
         if not outside.any():
             return points
-        share = np.divide(room, advance, out=np.ones_like(advance), where=outside).min(axis=1)
+        share = np.divide(slacks, advance, out=np.ones_like(advance), where=outside).min(axis=1)
         return self._task.clip(center + share[:, None] * (points - center))

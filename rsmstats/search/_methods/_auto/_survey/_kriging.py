@@ -27,8 +27,8 @@ GOOD = 0.25
 CONSTANT, JITTER = 4.0, 1e-9
 # Scoring stops after so many steps, or at a fall in deviance too small to matter.
 MOST_STEPS, SMALL_GAIN = 12, 0.05
-# Taming begins at this many median distances, and takes all beyond the second number as equal.
-TAMED_FROM, TAMED_UNTIL = 2.0, 100.0
+# The log scale begins at this many median distances, and all beyond the second are equal.
+LOG_FROM, LOG_UNTIL = 2.0, 100.0
 
 
 class _Solution(NamedTuple):
@@ -142,29 +142,29 @@ class Kriging:
         errors = [noise * np.eye(len(root)), growth * np.diag(self._remoteness)]
         by_length = smooth * self._squares * np.exp(-2 * parameters[4:, None, None])
         changes = np.concatenate([[trend * self._trend, 2 * smooth, *errors], by_length])
-        inverse, pulls = root.T @ root, changes @ weights
-        score = (pulls @ weights - changes.reshape(len(changes), -1) @ inverse.ravel()) / 2
+        inverse, derivatives = root.T @ root, changes @ weights
+        score = (derivatives @ weights - changes.reshape(len(changes), -1) @ inverse.ravel()) / 2
         score -= self._precision @ (parameters - self._prior_mean)
-        step = np.linalg.solve(pulls @ inverse @ pulls.T / 2 + self._precision, score)
+        step = np.linalg.solve(derivatives @ inverse @ derivatives.T / 2 + self._precision, score)
         return np.asarray(step / max(np.abs(step).max(), 1))
 
 
 def fit_outcome(points: Array, values: Array) -> Kriging:
-    """Fit the values as they are or, if that is likelier, with the remote ones tamed.
+    """Fit the values as they are or, if that is likelier, with the remote ones on a log scale.
 
     Taming takes logarithms of what lies far from zero, so that a pole or a penalty cannot rule
     the fit. It would spoil an exact polynomial, and so the likelihood decides, as for Box-Cox.
     """
     plain, distances = Kriging(points, values), np.abs(values)
     usual = float(np.sort(distances)[len(values) // 2])
-    if not 0 < (TAMED_FROM + 1) * usual < distances.max():
+    if not 0 < (LOG_FROM + 1) * usual < distances.max():
         return plain
-    beyond = np.maximum(distances / usual - TAMED_FROM, 0)
-    shrunk = np.minimum(distances, TAMED_FROM * usual) + usual * np.log1p(
-        beyond.clip(0, TAMED_UNTIL)
+    beyond = np.maximum(distances / usual - LOG_FROM, 0)
+    shrunk = np.minimum(distances, LOG_FROM * usual) + usual * np.log1p(beyond.clip(0, LOG_UNTIL))
+    compressed = Kriging(points, np.sign(values) * shrunk)
+    return (
+        compressed if compressed.deviance + 2 * np.log1p(beyond).sum() < plain.deviance else plain
     )
-    tamed = Kriging(points, np.sign(values) * shrunk)
-    return tamed if tamed.deviance + 2 * np.log1p(beyond).sum() < plain.deviance else plain
 
 
 @cache

@@ -33,15 +33,15 @@ NEARBY_DISTANCES = (0.12, 0.35, 0.7)
 # A point is promising if it would beat the answer, were its estimates this many errors lower.
 OPTIMISM = 2.0
 # A run that beats the model by this many standard deviations is repeated.
-LUCKY = 2.0
-# The coded step of the differences that give gradients, and the room kept inside a constraint.
+LARGE_RESIDUAL = 2.0
+# The coded step of the differences that give gradients, and the slack kept inside a constraint.
 SMALL = 1e-5
 # The fitted optimum is found to this many standard deviations of the objective.
 ACCURACY = 1e-7
 
 
-def survey_runs(task: Task, room: int) -> int | None:
-    """Return how many of the `room` runs go to a survey, before the local search has the rest.
+def survey_runs(task: Task, budget: int) -> int | None:
+    """Return how many of the `budget` runs go to a survey, before the local search has the rest.
 
     None means no survey. One of no runs still fits those that the search was given.
     """
@@ -49,11 +49,11 @@ def survey_runs(task: Task, room: int) -> int | None:
     bounded = np.isfinite(task.upper - task.lower).all()
     # With too few runs for each factor's slope and curvature, a model of the region is guesswork.
     # Shared streams make nearby comparisons so precise that the local search is the better.
-    if task.crn or not bounded or k > MOST_FACTORS or not 2 * k + 2 <= room + given <= MOST_RUNS:
+    if task.crn or not bounded or k > MOST_FACTORS or not 2 * k + 2 <= budget + given <= MOST_RUNS:
         return None
-    if room <= WHOLE * k:
-        return room
-    opening = round(OPENING * (NONE * k - room) / (NONE - WHOLE))
+    if budget <= WHOLE * k:
+        return budget
+    opening = round(OPENING * (NONE * k - budget) / (NONE - WHOLE))
     return opening if opening >= LEAST_OPENING * k else None
 
 
@@ -172,7 +172,7 @@ class Survey:
         return points[sharpening_runs(beliefs, count, rng, [1] if len(doubted) else [])]
 
     def _doubted_run(self) -> Array:
-        """Return the best feasible run, if the model puts it down to luck, and else no point.
+        """Return the best feasible run, if it is far better than predicted, and else no point.
 
         It may be the only run on a narrow peak, and only a repeat can tell.
         """
@@ -180,8 +180,8 @@ class Survey:
         row = best_row(archive.outcomes.T)
         point = self._inside(self._encode(archive.points[[row]]))
         observed = (archive.outcomes[row, 0] - archive.outcomes[:, 0].min()) / model.scale
-        luck = (model.mean(point) - observed) / np.sqrt(model.run_variance(np.zeros(1)))
-        return point[luck > LUCKY]
+        residual = (model.mean(point) - observed) / np.sqrt(model.run_variance(np.zeros(1)))
+        return point[residual > LARGE_RESIDUAL]
 
     def _outcomes(self, points: Array, margin: float) -> Array:
         """Return the objective, then each constraint plus `margin` standard errors."""
