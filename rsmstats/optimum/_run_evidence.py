@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
+from rsmstats.models import MultiSurface
 from rsmstats.models._interface import notes_of
 from rsmstats.optimum._goals._objectives import Objective
 from rsmstats.optimum._responses import Optimizable
@@ -85,5 +86,9 @@ def responses_behind(model: Optimizable, used: Collection[str]) -> list[str]:
 
 def cautions_of_fits(model: Optimizable, used: Collection[str]) -> list[Note]:
     """Return the cautions of the surfaces behind the `used` responses."""
-    notes = (each for name in responses_behind(model, used) for each in notes_of(model._fits[name]))
-    return [each for each in notes if each.kind == "caution"]
+    fits = [model._fits[name] for name in responses_behind(model, used)]
+    if not fits:
+        return []
+    # Weighed together, a bad run in one response also explains its signs in the others.
+    together = model._fits if len(fits) == len(model._fits) else MultiSurface(fits)
+    return [each for each in notes_of(together) if each.kind == "caution"]

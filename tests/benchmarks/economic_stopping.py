@@ -19,7 +19,7 @@ def row(problem, method):
         for seed in range(MACROREPLICATIONS)
     ]
     costs = [problem.mean(result.x) for result in results]
-    stopped = sum("economic rule" in result.message for result in results)
+    stopped = sum(result.message.code == "search.economic_stop" for result in results)
     searched = [(result.history["phase"] == "search").sum() for result in results]
     return [
         method,

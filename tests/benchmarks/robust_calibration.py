@@ -8,6 +8,7 @@ import pandas as pd
 
 import rsmstats as rsm
 from tests.benchmarks._tools import markdown_table, verdict
+from tests.notes import codes
 from tests.optimum.experiments import covers
 
 SETS, DUAL_SEED = 100, 17
@@ -42,7 +43,7 @@ def dual_experiment(log_sd, options, rng):
         covers(fixed[ends].to_numpy(), truths.min()),
         covers(best.intervals.loc["sd", ends].to_numpy(), truth),
         covers(best.conf_int(), truth),
-        any("scatter" in line for line in dual._spread_cautions()),
+        "dual.excess_scatter" in codes(dual._spread_cautions()),
     )
 
 

@@ -9,6 +9,7 @@ from scipy import stats
 from rsmstats import designs
 from rsmstats.errors import RSMError
 from tests.designs.helpers import linear, matrix, quadratic, runs_of
+from tests.notes import only
 
 
 def covariance(plots, ratio):
@@ -77,7 +78,7 @@ def test_prediction_variance_by_stratum_matches_dense_algebra():
 
 def test_a_hard_factor_without_spare_plots_has_no_power_and_a_caution():
     design = designs.full_factorial(4, hard_to_change="x1")
-    assert "'x1' cannot be tested" in design.summary().cautions[0]
+    assert only(design, "design.no_whole_plot_error").values["factors"] == ("x1",)
     power = design.evaluate().terms["power"].drop("Intercept")
     assert power.isna().tolist() == [True] + [False] * 9
     assert not design.replicate(3).summary().cautions

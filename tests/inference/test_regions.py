@@ -10,6 +10,7 @@ from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.inference import direction_cone, kkt_test, optimum_region
 from rsmstats.models import fit, fit_multi
 from tests.inference.experiments import PEAK, SLOPE, STRUCTURES, peak_runs, peak_surfaces, two_level
+from tests.notes import codes, only
 
 
 def surface_of(seed, structure="constant", formula="y ~ SO(a, b)", **options):
@@ -59,7 +60,7 @@ def test_limits_and_boundedness_match_a_dense_search(seed):
         np.testing.assert_allclose([inside.min(0), inside.max(0)], [[0, 0], [1, 1]], atol=0.011)
     else:
         assert np.isinf(region.limits.to_numpy()).all()
-        assert "unbounded" in region.summary().cautions[0]
+        assert "confidence_region.unbounded" in codes(region)
 
 
 @pytest.mark.parametrize(("structure", "replicates"), [("constant", 1), ("unequal", 5)])
@@ -86,7 +87,7 @@ def test_region_of_one_among_several_responses():
 def test_a_surface_without_a_stationary_point():
     region = optimum_region(surface_of(0, formula="y ~ FO(a, b) + a^2"))
     assert (region.point, region.bounded) == (None, False)
-    assert "does not exist" in repr(region)
+    assert only(region, "confidence_region.not_located").values["point"] is None
 
 
 def test_cone_matches_the_formula_of_box_and_draper():
@@ -116,7 +117,7 @@ def test_an_elliptical_cone_in_natural_units(structure):
 def test_a_cone_of_noise_rules_out_nothing():
     cone = direction_cone(surface_of(0, formula="z ~ FO(a, b)", noise=1000))
     assert (cone.angle, cone.excluded, cone.contains(-cone.direction)[0]) == (180, 0, True)
-    assert "no direction" in cone.summary().cautions[0]
+    assert codes(cone) == ["cone.any_direction", "cone.flat"]
     with pytest.raises(RSMError, match="no direction"):
         cone.pvalue([0, 0])
 

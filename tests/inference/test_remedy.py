@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import rsmstats as rsm
+from tests.notes import only
 from tests.optimum.experiments import DESIGNS
 
 
@@ -20,9 +21,9 @@ def test_replicates_are_advised_for_designs_alone(records):
         rsm.kkt_test(fit, {"a": 0, "b": 0}, maximize="y", subject_to="a <= 0"),
     )
     for result in results:
-        cautions = " ".join(result.summary().cautions)
-        assert ("Add replicates" in cautions) != records
-        assert ("run a designed experiment" in cautions) == records
+        (caution,) = [each for each in result.summary().cautions if "records" in each.values]
+        assert caution.values["records"] == records
+        assert ("replicates" in caution.remedy) != records
 
 
 def test_an_optimum_at_the_edge_of_records_says_so_in_plain_words():
@@ -30,5 +31,5 @@ def test_an_optimum_at_the_edge_of_records_says_so_in_plain_words():
     a, other, noise = rng.normal(size=(3, 80))
     data = {"a": a, "b": a + 0.4 * other, "y": 3 * other + noise}
     summary = rsm.optimize(rsm.fit("y ~ SO(a, b)", data), maximize="y").summary()
-    assert any("region searched, where the runs thin out, so" in each for each in summary.cautions)
+    assert only(summary, "optimum.on_edge").values["sparse"]
     assert "'leverage' keeps the settings" in " ".join(str(summary).split())

@@ -9,6 +9,7 @@ import rsmstats as rsm
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._interface import influence_of
 from rsmstats.optimum import Larger, Target
+from tests.notes import codes, only
 from tests.optimum.experiments import DESIGNS, Truth, covers
 
 QUICK = {"n_starts": 2}
@@ -96,7 +97,9 @@ def test_after_a_reduction_the_limits_are_those_of_the_whole_model():
     whole = fit.intervals({"a": best.point["a"], "b": 1, "c": 0}).iloc[0]
     assert best.conf_int()[1] == pytest.approx(whole["ci_upper"])
     assert best.conf_int()[0] < whole["ci_lower"]
-    assert "It holds at b 1, c 0" in " ".join(best.summary().findings)
+    assert only(best, "optimum.after_reduction").values["dropped"] == pytest.approx(
+        {"b": 1, "c": 0}
+    )
 
 
 def test_leeway_is_where_the_t_test_against_the_best_turns():
@@ -108,7 +111,7 @@ def test_leeway_is_where_the_t_test_against_the_best_turns():
     for end in best.leeway.loc["x"]:
         change = np.array([0, best.point["x"] - end, best.point["x"] ** 2 - end**2])
         assert fit.results.t_test(change).pvalue / 2 == pytest.approx(0.05, abs=0.01)
-    assert "cannot tell the best settings from many others" in str(best)
+    assert "optimum.leeway" in codes(best)
 
 
 def test_leeway_reaches_a_second_optimum_that_is_as_good(chemical):
@@ -124,7 +127,7 @@ def test_the_best_level_is_named_and_doubted_if_it_may_be_luck(gap, doubted):
     data["y"] += gap * (data["supplier"] == "B")
     fit = rsm.fit("y ~ SO(a, b) + supplier", data)
     best = rsm.optimize(fit, maximize="y")
-    assert any("do not show that supplier" in line for line in best.summary().findings) == doubted
+    assert ("optimum.rival_levels" in codes(best)) == doubted
     averaged = fit.canonical().summary().findings[1]
     assert "the average over supplier" in averaged
     assert f"highest with supplier {best.point['supplier']} ({best.value:.2f})" in averaged
@@ -135,8 +138,8 @@ def test_nothing_lies_beyond_a_pure_component():
     blends = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]]
     data = pd.DataFrame(blends, columns=list("abc")).assign(y=[59, 50, 51, 54.4, 55.2, 50.4])
     fit = rsm.fit("y ~ 0 + FO(a, b, c)", data)
-    assert "beyond" not in str(rsm.optimize(fit, maximize="y"))
-    assert "beyond" in str(rsm.optimize(fit, maximize="y", bounds={"a": (0, 0.8)}))
+    assert "optimum.on_edge" not in codes(rsm.optimize(fit, maximize="y"))
+    assert "optimum.on_edge" in codes(rsm.optimize(fit, maximize="y", bounds={"a": (0, 0.8)}))
 
 
 def screened(seed, slope):
@@ -151,7 +154,7 @@ def test_noise_among_too_many_candidates_establishes_no_setting():
     optima = [rsm.optimize(fit, maximize="y", **QUICK) for fit in fits]
     assert len(optima) > 8
     assert sum(best.supported for best in optima) <= 1
-    assert optima[0].summary().findings[0].startswith("The runs cannot establish any setting")
+    assert codes(optima[0])[0] == "optimum.not_established"
 
 
 def test_real_effects_among_too_many_candidates_are_supported():
@@ -160,7 +163,7 @@ def test_real_effects_among_too_many_candidates_are_supported():
     assert best.supported
     # Three of six main effects can be picked in 20 ways, and have a fourteenth of the risk.
     plain = rsm.fit("y ~ FO(a, b, c)", fit.data).results.f_pvalue
-    assert best._pvalues["y"] == pytest.approx(20 * 14 * plain)
+    assert best._support.tests["y"].pvalue == pytest.approx(20 * 14 * plain)
 
 
 def test_terms_chosen_from_more_than_can_be_fitted_give_no_guarantee():
@@ -168,7 +171,7 @@ def test_terms_chosen_from_more_than_can_be_fitted_give_no_guarantee():
     fit = rsm.fit(f"y ~ {truth.model}", truth.data(y=8 * truth.x[:, 0]), select="aicc")
     best = rsm.optimize(fit, maximize="y", **QUICK)
     assert np.ptp(best.conf_int()) > 1.2 * np.ptp(pointwise(best))
-    assert "only a rough guide" in " ".join(best.summary().cautions)
+    assert "optimum.rough_interval" in codes(best)
     with pytest.raises(NotEstimableError, match="no margin can be guaranteed"):
         rsm.optimize(fit, maximize="a", subject_to="y <= 0", confidence=0.9, simultaneous=True)
 
@@ -200,9 +203,11 @@ def test_pure_noise_is_no_evidence_for_any_setting():
     fit = simulated(20, "null", 0)[1]
     best = rsm.optimize(fit, maximize="y")
     page = best.summary()
-    assert page.findings[0].startswith("The runs give no evidence for any setting")
-    assert f"p = {fit.results.f_pvalue:.2f}" in page.findings[0]
-    assert not any("may lie beyond" in line for line in page.cautions)
+    assert page.findings[0].code == "optimum.no_evidence"
+    assert (page.cautions[0].code, page.cautions[0].severity) == ("optimum.unsupported", "critical")
+    assert codes(page.cautions[0].covers) == ["model.not_significant"]
+    assert page.cautions[0].values["pvalue"] == pytest.approx(fit.results.f_pvalue)
+    assert "optimum.on_edge" not in codes(page)
     # A strong covariate makes the model significant, and says nothing about the settings.
     data = fit.data.assign(w=np.arange(20.0) % 7).eval("y = y + 5 * w")
     adjusted = rsm.fit("y ~ SO(a, b, c) + w", data, covariates="w")
@@ -216,7 +221,7 @@ def test_an_optimum_repeats_the_cautions_of_the_fits_that_it_uses():
     data = truth.data(v=truth.x[:, 0])
     data.loc[16, "v"] += 30
     fits = rsm.fit_multi(f"y + v ~ {truth.model}", data)
-    (outlier,) = [line for line in fits["v"].summary().cautions if "outlier" in line]
+    outlier = only(fits["v"], "run.outlier")
     assert outlier in rsm.optimize(fits, maximize="y", subject_to="v <= 99").summary().cautions
     assert outlier not in rsm.optimize(fits, maximize="y").summary().cautions
 
@@ -226,7 +231,7 @@ def test_a_desirability_is_maximised_and_has_limits_within_its_range(chemical):
     best = rsm.optimize(chemical, desirability=scores)
     low, high = best.conf_int()
     assert best.sense == "maximize"
-    assert best.summary().findings[0].startswith("The highest predicted desirability")
+    assert codes(best)[0] == "optimum.best"
     assert 0 <= low < best.value <= high <= 1
     # One ramp is a linear function of its response, so the limits carry over.
     alone = rsm.optimize(chemical, desirability={"yield": Larger(70, 90)}).conf_int()
@@ -239,7 +244,7 @@ def test_a_saturated_fit_has_no_interval():
     best = rsm.optimize(rsm.fit("y ~ a*b", data), maximize="y")
     assert np.isnan(best.conf_int()).all()
     assert best.leeway.isna().all(axis=None)
-    with pytest.raises(NotEstimableError, match="saturated"):
+    with pytest.raises(NotEstimableError, match="No error degrees"):
         best.confirm({"y": [9.0]})
 
 
@@ -253,9 +258,9 @@ def test_a_simultaneous_margin_on_a_line_is_the_band_of_working_and_hotelling():
     angle = 2 * np.arctan(1 / x.std())
     chance = stats.t.sf(critical, 10) + angle / (2 * np.pi) * (1 + critical**2 / 10) ** -5
     assert chance == pytest.approx(0.1, abs=0.005)
-    assert "allowing for how they were chosen" in str(best)
+    assert "optimum.guaranteed" in codes(best)
     plain = rsm.optimize(fit, **options | {"simultaneous": False})
-    assert "may be much lower" in " ".join(plain.summary().findings)
+    assert "optimum.pointwise_margin" in codes(plain)
     with pytest.raises(RSMError, match="needs a level"):
         rsm.optimize(fit, maximize="y", simultaneous=True)
 
@@ -294,7 +299,7 @@ def test_confirmation_at_a_fixed_point_is_the_textbook_test(chemical):
     check = best.confirm(new)
     assert check.statistic == pytest.approx(squared)
     assert check.pvalue == pytest.approx(stats.f.sf(squared * 6 / 14, 2, 6))
-    assert "no values of molecular_weight" in check.summary().cautions[0]
+    assert "molecular_weight" in only(check, "confirmation.unmeasured").subjects
 
 
 def test_confirmation_runs_may_have_gaps_own_settings_and_a_transformed_response():
@@ -308,8 +313,10 @@ def test_confirmation_runs_may_have_gaps_own_settings_and_a_transformed_response
     expected = fits["yield"].predict({"time": [87, 82], "temp": [best.point["temp"]] * 2}).mean()
     assert check.table.loc["yield", "predicted"] == pytest.approx(expected)
     assert not check.agrees
-    assert "is below the expected range" in check.summary().findings[2]
-    assert "differ from the recommended settings in time" in check.summary().cautions[0]
+    low = check.summary().findings[2].values
+    assert (low["within"], low["below"]) == (False, True)
+    assert only(check, "confirmation.failed").severity == "critical"
+    assert only(check, "confirmation.elsewhere").values["factors"] == ("time",)
     with pytest.raises(RSMError, match="no values of"):
         best.confirm({"other": [1.0]})
     with pytest.raises(RSMError, match="yield"):

@@ -9,6 +9,7 @@ import rsmstats as rsm
 from rsmstats.errors import ExtrapolationWarning, InfeasibleError, NotEstimableError, RSMError
 from rsmstats.geometry._ridge import ball_optimum
 from rsmstats.optimum import optimize
+from tests.notes import codes, only
 from tests.optimum.published import CHEMICAL_LIMITS, CHEMICAL_MODELS, chemical_fits
 from tests.optimum.random_problems import RandomProblem
 
@@ -51,9 +52,11 @@ def test_best_run_is_the_best_feasible_row(best):
 
 def test_summary_states_the_answer_and_the_risk(best):
     summary = pickle.loads(pickle.dumps(best)).summary()
-    assert "79.34 (95% confidence interval" in summary.findings[0]
-    assert "time 83.15, temp 177.53" in summary.findings[0]
-    assert any("as likely to break" in line for line in summary.cautions)
+    answer = summary.findings[0]
+    assert answer.code == "optimum.best"
+    assert answer.values["estimate"]["value"] == pytest.approx(79.34, abs=0.005)
+    assert answer.values["point"] == pytest.approx({"time": 83.15, "temp": 177.53}, abs=0.005)
+    assert "optimum.no_margin" in codes(summary)
 
 
 @pytest.mark.parametrize("seed", range(0, 75, 3))
@@ -139,13 +142,15 @@ def test_a_target_is_hit_nearest_to_the_centre(fits):
     assert found.value == pytest.approx(3500)
     assert found.coded_point.to_numpy() == pytest.approx(foot, abs=1e-4)
     assert found.alternatives.empty
-    assert any("just as good" in line for line in found.summary().findings)
+    assert "optimum.tied" in codes(found)
 
 
 def test_a_target_out_of_reach_is_said_to_be(fits):
     found = optimize(fits, target={"yield": 90})
     assert found.value == pytest.approx(fits["yield"].canonical().value)
-    assert "out of reach, by 9.788" in found.summary().cautions[0]
+    assert only(found, "optimum.target_out_of_reach").values["gap"] == pytest.approx(
+        9.788, abs=5e-4
+    )
 
 
 def test_an_expression_of_responses_and_factors(fits):
@@ -260,7 +265,8 @@ def test_models_beyond_the_quadratic():
 
 def test_a_transformed_response_is_also_given_on_its_own_scale():
     found = optimize(rsm.fit("np.log(yield) ~ SO(time, temp)", DATA), maximize="np.log(yield)")
-    assert f"median of yield there is {np.exp(found.value):.2f}" in found.summary().findings[1]
+    median = only(found, "optimum.own_scale").values["estimate"]["value"]
+    assert median == pytest.approx(np.exp(found.value))
 
 
 def test_a_saturated_fit_has_an_optimum_but_no_intervals():
@@ -268,7 +274,7 @@ def test_a_saturated_fit_has_an_optimum_but_no_intervals():
     found = optimize(fits, maximize="yield")
     assert found.point.to_dict() == {"time": 90, "temp": 180}
     assert found.intervals["se"].isna().tolist() == [True, False]
-    assert any("saturated" in line for line in found.summary().cautions)
+    assert "fit.saturated" in codes(only(found, "optimum.unverified").covers)
     with pytest.raises(NotEstimableError, match="saturated"):
         optimize(fits, minimize="time", subject_to="yield >= 77", confidence=0.9)
 

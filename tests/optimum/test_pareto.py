@@ -8,6 +8,7 @@ import rsmstats as rsm
 from rsmstats.errors import RSMError
 from rsmstats.optimum import pareto
 from rsmstats.robust import RobustModel
+from tests.notes import codes
 from tests.optimum.published import chemical_fits, filtration_fit
 
 SQUARE = {"time": (80, 90), "temp": (170, 180)}
@@ -25,7 +26,7 @@ def test_no_point_of_a_grid_dominates_the_frontier():
     assert table["yield"].iloc[-1] == pytest.approx(fits["yield"].canonical().value)
     assert table.viscosity.iloc[0] == pytest.approx(dense.viscosity.min())
     assert fits.predict(table).to_numpy() == pytest.approx(table[list(fits)].to_numpy())
-    assert "best yield alone" in str(pickle.loads(pickle.dumps(front)))
+    assert codes(pickle.loads(pickle.dumps(front)))[0] == "frontier.ends"
 
 
 def test_mean_against_variance_follows_the_closed_form():
@@ -42,7 +43,7 @@ def test_mean_against_variance_follows_the_closed_form():
 def test_objectives_that_agree_give_one_point():
     front = pareto(chemical_fits(), maximize=["yield", "2*yield"], n_starts=3)
     assert len(front.table) == 1
-    assert "no trade-off" in front.summary().findings[0]
+    assert codes(front)[0] == "frontier.no_trade_off"
 
 
 def test_a_target_can_be_an_objective():
@@ -65,7 +66,7 @@ def test_bands_are_quantiles_of_the_resampled_frontiers():
         dense = np.sort(np.where(weight <= limit, y, -np.inf).max(axis=0))
         assert band == pytest.approx(dense[[3, 36]], abs=0.05)
     assert front.bands.ci_lower[0] == -np.inf
-    assert any("out of reach" in line for line in front.summary().cautions)
+    assert "frontier.infinite_band" in codes(front)
 
 
 @pytest.mark.parametrize(

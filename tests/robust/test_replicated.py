@@ -9,6 +9,7 @@ import rsmstats as rsm
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.optimum import optimize
 from rsmstats.robust import DualResponse, signal_to_noise
+from tests.notes import codes, only
 
 INK = rsm.load_example("printing_ink")
 FACTORS = ["x1", "x2", "x3"]
@@ -55,7 +56,9 @@ def test_extreme_mean_at_a_given_spread(dual, goal, sign):
 
 def test_summary_says_how_low_the_sd_runs(dual):
     # For three normal runs, E(s) / sigma is sqrt(pi) / 2.
-    assert "about 11% below" in pickle.loads(pickle.dumps(dual)).summary().cautions[0]
+    assert only(pickle.loads(pickle.dumps(dual)), "dual.biased_spread").values[
+        "bias"
+    ] == pytest.approx(0.11, abs=0.005)
 
 
 def test_log_variance_with_unequal_replication_matches_statsmodels():
@@ -72,7 +75,7 @@ def test_a_fitted_sd_is_kept_from_going_negative():
     data = pd.DataFrame({"x": x, "y": x + np.tile([-1, 1], 4) * np.repeat([0.1, 0.1, 0.2, 5], 2)})
     best = optimize(DualResponse("y ~ x", data), minimize="sd")
     assert (best.value, best.active) == (pytest.approx(0, abs=1e-8), ("sd >= 0",))
-    assert any("falls to zero" in line for line in best.summary().cautions)
+    assert "robust.zero_spread" in codes(best)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from rsmstats.errors import (
 from rsmstats.optimum import optimize
 from rsmstats.optimum._responses import differenced
 from rsmstats.robust import DualResponse, RobustModel, WorstCaseModel
+from tests.notes import codes, only
 from tests.optimum.published import chemical_fits, filtration_fit
 
 CENTRE = {"concentration": 0, "stirring_rate": 0}
@@ -53,10 +54,8 @@ def test_filtration_rate():
     best = optimize(model, maximize="mean", subject_to=["variance <= 50"])
     assert best.value == pytest.approx(78.3178, abs=5e-5)
     assert best.point.to_numpy() == pytest.approx([1, 0.4537], abs=5e-5)
-    assert (
-        "through concentration and stirring_rate"
-        in pickle.loads(pickle.dumps(model)).summary().findings[0]
-    )
+    found = only(pickle.loads(pickle.dumps(model)), "robust.variance")
+    assert found.values["factors"] == ("concentration", "stirring_rate")
 
 
 @pytest.mark.parametrize(
@@ -193,7 +192,7 @@ def test_the_units_of_the_noise_do_not_matter(data):
 
 def test_doubtful_noise_is_pointed_out(data):
     fit = rsm.fit("y ~ CN(a, b, noise=[z])", data)
-    assert "one coded unit" in RobustModel(fit).summary().cautions[0]
+    assert "robust.noise_assumed" in codes(RobustModel(fit))
     with pytest.warns(ExtrapolationWarning, match="natural units"):
         RobustModel(fit, noise_mean={"z": 0}, noise_cov=1)
     with pytest.warns(DataWarning, match="Left out 1 of 3"):
@@ -206,7 +205,7 @@ def test_a_negative_unbiased_variance_is_flagged():
         model.predict({"concentration": 1, "stirring_rate": -0.21})
     best = optimize(model, minimize="variance", n_starts=2)
     assert best.value == pytest.approx(0, abs=1e-6)
-    assert any("falls to zero" in line for line in best.summary().cautions)
+    assert "robust.zero_spread" in codes(best)
 
 
 def test_fits_without_one_residual_variance_need_it_given(data):

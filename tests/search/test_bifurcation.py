@@ -5,6 +5,7 @@ import pytest
 
 from rsmstats.errors import RSMError
 from rsmstats.search import sequential_bifurcation
+from tests.notes import codes, only
 from tests.search.toys import Counted
 
 
@@ -20,7 +21,8 @@ def test_three_factors_among_128_take_16_runs():
     found = sequential_bifurcation(simulate, [(0, 1)] * 128, threshold=1, replications=1)
     assert (found.important, found.undecided, found.nfev) == (["x113", "x120", "x68"], [], 16)
     assert found.effects["effect"].head(3).tolist() == [9, 5, 3]
-    assert "3 of the 128 factors" in str(pickle.loads(pickle.dumps(found)))
+    answer = only(pickle.loads(pickle.dumps(found)), "bifurcation.important").values
+    assert (answer["count"], answer["total"]) == (3, 128)
 
 
 @pytest.mark.parametrize("mirror", [False, True])
@@ -61,7 +63,7 @@ def test_a_factor_at_the_threshold_has_the_stated_error_rates():
 def test_a_wrong_direction_is_flagged_and_swapped_levels_mend_it():
     simulate, options = linear({1: 9, 2: -4}, 2), {"threshold": 1, "replications": 2}
     wrong = sequential_bifurcation(simulate, {"a": (0, 1), "b": (0, 1)}, **options)
-    assert "y falls with b" in wrong.summary().cautions[0]
+    assert only(wrong, "bifurcation.wrong_sign").values["factors"] == ("b",)
     right = sequential_bifurcation(simulate, {"a": (0, 1), "b": (1, 0)}, **options)
     assert right.effects["effect"].to_dict() == {"a": 9, "b": 4}
     assert not right.summary().cautions
@@ -72,7 +74,7 @@ def test_a_short_budget_leaves_factors_undecided_and_can_be_raised(tmp_path):
     options = {"threshold": 1, "replications": 2, "journal": tmp_path / "j"}
     short = sequential_bifurcation(simulate, [(0, 1)] * 16, budget=9, **options)
     assert (short.important, short.undecided) == ([], ["x1", "x2", "x3", "x4"])
-    assert "budget ran out" in str(short)
+    assert "bifurcation.unresolved" in codes(short)
     full = sequential_bifurcation(simulate, [(0, 1)] * 16, **options)
     assert (full.important, full.nfev) == (["x3"], simulate.calls)
 
@@ -80,7 +82,7 @@ def test_a_short_budget_leaves_factors_undecided_and_can_be_raised(tmp_path):
 def test_nothing_important_takes_two_points():
     found = sequential_bifurcation(linear({}, 50, 0.1), [(0, 1)] * 50, threshold=1, rng=1)
     assert found.nfev == 10
-    assert "No factor" in str(found)
+    assert codes(found)[0] == "bifurcation.none_important"
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pytest
 
 from rsmstats.errors import RSMError
 from rsmstats.search import SPSA, KieferWolfowitz, estimate_gradient, minimize
+from tests.notes import codes, only
 from tests.search.toys import bowl, exact_bowl
 
 SLOPES = np.array([2.0, -3.0, 0.0])
@@ -21,7 +22,10 @@ def test_central_is_exact_on_a_quadratic_and_forward_is_off_by_the_step():
     forward = estimate_gradient(exact_bowl, [3, 0], method="forward", **options)
     assert (central.gradient.to_dict(), central.nfev) == ({"a": 4, "b": -2}, 4)
     assert (forward.gradient.tolist(), forward.nfev) == ([4.5, -1.75], 3)
-    assert "no standard errors" in str(pickle.loads(pickle.dumps(central)))
+    assert codes(pickle.loads(pickle.dumps(central))) == [
+        "gradient.cannot_tell",
+        "gradient.no_replicates",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -37,7 +41,7 @@ def test_estimates_are_unbiased_with_the_variance_of_theory(method, variances):
     assert (abs(table["value"] - SLOPES) < 3.5 * table["se"]).all()
     assert table["se"].to_numpy() ** 2 * count == pytest.approx(variances, rel=0.12)
     assert np.diag(estimate.cov) == pytest.approx(table["se"] ** 2)
-    assert estimate.summary().findings[0] == "y rises with x1."
+    assert only(estimate, "gradient.slopes").values == {"rising": ("x1",), "falling": ()}
 
 
 @pytest.mark.parametrize("method", SCHEMES)
@@ -84,7 +88,7 @@ def test_the_automatic_gain_converges_whatever_the_units(method):
 
 def test_divergence_is_reported():
     result = minimize(bowl, [5], budget=500, method=SPSA(gain=1e4), rng=1)
-    assert "diverged" in str(result)
+    assert "search.diverged" in codes(result)
 
 
 @pytest.mark.parametrize(

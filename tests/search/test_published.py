@@ -18,6 +18,7 @@ from rsmstats.search._methods._local_fit import (
     quadratic_part,
     significant,
 )
+from tests.notes import only
 
 METHODS = {
     "rsm": BoxWilson(),
@@ -47,7 +48,7 @@ def test_starts_in_a_corner_and_finds_optima_on_bounds(method, center):
     simulate = bowl(np.array(center), 0.05)
     result = minimize(simulate, [10, 0], bounds=[(0, 10)] * 2, budget=400, method=method, rng=2)
     assert result.x == pytest.approx(np.clip(center, 0, 10), abs=1.0)
-    assert "broke down" not in result.message
+    assert result.message.code != "search.broke_down"
 
 
 @each_method
@@ -58,7 +59,8 @@ def test_tiny_budget_improves_or_says_why_not(method, budget):
     if np.sum((result.x - 1) ** 2) < 32:
         return
     # Only a first step that truly does not fit excuses a search from improving.
-    (caution,) = [text for text in result.summary().cautions if "too small to leave" in text]
+    assert only(result, "search.never_moved").severity == "critical"
+    caution = only(result, "search.budget_too_small")
     needed, left = map(int, re.search(r"needs (\d+) runs, with (\d+) left", caution).groups())
     assert result.x.tolist() == [5, 5]
     assert needed > left == max(budget - 2, 0) - (result.history["phase"] == "search").sum()

@@ -142,8 +142,7 @@ def kkt_test(
     trial = _Trial(models, goal, problem, natural, held, stated, method, alpha, level)
     senses = [goal.row] if goal.target is None else []
     for caution in models.readings(senses, [], constraints).cautions:
-        warn(caution)
-        trial.cautions.append(caution)
+        trial.keep(caution, RSMWarning)
     return trial.run(draws, generator, rng)
 
 

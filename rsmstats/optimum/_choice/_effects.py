@@ -51,7 +51,9 @@ def effect_test(problem: Problem, full: Unreduced, name: str) -> EffectTest | No
         return _without_noise(source, contrasts) if response.df_resid >= _EXACT_DF else None
     try:
         if not full.estimable and response.candidates:
-            return EffectTest(_after_selection(source, contrasts.any(axis=0)), "selection")
+            return EffectTest(
+                _after_selection(source, np.asarray(contrasts.any(axis=0))), "selection"
+            )
         if not len(testable := response.testable(contrasts)):
             return None
         pvalue = response.pvalue(testable)

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Generator
 from contextlib import closing
 from itertools import compress
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -157,7 +157,7 @@ class Session:
             try:
                 batch = steps.send(outputs)
             except StopIteration as end:
-                return str(end.value)
+                return cast("Note", end.value)
             except RSMError as refusal:
                 # A refusal must not make the runs from before a restart unreachable.
                 if outputs is None and ledger.first:

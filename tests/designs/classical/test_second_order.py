@@ -17,6 +17,7 @@ from tests.designs.helpers import (
     quadratic,
     runs_of,
 )
+from tests.notes import codes, only
 
 
 def is_rotatable(x):
@@ -100,7 +101,7 @@ def test_negative_settings_get_a_caution_unless_bounds_allow_them():
 def test_a_sphere_without_centre_runs_gets_a_caution(build):
     design = build(4, center=0)
     assert not full_rank(quadratic(matrix(design)))
-    assert "centre runs" in design.summary().cautions[0]
+    assert "design.no_center_runs" in codes(design)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +178,7 @@ def test_latin_hypercube_follows_the_state_of_a_generator():
         for _ in range(2)
     )
     assert first.natural.equals(second.natural)
-    assert "need 3 runs" in first.summary().cautions[0]
+    assert only(first, "design.too_few_runs").values["needed"] == 3
 
 
 def test_crossed_and_combined_arrays_estimate_the_robust_model():
@@ -219,7 +220,7 @@ def test_any_design_can_be_blocked():
     columns = quadratic(matrix(near))[:, 1:]
     within = columns - pd.DataFrame(columns).groupby(near.block).transform("mean").to_numpy()
     kept = (np.linalg.det(np.cov(within.T)) / np.linalg.det(np.cov(columns.T))) ** (1 / 9)
-    assert f"keep {100 * kept:.4g}%" in near.summary().findings[1]
+    assert only(near, "design.block_efficiency").values["efficiency"] == pytest.approx(kept)
 
 
 def test_schruben_margolin_lowers_the_variance_of_every_coefficient():

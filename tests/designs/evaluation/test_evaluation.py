@@ -11,6 +11,7 @@ import rsmstats as rsm
 from rsmstats import designs
 from rsmstats.errors import NotEstimableError
 from tests.designs.helpers import PROCESS, interactions, linear, matrix, quadratic
+from tests.notes import only
 
 LABELLED = {"a": (0, 1), "m": ["p", "q", "r"]}
 
@@ -99,14 +100,18 @@ def test_a_singular_design_names_what_it_cannot_estimate():
     assert (result.estimable, result.d_efficiency, result.df_resid) == (False, 0, 2)
     assert result.terms.index[~result.terms["estimable"]].tolist() == ["time^2", "temp^2"]
     assert result.terms.loc["time", "se"] == pytest.approx(0.5)
-    assert "'temp^2' is aliased with 'time^2'" in result.summary().cautions[0]
+    assert {"term": "temp^2", "aliases": ("time^2",)} in only(result, "design.aliased").values[
+        "terms"
+    ]
     with pytest.raises(NotEstimableError, match="aliased"):
         _ = result.fds
 
 
 def test_blocks_can_make_a_term_inestimable():
     result = designs.full_factorial(2, blocks=2).evaluate("x1*x2")
-    assert "'block' is aliased with 'x1:x2'" in result.summary().cautions[0]
+    assert {"term": "block", "aliases": ("x1:x2",)} in only(result, "design.aliased").values[
+        "terms"
+    ]
 
 
 # The variance is (1 + r^2) / n, and the mean of r^2 over the unit ball is k / (k + 2).

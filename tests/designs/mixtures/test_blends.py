@@ -9,6 +9,7 @@ from scipy import stats
 from rsmstats import designs
 from rsmstats.errors import RSMError, RSMWarning
 from tests.designs.helpers import interactions, runs_of
+from tests.notes import codes
 
 ABC = ["a", "b", "c"]
 PAINT = {"a": (5, 25), "b": (25, 40), "c": (50, 70)}
@@ -38,7 +39,7 @@ def test_the_augmented_centroid_design_is_the_usual_ten_blends():
 
 def test_a_saturated_design_is_cautioned_until_it_is_replicated():
     design = designs.simplex_lattice(ABC)
-    assert "estimate the noise" in design.summary().cautions[0]
+    assert "design.saturated" in codes(design)
     assert not design.replicate(2).summary().cautions
 
 

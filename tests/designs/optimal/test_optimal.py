@@ -16,6 +16,7 @@ from tests.designs.helpers import (
     quadratic,
     runs_of,
 )
+from tests.notes import only
 
 SQUARE = np.array(list(itertools.product([-1.0, 0, 1], repeat=2)))
 
@@ -123,7 +124,7 @@ def test_factors_outside_the_model_are_held_and_seeds_repeat():
     first, second = (designs.optimal(3, "SO(x1, x3)", runs=7, n_starts=2, rng=5) for _ in range(2))
     assert first.coded.equals(second.coded)
     assert not first.coded["x2"].any()
-    assert "'x2'" in first.summary().cautions[0]
+    assert only(first, "design.unused_factors").values["factors"] == ("x2",)
 
 
 @pytest.mark.parametrize(

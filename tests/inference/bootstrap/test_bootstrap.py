@@ -127,7 +127,7 @@ def test_summary_keeps_the_seed_and_doubts_a_ridge():
     summary = pickle.loads(pickle.dumps(result)).summary()
     assert "seed 7" in summary.as_text()
     assert len(summary.findings) == 3
-    assert ["viscosity" in caution for caution in summary.cautions] == [True]
+    assert [each.subject for each in summary.cautions] == ["viscosity"]
     with pytest.raises(RSMError, match="which response"):
         result.eigenvalues()
     with pytest.raises(NotEstimableError, match="first order"):

@@ -21,6 +21,7 @@ from tests.inference.experiments import (
     peak_runs,
     thesis_runs,
 )
+from tests.notes import codes, only
 
 FIRST = "cost + stress + load ~ FO(d1, d2)"
 MIXED = ["cost + stress ~ SO(d1, d2)", "load ~ FO(d1, d2)"]
@@ -42,7 +43,7 @@ def peak():
 
 
 def cautions(test):
-    return " ".join(test.summary().cautions)
+    return codes(test.summary().cautions)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -61,7 +62,7 @@ def test_verdicts_on_the_thesis_problem(fits, method):
     ]:
         test = kkt_test(fit_multi(FIRST, thesis_runs(center)), at=center, **options)
         assert (test.verdict, test.pvalue < 0.1) == (verdict, True)
-        assert verdict in test.summary().findings[0]
+        assert codes(test)[0] == "kkt." + verdict.replace(" ", "_")
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -135,7 +136,7 @@ def test_without_constraints_it_is_the_f_test_of_statsmodels(peak, method):
     expected = surface.results.f_test([[0, 1, 0, b, 2 * a, 0], [0, 0, 1, a, 0, 2 * b]])
     test = kkt_test(surface, at=PEAK, maximize="y", method=method)
     assert (test.statistic / 2, test.pvalue) == pytest.approx((expected.fvalue, expected.pvalue))
-    assert (test.active, test.informative, cautions(test)) == ((), True, "")
+    assert (test.active, test.informative, cautions(test)) == ((), True, [])
 
 
 def test_common_random_numbers_give_hotellings_test():
@@ -180,7 +181,7 @@ def test_the_ball_of_a_region_is_a_constraint(peak):
     edge = np.sqrt(2 / 5) * np.array([2, 1])
     test = kkt_test(peak, at=edge, maximize="z", region=peak.region)
     assert (test.verdict, test.active) == ("consistent", ("region",))
-    assert "edge of the experiment" in cautions(kkt_test(peak, at=edge, maximize="z"))
+    assert "kkt.unstated_edge" in cautions(kkt_test(peak, at=edge, maximize="z"))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -189,7 +190,7 @@ def test_more_binding_constraints_than_factors(peak, method):
     if method == "ratio":
         test = kkt_test(peak, maximize="z", **options)
     else:
-        with pytest.warns(RSMWarning, match="'ratio' was used"):
+        with pytest.warns(RSMWarning, match="ratio test was used"):
             test = kkt_test(peak, maximize="z", **options)
     assert (test.verdict, test.method, test.multiplier_se.isna().all()) == (
         "consistent",
@@ -209,7 +210,7 @@ def test_a_redundant_constraint_leaves_the_pvalue_alone(peak):
 
 
 def test_dependent_gradients_and_responses_are_named(fits):
-    with pytest.warns(RSMWarning, match="'load >= 8.9999' and 'load <= 9' are linearly dependent"):
+    with pytest.warns(RSMWarning, match="load >= 8.9999 and load <= 9 are linearly dependent"):
         both = kkt_test(
             fits, at=AT, minimize="cost", subject_to="8.9999 <= load <= 9", n_resamples=200
         )
@@ -232,7 +233,8 @@ def test_a_stated_active_set(fits):
         assert kkt_test(fits, at=AT, **GOAL, active=active).pvalue == tested.pvalue
     assert kkt_test(fits, at=AT, **GOAL, active=[]).verdict == "not optimal"
     both = kkt_test(fits, at=AT, **GOAL, active=["stress", "load"])
-    assert "stress <= 4 is taken as binding, but it may not bind" in cautions(both)
+    doubt = only(both, "kkt.doubtful_slack").values
+    assert (doubt["limit"], doubt["violated"]) == ("stress <= 4", False)
 
 
 def test_a_likely_violation_is_a_caution_until_it_is_significant(fits):
@@ -240,7 +242,7 @@ def test_a_likely_violation_is_a_caution_until_it_is_significant(fits):
     options = {"at": AT, "minimize": "cost", "subject_to": f"0 <= load <= {mean - 2.2 * se}"}
     test = kkt_test(fits, **options)
     assert (test.verdict, test.informative) == ("consistent", False)
-    assert "may be violated" in cautions(test)
+    assert only(test, "kkt.doubtful_slack").values["violated"]
     stricter = kkt_test(fits, **options, slack_alpha=0.05)
     assert (stricter.verdict, stricter.statistic) == ("infeasible", pytest.approx(-2.2))
     assert stricter.pvalue == pytest.approx(2 * stats.t.sf(2.2, 17))
@@ -305,7 +307,7 @@ def test_noise_free_responses():
         "consistent",
         pytest.approx(MULTIPLIER, abs=1e-5),
     )
-    assert "no noise" in cautions(test)
+    assert "kkt.no_noise" in codes(test)
     assert kkt_test(exact, at=AT, maximize="cost", subject_to="load <= 9").verdict == "not optimal"
 
 
@@ -314,18 +316,20 @@ def test_says_when_consistent_means_little(peak):
         fit_multi(FIRST, thesis_runs(BESIDE, noise=0.1)), at=BESIDE, **GOAL, active="load"
     )
     assert (noisy.verdict, noisy.informative) == ("consistent", False)
-    assert "too noisy" in cautions(noisy)
+    assert {"kkt.noisy_gradients", "kkt.noisy_slope"} & set(cautions(noisy))
     flat = kkt_test(fit(FIRST[16:], thesis_runs(noise=2)), at=AT, minimize="load")
     assert (flat.verdict, flat.informative) == ("consistent", False)
-    assert "curves the wrong way" in cautions(kkt_test(peak, at=PEAK, minimize="y"))
+    assert "kkt.wrong_curvature" in cautions(kkt_test(peak, at=PEAK, minimize="y"))
     process = fit("yield ~ SO(time, temp)", load_example("chemical_process"))
     reused = kkt_test(process, at={"time": 86.95, "temp": 176.53}, maximize="yield")
     assert not reused.informative
-    assert "fresh runs" in cautions(reused)
+    assert "kkt.same_runs" in cautions(reused)
 
 
 def test_flags_misfit_and_extrapolation(peak):
-    assert "lacks fit" in cautions(kkt_test(fit("y ~ FO(a, b)", peak.data), at=PEAK, maximize="y"))
+    assert "kkt.lack_of_fit" in cautions(
+        kkt_test(fit("y ~ FO(a, b)", peak.data), at=PEAK, maximize="y")
+    )
     with pytest.warns(ExtrapolationWarning):
         kkt_test(peak, at=[3, 3], maximize="y")
 

@@ -12,6 +12,7 @@ from rsmstats.errors import ExtrapolationWarning, NotEstimableError, RSMError, R
 from rsmstats.models._estimators._linear._least_squares import LeastSquares
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.optimum import design_space
+from tests.notes import codes, only
 
 LIMITS = ["u >= 8.5", "-1 <= v <= 1.5"]
 POINTS = pd.DataFrame({"a": [0, 0.5, -0.9, 1], "b": [0, -0.3, 0.2, 1]})
@@ -174,11 +175,12 @@ def test_an_estimator_can_supply_its_own_law(monkeypatch):
 
 
 def test_the_summary_leads_with_the_verdict(space):
-    assert space.summary().findings[0].startswith("At the safest settings")
+    assert codes(space)[0] == "design_space.safest"
     with pytest.warns(RSMWarning, match="No setting meets"):
         hopeless = design_space(space._model, subject_to="u >= 10")
     assert hopeless.ranges is None
-    assert hopeless.summary().findings[0].startswith("No setting meets u >= 10")
+    assert codes(hopeless)[0] == "design_space.empty"
+    assert only(hopeless, "design_space.unsafe").severity == "critical"
     with pytest.warns(ExtrapolationWarning):
         design_space(space._model, subject_to="v >= 1", bounds={"a": (0, 2)})
 

@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 import rsmstats as rsm
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.optimum import Larger, Smaller, Target, optimize
+from tests.notes import codes
 from tests.optimum.published import TIRE_GOALS, chemical_fits, tire_fits
 
 DATA = rsm.load_example("chemical_process")
@@ -105,7 +106,7 @@ def test_goal_programming_on_planes_is_a_linear_programme():
 def test_goals_that_can_all_be_met():
     best = optimize(chemical_fits(), goals=["yield >= 79", "64 <= viscosity <= 68"])
     assert best.value == pytest.approx(0, abs=1e-9)
-    assert "Every goal is met." in best.summary().findings
+    assert "optimum.goals_met" in codes(best)
 
 
 def test_generalized_distance_follows_khuri_and_conlon():

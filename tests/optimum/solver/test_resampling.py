@@ -5,6 +5,7 @@ import pytest
 import rsmstats as rsm
 from rsmstats.errors import RSMWarning
 from rsmstats.optimum import optimize
+from tests.notes import codes
 from tests.optimum.published import CHEMICAL_LIMITS, chemical_fits
 
 
@@ -44,4 +45,4 @@ def test_a_seed_repeats_and_infeasible_resamples_are_counted():
     with pytest.warns(RSMWarning, match=r"No setting was feasible in \d+ of 20"):
         first, second = (optimize(chemical_fits(), **options) for _ in range(2))
     pd.testing.assert_frame_equal(first.bootstrap, second.bootstrap)
-    assert any("may have no solution" in line for line in first.summary().cautions)
+    assert "optimum.infeasible_resamples" in codes(first)

@@ -11,6 +11,7 @@ from rsmstats.errors import NotEstimableError, RSMError, RSMWarning, SimulationE
 from rsmstats.search import HookeJeeves, maximize, minimize
 from rsmstats.search._protocol import Batch, Extras
 from rsmstats.search._streams import stream
+from tests.notes import codes, only
 from tests.search.toys import Counted, Script, assert_same, bowl, exact_bowl, interrupt, noise
 
 OPTIONS = {"budget": 60, "method": "hooke-jeeves", "rng": 1}
@@ -86,7 +87,7 @@ def test_the_final_estimate_has_no_selection_bias(crn):
 def test_without_final_runs_the_summary_says_so():
     result = minimize(bowl, [4, 4], final_replications=0, **OPTIONS)
     assert set(result.history["phase"]) == {"search"}
-    assert "optimistic" in str(result)
+    assert "search.no_fresh_runs" in codes(result)
 
 
 def test_maximize_mirrors_minimize():
@@ -123,7 +124,7 @@ def test_outputs_reach_the_method_in_one_form():
     assert outputs.gradients[1, 2].tolist() == [-1, 0]
     assert outputs.values[:, 0, outputs.names.index("Profit")].tolist() == [1, 3]
     assert result.slacks["value"].tolist() == [-1, 6, 2]
-    assert "`fill rate` >= 3 is broken" in result.summary().cautions[0]
+    assert only(result, "search.constraint_broken").values["limit"] == "`fill rate` >= 3"
 
 
 @pytest.mark.parametrize(
@@ -185,7 +186,7 @@ def test_extras_are_made_when_the_budget_cuts_a_method_short():
 def test_a_tiny_budget_says_why_nothing_moved():
     result = minimize(bowl, [4, 4], **OPTIONS | {"budget": 1})
     assert (result.nfev, list(result.x)) == (1, [4, 4])
-    assert "too small" in result.message
+    assert result.message.code == "search.budget_too_small"
     assert np.isnan(result.stderr)
 
 
@@ -227,7 +228,7 @@ def test_an_interrupt_keeps_the_finished_runs():
 def test_a_passing_fault_is_retried_without_changing_the_result():
     result = minimize(Counted(at=5, trouble=lambda: np.nan), [4, 4], retries=1, **OPTIONS)
     assert_same(result, minimize(bowl, [4, 4], **OPTIONS))
-    assert "1 of the runs failed" in str(result)
+    assert only(result, "search.retried").values["runs"] == 1
 
 
 def test_later_retries_take_new_streams():

@@ -8,6 +8,7 @@ import pytest
 
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.search import Study, minimize, read_journal
+from tests.notes import codes
 from tests.search.toys import Counted, assert_same, bowl
 
 START, BOUNDS = {"a": 0, "b": 0}, {"a": (-5, 5), "b": (-5, 5)}
@@ -46,7 +47,7 @@ def test_the_model_uses_the_settings_that_were_run(kind, tmp_path):
     assert surface.tolist() == pytest.approx([3, 2], abs=0.01)
     if kind == "survey":
         assert result.x == pytest.approx([3, 2], abs=0.02)
-        assert "No fresh runs were made at the answer" in str(result)
+        assert "search.no_fresh_runs" in codes(result)
     assert_same(Study.resume(tmp_path / "j").result(), result)
 
 

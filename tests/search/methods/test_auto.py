@@ -8,6 +8,7 @@ import pytest
 from rsmstats.errors import RSMError
 from rsmstats.models import Surface
 from rsmstats.search import Auto, maximize, minimize
+from tests.notes import codes, only
 from tests.search.toys import bowl, exact_bowl, noise
 
 
@@ -43,7 +44,7 @@ def test_without_noise_it_converges_and_stops():
     result = minimize(lambda x, rng: rosenbrock(x) + 7, [-1.2, 1], budget=5000, rng=0)
     np.testing.assert_allclose(result.x, 1, atol=1e-4)
     assert result.nfev < 800
-    assert "converged" in result.message
+    assert result.message.code == "search.converged"
     np.testing.assert_allclose(result.surface.canonical().point, 1, atol=1e-2)
 
 
@@ -99,44 +100,47 @@ def test_tiny_budgets_never_lose_ground(k, crn):
         result = minimize(bowl, [5] * k, budget=budget, crn=crn, rng=budget)
         assert result.nfev <= budget
         if budget < 6:
-            assert "too small" in result.message
+            assert result.message.code == "search.budget_too_small"
         else:
             assert squared_miss(result.x) <= 16 * k
     assert squared_miss(result.x) < 0.7 * 16 * k
     assert str(result)
 
 
+NO_CLEAR_GAIN = {"search.start_kept", "search.no_gain", "search.doubtful_gain"}
+
+
 def cautions(result):
-    return " ".join(result.summary().cautions)
+    return set(codes(result.summary().cautions))
 
 
 def test_pure_noise_is_seldom_passed_off_as_a_gain():
     results = [minimize(noise, [2, 3], budget=150, rng=seed) for seed in range(12)]
-    assert sum("better than the start" in cautions(result) for result in results) >= 8
+    assert sum(bool(NO_CLEAR_GAIN & cautions(result)) for result in results) >= 8
 
 
 def test_a_constant_response_keeps_the_start_and_stops():
     result = minimize(lambda x, rng: 3.0, [2, 3], budget=2000, rng=0)
     assert result.x.tolist() == [2, 3]
-    assert "same in every run" in result.message
+    assert result.message.code == "search.constant"
     assert result.nfev < 400
     assert result.surface is None
 
 
 def test_responses_too_large_to_square_are_reported():
     result = minimize(lambda x, rng: 1e100 * bowl(x, rng), [5, 5], budget=60, rng=0)
-    assert "rescale the response" in cautions(result)
+    assert "search.huge_responses" in codes(result)
 
 
 def test_an_objective_without_a_minimum_is_reported():
     result = minimize(lambda x, rng: x.sum(), [2, 3], budget=2000, rng=0)
-    assert "without limit" in cautions(result)
+    assert "search.unbounded" in codes(result)
 
 
 def test_a_factor_without_effect_is_named():
     result = minimize(lambda x, rng: bowl(x[:1], rng), {"a": 3, "b": 3}, budget=600, rng=0)
     assert result.point["a"] == pytest.approx(1, abs=0.05)
-    assert "hardly pin down 'b':" in cautions(result)
+    assert only(result, "search.flat_factors").values["factors"] == ("b",)
 
 
 def test_without_noise_the_answer_is_the_best_run():

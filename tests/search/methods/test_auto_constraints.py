@@ -7,6 +7,7 @@ from rsmstats.errors import InfeasibleError
 from rsmstats.models import MultiSurface
 from rsmstats.problems import angun
 from rsmstats.search import Auto, maximize, minimize
+from tests.notes import codes
 from tests.search.toys import bowl, exact_bowl
 
 
@@ -71,12 +72,12 @@ def test_the_kkt_test_uses_fresh_runs_and_finds_the_multiplier(crn):
     assert "f2 <= 9" in result.kkt.active
     error = result.kkt.multiplier_se["f2 <= 9"]
     assert result.kkt.multipliers["f2 <= 9"] == pytest.approx(2.15853, abs=3 * error)
-    assert not any("reuses" in caution for caution in result.summary().cautions)
+    assert "search.kkt_reused_runs" not in codes(result)
 
 
 def test_a_kkt_test_on_reused_runs_says_so():
     result = angun("3.14").solve(budget=40, rng=0)
-    assert any("reuses" in caution for caution in result.summary().cautions)
+    assert "search.kkt_reused_runs" in codes(result)
 
 
 def test_maximizing_under_a_constraint_on_responses_and_factors():
@@ -95,7 +96,7 @@ def test_an_impossible_constraint_is_broken_least_and_reported():
     result = minimize(simulate, [4, 4], objective="cost", subject_to="load <= 4", budget=300, rng=0)
     np.testing.assert_allclose(result.x, 1, atol=0.2)
     assert result.kkt.verdict == "infeasible"
-    assert "is broken" in result.summary().cautions[0]
+    assert "search.constraint_broken" in codes(result)
 
 
 def test_a_constraint_on_a_constant_response_is_left_out_of_the_test():

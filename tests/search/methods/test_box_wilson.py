@@ -12,6 +12,7 @@ from rsmstats.problems import mm1_queue
 from rsmstats.search import BoxWilson, maximize, minimize
 from rsmstats.search._methods._box_wilson._local_area import Area, runs_for_precision
 from rsmstats.search._protocol import Method
+from tests.notes import only
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def test_result_carries_the_last_quadratic(crn):
     result = maximize(simulate, start, budget=400, method="rsm", crn=crn, rng=1)
     canonical = pickle.loads(pickle.dumps(result)).surface.canonical()
     assert canonical.kind == "maximum"
-    assert result.message.endswith("shows a maximum.")
+    assert only(result, "box_wilson.stationary").values["shape"] == "maximum"
     assert canonical.point.to_numpy() == pytest.approx(result.x)
     assert result.x == pytest.approx([1, -2], abs=0.05)
 

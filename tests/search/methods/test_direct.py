@@ -4,6 +4,7 @@ import pytest
 from rsmstats.errors import RSMError
 from rsmstats.problems import five_item_inventory
 from rsmstats.search import HookeJeeves, OneFactor, SuccessiveQuadratic, minimize
+from tests.notes import codes
 from tests.search.toys import bowl, exact_bowl
 
 CLASSES = [OneFactor, HookeJeeves, SuccessiveQuadratic]
@@ -35,7 +36,7 @@ def test_without_noise_they_find_the_economic_lot_sizes(cls):
     problem = five_item_inventory(noise=0)
     result = problem.solve(budget=2000, method=cls(replications=1))
     assert result.x == pytest.approx([47.14, 50, 106.90, 163.30, 91.29], abs=0.03)
-    assert "tolerance" in result.message
+    assert result.message.code == "search.below_tolerance"
     assert not result.summary().cautions
 
 
@@ -65,7 +66,7 @@ def test_common_random_numbers_cancel_additive_noise(cls):
 
     options = {"budget": 2000, "method": cls(), "rng": 1}
     assert minimize(loud, [4, 4], crn=True, **options).x == pytest.approx([1, 1], abs=1e-3)
-    assert "noise hides" in str(minimize(loud, [4, 4], **options))
+    assert "search.noise_shrinks_step" in codes(minimize(loud, [4, 4], **options))
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def test_the_inventory_search_stops_near_the_optimum(method):
         problem.solve(budget=5000, method=method, stop=EconomicStop(2), rng=seed)
         for seed in range(1000, 1005)
     ]
-    assert all("economic rule" in result.message for result in results)
+    assert all(result.message.code == "search.economic_stop" for result in results)
     assert np.median([problem.mean(result.x) for result in results]) <= 7650
 
 
@@ -56,7 +56,7 @@ def test_a_search_that_never_improves_still_stops(simulate):
     result = minimize(
         simulate, [1, 1], budget=5000, method="one-factor", stop=EconomicStop(1), rng=1
     )
-    assert "economic rule" in result.message
+    assert result.message.code == "search.economic_stop"
     assert result.nfev < 120
 
 

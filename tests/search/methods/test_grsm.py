@@ -15,6 +15,7 @@ from rsmstats.search._methods._grsm._line_search import (
     sampled_ratios,
     t_tests,
 )
+from tests.notes import codes, only
 
 GOAL = {"minimize": "f0", "subject_to": ["f1 <= 4", "f2 <= 9"]}
 BOUNDS = {"d1": (0, 3), "d2": (-2, 1)}
@@ -82,7 +83,7 @@ def test_advice_holds_a_factor_and_takes_a_saturated_fit(runs, fits):
     assert advice.point.d2 == -1
     assert advice.point.d1 < 2.4
     advice = grsm_step(fit("f0 ~ FO(d1, d2)", runs[:3]), minimize="f0", bounds=BOUNDS)
-    assert "cannot be told from noise" in advice.summary().cautions[0]
+    assert "grsm.slope_untested" in codes(advice)
 
 
 def test_advice_warns_of_a_slope_that_may_be_noise(runs):
@@ -90,7 +91,7 @@ def test_advice_warns_of_a_slope_that_may_be_noise(runs):
     caution = grsm_step(surface, minimize="f0").summary().cautions[0]
     assert f"p = {surface.results.f_pvalue:#.2g}" in caution
     surface = fit("f0 ~ FO(d1, d2)", runs.assign(f0=[1.0, 3.01, 3, 5]))
-    assert "noise" not in repr(grsm_step(surface, minimize="f0"))
+    assert "grsm.flat" not in codes(grsm_step(surface, minimize="f0"))
 
 
 def test_advice_refuses_what_it_cannot_do(runs, fits):
@@ -134,7 +135,7 @@ def test_seeds_are_reused_until_a_line_search_fails():
     assert set(draws[4:7]) == {common}
     assert set(draws[7:10]) == set(draws[:4]) - {common}
     assert not set(draws[-7:]) & set(draws[:4])
-    assert "2 line searches in a row" in result.message
+    assert only(result, "search.line_searches_failed").values["failures"] == 2
 
 
 def test_lower_limit_of_the_median_has_its_confidence():
@@ -174,7 +175,7 @@ def test_thesis_problem_ends_near_the_optimum_and_feasible(test, budget):
 
 def test_published_t_tests_warn_that_they_are_lenient():
     result = angun().solve(budget=100, method=GRSM(test="t"), rng=1)
-    assert any("t-strict" in caution for caution in result.summary().cautions)
+    assert "grsm.lenient_test" in codes(result)
 
 
 def test_deterministic_variant_converges():
@@ -188,18 +189,18 @@ def test_gains_that_are_small_beside_the_objective_are_pointed_out():
     result = maximize(
         lambda x, rng: 1e4 + x[0], [1], bounds=[(0, 9)], budget=50, method="grsm", rng=1
     )
-    assert "improvement=0" in result.summary().cautions[0]
+    assert "grsm.small_gain_refused" in codes(result)
 
 
 def test_kkt_rule_stops_at_an_optimum():
     problem = angun(noise=0.3)
     results = [problem.solve(budget=600, method=GRSM(kkt=True), rng=seed) for seed in range(5)]
-    assert sum("consistent" in result.message for result in results) >= 3
+    assert sum(result.message.code == "search.kkt_consistent" for result in results) >= 3
     for result in results:
         assert abs(problem.gap(result.x)) < 0.01 * problem.optimal_value
         assert result.kkt.point.to_numpy() == pytest.approx(result.x)
         assert result.surface.responses == ("f0", "f1", "f2")
-        doubted = any("KKT test finds the answer" in line for line in result.summary().cautions)
+        doubted = "grsm.kkt_rejected" in codes(result)
         assert doubted == (result.kkt.verdict != "consistent")
 
 
@@ -232,10 +233,8 @@ def test_infeasible_starts_say_why():
     with pytest.raises(RSMError, match=r"breaks 'd1 \+ d2 <= 0'"):
         angun().solve(budget=20, method="grsm", subject_to="d1 + d2 <= 0")
     result = angun().solve(budget=20, start=[0.3, -1], method="grsm", rng=1)
-    assert "No feasible point" in result.message
-    assert any(
-        "could not begin" in line and "f1 <= 4" in line for line in result.summary().cautions
-    )
+    assert result.message.code == "search.no_feasible_point"
+    assert "f1 <= 4" in only(result, "grsm.infeasible_start").values["limits"]
 
 
 @pytest.mark.parametrize("curvature", [0, 1])
@@ -245,4 +244,4 @@ def test_kkt_rule_survives_constant_responses(curvature):
 
     options = {"objective": "cost", "subject_to": "0.9 <= `fill rate` <= 2", "rng": 1}
     result = minimize(simulate, [3, 3], budget=900, method=GRSM(kkt=True), **options)
-    assert ("consistent" if curvature else "KKT test could not be made") in repr(result)
+    assert ("search.kkt_consistent" if curvature else "grsm.kkt_untested") in codes(result)

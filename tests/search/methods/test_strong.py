@@ -10,6 +10,7 @@ from rsmstats.search._methods._strong import (
     cauchy_step,
     observed_reduction,
 )
+from tests.notes import codes
 
 FREE = np.full(3, -np.inf), np.full(3, np.inf)
 
@@ -83,7 +84,7 @@ def test_inner_loop_shrinks_the_region_and_triples_the_runs():
     assert axial.index[:3].tolist() == pytest.approx([1, 0.9, 0.81])
     assert axial.tolist()[:3] == [2, 6, 18]
     assert counts[0, 0] >= 27
-    assert "accepted no step" in result.summary().cautions[0]
+    assert "search.no_step_accepted" in codes(result)
 
 
 def test_converges_without_noise():
@@ -91,7 +92,7 @@ def test_converges_without_noise():
         lambda x, rng: np.sum(np.exp(x) - 2 * x), [3, -2], budget=3000, method="strong"
     )
     assert result.x == pytest.approx([np.log(2)] * 2, abs=1e-5)
-    assert "no noise" in result.message
+    assert result.message.code == "search.no_better_step"
 
 
 @pytest.mark.parametrize("bounds", [None, [(-5, 30), (-200, 200)] * 5])

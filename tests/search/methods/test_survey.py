@@ -8,13 +8,17 @@ from rsmstats.problems import angun
 from rsmstats.search import Auto, Study, maximize, minimize
 from rsmstats.search._methods._auto._survey._kriging import Kriging, fit_outcome
 from rsmstats.search._methods._sharpening import Belief, informative_runs
+from tests.notes import codes
 from tests.search.toys import bowl, exact_bowl, noise
 
 BOX = [(-5, 5)] * 2
 
 
+NO_CLEAR_GAIN = {"search.start_kept", "search.no_gain", "search.doubtful_gain"}
+
+
 def cautions(result):
-    return " ".join(result.summary().cautions)
+    return set(codes(result.summary().cautions))
 
 
 def wavy_runs(count=25):
@@ -130,19 +134,19 @@ def test_an_impossible_constraint_is_broken_least_and_reported():
     limits = {"objective": "cost", "subject_to": "load <= 4", "bounds": BOX}
     result = minimize(simulate, [4, 4], budget=30, rng=0, **limits)
     assert result.x == pytest.approx([1, 1], abs=0.5)
-    assert "No point was shown to meet" in cautions(result)
+    assert "search.no_margin" in cautions(result)
 
 
 def test_pure_noise_is_seldom_passed_off_as_a_gain():
     results = [minimize(noise, [2, 3], bounds=BOX, budget=24, rng=seed) for seed in range(12)]
-    assert sum("better than the start" in cautions(result) for result in results) >= 10
+    assert sum(bool(NO_CLEAR_GAIN & cautions(result)) for result in results) >= 10
     assert not cautions(minimize(bowl, [2, 3], bounds=BOX, budget=24, rng=0))
 
 
 def test_a_constant_response_keeps_the_start():
     result = minimize(lambda x, rng: 3.0, [2.1, 3], bounds=BOX, budget=20, rng=0)
     assert result.x.tolist() == [2.1, 3]
-    assert "same in every run" in result.message
+    assert result.message.code == "search.constant"
 
 
 def test_a_penalty_for_bad_points_does_not_mislead_it():
@@ -159,7 +163,7 @@ def test_tiny_budgets_never_lose_ground(k):
         result = minimize(bowl, [4] * k, bounds=[(-5, 5)] * k, budget=budget, rng=budget)
         assert result.nfev <= budget
         assert exact_bowl(result.x, None) <= 9.5 * k
-        assert ("too small" in result.message) == (budget == 1)
+        assert (result.message.code == "search.budget_too_small") == (budget == 1)
 
 
 @pytest.mark.parametrize("options", [{"method": Auto(step=0.5)}, {"crn": True}, {"budget": 400}])
