@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.models import MultiSurface
 from rsmstats.models._interface import notes_of
 from rsmstats.optimum._goals._objectives import Objective
 from rsmstats.optimum._responses import Optimizable
@@ -85,10 +84,14 @@ def responses_behind(model: Optimizable, used: Collection[str]) -> list[str]:
 
 
 def cautions_of_fits(model: Optimizable, used: Collection[str]) -> list[Note]:
-    """Return the cautions of the surfaces behind the `used` responses."""
-    fits = [model._fits[name] for name in responses_behind(model, used)]
-    if not fits:
-        return []
-    # Weighed together, a bad run in one response also explains its signs in the others.
-    together = model._fits if len(fits) == len(model._fits) else MultiSurface(fits)
-    return [each for each in notes_of(together) if each.kind == "caution"]
+    """Return the fits' cautions, but for those that concern only responses that are not `used`."""
+    needed = {model._source.responses[name].label for name in responses_behind(model, used)}
+    unused = set(model._fits.responses) - needed
+
+    def bears(each: Note) -> bool:
+        # A bad run that was found in one response may stand for its signs in another.
+        elsewhere = each.subjects and unused.issuperset(each.subjects)
+        return not elsewhere or any(needed.intersection(sign.subjects) for sign in each.covers)
+
+    notes = notes_of(model._fits) if needed else ()
+    return [each for each in notes if each.kind == "caution" and bears(each)]

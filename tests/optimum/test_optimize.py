@@ -275,7 +275,7 @@ def test_a_saturated_fit_has_an_optimum_but_no_intervals():
     assert found.point.to_dict() == {"time": 90, "temp": 180}
     assert found.intervals["se"].isna().tolist() == [True, False]
     assert "fit.saturated" in codes(only(found, "optimum.unverified").covers)
-    with pytest.raises(NotEstimableError, match="saturated"):
+    with pytest.raises(NotEstimableError, match="No error degrees"):
         optimize(fits, minimize="time", subject_to="yield >= 77", confidence=0.9)
 
 

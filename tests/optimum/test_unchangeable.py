@@ -48,8 +48,8 @@ def spoil(value):
     elif isinstance(value, np.ndarray):
         value[...] = 0
     elif len(value):
-        value.iloc[:] = value.iloc[::-1].to_numpy()
-        value.drop(value.index[0], inplace=True)
+        value.iloc[0] = value.iloc[-1]
+        value.index = [f"spoilt {j}" for j in range(len(value))]
 
 
 @pytest.mark.parametrize("name", RESULTS)

@@ -41,7 +41,7 @@ def test_estimates_are_unbiased_with_the_variance_of_theory(method, variances):
     assert (abs(table["value"] - SLOPES) < 3.5 * table["se"]).all()
     assert table["se"].to_numpy() ** 2 * count == pytest.approx(variances, rel=0.12)
     assert np.diag(estimate.cov) == pytest.approx(table["se"] ** 2)
-    assert only(estimate, "gradient.slopes").values == {"rising": ("x1",), "falling": ()}
+    assert only(estimate, "gradient.slopes").values == {"rising": ("x1",), "falling": ("x2",)}
 
 
 @pytest.mark.parametrize("method", SCHEMES)

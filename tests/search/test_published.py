@@ -1,7 +1,6 @@
 """What Box-Wilson, STRONG and generalized RSM must all do."""
 
 import pickle
-import re
 
 import numpy as np
 import pandas as pd
@@ -61,7 +60,7 @@ def test_tiny_budget_improves_or_says_why_not(method, budget):
     # Only a first step that truly does not fit excuses a search from improving.
     assert only(result, "search.never_moved").severity == "critical"
     caution = only(result, "search.budget_too_small")
-    needed, left = map(int, re.search(r"needs (\d+) runs, with (\d+) left", caution).groups())
+    needed, left = caution.values["needed"], caution.values["left"]
     assert result.x.tolist() == [5, 5]
     assert needed > left == max(budget - 2, 0) - (result.history["phase"] == "search").sum()
     assert budget < 30

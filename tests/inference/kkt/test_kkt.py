@@ -217,7 +217,7 @@ def test_dependent_gradients_and_responses_are_named(fits):
     equal = kkt_test(fits, at=AT, minimize="cost", subject_to="load == 9")
     assert both.pvalue == pytest.approx(equal.pvalue)
     runs = thesis_runs().eval("total = cost + load")
-    with pytest.warns(RSMWarning, match="'cost', 'load' and 'total' are linearly dependent"):
+    with pytest.warns(RSMWarning, match="cost, load and total are linearly dependent"):
         kkt_test(
             fit_multi("cost + load + total ~ FO(d1, d2)", runs),
             at=AT,

@@ -11,6 +11,7 @@ from rsmstats.errors import NotEstimableError, RSMError, RSMWarning, SimulationE
 from rsmstats.search import HookeJeeves, maximize, minimize
 from rsmstats.search._protocol import Batch, Extras
 from rsmstats.search._streams import stream
+from rsmstats.summary._note import note
 from tests.notes import codes, only
 from tests.search.toys import Counted, Script, assert_same, bowl, exact_bowl, interrupt, noise
 
@@ -19,7 +20,7 @@ OPTIONS = {"budget": 60, "method": "hooke-jeeves", "rng": 1}
 
 def grid(task):
     yield from task.sample([[0.0], [1.0], [2.0]], 4)
-    return "Done."
+    return note("search.plan_complete")
 
 
 def test_streams_are_distinct_unless_common():
@@ -36,7 +37,7 @@ def test_streams_are_distinct_unless_common():
 def test_a_method_can_share_streams_without_crn():
     def steps(task):
         yield Batch([[0.0], [1.0], [2.0]], [7, 7, 8], common=True)
-        return "Done."
+        return note("search.plan_complete")
 
     y = minimize(noise, [0], budget=9, method=Script(steps), rng=1).history["y"]
     assert y[0] == y[1] != y[2]
@@ -71,7 +72,7 @@ def test_the_final_estimate_has_no_selection_bias(crn):
         points = np.arange(20.0)[:, None]
         values = (yield Batch(points, np.arange(20))).objective
         task.recommend(points[values.argmin()], values.min())
-        return "Done."
+        return note("search.plan_complete")
 
     options = {"budget": 30, "final_replications": 5, "method": Script(pick_luckiest), "crn": crn}
     results = [minimize(noise, [0], rng=seed, **options) for seed in range(150)]
@@ -103,7 +104,7 @@ def test_outputs_reach_the_method_in_one_form():
 
     def steps(task):
         seen.append((task.limits, (yield from task.sample([[1.0, 2.0], [3.0, 4.0]], 3))))
-        return "Done."
+        return note("search.plan_complete")
 
     def simulate(x, rng):
         return {"fill rate": x[1], "Profit": x[0], "gradient": [1, 0]}

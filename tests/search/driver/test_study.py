@@ -7,6 +7,7 @@ import pytest
 
 from rsmstats.errors import DataWarning, RSMError, RSMWarning
 from rsmstats.search import EconomicStop, Study, SuccessiveQuadratic, maximize
+from rsmstats.summary._note import note
 from tests.search.toys import Script, assert_same
 
 START = {"time": 30.0, "temp": 150.0}
@@ -141,7 +142,7 @@ def test_the_only_other_column_is_the_response():
 def test_constrained_responses_are_required():
     def steps(task):
         yield from task.sample(task.start)
-        return "Done."
+        return note("search.plan_complete")
 
     options = {"budget": 9, "method": Script(steps), "subject_to": "load <= 9"}
     with pytest.raises(RSMError, match="name the objective"):
