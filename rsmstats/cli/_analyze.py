@@ -104,7 +104,10 @@ def _text(pages: "list[Summary]", opening: "Opening") -> str:
     cautions = section("Cautions", [Bullets(opening.cautions)])
     closing = [
         section("Notes", [Bullets(opening.facts)]),
-        section("Answer", [Bullets(tuple(opening.answer)), cautions if opening.cautions else "No cautions."]),
+        section(
+            "Answer",
+            [Bullets(tuple(opening.answer)), cautions if opening.cautions else "No cautions."],
+        ),
     ]
     shown = [*map(evidence, pages), *(each for each in closing if each.parts)]
     return "\n\n".join(each._render(PlainText(COMMAND)) for each in shown)

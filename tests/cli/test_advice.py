@@ -2,6 +2,10 @@ import pytest
 
 import rsmstats as rsm
 from rsmstats.cli import main
+from rsmstats.summary._catalogue._entry import SEVERITIES
+from rsmstats.summary._phrase import COMMAND, say
+from tests.cli.printed import evidence
+from tests.notes import only
 
 FORMULA = "yield + viscosity ~ SO(time, temp)"
 
@@ -27,7 +31,52 @@ def test_the_flags_give_what_the_library_gives(analyze, tmp_path, capsys):
     best = rsm.optimize(fits, maximize="yield", confidence=0.9, simultaneous=True, **limits)
     space = rsm.design_space(fits, level=0.8, control_sd={"time": 0.5}, **limits)
     results = [fits, best, best.confirm(rsm.read_table("new.csv")), space]
-    assert capsys.readouterr().out == "\n\n".join(map(repr, results)) + "\n"
+    assert capsys.readouterr().out.startswith("\n\n".join(map(evidence, results)))
+
+
+def flat(text):
+    return " ".join(text.split())
+
+
+def test_the_command_ends_on_the_answer_and_then_each_caution_once(analyze, capsys):
+    flags = "--maximize yield --subject-to viscosity<=68 --reduce"
+    assert analyze(flags) == 0
+    before, _, closing = flat(capsys.readouterr().out).partition(" Answer ====== ")
+    fits = rsm.fit_multi(FORMULA, rsm.load_example("chemical_process")).reduce()
+    best = rsm.optimize(fits, maximize="yield", subject_to="viscosity<=68")
+    cautions = [say(each, COMMAND) for each in rsm.Report(best).cautions]
+    assert len(cautions) > 1
+    lead = best.summary().findings[0]
+    assert closing == f"- {lead} Cautions -------- - {' - '.join(cautions)}"
+    assert "--confidence" in closing
+    assert not any(each in before for each in cautions)
+
+
+def test_without_a_goal_the_answer_names_the_factors_and_the_peak(tmp_path, capsys):
+    data = rsm.load_example("chemical_process")
+    data.to_csv(path := tmp_path / "runs.csv", index=False)
+    assert main(["analyze", str(path), "yield ~ SO(time, temp)"]) == 0
+    fit = rsm.fit("yield ~ SO(time, temp)", data)
+    factors, peak = only(fit, "factors.significant"), only(fit, "shape.extremum")
+    assert flat(capsys.readouterr().out).endswith(f"====== - {factors} - {peak} No cautions.")
+
+
+@pytest.mark.parametrize("output", ["", "--json"])
+@pytest.mark.parametrize(
+    ("arguments", "statuses"),
+    [
+        (["yield ~ SO(time, temp)"], [0, 0, 0]),
+        (["yield ~ SO(time, temp)", "--reduce"], [3, 0, 0]),
+        (["yield ~ FO(time, temp)"], [3, 3, 0]),
+        (["yield ~ FO(time, temp)", "--maximize", "yield"], [3, 3, 3]),
+    ],
+)
+def test_fail_on_gives_a_status_of_its_own(analyze, arguments, statuses, output, capsys):
+    command = ["analyze", "runs.csv", *arguments, *output.split(), "--save", "model.json"]
+    assert [main([*command, "--fail-on", each]) for each in SEVERITIES[1:]] == statuses
+    assert main(command) == 0
+    assert capsys.readouterr().out.count("yield ~") >= 4
+    assert rsm.load("model.json").response == "yield"
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import rsmstats as rsm
 from rsmstats import RSMError, designs
 from rsmstats.cli import main
 from rsmstats.cli._choose_formula import choose_formula
+from tests.cli.printed import evidence
 
 AB, ABC = {"a": (10, 20), "b": (1, 3)}, {"a": (10, 20), "b": (1, 3), "c": (0, 5)}
 SIX = dict.fromkeys("abcdef", (0, 1))
@@ -104,7 +105,7 @@ def test_the_python_that_it_prints_repeats_the_analysis(tmp_path, monkeypatch, c
     assert main(["analyze", "runs.csv", *flags]) == 0
     output, scope = capsys.readouterr().out, {}
     exec(textwrap.dedent(re.search(r"In Python:\n\n(.*?)\n\n", output, re.DOTALL)[1]), scope)
-    assert output.endswith(f"{scope['fit']}\n")
+    assert evidence(scope["fit"]) in output
 
 
 def test_a_formula_may_still_follow_a_flag(tmp_path, capsys):

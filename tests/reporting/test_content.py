@@ -1,5 +1,6 @@
 """What a report says, whatever its format."""
 
+import html
 import json
 import pickle
 import re
@@ -10,8 +11,10 @@ import pytest
 
 import rsmstats as rsm
 from rsmstats.models._interface import as_multi
+from rsmstats.plots._scene import report_voice
 from rsmstats.reporting import _live_profiler
-from rsmstats.summary._wording import Wording
+from rsmstats.summary._phrase import REPORT, say
+from tests.notes import codes, only
 from tests.reporting import cases
 
 
@@ -43,7 +46,7 @@ def test_a_report_opens_with_the_recommendation_and_then_gives_the_evidence():
         "Methods",
     ]
     assert report.findings[0] == best.summary().findings[0]
-    advice, cautions, _ = chapters(report)["Findings"].parts
+    advice, cautions, *_ = chapters(report)["Findings"].parts
     settings, expected = (table.frame for table in advice.tables)
     assert settings["setting"].tolist() == ["83.15", "177.53"]
     mean, _, *limits = cases.chemical()["yield"].intervals(best.point).iloc[0]
@@ -51,7 +54,7 @@ def test_a_report_opens_with_the_recommendation_and_then_gives_the_evidence():
     assert expected.loc["yield"].tolist() == [f"{mean:.2f}", *pairs, ""]
     assert expected["limits"].tolist() == ["", "62 to 68", "at most 3400"]
     assert cautions.parts == report.cautions
-    assert any("likely to break the limit" in caution for caution in report.cautions)
+    assert "optimum.no_margin" in codes(report.cautions)
 
 
 def test_an_optimum_brings_its_fit_and_each_fit_appears_once():
@@ -62,24 +65,19 @@ def test_an_optimum_brings_its_fit_and_each_fit_appears_once():
 def test_without_a_goal_a_peak_leads_and_with_one_stationary_points_stay_out_of_the_opening():
     opening = chapters(rsm.Report(cases.chemical()["yield"]))["Findings"].parts[0]
     assert opening.parts[0] == "The fitted yield has its maximum at time = 86.95, temp = 176.53."
-    assert any("stationary" in each for each in rsm.Report(cases.tire()).cautions)
-    decided = rsm.Report(cases.tire_optimum())
-    assert not any("stationary" in each for each in (*decided.findings, *decided.cautions))
-    assert sum("lack of fit" in each and "together" not in each for each in decided.cautions) == 1
+    assert "shape.outside" in codes(rsm.Report(cases.tire()))
+    decided = codes(rsm.Report(cases.tire_optimum()))
+    assert not [code for code in decided if code.startswith("shape.")]
 
 
 @pytest.mark.parametrize("case", [cases.chemical, cases.tire, *cases.AWKWARD])
 def test_a_report_holds_all_that_the_fits_summary_does(case):
     fits = as_multi(case())
     page, report = case().summary(), rsm.Report(case()).summary()
-    text, reword = prose(report), Wording(fits.data).sentences
-    lacking = [line for line in (*page.findings, *page.cautions) if reword(line) not in text]
+    text, voice = prose(report), report_voice(fits.values())
+    lacking = [note for note in page.notes if say(note, voice) not in text]
     numbers = {str(table.frame.to_numpy().tolist()) for table in report.tables}
     absent = {t.title for t in page.tables if str(t.frame.to_numpy().tolist()) not in numbers}
-    if "far outside the runs" in text:  # one sentence stands for the canonical analysis
-        shapes = [fit.canonical().summary() for fit in fits.values() if fit.factors]
-        lacking = set(lacking) - {line for s in shapes for line in (*s.findings, *s.cautions)}
-        absent -= {table.title for shape in shapes for table in shape.tables}
     assert not lacking
     assert absent <= {"Fit"}  # the report has all the measures of fit, in an order of its own
     assert not re.search(r"\w=|\w\(\)|`|\^|np\.|~|The option", repr(report))
@@ -93,17 +91,22 @@ def test_awkward_fits_give_whole_reports_with_no_nan(saved, case):
 
 
 @pytest.mark.parametrize(
-    ("case", "reason"),
+    ("case", "code"),
     [
-        (cases.saturated, "check of each run is not available. No error degrees of freedom"),
-        (cases.saturated_quadratic, "effects is not available. Lenth&#x27;s method needs"),
-        (cases.ten_factors, "cannot be tested without replicates"),
-        (cases.common_numbers, "do not apply under common random numbers"),
-        (cases.exact, "fits every run exactly"),
+        (cases.saturated, "fit.saturated"),
+        (cases.saturated_quadratic, "fit.saturated"),
+        (cases.ten_factors, "lack_of_fit.no_replicates"),
+        (cases.common_numbers, "check.untested"),
+        (cases.exact, "fit.exact"),
     ],
 )
-def test_an_analysis_that_cannot_be_made_gives_its_reason(saved, case, reason):
-    assert reason in visible(saved(case))
+def test_an_analysis_that_cannot_be_made_gives_its_reason(saved, case, code):
+    assert html.escape(only(rsm.Report(case()), code)) in visible(saved(case))
+
+
+def test_a_chart_that_cannot_be_drawn_gives_its_reason(saved):
+    text = visible(saved(cases.saturated_quadratic))
+    assert "effects is not available. Lenth&#x27;s method needs" in text
 
 
 def test_every_other_result_has_a_section_its_figures_and_its_seed():
@@ -121,14 +124,11 @@ def test_every_other_result_has_a_section_its_figures_and_its_seed():
         cases.search(),
     ]
     report = rsm.Report("For the plant review.", results, pd.DataFrame({"se": [1.5]}))
-    found, reword = (
-        chapters(report),
-        Wording([*fits.data, *cases.robust()._fits.data, "x1", "x2"]).sentences,
-    )
+    found = chapters(report)
     for page in (result.summary() for result in results):
         text = prose(found[page.title])
-        assert [line for line in (*page.findings, *page.cautions) if reword(line) not in text] == []
-        assert set(map(reword, page.findings)) <= set(report.findings)
+        assert [note for note in page.notes if say(note, REPORT) not in text] == []
+        assert {say(note, REPORT) for note in page.findings} <= set(report.findings)
     assert found["Findings"].parts[0] == "For the plant review."
     assert found["Methods"].tables[0].frame["seed"].tolist() == ["13", "11", "12"]
     assert f"numpy {np.__version__}" in prose(found["Methods"])
@@ -153,7 +153,7 @@ def test_two_models_of_one_response_are_told_apart():
         "y (model 1)",
         "y (model 2)",
     ]
-    assert any(re.match(r"y \(model 1\): .*lack of fit", each) for each in report.cautions)
+    assert only(report, "lack_of_fit.significant").subject == "y (model 1)"
     assert len(chapters(report)["Data"].tables) == 2
 
 

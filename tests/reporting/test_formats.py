@@ -106,7 +106,15 @@ def test_json_is_strict_and_holds_the_numbers(saved):
     surfaces = read(cases.hostile)["results"][0]["surfaces"]
     assert surfaces["<script>"]["params"] == hostile_one().params.to_dict()
     data, best = read(cases.chemical_optimum), cases.chemical_optimum()
-    assert list(data) == ["title", "findings", "cautions", "results", "sections", "versions"]
+    assert list(data) == [
+        "title",
+        "findings",
+        "cautions",
+        "notes",
+        "results",
+        "sections",
+        "versions",
+    ]
     assert data["results"][0]["point"] == best.point.to_dict()
     table = data["results"][0]["intervals"]
     assert pd.DataFrame(**table).to_numpy().tolist() == best.intervals.to_numpy().tolist()

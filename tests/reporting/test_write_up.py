@@ -9,6 +9,7 @@ import pytest
 from PIL import Image
 
 import rsmstats as rsm
+from tests.notes import only
 from tests.reporting import cases
 
 TIMES, MINUS = "\N{MULTIPLICATION SIGN}", "\N{MINUS SIGN}"
@@ -58,8 +59,9 @@ def test_the_typeset_equation_reproduces_the_predictions(shift):
 def test_one_caution_covers_several_responses():
     runs = cases.hill().assign(z=lambda runs: 2 * runs.y + cases.noise(18, 5))
     report = rsm.Report(rsm.fit_multi("y + z ~ FO(a, b)", runs))
-    (caution,) = (each for each in report.cautions if "shows lack" in each)
-    assert re.search(r"each of y \(F = .*\) and z \(F = .*\) shows", caution)
+    caution = only(report, "lack_of_fit.significant")
+    assert caution.subjects == ("y", "z")
+    assert caution.values["pvalue"].keys() == {"y", "z"}
 
 
 def test_a_distant_stationary_point_gets_a_sentence_and_no_tables(report):

@@ -61,7 +61,7 @@ class Analysis:
     def __init__(self, fit: Surface, model_number: int, alpha: float, decided: bool) -> None:
         self.fit, self.model_number, self.alpha = fit, model_number, alpha
         self.name, self._decided = self.numbered(fit.response), decided
-        self._source, self._topics = predictor_of(fit), topics_of(fit)
+        self._source, self._topics = predictor_of(fit), topics_of(fit, alpha)
 
     def numbered(self, name: str) -> str:
         """Add the model's number, if it has one, to a name of the response."""
