@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,25 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_bare_advice():
+    """Fail any test in which the library itself gives a summary a string that is no note."""
+    from rsmstats.summary import Note, _summary
+
+    def checked(text, code, wrap=_summary.as_note):
+        frame = sys._getframe(1)
+        while frame.f_globals is vars(_summary):
+            frame = frame.f_back
+        assert isinstance(text, Note) or not frame.f_globals["__name__"].startswith("rsmstats."), (
+            text
+        )
+        return wrap(text, code)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_summary, "as_note", checked)
+        yield
 
 
 @pytest.fixture(scope="session")

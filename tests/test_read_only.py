@@ -69,7 +69,7 @@ RESULTS = {
 def test_a_result_stays_as_it_was(kind):
     result = RESULTS[kind]()
     before = state(result)
-    assert len(before) > 2
+    assert len(before) > 1
     spoil(result)
     assert state(result) == before
 

@@ -122,9 +122,11 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Build the design, then save or print its run sheet."""
-    from rsmstats.designs._description import FIT_ADVICE
     from rsmstats.designs._run_sheet import csv_text, save_sheet
-    from rsmstats.summary._summary import Summary
+    from rsmstats.summary._note import note
+    from rsmstats.summary._phrase import COMMAND
+    from rsmstats.summary._render import PlainText
+    from rsmstats.summary._summary import summarize
 
     seed = secrets.randbelow(10**6) if args.seed is None else args.seed
     if seed < 0:
@@ -136,20 +138,17 @@ def run(args: argparse.Namespace) -> None:
     )
     about = design.summary()
     # The options of `fit` are given as flags, below.
-    findings = [
-        *(each for each in about.findings if not each.startswith(FIT_ADVICE)),
-        f"The seed is {seed}.",
-    ]
+    notes = [each for each in about.notes if each.code != "design.fit_options"]
+    summary = summarize(about.title, about.parts[1:], [*notes, note("design.seed", seed=seed)])
     if args.output is None:
         print(csv_text(sheet), end="")
     else:
         save_sheet(sheet, args.output, overwrite=args.overwrite)
     # Where the sheet itself is the output, all else must keep out of a redirected file.
     stream = sys.stderr if args.output is None else sys.stdout
-    summary = Summary(about.title, about.parts[1:], findings=findings, cautions=about.cautions)
-    print(summary.as_text(), file=stream)
+    print(summary._render(PlainText(COMMAND)), file=stream)
     if evaluation is not None:
-        print(f"\n{evaluation!r}", file=stream)
+        print(f"\n{evaluation.summary()._render(PlainText(COMMAND))}", file=stream)
     formula = evaluation.formula if evaluation and evaluation.estimable else design.formula
     if args.output is None and design.fit_options:
         command = shlex.join(_analysis(args, design, sheet, formula))

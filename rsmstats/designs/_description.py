@@ -15,7 +15,6 @@ from rsmstats.summary._summary import Summary, summarize
 from rsmstats.summary._table import Table
 
 _RUNS_SHOWN = 60
-FIT_ADVICE = "Fit it with"
 _FIT_OPTIONS = {
     "groups": "the whole plots as random groups",
     "mixture": "the components as a mixture",

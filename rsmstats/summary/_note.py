@@ -54,9 +54,9 @@ class Note(Phrase):
     --------
     >>> import rsmstats as rsm
     >>> fit = rsm.fit("yield ~ FO(time, temp)", rsm.load_example("chemical_process"))
-    >>> note = fit.summary().cautions[0]
-    >>> note.kind
-    'caution'
+    >>> (note,) = (each for each in fit.summary().notes if each.code == "lack_of_fit.significant")
+    >>> note.subject, note.severity, round(note.values["pvalue"], 4)
+    ('yield', 'major', 0.0008)
     """
 
     _code: str
@@ -174,12 +174,10 @@ def weighed(notes: Iterable[Note]) -> list[Note]:
     """
     single = [part for each in notes for part in _by_subject(each)]
     covered = {_identity(effect) for each in single for effect in each.covers}
-    first: dict[tuple[Any, ...], Note] = {}
+    twins: dict[tuple[Any, ...], list[Note]] = {}
     for each in single:
-        known = first.get(key := _identity(each))
-        if key not in covered and (known is None or len(each.covers) > len(known.covers)):
-            first[key] = each
-    distinct = list(first.values())
+        twins.setdefault(_identity(each), []).append(each)
+    distinct = [_merged(same) for identity, same in twins.items() if identity not in covered]
     for cause in sorted(distinct, key=gravity, reverse=True):
         if any(cause is each for each in distinct) and (effects := _explained(cause, distinct)):
             rest = (each for each in distinct if not any(each is gone for gone in effects))

@@ -27,6 +27,6 @@ PARTS = {
     "Robust design": _robust.ENTRIES,
     "Designs": _designs.ENTRIES,
     "Searches": _search.ENTRIES,
-    "Reports": _reports.ENTRIES,
+    "Reports and the command": _reports.ENTRIES,
 }
 CATALOGUE = {code: entry for part in PARTS.values() for code, entry in part.items()}
