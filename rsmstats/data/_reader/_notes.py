@@ -1,6 +1,6 @@
 """A record of what was skipped or reinterpreted, to be reported once."""
 
-import re
+import shlex
 from collections.abc import Hashable, Sequence
 
 from rsmstats._base._checks import join_names, join_words, warn
@@ -58,6 +58,11 @@ def in_quotes(text: str) -> str:
     return worded(repr(text), data=text)
 
 
+def argument(text: str) -> str:
+    """Write a name as the value of an option: as Python needs it, or as the shell does."""
+    return worded(repr(text), command=shlex.quote(text), data=text)
+
+
 def places(sep: str | None, lines: Sequence[int]) -> str:
     """Name lines of a text file, or rows of a sheet, which has no separator."""
     word = ROW if sep == ROW else "line" if sep else "sheet row"
@@ -67,5 +72,5 @@ def places(sep: str | None, lines: Sequence[int]) -> str:
 
 def option(name: str, value: object) -> str:
     """Spell an option for both Python and the command line."""
-    flag = value if re.fullmatch(r"[\w.,-]+", str(value)) else f'"{value}"'
+    flag = shlex.quote(str(value))
     return f"{name}={value!r} (--{name} {flag})"

@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from rsmstats._base._checks import check_alpha, check_choice, join_words, warn
@@ -31,7 +31,7 @@ _STARTS, _MOST_RUNS = 6, 500
 
 
 def steepest(
-    form: Quadratic, distances: Any, maximize: bool, extrapolate: bool = False
+    form: Quadratic, distances: ArrayLike, maximize: bool, extrapolate: bool = False
 ) -> pd.DataFrame:
     """Return the best point at each distance from the centre.
 
@@ -109,7 +109,7 @@ def _distances(values: Array) -> str:
 
 
 def canonical_path(
-    form: Quadratic, analysis: Canonical, distances: Any, maximize: bool
+    form: Quadratic, analysis: Canonical, distances: ArrayLike, maximize: bool
 ) -> pd.DataFrame:
     """Return points on the canonical axis along which the surface rises, or falls, the most."""
     steps = _read_distances(distances)
@@ -121,7 +121,7 @@ def canonical_path(
     return _path(form, coded, steps)
 
 
-def _read_distances(distances: Any) -> Array:
+def _read_distances(distances: ArrayLike) -> Array:
     try:
         values = np.array(distances, dtype=float, ndmin=1)
     except (TypeError, ValueError):

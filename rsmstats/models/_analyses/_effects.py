@@ -68,6 +68,8 @@ def effects(fit: Estimator, alpha: float) -> Effects:
         df = fit.uncertainty.df_of(rows)
         margin = float(t_quantile(check_alpha(alpha), df[0])) if (df == df[0]).all() else None
         scale = "size of the effect, in standard errors"
+    elif fit.df_resid:  # there are residuals, but they are not the error of every term
+        raise NotEstimableError(fit.without_error)
     else:
         found = lenth(fit, alpha)
         values, pvalues, noise, margin = found.effects, found.pvalues, found.pse, found.margin

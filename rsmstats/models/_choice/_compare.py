@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_names
+from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._analyses._adequacy import LEVEL
 from rsmstats.models._analyses._anova import contrasts_beyond
 from rsmstats.models._analyses._statistics import STATISTICS, or_nan
 from rsmstats.models._estimators._estimator import Estimator, Fitted
-from rsmstats.models._estimators._uncertainty import FTest
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._note import note
 from rsmstats.summary._phrase import phrase
@@ -66,7 +66,9 @@ def compare_models(first: Fitted, second: Fitted) -> Comparison:
     models = sorted([first, second], key=lambda model: len(model.estimator.beta))
     smaller, larger = (model.estimator for model in models)
     _check_comparable(smaller, larger)
-    test = added_terms_test(larger, smaller)
+    added = added_contrasts(larger, smaller)
+    larger.require_error()
+    test = larger.test(added)
     shared = {term.source for term in smaller.spec.terms}
     rows = [
         {"formula": formula, "coefficients": len(fit.beta)}
@@ -89,8 +91,8 @@ def compare_models(first: Fitted, second: Fitted) -> Comparison:
     )
 
 
-def added_terms_test(larger: Estimator, smaller: Estimator) -> FTest:
-    """Test what one model adds to another. Their columns may be coded or spelled differently."""
+def added_contrasts(larger: Estimator, smaller: Estimator) -> Array:
+    """Return what one model adds to another. Their columns may be coded or spelled differently."""
     root = np.sqrt(larger.weights)[:, None]
     basis, columns = root * larger.design.by_run @ larger.inverse, root * smaller.design.by_run
     columns = columns / np.linalg.norm(columns, axis=0)
@@ -102,8 +104,7 @@ def added_terms_test(larger: Estimator, smaller: Estimator) -> FTest:
         )
     if len(smaller.beta) == len(larger.beta):
         raise NotEstimableError("The two models are the same, so there is nothing to test.")
-    larger.require_error()
-    return larger.test(contrasts_beyond(larger, larger.inverse @ shares))
+    return contrasts_beyond(larger, larger.inverse @ shares)
 
 
 def _check_comparable(first: Estimator, second: Estimator) -> None:

@@ -1,6 +1,7 @@
 """Polynomials of rising order, side by side."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -9,7 +10,7 @@ from rsmstats._base._checks import check_alpha
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._anova import model_contrasts
 from rsmstats.models._analyses._statistics import STATISTICS, or_nan
-from rsmstats.models._choice._compare import added_terms_test
+from rsmstats.models._choice._compare import added_contrasts
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._formula._mixtures._scheffe import models_by_order
@@ -61,11 +62,14 @@ def _is_aliased(spec: ModelSpec, fit: Estimator) -> bool:
 
 def _judged(fit: Estimator, smaller: Estimator | None) -> dict[str, float]:
     def sequential(fit: Estimator) -> float:
-        if smaller is not None:
-            return added_terms_test(fit, smaller).pvalue
-        fit.require_error()
         roles = fit.spec.roles
-        return fit.test(model_contrasts(fit, roles.categoricals + roles.covariates)).pvalue
+        if smaller is None:
+            added = model_contrasts(fit, roles.categoricals + roles.covariates)
+        else:
+            added = added_contrasts(fit, smaller)
+        fit.require_error()
+        # Without whole-plot error, the terms that vary within plots can still be tested.
+        return fit.test(own).pvalue if len(own := fit.testable(added)) else math.nan
 
     tests = {"pvalue": sequential, "lack_of_fit_pvalue": lambda fit: fit.lack_of_fit().pvalue}
     measures = tests | {name: STATISTICS[name] for name in _MEASURES}

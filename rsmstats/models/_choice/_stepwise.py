@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Callable, Collection, Iterator
-from typing import Any
 
 from rsmstats._base._checks import as_list, check_alpha, check_choice, resolve_name
 from rsmstats.errors import NotEstimableError
@@ -25,7 +24,9 @@ _PATIENCE = 10
 _Criterion = Callable[[Estimator], float]
 
 
-def reduce(model: Fitted, criterion: str, alpha: float = 0.1, keep: Any = ()) -> Fitted:
+def reduce(
+    model: Fitted, criterion: str, alpha: float = 0.1, keep: str | Collection[str] = ()
+) -> Fitted:
     """Drop terms from a fitted model."""
     alpha, fit = check_alpha(alpha), model.estimator
     labels = [term.label for term in fit.spec.terms]

@@ -66,7 +66,7 @@ def size_columns(options: CheckedOptions, responses: Sequence[str]) -> list[str]
 
 
 def _spread(
-    value: Any, takers: Sequence[str], responses: Sequence[str], option: str
+    value: object, takers: Sequence[str], responses: Sequence[str], option: str
 ) -> dict[str, Any]:
     if isinstance(value, Mapping):
         own = {resolve_name(name, responses, "response"): each for name, each in value.items()}
@@ -77,7 +77,7 @@ def _spread(
     return {name: each for name, each in own.items() if each is not None and each is not False}
 
 
-def _column(value: Any, columns: Sequence[str], option: str) -> str:
+def _column(value: object, columns: Sequence[str], option: str) -> str:
     if not isinstance(value, str):
         raise RSMError(
             f"{option} must be the name of a column, even if it is the same in every run. Add it "

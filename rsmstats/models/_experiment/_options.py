@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 #: One name, or several.
 Names: TypeAlias = str | Sequence[str]
+#: A share of every factor's range, or natural distances by factor.
+Tolerance: TypeAlias = float | Mapping[str, float] | None
 #: The least and the most of a component. None is an open end.
 Ends: TypeAlias = Sequence[float | None]
 
@@ -19,7 +21,7 @@ class Options(NamedTuple):
     errors: str = "constant"
     replication: str | None = None
     replicates: str | None = None
-    tolerance: float | Mapping[str, float] | None = None
+    tolerance: Tolerance = None
     order: str | None = None
     groups: Names = ()
     family: str | Mapping[str, str] | None = None
@@ -42,7 +44,7 @@ class CheckedOptions(NamedTuple):
     errors: str = "constant"
     replication: str | None = None
     replicates: str | None = None
-    tolerance: float | Mapping[str, float] | None = None
+    tolerance: Tolerance = None
     order: str | None = None
     groups: Sequence[str] = ()
     #: These five are by response, or None if no response has one.

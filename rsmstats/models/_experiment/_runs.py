@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,10 +75,10 @@ class Runs:
     def __len__(self) -> int:
         return len(self.positions)
 
-    @cached_property
+    @property
     def index(self) -> pd.Index:
-        """The caller's labels of the runs."""
-        return self.source if len(self) == len(self.source) else self.source[self.positions]
+        """The caller's labels of the runs, as an index that may be renamed without harm."""
+        return self.source.copy() if len(self) == len(self.source) else self.source[self.positions]
 
     @property
     def numbers(self) -> pd.Index:
@@ -167,7 +166,7 @@ class Runs:
         """Return a copy of the columns in use."""
         return pd.DataFrame(self.variables, index=self.index, copy=True)
 
-    def name_rows(self, positions: Any) -> str:
+    def name_rows(self, positions: Array) -> str:
         """Name some rows for a message, from their positions or a mask."""
         return name_rows(pd.DataFrame(index=self.source), self.positions[positions])
 
@@ -188,7 +187,7 @@ class Runs:
             )
 
 
-def name_rows(frame: pd.DataFrame, positions: Any) -> str:
+def name_rows(frame: pd.DataFrame, positions: Array) -> str:
     """Name the first few of some rows. The numbers of them all, from 1, are the phrase's data."""
     names = [row_name(frame, int(position)) for position in positions[:_ROWS_NAMED]]
     if unnamed := len(positions) - len(names):
@@ -232,7 +231,7 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, given: Options) 
         )
     notes = (*as_list(frame.attrs.get("notes")), *filter(None, [gaps]), *blended)
     structure, layout = _read_structure(frame, rows, variables, roles, options)
-    return Runs(variables, frame.index, rows, roles, options, layout, notes, structure)
+    return Runs(variables, frame.index.copy(), rows, roles, options, layout, notes, structure)
 
 
 def _read_blends(
@@ -301,7 +300,7 @@ def _check_options(given: Options, columns: Sequence[str]) -> CheckedOptions:
     return options
 
 
-def _column_option(value: Any, columns: Sequence[str], option: str) -> str | None:
+def _column_option(value: object, columns: Sequence[str], option: str) -> str | None:
     if value is not None and not isinstance(value, str):
         raise RSMError(
             f"{option} must be the name of a column, so that it stays aligned with the rows. "

@@ -95,6 +95,7 @@ ENTRIES: dict[str, Entry] = {
         figures=_LACK_OF_FIT,
         meaning="The model misses the means of the design points by more than their error.",
         remedy="Add terms or {link:?try another link|transform the response} before relying on it.",
+        false_alarms="4.5% to 6.2% in 4 designs (`false_alarms`)",
     ),
     "lack_of_fit.joint_none": finding(
         "The responses together show no significant lack of fit ({test}'s test, {pvalue:p}).",
@@ -105,6 +106,7 @@ ENTRIES: dict[str, Entry] = {
         "The responses together show lack of fit ({test}'s test, {pvalue:p}), most in {responses}.",
         meaning="Roy's or Bonferroni's test of all the responses is significant.",
         remedy="Add terms to {responses:#that model|those models}, or transform the response.",
+        false_alarms="4.0% to 7.0% in 4 designs (`false_alarms`)",
     ),
     "lack_of_fit.joint_untested": untested(
         "{reason:?{reason}|The responses cannot be tested together for lack of fit.}",
@@ -120,6 +122,7 @@ ENTRIES: dict[str, Entry] = {
         figures="the centre lies {distance} {above:?above|below} the corners; " + _CURVATURE,
         meaning="The centre runs of a two-level design lie off the plane through its corners.",
         remedy="Add axial runs and fit a second-order model.",
+        false_alarms="5.2% in one design (`false_alarms`)",
     ),
     "curvature.from_drift": caution(
         "critical",
@@ -142,6 +145,7 @@ ENTRIES: dict[str, Entry] = {
         "above 1, or doubtful here and an outlier in another response.",
         remedy="Check the settings and values there. Correct a mistake, or else see whether the "
         "answer holds without {count:#that run|those runs}.",
+        false_alarms="4.8% to 8.8% in 5 designs (`false_alarms`)",
     ),
     "run.explains": fact(
         "Leaving out {rows} also clears the other doubts about {subject}.",
@@ -167,6 +171,7 @@ ENTRIES: dict[str, Entry] = {
         python="covariates=",
         flag="--covariate",
         explains=("errors.drift",),
+        false_alarms="0.8% to 1.5% in 4 designs (`false_alarms`)",
     ),
     "order.autocorrelation": caution(
         "major",
@@ -177,6 +182,7 @@ ENTRIES: dict[str, Entry] = {
         remedy="{link:?Confirm the answer with new runs|Use standard errors that allow for this}.",
         python="{link:?|errors='hac'}",
         flag="{link:?|--errors hac}",
+        false_alarms="0.2% to 2.0% in 4 designs (`false_alarms`)",
     ),
     "order.allowed_for": finding(
         f"Neighbouring errors of {{name}} are alike {_IN_ORDER} (autocorrelation "
@@ -201,6 +207,7 @@ ENTRIES: dict[str, Entry] = {
         remedy="Refit on that scale.",
         python="boxcox().refit()",
         flag="--boxcox",
+        false_alarms="2.8% to 8.0% in 4 designs (`false_alarms`)",
     ),
     "boxcox.explains": fact(
         "A change of scale also clears the other doubts about {subject}.",
@@ -319,5 +326,6 @@ ENTRIES: dict[str, Entry] = {
         figures="unusually {high:?high|low}, {pvalue:p} allowing for {count} groups",
         meaning="One random group lies farther out than the others' variance allows.",
         remedy="Check how that {group} was set up.",
+        false_alarms="2.3% in one design (`false_alarms`)",
     ),
 }

@@ -177,8 +177,9 @@ ENTRIES: dict[str, Entry] = {
         meaning="Some factors seem to have been set once for each group of runs.",
         remedy="Treat the whole plots as random groups"
         "{column:?|, with a new column that numbers the set-ups}.",
-        python="groups={column:?'{column}'}",
-        flag='--groups{column:? "{column}"}',
+        python="groups={column:?{groups}}",
+        flag="--groups{column:? {groups}}",
+        false_alarms="0% to 0.1% of listed or randomised designs (`split_plot_caution`)",
     ),
     "split_plot.reused_labels": caution(
         "major",
@@ -186,8 +187,8 @@ ENTRIES: dict[str, Entry] = {
         "real whole plots. A label of {inner} was taken to mean the same group in every {outer}.",
         meaning="Whole plots seem to be numbered anew in each block.",
         remedy="If it does not, make each pair of labels a group.",
-        python="groups='{outer}:{inner}'",
-        flag='--groups "{outer}:{inner}"',
+        python="groups={groups}",
+        flag="--groups {groups}",
     ),
     "split_plot.saved": caution(
         "major",

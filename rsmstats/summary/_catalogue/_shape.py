@@ -98,6 +98,7 @@ ENTRIES: dict[str, Entry] = {
         remedy="Look at one level at a time.",
         python="hold=",
         flag="--hold",
+        false_alarms="6.0% in one design (`false_alarms`)",
     ),
     "shape.averaged": fact(
         "The shape given for {name} is the average over the levels of {columns}.",

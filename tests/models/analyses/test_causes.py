@@ -142,6 +142,13 @@ def test_a_factor_without_whole_plot_error_is_untested_and_not_inert():
     assert only(fit, "factors.significant").values["factors"] == ("b",)
 
 
+def test_orders_test_what_they_can_without_whole_plot_error():
+    runs = GRID.assign(plot=GRID.a, y=200 + GRID.a + 9 * GRID.b**2 + noise(GRID))
+    with pytest.warns(rsm.errors.RSMWarning):
+        fit = rsm.fit("y ~ SO(a, b)", runs, groups="plot")
+    assert fit.orders()["suggested"].idxmax() == "quadratic"
+
+
 def test_only_the_saturated_response_is_named():
     runs = CUBE.assign(p=200 + 9 * CUBE.a + noise(CUBE), q=200 + noise(CUBE, seed=1))
     fits = rsm.fit_multi(["p ~ a + b + c", "q ~ a*b*c"], runs)

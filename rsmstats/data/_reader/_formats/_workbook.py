@@ -11,7 +11,7 @@ from rsmstats.data._reader import _input_caps
 from rsmstats.data._reader._formats._sheet_markup import SheetMarkup, read_markup
 from rsmstats.data._reader._formats._signatures import open_archive
 from rsmstats.data._reader._grid import Grid, cell_at
-from rsmstats.data._reader._notes import Notes, in_quotes, listed, option
+from rsmstats.data._reader._notes import Notes, argument, in_quotes, listed, option
 from rsmstats.data._reader._values._cells import Cell, is_number, is_word, show, stored, tidy
 from rsmstats.errors import RSMError
 
@@ -61,7 +61,7 @@ def _choose_sheet(grids: dict[str, Grid], notes: Notes) -> tuple[str, Grid]:
             f"in {option('sheet', rivals[0])}."
         )
     if others := [other for other in grids if other != title and grids[other].rows]:
-        sheets = {"sheet": in_quotes(title), "other": in_quotes(others[0])}
+        sheets = {"sheet": in_quotes(title), "other": argument(others[0])}
         notes.add("reading.sheet", skipped=listed(others), **sheets)
     return title, grids[title]
 

@@ -26,6 +26,7 @@ from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._formula._parser import Formula
 from rsmstats.summary import Note
 from rsmstats.summary._note import covering, gravity, note, weighed
+from rsmstats.summary._phrase import worded
 
 #: The cautions that may have another cause: the check that raises each, and its name in a list.
 _SIGNS: dict[str, tuple[checks.Check, str]] = {
@@ -227,7 +228,7 @@ def _cleared(signs: Sequence[Note], other: Estimator) -> list[Note]:
 
 
 def _named(effects: Iterable[Note]) -> list[str]:
-    return [_SIGNS[each.code][1] for each in effects]
+    return [worded(_SIGNS[each.code][1], data=each.code) for each in effects]
 
 
 def _accounts_for(cause: Note, test: Note) -> bool:

@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from rsmstats._base._typing import Array
+from rsmstats.data._reader._notes import argument
 from rsmstats.models._experiment._inferred._set_points import TOLERANCE
 from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._experiment._variables import first_rows, group_rows
@@ -62,7 +62,7 @@ def unnoticed_groups(frame: pd.DataFrame, runs: Runs) -> Note | None:
     return _slow_factors(levels, measured, timed=order is not None)
 
 
-def _levels(values: Any) -> Array:
+def _levels(values: Array | pd.Categorical) -> Array:
     """Number a column's levels. Settings that are parted by no clear gap count as one."""
     if isinstance(values, pd.Categorical):
         return np.asarray(pd.factorize(values.codes)[0])
@@ -101,7 +101,7 @@ def _grouping_column(
     if not found:
         return None
     *_, name, held = max(found)
-    return note("split_plot.undeclared", factors=held, column=name)
+    return note("split_plot.undeclared", factors=held, column=name, groups=argument(name))
 
 
 def _as_groups(values: pd.Series) -> Array | None:
@@ -126,7 +126,8 @@ def _reused_labels(
         both = group_rows([own[outer], own[inner]], count)
         held = [each for each in _constant_in(both, levels) if each not in explained]
         if inner in groups and (held := [each for each in held if _unlikely(both, levels[each])]):
-            yield note("split_plot.reused_labels", outer=outer, inner=inner, factors=held)
+            pair = {"outer": outer, "inner": inner, "groups": argument(f"{outer}:{inner}")}
+            yield note("split_plot.reused_labels", factors=held, **pair)
 
 
 def _slow_factors(

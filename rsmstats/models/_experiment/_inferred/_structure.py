@@ -19,6 +19,7 @@ from rsmstats.models._experiment._inferred._set_points import (
     is_continuous,
     recognise,
 )
+from rsmstats.models._experiment._options import Tolerance
 from rsmstats.models._experiment._stored_notes import plain_notes, restored_notes
 from rsmstats.models._experiment._variables import Variables, first_rows, group_rows
 from rsmstats.summary._note import Note
@@ -79,7 +80,10 @@ class Structure:
 
 
 def infer_structure(
-    variables: Variables, factors: Sequence[str], tolerance: Any = None, labels: Any = None
+    variables: Variables,
+    factors: Sequence[str],
+    tolerance: Tolerance = None,
+    labels: pd.Categorical | None = None,
 ) -> tuple[Structure, dict[str, tuple[float, float]]]:
     """Return the structure, and the natural values of each factor at -1 and +1.
 
@@ -166,7 +170,9 @@ def _look_like_records(columns: Sequence[Array]) -> bool:
     return not listed and not repeats.min() == repeats.max() > 1
 
 
-def check_tolerance(tolerance: Any, columns: Sequence[str]) -> float | dict[str, float] | None:
+def check_tolerance(
+    tolerance: Tolerance, columns: Sequence[str]
+) -> float | dict[str, float] | None:
     """Check the option `tolerance`: a share of every range, or natural distances by factor."""
     if tolerance is None:
         return None
@@ -184,7 +190,7 @@ def check_tolerance(tolerance: Any, columns: Sequence[str]) -> float | dict[str,
     return float(tolerance)
 
 
-def _natural_tolerance(tolerance: Any, factors: Sequence[str], widths: Array) -> Array:
+def _natural_tolerance(tolerance: Tolerance, factors: Sequence[str], widths: Array) -> Array:
     if not isinstance(tolerance, Mapping):
         return np.asarray(widths * (TOLERANCE if tolerance is None else tolerance))
     near = TOLERANCE * widths
@@ -222,7 +228,7 @@ def with_order(
     return structure
 
 
-def _tells_order(name: str, values: Any) -> bool:
+def _tells_order(name: str, values: pd.Series | pd.Index) -> bool:
     numbered = bool(_ORDER_NAME.fullmatch(name.strip())) and values.dtype.kind in "iuf"
     return numbered or values.dtype.kind == "M"
 
