@@ -193,7 +193,9 @@ def variance(fit: Estimator) -> Iterator[Table]:
         note = "The tests respect the error structure, under which sums of squares do not apply."
         if frame["F"].isna().any():
             note += " A blank test needs more replications."
-    frame.loc[frame["sum_sq"] <= fit.noise_floor, ["sum_sq", "mean_sq"]] = 0.0
+    rounding = frame["sum_sq"] <= fit.noise_floor
+    frame.loc[rounding, ["sum_sq", "mean_sq"]] = 0.0
+    frame.loc[rounding & frame["F"].notna(), "F"] = 0.0
     yield Table("Analysis of variance", frame.dropna(axis=1, how="all"), note=note)
 
 
