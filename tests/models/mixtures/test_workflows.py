@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import rsmstats as rsm
 from rsmstats.cli import main
 from tests.models.mixtures.conftest import BOUNDS
+from tests.notes import codes
 
 FLAGS = "--mixture a=30:60 --mixture b=10:40 --mixture c=10:35 --total 100"
 SLACK = "a*b + a:c + b:c"
@@ -97,7 +98,7 @@ def test_a_best_blend_unlike_every_run_is_called_an_extrapolation(together):
     b = 0.9 * a + 0.1 * other if together else other
     data = pd.DataFrame({"a": a, "b": b, "c": 1 - a - b, "y": a - b + rng.normal(0, 0.001, 40)})
     best = rsm.optimize(rsm.fit("y ~ FO(a, b, c)", data, mixture=list("abc")), maximize="y")
-    assert any("no run combines" in each for each in best.summary().cautions) == together
+    assert ("optimum.untried_blend" in codes(best)) == together
 
 
 def test_a_design_is_not_taken_for_records():
