@@ -40,6 +40,16 @@ def records(rng):
     return pd.DataFrame({"a": 15 + 2.5 * a, "b": 140 + 15 * a + 20 * other})
 
 
+def replications(rng):
+    """Return a 3 by 3 grid twelve times over. Runs of a lot share their random numbers."""
+    return pd.concat([grid(rng).iloc[:9].assign(lot=lot) for lot in range(12)], ignore_index=True)
+
+
+def three_plots(rng):
+    """Return one lot at each value of `a`, so that a quadratic leaves no error between lots."""
+    return grid(rng).assign(lot=lambda runs: pd.factorize(runs.a)[0])
+
+
 def blends(rng):
     """Return ten blends, made once in each of four lots."""
     runs = rsm.designs.simplex_centroid(list(BEST_BLEND), axial=True).natural
@@ -73,11 +83,15 @@ class Kind:
     left: str = "y"
     reduced: bool = False
 
+    @property
+    def in_lots(self):
+        return "groups" in self.options or "replication" in self.options
+
     def observe(self, runs, rng):
         """Return the runs with the response `y`, and a second, plain response `cost`."""
         runs = runs.assign(made=TRIALS, area=2.0, w=np.resize([1.0, 2.0], len(runs)))
         height = hill(runs).to_numpy()
-        if "groups" in self.options:
+        if self.in_lots:
             lots = runs["lot"].to_numpy()
             height = height + rng.normal(0, 0.1, lots.max() + 1)[lots]
         share = runs["a"] if "c" in runs else runs["a"] / 10
@@ -88,7 +102,7 @@ class Kind:
     def data(self):
         rng = np.random.default_rng(1)
         runs = self.observe(self.layout(rng), rng)
-        return runs if "groups" in self.options else runs.drop(columns="lot", errors="ignore")
+        return runs if self.in_lots else runs.drop(columns="lot", errors="ignore")
 
     @cached_property
     def factors(self):
@@ -150,6 +164,9 @@ KINDS = {
     "reduced": Kind(reduced=True),
     "hc3": Kind({"errors": "hc3"}),
     "unequal": Kind({"errors": "unequal"}),
+    "hac": Kind({"errors": "hac"}, layout=records),
+    "crn": Kind({"errors": "crn", "replication": "lot"}, layout=replications),
+    "crn-gls": Kind({"errors": "crn-gls", "replication": "lot"}, layout=replications),
     "logarithm": Kind(law=LOGNORMAL, left="np.log(y)"),
     "reciprocal": Kind(law=RECIPROCAL, left="I(1 / y)"),
     "binomial": Kind(BINOMIAL, PROPORTION),
@@ -159,6 +176,7 @@ KINDS = {
     "negative_binomial": Kind({"family": "negative_binomial", "exposure": "area"}, CLUMPED),
     "gamma": Kind({"family": "gamma"}, SKEWED),
     "grouped": Kind(GROUPS),
+    "unreplicated": Kind(GROUPS, layout=three_plots),
     "mixture": Kind(MIXTURE, layout=blends),
     "drifted": Kind(layout=drifted),
     "records": Kind(layout=records),

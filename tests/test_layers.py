@@ -5,6 +5,7 @@ import graphlib
 from pathlib import Path
 
 import rsmstats
+from rsmstats.models._estimators import _registry
 
 ROOT = Path(rsmstats.__file__).parent
 LAYERS = [
@@ -103,3 +104,70 @@ def test_other_packages_touch_no_private_attribute_of_a_model():
         if name in private
     ]
     assert trespasses == []
+
+
+#: What would tell a consumer the kind of model, were it to look.
+KIND_ATTRIBUTES = {"classical", "independent", "transform", "tempered", "family", "link", "normal"}
+KIND_CLASSES = ("Estimator", "Law", "Link", "Scale", "Transform")
+CONSUMERS = ("inference", "optimum", "robust", "search", "plots", "reporting", "cli")
+
+
+def kind_tests(source):
+    """Yield the places where code looks at the kind of a model, or at the options that chose it."""
+    tree = ast.parse(source)
+    called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    # `law.link.slope(x)` uses a function, where `scale.link` alone asks for its name.
+    used = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and id(node) not in called:
+            owner = ast.unparse(node.value).rpartition(".")[2]
+            if owner == "options" and node.attr in ("errors", "groups", "weights", "firth"):
+                yield ast.unparse(node)
+            elif node.attr in KIND_ATTRIBUTES and owner not in ("args", "self", "_expansion"):
+                if node.attr != "link" or id(node) not in used:
+                    yield ast.unparse(node)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance":
+            if any(name.endswith(KIND_CLASSES) for name in ast.unparse(node.args[1]).split(" | ")):
+                yield ast.unparse(node)
+
+
+def test_consumers_never_test_the_kind_of_model():
+    tests = ["each.normal", "each.transform.sign", "each.scale.link", "runs.options.groups"]
+    for test in [*tests, "isinstance(law, FamilyLaw | None)"]:
+        assert list(kind_tests(test)), test
+    found = [
+        (str(path), place)
+        for path in IMPORTS
+        if path.parts[0] in CONSUMERS
+        for place in kind_tests((ROOT / path).read_text("utf-8"))
+    ]
+    assert found == []
+
+
+def test_no_estimator_overrides_a_capability_away():
+    """Capabilities are classes to inherit from, so there are no flags to switch."""
+    flags = [
+        (str(path), ast.unparse(line))
+        for path in IMPORTS
+        if "_estimators" in path.parts
+        for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8")))
+        if isinstance(node, ast.ClassDef) and node.name in ESTIMATORS
+        for line in node.body
+        if isinstance(line, ast.Assign | ast.AnnAssign)
+        and isinstance(getattr(line.value, "value", None), bool)
+    ]
+    assert {"LeastSquares", "Unreplicated", "Autocorrelated"} <= ESTIMATORS
+    assert flags == []
+
+
+def descendants(kind):
+    return {kind.__name__}.union(*map(descendants, kind.__subclasses__()))
+
+
+ESTIMATORS = descendants(_registry.Estimator)
+
+
+def test_warning_filters_are_changed_in_one_module():
+    """They belong to the whole process, so two threads could lose every later warning."""
+    users = [path for path in IMPORTS if "catch_warnings" in (ROOT / path).read_text("utf-8")]
+    assert users == [Path("_base/_muting.py")]

@@ -36,7 +36,6 @@ from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.models._predictor._response import Response, TermInfo
 from rsmstats.models._surface import Surface
 from rsmstats.models._transforms._readings import beyond_range
-from rsmstats.models._transforms._transform import Transform
 from rsmstats.summary import Note, Summary, Table
 from rsmstats.summary._summary import summarize
 

@@ -134,7 +134,7 @@ def to_statsmodels(fit: Estimator) -> Any:
         model = natural.build(WLS, weights=fit.weights.copy(), hasconst=constant)
     change = change_of_basis(fit, model.exog)
     # Left to itself, statsmodels can misjudge the rank in natural units.
-    model.df_model, model.df_resid = float(len(change) - constant), float(fit.df_resid)
+    model.df_model, model.df_resid = float(len(change) - model.k_constant), float(fit.df_resid)
     with filtered(message="The design matrix is rank-deficient"):
         results = model.fit(method="qr")
     if not isinstance(fit, SumsOfSquares):

@@ -27,8 +27,6 @@ class Partitioned(Estimator):
 class SumsOfSquares(Partitioned):
     """Sums of squares have their textbook distributions."""
 
-    classical = True  # OLD
-
     def sum_sq(self, contrasts: Array, later: Array | None = None) -> float:
         basis = np.linalg.qr((contrasts @ self.inverse).T)[0]
         return float(np.sum((self.triangle @ self.beta @ basis) ** 2))
@@ -75,19 +73,13 @@ class LeaveOneOut(Estimator):
 class IndependentRuns(LeaveOneOut):
     """The errors of different runs are independent."""
 
-    independent = True  # OLD
-
 
 class OutlierTest(LeaveOneOut):
     """The studentised residuals follow Student's t, on `deleted_df` degrees of freedom."""
 
-    tests_outliers = True  # OLD
-
 
 class OwnRunLaw(Estimator):
     """A new run has a distribution of its own, and is no prediction plus a normal error."""
-
-    normal = False  # OLD
 
     @abstractmethod
     def run_law_at(self, points: pd.DataFrame, weight: Array | None) -> tuple[RunLaw, str]:

@@ -21,7 +21,6 @@ from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._terms import Atom
 from rsmstats.models._transforms._recognition import recognise
 from rsmstats.models._transforms._transform import Transform
-from rsmstats.summary import Summary
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import phrase, worded
 
@@ -56,15 +55,14 @@ class Estimator(ABC):
     methods: tuple[Method, ...] = ()
     #: How `lack_of_fit` tests, in words that can follow "Lack of fit was tested".
     lack_of_fit_method = "against the pure error of replicated runs"
-    classical, independent, normal, tests_outliers = False, False, True, False  # OLD
     #: From the linear predictor to the mean.
     scale: Scale = IDENTITY
     #: Where `y` and `fitted` are rates, what multiplies them to give each run's count.
     exposure: Array | float = 1.0
     #: A reason to distrust the standard errors, if there is one.
     caveat: Note | None = None
-    #: What a reader must know of the units of the predictions, as a note, if anything.
-    units = ""
+    #: What a reader must know of the units of the predictions, such as that they are shares.
+    units: Note | None = None
     #: The larger model from which the terms were chosen on these same runs, if they were.
     candidates: ModelSpec | None = None
 
@@ -232,19 +230,10 @@ class Estimator(ABC):
         """Return a basis of those combinations of the contrasts that have an error to test by."""
         return contrasts
 
-    def sum_sq(self, contrasts: Array, later: Array | None = None) -> float:  # OLD
-        return np.nan  # OLD
-
-    def own_sums(self) -> Mapping[str, tuple[int, float]]:  # OLD
-        return {}  # OLD
-
     @property
     def own_measures(self) -> Mapping[str, float]:
         """Measures of fit beside or in place of the usual ones. One that is nan does not apply."""
         return {}
-
-    def likelihood(self) -> tuple[float, int]:  # OLD
-        raise NotEstimableError(f"With {self.option} there is no likelihood, so AICc and BIC do not apply." if self.has_error else self.without_error)  # OLD # fmt: skip # noqa
 
     def fitted_like(self, other: "Estimator") -> bool:
         """Tell whether another fit of the same response assumes the same of its errors."""
@@ -304,9 +293,6 @@ class Estimator(ABC):
         """Whether the runs vary as much as the model supposes, if it supposes anything."""
         return ()
 
-    def dispersion_check(self) -> Summary:  # OLD
-        return Summary("", findings=[n for n in self.dispersion_notes if n.kind == "finding"], cautions=[n for n in self.dispersion_notes if n.kind == "caution"])  # OLD # fmt: skip # noqa
-
     # Refusals.
 
     @property
@@ -334,10 +320,6 @@ class Estimator(ABC):
         """Refuse a test where the residuals are absent or only rounding."""
         if self.variance * self.df_resid <= self.noise_floor:
             raise NotEstimableError(note("estimate.exact", self.response.label))
-
-    def require_classical(self, analysis: str, remedy: str = "") -> None:  # OLD
-        if not self.classical:  # OLD
-            raise NotEstimableError(f"{analysis} does not apply with {self.option}{remedy and '; '}{remedy}.")  # OLD # fmt: skip # noqa
 
     def require_finite(self) -> None:  # noqa: B027
         """Refuse to explore a surface some of whose coefficients have no finite estimate."""

@@ -5,6 +5,7 @@ Links and transforms of the response are both such functions, made of the same s
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +35,10 @@ class Scale:
         self.steps = tuple(steps)
         self.sign = int(np.prod([step.sign for step in steps]))
         self.affine = all(kind == "affine" for step in steps for kind, _, _ in step.portable)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        """Keep `IDENTITY` the one object that it is, in a pickle or a copy."""
+        return "IDENTITY" if self is IDENTITY else super().__reduce_ex__(protocol)
 
     @cached_property
     def bounds(self) -> Array:

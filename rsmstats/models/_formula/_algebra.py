@@ -32,7 +32,8 @@ class _Sum(NamedTuple):
 def expand(tree: Any, operands: Mapping[str, list[Term]]) -> list[Term]:
     """Return the terms of a right-hand side, whose leaves name `operands`."""
     whole = _evaluate(tree, operands)
-    return list(dict.fromkeys([INTERCEPT] * (not whole.removed) + _terms(whole)))
+    intercept = [] if whole.removed else [INTERCEPT]
+    return list(dict.fromkeys(intercept + _terms(whole)))
 
 
 def _evaluate(node: Any, operands: Mapping[str, list[Term]]) -> _Sum:

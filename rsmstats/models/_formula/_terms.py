@@ -119,5 +119,6 @@ def write_formula(response: Atom, terms: Sequence[Term], order: Sequence[Atom]) 
     pieces = [] if INTERCEPT in terms and len(terms) > 1 else ["1" if INTERCEPT in terms else "0"]
     for term in filter(None, terms):
         pairs = sorted(term, key=lambda pair: order.index(pair[0]))
-        pieces.append(":".join(a.spell(quoted) + f"^{power}" * (power > 1) for a, power in pairs))
+        spelled = (f"{a.spell(quoted)}^{n}" if n > 1 else a.spell(quoted) for a, n in pairs)
+        pieces.append(":".join(spelled))
     return f"{response.spell(quoted)} ~ {' + '.join(pieces)}"

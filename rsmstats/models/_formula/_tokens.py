@@ -34,7 +34,9 @@ class Token(NamedTuple):
     @property
     def nesting(self) -> int:
         """1 for an opening bracket, -1 for a closing one, and otherwise 0."""
-        return (self.kind in _BRACKETS) - (self.kind in _BRACKETS.values())
+        if self.kind in _BRACKETS:
+            return 1
+        return -1 if self.kind in _BRACKETS.values() else 0
 
 
 def tokenize(formula: str, columns: Sequence[str], scope: Scope) -> list[Token]:

@@ -29,6 +29,7 @@ from rsmstats.models._predictor._sampling import Sampling
 from rsmstats.models._transforms._readings import readings
 from rsmstats.models._transforms._transform import TransformedLaw
 from rsmstats.summary import Summary
+from rsmstats.summary._phrase import phrase, worded
 
 
 class Predictor:
@@ -206,10 +207,13 @@ class Predictor:
         fit, own = self._estimators[place], np.flatnonzero(self.sampling.owners[place])
         form = Quadratic(fit, self.read_hold(hold), fit.spec.layout, slice(own[0], own[-1] + 1))
         if curved and not form.curved:
-            raise NotEstimableError(
-                f"The model of {form.name} is of first order, so it has no stationary point. "
-                "Fit SO(...), or look at its steepest direction."
+            flat = phrase(
+                "The model of {name} is of first order, so it has no stationary point. Fit "
+                "{curved}, or look at its steepest direction.",
+                name=form.name,
+                curved=worded("SO(...)", report="a second-order model"),
             )
+            raise NotEstimableError(flat)
         return form
 
     def _position(self, response: str | None) -> int:

@@ -11,6 +11,7 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._coding import Coding
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._formula._basis import Basis
+from rsmstats.summary._phrase import phrase, worded
 
 # Curvatures below this share of the response's size are rounding error.
 _ROUNDING = 1e-12
@@ -36,10 +37,12 @@ class Quadratic:
         if not fit.spec.factors:
             raise NotEstimableError("The model has no numeric factors.")
         if fit.spec.mixtures:
-            raise NotEstimableError(
-                "The factors form a mixture, so they cannot move freely. Use optimize, which "
-                "keeps their total."
+            tied = phrase(
+                "The factors form a mixture, so they cannot move freely. Use {how}, which keeps "
+                "their total.",
+                how=worded("optimize", report="an optimisation"),
             )
+            raise NotEstimableError(tied)
         fit.require_finite()
         self.name, self.coding, self.factors = fit.response.label, coding, list(coding.factors)
         self._estimator, self._part, self.hold = fit, part, dict(hold)

@@ -13,7 +13,6 @@ from rsmstats._base._typing import Array
 from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
-from rsmstats.models._analyses._summary._wrong_family import family_caution
 from rsmstats.models._estimators._capabilities import Deviance, OwnRunLaw
 from rsmstats.models._estimators._estimator import Estimator, Method
 from rsmstats.models._estimators._families._likelihood import NotConvergedError
@@ -23,7 +22,7 @@ from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, t_q
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._transforms._mean import mean_limits, mean_of, mean_se
 from rsmstats.models._transforms._readings import beyond_range
-from rsmstats.summary._note import note
+from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import joined, phrase
 
 # The number of t quantiles that are tabulated where the degrees of freedom vary by point.
@@ -63,8 +62,8 @@ class Response:
     scale, back : Scale
         From the linear predictor to the units of `name`, and from those of `label` to the same.
         Their `bounds` are the range of the response.
-    units : str
-        A note on what the predictions are, if they are rates, shares or medians.
+    units : Note or None
+        What the predictions are, if they are rates, shares or medians.
     additive : bool
         Whether a new run of `label` is its prediction plus a normal error. If not, go by its law.
     groups : tuple of str
@@ -80,7 +79,6 @@ class Response:
         self.scale: Scale = fit.scale
         self.back: Scale = IDENTITY
         self.additive, self.groups = not isinstance(fit, OwnRunLaw), tuple(fit.runs.options.groups)
-        self.normal, self.transform = self.additive, fit.transform  # OLD
         if own and (back := self._transform):
             self.name, self.scale, self.back = back.column, back, back
             self.observed, self.fitted = back.observed, back.value(fit.fitted)
@@ -152,7 +150,7 @@ class Response:
             return np.inf
         return abs(float(self.back.slope_at(value) * np.ptp(self._estimator.y))) or np.inf
 
-    def range_cautions(self, value: float) -> list[str]:
+    def range_cautions(self, value: float) -> list[Note]:
         """Say if a prediction is one that no run can give."""
         if not (back := self._transform):
             return []
@@ -203,18 +201,6 @@ class Response:
     def lack_of_fit(self) -> FTest:
         """Test for lack of fit, or refuse with the note that says why not."""
         return self._estimator.lack_of_fit()
-
-    def lack_of_fit_pvalue(self) -> float:  # OLD
-        try:  # OLD
-            return self._estimator.lack_of_fit().pvalue  # OLD
-        except NotEstimableError:  # OLD
-            return np.nan  # OLD
-
-    def doubts(self) -> list[str]:
-        """Return the reasons to think that the response has another distribution than assumed."""
-        fit = self._estimator
-        cautions = [each for each in fit.dispersion_notes if each.kind == "caution"]
-        return list(filter(None, [fit.runs.structure.grouping, family_caution(fit), *cautions]))
 
     @property
     def run_variance_df(self) -> float:
@@ -364,9 +350,10 @@ class Response:
             own = 1.0 if np.isnan(variance) else variance - fit.shared_variance
             return fit.shared_variance + own / _read_weight(weight, frame), ""
         if np.isnan(variance):
-            return variance, (
-                f"With {fit.option} the variance of a new run is unknown, so prediction "
-                "limits do not apply. To get them, give weight as one over that variance."
+            return variance, phrase(
+                "With {option} the variance of a new run is unknown, so prediction limits do not "
+                "apply. To get them, give weight as one over that variance.",
+                option=fit.option,
             )
         if name is None:
             return variance, ""

@@ -17,6 +17,7 @@ from rsmstats.models._formula._tokens import Token
 from rsmstats.models._transforms import _steps
 from rsmstats.models._transforms._steps import Step
 from rsmstats.models._transforms._transform import Transform
+from rsmstats.summary._phrase import phrase, worded
 
 _COLUMN = "_column"
 _CONSTANTS = {"np.pi": math.pi, "np.e": math.e}
@@ -72,11 +73,14 @@ def recognise(response: Atom, observed: Array, transformed: Array) -> Transform:
         if not chain.times or not miss <= _AGREEMENT * np.abs(transformed).max():
             raise _NoInverseError("its values are not those of the functions that it names")
     except (_NoInverseError, ZeroDivisionError, OverflowError) as reason:
-        raise NotEstimableError(
-            f"{response.label} cannot be turned back into {column!r}, because {reason}. Work on "
-            f"the scale of {response.label}, or write it with logarithms, powers, roots or "
-            "arcsines of one column."
-        ) from None
+        refusal = phrase(
+            "{label} cannot be turned back into {column}, because {reason}. Work on the scale of "
+            "{label}, or write it with logarithms, powers, roots or arcsines of one column.",
+            label=response.label,
+            column=worded(repr(column), report=column),
+            reason=worded(str(reason), report="its inverse is unknown"),
+        )
+        raise NotEstimableError(refusal) from None
     return Transform(response.label, column, chain.closed(), observed)
 
 

@@ -60,8 +60,6 @@ class Transform(Scale):
     def reported(self, values: ArrayLike) -> Array:
         return self.finite.reported(values) if self.poles else super().reported(values)
 
-    tempered = property(lambda self: self.finite)  # OLD
-
 
 class _PastPoles(Scale):
     """A transform's inverse that stays finite and monotone past a pole, for an optimiser.

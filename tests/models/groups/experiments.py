@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 import rsmstats as rsm
-from rsmstats.models._interface import response_of
+from rsmstats.models._interface import notes_of
+from tests.notes import codes
 
 PEAK = {"a": 0.2, "b": -0.3}
 
@@ -60,7 +61,7 @@ def cautioned(table, rng, **columns):
     runs = pd.DataFrame(table).add_prefix("x")
     formula = f"y ~ FO({', '.join(runs)})"
     fit = rsm.fit(formula, runs.assign(y=rng.normal(size=len(runs)), **columns))
-    return any("groups=" in doubt for doubt in response_of(fit).doubts())
+    return any(code.startswith("split_plot.") for code in codes(notes_of(fit)))
 
 
 def split_order(plots, easy, rng):

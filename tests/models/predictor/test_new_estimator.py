@@ -11,17 +11,13 @@ from scipy.linalg import block_diag
 
 import rsmstats as rsm
 from rsmstats.models._estimators import _registry
-from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._scale import Scale
+from rsmstats.models._estimators._capabilities import IndependentRuns
+from rsmstats.models._estimators._families._links import LINKS
 from rsmstats.models._estimators._uncertainty import Uncertainty
 
 
-class Exponential(Scale):
-    value = slope = staticmethod(np.exp)
-
-
-class LogLink(Estimator):
-    description, scale = "Poisson regression", Exponential()
+class LogLink(IndependentRuns):
+    description, scale = "Poisson regression", LINKS["log"]
 
     def _fit(self):
         return sm.GLM(self.y, self.design.frame(), sm.families.Poisson()).fit()

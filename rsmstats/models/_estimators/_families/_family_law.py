@@ -66,8 +66,9 @@ class FamilyLaw(RunLaw):
     def _quantile(self, score: float, linear: Array, fit_variance: Array) -> Array:
         """Return the least value that reaches a score, by doubling and then by bisection."""
         whole, most = self.distribution.discrete, self.distribution.top * self.size
+        least = 1.0 if whole else 0.0  # the least step between two totals
         # The search is over totals, which lie above `low` and at most at `high`.
-        low, high = np.full(linear.shape, -1.0 * whole), np.full(linear.shape, np.inf)
+        low, high = np.full(linear.shape, -least), np.full(linear.shape, np.inf)
         trial = self.size * self.link.interior_value(linear)
         for _ in range(_MOST_TRIALS):
             trial = np.minimum(np.ceil(trial) if whole else trial, most)
@@ -75,5 +76,5 @@ class FamilyLaw(RunLaw):
             low, high = np.where(reached, low, trial), np.where(reached, trial, high)
             if np.all(high - low <= np.maximum(_PRECISION * low, 1.0 if whole else 1e-12 * trial)):
                 break
-            trial = np.where(np.isinf(high), 2 * trial + whole, (low + high) / 2)
+            trial = np.where(np.isinf(high), 2 * trial + least, (low + high) / 2)
         return np.abs(high / self.size)  # rounding -0.5 upwards gives -0

@@ -60,18 +60,12 @@ from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._experiment._runs import Runs, name_rows
 from rsmstats.models._formula._terms import Atom
-from rsmstats.summary._note import Note, note
+from rsmstats.summary._note import Note
 from rsmstats.summary._phrase import option, phrase
 
 _ESTIMATED_DISPERSION = ("quasibinomial", "quasipoisson", "gamma")
-# Overdispersion is a caution in the summary at the first level. The fit itself warns of it unasked
-# at the second, at which false alarms are rare.
-_LEVEL, _WARNING_LEVEL = 0.05, 0.01
-# With fewer runs than this for each coefficient, theta is too large: 95% intervals miss about 9%
-# of the time at six, and 20% at two.
-_FEW_RUNS, _VERY_FEW_RUNS = 10, 3
-# With fewer events than this for each coefficient, a test at 5% errs 7% to 11% of the time.
-_FEW_EVENTS = 5
+# The fit itself warns of overdispersion, unasked, at this level, at which false alarms are rare.
+_WARNING_LEVEL = 0.01
 # No working weight is below this share of the largest, or separation would pass for aliasing.
 _LEAST_WEIGHT = 1e-12
 # Residuals on fewer degrees of freedom than this say nothing of a correlation.
@@ -161,7 +155,7 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
         return type(self), self.family
 
     @property
-    def units(self) -> str:  # type: ignore[override]
+    def units(self) -> Note | None:  # type: ignore[override]
         return _notes.units(self.response.label, self.family, self._usual_size)
 
     @cached_property
@@ -169,8 +163,8 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
         if self.separation:
             return _notes.separated(self, self.family, self.separation)
         if self._dispersion_test and self._dispersion_test.pvalue < _WARNING_LEVEL:
-            return self._overdispersed(self._dispersion_test)
-        return self._few_runs(_VERY_FEW_RUNS)
+            return self.dispersion_notes[0]
+        return _notes.few_runs(self, _notes.VERY_FEW_RUNS) if self.problem.free_theta else None
 
     def require_finite(self) -> None:
         if self.separation:
@@ -184,47 +178,15 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
 
     @cached_property
     def dispersion_notes(self) -> tuple[Note, ...]:
-        found = [self._few_runs(_FEW_RUNS), self._few_events()]
-        if (test := self._dispersion_test) and test.pvalue < _LEVEL:
-            found.insert(0, self._overdispersed(test))
-        elif test:
-            figures = {"dispersion": test.statistic / test.df, "pvalue": test.pvalue}
-            found.append(note("family.not_overdispersed", self.response.label, **figures))
+        found: list[Note | None] = []
+        if test := self._dispersion_test:
+            found.append(_notes.dispersion(self, self.family, test, lambda: self._split))
+        if self.problem.free_theta:
+            found.append(_notes.few_runs(self))
+        # Firth's method is the remedy, unless it is in use, is advised already or does not apply.
+        if self._fixed and not (self.family.firth or self.separation or self.scale.positive):
+            found.append(_notes.few_events(self, self.family, self.size))
         return tuple(filter(None, found))
-
-    def _overdispersed(self, test: PearsonTest) -> Note:
-        misfit = False  # whether the excess is all lack of fit, and none of it among replicates
-        with contextlib.suppress(NotEstimableError):
-            split = self._split
-            excess = FTest(split.pure / split.df_pure, split.df_pure, np.inf)
-            misfit = split.test.pvalue < _LEVEL < excess.pvalue
-        return note(
-            "family.overdispersed",
-            self.response.label,
-            dispersion=test.statistic / test.df,
-            pvalue=test.pvalue,
-            family=self.family.name,
-            distribution=_notes.family_name(self.family),
-            counts=not self.family.proportions,
-            misfit=misfit,
-        )
-
-    def _few_runs(self, runs_each: int) -> Note | None:
-        runs, size = len(self.y), len(self.beta)
-        if not self.problem.free_theta or runs >= runs_each * size:
-            return None
-        return note("family.few_runs", self.response.label, runs=runs, coefficients=size)
-
-    def _few_events(self) -> Note | None:
-        events, proportions = float(self.y @ self.size), self.family.proportions
-        if proportions:
-            events = min(events, float(self.size.sum()) - events)
-        if not self._fixed or events >= _FEW_EVENTS * len(self.beta):
-            return None
-        if self.family.firth or self.separation or self.scale.positive:
-            return None  # Firth's method is in use, is advised already, or does not apply
-        figures = {"events": events, "coefficients": len(self.beta), "proportions": proportions}
-        return note("family.few_events", self.response.label, **figures)
 
     @cached_property
     def _dispersion_test(self) -> PearsonTest | None:

@@ -54,8 +54,6 @@ class Link(Scale):
         """Return `slope` after `clip`."""
         return self.steps[0].slope(self.clip(linear))
 
-    linear = Scale.forward  # OLD
-
 
 def _exp(linear: Array) -> Array:
     return np.exp(np.minimum(linear, _LARGEST_LOG))

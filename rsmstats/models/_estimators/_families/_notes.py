@@ -1,13 +1,26 @@
-"""What a generalised linear fit says of itself: its method, its units and its separation."""
+"""What a generalised linear fit says of itself: its method, its units and its weaknesses."""
+
+import contextlib
+from collections.abc import Callable
 
 import numpy as np
 
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._families._goodness import DevianceSplit, PearsonTest
 from rsmstats.models._estimators._families._observations import Family
 from rsmstats.models._estimators._families._separation import Separation
+from rsmstats.models._estimators._uncertainty import FTest
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import phrase, worded
 
+_LEVEL = 0.05
+#: With fewer runs than this for each coefficient, theta is too large: 95% intervals miss about 9%
+#: of the time at six, and 20% at two.
+FEW_RUNS, VERY_FEW_RUNS = 10, 3
+# With fewer events than this for each coefficient, a test at 5% errs 7% to 11% of the time.
+_FEW_EVENTS = 5
 _NAMES = {
     "poisson": "Poisson",
     "quasipoisson": "quasi-Poisson",
@@ -44,11 +57,11 @@ def family_option(family: Family) -> str:
     )
 
 
-def units(name: str, family: Family, trials: float) -> str:
+def units(name: str, family: Family, trials: float) -> Note | None:
     """Say what the predictions are, where they are not in the units of the response's column."""
     if family.exposure:
         return note("units.rate", name, exposure=family.exposure)
-    return note("units.share", name, trials=family.trials, size=trials) if family.trials else ""
+    return note("units.share", name, trials=family.trials, size=trials) if family.trials else None
 
 
 def separated(fit: Estimator, family: Family, separation: Separation) -> Note:
@@ -60,3 +73,45 @@ def separated(fit: Estimator, family: Family, separation: Separation) -> Note:
         terms=np.array(fit.spec.labels)[separation.touches(np.eye(len(fit.beta)))].tolist(),
         proportions=family.proportions,
     )
+
+
+def dispersion(
+    fit: Estimator, family: Family, test: PearsonTest, split: Callable[[], DevianceSplit]
+) -> Note:
+    """Report the test of overdispersion. `split` parts the deviance, if there are replicates."""
+    figures = {"dispersion": test.statistic / test.df, "pvalue": test.pvalue}
+    if test.pvalue >= _LEVEL:
+        return note("family.not_overdispersed", fit.response.label, **figures)
+    misfit = False  # whether the excess is all lack of fit, and none of it among replicates
+    with contextlib.suppress(NotEstimableError):
+        parts = split()
+        excess = FTest(parts.pure / parts.df_pure, parts.df_pure, np.inf)
+        misfit = parts.test.pvalue < _LEVEL < excess.pvalue
+    return note(
+        "family.overdispersed",
+        fit.response.label,
+        family=family.name,
+        distribution=family_name(family),
+        counts=not family.proportions,
+        misfit=misfit,
+        **figures,
+    )
+
+
+def few_runs(fit: Estimator, runs_each: int = FEW_RUNS) -> Note | None:
+    """Say if the negative binomial's theta rests on fewer runs than this for each coefficient."""
+    runs, size = len(fit.y), len(fit.beta)
+    if runs >= runs_each * size:
+        return None
+    return note("family.few_runs", fit.response.label, runs=runs, coefficients=size)
+
+
+def few_events(fit: Estimator, family: Family, sizes: Array) -> Note | None:
+    """Say if there are too few events for large-sample tests."""
+    events, size = float(fit.y @ sizes), len(fit.beta)
+    if family.proportions:
+        events = min(events, float(sizes.sum()) - events)
+    if events >= _FEW_EVENTS * size:
+        return None
+    figures = {"events": events, "coefficients": size, "proportions": family.proportions}
+    return note("family.few_events", fit.response.label, **figures)

@@ -63,8 +63,6 @@ class Gls:
         """Return the same at other variances."""
         return Gls(self.strata, self.rows, variances, self.restricted)
 
-    pulls = property(lambda self: self.weighted)  # OLD
-
     @cached_property
     def by_part(self) -> Array:
         """Each G times `weighted`."""

@@ -144,11 +144,12 @@ class RandomGroups(HasLikelihood, OutlierTest):
     @cached_property
     def own_measures(self) -> Mapping[str, float]:
         """R-squared is the share that the terms explain, without the groups' intercepts."""
-        constant = self.design.constant is not None
-        centred = self.y - constant * np.average(self.y, weights=self.weights)
+        centred, df_total = self.y, len(self.y)
+        if self.design.constant is not None:
+            centred, df_total = self.y - np.average(self.y, weights=self.weights), df_total - 1
         # GLS does not minimise these residuals, so they can exceed the total a little.
         left = min(self.rss / float(self.weights @ centred**2), 1.0)
-        adjusted = 1 - left * (len(self.y) - constant) / self.df_resid
+        adjusted = 1 - left * df_total / self.df_resid
         unknown = dict.fromkeys(("rsquared_pred", "press"), np.nan)
         return {"rsquared": 1 - left, "rsquared_adj": adjusted, **unknown}
 
