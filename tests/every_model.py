@@ -87,6 +87,11 @@ class Kind:
     def in_lots(self):
         return "groups" in self.options or "replication" in self.options
 
+    @property
+    def tests_all(self):
+        """Whether every contrast has a standard error."""
+        return self.layout is not three_plots
+
     def observe(self, runs, rng):
         """Return the runs with the response `y`, and a second, plain response `cost`."""
         runs = runs.assign(made=TRIALS, area=2.0, w=np.resize([1.0, 2.0], len(runs)))

@@ -8,7 +8,6 @@ from scipy import special, stats
 import rsmstats as rsm
 from rsmstats.cli import main
 from rsmstats.plots._canvas import OFFSCREEN
-from rsmstats.summary._wording import Wording
 from tests.every_model import KINDS, hill
 
 
@@ -94,10 +93,3 @@ def test_the_command_takes_rows_and_scale_as_the_library_does(tmp_path, capsys):
     assert "fitted to 27 runs" in text
     assert "fitted to 26 runs" in text
     assert "The highest predicted y_mean is" in text
-
-
-@pytest.mark.parametrize(
-    ("code", "typeset"), [("I(y**0.5)", "√y"), ("I(y**-0.5)", "1/√y"), ("I(y**0.37)", "y^0.37")]
-)
-def test_the_powers_that_box_cox_suggests_are_typeset(code, typeset):
-    assert Wording(["y"]).name(code) == typeset

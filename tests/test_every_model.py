@@ -6,6 +6,7 @@ Where a consumer gives numbers, they are held against the hill from which the ru
 import io
 import json
 import pickle
+import re
 import warnings
 import zipfile
 from functools import cache, partial
@@ -21,6 +22,7 @@ from rsmstats.plots._canvas import OFFSCREEN
 from rsmstats.reporting import _document
 from rsmstats.reporting._writers import _figures
 from tests.every_model import KINDS, hill
+from tests.notes import codes, only
 
 MIXTURES = {"mixture", "grouped_mixture", "binomial_mixture"}
 FREE = KINDS.keys() - MIXTURES
@@ -28,14 +30,15 @@ GROUPED = {"grouped", "grouped_mixture", "grouped_logarithm"}
 QUASI = {"quasibinomial", "quasipoisson"}
 FAMILIES = {"binomial", "poisson", "negative_binomial", "gamma", "binomial_mixture", *QUASI}
 #: The kinds that do not give the variance of a new run, and the words by which each is named.
-UNEVEN = {"weighted": "weighted by w", "hc3": "HC3", "unequal": "weights estimated"}
-ERRORS = {"hc3": "errors='hc3'", "unequal": "errors='unequal'"}
+UNEVEN = {"weighted": "weighted by w", "hc3": "HC3", "unequal": "weights estimated", "hac": "HAC"}
+UNEVEN |= dict.fromkeys(("crn", "crn-gls"), "common random numbers")
+ERRORS = {name: f"errors='{name}'" for name in ("hc3", "unequal", "hac", "crn", "crn-gls")}
 TIED = dict.fromkeys(MIXTURES, "form a mixture")
 NO_BLENDS = dict.fromkeys(FREE, "needs a mixture")
 
 #: By consumer, the kinds that it refuses and what its message must say. All other pairs work.
 REFUSED = {
-    "lack_of_fit": {"hc3": "errors='hc3'", "records": "without replicates"},
+    "lack_of_fit": {"hc3": ERRORS["hc3"], "hac": ERRORS["hac"], "records": "without replicates"},
     "reduce_by_aicc": ERRORS | dict.fromkeys(QUASI, "family='quasi"),
     "canonical": TIED,
     "optimum_region": TIED,
@@ -51,10 +54,23 @@ REFUSED = {
     "plots.ternary_slices": NO_BLENDS | dict.fromkeys(MIXTURES, "nothing but the three components"),
     "plots.trace": NO_BLENDS,
 }
+#: Without an error between whole plots, all that needs the error of a prediction is refused.
+NO_PLOT_ERROR = "uses up every difference between the groups of lot"
+for use in [
+    *("intervals", "anova_by_term", "reduce", "confirm", "design_space", "bootstrap", "kkt_test"),
+    *("optimum_region", "next_runs", "to_statsmodels"),
+    *("plots.design_space", "plots.gradients", "plots.optimum_region"),
+]:
+    REFUSED[use] = REFUSED.get(use, {}) | {"unreplicated": NO_PLOT_ERROR}
+REFUSED["robust_model"] |= {"unreplicated": "tests within each lot"}
+REFUSED["plots.boxcox"] |= {"unreplicated": "groups="}
+for use in ("plots.half_normal", "plots.pareto_chart"):
+    REFUSED[use] = {"unreplicated": f"Lenth's method|{NO_PLOT_ERROR}"}
 #: By kind, the only warnings that it may give.
 WARNINGS = {
     "weighted": "The prediction limits are for a run of weight 1",
-    "hc3": ".* the variance of a new run is unknown",
+    **dict.fromkeys(("hc3", "hac", "crn", "crn-gls"), ".* the variance of a new run is unknown"),
+    "unreplicated": f".* {NO_PLOT_ERROR}",
     "unequal": ".* the variance of a new run is unknown|Weights from as few as 3 replicates",
 }
 CONSUMERS = {}
@@ -75,7 +91,11 @@ def assert_true_peak(fit, kind):
 
 @consumer
 def summary(kind):
-    assert kind.fit.summary().findings[0].endswith("is significant (p < 0.0001).")
+    if kind.tests_all:
+        assert only(kind.fit, "model.significant").values["pvalue"] < 1e-4
+    else:
+        assert "model.significant" not in codes(kind.fit)
+        assert kind.fit.summary().cautions[0].code == "groups.no_variance"
 
 
 @consumer
@@ -87,7 +107,8 @@ def intervals(kind):
 
 @consumer
 def anova(kind):
-    assert kind.fit.anova().loc["FO", "pvalue"] < 0.01
+    pvalue = kind.fit.anova().loc["FO", "pvalue"]
+    assert pvalue < 0.01 if kind.tests_all else np.isnan(pvalue)
 
 
 @consumer
@@ -124,7 +145,7 @@ def reduce_by_aicc(kind):
 def canonical(kind):
     found = kind.fit.canonical()
     assert hill(found.point) > 0.95
-    assert "a maximum" in found.summary().findings[-1]
+    assert only(found, "shape.extremum").values["kind"] == "maximum"
 
 
 @consumer
@@ -132,10 +153,14 @@ def optimize(kind):
     best = kind.best
     assert hill(best.point) > 0.95
     assert best.value == pytest.approx(predicted(kind.fit, best.point)[0])
+    assert best.supported
+    assert best.summary().findings[0].code == "optimum.best"
     low, high = best.conf_int()
-    assert low < best.value < high
-    assert abs(kind.law.centre(hill(best.point)) - best.value) < high - low
-    assert best.summary().findings[0].startswith("The highest predicted y is")
+    if kind.tests_all:
+        assert low < best.value < high
+        assert abs(kind.law.centre(hill(best.point)) - best.value) < high - low
+    else:
+        assert np.isnan([low, high]).all()
 
 
 @consumer
@@ -144,7 +169,9 @@ def confirm(kind):
     runs = kind.observe(runs, np.random.default_rng(2))
     assert kind.best.confirm(runs, alpha=0.001).agrees
     foot = kind.data.loc[hill(kind.data).nsmallest(4).index, "y"].to_numpy()
-    assert "is below" in kind.best.confirm(runs.assign(y=foot)).summary().findings[1]
+    failed = kind.best.confirm(runs.assign(y=foot))
+    assert "confirmation.disagrees" in codes(failed)
+    assert failed.table.loc["y", "observed"] < failed.table.loc["y", "pi_lower"]
 
 
 @consumer
@@ -204,7 +231,8 @@ def to_statsmodels(kind):
 
 def assert_same_model(copy, kind):
     pd.testing.assert_frame_equal(copy.coefficients(), kind.fit.coefficients())
-    pd.testing.assert_frame_equal(copy.intervals(kind.peak), kind.fit.intervals(kind.peak))
+    if kind.tests_all:
+        pd.testing.assert_frame_equal(copy.intervals(kind.peak), kind.fit.intervals(kind.peak))
 
 
 @consumer
@@ -220,7 +248,8 @@ def pickled(kind):
 
 @consumer
 def pickled_optimum(kind):
-    assert pickle.loads(pickle.dumps(kind.best)).conf_int() == kind.best.conf_int()
+    copy = pickle.loads(pickle.dumps(kind.best))
+    np.testing.assert_array_equal(copy.conf_int(), kind.best.conf_int())
 
 
 #: The plots of other results than the fit, by the attribute that holds each.
@@ -257,13 +286,17 @@ def text_of(path):
         return b"".join(map(archive.read, archive.namelist())).decode(errors="ignore")
 
 
+PYTHON = r".{0,30}(?:np\.|\bI\(| nan\b|rsm\.|[a-z_]=|\(\)|\^).{0,30}"
+
+
 def report(ending, kind):
     text = text_of(kind.report.save(f"report.{ending}"))
     assert kind.report.findings[0].partition(" (")[0] in text
     if ending == "json":
         assert json.loads(text)["results"][0]["value"] == pytest.approx(kind.best.value)
     if ending == "md":
-        assert not any(code in text for code in ("np.", "I(", " nan", "rsm."))
+        assert re.findall(PYTHON, text) == []
+        assert [code for code in codes(kind.report.notes) if code.startswith("own.")] == []
 
 
 for ending in ("html", "docx", "md", "tex", "xlsx", "json"):

@@ -55,6 +55,8 @@ class Estimator(ABC):
     methods: tuple[Method, ...] = ()
     #: How `lack_of_fit` tests, in words that can follow "Lack of fit was tested".
     lack_of_fit_method = "against the pure error of replicated runs"
+    #: The error structure, for a report.
+    _errors_in_words = "a constant variance"
     #: From the linear predictor to the mean.
     scale: Scale = IDENTITY
     #: Where `y` and `fitted` are rates, what multiplies them to give each run's count.
@@ -298,13 +300,7 @@ class Estimator(ABC):
     @property
     def option(self) -> str:
         """The option of `fit` that chose this estimator, for messages."""
-        errors = self.runs.options.errors
-        return worded(
-            f"errors={errors!r}", command=f"--errors {errors}", report=self._errors_in_words
-        )
-
-    #: The error structure, for a report.
-    _errors_in_words = "a constant variance"
+        return errors_option(self.runs.options.errors, self._errors_in_words)
 
     @property
     def without_error(self) -> Note:
@@ -323,6 +319,11 @@ class Estimator(ABC):
 
     def require_finite(self) -> None:  # noqa: B027
         """Refuse to explore a surface some of whose coefficients have no finite estimate."""
+
+
+def errors_option(errors: str, in_words: str) -> str:
+    """Name an error structure as an option, or for a report in words."""
+    return worded(f"errors={errors!r}", command=f"--errors {errors}", report=in_words)
 
 
 class Fitted(NamedTuple):

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rsmstats._base._checks import join_names, join_words
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._formula._terms import in_quotes
+from rsmstats.summary._phrase import phrase, worded
 
 #: Below this share of its size, what a column adds to the others is rounding error.
 TOLERANCE = 1e-10
@@ -57,10 +58,13 @@ def check_rank(
             "The model is too ill-conditioned to fit accurately. Give a coding for the factors, "
             "centre the covariates, or lower the degree."
         )
+    names = list(map(in_quotes, labels))
     clauses = [
-        f"{labels[j]!r} is aliased with {join_names((labels[i] for i in parts), most=4)}"
+        phrase(
+            "{term} is aliased with {others:few}", term=names[j], others=[names[i] for i in parts]
+        )
         if parts
-        else f"{labels[j]!r} is zero in every run"
+        else phrase("{term} is zero in every run", term=names[j])
         for j, parts in aliased.items()
     ]
     shortage = ""
@@ -68,16 +72,20 @@ def check_rank(
         shortage = f" The model has {size} coefficients, and the runs {points} distinct points."
     remedy = "Remove terms, or add runs that separate them."
     if is_mixture():
-        remedy = (
+        remedy = phrase(
             "The blends cannot support this mixture model. A product needs runs that blend its "
             "components, and the full cubic needs each pair in two ratios, such as 1:2 and 2:1. "
-            "Add such blends, or fit a lower order: orders() of the linear model shows which."
+            "Add such blends, or fit a lower order{how}.",
+            how=worded(": orders() of the linear model shows which", report=""),
         )
     elif any("^2" in labels[j] for j in aliased):
-        remedy = (
+        remedy = phrase(
             "Squares need runs at three levels that vary one factor at a time: add axial runs, "
-            "or fit FO and TWI and call curvature()."
+            "or {how}.",
+            how=worded(
+                "fit FO and TWI and call curvature()",
+                report="leave them out and test for curvature",
+            ),
         )
-    raise NotEstimableError(
-        f"These runs cannot separate the terms: {join_words(clauses, most=6)}.{shortage} {remedy}"
-    )
+    template = "These runs cannot separate the terms: {clauses:few}.{shortage} {remedy}"
+    raise NotEstimableError(phrase(template, clauses=clauses, shortage=shortage, remedy=remedy))

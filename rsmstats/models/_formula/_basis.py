@@ -15,6 +15,8 @@ from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._monomials import Monomials
 from rsmstats.models._experiment._variables import read_like
 from rsmstats.models._formula._model_spec import ModelSpec
+from rsmstats.models._formula._terms import in_quotes
+from rsmstats.summary._phrase import phrase, worded
 
 # The step, in coded units, of the central differences for terms that are no polynomials.
 _STEP = 1e-5
@@ -77,10 +79,13 @@ class Basis:
     def quadratic_maps(self) -> tuple[Array, Array, Array]:
         """The arrays ``[p]``, ``[k, p]`` and ``[k, k, p]`` that give b0, b and B from beta."""
         if beyond := [term.label for term in self.spec.terms if term.degree > 2]:
-            raise NotEstimableError(
-                f"This needs a first- or second-order polynomial, but the model has "
-                f"{join_names(beyond, most=4)}. Use optimize to find its optimum."
+            higher = phrase(
+                "This needs a first- or second-order polynomial, but the model has {terms:few}. "
+                "Use {how} to find its optimum.",
+                terms=list(map(in_quotes, beyond)),
+                how=worded("optimize", report="a numerical search"),
             )
+            raise NotEstimableError(higher)
         centre = np.zeros(len(self.coding))
         if not self.spec.separable:
             # Differences of a quadratic are exact, however long the step.

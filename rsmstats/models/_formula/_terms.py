@@ -10,6 +10,7 @@ from rsmstats.errors import RSMError
 from rsmstats.models._formula._caller import Captured
 from rsmstats.models._formula._model_caps import MAX_POWER, MAX_TERMS
 from rsmstats.models._formula._tokens import Token
+from rsmstats.summary._phrase import phrase, worded
 
 
 @dataclass(frozen=True)
@@ -122,3 +123,8 @@ def write_formula(response: Atom, terms: Sequence[Term], order: Sequence[Atom]) 
         spelled = (f"{a.spell(quoted)}^{n}" if n > 1 else a.spell(quoted) for a, n in pairs)
         pieces.append(":".join(spelled))
     return f"{response.spell(quoted)} ~ {' + '.join(pieces)}"
+
+
+def in_quotes(label: str) -> str:
+    """Quote a term's label for a message. A report typesets it instead."""
+    return phrase("{mark}{label}{mark}", label=label, mark=worded("'", report=""))

@@ -35,7 +35,7 @@ class Sampling:
     def __init__(
         self, estimators: Sequence[Estimator], rows: Sequence[Array], names: Sequence[str]
     ) -> None:
-        self._estimators, self._rows, self._responses = estimators, rows, names
+        self._estimators, self._rows, self._response_names = estimators, rows, names
         self._usable = [fit for fit in estimators if fit.has_error]
         self.known = np.array([fit.has_error for fit in estimators])
         self.owners = np.repeat(np.eye(len(estimators)), [len(f.beta) for f in estimators], axis=1)
@@ -103,7 +103,7 @@ class Sampling:
 
     def require(self, names: Collection[str]) -> None:
         """Refuse limits for any of these responses that has no estimate of error."""
-        for name, fit in zip(self._responses, self._estimators, strict=True):
+        for name, fit in zip(self._response_names, self._estimators, strict=True):
             if name in names and not fit.has_error:
                 raise NotEstimableError(fit.without_error)
 

@@ -6,6 +6,7 @@ from statsmodels.stats import multivariate, oneway
 
 import rsmstats as rsm
 from tests.benchmarks.error_structures import rejection_rates, simulate
+from tests.notes import only
 
 
 @pytest.fixture
@@ -32,7 +33,7 @@ def test_unequal_variances_give_welchs_tests(common):
 def test_weights_from_few_replicates_come_with_a_warning(common):
     with pytest.warns(rsm.RSMWarning, match="as few as 3 replicates") as caught:
         fit = rsm.fit("y ~ a + b", common[common.r < 3], errors="unequal")
-    assert str(caught[0].message) in fit.summary().cautions
+    assert caught[0].message.args[0] == only(fit, "errors.few_replicates")
 
 
 def test_identical_replicates_cannot_give_weights():

@@ -30,8 +30,9 @@ def calls(monkeypatch):
     for base in (RegressionModel, GLM):
 
         def fit(model, *args, original=base.fit, **options):
-            results = original(model, *args, **options)
-            results._results.params = results._results.params * (1 + 1e-9)
+            before, results = len(made), original(model, *args, **options)
+            if len(made) == before:  # or else it is a GLM, whose last WLS step is marked already
+                results._results.params = results._results.params * (1 + 1e-9)
             made.append(type(model))
             return results
 

@@ -12,6 +12,7 @@ from scipy import optimize, special, stats
 import rsmstats as rsm
 from rsmstats.models._estimators._families import _likelihood
 from tests.models.families.simulated import OPTIONS, experiment, fit_of
+from tests.notes import codes, only
 
 DATA = experiment()
 CODED = DATA.assign(a=(DATA.temp - 150) / 10, b=DATA.time - 4)
@@ -91,7 +92,7 @@ def test_an_outlier_is_named():
     data = DATA.assign(sealed=DATA.sealed.mask(DATA.index == 8, 12))
     with pytest.warns(rsm.RSMWarning, match="overdispersion"):
         fit = fit_of("sealed", data)
-    assert any("row 9" in line and "outlier" in line for line in fit.summary().cautions)
+    assert only(fit, "run.outlier").values["rows"] == (9,)
 
 
 def test_predictions_are_per_unit_unless_the_point_has_an_exposure():
@@ -116,14 +117,15 @@ def test_prediction_limits_are_quantiles_of_simulated_runs(name):
 
 
 def test_overdispersion_names_its_remedy():
-    with pytest.warns(rsm.RSMWarning, match="overdispersion in specks.*Unless.*quasipoisson"):
+    with pytest.warns(rsm.RSMWarning) as caught:
         fit = rsm.fit("specks ~ SO(temp, time)", DATA, family="poisson", exposure="area")
-    assert any(
-        "quasipoisson" in line for line in rsm.optimize(fit, minimize="specks").summary().cautions
-    )
-    assert any(
-        "no significant overdispersion" in line for line in fit_of("sealed").summary().findings
-    )
+    (warned,) = (each.message.args[0] for each in caught)
+    assert (warned.code, warned.subject) == ("family.overdispersed", "specks")
+    assert warned.values["dispersion"] == pytest.approx(fit.statistics()["dispersion"], rel=0.05)
+    assert not warned.values["misfit"]
+    assert warned.remedy.flag.startswith("--family quasipoisson")
+    assert warned.code in codes(rsm.optimize(fit, minimize="specks"))
+    assert only(fit_of("sealed"), "family.not_overdispersed").values["pvalue"] > 0.05
 
 
 def test_a_negative_binomial_without_extra_variance_is_poisson():
@@ -149,12 +151,15 @@ LEVELS = pd.DataFrame(
     ],
 )
 def test_separation_is_named_and_firth_mends_it(formula, data, family, link):
-    with pytest.warns(rsm.RSMWarning, match=r"separation in y.*row 1.*firth=True"):
+    with pytest.warns(rsm.RSMWarning, match="separation"):
         fit = rsm.fit(formula, data, family=family, link=link)
     assert np.isnan(fit.bse["Intercept"])
     assert not fit.results.converged
     assert fit.term_tests().pvalue.iloc[0] < 0.001
-    assert sum("separation" in line for line in fit.summary().cautions) == 1
+    found = only(fit, "family.separation")
+    assert (found.subject, found.severity, found.remedy.python) == ("y", "critical", "firth=True")
+    assert 1 in found.values["rows"]
+    assert "Intercept" in found.values["terms"]
     with pytest.raises(rsm.NotEstimableError, match="separation"):
         rsm.optimize(fit, maximize="y")
     with pytest.raises(rsm.NotEstimableError, match="separation"):

@@ -7,6 +7,7 @@ import pytest
 import rsmstats as rsm
 from rsmstats.errors import DataWarning
 from tests.models.families.simulated import experiment, fit_of
+from tests.notes import codes
 
 DATA = experiment()
 
@@ -74,18 +75,18 @@ def test_shares_with_weights_and_single_trials_give_the_fit_of_the_counts():
 
 
 @pytest.mark.parametrize(
-    ("values", "family"),
+    ("values", "code"),
     [
-        (1 * (DATA.sealed > 33), "binomial"),
-        (DATA.flaws // 4, "poisson"),
-        (np.minimum(np.exp(DATA.temp / 4 - 41), 1).round(3), "quasibinomial"),
-        (99.5 - np.exp(DATA.temp / 4 - 37), "binomial"),
+        (1 * (DATA.sealed > 33), "family.binary"),
+        (DATA.flaws // 4, "family.counts"),
+        (np.minimum(np.exp(DATA.temp / 4 - 41), 1).round(3), "family.proportions"),
+        (99.5 - np.exp(DATA.temp / 4 - 37), "family.proportions"),
         (DATA.gloss, None),
         (DATA.sealed / DATA.made, None),
         (DATA.life.round(), None),
     ],
 )
-def test_least_squares_says_when_a_family_would_suit(values, family):
+def test_least_squares_says_when_a_family_would_suit(values, code):
     fit = rsm.fit("y ~ SO(temp, time)", DATA.assign(y=values))
-    said = [line for line in fit.summary().cautions if "family=" in line]
-    assert [f"family='{family}'" in line for line in said] == [True] * bool(family)
+    said = [each for each in codes(fit) if each.startswith("family.")]
+    assert said == ([code] if code else [])

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import rsmstats as rsm
+from tests.notes import only
 
 CHEMICAL = rsm.load_example("chemical_process").rename(columns={"time": "a", "temp": "b"})
 
@@ -73,10 +74,8 @@ def sheet():
 def test_the_dot_leaves_out_run_numbers_and_says_so(sheet):
     fit = rsm.fit("y ~ SO(.)", sheet)
     assert fit.formula == "y ~ SO(a, `flow rate`, z)"
-    assert any(
-        "StdOrder (run numbers), Versuch (run numbers) and who (labels)" in each
-        for each in fit.summary().cautions
-    )
+    omitted = only(fit, "data.dot").values["omitted"]
+    assert omitted == ("StdOrder (run numbers)", "Versuch (run numbers)", "who (labels)")
 
 
 @pytest.mark.parametrize(

@@ -20,13 +20,10 @@ from tests.models.groups.experiments import (
     standard_orders,
 )
 from tests.models.groups.test_estimates import MODEL, two_groupings
+from tests.notes import codes, only
 
 RUNS = split_plot()
 FIT = rsm.fit(MODEL, RUNS, groups="plot")
-
-
-def cautions(fit):
-    return " ".join(fit.summary().cautions)
 
 
 def test_advice_allows_for_the_whole_plots():
@@ -36,7 +33,7 @@ def test_advice_allows_for_the_whole_plots():
     assert low < hill(best.point) < high
     assert high - low > np.ptp(rsm.optimize(plain, maximize="y").conf_int())
     assert rsm.optimum_region(FIT).contains(pd.DataFrame([PEAK])).all()
-    assert "new plot of its own" in cautions(best.confirm({"y": [50, 51]}))
+    assert "confirmation.shared_group" in codes(best.confirm({"y": [50, 51]}))
     limit = FIT.intervals(PEAK, alpha=0.2)["pi_lower"].iloc[0]
     space = rsm.design_space(FIT, subject_to=f"y >= {limit}", level=0.5)
     assert space.probability(pd.DataFrame([PEAK])).iloc[0] == pytest.approx(0.9, abs=0.01)
@@ -135,36 +132,39 @@ def test_a_fit_without_groups_has_no_components():
 
 
 def test_plain_words():
-    assert "hardly any" not in cautions(FIT)
+    assert "groups.few_df" not in codes(FIT)
     few = rsm.fit(MODEL, split_plot(balanced=True).query("plot <= 4"), groups="plot")
-    assert "hardly any degrees of freedom (1.0) for testing a and a^2" in cautions(few)
+    values = only(few, "groups.few_df").values
+    assert (values["terms"], values["df"]) == (("a", "a^2"), pytest.approx(1))
     noise = RUNS["y"] - hill(RUNS)
     level = RUNS.assign(y=RUNS["y"] - noise.groupby(RUNS["plot"]).transform("mean"))
-    assert "estimated as zero" in cautions(rsm.fit(MODEL, level, groups="plot"))
+    assert "groups.zero_variance" in codes(rsm.fit(MODEL, level, groups="plot"))
     odd = RUNS.assign(y=RUNS["y"] + 30 * (RUNS["plot"] == 4) - 15 * (RUNS.index == 26))
-    words = cautions(rsm.fit(MODEL, odd, groups="plot"))
-    assert "Check plot 4: its runs of y lie unusually high" in words
-    assert "row 27" in words
+    fit = rsm.fit(MODEL, odd, groups="plot")
+    values = only(fit, "groups.outlier").values
+    assert (values["group"], str(values["label"]), values["high"]) == ("plot", "4", True)
+    assert only(fit, "run.outlier").values["rows"] == (27,)
 
 
 def test_labels_that_start_again_in_each_block():
     runs = split_plot(balanced=True)
     runs["day"] = (runs["plot"] - 1) // 3
     runs["slot"] = (runs["plot"] + runs["day"]) % 3
-    assert "'day:slot'" in cautions(rsm.fit(MODEL, runs, groups=["day", "slot"]))
+    reused = only(rsm.fit(MODEL, runs, groups=["day", "slot"]), "split_plot.reused_labels")
+    assert reused.remedy.python == "groups='day:slot'"
     nested, direct = (rsm.fit(MODEL, runs, groups=["day", name]) for name in ("day:slot", "plot"))
     assert nested.bse.to_numpy() == pytest.approx(direct.bse.to_numpy())
-    assert "groups=" not in cautions(nested)
+    assert "split_plot.reused_labels" not in codes(nested)
 
 
 def test_a_grouping_column_draws_the_caution():
     shuffled = RUNS.sample(frac=1, random_state=0)
     for name in ("plot", "firing"):
         fit = rsm.fit(MODEL, shuffled.rename(columns={"plot": name}))
-        assert f"groups='{name}'" in fit.summary().cautions[0]
-    assert "groups='firing'" in cautions(rsm.optimize(fit, maximize="y"))
+        assert only(fit, "split_plot.undeclared").values["column"] == name
+    assert "split_plot.undeclared" in codes(rsm.optimize(fit, maximize="y"))
     relabelled = shuffled.drop(columns="plot").assign(celsius=200 + 20 * shuffled["a"])
-    assert "groups=" not in cautions(rsm.fit(MODEL, relabelled))
+    assert "split_plot.undeclared" not in codes(rsm.fit(MODEL, relabelled))
 
 
 def test_a_slow_factor_draws_the_caution_but_no_listed_table_does():

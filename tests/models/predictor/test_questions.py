@@ -130,6 +130,8 @@ def handed_out(fit, kind):
     yield from (fit.cov_params(), fit.coefficients(), fit.predict(kind.peak))
     yield from (fit.intervals(kind.peak), fit.polynomial.linear, fit.polynomial.quadratic)
     yield from (fit.region.bounds, fit.anova(), fit.statistics())
+    if "replication" not in kind.options:
+        yield fit.diagnostics()
 
 
 @pytest.mark.parametrize("name", ["weighted", "crn-gls", "poisson", "grouped", "logarithm"])

@@ -9,6 +9,7 @@ from scipy import special, stats
 import rsmstats as rsm
 from rsmstats.cli import main
 from rsmstats.errors import NotEstimableError, RSMWarning
+from tests.notes import only
 
 POINTS = pd.DataFrame({"a": [-0.5, 0.2, 0.9], "b": [0.3, -0.7, 0.0]})
 POWER = 0.3
@@ -127,8 +128,8 @@ def test_predictions_beyond_the_range_are_said(data):
 
 
 def test_the_summary_turns_a_minimum_of_the_reciprocal_into_a_maximum(data):
-    findings = rsm.fit("I(y**-1) ~ SO(a, b)", data).summary().findings
-    assert any(line.startswith("That is a maximum of y, whose median") for line in findings)
+    values = only(rsm.fit("I(y**-1) ~ SO(a, b)", data), "shape.own_units").values
+    assert (values["kind"], values["column"], values["median"]) == ("maximum", "y", True)
 
 
 def test_boxcox_refits_with_the_same_terms_and_options(data):

@@ -4,6 +4,7 @@ import pytest
 
 import rsmstats as rsm
 from rsmstats.errors import NotEstimableError, RSMWarning
+from tests.notes import only
 
 LOG_8 = f"np.log(cost) <= {np.log(8)}"
 
@@ -27,7 +28,8 @@ def test_both_scales_give_one_optimum(pair):
     assert own.responses["y"] == pytest.approx(1 / model.responses["I(y**-1)"])
     assert own.conf_int() == pytest.approx(1 / np.array(model.conf_int()[::-1]), rel=2e-3)
     pd.testing.assert_frame_equal(own.intervals, model.intervals.loc[["cost", "y"]], rtol=1e-5)
-    assert "it means cost <= 8." in " ".join(model.summary().findings)
+    limit = only(model, "transform.limit").values
+    assert (limit["column"], limit["own_bound"]) == ("cost", pytest.approx(8))
     assert "The predictions of y are medians" in " ".join(own.summary().findings)
 
 
@@ -41,7 +43,7 @@ def test_confirmation_runs_are_tested_on_the_models_scale(pair):
 def test_a_limit_that_looks_meant_for_own_units_is_questioned(fits):
     with pytest.warns(RSMWarning, match="it means cost <= 2981"):
         best = rsm.optimize(fits, maximize="y", subject_to="np.log(cost) <= 8")
-    assert "2981" in best.summary().cautions[0]
+    assert only(best, "transform.misplaced_limit").values["own_bound"] == pytest.approx(np.exp(8))
     with pytest.raises(rsm.RSMError, match="name both 'cost' and"):
         rsm.optimize(fits, minimize="cost", subject_to=LOG_8)
 
@@ -94,7 +96,7 @@ def test_a_robust_model_gives_the_lognormal_moments(data):
     fit = rsm.fit("np.log(cost) ~ a * b", data)
     noise, at = {"noise_mean": {"b": 0}, "noise_cov": [[0.5]]}, {"a": 0.4}
     logs = rsm.RobustModel(fit, **noise)
-    assert "those of np.log(cost)" in logs.summary().cautions[0]
+    assert only(logs, "robust.transformed_moments").subject == "np.log(cost)"
     mean, variance = logs.predict(at)[["mean", "variance"]].iloc[0]
     for options in ({"scale": "response"}, {"target": {"cost": 5}}):
         own = rsm.RobustModel(fit, **noise, **options).predict(at).iloc[0]

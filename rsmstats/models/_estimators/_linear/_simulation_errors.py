@@ -13,7 +13,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._capabilities import IndependentRuns
 from rsmstats.models._estimators._design_matrix import DesignMatrix
-from rsmstats.models._estimators._estimator import ROUNDING_SQUARED
+from rsmstats.models._estimators._estimator import ROUNDING_SQUARED, errors_option
 from rsmstats.models._estimators._linear._least_squares import Regression, solve
 from rsmstats.models._estimators._own_covariance import with_own_covariance
 from rsmstats.models._estimators._pure_error import no_spare_points
@@ -29,6 +29,7 @@ from rsmstats.summary._phrase import phrase
 
 # With fewer replicates a point, estimated weights make tests noticeably liberal.
 _ENOUGH_REPLICATES = 5
+_BY_REPLICATION = errors_option("crn", "least squares in each replication")
 
 
 class _FromReplicates(Regression):
@@ -63,17 +64,22 @@ class EstimatedWeights(_FromReplicates, IndependentRuns):
         cells = self.runs.cells
         self.counts = np.bincount(cells)
         if len(single := self.design.first[self.counts < 2]):
+            lacking = (
+                "{option} needs replicates at every design point, but there are none of {rows}."
+            )
             raise NotEstimableError(
-                "errors='unequal' needs replicates at every design point, but there are none of "
-                f"{self.runs.name_rows(single)}."
+                phrase(lacking, option=self.option, rows=self.runs.name_rows(single))
             )
         self.means = np.bincount(cells, self.y) / self.counts
         self.variances = np.bincount(cells, (self.y - self.means[cells]) ** 2) / (self.counts - 1)
         if len(flat := self.design.first[self.variances <= ROUNDING_SQUARED * self.means**2]):
-            raise NotEstimableError(
-                f"The replicates of {self.runs.name_rows(flat)} agree exactly, so their weight "
-                "would be infinite. Give weights of your own, or use errors='constant'."
+            infinite = phrase(
+                "The replicates of {rows} agree exactly, so their weight would be infinite. Give "
+                "weights of your own, or use {other}.",
+                rows=self.runs.name_rows(flat),
+                other=errors_option("constant", "a constant variance"),
             )
+            raise NotEstimableError(infinite)
         fewest = int(self.counts.min())
         if fewest < _ENOUGH_REPLICATES and len(self.design.first) > len(self.spec.labels):
             self.caveat = note("errors.few_replicates", self.response.label, replicates=fewest)
@@ -224,16 +230,22 @@ class GeneralizedLeastSquares(CommonRandomNumbers):
         """Return statsmodels' GLS result, which takes the covariance for known."""
         points, count = self.table.shape
         if count <= points:
-            raise NotEstimableError(
-                f"errors='crn-gls' needs more replications than the {points} design points, and "
-                f"there are {count}. Use errors='crn'."
+            few = phrase(
+                "{option} needs more replications than the {points} design points, and there are "
+                "{count}. Use {other}.",
+                option=errors_option("crn-gls", "Generalised least squares"),
+                points=points,
+                count=count,
+                other=_BY_REPLICATION,
             )
+            raise NotEstimableError(few)
         lengths = np.linalg.norm(self.spread, axis=1, keepdims=True)
         if lengths.min() == 0 or np.linalg.cond(self.spread / lengths) > 1e6:
-            raise NotEstimableError(
+            singular = (
                 "The outputs of some design points move together exactly, so their covariance "
-                "cannot be inverted. Use errors='crn'."
+                "cannot be inverted. Use {other}."
             )
+            raise NotEstimableError(phrase(singular, other=_BY_REPLICATION))
         model = GLS(
             pd.Series(self.means, name=self.response.label, copy=True),
             pd.DataFrame(self.design.by_cell, columns=self.spec.labels, copy=True),
