@@ -145,7 +145,7 @@ def reduce_by_aicc(kind):
 def canonical(kind):
     found = kind.fit.canonical()
     assert hill(found.point) > 0.95
-    assert only(found, "shape.extremum").values["kind"] == "maximum"
+    assert found.summary().findings[-1].values["kind"] == "maximum"
 
 
 @consumer

@@ -16,6 +16,11 @@ ENTRIES: dict[str, Entry] = {
         "The model fits every run of {name} exactly, so there is no error to test against.",
         meaning="The residuals are only rounding, as with a formula or a deterministic simulation.",
     ),
+    "estimate.no_spread": untested(
+        "Some coefficients of {name} are the same in every replication, so there is no error to "
+        "test against.",
+        meaning="Common random numbers cancel all of the noise from some coefficients.",
+    ),
     "lack_of_fit.no_replicates": untested(
         "Lack of fit cannot be tested without replicates.{levels:? Runs at different levels of "
         "{levels:or} are not replicates, unless that is a block, which only shifts the response"

@@ -94,4 +94,4 @@ def test_purely_additive_common_noise_gives_no_false_certainty(common):
     fit = rsm.fit("y ~ a + b", common, errors="crn", replication="r")
     with pytest.raises(rsm.NotEstimableError, match="same in every replication"):
         fit.coefficients()
-    assert "same in every replication" in str(fit)
+    assert only(fit, "estimate.no_spread").kind == "untested"

@@ -24,7 +24,7 @@ from rsmstats.models._estimators._uncertainty import (
     johansen,
 )
 from rsmstats.models._formula._terms import Atom
-from rsmstats.summary._note import note
+from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import phrase
 
 # With fewer replicates a point, estimated weights make tests noticeably liberal.
@@ -182,13 +182,17 @@ class CommonRandomNumbers(_FromReplicates):
         root = np.vstack([fit.uncertainty.root for fit in fits])
         return ReplicatedUncertainty(root @ root.T, min(fit.uncertainty.df for fit in fits), root)
 
+    @cached_property
+    def dispersion_notes(self) -> tuple[Note, ...]:
+        """Say if the common noise cancels from some coefficient, which then has no error."""
+        sizes = np.abs(self.cell_hat) @ np.abs(self.table).max(axis=1)
+        if np.any(np.sqrt(np.diag(self.uncertainty.cov)) <= 1e-13 * sizes):
+            return (note("estimate.no_spread", self.response.label),)
+        return ()
+
     def require_error(self) -> None:
-        reach = np.abs(self.cell_hat) @ np.abs(self.table).max(axis=1)
-        if np.any(np.sqrt(np.diag(self.uncertainty.cov)) <= 1e-13 * reach):
-            raise NotEstimableError(
-                "Some coefficients are the same in every replication, so there is no error to "
-                "test against."
-            )
+        if self.dispersion_notes:
+            raise NotEstimableError(self.dispersion_notes[0])
 
     def lack_of_fit(self) -> FTest:
         """Return Hotelling's test that the mean residuals are zero (Rao 1959)."""
