@@ -13,7 +13,7 @@ from rsmstats.models._estimators._linear._simulation_errors import (
     GeneralizedLeastSquares,
 )
 from rsmstats.models._estimators._mixed._unreplicated import fit_groups
-from rsmstats.models._experiment._runs import Options
+from rsmstats.models._experiment._runs import CheckedOptions
 from rsmstats.models._formula._terms import Atom
 
 _BY_ERRORS: dict[str, type[Estimator]] = {
@@ -26,7 +26,7 @@ _BY_ERRORS: dict[str, type[Estimator]] = {
 }
 
 
-def estimator_for(options: Options) -> Callable[[Atom, DesignMatrix], Estimator]:
+def estimator_for(options: CheckedOptions) -> Callable[[Atom, DesignMatrix], Estimator]:
     """Return what fits a response under these options."""
     if options.family:
         return _by_family
@@ -36,6 +36,6 @@ def estimator_for(options: Options) -> Callable[[Atom, DesignMatrix], Estimator]
 def _by_family(response: Atom, design: DesignMatrix) -> Estimator:
     """Fit a response in its family. Others beside it may have none."""
     options = design.runs.options
-    if response.label in options.family:
+    if response.label in (options.family or {}):
         return GeneralizedLinear(response, design)
     return estimator_for(options._replace(family=None))(response, design)

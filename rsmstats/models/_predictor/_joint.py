@@ -83,7 +83,7 @@ class Joint:
         if type(one) is not type(other):
             return False
         return one.runs is other.runs or (
-            one.runs.options._replace(coding=None) == other.runs.options._replace(coding=None)
+            one.runs.options._replace(coding={}) == other.runs.options._replace(coding={})
             and np.array_equal(self._rows[i], self._rows[j])
             and np.array_equal(one.runs.cells, other.runs.cells)
         )

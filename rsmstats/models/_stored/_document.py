@@ -18,7 +18,7 @@ from rsmstats.models._estimators._design_matrix import spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._experiment._inferred._structure import Structure
 from rsmstats.models._experiment._roles import Roles
-from rsmstats.models._experiment._runs import Options, Runs
+from rsmstats.models._experiment._runs import CheckedOptions, Runs
 from rsmstats.models._experiment._stored_notes import plain_notes, restored_notes
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._model_spec import ModelSpec
@@ -142,7 +142,7 @@ def _read_runs(document: Mapping[str, Any]) -> Runs:
     columns = {name: read_column(values) for name, values in document["columns"].items()}
     if {len(values) + len(document["left_out"]) for values in columns.values()} != {len(source)}:
         raise ValueError("its columns differ in length")
-    options = Options(**document["options"])
+    options = CheckedOptions(**document["options"])
     structure = document.get("structure")  # without it, the structure is worked out again
     return Runs(
         columns,

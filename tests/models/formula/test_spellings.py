@@ -75,7 +75,7 @@ def test_the_dot_leaves_out_run_numbers_and_says_so(sheet):
     fit = rsm.fit("y ~ SO(.)", sheet)
     assert fit.formula == "y ~ SO(a, `flow rate`, z)"
     omitted = only(fit, "data.dot").values["omitted"]
-    assert omitted == ("StdOrder (run numbers)", "Versuch (run numbers)", "who (labels)")
+    assert omitted == ("StdOrder", "Versuch", "who")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.models._experiment._runs import Options, Runs
+from rsmstats.models._experiment._runs import CheckedOptions, Runs
 from rsmstats.models._formula._terms import Atom
 
 # A count may be this far from a whole number, as one worked out from a stored proportion is.
@@ -24,12 +24,15 @@ class Family(NamedTuple):
     weights: str | None
 
     @classmethod
-    def of(cls, options: Options, response: str) -> Self:
+    def of(cls, options: CheckedOptions, response: str) -> Self:
         """Pick them from the options of a fit."""
-        own = (options.link, options.trials, options.exposure, options.firth)
-        link, trials, exposure, firth = ((each or {}).get(response) for each in own)
         return cls(
-            options.family[response], str(link), trials, exposure, bool(firth), options.weights
+            (options.family or {})[response],
+            (options.link or {})[response],
+            (options.trials or {}).get(response),
+            (options.exposure or {}).get(response),
+            bool((options.firth or {}).get(response)),
+            options.weights,
         )
 
     @property
