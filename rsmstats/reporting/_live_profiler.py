@@ -55,7 +55,7 @@ def profiler_data(
         "responses": [
             _response(scene.surfaces[name], scene.fitted[name], controls)
             | {key: _listed(value) for key, value in errors[name].items()}
-            | {"units": scene.typeset(scene.fitted[name].units)}
+            | {"units": scene.typeset(scene.fitted[name].units or "")}
             | {"name": scene.title_of(name), "limits": scene.limits.get(name, {})}
             for name in scene.responses
         ],

@@ -1,19 +1,21 @@
 """The coefficients and the fitted equation, in coded and in natural units."""
 
-import itertools
 import math
 from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
+from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
-from rsmstats.models._formula._mixtures._real_proportions import real_contrasts
+from rsmstats.models._formula._mixtures._real_proportions import binomial_expansion, real_contrasts
 from rsmstats.summary._numbers import MINUS
 from rsmstats.summary._phrase import Phrase, figure, joined, phrase, worded
 
+#: A term that moves no prediction by this share of the response is only rounding error.
+_ROUNDING = 1e-13
 _UNBROKEN = "\N{NO-BREAK SPACE}"
 
 
@@ -48,33 +50,31 @@ def _contrasts(fit: Estimator, units: str) -> pd.DataFrame:
     return real_contrasts(fit.spec, fit.spec.simplex, proportions=units == "proportions")
 
 
-def natural_params(fit: Estimator) -> pd.Series:
-    """Expand each coded monomial by the binomial theorem."""
-    spec = fit.spec
+def natural_params(fit: Estimator, beta: Array | None = None) -> pd.Series:
+    """Expand each coded monomial, with the fit's coefficients or `beta`."""
+    spec, beta = fit.spec, fit.beta if beta is None else beta
     if spec.simplex:
-        return _contrasts(fit, "natural") @ fit.beta
+        return _contrasts(fit, "natural") @ beta
     centers, halves = spec.coding._center.tolist(), spec.coding._half.tolist()
     pieces: dict[str, list[float]] = defaultdict(list, {label: [] for label in spec.labels})
     for value, powers, other in zip(
-        fit.beta.tolist(), spec.exponents.tolist(), spec.multiplier_labels, strict=True
+        beta.tolist(), spec.exponents.tolist(), spec.multiplier_labels, strict=True
     ):
-        choices = [
-            range(0 if center else power, power + 1)
-            for power, center in zip(powers, centers, strict=True)
-        ]
-        for kept in itertools.product(*choices):
-            weight = math.prod(
-                math.comb(power, low) * (-center) ** (power - low) / half**power
-                for power, low, center, half in zip(powers, kept, centers, halves, strict=True)
-                if power
-            )
+        for kept, weight in binomial_expansion(powers, centers, halves):
             pieces[spec.column_label(kept, other)].append(value * weight)
     return pd.Series({label: math.fsum(values) for label, values in pieces.items()}, dtype=float)
 
 
+def only_rounding(fit: Estimator, coefficients: Array) -> Array:
+    """Mark the coefficients that sums which should cancel have left, such as 3.1e-15."""
+    reach = np.abs(fit.design.by_cell).max(axis=0)
+    return np.asarray(np.abs(coefficients) * reach < _ROUNDING * fit.linear_size)
+
+
 def write_equation(fit: Estimator, coded: bool = False, digits: int | None = None) -> Phrase:
     """Write ``y = 1.5 + 2 a - 0.25 a:b``. In a report, a line may break only before a sign."""
-    params = pd.Series(fit.beta, fit.spec.labels) if coded else natural_params(fit)
+    beta = np.where(only_rounding(fit, fit.beta), 0.0, fit.beta)
+    params = pd.Series(beta, fit.spec.labels) if coded else natural_params(fit, beta)
     digits = digits or _digits_needed(fit, coded)
     left = phrase("{link:?{link}({name})|{name}}", link=fit.scale.link, name=fit.response.label)
     plain, typeset = [f"{left} ="], [left, f"{_UNBROKEN}={_UNBROKEN}"]

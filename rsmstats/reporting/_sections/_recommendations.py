@@ -111,7 +111,7 @@ def _expected(
     centre = "mean" if scene is None else scene.centre_word
     # An optimum's own findings say which predictions are medians.
     told = isinstance(scene and scene.optimum, Optimum)
-    units = [each.units for each in shown if not (told and each.is_median)]
+    units = [each.units or "" for each in shown if not (told and each.is_median)]
     limits = limits.reindex(columns=["value", "ci_lower", "ci_upper", "pi_lower", "pi_upper"])
     note = "The intervals take the settings as given." if limits["ci_lower"].notna().any() else ""
     if note and best is not None and best.objective in limits.index:

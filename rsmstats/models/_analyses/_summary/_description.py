@@ -10,7 +10,7 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._anova import anova
 from rsmstats.models._analyses._diagnostics import vif
 from rsmstats.models._analyses._effects import averaged_contrasts, contrast_table
-from rsmstats.models._analyses._equation import natural_params, write_equation
+from rsmstats.models._analyses._equation import natural_params, only_rounding, write_equation
 from rsmstats.models._analyses._statistics import statistics
 from rsmstats.models._analyses._summary._blending import mixture_sentences, scheffe_table
 from rsmstats.models._estimators._capabilities import (
@@ -26,8 +26,6 @@ from rsmstats.summary._phrase import Phrase, joined, option, phrase, worded
 R_SQUARED = worded("R-squared", report="R²")
 #: With more coefficients than this, a table is easier to read than an equation.
 _LONGEST_EQUATION = 30
-#: A term that moves no prediction by this share of the response is only rounding error.
-_ROUNDING = 1e-13
 #: Settings that differ by less than this share of their range differ only by arithmetic.
 _UNSEEN_DRIFT = 1e-6
 #: The headings of the measures of fit, under their names in `Surface.statistics`.
@@ -122,9 +120,7 @@ def coefficients(fit: Estimator) -> Iterator[Table]:
     except NotEstimableError as error:
         frame, refusal = pd.DataFrame({"coef": rows @ fit.beta}, fit.spec.labels), error
     note = _coefficient_note(fit, list(frame.index[(rows != np.eye(len(rows))).any(axis=1)]))
-    # Sums that should cancel leave rounding noise, which would print as 3.1e-15.
-    reach = np.abs(fit.design.by_cell).max(axis=0)
-    noise = np.abs(frame["coef"].to_numpy()) * reach < _ROUNDING * fit.linear_size
+    noise = only_rounding(fit, frame["coef"].to_numpy())
     frame.loc[noise, frame.columns.intersection(["coef", "t"])] = 0.0
     if isinstance(fit, Deviance) and fit.has_error and np.isinf(fit.uncertainty.df):
         frame = frame.rename(columns={"t": "z"})
