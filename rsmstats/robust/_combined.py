@@ -61,7 +61,7 @@ class CombinedModel(MomentModel):
     ) -> None:
         self.noise, shown = tuple(noise), shown_responses(fits, target, scale)
         #: Each surface's response, in the units of its moments, and its name in them.
-        self._responses, self._shown = list(shown.responses.values()), shown.names
+        self._modelled, self._shown = list(shown.responses.values()), shown.names
         targets = by_response(target, shown.names, "target")
         self._targets = [targets.get(name) for name in shown.names]
         self._notes = list(scale_cautions(shown))
@@ -86,7 +86,7 @@ class CombinedModel(MomentModel):
         #: Where a run's variance follows from its mean, its law; `_residuals` has the dispersion.
         laws = self._source.sampling.own_laws
         self._laws = [None if name in given else laws.get(j) for j, name in enumerate(fits)]
-        self._linked = not all(each.is_linear for each in self._responses)
+        self._linked = not all(each.is_linear for each in self._modelled)
         self._notes += [each.units for each in self._source.responses.values() if each.units]
 
     @abstractmethod

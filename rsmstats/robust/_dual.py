@@ -1,5 +1,6 @@
 """Dual response surfaces: one for the mean of replicated runs, and one for their spread."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -83,7 +84,7 @@ class DualResponse(MomentModel):
     45.11
     """
 
-    gamma_results: Any = None
+    _gamma: Any = None
 
     def __init__(
         self,
@@ -139,7 +140,7 @@ class DualResponse(MomentModel):
         fits = surfaces(points, "sd" if spread == "gamma" else spread)
         if spread == "gamma":
             df, columns = groups.counts - 1, fits["sd"].results.model.data.orig_exog
-            self.gamma_results, working = fit_gamma(groups.variance, df, columns)
+            self._gamma, working = fit_gamma(groups.variance, df, columns)
             last = surfaces(groups.table(log_variance=working, df=df), "log_variance", "df")
             fits = MultiSurface([fits["mean"], last["log_variance"]])
         self.fits = fits
@@ -147,6 +148,11 @@ class DualResponse(MomentModel):
         if target is not None:
             responses.append("mse")
         super().__init__(self.fits, responses, self.fits.factors)
+
+    @property
+    def gamma_results(self) -> Any:
+        """A copy of statsmodels' fit of the variances, with ``spread="gamma"``."""
+        return copy.deepcopy(self._gamma)
 
     def _field(self, hold: Mapping[str, Any]) -> "_DualField":
         return _DualField(self._source.at(hold), self._logged, self._target)
@@ -159,8 +165,8 @@ class DualResponse(MomentModel):
         return [*super()._notes_at(responses), *self._scale_cautions, *self._spread_cautions()]
 
     def _spread_cautions(self) -> Iterator[Note]:
-        if self.gamma_results is not None:
-            if (pvalue := scatter_pvalue(self.gamma_results)) < _SCATTER_LEVEL:
+        if self._gamma is not None:
+            if (pvalue := scatter_pvalue(self._gamma)) < _SCATTER_LEVEL:
                 yield note("dual.excess_scatter", pvalue=pvalue)
             return
         half = (self.table["runs"].to_numpy() - 1) / 2
@@ -174,9 +180,9 @@ class DualResponse(MomentModel):
     def summary(self) -> Summary:
         """Return the design points and both surfaces."""
         parts: list[Table | Summary | str] = [Table("Design points", self.table, index=False)]
-        surfaces = (self.fits if self.gamma_results is None else self.fits["mean"]).summary()
+        surfaces = (self.fits if self._gamma is None else self.fits["mean"]).summary()
         parts += surfaces.parts
-        if (gamma := self.gamma_results) is not None:
+        if (gamma := self._gamma) is not None:
             pvalues = self.fits["log_variance"].results.pvalues
             frame = pd.DataFrame({"estimate": gamma.params, "se": gamma.bse, "pvalue": pvalues})
             remark = "The logarithm of the variance, in coded units."

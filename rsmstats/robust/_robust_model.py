@@ -111,9 +111,9 @@ class RobustModel(CombinedModel):
         names = noise_names(fits, noise, noise_mean, noise_cov, data=data)
         statistics = ("mean", "variance", "sd", "mse")
         super().__init__(fits, names, statistics, residual_variance, target, scale)
-        wander = self._read_control_sd(control_sd)
-        self._control_sd = {name: sd for name, sd in wander.items() if name in self.factors}
-        self._options |= {"control_sd": wander, "unbiased": unbiased}
+        setting_sd = self._read_control_sd(control_sd)
+        self._control_sd = {name: sd for name, sd in setting_sd.items() if name in self.factors}
+        self._options |= {"control_sd": setting_sd, "unbiased": unbiased}
         described = not (noise_mean is None and noise_cov is None and data is None)
         if not names and (described or not self._control_sd):
             raise RSMError(
@@ -188,7 +188,7 @@ class RobustModel(CombinedModel):
 
     def _findings(self, center: pd.Series) -> Iterator[Note]:
         for name, surface, statistic in self._outputs:
-            if statistic == "variance" and not self._responses[surface].is_linear:
+            if statistic == "variance" and not self._modelled[surface].is_linear:
                 yield note(
                     "robust.variance_follows_mean", self._shown[surface], variance=center[name]
                 )

@@ -48,7 +48,7 @@ def spoil(value):
     elif isinstance(value, np.ndarray):
         value[...] = 0
     elif len(value):
-        value.iloc[0] = value.iloc[-1]
+        value.iloc[:1] = value.iloc[-1:].to_numpy()
         value.index = [f"spoilt {j}" for j in range(len(value))]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._planned_model import unit_columns
 from rsmstats.designs._whole_plots import WholePlots
+from rsmstats.stats._satterthwaite import kenward_roger_df
 
 WHOLE, SUB = "whole plot", "subplot"
 
@@ -64,7 +65,4 @@ class Strata:
         information = np.array([[sum(self.df.values()), cross], [cross, square / unit**2]]) / 2
         share = np.square(loadings @ contrast).sum() / (contrast @ contrast)
         gradient = np.array([1, share / unit])
-        solved = np.linalg.lstsq(information, gradient, rcond=1e-10)[0]
-        # Without degrees of freedom in a stratum, only some contrasts have a known variance.
-        known = np.allclose(information @ solved, gradient, atol=1e-7)
-        return float(2 / (gradient @ solved)) if known else 0.0
+        return float(kenward_roger_df(1.0, gradient, information))

@@ -39,11 +39,13 @@ class BootstrapIntervals(Result):
     alpha: float
     rng: Seed
     _title: str
-    _notes: tuple[Note, ...] = ()
+    _own_notes: tuple[Note, ...] = ()
 
     def summary(self) -> Summary:
         """Return the estimates with their standard errors and limits."""
-        return summarize("Bootstrap intervals", [self._table()], [self._finding(), *self._notes])
+        return summarize(
+            "Bootstrap intervals", [self._table()], [self._finding(), *self._own_notes]
+        )
 
     def _table(self) -> Table:
         frame = self.table
@@ -57,7 +59,7 @@ class BootstrapIntervals(Result):
         return note("bootstrap.intervals", quantity=self._title, level=1 - self.alpha, spans=spans)
 
     def _noting(self, *notes: Note) -> "BootstrapIntervals":
-        return replace(self, _notes=(*self._notes, *notes))
+        return replace(self, _own_notes=(*self._own_notes, *notes))
 
 
 def percentile_intervals(

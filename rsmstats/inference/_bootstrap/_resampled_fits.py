@@ -281,7 +281,7 @@ class Bootstrap(Result):
                 notes.append(note("bootstrap.no_location", name, reason=reason(error)))
         scheme = f"{self.n_resamples:,} resamples, by {self._phrase}{with_seed(self.rng)}."
         notes += [each._finding() for each in found[1:] or found]
-        notes += [own for each in found for own in each._notes]
+        notes += [own for each in found for own in each._own_notes]
         title = phrase("Bootstrap of {names}", names=self._source.names)
         return summarize(title, [scheme, *(each._table() for each in found)], notes)
 

@@ -22,8 +22,8 @@ _FAR, _NEAR, _OTHER = 400, 600, 60
 _NEAREST = 0.01
 # A sampled point meets a constraint if it breaks it by less than this share of its range.
 _LOOSE = 1e-3
-# The multiples of t in steps 1 and 3 of `Rivals._candidate_loadings`.
-_FLATNESS_MULTIPLE, _WIDEST_MULTIPLE = 2, 3
+# The multiples of t, and the power of q, in steps 1 and 3 of `Rivals._candidate_loadings`.
+_FLATNESS_MULTIPLE, _WIDEST_MULTIPLE, _POWER = 2, 3, 2
 
 
 class _Trials(NamedTuple):
@@ -96,17 +96,16 @@ class Rivals:
            those. It is near 1 on a flat surface or a ridge, and near 0 round a sharp peak.
         3. The candidates are the points that a test with critical value 3tq² does not show worse.
 
-        A plain test at t would keep too few on a flat surface, because selection bias inflates
-        every difference from the best. The square keeps the interval nearly pointwise round a
-        sharp peak, even where few degrees of freedom make q moderate.
+        The constants are empirical, and have no proof. ``python -m tests.benchmarks support``
+        changes each in turn, in 400 reduced fits of each of four surfaces. As they stand, the 95%
+        interval covers in 93% to 97%.
 
-        The constants 2 and 3 and the square are empirical, and have no proof. They were chosen
-        together, by simulating the coverage on flat, weak, ridged and peaked surfaces, and then
-        checked on fresh seeds by ``python -m tests.benchmarks advice``. There the 95% interval
-        covers in 92% to 99% of experiments, and on a strong peak is at most 1.24 times as wide
-        as the pointwise one.
+        - With 1 for the 3, or 1 for the 2, it covers only 87% to 92% on pure noise: selection bias
+          inflates every difference from the best, so a plain test keeps too few points.
+        - Without q² it covers as well, but on a strong peak it is 1.33 times as wide as the
+          pointwise interval. With q it is 1.08 times as wide, and with q² 1.03.
         """
-        critical = _WIDEST_MULTIPLE * self._critical * self._flat_share() ** 2
+        critical = _WIDEST_MULTIPLE * self._critical * self._flat_share() ** _POWER
         # Among equals the most central is chosen, so those farther out were never candidates.
         reach = (
             1.1 * np.linalg.norm(self._best.solution.z) + _NEAREST if self._best.tied else np.inf

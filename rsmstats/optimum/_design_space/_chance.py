@@ -17,7 +17,7 @@ from rsmstats.models._interface import Means
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.stats._covariance import standardize
 
-# The integral takes two to this power of Sobol' points, and four times as many if settings wander.
+# The integral takes two to this power of Sobol' points, and four times as many with control_sd.
 _POWER = 9
 # Added to the correlations' diagonal, since limits on u, v and u + v make them singular.
 _RIDGE = 1e-6
@@ -31,7 +31,7 @@ class Chance:
     """The multivariate t probability that r quantities all lie between `low` and `high`.
 
     Each quantity is ``on_responses @ y + on_factors @ x`` of a new run y at coded settings x.
-    `wander` holds the coded standard deviations with which the factors miss their settings.
+    `setting_sd` holds the coded standard deviations with which the factors miss their settings.
     """
 
     on_responses: Array
@@ -50,7 +50,7 @@ class Chance:
         signs = [model._source.responses[name].scale.sign for name in self.responses]
         self._signs = np.outer(signs, signs)
         sd = np.array([control_sd.get(name, 0.0) for name in model.factors])
-        self.wander = sd / model.coding._half
+        self.setting_sd = sd / model.coding._half
         own = np.where(self.on_responses != 0, [law.df for law in self.laws], np.inf).min(axis=1)
         # Estimating a correlation costs a degree of freedom, as in Peterson's distribution for
         # two responses. The same sum of squares over fewer of them stretches the errors.
@@ -92,9 +92,9 @@ class Chance:
 
     def _place_nodes(self, factors: Sequence[str]) -> None:
         """Fix the points of the integral: errors in the settings, the variance, then the runs."""
-        moving = sorted(np.flatnonzero(self.wander).tolist(), key=lambda j: factors[j])
+        moving = sorted(np.flatnonzero(self.setting_sd).tolist(), key=lambda j: factors[j])
         nodes = _sobol(len(moving) + len(self.df), _POWER + 2 if moving else _POWER)
-        axes = np.diag(self.wander)[moving]
+        axes = np.diag(self.setting_sd)[moving]
         normal = special.ndtri(nodes[:, : len(moving)])
         self._misses = normal / normal.std(axis=0) @ axes if moving else np.zeros((1, len(factors)))
         # Averaging over these points is exact for the fit's variance to third order.
@@ -111,7 +111,7 @@ class Chance:
 
     def __call__(self, means: Means, x: Array) -> Array:
         """Return the probability at coded points ``[n, k]``."""
-        if len(self.df) == 1 and not self.wander.any():
+        if len(self.df) == 1 and not self.setting_sd.any():
             return np.asarray(self.each(means, x)[:, 0])
         size = max(_BATCH // len(self._weights), 1)
         batches = (x[start : start + size] for start in range(0, len(x), size))

@@ -123,13 +123,13 @@ def design_space(
     if exact := [each.label for each in limits if each.sense == "=="]:
         raise RSMError(f"No run meets {join_names(exact)} exactly. Give a range in its place.")
     warn_of_scales(source, [], limits)
-    wander = source._read_control_sd(control_sd)
+    setting_sd = source._read_control_sd(control_sd)
     # The probability is smooth and has few peaks, so a third of the usual starts will do.
     others = [each for each in stated if each not in limits]
     problem = replace(problem, stated=others, starts=n_starts or problem.starts // 3)
-    objective = Safest(Chance(source, limits, wander))
+    objective = Safest(Chance(source, limits, setting_sd))
     held = source._source.read_hold(hold, [*source.factors, *source._idle])
-    space = DesignSpace(problem, objective, limits, level, wander, held)
+    space = DesignSpace(problem, objective, limits, level, setting_sd, held)
     if outside := extrapolation(source, space.point, safest=True):
         warn(outside, ExtrapolationWarning)
     if space.value < level:

@@ -124,5 +124,5 @@ class SafeSettings:
             "df": float(chance.df.min()),
             "stretch": float(chance.stretch.max()),
             "shrink": chance.shrinkage((np.arange(256) + 0.5) / 256),
-            "controlSd": chance.wander * model.coding._half,
+            "controlSd": chance.setting_sd * model.coding._half,
         }

@@ -74,7 +74,7 @@ class LinkedField(Field):
         centre = fits.coding._encode(np.array([*natural.values()]))
         self._nodes = centre + model._cloud.inputs @ model._expansion.coded_loadings
         self._weights = model._cloud.weights
-        self._scales = [each.scale.finite for each in model._responses]
+        self._scales = [each.scale.finite for each in model._modelled]
 
     def moved(self, theta: Array) -> Self:
         field = super().moved(theta)
@@ -122,7 +122,7 @@ class LinkedField(Field):
         within = np.full(linear.shape, self.theta[len(self.means.theta) + surface])
         if law := self.model._laws[surface]:
             within *= law.response_variance(linear) / law.run_variance
-        return self.model._responses[surface].run_moments(linear, within)
+        return self.model._modelled[surface].run_moments(linear, within)
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
         return differenced(self.values, x)

@@ -103,6 +103,8 @@ _KKT = {
         "The point {point} is not optimal: {name} can be improved"
         "{constrained:? within the constraints} ({pvalue:p}).",
         meaning="The gradients break the first-order conditions for an optimum.",
+        false_alarms="3% to 5% at a nominal 10% for the default test, and up to 26% for Wald's "
+        "(kkt_power benchmark).",
     ),
     "kkt.infeasible": finding(
         "The point {point} is infeasible: it misses {limits}{exact:?| ({pvalue:p})}.",

@@ -28,8 +28,8 @@ _SUPPORT = {
         "The settings predicted to be best may reflect only the noise in {name}.",
         remedy="Before acting on them, add replicates or vary the factors more widely.",
         meaning="The runs were tested for any effect on the objective, and none was shown.",
-        false_alarms="It is rightly raised in 94% to 96% of experiments on pure noise. It is "
-        "raised in none with a strong peak, and in 35% to 88% with a weak one (advice benchmark).",
+        false_alarms="It is never raised on a strong peak, but on a weak one in 35% to 88% of "
+        "experiments. On pure noise it is rightly raised in 94% to 96% (advice benchmark).",
         explains=_NOT_SIGNIFICANT,
     ),
     "optimum.unverified": caution(

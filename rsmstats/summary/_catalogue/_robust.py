@@ -80,6 +80,7 @@ ENTRIES: dict[str, Entry] = {
         remedy="Give the model of the spread more terms.",
         python="spread_formula=",
         meaning="The gamma model of the variances lacks fit, or the errors have heavy tails.",
+        false_alarms="0% to 1% of 94 experiments with a true model (robust_calibration benchmark).",
     ),
     "dual.biased_spread": caution(
         "major",
