@@ -1,8 +1,7 @@
 """One run of scipy's SLSQP on a problem that gives all its values and gradients at once."""
 
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 import scipy
 from scipy import optimize
 
+from rsmstats._base._muting import filtered
 from rsmstats._base._typing import Array
 
 # Older versions step over a bound by a rounding error, and warn that they did.
@@ -83,12 +83,8 @@ def slsqp(
     return point, False
 
 
-@contextmanager
-def _quiet_at(bounds: optimize.Bounds | None) -> Iterator[None]:
+def _quiet_at(bounds: optimize.Bounds | None) -> AbstractContextManager[None]:
     """Touch the warning filters, which all threads share, only where scipy makes that necessary."""
     if bounds is None or not _OVERSTEPS:
-        yield
-        return
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        yield
+        return nullcontext()
+    return filtered(RuntimeWarning, message="Values in x were outside bounds")

@@ -15,6 +15,7 @@ from rsmstats.optimum._solved import Solved
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
 from rsmstats.summary._format import estimate
 from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase
 
 
 def readings(
@@ -61,12 +62,16 @@ def require_finite(problem: Problem, objective: Objective, best: Candidate) -> N
     predicted = problem.responses(best)
     for each in _transformed(problem.model) if isinstance(objective, Linear) else ():
         if each.name in objective.terms[0].coefficients and np.isinf(predicted[each.name]):
-            raise NotEstimableError(
-                f"{objective.label} has no finite optimum: the model of {each.label} takes "
-                f"{each.name} to infinity, or far beyond all the runs, near "
-                f"{problem.spell(problem.point(best))}. Narrow the bounds, put a limit on "
-                f"{each.name}, or fit another transform, such as the logarithm."
+            message = phrase(
+                "{objective} has no finite optimum: the model of {fitted} takes {name} to "
+                "infinity, or far beyond all the runs, near {point}. Narrow the bounds, put a "
+                "limit on {name}, or fit another transform, such as the logarithm.",
+                objective=objective.label,
+                fitted=each.label,
+                name=each.name,
+                point=problem.spell(problem.point(best)),
             )
+            raise NotEstimableError(message)
 
 
 def with_own_units(model: Optimizable, intervals: pd.DataFrame) -> pd.DataFrame:

@@ -188,7 +188,9 @@ class DualResponse(MomentModel):
             remark = "The logarithm of the variance, in coded units."
             parts.append(Table("Gamma model of the variances", frame, note=remark))
         title = phrase("Dual response surfaces of {name}", name=self._response)
-        return summarize(title, parts, [*surfaces.notes, *self._notes_at(self._at_center())])
+        center = self._at_center()
+        answer = note("dual.centre", self._response, mean=center["mean"], sd=center["sd"])
+        return summarize(title, parts, [answer, *surfaces.notes, *self._notes_at(center)])
 
 
 def _coded_columns(coding: Mapping[str, Any], groups: Replicates) -> dict[str, Any]:

@@ -216,6 +216,13 @@ def test_pure_noise_is_no_evidence_for_any_setting():
     assert rsm.optimize(fit, maximize="y - 10*a").supported
 
 
+def test_an_optimum_names_only_the_responses_that_it_uses_in_a_shared_caution():
+    data = rsm.load_example("chemical_process")
+    fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data).reduce()
+    assert only(fits, "selection.optimistic").subjects == ("yield", "viscosity")
+    assert only(rsm.optimize(fits, maximize="yield"), "selection.optimistic").subjects == ("yield",)
+
+
 def test_an_optimum_repeats_the_cautions_of_the_fits_that_it_uses():
     truth = Truth(20, "strong", np.random.default_rng(4))
     data = truth.data(v=truth.x[:, 0])

@@ -67,6 +67,10 @@ ENTRIES: dict[str, Entry] = {
         remedy="Do not rely on it; measure the spread at these settings with new runs.",
         meaning="An estimated variance or standard deviation is at its lower limit of zero.",
     ),
+    "dual.centre": finding(
+        "At the centre, {name} has a mean of {mean} and a standard deviation of {sd}.",
+        meaning="The two fitted surfaces at the centre of the design.",
+    ),
     "dual.transformed": caution(
         "minor",
         "The mean and spread are those of {name}.",
