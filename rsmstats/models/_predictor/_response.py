@@ -20,8 +20,8 @@ from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._scale import IDENTITY, Scale
 from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, t_quantile
 from rsmstats.models._formula._model_spec import ModelSpec
-from rsmstats.models._transforms._mean import mean_limits, mean_of, mean_se
 from rsmstats.models._transforms._readings import beyond_range
+from rsmstats.models._transforms._transform import mean_limits, mean_of, mean_se
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import joined, phrase
 

@@ -4,6 +4,7 @@ A document holds the runs, the terms and all that was inferred from them, and lo
 model again. It names no class of this or any other library, so no release can outdate it.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -11,6 +12,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rsmstats import __version__
 from rsmstats.errors import RSMError
@@ -20,14 +22,13 @@ from rsmstats.models._experiment._inferred._structure import Structure
 from rsmstats.models._experiment._roles import Roles
 from rsmstats.models._experiment._runs import CheckedOptions, Runs
 from rsmstats.models._experiment._stored_notes import plain_notes, restored_notes
-from rsmstats.models._formula._caller import Scope
+from rsmstats.models._formula._caller import Captured, Scope
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import Atom, multiply
 from rsmstats.models._formula._tokens import tokenize
 from rsmstats.models._pipeline import Estimation
 from rsmstats.models._stored._columns import read_column, read_index, write_column, write_index
-from rsmstats.models._stored._constants import read_constant, write_constant
 from rsmstats.models._stored._grammar import check_harmless
 
 FORMAT, VERSION = "rsmstats model", 1
@@ -69,7 +70,7 @@ def _describe(model: Fitted) -> dict[str, Any]:
         "response": _spell(fit.response),
         **_write_terms(spec),
         "candidates": fit.candidates and _write_terms(fit.candidates),
-        "constants": {name: write_constant(value) for name, value in captured.items()},
+        "constants": {name: _write_constant(value) for name, value in captured.items()},
         "dropped": model.dropped,
         "coefficients": dict(zip(spec.labels, fit.beta.tolist(), strict=True)),
     }
@@ -103,7 +104,9 @@ def _read_part(document: Mapping[str, Any], trusted: bool) -> list[Fitted]:
     runs = _read_runs(document)
     models, estimation = [], Estimation(runs)
     for model in document["models"]:
-        constants = {name: read_constant(each) for name, each in model.get("constants", {}).items()}
+        constants = {
+            name: _read_constant(each) for name, each in model.get("constants", {}).items()
+        }
         read = partial(_read_atom, runs=runs, scope=Scope({}, constants), trusted=trusted)
         formula, response = _read_terms(model, read), read(model["response"])
         fit = estimation.fit(response, formula)
@@ -169,3 +172,53 @@ def _agrees(fit: Estimator, stored: Mapping[str, float]) -> bool:
     ]
     fitted = fit.scale.value(fit.design.by_cell @ np.array(beta))[fit.runs.cells]
     return bool(np.abs(fitted - fit.fitted).max() <= _AGREEMENT * np.ptp(fit.y))
+
+
+def _write_constant(captured: Captured) -> Any:
+    """Write a constant by value. Anything else, such as a function, stays as it is for pickle."""
+    try:
+        return _written(captured.value)
+    except TypeError:
+        return captured
+
+
+def _written(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return _written(value.item())
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"number": str(value)}
+    if value is None or isinstance(value, int | float | str):
+        return value
+    if isinstance(value, np.ndarray | pd.Index):
+        return {"array": _written(value.tolist())}
+    if isinstance(value, pd.Series):
+        return {"series": _written([value.tolist(), value.index.tolist()])}
+    if type(value) is dict:
+        return {"mapping": _written(list(map(list, value.items())))}
+    if type(value) in (list, tuple, range, set):
+        items = list(map(_written, value))
+        return {"tuple": items} if isinstance(value, tuple) else items
+    raise TypeError
+
+
+def _read_constant(stored: Any) -> Captured:
+    """Undo `_write_constant`."""
+    return stored if isinstance(stored, Captured) else Captured(_read(stored))
+
+
+def _read(stored: Any) -> Any:
+    if isinstance(stored, list):
+        return list(map(_read, stored))
+    if not isinstance(stored, dict):
+        return stored
+    ((kind, content),) = stored.items()
+    return _READERS[kind](_read(content))
+
+
+_READERS: dict[str, Any] = {
+    "number": float,
+    "array": np.array,
+    "series": lambda pair: pd.Series(pair[0], pair[1]),
+    "mapping": dict,
+    "tuple": tuple,
+}

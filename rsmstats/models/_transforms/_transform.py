@@ -1,13 +1,14 @@
-"""A monotone transform of a response, as the way back from the model's scale to its own."""
+"""A monotone transform of a response, the way back from it, and the mean that it implies."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.polynomial import hermite_e
 from numpy.typing import ArrayLike
+from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.models._estimators._run_law import RunLaw
@@ -21,6 +22,8 @@ _NODES, _WEIGHTS = hermite_e.hermegauss(20)
 _POLE_DISTANCE = 5.0
 # On the way to a pole, a value this many times the runs' range beyond them counts as infinite.
 _FAR = 100.0
+# Derivatives are taken over this share of a standard error.
+_DIFFERENCE = 1e-5
 
 
 class Transform(Scale):
@@ -113,3 +116,54 @@ class TransformedLaw(RunLaw):
 
     def limits(self, linear: Array, fit_variance: Array, tail: float) -> tuple[Array, Array]:
         return self.transform.limits(linear, super().limits(linear, fit_variance, tail)[1] - linear)
+
+
+def mean_of(transform: Transform, linear: Array, variance: Array | float) -> Array:
+    """Return the mean of a run, or nan where a pole leaves it without one."""
+    mean = transform.moments(linear, variance)[0]
+    return np.where(transform.has_mean(linear, variance), mean, np.nan)
+
+
+def mean_limits(
+    transform: Transform,
+    linear: Array,
+    limits: Any,
+    variance: Array | float,
+    df: float,
+    alpha: float,
+) -> tuple[Array, Array]:
+    """Return limits for the mean, given the linear predictor's and a variance on `df`.
+
+    The two estimates are independent. Each is moved to its own limits in turn, and the changes
+    are added in quadrature on the model's scale (Zou, Huo and Taleban 2009). A limit is infinite
+    where either reaches a pole.
+    """
+
+    def on_model_scale(at: Array, spread: Array | float) -> Array:
+        mean = transform.forward(mean_of(transform, at, spread))
+        nearest = min(transform.poles, key=lambda pole: np.abs(at - pole).sum(), default=np.nan)
+        return np.where(np.isnan(mean), nearest, mean)
+
+    tails = np.array([alpha / 2, 1 - alpha / 2])
+    ratios = df / special.chdtri(df, tails) if np.isfinite(df) else np.ones(2)
+    centre = transform.forward(mean_of(transform, linear, variance))
+    moves = np.array(
+        [
+            [on_model_scale(end, variance) - centre for end in limits],
+            [on_model_scale(linear, variance * ratio) - centre for ratio in ratios],
+        ]
+    )
+    down = np.hypot(*np.minimum(moves.min(axis=1), 0))
+    up = np.hypot(*np.maximum(moves.max(axis=1), 0))
+    ends = transform.value(centre - down), transform.value(centre + up)
+    return np.minimum(*ends), np.maximum(*ends)
+
+
+def mean_se(
+    transform: Transform, linear: Array, se: Array, variance: Array | float, df: float
+) -> Array:
+    """Return the mean's standard error by the delta method, from those of its two parts."""
+    mean = mean_of(transform, linear, variance)
+    by_fit = mean_of(transform, linear + _DIFFERENCE * se, variance)
+    by_variance = mean_of(transform, linear, variance * (1 + _DIFFERENCE * np.sqrt(2 / df)))
+    return np.asarray(np.hypot(by_fit - mean, by_variance - mean) / _DIFFERENCE)

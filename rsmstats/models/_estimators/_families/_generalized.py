@@ -20,7 +20,6 @@ import pandas as pd
 from scipy import linalg
 
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._estimators._capabilities import (
     Deviance,
@@ -54,15 +53,20 @@ from rsmstats.models._estimators._families._likelihood import (
 )
 from rsmstats.models._estimators._families._links import LINKS, Link
 from rsmstats.models._estimators._families._observations import Family, is_whole
-from rsmstats.models._estimators._families._residuals import quantile_residuals, standardized
+from rsmstats.models._estimators._families._residuals import (
+    dispersion_without_each,
+    quantile_residuals,
+    standardized,
+)
 from rsmstats.models._estimators._families._separation import SeparatedUncertainty, find_separation
 from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
-from rsmstats.models._experiment._runs import Runs, name_rows
+from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._formula._terms import Atom
 from rsmstats.summary._note import Note
 from rsmstats.summary._phrase import option, phrase
 
+_METHODS: tuple[Method, ...] = ("deviance", "quantile_residuals")
 _ESTIMATED_DISPERSION = ("quasibinomial", "quasipoisson", "gamma")
 # The fit itself warns of overdispersion, unasked, at this level, at which false alarms are rare.
 _WARNING_LEVEL = 0.01
@@ -112,6 +116,7 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
         if not (self.by_own_solver or self.separation or family.firth or problem.free_theta):
             self._best = self._by_statsmodels(self._best)
         self.beta = linalg.solve_triangular(self._change, self._best.beta)
+        self._means = self.problem.means(self._best.linear)
         weights, resid = self.problem.working(self._best.linear)
         floored = np.maximum(weights, _LEAST_WEIGHT * weights.max())
         self.resid = resid * np.sqrt(weights / floored)
@@ -147,8 +152,7 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
 
     @property
     def methods(self) -> tuple[Method, ...]:  # type: ignore[override]
-        used: tuple[Method, ...] = ("deviance", "quantile_residuals")
-        return (*used, "firth") if self.family.firth else used
+        return (*_METHODS, "firth") if self.family.firth else _METHODS
 
     @property
     def _assumptions(self) -> tuple[object, ...]:
@@ -269,8 +273,7 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
                 "A model without the terms to be tested does not converge, so there is no test by "
                 "likelihood ratio. Try another link or family, or go by the coefficients' tests."
             )
-        count = len(contrasts)
-        return FTest(change / count / self.variance, count, self.uncertainty.df)
+        return FTest(change / len(contrasts) / self.variance, len(contrasts), self.uncertainty.df)
 
     @cached_property
     def _split(self) -> DevianceSplit:
@@ -329,22 +332,16 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
         if self.family.quasi:
             raise NotEstimableError(no_likelihood(self))
         self.require_error()
-        means = self.problem.means(self._best.linear)
-        value = self.problem.distribution.log_likelihood(self.y, means, self.size)
+        value = self.problem.distribution.log_likelihood(self.y, self._means, self.size)
         return value, len(self.beta) + int(self.problem.free_theta or not self.known)
 
     def own_residuals(self) -> Mapping[str, Array]:
-        means = self.problem.means(self._best.linear)
-        return {"quantile_residual": quantile_residuals(self.problem, means, self.variance)}
+        return {"quantile_residual": quantile_residuals(self.problem, self._means, self.variance)}
 
     def studentized(self, unexplained: Array) -> Array:
         if self.deleted_df < 1:
             return np.full(len(unexplained), np.nan)
-        dispersion: Array | float = 1.0
-        if not self._fixed:
-            others = self.rss - self.weights * self.resid**2 / unexplained
-            # The formula for leaving out a run is only approximate, and may leave nothing.
-            dispersion = np.maximum(others, 1e-6 * self.rss + 1e-300) / self.deleted_df
+        dispersion = 1.0 if self._fixed else dispersion_without_each(self, unexplained)
         best = self._best
         if (
             self.family.firth
@@ -359,14 +356,7 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
     def offset_at(self, points: pd.DataFrame) -> Array | float:
         if self.family.exposure not in points.columns:
             return 0.0
-        return np.log(self._sizes_in(points))
-
-    def _sizes_in(self, points: pd.DataFrame) -> Array:
-        name = str(self.family.column)
-        sizes = numeric_column(points, name)
-        if len(bad := np.flatnonzero(sizes <= 0)):
-            raise RSMError(f"{name!r} must be above zero, but is not in {name_rows(points, bad)}.")
-        return sizes
+        return np.log(self.family.sizes_at(points))
 
     @property
     def _usual_size(self) -> float:
@@ -383,7 +373,9 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
         return FamilyLaw(dispersion, df, self.scale, self.problem.distribution, self._usual_size)
 
     def pooled_law(self, runs: pd.DataFrame) -> tuple[Array, FamilyLaw]:
-        size = self._sizes_in(runs) if self.family.column in runs.columns else self._usual_size
+        size = (
+            self.family.sizes_at(runs) if self.family.column in runs.columns else self._usual_size
+        )
         sizes, law = np.broadcast_to(size, len(runs)), self.run_law
         pooled = replace(law, size=sizes.sum(), distribution=law.distribution.pooled(sizes))
         return sizes / sizes.sum(), pooled
@@ -398,7 +390,7 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
         if family.exposure or not (family.column or weight is not None):
             return law, ""  # an exposure is in the offset already
         if weight is None and family.column in points.columns:
-            weight = self._sizes_in(points)
+            weight = self.family.sizes_at(points)
         if weight is not None:
             return replace(law, size=weight), ""
         return law, "" if np.all(self.size == law.size) else (

@@ -3,10 +3,12 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from rsmstats._base._typing import Array
+from rsmstats.data._columns import numeric_column
 from rsmstats.errors import RSMError
-from rsmstats.models._experiment._runs import CheckedOptions, Runs
+from rsmstats.models._experiment._runs import CheckedOptions, Runs, name_rows
 from rsmstats.models._formula._terms import Atom
 
 # A count may be this far from a whole number, as one worked out from a stored proportion is.
@@ -60,6 +62,14 @@ class Family(NamedTuple):
         if self.trials or self.name == "binomial":
             _refuse(runs, _fractional(size), f"{what} is not a whole number", "Correct it there.")
         return size
+
+    def sizes_at(self, points: pd.DataFrame) -> Array:
+        """Return the same for new points, which have that column."""
+        name = str(self.column)
+        sizes = numeric_column(points, name)
+        if len(bad := np.flatnonzero(sizes <= 0)):
+            raise RSMError(f"{name!r} must be above zero, but is not in {name_rows(points, bad)}.")
+        return sizes
 
     def observe(self, response: Atom, runs: Runs) -> Array:
         """Return the response per trial, or per unit of exposure."""

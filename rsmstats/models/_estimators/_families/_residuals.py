@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from rsmstats._base._typing import Array
+from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._families._likelihood import Likelihood
 
 # A probability this near to 0 or 1 has lost its digits, so the deviance residual serves instead.
@@ -40,3 +41,10 @@ def standardized(
 def _deviance_residuals(problem: Likelihood, means: Array, dispersion: Array | float) -> Array:
     parts = np.maximum(problem.distribution.deviances(problem.y, means, problem.size), 0)
     return np.asarray(np.sign(problem.y - means) * np.sqrt(parts / dispersion))
+
+
+def dispersion_without_each(fit: Estimator, unexplained: Array) -> Array:
+    """Return Pearson's dispersion with each run left out, given one minus the leverages."""
+    others = fit.rss - fit.weights * fit.resid**2 / unexplained
+    # The formula for leaving out a run is only approximate, and may leave nothing.
+    return np.asarray(np.maximum(others, 1e-6 * fit.rss + 1e-300) / (fit.df_resid - 1))
