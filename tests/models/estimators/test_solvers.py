@@ -25,14 +25,14 @@ def fitted(kind, **more):
 
 @pytest.fixture
 def calls(monkeypatch):
-    """Record statsmodels' fits, and mark their estimates by a change in the ninth digit."""
+    """Record statsmodels' fits, and mark their estimates by adding a little to each."""
     made = []
     for base in (RegressionModel, GLM):
 
         def fit(model, *args, original=base.fit, **options):
             before, results = len(made), original(model, *args, **options)
             if len(made) == before:  # or else it is a GLM, whose last WLS step is marked already
-                results._results.params = results._results.params * (1 + 1e-9)
+                results._results.params = results._results.params + 1e-8
             made.append(type(model))
             return results
 
@@ -49,7 +49,8 @@ def unmarked():
 def test_the_coefficients_are_those_of_statsmodels(name, unmarked, calls):
     params = fitted(KINDS[name]).params
     assert calls[-1] is FITTED_BY[name]
-    assert params.iloc[0] / unmarked[name].iloc[0] - 1 == pytest.approx(1e-9, rel=0.01)
+    # A GLM is fitted in another basis, which changes the size of the mark.
+    assert 1e-10 < np.abs(params - unmarked[name]).max() < 1e-6
 
 
 @pytest.mark.parametrize("name", FITTED_BY)
@@ -62,10 +63,11 @@ def test_our_solvers_take_over_on_large_tables_and_agree(name, unmarked, calls, 
 @pytest.mark.parametrize("name", ["plain", "poisson"])
 def test_a_selection_calls_statsmodels_for_its_choice_alone(name, calls):
     whole = fitted(KINDS[name])
+    one_fit = calls.copy()
     calls.clear()
     reduced = whole.reduce(criterion="bic")
     assert len(reduced.params) < len(whole.params)
-    assert calls.count(FITTED_BY[name]) == 1
+    assert calls.count(FITTED_BY[name]) == one_fit.count(FITTED_BY[name]) > 0
     again = rsm.fit(reduced.formula, KINDS[name].data, **KINDS[name].options)
     np.testing.assert_allclose(reduced.params, again.params, rtol=1e-12)
 

@@ -36,15 +36,27 @@ class Regression(Estimator):
         return phrase("least squares{name:? weighted by {name}}", name=self.runs.options.weights)
 
     def _fit(self) -> Any:
-        return solve(weighted_model(self), self)
+        endog = pd.Series(self.y, self.runs.index, name=self.response.label, copy=True)
+        return solve(self._model(endog, self.design.frame()), self)
 
     @cached_property
     def beta(self) -> Array:
         """The coefficients from statsmodels' OLS or WLS, unless speed calls for our own."""
         if self.by_own_solver and np.linalg.cond(self.triangle) < _WELL_CONDITIONED:
             return self._from_triangle()
+        # A second fit, to the residuals, restores the digit or so that rounding took.
+        beta = self._by_statsmodels(self.y)
+        return beta + self._by_statsmodels(self.y - (self.design.by_cell @ beta)[self.runs.cells])
+
+    def _by_statsmodels(self, values: Array) -> Array:
         # QR leaves the residuals of an exact fit at rounding level, however the columns are scaled.
-        return np.asarray(solve(weighted_model(self, labelled=False), self, "qr").params)
+        return np.asarray(solve(self._model(values, self.design.by_run), self, "qr").params)
+
+    def _model(self, endog: Array | pd.Series, exog: Array | pd.DataFrame) -> OLS | WLS:
+        constant = self.design.constant is not None
+        if np.all(self.weights == 1):
+            return OLS(endog, exog, hasconst=constant)
+        return WLS(endog, exog, weights=self.weights.copy(), hasconst=constant)
 
     def _from_triangle(self) -> Array:
         """Solve the normal equations by the factor that is at hand, and refine the answer once."""
@@ -94,17 +106,6 @@ class LeastSquares(Regression, SumsOfSquares, HasLikelihood, IndependentRuns, Ou
     @property
     def run_variance(self) -> float:
         return self.variance
-
-
-def weighted_model(fit: Estimator, *, labelled: bool = True) -> OLS | WLS:
-    """Return statsmodels' model of a response. Labels take longer than a small fit does."""
-    endog, exog = fit.y, fit.design.frame() if labelled else fit.design.by_run
-    if labelled:
-        endog = pd.Series(fit.y, fit.runs.index, name=fit.response.label, copy=True)
-    constant = fit.design.constant is not None
-    if np.all(fit.weights == 1):
-        return OLS(endog, exog, hasconst=constant)
-    return WLS(endog, exog, weights=fit.weights.copy(), hasconst=constant)
 
 
 def solve(model: Any, fit: Estimator, method: str = "pinv") -> Any:
