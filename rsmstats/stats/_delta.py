@@ -13,7 +13,9 @@ from rsmstats.errors import RSMError
 from rsmstats.stats._covariance import as_covariance, as_floats
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import percent
+from rsmstats.summary._note import note
 from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 class DeltaMethod(Result):
@@ -100,14 +102,9 @@ class DeltaMethod(Result):
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the values with standard errors and confidence limits."""
         frame = pd.DataFrame({"value": self.value, "se": self.se, **self.conf_int(alpha)})
-        note = f"{percent(1 - alpha)} limits, from a linear approximation at the estimates."
-        flat = self.se.index[self.se == 0]
-        caution = (
-            f"The standard error of {join_names(flat)} is zero. Unless that value is a "
-            "constant, the linear approximation fails there; use the bootstrap."
-        )
-        tables = [Table("Estimates", frame, note=note)]
-        return Summary("Delta method", tables, cautions=[caution] if len(flat) else [])
+        basis = f"{percent(1 - alpha)} limits, from a linear approximation at the estimates."
+        flat = [note("delta.zero_error", str(name)) for name in self.se.index[self.se == 0]]
+        return summarize("Delta method", [Table("Estimates", frame, note=basis)], flat)
 
 
 def labelled_values(func: Callable[[Any], Any], argument: Any) -> pd.Series:

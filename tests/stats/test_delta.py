@@ -7,6 +7,7 @@ import statsmodels.api as sm
 
 from rsmstats.errors import RSMError, RSMWarning
 from rsmstats.stats import DeltaMethod
+from tests.notes import codes
 
 COV = np.array([[0.04, 0.01], [0.01, 0.09]])
 
@@ -48,7 +49,7 @@ def test_labels_are_matched_and_kept():
 def test_warns_where_the_approximation_fails(func):
     with pytest.warns(RSMWarning, match="unreliable"):
         delta = DeltaMethod(func, [0, 1], COV)
-    assert delta.summary().cautions
+    assert codes(delta) == ["delta.zero_error"]
 
 
 @pytest.mark.parametrize(

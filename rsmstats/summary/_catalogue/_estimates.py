@@ -151,6 +151,14 @@ ENTRIES: dict[str, Entry] = {
         "independent runs to tell.",
         meaning="The correlation of two responses' errors could not be estimated.",
     ),
+    "delta.zero_error": caution(
+        "major",
+        "The standard error is zero for {name:#value|values} {name}. Except for a constant, that "
+        "means that the linear approximation fails there.",
+        meaning="A function of the estimates is flat at them, so the delta method sees no error.",
+        remedy="Use the bootstrap.",
+        python="bootstrap()",
+    ),
     "statsmodels.gaps": fact(
         "statsmodels left out {count} of {total} rows for gaps.",
         meaning="The result that was adopted had been fitted without some rows of its table.",

@@ -53,7 +53,7 @@ def opening(fitted: Fitted) -> str:
 def overview(fitted: Fitted) -> list[str]:
     """Return a paragraph on the design and the roles of the columns, if there is any to say."""
     fit, roles = fitted.estimator, fitted.estimator.spec.roles
-    text = [fit.units, *mixture_sentences(fit), *_recognised(fit)]
+    text = [fit.units or "", *mixture_sentences(fit), *_recognised(fit)]
     for name, levels in fit.spec.levels.items():
         role = "a block" if name in roles.blocks else "categorical"
         text.append(f"{name} is {role}, with levels {join_words(levels, most=8)}.")
