@@ -31,6 +31,7 @@ _HOMES = {
     "problems": (),
     "plots": (),
     "reporting": ("Report",),
+    "analysis": ("analyze",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
@@ -51,6 +52,8 @@ __all__ = [
     "Surface",
     "Target",
     "WorstCaseModel",
+    "analysis",
+    "analyze",
     "bootstrap",
     "compare",
     "data",
@@ -85,6 +88,7 @@ __all__ = [
 
 if _typing.TYPE_CHECKING:  # the same names, for editors and type checkers
     from rsmstats import (
+        analysis,
         data,
         designs,
         errors,
@@ -100,6 +104,7 @@ if _typing.TYPE_CHECKING:  # the same names, for editors and type checkers
         stats,
         summary,
     )
+    from rsmstats.analysis import analyze
     from rsmstats.data import load_example, read_table, stack_replicates
     from rsmstats.errors import NotEstimableError, RSMError, RSMWarning
     from rsmstats.geometry import Coding, Polynomial, Region

@@ -3,6 +3,7 @@
 from typing import Any
 
 __all__ = [
+    "AmbiguousError",
     "DataWarning",
     "ExtrapolationWarning",
     "InfeasibleError",
@@ -20,6 +21,18 @@ class RSMError(ValueError):
 
 class NotEstimableError(RSMError):
     """The data cannot support the analysis that was asked for."""
+
+
+class AmbiguousError(RSMError):
+    """A table can be read in two ways. The message gives the arguments for each.
+
+    Attributes
+    ----------
+    columns : tuple of str
+        The columns whose roles are in doubt.
+    """
+
+    columns: tuple[str, ...] = ()
 
 
 class InfeasibleError(RSMError):

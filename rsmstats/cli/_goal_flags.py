@@ -1,13 +1,10 @@
 """The flags of ``rsmstats analyze`` that ask for an optimum or name noise factors."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rsmstats.cli._flag_values import bounds, number_or_text, numbers, pairs
 from rsmstats.errors import RSMError
-
-if TYPE_CHECKING:
-    from rsmstats.models._interface import Fits
 
 _DESIRABILITIES = {"larger": "LOW:HIGH", "smaller": "LOW:HIGH", "target": "LOW:TARGET:HIGH"}
 
@@ -80,28 +77,16 @@ def _add_noise_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def solve(args: argparse.Namespace, fits: "Fits") -> list[Any]:
-    """Return the robust model, the optimum, its confirmation and the design space, as asked."""
-    from rsmstats.data import read_table
-    from rsmstats.optimum import design_space, optimize
-
-    results, goal, limits = _robust_model(args, fits), _goal(args), _limits(args)
-    margins = _given(confidence=args.confidence, simultaneous=args.simultaneous or None)
-    if goal:
-        results.append(optimize(results[0] if results else fits, **goal, **limits, **margins))
-        if args.confirm:
-            results.append(results[-1].confirm(read_table(args.confirm)))
-    elif idle := margins | _given(confirm=args.confirm) | ({} if args.design_space else limits):
-        flag = next(iter(idle)).replace("_", "-")
-        raise RSMError(f"--{flag} needs --maximize, --minimize, --target or --desirability.")
-    wander = _one_number_each(args.control_sd, "--control-sd", "SD")
-    if args.design_space is not None:
-        if not args.subject_to:
-            raise RSMError("--design-space needs limits on the responses, given by --subject-to.")
-        results.append(design_space(fits, level=args.design_space, control_sd=wander, **limits))
-    elif wander:
-        raise RSMError("--control-sd needs --design-space.")
-    return results
+def options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags that were given, as keywords of `analyze`."""
+    rest = _given(
+        confidence=args.confidence,
+        simultaneous=args.simultaneous or None,
+        confirm=args.confirm,
+        design_space=args.design_space,
+        control_sd=_one_number_each(args.control_sd, "--control-sd", "SD"),
+    )
+    return _goal(args) | _limits(args) | _noise(args) | rest
 
 
 def _goal(args: argparse.Namespace) -> dict[str, Any]:
@@ -153,34 +138,19 @@ def _desirability(name: str, text: str) -> Any:
     return getattr(optimum, kind.title())(*values[:count], **options)
 
 
-def _robust_model(args: argparse.Namespace, fits: "Fits") -> list[Any]:
-    from rsmstats.data import read_table
-    from rsmstats.models._interface import predictor_of
-    from rsmstats.robust import RobustModel
-
+def _noise(args: argparse.Namespace) -> dict[str, Any]:
     read = numbers("--noise", "MEAN:SD")
     noise = pairs(args.noise, "--noise", lambda name, text: read(name, text) if text else [])
-    residual = _one_number_each(args.residual_variance, "--residual-variance", "VALUE")
-    if not (
-        noise
-        or args.noise_data
-        or any(each.noise for each in predictor_of(fits).responses.values())
-    ):
-        if residual or args.scale:
-            raise RSMError(f"--{'residual-variance' if residual else 'scale'} needs --noise.")
-        return []
     given = {name: moments for name, moments in noise.items() if moments}
     if given and len(given) < len(noise):
         raise RSMError("Give MEAN:SD for every --noise factor, or for none.")
     if any(sd < 0 for _, sd in given.values()):
         raise RSMError("The SD of a --noise factor cannot be negative.")
-    model = RobustModel(
-        fits,
+    return _given(
         noise=list(noise) or None,
         noise_mean={name: mean for name, (mean, _) in given.items()} or None,
         noise_cov={name: sd * sd for name, (_, sd) in given.items()} or None,
-        noise_data=read_table(args.noise_data) if args.noise_data else None,
-        residual_variance=residual,
+        noise_data=args.noise_data,
+        residual_variance=_one_number_each(args.residual_variance, "--residual-variance", "VALUE"),
         scale=args.scale,
     )
-    return [model]

@@ -18,12 +18,11 @@ from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._families._likelihood import gamma_regression
 from rsmstats.models._estimators._rank import dependencies
 from rsmstats.models._estimators._uncertainty import Uncertainty, t_pvalue, t_quantile
-from rsmstats.models._experiment._formulas_on_table import read_formulas, why_no_factors
+from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._inferred._mixture import ROUNDING as MIXTURE_ROUNDING
 from rsmstats.models._experiment._inferred._mixture import find_blend
-from rsmstats.models._experiment._inferred._structure import infer_structure
-from rsmstats.models._experiment._roles import is_block
 from rsmstats.models._experiment._runs import Options, read_runs
+from rsmstats.models._experiment._table._table_roles import Given, Role, TableRoles, find_roles
 from rsmstats.models._experiment._variables import first_rows
 from rsmstats.models._formula._parser import Formula, parse_formula
 from rsmstats.models._formula._tokens import right_side
@@ -88,3 +87,8 @@ def deviance_table_of(fit: Surface, frame: pd.DataFrame) -> Table:
 def joint_summary(fits: MultiSurface) -> Summary:
     """Return the part of the summary that concerns the responses together."""
     return fits._joint_summary()
+
+
+def response_columns(fits: MultiSurface) -> list[str]:
+    """Return the columns from which the responses are made."""
+    return [name for fit in fits._estimators for name in fit.response.columns]

@@ -267,7 +267,9 @@ def _unpacked(results: Iterable[Any]) -> Iterator[Any]:
             yield result.result()
         elif isinstance(result, pd.Series):
             yield result.to_frame("value" if result.name is None else result.name)
-        elif isinstance(result, Result | Summary | Table | pd.DataFrame | str):
+        elif isinstance(result, Result):
+            yield from result._reported()
+        elif isinstance(result, Summary | Table | pd.DataFrame | str):
             yield result
         elif result is not None:
             raise RSMError(

@@ -18,6 +18,10 @@ class Result(ReadOnly, ABC):
         """Return the phrases that stand as plain strings in its tables, for a report to typeset."""
         return ()
 
+    def _reported(self) -> list[object]:
+        """Return what stands for it in a report: itself, unless it only gathers other results."""
+        return [self]
+
     def __repr__(self) -> str:
         return self.summary().as_text()
 

@@ -6,11 +6,11 @@ import textwrap
 import numpy as np
 import pandas as pd
 import pytest
+from rsmstats.cli._choose_formula import choose_formula
 
 import rsmstats as rsm
 from rsmstats import RSMError, designs
 from rsmstats.cli import main
-from rsmstats.cli._choose_formula import choose_formula
 from tests.cli.printed import evidence
 
 AB, ABC = {"a": (10, 20), "b": (1, 3)}, {"a": (10, 20), "b": (1, 3), "c": (0, 5)}

@@ -20,9 +20,9 @@ from rsmstats.models._experiment._inferred._mixture import (
     Declared,
     Mixture,
     find_blend,
-    find_mixtures,
     rounding,
     usual_total,
+    weighing_error,
 )
 from rsmstats.models._experiment._options import CheckedOptions, Options
 from rsmstats.models._experiment._variables import Variables
@@ -159,32 +159,27 @@ def looks_planned(variables: Variables, components: Sequence[str]) -> bool:
 def check_undeclared(
     formulas: Sequence[Formula], variables: Variables, factors: Sequence[str], name_rows: RowNamer
 ) -> list[Note]:
-    """Refuse to fit a mixture as if its components were free, and return notes on its rows."""
+    """Return a note on the rows of a mixture that miss its total.
+
+    A model is refused only if the total is plain in every row, so that its terms are aliased.
+    """
     if not (found := find_blend({name: variables[name] for name in factors})):
         return []
     (names, total), strays = found
-    said = f"{join_names(names)} form a mixture: they add up to {total:g}"
-    declare = f"mixture={list(names)}" + (f", total={total:g}" if total != 1 else "")
-    whole = [each for each in formulas if set(names) <= set(each.columns)]
-    notes = []
+    parts = np.array([variables[name] for name in names])
+    sums, notes = parts.sum(axis=0), []
     if strays.any():
-        sums = sum(variables[name][strays][:_SUMS_QUOTED] for name in names)
-        said += (
-            f" in every run but {name_rows(strays)}, where they add up to "
-            f"{join_words(f'{value:g}' for value in np.asarray(sums))}"
-        )
-        found_in = {"rows": name_rows(strays), "sums": np.asarray(sums).tolist()}
+        found_in = {"rows": name_rows(strays), "sums": sums[strays][:_SUMS_QUOTED].tolist()}
         components = worded(join_names(names), data=names)
         notes.append(note("mixture.misses_total", components=components, total=total, **found_in))
-        if whole and not any(set(names) <= {*m[0]} for m in find_mixtures(variables, factors)):
-            raise RSMError(
-                f"{said}. Correct the data there, or drop the row. If the factors are in fact "
-                "free, say mixture=False."
-            )
-    if any(set(redundant_terms(each.terms, names)) & set(each.terms) for each in whole):
+    whole = [each for each in formulas if set(names) <= set(each.columns)]
+    plain = np.abs(sums - total).max() <= weighing_error(np.ptp(parts, axis=1).max(), total)
+    if plain and any(set(redundant_terms(each.terms, names)) & set(each.terms) for each in whole):
+        declare = f"mixture={list(names)}" + (f", total={total:g}" if total != 1 else "")
         raise NotEstimableError(
-            f"{said}, so an intercept and squares are aliased with the other terms. Declare it, "
-            f"with {declare}, and FO and SO become Scheffé's models."
+            f"{join_names(names)} form a mixture: they add up to {total:g}, so an intercept and "
+            f"squares are aliased with the other terms. Declare it, with {declare}, and FO and SO "
+            "become Scheffé's models."
         )
     for each in notes:
         warn(each, DataWarning)

@@ -12,6 +12,7 @@ from rsmstats.summary._catalogue import (
     _optimum,
     _reports,
     _robust,
+    _roles,
     _search,
     _shape,
 )
@@ -19,6 +20,7 @@ from rsmstats.summary._catalogue import (
 #: The parts of the catalogue, under their headings in the manual.
 PARTS = {
     "The data": _data.ENTRIES,
+    "The roles of columns": _roles.ENTRIES,
     "Estimates": _estimates.ENTRIES,
     "Checks of a fit": _checks.ENTRIES,
     "Factors and shape": _shape.ENTRIES,

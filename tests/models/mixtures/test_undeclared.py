@@ -10,6 +10,7 @@ import rsmstats as rsm
 from rsmstats.errors import DataWarning
 from rsmstats.models._interface import find_blend
 from tests.models.mixtures.conftest import lattice
+from tests.notes import only
 
 SCHEFFE = "y ~ 0 + FO(a, b, c) + TWI(a, b, c)"
 
@@ -26,10 +27,21 @@ def table(last=0.17):
 
 
 @pytest.mark.parametrize("last", [0.20, 0.71, 17])
-@pytest.mark.parametrize("options", [{}, {"mixture": list("abc")}])
-def test_a_mistyped_proportion_is_named(last, options):
+def test_a_mistyped_proportion_is_named_and_stops_only_a_declared_mixture(last):
     with pytest.raises(rsm.RSMError, match="row 10 "):
-        rsm.fit(SCHEFFE, table(last), **options)
+        rsm.fit(SCHEFFE, table(last), mixture=list("abc"))
+    with pytest.warns(DataWarning, match="row 10 "):
+        fit = rsm.fit(SCHEFFE, table(last))
+    assert only(fit, "mixture.misses_total").values["rows"] == (10,)
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.errors.DataWarning")
+@pytest.mark.parametrize("seed", range(20))
+def test_assays_that_nearly_add_up_are_fitted_as_the_formula_says(seed):
+    rng = np.random.default_rng(seed)
+    assays = rng.dirichlet([1, 5, 1.5, 3], 14) * rng.normal(rng.choice([97, 100]), 1.2, (14, 1))
+    data = pd.DataFrame(assays.round(), columns=list("abcd")).assign(y=rng.normal(size=14))
+    assert len(rsm.fit("y ~ a + b + c + d", data).params) == 5
 
 
 def test_a_small_slip_is_named_and_fitted():

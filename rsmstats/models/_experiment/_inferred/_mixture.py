@@ -24,6 +24,8 @@ _INDEPENDENT = 0.05
 _WEIGHING, _MOST_MISSED = 0.01, 0.05
 # Undeclared, this share of the distinct rows must keep the total, and they must be this many.
 _MOST_ROWS, _FEWEST_BLENDS = 0.8, 5
+# These shares of the rows must keep it but for weighing: if it is 1 or 100, and otherwise.
+_EXACT = (1 / 3, 2 / 3)
 # Every subset of this many columns is tried; of more, only those that are side by side.
 _MOST_FOR_SUBSETS = 10
 # Subsets are first tried on this many rows, and distinct rows are counted among this many.
@@ -105,7 +107,12 @@ def rounding(parts: Array, total: float, reach: float) -> Array:
     for step in coarsest / 10.0 ** np.arange(3, -1, -1):
         unit[(np.abs(parts / step - np.rint(parts / step)) < 1e-6).all(axis=1)] = step
     typed = np.count_nonzero(parts, axis=1) * unit / 2
-    return np.asarray(np.maximum(typed, _WEIGHING * reach) + 1e-12 * total)
+    return np.asarray(np.maximum(typed + 1e-12 * total, weighing_error(reach, total)))
+
+
+def weighing_error(reach: float, total: float) -> float:
+    """Return by how much any blend may miss its total, given the widest component's range."""
+    return _WEIGHING * reach + 1e-12 * total
 
 
 def usual_total(parts: Array) -> float:
@@ -195,6 +202,11 @@ def _judge(parts: Array) -> tuple[float, Array, float] | None:
     step = 1 + len(blends) // _MOST_SORTED
     kept, lost = (np.unique(blends[rows][::step], axis=0) for rows in (good, ~good))
     if len(kept) < 2 or kept.min() < 0 or np.ptp(kept, axis=0).min() <= 3 * misses[good].max():
+        return None
+    # Assays with few digits come within rounding of some total too, but seldom hit it.
+    if np.mean(misses <= weighing_error(reach, total)) < (
+        _EXACT[0] if total in (1, 100) else _EXACT[1]
+    ):
         return None
     # Indicators, and plans that move one factor at a time, keep a total at two levels each.
     graded = max(len(np.unique(column)) for column in kept.T) > 2

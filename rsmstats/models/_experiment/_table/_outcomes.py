@@ -1,0 +1,81 @@
+"""Among the columns that were measured: the responses, and what only goes with them."""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from rsmstats.models._experiment._table import _usual_names as names
+from rsmstats.models._experiment._table._patterns import Column, unexplained
+from rsmstats.models._experiment._table._treatments import ROUNDED
+from rsmstats.summary._phrase import phrase
+
+# Readings are taken for replicates if their means differ by less than this share of their SD.
+_ALIKE = 0.5
+# Only this many responses are compared in pairs, so that wide tables stay quick.
+_MOST_COMPARED = 40
+
+
+def derived_responses(measured: Sequence[Column], factors: Sequence[Column]) -> dict[Column, str]:
+    """Return the columns that were worked out from the others, each with the reason."""
+    found = {
+        each: "worked out from other responses" for each in measured if each.called(names.DERIVED)
+    }
+    plain = [each for each in measured if each not in found]
+    found = {each: why for each, why in found.items() if _follows(each, plain)}
+    settings = [each.values for each in factors if each.numeric]
+    for column in measured:
+        if column not in found and column.whole and unexplained(column.values, settings) < 1e-20:
+            found[column] = "worked out from the factors"
+    kept = sorted((each for each in measured if each not in found), key=lambda each: len(each.name))
+    for a, b in itertools.combinations(kept[:_MOST_COMPARED], 2):
+        if a not in found and unexplained(b.values, [a.values]) < ROUNDED**2:
+            found[b] = phrase("a copy of {name}", name=a.name)
+    return found if len(found) < len(measured) else {}
+
+
+def _follows(column: Column, plain: Sequence[Column]) -> bool:
+    """Tell whether a column with the name of a derived figure really is one."""
+    if not plain or "desirability" in column.words:
+        return bool(plain)
+    with np.errstate(all="ignore"):
+        sources = [np.log(np.abs(each.values)) for each in plain]
+        for siblings in numbered_alike(plain):
+            readings = np.array([each.values for each in siblings])
+            mean, variance = readings.mean(axis=0), readings.var(axis=0)
+            squares = [np.mean(readings**2, axis=0), np.mean(readings**-2.0, axis=0)]
+            ratios = np.log([variance, mean**2 / variance, *squares])
+            sources += [mean, variance, np.sqrt(variance), *ratios]
+    return any(unexplained(column.values, [each]) < 100 * ROUNDED for each in sources)
+
+
+def numbered_alike(columns: Sequence[Column]) -> list[list[Column]]:
+    """Return the sets of columns whose names differ only in a last number, such as y1 and y2."""
+    stems: dict[str, list[Column]] = {}
+    for column in columns:
+        if match := re.fullmatch(r"(.*?)[\W_]*\d+", column.name):
+            stems.setdefault(match[1], []).append(column)
+    return [siblings for siblings in stems.values() if len(siblings) > 1]
+
+
+def replicates_side_by_side(responses: Sequence[Column]) -> list[Column]:
+    """Return numbered responses whose values are so alike that they may be one response."""
+    for siblings in numbered_alike(responses):
+        readings = np.array([each.values for each in siblings])
+        means, sds = np.nanmean(readings, axis=1), np.nanstd(readings, axis=1)
+        if np.ptp(means) < 2 * _ALIKE * sds.min() and sds.max() < 3 * sds.min():
+            return siblings
+    return []
+
+
+def successes_among(trials: Column, measured: Sequence[Column]) -> list[Column]:
+    """Return the counts that a column called "trials" or the like always holds."""
+    if not trials.whole or not trials.complete or np.min(trials.values) < 1:
+        return []
+    counts = [each for each in measured if each.whole and each is not trials]
+    return [
+        each
+        for each in counts
+        if np.nanmin(each.values) >= 0 and not np.any(each.values > trials.values)
+    ]

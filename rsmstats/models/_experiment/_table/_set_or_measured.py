@@ -1,0 +1,196 @@
+"""Which columns were set, and which were measured.
+
+A design runs the levels of each factor equally often, or symmetrically, and balances the factors
+against one another. A measurement does neither, even if it takes few values, as a rating does.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rsmstats.models._experiment._blends import looks_planned
+from rsmstats.models._experiment._inferred._mixture import find_blend
+from rsmstats.models._experiment._inferred._structure import infer_structure
+from rsmstats.models._experiment._table import _usual_names as names
+from rsmstats.models._experiment._table._patterns import (
+    MOST_LEVELS,
+    Column,
+    imbalance,
+    nested,
+    unexplained,
+)
+
+# A mean `imbalance` up to the first is exact balance. Up to the second it may be that of a design
+# that lost runs, or of an optimal one. Above the third, a column depends on the others.
+_EXACT, _NEAR, _DEPENDENT = 0.05, 0.6, 2.0
+# Columns are taken for a design if chance would balance them so well less often than this.
+_BY_CHANCE = 0.1
+# A column of which the others leave less than this share unexplained cannot be a factor too.
+_FREE = 0.02
+# So many rows of a mixture that avoid the edges of its region are records.
+_MANY_BLENDS = 20
+# Balance is judged against this many columns at most, so that wide tables stay quick.
+_MOST_COMPARED = 30
+
+
+class Sorted(NamedTuple):
+    """The columns in three classes, each in the order of the table."""
+
+    settings: list[Column]
+    measured: list[Column]
+    doubtful: list[Column]
+    #: The settings that add up to a constant.
+    components: list[Column]
+    #: Whether the settings form a design, beside which no measurement is an input.
+    planned: bool
+
+
+def sort_columns(
+    columns: Sequence[Column], responses: Sequence[Column], *, sheet: bool, mixture: bool
+) -> Sorted:
+    """Sort `columns`, among which the `responses` are known.
+
+    On a run `sheet` the factors come first. Unless `mixture` is true, none is looked for.
+    """
+    free = [each for each in columns if each not in responses]
+    outputs = [each for each in free if each.numeric and each.called(names.OUTPUT)]
+    free = [each for each in free if each not in outputs]
+    components = _components(free) if mixture else []
+    candidates = _independent([c for c in free if c.levelled and c not in components], components)
+    verdicts = dict.fromkeys(columns, "measured") | _by_pattern(candidates, columns)
+    verdicts |= dict.fromkeys(components, "set")
+    if len(inputs := [each for each in free if each.called(names.INPUT)]) < len(columns):
+        verdicts |= dict.fromkeys(inputs, "set")
+    if not any(verdicts[each] == "set" and each.numeric for each in columns):
+        verdicts |= dict.fromkeys(_spread_out(free, last=not (responses or outputs)), "set")
+    if "measured" not in verdicts.values():
+        verdicts |= dict.fromkeys(_last_if_irregular(columns, verdicts), "measured")
+    verdicts |= {c: _resolved(c, verdicts, sheet) for c in columns if verdicts[c] == "doubtful"}
+    settings, measured, doubtful = (
+        [each for each in columns if verdicts[each] == verdict]
+        for verdict in ("set", "measured", "doubtful")
+    )
+    return Sorted(settings, measured, doubtful, components, sheet or _planned(settings, components))
+
+
+def _components(columns: Sequence[Column]) -> list[Column]:
+    found = find_blend({each.name: each.values for each in columns if each.numeric})
+    parts = [each for each in columns if found and each.name in found[0].components]
+    others = [each for each in columns if each not in parts and each.numeric and each.regular]
+    # A composition that follows the factors of a design is its result.
+    result = parts and not any(each.levelled for each in parts) and _is_standard(others)
+    return [] if result and columns.index(others[-1]) < columns.index(parts[0]) else parts
+
+
+def _independent(candidates: Sequence[Column], components: Sequence[Column]) -> list[Column]:
+    """Pass over a response that seems to have levels only because large effects part it."""
+    kept = [each for each in candidates if not each.drifted]
+    for column in (each for each in candidates if each.drifted):
+        others = [each.settled for each in (*components, *kept) if each.settled is not None]
+        relabelled = any(nested(column, each) and not each.numeric for each in kept)
+        if not relabelled and unexplained(column.values, others) > _FREE:
+            kept.append(column)
+    return [each for each in candidates if each in kept]
+
+
+def _mean_imbalance(column: Column, others: Sequence[Column]) -> float | None:
+    """Compare a column with those that are crossed with it, if there are any."""
+    crossed = (each for each in others if each is not column and not nested(column, each))
+    values = [imbalance(column, each) for each in itertools.islice(crossed, _MOST_COMPARED)]
+    return float(np.mean(values)) if values else None
+
+
+def _by_pattern(candidates: Sequence[Column], columns: Sequence[Column]) -> dict[Column, str]:
+    regular = [each for each in candidates if each.regular]
+    balance = {each: _mean_imbalance(each, regular) for each in candidates}
+    # Where the others are balanced exactly, one that is only nearly so is no part of the design.
+    pairs = itertools.combinations(regular[:_MOST_COMPARED], 2)
+    usual = sorted(imbalance(a, b) for a, b in pairs) or [_NEAR]
+    limit = np.clip(3 * usual[(len(usual) - 1) // 2], _EXACT, _NEAR)
+    verdicts = {}
+    for column, value in balance.items():
+        if not column.numeric or (column.regular and (value or 0) <= limit):
+            verdicts[column] = "set"
+        elif column.levels > MOST_LEVELS and not column.even and (value or 0) > _DEPENDENT:
+            verdicts[column] = "measured"
+        else:
+            verdicts[column] = "doubtful"
+    return verdicts
+
+
+def _spread_out(columns: Sequence[Column], last: bool) -> list[Column]:
+    """Return the leading columns of a Latin hypercube, or one factor that is run in equal steps.
+
+    A response can pass for either by chance, so they count only from the start, and the `last`
+    column never does.
+    """
+    numeric = [each for each in columns if each.numeric][: -1 if last else None]
+    leading = list(itertools.takewhile(lambda each: each.stratified, numeric))
+    return leading if len(leading) > 1 or (leading and leading[0].evenly_spaced) else []
+
+
+def _last_if_irregular(columns: Sequence[Column], verdicts: dict[Column, str]) -> list[Column]:
+    """Choose the response of a table in which every column has few values."""
+    numeric = [each for each in columns if each.numeric]
+    doubtful = [each for each in numeric if verdicts[each] == "doubtful"]
+    return (
+        [max(doubtful[::-1], key=lambda each: (each.levels, not each.regular))] if doubtful else []
+    )
+
+
+def _resolved(column: Column, verdicts: dict[Column, str], sheet: bool) -> str:
+    """Judge a column of few values by its neighbours, and between the two kinds by its shape."""
+    columns = list(verdicts)
+    place = columns.index(column)
+    sides = (columns[:place][::-1], columns[place + 1 :])
+    before, after = (
+        next((verdicts[each] for each in side if verdicts[each] != "doubtful"), None)
+        for side in sides
+    )
+    if "measured" not in (before, after):
+        return "set"
+    if before == "measured" and after != "set":
+        return "measured"
+    settings = [each for each in columns if verdicts[each] == "set"]
+    balance = _mean_imbalance(column, settings) or 0.0
+    complete = _is_standard([each for each in settings if each.numeric])
+    if (
+        column.levels > 2
+        and column.at_the_ends >= 0.5
+        and balance <= (_NEAR if complete else np.inf)
+    ):
+        return "set"
+    if balance > _DEPENDENT and (complete or not column.regular):
+        return "measured"
+    if not complete and (sheet or not settings or column.regular or balance <= _NEAR):
+        return "set" if column.at_the_ends or not settings or column.regular else "measured"
+    return "measured" if column.levels > 3 else "doubtful"
+
+
+def _is_standard(columns: Sequence[Column]) -> bool:
+    """Tell whether two or more numeric columns form a design that has a name."""
+    if len(columns) < 2:
+        return False
+    known = np.all([each.codes >= 0 for each in columns], axis=0)
+    values = {each.name: np.asarray(each.values)[known] for each in columns}
+    return bool(known.any()) and infer_structure(values, list(values))[0].standard
+
+
+def _planned(settings: Sequence[Column], components: Sequence[Column]) -> bool:
+    if components:
+        known = np.all([each.codes >= 0 for each in components], axis=0)
+        parts = {each.name: np.asarray(each.values)[known] for each in components}
+        return bool(known.sum() < _MANY_BLENDS) or looks_planned(parts, list(parts))
+    if not settings or (len(settings) == 1 and not settings[0].numeric):
+        return False
+    if all(each.regular or each.stratified for each in settings):
+        return True
+    pairs = itertools.combinations(settings[:_MOST_COMPARED], 2)
+    values = [imbalance(a, b) for a, b in pairs if not nested(a, b)]
+    levelled = all(each.levelled for each in settings)
+    if levelled and values and special.chdtr(len(values), sum(values)) < _BY_CHANCE:
+        return True
+    return _is_standard([each for each in settings if each.numeric])

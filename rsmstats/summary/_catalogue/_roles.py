@@ -1,0 +1,45 @@
+"""How `analyze` read a table."""
+
+from rsmstats.summary._catalogue._entry import Entry, caution, fact
+
+ENTRIES: dict[str, Entry] = {
+    "roles.groups": fact(
+        "The runs that share {columns:#a label|their labels} of {columns} were taken for a random "
+        "group{factors:?, since {factors} {factors:#is|are} set once for each}.",
+        meaning="The table shows whole plots or random blocks, and the fit allows for them.",
+    ),
+    "roles.trials": fact(
+        "{name} was taken for a count of successes among {trials}, and fitted as a proportion.",
+        meaning="A count never exceeds a column that is named like its number of trials.",
+    ),
+    "roles.codes_as_labels": caution(
+        "minor",
+        "The values 1, 2, 3 of {name} were taken for labels, so nothing between them is advised.",
+        meaning="A factor is numbered 1 to k, and its name is not that of a quantity.",
+        remedy="If they are amounts, name all the factors.",
+        python="factors=",
+        flag="--factor",
+    ),
+    "roles.codes_as_numbers": caution(
+        "minor",
+        "The values 1, 2, 3 of {name} were taken for amounts, but they may be labels.",
+        meaning="A factor is numbered 1 to k, and its name does not say what it is.",
+        remedy="If no setting lies between them, name them as labels.",
+        python="labels=",
+        flag="--label",
+    ),
+    "roles.side_by_side": caution(
+        "minor",
+        "{columns} were fitted one by one, but they look like repeated readings of one response.",
+        meaning="Numbered responses have about the same mean and spread.",
+        remedy="If each is a run of its own, stack them.",
+        python="stack='{stem}'",
+        flag="--stack {stem}",
+    ),
+    "roles.stopped": caution(
+        "major",
+        "{name} may mark tests that were stopped before they ended, and the fit ignores it.",
+        meaning="A column of two values has a name such as status or censored.",
+        remedy="If it does, those results are only lower limits, so do not rely on this analysis.",
+    ),
+}
