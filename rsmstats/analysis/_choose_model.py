@@ -1,6 +1,8 @@
 """The model for a table whose roles are known: the highest, up to a quadratic, that it supports."""
 
+import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -45,7 +47,7 @@ class _Rung(NamedTuple):
 
     terms: list[str]
     size: int
-    #: Whether it has every two-factor interaction of the numeric factors.
+    #: Whether it has the two-factor interactions. Beside squares, those of labels may be missing.
     interactions: bool
 
 
@@ -103,7 +105,15 @@ def _macro(macro: str, names: list[str], fewest: int = 1) -> str:
 
 
 def _curved(roles: TableRoles) -> list[str]:
-    return [name for name, values in roles.set_values.items() if pd.Series(values).nunique() > 2]
+    """Return the factors that can have squares. Those with the same centre runs alone cannot."""
+    inner = {
+        name: ((np.nanmin(values) < values) & (values < np.nanmax(values))).tobytes()
+        for name, values in roles.set_values.items()
+        if pd.Series(values).nunique() > 2
+    }
+    shared = Counter(inner.values())
+    three = {name for name in inner if pd.Series(roles.set_values[name]).nunique() == 3}
+    return [name for name, runs in inner.items() if shared[runs] == 1 or name not in three]
 
 
 def _labels(frame: pd.DataFrame, roles: TableRoles) -> dict[str, int]:
@@ -123,12 +133,13 @@ def _ladder(frame: pd.DataFrame, roles: TableRoles) -> Iterator[_Rung]:
     factorial, by_labels = main + math.comb(len(numeric), 2), sum(crossed.values())
     rungs = [
         _Rung([*quadratic, *labels, *crossed], factorial + len(curved) + by_labels, True),
-        _Rung([*quadratic, *labels], factorial + len(curved), True),
+        _Rung([*quadratic, *labels], factorial + len(curved), bool(curved) or not crossed),
         _Rung([linear, pairs, *labels, *crossed], factorial + by_labels, True),
-        _Rung([linear, pairs, *labels], factorial, True),
-        _Rung([linear, squares, *labels], main + len(curved), False),
-        _Rung([linear, *labels], main, False),
+        _Rung([linear, pairs, *labels], factorial, bool(curved) or not crossed),
     ]
+    if roles.planned or len(frame) >= _RECORDS:
+        rungs.append(_Rung([linear, squares, *labels], main + len(curved), False))
+    rungs.append(_Rung([linear, *labels], main, False))
     # Without labels or squares some rungs are alike, and the lowest of them stands for all.
     yield from {tuple(filter(None, each.terms)): each for each in rungs}.values()
 
@@ -146,11 +157,21 @@ def _blending(frame: pd.DataFrame, roles: TableRoles) -> Iterator[_Rung]:
     blending, others = math.comb(len(parts) + 1, 2), len(process) + sum(labels.values())
     size = blending + len(parts) * others
     paired = size + math.comb(len(process), 2)
+    if roles.sheet and not others and _is_cubic_lattice(frame[parts]):
+        triples = [":".join(map(quoted, each)) for each in itertools.combinations(parts, 3)]
+        yield _Rung([quadratic, *triples], blending + len(triples), True)
     yield _Rung([quadratic, *crossed, pairs, _macro("PQ", curved)], paired + len(curved), True)
     yield _Rung([quadratic, *crossed, pairs], paired, True)
     yield _Rung([quadratic, *crossed], size, True)
     yield _Rung([quadratic, added, *labels], blending + others, True)
     yield _Rung([linear, added, *labels], len(parts) + others, True)
+
+
+def _is_cubic_lattice(blends: pd.DataFrame) -> bool:
+    """Tell whether the blends are all those of a simplex lattice of degree three or more."""
+    steps = ((blends - blends.min()) / (blends.max() - blends.min())).round(2).drop_duplicates()
+    degree = steps.nunique().max() - 1
+    return bool(degree > 2 and len(steps) == math.comb(steps.shape[1] + degree - 1, degree))
 
 
 def _is_supported(model: Model, frame: pd.DataFrame, spare: int) -> bool:

@@ -22,7 +22,8 @@ from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._inferred._mixture import ROUNDING as MIXTURE_ROUNDING
 from rsmstats.models._experiment._inferred._mixture import find_blend
 from rsmstats.models._experiment._runs import Options, read_runs
-from rsmstats.models._experiment._table._table_roles import Given, Role, TableRoles, find_roles
+from rsmstats.models._experiment._table._given_and_found import Given, Role, TableRoles
+from rsmstats.models._experiment._table._table_roles import find_roles
 from rsmstats.models._experiment._variables import first_rows
 from rsmstats.models._formula._parser import Formula, parse_formula
 from rsmstats.models._formula._tokens import right_side

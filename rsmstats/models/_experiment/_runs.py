@@ -229,7 +229,8 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, given: Options) 
             f"{join_names(constant)} {'has' if len(constant) == 1 else 'each have'} the same "
             "value in every run, so no effect can be estimated. Remove it from the formula."
         )
-    notes = (*as_list(frame.attrs.get("notes")), *filter(None, [gaps]), *blended)
+    reading = [each for each in as_list(frame.attrs.get("notes")) if _concerns(each, variables)]
+    notes = (*reading, *filter(None, [gaps]), *blended)
     structure, layout = _read_structure(frame, rows, variables, roles, options)
     return Runs(variables, frame.index.copy(), rows, roles, options, layout, notes, structure)
 
@@ -254,6 +255,12 @@ def _read_blends(
     if options.mixture is None:
         return options, variables, check_undeclared(formulas, variables, roles.factors, named)
     return options, variables, []
+
+
+def _concerns(note: str, variables: Variables) -> bool:
+    """Tell whether a reading note is about the whole table, or a column that the model uses."""
+    column = note.values.get("column") if isinstance(note, Note) else None
+    return column is None or column in variables
 
 
 def _read_structure(

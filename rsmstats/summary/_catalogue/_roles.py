@@ -14,7 +14,7 @@ ENTRIES: dict[str, Entry] = {
     ),
     "roles.codes_as_labels": caution(
         "minor",
-        "The values 1, 2, 3 of {name} were taken for labels, so nothing between them is advised.",
+        "The numbers of {name} were taken for labels, so nothing between them is advised.",
         meaning="A factor is numbered 1 to k, and its name is not that of a quantity.",
         remedy="If they are amounts, name all the factors.",
         python="factors=",

@@ -74,8 +74,8 @@ def successes_among(trials: Column, measured: Sequence[Column]) -> list[Column]:
     if not trials.whole or not trials.complete or np.min(trials.values) < 1:
         return []
     counts = [each for each in measured if each.whole and each is not trials]
-    return [
-        each
-        for each in counts
-        if np.nanmin(each.values) >= 0 and not np.any(each.values > trials.values)
+    counts = [
+        c for c in counts if np.nanmin(c.values) >= 0 and not np.any(c.values > trials.values)
     ]
+    stem = trials.words.partition(" ")[0]
+    return [each for each in counts if each.words.startswith(f"{stem} ")] or counts

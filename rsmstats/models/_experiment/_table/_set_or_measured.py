@@ -58,9 +58,9 @@ def sort_columns(
     free = [each for each in columns if each not in responses]
     outputs = [each for each in free if each.numeric and each.called(names.OUTPUT)]
     free = [each for each in free if each not in outputs]
-    components = _components(free) if mixture else []
+    components = _components(free, sheet) if mixture else []
     candidates = _independent([c for c in free if c.levelled and c not in components], components)
-    verdicts = dict.fromkeys(columns, "measured") | _by_pattern(candidates, columns)
+    verdicts = dict.fromkeys(columns, "measured") | _by_pattern(candidates)
     verdicts |= dict.fromkeys(components, "set")
     if len(inputs := [each for each in free if each.called(names.INPUT)]) < len(columns):
         verdicts |= dict.fromkeys(inputs, "set")
@@ -68,7 +68,8 @@ def sort_columns(
         verdicts |= dict.fromkeys(_spread_out(free, last=not (responses or outputs)), "set")
     if "measured" not in verdicts.values():
         verdicts |= dict.fromkeys(_last_if_irregular(columns, verdicts), "measured")
-    verdicts |= {c: _resolved(c, verdicts, sheet) for c in columns if verdicts[c] == "doubtful"}
+    for column in (each for each in columns if verdicts[each] == "doubtful"):
+        verdicts[column] = _resolved(column, verdicts, sheet)
     settings, measured, doubtful = (
         [each for each in columns if verdicts[each] == verdict]
         for verdict in ("set", "measured", "doubtful")
@@ -76,9 +77,14 @@ def sort_columns(
     return Sorted(settings, measured, doubtful, components, sheet or _planned(settings, components))
 
 
-def _components(columns: Sequence[Column]) -> list[Column]:
+def _components(columns: Sequence[Column], sheet: bool) -> list[Column]:
     found = find_blend({each.name: each.values for each in columns if each.numeric})
     parts = [each for each in columns if found and each.name in found[0].components]
+    if sheet and not parts:  # the pure blends alone would pass for indicators anywhere else
+        pure = [each for each in columns if each.numeric and each.levels == 2 and each.complete]
+        total = np.sum([each.values for each in pure], axis=0)
+        lows = sum(each.distinct[0] for each in pure)
+        return pure if len(pure) > 2 and not np.ptp(total) and not lows else []
     others = [each for each in columns if each not in parts and each.numeric and each.regular]
     # A composition that follows the factors of a design is its result.
     result = parts and not any(each.levelled for each in parts) and _is_standard(others)
@@ -103,13 +109,30 @@ def _mean_imbalance(column: Column, others: Sequence[Column]) -> float | None:
     return float(np.mean(values)) if values else None
 
 
-def _by_pattern(candidates: Sequence[Column], columns: Sequence[Column]) -> dict[Column, str]:
-    regular = [each for each in candidates if each.regular]
-    balance = {each: _mean_imbalance(each, regular) for each in candidates}
-    # Where the others are balanced exactly, one that is only nearly so is no part of the design.
-    pairs = itertools.combinations(regular[:_MOST_COMPARED], 2)
-    usual = sorted(imbalance(a, b) for a, b in pairs) or [_NEAR]
-    limit = np.clip(3 * usual[(len(usual) - 1) // 2], _EXACT, _NEAR)
+def _balanced_core(regular: Sequence[Column]) -> tuple[list[Column], float]:
+    """Return the columns that are balanced against one another, and the most that one may be out.
+
+    Where the others are balanced exactly, one that is only nearly so is no part of the design.
+    """
+    core = list(regular[:_MOST_COMPARED])
+    pairs = {
+        (a, b): imbalance(a, b) for a, b in itertools.combinations(core, 2) if not nested(a, b)
+    }
+    usual = sorted(pairs.values()) or [_NEAR]
+    limit = float(np.clip(3 * usual[(len(usual) - 1) // 3], _EXACT, _NEAR))
+    while pairs:
+        own = {c: [value for pair, value in pairs.items() if c in pair] or [0] for c in core[::-1]}
+        worst = max(own, key=lambda each: np.mean(own[each]))
+        if np.mean(own[worst]) <= limit:
+            break
+        core.remove(worst)
+        pairs = {pair: value for pair, value in pairs.items() if worst not in pair}
+    return core, limit
+
+
+def _by_pattern(candidates: Sequence[Column]) -> dict[Column, str]:
+    core, limit = _balanced_core([each for each in candidates if each.regular])
+    balance = {each: _mean_imbalance(each, core) for each in candidates}
     verdicts = {}
     for column, value in balance.items():
         if not column.numeric or (column.regular and (value or 0) <= limit):
@@ -156,18 +179,24 @@ def _resolved(column: Column, verdicts: dict[Column, str], sheet: bool) -> str:
         return "measured"
     settings = [each for each in columns if verdicts[each] == "set"]
     balance = _mean_imbalance(column, settings) or 0.0
-    complete = _is_standard([each for each in settings if each.numeric])
-    if (
-        column.levels > 2
-        and column.at_the_ends >= 0.5
-        and balance <= (_NEAR if complete else np.inf)
-    ):
+    # A standard design is whole without the column, unless it lost runs or was added to.
+    whole = _is_standard([each for each in settings if each.numeric]) and _flawless(settings)
+    lettered = all(each.called(names.ANONYMOUS) for each in (column, *settings[-2:]))
+    if column.levels > 2 and column.at_the_ends >= 0.5 and (balance <= _NEAR or not whole):
         return "set"
-    if balance > _DEPENDENT and (complete or not column.regular):
+    if balance > _DEPENDENT and (whole or not column.regular):
         return "measured"
-    if not complete and (sheet or not settings or column.regular or balance <= _NEAR):
-        return "set" if column.at_the_ends or not settings or column.regular else "measured"
-    return "measured" if column.levels > 3 else "doubtful"
+    if column.levels > 3 and not column.regular:
+        return "set" if not whole and column.at_the_ends and balance <= _NEAR else "measured"
+    if (balance <= _NEAR and (lettered or not whole)) or (not whole and (sheet or column.regular)):
+        return "set"
+    return "doubtful"
+
+
+def _flawless(settings: Sequence[Column]) -> bool:
+    """Tell whether the levels are run symmetrically, and the columns are balanced exactly."""
+    symmetric = all(np.array_equal(each.counts, each.counts[::-1]) for each in settings)
+    return symmetric and all((_mean_imbalance(each, settings) or 0) < _EXACT for each in settings)
 
 
 def _is_standard(columns: Sequence[Column]) -> bool:

@@ -1,146 +1,58 @@
 """The role of every column: from the pattern of the runs first, and from names second."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_names
-from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._experiment._table import _outcomes, _questions, _units
 from rsmstats.models._experiment._table import _usual_names as names
-from rsmstats.models._experiment._table._patterns import Column, constant_within
+from rsmstats.models._experiment._table._bookkeeping import beside_the_design, bookkeeping, is_sheet
+from rsmstats.models._experiment._table._given_and_found import Given, TableRoles
+from rsmstats.models._experiment._table._patterns import (
+    MOST_LEVELS,
+    Column,
+    constant_within,
+    imbalance,
+)
 from rsmstats.models._experiment._table._set_or_measured import Sorted, sort_columns
 from rsmstats.models._experiment._table._treatments import holds_level_codes, repetitions
-from rsmstats.summary._note import Note, note
+from rsmstats.summary._note import note
 from rsmstats.summary._phrase import phrase
 
-Role: TypeAlias = Literal[
-    "response", "factor", "label", "component", "block", "group", "covariate", "left out"
-]
-# A run sheet of `designs` starts with these.
-_SHEET = ("run", "std_order")
-# Fewer values than this that count 1, 2, 3 are as likely to be settings as run numbers.
-_FEWEST_COUNTED = 5
-
-
-@dataclass(frozen=True)
-class Given:
-    """What the analyst said of the columns, by their names in the table."""
-
-    #: Each of these two, if it is given at all, lists every column of its kind.
-    responses: Sequence[str] = ()
-    factors: Sequence[str] = ()
-    labels: Sequence[str] = ()
-    #: Columns that a goal names, and so are responses unless they were set.
-    wanted: Collection[str] = ()
-    #: Columns that an option takes as quantities, and so hold no labels.
-    numbers: Collection[str] = ()
-    #: Columns that other options use, each with its role and the reason.
-    taken: Mapping[str, tuple[Role, str]] = field(default_factory=dict)
-    #: The components of a mixture; False if there is none, and None to look for one.
-    mixture: Sequence[str] | Literal[False] | None = None
-    #: Whether to look for random groups, and for trials beside successes.
-    find_groups: bool = True
-    find_trials: bool = True
-
-
-@dataclass
-class TableRoles:
-    """The columns by role, and what the model needs to know of them."""
-
-    #: Each column's role, and a reason where that is not plain.
-    roles: dict[str, tuple[Role, str]] = field(default_factory=dict)
-    #: The terms for blocks, and the random groups. A tuple stands for combinations of labels.
-    blocks: list[tuple[str, ...]] = field(default_factory=list)
-    groups: list[tuple[str, ...]] = field(default_factory=list)
-    #: The column of trials for each response that counts successes.
-    trials: dict[str, str] = field(default_factory=dict)
-    #: The numeric factors, with values that drifted moved back to their levels.
-    set_values: dict[str, Array] = field(default_factory=dict)
-    #: Whether the runs are a planned experiment, and whether on a run sheet of ours.
-    planned: bool = False
-    sheet: bool = False
-    notes: list[Note] = field(default_factory=list)
-
-    def having(self, *kinds: Role) -> list[str]:
-        """Return the columns with any of these roles, in the order of the table."""
-        return [name for name, (role, _) in self.roles.items() if role in kinds]
-
-    def give(self, columns: Iterable[Column], role: Role, why: str = "") -> None:
-        """Give columns a role."""
-        self.roles |= {column.name: (role, why) for column in columns}
-
-    def leave_out(self, reasons: Mapping[Column, str]) -> None:
-        """Leave columns out, each for its reason."""
-        self.roles |= {column.name: ("left out", why) for column, why in reasons.items()}
+# The `imbalance` below which two columns were crossed by design.
+_CROSSED = 0.05
 
 
 def find_roles(frame: pd.DataFrame, given: Given) -> TableRoles:
     """Complete the roles that were given, or ask where the table allows two readings."""
     found = TableRoles(dict.fromkeys(frame, ("left out", "")) | dict(given.taken))
-    found.sheet = tuple(frame.columns[:2]) == _SHEET
+    found.sheet = is_sheet(frame)
     table = [Column(frame, name) for name in frame if name not in given.taken]
     named = {*given.responses, *given.factors, *given.labels, *(given.mixture or ())}
     spare = [each for each in table if each.name not in named]
-    found.leave_out(aside := _bookkeeping(spare, table, given.wanted, found.sheet))
+    if found.sheet:
+        spare = beside_the_design(spare)
+    found.leave_out(aside := bookkeeping(spare, table, given.wanted))
     positions = _positions([each for each in spare if each not in aside])
     groupings = [c for c in spare if c not in (*aside, *positions) and _is_unit(c, given.wanted)]
     rest = [each for each in table if each not in (*aside, *positions, *groupings)]
     rest = _without_stop_marks(rest, named, found)
     sorted_ = _sorted(rest, given, found.sheet)
-    if treatment := _treatment_among(groupings, sorted_):
-        groupings.remove(treatment)
-        sorted_ = sorted_._replace(settings=[treatment], planned=True)
-    # One treatment in blocks is a design too, though it has no other to be balanced against.
-    designed = positions or any(each.called(names.BLOCK, names.REPLICATE) for each in groupings)
-    if designed and sorted_.settings and all(each.even for each in sorted_.settings):
-        sorted_ = sorted_._replace(planned=True)
+    sorted_ = _with_treatments(sorted_, groupings, positions, table)
+    groupings = [each for each in groupings if each not in sorted_.settings]
     if not sorted_.measured:
         _refuse_without_results([each.name for each in table if not each.size])
     found.planned = sorted_.planned
     if given.find_trials:
         sorted_ = _take_trials(sorted_, spare, given, found)
-    factors, outcomes = _inputs_and_outcomes(sorted_, rest, given, found)
+    factors, outcomes = _inputs_and_outcomes(sorted_, table, given, found)
     factors = _take_units(factors, sorted_, groupings, positions, given, found)
     _take_factors(factors, sorted_, given, found)
     _take_responses(outcomes, factors, given, found)
     return found
-
-
-def _bookkeeping(
-    spare: Sequence[Column], table: Sequence[Column], wanted: Collection[str], sheet: bool
-) -> dict[Column, str]:
-    """Return the columns that no analysis could use, each with the reason."""
-    reasons = {}
-    for column in spare:
-        codes = column.whole or not column.numeric
-        if column.levels < 2:
-            reasons[column] = "constant" if column.levels else "empty"
-        elif column.name in wanted:
-            continue
-        elif column.called(names.REMARK) or column.cells.dtype.kind == "M":
-            reasons[column] = "bookkeeping"
-        elif codes and column.called(names.COUNTER) and not column.repeats:
-            reasons[column] = "labels of the runs"
-        elif sheet and (column.name in _SHEET or column.called(names.REPLICATE)):
-            reasons[column] = "bookkeeping"
-        elif not column.numeric and (not column.repeats or column.size < len(column.codes) / 2):
-            reasons[column] = "labels of the runs"
-    usable = [each for each in table if each not in reasons and each.numeric]
-    counters = [
-        each
-        for each in usable
-        if each in spare and each.counted and each.levels == each.size >= _FEWEST_COUNTED
-    ]
-    # Where only a response would be left, the numbers are a factor's, or a Latin hypercube's.
-    labelled = any(not each.numeric and each not in reasons for each in table)
-    if labelled or len(usable) - len(counters) > 1:
-        reasons |= dict.fromkeys(counters, "labels of the runs")
-    return reasons
 
 
 def _positions(columns: Sequence[Column]) -> list[Column]:
@@ -151,9 +63,8 @@ def _positions(columns: Sequence[Column]) -> list[Column]:
 
 
 def _is_unit(column: Column, wanted: Collection[str]) -> bool:
-    numbers_runs = column.called(names.COUNTER) and (column.whole or not column.numeric)
     trials = column.called(names.TRIALS) and not column.counted
-    return column.name not in wanted and not trials and (numbers_runs or _units.is_grouping(column))
+    return column.name not in wanted and not trials and _units.is_grouping(column)
 
 
 def _without_stop_marks(
@@ -162,7 +73,7 @@ def _without_stop_marks(
     marks = [
         c for c in columns if c.levels == 2 and c.called(names.STOPPED) and c.name not in named
     ]
-    if not any(each.numeric and not each.levelled for each in columns):
+    if not any(each.numeric and each.cells.nunique() > MOST_LEVELS for each in columns):
         return list(columns)
     found.give(marks, "left out", "may mark the tests that were stopped")
     found.notes += [note("roles.stopped", each.name) for each in marks]
@@ -184,13 +95,28 @@ def _sorted(columns: list[Column], given: Given, sheet: bool) -> Sorted:
     )
 
 
-def _treatment_among(groupings: Sequence[Column], sorted_: Sorted) -> Column | None:
-    """Return the grouping that is really what the experiment compares, as operators may be."""
+def _with_treatments(
+    sorted_: Sorted, groupings: Sequence[Column], positions: Sequence[Column], table: list[Column]
+) -> Sorted:
+    """Add the groupings that are really what the experiment compares, as operators may be."""
+    settings = sorted_.settings
     possible = [c for c in groupings if c.repeats and not c.called(names.BLOCK, names.REPLICATE)]
-    named = [each for each in possible if each.called(names.TREATMENT)]
-    if sorted_.settings or not (named or len(sorted_.measured) == 1):
-        return None
-    return (named or possible or [None])[-1]
+    added = [
+        column
+        for column in possible
+        if column.called(names.TREATMENT)
+        and not (column.numeric and settings)
+        and all(imbalance(column, each) < _CROSSED for each in settings)
+    ]
+    if not settings and not added and len(sorted_.measured) == 1:
+        added = possible[-1:]
+    settings = [each for each in table if each in (*settings, *added)]
+    # One treatment in blocks is a design too, though it has no other to be balanced against.
+    blocks = [each for each in (*groupings, *positions) if each.even and each not in settings]
+    designed = any(all(imbalance(b, c) < _CROSSED and c.even for c in settings) for b in blocks)
+    return sorted_._replace(
+        settings=settings, planned=sorted_.planned or bool(settings and designed)
+    )
 
 
 def _refuse_without_results(empty: Sequence[str]) -> None:
@@ -205,24 +131,22 @@ def _take_trials(
     sorted_: Sorted, spare: Sequence[Column], given: Given, found: TableRoles
 ) -> Sorted:
     """Pair counts of successes with their trials, and leave out the failures."""
+    aside: dict[Column, str] = {}
     for trials in (each for each in spare if each.called(names.TRIALS) and each.size):
-        varied = trials in sorted_.settings and trials.even
-        if varied or not (counts := _outcomes.successes_among(trials, sorted_.measured)):
+        if trials in sorted_.settings and trials.even:  # such as N, for nitrogen
             continue
+        others = [each for each in sorted_.measured if not each.called(names.TRIALS)]
+        counts = _outcomes.successes_among(trials, others)
         counts.sort(key=lambda each: each.name not in (*given.responses, *given.wanted))
-        aside = {trials: phrase("the trials of {names}", names=[counts[0].name])}
         if len(counts) == 2 and np.array_equal(counts[0].values + counts[1].values, trials.values):
             aside[counts.pop()] = "the rest of the trials"
         if len(counts) == 1:
             found.trials[counts[0].name] = trials.name
-            found.leave_out(
-                aside := {c: w for c, w in aside.items() if c.name not in given.responses}
-            )
-            settings, measured, doubtful = (
-                [c for c in own if c not in aside] for own in sorted_[:3]
-            )
-            return sorted_._replace(settings=settings, measured=measured, doubtful=doubtful)
-    return sorted_
+            aside[trials] = phrase("the trials of {name}", name=counts[0].name)
+    aside = {column: why for column, why in aside.items() if column.name not in given.responses}
+    found.leave_out(aside)
+    settings, measured, doubtful = ([c for c in own if c not in aside] for own in sorted_[:3])
+    return sorted_._replace(settings=settings, measured=measured, doubtful=doubtful)
 
 
 def _inputs_and_outcomes(
@@ -240,7 +164,7 @@ def _inputs_and_outcomes(
             raise _questions.set_or_measured(unclear, settings)
         return settings, [each for each in columns if each in (*measured, *doubtful)]
     named = [each for each in measured if each.name in given.responses]
-    outputs = [each for each in measured if each.called(names.OUTPUT)]
+    outputs = [c for c in measured if c.called(names.OUTPUT) or c.name in found.trials]
     outcomes = [each for each in measured if each in (*named, *outputs)]
     if not outcomes:
         after = all(columns.index(a) < columns.index(b) for a in settings for b in measured)
@@ -268,28 +192,27 @@ def _take_units(
 ) -> list[Column]:
     """Record the blocks and groups, and return the settings that are left as factors."""
     fixed = {*given.factors, *given.labels, *given.numbers, *(c.name for c in sorted_.components)}
-    process = [each for each in settings if each not in sorted_.components]
-    repeated = {
-        c: why for c, why in repetitions(process, sorted_.planned).items() if c.name not in fixed
-    }
-    found.leave_out(repeated)
-    factors = [each for each in settings if each not in repeated]
+    free = [each for each in settings if each.name not in fixed and not found.sheet]
     outer = [
         each
-        for each in factors
+        for each in free
         if each.called(names.SET_OF_BLOCKS)
-        and each.name not in fixed
         and any(constant_within(each, unit.codes) for unit in groupings)
     ]
-    outer = outer if len(outer) < len(factors) else []
-    plots = _units.unnamed_whole_plots([c for c in factors if c not in outer], sorted_.planned)
-    plots = [each for each in plots if each.name not in fixed and not found.sheet]
-    factors = [each for each in factors if each not in (*outer, *plots)]
+    factors = [each for each in settings if each not in outer] or settings
+    unnamed = [
+        c for c in _units.unnamed_groupings(factors, groupings, sorted_.planned) if c in free
+    ]
+    process = [each for each in factors if each not in (*unnamed, *sorted_.components)]
+    repeated = {c: why for c, why in repetitions(process, sorted_.planned).items() if c in free}
+    found.leave_out(repeated)
+    factors = [each for each in factors if each not in (*unnamed, *repeated)]
+    outer = [each for each in outer if each not in factors]
     if not factors:
         raise RSMError(
             phrase("No column looks like a factor. Name each{how}.", how=_questions.FACTOR)
         )
-    units = _units.arrange([*outer, *groupings, *plots], positions, factors)
+    units = _units.arrange([*outer, *groupings, *unnamed], positions, factors, sorted_.planned)
     found.leave_out(units.left_out)
     found.give([*units.outer, *(term[-1] for term in units.blocks)], "block")
     found.blocks = [tuple(each.name for each in term) for term in units.blocks]
@@ -310,9 +233,9 @@ def _take_units(
 def _take_factors(factors: list[Column], sorted_: Sorted, given: Given, found: TableRoles) -> None:
     numbers = {*given.factors, *given.numbers}
     codes = [c for c in factors if holds_level_codes(c) and c.name not in (*numbers, *given.labels)]
-    codes = [each for each in codes if each not in sorted_.components and not found.sheet]
+    codes = [each for each in codes if each not in sorted_.components]
     # A name that says nothing leaves them numbers. Any other word is more likely that of a kind.
-    kinds = [each for each in codes if not each.called(names.ANONYMOUS)]
+    kinds = [each for each in codes if not each.called(names.ANONYMOUS) and not found.sheet]
     for column in factors:
         if column in sorted_.components:
             found.give([column], "component")

@@ -114,13 +114,13 @@ def _descriptions(settings: Sequence[Column], planned: bool) -> dict[Column, str
     found: dict[Column, str] = {}
     for column in sorted(settings, key=lambda each: -each.levels):
         others = [each for each in settings if each is not column and each not in found]
-        if column.numeric or len(others) < 2:
+        if (column.numeric and not column.counted) or len(others) < 2:
             continue
         cells = cells_of(others)
         replicated = count_cells(cells) < len(cells)
         held = [each for each in others if constant_within(each, column.codes)]
         combined = len(held) > 1 and count_cells(cells_of(held)) == column.levels
-        follows = planned and replicated and constant_within(column, cells)
+        follows = planned and replicated and not column.numeric and constant_within(column, cells)
         if (combined and planned) or (follows and any(_describes(column, b) for b in others)):
             found[column] = "labels of the settings"
     return found
@@ -132,7 +132,9 @@ def _describes(label: Column, factor: Column) -> bool:
 
 
 def holds_level_codes(column: Column) -> bool:
-    """Tell whether 1, 2, 3 may stand for kinds, since the name gives no quantity or unit."""
+    """Tell whether numbers may stand for kinds: they are 1 to k, and the name gives no quantity."""
+    if column.whole and column.levels > 2 and column.called(names.IDENTIFIER):
+        return True
     unit = re.search(r"[(\[%°/]", column.name)
     numbered = column.counted and column.levels > 2 and column.distinct[0] == 1
     return bool(numbered and column.even and not unit and not column.called(names.QUANTITY))

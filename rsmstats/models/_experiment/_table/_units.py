@@ -20,10 +20,14 @@ from rsmstats.models._experiment._table._patterns import (
     cells_of,
     constant_within,
     count_cells,
+    imbalance,
 )
+from rsmstats.models._experiment._variables import first_rows
 
 # Plots are taken to lie together by design if chance would put them so less often than this.
 _BY_CHANCE = 1e-4
+# The `imbalance` with a factor up to which a column is taken to have been laid out as a block.
+_BALANCED = 0.1
 # Every subset of this many factors is tried as the factors of a whole plot.
 _MOST_FACTORS = 6
 
@@ -40,26 +44,36 @@ class Units:
     left_out: dict[Column, str] = field(default_factory=dict)
 
 
+def holds_dates(column: Column) -> bool:
+    """Tell whether a column holds dates or times, or is called so."""
+    return column.cells.dtype.kind == "M" or column.called(names.DATE)
+
+
 def is_grouping(column: Column) -> bool:
     """Tell whether a column is called a block, a whole plot or the like, and could be one."""
     if column.called(names.OCCASION):
         return column.counted or not column.numeric
-    named = column.called(names.WHOLE_PLOT, names.BLOCK, names.REPLICATE, names.NUISANCE)
-    return named and (column.whole or not column.numeric)
+    named = column.called(
+        names.WHOLE_PLOT, names.BLOCK, names.REPLICATE, names.NUISANCE, names.COUNTER
+    )
+    return holds_dates(column) or (named and (column.whole or not column.numeric))
 
 
-def unnamed_whole_plots(settings: Sequence[Column], planned: bool) -> list[Column]:
-    """Return the columns that number groups of runs within which other settings are constant."""
+def unnamed_groupings(
+    settings: Sequence[Column], groupings: Sequence[Column], planned: bool
+) -> list[Column]:
+    """Return the columns that number groups of runs: within blocks, or with a factor constant."""
     found = []
     for column in settings:
         numbered = column.counted or (not column.numeric and _all_have_digits(column))
-        others = [each for each in settings if each is not column]
-        held = _held(column.codes, others) if numbered and column.levels > 2 else []
-        if held and len(held) < len(others):
-            finer = count_cells(cells_of(held)) < column.levels
-            if finer or (len(held) > 1 and not planned):
-                found.append(column)
-    return found
+        if not numbered or column.levels < 3:
+            continue
+        held = _held(column.codes, [each for each in settings if each.levels < column.levels])
+        finer = bool(held) and count_cells(cells_of(held)) < column.levels
+        blocks = _held(column.codes, [each for each in groupings if each.levels < column.levels])
+        if len(held) < len(settings) - 1 and (finer or blocks or (len(held) > 1 and not planned)):
+            found.append(column)
+    return found if len(found) < len(settings) else []
 
 
 def _all_have_digits(column: Column) -> bool:
@@ -72,12 +86,19 @@ def _held(cells: Array, factors: Sequence[Column]) -> list[Column]:
 
 
 def arrange(
-    groupings: Sequence[Column], positions: Sequence[Column], factors: Sequence[Column]
+    groupings: Sequence[Column],
+    positions: Sequence[Column],
+    factors: Sequence[Column],
+    planned: bool,
 ) -> Units:
     """Make each grouping a block or a random group. `positions` are a row and a column, or none."""
     units, blocks = Units(), []
     for column in sorted(groupings, key=lambda each: (each.called(names.WHOLE_PLOT), each.levels)):
-        if not column.complete or not column.repeats:
+        # Dates and numbers of samples group the runs only where a design was laid out on them.
+        incidental = column.called(names.COUNTER) or holds_dates(column)
+        if holds_dates(column) and not planned:
+            units.left_out[column] = "bookkeeping"
+        elif not column.complete or not column.repeats:
             units.left_out[column] = "has gaps" if column.repeats else "labels of the runs"
         elif group := _as_group(column, blocks, factors):
             if count_cells(cells_of(group)) <= count_cells(cells_of(factors)) and all(
@@ -86,7 +107,7 @@ def arrange(
                 units.left_out[column] = "labels of the settings"
             else:
                 units.groups[group] = _held(cells_of(group), factors)
-        elif column.called(names.COUNTER):
+        elif incidental and any(imbalance(column, each) > _BALANCED for each in factors):
             units.left_out[column] = "labels of the runs"
         else:
             blocks.append(column)
@@ -100,12 +121,26 @@ def arrange(
         a for j, a in enumerate(blocks) if any(constant_within(a, b.codes) for b in blocks[j + 1 :])
     ]
     inner = [each for each in blocks if each not in units.outer]
+    for column in list(inner):
+        if _partly_aliased(column, inner[: inner.index(column)]):
+            inner.remove(column)
+            units.left_out[column] = "follows in part from the other blocks"
     replicate = next((each for each in inner if each.called(names.REPLICATE)), None)
     for column in inner:
         # Blocks of a replicate are numbered anew in each.
         anew = replicate not in (None, column) and column.called(names.BLOCK)
         units.blocks.append((replicate, column) if replicate and anew else (column,))
     return units
+
+
+def _partly_aliased(block: Column, others: Sequence[Column]) -> bool:
+    """Tell whether some contrast of a block is one of the others', as carry-over is of periods."""
+    if not others:
+        return False
+    rows = first_rows(cells_of([block, *others]))
+    dummies = [np.eye(each.levels)[each.codes[rows], 1:] for each in (*others, block)]
+    matrix = np.column_stack([np.ones(len(rows)), *dummies])
+    return bool(np.linalg.matrix_rank(matrix) < matrix.shape[1])
 
 
 def _as_group(
@@ -116,12 +151,13 @@ def _as_group(
     within = (*crossed[:1], column)
     cells = cells_of(within)
     alone, together = _held(column.codes, factors), _held(cells, factors)
-    if crossed and count_cells(cells) <= len(cells) / 2:
-        # Its labels start again in each block. Two blocks, such as a replicate and a half of it,
-        # may hold a factor constant only between them, and that makes a whole plot too.
-        if alone or column.called(names.WHOLE_PLOT) or 0 < len(together) < len(factors):
-            return within
-    return (column,) if alone or column.called(names.WHOLE_PLOT) else ()
+    plain = bool(alone) or column.called(names.WHOLE_PLOT)
+    # Its labels may start again in each block. Two blocks, such as a replicate and a half of it,
+    # may hold a factor constant only between them, and that makes a whole plot too.
+    anew = crossed and count_cells(cells) <= len(cells) / 2
+    if anew and (plain or 0 < len(together) < len(factors)):
+        return within
+    return (column,) if plain else ()
 
 
 def _balanced(position: Column, factors: Sequence[Column]) -> bool:

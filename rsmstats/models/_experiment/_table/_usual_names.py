@@ -24,13 +24,16 @@ COUNTER = _named(
     r"(design )?point|formulation|formula|trt|treatment (code|combination)|unnamed|column 1",
     "corrida|ensayo|essai|versuch|lauf",
 )
-#: Those of them that may name a treatment, where the table has no other.
+#: Those of them that may name a factor.
 TREATMENT = _named("trt|treatment (code|combination)|formulation|formula|sample")
 #: What is written beside the runs, and is never analysed.
 REMARK = _named(
-    "pattern|note|comment|remark|date|timestamp|stream|antithetic|outside bound",
+    "pattern|note|comment|remark|stream|antithetic|outside bound",
     "(pt|point|space|build|run) ?type|cent(er|re) ?(pt|point)",
 )
+DATE = _named("date|timestamp|date time")
+#: A column of whole numbers with such a name holds labels.
+IDENTIFIER = re.compile(r".* (id|no|nr|code|type)")
 #: Columns of an array to which no factor was given.
 DUMMY = _named("dummy|error|unused|blank|empty|unassigned")
 WHOLE_PLOT = _named("(whole|main|sub|split)? ?plot|wp|mp|random ?block")
@@ -38,19 +41,20 @@ BLOCK = _named("block|blk|blok|bloc|bloque")
 REPLICATE = _named("rep|repl|replicate|replication|repetition|repeat")
 #: Conditions that a run meets but that nobody would optimise.
 NUISANCE = _named(
-    "[a-z]? ?batch|lot|operator|shift|analyst|technician",
-    "subject|panell?ist|assessor|judge|animal|litter|session|fold( ?over)?|carry( ?over)?",
+    "[a-z]? ?batch|lot|operator|shift|analyst|technician|worker|plate",
+    "subject|patient|participant|panell?ist|assessor|judge|animal|litter",
+    "session|fold( ?over)?|carry( ?over)?",
 )
 #: The same, but only if they are counted 1, 2, 3: days 0, 7, 14 are a factor.
 OCCASION = _named("day|week|period|occasion")
 #: Sets of blocks, as in a crossover. Elsewhere these may name treatments.
 SET_OF_BLOCKS = _named("square|sequence|group")
-ROW, COLUMN = _named("row|range"), _named("col|column")
+ROW, COLUMN = _named("(row|range)( ?pos(ition)?)?"), _named("col(umn)?( ?pos(ition)?)?")
 #: Marks of the runs of a life test that were stopped.
 STOPPED = _named("status|censor(ed|ing)?|cens|event|suspended")
 TRIALS = _named(
     "n|trial|total|tries|attempt|sample size|n trial",
-    r"((n|no|number|\w+s) )?(tested|inspected|exposed|treated|planted|sown|made|total)",
+    r"((n|no|number|\w+) )?(tested|inspected|exposed|treated|planted|sown|made|total|tot)",
 )
 INPUT = re.compile(r"(x|factor|input) ?\d+( .*)?")
 OUTPUT = re.compile(r"(y ?\d*|(response|respuesta|result|output|outcome)s?( ?\d+)?)( .*)?")
@@ -63,7 +67,7 @@ QUANTITY = _holding(
     r"temp\w*|time|duration|hour|minute|day|speed|rate|feed|flow|press\w*|ph|dos\w+|conc\w*",
     "amount|ratio|depth|length|width|height|thickness|diameter|distance|size|gap|angle|weight",
     "mass|volume|load|force|power|current|voltage|freq\\w*|density|content|count|number of",
-    "percent|pct|cycle|pass|passes|layer|rpm",
+    "percent|pct|cycle|pass|passes|layer|rpm|exposure",
 )
 
 

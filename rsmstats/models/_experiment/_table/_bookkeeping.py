@@ -1,0 +1,68 @@
+"""The columns that no analysis could use: run numbers, remarks and constants."""
+
+from collections.abc import Collection, Sequence
+
+import pandas as pd
+
+from rsmstats.models._experiment._table import _units
+from rsmstats.models._experiment._table import _usual_names as names
+from rsmstats.models._experiment._table._patterns import (
+    Column,
+)
+
+# A run sheet of `designs` starts with the first two, and may have the others.
+_SHEET = ("run", "std_order")
+_OWN = (*_SHEET, "block", "whole_plot", "stream", "antithetic", "outside_bounds")
+# Fewer values than this that count 1, 2, 3 are as likely to be settings as run numbers.
+_FEWEST_COUNTED = 5
+
+
+def is_sheet(frame: pd.DataFrame) -> bool:
+    """Tell whether a table is one of our own run sheets."""
+    return tuple(frame.columns[:2]) == _SHEET
+
+
+def beside_the_design(columns: Sequence[Column]) -> list[Column]:
+    """Return the columns of a run sheet that may be other than factors and responses.
+
+    Whatever the rest are called, they stand where the design put its factors.
+    """
+    results = [
+        j for j, c in enumerate(columns) if c.name not in _OWN and c.numeric and not c.levelled
+    ]
+    last = max(results, default=len(columns) - 1)
+    return [c for j, c in enumerate(columns) if c.name in _OWN or c.levels < 2 or j >= last]
+
+
+def bookkeeping(
+    spare: Sequence[Column], table: Sequence[Column], wanted: Collection[str]
+) -> dict[Column, str]:
+    """Return the columns that no analysis could use, each with the reason."""
+    reasons = {}
+    for column in spare:
+        if column.levels < 2:
+            reasons[column] = "constant" if column.levels else "empty"
+        elif column.name in wanted:
+            continue
+        elif column.called(names.REMARK) or (_units.holds_dates(column) and not column.repeats):
+            reasons[column] = "bookkeeping"
+        elif _labels_runs(column):
+            reasons[column] = "labels of the runs"
+    usable = [each for each in table if each not in reasons and each.numeric]
+    counters = [
+        each
+        for each in usable
+        if each in spare and each.counted and each.levels == each.size >= _FEWEST_COUNTED
+    ]
+    # Where only a response would be left, the numbers are a factor's, or a Latin hypercube's.
+    labelled = any(not each.numeric and each not in reasons for each in table)
+    if labelled or len(usable) - len(counters) > 1:
+        reasons |= dict.fromkeys(counters, "labels of the runs")
+    return reasons
+
+
+def _labels_runs(column: Column) -> bool:
+    """Tell whether a column is text that seldom repeats or is mostly blank, or numbers the runs."""
+    if column.numeric:
+        return column.whole and column.called(names.COUNTER) and not column.repeats
+    return not column.repeats or column.size < len(column.codes) / 2

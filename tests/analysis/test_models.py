@@ -1,0 +1,150 @@
+"""`analyze` chooses the model. Responses are simulated, bar the examples'."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rsmstats as rsm
+from rsmstats import RSMError, designs
+from rsmstats.errors import AmbiguousError
+
+AB, ABC = {"a": (10, 20), "b": (1, 3)}, {"a": (10, 20), "b": (1, 3), "c": (0, 5)}
+SIX = dict.fromkeys("abcdef", (0, 1))
+
+
+def chosen(data, responses=None, factors=None, **options):
+    return rsm.analyze(data, responses=responses, factors=factors, **options)._formula
+
+
+def measured(table, *names, seed=0):
+    rng = np.random.default_rng(seed)
+    return table.assign(**{name: rng.normal(50, 3, len(table)).round(2) for name in names})
+
+
+@pytest.mark.parametrize(
+    ("name", "formula"),
+    [
+        ("chemical_process", "yield + viscosity + molecular_weight ~ SO(time, temp)"),
+        ("tire_tread", "abrasion + modulus + elongation + hardness ~ SO(x1, x2, x3)"),
+        ("printing_ink", "y ~ replicate + SO(x1, x2, x3)"),
+        ("filtration_rate", "filtration_rate ~ FO({0}) + TWI({0})"),
+    ],
+)
+def test_the_published_examples(name, formula):
+    factors = "temperature, pressure, concentration, stirring_rate"
+    assert chosen(rsm.load_example(name)) == formula.format(factors)
+
+
+def sheets():
+    line, kinds, blend = {"m": ["x", "z"]}, {"m": ["x", "z", "w"]}, list("pqr")
+    bounded = {"p": (0.1, 0.7), "q": (0.1, 0.5), "r": (0.05, 0.6)}
+    quick = {"rng": 1, "n_starts": 1}
+    named = {"day": (1, 2), "operator": ["Ann", "Bo"], "pattern": ["dot", "dash"]}
+    return {
+        "composite in blocks": lambda: designs.central_composite(AB, blocks=2),
+        "composite with a label": lambda: designs.central_composite(AB | line),
+        "composite split plot": lambda: designs.central_composite(ABC, hard_to_change="a"),
+        "Box-Behnken": lambda: designs.box_behnken(ABC),
+        "one factor": lambda: designs.full_factorial({"a": (1, 5)}, levels=5),
+        "2 by 2": lambda: designs.full_factorial(AB),
+        "factorial with centres": lambda: designs.full_factorial(ABC, center=3),
+        "three levels": lambda: designs.full_factorial(AB, levels=3),
+        "factorial with labels": lambda: designs.full_factorial(AB | kinds),
+        "factors named like blocks": lambda: designs.full_factorial(named).replicate(2),
+        "star added": lambda: designs.augment_star(designs.full_factorial(ABC, center=2)),
+        "saturated": lambda: designs.saturated_quadratic(ABC),
+        "Latin hypercube": lambda: designs.latin_hypercube(ABC, runs=20, rng=1),
+        "I-optimal": lambda: designs.optimal(ABC, runs=14, criterion="I", **quick),
+        "constrained": lambda: designs.optimal(AB, runs=9, subject_to="a + 5*b <= 30", **quick),
+        "optimal with a label": lambda: designs.optimal(AB | line, runs=14, **quick),
+        "optimal mixture": lambda: designs.optimal(mixture=bounded, runs=10, **quick),
+        "with a process": lambda: designs.optimal({"t": (0, 1)}, mixture=blend, runs=16, **quick),
+        "pure blends": lambda: designs.simplex_lattice(blend, degree=1),
+        "cubic lattice": lambda: designs.simplex_lattice(blend, degree=3),
+        "centroid": lambda: designs.simplex_centroid(blend, total=100),
+        "vertices": lambda: designs.extreme_vertices(bounded),
+    }
+
+
+def filled(design, folder):
+    design.save(folder / "sheet.csv", ["u", "v"], rng=1)
+    sheet = rsm.read_table(folder / "sheet.csv")
+    with pytest.raises(RSMError, match="Fill in 'u' and 'v'"):
+        rsm.analyze(sheet)
+    return measured(sheet, "u", "v")
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
+@pytest.mark.parametrize("kind", sheets())
+def test_our_own_sheets_come_back_with_their_roles_and_model(kind, tmp_path):
+    design = sheets()[kind]()
+    analysis = rsm.analyze(sheet := filled(design, tmp_path))
+    roles, fit = analysis.roles, analysis.fit["v"]
+    assert set(roles.index[roles.isin(["factor", "label", "component"])]) == set(design.factors)
+    planned = rsm.fit(f"v ~ {design.formula}", sheet, **design.fit_options)
+    assert (len(fit.params), fit.groups) == (len(planned.params), planned.groups)
+    np.testing.assert_allclose(fit.fittedvalues, planned.fittedvalues)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        lambda: designs.plackett_burman(SIX),
+        lambda: designs.definitive_screening(SIX),
+        lambda: designs.fractional_factorial(SIX, runs=16),
+        lambda: designs.fractional_factorial(list("abcde"), runs=16),
+        lambda: designs.fold_over(designs.fractional_factorial(SIX, runs=8)),
+    ],
+)
+def test_a_screening_design_is_screened(design, tmp_path):
+    sheet = filled(design(), tmp_path)
+    coded = (sheet[["a", "b"]] - sheet[["a", "b"]].mean()) / sheet[["a", "b"]].std()
+    sheet["u"] += 15 * coded.a - 12 * coded.b
+    analysis = rsm.analyze(sheet)
+    assert set(analysis.screening["u"].active) == {"a", "b"}
+    assert analysis.summary().findings[0] == analysis.screening["u"].summary().findings[0]
+    assert not rsm.analyze(sheet, screen=False).screening
+
+
+def test_a_combined_array_gets_the_squares_that_it_has_runs_for(tmp_path):
+    sheet = filled(designs.combined_array(AB, {"s": (0, 1), "t": (0, 1)}), tmp_path)
+    assert chosen(sheet, "u") == "u ~ FO(a, b, s, t) + TWI(a, b, s, t) + PQ(a, b)"
+
+
+@pytest.mark.parametrize(("rows", "inputs", "macros"), [(400, 198, 1), (150, 20, 2), (150, 5, 1)])
+def test_wide_records_get_a_low_order(rows, inputs, macros):
+    values = np.random.default_rng(0).normal(size=(rows, inputs + 1))
+    records = pd.DataFrame(values, columns=[*(f"tag_{j}" for j in range(inputs)), "out"])
+    terms = chosen(records, "out").partition(" ~ ")[2]
+    assert terms.count("(") == macros
+    assert terms.startswith("SO" if inputs == 5 else "FO")
+
+
+def test_another_program_s_export_with_drift_and_a_rating():
+    rng = np.random.default_rng(2)
+    runs = designs.central_composite(AB).coded
+    runs = runs + rng.normal(0, 0.02, runs.shape)
+    table = pd.DataFrame({"StdOrder": rng.permutation(len(runs)) + 1, "Blocks": 1}).join(
+        runs.reset_index(drop=True)
+    )
+    table = measured(table, "y").assign(taste=rng.integers(1, 5, len(runs)), Notes="")
+    table.loc[3, "Notes"] = "spilled"
+    assert chosen(table) == "y + taste ~ SO(a, b)"
+    assert chosen(table, ["Y"]) == "y ~ SO(a, b)"
+
+
+def test_drift_in_the_centre_runs_does_not_pass_for_a_second_order_design():
+    runs = designs.full_factorial(AB, center=4).coded.reset_index(drop=True)
+    runs += np.random.default_rng(0).normal(0, 0.02, runs.shape) * (runs == 0)
+    assert chosen(measured(runs, "y")) == "y ~ FO(a, b) + TWI(a, b)"
+
+
+def test_records_need_the_response_named():
+    records = measured(pd.DataFrame(index=range(60)), "feed", "heat", "purity", "cost")
+    with pytest.raises(AmbiguousError, match=r"responses=\['cost'\]"):
+        chosen(records)
+    with pytest.raises(AmbiguousError, match="'cost' may be a factor or a further response"):
+        chosen(records, ["purity"])
+    assert chosen(records, ["purity", "cost"]) == "purity + cost ~ SO(feed, heat)"
+    assert chosen(records, ["purity"], ["heat"]) == "purity ~ SO(heat)"
+    assert chosen(records[:8], ["purity", "cost"]).endswith("TWI(feed, heat)")

@@ -1,0 +1,144 @@
+"""The roles that `analyze` gives to the columns of simulated tables."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rsmstats as rsm
+from rsmstats.errors import AmbiguousError
+from rsmstats.models._interface import Given, find_roles
+from rsmstats.summary._phrase import COMMAND, reason, say
+from tests.analysis import tables
+from tests.notes import codes, only
+
+RNG = np.random.default_rng
+
+
+def roles_of(frame, **given):
+    found = find_roles(frame, Given(**given)).roles
+    return {name: role for name, (role, _) in found.items() if role != "left out"}
+
+
+@pytest.mark.parametrize("kind", [k for k in tables.KINDS if k is not tables.with_a_rating])
+@pytest.mark.parametrize("seed", range(4))
+def test_roles_are_right_whatever_the_row_order_the_units_and_the_order_of_responses(kind, seed):
+    frame, roles = kind(rng := RNG(seed))
+    assert roles_of(frame) == roles
+    assert roles_of(frame.sample(frac=1, random_state=seed)) == roles
+    amounts = [name for name in frame if roles.get(name) == "factor"]
+    rescaled = {name: frame[name] * rng.choice([0.01, 1.8, 1000]) + 32 for name in amounts}
+    assert roles_of(frame.assign(**rescaled)) == roles
+    responses = [name for name in frame if roles.get(name) == "response"]
+    assert roles_of(frame[[*responses[::-1], *frame.columns.drop(responses)]]) == roles
+
+
+@pytest.mark.parametrize("kind", [tables.plain, tables.mixture, tables.split_plot, tables.blocked])
+@pytest.mark.parametrize("named", ["strength", "gloss"])
+def test_naming_one_response_changes_no_other_role(kind, named):
+    frame, roles = kind(RNG(1))
+    del roles["gloss" if named == "strength" else "strength"]
+    assert roles_of(frame, responses=[named]) == roles
+
+
+def test_a_rating_is_never_taken_for_a_factor():
+    verdicts = []
+    for seed in range(30):
+        try:
+            verdicts.append(roles_of(tables.with_a_rating(RNG(seed)).frame).get("taste"))
+        except AmbiguousError:
+            verdicts.append("asks")
+    assert "factor" not in verdicts
+    assert verdicts.count("response") >= 24
+
+
+def test_a_question_names_the_columns_and_each_of_its_answers_works():
+    runs = tables.grid(temp=[10, 20], time=[1, 2], speed=[5, 9], feed=[3, 4])
+    runs["damp"] = [0, 0, 1, 0, 0, 0, 1, 1, 0, 0, 0, 1, 0, 0, 0, 0]
+    runs["strength"] = RNG(0).normal(size=16)
+    with pytest.raises(AmbiguousError) as asked:
+        rsm.analyze(runs)
+    assert asked.value.columns == ("damp",)
+    design = ["temp", "time", "speed", "feed"]
+    for factors, role in (([*design, "damp"], "factor"), (design, "response")):
+        assert f"factors={factors}" in str(asked.value)
+        assert " ".join(f"--factor {name}" for name in factors) in say(reason(asked.value), COMMAND)
+        assert rsm.analyze(runs, factors=factors, screen=False).roles["damp"] == role
+
+
+def test_whole_plots_that_are_numbered_anew_in_each_block():
+    runs = tables.grid(block=[1, 2, 3], temp=[160, 200], glaze=["a", "b", "c"])
+    runs.insert(1, "batch", np.where((runs.temp == 160) == (runs.block == 2), 1, 2))
+    analysis = rsm.analyze(tables.measured(runs, RNG(0), responses=["y"]).frame)
+    assert (analysis.fit.blocks, analysis.fit.groups) == (("block",), ("block:batch",))
+    assert only(analysis, "roles.groups").values["factors"] == ("temp",)
+
+
+def test_blocks_that_are_numbered_anew_in_each_replicate():
+    runs = tables.grid(rep=[1, 2, 3], a=[-1, 1], b=[-1, 1], c=[-1, 1])
+    runs.insert(1, "block", np.where(runs.a * runs.b * runs.c > 0, 1, 2))
+    fit = rsm.analyze(runs.assign(y=RNG(0).normal(size=24))).fit
+    assert fit.df_resid == 24 - 6 - 6
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_main_plots_show_in_the_positions_of_a_field(shuffled):
+    runs, rng = tables.grid(rep=[1, 2, 3], water=[0, 50, 100], seed=list("abcd")), RNG(0)
+    places = np.r_[[rng.permutation(12) if shuffled else np.arange(12) for _ in range(3)]].ravel()
+    runs["row"], runs["col"] = 3 * (runs.rep - 1) + places // 4 + 1, places % 4 + 1
+    analysis = rsm.analyze(runs.assign(y=rng.normal(size=36)))
+    assert analysis.fit.groups == (() if shuffled else ("rep:water",))
+    assert analysis.roles[["row", "col"]].eq("left out").all()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "role", "code"),
+    [
+        ("nozzle", {}, "label", "roles.codes_as_labels"),
+        ("B", {}, "factor", "roles.codes_as_numbers"),
+        ("B", {"labels": "B"}, "label", None),
+        ("nozzle", {"factors": ["nozzle", "speed"]}, "factor", None),
+        ("nozzle", {"bounds": {"nozzle": (1, 2)}}, "factor", None),
+        ("bore (mm)", {}, "factor", None),
+        ("dwell time", {}, "factor", None),
+    ],
+)
+def test_levels_coded_one_to_three(name, options, role, code):
+    runs = pd.concat([tables.grid(**{name: [1, 2, 3]}, speed=[100, 120, 140])] * 2)
+    runs["loss"] = (runs[name] - 2.3) ** 2 + RNG(0).normal(0, 0.1, 18)
+    analysis = rsm.analyze(runs, minimize="loss", **options)
+    assert analysis.roles[name] == role
+    assert [each for each in codes(analysis) if each.startswith("roles.")] == [code] * bool(code)
+
+
+def test_products_and_squares_that_were_written_out():
+    runs = rsm.designs.central_composite(["A", "B"]).coded.round(3)
+    frame = runs.assign(
+        AB=runs.A * runs.B, A2=(runs.A**2).round(3), y=RNG(0).normal(size=len(runs))
+    )
+    assert roles_of(frame) == {"A": "factor", "B": "factor", "y": "response"}
+    cube = tables.grid(A=[-1, 1], B=[-1, 1], C=[-1, 1]).eval("AB = A * B").eval("D = A * C")
+    assert list(roles_of(cube.assign(y=RNG(0).normal(size=8)))) == [*"ABCD", "y"]
+
+
+def test_successes_are_fitted_as_a_share_of_their_trials():
+    runs = tables.grid(again=[1], temp=[1.0, 2.5, 4], time=[5, 10, 15]).assign(n=40)
+    good = RNG(0).binomial(40, 0.6, 9)
+    analysis = rsm.analyze(runs.assign(good=good, bad=40 - good), maximize="good")
+    assert (analysis.fit.response, analysis.fit.family) == ("good", "binomial")
+    assert 0 < analysis.optimum.value < 1
+
+
+def test_a_bad_cell_stops_only_an_analysis_that_uses_its_column():
+    frame = tables.plain(RNG(2)).frame.astype({"gloss": object, "temp": object})
+    frame.loc[0, "gloss"] = "spilt"
+    assert rsm.analyze(frame, responses="strength").roles["gloss"] == "left out"
+    frame.loc[0, "temp"] = "1O"
+    with pytest.raises(rsm.RSMError, match="'temp'.*'1O'"):
+        rsm.analyze(frame, responses="strength")
+
+
+def test_a_formula_gives_the_roles_and_nothing_is_guessed():
+    frame = tables.blocked(RNG(0)).frame.set_axis(["day", *"dose variety trt y z".split()], axis=1)
+    analysis = rsm.analyze(frame, "np.log(y) ~ SO(dose) + variety + z")
+    roles = ["left out", "factor", "label", "left out", "response", "covariate"]
+    assert analysis.roles.tolist() == roles
