@@ -88,7 +88,7 @@ class Analysis(Result):
         >>> analysis.report().save("report.xlsx").name
         'report.xlsx'
         """
-        return Report(*self._reported(), title=title, alpha=self._alpha)
+        return Report(*self._gathered(), title=title, alpha=self._alpha)
 
     def summary(self) -> Summary:
         """Return the roles of the columns, the answer, and the cautions.
@@ -115,7 +115,7 @@ class Analysis(Result):
         ]
         return section(page.title, blocks).as_html()
 
-    def _reported(self) -> list[Any]:
+    def _gathered(self) -> list[Any]:
         """Return the results that a report of it holds."""
         results = [self.fit, *self.screening.values(), self.robust, self.optimum, self.confirmation]
         return [each for each in (*results, self.design_space, self._reading) if each is not None]
@@ -123,7 +123,7 @@ class Analysis(Result):
     @cached_property
     def _pages(self) -> list[tuple[Any, Summary]]:
         """Each result with its summary."""
-        return [(e, e if isinstance(e, Summary) else e.summary()) for e in self._reported()]
+        return [(e, e if isinstance(e, Summary) else e.summary()) for e in self._gathered()]
 
     @cached_property
     def _opening(self) -> Opening:

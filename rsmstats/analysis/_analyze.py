@@ -151,7 +151,8 @@ def _table(script: Script, variable: str, source: Any, reading: Mapping[str, Any
     elif reading:
         option = spelled(next(iter(reading)))
         raise RSMError(phrase("{option} applies to a file, and this is a table.", option=option))
-    script.name(variable, source, f"{variable} is the table that was given")
+    if variable == "data":  # any other is small, and is written out where it is used
+        script.name(variable, source, "data is the table that was given")
     return source
 
 

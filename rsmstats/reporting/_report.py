@@ -268,7 +268,7 @@ def _unpacked(results: Iterable[Any]) -> Iterator[Any]:
         elif isinstance(result, pd.Series):
             yield result.to_frame("value" if result.name is None else result.name)
         elif isinstance(result, Result):
-            yield from result._reported()
+            yield from result._gathered()
         elif isinstance(result, Summary | Table | pd.DataFrame | str):
             yield result
         elif result is not None:

@@ -18,7 +18,7 @@ class Result(ReadOnly, ABC):
         """Return the phrases that stand as plain strings in its tables, for a report to typeset."""
         return ()
 
-    def _reported(self) -> list[object]:
+    def _gathered(self) -> list[object]:
         """Return what stands for it in a report: itself, unless it only gathers other results."""
         return [self]
 

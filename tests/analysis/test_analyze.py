@@ -10,7 +10,6 @@ import pytest
 import rsmstats as rsm
 from rsmstats.cli import main
 from tests.analysis import tables
-from tests.cli.printed import evidence
 
 CHEMICAL = rsm.load_example("chemical_process").rename(columns={"time": "time (min)"})
 SKEWED = CHEMICAL.assign(viscosity=np.exp(CHEMICAL["yield"] - 75))
@@ -76,7 +75,7 @@ def test_the_command_prints_the_roles_and_python_that_repeats_it(tmp_path, monke
     assert output.startswith("Responses: viscosity\nFactors: time (min) and temp\nLeft out: yield")
     exec(textwrap.dedent(re.search(r"In Python:\n\n(.*?)\n\n", output, re.DOTALL)[1]), scope)
     assert scope["fit"].response != "viscosity"
-    assert evidence(scope["fit"]) in output
+    assert scope["fit"].equation() in " ".join(output.split())
 
 
 def test_a_formula_may_still_follow_a_flag(tmp_path, capsys):

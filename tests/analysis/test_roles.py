@@ -83,7 +83,11 @@ def test_blocks_that_are_numbered_anew_in_each_replicate():
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_main_plots_show_in_the_positions_of_a_field(shuffled):
     runs, rng = tables.grid(rep=[1, 2, 3], water=[0, 50, 100], seed=list("abcd")), RNG(0)
-    places = np.r_[[rng.permutation(12) if shuffled else np.arange(12) for _ in range(3)]].ravel()
+
+    def within_rows():
+        return rng.permuted(np.arange(12).reshape(3, 4), axis=1).ravel()
+
+    places = np.r_[[rng.permutation(12) if shuffled else within_rows() for _ in range(3)]].ravel()
     runs["row"], runs["col"] = 3 * (runs.rep - 1) + places // 4 + 1, places % 4 + 1
     analysis = rsm.analyze(runs.assign(y=rng.normal(size=36)))
     assert analysis.fit.groups == (() if shuffled else ("rep:water",))

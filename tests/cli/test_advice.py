@@ -4,7 +4,6 @@ import rsmstats as rsm
 from rsmstats.cli import main
 from rsmstats.summary._catalogue._entry import SEVERITIES
 from rsmstats.summary._phrase import COMMAND, say
-from tests.cli.printed import evidence
 from tests.notes import only
 
 FORMULA = "yield + viscosity ~ SO(time, temp)"
@@ -32,6 +31,12 @@ def test_the_flags_give_what_the_library_gives(analyze, tmp_path, capsys):
     space = rsm.design_space(fits, level=0.8, control_sd={"time": 0.5}, **limits)
     results = [fits, best, best.confirm(rsm.read_table("new.csv")), space]
     assert capsys.readouterr().out.startswith("\n\n".join(map(evidence, results)))
+
+
+def evidence(result):
+    """Return a result's tables and findings. Its other notes come at the end of the output."""
+    page = result.summary()
+    return repr(rsm.Summary(page.title, page.parts, findings=page.findings))
 
 
 def flat(text):

@@ -32,6 +32,8 @@ _BY_CHANCE = 0.1
 _FREE = 0.02
 # So many rows of a mixture that avoid the edges of its region are records.
 _MANY_BLENDS = 20
+# Fewer values than this often keep to their strata by chance.
+_FEWEST_STRATA = 12
 # Balance is judged against this many columns at most, so that wide tables stay quick.
 _MOST_COMPARED = 30
 
@@ -65,7 +67,7 @@ def sort_columns(
     if len(inputs := [each for each in free if each.called(names.INPUT)]) < len(columns):
         verdicts |= dict.fromkeys(inputs, "set")
     if not any(verdicts[each] == "set" and each.numeric for each in columns):
-        verdicts |= dict.fromkeys(_spread_out(free, last=not (responses or outputs)), "set")
+        verdicts |= dict.fromkeys(_spread_out(free, not (responses or outputs), sheet), "set")
     if "measured" not in verdicts.values():
         verdicts |= dict.fromkeys(_last_if_irregular(columns, verdicts), "measured")
     for column in (each for each in columns if verdicts[each] == "doubtful"):
@@ -144,7 +146,7 @@ def _by_pattern(candidates: Sequence[Column]) -> dict[Column, str]:
     return verdicts
 
 
-def _spread_out(columns: Sequence[Column], last: bool) -> list[Column]:
+def _spread_out(columns: Sequence[Column], last: bool, sheet: bool) -> list[Column]:
     """Return the leading columns of a Latin hypercube, or one factor that is run in equal steps.
 
     A response can pass for either by chance, so they count only from the start, and the `last`
@@ -152,7 +154,8 @@ def _spread_out(columns: Sequence[Column], last: bool) -> list[Column]:
     """
     numeric = [each for each in columns if each.numeric][: -1 if last else None]
     leading = list(itertools.takewhile(lambda each: each.stratified, numeric))
-    return leading if len(leading) > 1 or (leading and leading[0].evenly_spaced) else []
+    hypercube = len(leading) > 1 and (sheet or leading[0].size >= _FEWEST_STRATA)
+    return leading if hypercube else [each for each in leading[:1] if each.evenly_spaced]
 
 
 def _last_if_irregular(columns: Sequence[Column], verdicts: dict[Column, str]) -> list[Column]:

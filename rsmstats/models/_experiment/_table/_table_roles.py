@@ -43,8 +43,9 @@ def find_roles(frame: pd.DataFrame, given: Given) -> TableRoles:
     sorted_ = _sorted(rest, given, found.sheet)
     sorted_ = _with_treatments(sorted_, groupings, positions, table)
     groupings = [each for each in groupings if each not in sorted_.settings]
-    if not sorted_.measured:
-        _refuse_without_results([each.name for each in table if not each.size])
+    empty = [each.name for each in table if not each.size]
+    if not sorted_.measured or (found.sheet and empty and not given.responses and _all_set(rest)):
+        _refuse_without_results(empty)
     found.planned = sorted_.planned
     if given.find_trials:
         sorted_ = _take_trials(sorted_, spare, given, found)
@@ -117,6 +118,12 @@ def _with_treatments(
     return sorted_._replace(
         settings=settings, planned=sorted_.planned or bool(settings and designed)
     )
+
+
+def _all_set(columns: Sequence[Column]) -> bool:
+    """Tell whether every column could be a factor, so that a sheet has yet to be filled in."""
+    numeric = [each for each in columns if each.numeric]
+    return all(each.levelled for each in numeric) or all(each.stratified for each in numeric)
 
 
 def _refuse_without_results(empty: Sequence[str]) -> None:

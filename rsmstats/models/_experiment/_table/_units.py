@@ -93,7 +93,7 @@ def arrange(
 ) -> Units:
     """Make each grouping a block or a random group. `positions` are a row and a column, or none."""
     units, blocks = Units(), []
-    for column in sorted(groupings, key=lambda each: (each.called(names.WHOLE_PLOT), each.levels)):
+    for column in sorted(groupings, key=_outermost_first):
         # Dates and numbers of samples group the runs only where a design was laid out on them.
         incidental = column.called(names.COUNTER) or holds_dates(column)
         if holds_dates(column) and not planned:
@@ -117,6 +117,7 @@ def arrange(
         units.left_out |= dict.fromkeys(positions, "positions in the layout")
         if blocks and not units.groups:
             units.groups = dict(_plots_side_by_side(blocks[0], positions, factors))
+    blocks.sort(key=lambda each: each.levels)
     units.outer = [
         a for j, a in enumerate(blocks) if any(constant_within(a, b.codes) for b in blocks[j + 1 :])
     ]
@@ -131,6 +132,11 @@ def arrange(
         anew = replicate not in (None, column) and column.called(names.BLOCK)
         units.blocks.append((replicate, column) if replicate and anew else (column,))
     return units
+
+
+def _outermost_first(column: Column) -> tuple[bool, bool, int]:
+    named = column.called(names.BLOCK, names.REPLICATE)
+    return column.called(names.WHOLE_PLOT), not named, column.levels
 
 
 def _partly_aliased(block: Column, others: Sequence[Column]) -> bool:
