@@ -17,7 +17,7 @@ from rsmstats.summary import Note, Summary, Table
 from rsmstats.summary._blocks import Bullets
 from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
-from rsmstats.summary._summary import section, summarize
+from rsmstats.summary._summary import Block, section, summarize
 
 _HEADINGS: dict[Role, str] = {
     "response": "Responses",
@@ -108,7 +108,7 @@ class Analysis(Result):
     def _repr_html_(self) -> str:
         """Lead with the answer, since a notebook is read from the top."""
         page = self.summary()
-        blocks = [
+        blocks: list[Block] = [
             Bullets(page.findings),
             section("Cautions", [Bullets(page.cautions)]),
             section("How the table was read", [Bullets((*self._role_lines(), *page.facts))]),

@@ -13,7 +13,7 @@ from rsmstats.analysis._script import Script
 from rsmstats.data import read_table, stack_replicates
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
-from rsmstats.models import MultiSurface, fit, fit_multi
+from rsmstats.models import MultiSurface, Surface, fit, fit_multi
 from rsmstats.models._interface import (
     Fits,
     Options,
@@ -210,7 +210,7 @@ def _refined(script: Script, fits: Fits, boxcox: bool, reduce: bool, screened: b
         powered = MultiSurface([each.boxcox().refit() for each in fits.values()])
         code = "rsm.MultiSurface([each.boxcox().refit() for each in fit.values()])"
         fits = script.assign("fit", powered, code)
-    elif boxcox:
+    elif boxcox and isinstance(fits, Surface):
         fits = script.assign("fit", fits.boxcox().refit(), "fit.boxcox().refit()")
     return script.call("fit", fits.reduce) if reduce else fits
 

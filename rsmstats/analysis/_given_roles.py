@@ -80,7 +80,7 @@ def _columns_among(names: Iterable[str], columns: list[str]) -> set[str]:
 
 def taken_by(frame: pd.DataFrame, fitting: Mapping[str, Any]) -> dict[str, tuple[Role, str]]:
     """Return the columns that options of `fit` name, each with its role and the reason."""
-    taken = {}
+    taken: dict[str, tuple[Role, str]] = {}
     for option, role in _COLUMN_OPTIONS.items():
         value = fitting.get(option)
         names = as_list(list(value.values()) if isinstance(value, Mapping) else value)

@@ -142,7 +142,9 @@ def test_a_bad_cell_stops_only_an_analysis_that_uses_its_column():
 
 
 def test_a_formula_gives_the_roles_and_nothing_is_guessed():
-    frame = tables.blocked(RNG(0)).frame.set_axis(["day", *"dose variety trt y z".split()], axis=1)
+    frame = tables.blocked(RNG(0)).frame.set_axis(
+        ["day", *["dose", "variety", "trt", "y", "z"]], axis=1
+    )
     analysis = rsm.analyze(frame, "np.log(y) ~ SO(dose) + variety + z")
     roles = ["left out", "factor", "label", "left out", "response", "covariate"]
     assert analysis.roles.tolist() == roles

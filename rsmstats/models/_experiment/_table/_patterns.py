@@ -30,9 +30,11 @@ class Column:
 
     Attributes
     ----------
-    values : ndarray or None
-        The numbers, with nan for a gap or a stray word. None for labels.
-    settled : ndarray or None
+    numeric : bool
+        Whether it holds numbers.
+    values : ndarray
+        The numbers, with nan for a gap, a stray word or a label.
+    settled : ndarray
         The same, with values that drifted moved back to their levels.
     codes : ndarray
         The number of each row's level, or -1 for a gap.
@@ -42,17 +44,22 @@ class Column:
 
     def __init__(self, frame: pd.DataFrame, name: str) -> None:
         self.name, self.words, self.cells = name, words_of(name), frame[name]
-        self.values = self.settled = _numbers(frame, name)
-        if self.values is None:
+        categorical = isinstance(self.cells.dtype, pd.CategoricalDtype)
+        self.numeric = not categorical and is_numeric(frame, name)
+        self.values = _numbers(frame, name) if self.numeric else np.full(len(frame), np.nan)
+        self.settled = self.values
+        if not self.numeric:
             text = self.cells.astype(str).str.strip()
             self._set_levels(text.where(self.cells.notna() & (text != "")))
             return
         self._set_levels(self.values)
         if self.levels > 2 and not self.regular:
-            clustered = _cluster_means(self.values)
-            if 1 < pd.Series(clustered).nunique() <= min(MOST_LEVELS, (self.size + 1) / 2):
+            self._set_levels(clustered := _cluster_means(self.values))
+            # Measurements fall into clusters by chance, but not into those of a design.
+            if self.levels <= MOST_LEVELS and (self.regular or self.at_the_ends > 0.5):
                 self.settled = clustered
-                self._set_levels(clustered)
+            else:
+                self._set_levels(self.values)
 
     def _set_levels(self, values: Array | pd.Series) -> None:
         self.codes, distinct = pd.factorize(values, sort=True)
@@ -63,11 +70,6 @@ class Column:
     def called(self, *patterns: re.Pattern[str]) -> bool:
         """Tell whether its name is one of the usual ones."""
         return any(pattern.fullmatch(self.words) for pattern in patterns)
-
-    @property
-    def numeric(self) -> bool:
-        """Whether it holds numbers."""
-        return self.values is not None
 
     @property
     def complete(self) -> bool:
@@ -82,7 +84,7 @@ class Column:
     @cached_property
     def whole(self) -> bool:
         """Whether it holds whole numbers only."""
-        return self.values is not None and not (np.nan_to_num(self.values) % 1).any()
+        return self.numeric and not (np.nan_to_num(self.values) % 1).any()
 
     @property
     def counted(self) -> bool:
@@ -127,10 +129,15 @@ class Column:
     @property
     def stratified(self) -> bool:
         """Whether its values keep to one of as many equal strata each, as in a Latin hypercube."""
-        if self.values is None or not self.complete:
+        if not self.numeric or not self.complete:
             return False
         strays = np.sort(self.values) - np.linspace(min(self.values), max(self.values), self.size)
         return bool(np.abs(strays).max() < np.ptp(self.values) / (self.size - 1))
+
+    @property
+    def unrounded(self) -> bool:
+        """Whether its values have more digits than anyone would type."""
+        return bool((self.distinct != [float(f"{each:.8g}") for each in self.distinct]).any())
 
     @property
     def evenly_spaced(self) -> bool:
@@ -140,16 +147,13 @@ class Column:
         return bool(np.ptp(np.diff(self.distinct)) < 1e-9 * np.ptp(self.distinct))
 
 
-def _numbers(frame: pd.DataFrame, name: str) -> Array | None:
+def _numbers(frame: pd.DataFrame, name: str) -> Array:
     """Read a numeric column. A stray word is a gap here, and stops only a fit that uses it."""
-    cells = frame[name]
-    if isinstance(cells.dtype, pd.CategoricalDtype) or not is_numeric(frame, name):
-        return None
     try:
         with muted(DataWarning):
             return numeric_column(frame, name)
     except RSMError:
-        values = pd.to_numeric(cells.astype(str).str.replace(",", "."), errors="coerce")
+        values = pd.to_numeric(frame[name].astype(str).str.replace(",", "."), errors="coerce")
         return np.asarray(values.replace([np.inf, -np.inf], np.nan), dtype=float)
 
 
@@ -204,17 +208,16 @@ def imbalance(a: Column, b: Column) -> float:
     It is 0 where a design balances one against the other, about 1 for columns that are unrelated,
     and more where one depends on the other.
     """
-    if a.settled is None:
-        if b.settled is None:
+    if not a.numeric:
+        if not b.numeric:
             statistic, df = association(a, b)
             return statistic / df
         a, b = b, a
-    assert a.settled is not None
     known = (a.codes >= 0) & (b.codes >= 0)
     if known.sum() < 3 or not np.ptp(x := a.settled[known]):
         return 0.0
     x = x - x.mean()
-    if b.settled is None:
+    if not b.numeric:
         sizes = np.maximum(np.bincount(b.codes[known]), 1)
         between = np.sum(np.bincount(b.codes[known], x) ** 2 / sizes)
         return float(len(x) * between / (x @ x) / (b.levels - 1))

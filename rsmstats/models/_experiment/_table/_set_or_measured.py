@@ -97,7 +97,7 @@ def _independent(candidates: Sequence[Column], components: Sequence[Column]) -> 
     """Pass over a response that seems to have levels only because large effects part it."""
     kept = [each for each in candidates if not each.drifted]
     for column in (each for each in candidates if each.drifted):
-        others = [each.settled for each in (*components, *kept) if each.settled is not None]
+        others = [each.settled for each in (*components, *kept) if each.numeric]
         relabelled = any(nested(column, each) and not each.numeric for each in kept)
         if not relabelled and unexplained(column.values, others) > _FREE:
             kept.append(column)
@@ -153,7 +153,15 @@ def _spread_out(columns: Sequence[Column], last: bool, sheet: bool) -> list[Colu
     column never does.
     """
     numeric = [each for each in columns if each.numeric][: -1 if last else None]
-    leading = list(itertools.takewhile(lambda each: each.stratified, numeric))
+
+    def like_the_first(column: Column) -> bool:
+        first = numeric[0]
+        alike = (
+            column.evenly_spaced if first.evenly_spaced else column.unrounded or not first.unrounded
+        )
+        return column.stratified and alike
+
+    leading = list(itertools.takewhile(like_the_first, numeric))
     hypercube = len(leading) > 1 and (sheet or leading[0].size >= _FEWEST_STRATA)
     return leading if hypercube else [each for each in leading[:1] if each.evenly_spaced]
 
@@ -176,12 +184,13 @@ def _resolved(column: Column, verdicts: dict[Column, str], sheet: bool) -> str:
         next((verdicts[each] for each in side if verdicts[each] != "doubtful"), None)
         for side in sides
     )
-    if "measured" not in (before, after):
-        return "set"
     if before == "measured" and after != "set":
         return "measured"
     settings = [each for each in columns if verdicts[each] == "set"]
     balance = _mean_imbalance(column, settings) or 0.0
+    if "measured" not in (before, after):
+        outlying = after is None and balance > _DEPENDENT and not column.regular
+        return "measured" if outlying else "set"
     # A standard design is whole without the column, unless it lost runs or was added to.
     whole = _is_standard([each for each in settings if each.numeric]) and _flawless(settings)
     lettered = all(each.called(names.ANONYMOUS) for each in (column, *settings[-2:]))
@@ -207,14 +216,14 @@ def _is_standard(columns: Sequence[Column]) -> bool:
     if len(columns) < 2:
         return False
     known = np.all([each.codes >= 0 for each in columns], axis=0)
-    values = {each.name: np.asarray(each.values)[known] for each in columns}
+    values = {each.name: each.values[known] for each in columns}
     return bool(known.any()) and infer_structure(values, list(values))[0].standard
 
 
 def _planned(settings: Sequence[Column], components: Sequence[Column]) -> bool:
     if components:
         known = np.all([each.codes >= 0 for each in components], axis=0)
-        parts = {each.name: np.asarray(each.values)[known] for each in components}
+        parts = {each.name: each.values[known] for each in components}
         return bool(known.sum() < _MANY_BLENDS) or looks_planned(parts, list(parts))
     if not settings or (len(settings) == 1 and not settings[0].numeric):
         return False

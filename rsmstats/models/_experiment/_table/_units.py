@@ -92,7 +92,7 @@ def arrange(
     planned: bool,
 ) -> Units:
     """Make each grouping a block or a random group. `positions` are a row and a column, or none."""
-    units, blocks = Units(), []
+    units, blocks = Units(), list[Column]()
     for column in sorted(groupings, key=_outermost_first):
         # Dates and numbers of samples group the runs only where a design was laid out on them.
         incidental = column.called(names.COUNTER) or holds_dates(column)
