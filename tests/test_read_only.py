@@ -93,3 +93,27 @@ def test_an_edited_copy_can_be_passed_on():
 def test_attributes_cannot_be_rebound(name):
     with pytest.raises(AttributeError):
         setattr(fits()["yield"], name, None)
+
+
+def test_the_analysts_own_attributes_are_ordinary():
+    fit = fits()["yield"]
+    fit.tags, fit.label = [], "first"
+    fit.tags.append("pilot")
+    fit.label = "second"
+    assert (fit.tags, fit.label) == (["pilot"], "second")
+
+
+def test_a_subclass_keeps_its_own_state():
+    class Counted(rsm.search.Study):
+        def __init__(self, *args, **options):
+            super().__init__(*args, **options)
+            self.asked, self.sizes = 0, []
+
+        def ask(self):
+            self.asked += 1
+            self.sizes.append(len(sheet := super().ask()))
+            return sheet
+
+    study = Counted({"a": 0}, bounds={"a": (-5, 5)}, minimize="y", budget=20, rng=1)
+    sheet = study.ask()
+    assert (study.asked, study.sizes) == (1, [len(sheet)])

@@ -1,5 +1,6 @@
 """Objects that their user cannot change, by accident or otherwise."""
 
+import sys
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -27,16 +28,34 @@ class ReadOnly:
 
     So the analyst may edit what a result gave, and the result stays as it was. The library's own
     code gets copies too, and must keep whatever it updates in place under a private name.
+
+    An attribute that the analyst adds is an ordinary one, and so are all those of their subclasses.
     """
+
+    #: The names of the attributes that the analyst added.
+    _analysts_own: frozenset[str] = frozenset()
 
     if not TYPE_CHECKING:  # a type checker would take these to allow any attribute
 
         def __getattribute__(self, name: str) -> Any:
             value = object.__getattribute__(self, name)
-            return copied(value) if name[0] != "_" and isinstance(value, _MUTABLE) else value
+            if name[0] != "_" and isinstance(value, _MUTABLE) and _is_guarded(self, name):
+                return copied(value)
+            return value
 
         def __setattr__(self, name: str, value: Any) -> None:
+            guarded = name[0] != "_" and _is_guarded(self, name)
             cached = isinstance(getattr(type(self), name, None), cached_property)
-            if name[0] != "_" and (cached or name in vars(self)):
+            if guarded and (cached or name in vars(self)):
                 raise AttributeError(f"{type(self).__name__}.{name} cannot be changed.")
             object.__setattr__(self, name, value)
+            if guarded and not _in_library(sys._getframe(1).f_globals.get("__name__", "")):
+                self._analysts_own |= {name}
+
+
+def _is_guarded(owner: ReadOnly, name: str) -> bool:
+    return _in_library(type(owner).__module__) and name not in owner._analysts_own
+
+
+def _in_library(module: str) -> bool:
+    return module.partition(".")[0] == "rsmstats"
