@@ -123,3 +123,16 @@ def test_the_ratios_can_be_fitted_and_optimised():
 def test_undefined_ratios_are_refused(y, kind, message):
     with pytest.raises(RSMError, match=message):
         signal_to_noise({"a": [1, 1, 2, 2], "y": y}, "y", "a", kind=kind)
+
+
+def test_a_gamma_model_whose_maximum_is_at_infinity_is_refused():
+    """With no spread where a is -1, a steeper slope in a is always likelier."""
+    runs = pd.DataFrame([(a, b) for a in (-1, 0, 1) for b in (-1, 0, 1)] * 3, columns=["a", "b"])
+    noise = np.random.default_rng(0).normal(size=27)
+    options = {"spread": "gamma", "spread_formula": "FO(a, b)"}
+    with pytest.raises(NotEstimableError, match="no best fit"):
+        DualResponse("y ~ FO(a, b)", runs.assign(y=noise * (runs.a > -1)), **options)
+    runs["y"] = noise * (runs.a + runs.b > -2)
+    gamma = DualResponse("y ~ FO(a, b)", runs, **options).gamma_results
+    score = gamma.model.exog.T @ (gamma.model.endog / gamma.mu - 1)
+    assert np.abs(score).max() < 1e-8

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, optimize
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
@@ -186,9 +186,9 @@ def gamma_regression(matrix: Array, y: Array, weights: Array) -> Array:
     scaled = np.maximum(y / level, _AS_GOOD_AS_ZERO)
     problem = Likelihood(scaled, weights, np.arange(len(y)), LINKS["log"], Gamma())
     basis, change = np.linalg.qr(matrix)
-    linear = problem.maximum(basis, np.zeros(len(y))).linear
-    if linear.min() < np.log(_AS_GOOD_AS_ZERO) / 2:
+    if (y == 0).any() and not _gamma_has_maximum(basis, y > 0, weights):
         raise problem._failure()
+    linear = problem.maximum(basis, np.zeros(len(y))).linear
     return np.asarray(linalg.solve_triangular(change, (linear + np.log(level)) @ basis))
 
 
@@ -208,3 +208,17 @@ def _step(matrix: Array, score: Array, hessians: list[Array]) -> Array:
         if not failed:
             return np.asarray(linalg.lapack.dpotrs(factor, score)[0])
     return _solved(_crossed(matrix, hessians[-1]), score)
+
+
+def _gamma_has_maximum(basis: Array, positive: Array, weights: Array) -> bool:
+    """Tell whether the log-likelihood, -sum(w (y / mean + log mean)), has one finite maximum.
+
+    It has none if some change of the coefficients lowers the mean of no positive response, and
+    does not raise the weighted sum of the log means: the likelihood then never falls along it.
+    """
+    rows = basis[positive]
+    if np.linalg.matrix_rank(rows) < basis.shape[1]:
+        return False
+    limits = np.vstack([-rows, weights @ basis / weights.mean()])
+    rise = optimize.linprog(-rows.sum(axis=0), limits, np.zeros(len(limits)), bounds=(-1, 1))
+    return bool(-rise.fun < 1e-6)
