@@ -355,7 +355,10 @@ def settings_name(best: Optimum) -> str:
 
 def report_voice(fits: Iterable[Surface], results: Iterable[object] = ()) -> Voice:
     """Return the voice that typesets the fits' terms, and the results' goals and limits."""
+    fits = list(fits)
     names = {label: shown for fit in fits for label, shown in typeset_labels(fit).items()}
+    # A column keeps the analyst's name for it, even one that looks like a term.
+    names |= {name: name for fit in fits for name in predictor_of(fit).runs.variables}
     labels = [label for each in results if isinstance(each, Result) for label in each._labels()]
     return Voice("report", names | {label: say(label, Voice("report", names)) for label in labels})
 

@@ -95,3 +95,17 @@ def test_threads_that_save_figures_leave_the_process_as_it_was(tmp_path):
         )
     assert state() == before
     assert {path.read_bytes() for path in paths} == {alone}
+
+
+def test_a_column_that_looks_like_a_term_keeps_its_name():
+    runs = cases.grid(2, a=[-1.0, 0, 1], b=[-1.0, 0, 1])
+    runs["a:b"] = 5 * runs.a + cases.noise(18)
+    assert rsm.Report(rsm.fit("`a:b` ~ SO(a, b)", runs)).title.endswith(" of a:b")
+
+
+def test_a_caution_on_one_of_two_optima_names_its_model():
+    runs = cases.grid(2, a=[-1.0, 0, 1], b=[-1.0, 0, 1])
+    runs["y"] = np.exp(2 - runs.a**2 - runs.b**2 + 0.05 * cases.noise(18))
+    fits = [rsm.fit(f"np.log(y) ~ {terms}(a, b)", runs) for terms in ("FO", "SO")]
+    report = rsm.Report(*(rsm.optimize(fit, maximize="y") for fit in fits))
+    assert only(report, "optimum.unsupported").subjects == ("y (model 1)",)

@@ -11,7 +11,7 @@ import pandas as pd
 from rsmstats import plots
 from rsmstats._base._checks import join_words
 from rsmstats.models import Canonical, MultiSurface, Surface
-from rsmstats.models._interface import joint_summary, predictor_of
+from rsmstats.models._interface import joint_summary, predictor_of, response_of
 from rsmstats.optimum import DesignSpace, Optimum
 from rsmstats.plots._scene import peak_of
 from rsmstats.reporting._document import Listing, blocks_of
@@ -20,6 +20,7 @@ from rsmstats.reporting._sections._analysis import Analysis
 from rsmstats.reporting._sections._result_sections import fits_behind
 from rsmstats.summary import Note, Summary, Table
 from rsmstats.summary._blocks import Picture, Text
+from rsmstats.summary._note import renamed
 from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Block, section
@@ -45,6 +46,9 @@ class Fitted:
         """Return notes that say which model of a response they are about."""
         for analysis in self.analyses:
             notes = list(map(analysis.own, notes))
+            if analysis.model_number:  # an optimum may name the column behind a transform
+                column = response_of(analysis.fit).in_own_units.name
+                notes = [renamed(each, {column: analysis.numbered(column)}) for each in notes]
         return notes
 
     @property

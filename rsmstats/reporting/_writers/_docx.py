@@ -85,9 +85,9 @@ class _Writer:
             for item in block.items:
                 self.paragraph(item, "List Bullet")
         elif isinstance(block, Text):
-            added = self.paragraph(block.text, block.kind.title().replace("Plain", "Normal"))
-            if block.text.endswith(":"):
-                added.paragraph_format.keep_with_next = True
+            if block.kind == "equation":  # it stays on the page of the line that introduces it
+                self.file.paragraphs[-1].paragraph_format.keep_with_next = True
+            self.paragraph(block.text, block.kind.title().replace("Plain", "Normal"))
         elif isinstance(block, Picture):
             self.picture(block)
         else:
