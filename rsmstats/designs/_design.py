@@ -28,7 +28,7 @@ from rsmstats.designs._optimal._candidates import AllowedSettings
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
 from rsmstats.geometry._region import Region
-from rsmstats.summary._note import note
+from rsmstats.summary._note import as_note, note
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Summary
 
@@ -47,6 +47,12 @@ class Design(Layout, Result):
     alpha : float or None
         In a central composite design, the axial distance over that of the corners.
     """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle a design. Those of earlier releases hold their advice as plain text."""
+        vars(self).update(state)
+        for name, code in (("_findings", "own.finding"), ("_cautions", "own.caution")):
+            vars(self)[name] = tuple(as_note(text, code) for text in state[name])
 
     def aliases(self, order: int = 2) -> pd.Series:
         """List the effects that a regular two-level fraction cannot tell apart.

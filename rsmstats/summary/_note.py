@@ -128,6 +128,11 @@ class Note(Phrase):
         return _sentence(CATALOGUE[self._code], self._cases, voice)
 
     @cached_property
+    def _identity(self) -> tuple[str, tuple[str, ...], str]:
+        """What two notes share if they say the same."""
+        return self._code, self.subjects, repr(sorted(self.values.items()))
+
+    @cached_property
     def _cause(self) -> tuple[str, str]:
         """The code, and the values other than each subject's own figures."""
         own, values = CATALOGUE[self._code].own_figures, next(iter(self._cases.values()))
@@ -148,7 +153,8 @@ def as_note(text: str, code: str) -> Note:
 
 def covering(cause: Note, effects: Iterable[Note]) -> Note:
     """Return a note that also stands for others, which a check found to follow from it."""
-    return Note(cause.code, cause._cases, (*cause.covers, *effects))
+    covers = {each._identity: each for each in (*cause.covers, *effects)}
+    return Note(cause.code, cause._cases, list(covers.values()))
 
 
 def voiced(old: Note, voice: Voice) -> Note:
@@ -172,11 +178,13 @@ def weighed(notes: Iterable[Note]) -> list[Note]:
 
     A note goes if another explains it. Cautions and facts with one cause become one.
     """
-    single = [part for each in notes for part in _by_subject(each)]
-    covered = {_identity(effect) for each in single for effect in each.covers}
+    single = [part for each in notes for part in by_subject(each)]
+    if len(single) < 2:
+        return single
+    covered = {effect._identity for each in single for effect in each.covers}
     twins: dict[tuple[Any, ...], list[Note]] = {}
     for each in single:
-        twins.setdefault(_identity(each), []).append(each)
+        twins.setdefault(each._identity, []).append(each)
     distinct = [_merged(same) for identity, same in twins.items() if identity not in covered]
     for cause in sorted(distinct, key=gravity, reverse=True):
         if any(cause is each for each in distinct) and (effects := _explained(cause, distinct)):
@@ -186,15 +194,11 @@ def weighed(notes: Iterable[Note]) -> list[Note]:
     for each in distinct:
         alike = causes.get(each._cause, [])
         apart = each.kind == "finding" or any(each.subjects == other.subjects for other in alike)
-        causes.setdefault(_identity(each) if apart else each._cause, []).append(each)
+        causes.setdefault(each._identity if apart else each._cause, []).append(each)
     return sorted(map(_merged, causes.values()), key=gravity, reverse=True)
 
 
-def _identity(each: Note) -> tuple[Any, ...]:
-    return each.code, each.subjects, repr(sorted(each.values.items()))
-
-
-def _by_subject(each: Note) -> list[Note]:
+def by_subject(each: Note) -> list[Note]:
     """Undo a merger, so that notes can be weighed again among others."""
     if len(each._cases) == 1:
         return [each]
@@ -214,7 +218,7 @@ def _merged(alike: Sequence[Note]) -> Note:
     if len(alike) == 1:
         return alike[0]
     cases = {name: values for each in alike for name, values in each._cases.items()}
-    covers = {_identity(other): other for each in alike for other in each.covers}
+    covers = {other._identity: other for each in alike for other in each.covers}
     return Note(alike[0].code, cases, list(covers.values()))
 
 
@@ -240,3 +244,6 @@ def _sentence(entry: Entry, cases: _Cases, voice: Voice) -> str:
     if how:
         remedy = f"{remedy.removesuffix('.')} ({how})."
     return " ".join(filter(None, [say(Phrase(entry.wording, fields), voice), remedy]))
+
+
+_by_subject = by_subject

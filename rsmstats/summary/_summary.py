@@ -46,6 +46,7 @@ class Summary:
     ('Yield rose by 5%.',)
     """
 
+    facts: tuple[Note, ...] = ()
     #: In a report: a hint for styling, and the parts with their styles and figures.
     _kind = ""
     _styled: "tuple[Block, ...] | None" = None
@@ -62,7 +63,6 @@ class Summary:
         self.parts = tuple(parts)
         self.findings = tuple(as_note(each, "own.finding") for each in findings)
         self.cautions = tuple(as_note(each, "own.caution") for each in cautions)
-        self.facts: tuple[Note, ...] = ()
 
     @classmethod
     def _of(

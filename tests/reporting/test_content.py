@@ -13,7 +13,7 @@ import rsmstats as rsm
 from rsmstats.models._interface import as_multi
 from rsmstats.plots._scene import report_voice
 from rsmstats.reporting import _live_profiler
-from rsmstats.summary._note import _by_subject
+from rsmstats.summary._note import by_subject
 from rsmstats.summary._phrase import REPORT, say
 from tests.notes import codes, only
 from tests.reporting import cases
@@ -76,7 +76,7 @@ def test_a_report_holds_all_that_the_fits_summary_does(case):
     fits = as_multi(case())
     page, report = case().summary(), rsm.Report(case()).summary()
     text, voice = prose(report), report_voice(fits.values())
-    single = [part for note in page.notes for part in _by_subject(note)]
+    single = [part for note in page.notes for part in by_subject(note)]
     lacking = [note for note in single if say(note, voice) not in text]
     numbers = {str(table.frame.to_numpy().tolist()) for table in report.tables}
     absent = {t.title for t in page.tables if str(t.frame.to_numpy().tolist()) not in numbers}

@@ -163,3 +163,11 @@ def test_every_entry_is_whole():
         }
         faults += [(code, check) for check, passed in checks.items() if not passed]
     assert faults == []
+
+
+def test_a_design_that_was_pickled_with_plain_advice_still_prints():
+    design = rsm.designs.one_at_a_time(3)
+    vars(design).update(_findings=("It is small.",), _cautions=("It has no {interactions}.",))
+    summary = pickle.loads(pickle.dumps(design)).summary()
+    assert "It is small." in summary.findings
+    assert summary.cautions == ("It has no {interactions}.",)
