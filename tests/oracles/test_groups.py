@@ -1,5 +1,6 @@
 """REML and Kenward and Roger's method, against R's lme4 and pbkrtest."""
 
+import pandas as pd
 import pytest
 
 import rsmstats as rsm
@@ -49,3 +50,17 @@ def test_joint_tests_across_the_strata(pair):
 def test_intervals(pair):
     fit, case = pair
     assert_agree(fit.intervals(case["points"]), case["intervals"], REL)
+
+
+@pytest.mark.parametrize("name", ["balanced", "lost_runs", "uneven"])
+def test_the_evaluation_of_a_design_foretells_the_errors_and_their_df(name):
+    case = CASES[name]
+    variances, coding = case["variances"], case["options"]["coding"]
+    runs = pd.DataFrame(case["data"]).rename(columns={"plot": "whole_plot"})
+    ranges = {factor: tuple(ends) for factor, ends in coding.items()}
+    ratio = variances["plot"] / variances["residual"]
+    design = rsm.designs.from_runs(runs, ranges, variance_ratio=ratio)
+    terms = design.evaluate(f"SO({', '.join(coding)})").terms
+    assert_agree(terms["se"] * variances["residual"] ** 0.5, case["plain_se"], REL)
+    df = {term: test["df_error"] for term, test in case["terms"].items()}
+    assert_agree(terms["df_error"], df, 10 * REL)

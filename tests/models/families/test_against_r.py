@@ -33,7 +33,7 @@ def fitted(case, *, sums=False, **more):
         fit = rsm.fit(
             f"{case['response']} ~ {terms}", data, coding=case["factors"], **options, **more
         )
-    separated = any("separation" in str(each.message) for each in caught)
+    separated = any(getattr(w.message.args[0], "code", "") == "family.separation" for w in caught)
     assert separated == (case["separation"] and not more)
     return fit
 

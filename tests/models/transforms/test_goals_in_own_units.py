@@ -30,7 +30,7 @@ def test_both_scales_give_one_optimum(pair):
     pd.testing.assert_frame_equal(own.intervals, model.intervals.loc[["cost", "y"]], rtol=1e-5)
     limit = only(model, "transform.limit").values
     assert (limit["column"], limit["own_bound"]) == ("cost", pytest.approx(8))
-    assert "The predictions of y are medians" in " ".join(own.summary().findings)
+    assert "y" in [each.subject for each in own.summary().notes if each.code == "optimum.median"]
 
 
 def test_confirmation_runs_are_tested_on_the_models_scale(pair):
