@@ -199,7 +199,9 @@ def _resolved(column: Column, verdicts: dict[Column, str], sheet: bool) -> str:
     if balance > _DEPENDENT and (whole or not column.regular):
         return "measured"
     if column.levels > 3 and not column.regular:
-        return "set" if not whole and column.at_the_ends and balance <= _NEAR else "measured"
+        if whole or balance > _NEAR:
+            return "measured"
+        return "set" if column.at_the_ends else "doubtful"
     if (balance <= _NEAR and (lettered or not whole)) or (not whole and (sheet or column.regular)):
         return "set"
     return "doubtful"

@@ -97,9 +97,11 @@ def _parents(
         )
         for parents in itertools.combinations(named, size):
             rest = re.sub("|".join(re.escape(each.name) for each in parents), "", column.name)
-            product = np.prod([each.values for each in parents], axis=0)
+            centred = [each.values - each.distinct[[0, -1]].mean() for each in parents]
+            products = np.prod([[each.values for each in parents], centred], axis=1)
+            left = min(unexplained(column.values, [product]) for product in products)
             spelled = not re.search(r"[^\W_x]", rest)
-            if (spelled or column.levels > 2) and unexplained(column.values, [product]) < ROUNDED:
+            if (spelled or column.levels > 2) and left < ROUNDED:
                 yield parents
     if len(earlier) > 1 and unexplained(column.values, [a.values for a in earlier]) < ROUNDED:
         yield tuple(earlier)

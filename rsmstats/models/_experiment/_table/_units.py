@@ -28,6 +28,8 @@ from rsmstats.models._experiment._variables import first_rows
 _BY_CHANCE = 1e-4
 # The `imbalance` with a factor up to which a column is taken to have been laid out as a block.
 _BALANCED = 0.1
+# The share of its rectangles that plots must fill, which allows for a few lost runs.
+_FILLED = 0.94
 # Every subset of this many factors is tried as the factors of a whole plot.
 _MOST_FACTORS = 6
 
@@ -191,7 +193,8 @@ def _plots_side_by_side(
             areas = (plots.max() - plots.min() + 1).prod(axis=1)
             # Where two strips cross, the plot is made by the strips and is no further unit.
             crossing = set().union(*(each for each in found if each < set(chosen))) == set(chosen)
-            if (areas == plots.size()).all() and not crossing and _rarely_together(plots.size()):
+            filled = plots.size().sum() >= _FILLED * areas.sum()
+            if filled and not crossing and _rarely_together(plots.size()):
                 found.append(set(chosen))
                 yield (block, *chosen), list(chosen)
 
