@@ -30,7 +30,7 @@ GROUPED = {"grouped", "grouped_mixture", "grouped_logarithm"}
 QUASI = {"quasibinomial", "quasipoisson"}
 FAMILIES = {"binomial", "poisson", "negative_binomial", "gamma", "binomial_mixture", *QUASI}
 #: The kinds that do not give the variance of a new run, and the words by which each is named.
-UNEVEN = {"weighted": "weighted by w", "hc3": "HC3", "unequal": "weights estimated", "hac": "HAC"}
+UNEVEN = {"hc3": "HC3", "unequal": "weights estimated", "hac": "HAC"}
 UNEVEN |= dict.fromkeys(("crn", "crn-gls"), "common random numbers")
 ERRORS = {name: f"errors='{name}'" for name in ("hc3", "unequal", "hac", "crn", "crn-gls")}
 TIED = dict.fromkeys(MIXTURES, "form a mixture")
@@ -68,7 +68,7 @@ for use in ("plots.half_normal", "plots.pareto_chart"):
     REFUSED[use] = {"unreplicated": f"Lenth's method|{NO_PLOT_ERROR}"}
 #: By kind, the only warnings that it may give.
 WARNINGS = {
-    "weighted": "The prediction limits are for a run of weight 1",
+    "weighted": "The prediction limits are for a typical run",
     **dict.fromkeys(("hc3", "hac", "crn", "crn-gls"), ".* the variance of a new run is unknown"),
     "unreplicated": f".* {NO_PLOT_ERROR}",
     "unequal": ".* the variance of a new run is unknown|Weights from as few as 3 replicates",

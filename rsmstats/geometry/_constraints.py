@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from rsmstats._base._checks import as_list, resolve_name
@@ -17,6 +17,7 @@ MAX_LENGTH = 100_000
 
 _SENSES = {"<=": "<=", "<": "<=", "≤": "<=", ">=": ">=", ">": ">=", "≥": ">="}
 _SENSES |= {"==": "==", "=": "=="}
+_STRICT = ("<", ">")
 #: Each comparison with its sides exchanged.
 MIRROR = {"<=": ">=", ">=": "<=", "==": "=="}
 _SYMBOLS = {"<=": "≤", ">=": "≥", "==": "="}
@@ -35,6 +36,9 @@ class Constraint:
     sense: str
     bound: float
     label: str
+    #: For a comparison that was written with < or >, the label that shows it; otherwise empty.
+    #: That matters only where the quantity moves in steps, as a count does.
+    strict_label: str = field(default="", kw_only=True)
 
     @property
     def sign(self) -> float:
@@ -81,7 +85,7 @@ def limit_label(name: str, sense: str, bound: float, digits: int = 10) -> Phrase
 
 
 def _comparison(left: str, sense: str, right: str) -> Phrase:
-    symbol = worded(sense, report=_SYMBOLS[sense])
+    symbol = worded(sense, report=_SYMBOLS.get(sense, sense))
     return phrase("{left} {symbol} {right}", left=left, symbol=symbol, right=right)
 
 
@@ -151,12 +155,12 @@ class _Parser:
     def comparisons(self) -> list[Constraint]:
         sides, senses = [self.side()], []
         while token := self.take("sense"):
-            senses.append(_SENSES[token.text])
+            senses.append(token.text)
             sides.append(self.side())
         self.expect("end")
         if not senses:
             raise self.error("a constraint needs <=, >= or ==, as in 'cost <= 9'")
-        if {"<=", ">="} <= set(senses):
+        if {"<=", ">="} <= {_SENSES[each] for each in senses}:
             raise self.error("a chain of comparisons must point one way")
         pairs = zip(itertools.pairwise(sides), senses, strict=True)
         return [self.compare(left, sense, right) for (left, right), sense in pairs]
@@ -168,14 +172,15 @@ class _Parser:
         return linear, expression_label(written, self.names)
 
     def compare(
-        self, left: tuple[_Linear, str], sense: str, right: tuple[_Linear, str]
+        self, left: tuple[_Linear, str], written: str, right: tuple[_Linear, str]
     ) -> Constraint:
+        sense = _SENSES[written]
         if _is_constant(left[0]):
             left, sense, right = right, MIRROR[sense], left
         coefficients, constant = self.split(_add(left[0], right[0], -1.0))
-        return Constraint(
-            coefficients, sense, 0.0 - constant, _comparison(left[1], sense, right[1])
-        )
+        label = _comparison(left[1], sense, right[1])
+        strict = _comparison(left[1], sense[0], right[1]) if written in _STRICT else ""
+        return Constraint(coefficients, sense, 0.0 - constant, label, strict_label=strict)
 
     def split(self, linear: _Linear) -> tuple[dict[str, float], float]:
         if not all(map(math.isfinite, linear.values())):

@@ -63,11 +63,19 @@ class FittedModel(Optimizable):
                 f"The runs of {join_names(asked)} are not normal, so a margin cannot be kept for "
                 "one of them here. Use design_space, or interval='confidence'."
             )
-        if new_run and self._source.sampling.run_cov is None:
+        if new_run and self._source.new_run().cov is None:
             raise NotEstimableError(
-                "Prediction limits need runs of equal variance, but this fit has weights or "
-                "another error structure. Use interval='confidence'."
+                "Prediction limits need runs of equal variance or of known weights, but this fit "
+                "has another error structure. Use interval='confidence'."
             )
+
+    @property
+    def _discrete(self) -> list[str]:
+        laws = self._source.new_run().own_laws
+        return [self.responses[j] for j, law in laws.items() if law.discrete]
+
+    def _new_run_notes(self, hold: Mapping[str, Any], names: Collection[str]) -> list[Note]:
+        return list(self._source.new_run(hold).notes(names))
 
     def _observed(self) -> pd.DataFrame:
         return self._source.observed()

@@ -53,6 +53,7 @@ def describe(best: Solved) -> Summary:
         *_comparisons(best),
         *_cautions(best),
         *model._notes_at(best.responses),
+        *model._new_run_notes(best._hold, model.responses),
         *cautions_of_fits(model, best._used),
         *_resample_cautions(best),
     ]

@@ -108,6 +108,10 @@ class Optimizable(ABC):
         """Return what the model itself has to say about these predictions."""
         return []
 
+    def _new_run_notes(self, hold: Mapping[str, Any], names: Collection[str]) -> list[Note]:
+        """Say what a new run is taken to be, where that bears on the responses in `names`."""
+        return []
+
     def _draws(self, count: int, alpha: float, rng: Seed) -> Array:
         """Resample a field's parameters, one row a resample, for percentile intervals."""
         return bootstrap(self._fits, n_resamples=count, rng=rng)._stretched(alpha)
@@ -129,6 +133,16 @@ class Optimizable(ABC):
     def _others(self) -> tuple[str, ...]:
         """The categoricals and covariates."""
         return self._source.others
+
+    @property
+    def _conditions(self) -> tuple[str, ...]:
+        """All that can be held beside the factors: those, and the size of a new run."""
+        return (*self._others, *self._source.sizes)
+
+    @property
+    def _discrete(self) -> list[str]:
+        """The responses that are counts or proportions of counts."""
+        return []
 
     @property
     def _idle(self) -> list[str]:

@@ -59,7 +59,7 @@ def extrapolation(model: Optimizable, point: pd.Series, *, safest: bool = False)
     """Say how a point lies beyond the runs, if it does."""
     variables = model._source.runs.variables
     reasons: list[str] = []
-    for name, value in point.items():
+    for name, value in point.drop(list(model._source.sizes), errors="ignore").items():
         if name not in model._source.runs.roles.categoricals:
             low, high = variables[name].min(), variables[name].max()
             if not low - 1e-7 * (high - low) <= value <= high + 1e-7 * (high - low):

@@ -83,9 +83,8 @@ class CombinedModel(MomentModel):
         }
         pairs = [_residual(self._source.only(name), given.get(name)) for name in fits]
         self._residuals, self._residual_df = np.array(pairs).T
-        #: Where a run's variance follows from its mean, its law; `_residuals` has the dispersion.
-        laws = self._source.sampling.own_laws
-        self._laws = [None if name in given else laws.get(j) for j, name in enumerate(fits)]
+        #: Whether each is the fit's own, for a typical run. In a family it is the dispersion.
+        self._estimated = np.array([name not in given for name in fits])
         self._linked = not all(each.is_linear for each in self._modelled)
         self._notes += [each.units for each in self._source.responses.values() if each.units]
 
@@ -153,6 +152,18 @@ class CombinedModel(MomentModel):
     def _field(self, hold: Mapping[str, Any]) -> Field:
         return (LinkedField if self._linked else ExpandedField)(self, hold)
 
+    def _residual_shares(self, hold: Mapping[str, Any]) -> Array:
+        """Return what multiplies each of `_residuals`, for a run of the weight that is held."""
+        shares = np.ones(len(self._residuals))
+        for j, name in enumerate(self._fits):
+            if self._estimated[j] and self._modelled[j].size_column in hold:
+                shares[j] = _residual(self._source.only(name), None, hold)[0] / self._residuals[j]
+        return shares
+
+    def _new_run_notes(self, hold: Mapping[str, Any], names: Collection[str]) -> list[Note]:
+        own = np.array(self._source.names)[self._estimated].tolist()
+        return list(self._source.new_run(hold).notes(own))
+
     def _draws(self, count: int, alpha: float, rng: Seed) -> Array:
         generator = as_generator(rng)
         coefficients = super()._draws(count, alpha, generator)
@@ -184,7 +195,12 @@ class CombinedModel(MomentModel):
         return summarize(
             phrase("{kind} model of {names}", kind=kind, names=self._shown),
             [*parts, Table("At the centre of the design", frame, note=remark)],
-            [*findings, *self._notes_at(center), *cautions_of_fits(self, self.responses)],
+            [
+                *findings,
+                *self._notes_at(center),
+                *self._new_run_notes({}, self.responses),
+                *cautions_of_fits(self, self.responses),
+            ],
         )
 
 
@@ -193,7 +209,9 @@ def with_gradient(value: Array, gradient: Array) -> Array:
     return np.concatenate([value[:, None], gradient], axis=1)
 
 
-def _residual(predictor: Predictor, given: float | None) -> tuple[float, float]:
+def _residual(
+    predictor: Predictor, given: float | None, hold: Mapping[str, Any] | None = None
+) -> tuple[float, float]:
     """Return the variance that the noise factors leave unexplained, and its degrees of freedom."""
     if given is not None:
         if given < 0:
@@ -201,13 +219,14 @@ def _residual(predictor: Predictor, given: float | None) -> tuple[float, float]:
         return given, np.inf
     remedy = "Give residual_variance (--residual-variance); 0 counts the noise factors alone."
     (fit,) = predictor.responses.values()
-    if law := predictor.sampling.own_laws.get(0):
-        return law.run_variance, law.df
+    run = predictor.new_run(hold)
+    if law := run.own_laws.get(0):
+        return float(law.run_variance), law.df
     if fit.df_resid == 0:
         raise NotEstimableError(
             f"The model of {fit.name!r} is saturated, so its residual variance is unknown. {remedy}"
         )
-    if (cov := predictor.sampling.run_cov) is None:
+    if (cov := run.cov) is None:
         raise NotEstimableError(
             f"There is no single residual variance after a fit by {fit.description}. {remedy}"
         )

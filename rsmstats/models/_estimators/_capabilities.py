@@ -7,7 +7,6 @@ from abc import abstractmethod
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
@@ -82,12 +81,13 @@ class OwnRunLaw(Estimator):
     """A new run has a distribution of its own, and is no prediction plus a normal error."""
 
     @abstractmethod
-    def run_law_at(self, points: pd.DataFrame, weight: Array | None) -> tuple[RunLaw, str]:
-        """Return `run_law` for runs of the size that the points give, and any caveat."""
+    def pooled_law(self, sizes: Array) -> RunLaw:
+        """Return the law of several runs at one mean, averaged in proportion to their sizes."""
 
-    @abstractmethod
-    def pooled_law(self, runs: pd.DataFrame) -> tuple[Array, RunLaw]:
-        """Return each new run's share in their pooled response, and the law of that response."""
+    @property
+    def takes_weight(self) -> bool:
+        """Whether a new run's size can be given as a weight."""
+        return True
 
 
 def require_sums_of_squares(fit: Estimator, analysis: str, remedy: str = "") -> SumsOfSquares:

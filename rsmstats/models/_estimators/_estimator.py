@@ -256,27 +256,43 @@ class Estimator(ABC):
         return np.nan
 
     @property
-    def shared_variance(self) -> float:
-        """The part of `run_variance` that comes from the run's groups, whatever its weight."""
-        return 0.0
+    def group_variances(self) -> Mapping[str, float]:
+        """The parts of `run_variance` that come from the run's groups, whatever its weight."""
+        return {}
 
     @property
     def run_variance_df(self) -> float:
         """The degrees of freedom of `run_variance`."""
-        return self.df_resid if self.runs.options.weights else self.run_law.df
+        return self.uncertainty.df
 
     @property
-    def run_law(self) -> RunLaw:
-        """The distribution of a new run. Links, transforms and counts must supply their own."""
-        if self.scale is not IDENTITY or self.runs.options.weights or np.isnan(self.run_variance):
+    def size_column(self) -> str | None:
+        """The column that gives each run's size: its weight, its exposure or its trials."""
+        return self.runs.options.weights
+
+    @cached_property
+    def typical_size(self) -> float:
+        """The size of a new run where none is given: the lower median of the runs' sizes."""
+        if self.size_column is None:
+            return 1.0
+        return float(np.quantile(self.runs.variables[self.size_column], 0.5, method="lower"))
+
+    def run_variance_at(self, size: Array | float) -> Array | float:
+        """Return `run_variance` for a run of any weight."""
+        shared = sum(self.group_variances.values())
+        return shared + (self.run_variance - shared) / size
+
+    def run_law(self, size: Array | float) -> RunLaw:
+        """Return the distribution of a new run. Links and counts must supply their own."""
+        if self.scale is not IDENTITY or np.isnan(self.run_variance):
             unknown = phrase(
                 "The spread of a new run of {name} is unknown after a fit by {method}. Fit it "
-                "with one variance for all runs.",
+                "with one variance for all runs, or with weights.",
                 name=self.response.label,
                 method=self.description,
             )
             raise NotEstimableError(unknown)
-        return RunLaw(self.run_variance, self.uncertainty.df)
+        return RunLaw(self.run_variance_at(size), self.run_variance_df)
 
     @classmethod
     def residual_cov(cls, fits: Sequence[Self]) -> Array:

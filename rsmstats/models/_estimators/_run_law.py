@@ -18,14 +18,19 @@ class RunLaw:
     predictive probability. Either then sets `additive` to False.
     """
 
-    run_variance: float
+    run_variance: Array | float
     df: float
     #: Whether a run is its linear predictor plus an error, so that sums of responses are t too.
     additive: ClassVar[bool] = True
 
+    @property
+    def discrete(self) -> bool:
+        """Whether a run can equal a limit, so that ``<`` differs from ``<=``."""
+        return False
+
     def variance(self, linear: Array) -> Array:
         """Return the variance of a run about its linear predictor, on the model's scale."""
-        return np.full_like(linear, self.run_variance)
+        return np.asarray(np.zeros_like(linear) + self.run_variance)
 
     def score(self, limit: float, linear: Array, fit_variance: Array, *, upper: bool) -> Array:
         """Return the quantile of t on `df` that matches the chance of a run below `limit`.

@@ -13,19 +13,25 @@ from rsmstats.models._experiment._variables import read_like
 
 
 def read_hold(
-    hold: Any, runs: Runs, factors: Sequence[str] = (), option: str = "hold"
+    hold: Any,
+    runs: Runs,
+    factors: Sequence[str] = (),
+    option: str = "hold",
+    sizes: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Return the held values, with names and levels as the data spell them.
 
     They may be of `factors`, and of any categorical or covariate of the experiment, even one
-    that a reduced model has lost.
+    that a reduced model has lost. `sizes` are the columns that say how large a new run is.
     """
     if hold is None:
         return {}
     if not isinstance(hold, Mapping | pd.Series):
         raise RSMError(f"{option} must map names to values; got {hold!r}.")
-    names = [*factors, *runs.roles.categoricals, *runs.roles.covariates]
-    what = f"{'factor, ' if factors else ''}categorical column or covariate"
+    names = [*factors, *runs.roles.categoricals, *runs.roles.covariates, *sizes]
+    what = (
+        f"{'factor, ' if factors else ''}{'size, ' if sizes else ''}categorical column or covariate"
+    )
     held: dict[str, Any] = {}
     for key, value in hold.items():
         if (name := resolve_name(key, names, what)) in held:

@@ -10,6 +10,7 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._scale import IDENTITY, Scale
 from rsmstats.models._formula._basis import Basis
 from rsmstats.models._predictor._field import Field, Spread
+from rsmstats.models._predictor._new_run import NewRun
 from rsmstats.models._predictor._sampling import Sampling
 
 # The step, in coded units, over which gradients are differenced to give curvatures.
@@ -20,9 +21,14 @@ class Means(Field):
     """m responses with P coefficients in all, as functions of k factors, with all else held."""
 
     def __init__(
-        self, bases: Sequence[Basis], scales: Sequence[Scale], sampling: Sampling, beta: Array
+        self,
+        bases: Sequence[Basis],
+        scales: Sequence[Scale],
+        sampling: Sampling,
+        beta: Array,
+        run: NewRun,
     ) -> None:
-        self._bases, self._sampling = bases, sampling
+        self._bases, self._sampling, self._run = bases, sampling, run
         self._scales = [(j, scale) for j, scale in enumerate(scales) if scale is not IDENTITY]
         try:
             maps = [basis.quadratic_maps for basis in bases]
@@ -97,11 +103,20 @@ class Means(Field):
         contrasts = rows[..., None, :] * self._sampling.owners
         return np.asarray(contrasts @ self._sampling.cov @ np.swapaxes(contrasts, -1, -2))
 
+    def new_run(self, x: Array) -> NewRun:
+        """Describe a new run at the points. A factor, such as time, may also be its size."""
+        coding = self._bases[0].coding
+        if not (sizes := [j for j, name in enumerate(coding.factors) if name in self._run.columns]):
+            return self._run
+        # Where an error in the setting takes a size below zero, the run has next to none.
+        natural = np.maximum(coding._decode(x), 1e-9 * coding._half)
+        return self._run.but({coding.factors[j]: natural[..., j] for j in sizes})
+
     def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
         sampling, rows = self._sampling, self.rows(x)
         cov = fit_cov = self._cov_of(rows)
-        if new_run:
-            cov = cov + (np.nan if sampling.run_cov is None else sampling.run_cov)
+        if run := self.new_run(x) if new_run else None:
+            cov = cov + (np.nan if run.cov is None else run.cov)
         se = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))
         margin = sampling.quantiles(rows, tail, new_run) * se
         if not self._scales:
@@ -109,7 +124,7 @@ class Means(Field):
         linear, below, above = self.linear(x), margin.copy(), margin.copy()
         values, slopes = self._scaled(linear)
         for j, scale in self._scales:
-            if new_run and (law := sampling.own_laws.get(j)):
+            if run and (law := run.own_laws.get(j)):
                 lower, upper = law.limits(linear[..., j], fit_cov[..., j, j], tail)
                 cov[..., j, j] += law.variance(linear[..., j])
             else:

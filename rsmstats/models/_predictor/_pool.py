@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,12 +18,22 @@ from rsmstats.models._experiment._variables import Variables
 # not zero because each may have inferred the set points from other rows.
 _AGREEMENT = 0.01
 
+_Key: TypeAlias = tuple[Any, int]
+
+
+class _Placed(NamedTuple):
+    """The number of a fit's table, the labels of that table's rows, and the keys of its runs."""
+
+    table: int
+    source: pd.Index
+    keys: list[_Key]
+
 
 class Pool:
     """Every run of several fits, once.
 
-    Two fits have a run in common if its row has the same label in both, provided that all such
-    rows agree in their settings. Otherwise they come from different tables.
+    Two fits come from one table if they have columns in common, which agree once the rows are
+    paired by label or else by position. Labels alone show nothing, since most are the default.
 
     Attributes
     ----------
@@ -31,6 +41,8 @@ class Pool:
         All the runs, with gaps where a fit did not read a column.
     rows : list of ndarray
         Where in `table` each fit's runs are.
+    separate : bool
+        Whether the fits come from several tables.
     filled, runs : Runs
         The table without gaps in the settings, and its rows at levels that all the fits know.
     """
@@ -38,10 +50,10 @@ class Pool:
     def __init__(self, parts: Sequence[Runs]) -> None:
         self.table = self.filled = self.runs = first = parts[0]
         self.rows, self._kept = [np.arange(len(first))] * len(parts), np.ones(len(first), bool)
-        self._guessed = ~self._kept
+        self._guessed, self.separate = ~self._kept, False
         if all(part is first for part in parts):
             return
-        self.rows, labels = _match(parts)
+        self.rows, labels, self.separate = _match(parts)
         alike = all(part.source.equals(first.source) for part in parts)
         positions = np.unique(np.concatenate([part.positions for part in parts]))
         one_table = alike and len(positions) == len(labels)
@@ -86,21 +98,24 @@ class Pool:
         self.runs = self.filled.take(self._kept)
 
 
-def _keys(runs: Runs) -> dict[tuple[Any, int], int]:
-    """Map each run's label, and how often that label has occurred so far, to its position."""
+def _keys(source: pd.Index, positions: Array) -> list[_Key]:
+    """Return each run's label, and how often that label has occurred so far."""
     seen, keys = Counter[Any](), []
-    for label in runs.source:
+    for label in source:
         seen[label] += 1
         keys.append((label, seen[label]))
-    return {keys[position]: row for row, position in enumerate(runs.positions)}
+    return [keys[position] for position in positions]
 
 
-def _same_table(one: Runs, other: Runs) -> bool:
-    keys, others = _keys(one), _keys(other)
-    if not (pairs := [(row, others[key]) for key, row in keys.items() if key in others]):
+def _agree(one: Runs, keys: list[_Key], other: Runs, other_keys: list[_Key]) -> bool:
+    """Tell whether two fits have rows and columns in common, and the same values there."""
+    others = {key: row for row, key in enumerate(other_keys)}
+    pairs = [(row, others[key]) for row, key in enumerate(keys) if key in others]
+    shared = one.variables.keys() & other.variables.keys()
+    if not pairs or not any(len(pd.unique(one.variables[name])) > 1 for name in shared):
         return False
     rows, other_rows = np.array(pairs).T
-    for name in one.variables.keys() & other.variables.keys():
+    for name in shared:
         values, twins = one.variables[name], other.variables[name]
         if isinstance(values, pd.Categorical) or isinstance(twins, pd.Categorical):
             agree = np.asarray(values[rows], str) == np.asarray(twins[other_rows], str)
@@ -111,17 +126,32 @@ def _same_table(one: Runs, other: Runs) -> bool:
     return True
 
 
-def _match(parts: Sequence[Runs]) -> tuple[list[Array], list[Any]]:
-    """Return each fit's rows in the pooled table, and that table's labels."""
-    tables: list[int] = []
-    for j, part in enumerate(parts):
-        tables.append(next((tables[i] for i in range(j) if _same_table(parts[i], part)), j))
-    runs = [[(j, *key) for key in _keys(part)] for j, part in zip(tables, parts, strict=True)]
+def _place(part: Runs, earlier: Sequence[tuple[Runs, _Placed]]) -> _Placed:
+    """Find a fit's runs in the table of an earlier fit, or else give them a table of their own."""
+    own = _keys(part.source, part.positions)
+    for other, (table, source, keys) in earlier:
+        readings = [part.source]
+        if len(source) == len(part.source):
+            # Among tables of one length, labels that differ were only renumbered.
+            readings.insert(1 if part.source.isin(source).all() else 0, source)
+        for labels in readings:
+            if _agree(other, keys, part, paired := _keys(labels, part.positions)):
+                return _Placed(table, labels, paired)
+    return _Placed(len(earlier), part.source, own)
+
+
+def _match(parts: Sequence[Runs]) -> tuple[list[Array], list[Any], bool]:
+    """Return each fit's rows in the pooled table, its labels, and whether it joins several."""
+    placed: list[tuple[Runs, _Placed]] = []
+    for part in parts:
+        placed.append((part, _place(part, placed)))
+    runs = [[(each.table, *key) for key in each.keys] for _, each in placed]
     order: dict[tuple[Any, ...], tuple[int, int]] = {}
     for own, part in zip(runs, parts, strict=True):
         order = {run: (run[0], at) for run, at in zip(own, part.positions, strict=True)} | order
     places = {run: place for place, run in enumerate(sorted(order, key=order.__getitem__))}
-    return [np.array([places[run] for run in own]) for own in runs], [run[1] for run in places]
+    rows = [np.array([places[run] for run in own]) for own in runs]
+    return rows, [run[1] for run in places], any(each.table for _, each in placed)
 
 
 def _merge(parts: Sequence[Runs], rows: Sequence[Array], count: int) -> Variables:

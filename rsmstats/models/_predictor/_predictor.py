@@ -15,19 +15,18 @@ from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._constraints import Constraint, names_in
 from rsmstats.geometry._region import Region
 from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._experiment._blends import blend_bounds, blend_limits
 from rsmstats.models._experiment._hold import read_hold
 from rsmstats.models._experiment._inferred._mixture import Mixture
 from rsmstats.models._experiment._variables import Variables, read_like
 from rsmstats.models._formula._basis import Basis
 from rsmstats.models._predictor._means import Means
+from rsmstats.models._predictor._new_run import NewRun
 from rsmstats.models._predictor._pool import Pool
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.models._predictor._response import Response
 from rsmstats.models._predictor._sampling import Sampling
 from rsmstats.models._transforms._readings import readings
-from rsmstats.models._transforms._transform import TransformedLaw
 from rsmstats.summary import Summary
 from rsmstats.summary._phrase import phrase, worded
 
@@ -46,6 +45,8 @@ class Predictor:
         The design's coding of the models' factors, in which `at` and `quadratic` take points.
     others : tuple of str
         The categoricals and covariates.
+    sizes : tuple of str
+        The further columns that give a run's exposure, trials or weight.
     beta : ndarray
         The coefficients of all the responses, end to end.
     sampling : Sampling
@@ -61,6 +62,8 @@ class Predictor:
         self.coding = Coding({k: v for fit in estimators for k, v in fit.spec.layout.items()})
         self.factors = self.coding.factors
         self.others = (*self.runs.roles.categoricals, *self.runs.roles.covariates)
+        sizes = dict.fromkeys(filter(None, (fit.size_column for fit in estimators)))
+        self.sizes = tuple(name for name in sizes if name not in (*self.factors, *self.others))
         self.beta = np.concatenate([fit.beta for fit in estimators])
         self.sampling = Sampling(estimators, self.pool.rows, self.names)
 
@@ -84,6 +87,9 @@ class Predictor:
                 raise RSMError(f"The runs of the fits have no range of {name!r} in common.")
         if not partial:
             return region
+        if self.pool.separate and not any(set(factors) <= set(own.factors) for own in partial):
+            # The factors were never varied together, so each experiment limits only its own.
+            return Region(box)._cut_by(*itertools.chain(*(own._cuts for own in partial)))
         # A fit that lacks only a run or two mostly has the same ball as all the runs together.
         ball = region.radius, region.coding
         cuts = [own._further if (own.radius, own.coding) == ball else own._cuts for own in partial]
@@ -166,12 +172,12 @@ class Predictor:
     def read_hold(
         self, hold: Any, factors: Sequence[str] = (), option: str = "hold"
     ) -> dict[str, Any]:
-        """Check that `hold` names categoricals, covariates or `factors`."""
-        return read_hold(hold, self.runs, factors, option)
+        """Check that `hold` names categoricals, covariates, sizes of a new run or `factors`."""
+        return read_hold(hold, self.runs, factors, option, self.sizes)
 
     def read_others(self, points: pd.DataFrame) -> Variables:
-        """Return the categoricals and covariates that the points give."""
-        return read_like(points, self.runs.variables, self.others)
+        """Return the categoricals, covariates and sizes of new runs that the points give."""
+        return read_like(points, self.runs.variables, [*self.others, *self.sizes])
 
     def at(self, hold: Mapping[str, Any]) -> Means:
         """Return the means as functions of the factors. Whatever `hold` lacks is averaged."""
@@ -179,15 +185,11 @@ class Predictor:
             fit.require_finite()
         bases = [Basis(fit.spec, hold, self.coding) for fit in self._estimators]
         scales = [each.scale.finite for each in self.responses.values()]
-        return Means(bases, scales, self.sampling, self.beta)
+        return Means(bases, scales, self.sampling, self.beta, self.new_run(hold))
 
-    def run_law(self, response: str) -> RunLaw:
-        """Return the distribution of a new run. `sampling.correlation` ties several together."""
-        fit = self._estimators[self._position(response)]
-        fit.require_error()
-        if fit.transform and fit.response.label in self.own:
-            return TransformedLaw(fit.run_law.run_variance, fit.run_law.df, fit.transform)
-        return fit.run_law
+    def new_run(self, given: Mapping[str, Any] | None = None) -> NewRun:
+        """Describe a future run. It is a typical one, but for what is `given` by column."""
+        return NewRun(list(self.responses.values()), self.sampling, given or {})
 
     def only(self, response: str | None) -> "Predictor":
         """Return the predictor of one response, which needs no naming if it is the only one."""

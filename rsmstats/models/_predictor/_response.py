@@ -16,7 +16,7 @@ from rsmstats.geometry._points import points_frame
 from rsmstats.models._estimators._capabilities import Deviance, OwnRunLaw
 from rsmstats.models._estimators._estimator import Estimator, Method
 from rsmstats.models._estimators._families._likelihood import NotConvergedError
-from rsmstats.models._estimators._run_law import RunLaw
+from rsmstats.models._estimators._families._observations import sizes_at
 from rsmstats.models._estimators._scale import IDENTITY, Scale
 from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, t_quantile
 from rsmstats.models._formula._model_spec import ModelSpec
@@ -68,6 +68,8 @@ class Response:
         Whether a new run of `label` is its prediction plus a normal error. If not, go by its law.
     groups : tuple of str
         The groupings from each of which a new run takes a further error.
+    size_column : str or None
+        The column of each run's exposure, trials or weight.
     """
 
     def __init__(self, fit: Estimator, own: bool = False) -> None:
@@ -79,6 +81,7 @@ class Response:
         self.scale: Scale = fit.scale
         self.back: Scale = IDENTITY
         self.additive, self.groups = not isinstance(fit, OwnRunLaw), tuple(fit.runs.options.groups)
+        self.size_column = fit.size_column
         if own and (back := self._transform):
             self.name, self.scale, self.back = back.column, back, back
             self.observed, self.fitted = back.observed, back.value(fit.fitted)
@@ -207,12 +210,17 @@ class Response:
         """The degrees of freedom of a new run's variance."""
         return self._estimator.run_variance_df
 
-    def pooled_law(self, frame: pd.DataFrame) -> tuple[Array, Any]:
-        """Return each new run's share in their pooled response, and the law of that response."""
-        if isinstance(fit := self._estimator, OwnRunLaw):
-            return fit.pooled_law(frame)
-        law, count = fit.run_law, len(frame)
-        return np.full(count, 1 / count), RunLaw(law.run_variance / count, law.df)
+    def sizes(self, frame: pd.DataFrame) -> Array:
+        """Return the size of each new run: as its column says, or else typical."""
+        fit = self._estimator
+        if self.size_column is None or self.size_column not in frame.columns:
+            return np.full(len(frame), fit.typical_size)
+        return sizes_at(frame, self.size_column)
+
+    def pooled_law(self, sizes: Array) -> Any:
+        """Return the law of a family's runs, averaged in proportion to their sizes."""
+        assert isinstance(self._estimator, OwnRunLaw)
+        return self._estimator.pooled_law(sizes)
 
     def predict(self, points: Any, scale: str | None = None) -> pd.Series:
         """Return the mean at each point."""
@@ -264,8 +272,14 @@ class Response:
         elif scale == "model":  # a count of zero has no logarithm
             limits, caveat = (se * np.nan, se * np.nan), ""
         else:
-            given = None if weight is None else _read_weight(weight, frame)
-            law, caveat = fit.run_law_at(frame, given)
+            if weight is not None and not fit.takes_weight:
+                raise RSMError(
+                    f"With {fit.option}, weight does not apply. The size of a new run comes from "
+                    "the points' column of trials or exposure, if the fit has one."
+                )
+            size, caveat = self._size(frame, weight)
+            # An exposure that the points give is in the linear predictor already.
+            law = fit.run_law(size / np.exp(fit.offset_at(frame)))
             limits = law.limits(linear, se**2, alpha / 2)
         columns["pi_lower"], columns["pi_upper"] = limits
         return pd.DataFrame(columns, index=frame.index), caveat
@@ -273,12 +287,12 @@ class Response:
     def mean_at_median(self, median: float, limits: Any, alpha: float) -> tuple[float, ...]:
         """Turn a transformed response's median and limits into its mean's, if it has one mean."""
         fit, back = self._estimator, self._transform
-        if not back or back.affine or not fit.has_error or fit.runs.options.weights:
+        if not back or back.affine or not fit.has_error:
             return ()
-        linear, variance = back.forward(median), fit.run_variance
+        linear, variance = back.forward(median), fit.run_variance_at(fit.typical_size)
         if median in back.bounds or np.isnan(mean := mean_of(back, linear, variance)):
             return ()
-        ends = mean_limits(back, linear, back.forward(limits), variance, fit.run_law.df, alpha)
+        ends = mean_limits(back, linear, back.forward(limits), variance, fit.run_variance_df, alpha)
         return float(mean), *map(float, ends)
 
     def _mean_columns(
@@ -338,28 +352,29 @@ class Response:
             return data | {
                 "note": "the variance of a new run is unknown under this error structure"
             }
-        weighted = {"note": "the new run has weight 1"} if fit.runs.options.weights else {}
-        return data | {"noise": fit.run_variance} | weighted
+        typical = {"note": f"the new run has {fit.size_column} = {fit.typical_size:g}"}
+        noise = {"noise": fit.run_variance_at(fit.typical_size)}
+        return data | noise | (typical if fit.size_column else {})
+
+    def _size(self, frame: pd.DataFrame, weight: Any) -> tuple[Array, str]:
+        """Return the size of each new run, and a caveat if one of several had to be assumed."""
+        if weight is not None:
+            return _read_weight(weight, frame), ""
+        fit, name = self._estimator, self.size_column
+        if name is None or name in frame.columns or np.ptp(fit.runs.variables[name]) == 0:
+            return self.sizes(frame), ""
+        return self.sizes(frame), note("new_run.size_assumed", column=name, size=fit.typical_size)
 
     def _run_variance(self, frame: pd.DataFrame, weight: Any) -> tuple[Array | float, str]:
-        fit = self._estimator
-        name, variance = fit.runs.options.weights, fit.run_variance
-        if weight is None and name is not None and name in frame.columns:
-            weight = numeric_column(frame, name)
+        fit, (size, caveat) = self._estimator, self._size(frame, weight)
+        if not np.isnan(fit.run_variance):
+            return fit.run_variance_at(size), caveat
         if weight is not None:
-            own = 1.0 if np.isnan(variance) else variance - fit.shared_variance
-            return fit.shared_variance + own / _read_weight(weight, frame), ""
-        if np.isnan(variance):
-            return variance, phrase(
-                "With {option} the variance of a new run is unknown, so prediction limits do not "
-                "apply. To get them, give weight as one over that variance.",
-                option=fit.option,
-            )
-        if name is None:
-            return variance, ""
-        return variance, (
-            f"The prediction limits are for a run of weight 1. Give the points a column {name!r}, "
-            "or pass weight."
+            return 1 / size, ""
+        return np.nan, phrase(
+            "With {option} the variance of a new run is unknown, so prediction limits do not "
+            "apply. To get them, give weight as one over that variance.",
+            option=fit.option,
         )
 
 

@@ -8,13 +8,9 @@ import numpy as np
 from rsmstats._base._checks import check_choice, join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.models._estimators._capabilities import (
-    OwnRunLaw,
-)
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._resampling import SCHEMES, Scheme
-from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import Uncertainty, t_quantile
 from rsmstats.models._predictor._joint import Joint
 from rsmstats.summary._note import Note, note
@@ -106,23 +102,6 @@ class Sampling:
         for name, fit in zip(self._response_names, self._estimators, strict=True):
             if name in names and not fit.has_error:
                 raise NotEstimableError(fit.without_error)
-
-    @cached_property
-    def run_cov(self) -> Array | None:
-        """The covariance of a new run's errors, if all runs have the same. `own_laws` get 0."""
-        sd = np.zeros(len(self.known))
-        for j, fit in enumerate(self._estimators):
-            if fit.has_error and not isinstance(fit, OwnRunLaw):
-                sd[j] = np.nan if fit.runs.options.weights else np.sqrt(fit.run_variance)
-        if not self._usable or np.isnan(sd).any():
-            return None
-        return np.asarray(self.correlation * np.outer(sd, sd))
-
-    @cached_property
-    def own_laws(self) -> dict[int, RunLaw]:
-        """The laws of new runs for the responses whose errors are not normal, by position."""
-        fits = enumerate(self._estimators)
-        return {j: fit.run_law for j, fit in fits if fit.has_error and isinstance(fit, OwnRunLaw)}
 
     def scheme(self, method: str = "auto") -> Scheme:
         """Return a way to resample the coefficients; "auto" is the one that suits the errors."""

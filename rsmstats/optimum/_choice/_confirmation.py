@@ -107,8 +107,10 @@ def confirm(
         notes.append(note("confirmation.elsewhere", factors=elsewhere))
     shares, laws = made / made.sum(axis=0), {}
     for j, name in enumerate(names):
-        if not (each := source.responses[name]).additive:
-            shares[made[:, j], j], laws[name] = each.pooled_law(frame[made[:, j]])
+        sizes = (each := source.responses[name]).sizes(frame[made[:, j]])
+        shares[made[:, j], j] = sizes / sizes.sum()
+        if not each.additive:
+            laws[name] = each.pooled_law(sizes)
     contrasts = np.einsum("nm,nmp->mp", shares, expected.contrasts)
     fitted = stretch**2 * contrasts @ source.sampling.cov @ contrasts.T
     noise = np.einsum("na,nb,nab->ab", shares, shares, expected.noise)

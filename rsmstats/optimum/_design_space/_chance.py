@@ -43,7 +43,8 @@ class Chance:
         self._used = np.flatnonzero(self.on_responses.any(axis=0))
         self.responses = [model.responses[j] for j in self._used]
         self.on_responses = self.on_responses[:, self._used]
-        self.laws = [model._source.run_law(name) for name in self.responses]
+        #: The laws of a typical run. Their kinds and degrees of freedom hold for any run.
+        self.laws = [model._source.new_run().law(j) for j in self._used.tolist()]
         self._correlation = model._source.sampling.correlation[np.ix_(self._used, self._used)]
         self._check_sums()
         # A response that falls as its linear predictor rises has its correlations reversed.
@@ -66,6 +67,7 @@ class Chance:
     def _tabulate(self, model: Optimizable, limits: Sequence[Constraint]) -> None:
         """Gather the limits on each quantity, in an order that is free of the caller's."""
         ends: dict[tuple[tuple[str, float], ...], list[float]] = {}
+        strict = set()
         for limit in limits:
             lead = limit.coefficients[min(limit.coefficients.keys() & set(model.responses))]
             key = tuple(
@@ -73,9 +75,16 @@ class Chance:
             )
             pair, upper = ends.setdefault(key, [-np.inf, np.inf]), int(limit.sign * lead > 0)
             pair[upper] = (min if upper else max)(pair[upper], limit.bound / lead)
-            if pair[0] > pair[1]:
+            if limit.strict_label:
+                strict.add((key, upper, limit.bound / lead))
+            open_ended = any((key, side, pair[side]) in strict for side in (0, 1))
+            if pair[0] > pair[1] or (pair[0] == pair[1] and open_ended):
                 raise InfeasibleError(f"No run can meet {limit.label!r} and the other limits.")
         sums = [Constraint(dict(key), "<=", 0.0, "") for key in sorted(ends)]
+        #: For each quantity, whether a run that equals its low, or its high, limit fails.
+        self._strict = [
+            [(key, side, ends[key][side]) in strict for side in (0, 1)] for key in sorted(ends)
+        ]
         natural = ConstraintMatrix.of(sums, model.responses, model.factors)
         coded = natural.coded(model.coding._center, model.coding._half)
         self.on_responses, self.on_factors = coded.on_responses, coded.on_factors
@@ -128,27 +137,32 @@ class Chance:
         """Return the covariance of the limited responses' linear predictors."""
         return np.asarray(means.linear_cov(x)[..., self._used, :][..., self._used])
 
-    def standardized(self, linear: Array, x: Array, fit_cov: Array) -> tuple[Array, Array]:
+    def standardized(
+        self, means: Means, linear: Array, x: Array, fit_cov: Array
+    ) -> tuple[Array, Array]:
         """Return the limits ``[..., r]`` as t scores, given all the linear predictors."""
-        linear, weights = linear[..., self._used], self.on_responses
+        linear, weights, laws = linear[..., self._used], self.on_responses, self._laws(means, x)
         centre = linear @ weights.T + x @ self.on_factors.T
-        sd = np.sqrt(np.diagonal(self._cov(linear, fit_cov), axis1=-2, axis2=-1))
+        sd = np.sqrt(np.diagonal(self._cov(laws, linear, fit_cov), axis1=-2, axis2=-1))
         low, high = (self.low - centre) / sd, (self.high - centre) / sd
         for i, j in zip(*np.nonzero(weights), strict=True):
-            if not (law := self.laws[j]).additive:
-                for scores, limit in ((low, self.low[i]), (high, self.high[i])):
-                    if np.isfinite(limit):
-                        own = linear[..., j], fit_cov[..., j, j]
-                        scores[..., i] = law.score(limit, *own, upper=scores is high)
+            if not (law := laws[j]).additive:
+                own, (above, below) = (linear[..., j], fit_cov[..., j, j]), self._strict[i]
+                if np.isfinite(self.low[i]):
+                    low[..., i] = law.score(self.low[i], *own, upper=above)
+                if np.isfinite(self.high[i]):
+                    high[..., i] = law.score(self.high[i], *own, upper=not below)
         return low, high
 
-    def _cov(self, linear: Array, fit_cov: Array) -> Array:
+    def _laws(self, means: Means, x: Array) -> list[Any]:
+        run = means.new_run(x)
+        return [run.law(j) for j in self._used.tolist()]
+
+    def _cov(self, laws: Sequence[Any], linear: Array, fit_cov: Array) -> Array:
         """Return the covariance of the quantities in a new run."""
-        if all(law.additive for law in self.laws):  # their variances are the same everywhere
-            linear = linear.reshape(-1, len(self.laws))[0]
-        sd = np.sqrt(
-            np.stack([law.variance(linear[..., j]) for j, law in enumerate(self.laws)], -1)
-        )
+        if all(law.additive and np.ndim(law.run_variance) == 0 for law in laws):
+            linear = linear.reshape(-1, len(laws))[0]  # the variances are the same everywhere
+        sd = np.sqrt(np.stack([law.variance(linear[..., j]) for j, law in enumerate(laws)], -1))
         cov = fit_cov + self._correlation * sd[..., :, None] * sd[..., None, :]
         return np.asarray(self.on_responses @ (cov * self._signs) @ self.on_responses.T)
 
@@ -157,8 +171,8 @@ class Chance:
         with np.errstate(invalid="ignore", divide="ignore"):
             fit_cov = self.fit_cov(means, x[:, None] + self._probes).mean(axis=1)
             actual = x[:, None] + self._misses
-            low, high = self.standardized(means.linear(actual), actual, fit_cov[:, None])
-            cov = self._cov(means.linear(x)[:, self._used], fit_cov)
+            low, high = self.standardized(means, means.linear(actual), actual, fit_cov[:, None])
+            cov = self._cov(self._laws(means, x), means.linear(x)[:, self._used], fit_cov)
         return low, high, np.nan_to_num(standardize(cov)[0])
 
     def _integral(self, low: Array, high: Array, correlation: Array) -> Array:

@@ -106,8 +106,9 @@ class SafeSettings:
         of quantity j are divided by ``shrink[i, j]``, for one row i drawn at random.
         """
         chance, model = self._chance, self._problem.model
-        sampling = model._source.sampling
-        if sampling.run_cov is None or not all(law.additive for law in chance.laws):
+        sampling, run = model._source.sampling, model._source.new_run(self._hold)
+        varies = set(run.columns) & set(model.factors)
+        if run.cov is None or varies or not all(law.additive for law in chance.laws):
             return None
         on_factors = chance.on_factors / model.coding._half
         offsets = on_factors @ model.coding._center
@@ -120,7 +121,7 @@ class SafeSettings:
             "low": chance.low + offsets,
             "high": chance.high + offsets,
             "cov": sampling.cov,
-            "runCov": sampling.run_cov,
+            "runCov": run.cov,
             "df": float(chance.df.min()),
             "stretch": float(chance.stretch.max()),
             "shrink": chance.shrinkage((np.arange(256) + 0.5) / 256),

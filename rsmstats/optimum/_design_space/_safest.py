@@ -94,7 +94,7 @@ def _selection_bias(model: Optimizable, chance: Chance, fields: Sequence[Means],
 
     def probabilities(betas: Array, cov: Array) -> Array:
         linear = np.swapaxes((betas[..., None, :] * sampling.owners) @ rows.T, -1, -2)
-        low, high = chance.standardized(linear, np.tile(x, (len(fields), 1)), cov)
+        low, high = chance.standardized(fields[0], linear, np.tile(x, (len(fields), 1)), cov)
         return np.asarray((special.ndtr(high) - special.ndtr(low)).prod(axis=-1))
 
     stated, true = probabilities(truth + noise, fit_cov), probabilities(truth, 0 * fit_cov)

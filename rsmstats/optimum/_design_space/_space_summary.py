@@ -30,6 +30,7 @@ def describe(space: SafeSettings) -> Summary:
         *readings(problem.model, [], space._limited),
         *_cautions(space),
         *problem.model._notes_at(problem.responses(space._found[0])),
+        *problem.model._new_run_notes(space._hold, used),
         *support.notes(),
         *cautions_of_fits(problem.model, used),
     ]

@@ -32,6 +32,8 @@ from rsmstats.optimum._solver._smooth_program import FEASIBLE, Program, Solution
 from rsmstats.summary._format import number, settings
 
 MAX_COMBINATIONS = 1000
+# A strict limit on factors in steps lies this share of their range short of its bound.
+_STRICTLY = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +207,8 @@ class Problem:
         rows = ConstraintRows(self.model, self.stated).matrix
         known, y = ~np.isnan(y)[:, rows.on_responses.any(axis=0)].any(axis=1), np.nan_to_num(y)
         excess = np.where(rows.equality, np.abs(rows.excess(x, y)), rows.excess(x, y))
-        return np.asarray(known & (excess <= 1e-12 * rows.sizes(x, y)).all(axis=1))
+        tolerance = np.array([-1e-12 if each.strict_label else 1e-12 for each in self.stated])
+        return np.asarray(known & (excess <= tolerance * rows.sizes(x, y)).all(axis=1))
 
 
 def read_problem(
@@ -226,9 +229,10 @@ def read_problem(
     model = as_model(source)._naming(subject_to, *goals)
     held = model._source.read_hold(hold, [*model.factors, *model._idle])
     factors = {name: value for name, value in held.items() if name in model.factors}
-    others = {name: value for name, value in held.items() if name in model._others}
+    others = {name: value for name, value in held.items() if name in model._conditions}
     space = SearchSpace(model, *read_region(model, bounds, region, factors), integer, discrete)
-    unique = {each.label: each for each in parse_constraints(subject_to, model._names)}
+    parsed = (_strictly(each, model, space) for each in parse_constraints(subject_to, model._names))
+    unique = {each.label: each for each in parsed}
     stated = _guard(model, list(unique.values()), confidence, interval)
     skipped = {*others, *model._source.runs.roles.blocks}
     choices = {name: levels for name, levels in model.levels.items() if name not in skipped}
@@ -254,6 +258,18 @@ def read_problem(
     starts = 6 + 6 * len(space.free) if n_starts is None else check_count(n_starts, "n_starts")
     fields = [model._field(each) for each in holds]
     return Problem(model, space, stated, list(choices), holds, fields, starts)
+
+
+def _strictly(limit: Constraint, model: Optimizable, space: SearchSpace) -> Constraint:
+    """Keep a ``<`` or ``>`` strict if its quantity moves in steps, and otherwise drop that."""
+    names = limit.coefficients.keys()
+    if limit.strict_label and names <= space.steps.keys():
+        reach = sum(abs(w) * model.coding.half_range[n] for n, w in limit.coefficients.items())
+        bound = limit.bound - limit.sign * _STRICTLY * reach
+        return replace(limit, bound=bound, label=limit.strict_label, strict_label="")
+    if limit.strict_label and names <= set(model._discrete):
+        return replace(limit, label=limit.strict_label)
+    return replace(limit, strict_label="")
 
 
 def _guard(

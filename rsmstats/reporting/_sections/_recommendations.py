@@ -58,7 +58,7 @@ def peak_box(
     if response.df_resid:
         table = response.intervals(peak.point, alpha)[0]
     table = table.rename(columns={"mean": "value"}).set_axis([response.name])
-    if scene.predictor.sampling.run_cov is None:  # a new run's weight is unknown
+    if scene.predictor.new_run().cov is None:  # a new run's variance is unknown
         table = table.drop(columns=["pi_lower", "pi_upper"], errors="ignore")
     lead = f"The fitted {name} has its {kind} at {scene.spell(peak.point)}."
     tables = (_settings(scene, {}), _expected(table, alpha, {}, best, scene))

@@ -25,7 +25,7 @@ class ExpandedField(Field):
         fits = model._source
         self.model, self.columns, self.errors = model, fits.at(hold), fits.sampling
         self.theta = np.concatenate([fits.beta, model._residuals])
-        self.wanted = set(model.responses)
+        self.wanted, self._shares = set(model.responses), model._residual_shares(hold)
         self._controls = np.eye(len(fits.factors))[[fits.factors.index(n) for n in model.factors]]
         natural = fits.coding.center.to_dict() | model.noise_mean.to_dict()
         self._nodes = model._expansion.offsets + fits.coding._encode(np.array([*natural.values()]))
@@ -54,7 +54,8 @@ class ExpandedField(Field):
     @property
     def _residuals(self) -> Array:
         """The residual variance that goes into each response."""
-        return np.asarray(self.theta[self.errors.owners.shape[1] :][self._surfaces] * self._spreads)
+        residuals = self.theta[self.errors.owners.shape[1] :] * self._shares
+        return np.asarray(residuals[self._surfaces] * self._spreads)
 
     def _points(self, x: Array) -> Array:
         return np.asarray((x @ self._controls)[..., None, :] + self._nodes)

@@ -73,7 +73,7 @@ class LinkedField(Field):
         natural = fits.coding.center.to_dict() | model.noise_mean.to_dict()
         centre = fits.coding._encode(np.array([*natural.values()]))
         self._nodes = centre + model._cloud.inputs @ model._expansion.coded_loadings
-        self._weights = model._cloud.weights
+        self._weights, self._shares = model._cloud.weights, model._residual_shares(hold)
         self._scales = [each.scale.finite for each in model._modelled]
 
     def moved(self, theta: Array) -> Self:
@@ -92,8 +92,11 @@ class LinkedField(Field):
         field.wanted = set(names)
         return field
 
+    def _points(self, x: Array) -> Array:
+        return np.asarray((x @ self._controls)[..., None, :] + self._nodes)
+
     def _linear(self, x: Array) -> Array:
-        return np.asarray(self.means.linear((x @ self._controls)[..., None, :] + self._nodes))
+        return self.means.linear(self._points(x))
 
     def values(self, x: Array) -> Array:
         flat, size = x.reshape(-1, x.shape[-1]), max(_BATCH // self._nodes.size, 1)
@@ -110,17 +113,19 @@ class LinkedField(Field):
                 if output.surface == surface and output.name in self.wanted
             }
             sources = {name.replace("sd", "variance") for name in own.values()}
-            means, within = self._moments(linear[..., surface], surface)
+            means, within = self._moments(x, linear[..., surface], surface)
             found = model._over_cloud(means, within, self._weights, surface, sources)
             for j, name in own.items():
                 value = found[name.replace("sd", "variance")]
                 table[:, j] = np.sqrt(value) if name.endswith("sd") else value
         return table
 
-    def _moments(self, linear: Array, surface: int) -> tuple[Array, Array]:
+    def _moments(self, x: Array, linear: Array, surface: int) -> tuple[Array, Array]:
         """Return the mean and the variance of a run at each value of the noise."""
         within = np.full(linear.shape, self.theta[len(self.means.theta) + surface])
-        if law := self.model._laws[surface]:
+        within *= self._shares[surface]
+        if self.model._estimated[surface] and not self.model._modelled[surface].additive:
+            law = self.means.new_run(self._points(x)).own_laws[surface]
             within *= law.response_variance(linear) / law.run_variance
         return self.model._modelled[surface].run_moments(linear, within)
 
@@ -154,7 +159,7 @@ class LinkedField(Field):
             return 0.0
         linear, parts = self._linear(x), np.zeros((*values.shape, sample.count))
         for j, (_, surface, statistic) in enumerate(self.model._outputs):
-            own, within = self._moments(linear[..., surface], surface)
+            own, within = self._moments(x, linear[..., surface], surface)
             if statistic in ("variance", "sd"):
                 own = (own - (own @ self._weights)[..., None]) ** 2 + within
                 own /= 2 * np.maximum(values[..., j, None], 1e-300) if statistic == "sd" else 1

@@ -164,13 +164,31 @@ ENTRIES: dict[str, Entry] = {
         meaning="The result that was adopted had been fitted without some rows of its table.",
     ),
     "units.rate": fact(
-        "Values of {name} are per unit of {exposure}, and a new run has one unit.",
+        "Values of {name} are per unit of {exposure}.",
         meaning="Predictions of a count with an exposure are rates.",
     ),
     "units.share": fact(
-        "Values of {name} are shares of {trials}, from 0 to 1, and a new run has {size:,.0f} "
-        "trials.",
+        "Values of {name} are shares of {trials}, from 0 to 1.",
         meaning="Predictions of a count of successes are proportions.",
+    ),
+    "new_run.size": fact(
+        "A new run is taken to have {column} = {size:6}"
+        "{given:?|, like a typical run of the experiment}.",
+        meaning="The exposure, trials or weight of the new run: as given, or else the median.",
+    ),
+    "new_run.size_assumed": caution(
+        "minor",
+        "The prediction limits are for a typical run, with {column} = {size:6}.",
+        remedy="For a run of another size, give the points a column {column}.",
+        meaning="The runs differ in exposure, trials or weight, and the points give none.",
+    ),
+    "new_run.new_group": fact(
+        "A new run is taken to come from a new {groups}.",
+        meaning="The limits for a new run include the variation between random groups.",
+    ),
+    "new_run.average_block": fact(
+        "A new run is taken to be made in an average {blocks}.",
+        meaning="The limits for a new run leave out the variation between fixed blocks.",
     ),
     "units.median": fact(
         "Predictions of {name} are medians, from a fit of {label}.",

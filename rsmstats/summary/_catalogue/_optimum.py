@@ -340,6 +340,7 @@ _DESIGN_SPACE = {
         python="groups=",
         flag="--groups",
         meaning="The probabilities leave out the variation between blocks.",
+        explains=("new_run.average_block",),
     ),
 }
 

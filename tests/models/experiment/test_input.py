@@ -191,7 +191,7 @@ def test_prediction_limits_of_a_weighted_fit_need_a_weight(runs):
     assert fit.intervals(runs).to_numpy() == pytest.approx(expected.summary_frame().to_numpy())
     shuffled = fit.intervals(runs[["a", "b"]], weight=runs.w[::-1])
     pd.testing.assert_frame_equal(shuffled, fit.intervals(runs))
-    with pytest.warns(rsm.RSMWarning, match="weight 1"):
+    with pytest.warns(rsm.RSMWarning, match="for a typical run"):
         fit.intervals({"a": 10, "b": 1})
 
 

@@ -143,7 +143,7 @@ def test_the_covariance_of_two_responses_gives_the_variance_of_their_sum():
     cov = both.cov_params().to_numpy().reshape(2, 6, 2, 6).sum(axis=(0, 2))
     assert cov == pytest.approx(added.cov_params().to_numpy(), abs=1e-7)
     total = added.variance_components.sum()
-    assert predictor_of(both).sampling.run_cov.sum() == pytest.approx(total)
+    assert predictor_of(both).new_run().cov.sum() == pytest.approx(total)
 
 
 def test_whole_plots_that_are_run_once_leave_only_the_tests_within_them():

@@ -166,8 +166,7 @@ def test_an_estimator_can_supply_its_own_law(monkeypatch):
 
     fits = fitted(runs())
     expected = design_space(fits, subject_to=["u >= 9", "v <= 1"]).probability(POINTS)
-    law = property(lambda fit: Logged(fit.variance, fit.df_resid))
-    monkeypatch.setattr(LeastSquares, "run_law", law)
+    monkeypatch.setattr(LeastSquares, "run_law", lambda fit, _: Logged(fit.variance, fit.df_resid))
     found = design_space(fits, subject_to=[f"u >= {np.exp(9)}", f"v <= {np.e}"])
     assert found.probability(POINTS).to_numpy() == pytest.approx(expected)
     with pytest.raises(RSMError, match="on its own"):

@@ -33,6 +33,10 @@ class FamilyLaw(RunLaw):
     size: Array | float
     additive = False
 
+    @property
+    def discrete(self) -> bool:
+        return self.distribution.discrete
+
     def response_variance(self, linear: Array) -> Array:
         """Return the variance of a run in its own units."""
         mean = self.link.interior_value(linear)

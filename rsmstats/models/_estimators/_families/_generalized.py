@@ -20,7 +20,7 @@ import pandas as pd
 from scipy import linalg
 
 from rsmstats._base._typing import Array
-from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._capabilities import (
     Deviance,
     HasLikelihood,
@@ -52,14 +52,13 @@ from rsmstats.models._estimators._families._likelihood import (
     Solution,
 )
 from rsmstats.models._estimators._families._links import LINKS, Link
-from rsmstats.models._estimators._families._observations import Family, is_whole
+from rsmstats.models._estimators._families._observations import Family, is_whole, sizes_at
 from rsmstats.models._estimators._families._residuals import (
     dispersion_without_each,
     quantile_residuals,
     standardized,
 )
 from rsmstats.models._estimators._families._separation import SeparatedUncertainty, find_separation
-from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._formula._terms import Atom
@@ -160,7 +159,7 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
 
     @property
     def units(self) -> Note | None:  # type: ignore[override]
-        return _notes.units(self.response.label, self.family, self._usual_size)
+        return _notes.units(self.response.label, self.family)
 
     @cached_property
     def caveat(self) -> Note | None:  # type: ignore[override]
@@ -356,44 +355,22 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
     def offset_at(self, points: pd.DataFrame) -> Array | float:
         if self.family.exposure not in points.columns:
             return 0.0
-        return np.log(self.family.sizes_at(points))
+        return np.log(sizes_at(points, str(self.family.exposure)))
 
     @property
-    def _usual_size(self) -> float:
-        """The size of a new run, where none is given: a unit, or the median number of trials."""
-        return float(np.sort(self.size)[(len(self.y) - 1) // 2]) if self.family.proportions else 1.0
+    def size_column(self) -> str | None:
+        return self.family.column
 
     @property
-    def run_law(self) -> FamilyLaw:
+    def takes_weight(self) -> bool:
+        return bool(self.family.weights) or self.family.name == "gamma"
+
+    def run_law(self, size: Array | float) -> FamilyLaw:
         dispersion, df = self.variance, self.uncertainty.df
         if self.problem.free_theta and self.df_resid:
-            # Theta allows for neither its own error nor the fitted coefficients. Pearson's
-            # statistic does, and matters only in small experiments.
             dispersion, df = max(self.rss / self.df_resid, 1.0), self.df_resid
-        return FamilyLaw(dispersion, df, self.scale, self.problem.distribution, self._usual_size)
+        return FamilyLaw(dispersion, df, self.scale, self.problem.distribution, size)
 
-    def pooled_law(self, runs: pd.DataFrame) -> tuple[Array, FamilyLaw]:
-        size = (
-            self.family.sizes_at(runs) if self.family.column in runs.columns else self._usual_size
-        )
-        sizes, law = np.broadcast_to(size, len(runs)), self.run_law
-        pooled = replace(law, size=sizes.sum(), distribution=law.distribution.pooled(sizes))
-        return sizes / sizes.sum(), pooled
-
-    def run_law_at(self, points: pd.DataFrame, weight: Array | None) -> tuple[RunLaw, str]:
-        family, law = self.family, self.run_law
-        if weight is not None and (family.trials or not (family.weights or family.name == "gamma")):
-            raise RSMError(
-                f"With {self.option}, weight does not apply. The size of a new run comes from the "
-                "points' column of trials or exposure, if the fit has one."
-            )
-        if family.exposure or not (family.column or weight is not None):
-            return law, ""  # an exposure is in the offset already
-        if weight is None and family.column in points.columns:
-            weight = self.family.sizes_at(points)
-        if weight is not None:
-            return replace(law, size=weight), ""
-        return law, "" if np.all(self.size == law.size) else (
-            f"The prediction limits are for a run with {family.column} = {law.size:g}. Give the "
-            f"points a column {family.column!r}."
-        )
+    def pooled_law(self, sizes: Array) -> FamilyLaw:
+        law = self.run_law(sizes.sum())
+        return replace(law, distribution=law.distribution.pooled(sizes))

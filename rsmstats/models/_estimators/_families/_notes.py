@@ -57,11 +57,11 @@ def family_option(family: Family) -> str:
     )
 
 
-def units(name: str, family: Family, trials: float) -> Note | None:
+def units(name: str, family: Family) -> Note | None:
     """Say what the predictions are, where they are not in the units of the response's column."""
     if family.exposure:
         return note("units.rate", name, exposure=family.exposure)
-    return note("units.share", name, trials=family.trials, size=trials) if family.trials else None
+    return note("units.share", name, trials=family.trials) if family.trials else None
 
 
 def separated(fit: Estimator, family: Family, separation: Separation) -> Note:

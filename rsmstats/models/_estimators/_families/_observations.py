@@ -63,14 +63,6 @@ class Family(NamedTuple):
             _refuse(runs, _fractional(size), f"{what} is not a whole number", "Correct it there.")
         return size
 
-    def sizes_at(self, points: pd.DataFrame) -> Array:
-        """Return the same for new points, which have that column."""
-        name = str(self.column)
-        sizes = numeric_column(points, name)
-        if len(bad := np.flatnonzero(sizes <= 0)):
-            raise RSMError(f"{name!r} must be above zero, but is not in {name_rows(points, bad)}.")
-        return sizes
-
     def observe(self, response: Atom, runs: Runs) -> Array:
         """Return the response per trial, or per unit of exposure."""
         values, size, name = runs.response(response), self.sizes(runs), repr(response.label)
@@ -103,6 +95,14 @@ class Family(NamedTuple):
             )
             _refuse(runs, _fractional(values * size), f"{name} {fault}", remedy)
         return values
+
+
+def sizes_at(points: pd.DataFrame, name: str) -> Array:
+    """Return the trials, exposures or weights that new points give in a column."""
+    sizes = numeric_column(points, name)
+    if len(bad := np.flatnonzero(sizes <= 0)):
+        raise RSMError(f"{name!r} must be above zero, but is not in {name_rows(points, bad)}.")
+    return sizes
 
 
 def is_whole(values: Array) -> bool:

@@ -1,7 +1,6 @@
 """The estimator for runs in random groups."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -31,7 +30,6 @@ from rsmstats.models._estimators._pure_error import (
     no_spare_points,
 )
 from rsmstats.models._estimators._rank import column_space
-from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._formula._terms import Atom
 from rsmstats.summary._note import note
@@ -130,16 +128,12 @@ class RandomGroups(HasLikelihood, OutlierTest):
         return float(self.gls.variances.sum())
 
     @property
-    def shared_variance(self) -> float:
-        return self.run_variance - self.variance
+    def group_variances(self) -> Mapping[str, float]:
+        return dict(zip(self.strata.names, self.gls.variances[:-1].tolist(), strict=True))
 
     @property
     def run_variance_df(self) -> float:
         return float(self.uncertainty.df_with_runs(np.zeros(len(self.beta))))
-
-    @property
-    def run_law(self) -> RunLaw:
-        return replace(super().run_law, df=self.run_variance_df)
 
     @cached_property
     def own_measures(self) -> Mapping[str, float]:
