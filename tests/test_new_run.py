@@ -150,7 +150,9 @@ def test_a_strict_limit_on_a_whole_factor_is_strict():
 
 def test_the_summary_says_where_a_new_run_is_made():
     assert "new_run.new_group" in codes(KINDS["grouped"].best)
-    fit = rsm.fit("y ~ SO(a, b)", KINDS["plain"].data.assign(day=np.arange(27) // 9), blocks="day")
+    fit = rsm.fit(
+        "y ~ day + SO(a, b)", KINDS["plain"].data.assign(day=np.arange(27) // 9), blocks="day"
+    )
     assert "new_run.average_block" in codes(rsm.optimize(fit, maximize="y"))
     assert "new_run.average_block" not in codes(rsm.optimize(fit, maximize="y", hold={"day": 1}))
 

@@ -190,7 +190,7 @@ in_family <- function(d, name, link, size = NULL) {
   labels <- quadratic(c("a", "b"))
   left <- if (identical(names(size), "trials")) "cbind(y, n - y)" else "y"
   offset <- if (identical(names(size), "exposure")) "offset(log(area))"
-  known <- name %in% c("binomial", "poisson", "negative_binomial")
+  known <- name %in% c("binomial", "poisson")
   fitted_by <- function(labels) {
     formula <- reformulate(c(labels, offset), str2lang(left))
     if (name == "negative_binomial") return(MASS::glm.nb(formula, d, control = glm.control(1e-12, 500)))
@@ -201,10 +201,17 @@ in_family <- function(d, name, link, size = NULL) {
   fit <- fitted_by(labels)
   table <- summary(fit)$coefficients
   dispersion <- summary(fit)$dispersion
-  loss <- \(each) if (name == "negative_binomial") -each$twologlik else deviance(each)
-  change <- sapply(labels, \(term) loss(fitted_by(setdiff(labels, term))) - loss(fit))
+  own <- fit
+  if (name == "negative_binomial") {  # on so few runs: at the fitted theta, with Pearson's dispersion
+    fitted_by <- \(labels) glm(reformulate(c(labels, offset), "y"), MASS::negative.binomial(fit$theta), d, control = EXACT)
+    own <- fitted_by(labels)
+    dispersion <- max(summary(own)$dispersion, 1)
+    table <- summary(own, dispersion = dispersion)$coefficients
+    table[, 4] <- 2 * pt(-abs(table[, 3]), df.residual(own))
+  }
+  change <- sapply(labels, \(term) deviance(fitted_by(setdiff(labels, term))) - deviance(own))
   df <- if (known) Inf else df.residual(fit)
-  linear <- predict(fit, transform(POINTS, area = 1), se.fit = TRUE)
+  linear <- predict(own, transform(POINTS, area = 1), se.fit = TRUE, dispersion = dispersion)
   ends <- sapply(c(-1, 1), \(side) fit$family$linkinv(linear$fit + side * qt(0.975, df) * linear$se.fit))
   list(
     formula = "y ~ SO(a, b)",
@@ -213,7 +220,7 @@ in_family <- function(d, name, link, size = NULL) {
     coef = named(table[, 1]), se = named(table[, 2]), pvalue = named(table[, 4]),
     measures = c(list(deviance = deviance(fit), dispersion = sum(resid(fit, "pearson")^2) / df.residual(fit)),
                  if (name == "negative_binomial") list(theta = fit$theta) else list(null_deviance = fit$null.deviance)),
-    bic = if (known) BIC(fit) else NA,
+    bic = if (known || name == "negative_binomial") BIC(fit) else NA,
     deviance_change = named(change),
     term_pvalue = named(pf(change / dispersion, 1, df, lower.tail = FALSE)),
     leverage = unname(hatvalues(fit)),

@@ -6,7 +6,7 @@ import rsmstats as rsm
 from tests.oracles.cases import assert_agree, cases, fitted
 
 CASES, REL = cases("families"), 1e-5
-# The fits say that 24 runs are few, or that the size of a new run was assumed.
+# The fits say that the size of a new run was assumed.
 pytestmark = pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
 
 

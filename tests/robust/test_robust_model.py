@@ -210,7 +210,7 @@ def test_a_negative_unbiased_variance_is_flagged():
 
 def test_fits_without_one_residual_variance_need_it_given(data):
     saturated = rsm.fit("y ~ a * z", data[:4])
-    for fit in (saturated, rsm.fit("y ~ a * z", data, weights="w")):
+    for fit in (saturated, rsm.fit("y ~ a * z", data, errors="hc3")):
         with pytest.raises(NotEstimableError, match="Give residual_variance"):
             RobustModel(fit, noise="z")
     model = RobustModel(saturated, noise="z", residual_variance=2)

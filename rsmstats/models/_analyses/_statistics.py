@@ -11,6 +11,7 @@ import pandas as pd
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses import _diagnostics
 from rsmstats.models._estimators._capabilities import (
+    HasLikelihood,
     likelihood_of,
     require_sums_of_squares,
 )
@@ -21,8 +22,10 @@ from rsmstats.summary._phrase import phrase, worded
 def aicc(fit: Estimator) -> float:
     """Return Akaike's criterion with Hurvich and Tsai's correction; infinite for too few runs."""
     likelihood, size = likelihood_of(fit)
-    spare = len(fit.y) - size - 1
-    return -2 * likelihood + 2 * size * len(fit.y) / spare if spare > 0 else math.inf
+    assert isinstance(fit, HasLikelihood)
+    if (spare := fit.observations - size - 1) <= 0:
+        return math.inf
+    return -2 * likelihood + 2 * size + 2 * size * (size + 1) / spare
 
 
 def bic(fit: Estimator) -> float:

@@ -46,6 +46,11 @@ class HasLikelihood(Estimator):
     def likelihood(self) -> tuple[float, int]:
         """Return the greatest log-likelihood, and the number of parameters, variances included."""
 
+    @property
+    def observations(self) -> float:
+        """The sample size in the small-sample correction of Akaike's criterion."""
+        return len(self.y)
+
 
 class LeaveOneOut(Estimator):
     """Each run can be judged against a fit to the others."""

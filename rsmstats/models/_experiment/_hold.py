@@ -29,9 +29,8 @@ def read_hold(
     if not isinstance(hold, Mapping | pd.Series):
         raise RSMError(f"{option} must map names to values; got {hold!r}.")
     names = [*factors, *runs.roles.categoricals, *runs.roles.covariates, *sizes]
-    what = (
-        f"{'factor, ' if factors else ''}{'size, ' if sizes else ''}categorical column or covariate"
-    )
+    what = f"{'factor, ' if factors else ''}categorical column or covariate"
+    what = f"size of a run, {what}" if sizes else what
     held: dict[str, Any] = {}
     for key, value in hold.items():
         if (name := resolve_name(key, names, what)) in held:

@@ -28,7 +28,7 @@ class Means(Field):
         beta: Array,
         run: NewRun,
     ) -> None:
-        self._bases, self._sampling, self._run = bases, sampling, run
+        self._bases, self._sampling, self._new_run = bases, sampling, run
         self._scales = [(j, scale) for j, scale in enumerate(scales) if scale is not IDENTITY]
         try:
             maps = [basis.quadratic_maps for basis in bases]
@@ -106,11 +106,13 @@ class Means(Field):
     def new_run(self, x: Array) -> NewRun:
         """Describe a new run at the points. A factor, such as time, may also be its size."""
         coding = self._bases[0].coding
-        if not (sizes := [j for j, name in enumerate(coding.factors) if name in self._run.columns]):
-            return self._run
+        if not (
+            sizes := [j for j, name in enumerate(coding.factors) if name in self._new_run.columns]
+        ):
+            return self._new_run
         # Where an error in the setting takes a size below zero, the run has next to none.
         natural = np.maximum(coding._decode(x), 1e-9 * coding._half)
-        return self._run.but({coding.factors[j]: natural[..., j] for j in sizes})
+        return self._new_run.but({coding.factors[j]: natural[..., j] for j in sizes})
 
     def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
         sampling, rows = self._sampling, self.rows(x)

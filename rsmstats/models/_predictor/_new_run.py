@@ -31,29 +31,31 @@ class NewRun:
     def __init__(
         self, responses: Sequence[Response], sampling: Sampling, given: Mapping[str, Any]
     ) -> None:
-        self._each, self._sampling, self._given = responses, sampling, given
-        self._fits = [each._estimator for each in responses]
+        self._response_models, self._sampling, self._by_column = responses, sampling, given
+        self._estimators = [each._estimator for each in responses]
         #: The columns that give sizes, and the size for each response.
-        self.columns = list(dict.fromkeys(filter(None, (fit.size_column for fit in self._fits))))
-        self.sizes = [_size(fit, given) for fit in self._fits]
+        self.columns = list(
+            dict.fromkeys(filter(None, (fit.size_column for fit in self._estimators)))
+        )
+        self.sizes = [_size(fit, given) for fit in self._estimators]
 
     def but(self, given: Mapping[str, Any]) -> "NewRun":
         """Return the same run, with more that is known of it."""
-        return NewRun(self._each, self._sampling, {**self._given, **given})
+        return NewRun(self._response_models, self._sampling, {**self._by_column, **given})
 
     def law(self, response: int) -> RunLaw:
         """Return the distribution of one response, in the units in which it is named."""
-        fit = self._fits[response]
+        fit = self._estimators[response]
         fit.require_error()
         law = fit.run_law(self.sizes[response])
-        if fit.transform and self._each[response].turned_back:
+        if fit.transform and self._response_models[response].turned_back:
             return TransformedLaw(law.run_variance, law.df, fit.transform)
         return law
 
     @cached_property
     def own_laws(self) -> dict[int, RunLaw]:
         """The laws of the responses whose errors are not normal, by position."""
-        fits = enumerate(self._fits)
+        fits = enumerate(self._estimators)
         own = [(j, fit) for j, fit in fits if fit.has_error and isinstance(fit, OwnRunLaw)]
         return {j: fit.run_law(self.sizes[j]) for j, fit in own}
 
@@ -62,7 +64,7 @@ class NewRun:
         """The covariance ``[..., m, m]`` of the errors, if it is known. `own_laws` get 0."""
         variances = [
             fit.run_variance_at(size) if fit.has_error and j not in self.own_laws else 0.0
-            for j, (fit, size) in enumerate(zip(self._fits, self.sizes, strict=True))
+            for j, (fit, size) in enumerate(zip(self._estimators, self.sizes, strict=True))
         ]
         sd = np.sqrt(np.stack(np.broadcast_arrays(*variances), axis=-1))
         if not self._sampling.known.any() or np.isnan(sd).any():
@@ -71,17 +73,17 @@ class NewRun:
 
     def notes(self, names: Collection[str]) -> Iterator[Note]:
         """Say what the run is taken to be, as far as that bears on the responses in `names`."""
-        used = [each._estimator for each in self._each if each.name in names]
+        used = [each._estimator for each in self._response_models if each.name in names]
         sized = {fit.size_column: fit for fit in used if fit.size_column}
         for column, fit in sized.items():
-            if column in fit.spec.factors and column not in self._given:
+            if column in fit.spec.factors and column not in self._by_column:
                 continue  # the size is one of the settings
-            size, given = float(_size(fit, self._given)), column in self._given
+            size, given = float(_size(fit, self._by_column)), column in self._by_column
             yield note("new_run.size", column=column, size=size, given=given)
         if groups := list(dict.fromkeys(name for fit in used for name in fit.runs.options.groups)):
             yield note("new_run.new_group", groups=groups)
         blocks = dict.fromkeys(name for fit in used for name in fit.spec.roles.blocks)
-        if averaged := [name for name in blocks if name not in self._given]:
+        if averaged := [name for name in blocks if name not in self._by_column]:
             yield note("new_run.average_block", blocks=averaged)
 
 

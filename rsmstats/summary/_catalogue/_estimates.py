@@ -109,15 +109,14 @@ ENTRIES: dict[str, Entry] = {
         python="firth=True",
         flag="--firth",
     ),
-    "family.few_runs": caution(
-        "major",
-        "The negative binomial tends to understate the variance of {subject}, so p-values and "
-        "intervals are optimistic.",
-        figures="{runs} runs for {coefficients} coefficients",
-        meaning="The negative binomial's theta rests on fewer than ten runs for each coefficient.",
-        remedy="In small experiments the quasi-Poisson family keeps its levels better.",
-        python="family='quasipoisson'",
-        flag="--family quasipoisson",
+    "family.very_skewed": caution(
+        "minor",
+        "With runs of {subject} so skewed, p-values are somewhat too small, and a true run is "
+        "too often called an outlier.",
+        figures="a coefficient of variation of {cv:.0%}",
+        meaning="A gamma response has a coefficient of variation above 63%.",
+        remedy="Check any borderline result by fitting the logarithm without a family, or add "
+        "replicates and fit their means.",
     ),
     "errors.few_df": caution(
         "minor",

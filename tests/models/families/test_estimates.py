@@ -132,7 +132,8 @@ def test_a_negative_binomial_without_extra_variance_is_poisson():
     data = CODED.assign(y=np.round(20 * np.exp(0.3 * CODED.a)))
     one, two = (rsm.fit("y ~ FO(a, b)", data, family=f) for f in ("negative_binomial", "poisson"))
     assert one.statistics()["theta"] == np.inf
-    pd.testing.assert_frame_equal(one.coefficients(), two.coefficients())
+    pd.testing.assert_frame_equal(one.cov_params(), two.cov_params())
+    pd.testing.assert_series_equal(one.params, two.params)
 
 
 STEP = pd.DataFrame({"x": np.arange(10.0), "y": [0] * 5 + [1] * 5})

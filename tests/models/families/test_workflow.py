@@ -68,7 +68,7 @@ def test_what_has_no_meaning_says_why():
 
 
 def test_the_design_space_has_the_chance_of_simulated_runs():
-    fit, point = fit_of("flaws"), {"temp": 152, "time": 4.2}
+    fit, point = fit_of("flaws"), {"temp": 152, "time": 4.2, "area": 1}
     linear, rng = fit.intervals(point, scale="model").iloc[0], np.random.default_rng(0)
     runs = rng.poisson(np.exp(rng.normal(linear["mean"], linear["se"], 200_000)))
     space = rsm.design_space(fit, subject_to="1 <= flaws <= 3", level=0.5)

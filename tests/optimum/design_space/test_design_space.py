@@ -202,9 +202,9 @@ def test_bad_options_are_named(space, options, words):
 
 
 def test_fits_that_describe_no_new_run_are_refused():
-    data = runs().assign(w=np.arange(18) + 1.0)
+    data = runs()
     with pytest.raises(NotEstimableError, match="spread of a new run"):
-        design_space(rsm.fit("u ~ SO(a, b)", data, weights="w"), subject_to="u >= 9")
+        design_space(rsm.fit("u ~ SO(a, b)", data, errors="hc3"), subject_to="u >= 9")
     with pytest.raises(NotEstimableError, match="No error degrees"):
         design_space(rsm.fit("u ~ FO(a, b)", data.iloc[[0, 1, 3]]), subject_to="u >= 9")
     with pytest.raises(RSMError, match="needs the fit itself"):

@@ -66,7 +66,8 @@ from rsmstats.summary._note import Note
 from rsmstats.summary._phrase import option, phrase
 
 _METHODS: tuple[Method, ...] = ("deviance", "quantile_residuals")
-_ESTIMATED_DISPERSION = ("quasibinomial", "quasipoisson", "gamma")
+# With this many runs for each coefficient, the negative binomial's theta is taken as known.
+_MANY_RUNS = 20
 # The fit itself warns of overdispersion, unasked, at this level, at which false alarms are rare.
 _WARNING_LEVEL = 0.01
 # No working weight is below this share of the largest, or separation would pass for aliasing.
@@ -86,10 +87,11 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
         self.family = Family.of(design.runs.options, response.label)
         self.scale, self.size = LINKS[self.family.link], self.family.sizes(design.runs)
         self.exposure = self.size if self.family.exposure else 1.0
-        #: Whether the variance follows from the mean, with no dispersion to estimate.
-        self.known = self.family.name not in _ESTIMATED_DISPERSION
         #: Whether not even theta is estimated.
         self._fixed = self.family.name in ("binomial", "poisson")
+        many = len(design.runs) >= _MANY_RUNS * len(design.spec.labels)
+        #: Whether the variance follows from the mean, with no dispersion to estimate.
+        self.known = self._fixed or (self.family.name == "negative_binomial" and many)
         self._smaller: dict[tuple[bytes, bool], Solution] = {}
         super().__init__(response, design)
 
@@ -167,7 +169,7 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
             return _notes.separated(self, self.family, self.separation)
         if self._dispersion_test and self._dispersion_test.pvalue < _WARNING_LEVEL:
             return self.dispersion_notes[0]
-        return _notes.few_runs(self, _notes.VERY_FEW_RUNS) if self.problem.free_theta else None
+        return None
 
     def require_finite(self) -> None:
         if self.separation:
@@ -184,8 +186,8 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
         found: list[Note | None] = []
         if test := self._dispersion_test:
             found.append(_notes.dispersion(self, self.family, test, lambda: self._split))
-        if self.problem.free_theta:
-            found.append(_notes.few_runs(self))
+        if self.family.name == "gamma" and self.df_resid:
+            found.append(_notes.very_skewed(self, self.variance / self.typical_size))
         # Firth's method is the remedy, unless it is in use, is advised already or does not apply.
         if self._fixed and not (self.family.firth or self.separation or self.scale.positive):
             found.append(_notes.few_events(self, self.family, self.size))
@@ -205,8 +207,14 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
 
     @property
     def variance(self) -> float:
-        """The dispersion: 1, or else Pearson's statistic over its degrees of freedom."""
-        return 1.0 if self.known else super().variance
+        """The dispersion: 1, or else Pearson's statistic over its degrees of freedom.
+
+        Theta allows for neither its own error nor the fitted coefficients, so on few runs it
+        understates the variance. Pearson's dispersion, if above 1, makes up for that.
+        """
+        if self.known:
+            return 1.0
+        return max(super().variance, 1.0) if self.problem.free_theta else super().variance
 
     def require_error(self) -> None:
         if not self.known:
@@ -214,8 +222,10 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
 
     @cached_property
     def noise_floor(self) -> float:
-        """What the iterations leave of an exact fit. With a known variance, no fit is exact."""
-        return -1.0 if self.known else 1e-9 * float(self.size.mean() if self.family.weights else 1)
+        """What the iterations leave of an exact fit. A count always has some variance."""
+        if self.known or self.problem.free_theta:
+            return -1.0
+        return 1e-9 * float(self.size.mean() if self.family.weights else 1)
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
@@ -254,8 +264,8 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
         return self._smaller[key]
 
     def sum_sq(self, contrasts: Array, later: Array | None = None) -> float:
-        # A sequential table keeps theta, or the terms yet to enter would pass for extra variance.
-        free = self.problem.free_theta and later is None
+        # F tests and sequential tables keep theta, or terms left out would pass for extra variance.
+        free = self.problem.free_theta and self.known and later is None
         later = contrasts[:0] if later is None else later
         try:
             smaller = self._without(np.vstack([contrasts, later]), free_theta=free)
@@ -330,12 +340,21 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
     def likelihood(self) -> tuple[float, int]:
         if self.family.quasi:
             raise NotEstimableError(no_likelihood(self))
-        self.require_error()
+        if not self.problem.free_theta:
+            self.require_error()
         value = self.problem.distribution.log_likelihood(self.y, self._means, self.size)
-        return value, len(self.beta) + int(self.problem.free_theta or not self.known)
+        return value, len(self.beta) + int(not self._fixed)
+
+    @property
+    def observations(self) -> float:
+        """With a known dispersion it is the trials, and a Poisson run can be split without end."""
+        if not self._fixed:
+            return len(self.y)
+        return float(self.size.sum()) if self.family.proportions else np.inf
 
     def own_residuals(self) -> Mapping[str, Array]:
-        return {"quantile_residual": quantile_residuals(self.problem, self._means, self.variance)}
+        dispersion = 1.0 if self.problem.free_theta else self.variance
+        return {"quantile_residual": quantile_residuals(self.problem, self._means, dispersion)}
 
     def studentized(self, unexplained: Array) -> Array:
         if self.deleted_df < 1:
@@ -367,8 +386,6 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
 
     def run_law(self, size: Array | float) -> FamilyLaw:
         dispersion, df = self.variance, self.uncertainty.df
-        if self.problem.free_theta and self.df_resid:
-            dispersion, df = max(self.rss / self.df_resid, 1.0), self.df_resid
         return FamilyLaw(dispersion, df, self.scale, self.problem.distribution, size)
 
     def pooled_law(self, sizes: Array) -> FamilyLaw:

@@ -68,9 +68,12 @@ def solve_glm(model: Any, fit: Any, change: Array) -> Any:
     # Left to itself, statsmodels can misjudge the rank in natural units.
     model.df_model, model.df_resid = len(change) - 1, fit.df_resid
     dispersion, beta = float(fit.variance) if fit.has_error else 1.0, change @ fit.beta
+    scale = 1.0 if fit.problem.free_theta else dispersion  # it would also divide the likelihood
     with filtered(), np.errstate(all="ignore"):  # the fit has given its own, plainer warnings
-        results = model.fit(start_params=beta, scale=dispersion, use_t=not fit.known, maxiter=2)
+        results = model.fit(start_params=beta, scale=scale, use_t=not fit.known, maxiter=2)
     if fit.has_error and not (fit.family.firth or fit.separation):
+        if scale != dispersion:
+            results._results.cov_params_default = dispersion * results._results.cov_params()
         return results
     # statsmodels has no penalty, takes separation for convergence, and needs a dispersion.
     dispersion = dispersion if fit.has_error else np.nan

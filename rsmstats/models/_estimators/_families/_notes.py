@@ -16,9 +16,8 @@ from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import phrase, worded
 
 _LEVEL = 0.05
-#: With fewer runs than this for each coefficient, theta is too large: 95% intervals miss about 9%
-#: of the time at six, and 20% at two.
-FEW_RUNS, VERY_FEW_RUNS = 10, 3
+# Above this squared coefficient of variation, a gamma fit finds too many outliers.
+_VERY_SKEWED = 0.4
 # With fewer events than this for each coefficient, a test at 5% errs 7% to 11% of the time.
 _FEW_EVENTS = 5
 _NAMES = {
@@ -98,12 +97,11 @@ def dispersion(
     )
 
 
-def few_runs(fit: Estimator, runs_each: int = FEW_RUNS) -> Note | None:
-    """Say if the negative binomial's theta rests on fewer runs than this for each coefficient."""
-    runs, size = len(fit.y), len(fit.beta)
-    if runs >= runs_each * size:
+def very_skewed(fit: Estimator, dispersion: float) -> Note | None:
+    """Say if a gamma response is too skewed for large-sample tests, given a typical dispersion."""
+    if dispersion <= _VERY_SKEWED:
         return None
-    return note("family.few_runs", fit.response.label, runs=runs, coefficients=size)
+    return note("family.very_skewed", fit.response.label, cv=float(np.sqrt(dispersion)))
 
 
 def few_events(fit: Estimator, family: Family, sizes: Array) -> Note | None:
