@@ -54,7 +54,7 @@ def assert_readout_is_predict(browser, fits, point=None):
         table = response.intervals(point, 0.05)[0] if fit.df_resid else None
         for (words, value), kind in zip(limits, ("ci", "pi"), strict=True):
             pair = [] if table is None else table.filter(like=kind).iloc[0].dropna().tolist()
-            pair = pair if kind == "ci" or response.normal else []
+            pair = pair if kind == "ci" or response.additive else []
             assert_allclose(json.loads(value) or [], pair, rtol=1e-6)
             assert (words == "not available") == (not pair)
     assert not browser.reported("Runtime.exceptionThrown")
