@@ -26,6 +26,7 @@ _HOMES = {
     "designs": (),
     "inference": ("bootstrap", "direction_cone", "kkt_test", "optimum_region"),
     "optimum": ("Larger", "Smaller", "Target", "design_space", "optimize", "pareto"),
+    "screening": ("screen",),
     "robust": ("DualResponse", "RobustModel", "WorstCaseModel", "signal_to_noise"),
     "search": (),
     "problems": (),
@@ -79,6 +80,8 @@ __all__ = [
     "read_table",
     "reporting",
     "robust",
+    "screen",
+    "screening",
     "search",
     "signal_to_noise",
     "stack_replicates",
@@ -100,6 +103,7 @@ if _typing.TYPE_CHECKING:  # the same names, for editors and type checkers
         problems,
         reporting,
         robust,
+        screening,
         search,
         stats,
         summary,
@@ -121,6 +125,7 @@ if _typing.TYPE_CHECKING:  # the same names, for editors and type checkers
     from rsmstats.optimum import Larger, Smaller, Target, design_space, optimize, pareto
     from rsmstats.reporting import Report
     from rsmstats.robust import DualResponse, RobustModel, WorstCaseModel, signal_to_noise
+    from rsmstats.screening import screen
     from rsmstats.summary import Summary
 
 

@@ -10,7 +10,8 @@ from rsmstats.models._estimators import _registry
 ROOT = Path(rsmstats.__file__).parent
 LAYERS = [
     *["errors", "_base", "summary", "geometry", "stats", "data", "models", "designs", "inference"],
-    *["optimum", "robust", "search", "problems", "plots", "reporting", "analysis", "cli"],
+    *["optimum", "screening", "robust", "search", "problems", "plots", "reporting"],
+    *["analysis", "cli"],
 ]
 
 
@@ -109,7 +110,7 @@ def test_other_packages_touch_no_private_attribute_of_a_model():
 #: What would tell a consumer the kind of model, were it to look.
 KIND_ATTRIBUTES = {"classical", "independent", "transform", "tempered", "family", "link", "normal"}
 KIND_CLASSES = ("Estimator", "Law", "Link", "Scale", "Transform")
-CONSUMERS = ("inference", "optimum", "robust", "search", "plots", "reporting", "analysis", "cli")
+CONSUMERS = LAYERS[LAYERS.index("inference") :]
 
 
 def kind_tests(source):

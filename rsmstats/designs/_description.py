@@ -7,10 +7,11 @@ from rsmstats._base._checks import join_words
 from rsmstats.designs._factors import mixture_of
 from rsmstats.designs._layout import Layout
 from rsmstats.designs._reach import below_zero, breaches
+from rsmstats.geometry._fractions import numeral
 from rsmstats.summary._catalogue._items import item
 from rsmstats.summary._format import number
 from rsmstats.summary._note import Note, note
-from rsmstats.summary._phrase import figure, worded
+from rsmstats.summary._phrase import worded
 from rsmstats.summary._summary import Summary, summarize
 from rsmstats.summary._table import Table
 
@@ -19,7 +20,6 @@ _FIT_OPTIONS = {
     "groups": "the whole plots as random groups",
     "mixture": "the components as a mixture",
 }
-_ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")
 
 
 def describe(design: Layout) -> Summary:
@@ -90,7 +90,7 @@ def _purpose(design: Layout) -> Iterator[Note]:
     yield from design._findings
     if design.resolution is not None and design.resolution < math.inf:
         level = int(design.resolution)
-        roman = figure(_ROMAN[level - 1], level) if level <= len(_ROMAN) else level
+        roman = numeral(level)
         yield note("design.resolution", resolution=roman, generators=design.generators)
     if len(design._made) < len(design) and len(design.formula) < 300:
         yield note("design.model", formula=design.formula)

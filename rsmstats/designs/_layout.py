@@ -9,7 +9,6 @@ import pandas as pd
 
 from rsmstats._base._checks import Seed
 from rsmstats._base._typing import Array
-from rsmstats.designs._evaluation import _aliasing
 from rsmstats.designs._evaluation._information import Information
 from rsmstats.designs._evaluation._planned_model import PlannedModel
 from rsmstats.designs._factors import Factors, coding_of, mixture_of, names_of, natural_frame
@@ -18,6 +17,7 @@ from rsmstats.designs._reach import beyond
 from rsmstats.designs._run_sheet import WHOLE_PLOT
 from rsmstats.designs._whole_plots import WholePlots
 from rsmstats.errors import RSMError
+from rsmstats.geometry import _fractions
 from rsmstats.geometry._coding import Coding
 from rsmstats.summary._note import Note
 
@@ -133,7 +133,7 @@ class Layout:
         axial runs.
         """
         signs = self._corners
-        return None if signs is None else _aliasing.resolution(signs, self._fraction is not None)
+        return None if signs is None else _fractions.resolution(signs, self._fraction is not None)
 
     @property
     def generators(self) -> tuple[str, ...] | None:
@@ -148,11 +148,13 @@ class Layout:
     @cached_property
     def _corners(self) -> Array | None:
         two_level = all(len(factor.levels) == 2 and not factor.mixture for factor in self._factors)
-        return _aliasing.corner_signs(self._matrix) if two_level else None
+        return _fractions.corner_signs(self._matrix) if two_level else None
 
     @cached_property
-    def _fraction(self) -> _aliasing.Fraction | None:
-        return None if self._corners is None else _aliasing.Fraction.of(self._corners, self.factors)
+    def _fraction(self) -> _fractions.Fraction | None:
+        return (
+            None if self._corners is None else _fractions.Fraction.of(self._corners, self.factors)
+        )
 
     @property
     def _block_codes(self) -> Array:

@@ -9,11 +9,13 @@ from functools import partial
 import pandas as pd
 
 from rsmstats.models._analyses._adequacy import LEVEL
+from rsmstats.models._analyses._beside_curvature import pvalue_beside_curvature
 from rsmstats.models._analyses._diagnostics import Influence, influence
 from rsmstats.models._analyses._effects import Effects, effects
 from rsmstats.models._analyses._summary._factors import which_factors
 from rsmstats.models._analyses._summary._surface_summary import _run, deviance_table
 from rsmstats.models._bridge._from_statsmodels import adopted
+from rsmstats.models._choice._candidates import Candidates
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._families._likelihood import gamma_regression
 from rsmstats.models._estimators._rank import dependencies
@@ -22,6 +24,7 @@ from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._inferred._mixture import ROUNDING as MIXTURE_ROUNDING
 from rsmstats.models._experiment._inferred._mixture import find_blend
 from rsmstats.models._experiment._runs import Options, read_runs
+from rsmstats.models._experiment._second_order import SecondOrder
 from rsmstats.models._experiment._table._given_and_found import Given, Role, TableRoles
 from rsmstats.models._experiment._table._table_roles import find_roles
 from rsmstats.models._experiment._variables import first_rows
@@ -58,6 +61,16 @@ def influence_of(fit: Surface) -> Influence:
 def effects_of(fit: Surface, alpha: float) -> Effects:
     """Return the effects on a common scale, largest first."""
     return effects(fit._estimator, alpha)
+
+
+def screening_pvalue_of(fit: Surface) -> float | None:
+    """Return the test of any effect that allows for the choice of terms, if screening made it."""
+    return (fit._estimator.candidates or fit._spec).screening_pvalue
+
+
+def curved_pvalue_of(fit: Surface) -> float | None:
+    """Return the test of any effect with curvature out of the error, if centre runs show some."""
+    return pvalue_beside_curvature(fit._estimator)
 
 
 def topics_of(fit: Surface, alpha: float | None = None) -> Mapping[str, Summary]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from rsmstats._base._typing import Array
 from rsmstats.designs._run_cap import MAX_RUNS
+from rsmstats.geometry._fractions import express
 
 MAX_BITS = MAX_RUNS.bit_length() - 1
 
@@ -165,24 +166,6 @@ def _exchange(words: WordCounts, exchanges: int) -> list[int]:
         if pattern < best and 1 << len(express(words.columns)[1]) == len(words.everything):
             best, columns = pattern, list(words.columns)
     return columns
-
-
-def express(columns: Sequence[int]) -> tuple[list[int], list[int]]:
-    """Write each column as a product of the first independent ones, and give their positions."""
-    pivots: dict[int, tuple[int, int]] = {}
-    coordinates: list[int] = []
-    base: list[int] = []
-    for position, rest in enumerate(columns):
-        used = 0
-        while rest.bit_length() in pivots:
-            column, parts = pivots[rest.bit_length()]
-            rest, used = rest ^ column, used ^ parts
-        if rest:
-            pivots[rest.bit_length()] = (rest, used | 1 << len(base))
-            used = 1 << len(base)
-            base.append(position)
-        coordinates.append(used)
-    return coordinates, base
 
 
 def column_matrix(columns: Sequence[int], bits: int) -> Array:

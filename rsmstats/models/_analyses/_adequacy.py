@@ -13,7 +13,7 @@ from rsmstats.models._estimators._capabilities import (
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._pure_error import NoReplicatesError, split_residual
 from rsmstats.models._estimators._uncertainty import FTest
-from rsmstats.models._experiment._inferred._set_points import TOLERANCE
+from rsmstats.models._experiment._second_order import centre_runs
 from rsmstats.summary import Summary
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import worded
@@ -110,26 +110,18 @@ def lack_of_fit(fit: Estimator) -> LackOfFit:
     )
 
 
-def coded_slack(fit: Estimator) -> float:
-    """Return how far, in coded units, a run may lie from a level and still count as on it."""
-    structure = fit.runs.structure
-    if not (structure.standard or structure.drift):
-        return 1e-6
-    # A coded unit is half the range, and the run and its level may each be off.
-    return 4 * max(structure.drift, TOLERANCE)
-
-
-def centre_and_corners(fit: Estimator) -> tuple[Array, Array]:
-    """Mark the runs with every factor at its centre, and those with every factor at an end."""
-    coded = np.abs(fit.spec.layout._encode(fit.runs.natural(fit.spec.factors)))
-    slack = coded_slack(fit) * coded.max(axis=0)
-    return (coded < slack).all(axis=1), (coded > coded.max(axis=0) - slack).all(axis=1)
+def centre_of(fit: Estimator) -> Array:
+    """Mark the centre runs of a two-level design. In any other design there are none."""
+    for spec in filter(None, (fit.spec, fit.candidates)):
+        if spec.factors and (centre := centre_runs(fit.runs, spec.factors)) is not None:
+            return centre
+    return np.zeros(len(fit.runs), dtype=bool)
 
 
 def curvature(fit: Estimator) -> CurvatureTest:
     """Compare the centre runs of a two-level design with its corners."""
-    spec, (centre, corner) = fit.spec, centre_and_corners(fit)
-    if not spec.factors or not centre.any() or not (centre | corner).all():
+    spec, corner = fit.spec, ~centre_of(fit)
+    if corner.all():
         raise NotEstimableError(
             "The curvature test needs a two-level design with centre runs. "
             "For other designs use lack_of_fit(), or the PQ row of anova()."
@@ -139,7 +131,7 @@ def curvature(fit: Estimator) -> CurvatureTest:
     )
     apart = corner - fit.design.by_run @ (fit.hat @ corner)
     size = float(fit.weights @ apart**2)
-    if size < 1e-16 * fit.weights.sum() or spec.exponents.max() > 1:
+    if size < 1e-16 * fit.weights.sum() or spec.exponents.max(initial=0) > 1:
         raise NotEstimableError(
             "Curvature is confounded with a term of the model: a square, or a block that holds "
             "only centre runs."

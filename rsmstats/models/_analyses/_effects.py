@@ -1,5 +1,6 @@
 """The effects on a common scale, for half-normal plots and Pareto charts."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses._aliases import alias_chains
 from rsmstats.models._analyses._anova import _effect_coded
+from rsmstats.models._analyses._beside_curvature import beside_curvature
 from rsmstats.models._analyses._lenth import lenth
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
@@ -25,6 +28,10 @@ class Effects(NamedTuple):
     margin: float | None
     #: What `values` measure.
     scale: str
+    #: The complete aliases of those that have any.
+    aliases: Mapping[str, str]
+    #: Where effects are judged within the strata of a split plot, the stratum of each.
+    strata: pd.Series | None
 
 
 def averaged_contrasts(fit: Estimator) -> Array:
@@ -56,25 +63,33 @@ def contrast_table(fit: Estimator, rows: Array) -> pd.DataFrame:
 def effects(fit: Estimator, alpha: float) -> Effects:
     """Return t statistics, or Lenth's effects where there is no estimate of error."""
     margin: float | None
+    strata, chains, labels = None, alias_chains(fit), fit.spec.labels
     if fit.has_error:
+        fit = beside_curvature(fit) or fit
         # In a mixture the linear terms stand in for the intercept, so zero means nothing to them.
         spec, baseline = fit.spec, {"Intercept", *fit.spec.blending_terms}
         blocks = set(spec.roles.blocks)
         wanted = [each.label not in baseline and not blocks & {*each.inputs} for each in spec.terms]
         widths = [columns.stop - columns.start for columns in spec.slices]
         rows = averaged_contrasts(fit)
-        table = contrast_table(fit, rows)[np.repeat(wanted, widths)]
+        table = contrast_table(fit, rows)[np.repeat(wanted, widths)].filter(labels, axis=0)
         values, pvalues, noise = table["t"], table["pvalue"], 1.0
         df = fit.uncertainty.df_of(rows)
         margin = float(t_quantile(check_alpha(alpha), df[0])) if (df == df[0]).all() else None
         scale = "size of the effect, in standard errors"
-    elif fit.df_resid:  # there are residuals, but they are not the error of every term
-        raise NotEstimableError(fit.without_error)
     else:
-        found = lenth(fit, alpha)
+        try:
+            found = lenth(fit, alpha)
+        except NotEstimableError:
+            if fit.df_resid:  # there are residuals, but they are not the error of every term
+                raise NotEstimableError(fit.without_error) from None
+            raise
         values, pvalues, noise, margin = found.effects, found.pvalues, found.pse, found.margin
         scale = "size of the effect, from low to high"
+        if found.strata["stratum"].nunique() > 1:
+            strata, margin = found.strata["stratum"], None
     if not len(values):
         raise NotEstimableError("The model has no effects to plot.")
     order = np.argsort(-values.abs().to_numpy(), kind="stable")
-    return Effects(values.iloc[order], pvalues.iloc[order] < alpha, noise, margin, scale)
+    active = pvalues.iloc[order] < alpha
+    return Effects(values.iloc[order], active, noise, margin, scale, chains, strata)

@@ -82,6 +82,9 @@ class ModelSpec:
         The mixture, if one was declared. Its components are coded as pseudo-components.
     """
 
+    #: If these terms were screened, the test of any effect, which allows for choosing among them.
+    screening_pvalue: float | None = None
+
     def __init__(
         self,
         formula: Formula,

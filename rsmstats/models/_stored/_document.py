@@ -80,7 +80,9 @@ def _write_terms(spec: ModelSpec) -> dict[str, Any]:
     """Write each term as a mapping of its variables to their powers."""
     terms = [sorted((_spell(atom), n) for atom, n in term.source) for term in spec.as_written]
     variables = [_spell(atom) for atom in spec.atoms]
-    return {"variables": variables, "terms": list(map(dict, terms)), "noise": spec.noise}
+    written = {"variables": variables, "terms": list(map(dict, terms)), "noise": spec.noise}
+    screened = spec.screening_pvalue is not None
+    return written | ({"screening_pvalue": spec.screening_pvalue} if screened else {})
 
 
 def _spell(atom: Atom) -> str:
@@ -112,6 +114,8 @@ def _read_part(document: Mapping[str, Any], trusted: bool) -> list[Fitted]:
         fit = estimation.fit(response, formula)
         if model["candidates"]:
             fit.candidates = spec_on(_read_terms(model["candidates"], read), runs)
+            if (pvalue := model["candidates"].get("screening_pvalue")) is not None:
+                fit.candidates.screening_pvalue = float(pvalue)
         if not _agrees(fit, model["coefficients"]):
             raise ValueError(f"the runs do not give the stored coefficients of {response.label}")
         models.append(Fitted(fit, str(model["formula"]), tuple(model["dropped"])))

@@ -5,6 +5,7 @@ import pandas as pd
 from rsmstats._base._checks import check_alpha, check_choice
 from rsmstats.models._analyses import (
     _adequacy,
+    _aliases,
     _anova,
     _diagnostics,
     _lenth,
@@ -264,10 +265,34 @@ class Checks(Estimates):
         """
         return _adequacy.curvature(self._estimator)
 
+    def aliases(self) -> pd.DataFrame:
+        """List what each term of the model could be mistaken for.
+
+        The rivals are the main effects, two-factor interactions and squares that the model lacks,
+        in all the factors of the formula, including any that a selection dropped.
+
+        Returns
+        -------
+        DataFrame
+            By term, a row for each ``alias``, with the ``correlation`` of their columns over the
+            runs, from 0.05 in size. ``complete`` marks those that the runs cannot tell apart.
+            For labels with several levels it is the first canonical correlation.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> runs = rsm.designs.fractional_factorial(["a", "b", "c"], runs=4).natural
+        >>> fit = rsm.fit("y ~ a + b + c", runs.assign(y=[3, 8, 4, 6]))
+        >>> fit.aliases().loc["c", "alias"]
+        'a:b'
+        """
+        return _aliases.alias_table(self._estimator)
+
     def lenth(self, *, alpha: float = 0.05) -> _lenth.Lenth:
         """Find the active effects of a two-level design, judged against the small effects.
 
-        It needs no replicates, and supposes that most effects are only noise.
+        It needs no replicates, and supposes that most effects are only noise. In a split plot each
+        effect is judged within its stratum. After a lost run the margins are approximate.
 
         Parameters
         ----------
@@ -282,7 +307,7 @@ class Checks(Estimates):
         Raises
         ------
         NotEstimableError
-            If there are fewer than three effects, or they are not orthogonal and equally precise.
+            If there are fewer than three effects, or they are far from orthogonal.
 
         References
         ----------

@@ -9,7 +9,13 @@ from scipy import special
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import Surface
-from rsmstats.models._interface import Predictor, TermInfo
+from rsmstats.models._interface import (
+    LEVEL,
+    Predictor,
+    TermInfo,
+    curved_pvalue_of,
+    screening_pvalue_of,
+)
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.stats._covariance import standardize
@@ -41,6 +47,13 @@ def effect_test(problem: Problem, full: Unreduced, name: str) -> EffectTest | No
     """
     source = full.model._source.only(name)
     response, contrasts = source.responses[name], _contrasts(problem, full, source)
+    everything = _chooses_everything(problem, full, source)
+    screened = screening_pvalue_of(problem.model._fits[response.label])
+    if screened is not None and (everything or screened >= LEVEL):
+        return EffectTest(screened, "selection")
+    curved = curved_pvalue_of(full.model._fits[response.label]) if full.estimable else None
+    if curved is not None and everything:
+        return EffectTest(curved, "overall")
     try:
         response.require_error()
     except NotEstimableError:
@@ -62,6 +75,15 @@ def effect_test(problem: Problem, full: Unreduced, name: str) -> EffectTest | No
     if len(testable) == len(contrasts):
         return EffectTest(pvalue, "overall")
     return EffectTest(pvalue, "within_groups", _constant_in_groups(problem, source))
+
+
+def _chooses_everything(problem: Problem, full: Unreduced, source: Predictor) -> bool:
+    """Tell whether every factor and label of a surface is free, so that any effect is of use."""
+    (response,), roles = source.responses.values(), source.runs.roles
+    inputs = {name for term in response.terms for name in (*term.powers, *term.inputs)}
+    idle = {name for name in roles.categoricals if name not in problem.model.levels}
+    free = {*full.model.factors, *problem.chosen, *idle} - {*problem.space.held}
+    return inputs <= {*free, *roles.blocks, *roles.covariates}
 
 
 def _without_noise(source: Predictor, contrasts: Array) -> EffectTest:

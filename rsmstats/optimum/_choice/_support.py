@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
+from rsmstats.models._interface import curved_pvalue_of
 from rsmstats.optimum._choice._effects import EffectTest, effect_test
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._run_evidence import LEVEL, responses_behind
@@ -20,6 +21,8 @@ class Support:
     #: The responses on which the objective wholly rests; none if it needs no evidence.
     decisive: tuple[str, ...]
     constrained: bool
+    #: The decisive responses whose centre runs show curvature that the model lacks.
+    curved: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -32,7 +35,9 @@ class Support:
         tests = {name: effect_test(problem, full, name) for name in responses_behind(model, used)}
         # A factor in the objective changes it for certain.
         decisive = () if set(aims) & set(model.factors) else responses_behind(model, aims)
-        return cls(tests, tuple(decisive), bool(problem.stated))
+        fits = {name: model._fits[model._source.responses[name].label] for name in decisive}
+        curved = [name for name, fit in fits.items() if curved_pvalue_of(fit) is not None]
+        return cls(tests, tuple(decisive), bool(problem.stated), tuple(curved))
 
     @property
     def supported(self) -> bool:
@@ -41,9 +46,10 @@ class Support:
         return not self.decisive or any(p * len(pvalues) < LEVEL for p in pvalues)
 
     def verdict(self) -> list[Note]:
-        """Return the finding that no setting is supported, with its cautions, or else nothing."""
+        """Return what must be said before any settings: curvature, or that none is supported."""
+        first = [note("optimum.curved", responses=self.curved)] if self.curved else []
         if self.supported:
-            return []
+            return first
         tests = {name: self.tests[name] for name in self.decisive}
         whole = {name: test for name, test in tests.items() if test and test.conclusive}
         cautions = [
@@ -71,7 +77,7 @@ class Support:
                 tests=len(whole),
                 constrained=self.constrained,
             )
-        return [answer, *cautions]
+        return [*first, answer, *cautions]
 
     def notes(self) -> Iterator[Note]:
         """Say what is in doubt about each response that the verdict does not cover."""

@@ -1,19 +1,21 @@
 """Which terms matter: half-normal and Pareto plots."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from rsmstats.models._interface import Fits, effects_of
+from rsmstats.models._interface import Effects, Fits, effects_of
 from rsmstats.plots._canvas import Canvas, name_axes, wrapped
 from rsmstats.plots._scene import one_surface, report_voice, typeset
 from rsmstats.plots._style import BLUE, DOT, GREY, GUIDE, LIMIT, PALE, patch
 from rsmstats.summary._format import percent
-from rsmstats.summary._phrase import say
+from rsmstats.summary._phrase import joined, say
 
 _MOST_BARS = 25
 _MOST_LABELS = 12
+_MARKERS = "o^Dv"
 
 
 def half_normal(
@@ -22,7 +24,8 @@ def half_normal(
     """Draw the sizes of the effects against half-normal scores, and name the significant ones.
 
     Effects that are only noise follow the dashed line. They are t ratios, except in a saturated
-    two-level design, where they are changes in the response judged by Lenth's method.
+    two-level design, where they are changes in the response judged by Lenth's method. Each
+    stratum of an unreplicated split plot has its own scores and line. Names carry their aliases.
 
     Parameters
     ----------
@@ -52,27 +55,37 @@ def half_normal(
     fit = one_surface(fit, response)
     effects = effects_of(fit, alpha)
     size, active = effects.values.abs().to_numpy(), effects.active.to_numpy()
-    scores = special.ndtri(1 - (np.arange(len(size)) + 0.5) / (2 * len(size)))
-    canvas, entries = Canvas(ax, (6.2, 4.0)), {}
+    strata = {"": np.arange(len(size))}
+    if effects.strata is not None:
+        strata = effects.values.groupby(effects.strata).indices
+    canvas, entries, scores = Canvas(ax, (6.2, 4.0)), {}, np.empty(len(size))
     axes = canvas.ax
-    kinds = {
-        f"significant at {percent(alpha)}": (active, DOT | {"marker": "s"}),
-        "not significant": (~active, DOT | {"color": GREY, "markerfacecolor": "none"}),
-    }
-    for words, (chosen, style) in kinds.items():
-        if chosen.any():
-            entries[words] = axes.plot(size[chosen], scores[chosen], **style)[0]
-    small, low = size[~active], scores[~active]
-    noise = (small @ low / (low @ low) if len(small) > 2 else 0) or effects.noise
-    entries["noise alone"] = axes.axline((0, 0), slope=1 / noise, **GUIDE)
-    axes.set(xlim=(0, 1.06 * max(size[0], effects.noise)), ylim=(0, 1.08 * scores[0]))
-    above = np.inf
+    for (stratum, own), marker in zip(strata.items(), itertools.cycle(_MARKERS)):
+        scores[own] = special.ndtri(1 - (np.arange(len(own)) + 0.5) / (2 * len(own)))
+        where = f", {stratum}" if stratum else ""
+        hollow = {"color": GREY, "markerfacecolor": "none", "marker": marker}
+        kinds = {
+            f"significant at {percent(alpha)}": (active, {"marker": marker if stratum else "s"}),
+            "not significant" if len(own) > 2 or not stratum else "not tested": (~active, hollow),
+        }
+        for words, (chosen, style) in kinds.items():
+            if len(shown := own[chosen[own]]):
+                entries[words + where] = axes.plot(size[shown], scores[shown], **DOT | style)[0]
+        small, low = size[own[~active[own]]], scores[own[~active[own]]]
+        noise = small @ low / (low @ low) if len(small) > 2 else 0
+        if noise or not stratum:
+            entries["noise alone"] = axes.axline(
+                (0, 0), slope=1 / (noise or effects.noise), **GUIDE
+            )
+    axes.set(xlim=(0, 1.06 * max(size[0], effects.noise)), ylim=(0, 1.08 * scores.max()))
+    taken: list[float] = []
     for j in np.flatnonzero(active)[:_MOST_LABELS]:
-        if above - scores[j] < 0.04 * scores[0]:  # the label would overlap the last one
-            continue
-        above, left = scores[j], size[j] > 0.55 * size[0]
+        if any(abs(other - scores[j]) < 0.04 * scores.max() for other in taken):
+            continue  # the label would overlap another
+        taken.append(scores[j])
+        left = size[j] > 0.55 * size[0]
         axes.annotate(
-            wrapped(typeset(fit, effects.values.index[j]), 40),
+            wrapped(say(_with_aliases(effects, effects.values.index[j]), report_voice([fit])), 40),
             (size[j], scores[j]),
             (-6 if left else 6, 0),
             textcoords="offset points",
@@ -112,7 +125,7 @@ def pareto_chart(
     effects = effects_of(fit, alpha)
     values, active = effects.values[:_MOST_BARS], effects.active[:_MOST_BARS]
     voice = report_voice([fit])
-    names = [wrapped(say(name, voice), 50) for name in values.index]
+    names = [wrapped(say(_with_aliases(effects, name), voice), 50) for name in values.index]
     width = max(6.2, 3.8 + 0.07 * min(max(map(len, names)), 50))
     pitch = 0.19 + 0.13 * max(name.count("\n") for name in names)
     canvas = Canvas(ax, (width, 1.25 + pitch * len(values)))
@@ -133,3 +146,7 @@ def pareto_chart(
     whole = len(effects.values) == len(values)
     canvas.finish(entries, f"Effects on {typeset(fit, fit.response)}", "" if whole else cut)
     return axes
+
+
+def _with_aliases(effects: Effects, name: str) -> str:
+    return joined([name, effects.aliases.get(name, "")], " = ")

@@ -39,6 +39,7 @@ _AT_A_GLANCE = ["sigma", "rsquared", "rsquared_adj", "rsquared_pred"]
 _LEADING = ("goodness", "groups", "adequacy", "factors", "shape")
 #: The topics that have a place of their own. Any other goes among the diagnostics.
 _PLACED = {"opening", "overview", "data", "coding", "components", "coefficients", "equations"}
+_PLACED |= {"aliases"}
 _PLACED |= {"collinearity", "selection", "measures", "variance", "transformation", *_LEADING}
 _LONGEST_NAME = 16
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -79,7 +80,8 @@ class Analysis:
     @property
     def answer(self) -> list[Note]:
         """Which factors matter, and where the surface leads."""
-        return [*self._main_findings("factors"), *self._main_findings("shape")]
+        curved = [n for n in self._main_findings("goodness") if n.code == "curvature.set_aside"]
+        return [*curved, *self._main_findings("factors"), *self._main_findings("shape")]
 
     def _main_findings(self, topic: str) -> list[Note]:
         moot = topic == "shape" and self._decided
@@ -118,7 +120,7 @@ class Analysis:
         blocks = [Text(opening), *overview, *map(self._titled, orders_table(fit, self.alpha))]
         return [
             *blocks,
-            *self._blocks("coefficients", "collinearity", "selection"),
+            *self._blocks("coefficients", "aliases", "collinearity", "selection"),
             *self._equations(),
         ]
 

@@ -22,6 +22,7 @@ from rsmstats.optimum._goals._distance import Distance
 from rsmstats.reporting._sections._fit_sections import Fitted, design_sentence
 from rsmstats.reporting._sections._paper_tables import model_kind
 from rsmstats.reporting._sections._references import Paragraph
+from rsmstats.screening import ScreenedFactors
 from rsmstats.search import SearchResult
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._blocks import Text
@@ -167,6 +168,13 @@ def _method(paragraph: Paragraph, result: Any) -> None:
             "The design space was found from the predictive probability that one new run meets "
             "every limit {cite}.",
             "Peterson, 2004",
+        )
+    elif isinstance(result, ScreenedFactors):
+        paragraph.add(
+            "The factors were screened by the posterior probabilities of models {cite} in which "
+            "interactions and squares come with their factors. Any effect at all was tested by "
+            "Monte Carlo, at the 5% level.",
+            "Box and Meyer, 1993",
         )
     elif isinstance(result, Confirmation):
         paragraph.add("Confirmation runs were compared with prediction intervals for their mean.")

@@ -10,6 +10,7 @@ from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import notes_of
 from rsmstats.reporting._sections._fit_sections import rests_on, study_fits
 from rsmstats.reporting._sections._recommendations import Decision, decision_box, peak_box
+from rsmstats.screening import ScreenedFactors
 from rsmstats.summary import Note, Summary, Table
 from rsmstats.summary._blocks import Bullets, Text
 from rsmstats.summary._catalogue._entry import SEVERITIES
@@ -48,11 +49,16 @@ class Opening:
             if page is not None and not isinstance(result, Surface | MultiSurface)
         ]
         self._decisions = [pair for pair in self.others if isinstance(pair[0], Decision)]
-        self._rest = [page for result, page in self.others if not isinstance(result, Decision)]
+        self._screenings = [p for result, p in self.others if isinstance(result, ScreenedFactors)]
+        self._rest = [
+            page
+            for result, page in self.others
+            if not isinstance(result, Decision | ScreenedFactors)
+        ]
         self._analyses = [analysis for group in self.groups for analysis in group.analyses]
         self._joint = [group.joint for group in self.groups if group.joint is not None]
         sources: list[Any] = [page for _, page in self._decisions]
-        sources += [*self._analyses, *self._joint, *self._rest]
+        sources += [*self._screenings, *self._analyses, *self._joint, *self._rest]
         self.findings = tuple(weighed(note for each in sources for note in each.findings))
         doubts = weighed(self._doubts())
         self.cautions = tuple(note for note in doubts if note.kind == "caution")
@@ -61,7 +67,7 @@ class Opening:
     @property
     def answer(self) -> list[Note]:
         """What each decision comes to. Without one, what each other result or each fit shows."""
-        pages = [page for _, page in self._decisions] or self._rest
+        pages = [*(page for _, page in self._decisions), *self._screenings] or self._rest
         leads = [note for page in pages for note in page.findings[:1]]
         return leads or [note for analysis in self._analyses for note in analysis.answer]
 
@@ -79,7 +85,11 @@ class Opening:
         clear = Text(_NO_CAUTIONS) if self.groups and not self.cautions else None
         unchecked = tuple(note for note in self.facts if note.kind == "untested")
         rest = [section(page.title, [Bullets(page.findings)]) for page in self._rest]
-        advice = [*decisions, *filter(None, peaks)]
+        screened = [
+            section(page.title, [Text(page.findings[0], "lead"), Bullets(page.findings[1:])])
+            for page in self._screenings
+        ]
+        advice = [*decisions, *screened, *filter(None, peaks)]
         doubts = [cautions, clear, section("What could not be checked", [Bullets(unchecked)])]
         evidence = [*rest, self._models()]
         grave = any(gravity(note) >= SEVERITIES.index("major") for note in self.cautions)

@@ -11,6 +11,8 @@ REFERENCES = {
     "Box and Hunter, 1954": "Box, G. E. P. and Hunter, J. S. (1954). A confidence region for the "
     "solution of a set of simultaneous equations with an application to experimental design. "
     "Biometrika 41, 190-199.",
+    "Box and Meyer, 1993": "Box, G. E. P. and Meyer, R. D. (1993). Finding the active factors in "
+    "fractionated screening experiments. Journal of Quality Technology 25, 94-105.",
     "Box and Wilson, 1951": "Box, G. E. P. and Wilson, K. B. (1951). On the experimental "
     "attainment of optimum conditions. Journal of the Royal Statistical Society B 13, 1-45.",
     "Cook, 1977": "Cook, R. D. (1977). Detection of influential observation in linear regression. "

@@ -19,6 +19,7 @@ from rsmstats.plots._path_plots import ridge_of
 from rsmstats.plots._scene import Scene, constraints_of, settings_name
 from rsmstats.reporting._document import Listing, blocks_of
 from rsmstats.reporting._sections._surface_pictures import MOST_PAIRED, has_triangle
+from rsmstats.screening import ScreenedFactors
 from rsmstats.search import Screening, SearchResult
 from rsmstats.summary import Summary
 from rsmstats.summary._blocks import Picture
@@ -30,6 +31,8 @@ def fits_behind(result: Any) -> MultiSurface | None:
     """Return the fitted surfaces that a result is, or that an optimum or robust model rests on."""
     if isinstance(result, Surface | MultiSurface):
         return as_multi(result)
+    if isinstance(result, ScreenedFactors):
+        return as_multi(result.fit)
     if isinstance(result, Optimizable):
         return result._fits
     return (

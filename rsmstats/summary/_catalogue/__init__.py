@@ -13,6 +13,7 @@ from rsmstats.summary._catalogue import (
     _reports,
     _robust,
     _roles,
+    _screening,
     _search,
     _shape,
 )
@@ -24,6 +25,7 @@ PARTS = {
     "Estimates": _estimates.ENTRIES,
     "Checks of a fit": _checks.ENTRIES,
     "Factors and shape": _shape.ENTRIES,
+    "Screening and aliases": _screening.ENTRIES,
     "Optima and design spaces": _optimum.ENTRIES,
     "Inference": _inference.ENTRIES,
     "Robust design": _robust.ENTRIES,

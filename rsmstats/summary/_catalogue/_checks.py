@@ -122,6 +122,7 @@ ENTRIES: dict[str, Entry] = {
         figures="the centre lies {distance} {above:?above|below} the corners; " + _CURVATURE,
         meaning="The centre runs of a two-level design lie off the plane through its corners.",
         remedy="Add axial runs and fit a second-order model.",
+        explains=("model.poor_prediction",),
         false_alarms="5.2% in one design (`false_alarms`)",
     ),
     "curvature.from_drift": caution(

@@ -138,7 +138,7 @@ def test_lenth_on_montgomerys_filtration_rates():
     assert len(found.active) == 5
     assert not any("pressure" in name for name in found.active)
     with pytest.raises(rsm.NotEstimableError, match="orthogonal"):
-        rsm.fit("filtration_rate ~ temperature*pressure", data[1:]).lenth()
+        rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process")).lenth()
 
 
 @pytest.mark.parametrize("weights", [None, "w"])

@@ -14,7 +14,7 @@ import numpy as np
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.models._analyses import _diagnostics
-from rsmstats.models._analyses._adequacy import LEVEL, centre_and_corners
+from rsmstats.models._analyses._adequacy import LEVEL, centre_of
 from rsmstats.models._analyses._boxcox import powered
 from rsmstats.models._analyses._summary import _fit_checks as checks
 from rsmstats.models._analyses._summary._records import run_order
@@ -134,7 +134,7 @@ def _blame_runs(fit: Estimator, notes: list[Note]) -> list[Note]:
     found = _diagnostics.influence(fit)
     runs = np.flatnonzero(found.outlier | found.influential)
     curved = _first(notes, "curvature.significant")
-    if curved and np.array_equal(runs, np.flatnonzero(centre_and_corners(fit)[0])):
+    if curved and np.array_equal(runs, np.flatnonzero(centre_of(fit))):
         # With no other centre run, nothing tells a bad one from curvature.
         return _covered(notes, curved, [caution])
     runs = _own_outliers(fit, found, runs)

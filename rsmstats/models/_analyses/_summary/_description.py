@@ -7,7 +7,9 @@ import pandas as pd
 
 from rsmstats._base._checks import join_words
 from rsmstats.errors import NotEstimableError
+from rsmstats.models._analyses._aliases import alias_chains
 from rsmstats.models._analyses._anova import anova
+from rsmstats.models._analyses._beside_curvature import beside_curvature
 from rsmstats.models._analyses._diagnostics import vif
 from rsmstats.models._analyses._effects import averaged_contrasts, contrast_table
 from rsmstats.models._analyses._equation import natural_params, only_rounding, write_equation
@@ -128,6 +130,8 @@ def coefficients(fit: Estimator) -> Iterator[Table]:
     frame.loc[list(fit.spec.blending_terms), frame.columns.intersection(["t", "pvalue"])] = np.nan
     if len(frame) > _LONGEST_EQUATION:
         frame = frame.assign(natural=natural_params(fit))
+    if chains := alias_chains(fit):
+        frame["aliases"] = pd.Series([chains.get(t, "") for t in frame.index], frame.index, object)
     title = "Coefficients, in coded units"
     if natural := uncoded(fit):
         some = f"with {join_words(natural)} " if len(natural) < len(fit.spec.factors) else ""
@@ -136,6 +140,13 @@ def coefficients(fit: Estimator) -> Iterator[Table]:
         yield scheffe_table(fit, fit.spec.simplex, frame, note)
     else:
         yield Table(title, frame, note=note)
+    if larger := beside_curvature(fit):
+        tests = contrast_table(larger, averaged_contrasts(larger))
+        tests.loc[only_rounding(larger, tests["coef"].to_numpy()), ["coef", "t"]] = 0.0
+        tests = tests.filter(fit.spec.labels, axis=0)
+        remark = "The error of the table before holds the curvature, and so hides the effects."
+        title = "Coefficients, with the curvature taken out of the error"
+        yield Table(title, tests.drop(index="Intercept", errors="ignore"), note=remark)
     if refusal:
         raise refusal
 

@@ -9,6 +9,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._adequacy import LEVEL
 from rsmstats.models._analyses._anova import model_test, term_contrasts
+from rsmstats.models._analyses._beside_curvature import beside_curvature, pvalue_beside_curvature
 from rsmstats.models._analyses._lenth import lenth
 from rsmstats.models._analyses._summary._blending import component_notes
 from rsmstats.models._estimators._estimator import Estimator
@@ -33,6 +34,8 @@ def which_factors(fit: Estimator, alpha: float = LEVEL) -> Iterator[Note | Table
         return
     overall, response = _model_pvalue(fit), fit.response.label
     verdicts = _verdicts(fit, names, alpha, protected=not overall >= alpha)
+    if spec.screening_pvalue is not None and spec.screening_pvalue >= alpha:
+        verdicts = {name: "doubtful" if v == "clear" else v for name, v in verdicts.items()}
     clear, doubtful, others, unknown = (
         [name for name in names if verdicts[name] == verdict]
         for verdict in ("clear", "doubtful", "none", "untested")
@@ -56,8 +59,9 @@ def _verdicts(fit: Estimator, names: list[str], alpha: float, protected: bool) -
     term of many. If the model as a whole is not significant, nothing has `protected` these tests
     against their number, and the level is shared among the columns.
     """
-    contrasts, verdicts = term_contrasts(fit), {}
-    pvalues = {label: _pvalue(fit, rows) for label, rows in contrasts.items()}
+    tested = beside_curvature(fit) or fit
+    contrasts, verdicts = term_contrasts(tested), {}
+    pvalues = {label: _pvalue(tested, rows) for label, rows in contrasts.items()}
     level = alpha if protected else alpha / len(names)
     for name in names:
         own = [
@@ -67,7 +71,9 @@ def _verdicts(fit: Estimator, names: list[str], alpha: float, protected: bool) -
         ]
         known = [pvalues[label] for label in own if not np.isnan(pvalues[label])]
         least = min(known, default=1.0)
-        joint = _pvalue(fit, np.vstack([contrasts[t] for t in own])) if len(own) > 1 else least
+        joint = least
+        if len(own) > 1:
+            joint = _pvalue(tested, np.vstack([contrasts[label] for label in own]))
         if known and (least * len(known) < level or joint < level):
             verdicts[name] = "clear"
         elif least < alpha or joint < alpha:
@@ -85,6 +91,8 @@ def _pvalue(fit: Estimator, contrasts: Array) -> float:
 
 
 def _model_pvalue(fit: Estimator) -> float:
+    if (pvalue := pvalue_beside_curvature(fit)) is not None:
+        return pvalue
     with contextlib.suppress(NotEstimableError):
         return model_test(fit).pvalue
     return np.nan

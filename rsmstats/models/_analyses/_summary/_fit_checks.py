@@ -17,10 +17,12 @@ from rsmstats.models._analyses._adequacy import (
     lack_of_fit,
 )
 from rsmstats.models._analyses._anova import _effect_coded, model_test
+from rsmstats.models._analyses._beside_curvature import beside_curvature, pvalue_beside_curvature
 from rsmstats.models._analyses._boxcox import boxcox
 from rsmstats.models._analyses._statistics import STATISTICS, or_nan
 from rsmstats.models._analyses._summary._description import R_SQUARED, uncoded
 from rsmstats.models._analyses._summary._records import moving_together, resting_on_drift
+from rsmstats.models._analyses._summary._small_designs import bad_value
 from rsmstats.models._analyses._summary._wrong_family import family_caution
 from rsmstats.models._estimators._capabilities import (
     Deviance,
@@ -104,6 +106,9 @@ def goodness(fit: Estimator) -> Iterator[Note]:
         yield note("fit.exact", name)
     if not fit.has_error:
         return
+    if beside_curvature(fit):
+        gap = curvature(fit).estimate
+        yield note("curvature.set_aside", name, distance=abs(gap), above=gap < 0)
     with contextlib.suppress(NotEstimableError):  # there is no term to test, or no error
         yield _significance(fit)
     share, predicted = (or_nan(STATISTICS[each], fit) for each in ("rsquared", "rsquared_pred"))
@@ -128,7 +133,10 @@ def _significance(fit: Estimator) -> Note:
     """
     name, selected = fit.response.label, fit.candidates is not None
     try:
-        pvalue = model_test(fit.refit(fit.candidates) if fit.candidates else fit).pvalue
+        if (pvalue := (fit.candidates or fit.spec).screening_pvalue) is None:
+            whole = fit.refit(fit.candidates) if fit.candidates else fit
+            if (pvalue := pvalue_beside_curvature(whole)) is None:
+                pvalue = model_test(whole).pvalue
     except NotEstimableError:
         if not selected:
             raise
@@ -169,9 +177,15 @@ def _only_curvature(lack: LackOfFit, curved: CurvatureTest) -> bool:
 
 def influence(fit: Estimator) -> Iterator[Note]:
     """Look for runs that the others disagree with, and for those that none can check."""
-    found, name = _diagnostics.influence(fit), fit.response.label
+    try:
+        found, name = _diagnostics.influence(fit), fit.response.label
+    except NotEstimableError:
+        yield from bad_value(fit)
+        raise
     if len(suspects := np.flatnonzero(found.outlier | found.influential)):
         yield outlier_note(fit, found, suspects)
+    elif suspect := next(bad_value(fit), None):
+        yield suspect
     elif found.limit < np.inf:
         yield note("run.no_outlier", name)
     if found.pinned.any():

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import special
 
 from rsmstats._base._typing import Array
-from rsmstats.models._analyses._adequacy import coded_slack
 from rsmstats.models._estimators._capabilities import (
     IndependentRuns,
 )
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue
+from rsmstats.models._experiment._second_order import coded_slack
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import Phrase
 
@@ -147,6 +147,6 @@ def resting_on_drift(fit: Estimator) -> Iterator[Note]:
     settings = fit.runs.natural(squared)
     coded = np.abs(2 * (settings - settings.min(axis=0)) / np.ptp(settings, axis=0) - 1)
     planned = coded.round()
-    on_three_levels = np.abs(coded - planned).max() < coded_slack(fit)
+    on_three_levels = np.abs(coded - planned).max() < coded_slack(fit.runs)
     if on_three_levels and np.linalg.matrix_rank(planned - planned.mean(axis=0)) < len(squared):
         yield note("curvature.from_drift", fit.response.label, factors=squared)

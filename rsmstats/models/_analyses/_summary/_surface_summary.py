@@ -10,6 +10,7 @@ from rsmstats.models._analyses._summary._description import deviance_table as de
 from rsmstats.models._analyses._summary._factors import which_factors
 from rsmstats.models._analyses._summary._fit_checks import Check, Part
 from rsmstats.models._analyses._summary._records import run_order
+from rsmstats.models._analyses._summary._small_designs import aliases
 from rsmstats.models._analyses._summary._surface_shape import shape
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._mixed._report import random_groups
@@ -25,6 +26,7 @@ CHECKS: dict[str, Check] = {
     "coefficients": _description.coefficients,
     "equations": _description.equations,
     "collinearity": _fit_checks.collinearity,
+    "aliases": aliases,
     "measures": _description.measures,
     "goodness": _fit_checks.goodness,
     "selection": _fit_checks.selection,

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.designs._classical._fraction_columns import express
 from rsmstats.errors import RSMError
+from rsmstats.summary._phrase import figure
 
 # Lists of words and effects grow exponentially, and distances between runs quadratically.
 _MOST_GENERATORS = 16
 _MOST_EFFECTS = 200_000
 _MOST_IRREGULAR_RUNS = 4_000
+_ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")
 
 
 def corner_signs(matrix: Array) -> Array | None:
@@ -52,6 +53,29 @@ def _krawtchouk(length: int, distance: int, k: int) -> int:
         (-1) ** j * math.comb(distance, j) * math.comb(k - distance, length - j)
         for j in range(length + 1)
     )
+
+
+def numeral(level: int) -> str:
+    """Write a resolution as it is printed."""
+    return figure(_ROMAN[level - 1] if level <= len(_ROMAN) else str(level), level)
+
+
+def express(columns: Sequence[int]) -> tuple[list[int], list[int]]:
+    """Write each column as a product of the first independent ones, and give their positions."""
+    pivots: dict[int, tuple[int, int]] = {}
+    coordinates: list[int] = []
+    base: list[int] = []
+    for position, rest in enumerate(columns):
+        used = 0
+        while rest.bit_length() in pivots:
+            column, parts = pivots[rest.bit_length()]
+            rest, used = rest ^ column, used ^ parts
+        if rest:
+            pivots[rest.bit_length()] = (rest, used | 1 << len(base))
+            used = 1 << len(base)
+            base.append(position)
+        coordinates.append(used)
+    return coordinates, base
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,112 @@
+"""The candidate terms of a screening experiment, and the fit of those that are chosen."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rsmstats._base._checks import join_names
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
+from rsmstats.models._estimators._estimator import Fitted
+from rsmstats.models._experiment._formulas_on_table import read_formulas
+from rsmstats.models._experiment._runs import Options
+from rsmstats.models._experiment._second_order import SecondOrder, centre_runs
+from rsmstats.models._formula._parser import Formula
+from rsmstats.models._formula._terms import INTERCEPT, Term
+from rsmstats.models._pipeline import Estimation, options_by_response, read_experiment
+from rsmstats.models._surface import Surface
+
+_MOST_FACTORS, _MOST_RUNS = 64, 2000
+
+
+class Candidates:
+    """A table read for screening.
+
+    Attributes
+    ----------
+    terms : SecondOrder
+        What may be chosen. Squares are left out where only centre runs could show them.
+    fixed : ndarray
+        The columns of every model: the constant, blocks, covariates, and a mark for centre runs.
+    listed : list of str
+        The factors, in the order of the formula.
+    groups : list of ndarray
+        For each grouping, the number of each run's group.
+    """
+
+    def __init__(self, text: str, frame: pd.DataFrame, options: Options) -> None:
+        _, (formula,), notes = read_formulas([text], frame, options)
+        if len(formula.responses) > 1:
+            names = join_names(atom.label for atom in formula.responses)
+            raise RSMError(f"The formula has the responses {names}. Screen one at a time.")
+        options = options_by_response(options, [formula], frame)
+        self.runs = runs = read_experiment([formula], frame, options, notes)
+        self._formula, (self.response,) = formula, formula.responses
+        apart = {*runs.roles.blocks, *runs.roles.covariates}
+        self._always = [t for t in formula.terms if all({*a.columns} <= apart for a, _ in t)]
+        self._check(apart)
+        self.listed = [name for name in formula.columns if name not in apart]
+        self.groups = [np.asarray(runs.variables[name].codes, int) for name in runs.options.groups]
+        named = {*runs.roles.categoricals} - apart
+        labels = [atom for atom in formula.atoms if atom.columns[0] in named]
+        centre = centre_runs(runs, runs.roles.factors)
+        only_centre = centre is not None and len(runs.roles.factors) > 1
+        self.terms = SecondOrder(runs, labels, squares=not only_centre)
+        self.y = runs.response(self.response)
+        if np.ptp(self.y) == 0:
+            raise RSMError(f"The response {self.response.label!r} has the same value in every run.")
+        self.fixed = DesignMatrix(spec_on(self._with([]), runs), runs).by_run
+        if centre is not None and only_centre:
+            self.fixed = np.column_stack([self.fixed, centre])
+
+    def _check(self, apart: Collection[str]) -> None:
+        runs, listed = self.runs, [t for t in self._formula.terms if t not in self._always]
+        if mixtures := [m for m in runs.mixtures(runs.roles.factors) if len(m.components) > 2]:
+            raise NotEstimableError(
+                f"{join_names(mixtures[0].components)} add up to a constant, so none can be varied "
+                "or dropped alone. Fit a mixture model, and read the effects of its components."
+            )
+        plain = all(
+            len(term) == 1 and power == 1 and (atom.column or atom.labelled)
+            for term in listed
+            for atom, power in term
+        )
+        names = [name for name in self._formula.columns if name not in apart]
+        if not plain or not names or len(names) != len(listed) or INTERCEPT not in self._always:
+            raise RSMError(
+                "To screen, list each factor once, as in 'y ~ a + b + C(c)', and keep the "
+                "intercept. Interactions and squares are searched without being listed."
+            )
+        if len(names) > _MOST_FACTORS or len(runs) > _MOST_RUNS:
+            raise NotEstimableError(
+                f"Screening takes at most {_MOST_FACTORS} factors and {_MOST_RUNS:,} runs, and "
+                f"here are {len(names)} and {len(runs):,}. Fit the main effects, and reduce them."
+            )
+
+    def _with(self, terms: Collection[Term]) -> Formula:
+        return replace(self._formula, terms=(*self._always, *terms)).pruned()
+
+    def fit(self, chosen: Collection[int], pvalue: float) -> Surface:
+        """Fit some of `terms`. `pvalue` tests for any effect, allowing for the whole search."""
+        every = [self.terms.term(j) for j in range(len(self.terms.parents))]
+        formula = self._with([every[j] for j in chosen])
+        fit = Estimation(self.runs).fit(self.response, formula)
+        fit.candidates = spec_on(self._with(every), self.runs)
+        fit.candidates.screening_pvalue = pvalue
+        return Surface(Fitted(fit, fit.spec.formula(self.response)))
+
+    def coefficients(self, surface: Surface) -> dict[int, float]:
+        """Return the coefficient of each of `terms` that has just one, averaged over any labels."""
+        fit, terms = surface._estimator, self.terms
+        places = {terms.term(j): j for j in range(len(terms.parents))}
+        own = np.isin(
+            terms.owners, [places[t.source] for t in fit.spec.terms if t.source in places]
+        )
+        # The same model, with the labels coded as `terms` codes them.
+        columns = terms.columns(terms.settings)[:, own]
+        always = DesignMatrix(spec_on(self._with([]), self.runs), self.runs).by_run
+        beta = np.linalg.lstsq(np.hstack([columns, always]), fit.fitted, rcond=None)[0]
+        single = np.bincount(terms.owners) == 1
+        return {j: float(b) for j, b in zip(terms.owners[own], beta, strict=False) if single[j]}
