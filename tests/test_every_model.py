@@ -57,7 +57,16 @@ REFUSED = {
 #: Without an error between whole plots, all that needs the error of a prediction is refused.
 NO_PLOT_ERROR = "uses up every difference between the groups of lot"
 for use in [
-    *("intervals", "anova_by_term", "reduce", "confirm", "design_space", "bootstrap", "kkt_test"),
+    *(
+        "intervals",
+        "anova_by_term",
+        "reduce",
+        "confirm",
+        "validate",
+        "design_space",
+        "bootstrap",
+        "kkt_test",
+    ),
     *("optimum_region", "next_runs", "to_statsmodels"),
     *("plots.design_space", "plots.gradients", "plots.optimum_region"),
 ]:
@@ -172,6 +181,18 @@ def confirm(kind):
     failed = kind.best.confirm(runs.assign(y=foot))
     assert "confirmation.disagrees" in codes(failed)
     assert failed.table.loc["y", "observed"] < failed.table.loc["y", "pi_lower"]
+
+
+@consumer
+def validate(kind):
+    rng = np.random.default_rng(2)
+    runs = kind.observe(kind.data.iloc[::4][kind.factors].assign(lot=lambda d: range(len(d))), rng)
+    check = kind.fit.validate(runs, alpha=0.001)
+    assert check.agrees
+    assert check.table["observed"].between(check.table["pi_lower"], check.table["pi_upper"]).all()
+    assert kind.fits.validate(runs).rmse["y"] == pytest.approx(check.rmse, rel=0.2)
+    ranked = runs.iloc[np.argsort(hill(runs))]
+    assert not kind.fit.validate(ranked.assign(y=ranked["y"].to_numpy()[::-1])).agrees
 
 
 @consumer

@@ -46,6 +46,11 @@ def answers(kind, data, unit):
         "design space": space,
         "robust": robust,
         "confirm": lambda: best.confirm(data.iloc[:5]).pvalue,
+        "validate": lambda: (
+            fit.validate(data.iloc[:5])
+            .table.iloc[:, -6:]
+            .assign(p=fit.validate(data.iloc[:5]).pvalue)
+        ),
         "next runs": lambda: rsm.search.next_runs(fit, 2, maximize="y")[kind.factors],
     }
     found = {}

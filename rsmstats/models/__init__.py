@@ -6,6 +6,7 @@ from rsmstats.models._analyses._boxcox import BoxCox
 from rsmstats.models._analyses._canonical import Canonical
 from rsmstats.models._analyses._lenth import Lenth
 from rsmstats.models._analyses._roy import BonferroniTest, RoyTest
+from rsmstats.models._analyses._validation import Validation
 from rsmstats.models._bridge._from_statsmodels import from_statsmodels
 from rsmstats.models._choice._compare import Comparison
 from rsmstats.models._fit import compare, fit, fit_multi, load
@@ -24,6 +25,7 @@ __all__ = [
     "MultiSurface",
     "RoyTest",
     "Surface",
+    "Validation",
     "compare",
     "fit",
     "fit_multi",

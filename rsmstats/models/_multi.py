@@ -25,6 +25,7 @@ from rsmstats.models._analyses._roy import (
     roy_test,
 )
 from rsmstats.models._analyses._summary._causes import across_responses, refitted
+from rsmstats.models._analyses._validation import Validation, validate
 from rsmstats.models._bridge._from_statsmodels import adopted
 from rsmstats.models._estimators._capabilities import (
     require_sums_of_squares,
@@ -102,6 +103,19 @@ class MultiSurface(Result, Mapping[str, Surface]):
         sd = np.sqrt([fit.residual_cov([fit]).item() for fit in self._estimators])
         cov = self._predictor.sampling.correlation * np.outer(sd, sd)
         return pd.DataFrame(cov, list(self), list(self))
+
+    def validate(self, new_runs: Any, *, alpha: float = 0.05) -> Validation:
+        """Set new runs beside their predictions; see `Surface.validate`. Gaps are allowed.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data)
+        >>> fits.validate({"time": [83], "temp": [177], "yield": [79.2], "viscosity": [90]}).agrees
+        False
+        """
+        return validate(self._predictor, new_runs, check_alpha(alpha), several=True)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the joint covariance of `params`.

@@ -65,7 +65,8 @@ class Optimum(Solved, Result):
         """Test whether confirmation runs agree with the predictions, singly and together.
 
         The limits allow for the error of the new runs, that of the model before any reduction,
-        and the bias from choosing the point. The runs are taken as independent.
+        and the bias from choosing the point. Runs at different settings are tested as by
+        `Surface.validate`, so that their errors cannot cancel.
 
         Parameters
         ----------

@@ -306,7 +306,7 @@ def test_confirmation_at_a_fixed_point_is_the_textbook_test(chemical):
     check = best.confirm(new)
     assert check.statistic == pytest.approx(squared)
     assert check.pvalue == pytest.approx(stats.f.sf(squared * 6 / 14, 2, 6))
-    assert "molecular_weight" in only(check, "confirmation.unmeasured").subjects
+    assert "molecular_weight" in only(check, "validation.unmeasured").subjects
 
 
 def test_confirmation_runs_may_have_gaps_own_settings_and_a_transformed_response():

@@ -126,7 +126,7 @@ def _agree(one: Runs, keys: list[_Key], other: Runs, other_keys: list[_Key]) -> 
     return True
 
 
-def _paired(part: Runs, earlier: Sequence[tuple[Runs, _Placed]]) -> _Placed:
+def _find_runs(part: Runs, earlier: Sequence[tuple[Runs, _Placed]]) -> _Placed:
     """Find a fit's runs in the table of an earlier fit, or else give them a table of their own."""
     own = _keys(part.source, part.positions)
     for other, (table, source, keys) in earlier:
@@ -144,7 +144,7 @@ def _match(parts: Sequence[Runs]) -> tuple[list[Array], list[Any], bool]:
     """Return each fit's rows in the pooled table, its labels, and whether it joins several."""
     placed: list[tuple[Runs, _Placed]] = []
     for part in parts:
-        placed.append((part, _paired(part, placed)))
+        placed.append((part, _find_runs(part, placed)))
     runs = [[(each.table, *key) for key in each.keys] for _, each in placed]
     order: dict[tuple[Any, ...], tuple[int, int]] = {}
     for own, part in zip(runs, parts, strict=True):

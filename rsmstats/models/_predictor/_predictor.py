@@ -23,6 +23,7 @@ from rsmstats.models._formula._basis import Basis
 from rsmstats.models._predictor._means import Means
 from rsmstats.models._predictor._new_run import NewRun
 from rsmstats.models._predictor._pool import Pool
+from rsmstats.models._predictor._prediction_errors import NewRuns
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.models._predictor._response import Response
 from rsmstats.models._predictor._sampling import Sampling
@@ -190,6 +191,10 @@ class Predictor:
     def new_run(self, given: Mapping[str, Any] | None = None) -> NewRun:
         """Describe a future run. It is a typical one, but for what is `given` by column."""
         return NewRun(list(self.responses.values()), self.sampling, given or {})
+
+    def compare(self, frame: pd.DataFrame) -> NewRuns:
+        """Set runs that were not fitted beside their predictions."""
+        return NewRuns(list(self.on_model_scale().responses.values()), self.runs, frame)
 
     def only(self, response: str | None) -> "Predictor":
         """Return the predictor of one response, which needs no naming if it is the only one."""

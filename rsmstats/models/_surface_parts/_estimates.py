@@ -14,9 +14,11 @@ from rsmstats.models._analyses import (
     _equation,
     _statistics,
 )
+from rsmstats.models._analyses._validation import Validation, validate
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._estimators._mixed import _report
 from rsmstats.models._formula._basis import Basis
+from rsmstats.models._predictor._predictor import Predictor
 from rsmstats.models._predictor._response import Response
 
 
@@ -280,8 +282,8 @@ class Estimates:
             One minus the confidence level.
         weight : float or array_like, optional
             The weight of the new run. A weighted fit looks for its weights column in `points`,
-            and failing that warns and takes 1. Where `errors` is not ``"constant"``, give one
-            over the run's variance; without it the prediction limits are nan, with a warning.
+            and failing that warns and takes the median. Where `errors` is not ``"constant"``, give
+            one over the run's variance; without it the prediction limits are nan, with a warning.
         scale : {"response", "model", "mean"}, optional
             As for `predict`. With a `family`, only "response" has prediction limits.
 
@@ -302,3 +304,30 @@ class Estimates:
         if caveat:
             warn(caveat)
         return table
+
+    def validate(self, new_runs: Any, *, alpha: float = 0.05) -> Validation:
+        """Set new runs beside their predictions, and test whether the model holds for them.
+
+        Parameters
+        ----------
+        new_runs : DataFrame or mapping
+            One row a run that was not fitted, with its settings, its response, and any exposure,
+            trials, weight or group. Groups are taken to be new ones. A run in no block of the
+            experiment is predicted for the average block.
+        alpha : float, default 0.05
+            The level of the test, and one minus that of the limits.
+
+        Returns
+        -------
+        Validation
+            With ``table``, ``rmse``, ``mae``, ``pvalue`` and ``agrees``.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> check = fit.validate({"time": [83, 88], "temp": [177, 174], "yield": [79.2, 79.9]})
+        >>> check.agrees, round(check.rmse, 2)
+        (True, 0.08)
+        """
+        return validate(Predictor([self._estimator]), new_runs, check_alpha(alpha), several=False)

@@ -38,6 +38,8 @@ class Confirmation(Result):
         difference as ``statistic`` and ``pvalue``. A transformed response is averaged and tested
         on the model's scale, and shown in its own units if the goals or limits so named it.
         Counts and proportions are pooled over the runs, and judged by their family's own law.
+        Where the runs differ in their settings, their errors could cancel in the mean. Each test is
+        then combined, by Simes's rule, with that of `Surface.validate` on each setting's mean.
     statistic, pvalue : float
         Hotelling's test of all the responses together. Where their covariance cannot be
         estimated, it is the largest squared t with Bonferroni's p-value.
@@ -60,8 +62,6 @@ class Confirmation(Result):
         """Return the comparison of each response, and the verdict in words."""
         verdict = "confirmation.agrees" if self.agrees else "confirmation.disagrees"
         notes = [note(verdict, responses=list(self.table.index), pvalue=self.pvalue)]
-        if not self.agrees:
-            notes.append(note("confirmation.failed", pvalue=self.pvalue))
         notes += [self._comparison(str(name), row) for name, row in self.table.iterrows()]
         remark = (
             f"{percent(1 - self.alpha)} limits for the mean of the new runs, allowing for the "
@@ -72,13 +72,16 @@ class Confirmation(Result):
 
     def _comparison(self, name: str, row: pd.Series) -> Note:
         observed, low, high = row[["observed", "pi_lower", "pi_upper"]]
+        within = bool(low - 1e-9 * abs(low) <= observed <= high + 1e-9 * abs(high))
+        if within and row["pvalue"] < self.alpha:
+            return note("confirmation.errors_cancel", name, pvalue=row["pvalue"])
         return note(
             "confirmation.response",
             name,
             scale=self._scales.get(name),
             observed=figure(rounded(observed, (high - low) / 2), observed),
             limits=figure(interval(low, high), (low, high)),
-            within=bool(row["pvalue"] >= self.alpha),
+            within=within,
             below=bool(observed < low),
             pvalue=row["pvalue"],
         )
@@ -96,41 +99,67 @@ def confirm(
     source: Predictor, point: dict[str, Any], new_runs: Any, alpha: float, stretch: float
 ) -> Confirmation:
     """Compare new runs with `source`, whose standard errors are multiplied by `stretch`."""
-    frame, shown, source = as_frame(new_runs), source, source.on_model_scale()
-    observed = _observations(source, frame)
-    made, names = observed.notna().to_numpy(), list(observed)
-    source.sampling.require(names)
-    own = [source.names.index(name) for name in names]
-    expected, elsewhere = _predict(source, point, frame, own)
-    notes = [note("confirmation.unmeasured", name) for name in source.names if name not in names]
-    if elsewhere:
-        notes.append(note("confirmation.elsewhere", factors=elsewhere))
-    shares, laws = made / made.sum(axis=0), {}
-    for j, name in enumerate(names):
-        sizes = (each := source.responses[name]).sizes(frame[made[:, j]])
-        shares[made[:, j], j] = sizes / sizes.sum()
-        if not each.additive:
-            laws[name] = each.pooled_law(sizes)
+    shown, source = source, source.on_model_scale()
+    compared = source.compare(_completed(source, point, new_runs))
+    frame, errors = compared.frame, compared.errors
+    names, each = list(errors), list(errors.values())
+    made = np.column_stack([e.made for e in each])
+    observed, shares, laws = np.full(made.shape, np.nan), np.zeros(made.shape), {}
+    for j, (name, e) in enumerate(errors.items()):
+        observed[e.made, j], shares[e.made, j] = e.observed, e.sizes / e.sizes.sum()
+        if not e.response.additive:
+            laws[name] = e.response.pooled_law(e.sizes)
+    expected, elsewhere = _predict(source, point, frame, [source.names.index(n) for n in names])
+    notes = [note("confirmation.elsewhere", factors=elsewhere)] if elsewhere else []
     contrasts = np.einsum("nm,nmp->mp", shares, expected.contrasts)
     fitted = stretch**2 * contrasts @ source.sampling.cov @ contrasts.T
     noise = np.einsum("na,nb,nab->ab", shares, shares, expected.noise)
-    df = source.sampling.df_of(contrasts, 1 / made.sum(axis=0))
-    if len(frame) > 1 and (groups := source.responses[names[0]].groups):
-        notes.append(note("confirmation.shared_group", groups=groups))
+    growth = np.array([e.design_effect for e in each])
+    noise *= np.sqrt(np.outer(growth, growth))
+    df = source.sampling.df_of(contrasts, growth / made.sum(axis=0))
     for j, law in ((names.index(name), law) for name, law in laws.items()):
         noise[j, j] = law.response_variance(law.link.forward(shares[:, j] @ expected.values[:, j]))
     pooled = not np.isnan(noise).any()
+    scattered = any(e.settings.max() > 0 for e in each)
     if not pooled:
-        noise, df = _own_noise(observed - expected.values, np.diag(fitted), df)
-    mean, predicted = (observed * shares).sum(), (expected.values * shares).sum(axis=0)
-    table = pd.DataFrame({"runs": observed.count(), "observed": mean, "predicted": predicted})
+        noise, df = _own_noise(
+            pd.DataFrame(observed - expected.values, columns=names), np.diag(fitted), df
+        )
+    mean, predicted = np.nansum(observed * shares, axis=0), (expected.values * shares).sum(axis=0)
+    table = pd.DataFrame(
+        {"runs": made.sum(axis=0), "observed": mean, "predicted": predicted}, names
+    )
     table = _compared(table, np.sqrt(np.diag(fitted + noise)), df, alpha)
     for name, law in laws.items():
         j = names.index(name)
         table.loc[name, _VERDICT] = _in_family(table.loc[name], law, fitted[j, j], df[j], alpha)
     statistic, pvalue = _together(table, fitted + noise if pooled else None, float(df.min()))
+    if scattered:  # errors could cancel in the means
+        tests, _, apart = compared.test(pooled=True, stretch=stretch)
+        table["pvalue"] = _simes(table["pvalue"].to_numpy(), np.array([t.pvalue for t in tests]))
+        pvalue = float(_simes(pvalue, apart))
+    if pvalue < alpha:
+        excuse = compared.block_caution(alpha, pooled=True, stretch=stretch)
+        notes.insert(0, excuse or note("confirmation.failed", pvalue=pvalue))
     table, typical = _in_own_units(table.rename_axis("response"), shown)
-    return Confirmation(table, statistic, pvalue, pvalue >= alpha, alpha, tuple(notes), typical)
+    said = (*notes, *compared.assumptions(variances=scattered))
+    return Confirmation(table, statistic, pvalue, pvalue >= alpha, alpha, said, typical)
+
+
+def _completed(source: Predictor, point: dict[str, Any], new_runs: Any) -> pd.DataFrame:
+    """Return the new runs, with the point's settings wherever they give none."""
+    frame = as_frame(new_runs).reset_index(drop=True)
+    if unknown := [name for name in source.factors if name not in point and name not in frame]:
+        raise RSMError(f"The new runs need the value of the noise factor {join_names(unknown)}.")
+    spelled = {name.strip().casefold(): name for name in point if name not in frame}
+    others = [name for name in frame if name not in source.runs.variables]
+    frame = frame.rename(columns={n: spelled.get(n.strip().casefold(), n) for n in others})
+    return frame.combine_first(pd.DataFrame([point] * len(frame)))
+
+
+def _simes(one: Array | float, other: Array | float) -> Array:
+    """Combine the p-values of two tests."""
+    return np.minimum(2 * np.minimum(one, other), np.maximum(one, other))
 
 
 def _compared(table: pd.DataFrame, se: Array, df: Array, alpha: float) -> pd.DataFrame:
@@ -169,36 +198,13 @@ def _in_own_units(table: pd.DataFrame, shown: Predictor) -> tuple[pd.DataFrame, 
     return table, labels
 
 
-def _observations(source: Predictor, frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the responses that were measured in any of the new runs."""
-    columns = {}
-    for name, each in source.responses.items():
-        try:
-            each.read(frame.iloc[:0])  # With no rows to read, only a missing column is an error.
-        except RSMError:
-            continue
-        columns[name] = each.read(frame)
-    observed = pd.DataFrame(columns).dropna(axis="columns", how="all")
-    if observed.empty:
-        raise RSMError(
-            f"The new runs have no values of {join_names(source.names, 'or')}. Give one row a "
-            "run, with the responses named as in the experiment."
-        )
-    return observed
-
-
 def _predict(
-    source: Predictor, point: dict[str, Any], frame: pd.DataFrame, own: list[int]
+    source: Predictor, point: dict[str, Any], runs: pd.DataFrame, own: list[int]
 ) -> tuple[_Predictions, list[str]]:
-    """Predict each run at its own settings, or at the point's where it gives none.
+    """Predict each run at its own settings.
 
     Also return the factors in which some run is far from the point.
     """
-    if unknown := [name for name in source.factors if name not in point and name not in frame]:
-        raise RSMError(f"The new runs need the value of the noise factor {join_names(unknown)}.")
-    frame = frame.reset_index(drop=True)
-    planned = pd.DataFrame([point] * len(frame))
-    runs = frame.combine_first(planned)
     coded = source.coding._encode(factor_values(runs, source.factors, source.runs.variables))
     if np.isnan(coded).any():
         raise RSMError("Every new run needs a value for each noise factor.")

@@ -256,16 +256,10 @@ _CONFIRMATION = {
         "{within:?within|{below:?below|above}} the expected range of {limits}.",
         meaning="One response's mean in the new runs, beside its prediction limits.",
     ),
-    "confirmation.unmeasured": untested(
-        "The new runs have no values of {name}.",
-        meaning="A response was not measured in the confirmation runs.",
-    ),
-    "confirmation.shared_group": caution(
-        "minor",
-        "Each new run is taken to come from a new {groups} of its own. If they share one, these "
-        "limits are too narrow.",
-        remedy="In that case, confirm their mean as a single run.",
-        meaning="The test takes the new runs of a grouped experiment as independent.",
+    "confirmation.errors_cancel": finding(
+        "The mean of {name} is as expected, but only because errors at different settings cancel "
+        "({pvalue:p}).",
+        meaning="Confirmation runs miss their own predictions, some above and some below.",
     ),
     "confirmation.elsewhere": caution(
         "major",
@@ -273,6 +267,64 @@ _CONFIRMATION = {
         "model where they were made, and not the recommendation.",
         remedy="Make runs at the recommended settings.",
         meaning="The confirmation runs were not made at the optimum.",
+    ),
+}
+
+_VALIDATION = {
+    "validation.agrees": finding(
+        "The {runs:#new run is|{runs} new runs are} consistent with the predicted {responses} "
+        "({pvalue:p}).",
+        meaning="Validation runs do not differ significantly from their predictions.",
+    ),
+    "validation.disagrees": finding(
+        "The {runs:#new run does|{runs} new runs do} not agree with the predicted {responses} "
+        "({pvalue:p}).",
+        meaning="Validation runs differ significantly from their predictions.",
+    ),
+    "validation.response": finding(
+        "For {name} the root mean square error is {rmse:3} and the mean absolute error {mae:3}, "
+        "with {outside} of {runs} outside the prediction limits{pvalue:? ({pvalue:p})}.",
+        meaning="The size of one response's errors in the validation runs.",
+    ),
+    "validation.failed": caution(
+        "critical",
+        "The model cannot be relied on to predict new runs.",
+        remedy="Check how the new runs were made, then add them to the data and fit again.",
+        meaning="The validation runs contradict the model.",
+    ),
+    "validation.new_block": caution(
+        "major",
+        "The new runs were compared with an average {blocks}. A new one may shift them all, and "
+        "the experiment's own blocks differ enough to explain this disagreement.",
+        remedy="Repeat a centre run beside the new runs, add them all as a further block, and fit "
+        "again. If they were made in a block of the experiment, give them its label.",
+        meaning="New runs fail their test, but would pass if their block may differ as others do.",
+        explains=("new_run.average_block",),
+    ),
+    "validation.unmeasured": untested(
+        "The new runs have no values of {name}.",
+        meaning="A response was not measured in the validation or confirmation runs.",
+    ),
+    "validation.shared_group": caution(
+        "minor",
+        "Each new run is taken to come from a new {groups} of its own. If they share one, the "
+        "test is too strict.",
+        remedy="In that case, give the new runs a column {groups}.",
+        meaning="The test takes the new runs of a grouped experiment as independent.",
+    ),
+    "validation.variance_assumed": caution(
+        "minor",
+        "The fit gives no variance for a new run of {subject}, so each is taken to vary as the "
+        "experiment's runs do on average.",
+        remedy="If the new runs lie where the spread is unusual, judge them by replicates there.",
+        meaning="Under this error structure, the test assumes an average variance.",
+    ),
+    "validation.not_new": caution(
+        "major",
+        "{count} of the {runs} runs repeat a fitted run to the last digit, so their errors are "
+        "too small to validate the model.",
+        remedy="Give only runs that were left out of the fit.",
+        meaning="The validation runs seem to be runs of the experiment itself.",
     ),
 }
 
@@ -344,4 +396,6 @@ _DESIGN_SPACE = {
     ),
 }
 
-ENTRIES: dict[str, Entry] = _SUPPORT | _OPTIMUM | _FRONTIER | _CONFIRMATION | _DESIGN_SPACE
+ENTRIES: dict[str, Entry] = (
+    _SUPPORT | _OPTIMUM | _FRONTIER | _CONFIRMATION | _VALIDATION | _DESIGN_SPACE
+)

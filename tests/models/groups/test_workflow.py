@@ -33,7 +33,7 @@ def test_advice_allows_for_the_whole_plots():
     assert low < hill(best.point) < high
     assert high - low > np.ptp(rsm.optimize(plain, maximize="y").conf_int())
     assert rsm.optimum_region(FIT).contains(pd.DataFrame([PEAK])).all()
-    assert "confirmation.shared_group" in codes(best.confirm({"y": [50, 51]}))
+    assert "validation.shared_group" in codes(best.confirm({"y": [50, 51]}))
     limit = FIT.intervals(PEAK, alpha=0.2)["pi_lower"].iloc[0]
     space = rsm.design_space(FIT, subject_to=f"y >= {limit}", level=0.5)
     assert space.probability(pd.DataFrame([PEAK])).iloc[0] == pytest.approx(0.9, abs=0.01)
