@@ -107,13 +107,11 @@ def likelihood_of(fit: Estimator) -> tuple[float, int]:
     """Return the greatest log-likelihood and the number of parameters, or say why there is none."""
     if isinstance(fit, HasLikelihood):
         return fit.likelihood()
-    raise NotEstimableError(no_likelihood(fit) if fit.has_error else fit.without_error)
-
-
-def no_likelihood(fit: Estimator) -> str:
-    """Say that information criteria do not apply."""
-    return phrase(
+    if not fit.has_error:
+        raise NotEstimableError(fit.without_error)
+    refusal = phrase(
         "With {option} there is no likelihood by which to compare sets of terms, so AICc and BIC "
         "do not apply. Choose terms by their p-values.",
         option=fit.option,
     )
+    raise NotEstimableError(refusal)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Estimator
-from rsmstats.models._estimators._families._generalized import GeneralizedLinear
+from rsmstats.models._estimators._families._generalized import FullLikelihood, GeneralizedLinear
+from rsmstats.models._estimators._families._observations import Family
 from rsmstats.models._estimators._linear._least_squares import LeastSquares
 from rsmstats.models._estimators._linear._sandwich import Autocorrelated, Heteroscedastic
 from rsmstats.models._estimators._linear._simulation_errors import (
@@ -37,5 +38,6 @@ def _by_family(response: Atom, design: DesignMatrix) -> Estimator:
     """Fit a response in its family. Others beside it may have none."""
     options = design.runs.options
     if response.label in (options.family or {}):
-        return GeneralizedLinear(response, design)
+        quasi = Family.of(options, response.label).quasi
+        return (GeneralizedLinear if quasi else FullLikelihood)(response, design)
     return estimator_for(options._replace(family=None))(response, design)

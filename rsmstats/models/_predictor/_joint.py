@@ -80,7 +80,7 @@ class Joint:
 
     def _alike(self, i: int, j: int) -> bool:
         one, other = self._estimators[i], self._estimators[j]
-        if type(one) is not type(other):
+        if not (isinstance(one, type(other)) or isinstance(other, type(one))):
             return False
         return one.runs is other.runs or (
             one.runs.options._replace(coding={}) == other.runs.options._replace(coding={})

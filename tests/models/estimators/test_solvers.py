@@ -7,7 +7,9 @@ from statsmodels.regression.linear_model import OLS, WLS, RegressionModel
 
 import rsmstats as rsm
 from rsmstats.models._estimators import _design_matrix
+from rsmstats.models._estimators._capabilities import HasLikelihood
 from rsmstats.models._estimators._families._likelihood import gamma_regression
+from rsmstats.models._interface import predictor_of
 from tests.every_model import KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
@@ -87,3 +89,12 @@ def test_a_gamma_regression_takes_a_zero_but_not_a_group_of_them():
     assert np.exp(np.cumsum(gamma_regression(matrix, y, weights))) == pytest.approx([2.5, 7])
     with pytest.raises(rsm.NotEstimableError):
         gamma_regression(matrix, y * matrix[:, 1], weights)
+
+
+def test_a_quasi_family_has_no_likelihood_but_shares_errors_with_one_that_has():
+    runs = KINDS["poisson"].data.assign(z=lambda runs: runs.y)
+    fits = rsm.fit_multi("y + z ~ SO(a, b)", runs, family={"y": "poisson", "z": "quasipoisson"})
+    assert [isinstance(fit._estimator, HasLikelihood) for fit in fits.values()] == [True, False]
+    assert predictor_of(fits).sampling._joint.uniform
+    with pytest.raises(rsm.RSMError, match="no likelihood"):
+        fits["z"].reduce(criterion="aicc")

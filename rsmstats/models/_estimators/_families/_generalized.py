@@ -27,7 +27,6 @@ from rsmstats.models._estimators._capabilities import (
     IndependentRuns,
     OutlierTest,
     OwnRunLaw,
-    no_likelihood,
 )
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Method
@@ -78,7 +77,7 @@ _LEAST_DF = 3
 _AGREEMENT = 1e-6
 
 
-class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, OwnRunLaw):
+class GeneralizedLinear(Deviance, IndependentRuns, OutlierTest, OwnRunLaw):
     """Maximum likelihood in a family, with likelihood-ratio tests, or F for a free dispersion."""
 
     scale: Link
@@ -337,21 +336,6 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
             measures["theta"] = counts.theta
         return measures
 
-    def likelihood(self) -> tuple[float, int]:
-        if self.family.quasi:
-            raise NotEstimableError(no_likelihood(self))
-        if not self.problem.free_theta:
-            self.require_error()
-        value = self.problem.distribution.log_likelihood(self.y, self._means, self.size)
-        return value, len(self.beta) + int(not self._fixed)
-
-    @property
-    def observations(self) -> float:
-        """With a known dispersion it is the trials, and a Poisson run can be split without end."""
-        if not self._fixed:
-            return len(self.y)
-        return float(self.size.sum()) if self.family.proportions else np.inf
-
     def own_residuals(self) -> Mapping[str, Array]:
         dispersion = 1.0 if self.problem.free_theta else self.variance
         return {"quantile_residual": quantile_residuals(self.problem, self._means, dispersion)}
@@ -391,3 +375,20 @@ class GeneralizedLinear(Deviance, HasLikelihood, IndependentRuns, OutlierTest, O
     def pooled_law(self, sizes: Array) -> FamilyLaw:
         law = self.run_law(sizes.sum())
         return replace(law, distribution=law.distribution.pooled(sizes))
+
+
+class FullLikelihood(GeneralizedLinear, HasLikelihood):
+    """A family that gives the whole distribution, where a quasi family gives two moments."""
+
+    def likelihood(self) -> tuple[float, int]:
+        if not self.problem.free_theta:
+            self.require_error()
+        value = self.problem.distribution.log_likelihood(self.y, self._means, self.size)
+        return value, len(self.beta) + int(not self._fixed)
+
+    @property
+    def observations(self) -> float:
+        """With a known dispersion it is the trials, and a Poisson run can be split without end."""
+        if not self._fixed:
+            return len(self.y)
+        return float(self.size.sum()) if self.family.proportions else np.inf
