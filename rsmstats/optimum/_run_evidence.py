@@ -13,7 +13,7 @@ from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
 from rsmstats.summary._catalogue._items import item
 from rsmstats.summary._format import settings
-from rsmstats.summary._note import Note, _by_subject, note
+from rsmstats.summary._note import Note, by_subject, note
 from rsmstats.summary._phrase import joined
 
 #: The level at which an effect, or lack of fit, is called significant.
@@ -90,7 +90,7 @@ def cautions_of_fits(model: Optimizable, used: Collection[str]) -> list[Note]:
     cautions = [each for each in notes_of(model._fits) if each.kind == "caution"] if needed else []
     kept = []
     for each in cautions:
-        parts = [part for part in _by_subject(each) if unused.isdisjoint(part.subjects)]
+        parts = [part for part in by_subject(each) if unused.isdisjoint(part.subjects)]
         # A bad run that was found in one response may stand for its signs in another.
         if not parts and any(needed.intersection(sign.subjects) for sign in each.covers):
             parts = [each]

@@ -244,6 +244,3 @@ def _sentence(entry: Entry, cases: _Cases, voice: Voice) -> str:
     if how:
         remedy = f"{remedy.removesuffix('.')} ({how})."
     return " ".join(filter(None, [say(Phrase(entry.wording, fields), voice), remedy]))
-
-
-_by_subject = by_subject

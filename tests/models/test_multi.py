@@ -5,6 +5,7 @@ import pytest
 import rsmstats as rsm
 from rsmstats.errors import DataWarning
 from tests.benchmarks.error_structures import simulate
+from tests.notes import codes
 
 ALL = "yield + viscosity + molecular_weight ~ SO(time, temp)"
 MIXED = ["yield + viscosity ~ SO(time, temp)", "molecular_weight ~ FO(time, temp)"]
@@ -68,7 +69,7 @@ def test_roys_test_on_the_examples(chemical):
     test = rsm.fit_multi(formula, rsm.load_example("tire_tread")).lack_of_fit()
     assert (test.statistic, test.pvalue) == pytest.approx((227.2048, 0.042966), rel=2e-5)
     assert test.statistic > test.critical_value
-    assert "show lack of fit" in str(test)
+    assert "lack_of_fit.joint" in codes(test)
 
 
 def test_roys_test_uses_the_union_of_terms_in_any_units(chemical):

@@ -9,6 +9,7 @@ import pytest
 import rsmstats as rsm
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import MultiSurface
+from tests.notes import codes
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsmstats.errors.DataWarning")
 BOTH = "u + v ~ SO(a, b)"
@@ -89,7 +90,7 @@ def test_optimize_takes_a_list_and_stays_where_every_fit_has_runs():
     fits = [rsm.fit("u ~ SO(a, b)", runs()), rsm.fit("v ~ FO(a, c)", other)]
     best = rsm.optimize(fits, maximize="u", subject_to="v <= 5")
     assert best.point["a"] == 0.5
-    assert "taken to be uncorrelated" in str(best)
+    assert "correlation.assumed_zero" in codes(best)
     assert best.best_run is None  # no run has both responses
 
 

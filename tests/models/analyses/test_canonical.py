@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import rsmstats as rsm
+from tests.notes import codes
 
 SO = "yield ~ SO(time, temp)"
 
@@ -63,7 +64,7 @@ def test_a_ridge_with_two_flat_axes_is_seldom_called_anything_else():
 def test_a_factor_without_curvature_leaves_no_stationary_point(runs):
     found = rsm.fit("y ~ SO(a) + FO(b)", runs).canonical()
     assert (found.kind, found.point, found.value, found.inside) == ("ridge", None, None, False)
-    assert "no stationary point" in str(found)
+    assert "shape.no_point" in codes(found)
 
 
 def test_higher_order_models_are_refused(runs):

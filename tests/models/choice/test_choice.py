@@ -9,6 +9,7 @@ from statsmodels.tools import eval_measures
 
 import rsmstats as rsm
 from rsmstats import NotEstimableError, RSMError
+from tests.notes import codes
 
 DATA = rsm.load_example("chemical_process")
 FIT = rsm.fit("yield ~ SO(time, temp)", DATA)
@@ -100,10 +101,8 @@ def test_nested_models_are_compared_in_either_order_and_any_coding():
     for test in (rsm.compare(plane, FIT), rsm.compare(FIT, plane)):
         got = [test.statistic, test.pvalue, test.df_added]
         assert got == pytest.approx(PEERS[3].compare_f_test(PEERS[1]))
-        assert "fits significantly better" in str(test)
-    assert "chosen on these same runs" in " ".join(
-        str(rsm.compare(FIT, FIT.reduce(alpha=0.01))).split()
-    )
+        assert codes(test) == ["comparison.better"]
+    assert "selection.optimistic" in codes(rsm.compare(FIT, FIT.reduce(alpha=0.01)))
 
 
 @pytest.mark.parametrize(

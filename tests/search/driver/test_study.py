@@ -8,6 +8,7 @@ import pytest
 from rsmstats.errors import DataWarning, RSMError, RSMWarning
 from rsmstats.search import EconomicStop, Study, SuccessiveQuadratic, maximize
 from rsmstats.summary._note import note
+from tests.notes import codes
 from tests.search.toys import Script, assert_same
 
 START = {"time": 30.0, "temp": 150.0}
@@ -91,7 +92,7 @@ def test_blank_rows_stay_due_and_told_rows_may_be_repeated(study):
     partly.iloc[3:, -1] = np.nan
     study.tell(partly)
     assert study.ask().index.equals(sheet.index[3:])
-    assert "under way" in str(study)
+    assert "search.under_way" in codes(study)
     study.tell(sheet)
     assert len(study.history) == 10
 
