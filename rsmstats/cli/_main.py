@@ -1,6 +1,7 @@
 """Dispatch, and the one place where errors and warnings become messages."""
 
 import argparse
+import contextlib
 import io
 import os
 import sys
@@ -67,12 +68,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     except RSMError as error:
         _tell("error", error)
         return 2
-    except BrokenPipeError:
-        # The reader, such as `head`, has left. This stops Python's last flush from failing too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # the reader, such as `head`, has left
+        _drop_output()
+    except OSError as error:  # such as a full disk behind standard output
+        _drop_output()
+        _tell(
+            "error", RSMError(f"Cannot write {error.filename or 'the output'}: {error.strerror}.")
+        )
+        return 2
     except KeyboardInterrupt:
         return 130
     return int(args.status)
+
+
+def _drop_output() -> None:
+    """Keep Python's last flush of standard output from failing too."""
+    with contextlib.suppress(OSError):  # a caller's own stream may have no descriptor
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:

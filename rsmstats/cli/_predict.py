@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> None:
     from rsmstats.data import read_table
     from rsmstats.models import load
     from rsmstats.models._interface import as_multi, predictor_of
+    from rsmstats.summary._escape import csv_text
 
     fits = as_multi(load(args.model, trusted=args.trusted))
     points = read_table(args.file, **_file_flags.options(args))
@@ -49,4 +50,4 @@ def run(args: argparse.Namespace) -> None:
             table = table.rename(columns={"mean": "median"})
         tables.append(table.add_prefix(f"{name}_"))
     table = pd.concat([points, *tables], axis=1)
-    print(table.to_csv(index=False, lineterminator="\n", float_format="%.15g"), end="")
+    print(csv_text(table, "{:.15g}".format), end="")

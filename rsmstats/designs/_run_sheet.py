@@ -13,19 +13,17 @@ import pandas as pd
 
 from rsmstats._base._checks import join_names
 from rsmstats._base._extras import require
-from rsmstats._base._files import write_atomically
+from rsmstats._base._files import write_atomically, writing
 from rsmstats._base._typing import Array
 from rsmstats.designs._factors import check_names
 from rsmstats.errors import RSMError
-from rsmstats.summary._escape import set_cell
+from rsmstats.summary import _escape as escape
 
 COUNTERS = ("run", "std_order")
 WHOLE_PLOT = "whole_plot"
 #: Every column that a sheet may have besides its factors and responses. The names never change.
 BOOKKEEPING = (*COUNTERS, "block", WHOLE_PLOT, "stream", "antithetic", "outside_bounds")
 _XLSX_COLUMNS = 16_384
-# Text that a spreadsheet would run as a formula. Signs alone, and signed numbers, are harmless.
-_FORMULA = re.compile(r"(?![-+]+$|[-+][0-9.]+$)'*[-+=@]")
 
 
 def build_sheet(
@@ -57,17 +55,7 @@ def _numbers(made: pd.DataFrame, name: str, fresh: Array) -> list[Any]:
 
 def csv_text(sheet: pd.DataFrame) -> str:
     """Return the sheet as CSV, with every digit of its numbers, and text that stays text."""
-    words = [name for name in sheet if sheet[name].dtype.kind == "O"]
-    sheet = sheet.copy()
-    for name in words:
-        sheet[name] = pd.Series(list(map(_as_text, sheet[name])), sheet.index, dtype=object)
-    sheet = sheet.rename(columns=_as_text)
-    return str(sheet.to_csv(index=False, lineterminator="\n", float_format=shortest))
-
-
-def _as_text(cell: Any) -> Any:
-    """Put an apostrophe before what looks like a formula. `read_table` takes it off again."""
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+    return escape.csv_text(sheet, shortest)
 
 
 def shortest(value: float) -> str:
@@ -79,7 +67,8 @@ def save_sheet(sheet: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: 
     """Write the sheet as CSV or xlsx, according to the file's extension."""
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx":
-        content = _workbook(sheet)
+        with writing(path):  # openpyxl makes temporary files
+            content = _workbook(sheet)
     elif suffix == ".csv":
         text = csv_text(sheet)
         # Excel reads CSV as UTF-8 only if it starts with the byte order mark.
@@ -100,7 +89,7 @@ def _workbook(sheet: pd.DataFrame) -> bytes:
         values = column.astype(object).where(column.notna(), None).tolist()
         for i, value in enumerate([name, *values], start=1):
             try:
-                set_cell(page.cell(i, j), value)
+                escape.set_cell(page.cell(i, j), value)
             except (ValueError, openpyxl.utils.exceptions.IllegalCharacterError):
                 raise RSMError(
                     f"A worksheet cannot hold {value!r} from column {name!r}. Save as .csv."

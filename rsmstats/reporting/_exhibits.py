@@ -1,16 +1,17 @@
 """One table or figure of a report, to be saved alone."""
 
-import csv
-import io
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
+
+import pandas as pd
 
 from rsmstats._base._checks import join_words
 from rsmstats.errors import RSMError
 from rsmstats.reporting._writers._docx import word_document
 from rsmstats.reporting._writers._xlsx import workbook
 from rsmstats.summary import Summary, Table
+from rsmstats.summary._escape import csv_text
 from rsmstats.summary._latex import Latex
 from rsmstats.summary._render import Html, Markdown
 
@@ -48,20 +49,13 @@ def table_file(table: Table, kind: str) -> bytes:
 
 def _csv(table: Table) -> bytes:
     """Write the numbers unrounded. The byte-order mark tells spreadsheets that it is UTF-8."""
-    columns = [
+    shown = table._columns()
+    cells = [
         [
-            _inert(column.header),
-            *(
-                value if text and isinstance(value, int | float) else _inert(text)
-                for value, text in zip(column.values, column.cells, strict=True)
-            ),
+            value if text and isinstance(value, int | float) else text
+            for value, text in zip(column.values, column.cells, strict=True)
         ]
-        for column in table._columns()
+        for column in shown
     ]
-    csv.writer(stream := io.StringIO()).writerows(zip(*columns, strict=True))
-    return stream.getvalue().encode("utf-8-sig", errors="replace")
-
-
-def _inert(text: str) -> str:
-    """Keep a spreadsheet from running text as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    frame = pd.DataFrame(cells, [column.header for column in shown], dtype=object).T
+    return csv_text(frame).encode("utf-8-sig", errors="replace")

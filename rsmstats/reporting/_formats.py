@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rsmstats._base._checks import join_words
-from rsmstats._base._files import write_atomically
+from rsmstats._base._files import write_atomically, writing
 from rsmstats.errors import RSMError
 from rsmstats.reporting._document import for_print
 from rsmstats.reporting._writers._pages import LatexPage, MarkdownPage
@@ -31,6 +31,8 @@ def check_path(
     if kind not in formats:
         endings = join_words(formats, "or")
         raise RSMError(f"A {what}'s name must end in {endings}; got {str(path)!r}.")
+    with writing(path), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+        target.stat()  # fails with the true cause in a folder that is closed, or a loop of links
     if not os.path.isdir(target.parent):
         raise RSMError(f"Cannot write {str(path)!r}: there is no folder {str(target.parent)!r}.")
     if os.path.isdir(target):
@@ -48,7 +50,8 @@ def save_with_figures(document: Summary, target: Path, kind: str, overwrite: boo
     page = (MarkdownPage if kind == ".md" else LatexPage)(folder.name)
     content = page.write(document._mapped(for_print)).encode()
     own = re.compile(rf"figure-\d+-[0-9a-f]{{8}}\.{page.image_kind}")
-    earlier = set(filter(own.fullmatch, os.listdir(folder))) if folder.is_dir() else set()
+    with writing(folder):
+        earlier = set(filter(own.fullmatch, os.listdir(folder))) if folder.is_dir() else set()
     unused = page.files.keys() - earlier
     try:
         if page.files:

@@ -4,8 +4,10 @@ import html as _html
 import json
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
+
+import pandas as pd
 
 # Lone surrogates and the two non-characters cannot be written as UTF-8 or XML.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
@@ -42,6 +44,8 @@ _LATEX = str.maketrans(
     }
 )
 _SCRIPT = str.maketrans({char: f"\\u{ord(char):04x}" for char in "<>&"})
+# Text that a spreadsheet would run as a formula. Signs alone, and signed numbers, are harmless.
+_FORMULA = re.compile(r"(?![-+]+$|[-+][0-9.]+$)'*\s*[-+=@]")
 _LONGEST_CELL = 32_767
 _LONGEST_SHEET_NAME = 31
 
@@ -78,6 +82,23 @@ def latex(value: str) -> str:
 def label(value: str) -> str:
     """Escape for a matplotlib label, where a pair of dollar signs would start a formula."""
     return text(value).replace("$", r"\$")
+
+
+def csv_cell(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run. `read_table` takes it off."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def csv_text(frame: pd.DataFrame, float_format: Callable[[float], str] | None = None) -> str:
+    """Return a table as CSV, without its index. Every CSV file is written through here."""
+    columns = {
+        j: pd.Series(list(map(csv_cell, column)), frame.index, dtype=object)
+        if column.dtype.kind == "O"
+        else column
+        for j, (_, column) in enumerate(frame.items())
+    }
+    guarded = pd.DataFrame(columns, frame.index).set_axis(list(map(csv_cell, frame)), axis=1)
+    return str(guarded.to_csv(index=False, lineterminator="\n", float_format=float_format))
 
 
 def set_cell(cell: Any, value: Any) -> None:

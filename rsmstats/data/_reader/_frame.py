@@ -20,7 +20,7 @@ from rsmstats.data._reader._finding_runs._totals import (
 from rsmstats.data._reader._grid import Grid, cell_at
 from rsmstats.data._reader._notes import ROW, Notes, in_quotes, option, places
 from rsmstats.data._reader._read_options import ReadOptions
-from rsmstats.data._reader._values._cells import quote, show, tidy
+from rsmstats.data._reader._values._cells import quote, read_number, show, tidy
 from rsmstats.data._reader._values._labels import case_varies, label_order, merge_labels
 from rsmstats.data._reader._values._numbers import CellColumn, choose_mark, convert
 from rsmstats.data._reader._values._words import GAPS, SPREAD, TOTAL, TOTAL_PHRASE
@@ -136,12 +136,19 @@ def build_frame(parsed: ParsedTable, options: ReadOptions, notes: Notes) -> pd.D
                 more=len(strays) - 1,
             )
             values = values.astype(object)
-            values[list(strays)] = list(strays.values())
+            values[list(strays)] = list(map(_kept_as_text, strays.values()))
         values = values[kept]
         if not strays and not column.typed and _is_whole(values):
             values = values.astype(np.int64)
         columns[name] = pd.Series(_writable(values), copy=False)
     return pd.DataFrame(columns, copy=False)
+
+
+def _kept_as_text(word: str) -> str:
+    """Mark a rejected cell that would pass for a number among its column's, now without units."""
+    number = read_number(word)
+    passes = number and number.unit in ("", "%") and not number.bracketed
+    return f"{word} (?)" if passes else word
 
 
 def _writable(values: Array) -> Array:

@@ -105,7 +105,7 @@ def _parse(source: Source, options: ReadOptions, notes: Notes) -> ParsedTable:
     elif kind != "text":
         if options.sep or options.decimal or options.header or options.footer:
             raise RSMError(f"sep, decimal, header and footer do not apply to {kind} data sets.")
-        return read_data_set(data, kind, options.encoding)
+        return read_data_set(data, kind, options.encoding, notes)
     else:
         suffix = os.path.splitext(source)[1] if isinstance(source, str | os.PathLike) else ""
         data = as_utf8(data, "utf-8" if is_text else options.encoding, notes, suffix)

@@ -41,9 +41,8 @@ _LINKS = {link.class_name.lower(): name for name, link in LINKS.items()}
 def _as_glm(fit: GeneralizedLinear) -> Any:
     natural = NaturalModel(fit)
     if fit.family.trials:
-        left, right = natural.formula.split(" ~ ", 1)
-        failures = f"{natural._function('I')}({natural._quoted(fit.family.trials)} - {left})"
-        natural.formula = f"{left} + {failures} ~ {right}"
+        trials = natural._quoted(fit.family.trials)
+        natural.response += f" + {natural._function('I')}({trials} - {natural.response})"
     with filtered(DomainWarning):  # it is given for the link, not the fit
         model = natural.build(GLM, **glm_options(fit))
     results = solve_glm(model, fit, change_of_basis(fit, model.exog))
@@ -64,6 +63,7 @@ def options_of_glm(results: Any, frame: pd.DataFrame) -> dict[str, Any]:
             "A GLM result cannot be used if it is regularised, or has a robust covariance or "
             "freq_weights. Fit it without them, giving the size of a run as var_weights."
         )
+    _check_scale(results, known=family in ("binomial", "poisson", "negative_binomial"))
     options: dict[str, Any] = {"family": family, "link": own_link}
     if family == "binomial" and np.any(model.n_trials != 1):
         options["trials"] = _column_of(frame, model.n_trials, "trials")
@@ -77,6 +77,22 @@ def options_of_glm(results: Any, frame: pd.DataFrame) -> dict[str, Any]:
         options["family"] = "quasibinomial"
         warn("The proportions have no numbers of trials, so their dispersion is now estimated.")
     return options
+
+
+def _check_scale(results: Any, known: bool) -> None:
+    """Refuse a dispersion other than Pearson's estimate, or the 1 of a family that has `known`."""
+    pearson = results.pearson_chi2 / results.df_resid if results.df_resid else np.nan
+    if (known and results.scale == 1) or np.isclose(results.scale, pearson, rtol=_ITERATED):
+        return
+    if str(results.model.scaletype).lower() == "x2":  # statsmodels divides it by the trials
+        warn(
+            f"The dispersion is now Pearson's, {pearson:.4g}; statsmodels had {results.scale:.4g}."
+        )
+    elif results.model.scaletype is not None:
+        raise RSMError(
+            f"The GLM was fitted with scale={results.model.scaletype!r}, which a surface cannot "
+            "keep, so its standard errors would differ. Fit it with scale='X2', or with no scale."
+        )
 
 
 def agrees_with_glm(results: Any, fit: GeneralizedLinear) -> bool:

@@ -55,7 +55,12 @@ class NaturalModel:
         response = self._atom(fit.response)
         if len(fit.response.tokens) > 1 and fit.response.tokens[-1].kind != ")":
             response = f"{self._function('I')}({response})"
-        self.formula = f"{response} ~ {' + '.join(terms)}"
+        self.response, self.terms = response, " + ".join(terms)
+
+    @property
+    def formula(self) -> str:
+        """The model as patsy reads it."""
+        return f"{self.response} ~ {self.terms}"
 
     def build(self, kind: Any, **options: Any) -> Any:
         """Return the unfitted model of a statsmodels class."""

@@ -1,5 +1,6 @@
 """Columns and row labels as JSON values."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 # The kinds of row label whose text pandas can read back, by the start of their type's name.
 _TIMES = ("datetime64", "timedelta64", "period")
+# pandas 2.2 renamed these periods.
+_NEWER_PERIODS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 def write_column(values: Any) -> Any:
@@ -48,7 +51,21 @@ def read_index(stored: dict[str, Any]) -> pd.Index:
         return pd.MultiIndex.from_arrays([read_index(level) for level in stored["levels"]])
     if "range" in stored:
         return pd.RangeIndex(*stored["range"], name=stored["name"])
-    return pd.Index(stored["labels"], dtype=stored.get("type"), name=stored["name"])
+    kind = stored.get("type")
+    return pd.Index(stored["labels"], dtype=kind and _time_type(kind), name=stored["name"])
+
+
+def _time_type(name: str) -> Any:
+    """Return a type of times, whichever release of pandas named it."""
+    if not name.startswith(_TIMES):
+        raise ValueError(f"row labels cannot have the type {name}")
+    if not (period := re.fullmatch(r"period\[(\d*)([A-Za-z]+)(-\w+)?\]", name)):
+        return name
+    count, unit, anchor = period.groups("")
+    spellings = _NEWER_PERIODS
+    if pd.__version__.startswith(("2.0.", "2.1.")):
+        spellings = {new: old for old, new in _NEWER_PERIODS.items()}
+    return f"period[{count}{spellings.get(unit, unit)}{anchor}]"
 
 
 def _plain(label: Any) -> Any:

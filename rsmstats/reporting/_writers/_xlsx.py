@@ -2,12 +2,14 @@
 
 import io
 import math
+import tempfile
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from rsmstats._base._extras import require
+from rsmstats._base._files import writing
 from rsmstats.errors import RSMError
 from rsmstats.reporting._writers._archive import undated
 from rsmstats.summary import Summary, Table
@@ -36,7 +38,8 @@ def workbook(document: Summary) -> bytes:
                 sheet.heading(document.title, 0)
             sheet.section(chapter, 1)
     stream = io.BytesIO()
-    book.save(stream)
+    with writing(tempfile.gettempdir()):  # openpyxl drafts each sheet there
+        book.save(stream)
     return undated(stream)
 
 

@@ -134,6 +134,16 @@ ENTRIES: dict[str, Entry] = {
     "reading.percentages": _read(
         "Read percentages as shown (12% as 12)", "Percent signs were dropped."
     ),
+    "reading.durations": _read(
+        "Read lengths of time in the unit {unit}", "Cells such as 36:00:00 were lengths of time."
+    ),
+    "reading.shared_label": caution(
+        "minor",
+        "Kept the codes, since some share a value label," + _IN_COLUMNS,
+        meaning="Value labels of a data set would have merged different values.",
+        remedy="If the codes are no amounts, fit them as labels.",
+        python="C(...)",
+    ),
     "reading.unit": _read("Dropped the unit {unit}", "The numbers of a column had one unit."),
     "reading.spread": _read(
         "Read the value before '±' and left out the spread", "Cells held a mean and a spread."

@@ -131,7 +131,7 @@ def add_records(grid: Grid, data: bytes, first_line: int) -> None:
 
 def _unmarked(cell: str) -> str:
     """Drop the apostrophe that keeps a spreadsheet from running text such as =2+3."""
-    return re.sub(r"^'(?='*[=+\-@])", "", cell)
+    return re.sub(r"^'(?='*\s*[=+\-@])", "", cell)
 
 
 def _swallows_runs(cell: str, sep: str) -> bool:

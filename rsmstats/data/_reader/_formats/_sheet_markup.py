@@ -17,6 +17,10 @@ _UNCALCULATED = re.compile(
     rb'<(?:\w+:)?c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><(?:\w+:)?f[^<]*</(?:\w+:)?f>'
     rb"(?:<(?:\w+:)?v ?(?:/>|></(?:\w+:)?v>))?</(?:\w+:)?c>"
 )
+_FORMULA_VALUE = re.compile(
+    rb"<(?:\w+:)?c( [^<>]*)><(?:\w+:)?f(?:[^<]*</(?:\w+:)?f|[^<>]*/)><(?:\w+:)?v>([^<]*)<"
+)
+_TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _HIDDEN_ROW = re.compile(rb'row r="(\d{1,7})"[^<>]* hidden="(?:1|true)"')
 
 
@@ -31,6 +35,8 @@ class SheetMarkup:
     merged: dict[tuple[int, int], int] = field(default_factory=dict)
     #: The address of the first formula that has no saved result.
     uncalculated: str = ""
+    #: The formulas whose saved result is only a zero that stands in for it.
+    placeholders: list[tuple[int, int]] = field(default_factory=list)
 
 
 def read_markup(archive: ZipFile | None, title: str, rows: int) -> SheetMarkup:
@@ -73,8 +79,23 @@ def _xlsx_markup(archive: ZipFile, book: str, title: str) -> SheetMarkup:
         markup.errors = {_cell_of(tag): code.decode() for tag, code in _ERROR.findall(xml)}
     if b"f>" in xml and (formula := _UNCALCULATED.search(xml)):
         markup.uncalculated = formula[1].decode()
+    if b"f>" in xml and _TO_BE_CALCULATED.search(archive.read(book)):
+        tags = _placeholders(xml)
+        markup.placeholders = list(map(_cell_of, tags))
+        if tags and not markup.uncalculated and (address := _ADDRESS.search(tags[0])):
+            markup.uncalculated = (address[1] + address[2]).decode()
     markup.hidden_rows = [int(row) for row in _HIDDEN_ROW.findall(xml)]
     return markup
+
+
+def _placeholders(xml: bytes) -> list[bytes]:
+    """Return the tags of the formulas in columns where every formula has the saved result 0.
+
+    Programs that cannot calculate write that, and mark the workbook to be calculated on opening.
+    """
+    formulas = _FORMULA_VALUE.findall(xml)
+    calculated = {_cell_of(tag)[1] for tag, value in formulas if value != b"0"}
+    return [tag for tag, _ in formulas if _cell_of(tag)[1] not in calculated]
 
 
 def _percent_styles(xml: bytes) -> bytes:

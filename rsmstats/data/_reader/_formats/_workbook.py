@@ -12,8 +12,19 @@ from rsmstats.data._reader._formats._sheet_markup import SheetMarkup, read_marku
 from rsmstats.data._reader._formats._signatures import open_archive
 from rsmstats.data._reader._grid import Grid, cell_at
 from rsmstats.data._reader._notes import Notes, argument, in_quotes, listed, option
-from rsmstats.data._reader._values._cells import Cell, is_number, is_word, show, stored, tidy
+from rsmstats.data._reader._values._cells import (
+    Cell,
+    Number,
+    is_number,
+    is_word,
+    show,
+    stored,
+    tidy,
+)
+from rsmstats.data._reader._values._durations import are_durations, unit_for
 from rsmstats.errors import RSMError
+
+_TIMES = (datetime.time, datetime.timedelta)
 
 
 def read_sheet(data: bytes, sheet: str | int | None, notes: Notes) -> Grid:
@@ -82,13 +93,36 @@ def _likely_names(grid: Grid) -> set[str]:
 
 
 def _read_cells(page: Any) -> Grid:
-    grid = Grid(None)
-    for line, values in enumerate(page.to_python(skip_empty_area=False), 1):
+    grid, rows = Grid(None), page.to_python(skip_empty_area=False)
+    times: dict[int, dict[int, Any]] = {}
+    for line, values in enumerate(rows):
+        for position in (j for j, value in enumerate(values) if isinstance(value, _TIMES)):
+            times.setdefault(position, {})[line] = values[position]
+    for position, cells in times.items():
+        for line, number in zip(cells, _as_durations(list(cells.values())), strict=False):
+            rows[line][position] = number
+    for line, values in enumerate(rows, 1):
         grid.add(line, [_read_cell(value) if value != "" else "" for value in values])
     return grid
 
 
+def _as_durations(times: list[Any]) -> list[Cell]:
+    """Return a column's times as numbers with one unit, or nothing if they are times of day."""
+    seconds = [
+        each.total_seconds()
+        if isinstance(each, datetime.timedelta)
+        else 3600 * each.hour + 60 * each.minute + each.second + each.microsecond / 1e6
+        for each in times
+    ]
+    if not (any(isinstance(each, datetime.timedelta) for each in times) or are_durations(seconds)):
+        return []
+    unit, size = unit_for(seconds)
+    return [stored(each / size, unit) for each in seconds]
+
+
 def _read_cell(value: Any) -> Cell:
+    if isinstance(value, Number):
+        return value
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -108,6 +142,9 @@ def _apply_markup(markup: SheetMarkup, grid: Grid, notes: Notes) -> None:
     for (line, position), code in markup.errors.items():
         if position < len(rows.get(line, [])):
             rows[line][position] = code
+    for line, position in markup.placeholders:
+        if position < len(rows.get(line, [])):
+            rows[line][position] = ""
     if markup.uncalculated:
         notes.add("reading.uncalculated", cell=markup.uncalculated)
     if hidden := [line for line in markup.hidden_rows if line in rows]:

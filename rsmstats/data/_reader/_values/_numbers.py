@@ -18,11 +18,14 @@ from rsmstats.data._reader._values._cells import (
     quote,
     read_number,
     show,
+    stored,
 )
 from rsmstats.data._reader._values._words import SIGNS, USUAL_GAPS
 from rsmstats.errors import RSMError
 
 _PLAIN_CHARACTERS = re.compile(r"[-+0-9.,eE]*")
+# A value is like others if it lies within this factor of their range.
+_ALIKE = 3
 
 
 class CellColumn:
@@ -162,6 +165,7 @@ def convert(
             notes.add_for(column.name, "reading.decimal_commas")
         return column.shortcut[0], np.zeros(len(column.cells), dtype=bool)
     numbers = [None if n and strict and n.mark not in (None, mark) else n for n in column.numbers]
+    numbers = _with_lost_formats(column.cells, numbers)
     numbers = _drop_odd_units(_drop_doubtful_brackets(numbers, mark), mark)
     values = np.array([number.value(mark) if number else math.nan for number in numbers])
     stray = np.zeros(len(numbers), dtype=bool)
@@ -169,12 +173,32 @@ def convert(
         if number:
             for code in _reinterpreted(cell, number, mark):
                 unit = {"unit": in_quotes(number.unit)} if code == "reading.unit" else {}
+                unit = {"unit": number.unit} if code == "reading.durations" else unit
                 notes.add_for(column.name, code, **unit)
         elif not is_gap(cell):
             stray[index] = True
         elif cell not in USUAL_GAPS:
             notes.add_for(column.name, "reading.missing", text=quote(cell))
     return values, stray
+
+
+def _with_lost_formats(cells: Sequence[Cell], numbers: list[Number | None]) -> list[Number | None]:
+    """Read a workbook's 0.129 as 12.9% if it lacks the format of percentages like it."""
+    shown = [abs(c.value(".")) for c in cells if isinstance(c, Number) and c.unit == "%"]
+    if not any(shown):
+        return numbers
+    low, high = min(filter(None, shown)) / _ALIKE, max(shown) * _ALIKE
+
+    def is_fraction(cell: Cell) -> bool:
+        size = abs(cell.value(".")) if isinstance(cell, Number) and not cell.unit else 0
+        return size < low <= 100 * size <= high
+
+    return [
+        stored(float(f"{number.value('.') * 100:.15g}"), "%")
+        if number and is_fraction(cell)
+        else number
+        for cell, number in zip(cells, numbers, strict=True)
+    ]
 
 
 def _drop_doubtful_brackets(numbers: list[Number | None], mark: str) -> list[Number | None]:
@@ -207,7 +231,7 @@ def _reinterpreted(cell: Cell, number: Number, mark: str) -> Iterable[str]:
     if number.unit == "%":
         yield "reading.percentages"
     elif number.unit:
-        yield "reading.unit"
+        yield "reading.unit" if isinstance(cell, str) else "reading.durations"
     if not isinstance(cell, str):
         return
     mark = number.mark or mark
