@@ -151,13 +151,14 @@ class ScreenedFactors(Result):
 
     def _conclusions(self) -> Iterator[Note]:
         name, shares, checks = self.response, self.probabilities, notes_of(self.fit)
+        likely = [each for each in self.factors if each in self.active or shares[each] >= _DOUBT]
+        doubtful = [e for e in likely if e not in self.active or shares[e] <= 1 - _DOUBT]
         values = {
             "factors": self.active,
-            "others": [each for each in self.factors if each not in self.active],
+            "possible": [each for each in likely if each not in self.active],
+            "others": [each for each in self.factors if each not in likely],
             "pvalue": self.pvalue,
         }
-        doubtful = list(shares.index[shares.between(_DOUBT, 1 - _DOUBT)])
-        doubtful += [each for each in self.active if shares[each] < _DOUBT]
         if curved := next((each for each in checks if each.code == "curvature.significant"), None):
             where = {key: curved.values[key] for key in ("distance", "above")}
             yield note("screen.curved", name, established=self.established, **where, **values)

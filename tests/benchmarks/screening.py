@@ -28,7 +28,7 @@ TRUTHS = {
     "3 small": (3, 0.75, 1.5),
 }
 # AICc selection is the slowest by far, and so sees only the first of the experiments.
-EXPERIMENTS, WITH_AICC, NOISE = 100, 25, 100
+FIRST_COLUMN, OTHER_COLUMNS, WITH_AICC, NOISE = 100, 50, 25, 100
 
 
 def simulate(runs, count, low, high, rng):
@@ -61,7 +61,7 @@ def compare(runs, truth, rng):
     """Return the shares of exact answers: by screen, by screen and AICc together, and by Lenth."""
     candidates = "SO(.)" if (runs == 0).any(axis=None) else "FO(.) + TWI(.)"
     own, aicc, lenth, outliers = [], [], [], []
-    for trial in range(EXPERIMENTS):
+    for trial in range(FIRST_COLUMN if truth == TRUTHS["3 active"] else OTHER_COLUMNS):
         active, y = simulate(runs, *truth, rng)
         found = rsm.screen("y ~ FO(.)", runs.assign(y=y))
         own.append(set(found.active) == active)
@@ -106,7 +106,8 @@ def run():
         "Per cent of simulated experiments in which exactly the active factors are found, by "
         '`screen` / `select="aicc"` / Lenth\'s method on the main effects. Coded coefficients are '
         "1.5σ to 3σ, or half that if small, with one or two interactions among the active factors. "
-        f"There are {EXPERIMENTS} experiments a cell, and AICc has the first {WITH_AICC}.\n\n"
+        f"A cell has {FIRST_COLUMN} experiments for 3 active factors and for noise, and otherwise "
+        f"{OTHER_COLUMNS}. AICc has only the first {WITH_AICC}.\n\n"
         f"{markdown_table(header, rows)}\n\n"
         f"On the experiments that both saw, `screen` and AICc had, by column, {paired}. With three "
         f"active factors `screen` wrongly suspected a run in {means['outlier'].iloc[0]:.0%}. In a "

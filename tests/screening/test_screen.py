@@ -134,6 +134,14 @@ def test_curvature_leads_and_hides_nothing():
     assert answer.values["distance"] == pytest.approx(6, abs=0.4)
 
 
+def test_curvature_leads_the_optimum_where_only_a_label_is_active():
+    runs = designs.full_factorial(list("ABC"), center=4).coded
+    data = made(runs.assign(C=[*runs["C"][:8], -1, 1, -1, 1]), "2*C - 6*A*A", sd=0.2)
+    found = rsm.screen("y ~ A + B + C(C)", data)
+    assert only(found.fit.summary(), "factors.significant").values["factors"] == ("C",)
+    assert rsm.optimize(found.fit, maximize="y").summary().findings[0].code == "optimum.curved"
+
+
 def test_the_chain_is_named_and_the_optimum_says_so(aliased):
     chain = {each.lstrip("-") for each in aliased.effects.loc["A:E", "aliases"]}
     assert len(chain) == 3

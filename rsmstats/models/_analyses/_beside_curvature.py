@@ -1,7 +1,7 @@
 """Tests of a two-level design from whose error the curvature at the centre is taken out."""
 
 import contextlib
-import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from rsmstats.models._analyses._anova import term_contrasts
 from rsmstats.models._estimators._design_matrix import spec_on
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._experiment._second_order import between_ends
+from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
-from rsmstats.models._formula._terms import monomial
+from rsmstats.models._formula._terms import Atom, monomial
 
 
 def beside_curvature(fit: Estimator) -> Estimator | None:
@@ -20,19 +21,33 @@ def beside_curvature(fit: Estimator) -> Estimator | None:
 
     In coded units any factor's square is 1 at the corners, and so only marks the centre runs.
     """
-    spec, terms = fit.spec, [term.source for term in fit.spec.as_written]
     with contextlib.suppress(NotEstimableError):
-        if spec.highest_power == 1 and curvature(fit).pvalue < LEVEL:
-            varied = np.any(between_ends(fit.runs, spec.factors), axis=0).tolist()
-            for name in itertools.compress(spec.factors, varied):
-                if monomial(name) in terms and {*spec.coding[name]} == {*spec.layout[name]}:
-                    formula = Formula(
-                        (), (*terms, monomial(name, name)), spec.atoms, (), spec.noise
-                    )
-                    larger = fit.refit(spec_on(formula, fit.runs))
-                    larger.require_error()
-                    return larger
+        if fit.spec.highest_power <= 1 and curvature(fit).pvalue < LEVEL:
+            for spec in _with_a_square(fit):
+                larger = fit.refit(spec)
+                larger.require_error()
+                return larger
     return None
+
+
+def _with_a_square(fit: Estimator) -> Iterator[ModelSpec]:
+    """Add the square of a factor that has a centre: one of the model's own, or one it dropped."""
+    own = fit.spec
+    for name in (*own.factors, *(fit.candidates or own).factors):
+        if between_ends(fit.runs, [name]).any():
+            terms = (
+                *(term.source for term in own.as_written),
+                monomial(name),
+                monomial(name, name),
+            )
+            formula = Formula(
+                (), (*dict.fromkeys(terms),), (*own.atoms, Atom.of(name)), (), own.noise
+            )
+            spec = spec_on(formula.pruned(), fit.runs)
+            if {*spec.coding[name]} == {
+                *spec.layout[name]
+            } and own.coding.items() <= spec.coding.items():
+                yield spec
 
 
 def pvalue_beside_curvature(fit: Estimator) -> float | None:
@@ -41,4 +56,5 @@ def pvalue_beside_curvature(fit: Estimator) -> float | None:
         return None
     apart, rows = {*fit.spec.roles.blocks, *fit.spec.roles.covariates}, term_contrasts(larger)
     tested = [t for t in fit.spec.terms if any(t.powers) or not apart.issuperset(t.inputs)]
-    return larger.test(np.vstack([rows[t.label] for t in tested if t.label in rows])).pvalue
+    contrasts = [rows[term.label] for term in tested if term.label in rows]
+    return larger.test(np.vstack(contrasts)).pvalue if contrasts else None

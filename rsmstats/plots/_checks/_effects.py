@@ -78,11 +78,12 @@ def half_normal(
                 (0, 0), slope=1 / (noise or effects.noise), **GUIDE
             )
     axes.set(xlim=(0, 1.06 * max(size[0], effects.noise)), ylim=(0, 1.08 * scores.max()))
-    taken: list[float] = []
+    taken: list[int] = []
     for j in np.flatnonzero(active)[:_MOST_LABELS]:
-        if any(abs(other - scores[j]) < 0.04 * scores.max() for other in taken):
+        level = np.abs(scores[taken] - scores[j]) < 0.04 * scores.max()
+        if (level & (np.abs(size[taken] - size[j]) < 0.5 * size[0])).any():
             continue  # the label would overlap another
-        taken.append(scores[j])
+        taken.append(int(j))
         left = size[j] > 0.55 * size[0]
         axes.annotate(
             wrapped(say(_with_aliases(effects, effects.values.index[j]), report_voice([fit])), 40),

@@ -8,7 +8,8 @@ ENTRIES: dict[str, Entry] = {
     "screen.active": finding(
         "{factors:#The factor that matters|The factors that matter} for {name} "
         "{factors:#is|are}{doubtful:? most likely} {factors} ({pvalue:p} for any effect, allowing "
-        "for the search){others:?; the runs show no clear effect of {others:or}}.",
+        "for the search).{possible:? The runs do not rule out {possible:or}.}"
+        "{others:? There is no clear effect of {others:or}.}",
         meaning="The likeliest set of active factors, where some effect is established.",
     ),
     "screen.not_established": finding(
