@@ -27,6 +27,7 @@ from rsmstats._base._checks import join_words
 from rsmstats.summary._numbers import number, p_equals, percent, powers_of_ten
 
 _FEW = 6
+_QUALIFIED = "{what}, {how}"
 
 
 class Voice(NamedTuple):
@@ -101,6 +102,18 @@ def joined(items: Iterable[str], between: str = " ", data: Any = None) -> Phrase
     """Join texts as `str.join` does, but keep their structure. Empty ones are left out."""
     fields = {f"item{j}": item for j, item in enumerate(filter(None, items))}
     return Phrase(between.join(f"{{{name}}}" for name in fields), fields, data)
+
+
+def qualified(what: str, how: str) -> Phrase:
+    """Return a title in two parts, between which `about` can name a response."""
+    return phrase(_QUALIFIED, what=what, how=how)
+
+
+def about(title: str, name: str) -> Phrase:
+    """Name a response in a title: "Coefficients for y, in coded units"."""
+    if isinstance(title, Phrase) and title._template == _QUALIFIED:
+        return phrase("{what} for {name}, {how}", name=name, **title._fields)
+    return phrase("{title} for {name}", title=title, name=name)
 
 
 def say(text: str, voice: Voice) -> str:

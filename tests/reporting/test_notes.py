@@ -109,3 +109,17 @@ def test_a_caution_on_one_of_two_optima_names_its_model():
     fits = [rsm.fit(f"np.log(y) ~ {terms}(a, b)", runs) for terms in ("FO", "SO")]
     report = rsm.Report(*(rsm.optimize(fit, maximize="y") for fit in fits))
     assert only(report, "optimum.unsupported").subjects == ("y (model 1)",)
+
+
+def test_a_caution_on_one_of_two_designs_names_it():
+    sound, weak = rsm.designs.central_composite(2), rsm.designs.one_at_a_time(3)
+    report = rsm.Report(sound, weak)
+    caution = only(report, "design.one_at_a_time")
+    assert f"{weak.title}: {caution}" in " ".join(repr(report).split())
+    assert f"{weak.title}: " not in " ".join(repr(rsm.Report(weak)).split())
+
+
+def test_a_caption_names_the_response_before_its_units():
+    captions = [each.partition(". ")[2] for each in rsm.Report(cases.chemical()).tables]
+    assert "Coefficients for yield, in coded units" in captions
+    assert "Sequential analysis of variance for yield" in captions

@@ -30,7 +30,7 @@ from rsmstats.reporting._sections._surface_pictures import surface_pictures
 from rsmstats.summary import Note, Table
 from rsmstats.summary._blocks import Picture, Text
 from rsmstats.summary._note import renamed
-from rsmstats.summary._phrase import Voice, phrase, say
+from rsmstats.summary._phrase import Voice, about, phrase, say
 from rsmstats.summary._summary import Block
 
 _SOURCES = {"FO": "Linear", "TWI": "Interactions", "PQ": "Squares"}
@@ -147,7 +147,8 @@ class Analysis:
         blocks = [*self._blocks("groups"), *map(self._titled, tables), *self._blocks("goodness")]
         for block in blocks_of(self._topics["variance"]):
             if isinstance(block, Table):
-                title = f"Sequential {block.title.lower()}"
+                what = "deviance" if response_of(self.fit).explains == "deviance" else "variance"
+                title = f"Sequential analysis of {what}"
                 block = replace(block, title=title, frame=block.frame.rename(index=_SOURCES))
             blocks.append(self._titled(block))
         return [*blocks, *self._blocks("adequacy", "factors"), self._effects()]
@@ -210,9 +211,7 @@ class Analysis:
         """Name the response in a table's caption, so that the table can stand alone."""
         if not isinstance(block, Table):
             return block
-        what, _, how = block.title.partition(", ")
-        title = phrase("{what} for {name}{how:?, {how}}", what=what, name=self.name, how=how)
-        return replace(block, title=title)
+        return replace(block, title=about(block.title, self.name))
 
     @cached_property
     def _significant(self) -> set[str] | None:

@@ -15,7 +15,7 @@ from rsmstats.summary import Note, Summary, Table
 from rsmstats.summary._blocks import Bullets, Text
 from rsmstats.summary._catalogue._entry import SEVERITIES
 from rsmstats.summary._note import gravity, weighed
-from rsmstats.summary._phrase import joined
+from rsmstats.summary._phrase import joined, phrase
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Block, section
 
@@ -81,7 +81,8 @@ class Opening:
             if isinstance(peak := group.focus, Canonical)
             for analysis in group.analyses
         ]
-        cautions = section("Reasons for caution", [Bullets(self.cautions)], "cautions")
+        listed = Bullets(tuple(map(self._with_source, self.cautions)))
+        cautions = section("Reasons for caution", [listed], "cautions")
         clear = Text(_NO_CAUTIONS) if self.groups and not self.cautions else None
         unchecked = tuple(note for note in self.facts if note.kind == "untested")
         rest = [section(page.title, [Bullets(page.findings)]) for page in self._rest]
@@ -95,6 +96,15 @@ class Opening:
         grave = any(gravity(note) >= SEVERITIES.index("major") for note in self.cautions)
         ordered = [*advice, *doubts, *evidence] if advice or grave else [*evidence, *doubts]
         return section("Findings", [*map(Text, remarks), *ordered])
+
+    def _with_source(self, caution: Note) -> str:
+        """Among several results, name those that draw a caution which has no subject."""
+        of_fits = {note.code for group in self.groups for note in notes_of(group.fits)}
+        if caution.subjects or caution.code in of_fits or len(self.others) + len(self.groups) < 2:
+            return caution
+        pages = [p for p in self._rest if caution._identity in (n._identity for n in p.cautions)]
+        titles = list(dict.fromkeys(page.title for page in pages))
+        return phrase("{titles:?{titles}: }{caution}", titles=titles, caution=caution)
 
     def _doubts(self) -> Iterator[Note]:
         """Yield all but the findings, each naming the model that it is about."""

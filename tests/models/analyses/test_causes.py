@@ -200,3 +200,11 @@ def test_changing_a_summary_changes_no_later_one(chemical):
     for each in page.notes:
         each.values.clear()
     assert str(fits) == before
+
+
+def test_overdispersion_that_the_fit_also_warns_of_is_one_sign():
+    counts = np.random.default_rng(0).poisson(100 * np.exp(0.3 * GRID.a))
+    counts[4] = 40
+    with pytest.warns(rsm.errors.RSMWarning):
+        fit = rsm.fit("y ~ FO(a, b)", GRID.assign(y=counts), family="poisson")
+    assert only(fit, "run.explains").values["signs"].count("family.overdispersed") == 1

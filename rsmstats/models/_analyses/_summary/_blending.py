@@ -22,7 +22,7 @@ from rsmstats.models._formula._mixtures._real_proportions import real_contrasts
 from rsmstats.summary import Table
 from rsmstats.summary._format import number
 from rsmstats.summary._note import Note, note
-from rsmstats.summary._phrase import joined, phrase, worded
+from rsmstats.summary._phrase import joined, phrase, qualified, worded
 
 # The level at which a component is said to have an effect, shared among the components.
 _LEVEL = 0.05
@@ -101,9 +101,9 @@ def scheffe_table(fit: Estimator, simplex: Simplex, frame: pd.DataFrame, note: s
     """Head the table of coded coefficients, and add those in real proportions where they differ."""
     # Without an intercept, every VIF is high.
     frame = frame.drop(columns="VIF", errors="ignore").dropna(axis="columns", how="all")
-    title = "Coefficients, in real proportions"
+    units = "in real proportions"
     if simplex.low.any():
-        title = "Coefficients, in pseudo-components"
+        units = "in pseudo-components"
         real = real_contrasts(fit.spec, simplex, proportions=True) @ fit.beta
         coded = (
             fit.spec.coding[n] == (-1, 1) for n in fit.spec.factors if n not in simplex.components
@@ -111,9 +111,9 @@ def scheffe_table(fit: Estimator, simplex: Simplex, frame: pd.DataFrame, note: s
         if all(coded):  # or else the two columns would differ in the process factors too
             frame = frame.reindex(real.index).assign(**{"in real proportions": real})
     if len(fit.spec.factors) > len(simplex.components):
-        title += " and coded process factors"
+        units += " and coded process factors"
     linear = "A linear coefficient is the value at a corner of the simplex, so it is not tested."
-    return Table(title, frame, note=joined([linear, note]))
+    return Table(qualified("Coefficients", units), frame, note=joined([linear, note]))
 
 
 def _traces(fit: Estimator) -> tuple[Array, Array]:

@@ -55,7 +55,8 @@ _OF_SCALE = (
 
 def by_cause(fitted: Fitted, topics: Mapping[str, Sequence[Note]]) -> dict[str, list[Note]]:
     """Return each topic's notes, without the cautions that follow from another."""
-    notes = [each for own in topics.values() for each in own]
+    # Two checks may give the same note, which is then one sign and not two.
+    notes = list({each._identity: each for own in topics.values() for each in own}.values())
     # Where there is no cause to try, or no refit to be had, the cautions stand as they are.
     with contextlib.suppress(RSMError):
         notes = _blame_runs(fitted.estimator, notes)

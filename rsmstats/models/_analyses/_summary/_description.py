@@ -23,7 +23,7 @@ from rsmstats.models._estimators._capabilities import (
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._transforms._own_scale import scale_note
 from rsmstats.summary import Table
-from rsmstats.summary._phrase import Phrase, joined, option, phrase, worded
+from rsmstats.summary._phrase import Phrase, joined, option, phrase, qualified, worded
 
 R_SQUARED = worded("R-squared", report="R²")
 #: With more coefficients than this, a table is easier to read than an equation.
@@ -132,10 +132,10 @@ def coefficients(fit: Estimator) -> Iterator[Table]:
         frame = frame.assign(natural=natural_params(fit))
     if chains := alias_chains(fit):
         frame["aliases"] = pd.Series([chains.get(t, "") for t in frame.index], frame.index, object)
-    title = "Coefficients, in coded units"
+    title = qualified("Coefficients", "in coded units")
     if natural := uncoded(fit):
         some = f"with {join_words(natural)} " if len(natural) < len(fit.spec.factors) else ""
-        title = f"Coefficients, {some}in natural units"
+        title = qualified("Coefficients", f"{some}in natural units")
     if fit.spec.simplex:
         yield scheffe_table(fit, fit.spec.simplex, frame, note)
     else:
@@ -145,7 +145,7 @@ def coefficients(fit: Estimator) -> Iterator[Table]:
         tests.loc[only_rounding(larger, tests["coef"].to_numpy()), ["coef", "t"]] = 0.0
         tests = tests.filter(fit.spec.labels, axis=0)
         remark = "The error of the table before holds the curvature, and so hides the effects."
-        title = "Coefficients, with the curvature taken out of the error"
+        title = qualified("Coefficients", "with the curvature taken out of the error")
         yield Table(title, tests.drop(index="Intercept", errors="ignore"), note=remark)
     if refusal:
         raise refusal
