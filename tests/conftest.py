@@ -22,9 +22,10 @@ def no_bare_advice():
         frame = sys._getframe(1)
         while frame.f_globals is vars(_summary):
             frame = frame.f_back
-        assert isinstance(text, Note) or not frame.f_globals["__name__"].startswith("rsmstats."), (
-            text
-        )
+        # A docstring's example has its module's name, but no file.
+        ours = frame.f_globals["__name__"].startswith("rsmstats.")
+        example = frame.f_code.co_filename.startswith("<doctest")
+        assert isinstance(text, Note) or example or not ours, text
         return wrap(text, code)
 
     with pytest.MonkeyPatch.context() as patch:

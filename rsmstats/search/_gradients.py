@@ -47,7 +47,7 @@ class GradientEstimate(Result):
     ...     return x[0] ** 2 - 3 * x[1] + rng.normal(0, 0.01)
     >>> slopes = estimate_gradient(simulate, {"a": 2, "b": 0}, step=0.5, rng=1)
     >>> slopes.summary().findings[0]
-    'y rises with a.'
+    'y rises with a, and falls with b.'
     """
 
     table: pd.DataFrame
