@@ -28,7 +28,7 @@ def answers(kind, data, unit):
 
     def space():
         found = rsm.design_space(fit, subject_to=limit, level=0.01, n_starts=1)
-        return [found.value, found.adjusted]
+        return [found.value, found.adjusted, found.lower]
 
     def margin():
         options = {"confidence": 0.6, "interval": "prediction", "n_starts": 1}

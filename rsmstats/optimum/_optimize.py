@@ -9,6 +9,7 @@ from rsmstats._base._checks import Seed, as_generator, check_alpha, join_words, 
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
 from rsmstats.optimum._choice._guarantee import guaranteed
+from rsmstats.optimum._choice._margins import at_chosen_point, solve_with_margins
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._choice._value_limits import no_bolder
 from rsmstats.optimum._fitted_responses import Models
@@ -43,6 +44,7 @@ def optimize(
     confidence: float | None = None,
     interval: str = "confidence",
     simultaneous: bool = False,
+    pointwise: bool = False,
     alpha: float = 0.05,
     n_starts: int | None = None,
     n_resamples: int = 0,
@@ -80,20 +82,25 @@ def optimize(
     region : Region, optional
         Search this region instead; with `bounds`, what they have in common.
     hold : mapping, optional
-        Fixed values of factors, categoricals and covariates. Otherwise blocks are averaged,
-        every level of other categoricals is tried, and covariates stand at their means.
+        Fixed values of factors, categoricals and covariates, and a new run's exposure, trials or
+        weight. Otherwise blocks are averaged, every level of other categoricals is tried,
+        covariates stand at their means, and a new run has the median size.
     integer : str or sequence of str
         Factors that take only whole numbers.
     discrete : mapping of str to sequence of float, optional
         Factors that take only the listed values, as in ``{"mesh": [20, 40, 80]}``.
     confidence : float, optional
-        Put each inequality on responses on its one-sided limit at this level, such as 0.95.
-        The level is true of a point fixed beforehand, and too high for the chosen one.
+        Keep a margin, so that the chosen point meets all the inequalities on responses with this
+        confidence, such as 0.9. If only a pointwise margin can be kept, the result is the safest
+        point, with a warning and the level that it reaches.
     interval : {"confidence", "prediction"}, default "confidence"
         Whether that is the limit for the true response, or for one new run.
     simultaneous : bool, default False
-        Widen those limits until they hold for all the inequalities and settings at once, in the
-        model before any reduction. `confidence` is then a guarantee at the chosen point.
+        Widen the margins until they hold for all the inequalities and settings at once.
+        `confidence` is then a guarantee, which needs no simulation to support it.
+    pointwise : bool, default False
+        Keep only each inequality's one-sided limit. The level is then true of a point fixed
+        beforehand, and may be far too high for the chosen one.
     alpha : float, default 0.05
         One minus the confidence level of the intervals in the result.
     n_starts : int, optional
@@ -140,16 +147,22 @@ def optimize(
     objective = _read_objective(problem, **aims)
     warn_of_scales(problem.model, [objective], problem.stated)
     full = Unreduced(problem, hold)
-    if simultaneous:
-        problem = guaranteed(problem, objective, full)
-    found = problem.solve(objective)
+    short = None
+    if at_chosen_point(confidence, simultaneous, pointwise):
+        problem, found, short = solve_with_margins(problem, objective, full)
+    else:
+        problem = guaranteed(problem, objective, full) if simultaneous else problem
+        found = problem.solve(objective)
+    reached = confidence if short is None and not pointwise else short
     require_finite(problem, objective, found[0])
     limits, draws = _bootstrap(problem, found, full, count, alpha, rng) if count else (None, None)
     return Optimum(
         **_examine(problem, found, alpha),
         bootstrap=limits,
         confidence=confidence,
+        confidence_reached=reached,
         simultaneous=bool(simultaneous),
+        pointwise=bool(pointwise),
         alpha=alpha,
         n_resamples=count,
         rng=rng,

@@ -57,7 +57,10 @@ class Optimum(Solved, Result):
     bootstrap : DataFrame or None
         With `n_resamples`: ``value``, ``ci_lower`` and ``ci_upper`` of the true optimum's
         factors, responses and objective.
-    confidence, simultaneous, alpha, n_resamples, rng
+    confidence_reached : float or None
+        The confidence with which the point meets its inequalities: `confidence`, or less if no
+        setting reaches that. It is None without `confidence`, and with `pointwise`.
+    confidence, simultaneous, pointwise, alpha, n_resamples, rng
         As given.
     """
 

@@ -115,8 +115,11 @@ def _findings(best: Solved) -> Iterator[Note]:
     if stated := [each.label for each in best._constraints if each.label in best.active]:
         yield note("optimum.binding", limits=stated)
     if guarded := [each for each in best._constraints if isinstance(each, Guarded)]:
-        code = "optimum.guaranteed" if best.simultaneous else "optimum.pointwise_margin"
-        yield note(code, level=best.confidence, new_run=guarded[0].new_run)
+        if (reached := best.confidence_reached) in (None, best.confidence):
+            code = "optimum.pointwise_margin" if best.pointwise else "optimum.guaranteed"
+            yield note(code, level=best.confidence, new_run=guarded[0].new_run)
+        else:
+            yield note("optimum.confidence_not_reached", level=best.confidence, reached=reached)
     if best._full.model is not best._problem.model:
         idle = best._full.idle
         yield note("optimum.after_reduction", dropped=settings(idle) if idle else None)

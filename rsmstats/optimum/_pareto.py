@@ -12,6 +12,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
 from rsmstats.optimum._choice._guarantee import guaranteed
+from rsmstats.optimum._choice._margins import at_chosen_point, solve_with_margins
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._choice._value_limits import no_bolder
 from rsmstats.optimum._fitted_responses import Models
@@ -44,6 +45,7 @@ def pareto(
     confidence: float | None = None,
     interval: str = "confidence",
     simultaneous: bool = False,
+    pointwise: bool = False,
     n_points: int = 20,
     alpha: float = 0.05,
     n_starts: int | None = None,
@@ -63,7 +65,7 @@ def pareto(
         Objectives that should come near to a value.
     model, subject_to, bounds, region, hold, integer, discrete, n_starts
         As for `optimize`.
-    confidence, interval, simultaneous, alpha
+    confidence, interval, simultaneous, pointwise, alpha
         Likewise.
     n_points : int, default 20
         The number of steps. Fewer points come back where the frontier has gaps.
@@ -97,7 +99,12 @@ def pareto(
     first, second = _read_pair(problem.model, maximize, minimize, target)
     warn_of_scales(problem.model, [first, second], problem.stated)
     full = Unreduced(problem, hold)
-    if simultaneous:
+    said = readings(problem.model, [first, second], problem.stated)
+    if at_chosen_point(confidence, simultaneous, pointwise):
+        problem, _, reached = solve_with_margins(problem, first, full, anywhere=True)
+        if reached is not None:
+            said.append(note("optimum.confidence_not_reached", level=confidence, reached=reached))
+    elif simultaneous:
         problem = guaranteed(problem, first, full)
     points = _sweep(problem, first, second, steps)
     require_finite(problem, first, points[-1])
@@ -125,7 +132,7 @@ def pareto(
         _full=full,
         _used={name for each in (*first.terms, *second.terms) for name in each.coefficients},
         _outside=outside,
-        _readings=readings(problem.model, [first, second], problem.stated),
+        _readings=said,
     )
 
 

@@ -44,7 +44,9 @@ class Solved:
     converged: bool
     bootstrap: pd.DataFrame | None
     confidence: float | None
+    confidence_reached: float | None
     simultaneous: bool
+    pointwise: bool
     alpha: float
     n_resamples: int
     rng: Seed

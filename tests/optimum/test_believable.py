@@ -266,7 +266,7 @@ def test_a_simultaneous_margin_on_a_line_is_the_band_of_working_and_hotelling():
     chance = stats.t.sf(critical, 10) + angle / (2 * np.pi) * (1 + critical**2 / 10) ** -5
     assert chance == pytest.approx(0.1, abs=0.005)
     assert "optimum.guaranteed" in codes(best)
-    plain = rsm.optimize(fit, **options | {"simultaneous": False})
+    plain = rsm.optimize(fit, **options | {"simultaneous": False, "pointwise": True})
     assert "optimum.pointwise_margin" in codes(plain)
     with pytest.raises(RSMError, match="needs a level"):
         rsm.optimize(fit, maximize="y", simultaneous=True)

@@ -205,13 +205,17 @@ def test_a_tiny_feasible_set_is_found(fits):
 def test_confidence_puts_the_one_sided_limit_on_the_bound(fits, interval, column):
     for limit, bound, side in [("<=", 3500, "upper"), (">=", 3520, "lower")]:
         options = {"subject_to": f"molecular_weight {limit} {bound}", "interval": interval}
-        found = optimize(fits, maximize="yield", confidence=0.8, n_starts=4, **options)
+        found = optimize(
+            fits, maximize="yield", confidence=0.8, pointwise=True, n_starts=4, **options
+        )
         limits = fits["molecular_weight"].intervals(found.point, alpha=0.4)
         assert limits[f"{column}_{side}"].item() == pytest.approx(bound)
 
 
 def test_confidence_on_a_sum_allows_for_the_correlation(fits):
-    found = optimize(fits, maximize="time", subject_to="yield + viscosity >= 145", confidence=0.9)
+    found = optimize(
+        fits, maximize="time", subject_to="yield + viscosity >= 145", confidence=0.9, pointwise=True
+    )
     total = rsm.fit("total ~ SO(time, temp)", DATA.assign(total=DATA["yield"] + DATA.viscosity))
     assert total.intervals(found.point, alpha=0.2)["ci_lower"].item() == pytest.approx(145)
 
@@ -286,7 +290,9 @@ def test_other_error_structures_keep_their_own_limits(errors):
     data["yield"] += stats.norm.rvs(size=len(data), scale=0.2, random_state=rng)
     options = {"replication": "seed"} if errors == "crn" else {}
     fit = rsm.fit("yield ~ FO(time, temp)", data, errors=errors, **options)
-    found = optimize(fit, minimize="time", subject_to="yield >= 78.5", confidence=0.95)
+    found = optimize(
+        fit, minimize="time", subject_to="yield >= 78.5", confidence=0.95, pointwise=True
+    )
     assert fit.intervals(found.point, alpha=0.1, weight=1)["ci_lower"].item() == pytest.approx(78.5)
     assert np.isnan(found.intervals.loc["yield", "pi_lower"])
 

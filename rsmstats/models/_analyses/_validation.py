@@ -110,9 +110,9 @@ def _table(
     errors: PredictionErrors, shown: Response, frame: pd.DataFrame, alpha: float
 ) -> pd.DataFrame:
     fit = shown._estimator
-    values = [errors.observed, fit.scale.value(errors.linear), *errors.limits(alpha)]
-    values = shown.back.value(np.array(values)) * np.exp(fit.offset_at(errors.frame))
-    observed, predicted, low, high = *values[:2], *np.sort(values[2:], axis=0)
+    values = np.array([errors.observed, fit.scale.value(errors.linear), *errors.limits(alpha)])
+    values = shown.back.value(values) * np.exp(fit.offset_at(errors.frame))
+    (observed, predicted), (low, high) = values[:2], np.sort(values[2:], axis=0)
     roles = fit.spec.roles
     settings = [*roles.factors, *roles.categoricals, *roles.covariates, fit.size_column]
     columns = {

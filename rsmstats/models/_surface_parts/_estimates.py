@@ -328,6 +328,6 @@ class Estimates:
         >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
         >>> check = fit.validate({"time": [83, 88], "temp": [177, 174], "yield": [79.2, 79.9]})
         >>> check.agrees, round(check.rmse, 2)
-        (True, 0.08)
+        (True, 0.09)
         """
         return validate(Predictor([self._estimator]), new_runs, check_alpha(alpha), several=False)

@@ -31,6 +31,11 @@ def guaranteed(problem: Problem, objective: Objective, full: Unreduced) -> Probl
     share, df, size = guarded[0].tail / len(guarded), full.df, len(problem.space.free)
     loadings = _loadings(problem, objective, full, guarded)
     tail = min(widened_tail(loadings[:, j], df, share, size) for j in range(len(guarded)))
+    return with_tail(problem, tail, full)
+
+
+def with_tail(problem: Problem, tail: float, full: Unreduced) -> Problem:
+    """Return the problem with margins that leave out `tail`, in the unreduced model too."""
     stated = [replace(c, tail=tail) if isinstance(c, Guarded) else c for c in problem.stated]
     fields = problem.fields
     if full.model is not problem.model:
@@ -42,17 +47,23 @@ def _loadings(
     problem: Problem, objective: Objective, full: Unreduced, guarded: list[Guarded]
 ) -> Array:
     """Return the errors ``[n, J, P]`` of the inequalities, at points all over the region."""
-    weights = ConstraintRows(problem.model, guarded).matrix.on_responses
     cloud, rng = candidates(problem.program(objective, 0)), np.random.default_rng(0)
     parts = []
     for level in range(len(problem.fields)):
         x = problem.space.coded(rng.permutation(cloud)[: _POINTS // len(problem.fields) + 1])
-        field = full.field(level)
-        loadings = full.errors(field, x, weights)
-        if guarded[0].new_run:
-            # The one new run has an error of its own, which is the same wherever it is made.
-            own = field.spread(x, 0.25, new_run=True).cov - field.spread(x, 0.25).cov
-            variance = np.einsum("ja,nab,jb->nj", weights, np.nan_to_num(own), weights)
-            loadings = np.concatenate([loadings, np.sqrt(np.abs(variance))[..., None]], axis=-1)
-        parts.append(loadings)
+        parts.append(error_loadings(full, level, x, guarded, problem))
     return np.concatenate(parts)
+
+
+def error_loadings(
+    full: Unreduced, level: int, x: Array, guarded: list[Guarded], problem: Problem
+) -> Array:
+    """Return the errors ``[n, J, P]`` of the inequalities at some points."""
+    field, weights = full.field(level), ConstraintRows(problem.model, guarded).matrix.on_responses
+    loadings = full.errors(field, x, weights)
+    if not guarded[0].new_run:
+        return loadings
+    # The one new run has an error of its own, which is the same wherever it is made.
+    own = field.spread(x, 0.25, new_run=True).cov - field.spread(x, 0.25).cov
+    variance = np.einsum("ja,nab,jb->nj", weights, np.nan_to_num(own), weights)
+    return np.concatenate([loadings, np.sqrt(np.abs(variance))[..., None]], axis=-1)

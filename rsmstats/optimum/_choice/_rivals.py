@@ -22,7 +22,7 @@ _FAR, _NEAR, _OTHER = 400, 600, 60
 _NEAREST = 0.01
 # A sampled point meets a constraint if it breaks it by less than this share of its range.
 _LOOSE = 1e-3
-# The multiples of t, and the power of q, in steps 1 and 3 of `Rivals._candidate_loadings`.
+# The multiples of t, and the power of q, in steps 1 and 3 of `Rivals._might_be_best`.
 _FLATNESS_MULTIPLE, _WIDEST_MULTIPLE, _POWER = 2, 3, 2
 
 
@@ -84,9 +84,22 @@ class Rivals:
             for each in self._trials
         ]
 
+    @property
+    def candidates(self) -> list[Array]:
+        """At each combination of levels, the points that might have been chosen for the best."""
+        return [each.z[kept] for each, kept in zip(self._trials, self._might_be_best, strict=True)]
+
     @cached_property
     def _candidate_loadings(self) -> Array:
-        """The loadings of the best point, and of all that might have been chosen in its place.
+        """The loadings of the best point, and of those candidates."""
+        pairs = zip(self._trials, self._might_be_best, strict=True)
+        return np.concatenate(
+            [self._loadings[None], *(each.loadings[kept] for each, kept in pairs)]
+        )
+
+    @cached_property
+    def _might_be_best(self) -> list[Array]:
+        """Marks the trial points that might have been chosen in place of the best.
 
         The interval is simultaneous over these points (locally simultaneous inference, Zrnic and
         Fithian 2024). With t the critical value of the one-sided tests, they are found thus:
@@ -110,14 +123,13 @@ class Rivals:
         reach = (
             1.1 * np.linalg.norm(self._best.solution.z) + _NEAREST if self._best.tied else np.inf
         )
-        parts = [
-            each.loadings[self._as_good(each, critical) & (np.linalg.norm(each.z, axis=1) <= reach)]
+        return [
+            self._as_good(each, critical) & (np.linalg.norm(each.z, axis=1) <= reach)
             for each in self._trials
         ]
-        return np.concatenate([self._loadings[None], *parts])
 
     def _flat_share(self) -> float:
-        """Return q of `_candidate_loadings`.
+        """Return q of `_might_be_best`.
 
         It goes by distance and not by volume, because a narrow ridge fills little of the region
         and yet leaves the choice along it to chance.

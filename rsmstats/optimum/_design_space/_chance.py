@@ -19,6 +19,8 @@ from rsmstats.stats._covariance import standardize
 
 # The integral takes two to this power of Sobol' points, and four times as many with control_sd.
 _POWER = 9
+# Where each costs much, only this many errors in the settings are averaged over.
+_FEW_MISSES = 64
 # Added to the correlations' diagonal, since limits on u, v and u + v make them singular.
 _RIDGE = 1e-6
 # The most numbers in an array of one batch, which keeps it in the processor's cache.
@@ -132,6 +134,25 @@ class Chance:
         low, high = _mirrored(low / self.stretch, high / self.stretch)[:2]
         inside = special.stdtr(self.df, high) - special.stdtr(self.df, low)
         return np.asarray(np.nan_to_num(inside).mean(axis=1))
+
+    def given_truth(self, means: Means, x: Array, errors: Array, quantiles: Array) -> Array:
+        """Return the probabilities at one point, if the fit had each of some errors.
+
+        `errors` ``[n, m]`` are those of the linear predictors, and `quantiles` ``[n, r]`` those of
+        each quantity's estimated variance. The risks of the limits are added, which is on the
+        safe side however they are correlated.
+        """
+        ratios = np.column_stack([self.shrinkage(q)[:, i] for i, q in enumerate(quantiles.T)])
+        misses = self._misses[:_FEW_MISSES]
+        scale = np.divide(self.setting_sd, misses.std(axis=0), out=0 * x, where=self.setting_sd > 0)
+        actual, known = x + (misses - misses.mean(axis=0)) * scale, np.zeros((len(self._used),) * 2)
+        linear = means.linear(actual)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            fitted = np.array(self.standardized(means, linear[None], actual, known))
+            moved = np.array(self.standardized(means, linear - errors[:, None], actual, known))
+        low, high = moved + (ratios[:, None] - 1) * np.where(np.isfinite(fitted), fitted, 0)
+        risks = np.nan_to_num(special.ndtr(low) + special.ndtr(-high), nan=1)
+        return np.asarray(np.maximum(1 - risks.sum(axis=-1), 0).mean(axis=1))
 
     def fit_cov(self, means: Means, x: Array) -> Array:
         """Return the covariance of the limited responses' linear predictors."""

@@ -11,7 +11,7 @@ from rsmstats._base._typing import Array
 from rsmstats.geometry._constraints import Constraint
 from rsmstats.geometry._points import points_frame
 from rsmstats.models._interface import Field, Means
-from rsmstats.optimum._design_space._safest import Safest, allowing_for_choice
+from rsmstats.optimum._design_space._safest import Allowance, Safest, allowing_for_choice
 from rsmstats.optimum._design_space._widest_box import BoxSearch
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
@@ -52,10 +52,15 @@ class SafeSettings:
     @property
     def adjusted(self) -> float:
         """The probability at `point`, allowing for its choice."""
-        return self._allowance[0]
+        return self._allowance.adjusted
+
+    @property
+    def lower(self) -> float:
+        """A lower 95% confidence limit for the true probability at `point`."""
+        return self._allowance.lower
 
     @cached_property
-    def _allowance(self) -> tuple[float, bool]:
+    def _allowance(self) -> Allowance:
         best = self._found[0]
         return allowing_for_choice(self._problem, best, self._limited, self.control_sd, self._hold)
 

@@ -1,10 +1,11 @@
 """The search for the safest settings, and the selection bias of their probability."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
@@ -21,6 +22,17 @@ from rsmstats.stats._covariance import square_root, standardize
 _EXPERIMENTS, _SETTINGS = 200, 400
 # In those experiments, an effect that is within this many standard errors of zero is absent.
 _CLEAR = 2.0
+#: The confidence of the lower limit on the probability, which comes from this many draws.
+CONFIDENCE, _DRAWS = 0.95, 1000
+
+
+class Allowance(NamedTuple):
+    """The probability at the safest point less its selection bias, and a lower limit for it."""
+
+    adjusted: float
+    lower: float
+    #: Whether they allow for the choice of terms too.
+    whole: bool
 
 
 class Safest(Objective):
@@ -53,11 +65,10 @@ def allowing_for_choice(
     limits: Sequence[Constraint],
     control_sd: Mapping[str, float],
     held: Mapping[str, Any],
-) -> tuple[float, bool]:
+) -> Allowance:
     """Return the probability at the safest point less its selection bias.
 
-    The estimate is that of the model before any terms were chosen, if that has an error. The
-    second value tells whether it has.
+    The estimate is that of the model before any terms were chosen, if that has an error.
     """
     try:
         model, whole = problem.model._unreduced(), True
@@ -75,8 +86,23 @@ def allowing_for_choice(
         np.column_stack(np.broadcast_arrays(*(given[n] for n in model.factors)))
     )
     fields = [model._source.at(hold) for hold in problem.holds]
-    score = probit(chance(fields[best.level], x[:1])[0]) - _selection_bias(model, chance, fields, x)
-    return min(float(special.ndtr(score)), best.value), whole
+    field, bias = fields[best.level], _selection_bias(model, chance, fields, x)
+    adjusted = min(float(special.ndtr(probit(chance(field, x[:1])[0]) - bias)), best.value)
+    lower = float(special.ndtr(probit(_lower_limit(chance, field, x[0])) - bias))
+    return Allowance(adjusted, min(lower, adjusted), whole)
+
+
+def _lower_limit(chance: Chance, field: Means, x: Array) -> float:
+    """Return a lower confidence limit for the true probability at a fixed point.
+
+    It is a quantile of the probabilities under draws of the means and variances, from a fixed
+    seed. For one limit on a normal response it agrees with the noncentral t distribution.
+    """
+    rng, root = np.random.default_rng(0), square_root(field.linear_cov(x))
+    errors = rng.standard_normal((_DRAWS // 2, len(root))) @ root.T
+    quantiles = qmc.LatinHypercube(len(chance.df), seed=rng).random(_DRAWS)
+    draws = chance.given_truth(field, x, np.vstack([errors, -errors]), quantiles)
+    return float(np.quantile(draws, 1 - CONFIDENCE))
 
 
 def _selection_bias(model: Optimizable, chance: Chance, fields: Sequence[Means], x: Array) -> float:

@@ -10,6 +10,7 @@ from rsmstats.optimum._choice._support import Support
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._design_space._chance import Chance
 from rsmstats.optimum._design_space._safe_settings import SafeSettings
+from rsmstats.optimum._design_space._safest import CONFIDENCE
 from rsmstats.optimum._own_units import readings
 from rsmstats.optimum._run_evidence import cautions_of_fits, extrapolation
 from rsmstats.optimum._solver._search_space import unit_cloud
@@ -95,6 +96,8 @@ def _findings(space: SafeSettings, risks: dict[str, float]) -> Iterator[Note]:
         level=space.level,
         point=problem.spell(space.point),
         probability=stated,
+        lower=_chance(space.lower) if space.lower >= 0.01 else None,
+        confidence=CONFIDENCE,
         unadjusted=None if plain == stated else plain,
     )
     if space.ranges is not None:
@@ -134,7 +137,7 @@ def _cautions(space: SafeSettings) -> Iterator[Note]:
         yield outside
     elif space.ranges is not None and _beyond_runs(space, space.ranges):
         yield note("design_space.extrapolation")
-    if not space._allowance[1]:
+    if not space._allowance.whole:
         yield note("design_space.terms_chosen")
     if blocks := [name for name in model._source.runs.roles.blocks if name not in space._hold]:
         yield note("design_space.average_block", blocks=blocks)

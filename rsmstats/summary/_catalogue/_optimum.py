@@ -94,16 +94,23 @@ _OPTIMUM = {
     "optimum.guaranteed": finding(
         "With {level:percent} confidence, {new_run:?one new run|the true response} meets all the "
         "inequalities at these settings, allowing for how they were chosen.",
-        meaning="The margins hold for all the inequalities and settings at once.",
+        meaning="The margins hold for all the inequalities together, at the chosen settings.",
+    ),
+    "optimum.confidence_not_reached": caution(
+        "major",
+        "No setting meets the inequalities with {level:percent} confidence, allowing for its "
+        "choice. These settings are the safest, and reach "
+        "{reached:?{reached:percent}|almost none}.",
+        remedy="Relax a limit, accept the lower confidence, or add runs near these settings.",
+        meaning="The margin for the stated confidence leaves nothing feasible.",
     ),
     "optimum.pointwise_margin": caution(
         "minor",
         "Each inequality on a response has the margin of a one-sided {level:percent} limit for "
         "{new_run:?one new run|the true response}. The settings were chosen to use up that "
         "margin, so the real chance of meeting a binding one may be much lower.",
-        remedy="To guarantee the level, use the wider, simultaneous margin.",
-        python="simultaneous=True",
-        flag="--simultaneous",
+        remedy="For a level that holds at the chosen settings, use the default margin.",
+        python="pointwise=False",
         meaning="The margins hold for settings fixed beforehand, and not for the chosen ones.",
     ),
     "optimum.after_reduction": finding(
@@ -172,8 +179,8 @@ _OPTIMUM = {
         "{limits} {limits:#binds|bind} on the estimates, so the true response is at least as "
         "likely to break the limit as to meet it.",
         remedy="Leave a margin for the error of the fit.",
-        python="confidence=0.9, simultaneous=True",
-        flag="--confidence 0.9 --simultaneous",
+        python="confidence=0.9",
+        flag="--confidence 0.9",
         meaning="A limit on a response is only just met by its prediction.",
     ),
     "optimum.not_converged": caution(
@@ -328,7 +335,10 @@ _VALIDATION = {
     ),
 }
 
-_CHANCE = "probability {probability}{unadjusted:? ({unadjusted} before allowing for their choice)}"
+_CHANCE = (
+    "probability {probability}{unadjusted:? ({unadjusted} before allowing for their choice)}"
+    "{lower:?, and with {confidence:percent} confidence at least {lower}}"
+)
 _DESIGN_SPACE = {
     "design_space.safest": finding(
         f"At the safest settings, {{point}}, a new run meets {{limits}} with {_CHANCE}.",
