@@ -13,6 +13,7 @@ from rsmstats.optimum import Confirmation, DesignSpace, Optimum
 from rsmstats.reporting import Report
 from rsmstats.reporting._sections._opening import Opening
 from rsmstats.robust import RobustModel
+from rsmstats.screening import ScreenedFactors
 from rsmstats.summary import Note, Summary, Table
 from rsmstats.summary._blocks import Bullets
 from rsmstats.summary._phrase import phrase
@@ -60,7 +61,7 @@ class Analysis(Result):
     """
 
     fit: Fits
-    screening: dict[str, Any]
+    screening: dict[str, ScreenedFactors]
     robust: RobustModel | None
     optimum: Optimum | None
     confirmation: Confirmation | None
@@ -149,4 +150,4 @@ class Analysis(Result):
             reasons = {name: self._roles[name][1] for name in self._having(role)}
             names = [f"{name} ({why})" if why else name for name, why in reasons.items()]
             lines += [f"{heading}: {join_words(names, most=_MOST_NAMED)}"] if names else []
-        return [*lines, f"Formula: {self._formula}"]
+        return [*lines, f"{'Screened' if self.screening else 'Formula'}: {self._formula}"]

@@ -4,24 +4,21 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rsmstats._base._checks import as_list, check_alpha, join_names, quoted
+from rsmstats._base._checks import as_list, check_alpha, join_names
 from rsmstats.analysis._analysis_result import Analysis
-from rsmstats.analysis._choose_model import choose_model
+from rsmstats.analysis._fitting import fit_chosen, fit_formulas
 from rsmstats.analysis._given_roles import given_roles, roles_in
 from rsmstats.analysis._option_groups import group_options, needs, spelled
 from rsmstats.analysis._script import Script
 from rsmstats.data import read_table, stack_replicates
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
-from rsmstats.models import MultiSurface, Surface, fit, fit_multi
+from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import (
     Fits,
-    Options,
     as_multi,
     find_roles,
     predictor_of,
-    read_formulas,
-    right_side,
 )
 from rsmstats.optimum import design_space as find_design_space
 from rsmstats.optimum import optimize
@@ -115,15 +112,18 @@ def analyze(
     if formula and any(each is not None for each in (responses, factors, labels)):
         raise RSMError(phrase("Give a formula, or {names}, but not both.", names=_NAMES))
     if formula:
-        fits, screening = _given_model(script, table, formula, groups.fitting, bool(screen))
-        roles, inferences = roles_in(frame, as_multi(fits), groups.fitting), None
-        written = "; ".join(as_list(formula))
+        fitting = fit_formulas(script, table, as_list(formula), groups.fitting, bool(screen))
+        roles, inferences = roles_in(frame, as_multi(fitting.fits), groups.fitting), None
+        for each in fitting.screening.values():  # its candidates are factors, active or not
+            roles |= {name: ("factor", "") for name in each.factors if roles[name][0] == "left out"}
     else:
-        found = find_roles(frame, given_roles(frame, responses, factors, labels, groups))
+        given = given_roles(frame, responses, factors, labels, groups)
+        found, needed = find_roles(frame, given), {*given.wanted, *given.numbers, *given.held}
         if screen is None and (boxcox or reduce or groups.robust):
             screen = False  # these ask for a model with its terms in it
-        fits, screening, written = _chosen_model(script, table, found, groups.fitting, screen)
+        fitting = fit_chosen(script, table, found, groups.fitting, screen, needed)
         roles, inferences = found.roles, tuple(found.notes)
+    fits, screening, written = fitting
     fits = _refined(script, fits, boxcox, reduce, screened=bool(screening))
     robust = _robust_model(script, fits, groups.robust)
     best = confirmation = space = None
@@ -154,45 +154,6 @@ def _table(script: Script, variable: str, source: Any, reading: Mapping[str, Any
     if variable == "data":  # any other is small, and is written out where it is used
         script.name(variable, source, "data is the table that was given")
     return source
-
-
-def _fitted(script: Script, table: Any, formulas: list[str], options: dict[str, Any]) -> Fits:
-    """Fit one response with `fit`, and several with `fit_multi`."""
-    text = formulas[0] if len(formulas) == 1 else formulas
-    if len(formulas) == 1 and len(_responses(formulas, table, options)) == 1:
-        return script.call(
-            "fit", fit, text, table, **{k: v for k, v in options.items() if k != "rows"}
-        )
-    return script.call("fit", fit_multi, text, table, **options)
-
-
-def _responses(formulas: list[str], table: Any, options: dict[str, Any]) -> list[tuple[str, str]]:
-    """Return each response as a formula must spell it, with its terms."""
-    own = Options(**{name: value for name, value in options.items() if name in Options._fields})
-    read = read_formulas(formulas, as_frame(table), own)
-    pairs = zip(read.texts, read.parsed, strict=True)
-    return [
-        (atom.spell(quoted), right_side(text)) for text, each in pairs for atom in each.responses
-    ]
-
-
-def _given_model(
-    script: Script, table: Any, formula: Any, options: dict[str, Any], screen: bool
-) -> tuple[Fits, dict[str, Any]]:
-    if screen:
-        return _screened(script, table, as_list(formula), options)
-    return _fitted(script, table, as_list(formula), options), {}
-
-
-def _chosen_model(
-    script: Script, table: Any, roles: Any, options: dict[str, Any], screen: bool | None
-) -> tuple[Fits, dict[str, Any], str]:
-    model = choose_model(as_frame(table), roles, options, False)
-    return _fitted(script, table, [model.formula], model.options), {}, model.formula
-
-
-def _screened(script: Script, table: Any, formulas: list[str], options: dict[str, Any]) -> Any:
-    raise NotImplementedError
 
 
 def _refined(script: Script, fits: Fits, boxcox: bool, reduce: bool, screened: bool) -> Fits:

@@ -62,6 +62,7 @@ def given_roles(
         kinds,
         wanted=mentioned,
         numbers=_columns_among(numbers, columns),
+        held=_columns_among(map(str, as_list(options.limits.get("hold"))), columns),
         taken=taken,
         mixture=mixture,
         find_groups=not fitting.keys() & {"groups", "family", "errors"},

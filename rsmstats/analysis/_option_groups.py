@@ -55,12 +55,12 @@ def group_options(options: Mapping[str, Any], *, confirm: bool, space: bool) -> 
     takers = [_keywords(read_table), _keywords(fit_multi), solving - safe, solving & safe]
     takers += [safe - solving, _keywords(RobustModel) - solving - safe]
     known = set[str]().union(*takers)
+    given = {name: value for name, value in options.items() if value is not None}
     for name in options.keys() - known:
         close = difflib.get_close_matches(name, known, n=1)
         raise RSMError(
             f"analyze has no option {name!r}.{f' Did you mean {close[0]!r}?' if close else ''}"
         )
-    given = {name: value for name, value in options.items() if value is not None}
     groups = OptionGroups(*({k: v for k, v in given.items() if k in own} for own in takers))
     idle = [*groups.goal, *(["confirm"] if confirm else []), *([] if space else groups.limits)]
     if idle and not groups.goal.keys() & set(_GOALS):

@@ -1,9 +1,10 @@
 """Calls of the library that are made and written down at once, so that the two cannot differ."""
 
+import contextlib
 import dataclasses
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,16 @@ class Script:
         self._variables = [*(p for p in self._variables if p[1] != variable), (value, variable)]
         if comment:
             self._lines.append(f"# {comment}")
+
+    @contextlib.contextmanager
+    def tentatively(self) -> Iterator[Callable[[], None]]:
+        """Forget the calls that are made within, unless the function that this yields is called."""
+        before = [(list(self._lines), list(self._variables))]
+        try:
+            yield before.clear
+        finally:
+            if before:
+                self._lines, self._variables = before[0]
 
     def call(
         self, variable: str, function: Callable[..., Any], /, *args: Any, **options: Any

@@ -37,7 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bounds", metavar="NAME=LOW:HIGH", action="append", help="a factor's range to search")
     add("--hold", metavar="NAME=VALUE", action="append", help="a factor or level to keep fixed")
     add("--confidence", metavar="LEVEL", type=float, help="meet constraints at, say, 0.95")
-    add("--simultaneous", action="store_true", help="make --confidence hold at the chosen point")
+    add("--simultaneous", action="store_true", help="make --confidence hold over the whole region")
+    add("--pointwise", action="store_true", help="keep only the margin of a point fixed beforehand")
     add("--integer", metavar="NAME", action="append", help="a factor that takes whole numbers")
     add("--discrete", metavar="NAME=A:B:...", action="append", help="a factor's only values")
     add("--confirm", metavar="FILE", help="confirmation runs, to check against the optimum")
@@ -82,6 +83,7 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
     rest = _given(
         confidence=args.confidence,
         simultaneous=args.simultaneous or None,
+        pointwise=args.pointwise or None,
         confirm=args.confirm,
         design_space=args.design_space,
         control_sd=_one_number_each(args.control_sd, "--control-sd", "SD"),

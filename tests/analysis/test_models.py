@@ -106,6 +106,14 @@ def test_a_screening_design_is_screened(design, tmp_path):
     assert not rsm.analyze(sheet, screen=False).screening
 
 
+def test_screening_gives_way_where_a_limit_needs_a_factor_that_it_drops(tmp_path):
+    sheet = filled(designs.plackett_burman(SIX), tmp_path).eval("u = u + 90 * a")
+    assert rsm.analyze(sheet, responses="u", maximize="u", hold={"a": 0.5}).screening
+    analysis = rsm.analyze(sheet, responses="u", maximize="u", hold=dict.fromkeys("bcdef", 0.5))
+    assert not analysis.screening
+    assert "screen" not in analysis.script
+
+
 def test_a_combined_array_gets_the_squares_that_it_has_runs_for(tmp_path):
     sheet = filled(designs.combined_array(AB, {"s": (0, 1), "t": (0, 1)}), tmp_path)
     assert chosen(sheet, "u") == "u ~ FO(a, b, s, t) + TWI(a, b, s, t) + PQ(a, b)"

@@ -27,6 +27,8 @@ class Given:
     wanted: Collection[str] = ()
     #: Columns that an option takes as quantities, and so hold no labels.
     numbers: Collection[str] = ()
+    #: Columns that are held at a value.
+    held: Collection[str] = ()
     #: Columns that other options use, each with its role and the reason.
     taken: Mapping[str, tuple[Role, str]] = field(default_factory=dict)
     #: The components of a mixture; False if there is none, and None to look for one.

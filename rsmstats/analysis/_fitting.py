@@ -1,0 +1,89 @@
+"""Fitting or screening, by the calls that the analyst could have made."""
+
+import contextlib
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from rsmstats._base._checks import quoted
+from rsmstats.analysis._choose_model import choose_model
+from rsmstats.analysis._script import Script
+from rsmstats.data._columns import as_frame
+from rsmstats.errors import NotEstimableError
+from rsmstats.models import MultiSurface, fit, fit_multi
+from rsmstats.models._interface import Fits, Options, TableRoles, read_formulas, right_side
+from rsmstats.screening import ScreenedFactors, screen
+
+
+class Fitting(NamedTuple):
+    """The fits, the screening of each response if there was one, and the formula as given."""
+
+    fits: Fits
+    screening: dict[str, ScreenedFactors]
+    formula: str
+
+
+def fit_formulas(
+    script: Script, table: Any, formulas: list[str], options: dict[str, Any], screened: bool
+) -> Fitting:
+    """Fit one response with `fit` and several with `fit_multi`, or else screen each."""
+    single, written = _by_response(formulas, table, options), "; ".join(formulas)
+    alone = {name: value for name, value in options.items() if name != "rows"}
+    if screened:
+        return Fitting(*_screened(script, table, single, alone), written)
+    text = formulas[0] if len(formulas) == 1 else formulas
+    if len(single) == 1:
+        return Fitting(script.call("fit", fit, text, table, **alone), {}, written)
+    return Fitting(script.call("fit", fit_multi, text, table, **options), {}, written)
+
+
+def fit_chosen(
+    script: Script,
+    table: Any,
+    roles: TableRoles,
+    options: dict[str, Any],
+    screened: bool | None,
+    needed: Collection[str],
+) -> Fitting:
+    """Fit the model that suits the runs.
+
+    Screening that nobody asked for gives way to a plain fit if it is refused, or if it drops a
+    factor that is `needed` for a goal or a limit.
+    """
+    model = choose_model(as_frame(table), roles, options, screened)
+    if model.screening and not screened:
+        with contextlib.suppress(NotEstimableError), script.tentatively() as keep:
+            found = fit_formulas(script, table, [model.formula], model.options, True)
+            dropped = set(roles.having("factor", "label")) - {
+                *found.fits.factors,
+                *found.fits.levels,
+            }
+            if dropped.isdisjoint(needed):
+                keep()
+                return found
+        model = choose_model(as_frame(table), roles, options, False)
+    return fit_formulas(script, table, [model.formula], model.options, model.screening)
+
+
+def _by_response(formulas: list[str], table: Any, options: dict[str, Any]) -> list[str]:
+    """Return a formula for each response."""
+    own = Options(**{name: value for name, value in options.items() if name in Options._fields})
+    read = read_formulas(formulas, as_frame(table), own)
+    return [
+        f"{response.spell(quoted)} ~ {right_side(text)}"
+        for text, formula in zip(read.texts, read.parsed, strict=True)
+        for response in formula.responses
+    ]
+
+
+def _screened(
+    script: Script, table: Any, formulas: list[str], options: dict[str, Any]
+) -> tuple[Fits, dict[str, ScreenedFactors]]:
+    names = ["found"] if len(formulas) == 1 else [f"found_{j + 1}" for j in range(len(formulas))]
+    found = [
+        script.call(name, screen, formula, table, **options)
+        for name, formula in zip(names, formulas, strict=True)
+    ]
+    fits, code = found[0].fit, ", ".join(f"{name}.fit" for name in names)
+    if len(found) > 1:
+        fits, code = MultiSurface([each.fit for each in found]), f"rsm.MultiSurface([{code}])"
+    return script.assign("fit", fits, code), {each.response: each for each in found}
