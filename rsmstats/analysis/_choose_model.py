@@ -74,8 +74,15 @@ def choose_model(
     if "select" in options:  # its candidates may outnumber the runs
         return model([*rungs, linear][0])
     spare = {each.size: _spare(len(frame), each.size, roles) for each in rungs}
-    fitting = (each for each in rungs if each.size + spare[each.size] <= len(frame))
-    chosen = next((r for r in fitting if _is_supported(model(r), settled, spare[r.size])), linear)
+    # Records tell no more of what is constant within a group than there are groups.
+    units = [
+        len(frame[list(group)].drop_duplicates()) for group in roles.groups if not roles.planned
+    ]
+    fitting = (each for each in rungs if each.size + spare[each.size] <= min([len(frame), *units]))
+    chosen = next(
+        (r for r in fitting if _is_supported(model(r), settled, spare[r.size])),
+        linear,
+    )
     if screen is None and _calls_for_screening(chosen, rungs, roles, frame, options):
         return main_effects._replace(screening=True)
     return model(chosen)
@@ -164,6 +171,7 @@ def _blending(frame: pd.DataFrame, roles: TableRoles) -> Iterator[_Rung]:
     yield _Rung([quadratic, *crossed, pairs], paired, True)
     yield _Rung([quadratic, *crossed], size, True)
     yield _Rung([quadratic, added, *labels], blending + others, True)
+    yield _Rung([linear, *crossed, pairs], paired - blending + len(parts), True)
     yield _Rung([linear, added, *labels], len(parts) + others, True)
 
 

@@ -92,9 +92,9 @@ def row_name(frame: pd.DataFrame, position: int) -> str:
     """Name a row both as people count, from 1, and by its label in the index."""
     label = frame.index[position : position + 1].tolist()[0]
     text = f"row {position + 1} (index {repr(label) if isinstance(label, str) else label})"
-    # An index that only counts from zero tells a report's reader nothing.
-    counts = isinstance(label, int) and label == position
-    return worded(text, report=f"row {position + 1}" if counts else text, data=position + 1)
+    # An index that only counts from zero tells a reader without Python nothing.
+    plain = f"row {position + 1}" if isinstance(label, int) and label == position else text
+    return worded(text, report=plain, command=plain, data=position + 1)
 
 
 def _series(frame: pd.DataFrame, name: str) -> pd.Series:

@@ -41,6 +41,8 @@ _LEADING = ("goodness", "groups", "adequacy", "factors", "shape")
 _PLACED = {"opening", "overview", "data", "coding", "components", "coefficients", "equations"}
 _PLACED |= {"aliases"}
 _PLACED |= {"collinearity", "selection", "measures", "variance", "transformation", *_LEADING}
+#: Findings under which the surface's shape is no part of the answer.
+_UNSHOWN = {"factors.none", "factors.together", "lenth.none", "shape.ridge"}
 _LONGEST_NAME = 16
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
@@ -79,9 +81,13 @@ class Analysis:
 
     @property
     def answer(self) -> list[Note]:
-        """Which factors matter, and where the surface leads."""
+        """Which factors matter, and where the surface leads if the runs show that."""
         curved = [n for n in self._main_findings("goodness") if n.code == "curvature.set_aside"]
-        return [*curved, *self._main_findings("factors"), *self._main_findings("shape")]
+        factors, shape = self._main_findings("factors"), self._main_findings("shape")
+        unknown = [self.own(n) for n in self._topics["factors"].facts if n.kind == "untested"]
+        if _UNSHOWN & {note.code for note in (*factors, *shape)}:
+            shape = []
+        return [*curved, *factors, *unknown, *shape]
 
     def _main_findings(self, topic: str) -> list[Note]:
         moot = topic == "shape" and self._decided

@@ -29,7 +29,7 @@ ENTRIES: dict[str, Entry] = {
         flag="--label",
     ),
     "roles.side_by_side": caution(
-        "minor",
+        "major",
         "{columns} were fitted one by one, but they look like repeated readings of one response.",
         meaning="Numbered responses have about the same mean and spread.",
         remedy="If each is a run of its own, stack them.",
