@@ -10,6 +10,7 @@ import pytest
 import rsmstats as rsm
 from rsmstats.cli import main
 from tests.analysis import tables
+from tests.every_model import KINDS
 
 CHEMICAL = rsm.load_example("chemical_process").rename(columns={"time": "time (min)"})
 SKEWED = CHEMICAL.assign(viscosity=np.exp(CHEMICAL["yield"] - 75))
@@ -64,6 +65,17 @@ def test_the_script_repeats_the_analysis(case):
         assert repr(scope.get(variable)) == repr(getattr(analysis, attribute))
     assert analysis.report().cautions == rsm.Report(analysis).cautions
     assert len(analysis.report().cautions) == len(analysis.summary().cautions)
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
+@pytest.mark.parametrize("name", KINDS)
+def test_every_kind_of_model_is_analysed_as_fit_and_optimize_do(name):
+    kind = KINDS[name]
+    formula = f"{kind.left} ~ SO({', '.join(kind.factors)})"
+    options = {"reduce": kind.reduced, "maximize": "y", "n_starts": 2, **kind.options}
+    analysis = rsm.analyze(kind.data, formula, **options)
+    assert analysis.summary().findings[0] == kind.best.summary().findings[0]
+    assert analysis.roles["y"] == "response"
 
 
 def test_the_command_prints_the_roles_and_python_that_repeats_it(tmp_path, monkeypatch, capsys):
