@@ -209,9 +209,13 @@ def by_subject(each: Note) -> list[Note]:
 
 
 def _explained(cause: Note, notes: Sequence[Note]) -> list[Note]:
-    """Return the notes that follow from `cause`. If it has no subject, they may have any."""
+    """Return the notes that follow from `cause`. If it has no subject, they may have any.
+
+    A subject that is a phrase also stands for its data, as ``y`` may for ``np.log(y)``.
+    """
     codes = CATALOGUE[cause.code].explains
-    return [n for n in notes if n.code in codes and cause.subjects in ((), n.subjects)]
+    alike = (cause.subjects, tuple(as_data(name) for name in cause._cases))
+    return [n for n in notes if n.code in codes and (not cause.subjects or n.subjects in alike)]
 
 
 def _merged(alike: Sequence[Note]) -> Note:

@@ -34,6 +34,17 @@ def test_the_one_saturated_response_is_named(others):
     assert only(rsm.Report(fits), "fit.saturated").subjects == ("q",)
 
 
+@pytest.mark.parametrize(
+    ("terms", "code"), [("a * b * c", "optimum.unverified"), ("a + b + c", "optimum.unsupported")]
+)
+def test_a_goal_in_own_units_covers_the_cautions_of_the_transformed_fit(terms, code):
+    runs = cases.grid(a=[-1.0, 1], b=[-1.0, 1], c=[-1.0, 1]).assign(y=9 + cases.noise(8))
+    best = rsm.optimize(rsm.fit(f"np.log(y) ~ {terms}", runs), maximize="y")
+    for result in (best.summary(), rsm.Report(best)):
+        assert only(result, code).subject == "y"
+        assert not {"fit.saturated", "model.not_significant"} & set(codes(result))
+
+
 def test_a_bad_row_and_a_selection_draw_one_caution_each():
     goals = cases.tire_optimum()._desirability
     best = rsm.optimize(cases.tire().reduce(), desirability=goals)

@@ -10,6 +10,7 @@ from rsmstats.optimum._run_evidence import LEVEL, responses_behind
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.summary._catalogue._items import item
 from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import worded
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,12 @@ class Support:
         model = problem.model
         if not len(problem.space.free) and len(problem.holds) == 1:  # nothing is being chosen
             return cls({}, (), bool(problem.stated))
-        tests = {name: effect_test(problem, full, name) for name in responses_behind(model, used)}
+        # A response in its own units stands for the one that was fitted, whose cautions it covers.
+        responses = model._source.responses
+        tests: dict[str, EffectTest | None] = {
+            worded(name, data=responses[name].label): effect_test(problem, full, name)
+            for name in responses_behind(model, used)
+        }
         # A factor in the objective changes it for certain.
         decisive = () if set(aims) & set(model.factors) else responses_behind(model, aims)
         fits = {name: model._fits[model._source.responses[name].label] for name in decisive}
@@ -50,7 +56,7 @@ class Support:
         first = [note("optimum.curved", responses=self.curved)] if self.curved else []
         if self.supported:
             return first
-        tests = {name: self.tests[name] for name in self.decisive}
+        tests = {name: test for name, test in self.tests.items() if name in self.decisive}
         whole = {name: test for name, test in tests.items() if test and test.conclusive}
         cautions = [
             note("optimum.unsupported", name, pvalue=whole[name].pvalue)
