@@ -176,6 +176,8 @@ class DualResponse(MomentModel):
             what, ratio = "sd", np.mean(special.poch(half, 0.5) / np.sqrt(half))
         if ratio < 0.95:
             yield note("dual.biased_spread", statistic=what, bias=1 - ratio)
+        else:
+            yield note("dual.least_spread", statistic=what)
 
     def summary(self) -> Summary:
         """Return the design points and both surfaces."""

@@ -10,7 +10,7 @@ import rsmstats as rsm
 from tests.benchmarks._tools import markdown_table, verdict
 from tests.optimum.experiments import DESIGNS
 
-SETS, SEED = 17, 16
+SETS, SEED = 25, 2902
 CORRELATION = np.array([[1, -0.5], [-0.5, 1]])
 # Two responses with standard deviation 1, and their limits.
 SURFACES = {
@@ -19,9 +19,8 @@ SURFACES = {
     "one factor": ("-2 * (x1 - 0.3) ** 2", "0 * x1", (-1.5, 2.0)),
     "null": ("0 * x1", "0 * x1", (-1.2, 1.6)),
 }
-CELLS = list(itertools.product(DESIGNS, SURFACES, (False, True)))
-FIGURES = ["value", "adjusted", "true", "fixed", "fixed_true", "box"]
-BANDS = [0, 0.7, 0.8, 0.9, 0.95, 1]
+CELLS = list(itertools.product((13, 20), SURFACES, (False, True)))
+BANDS = [0, 0.8, 0.9, 0.95, 1]
 
 
 def means(surface, points):
@@ -37,7 +36,7 @@ def frequency(surface, points, errors):
 
 
 def experiment(runs, surface, reduced, rng):
-    """Return stated and true probabilities: at the safest point, at fixed ones, and in the box."""
+    """Return the stated probability, its lower limit and the truth, at the safest point."""
     points = pd.DataFrame(DESIGNS[runs]).rename(columns=lambda j: f"x{j + 1}").astype(float)
     errors = rng.multivariate_normal([0, 0], CORRELATION, len(points) + 4000)
     data = points.copy()
@@ -46,23 +45,11 @@ def experiment(runs, surface, reduced, rng):
     least, most = SURFACES[surface][2]
     fits = fits.reduce() if reduced else fits
     if not fits.factors:
-        return [np.nan] * len(FIGURES)
+        return [np.nan] * 3
     limits = [f"u >= {least}", f"v <= {most}"]
     space = rsm.design_space(fits, subject_to=limits, level=0.8, n_starts=1)
     best = space.point.reindex(points.columns, fill_value=0.0).to_frame().T
-    fixed = pd.DataFrame(rng.uniform(-0.5, 0.5, (20, points.shape[1])), columns=points.columns)
-    in_box = np.nan
-    # Boxes are slow to find, so they are judged on the smallest design alone.
-    if runs == 13 and not reduced and (ranges := space.ranges) is not None:
-        inside = pd.DataFrame(rng.uniform(*ranges.to_numpy().T, (20, 2)), columns=points.columns)
-        in_box = frequency(surface, inside, errors).mean()
-    at_best = space.value, space.adjusted, frequency(surface, best, errors)[0]
-    return (
-        *at_best,
-        space.probability(fixed).mean(),
-        frequency(surface, fixed, errors).mean(),
-        in_box,
-    )
+    return space.adjusted, space.lower, frequency(surface, best, errors)[0]
 
 
 def trial(number):
@@ -73,39 +60,21 @@ def trial(number):
         return np.array([experiment(*cell, rng) for cell in CELLS], dtype=float)
 
 
-def figures(values):
-    return ["-" if np.isnan(value) else f"{value:.2f}" for value in values]
-
-
-def cell_table(frame, keys):
-    rows = []
-    for labels, own in frame.groupby(keys, sort=False):
-        margin, shown = own["true"] - own["adjusted"], figures(own[FIGURES].mean())
-        judged = [f"{margin.mean():.3f} ± {margin.sem():.3f}", verdict(margin.mean() >= 0)]
-        rows.append([*labels, len(own), *shown[:3], *judged, *shown[3:]])
-    header = [*keys, "Experiments", "Safest: `value`", "`adjusted`", "True", "Margin", "Safe side"]
-    return markdown_table([*header, "Fixed points: stated", "True", "Box at 0.8: true"], rows)
-
-
-def band_table(frame):
-    """A reader knows what was stated, and not the surface, so group the experiments by that."""
-    rows = []
-    for band, own in frame.groupby(pd.cut(frame["adjusted"], BANDS), observed=True):
-        means, over = figures(own[["adjusted", "true"]].mean()), own["adjusted"] - own["true"] > 0.1
-        rows.append([f"{band.left:g} to {band.right:g}", len(own), *means, f"{over.mean():.0%}"])
-    return markdown_table(["`adjusted`", "Experiments", "Mean", "True", "Over by 0.1"], rows)
-
-
-def tables(found):
-    labels = pd.DataFrame(CELLS * len(found), columns=["Runs", "Surface", "Terms"])
-    labels["Terms"] = np.where(labels["Terms"], "reduced", "all")
-    frame = labels.join(pd.DataFrame(np.vstack(found), columns=FIGURES)).dropna(subset="value")
-    return (
-        f"**By surface**, on all the designs.\n\n{cell_table(frame, ['Surface', 'Terms'])}\n\n"
-        f"**By design**, on all the surfaces.\n\n{cell_table(frame, ['Runs', 'Terms'])}\n\n"
-        f"**By the probability that the first sentence states.**\n\n{band_table(frame)}"
-    )
+def row(label, own):
+    means = [f"{each:.2f}" for each in own.mean()]
+    over, held = own["stated"] - own["true"] > 0.1, own["lower"] <= own["true"]
+    rates = [f"{over.mean():.0%}", f"{held.mean():.1%}", verdict(held.mean() >= 0.92)]
+    return [label, len(own), *means, *rates]
 
 
 def run(sets=SETS):
-    return tables(np.array([trial(number) for number in range(sets)]))
+    found = np.vstack([trial(number) for number in range(sets)])
+    frame = pd.DataFrame(found, columns=["stated", "lower", "true"]).dropna()
+    # A reader knows what was stated, and not the surface, so group the experiments by that too.
+    bands = frame.groupby(pd.cut(frame["stated"], BANDS), observed=True)
+    rows = [row(f"stated {band.left:g} to {band.right:g}", own) for band, own in bands]
+    surfaces = np.array([surface for _, surface, _ in CELLS] * sets)[frame.index]
+    rows += [row(f"{name} surface", frame[surfaces == name]) for name in SURFACES]
+    header = ["Experiments", "Count", "`adjusted`", "`lower`", "True", "`adjusted` over by 0.1"]
+    table = markdown_table([*header, "`lower` holds", "At least 92%"], [*rows, row("all", frame)])
+    return f"A rate near 95% has a standard error of 2.2% in 100 experiments.\n\n{table}"

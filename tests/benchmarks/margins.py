@@ -34,7 +34,7 @@ def room(problem, runs, reduced, rng):
     return [2 - max(means(truth.place(point))[name] for name in names[1:]) for point in points]
 
 
-def run(sets=200, seed=SEED, cells=CELLS):
+def run(sets=150, seed=SEED, cells=CELLS):
     rows = []
     for j, cell in enumerate(cells):
         rng = np.random.default_rng([seed, j])

@@ -27,6 +27,8 @@ from rsmstats.summary._table import Table
 # The highest variance is sought from this many of the worst sampled points, and as many others.
 _CLIMBERS = 64
 _LOW_POWER = 0.8
+# Power is noticeably lower than stated if the whole plots' variance is this often zero.
+_OFTEN_ZERO = 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,7 +64,9 @@ class Evaluation(Result):
     def terms(self) -> pd.DataFrame:
         """One row a term: ``df``, ``estimable``, ``se`` (at unit error), ``vif`` and ``power``.
 
-        A split plot adds the term's ``stratum``, and the ``df_error`` of its test.
+        If any term has several coefficients, ``least_power`` is for the least favourable pattern
+        of levels that span twice `effect`. A split plot adds the term's ``stratum``, and the
+        ``df_error`` of its test.
         """
         return self._information.term_table(self.effect, self.alpha)
 
@@ -243,6 +247,11 @@ class Evaluation(Result):
                 "correlated, so judge the design by its prediction variance."
             ) + (natural if model.has_expressions else "")
         remark = f"{test} the coded coefficient is {number(self.effect)}, {unit}."
+        if "least_power" in self.terms:
+            remark += (
+                " For a term with several levels that is their root mean square, and the least "
+                f"power is for when the two extreme levels differ by {number(2 * self.effect)}."
+            )
         if not model.coded:
             remark += " Expressions, and models without an intercept, are in natural units."
         return remark
@@ -284,7 +293,9 @@ class Evaluation(Result):
             yield from self._information.stratum_cautions()
         elif self.df_pure == 0:
             yield note("design.no_replicates")
-        power = self.terms["power"]
+        if (chance := self._information.zero_variance_chance()) > _OFTEN_ZERO:
+            yield note("design.optimistic_power", chance=chance)
+        power = self.terms.get("least_power", self.terms["power"])
         weak = power[power < _LOW_POWER].sort_values()
         if len(weak) and not self._information.model.mixture:
             terms = [item("{term} ({power:.0%})", term=t, power=p) for t, p in weak.items()]

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import special
+from scipy.spatial import distance
 
 from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._planned_model import (
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
     from rsmstats.models._formula._model_spec import ModelTerm
 
 # With fewer degrees of freedom, a t test's critical value is more than twice the normal one.
+# A term's least power is sought among at most this many of its distinct rows.
+_MOST_LEVELS = 2000
 _FEW_DF = 3
 
 
@@ -113,6 +117,13 @@ class Information:
             rows[term.label] = [part.stop - part.start, estimable, *figures]
         columns = ["df", "estimable", "se", "vif", "power", "df_error"]
         table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("term")
+        if (table["df"] > 1).any():
+            table["least_power"] = [
+                self._least_power(
+                    part, effect, alpha, *table.loc[term.label, ["power", "df_error"]]
+                )
+                for term, part in self.model.terms
+            ]
         if self.strata is None:
             return table.drop(columns="df_error")
         strata = [self.strata.of(self.matrix[:, part]) for _, part in self.model.terms]
@@ -138,6 +149,26 @@ class Information:
         if df_error and term.source:
             power = _power(effect**2 / float(contrast @ contrast), len(cov), df_error, alpha)
         return [float(variances[-1] ** 0.5), float(vif), power, df_error]
+
+    def _least_power(
+        self, part: slice, effect: float, alpha: float, power: float, df: float
+    ) -> float:
+        """Return the least power for a term whose effects in the runs span twice `effect`.
+
+        That is when only the two levels that are hardest to compare differ by so much.
+        """
+        if part.stop - part.start == 1 or np.isnan(power):
+            return power
+        levels = np.unique(self.matrix[:, part], axis=0) @ self.root[part]
+        widest = distance.pdist(levels[:: len(levels) // _MOST_LEVELS + 1], "sqeuclidean").max()
+        return min(power, _power((2 * effect) ** 2 / widest, part.stop - part.start, df, alpha))
+
+    def zero_variance_chance(self) -> float:
+        """Return about how often the variance between whole plots will be estimated as zero."""
+        if (strata := self.strata) is None or min(strata.df.values()) == 0:
+            return 0.0
+        inflation = 1 + strata.plots.ratio * strata.sizes.mean()
+        return float(special.fdtr(strata.df[WHOLE], strata.df[SUB], 1 / inflation))
 
     def _blending_contrast(self, term: ModelTerm, weights: Array) -> Array:
         """Return half of what a mixture's term can change the response by, as a main effect is."""

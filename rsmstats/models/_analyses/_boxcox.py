@@ -165,8 +165,9 @@ def _check_applies(fit: Estimator) -> None:
     if len(bad := np.flatnonzero(fit.y <= 0)):
         raise NotEstimableError(
             phrase(
-                "Box-Cox needs a positive response, but '{name}' is not in {rows}. Add a constant "
-                "to it first.",
+                "Box-Cox needs a positive response, but '{name}' is not in {rows}. For counts, "
+                "fit a family. Otherwise add a constant first, and try more than one: a tiny "
+                "constant decides the answer.",
                 name=fit.response.label,
                 rows=fit.runs.name_rows(bad),
             )

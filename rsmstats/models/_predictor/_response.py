@@ -20,7 +20,7 @@ from rsmstats.models._estimators._families._observations import sizes_at
 from rsmstats.models._estimators._scale import IDENTITY, Scale
 from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, t_quantile
 from rsmstats.models._formula._model_spec import ModelSpec
-from rsmstats.models._transforms._readings import beyond_range
+from rsmstats.models._transforms._readings import beyond_range, small_constant
 from rsmstats.models._transforms._transform import mean_limits, mean_of, mean_se
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import joined, phrase
@@ -268,7 +268,10 @@ class Response:
                 caveat = joined([caveat, self._beyond(linear)])
             if self._transform and scale == "mean" and not self._transform.affine:
                 means, doubt = self._mean_columns(rows, linear, noise, alpha)
-                columns, caveat = columns | means, joined([caveat, doubt])
+                columns, caveat = (
+                    columns | means,
+                    joined([caveat, doubt, small_constant(self._transform) or ""]),
+                )
         elif scale == "model":  # a count of zero has no logarithm
             limits, caveat = (se * np.nan, se * np.nan), ""
         else:

@@ -13,6 +13,22 @@ from rsmstats.summary._phrase import figure, worded
 from rsmstats.summary._summary import summarize
 
 
+def small_constant(transform: Transform) -> Note | None:
+    """Say if zeros were moved off a logarithm's pole by a constant that is far too small.
+
+    They then lie so far from the other runs that the constant, and not the data, sets the fit.
+    """
+    values, constant = transform.observed, -float(transform.bounds[0])
+    at_pole = np.isinf(transform.reach[:: transform.sign][0])
+    if not (at_pole and 0 < constant < np.inf and values.min() == 0):
+        return None
+    positive = values[values > 0]
+    if constant >= max(positive.min() / 10, np.median(positive) / 1000):
+        return None
+    figures = {"constant": constant, "zeros": int((values == 0).sum()), "least": positive.min()}
+    return note("transform.small_constant", transform.label, column=transform.column, **figures)
+
+
 def readings(
     transforms: Mapping[str, Transform],
     senses: Sequence[Constraint],

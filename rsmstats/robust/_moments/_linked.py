@@ -18,10 +18,10 @@ from rsmstats._base._typing import Array
 from rsmstats.models._interface import Field, Spread
 from rsmstats.optimum._responses import differenced
 
-# The Gauss-Hermite nodes along each normal input, by the number of inputs. More inputs take
-# Sobol' points.
+# The Gauss-Hermite nodes along each normal input, by the number of inputs. With more inputs
+# they lie along the slope of the linear predictor, and a rule of degree five serves across it.
 _NODES = {0: 1, 1: 21, 2: 11, 3: 7}
-_NODES_BESIDE_DATA = 3
+_NODES_ALONG_SLOPE, _NODES_BESIDE_DATA = 15, 3
 _SOBOL_POWER = 9
 # The most numbers that the linear predictors of one batch of points may hold.
 _BATCH = 500_000
@@ -34,19 +34,37 @@ class Cloud(NamedTuple):
 
     inputs: Array
     weights: Array
+    #: Whether the first input is to be turned along the slope of the linear predictor.
+    turns: bool = False
 
     @classmethod
     def of(cls, observed: Array | None, size: int) -> Self:
         """Cross any observed inputs with standard normal ones, to make `size` in all."""
+        if observed is None and size in _NODES:
+            return cls(*_normal(size, _NODES[size]))
         if observed is None:
-            return cls(*_normal(size, _NODES.get(size)))
+            (along, first), (across, rest) = _normal(1, _NODES_ALONG_SLOPE), _degree_five(size - 1)
+            pairs = np.repeat(along, len(rest), axis=0), np.tile(across, (len(first), 1))
+            return cls(np.hstack(pairs), np.outer(first, rest).ravel(), turns=True)
         normal, weights = _normal(size - observed.shape[1], _NODES_BESIDE_DATA)
         rows = np.repeat(observed, len(normal), axis=0), np.tile(normal, (len(observed), 1))
         return cls(np.hstack(rows), np.tile(weights, len(observed)) / len(observed))
 
 
-def _normal(size: int, count: int | None) -> tuple[Array, Array]:
-    if count is None or count**size > 2**_SOBOL_POWER:
+def _degree_five(size: int) -> tuple[Array, Array]:
+    """Return 2n² + 1 nodes and weights that are exact for normal inputs up to degree five."""
+    axes = np.sqrt(3) * np.vstack([np.eye(size), -np.eye(size)])
+    pairs = [one + other for one, other in itertools.combinations(axes, 2) if one @ other == 0]
+    weights = [
+        1 + (size**2 - 7 * size) / 18,
+        *[(4 - size) / 18] * len(axes),
+        *[1 / 36] * len(pairs),
+    ]
+    return np.vstack([np.zeros(size), axes, pairs]), np.array(weights)
+
+
+def _normal(size: int, count: int) -> tuple[Array, Array]:
+    if count**size > 2**_SOBOL_POWER:
         nodes = qmc.Sobol(size, scramble=False).random_base2(_SOBOL_POWER)
         points = special.ndtri(nodes + 0.5 ** (_SOBOL_POWER + 1))
         whitened = np.linalg.solve(np.linalg.cholesky(points.T @ points / len(points)), points.T)
@@ -71,8 +89,8 @@ class LinkedField(Field):
         )
         self._controls = np.eye(len(fits.factors))[[fits.factors.index(n) for n in model.factors]]
         natural = fits.coding.center.to_dict() | model.noise_mean.to_dict()
-        centre = fits.coding._encode(np.array([*natural.values()]))
-        self._nodes = centre + model._cloud.inputs @ model._expansion.coded_loadings
+        self._centre = fits.coding._encode(np.array([*natural.values()]))
+        self._nodes = self._centre + model._cloud.inputs @ model._expansion.coded_loadings
         self._weights, self._shares = model._cloud.weights, model._residual_shares(hold)
         self._scales = [each.scale.finite for each in model._modelled]
 
@@ -92,11 +110,27 @@ class LinkedField(Field):
         field.wanted = set(names)
         return field
 
-    def _points(self, x: Array) -> Array:
-        return np.asarray((x @ self._controls)[..., None, :] + self._nodes)
+    def _points(self, x: Array, surface: int) -> Array:
+        """Return all the coded factors at each value of the noise."""
+        cloud, loadings = self.model._cloud, self.model._expansion.coded_loadings
+        if not cloud.turns:
+            return np.asarray((x @ self._controls)[..., None, :] + self._nodes)
+        centre = (x @ self._controls)[..., None, :] + self._centre
+        slope = (self.means.linear(centre + loadings) - self.means.linear(centre - loadings))[
+            ..., surface
+        ]
+        # Householder's reflection takes the first axis to the slope.
+        length = np.maximum(np.linalg.norm(slope, axis=-1), 1e-100)
+        slope[..., 0] += np.copysign(length, slope[..., 0])
+        normal = (slope / np.linalg.norm(slope, axis=-1, keepdims=True))[..., None, :]
+        inputs = cloud.inputs - 2 * (cloud.inputs * normal).sum(axis=-1, keepdims=True) * normal
+        return np.asarray(centre + inputs @ loadings)
 
     def _linear(self, x: Array) -> Array:
-        return self.means.linear(self._points(x))
+        if not self.model._cloud.turns:
+            return self.means.linear(self._points(x, 0))
+        each = (self.means.linear(self._points(x, j))[..., j] for j in range(len(self._scales)))
+        return np.stack(list(each), axis=-1)
 
     def values(self, x: Array) -> Array:
         flat, size = x.reshape(-1, x.shape[-1]), max(_BATCH // self._nodes.size, 1)
@@ -125,7 +159,7 @@ class LinkedField(Field):
         within = np.full(linear.shape, self.theta[len(self.means.theta) + surface])
         within *= self._shares[surface]
         if self.model._estimated[surface] and not self.model._modelled[surface].additive:
-            law = self.means.new_run(self._points(x)).own_laws[surface]
+            law = self.means.new_run(self._points(x, surface)).own_laws[surface]
             within *= law.response_variance(linear) / law.run_variance
         return self.model._modelled[surface].run_moments(linear, within)
 

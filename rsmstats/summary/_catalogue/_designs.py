@@ -178,6 +178,12 @@ _EVALUATION = {
         "No run is repeated, so lack of fit cannot be tested.",
         meaning="The design gives no estimate of pure error.",
     ),
+    "design.optimistic_power": fact(
+        "The power of whole-plot terms is too high, by as much as 0.1. In about {chance:.0%} of "
+        "experiments the variance between whole plots will be estimated as zero, and their tests "
+        "are then more cautious.",
+        meaning="Power takes the variance ratio as known, which matters where it is small.",
+    ),
     "design.low_power": caution(
         "minor",
         "Power is below {least:percent} for {terms:few}.",

@@ -162,6 +162,15 @@ ENTRIES: dict[str, Entry] = {
         "statsmodels left out {count} of {total} rows for gaps.",
         meaning="The result that was adopted had been fitted without some rows of its table.",
     ),
+    "transform.small_constant": caution(
+        "major",
+        "The constant in {name}, {constant:3}, decides the answer. It puts the {zeros} "
+        "{zeros:#zero|zeros} of {column} far from all its other values, which start at {least:3}.",
+        remedy="Take a square root instead, or fit counts in a family. Failing that, add about "
+        "half the least positive value, and check that the answer survives other constants.",
+        meaning="Zeros under a logarithm were shifted by a constant far below the other values.",
+        explains=("run.outlier", "boxcox.suggested"),
+    ),
     "units.rate": fact(
         "Values of {name} are per unit of {exposure}.",
         meaning="Predictions of a count with an exposure are rates.",

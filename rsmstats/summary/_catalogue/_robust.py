@@ -86,10 +86,18 @@ ENTRIES: dict[str, Entry] = {
         meaning="The gamma model of the variances lacks fit, or the errors have heavy tails.",
         false_alarms="0% to 1% of 94 experiments with a true model (robust_calibration benchmark).",
     ),
+    "dual.least_spread": caution(
+        "minor",
+        "The least value of the fitted {statistic}, which an optimum seeks out, tends to be too "
+        "low.",
+        remedy="Quote its confidence interval, or fit a gamma model of the variances.",
+        python="spread='gamma'",
+        meaning="A least-squares surface of the spread is too low where it is lowest.",
+    ),
     "dual.biased_spread": caution(
         "major",
         "With so few replicates the fitted {statistic} runs about {bias:.0%} below the true one, "
-        "for normal errors, and far more where it is lowest.",
+        "for normal errors. Its least value, which an optimum seeks out, is far too low.",
         remedy="A gamma model of the variances avoids most of that.",
         python="spread='gamma'",
         meaning="Standard deviations and log variances of few replicates are biased low.",

@@ -30,7 +30,7 @@ from rsmstats.models._estimators._capabilities import (
 )
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import FTest
-from rsmstats.models._transforms._readings import beyond_range
+from rsmstats.models._transforms._readings import beyond_range, small_constant
 from rsmstats.summary import Note, Table
 from rsmstats.summary._note import as_note, covering, note
 from rsmstats.summary._phrase import figure, phrase, reason
@@ -210,6 +210,8 @@ def outlier_note(fit: Estimator, found: _diagnostics.Influence, runs: Array) -> 
 def family(fit: Estimator) -> Iterator[Note]:
     """Check that the model keeps to the values that the response can take."""
     yield from filter(None, [family_caution(fit)])
+    if fit.transform:
+        yield from filter(None, [small_constant(fit.transform)])
     if fit.transform and (beyond := fit.transform.beyond(fit.fitted)).any():
         yield beyond_range(fit.transform, phrase("in {rows}", rows=fit.runs.name_rows(beyond)))
 
