@@ -80,7 +80,7 @@ WARNINGS = {
     "weighted": "The prediction limits are for a typical run",
     **dict.fromkeys(("hc3", "hac", "crn", "crn-gls"), ".* the variance of a new run is unknown"),
     "unreplicated": f".* {NO_PLOT_ERROR}",
-    "unequal": ".* the variance of a new run is unknown|Weights from as few as 3 replicates",
+    "unequal": ".* the variance of a new run is unknown|Weights from as few as [23] replicates",
 }
 CONSUMERS = {}
 
@@ -148,6 +148,19 @@ def reduce(kind):
 @consumer
 def reduce_by_aicc(kind):
     assert_true_peak(kind.fit.reduce(criterion="aicc"), kind)
+
+
+@consumer
+def update(kind):
+    assert kind.fit.update().params.to_numpy() == pytest.approx(kind.fit.params.to_numpy())
+    # Common random numbers need every point in every replication.
+    whole = kind.fit.errors.startswith("crn")
+    rows = kind.data.index[kind.data["lot"] == kind.data["lot"].iloc[0]] if whole else [3]
+    fewer = kind.fit.update(exclude=rows)
+    assert fewer.nobs == kind.fit.nobs - len(rows)
+    assert_true_peak(fewer, kind)
+    restored = pickle.loads(pickle.dumps(fewer)).update(exclude=[])
+    assert restored.fittedvalues.to_numpy() == pytest.approx(kind.fit.fittedvalues.to_numpy())
 
 
 @consumer

@@ -16,6 +16,7 @@ from rsmstats.errors import RSMError
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import (
     Fits,
+    SourceTable,
     as_multi,
     find_roles,
     predictor_of,
@@ -105,7 +106,10 @@ def analyze(
     table = _table(script, "data", data, groups.reading)
     if stack:
         table = script.call("data", stack_replicates, table, stack)
-    frame = as_frame(table)
+    source = SourceTable(as_frame(table), groups.fitting.pop("exclude", ()))
+    frame = source.kept
+    if labels_out := source.labels:
+        groups.fitting["exclude"] = labels_out
     if frame.columns.has_duplicates and not formula:
         twice = join_names(frame.columns[frame.columns.duplicated()].unique())
         raise RSMError(f"The table has more than one column called {twice}. Rename them.")

@@ -184,10 +184,9 @@ def _is_cubic_lattice(blends: pd.DataFrame) -> bool:
 
 def _is_supported(model: Model, frame: pd.DataFrame, spare: int) -> bool:
     """Tell whether the runs separate the terms, with some to spare."""
-    options = model.options
-    if len(frame) > _MOST_TRIED and not any(
-        name in options for name in ("groups", "errors", "exclude")
-    ):
+    # The excluded rows are gone from `frame` already.
+    options = {name: value for name, value in model.options.items() if name != "exclude"}
+    if len(frame) > _MOST_TRIED and not options.keys() & {"groups", "errors"}:
         rows = np.random.default_rng(0).choice(len(frame), _MOST_TRIED, replace=False)
         frame, spare = frame.iloc[np.sort(rows)], 0
     try:

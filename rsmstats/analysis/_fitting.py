@@ -4,13 +4,22 @@ import contextlib
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from rsmstats._base._checks import quoted
 from rsmstats.analysis._choose_model import choose_model
 from rsmstats.analysis._script import Script
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import MultiSurface, fit, fit_multi
-from rsmstats.models._interface import Fits, Options, TableRoles, read_formulas, right_side
+from rsmstats.models._interface import (
+    Fits,
+    Options,
+    SourceTable,
+    TableRoles,
+    read_formulas,
+    right_side,
+)
 from rsmstats.screening import ScreenedFactors, screen
 
 
@@ -49,7 +58,7 @@ def fit_chosen(
     Screening that nobody asked for gives way to a plain fit if it is refused, or if it drops a
     factor that is `needed` for a goal or a limit.
     """
-    model = choose_model(as_frame(table), roles, options, screened)
+    model = choose_model(_kept(table, options), roles, options, screened)
     if model.screening and not screened:
         with contextlib.suppress(NotEstimableError), script.tentatively() as keep:
             found = fit_formulas(script, table, [model.formula], model.options, True)
@@ -60,14 +69,18 @@ def fit_chosen(
             if dropped.isdisjoint(needed):
                 keep()
                 return found
-        model = choose_model(as_frame(table), roles, options, False)
+        model = choose_model(_kept(table, options), roles, options, False)
     return fit_formulas(script, table, [model.formula], model.options, model.screening)
+
+
+def _kept(table: Any, options: dict[str, Any]) -> pd.DataFrame:
+    return SourceTable(as_frame(table), options.get("exclude")).kept
 
 
 def _by_response(formulas: list[str], table: Any, options: dict[str, Any]) -> list[str]:
     """Return a formula for each response."""
     own = Options(**{name: value for name, value in options.items() if name in Options._fields})
-    read = read_formulas(formulas, as_frame(table), own)
+    read = read_formulas(formulas, _kept(table, options), own)
     return [
         f"{response.spell(quoted)} ~ {right_side(text)}"
         for text, formula in zip(read.texts, read.parsed, strict=True)

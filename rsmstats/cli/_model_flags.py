@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from rsmstats.cli._flag_values import numbers, pairs
+from rsmstats.errors import RSMError
 
 # The flags that go to `fit_multi` as they are, with its keyword where that differs.
 _PLAIN = {"block": "blocks", "covariate": "covariates", "mixture_limit": "mixture_limits"}
@@ -55,6 +56,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("complete", "own"),
         help="leave out a row with a gap for all the responses (the default), or for its own alone",
     )
+    add(
+        "--exclude",
+        metavar="ROWS",
+        action="append",
+        help="runs to leave out, such as 5,13, numbered from 1 as in the messages",
+    )
     add("--boxcox", action="store_true", help="refit with the power that Box-Cox suggests")
     add("--reduce", action="store_true", help="drop insignificant terms, keeping the hierarchy")
     add(
@@ -77,8 +84,18 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
     bounds = pairs(args.mixture, "--mixture", lambda name, text: ends(name, text or ":"))
     given["mixture"] = bounds or (False if args.no_mixture else None)
     given["firth"] = args.firth or None
+    given["exclude"] = _row_numbers(args.exclude) if args.exclude else None
     for flag in _BY_RESPONSE:
         if values := getattr(args, flag):
             for_all = len(values) == 1 and "=" not in values[0]
             given[flag] = values[0] if for_all else pairs(values, f"--{flag}", lambda _, v: v)
     return {keyword: value for keyword, value in given.items() if value is not None}
+
+
+def _row_numbers(texts: list[str]) -> tuple[int, ...]:
+    from rsmstats.models._interface import RowNumbers
+
+    words = " ".join(texts).replace(",", " ").split()
+    if not words or not all(word.isdecimal() for word in words):
+        raise RSMError(f"--exclude needs row numbers, such as 5,13; got {','.join(texts)!r}.")
+    return RowNumbers(map(int, words))

@@ -22,6 +22,8 @@ from rsmstats.geometry._points import factor_values
 from rsmstats.summary._phrase import worded
 
 _NUMERIC_KINDS = "fiub"
+# The key in a table's attrs under which `without_rows` records what it dropped.
+_DROPPED = "rsmstats dropped rows"
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -88,9 +90,23 @@ def _from_sequence(values: Any) -> Any:
     return values
 
 
+def without_rows(frame: pd.DataFrame, positions: Array) -> pd.DataFrame:
+    """Drop rows, given in order. Messages go on numbering the rest as in the whole table."""
+    rest = frame.iloc[np.delete(np.arange(len(frame)), positions)].infer_objects()
+    rest.attrs = {**frame.attrs, _DROPPED: tuple(positions.tolist())}
+    return rest
+
+
+def whole_positions(frame: pd.DataFrame, positions: Array) -> Array:
+    """Return where some rows stood before `without_rows` dropped any."""
+    dropped = np.array(frame.attrs.get(_DROPPED, ()), dtype=int)
+    return positions + np.searchsorted(dropped - np.arange(len(dropped)), positions, side="right")
+
+
 def row_name(frame: pd.DataFrame, position: int) -> str:
     """Name a row both as people count, from 1, and by its label in the index."""
     label = frame.index[position : position + 1].tolist()[0]
+    position = int(whole_positions(frame, np.array(position)))
     text = f"row {position + 1} (index {repr(label) if isinstance(label, str) else label})"
     # An index that only counts from zero tells a reader without Python nothing.
     plain = f"row {position + 1}" if isinstance(label, int) and label == position else text

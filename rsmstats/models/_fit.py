@@ -1,26 +1,19 @@
 """The entry points: fit one response or several, compare two fits, or load a saved one."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-from rsmstats._base._checks import as_list, check_choice, join_names, quoted
-from rsmstats.data._columns import as_frame
+from rsmstats._base._checks import as_list, check_choice
 from rsmstats.errors import RSMError
-from rsmstats.models._choice import _stepwise
 from rsmstats.models._choice._compare import Comparison, compare_models
-from rsmstats.models._estimators._estimator import Fitted
-from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._runs import Options
-from rsmstats.models._formula._tokens import right_side
+from rsmstats.models._experiment._source_table import SourceTable
 from rsmstats.models._multi import MultiSurface
 from rsmstats.models._pipeline import (
-    Estimation,
-    options_by_response,
-    read_experiment,
     warn_of_caveats,
 )
+from rsmstats.models._refitting import fit_all
 from rsmstats.models._stored._json_file import read_file
 from rsmstats.models._surface import Surface
 
@@ -48,6 +41,7 @@ def fit(
     mixture: Any = None,
     total: float | None = None,
     mixture_limits: str | Sequence[str] = (),
+    exclude: Hashable | Iterable[Hashable] = (),
 ) -> Surface:
     """Fit a response surface by least squares, or as a generalised linear model.
 
@@ -121,6 +115,9 @@ def fit(
         rounding are rescaled, and one that misses it by more is an error.
     mixture_limits : str or sequence of str
         Further linear limits on the components, such as ``"a + b <= 0.7"``.
+    exclude : label or sequence of labels
+        Rows to leave out, by their labels in the table's index. They count for nothing, but are
+        listed in summaries and reports, marked in plots, and saved with the model.
 
     Returns
     -------
@@ -151,7 +148,7 @@ def fit(
     'maximum'
     """
     options = _options(locals())
-    return _fit_all([formula], data, options, select, single=True)[0]
+    return Surface(*fit_all([formula], SourceTable.of(data, exclude), options, select, single=True))
 
 
 def fit_multi(
@@ -177,6 +174,7 @@ def fit_multi(
     mixture: Any = None,
     total: float | None = None,
     mixture_limits: str | Sequence[str] = (),
+    exclude: Hashable | Iterable[Hashable] = (),
     rows: str = "complete",
 ) -> MultiSurface:
     """Fit several responses that were measured on the same runs.
@@ -188,7 +186,7 @@ def fit_multi(
         ``["yield + viscosity ~ SO(time, temp)", "weight ~ FO(time, temp)"]``.
     data, coding, blocks, covariates, weights, errors, replication, select
         As for `fit`.
-    replicates, tolerance, order, groups, mixture, total, mixture_limits
+    replicates, tolerance, order, groups, mixture, total, mixture_limits, exclude
         As for `fit`. They hold for every response.
     family, link, trials, exposure, firth
         As for `fit`: one value for all the responses that can take it, or a mapping by response.
@@ -213,7 +211,9 @@ def fit_multi(
     if not (texts := as_list(formulas)):
         raise RSMError("fit_multi needs at least one formula.")
     own_rows = check_choice(rows, ("complete", "own"), "rows") == "own"
-    return MultiSurface(_fit_all(texts, data, options, select, single=False, own_rows=own_rows))
+    table = SourceTable.of(data, exclude)
+    models = fit_all(texts, table, options, select, single=False, own_rows=own_rows)
+    return MultiSurface(list(map(Surface, models)))
 
 
 def compare(fit: Surface, other: Surface) -> Comparison:
@@ -287,39 +287,3 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Surface | Mu
 def _options(arguments: Mapping[str, Any]) -> Options:
     """Pick the options out of the arguments of `fit` or `fit_multi`."""
     return Options(**{name: arguments[name] for name in Options._fields if name in arguments})
-
-
-def _fit_all(
-    texts: Sequence[str],
-    data: Any,
-    options: Options,
-    select: str | None,
-    *,
-    single: bool,
-    own_rows: bool = False,
-) -> list[Surface]:
-    frame = as_frame(data)
-    texts, formulas, notes = read_formulas(texts, frame, options)
-    names = [atom.label for formula in formulas for atom in formula.responses]
-    if single and len(names) > 1:
-        raise RSMError(
-            f"The formula has the responses {join_names(names)}. Use fit_multi for several, "
-            "or I(a + b) for a sum."
-        )
-    if repeated := {name: None for name in names if names.count(name) > 1}:
-        raise RSMError(f"The response {join_names(repeated)} appears more than once.")
-    options = options_by_response(options, formulas, frame)
-    shared = None if own_rows else Estimation(read_experiment(formulas, frame, options, notes))
-    models = []
-    for text, formula in zip(texts, formulas, strict=True):
-        for response in formula.responses:
-            # Every formula is read even for one response, so that each column has one role.
-            alone = [replace(each, responses=(response,)) for each in formulas]
-            estimation = shared or Estimation(read_experiment(alone, frame, options, notes))
-            own = f"{response.spell(quoted)} ~ {right_side(text)}"
-            if select is None:
-                models.append(Fitted(estimation.fit(response, formula), own))
-            else:
-                models.append(_stepwise.select(response, estimation.design(formula), own, select))
-    warn_of_caveats(models)
-    return [Surface(model) for model in models]

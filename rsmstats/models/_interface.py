@@ -3,11 +3,16 @@
 A fitted model is used through its `Predictor` alone, so that a new estimator works everywhere.
 """
 
+import contextlib
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
+from rsmstats._base._muting import muted
+from rsmstats.errors import RSMError, RSMWarning
 from rsmstats.models._analyses._adequacy import LEVEL
 from rsmstats.models._analyses._beside_curvature import pvalue_beside_curvature
 from rsmstats.models._analyses._diagnostics import Influence, influence
@@ -25,9 +30,10 @@ from rsmstats.models._experiment._inferred._mixture import ROUNDING as MIXTURE_R
 from rsmstats.models._experiment._inferred._mixture import find_blend
 from rsmstats.models._experiment._runs import Options, read_runs
 from rsmstats.models._experiment._second_order import SecondOrder
+from rsmstats.models._experiment._source_table import RowNumbers, SourceTable
 from rsmstats.models._experiment._table._given_and_found import Given, Role, TableRoles
 from rsmstats.models._experiment._table._table_roles import find_roles
-from rsmstats.models._experiment._variables import first_rows
+from rsmstats.models._experiment._variables import first_rows, read_like
 from rsmstats.models._formula._parser import Formula, parse_formula
 from rsmstats.models._formula._tokens import right_side
 from rsmstats.models._formula._typeset import labels_of
@@ -56,6 +62,21 @@ def response_of(fit: Surface) -> Response:
 def influence_of(fit: Surface) -> Influence:
     """Return the runs that stand out."""
     return influence(fit._estimator)
+
+
+def excluded_runs_of(fit: Surface) -> dict[int, tuple[float, float]]:
+    """Return the predicted and observed value of each excluded run that has both, by its row."""
+    runs, found = fit._runs, {}
+    for number in () if runs.excluded is None else runs.excluded.index:
+        with contextlib.suppress(RSMError), muted(RSMWarning):
+            row = pd.DataFrame(runs.excluded).loc[[number]].infer_objects()
+            values = read_like(row, runs.variables, fit._estimator.inputs)
+            alone = replace(runs, variables=values, positions=np.array([number - 1]))
+            settings = row[list(fit._spec.variables)]
+            spot = float(fit.predict(settings).iloc[0]), float(fit._estimator.observe(alone)[0])
+            if np.isfinite(spot).all():
+                found[int(number)] = spot
+    return found
 
 
 def effects_of(fit: Surface, alpha: float) -> Effects:

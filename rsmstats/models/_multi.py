@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_alpha, check_choice, resolve_name
+from rsmstats._base._checks import as_list, check_alpha, check_choice, resolve_name
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._points import points_frame
 from rsmstats.geometry._region import Region
@@ -24,14 +24,16 @@ from rsmstats.models._analyses._roy import (
     bonferroni_test,
     roy_test,
 )
-from rsmstats.models._analyses._summary._causes import across_responses, refitted
+from rsmstats.models._analyses._summary._causes import across_responses
 from rsmstats.models._analyses._validation import Validation, validate
 from rsmstats.models._bridge._from_statsmodels import adopted
 from rsmstats.models._estimators._capabilities import (
     require_sums_of_squares,
 )
 from rsmstats.models._estimators._estimator import Estimator, Fitted
+from rsmstats.models._pipeline import refitted
 from rsmstats.models._predictor._predictor import Predictor
+from rsmstats.models._refitting import updated
 from rsmstats.models._stored._document import from_document, to_document
 from rsmstats.models._stored._json_file import write_file
 from rsmstats.models._surface import Surface
@@ -73,6 +75,12 @@ class MultiSurface(Result, Mapping[str, Surface]):
     def data(self) -> pd.DataFrame:
         """A copy of the rows and columns that were used."""
         return self._predictor.pool.table.frame()
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        """The rows that `exclude` left out of any response."""
+        rows = pd.concat([fit.excluded for fit in self.values()])
+        return rows.groupby(level=list(range(rows.index.nlevels)), sort=False).first()
 
     @property
     def levels(self) -> dict[str, list[str]]:
@@ -180,6 +188,20 @@ class MultiSurface(Result, Mapping[str, Surface]):
         True
         """
         return MultiSurface([fit.reduce(alpha=alpha, criterion=criterion) for fit in self.values()])
+
+    def update(self, formulas: str | Sequence[str] | None = None, **options: Any) -> "MultiSurface":
+        """Fit again, with other options, or other formulas for all; see `Surface.update`.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data).update(exclude=[4]).nobs
+        12
+        """
+        models = [fit._record for fit in self.values()]
+        again = updated(models, as_list(formulas), options, single=False)
+        return MultiSurface(list(map(Surface, again)))
 
     def lack_of_fit(self, *, method: str = "roy", alpha: float = 0.05) -> RoyTest | BonferroniTest:
         """Test all the responses for lack of fit at once.

@@ -9,14 +9,18 @@ from dataclasses import replace
 import pandas as pd
 
 from rsmstats._base._checks import warn
+from rsmstats.data._columns import whole_positions
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._inferred._split_plots import unnoticed_groups
-from rsmstats.models._experiment._runs import Options, Runs, read_runs
+from rsmstats.models._experiment._runs import Options, Runs, name_rows, read_runs
+from rsmstats.models._experiment._source_table import SourceTable
+from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import Atom
+from rsmstats.summary._note import note
 
 
 def options_by_response(
@@ -28,13 +32,23 @@ def options_by_response(
 
 
 def read_experiment(
-    formulas: Sequence[Formula], frame: pd.DataFrame, options: Options, notes: Sequence[str] = ()
+    formulas: Sequence[Formula], table: SourceTable, options: Options, notes: Sequence[str] = ()
 ) -> Runs:
     """Read the runs, with further `notes` on the table, and look for undeclared groups."""
+    frame = table.kept
     runs = read_runs(formulas, frame, options)
     if caution := unnoticed_groups(frame, runs):
         runs = replace(runs, inferred=replace(runs.structure, grouping=caution))
-    return replace(runs, notes=(*runs.notes, *notes)) if notes else runs
+    if count := len(table.excluded):
+        told = note("data.excluded", rows=name_rows(table.frame, table.excluded), count=count)
+        runs = replace(
+            runs,
+            source=table.frame.index.copy(),
+            positions=whole_positions(frame, runs.positions),
+            excluded=table.excluded_cells(runs.variables),
+            notes=(told, *runs.notes),
+        )
+    return replace(runs, notes=(*runs.notes, *notes), table=table)
 
 
 class Estimation:
@@ -53,6 +67,19 @@ class Estimation:
     def fit(self, response: Atom, formula: Formula) -> Estimator:
         """Fit one response in the way that the runs' options ask."""
         return estimator_for(self.runs.options)(response, self.design(formula))
+
+
+def formula_of(spec: ModelSpec) -> Formula:
+    """Return the terms of a model, without a response."""
+    return Formula((), tuple(term.source for term in spec.as_written), spec.atoms, (), spec.noise)
+
+
+def refitted(fit: Estimator, runs: Runs) -> Estimator:
+    """Fit the same terms to other runs, in the way that those runs' options ask."""
+    other = Estimation(runs).fit(fit.response, formula_of(fit.spec))
+    if fit.candidates:
+        other.candidates = spec_on(formula_of(fit.candidates), runs)
+    return other
 
 
 def warn_of_caveats(models: Iterable[Fitted]) -> None:

@@ -15,6 +15,7 @@ from rsmstats.models._analyses import _boxcox
 from rsmstats.models._analyses._summary._surface_summary import describe, notes_in, topics
 from rsmstats.models._bridge._to_statsmodels import to_statsmodels
 from rsmstats.models._choice import _stepwise
+from rsmstats.models._refitting import updated
 from rsmstats.models._stored._document import from_document, to_document
 from rsmstats.models._stored._first_pickles import install_stand_ins, migrated
 from rsmstats.models._stored._json_file import write_file
@@ -108,6 +109,31 @@ class Surface(Checks, Shape, Result):
         'yield ~ time + temp + time^2 + temp^2'
         """
         return Surface(_stepwise.reduce(self._record, criterion, alpha, keep))
+
+    def update(self, formula: str | None = None, **options: Any) -> "Surface":
+        """Fit again, with another formula or other options. This fit stays as it is.
+
+        Parameters
+        ----------
+        formula : str, optional
+            As for `fit`. By default the terms stay, even those that a reduction chose.
+        **options
+            Options of `fit`, each in place of its present value: ``exclude=[]`` restores every
+            run. They may name any column of the table, but a saved model keeps only its own.
+
+        Returns
+        -------
+        Surface
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+        >>> fit.nobs, fit.update(exclude=[4]).nobs
+        (13, 12)
+        """
+        formulas = [] if formula is None else [formula]
+        return Surface(*updated([self._record], formulas, options, single=True))
 
     def summary(self) -> Summary:
         """Return the analysis on one page, ending with findings in plain words.

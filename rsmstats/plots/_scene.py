@@ -71,6 +71,7 @@ class Scene:
         self.model, self.region = model, model.region
         self.factors: tuple[str, ...] = self.region.factors
         self.runs, self.levels = source.data, source.levels
+        self._excluded = source.excluded
         self.blocks = {name for fit in fits for name in fit.blocks}
         covariates = {name: self.runs[name] for fit in fits for name in fit.covariates}
         self.bounds = self.region.bounds | {k: (v.min(), v.max()) for k, v in covariates.items()}
@@ -267,6 +268,11 @@ class Scene:
         excess = beyond.max(axis=1)
         cut = self.region._limits().worst(natural[:, : len(self.factors)])
         return np.asarray(np.maximum(excess, cut) - EDGE)
+
+    def excluded_at(self, names: Sequence[str]) -> Array:
+        """Return some settings of the excluded runs, of those in which they are numbers."""
+        rows = self._excluded.reindex(columns=list(names)).apply(pd.to_numeric, errors="coerce")
+        return np.asarray(rows.dropna(), dtype=float)
 
     def in_plane(self, points: pd.DataFrame, shown: Sequence[str]) -> Array:
         """Tell which points lie in the slice through the base along the inputs shown."""

@@ -22,6 +22,13 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": "--"}
 LIMIT: dict[str, Any] = {"color": RED, "linewidth": 1.2, "linestyle": "--"}
 BEYOND: dict[str, Any] = {"color": BLUE, "linewidth": 1.2, "linestyle": ":"}
+EXCLUDED: dict[str, Any] = {
+    "linestyle": "none",
+    "marker": "x",
+    "color": RED,
+    "mew": 1.5,
+    "zorder": 6,
+}
 DOT: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4.5, "color": BLUE}
 STAR: dict[str, Any] = {
     "linestyle": "none",

@@ -1,17 +1,16 @@
 """The entry point: read the runs, weigh the models, and fit the likeliest."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from rsmstats._base._checks import join_names
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import Surface, fit
-from rsmstats.models._interface import Candidates, Options
+from rsmstats.models._interface import Candidates, Options, SourceTable
 from rsmstats.screening._any_effect import any_effect_pvalue
 from rsmstats.screening._model_search import Readings, search
 from rsmstats.screening._posterior import Posterior, error_structures
@@ -35,6 +34,7 @@ def screen(
     replicates: str | None = None,
     tolerance: float | Mapping[str, float] | None = None,
     order: str | None = None,
+    exclude: Hashable | Iterable[Hashable] = (),
     **unsupported: object,
 ) -> ScreenedFactors:
     """Find which factors matter, allowing for their interactions and squares.
@@ -50,7 +50,7 @@ def screen(
     data : DataFrame, mapping of arrays or polars frame
         The runs of a fraction, a Plackett-Burman or definitive screening design, or an orthogonal
         array. There may be labels, centre runs, replicates and lost runs.
-    blocks, groups, coding, covariates, weights, replicates, tolerance, order
+    blocks, groups, coding, covariates, weights, replicates, tolerance, order, exclude
         As for `fit`.
     **unsupported
         The other options of `fit` are refused by name.
@@ -79,7 +79,7 @@ def screen(
     """
     given = {name: value for name, value in locals().items() if name in Options._fields}
     _refuse(unsupported)
-    table = Candidates(formula, as_frame(data), Options(**given))
+    table = Candidates(formula, SourceTable.of(data, exclude), Options(**given))
     terms, runs = table.terms, table.runs
     errors = error_structures(table.fixed, runs.weights, table.groups)
     _check_design(table, errors[0].whiten)

@@ -29,6 +29,7 @@ from rsmstats.models._estimators._mixed._random_groups import RandomGroups
 from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._roles import is_block
 from rsmstats.models._experiment._runs import Options
+from rsmstats.models._experiment._source_table import SourceTable
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._patsy import expanded, names_used
@@ -97,7 +98,8 @@ def from_statsmodels(
     total, notes = len(model.data.frame), []
     if left_out := total - len(frame):
         notes.append(note("statsmodels.gaps", count=left_out, total=total))
-    runs = read_experiment([formula], *_as_patsy_reads(formula, frame, options), notes)
+    frame, options = _as_patsy_reads(formula, frame, options)
+    runs = read_experiment([formula], SourceTable.of(frame), options, notes)
     fit = Estimation(runs).fit(formula.responses[0], formula)
     if not _agrees(results, fit):
         raise RSMError(

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from rsmstats._base._checks import join_names
 from rsmstats.errors import NotEstimableError, RSMError
@@ -13,6 +12,7 @@ from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._runs import Options
 from rsmstats.models._experiment._second_order import SecondOrder, centre_runs
+from rsmstats.models._experiment._source_table import SourceTable
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import INTERCEPT, Term
 from rsmstats.models._pipeline import Estimation, options_by_response, read_experiment
@@ -36,13 +36,14 @@ class Candidates:
         For each grouping, the number of each run's group.
     """
 
-    def __init__(self, text: str, frame: pd.DataFrame, options: Options) -> None:
+    def __init__(self, text: str, table: SourceTable, options: Options) -> None:
+        frame = table.kept
         _, (formula,), notes = read_formulas([text], frame, options)
         if len(formula.responses) > 1:
             names = join_names(atom.label for atom in formula.responses)
             raise RSMError(f"The formula has the responses {names}. Screen one at a time.")
         options = options_by_response(options, [formula], frame)
-        self.runs = runs = read_experiment([formula], frame, options, notes)
+        self.runs = runs = read_experiment([formula], table, options, notes)
         self._formula, (self.response,) = formula, formula.responses
         apart = {*runs.roles.blocks, *runs.roles.covariates}
         self._always = [t for t in formula.terms if all({*a.columns} <= apart for a, _ in t)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rsmstats._base._checks import as_list, check_choice, join_names, resolve_name, warn
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import label_column, numeric_column, row_name
+from rsmstats.data._columns import label_column, numeric_column, row_name, whole_positions
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._region import Region
@@ -34,6 +34,7 @@ from rsmstats.models._experiment._inferred._support import leverage_limit
 from rsmstats.models._experiment._options import CheckedOptions as CheckedOptions
 from rsmstats.models._experiment._options import Options as Options
 from rsmstats.models._experiment._roles import Roles, assign_roles
+from rsmstats.models._experiment._source_table import SourceTable
 from rsmstats.models._experiment._variables import (
     Variables,
     first_rows,
@@ -71,6 +72,13 @@ class Runs:
     notes: tuple[str, ...]
     #: The structure, if it is known already. Otherwise it is worked out on first use.
     inferred: Structure | None = None
+    #: The rows that the analyst excluded, by their numbers, with their cells as they were given.
+    excluded: pd.DataFrame | None = None
+    #: The whole table, to fit it again. It is never stored, since the model needs none of it.
+    table: SourceTable | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"table": None}
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -170,6 +178,14 @@ class Runs:
         """Name some rows for a message, from their positions or a mask."""
         return name_rows(pd.DataFrame(index=self.source), self.positions[positions])
 
+    def excluding(self, positions: Array) -> str:
+        """Write the value of `exclude` that leaves out these runs too."""
+        earlier = [] if self.excluded is None else self.excluded.index.tolist()
+        numbers = sorted([*earlier, *self.numbers[positions].tolist()])
+        labels = self.source[np.subtract(numbers, 1)].tolist()
+        plain = [each if isinstance(each, int | float | tuple) else str(each) for each in labels]
+        return worded(repr(plain), command=",".join(map(str, numbers)), data=plain)
+
     def response(self, atom: Atom) -> Array:
         """Evaluate a response, which may be transformed."""
         if atom.column is not None:
@@ -192,7 +208,7 @@ def name_rows(frame: pd.DataFrame, positions: Array) -> str:
     names = [row_name(frame, int(position)) for position in positions[:_ROWS_NAMED]]
     if unnamed := len(positions) - len(names):
         names.append(f"{unnamed:,} more")
-    return Phrase("{names}", {"names": names}, np.add(positions, 1).tolist())
+    return Phrase("{names}", {"names": names}, (whole_positions(frame, positions) + 1).tolist())
 
 
 def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, given: Options) -> Runs:
@@ -342,7 +358,7 @@ def _read_weights(frame: pd.DataFrame, name: str) -> Array:
     if len(bad := np.flatnonzero(weights <= 0)):
         raise RSMError(
             f"Weights must be above zero, but {name!r} is not in {name_rows(frame, bad)}. "
-            "Drop a row to leave it out."
+            "Exclude a row to leave it out."
         )
     return weights
 

@@ -33,6 +33,17 @@ def read_column(stored: Any) -> Any:
     return values
 
 
+def write_cells(rows: pd.DataFrame) -> dict[str, Any]:
+    """Write rows that may hold anything, with their numbers."""
+    cells = {name: list(map(_plain, column.tolist())) for name, column in rows.items()}
+    return {"rows": rows.index.tolist(), "cells": cells}
+
+
+def read_cells(stored: dict[str, Any]) -> pd.DataFrame:
+    """Undo `write_cells`."""
+    return pd.DataFrame(stored["cells"], pd.Index(stored["rows"], dtype=int, name="row"))
+
+
 def write_index(index: pd.Index) -> dict[str, Any]:
     """Write the row labels. Any of a type that JSON lacks, times aside, become text."""
     if isinstance(index, pd.MultiIndex):

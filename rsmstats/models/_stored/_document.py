@@ -28,10 +28,18 @@ from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import Atom, multiply
 from rsmstats.models._formula._tokens import tokenize
 from rsmstats.models._pipeline import Estimation
-from rsmstats.models._stored._columns import read_column, read_index, write_column, write_index
+from rsmstats.models._stored._columns import (
+    read_cells,
+    read_column,
+    read_index,
+    write_cells,
+    write_column,
+    write_index,
+)
 from rsmstats.models._stored._grammar import check_harmless
 
-FORMAT, VERSION = "rsmstats model", 1
+#: Format 2 adds excluded runs. A model without any is still written in format 1.
+FORMAT, VERSION = "rsmstats model", 2
 # The share of the response's range by which the stored coefficients' predictions may differ from
 # those of the new fit. It is far above what other arithmetic does, and below any real edit.
 _AGREEMENT = 1e-6
@@ -39,7 +47,8 @@ _AGREEMENT = 1e-6
 
 def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
     """Describe models. `several` marks a `MultiSurface`."""
-    head = {"format": FORMAT, "version": VERSION, "written_by": f"rsmstats {__version__}"}
+    version = 1 if all(model.estimator.runs.excluded is None for model in models) else 2
+    head = {"format": FORMAT, "version": version, "written_by": f"rsmstats {__version__}"}
     groups = groupby(models, key=lambda model: model.estimator.runs)
     parts = [_write_part(list(group), runs) for runs, group in groups]
     return head | {"several": several} | (parts[0] if len(parts) == 1 else {"parts": parts})
@@ -47,6 +56,7 @@ def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
 
 def _write_part(models: Sequence[Fitted], runs: Runs) -> dict[str, Any]:
     """Describe models that share their runs."""
+    excluded = {} if runs.excluded is None else {"excluded": write_cells(runs.excluded)}
     return {
         "models": [_describe(model) for model in models],
         "options": runs.options._asdict(),
@@ -58,6 +68,7 @@ def _write_part(models: Sequence[Fitted], runs: Runs) -> dict[str, Any]:
         "columns": {name: write_column(values) for name, values in runs.variables.items()},
         "index": write_index(runs.source),
         "left_out": np.setdiff1d(np.arange(len(runs.source)), runs.positions).tolist(),
+        **excluded,
     }
 
 
@@ -151,6 +162,11 @@ def _read_runs(document: Mapping[str, Any]) -> Runs:
         raise ValueError("its columns differ in length")
     options = CheckedOptions(**document["options"])
     structure = document.get("structure")  # without it, the structure is worked out again
+    excluded = read_cells(document["excluded"]) if "excluded" in document else None
+    if excluded is not None and not (
+        {*(excluded.index - 1)} <= {*document["left_out"]} and {*excluded} == {*columns}
+    ):
+        raise ValueError("its excluded runs do not match the rest")
     return Runs(
         columns,
         source,
@@ -160,6 +176,7 @@ def _read_runs(document: Mapping[str, Any]) -> Runs:
         _pairs(document["layout"]),
         restored_notes(document["notes"], document.get("note_data")),
         structure and Structure.from_plain(structure, len(source) - len(document["left_out"])),
+        excluded,
     )
 
 

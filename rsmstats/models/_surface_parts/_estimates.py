@@ -67,6 +67,13 @@ class Estimates:
         return self._runs.frame()
 
     @property
+    def excluded(self) -> pd.DataFrame:
+        """The rows that `exclude` left out, in the same columns."""
+        if (rows := self._runs.excluded) is None:
+            return self.data.iloc[:0]
+        return rows.set_axis(self._runs.source[rows.index - 1]).copy()
+
+    @property
     def levels(self) -> dict[str, list[str]]:
         """The levels of each categorical column, blocks included."""
         return self._spec.levels

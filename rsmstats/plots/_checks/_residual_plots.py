@@ -10,10 +10,16 @@ from scipy import special
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import BoxCox, Surface
-from rsmstats.models._interface import Fits, influence_of, predictor_of, response_of
+from rsmstats.models._interface import (
+    Fits,
+    excluded_runs_of,
+    influence_of,
+    predictor_of,
+    response_of,
+)
 from rsmstats.plots._canvas import Canvas, name_axes, name_levels, panel_grid
 from rsmstats.plots._scene import Scene, one_surface, typeset
-from rsmstats.plots._style import BAND, BLUE, DOT, GUIDE, INK, LIMIT, MANY_POINTS, RED
+from rsmstats.plots._style import BAND, BLUE, DOT, EXCLUDED, GUIDE, INK, LIMIT, MANY_POINTS, RED
 from rsmstats.summary._format import number, percent
 
 _FLAGGED: dict[str, Any] = DOT | {"marker": "D", "color": RED, "markersize": 5}
@@ -28,6 +34,7 @@ def residuals(fit: Fits, *, response: str | None = None, ax: Any = None) -> Arra
     against fitted values, normal scores and the order of the runs (or of the rows, if that is not
     known). Outliers and influential runs are marked with their row numbers. Where studentised
     residuals do not exist, as under common random numbers, plain ones are shown.
+    Excluded runs are crosses in the first panel.
 
     Parameters
     ----------
@@ -76,6 +83,9 @@ def residuals(fit: Fits, *, response: str | None = None, ax: Any = None) -> Arra
         panel.margins(0.08, 0.1)
         name_axes(panel, across, up)
     first, second, third, fourth = canvas
+    for row, spot in excluded_runs_of(fit).items():
+        entries["excluded run, with its row"] = first.plot(*spot, **EXCLUDED)[0]
+        first.annotate(row, spot, (5, 2), textcoords="offset points", size="small")
     first.axline((fitted.mean(), fitted.mean()), slope=1, **GUIDE)
     usual = ~np.isnan(size) & (~flagged | (np.sum(~flagged) < 3))
     slope, intercept = np.polyfit(scores[usual], size[usual], 1)

@@ -16,7 +16,7 @@ from rsmstats.plots._canvas import wrapped
 from rsmstats.plots._contour_labels import LINES, ContourLabels, write_height
 from rsmstats.plots._plane import MOST_RUNS
 from rsmstats.plots._scene import IN_SLICE, Scene
-from rsmstats.plots._style import GREY, INK, PALE, STAR, patch
+from rsmstats.plots._style import EXCLUDED, GREY, INK, PALE, STAR, patch
 
 #: Where the first, second and third components are greatest.
 CORNERS = np.array([[0.5, math.sqrt(3) / 2], [0.0, 0.0], [1.0, 0.0]])
@@ -162,6 +162,8 @@ class Triangle:
         for j in range(3):
             self._scale(ax, j, small)
         entries = self._runs(ax) | self._optimum(ax)
+        if len(excluded := self.scene.excluded_at(self.names)):
+            entries["excluded runs"] = ax.plot(*self.place(excluded).T, **EXCLUDED)[0]
         if not self.inside.all():
             entries["outside the bounds"] = patch(facecolor=PALE, edgecolor=GREY)
         return entries

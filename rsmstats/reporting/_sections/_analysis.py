@@ -115,7 +115,9 @@ class Analysis:
 
     def model(self) -> list[Block]:
         """Return the kind of model, its coefficients and its equation."""
-        fit, overview = self.fit, self._blocks("overview", "data")
+        fit, overview = self.fit, self._blocks("overview")
+        # Excluded runs are listed with the others, in the section on the data.
+        overview += [each for each in self._blocks("data") if not isinstance(each, Table)]
         opening = phrase(
             "A {kind} of {name} was fitted to {count} runs by {method}.",
             kind=model_kind(fit),

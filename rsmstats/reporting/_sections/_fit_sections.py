@@ -148,6 +148,9 @@ def _data(groups: Sequence[Fitted]) -> Iterator[Block]:
         if fresh:
             title = "Runs" if len(groups) == 1 else phrase("Runs for {name}", name=group.name)
             yield _listing(data, predictor_of(group.fits).runs.numbers, title)
+        lists = [table for each in group.analyses for table in each.tables("data")]
+        if lists and is_new(excluded := pd.concat(t.frame for t in lists).groupby("row").first()):
+            yield replace(lists[0], frame=excluded)
 
 
 def _ranges(analysis: Analysis) -> list[tuple[Table, str]]:
@@ -167,6 +170,8 @@ def design_sentence(fits: MultiSurface) -> str:
             runs.groups(fits.factors) if runs.structure.points is None else runs.structure.points
         )
         text += f" at {len(np.unique(groups)):,} distinct settings of {join_words(fits.factors)}"
+    if count := len(fits.excluded):
+        text += f", beside {count:,} that {'was' if count == 1 else 'were'} excluded"
     return f"{text}."
 
 

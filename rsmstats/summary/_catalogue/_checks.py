@@ -146,6 +146,8 @@ ENTRIES: dict[str, Entry] = {
         "above 1, or doubtful here and an outlier in another response.",
         remedy="Check the settings and values there. Correct a mistake, or else see whether the "
         "answer holds without {count:#that run|those runs}.",
+        python="update(exclude={exclude})",
+        flag="--exclude {exclude}",
         false_alarms="4.8% to 8.8% in 5 designs (`false_alarms`)",
     ),
     "run.explains": fact(
@@ -181,7 +183,7 @@ ENTRIES: dict[str, Entry] = {
         figures="autocorrelation {autocorrelation:.2f}, {pvalue:p}",
         meaning="Durbin and Watson's test finds an autocorrelation above 0.1.",
         remedy="{link:?Confirm the answer with new runs|Use standard errors that allow for this}.",
-        python="{link:?|errors='hac'}",
+        python="{link:?|update(errors='hac')}",
         flag="{link:?|--errors hac}",
         false_alarms="0.2% to 2.0% in 4 designs (`false_alarms`)",
     ),
@@ -221,7 +223,7 @@ ENTRIES: dict[str, Entry] = {
         "predictions are not kept between those and intervals are unreliable.",
         meaning="A response of zeros and ones was fitted as if its errors were normal.",
         remedy="Fit a binomial model{grouped:?, with the groups as fixed blocks}.",
-        python="family='binomial'",
+        python="update(family='binomial')",
         flag="--family binomial",
     ),
     "family.counts": caution(
@@ -232,7 +234,7 @@ ENTRIES: dict[str, Entry] = {
         meaning="What look like counts were fitted as if their variance were constant.",
         remedy="{grouped:?With random groups, fit the square root of a count"
         "|Fit a Poisson model, or a binomial one if they count successes among trials}.",
-        python="{grouped:?|family='poisson', or 'binomial' with trials=}",
+        python="{grouped:?|update(family='poisson'), or 'binomial' with trials=}",
         flag="{grouped:?|--family poisson, or binomial with --trials}",
         explains=("boxcox.suggested",),
     ),

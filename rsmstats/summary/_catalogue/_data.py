@@ -172,6 +172,10 @@ ENTRIES: dict[str, Entry] = {
         meaning="Rows lack a value that the model needs.",
         remedy="Fill in any that are known, and check that none is missing because of its result.",
     ),
+    "data.excluded": fact(
+        "As asked, {rows} {count:#is|are} excluded, and {count:#counts|count} for nothing here.",
+        meaning="The analyst left these runs out of the fit.",
+    ),
     "data.dot": fact(
         "The dot in the formula stands for {factors}, and leaves out {omitted}.",
         meaning="Which columns the dot in a macro stands for.",
@@ -187,7 +191,7 @@ ENTRIES: dict[str, Entry] = {
         meaning="Some factors seem to have been set once for each group of runs.",
         remedy="Treat the whole plots as random groups"
         "{column:?|, with a new column that numbers the set-ups}.",
-        python="groups={column:?{groups}}",
+        python="{column:?update(groups={groups})|groups=}",
         flag="--groups{column:? {groups}}",
         false_alarms="0% to 0.1% of listed or randomised designs (`split_plot_caution`)",
     ),
@@ -197,7 +201,7 @@ ENTRIES: dict[str, Entry] = {
         "real whole plots. A label of {inner} was taken to mean the same group in every {outer}.",
         meaning="Whole plots seem to be numbered anew in each block.",
         remedy="If it does not, make each pair of labels a group.",
-        python="groups={groups}",
+        python="update(groups={groups})",
         flag="--groups {groups}",
     ),
     "split_plot.saved": caution(

@@ -90,7 +90,7 @@ ENTRIES: dict[str, Entry] = {
         remedy="{misfit:?The replicates show no such excess, so first add terms. If it remains|"
         "Unless terms are missing}, estimate the dispersion by quasi-likelihood"
         "{counts:?, or fit the negative binomial}.",
-        python="family='quasi{family}'{counts:? or 'negative_binomial'}",
+        python="update(family='quasi{family}'){counts:? or 'negative_binomial'}",
         flag="--family quasi{family}{counts:? or --family negative_binomial}",
     ),
     "family.not_overdispersed": finding(

@@ -188,7 +188,10 @@ def test_a_saved_model_keeps_the_codes_of_the_notes_on_its_runs():
     for code in ("split_plot.undeclared", "data.gaps"):
         assert only(again, code).values == only(fit, code).values
     remedy = only(again, "split_plot.undeclared").remedy
-    assert (remedy, remedy.python) == ("Treat the whole plots as random groups.", "groups='batch'")
+    assert (remedy, remedy.python) == (
+        "Treat the whole plots as random groups.",
+        "update(groups='batch')",
+    )
 
 
 def test_changing_a_summary_changes_no_later_one(chemical):

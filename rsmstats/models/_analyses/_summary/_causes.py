@@ -18,12 +18,10 @@ from rsmstats.models._analyses._adequacy import LEVEL, centre_of
 from rsmstats.models._analyses._boxcox import powered
 from rsmstats.models._analyses._summary import _fit_checks as checks
 from rsmstats.models._analyses._summary._records import run_order
-from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._mixed._report import odd_groups
 from rsmstats.models._estimators._uncertainty import t_pvalue
-from rsmstats.models._experiment._runs import Runs
-from rsmstats.models._formula._parser import Formula
+from rsmstats.models._pipeline import refitted
 from rsmstats.summary import Note
 from rsmstats.summary._note import covering, gravity, note, weighed
 from rsmstats.summary._phrase import worded
@@ -103,17 +101,6 @@ def weightiest_first(notes: Iterable[Note]) -> tuple[Note, ...]:
         return gravity(each), effects
 
     return tuple(sorted(weighed(notes), key=weight, reverse=True))
-
-
-def refitted(fit: Estimator, runs: Runs) -> Estimator:
-    """Fit the same terms to other runs."""
-    spec = fit.spec
-    formula = Formula((), tuple(term.source for term in spec.terms), spec.atoms, (), spec.noise)
-    other = type(fit)(fit.response, DesignMatrix(spec_on(formula, runs), runs))
-    if larger := fit.candidates:
-        terms = tuple(term.source for term in larger.terms)
-        other.candidates = spec_on(Formula((), terms, larger.atoms, (), larger.noise), runs)
-    return other
 
 
 def _without(fit: Estimator, runs: Array) -> Estimator:

@@ -53,8 +53,10 @@ def refusal(error: NotEstimableError, topic: str, fit: Estimator) -> Note:
     return note("check.untested", fit.response.label, topic=topic, reason=why)
 
 
-def data(fit: Estimator) -> Iterator[Note]:
-    """Pass on what was noticed as the runs were read."""
+def data(fit: Estimator) -> Iterator[Note | Table]:
+    """List any excluded runs, and pass on what was noticed as the others were read."""
+    if (excluded := fit.runs.excluded) is not None:
+        yield Table("Excluded runs", excluded.copy(), _exact=True)
     if grouping := fit.runs.structure.grouping:
         yield grouping
     for text in fit.runs.notes:
@@ -201,6 +203,7 @@ def outlier_note(fit: Estimator, found: _diagnostics.Influence, runs: Array) -> 
         fit.response.label,
         rows=fit.runs.name_rows(runs),
         count=len(runs),
+        exclude=fit.runs.excluding(runs),
         studentized=float(found.studentized[worst]),
         pvalue=float(found.pvalues[worst]) if found.outlier[worst] else None,
         cooks_distance=cook if cook > _diagnostics.COOK_LIMIT else None,
