@@ -15,7 +15,10 @@ from tests.benchmarks._tools import markdown_table
 ROOT = np.sqrt(2)
 STAR = [(a, b) for a in (-1, 1) for b in (-1, 1)] + [(ROOT, 0), (-ROOT, 0), (0, ROOT), (0, -ROOT)]
 POINT = {"a": 0.7, "b": -0.7}
-COLUMNS = ["Term", "Mean", "New run", "Lack of fit", "Overdispersion", "Outlier", "Separated"]
+COLUMNS = ["Term", "Mean", "New run", "Lack of fit", "Overdispersion", "Outlier", "Cautioned"]
+DECISIONS = ["`conf_int`", "Region", "Bootstrap", "KKT test", "Design space"]
+PEAK, SEED = {"a": 0.6, "b": -0.5}, 2903
+SMALL_SAMPLE = {"family.few_events", "family.very_skewed", "family.separation"}
 
 
 class Case(NamedTuple):
@@ -62,28 +65,21 @@ class Case(NamedTuple):
 
 CASES = [
     Case("binomial", 13, 0.7, 50),
-    Case("binomial", 13, 0.7, 5),
-    Case("binomial", 13, 0.7, 5, firth=True),
     Case("binomial", 13, 0.05, 50),
     Case("binomial", 52, 0.7, 1),
     Case("binomial", 52, 0.7, 1, firth=True),
-    Case("binomial", 208, 0.7, 1),
     Case("quasibinomial", 13, 0.7, 50, 2),
-    Case("quasibinomial", 39, 0.7, 8, 1),
     Case("poisson", 13, 30),
     Case("poisson", 13, 2),
     Case("poisson", 13, 2, firth=True),
-    Case("poisson", 39, 1),
     Case("quasipoisson", 13, 30, extra=2),
-    Case("quasipoisson", 39, 2, extra=1),
     Case("negative_binomial", 13, 30, extra=0.2),
-    Case("negative_binomial", 39, 30, extra=0.2),
     Case("negative_binomial", 39, 2, extra=0.5),
     Case("negative_binomial", 130, 10, extra=0.2),
     Case("gamma", 13, 100, extra=0.04),
     Case("gamma", 39, 100, extra=1),
 ]
-OPTIMA = [CASES[j] for j in (0, 7, 9, 12, 13, 16, 19)]
+OPTIMA = [CASES[j] for j in (0, 5, 9, 12)]
 
 
 def errors(case, rng):
@@ -92,7 +88,8 @@ def errors(case, rng):
     fit, truth = case.fit(rng), case.mean(**POINT)
     limits, new = fit.intervals(POINT).iloc[0], case.draw(truth, rng) / (case.trials or 1)
     found["Term"] = fit.term_tests().pvalue["a:b"] < 0.05
-    found["Separated"] = fit.bse.isna().any()
+    said = (fit._estimator.caveat, *fit._estimator.dispersion_notes)
+    found["Cautioned"] = any(each and each.code in SMALL_SAMPLE for each in said)
     if not np.isnan(limits.se):
         found["Mean"] = not limits.ci_lower <= truth <= limits.ci_upper
         found["New run"] = not limits.pi_lower - 1e-9 <= new <= limits.pi_upper + 1e-9
@@ -104,14 +101,26 @@ def errors(case, rng):
     return list(found.values())
 
 
-def optimum_missed(case, rng):
-    best = rsm.optimize(case.fit(rng), maximize="y")
+def decisions(case, rng):
+    """Check five true statements about the best settings."""
+    fit, size = case.fit(rng), case.trials or 1
+    best, truth = rsm.optimize(fit, maximize="y", n_starts=1), case.mean(**POINT)
     low, high = best.conf_int()
-    return [not low <= case.mean(**best.point) <= high]
+    resampled = rsm.bootstrap(fit, n_resamples=400, rng=rng).conf_int().loc["a:b"]
+    limit = 0.85 * truth
+    space = rsm.design_space(fit, subject_to=f"y >= {limit}", n_starts=1)
+    runs = case.draw(np.full(4000, case.mean(**space.point)), rng) / size
+    return [
+        not low <= case.mean(**best.point) <= high,
+        not rsm.optimum_region(fit, alpha=0.05).contains(PEAK).all(),
+        not resampled["ci_lower"] <= 0 <= resampled["ci_upper"],
+        rsm.kkt_test(fit, PEAK, maximize="y", alpha=0.05, rng=rng).verdict == "not optimal",
+        space.lower > np.mean(runs >= limit),
+    ]
 
 
 def rates(check, case, count, seed):
-    rng, rows = np.random.default_rng(seed), []
+    rng, rows = np.random.default_rng([SEED, seed]), []
     for _ in range(count):
         with warnings.catch_warnings(), contextlib.suppress(rsm.RSMError):
             warnings.simplefilter("ignore", rsm.RSMWarning)
@@ -120,12 +129,15 @@ def rates(check, case, count, seed):
     return [str(case), len(rows), *("" if np.isnan(each) else f"{each:.1%}" for each in means)]
 
 
-def run(count=400, optima=40):
+def run(count=300, optima=120):
     tests = [rates(errors, case, count, seed) for seed, case in enumerate(CASES)]
-    best = [rates(optimum_missed, case, optima, seed) for seed, case in enumerate(OPTIMA)]
+    best = [rates(decisions, case, optima, 100 + seed) for seed, case in enumerate(OPTIMA)]
+    first, second = (f"{np.sqrt(0.05 * 0.95 / each):.1%}" for each in (count, optima))
     return "\n\n".join(
         [
+            f"A rate of 5% has a standard error of {first} in the first table, and {second} in the "
+            "second.",
             markdown_table(["Experiment", "Fits", *COLUMNS], tests),
-            markdown_table(["Experiment", "Optima", "Interval misses the true value"], best),
+            markdown_table(["Experiment", "Fits", *DECISIONS], best),
         ]
     )
