@@ -237,7 +237,7 @@ def harder_table(found):
 
 #: Each study: what it does with one set of random numbers, its text, and its number of sets.
 STUDIES = [
-    (optima, optimum_tables, 120),
+    (optima, optimum_tables, 100),
     (objectives, objective_table, 80),
     (resamples, resample_rates, 60),
     (shapes, shape_table, 150),

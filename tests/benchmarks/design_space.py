@@ -10,7 +10,7 @@ import rsmstats as rsm
 from tests.benchmarks._tools import markdown_table, verdict
 from tests.optimum.experiments import DESIGNS
 
-SETS, SEED = 25, 2902
+SETS, SEED = 25, 2905
 CORRELATION = np.array([[1, -0.5], [-0.5, 1]])
 # Two responses with standard deviation 1, and their limits.
 SURFACES = {

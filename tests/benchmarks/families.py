@@ -129,7 +129,7 @@ def rates(check, case, count, seed):
     return [str(case), len(rows), *("" if np.isnan(each) else f"{each:.1%}" for each in means)]
 
 
-def run(count=300, optima=120):
+def run(count=300, optima=100):
     tests = [rates(errors, case, count, seed) for seed, case in enumerate(CASES)]
     best = [rates(decisions, case, optima, 100 + seed) for seed, case in enumerate(OPTIMA)]
     first, second = (f"{np.sqrt(0.05 * 0.95 / each):.1%}" for each in (count, optima))

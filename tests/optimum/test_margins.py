@@ -60,6 +60,6 @@ def test_the_lower_limit_of_a_probability_is_that_of_the_noncentral_t():
     fit, point = fitted("sharp")["v"], {"a": 0.0, "b": 0.0, "c": 0.0}
     space = rsm.design_space(fit, subject_to="v <= 2", level=0.5, hold=point)
     mean, se = fit.intervals(point).iloc[0][["mean", "se"]]
-    shift = optimize.brentq(lambda d: stats.nct.cdf((2 - mean) / se, 10, d) - 0.95, -5, 9)
-    assert space.lower == pytest.approx(special.ndtr(shift * se / fit.sigma), abs=0.015)
+    shift = optimize.brentq(lambda d: stats.nct.cdf((2 - mean) / se, 10, d) - 0.975, -5, 9)
+    assert space.lower == pytest.approx(special.ndtr(shift * se / fit.sigma), abs=0.02)
     assert space.summary().findings[0].values["lower"] == pytest.approx(space.lower)

@@ -34,8 +34,8 @@ class DesignSpace(SafeSettings, Result):
     adjusted : float
         The same, allowing for the bias from choosing the point, and any terms, from these runs.
     lower : float
-        A lower 95% confidence limit for the true share of runs that meet the limits there, which
-        allows for the same. `adjusted` is right only on average over experiments.
+        The lower end of a 95% confidence interval for the true share of runs that meet the limits
+        there. It allows for the same. `adjusted` is right only on average over experiments.
     ranges : DataFrame or None
         The ``low`` and ``high`` of each factor in the box of largest volume whose every point
         keeps `level`, at the levels in `point`. It is None if no setting reaches `level`.

@@ -56,7 +56,7 @@ class SafeSettings:
 
     @property
     def lower(self) -> float:
-        """A lower 95% confidence limit for the true probability at `point`."""
+        """The lower end of a 95% confidence interval for the true probability at `point`."""
         return self._allowance.lower
 
     @cached_property

@@ -17,9 +17,12 @@ from rsmstats.optimum._responses import Optimizable, differenced
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
 from rsmstats.optimum._solver._multistart import candidates
 from rsmstats.stats._covariance import square_root, standardize
+from rsmstats.stats._simultaneous import widened_tail
 
 # The choice is repeated in this many simulated experiments, among this many settings.
 _EXPERIMENTS, _SETTINGS = 200, 400
+# With errors in the settings each probability costs far more, so fewer settings are looked at.
+_SETTINGS_WITH_MISSES = 50
 # In those experiments, an effect that is within this many standard errors of zero is absent.
 _CLEAR = 2.0
 #: The confidence of the lower limit on the probability, which comes from this many draws.
@@ -88,21 +91,33 @@ def allowing_for_choice(
     fields = [model._source.at(hold) for hold in problem.holds]
     field, bias = fields[best.level], _selection_bias(model, chance, fields, x)
     adjusted = min(float(special.ndtr(probit(chance(field, x[:1])[0]) - bias)), best.value)
-    lower = float(special.ndtr(probit(_lower_limit(chance, field, x[0])) - bias))
+    lower = _lower_limit(model, chance, fields, best.level, x)
     return Allowance(adjusted, min(lower, adjusted), whole)
 
 
-def _lower_limit(chance: Chance, field: Means, x: Array) -> float:
-    """Return a lower confidence limit for the true probability at a fixed point.
+def _lower_limit(
+    model: Optimizable, chance: Chance, fields: Sequence[Means], level: int, x: Array
+) -> float:
+    """Return the lower end of a confidence interval for the probability at the first setting.
 
     It is a quantile of the probabilities under draws of the means and variances, from a fixed
-    seed. For one limit on a normal response it agrees with the noncentral t distribution.
+    seed. At a fixed point, for one limit on a normal response, it agrees with the noncentral t
+    distribution. The means' errors are stretched so that it holds at once for all the settings
+    whose estimates are above that pointwise limit, since any of them might have been chosen.
     """
-    rng, root = np.random.default_rng(0), square_root(field.linear_cov(x))
+    field, sampling, tail = fields[level], model._source.sampling, (1 - CONFIDENCE) / 2
+    rng, root = np.random.default_rng(0), square_root(field.linear_cov(x[0]))
     errors = rng.standard_normal((_DRAWS // 2, len(root))) @ root.T
+    errors = np.vstack([errors, -errors])
     quantiles = qmc.LatinHypercube(len(chance.df), seed=rng).random(_DRAWS)
-    draws = chance.given_truth(field, x, np.vstack([errors, -errors]), quantiles)
-    return float(np.quantile(draws, 1 - CONFIDENCE))
+    pointwise = np.quantile(chance.given_truth(field, x[0], errors, quantiles), tail)
+    few = x[:: len(x) // _SETTINGS_WITH_MISSES + 1] if chance.setting_sd.any() else x
+    rows = np.vstack([f.rows(few)[chance.each(f, few).prod(axis=1) >= pointwise] for f in fields])
+    for j in map(model.responses.index, chance.responses):
+        own = sampling.owners[j] > 0
+        loadings = rows[:, own] @ square_root(sampling.cov[np.ix_(own, own)])
+        errors[:, j] *= special.ndtri(widened_tail(loadings, np.inf, tail)) / special.ndtri(tail)
+    return float(np.quantile(chance.given_truth(field, x[0], errors, quantiles), tail))
 
 
 def _selection_bias(model: Optimizable, chance: Chance, fields: Sequence[Means], x: Array) -> float:

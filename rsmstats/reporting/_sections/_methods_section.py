@@ -14,7 +14,7 @@ import rsmstats
 from rsmstats._base._checks import join_words
 from rsmstats.errors import NotEstimableError
 from rsmstats.inference import KKTTest, OptimumRegion
-from rsmstats.models import BoxCox, MultiSurface, Surface
+from rsmstats.models import BoxCox, MultiSurface, Surface, Validation
 from rsmstats.models._interface import influence_of, predictor_of, response_of
 from rsmstats.optimum import Confirmation, DesignSpace, Optimum
 from rsmstats.optimum._goals._desirability import Overall
@@ -178,6 +178,11 @@ def _method(paragraph: Paragraph, result: Any) -> None:
         )
     elif isinstance(result, Confirmation):
         paragraph.add("Confirmation runs were compared with prediction intervals for their mean.")
+    elif isinstance(result, Validation):
+        paragraph.add(
+            "Validation runs were compared with their prediction intervals, and tested together "
+            "by the predictive F test, which allows for the estimates that they share."
+        )
     elif isinstance(result, SearchResult):
         template = "The search used the {method} method, with at most {budget} runs."
         paragraph.add(template, method=result.method, budget=result.budget)
