@@ -40,6 +40,7 @@ NO_BLENDS = dict.fromkeys(FREE, "needs a mixture")
 REFUSED = {
     "lack_of_fit": {"hc3": ERRORS["hc3"], "hac": ERRORS["hac"], "records": "without replicates"},
     "reduce_by_aicc": ERRORS | dict.fromkeys(QUASI, "family='quasi"),
+    "aliases": dict.fromkeys(MIXTURES, "mixture"),
     "canonical": TIED,
     "optimum_region": TIED,
     "design_space": UNEVEN,
@@ -96,6 +97,13 @@ def predicted(fit, points):
 
 def assert_true_peak(fit, kind):
     assert predicted(fit, kind.peak) == pytest.approx(kind.law.centre(1), rel=0.15)
+
+
+@consumer
+def aliases(kind):
+    table = kind.fit.aliases()
+    assert not table["complete"].any()
+    assert set(table["alias"]).isdisjoint(kind.fit.params.index)
 
 
 @consumer

@@ -91,6 +91,7 @@ ENTRIES: dict[str, Entry] = {
         meaning="Box and Meyer's check of an unreplicated two-level design suspects one run.",
         remedy="Check the settings and the value there. Correct a mistake, or else see whether "
         "the answer holds without that run.",
+        false_alarms="0.2% in one design (`screening`)",
     ),
     "lenth.approximate": caution(
         "minor",
