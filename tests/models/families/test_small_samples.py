@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import rsmstats as rsm
+from rsmstats.models._estimators._families._distributions import Counts
 from tests.benchmarks.families import POINT, Case
 from tests.notes import codes
 
@@ -30,6 +31,12 @@ def test_the_negative_binomial_holds_its_level_on_13_runs():
         low, high = fit.intervals(POINT).iloc[0][["ci_lower", "ci_upper"]]
         wrong.append([not low <= case.mean(**POINT) <= high, fit.pvalues["a:b"] < 0.05])
     assert 0.01 < np.mean(wrong) < 0.085  # theta alone gives about 0.18
+
+
+def test_a_dispersion_multiplies_the_whole_variance_of_a_count():
+    counts = np.arange(3000.0)
+    chances = np.diff(Counts(theta=5).below(counts, np.array(100.0), 1, 2, equal=True), prepend=0)
+    assert chances @ (counts - 100) ** 2 == pytest.approx(2 * (100 + 100**2 / 5), rel=0.01)
 
 
 @pytest.mark.parametrize(("dispersion", "skewed"), [(0.04, False), (1, True)])

@@ -133,7 +133,8 @@ class Counts(Distribution):
         count, expected = total / dispersion + 0.5, mean * size / dispersion
         if np.isinf(self.theta):
             return np.asarray(special.gammaincc(count, expected))
-        return np.asarray(special.betainc(self.theta, count, self.theta / (self.theta + expected)))
+        theta = self.theta / dispersion  # so that the dispersion multiplies the whole variance
+        return np.asarray(special.betainc(theta, count, theta / (theta + expected)))
 
     def pooled(self, sizes: Array) -> "Counts":
         """Each run has an extra variance of its own. The result is exact for equal sizes."""
