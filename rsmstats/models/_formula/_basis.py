@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,9 @@ _STEP = 1e-5
 _MARGIN = 0.01
 # Differences below this share of a column's size are rounding error.
 _ROUNDING = 1e-12
+# What each model has worked out for single levels. A search over thousands of combinations of
+# levels then reads each level once, and evaluates each term once at each of its own levels.
+_KNOWN: WeakKeyDictionary[ModelSpec, dict[tuple[Any, ...], Any]] = WeakKeyDictionary()
 
 
 class Basis:
@@ -39,12 +43,14 @@ class Basis:
     ) -> None:
         self.spec = spec
         self.coding = spec.coding if coding is None else coding
-        self._held = {}
-        if hold:
-            others = spec.roles.covariates + spec.roles.categoricals
-            self._held = read_like(pd.DataFrame([dict(hold)]), spec.variables, others, spec.columns)
-            if gaps := [name for name, value in self._held.items() if pd.isna(value).any()]:
-                raise RSMError(f"hold needs a value for {join_names(gaps)}.")
+        self._known = _KNOWN.setdefault(spec, {})
+        others, hold = spec.roles.covariates + spec.roles.categoricals, dict(hold or {})
+        self._held = {name: self._read(name, hold[name]) for name in others if name in hold}
+        if hold.keys() - self._held.keys() and (rest := [n for n in others if n not in hold]):
+            # These may be there under another spelling.
+            self._held |= read_like(pd.DataFrame([hold]), spec.variables, rest, spec.columns)
+        if gaps := [name for name, value in self._held.items() if pd.isna(value).any()]:
+            raise RSMError(f"hold needs a value for {join_names(gaps)}.")
         own = np.array([self.coding.factors.index(name) for name in spec.factors], dtype=int)
         #: The model's coded factors are ``scale * point + shift``.
         self.scale, self.shift = np.ones(len(self.coding)), np.zeros(len(self.coding))
@@ -54,10 +60,34 @@ class Basis:
         self.exponents[:, own] = spec.exponents
         self._monomials = Monomials(self.exponents)
 
+    def _read(self, name: str, given: Any) -> Any:
+        spec, key = self.spec, (name, repr(given))
+        if name in spec.roles.covariates and isinstance(given, float) and np.isfinite(given):
+            return np.array([given])
+        if (value := self._known.get(key)) is None:
+            frame = pd.DataFrame([{name: given}])
+            value = read_like(frame, spec.variables, [name], spec.columns)[name]
+            if isinstance(value, pd.Categorical):
+                self._known[key] = value
+        return value
+
     @cached_property
     def multipliers(self) -> Array:
         """The constant that multiplies each column's monomial, if the model is separable."""
-        return np.asarray(self.spec.multipliers(self._held, 1)[0])
+        spec, row = self.spec, np.ones(len(self.spec.labels))
+        for position, (term, span) in enumerate(zip(spec.terms, spec.slices, strict=True)):
+            if term.others and span.stop > span.start:
+                row[span] = self._term_multipliers(position)
+        return row
+
+    def _term_multipliers(self, position: int) -> Array:
+        held = {n: self._held[n] for n in self.spec.terms[position].inputs if n in self._held}
+        if not all(isinstance(value, pd.Categorical) for value in held.values()):
+            return np.asarray(self.spec.term_multipliers(position, held, 1)[0])
+        key = (position, *((name, value.codes[0]) for name, value in held.items()))
+        if key not in self._known:
+            self._known[key] = self.spec.term_multipliers(position, held, 1)[0]
+        return np.asarray(self._known[key])
 
     def rows(self, coded: Array) -> Array:
         """Return the model matrix at points ``[..., k]``, as ``[..., p]``."""

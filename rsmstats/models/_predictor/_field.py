@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from rsmstats._base._typing import Array
 
 
@@ -41,6 +43,10 @@ class Field(ABC):
         field = copy.copy(self)
         field.theta = theta
         return field
+
+    def values_after(self, x: Array, steps: Array) -> Array:
+        """Return the values ``[s, n, m]`` at n points after each of s steps in the parameters."""
+        return np.array([self.moved(self.theta + step).values(x) for step in steps])
 
     def focused(self, names: Collection[str]) -> Self:
         """Return a field that may save time by giving zero for responses not in `names`."""

@@ -40,7 +40,7 @@ class Means(Field):
     def _set(self, theta: Array) -> None:
         self.theta, self._betas = theta, self._sampling.owners * theta
         # Quadratics are evaluated from b0, b and B, which is ten times as fast as from columns.
-        self._forms = [np.tensordot(self._betas, part, (1, -1)) for part in self._maps]
+        self._forms = [np.moveaxis(part @ self._betas.T, -1, 0) for part in self._maps]
 
     def moved(self, theta: Array) -> Self:
         field = super().moved(theta)
@@ -65,6 +65,10 @@ class Means(Field):
 
     def values(self, x: Array) -> Array:
         return self._scaled(self.linear(x))[0]
+
+    def values_after(self, x: Array, steps: Array) -> Array:
+        shifts = self.rows(x) @ np.swapaxes(steps[:, None, :] * self._sampling.owners, 1, 2)
+        return self._scaled(self.linear(x) + shifts)[0]
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
         if self._forms:

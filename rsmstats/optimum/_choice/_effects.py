@@ -171,6 +171,6 @@ def _contrasts(problem: Problem, full: Unreduced, source: Predictor) -> Array:
     rows = np.vstack([source.at(hold).rows(pairs[:, 0]) for hold in problem.holds])
     scale = np.maximum(np.abs(rows).max(axis=0), np.finfo(float).tiny)
     changes = (rows - np.tile(base, (len(problem.holds), 1))) / scale
-    _, sizes, basis = np.linalg.svd(changes, full_matrices=False)
+    _, sizes, basis = np.linalg.svd(np.linalg.qr(changes, mode="r"), full_matrices=False)
     # A column that never changes gets exact zeros, and not the decomposition's rounding.
     return np.asarray(basis[sizes > 1e-8 * max(sizes[0], 1.0)] * scale * changes.any(axis=0))

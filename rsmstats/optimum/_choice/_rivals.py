@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.models._interface import t_quantile
 from rsmstats.optimum._choice._unreduced import Unreduced
@@ -51,7 +52,13 @@ class Rivals:
         self._problem, self._best, self._full, self._df = problem, best, full, full.df
         excess, loadings = self._rows(best.program, best.level, best.solution.z[None])
         self._excess, self._loadings = excess[0], loadings[0]
-        self._trials = [self._try(level) for level in range(len(problem.fields))]
+        # Many combinations of levels share the points between them.
+        share = max(1 / np.sqrt(len(problem.fields)), 0.1)
+        cloud = np.random.default_rng(0).permutation(candidates(best.program))
+        self._far = cloud[: int(share * _FAR)]
+        self._near = _scattered(best.program, best.solution.z, int(share * _NEAR))
+        levels = tracked(range(len(problem.fields)), "Comparing the levels")
+        self._trials = [self._try(level) for level in levels]
         # Where the terms were chosen from more than can be fitted, no setting is ruled out.
         self._critical = float(t_quantile(2 * min(alpha, 0.5), self._df)) if full.estimable else 1e9
 
@@ -155,14 +162,11 @@ class Rivals:
     def _try(self, level: int) -> _Trials:
         best, objective = self._best, self._best.program.objective
         program = best.program if level == best.level else self._problem.program(objective, level)
-        # Many combinations of levels share the points between them.
-        share = max(1 / np.sqrt(len(self._problem.fields)), 0.1)
-        far = np.random.default_rng(0).permutation(candidates(program))[: int(share * _FAR)]
-        near = [_round_about(program, best.solution.z, int(share * _NEAR))]
+        near = [_round_about(program, best.solution.z, self._near)]
         others = [each.solution.z for each in self._others if each.level == level]
-        near += [_round_about(program, each, _OTHER) for each in others]
-        z = np.vstack([far, *near])
-        return _Trials(program, z, *self._rows(program, level, z), len(far))
+        near += [_round_about(program, z, _scattered(program, z, _OTHER)) for z in others]
+        z = np.vstack([self._far, *near])
+        return _Trials(program, z, *self._rows(program, level, z), len(self._far))
 
     def _as_good(self, trials: _Trials, critical: float) -> Array:
         """Mark the points that t tests with this critical value show no worse than the best."""
@@ -180,18 +184,24 @@ class Rivals:
         return np.asarray(allowed & (least <= mark + 1e-9 * program.cost_scale))
 
 
-def _round_about(program: Program, best: Array, count: int) -> Array:
-    """Return a local optimum, and points ever closer round it."""
+def _scattered(program: Program, best: Array, count: int) -> Array:
+    """Return points ever closer round a local optimum."""
     space = program.space
     if program.size == 0:
-        return best[None]
+        return np.empty((0, 0))
     directions = np.random.default_rng(0).standard_normal((count, program.size))
     # A third of the steps move one factor alone, to find how far it can go.
     lone = directions[::3]
     lone *= np.abs(lone) == np.abs(lone).max(axis=1, keepdims=True)
     lengths = np.geomspace(_NEAREST, 2, len(directions)) / np.linalg.norm(directions, axis=1)
-    near = space.pulled_in(best + lengths[:, None] * directions * (space.high - space.low) / 2)
-    near[::2] = _along_limits(program, best, near[::2])
+    return space.pulled_in(best + lengths[:, None] * directions * (space.high - space.low) / 2)
+
+
+def _round_about(program: Program, best: Array, scattered: Array) -> Array:
+    """Return a local optimum and the points round it, half of them on the limits that bind."""
+    near = scattered.copy()
+    if program.size:
+        near[::2] = _along_limits(program, best, near[::2])
     return np.vstack([best, near])
 
 

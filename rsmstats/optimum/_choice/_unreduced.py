@@ -97,9 +97,8 @@ class Unreduced:
         known = np.diag(correlation) > 0
         steps = _NUDGE * se[:, None] * np.eye(len(se), len(field.theta))
         field = field.focused(np.array(self.model.responses)[weights.any(axis=0)].tolist())
-        base = field.values(x)
-        moves = [(field.moved(field.theta + step).values(x) - base) @ weights.T for step in steps]
-        slopes = np.stack(moves, axis=-1) / _NUDGE
+        moves = (field.values_after(x, steps) - field.values(x)) @ weights.T
+        slopes = np.moveaxis(moves, 0, -1) / _NUDGE
         used = known & slopes.any(axis=(0, 1))
         loadings = np.zeros_like(slopes)
         loadings[..., used] = slopes[..., used] @ square_root(correlation[np.ix_(used, used)])
@@ -139,6 +138,9 @@ class _Embedded(Field):
 
     def values(self, x: Array) -> Array:
         return self._field.values(self._origin + x @ self._embedding)
+
+    def values_after(self, x: Array, steps: Array) -> Array:
+        return self._field.values_after(self._origin + x @ self._embedding, steps)
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
         values, gradients = self._field.derivatives(self._origin + x @ self._embedding)

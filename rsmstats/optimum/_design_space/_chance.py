@@ -203,15 +203,19 @@ class Chance:
         inside, draws = np.ones(1), list[Array]()
         for j in range(count):
             shift = sum(root[:, j, i, None] * draw for i, draw in enumerate(draws))
-            ends = [
-                (end[..., j] * self._shrink[:, j] - shift) / root[:, j, j, None]
-                for end in (low, high)
-            ]
-            start, stop, flipped = _mirrored(*ends)
-            below = special.ndtr(start)
-            width = np.nan_to_num(special.ndtr(stop) - below)
+            scale, last = root[:, j, j, None], j == count - 1
+            if (falling := np.isinf(self.high[j])) != np.isinf(self.low[j]):  # half of the work
+                end = ((low if falling else high)[..., j] * self._shrink[:, j] - shift) / scale
+                below, width = 0.0, special.ndtr(-end if falling else end)
+                flipped = np.asarray(falling)
+            else:
+                ends = [(end[..., j] * self._shrink[:, j] - shift) / scale for end in (low, high)]
+                start, stop, flipped = _mirrored(*ends)
+                below = special.ndtr(start)
+                width = special.ndtr(stop) - below
+            width[np.isnan(width)] = 0.0
             inside = inside * width
-            if j < count - 1:
+            if not last:
                 share = np.where(flipped, 1 - self._uniform[:, j], self._uniform[:, j])
                 draws.append(probit(below + share * width) * np.where(flipped, -1, 1))
         return np.asarray((inside @ self._weights).clip(0, 1))

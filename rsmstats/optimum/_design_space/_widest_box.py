@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
+from rsmstats._base._progress import tracked
 from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.optimum._design_space._chance import probit
@@ -133,7 +134,7 @@ class BoxSearch:
         watched = np.vstack([np.eye(size), 1 - np.eye(size), np.zeros(size), np.ones(size)])
         watched = np.unique(watched, axis=0)
         best = box
-        for _ in range(_ROUNDS):
+        for _ in tracked(iter(range(_ROUNDS)), "Widening the safe ranges, round"):
             box = self._widened(box, watched, frozen)
             worst = self._worst(box)
             if not np.isin(worst, (0, 1)).any(axis=1).all():
@@ -172,7 +173,7 @@ class BoxSearch:
     def _widened(self, box: Box, watched: Array, frozen: Array) -> Box:
         """Return the largest box in which the watched points pass."""
         size = len(box.anchor)
-        steps = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])[:, None]
+        steps = _STEP * np.eye(size + 1, size, -1)[:, None]
         # An anchor that only just passes can spare only a smaller margin.
         margin = np.clip(-self._shortfalls(box.anchor[None])[0, 0] / 2, 0, _MARGIN)
 
@@ -180,7 +181,7 @@ class BoxSearch:
             trial = Box(box.anchor, reach.reshape(2, size))
             rows = self._shortfalls((trial.at(watched) + steps).reshape(-1, size), margin)
             rows = rows.reshape(len(steps), len(watched), -1)
-            slopes = np.moveaxis(rows[1 : size + 1] - rows[size + 1 :], 0, -1) / (2 * _STEP)
+            slopes = np.moveaxis(rows[1:] - rows[0], 0, -1) / _STEP
             jacobian = np.tile(slopes, 2) * np.hstack([watched - 1, watched])[:, None]
             gradient = np.tile(-1 / (trial.reach.sum(axis=0) + _THIN), 2)
             return Linearization(

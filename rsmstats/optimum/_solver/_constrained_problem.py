@@ -18,6 +18,7 @@ from rsmstats._base._checks import (
     join_names,
     warn,
 )
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
@@ -26,7 +27,7 @@ from rsmstats.optimum._fitted_responses import Models, as_model
 from rsmstats.optimum._goals._objectives import Objective, Shortfall
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows, Guarded
-from rsmstats.optimum._solver._multistart import MOST_KEPT, TIE, local_optima
+from rsmstats.optimum._solver._multistart import MOST_KEPT, TIE, contenders, local_optima
 from rsmstats.optimum._solver._search_space import SearchSpace, read_region
 from rsmstats.optimum._solver._smooth_program import FEASIBLE, Program, Solution
 from rsmstats.summary._format import number, settings
@@ -104,7 +105,7 @@ class Problem:
     def solve(self, objective: Objective, known: Sequence[Candidate] = ()) -> list[Candidate]:
         """Return the local optima, best first. The `known` points are further starts."""
         found = []
-        for level in range(len(self.fields)):
+        for level in tracked(self._contenders(objective), "Searching the levels"):
             program = self.program(objective, level)
             starts = [each.solution.z for each in known if each.level == level]
             ends, tied = local_optima(program, self.starts, starts)
@@ -119,6 +120,11 @@ class Problem:
         if not found:
             raise self._conflict([*self.constraints, *objective.limits()], objective)
         return ranked(found)[:MOST_KEPT]
+
+    def _contenders(self, objective: Objective) -> list[int]:
+        if len(self.fields) <= 2 * MOST_KEPT:
+            return list(range(len(self.fields)))
+        return contenders(self.program(objective, 0), self.fields)
 
     def point(self, candidate: Candidate) -> pd.Series:
         """Return the factors in natural units, then the levels and covariates."""

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
+from rsmstats.models._interface import Field
 from rsmstats.optimum._solver._smooth_program import FEASIBLE, Program, Solution
 
 #: Scaled costs closer than this are a tie.
@@ -19,6 +21,8 @@ _RIDGES = (0.1, 1e-3)
 _PENALTIES = (30.0, 1.0)
 # Starts are chosen among this many of the best points, and as many again of the rest.
 _SHORTLIST = 200
+# Combinations of levels are compared at this many points.
+_COMPARED = 500
 # The most far-side starts that are descended from in one round.
 _FAR_STARTS = 8
 # How far an end is nudged, in the solver's units: beyond `SAME`, yet within any real basin.
@@ -32,7 +36,7 @@ def local_optima(
 ) -> tuple[list[Solution], bool]:
     """Return distinct feasible local optima, best first, and whether the best has equals."""
     starts = [*known, *choose_starts(program, count)]
-    ends = distinct(descend_from(program, start) for start in starts)
+    ends = distinct(descend_from(program, start) for start in tracked(starts, "Starts"))
     if not ends:
         return [], False
     ends = distinct([*ends, *_across(program, ends[0])])
@@ -73,6 +77,26 @@ def candidates(program: Program) -> Array:
         for _ in range(10):  # projecting on the equalities and on the region in turn nears both
             cloud = space.pulled_in(cloud - (cloud @ normals.T + offsets) @ inverse)
     return cloud
+
+
+def contenders(program: Program, fields: Sequence[Field]) -> list[int]:
+    """Return the combinations of levels that could have one of the best optima.
+
+    One is passed over if `MOST_KEPT` others are no worse at any point of the cloud, in the cost
+    and in every term and constraint. Of levels that only add to one response, few are then left.
+    """
+    z, marks = candidates(program), []
+    z = z[np.unique(np.linspace(0, len(z) - 1, _COMPARED).astype(int))]
+    for field in fields:
+        other = program.on(field)
+        excess = other.excess(z) / program.scales
+        mirrored = -excess[:, program.equality[: excess.shape[1]]]
+        marks.append(np.column_stack([other.screen(z)[0], excess, mirrored]).ravel())
+    table, kept = np.array(marks), list[int]()
+    for level in np.argsort(table.sum(axis=1), kind="stable").tolist():
+        if (table[kept] <= table[level]).all(axis=1).sum() < MOST_KEPT:
+            kept.append(level)
+    return sorted(kept)
 
 
 def choose_starts(program: Program, count: int) -> Array:

@@ -60,7 +60,8 @@ class Program:
         self.model, self.space = model, space
         self.objective, self.constraints = objective, list(constraints)
         everything = [*objective.terms, *constraints]
-        self.field = field.focused({name for each in everything for name in each.coefficients})
+        self._named = {name for each in everything for name in each.coefficients}
+        self.field = field.focused(self._named)
         self.rows, self.terms = ConstraintRows(model, everything), len(objective.terms)
         self.size, self.extra = len(space.free), self.terms * objective.clipped
         senses = [each.sense == "==" for each in everything]
@@ -105,9 +106,14 @@ class Program:
 
     def moved(self, theta: Array) -> "Program":
         """Return the same problem, with the same scales, at resampled parameters."""
+        program = self.on(self.field.moved(theta))
+        program.tolerance = 1e-9
+        return program
+
+    def on(self, field: Field) -> "Program":
+        """Return the same problem, with the same scales, on another field."""
         program = copy.copy(self)
-        program.field, program.tolerance = self.field.moved(theta), 1e-9
-        program._branched = {}
+        program.field, program._branched = field.focused(self._named), {}
         return program
 
     def excess(self, z: Array, y: Array | None = None) -> Array:

@@ -1,0 +1,59 @@
+"""Long loops show one line of progress to someone who is watching, and wipe it."""
+
+import io
+import sys
+
+import pytest
+
+import rsmstats as rsm
+from rsmstats._base import _progress
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
+
+
+def shown(monkeypatch, kind, action, patience=0):
+    monkeypatch.setattr(_progress, "PATIENCE", patience)
+    monkeypatch.setattr(_progress, "_SECONDS_BETWEEN_DRAWS", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", stream := kind())
+        action()
+    return stream.getvalue()
+
+
+def optimum():
+    fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    rsm.optimize(fit, maximize="yield", n_starts=2)
+
+
+@pytest.mark.parametrize("kind", [Terminal, Notebook])
+def test_a_watcher_sees_a_line_that_is_wiped(monkeypatch, kind):
+    *lines, wiped, rest = shown(monkeypatch, kind, optimum).split("\r")
+    assert lines[-1] == "Starts [##########----------] 1/2"
+    assert (wiped, rest) == (" " * len(lines[-1]), "")
+
+
+def test_a_pipe_and_short_work_get_nothing(monkeypatch):
+    assert shown(monkeypatch, io.StringIO, optimum) == ""
+    assert shown(monkeypatch, Terminal, optimum, patience=600) == ""
+
+
+def test_nested_loops_share_the_line_and_ctrl_c_wipes_it(monkeypatch):
+    def nested():
+        for _ in _progress.tracked("ab", "Outer"):
+            for _ in _progress.tracked(iter("cd"), "Inner"):
+                raise KeyboardInterrupt
+
+    def interrupted():
+        with pytest.raises(KeyboardInterrupt):
+            nested()
+
+    *lines, wiped, _ = shown(monkeypatch, Terminal, interrupted).split("\r")
+    assert lines[-1] == "Outer [--------------------] 0/2; Inner 0"
+    assert wiped.isspace()
