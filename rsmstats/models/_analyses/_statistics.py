@@ -19,19 +19,23 @@ from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.summary._phrase import phrase, worded
 
 
-def aicc(fit: Estimator) -> float:
-    """Return Akaike's criterion with Hurvich and Tsai's correction; infinite for too few runs."""
+def aicc(fit: Estimator, gain: float = 0.0, more: int = 0) -> float:
+    """Return Akaike's criterion with Hurvich and Tsai's correction; infinite for too few runs.
+
+    It is that of a model with `more` parameters, whose log-likelihood is greater by `gain`.
+    """
     likelihood, size = likelihood_of(fit)
     assert isinstance(fit, HasLikelihood)
+    size += more
     if (spare := fit.observations - size - 1) <= 0:
         return math.inf
-    return -2 * likelihood + 2 * size + 2 * size * (size + 1) / spare
+    return -2 * (likelihood + gain) + 2 * size + 2 * size * (size + 1) / spare
 
 
-def bic(fit: Estimator) -> float:
-    """Return Schwarz's criterion."""
+def bic(fit: Estimator, gain: float = 0.0, more: int = 0) -> float:
+    """Return Schwarz's criterion. The options are those of `aicc`."""
     likelihood, size = likelihood_of(fit)
-    return -2 * likelihood + size * math.log(len(fit.y))
+    return -2 * (likelihood + gain) + (size + more) * math.log(len(fit.y))
 
 
 def _mean(fit: Estimator) -> float:

@@ -1,27 +1,31 @@
 """Choose terms by their p-values or by a criterion, keeping the parents of every kept term."""
 
 import contextlib
+import itertools
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import TypeVar
 
 from rsmstats._base._checks import as_list, check_alpha, check_choice, resolve_name
+from rsmstats._base._progress import tracked
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._analyses._anova import term_contrasts
 from rsmstats.models._analyses._statistics import aicc, bic
+from rsmstats.models._choice._steps import Criterion, ImpreciseError, Refitted, Swept, can_be_judged
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
+from rsmstats.models._estimators._linear._least_squares import LeastSquares
 from rsmstats.models._estimators._registry import estimator_for
-from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import Atom, Term, written_within
 
-CRITERIA = {"aicc": aicc, "bic": bic}
+CRITERIA: dict[str, Criterion] = {"aicc": aicc, "bic": bic}
 # Forward selection goes this many steps past its best model. With several large effects still
 # out, the first to enter can each make the criterion worse.
 _PATIENCE = 10
 
-_Criterion = Callable[[Estimator], float]
+_Model = TypeVar("_Model", Refitted, Swept)
 
 
 def reduce(
@@ -31,13 +35,13 @@ def reduce(
     alpha, fit = check_alpha(alpha), model.estimator
     labels = [term.label for term in fit.spec.terms]
     kept = {resolve_name(label, labels, "term") for label in as_list(keep)}
-    search = _Search(fit.spec, fit.runs, kept)
+    search = _Search(fit.design, kept)
     if check_choice(criterion, ["pvalue", *CRITERIA], "criterion") == "pvalue":
-        chosen = search.by_pvalue(fit, alpha)
-    elif _can_be_judged(fit):
-        chosen = search.backward(fit, CRITERIA[criterion])
+        chosen = search.run(search.by_pvalue, fit, alpha)
+    elif can_be_judged(fit):
+        chosen = search.run(search.backward, fit, CRITERIA[criterion])
     else:
-        chosen = search.forward(fit.refit(search.smallest), CRITERIA[criterion])
+        chosen = search.from_smallest(fit.refit(search.smallest), CRITERIA[criterion])
     if not (dropped := search.left_out(chosen)):
         return model
     chosen.candidates = fit.candidates or fit.spec
@@ -51,24 +55,20 @@ def select(response: Atom, design: DesignMatrix, formula: str, criterion: str) -
     try:
         whole = estimator(response, design)
     except NotEstimableError:
-        search = _Search(design.spec, runs, ())
+        search = _Search(design, ())
         start = estimator(response, DesignMatrix(search.smallest, runs, design))
-        chosen = search.forward(start, CRITERIA[criterion])
+        chosen = search.from_smallest(start, CRITERIA[criterion])
         chosen.candidates = design.spec
         return Fitted(chosen, chosen.spec.formula(response), search.left_out(chosen))
     return reduce(Fitted(whole, formula), criterion)
 
 
-def _can_be_judged(fit: Estimator) -> bool:
-    """Tell whether enough runs are left over for a criterion to mean anything."""
-    return fit.has_error and aicc(fit) < math.inf
-
-
 class _Search:
-    """Moves among the models whose terms are among those of `candidates`."""
+    """Moves among the models whose terms are among those of `design`."""
 
-    def __init__(self, candidates: ModelSpec, runs: Runs, keep: Collection[str]) -> None:
-        self.candidates, self.runs = candidates, runs
+    def __init__(self, design: DesignMatrix, keep: Collection[str]) -> None:
+        candidates, runs = design.spec, design.runs
+        self.design, self.candidates, self.runs = design, candidates, runs
         self.labels = {term.source: term.label for term in candidates.terms}
         blocks, always = set(runs.roles.blocks), {*keep, *candidates.blending_terms}
         self.fixed = {
@@ -77,6 +77,7 @@ class _Search:
             if label in always or all(set(atom.columns) <= blocks for atom, _ in term)
         }
         self._dropped: list[str] = []
+        self._needs = {term: {*_parents(term), *self._within(term)} for term in self.labels}
 
     @property
     def smallest(self) -> ModelSpec:
@@ -95,60 +96,69 @@ class _Search:
         labels = dict.fromkeys([*self._dropped, *self.labels.values()])
         return tuple(label for label in labels if label not in kept)
 
-    def by_pvalue(self, fit: Estimator, alpha: float) -> Estimator:
-        """Drop the least significant term until all that may go are significant."""
-        while (pvalues := self._removable(fit)) and max(pvalues.values()) > alpha:
-            fit = self._without(fit, max(pvalues, key=pvalues.__getitem__))
-        return fit
+    def run(
+        self, method: Callable[..., Refitted | Swept], fit: Estimator, rule: float | Criterion
+    ) -> Estimator:
+        """Search from a fit: by sweeps for least squares, if a refit bears their result out."""
+        if isinstance(fit, LeastSquares):
+            fit.require_error()
+            with contextlib.suppress(ImpreciseError, NotEstimableError):
+                if isinstance(swept := method(Swept(fit, self.design), rule), Swept):
+                    same = swept.terms == {term.source for term in fit.spec.terms}
+                    chosen = fit if same else fit.refit(self.spec(swept.terms))
+                    # Without its parents, a term's columns depend on which others are present.
+                    if math.isclose(chosen.rss, swept.rss, rel_tol=1e-6):
+                        return chosen
+            self._dropped.clear()
+        refitted = method(Refitted(fit, self.spec), rule)
+        assert isinstance(refitted, Refitted)
+        return refitted.fit
 
-    def backward(self, fit: Estimator, criterion: _Criterion) -> Estimator:
+    def from_smallest(self, fit: Estimator, criterion: Criterion) -> Estimator:
+        """Search forwards from the fit of `smallest`."""
+        if not can_be_judged(fit):
+            raise NotEstimableError("Too few runs are left over to compare models. Add runs.")
+        return self.run(self.forward, fit, criterion)
+
+    def by_pvalue(self, model: _Model, alpha: float) -> _Model:
+        """Drop the least significant term until all that may go are significant."""
+        for _ in tracked(itertools.count(), "Terms dropped:"):
+            if not (pvalues := self._removable(model)) or not max(pvalues.values()) > alpha:
+                break
+            self._dropped.append(self.labels[term := max(pvalues, key=pvalues.__getitem__)])
+            model = model.without(term)
+        return model
+
+    def backward(self, model: _Model, criterion: Criterion) -> _Model:
         """Drop the term that costs the least until none is left, and return the best model."""
-        best = fit
-        while pvalues := self._removable(fit):
+        best, value = model, partial(type(model).value, criterion=criterion)
+        for _ in tracked(itertools.count(), "Terms dropped:"):
+            if not (pvalues := self._removable(model)):
+                break
             # Among terms with as many coefficients, the least significant costs the least.
-            spec = fit.spec
-            widths = {
-                t.source: s.stop - s.start for t, s in zip(spec.terms, spec.slices, strict=True)
-            }
-            weakest = {widths[term]: term for term in sorted(pvalues, key=pvalues.__getitem__)}
-            fit = min((self._without(fit, term) for term in weakest.values()), key=criterion)
-            best = min(best, fit, key=criterion)
+            weakest = {len(model.spans[t]): t for t in sorted(pvalues, key=pvalues.__getitem__)}
+            smaller = min(map(model.without, weakest.values()), key=value)
+            self._dropped += [self.labels[term] for term in model.terms - smaller.terms]
+            model, best = smaller, min(best, smaller, key=value)
         return best
 
-    def forward(self, fit: Estimator, criterion: _Criterion) -> Estimator:
+    def forward(self, model: _Model, criterion: Criterion) -> _Model:
         """Add the most useful term, with its parents, in turn; then weed the best model."""
-        if not _can_be_judged(fit):
-            raise NotEstimableError("Too few runs are left over to compare models. Add runs.")
-        best, waited = fit, 0
-        while waited < _PATIENCE and (larger := list(self._larger(fit))):
-            fit = min(larger, key=criterion)
-            best, waited = (fit, 0) if criterion(fit) < criterion(best) else (best, waited + 1)
+        families = [frozenset(self._with_ancestors(term)) for term in self.labels]
+        best, value, waited = model, partial(type(model).value, criterion=criterion), 0
+        for _ in tracked(itertools.count(), "Terms added:"):
+            additions = [terms for family in families if (terms := family - model.terms)]
+            if waited == _PATIENCE or not (larger := list(model.larger(additions))):
+                break
+            model = min(larger, key=value)
+            best, waited = (model, 0) if value(model) < value(best) else (best, waited + 1)
         return self.backward(best, criterion)
 
-    def _larger(self, fit: Estimator) -> Iterator[Estimator]:
-        present = {term.source for term in fit.spec.terms}
-        for term in (term for term in self.labels if term not in present):
-            with contextlib.suppress(NotEstimableError):  # it is aliased with those present
-                larger = fit.refit(self.spec(present | self._with_ancestors(term)))
-                if _can_be_judged(larger):
-                    yield larger
-
-    def _removable(self, fit: Estimator) -> dict[Term, float]:
+    def _removable(self, model: _Model) -> dict[Term, float]:
         """Return the p-values of the terms that are neither fixed nor a parent of another."""
-        fit.require_error()
-        terms, contrasts = fit.spec.terms, term_contrasts(fit)
-        needed = self.fixed.union(
-            *(_parents(term.source) + self._within(term.source) for term in terms)
-        )
-        return {
-            term.source: fit.test(contrasts[term.label]).pvalue
-            for term in terms
-            if len(terms) > 1 and term.label in contrasts and term.source not in needed
-        }
-
-    def _without(self, fit: Estimator, dropped: Term) -> Estimator:
-        self._dropped.append(self.labels[dropped])
-        return fit.refit(self.spec({term.source for term in fit.spec.terms} - {dropped}))
+        needed = self.fixed.union(*(self._needs[term] for term in model.terms))
+        free = model.terms - needed if len(model.terms) > 1 else frozenset()
+        return model.pvalues(dict.fromkeys(term for term in self.labels if term in free))
 
     def _with_ancestors(self, term: Term) -> set[Term]:
         own = {term, *self._within(term)} & self.labels.keys()

@@ -82,7 +82,7 @@ class DesignMatrix:
         if (triangle := self._known_triangle(weights)) is None:
             cell_weights = np.bincount(self.runs.cells, weights)
             triangle = _triangle(self.by_cell, np.sqrt(cell_weights))
-            scaled = triangle / (self._sizes() * np.sqrt(cell_weights.sum()))
+            scaled = triangle / (self.sizes() * np.sqrt(cell_weights.sum()))
             check_rank(scaled, self.spec.labels, lambda: bool(self.spec.mixtures))
         self._factorised = weights, triangle
         return triangle
@@ -117,7 +117,7 @@ class DesignMatrix:
         spanned = missed < (_SPANNED_BY_MIXTURE if self.spec.blending_terms else _SPANNED)
         return int(spanned.argmax()) if spanned.any() else None
 
-    def _sizes(self) -> Array:
+    def sizes(self) -> Array:
         """Return how large each column could be, so that one made of rounding stays tiny."""
         spec = self.spec
         ends = [[spec.variables[name].min(), spec.variables[name].max()] for name in spec.factors]
