@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 import rsmstats as rsm
+from rsmstats._base._muting import muted
 
 TRIALS = 200
 #: The top of the hill, among free factors and among blends.
@@ -156,6 +157,13 @@ class Kind:
     @cached_property
     def front(self):
         return rsm.pareto(self.fits, maximize="y", minimize="cost", n_points=3, n_starts=1)
+
+    @cached_property
+    def doubted(self):
+        """The sensitivity of the optimum of a plane, which misses the hill."""
+        with muted(rsm.RSMWarning):
+            plane = self.fit.update(f"{self.left} ~ FO({', '.join(self.factors)})")
+        return rsm.optimize(plane, maximize="y").sensitivity()
 
     @cached_property
     def report(self):

@@ -50,6 +50,7 @@ REFUSED = {
     "plots.interactions": {"reduced": "no interactions"},
     "plots.optimum_region": TIED,
     "plots.ridge_trace": TIED,
+    "plots.sensitivity": dict.fromkeys(("hc3", "hac", "unreplicated"), "raise no doubt"),
     "plots.ternary": NO_BLENDS,
     "plots.ternary_overlay": NO_BLENDS,
     "plots.ternary_slices": NO_BLENDS | dict.fromkeys(MIXTURES, "nothing but the three components"),
@@ -194,6 +195,16 @@ def optimize(kind):
 
 
 @consumer
+def sensitivity(kind):
+    assert kind.best.sensitivity().stable
+    # A plane misses the hill. Where a check notices, the squares must overturn its optimum.
+    check = kind.doubted
+    verdicts = check.table.set_index("doubt")["verdict"]
+    assert verdicts.get("lack_of_fit.significant", "overturned") == "overturned"
+    assert "untested" not in set(verdicts), check
+
+
+@consumer
 def confirm(kind):
     runs = pd.DataFrame([kind.best.point] * 4).assign(lot=range(4))
     runs = kind.observe(runs, np.random.default_rng(2))
@@ -300,6 +311,7 @@ PLOTTED = {
     "frontier": "front",
     "gradients": "kkt",
     "optimum_region": "region",
+    "sensitivity": "doubted",
 }
 NOT_OF_MODELS = {"fraction_of_design_space", "search_path"}
 

@@ -20,6 +20,7 @@ from rsmstats.models._analyses._effects import Effects, effects
 from rsmstats.models._analyses._summary._factors import which_factors
 from rsmstats.models._analyses._summary._surface_summary import _run, deviance_table
 from rsmstats.models._bridge._from_statsmodels import adopted
+from rsmstats.models._choice._alternatives import REMEDIES, Alternative, alternatives
 from rsmstats.models._choice._candidates import Candidates
 from rsmstats.models._estimators._error_law import ErrorLaw
 from rsmstats.models._estimators._families._likelihood import gamma_regression
@@ -107,6 +108,16 @@ def topics_of(fit: Surface, alpha: float | None = None) -> Mapping[str, Summary]
 def notes_of(fits: Surface | MultiSurface) -> tuple[Note, ...]:
     """Return what the checks of a fit found, without the notes on a stationary point."""
     return fits._notes
+
+
+def alternatives_to(fits: MultiSurface, caution: Note) -> list[Alternative]:
+    """Return the other analyses that a caution calls for. Its code must be among `REMEDIES`."""
+    return alternatives({name: fit._record for name, fit in fits.items()}, caution)
+
+
+def surfaces_of(alternative: Alternative) -> MultiSurface:
+    """Fit an alternative."""
+    return MultiSurface(list(map(Surface, alternative.fit().values())))
 
 
 def typeset_labels(fit: Surface, symbols: Mapping[str, str] | None = None) -> dict[str, str]:

@@ -78,9 +78,13 @@ def updated(
     select = changes.pop("select", None)
     if formulas:
         return _with_formulas(models, formulas, changes, select, single)
+    used = {name for model in models for name in model.estimator.spec.variables}
+    for name in as_list(changes.get("covariates")):
+        if resolve_name(name, list(table_of(models[0].estimator.runs).frame)) not in used:
+            raise RSMError(f"covariates names {name!r}; give a formula that has it too.")
     again = {}
     for runs, own in by_runs(models).items():
-        for model in on_table(own, table_of(runs), _concerning(changes, own, models)):
+        for model in on_table(own, table_of(runs), concerning(changes, own, models)):
             again[model.estimator.response] = _selected(model, select) if select else model
     warn_of_caveats(found := [again[model.estimator.response] for model in models])
     return found
@@ -106,7 +110,8 @@ def on_table(
     blocks = [resolve_name(name, list(table.frame)) for name in as_list(options.blocks)]
     factors = tuple(name for name in old.roles.factors if name not in blocks)
     covariates = [name for name in old.roles.covariates if name not in blocks]
-    options = options._replace(covariates=[*covariates, *as_list(changes.get("covariates"))])
+    covariates += [resolve_name(n, list(table.frame)) for n in as_list(changes.get("covariates"))]
+    options = options._replace(covariates=list(dict.fromkeys(covariates)))
     atoms = [*map(Atom.of, factors), *map(Atom.of, covariates)]
     atoms += [_as_labels(name) for name in old.roles.categoricals]
     formulas = [
@@ -184,7 +189,7 @@ def _alike(family: object, other: object) -> bool:
     return family == other or any(family in kind and other in kind for kind in kinds)
 
 
-def _concerning(
+def concerning(
     changes: Mapping[str, Any], some: Sequence[Fitted], models: Sequence[Fitted]
 ) -> dict[str, Any]:
     """Keep, of the changes that are by response, those for `some` of the models."""

@@ -7,6 +7,7 @@ from rsmstats.optimum._goals._desirability import Larger, Smaller, Target
 from rsmstats.optimum._optimize import optimize
 from rsmstats.optimum._optimum_result import Optimum
 from rsmstats.optimum._pareto import pareto
+from rsmstats.optimum._sensitivity._sensitivity import Sensitivity
 
 __all__ = [
     "Confirmation",
@@ -14,6 +15,7 @@ __all__ = [
     "Frontier",
     "Larger",
     "Optimum",
+    "Sensitivity",
     "Smaller",
     "Target",
     "design_space",

@@ -1,8 +1,10 @@
 """Find the best settings of fitted surfaces or of a robust model."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, MappingView, Sequence
+from functools import partial
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import Seed, as_generator, check_alpha, join_words, warn
@@ -24,6 +26,9 @@ from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, re
 from rsmstats.optimum._solver._multipliers import multipliers
 from rsmstats.optimum._solver._resample import bootstrap_optimum, read_resamples
 from rsmstats.summary._note import note
+
+#: The arguments that play no part when the same problem is solved for another model.
+_NOT_REPEATED = ("model", "n_resamples", "rng")
 
 
 def optimize(
@@ -137,10 +142,11 @@ def optimize(
     >>> round(rsm.optimize(fit, maximize="yield", subject_to="time <= 85").value, 2)
     80.01
     """
+    asked = {name: _kept(value) for name, value in locals().items() if name not in _NOT_REPEATED}
+    goals, subject_to, integer = (asked[name] for name in ("goals", "subject_to", "integer"))
     alpha, count = check_alpha(alpha), read_resamples(n_resamples)
     as_generator(rng)
     aims: dict[str, Any] = {"maximize": maximize, "minimize": minimize, "target": target}
-    goals = list(goals) if isinstance(goals, Iterator) else goals
     aims |= {"desirability": desirability, "goals": goals, "distance": distance}
     search = bounds, region, hold, confidence, interval, n_starts, integer, discrete
     problem = read_problem(model, subject_to, *search, *aims.values())
@@ -171,7 +177,17 @@ def optimize(
         _found=found,
         _full=full,
         _draws=draws,
+        _again=partial(optimize, **asked),
     )
+
+
+def _kept(value: object) -> Any:
+    """Copy an argument, so that it can be given again whatever becomes of the caller's."""
+    if isinstance(value, Mapping):
+        return {key: _kept(each) for key, each in value.items()}
+    if isinstance(value, Iterator | MappingView | list):
+        return list(cast(Iterable[object], value))
+    return value.copy() if isinstance(value, pd.Series | np.ndarray | set) else value
 
 
 def _bootstrap(

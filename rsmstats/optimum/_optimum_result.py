@@ -1,11 +1,15 @@
 """The result of an optimisation."""
 
+from functools import cached_property
 from typing import Any
 
 from rsmstats._base._checks import check_alpha
 from rsmstats.models._interface import t_quantile
 from rsmstats.optimum._choice._confirmation import Confirmation, confirm
 from rsmstats.optimum._optimum_summary import describe
+from rsmstats.optimum._sensitivity._sensitivity import Sensitivity, sensitivity
+from rsmstats.optimum._sensitivity._trials import doubts_of
+from rsmstats.optimum._sensitivity._verdicts import advice
 from rsmstats.optimum._solved import Solved
 from rsmstats.summary import Summary
 from rsmstats.summary._result import Result
@@ -101,8 +105,41 @@ class Optimum(Solved, Result):
         point = full.idle | self.point.to_dict()
         return confirm(full.model._source, point, new_runs, alpha, stretch)
 
+    def sensitivity(self) -> Sensitivity:
+        """Find whether the recommendation would change under each doubt that the checks raise.
+
+        The model is fitted again without a suspect run, on another scale or in another family,
+        with dropped or missing terms, with an alias, with whole plots, or with a drift, and the
+        same goal is optimised again. A doubt overturns the recommendation if the present settings
+        would then lose more than the standard deviation of one run, or miss a limit by more.
+        Nothing is changed, and each doubt is tried on its own.
+
+        Returns
+        -------
+        Sensitivity
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> fit = rsm.fit("yield ~ FO(time, temp)", rsm.load_example("chemical_process"))
+        >>> rsm.optimize(fit, maximize="yield").sensitivity().stable
+        False
+        """
+        return self._sensitivity
+
+    @cached_property
+    def _sensitivity(self) -> Sensitivity:
+        return sensitivity(self)
+
+    def _advice(self) -> Summary:
+        """Return the summary, in the order that the doubts give it."""
+        return advice(self, describe(self), self._sensitivity._trials)
+
     def summary(self) -> Summary:
         """Return the settings, predictions and constraints, with findings in plain words."""
+        # To advise more runs would mislead, if it is one bad run that hides the effects.
+        if not self.supported and any(each.code.startswith("run.") for each in doubts_of(self)):
+            return self._advice()
         return describe(self)
 
     def _labels(self) -> list[str]:

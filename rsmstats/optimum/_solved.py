@@ -1,5 +1,6 @@
 """What an optimisation found, before it is put into words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -60,6 +61,8 @@ class Solved:
     _draws: pd.DataFrame | None
     #: The bounds on factors that bind, by their labels in `active`.
     _bounds: dict[str, Bound]
+    #: The same call of `optimize`, for another model.
+    _again: "Callable[[AnyModel], Solved] | None" = None
 
     def conf_int(self, alpha: float | None = None) -> tuple[float, float]:
         """Return confidence limits for the true objective at `point`, allowing for its choice.

@@ -7,6 +7,7 @@ pyplot figure, which is ``ax.figure``.
 from rsmstats.plots._checks._effects import half_normal, pareto_chart
 from rsmstats.plots._checks._kkt_plot import gradients
 from rsmstats.plots._checks._residual_plots import boxcox, residuals, residuals_by_factor
+from rsmstats.plots._checks._sensitivity_plot import sensitivity
 from rsmstats.plots._curves import fraction_of_design_space, frontier
 from rsmstats.plots._mixtures._ternary import ternary, ternary_overlay, ternary_slices
 from rsmstats.plots._mixtures._trace import trace
@@ -36,6 +37,7 @@ __all__ = [
     "residuals_by_factor",
     "ridge_trace",
     "search_path",
+    "sensitivity",
     "surface",
     "ternary",
     "ternary_overlay",

@@ -12,7 +12,7 @@ from scipy import special
 from rsmstats._base._checks import check_choice, check_finite, quoted
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
-from rsmstats.errors import RSMError
+from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import MultiSurface, fit_multi
 from rsmstats.models._interface import Field, Options, Spread, read_formulas, right_side
 from rsmstats.robust._gamma import fit_gamma, scatter_pvalue
@@ -156,6 +156,16 @@ class DualResponse(MomentModel):
 
     def _field(self, hold: Mapping[str, Any]) -> "_DualField":
         return _DualField(self._source.at(hold), self._logged, self._target)
+
+    def _rebuilt(self, fits: MultiSurface) -> "DualResponse":
+        if self._gamma is not None or fits.responses != self.fits.responses:
+            raise NotEstimableError("The mean and the spread cannot be refitted in that way.")
+        other = DualResponse.__new__(DualResponse)
+        own = ("_logged", "_target", "_response", "_scale_cautions", "_limits")
+        vars(other).update({name: getattr(self, name) for name in own}, fits=fits)
+        other.table = self.table.loc[fits.data.index]
+        MomentModel.__init__(other, fits, self.responses, fits.factors)
+        return other
 
     def _observed(self) -> pd.DataFrame:
         values = _derive(self.table[["mean", "sd"]].to_numpy(), False, self._target)[0]

@@ -22,7 +22,7 @@ def test_a_caution_keeps_its_remedy_in_words():
     caution = only(rsm.Report(rsm.fit("y ~ SO(a, b)", runs)), "split_plot.undeclared")
     assert caution.remedy.startswith("Treat the whole plots as random groups")
     assert caution.endswith(caution.remedy)
-    assert caution.remedy.python == "groups='whole_plot'"
+    assert caution.remedy.python == "update(groups='whole_plot')"
     assert caution.remedy.flag == "--groups whole_plot"
 
 

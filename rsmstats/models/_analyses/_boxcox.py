@@ -103,9 +103,13 @@ class BoxCox(Result):
 
 
 def powered(model: Fitted, power: float) -> Fitted:
-    """Fit a power of the response. Its tokens are wrapped, so no text of the user's is run."""
+    """Fit a power of the response."""
+    return transformed(model, f"I(y**{power:g})" if power else "np.log(y)")
+
+
+def transformed(model: Fitted, outline: str) -> Fitted:
+    """Fit a function of the response y. Its tokens are wrapped, so no text of the user's is run."""
     fit, inner = model.estimator, model.estimator.response
-    outline = f"I(y**{power:g})" if power else "np.log(y)"
     parts = [
         inner.tokens if token.kind == "column" else (token,)
         for token in tokenize(outline, ["y"], Scope({}, {}))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import notes_of
+from rsmstats.optimum import Optimum, Sensitivity
 from rsmstats.reporting._sections._fit_sections import rests_on, study_fits
 from rsmstats.reporting._sections._recommendations import Decision, decision_box, peak_box
 from rsmstats.screening import ScreenedFactors
@@ -24,6 +25,13 @@ _GLANCE_NOTE = (
     "Predicted R² tells how well each run is predicted from the others. A small p-value "
     "for lack of fit means that the model misses something."
 )
+
+
+def _leads(page: Summary) -> list[Note]:
+    """Return a page's first finding of its own, and what the doubts do to it."""
+    own = [note for note in page.findings if not note.code.startswith("sensitivity.")]
+    hidden = any(note.code == "sensitivity.evidence_hidden" for note in page.findings)
+    return [note for note in page.findings if note not in own[0 if hidden else 1 :]]
 
 
 class Opening:
@@ -48,12 +56,16 @@ class Opening:
             for result, page in pages
             if page is not None and not isinstance(result, Surface | MultiSurface)
         ]
-        self._decisions = [pair for pair in self.others if isinstance(pair[0], Decision)]
+        self._decisions = [
+            (result, result._advice() if isinstance(result, Optimum) else page)
+            for result, page in self.others
+            if isinstance(result, Decision)
+        ]
         self._screenings = [p for result, p in self.others if isinstance(result, ScreenedFactors)]
         self._rest = [
             page
             for result, page in self.others
-            if not isinstance(result, Decision | ScreenedFactors)
+            if not isinstance(result, Decision | ScreenedFactors) and not self._is_told(result)
         ]
         self._analyses = [analysis for group in self.groups for analysis in group.analyses]
         self._joint = [group.joint for group in self.groups if group.joint is not None]
@@ -68,7 +80,7 @@ class Opening:
     def answer(self) -> list[Note]:
         """What each decision comes to. Without one, what each other result or each fit shows."""
         pages = [*(page for _, page in self._decisions), *self._screenings] or self._rest
-        leads = [note for page in pages for note in page.findings[:1]]
+        leads = [note for page in pages for note in _leads(page)]
         return leads or [note for analysis in self._analyses for note in analysis.answer]
 
     def section(self, remarks: Sequence[str]) -> Summary:
@@ -97,6 +109,11 @@ class Opening:
         ordered = [*advice, *doubts, *evidence] if advice or grave else [*evidence, *doubts]
         return section("Findings", [*map(Text, remarks), *ordered])
 
+    def _is_told(self, result: object) -> bool:
+        """Tell whether a result is the sensitivity of an optimum, whose own advice gives it."""
+        optima = (each for each, _ in self._decisions)
+        return isinstance(result, Sensitivity) and any(result._optimum is best for best in optima)
+
     def _with_source(self, caution: Note) -> str:
         """Among several results, name those that draw a caution which has no subject."""
         of_fits = {note.code for group in self.groups for note in notes_of(group.fits)}
@@ -108,7 +125,9 @@ class Opening:
 
     def _doubts(self) -> Iterator[Note]:
         """Yield all but the findings, each naming the model that it is about."""
-        for result, page in self.others:
+        advised = {id(result): page for result, page in self._decisions}
+        for result, own in self.others:
+            page = advised.get(id(result), own)
             behind = [group for group in self.groups if rests_on(result, group.fits)]
             notes = [*page.cautions, *page.facts]
             yield from behind[0].own(notes) if behind else notes

@@ -13,7 +13,7 @@ from rsmstats.errors import RSMError
 from rsmstats.inference import KKTTest, OptimumRegion
 from rsmstats.models import BoxCox, MultiSurface, Surface
 from rsmstats.models._interface import as_multi
-from rsmstats.optimum import DesignSpace, Frontier, Optimum
+from rsmstats.optimum import DesignSpace, Frontier, Optimum, Sensitivity
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.plots._path_plots import ridge_of
 from rsmstats.plots._scene import Scene, constraints_of, settings_name
@@ -49,6 +49,9 @@ def result_section(result: Any, summary: Summary) -> Summary:
 def _pictures(result: Any) -> Iterator[Picture]:
     if isinstance(result, Optimum):
         yield from _optimum(result)
+    elif isinstance(result, Sensitivity) and len(result.table):
+        caption = "What the recommended settings would lose under each doubt."
+        yield Picture(caption, partial(plots.sensitivity, result))
     elif isinstance(result, DesignSpace):
         yield from _safe_area(result)
     elif isinstance(result, Optimizable):

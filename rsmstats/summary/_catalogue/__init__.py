@@ -15,6 +15,7 @@ from rsmstats.summary._catalogue import (
     _roles,
     _screening,
     _search,
+    _sensitivity,
     _shape,
 )
 
@@ -27,6 +28,7 @@ PARTS = {
     "Factors and shape": _shape.ENTRIES,
     "Screening and aliases": _screening.ENTRIES,
     "Optima and design spaces": _optimum.ENTRIES,
+    "Sensitivity of an optimum": _sensitivity.ENTRIES,
     "Inference": _inference.ENTRIES,
     "Robust design": _robust.ENTRIES,
     "Designs": _designs.ENTRIES,

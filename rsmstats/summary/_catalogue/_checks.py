@@ -144,8 +144,8 @@ ENTRIES: dict[str, Entry] = {
         "{cooks_distance:?, Cook's distance {cooks_distance:2}}",
         meaning="A run is an outlier by Bonferroni's test, or nearly so with a Cook's distance "
         "above 1, or doubtful here and an outlier in another response.",
-        remedy="Check the settings and values there. Correct a mistake, or else see whether the "
-        "answer holds without {count:#that run|those runs}.",
+        remedy="Check the settings and values there. Correct a mistake, or exclude a run that is "
+        "known to be spoilt.",
         python="update(exclude={exclude})",
         flag="--exclude {exclude}",
         false_alarms="4.8% to 8.8% in 5 designs (`false_alarms`)",

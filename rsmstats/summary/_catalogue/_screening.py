@@ -89,8 +89,10 @@ ENTRIES: dict[str, Entry] = {
         "The pattern of the small effects points to one bad value, in {rows}, of {subject}.",
         figures="about {size:2} too {high:?high|low}; Bayes factor {bayes_factor:.0f}",
         meaning="Box and Meyer's check of an unreplicated two-level design suspects one run.",
-        remedy="Check the settings and the value there. Correct a mistake, or else see whether "
-        "the answer holds without that run.",
+        remedy="Check the settings and the value there. Correct a mistake, or exclude the run if "
+        "it is known to be spoilt.",
+        python="update(exclude={exclude})",
+        flag="--exclude {exclude}",
         false_alarms="0.2% in one design (`screening`)",
     ),
     "lenth.approximate": caution(

@@ -151,7 +151,7 @@ def test_labels_that_start_again_in_each_block():
     runs["day"] = (runs["plot"] - 1) // 3
     runs["slot"] = (runs["plot"] + runs["day"]) % 3
     reused = only(rsm.fit(MODEL, runs, groups=["day", "slot"]), "split_plot.reused_labels")
-    assert reused.remedy.python == "groups='day:slot'"
+    assert reused.remedy.python == "update(groups='day:slot')"
     nested, direct = (rsm.fit(MODEL, runs, groups=["day", name]) for name in ("day:slot", "plot"))
     assert nested.bse.to_numpy() == pytest.approx(direct.bse.to_numpy())
     assert "split_plot.reused_labels" not in codes(nested)

@@ -120,6 +120,7 @@ def bad_value(fit: Estimator) -> Iterator[Note]:
                 "run.suspect",
                 fit.response.label,
                 rows=fit.runs.name_rows(rows[[worst]]),
+                exclude=fit.runs.excluding(rows[[worst]]),
                 size=float(abs(sizes[worst]) * unit),
                 high=bool(sizes[worst] > 0),
                 bayes_factor=float(factors.mean()),

@@ -62,6 +62,14 @@ def unnoticed_groups(frame: pd.DataFrame, runs: Runs) -> Note | None:
     return _slow_factors(levels, measured, timed=order is not None)
 
 
+def set_ups(runs: Runs, factors: Sequence[str]) -> Array:
+    """Number the stretches of consecutive runs over which some factors stay as they are."""
+    order = runs.structure.order
+    rows = np.arange(len(runs)) if order is None else np.argsort(order)
+    levels = np.transpose([_levels(runs.variables[name][rows]) for name in factors])
+    return np.cumsum(np.r_[True, np.diff(levels, axis=0).any(axis=1)])[np.argsort(rows)]
+
+
 def _levels(values: Array | pd.Categorical) -> Array:
     """Number a column's levels. Settings that are parted by no clear gap count as one."""
     if isinstance(values, pd.Categorical):

@@ -1,0 +1,1 @@
+"""Whether the recommendation would change under each doubt about the model."""

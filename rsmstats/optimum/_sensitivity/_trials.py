@@ -1,0 +1,131 @@
+"""Optimise again under each doubt that the checks of the fits raise."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from rsmstats._base._muting import muted
+from rsmstats.errors import InfeasibleError, RSMError, RSMWarning
+from rsmstats.models import MultiSurface
+from rsmstats.models._interface import REMEDIES, Alternative, alternatives_to, notes_of, surfaces_of
+from rsmstats.optimum._run_evidence import cautions_of_fits, responses_behind
+from rsmstats.optimum._sensitivity._loss import Loss, loss_at
+from rsmstats.optimum._solved import Solved
+from rsmstats.summary._note import Note, weighed
+from rsmstats.summary._phrase import reason
+
+#: A loss overturns the recommendation beyond this many standard deviations of one run.
+NOISE_LIMIT = 1.0
+# No more of one doubt's rival models are tried than this.
+_MOST_RIVALS = 12
+_NO_RIVAL = "No other model could be formed."
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One doubt, and what comes of the other model that it raises."""
+
+    doubt: Note
+    #: How the other model differs, and the rows that it leaves out.
+    change: str = ""
+    rows: str = ""
+    #: Its optimum, and what the present one loses to it. They are None if it has none.
+    other: Solved | None = None
+    loss: Loss | None = None
+    #: Whether it has support for some setting where the present model has none, or the reverse.
+    support: Literal["same", "gained", "lost"] = "same"
+    #: Why the doubt could not be tried.
+    untested: str = ""
+
+    @property
+    def verdict(self) -> Literal["holds", "overturned", "untested"]:
+        """What becomes of the recommendation."""
+        if self.untested:
+            return "untested"
+        if self.loss is None or self.support != "same":
+            return "overturned"
+        return "overturned" if self.loss.broken or self.loss.in_sd > NOISE_LIMIT else "holds"
+
+    @property
+    def harm(self) -> tuple[int, bool, float]:
+        """What orders trials, from the harmless up."""
+        size = np.inf if self.loss is None else np.fmax(self.loss.in_sd, self.loss.miss_in_sd)
+        rank = ("holds", "untested", "overturned").index(self.verdict)
+        return rank, self.support == "gained", size
+
+
+def doubts_of(best: Solved) -> list[Note]:
+    """Return the cautions that bear on an optimum, and whose remedy is another fit."""
+    cautions = weighed(cautions_of_fits(best._problem.model, best._used))
+    return [each for each in cautions if each.code in REMEDIES]
+
+
+def present_point(best: Solved) -> dict[str, Any]:
+    """Return the recommended settings, with those of any factors that a reduction dropped."""
+    return best._full.idle | best.point.to_dict()
+
+
+def trials_of(best: Solved) -> Iterator[Trial]:
+    """Try every doubt.
+
+    A caution that stands for others may have the cause wrong, as when a missing cubic term passes
+    for a bad axial run. So where it does no harm, their remedies are tried too. One counts if it
+    also clears both cautions, and overturns the recommendation.
+    """
+    for doubt in doubts_of(best):
+        yield (own := _tried(best, doubt))
+        effects = [each for each in doubt.covers if each.code in REMEDIES and _bears(best, each)]
+        for effect in effects if own.verdict == "holds" else ():
+            if (trial := _tried(best, effect, doubt)).verdict == "overturned":
+                yield trial
+
+
+def _bears(best: Solved, effect: Note) -> bool:
+    """Tell whether a caution offers an explanation of its own, for a response that is used."""
+    source = best._problem.model._source
+    used = {source.responses[n].label for n in responses_behind(best._problem.model, best._used)}
+    return effect.code != "model.poor_prediction" and not used.isdisjoint(effect.subjects)
+
+
+def _tried(best: Solved, doubt: Note, cause: Note | None = None) -> Trial:
+    """Try a doubt. Of rival models, the one that harms the recommendation most stands for all."""
+    with muted(RSMWarning):  # they would be about models that the analyst did not ask for
+        try:
+            rivals = alternatives_to(best._problem.model._fits, doubt)
+        except RSMError as error:
+            return Trial(doubt, untested=reason(error))
+        trials = [_trial(best, doubt, each, cause) for each in rivals[:_MOST_RIVALS]]
+    if len(rivals) > _MOST_RIVALS:
+        why = f"It allows {len(rivals)} other models, and only {_MOST_RIVALS} were tried."
+        trials.append(Trial(doubt, untested=why))
+    return max(trials, key=lambda trial: trial.harm, default=Trial(doubt, untested=_NO_RIVAL))
+
+
+def _still_raised(fits: MultiSurface, effect: Note, cause: Note) -> bool:
+    """Tell whether either of two cautions remains for the response that `effect` is about."""
+    # A response that was transformed is no longer found by its name.
+    own = [fits[n] for n in effect.subjects if n in fits.responses] or list(fits.values())
+    notes = [each for fit in own for each in notes_of(fit)]
+    return any(n.code in (effect.code, cause.code) for each in notes for n in (each, *each.covers))
+
+
+def _trial(best: Solved, doubt: Note, alternative: Alternative, cause: Note | None) -> Trial:
+    named = doubt, alternative.change, alternative.rows
+    try:
+        if best._again is None:
+            raise RSMError("This optimum was stored by an earlier release. Optimise again.")
+        fits = surfaces_of(alternative)
+        if cause is not None and _still_raised(fits, doubt, cause):
+            return Trial(*named, untested="It explains the runs no better.")
+        other = best._again(best._problem.model._rebuilt(fits))
+        loss = loss_at(other, present_point(best))
+    except InfeasibleError:
+        return Trial(*named)
+    except RSMError as error:
+        return Trial(*named, untested=reason(error))
+    if other.supported and not best.supported:
+        return Trial(*named, other, loss, "gained")
+    lost = best.supported and not other.supported and loss.judged
+    return Trial(*named, other, loss, "lost" if lost else "same")
