@@ -51,8 +51,8 @@ def test_the_command_ends_on_the_answer_and_then_each_caution_once(analyze, caps
     best = rsm.optimize(fits, maximize="yield", subject_to="viscosity<=68")
     cautions = [say(each, COMMAND) for each in rsm.Report(best).cautions]
     assert len(cautions) > 1
-    lead = best.summary().findings[0]
-    assert closing == f"- {lead} Cautions -------- - {' - '.join(cautions)}"
+    lead, holds = best.summary().findings[0], only(best.sensitivity(), "sensitivity.holds")
+    assert closing == f"- {lead} - {holds} Cautions -------- - {' - '.join(cautions)}"
     assert "--confidence" in closing
     assert not any(each in before for each in cautions)
 

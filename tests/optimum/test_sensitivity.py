@@ -151,14 +151,16 @@ def test_whole_plots_need_the_table_and_a_stored_model_says_so():
         {"goals": ["y >= 110"]},
         {"distance": {"y": "maximize"}},
         {"desirability": {"y": rsm.Larger(80, 110)}},
-        {"maximize": "y", "discrete": {"a": [-1.5, -0.5, 0.5]}, "hold": {"c": 0}},
+        {"maximize": "y", "discrete": {"a": [-1, -0.5, 0.5]}, "hold": {"c": 0}},
     ],
 )
 def test_every_goal_is_solved_again(goal):
     data = spoilt(11, 14)
     (row,) = best_of(data, **goal).sensitivity().table.to_dict("records")
-    assert row["best"] == pytest.approx(best_of(data.drop(11), **goal).value, abs=1e-6)
-    assert row["verdict"] == "overturned"
+    other = best_of(data.drop(11), **goal)
+    assert row["best"] == pytest.approx(other.value, abs=1e-6)
+    assert [row[name] for name in "abc"] == pytest.approx(other.point.tolist(), abs=1e-4)
+    assert row["verdict"] == ("holds" if "hold" in goal else "overturned")
 
 
 def test_robust_models_are_rebuilt():
