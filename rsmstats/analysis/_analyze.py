@@ -24,6 +24,7 @@ from rsmstats.models._interface import (
 from rsmstats.optimum import design_space as find_design_space
 from rsmstats.optimum import optimize
 from rsmstats.robust import RobustModel
+from rsmstats.summary._note import note
 from rsmstats.summary._phrase import phrase, worded
 
 _NAMES = worded("responses=, factors= and labels=", command="--response, --factor and --label")
@@ -122,12 +123,14 @@ def analyze(
             roles |= {name: ("factor", "") for name in each.factors if roles[name][0] == "left out"}
     else:
         given = given_roles(frame, responses, factors, labels, groups)
-        found, needed = find_roles(frame, given), {*given.wanted, *given.numbers, *given.held}
+        found, declined = find_roles(frame, given), screen is False
         if screen is None and (boxcox or reduce or groups.robust):
             screen = False  # these ask for a model with its terms in it
-        fitting = fit_chosen(script, table, found, groups.fitting, screen, needed)
+        fitting = fit_chosen(script, table, found, groups.fitting, screen, given.wanted)
         roles, inferences = found.roles, tuple(found.notes)
-    fits, screening, written = fitting
+        if fitting.unscreened and not (declined or groups.robust):
+            inferences += (note("roles.not_screened"),)
+    fits, screening, written, _ = fitting
     fits = _refined(script, fits, boxcox, reduce, screened=bool(screening))
     robust = _robust_model(script, fits, groups.robust)
     best = confirmation = space = None

@@ -36,6 +36,8 @@ class Model(NamedTuple):
     options: dict[str, Any]
     #: Whether the terms are only the candidate factors, among which `screen` is to choose.
     screening: bool = False
+    #: Whether the runs call for screening, and the terms lack interactions for want of it.
+    unscreened: bool = False
 
     @property
     def formula(self) -> str:
@@ -51,19 +53,47 @@ class _Rung(NamedTuple):
     interactions: bool
 
 
-def choose_model(
+def choose_models(
     frame: pd.DataFrame, roles: TableRoles, given: Mapping[str, Any], screen: bool | None
+) -> list[Model]:
+    """Return one model for all the responses, unless the gaps of one would cost another terms.
+
+    Each then has its own model and its own rows. The options of the first serve for all.
+    """
+    responses = roles.having("response")
+    common = _choose_model(frame, roles, responses, given, screen)
+    gaps = {name: frame[name].isna().to_numpy().tobytes() for name in responses}
+    if common.screening or "rows" in given or len(set(gaps.values())) == 1:
+        return [common]
+    alike = {own: [name for name in gaps if gaps[name] == own] for own in gaps.values()}
+    best = {own: _choose_model(frame, roles, names, given, False) for own, names in alike.items()}
+    if all(each.terms == common.terms for each in best.values()):
+        return [common]
+    options = common.options | {"rows": "own"}
+    return [best[gaps[name]]._replace(responses=[name], options=options) for name in responses]
+
+
+def _choose_model(
+    frame: pd.DataFrame,
+    roles: TableRoles,
+    responses: list[str],
+    given: Mapping[str, Any],
+    screen: bool | None,
 ) -> Model:
     """Return the model, with the options that were `given` and those that the roles call for."""
-    options = _options(roles, given)
+    others = set(roles.having("response")) - set(responses)
+    options = {
+        name: {k: v for k, v in value.items() if k not in others} or None
+        if isinstance(value, Mapping) and others
+        else value
+        for name, value in _options(roles, given).items()
+    }
     blocks = [*((name,) for name in as_list(given.get("blocks"))), *roles.blocks]
     fixed = [":".join(map(quoted, term)) for term in blocks]
     fixed += map(quoted, roles.having("covariate"))
 
     def model(rung: _Rung) -> Model:
-        return Model(
-            roles.having("response"), " + ".join(filter(None, fixed + rung.terms)), options
-        )
+        return Model(responses, " + ".join(filter(None, fixed + rung.terms)), options)
 
     rungs = list(_blending(frame, roles) if roles.having("component") else _ladder(frame, roles))
     main_effects = model(rungs[-1])
@@ -83,9 +113,11 @@ def choose_model(
         (r for r in fitting if _is_supported(model(r), settled, spare[r.size])),
         linear,
     )
-    if screen is None and _calls_for_screening(chosen, rungs, roles, frame, options):
+    if not _calls_for_screening(chosen, rungs, roles, frame):
+        return model(chosen)
+    if screen is None and not options.keys() & {"family", "errors"}:
         return main_effects._replace(screening=True)
-    return model(chosen)
+    return model(chosen)._replace(unscreened=not chosen.interactions)
 
 
 def _options(roles: TableRoles, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -198,17 +230,11 @@ def _is_supported(model: Model, frame: pd.DataFrame, spare: int) -> bool:
 
 
 def _calls_for_screening(
-    chosen: _Rung,
-    rungs: list[_Rung],
-    roles: TableRoles,
-    frame: pd.DataFrame,
-    options: Mapping[str, Any],
+    chosen: _Rung, rungs: list[_Rung], roles: TableRoles, frame: pd.DataFrame
 ) -> bool:
     """Tell whether a design has too few runs for the interactions, or none left to test them."""
     factors = roles.having("factor", "label")
     if not roles.planned or roles.having("component") or len(factors) < _FEWEST_SCREENED:
-        return False
-    if options.keys() & {"family", "errors"}:
         return False
     two_level = all(frame[name].nunique() == 2 for name in factors)
     saturated = two_level and chosen.size >= len(frame)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rsmstats._base._checks import quoted
-from rsmstats.analysis._choose_model import choose_model
+from rsmstats.analysis._choose_model import choose_models
 from rsmstats.analysis._script import Script
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError
@@ -29,6 +29,8 @@ class Fitting(NamedTuple):
     fits: Fits
     screening: dict[str, ScreenedFactors]
     formula: str
+    #: Whether a screening design was fitted without its interactions.
+    unscreened: bool = False
 
 
 def fit_formulas(
@@ -58,8 +60,8 @@ def fit_chosen(
     Screening that nobody asked for gives way to a plain fit if it is refused, or if it drops a
     factor that is `needed` for a goal or a limit.
     """
-    model = choose_model(_kept(table, options), roles, options, screened)
-    if model.screening and not screened:
+    models = choose_models(_kept(table, options), roles, options, screened)
+    if (model := models[0]).screening and not screened:
         with contextlib.suppress(NotEstimableError), script.tentatively() as keep:
             found = fit_formulas(script, table, [model.formula], model.options, True)
             dropped = set(roles.having("factor", "label")) - {
@@ -69,8 +71,10 @@ def fit_chosen(
             if dropped.isdisjoint(needed):
                 keep()
                 return found
-        model = choose_model(_kept(table, options), roles, options, False)
-    return fit_formulas(script, table, [model.formula], model.options, model.screening)
+        models = choose_models(_kept(table, options), roles, options, False)
+    formulas = [each.formula for each in models]
+    found = fit_formulas(script, table, formulas, models[0].options, models[0].screening)
+    return found._replace(unscreened=any(each.unscreened for each in models))
 
 
 def _kept(table: Any, options: dict[str, Any]) -> pd.DataFrame:

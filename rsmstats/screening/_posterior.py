@@ -24,8 +24,13 @@ _GAMMA_PRIOR = np.array([0.25, 0.45, 0.2, 0.08, 0.02])
 _EXPECTED, _SHARES, _WEIGHT = 3, (0.2, 0.5), 8
 # The beta prior of the share of their interactions and squares, with a mean of a third.
 _TERM_SHARE = (3.0, 6.0)
-# Equally likely ratios of the variance between groups to that within, for one grouping or more.
-_RATIOS, _FEWER_RATIOS = (0.0, 0.5, 2.0, 8.0, 50.0), (0.0, 1.0, 10.0)
+# Equally likely ratios of the variance between groups to that within, for one grouping, for two,
+# and for more. A variance that lies far from all of them passes for effects of the groups' factors.
+_RATIOS = (
+    (0.0, 0.5, 2.0, 8.0, 50.0, 400.0, 3000.0),
+    (0.0, 1.0, 6.0, 36.0, 250.0, 2000.0),
+    (0.0, 2.0, 25.0, 400.0),
+)
 
 
 class Errors(NamedTuple):
@@ -43,7 +48,7 @@ def error_structures(fixed: Array, weights: Array, groups: Sequence[Array]) -> l
     sizes = np.abs(fixed).max(axis=0)
     contrasts = linalg.null_space((fixed / np.where(sizes > 0, sizes, 1)).T, rcond=1e-10).T
     found = []
-    grid = _RATIOS if len(groups) == 1 else _FEWER_RATIOS
+    grid = _RATIOS[min(len(groups), len(_RATIOS)) - 1]
     for ratios in itertools.product(grid, repeat=len(groups)):
         cov = np.diag(weights.mean() / weights)
         for ratio, codes in zip(ratios, groups, strict=True):

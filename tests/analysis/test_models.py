@@ -7,6 +7,7 @@ import pytest
 import rsmstats as rsm
 from rsmstats import RSMError, designs
 from rsmstats.errors import AmbiguousError
+from tests.notes import codes
 
 AB, ABC = {"a": (10, 20), "b": (1, 3)}, {"a": (10, 20), "b": (1, 3), "c": (0, 5)}
 SIX = dict.fromkeys("abcdef", (0, 1))
@@ -108,10 +109,44 @@ def test_a_screening_design_is_screened(design, tmp_path):
 
 def test_screening_gives_way_where_a_limit_needs_a_factor_that_it_drops(tmp_path):
     sheet = filled(designs.plackett_burman(SIX), tmp_path).eval("u = u + 90 * a")
-    assert rsm.analyze(sheet, responses="u", maximize="u", hold={"a": 0.5}).screening
-    analysis = rsm.analyze(sheet, responses="u", maximize="u", hold=dict.fromkeys("bcdef", 0.5))
+    analysis = rsm.analyze(sheet, responses="u", maximize="u", subject_to="b + c + d + e + f <= 2")
     assert not analysis.screening
     assert "screen" not in analysis.script
+    assert "roles.not_screened" in codes(analysis)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"hold": dict.fromkeys("bcdef", 0.5)},
+        {"hold": {"f": 0.5}, "subject_to": "u >= 60", "design_space": 0.9},
+        {"bounds": {"f": (0, 0.5)}},
+        {"coding": SIX},
+    ],
+)
+def test_options_that_merely_name_idle_factors_do_not_stop_the_screening(options, tmp_path):
+    sheet = filled(designs.plackett_burman(SIX), tmp_path).eval("u = u + 90 * a")
+    analysis = rsm.analyze(sheet, responses="u", maximize="u", **options)
+    assert analysis.screening
+    assert analysis.optimum.point["a"] == 1
+
+
+def test_a_screening_design_that_cannot_be_screened_says_so(tmp_path):
+    sheet = filled(designs.plackett_burman(SIX), tmp_path)
+    assert "roles.not_screened" in codes(rsm.analyze(sheet.eval("u = u + 50"), responses="u", family="gamma"))
+    assert "roles.not_screened" in codes(rsm.analyze(sheet, reduce=True))
+    assert "roles.not_screened" not in codes(rsm.analyze(sheet, screen=False))
+
+
+@pytest.mark.parametrize("options", [{}, {"family": {"u": "gamma"}}])
+def test_a_response_that_was_seldom_measured_costs_the_others_nothing(options, tmp_path):
+    sheet = filled(designs.central_composite(AB), tmp_path).eval("u = u + 50")
+    sheet["v"] = sheet["v"].where(sheet["std_order"] <= 4)
+    with pytest.warns(rsm.RSMWarning, match="gaps in 'v'"):
+        analysis = rsm.analyze(sheet, **options)
+    alone = rsm.fit("u ~ SO(a, b)", sheet, **options)
+    assert analysis.fit["u"].params.to_numpy() == pytest.approx(alone.params.to_numpy())
+    assert analysis.fit["v"].nobs == 4
 
 
 def test_a_combined_array_gets_the_squares_that_it_has_runs_for(tmp_path):

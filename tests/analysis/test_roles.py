@@ -148,3 +148,96 @@ def test_a_formula_gives_the_roles_and_nothing_is_guessed():
     analysis = rsm.analyze(frame, "np.log(y) ~ SO(dose) + variety + z")
     roles = ["left out", "factor", "label", "left out", "response", "covariate"]
     assert analysis.roles.tolist() == roles
+
+
+def records(seed=0, rows=40):
+    rng = RNG(seed)
+    frame = pd.DataFrame(rng.normal(10, 2, (rows, 3)).round(2), columns=["temp", "flow", "ph"])
+    return frame.assign(purity=(frame.temp + rng.normal(size=rows)).round(2))
+
+
+def composite():
+    runs = rsm.designs.central_composite({"temp": (150, 190), "time": (10, 30)}).natural
+    return tables.measured(runs, RNG(0), responses=["strength"]).frame
+
+
+def test_a_rating_in_records_is_not_their_only_factor():
+    frame = records().assign(rating=np.repeat([1, 2, 3, 4, 5], [3, 9, 16, 9, 3]))
+    with pytest.raises(AmbiguousError):
+        roles_of(frame)
+
+
+def test_one_balanced_column_does_not_make_responses_of_the_inputs_of_records():
+    frame = records()
+    frame.insert(2, "stirrer", np.resize([100, 200], len(frame)))
+    with pytest.raises(AmbiguousError) as caught:
+        roles_of(frame, responses=["purity"])
+    assert caught.value.columns == ("temp", "flow", "ph")
+
+
+@pytest.mark.parametrize("name", ["temp", "ph"])
+def test_a_limit_on_an_input_of_records_does_not_make_it_a_response(name):
+    goal = {"maximize": "purity", "subject_to": f"{name} <= 11"}
+    with pytest.raises(AmbiguousError, match=r"responses=\['purity'\]"):
+        rsm.analyze(records(), **goal)
+    assert rsm.analyze(records(), responses="purity", **goal).roles[name] == "factor"
+
+
+def test_records_say_which_measurements_a_goal_left_as_factors():
+    found = only(rsm.analyze(records(), maximize="purity"), "roles.records")
+    assert found.values["columns"] == ("temp", "flow", "ph")
+
+
+@pytest.mark.parametrize("lost", range(4))
+def test_the_smallest_designs_may_lose_a_run(lost):
+    square = rsm.designs.full_factorial({"temp": (150, 190), "time": (10, 30)}, center=3).natural
+    for runs in (square, tables.grid(dose=[0, 5, 10, 20, 40] * 3)):
+        frame, roles = tables.measured(runs.drop(index=runs.index[lost]), RNG(lost))
+        assert roles_of(frame) == roles
+
+
+@pytest.mark.parametrize(
+    "levels", [{"pattern": ["grid", "honeycomb", "lines"]}, {"shift": [-2, 0, 2]}]
+)
+def test_a_crossed_factor_is_one_whatever_it_is_called(levels):
+    frame, roles = tables.measured(tables.grid(**levels, infill=[20, 50, 80] * 2), RNG(0))
+    assert roles_of(frame) == roles
+    assert roles_of(frame.iloc[1:]) == roles
+
+
+def test_text_that_was_observed_is_not_advised_as_a_setting():
+    frame = composite()
+    frame["colour"] = np.resize(["pale", "pale", "golden", "pale", "dark"], len(frame))
+    analysis = rsm.analyze(frame)
+    assert analysis.roles["colour"] == "left out"
+    assert only(analysis, "roles.text_result").subject == "colour"
+    assert roles_of(frame, labels=["colour"])["colour"] == "label"
+
+
+def test_a_total_with_a_goal_is_no_number_of_trials():
+    frame = composite().round({"strength": 0}).rename(columns={"strength": "total"})
+    frame["flaws"] = RNG(0).poisson(9, len(frame))
+    assert rsm.analyze(frame, maximize="total").roles["total"] == "response"
+
+
+def test_a_goal_on_a_column_that_was_left_out_says_why():
+    with pytest.raises(rsm.RSMError, match=r"'purity' .* left out \(constant\)"):
+        rsm.analyze(composite().assign(purity=99.0), maximize="purity")
+
+
+def test_a_goal_on_numbers_among_many_words_names_the_words():
+    frame = composite()
+    frame["purity"] = frame["strength"].astype(object).mask(frame.index % 2 == 0, "n.d.")
+    with pytest.raises(rsm.RSMError, match=r"n\.d\."):
+        rsm.analyze(frame, maximize="purity")
+
+
+def test_counts_in_a_split_plot_are_never_fitted_without_their_unequal_trials():
+    runs = tables.grid(oven=[150, 200] * 2, salt=[1, 2.5], sugar=[10, 20, 30])
+    runs = runs.assign(whole_plot=np.arange(24) // 6, n=RNG(0).integers(20, 200, 24))
+    unequal = rsm.analyze(runs.assign(good=RNG(0).binomial(runs.n, 0.3 + runs.sugar / 100)))
+    assert "binomial" in unequal.script
+    assert only(unequal, "roles.groups_ignored").values["factors"] == ("oven",)
+    equal = rsm.analyze(runs.assign(n=100, good=RNG(0).binomial(100, 0.3 + runs.sugar / 100)))
+    assert equal.roles["whole_plot"] == "group"
+    assert "roles.trials" not in codes(equal)

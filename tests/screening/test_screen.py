@@ -211,3 +211,14 @@ def test_a_design_that_cannot_be_screened_is_refused(formula, runs, words):
 def test_other_formulas_and_options_are_refused(formula, options, words):
     with pytest.raises(rsm.RSMError, match=words):
         rsm.screen(formula, made(PB, "A"), **options)
+
+
+@pytest.mark.parametrize("groups", [["plot"], ["plot", "part"]])
+def test_a_large_error_between_plots_is_not_taken_for_effects(groups):
+    runs = pd.DataFrame(itertools.product([-1, 1], repeat=5), columns=list("ABCDE"))
+    runs, rng = runs.assign(plot=runs.index // 4, part=runs.index // 2), np.random.default_rng(0)
+    established = []
+    for _ in range(6):
+        runs["y"] = rng.normal(size=32) + sum(rng.normal(0, 50, 16)[runs[g]] for g in groups)
+        established.append(rsm.screen("y ~ A + B + C + D + E", runs, groups=groups).established)
+    assert sum(established) <= 1

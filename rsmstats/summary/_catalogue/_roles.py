@@ -8,6 +8,42 @@ ENTRIES: dict[str, Entry] = {
         "group{factors:?, since {factors} {factors:#is|are} set once for each}.",
         meaning="The table shows whole plots or random blocks, and the fit allows for them.",
     ),
+    "roles.groups_ignored": caution(
+        "major",
+        "The runs seem to be grouped by {columns}{factors:?, with {factors} set once for each "
+        "group}, but the fit takes them as independent, so its errors may be too small.",
+        meaning="The table shows whole plots, which no family or other kind of error allows for.",
+        remedy="Compare a fit with random groups, of the proportions or of a transformed response.",
+        python="groups=",
+        flag="--groups",
+        explains=("split_plot.undeclared",),
+    ),
+    "roles.records": caution(
+        "minor",
+        "The runs follow no design, so {columns} {columns:#was|were} taken to be set, for want of "
+        "a goal or a limit on {columns:#it|them}.",
+        meaning="Only a goal told the responses of records from their factors.",
+        remedy="If any is a result, name the factors.",
+        python="factors=",
+        flag="--factor",
+    ),
+    "roles.text_result": caution(
+        "minor",
+        "{name} was left out, since it follows the results and the design does not balance it.",
+        meaning="A column of text looks like something that was observed, such as pass or fail.",
+        remedy="If it was set, name it as a label.",
+        python="labels=",
+        flag="--label",
+    ),
+    "roles.not_screened": caution(
+        "major",
+        "The runs are too few for all the interactions, and none was searched for. Any that are "
+        "real stay in the error, and can hide the factors' effects.",
+        meaning="A screening design got a model without interactions, as the options required.",
+        remedy="Screen the factors first, with no other option.",
+        python="screen=True",
+        flag="--screen",
+    ),
     "roles.trials": fact(
         "{name} was taken for a count of successes among {trials}, and fitted as a proportion.",
         meaning="A count never exceeds a column that is named like its number of trials.",

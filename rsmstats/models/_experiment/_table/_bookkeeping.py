@@ -8,6 +8,7 @@ from rsmstats.models._experiment._table import _units
 from rsmstats.models._experiment._table import _usual_names as names
 from rsmstats.models._experiment._table._patterns import (
     Column,
+    association,
 )
 
 # A run sheet of `designs` starts with the first two, and may have the others.
@@ -15,6 +16,8 @@ _SHEET = ("run", "std_order")
 _OWN = (*_SHEET, "block", "whole_plot", "stream", "antithetic", "outside_bounds")
 # Fewer values than this that count 1, 2, 3 are as likely to be settings as run numbers.
 _FEWEST_COUNTED = 5
+# The chi-squared a degree of freedom up to which two columns were crossed, but for a lost run.
+_CROSSED = 0.2
 
 
 def is_sheet(frame: pd.DataFrame) -> bool:
@@ -44,7 +47,7 @@ def bookkeeping(
             reasons[column] = "constant" if column.levels else "empty"
         elif column.name in wanted:
             continue
-        elif column.called(names.REMARK) or (_units.holds_dates(column) and not column.repeats):
+        elif _is_remark(column, table) or (_units.holds_dates(column) and not column.repeats):
             reasons[column] = "bookkeeping"
         elif _labels_runs(column):
             reasons[column] = "labels of the runs"
@@ -59,6 +62,17 @@ def bookkeeping(
     if labelled or len(usable) - len(counters) > 1:
         reasons |= dict.fromkeys(counters, "labels of the runs")
     return reasons
+
+
+def _is_remark(column: Column, table: Sequence[Column]) -> bool:
+    """Tell whether a column is called a remark, and is not crossed with the factors as one is."""
+    if not column.called(names.REMARK):
+        return False
+    if column.name in _OWN or not (column.complete and column.even):
+        return True
+    others = [c for c in table if c is not column and c.levels > 1 and not _units.is_grouping(c)]
+    tests = [association(column, each) for each in others if each.regular]
+    return 2 * sum(statistic < _CROSSED * df for statistic, df in tests) < len(tests)
 
 
 def _labels_runs(column: Column) -> bool:

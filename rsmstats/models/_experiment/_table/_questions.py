@@ -37,8 +37,20 @@ def which_responses(measured: Sequence[Column]) -> AmbiguousError:
     )
 
 
+def which_are_results(unclear: Sequence[Column], goal: Sequence[Column]) -> AmbiguousError:
+    """Ask about the columns of records that a goal or a limit names, as it may name a factor."""
+    return _question(
+        "The runs follow no design, so {names} may be {names:#a factor or a response|factors or "
+        "responses}. Name every response, and the rest are then the factors: give {without} if "
+        "{names:#it was|they were} set, and {both} if measured.",
+        unclear,
+        without=_argument("response", goal),
+        both=_argument("response", [*unclear, *goal]),
+    )
+
+
 def inputs_or_outcomes(unclear: Sequence[Column], inputs: Sequence[Column]) -> AmbiguousError:
-    """Ask about the measurements that follow a response in records."""
+    """Ask about measurements that stand where either an input or a result might."""
     return _question(
         "{names} may be {names:#a factor or a further response|factors or further responses}. "
         "If {names:#it is a factor|they are factors}, give {both}. If not, give {without}.",

@@ -76,7 +76,9 @@ def sort_columns(
         [each for each in columns if verdicts[each] == verdict]
         for verdict in ("set", "measured", "doubtful")
     )
-    return Sorted(settings, measured, doubtful, components, sheet or _planned(settings, components))
+    leading = settings == [each for each in free if each not in doubtful][: len(settings)]
+    planned = sheet or _planned(settings, components, leading)
+    return Sorted(settings, measured, doubtful, components, planned)
 
 
 def _components(columns: Sequence[Column], sheet: bool) -> list[Column]:
@@ -192,9 +194,13 @@ def _resolved(column: Column, verdicts: dict[Column, str], sheet: bool) -> str:
         outlying = after is None and balance > _DEPENDENT and not column.regular
         return "measured" if outlying else "set"
     # A standard design is whole without the column, unless it lost runs or was added to.
-    whole = _is_standard([each for each in settings if each.numeric]) and _flawless(settings)
+    factorial = bool(settings) and all(each.even for each in settings) and not column.regular
+    standard = factorial or _is_standard([each for each in settings if each.numeric])
+    whole = standard and _flawless(settings)
     lettered = all(each.called(names.ANONYMOUS) for each in (column, *settings[-2:]))
     if column.levels > 2 and column.at_the_ends >= 0.5 and (balance <= _NEAR or not whole):
+        return "set"
+    if not whole and _share_centre_runs([*settings, column]):
         return "set"
     if balance > _DEPENDENT and (whole or not column.regular):
         return "measured"
@@ -222,14 +228,24 @@ def _is_standard(columns: Sequence[Column]) -> bool:
     return bool(known.any()) and infer_structure(values, list(values))[0].standard
 
 
-def _planned(settings: Sequence[Column], components: Sequence[Column]) -> bool:
+def _planned(settings: Sequence[Column], components: Sequence[Column], leading: bool) -> bool:
+    """Tell whether the settings form a design. They are `leading` if no measurement precedes."""
     if components:
         known = np.all([each.codes >= 0 for each in components], axis=0)
         parts = {each.name: each.values[known] for each in components}
         return bool(known.sum() < _MANY_BLENDS) or looks_planned(parts, list(parts))
     if not settings or (len(settings) == 1 and not settings[0].numeric):
         return False
+    if len(settings) == 1:
+        # With no other to be balanced against, a rating can look as regular as a factor.
+        (alone,), spread = settings, np.ptp(settings[0].counts)
+        if not leading:
+            return bool(spread == 0)
+        if spread <= 1 and alone.counts.min() > 1:
+            return True
     if all(each.regular or each.stratified for each in settings):
+        return True
+    if _share_centre_runs(settings):
         return True
     pairs = itertools.combinations(settings[:_MOST_COMPARED], 2)
     values = [imbalance(a, b) for a, b in pairs if not nested(a, b)]
@@ -237,3 +253,11 @@ def _planned(settings: Sequence[Column], components: Sequence[Column]) -> bool:
     if levelled and values and special.chdtr(len(values), sum(values)) < _BY_CHANCE:
         return True
     return _is_standard([each for each in settings if each.numeric])
+
+
+def _share_centre_runs(columns: Sequence[Column]) -> bool:
+    """Tell a two-level design that is too small to show its balance by its repeated centre."""
+    if len(columns) < 2 or not all(each.numeric and each.levels == 3 for each in columns):
+        return False
+    centre = columns[0].codes == 1
+    return bool(centre.sum() > 1) and all(np.array_equal(c.codes == 1, centre) for c in columns)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_names
+from rsmstats.data._columns import numeric_column
 from rsmstats.errors import RSMError
 from rsmstats.models._experiment._table import _outcomes, _questions, _units
 from rsmstats.models._experiment._table import _usual_names as names
@@ -24,6 +25,8 @@ from rsmstats.summary._phrase import phrase
 
 # The `imbalance` below which two columns were crossed by design.
 _CROSSED = 0.05
+# The same, for a design that lost runs or is an optimal one.
+_NEARLY_CROSSED = 0.3
 
 
 def find_roles(frame: pd.DataFrame, given: Given) -> TableRoles:
@@ -33,6 +36,9 @@ def find_roles(frame: pd.DataFrame, given: Given) -> TableRoles:
     table = [Column(frame, name) for name in frame if name not in given.taken]
     named = {*given.responses, *given.factors, *given.labels, *(given.mixture or ())}
     spare = [each for each in table if each.name not in named]
+    for column in (each for each in spare if each.name in given.wanted and not each.numeric):
+        if pd.to_numeric(column.cells.astype(str), errors="coerce").nunique() > 2:
+            numeric_column(frame, column.name)  # it names the cells that are not numbers
     if found.sheet:
         spare = beside_the_design(spare)
     found.leave_out(aside := bookkeeping(spare, table, given.wanted))
@@ -47,13 +53,30 @@ def find_roles(frame: pd.DataFrame, given: Given) -> TableRoles:
     if not sorted_.measured or (found.sheet and empty and not given.responses and _all_set(rest)):
         _refuse_without_results(empty)
     found.planned = sorted_.planned
+    sorted_ = _without_verdicts(sorted_, table, {*named, *given.held}, found)
     if given.find_trials:
         sorted_ = _take_trials(sorted_, spare, given, found)
     factors, outcomes = _inputs_and_outcomes(sorted_, table, given, found)
-    factors = _take_units(factors, sorted_, groupings, positions, given, found)
+    factors = _take_units(factors, sorted_, groupings, positions, table, given, found)
     _take_factors(factors, sorted_, given, found)
     _take_responses(outcomes, factors, given, found)
+    _check_wanted(given, found)
     return found
+
+
+def _check_wanted(given: Given, found: TableRoles) -> None:
+    """Refuse a goal or a limit on a column that was left out, and say why it was."""
+    for name in found.having("left out"):
+        if name in given.wanted and name not in given.taken:
+            raise RSMError(
+                phrase(
+                    "{name} has a goal or a limit, but was left out ({why}). If it is a response, "
+                    "make sure that it holds numbers, and name it{how}.",
+                    name=repr(name),
+                    why=found.roles[name][1],
+                    how=_questions.RESPONSE,
+                )
+            )
 
 
 def _positions(columns: Sequence[Column]) -> list[Column]:
@@ -120,6 +143,26 @@ def _with_treatments(
     )
 
 
+def _without_verdicts(
+    sorted_: Sorted, table: list[Column], named: Collection[str], found: TableRoles
+) -> Sorted:
+    """Leave out text that follows the results of a design, and has no place in it."""
+    first = min(map(table.index, sorted_.measured))
+    design = [each for each in sorted_.settings if table.index(each) < first]
+    late = [each for each in sorted_.settings if each not in design]
+    if not sorted_.planned or not design or any(each.numeric for each in late):
+        return sorted_
+    verdicts = [
+        column
+        for column in late
+        if column.name not in named
+        and not (column.even and np.mean([imbalance(column, c) for c in design]) < _NEARLY_CROSSED)
+    ]
+    found.give(verdicts, "left out", "may be a result")
+    found.notes += [note("roles.text_result", each.name) for each in verdicts]
+    return sorted_._replace(settings=[each for each in sorted_.settings if each not in verdicts])
+
+
 def _all_set(columns: Sequence[Column]) -> bool:
     """Tell whether every column could be a factor, so that a sheet has yet to be filled in."""
     numeric = [each for each in columns if each.numeric]
@@ -140,7 +183,8 @@ def _take_trials(
     """Pair counts of successes with their trials, and leave out the failures."""
     aside: dict[Column, str] = {}
     for trials in (each for each in spare if each.called(names.TRIALS) and each.size):
-        if trials in sorted_.settings and trials.even:  # such as N, for nitrogen
+        # It may be N for nitrogen, or a total that is to be raised.
+        if (trials in sorted_.settings and trials.even) or trials.name in given.wanted:
             continue
         others = [each for each in sorted_.measured if not each.called(names.TRIALS)]
         counts = _outcomes.successes_among(trials, others)
@@ -169,6 +213,8 @@ def _inputs_and_outcomes(
     if sorted_.planned:
         if unclear := [each for each in doubtful if each.name not in given.wanted]:
             raise _questions.set_or_measured(unclear, settings)
+        if unclear := _around_one_setting(sorted_, columns, given):
+            raise _questions.inputs_or_outcomes(unclear, [*settings, *unclear])
         return settings, [each for each in columns if each in (*measured, *doubtful)]
     named = [each for each in measured if each.name in given.responses]
     outputs = [c for c in measured if c.called(names.OUTPUT) or c.name in found.trials]
@@ -179,6 +225,8 @@ def _inputs_and_outcomes(
             outcomes = measured
         elif not (outcomes := [each for each in measured if each.name in given.wanted]):
             raise _questions.which_responses(measured)
+        else:
+            _check_goal_on_results(outcomes, measured, given)
     others = [each for each in measured if each not in outcomes]
     first = min(map(columns.index, outcomes))
     later = [each for each in others if columns.index(each) > first and not each.levelled]
@@ -186,7 +234,28 @@ def _inputs_and_outcomes(
     if later and earlier:
         inputs = [each for each in columns if each in (*settings, *doubtful, *others)]
         raise _questions.inputs_or_outcomes(later, inputs)
+    if others and not named and not outputs:
+        found.notes.append(note("roles.records", columns=[each.name for each in others]))
     return [each for each in columns if each in (*settings, *doubtful, *others)], outcomes
+
+
+def _around_one_setting(sorted_: Sorted, columns: Sequence[Column], given: Given) -> list[Column]:
+    """Return the measurements that may be inputs, if a lone setting has some on both sides."""
+    if len(sorted_.settings) > 1:
+        return []
+    results = {*given.responses, *given.wanted}
+    place = columns.index(sorted_.settings[0])
+    unnamed = [c for c in sorted_.measured if c.name not in results and not c.called(names.OUTPUT)]
+    last = sorted_.measured[-1]
+    if any(columns.index(each) < place < columns.index(last) for each in unnamed):
+        return [each for each in unnamed if each is not last]
+    return []
+
+
+def _check_goal_on_results(wanted: list[Column], measured: list[Column], given: Given) -> None:
+    """Ask, unless several columns with goals and limits end the records, a goal's coming first."""
+    if len(wanted) > 1 and (wanted != measured[-len(wanted) :] or wanted[0].name in given.numbers):
+        raise _questions.which_are_results(wanted[:-1], wanted[-1:])
 
 
 def _take_units(
@@ -194,6 +263,7 @@ def _take_units(
     sorted_: Sorted,
     groupings: list[Column],
     positions: list[Column],
+    table: list[Column],
     given: Given,
     found: TableRoles,
 ) -> list[Column]:
@@ -223,17 +293,22 @@ def _take_units(
     found.leave_out(units.left_out)
     found.give([*units.outer, *(term[-1] for term in units.blocks)], "block")
     found.blocks = [tuple(each.name for each in term) for term in units.blocks]
+    # No model has both groups and trials. Counts among equal trials can be fitted as they are.
+    unequal = any(np.ptp(c.values) for c in table if c.name in found.trials.values())
     for group, held in units.groups.items():
         own = [
             each for each in group if each not in factors and found.roles[each.name][0] != "block"
         ]
         labels, constant = tuple(each.name for each in group), [each.name for each in held]
-        if given.find_groups:
+        if given.find_groups and not unequal:
+            found.trials = {}
             found.give(own, "group")
             found.groups.append(labels)
             found.notes.append(note("roles.groups", columns=labels, factors=constant))
         else:
-            found.give(own, "left out", "the other options allow no further random groups")
+            found.give(own, "left out", "the model allows no further random groups")
+            if not any(role == "group" for role, _ in given.taken.values()):
+                found.notes.append(note("roles.groups_ignored", columns=labels, factors=constant))
     return factors
 
 

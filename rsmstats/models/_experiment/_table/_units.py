@@ -58,7 +58,8 @@ def is_grouping(column: Column) -> bool:
     named = column.called(
         names.WHOLE_PLOT, names.BLOCK, names.REPLICATE, names.NUISANCE, names.COUNTER
     )
-    return holds_dates(column) or (named and (column.whole or not column.numeric))
+    labels = not column.numeric or (column.whole and column.distinct[0] >= -1)
+    return holds_dates(column) or (named and labels)
 
 
 def unnamed_groupings(
