@@ -222,3 +222,19 @@ def test_a_large_error_between_plots_is_not_taken_for_effects(groups):
         runs["y"] = rng.normal(size=32) + sum(rng.normal(0, 50, 16)[runs[g]] for g in groups)
         established.append(rsm.screen("y ~ A + B + C + D + E", runs, groups=groups).established)
     assert sum(established) <= 1
+
+
+def selected(runs):
+    return rsm.fit("y ~ FO(.) + TWI(.)", runs, select="aicc")
+
+
+@pytest.mark.parametrize("choose", [selected, lambda runs: rsm.screen(ALL, runs).fit])
+def test_the_leeway_after_a_search_is_narrow_for_plain_effects_and_whole_for_noise(choose):
+    plain = rsm.optimize(choose(made(FRACTION, "3*A + 2*C + 2*A*C", sd=0.3)), maximize="y")
+    assert (plain.leeway.loc[["A", "C"], "low"] > 0.5).all()
+    narrowed = 0
+    for seed in range(8):
+        best = rsm.optimize(choose(made(PB, "3*A", seed, sd=1)), maximize="y", n_starts=1)
+        idle = best.leeway.drop("A")
+        narrowed += (idle["high"] - idle["low"] < 1.8).any()
+    assert narrowed == 0

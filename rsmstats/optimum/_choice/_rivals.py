@@ -25,6 +25,8 @@ _NEAREST = 0.01
 _LOOSE = 1e-3
 # The multiples of t, and the power of q, in steps 1 and 3 of `Rivals._might_be_best`.
 _FLATNESS_MULTIPLE, _WIDEST_MULTIPLE, _POWER = 2, 3, 2
+# A critical value that rules no point out.
+_NO_TEST = 1e9
 
 
 class _Trials(NamedTuple):
@@ -42,7 +44,8 @@ class Rivals:
     """A sample of the settings that are not significantly worse than the best.
 
     Each is compared with the best by one-sided t tests at level `alpha`, one for every term of
-    the objective and every constraint, in the unreduced model.
+    the objective and every constraint, in the unreduced model. If that cannot be fitted, the tests
+    restore the error that selection hid, and have Bonferroni's correction for a try at each run.
     """
 
     def __init__(
@@ -59,8 +62,10 @@ class Rivals:
         self._near = _scattered(best.program, best.solution.z, int(share * _NEAR))
         levels = tracked(range(len(problem.fields)), "Comparing the levels")
         self._trials = [self._try(level) for level in levels]
-        # Where the terms were chosen from more than can be fitted, no setting is ruled out.
-        self._critical = float(t_quantile(2 * min(alpha, 0.5), self._df)) if full.estimable else 1e9
+        tail = min(alpha, 0.5)
+        if not full.estimable:  # the terms were chosen for their size, and have absorbed noise
+            tail = full.restored_tail(tail / len(problem.model._source.runs))
+        self._critical = float(t_quantile(2 * tail, self._df))
 
     def tail(self, tail: float, *, constraints: bool = False) -> float:
         """Return the tail at which limits on the objective's terms hold at all rivals at once."""
@@ -125,7 +130,9 @@ class Rivals:
         - Without q² it covers as well, but on a strong peak it is 1.33 times as wide as the
           pointwise interval. With q it is 1.08 times as wide, and with q² 1.03.
         """
-        critical = _WIDEST_MULTIPLE * self._critical * self._flat_share() ** _POWER
+        critical = _NO_TEST  # with other terms chosen, any point might have been the best
+        if self._full.estimable:
+            critical = _WIDEST_MULTIPLE * self._critical * self._flat_share() ** _POWER
         # Among equals the most central is chosen, so those farther out were never candidates.
         reach = (
             1.1 * np.linalg.norm(self._best.solution.z) + _NEAREST if self._best.tied else np.inf
