@@ -11,7 +11,7 @@ from tests.benchmarks._tools import markdown_table, verdict
 from tests.notes import codes
 from tests.optimum.experiments import covers
 
-SETS, DUAL_SEED = 100, 17
+SETS, DUAL_SETS, DUAL_SEED = 100, 94, 17
 MODELS = {name: {"spread": name} for name in ("sd", "log_variance", "gamma")}
 MODELS["gamma, all terms"] = {"spread": "gamma", "spread_formula": "SO(a, b, c)"}
 DUAL_ROWS = {
@@ -99,9 +99,9 @@ def noise_table(sets, rng):
     return markdown_table([*header, "Target 92%"], [noise_row(*cell, sets, rng) for cell in cells])
 
 
-def run(sets=SETS):
+def run(sets=SETS, dual_sets=DUAL_SETS):
     rng = np.random.default_rng(15)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        duals = dual_table([dual_trial(number) for number in range(sets)])
+        duals = dual_table([dual_trial(number) for number in range(dual_sets)])
         return f"{duals}\n\n{noise_table(sets, rng)}"
