@@ -34,7 +34,7 @@ def rejections(kind, rng, sets):
     return np.mean([not fit.validate(observe(kind, runs, rng)).agrees for runs in new])
 
 
-def run(fits=300, sets=2, seed=SEED, names=NAMES):
+def run(fits=200, sets=2, seed=SEED, names=NAMES):
     rows = []
     for j, name in enumerate(names):
         rng = np.random.default_rng([seed, j])

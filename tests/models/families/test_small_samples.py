@@ -7,6 +7,7 @@ import pytest
 import rsmstats as rsm
 from rsmstats.models._estimators._families._distributions import Counts
 from tests.benchmarks.families import POINT, Case
+from tests.every_model import grid
 from tests.notes import codes
 
 
@@ -43,3 +44,13 @@ def test_a_dispersion_multiplies_the_whole_variance_of_a_count():
 def test_a_very_skewed_response_draws_a_caution(dispersion, skewed):
     fit = Case("gamma", 39, 100, extra=dispersion).fit(np.random.default_rng(0))
     assert ("family.very_skewed" in codes(fit)) == skewed
+
+
+def test_a_negative_binomial_on_the_edge_of_the_poisson_converges():
+    counts = [38, 57, 7, 82, 101, 42, 43, 85, 36, 37, 30, 19, 66, 98, 40, 46, 92, 29, 25, 55, 13]
+    data = grid(None).assign(y=[*counts, 75, 110, 35, 56, 68, 25], area=2.0)
+    one, two = (
+        rsm.fit("y ~ SO(a, b)", data, family=family, exposure="area")
+        for family in ("negative_binomial", "quasipoisson")
+    )
+    assert one.params.to_numpy() == pytest.approx(two.params.to_numpy(), abs=1e-4)

@@ -24,6 +24,8 @@ _SETTLED, _SETTLED_WITH_PENALTY = 1e-10, 1e-16
 _SHORT = 1e-6
 # The relative change in the variances at which theta and the coefficients agree.
 _THETA_SETTLED = 1e-8
+# Near the Poisson, rounding can keep a huge theta moving for ever, so in the end this will do.
+_THETA_NEARLY_SETTLED = 1e-4
 # A proportion that is this near to its mean is fitted exactly.
 _FITTED = 1e-12
 # This share of the diagonal is added to a Hessian, which separation makes nearly singular.
@@ -66,12 +68,12 @@ class Likelihood:
         found = self._newton(matrix, self._first(matrix, start))
         if not self.free_theta:
             return found
-        for _ in range(_MOST_STEPS):
+        for tolerance in [_THETA_SETTLED] * _MOST_STEPS + [_THETA_NEARLY_SETTLED]:
             mean, before = self.means(found.linear), found.distribution
             now = replace(self, distribution=Counts.most_likely(self.y, mean, self.size))
             found = now._newton(matrix, found.beta)
             change = now.distribution.variance(mean, self.size) / before.variance(mean, self.size)
-            if np.abs(change - 1).max() < _THETA_SETTLED:
+            if np.abs(change - 1).max() < tolerance:
                 # Deviances under different thetas start from different saturated models.
                 best = now.distribution.log_likelihood(self.y, self.y, self.size)
                 return found._replace(loss=found.loss - 2 * best)
