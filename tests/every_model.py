@@ -51,6 +51,12 @@ def three_plots(rng):
     return grid(rng).assign(lot=lambda runs: pd.factorize(runs.a)[0])
 
 
+def with_idle_factors(rng):
+    """Return a definitive screening design twice over, too small for all second-order terms."""
+    factors = {"a": (10, 20), "b": (100, 200)} | dict.fromkeys("defg", (0, 1))
+    return rsm.designs.definitive_screening(factors).replicate(2).natural
+
+
 def blends(rng):
     """Return ten blends, made once in each of four lots."""
     runs = rsm.designs.simplex_centroid(list(BEST_BLEND), axial=True).natural
@@ -83,6 +89,7 @@ class Kind:
     layout: Callable = grid
     left: str = "y"
     reduced: bool = False
+    screened: bool = False
 
     @property
     def in_lots(self):
@@ -92,6 +99,9 @@ class Kind:
     def tests_all(self):
         """Whether every contrast has a standard error."""
         return self.layout is not three_plots
+
+    def _screen(self, response):
+        return rsm.screen(f"{response} ~ FO(a, b, d, e, f, g)", self.data).fit
 
     def observe(self, runs, rng):
         """Return the runs with the response `y`, and a second, plain response `cost`."""
@@ -116,12 +126,16 @@ class Kind:
 
     @cached_property
     def fit(self):
+        if self.screened:
+            return self._screen("y")
         fit = rsm.fit(f"{self.left} ~ SO({', '.join(self.factors)})", self.data, **self.options)
         return fit.reduce() if self.reduced else fit
 
     @cached_property
     def fits(self):
         """Fit `y` in its own way, beside `cost`."""
+        if self.screened:
+            return rsm.MultiSurface([self.fit, self._screen("cost")])
         factors, options = ", ".join(self.factors), dict(self.options)
         if "family" in options:
             options["family"] = {"y": options["family"]}
@@ -175,6 +189,7 @@ KINDS = {
     "plain": Kind(),
     "weighted": Kind({"weights": "w"}),
     "reduced": Kind(reduced=True),
+    "screened": Kind(layout=with_idle_factors, screened=True),
     "hc3": Kind({"errors": "hc3"}),
     "unequal": Kind({"errors": "unequal"}),
     "hac": Kind({"errors": "hac"}, layout=records),

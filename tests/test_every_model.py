@@ -47,7 +47,7 @@ REFUSED = {
     "robust_model": UNEVEN | dict.fromkeys(MIXTURES, "part of a mixture"),
     "plots.boxcox": ERRORS | dict.fromkeys(FAMILIES, "family=") | dict.fromkeys(GROUPED, "groups="),
     "plots.design_space": UNEVEN,
-    "plots.interactions": {"reduced": "no interactions"},
+    "plots.interactions": dict.fromkeys(("reduced", "screened"), "no interactions"),
     "plots.optimum_region": TIED,
     "plots.ridge_trace": TIED,
     "plots.sensitivity": dict.fromkeys(("hc3", "hac", "unreplicated"), "raise no doubt"),
@@ -141,7 +141,8 @@ def statistics(kind):
 
 @consumer
 def orders(kind):
-    assert kind.fit.orders()["suggested"].idxmax() == "quadratic"
+    orders = kind.fit.orders()  # of all the candidates, for which a screening has too few runs
+    assert orders.loc["quadratic", "aliased" if kind.screened else "suggested"]
 
 
 @consumer

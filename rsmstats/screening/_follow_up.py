@@ -59,7 +59,11 @@ def _runs_so_far(table: Candidates) -> Design:
         labels = frame[blocks[0]] if single else pd.Series(runs.groups(blocks) + 1, frame.index)
         frame = frame.drop(columns=blocks).assign(block=labels)
     if table.groups:
-        frame[WHOLE_PLOT] = max(table.groups, key=np.max) + 1
+        # Under its old name the new runs would have gaps, and a fit would leave them out.
+        finest = max(range(len(table.groups)), key=lambda j: table.groups[j].max())
+        if (name := runs.options.groups[finest]) not in (*terms.names, "block"):
+            frame = frame.drop(columns=name, errors="ignore")
+        frame[WHOLE_PLOT] = table.groups[finest] + 1
     return from_runs(frame, levels)
 
 

@@ -72,8 +72,10 @@ def test_the_script_repeats_the_analysis(case):
 def test_every_kind_of_model_is_analysed_as_fit_and_optimize_do(name):
     kind = KINDS[name]
     formula = f"{kind.left} ~ SO({', '.join(kind.factors)})"
+    formula = None if kind.screened else formula  # the design alone calls for screening
     options = {"reduce": kind.reduced, "maximize": "y", "n_starts": 2, **kind.options}
-    analysis = rsm.analyze(kind.data, formula, **options)
+    data = kind.data.drop(columns=["cost", "w"]) if kind.screened else kind.data
+    analysis = rsm.analyze(data, formula, **options)
     assert analysis.summary().findings[0] == kind.best.summary().findings[0]
     assert analysis.roles["y"] == "response"
 

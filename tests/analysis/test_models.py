@@ -133,7 +133,9 @@ def test_options_that_merely_name_idle_factors_do_not_stop_the_screening(options
 
 def test_a_screening_design_that_cannot_be_screened_says_so(tmp_path):
     sheet = filled(designs.plackett_burman(SIX), tmp_path)
-    assert "roles.not_screened" in codes(rsm.analyze(sheet.eval("u = u + 50"), responses="u", family="gamma"))
+    assert "roles.not_screened" in codes(
+        rsm.analyze(sheet.eval("u = u + 50"), responses="u", family="gamma")
+    )
     assert "roles.not_screened" in codes(rsm.analyze(sheet, reduce=True))
     assert "roles.not_screened" not in codes(rsm.analyze(sheet, screen=False))
 

@@ -238,3 +238,10 @@ def test_the_leeway_after_a_search_is_narrow_for_plain_effects_and_whole_for_noi
         idle = best.leeway.drop("A")
         narrowed += (idle["high"] - idle["low"] < 1.8).any()
     assert narrowed == 0
+
+
+def test_a_follow_up_has_one_column_of_whole_plots_and_it_has_no_gaps():
+    runs = pd.DataFrame(list(itertools.product([-1, 1], repeat=4)) * 2, columns=list("ABCD"))
+    runs = made(runs, "3*A + C").assign(oven=np.arange(32) // 4)
+    sheet = rsm.screen("y ~ A + B + C + D", runs, groups="oven").follow_up().run_sheet(rng=0)
+    assert list(sheet.columns[sheet.isna().any()]) == ["y"]
