@@ -60,9 +60,9 @@ def _runs_so_far(table: Candidates) -> Design:
         frame = frame.drop(columns=blocks).assign(block=labels)
     if table.groups:
         # Under its old name the new runs would have gaps, and a fit would leave them out.
-        finest = max(range(len(table.groups)), key=lambda j: table.groups[j].max())
-        if (name := runs.options.groups[finest]) not in (*terms.names, "block"):
-            frame = frame.drop(columns=name, errors="ignore")
+        finest = max(table.groups, key=lambda name: table.groups[name].max())
+        if finest not in (*terms.names, "block"):
+            frame = frame.drop(columns=finest, errors="ignore")
         frame[WHOLE_PLOT] = table.groups[finest] + 1
     return from_runs(frame, levels)
 

@@ -81,7 +81,7 @@ def screen(
     _refuse(unsupported)
     table = Candidates(formula, SourceTable.of(data, exclude), Options(**given))
     terms, runs = table.terms, table.runs
-    errors = error_structures(table.fixed, runs.weights, table.groups)
+    errors = error_structures(table.fixed, runs.weights, list(table.groups.values()))
     _check_design(table, errors[0].whiten)
     posterior = Posterior(
         terms.columns(terms.settings), terms.owners, terms.parents, table.y, errors

@@ -33,7 +33,7 @@ def run():
         rates = [np.mean([established(runs, sd, rng) for _ in range(EXPERIMENTS)]) for sd in SDS]
         rows.append([name, *(f"{rate:.1%}" for rate in rates)])
     return (
-        f"With whole plots, the share of {EXPERIMENTS} experiments of pure noise in which an effect "
-        "is `established`, by the standard deviation between plots.\n\n"
+        f"With whole plots, the share of {EXPERIMENTS} experiments of pure noise in which an "
+        "effect is `established`, by the standard deviation between plots.\n\n"
         + markdown_table(["Split plot", *(f"{sd}σ" for sd in SDS)], rows)
     )

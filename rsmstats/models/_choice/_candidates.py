@@ -32,7 +32,7 @@ class Candidates:
         The columns of every model: the constant, blocks, covariates, and a mark for centre runs.
     listed : list of str
         The factors, in the order of the formula.
-    groups : list of ndarray
+    groups : dict
         For each grouping, the number of each run's group.
     """
 
@@ -49,7 +49,7 @@ class Candidates:
         self._always = [t for t in formula.terms if all({*a.columns} <= apart for a, _ in t)]
         self._check(apart)
         self.listed = [name for name in formula.columns if name not in apart]
-        self.groups = [np.asarray(runs.variables[name].codes, int) for name in runs.options.groups]
+        self.groups = {n: np.asarray(runs.variables[n].codes, int) for n in runs.options.groups}
         named = {*runs.roles.categoricals} - apart
         labels = [atom for atom in formula.atoms if atom.columns[0] in named]
         centre = centre_runs(runs, runs.roles.factors)
