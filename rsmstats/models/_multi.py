@@ -79,7 +79,9 @@ class MultiSurface(Result, Mapping[str, Surface]):
     @property
     def excluded(self) -> pd.DataFrame:
         """The rows that `exclude` left out of any response."""
-        rows = pd.concat([fit.excluded for fit in self.values()])
+        if not (parts := [fit.excluded for fit in self.values() if fit._runs.excluded is not None]):
+            return next(iter(self.values())).excluded
+        rows = pd.concat(parts)
         return rows.groupby(level=list(range(rows.index.nlevels)), sort=False).first()
 
     @property

@@ -1,5 +1,6 @@
 """Fit formulas to a table, and fit models again with other formulas or options."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,7 @@ from rsmstats.errors import RSMError
 from rsmstats.models._choice import _stepwise
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._experiment._formulas_on_table import read_formulas
-from rsmstats.models._experiment._runs import Options, Runs
+from rsmstats.models._experiment._runs import STORED_GAPS, Options, Runs
 from rsmstats.models._experiment._source_table import RowNumbers, SourceTable
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._parser import Formula
@@ -29,6 +30,7 @@ from rsmstats.models._pipeline import (
 
 #: The options that are kept by response. All but the first belong to a family.
 _BY_RESPONSE = ("family", "link", "trials", "exposure", "firth")
+_NUMBERS = {"int": int, "float": float}
 
 
 def fit_all(
@@ -134,11 +136,17 @@ def table_of(runs: Runs) -> SourceTable:
     if runs.options.replicates is not None:
         columns.setdefault(runs.options.replicates, runs.replicates)
     frame = pd.DataFrame(columns, runs.positions + 1).reindex(1 + np.arange(len(runs.source)))
-    if runs.excluded is None:
-        return SourceTable(frame.set_axis(runs.source))
-    for name, cells in runs.excluded.items():
+    excluded = pd.DataFrame() if runs.excluded is None else runs.excluded
+    for name, cells in excluded.items():
         frame[name] = _with_cells(frame[name], cells)
-    return SourceTable(frame.set_axis(runs.source), RowNumbers(runs.excluded.index))
+    for name, kind in runs.roles.types:
+        # An expression such as C(k, Treatment(2)) must see the labels as the numbers they were.
+        if name in runs.roles.categoricals and (read := _NUMBERS.get(kind.split()[-1])):
+            with contextlib.suppress(ValueError):  # an excluded cell may hold anything
+                frame[name] = frame[name].cat.rename_categories(read)
+    frame = frame.set_axis(runs.source)
+    frame.attrs[STORED_GAPS] = [n for n in runs.notes if getattr(n, "code", "") == "data.gaps"]
+    return SourceTable(frame, RowNumbers(excluded.index))
 
 
 def _with_cells(column: pd.Series, cells: pd.Series) -> pd.Series:

@@ -106,6 +106,17 @@ def test_only_a_file_with_excluded_runs_needs_the_newer_format(data, tmp_path):
     assert_same(loaded.update(exclude=[]), fit)
 
 
+def test_a_loaded_model_is_updated_like_its_original(data, tmp_path):
+    data["k"], data.loc[5, "yield"] = np.arange(13) % 3 + 1, np.nan
+    with pytest.warns(DataWarning):
+        fit = rsm.fit("yield ~ FO(time, temp) + C(k, Treatment(1))", data)
+    stored = rsm.load(fit.save(tmp_path / "model.json"))
+    with pytest.warns(DataWarning):
+        loaded, original = (each.update(exclude=[4]) for each in (stored, fit))
+    assert_same(loaded, original)
+    assert only(loaded, "data.gaps").values["columns"] == ("yield",)
+
+
 def test_an_excluded_run_is_listed_and_marked(data):
     fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data, exclude=[4])
     assert sum("Excluded runs" in title for title in rsm.Report(fits).tables) == 1

@@ -52,6 +52,9 @@ _SANDWICHES = ("hc0", "hc1", "hc2", "hc3", "hac")
 STRUCTURES = ("constant", "unequal", "crn", "crn-gls", *_SANDWICHES)
 _FROM_EXACT_REPLICATES = ("unequal", "crn", "crn-gls")
 _ROWS_NAMED = 5
+#: The key in a table's attrs for a stored model's note on gaps. Such a model keeps nothing of
+#: those rows, so only its note can tell which columns had the gaps.
+STORED_GAPS = "rsmstats stored gaps"
 # The share of a factor's range by which a run may lie from the mean of its named replicates.
 _WIDEST_GROUP = 0.25
 
@@ -375,6 +378,8 @@ def _complete_rows(frame: pd.DataFrame, variables: Variables) -> tuple[Array, No
     if not lacking.any():
         return ~lacking, None
     columns = [name for name, gap in gaps.items() if gap.any()]
+    for stored in frame.attrs.get(STORED_GAPS, ()):
+        columns = list(stored.values["columns"])
     left_out = note(
         "data.gaps",
         count=int(lacking.sum()),

@@ -70,7 +70,7 @@ class Estimates:
     def excluded(self) -> pd.DataFrame:
         """The rows that `exclude` left out, in the same columns."""
         if (rows := self._runs.excluded) is None:
-            return self.data.iloc[:0]
+            return pd.DataFrame(index=self._runs.source[:0], columns=list(self._runs.variables))
         return rows.set_axis(self._runs.source[rows.index - 1]).copy()
 
     @property
