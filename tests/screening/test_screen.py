@@ -1,5 +1,6 @@
 """Screening, from the table to the report."""
 
+import contextlib
 import itertools
 import pickle
 
@@ -245,3 +246,14 @@ def test_a_follow_up_has_one_column_of_whole_plots_and_it_has_no_gaps():
     runs = made(runs, "3*A + C").assign(oven=np.arange(32) // 4)
     sheet = rsm.screen("y ~ A + B + C + D", runs, groups="oven").follow_up().run_sheet(rng=0)
     assert list(sheet.columns[sheet.isna().any()]) == ["y"]
+
+
+@pytest.mark.parametrize("options", [{}, {"select": "aicc"}])
+def test_a_further_term_does_not_turn_noise_into_advice(options):
+    runs = designs.plackett_burman(list("ABCDEFGHIJK"), runs=12).coded
+    leads = []
+    for seed in range(5):
+        with contextlib.suppress(rsm.errors.NotEstimableError):  # selection kept no factor
+            analysis = rsm.analyze(made(runs, "0*A", seed), maximize="y", **options)
+            leads.append(analysis.summary().findings[0].code)
+    assert set(leads) == {"optimum.not_established"}

@@ -24,7 +24,11 @@ def with_terms(fit: Estimator, added: Sequence[Term], without: Term | None = Non
     terms = dict.fromkeys([*(term for term in old.terms if term != without), *added])
     new = sorted({atom for term in added for atom, _ in term}, key=lambda atom: atom.label)
     formula = replace(old, terms=tuple(terms), atoms=(*old.atoms, *new)).pruned()
-    return Estimation(fit.runs).fit(fit.response, formula)
+    other = Estimation(fit.runs).fit(fit.response, formula)
+    # Another choice among the same candidates needs the same allowance for the search.
+    if fit.candidates and set(added) <= {term.source for term in fit.candidates.terms}:
+        other.candidates = fit.candidates
+    return other
 
 
 def parents(term: Term) -> list[Term]:
