@@ -73,9 +73,9 @@ def interval(low: float, high: float, value: float = math.nan, margin: float = m
 def estimate(
     value: float, low: float, high: float, alpha: float, kind: str = "confidence interval"
 ) -> Phrase:
-    """Format ``42.2 (95% confidence interval 40.9 to 43.5)``, or the value if a limit is nan."""
+    """Format ``42.2 (95% confidence interval 40.9 to 43.5)``, or the value if it has no error."""
     text = rounded(value, margin_of(value, low, high))
-    if math.isnan(low) or math.isnan(high):
+    if math.isnan(low) or math.isnan(high) or low == high:
         return figure(text, {"value": value})
     text += f" ({percent(1 - alpha)} {kind} {interval(low, high, value)})"
     return figure(text, {"value": value, "low": low, "high": high, "level": 1 - alpha})

@@ -9,6 +9,7 @@ import pytest
 
 import rsmstats as rsm
 from tests.benchmarks.sensitivity import COMPOSITE
+from tests.every_model import KINDS
 from tests.notes import codes, only
 from tests.optimum.published import TIRE_GOALS, tire_fits
 
@@ -114,7 +115,8 @@ def test_a_cubic_term_that_passes_for_a_bad_run_is_tried():
     check = best.sensitivity()
     assert check.stable is False
     assert check.table["doubt"].iloc[0] == "lack_of_fit.significant"
-    assert only(check, "sensitivity.overturned").values["run"]["name"] == "y"
+    first = check.summary().findings[0]
+    assert (first.code, first.values["run"]["name"]) == ("sensitivity.overturned", "y")
 
 
 def test_a_drift_is_tried():
@@ -174,3 +176,62 @@ def test_robust_models_are_rebuilt():
     data = pd.concat([data] * 3, ignore_index=True).assign(y=lambda d: d["y"] + noise)
     check = rsm.optimize(rsm.DualResponse(FORMULA, data), maximize="mean").sensitivity()
     assert check.table["verdict"].iloc[0] == "overturned"
+
+
+def test_curvature_in_the_error_does_not_pass_a_loss_off_as_noise():
+    rows = [*itertools.product([-1.0, 1.0], repeat=3)] * 2 + [(0, 0, 0)] * 4
+    data = pd.DataFrame(rows, columns=list("abc")).sample(frac=1, random_state=1)
+    noise = np.random.default_rng(0).normal(0, 0.4, 20)
+    data["y"] = data.eval("5*a + 4*b + 0.8*c - 5*a**2") + noise
+    best = rsm.optimize(rsm.fit("y ~ FO(a, b, c)", data).reduce(), maximize="y")
+    row = best.sensitivity().table.set_index("doubt").loc["selection.optimistic"]
+    assert row["verdict"] == "overturned"
+    assert row["loss"] / row["loss_sd"] == pytest.approx(0.4, rel=0.3)
+
+
+def test_a_drift_term_keeps_the_allowance_for_a_reduction():
+    data = runs().assign(run=np.random.default_rng(2).permutation(20) + 1)
+    data["y"] += 0.4 * data["run"]
+    best = rsm.optimize(rsm.fit(FORMULA, data).reduce(), maximize="y")
+    (trial,) = (each for each in best.sensitivity()._trials if each.doubt.code == "order.drift")
+    whole = rsm.fit(f"{FORMULA} + run", data, covariates="run")
+    pvalue = rsm.optimize(whole, maximize="y")._support.tests["y"].pvalue
+    assert trial.other._support.tests["y"].pvalue == pytest.approx(pvalue, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(("slope", "lost"), [(0, True), (40, False)])
+def test_whole_plots_can_take_the_evidence_from_the_factor_set_in_them(slope, lost):
+    rows = itertools.product(range(6), [-1.0, 1.0], [-1.0, 1.0])
+    data = pd.DataFrame(rows, columns=["plot", "b", "c"]).assign(a=lambda d: d["plot"] % 2 * 2 - 1)
+    errors = np.array([-4, 3, 1, -1, -2, 4])[data["plot"]] + np.random.default_rng(0).normal(
+        size=24
+    )
+    data["y"] = slope * data["a"] + 5 * data["b"] + 4 * data["c"] + errors
+    check = best_of(data, "y ~ FO(a, b, c)").sensitivity()
+    assert check.stable is not lost
+    if lost:
+        assert only(check, "sensitivity.evidence_lost").values["factors"] == ("a",)
+
+
+def test_a_factor_as_the_objective_is_given_without_an_interval():
+    best = best_of(runs(), minimize="a", subject_to="y >= 98")
+    assert only(best, "optimum.best").values["estimate"] == {"value": best.value}
+
+
+def with_a_slip(kind):
+    data = KINDS[kind].data.copy()
+    data.loc[4, "y"] *= 0.45
+    return data
+
+
+def test_terms_that_a_bad_run_hid_come_back_without_it():
+    fit = rsm.fit("y ~ SO(a, b)", with_a_slip("reduced")).reduce(alpha=0.001, keep="a")
+    row = rsm.optimize(fit, maximize="y").sensitivity().table.set_index("doubt").loc["run.outlier"]
+    assert row[["a", "b"]].tolist() == pytest.approx([16, 140], rel=0.03)
+
+
+def test_a_screening_does_not_lose_its_evidence_for_want_of_its_own_test():
+    fit = rsm.screen("y ~ FO(a, b, d, e, f, g)", with_a_slip("screened")).fit
+    best = rsm.optimize(fit, maximize="y")
+    assert best.supported
+    assert "sensitivity.evidence_lost" not in codes(best.sensitivity())

@@ -1,5 +1,6 @@
 """For a caution, the other models that its remedy leads to."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -27,6 +28,8 @@ from rsmstats.summary._phrase import joined, phrase, worded
 
 #: The models by their responses' labels.
 Models: TypeAlias = dict[str, Fitted]
+# A dropped term comes back with a remedy if it is then significant at this level.
+_PLAIN = 0.01
 
 
 class Alternative(NamedTuple):
@@ -42,7 +45,25 @@ class Alternative(NamedTuple):
 
 def alternatives(models: Models, caution: Note) -> list[Alternative]:
     """Return the alternatives that a caution raises. Several are rivals, which fit alike."""
-    return list(REMEDIES[caution.code](models, caution))
+    found = list(REMEDIES[caution.code](models, caution))
+    if REMEDIES[caution.code] in (_without_runs, _without_group, _other_scale, _drift):
+        return [each._replace(fit=partial(_with_hidden_terms, each.fit)) for each in found]
+    return found
+
+
+def _with_hidden_terms(fit: Callable[[], Models]) -> Models:
+    """Restore any dropped terms that are plain to see once a fault is out of the error."""
+    models = fit()
+    for name, model in models.items():
+        if (own := model.estimator).candidates:
+            with contextlib.suppress(NotEstimableError):
+                whole, kept = own.refit(own.candidates), {term.source for term in own.spec.terms}
+                whole.require_error()
+                keep = [term.label for term in whole.spec.terms if term.source in kept]
+                again = _stepwise.reduce(_as_model(whole), "pvalue", _PLAIN, keep)
+                if len(again.estimator.spec.terms) > len(kept):
+                    models[name] = again
+    return models
 
 
 def _cases(models: Models, caution: Note) -> dict[str, dict[str, Any]]:

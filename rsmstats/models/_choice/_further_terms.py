@@ -8,8 +8,11 @@ import numpy as np
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._analyses._adequacy import LEVEL
+from rsmstats.models._estimators._design_matrix import spec_on
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue
+from rsmstats.models._formula._model_spec import ModelSpec
+from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import INTERCEPT, Atom, Term, multiply
 from rsmstats.models._pipeline import Estimation, formula_of
 
@@ -20,15 +23,20 @@ _ALIASED = 1e-4
 
 def with_terms(fit: Estimator, added: Sequence[Term], without: Term | None = None) -> Estimator:
     """Fit further terms to the same runs, perhaps in place of one."""
-    old = formula_of(fit.spec)
+    other = Estimation(fit.runs).fit(fit.response, _extended(fit.spec, added, without))
+    # The old terms were still searched for, so the new ones join the candidates.
+    other.candidates = pool = fit.candidates
+    if pool and not set(added) <= {term.source for term in pool.terms}:
+        other.candidates = spec_on(_extended(pool, added, without), fit.runs)
+        other.candidates.screening_pvalue = pool.screening_pvalue
+    return other
+
+
+def _extended(spec: ModelSpec, added: Sequence[Term], without: Term | None) -> Formula:
+    old = formula_of(spec)
     terms = dict.fromkeys([*(term for term in old.terms if term != without), *added])
     new = sorted({atom for term in added for atom, _ in term}, key=lambda atom: atom.label)
-    formula = replace(old, terms=tuple(terms), atoms=(*old.atoms, *new)).pruned()
-    other = Estimation(fit.runs).fit(fit.response, formula)
-    # Another choice among the same candidates needs the same allowance for the search.
-    if fit.candidates and set(added) <= {term.source for term in fit.candidates.terms}:
-        other.candidates = fit.candidates
-    return other
+    return replace(old, terms=tuple(terms), atoms=(*old.atoms, *new)).pruned()
 
 
 def parents(term: Term) -> list[Term]:

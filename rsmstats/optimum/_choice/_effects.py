@@ -1,7 +1,7 @@
 """Whether the runs show that the settings matter at all."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -38,16 +38,18 @@ class EffectTest(NamedTuple):
         return self.method not in ("within_groups", "lenth")
 
 
-def effect_test(problem: Problem, full: Unreduced, name: str) -> EffectTest | None:
+def effect_test(
+    problem: Problem, full: Unreduced, name: str, rest: Mapping[str, Any] | None = None
+) -> EffectTest | None:
     """Test one surface for any effect of what is being chosen. Return None if there is no test.
 
     This is the overall test of the unreduced model, but for blocks, covariates, noise factors
     and whatever is held: an effect of those is no evidence for any setting. Where that model
-    cannot be fitted, the p-value is an upper bound.
+    cannot be fitted, the p-value is an upper bound. Settings in `rest` are taken as held too.
     """
     source = full.model._source.only(name)
-    response, contrasts = source.responses[name], _contrasts(problem, full, source)
-    everything = _chooses_everything(problem, full, source)
+    response, contrasts = source.responses[name], _contrasts(problem, full, source, rest or {})
+    everything = not rest and _chooses_everything(problem, full, source)
     screened = screening_pvalue_of(problem.model._fits[response.label])
     if screened is not None and (everything or screened >= LEVEL):
         return EffectTest(screened, "selection")
@@ -156,21 +158,25 @@ def _degrees(terms: Sequence[TermInfo]) -> Array:
     return np.repeat(degrees, [term.columns.stop - term.columns.start for term in terms])
 
 
-def _contrasts(problem: Problem, full: Unreduced, source: Predictor) -> Array:
+def _contrasts(
+    problem: Problem, full: Unreduced, source: Predictor, rest: Mapping[str, Any]
+) -> Array:
     """Return a basis of the changes in the prediction that the settings can bring about."""
     natural = source.runs.natural(source.factors).copy()
-    fixed = natural.copy()
+    fixed, held = natural.copy(), {**problem.space.held, **rest}
+    levels = {name: rest[name] for name in problem.chosen if name in rest}
+    holds = [hold | levels for hold in problem.holds]
     for j, name in enumerate(source.factors):
-        if name in problem.space.held:
-            natural[:, j] = fixed[:, j] = problem.space.held[name]
+        if name in held:
+            natural[:, j] = fixed[:, j] = held[name]
         elif name in full.model.factors:
             fixed[:, j] = natural[0, j]
     # The runs support the model, so their settings are enough to span all of its changes.
     pairs = np.unique(source.coding._encode(np.stack([natural, fixed], axis=1)), axis=0)
-    base = source.at(problem.holds[0]).rows(pairs[:, 1])
-    rows = np.vstack([source.at(hold).rows(pairs[:, 0]) for hold in problem.holds])
+    base = source.at(holds[0]).rows(pairs[:, 1])
+    rows = np.vstack([source.at(hold).rows(pairs[:, 0]) for hold in holds])
     scale = np.maximum(np.abs(rows).max(axis=0), np.finfo(float).tiny)
-    changes = (rows - np.tile(base, (len(problem.holds), 1))) / scale
+    changes = (rows - np.tile(base, (len(holds), 1))) / scale
     _, sizes, basis = np.linalg.svd(np.linalg.qr(changes, mode="r"), full_matrices=False)
     # A column that never changes gets exact zeros, and not the decomposition's rounding.
     return np.asarray(basis[sizes > 1e-8 * max(sizes[0], 1.0)] * scale * changes.any(axis=0))

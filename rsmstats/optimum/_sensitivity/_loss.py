@@ -1,6 +1,6 @@
 """What some settings would lose under another model, in that model's noise."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,11 +57,12 @@ def noise_at(model: Optimizable, field: Field, x: Array) -> Array:
     return np.sqrt(np.abs(np.where(discrete, np.minimum(variance, 4 * mean), variance)))
 
 
-def loss_at(best: Solved, point: dict[str, Any]) -> Loss:
-    """Judge a point by the model, the goal and the limits of `best`."""
+def loss_at(best: Solved, point: dict[str, Any], most_noise: Mapping[str, float]) -> Loss:
+    """Judge a point by the model, goal and limits of `best`, with no more noise than is given."""
     model, objective = best._problem.model, best._objective
     field, x = located(best, point)
-    noise = noise_at(model, field, x)
+    ceiling = [most_noise.get(name, np.inf) for name in model.responses]
+    noise = np.minimum(noise_at(model, field, x), ceiling)
     excess, sd = _excess(model, objective.terms, field, x, noise)
     value = float(objective.value(excess, field, x))
     own_field, own_x = best._best.program.field, best._best.x

@@ -1,7 +1,7 @@
 """Optimise again under each doubt that the checks of the fits raise."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,9 +9,18 @@ import numpy as np
 from rsmstats._base._muting import muted
 from rsmstats.errors import InfeasibleError, RSMError, RSMWarning
 from rsmstats.models import MultiSurface
-from rsmstats.models._interface import REMEDIES, Alternative, alternatives_to, notes_of, surfaces_of
+from rsmstats.models._interface import (
+    LEVEL,
+    REMEDIES,
+    Alternative,
+    alternatives_to,
+    notes_of,
+    screening_pvalue_of,
+    surfaces_of,
+)
+from rsmstats.optimum._choice._effects import effect_test
 from rsmstats.optimum._run_evidence import cautions_of_fits, responses_behind
-from rsmstats.optimum._sensitivity._loss import Loss, loss_at
+from rsmstats.optimum._sensitivity._loss import Loss, located, loss_at, noise_at
 from rsmstats.optimum._solved import Solved
 from rsmstats.summary._note import Note, weighed
 from rsmstats.summary._phrase import reason
@@ -21,6 +30,8 @@ NOISE_LIMIT = 1.0
 # No more of one doubt's rival models are tried than this.
 _MOST_RIVALS = 12
 _NO_RIVAL = "No other model could be formed."
+# The areas of the cautions whose remedy takes out of the error what is not noise.
+_IN_THE_ERROR = ("run", "lack_of_fit", "curvature", "order", "errors")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +49,8 @@ class Trial:
     support: Literal["same", "gained", "lost"] = "same"
     #: Why the doubt could not be tried.
     untested: str = ""
+    #: The factors whose settings lose their support, if the others keep it.
+    factors: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> Literal["holds", "overturned", "untested"]:
@@ -74,12 +87,36 @@ def trials_of(best: Solved) -> Iterator[Trial]:
     for a bad axial run. So where it does no harm, their remedies are tried too. One counts if it
     also clears both cautions, and overturns the recommendation.
     """
-    for doubt in doubts_of(best):
-        yield (own := _tried(best, doubt))
+    trials, point = [_tried(best, doubt) for doubt in doubts_of(best)], present_point(best)
+    noise = _least_noise(trials, point)
+
+    def judged(trial: Trial) -> Trial:
+        return replace(trial, loss=loss_at(trial.other, point, noise)) if trial.other else trial
+
+    for own in map(judged, trials):
+        yield own
+        doubt = own.doubt
         effects = [each for each in doubt.covers if each.code in REMEDIES and _bears(best, each)]
         for effect in effects if own.verdict == "holds" else ():
-            if (trial := _tried(best, effect, doubt)).verdict == "overturned":
+            if (trial := judged(_tried(best, effect, doubt))).verdict == "overturned":
                 yield trial
+
+
+def _least_noise(trials: Sequence[Trial], point: dict[str, Any]) -> dict[str, float]:
+    """Return each response's noise at a point, once a fault is taken out of the error.
+
+    A model that settles one doubt still has the other faults in its error, where curvature, say,
+    would make a large loss look like noise.
+    """
+    least: dict[str, float] = {}
+    for trial in trials:
+        if trial.other and trial.doubt.code.partition(".")[0] in _IN_THE_ERROR:
+            model = trial.other._problem.model
+            noise = noise_at(model, *located(trial.other, point))
+            for name, sd in zip(model.responses, noise, strict=True):
+                if 0 < sd < least.get(name, np.inf):
+                    least[name] = float(sd)
+    return least
 
 
 def _bears(best: Solved, effect: Note) -> bool:
@@ -120,7 +157,7 @@ def _trial(best: Solved, doubt: Note, alternative: Alternative, cause: Note | No
         if cause is not None and _still_raised(fits, doubt, cause):
             return Trial(*named, untested="It explains the runs no better.")
         other = best._again(best._problem.model._rebuilt(fits))
-        loss = loss_at(other, present_point(best))
+        loss = loss_at(other, present_point(best), {})
     except InfeasibleError:
         return Trial(*named)
     except RSMError as error:
@@ -128,4 +165,29 @@ def _trial(best: Solved, doubt: Note, alternative: Alternative, cause: Note | No
     if other.supported and not best.supported:
         return Trial(*named, other, loss, "gained")
     lost = best.supported and not other.supported and loss.judged
+    if lost and _needs_screening(best, other):
+        if (trial := Trial(*named, other, loss)).verdict == "overturned":
+            return trial
+        return Trial(*named, untested="The factors would have to be screened again.")
+    if not lost and best.supported and doubt.code.startswith("split_plot."):
+        # Whole plots seldom move an estimate. They take the evidence from the factors set in them.
+        point, factors = present_point(best), tuple(doubt.values["factors"])
+        if _matter(best, factors, point) and not _matter(other, factors, point):
+            return Trial(*named, other, loss, "lost", factors=factors)
     return Trial(*named, other, loss, "lost" if lost else "same")
+
+
+def _needs_screening(best: Solved, other: Solved) -> bool:
+    """Tell whether a screening's test gave way to a mere bound, whose failure shows nothing."""
+    own, theirs = (
+        sum(screening_pvalue_of(fit) is not None for fit in each._problem.model._fits.values())
+        for each in (best, other)
+    )
+    return theirs < own and not other._full.estimable
+
+
+def _matter(best: Solved, factors: Collection[str], point: dict[str, Any]) -> bool:
+    """Tell whether some factors are shown to affect the objective, with the rest as at a point."""
+    rest = {name: value for name, value in point.items() if name not in factors}
+    tests = [effect_test(best._problem, best._full, n, rest) for n in best._support.decisive]
+    return any(test and test.conclusive and test.pvalue * len(tests) < LEVEL for test in tests)

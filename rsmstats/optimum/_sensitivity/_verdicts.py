@@ -44,7 +44,7 @@ def verdict_note(best: Solved, trial: Trial) -> Note:
     if trial.verdict == "holds":
         return note("sensitivity.holds", slight=loss.in_sd < _SLIGHT, **values)
     if trial.support == "lost":
-        return note("sensitivity.evidence_lost", **values)
+        return note("sensitivity.evidence_lost", factors=list(trial.factors), **values)
     if trial.support == "gained":
         value = estimate(other.value, *other.conf_int(), other.alpha)
         return note("sensitivity.evidence_hidden", estimate=value, **values)

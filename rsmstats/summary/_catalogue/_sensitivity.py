@@ -20,8 +20,10 @@ ENTRIES: dict[str, Entry] = {
         meaning="Under another model that a check calls for, the limits cannot be met.",
     ),
     "sensitivity.evidence_lost": finding(
-        f"{_DEPENDS} the runs do not show that any setting is better than another.{_REPEAT}",
-        meaning="Under another model that a check calls for, no effect on the goal is shown.",
+        f"{_DEPENDS} the runs do not show that any setting{{factors:? of {{factors}}}} is better "
+        f"than another.{_REPEAT}{{factors:? To decide, add whole plots.}}",
+        meaning="Under another model that a check calls for, no effect on the goal is shown, or "
+        "none of the factors that are set once for a whole plot.",
     ),
     "sensitivity.evidence_hidden": finding(
         "The answer depends on {topic}: as fitted, the runs support no setting, but {change} they "
