@@ -270,8 +270,12 @@ class Scene:
         return np.asarray(np.maximum(excess, cut) - EDGE)
 
     def excluded_at(self, names: Sequence[str]) -> Array:
-        """Return some settings of the excluded runs, of those in which they are numbers."""
-        rows = self._excluded.reindex(columns=list(names)).apply(pd.to_numeric, errors="coerce")
+        """Return some settings of the excluded runs, as numbers or the places of their levels."""
+        rows = self._excluded.reindex(columns=list(names))
+        for name in self.levels.keys() & set(names):
+            places = {str(level): j for j, level in enumerate(self.levels[name])}
+            rows[name] = rows[name].map(str).map(places)
+        rows = rows.apply(pd.to_numeric, errors="coerce")
         return np.asarray(rows.dropna(), dtype=float)
 
     def in_plane(self, points: pd.DataFrame, shown: Sequence[str]) -> Array:

@@ -128,6 +128,9 @@ def test_an_excluded_run_is_listed_and_marked(data):
     assert crosses(rsm.plots.contour(fit, ax=Figure().subplots())) == [(85, 175)]
     (spot,) = crosses(rsm.plots.residuals(fit, ax=Figure().subplots()).flat[0])
     assert spot == pytest.approx((fit.predict(data.loc[[4]]).item(), data.loc[4, "yield"]))
+    panels = rsm.plots.residuals_by_factor(fit, ax=Figure().subplots())
+    assert [crosses(ax) for ax in panels] == [[(85, 0)], [(175, 0)]]
+    assert crosses(rsm.plots.surface(fit, ax=Figure().subplots())) == [(85, 175)]
 
 
 def test_the_command_takes_row_numbers_and_its_script_repeats_them(data, tmp_path, capsys):

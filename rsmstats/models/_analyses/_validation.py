@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
-from rsmstats.models._predictor._prediction_errors import PredictionErrors
+from rsmstats.models._experiment._runs import name_rows
+from rsmstats.models._experiment._variables import read_like
+from rsmstats.models._predictor._prediction_errors import NewRuns, PredictionErrors
 from rsmstats.models._predictor._predictor import Predictor
 from rsmstats.models._predictor._response import Response
 from rsmstats.summary import Summary, Table
@@ -89,6 +92,9 @@ def validate(source: Predictor, new_runs: Any, alpha: float, *, several: bool) -
         notes.append(compared.block_caution(alpha) or note("validation.failed"))
     if repeated := min(_fitted_already(each) for each in errors.values()):
         notes.append(note("validation.not_new", count=repeated, runs=runs))
+    if len(beyond := _extrapolated(source, compared)):
+        rows = name_rows(frame, beyond)
+        notes.append(note("validation.extrapolation", rows=rows, count=len(beyond)))
     notes += compared.assumptions()
     notes += [
         units for name in tables if (units := shown[name].units) and units.code != "units.rate"
@@ -128,6 +134,20 @@ def _table(
     wanted = {name.strip().casefold() for name in settings if name} - columns.keys()
     given = [name for name in frame if name.strip().casefold() in wanted]
     return frame.loc[errors.made, given].assign(**columns)
+
+
+def _extrapolated(source: Predictor, compared: NewRuns) -> Array:
+    """Find the new runs that lie outside the runs of a response that they measured."""
+    beyond = np.zeros(len(compared.frame), dtype=bool)
+    for name, errors in compared.errors.items():
+        fit = errors.response._estimator
+        if fit.spec.factors:
+            region = source.on_model_scale().only(name).region
+            beyond[errors.made] |= ~region.contains(errors.frame).to_numpy()
+        known = fit.runs.variables
+        for column, new in read_like(errors.frame, known, fit.spec.roles.covariates).items():
+            beyond[errors.made] |= (new < known[column].min()) | (new > known[column].max())
+    return np.flatnonzero(beyond)
 
 
 def _fitted_already(errors: PredictionErrors) -> int:

@@ -105,6 +105,7 @@ def residuals_by_factor(fit: Fits, *, response: str | None = None, ax: Any = Non
 
     A bend means that the model lacks a term in that factor, and a funnel that the noise depends
     on it. Among 40 runs or more, a line joins the mean residuals of neighbouring settings.
+    Excluded runs have no residual, and are crosses on the lower axis.
 
     Parameters
     ----------
@@ -141,6 +142,9 @@ def residuals_by_factor(fit: Fits, *, response: str | None = None, ax: Any = Non
         if flagged.any():
             (marks,) = panel.plot(x[flagged], size[flagged], **_FLAGGED)
             entries["outlier or influential run"] = marks
+        if len(excluded := scene.excluded_at([name])[:, 0]):
+            on_axis = EXCLUDED | {"transform": panel.get_xaxis_transform(), "clip_on": False}
+            entries["excluded runs"] = panel.plot(excluded, 0 * excluded, **on_axis)[0]
         panel.axhline(0, **GUIDE)
         name_axes(panel, name, kind if canvas.starts_row(panel) else "")
     canvas.finish(entries, f"Residuals of {typeset(fit, fit.response)} against each setting")

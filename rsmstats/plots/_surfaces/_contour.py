@@ -15,7 +15,7 @@ from rsmstats.plots._canvas import Canvas, wrapped
 from rsmstats.plots._contour_labels import LINES, ContourLabels, write_height
 from rsmstats.plots._plane import Plane
 from rsmstats.plots._scene import Plottable, Scene, peak_of
-from rsmstats.plots._style import INK, MANY_POINTS, OUTSIDE, PALE, color_scale, patch
+from rsmstats.plots._style import EXCLUDED, INK, MANY_POINTS, OUTSIDE, PALE, color_scale, patch
 
 #: As shares of a panel, the room that a contour's label needs, and that which is ample.
 _LEAST_ROOM, _AMPLE_ROOM = 0.085, 0.16
@@ -126,7 +126,7 @@ def surface(
 ) -> Any:
     """Draw a response over two factors in three dimensions, with the runs in that slice.
 
-    The part outside the region of the runs is paled.
+    The part outside the region of the runs is paled. Excluded runs are crosses on the floor.
 
     Parameters
     ----------
@@ -168,6 +168,11 @@ def surface(
             style = {"linestyle": "none", "marker": "o", "markersize": 3.5, "color": INK}
             dots = axes.plot(*(scene.runs[each][near] for each in pair), observed, **style)
             entries["observed runs"] = dots[0]
+    if len(excluded := scene.excluded_at(pair)):
+        limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim(), "zlim": axes.get_zlim()}
+        (crosses,) = axes.plot(*excluded.T, limits["zlim"][0], **EXCLUDED)
+        entries["excluded runs, on the floor"] = crosses
+        axes.set(**limits)  # a mistyped setting must not squeeze the surface
     axes.set_xlabel(wrapped(pair[0], 28))
     axes.set_ylabel(wrapped(pair[1], 28))
     name = scene.title_of(name)

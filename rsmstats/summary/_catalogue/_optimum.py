@@ -326,6 +326,13 @@ _VALIDATION = {
         remedy="If the new runs lie where the spread is unusual, judge them by replicates there.",
         meaning="Under this error structure, the test assumes an average variance.",
     ),
+    "validation.extrapolation": caution(
+        "major",
+        "Among the new runs, {rows} {count:#lies|lie} outside the experiment. There a miss need "
+        "not fault the model within it, and wide limits make agreement easy.",
+        remedy="To judge the model where it was fitted, validate it on the runs inside.",
+        meaning="The predictions of some validation runs are extrapolations.",
+    ),
     "validation.not_new": caution(
         "major",
         "{count} of the {runs} runs repeat a fitted run to the last digit, so their errors are "

@@ -93,3 +93,11 @@ def test_a_new_block_may_explain_a_miss_but_not_a_gross_one():
         ]
     assert best.confirm(shifted | {"day": 2}).agrees
     assert "confirmation.failed" in codes(best.confirm({"y": [best.value + 40] * 3}))
+
+
+def test_runs_outside_the_experiment_are_named():
+    runs = new_runs(PLAIN).assign(a=[11.0, 14, 26, 14, 17], z=[1.0, 2, 3, 4, 99])
+    assert "validation.extrapolation" not in codes(PLAIN.fit.validate(new_runs(PLAIN)))
+    assert only(PLAIN.fits.validate(runs), "validation.extrapolation").values["rows"] == (3,)
+    fit = rsm.fit("y ~ SO(a, b) + z", PLAIN.data.assign(z=np.arange(27) % 7), covariates="z")
+    assert only(fit.validate(runs), "validation.extrapolation").values["rows"] == (3, 5)
