@@ -58,13 +58,21 @@ class LocalFit:
         self.df = len(x) - matrix.shape[1]
         resid = y - matrix @ self.beta
         self.sigma, self.inverse = resid.T @ resid / self.df, inverse
+        self.x, self.y = x, y
 
     def slacks(self, alpha):
+        """Test the centre's mean: by its own variance, or with few runs by all the pure error."""
         count = self.beta.shape[1] - 1
-        se = np.sqrt(np.diag(self.sigma)[1:] * self.inverse[0, 0])
+        replicates = int((~self.x.any(axis=1)).sum())
+        points = len(self.x) // replicates
+        cells = self.y[:, 1:].reshape(replicates, points, count)
+        center = ~self.x[:points].any(axis=1)
+        pooled = center if replicates >= 4 else np.ones(points, dtype=bool)
+        se = np.sqrt(cells.var(axis=0, ddof=1)[pooled].mean(axis=0) / replicates)
+        slacks, df = -cells[:, center].mean(axis=(0, 1)), pooled.sum() * (replicates - 1)
         level = SLACK_SHARE * alpha / max(count, 1)
         none = np.zeros(count, dtype=bool)
-        return screen_slacks(-self.beta[0, 1:], se, np.zeros(count), none, self.df, level)
+        return screen_slacks(slacks, se, np.zeros(count), none, df, level)
 
     def gradients(self, active):
         rows = np.r_[True, active]

@@ -41,6 +41,7 @@ class KKTTest(Result):
     slacks : DataFrame
         One row a constraint, with columns ``slack``, ``se``, ``statistic``, ``pvalue`` and
         ``status`` ("binding", "slack" or "violated"). A slack is the distance to the limit.
+        It allows for curvature, and so can differ from the one that the models predict.
     multipliers, multiplier_se : Series
         For each active constraint, how much the objective would improve if it were relaxed
         by one unit. For an equality, that means raising its right-hand side.

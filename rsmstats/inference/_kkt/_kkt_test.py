@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,12 @@ from rsmstats._base._checks import (
     check_count,
     warn,
 )
+from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, RSMWarning
 from rsmstats.geometry._region import Region
 from rsmstats.inference._kkt import _kkt_cautions as doubts
+from rsmstats.inference._kkt._curvature import Curvature
 from rsmstats.inference._kkt._kkt_result import KKTTest
 from rsmstats.inference._kkt._linearization import (
     Goal,
@@ -73,6 +75,10 @@ def kkt_test(
     then tested for the Karush-Kuhn-Tucker conditions. With no binding constraint, that is
     the F test of a zero gradient, whatever the method.
 
+    Slacks come from the point's own runs if there are at least four. Otherwise, and before the
+    gradients reject a point, the models gain any second-order terms that they lack and that the
+    runs can estimate. A caution says where that leaves curvature unknown.
+
     The point must not come from the same runs. The optimum of the fitted surfaces satisfies
     their conditions by construction; to test it, make fresh runs round it.
 
@@ -115,6 +121,7 @@ def kkt_test(
     ----------
     Bettonvil, del Castillo and Kleijnen (2009), European Journal of Operational Research 199.
     Angün (2004), Black box simulation optimization, Tilburg University, chapter 4.
+    Kleijnen (2014), Response surface methodology, section 6.
 
     Examples
     --------
@@ -134,12 +141,14 @@ def kkt_test(
     natural, held = read_point(models, at, hold)
     constraints = read_constraints(models, subject_to, bounds, region)
     constraints += mixture_constraint(models, natural, constraints, region)
-    problem = linearize(models, goal, constraints, region, natural, held)
-    if goal.target is not None and problem.values[0, 0] < goal.target:
+    place = {"constraints": constraints, "region": region, "natural": natural, "hold": held}
+    curvature = Curvature(models, natural, held, partial(linearize, goal=goal, **place))
+    if goal.target is not None and curvature.problem().values[0, 0] < goal.target:
         goal = replace(goal, sign=-1.0)
-        problem = linearize(models, goal, constraints, region, natural, held)
+        curvature = Curvature(models, natural, held, partial(linearize, goal=goal, **place))
+    problem = curvature.problem()
     stated = None if active is None else read_active(active, constraints, problem.labels, names)
-    trial = _Trial(models, goal, problem, natural, held, stated, method, alpha, level)
+    trial = _Trial(models, goal, problem, curvature, natural, held, stated, method, alpha, level)
     senses = [goal.row] if goal.target is None else []
     for caution in models.readings(senses, [], constraints).cautions:
         trial.keep(caution, RSMWarning)
@@ -153,6 +162,7 @@ class _Trial:
     fits: Predictor
     goal: Goal
     problem: Linearized
+    curvature: Curvature
     natural: Array
     hold: dict[str, Any]
     stated: Array | None
@@ -163,7 +173,10 @@ class _Trial:
 
     @cached_property
     def slacks(self) -> SlackTests:
-        problem, df = self.problem, self.problem.df[1:]
+        return self._slack_tests(self.problem)
+
+    def _slack_tests(self, problem: Linearized) -> SlackTests:
+        df = problem.df[1:]
         se, tolerance = problem.se[1:], problem.tolerance[1:]
         level = self.slack_alpha / problem.comparisons
         return screen_slacks(problem.slacks, se, tolerance, problem.equality, df, level)
@@ -211,12 +224,36 @@ class _Trial:
             self.keep(doubts.dependent_responses(self.fits, used), RSMWarning)
             outcome = self._test(draws, generator)
             verdict = "not optimal" if outcome.pvalue < self.alpha else "consistent"
+            if verdict == "not optimal" and (second := self._with_curvature(draws, generator, rng)):
+                return second
             informative = verdict == "not optimal" or self._informative(outcome)
             if verdict == "consistent" and (self.slacks.pvalue[self.suspect] < self.alpha).any():
                 informative = False
             self._check_limits(verdict)
         self.notes += doubts.lack_of_fit(self.fits, used)
+        self._check_curvature(verdict)
         return self._result(verdict, outcome, informative, draws, rng)
+
+    def _with_curvature(
+        self, draws: int, generator: np.random.Generator, rng: Seed
+    ) -> KKTTest | None:
+        """Return the test on models with further terms, if it overturns a rejection."""
+        curvature = self.curvature
+        if self.fits is not curvature.models or not curvature.can_correct(np.r_[True, self.active]):
+            return None
+        problem = curvature.problem(curved_gradients=True)
+        notes = [*self.notes, note("kkt.curved_gradients")]
+        with muted(RSMWarning):  # the first test has given the same warnings
+            second = replace(self, fits=curvature.curved_models, problem=problem, notes=notes)
+            test = second.run(draws, generator, rng)
+        return test if test.verdict == "consistent" else None
+
+    def _check_curvature(self, verdict: str) -> None:
+        """A rejection also rests on the gradients, and on the constraints that were released."""
+        rejected = verdict == "not optimal"
+        limits = self.slacks.violated if verdict == "infeasible" else self.active | rejected
+        values = np.r_[self.goal.target is not None and verdict != "infeasible", limits]
+        self.notes += self.curvature.notes(values, np.r_[True, self.active] & rejected)
 
     def _violation(self) -> Stationarity:
         slacks, broken = self.slacks, np.flatnonzero(self.slacks.violated)
@@ -260,9 +297,9 @@ class _Trial:
         gradients, statistic = self.gradients, outcome.statistic
         if self.method == "bootstrap":
             statistic = ratio_test(gradients, 100, as_generator(0)).statistic
-        reused = self.noisy and self.keep(
-            doubts.same_runs(gradients, statistic, self.slacks.statistic[self.active])
-        )
+        # An optimiser would have met the fitted limits, whatever the allowance for curvature.
+        fitted = self._slack_tests(self.curvature.fitted).statistic[self.active]
+        reused = self.noisy and self.keep(doubts.same_runs(gradients, statistic, fitted))
         records = bool(self.fits.runs.structure.records)
         if self.labels:
             return not (self.keep(doubts.noisy_alignment(gradients, self.alpha, records)) or reused)
@@ -314,7 +351,7 @@ class _Trial:
             point=point,
             coded_point=coding._series(coding._encode(self.natural)),
             objective=goal.label,
-            value=float(goal.sign * problem.values[0, 0]),
+            value=float(goal.sign * self.curvature.fitted.values[0, 0]),
             method=self.method,
             alpha=self.alpha,
             slack_alpha=self.slack_alpha,
@@ -323,6 +360,6 @@ class _Trial:
             n_resamples=draws,
             _aim=aim,
             _place=settings(point.to_dict() | self.hold, coding.half_range.to_dict()),
-            _notes=tuple(self.notes),
+            _notes=tuple(dict.fromkeys(self.notes)),
             _limits=tuple(problem.labels),
         )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import as_list, join_names, resolve_name
+from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._constraints import Constraint, names_in
@@ -21,6 +22,7 @@ from rsmstats.models._experiment._inferred._mixture import Mixture
 from rsmstats.models._experiment._variables import Variables, read_like
 from rsmstats.models._formula._basis import Basis
 from rsmstats.models._predictor._means import Means
+from rsmstats.models._predictor._near_point import NearPoint
 from rsmstats.models._predictor._new_run import NewRun
 from rsmstats.models._predictor._pool import Pool
 from rsmstats.models._predictor._prediction_errors import NewRuns
@@ -207,6 +209,14 @@ class Predictor:
             return self
         full = [fit.refit(fit.candidates) if fit.candidates else fit for fit in fits]
         return Predictor(full, self.own)
+
+    def near(self, coded: Array, hold: Mapping[str, Any]) -> list[NearPoint]:
+        """Return each response's runs at a point, and the bias that curvature could cause there."""
+        return [NearPoint(fit, self.coding, coded, hold) for fit in self._estimators]
+
+    def curved(self, views: Sequence[NearPoint]) -> "Predictor":
+        """Return the predictor with the further terms that the results of `near` call for."""
+        return Predictor([each.curved.fit for each in views], self.own)
 
     def quadratic(self, response: str | None, hold: Any, *, curved: bool = True) -> Quadratic:
         """Return one response's polynomial, which must be `curved` if so asked."""

@@ -122,6 +122,29 @@ _KKT = {
         "The {method} method needs independent gradients, so the ratio test was used.",
         meaning="The test that was asked for does not apply.",
     ),
+    "kkt.own_replicates": fact(
+        "The slack in {limits} comes from the {runs} runs at the point itself, so it assumes no "
+        "model.",
+        meaning="Slacks were tested on the point's own replicates.",
+    ),
+    "kkt.curved_slacks": fact(
+        "The slack in {limits} was estimated with further second-order terms, since curvature "
+        "would bias the fitted one.",
+        meaning="Slacks were tested on a larger model than the one that was given.",
+    ),
+    "kkt.curved_gradients": fact(
+        "As fitted, the gradients reject the point. They do not once the models have the "
+        "second-order terms that they lack, and that test is the one shown.",
+        meaning="A rejection was overturned by allowing for curvature.",
+    ),
+    "kkt.curvature_unknown": caution(
+        "major",
+        "These runs cannot allow for curvature in {name} at this point, so the verdict holds only "
+        "if there is next to none.",
+        remedy="Centre the design on the point and make runs at the point itself. If it is a "
+        "small fraction, add its mirror image.",
+        meaning="A slack or gradient behind the verdict is aliased with second-order terms.",
+    ),
     "kkt.extrapolation": caution(
         "major",
         "The point lies outside the runs, so the test rests on extrapolation.",

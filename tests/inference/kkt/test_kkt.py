@@ -69,7 +69,8 @@ def test_verdicts_on_the_thesis_problem(fits, method):
 def test_agrees_with_the_arrays_of_the_calibration_study(fits, method):
     runs = fits.data
     local = LocalFit(
-        fits.coding.encode(runs).to_numpy(), runs[["cost", "stress", "load"]].to_numpy() - [0, 4, 9]
+        fits.coding.encode(runs).to_numpy().round(9),
+        runs[["cost", "stress", "load"]].to_numpy() - [0, 4, 9],
     )
     test = kkt_test(fits, at=AT, **GOAL, method=method, rng=5)
     slacks = local.slacks(0.1)
@@ -92,7 +93,9 @@ def test_ratio_matches_its_definition(fits):
     assert test.pvalue == pytest.approx(
         (stats.f.sf(best.fun, 1, 17) + stats.f.sf(best.fun / 2, 2, 17)) / 2
     )
-    prediction = fits["load"].intervals(AT).iloc[0]
+    curved = fit_multi("cost + load ~ SO(d1, d2)", thesis_runs(design=COMPOSITE, replicates=3))
+    test = kkt_test(curved, at=AT, minimize="cost", subject_to="load <= 9")
+    prediction = curved["load"].intervals(AT).iloc[0]
     assert test.slacks.loc["load <= 9", ["slack", "se"]].tolist() == pytest.approx(
         [9 - prediction["mean"], prediction["se"]]
     )
@@ -238,14 +241,14 @@ def test_a_stated_active_set(fits):
 
 
 def test_a_likely_violation_is_a_caution_until_it_is_significant(fits):
-    mean, se = fits["load"].intervals(AT).iloc[0][["mean", "se"]]
-    options = {"at": AT, "minimize": "cost", "subject_to": f"0 <= load <= {mean - 2.2 * se}"}
+    mean, se = fits.data["load"][4::5].agg(["mean", "sem"])
+    options = {"at": AT, "minimize": "cost", "subject_to": f"0 <= load <= {mean - 3.5 * se}"}
     test = kkt_test(fits, **options)
     assert (test.verdict, test.informative) == ("consistent", False)
     assert only(test, "kkt.doubtful_slack").values["violated"]
     stricter = kkt_test(fits, **options, slack_alpha=0.05)
-    assert (stricter.verdict, stricter.statistic) == ("infeasible", pytest.approx(-2.2))
-    assert stricter.pvalue == pytest.approx(2 * stats.t.sf(2.2, 17))
+    assert (stricter.verdict, stricter.statistic) == ("infeasible", pytest.approx(-3.5))
+    assert stricter.pvalue == pytest.approx(2 * stats.t.sf(3.5, 3))
 
 
 def test_goals_that_are_expressions_targets_or_constrained_themselves(peak):
@@ -328,7 +331,7 @@ def test_says_when_consistent_means_little(peak):
 
 def test_flags_misfit_and_extrapolation(peak):
     assert "kkt.lack_of_fit" in cautions(
-        kkt_test(fit("y ~ FO(a, b)", peak.data), at=PEAK, maximize="y")
+        kkt_test(fit("y ~ FO(a, b)", peak.data), at=[0, 0], maximize="y")
     )
     with pytest.warns(ExtrapolationWarning):
         kkt_test(peak, at=[3, 3], maximize="y")
