@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,15 @@ from rsmstats.errors import RSMError
 from rsmstats.geometry._bounds import read_ranges
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._points import factor_values, points_frame
-from rsmstats.geometry._region_limits import EDGE, Ball, Cut, Limits
+from rsmstats.geometry._region_limits import EDGE, Ball, Cut, LevelRange, Limits
 
 
 class Region(ReadOnly):
     """A box in natural units, optionally cut by a ball in coded units.
 
     The region of a fit to irregular runs, such as plant records, is cut further: to the points
-    whose leverage is no more than the runs support. `contains` tests every limit.
+    whose leverage is no more than the runs support. A fit's region also knows where a level of a
+    categorical was run over only part of a range. `contains` tests every limit.
 
     Parameters
     ----------
@@ -47,6 +49,7 @@ class Region(ReadOnly):
 
     #: The cuts other than the ball of `radius`.
     _further: tuple[Cut, ...] = ()
+    _level_ranges: tuple[LevelRange, ...] = ()
 
     def __init__(
         self,
@@ -69,6 +72,8 @@ class Region(ReadOnly):
     def contains(self, points: Any) -> pd.Series:
         """Tell which points, in natural units, lie in the region or on its edge.
 
+        Points that give a level of a categorical must lie where that level was run.
+
         Examples
         --------
         >>> import rsmstats as rsm
@@ -77,7 +82,30 @@ class Region(ReadOnly):
         [True, False]
         """
         frame = points_frame(points, self.factors)
-        return pd.Series(self._contains(factor_values(frame, self.factors)), index=frame.index)
+        natural = factor_values(frame, self.factors)
+        inside = self._contains(natural) & (self._beyond_levels(natural, frame) <= EDGE)
+        return pd.Series(inside, index=frame.index)
+
+    def _beyond_levels(self, natural: Array, given: Mapping[str, Any] | pd.DataFrame) -> Array:
+        """Return how far points lie beyond the ranges of their `given` levels, in half ranges."""
+        columns = {str(name).strip().casefold(): name for name in given}
+        excess, labels = np.full(natural.shape[:-1], -np.inf), dict[str, Array]()
+        for column, level, factor, low, high, _ in self._level_ranges:
+            if (key := column.strip().casefold()) not in columns:
+                continue
+            if key not in labels:
+                labels[key] = np.vectorize(_folded, otypes=[object])(given[columns[key]])
+            j = self.factors.index(factor)
+            beyond = np.maximum(low - natural[..., j], natural[..., j] - high)
+            beyond = 2 * beyond / (self._high[j] - self._low[j])
+            excess = np.where(labels[key] == _folded(level), np.maximum(excess, beyond), excess)
+        return excess
+
+    def _by_level(self, *ranges: LevelRange) -> "Region":
+        """Return the region with some levels confined to these ranges."""
+        region = copy.copy(self)
+        region._level_ranges = tuple(dict.fromkeys((*self._level_ranges, *ranges)))
+        return region
 
     def _contains(self, natural: Array) -> Array:
         margin = EDGE * (self._high - self._low)
@@ -111,7 +139,15 @@ class Region(ReadOnly):
     def __repr__(self) -> str:
         ball = "" if self.radius is None else f", radius={self.radius:g}, coding={self.coding}"
         further = "".join(f", limited by {cut.label}" for cut in self._further)
+        for column, level, factor, low, high, _ in self._level_ranges:
+            further += f", {factor} from {low:g} to {high:g} for {column} {level}"
         return f"Region({self.bounds}{ball}{further})"
+
+
+def _folded(label: object) -> str:
+    """Spell a level so that 2 and 2.0, or two cases of a word, are the same."""
+    number = isinstance(label, Real) and not isinstance(label, bool)
+    return f"{label:.15g}" if number else str(label).strip().casefold()
 
 
 def region_bounds(region: Any, factors: Sequence[str]) -> dict[str, tuple[float, float]]:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import Bounds
@@ -71,6 +71,16 @@ class Plane:
 
 
 @dataclass(frozen=True, eq=False)
+class Wall(Plane):
+    """A plane that nobody declared, beyond which no blend was run."""
+
+    kind: ClassVar[str] = "wall"
+
+    def breach(self, z: Array) -> str:
+        return phrase("every run has {limit}, and it has not", limit=self.label)
+
+
+@dataclass(frozen=True, eq=False)
 class Leverage:
     """The points whose leverage, the squared length of ``monomials(z) @ root``, is `most` or less.
 
@@ -119,6 +129,18 @@ class Leverage:
 
 
 Cut: TypeAlias = Ball | Plane | Leverage
+
+
+class LevelRange(NamedTuple):
+    """The part of a factor's range in which one level of a categorical was run."""
+
+    column: str
+    level: str
+    factor: str
+    low: float
+    high: float
+    #: Whether the level seems to have been kept there on purpose, so that a search keeps to it.
+    deliberate: bool
 
 
 class Limits:

@@ -29,6 +29,7 @@ from rsmstats.models._estimators._uncertainty import Uncertainty, t_pvalue, t_qu
 from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._inferred._mixture import ROUNDING as MIXTURE_ROUNDING
 from rsmstats.models._experiment._inferred._mixture import find_blend
+from rsmstats.models._experiment._inferred._reach import beyond_hull as beyond_hull
 from rsmstats.models._experiment._runs import Options, read_runs
 from rsmstats.models._experiment._second_order import SecondOrder
 from rsmstats.models._experiment._source_table import RowNumbers, SourceTable

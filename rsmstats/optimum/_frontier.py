@@ -14,7 +14,7 @@ from rsmstats.optimum._choice._support import Support
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._optimum_summary import resampling_note
 from rsmstats.optimum._own_units import unit_notes
-from rsmstats.optimum._run_evidence import cautions_of_fits
+from rsmstats.optimum._run_evidence import cautions_of_fits, confinement
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._catalogue._items import item
@@ -75,6 +75,7 @@ class Frontier(Result):
         notes = [
             *support.verdict(),
             *self._findings(),
+            *confinement(self._problem),
             *support.notes(),
             *self._readings,
             *unit_notes(model),

@@ -7,10 +7,12 @@ import pandas as pd
 
 from rsmstats._base._checks import Seed, join_words
 from rsmstats.inference._bootstrap._percentile_intervals import few_resamples, with_seed
+from rsmstats.models._interface import beyond_hull
 from rsmstats.optimum._goals._objectives import OnTarget, Shortfall
 from rsmstats.optimum._own_units import medians, readings
 from rsmstats.optimum._run_evidence import (
     cautions_of_fits,
+    confinement,
     extrapolation,
 )
 from rsmstats.optimum._solved import Solved
@@ -32,6 +34,8 @@ from rsmstats.summary._summary import summarize
 _WIDE = 0.25
 # A blend is far from the runs at this many times the squared Mahalanobis distance of the farthest.
 _FAR_BLEND = 2
+# With up to this many components, a design's hull should hold nearly all of its region.
+_FEW_COMPONENTS = 4
 _LEVELS_NAMED = 4
 # What the names of the region's curved limits stand for.
 _EDGES = {
@@ -47,6 +51,7 @@ def describe(best: Solved) -> Summary:
         *best._support.verdict(),
         _recommendation(best),
         *_findings(best),
+        *confinement(best._problem),
         *best._support.notes(),
         *readings(model, [best._objective], best._constraints),
         *_leeway(best),
@@ -201,6 +206,9 @@ def _unlike_the_blends(best: Solved) -> bool:
     source = best._problem.model._source
     if not (parts := [name for names, _ in source.mixtures for name in names[:-1]]):
         return False
+    for names in (list(names) for names, _ in source.mixtures if len(names) <= _FEW_COMPONENTS):
+        if beyond_hull(source.runs.natural(names), best.point[names].to_numpy(dtype=float)):
+            return True
     runs = source.runs.natural(parts)
     middle = runs.mean(axis=0)
     inverse = np.linalg.pinv(runs - middle)

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
+from rsmstats.geometry._region_limits import EDGE
 from rsmstats.models._interface import notes_of
 from rsmstats.optimum._goals._objectives import Objective
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
-from rsmstats.summary._catalogue._items import item
+from rsmstats.summary._catalogue._items import item, span
 from rsmstats.summary._format import settings
 from rsmstats.summary._note import Note, by_subject, note
 from rsmstats.summary._phrase import joined
@@ -68,12 +69,28 @@ def extrapolation(model: Optimizable, point: pd.Series, *, safest: bool = False)
     natural = point[list(model.factors)].to_numpy(dtype=float)
     if not reasons and not model.region._contains(natural):
         reasons += model.region._limits().breaches(natural)
+    for column, level, name, low, high, _ in () if reasons else model.region._level_ranges:
+        near = EDGE * model.coding.half_range[name]
+        if point.get(column) == level and not low - near <= point[name] <= high + near:
+            own = variables[name][variables[column] == level]
+            template = "{name} is {value:6}, and {level} was run only from {low:6} to {high:6}"
+            ends = {"low": own.min(), "high": own.max(), "level": settings({column: level})}
+            reasons.append(item(template, name=name, value=point[name], **ends))
     levels = point[[name for name in point.index if name in model.levels]]
     if not np.all([variables[name] == level for name, level in levels.items()], axis=0).any():
         reasons.append(item("no run has {levels}", levels=settings(levels)))
     if not reasons:
         return None
     return note("optimum.extrapolation", reasons=joined(reasons, "; ", reasons), safest=safest)
+
+
+def confinement(problem: Problem) -> list[Note]:
+    """Say which levels were searched in only a part of the region."""
+    ranges = [
+        item("{level} to {range}", level=settings({column: level}), range=span(name, low, high))
+        for column, level, name, low, high, _ in problem.confining
+    ]
+    return [note("region.level_ranges", ranges=ranges)] if ranges else []
 
 
 def responses_behind(model: Optimizable, used: Collection[str]) -> list[str]:

@@ -267,7 +267,10 @@ class Scene:
         beyond[:, (np.ptp(natural, axis=0) == 0) & (beyond[0] < EDGE)] = -1
         excess = beyond.max(axis=1)
         cut = self.region._limits().worst(natural[:, : len(self.factors)])
-        return np.asarray(np.maximum(excess, cut) - EDGE)
+        by_level = self.region._beyond_levels(natural[:, : len(self.factors)], points)
+        if np.ptp(np.maximum(by_level, -1)) == 0 and by_level[0] < EDGE:
+            by_level[:] = -1
+        return np.asarray(np.max([excess, cut, by_level], axis=0) - EDGE)
 
     def excluded_at(self, names: Sequence[str]) -> Array:
         """Return some settings of the excluded runs, as numbers or the places of their levels."""

@@ -24,6 +24,7 @@ from rsmstats.models._experiment._inferred._mixture import (
     usual_total,
     weighing_error,
 )
+from rsmstats.models._experiment._inferred._reach import blend_walls
 from rsmstats.models._experiment._options import CheckedOptions, Options
 from rsmstats.models._experiment._variables import Variables
 from rsmstats.models._formula._mixtures._scheffe import redundant_terms
@@ -189,7 +190,8 @@ def check_undeclared(
 def blend_region(runs: Any, factors: Sequence[str], mixtures: Sequence[Mixture]) -> Region:
     """Return the blends within the bounds, crossed with the region of the process factors.
 
-    Where no bound was declared, that of the runs stands in. A ball would cut off the vertices.
+    Where no bound was declared, that of the runs stands in. Where no further limit was, the
+    walls of the runs do. A ball would cut off the vertices.
     """
     variables, simplex = runs.variables, runs.declared
     coding = Coding({name: runs.layout[name] for name in factors})
@@ -203,6 +205,11 @@ def blend_region(runs: Any, factors: Sequence[str], mixtures: Sequence[Mixture])
         simplex = Simplex(ends, simplex.total, runs.options.mixture_limits)
         box |= dict(zip(simplex.components, np.c_[simplex.low, simplex.high], strict=True))
         cuts += planes(simplex)
+    declared = runs.options.mixture or {}
+    for names, total in mixtures:
+        if not (runs.options.mixture_limits and names[0] in declared):
+            bounded = any(end is not None for name in names for end in declared.get(name, ()))
+            cuts += blend_walls(runs.natural(names), names, total, declared=bounded)
     process = [name for name in factors if not any(name in each.components for each in mixtures)]
     if len(process) > 1 and (own := runs.region(process))._is_cut:
         cuts.append(Ball(own.coding, own.radius))

@@ -24,6 +24,7 @@ from rsmstats.models._experiment._blends import (
 from rsmstats.models._experiment._family_options import size_columns
 from rsmstats.models._experiment._groups import check_groups, read_groups
 from rsmstats.models._experiment._inferred._mixture import Declared, Mixture, mixtures_among
+from rsmstats.models._experiment._inferred._reach import level_ranges
 from rsmstats.models._experiment._inferred._structure import (
     Structure,
     check_tolerance,
@@ -153,21 +154,24 @@ class Runs:
         """Return the box of the runs in `factors`, cut by the coded ball through the farthest.
 
         Runs that are no standard design may leave much of that empty, so leverage limits it too.
-        A mixture has a region of its own kind.
+        A mixture has a region of its own kind. Each level of a categorical has its own ranges.
         """
-        if (key := tuple(factors)) not in self._regions and (mixtures := self.mixtures(factors)):
-            self._regions[key] = blend_region(self, factors, mixtures)
-        if key not in self._regions:
-            coding = Coding({name: self.layout[name] for name in factors})
-            natural = self.natural(factors)
-            box = dict(zip(factors, zip(natural.min(0), natural.max(0), strict=True), strict=True))
-            radius = float(np.linalg.norm(coding._encode(natural), axis=1).max())
-            region = Region(box, radius=radius or None, coding=coding)
-            if len(factors) > 1 and not self.structure.standard:
-                distinct = natural[first_rows(self.groups(factors))]
-                region = region._cut_by(leverage_limit(distinct, coding))
-            self._regions[key] = region
+        if (key := tuple(factors)) not in self._regions:
+            mixtures, roles = self.mixtures(factors), self.roles
+            region = blend_region(self, factors, mixtures) if mixtures else self._ball(factors)
+            labels = [name for name in roles.categoricals if name not in roles.blocks]
+            self._regions[key] = region._by_level(*level_ranges(self.variables, labels, factors))
         return self._regions[key]
+
+    def _ball(self, factors: Sequence[str]) -> Region:
+        coding = Coding({name: self.layout[name] for name in factors})
+        natural = self.natural(factors)
+        box = dict(zip(factors, zip(natural.min(0), natural.max(0), strict=True), strict=True))
+        radius = float(np.linalg.norm(coding._encode(natural), axis=1).max())
+        region = Region(box, radius=radius or None, coding=coding)
+        if len(factors) < 2 or self.structure.standard:
+            return region
+        return region._cut_by(leverage_limit(natural[first_rows(self.groups(factors))], coding))
 
     @cached_property
     def _regions(self) -> dict[tuple[str, ...], Region]:

@@ -47,9 +47,11 @@ def _loadings(
     problem: Problem, objective: Objective, full: Unreduced, guarded: list[Guarded]
 ) -> Array:
     """Return the errors ``[n, J, P]`` of the inequalities, at points all over the region."""
-    cloud, rng = candidates(problem.program(objective, 0)), np.random.default_rng(0)
-    parts = []
+    clouds, parts, rng = {}, [], np.random.default_rng(0)
     for level in range(len(problem.fields)):
+        if (space := problem.space_at(level)) not in clouds:
+            clouds[space] = candidates(problem.program(objective, level))
+        cloud = clouds[space]
         x = problem.space.coded(rng.permutation(cloud)[: _POINTS // len(problem.fields) + 1])
         parts.append(error_loadings(full, level, x, guarded, problem))
     return np.concatenate(parts)

@@ -169,11 +169,15 @@ class Rivals:
     def _try(self, level: int) -> _Trials:
         best, objective = self._best, self._best.program.objective
         program = best.program if level == best.level else self._problem.program(objective, level)
-        near = [_round_about(program, best.solution.z, self._near)]
+        far, middle, scattered = self._far, best.solution.z, self._near
+        if (space := program.space) is not best.program.space:  # this level was run elsewhere
+            far = np.random.default_rng(0).permutation(candidates(program))[: len(far)]
+            middle, scattered = space.pulled_in(middle[None])[0], space.pulled_in(scattered)
+        near = [_round_about(program, middle, scattered)]
         others = [each.solution.z for each in self._others if each.level == level]
         near += [_round_about(program, z, _scattered(program, z, _OTHER)) for z in others]
-        z = np.vstack([self._far, *near])
-        return _Trials(program, z, *self._rows(program, level, z), len(self._far))
+        z = np.vstack([far, *near])
+        return _Trials(program, z, *self._rows(program, level, z), len(far))
 
     def _as_good(self, trials: _Trials, critical: float) -> Array:
         """Mark the points that t tests with this critical value show no worse than the best."""

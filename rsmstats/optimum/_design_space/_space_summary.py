@@ -6,13 +6,14 @@ from collections.abc import Iterator
 import pandas as pd
 
 from rsmstats._base._checks import join_words
+from rsmstats.geometry._region_limits import EDGE
 from rsmstats.optimum._choice._support import Support
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._design_space._chance import Chance
 from rsmstats.optimum._design_space._safe_settings import SafeSettings
 from rsmstats.optimum._design_space._safest import CONFIDENCE
 from rsmstats.optimum._own_units import readings
-from rsmstats.optimum._run_evidence import cautions_of_fits, extrapolation
+from rsmstats.optimum._run_evidence import cautions_of_fits, confinement, extrapolation
 from rsmstats.optimum._solver._search_space import unit_cloud
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._catalogue._items import item
@@ -28,6 +29,7 @@ def describe(space: SafeSettings) -> Summary:
     support = Support.of(problem, Unreduced(problem, space._hold), (), used)
     notes = [
         *_findings(space, risks),
+        *confinement(problem),
         *readings(problem.model, [], space._limited),
         *_cautions(space),
         *problem.model._notes_at(problem.responses(space._found[0])),
@@ -146,6 +148,8 @@ def _cautions(space: SafeSettings) -> Iterator[Note]:
 def _beyond_runs(space: SafeSettings, ranges: pd.DataFrame) -> bool:
     """Tell whether a box that the caller's bounds allowed reaches outside the runs."""
     model, (low, high) = space._problem.model, ranges.to_numpy().T
-    if space._problem.space.region is model.region:
-        return False
-    return not model.region._contains(low + unit_cloud(len(low)) * (high - low)).all()
+    points = low + unit_cloud(len(low)) * (high - low)
+    if (model.region._beyond_levels(points, space.point.to_dict()) > EDGE).any():
+        return True
+    own = space._problem.space.region is model.region
+    return not own and not model.region._contains(points).all()

@@ -22,6 +22,7 @@ from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
+from rsmstats.geometry._region_limits import LevelRange
 from rsmstats.models._interface import Field
 from rsmstats.optimum._fitted_responses import Models, as_model
 from rsmstats.optimum._goals._objectives import Objective, Shortfall
@@ -80,7 +81,8 @@ def ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
 class Problem:
     """Everything but the objective.
 
-    `holds` and `fields` have one item for each combination of the `chosen` categoricals.
+    `holds` and `fields` have one item for each combination of the `chosen` categoricals. So has
+    `spaces`, if some levels were run in only a part of `space`.
     """
 
     model: Optimizable
@@ -90,6 +92,9 @@ class Problem:
     holds: list[dict[str, Any]]
     fields: list[Field]
     starts: int
+    spaces: Sequence[SearchSpace] = ()
+    #: The ranges that keep levels to those parts.
+    confining: Sequence[LevelRange] = ()
 
     @property
     def constraints(self) -> list[Constraint]:
@@ -98,9 +103,14 @@ class Problem:
         own = [*self.model._mixture, *self.model._limits]
         return self.stated + [c for c in own if (c.coefficients, c.sense, c.bound) not in said]
 
+    def space_at(self, level: int) -> SearchSpace:
+        """Return the settings to search at one combination of levels."""
+        return self.spaces[level] if self.spaces else self.space
+
     def program(self, objective: Objective, level: int) -> Program:
         """Return the smooth problem at one combination of levels."""
-        return Program(self.model, self.fields[level], self.space, objective, self.constraints)
+        field, space = self.fields[level], self.space_at(level)
+        return Program(self.model, field, space, objective, self.constraints)
 
     def solve(self, objective: Objective, known: Sequence[Candidate] = ()) -> list[Candidate]:
         """Return the local optima, best first. The `known` points are further starts."""
@@ -124,11 +134,12 @@ class Problem:
     def _contenders(self, objective: Objective) -> list[int]:
         if len(self.fields) <= 2 * MOST_KEPT:
             return list(range(len(self.fields)))
-        return contenders(self.program(objective, 0), self.fields)
+        whole = Program(self.model, self.fields[0], self.space, objective, self.constraints)
+        return contenders(whole, self.fields, self.spaces)
 
     def point(self, candidate: Candidate) -> pd.Series:
         """Return the factors in natural units, then the levels and covariates."""
-        natural = self.space.natural(candidate.solution.z).tolist()
+        natural = candidate.program.space.natural(candidate.solution.z).tolist()
         factors = dict(zip(self.model.factors, natural, strict=True))
         return pd.Series(factors | self.holds[candidate.level])
 
@@ -152,7 +163,7 @@ class Problem:
 
     def _nearest(self, constraints: Sequence[Constraint], level: int) -> Candidate:
         """Return the point that breaks the constraints least, each as a share of its range."""
-        model, field, space = self.model, self.fields[level], self.space
+        model, field, space = self.model, self.fields[level], self.space_at(level)
         plain = Shortfall(constraints, np.ones(len(constraints)))
         units = Program(model, field, space, plain, constraints).scales[len(plain.terms) :]
         # Off a mixture's total the model means nothing, so that is the last to give way.
@@ -262,8 +273,27 @@ def read_problem(
         for levels in itertools.product(*choices.values())
     ]
     starts = 6 + 6 * len(space.free) if n_starts is None else check_count(n_starts, "n_starts")
+    holds, spaces, ranges = _where_run(space, holds)
     fields = [model._field(each) for each in holds]
-    return Problem(model, space, stated, list(choices), holds, fields, starts)
+    return Problem(model, space, stated, list(choices), holds, fields, starts, spaces, ranges)
+
+
+def _where_run(
+    space: SearchSpace, holds: list[dict[str, Any]]
+) -> tuple[list[dict[str, Any]], list[SearchSpace], list[LevelRange]]:
+    """Keep each combination of levels to where they were run, and drop those with nowhere left.
+
+    If none would be left, as when a setting is held beyond them all, nothing is confined. The
+    result is then called an extrapolation.
+    """
+    firm = [e for e in space.region._level_ranges if e.deliberate and e.factor in space.coding]
+    ranges = [tuple(e for e in firm if hold.get(e.column) == e.level) for hold in holds]
+    parts = {own: space.confined(own) for own in dict.fromkeys(ranges)}
+    kept = [(hold, part) for hold, own in zip(holds, ranges, strict=True) if (part := parts[own])]
+    if not kept or not any(ranges):
+        return holds, [], []
+    used = list(dict.fromkeys(itertools.chain(*parts)))
+    return [hold for hold, _ in kept], [part for _, part in kept], used
 
 
 def _strictly(limit: Constraint, model: Optimizable, space: SearchSpace) -> Constraint:

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.models._interface import Field
+from rsmstats.optimum._solver._search_space import SearchSpace
 from rsmstats.optimum._solver._smooth_program import FEASIBLE, Program, Solution
 
 #: Scaled costs closer than this are a tie.
@@ -79,11 +80,14 @@ def candidates(program: Program) -> Array:
     return cloud
 
 
-def contenders(program: Program, fields: Sequence[Field]) -> list[int]:
+def contenders(
+    program: Program, fields: Sequence[Field], spaces: Sequence[SearchSpace] = ()
+) -> list[int]:
     """Return the combinations of levels that could have one of the best optima.
 
     One is passed over if `MOST_KEPT` others are no worse at any point of the cloud, in the cost
     and in every term and constraint. Of levels that only add to one response, few are then left.
+    Where levels have `spaces` of their own, only one whose space is as large can beat another.
     """
     z, marks = candidates(program), []
     z = z[np.unique(np.linspace(0, len(z) - 1, _COMPARED).astype(int))]
@@ -93,6 +97,8 @@ def contenders(program: Program, fields: Sequence[Field]) -> list[int]:
         mirrored = -excess[:, program.equality[: excess.shape[1]]]
         marks.append(np.column_stack([other.screen(z)[0], excess, mirrored]).ravel())
     table, kept = np.array(marks), list[int]()
+    if spaces:
+        table = np.column_stack([table, [np.append(each.low, -each.high) for each in spaces]])
     for level in np.argsort(table.sum(axis=1), kind="stable").tolist():
         if (table[kept] <= table[level]).all(axis=1).sum() < MOST_KEPT:
             kept.append(level)

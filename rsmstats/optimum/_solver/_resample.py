@@ -43,8 +43,11 @@ class Follower:
         self.programs = [problem.program(objective, level) for level in levels]
         self.known = [[each.solution.z for each in known if each.level == j][:3] for j in levels]
         self.tied = known[0].tied
-        cloud = candidates(self.programs[0])
-        self.pool = cloud[np.unique(np.linspace(0, len(cloud) - 1, _POOL).astype(int))]
+        #: A thinned cloud for each space, which most levels share.
+        self.pools = {}
+        for space, program in {each.space: each for each in self.programs}.items():
+            cloud = candidates(program)
+            self.pools[space] = cloud[np.unique(np.linspace(0, len(cloud) - 1, _POOL).astype(int))]
 
     def solve(self, theta: Array) -> Candidate | None:
         """Return the optimum at resampled parameters, or None if nothing is feasible."""
@@ -73,18 +76,19 @@ class Follower:
 
     def _ends(self, program: Program, known: Sequence[Array]) -> list[Solution]:
         ends = distinct(descend_from(program, start) for start in known)
-        cost, violation = program.screen(self.pool)
+        pool = self.pools[program.space]
+        cost, violation = program.screen(pool)
         merit, tried = cost + _PENALTY * violation, [end.z for end in ends]
         for _ in range(2):
             level = ends[0].cost if ends else np.inf
             seen = np.reshape(tried, (len(tried), program.size))
-            far = (cdist(self.pool, seen) > _NEAR).all(axis=1)
+            far = (cdist(pool, seen) > _NEAR).all(axis=1)
             # A feasible point that is better is proof of a miss; one that is close is a hint.
             choices = (violation == 0) & (cost < level - TIE)
             choices = choices if choices.any() else far & (merit < level + _HINT)
             if not choices.any():
                 break
-            tried.append(self.pool[np.where(choices, merit, np.inf).argmin()])
+            tried.append(pool[np.where(choices, merit, np.inf).argmin()])
             ends = distinct([*ends, descend_from(program, tried[-1])])
         return ends
 

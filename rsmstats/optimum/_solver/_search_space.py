@@ -1,7 +1,8 @@
 """The set of factor settings to search, and a fixed cloud of points that fills it."""
 
+import copy
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -13,7 +14,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._region import Region, region_bounds
-from rsmstats.geometry._region_limits import EDGE, Cut
+from rsmstats.geometry._region_limits import EDGE, Cut, LevelRange
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._lattice import Lattice, read_steps
 
@@ -60,6 +61,35 @@ class SearchSpace:
         }
         offset, unit = self.coding._decode(self.origin), self.coding._half
         self.lattice = Lattice(stepped, offset[self.free], unit[self.free] * self.step)
+
+    def confined(self, ranges: Sequence[LevelRange]) -> "SearchSpace | None":
+        """Return the part that lies within some ranges, with the same variables, if any does."""
+        if not ranges:
+            return self
+        low, high, near = (
+            self.natural_low.copy(),
+            self.natural_high.copy(),
+            EDGE * self.coding._half,
+        )
+        for each in ranges:
+            j = self.coding.factors.index(each.factor)
+            if each.low > high[j] + near[j] or each.high < low[j] - near[j]:
+                return None
+            low[j], high[j] = np.clip([each.low, each.high], low[j], high[j])
+            if steps := self.steps.get(each.factor):
+                low[j], high[j] = steps.around(low[j])[1], steps.around(high[j])[0]
+        if (low > high).any():
+            return None
+        part = copy.copy(self)
+        for cached in ("core", "cloud"):
+            vars(part).pop(cached, None)
+        part.natural_low, part.natural_high = low, high
+        part.low, part.high = self.variables(self.coding._encode(np.array([low, high])))
+        if len(self.limits):
+            part._inner = self.limits.inner_point(self.coded(part.low), self.coded(part.high))
+            if self.limits.worst(part._inner) > EDGE:
+                return None
+        return part
 
     def coded(self, z: Array) -> Array:
         """Return all the coded factors."""
@@ -118,13 +148,16 @@ class SearchSpace:
     @cached_property
     def core(self) -> Array:
         """Points within about one design's width of the origin, on which scales are taken."""
-        return self._fill(np.maximum(self.low, -2), np.minimum(self.high, 2))
+        return self._fill(np.clip(-2, self.low, self.high), np.clip(2, self.low, self.high))
 
     @cached_property
     def cloud(self) -> Array:
         """Points all over the space, its faces and its corners."""
         if 1 < self.lattice.size <= _MOST_LISTED and self.lattice.stepped.all():
-            return self.lattice.points()
+            points = self.lattice.points()
+            return np.asarray(
+                points[((points > self.low - EDGE) & (points < self.high + EDGE)).all(1)]
+            )
         wide = (self.low < -2).any() or (self.high > 2).any()
         return np.vstack([self.core, self._fill(self.low, self.high)]) if wide else self.core
 
@@ -172,7 +205,11 @@ def read_region(
         raise RSMError(
             f"A region with a radius or other limits needs every factor; add {join_names(lacking)}."
         )
-    for name, pair in read_bounds(bounds, [*model.factors, *model._idle]).items():
+    pairs = read_bounds(bounds, [*model.factors, *model._idle])
+    # Bounds replace the range of a factor at every level; with a region they only narrow it.
+    ranges = [each for each in model.region._level_ranges if each.factor not in pairs]
+    ranges = ranges if region is None else list(region._level_ranges)
+    for name, pair in pairs.items():
         if name in model._idle:
             continue
         low, high = _closed(name, pair, given.get(name, box[name]))
@@ -192,9 +229,10 @@ def read_region(
             box[name] = (low, high)
     box, planes = _within_mixture(model, box, held, region)
     if region is None or not region._cuts:
-        return Region(box, coding=model.coding)._cut_by(*planes), held
+        return Region(box, coding=model.coding)._cut_by(*planes)._by_level(*ranges), held
     coding = dict(zip(names, region.coding.values(), strict=True))
-    return Region(box, radius=region.radius, coding=coding)._cut_by(*region._further, *planes), held
+    common = Region(box, radius=region.radius, coding=coding)._cut_by(*region._further, *planes)
+    return common._by_level(*ranges), held
 
 
 def _within_mixture(

@@ -1,6 +1,7 @@
 """Twelve published mixture experiments, against R's results."""
 
 import json
+import warnings
 from functools import cache
 
 import pandas as pd
@@ -87,10 +88,19 @@ def test_predictions(pair):
         assert ours.tolist() == close([each[key] for key in ("fit", "se", "lower", "upper")])
 
 
+def over_the_ranges(fit, **goal):
+    """Search as R did: all blends within the ranges, even beyond the walls of the runs."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rsm.errors.ExtrapolationWarning)
+        best = rsm.optimize(fit, bounds=fit.region.bounds, **goal)
+    assert best.inside == fit.region.contains(best.point).item()
+    return best
+
+
 @pytest.mark.parametrize(("goal", "key"), [("maximize", "maximum"), ("minimize", "minimum")])
 def test_optima(pair, goal, key):
     case, fit = pair
-    best = rsm.optimize(fit, **{goal: case["response"]})
+    best = over_the_ranges(fit, **{goal: case["response"]})
     assert best.value == close(case[key]["value"])
     assert best.point.to_dict() == pytest.approx(case[key]["point"], abs=1e-5 * case["total"])
 
@@ -104,4 +114,4 @@ def test_the_full_cubic_on_etch_is_refused_with_its_cause(reference_dir):
 def test_the_undeclared_mayonnaise_reaches_its_maximum(reference_dir):
     case, data, _ = read(reference_dir, "mayonnaise")
     fit = rsm.fit(f"y ~ 0 + {' + '.join(case['terms'])}", data)
-    assert rsm.optimize(fit, maximize="y").value == close(case["maximum"]["value"])
+    assert over_the_ranges(fit, maximize="y").value == close(case["maximum"]["value"])

@@ -92,13 +92,18 @@ def test_statsmodels_gets_the_natural_coefficients(blends):
 
 
 @pytest.mark.parametrize("together", [False, True])
-def test_a_best_blend_unlike_every_run_is_called_an_extrapolation(together):
+def test_a_best_blend_keeps_to_the_runs_or_is_called_an_extrapolation(together):
     rng = np.random.default_rng(0)
     a, other = rng.uniform(0.1, 0.4, (2, 40))
     b = 0.9 * a + 0.1 * other if together else other
     data = pd.DataFrame({"a": a, "b": b, "c": 1 - a - b, "y": a - b + rng.normal(0, 0.001, 40)})
-    best = rsm.optimize(rsm.fit("y ~ FO(a, b, c)", data, mixture=list("abc")), maximize="y")
-    assert ("optimum.untried_blend" in codes(best)) == together
+    fit = rsm.fit("y ~ FO(a, b, c)", data, mixture=list("abc"))
+    best = rsm.optimize(fit, maximize="y")
+    assert best.point["a"] - best.point["b"] == pytest.approx((a - b).max(), abs=0.02)
+    assert "optimum.untried_blend" not in codes(best)
+    if together:
+        with pytest.warns(rsm.errors.ExtrapolationWarning, match="every run has"):
+            assert not rsm.optimize(fit, maximize="y", bounds={"a": (None, None)}).inside
 
 
 def test_a_design_is_not_taken_for_records():

@@ -31,7 +31,7 @@ def test_as_if_every_combination_were_searched(fits, limit, most, monkeypatch):
         return rsm.optimize(fits, maximize="y", subject_to=limit, n_starts=2)
 
     best = solve(lambda *given: kept.extend(contenders(*given)) or kept)
-    whole = solve(lambda _, fields: range(len(fields)))
+    whole = solve(lambda _, fields, spaces: range(len(fields)))
     assert len(kept) <= most
     pd.testing.assert_series_equal(best.point, whole.point)
     pd.testing.assert_frame_equal(best.alternatives, whole.alternatives)
