@@ -22,7 +22,8 @@ def syntax_tree(atom: Atom) -> ast.expr:
         value = token.captured and token.captured.value
         return f"({float(value)})" if isinstance(value, Real) else "caller"
 
-    code = atom.spell(lambda name: f" _{atom.columns.index(name)} ", literal)
+    columns = atom.columns
+    code = atom.spell(lambda name: f" _{columns.index(name)} ", literal)
     return ast.parse(code.strip(), mode="eval").body
 
 

@@ -154,7 +154,12 @@ def _atom(tokens: Sequence[Token], columns: Sequence[str]) -> Atom:
         if any(a.kind in _VALUES and b.kind in _VALUES for a, b in itertools.pairwise(tokens)):
             raise SyntaxError
         syntax_tree(atom)
-    except (SyntaxError, ValueError, RecursionError):
+    except (RecursionError, MemoryError):  # Python's own limits on depth
+        raise RSMError(
+            f"The expression {atom.label[:40]}... is too deep for Python to read. Work it out as a "
+            "column of the data."
+        ) from None
+    except (SyntaxError, ValueError):
         raise RSMError(
             f"Something is out of place in {' '.join(token.text for token in tokens)!r}. Join "
             "terms with '+', put arithmetic inside I(...), and put unusual names in backticks."

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
+import patsy.splines
 from patsy.parse_formula import parse_formula
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.models._formula._model_caps import MAX_TERMS
+from rsmstats.models._formula._model_caps import MAX_SPLINE_DEGREE, MAX_TERMS
 
 
 def _categorical(data: Any, *args: Any, **kwargs: Any) -> Any:
@@ -21,6 +22,17 @@ def _categorical(data: Any, *args: Any, **kwargs: Any) -> Any:
     if len(pd.unique(pd.Series(data))) > MAX_TERMS:
         raise RSMError(f"its levels would need more than {MAX_TERMS:,} coefficients.")
     return patsy.builtins.C(data, *args, **kwargs)
+
+
+class _BSpline(patsy.splines.BS):
+    """patsy's B-spline, short of the degree at which scipy writes beyond its memory."""
+
+    def memorize_chunk(
+        self, x: Any, df: Any = None, knots: Any = None, degree: int = 3, *args: Any, **kwargs: Any
+    ) -> None:
+        if degree > MAX_SPLINE_DEGREE:
+            raise RSMError(f"a spline's degree may be at most {MAX_SPLINE_DEGREE}.")
+        super().memorize_chunk(x, df, knots, degree, *args, **kwargs)
 
 
 #: numpy's functions that need no prefix.
@@ -32,6 +44,7 @@ NAMESPACE: dict[str, Any] = {
     **{name: getattr(np, name) for name in SHORT_NAMES},
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
     "C": _categorical,
+    "bs": patsy.stateful_transform(_BSpline),
 }
 _KEEP_GAPS = patsy.NAAction(NA_types=[])
 

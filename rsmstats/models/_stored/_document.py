@@ -43,6 +43,8 @@ FORMAT, VERSION = "rsmstats model", 2
 # The share of the response's range by which the stored coefficients' predictions may differ from
 # those of the new fit. It is far above what other arithmetic does, and below any real edit.
 _AGREEMENT = 1e-6
+#: The model matrices of an untrusted file may hold this many numbers, and more for each of its own.
+FREE_CELLS, CELLS_A_VALUE = 50_000_000, 50
 
 
 def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
@@ -108,13 +110,34 @@ def from_document(document: Mapping[str, Any], *, trusted: bool) -> list[Fitted]
             f"The model was saved in format {document['version']}, and rsmstats {__version__} "
             f"reads formats up to {VERSION}. Upgrade rsmstats."
         )
+    allowance = None if trusted else _Allowance()
     return [
-        model for part in document.get("parts") or [document] for model in _read_part(part, trusted)
+        model
+        for part in document.get("parts") or [document]
+        for model in _read_part(part, allowance)
     ]
 
 
-def _read_part(document: Mapping[str, Any], trusted: bool) -> list[Fitted]:
-    runs = _read_runs(document)
+class _Allowance:
+    """What an untrusted file may still ask for, so that a small one cannot take long to load."""
+
+    def __init__(self) -> None:
+        self.cells = FREE_CELLS
+
+    def spend(self, spec: ModelSpec, runs: Runs) -> None:
+        self.cells -= (len(runs) + len(spec.labels)) * len(spec.labels)
+        if self.cells < 0:
+            raise RSMError(
+                "Its models are far larger than its runs call for, and fitting them could take "
+                "much time and memory. If you trust its source, load it with trusted=True "
+                "(--trusted)."
+            )
+
+
+def _read_part(document: Mapping[str, Any], allowance: _Allowance | None) -> list[Fitted]:
+    runs, trusted = _read_runs(document), allowance is None
+    if allowance:
+        allowance.cells += CELLS_A_VALUE * len(runs) * len(runs.variables)
     models, estimation = [], Estimation(runs)
     for model in document["models"]:
         constants = {
@@ -122,6 +145,8 @@ def _read_part(document: Mapping[str, Any], trusted: bool) -> list[Fitted]:
         }
         read = partial(_read_atom, runs=runs, scope=Scope({}, constants), trusted=trusted)
         formula, response = _read_terms(model, read), read(model["response"])
+        if allowance:
+            allowance.spend(estimation.design(formula).spec, runs)
         fit = estimation.fit(response, formula)
         if model["candidates"]:
             fit.candidates = spec_on(_read_terms(model["candidates"], read), runs)
@@ -149,7 +174,7 @@ def _read_atom(text: str, runs: Runs, scope: Scope, trusted: bool) -> Atom:
         return Atom.of(text)
     expression = Atom(tuple(tokenize(text, list(runs.variables), scope)))
     if not trusted:
-        check_harmless(expression)
+        check_harmless(expression, runs)
     if not expression.columns:
         raise ValueError(f"the term {text} uses no column")
     return expression

@@ -12,6 +12,15 @@ from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._formula._caller import Captured
 from rsmstats.models._stored._document import FORMAT, from_document
 
+_SIGNS_OF_DAMAGE = (
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    RecursionError,
+    TypeError,
+    ValueError,
+)
+
 
 def write_file(path: str | os.PathLike[str], document: dict[str, Any]) -> Path:
     """Replace the file whole, or not at all."""
@@ -59,6 +68,8 @@ def read_file(path: str | os.PathLike[str], *, trusted: bool) -> tuple[list[Fitt
         return from_document(document, trusted=trusted), bool(document["several"])
     except RSMError as error:
         raise RSMError(f"Cannot load {name}. {error}") from error
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+    except MemoryError as error:
+        raise RSMError(f"Cannot load {name}: its model needs more memory than there is.") from error
+    except _SIGNS_OF_DAMAGE as error:
         fault = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise RSMError(f"{name} is damaged: {fault}. Restore it, or save it again.") from error

@@ -5,6 +5,9 @@ import json
 import os
 import pickle
 import pickletools
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +18,7 @@ import rsmstats as rsm
 from rsmstats import RSMError
 from rsmstats.cli import main
 from rsmstats.models._interface import predictor_of
+from rsmstats.models._stored import _document
 from tests.models.stored import cases
 from tests.notes import only
 
@@ -128,6 +132,9 @@ def edited(tmp_path, change, name="expressions"):
         "I(`y` + np.power(9, 99, dtype='O'))",
         "I(`y` + I([0])*10**11)",
         "bs(`y`, df=10**9)",
+        "I(`y` + (9 + 0*(`y` is `y`))**999999999)",
+        "te(cr(`y`, df=100), cr(`a`, df=100), cr(`b`, df=100))",
+        pytest.param(f"I({' + '.join(['`y`'] * 600)})", id="a long sum"),
     ],
 )
 @pytest.mark.parametrize("place", ["response", "variables"])
@@ -138,6 +145,40 @@ def test_a_file_cannot_run_code(code, place, tmp_path, monkeypatch):
     with pytest.raises(RSMError, match="trusted=True|There is no column"):
         rsm.load(path)
     assert os.listdir() == ["m.json"]
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [("bs(z, df=31, degree=30)", "degree may be at most 19"), (f"I({'z + ' * 20_000}1)", "deep")],
+    ids=["degree", "depth"],
+)
+def test_what_would_crash_python_is_refused_in_a_formula_too(term, message):
+    with pytest.raises(RSMError, match=message):
+        rsm.fit(f"y ~ {term}", cases.runs())
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["np.equal(z > 1.5, 1)", "I(z*10**30)", "pd.cut(z, [0, 1.5, 3])", "np.where(z > 1.5, z, 0)"],
+)
+def test_ordinary_expressions_need_no_trust(term, tmp_path):
+    fit = rsm.fit(f"y ~ b + {term}", cases.runs())
+    assert_same(rsm.load(fit.save(tmp_path / "m.json")), fit)
+
+
+def test_a_small_file_cannot_ask_for_large_fits(tmp_path, monkeypatch):
+    monkeypatch.setattr(_document, "FREE_CELLS", 0)
+    path = edited(tmp_path, lambda d: d.update(models=d["models"] * 60))
+    with pytest.raises(RSMError, match="far larger than its runs.*trusted=True"):
+        rsm.load(path)
+    assert len(rsm.load(MODELS["expressions"].save(path)).params) > 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it caps memory as Linux does")
+def test_random_damage_ends_in_a_model_or_a_refusal():
+    command = [sys.executable, "-m", "tests.fuzz", "300"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[3])
+    assert re.fullmatch(r"300 cases, [1-9]\d+ results, 0 faults\n", done.stdout), done.stderr
 
 
 def test_a_trusted_file_may(tmp_path):
@@ -151,7 +192,7 @@ def test_a_trusted_file_may(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=2), "format 2.*Upgrade"),
+        (lambda d: d.update(version=99), "format 99.*Upgrade"),
         (lambda d: d.update(format="other"), "not a saved model"),
         (lambda d: d.pop("roles"), "damaged: it lacks 'roles'"),
         (lambda d: d.update(models=[]), "damaged"),
