@@ -65,7 +65,7 @@ def analyze(
     labels : str or sequence of str, optional
         Factors whose numbers stand for kinds.
     maximize, minimize, subject_to : optional
-        A goal and its limits, as for `optimize`.
+        One goal or several, and their limits, as for `optimize`.
     screen : bool, optional
         Whether to find the active factors with `screen`. By default that is done where a design
         has too few runs for the interactions.

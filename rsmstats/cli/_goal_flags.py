@@ -9,30 +9,21 @@ from rsmstats.errors import RSMError
 _DESIRABILITIES = {"larger": "LOW:HIGH", "smaller": "LOW:HIGH", "target": "LOW:TARGET:HIGH"}
 
 
-class _Once(argparse.Action):
-    """Refuses a repeated flag, of which argparse would silently keep the last."""
-
-    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
-        if getattr(namespace, self.dest) is not None:
-            parser.error(f"{flag} takes one goal; for several use --desirability or --subject-to")
-        setattr(namespace, self.dest, values)
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the groups of flags."""
-    group = parser.add_argument_group("optimum")
-    add = group.add_mutually_exclusive_group().add_argument
-    add("--maximize", metavar="NAME", action=_Once, help="a response or a linear expression")
-    add("--minimize", metavar="NAME", action=_Once, help="likewise")
+    about = "Several goals are balanced by their desirability over the observed ranges."
+    add = parser.add_argument_group("optimum", about).add_argument
+    add("--maximize", metavar="NAME", action="append", help="a response or an expression")
+    add("--minimize", metavar="NAME", action="append", help="likewise")
     add("--target", metavar="NAME=VALUE", action="append", help="a value to hit")
     add(
         "--desirability",
         metavar="NAME=KIND:LIMITS",
         action="append",
         help="one for each response: y=larger:LOW:HIGH, y=smaller:LOW:HIGH or "
-        "y=target:LOW:TARGET:HIGH; may go on with :SHAPE and :IMPORTANCE",
+        "y=target:LOW:TARGET:HIGH; may go on with :SHAPE and :IMPORTANCE. A limit that is left "
+        "out is that of the runs, and TARGET may be a range, as in 62..68",
     )
-    add = group.add_argument
     add("--subject-to", metavar="TEXT", action="append", help="such as '62 <= viscosity <= 68'")
     add("--bounds", metavar="NAME=LOW:HIGH", action="append", help="a factor's range to search")
     add("--hold", metavar="NAME=VALUE", action="append", help="a factor or level to keep fixed")
@@ -92,9 +83,11 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _goal(args: argparse.Namespace) -> dict[str, Any]:
+    if args.desirability and (args.maximize or args.minimize or args.target):
+        raise RSMError("With --desirability, give every goal there, as in y=larger or y=smaller.")
+    plain = {"maximize": args.maximize, "minimize": args.minimize}
     return _given(
-        maximize=args.maximize,
-        minimize=args.minimize,
+        **{name: texts[0] if len(texts) == 1 else texts for name, texts in plain.items() if texts},
         target=_one_number_each(args.target, "--target", "VALUE"),
         desirability=pairs(args.desirability, "--desirability", _desirability) or None,
     )
@@ -133,10 +126,18 @@ def _desirability(name: str, text: str) -> Any:
         raise RSMError(f"Write --desirability as one of {forms}.")
     form = _DESIRABILITIES[kind]
     count = len(form.split(":"))
-    extras = ["shape", "importance"][: max(len(limits.split(":")) - count, 0)]
-    read = numbers(f"--desirability {kind}", ":".join([form, *map(str.upper, extras)]))
-    values = read(name, limits)
-    options = dict(zip(extras, values[count:], strict=True))
+    parts = limits.split(":")
+    if len(parts) == 1 and (kind == "target" or not limits):
+        parts = ["", limits, ""][:count]
+    extras = ["shape", "importance"][: max(len(parts) - count, 0)]
+    flag, plateau = f"--desirability {kind}", None
+    if kind == "target" and ".." in parts[1]:
+        plateau = tuple(numbers(flag, "FROM:TO")(name, parts[1].replace("..", ":")))
+        parts[1] = ""
+    read = numbers(flag, ":".join([form, *map(str.upper, extras)]), optional=True)
+    values = read(name, ":".join(parts))
+    values[1] = plateau or values[1]
+    options = _given(**dict(zip(extras, values[count:], strict=True)))
     return getattr(optimum, kind.title())(*values[:count], **options)
 
 

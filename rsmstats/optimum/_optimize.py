@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import Seed, as_generator, check_alpha, join_words, warn
+from rsmstats._base._checks import Seed, as_generator, as_list, check_alpha, join_words, warn
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
 from rsmstats.optimum._choice._guarantee import guaranteed
@@ -15,7 +15,7 @@ from rsmstats.optimum._choice._margins import at_chosen_point, solve_with_margin
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._choice._value_limits import no_bolder
 from rsmstats.optimum._fitted_responses import Models
-from rsmstats.optimum._goals._desirability import Larger, Overall, Smaller, Target
+from rsmstats.optimum._goals._desirability import Larger, Overall, Smaller, Target, several_goals
 from rsmstats.optimum._goals._distance import Distance
 from rsmstats.optimum._goals._objectives import Objective, named_goal, read_goals, single_objective
 from rsmstats.optimum._optimum_result import Optimum
@@ -29,14 +29,15 @@ from rsmstats.summary._note import note
 
 #: The arguments that play no part when the same problem is solved for another model.
 _NOT_REPEATED = ("model", "n_resamples", "rng")
+_PLAIN_GOALS = ("maximize", "minimize", "target")
 
 
 def optimize(
     model: Models,
     *,
-    maximize: str | None = None,
-    minimize: str | None = None,
-    target: Mapping[str, float] | None = None,
+    maximize: str | Sequence[str] | None = None,
+    minimize: str | Sequence[str] | None = None,
+    target: Mapping[str, float | tuple[float, float]] | None = None,
     desirability: Mapping[str, Larger | Smaller | Target] | None = None,
     goals: Iterable[str] | Mapping[str, float] | None = None,
     distance: Mapping[str, str | float] | None = None,
@@ -57,18 +58,20 @@ def optimize(
 ) -> Optimum:
     """Find the settings that are predicted to be best.
 
-    Give exactly one of `maximize`, `minimize`, `target`, `desirability`, `goals` and `distance`.
+    Give goals in `maximize`, `minimize` and `target`, or else one of `desirability`, `goals` and
+    `distance`. Several goals are balanced by their desirability over the observed ranges.
     The search is deterministic. Among equally good settings it returns the most central.
 
     Parameters
     ----------
     model : Surface, MultiSurface, list of such, RobustModel, DualResponse or WorstCaseModel
         The responses as functions of the factors. Fits in a list may have different rows.
-    maximize, minimize : str
+    maximize, minimize : str or sequence of str
         A response, or a linear expression in responses and factors. Here and below, a response
         fitted as ``np.log(y)`` may be named ``y``, and then stands for its median.
     target : mapping of str to float
-        One response or expression, and the value that it should come nearest to.
+        A response or expression, and the value that it should come nearest to. Among several
+        goals it may be a range, ``(low, high)``.
     desirability : mapping of str to Larger, Smaller or Target
         Maximise the geometric mean of these desirabilities of responses or factors.
     goals : sequence of str, or mapping of str to float
@@ -144,6 +147,7 @@ def optimize(
     """
     asked = {name: _kept(value) for name, value in locals().items() if name not in _NOT_REPEATED}
     goals, subject_to, integer = (asked[name] for name in ("goals", "subject_to", "integer"))
+    maximize, minimize = asked["maximize"], asked["minimize"]
     alpha, count = check_alpha(alpha), read_resamples(n_resamples)
     as_generator(rng)
     aims: dict[str, Any] = {"maximize": maximize, "minimize": minimize, "target": target}
@@ -207,19 +211,28 @@ def _bootstrap(
 
 def _read_objective(problem: Problem, **options: Any) -> Objective:
     given = {name: value for name, value in options.items() if value is not None}
-    if len(given) != 1:
-        got = f"; got {join_words(given)}" if given else ", as in maximize='yield'"
-        raise RSMError(f"Give exactly one of {join_words(options)}{got}.")
+    plain = {name: as_list(given[name]) for name in _PLAIN_GOALS if name in given}
+    count = sum(map(len, plain.values()))
+    if len(given) - len(plain) + min(count, 1) != 1:
+        got = f"; got {join_words(given)}" if len(given) > 1 else ", as in maximize='yield'"
+        raise RSMError(
+            "Give goals in maximize, minimize and target, or exactly one of desirability, goals "
+            f"and distance{got}."
+        )
     model = problem.model
     objective: Objective
-    if "desirability" in given:
+    if count > 1:
+        objective = Overall(model, several_goals(*map(given.get, _PLAIN_GOALS)), implied=True)
+    elif "desirability" in given:
         objective = Overall(model, given["desirability"])
     elif "goals" in given:
         objective = read_goals(model, given["goals"])
     elif "distance" in given:
         objective = Distance(problem, given["distance"])
     else:
-        return single_objective(model, named_goal(model, **given))
+        name = next(name for name in plain if plain[name])
+        goal = given[name] if name == "target" else plain[name][0]
+        return single_objective(model, named_goal(model, **{name: goal}))
     while objective.label in (*model._names, *model._others):
         objective.label = f"overall {objective.label}"
     return objective

@@ -50,6 +50,7 @@ def describe(best: Solved) -> Summary:
     notes = [
         *best._support.verdict(),
         _recommendation(best),
+        *best._objective.notes(),
         *_findings(best),
         *confinement(best._problem),
         *best._support.notes(),

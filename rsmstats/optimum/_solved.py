@@ -17,7 +17,7 @@ from rsmstats.optimum._choice._support import Support
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._choice._value_limits import value_limits
 from rsmstats.optimum._fitted_responses import AnyModel
-from rsmstats.optimum._goals._desirability import Desirability, Overall
+from rsmstats.optimum._goals._desirability import Overall
 from rsmstats.optimum._goals._objectives import Objective
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
@@ -156,8 +156,9 @@ class Solved:
         return problem.space.held | others
 
     @property
-    def _desirability(self) -> dict[str, Desirability] | None:
-        return self._objective.functions if isinstance(self._objective, Overall) else None
+    def _edges(self) -> tuple[Constraint, ...]:
+        """The limits beyond which the desirability is zero."""
+        return self._objective.edges if isinstance(self._objective, Overall) else ()
 
     def _value_at(self, points: Any) -> pd.Series:
         """Return the objective at any points, whether or not they are feasible."""

@@ -10,7 +10,7 @@ import pandas as pd
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.geometry._constraints import Constraint, limit_label
+from rsmstats.geometry._constraints import Constraint
 from rsmstats.geometry._region_limits import EDGE
 from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import Fits, adopted, as_multi, predictor_of, typeset_labels
@@ -329,13 +329,7 @@ class Scene:
 
 def constraints_of(optimum: Any) -> list[Constraint]:
     """Return an optimum's constraints, and the limits beyond which desirability is zero."""
-    constraints = list(getattr(optimum, "_constraints", ()))
-    for name, desirability in (getattr(optimum, "_desirability", None) or {}).items():
-        for sense, bound in ((">=", desirability.low), ("<=", desirability.high)):
-            if desirability(np.array([bound]))[0] == 0:
-                label = limit_label(name, sense, bound)
-                constraints.append(Constraint({name: 1.0}, sense, bound, label))
-    return constraints
+    return [*getattr(optimum, "_constraints", ()), *getattr(optimum, "_edges", ())]
 
 
 def response_limits(optimum: Any) -> dict[str, dict[str, float]]:

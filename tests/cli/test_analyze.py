@@ -100,9 +100,9 @@ def test_mistakes_give_one_message_and_status_2(run, command, expected):
 
 
 def test_a_second_goal_is_not_dropped_silently(run):
-    status, _, messages = run(f"{CHEMICAL} --maximize yield --maximize time")
-    assert status == 2
-    assert "takes one goal" in messages
+    status, output, _ = run(f"{CHEMICAL} --maximize yield --maximize time")
+    assert status == 0
+    assert "The goals are balanced" in output
 
 
 def test_warnings_go_to_standard_error_and_json_stays_strict(run, monkeypatch):

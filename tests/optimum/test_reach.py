@@ -80,6 +80,11 @@ def test_standard_designs_lose_nothing(kind):
     assert not rsm.fit("y ~ FO(a, b, c) + kind", data).region._level_ranges
 
 
+def test_fits_with_different_rows_keep_to_it(fit):
+    other = rsm.fit("z ~ solvent + FO(temp)", solvents().eval("z = -y").drop(columns="y")[1:])
+    assert tuple(rsm.optimize([fit, other], maximize="y").point) == (100, "water")
+
+
 def blend_fit(design, **options):
     data = design.run_sheet("y", rng=0)
     data["y"] = (

@@ -46,7 +46,7 @@ def test_a_goal_in_own_units_covers_the_cautions_of_the_transformed_fit(terms, c
 
 
 def test_a_bad_row_and_a_selection_draw_one_caution_each():
-    goals = cases.tire_optimum()._desirability
+    goals = cases.tire_optimum()._objective.functions
     best = rsm.optimize(cases.tire().reduce(), desirability=goals)
     for result in (best.summary(), rsm.Report(best), rsm.Report(best._model, best)):
         assert codes(result.cautions) == ["run.outlier", "selection.optimistic"]

@@ -90,13 +90,15 @@ class Predictor:
                 raise RSMError(f"The runs of the fits have no range of {name!r} in common.")
         if not partial:
             return region
+        ranges = [each for own in (region, *partial) for each in own._level_ranges]
         if self.pool.separate and not any(set(factors) <= set(own.factors) for own in partial):
             # The factors were never varied together, so each experiment limits only its own.
-            return Region(box)._cut_by(*itertools.chain(*(own._cuts for own in partial)))
+            apart = Region(box)._cut_by(*itertools.chain(*(own._cuts for own in partial)))
+            return apart._by_level(*(each for own in partial for each in own._level_ranges))
         # A fit that lacks only a run or two mostly has the same ball as all the runs together.
         ball = region.radius, region.coding
         cuts = [own._further if (own.radius, own.coding) == ball else own._cuts for own in partial]
-        common = Region(box, radius=region.radius, coding=region.coding)
+        common = Region(box, radius=region.radius, coding=region.coding)._by_level(*ranges)
         return common._cut_by(*region._further, *itertools.chain(*cuts))
 
     @cached_property

@@ -1,10 +1,10 @@
 """The desirability functions of Derringer and Suich (1980)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,14 @@ import pandas as pd
 from rsmstats._base._checks import as_list, check_finite, check_positive
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._constraints import Constraint, limit_label
 from rsmstats.models._interface import Field
-from rsmstats.optimum._goals._objectives import Objective, named_goal
+from rsmstats.optimum._goals._objectives import Objective, excess_at_runs, named_goal
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import sides
 from rsmstats.stats._covariance import as_floats
+from rsmstats.summary._catalogue._items import item
+from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import figure, phrase
 
 
@@ -32,21 +34,44 @@ class _Ramp(NamedTuple):
 class Desirability(ABC):
     """A product of ramps, of which at most one is below 1 at any value."""
 
+    low: float | None
+    high: float | None
     importance: float
 
     @abstractmethod
     def _ramps(self) -> list[_Ramp]: ...
 
-    def _check(self, **ends: float) -> None:
-        values = [check_finite(value, name) for name, value in ends.items()]
-        if any(low >= high for low, high in pairwise(values)):
+    @property
+    def _ends(self) -> tuple[float, float]:
+        if self.low is None or self.high is None:
             raise RSMError(
-                f"{type(self).__name__} needs {' < '.join(ends)}; "
-                f"got {', '.join(f'{value:g}' for value in values)}."
+                f"{self!r} takes its limits from the runs, so only optimize can use it. To score "
+                "values, give low and high."
+            )
+        return self.low, self.high
+
+    def _check(self, shapes: list[float], *ends: tuple[str, float | None]) -> None:
+        given = [(name, check_finite(value, name)) for name, value in ends if value is not None]
+        if any(low >= high for (_, low), (_, high) in pairwise(given)):
+            raise RSMError(
+                f"{type(self).__name__} needs {' < '.join(name for name, _ in given)}; "
+                f"got {', '.join(f'{value:g}' for _, value in given)}."
             )
         check_positive(self.importance, "importance")
-        for ramp in self._ramps():
-            check_positive(ramp.shape, "shape")
+        for shape in shapes:
+            check_positive(shape, "shape")
+
+    def _spanning(self, name: str, least: float, most: float) -> Self:
+        """Return the function with the ends of the runs for the limits that it lacks."""
+        ends = {"low": least, "high": most}
+        try:
+            lacking = {end: value for end, value in ends.items() if getattr(self, end) is None}
+            return replace(self, **lacking)  # type: ignore[type-var]
+        except RSMError as error:
+            raise RSMError(
+                f"The runs have {name} from {least:g} to {most:g}, which cannot serve as the "
+                f"limits of its desirability: {error} Give both limits in desirability."
+            ) from None
 
     def __call__(self, values: Any) -> Any:
         """Return the desirability, from 0 to 1, of a value or an array of values."""
@@ -59,14 +84,14 @@ class Desirability(ABC):
 
 @dataclass(frozen=True)
 class _OneSided(Desirability):
-    low: float
-    high: float
+    low: float | None = None
+    high: float | None = None
     _: KW_ONLY
     shape: float = 1.0
     importance: float = 1.0
 
     def __post_init__(self) -> None:
-        self._check(low=self.low, high=self.high)
+        self._check([self.shape], ("low", self.low), ("high", self.high))
 
 
 @dataclass(frozen=True)
@@ -75,8 +100,9 @@ class Larger(_OneSided):
 
     Parameters
     ----------
-    low, high : float
-        The desirability is 0 up to `low`, and 1 from `high` on.
+    low, high : float, optional
+        The desirability is 0 up to `low`, and 1 from `high` on. By default they are the least and
+        the most that were observed in the runs.
     shape : float, default 1
         The power of the rise between them. Above 1, only values near `high` score well.
     importance : float, default 1
@@ -93,14 +119,14 @@ class Larger(_OneSided):
     """
 
     def _ramps(self) -> list[_Ramp]:
-        return [_Ramp(self.low, self.high, self.shape)]
+        return [_Ramp(*self._ends, self.shape)]
 
 
 @dataclass(frozen=True)
 class Smaller(_OneSided):
     """The desirability of a response that should be small. Call it to score values.
 
-    It is 1 up to `low`, and 0 from `high` on. `shape` and `importance` are as for `Larger`.
+    It is 1 up to `low`, and 0 from `high` on. The defaults and options are as for `Larger`.
 
     References
     ----------
@@ -113,7 +139,7 @@ class Smaller(_OneSided):
     """
 
     def _ramps(self) -> list[_Ramp]:
-        return [_Ramp(self.high, self.low, self.shape)]
+        return [_Ramp(*self._ends[::-1], self.shape)]
 
 
 @dataclass(frozen=True)
@@ -122,8 +148,10 @@ class Target(Desirability):
 
     Parameters
     ----------
-    low, target, high : float
-        The desirability is 1 at `target`, and 0 outside `low` to `high`.
+    low, high : float, optional
+        The desirability is 0 outside these; by default, outside the range observed in the runs.
+    target : float or (float, float)
+        Where the desirability is 1: one value, or a range that is all equally good.
     shape, importance
         As for `Larger`. `shape` may be a pair: the powers below and above the target.
 
@@ -135,11 +163,13 @@ class Target(Desirability):
     --------
     >>> Target(60, 65, 75)([62.5, 65, 70]).tolist()
     [0.5, 1.0, 0.5]
+    >>> Target(60, (62, 68), 70)([61, 63, 68]).tolist()
+    [0.5, 1.0, 1.0]
     """
 
-    low: float
-    target: float
-    high: float
+    low: float | None = None
+    target: float | tuple[float, float] | None = None
+    high: float | None = None
     _: KW_ONLY
     shape: float | tuple[float, float] = 1.0
     importance: float = 1.0
@@ -147,11 +177,32 @@ class Target(Desirability):
     def __post_init__(self) -> None:
         if len(as_list(self.shape)) not in (1, 2):
             raise RSMError(f"shape must be one number or two; got {self.shape!r}.")
-        self._check(low=self.low, target=self.target, high=self.high)
+        if len(best := as_list(self.target)) not in (1, 2):
+            raise RSMError(
+                "Target needs a target of one number or two, as in Target(target=65) or "
+                f"Target(60, (62, 68), 70); got {self.target!r}."
+            )
+        targets = (("target", check_finite(each, "target")) for each in dict.fromkeys(best))
+        self._check(as_list(self.shape), ("low", self.low), *targets, ("high", self.high))
 
     def _ramps(self) -> list[_Ramp]:
-        shapes = as_list(self.shape)
-        return [_Ramp(self.low, self.target, shapes[0]), _Ramp(self.high, self.target, shapes[-1])]
+        (low, high), best, shapes = self._ends, as_list(self.target), as_list(self.shape)
+        return [_Ramp(low, best[0], shapes[0]), _Ramp(high, best[-1], shapes[-1])]
+
+
+def several_goals(maximize: Any, minimize: Any, target: Any) -> dict[str, Desirability]:
+    """Return the desirabilities that stand for several goals, each over its observed range."""
+    if not isinstance(target, Mapping | None):
+        raise RSMError(f"target must map responses to their values; got {target!r}.")
+    goals: list[tuple[str, Desirability]] = [(text, Larger()) for text in as_list(maximize)]
+    goals += [(text, Smaller()) for text in as_list(minimize)]
+    goals += [(text, Target(target=value)) for text, value in (target or {}).items()]
+    for j, (text, _) in enumerate(goals):
+        if not isinstance(text, str):
+            raise RSMError(f"The goal must be the name of a response; got {text!r}.")
+        if text in dict(goals[:j]):
+            raise RSMError(f"The goals name {text!r} twice. Give it one goal.")
+    return dict(goals)
 
 
 class Overall(Objective):
@@ -164,7 +215,13 @@ class Overall(Objective):
 
     label, sense, clipped, cap = "desirability", "maximize", True, 1 - 1e-7
 
-    def __init__(self, model: Optimizable, functions: Any) -> None:
+    #: The goals whose limits come from the runs, and whether they were given as plain goals.
+    defaulted: tuple[str, ...] = ()
+    implied = False
+    #: The limits beyond which the desirability is zero, in the goals' own units.
+    edges: tuple[Constraint, ...] = ()
+
+    def __init__(self, model: Optimizable, functions: Any, *, implied: bool = False) -> None:
         usable = isinstance(functions, Mapping) and len(functions) > 0
         if not usable or not all(isinstance(each, Desirability) for each in functions.values()):
             raise RSMError(
@@ -173,10 +230,15 @@ class Overall(Objective):
             )
         self.functions: dict[str, Desirability] = {}
         self.terms, self._first, powers = [], [], []
+        self.implied = implied
         for text, function in functions.items():
             goal = named_goal(model, minimize=text)
             if (name := goal.label) in self.functions:
                 raise RSMError(f"desirability names {name!r} twice.")
+            if function.low is None or function.high is None:
+                values = excess_at_runs(model, [goal.row], observed=True)[1]
+                function = function._spanning(name, *np.nanquantile(values, [0, 1]).tolist())
+                self.defaulted += (name,)
             self.functions[name] = function
             self._first.append(len(self.terms))
             for worst, best, shape in function._ramps():
@@ -185,6 +247,8 @@ class Overall(Objective):
                 label = phrase("{name} {sense} {limit}", name=name, sense=sense[0], limit=limit)
                 ideal = Constraint(goal.coefficients, sense, best - goal.constant, label)
                 self.terms += sides(ideal, abs(best - worst))
+                edge = limit_label(name, sense, worst)
+                self.edges += (replace(ideal, bound=worst - goal.constant, label=edge),)
                 powers.append(shape * function.importance)
         self._slopes = np.array(powers) / sum(powers)
         self._power = sum(powers) / sum(each.importance for each in functions.values())
@@ -206,6 +270,13 @@ class Overall(Objective):
         reach = 1 - 2 * (1 - self.cap)
         return [replace(term, bound=term.bound + term.sign * reach) for term in self.terms]
 
+    def notes(self) -> Iterator[Note]:
+        """Say what was assumed where the analyst gave no limits."""
+        scores = [_described(name, self.functions[name]) for name in self.defaulted]
+        if scores:
+            code = "desirability.implied" if self.implied else "desirability.observed_range"
+            yield note(code, scores=scores)
+
     def table(self, excess: Array) -> pd.DataFrame:
         rows = []
         for function, first in zip(self.functions.values(), self._first, strict=True):
@@ -214,3 +285,18 @@ class Overall(Objective):
             rows.append([value, function(value), function.importance])
         index = pd.Index(list(self.functions), name="goal")
         return pd.DataFrame(rows, index, ["value", "desirability", "importance"])
+
+
+def _described(name: str, function: Desirability) -> str:
+    (worst, best, _), *falling = function._ramps()
+    if not falling:
+        return item(
+            "{name} from 0 at {worst:5} to 1 at {best:5}", name=name, worst=worst, best=best
+        )
+    return item(
+        "{name} from 0 at {worst:5} to 1 at {best:5} and back to 0 at {beyond:5}",
+        name=name,
+        worst=worst,
+        best=list(dict.fromkeys([best, falling[0].best])),
+        beyond=falling[0].worst,
+    )

@@ -1,7 +1,7 @@
 """What is optimised: a cost that depends on linear expressions in responses and factors."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from rsmstats.inference._kkt._linearization import Goal, read_goal
 from rsmstats.models._interface import Field, Response
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows, sides
+from rsmstats.summary._note import Note
 
 
 class Objective(ABC):
@@ -81,6 +82,10 @@ class Objective(ABC):
     def table(self, excess: Array) -> pd.DataFrame | None:
         """Return one row for each of several goals."""
         return None
+
+    def notes(self) -> Iterator[Note]:
+        """Say what was assumed in reading the goals."""
+        yield from ()
 
 
 class Linear(Objective):
@@ -237,10 +242,25 @@ def read_goals(model: Optimizable, goals: Any) -> Shortfall:
 
 def ranges_over_runs(model: Optimizable, constraints: Sequence[Constraint]) -> Array:
     """Return the range of each expression, as predicted at the settings of the runs."""
+    sizes, excess = excess_at_runs(model, constraints)
+    return usable_scales(np.nanmax(excess, axis=0) - np.nanmin(excess, axis=0), sizes)
+
+
+def excess_at_runs(
+    model: Optimizable, constraints: Sequence[Constraint], *, observed: bool = False
+) -> tuple[Array, Array]:
+    """Return the size of each row, and its excess in each run, or nan where that is unknown.
+
+    The responses are the predicted ones, unless they are to be `observed` and can be.
+    """
     runs, x = model._source.runs, model.coding._encode(model._natural_runs)
-    settings = runs.frame().drop(columns=[*runs.roles.blocks, *runs.roles.covariates])
-    y, rows = model._predictions(settings).to_numpy(), ConstraintRows(model, constraints).matrix
-    return usable_scales(np.ptp(rows.excess(x, y), axis=0), rows.sizes(x, y).max(axis=0))
+    rows, table = ConstraintRows(model, constraints).matrix, model._observed() if observed else None
+    if table is None or table.loc[:, rows.on_responses.any(axis=0)].isna().any(axis=1).all():
+        table = model._predictions(
+            runs.frame().drop(columns=[*runs.roles.blocks, *runs.roles.covariates])
+        )
+    gaps, y = table.isna().to_numpy() @ (rows.on_responses.T != 0), np.nan_to_num(table.to_numpy())
+    return rows.sizes(x, y).max(axis=0), np.where(gaps, np.nan, rows.excess(x, y))
 
 
 def usable_scales(ranges: Array, sizes: Array) -> Array:
