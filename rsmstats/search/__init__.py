@@ -9,7 +9,7 @@ from rsmstats.search._methods._approximation import SPSA, KieferWolfowitz
 from rsmstats.search._methods._auto._auto_method import Auto
 from rsmstats.search._methods._box_wilson._box_wilson_method import BoxWilson
 from rsmstats.search._methods._direct import HookeJeeves, OneFactor, SuccessiveQuadratic
-from rsmstats.search._methods._economic import EconomicStop
+from rsmstats.search._methods._economic import EconomicReview, EconomicStop
 from rsmstats.search._methods._grsm._advice import GRSMStep, grsm_step
 from rsmstats.search._methods._grsm._grsm_method import GRSM
 from rsmstats.search._methods._strong import Strong
@@ -21,6 +21,7 @@ __all__ = [
     "SPSA",
     "Auto",
     "BoxWilson",
+    "EconomicReview",
     "EconomicStop",
     "GRSMStep",
     "GradientEstimate",

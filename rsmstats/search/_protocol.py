@@ -157,6 +157,8 @@ class Task(FactorSpace):
     on_finish: Callable[[], Extras | None] | None = None
     notes: list[Note] = field(default_factory=list)
     recommendation: tuple[Array, float] | None = None
+    #: The latest estimate of the objective, and the point that it belongs to.
+    estimate: tuple[Array, float] | None = None
 
     @property
     def goal(self) -> dict[str, Any]:
@@ -171,14 +173,17 @@ class Task(FactorSpace):
         """Spread the positive option called `what` over the factors."""
         return per_factor(value, self.space, what)
 
-    def recommend(self, point: ArrayLike, value: float) -> None:
+    def recommend(self, point: ArrayLike, value: float, *, of: Array | None = None) -> None:
         """Publish the answer as it stands, at any time.
 
         ``value`` is the method's own estimate of the minimised objective there (nan
         if it has none). It draws the path and feeds the economic rule, so also
-        recommend the start once it has been measured.
+        recommend the start once it has been measured. If it is the estimate `of` another
+        point, the rule books that one.
         """
         self.recommendation = (np.array(point, dtype=float), float(value))
+        if np.isfinite(value):
+            self.estimate = self.recommendation if of is None else (of, float(value))
 
     def remark(self, code: str, **values: Any) -> None:
         """Add a note to the result's summary, unless it has one with this code."""
@@ -230,6 +235,10 @@ class Method(ABC):
     def _needs_gradients(self) -> bool:
         """Whether the simulator must return the objective's gradient."""
         return False
+
+    def _stall_note(self, *, shown: bool) -> Note | None:
+        """What to say if the last runs show a steep slope, or merely cannot rule one out."""
+        return note("search.stalled", shown=True, radius=None) if shown else None
 
     def _final_replications(self, budget: int) -> int:
         """Runs to keep for the final estimate, unless the user says how many."""

@@ -18,9 +18,11 @@ from rsmstats.inference import KKTTest
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.search._driver._ledger import Ledger
 from rsmstats.search._driver._session import Session
+from rsmstats.search._methods._economic import balance
 from rsmstats.search._methods._local_fit import ROUNDING
-from rsmstats.search._planned_runs import Run, free_name, tabulate
+from rsmstats.search._planned_runs import SEARCH, Run, free_name, tabulate
 from rsmstats.search._protocol import Extras
+from rsmstats.search._stall import still_falling
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, settings
 from rsmstats.summary._note import Note, note
@@ -190,6 +192,7 @@ def result_of(session: Session) -> SearchResult:
     responses, slacks = _estimates(ledger, fresh or there)
     if not there and best.value is not None:
         responses.loc[ledger.objective, "value"] = best.value
+    value = float(responses["value"][ledger.objective])
     columns = [*factors, ledger.objective]
     made = pd.Index([point.runs for point in ledger.path], name=free_name("runs", columns))
     return SearchResult(
@@ -203,13 +206,13 @@ def result_of(session: Session) -> SearchResult:
         method=setup.method._name,
         maximize=setup.maximize,
         budget=setup.budget,
-        losses=session.accountant.table() if session.accountant else None,
+        losses=session.accountant.table(setup.sign) if session.accountant else None,
         _rng=setup.rng,
         _fresh_runs=len(fresh),
         _given=sum(run.given for run in runs),
         _lost=sum(run.lost for run in session.journal.contents.unfinished.values()),
         _extras=session.extras,
-        _notes=(*session.task.notes, *_cautions(ledger, len(fresh))),
+        _notes=(*session.task.notes, *_cautions(ledger, len(fresh)), *_progress(session, value)),
         _limits=tuple(setup.limits.labels),
     )
 
@@ -237,6 +240,31 @@ def _estimates(ledger: Ledger, runs: list[Run]) -> tuple[pd.DataFrame, pd.DataFr
         size = limits.sizes(np.array(runs[0].x), np.zeros(len(limits.responses)))
         slacks = np.where(np.abs(slacks) < ROUNDING * size, 0.0, slacks)
     return mean_table(values, names), mean_table(slacks, pd.Index(limits.labels, name="constraint"))
+
+
+def _progress(session: Session, value: float) -> Iterator[Note]:
+    """Say if a finished search cost more than it saved, or stopped on a slope."""
+    setup, ledger, space = session.setup, session.ledger, session.setup.space
+    estimates = [point.value for point in ledger.path if point.value is not None]
+    if session.pending or not estimates or math.isnan(value):
+        return
+    at_start = ledger.runs_at(ledger.path[0].x)
+    start = ledger.outputs(at_start) if at_start else None
+    if start and (start.slacks.mean(axis=0) < 0).any():
+        return  # leaving an infeasible start is a gain that the objective does not show
+    gain = (start.objective.mean() if start else setup.sign * estimates[0]) - setup.sign * value
+    if setup.stop:
+        yield from balance(setup.stop.cost * ledger.spent, float(gain))
+    runs = sorted((run for run in ledger.runs if run.phase == SEARCH), key=lambda run: run.number)
+    free = not setup.limits.labels and session.message.code != "search.economic_stop"
+    if runs and free and setup.method._stall_note(shown=True):
+        first, answer = np.array([ledger.path[0].x, ledger.path[-1].x])
+        near = 0.01 * space.scale
+        blocked = (answer <= space.lower + near) | (answer >= space.upper - near)
+        offsets, travel = np.array([run.x for run in runs]) - answer, answer - first
+        falling = still_falling(offsets, ledger.outputs(runs).objective, travel * ~blocked, gain)
+        if falling is not False and (stall := setup.method._stall_note(shown=bool(falling))):
+            yield stall
 
 
 def _cautions(ledger: Ledger, fresh: int) -> Iterator[Note]:

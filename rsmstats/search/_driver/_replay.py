@@ -48,6 +48,11 @@ class Replay:
             raise DivergenceError(runs[0].number)
         return wanted
 
+    @property
+    def goes_on(self) -> bool:
+        """Whether the file holds further runs of the search itself."""
+        return any(run.phase != FINAL for run in self._stored.values())
+
     def close(self) -> None:
         """Check that the search has come to every run on file."""
         if self._stored:

@@ -14,7 +14,7 @@ from rsmstats.search._driver._journal._journal_file import Journal
 from rsmstats.search._driver._ledger import Ledger, StrayPointError
 from rsmstats.search._driver._replay import DivergenceError, Replay
 from rsmstats.search._driver._setup import SearchSetup
-from rsmstats.search._methods._economic import Accountant
+from rsmstats.search._methods._accountant import Accountant
 from rsmstats.search._planned_runs import FINAL, Reading, Run, Waypoint
 from rsmstats.search._protocol import Batch, Extras, Steps, Task
 from rsmstats.search._streams import METHOD, stream
@@ -81,12 +81,18 @@ class Session:
         except DivergenceError as divergence:
             contents = self.journal.contents
             best = contents.path[-1].x if contents.path else tuple(self.setup.space.start.tolist())
-            warn(
-                f"The journal {self.journal.name!r} cannot be replayed from run {divergence}: "
-                "the release, the machine, the budget or the options have changed. Its runs are "
-                "kept, those that are due stay so, and the search goes on from its best point."
-            )
-            self.journal.restart(contents.next_number, best)
+            last = (contents.unfinished | contents.runs).values()
+            last_asked = max((run for run in last if not run.given), key=lambda run: run.number)
+            # A search that had come to its final runs is over, whatever the rules would now do.
+            ended = last_asked.phase == FINAL and not self.journal.settings_changed
+            if not ended:
+                warn(
+                    f"The journal {self.journal.name!r} cannot be replayed from run {divergence}: "
+                    "the release, the machine, the budget or the options have changed. Its runs "
+                    "are kept, those that are due stay so, and the search goes on from its best "
+                    "point."
+                )
+            self.journal.restart(contents.next_number, best, ended=ended)
             yield from self._search()
 
     def _search(self) -> Flow[None]:
@@ -95,6 +101,8 @@ class Session:
         ledger, task = self.ledger, self.task
         if not task.budget and self.fresh_runs():
             self.message = note("search.budget_spent")
+        elif self.journal.contents.ended:
+            self.message = note("search.ended_before")
         else:
             if self.setup.method._uses_any_runs:
                 self._unseen_from = ledger.first
@@ -129,10 +137,11 @@ class Session:
             budget=available,
             remaining=available,
         )
-        self.accountant = Accountant(setup.stop, self.task) if setup.stop else None
+        self.accountant = Accountant(setup.stop, len(self.task.start)) if setup.stop else None
+        self.task.advised_replications = self.accountant.advised if self.accountant else None
         self.message = note("search.under_way")
         self.extras = Extras()
-        if first and not setup.method._uses_any_runs:
+        if first and not (setup.method._uses_any_runs or contents.ended):
             self.task.remark("search.restarted", runs=ledger.spent)
         return [run for run in unfinished if run.due]
 
@@ -165,7 +174,7 @@ class Session:
                 raise
             finally:
                 self._take_recommendation()
-            if accountant and (ending := accountant.review(ledger.path[-1].value)):
+            if ending := self._review(batch):
                 return ending
             size = len(batch.points)  # type: ignore[arg-type]
             if size > task.remaining:
@@ -174,7 +183,16 @@ class Session:
                 return note("search.budget_short_of_repeats")
             outputs = ledger.outputs(runs)
             if accountant:
-                accountant.observe(runs, outputs.objective)
+                accountant.observe([run.x for run in runs], outputs.objective)
+
+    def _review(self, batch: Batch) -> Note | None:
+        """Apply the economic rule before a batch, unless the journal shows that it was begun."""
+        if not (self.accountant and self.task.estimate):
+            return None
+        upcoming = len({tuple(row) for row in np.asarray(batch.points).tolist()})
+        ending = self.accountant.review(*self.task.estimate, upcoming)
+        self.task.advised_replications = self.accountant.advised
+        return None if self._replay.goes_on else ending
 
     def _obtain(self, batch: Batch) -> Flow[list[Run]]:
         """Get a batch made, asking again for any run that the method needs and did not get.
@@ -219,6 +237,15 @@ class Session:
             except NotEstimableError as error:
                 self.task.remark("search.no_surface", reason=reason(error))
             self._take_recommendation()
+        if self.message.code == "search.economic_stop":
+            self._return_booked_point()
+
+    def _return_booked_point(self) -> None:
+        """The books know nothing of constraints, nor of a method's reasons to keep its start."""
+        books, task = self.accountant, self.task
+        kept = any(each.code == "search.start_kept" for each in task.notes)
+        if books and books.booked is not None and not (kept or task.limits.noisy.any()):
+            self.ledger.mark(books.booked, books.entries[-1].value)
 
     def _confirm(self) -> Flow[None]:
         """Replicate the answer on fresh streams that no method ever sees."""

@@ -81,23 +81,27 @@ class _Approximation(Method):
         scheme = getattr(self, "differences", "simultaneous")  # SPSA has no such option
         x, step, each = task.start, first_step(self.step, task), int(self.replications)
         sizes: list[float] = []
+        # The economic rule needs the value at each iterate, which the runs round it overstate.
+        own = 0 if task.advised_replications is None else each
         for n in count(1):
             differences = Differences(
                 scheme, task, x, step / n**self.step_decay, each, each * (n - 1)
             )
             if not differences.spans.all():
                 break
-            outputs = yield Batch(differences.points, differences.replications)
-            gradient = differences.slopes(outputs.objective).mean(axis=0)
-            delay = 0.1 * task.budget / len(outputs.objective) if self.delay is None else self.delay
+            size, first = len(differences.points), differences.replications[0]
+            points = np.vstack([differences.points, np.tile(x, (own, 1))])
+            outputs = yield Batch(points, np.r_[differences.replications, first + np.arange(own)])
+            gradient = differences.slopes(outputs.objective[:size]).mean(axis=0)
+            delay = 0.1 * task.budget / len(points) if self.delay is None else self.delay
             if self.gain is None:
                 fading = ((1 + delay) / (n + delay)) ** self.gain_decay
                 move = step * _calibrated(step * gradient, sizes, fading)
             else:
                 move = self.gain / (n + delay) ** self.gain_decay * gradient
-            x = task.clip(x - move)
-            # The new point has no runs yet, so those just made round the last one stand in.
-            task.recommend(x, outputs.objective.mean())
+            last, x = x, task.clip(x - move)
+            # The new point has no runs yet, so those of the last one stand in.
+            task.recommend(x, outputs.objective[size if own else 0 :].mean(), of=last)
         task.remark("search.diverged")
         return note("search.step_vanished")
 

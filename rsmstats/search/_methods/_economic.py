@@ -1,24 +1,29 @@
 """The economic stopping rule of Taylor, Schmidt and Chachra."""
 
-import math
-from collections import deque
+import itertools
+from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from rsmstats._base._checks import check_alpha, check_count, check_positive
-from rsmstats._base._typing import Array
+from rsmstats._base._checks import (
+    as_list,
+    check_alpha,
+    check_count,
+    check_positive,
+    join_names,
+    resolve_name,
+)
+from rsmstats.data._columns import as_frame, numeric_column, row_name
 from rsmstats.errors import RSMError
-from rsmstats.search._planned_runs import Run
-from rsmstats.search._protocol import Task
+from rsmstats.search._methods._accountant import Accountant
+from rsmstats.summary import Summary, Table
+from rsmstats.summary._format import settings
 from rsmstats.summary._note import Note, note
-
-# The noise is pooled over this many of the latest replicated points, since it may change
-# along the way.
-_POOLED_POINTS = 20
+from rsmstats.summary._result import Result
+from rsmstats.summary._summary import summarize
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,8 @@ class EconomicStop:
 
     The loss is the money spent on runs less the improvement in the objective. The search
     goes on while the loss falls significantly as more is spent. Pass the rule as ``stop=``,
-    with any method; those that leave ``replications`` open also take its advice on them.
+    with any method; those that leave ``replications`` open also take its advice on them. A
+    search that it stops returns the best point in its books. `review` applies it to a table.
 
     Parameters
     ----------
@@ -42,7 +48,8 @@ class EconomicStop:
     desired_return : float, default 0.5
         A net saving per unit spent that should not be passed up.
     min_window : int, default 6
-        The fewest losses to which a line is fitted; at least 2.
+        The fewest losses to which a line is fitted; at least 2. Fewer serve where they span
+        large designs, or runs that cost far more than the response varies.
     min_replications, max_replications : int, default 2 and 30
         Limits on the advised replications of a point; at least 2.
 
@@ -80,6 +87,67 @@ class EconomicStop:
         check_count(self.max_replications, "max_replications", least)
         check_count(self.min_window, "min_window", 2)
 
+    def review(
+        self,
+        data: object,
+        factors: str | Iterable[str],
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+    ) -> "EconomicReview":
+        """Apply the rule to a search that you made yourself, and say whether to go on.
+
+        Parameters
+        ----------
+        data : DataFrame or mapping
+            One row a run, in the order in which they were made. Successive rows with the same
+            settings are replicates, and the first point is the start.
+        factors : str or sequence of str
+            The columns of the settings.
+        minimize, maximize : str
+            The column of results. Give one of the two.
+
+        Examples
+        --------
+        >>> runs = {"lot": range(12), "cost": [90, 70, 60, 55] + [56, 57] * 4}
+        >>> review = EconomicStop(cost=20).review(runs, "lot", minimize="cost")
+        >>> review.stop, review.point.to_dict(), review.saved
+        (True, {'lot': 3.0}, 35.0)
+        """
+        if (minimize is None) == (maximize is None):
+            raise RSMError("Give exactly one of minimize= and maximize=.")
+        frame, sign = as_frame(data), 1.0 if maximize is None else -1.0
+        wanted = [*as_list(factors), minimize if maximize is None else maximize]
+        *factors, objective = names = [resolve_name(name, list(frame)) for name in wanted]
+        if not factors or len(set(names)) < len(names) or not len(frame):
+            raise RSMError("The rule needs runs, and a column each for the factors and the result.")
+        table = np.column_stack([numeric_column(frame, name) for name in names])
+        for i, j in np.argwhere(np.isnan(table)):
+            raise RSMError(
+                f"{join_names([names[j]])} is blank in {row_name(frame, int(i))}. Fill it in, or "
+                "remove the row."
+            )
+        books, ending, first_stop = Accountant(self, len(factors)), None, None
+        for x, rows in itertools.groupby(table.tolist(), key=lambda row: tuple(row[:-1])):
+            values, before = sign * np.array(list(rows))[:, -1], len(books.entries)
+            books.observe([x] * len(values), values)
+            found = books.review(np.array(x), float(values.mean()), 1)
+            ending = found or (ending if len(books.entries) == before else None)
+            first_stop = first_stop or (int(books.table(sign).index[-1]) if found else None)
+        start, best = books.entries[0].value, books.entries[-1].value
+        return EconomicReview(
+            stop=ending is not None,
+            first_stop=first_stop,
+            point=pd.Series(books.booked, factors),
+            value=sign * best,
+            saved=start - best,
+            spent=float(self.cost * len(table)),
+            losses=books.table(sign),
+            _objective=objective,
+            _verdict=ending,
+            _tested=books.tests[-1] is not None,
+        )
+
     def _target_se(self) -> float:
         """The slope's standard error that comes nearest to both required chances."""
         z_alpha, z_beta = -special.ndtri([self.alpha, self.beta])
@@ -95,138 +163,53 @@ class EconomicStop:
         return float(optimize.minimize_scalar(miss, bounds=ends, options=options).x)
 
 
-class _Entry(NamedTuple):
-    """The best value when so many runs and points had been paid for."""
+@dataclass(frozen=True, repr=False, eq=False)
+class EconomicReview(Result):
+    """Whether a search still pays for its runs, from `EconomicStop.review`.
 
-    runs: int
-    points: int
+    Attributes
+    ----------
+    stop : bool
+        The verdict after the last run.
+    first_stop : int or None
+        The number of runs after which the rule first said to stop.
+    point : Series
+        The settings with the best mean, which is `value`.
+    saved, spent : float
+        The gain of `value` on the first point, and the cost of all the runs.
+    losses : DataFrame
+        Each loss that was booked, and the slope that was tested there.
+
+    Examples
+    --------
+    >>> runs = {"lot": [1, 2, 3], "cost": [90, 70, 60]}
+    >>> EconomicStop(cost=1).review(runs, "lot", minimize="cost").spent
+    3.0
+    """
+
+    stop: bool
+    first_stop: int | None
+    point: pd.Series
     value: float
-    replications: float
+    saved: float
+    spent: float
+    losses: pd.DataFrame
+    _objective: str
+    _verdict: Note | None
+    _tested: bool
 
-
-class SlopeTest(NamedTuple):
-    """The line through the latest losses."""
-
-    window: int
-    slope: float
-    se: float
-    df: int
-
-    def pays(self, alpha: float) -> bool:
-        """Whether the loss falls significantly."""
-        return bool(self.slope < special.stdtrit(self.df, alpha) * self.se)
-
-
-class Accountant:
-    """Applies an `EconomicStop` to one search."""
-
-    def __init__(self, rule: EconomicStop, task: Task) -> None:
-        self.rule, self.task = rule, task
-        self.target_se = rule._target_se()
-        self.entries: list[_Entry] = []
-        self.tests: list[SlopeTest | None] = []
-        self._noise: deque[tuple[float, int]] = deque(maxlen=_POOLED_POINTS)
-        self._runs = self._points = 0
-        self._replications = 1.0
-        self._window = int(rule.min_window)
-        task.advised_replications = int(rule.min_replications)
-
-    def observe(self, runs: list[Run], objective: Array) -> None:
-        """Pay for a batch, and learn the noise from its replicates."""
-        groups: dict[tuple[float, ...], list[float]] = {}
-        for run, value in zip(runs, objective.tolist(), strict=True):
-            groups.setdefault(run.x, []).append(value)
-        for values in groups.values():
-            if len(values) > 1:
-                self._noise.append((float(np.var(values)) * len(values), len(values) - 1))
-        self._runs += len(runs)
-        self._points += len(groups)
-        self._replications = len(runs) / len(groups)
-
-    def review(self, estimate: float | None) -> Note | None:
-        """Take the latest recommended value, in the user's sign; return a reason to stop."""
-        if estimate is None or not self._enter(self.task.sign * estimate):
-            return None
-        self._advise()
-        test = self._test()
-        self.tests.append(test)
-        if test is None or test.pays(self.rule.alpha):
-            return None
-        # After a dry spell the window is slow to show that the search has begun to pay again.
-        if self._noise and self.fit(2).pays(self.rule.alpha):
-            return None
-        runs = self._runs - self.entries[-test.window].runs
-        return note("search.economic_stop", runs=runs, gain=1 - test.slope)
-
-    def _enter(self, value: float) -> bool:
-        """Book an improvement, or the money that has gone without one."""
-        last = self.entries[-1] if self.entries else None
-        if last and self._runs == last.runs:
-            return False
-        if last is None or value < last.value:
-            self.entries.append(_Entry(self._runs, self._points, value, self._replications))
-        elif self._points - last.points > 2 * len(self.task.factors):
-            # That is enough points to have tried every factor in both directions.
-            self.entries.append(last._replace(runs=self._runs, points=self._points))
+    def summary(self) -> Summary:
+        """Return the losses, and the advice."""
+        if self._verdict:
+            advice = note("economic.stop", **self._verdict.values)
         else:
-            return False
-        return True
+            advice = note("economic.go_on" if self._tested else "economic.undecided")
+        best = note("economic.best", self._objective, point=settings(self.point), value=self.value)
+        notes = [advice, best, *balance(self.spent, self.saved)]
+        return summarize("Economic stopping rule", [Table("Losses", self.losses)], notes)
 
-    def _pure_error(self) -> tuple[float, int]:
-        df = sum(df for _, df in self._noise)
-        return (sum(squares for squares, _ in self._noise) / df if df else math.nan), df
 
-    def _advise(self) -> None:
-        """Choose the replications with which the shortest window would be precise enough."""
-        rule, (variance, df) = self.rule, self._pure_error()
-        size = int(rule.min_window)
-        recent = self.entries[-size:]
-        if df and len(recent) > 1:
-            points_apart = (recent[-1].points - recent[0].points) / (len(recent) - 1)
-            spread = rule.cost * points_apart * math.sqrt(size * (size**2 - 1) / 12)
-            # Replication lowers the noise as r^(1/2) and spreads the costs as r.
-            needed = (math.sqrt(variance) / (spread * self.target_se)) ** (2 / 3)
-            wanted = np.clip(np.ceil(needed), rule.min_replications, rule.max_replications)
-            self.task.advised_replications = int(wanted)
-
-    def _test(self) -> SlopeTest | None:
-        """Fit the shortest window that is precise enough, if there is one yet."""
-        shortest = max(int(self.rule.min_window), 2 if self._noise else 3)
-        window = max(self._window, shortest)
-        if window > len(self.entries):
-            return None
-        test = self.fit(window)
-        while test.se > self.target_se and test.window < len(self.entries):
-            test = self.fit(test.window + 1)
-        while test.window > shortest and (less := self.fit(test.window - 1)).se <= self.target_se:
-            test = less
-        self._window = test.window
-        return test if test.se <= self.target_se else None
-
-    def fit(self, window: int) -> SlopeTest:
-        """Regress the last `window` losses on the money spent."""
-        runs, _, values, replications = np.array(self.entries[-window:]).T
-        spent = self.rule.cost * (runs - runs.mean())
-        losses = values - values.mean() + spent
-        weights = spent / (spent @ spent)
-        slope = float(weights @ losses)
-        variance, df = self._pure_error()
-        if df:
-            variances = variance / replications
-        else:  # nothing was replicated, so only the scatter about the line shows the noise
-            df = window - 2
-            variances = np.sum((losses - slope * spent) ** 2) / df
-        return SlopeTest(window, slope, math.sqrt(np.sum(weights**2 * variances)), df)
-
-    def table(self) -> pd.DataFrame:
-        """Return each loss that was booked, with the test made there."""
-        runs, _, values, _ = np.array(self.entries).reshape(-1, 4).T
-        spent = self.rule.cost * runs
-        blank = (math.nan,) * len(SlopeTest._fields)
-        tests = pd.DataFrame([test or blank for test in self.tests], columns=SlopeTest._fields)
-        losses = {
-            "cost": spent,
-            "value": self.task.sign * values,
-            "loss": values - values[:1] + spent,
-        }
-        return pd.DataFrame(losses).join(tests).set_index(pd.Index(runs.astype(int), name="runs"))
+def balance(spent: float, saved: float) -> Iterator[Note]:
+    """Say so if a search cost more than it saved."""
+    if spent > saved:
+        yield note("economic.net_loss", spent=spent, saved=max(saved, 0.0))

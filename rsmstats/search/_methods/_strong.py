@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from rsmstats._base._checks import check_alpha, check_count, check_positive
+from rsmstats._base._checks import check_alpha, check_choice, check_count, check_positive
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.search._methods._local_fit import (
@@ -25,6 +25,10 @@ from rsmstats.summary._note import Note, note
 
 # Without noise, the search ends at this share of the first radius.
 _TOLERANCE = 1e-8
+# The paper's (16): the least ratio of a mean to its standard error, and the least n0 and nd.
+_SIGNAL_TO_NOISE, _LEAST_N0, _LEAST_ND = 2.0, 3, 2
+# A mean near zero would take every run, so under that rule a design gets at most this share.
+_DESIGN_SHARE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,15 +40,17 @@ class Strong(Method):
 
     Parameters
     ----------
-    n0 : int, default 3
-        Replications at the centre and at each candidate.
-    nd : int, default 2
-        Replications at each design point.
+    n0 : int or "auto", default 3
+        Replications at the centre and at each candidate. ``"auto"`` takes as many as put the
+        centre's mean two standard errors from zero, which is the paper's (16), and at least 3.
+    nd : int or "auto", default 2
+        Replications at each design point. ``"auto"`` is the same rule, with at least 2.
     scale : float, sequence or mapping, optional
         The size of one coded unit of each factor. By default it is a twentieth of the
         range between the bounds, or 1 where a bound is missing.
     radius : float, default 2
-        The first radius of the trust region, in coded units.
+        The first radius of the trust region, in coded units. Where the gain from a step of 2 is
+        lost in the noise, the search stalls, and 10 does far better.
     threshold : float, default 1.2
         Above this radius the local model is a plane, and otherwise a quadratic.
     eta0, eta1 : float, default 0.01 and 0.3
@@ -79,8 +85,8 @@ class Strong(Method):
 
     _name: ClassVar[str] = "strong"
 
-    n0: int = 3
-    nd: int = 2
+    n0: int | str = 3
+    nd: int | str = 2
     scale: Any = None
     radius: float = 2.0
     threshold: float = 1.2
@@ -95,8 +101,11 @@ class Strong(Method):
     kappa: float = 1e12
 
     def __post_init__(self) -> None:
-        check_count(self.n0, "n0", 2)
-        check_count(self.nd, "nd")
+        for name, least in (("n0", 2), ("nd", 1)):
+            if isinstance(size := getattr(self, name), str):
+                check_choice(size, ("auto",), name)
+            else:
+                check_count(size, name, least)
         for name in ("radius", "threshold", "gamma2", "kappa"):
             check_positive(getattr(self, name), name)
         for name in ("eta0", "eta1", "gamma1", "alpha", "alpha_decay"):
@@ -108,6 +117,10 @@ class Strong(Method):
 
     def _needs_gradients(self) -> bool:
         return bool(self.gradients)
+
+    def _stall_note(self, *, shown: bool) -> Note:
+        """Noise that hides the slope from many designs together hides it from each step."""
+        return note("search.stalled", shown=shown, radius=5 * self.radius)
 
     def _steps(self, task: Task) -> Steps[Note]:
         return _StrongSearch(self, task).run()
@@ -130,7 +143,8 @@ class _StrongSearch:
             self.unit = np.where(np.isfinite(task.upper - task.lower), task.scale / 20, 1.0)
         else:
             self.unit = task.per_factor(options.scale, "scale")
-        self.n0, self.nd = int(options.n0), int(options.nd)
+        self.n0 = _LEAST_N0 if options.n0 == "auto" else int(options.n0)
+        self.nd = _LEAST_ND if options.nd == "auto" else int(options.nd)
         self.regress_hessian = not (options.bfgs or options.gradients)
         self.center = self._unmeasured(task.start)
         self.radius, self.alpha = options.radius, options.alpha
@@ -148,6 +162,7 @@ class _StrongSearch:
         while True:
             self.experiments = []
             curved = self.radius <= self.options.threshold
+            self._choose_sample_sizes(curved)
             ratio = yield from self._attempt(self.radius, curved, self.nd, self.n0)
             if ratio is not None:
                 self.radius *= self.options.gamma2 if ratio >= self.options.eta1 else 1
@@ -156,6 +171,19 @@ class _StrongSearch:
             elif message := (yield from self._inner_loop()):
                 return message
             self.alpha *= self.options.alpha_decay
+
+    def _choose_sample_sizes(self, curved: bool) -> None:
+        """Apply the paper's (16) to the centre's runs, for the sizes that were left to it."""
+        values, options = self.center.values, self.options
+        if "auto" not in (options.n0, options.nd):
+            return
+        most = int(_DESIGN_SHARE * self.task.budget / len(self._design(curved)))
+        noise, signal = _SIGNAL_TO_NOISE**2 * values.var(ddof=1), values.mean() ** 2
+        needed = most if noise > most * signal else math.ceil(noise / (signal or 1))
+        if options.n0 == "auto":
+            self.n0 = max(needed, _LEAST_N0)
+        if options.nd == "auto":
+            self.nd = max(needed, _LEAST_ND)
 
     def _inner_loop(self) -> Steps[Note | None]:
         """Shrink the region and add runs until a step passes; a message ends the search."""

@@ -18,6 +18,7 @@ from rsmstats.summary._catalogue import (
     _search,
     _sensitivity,
     _shape,
+    _steps,
 )
 
 #: The parts of the catalogue, under their headings in the manual.
@@ -35,6 +36,7 @@ PARTS = {
     "Robust design": _robust.ENTRIES,
     "Designs": _designs.ENTRIES,
     "Searches": _search.ENTRIES,
+    "Steps and stopping": _steps.ENTRIES,
     "Reports and the command": _reports.ENTRIES,
 }
 CATALOGUE = {code: entry for part in PARTS.values() for code, entry in part.items()}

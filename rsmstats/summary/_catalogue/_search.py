@@ -93,6 +93,10 @@ _ENDINGS = {
         _BOX_WILSON + ". Canonical analysis of the last quadratic shows a {shape}.",
         meaning="The search ended, and this is the shape of its last quadratic.",
     ),
+    "search.ended_before": finding(
+        "The search had ended already. It would now take another course, but its answer stands.",
+        meaning="A finished journal, as from an earlier release, could not be replayed.",
+    ),
     "search.plan_complete": finding(
         "Every planned run is made.", meaning="A screening or a gradient needs no more runs."
     ),
@@ -222,6 +226,18 @@ _SEARCH = {
         remedy="Try a smaller gain, or give bounds.",
         meaning="A stochastic approximation went so far that its steps are lost in rounding.",
     ),
+    "search.stalled": caution(
+        "major",
+        "{shown:?The search stopped short of the optimum: its last runs show that the objective "
+        "still improves steeply beyond the answer|The search may have stalled far from the "
+        "optimum: the noise hides the gain from its steps, so its last runs cannot show that the "
+        "objective has levelled off}.",
+        remedy="Search on from the answer with {radius:?a larger first radius, so that the gain "
+        "from a step stands out from the noise|longer steps or more runs}, or use the default "
+        "method.",
+        python="{radius:?Strong(radius={radius:g})|method='auto'}",
+        meaning="The slope at the answer is, or in STRONG may be, a quarter of that on the way.",
+    ),
     "search.no_step_accepted": caution(
         "major",
         "STRONG accepted no step.",
@@ -229,80 +245,6 @@ _SEARCH = {
         "in each factor that moves the response.",
         python="Strong(scale=...)",
         meaning="STRONG never left its start.",
-    ),
-}
-
-_GRSM = {
-    "grsm.infeasible_start": caution(
-        "critical",
-        "GRSM could not begin, because every point of its first design breaks {limits:or}.",
-        remedy="Start further inside the constraints, give a smaller width, or use the default "
-        "method.",
-        python="method='auto'",
-        meaning="No run of the first design is feasible.",
-    ),
-    "grsm.kkt_untested": untested(
-        "A KKT test could not be made. {reason}",
-        meaning="The answer of GRSM was not tested for optimality.",
-    ),
-    "grsm.kkt_weak": caution(
-        "major",
-        "The KKT test had little power.",
-        remedy="Raise the budget or the width.",
-        meaning="GRSM stopped on a test that could hardly have rejected the point.",
-    ),
-    "grsm.kkt_rejected": caution(
-        "major",
-        "The KKT test finds the answer {verdict}.",
-        remedy="Search on from it with a larger budget.",
-        meaning="The answer of GRSM failed its test of optimality.",
-    ),
-    "grsm.small_gain_refused": caution(
-        "minor",
-        "GRSM passed over a better point because it gained less than {improvement:percent} of the "
-        "objective.",
-        remedy="To take such steps, ask for no least improvement.",
-        python="GRSM(improvement=0)",
-        meaning="A better point fell short of the least improvement.",
-    ),
-    "grsm.lenient_test": caution(
-        "minor",
-        "The t tests give a point the benefit of the doubt, so the answer may lie just outside a "
-        "constraint.",
-        remedy="To keep a margin, use the strict test.",
-        python="GRSM(test='t-strict')",
-        meaning="A point counted as feasible unless it was significantly infeasible.",
-    ),
-    "grsm.next_point": finding(
-        "Experiment next at {point}, where {name} is predicted at {value}.",
-        meaning="The end of one step of generalized RSM.",
-    ),
-    "grsm.step_length": finding(
-        "The step goes {share:percent} of the way to {limit:?the limit {limit}|the reach allowed}.",
-        meaning="What ends the step.",
-    ),
-    "grsm.extrapolation": fact(
-        "The point lies outside the runs, so its predictions are extrapolated.",
-        meaning="The step leaves the region of the runs, as it is meant to.",
-    ),
-    "grsm.overshoot": caution(
-        "major",
-        "The fitted curvature predicts that the whole step is infeasible or no better.",
-        remedy="Take part of it, or optimise the fitted surfaces.",
-        python="rsm.optimize",
-        meaning="The step follows tangent planes further than the curved models allow.",
-    ),
-    "grsm.slope_untested": caution(
-        "major",
-        "The direction cannot be told from noise. {reason}",
-        remedy="Test it with a short step first.",
-        meaning="The gradient of the objective has no test.",
-    ),
-    "grsm.flat": caution(
-        "critical",
-        "The slope of {name} is not significant ({pvalue:p}), so the direction may be noise.",
-        remedy="Add replicates, or widen the design.",
-        meaning="The gradient of the objective is not significant at 5%.",
     ),
 }
 
@@ -359,4 +301,4 @@ _SCREENING = {
     ),
 }
 
-ENTRIES: dict[str, Entry] = _SEARCH | _ENDINGS | _GRSM | _SCREENING
+ENTRIES: dict[str, Entry] = _SEARCH | _ENDINGS | _SCREENING

@@ -1,13 +1,14 @@
-from types import SimpleNamespace
-
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from rsmstats.errors import RSMError
 from rsmstats.problems import five_item_inventory
-from rsmstats.search import EconomicStop, maximize, minimize
-from rsmstats.search._methods._economic import Accountant, _Entry
+from rsmstats.search import EconomicStop, OneFactor, maximize, minimize
+from rsmstats.search._driver._setup import METHODS
+from rsmstats.search._methods._accountant import Accountant, Entry
+from tests.notes import codes, only
 from tests.search.toys import assert_same, bowl, exact_bowl
 
 DIRECT = ["one-factor", "hooke-jeeves", "quadratic"]
@@ -39,15 +40,15 @@ def test_the_table_of_losses_follows_the_definition():
 def test_the_slope_test_has_the_chances_asked_for(rate, chance):
     # These two rates of return can both be met exactly.
     rule = EconomicStop(1, breakeven_return=0.3, desired_return=0.497)
-    accountant = Accountant(rule, SimpleNamespace())
+    accountant = Accountant(rule, 1)
     rng, runs, df = np.random.default_rng(1), 4 * np.arange(6), 100
     sd = accountant.target_se * np.sqrt(np.sum((runs - runs.mean()) ** 2))
     continues = []
     for _ in range(1500):
         values = -(1 + rate) * runs + rng.normal(0, sd, 6)
-        accountant.entries = [_Entry(n, n, z, 4) for n, z in zip(runs, values, strict=True)]
+        entries = [Entry(n, n, z, 4) for n, z in zip(runs, values, strict=True)]
         accountant._noise = [(4 * sd**2 * rng.chisquare(df), df)]
-        continues.append(accountant.fit(6).pays(rule.alpha))
+        continues.append(accountant.fit(entries).pays(rule.alpha))
     assert np.mean(continues) == pytest.approx(chance, abs=0.035)
 
 
@@ -69,6 +70,62 @@ def test_dear_runs_stop_sooner_and_loud_noise_is_replicated_more():
 
     assert search(500, 1)[0] < search(2, 1)[0] / 3
     assert search(2, 0.01)[1] == 2 < 8 < search(2, 20)[1]
+
+
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"grsm"}))
+def test_from_the_optimum_every_method_soon_stops_there_and_owns_its_loss(method):
+    problem = five_item_inventory()
+    options = {"budget": 1500, "start": problem.optimum, "method": method, "rng": 3}
+    result = problem.solve(stop=EconomicStop(2), final_replications=10, **options)
+    assert (result.message.code, result.nfev < 300) == ("search.economic_stop", True)
+    assert problem.gap(result.x) < 50
+    assert result.fun == pytest.approx(result.losses["value"].iloc[-1], abs=60)
+    assert only(result, "economic.net_loss").values["spent"] == 2 * result.nfev
+
+
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"grsm"}))
+def test_every_method_stops_sooner_at_a_higher_cost(method):
+    cheap, dear = (
+        five_item_inventory().solve(budget=1500, method=method, stop=EconomicStop(cost), rng=1)
+        for cost in (2, 2000)
+    )
+    assert dear.nfev < 0.8 * cheap.nfev
+    assert ["economic.net_loss" in codes(each) for each in (cheap, dear)] == [False, True]
+
+
+def test_runs_far_dearer_than_any_difference_need_no_full_window():
+    problem = five_item_inventory()
+    options = {"budget": 1500, "start": problem.optimum, "method": "strong", "rng": 3}
+    cheap, dear = (problem.solve(stop=EconomicStop(cost), **options) for cost in (2, 200))
+    assert dear.nfev < 0.7 * cheap.nfev
+
+
+def test_a_table_gets_the_verdict_that_the_search_got():
+    rule, method = EconomicStop(2), OneFactor(replications=3)
+    found = five_item_inventory().solve(budget=5000, method=method, stop=rule, rng=1)
+    runs = found.history.query("phase == 'search'")
+    review = rule.review(runs, found.factors, minimize=found.objective)
+    assert (review.stop, review.first_stop, codes(review)[0]) == (True, len(runs), "economic.stop")
+    pd.testing.assert_series_equal(review.point, found.point)
+    assert review.spent == 2 * len(runs)
+    turned = runs.assign(gain=-runs[found.objective]).head(60)
+    early = rule.review(turned, found.factors, maximize="gain")
+    assert (early.stop, early.first_stop, codes(early)[0]) == (False, None, "economic.go_on")
+    assert codes(rule.review(turned.head(6), "x1", maximize="gain"))[0] == "economic.undecided"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "exactly one"),
+        ({"minimize": "cots"}, "Did you mean 'cost'"),
+        ({"minimize": "lot"}, "a column each"),
+        ({"minimize": "cost"}, "'cost' is blank in row 2"),
+    ],
+)
+def test_a_bad_table(options, message):
+    with pytest.raises(RSMError, match=message):
+        EconomicStop(1).review({"lot": [1, 2], "cost": [3, None]}, "lot", **options)
 
 
 def test_money_units_and_direction_do_not_matter():

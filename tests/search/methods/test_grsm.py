@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.models import fit, fit_multi
 from rsmstats.problems import angun
-from rsmstats.search import GRSM, grsm_step, maximize, minimize
+from rsmstats.search import GRSM, Study, grsm_step, maximize, minimize
 from rsmstats.search._methods._grsm._line_search import (
     Iterate,
     median_lower_limit,
@@ -202,6 +202,29 @@ def test_kkt_rule_stops_at_an_optimum():
         assert result.surface.responses == ("f0", "f1", "f2")
         doubted = "grsm.kkt_rejected" in codes(result)
         assert doubted == (result.kkt.verdict != "consistent")
+
+
+@pytest.mark.parametrize("method", ["wald", "bootstrap"])
+def test_kkt_rule_takes_each_test_and_runs_the_point_first(method):
+    options = {"budget": 600, "method": GRSM(kkt=True, kkt_method=method), "rng": 1}
+    result, again = (angun(noise=0.3).solve(**options) for _ in range(2))
+    assert (result.kkt.method, result.kkt.pvalue) == (method, again.kkt.pvalue)
+    own = only(result.kkt, "kkt.own_replicates").values["runs"]
+    assert (result.kkt.point == result.surface.data[["d1", "d2"]][:own]).all(axis=None)
+
+
+def test_a_point_that_its_own_runs_show_infeasible_gets_no_design():
+    """The limit fails from the first replicated batch on, as if the earlier runs had been lucky."""
+    options = {"bounds": [(-1, 1)] * 2, "minimize": "y", "subject_to": "c <= 1", "rng": 1}
+    study = Study([0, 0], budget=99, method=GRSM(kkt=True, patience=1), **options)
+    rng, sizes = np.random.default_rng(0), []
+    while not study.done:
+        runs = study.ask()
+        sizes.append(len(runs))
+        noise = rng.normal(0, 0.01, (2, len(runs)))
+        study.tell(runs.assign(y=100 + noise[0], c=2 * (6 in sizes) + noise[1]))
+    assert sizes[sizes.index(6) :] == [6, 4]  # the point's replicates, then only the final runs
+    assert only(study.result(), "grsm.kkt_rejected").values["verdict"] == "infeasible"
 
 
 def test_kkt_rule_goes_on_where_the_heuristic_gives_up():

@@ -4,13 +4,13 @@ from scipy import stats
 
 from rsmstats.errors import SimulationError
 from rsmstats.problems import strong_scenario
-from rsmstats.search import Strong, maximize, minimize
+from rsmstats.search import SPSA, Strong, maximize, minimize
 from rsmstats.search._methods._strong import (
     bfgs_update,
     cauchy_step,
     observed_reduction,
 )
-from tests.notes import codes
+from tests.notes import codes, only
 
 FREE = np.full(3, -np.inf), np.full(3, np.inf)
 
@@ -120,3 +120,40 @@ def test_reproduces_the_papers_scenario_9():
     problem = strong_scenario(9)
     result = problem.solve(budget=4000, method="strong", rng=0)
     assert problem.gap(result.x) / problem.gap(problem.start) == pytest.approx(3.09e-6, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3, 6))
+def test_a_stall_is_named_with_a_remedy_that_works(seed):
+    problem = strong_scenario(22)
+    stalled = problem.solve(budget=4000, method="strong", rng=seed)
+    assert problem.gap(stalled.x) > 0.3 * problem.gap(problem.start)
+    radius = only(stalled, "search.stalled").values["radius"]
+    cured = problem.solve(budget=4000, method=Strong(radius=radius), rng=seed)
+    assert problem.gap(cured.x) < 0.001 * problem.gap(problem.start)
+    assert "search.stalled" not in codes(cured)
+
+
+def test_short_steps_stall_any_method_but_a_bound_is_no_stall():
+    def slope(x, rng):
+        return x.sum() + rng.normal(0, 0.01)
+
+    options = {"budget": 300, "method": SPSA(step=0.1), "rng": 1}
+    assert only(minimize(slope, [0, 0], **options), "search.stalled").values["shown"]
+    assert "search.stalled" not in codes(minimize(slope, [0, 0], bounds=[(-1, 1)] * 2, **options))
+
+
+@pytest.mark.parametrize("level", [1.0, 50.0])
+def test_rule_16_sets_the_sample_sizes(level):
+    def simulate(x, rng):
+        return level + 0.01 * x.sum() + rng.normal(0, 2)
+
+    runs = minimize(
+        simulate, [0, 0], budget=8000, method=Strong(n0="auto", nd="auto"), rng=2
+    ).history
+    pilot = runs["y"][:3]
+    needed = int(np.ceil((2 * pilot.std() / pilot.mean()) ** 2))
+    assert (needed > 3) == (level == 1)
+    centre, first = max(needed, 3), runs.groupby(["x1", "x2"], sort=False).ngroup()
+    assert first[: centre + max(needed, 2) + 1].tolist() == [0] * centre + [1] * max(needed, 2) + [
+        2
+    ]

@@ -19,6 +19,7 @@ from rsmstats.search._driver._journal._journal_format import (
     locate,
     parse,
     plan_of,
+    same_settings,
 )
 from rsmstats.search._driver._journal._lock import BusyError, locked
 from rsmstats.search._driver._setup import SearchSetup
@@ -38,6 +39,8 @@ class Journal:
         self.contents = JournalContents()
         #: Whether the last write failed, so that the file lacks some of `contents`.
         self.behind = False
+        #: Whether the latest claim brought another budget, or other options.
+        self.settings_changed = False
         self._file: Any = None
         self._queued: list[dict[str, Any]] = []
         # The file's device, inode and length when it was last read or written here.
@@ -107,8 +110,9 @@ class Journal:
                     f"not {now!r}. They are reused; if the model differs, start a new journal.",
                     DataWarning,
                 )
-            if stored["settings"] != header["settings"]:
-                stored["settings"] = header["settings"]
+            self.settings_changed = not same_settings(stored["settings"], setup)
+            if self.settings_changed:
+                stored["settings"], self.contents.ended = header["settings"], False
                 self._queue({"settings": header["settings"]})
         for run in setup.earlier:
             if run.number not in self.contents.runs:
@@ -149,10 +153,10 @@ class Journal:
             for number, run in on_file.items()
         )
 
-    def restart(self, number: int, x: Point) -> None:
-        """Note that the method begins afresh. This is written with the next run."""
-        self.contents.restart = number, x
-        self._queue({"restart": number, "x": x})
+    def restart(self, number: int, x: Point, *, ended: bool) -> None:
+        """Note that the method begins afresh, or had `ended`. This is written with the next run."""
+        self.contents.restart, self.contents.ended = (number, x), ended
+        self._queue({"restart": number, "x": x} | ({"ended": True} if ended else {}))
 
     def ask(self, runs: Sequence[Run], best: Waypoint) -> None:
         """Store the runs that are handed out, so that their results can always be accepted."""

@@ -55,6 +55,8 @@ class JournalContents:
         The numbers of all the runs that were handed out to be made by hand.
     restart : tuple, optional
         The number of the run, and the point, at which the method last began afresh.
+    ended : bool
+        Whether the search was over at that restart, and its settings have not changed since.
     size : int
         Its length in bytes, without a torn last line.
     """
@@ -66,6 +68,7 @@ class JournalContents:
     path: list[Waypoint] = field(default_factory=list)
     restart: tuple[int, Point] | None = None
     size: int = 0
+    ended: bool = False
 
     @property
     def next_number(self) -> int:
@@ -122,6 +125,13 @@ def header_of(setup: SearchSetup, simulator: str | None) -> dict[str, Any]:
             "stop": _plain(setup.stop),
         },
     }
+
+
+def same_settings(stored: dict[str, Any], setup: SearchSetup) -> bool:
+    """Compare stored settings with a search's. An option that was added since has its default."""
+    defaults = {item.name: _plain(item.default) for item in dataclasses.fields(setup.method)}  # type: ignore[arg-type]
+    filled = stored | {"options": defaults | dict(stored["options"])}
+    return bool(filled == header_of(setup, None)["settings"])
 
 
 def _plain(value: Any) -> Any:
@@ -224,8 +234,9 @@ def _absorb(contents: JournalContents, entry: Any, width: int) -> bool:
             contents.lose([int(number) for number in entry["lost"]])
         elif "restart" in entry:
             contents.restart = int(entry["restart"]), _numbers(entry["x"], width)
+            contents.ended = entry.get("ended") is True
         elif "settings" in entry and contents.header:
-            contents.header["settings"] = _checked_settings(entry)
+            contents.header["settings"], contents.ended = _checked_settings(entry), False
         if best := entry.get("best"):
             value = None if best["value"] is None else float(best["value"])
             contents.path.append(Waypoint(int(best["runs"]), _numbers(best["x"], width), value))

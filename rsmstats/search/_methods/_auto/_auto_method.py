@@ -75,6 +75,9 @@ class Auto(Method):
                 f"got {self.alpha!r}."
             )
 
+    def _stall_note(self, *, shown: bool) -> None:
+        """Its last runs need not be local, and it has cautions of its own."""
+
     def _steps(self, task: Task) -> Steps[Note]:
         if self.step is None:
             half_widths = task.scale * min(FIRST_SHARE * math.sqrt(len(task.start)), 0.5)

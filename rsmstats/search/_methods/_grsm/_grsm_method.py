@@ -10,6 +10,7 @@ from rsmstats._base._checks import check_alpha, check_choice, check_count, check
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.inference import KKTTest
+from rsmstats.inference._kkt._kkt_test import METHODS as KKT_METHODS
 from rsmstats.search._methods._grsm._line_search import (
     Iterate,
     affine_stride,
@@ -19,13 +20,14 @@ from rsmstats.search._methods._grsm._line_search import (
     t_tests,
 )
 from rsmstats.search._methods._grsm._local_designs import (
+    breaks_a_limit,
     composite_design,
     first_design,
     kkt_from_runs,
     vertex_design,
 )
 from rsmstats.search._methods._local_fit import ROUNDING, least_squares, polynomial_terms
-from rsmstats.search._protocol import Batch, Extras, Method, Steps, Task
+from rsmstats.search._protocol import Batch, Extras, Method, Outputs, Steps, Task
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import reason
 
@@ -33,6 +35,8 @@ from rsmstats.summary._phrase import reason
 _REACH = 10.0
 # Without noise the area shrinks, down to this share of its width.
 _SMALLEST = 1e-6
+# The KKT test runs the point three times as often as the design's others, and at least so often.
+_LEAST_AT_POINT = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,10 +78,12 @@ class GRSM(Method):
         The fruitless line searches in a row that end the search: by default 2, or 8
         with `kkt` or without noise.
     kkt : bool, default False
-        After a fruitless line search, make fresh runs round the point and stop if
-        `rsmstats.kkt_test` finds it consistent with an optimum.
+        After a fruitless line search, make fresh runs at the point and, unless they break a
+        constraint, round it. Stop if `rsmstats.kkt_test` finds it consistent with an optimum.
     kkt_alpha : float, default 0.1
         The level of that test.
+    kkt_method : {"ratio", "wald", "bootstrap"}, default "ratio"
+        Its method.
 
     References
     ----------
@@ -109,9 +115,11 @@ class GRSM(Method):
     patience: int | None = None
     kkt: bool = False
     kkt_alpha: float = 0.1
+    kkt_method: str = "ratio"
 
     def __post_init__(self) -> None:
         check_choice(self.test, ("median", "t", "t-strict", "deterministic"), "test")
+        check_choice(self.kkt_method, KKT_METHODS, "kkt_method")
         if self.replications is not None:
             check_count(self.replications, "replications", 2 if self._paired else 1)
         if self.patience is not None:
@@ -153,6 +161,8 @@ class _GRSMSearch:
         self.share, self.too_small = 1.0, False
         self.trail: list[Iterate] = []
         self.extras: Extras | None = None
+        #: That of the KKT test of the current point, while `extras` is set.
+        self.verdict: str | None = None
 
     def run(self) -> Steps[Note]:
         """Alternate local designs and binary searches, until they no longer find a better point."""
@@ -300,48 +310,60 @@ class _GRSMSearch:
             test = yield from self._powerful_test()
         except RSMError as error:
             self.task.remark("grsm.kkt_untested", reason=reason(error))
-            self.extras = Extras()
+            self.extras, self.verdict = Extras(), None
             return None
-        if test.verdict == "consistent":
+        if test and test.verdict == "consistent":
             if not test.informative:
                 self.task.remark("grsm.kkt_weak")
             return note("search.kkt_consistent", pvalue=test.pvalue)
-        if test.verdict == "infeasible" and self.trail:
+        if self.verdict == "infeasible" and self.trail:
             self._move(self.trail.pop())
             self.extras = None
         # Small gains are all that is left to find.
         self.improvement = 0.0
         return None
 
-    def _powerful_test(self) -> Steps[KKTTest]:
+    def _powerful_test(self) -> Steps[KKTTest | None]:
         """A test without power passes any point, so repeat it with more runs if possible."""
         m, left = self.m, self.task.remaining
         test = yield from self._kkt_experiment(m)
         cost = left - self.task.remaining
-        while not test.informative and 4 * m * cost <= self.m * self.task.remaining:
+        while test and not test.informative and 4 * m * cost <= self.m * self.task.remaining:
             m *= 4
             test = yield from self._kkt_experiment(m)
         return test
 
-    def _kkt_experiment(self, m: int) -> Steps[KKTTest]:
-        """Run a composite design on fresh, independent streams, and test the point on it."""
-        task, x = self.task, self.current.x
+    def _kkt_experiment(self, m: int) -> Steps[KKTTest | None]:
+        """Replicate the point and, unless it is infeasible, test it on a design round it."""
+        task, x, options = self.task, self.current.x, self.options
         points, middle, half = composite_design(task, x, self.width)
-        points = points.repeat(m, axis=0)
-        outputs = yield Batch(points, self.unused * self.m + np.arange(len(points)), common=True)
-        self.unused += len(points)
-        self.extras = kkt_from_runs(
-            task, x, (points, middle, half), outputs, self.options.kkt_alpha
-        )
+        around = np.vstack([points] if (middle == x).all() else [points, middle]).repeat(m, axis=0)
+        own = np.tile(x, (max(3 * m, _LEAST_AT_POINT), 1))
+        points = np.vstack([own, around])
+        # Half a test is of no use. Asked for whole, one that the budget lacks ends the search.
+        apart = task.limits.noisy.any() and len(points) <= task.remaining
+        batches = [(yield from self._fresh_runs(own if apart else points))]
+        if apart and breaks_a_limit(task, batches[0], options.kkt_alpha):
+            self.extras, self.verdict = Extras(), "infeasible"
+            return None
+        if apart:
+            batches.append((yield from self._fresh_runs(around)))
+        design = points, middle, half
+        self.extras = kkt_from_runs(task, x, design, batches, options.kkt_alpha, options.kkt_method)
         test: KKTTest = self.extras.kkt
+        self.verdict = test.verdict
         return test
+
+    def _fresh_runs(self, points: Array) -> Steps[Outputs]:
+        streams = self.unused * self.m + np.arange(len(points))
+        self.unused += len(points)
+        return (yield Batch(points, streams, common=True))
 
     def _finish(self) -> Extras | None:
         if self.too_small and self.improvement:
             self.task.remark("grsm.small_gain_refused", improvement=self.improvement)
         if self.options.test == "t" and self.trail and self.task.limits.noisy.any():
             self.task.remark("grsm.lenient_test")
-        test = self.extras and self.extras.kkt
-        if test and test.verdict != "consistent":
-            self.task.remark("grsm.kkt_rejected", verdict=test.verdict)
+        if self.extras and self.verdict not in (None, "consistent"):
+            self.task.remark("grsm.kkt_rejected", verdict=self.verdict)
         return self.extras

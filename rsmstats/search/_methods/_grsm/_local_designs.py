@@ -1,5 +1,7 @@
 """The local designs of generalized RSM, within the limits on factors, and its KKT test."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rsmstats._base._checks import resolve_name
@@ -7,8 +9,15 @@ from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError, RSMWarning
 from rsmstats.inference import kkt_test
+from rsmstats.inference._kkt._stationarity import SLACK_SHARE
 from rsmstats.models import fit_multi
-from rsmstats.search._methods._local_fit import coded_design, place, second_order_model
+from rsmstats.search._methods._local_fit import (
+    coded_design,
+    mean_and_se,
+    place,
+    second_order_model,
+    significant,
+)
 from rsmstats.search._protocol import Extras, Outputs, Task
 
 # An area that must be smaller than this share of its width is no longer worth running.
@@ -64,9 +73,8 @@ def vertex_design(task: Task, x: Array, width: Array, heading: Array) -> Array:
 
 
 def composite_design(task: Task, x: Array, width: Array) -> tuple[Array, Array, Array]:
-    """Return a composite design round `x`, with three centre runs; and its centre and scale."""
-    design = np.vstack([coded_design(len(x), 2), np.zeros((3, len(x)))])
-    limits = task.limits
+    """Return the outer points of a composite design round `x`, with its centre and its scale."""
+    design, limits = coded_design(len(x), 2), task.limits
     for share in _SHARES:
         middle, half = place(task, x, share * width / 2)
         points = task.clip(middle + design * half)
@@ -81,17 +89,32 @@ def composite_design(task: Task, x: Array, width: Array) -> tuple[Array, Array, 
     return points, middle, half
 
 
+def breaks_a_limit(task: Task, outputs: Outputs, alpha: float) -> bool:
+    """Test the slacks in replicates of one point by Kleijnen's (26), as `kkt_test` would."""
+    slacks = outputs.slacks[:, task.limits.noisy].T
+    level = SLACK_SHARE * alpha / 2 / max(len(slacks), 1)
+    return any(significant(*mean_and_se(-each), len(each) - 1, level) for each in slacks)
+
+
 def kkt_from_runs(
-    task: Task, x: Array, design: tuple[Array, Array, Array], outputs: Outputs, alpha: float
+    task: Task,
+    x: Array,
+    design: tuple[Array, Array, Array],
+    batches: Sequence[Outputs],
+    alpha: float,
+    method: str,
 ) -> Extras:
     """Fit quadratics to independent runs, and test `x`; `design` is (points, centre, scale)."""
     points, middle, half = design
-    live, used = task.limits.live(outputs.slacks[:, task.limits.noisy])
-    names = [task.objective, *(resolve_name(name, outputs.names) for name in used)]
-    responses = {name: outputs.values[:, outputs.names.index(name)] for name in names}
+    slacks, values = np.vstack([b.slacks for b in batches]), np.vstack([b.values for b in batches])
+    live, used = task.limits.live(slacks[:, task.limits.noisy])
+    known = batches[0].names
+    names = [task.objective, *(resolve_name(name, known) for name in used)]
+    responses = {name: values[:, known.index(name)] for name in names}
+    # Only the bootstrap draws on the search's stream, which the other tests leave as it is.
+    rng = int(task.rng.integers(2**32)) if method == "bootstrap" else None
     formula, frame, options = second_order_model(task, points, responses, middle, half)
     with muted(RSMWarning):  # the test keeps each of its warnings as a note
         fits = fit_multi(formula, frame, **options)
-        return Extras(
-            surface=fits, kkt=kkt_test(fits, x, alpha=alpha, subject_to=live, **task.goal)
-        )
+        test = kkt_test(fits, x, alpha=alpha, method=method, rng=rng, subject_to=live, **task.goal)
+    return Extras(surface=fits, kkt=test)

@@ -1,0 +1,107 @@
+"""Generalized RSM, the accuracy of directions, and the economic rule."""
+
+from rsmstats.summary._catalogue._entry import Entry, caution, fact, finding, untested
+
+_GRSM = {
+    "grsm.infeasible_start": caution(
+        "critical",
+        "GRSM could not begin, because every point of its first design breaks {limits:or}.",
+        remedy="Start further inside the constraints, give a smaller width, or use the default "
+        "method.",
+        python="method='auto'",
+        meaning="No run of the first design is feasible.",
+    ),
+    "grsm.kkt_untested": untested(
+        "A KKT test could not be made. {reason}",
+        meaning="The answer of GRSM was not tested for optimality.",
+    ),
+    "grsm.kkt_weak": caution(
+        "major",
+        "The KKT test had little power.",
+        remedy="Raise the budget or the width.",
+        meaning="GRSM stopped on a test that could hardly have rejected the point.",
+    ),
+    "grsm.kkt_rejected": caution(
+        "major",
+        "The KKT test finds the answer {verdict}.",
+        remedy="Search on from it with a larger budget.",
+        meaning="The answer of GRSM failed its test of optimality.",
+    ),
+    "grsm.small_gain_refused": caution(
+        "minor",
+        "GRSM passed over a better point because it gained less than {improvement:percent} of the "
+        "objective.",
+        remedy="To take such steps, ask for no least improvement.",
+        python="GRSM(improvement=0)",
+        meaning="A better point fell short of the least improvement.",
+    ),
+    "grsm.lenient_test": caution(
+        "minor",
+        "The t tests give a point the benefit of the doubt, so the answer may lie just outside a "
+        "constraint.",
+        remedy="To keep a margin, use the strict test.",
+        python="GRSM(test='t-strict')",
+        meaning="A point counted as feasible unless it was significantly infeasible.",
+    ),
+    "grsm.next_point": finding(
+        "Experiment next at {point}, where {name} is predicted at {value}.",
+        meaning="The end of one step of generalized RSM.",
+    ),
+    "grsm.step_length": finding(
+        "The step goes {share:percent} of the way to {limit:?the limit {limit}|the reach allowed}.",
+        meaning="What ends the step.",
+    ),
+    "grsm.extrapolation": fact(
+        "The point lies outside the runs, so its predictions are extrapolated.",
+        meaning="The step leaves the region of the runs, as it is meant to.",
+    ),
+    "grsm.overshoot": caution(
+        "major",
+        "The fitted curvature predicts that the whole step is infeasible or no better.",
+        remedy="Take part of it, or optimise the fitted surfaces.",
+        python="rsm.optimize",
+        meaning="The step follows tangent planes further than the curved models allow.",
+    ),
+    "grsm.slope_untested": caution(
+        "major",
+        "The direction cannot be told from noise. {reason}",
+        remedy="Test it with a short step first.",
+        meaning="The gradient of the objective has no test.",
+    ),
+    "grsm.flat": caution(
+        "critical",
+        "The slope of {name} is not significant ({pvalue:p}), so the direction may be noise.",
+        remedy="Add replicates, or widen the design.",
+        meaning="The gradient of the objective is not significant at 5%.",
+    ),
+}
+
+_ECONOMIC = {
+    "economic.stop": finding(
+        "Stop searching: over the last {runs:d} runs, each unit spent gained {gain:2}, which is "
+        "not significantly more than 1.",
+        meaning="Further runs like those in the table are not shown to pay for themselves.",
+    ),
+    "economic.go_on": finding(
+        "Go on searching: the latest improvements are worth significantly more than their runs.",
+        meaning="The loss still falls as more is spent.",
+    ),
+    "economic.undecided": finding(
+        "Go on searching: the runs are as yet too few, or too noisy, to show whether it pays.",
+        meaning="No window of losses is long and precise enough for the rule's test.",
+    ),
+    "economic.best": finding(
+        "The best mean of {name} so far is {value:5}, at {point}. As the best of several, it is "
+        "likely to be optimistic.",
+        meaning="The best point in a table of runs.",
+    ),
+    "economic.net_loss": caution(
+        "minor",
+        "The search cost more than it saved: its runs cost {spent:4}, and {saved:?the best point "
+        "gains about {saved:3}|no gain is seen} on the start.",
+        remedy="Search further only if runs become cheaper, or the gain counts for more.",
+        meaning="The cost of all the runs exceeds the estimated gain on the start.",
+    ),
+}
+
+ENTRIES: dict[str, Entry] = _GRSM | _ECONOMIC
