@@ -217,6 +217,11 @@ class AllowedSettings:
                     batches.setdefault(key, []).append(direction / length)
         return [(key[0], np.array(directions)) for key, directions in batches.items()]
 
+    @cached_property
+    def _slides_by_wall(self) -> list[tuple[int, Array]]:
+        walls = itertools.groupby(self._slides, key=lambda slide: slide[0])
+        return [(wall, np.vstack([batch for _, batch in slides])) for wall, slides in walls]
+
     def improve(
         self,
         points: Array,
@@ -226,39 +231,48 @@ class AllowedSettings:
         snap: bool = False,
         moving: Array | None = None,
     ) -> Array:
-        """Move each of the points ``[s, k]`` to its best place, one factor or slide at a time.
+        """Move each of the points ``[s, k]`` to a better place, along a factor or a slide.
 
         `score` rates candidates ``[s, c, k]``. Each range is tried at its number of `levels`.
-        With `snap`, a factor moves to one of those levels even if it is better where it is.
+        With `snap`, every factor moves to one of those levels even if it is better where it is.
         Only the factors marked as `moving` change; by default, all.
         """
         points, everyone = points.copy(), np.arange(len(points))
-        current = score(points[:, None])[:, 0]
         moving = np.ones(len(levels), dtype=bool) if moving is None else moving
         for candidates, forced in self._moves(points, levels, snap, moving):
+            candidates = np.concatenate([points[:, None], candidates], axis=1)
             values = score(candidates)
-            best = values.argmax(axis=1)
-            better = values[everyone, best] > (-np.inf if forced else current + 1e-8)
-            points[better] = candidates[better, best[better]]
-            current[better] = values[better, best[better]]
+            values[:, 0] += -np.inf if forced else 1e-8
+            points[:] = candidates[everyone, values.argmax(axis=1)]
         return points
 
     def _moves(
         self, points: Array, levels: Sequence[int], snap: bool, moving: Array
     ) -> Iterator[tuple[Array, bool]]:
         """Yield candidates round `points`, which the caller updates in between."""
-        for j, count in enumerate(levels):
-            if moving[j] and not self.normals[self.equal, j].any():
-                yield self._along_factor(points, j, count), snap
-        for wall, batch in self._slides:
-            touching = points @ self.normals[wall] > self.limits[wall] - 1e-7
-            directions = batch[np.abs(batch[:, ~moving]).sum(axis=1) < _TOLERANCE] * moving
-            if touching.any() and len(directions):
-                yield self._along_slides(points, directions, touching, max(*levels, 3)), False
+        axes = np.flatnonzero(moving & ~self.normals[self.equal].any(axis=0)).tolist()
+        slides = self._slides if snap else self._slides_by_wall
+        moves = itertools.chain(
+            ((self._along_factor(points, j, levels[j]), snap) for j in axes),
+            ((each, False) for each in self._open_slides(points, slides, moving, max(*levels, 3))),
+        )
+        if snap:
+            yield from moves
+        elif found := [candidates for candidates, _ in moves]:
+            yield np.hstack(found), False  # by now few settings still move, so one call rates all
         if self.tied[~self.free].any():
             # Constraints can cut listed levels off from each other, so only a jump gets across.
             jumps = np.where(moving, self.sample[:_JUMPS], points[:, None])
             yield np.where(self.contains(jumps)[..., None], jumps, points[:, None]), False
+
+    def _open_slides(
+        self, points: Array, slides: list[tuple[int, Array]], moving: Array, count: int
+    ) -> Iterator[Array]:
+        for wall, batch in slides:
+            touching = points @ self.normals[wall] > self.limits[wall] - 1e-7
+            directions = batch[np.abs(batch[:, ~moving]).sum(axis=1) < _TOLERANCE] * moving
+            if touching.any() and len(directions):
+                yield self._along_slides(points, directions, touching, count)
 
     def _along_slides(self, points: Array, directions: Array, touching: Array, count: int) -> Array:
         starts = np.repeat(points, len(directions), axis=0)

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.designs._evaluation._planned_model import PlannedModel, triangle_of
 from rsmstats.designs._optimal._candidates import FINE_LEVELS, AllowedSettings
@@ -11,12 +12,16 @@ from rsmstats.designs._whole_plots import WholePlots
 
 # Added to the information matrix, so that a singular start can still be improved.
 _RIDGE = 1e-6
+# Leaving out a run whose leverage is within this of one calls for a new inverse.
+_SPARE = 1e-3
 _MOST_SWEEPS = 30
 # One design in this many goes on from the coarse levels to the fine ones.
 _REFINED_SHARE = 4
 # Each round redraws part of every design and improves it again. The search ends after this many
 # rounds in which the best efficiency has not risen by 0.1%.
-_PATIENCE = 4
+_PATIENCE = 2
+# It also ends once this share of many starts have reached the same best value.
+_AGREED = 0.25
 _MOST_ROUNDS = 12
 
 
@@ -66,8 +71,10 @@ class Exchange:
         fresh = self._draw((starts, len(self.blocks)), generator)
         designs, values = self._climb(fresh, coarse)
         stalled = 0
-        for _ in range(_MOST_ROUNDS):
+        for _ in tracked(iter(range(_MOST_ROUNDS)), "Improving the design, round"):
             record = values.max()
+            if (values > record - 1e-9).mean() >= _AGREED and starts >= 1 / _AGREED**2:
+                break
             trials, scores = self._climb(self._kick(designs, generator), coarse)
             # Equal designs are accepted too, so that the search drifts across plateaus.
             kept = scores > values - 1e-9
@@ -144,17 +151,27 @@ class Exchange:
         for members in self.plots:
             self._move_plot(designs, members, levels, snap)
         rows = self._rows(designs, self.blocks)
-        information = self._information(rows)
+        inverse = np.linalg.inv(self._information(rows))
         for i, block in enumerate(self.blocks):
-            information -= rows[:, i, :, None] * rows[:, i, None, :]
-            score = partial(self._gain, np.linalg.inv(information), block)
+            inverse = self._without(inverse, rows, i)
             moving = ~self.hard & np.isnan(self.fixed[i])
             designs[:, i] = self.space.improve(
-                designs[:, i], score, levels, snap=snap, moving=moving
+                designs[:, i], partial(self._gain, inverse, block), levels, snap=snap, moving=moving
             )
-            row = self._rows(designs[:, i], block)
-            information += row[:, :, None] * row[:, None, :]
+            rows[:, i] = self._rows(designs[:, i], block)
+            solved = inverse @ rows[:, i, :, None]
+            inverse = inverse - solved / (1 + rows[:, i, None] @ solved) * solved.swapaxes(1, 2)
         return designs
+
+    def _without(self, inverse: Array, rows: Array, i: int) -> Array:
+        """Return the inverse information without one run: by an update, if that is precise."""
+        solved = inverse @ rows[:, i, :, None]
+        spare = 1 - rows[:, i, None] @ solved
+        inverse = inverse + solved / np.maximum(spare, _SPARE) * solved.swapaxes(1, 2)
+        if (essential := spare[:, 0, 0] < _SPARE).any():
+            others = np.delete(rows[essential], i, axis=1)
+            inverse[essential] = np.linalg.inv(self._information(others))
+        return np.asarray(inverse)
 
     def _gain(self, inverse: Array, block: Array, candidates: Array) -> Array:
         """Rate candidates for one run, given the inverse information of all the other runs."""
