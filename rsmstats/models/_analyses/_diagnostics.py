@@ -156,5 +156,5 @@ def vif(fit: Estimator) -> pd.Series:
     columns, start = fit.design.by_cell, 1 if fit.spec.has_intercept else 0
     if fit.spec.has_intercept:
         columns = columns - np.average(columns, axis=0, weights=weights)
-    factors = np.diag(fit.unscaled_cov) * (weights @ columns**2)
+    factors = np.diag(fit.unscaled_cov) * np.einsum("i,ij,ij->j", weights, columns, columns)
     return pd.Series(factors[start:], fit.spec.labels[start:], name="vif")

@@ -6,6 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import special
 
+from rsmstats._base._blocks import row_blocks
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import Surface
@@ -173,10 +175,16 @@ def _contrasts(
             fixed[:, j] = natural[0, j]
     # The runs support the model, so their settings are enough to span all of its changes.
     pairs = np.unique(source.coding._encode(np.stack([natural, fixed], axis=1)), axis=0)
-    base = source.at(holds[0]).rows(pairs[:, 1])
-    rows = np.vstack([source.at(hold).rows(pairs[:, 0]) for hold in holds])
-    scale = np.maximum(np.abs(rows).max(axis=0), np.finfo(float).tiny)
-    changes = (rows - np.tile(base, (len(holds), 1))) / scale
-    _, sizes, basis = np.linalg.svd(np.linalg.qr(changes, mode="r"), full_matrices=False)
+    blocks, base = row_blocks(len(pairs), len(source.beta)), source.at(holds[0])
+    changes, scale = np.empty((0, len(source.beta))), np.finfo(float).tiny
+    moves = np.zeros(len(source.beta), dtype=bool)
+    for block in tracked(blocks, "Testing for any effect"):
+        start = base.rows(pairs[block, 1])
+        for hold in holds:
+            rows = source.at(hold).rows(pairs[block, 0])
+            scale = np.maximum(scale, np.abs(rows).max(axis=0))
+            moves |= (rows != start).any(axis=0)
+            changes = np.linalg.qr(np.vstack([changes, rows - start]), mode="r")
+    _, sizes, basis = np.linalg.svd(changes / scale, full_matrices=False)
     # A column that never changes gets exact zeros, and not the decomposition's rounding.
-    return np.asarray(basis[sizes > 1e-8 * max(sizes[0], 1.0)] * scale * changes.any(axis=0))
+    return np.asarray(basis[sizes > 1e-8 * max(sizes[0], 1.0)] * scale * moves)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from rsmstats._base._blocks import row_blocks
 from rsmstats._base._typing import Array
 from rsmstats.models._estimators._capabilities import (
     IndependentRuns,
@@ -48,16 +49,19 @@ def order_tests(fit: Estimator) -> OrderTests | None:
         return None
     rows = np.arange(len(fit.y)) if structure.order is None else np.argsort(structure.order)
     root = np.sqrt(fit.weights[rows])
-    basis = root[:, None] * fit.design.by_run[rows] @ fit.inverse
+    basis, cells = np.zeros((len(rows), len(fit.beta) + 1)), fit.runs.cells[rows]
+    for block in row_blocks(*basis.shape):
+        basis[block, :-1] = root[block, None] * fit.design.by_cell[cells[block]] @ fit.inverse
     time = root * np.linspace(-0.5, 0.5, len(rows))
     apart = time - basis @ (basis.T @ time)
     if (size := float(apart @ apart)) < 1e-10 * (time @ time):
         # The model has the trend as a term already, so none can be left.
         drift, se, df, resid = 0.0, np.inf, df + 1, root * fit.resid[rows]
+        basis = basis[:, :-1]
     else:
         drift = float(apart @ (root * fit.resid[rows])) / size
         resid = root * fit.resid[rows] - drift * apart
-        se, basis = np.sqrt(resid @ resid / df / size), np.c_[basis, apart / np.sqrt(size)]
+        se, basis[:, -1] = np.sqrt(resid @ resid / df / size), apart / np.sqrt(size)
     if resid @ resid <= fit.noise_floor:
         return OrderTests(drift, 0.0, 0.0, 1.0)
     lag_one, pvalue = float(resid[1:] @ resid[:-1] / (resid @ resid)), _durbin_watson(resid, basis)
@@ -75,10 +79,15 @@ def _durbin_watson(resid: Array, basis: Array) -> float:
     A = D'D, both moments are traces of A on the residuals, which the orthonormal `basis` gives.
     """
     count, df = len(resid), len(resid) - basis.shape[1]
-    steps = np.diff(basis, axis=0)
-    second_steps = np.diff(np.pad(steps, [(1, 1), (0, 0)]), axis=0)
-    trace = 2 * (count - 1) - np.sum(steps**2)
-    trace_of_square = 6 * count - 8 - 2 * np.sum(second_steps**2) + np.sum((steps.T @ steps) ** 2)
+    products, bends = np.zeros((basis.shape[1],) * 2), 0.0
+    for block in row_blocks(*basis.shape):
+        # The first and the last run stand in for their missing neighbours.
+        around = basis[np.arange(block.start - 1, block.stop + 1).clip(0, count - 1)]
+        steps = np.diff(around, axis=0)
+        products += steps[1:].T @ steps[1:]
+        bends += np.sum(np.diff(steps, axis=0) ** 2)
+    trace = 2 * (count - 1) - np.trace(products)
+    trace_of_square = 6 * count - 8 - 2 * bends + np.sum(products**2)
     # The statistic lies between 0 and 4, so a quarter of it is matched.
     mean = trace / df / 4
     variance = 2 * (trace_of_square - trace**2 / df) / (df * (df + 2)) / 16
