@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 from scipy.optimize import Bounds
 
+from rsmstats._base._blocks import row_blocks
 from rsmstats._base._checks import resolve_name
 from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
@@ -106,6 +107,8 @@ class Leverage:
         return 1 / (2 * self._monomials.degree)
 
     def leverage(self, z: Array) -> Array:
+        if z.ndim == 2 and len(blocks := row_blocks(len(z), len(self.root))) > 1:
+            return np.concatenate([self.leverage(z[block]) for block in blocks])
         return np.asarray(np.square(self._monomials.values(z) @ self.root).sum(axis=-1))
 
     def excess(self, z: Array) -> Array:

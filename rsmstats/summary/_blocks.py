@@ -35,6 +35,8 @@ class Picture:
     number: int = 0
     #: For the reason why it cannot be drawn, which is known only once that is tried.
     voice: Voice = REPORT
+    #: If not, it keeps its number and can be saved on its own.
+    on_page: bool = True
 
     @property
     def numbered(self) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias
 
+from rsmstats._base._progress import tracked
 from rsmstats.summary._blocks import Bullets, Picture, Text
 from rsmstats.summary._latex import Latex
 from rsmstats.summary._note import Note, as_note, weighed
@@ -144,11 +145,12 @@ class Summary:
     def _render(self, renderer: Renderer, level: int = 1) -> str:
         lists = {"Notes": self.facts, "Findings": self.findings, "Cautions": self.cautions}
         closing = (section(title, [Bullets(notes)]) for title, notes in lists.items() if notes)
+        blocks = [each for each in (*self._blocks, *closing) if getattr(each, "on_page", True)]
         body = [
             block._render(renderer, level + 1)
             if isinstance(block, Summary)
             else renderer.block(block)
-            for block in (*self._blocks, *closing)
+            for block in (tracked(blocks, "Writing") if level <= 2 else blocks)
         ]
         return renderer.section(self.title, body, level, self._kind)
 

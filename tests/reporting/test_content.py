@@ -13,6 +13,7 @@ import rsmstats as rsm
 from rsmstats.models._interface import as_multi
 from rsmstats.plots._scene import report_voice
 from rsmstats.reporting import _live_profiler
+from rsmstats.reporting._sections import _fit_sections
 from rsmstats.summary._note import by_subject
 from rsmstats.summary._phrase import REPORT, say
 from tests.notes import codes, only
@@ -192,3 +193,15 @@ def test_a_report_pickles():
 def test_mistakes_get_clear_messages(results, options, message):
     with pytest.raises(rsm.RSMError, match=message):
         rsm.Report(*results, **options)
+
+
+def test_many_responses_keep_their_figures_off_the_page(monkeypatch, tmp_path):
+    fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    numbered = rsm.Report(fits).figures
+    monkeypatch.setattr(_fit_sections, "MOST_DRAWN", 1)
+    report = rsm.Report(fits)
+    assert report.figures == numbered
+    page = report.as_html()
+    assert "the figures of each are left out" in page
+    assert [caption in page for caption in numbered].count(True) == 1  # the profiler
+    assert report.save_figure("contours of yield", tmp_path / "yield.svg").stat().st_size > 1000

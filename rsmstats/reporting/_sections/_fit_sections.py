@@ -10,6 +10,7 @@ import pandas as pd
 
 from rsmstats import plots
 from rsmstats._base._checks import join_words
+from rsmstats._base._progress import tracked
 from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import joint_summary, predictor_of, response_of
 from rsmstats.optimum import DesignSpace, Optimum
@@ -24,6 +25,14 @@ from rsmstats.summary._note import renamed
 from rsmstats.summary._phrase import phrase
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import Block, section
+
+#: With more responses than this, a page would hold scores of figures, and take a minute to draw.
+MOST_DRAWN = 12
+_NOT_DRAWN = phrase(
+    "With more than {most} responses, the figures of each are left out. Any of them can be saved "
+    "on its own, and a report on fewer responses shows them.",
+    most=MOST_DRAWN,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +82,7 @@ def study_fits(results: Sequence[Result], alpha: float) -> list[Fitted]:
         optima = (each for each in users if isinstance(each, Optimum) and _is_fit(each._model))
         analyses = tuple(
             Analysis(fit, seen[name] if totals[name] > 1 else 0, alpha, decided=bool(users))
-            for name, fit in fits.items()
+            for name, fit in tracked(fits.items(), "Checking the responses")
         )
         joint = joint_summary(fits) if len(fits) > 1 else None
         space = next((each for each in users if isinstance(each, DesignSpace)), None)
@@ -98,11 +107,18 @@ def _within(some: MultiSurface, others: MultiSurface) -> bool:
 def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Summary]:
     """Return one section a topic, with a subsection for each response if there are several."""
     pairs = [(group, analysis) for group in groups for analysis in group.analyses]
+    many = len(pairs) > MOST_DRAWN
+    apart = [Text(_NOT_DRAWN)] if many else []
 
     def each(write: Callable[[Fitted, Analysis], list[Block]]) -> list[Block]:
         if len(pairs) == 1:
             return write(*pairs[0])
-        return [section(analysis.name, write(group, analysis)) for group, analysis in pairs]
+        return [
+            section(analysis.name, map(placed, write(group, analysis))) for group, analysis in pairs
+        ]
+
+    def placed(block: Block) -> Block:
+        return replace(block, on_page=False) if many and isinstance(block, Picture) else block
 
     joint = [section(g.joint.title, blocks_of(g.joint)) for g in groups if g.joint is not None]
     profilers = [_profiler(group, alpha) for group in groups]
@@ -110,7 +126,7 @@ def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Summary]:
         section("Data", _data(groups)),
         section("Model", each(lambda _, analysis: analysis.model())),
         section("Analysis of variance", [*each(lambda _, analysis: analysis.variance()), *joint]),
-        section("Diagnostics", each(lambda _, analysis: analysis.diagnostics())),
+        section("Diagnostics", [*apart, *each(lambda _, analysis: analysis.diagnostics())]),
         section("Shape of the surface", each(lambda group, analysis: analysis.shape(group.focus))),
         section("Profiler", profilers),
     ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rsmstats._base._extras import require
+from rsmstats._base._progress import tracked
 from rsmstats.reporting._writers._archive import undated
 from rsmstats.reporting._writers._docx_styles import (
     SMALL_SIZE,
@@ -79,7 +80,7 @@ class _Writer:
         if isinstance(block, Summary):
             if block.title:
                 self.paragraph(block.title, f"Heading {min(level, 3)}" if level else "Title")
-            for each in block._blocks:
+            for each in tracked(block._blocks, "Writing") if level < 2 else block._blocks:
                 self.block(each, level + 1)
         elif isinstance(block, Bullets):
             for item in block.items:
@@ -89,7 +90,8 @@ class _Writer:
                 self.file.paragraphs[-1].paragraph_format.keep_with_next = True
             self.paragraph(block.text, block.kind.title().replace("Plain", "Normal"))
         elif isinstance(block, Picture):
-            self.picture(block)
+            if block.on_page:
+                self.picture(block)
         else:
             assert isinstance(block, Table)
             self.table(block)

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from rsmstats._base._blocks import row_blocks
 from rsmstats._base._typing import Array
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._monomials import Monomials
@@ -28,13 +29,16 @@ def leverage_limit(points: Array, coding: Coding) -> Leverage:
     z = coding._encode(points)
     exponents = _exponents(z)
     monomials = Monomials(exponents)
-    triangle = np.linalg.qr(monomials.values(z), mode="r")
+    triangle = np.empty((0, len(exponents)))
+    for block in row_blocks(len(z), len(exponents)):
+        triangle = np.linalg.qr(np.vstack([triangle, monomials.values(z[block])]), mode="r")
     _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
     kept = sizes > _ALIASED * sizes[0]
     root = directions[kept].T / sizes[kept]
 
     def leverages(at: Array) -> Array:
-        return np.asarray(np.square(monomials.values(at) @ root).sum(axis=1))
+        scores = (monomials.values(at[block]) @ root for block in row_blocks(len(at), len(root)))
+        return np.concatenate([np.square(each).sum(axis=1) for each in scores])
 
     at_runs = leverages(z)
     # Runs that lie in a ring have more leverage between them than at them. That is interpolation,
