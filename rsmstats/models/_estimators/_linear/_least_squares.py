@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import linalg
 from statsmodels.regression.linear_model import OLS, WLS
 
+from rsmstats._base._blocks import row_blocks
 from rsmstats._base._muting import filtered
 from rsmstats._base._typing import Array
 from rsmstats.models._estimators._capabilities import (
@@ -93,11 +94,13 @@ class LeastSquares(Regression, SumsOfSquares, HasLikelihood, IndependentRuns, Ou
 
     @classmethod
     def joint(cls, fits: Sequence[Self]) -> Uncertainty:
-        runs = fits[0].runs
-        root = np.vstack([fit.unscaled_cov @ fit.design.by_cell.T for fit in fits])
+        weights = np.bincount(fits[0].runs.cells, fits[0].runs.weights)
         owner = np.repeat(np.arange(len(fits)), [len(fit.beta) for fit in fits])
-        between = cls.residual_cov(fits)[np.ix_(owner, owner)]
-        cov = between * ((root * np.bincount(runs.cells, runs.weights)) @ root.T)
+        cov = np.zeros((len(owner), len(owner)))
+        for block in row_blocks(len(weights), len(owner)):
+            root = np.vstack([fit.unscaled_cov @ fit.design.by_cell[block].T for fit in fits])
+            cov += (root * weights[block]) @ root.T
+        cov *= cls.residual_cov(fits)[np.ix_(owner, owner)]
         return Uncertainty(cov, min(fit.df_resid for fit in fits))
 
     def lack_of_fit(self) -> FTest:
