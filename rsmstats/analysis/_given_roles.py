@@ -9,7 +9,7 @@ import pandas as pd
 from rsmstats._base._checks import as_list, join_names, resolve_name
 from rsmstats.analysis._option_groups import OptionGroups
 from rsmstats.errors import RSMError
-from rsmstats.geometry._constraints import names_in
+from rsmstats.geometry._expressions._syntax import names_in
 from rsmstats.models import MultiSurface
 from rsmstats.models._interface import Given, Role, predictor_of, response_columns
 
@@ -54,7 +54,7 @@ def given_roles(
     limited = [each for each in as_list(options.limits.get("subject_to")) if isinstance(each, str)]
     numbers = [
         *options.quantities(),
-        *(name for text in limited for name in names_in(text, columns)),
+        *(name for text in limited for name in names_in(text, columns, labels=False)),
     ]
     return Given(
         outputs,

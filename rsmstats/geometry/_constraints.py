@@ -1,36 +1,42 @@
-"""Constraints: comparisons of linear expressions. They are parsed, never evaluated."""
+"""Constraints: comparisons of expressions, and choices among them."""
 
 import itertools
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeAlias
 
-from rsmstats._base._checks import as_list, resolve_name
+import numpy as np
+
+from rsmstats._base._checks import as_list, join_names, resolve_name
+from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.summary._numbers import MINUS, TIMES, number
-from rsmstats.summary._phrase import Phrase, figure, joined, phrase, worded
+from rsmstats.geometry._expressions._arithmetic import Arithmetic
+from rsmstats.geometry._expressions._nonlinear import HUGE, Nonlinear, Sum, Values, names_among
+from rsmstats.geometry._expressions._syntax import (
+    TYPESET,
+    Node,
+    expression_label,
+    parse,
+    unreadable,
+)
+from rsmstats.summary._numbers import number
+from rsmstats.summary._phrase import Phrase, figure, phrase, worded
 
-MAX_NESTING = 50
-MAX_LENGTH = 100_000
-
-_SENSES = {"<=": "<=", "<": "<=", "≤": "<=", ">=": ">=", ">": ">=", "≥": ">="}
-_SENSES |= {"==": "==", "=": "=="}
-_STRICT = ("<", ">")
+#: The most ways in which the limits of one problem may be met.
+MAX_ALTERNATIVES = 64
 #: Each comparison with its sides exchanged.
-MIRROR = {"<=": ">=", ">=": "<=", "==": "=="}
-_SYMBOLS = {"<=": "≤", ">=": "≥", "==": "="}
-_OPERATORS = {"+": " + ", "-": f" {MINUS} ", "*": TIMES}
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_CONSTANT = None  # the key of an expression's constant part
-
-_Linear = dict[str | None, float]
+MIRROR = {"<=": ">=", ">=": "<=", "==": "==", "<": ">", ">": "<"}
+_NEGATION = {"<=": ">", ">=": "<", "==": "!=", "!=": "==", "<": ">=", ">": "<="}
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """``sum(coefficients[name] * name) <sense> bound``, where sense is <=, >= or ==."""
+    """``sum(coefficients[key] * key) <sense> bound``, where sense is <=, >= or ==.
+
+    A key is a name or a `Nonlinear` term. A limit that can be met in several ways has one key, an
+    `Either`, which must be at most zero.
+    """
 
     coefficients: dict[str, float]
     sense: str
@@ -45,38 +51,168 @@ class Constraint:
         """The multiplier that puts the constraint in the form ``c(x) <= a``."""
         return -1.0 if self.sense == ">=" else 1.0
 
-    def slack(self, values: Mapping[str, Any]) -> Any:
+    @property
+    def names(self) -> set[str]:
+        """The responses and factors that it depends on."""
+        return names_among(self.coefficients)
+
+    @property
+    def linear(self) -> bool:
+        """Whether it is one comparison of a linear expression."""
+        return not any(isinstance(key, Nonlinear) for key in self.coefficients)
+
+    @property
+    def either(self) -> "Either | None":
+        """Its alternatives, if it is no single comparison of numbers."""
+        return next((key for key in self.coefficients if isinstance(key, Either)), None)
+
+    @property
+    def excess(self) -> Sum:
+        """The quantity that is above zero where an inequality is broken."""
+        return Sum({}).plus(Sum(self.coefficients, -self.bound), self.sign)
+
+    def slack(self, values: Values) -> Any:
         """Return the distance from the bound; it is negative where an inequality is broken."""
-        total = sum(weight * values[name] for name, weight in self.coefficients.items())
-        return self.sign * (self.bound - total)
+        return self.sign * (self.bound - Sum(self.coefficients).value(values))
+
+    def at(self, levels: Mapping[str, Any]) -> "Constraint":
+        """Return the constraint at some levels, which settle its comparisons with labels."""
+        if not (either := self.either) or not either.columns:
+            return self
+        if lacking := [column for column in either.columns if column not in levels]:
+            raise RSMError(
+                f"{self.label!r} depends on {join_names(lacking)}, which is averaged over here. "
+                "Give its level in hold."
+            )
+        ways = [
+            tuple(each for each in way if isinstance(each, Constraint))
+            for way in either.ways
+            if all(each.allows(levels[each.column]) for each in way if isinstance(each, AtLevel))
+        ]
+        return self._with(ways if all(ways) else [()], either.units)
+
+    def each_changed(self, change: Callable[["Constraint"], "Constraint"]) -> "Constraint":
+        """Return a limit that has alternatives, with each comparison of numbers changed."""
+        assert self.either is not None
+        ways = [
+            tuple(change(each) if isinstance(each, Constraint) else each for each in way)
+            for way in self.either.ways
+        ]
+        return self._with(ways, self.either.units)
+
+    def in_units_of(self, values: Values) -> "Constraint":
+        """Count each comparison among alternatives in its range over some points."""
+        if not (either := self.either):
+            return self
+        units = {each.label: usual_range(each.slack(values)) for each in either.comparisons}
+        return self._with(either.ways, units)
+
+    def _with(self, ways: Sequence["Way"], units: Mapping[str, float]) -> "Constraint":
+        (weight,) = self.coefficients.values()
+        return replace(self, coefficients={Either.among(ways, units): weight})
 
 
-def parse_constraints(texts: str | Iterable[str] | None, names: Sequence[str]) -> list[Constraint]:
-    """Parse comparisons in `names`. A chain gives one constraint for each comparison."""
-    return [item for text in as_list(texts) for item in _Parser(text, names).comparisons()]
+class AtLevel(NamedTuple):
+    """A categorical column must be at one of some levels."""
+
+    column: str
+    levels: tuple[str, ...]
+
+    def allows(self, level: object) -> bool:
+        """Tell whether it is one of them."""
+        return level in self.levels
+
+
+#: One way to meet a limit: conditions that must all hold.
+Way: TypeAlias = tuple[Constraint | AtLevel, ...]
+
+
+class Either(Nonlinear):
+    """The least, over some `ways`, of the largest excess of their comparisons.
+
+    So it is at most zero where any way is met. Each comparison counts in its unit, by label.
+    """
+
+    ways: tuple[Way, ...]
+    units: Mapping[str, float]
+    #: The categoricals, whose levels `Constraint.at` must settle before it has a value.
+    columns: tuple[str, ...]
+
+    @classmethod
+    def among(cls, ways: Sequence[Way], units: Mapping[str, float]) -> "Either":
+        """Return the term. With no way it is never met, and with an empty one always."""
+
+        def largest(way: Way) -> Sum:
+            excesses = [
+                Sum({}).plus(each.excess, side / units.get(each.label, 1.0))
+                for each in way
+                if isinstance(each, Constraint)
+                for side in ((1, -1) if each.sense == "==" else (1,))
+            ]
+            if len(excesses) > 1:
+                return Sum({Nonlinear.of("max", excesses): 1.0})
+            return excesses[0] if excesses else Sum({}, -1.0)
+
+        term = cls.of("min", [largest(way) for way in ways] or [Sum({}, 1.0)])
+        columns = (each.column for way in ways for each in way if isinstance(each, AtLevel))
+        term.ways, term.units, term.columns = tuple(ways), units, tuple(dict.fromkeys(columns))
+        return term
+
+    @property
+    def comparisons(self) -> list[Constraint]:
+        """Its comparisons of numbers, each once."""
+        found = (each for way in self.ways for each in way if isinstance(each, Constraint))
+        return list({each.label: each for each in found}.values())
+
+    def numeric_ways(self) -> list[list[Constraint]]:
+        """Return the comparisons in each way, once the levels are settled."""
+        assert not self.columns, "the levels are not settled"
+        return [[each for each in way if isinstance(each, Constraint)] for way in self.ways]
+
+    def value(self, values: Values) -> Array:
+        assert not self.columns, "the levels are not settled"
+        return super().value(values)
+
+    def slack(self, values: Values) -> float:
+        """Return the slack of the comparison that decides it at one point, in its own units."""
+
+        def scaled(each: Constraint) -> tuple[float, float]:
+            slack = float(each.slack(values))
+            slack = -abs(slack) if each.sense == "==" else slack
+            return slack / self.units.get(each.label, 1.0), slack
+
+        least = (min(map(scaled, way), default=(math.inf,) * 2) for way in self.numeric_ways())
+        return max(least, default=(-math.inf,) * 2)[1]
+
+
+def usual_range(values: Any) -> float:
+    """Return the range of most of some values, which a pole among them leaves alone."""
+    finite = np.extract(np.abs(values) < math.sqrt(HUGE), values)
+    if not len(finite):
+        return 1.0
+    low, high = np.quantile(finite, [0.02, 0.98])
+    size = max(abs(low), abs(high))
+    return float(high - low if high - low > 1e-9 * size else size or 1.0)
+
+
+def parse_constraints(
+    texts: str | Iterable[str] | None,
+    names: Sequence[str],
+    levels: Mapping[str, Sequence[str]] | None = None,
+) -> list[Constraint]:
+    """Parse limits on `names`, and on categorical columns that have these `levels`.
+
+    A chain, or comparisons joined by "and", give one constraint each.
+    """
+    return [each for text in as_list(texts) for each in _Logic(text, names, levels or {}).limits()]
 
 
 def parse_expression(text: str, names: Sequence[str]) -> tuple[dict[str, float], float]:
-    """Parse one linear expression in `names` into its coefficients and its constant."""
-    parser = _Parser(text, names)
-    linear = parser.sum()
-    parser.expect("end")
-    return parser.split(linear)
-
-
-def expression_label(text: str, names: Sequence[str]) -> Phrase:
-    """Return an expression as it was written, with a typeset form for reports."""
-    pieces: list[str] = []
-    after_value = False
-    for kind, word, _ in _tokens(text, names):
-        if kind == "number":
-            pieces.append(figure(word, float(word)))
-        elif kind in _OPERATORS:
-            pieces.append(_OPERATORS[kind] if after_value else _OPERATORS[kind].strip())
-        else:
-            pieces.append(word)
-        after_value = kind in ("number", "name", ")")
-    return worded(text, report=joined(pieces, ""))
+    """Parse one quantity in `names` into its coefficients and its constant."""
+    found = Arithmetic(text, names).sum(parse(text, names))
+    if not found.weights:
+        raise unreadable(text, "it must depend on a response or a factor")
+    return found.weights, found.constant
 
 
 def limit_label(name: str, sense: str, bound: float, digits: int = 10) -> Phrase:
@@ -85,154 +221,154 @@ def limit_label(name: str, sense: str, bound: float, digits: int = 10) -> Phrase
 
 
 def _comparison(left: str, sense: str, right: str) -> Phrase:
-    symbol = worded(sense, report=_SYMBOLS.get(sense, sense))
+    symbol = worded(sense, report=TYPESET.get(sense, sense))
     return phrase("{left} {symbol} {right}", left=left, symbol=symbol, right=right)
 
 
-def names_in(text: str, known: Sequence[str]) -> list[str]:
-    """List the names that a constraint mentions, whether or not they are `known`."""
-    return [token.text for token in _tokens(text, known) if token.kind == "name"]
-
-
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    start: int
-
-
-def _tokens(text: str, names: Sequence[str]) -> list[_Token]:
-    """Split the text. Known names may hold spaces and signs, so they are tried first."""
-    plain = [name for name in names if name.strip() and not re.fullmatch(_NUMBER, name)]
-    known = "|".join(re.escape(name) for name in sorted(plain, key=len, reverse=True))
-    pattern = (
-        rf"`(?P<quoted>[^`]*)`|(?P<known>(?i:{known or '(?!)'})(?![\w.]))|(?P<number>{_NUMBER})"
-        r"|(?P<name>[^\W\d][\w.]*)|(?P<sense>[<>=]=|[<>=≤≥])|(?P<symbol>\*\*|\S)"
+def too_many_ways() -> RSMError:
+    """Return the error for limits with more than `MAX_ALTERNATIVES`."""
+    return RSMError(
+        f"The limits can be met in more than {MAX_ALTERNATIVES} ways, which is too many to search. "
+        "Use fewer alternatives."
     )
-    tokens = []
-    for match in re.finditer(pattern, text):
-        kind = str(match.lastgroup)
-        word = match[kind]
-        if kind == "symbol":
-            kind = "-" if word == "\N{MINUS SIGN}" else word
-        tokens.append(_Token("name" if kind in ("quoted", "known") else kind, word, match.start()))
-    return [*tokens, _Token("end", "", len(text))]
 
 
-class _Parser:
-    """Recursive descent over sums, products and brackets."""
+class _Logic:
+    """Reads one text as limits, each in disjunctive normal form."""
 
-    def __init__(self, text: str, names: Sequence[str]) -> None:
-        if not isinstance(text, str):
-            raise RSMError(f"A constraint is text, such as 'cost <= 9'; got {text!r}.")
-        if len(text) > MAX_LENGTH:
-            raise RSMError(f"A constraint may have at most {MAX_LENGTH:,} characters.")
-        self.text, self.names = text, list(names)
-        self.tokens = _tokens(text, names)[::-1]
-        self.depth = 0
+    def __init__(
+        self, text: str, names: Sequence[str], levels: Mapping[str, Sequence[str]]
+    ) -> None:
+        self.text, self.levels, self.known = text, levels, [*names, *levels]
+        self.arithmetic = Arithmetic(text, names, levels)
 
-    def error(self, reason: str) -> RSMError:
-        shown = self.text if len(self.text) <= 200 else f"{self.text[:200]}..."
-        return RSMError(f"Cannot read {shown!r}: {reason}.")
+    def limits(self) -> Iterator[Constraint]:
+        for node, negated in self._conjuncts(parse(self.text, self.known), False):
+            ways = self._ways(node, negated)
+            plain = [each for each in ways[0] if isinstance(each, Constraint)]
+            if len(ways) == 1 and len(plain) == len(ways[0]):
+                yield from plain
+            else:
+                written = f"not ({node.written})" if negated and node.kind != "in" else node.written
+                if negated and node.kind == "in":
+                    items = ", ".join(each.written for each in node.parts[1:])
+                    written = f"{node.parts[0].written} not in ({items})"
+                label = expression_label(written, self.known)
+                yield Constraint({Either.among(ways, {}): 1.0}, "<=", 0.0, label)
 
-    def take(self, *kinds: str) -> _Token | None:
-        return self.tokens.pop() if self.tokens[-1].kind in kinds else None
+    def _conjuncts(self, node: Node, negated: bool) -> Iterator[tuple[Node, bool]]:
+        if node.kind == "not":
+            yield from self._conjuncts(node.parts[0], not negated)
+        elif node.kind == ("or" if negated else "and"):
+            for part in node.parts:
+                yield from self._conjuncts(part, negated)
+        else:
+            yield node, negated
 
-    def expect(self, *kinds: str) -> _Token:
-        if token := self.take(*kinds):
-            return token
-        kind, word, _ = self.tokens[-1]
-        if kind == "end":
-            raise self.error("it ends too soon")
-        if kind in ("^", "**"):
-            raise self.error("it must be linear, without powers")
-        if kind == ",":
-            raise self.error("write numbers without commas, and give each constraint separately")
-        raise self.error(
-            f"{word!r} is out of place. Use numbers, names, + - * / and brackets, "
-            "and put unusual names in backticks"
-        )
+    def _ways(self, node: Node, negated: bool) -> list[Way]:
+        if node.kind == "not":
+            return self._ways(node.parts[0], not negated)
+        if node.kind in ("and", "or"):
+            parts = [self._ways(part, negated) for part in node.parts]
+        elif node.kind == "in":
+            subject, *items = node.parts
+            if column := self._column(subject):
+                return [(self._at_level(column, items, negated),)]
+            parts = [self._compare(subject, "!=" if negated else "==", item) for item in items]
+        elif node.kind == "comparison":
+            senses = node.words[1:]
+            if {"<", ">"} <= {sense[0] for sense in senses}:
+                raise unreadable(self.text, "a chain of comparisons must point one way")
+            parts = [
+                self._compare(left, _NEGATION[sense] if negated else sense, right)
+                for (left, right), sense in zip(itertools.pairwise(node.parts), senses, strict=True)
+            ]
+        else:
+            self.arithmetic.sum(node)
+            raise unreadable(self.text, "a constraint needs <=, >= or ==, as in 'cost <= 9'")
+        any_will_do = (node.kind in ("or", "in")) != negated
+        if (sum if any_will_do else math.prod)(map(len, parts)) > MAX_ALTERNATIVES:
+            raise too_many_ways()
+        if any_will_do:
+            return [way for part in parts for way in part]
+        return [tuple(itertools.chain(*ways)) for ways in itertools.product(*parts)]
 
-    def comparisons(self) -> list[Constraint]:
-        sides, senses = [self.side()], []
-        while token := self.take("sense"):
-            senses.append(token.text)
-            sides.append(self.side())
-        self.expect("end")
-        if not senses:
-            raise self.error("a constraint needs <=, >= or ==, as in 'cost <= 9'")
-        if {"<=", ">="} <= {_SENSES[each] for each in senses}:
-            raise self.error("a chain of comparisons must point one way")
-        pairs = zip(itertools.pairwise(sides), senses, strict=True)
-        return [self.compare(left, sense, right) for (left, right), sense in pairs]
+    def _column(self, node: Node) -> str | None:
+        """Return the categorical column that a node names, if it names one."""
+        folded = node.words[0].strip().casefold() if node.kind == "name" else None
+        if folded not in (column.strip().casefold() for column in self.levels):
+            return None
+        return name if (name := self.arithmetic.name(node)) in self.levels else None
 
-    def side(self) -> tuple[_Linear, str]:
-        start = self.tokens[-1].start
-        linear = self.sum()
-        written = self.text[start : self.tokens[-1].start].strip()
-        return linear, expression_label(written, self.names)
+    def _at_level(self, column: str, items: Sequence[Node], negated: bool) -> AtLevel:
+        levels, named = self.levels[column], set()
+        for item in items:
+            word = item.words[0] if item.kind in ("name", "text") else item.written
+            if item.kind == "number" and word not in levels:
+                word = f"{float(word):.15g}"
+            named.add(resolve_name(word, levels, f"{column} level"))
+        return AtLevel(column, tuple(each for each in levels if (each in named) != negated))
 
-    def compare(
-        self, left: tuple[_Linear, str], written: str, right: tuple[_Linear, str]
-    ) -> Constraint:
-        sense = _SENSES[written]
-        if _is_constant(left[0]):
-            left, sense, right = right, MIRROR[sense], left
-        coefficients, constant = self.split(_add(left[0], right[0], -1.0))
-        label = _comparison(left[1], sense, right[1])
-        strict = _comparison(left[1], sense[0], right[1]) if written in _STRICT else ""
-        return Constraint(coefficients, sense, 0.0 - constant, label, strict_label=strict)
+    def _compare(self, left: Node, sense: str, right: Node) -> list[Way]:
+        for one, other in ((left, right), (right, left)) if sense in ("==", "!=") else ():
+            if column := self._column(one):
+                return [(self._at_level(column, [other], sense == "!="),)]
+        sums = self.arithmetic.sum(left), self.arithmetic.sum(right)
+        if sense == "!=":
+            return [(self._constraint(sums[0], each, sums[1]),) for each in "<>"]
+        whole = self._constraint(sums[0], sense, sums[1])
+        return self._by_factors(whole) or [(whole,)]
 
-    def split(self, linear: _Linear) -> tuple[dict[str, float], float]:
-        if not all(map(math.isfinite, linear.values())):
-            raise self.error("a number in it is too large")
-        coefficients = {name: value for name, value in linear.items() if name is not None and value}
-        if not coefficients:
-            raise self.error("it must depend on a response or a factor")
-        return coefficients, linear.get(_CONSTANT, 0.0)
+    def _by_factors(self, limit: Constraint) -> list[Way]:
+        """Read ``c*d == 0`` as "c or d is zero", since a solver has no slope to follow there."""
+        (term, weight), *others = limit.coefficients.items()
+        if others or limit.bound or not isinstance(term, Nonlinear) or term.operation != "product":
+            return []
+        zero, parts = Sum({}, 0.0, "0"), term.arguments
+        if not all(each.written for each in parts):  # one is a divisor
+            return []
+        if limit.sense == "==":
+            return [(self._constraint(each, "==", zero),) for each in parts]
+        if len(parts) > 2 or limit.strict_label or limit.sign * weight < 0:
+            return []
+        return [
+            (self._constraint(parts[0], sense, zero), self._constraint(parts[1], other, zero))
+            for sense, other in (("<=", ">="), (">=", "<="))
+        ]
 
-    def sum(self) -> _Linear:
-        total = self.product()
-        while token := self.take("+", "-"):
-            total = _add(total, self.product(), 1.0 if token.kind == "+" else -1.0)
-        return total
-
-    def product(self) -> _Linear:
-        left = self.atom()
-        while token := self.take("*", "/"):
-            right = self.atom()
-            if token.kind == "*" and _is_constant(left):
-                left, right = right, left
-            if not _is_constant(right):
-                raise self.error("it must be linear, so multiply and divide by numbers only")
-            by = right[_CONSTANT]
-            if token.kind == "/" and by == 0:
-                raise self.error("it divides by zero")
-            if not math.isfinite(by):
-                raise self.error("a number in it is too large")
-            left = {key: v * by if token.kind == "*" else v / by for key, v in left.items()}
-        return left
-
-    def atom(self) -> _Linear:
-        sign = 1.0
-        while token := self.take("+", "-"):
-            sign = -sign if token.kind == "-" else sign
-        token = self.expect("number", "name", "(")
-        if token.kind == "number":
-            return {_CONSTANT: sign * float(token.text)}
-        if token.kind == "name":
-            return {resolve_name(token.text, self.names, "response or factor"): sign}
-        self.depth += 1
-        if self.depth > MAX_NESTING:
-            raise self.error(f"brackets may be nested at most {MAX_NESTING} deep")
-        inner = self.sum()
-        self.expect(")")
-        self.depth -= 1
-        return _add({}, inner, sign)
+    def _constraint(self, left: Sum, written: str, right: Sum) -> Constraint:
+        if not left.weights:
+            left, written, right = right, MIRROR[written], left
+        gap, sense = left.plus(right, -1.0), f"{written[0]}="
+        if not (weights := {key: weight for key, weight in gap.weights.items() if weight}):
+            raise unreadable(self.text, "it must depend on a response or a factor")
+        if not all(map(math.isfinite, [gap.constant, *weights.values()])):
+            raise unreadable(self.text, "a number in it is too large")
+        first, second = (expression_label(each.written, self.known) for each in (left, right))
+        strict = "" if written == sense else _comparison(first, written, second)
+        label = _comparison(first, sense, second)
+        return Constraint(weights, sense, 0.0 - gap.constant, label, strict_label=strict)
 
 
-def _is_constant(linear: _Linear) -> bool:
-    return linear.keys() == {_CONSTANT}
+def multiplied_out(limit: Constraint, sign_of: Callable[[Sum], float]) -> Constraint:
+    """Turn ``a/b <= 0.3`` into the linear ``a - 0.3*b <= 0``, if the divisor's sign is known.
 
-
-def _add(left: _Linear, right: _Linear, weight: float) -> _Linear:
-    return left | {key: left.get(key, 0.0) + weight * value for key, value in right.items()}
+    `sign_of` gives 1 or -1 for a linear sum that keeps to one side of zero, and otherwise 0.
+    """
+    (term, weight), *others = limit.coefficients.items()
+    if others or not isinstance(term, Nonlinear) or term.operation != "product":
+        return limit
+    above, below = [], []
+    for part in term.arguments:
+        key = next(iter(part.weights))
+        reciprocal = isinstance(key, Nonlinear) and not part.written
+        below += [key.arguments[0]] if isinstance(key, Nonlinear) and reciprocal else []
+        above += [] if reciprocal else [part]
+    if len(above) != 1 or len(below) != 1:
+        return limit
+    if any(isinstance(key, Nonlinear) for each in (*above, *below) for key in each.weights):
+        return limit
+    sign = sign_of(below[0])
+    gap = Sum({}).plus(above[0], sign * weight).plus(below[0], -sign * limit.bound)
+    weights = {key: weight for key, weight in gap.weights.items() if weight}
+    return replace(limit, coefficients=weights, bound=0.0 - gap.constant) if weights else limit

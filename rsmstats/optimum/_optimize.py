@@ -23,6 +23,7 @@ from rsmstats.optimum._own_units import require_finite, warn_of_scales, with_own
 from rsmstats.optimum._responses import INTERVAL_COLUMNS, interval_table
 from rsmstats.optimum._run_evidence import best_run, extrapolation
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, read_problem
+from rsmstats.optimum._solver._domains import require_defined
 from rsmstats.optimum._solver._multipliers import multipliers
 from rsmstats.optimum._solver._resample import bootstrap_optimum, read_resamples
 from rsmstats.summary._note import note
@@ -67,7 +68,7 @@ def optimize(
     model : Surface, MultiSurface, list of such, RobustModel, DualResponse or WorstCaseModel
         The responses as functions of the factors. Fits in a list may have different rows.
     maximize, minimize : str or sequence of str
-        A response, or a linear expression in responses and factors. Here and below, a response
+        A response, or an expression such as ``"yield / time"``. Here and below, a response
         fitted as ``np.log(y)`` may be named ``y``, and then stands for its median.
     target : mapping of str to float
         A response or expression, and the value that it should come nearest to. Among several
@@ -82,8 +83,9 @@ def optimize(
         Minimise Khuri and Conlon's generalized distance of these responses from their
         separate optima, or from the given targets.
     subject_to : str or sequence of str
-        Comparisons of linear expressions in responses and factors, in natural units, such as
-        ``"62 <= viscosity <= 68"``. They are parsed, never run as code.
+        Limits on responses, factors and levels, in natural units, such as ``"62 <= viscosity <=
+        68"``, ``"time*temp <= 15000"`` or ``"not (solvent == 'ethanol' and temp > 70)"``. They
+        are parsed, never run as code.
     bounds : mapping of str to (float, float), optional
         Search this box instead of ``model.region``. A factor that is left out, or an end that
         is None, keeps the range of the runs. To narrow the default region, use `subject_to`.
@@ -155,6 +157,7 @@ def optimize(
     search = bounds, region, hold, confidence, interval, n_starts, integer, discrete
     problem = read_problem(model, subject_to, *search, *aims.values())
     objective = _read_objective(problem, **aims)
+    require_defined(problem, objective.terms)
     warn_of_scales(problem.model, [objective], problem.stated)
     full = Unreduced(problem, hold)
     short = None
@@ -250,6 +253,10 @@ def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str
         warn(note("optimum.not_converged"))
     labels = [each.label for each in problem.constraints]
     slacks = pd.Series(-best.excess[terms:], labels, name="slack")
+    values = point.to_dict() | problem.responses(best).to_dict()
+    for j, limit in enumerate(best.program.constraints):
+        if limit.either:
+            slacks.iloc[j] = limit.either.slack(values)
     slacks = slacks.mask(slacks.index.isin(prices.index), 0.0)[~slacks.index.duplicated()]
     unseen = [each.label for each in problem.constraints if each in model._limits]
     table = interval_table(problem.fields[best.level], best.x[None], alpha)[0]

@@ -44,7 +44,8 @@ class Optimum(Solved, Result):
     goals : DataFrame or None
         How each goal fares, with `desirability`, `goals` or `distance`.
     slacks : Series
-        How far each constraint is from its limit, after any margin for `confidence`.
+        How far each constraint is from its limit, after any margin for `confidence`. Among
+        alternatives, it is the plain slack of the deciding comparison; infinite if a level decides.
     active : tuple of str
         The constraints that bind. A bound reads ``"time <= 90"``, and the ball ``"region"``.
     multipliers : Series

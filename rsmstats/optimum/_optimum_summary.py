@@ -193,7 +193,7 @@ def _cautions(best: Solved) -> Iterator[Note]:
         ]
         yield note("optimum.on_edge", limits=limits, sparse="leverage" in edges)
     bare = [c for c in best._constraints if c.sense != "==" and not isinstance(c, Guarded)]
-    estimated = [c.label for c in bare if c.coefficients.keys() & set(model.responses)]
+    estimated = [c.label for c in bare if c.names & set(model.responses)]
     if unsure := [label for label in estimated if label in best.active]:
         yield note("optimum.no_margin", limits=unsure)
     if not best.converged:

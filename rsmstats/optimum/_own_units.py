@@ -61,7 +61,7 @@ def require_finite(problem: Problem, objective: Objective, best: Candidate) -> N
     """Refuse to maximise or minimise a response that its model takes to infinity."""
     predicted = problem.responses(best)
     for each in _transformed(problem.model) if isinstance(objective, Linear) else ():
-        if each.name in objective.terms[0].coefficients and np.isinf(predicted[each.name]):
+        if each.name in objective.terms[0].names and np.isinf(predicted[each.name]):
             message = phrase(
                 "{objective} has no finite optimum: the model of {fitted} takes {name} to "
                 "infinity, or far beyond all the runs, near {point}. Narrow the bounds, put a "

@@ -22,6 +22,7 @@ from rsmstats.optimum._own_units import readings, require_finite, warn_of_scales
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._run_evidence import extrapolation
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem, read_problem
+from rsmstats.optimum._solver._domains import require_defined
 from rsmstats.optimum._solver._multistart import TIE
 from rsmstats.optimum._solver._resample import Follower, read_resamples
 from rsmstats.summary._note import note
@@ -60,7 +61,7 @@ def pareto(
     Parameters
     ----------
     maximize, minimize : str or sequence of str
-        Responses, factors, or linear expressions in them.
+        Responses, factors, or expressions in them.
     target : mapping of str to float
         Objectives that should come near to a value.
     model, subject_to, bounds, region, hold, integer, discrete, n_starts
@@ -97,6 +98,7 @@ def pareto(
     search = bounds, region, hold, confidence, interval, n_starts, integer, discrete
     problem = read_problem(model, subject_to, *search, maximize, minimize, target)
     first, second = _read_pair(problem.model, maximize, minimize, target)
+    require_defined(problem, [*first.terms, *second.terms])
     warn_of_scales(problem.model, [first, second], problem.stated)
     full = Unreduced(problem, hold)
     said = readings(problem.model, [first, second], problem.stated)
@@ -130,7 +132,7 @@ def pareto(
         _model=problem.model._given,
         _problem=problem,
         _full=full,
-        _used={name for each in (*first.terms, *second.terms) for name in each.coefficients},
+        _used={name for each in (*first.terms, *second.terms) for name in each.names},
         _outside=outside,
         _readings=said,
     )

@@ -32,8 +32,9 @@ def best_run(problem: Problem, objective: Objective) -> pd.Series | None:
         observed = model._predictions(frame)
     x, y = model.coding._encode(model._natural_runs), observed.to_numpy()
     terms = ConstraintRows(model, objective.terms).matrix
-    measured = ~np.isnan(y[:, terms.on_responses.any(axis=0)]).any(axis=1)
-    usable = measured & _comparable(problem, frame) & problem.meets(x, y)
+    measured = ~np.isnan(y[:, terms.involves.any(axis=0)]).any(axis=1)
+    measured &= terms.defined(x, np.nan_to_num(y))
+    usable = measured & _comparable(problem, frame) & problem.meets(x, y, frame)
     if not len(rows := np.flatnonzero(usable)):
         return None
     excess = terms.excess(x[rows], np.nan_to_num(y[rows]))

@@ -109,7 +109,7 @@ class Solved:
 
     @cached_property
     def _support(self) -> Support:
-        aims = {name for term in self._objective.terms for name in term.coefficients}
+        aims = {name for term in self._objective.terms for name in term.names}
         return Support.of(self._problem, self._full, aims, self._used)
 
     def _limits(self, alpha: float) -> tuple[float, float]:
@@ -142,7 +142,7 @@ class Solved:
     def _used(self) -> set[str]:
         """The names in the objective and the constraints."""
         rows = (*self._objective.terms, *self._constraints)
-        return {name for each in rows for name in each.coefficients}
+        return {name for each in rows for name in each.names}
 
     @property
     def _constraints(self) -> list[Constraint]:

@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 from rsmstats.errors import NotEstimableError
+from rsmstats.geometry._constraints import AtLevel, Constraint
+from rsmstats.geometry._expressions._nonlinear import Nonlinear, Sum
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import Response, TermInfo
-from rsmstats.optimum import DesignSpace
-from rsmstats.plots._scene import Scene
+from rsmstats.optimum import DesignSpace, Optimum
+from rsmstats.plots._scene import Scene, constraints_of
 from rsmstats.summary._format import percent
 
 #: The most numbers that the page may hold for its script: about 3 MB.
@@ -33,6 +35,7 @@ def profiler_data(
     if not controls:
         raise NotEstimableError("The model has no factors.")
     sizes = {each["name"]: len(each.get("values", ())) for each in controls}
+    names = list(sizes)
     errors = {name: each.portable_errors(alpha) for name, each in scene.predictor.responses.items()}
     cuts = scene.region._limits().plain()
     count = sum(np.size(value) for each in [*errors.values(), *cuts] for value in each.values())
@@ -46,6 +49,19 @@ def profiler_data(
         "start": "centre" if optimum is None else scene.mark,
         "centre": scene.centre_word,
         "cuts": cuts,
+        "levelRanges": [
+            {"control": names.index(column), "level": scene.levels[column].index(level)}
+            | {"factor": names.index(factor), "low": low, "high": high}
+            for column, level, factor, low, high, _ in scene.region._level_ranges
+            if level in scene.levels.get(column, ())
+        ],
+        "goal": _goal(optimum, scene, names),
+        "limits": [
+            {"label": scene.typeset(each.label), "excess": _excess(each, scene, names)}
+            for each in constraints_of(optimum)
+            if not (each.linear and len(each.names) == 1 and each.names <= set(scene.names))
+            and each.names <= {*scene.names, *names}
+        ],
         "mixtures": [
             {"parts": [list(scene.bounds).index(name) for name in components], "total": total}
             for components, total in scene.mixtures
@@ -62,6 +78,51 @@ def profiler_data(
     }
 
 
+def _goal(optimum: Any, scene: Scene, names: list[str]) -> dict[str, Any] | None:
+    """Return the objective, if it is an expression that no response shows already."""
+    if not isinstance(optimum, Optimum) or optimum.objective in (*scene.names, *names):
+        return None
+    quantity = optimum._objective.quantity
+    if quantity is None or not quantity.names <= {*scene.names, *names}:
+        return None
+    return {"label": scene.typeset(optimum.objective), "value": _tree(quantity, scene, names)}
+
+
+def _tree(quantity: Sum, scene: Scene, names: list[str]) -> list[Any]:
+    """Write a sum as nested lists, each an operation and then its arguments."""
+    labels = [scene.fitted[name].label for name in scene.responses]
+    terms: list[Any] = [quantity.constant]
+    for key, weight in quantity.weights.items():
+        if isinstance(key, Nonlinear):
+            term = [key.operation, *(_tree(each, scene, names) for each in key.arguments)]
+        elif key in scene.names:
+            scale = "response" if key in scene.responses else "linear"
+            term = [scale, labels.index(scene.fitted[key].label)]
+        else:
+            term = ["control", names.index(key)]
+        terms.append(["product", weight, term])
+    return ["sum", *terms]
+
+
+def _excess(limit: Constraint | AtLevel, scene: Scene, names: list[str]) -> list[Any]:
+    """Write a limit likewise, as what is above zero where it is broken."""
+    if isinstance(limit, AtLevel):
+        places = [scene.levels[limit.column].index(level) for level in limit.levels]
+        return ["level", names.index(limit.column), *places]
+    if limit.either:
+        ways = [[_excess(each, scene, names) for each in way] for way in limit.either.ways]
+        return ["min", 1, *(["max", -1, *way] for way in ways)]
+    excess = _tree(limit.excess, scene, names)
+    # The solver and the page both round, so a limit that binds must not show as broken.
+    sizes = (
+        np.ptp(scene.bounds.get(name) or scene.fitted[name].observed) * abs(weight)
+        for name, weight in limit.coefficients.items()
+        if not isinstance(name, Nonlinear)
+    )
+    near = 1e-7 * float(abs(limit.bound) + sum(sizes) or 1)
+    return ["sum", -near, ["abs", excess] if limit.sense == "==" else excess]
+
+
 def _space(
     space: DesignSpace, scene: Scene, controls: list[dict[str, Any]]
 ) -> dict[str, Any] | None:
@@ -75,10 +136,13 @@ def _space(
     labels = [scene.fitted[name].label for name in scene.responses]
     data["responses"] = [labels.index(scene.fitted[name].label) for name in data["responses"]]
     data["factors"] = [scene.factors.index(name) for name in data["factors"]]
-    for side in ("low", "high"):  # JSON has no infinity
+    for side in data.keys() & {"low", "high"}:  # JSON has no infinity
         data[side] = np.nan_to_num(data[side])
     wanted = (key for key in data if key not in ("df", "stretch"))
-    return {key: np.asarray(data[key]).tolist() for key in wanted} | {"level": space.level}
+    names = [each["name"] for each in controls]
+    limits = [] if "low" in data else [_excess(each, scene, names) for each in space._limited]
+    plain = {key: np.asarray(data[key]).tolist() for key in wanted}
+    return plain | {"level": space.level, "limits": limits}
 
 
 def _listed(value: Any) -> Any:

@@ -11,7 +11,8 @@ from rsmstats._base._checks import as_list
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
-from rsmstats.geometry._constraints import names_in, parse_constraints
+from rsmstats.geometry._constraints import parse_constraints
+from rsmstats.geometry._expressions._syntax import names_in
 from rsmstats.search._search_factors import FactorSpace
 
 

@@ -29,16 +29,23 @@ def test_comparisons(text, expected):
     ("text", "message"),
     [
         ("yeild <= 3", "Did you mean 'yield'"),
-        ("a * b <= 3", "linear"),
-        ("a^2 <= 3", "linear"),
+        ("a & b <= 3", "and, or and not"),
+        ("(a <= 1) + b <= 3", "where a quantity"),
+        ("a <= 1 or b", "needs <="),
+        ("a == 'x'", "categorical"),
+        ("sqrt(a, b) <= 3", "one quantity"),
+        ("log(0)*a <= 3", "must be positive"),
+        ("abs(" * 40 + "a" + ")" * 40 + " <= 3", "parts in all"),
+        ("(" * 51 + "a" + ")" * 51 + " <= 3", "nested"),
+        ("a" + "^a" * 60 + " <= 3", "nested"),
+        (" or ".join(f"a == {j}" for j in range(65)), "64 ways"),
         ("a / 0 <= 3", "zero"),
         ("a + b", "needs <="),
         ("1 <= a >= 3", "one way"),
         ("a - a <= 3", "must depend"),
         ("a <= 3,400", "commas"),
         ("a <= 1e999", "too large"),
-        ("a != 3", "out of place"),
-        ("__import__('os') <= 3", "no response or factor"),
+        ("__import__('os') <= 3", "no function"),
         (3, "text"),
     ],
 )
@@ -75,4 +82,4 @@ def test_any_text_gives_constraints_or_an_rsm_error(text):
     except RSMError:
         return
     assert found
-    assert all(set(item.coefficients) <= set(NAMES) for item in found)
+    assert all(item.names <= set(NAMES) for item in found)

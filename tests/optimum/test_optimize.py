@@ -301,10 +301,10 @@ def test_other_error_structures_keep_their_own_limits(errors):
     ("options", "message"),
     [
         ({"maximize": None}, "exactly one"),
-        ({"minimize": "viscosity"}, "got maximize and minimize"),
+        ({"minimize": "yield"}, "twice"),
         ({"maximize": "yeild"}, "Did you mean 'yield'"),
-        ({"subject_to": "__import__('os') > 0"}, "no response or factor"),
-        ({"subject_to": "time * temp <= 1"}, "must be linear"),
+        ({"subject_to": "__import__('os') > 0"}, "no function"),
+        ({"subject_to": "time * temp <= 1"}, "No setting in the region"),
         ({"bounds": [(80, 90)]}, "must map each factor"),
         ({"bounds": {"time": (90, 80)}}, "low first"),
         ({"bounds": {"time": 80}}, "must be .low, high."),

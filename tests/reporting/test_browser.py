@@ -6,6 +6,7 @@ import os
 import pytest
 from numpy.testing import assert_allclose
 
+import rsmstats as rsm
 from rsmstats.models._interface import predictor_of
 from rsmstats.models._multi import as_multi
 from tests.every_model import KINDS
@@ -93,6 +94,28 @@ def test_the_profiler_gives_a_design_spaces_probability(browser, saved):
         shown = float(browser.run("document.querySelector('.chance').dataset.value"))
         expected = cases.safe_space().probability({"time": time, "temp": temp}).item()
         assert shown == pytest.approx(expected, abs=0.012)
+
+
+def curved():
+    fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    limits = ["time*temp >= 14500", "yield / viscosity >= 1.15 or not time < 90"]
+    best = rsm.optimize(fits, maximize="yield / sqrt(time)", subject_to=limits, n_starts=4)
+    return fits, best, rsm.design_space(fits, subject_to=limits[1], n_starts=1)
+
+
+def test_the_profiler_evaluates_goals_and_limits(browser, tmp_path):
+    fits, best, space = curved()
+    page = rsm.Report(fits, best, space).save(tmp_path / "report.html")
+    browser.open(page)
+    assert "These settings meet" in browser.run("document.querySelector('.limits').textContent")
+    for time, temp, broken in [(85, 175, 1), (81, 171, 1), (91, 175, 0), (84, 179, 0)]:
+        enter(browser, "[aria-label='time, typed']", time)
+        enter(browser, "[aria-label='temp, typed']", temp)
+        point = {"time": time, "temp": temp}
+        shown = json.loads(browser.run("document.querySelector('.limits').dataset.value"))
+        assert shown == pytest.approx({"goal": best._value_at(point).item(), "broken": broken})
+        chance = float(browser.run("document.querySelector('.chance').dataset.value"))
+        assert chance == pytest.approx(space.probability(point).item(), abs=0.012)
 
 
 def test_the_profiler_knows_the_region_of_irregular_runs(browser, saved):

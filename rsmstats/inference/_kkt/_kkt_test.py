@@ -21,14 +21,17 @@ from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, RSMWarning
 from rsmstats.geometry._region import Region
+from rsmstats.geometry._region_limits import EDGE
 from rsmstats.inference._kkt import _kkt_cautions as doubts
 from rsmstats.inference._kkt._curvature import Curvature
 from rsmstats.inference._kkt._kkt_result import KKTTest
 from rsmstats.inference._kkt._linearization import (
     Goal,
     Linearized,
+    goal_hessian,
     linearize,
     mixture_constraint,
+    nearest_ways,
     read_active,
     read_constraints,
     read_goal,
@@ -89,7 +92,8 @@ def kkt_test(
     at : mapping or Series
         The point, in natural units.
     minimize, maximize, target, subject_to
-        As for `rsmstats.optimize`. Give exactly one of the three goals.
+        As for `rsmstats.optimize`. Give exactly one of the three goals. Of a limit's alternatives,
+        the one that the point meets best is tested.
     bounds : mapping of str to (float, float), optional
         Limits on factors; either may be None. The edge of the experiment is no limit
         unless it is given here or as `region`.
@@ -140,6 +144,7 @@ def kkt_test(
     goal = read_goal(minimize, maximize, target, names)
     natural, held = read_point(models, at, hold)
     constraints = read_constraints(models, subject_to, bounds, region)
+    constraints = nearest_ways(models, goal, constraints, natural, held)
     constraints += mixture_constraint(models, natural, constraints, region)
     place = {"constraints": constraints, "region": region, "natural": natural, "hold": held}
     curvature = Curvature(models, natural, held, partial(linearize, goal=goal, **place))
@@ -214,7 +219,11 @@ class _Trial:
         return caution is not None
 
     def run(self, draws: int, generator: np.random.Generator, rng: Seed) -> KKTTest:
-        if not self.fits.region._contains(self.natural):
+        region = self.fits.region
+        if (
+            not region._contains(self.natural)
+            or region._beyond_levels(self.natural, self.hold) > EDGE
+        ):
             self.keep(note("kkt.extrapolation"), ExtrapolationWarning)
         if self.slacks.violated.any():
             verdict, outcome, informative = "infeasible", self._violation(), True
@@ -303,9 +312,8 @@ class _Trial:
         records = bool(self.fits.runs.structure.records)
         if self.labels:
             return not (self.keep(doubts.noisy_alignment(gradients, self.alpha, records)) or reused)
-        hessians = self.fits.at(self.hold).hessians(self.fits.coding._encode(self.natural))
         free = [name not in self.hold for name in self.fits.factors]
-        hessian = np.tensordot(self.problem.loadings[0], hessians, 1)[np.ix_(free, free)]
+        hessian = goal_hessian(self.fits, self.goal, self.natural, self.hold)[np.ix_(free, free)]
         self.keep(doubts.wrong_curvature(hessian))
         return not (
             self.keep(doubts.noisy_slope(gradients, hessian, self.alpha, records)) or reused

@@ -13,11 +13,13 @@ from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
 from rsmstats.geometry._constraints import (
     Constraint,
-    expression_label,
     limit_label,
     parse_constraints,
     parse_expression,
+    usual_range,
 )
+from rsmstats.geometry._expressions._nonlinear import KINKED, Nonlinear, domains_among, terms_among
+from rsmstats.geometry._expressions._syntax import expression_label
 from rsmstats.geometry._points import factor_values, points_frame
 from rsmstats.geometry._region import Region, region_bounds
 from rsmstats.inference._kkt._stationarity import Gradients
@@ -29,11 +31,13 @@ _ROUNDING = 1e-12
 _NEAR = 1e-4
 # A noise-free objective's gradient counts as zero below this share of its range.
 _FLAT = 1e-6
+# The step of central differences, in coded units or as a share of a response's range.
+_STEP = 1e-5
 
 
 @dataclass(frozen=True)
 class Goal:
-    """A linear expression to minimise (`sign` 1) or maximise (-1), or to bring to `target`."""
+    """An expression to minimise (`sign` 1) or maximise (-1), or to bring to `target`."""
 
     label: str
     coefficients: dict[str, float]
@@ -143,7 +147,7 @@ def read_constraints(
     fits: Predictor, subject_to: Any, bounds: Any, region: Any
 ) -> list[Constraint]:
     """Return the stated constraints, then the sides of the box. Repeats are dropped."""
-    constraints = parse_constraints(subject_to, [*fits.names, *fits.factors])
+    constraints = parse_constraints(subject_to, [*fits.names, *fits.factors], _levels(fits))
     for box in (region_bounds(region, fits.factors), read_bounds(bounds, fits.factors)):
         for name, (low, high) in box.items():
             constraints += _sides(name, low, high)
@@ -151,6 +155,79 @@ def read_constraints(
     for constraint in constraints:
         unique.setdefault(_identity(constraint), constraint)
     return list(unique.values())
+
+
+def _levels(fits: Predictor) -> dict[str, list[str]]:
+    return {
+        name: list(fits.runs.variables[name].categories) for name in fits.runs.roles.categoricals
+    }
+
+
+def nearest_ways(
+    fits: Predictor,
+    goal: Goal,
+    limits: Sequence[Constraint],
+    natural: Array,
+    hold: Mapping[str, Any],
+) -> list[Constraint]:
+    """Put for each limit that has alternatives the one that the point meets best.
+
+    An optimum must be one within every alternative that it meets, so the test keeps its level.
+    """
+    if any(term.operation in KINKED for term in terms_among(goal.coefficients)):
+        raise RSMError(
+            f"{goal.label!r} has a kink, where it has no gradient to test. Give a target, or make "
+            "one part the goal and put limits on the others."
+        )
+
+    def least_slack(way: list[Constraint]) -> float:
+        rows = linearize(fits, goal, way, None, natural, hold)
+        slacks = np.where(rows.equality, -np.abs(rows.slacks), rows.slacks)
+        units = np.maximum(rows.se, rows.tolerance)[1:]
+        return float((slacks / np.where(units > 0, units, 1.0)).min(initial=np.inf))
+
+    chosen = []
+    for limit in (each.at(hold) for each in limits):
+        ways = limit.either.numeric_ways() if limit.either else _around_kink(limit)
+        if not ways:
+            raise RSMError(f"The levels of this point do not meet {limit.label!r}.")
+        chosen += max(ways, key=least_slack) if len(ways) > 1 else ways[0]
+    _require_defined(fits, [goal.row, *chosen], natural, hold)
+    return list({_identity(each): each for each in chosen}.values())
+
+
+def _around_kink(limit: Constraint) -> list[list[Constraint]]:
+    """Return the ways to meet a limit: for ``max(a, b) <= 3``, that of a <= 3 and b <= 3."""
+    (term, weight), *others = limit.coefficients.items()
+    kinked = isinstance(term, Nonlinear) and term.operation in KINKED
+    if others or not kinked or limit.sense == "==":
+        return [[limit]]
+    assert isinstance(term, Nonlinear)
+    sense, bound = "<=" if limit.sign * weight > 0 else ">=", limit.bound / weight
+    parts = [
+        Constraint(weights, sense, bound - constant, limit_label(written, sense, bound))
+        for weights, constant, written in term.arguments
+    ]
+    return [parts] if (term.operation == "max") == (sense == "<=") else [[each] for each in parts]
+
+
+def _require_defined(
+    fits: Predictor, rows: Sequence[Constraint], natural: Array, hold: Mapping[str, Any]
+) -> None:
+    """Check the divisors and the like at the point, and at the runs that meet the other limits."""
+    if not (domains := domains_among(key for each in rows for key in each.coefficients)):
+        return
+    points = np.vstack([natural, fits.runs.natural(fits.factors)])
+    points = np.where(np.isin(fits.factors, list(hold)), natural, points)
+    columns = np.hstack([fits.at(hold).values(fits.coding._encode(points)), points]).T
+    values = dict(zip([*fits.names, *fits.factors], columns, strict=True))
+    met = np.ones(len(points), dtype=bool)
+    for each in rows[1:]:
+        if each.sense != "==" and not domains_among(each.coefficients):
+            met[1:] &= (each.slack(values) + np.zeros(len(points)))[1:] >= 0
+    for domain in domains:
+        found = (domain.quantity.value(values) + np.zeros(len(points)))[met]
+        domain.require(found.min(), found.max(), "at the point and the runs")
 
 
 def mixture_constraint(
@@ -221,16 +298,30 @@ def linearize(
     hold: Mapping[str, Any],
 ) -> Linearized:
     """Evaluate the goal and constraints at a point, with gradients in the unheld factors."""
-    rows = ConstraintMatrix.of([goal.row, *constraints], fits.names, fits.factors)
-    half, loadings = fits.coding._half, rows.on_responses
+    rows = ConstraintMatrix.of([goal.row, *constraints], fits.names, fits.factors, linear=False)
     estimates, contrasts, cov = _responses_at(fits, fits.coding._encode(natural), hold)
-    gradients = loadings @ estimates[:, 1:] + rows.on_factors * half
-    values = np.column_stack([rows.excess(natural, estimates[:, 0]), gradients])
-    cov = np.einsum("jt,iatb->iajb", loadings, np.einsum("is,satb->iatb", loadings, cov))
-    contrasts = np.tensordot(loadings, contrasts, 1)
-    df = fits.sampling.df_of(contrasts[:, 0])
+    half, y, jacobian = fits.coding._half, estimates[:, 0], estimates[:, 1:]
     ranges = np.array([np.ptp(each.observed) for each in fits.responses.values()])
-    spans = np.abs(loadings) @ ranges / 2 + np.abs(rows.on_factors) @ half
+
+    def gradients(responses: Array) -> Array:
+        by_response, by_factor = rows.slopes(natural, responses)
+        return np.asarray(by_response @ jacobian + by_factor * half)
+
+    values = np.column_stack([rows.excess(natural, y), gradients(y)])
+    loadings, by_factor = rows.slopes(natural, y)
+    # How each row's value and gradient move with each response's. The gradient of a row that is
+    # not linear depends on the responses' values too.
+    chain = np.einsum("is,ab->iasb", loadings, np.eye(1 + len(half)))
+    for j, step in enumerate(np.diag(_STEP * ranges)) if rows.nonlinear else ():
+        if step[j]:
+            chain[:, 1:, j, 0] = (gradients(y + step) - gradients(y - step)) / (2 * step[j])
+    cov = np.tensordot(np.tensordot(chain, cov, 2), chain, ((2, 3), (2, 3)))
+    contrasts = np.tensordot(chain, contrasts, 2)
+    df = fits.sampling.df_of(contrasts[:, 0])
+    spans = np.abs(loadings) @ ranges / 2 + np.abs(by_factor) @ half
+    if rows.nonlinear:  # such a row may be flat at the point
+        over_runs = map(usual_range, rows.excess(fits.runs.natural(fits.factors), y).T)
+        spans = np.where(rows.curved, np.maximum(spans, np.fromiter(over_runs, float) / 2), spans)
     labels, equality = list(rows.labels[1:]), rows.equality[1:]
     for label, row in _cuts(region, fits, natural):
         values = np.vstack([values, row])
@@ -241,6 +332,23 @@ def linearize(
     kept = np.array([True, *(name not in hold for name in fits.factors)])
     values, cov = values[:, kept], cov[:, kept][..., kept]
     return Linearized(labels, equality, values, cov, spans, loadings, df, contrasts[:, kept])
+
+
+def goal_hessian(fits: Predictor, goal: Goal, natural: Array, hold: Mapping[str, Any]) -> Array:
+    """Return the second derivatives of the goal, as it is minimised, in the coded factors."""
+    means, coding = fits.at(hold), fits.coding
+    rows = ConstraintMatrix.of([goal.row], fits.names, fits.factors, linear=False)
+    rows, x = rows.coded(coding._center, coding._half), coding._encode(natural)
+    if not rows.nonlinear:
+        return np.asarray(np.tensordot(rows.on_responses[0], means.hessians(x), 1))
+
+    def gradient(point: Array) -> Array:
+        y, jacobian = means.derivatives(point)
+        by_response, by_factor = rows.slopes(point, y)
+        return np.asarray(by_response[0] @ jacobian + by_factor[0])
+
+    change = np.array([gradient(x + step) - gradient(x - step) for step in _STEP * np.eye(len(x))])
+    return np.asarray((change + change.T) / (4 * _STEP))
 
 
 def _responses_at(

@@ -8,15 +8,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rsmstats._base._checks import resolve_name
+from rsmstats._base._scanning import SYMBOLS, pieces
 from rsmstats.errors import RSMError
 from rsmstats.models._formula._caller import Captured, Scope
 from rsmstats.models._formula._model_caps import MAX_LENGTH, MAX_NESTING
 from rsmstats.models._formula._patsy import NAMESPACE, SHORT_NAMES, usual_name
 
 MACROS = ("FO", "TWI", "PQ", "SO", "SC", "FC", "CN")
-_NUMBER = r"(?:[0-9](?:_?[0-9])*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _OPERATORS = re.compile(r"[-+*/:^~,]")
-_PLAIN = re.compile(r"[^\W\d]\w*")
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -59,33 +58,14 @@ def scan(formula: str, columns: Sequence[str]) -> Iterator[re.Match[str]]:
         raise RSMError(f"A formula is text, such as 'y ~ SO(a, b)'; got {formula!r}.")
     if len(formula) > MAX_LENGTH:
         raise RSMError(f"A formula may have at most {MAX_LENGTH:,} characters.")
-    # Names such as "flow rate" are matched whole, so that they are not read as two names.
-    odd = [
-        re.escape(name)
-        for name in sorted(columns, key=len, reverse=True)
-        if any(map(str.isalpha, name))
-        and not _PLAIN.fullmatch(name.strip())
-        and not re.fullmatch(_NUMBER, name)
-    ]
-    pattern = (
-        r"`(?P<column>[^`]*)`"
-        r"""|Q_*\(\s*(?:"(?P<double>[^"]*)"|'(?P<single>[^']*)')\s*\)"""
-        rf"|(?P<odd>(?i:{'|'.join(odd) or '(?!)'})(?!\w|\.(?![^\W\d])))"
-        r"""|(?P<string>r?"[^"]*"|r?'[^']*')"""
-        rf"|(?P<number>{_NUMBER})"
-        r"|(?P<word>np\.[\w.]+|\.\s*[^\W\d][\w.]*|\w+(?=\s*=(?!=)))"
-        r"|(?P<function>\w+(?=\s*\())"
-        r"|(?P<name>\w[\w.]*)"
-        r"|(?P<symbol>\*\*|//|<<|>>|[<>=!]=|\S)"
-    )
-    return re.finditer(pattern, formula)
+    return pieces(formula, [name for name in columns if any(map(str.isalpha, name))])
 
 
 def _token(match: re.Match[str], columns: Sequence[str]) -> Token:
     kind = str(match.lastgroup)
     text = match[kind]
     if kind == "symbol":
-        text = {"^": "**", "\N{MINUS SIGN}": "-"}.get(text, text)
+        text = SYMBOLS.get(text, text)
         return Token(text, text)
     if kind in ("string", "number", "word"):
         return Token(kind, text)

@@ -1,7 +1,7 @@
 """The fitted means at arrays of coded points, fast enough for an optimiser."""
 
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -65,6 +65,15 @@ class Means(Field):
 
     def values(self, x: Array) -> Array:
         return self._scaled(self.linear(x))[0]
+
+    def responses_at(self, linear: Array) -> Array:
+        """Return the responses that have these linear predictors."""
+        return self._scaled(linear)[0] if self._scales else linear
+
+    @property
+    def hold(self) -> Mapping[str, Any]:
+        """The levels, covariates and sizes that are held."""
+        return self._new_run._by_column
 
     def values_after(self, x: Array, steps: Array) -> Array:
         shifts = self.rows(x) @ np.swapaxes(steps[:, None, :] * self._sampling.owners, 1, 2)

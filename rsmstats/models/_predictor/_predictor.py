@@ -13,7 +13,8 @@ from rsmstats._base._checks import as_list, join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
-from rsmstats.geometry._constraints import Constraint, names_in
+from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._expressions._syntax import names_in
 from rsmstats.geometry._region import Region
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._experiment._blends import blend_bounds, blend_limits
@@ -141,7 +142,7 @@ class Predictor:
         An option is a goal or limit as text, or several, or a mapping from such.
         """
         fits = {fit.response.label: fit for fit in self._estimators}
-        known = [*fits, *self.columns, *self.factors]
+        known = [*fits, *self.columns, *self.factors, *self.others]
         texts = [text for each in options for text in as_list(each) if isinstance(text, str)]
         named = set()
         for word in (word for text in texts if self.columns for word in names_in(text, known)):

@@ -28,7 +28,8 @@ def guaranteed(problem: Problem, objective: Objective, full: Unreduced) -> Probl
             "be guaranteed. Add runs, or leave out simultaneous."
         )
     # The inequalities share the risk equally, by Bonferroni's inequality.
-    share, df, size = guarded[0].tail / len(guarded), full.df, len(problem.space.free)
+    share = guarded[0].tail / sum(each.tests(problem.model.responses) for each in guarded)
+    df, size = full.df, len(problem.space.free)
     loadings = _loadings(problem, objective, full, guarded)
     tail = min(widened_tail(loadings[:, j], df, share, size) for j in range(len(guarded)))
     return with_tail(problem, tail, full)
@@ -61,11 +62,13 @@ def error_loadings(
     full: Unreduced, level: int, x: Array, guarded: list[Guarded], problem: Problem
 ) -> Array:
     """Return the errors ``[n, J, P]`` of the inequalities at some points."""
-    field, weights = full.field(level), ConstraintRows(problem.model, guarded).matrix.on_responses
-    loadings = full.errors(field, x, weights)
+    field, hold = full.field(level), problem.holds[level]
+    rows = ConstraintRows(problem.model, [each.at(hold) for each in guarded]).matrix
+    loadings = full.errors(field, x, rows)
     if not guarded[0].new_run:
         return loadings
     # The one new run has an error of its own, which is the same wherever it is made.
     own = field.spread(x, 0.25, new_run=True).cov - field.spread(x, 0.25).cov
-    variance = np.einsum("ja,nab,jb->nj", weights, np.nan_to_num(own), weights)
+    weights = rows.slopes(x, field.values(x))[0]
+    variance = ((weights @ np.nan_to_num(own)) * weights).sum(axis=-1)
     return np.concatenate([loadings, np.sqrt(np.abs(variance))[..., None]], axis=-1)

@@ -72,7 +72,8 @@ def solve_with_margins(
     size, tail = len(problem.space.free), limits[0].tail
 
     def needed(tail: float, rows: Sequence[int]) -> float:
-        each = (widened_tail(loadings[j], full.df, tail / len(rows), size) for j in rows)
+        share = tail / sum(limits[j].tests(problem.model.responses) for j in rows)
+        each = (widened_tail(loadings[j], full.df, share, size) for j in rows)
         return min(each) if full.estimable else full.restored_tail(min(each))
 
     alone = [with_tail(problem, needed(tail, [j]), full) for j in range(len(limits))]
@@ -98,9 +99,10 @@ def _guarded(problem: Problem) -> list[Guarded]:
 
 def _at_risk(problem: Problem, row: int, best: Candidate, anywhere: bool) -> bool:
     """Tell whether a limit has little to spare at the best point, or `anywhere` in the region."""
-    rows = ConstraintRows(problem.model, _guarded(problem)[row : row + 1])
     x = problem.space.coded(candidates(best.program)) if anywhere else best.x[None]
-    for field in problem.fields if anywhere else [problem.fields[best.level]]:
+    for level in range(len(problem.fields)) if anywhere else [best.level]:
+        limit, field = _guarded(problem)[row].at(problem.holds[level]), problem.fields[level]
+        rows = ConstraintRows(problem.model, [limit])
         plain, guarded = rows.matrix.excess(x, y := field.values(x)), rows.values(field, x, y)
         if (guarded + _SPARE * (guarded - plain) >= 0).any():
             return True
@@ -163,7 +165,9 @@ def _safest(
     for _ in range(_ROUNDS):
         trial = with_tail(problem, tail := float(np.sqrt(kept * lost)), full)
         search = replace(trial, stated=firm)
-        nearest = search.solve(Shortfall(_guarded(trial), units), [safest])[0]
+        # Limits that depend on labels are taken as they stand at the safest settings so far.
+        goals = [each.at(problem.holds[safest.level]) for each in _guarded(trial)]
+        nearest = search.solve(Shortfall(goals, units), [safest])[0]
         if (reach := _least_tail(problem, full, nearest)) < kept:
             safest, kept = nearest, reach
         if reach > 1.01 * tail:
@@ -183,7 +187,8 @@ def _least_tail(problem: Problem, full: Unreduced, point: Candidate) -> float:
     def excess(log_tail: float) -> float:
         trial = with_tail(problem, float(np.exp(log_tail)), full)
         field, x = trial.fields[point.level], point.x[None]
-        rows = ConstraintRows(problem.model, _guarded(trial))
+        hold = problem.holds[point.level]
+        rows = ConstraintRows(problem.model, [each.at(hold) for each in _guarded(trial)])
         return float(rows.values(field, x, field.values(x)).max())
 
     low, high = np.log(1e-30), np.log(_WIDEST_TAIL)

@@ -161,7 +161,7 @@ class Rivals:
     def _rows(self, program: Program, level: int, z: Array) -> tuple[Array, Array]:
         """Return the terms and constraints at the points, and the loadings of their errors."""
         field, x = self._full.field(level), program.space.coded(z)
-        errors = self._full.errors(field, x, program.rows.matrix.on_responses)
+        errors = self._full.errors(field, x, program.rows.matrix)
         excess, terms = program.excess(z, field.values(x)), program.terms
         errors[:, :terms] *= program.objective.error_rates(excess[:, :terms])[..., None]
         return excess, errors

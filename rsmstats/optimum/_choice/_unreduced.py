@@ -10,6 +10,7 @@ from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
+from rsmstats.geometry._constraint_matrix import ConstraintMatrix
 from rsmstats.models._interface import Field, Predictor, Spread, t_quantile
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constrained_problem import Problem
@@ -91,14 +92,14 @@ class Unreduced:
         """Return a problem over the same space and levels, with these responses."""
         return replace(problem, fields=[self.field(j) for j in range(len(problem.fields))])
 
-    def errors(self, field: Field, x: Array, weights: Array) -> Array:
-        """Return the loadings ``[n, J, P]`` of J weighted sums of responses on white noise."""
+    def errors(self, field: Field, x: Array, rows: ConstraintMatrix) -> Array:
+        """Return the loadings ``[n, J, P]`` of J rows on white noise, to first order."""
         correlation, se = standardize(self.model._source.sampling.cov)
         known = np.diag(correlation) > 0
         steps = _NUDGE * se[:, None] * np.eye(len(se), len(field.theta))
-        field = field.focused(np.array(self.model.responses)[weights.any(axis=0)].tolist())
-        moves = (field.values_after(x, steps) - field.values(x)) @ weights.T
-        slopes = np.moveaxis(moves, 0, -1) / _NUDGE
+        field = field.focused(np.array(self.model.responses)[rows.involves.any(axis=0)].tolist())
+        moves = np.moveaxis(field.values_after(x, steps) - (y := field.values(x)), 0, -1)
+        slopes = rows.slopes(x, y)[0] @ moves / _NUDGE
         used = known & slopes.any(axis=(0, 1))
         loadings = np.zeros_like(slopes)
         loadings[..., used] = slopes[..., used] @ square_root(correlation[np.ix_(used, used)])

@@ -6,11 +6,12 @@ import numpy as np
 from scipy import special
 
 from rsmstats._base._typing import Array
+from rsmstats.geometry._expressions._nonlinear import HUGE
 from rsmstats.models._interface import Spread
 from rsmstats.optimum._choice._rivals import Rivals
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
-from rsmstats.optimum._solver._constraint_rows import upper_margins
+from rsmstats.optimum._solver._constraint_rows import ConstraintRows, upper_margins
 from rsmstats.stats._covariance import square_root, standardize
 
 # The number of draws that carry the responses' limits over to an objective that is not linear.
@@ -26,23 +27,32 @@ def value_limits(
     Its limit on that side holds at all the rivals at once. The other stays pointwise.
     """
     program, x, field = best.program, best.x[None], full.field(best.level)
-    objective, matrix = program.objective, program.rows.matrix
-    weights = matrix.on_responses[: program.terms]
+    objective, y = program.objective, field.values(x)
+    matrix = ConstraintRows(program.model, objective.terms).matrix
     plain, wide = field.spread(x, alpha / 2), field.spread(x, rivals.tail(alpha / 2))
-    used = weights.any(axis=0)
+    used, curved = matrix.involves.any(axis=0), matrix.curved_in_responses.any()
     if np.isnan(plain.above[0, used]).any():
         return np.nan, np.nan
+    # A curved term may rise with a response at one end of its limits, and fall at the other.
+    ends = np.vstack(
+        [y, *(y + np.diag(np.where(used, e[0], 0)) for e in (wide.above, -wide.below))]
+    )
+    weights = matrix.slopes(x, ends if curved else y)[0].reshape(-1, len(used))
     both = objective.two_sided or not full.estimable
     below = np.where(both | (weights < 0).any(axis=0), wide.below, plain.below)
     above = np.where(both | (weights > 0).any(axis=0), wide.above, plain.above)
     spread = Spread(np.where(used, below, 0.0), np.where(used, above, 0.0), plain.cov)
-    excess = matrix.excess(x, field.values(x))[:, : program.terms]
-    if objective.linear:
-        ends = [excess + upper_margins(weights, spread), excess - upper_margins(-weights, spread)]
-        limits = objective.value(np.vstack(ends), program.field, x)
+    if objective.linear and not curved:
+        margins = np.vstack([upper_margins(weights, spread), -upper_margins(-weights, spread)])
+        limits = objective.value(matrix.excess(x, y) + margins, program.field, x)
     else:
-        values = objective.value(excess + _errors(spread, alpha) @ weights.T, program.field, x)
+        draws = y + _errors(spread, alpha)
+        values = objective.value(matrix.excess(x, draws), program.field, x)
         limits = np.quantile(values, [alpha / 2, 1 - alpha / 2])
+        if objective.linear:  # as with Fieller's limits, a divisor that may be zero leaves none
+            unbounded = matrix.past_pole(x, draws, y).mean() > alpha / 2
+            limits = np.array([-np.inf, np.inf]) if unbounded else limits
+            limits = np.where(np.abs(limits) < np.sqrt(HUGE), limits, [-np.inf, np.inf])
     # After a reduction, or at a kink, the reported value need not lie between the limits.
     return float(min(*limits, best.value)), float(max(*limits, best.value))
 

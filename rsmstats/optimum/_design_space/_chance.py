@@ -22,7 +22,7 @@ _POWER = 9
 # Where each costs much, only this many errors in the settings are averaged over.
 _FEW_MISSES = 64
 # Added to the correlations' diagonal, since limits on u, v and u + v make them singular.
-_RIDGE = 1e-6
+RIDGE = 1e-6
 # The most numbers in an array of one batch, which keeps it in the processor's cache.
 _BATCH = 100_000
 # Probabilities are kept this far from 0 and 1 where their normal quantiles are needed.
@@ -42,29 +42,35 @@ class Chance:
         self, model: Optimizable, limits: Sequence[Constraint], control_sd: Mapping[str, float]
     ) -> None:
         self._tabulate(model, limits)
-        self._used = np.flatnonzero(self.on_responses.any(axis=0))
-        self.responses = [model.responses[j] for j in self._used]
+        self._read_runs(model, self.on_responses.any(axis=0), control_sd)
         self.on_responses = self.on_responses[:, self._used]
-        #: The laws of a typical run. Their kinds and degrees of freedom hold for any run.
-        self.laws = [model._source.new_run().law(j) for j in self._used.tolist()]
-        self._correlation = model._source.sampling.correlation[np.ix_(self._used, self._used)]
         self._check_sums()
         # A response that falls as its linear predictor rises has its correlations reversed.
         signs = [model._source.responses[name].scale.sign for name in self.responses]
         self._signs = np.outer(signs, signs)
+        own = np.where(self.on_responses != 0, [law.df for law in self.laws], np.inf).min(axis=1)
+        self._set_df(own, several=min(self.on_responses.shape) > 1)
+        self._place_nodes(model.factors)
+
+    def _read_runs(self, model: Optimizable, used: Array, control_sd: Mapping[str, float]) -> None:
+        self._used = np.flatnonzero(used)
+        self.responses = [model.responses[j] for j in self._used]
+        #: The laws of a typical run. Their kinds and degrees of freedom hold for any run.
+        self.laws = [model._source.new_run().law(j) for j in self._used.tolist()]
+        self._correlation = model._source.sampling.correlation[np.ix_(self._used, self._used)]
         sd = np.array([control_sd.get(name, 0.0) for name in model.factors])
         self.setting_sd = sd / model.coding._half
-        own = np.where(self.on_responses != 0, [law.df for law in self.laws], np.inf).min(axis=1)
+
+    def _set_df(self, own: Array, *, several: bool) -> None:
         # Estimating a correlation costs a degree of freedom, as in Peterson's distribution for
         # two responses. The same sum of squares over fewer of them stretches the errors.
-        self.df = own - (min(self.on_responses.shape) > 1)
+        self.df = own - 1 if several else own
         if self.df.min() <= 0:
             raise NotEstimableError(
                 "Limits on several responses need two or more error degrees of freedom in each. "
                 "Add runs or remove terms."
             )
-        self.stretch = np.sqrt(1 + (min(self.on_responses.shape) > 1) / self.df)
-        self._place_nodes(model.factors)
+        self.stretch = np.sqrt(1 + 1 / self.df) if several else np.ones(len(own))
 
     def _tabulate(self, model: Optimizable, limits: Sequence[Constraint]) -> None:
         """Gather the limits on each quantity, in an order that is free of the caller's."""
@@ -103,16 +109,21 @@ class Chance:
 
     def _place_nodes(self, factors: Sequence[str]) -> None:
         """Fix the points of the integral: errors in the settings, the variance, then the runs."""
+        moving = np.count_nonzero(self.setting_sd)
+        nodes = sobol(moving + len(self.df), _POWER + 2 if moving else _POWER)
+        self._place_misses(factors, nodes)
+        # Squaring crowds the nodes where the variance is large, which is where runs fail.
+        share, self._uniform = nodes[:, moving], nodes[:, moving + 1 :]
+        self._weights, self._shrink = share / share.sum(), self.shrinkage(share**2)
+
+    def _place_misses(self, factors: Sequence[str], nodes: Array) -> None:
+        """Fix the errors in the settings, from the first columns of `nodes`."""
         moving = sorted(np.flatnonzero(self.setting_sd).tolist(), key=lambda j: factors[j])
-        nodes = _sobol(len(moving) + len(self.df), _POWER + 2 if moving else _POWER)
         axes = np.diag(self.setting_sd)[moving]
         normal = special.ndtri(nodes[:, : len(moving)])
         self._misses = normal / normal.std(axis=0) @ axes if moving else np.zeros((1, len(factors)))
         # Averaging over these points is exact for the fit's variance to third order.
         self._probes = np.sqrt(len(axes)) * np.vstack([axes, -axes]) if moving else self._misses
-        # Squaring crowds the nodes where the variance is large, which is where runs fail.
-        share, self._uniform = nodes[:, len(moving)], nodes[:, len(moving) + 1 :]
-        self._weights, self._shrink = share / share.sum(), self.shrinkage(share**2)
 
     def shrinkage(self, quantiles: Array) -> Array:
         """Return ``[n, r]`` quantiles of the estimated over the true standard deviation."""
@@ -199,7 +210,7 @@ class Chance:
     def _integral(self, low: Array, high: Array, correlation: Array) -> Array:
         """Separate the variables (Genz and Bretz 2002), which makes the result smooth in x."""
         count = len(self.df)
-        root = np.linalg.cholesky((correlation + _RIDGE * np.eye(count)) / (1 + _RIDGE))
+        root = np.linalg.cholesky((correlation + RIDGE * np.eye(count)) / (1 + RIDGE))
         inside, draws = np.ones(1), list[Array]()
         for j in range(count):
             shift = sum(root[:, j, i, None] * draw for i, draw in enumerate(draws))
@@ -233,5 +244,6 @@ def _mirrored(low: Array, high: Array) -> tuple[Array, Array, Array]:
 
 
 @cache
-def _sobol(size: int, power: int) -> Array:
+def sobol(size: int, power: int) -> Array:
+    """Return two to this power of Sobol' points, none of them on a face of the cube."""
     return np.asarray(qmc.Sobol(size, scramble=False).random_base2(power) + 0.5 ** (power + 1))

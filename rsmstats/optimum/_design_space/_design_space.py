@@ -8,7 +8,7 @@ from rsmstats._base._checks import check_alpha, join_names, warn
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
 from rsmstats.models._interface import Fits
-from rsmstats.optimum._design_space._chance import Chance
+from rsmstats.optimum._design_space._radial_chance import chance_of
 from rsmstats.optimum._design_space._safe_settings import SafeSettings
 from rsmstats.optimum._design_space._safest import Safest
 from rsmstats.optimum._design_space._space_summary import describe
@@ -16,6 +16,7 @@ from rsmstats.optimum._fitted_responses import FittedModel
 from rsmstats.optimum._own_units import warn_of_scales
 from rsmstats.optimum._run_evidence import extrapolation
 from rsmstats.optimum._solver._constrained_problem import read_problem
+from rsmstats.optimum._solver._domains import require_defined
 from rsmstats.summary import Summary
 from rsmstats.summary._note import note
 from rsmstats.summary._phrase import phrase
@@ -121,7 +122,7 @@ def design_space(
             "A design space needs the fit itself, since a model of mean and variance describes "
             "no single run. Hold each noise factor at its mean, and give its control_sd."
         )
-    if not (limits := [each for each in stated if each.coefficients.keys() & source.responses]):
+    if not (limits := [each for each in stated if each.names & {*source.responses}]):
         raise RSMError(f"subject_to needs a limit on {join_names(source.responses, 'or')}.")
     if exact := [each.label for each in limits if each.sense == "=="]:
         raise RSMError(f"No run meets {join_names(exact)} exactly. Give a range in its place.")
@@ -130,7 +131,10 @@ def design_space(
     # The probability is smooth and has few peaks, so a third of the usual starts will do.
     others = [each for each in stated if each not in limits]
     problem = replace(problem, stated=others, starts=n_starts or problem.starts // 3)
-    objective = Safest(Chance(source, limits, setting_sd))
+    if curved := [each.label for each in others if each.sense == "==" and not each.linear]:
+        raise RSMError(f"No box of settings keeps {join_names(curved)}. Give a range in its place.")
+    require_defined(problem, limits)
+    objective = Safest(chance_of(source, limits, setting_sd))
     held = source._source.read_hold(hold, [*source.factors, *source._idle])
     space = DesignSpace(problem, objective, limits, level, setting_sd, held)
     if outside := extrapolation(source, space.point, safest=True):

@@ -1,6 +1,7 @@
 """What a design space holds, before it is put into words."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -45,9 +46,13 @@ class SafeSettings:
         if self.value < self.level:
             return None
         index = pd.Index(self._problem.model.factors, name="factor")
-        return pd.DataFrame(
-            BoxSearch(self._found[0], self.level).ranges().T, index, ["low", "high"]
-        )
+        # Where limits have alternatives, the box keeps to one of those that the safest point meets.
+        best = self._found[0]
+        pieces = (replace(best, program=each) for each in best.program.pieces_at(best.solution.z))
+        boxes = [BoxSearch(each, self.level).ranges() for each in pieces]
+        thin = 1e-4 * self._problem.model.coding._half
+        widest = max(boxes, key=lambda box: np.log(box[1] - box[0] + thin).sum())
+        return pd.DataFrame(widest.T, index, ["low", "high"])
 
     @property
     def adjusted(self) -> float:
@@ -93,12 +98,14 @@ class SafeSettings:
         lacking = [
             n for n in self.point.index if n not in moving and n.strip().casefold() not in given
         ]
-        rules = ConstraintRows(model, [c for c in self._problem.stated if c.sense != "=="]).matrix
+        stated = [each for each in self._problem.stated if each.sense != "=="]
 
         def compute(field: Field, x: Array) -> Array:
-            excess = (x @ rules.on_factors.T - rules.bounds) / np.abs(rules.on_factors).sum(axis=1)
-            allowed = (excess <= _ON_LIMIT).all(axis=1)
-            return np.where(allowed, self._chance(cast("Means", field), x), 0.0)[:, None]
+            means, y = cast("Means", field), np.zeros(len(model.responses))
+            rules = ConstraintRows(model, [each.at(means.hold) for each in stated]).matrix
+            near = _ON_LIMIT * np.abs(rules.slopes(x, y)[1]).sum(axis=-1)
+            allowed = (rules.excess(x, y) <= near).all(axis=1) & rules.defined(x, y)
+            return np.where(allowed, self._chance(means, x), 0.0)[:, None]
 
         filled = frame.assign(**{name: self.point[name] for name in lacking})
         return model._tabulate(filled, compute, ["probability"])["probability"]
@@ -108,27 +115,33 @@ class SafeSettings:
 
         At settings x, with R the models' rows, the quantities are those of the mean at
         ``x + controlSd * e``, plus normal errors of covariance ``R cov R' + runCov``. The errors
-        of quantity j are divided by ``shrink[i, j]``, for one row i drawn at random.
+        of quantity j are divided by ``shrink[i, j]``, for one row i drawn at random. Where the
+        limits are not all linear there are no such quantities, and every error has the one divisor.
         """
         chance, model = self._chance, self._problem.model
         sampling, run = model._source.sampling, model._source.new_run(self._hold)
         varies = set(run.columns) & set(model.factors)
-        if run.cov is None or varies or not all(law.additive for law in chance.laws):
+        linear = all(each.linear for each in self._limited)
+        if run.cov is None or varies or (linear and not all(law.additive for law in chance.laws)):
             return None
-        on_factors = chance.on_factors / model.coding._half
-        offsets = on_factors @ model.coding._center
-        places = np.equal.outer(chance.responses, model.responses)
-        return {
+        shared = {
             "responses": list(model.responses),
             "factors": list(model.factors),
-            "onResponses": chance.on_responses @ places,
-            "onFactors": on_factors,
-            "low": chance.low + offsets,
-            "high": chance.high + offsets,
             "cov": sampling.cov,
             "runCov": run.cov,
             "df": float(chance.df.min()),
             "stretch": float(chance.stretch.max()),
             "shrink": chance.shrinkage((np.arange(256) + 0.5) / 256),
             "controlSd": chance.setting_sd * model.coding._half,
+        }
+        if not linear:
+            return shared
+        on_factors = chance.on_factors / model.coding._half
+        offsets = on_factors @ model.coding._center
+        places = np.equal.outer(chance.responses, model.responses)
+        return shared | {
+            "onResponses": chance.on_responses @ places,
+            "onFactors": on_factors,
+            "low": chance.low + offsets,
+            "high": chance.high + offsets,
         }

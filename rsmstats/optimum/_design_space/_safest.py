@@ -12,6 +12,7 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.geometry._constraints import Constraint
 from rsmstats.models._interface import Field, Means
 from rsmstats.optimum._design_space._chance import Chance, probit
+from rsmstats.optimum._design_space._radial_chance import chance_of
 from rsmstats.optimum._goals._objectives import Objective
 from rsmstats.optimum._responses import Optimizable, differenced
 from rsmstats.optimum._solver._constrained_problem import Candidate, Problem
@@ -75,10 +76,10 @@ def allowing_for_choice(
     """
     try:
         model, whole = problem.model._unreduced(), True
-        chance = Chance(model, limits, control_sd)
+        chance = chance_of(model, limits, control_sd)
     except NotEstimableError:
         model, whole = problem.model, False
-        chance = Chance(model, limits, control_sd)
+        chance = chance_of(model, limits, control_sd)
     cloud = candidates(best.program)
     cloud = cloud[best.program.screen(cloud)[1] < 1e-6]
     count = max(_SETTINGS // len(problem.holds), 10)
@@ -135,7 +136,11 @@ def _selection_bias(model: Optimizable, chance: Chance, fields: Sequence[Means],
 
     def probabilities(betas: Array, cov: Array) -> Array:
         linear = np.swapaxes((betas[..., None, :] * sampling.owners) @ rows.T, -1, -2)
-        low, high = chance.standardized(fields[0], linear, np.tile(x, (len(fields), 1)), cov)
+        parts = zip(
+            fields, np.split(linear, len(fields), -2), np.split(cov, len(fields)), strict=True
+        )
+        scores = [chance.standardized(field, own, x, spread) for field, own, spread in parts]
+        low, high = (np.concatenate(side, axis=-2) for side in zip(*scores, strict=True))
         return np.asarray((special.ndtr(high) - special.ndtr(low)).prod(axis=-1))
 
     stated, true = probabilities(truth + noise, fit_cov), probabilities(truth, 0 * fit_cov)

@@ -9,7 +9,7 @@ from rsmstats._base._checks import join_words
 from rsmstats.geometry._region_limits import EDGE
 from rsmstats.optimum._choice._support import Support
 from rsmstats.optimum._choice._unreduced import Unreduced
-from rsmstats.optimum._design_space._chance import Chance
+from rsmstats.optimum._design_space._radial_chance import chance_of
 from rsmstats.optimum._design_space._safe_settings import SafeSettings
 from rsmstats.optimum._design_space._safest import CONFIDENCE
 from rsmstats.optimum._own_units import readings
@@ -62,7 +62,7 @@ def _each_limit(space: SafeSettings) -> dict[str, float]:
     best, model = space._found[0], space._problem.model
     means = model._source.at(space._problem.holds[best.level])
     return {
-        limit.label: Chance(model, [limit], space.control_sd).each(means, best.x[None]).item()
+        limit.label: chance_of(model, [limit], space.control_sd).each(means, best.x[None]).item()
         for limit in space._limited
     }
 

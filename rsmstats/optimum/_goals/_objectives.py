@@ -1,4 +1,4 @@
-"""What is optimised: a cost that depends on linear expressions in responses and factors."""
+"""What is optimised: a cost that depends on expressions in responses and factors."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,6 +12,7 @@ from rsmstats._base._checks import as_list, check_positive
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
+from rsmstats.geometry._expressions._nonlinear import Sum
 from rsmstats.inference._kkt._linearization import Goal, read_goal
 from rsmstats.models._interface import Field, Response
 from rsmstats.optimum._responses import Optimizable
@@ -32,12 +33,14 @@ class Objective(ABC):
     clipped = False
     #: Whether the cost is in the units of the responses, so that the solver must scale it.
     dimensional = False
-    #: Whether the reported value is linear in the responses.
+    #: Whether the reported value is linear in the excess of its term.
     linear = False
     #: Whether a term's excess costs something on either side of zero.
     two_sided = False
     #: The largest excess that a clipped term may have.
     cap = np.inf
+    #: The expression that is reported, if it is one.
+    quantity: Sum | None = None
 
     @abstractmethod
     def cost(self, excess: Array, field: Field, x: Array) -> Array:
@@ -89,13 +92,14 @@ class Objective(ABC):
 
 
 class Linear(Objective):
-    """A linear expression to minimise or maximise."""
+    """One expression to minimise or maximise."""
 
     dimensional = linear = True
 
     def __init__(self, goal: Goal) -> None:
         self.label, self.sign = goal.label, goal.sign
         self.sense, self.terms = "minimize" if goal.sign > 0 else "maximize", [goal.row]
+        self.quantity = Sum(goal.coefficients, goal.constant)
 
     def cost(self, excess: Array, field: Field, x: Array) -> Array:
         return excess[..., 0]
@@ -185,7 +189,7 @@ class Shortfall(Objective):
 
 
 class OnTarget(Shortfall):
-    """The distance of a linear expression from a target. The expression is what is reported."""
+    """The distance of an expression from a target. The expression is what is reported."""
 
     sense, linear = "target", True
 
@@ -193,6 +197,7 @@ class OnTarget(Shortfall):
         aim = Constraint(goal.coefficients, "==", target - goal.constant, goal.label)
         super().__init__([aim], model._near_bounds([aim], ranges_over_runs(model, [aim])))
         self.label, self.target = goal.label, target
+        self.quantity = Sum(goal.coefficients, goal.constant)
 
     def value(self, excess: Array, field: Field, x: Array) -> Array:
         return np.asarray(self.target + excess[..., 0] * self.units[0])
@@ -214,7 +219,7 @@ def named_goal(
 ) -> Goal:
     """Read one goal. If it is a bare name, its label is spelled as the model spells it."""
     goal = read_goal(minimize, maximize, target, model._names)
-    bare = list(goal.coefficients.values()) == [1.0] and goal.constant == 0
+    bare = list(goal.coefficients.values()) == [1.0] and goal.constant == 0 and goal.row.linear
     return replace(goal, label=next(iter(goal.coefficients))) if bare else goal
 
 
@@ -232,11 +237,16 @@ def read_goals(model: Optimizable, goals: Any) -> Shortfall:
     pairs = [
         (goal, check_positive(weight, f"The weight of {text!r}"))
         for text, weight in given
-        for goal in parse_constraints([text], model._names)
+        for goal in parse_constraints([text], model._names, model.levels)
     ]
     if not pairs:
         raise RSMError("goals needs at least one comparison, such as 'yield >= 80'.")
     parsed, weights = zip(*pairs, strict=True)
+    if several := [goal.label for goal in parsed if goal.either]:
+        raise RSMError(
+            f"{several[0]!r} is no single comparison, so it has no amount by which to be missed. "
+            "Put it in subject_to."
+        )
     return Shortfall(parsed, ranges_over_runs(model, parsed), weights)
 
 
@@ -255,11 +265,13 @@ def excess_at_runs(
     """
     runs, x = model._source.runs, model.coding._encode(model._natural_runs)
     rows, table = ConstraintRows(model, constraints).matrix, model._observed() if observed else None
-    if table is None or table.loc[:, rows.on_responses.any(axis=0)].isna().any(axis=1).all():
+    if table is None or table.loc[:, rows.involves.any(axis=0)].isna().any(axis=1).all():
         table = model._predictions(
             runs.frame().drop(columns=[*runs.roles.blocks, *runs.roles.covariates])
         )
-    gaps, y = table.isna().to_numpy() @ (rows.on_responses.T != 0), np.nan_to_num(table.to_numpy())
+    gaps, y = table.isna().to_numpy() @ rows.involves.T, np.nan_to_num(table.to_numpy())
+    if (defined := rows.defined(x, y)).any():
+        x, y, gaps = x[defined], y[defined], gaps[defined]
     return rows.sizes(x, y).max(axis=0), np.where(gaps, np.nan, rows.excess(x, y))
 
 

@@ -82,7 +82,7 @@ def loss_at(best: Solved, point: dict[str, Any], most_noise: Mapping[str, float]
             (value, best.value) if target is None else np.abs([value - target, best.value - target])
         )
         amount = float(abs(ends[0] - ends[1]))
-    broken, miss = _broken(best, field, x, noise)
+    broken, miss = _broken(best, field, x, noise, point)
     return Loss(value, amount, in_sd, broken, miss, judged=bool(np.nan_to_num(noise).any()))
 
 
@@ -107,7 +107,9 @@ def _excess(
     return excess[0], np.linalg.norm(excess[1:] - excess[0], axis=0) / _NUDGE
 
 
-def _broken(best: Solved, field: Field, x: Array, noise: Array) -> tuple[dict[str, float], float]:
+def _broken(
+    best: Solved, field: Field, x: Array, noise: Array, point: dict[str, Any]
+) -> tuple[dict[str, float], float]:
     """Return the limits on responses that are missed, and the worst miss in standard deviations.
 
     An optimum often lies on a plain limit, which any other model may then miss by a little. It
@@ -115,9 +117,8 @@ def _broken(best: Solved, field: Field, x: Array, noise: Array) -> tuple[dict[st
     """
     model = best._problem.model
     implied = best._objective.limits()
-    limits = [
-        c for c in (*best._constraints, *implied) if c.coefficients.keys() & {*model.responses}
-    ]
+    levels = best._problem.holds[best._best.level] | point
+    limits = [c.at(levels) for c in (*best._constraints, *implied) if c.names & {*model.responses}]
     broken, worst = {}, 0.0
     for limit, excess, sd in zip(limits, *_excess(model, limits, field, x, noise), strict=True):
         miss = float(abs(excess) if limit.sense == "==" else excess)
@@ -126,5 +127,7 @@ def _broken(best: Solved, field: Field, x: Array, noise: Array) -> tuple[dict[st
             if limit in implied:  # its excess is a share of the desirability's range
                 broken[limit.label] = miss / max(map(abs, limit.coefficients.values()))
             elif miss > sd or isinstance(limit, Guarded):
-                broken[limit.label] = miss
+                values = np.append(field.values(x[None])[0], model.coding._decode(x))
+                named = dict(zip(model._names, values, strict=True))
+                broken[limit.label] = -limit.either.slack(named) if limit.either else miss
     return broken, worst if limits else np.nan

@@ -21,7 +21,7 @@ from rsmstats._base._checks import (
 from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
-from rsmstats.geometry._constraints import Constraint, parse_constraints
+from rsmstats.geometry._constraints import Constraint, parse_constraints, usual_range
 from rsmstats.geometry._region_limits import LevelRange
 from rsmstats.models._interface import Field
 from rsmstats.optimum._fitted_responses import Models, as_model
@@ -103,6 +103,10 @@ class Problem:
         own = [*self.model._mixture, *self.model._limits]
         return self.stated + [c for c in own if (c.coefficients, c.sense, c.bound) not in said]
 
+    def constraints_at(self, level: int) -> list[Constraint]:
+        """Return them at one combination of levels, which settles any comparisons with labels."""
+        return [each.at(self.holds[level]) for each in self.constraints]
+
     def space_at(self, level: int) -> SearchSpace:
         """Return the settings to search at one combination of levels."""
         return self.spaces[level] if self.spaces else self.space
@@ -110,7 +114,7 @@ class Problem:
     def program(self, objective: Objective, level: int) -> Program:
         """Return the smooth problem at one combination of levels."""
         field, space = self.fields[level], self.space_at(level)
-        return Program(self.model, field, space, objective, self.constraints)
+        return Program(self.model, field, space, objective, self.constraints_at(level))
 
     def solve(self, objective: Objective, known: Sequence[Candidate] = ()) -> list[Candidate]:
         """Return the local optima, best first. The `known` points are further starts."""
@@ -134,8 +138,18 @@ class Problem:
     def _contenders(self, objective: Objective) -> list[int]:
         if len(self.fields) <= 2 * MOST_KEPT:
             return list(range(len(self.fields)))
-        whole = Program(self.model, self.fields[0], self.space, objective, self.constraints)
-        return contenders(whole, self.fields, self.spaces)
+        # Levels are compared only with those that have the same limits.
+        alike: dict[tuple[str, ...], list[int]] = {}
+        for level, hold in enumerate(self.holds):
+            own = (each.at(hold).either for each in self.stated)
+            alike.setdefault(tuple(filter(None, own)), []).append(level)
+        kept = []
+        for levels in alike.values():
+            fields, limits = [self.fields[j] for j in levels], self.constraints_at(levels[0])
+            whole = Program(self.model, fields[0], self.space, objective, limits)
+            spaces = [self.spaces[j] for j in levels] if self.spaces else []
+            kept += [levels[j] for j in contenders(whole, fields, spaces)]
+        return sorted(kept)
 
     def point(self, candidate: Candidate) -> pd.Series:
         """Return the factors in natural units, then the levels and covariates."""
@@ -164,6 +178,7 @@ class Problem:
     def _nearest(self, constraints: Sequence[Constraint], level: int) -> Candidate:
         """Return the point that breaks the constraints least, each as a share of its range."""
         model, field, space = self.model, self.fields[level], self.space_at(level)
+        constraints = [each.at(self.holds[level]) for each in constraints]
         plain = Shortfall(constraints, np.ones(len(constraints)))
         units = Program(model, field, space, plain, constraints).scales[len(plain.terms) :]
         # Off a mixture's total the model means nothing, so that is the last to give way.
@@ -193,7 +208,7 @@ class Problem:
                 conflict = rest
         labels, point = [each.label for each in conflict], self.point(nearest)
         responses = self.responses(nearest)
-        used = [name for name in responses.index if any(name in c.coefficients for c in conflict)]
+        used = [name for name in responses.index if any(name in c.names for c in conflict)]
         fault = f"No setting in the region meets {join_names(labels)}"
         remedy = "Relax a limit or widen the bounds."
         if len(labels) > 1:
@@ -216,13 +231,25 @@ class Problem:
         """Return the problem with further constraints."""
         return replace(self, stated=[*self.stated, *more])
 
-    def meets(self, x: Array, y: Array) -> Array:
-        """Tell which pairs of coded factors and responses meet the stated constraints.
+    def meets(self, x: Array, y: Array, levels: pd.DataFrame) -> Array:
+        """Tell which rows of coded factors, responses and levels meet the stated constraints.
 
         A response that is nan fails only the constraints that name it.
         """
-        rows = ConstraintRows(self.model, self.stated).matrix
-        known, y = ~np.isnan(y)[:, rows.on_responses.any(axis=0)].any(axis=1), np.nan_to_num(y)
+        columns = list(
+            {name for each in self.stated if each.either for name in each.either.columns}
+        )
+        if not columns:
+            return self._meets(x, y, {})
+        met = np.zeros(len(x), dtype=bool)
+        for own in levels.groupby(columns, observed=True).indices.values():
+            met[own] = self._meets(x[own], y[own], levels.iloc[own[0]].to_dict())
+        return met
+
+    def _meets(self, x: Array, y: Array, levels: dict[str, Any]) -> Array:
+        rows = ConstraintRows(self.model, [each.at(levels) for each in self.stated]).matrix
+        known, y = ~np.isnan(y)[:, rows.involves.any(axis=0)].any(axis=1), np.nan_to_num(y)
+        known &= rows.defined(x, y)
         excess = np.where(rows.equality, np.abs(rows.excess(x, y)), rows.excess(x, y))
         tolerance = np.array([-1e-12 if each.strict_label else 1e-12 for each in self.stated])
         return np.asarray(known & (excess <= tolerance * rows.sizes(x, y)).all(axis=1))
@@ -248,9 +275,7 @@ def read_problem(
     factors = {name: value for name, value in held.items() if name in model.factors}
     others = {name: value for name, value in held.items() if name in model._conditions}
     space = SearchSpace(model, *read_region(model, bounds, region, factors), integer, discrete)
-    parsed = (_strictly(each, model, space) for each in parse_constraints(subject_to, model._names))
-    unique = {each.label: each for each in parsed}
-    stated = _guard(model, list(unique.values()), confidence, interval)
+    parsed = parse_constraints(subject_to, model._names, model.levels)
     skipped = {*others, *model._source.runs.roles.blocks}
     choices = {name: levels for name, levels in model.levels.items() if name not in skipped}
     if not model.factors and not choices:
@@ -273,9 +298,43 @@ def read_problem(
         for levels in itertools.product(*choices.values())
     ]
     starts = 6 + 6 * len(space.free) if n_starts is None else check_count(n_starts, "n_starts")
-    holds, spaces, ranges = _where_run(space, holds)
+    holds, spaces, ranges = _where_run(space, _allowed(holds, parsed))
     fields = [model._field(each) for each in holds]
+    strict = (_strictly(each, model, space) for each in _in_units(parsed, model, space, fields[0]))
+    stated = _guard(
+        model, list({each.label: each for each in strict}.values()), confidence, interval
+    )
     return Problem(model, space, stated, list(choices), holds, fields, starts, spaces, ranges)
+
+
+def _allowed(holds: list[dict[str, Any]], limits: list[Constraint]) -> list[dict[str, Any]]:
+    """Return the combinations of levels that no limit rules out."""
+    labelled = [each for each in limits if each.either and each.either.columns]
+    settled = [[each.at(hold).either for each in labelled] for hold in holds]
+    kept = [
+        hold for hold, own in zip(holds, settled, strict=True) if all(e and e.ways for e in own)
+    ]
+    if not kept:
+        labels = tuple(each.label for each in labelled)
+        error = InfeasibleError(
+            f"None of the levels that are searched or held meets {join_names(labels)}. "
+            "Relax a limit, or hold other levels."
+        )
+        error.constraints = labels
+        raise error
+    return kept
+
+
+def _in_units(
+    limits: list[Constraint], model: Optimizable, space: SearchSpace, field: Field
+) -> list[Constraint]:
+    """Make alternatives comparable, by counting each in its range over the region."""
+    if not any(each.either for each in limits):
+        return limits
+    x = space.coded(space.core)
+    with np.errstate(all="ignore"):
+        columns = np.hstack([field.values(x), model.coding._decode(x)]).T
+    return [each.in_units_of(dict(zip(model._names, columns, strict=True))) for each in limits]
 
 
 def _where_run(
@@ -297,12 +356,24 @@ def _where_run(
 
 
 def _strictly(limit: Constraint, model: Optimizable, space: SearchSpace) -> Constraint:
-    """Keep a ``<`` or ``>`` strict if its quantity moves in steps, and otherwise drop that."""
-    names = limit.coefficients.keys()
+    """Keep a ``<`` or ``>`` strict if its quantity moves in steps, and otherwise drop that.
+
+    Among alternatives it is strict for any factor, or ``not (a >= 1 and b >= 1)`` would allow the
+    very corner that it forbids.
+    """
+
+    def short_of(each: Constraint, reach: float) -> Constraint:
+        if not each.strict_label or not each.names <= set(model.factors):
+            return each
+        return replace(each, bound=each.bound - each.sign * _STRICTLY * reach)
+
+    if either := limit.either:
+        return limit.each_changed(lambda each: short_of(each, either.units[each.label]))
+    names = limit.names
     if limit.strict_label and names <= space.steps.keys():
-        reach = sum(abs(w) * model.coding.half_range[n] for n, w in limit.coefficients.items())
-        bound = limit.bound - limit.sign * _STRICTLY * reach
-        return replace(limit, bound=bound, label=limit.strict_label, strict_label="")
+        natural = model.coding._decode(space.coded(space.core)).T
+        reach = usual_range(limit.slack(dict(zip(model.factors, natural, strict=True))))
+        return replace(short_of(limit, reach), label=limit.strict_label, strict_label="")
     if limit.strict_label and names <= set(model._discrete):
         return replace(limit, label=limit.strict_label)
     return replace(limit, strict_label="")
@@ -321,7 +392,7 @@ def _guard(
         raise RSMError(f"confidence must lie between 0.5 and 1, such as 0.95; got {confidence!r}.")
     guarded = []
     for each in constraints:
-        if each.sense != "==" and (names := each.coefficients.keys() & set(model.responses)):
+        if each.sense != "==" and (names := each.names & set(model.responses)):
             model._require_limits(names, new_run)
             each = Guarded(**vars(each), tail=1 - confidence, new_run=new_run)
         guarded.append(each)

@@ -1,5 +1,6 @@
 """The constraints that bind at an optimum, and their Lagrange multipliers."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,13 @@ def multipliers(best: Candidate) -> Multipliers:
     They are nan if they do not balance the gradient, as at a kink or where the feasible set is a
     single point.
     """
+    pieces = best.program.pieces_at(best.solution.z)
+    found = (_in_smooth_piece(replace(best, program=piece)) for piece in pieces)
+    # A limit does not bind if one way of meeting it has slack.
+    return min(found, key=lambda each: (not each.balanced, len(each.values)))
+
+
+def _in_smooth_piece(best: Candidate) -> Multipliers:
     program = best.program
     w = program.extended(best.solution.z)
     at = program.linearize(w)

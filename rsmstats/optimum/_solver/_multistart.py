@@ -26,6 +26,8 @@ _SHORTLIST = 200
 _COMPARED = 500
 # The most far-side starts that are descended from in one round.
 _FAR_STARTS = 8
+# The starts in an alternative that no point of the cloud meets.
+_SMALL_STARTS = 4
 # How far an end is nudged, in the solver's units: beyond `SAME`, yet within any real basin.
 _NUDGE = 0.02
 # The golden angle. Its multiples never repeat, so the nudge lies in no plane of symmetry.
@@ -36,6 +38,8 @@ def local_optima(
     program: Program, count: int, known: Sequence[Array] = ()
 ) -> tuple[list[Solution], bool]:
     """Return distinct feasible local optima, best first, and whether the best has equals."""
+    if program.pieces:
+        return _over_pieces(program, count, known)
     starts = [*known, *choose_starts(program, count)]
     ends = distinct(descend_from(program, start) for start in tracked(starts, "Starts"))
     if not ends:
@@ -50,6 +54,29 @@ def local_optima(
         if not any(_slopes_down(program, end, better) for better in kept):
             kept.append(end)
     return kept, bool(tied[0])
+
+
+def _over_pieces(
+    program: Program, count: int, known: Sequence[Array]
+) -> tuple[list[Solution], bool]:
+    """Search each smooth piece. An end on the border of two counts only if neither leads on."""
+    found = []
+    for piece in tracked(program.pieces, "Alternatives"):
+        # A piece that misses the whole cloud is empty or small, and so has few basins.
+        small = not piece.equality.any() and piece.screen(candidates(piece))[1].min() > FEASIBLE
+        found.append(local_optima(piece, min(count, _SMALL_STARTS) if small else count, known))
+    program.cut_short = any(piece.cut_short for piece in program.pieces)
+    if not (ends := distinct(end for own, _ in found for end in own)):
+        return [], False
+    best, *rest = ends[:MOST_KEPT]
+    rest = [end for end in rest if not _leads_on(program, end)]
+    equals = [*rest, *(own[0] for own, tied in found if tied)]
+    return [best, *rest], any(end.cost <= best.cost + TIE for end in equals)
+
+
+def _leads_on(program: Program, end: Solution) -> bool:
+    again = program.descend(end.z)
+    return again.feasible and again.cost < end.cost - TIE
 
 
 def _slopes_down(program: Program, end: Solution, better: Solution) -> bool:
@@ -70,7 +97,10 @@ def descend_from(program: Program, start: Array) -> Solution:
 def candidates(program: Program) -> Array:
     """Return the cloud, moved on to any equalities among the factors, such as a mixture's."""
     cloud, rows, space = program.space.cloud, program.rows.matrix, program.space
-    exact = [j for j in program.equalities if not rows.noisy[j]]
+    if any(len(piece.equalities) > len(program.equalities) for piece in program.pieces):
+        count = len(program.pieces)
+        return np.vstack([candidates(piece)[j::count] for j, piece in enumerate(program.pieces)])
+    exact = [j for j in program.equalities if not (rows.noisy[j] or rows.curved[j])]
     if exact:
         normals = rows.on_factors[exact] @ space.embedding.T / program.scales[exact, None]
         offsets = (rows.on_factors @ space.origin - rows.bounds)[exact] / program.scales[exact]
@@ -109,6 +139,9 @@ def choose_starts(program: Program, count: int) -> Array:
     """Pick points that are far from any better point, as those tend to lie in new basins."""
     cloud = candidates(program)
     cost, violation = program.screen(cloud)
+    if program.rows.matrix.domains and (violation <= FEASIBLE).any():
+        # Beyond the limits there may be a pole, whose cost would outweigh any penalty.
+        cost = np.maximum(cost, cost[violation <= FEASIBLE].min() - 1)
     rankings = []
     for penalty in _PENALTIES if violation.any() else _PENALTIES[:1]:
         order = np.argsort(cost + penalty * violation, kind="stable")

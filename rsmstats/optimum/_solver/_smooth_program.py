@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +12,21 @@ from rsmstats._base._checks import join_names
 from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._constraints import Constraint, usual_range
 from rsmstats.models._interface import Field
 from rsmstats.optimum._goals._objectives import Objective, usable_scales
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import ConstraintRows
 from rsmstats.optimum._solver._lattice import branch_and_bound
+from rsmstats.optimum._solver._pieces import Piece, smooth_pieces
 from rsmstats.optimum._solver._search_space import SearchSpace
 
 #: A constraint holds if it is broken by less than this share of its range.
 FEASIBLE = 1e-8
 # A change in the scaled cost below this is only the error of a descent.
 _GAIN = 1e-10
+# A point lies in a piece if it breaks it by no more than this beyond the least.
+_IN_PIECE = 1e-6
 
 
 class Solution(NamedTuple):
@@ -44,6 +48,7 @@ class Program:
 
     Its rows are the objective's terms, the constraints, and the region's limits. Its
     variables are the free factors, and then one for each clipped term, which bounds that term.
+    Where rows have alternatives or kinks, descents are made in its smooth `pieces`.
     """
 
     #: The change in the scaled cost at which a descent ends.
@@ -60,7 +65,7 @@ class Program:
         self.model, self.space = model, space
         self.objective, self.constraints = objective, list(constraints)
         everything = [*objective.terms, *constraints]
-        self._named = {name for each in everything for name in each.coefficients}
+        self._named = {name for each in everything for name in each.names}
         self.field = field.focused(self._named)
         self.rows, self.terms = ConstraintRows(model, everything), len(objective.terms)
         self.size, self.extra = len(space.free), self.terms * objective.clipped
@@ -77,6 +82,9 @@ class Program:
         y = self._responses(x)
         values = self.rows.values(self.field, x, y)
         ranges, sizes = np.ptp(values, axis=0), self.rows.matrix.sizes(x, y).max(axis=0)
+        for j in np.flatnonzero(self.rows.matrix.curved):  # it may have a pole outside the limits
+            ranges[j] = usual_range(values[:, j]) if ranges[j] > 1e-12 * sizes[j] else 0.0
+            sizes[j] = np.quantile(self.rows.matrix.sizes(x, y)[:, j], 0.25)
         # A range far below the size is measured no better than rounding allows.
         self.scales = usable_scales(ranges, sizes).clip(min=1e-6 * sizes)
         self.cost_scale = float(self.scales[0]) if self.objective.dimensional else 1.0
@@ -94,6 +102,26 @@ class Program:
                 chosen.append(j)
         self.equalities = np.array(chosen, dtype=int)
 
+    @cached_property
+    def pieces(self) -> list["Program"]:
+        """The smooth problems that make up this one, with its scale of cost; none if it is one."""
+        found = []
+        whole = Piece(self.objective.terms, self.constraints)
+        for terms, constraints in smooth_pieces(whole, self.model.responses):
+            objective = copy.copy(self.objective)
+            objective.terms = terms
+            piece = Program(self.model, self.field, self.space, objective, constraints)
+            piece.cost_scale, piece.pieces = self.cost_scale, []
+            found.append(piece)
+        return found
+
+    def pieces_at(self, z: Array) -> list["Program"]:
+        """Return the smooth problems that a point lies in, or else nearest to."""
+        if not self.pieces:
+            return [self]
+        gaps = np.array([piece.assess(z).violation for piece in self.pieces])
+        return [self.pieces[j] for j in np.flatnonzero(gaps <= gaps.min() + _IN_PIECE)]
+
     def _responses(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
             y = self.field.values(x)
@@ -107,13 +135,15 @@ class Program:
     def moved(self, theta: Array) -> "Program":
         """Return the same problem, with the same scales, at resampled parameters."""
         program = self.on(self.field.moved(theta))
-        program.tolerance = 1e-9
+        for each in (program, *program.pieces):
+            each.tolerance = 1e-9
         return program
 
     def on(self, field: Field) -> "Program":
         """Return the same problem, with the same scales, on another field."""
         program = copy.copy(self)
         program.field, program._branched = field.focused(self._named), {}
+        program.pieces = [piece.on(field) for piece in self.pieces]
         return program
 
     def excess(self, z: Array, y: Array | None = None) -> Array:
@@ -175,6 +205,9 @@ class Program:
 
     def descend(self, start: Array, ridge: float = 0.0) -> Solution:
         """Find a local optimum. `ridge` adds that multiple of the squared distance from zero."""
+        if self.pieces:
+            ends = [piece.descend(start, ridge) for piece in self.pieces_at(start)]
+            return min(ends, key=lambda end: (max(end.violation, FEASIBLE), end.cost))
         lattice, box = self.space.lattice, (self.space.low, self.space.high)
         if not lattice.steps:
             return self._descend_in(start, *box, ridge)

@@ -10,10 +10,9 @@ import numpy as np
 from rsmstats._base._checks import as_list, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.geometry._constraints import parse_constraints
 from rsmstats.plots._canvas import Canvas, wrapped
 from rsmstats.plots._mixtures._triangle import Triangle, three_components
-from rsmstats.plots._scene import Plottable, Scene, constraints_of
+from rsmstats.plots._scene import Plottable, Scene
 from rsmstats.plots._style import GREY, INK, color_scale, line, line_style, patch
 from rsmstats.plots._surfaces._contour import heights_for
 from rsmstats.plots._surfaces._overlay import FEASIBLE
@@ -159,23 +158,22 @@ def ternary_overlay(
     'Blends that meet the limits'
     """
     scene = Scene(fits, hold, optimum)
-    stated = parse_constraints(subject_to, [*scene.names, *scene.bounds])
-    if not (constraints := stated or constraints_of(scene.optimum)):
-        raise RSMError(
-            "ternary_overlay needs limits: give subject_to, or an optimum that has some."
-        )
     triangle = Triangle(scene, three_components(scene, components), 120)
     values = {name: triangle.predict(name) for name in scene.names}
     values |= {name: triangle.points[name].to_numpy(dtype=float) for name in scene.bounds}
-    canvas, slacks = Canvas(ax, (5.8, 5.6)), [np.asarray(c.slack(values)) for c in constraints]
-    inequalities = [s for s, c in zip(slacks, constraints, strict=True) if c.sense != "=="]
+    if not (limits := scene.slacks(subject_to, values, triangle.inside)):
+        raise RSMError(
+            "ternary_overlay needs limits: give subject_to, or an optimum that has some."
+        )
+    canvas = Canvas(ax, (5.8, 5.6))
+    inequalities = [slack for each, slack in limits if each.sense != "=="]
     entries, title = _feasible(canvas.ax, triangle, inequalities)
     if (objective := getattr(scene.optimum, "objective", "")) in scene.names:
         triangle.contours(
             canvas.ax, values[objective], _heights([triangle], [values[objective]], 8), GREY
         )
         entries[f"contours of {scene.typeset(objective)}"] = line(color=GREY, linewidth=0.5)
-    for position, (constraint, slack) in enumerate(zip(constraints, slacks, strict=True)):
+    for position, (constraint, slack) in enumerate(limits):
         if (
             np.nanmin(slack[triangle.inside], initial=1)
             < 0

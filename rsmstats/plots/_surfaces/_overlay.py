@@ -7,14 +7,14 @@ import numpy as np
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.geometry._constraints import Constraint, parse_constraints
+from rsmstats.geometry._constraints import Constraint
 from rsmstats.inference._optimum_region import OptimumRegion
 from rsmstats.inference._optimum_region import optimum_region as find_region
 from rsmstats.models import Surface
 from rsmstats.models._interface import response_of
 from rsmstats.plots._canvas import Canvas
 from rsmstats.plots._plane import Plane
-from rsmstats.plots._scene import Plottable, Scene, constraints_of
+from rsmstats.plots._scene import Plottable, Scene
 from rsmstats.plots._style import BAND, BLUE, GREY, line, line_style, patch
 from rsmstats.plots._surfaces._contour import contour_heights, label_contours
 from rsmstats.summary._format import percent
@@ -61,20 +61,19 @@ def overlay(
     """
     scene = Scene(fits, hold, optimum)
     pair = scene.pair(x, y)
-    stated = parse_constraints(subject_to, [*scene.names, *scene.bounds])
-    if not (constraints := stated or constraints_of(scene.optimum)):
-        raise RSMError("overlay needs limits: give subject_to, or an optimum that has some.")
     plane = Plane(scene, *pair, 121)
     values = {name: plane.predict(name) for name in scene.names}
     values |= {name: plane.grid(plane.points[name]) for name in scene.bounds}
+    if not (limits := scene.slacks(subject_to, values, plane.excess <= 0)):
+        raise RSMError("overlay needs limits: give subject_to, or an optimum that has some.")
     canvas = Canvas(ax, (5.8, 5.3))
-    entries, remark = _feasible(canvas.ax, plane, constraints, values)
+    entries, remark = _feasible(canvas.ax, plane, limits)
     if (objective := getattr(scene.optimum, "objective", "")) in scene.names:
         entries |= _faint_contours(canvas.ax, plane, objective)
-    for position, constraint in enumerate(constraints):
+    for position, (constraint, slack) in enumerate(limits):
         style = line_style(position) | {"linewidth": 1.6}
         edge = {"colors": style["color"], "linestyles": [style["linestyle"]], "linewidths": 1.6}
-        if plane.edge(canvas.ax, constraint.slack(values), **edge) is not None:
+        if plane.edge(canvas.ax, slack, **edge) is not None:
             entries[scene.typeset(constraint.label)] = line(**style)
     canvas.finish(entries | plane.finish(canvas.ax), remark, scene.holding(pair))
     return canvas.ax
@@ -138,10 +137,10 @@ def optimum_region(
 
 
 def _feasible(
-    ax: Any, plane: Plane, constraints: list[Constraint], values: dict[str, Array]
+    ax: Any, plane: Plane, limits: list[tuple[Constraint, Array]]
 ) -> tuple[dict[str, Any], str]:
     """Fill the area that meets every inequality, and return its legend and a title."""
-    slacks = [each.slack(values) for each in constraints if each.sense != "=="]
+    slacks = [slack for each, slack in limits if each.sense != "=="]
     if not slacks:
         return {}, "Settings that meet the targets"
     # On a common scale the least slack is smooth enough for its zero to be interpolated.
@@ -150,7 +149,7 @@ def _feasible(
     if not np.nanmax(least_slack) > 0:
         return {}, "No area of this slice meets every limit"
     plane.fill(ax, least_slack, colors=FEASIBLE)
-    words = "meets every limit" if len(slacks) == len(constraints) else "meets every inequality"
+    words = "meets every limit" if len(slacks) == len(limits) else "meets every inequality"
     return {words: patch(color=FEASIBLE)}, "Settings that meet the limits"
 
 

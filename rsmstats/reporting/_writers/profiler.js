@@ -88,6 +88,27 @@
     return { mean, ci: around(variance, false), pi: "noise" in response ? around(variance + response.noise, true) : null };
   }
 
+  // ---- Goals and limits, as nested lists that each hold an operation and then its arguments.
+
+  const OPERATION = {
+    sum: (...parts) => total(parts),
+    product: (...parts) => parts.reduce((a, b) => a * b, 1),
+    power: (base, power) => (Number.isInteger(power) ? base : Math.max(base, 0)) ** power,
+    log: (u) => Math.log(Math.max(u, 0)),
+    min: Math.min, max: Math.max, abs: Math.abs, exp: Math.exp, sin: Math.sin, cos: Math.cos, tanh: Math.tanh,
+  };
+
+  // `linear` holds each response's linear predictor.
+  function evaluate(tree, responses, linear, point) {
+    if (typeof tree === "number") return tree;
+    const [kind, j] = tree;
+    if (kind === "control") return point[j];
+    if (kind === "linear") return linear[j];
+    if (kind === "response") return ownUnits(responses[j], linear[j]);
+    if (kind === "level") return tree.includes(point[j], 2) ? -1 : 1;
+    return OPERATION[kind](...tree.slice(1).map((part) => evaluate(part, responses, linear, point)));
+  }
+
   // ---- The probability that a new run meets a design space's limits, counted over fixed draws.
 
   function cholesky(matrix) {
@@ -121,6 +142,11 @@
       const x = [...point], shrink = space.shrink[n % space.shrink.length];
       space.factors.forEach((j, k) => { x[j] += space.controlSd[k] * z[models.length + k]; });
       const y = steady ?? means(x), errors = root.map((line) => dot(line, z));
+      if (space.limits.length) {
+        const linear = [];
+        space.responses.forEach((i, k) => { linear[i] = y[k] + errors[k] / shrink[0]; });
+        return space.limits.every((limit) => evaluate(limit, responses, linear, x) <= 0);
+      }
       const settings = space.factors.map((j) => x[j]);
       return space.onResponses.every((weights, j) => {
         const value = dot(weights, y) + dot(space.onFactors[j], settings) + dot(weights, errors) / shrink[j];
@@ -159,9 +185,11 @@
     return dot(scores, scores) <= cut.most * (1 + 10 * EDGE);
   }
 
-  function isInside({ controls, cuts }, point) {
+  function isInside({ controls, cuts, levelRanges }, point) {
+    const wasRun = ({ control, level, factor, low, high }) => point[control] !== level
+      || Math.abs(point[factor] - clamp(point[factor], low, high)) <= EDGE * (controls[factor].high - controls[factor].low);
     const inRange = ({ levels, low, high }, j) => levels || Math.abs(coded(point[j], [low, high])) <= 1 + EDGE;
-    return controls.every(inRange) && cuts.every((cut) => withinCut(cut, point));
+    return controls.every(inRange) && levelRanges.every(wasRun) && cuts.every((cut) => withinCut(cut, point));
   }
 
   // ---- Numbers as text.
@@ -227,6 +255,25 @@
       line.textContent = `The probability that a new run here meets every limit on the responses is ${words}.`;
       line.dataset.value = value;
       line.classList.toggle("broken", value < level);
+    };
+  }
+
+  // The goal, and the limits that no row of the table shows.
+  function limitsLine(root, { goal, limits, responses, controls }) {
+    if (!goal && !limits.length) return () => {};
+    const line = add(root.querySelector(".readout"), "p", { class: "limits", role: "status" });
+    return (point) => {
+      const linear = responses.map((each) => dot(modelRow(each, controls, point), each.beta));
+      const value = (tree) => evaluate(tree, responses, linear, point);
+      const broken = limits.filter(({ excess }) => !(value(excess) <= 0)).map(({ label }) => label);
+      const reached = goal && value(goal.value);
+      line.textContent = [
+        goal ? `${goal.label} is ${Number.isFinite(reached) ? Number(reached.toPrecision(5)) : "undefined"}.` : "",
+        broken.length ? `These settings break ${broken.join("; ")}.`
+          : limits.length ? `These settings meet ${limits.map(({ label }) => label).join("; ")}.` : "",
+      ].join(" ").trim();
+      line.dataset.value = JSON.stringify({ goal: reached, broken: broken.length });
+      line.classList.toggle("broken", broken.length > 0);
     };
   }
 
@@ -350,7 +397,7 @@
     const data = JSON.parse(figure.querySelector("script").textContent);
     const starts = () => data.controls.map((control) => control.start);
     let point = starts();
-    const report = readout(root, data), chance = chanceLine(root, data);
+    const report = readout(root, data), verdict = limitsLine(root, data), chance = chanceLine(root, data);
     const bar = add(root, "p", { class: "bar" });
     add(bar, "button", { type: "button" }, `Reset to the ${data.start}`)
       .addEventListener("click", () => update(starts()));
@@ -375,6 +422,7 @@
     function update(next) {
       point = next;
       report(point);
+      verdict(point);
       chance(point);
       warning.textContent = isInside(data, point) ? ""
         : "These settings lie outside the region of the runs, so this is an extrapolation.";
