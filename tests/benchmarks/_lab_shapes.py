@@ -122,3 +122,55 @@ HELD_OUT = [
     (saddle, 2, 20, 1.0),
     (saddle, 3, 30, 0.2),
 ]
+
+
+# The shapes below were written after the hand-over from the survey was fixed.
+
+
+def saturating(k, rng):
+    """A Michaelis-Menten gain in each factor, less a linear cost."""
+    optimum, halves = rng.uniform(-0.6, 0.6, k), rng.uniform(0.2, 1, k)
+
+    def gap(x):
+        ratio = (x + 1 + halves) / (optimum + 1 + halves)
+        return 4 * np.sum(ratio + 1 / ratio - 2)
+
+    return gap
+
+
+def long_tails(k, rng):
+    offset, sizes = _frame(k, rng), np.geomspace(1, 8, k)
+    return lambda x: 10 - 10 / (1 + sizes @ offset(x) ** 2)
+
+
+def crater(k, rng):
+    """A tilted ring, whose lowest point lies on the far side for half the starts."""
+    offset = _frame(k, rng, 0.3)
+
+    def gap(x):
+        z = offset(x)
+        return 12 * (np.linalg.norm(z) - 0.6) ** 2 + np.sum((z - 0.6 * np.eye(k)[0]) ** 2)
+
+    return gap
+
+
+def lopsided(k, rng):
+    """Four times as steep on one side of the optimum as on the other."""
+    offset = _frame(k, rng)
+    return lambda x: np.sum(np.where(offset(x) > 0, 8, 2) * offset(x) ** 2)
+
+
+def quartic_floor(k, rng):
+    offset = _frame(k, rng)
+    return lambda x: np.sum(offset(x) ** 2 + 5 * offset(x) ** 4)
+
+
+# A shape, the number of factors and the noise.
+ANY_BUDGET = [
+    (saturating, 2, 0.3),
+    (crater, 2, 0.3),
+    (lopsided, 2, 1.0),
+    (long_tails, 3, 0.5),
+    (quartic_floor, 3, 0.1),
+    (saturating, 5, 0.3),
+]

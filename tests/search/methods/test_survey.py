@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 from rsmstats.problems import angun
-from rsmstats.search import Auto, Study, maximize, minimize
+from rsmstats.search import Auto, EconomicStop, Study, maximize, minimize
 from rsmstats.search._methods._auto._survey._kriging import Kriging, fit_outcome
 from rsmstats.search._methods._sharpening import Belief, informative_runs
 from tests.notes import codes
@@ -73,14 +73,20 @@ def test_a_study_takes_four_rounds_and_one_to_confirm():
     assert study.result().surface.canonical().point.tolist() == pytest.approx([1, 1], abs=0.05)
 
 
-def test_on_a_middling_budget_the_survey_picks_the_basin_for_the_local_search():
+def test_on_a_larger_budget_the_survey_picks_the_basin_for_the_local_search():
     def simulate(x, rng):
         return min(bowl(x - 2, rng), bowl(x + 4, rng) + 3)
 
-    result = minimize(simulate, [-3, -3], bounds=BOX, budget=100, rng=0)
+    result = minimize(simulate, [-3, -3], bounds=BOX, budget=500, rng=0)
     assert result.x == pytest.approx([3, 3], abs=0.1)
     assert (result.history[["x1", "x2"]].tail(40) > 0).all(axis=None)
     assert not cautions(result)
+
+
+def test_the_economic_rule_is_not_held_up_by_a_long_first_round():
+    options = {"bounds": BOX, "budget": 300, "rng": 1}
+    assert len(Study([4, 4], **options).ask()) > 80
+    assert len(Study([4, 4], stop=EconomicStop(1), **options).ask()) < 20
 
 
 def test_it_finds_the_higher_peak_from_the_lower_one():
@@ -166,7 +172,7 @@ def test_tiny_budgets_never_lose_ground(k):
         assert (result.message.code == "search.budget_too_small") == (budget == 1)
 
 
-@pytest.mark.parametrize("options", [{"method": Auto(step=0.5)}, {"crn": True}, {"budget": 400}])
+@pytest.mark.parametrize("options", [{"method": Auto(step=0.5)}, {"crn": True}, {"budget": 900}])
 def test_a_step_shared_streams_or_a_large_budget_keep_the_search_local(options):
     result = minimize(bowl, [4, 4], bounds=BOX, **{"budget": 30, "rng": 1} | options)
     assert (result.history[["x1", "x2"]].head(6) > 0).all(axis=None)

@@ -22,10 +22,10 @@ FIRST_SHARE = 0.18
 class Auto(Method):
     """The default search, which fits its plan to the budget.
 
-    With bounds on every factor and up to about 40 runs for each, it surveys the whole region in
-    four rounds, by kriging round a quadratic. With more runs the survey dwindles, and a
-    trust-region search on weighted local quadratics takes over. Both keep every run, and honour
-    bounds and constraints on factors in each, and constraints on responses at the answer.
+    With bounds on every factor and up to 200 runs for each, or 500 in all, it surveys the whole
+    region in four rounds, by kriging round a quadratic. With more runs a trust-region search on
+    weighted local quadratics takes over. Both keep every run, and honour bounds and constraints
+    on factors in each, and constraints on responses at the answer.
 
     The result's ``surface`` is fitted round the answer. With constraints on responses, its
     ``kkt`` tests the answer on fresh runs, which take a tenth of the budget or more.

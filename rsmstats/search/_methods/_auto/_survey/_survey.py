@@ -12,14 +12,15 @@ from rsmstats.search._methods._auto._survey._kriging import Kriging, fit_outcome
 from rsmstats.search._methods._sharpening import Belief, best_row, informative_runs, sharpening_runs
 from rsmstats.search._protocol import Steps, Task
 
-# Up to the first number of runs a factor, the survey has them all. Beyond it the local search is
-# as good near an optimum, so the survey only chooses where that begins. It then has the second
-# number of runs a factor, which falls to nothing as the budget grows to the third.
-WHOLE, OPENING, NONE = 40, 15, 80
-# An opening of fewer runs a factor than this is not worth making.
-LEAST_OPENING = 4
-# Its cost grows with the cube of the runs, and with more factors it cannot cover the region.
-MOST_RUNS, MOST_FACTORS = 640, 8
+# Up to the first number of runs a factor, the survey has them all: handing over to the local
+# search any sooner gains less than it loses. Beyond it the survey only chooses where that begins,
+# with the second number of runs a factor, and beyond the third there is none.
+WHOLE, OPENING, NONE = 200, 30, 400
+# The economic rule cannot stop a round, so under it only so many runs a factor go to a survey.
+WHOLE_UNDER_RULE = 40
+# Its cost grows with the cube of the runs: it makes at most the first number, and fits at most
+# the second. With more factors than the third it cannot cover the region.
+MOST_MADE, MOST_RUNS, MOST_FACTORS = 500, 640, 8
 # The first design brings the runs up to this share of all, and this many batches follow it.
 FIRST_SHARE, BATCHES = 0.3, 3
 # Random points are drawn from a box this much wider than the bounds, so some land on its faces.
@@ -49,12 +50,12 @@ def survey_runs(task: Task, budget: int) -> int | None:
     bounded = np.isfinite(task.upper - task.lower).all()
     # With too few runs for each factor's slope and curvature, a model of the region is guesswork.
     # Shared streams make nearby comparisons so precise that the local search is the better.
-    if task.crn or not bounded or k > MOST_FACTORS or not 2 * k + 2 <= budget + given <= MOST_RUNS:
+    if task.crn or not bounded or k > MOST_FACTORS or budget + given < 2 * k + 2:
         return None
-    if budget <= WHOLE * k:
-        return budget
-    opening = round(OPENING * (NONE * k - budget) / (NONE - WHOLE))
-    return opening if opening >= LEAST_OPENING * k else None
+    if budget > (NONE if task.advised_replications is None else WHOLE_UNDER_RULE) * k:
+        return None
+    runs = budget if budget <= min(WHOLE * k, MOST_MADE, MOST_RUNS - given) else OPENING * k
+    return runs if runs <= budget and runs + given <= MOST_RUNS else None
 
 
 class Survey:
