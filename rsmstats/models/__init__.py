@@ -4,6 +4,7 @@ from rsmstats.models._analyses._adequacy import CurvatureTest, LackOfFit
 from rsmstats.models._analyses._ascent import AdaptedStep
 from rsmstats.models._analyses._boxcox import BoxCox
 from rsmstats.models._analyses._canonical import Canonical
+from rsmstats.models._analyses._direction_accuracy import DirectionAccuracy
 from rsmstats.models._analyses._lenth import Lenth
 from rsmstats.models._analyses._roy import BonferroniTest, RoyTest
 from rsmstats.models._analyses._validation import Validation
@@ -20,6 +21,7 @@ __all__ = [
     "Canonical",
     "Comparison",
     "CurvatureTest",
+    "DirectionAccuracy",
     "LackOfFit",
     "Lenth",
     "MultiSurface",

@@ -16,6 +16,7 @@ from rsmstats.errors import RSMError, RSMWarning
 from rsmstats.models._analyses._adequacy import LEVEL
 from rsmstats.models._analyses._beside_curvature import pvalue_beside_curvature
 from rsmstats.models._analyses._diagnostics import Influence, influence
+from rsmstats.models._analyses._direction_accuracy import direction_accuracy
 from rsmstats.models._analyses._effects import Effects, effects
 from rsmstats.models._analyses._summary._factors import which_factors
 from rsmstats.models._analyses._summary._surface_summary import _run, deviance_table

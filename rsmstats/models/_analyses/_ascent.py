@@ -1,5 +1,6 @@
 """Where to experiment next: ridge paths, the canonical path, and adapted steepest ascent."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from rsmstats._base._checks import check_alpha, check_choice, join_words, warn
+from rsmstats._base._checks import Seed, check_alpha, check_choice, join_words, warn
 from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
@@ -17,12 +18,15 @@ from rsmstats.geometry._region import Region
 from rsmstats.geometry._region_limits import EDGE, Ball
 from rsmstats.geometry._ridge import sphere_optimum
 from rsmstats.models._analyses._canonical import Canonical
+from rsmstats.models._analyses._direction_accuracy import DirectionAccuracy, direction_accuracy
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_quantile
 from rsmstats.models._predictor._quadratic import Quadratic
+from rsmstats.models._predictor._sampling import Sampling
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, settings
 from rsmstats.summary._note import note
+from rsmstats.summary._phrase import phrase, worded
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import summarize
 
@@ -163,6 +167,40 @@ class AdaptedStep(Result):
     alpha: float
     _response: str
     _maximize: bool
+    _fit: Estimator
+    #: The matrices that turn the coefficients into the coded slopes, and those into the direction.
+    _slopes: Array
+    _metric: Array
+
+    def accuracy(
+        self, *, alpha: float = 0.05, n_resamples: int = 2000, method: str = "auto", rng: Seed = 0
+    ) -> DirectionAccuracy:
+        """Find how far the direction may be from the one that the true slopes would give.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        n_resamples, method, rng
+            As for `rsmstats.bootstrap`, whose methods resample replicates or whole replications.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> plane = rsm.fit("molecular_weight ~ FO(time, temp)", data)
+        >>> 20 < plane.adapted_steepest().accuracy().angle < 45
+        True
+        """
+        fit = self._fit
+        return direction_accuracy(
+            Sampling([fit], [np.arange(len(fit.y))], [self._response]),
+            fit.beta,
+            lambda betas: betas @ self._slopes.T @ self._metric,
+            (self._response, self._slopes @ fit.beta, self._slopes),
+            list(self.direction.index),
+            (alpha, n_resamples, method, rng),
+        )
 
     def summary(self) -> Summary:
         """Return the start, the direction and the advice."""
@@ -174,7 +212,10 @@ class AdaptedStep(Result):
             frame["next point"] = self.point
             finding = note("ascent.step", self._response, point=settings(self.point), **limit)
         title = f"Adapted steepest {'ascent' if self._maximize else 'descent'}"
-        return summarize(title, [Table("Path", frame)], [finding])
+        notes = [finding]
+        with contextlib.suppress(NotEstimableError):  # an exact fit has nothing to resample
+            notes += self.accuracy().summary().notes
+        return summarize(title, [Table("Path", frame)], notes)
 
 
 def adapted_steepest(
@@ -186,21 +227,23 @@ def adapted_steepest(
         raise RSMError(f"alpha must be below 0.5 for a one-sided limit; got {alpha}.")
     contrasts = np.vstack([form.intercept_map, form.linear_map])
     if form.curved or np.linalg.matrix_rank(contrasts) < len(contrasts):
-        raise NotEstimableError(
-            "Adapted steepest ascent needs a first-order model with an intercept. "
-            "For a curved surface use steepest()."
-        )
+        refusal = "Adapted steepest ascent needs a first-order model with an intercept.{other}"
+        other = worded(" For a curved surface use steepest().", command="", report="")
+        raise NotEstimableError(phrase(refusal, other=other))
     fit.require_error()
     fit.uncertainty.reference(contrasts)  # refuses a covariance that cannot be inverted
     variance = float(np.nan_to_num(fit.run_variance, nan=1.0))
+    cov = contrasts @ fit.uncertainty.cov @ contrasts.T / variance
     start, direction, step = adapted_step(
         form.b,
-        contrasts @ fit.uncertainty.cov @ contrasts.T / variance,
+        cov,
         float(t_quantile(2 * alpha, fit.uncertainty.df)) * math.sqrt(variance),
         maximize=maximize,
         metric=None if method == "adapted" else np.ones(len(form.b)),
     )
-    coding = form.coding
+    coding, metric = form.coding, np.eye(len(form.b))
+    if method == "adapted":
+        metric = np.linalg.inv(cov[1:, 1:])
     point = None if math.isinf(step) else coding._series(coding._decode(start + step * direction))
     return AdaptedStep(
         start=coding._series(coding._decode(start)),
@@ -210,4 +253,7 @@ def adapted_steepest(
         alpha=alpha,
         _response=fit.response.label,
         _maximize=maximize,
+        _fit=fit,
+        _slopes=form.linear_map,
+        _metric=metric if maximize else -metric,
     )

@@ -83,6 +83,7 @@ ENTRIES: dict[str, Entry] = {
         "The variances scatter about their model more than normal errors would ({pvalue:p}).",
         remedy="Give the model of the spread more terms.",
         python="spread_formula=",
+        flag="--spread-formula",
         meaning="The gamma model of the variances lacks fit, or the errors have heavy tails.",
         false_alarms="0% to 1% of 94 experiments with a true model (robust_calibration benchmark).",
     ),

@@ -73,6 +73,36 @@ _GRSM = {
         "The slope of {name} is not significant ({pvalue:p}), so the direction may be noise.",
         remedy="Add replicates, or widen the design.",
         meaning="The gradient of the objective is not significant at 5%.",
+        explains=("direction.uncertain",),
+    ),
+}
+
+_DIRECTIONS = {
+    "ascent.path": finding(
+        "The fitted {name} improves fastest along the path from the centre to {point}.",
+        meaning="Where the table of the path of steepest ascent or descent ends.",
+    ),
+    "ascent.no_step": untested(
+        "There is no adapted step. {reason}",
+        meaning="The model has a path, but does not suit adapted steepest ascent.",
+    ),
+    "next_runs.proposed": finding(
+        "{runs:#This run does|These {runs:d} runs do} most to settle the optimum, if the model is "
+        "true. Make them in random order, add them to the data as a block of their own, and fit "
+        "again.",
+        meaning="What to do with the proposed runs.",
+    ),
+    "direction.accuracy": finding(
+        "With {level:percent} confidence, the direction is within {angle:2} degrees of the one "
+        "that runs without noise would give, in coded units.",
+        meaning="How closely the runs fix an adapted or generalized direction.",
+    ),
+    "direction.uncertain": caution(
+        "major",
+        "At {level:percent} confidence, the direction {flat:?may be noise, since the slopes of "
+        "{name} may all be zero ({pvalue:p})|may be wrong by a right angle or more}.",
+        remedy="Add replicates, or widen the design, before you follow it far.",
+        meaning="The runs do not fix an adapted or generalized direction.",
     ),
 }
 
@@ -104,4 +134,4 @@ _ECONOMIC = {
     ),
 }
 
-ENTRIES: dict[str, Entry] = _GRSM | _ECONOMIC
+ENTRIES: dict[str, Entry] = _GRSM | _DIRECTIONS | _ECONOMIC

@@ -1,13 +1,16 @@
 """The direction and step of generalized RSM, as advice from surfaces that are already fitted."""
 
+import contextlib
+import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import as_list, check_positive, join_names
+from rsmstats._base._checks import Seed, as_list, check_positive, join_names
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
@@ -19,7 +22,8 @@ from rsmstats.inference._kkt._linearization import (
     read_goal,
     read_point,
 )
-from rsmstats.models._interface import Fits, Predictor, predictor_of
+from rsmstats.models import DirectionAccuracy
+from rsmstats.models._interface import Fits, Predictor, direction_accuracy, predictor_of
 from rsmstats.search._methods._grsm._line_search import STEP_SHARE, affine_stride, bound_normals
 from rsmstats.search._methods._local_fit import ROUNDING
 from rsmstats.summary import Summary, Table
@@ -75,10 +79,36 @@ class GRSMStep(Result):
     limited_by: str | None
     slacks: pd.DataFrame
     path: pd.DataFrame
+    _problem: "_StepProblem"
+    _reach: float
     _place: str = ""
     _notes: tuple[Note, ...] = ()
     #: The labels of the rows of `slacks`.
     _limits: tuple[str, ...] = ()
+
+    def accuracy(
+        self, *, alpha: float = 0.05, n_resamples: int = 1000, method: str = "auto", rng: Seed = 0
+    ) -> DirectionAccuracy:
+        """Find how far the direction may be from the one that the true slopes and slacks give.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        n_resamples, method, rng
+            As for `rsmstats.bootstrap`. The responses are resampled together.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> runs = {"a": [0, 1, 0, 1] * 2, "b": [0, 0, 1, 1] * 2}
+        >>> runs["cost"] = [9.0, 7.1, 8.0, 5.9, 9.1, 7.0, 7.9, 6.1]
+        >>> step = grsm_step(rsm.fit("cost ~ FO(a, b)", runs), minimize="cost")
+        >>> step.accuracy().angle < 10
+        True
+        """
+        options = alpha, n_resamples, method, rng
+        return self._problem.accuracy(self.start.to_numpy(), self._reach, options)
 
     def summary(self) -> Summary:
         """Return the next point to run, and those to fall back on."""
@@ -90,6 +120,8 @@ class GRSMStep(Result):
             note("grsm.next_point", self.objective, point=self._place, value=self.value),
             note("grsm.step_length", share=STEP_SHARE, limit=self.limited_by),
         ]
+        with contextlib.suppress(NotEstimableError):  # its own notes say why there is no error
+            findings += self.accuracy().summary().notes
         return summarize("Generalized RSM step", parts, [*findings, *self._notes])
 
     def _labels(self) -> tuple[str, ...]:
@@ -254,10 +286,39 @@ class _StepProblem:
             limited_by=None if stride.limit is None else self.labels[stride.limit],
             slacks=pd.DataFrame({"start": values[-1, 1:], "point": values[0, 1:]}, labels),
             path=path,
+            _problem=self,
+            _reach=reach,
             _place=settings(series(points[0]), self.coding.half_range.to_dict()),
             _notes=(*self._test_slope(start, gradients[0]), *self._check_end(points[0], values)),
             _limits=tuple(self.labels),
         )
+
+    def accuracy(
+        self, start: Array, reach: float, options: tuple[float, int, str, Seed]
+    ) -> DirectionAccuracy:
+        """Take the direction from the same start under resampled coefficients."""
+        coded, unbounded = self.coding._encode(start), self.unbounded()
+
+        def direction(beta: Array) -> Array:
+            moved = copy.copy(self)
+            moved.means = self.means.moved(beta)
+            # A resample may put the start beyond a limit. The direction has only squared slacks.
+            gradients, slacks = moved.gradients(start), np.abs(moved.values(start[None])[0, 1:])
+            return affine_stride(gradients[0], gradients[1:], slacks, slacks, unbounded, reach).step
+
+        return direction_accuracy(
+            self.models.sampling,
+            self.models.beta,
+            lambda betas: np.array([direction(beta) for beta in betas]),
+            (self.goal.label, self.gradients(start)[0], self._slope_contrasts(coded)),
+            list(compress(self.coding.factors, self.free)),
+            options,
+        )
+
+    def _slope_contrasts(self, coded: Array) -> Array:
+        """Return how the objective's gradient moves with the coefficients."""
+        contrasts = self.means.contrasts(coded)[:, 1:][:, self.free]
+        return np.tensordot(self.rows.on_responses[0], contrasts, 1)
 
     def _check_end(self, point: Array, values: Array) -> Iterator[Note]:
         there, start = values[0], values[-1]
@@ -268,9 +329,8 @@ class _StepProblem:
 
     def _test_slope(self, start: Array, gradient: Array) -> list[Note]:
         """Say so if the objective's gradient does not differ from zero at the 5% level."""
-        coded, k = self.coding._encode(start), len(gradient)
-        contrasts = self.means.contrasts(coded)[:, 1:][:, self.free]
-        rows, sampling = np.tensordot(self.rows.on_responses[0], contrasts, 1), self.models.sampling
+        k, sampling = len(gradient), self.models.sampling
+        rows = self._slope_contrasts(self.coding._encode(start))
         try:
             sampling.law.require(k, "a test of the gradient")
         except NotEstimableError as error:

@@ -1,0 +1,52 @@
+"""The accuracy of the adapted and the generalized direction."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import rsmstats as rsm
+from rsmstats.errors import NotEstimableError, RSMError
+from tests.benchmarks.directions import adapted, coverage, fits, generalized
+from tests.notes import codes, only
+
+
+def test_on_an_orthogonal_design_the_angle_is_that_of_box_and_drapers_cone():
+    plane = rsm.fit("molecular_weight ~ FO(time, temp)", rsm.load_example("chemical_process"))
+    found = plane.adapted_steepest().accuracy(n_resamples=40_000, method="parametric")
+    assert found.angle == pytest.approx(rsm.direction_cone(plane).angle, rel=0.02)
+
+
+@pytest.mark.parametrize("step", [adapted, generalized])
+def test_the_angle_holds_the_truth_and_is_not_idle(step):
+    share, angle = coverage(step, 0.5, "constant", 20, np.random.default_rng(0))
+    assert share >= 0.85
+    assert 3 < angle < 30
+
+
+@pytest.mark.parametrize("step", [adapted, generalized])
+def test_it_is_of_the_direction_shown_and_resamples_whole_replications(step):
+    found = pickle.loads(pickle.dumps(step(fits(0.5, "crn", np.random.default_rng(1)))))
+    accuracy = found.accuracy()
+    unit = found.direction / np.linalg.norm(found.direction)
+    assert accuracy.table["value"].tolist() == pytest.approx(unit.tolist())
+    assert accuracy.method == "crn"
+    assert only(found, "direction.accuracy").values["angle"] == accuracy.angle
+    with pytest.raises(RSMError, match="does not respect"):
+        found.accuracy(method="residual")
+
+
+def test_noise_alone_gives_one_caution_and_no_angle():
+    models = fits(100, "constant", np.random.default_rng(2))
+    assert adapted(models).accuracy().angle == 180
+    assert codes(adapted(models).summary().cautions) == ["direction.uncertain"]
+    step = rsm.search.grsm_step(models, minimize="cost")
+    assert codes(step.summary().cautions) == ["grsm.flat"]
+
+
+def test_a_saturated_fit_has_a_direction_but_no_accuracy():
+    runs = {"a": [0, 1, 0], "b": [0, 0, 1], "y": [1, 2, 4]}
+    step = rsm.search.grsm_step(rsm.fit("y ~ FO(a, b)", runs), minimize="y")
+    assert "grsm.slope_untested" in codes(step)
+    with pytest.raises(NotEstimableError, match="degrees of freedom"):
+        step.accuracy()
