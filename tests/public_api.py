@@ -61,6 +61,18 @@ def public_objects():
             yield f"{package}.{name}", getattr(module, name)
 
 
+def flags(parser):
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for each in action.choices.values():
+                yield from flags(each)
+        elif parser.prog != "rsmstats":
+            flag = action.option_strings[-1] if action.option_strings else action.dest.upper()
+            yield from (
+                f"$ {parser.prog} {flag} {each}".rstrip() for each in action.choices or [""]
+            )
+
+
 def lines():
     yield from (f"rsmstats.{name}" for name in rsmstats.__all__)
     for name, value in public_objects():
@@ -69,12 +81,7 @@ def lines():
             continue
         yield name if is_returned_only(value) else name + signature(value)
         yield from (f"{name}.{member}{parameters}" for member, parameters in members(value))
-    (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
-    for command, parser in commands.choices.items():
-        for action in parser._actions:
-            flag = action.option_strings[-1] if action.option_strings else action.dest.upper()
-            for choice in action.choices or [""]:
-                yield f"$ rsmstats {command} {flag} {choice}".rstrip()
+    yield from flags(build_parser())
     yield from (f"note {code}" for code in sorted(CATALOGUE))
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from rsmstats import __version__
 from rsmstats.cli import _analyze, _design_command, _example, _predict
+from rsmstats.cli._methods import _steps, _study, _trade_offs
 from rsmstats.errors import RSMError, RSMWarning
 
 
@@ -22,7 +23,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"rsmstats {__version__}")
     parser.set_defaults(status=0)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (_analyze, _predict, _design_command, _example):
+    for command in (_analyze, _predict, _design_command, _steps, _trade_offs, _study, _example):
         command.add_parser(subparsers)
     # An abbreviation that works today would break when a later release adds a similar flag.
     for each in (parser, *subparsers.choices.values()):

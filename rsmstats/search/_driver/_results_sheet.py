@@ -17,6 +17,7 @@ from rsmstats.search._driver._session import Session
 from rsmstats.search._driver._setup import SearchSetup
 from rsmstats.search._planned_runs import EARLIER, SEARCH, Point, Reading, Run, free_name
 from rsmstats.search._search_factors import FactorSpace
+from rsmstats.summary._phrase import phrase, worded
 
 # As shares of a factor's scale: a difference that a spreadsheet's rounding explains, and a
 # distance beyond the bounds at which a setting is taken for a slip of the pen.
@@ -141,10 +142,12 @@ def _by_number(numbers: Array, sheet: pd.DataFrame, session: Session) -> list[Ru
             run = _from_first_release(int(value), run, sheet.iloc[[row]], session)
         if run is None:
             what = "A row without a number" if math.isnan(value) else f"Run {value:g}"
-            raise RSMError(
-                f"{what} was never asked for. ask() lists the runs that are due, and add() takes "
-                "an extra one."
+            ask, add = (worded(f"{n}()", command=f"'study {n}'") for n in ("ask", "add"))
+            template = (
+                "{what} was never asked for. {ask} lists the runs that are due, and {add} takes an "
+                "extra one."
             )
+            raise RSMError(phrase(template, what=what, ask=ask, add=add))
         if run.number in runs:
             raise RSMError(f"Run {value:g} appears twice in the sheet; keep one row for it.")
         runs[run.number] = run
@@ -175,7 +178,7 @@ def _by_settings(points: Array, session: Session) -> list[Run]:
     if len(points) != len(due):
         raise RSMError(
             f"The sheet has no {run_label(session.setup)!r} column, so it must hold exactly the "
-            f"{len(due)} runs that are due; it has {len(points)}. Keep the index of ask()."
+            f"{len(due)} runs that are due; it has {len(points)}. Keep the runs' numbers."
         )
     runs = []
     for point in points:

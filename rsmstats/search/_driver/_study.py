@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ from rsmstats.search._protocol import Method
 from rsmstats.search._search_result import SearchResult, result_of
 from rsmstats.search._streams import METHOD, stream
 from rsmstats.summary import Summary
+from rsmstats.summary._phrase import phrase, worded
 from rsmstats.summary._result import Result
 
 # Final runs must not share random numbers with the search, so their labels start far beyond.
@@ -112,7 +114,9 @@ class Study(Result):
         """
         header = load(journal).header
         if header is None:
-            raise RSMError(f"The journal {str(journal)!r} is empty; create the study with Study().")
+            how = worded("Study()", command="rsmstats study start")
+            empty = "The journal {name} is empty; create the study with {how}."
+            raise RSMError(phrase(empty, name=repr(str(journal)), how=how))
         settings, goal = header["settings"], header["objective"] or True
         method = METHODS[check_choice(header["method"], METHODS, "The journal's method")]
         return cls(
@@ -276,6 +280,23 @@ class Study(Result):
     def summary(self) -> Summary:
         """Return the summary of `result`."""
         return self.result().summary()
+
+    def _due(self) -> int:
+        with self._current() as session:
+            return len(session.due)
+
+    def _responses(self) -> list[str]:
+        """The columns that a sheet of results must have."""
+        setup = self._session.setup
+        return list(dict.fromkeys([self._session.ledger.objective, *setup.limits.responses]))
+
+    def _blank_sheet(self) -> pd.DataFrame:
+        """Return `ask` as a run sheet, with its settings to a 100,000th of each factor's scale."""
+        space, runs = self._session.setup.space, self.ask()
+        for name, scale, free in zip(space.factors, space.scale, space.free, strict=True):
+            if free:
+                runs[name] = runs[name].round(math.ceil(5 - math.log10(scale)))
+        return runs.reset_index().assign(**dict.fromkeys(self._responses(), math.nan))
 
     def _open(self, setup: SearchSetup, journal: Journal, *, seeded: bool) -> None:
         with journal.opened(_SECONDS_OF_PATIENCE):

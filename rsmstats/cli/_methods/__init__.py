@@ -1,0 +1,1 @@
+"""The commands for directions, tests of optimality, trade-offs and sequential studies."""
