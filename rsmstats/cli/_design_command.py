@@ -6,6 +6,7 @@ import re
 import secrets
 import shlex
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 from rsmstats.cli import _file_flags, _flag_values
@@ -54,7 +55,8 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "formula": ("--formula", {"help": "the model to optimise or evaluate for; it is run as code"}),
     "criterion": ("--criterion", {"type": str.upper, "help": "optimal: D (default) or I"}),
-    "subject_to": ("--subject-to", {"action": "append", "help": "a linear constraint"}),
+    "subject_to": ("--subject-to", {"action": "append", "help": "a limit on the factors"}),
+    "candidates": ("--candidates", {"metavar": "FILE", "help": "optimal: the possible runs"}),
     "noise": ("--noise", {"action": "append", "help": "crossed, combined: a noise factor"}),
     "on": ("--on", {"action": "append", "help": "fold-over: a factor to reverse (default all)"}),
     "hard_to_change": (
@@ -104,6 +106,7 @@ def add_parser(subparsers: Any) -> None:
         metavar="NAME=LOW:HIGH",
         help="a factor, once for each; NAME=A,B,C lists numeric levels or labels",
     )
+    add("--discrete", action="append", metavar="NAME", help="a factor with only its two values")
     add("--response", action="append", metavar="NAME", help="a column to fill in (default y)")
     add("--output", metavar="FILE", help="a .csv or .xlsx file")
     add("--overwrite", action="store_true", help="replace the file if it exists")
@@ -188,6 +191,7 @@ def _analysis(args: argparse.Namespace, design: Any, sheet: Any, formula: str) -
 
 def _build(args: argparse.Namespace, seed: int) -> Any:
     from rsmstats import designs
+    from rsmstats._base._checks import resolve_name
     from rsmstats.data import read_table
 
     function = getattr(designs, _KINDS[args.kind])
@@ -198,7 +202,14 @@ def _build(args: argparse.Namespace, seed: int) -> Any:
     options = _options(args, parameters)
     if "rng" in parameters:
         options["rng"] = seed
-    factors = _flag_values.pairs(args.factor, "--factor", _levels)
+    factors: dict[str, Any] = _flag_values.pairs(args.factor, "--factor", _levels)
+    for name in (resolve_name(each, list(factors), "factor") for each in args.discrete or ()):
+        if all(isinstance(level, float) for level in factors[name] or [None]):
+            factors[name] = set(factors[name])
+    if "candidates" in options:
+        options["candidates"] = read_table(options["candidates"])
+        if "design" not in options and not any(factors.values()):
+            return function(list(factors) or None, **options)
     if not factors and "mixture" not in options:
         flags = "--factor or --mixture" if "mixture" in parameters else "--factor"
         raise RSMError(f"{args.kind} needs {flags}.")
@@ -250,7 +261,7 @@ def _options(args: argparse.Namespace, parameters: Any) -> dict[str, Any]:
     return options
 
 
-def _levels(name: str, text: str) -> list[Any] | None:
+def _levels(name: str, text: str) -> Sequence[Any] | None:
     """Read LOW:HIGH or a list. A bare name gives None, for the earlier runs to decide."""
     if not text:
         return None
@@ -263,4 +274,6 @@ def _levels(name: str, text: str) -> list[Any] | None:
         raise RSMError(
             f"Cannot read {name}={text}. Write a range as {name}=80:90, or levels as {name}=A,B,C."
         )
+    if "," not in text:
+        return tuple(values)
     return values if numeric else [part.strip() for part in parts]

@@ -24,7 +24,7 @@ from rsmstats.designs._evaluation._evaluate import Evaluation
 from rsmstats.designs._evaluation._planned_model import PlannedModel
 from rsmstats.designs._factors import mixture_of
 from rsmstats.designs._layout import Layout
-from rsmstats.designs._optimal._candidates import AllowedSettings
+from rsmstats.designs._optimal._irregular import allowed_settings
 from rsmstats.designs._run_cap import check_size
 from rsmstats.errors import RSMError
 from rsmstats.geometry._region import Region
@@ -122,7 +122,7 @@ class Design(Layout, Result):
                 raise RSMError("variance_ratio is for a split plot. Build one with hard_to_change.")
             plots = replace(plots, ratio=_whole_plots.check_ratio(variance_ratio))
         information = self._information_for(formula, plots)
-        space = AllowedSettings(self._factors, self._subject_to, region)
+        space = allowed_settings(self._factors, self._subject_to, region)
         text = ("" if self._blocks is None else "block + ") + information.model.formula
         effect, alpha = check_positive(effect, "effect"), check_alpha(alpha)
         return Evaluation(self.title, text, effect, alpha, information, space)

@@ -1,7 +1,7 @@
 """The factors of a design, from the forms in which users give them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -12,7 +12,7 @@ import pandas as pd
 
 from rsmstats._base._checks import as_list, check_count, check_finite, join_names, resolve_name
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import label_column, numeric_column, row_name
+from rsmstats.data._columns import is_numeric, label_column, numeric_column, row_name
 from rsmstats.data._reader._values._cells import read_number, show, stored, tidy
 from rsmstats.data._reader._values._words import GAPS, SIGNS
 from rsmstats.designs._run_cap import check_size
@@ -30,7 +30,7 @@ _ROUNDING = 0.02
 
 @dataclass(frozen=True)
 class Factor:
-    """A range (two numbers), a list of numeric levels (three or more), or a list of labels.
+    """A range (two numbers), numeric levels (a set, or three or more), or a list of labels.
 
     Inside a design every factor is a column of numbers; labels are spread evenly over [-1, 1].
     A component of a mixture is the range between its consistent bounds, and knows its `mixture`.
@@ -40,6 +40,8 @@ class Factor:
     levels: tuple[Any, ...]
     bounds: tuple[float, float] | None = None
     mixture: Simplex | None = None
+    #: Whether it takes only its levels, even if they are two numbers.
+    listed: bool = False
 
     @property
     def categorical(self) -> bool:
@@ -49,7 +51,7 @@ class Factor:
     @property
     def continuous(self) -> bool:
         """Whether any value in the range may be set."""
-        return not self.categorical and len(self.levels) == 2
+        return not self.categorical and len(self.levels) == 2 and not self.listed
 
     @cached_property
     def codes(self) -> Array:
@@ -127,7 +129,24 @@ def read_factors(factors: FactorsLike, prefix: str = "x") -> Factors:
             "{'time': (80, 90), 'catalyst': ['Pd', 'Pt']}."
         )
     check_names([name for name, _ in items], "factor")
-    return tuple(Factor(name, _read_levels(name, levels)) for name, levels in items)
+    return tuple(
+        Factor(name, _read_levels(name, levels), listed=isinstance(levels, Set))
+        for name, levels in items
+    )
+
+
+def factors_in(table: pd.DataFrame, besides: Sequence[str]) -> dict[str, Any]:
+    """Return the levels or the range of each column, as `read_factors` takes them."""
+    found: dict[str, Any] = {}
+    for name in (name for name in table if name not in besides):
+        if is_numeric(table, name):
+            values = pd.Series(numeric_column(table, name)).dropna()
+            found[name] = set(values) if values.nunique() < 3 else (values.min(), values.max())
+        else:
+            found[name] = list(label_column(table, name).categories)
+        if len(found[name]) < 2:
+            raise RSMError(f"{name!r} is the same in every candidate. Leave that column out.")
+    return found
 
 
 def read_mixture(mixture: Any, total: float | None, subject_to: Sequence[str] = ()) -> Factors:
@@ -195,7 +214,9 @@ def check_names(names: Sequence[Any], what: str) -> None:
 
 
 def _read_levels(name: str, given: Any) -> tuple[Any, ...]:
-    ordered = isinstance(given, Iterable) and not isinstance(given, str | Mapping | set)
+    if isinstance(given, Set) and all(isinstance(level, Real) for level in given):
+        given = sorted(given)
+    ordered = isinstance(given, Iterable) and not isinstance(given, str | Mapping | Set)
     levels = list(given) if ordered else []
     if len(levels) < 2:
         raise RSMError(

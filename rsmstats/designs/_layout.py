@@ -13,6 +13,7 @@ from rsmstats.designs._evaluation._information import Information
 from rsmstats.designs._evaluation._planned_model import PlannedModel
 from rsmstats.designs._factors import Factors, coding_of, mixture_of, names_of, natural_frame
 from rsmstats.designs._mixtures._rounding import round_blends
+from rsmstats.designs._optimal._limits import meet, natural_values, read_limits
 from rsmstats.designs._reach import beyond
 from rsmstats.designs._run_sheet import WHOLE_PLOT
 from rsmstats.designs._whole_plots import WholePlots
@@ -171,7 +172,15 @@ class Layout:
             raise RSMError("Only a mixture's blends are rounded, so leave out the decimals.")
         if region is not None and made < len(self):
             blends = frame.iloc[made:, : len(region.components)].to_numpy()
-            frame.iloc[made:, : len(region.components)] = round_blends(region, blends, decimals)
+            limits = read_limits(self._factors, self._subject_to)
+
+            def allowed(row: int, trials: Array) -> Array:
+                values = natural_values(self._factors, self._matrix[made + row])
+                values |= dict(zip(region.components, trials.T, strict=True))
+                return meet(limits, self._factors, values)
+
+            rounded = round_blends(region, blends, decimals, allowed if limits else None)
+            frame.iloc[made:, : len(region.components)] = rounded
         return frame
 
     def _settings(self, decimals: int | None = None) -> pd.DataFrame:

@@ -12,7 +12,14 @@ from rsmstats._base._checks import as_list, join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
 from rsmstats.geometry._expressions._arithmetic import Arithmetic
-from rsmstats.geometry._expressions._nonlinear import HUGE, Nonlinear, Sum, Values, names_among
+from rsmstats.geometry._expressions._nonlinear import (
+    HUGE,
+    Nonlinear,
+    Sum,
+    Values,
+    domains_among,
+    names_among,
+)
 from rsmstats.geometry._expressions._syntax import (
     TYPESET,
     Node,
@@ -325,7 +332,7 @@ class _Logic:
         if others or limit.bound or not isinstance(term, Nonlinear) or term.operation != "product":
             return []
         zero, parts = Sum({}, 0.0, "0"), term.arguments
-        if not all(each.written for each in parts):  # one is a divisor
+        if domains_among([term]):  # one may be a divisor
             return []
         if limit.sense == "==":
             return [(self._constraint(each, "==", zero),) for each in parts]
@@ -350,25 +357,17 @@ class _Logic:
         return Constraint(weights, sense, 0.0 - gap.constant, label, strict_label=strict)
 
 
-def multiplied_out(limit: Constraint, sign_of: Callable[[Sum], float]) -> Constraint:
-    """Turn ``a/b <= 0.3`` into the linear ``a - 0.3*b <= 0``, if the divisor's sign is known.
-
-    `sign_of` gives 1 or -1 for a linear sum that keeps to one side of zero, and otherwise 0.
-    """
+def multiplied_out(limit: Constraint, ranges: Mapping[str, tuple[float, float]]) -> Constraint:
+    """Turn ``a/b <= 0.3`` into the linear ``a - 0.3*b <= 0``, if b keeps its sign in `ranges`."""
     (term, weight), *others = limit.coefficients.items()
-    if others or not isinstance(term, Nonlinear) or term.operation != "product":
+    if others or not isinstance(term, Nonlinear) or not (ratio := term.linear_ratio):
         return limit
-    above, below = [], []
-    for part in term.arguments:
-        key = next(iter(part.weights))
-        reciprocal = isinstance(key, Nonlinear) and not part.written
-        below += [key.arguments[0]] if isinstance(key, Nonlinear) and reciprocal else []
-        above += [] if reciprocal else [part]
-    if len(above) != 1 or len(below) != 1:
-        return limit
-    if any(isinstance(key, Nonlinear) for each in (*above, *below) for key in each.weights):
-        return limit
-    sign = sign_of(below[0])
-    gap = Sum({}).plus(above[0], sign * weight).plus(below[0], -sign * limit.bound)
+    above, below = ratio
+    ends = [np.sort(np.multiply(w, ranges[name])) for name, w in below.weights.items()]
+    low, high = np.sum(ends, axis=0) + below.constant
+    sign = 1.0 if low >= 0 else -1.0
+    gap = Sum({}).plus(above, sign * weight).plus(below, -sign * limit.bound)
     weights = {key: weight for key, weight in gap.weights.items() if weight}
-    return replace(limit, coefficients=weights, bound=0.0 - gap.constant) if weights else limit
+    if low < 0 < high or not weights:
+        return limit
+    return replace(limit, coefficients=weights, bound=0.0 - gap.constant)

@@ -95,7 +95,7 @@ def covers(shape, rng):
 
 def broken_runs(rng):
     """Count the runs of a random mixture design that break a limit, once rounded as for a sheet."""
-    ratio, most = rng.uniform(0.2, 0.9).round(3), rng.uniform(8, 25).round(1)
+    ratio, most = round(rng.uniform(0.2, 0.9), 3), round(rng.uniform(8, 25), 1)
     limits = [f"a / b <= {ratio}", "c == 0 or d == 0", f"temp * b <= {most}"]
     mixture = {"a": (0.02, 0.5), "b": (0.1, 0.8), "c": (0, 0.7), "d": (0, 0.7)}
     options = {"mixture": mixture, "subject_to": limits, "n_starts": 2, "rng": rng}
@@ -106,7 +106,7 @@ def broken_runs(rng):
     return int((~met).sum()), len(sheet)
 
 
-def run(problems=200, sets=250, designs=15, seed=SEED):
+def run(problems=200, sets=200, designs=10, seed=SEED):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rsm.RSMWarning)
         gaps = np.array([shortfall(np.random.default_rng([seed, j])) for j in range(problems)])

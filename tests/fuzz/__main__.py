@@ -13,8 +13,11 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 import rsmstats as rsm
 from rsmstats.geometry._constraints import parse_constraints
+from rsmstats.optimum._solver._pieces import Piece, smooth_pieces
 from tests.fuzz import inputs
 
 MEMORY, SECONDS = 3 * 2**30, 10
@@ -27,6 +30,16 @@ class OutOfTime(BaseException):
 
 def stop(*_):
     raise OutOfTime
+
+
+def evaluate(text):
+    """Parse a limit, and take it as far as the solver would."""
+    limits = parse_constraints(text, ["a", "b", "y"], {"k": ["u", "v"]})
+    values = dict(zip("aby", np.array([[-1.0, 0, 2], [0, 0, 3], [1, 5, -2]]), strict=True))
+    limits = [each.in_units_of(values).at({"k": "u"}) for each in limits]
+    for piece in smooth_pieces(Piece([], limits), ["y"]) or [Piece([], limits)]:
+        for each in piece.constraints:
+            each.slack(values), each.excess.slopes(values)
 
 
 def cases(rng, folder):
@@ -43,7 +56,8 @@ def cases(rng, folder):
         yield load, inputs.mutated(rng.choice(documents), rng)
         yield load, inputs.with_term(plain, inputs.expression(rng, hostile=True))
         yield (lambda text: rsm.fit(text, data)), inputs.formula(rng)
-        yield (lambda text: parse_constraints(text, ["a", "b", "y"])), inputs.constraint(rng)
+        yield evaluate, inputs.constraint(rng)
+        yield evaluate, inputs.condition(rng)
 
 
 def main(count, seed=0):

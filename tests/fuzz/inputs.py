@@ -77,6 +77,29 @@ def constraint(rng):
     return rng.choice([side, f"{side} <= 3", f"a >= {side}"])
 
 
+def quantity(rng, depth):
+    if depth <= 0 or rng.random() < 0.2:
+        return rng.choice(["a", "b", "y", "a", "b", "0", "1", "2.5", "-1", "1e300", "1e-300"])
+    forms = ["{} + {}", "{} - {}", "{}*{}", "({})/({})", "({})^({})", "min({}, {})", "max({}, {})"]
+    forms += [f"{name}({{}})" for name in ("abs", "log", "sqrt", "exp", "log10", "sin", "-")]
+    return rng.choice(forms).format(quantity(rng, depth - 1), quantity(rng, depth - 1))
+
+
+def condition(rng, depth=3):
+    """Return a limit in the right grammar, with now and then a word dropped or repeated."""
+    if depth and rng.random() < 0.6:
+        form = rng.choice(["{} and {}", "({}) or ({})", "not ({})", "not {} or {}"])
+        words = form.format(condition(rng, depth - 1), condition(rng, depth - 1)).split()
+        if rng.random() < 0.1:
+            place = rng.randrange(len(words))
+            words[place : place + 1] = words[place : place + 1] * rng.choice([0, 2, 500])
+        return " ".join(words)
+    if rng.random() < 0.2:
+        return rng.choice(["k == 'u'", "k != v", "k not in ('u', 'v')", "a in [1, 2]", "k < 3"])
+    sense = rng.choice(["<", "<=", ">", ">=", "==", "!="])
+    return f"{quantity(rng, rng.randrange(6))} {sense} {quantity(rng, rng.randrange(2))}"
+
+
 def with_term(document, code):
     document = copy.deepcopy(document)
     model, term = document["models"][0], f"I(`a` + {code})" if len(code) % 2 else code

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -14,6 +16,10 @@ from rsmstats.geometry._mixtures._simplex import Simplex
 _MOST_DIGITS = 9
 # At most this many other roundings are tried for a blend that the nearest puts beyond a limit.
 _TRIES = 2_000
+# Failing those, up to so many units are moved between components, in up to so many ways.
+_MOST_TRANSFERS, _MOST_CHANGES = 4, 50_000
+
+Allowed = Callable[[int, Array], Array]
 
 
 def usual_decimals(region: Simplex) -> int:
@@ -30,23 +36,61 @@ def usual_decimals(region: Simplex) -> int:
     return next(exact, options[-1])
 
 
-def round_blends(region: Simplex, blends: Array, decimals: int | None = None) -> Array:
-    """Round each component down or up, so that every blend adds up and keeps to the limits."""
+def round_blends(
+    region: Simplex, blends: Array, decimals: int | None = None, allowed: Allowed | None = None
+) -> Array:
+    """Round the components, so that every blend adds up and keeps to the limits.
+
+    `allowed` tells whether some blends, in the place of one row, keep to any further limits. By
+    default there are as many decimals as it takes to keep them all.
+    """
+
+    def keeps(row: int, trials: Array) -> Array:
+        within = region.contains(trials) & (trials >= 0).all(axis=-1)
+        return within if allowed is None else within & allowed(row, trials)
+
+    def to(places: int) -> tuple[Array, int]:
+        distinct, copies = np.unique(region.tidy(blends), axis=0, return_inverse=True)
+        rounded = np.array([_round(region, each, 10**places) for each in distinct])[copies.ravel()]
+        broken = 0
+        for row, blend in enumerate(blends):
+            if not keeps(row, rounded[row]) and keeps(row, blend):
+                trials = (rounded[row] * 10**places + _transfers(len(blend))).round() / 10**places
+                trials = trials[keeps(row, trials)]
+                if len(trials):
+                    rounded[row] = trials[np.abs(trials - blend).sum(axis=1).argmin()] + 0.0
+                else:
+                    broken += 1
+        return rounded, broken
+
     places = usual_decimals(region) if decimals is None else _check_decimals(region, decimals)
-    distinct, copies = np.unique(region.tidy(blends), axis=0, return_inverse=True)
-    rounded = np.array([_round(region, blend, 10**places) for blend in distinct])
+    rounded, broken = to(places)
+    while broken and decimals is None and places < _most_decimals(region):
+        rounded, broken = to(places := places + 1)
     if decimals is not None:
-        if broken := int((~region.contains(rounded))[copies.ravel()].sum()):
+        if broken:
             warn(
                 f"With decimals={places}, {broken} of the runs cannot both add up and keep to "
                 "the bounds and limits. They add up, and miss a limit slightly. Use more decimals."
             )
-        if np.abs((rounded - distinct) / (region.high - region.low)).max() > 0.1:
+        if np.abs((rounded - blends) / (region.high - region.low)).max() > 0.1:
             warn(
                 f"With decimals={places}, a component moves by more than a tenth of its range, so "
                 "the design may no longer do what was planned. Use more decimals."
             )
-    return np.asarray(rounded[copies.ravel()])
+    return rounded
+
+
+@cache
+def _transfers(size: int) -> Array:
+    """Return the changes that move a few units of the last decimal between components."""
+    units = np.eye(size, dtype=int)
+    found = steps = np.unique((units[:, None] - units).reshape(-1, size), axis=0)
+    for _ in range(_MOST_TRANSFERS - 1):
+        if len(found) * len(steps) > _MOST_CHANGES:
+            break
+        found = np.unique((found[:, None] + steps).reshape(-1, size), axis=0)
+    return found
 
 
 def _round(region: Simplex, blend: Array, scale: int) -> Array:

@@ -15,7 +15,7 @@ from rsmstats._base._typing import Array
 from rsmstats.designs._factors import Factors, mixture_of, names_of
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
-from rsmstats.geometry._constraints import Constraint, parse_constraints
+from rsmstats.geometry._constraints import Constraint
 from rsmstats.geometry._region import Region
 
 # The points that stand for the whole space. Sobol' sequences are balanced at powers of two.
@@ -26,7 +26,7 @@ _TOLERANCE = 1e-9
 # If so many samples of the box leave too few allowed points, a random walk fills the space.
 _BATCHES = 16
 # How many points of the sample a run may jump to.
-_JUMPS = 16
+JUMPS = 16
 
 Score = Callable[[Array], Array]
 
@@ -35,28 +35,28 @@ class AllowedSettings:
     """A box, cut by ``normals @ x <= limits``, by equalities and perhaps by a ball."""
 
     def __init__(
-        self, factors: Factors, subject_to: Sequence[str] = (), region: Region | None = None
+        self, factors: Factors, limits: Sequence[Constraint] = (), region: Region | None = None
     ) -> None:
         self.factors = factors
         self.free = np.array([factor.continuous for factor in factors])
         self.low, self.high = -np.ones(len(factors)), np.ones(len(factors))
-        self._read_constraints(subject_to)
+        self._read_constraints(list(limits))
         # The ball is |(x - middle) * weights| <= 1; zero weights make it the whole space.
         self.middle, self.weights = np.zeros(len(factors)), np.zeros(len(factors))
         if region is not None:
             self._read_region(region)
+        for normal, limit in zip(self.normals[self.equal], self.limits[self.equal], strict=True):
+            if np.count_nonzero(normal) == 1:  # it fixes one factor, perhaps at an end
+                j = np.abs(normal).argmax()
+                self.low[j] = self.high[j] = np.clip(limit / normal[j], self.low[j], self.high[j])
         #: Which factors appear in a constraint.
         self.tied = self.normals.any(axis=0) | (self.weights > 0)
 
-    def _read_constraints(self, texts: Sequence[str]) -> None:
+    def _read_constraints(self, constraints: list[Constraint]) -> None:
         names = names_of(self.factors)
-        constraints = parse_constraints(texts, names)
         if mixture := mixture_of(self.factors):
             parts, label = dict.fromkeys(mixture.components, 1.0), f"a total of {mixture.total:g}"
             constraints.append(Constraint(parts, "==", mixture.total, label))
-        used = {name for constraint in constraints for name in constraint.coefficients}
-        if labels := names_of(f for f in self.factors if f.categorical and f.name in used):
-            raise RSMError(f"Constraints take numeric factors only, not {join_names(labels)}.")
         ends = [(-1, 1) if f.categorical else (f.levels[0], f.levels[-1]) for f in self.factors]
         center, half = np.mean(ends, axis=1), np.ptp(ends, axis=1) / 2
         coded = ConstraintMatrix.of(constraints, [], names).coded(center, half)
@@ -100,15 +100,18 @@ class AllowedSettings:
             raise self._infeasible()
         return self._walk(found[np.arange(SAMPLE_SIZE) % len(found)], generator)
 
-    def center(self) -> Array:
-        """Return the middle of the ranges, or of what the constraints leave of them."""
+    def _middle(self) -> Array:
         point = np.array([factor.middle for factor in self.factors])
         if mixture := mixture_of(self.factors):
             # Without a list of the vertices, the middle of the sample serves.
             with contextlib.suppress(RSMError):
                 shares = (mixture.centroid - mixture.low) / (mixture.high - mixture.low)
                 point[: len(shares)] = 2 * shares - 1
-        if self.contains(point):
+        return point
+
+    def center(self) -> Array:
+        """Return the middle of the ranges, or of what the constraints leave of them."""
+        if self.contains(point := self._middle()):
             return point
         listed = self.tied & ~self.free
         alike = self.sample[(self.sample[:, listed] == point[listed]).all(axis=1)]
@@ -144,11 +147,11 @@ class AllowedSettings:
         walls = np.vstack([self.normals[~self.equal], np.eye(k), -np.eye(k)])
         result = linprog(
             np.append(np.zeros(k), -1),
-            A_ub=np.column_stack([walls, np.ones(len(walls))]),
+            A_ub=np.column_stack([walls, walls[:, self.low < self.high].any(axis=1)]),
             b_ub=np.concatenate([self.limits[~self.equal], self.high, -self.low]),
             A_eq=np.column_stack([self.normals[self.equal], np.zeros(self.equal.sum())]),
             b_eq=self.limits[self.equal],
-            bounds=[(None, None)] * k + [(0, None)],
+            bounds=[(None, None)] * k + [(0, 2)],
         )
         if result.status == 2:
             raise self._infeasible()
@@ -262,7 +265,7 @@ class AllowedSettings:
             yield np.hstack(found), False  # by now few settings still move, so one call rates all
         if self.tied[~self.free].any():
             # Constraints can cut listed levels off from each other, so only a jump gets across.
-            jumps = np.where(moving, self.sample[:_JUMPS], points[:, None])
+            jumps = np.where(moving, self.sample[:JUMPS], points[:, None])
             yield np.where(self.contains(jumps)[..., None], jumps, points[:, None]), False
 
     def _open_slides(

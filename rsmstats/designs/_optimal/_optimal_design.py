@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rsmstats._base._checks import (
     Seed,
@@ -13,29 +14,43 @@ from rsmstats._base._checks import (
     check_choice,
     check_count,
     join_names,
+    quoted,
+    resolve_name,
 )
 from rsmstats._base._typing import Array
+from rsmstats.data._columns import as_frame
 from rsmstats.designs._design import Design, check_design
 from rsmstats.designs._evaluation._planned_model import PlannedModel, block_columns, lost_columns
-from rsmstats.designs._factors import Factors, FactorsLike, names_of, read_mixture, with_components
+from rsmstats.designs._factors import (
+    Factors,
+    FactorsLike,
+    factors_in,
+    names_of,
+    read_mixture,
+    with_components,
+)
 from rsmstats.designs._optimal._candidates import AllowedSettings
 from rsmstats.designs._optimal._exchange import Exchange
+from rsmstats.designs._optimal._irregular import IrregularSettings, ListedSettings, allowed_settings
+from rsmstats.designs._optimal._limits import read_limits
 from rsmstats.designs._optimal._slots import Slots
 from rsmstats.designs._run_cap import check_size
 from rsmstats.designs._whole_plots import read_plots
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.geometry._constraints import parse_constraints
-from rsmstats.summary._note import note
+from rsmstats.summary._note import Note, note
 
 # By default there are as many starts as keep one pass over all their runs to this many operations.
 _WORK = 2e7
 _FEWEST_STARTS, _MOST_STARTS = 2, 60
+# Each run tries hundreds of rows of a table of candidates, so fewer starts will do.
+_MOST_LISTED_STARTS = 16
 
 
 class _Search(NamedTuple):
     criterion: str
     n_starts: int | None
     rng: Seed
+    candidates: pd.DataFrame | None
 
 
 def optimal(
@@ -45,6 +60,7 @@ def optimal(
     runs: int,
     criterion: str = "D",
     subject_to: str | Sequence[str] = (),
+    candidates: Any = None,
     blocks: int | Sequence[int] = 1,
     center: int = 0,
     mixture: Sequence[str] | Mapping[str, Any] | None = None,
@@ -60,7 +76,8 @@ def optimal(
     Parameters
     ----------
     factors : int, sequence of str, or mapping
-        As for `full_factorial`. With a mixture, these are the process factors, if any.
+        As for `full_factorial`. With a mixture, these are the process factors, if any. Two
+        numbers are a range, unless they are given as a set: ``{100, 200}``.
     formula : str, optional
         The model, as for `fit`; any response is ignored. By default, the full second-order
         model. A formula is code, so take it only from a source you trust.
@@ -70,8 +87,11 @@ def optimal(
         "D" makes the coefficients most precise; "I" makes the average variance of a
         prediction least.
     subject_to : str or sequence of str
-        Linear constraints in natural units, such as ``"time + 2*temp <= 440"``. Equalities
-        are allowed.
+        Limits in natural units, as for `rsmstats.optimize`, such as ``"time*temp <= 15000"`` or
+        ``"c == 0 or d == 0"``. An equality must be linear.
+    candidates : table, optional
+        The runs that are possible, each of which may be chosen more than once. Without `factors`,
+        every column is a factor.
     blocks : int or sequence of int, default 1
         The number of blocks, or their sizes.
     center : int, default 0
@@ -108,14 +128,30 @@ def optimal(
     >>> designs.optimal({"dose": (0, 10)}, runs=3, rng=1).natural["dose"].tolist()
     [0.0, 5.0, 10.0]
     """
+    table = None if candidates is None else as_frame(candidates)
+    if table is not None and factors is None:
+        factors = factors_in(table, as_list(mixture))
+    elif table is not None and isinstance(factors, list | tuple):
+        factors = factors_in(table[[resolve_name(name, list(table)) for name in factors]], ())
     found = _read_all(factors, mixture, total, as_list(subject_to))
     runs = check_count(runs, "runs")
     check_size(runs, len(found))
     plots = read_plots(found, hard_to_change, whole_plots, variance_ratio)
     empty = Design("", found, np.empty((0, len(found))), "", _plots=plots)
-    slots, search = Slots(runs, blocks, whole_plots, center), _Search(criterion, n_starts, rng)
+    slots, search = (
+        Slots(runs, blocks, whole_plots, center),
+        _Search(criterion, n_starts, rng, table),
+    )
     design = _add_runs(empty, formula, subject_to, slots, 0, search)
-    return replace(design, title=f"{criterion}-optimal design")
+    pairs = [
+        factor.name
+        for factor, column in zip(found, design._matrix.T, strict=True)
+        if isinstance(factors, Mapping) and isinstance(factors.get(factor.name), list)
+        if factor.continuous and (np.abs(column) < 1).any()
+    ]
+    said = (note("design.pair_is_range", factors=pairs),) if pairs and table is None else ()
+    title, cautions = f"{criterion}-optimal design", (*design._cautions, *said)
+    return replace(design, title=title, _cautions=cautions)
 
 
 def _read_all(factors: Any, mixture: Any, total: float | None, limits: list[str]) -> Factors:
@@ -125,7 +161,7 @@ def _read_all(factors: Any, mixture: Any, total: float | None, limits: list[str]
     own = [
         text
         for text in limits
-        if all(set(each.coefficients) <= parts for each in parse_constraints(text, names_of(found)))
+        if all(each.linear and each.names <= parts for each in read_limits(found, [text]))
     ]
     return with_components(read_mixture(mixture, total, own), factors) if own else found
 
@@ -137,6 +173,7 @@ def augment_optimal(
     runs: int,
     criterion: str = "D",
     subject_to: str | Sequence[str] = (),
+    candidates: Any = None,
     new_block: bool = True,
     whole_plots: int | Sequence[int] | None = None,
     n_starts: int | None = None,
@@ -148,7 +185,7 @@ def augment_optimal(
     ----------
     design, new_block
         As for `augment_star`. The new runs keep to the design's ranges and constraints.
-    formula, criterion, subject_to, n_starts, rng
+    formula, criterion, subject_to, candidates, n_starts, rng
         As for `optimal`.
     runs : int
         The number of new runs.
@@ -178,7 +215,8 @@ def augment_optimal(
     check_size(len(check_design(design)) + runs, len(design.factors))
     if whole_plots is not None and design._plots is None:
         raise RSMError("whole_plots is for a split plot, and these runs have no whole plots.")
-    slots, search = Slots(runs, 1, whole_plots), _Search(criterion, n_starts, rng)
+    table = None if candidates is None else as_frame(candidates)
+    slots, search = Slots(runs, 1, whole_plots), _Search(criterion, n_starts, rng, table)
     first_block = int(design._next_block(1, new_block)[0])
     grown = _add_runs(design, formula, subject_to, slots, first_block, search)
     return replace(grown, title=f"Design augmented with {criterion}-optimal runs")
@@ -195,7 +233,15 @@ def _add_runs(
     check_choice(search.criterion, ("D", "I"), "criterion")
     model = PlannedModel(formula, design._factors)
     constraints = (*design._subject_to, *as_list(subject_to))
-    space = AllowedSettings(design._factors, constraints)
+    space = allowed_settings(design._factors, constraints, candidates=search.candidates)
+    findings = [note("design.constraints", limits=constraints)] if constraints else []
+    if isinstance(space, ListedSettings):
+        findings.append(note("design.candidates", rows=space.counts[0], allowed=space.counts[1]))
+    if formula is None and (
+        isinstance(space, IrregularSettings) or any(f.listed for f in model.factors)
+    ):
+        model, dropped = _estimable_part(model, space)
+        findings += dropped
     _check_model(model, space)
     plots = None if design._plots is None else slots.plots(design._plots, model, space)
     numbers = first_block + slots.block_numbers(plots)
@@ -210,7 +256,7 @@ def _add_runs(
         _model=model.formula,
         _subject_to=constraints,
         _rng=search.rng,
-        _findings=(note("design.constraints", limits=constraints),) if constraints else (),
+        _findings=tuple(findings),
         _cautions=(unused,) if idle else (),
     )
 
@@ -227,18 +273,25 @@ def _find_runs(
     """Return new runs for these blocks and whole plots, with which the model can be estimated."""
     blocks = block_columns(np.concatenate([design._block_codes, numbers]))
     _check_runs(model, design._matrix, blocks)
-    criterion, n_starts, rng = search
+    criterion, n_starts, rng, _ = search
     if n_starts is None:
         # A run moves along each factor, and in a mixture both ways between each pair of components.
         parts = sum(factor.mixture is not None for factor in model.factors)
         work = len(numbers) * (len(model.factors) + parts * (parts - 1)) * model.size**2
         n_starts = int(np.clip(_WORK // work, _FEWEST_STARTS, _MOST_STARTS))
+        if isinstance(space, ListedSettings):
+            n_starts = min(n_starts, _MOST_LISTED_STARTS)
     split = None if design._plots is None or plots is None else design._plots.extended(plots)
     fixed = slots.fixed(space, numbers, plots, np.isin(design.factors, design.hard_to_change))
     exchange = Exchange(model, space, design._matrix, blocks, criterion, fixed, split)
     new = exchange.search(check_count(n_starts, "n_starts"), as_generator(rng))
-    # Slides along a constraint leave rounding error, which would split replicates.
-    new = np.where(space.free, new.round(12) + 0.0, new)
+    if isinstance(space, IrregularSettings) and not space.contains(new).all():
+        raise RSMError(
+            "The centre runs cannot keep to the limits in these whole plots. Use center=0."
+        )
+    if not isinstance(space, ListedSettings):
+        # Slides along a constraint leave rounding error, which would split replicates.
+        new = np.where(space.free, new.round(12) + 0.0, new)
     if lost_columns(np.hstack([model.rows(np.vstack([design._matrix, new])), blocks])):
         more = "runs or n_starts" if plots is None else "runs, whole plots or n_starts"
         fewer = "centre runs" if slots.center else "blocks"
@@ -247,6 +300,23 @@ def _find_runs(
             f"or use fewer {fewer}."
         )
     return new
+
+
+def _estimable_part(model: PlannedModel, space: AllowedSettings) -> tuple[PlannedModel, list[Note]]:
+    """Drop from the default model the squares and products that no allowed runs could estimate."""
+    lost = lost_columns(model.rows(space.sample))
+    dropped = [
+        term.label
+        for term, part in model.terms
+        if sum(power for _, power in term.source) > 1
+        and lost.keys() & {*range(part.start, part.stop)}
+    ]
+    if not dropped:
+        return model, []
+    # Without one of its products, the total no longer makes a component's square redundant.
+    squares = [f"{quoted(factor.name)}^2" for factor in model.factors if factor.mixture]
+    smaller = PlannedModel(" - ".join([model.formula, *dropped, *squares]), model.factors)
+    return smaller, [note("design.terms_dropped", terms=dropped)]
 
 
 def _check_model(model: PlannedModel, space: AllowedSettings) -> None:

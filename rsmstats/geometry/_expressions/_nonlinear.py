@@ -182,6 +182,18 @@ class Nonlinear(str):
             return Domain(base, "nonzero") if power.constant < 0 else None
         return Domain(base, "positive" if power.weights or power.constant < 0 else "not negative")
 
+    @property
+    def linear_ratio(self) -> tuple[Sum, Sum] | None:
+        """Its numerator and divisor, if it is one linear sum over another."""
+        inner = list(self.within())[:-1]
+        if self.operation != "product" or len(self.arguments) != 2 or len(inner) != 1:
+            return None
+        above, last = self.arguments
+        divides = inner[0].operation == "power" and inner[0].arguments[1][:2] == ({}, -1)
+        return (
+            (above, inner[0].arguments[0]) if divides and last[:2] == ({inner[0]: 1}, 0) else None
+        )
+
     def is_linear_in(self, names: Collection[str]) -> bool:
         """Tell whether it is linear in some names, when the others are fixed."""
         moving = [each for each in self.arguments if not each.names.isdisjoint(names)]

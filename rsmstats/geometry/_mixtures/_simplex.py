@@ -12,7 +12,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
 from rsmstats.geometry._bounds import read_bounds
 from rsmstats.geometry._constraint_matrix import ConstraintMatrix
-from rsmstats.geometry._constraints import parse_constraints
+from rsmstats.geometry._constraints import multiplied_out, parse_constraints
 from rsmstats.geometry._mixtures._polytope import TOLERANCE, Polytope
 
 
@@ -26,7 +26,7 @@ class Simplex:
     total : float, optional
         What the components add up to; by default 1.
     subject_to : str or sequence of str
-        Further linear limits on the components.
+        Further linear limits on the components, or limits on their ratios.
 
     Attributes
     ----------
@@ -45,7 +45,8 @@ class Simplex:
         self.total = 1.0 if total is None else check_positive(total, "total")
         self.declared = _read_components(mixture, self.total)
         self.components = tuple(self.declared)
-        self.constraints = constraints = parse_constraints(subject_to, self.components)
+        stated = parse_constraints(subject_to, self.components)
+        self.constraints = constraints = [multiplied_out(each, self.declared) for each in stated]
         self.limits = ConstraintMatrix.of(constraints, [], self.components)
         low, high = np.array(list(self.declared.values())).T
         self._check_sums(low, high)
