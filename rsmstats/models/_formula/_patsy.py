@@ -1,6 +1,7 @@
 """The only module that imports patsy, which parses operators and evaluates expressions."""
 
 import contextlib
+import math
 from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
+import patsy.categorical
 import patsy.splines
 from patsy.parse_formula import parse_formula
 
@@ -88,9 +90,42 @@ def names_used(design: Any) -> Mapping[str, Any]:
 class _Expression(patsy.EvalFactor):
     """A factor of patsy's that keeps its spelling in the names of columns."""
 
-    def __init__(self, code: str) -> None:
+    def __init__(self, code: str, widths: "_Widths") -> None:
         super().__init__(code)
-        self.name = lambda: code
+        self.name, self._widths = lambda: code, widths
+
+    def eval(self, *args: Any) -> Any:
+        self._widths.add(self.code, value := super().eval(*args))
+        return value
+
+
+class _Widths:
+    """The least number of columns of each expression, taken when it is first evaluated.
+
+    A model that is too large is so refused before patsy builds its contrasts and names its columns.
+    """
+
+    def __init__(self, terms: Sequence[Sequence[str]]) -> None:
+        self._terms, self._least, self._extra = terms, dict[str, int](), 0
+
+    def add(self, code: str, value: Any) -> None:
+        if code in self._least:
+            return
+        if patsy.categorical.guess_categorical(value):
+            labels = value.data if hasattr(value, "contrast") else value  # within C(...)
+            width = len(pd.unique(np.ravel(labels))) - 1
+        else:
+            width = math.prod(np.shape(value)[1:])
+        self._least[code] = width = max(width, 1)
+        self._extra += width - 1
+        own = [term for term in self._terms if code in term] if width > 1 else []
+        widest = max((math.prod(self._least.get(each, 1) for each in t) for t in own), default=1)
+        if max(self._extra, widest) > MAX_TERMS:
+            raise patsy.PatsyError(
+                f"with it the model has more than {MAX_TERMS:,} coefficients, which is the limit. "
+                "Check its number of levels or of knots.",
+                patsy.Origin(code, 0, len(code)),
+            )
 
 
 class Evaluator:
@@ -108,7 +143,8 @@ class Evaluator:
         captured: Mapping[str, Any] = {},
     ) -> None:
         self._names = names
-        self._terms = [patsy.Term(map(_Expression, term)) for term in terms]
+        widths = _Widths(terms)
+        self._terms = [patsy.Term(_Expression(code, widths) for code in term) for term in terms]
         with self._own_errors():
             (self._info,) = patsy.design_matrix_builders(
                 [self._terms], lambda: iter([data]), environment(captured), _KEEP_GAPS

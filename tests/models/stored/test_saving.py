@@ -166,6 +166,13 @@ def test_ordinary_expressions_need_no_trust(term, tmp_path):
     assert_same(rsm.load(fit.save(tmp_path / "m.json")), fit)
 
 
+@pytest.mark.parametrize("terms", ["C(z):C(z + 1)", " + ".join(f"C(z + {j})" for j in range(30))])
+def test_levels_are_counted_before_their_contrasts_are_built(terms):
+    runs = pd.DataFrame(np.random.default_rng(0).random((200, 2)), columns=["y", "z"])
+    with pytest.raises(RSMError, match=r"evaluate C\(z.*with it the model has more than 5,000"):
+        rsm.fit(f"y ~ {terms}", runs)
+
+
 def test_a_small_file_cannot_ask_for_large_fits(tmp_path, monkeypatch):
     monkeypatch.setattr(_document, "FREE_CELLS", 0)
     path = edited(tmp_path, lambda d: d.update(models=d["models"] * 60))
