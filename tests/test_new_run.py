@@ -179,3 +179,12 @@ def test_labels_do_not_tie_two_experiments_together(names):
     if names == ("c", "d"):
         alone = rsm.optimize(first, maximize="u"), rsm.optimize(seconds[0], maximize="v")
         assert same.value == pytest.approx(sum(each.value for each in alone))
+
+
+@pytest.mark.parametrize("name", ["binomial", "quasibinomial"])
+def test_a_new_run_has_a_whole_number_of_trials(name):
+    kind = KINDS[name]
+    with pytest.raises(rsm.RSMError, match="'made' is a new run's number of trials"):
+        rsm.design_space(kind.fit, subject_to=kind.limit, hold={"made": 0.5})
+    with pytest.raises(rsm.RSMError, match="whole number"):
+        kind.best.confirm({"y": [1, 2], "made": [2.5, 3.5]})

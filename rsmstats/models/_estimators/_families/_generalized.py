@@ -20,7 +20,7 @@ import pandas as pd
 from scipy import linalg
 
 from rsmstats._base._typing import Array
-from rsmstats.errors import NotEstimableError
+from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._estimators._capabilities import (
     Deviance,
     HasLikelihood,
@@ -369,6 +369,11 @@ class GeneralizedLinear(Deviance, IndependentRuns, OutlierTest, OwnRunLaw):
         return bool(self.family.weights) or self.family.name == "gamma"
 
     def run_law(self, size: Array | float) -> FamilyLaw:
+        counted = self.family.trials or self.family.name == "binomial"
+        if counted and self.size_column not in self.spec.factors and not is_whole(np.asarray(size)):
+            raise RSMError(
+                f"{self.size_column!r} is a new run's number of trials: give a whole number."
+            )
         dispersion, df = self.variance, self.uncertainty.df
         return FamilyLaw(dispersion, df, self.scale, self.problem.distribution, size)
 
