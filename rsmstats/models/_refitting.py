@@ -11,6 +11,7 @@ import pandas as pd
 from rsmstats._base._checks import as_list, join_names, quoted, resolve_name
 from rsmstats.errors import RSMError
 from rsmstats.models._choice import _stepwise
+from rsmstats.models._choice._screening._terms_to_screen import screening_pvalue
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._runs import STORED_GAPS, Options, Runs
@@ -88,7 +89,13 @@ def updated(
     for runs, own in by_runs(models).items():
         for model in on_table(own, table_of(runs), concerning(changes, own, models)):
             again[model.estimator.response] = _selected(model, select) if select else model
-    warn_of_caveats(found := [again[model.estimator.response] for model in models])
+    found = [again[model.estimator.response] for model in models]
+    for old, new in zip(models, found, strict=True):
+        before, after = old.estimator.candidates, new.estimator.candidates
+        if before and after and before.screening_pvalue is not None:
+            # The old test will not do: it may have been an excluded run that made it significant.
+            after.screening_pvalue = screening_pvalue(new.estimator)
+    warn_of_caveats(found)
     return found
 
 

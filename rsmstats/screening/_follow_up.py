@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.designs import Design, from_runs
 from rsmstats.designs._run_sheet import WHOLE_PLOT
 from rsmstats.errors import RSMError
 from rsmstats.models._interface import Candidates, SecondOrder
-from rsmstats.screening._model_search import Readings
-from rsmstats.screening._posterior import GAMMAS, Posterior
 from rsmstats.summary._note import note
 
 _LIKELIEST, _MOST_SWAPS, _STARTS, _MOST_RUNS = 10, 20, 5, 32
@@ -25,9 +24,7 @@ _LIKELIEST, _MOST_SWAPS, _STARTS, _MOST_RUNS = 10, 20, 5, 32
 _ALIAS_WEIGHT = 0.25
 
 
-def follow_up(
-    table: Candidates, posterior: Posterior, readings: Readings, chosen: Array, runs: int
-) -> Design:
+def follow_up(table: Candidates, chosen: Array, runs: int) -> Design:
     """Return the runs so far, and then the new ones."""
     if runs > _MOST_RUNS:
         raise RSMError(
@@ -37,7 +34,7 @@ def follow_up(
     design, terms = _runs_so_far(table), table.terms
     # The design has the factors in the order of `terms`, with labels spread over -1 to 1.
     hard = np.isin(terms.names, design.hard_to_change)
-    criterion = _Discrimination(terms, posterior, *_rivals(terms, readings, chosen), runs, hard)
+    criterion = _Discrimination(table, *_rivals(table, chosen), runs, hard)
     new = _exchange(criterion, terms, runs)
     for j in np.flatnonzero(terms.levels):
         new[:, j] = 2 * new[:, j] / (terms.levels[j] - 1) - 1
@@ -67,9 +64,9 @@ def _runs_so_far(table: Candidates) -> Design:
     return from_runs(frame, levels)
 
 
-def _rivals(terms: SecondOrder, readings: Readings, chosen: Array) -> tuple[Array, Array]:
+def _rivals(table: Candidates, chosen: Array) -> tuple[Array, Array]:
     """Return the models to tell apart, and their weights."""
-    swaps = []
+    terms, readings, swaps = table.terms, table.readings, []
     for term in np.flatnonzero(chosen)[::-1]:
         for alias in terms.aliases(term):
             swaps.append(chosen.copy())
@@ -84,17 +81,13 @@ class _Discrimination:
     """The criterion, with each model at its likeliest gamma and the errors at the best model's."""
 
     def __init__(
-        self,
-        terms: SecondOrder,
-        posterior: Posterior,
-        models: Array,
-        weights: Array,
-        runs: int,
-        hard: Array,
+        self, table: Candidates, models: Array, weights: Array, runs: int, hard: Array
     ) -> None:
+        terms, posterior = table.terms, table.posterior
         likelihoods = posterior.log_likelihoods(models)
         which = int(likelihoods[0].max(axis=1).argmax())
-        errors, gammas = posterior.errors[which], GAMMAS[likelihoods[:, which].argmax(axis=1)]
+        errors = posterior.errors[which]
+        gammas = posterior.gammas[likelihoods[:, which].argmax(axis=1)]
         self._terms, self._weights, self._contrasts = terms, weights, linalg.helmert(runs)
         self._hard, self._ratio = hard, max(errors.ratios, default=0.0) if hard.any() else 0.0
         self._used = models[:, terms.owners].any(axis=0)
@@ -120,7 +113,7 @@ def _exchange(criterion: _Discrimination, terms: SecondOrder, runs: int) -> Arra
     """Change one setting at a time while that helps, from several random starts."""
     rng, found = np.random.default_rng(0), []
     choices = [terms.choices(j) for j in range(len(terms.names))]
-    for _ in range(_STARTS):
+    for _ in tracked(range(_STARTS), "Choosing the runs, start"):
         settings = np.column_stack([rng.choice(each, runs) for each in choices])
         best, before = criterion(settings), -np.inf
         while best > before:

@@ -11,12 +11,8 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import Surface, fit
 from rsmstats.models._interface import Candidates, Options, SourceTable
-from rsmstats.screening._any_effect import any_effect_pvalue
-from rsmstats.screening._model_search import Readings, search
-from rsmstats.screening._posterior import Posterior, error_structures
 from rsmstats.screening._screened_factors import ScreenedFactors
 
-_FEWEST_DF = 5
 # A saturated design that has lost this many runs is still screened.
 _LOST_RUNS = 2
 _SAME_COLUMN = 0.99
@@ -80,16 +76,9 @@ def screen(
     given = {name: value for name, value in locals().items() if name in Options._fields}
     _refuse(unsupported)
     table = Candidates(formula, SourceTable.of(data, exclude), Options(**given))
-    terms, runs = table.terms, table.runs
-    errors = error_structures(table.fixed, runs.weights, list(table.groups.values()))
-    _check_design(table, errors[0].whiten)
-    posterior = Posterior(
-        terms.columns(terms.settings), terms.owners, terms.parents, table.y, errors
-    )
-    readings = search(posterior)
-    pvalue = any_effect_pvalue(posterior, readings.log_factor)
-    chosen, surface = _likeliest_fit(table, readings, pvalue)
-    return ScreenedFactors(table, posterior, readings, chosen, surface, pvalue)
+    _check_design(table, table.errors[0].whiten)
+    chosen, surface = _likeliest_fit(table)
+    return ScreenedFactors(table, chosen, surface)
 
 
 def _refuse(options: Mapping[str, object]) -> None:
@@ -108,10 +97,10 @@ def _refuse(options: Mapping[str, object]) -> None:
 def _check_design(table: Candidates, whiten: Array) -> None:
     """Refuse runs that could not show the main effects, whatever the response."""
     terms, df = table.terms, len(whiten)
-    if df < _FEWEST_DF:
+    if df < table.FEWEST_DF:
         raise NotEstimableError(
             f"{len(table.y)} runs are too few to screen: they leave {df} degrees of freedom, and "
-            f"telling effects from noise takes at least {_FEWEST_DF}. Add runs."
+            f"telling effects from noise takes at least {table.FEWEST_DF}. Add runs."
         )
     if np.linalg.norm(whiten @ table.y) <= 1e-12 * np.linalg.norm(table.y):
         raise NotEstimableError(
@@ -143,13 +132,13 @@ def _check_design(table: Candidates, whiten: Array) -> None:
         )
 
 
-def _likeliest_fit(table: Candidates, readings: Readings, pvalue: float) -> tuple[Array, Surface]:
+def _likeliest_fit(table: Candidates) -> tuple[Array, Surface]:
     """Fit the likeliest model that can be estimated, of the likeliest factors if any matter."""
-    count, refusal = len(table.terms.names), None
+    readings, count, refusal = table.readings, len(table.terms.names), None
     for active in filter(np.any, readings.factor_sets(count)[0]):
         for model in readings.models[(readings.models[:, :count] == active).all(axis=1)]:
             try:
-                return model, table.fit(np.flatnonzero(model).tolist(), pvalue)
+                return model, table.fit(np.flatnonzero(model).tolist())
             except NotEstimableError as error:
                 refusal = refusal or error
     raise refusal or NotEstimableError("Every factor has too many levels for these runs. Add runs.")

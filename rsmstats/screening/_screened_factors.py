@@ -12,8 +12,6 @@ from rsmstats.errors import RSMError
 from rsmstats.models import Surface
 from rsmstats.models._interface import LEVEL, Candidates, notes_of
 from rsmstats.screening._follow_up import follow_up
-from rsmstats.screening._model_search import Readings
-from rsmstats.screening._posterior import Posterior
 from rsmstats.summary import Note, Summary, Table
 from rsmstats.summary._note import note
 from rsmstats.summary._phrase import joined, phrase
@@ -51,16 +49,8 @@ class ScreenedFactors(Result):
         The likeliest model of the active factors.
     """
 
-    def __init__(
-        self,
-        table: Candidates,
-        posterior: Posterior,
-        readings: Readings,
-        chosen: Array,
-        fit: Surface,
-        pvalue: float,
-    ) -> None:
-        self._candidates, self._posterior, self._readings = table, posterior, readings
+    def __init__(self, table: Candidates, chosen: Array, fit: Surface) -> None:
+        self._candidates, readings, pvalue = table, table.readings, table.pvalue
         self._chosen, self.fit, self.response = chosen, fit, fit.response
         self.pvalue, self.established = pvalue, pvalue < LEVEL
         names = pd.Index(table.terms.names, name="factor")
@@ -120,7 +110,7 @@ class ScreenedFactors(Result):
         """
         if check_count(runs, "runs") < 2:
             raise RSMError("The new runs form a block of their own, so it takes at least 2.")
-        return follow_up(self._candidates, self._posterior, self._readings, self._chosen, runs)
+        return follow_up(self._candidates, self._chosen, runs)
 
     def summary(self) -> Summary:
         """Return the answer, the evidence for each factor, and the reasons for caution.

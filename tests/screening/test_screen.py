@@ -11,7 +11,8 @@ from scipy import special, stats
 
 import rsmstats as rsm
 from rsmstats import designs
-from rsmstats.screening import _posterior
+from rsmstats.models._choice._screening import _posterior
+from rsmstats.models._interface import screening_pvalue_of
 from tests.notes import codes, only
 
 FRACTION = designs.fractional_factorial(list("ABCDEFGH"), runs=16).coded
@@ -257,3 +258,24 @@ def test_a_further_term_does_not_turn_noise_into_advice(options):
             analysis = rsm.analyze(made(runs, "0*A", seed), maximize="y", **options)
             leads.append(analysis.summary().findings[0].code)
     assert set(leads) == {"optimum.not_established"}
+
+
+def saturated(seed):
+    rng = np.random.default_rng(seed)
+    runs = rsm.designs.plackett_burman(list("ABCDEFGHIJK"), runs=16).natural
+    return runs.assign(y=rng.normal(0, 1, 16))
+
+
+@pytest.mark.parametrize("real", [True, False])
+def test_an_update_repeats_the_test_on_the_runs_that_are_left(real, tmp_path):
+    runs, formula = saturated(1), "y ~ " + " + ".join("ABCDEFGHIJK")
+    runs["y"] += real * 4 * (runs.A + runs.B + runs.C + runs.A * runs.B)
+    runs.loc[runs.index[2], "y"] += 12
+    fit, row = rsm.screen(formula, runs).fit, runs.index[2]
+    fresh = rsm.screen(formula, runs, exclude=row)
+    for each in (fit, rsm.load(fit.save(tmp_path / "fit.json"))):
+        again = each.update(exclude=row)
+        assert screening_pvalue_of(again) == pytest.approx(fresh.pvalue)
+        assert screening_pvalue_of(again.update(exclude=[])) == screening_pvalue_of(fit)
+        assert rsm.optimize(again, maximize="y").supported == real
+    assert screening_pvalue_of(fit.update(errors="hc3")) is None

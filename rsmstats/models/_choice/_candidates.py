@@ -7,11 +7,11 @@ import numpy as np
 
 from rsmstats._base._checks import join_names
 from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._choice._screening._terms_to_screen import TermsToScreen, in_every_model
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._runs import Options
-from rsmstats.models._experiment._second_order import SecondOrder, centre_runs
 from rsmstats.models._experiment._source_table import SourceTable
 from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import INTERCEPT, Term
@@ -21,20 +21,8 @@ from rsmstats.models._surface import Surface
 _MOST_FACTORS, _MOST_RUNS = 64, 2000
 
 
-class Candidates:
-    """A table read for screening.
-
-    Attributes
-    ----------
-    terms : SecondOrder
-        What may be chosen. Squares are left out where only centre runs could show them.
-    fixed : ndarray
-        The columns of every model: the constant, blocks, covariates, and a mark for centre runs.
-    listed : list of str
-        The factors, in the order of the formula.
-    groups : dict
-        For each grouping, the number of each run's group.
-    """
+class Candidates(TermsToScreen):
+    """A table read for screening. `listed` has its factors, in the order of the formula."""
 
     def __init__(self, text: str, table: SourceTable, options: Options) -> None:
         frame = table.kept
@@ -46,21 +34,12 @@ class Candidates:
         self.runs = runs = read_experiment([formula], table, options, notes)
         self._formula, (self.response,) = formula, formula.responses
         apart = {*runs.roles.blocks, *runs.roles.covariates}
-        self._always = [t for t in formula.terms if all({*a.columns} <= apart for a, _ in t)]
+        self._always = in_every_model(formula, runs)
         self._check(apart)
         self.listed = [name for name in formula.columns if name not in apart]
-        self.groups = {n: np.asarray(runs.variables[n].codes, int) for n in runs.options.groups}
-        named = {*runs.roles.categoricals} - apart
-        labels = [atom for atom in formula.atoms if atom.columns[0] in named]
-        centre = centre_runs(runs, runs.roles.factors)
-        only_centre = centre is not None and len(runs.roles.factors) > 1
-        self.terms = SecondOrder(runs, labels, squares=not only_centre)
-        self.y = runs.response(self.response)
-        if np.ptp(self.y) == 0:
+        if np.ptp(runs.response(self.response)) == 0:
             raise RSMError(f"The response {self.response.label!r} has the same value in every run.")
-        self.fixed = DesignMatrix(spec_on(self._with([]), runs), runs).by_run
-        if centre is not None and only_centre:
-            self.fixed = np.column_stack([self.fixed, centre])
+        super().__init__(formula, self.response, runs)
 
     def _check(self, apart: Collection[str]) -> None:
         runs, listed = self.runs, [t for t in self._formula.terms if t not in self._always]
@@ -89,13 +68,13 @@ class Candidates:
     def _with(self, terms: Collection[Term]) -> Formula:
         return replace(self._formula, terms=(*self._always, *terms)).pruned()
 
-    def fit(self, chosen: Collection[int], pvalue: float) -> Surface:
-        """Fit some of `terms`. `pvalue` tests for any effect, allowing for the whole search."""
+    def fit(self, chosen: Collection[int]) -> Surface:
+        """Fit some of `terms`."""
         every = [self.terms.term(j) for j in range(len(self.terms.parents))]
         formula = self._with([every[j] for j in chosen])
         fit = Estimation(self.runs).fit(self.response, formula)
         fit.candidates = spec_on(self._with(every), self.runs)
-        fit.candidates.screening_pvalue = pvalue
+        fit.candidates.screening_pvalue = self.pvalue
         return Surface(Fitted(fit, fit.spec.formula(self.response)))
 
     def coefficients(self, surface: Surface) -> dict[int, float]:

@@ -70,6 +70,8 @@ class Posterior:
         For each term, the smallest model that has it: itself and its parents.
     """
 
+    gammas = GAMMAS
+
     def __init__(
         self,
         columns: Array,

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
-from rsmstats.screening._posterior import Posterior, log_sum
+from rsmstats.models._choice._screening._posterior import Posterior, log_sum
 
 # About this many models are scored for each size, with a beam between these widths.
 _EFFORT, _NARROWEST, _WIDEST = 6000, 4, 30
@@ -81,12 +82,12 @@ class _Search:
 def search(posterior: Posterior) -> Readings:
     """Return the models that hold nearly all the posterior probability."""
     state = _Search(posterior)
-    for size in range(posterior.df - 1):
+    for size in tracked(iter(range(posterior.df - 1)), "Weighing models, terms:"):
         state.add(state.larger(state.models[state.best(np.flatnonzero(state.sizes == size))]))
         if size >= state.sizes[state.scores.argmax()] + _PATIENCE:
             break
     varied = np.empty(0, dtype=int)
-    for _ in range(_MOST_ROUNDS):
+    for _ in tracked(iter(range(_MOST_ROUNDS)), "Weighing models, round"):
         if not len(fresh := np.setdiff1d(state.best(np.arange(len(state.scores))), varied)):
             break
         varied, models = np.append(varied, fresh), state.models[fresh]

@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
-from rsmstats.screening._posterior import Posterior, log_sum
+from rsmstats.models._choice._screening._posterior import Posterior, log_sum
 
 _DRAWS, _MOST_SETS = 1999, 600
 _GAMMA = 2.0
@@ -64,7 +65,7 @@ def _log_factors(posterior: Posterior, responses: Array) -> Array:
     """Return the log of Bayes' factor over the listed models, but for a constant, by response."""
     models, priors = _listed(posterior)
     groups, some, none = posterior.by_width(models, 50), [], []
-    for errors in posterior.errors:
+    for errors in tracked(posterior.errors, "Testing for any effect"):
         z, y = errors.whiten @ posterior.columns, errors.whiten @ responses
         gram, products, total = z.T @ z, z.T @ y, np.square(y).sum(axis=0)
         none.append(errors.constant - posterior.df / 2 * np.log(total))
