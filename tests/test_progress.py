@@ -7,6 +7,7 @@ import pytest
 
 import rsmstats as rsm
 from rsmstats._base import _progress
+from tests.every_model import KINDS
 
 
 class Terminal(io.StringIO):
@@ -57,3 +58,18 @@ def test_nested_loops_share_the_line_and_ctrl_c_wipes_it(monkeypatch):
     *lines, wiped, _ = shown(monkeypatch, Terminal, interrupted).split("\r")
     assert lines[-1] == "Outer [--------------------] 0/2; Inner 0"
     assert wiped.isspace()
+
+
+def test_resamples_doubts_and_screening_are_shown(monkeypatch):
+    def work():
+        found = rsm.screen("filtration_rate ~ FO(.)", rsm.load_example("filtration_rate"))
+        found.follow_up(2)
+        runs = KINDS["plain"].data.copy()
+        runs.loc[4, "cost"] += 3
+        planes = rsm.fit_multi("y + cost ~ FO(a, b)", runs)
+        best = rsm.optimize(planes, maximize="y", subject_to="cost <= 12", n_resamples=50, rng=0)
+        best.sensitivity()
+
+    text = shown(monkeypatch, Terminal, work)
+    for loop in ("Weighing models", "Choosing the runs", "Resamples [", "Trying the doubts"):
+        assert loop in text

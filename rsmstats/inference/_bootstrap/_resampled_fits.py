@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from rsmstats._base._checks import Seed, as_generator, check_alpha, check_count
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.inference._bootstrap._percentile_intervals import (
@@ -261,7 +262,10 @@ class Bootstrap(Result):
         estimate = labelled_values(func, pd.Series(self._source.beta, labels, copy=True))
 
         def values(beta: Array) -> Array:
-            rows = [plain_values(func(pd.Series(row, labels, copy=True))) for row in beta]
+            rows = [
+                plain_values(func(pd.Series(row, labels, copy=True)))
+                for row in tracked(beta, "Resamples")
+            ]
             if any(len(row) != len(estimate) for row in rows):
                 raise RSMError(f"func must return {len(estimate)} values for every resample.")
             return np.array(rows)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from rsmstats._base._muting import muted
+from rsmstats._base._progress import tracked
 from rsmstats.errors import InfeasibleError, RSMError, RSMWarning
 from rsmstats.models import MultiSurface
 from rsmstats.models._interface import (
@@ -87,7 +88,8 @@ def trials_of(best: Solved) -> Iterator[Trial]:
     for a bad axial run. So where it does no harm, their remedies are tried too. One counts if it
     also clears both cautions, and overturns the recommendation.
     """
-    trials, point = [_tried(best, doubt) for doubt in doubts_of(best)], present_point(best)
+    trials = [_tried(best, doubt) for doubt in tracked(doubts_of(best), "Trying the doubts")]
+    point = present_point(best)
     noise = _least_noise(trials, point)
 
     def judged(trial: Trial) -> Trial:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from rsmstats._base._checks import check_count
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.optimum._goals._objectives import Objective
@@ -99,7 +100,7 @@ def bootstrap_optimum(
     """Return limits for the optimum's factors and responses, and the feasible resamples."""
     objective = known[0].program.objective
     follower, rows, levels = Follower(problem, objective, known), [], []
-    for theta in thetas:
+    for theta in tracked(thetas, "Resamples"):
         if (best := follower.solve(theta)) is not None:
             y = problem.fields[best.level].moved(theta).values(best.x[None])[0]
             rows.append([*problem.space.natural(best.solution.z), *y, best.value])

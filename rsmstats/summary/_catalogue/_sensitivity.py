@@ -8,7 +8,7 @@ _REPEAT = "{rows:? To decide, repeat {rows}.}"
 ENTRIES: dict[str, Entry] = {
     "sensitivity.overturned": finding(
         f"{_DEPENDS} they are {{point}}, and the first would "
-        "{worse:?lose {loss:3} in {objective}{measured:? ({loss_sd:2} standard deviations of a "
+        "{worse:?lose {loss:3} in {objective}{measured:? ({loss_sd:.1f} standard deviations of a "
         "run)}}{broken:?{worse:? and }miss {broken}}."
         "{rows:? To decide, repeat {rows}.| {run:?{run}|Runs at both settings would decide.}}",
         meaning="Under another model that a check calls for, the recommended settings lose more "
