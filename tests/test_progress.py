@@ -73,3 +73,13 @@ def test_resamples_doubts_and_screening_are_shown(monkeypatch):
     text = shown(monkeypatch, Terminal, work)
     for loop in ("Weighing models", "Choosing the runs", "Resamples [", "Trying the doubts"):
         assert loop in text
+
+
+def test_a_frontier_and_its_bands_are_shown(monkeypatch):
+    def work():
+        goals = {"maximize": "y", "minimize": "cost"}
+        rsm.pareto(KINDS["plain"].fits, **goals, n_points=4, n_starts=1, n_resamples=50, rng=0)
+
+    text = shown(monkeypatch, Terminal, work)
+    assert "Tracing the frontier [" in text
+    assert "Resamples [" in text

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import Seed, as_generator, as_list, check_alpha, check_count, warn
+from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
@@ -182,7 +183,8 @@ def _sweep(problem: Problem, first: Objective, second: Objective, steps: int) ->
     low, high = (_seen_by(problem, second, each).cost for each in ends)
     gain = _GAIN * start.program.cost_scale
     points = [start]
-    for cost in np.linspace(low, high, steps)[1:-1] if finish.cost < start.cost - gain else []:
+    costs = np.linspace(low, high, steps)[1:-1] if finish.cost < start.cost - gain else np.empty(0)
+    for cost in tracked(costs, "Tracing the frontier"):
         best = _limited(problem, second, cost).solve(first, points[-1:])[0]
         if finish.cost + gain < best.cost < points[-1].cost - gain:
             points.append(best)
@@ -210,7 +212,7 @@ def _bands(
     )
     # A resample in which the limit cannot be met is the worst outcome, not a missing one.
     values = np.full((len(thetas), len(points)), -np.inf if low_is_bad else np.inf)
-    for row, theta in zip(values, thetas, strict=True):
+    for row, theta in zip(values, tracked(thetas, "Resamples"), strict=True):
         # From the loosest limit down: once one cannot be met, no tighter one can.
         for j in reversed(range(len(points))):
             if (best := followers[j].solve(theta)) is None:

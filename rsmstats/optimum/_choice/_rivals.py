@@ -60,8 +60,8 @@ class Rivals:
         cloud = np.random.default_rng(0).permutation(candidates(best.program))
         self._far = cloud[: int(share * _FAR)]
         self._near = _scattered(best.program, best.solution.z, int(share * _NEAR))
-        levels = tracked(range(len(problem.fields)), "Comparing the levels")
-        self._trials = [self._try(level) for level in levels]
+        levels = range(len(problem.fields))
+        self._trials = [self._try(level) for level in tracked(levels, "Comparing the levels")]
         tail = min(alpha, 0.5)
         if not full.estimable:  # the terms were chosen for their size, and have absorbed noise
             tail = full.restored_tail(tail / len(problem.model._source.runs))
