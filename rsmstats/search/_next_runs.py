@@ -136,7 +136,10 @@ def _candidates(
     def allowed(x: Array) -> Array:
         inside = ((x >= low - ROUNDING * half) & (x <= high + ROUNDING * half)).all(axis=1)
         inside &= (x @ normals.T <= limits).all(axis=1)
-        return inside if bounds else inside & region.contains(pd.DataFrame(x, None, factors)).values
+        if bounds:
+            return inside
+        # A level of a categorical may have been run over only part of the region.
+        return inside & region.contains(pd.DataFrame(x, None, factors).assign(**held)).to_numpy()
 
     points = _drawn_in(points, best, allowed)
     for end in (low, high):
