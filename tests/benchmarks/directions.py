@@ -8,7 +8,7 @@ import pandas as pd
 import rsmstats as rsm
 from tests.benchmarks._tools import markdown_table
 
-SETS = 400
+SETS = 200
 #: Three factors in a design that is far from orthogonal, so that adapting matters.
 DESIGN = np.array([[-1, -1, -1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1], [1, 1, 0], [0, 0, 0]])
 COST, LOAD = np.array([2.0, -1, 0.5]), np.array([-1.0, 1.5, 1])

@@ -5,7 +5,7 @@ import numpy as np
 from rsmstats.problems import strong_scenario
 from tests.benchmarks._tools import markdown_table
 
-SEARCHES, BUDGET = 5, 2000
+SEARCHES, BUDGET = 3, 2000
 SCENARIOS = (2, 4, 6, 8, 19, 20, 21, 22, 24)
 METHODS = ("strong", "rsm", "hooke-jeeves", "spsa")
 BANDS = {"under 1%": (0, 0.01), "1% to 10%": (0.01, 0.1), "over 10%": (0.1, np.inf)}

@@ -13,7 +13,6 @@ from rsmstats.errors import NotEstimableError, RSMError, RSMWarning
 if TYPE_CHECKING:
     from rsmstats.models._interface import Fits
     from rsmstats.summary import Summary
-    from rsmstats.summary._summary import Block
 
 
 def add_parser(subparsers: Any) -> None:
@@ -105,7 +104,7 @@ def _path(args: argparse.Namespace, fits: "Fits", hold: dict[str, float | str] |
     # A transform such as 1/y turns the direction round.
     on_model = predictor.on_model_scale().responses[response.label].fitted
     rising = maximize == bool(response.back.slope(on_model).mean() > 0)
-    fit, options = as_multi(fits)[response.label], {"maximize": rising, "hold": hold}
+    fit = as_multi(fits)[response.label]
     try:
         distances = [float(each) for each in (args.distances or "0,0.5,1,1.5,2").split(",")]
     except ValueError:
@@ -115,13 +114,13 @@ def _path(args: argparse.Namespace, fits: "Fits", hold: dict[str, float | str] |
     alpha = 0.2 if args.alpha is None else args.alpha
     # The fit would warn that the direction is turned round, which has been allowed for.
     with contextlib.nullcontext() if rising == maximize else muted(RSMWarning):
-        path = fit.steepest(distances, **options)
+        path = fit.steepest(distances, maximize=rising, hold=hold)
         end = settings(path[list(fit.factors)].iloc[-1])
-        parts: list[Block] = [Table("Points on the path", path)]
+        parts: list[Table | str | Summary] = [Table("Points on the path", path)]
         notes = [note("ascent.path", name, point=end)]
         try:
             method = "classic" if args.classic else "adapted"
-            step = fit.adapted_steepest(alpha=alpha, method=method, **options)
+            step = fit.adapted_steepest(alpha=alpha, method=method, maximize=rising, hold=hold)
         except NotEstimableError as error:
             notes.append(note("ascent.no_step", reason=reason(error)))
         else:

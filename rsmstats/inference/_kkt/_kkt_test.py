@@ -146,7 +146,12 @@ def kkt_test(
     constraints = read_constraints(models, subject_to, bounds, region)
     constraints = nearest_ways(models, goal, constraints, natural, held)
     constraints += mixture_constraint(models, natural, constraints, region)
-    place = {"constraints": constraints, "region": region, "natural": natural, "hold": held}
+    place: dict[str, Any] = {
+        "constraints": constraints,
+        "region": region,
+        "natural": natural,
+        "hold": held,
+    }
     curvature = Curvature(models, natural, held, partial(linearize, goal=goal, **place))
     if goal.target is not None and curvature.problem().values[0, 0] < goal.target:
         goal = replace(goal, sign=-1.0)

@@ -115,7 +115,7 @@ class NearPoint:
 
     def _estimable(self) -> Sequence[tuple[str, ...]]:
         """Choose the terms to add: first those that cause a bias, and linear ones before others."""
-        fit, biasing = self.fit, (self._aliases > _NO_ALIAS).any(axis=0)
+        fit, biasing = self.fit, self._aliases.max(axis=0) > _NO_ALIAS
         columns = self._monomials_from(self._settings_run.min(axis=0) + self._half_span)
         components = {name for mixture in fit.spec.mixtures for name in mixture.components}
         basis, chosen = np.linalg.qr(fit.design.by_run)[0], list[tuple[str, ...]]()
