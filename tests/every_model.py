@@ -63,6 +63,10 @@ def blends(rng):
     return pd.concat([runs.assign(lot=lot) for lot in range(4)], ignore_index=True)
 
 
+def cut(values, limit):
+    return [f"<{limit}" if value < limit else value for value in values]
+
+
 @dataclass(frozen=True)
 class Law:
     """The centre of a response at each height of the hill, and a run drawn round that centre."""
@@ -77,6 +81,7 @@ RECIPROCAL = Law(lambda h: 100 / (3 - h), lambda rng, m: 1 / rng.normal(1 / m, 0
 PROPORTION = Law(lambda h: expit(1 + h), lambda rng, m: rng.binomial(TRIALS, m))
 COUNT = Law(LOGNORMAL.centre, lambda rng, m: rng.poisson(m * 2))
 CLUMPED = Law(LOGNORMAL.centre, lambda rng, m: rng.poisson(rng.gamma(50, m * 2 / 50)))
+CUT = Law(LOGNORMAL.centre, lambda rng, m: cut(LOGNORMAL.draw(rng, m), 9))
 SKEWED = Law(LOGNORMAL.centre, lambda rng, m: rng.gamma(100, m / 100))
 
 
@@ -197,6 +202,7 @@ KINDS = {
     "crn-gls": Kind({"errors": "crn-gls", "replication": "lot"}, layout=replications),
     "logarithm": Kind(law=LOGNORMAL, left="np.log(y)"),
     "reciprocal": Kind(law=RECIPROCAL, left="I(1 / y)"),
+    "censored": Kind(law=CUT, left="np.log(y)"),
     "binomial": Kind(BINOMIAL, PROPORTION),
     "quasibinomial": Kind({"family": "quasibinomial", "trials": "made"}, PROPORTION),
     "poisson": Kind({"family": "poisson", "exposure": "area"}, COUNT),

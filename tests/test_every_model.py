@@ -74,7 +74,8 @@ for use in [
 ]:
     REFUSED[use] = REFUSED.get(use, {}) | {"unreplicated": NO_PLOT_ERROR}
 REFUSED["robust_model"] |= {"unreplicated": "tests within each lot"}
-REFUSED["plots.boxcox"] |= {"unreplicated": "groups="}
+REFUSED["plots.boxcox"] |= {"unreplicated": "groups=", "censored": "censored results"}
+REFUSED["confirm"] |= {"censored": "is censored in row 1"}
 for use in ("plots.half_normal", "plots.pareto_chart"):
     REFUSED[use] = {"unreplicated": f"Lenth's method|{NO_PLOT_ERROR}"}
 #: By kind, the only warnings that it may give.

@@ -25,6 +25,7 @@ _COLUMN_OPTIONS: dict[str, tuple[Role, str]] = {
     "trials": ("left out", "gives the trials"),
     "exposure": ("left out", "gives the exposure"),
     "censored": ("left out", "marks the runs that were stopped"),
+    "detection_limit": ("left out", "gives the detection limits"),
 }
 
 

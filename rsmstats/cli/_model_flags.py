@@ -20,6 +20,10 @@ _BY_RESPONSE = {
     "trials": ("NAME", "the column of trials, of which the response counts the successes"),
     "exposure": ("NAME", "the column of the time or area over which a count was made"),
 }
+_CENSORING = {
+    "censored": ("[RESPONSE=]NAME", "the column that marks the runs that were stopped"),
+    "detection_limit": ("[RESPONSE=]LIMIT", "the limit behind ND or <LOQ, or a column of limits"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,6 +78,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, (value, words) in _BY_RESPONSE.items():
         add(f"--{flag}", metavar=value, action="append", help=words)
     add("--firth", action="store_true", help="use Firth's estimates, as under separation")
+    add = parser.add_argument_group(
+        "censored results (cells such as <0.05 need no flag)"
+    ).add_argument
+    for flag, (value, words) in _CENSORING.items():
+        add(f"--{flag.replace('_', '-')}", metavar=value, action="append", help=words)
 
 
 def options(args: argparse.Namespace) -> dict[str, Any]:
@@ -85,11 +94,22 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
     given["mixture"] = bounds or (False if args.no_mixture else None)
     given["firth"] = args.firth or None
     given["exclude"] = _row_numbers(args.exclude) if args.exclude else None
-    for flag in _BY_RESPONSE:
+    for flag in (*_BY_RESPONSE, *_CENSORING):
         if values := getattr(args, flag):
             for_all = len(values) == 1 and "=" not in values[0]
             given[flag] = values[0] if for_all else pairs(values, f"--{flag}", lambda _, v: v)
+    if isinstance(limits := given.get("detection_limit"), dict):
+        given["detection_limit"] = {name: _number_or_name(text) for name, text in limits.items()}
+    elif limits:
+        given["detection_limit"] = _number_or_name(limits)
     return {keyword: value for keyword, value in given.items() if value is not None}
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _row_numbers(texts: list[str]) -> tuple[int, ...]:

@@ -15,6 +15,7 @@ from rsmstats._base._typing import Array
 from rsmstats.data._reader._notes import Notes
 from rsmstats.data._reader._values._cells import Cell, Number, plain, quote, show, stored, tidy
 from rsmstats.data._reader._values._labels import label_order, merge_labels
+from rsmstats.data._reader._values._limits import read_limit
 from rsmstats.data._reader._values._numbers import CellColumn, choose_mark, convert
 from rsmstats.data._reader._values._words import SIGNS
 from rsmstats.errors import RSMError
@@ -24,6 +25,10 @@ from rsmstats.summary._phrase import worded
 _NUMERIC_KINDS = "fiub"
 # The key in a table's attrs under which `without_rows` records what it dropped.
 _DROPPED = "rsmstats dropped rows"
+_ONLY_RESPONSES = (
+    "Only the response of a fit may give a limit in place of a value. For a column of labels, use "
+    "C(...) in the formula."
+)
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -189,6 +194,27 @@ def numeric_column(frame: pd.DataFrame, name: str, remedy: str | None = None) ->
     return values
 
 
+def limits_in(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, Array]:
+    """Return a column as a table in which <0.05 is 0.05 and ND is a gap, and each cell's side.
+
+    The side is -1 for a value below a limit, 1 for one above, and otherwise 0.
+    """
+    series = _series(frame, name)
+    sides = np.zeros(len(series), dtype=int)
+    if series.dtype.kind not in _NUMERIC_KINDS:
+        codes, values = _distinct(series)
+        limits = [*map(read_limit, values), None]
+        sides = np.array([each.side if each else 0 for each in limits])[codes]
+        if sides.any():
+            series = series.astype(object).copy()
+            series[sides != 0] = np.array([each and each.number for each in limits])[codes][
+                sides != 0
+            ]
+    table = series.to_frame(name)
+    table.attrs = frame.attrs
+    return table, sides
+
+
 def _read_text(frame: pd.DataFrame, column: CellColumn, remedy: str | None) -> Array:
     notes = Notes()
     advice = "Convert the column to numbers, or read the file with read_table(..., decimal=...)."
@@ -197,6 +223,8 @@ def _read_text(frame: pd.DataFrame, column: CellColumn, remedy: str | None) -> A
     if stray.any():
         rows = np.flatnonzero(stray[column.codes])
         others = f" (and text in {len(rows) - 1} more)" if len(rows) > 1 else ""
+        if read_limit(column.cells[column.codes[rows[0]]]):
+            remedy = remedy or _ONLY_RESPONSES
         remedy = remedy or (
             "Correct it, or leave the cell empty to drop the run; for a column of labels, use "
             "C(...) in the formula."

@@ -41,6 +41,8 @@ def fit(
     mixture: Any = None,
     total: float | None = None,
     mixture_limits: str | Sequence[str] = (),
+    censored: str | None = None,
+    detection_limit: float | str | None = None,
     exclude: Hashable | Iterable[Hashable] = (),
 ) -> Surface:
     """Fit a response surface by least squares, or as a generalised linear model.
@@ -115,6 +117,12 @@ def fit(
         rounding are rescaled, and one that misses it by more is an error.
     mixture_limits : str or sequence of str
         Further linear limits on the components, such as ``"a + b <= 0.7"``.
+    censored : str, optional
+        The column that marks, with 1, true or yes, the runs that were stopped, whose true response
+        is above the one recorded. -1 marks one that is below. Cells of the response such as
+        ``<0.05`` and ``>500`` need no option. Either way the fit is by maximum likelihood.
+    detection_limit : float or str, optional
+        The limit behind cells such as ``ND`` and ``<LOQ``, or a column of such limits.
     exclude : label or sequence of labels
         Rows to leave out, by their labels in the table's index. They count for nothing, but are
         listed in summaries and reports, marked in plots, and saved with the model.
@@ -174,6 +182,8 @@ def fit_multi(
     mixture: Any = None,
     total: float | None = None,
     mixture_limits: str | Sequence[str] = (),
+    censored: str | Mapping[str, str] | None = None,
+    detection_limit: float | str | Mapping[str, float | str] | None = None,
     exclude: Hashable | Iterable[Hashable] = (),
     rows: str = "complete",
 ) -> MultiSurface:
@@ -188,8 +198,9 @@ def fit_multi(
         As for `fit`.
     replicates, tolerance, order, groups, mixture, total, mixture_limits, exclude
         As for `fit`. They hold for every response.
-    family, link, trials, exposure, firth
+    family, link, trials, exposure, firth, censored, detection_limit
         As for `fit`: one value for all the responses that can take it, or a mapping by response.
+        `censored` must be a mapping.
     rows : {"complete", "own"}, default "complete"
         Whether a row that lacks one response is left out for all of them, or for that one alone.
         With "own", only the joint test of lack of fit is confined to the complete rows.

@@ -13,6 +13,7 @@ from rsmstats.data._columns import whole_positions
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._registry import estimator_for
+from rsmstats.models._experiment._censoring import by_column, with_marks, with_sides
 from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._inferred._split_plots import unnoticed_groups
 from rsmstats.models._experiment._runs import Options, Runs, name_rows, read_runs
@@ -27,7 +28,9 @@ def options_by_response(
     options: Options, formulas: Sequence[Formula], frame: pd.DataFrame
 ) -> Options:
     """Spell out the family, and what goes with it, for each response."""
-    names = [atom.label for formula in formulas for atom in formula.responses]
+    responses = [atom for formula in formulas for atom in formula.responses]
+    names = [atom.label for atom in responses]
+    options = by_column(options, responses, list(frame.columns))
     return options._replace(**by_response(options._asdict(), names, list(frame.columns)))
 
 
@@ -35,17 +38,19 @@ def read_experiment(
     formulas: Sequence[Formula], table: SourceTable, options: Options, notes: Sequence[str] = ()
 ) -> Runs:
     """Read the runs, with further `notes` on the table, and look for undeclared groups."""
-    frame = table.kept
+    responses = [atom for formula in formulas for atom in formula.responses]
+    frame, options = with_sides(table.kept, responses, options)
     runs = read_runs(formulas, frame, options)
     if caution := unnoticed_groups(frame, runs):
         runs = replace(runs, inferred=replace(runs.structure, grouping=caution))
     if count := len(table.excluded):
         told = note("data.excluded", rows=name_rows(table.frame, table.excluded), count=count)
+        marked = SourceTable(with_marks(table.frame, options), table.numbers)
         runs = replace(
             runs,
             source=table.frame.index.copy(),
             positions=whole_positions(frame, runs.positions),
-            excluded=table.excluded_cells(runs.variables),
+            excluded=marked.excluded_cells(runs.variables),
             notes=(told, *runs.notes),
         )
     return replace(runs, notes=(*runs.notes, *notes), table=table)

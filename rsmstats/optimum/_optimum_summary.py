@@ -174,7 +174,9 @@ def _comparisons(best: Solved) -> Iterator[Note]:
         yield note("optimum.no_feasible_run")
     else:
         observed = problem.model._observed() is not None
-        yield note("optimum.best_run", label, observed=observed, **shown(best.best_run))
+        run, responses = best.best_run, problem.model._source.responses.values()
+        cut = [r.name for r in responses if run.get(r.name) in r.observed[r.censored].tolist()]
+        yield note("optimum.best_run", label, observed=observed, censored=cut, **shown(run))
 
 
 def _cautions(best: Solved) -> Iterator[Note]:

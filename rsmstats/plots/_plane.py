@@ -9,7 +9,7 @@ import pandas as pd
 from rsmstats._base._typing import Array
 from rsmstats.plots._canvas import name_axes
 from rsmstats.plots._scene import Scene
-from rsmstats.plots._style import EXCLUDED, GREY, INK, OUTSIDE, STAR, patch
+from rsmstats.plots._style import CENSORED, EXCLUDED, GREY, INK, OUTSIDE, STAR, patch
 
 #: The share of a factor's range that shows beyond the runs, so that none sits on the frame.
 _MARGIN = 0.05
@@ -62,6 +62,10 @@ class Plane:
     def finish(self, ax: Any, mark: str = "", **star: Any) -> dict[str, Any]:
         """Shade what lies outside the region, add the runs and the optimum, and label."""
         entries = self._runs(ax) | self._optimum(ax, mark or self.scene.mark, STAR | star)
+        for name, fit in self.scene.fitted.items():
+            if fit.censored.any() and name == fit.in_own_units.name:
+                cut = self.scene.surfaces[name].data.loc[fit.censored, [self.x, self.y]]
+                entries[f"runs with censored {name}"] = ax.plot(*cut.to_numpy().T, **CENSORED)[0]
         if len(excluded := self.scene.excluded_at([self.x, self.y])):
             entries["excluded runs"] = ax.plot(*excluded.T, **EXCLUDED)[0]
         if self.excess.max() > 0:

@@ -30,6 +30,7 @@ EXCLUDED: dict[str, Any] = {
     "zorder": 6,
 }
 DOT: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4.5, "color": BLUE}
+CENSORED: dict[str, Any] = DOT | {"marker": "s", "mfc": "none", "mec": INK, "markersize": 8}
 STAR: dict[str, Any] = {
     "linestyle": "none",
     "marker": "*",

@@ -1,6 +1,6 @@
 # Simulates small experiments, analyses them in R, and writes both to the JSON files beside it.
 # Run it from this folder:  Rscript make.R
-# It needs the packages jsonlite, lme4, MASS, pbkrtest and sandwich. It uses nothing of rsmstats.
+# It needs the packages jsonlite, lme4, MASS, pbkrtest, sandwich and survival. It uses nothing of rsmstats.
 
 suppressMessages(library(lme4))
 options(contrasts = c("contr.sum", "contr.poly"))
@@ -318,3 +318,40 @@ write_cases(name = "mixtures", list(
   special_cubic = mixture("SC", c(0, 0, 0)),
   full_cubic = mixture("FC", c(0.1, 0.2, 0.05)),
   with_process = mixture("SO", c(0.1, 0.1, 0.2), process = TRUE)))
+
+# ---- Censored results -----------------------------------------------------------------------
+
+set.seed(1958)
+censored_case <- function(left, low, high, weighted = FALSE, marks = FALSE) {
+  d <- expand.grid(a = c(-1, -0.5, 0, 0.5, 1), b = c(-1, -0.3, 0.3, 1))
+  d$w <- if (weighted) rep(c(1, 4), 10) else 1
+  d$true <- round(exp(hill(d) + noise(d, 0.2) / sqrt(d$w)), 4)
+  low <- rep_len(low, 20)
+  high <- rep_len(high, 20)
+  side <- (d$true > high) - (d$true < low)
+  value <- pmin(pmax(d$true, low), high)
+  f <- switch(left, "y" = identity, "np.log(y)" = log, "I(1/y)" = \(x) 1 / x)
+  turned <- side * if (left == "I(1/y)") -1 else 1
+  # A weight divides the variance, so each row is multiplied by its root.
+  x <- model.matrix(delete.response(in_order(quadratic(c("a", "b")), environment())), d) * sqrt(d$w)
+  z <- f(value) * sqrt(d$w)
+  ends <- survival::Surv(ifelse(turned < 0, NA, z), ifelse(turned > 0, NA, z), type = "interval2")
+  m <- survival::survreg(ends ~ 0 + x, dist = "gaussian", control = list(rel.tolerance = 1e-13))
+  data <- natural(d[c("a", "b", "w")])
+  data$y <- if (marks) value else paste0(c("<", "", ">")[side + 2], value)
+  data$stopped <- side
+  options <- list(coding = CODING[c("a", "b")], weights = "w")
+  if (marks) options$censored <- "stopped"
+  list(formula = paste(left, "~ SO(a, b)"), data = data, options = options,
+       params = named(setNames(coef(m), colnames(x))), sigma = m$scale,
+       se = named(setNames(sqrt(diag(vcov(m)))[1:6], colnames(x))),
+       likelihood = m$loglik[2] + sum(log(d$w[side == 0])) / 2)
+}
+write_cases(list(
+  below = censored_case("y", 0.9, Inf),
+  logarithm = censored_case("np.log(y)", c(0.8, 1.1), Inf),
+  stopped = censored_case("np.log(y)", 0, c(2.4, 2.8, 2.2), marks = TRUE),
+  both = censored_case("y", 0.8, 2.7),
+  reciprocal = censored_case("I(1/y)", 0, 2.4),
+  weighted = censored_case("np.log(y)", 1, Inf, weighted = TRUE)
+), "censored")

@@ -22,6 +22,7 @@ from rsmstats.data._reader._notes import ROW, Notes, in_quotes, option, places
 from rsmstats.data._reader._read_options import ReadOptions
 from rsmstats.data._reader._values._cells import quote, read_number, show, tidy
 from rsmstats.data._reader._values._labels import case_varies, label_order, merge_labels
+from rsmstats.data._reader._values._limits import read_limit
 from rsmstats.data._reader._values._numbers import CellColumn, choose_mark, convert
 from rsmstats.data._reader._values._words import GAPS, SPREAD, TOTAL, TOTAL_PHRASE
 from rsmstats.errors import RSMError
@@ -94,13 +95,31 @@ def parse_columns(grid: Grid, layout: Layout, decimal: str | None, notes: Notes)
             texts = np.array([show(cell) or np.nan for cell in column.cells], dtype=object)
             parsed.columns[column.name] = LabelColumn(pd.Series(texts[column.codes]))
             continue
-        mark = decimal or choose_mark(column, parsed.place, _REMEDY, elsewhere=marks, sep=grid.sep)
-        values, stray = convert(column, mark, notes, strict=decimal is not None)
-        rows = np.flatnonzero(stray[column.codes]).tolist()
+        # The number in a cell such as <0,05 has the decimal mark and the unit of its column.
+        bare, sides = _without_signs(column)
+        mark = decimal or choose_mark(bare, parsed.place, _REMEDY, elsewhere=marks, sep=grid.sep)
+        values, stray = (a[bare.codes] for a in convert(bare, mark, notes, strict=bool(decimal)))
+        rows = np.flatnonzero(stray).tolist()
         strays = {row: show(column.cells[column.codes[row]]) for row in rows}
+        for row in np.flatnonzero(sides).tolist():
+            limit = f"{'<' if sides[row] < 0 else '>'}{values[row]:.15g}"
+            strays[row], values[row] = f"{strays[row]} (?)" if stray[row] else limit, np.nan
         pointed = any(isinstance(c, str) and c.endswith(mark + "0") for c in column.cells)
-        parsed.columns[column.name] = NumberColumn(values[column.codes], strays, typed=pointed)
+        parsed.columns[column.name] = NumberColumn(values, strays, typed=pointed)
     return parsed
+
+
+def _without_signs(column: CellColumn) -> tuple[CellColumn, Array]:
+    """Return a column in which a cell such as <5 is 5, and the side that each row's sign gave."""
+    limits = [] if column.shortcut else list(map(read_limit, column.cells))
+    if not any(each and each.number for each in limits):
+        return column, np.zeros(len(column.codes), dtype=int)
+    pairs = [
+        (each.number, each.side) if each and each.number else (cell, 0)
+        for cell, each in zip(column.cells, limits, strict=True)
+    ]
+    bare = CellColumn(column.name, (pairs[code][0] for code in column.codes))
+    return bare, np.array([side for _, side in pairs])[column.codes]
 
 
 def _long_integers(column: CellColumn) -> Array | None:
@@ -127,14 +146,7 @@ def build_frame(parsed: ParsedTable, options: ReadOptions, notes: Notes) -> pd.D
             continue
         values = column.values
         if strays := {row: word for row, word in column.strays.items() if row not in dropped}:
-            row, word = next(iter(strays.items()))
-            notes.add(
-                "reading.not_a_number",
-                column=in_quotes(name),
-                text=quote(word),
-                place=parsed.place(row),
-                more=len(strays) - 1,
-            )
+            _note_strays(name, strays, parsed, notes)
             values = values.astype(object)
             values[list(strays)] = list(map(_kept_as_text, strays.values()))
         values = values[kept]
@@ -142,6 +154,22 @@ def build_frame(parsed: ParsedTable, options: ReadOptions, notes: Notes) -> pd.D
             values = values.astype(np.int64)
         columns[name] = pd.Series(_writable(values), copy=False)
     return pd.DataFrame(columns, copy=False)
+
+
+def _note_strays(name: str, strays: dict[int, str], parsed: ParsedTable, notes: Notes) -> None:
+    words = sorted(row for row, word in strays.items() if not read_limit(word))
+    if limits := [strays[row] for row in sorted(strays.keys() - set(words))]:
+        notes.add(
+            "reading.limits", column=in_quotes(name), count=len(limits), text=quote(limits[0])
+        )
+    if words:
+        notes.add(
+            "reading.not_a_number",
+            column=in_quotes(name),
+            text=quote(strays[words[0]]),
+            place=parsed.place(words[0]),
+            more=len(words) - 1,
+        )
 
 
 def _kept_as_text(word: str) -> str:

@@ -12,6 +12,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._run_law import RunLaw
+from rsmstats.stats._covariance import square_root
 from rsmstats.summary._phrase import phrase
 
 
@@ -76,6 +77,21 @@ class LeaveOneOut(Estimator):
 
 class IndependentRuns(LeaveOneOut):
     """The errors of different runs are independent."""
+
+    @property
+    def basis(self) -> Array:
+        """Orthonormal columns that span the weighted model matrix."""
+        rows = (self.design.by_cell @ self.inverse)[self.runs.cells]
+        return np.asarray(rows * np.sqrt(self.weights)[:, None])
+
+    @property
+    def influence(self) -> Array:
+        """The matrix that turns the runs' standardised errors into the coefficients' errors.
+
+        It is that of least squares, rescaled to give the estimator's own covariance.
+        """
+        scaling = square_root(self.triangle @ self.uncertainty.cov @ self.triangle.T)
+        return np.asarray(self.inverse @ scaling @ self.basis.T)
 
 
 class OutlierTest(LeaveOneOut):

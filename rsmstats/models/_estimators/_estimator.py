@@ -29,7 +29,7 @@ ROUNDING_SQUARED = 1e-26
 #: The published methods that a report may have to cite.
 Method: TypeAlias = Literal[
     "reml", "kenward_roger", "deviance", "quantile_residuals", "firth", "back_transform",
-    "sandwich", "hac",
+    "sandwich", "hac", "censored",
 ]  # fmt: skip
 
 
@@ -74,6 +74,8 @@ class Estimator(ABC):
         self.y = self.observe(self.runs)
         if np.ptp(self.y) == 0:
             raise RSMError(f"The response {response.label!r} has the same value in every run.")
+        #: -1 or 1 where `y` is only a limit, below or above which the value lies. Otherwise 0.
+        self.sides = np.zeros(len(self.y), dtype=int)
         self.weights = self._weights()
         self.triangle = design.triangle(self.weights)
         self.inverse = linalg.solve_triangular(self.triangle, np.eye(len(self.triangle)))

@@ -1,7 +1,9 @@
 """Which estimator the options of a fit ask for."""
 
 from collections.abc import Callable
+from functools import partial
 
+from rsmstats.models._estimators._censored._censored_normal import CensoredNormal
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._families._generalized import FullLikelihood, GeneralizedLinear
@@ -29,9 +31,17 @@ _BY_ERRORS: dict[str, type[Estimator]] = {
 
 def estimator_for(options: CheckedOptions) -> Callable[[Atom, DesignMatrix], Estimator]:
     """Return what fits a response under these options."""
+    if options.censored:
+        return partial(_by_censoring, estimator_for(options._replace(censored=None)))
     if options.family:
         return _by_family
     return fit_groups if options.groups else _BY_ERRORS[options.errors]
+
+
+def _by_censoring(
+    otherwise: Callable[[Atom, DesignMatrix], Estimator], response: Atom, design: DesignMatrix
+) -> Estimator:
+    return (CensoredNormal if design.runs.sides(response).any() else otherwise)(response, design)
 
 
 def _by_family(response: Atom, design: DesignMatrix) -> Estimator:
@@ -40,4 +50,4 @@ def _by_family(response: Atom, design: DesignMatrix) -> Estimator:
     if response.label in (options.family or {}):
         quasi = Family.of(options, response.label).quasi
         return (GeneralizedLinear if quasi else FullLikelihood)(response, design)
-    return estimator_for(options._replace(family=None))(response, design)
+    return estimator_for(options._replace(family=None, censored=None))(response, design)

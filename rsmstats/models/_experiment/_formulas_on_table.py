@@ -95,11 +95,15 @@ def _taken(
     """Return the columns that are responses, or that an option or `text` gives another part."""
     # Any other text in the options names a column.
     given = options._replace(coding=None, mixture=None, errors="", family=None, link=None)
-    sizes = [each for each in (options.trials, options.exposure) if isinstance(each, Mapping)]
+    sizes = [
+        each
+        for each in (options.trials, options.exposure, options.censored, options.detection_limit)
+        if isinstance(each, Mapping)
+    ]
     in_options = [
         name for each in given if isinstance(each, str | list | tuple) for name in as_list(each)
     ]
-    in_options += [name for each in sizes for name in each.values()]
+    in_options += [name for each in sizes for name in each.values() if isinstance(name, str)]
     in_options += [name for each in as_list(options.groups) for name in parts_of(each, columns)]
     taken = set(_spelled(in_options, columns))
     for each in texts:

@@ -32,6 +32,8 @@ class Options(NamedTuple):
     mixture: Sequence[str] | Mapping[str, Ends | None] | Literal[False] | None = None
     total: float | None = None
     mixture_limits: Names = ()
+    censored: str | Mapping[str, str] | None = None
+    detection_limit: float | str | Mapping[str, float | str] | None = None
 
 
 class CheckedOptions(NamedTuple):
@@ -57,3 +59,6 @@ class CheckedOptions(NamedTuple):
     mixture: Mapping[str, Ends] | Literal[False] | None = None
     total: float | None = None
     mixture_limits: Sequence[str] = ()
+    #: These two are by the column of a response. Each censored one has the column of its marks.
+    censored: Mapping[str, str] | None = None
+    detection_limit: Mapping[str, float | str] | None = None

@@ -21,6 +21,7 @@ from rsmstats.models._experiment._blends import (
     looks_planned,
     settle_blends,
 )
+from rsmstats.models._experiment._censoring import side_column
 from rsmstats.models._experiment._family_options import size_columns
 from rsmstats.models._experiment._groups import check_groups, read_groups
 from rsmstats.models._experiment._inferred._mixture import Declared, Mixture, mixtures_among
@@ -201,6 +202,12 @@ class Runs:
         self.check_finite(values, f"The response {atom.label}")
         return values
 
+    def sides(self, response: Atom) -> Array:
+        """Return -1 where a column of the response is below a limit, 1 where above, and else 0."""
+        names = [side_column(n) for n in response.columns if n in (self.options.censored or {})]
+        marked = (self.variables[name] for name in names if self.variables[name].any())
+        return np.sign(next(marked, np.zeros(len(self)))).astype(int)
+
     def check_finite(self, values: Array, what: str) -> None:
         """Refuse an expression that is undefined in some run."""
         if len(bad := np.flatnonzero(~np.isfinite(values))):
@@ -231,6 +238,8 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, given: Options) 
         for name in (name for atom in formula.responses for name in atom.columns):
             if name not in variables:
                 variables[name] = numeric_column(frame, name)
+            if name in (options.censored or {}):
+                variables[side_column(name)] = numeric_column(frame, side_column(name))
         _check_responses(formula, roles)
         for name in size_columns(options, [atom.label for atom in formula.responses]):
             variables.setdefault(name, numeric_column(frame, name))

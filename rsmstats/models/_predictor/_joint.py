@@ -35,9 +35,11 @@ class Joint:
         #: Whether one estimator covers them all.
         self.uniform = len(groups) == 1
         #: The responses that are related through their residuals, and the groups of the others.
-        self._by_residuals = [
-            j for j, fit in enumerate(fits) if isinstance(fit, IndependentRuns) and not self.uniform
-        ]
+        self._by_residuals = {
+            j: fit
+            for j, fit in enumerate(fits)
+            if isinstance(fit, IndependentRuns) and not self.uniform
+        }
         self._groups = [own for own in groups if own[0] not in self._by_residuals]
         pairwise = np.eye(len(fits))
         self.unrelated: list[tuple[str, str]] = []
@@ -70,8 +72,8 @@ class Joint:
             return fits[0].joint(fits)
         owner = np.repeat(np.arange(len(fits)), [len(fit.beta) for fit in fits])
         root = np.zeros((len(owner), max(rows.max() for rows in self._rows) + 1))
-        for j in self._by_residuals:
-            root[np.ix_(owner == j, self._rows[j])] = _influence(fits[j])
+        for j, fit in self._by_residuals.items():
+            root[np.ix_(owner == j, self._rows[j])] = fit.influence
         cov = self._pairwise[np.ix_(owner, owner)] * (root @ root.T)
         for group in self._groups:
             own, block = [fits[j] for j in group], np.isin(owner, group)
@@ -91,26 +93,11 @@ class Joint:
     def _between(self, i: int, j: int) -> float | None:
         """Return the correlation of the residuals in the shared runs, if they are enough."""
         _, *shared = np.intersect1d(self._rows[i], self._rows[j], return_indices=True)
-        pairs = list(zip((self._estimators[i], self._estimators[j]), shared, strict=True))
-        one, other = (_basis(fit)[rows] for fit, rows in pairs)
+        pairs = list(zip((self._by_residuals[i], self._by_residuals[j]), shared, strict=True))
+        one, other = (fit.basis[rows] for fit, rows in pairs)
         # The expected product of the residuals is the errors' covariance times this trace.
         df = len(one) - np.sum(one**2) - np.sum(other**2) + np.sum((one.T @ other) ** 2)
         if df < _LEAST_DF - 0.5:
             return None
         resid = np.array([(fit.resid * np.sqrt(fit.weights))[rows] for fit, rows in pairs])
         return float(standardize(resid @ resid.T)[0][0, 1])
-
-
-def _basis(fit: Estimator) -> Array:
-    """Return orthonormal columns that span the weighted model matrix."""
-    rows = (fit.design.by_cell @ fit.inverse)[fit.runs.cells]
-    return np.asarray(rows * np.sqrt(fit.weights)[:, None])
-
-
-def _influence(fit: Estimator) -> Array:
-    """Return the matrix that turns the runs' standardised errors into the coefficients' errors.
-
-    It is that of least squares, rescaled to give the estimator's own covariance.
-    """
-    scaling = square_root(fit.triangle @ fit.uncertainty.cov @ fit.triangle.T)
-    return np.asarray(fit.inverse @ scaling @ _basis(fit).T)

@@ -19,6 +19,7 @@ from rsmstats.models._estimators._families._likelihood import NotConvergedError
 from rsmstats.models._estimators._families._observations import sizes_at
 from rsmstats.models._estimators._scale import IDENTITY, Scale
 from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, t_quantile
+from rsmstats.models._experiment._censoring import check_measured
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._transforms._readings import beyond_range, small_constant
 from rsmstats.models._transforms._transform import mean_limits, mean_of, mean_se
@@ -68,6 +69,8 @@ class Response:
         Whether a new run of `label` is its prediction plus a normal error. If not, go by its law.
     groups : tuple of str
         The groupings from each of which a new run takes a further error.
+    censored : ndarray of bool
+        The runs in which `observed` is only a limit.
     size_column : str or None
         The column of each run's exposure, trials or weight.
     """
@@ -81,7 +84,7 @@ class Response:
         self.scale: Scale = fit.scale
         self.back: Scale = IDENTITY
         self.additive, self.groups = not isinstance(fit, OwnRunLaw), tuple(fit.runs.options.groups)
-        self.size_column = fit.size_column
+        self.size_column, self.censored = fit.size_column, fit.sides != 0
         if own and (back := self._transform):
             self.name, self.scale, self.back = back.column, back, back
             self.observed, self.fitted = back.observed, back.value(fit.fitted)
@@ -154,11 +157,19 @@ class Response:
         return abs(float(self.back.slope_at(value) * np.ptp(self._estimator.y))) or np.inf
 
     def range_cautions(self, value: float) -> list[Note]:
-        """Say if a prediction is one that no run can give."""
-        if not (back := self._transform):
-            return []
-        outside = value in back.bounds if self.turned_back else back.beyond(np.array(value))
-        return [beyond_range(back, "here")] if outside else []
+        """Say if a prediction is one that no run can give, or that none could measure."""
+        found, fit = [], self._estimator
+        sides = fit.sides * (self.back.sign if self.turned_back else 1)
+        for side in (-1, 1):
+            limits = side * self.observed[sides == side]
+            unmeasured = side * value > (side * self.observed[sides == 0]).max(initial=-np.inf)
+            if unmeasured and len(passed := limits[limits < side * value]):
+                limit = side * float(passed.max())
+                found.append(note("censored.optimum", self.name, limit=limit, low=side < 0))
+        if back := self._transform:
+            outside = value in back.bounds if self.turned_back else back.beyond(np.array(value))
+            found += [beyond_range(back, "here")] if outside else []
+        return found
 
     @property
     def exact(self) -> bool:
@@ -242,6 +253,7 @@ class Response:
         """Return the response in new runs, transformed as in the fit, with nan for gaps."""
         fit, values = self._estimator, np.full(len(frame), np.nan)
         names = fit.inputs
+        check_measured(frame, fit.response, fit.runs.options)
         columns = {name: numeric_column(frame, resolve_name(name, list(frame))) for name in names}
         if len(rows := np.flatnonzero(~np.isnan(list(columns.values())).any(axis=0))):
             taken = {name: column[rows] for name, column in columns.items()}

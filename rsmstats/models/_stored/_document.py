@@ -38,8 +38,9 @@ from rsmstats.models._stored._columns import (
 )
 from rsmstats.models._stored._grammar import check_harmless
 
-#: Format 2 adds excluded runs. A model without any is still written in format 1.
+#: Format 2 adds excluded and censored runs. A model without any is still written in format 1.
 FORMAT, VERSION = "rsmstats model", 2
+_NEWER_OPTIONS = ("censored", "detection_limit")
 # The share of the response's range by which the stored coefficients' predictions may differ from
 # those of the new fit. It is far above what other arithmetic does, and below any real edit.
 _AGREEMENT = 1e-6
@@ -49,19 +50,25 @@ FREE_CELLS, CELLS_A_VALUE = 50_000_000, 50
 
 def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
     """Describe models. `several` marks a `MultiSurface`."""
-    version = 1 if all(model.estimator.runs.excluded is None for model in models) else 2
+    every = [model.estimator.runs for model in models]
+    version = 1 if all(r.excluded is None and not _newer_options(r) for r in every) else 2
     head = {"format": FORMAT, "version": version, "written_by": f"rsmstats {__version__}"}
     groups = groupby(models, key=lambda model: model.estimator.runs)
     parts = [_write_part(list(group), runs) for runs, group in groups]
     return head | {"several": several} | (parts[0] if len(parts) == 1 else {"parts": parts})
 
 
+def _newer_options(runs: Runs) -> dict[str, Any]:
+    return {name: value for name in _NEWER_OPTIONS if (value := getattr(runs.options, name))}
+
+
 def _write_part(models: Sequence[Fitted], runs: Runs) -> dict[str, Any]:
     """Describe models that share their runs."""
+    options = {k: v for k, v in runs.options._asdict().items() if k not in _NEWER_OPTIONS}
     excluded = {} if runs.excluded is None else {"excluded": write_cells(runs.excluded)}
     return {
         "models": [_describe(model) for model in models],
-        "options": runs.options._asdict(),
+        "options": options | _newer_options(runs),
         "roles": asdict(runs.roles),
         "layout": runs.layout | {k: v for m in models for k, v in m.estimator.spec.layout.items()},
         "structure": runs.structure.plain(),

@@ -184,7 +184,7 @@ def _contrasts(
             rows = source.at(hold).rows(pairs[block, 0])
             scale = np.maximum(scale, np.abs(rows).max(axis=0))
             moves |= (rows != start).any(axis=0)
-            changes = np.linalg.qr(np.vstack([changes, rows - start]), mode="r")
+            changes = np.asarray(np.linalg.qr(np.vstack([changes, rows - start]), mode="r"))
     _, sizes, basis = np.linalg.svd(changes / scale, full_matrices=False)
     # A column that never changes gets exact zeros, and not the decomposition's rounding.
     return np.asarray(basis[sizes > 1e-8 * max(sizes[0], 1.0)] * scale * moves)

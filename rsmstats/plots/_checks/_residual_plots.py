@@ -19,7 +19,18 @@ from rsmstats.models._interface import (
 )
 from rsmstats.plots._canvas import Canvas, name_axes, name_levels, panel_grid
 from rsmstats.plots._scene import Scene, one_surface, typeset
-from rsmstats.plots._style import BAND, BLUE, DOT, EXCLUDED, GUIDE, INK, LIMIT, MANY_POINTS, RED
+from rsmstats.plots._style import (
+    BAND,
+    BLUE,
+    CENSORED,
+    DOT,
+    EXCLUDED,
+    GUIDE,
+    INK,
+    LIMIT,
+    MANY_POINTS,
+    RED,
+)
 from rsmstats.summary._format import number, percent
 
 _FLAGGED: dict[str, Any] = DOT | {"marker": "D", "color": RED, "markersize": 5}
@@ -80,6 +91,7 @@ def residuals(fit: Fits, *, response: str | None = None, ax: Any = None) -> Arra
             entries["outlier or influential run, with its row"] = marks
         for j in np.flatnonzero(flagged)[:_MOST_LABELS]:
             panel.annotate(rows[j], (x[j], y[j]), (5, 2), textcoords="offset points", size="small")
+        entries |= _censored(fit, panel, x, y)
         panel.margins(0.08, 0.1)
         name_axes(panel, across, up)
     first, second, third, fourth = canvas
@@ -142,6 +154,7 @@ def residuals_by_factor(fit: Fits, *, response: str | None = None, ax: Any = Non
         if flagged.any():
             (marks,) = panel.plot(x[flagged], size[flagged], **_FLAGGED)
             entries["outlier or influential run"] = marks
+        entries |= _censored(fit, panel, x, size)
         if len(excluded := scene.excluded_at([name])[:, 0]):
             on_axis = EXCLUDED | {"transform": panel.get_xaxis_transform(), "clip_on": False}
             entries["excluded runs"] = panel.plot(excluded, 0 * excluded, **on_axis)[0]
@@ -208,6 +221,13 @@ def boxcox(
     name_axes(axes, "power (0 is the logarithm)", "log-likelihood, less its maximum")
     canvas.finish(entries, f"Box-Cox plot for {found._response}")
     return axes
+
+
+def _censored(fit: Surface, panel: Any, x: Array, y: Array) -> dict[str, Any]:
+    """Frame the censored runs, and return their entry in the legend."""
+    if not (cut := response_of(fit).censored).any():
+        return {}
+    return {"censored: a limit, or its likely residual": panel.plot(x[cut], y[cut], **CENSORED)[0]}
 
 
 def _residuals(fit: Surface) -> tuple[Array, str, float, Array]:

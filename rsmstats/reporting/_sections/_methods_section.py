@@ -49,6 +49,11 @@ _ESTIMATION = {
         "Dunn and Smyth, 1996",
     ),
     "firth": ("The likelihood was penalised to keep the estimates finite {cite}.", "Firth, 1993"),
+    "censored": (
+        "Results beyond a limit entered the likelihood as censored {cite}. The variances were "
+        "scaled, and t and F referred, to the degrees of freedom of the runs that were measured.",
+        "Tobin, 1958",
+    ),
     "back_transform": ("Predictions of {name} were transformed back, so are medians.",),
     "sandwich": ("Standard errors are sandwich estimates, which allow for unequal variances.",),
     "hac": ("Standard errors allow for correlation between neighbouring runs.",),

@@ -23,6 +23,8 @@ REFERENCES = {
     "Journal of Computational and Graphical Statistics 5, 236-244.",
     "Firth, 1993": "Firth, D. (1993). Bias reduction of maximum likelihood estimates. "
     "Biometrika 80, 27-38.",
+    "Tobin, 1958": "Tobin, J. (1958). Estimation of relationships for limited dependent variables. "
+    "Econometrica 26, 24-36.",
     "Kenward and Roger, 1997": "Kenward, M. G. and Roger, J. H. (1997). Small sample inference for "
     "fixed effects from restricted maximum likelihood. Biometrics 53, 983-997.",
     "Khuri, 1985": "Khuri, A. I. (1985). A test for lack of fit of a linear multiresponse model. "

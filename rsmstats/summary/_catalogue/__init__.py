@@ -4,6 +4,7 @@ A code is public. Once released it keeps its meaning, though its wording may cha
 """
 
 from rsmstats.summary._catalogue import (
+    _censoring,
     _checks,
     _data,
     _designs,
@@ -27,6 +28,7 @@ PARTS = {
     "The roles of columns": _roles.ENTRIES,
     "Estimates": _estimates.ENTRIES,
     "Checks of a fit": _checks.ENTRIES,
+    "Censored results": _censoring.ENTRIES,
     "Factors and shape": _shape.ENTRIES,
     "Screening and aliases": _screening.ENTRIES,
     "Goals and limits": _goals.ENTRIES,

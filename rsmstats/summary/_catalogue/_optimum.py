@@ -141,7 +141,7 @@ _OPTIMUM = {
     ),
     "optimum.best_run": finding(
         "The best run that meets the same limits has {observed:?observed|predicted} {name} "
-        "{value}, at {point}.",
+        "{value}, at {point}.{censored:? Its {censored} is only a limit.}",
         meaning="The best of the runs that were made, for comparison.",
     ),
     "optimum.no_feasible_run": finding(

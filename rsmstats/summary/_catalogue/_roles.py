@@ -76,6 +76,8 @@ ENTRIES: dict[str, Entry] = {
         "major",
         "{name} may mark tests that were stopped before they ended, and the fit ignores it.",
         meaning="A column of two values has a name such as status or censored.",
-        remedy="If it does, those results are only lower limits, so do not rely on this analysis.",
+        remedy="If it does, those results are only lower limits, so name the column of marks.",
+        python="censored=",
+        flag="--censored",
     ),
 }

@@ -209,7 +209,7 @@ def test_aligned_columns_with_spaces_in_names_and_labels_and_a_gap():
 
 @pytest.mark.parametrize(
     "cells",
-    [["1", "failed", "3"], ["1", "<0.5", "3"], ["76", "(77)", "78"], ["30 min", "1 h", "45 min"],
+    [["1", "failed", "3"], ["1", "~0.5", "3"], ["76", "(77)", "78"], ["30 min", "1 h", "45 min"],
      ["50%", "0.6", "70%"], ["1.5", "1.2.3", "2"]],
 )  # fmt: skip
 def test_a_doubtful_cell_stays_as_text_and_is_named(cells):

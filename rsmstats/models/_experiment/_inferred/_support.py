@@ -31,7 +31,8 @@ def leverage_limit(points: Array, coding: Coding) -> Leverage:
     monomials = Monomials(exponents)
     triangle = np.empty((0, len(exponents)))
     for block in row_blocks(len(z), len(exponents)):
-        triangle = np.linalg.qr(np.vstack([triangle, monomials.values(z[block])]), mode="r")
+        stacked = np.vstack([triangle, monomials.values(z[block])])
+        triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
     _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
     kept = sizes > _ALIASED * sizes[0]
     root = directions[kept].T / sizes[kept]

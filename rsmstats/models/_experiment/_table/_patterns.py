@@ -9,7 +9,7 @@ import pandas as pd
 
 from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import is_numeric, numeric_column
+from rsmstats.data._columns import is_numeric, limits_in, numeric_column
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.models._experiment._table._usual_names import words_of
 from rsmstats.models._experiment._variables import group_rows
@@ -45,6 +45,10 @@ class Column:
     def __init__(self, frame: pd.DataFrame, name: str) -> None:
         self.name, self.words, self.cells = name, words_of(name), frame[name]
         categorical = isinstance(self.cells.dtype, pd.CategoricalDtype)
+        bare, sides = limits_in(frame, name)
+        # Limits beside results that all differ are results too, and beside levels are labels.
+        if sides.any() and self.cells[sides == 0].nunique() > max(np.sum(sides == 0) / 2, 2):
+            frame = bare
         self.numeric = not categorical and is_numeric(frame, name)
         self.values = _numbers(frame, name) if self.numeric else np.full(len(frame), np.nan)
         self.settled = self.values

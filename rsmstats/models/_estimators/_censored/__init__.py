@@ -1,0 +1,1 @@
+"""Normal responses of which some are known only to lie beyond a limit."""

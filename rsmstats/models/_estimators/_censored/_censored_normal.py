@@ -1,0 +1,211 @@
+"""The estimator of a normal response with censored runs.
+
+The coefficients are those of maximum likelihood. With m runs measured and p coefficients, its
+variance and covariance are multiplied by m / (m - p), and referred to t on m - p degrees of
+freedom. Without censoring that is least squares exactly. With it the rule has no proof, and
+``python -m tests.benchmarks censored`` measures its level.
+
+References
+----------
+Tobin (1958), Econometrica 26, 24-36.
+"""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError, RSMError
+from rsmstats.models._estimators._capabilities import HasLikelihood, IndependentRuns, OutlierTest
+from rsmstats.models._estimators._censored._likelihood import FlatError, Maximum, maximum, unbounded
+from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
+from rsmstats.models._formula._terms import Atom
+from rsmstats.stats._covariance import standardize
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase
+
+# Up to this many runs, each is judged by a fit to the others. Beyond it one run has little sway.
+_MOST_REFITS = 200
+# Residuals on fewer degrees of freedom than this say nothing of a correlation.
+_LEAST_DF = 3
+#: The level of the intervals was measured up to this share of censored runs.
+_MEASURED_SHARE = 0.25
+# Where censoring leaves a contrast less than this share of its information, estimates run wild.
+_LEAST_INFORMATION = 0.02
+
+
+class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
+    """Maximum likelihood. A censored run's `resid` is its expected error, given its limit."""
+
+    description = "maximum likelihood for censored normal results"
+    lack_of_fit_method = "against the pure error of the settings at which no run was censored"
+    methods = ("censored",)
+
+    def __init__(self, response: Atom, design: DesignMatrix) -> None:
+        _check_options(response, design)
+        super().__init__(response, design)
+        self.sides = self.runs.sides(response) * self._direction()
+        self._measured, root = int((self.sides == 0).sum()), np.sqrt(self.weights)
+        self._x, self._y = root[:, None] * design.by_run, root * self.y
+        self.df_resid = self._measured - len(self.spec.labels)
+        self._best = self._maximum()
+        self.beta, self.resid = self._best.beta, self._best.sigma * self._best.scores / root
+        self.rss = self._best.sigma**2 * self._measured
+
+    def _direction(self) -> int:
+        """Return -1 if a transform turns the order of the values round, and so their sides."""
+        steps = np.diff(self.y[np.argsort(self.runs.variables[self.response.columns[0]])])
+        if len({*self.response.columns}) > 1 or steps.min() < 0 < steps.max():
+            raise RSMError(
+                f"A limit on a censored column sets none on {self.response.label}. Fit the column "
+                "itself, or a transform of it that only rises or only falls."
+            )
+        return 1 if steps.max() > 0 else -1
+
+    def _maximum(self) -> Maximum:
+        name, size = self.response.label, len(self.spec.labels)
+        if self.df_resid < 1:
+            raise NotEstimableError(
+                note("censored.too_few", name, measured=self._measured, size=size)
+            )
+        if not (lost := unbounded(self._x, self.sides)).any():
+            try:
+                return maximum(self._x, self._y, self.sides)
+            except FlatError as flat:
+                (lost,) = flat.args
+        raise NotEstimableError(note("censored.no_estimate", name, terms=self._terms(lost)))
+
+    def _terms(self, columns: Array) -> list[str]:
+        pairs = zip(self.spec.terms, self.spec.slices, strict=True)
+        return [term.label for term, span in pairs if term.source and columns[span].any()]
+
+    @cached_property
+    def caveat(self) -> Note | None:  # type: ignore[override]
+        basis = self.basis
+        if np.linalg.eigvalsh((basis.T * self._best.shares) @ basis)[0] > _LEAST_INFORMATION:
+            return None
+        inflation = np.diag(self._best.cov) / np.diag(self.unscaled_cov)
+        terms = self._terms(inflation >= inflation.max() / 4) or self._terms(inflation > 0)
+        return note("censored.barely_estimated", self.response.label, terms=terms)
+
+    def _fit(self) -> Any:
+        raise NotEstimableError("statsmodels has no model for censored results.")
+
+    @property
+    def option(self) -> str:
+        return "censored results"
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self._best.cov * self._measured / self.df_resid, self.df_resid)
+
+    @classmethod
+    def residual_cov(cls, fits: Sequence[Self]) -> Array:
+        sd = np.sqrt([fit.variance for fit in fits])
+        if min(fit.df_resid for fit in fits) < _LEAST_DF:
+            return np.diag(sd**2)
+        return np.asarray(standardize(super().residual_cov(fits))[0] * np.outer(sd, sd))
+
+    @classmethod
+    def joint(cls, fits: Sequence[Self]) -> Uncertainty:
+        root = np.vstack([fit.influence for fit in fits])
+        owner = np.repeat(np.arange(len(fits)), [len(fit.beta) for fit in fits])
+        correlation = standardize(cls.residual_cov(fits))[0][np.ix_(owner, owner)]
+        return Uncertainty(correlation * (root @ root.T), min(fit.df_resid for fit in fits))
+
+    @property
+    def run_variance(self) -> float:
+        return self.variance
+
+    def likelihood(self) -> tuple[float, int]:
+        weights = np.log(self.weights[self.sides == 0]).sum() / 2
+        return self._best.value + float(weights), len(self.beta) + 1
+
+    @property
+    def observations(self) -> float:
+        return self._measured
+
+    def lack_of_fit(self) -> FTest:
+        cells = self.runs.cells
+        whole = np.bincount(cells, self.sides != 0)[cells] == 0
+        means = np.bincount(cells, self.weights * self.y) / np.bincount(cells, self.weights)
+        pure = float(self.weights @ np.where(whole, self.y - means[cells], 0) ** 2)
+        df_pure = int(whole.sum()) - len(np.unique(cells[whole]))
+        if not 0 < df_pure < self.df_resid or pure <= self.noise_floor:
+            raise NotEstimableError(note("censored.lack_of_fit_untested", self.response.label))
+        df = self.df_resid - df_pure
+        return FTest(max(self.rss - pure, 0) / df / (pure / df_pure), df, df_pure)
+
+    @cached_property
+    def own_measures(self) -> Mapping[str, float]:
+        """R-squared is that of the uncensored response (McKelvey and Zavoina 1975)."""
+        count, constant = len(self.y), self.design.constant is not None
+        centre = np.average(self.fitted, weights=self.weights) if constant else 0.0
+        explained = float(self.weights @ (self.fitted - centre) ** 2)
+        total = explained + count * self._best.sigma**2
+        return dict.fromkeys(("mean", "cv", "rsquared_pred", "press"), np.nan) | {
+            "rsquared": explained / total,
+            "rsquared_adj": 1 - self.variance * (count - constant) / total,
+        }
+
+    @cached_property
+    def leverage(self) -> Array:
+        basis = np.linalg.qr(np.sqrt(self._best.shares)[:, None] * self._x)[0]
+        return np.asarray(np.minimum(np.sum(basis**2, axis=1), 1.0))
+
+    def studentized(self, unexplained: Array) -> Array:
+        """A censored run gets the median of the values that its limit allows."""
+        t, df = self._predicted_errors, self.deleted_df
+        beyond = special.stdtr(df, -self.sides * t)
+        median = -self.sides * special.stdtrit(df, np.maximum(beyond / 2, 1e-300))
+        return np.where(np.isnan(unexplained), np.nan, np.where(self.sides == 0, t, median))
+
+    @cached_property
+    def _predicted_errors(self) -> Array:
+        """How far each value or limit lies from the others' prediction, in standard errors."""
+        x, y, found = self._x, self._y, np.full(len(self.y), np.nan)
+        if len(y) > _MOST_REFITS:
+            spread = self.variance * np.maximum(1 - self.leverage, 1e-12)
+            return np.asarray((y - x @ self.beta) / np.sqrt(spread))
+        for i in np.flatnonzero(self.df_resid > (self.sides == 0)):
+            others, count = np.arange(len(y)) != i, self._measured - (self.sides[i] == 0)
+            if self.leverage[i] < 1 - 1e-9 and not unbounded(x[others], self.sides[others]).any():
+                with contextlib.suppress(NotEstimableError):
+                    rest = maximum(x[others], y[others], self.sides[others])
+                    spread = (rest.sigma**2 + x[i] @ rest.cov @ x[i]) / (1 - len(self.beta) / count)
+                    found[i] = (y[i] - x[i] @ rest.beta) / np.sqrt(spread)
+        return found
+
+    def own_residuals(self) -> Mapping[str, Array]:
+        return {"censored": self.sides}
+
+    @cached_property
+    def dispersion_notes(self) -> tuple[Note, ...]:
+        name, given = self.response.label, self.runs.sides(self.response)
+        counts = {"below": int((given < 0).sum()), "above": int((given > 0).sum())}
+        rows, share = self.runs.name_rows(given != 0), float(np.mean(given != 0))
+        counted = note("censored.runs", name, **counts, total=len(given), rows=rows)
+        many = [note("censored.many", name, share=share)] if share > _MEASURED_SHARE else []
+        return counted, *many
+
+
+def _check_options(response: Atom, design: DesignMatrix) -> None:
+    options = design.runs.options
+    other = {
+        "groups": options.groups,
+        "a family": response.label in (options.family or {}),
+        "another error structure": options.errors != "constant",
+    }
+    for what in filter(other.get, other):
+        refusal = phrase(
+            "{name} has censored results, which cannot be fitted with {what}. They need "
+            "independent normal errors, on the response's own scale or a transformed one.",
+            name=response.label,
+            what=what,
+        )
+        raise NotEstimableError(refusal)

@@ -1,0 +1,68 @@
+"""Results that are known only to lie beyond a limit."""
+
+from rsmstats.summary._catalogue._entry import caution, fact, finding, untested
+
+ENTRIES = {
+    "censored.runs": finding(
+        "Of the {total:d} results for {name}, {below:?{below} lay below a limit{above:? and }}"
+        "{above:?{above} lay above a limit}: {rows}. The fit allows for that.",
+        meaning="Some results are censored, and were fitted by maximum likelihood.",
+    ),
+    "censored.many": caution(
+        "major",
+        "With so many results censored for {subject}, the surface leans on normal errors that the "
+        "runs cannot check, and its intervals may not hold their level.",
+        figures="{share:.0%}",
+        meaning="More than a quarter of the runs are censored.",
+        remedy="Measure with a lower limit, or test for longer, or compare with another scale.",
+    ),
+    "censored.barely_estimated": caution(
+        "major",
+        "Nearly all that could fix {terms} is censored for {name}. The intervals allow for that, "
+        "but the estimates may be far out, and so may any optimum.",
+        meaning="Censoring leaves some contrast under 2% of the information that the design has.",
+        remedy="Remove terms, or add runs that can be measured.",
+        python="select='aicc'",
+        flag="--select aicc",
+    ),
+    "censored.optimum": caution(
+        "major",
+        "The prediction of {name} here is {low:?below|above} {limit:4}, where the runs were "
+        "censored. They show only that it is {low:?low|high} in this part of the region: the "
+        "figure itself, and the best place within that part, come from the model's shape.",
+        meaning="The predicted response lies beyond a limit at which runs were censored.",
+        remedy="Report it as beyond the limit, and choose among such settings on other grounds.",
+    ),
+    "censored.maybe_reversed": caution(
+        "major",
+        "A 1 or a yes in {name} was taken to mark a run that was stopped. Its name suggests that "
+        "it marks one that ended.",
+        meaning="The column of marks has a name such as status or event.",
+        remedy="If it does, give a column with the opposite marks.",
+    ),
+    "censored.too_few": untested(
+        "Only {measured:d} results for {name} are not censored, and a model of {size:d} "
+        "coefficients needs more. Remove terms, or add runs.",
+        meaning="The measured runs leave no degrees of freedom for error.",
+    ),
+    "censored.no_estimate": untested(
+        "Every run that could fix {terms} is censored for {name}, so there is no "
+        "estimate. Remove a term, or add runs that can be measured.",
+        meaning="The censored runs leave a term without a finite estimate.",
+    ),
+    "censored.lack_of_fit_untested": untested(
+        "Lack of fit cannot be tested for {subject}: that needs a replicated setting with no "
+        "censored run, and more measured settings than coefficients.",
+        meaning="Censoring leaves no pure error, or nothing to compare it with.",
+    ),
+    "censored.not_screened": untested(
+        "{name} has censored results, which screening cannot allow for. Fit the main effects, and "
+        "reduce them.",
+        meaning="Screening needs every result as a value.",
+    ),
+    "reading.limits": fact(
+        "Column {column} has {count:d} {count:#cell|cells} with a limit in place of a value, such "
+        "as {text}.",
+        meaning="Cells such as <0.05 or ND stay text, and a fit takes them as censored results.",
+    ),
+}

@@ -1,0 +1,186 @@
+"""Results below a limit, and runs that were stopped. The data are simulated."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rsmstats as rsm
+from rsmstats.cli._main import main
+from rsmstats.errors import DataWarning
+from rsmstats.models._estimators._censored._censored_normal import CensoredNormal
+from tests.benchmarks import censored
+from tests.notes import codes, only
+
+FORMULA, LIMIT = "np.log(y) ~ SO(a, b)", 0.45
+
+
+@pytest.fixture(scope="module")
+def true():
+    rng = np.random.default_rng(4)
+    runs = rsm.designs.central_composite(["a", "b"], center=2).replicate(2).natural
+    mean = 0.6 * runs.a + 0.3 * runs.b + 0.1 * runs.a**2
+    return runs.assign(y=np.exp(mean + rng.normal(0, 0.25, len(runs))).round(3))
+
+
+def cut(true, cell=f"<{LIMIT}"):
+    return true.assign(y=true.y.astype(object).mask(true.y < LIMIT, cell))
+
+
+@pytest.fixture(scope="module")
+def fit(true):
+    return rsm.fit(FORMULA, cut(true))
+
+
+def assert_same(one, other):
+    np.testing.assert_allclose(one.params[other.params.index], other.params, atol=1e-9)
+    np.testing.assert_allclose(one.bse[other.params.index], other.bse, rtol=1e-7)
+
+
+def test_without_a_censored_run_it_is_least_squares(true):
+    plain = rsm.fit(FORMULA, true)
+    assert rsm.fit(FORMULA, true.assign(stopped=0), censored="stopped").rsquared_pred > 0
+    old = plain._estimator
+    new = CensoredNormal(old.response, old.design)
+    np.testing.assert_allclose(new.uncertainty.cov, old.uncertainty.cov, atol=1e-12)
+    np.testing.assert_allclose(new.beta, old.beta, atol=1e-12)
+    np.testing.assert_allclose(*(each.studentized(1 - old.leverage) for each in (new, old)))
+    np.testing.assert_allclose(new.likelihood(), old.likelihood())
+    np.testing.assert_allclose(new.lack_of_fit(), old.lack_of_fit())
+    assert new.own_measures["rsquared_adj"] == pytest.approx(plain.rsquared_adj)
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.errors.DataWarning")
+@pytest.mark.parametrize("cell", ["< 0,45", "≤0.45", "<= .45", "<4.5e-1", "ND", "n.d.", "<LOQ"])
+def test_cells_as_people_write_them(true, fit, cell, tmp_path):
+    assert_same(rsm.fit(FORMULA, cut(true, cell), detection_limit=LIMIT), fit)
+    german = "," in cell
+    table = cut(true, cell).map(lambda v: str(v).replace(".", ",") if german else v)
+    table.to_csv(tmp_path / "runs.csv", sep=";" if german else ",", index=False)
+    read = rsm.read_table(tmp_path / "runs.csv")
+    assert "reading.limits" in codes(read.attrs["notes"])
+    assert_same(rsm.fit(FORMULA, read, detection_limit=LIMIT), fit)
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.errors.DataWarning")
+def test_a_limit_has_the_unit_of_its_column(true, fit, tmp_path):
+    path = tmp_path / "runs.csv"
+    cut(true).assign(y=lambda d: d.y.astype(str) + " ppm").to_csv(path, index=False)
+    assert_same(rsm.fit(FORMULA, rsm.read_table(path)), fit)
+    path.write_text(path.read_text().replace("<0.45 ppm", "<450 ppb"))
+    with pytest.warns(DataWarning), pytest.raises(rsm.RSMError, match="<450 ppb"):
+        rsm.fit(FORMULA, rsm.read_table(path))
+
+
+def test_a_cell_without_a_number_asks_for_the_limit(true, fit):
+    with pytest.raises(rsm.RSMError, match="'ND' in row .*detection_limit="):
+        rsm.fit(FORMULA, cut(true, "ND"))
+    assert_same(rsm.fit(FORMULA, cut(true, "ND").assign(lod=LIMIT), detection_limit="lod"), fit)
+
+
+@pytest.mark.parametrize("marks", [(1, 0), (True, False), ("yes", "no"), ("x", None)])
+def test_stopped_runs_mirror_those_below_a_limit(true, fit, marks):
+    low = true.y < LIMIT
+    data = true.assign(y=1 / true.y.clip(LIMIT), running=[marks[not each] for each in low])
+    assert_same(rsm.fit("np.log(1/y) ~ SO(a, b)", data, censored="running"), fit)
+
+
+def test_units_row_order_and_factor_order_change_nothing(true, fit):
+    data = cut(true).assign(a=1e6 + 1e3 * true.a).sample(frac=1, random_state=0)
+    other = rsm.fit("I(1e9 + 1e6*np.log(y)) ~ SO(b, a)", data)
+    np.testing.assert_allclose(np.sort(other.pvalues[1:]), np.sort(fit.pvalues[1:]), rtol=1e-6)
+
+
+def test_the_summary_counts_them_and_an_optimum_among_them_says_so(true, fit):
+    assert only(fit.summary(), "censored.runs").values["below"] == (true.y < LIMIT).sum() > 1
+    for goal in ("y", "np.log(y)"):
+        assert only(rsm.optimize(fit, minimize=goal).summary(), "censored.optimum").values["low"]
+    assert "censored.optimum" not in codes(rsm.optimize(fit, maximize="y").summary())
+
+
+def test_a_term_without_an_estimate_is_named(true):
+    data = cut(true).assign(k=np.where(true.y < LIMIT, "new", "old"))
+    with pytest.raises(rsm.NotEstimableError, match="could fix k is censored"):
+        rsm.fit("y ~ a + b + k", data)
+    assert "k" not in rsm.fit("y ~ a + b + k", data, select="aicc").formula
+
+
+def test_a_term_that_limits_only_bracket():
+    def bracketed(width):
+        y = [f"<{0.5 + width}", 2.0, 3.02, 3.98, 1.01, 1.99, 3.0, 4.0, f">{0.5 - width}"]
+        data = pd.DataFrame({"a": [1, 2, 3, 4, 1, 2, 3, 4, 1], "k": [*"qpppppppq"], "y": y})
+        return rsm.fit("y ~ a + k", data)
+
+    assert bracketed(0.01).predict({"a": 1, "k": "q"}).item() == pytest.approx(0.5)
+    with pytest.warns(rsm.RSMWarning, match="Nearly all that could fix k is"):
+        bracketed(0.04)
+    with pytest.raises(rsm.NotEstimableError, match="Every run that could fix k is"):
+        bracketed(0.1)
+
+
+def test_it_is_saved_whole_with_excluded_runs(true, tmp_path):
+    data = true.assign(y=true.y.clip(upper=2), running=np.where(true.y > 2, "yes", "no"))
+    whole, row = rsm.fit(FORMULA, data, censored="running"), int(true.y.idxmax())
+    path = whole.update(exclude=row).save(tmp_path / "m.json")
+    assert json.loads(path.read_text("utf-8"))["version"] == 2
+    assert_same(rsm.load(path).update(exclude=[]), whole)
+    plain = json.loads(rsm.fit(FORMULA, true).save(path).read_text("utf-8"))
+    assert plain["version"] == 1
+    assert "censored" not in plain["options"]
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda d: rsm.fit(FORMULA, d, errors="hc3"), "cannot be fitted with another error"),
+        (lambda d: rsm.fit(FORMULA, d, groups="lot"), "cannot be fitted with groups"),
+        (lambda d: rsm.fit("y ~ a", d, family="gamma"), "cannot be fitted with a family"),
+        (lambda d: rsm.fit("I(y/z) ~ a", d), "sets none on"),
+        (lambda d: rsm.fit("I((y - 1)**2) ~ a", d), "sets none on"),
+        (lambda d: rsm.fit("z ~ a + y", d), "Only the response"),
+        (lambda d: rsm.fit(FORMULA, d, censored="lot"), "must mark the runs"),
+        (lambda d: rsm.fit_multi("y + z ~ a", d, censored="lot"), "Say which"),
+        (lambda d: rsm.screen("y ~ a + b", d), "screening cannot"),
+        (lambda d: rsm.DualResponse("y ~ a + b", d), "Only the response"),
+        (lambda d: rsm.fit(FORMULA, d).validate(d), "censored in row"),
+    ],
+)
+def test_what_cannot_allow_for_it_refuses(true, action, message):
+    with pytest.raises(rsm.RSMError, match=message):
+        action(cut(true).assign(lot=np.arange(len(true)) // 4, z=2 + true.y))
+
+
+def test_a_column_of_events_draws_a_warning(true):
+    with pytest.warns(DataWarning, match="marks one that ended"):
+        rsm.fit(FORMULA, true.assign(status=true.y > 2), censored="status")
+
+
+def test_the_command(true, tmp_path, capsys):
+    cut(true, "ND").to_csv(path := tmp_path / "runs.csv", index=False)
+    assert main(["analyze", str(path), "--minimize", "y"]) != 0
+    assert "--detection-limit" in capsys.readouterr().err
+    assert main(["analyze", str(path), "--minimize", "y", "--detection-limit", "0.45"]) == 0
+    assert "lay below a limit" in " ".join(capsys.readouterr().out.split())
+
+
+def test_plots_mark_them(fit):
+    for axes in (rsm.plots.residuals(fit)[0], rsm.plots.contour(fit)):
+        (marks,) = [line for line in axes.lines if line.get_marker() == "s"]
+        assert len(marks.get_xdata()) == fit.nobs - fit.df_resid - 6
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
+def test_intervals_hold_their_level():
+    rng, runs = np.random.default_rng(0), rsm.designs.central_composite(2, center=5).natural
+    hits = []
+    for _ in range(100):
+        mean, y, limit = censored.experiment(runs, 0.15, rng)
+        data = runs.assign(y=np.maximum(y, limit), low=-(y < limit).astype(int))
+        try:
+            table = rsm.fit("np.log(y) ~ SO(x1, x2)", data, censored="low").intervals(runs)
+        except rsm.NotEstimableError:
+            continue
+        hits.append(mean(runs) == mean(runs).clip(table.ci_lower, table.ci_upper))
+    assert len(hits) > 90
+    assert 0.92 < np.mean(hits) < 0.99
