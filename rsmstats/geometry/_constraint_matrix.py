@@ -134,7 +134,8 @@ class ConstraintMatrix:
     @cached_property
     def curved(self) -> Array:
         """Which constraints are not linear."""
-        return self.nonlinear.weights.any(axis=1) if self.nonlinear else np.zeros(len(self), bool)
+        part = self.nonlinear
+        return np.asarray(part.weights.any(axis=1)) if part else np.zeros(len(self), bool)
 
     @cached_property
     def curved_in_responses(self) -> Array:

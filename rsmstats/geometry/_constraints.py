@@ -303,7 +303,7 @@ class _Logic:
     def _column(self, node: Node) -> str | None:
         """Return the categorical column that a node names, if it names one."""
         folded = node.words[0].strip().casefold() if node.kind == "name" else None
-        if folded not in (column.strip().casefold() for column in self.levels):
+        if folded not in {column.strip().casefold() for column in self.levels}:
             return None
         return name if (name := self.arithmetic.name(node)) in self.levels else None
 

@@ -100,7 +100,7 @@ def curved():
     fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", rsm.load_example("chemical_process"))
     limits = ["time*temp >= 14500", "yield / viscosity >= 1.15 or not time < 90"]
     best = rsm.optimize(fits, maximize="yield / sqrt(time)", subject_to=limits, n_starts=4)
-    return fits, best, rsm.design_space(fits, subject_to=limits[1], n_starts=1)
+    return fits, best, rsm.design_space(fits, subject_to="log(yield) >= 4.37 or time > 90")
 
 
 def test_the_profiler_evaluates_goals_and_limits(browser, tmp_path):

@@ -91,7 +91,8 @@ class LimitedSettings(IrregularSettings):
         choices = [each.either.ways if each.either else [(each,)] for each in limits]
         if math.prod(map(len, choices)) > MAX_ALTERNATIVES:
             raise too_many_ways()
-        self._curved, spaces = False, {(): self._hull}
+        self._curved = False
+        spaces: dict[tuple[Constraint, ...], AllowedSettings] = {(): self._hull}
         self._ways: list[AllowedSettings] = []
         for ways in itertools.product(*choices):
             own = [each for each in itertools.chain(*ways) if isinstance(each, Constraint)]
@@ -192,7 +193,7 @@ class ListedSettings(IrregularSettings):
             for j, name in enumerate(mixture.components):
                 rows[:, j] = factors[j].encode(values[name] * stretch)
         kept = (np.abs(rows) <= 1 + _SAME).all(axis=1)
-        for j in np.flatnonzero(~self.free):
+        for j in np.flatnonzero(~self.free).tolist():
             kept &= np.abs(rows[:, j] - factors[j].codes[factors[j].positions(rows[:, j])]) < _SAME
         kept &= meet(limits, factors, natural_values(factors, rows))
         if not kept.any():

@@ -1,6 +1,6 @@
 """What a design space holds, before it is put into words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._typing import Array
-from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._constraints import MIRROR, Constraint
 from rsmstats.geometry._points import points_frame
 from rsmstats.models._interface import Field, Means
 from rsmstats.optimum._design_space._safest import Allowance, Safest, allowing_for_choice
@@ -48,11 +48,25 @@ class SafeSettings:
         index = pd.Index(self._problem.model.factors, name="factor")
         # Where limits have alternatives, the box keeps to one of those that the safest point meets.
         best = self._found[0]
-        pieces = (replace(best, program=each) for each in best.program.pieces_at(best.solution.z))
+        problem = self._problem.with_constraints(list(self._same_sides()))
+        program = problem.program(best.program.objective, best.level)
+        pieces = (replace(best, program=each) for each in program.pieces_at(best.solution.z))
         boxes = [BoxSearch(each, self.level).ranges() for each in pieces]
         thin = 1e-4 * self._problem.model.coding._half
         widest = max(boxes, key=lambda box: np.log(box[1] - box[0] + thin).sum())
         return pd.DataFrame(widest.T, index, ["low", "high"])
+
+    def _same_sides(self) -> Iterator[Constraint]:
+        """Keep the safest point's side of each comparison of factors within a limit on responses.
+
+        The probability jumps there, and a box can only be grown where it is smooth.
+        """
+        factors = set(self._problem.model.factors)
+        for either in filter(None, (each.at(self.point).either for each in self._limited)):
+            for each in either.comparisons:
+                if each.names <= factors and each.sense != "==":
+                    met = each.slack(self.point) >= 0
+                    yield each if met else replace(each, sense=MIRROR[each.sense])
 
     @property
     def adjusted(self) -> float:

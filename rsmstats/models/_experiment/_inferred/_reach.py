@@ -129,7 +129,7 @@ def _highest(normals: Array, half: Array, spare: float) -> Array:
 
 def _label(names: Sequence[str], weights: Array, bound: float, coding: Coding, total: float) -> str:
     """Write a wall as an inequality, in the fewest terms that the total allows."""
-    bound += weights @ coding._center
+    bound += float(weights @ coding._center)
     shifts = np.append(weights, bound / total)
     forms = shifts - shifts[:, None]
     forms /= np.abs(forms[:, :-1]).max(axis=1, keepdims=True)
@@ -138,7 +138,7 @@ def _label(names: Sequence[str], weights: Array, bound: float, coding: Coding, t
     best = min(forms, key=lambda form: (np.count_nonzero(form), (form < 0).sum()))
     sign = 1 if best[:-1].max() > 0 else -1
     text = ""
-    for j in sorted(np.flatnonzero(best[:-1]), key=lambda j: sign * best[j] < 0):
+    for j in sorted(np.flatnonzero(best[:-1]).tolist(), key=lambda j: sign * best[j] < 0):
         size = f"{abs(best[j]):.3g}*".removeprefix("1*")
         text += f" {'+' if sign * best[j] > 0 else '-'} {size}{quoted(names[j])}"
     return f"{text[3:]} {'<=' if sign > 0 else '>='} {sign * best[-1] * total + 0.0:.3g}"
