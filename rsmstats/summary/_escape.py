@@ -27,6 +27,17 @@ _MATHS = (
     | {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx", "∞": r"\infty", "⁻": "^-"}
     | {"\N{MINUS SIGN}": "-", "\N{INCREMENT}": r"\Delta", "√": r"\surd"}
 )
+# The other Greek letters look like Latin ones, or are those above with an accent.
+_MATHS |= {
+    chr(0x391 + j): f"\\mathrm{{{twin}}}"
+    for j, twin in enumerate("AB--EZH-IK-MN-O-P--TY-X")
+    if twin != "-"
+} | {"\N{GREEK SMALL LETTER OMICRON}": "o"}
+for _letter in map(chr, [*range(0x386, 0x391), *range(0x3AA, 0x3B1), *range(0x3CA, 0x3CF)]):
+    _base, *_marks = unicodedata.normalize("NFD", _letter)
+    if _base in _MATHS:
+        _accent = "acute" if "\N{COMBINING ACUTE ACCENT}" in _marks else "ddot"
+        _MATHS[_letter] = f"\\{_accent}{{{_MATHS[_base]}}}"
 _LATEX = str.maketrans(
     {char: f"\\{char}" for char in "#$%&_{}"}
     | {char: f"{{{char}}}" for char in "[]*"}  # special straight after \\ or \item

@@ -72,7 +72,11 @@ def test_markdown_keeps_names_in_their_cells_and_links_its_figures(saved):
 
 def test_latex_compiles_and_prints_names_literally(tmp_path):
     wide = pd.DataFrame(
-        {f"{name} {j}": range(30) for name in ("Δp (°C)", "温", "MAXIMUM_MW") for j in range(8)}
+        {
+            f"{name} {j}": range(30)
+            for name in ("Δp (°C)", "温", "Ёж Απόδοση", "MAXIMUM_MW")
+            for j in range(8)
+        }
     )
     report = rsm.Report(cases.hostile()["$x$"], wide, "x" * 300, title=r"\end{document} 100%")
     path = report.save(tmp_path / "my report.tex")
@@ -86,6 +90,8 @@ def test_latex_compiles_and_prints_names_literally(tmp_path):
     assert "Overfull" not in log
     text = subprocess.check_output(["pdftotext", path.with_suffix(".pdf"), "-"]).decode()
     assert [word for word in (*WORDS, report.title, "[U+6E29]") if word not in text] == []
+    assert set(re.findall(r"U\+\w{4}", text)) == {"U+6E29"}
+    assert "wncyr10.pfb" in log.replace("\n", "")
 
 
 def test_a_workbook_has_text_and_full_numbers_but_no_formulas(saved):

@@ -5,6 +5,7 @@ from abc import abstractmethod
 
 from rsmstats.reporting._document import unavailable
 from rsmstats.reporting._writers._figures import SCREEN_DPI, Image, image_or_reason
+from rsmstats.reporting._writers._latex_letters import declarations
 from rsmstats.summary import Summary
 from rsmstats.summary import _escape as escape
 from rsmstats.summary._blocks import Picture, Text
@@ -22,10 +23,6 @@ _PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 \setlength{\emergencystretch}{3em}
 \raggedright
 \raggedbottom"""
-_FALLBACK = r"""% pdflatex prints the code of a character that it lacks. To see the character
-% itself, load a font that has it with fontspec, and compile with lualatex or xelatex.
-\newcommand{\fallback}[2]{\ifdefined\DeclareUnicodeCharacter
-  \ifcsname u8:\detokenize{#1}\endcsname\else\DeclareUnicodeCharacter{#2}{{[U+#2]}}\fi\fi}"""
 #: The width of LaTeX's text, and the height that leaves room for a heading, in inches.
 _TEXT_WIDTH, _TEXT_HEIGHT = 6.65, 8.6
 
@@ -95,9 +92,7 @@ class LatexPage(Page, Latex):
 
     def write(self, document: Summary) -> str:
         body = document._render(self, level=0)
-        rare = sorted({char for char in body if not char.isascii()})
-        fallbacks = [f"\\fallback{{{char}}}{{{ord(char):04X}}}" for char in rare]
-        head = [_PREAMBLE, *([_FALLBACK] if rare else []), *fallbacks]
+        head = [_PREAMBLE, *declarations(body)]
         return "\n".join([*head, r"\begin{document}", body, r"\end{document}", ""])
 
     def heading(self, title: str, level: int) -> str:
