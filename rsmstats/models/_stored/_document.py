@@ -46,6 +46,8 @@ _NEWER_OPTIONS = ("censored", "detection_limit")
 _AGREEMENT = 1e-6
 #: The model matrices of an untrusted file may hold this many numbers, and more for each of its own.
 FREE_CELLS, CELLS_A_VALUE = 50_000_000, 50
+# A candidate term with no more columns than this costs too little to count.
+_NARROW = 50
 
 
 def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
@@ -131,8 +133,8 @@ class _Allowance:
     def __init__(self) -> None:
         self.cells = FREE_CELLS
 
-    def spend(self, spec: ModelSpec, runs: Runs) -> None:
-        self.cells -= (len(runs) + len(spec.labels)) * len(spec.labels)
+    def spend(self, columns: int, runs: Runs) -> None:
+        self.cells -= (len(runs) + columns) * columns
         if self.cells < 0:
             raise RSMError(
                 "Its models are far larger than its runs call for, and fitting them could take "
@@ -153,11 +155,16 @@ def _read_part(document: Mapping[str, Any], allowance: _Allowance | None) -> lis
         read = partial(_read_atom, runs=runs, scope=Scope({}, constants), trusted=trusted)
         formula, response = _read_terms(model, read), read(model["response"])
         if allowance:
-            allowance.spend(estimation.design(formula).spec, runs)
+            allowance.spend(len(estimation.design(formula).spec.labels), runs)
         fit = estimation.fit(response, formula)
         if model["candidates"]:
             fit.candidates = spec_on(_read_terms(model["candidates"], read), runs)
+            if allowance:  # candidates are not fitted, but their contrasts and splines are built
+                widths = (span.stop - span.start for span in fit.candidates.slices)
+                allowance.spend(sum(width for width in widths if width > _NARROW), runs)
             if (pvalue := model["candidates"].get("screening_pvalue")) is not None:
+                if not 0 <= pvalue <= 1:
+                    raise ValueError("its screening's p-value is not between 0 and 1")
                 fit.candidates.screening_pvalue = float(pvalue)
         if not _agrees(fit, model["coefficients"]):
             raise ValueError(f"the runs do not give the stored coefficients of {response.label}")

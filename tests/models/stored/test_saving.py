@@ -173,6 +173,27 @@ def test_levels_are_counted_before_their_contrasts_are_built(terms):
         rsm.fit(f"y ~ {terms}", runs)
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"variables": ["C(`z`)"], "terms": [{}, {"C(`z`)": 1}]}, "far larger than its runs"),
+        ({"screening_pvalue": -1}, "damaged.*between 0 and 1"),
+    ],
+)
+def test_the_candidates_of_a_file_are_checked_too(change, message, tmp_path, monkeypatch):
+    monkeypatch.setattr(_document, "FREE_CELLS", 0)
+    runs = pd.DataFrame(np.random.default_rng(0).random((200, 2)), columns=["y", "z"])
+    path = (
+        rsm.fit("y ~ SO(z)", runs.assign(y=runs.y + 5 * runs.z)).reduce().save(tmp_path / "m.json")
+    )
+    rsm.load(path)
+    document = json.loads(path.read_text("utf-8"))
+    document["models"][0]["candidates"] |= change
+    path.write_text(json.dumps(document), "utf-8")
+    with pytest.raises(RSMError, match=message):
+        rsm.load(path)
+
+
 def test_a_small_file_cannot_ask_for_large_fits(tmp_path, monkeypatch):
     monkeypatch.setattr(_document, "FREE_CELLS", 0)
     path = edited(tmp_path, lambda d: d.update(models=d["models"] * 60))
