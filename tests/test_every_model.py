@@ -197,6 +197,19 @@ def optimize(kind):
 
 
 @consumer
+def expressions(kind):
+    """A rising function of the response has its optimum, under a limit that does not bind."""
+    plain, first = kind.best, kind.best.coded_point.index[0]
+    limit = f"`{first}` >= 1e6 or `{first}`^2 >= -1"
+    goal = f"(`{plain.objective}` + 1000)^3"
+    best = rsm.optimize(plain._model, maximize=goal, subject_to=limit, n_starts=2)
+    assert np.cbrt(best.value) - 1000 == pytest.approx(plain.value, abs=1e-4)
+    low, high = plain.conf_int()
+    limits = np.cbrt(best.conf_int()) - 1000
+    assert limits == pytest.approx([low, high], abs=0.1 * np.nan_to_num(high - low), nan_ok=True)
+
+
+@consumer
 def sensitivity(kind):
     assert kind.best.sensitivity().stable
     # A plane misses the hill. Where a check notices, the squares must overturn its optimum.

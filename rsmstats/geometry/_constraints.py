@@ -74,6 +74,12 @@ class Constraint:
         return next((key for key in self.coefficients if isinstance(key, Either)), None)
 
     @property
+    def listed(self) -> str:
+        """Its label in a list of limits, where an "or" needs brackets."""
+        several = self.either and len(self.either.ways) > 1 and not self.label.startswith("not (")
+        return Phrase("({label})", {"label": self.label}, self.label) if several else self.label
+
+    @property
     def excess(self) -> Sum:
         """The quantity that is above zero where an inequality is broken."""
         return Sum({}).plus(Sum(self.coefficients, -self.bound), self.sign)

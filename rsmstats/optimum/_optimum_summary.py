@@ -118,7 +118,7 @@ def _recommendation(best: Solved) -> Note:
 
 def _findings(best: Solved) -> Iterator[Note]:
     yield from medians(best)
-    if stated := [each.label for each in best._constraints if each.label in best.active]:
+    if stated := [each.listed for each in best._constraints if each.label in best.active]:
         yield note("optimum.binding", limits=stated)
     if guarded := [each for each in best._constraints if isinstance(each, Guarded)]:
         if (reached := best.confidence_reached) in (None, best.confidence):
@@ -195,8 +195,8 @@ def _cautions(best: Solved) -> Iterator[Note]:
         ]
         yield note("optimum.on_edge", limits=limits, sparse="leverage" in edges)
     bare = [c for c in best._constraints if c.sense != "==" and not isinstance(c, Guarded)]
-    estimated = [c.label for c in bare if c.names & set(model.responses)]
-    if unsure := [label for label in estimated if label in best.active]:
+    estimated = [c for c in bare if c.names & set(model.responses)]
+    if unsure := [c.listed for c in estimated if c.label in best.active]:
         yield note("optimum.no_margin", limits=unsure)
     if not best.converged:
         yield note("optimum.not_converged")

@@ -10,8 +10,7 @@ import pandas as pd
 from rsmstats._base._checks import join_names, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
-from rsmstats.geometry._constraints import Constraint, parse_constraints
-from rsmstats.geometry._expressions._nonlinear import domains_among
+from rsmstats.geometry._constraints import Constraint
 from rsmstats.geometry._region_limits import EDGE
 from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import Fits, adopted, as_multi, predictor_of, typeset_labels
@@ -272,28 +271,6 @@ class Scene:
         if np.ptp(np.maximum(by_level, -1)) == 0 and by_level[0] < EDGE:
             by_level[:] = -1
         return np.asarray(np.max([excess, cut, by_level], axis=0) - EDGE)
-
-    def slacks(
-        self, subject_to: Any, values: Mapping[str, Array], inside: Array
-    ) -> list[tuple[Constraint, Array]]:
-        """Return the stated limits, or else the optimum's, each with its slack over a slice.
-
-        `values` holds the responses and inputs there, and `inside` marks the points that count.
-        """
-        stated = parse_constraints(subject_to, [*self.names, *self.bounds], self.levels)
-        limits = [each.at(self.base) for each in stated or constraints_of(self.optimum)]
-        limits = [each.in_units_of(values) for each in limits]
-        pairs = [(each, each.slack(values) + np.zeros(inside.shape)) for each in limits]
-        for each, slack in pairs:
-            if each.sense != "==" and not domains_among(each.coefficients):
-                inside = inside & (slack >= 0)
-        checked = [each for each in limits if stated and not each.either]
-        for domain in domains_among(key for each in checked for key in each.coefficients):
-            found = domain.quantity.value(values)[inside]
-            if len(found := found[~np.isnan(found)]):
-                domain.require(found.min(), found.max(), "in this slice")
-        # Beside a pole, the slack would dwarf all the rest.
-        return [(each, np.where(np.abs(slack) < 1e50, slack, np.nan)) for each, slack in pairs]
 
     def excluded_at(self, names: Sequence[str]) -> Array:
         """Return some settings of the excluded runs, as numbers or the places of their levels."""

@@ -94,7 +94,7 @@ def _findings(space: SafeSettings, risks: dict[str, float]) -> Iterator[Note]:
     problem, stated, plain = space._problem, _chance(space.adjusted), _chance(space.value)
     yield note(
         "design_space.empty" if space.ranges is None else "design_space.safest",
-        limits=[each.label for each in space._limited],
+        limits=[each.listed for each in space._limited],
         level=space.level,
         point=problem.spell(space.point),
         probability=stated,

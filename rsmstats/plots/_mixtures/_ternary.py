@@ -15,7 +15,7 @@ from rsmstats.plots._mixtures._triangle import Triangle, three_components
 from rsmstats.plots._scene import Plottable, Scene
 from rsmstats.plots._style import GREY, INK, color_scale, line, line_style, patch
 from rsmstats.plots._surfaces._contour import heights_for
-from rsmstats.plots._surfaces._overlay import FEASIBLE
+from rsmstats.plots._surfaces._overlay import FEASIBLE, slacks_over
 from rsmstats.summary._escape import label
 
 # Default slices lie at these shares of the range. At a component's upper bound there is often
@@ -161,7 +161,7 @@ def ternary_overlay(
     triangle = Triangle(scene, three_components(scene, components), 120)
     values = {name: triangle.predict(name) for name in scene.names}
     values |= {name: triangle.points[name].to_numpy(dtype=float) for name in scene.bounds}
-    if not (limits := scene.slacks(subject_to, values, triangle.inside)):
+    if not (limits := slacks_over(scene, subject_to, values, triangle.inside)):
         raise RSMError(
             "ternary_overlay needs limits: give subject_to, or an optimum that has some."
         )

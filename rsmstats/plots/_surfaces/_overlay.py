@@ -7,14 +7,15 @@ import numpy as np
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import RSMError
-from rsmstats.geometry._constraints import Constraint
+from rsmstats.geometry._constraints import Constraint, parse_constraints
+from rsmstats.geometry._expressions._nonlinear import domains_among
 from rsmstats.inference._optimum_region import OptimumRegion
 from rsmstats.inference._optimum_region import optimum_region as find_region
 from rsmstats.models import Surface
 from rsmstats.models._interface import response_of
 from rsmstats.plots._canvas import Canvas
 from rsmstats.plots._plane import Plane
-from rsmstats.plots._scene import Plottable, Scene
+from rsmstats.plots._scene import Plottable, Scene, constraints_of
 from rsmstats.plots._style import BAND, BLUE, GREY, line, line_style, patch
 from rsmstats.plots._surfaces._contour import contour_heights, label_contours
 from rsmstats.summary._format import percent
@@ -64,7 +65,7 @@ def overlay(
     plane = Plane(scene, *pair, 121)
     values = {name: plane.predict(name) for name in scene.names}
     values |= {name: plane.grid(plane.points[name]) for name in scene.bounds}
-    if not (limits := scene.slacks(subject_to, values, plane.excess <= 0)):
+    if not (limits := slacks_over(scene, subject_to, values, plane.excess <= 0)):
         raise RSMError("overlay needs limits: give subject_to, or an optimum that has some.")
     canvas = Canvas(ax, (5.8, 5.3))
     entries, remark = _feasible(canvas.ax, plane, limits)
@@ -134,6 +135,29 @@ def optimum_region(
     title = f"Where the stationary point of {scene.typeset(region.response)} may lie"
     canvas.finish(entries, title, scene.holding(shown))
     return canvas.ax
+
+
+def slacks_over(
+    scene: Scene, subject_to: Any, values: Mapping[str, Array], inside: Array
+) -> list[tuple[Constraint, Array]]:
+    """Return the stated limits, or else the optimum's, each with its slack over a slice.
+
+    `values` holds the responses and inputs there, and `inside` marks the points that count.
+    """
+    stated = parse_constraints(subject_to, [*scene.names, *scene.bounds], scene.levels)
+    limits = [each.at(scene.base) for each in stated or constraints_of(scene.optimum)]
+    limits = [each.in_units_of(values) for each in limits]
+    pairs = [(each, each.slack(values) + np.zeros(inside.shape)) for each in limits]
+    for each, slack in pairs:
+        if each.sense != "==" and not domains_among(each.coefficients):
+            inside = inside & (slack >= 0)
+    checked = [each for each in limits if stated and not each.either]
+    for domain in domains_among(key for each in checked for key in each.coefficients):
+        found = domain.quantity.value(values)[inside]
+        if len(found := found[~np.isnan(found)]):
+            domain.require(found.min(), found.max(), "in this slice")
+    # Beside a pole, the slack would dwarf all the rest.
+    return [(each, np.where(np.abs(slack) < 1e50, slack, np.nan)) for each, slack in pairs]
 
 
 def _feasible(

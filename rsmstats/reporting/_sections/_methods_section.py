@@ -213,7 +213,7 @@ def _optimisation(paragraph: Paragraph, best: Optimum) -> None:
         "of the fitted models from many starting points.",
         *works,
         goal=best.objective,
-        limits=[each.label for each in best._constraints],
+        limits=[each.listed for each in best._constraints],
     )
     if not np.isnan(best.conf_int()).any():
         paragraph.add(
