@@ -37,29 +37,29 @@ def generalized(models):
     return rsm.search.grsm_step(models, [0, 0, 0], **STEP)
 
 
-def coverage(step, noise, errors, sets, rng):
+def coverage(step, noise, errors, sets, rng, replications=5):
     """Return the share of experiments whose angle holds the truth, and the median angle."""
     truth = step(fits(1e-9, "constant", rng)).direction
     found = []
     for _ in range(sets):
-        accuracy = step(fits(noise, errors, rng)).accuracy(n_resamples=200, rng=rng)
+        accuracy = step(fits(noise, errors, rng, replications)).accuracy(n_resamples=200, rng=rng)
         cosine = accuracy.table["value"] @ truth / np.linalg.norm(truth)
         found.append([np.degrees(np.arccos(cosine)) <= accuracy.angle, accuracy.angle])
     return np.mean(found, axis=0)[0], np.median(found, axis=0)[1]
 
 
 def run(sets=SETS):
-    rng, rows = np.random.default_rng(335), []
-    for step, (errors, noise) in itertools.product(
-        (adapted, generalized), [("constant", 0.5), ("constant", 2), ("crn", 0.5)]
-    ):
-        count = sets if step is adapted else sets // 4
-        share, angle = coverage(step, noise, errors, count, rng)
-        se = np.sqrt(0.95 * 0.05 / count)
-        rows.append([step.__name__, errors, noise, f"{share:.1%} ± {se:.1%}", f"{angle:.0f}"])
-    header = ["Direction", "Errors", "Noise", "Covered", "Median angle"]
+    rows, cases = [], [("constant", 0.5, 5), ("constant", 2, 5), ("crn", 0.5, 5), ("crn", 0.5, 31)]
+    for step, (errors, noise, m) in itertools.product((adapted, generalized), cases):
+        if step is adapted or m == 5:
+            count = sets if step is adapted else sets // 4
+            share, angle = coverage(step, noise, errors, count, np.random.default_rng(335), m)
+            covered = f"{share:.1%} ± {np.sqrt(max(share * (1 - share), 0.0475) / count):.1%}"
+            rows.append([step.__name__, errors, noise, m, covered, f"{angle:.0f}"])
+    header = ["Direction", "Errors", "Noise", "Replications", "Covered", "Median angle"]
     return (
         "How often the direction without noise lay within the 95% angle, for planes in three "
-        "factors with five replications of an irregular design. Under common random numbers "
-        f"whole replications are resampled.\n\n{markdown_table(header, rows)}"
+        "factors on an irregular design. With five replications under common random numbers, the "
+        "adapted direction has the caution `direction.noisy_covariance`.\n\n"
+        + markdown_table(header, rows)
     )

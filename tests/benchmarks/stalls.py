@@ -7,7 +7,7 @@ from tests.benchmarks._tools import markdown_table
 
 SEARCHES, BUDGET = 3, 2000
 SCENARIOS = (2, 4, 6, 8, 19, 20, 21, 22, 24)
-METHODS = ("strong", "rsm", "hooke-jeeves", "spsa")
+METHODS = ("strong", "spsa")
 BANDS = {"under 1%": (0, 0.01), "1% to 10%": (0.01, 0.1), "over 10%": (0.1, np.inf)}
 
 

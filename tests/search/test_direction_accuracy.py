@@ -36,6 +36,13 @@ def test_it_is_of_the_direction_shown_and_resamples_whole_replications(step):
         found.accuracy(method="residual")
 
 
+def test_an_estimated_covariance_adds_to_the_error_of_the_adapted_direction():
+    rng = np.random.default_rng(0)
+    assert coverage(adapted, 0.5, "crn", 20, rng, replications=31)[0] >= 0.8
+    steps = [adapted(fits(0.5, "crn", rng, count)) for count in (5, 31)]
+    assert ["direction.noisy_covariance" in codes(each) for each in steps] == [True, False]
+
+
 def test_noise_alone_gives_one_caution_and_no_angle():
     models = fits(100, "constant", np.random.default_rng(2))
     assert adapted(models).accuracy().angle == 180

@@ -2,14 +2,14 @@
 
 import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import optimize
+from scipy import optimize, stats
 
-from rsmstats._base._checks import Seed, check_alpha, check_choice, join_words, warn
+from rsmstats._base._checks import Seed, as_generator, check_alpha, check_choice, join_words, warn
 from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
@@ -32,6 +32,8 @@ from rsmstats.summary._summary import summarize
 
 # A point on a limited ridge is sought from the best few of at most so many runs.
 _STARTS, _MOST_RUNS = 6, 500
+# A covariance on fewer degrees of freedom a factor than this is too noisy to adapt a direction to.
+_DF_A_FACTOR = 10
 
 
 def steepest(
@@ -171,6 +173,8 @@ class AdaptedStep(Result):
     #: The matrices that turn the coefficients into the coded slopes, and those into the direction.
     _slopes: Array
     _metric: Array
+    #: The degrees of freedom of `_metric`; infinite if the design alone fixes it.
+    _metric_df: float
 
     def accuracy(
         self, *, alpha: float = 0.05, n_resamples: int = 2000, method: str = "auto", rng: Seed = 0
@@ -192,15 +196,29 @@ class AdaptedStep(Result):
         >>> 20 < plane.adapted_steepest().accuracy().angle < 45
         True
         """
-        fit = self._fit
-        return direction_accuracy(
+        fit, generator = self._fit, as_generator(rng)
+
+        def directions(betas: Array) -> Array:
+            slopes, df = betas @ self._slopes.T, self._metric_df
+            metrics = np.tile(self._metric, (len(betas), 1, 1))
+            if math.isfinite(df):
+                law = stats.wishart(max(df, len(self._metric)), self._metric)
+                metrics[1:] = law.rvs(len(betas) - 1, generator).reshape(metrics[1:].shape)
+            return np.asarray(
+                np.einsum("nab,nb->na", metrics, slopes if self._maximize else -slopes)
+            )
+
+        found = direction_accuracy(
             Sampling([fit], [np.arange(len(fit.y))], [self._response]),
             fit.beta,
-            lambda betas: betas @ self._slopes.T @ self._metric,
+            directions,
             (self._response, self._slopes @ fit.beta, self._slopes),
             list(self.direction.index),
-            (alpha, n_resamples, method, rng),
+            (alpha, n_resamples, method, generator),
         )
+        if self._metric_df >= _DF_A_FACTOR * len(self._metric):
+            return found
+        return replace(found, _notes=(note("direction.noisy_covariance", df=self._metric_df),))
 
     def summary(self) -> Summary:
         """Return the start, the direction and the advice."""
@@ -241,9 +259,13 @@ def adapted_steepest(
         maximize=maximize,
         metric=None if method == "adapted" else np.ones(len(form.b)),
     )
-    coding, metric = form.coding, np.eye(len(form.b))
+    coding, metric, metric_df = form.coding, np.eye(len(form.b)), math.inf
     if method == "adapted":
         metric = np.linalg.inv(cov[1:, 1:])
+        # Unless all runs share one variance, the shape of the covariance is an estimate too.
+        ratio = metric @ form.linear_map @ fit.unscaled_cov @ form.linear_map.T
+        if not (fit.uncertainty.one_df and np.allclose(ratio / ratio[0, 0], np.eye(len(ratio)))):
+            metric_df = fit.uncertainty.df
     point = None if math.isinf(step) else coding._series(coding._decode(start + step * direction))
     return AdaptedStep(
         start=coding._series(coding._decode(start)),
@@ -255,5 +277,6 @@ def adapted_steepest(
         _maximize=maximize,
         _fit=fit,
         _slopes=form.linear_map,
-        _metric=metric if maximize else -metric,
+        _metric=metric,
+        _metric_df=metric_df,
     )

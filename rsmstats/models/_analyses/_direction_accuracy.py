@@ -10,7 +10,7 @@ from rsmstats._base._checks import Seed, as_generator, check_alpha, check_count
 from rsmstats._base._typing import Array
 from rsmstats.models._predictor._sampling import Sampling
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._note import note
+from rsmstats.summary._note import Note, note
 from rsmstats.summary._result import Result
 from rsmstats.summary._summary import summarize
 
@@ -48,6 +48,7 @@ class DirectionAccuracy(Result):
     _scheme: str
     _flat_pvalue: float
     _objective: str
+    _notes: tuple[Note, ...] = ()
 
     def summary(self) -> Summary:
         """Return the direction with its limits, and the angle."""
@@ -58,7 +59,7 @@ class DirectionAccuracy(Result):
             found = note("direction.uncertain", self._objective, level=level, **doubt)
         remark = f"From {len(self.draws):,} resamples, by {self._scheme}."
         parts = [Table("Coded direction", self.table, note=remark)]
-        return summarize("Accuracy of the direction", parts, [found])
+        return summarize("Accuracy of the direction", parts, [found, *self._notes])
 
 
 def direction_accuracy(
@@ -69,7 +70,7 @@ def direction_accuracy(
     factors: Sequence[str],
     options: tuple[float, int, str, Seed],
 ) -> DirectionAccuracy:
-    """Resample a direction, which `directions` gives for each row of coefficients.
+    """Resample a direction, which `directions` gives for the estimate and then each resample.
 
     `slopes` holds the objective's name, its gradient and the gradient's contrasts. `options`
     holds the user's alpha, number of resamples, method and seed.

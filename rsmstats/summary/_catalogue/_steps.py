@@ -97,6 +97,15 @@ _DIRECTIONS = {
         "that runs without noise would give, in coded units.",
         meaning="How closely the runs fix an adapted or generalized direction.",
     ),
+    "direction.noisy_covariance": caution(
+        "major",
+        "The direction is adapted to a covariance that rests on only {df:2} degrees of freedom, "
+        "so it may be further off than the stated angle.",
+        remedy="Follow the classic direction, or add replications.",
+        python="method='classic'",
+        flag="--classic",
+        meaning="The slopes' covariance is estimated on under ten degrees of freedom a factor.",
+    ),
     "direction.uncertain": caution(
         "major",
         "At {level:percent} confidence, the direction {flat:?may be noise, since the slopes of "
