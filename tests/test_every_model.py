@@ -46,6 +46,8 @@ REFUSED = {
     "design_space": UNEVEN,
     "robust_model": UNEVEN | dict.fromkeys(MIXTURES, "part of a mixture"),
     "plots.boxcox": ERRORS | dict.fromkeys(FAMILIES, "family=") | dict.fromkeys(GROUPED, "groups="),
+    "plots.importance": dict.fromkeys(MIXTURES, "mixture"),
+    "plots.perturbation": dict.fromkeys(MIXTURES, "mixture"),
     "plots.design_space": UNEVEN,
     "plots.interactions": dict.fromkeys(("reduced", "screened"), "no interactions"),
     "plots.optimum_region": TIED,
@@ -85,6 +87,8 @@ WARNINGS = {
     "unreplicated": f".* {NO_PLOT_ERROR}",
     "unequal": ".* the variance of a new run is unknown|Weights from as few as [23] replicates",
 }
+for name in ("records", "hac"):
+    WARNINGS[name] = "|".join(filter(None, [WARNINGS.get(name), "The shares are for factors"]))
 CONSUMERS = {}
 
 

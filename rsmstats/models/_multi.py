@@ -159,7 +159,13 @@ class MultiSurface(Result, Mapping[str, Surface]):
         return pd.DataFrame(values, index=frame.index)
 
     def intervals(
-        self, points: Any, *, alpha: float = 0.05, weight: Any = None, scale: str | None = None
+        self,
+        points: Any,
+        *,
+        alpha: float = 0.05,
+        weight: Any = None,
+        scale: str | None = None,
+        content: float | None = None,
     ) -> pd.DataFrame:
         """Stack `Surface.intervals` for the responses, which form the outer index.
 
@@ -173,10 +179,35 @@ class MultiSurface(Result, Mapping[str, Surface]):
         """
         frame = points_frame(points, self.factors)
         parts = {
-            name: fit.intervals(frame, alpha=alpha, weight=weight, scale=scale)
+            name: fit.intervals(frame, alpha=alpha, weight=weight, scale=scale, content=content)
             for name, fit in self._named(scale)
         }
         return pd.concat(parts, names=["response"])
+
+    def coefficient_table(self) -> pd.DataFrame:
+        """Return the coded coefficients of all the responses side by side, with their p-values.
+
+        Returns
+        -------
+        DataFrame
+            One row a term, and for each response the columns ``coef`` and ``pvalue``. A gap marks
+            a term that a model lacks, or a test that its runs cannot give.
+
+        Examples
+        --------
+        >>> import rsmstats as rsm
+        >>> data = rsm.load_example("chemical_process")
+        >>> table = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", data).coefficient_table()
+        >>> table.loc["time", ("yield", "coef")].round(3).item()
+        0.995
+        """
+        parts = {
+            name: fit.params.to_frame("coef").assign(pvalue=np.nan) for name, fit in self.items()
+        }
+        for name, fit in self.items():
+            with contextlib.suppress(NotEstimableError):
+                parts[name]["pvalue"] = fit.pvalues
+        return pd.concat(parts, axis=1, names=["response", None], sort=False).rename_axis("term")
 
     def reduce(self, *, alpha: float = 0.1, criterion: str = "pvalue") -> "MultiSurface":
         """Reduce each response's model; see `Surface.reduce`.

@@ -19,6 +19,7 @@ from rsmstats.models._refitting import updated
 from rsmstats.models._stored._document import from_document, to_document
 from rsmstats.models._stored._first_pickles import install_stand_ins, migrated
 from rsmstats.models._stored._json_file import write_file
+from rsmstats.models._surface_parts._by_factor import ByFactor
 from rsmstats.models._surface_parts._shape import Shape
 from rsmstats.models._surface_parts._tests import Checks
 from rsmstats.summary import Note, Summary
@@ -27,7 +28,7 @@ from rsmstats.summary._result import Result
 install_stand_ins()
 
 
-class Surface(Checks, Shape, Result):
+class Surface(Checks, Shape, ByFactor, Result):
     """A response surface, as `rsmstats.fit` returns it.
 
     Points go in and come out in natural units. Whatever the data cannot support, such as

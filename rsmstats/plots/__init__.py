@@ -13,6 +13,7 @@ from rsmstats.plots._mixtures._ternary import ternary, ternary_overlay, ternary_
 from rsmstats.plots._mixtures._trace import trace
 from rsmstats.plots._path_plots import ridge_trace, search_path
 from rsmstats.plots._surfaces._contour import contour, contour_pairs, surface
+from rsmstats.plots._surfaces._factor_plots import importance, perturbation
 from rsmstats.plots._surfaces._mean_plots import interactions, main_effects
 from rsmstats.plots._surfaces._overlay import optimum_region, overlay
 from rsmstats.plots._surfaces._probability_plot import design_space
@@ -27,11 +28,13 @@ __all__ = [
     "frontier",
     "gradients",
     "half_normal",
+    "importance",
     "interactions",
     "main_effects",
     "optimum_region",
     "overlay",
     "pareto_chart",
+    "perturbation",
     "profiler",
     "residuals",
     "residuals_by_factor",

@@ -1,6 +1,6 @@
 # Simulates small experiments, analyses them in R, and writes both to the JSON files beside it.
 # Run it from this folder:  Rscript make.R
-# It needs the packages jsonlite, lme4, MASS, pbkrtest, sandwich and survival. It uses nothing of rsmstats.
+# It needs the packages emmeans, jsonlite, lme4, MASS, pbkrtest, sandwich and survival. It uses nothing of rsmstats.
 
 suppressMessages(library(lme4))
 options(contrasts = c("contr.sum", "contr.poly"))
@@ -355,3 +355,30 @@ write_cases(list(
   reciprocal = censored_case("I(1/y)", 0, 2.4),
   weighted = censored_case("np.log(y)", 1, Inf, weighted = TRUE)
 ), "censored")
+
+# ---- Adjusted means -------------------------------------------------------------------------
+
+set.seed(1953)
+d <- expand.grid(a = c(-1, 0, 1), k = c("p", "q", "r"), block = c("one", "two", "three"))
+d$plot <- paste(d$k, d$block)
+d$mean <- with(d, 0.5 * a - 0.4 * a^2 + c(0, 0.5, 0.2)[k] + 0.2 * a * (k == "q") + 0.1 * (block == "two"))
+d$y <- round(d$mean + noise(d, 0.2) + group_noise(d$plot, 0.3), 3)
+d$n <- 40
+d$hits <- rbinom(27, 40, plogis(d$mean))
+d <- d[-c(2, 13, 14, 25), c("a", "k", "block", "plot", "y", "n", "hits")]
+rownames(d) <- NULL
+means_case <- function(model, formula, options = setNames(list(), character())) {
+  grid <- suppressMessages(emmeans::emmeans(model, "k"))
+  each <- summary(grid, type = "response")
+  pairs <- summary(pairs(grid), infer = TRUE)
+  list(formula = formula, data = d, options = options,
+       means = setNames(as.list(each[c(2, 3, 5, 6)]), c("mean", "se", "ci_lower", "ci_upper")),
+       pairs = setNames(as.list(pairs[c(2, 3, 5, 6, 8)]), c("difference", "se", "ci_lower", "ci_upper", "pvalue")))
+}
+write_cases(list(
+  unbalanced = means_case(lm(y ~ a * k + I(a^2), d), "y ~ SO(a) + k + a:k"),
+  blocked = means_case(lm(y ~ block + a + k + I(a^2), d), "y ~ block + SO(a) + k"),
+  split_plot = means_case(lmer(y ~ a + k + I(a^2) + (1 | plot), d), "y ~ SO(a) + k", list(groups = "plot")),
+  binomial = means_case(glm(cbind(hits, n - hits) ~ block + a * k, binomial, d), "hits ~ block + a*k",
+                        list(family = "binomial", trials = "n"))
+), "means")

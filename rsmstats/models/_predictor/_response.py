@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import resolve_name, warn
+from rsmstats._base._checks import check_finite, resolve_name, warn
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
@@ -23,6 +23,7 @@ from rsmstats.models._experiment._censoring import check_measured
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._transforms._readings import beyond_range, small_constant
 from rsmstats.models._transforms._transform import mean_limits, mean_of, mean_se
+from rsmstats.stats._tolerance import tolerance_factor
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import joined, phrase
 
@@ -298,6 +299,23 @@ class Response:
             limits = law.limits(linear, se**2, alpha / 2)
         columns["pi_lower"], columns["pi_upper"] = limits
         return pd.DataFrame(columns, index=frame.index), caveat
+
+    def tolerance_limits(
+        self, points: Any, content: float, alpha: float, weight: Any, scale: str | None
+    ) -> tuple[Array, Array]:
+        """Return limits that hold a share of all new runs, with confidence 1 - `alpha`."""
+        fit = self._estimator
+        if not 0 < check_finite(content, "content") < 1:
+            raise RSMError(f"content must lie between 0 and 1, such as 0.99; got {content!r}.")
+        if not self.additive or np.isnan(fit.run_variance):
+            refusal = "With {option} there is no tolerance interval: it needs one normal error."
+            raise NotEstimableError(phrase(refusal, option=fit.option))
+        frame = points_frame(points, fit.spec.factors)
+        rows, sd = fit.spec.matrix(frame), np.sqrt(self._run_variance(frame, weight)[0])
+        ratio = fit.uncertainty.se(rows) / np.maximum(sd, np.finfo(float).tiny)
+        factor = tolerance_factor(ratio, fit.run_variance_df, content, alpha)
+        units = self.scale if scale is None else fit.scale_for(scale)
+        return units.limits(rows @ fit.beta, factor * sd)
 
     def mean_at_median(self, median: float, limits: Any, alpha: float) -> tuple[float, ...]:
         """Turn a transformed response's median and limits into its mean's, if it has one mean."""

@@ -277,7 +277,13 @@ class Estimates:
         return self._response_model.predict(points, scale)
 
     def intervals(
-        self, points: Any, *, alpha: float = 0.05, weight: Any = None, scale: str | None = None
+        self,
+        points: Any,
+        *,
+        alpha: float = 0.05,
+        weight: Any = None,
+        scale: str | None = None,
+        content: float | None = None,
     ) -> pd.DataFrame:
         """Predict with intervals for the mean and for one new run.
 
@@ -293,11 +299,16 @@ class Estimates:
             one over the run's variance; without it the prediction limits are nan, with a warning.
         scale : {"response", "model", "mean"}, optional
             As for `predict`. With a `family`, only "response" has prediction limits.
+        content : float, optional
+            A share of all future runs, such as 0.99. It adds a tolerance interval, which holds at
+            least that share with confidence 1 - `alpha`. That is exact for independent normal
+            errors, and approximate with `groups` or censoring. A family has none.
 
         Returns
         -------
         DataFrame
-            Columns ``mean``, ``se``, ``ci_lower``, ``ci_upper``, ``pi_lower`` and ``pi_upper``.
+            Columns ``mean``, ``se``, ``ci_lower``, ``ci_upper``, ``pi_lower`` and ``pi_upper``;
+            with `content`, ``ti_lower`` and ``ti_upper`` too.
 
         Examples
         --------
@@ -308,6 +319,9 @@ class Estimates:
         0     79.66     80.22
         """
         table, caveat = self._response_model.intervals(points, check_alpha(alpha), weight, scale)
+        if content is not None:
+            limits = self._response_model.tolerance_limits(points, content, alpha, weight, scale)
+            table["ti_lower"], table["ti_upper"] = limits
         if caveat:
             warn(caveat)
         return table
