@@ -6,7 +6,7 @@ Names load on first use, so importing the package costs almost nothing.
 import importlib as _importlib
 import typing as _typing
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "errors": ("NotEstimableError", "RSMError", "RSMWarning"),
