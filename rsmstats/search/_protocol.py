@@ -159,6 +159,8 @@ class Task(FactorSpace):
     recommendation: tuple[Array, float] | None = None
     #: The latest estimate of the objective, and the point that it belongs to.
     estimate: tuple[Array, float] | None = None
+    #: Whether to ask for the runs that 0.2.0 did, so that a journal which it began is replayed.
+    second_release: bool = False
 
     @property
     def goal(self) -> dict[str, Any]:

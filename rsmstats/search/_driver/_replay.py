@@ -4,7 +4,7 @@ import numpy as np
 
 from rsmstats.search._driver._journal._journal_format import JournalContents
 from rsmstats.search._driver._ledger import Ledger
-from rsmstats.search._planned_runs import FINAL, Run
+from rsmstats.search._planned_runs import FINAL, Point, Run
 
 # Another machine's arithmetic may move a point by up to this share of each factor's scale.
 _ARITHMETIC = 1e-4
@@ -39,6 +39,7 @@ class Replay:
             if run.phase != stored.phase or not alike or not (anywhere or self._same(run, stored)):
                 raise DivergenceError(run.number)
             run.x, run.aim, run.lost = stored.x, stored.aim, stored.lost
+            run.replication = stored.replication
             if stored.reading.responses:
                 self._ledger.enter(run, stored.reading)
         wanted = [run for run in runs if run.due]
@@ -53,15 +54,21 @@ class Replay:
         """Whether the file holds further runs of the search itself."""
         return any(run.phase != FINAL for run in self._stored.values())
 
+    def confirms(self, x: Point) -> bool:
+        """Whether the file holds final runs at a point, which is then the answer."""
+        final = [run for run in self._stored.values() if run.phase == FINAL]
+        return bool(final) and self._near(x, final[0].asked)
+
     def close(self) -> None:
         """Check that the search has come to every run on file."""
         if self._stored:
             raise DivergenceError(min(self._stored))
 
     def _same(self, run: Run, stored: Run) -> bool:
-        setup = self._ledger.setup
-        if setup.method._needs_gradients() and not stored.reading.gradient:
+        if self._ledger.setup.method._needs_gradients() and not stored.reading.gradient:
             return False
-        return run.x == stored.asked or bool(
-            np.allclose(run.x, stored.asked, rtol=1e-9, atol=_ARITHMETIC * setup.space.scale)
-        )
+        return self._near(run.x, stored.asked)
+
+    def _near(self, x: Point, stored: Point) -> bool:
+        tolerance = _ARITHMETIC * self._ledger.setup.space.scale
+        return x == stored or bool(np.allclose(x, stored, rtol=1e-9, atol=tolerance))

@@ -136,6 +136,7 @@ class Session:
             rng=stream(setup.seed, (METHOD, first, 0)),
             budget=available,
             remaining=available,
+            second_release=(contents.header or {}).get("release") == "0.2.0",
         )
         self.accountant = Accountant(setup.stop, len(self.task.start)) if setup.stop else None
         self.task.advised_replications = self.accountant.advised if self.accountant else None
@@ -241,11 +242,15 @@ class Session:
             self._return_booked_point()
 
     def _return_booked_point(self) -> None:
-        """The books know nothing of constraints, nor of a method's reasons to keep its start."""
-        books, task = self.accountant, self.task
-        kept = any(each.code == "search.start_kept" for each in task.notes)
-        if books and books.booked is not None and not (kept or task.limits.noisy.any()):
-            self.ledger.mark(books.booked, books.entries[-1].value)
+        """Go back to the best point in the books, unless the method's own answer should stand."""
+        books, ledger, task = self.accountant, self.ledger, self.task
+        # A method that weighs all its runs has since corrected the lucky estimate in the books,
+        # which also know nothing of constraints.
+        better_informed = self.setup.method._uses_any_runs or task.limits.noisy.any()
+        if better_informed or (task.second_release and self._replay.confirms(ledger.path[-1].x)):
+            return
+        if books and books.booked is not None:
+            ledger.mark(books.booked, books.entries[-1].value)
 
     def _confirm(self) -> Flow[None]:
         """Replicate the answer on fresh streams that no method ever sees."""

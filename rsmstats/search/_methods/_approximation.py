@@ -82,7 +82,7 @@ class _Approximation(Method):
         x, step, each = task.start, first_step(self.step, task), int(self.replications)
         sizes: list[float] = []
         # The economic rule needs the value at each iterate, which the runs round it overstate.
-        own = 0 if task.advised_replications is None else each
+        own = 0 if task.advised_replications is None or task.second_release else each
         for n in count(1):
             differences = Differences(
                 scheme, task, x, step / n**self.step_decay, each, each * (n - 1)

@@ -336,12 +336,14 @@ class _GRSMSearch:
     def _kkt_experiment(self, m: int) -> Steps[KKTTest | None]:
         """Replicate the point and, unless it is infeasible, test it on a design round it."""
         task, x, options = self.task, self.current.x, self.options
-        points, middle, half = composite_design(task, x, self.width)
-        around = np.vstack([points] if (middle == x).all() else [points, middle]).repeat(m, axis=0)
+        outer, middle, half = composite_design(task, x, self.width)
+        around = np.vstack([outer] if (middle == x).all() else [outer, middle]).repeat(m, axis=0)
         own = np.tile(x, (max(3 * m, _LEAST_AT_POINT), 1))
         points = np.vstack([own, around])
         # Half a test is of no use. Asked for whole, one that the budget lacks ends the search.
         apart = task.limits.noisy.any() and len(points) <= task.remaining
+        if task.second_release:
+            points, apart = np.vstack([outer, np.tile(middle, (3, 1))]).repeat(m, axis=0), False
         batches = [(yield from self._fresh_runs(own if apart else points))]
         if apart and breaks_a_limit(task, batches[0], options.kkt_alpha):
             self.extras, self.verdict = Extras(), "infeasible"

@@ -52,10 +52,20 @@ def survey_runs(task: Task, budget: int) -> int | None:
     # Shared streams make nearby comparisons so precise that the local search is the better.
     if task.crn or not bounded or k > MOST_FACTORS or budget + given < 2 * k + 2:
         return None
+    if task.second_release:
+        return _as_in_second_release(k, budget) if budget + given <= MOST_RUNS else None
     if budget > (NONE if task.advised_replications is None else WHOLE_UNDER_RULE) * k:
         return None
     runs = budget if budget <= min(WHOLE * k, MOST_MADE, MOST_RUNS - given) else OPENING * k
     return runs if runs <= budget and runs + given <= MOST_RUNS else None
+
+
+def _as_in_second_release(k: int, budget: int) -> int | None:
+    """The survey had up to 40 runs a factor. Beyond that it had 15, falling to none at 80."""
+    if budget <= 40 * k:
+        return budget
+    opening = round(15 * (80 * k - budget) / 40)
+    return opening if opening >= 4 * k else None
 
 
 class Survey:
