@@ -142,7 +142,8 @@ class SearchResult(Result):
             parts.append(self.kkt.summary())
         template = "Search for the {maximize:?highest|lowest} {name}"
         title = phrase(template, maximize=self.maximize, name=self.objective)
-        notes = [self._finding(), self.message, *self._constraint_notes(), *self._notes]
+        found = [self._finding()] if len(self.history) else []
+        notes = [*found, self.message, *self._constraint_notes(), *self._notes]
         return summarize(title, parts, notes)
 
     def _labels(self) -> tuple[str, ...]:

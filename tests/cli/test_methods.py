@@ -149,3 +149,39 @@ def test_the_next_runs_are_a_sheet_to_fill_in(run):
 def test_mistakes_get_one_message(run, command, message):
     status, out, err = run(command)
     assert (status, out, err.count("\n"), message in err) == (2, "", 1, True)
+
+
+@pytest.mark.parametrize("left", ["yield", "I(1 / yield)"])
+@pytest.mark.parametrize(
+    ("distances", "best"), [("0.25,0.5,1,2", 0.5), ("2,0.5", 0.5), ("2,3", 0), ("0.1,0.3", None)]
+)
+def test_the_path_over_a_peak_ends_at_its_best_point(run, left, distances, best):
+    command = f'steepest chemical.csv "{left} ~ SO(time, temp)" --maximize yield --json'
+    notes = json.loads(run(f"{command} --distances {distances}")[1])["notes"]
+    (found,) = (each for each in notes if each["code"].startswith("ascent.path"))
+    assert found["code"] == ("ascent.path" if best is None else "ascent.path_turns")
+    expected = peak()["yield"].steepest([0.3 if best is None else best]).iloc[0]
+    assert found["values"]["point"]["time"] == pytest.approx(expected["time"], abs=0.05)
+
+
+def test_a_step_that_no_limit_ends_has_a_caution(run):
+    def cautioned(flags):
+        notes = json.loads(run(f"{STEEPEST} {flags} --json")[1])["notes"]
+        return "grsm.no_limit" in {each["code"] for each in notes}
+
+    assert cautioned("--subject-to 'load <= 9000'")
+    assert not cautioned("--bounds d1=2:3 --bounds d2=-2.5:-1.5")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"robust {DUAL} --minimize sd --subject-to 'mean >= 400'",
+        f'frontier chemical.csv "{PEAK}" --maximize yield --minimize time --points 3 '
+        "--subject-to 'viscosity <= 62'",
+    ],
+)
+def test_the_margin_that_a_remedy_names_can_be_given(run, command):
+    plain, safe = run(command), run(f"{command} --confidence 0.9")
+    assert (plain[0], safe[0]) == (0, 0)
+    assert safe[1] != plain[1]

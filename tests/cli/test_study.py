@@ -120,3 +120,16 @@ def test_the_options_reach_the_journal(study):
 def test_a_mistake_leaves_no_journal(study, command, message):
     status, said = study(command)
     assert (status, message in said, Path("j").exists()) == (2, True, False)
+
+
+def test_a_study_without_results_names_no_best_settings(study):
+    study(START)
+    assert [each["code"] for each in json.loads(study("report j --json")[1])["notes"]] == [
+        "search.under_way"
+    ]
+
+
+def test_the_next_sheet_is_not_one_that_may_hold_results(study):
+    study(START)
+    study("ask j --output after_0.csv")
+    assert "--output after_0_2.csv" in study("lose j 1")[1]

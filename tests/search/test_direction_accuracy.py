@@ -57,3 +57,14 @@ def test_a_saturated_fit_has_a_direction_but_no_accuracy():
     assert "grsm.slope_untested" in codes(step)
     with pytest.raises(NotEstimableError, match="degrees of freedom"):
         step.accuracy()
+
+
+def test_a_step_that_the_last_release_pickled_still_prints():
+    plane = rsm.fit("molecular_weight ~ FO(time, temp)", rsm.load_example("chemical_process"))
+    steps = plane.adapted_steepest(), rsm.search.grsm_step(plane, maximize="molecular_weight")
+    for step in steps:
+        for name in ("_fit", "_slopes", "_metric", "_metric_df", "_problem", "_reach"):
+            vars(step).pop(name, None)
+        assert "direction.accuracy" not in codes(step)
+        with pytest.raises(NotEstimableError, match="Compute it again"):
+            step.accuracy()

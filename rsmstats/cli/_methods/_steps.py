@@ -11,8 +11,13 @@ from rsmstats.cli._methods import _shared
 from rsmstats.errors import NotEstimableError, RSMError, RSMWarning
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from rsmstats.models import Surface
     from rsmstats.models._interface import Fits
-    from rsmstats.summary import Summary
+    from rsmstats.summary import Note, Summary
+
+Hold = dict[str, float | str] | None
 
 
 def add_parser(subparsers: Any) -> None:
@@ -90,10 +95,9 @@ def _steepest(args: argparse.Namespace) -> None:
         _shared.show(args, [_path(args, fits, goal.get("hold"))], fits)
 
 
-def _path(args: argparse.Namespace, fits: "Fits", hold: dict[str, float | str] | None) -> "Summary":
+def _path(args: argparse.Namespace, fits: "Fits", hold: Hold) -> "Summary":
     from rsmstats.models._interface import as_multi, predictor_of
     from rsmstats.summary import Table
-    from rsmstats.summary._format import settings
     from rsmstats.summary._note import note
     from rsmstats.summary._phrase import reason
     from rsmstats.summary._summary import summarize
@@ -111,13 +115,14 @@ def _path(args: argparse.Namespace, fits: "Fits", hold: dict[str, float | str] |
         raise RSMError(
             f"--distances needs numbers, such as 1,2,4; got {args.distances!r}."
         ) from None
+    if min(distances) < 0 or not max(distances) > 0:
+        raise RSMError("--distances cannot be negative, and one of them must be above 0.")
     alpha = 0.2 if args.alpha is None else args.alpha
     # The fit would warn that the direction is turned round, which has been allowed for.
     with contextlib.nullcontext() if rising == maximize else muted(RSMWarning):
         path = fit.steepest(distances, maximize=rising, hold=hold)
-        end = settings(path[list(fit.factors)].iloc[-1])
         parts: list[Table | str | Summary] = [Table("Points on the path", path)]
-        notes = [note("ascent.path", name, point=end)]
+        notes = [_best_on_path(fit, name, path, maximize, hold)]
         try:
             method = "classic" if args.classic else "adapted"
             step = fit.adapted_steepest(alpha=alpha, method=method, maximize=rising, hold=hold)
@@ -128,6 +133,31 @@ def _path(args: argparse.Namespace, fits: "Fits", hold: dict[str, float | str] |
             parts += page.parts
             notes = [*notes, *page.notes] if step.point is None else [*page.notes, *notes]
     return summarize(f"Path of steepest {'ascent' if maximize else 'descent'}", parts, notes)
+
+
+def _best_on_path(
+    fit: "Surface", name: str, path: "pd.DataFrame", maximize: bool, hold: Hold
+) -> "Note":
+    """Name the path's far end, unless a curved surface is better at the centre or on the way."""
+    import numpy as np
+    import pandas as pd
+
+    from rsmstats.models._interface import predictor_of
+    from rsmstats.summary._format import settings
+    from rsmstats.summary._note import note
+
+    model = predictor_of(fit).naming(name)
+    factors = list(model.coding.factors)
+    with muted(RSMWarning):  # the path has given the same warnings
+        points = pd.concat([fit.steepest([0], hold=hold), path]).sort_index()[factors].dropna()
+    if points.empty:
+        raise NotEstimableError("The runs support no point on the path. Give larger --distances.")
+    means = model.at(model.read_hold(hold, factors))
+    heights = means.values(model.coding._encode(points.to_numpy(float)))[:, 0]
+    # Of equally good points, take the farthest.
+    back = int(np.nanargmax((heights if maximize else -heights)[::-1]))
+    code = "ascent.path_turns" if back else "ascent.path"
+    return note(code, name, point=settings(points.iloc[-1 - back]))
 
 
 def _next(args: argparse.Namespace) -> None:

@@ -2,6 +2,8 @@
 
 import argparse
 import dataclasses
+import itertools
+import os
 import shlex
 import sys
 from typing import TYPE_CHECKING, Any
@@ -133,10 +135,12 @@ def _standing(args: argparse.Namespace, study: "Study") -> str:
     journal, made = shlex.quote(args.journal), len(study.history)
     if study.done:
         return f"The study is done, with {made} runs. Next:\n  rsmstats study report {journal}"
-    due = study._due()
+    # A sheet that is there already may hold results that are not yet told.
+    names = (f"after_{made}{f'_{n}' if n > 1 else ''}.csv" for n in itertools.count(1))
+    due, sheet = study._due(), next(name for name in names if not os.path.exists(name))
     return (
         f"Runs with results: {made}. Runs due: {due}. Next:\n"
-        f"  rsmstats study ask {journal} --output after_{made}.csv"
+        f"  rsmstats study ask {journal} --output {sheet}"
     )
 
 

@@ -26,6 +26,9 @@ def add_parser(subparsers: Any) -> None:
     robust = _shared.add_command(subparsers, "robust", about, example, _robust)
     for parser in (frontier, robust):
         _shared.add_goal(parser, target=True)
+        parser.add_argument(
+            "--confidence", metavar="LEVEL", type=float, help="meet constraints at, say, 0.95"
+        )
         add = parser.add_argument_group("mean and spread").add_argument
         add(
             "--dual",
@@ -52,7 +55,7 @@ def _frontier(args: argparse.Namespace) -> None:
     goal, (model, fits) = _shared.goal(args, 2), _model(args)
     source = model or fits
     assert source is not None
-    frontier = pareto(source, n_points=args.points, **goal)
+    frontier = pareto(source, n_points=args.points, confidence=args.confidence, **goal)
     _shared.show(args, [frontier, model] if model else [frontier], fits)
 
 
@@ -64,7 +67,7 @@ def _robust(args: argparse.Namespace) -> None:
         raise RSMError(
             "Give --dual for replicated runs, or --noise or --noise-data for noise factors."
         )
-    _shared.show(args, [optimize(model, **goal), model], fits)
+    _shared.show(args, [optimize(model, confidence=args.confidence, **goal), model], fits)
 
 
 def _model(

@@ -20,6 +20,7 @@ from rsmstats._base._checks import (
 from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, RSMWarning
+from rsmstats.geometry._constraints import Constraint
 from rsmstats.geometry._region import Region
 from rsmstats.geometry._region_limits import EDGE
 from rsmstats.inference._kkt import _kkt_cautions as doubts
@@ -144,7 +145,14 @@ def kkt_test(
     goal = read_goal(minimize, maximize, target, names)
     natural, held = read_point(models, at, hold)
     constraints = read_constraints(models, subject_to, bounds, region)
-    constraints = nearest_ways(models, goal, constraints, natural, held)
+
+    def evaluate(way: list[Constraint]) -> Linearized:
+        rows = partial(
+            linearize, goal=goal, constraints=way, region=None, natural=natural, hold=held
+        )
+        return Curvature(models, natural, held, rows).problem()
+
+    constraints = nearest_ways(models, goal, constraints, natural, held, evaluate)
     constraints += mixture_constraint(models, natural, constraints, region)
     place: dict[str, Any] = {
         "constraints": constraints,

@@ -1,6 +1,6 @@
 """Read the goal and constraints of a KKT test, and linearise them at its point."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -169,10 +169,12 @@ def nearest_ways(
     limits: Sequence[Constraint],
     natural: Array,
     hold: Mapping[str, Any],
+    evaluate: Callable[[list[Constraint]], "Linearized"],
 ) -> list[Constraint]:
     """Put for each limit that has alternatives the one that the point meets best.
 
     An optimum must be one within every alternative that it meets, so the test keeps its level.
+    `evaluate` gives the slacks of some limits as the test will judge them.
     """
     if any(term.operation in KINKED for term in terms_among(goal.coefficients)):
         raise RSMError(
@@ -181,7 +183,7 @@ def nearest_ways(
         )
 
     def least_slack(way: list[Constraint]) -> float:
-        rows = linearize(fits, goal, way, None, natural, hold)
+        rows = evaluate(way)
         slacks = np.where(rows.equality, -np.abs(rows.slacks), rows.slacks)
         units = np.maximum(rows.se, rows.tolerance)[1:]
         return float((slacks / np.where(units > 0, units, 1.0)).min(initial=np.inf))
@@ -191,7 +193,8 @@ def nearest_ways(
         ways = limit.either.numeric_ways() if limit.either else _around_kink(limit)
         if not ways:
             raise RSMError(f"The levels of this point do not meet {limit.label!r}.")
-        chosen += max(ways, key=least_slack) if len(ways) > 1 else ways[0]
+        best = max(ways, key=least_slack) if len(ways) > 1 else ways[0]
+        chosen += best
     _require_defined(fits, [goal.row, *chosen], natural, hold)
     return list({_identity(each): each for each in chosen}.values())
 

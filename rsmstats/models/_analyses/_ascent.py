@@ -196,6 +196,8 @@ class AdaptedStep(Result):
         >>> 20 < plane.adapted_steepest().accuracy().angle < 45
         True
         """
+        if not hasattr(self, "_fit"):  # 0.2.0 pickled none
+            raise NotEstimableError("This step was stored without its model. Compute it again.")
         fit, generator = self._fit, as_generator(rng)
 
         def directions(betas: Array) -> Array:

@@ -33,7 +33,8 @@ class EconomicStop:
     The loss is the money spent on runs less the improvement in the objective. The search
     goes on while the loss falls significantly as more is spent. Pass the rule as ``stop=``,
     with any method; those that leave ``replications`` open also take its advice on them. A
-    search that it stops returns the best point in its books. `review` applies it to a table.
+    search that it stops returns the best point in its books, but the default method and one
+    with constraints on responses keep their own answers. `review` applies it to a table.
 
     Parameters
     ----------
@@ -135,6 +136,8 @@ class EconomicStop:
             ending = found or (ending if len(books.entries) == before else None)
             first_stop = first_stop or (int(books.table(sign).index[-1]) if found else None)
         start, best = books.entries[0].value, books.entries[-1].value
+        there = table[(table[:, :-1] == books.booked).all(axis=1), -1]
+        apart = not np.isclose(there.mean(), sign * best, rtol=1e-12, atol=0)
         return EconomicReview(
             stop=ending is not None,
             first_stop=first_stop,
@@ -146,6 +149,7 @@ class EconomicStop:
             _objective=objective,
             _verdict=ending,
             _tested=books.tests[-1] is not None,
+            _all_there=(len(there), float(there.mean())) if apart else None,
         )
 
     def _target_se(self) -> float:
@@ -174,7 +178,7 @@ class EconomicReview(Result):
     first_stop : int or None
         The number of runs after which the rule first said to stop.
     point : Series
-        The settings with the best mean, which is `value`.
+        The settings whose successive runs had the best mean, which is `value`.
     saved, spent : float
         The gain of `value` on the first point, and the cost of all the runs.
     losses : DataFrame
@@ -197,6 +201,8 @@ class EconomicReview(Result):
     _objective: str
     _verdict: Note | None
     _tested: bool
+    #: The number and mean of the runs at `point`, if they were not all made in succession.
+    _all_there: tuple[int, float] | None
 
     def summary(self) -> Summary:
         """Return the losses, and the advice."""
@@ -206,6 +212,9 @@ class EconomicReview(Result):
             advice = note("economic.go_on" if self._tested else "economic.undecided")
         best = note("economic.best", self._objective, point=settings(self.point), value=self.value)
         notes = [advice, best, *balance(self.spent, self.saved)]
+        if self._all_there:
+            runs, mean = self._all_there
+            notes.append(note("economic.runs_apart", self._objective, runs=runs, mean=mean))
         return summarize("Economic stopping rule", [Table("Losses", self.losses)], notes)
 
 

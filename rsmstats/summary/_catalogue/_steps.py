@@ -55,6 +55,15 @@ _GRSM = {
         "The point lies outside the runs, so its predictions are extrapolated.",
         meaning="The step leaves the region of the runs, as it is meant to.",
     ),
+    "grsm.no_limit": caution(
+        "minor",
+        "No limit ends the step, so its length is arbitrary, and the point may be far from any "
+        "setting that can be run.",
+        remedy="Give the range that each factor can take.",
+        python="bounds=",
+        flag="--bounds",
+        meaning="The step ends at the reach allowed, and not at a constraint or a bound.",
+    ),
     "grsm.overshoot": caution(
         "major",
         "The fitted curvature predicts that the whole step is infeasible or no better.",
@@ -73,7 +82,7 @@ _GRSM = {
         "The slope of {name} is not significant ({pvalue:p}), so the direction may be noise.",
         remedy="Add replicates, or widen the design.",
         meaning="The gradient of the objective is not significant at 5%.",
-        explains=("direction.uncertain",),
+        explains=("direction.uncertain", "grsm.no_limit"),
     ),
 }
 
@@ -81,6 +90,11 @@ _DIRECTIONS = {
     "ascent.path": finding(
         "The fitted {name} improves fastest along the path from the centre to {point}.",
         meaning="Where the table of the path of steepest ascent or descent ends.",
+    ),
+    "ascent.path_turns": finding(
+        "Of the points on the path, the fitted {name} is best at {point}, and is worse further "
+        "out. The surface turns there, so look for its optimum instead of following the path.",
+        meaning="The ridge of a curved surface stops improving before its last point.",
     ),
     "ascent.no_step": untested(
         "There is no adapted step. {reason}",
@@ -133,6 +147,13 @@ _ECONOMIC = {
         "The best mean of {name} so far is {value:5}, at {point}. As the best of several, it is "
         "likely to be optimistic.",
         meaning="The best point in a table of runs.",
+    ),
+    "economic.runs_apart": caution(
+        "minor",
+        "Only successive runs count as replicates. Over all {runs:d} runs at the best point, "
+        "{name} has the mean {mean:5}.",
+        remedy="Report that mean, and fit a model to choose among the points.",
+        meaning="The best point in a table was also run at other times.",
     ),
     "economic.net_loss": caution(
         "minor",

@@ -94,3 +94,9 @@ def test_the_allowance_is_free_of_units_and_order(replicates):
     at = {"d1": 1000 * OPTIMUM[0], "d2": OPTIMUM[1]}
     turned = kkt_test(fit_multi(FIRST.replace("d1, d2", "d2, d1"), other), at, **GOAL)
     pd.testing.assert_frame_equal(turned.slacks, load_row(runs)[0].slacks)
+
+
+def test_curvature_does_not_choose_among_alternatives():
+    fits = fit_multi(FIRST, wide(replicates=5))  # the plane has a load of 9.3, and the truth 9
+    test = kkt_test(fits, OPTIMUM, minimize="cost", subject_to="load <= 9 or load >= 9.2")
+    assert (test.verdict, list(test.slacks.index)) == ("consistent", ["load <= 9"])

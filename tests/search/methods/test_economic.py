@@ -157,3 +157,22 @@ def test_a_stopped_search_replays_from_its_journal(tmp_path):
 def test_bad_options(options):
     with pytest.raises(RSMError, match=next(iter(options))):
         EconomicStop(**{"cost": 1} | options)
+
+
+def test_the_default_search_does_not_go_back_to_a_lucky_estimate():
+    def simulate(x, rng):
+        return (x[0] - 1) ** 2 + 2 * (x[1] + 1) ** 2 + rng.normal()
+
+    options = {"bounds": [(-5, 5)] * 2, "budget": 400, "stop": EconomicStop(0.2)}
+    results = [minimize(simulate, [3, 3], rng=seed, **options) for seed in range(6)]
+    assert {result.message.code for result in results} == {"search.economic_stop"}
+    assert any(r.path[r.objective].iloc[-1] > r.losses["value"].iloc[-1] for r in results)
+    assert np.mean([(r.x - [1, -1]) ** 2 @ [1, 2] for r in results]) < 0.05
+
+
+def test_a_review_tells_of_runs_at_its_best_point_that_were_made_at_other_times():
+    runs = {"lot": [1, 2, 3, 2, 2], "cost": [90, 50, 70, 80, 86]}
+    found = only(EconomicStop(1).review(runs, "lot", minimize="cost"), "economic.runs_apart")
+    assert (found.values["runs"], found.values["mean"]) == (3, 72)
+    runs["lot"] = [1, 2, 2, 3, 3]
+    assert "economic.runs_apart" not in codes(EconomicStop(1).review(runs, "lot", minimize="cost"))

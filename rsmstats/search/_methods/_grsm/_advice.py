@@ -79,8 +79,9 @@ class GRSMStep(Result):
     limited_by: str | None
     slacks: pd.DataFrame
     path: pd.DataFrame
-    _problem: "_StepProblem"
-    _reach: float
+    #: None in a step that 0.2.0 pickled.
+    _problem: "_StepProblem | None" = None
+    _reach: float = 0.0
     _place: str = ""
     _notes: tuple[Note, ...] = ()
     #: The labels of the rows of `slacks`.
@@ -107,6 +108,8 @@ class GRSMStep(Result):
         >>> step.accuracy().angle < 10
         True
         """
+        if self._problem is None:
+            raise NotEstimableError("This step was stored without its models. Compute it again.")
         options = alpha, n_resamples, method, rng
         return self._problem.accuracy(self.start.to_numpy(), self._reach, options)
 
@@ -120,6 +123,8 @@ class GRSMStep(Result):
             note("grsm.next_point", self.objective, point=self._place, value=self.value),
             note("grsm.step_length", share=STEP_SHARE, limit=self.limited_by),
         ]
+        if self.limited_by is None:
+            findings.append(note("grsm.no_limit", self.objective))
         with contextlib.suppress(NotEstimableError):  # its own notes say why there is no error
             findings += self.accuracy().summary().notes
         return summarize("Generalized RSM step", parts, [*findings, *self._notes])
