@@ -41,6 +41,8 @@ REFUSED = {
     "lack_of_fit": {"hc3": ERRORS["hc3"], "hac": ERRORS["hac"], "records": "without replicates"},
     "reduce_by_aicc": ERRORS | dict.fromkeys(QUASI, "family='quasi"),
     "aliases": dict.fromkeys(MIXTURES, "mixture"),
+    "importance": dict.fromkeys(MIXTURES, "mixture"),
+    "tolerance": dict.fromkeys([*UNEVEN, *FAMILIES], "no tolerance interval"),
     "canonical": TIED,
     "optimum_region": TIED,
     "design_space": UNEVEN,
@@ -63,6 +65,8 @@ NO_PLOT_ERROR = "uses up every difference between the groups of lot"
 for use in [
     *(
         "intervals",
+        "tolerance",
+        "means_and_pairwise",
         "anova_by_term",
         "reduce",
         "confirm",
@@ -305,6 +309,42 @@ def assert_same_model(copy, kind):
     pd.testing.assert_frame_equal(copy.coefficients(), kind.fit.coefficients())
     if kind.tests_all:
         pd.testing.assert_frame_equal(copy.intervals(kind.peak), kind.fit.intervals(kind.peak))
+
+
+@consumer
+def importance(kind):
+    shares = kind.fit.importance()
+    assert (shares["main"] <= shares["total"] + 1e-9).all()
+    assert shares["main"].sum() == pytest.approx(1, abs=0.1)  # the hill has no interaction
+
+
+@consumer
+def means_and_pairwise(kind):
+    """Two labels without an effect both have the hill's top, and one test parts them."""
+    halves = np.arange(len(kind.data)) % 9 % 2
+    data, terms = kind.data.assign(k=np.where(halves, "p", "q")), ", ".join(kind.factors)
+    fit = rsm.fit(f"{kind.left} ~ SO({terms}) + k", data, **kind.options)
+    means, pair = fit.means("k", scale="model"), fit.pairwise("k").iloc[0]
+    assert pair["difference"] == pytest.approx(means["mean"]["p"] - means["mean"]["q"])
+    assert pair["pvalue"] == pytest.approx(fit.pvalues.filter(like="k").item(), abs=1e-4)
+    at_the_peak = fit.means("k", hold=kind.peak, scale="response")["mean"]
+    assert at_the_peak.to_numpy() == pytest.approx(kind.law.centre(1), rel=0.15)
+
+
+@consumer
+def tolerance(kind):
+    row = kind.fit.intervals(kind.peak, content=0.95, scale="response").iloc[0]
+    assert row["ti_lower"] < row["pi_lower"] < row["pi_upper"] < row["ti_upper"]
+
+
+@consumer
+def coefficient_table(kind):
+    table = kind.fits.coefficient_table()
+    for name, fit in kind.fits.items():
+        assert table[name, "coef"].dropna().to_dict() == fit.params.to_dict()
+    if kind.tests_all:
+        pvalues = table[kind.fit.response, "pvalue"]
+        assert pvalues.dropna().to_dict() == pytest.approx(kind.fit.pvalues.dropna().to_dict())
 
 
 @consumer

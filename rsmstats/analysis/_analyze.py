@@ -129,7 +129,8 @@ def analyze(
         fitting = fit_chosen(script, table, found, groups.fitting, screen, given.wanted)
         roles, inferences = found.roles, tuple(found.notes)
         if fitting.unscreened and not (declined or groups.robust):
-            inferences += (note("roles.not_screened"),)
+            cut = any(r.censored.any() for r in predictor_of(fitting.fits).responses.values())
+            inferences += (note("censored.main_effects_only" if cut else "roles.not_screened"),)
     fits, screening, written, _ = fitting
     fits = _refined(script, fits, boxcox, reduce, screened=bool(screening))
     robust = _robust_model(script, fits, groups.robust)

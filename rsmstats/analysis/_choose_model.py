@@ -11,6 +11,7 @@ import pandas as pd
 
 from rsmstats._base._checks import as_list, quoted
 from rsmstats._base._muting import muted
+from rsmstats.data._columns import limits_in
 from rsmstats.errors import NotEstimableError, RSMWarning
 from rsmstats.models import fit_multi
 from rsmstats.models._interface import TableRoles
@@ -56,13 +57,20 @@ class _Rung(NamedTuple):
 def choose_models(
     frame: pd.DataFrame, roles: TableRoles, given: Mapping[str, Any], screen: bool | None
 ) -> list[Model]:
-    """Return one model for all the responses, unless the gaps of one would cost another terms.
+    """Return one model for all responses, unless one's gaps or limits would cost another terms.
 
     Each then has its own model and its own rows. The options of the first serve for all.
     """
     responses = roles.having("response")
     common = _choose_model(frame, roles, responses, given, screen)
-    gaps = {name: frame[name].isna().to_numpy().tobytes() for name in responses}
+    marks = given["censored"] if isinstance(given.get("censored"), Mapping) else {}
+    # A censored response is like no other, since its own limits decide which terms it can bear.
+    gaps = {
+        name: name
+        if name in marks or limits_in(frame, name)[1].any()
+        else frame[name].isna().to_numpy().tobytes()
+        for name in responses
+    }
     if common.screening or "rows" in given or len(set(gaps.values())) == 1:
         return [common]
     alike = {own: [name for name in gaps if gaps[name] == own] for own in gaps.values()}

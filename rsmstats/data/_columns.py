@@ -15,7 +15,7 @@ from rsmstats._base._typing import Array
 from rsmstats.data._reader._notes import Notes
 from rsmstats.data._reader._values._cells import Cell, Number, plain, quote, show, stored, tidy
 from rsmstats.data._reader._values._labels import label_order, merge_labels
-from rsmstats.data._reader._values._limits import read_limit
+from rsmstats.data._reader._values._limits import read_limit, spell_limit
 from rsmstats.data._reader._values._numbers import CellColumn, choose_mark, convert
 from rsmstats.data._reader._values._words import SIGNS
 from rsmstats.errors import RSMError
@@ -25,6 +25,7 @@ from rsmstats.summary._phrase import worded
 _NUMERIC_KINDS = "fiub"
 # The key in a table's attrs under which `without_rows` records what it dropped.
 _DROPPED = "rsmstats dropped rows"
+_SIDES = (-1, 0, 1)
 _ONLY_RESPONSES = (
     "Only the response of a fit may give a limit in place of a value. For a column of labels, use "
     "C(...) in the formula."
@@ -178,6 +179,11 @@ def numeric_column(frame: pd.DataFrame, name: str, remedy: str | None = None) ->
     `remedy` replaces the advice on a bad cell, which otherwise suits a column of a model.
     """
     series = _series(frame, name)
+    if (sides := _stored_sides(frame, str(series.name))).any():
+        raise RSMError(
+            f"Column {name!r} holds only a limit in {row_name(frame, int(sides.nonzero()[0][0]))}, "
+            f"as {side_column(name)!r} says. Only the response of a fit may be censored."
+        )
     if series.dtype.kind not in _NUMERIC_KINDS:
         values = _read_text(frame, _parse(series), remedy)
     elif isinstance(series.dtype, np.dtype):
@@ -194,10 +200,29 @@ def numeric_column(frame: pd.DataFrame, name: str, remedy: str | None = None) ->
     return values
 
 
+def side_column(response: str) -> str:
+    """Name the column of a response's sides, as the data of a censored fit have it."""
+    return f"{response} censored"
+
+
+def side_columns(frame: pd.DataFrame) -> list[str]:
+    """Return the columns that say where another holds a limit."""
+    return [side_column(name) for name in frame if _stored_sides(frame, name).any()]
+
+
+def _stored_sides(frame: pd.DataFrame, name: str) -> Array:
+    if (own := side_column(name)) in frame.columns:
+        marks = _series(frame, own)
+        if marks.dtype.kind in _NUMERIC_KINDS and marks.dropna().astype(float).isin(_SIDES).all():
+            return np.array(marks.astype(float).fillna(0), dtype=int)
+    return np.zeros(len(frame), dtype=int)
+
+
 def limits_in(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, Array]:
     """Return a column as a table in which <0.05 is 0.05 and ND is a gap, and each cell's side.
 
-    The side is -1 for a value below a limit, 1 for one above, and otherwise 0.
+    The side is -1 for a value below a limit, 1 for one above, and otherwise 0. Where the cell does
+    not give it, the table's `side_column` may.
     """
     series = _series(frame, name)
     sides = np.zeros(len(series), dtype=int)
@@ -212,7 +237,20 @@ def limits_in(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, Array]:
             ]
     table = series.to_frame(name)
     table.attrs = frame.attrs
-    return table, sides
+    return table, np.where(sides == 0, _stored_sides(frame, name), sides)
+
+
+def with_limits(frame: pd.DataFrame, name: str) -> Array:
+    """Return a column as `numeric_column` does, but with limits kept as text, such as <0.05."""
+    table, sides = limits_in(frame, name)
+    values = numeric_column(table, name)
+    if not sides.any():
+        return values
+    cells = values.astype(object)
+    for row in np.flatnonzero(sides):
+        stated = spell_limit(sides[row], values[row])
+        cells[row] = frame[name].iloc[row] if np.isnan(values[row]) else stated
+    return cells
 
 
 def _read_text(frame: pd.DataFrame, column: CellColumn, remedy: str | None) -> Array:

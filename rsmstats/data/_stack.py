@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import as_list, join_names, resolve_name
-from rsmstats.data._columns import as_frame, numeric_column
+from rsmstats.data._columns import as_frame, with_limits
 from rsmstats.errors import RSMError
 
 
@@ -68,7 +68,7 @@ def stack_replicates(
     result[replication] = np.tile(numbers, len(frame))
     unmeasured = np.full(len(frame), np.nan)
     for name, group in groups.items():
-        columns = [numeric_column(frame, group[n]) if n in group else unmeasured for n in numbers]
+        columns = [with_limits(frame, group[n]) if n in group else unmeasured for n in numbers]
         result[name] = np.column_stack(columns).ravel()
     return result
 

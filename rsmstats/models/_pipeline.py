@@ -13,7 +13,7 @@ from rsmstats.data._columns import whole_positions
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._registry import estimator_for
-from rsmstats.models._experiment._censoring import by_column, with_marks, with_sides
+from rsmstats.models._experiment._censoring import by_column, unused_marks, with_marks, with_sides
 from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._inferred._split_plots import unnoticed_groups
 from rsmstats.models._experiment._runs import Options, Runs, name_rows, read_runs
@@ -53,7 +53,8 @@ def read_experiment(
             excluded=marked.excluded_cells(runs.variables),
             notes=(told, *runs.notes),
         )
-    return replace(runs, notes=(*runs.notes, *notes), table=table)
+    ignored = unused_marks(frame, runs.variables, responses, options)
+    return replace(runs, notes=(*runs.notes, *ignored, *notes), table=table)
 
 
 class Estimation:

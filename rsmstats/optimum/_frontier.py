@@ -14,7 +14,7 @@ from rsmstats.optimum._choice._support import Support
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._optimum_summary import resampling_note
 from rsmstats.optimum._own_units import unit_notes
-from rsmstats.optimum._run_evidence import cautions_of_fits, confinement
+from rsmstats.optimum._run_evidence import cautions_of_fits, confinement, unsure_surfaces
 from rsmstats.optimum._solver._constrained_problem import Problem
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._catalogue._items import item
@@ -72,7 +72,9 @@ class Frontier(Result):
                 "For {name}: {resampling}", name=self.objectives[0], resampling=resampling
             )
         model, support = self._problem.model, self._support
+        values = self.table[list(model.responses)]
         notes = [
+            *unsure_surfaces(model, self._used),
             *support.verdict(),
             *self._findings(),
             *confinement(self._problem),
@@ -80,7 +82,7 @@ class Frontier(Result):
             *self._readings,
             *unit_notes(model),
             *self._cautions(),
-            *model._notes_at(self.table[list(model.responses)].min()),
+            *dict.fromkeys([*model._notes_at(values.min()), *model._notes_at(values.max())]),
             *cautions_of_fits(model, self._used),
         ]
         title = phrase("Trade-off between {names}", names=self.objectives)

@@ -14,6 +14,7 @@ from rsmstats.optimum._run_evidence import (
     cautions_of_fits,
     confinement,
     extrapolation,
+    unsure_surfaces,
 )
 from rsmstats.optimum._solved import Solved
 from rsmstats.optimum._solver._constraint_rows import Guarded
@@ -48,6 +49,7 @@ def describe(best: Solved) -> Summary:
     """Return the summary of an optimum."""
     model = best._problem.model
     notes = [
+        *unsure_surfaces(model, best._used),
         *best._support.verdict(),
         _recommendation(best),
         *best._objective.notes(),
@@ -111,9 +113,14 @@ def _recommendation(best: Solved) -> Note:
     if isinstance(best._objective, OnTarget):
         return note("optimum.nearest_target", best.objective, **values)
     maximize, constrained = best.sense == "maximize", bool(best._constraints)
-    return note(
-        "optimum.best", best.objective, maximize=maximize, constrained=constrained, **values
+    own = best._problem.model._source.responses.values()
+    censored = any(
+        each.limit_cautions(best.responses[each.name])
+        for each in own
+        if best.objective in (each.name, each.label) and each.name in best.responses
     )
+    flags = {"maximize": maximize, "constrained": constrained, "censored": censored}
+    return note("optimum.best", best.objective, **flags, **values)
 
 
 def _findings(best: Solved) -> Iterator[Note]:
@@ -171,7 +178,8 @@ def _comparisons(best: Solved) -> Iterator[Note]:
     if len(best.alternatives):
         yield note("optimum.next_best", label, **shown(best.alternatives.iloc[0]))
     if best.best_run is None:
-        yield note("optimum.no_feasible_run")
+        censored = any(each.censored.any() for each in problem.model._source.responses.values())
+        yield note("optimum.no_feasible_run", censored=censored)
     else:
         observed = problem.model._observed() is not None
         run, responses = best.best_run, problem.model._source.responses.values()

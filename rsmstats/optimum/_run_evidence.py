@@ -101,6 +101,13 @@ def responses_behind(model: Optimizable, used: Collection[str]) -> list[str]:
     return [name for name in fitted if name in used or derived & set(used)]
 
 
+def unsure_surfaces(model: Optimizable, used: Collection[str]) -> list[Note]:
+    """Say, before any answer, that it rests on terms which censoring left barely estimated."""
+    cautions = [n for n in cautions_of_fits(model, used) if n.code == "censored.barely_estimated"]
+    names = [name for each in cautions for name in each.subjects]
+    return [note("censored.unsure_surface", names=names)] if names else []
+
+
 def cautions_of_fits(model: Optimizable, used: Collection[str]) -> list[Note]:
     """Return the fits' cautions, but for those that concern only responses that are not `used`."""
     needed = {model._source.responses[name].label for name in responses_behind(model, used)}

@@ -174,7 +174,13 @@ class CombinedModel(MomentModel):
         return np.hstack([coefficients, np.column_stack(ratios) * self._residuals])
 
     def _notes_at(self, responses: pd.Series) -> list[Note]:
-        return [*super()._notes_at(responses), *self._notes]
+        unmeasured = [
+            caution
+            for each in self._outputs
+            if each.statistic == "mean"
+            for caution in self._modelled[each.surface].limit_cautions(responses[each.name])
+        ]
+        return [*super()._notes_at(responses), *unmeasured, *self._notes]
 
     def _noise_table(self, remark: str) -> Table:
         low, high = np.array([self._fits.region.bounds[name] for name in self.noise]).T

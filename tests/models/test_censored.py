@@ -164,6 +164,106 @@ def test_the_command(true, tmp_path, capsys):
     assert "lay below a limit" in " ".join(capsys.readouterr().out.split())
 
 
+def test_the_data_of_a_fit_keep_their_limits_wherever_they_go(true, fit):
+    assert_same(rsm.fit(FORMULA, fit.data), fit)
+    assert rsm.fit("y ~ FO(.)", fit.data).factors == fit.factors
+    found = rsm.analyze(fit.data)
+    assert_same(found.fit, rsm.fit("y ~ SO(a, b)", cut(true)))
+    with pytest.raises(rsm.RSMError, match="only a limit in row"):
+        rsm.DualResponse("y ~ a + b", fit.data)
+    with pytest.raises(rsm.RSMError, match="only a limit in row"):
+        rsm.search.Study({"a": 0, "b": 0}, minimize="y", budget=30, earlier=fit.data)
+    data = true.assign(y=true.y.clip(upper=2), running=true.y > 2)
+    stopped = rsm.fit(FORMULA, data, censored="running")
+    with pytest.raises(rsm.RSMError, match="censored in row"):
+        stopped.validate(stopped.data)
+
+
+@pytest.mark.parametrize("name", ["stopped", "Still running", "status"])
+@pytest.mark.parametrize("marks", [(1, 0), ("x", None)])
+def test_marks_that_a_fit_does_not_use_draw_a_caution(true, name, marks):
+    data = true.assign(y=true.y.clip(upper=1.8), **{name: [marks[not c] for c in true.y > 1.8]})
+    for result in (rsm.fit(FORMULA, data), rsm.analyze(data, maximize="y")):
+        assert only(result.summary(), "roles.stopped").subject == name
+    assert "roles.stopped" not in codes(rsm.fit(FORMULA, data.assign(**{name: 0})))
+
+
+def test_marks_are_not_mistaken(true):
+    data = true.assign(status=np.resize(["ok", "redone"], len(true)), stopped=0)
+    assert "roles.stopped" not in codes(rsm.fit(FORMULA, data))
+    with pytest.raises(rsm.RSMError, match="Name the response first"):
+        rsm.fit_multi("y ~ a", data, censored={"stopped": "y"})
+
+
+def test_a_censored_run_has_its_expected_error_for_a_residual(true, fit):
+    assert fit.resid.sum() == pytest.approx(0, abs=1e-7)  # the likelihood equation
+    assert (fit.resid[true.y < LIMIT] < 0).all()
+    np.testing.assert_allclose(fit.diagnostics()["residual"], fit.resid)
+
+
+def test_replicates_are_stacked_with_their_limits(true, fit):
+    first, second = np.split(cut(true).y.to_numpy(), 2)
+    wide = true[["a", "b"]].head(len(first)).assign(y1=first, y2=second)
+    assert_same(rsm.fit(FORMULA, rsm.stack_replicates(wide, "y")), fit)
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.errors.DataWarning")
+def test_a_file_reads_alike_however_many_cells_are_limits(tmp_path):
+    path, cells = tmp_path / "runs.csv", ["<1.200"] * 5 + ["1.350", "2.400", "3.150", "4.275"]
+    path.write_text("a;y\n" + "".join(f"{j},5;{cell}\n" for j, cell in enumerate(cells)))
+    assert rsm.read_table(path, decimal=",").y[4:6].tolist() == ["<1200", 1350]
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.errors.DataWarning")
+@pytest.mark.parametrize("labels", [["<20", "20-40", ">40"], ["ND", "SD"], ["1", "2", "≥ 3.0"]])
+def test_labels_keep_their_spelling(labels, tmp_path):
+    path = tmp_path / "runs.csv"
+    pd.DataFrame({"k": labels * 4, "y": np.arange(4 * len(labels)) ** 1.5}).to_csv(path)
+    assert {labels[-1]} <= set(rsm.read_table(path).k)
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
+def test_limits_in_one_response_cost_another_no_terms(true):
+    y = [f"<{1.2}" if value < 1.2 else value for value in true.y]
+    z = 5 - true.a**2 + true.b + np.random.default_rng(0).normal(0, 0.1, len(true))
+    fits = rsm.analyze(true.assign(y=y, z=z), maximize="z").fit
+    assert len(fits["y"].params) < len(fits["z"].params) == 6
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
+def test_a_goal_makes_a_response_of_coarse_results(true):
+    y = ["<1" if value < 1 else min(round(value), 3) for value in true.y * 1.1]
+    fits = rsm.analyze(true.assign(y=y), maximize="y").fit
+    assert "censored.runs" in codes(fits)
+
+
+@pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
+def test_an_answer_opens_with_what_censoring_leaves_in_doubt(true, fit):
+    assert only(rsm.optimize(fit, minimize="y"), "optimum.best").values["censored"]
+    assert not only(rsm.optimize(fit, maximize="y"), "optimum.best").values["censored"]
+    data = true.assign(y=["<1" if value < 1 else value for value in true.y])
+    found = rsm.analyze(data, FORMULA, maximize="y")
+    assert "censored.barely_estimated" in codes(found.fit)
+    assert "optimum.best" in codes(found.summary().findings)
+    for result in (found.summary(), rsm.Report(found.optimum), rsm.Report(found.fit)):
+        assert result.findings[0].code == "censored.unsure_surface"
+
+
+def test_other_answers_beyond_a_limit_say_so(fit):
+    robust = rsm.RobustModel(fit, control_sd={"a": 0.05}, scale="response")
+    assert "censored.optimum" in codes(rsm.optimize(robust, minimize="mean"))
+    best = rsm.optimize(fit, maximize="a", subject_to="y <= 0.42")
+    assert only(best, "optimum.no_feasible_run").values["censored"]
+
+
+def test_a_screening_design_is_not_sent_to_a_screening_that_refuses_it():
+    runs = rsm.designs.plackett_burman(list("ABCDEF"), runs=12).natural
+    y = 5 + 2 * runs.A + runs.B + np.random.default_rng(0).normal(0, 0.3, 12)
+    found = rsm.analyze(runs.assign(y=y.astype(object).mask(y == y.min(), "<2")), maximize="y")
+    assert "censored.main_effects_only" in codes(found.summary())
+    assert "roles.not_screened" not in codes(found.summary())
+
+
 def test_plots_mark_them(fit):
     for axes in (rsm.plots.residuals(fit)[0], rsm.plots.contour(fit)):
         (marks,) = [line for line in axes.lines if line.get_marker() == "s"]

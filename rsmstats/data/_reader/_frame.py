@@ -22,7 +22,7 @@ from rsmstats.data._reader._notes import ROW, Notes, in_quotes, option, places
 from rsmstats.data._reader._read_options import ReadOptions
 from rsmstats.data._reader._values._cells import quote, read_number, show, tidy
 from rsmstats.data._reader._values._labels import case_varies, label_order, merge_labels
-from rsmstats.data._reader._values._limits import read_limit
+from rsmstats.data._reader._values._limits import like_results, read_limit, spell_limit
 from rsmstats.data._reader._values._numbers import CellColumn, choose_mark, convert
 from rsmstats.data._reader._values._words import GAPS, SPREAD, TOTAL, TOTAL_PHRASE
 from rsmstats.errors import RSMError
@@ -83,7 +83,7 @@ def parse_columns(grid: Grid, layout: Layout, decimal: str | None, notes: Notes)
         CellColumn(name, (cell_at(row, position) for row in layout.rows))
         for position, name in layout.names.items()
     ]
-    numeric = [column for column in columns if column.is_numeric]
+    numeric = [column for column in columns if column.is_numeric or _holds_results(column)]
     marks = {decimal} if decimal else {mark for column in numeric for mark in column.marks}
     parsed = ParsedTable({}, layout.lines, marks, grid.sep, layout.foot)
     for column in columns:
@@ -91,7 +91,7 @@ def parse_columns(grid: Grid, layout: Layout, decimal: str | None, notes: Notes)
         if long is not None and long.dtype == np.int64:
             parsed.columns[column.name] = NumberColumn(long[column.codes], typed=True)
             continue
-        if long is not None or not column.is_numeric:
+        if long is not None or column not in numeric:
             texts = np.array([show(cell) or np.nan for cell in column.cells], dtype=object)
             parsed.columns[column.name] = LabelColumn(pd.Series(texts[column.codes]))
             continue
@@ -101,12 +101,30 @@ def parse_columns(grid: Grid, layout: Layout, decimal: str | None, notes: Notes)
         values, stray = (a[bare.codes] for a in convert(bare, mark, notes, strict=bool(decimal)))
         rows = np.flatnonzero(stray).tolist()
         strays = {row: show(column.cells[column.codes[row]]) for row in rows}
+        # Beside levels it may be a label, and keeps its spelling unless that leaves a doubt.
+        levels = sides.any() and not _holds_results(column)
         for row in np.flatnonzero(sides).tolist():
-            limit = f"{'<' if sides[row] < 0 else '>'}{values[row]:.15g}"
-            strays[row], values[row] = f"{strays[row]} (?)" if stray[row] else limit, np.nan
+            cell, number = show(column.cells[column.codes[row]]), bare.numbers[bare.codes[row]]
+            if stray[row]:
+                strays[row] = f"{cell} (?)"
+            elif levels and number and not number.ambiguous:
+                strays[row] = cell
+            else:
+                strays[row] = spell_limit(sides[row], values[row])
+            values[row] = np.nan
         pointed = any(isinstance(c, str) and c.endswith(mark + "0") for c in column.cells)
         parsed.columns[column.name] = NumberColumn(values, strays, typed=pointed)
     return parsed
+
+
+def _holds_results(column: CellColumn) -> bool:
+    """Tell whether a column has limits beside numbers that vary, however many the limits are."""
+    limits = np.array([read_limit(cell) is not None for cell in column.cells], dtype=bool)
+    if not limits.any():
+        return False
+    rest = CellColumn(column.name, (column.cells[j] for j in column.codes if not limits[j]))
+    numbers = np.array([each is not None for each in rest.numbers], dtype=bool)
+    return rest.is_numeric and like_results(int(numbers.sum()), int(numbers[rest.codes].sum()))
 
 
 def _without_signs(column: CellColumn) -> tuple[CellColumn, Array]:

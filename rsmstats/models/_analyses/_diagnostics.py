@@ -67,7 +67,7 @@ def diagnostics(fit: Estimator) -> pd.DataFrame:
     columns = {
         "observed": fit.y * fit.exposure,
         "fitted": fit.fitted * fit.exposure,
-        "residual": (fit.y - fit.fitted) * fit.exposure,
+        "residual": fit.misfit,
         "leverage": fit.leverage,
         "studentized": fit.studentized(share),
         "cooks_distance": scaled**2 / fit.variance * fit.leverage / share / len(fit.beta),

@@ -306,6 +306,11 @@ class Estimator(ABC):
         scaled = [fit.resid * np.sqrt(fit.weights * fit.variance / (fit.rss or 1)) for fit in fits]
         return np.asarray(np.array(scaled) @ np.array(scaled).T)
 
+    @property
+    def misfit(self) -> Array:
+        """The observed less the fitted values. A censored run has its expected error."""
+        return np.where(self.sides == 0, self.y - self.fitted, self.resid) * self.exposure
+
     # Checks.
 
     @cached_property

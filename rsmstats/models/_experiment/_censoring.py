@@ -14,11 +14,12 @@ import pandas as pd
 
 from rsmstats._base._checks import check_finite, join_names, resolve_name, warn
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import label_column, limits_in, numeric_column, row_name
+from rsmstats.data._columns import label_column, limits_in, numeric_column, row_name, side_column
 from rsmstats.errors import DataWarning, NotEstimableError, RSMError
 from rsmstats.models._experiment._options import CheckedOptions, Options
+from rsmstats.models._experiment._table._usual_names import STOPPED, words_of
 from rsmstats.models._formula._terms import Atom
-from rsmstats.summary._note import note
+from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import option, phrase
 
 _WORDS = {
@@ -29,11 +30,6 @@ _WORDS = {
 _SIDES = {word: side for side, words in _WORDS.items() for word in words.split()}
 # Survival programs want a column of this name to be 1 for a run that did end.
 _OF_EVENTS = re.compile(r"status|event|fail|dead|died|observed", re.IGNORECASE)
-
-
-def side_column(response: str) -> str:
-    """Name the column of a response's sides."""
-    return f"{response} censored"
 
 
 def by_column(options: Options, responses: Sequence[Atom], columns: Sequence[str]) -> Options:
@@ -59,6 +55,12 @@ def by_column(options: Options, responses: Sequence[Atom], columns: Sequence[str
             for key, value in given.items()
             if value is not None
         } or None
+    for name, mark in (spelled["censored"] or {}).items():
+        if name not in measured and mark in measured:
+            raise RSMError(
+                f"The response {mark!r} cannot mark the runs of {name!r}. Name the response first, "
+                "and then its column of marks."
+            )
     return options._replace(**spelled)
 
 
@@ -78,7 +80,7 @@ def with_sides(
     marks = dict(options.censored) if isinstance(options.censored, Mapping) else {}
     limits = options.detection_limit if isinstance(options.detection_limit, Mapping) else {}
     for name in dict.fromkeys(name for atom in responses for name in atom.columns):
-        cells, sides = limits_in(frame, name)
+        cells, sides = limits_in(frame[[name]] if name in marks else frame, name)
         if name not in marks and not sides.any():
             continue
         values = numeric_column(cells, name)
@@ -98,6 +100,26 @@ def with_sides(
             sides = np.where(sides == 0, marked, sides)
         frame = frame.assign(**{name: values, own: sides.astype(float)})
     return frame, options._replace(censored=marks or None)
+
+
+def unused_marks(
+    frame: pd.DataFrame, variables: Mapping[str, Any], responses: Sequence[Atom], options: Options
+) -> list[Note]:
+    """Point out the columns that seem to mark stopped runs, and that the fit does not use."""
+    marks = options.censored if isinstance(options.censored, Mapping) else {}
+    results = [frame[name] for atom in responses for name in atom.columns]
+    highest = [each == each.max() for each in results if each.dtype.kind in "fiu"]
+    found = []
+    for name in frame.columns.drop_duplicates(keep=False):
+        if name in variables or name in marks.values() or not STOPPED.fullmatch(words_of(name)):
+            continue
+        codes, levels = pd.factorize(frame[name].astype(str), use_na_sentinel=False)
+        # A status may be of anything, unless one of its values goes with a common last result.
+        parts = [part for part in (codes == 0, codes == 1) if part.sum() > 1]
+        at_the_end = any(top[part].all() for top in highest for part in parts)
+        if len(levels) == 2 and (at_the_end or not _OF_EVENTS.match(name)):
+            found.append(note("roles.stopped", name))
+    return found
 
 
 def check_measured(frame: pd.DataFrame, response: Atom, options: CheckedOptions) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import as_list, join_words, quoted
-from rsmstats.data._columns import is_numeric, numeric_column
+from rsmstats.data._columns import is_numeric, numeric_column, side_columns
 from rsmstats.errors import RSMError
 from rsmstats.models._experiment._blends import components_of
 from rsmstats.models._experiment._groups import parts_of
@@ -141,7 +141,8 @@ def _is_product(atom: Atom) -> bool:
 
 def why_no_factors(frame: pd.DataFrame, spare: list[str]) -> dict[str, str]:
     """Return for each of the `spare` columns why it is no numeric factor, or else nothing."""
-    reasons = {name: _why_no_factor(frame, name) for name in spare}
+    marks = dict.fromkeys(side_columns(frame), "marks of censored runs")
+    reasons = {name: marks.get(name) or _why_no_factor(frame, name) for name in spare}
     counters = [name for name in spare if not reasons[name] and _counts_runs(frame, name)]
     # Where every column is 1 to n in some order, the table is a Latin hypercube.
     if len(counters) < sum(not reason for reason in reasons.values()):

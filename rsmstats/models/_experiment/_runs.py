@@ -9,7 +9,13 @@ import pandas as pd
 
 from rsmstats._base._checks import as_list, check_choice, join_names, resolve_name, warn
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import label_column, numeric_column, row_name, whole_positions
+from rsmstats.data._columns import (
+    label_column,
+    numeric_column,
+    row_name,
+    side_column,
+    whole_positions,
+)
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._region import Region
@@ -21,7 +27,6 @@ from rsmstats.models._experiment._blends import (
     looks_planned,
     settle_blends,
 )
-from rsmstats.models._experiment._censoring import side_column
 from rsmstats.models._experiment._family_options import size_columns
 from rsmstats.models._experiment._groups import check_groups, read_groups
 from rsmstats.models._experiment._inferred._mixture import Declared, Mixture, mixtures_among
@@ -236,10 +241,10 @@ def read_runs(formulas: Sequence[Formula], frame: pd.DataFrame, given: Options) 
     predictors = list(variables)
     for formula in formulas:
         for name in (name for atom in formula.responses for name in atom.columns):
-            if name not in variables:
-                variables[name] = numeric_column(frame, name)
             if name in (options.censored or {}):
-                variables[side_column(name)] = numeric_column(frame, side_column(name))
+                variables |= {n: numeric_column(frame[[n]], n) for n in (name, side_column(name))}
+            elif name not in variables:
+                variables[name] = numeric_column(frame, name)
         _check_responses(formula, roles)
         for name in size_columns(options, [atom.label for atom in formula.responses]):
             variables.setdefault(name, numeric_column(frame, name))

@@ -157,8 +157,8 @@ class Response:
             return np.inf
         return abs(float(self.back.slope_at(value) * np.ptp(self._estimator.y))) or np.inf
 
-    def range_cautions(self, value: float) -> list[Note]:
-        """Say if a prediction is one that no run can give, or that none could measure."""
+    def limit_cautions(self, value: float) -> list[Note]:
+        """Say if a prediction lies where the runs were censored, and none could be measured."""
         found, fit = [], self._estimator
         sides = fit.sides * (self.back.sign if self.turned_back else 1)
         for side in (-1, 1):
@@ -167,6 +167,11 @@ class Response:
             if unmeasured and len(passed := limits[limits < side * value]):
                 limit = side * float(passed.max())
                 found.append(note("censored.optimum", self.name, limit=limit, low=side < 0))
+        return found
+
+    def range_cautions(self, value: float) -> list[Note]:
+        """Say if a prediction is one that no run can give, or that none could measure."""
+        found = self.limit_cautions(value)
         if back := self._transform:
             outside = value in back.bounds if self.turned_back else back.beyond(np.array(value))
             found += [beyond_range(back, "here")] if outside else []

@@ -112,9 +112,8 @@ class Estimates:
 
     @property
     def resid(self) -> pd.Series:
-        """The observed less the fitted values."""
-        fit = self._estimator
-        return pd.Series((fit.y - fit.fitted) * fit.exposure, self._runs.index)
+        """The observed less the fitted values. A censored run has its expected error."""
+        return pd.Series(self._estimator.misfit, self._runs.index)
 
     @property
     def df_resid(self) -> float:

@@ -13,7 +13,12 @@ from rsmstats.optimum._design_space._radial_chance import chance_of
 from rsmstats.optimum._design_space._safe_settings import SafeSettings
 from rsmstats.optimum._design_space._safest import CONFIDENCE
 from rsmstats.optimum._own_units import readings
-from rsmstats.optimum._run_evidence import cautions_of_fits, confinement, extrapolation
+from rsmstats.optimum._run_evidence import (
+    cautions_of_fits,
+    confinement,
+    extrapolation,
+    unsure_surfaces,
+)
 from rsmstats.optimum._solver._search_space import unit_cloud
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._catalogue._items import item
@@ -28,6 +33,7 @@ def describe(space: SafeSettings) -> Summary:
     risks, problem, used = _each_limit(space), space._problem, space._chance.responses
     support = Support.of(problem, Unreduced(problem, space._hold), (), used)
     notes = [
+        *unsure_surfaces(problem.model, used),
         *_findings(space, risks),
         *confinement(problem),
         *readings(problem.model, [], space._limited),

@@ -29,6 +29,7 @@ from rsmstats.reporting._sections._paper_tables import (
 from rsmstats.reporting._sections._surface_pictures import surface_pictures
 from rsmstats.summary import Note, Table
 from rsmstats.summary._blocks import Picture, Text
+from rsmstats.summary._note import note as new_note
 from rsmstats.summary._note import renamed
 from rsmstats.summary._phrase import Voice, about, phrase, say
 from rsmstats.summary._summary import Block
@@ -77,7 +78,7 @@ class Analysis:
     @property
     def findings(self) -> list[Note]:
         """How well the model fits, what drives the response, and the surface's shape."""
-        return [note for topic in _LEADING for note in self._main_findings(topic)]
+        return [*self._unsure, *(n for topic in _LEADING for n in self._main_findings(topic))]
 
     @property
     def answer(self) -> list[Note]:
@@ -87,7 +88,12 @@ class Analysis:
         unknown = [self.own(n) for n in self._topics["factors"].facts if n.kind == "untested"]
         if _UNSHOWN & {note.code for note in (*factors, *shape)}:
             shape = []
-        return [*curved, *factors, *unknown, *shape]
+        return [*self._unsure, *curved, *factors, *unknown, *shape]
+
+    @property
+    def _unsure(self) -> list[Note]:
+        barely = "censored.barely_estimated" in {n.code for n in self._topics["goodness"].cautions}
+        return [new_note("censored.unsure_surface", names=[self.name])] if barely else []
 
     def _main_findings(self, topic: str) -> list[Note]:
         moot = topic == "shape" and self._decided

@@ -11,6 +11,7 @@ import pandas as pd
 from rsmstats import plots
 from rsmstats._base._checks import join_words
 from rsmstats._base._progress import tracked
+from rsmstats.data._columns import side_columns
 from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import joint_summary, predictor_of, response_of
 from rsmstats.optimum import DesignSpace, Optimum
@@ -188,7 +189,12 @@ def design_sentence(fits: MultiSurface) -> str:
         text += f" at {len(np.unique(groups)):,} distinct settings of {join_words(fits.factors)}"
     if count := len(fits.excluded):
         text += f", beside {count:,} that {'was' if count == 1 else 'were'} excluded"
-    return f"{text}."
+    for fit in fits.values():
+        if count := int(response_of(fit).censored.sum()):
+            name = response_of(fit).in_own_units.name
+            template = "{text}. Of the results for {name}, {count:d} {count:#is|are} censored"
+            text = phrase(template, text=text, name=name, count=count)
+    return phrase("{text}.", text=text)
 
 
 def _listing(data: pd.DataFrame, index: pd.Index, title: str) -> Table:
@@ -196,4 +202,8 @@ def _listing(data: pd.DataFrame, index: pd.Index, title: str) -> Table:
         index = pd.MultiIndex.from_arrays(
             [index, list(map(str, data.index))], names=["row", "index"]
         )
-    return Listing(title, data.set_axis(index), _exact=True)
+    remark = ""
+    if marks := side_columns(data):
+        template = "In {marks}, -1 marks a result below the value shown, and 1 a result above it."
+        remark = phrase(template, marks=marks)
+    return Listing(title, data.set_axis(index), note=remark, _exact=True)

@@ -19,11 +19,16 @@ ENTRIES = {
     "censored.barely_estimated": caution(
         "major",
         "Nearly all that could fix {terms} is censored for {name}. The intervals allow for that, "
-        "but the estimates may be far out, and so may any optimum.",
+        "but the estimates may be far out, and so may any optimum. Tests may miss large effects.",
         meaning="Censoring leaves some contrast under 2% of the information that the design has.",
         remedy="Remove terms, or add runs that can be measured.",
         python="select='aicc'",
         flag="--select aicc",
+    ),
+    "censored.unsure_surface": finding(
+        "Censoring leaves too little to fix the surface of {names}, so what follows may be far "
+        "out: the predictions, the best settings, and any verdict of no effect.",
+        meaning="The answer rests on a fit with a term that is barely estimated.",
     ),
     "censored.optimum": caution(
         "major",
@@ -39,6 +44,13 @@ ENTRIES = {
         "it marks one that ended.",
         meaning="The column of marks has a name such as status or event.",
         remedy="If it does, give a column with the opposite marks.",
+    ),
+    "censored.main_effects_only": caution(
+        "major",
+        "The runs are too few for all the interactions, and screening cannot allow for censored "
+        "results. Any interactions that are real can hide or mimic the factors' effects.",
+        meaning="A screening design with censored results got a model without interactions.",
+        remedy="Fit again with only the factors that matter, and their interactions.",
     ),
     "censored.too_few": untested(
         "Only {measured:d} results for {name} are not censored, and a model of {size:d} "

@@ -70,7 +70,7 @@ _SUPPORT = {
 _OPTIMUM = {
     "optimum.best": finding(
         "The {maximize:?highest|lowest} predicted {name}{constrained:? that meets the constraints}"
-        " is {estimate}, at {point}.",
+        " is {estimate}, at {point}{censored:?, but that is beyond what the runs could measure}.",
         meaning="The best predicted value, and its settings.",
     ),
     "optimum.nearest_target": finding(
@@ -145,7 +145,8 @@ _OPTIMUM = {
         meaning="The best of the runs that were made, for comparison.",
     ),
     "optimum.no_feasible_run": finding(
-        "No run of the experiment meets all the constraints and held settings.",
+        "No run of the experiment {censored:?is known to meet|meets} all the constraints and held "
+        "settings.",
         meaning="There is no run with which to compare the optimum.",
     ),
     "optimum.extrapolation": caution(

@@ -20,6 +20,16 @@ class Limit(NamedTuple):
     number: str | None
 
 
+def spell_limit(side: int, value: float) -> str:
+    """Write a limit so that it reads the same whatever its file's decimal mark and unit were."""
+    return f"{'<' if side < 0 else '>'}{value:.15g}"
+
+
+def like_results(distinct: int, count: int) -> bool:
+    """Tell whether the numbers beside some limits differ as results do, and levels do not."""
+    return distinct > max(count / 2, 2)
+
+
 def read_limit(cell: object) -> Limit | None:
     """Return what a cell says, if it is such a cell."""
     if not isinstance(cell, str):

@@ -10,6 +10,7 @@ import pandas as pd
 from rsmstats._base._muting import muted
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import is_numeric, limits_in, numeric_column
+from rsmstats.data._reader._values._limits import like_results
 from rsmstats.errors import DataWarning, RSMError
 from rsmstats.models._experiment._table._usual_names import words_of
 from rsmstats.models._experiment._variables import group_rows
@@ -42,13 +43,14 @@ class Column:
         The number of rows at each level.
     """
 
-    def __init__(self, frame: pd.DataFrame, name: str) -> None:
+    def __init__(self, frame: pd.DataFrame, name: str, *, result: bool = False) -> None:
         self.name, self.words, self.cells = name, words_of(name), frame[name]
         categorical = isinstance(self.cells.dtype, pd.CategoricalDtype)
         bare, sides = limits_in(frame, name)
-        # Limits beside results that all differ are results too, and beside levels are labels.
-        if sides.any() and self.cells[sides == 0].nunique() > max(np.sum(sides == 0) / 2, 2):
-            frame = bare
+        # Limits beside results are results too, and beside levels are labels.
+        if sides.any() and is_numeric(bare[sides == 0], name):
+            rest = self.cells[sides == 0]
+            frame = bare if result or like_results(rest.nunique(), rest.count()) else frame
         self.numeric = not categorical and is_numeric(frame, name)
         self.values = _numbers(frame, name) if self.numeric else np.full(len(frame), np.nan)
         self.settled = self.values

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import join_names
-from rsmstats.data._columns import numeric_column
+from rsmstats.data._columns import numeric_column, side_columns
 from rsmstats.errors import RSMError
 from rsmstats.models._experiment._table import _outcomes, _questions, _units
 from rsmstats.models._experiment._table import _usual_names as names
@@ -33,7 +33,14 @@ def find_roles(frame: pd.DataFrame, given: Given) -> TableRoles:
     """Complete the roles that were given, or ask where the table allows two readings."""
     found = TableRoles(dict.fromkeys(frame, ("left out", "")) | dict(given.taken))
     found.sheet = is_sheet(frame)
-    table = [Column(frame, name) for name in frame if name not in given.taken]
+    marks = dict.fromkeys(side_columns(frame), "marks the censored runs")
+    found.roles |= {name: ("left out", why) for name, why in marks.items()}
+    results = {*given.responses, *given.numbers}.difference(given.factors, given.labels)
+    table = [
+        Column(frame, name, result=name in results)
+        for name in frame
+        if name not in given.taken and name not in marks
+    ]
     named = {*given.responses, *given.factors, *given.labels, *(given.mixture or ())}
     spare = [each for each in table if each.name not in named]
     for column in (each for each in spare if each.name in given.wanted and not each.numeric):

@@ -51,7 +51,10 @@ OCCASION = _named("day|week|period|occasion")
 SET_OF_BLOCKS = _named("square|sequence|group")
 ROW, COLUMN = _named("(row|range)( ?pos(ition)?)?"), _named("col(umn)?( ?pos(ition)?)?")
 #: Marks of the runs of a life test that were stopped.
-STOPPED = _named("status|censor(ed|ing)?|cens|event|suspended")
+STOPPED = _named(
+    "status|event|cens|censoring|still running|run ?out",
+    "((is|was|right|test|run) )?(censor(ed)?|stopped|suspended)",
+)
 TRIALS = _named(
     "n|trial|total|tries|attempt|sample size|n trial",
     r"((n|no|number|\w+) )?(tested|inspected|exposed|treated|planted|sown|made|total|tot)",
