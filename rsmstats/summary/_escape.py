@@ -34,7 +34,7 @@ _MATHS |= {
     if twin != "-"
 } | {"\N{GREEK SMALL LETTER OMICRON}": "o"}
 for _letter in map(chr, [*range(0x386, 0x391), *range(0x3AA, 0x3B1), *range(0x3CA, 0x3CF)]):
-    _base, *_marks = unicodedata.normalize("NFD", _letter)
+    _base, *_marks = list(unicodedata.normalize("NFD", _letter))
     if _base in _MATHS:
         _accent = "acute" if "\N{COMBINING ACUTE ACCENT}" in _marks else "ddot"
         _MATHS[_letter] = f"\\{_accent}{{{_MATHS[_base]}}}"

@@ -51,7 +51,8 @@ def perturbation(
         raise NotEstimableError("The model has no numeric factor. Use main_effects.")
     canvas, entries, coding = Canvas(ax, (5.8, 4.2)), {}, scene.region.coding
     for j, factor in enumerate(scene.factors):
-        settings = np.linspace(*scene.bounds[factor], _NODES)
+        low, high = scene.bounds[factor]
+        settings = np.linspace(low, high, _NODES)
         shifts = (settings - scene.base[factor]) / coding.half_range[factor]
         values = scene.predict(scene.points({factor: settings}), name)
         entries[factor] = canvas.ax.plot(shifts, values, **line_style(j))[0]

@@ -36,7 +36,7 @@ def declarations(text: str) -> list[str]:
 
 
 def _cyrillic(char: str) -> str:
-    base, *marks = char if char in _PLACES else unicodedata.normalize("NFD", char)
+    base, *marks = list(char if char in _PLACES else unicodedata.normalize("NFD", char))
     if base not in _PLACES or not set(marks) <= _ACCENTS.keys():
         return ""
     accent = rf"\accent{_ACCENTS[marks[0]]}" if marks else ""
