@@ -94,7 +94,10 @@ def _tree(quantity: Sum, scene: Scene, names: list[str]) -> list[Any]:
     terms: list[Any] = [quantity.constant]
     for key, weight in quantity.weights.items():
         if isinstance(key, Nonlinear):
-            term = [key.operation, *(_tree(each, scene, names) for each in key.arguments)]
+            term: list[Any] = [
+                key.operation,
+                *(_tree(each, scene, names) for each in key.arguments),
+            ]
         elif key in scene.names:
             scale = "response" if key in scene.responses else "linear"
             term = [scale, labels.index(scene.fitted[key].label)]

@@ -37,7 +37,7 @@ def value_limits(
     ends = np.vstack(
         [y, *(y + np.diag(np.where(used, e[0], 0)) for e in (wide.above, -wide.below))]
     )
-    weights = matrix.slopes(x, ends if curved else y)[0].reshape(-1, len(used))
+    weights = matrix.slopes(x, ends if curved else y)[0].reshape(-1, np.size(used))
     both = objective.two_sided or not full.estimable
     below = np.where(both | (weights < 0).any(axis=0), wide.below, plain.below)
     above = np.where(both | (weights > 0).any(axis=0), wide.above, plain.above)

@@ -42,7 +42,7 @@ class Chance:
         self, model: Optimizable, limits: Sequence[Constraint], control_sd: Mapping[str, float]
     ) -> None:
         self._tabulate(model, limits)
-        self._read_runs(model, self.on_responses.any(axis=0), control_sd)
+        self._read_runs(model, np.asarray(self.on_responses.any(axis=0)), control_sd)
         self.on_responses = self.on_responses[:, self._used]
         self._check_sums()
         # A response that falls as its linear predictor rises has its correlations reversed.

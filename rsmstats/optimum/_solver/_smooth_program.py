@@ -96,10 +96,10 @@ class Program:
         self.inequalities = np.flatnonzero(live & ~self.equality)
         # SLSQP fails on equalities that repeat each other, so such are only checked.
         chosen: list[int] = []
-        for j in np.flatnonzero(live & self.equality).tolist():
-            columns = (values / self.scales)[:, [*chosen, j]]
+        for row in np.flatnonzero(live & self.equality).tolist():
+            columns = (values / self.scales)[:, [*chosen, row]]
             if len(chosen) < min(self.size, int(np.linalg.matrix_rank(columns, tol=1e-6))):
-                chosen.append(j)
+                chosen.append(row)
         self.equalities = np.array(chosen, dtype=int)
 
     @cached_property
