@@ -18,7 +18,8 @@ def pieces(text: str, names: Iterable[str]) -> Iterator[re.Match[str]]:
     odd = [
         re.escape(name)
         for name in sorted(names, key=len, reverse=True)
-        if name.strip() and not _PLAIN.fullmatch(name.strip()) and not re.fullmatch(_NUMBER, name)
+        if name.strip() and not _PLAIN.fullmatch(name.strip())
+        if "_" in name or not re.fullmatch(_NUMBER, name)
     ]
     pattern = (
         r"`(?P<column>[^`]*)`"

@@ -1,7 +1,7 @@
 """The factors of a design, from the forms in which users give them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -130,7 +130,7 @@ def read_factors(factors: FactorsLike, prefix: str = "x") -> Factors:
         )
     check_names([name for name, _ in items], "factor")
     return tuple(
-        Factor(name, _read_levels(name, levels), listed=isinstance(levels, Set))
+        Factor(name, _read_levels(name, levels), listed=isinstance(levels, set))
         for name, levels in items
     )
 
@@ -214,9 +214,9 @@ def check_names(names: Sequence[Any], what: str) -> None:
 
 
 def _read_levels(name: str, given: Any) -> tuple[Any, ...]:
-    if isinstance(given, Set) and all(isinstance(level, Real) for level in given):
+    if isinstance(given, set) and all(isinstance(level, Real) for level in given):
         given = sorted(given)
-    ordered = isinstance(given, Iterable) and not isinstance(given, str | Mapping | Set)
+    ordered = isinstance(given, Iterable) and not isinstance(given, str | Mapping | set)
     levels = list(given) if ordered else []
     if len(levels) < 2:
         raise RSMError(

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -35,6 +35,8 @@ MAX_ALTERNATIVES = 64
 #: Each comparison with its sides exchanged.
 MIRROR = {"<=": ">=", ">=": "<=", "==": "==", "<": ">", ">": "<"}
 _NEGATION = {"<=": ">", ">=": "<", "==": "!=", "!=": "==", "<": ">=", ">": "<="}
+# A comparison whose sign alone counts has this share of its usual unit.
+_STEEP = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +122,20 @@ class Constraint:
         units = {each.label: usual_range(each.slack(values)) for each in either.comparisons}
         return self._with(either.ways, units)
 
+    def decided_by(self, known: Collection[str]) -> "Constraint":
+        """Make its comparisons of `known` names so steep that only their sign counts.
+
+        A small excess of one would otherwise cap that of the alternatives beside it.
+        """
+        if not (either := self.either):
+            return self
+        steep = {
+            each.label: _STEEP * either.units.get(each.label, 1.0)
+            for each in either.comparisons
+            if each.names.issubset(known)
+        }
+        return self._with(either.ways, {**either.units, **steep})
+
     def _with(self, ways: Sequence["Way"], units: Mapping[str, float]) -> "Constraint":
         (weight,) = self.coefficients.values()
         return replace(self, coefficients={Either.among(ways, units): weight})
@@ -166,8 +182,12 @@ class Either(Nonlinear):
                 return Sum({Nonlinear.of("max", excesses): 1.0})
             return excesses[0] if excesses else Sum({}, -1.0)
 
-        term = cls.of("min", [largest(way) for way in ways] or [Sum({}, 1.0)])
-        columns = (each.column for way in ways for each in way if isinstance(each, AtLevel))
+        numeric = Nonlinear.of("min", [largest(way) for way in ways] or [Sum({}, 1.0)])
+        levels = [[each for each in way if isinstance(each, AtLevel)] for way in ways]
+        # Terms that differ only in their levels must not be equal.
+        term = cls(f"{numeric} at {levels}" if any(levels) else numeric)
+        vars(term).update(vars(numeric))
+        columns = (each.column for way in levels for each in way)
         term.ways, term.units, term.columns = tuple(ways), units, tuple(dict.fromkeys(columns))
         return term
 

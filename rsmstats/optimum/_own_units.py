@@ -25,6 +25,9 @@ def readings(
     senses = [row for each in objectives if not isinstance(each, OnTarget) for row in each.terms]
     aims = [row for each in objectives if not isinstance(each, Linear) for row in each.terms]
     aims += [row for each in objectives for row in each.limits()]
+    limits = [
+        row for each in limits for row in (each.either.comparisons if each.either else [each])
+    ]
     _check_proportions(model, [*aims, *limits])
     said = model._source.readings(senses, aims, limits).notes
     own = [each for each in model._source.responses.values() if each.name in model.responses]

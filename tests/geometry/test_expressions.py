@@ -87,3 +87,8 @@ def test_names_and_labels():
     assert names_in(text, ["kind", "a", "b"], labels=False)[:2] == ["a", "b"]
     (limit,) = parse_constraints(text, ["a", "b"], LEVELS)
     assert say(limit.label, REPORT) == "not (kind = u and ln(a)^2 > b) or kind in (u, 2)"
+
+
+def test_a_name_that_python_would_read_as_a_number():
+    (limit,) = parse_constraints("u - 2024_1 <= 1_000", ["u", "2024_1"])
+    assert (limit.coefficients, limit.bound) == ({"u": 1, "2024_1": -1}, 1000)

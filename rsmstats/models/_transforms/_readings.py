@@ -40,7 +40,7 @@ def readings(
     `transforms` are the responses that are on the model's scale. `senses` are the rows of an
     objective that push one way, and `aims` those that hold a number of the caller's.
     """
-    named = (transforms.get(name) for row in senses for name in row.coefficients)
+    named = (transforms.get(name) for row in senses for name in sorted(row.names))
     notes = [
         note("transform.reversed", t.label, column=t.column) for t in named if t and t.sign < 0
     ]

@@ -45,7 +45,7 @@ class RadialChance(Chance):
     def __init__(
         self, model: Optimizable, limits: Sequence[Constraint], control_sd: Mapping[str, float]
     ) -> None:
-        self._model, self._limits = model, limits
+        self._model, self._limits = model, [each.decided_by(model.factors) for each in limits]
         named = set().union(*(each.names for each in limits))
         self._read_runs(model, np.isin(model.responses, list(named)), control_sd)
         own = model._source.new_run().own_laws

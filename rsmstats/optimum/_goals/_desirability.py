@@ -1,5 +1,6 @@
 """The desirability functions of Derringer and Suich (1980)."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
@@ -63,7 +64,8 @@ class Desirability(ABC):
 
     def _spanning(self, name: str, least: float, most: float) -> Self:
         """Return the function with the ends of the runs for the limits that it lacks."""
-        ends = {"low": least, "high": most}
+        # A range that is only rounding error is none.
+        ends = {"low": least, "high": least if math.isclose(least, most) else most}
         try:
             lacking = {end: value for end, value in ends.items() if getattr(self, end) is None}
             return replace(self, **lacking)  # type: ignore[type-var]

@@ -129,3 +129,10 @@ def test_two_numbers_are_a_range_unless_they_are_a_set(capsys, tmp_path):
     assert set(pd.read_csv(tmp_path / "runs.csv")["mesh"]) == {100, 200}
     flags = ["--candidates", str(tmp_path / "runs.csv"), "--factor", "temp", "--factor", "mesh"]
     assert main(["design", "optimal", "--runs", "6", *flags]) == 0
+
+
+def test_the_keys_of_a_dict_are_read_as_a_list():
+    factors = {"catalyst": {"Pt": 9, "Pd": 4}.keys(), "dose": {0: "none", 10: "full"}.keys()}
+    runs = designs.optimal(factors, "catalyst + SO(dose)", runs=6, **FEW).natural
+    assert set(runs["catalyst"]) == {"Pt", "Pd"}
+    assert set(runs["dose"]) == {0, 5, 10}

@@ -93,3 +93,11 @@ def test_the_command(flags, words, tmp_path, capsys):
     DATA.to_csv(tmp_path / "runs.csv", index=False)
     assert main(["analyze", str(tmp_path / "runs.csv"), FORMULA, *flags.split()]) == 0
     assert words in " ".join(capsys.readouterr().out.split())
+
+
+def test_rounding_error_is_no_observed_range():
+    blends = rsm.designs.simplex_centroid(list("abc"), axial=True).natural
+    data = blends.assign(y=blends["a"] + [0.01, -0.01] * 5)
+    fit = rsm.fit("y ~ FO(a, b, c)", data, mixture=list("abc"))
+    with pytest.raises(rsm.RSMError, match="Give both limits"):
+        rsm.optimize(fit, maximize="y", minimize="a + b + c")

@@ -12,6 +12,7 @@ from rsmstats.cli import main
 from rsmstats.optimum._design_space._chance import Chance
 from rsmstats.optimum._design_space._radial_chance import RadialChance
 from tests.benchmarks import expressions
+from tests.every_model import KINDS
 from tests.notes import codes
 
 DATA = rsm.load_example("chemical_process")
@@ -251,3 +252,37 @@ def test_the_command(solvents, tmp_path, capsys):
     flags = ["--maximize", "y / sqrt(time)", "--subject-to", FORBIDDEN]
     assert main(["analyze", str(tmp_path / "runs.csv"), *flags]) == 0
     assert "temp 70, time 1, solvent ethanol" in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_kkt_keeps_limits_that_differ_only_in_their_labels(solvents, order):
+    limits = [FORBIDDEN, FORBIDDEN.replace("ethanol", "water")][::order]
+    point = {"temp": 100, "time": 3, "solvent": "ethanol"}
+    test = rsm.kkt_test(solvents, point, maximize="y", subject_to=limits, n_resamples=200, rng=0)
+    assert test.verdict == "infeasible"
+
+
+def test_an_alternative_that_just_fails_adds_nothing_to_the_probability(fits):
+    points = pd.DataFrame({"time": [82.0001, 82.001, 82.01, 82.1], "temp": 175})
+    plain, either = (
+        rsm.design_space(fits, subject_to=limit, n_starts=1).probability(points)
+        for limit in ("yield >= 78.6", "yield >= 78.6 or time <= 82")
+    )
+    assert plain.between(0.2, 0.9).all()
+    assert either.tolist() == pytest.approx(plain.tolist(), abs=0.003)
+
+
+def test_a_limit_on_the_wrong_scale_is_noticed_among_alternatives():
+    with pytest.raises(rsm.RSMError, match="as a share"):
+        rsm.optimize(KINDS["binomial"].fits, minimize="cost", subject_to="y <= 5 or a >= 19")
+    fits, limit = KINDS["logarithm"].fits, "np.log(y) <= 40 or a >= 19"
+    with pytest.warns(rsm.RSMWarning):
+        best = rsm.optimize(fits, minimize="cost", subject_to=limit)
+    assert "transform.misplaced_limit" in codes(best)
+
+
+def test_a_reversed_scale_is_noticed_in_a_ratio():
+    fit = KINDS["reciprocal"].fit
+    with pytest.warns(rsm.RSMWarning):
+        best = rsm.optimize(fit, maximize="`I(1/y)` / a", n_starts=1)
+    assert "transform.reversed" in codes(best)
