@@ -83,3 +83,18 @@ def test_a_frontier_and_its_bands_are_shown(monkeypatch):
     text = shown(monkeypatch, Terminal, work)
     assert "Tracing the frontier [" in text
     assert "Resamples [" in text
+
+
+def test_short_loops_of_one_task_add_up(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(_progress.time, "monotonic", lambda: now[0])
+
+    def steps():
+        for name in "abc":
+            for _ in _progress.tracked("xy", name):
+                now[0] += 0.6
+
+    assert shown(monkeypatch, Terminal, steps, patience=2) == ""
+    *lines, wiped, _ = shown(monkeypatch, Terminal, _progress.one_task()(steps), 2).split("\r")
+    assert [line[0] for line in lines if line] == ["c", "c"]
+    assert wiped.isspace()

@@ -1,5 +1,6 @@
 """One line of progress, for whatever turns out to take more than a few seconds."""
 
+import contextlib
 import shutil
 import sys
 import time
@@ -55,6 +56,13 @@ class _Tasks:
 _tasks = _Tasks()
 
 
+@contextlib.contextmanager
+def one_task() -> Iterator[None]:
+    """Give all the loops within one clock, so that many short ones are shown as one long one is."""
+    for _ in tracked([None], ""):
+        yield
+
+
 def tracked(items: Iterable[T], what: str) -> Iterator[T]:
     """Yield the items, and show how far the loop is once it has taken a while.
 
@@ -75,5 +83,5 @@ def tracked(items: Iterable[T], what: str) -> Iterator[T]:
             yield item
     finally:
         _tasks.texts.pop(key, None)
-        if not _tasks.texts and _tasks.line.length:
+        if not any(_tasks.texts.values()) and _tasks.line.length:
             _tasks.line.draw("", end="\r")

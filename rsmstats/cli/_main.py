@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rsmstats import __version__
+from rsmstats._base._progress import one_task
 from rsmstats.cli import _analyze, _design_command, _example, _predict
 from rsmstats.cli._methods import _steps, _study, _trade_offs
 from rsmstats.errors import RSMError, RSMWarning
@@ -64,7 +65,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", RSMWarning)
             warnings.showwarning = _show_warning
-            args.run(args)
+            with one_task():
+                args.run(args)
         sys.stdout.flush()
     except RSMError as error:
         _tell("error", error)
