@@ -74,7 +74,8 @@ def test_a_distant_stationary_point_gets_a_sentence_and_no_tables(report):
 
 def test_the_methods_cite_what_was_used_and_list_it():
     methods = rsm.Report(cases.tire_optimum()).summary().parts[-1]
-    paragraph, references = methods.parts[0], methods.parts[1].parts
+    paragraph, (*references, mark) = methods.parts[0], methods.parts[1].parts
+    assert "not checked" in mark
     assert "A second-order model was fitted to each of abrasion, modulus," in paragraph
     assert "desirability (Derringer and Suich, 1980)" in paragraph
     assert "Lenth" not in paragraph

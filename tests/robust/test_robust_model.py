@@ -141,8 +141,10 @@ def test_intervals_for_the_mean_and_for_a_pure_residual_are_exact():
 def test_confidence_and_bootstrap_on_a_variance():
     model = RobustModel(filtration_fit(), **UNIT_NOISE)
     options = {"confidence": 0.9, "alpha": 0.2, "n_starts": 3}
-    best = optimize(model, maximize="mean", subject_to="sd <= 9", **options)
+    best = optimize(model, maximize="mean", subject_to="sd <= 9", pointwise=True, **options)
     assert best.intervals.loc["sd", "ci_upper"] == pytest.approx(9)
+    chosen = optimize(model, maximize="mean", subject_to="sd <= 9", **options)
+    assert 8.9 < chosen.intervals.loc["sd", "ci_upper"] <= 9
     least = optimize(model, minimize="variance", hold={"concentration": 1}, n_resamples=100, rng=1)
     limits = least._draws["variance"].quantile([0.025, 0.975]).to_numpy()
     assert limits == pytest.approx(195.125 / np.array([20.48, 3.247]), rel=0.35)

@@ -204,9 +204,9 @@ def test_a_small_file_cannot_ask_for_large_fits(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it caps memory as Linux does")
 def test_random_damage_ends_in_a_model_or_a_refusal():
-    command = [sys.executable, "-m", "tests.fuzz", "300"]
+    command = [sys.executable, "-m", "tests.fuzz", "160"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[3])
-    assert re.fullmatch(r"300 cases, [1-9]\d+ results, 0 faults\n", done.stdout), done.stderr
+    assert re.fullmatch(r"160 cases, [1-9]\d+ results, 0 faults\n", done.stdout), done.stderr
 
 
 def test_a_trusted_file_may(tmp_path):

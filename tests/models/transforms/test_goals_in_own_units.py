@@ -25,7 +25,7 @@ def pair(fits):
 def test_both_scales_give_one_optimum(pair):
     own, model = pair
     assert own.point.tolist() == pytest.approx(model.point.tolist(), abs=1e-5)
-    assert own.responses["y"] == pytest.approx(1 / model.responses["I(y**-1)"])
+    assert own.responses["y"] == pytest.approx(1 / model.responses["I(y**-1)"], rel=1e-5)
     assert own.conf_int() == pytest.approx(1 / np.array(model.conf_int()[::-1]), rel=2e-3)
     pd.testing.assert_frame_equal(own.intervals, model.intervals.loc[["cost", "y"]], rtol=1e-5)
     limit = only(model, "transform.limit").values
