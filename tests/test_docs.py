@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import rsmstats as rsm
-from tests.benchmarks.__main__ import PAGE, without_thresholds
+from tests.benchmarks.__main__ import RESULTS, without_thresholds, write_results
 from tests.manual import codes
 from tests.manual.pages import EXAMPLE, PAGES, ROOT, name_of, run_page, same_output
 from tests.public_api import lines
@@ -87,4 +87,23 @@ def test_measurements_keep_the_figures_and_drop_the_thresholds():
         "| target | 4% | 1.31 |\n| other | 9% | 1.5 |\n\n"
         "Better in 18 of 18 cases."
     )
-    assert not re.search(r"\bmet\b|\*\*missed", PAGE.read_text("utf-8"))
+    for path in RESULTS.glob("*.md"):
+        assert not re.search(r"\bmet\b|\*\*missed", path.read_text("utf-8")), path.name
+
+
+def test_measurements_name_every_benchmark_and_each_has_its_results():
+    names = {path.stem for path in RESULTS.parent.glob("[a-z]*.py")}
+    page = (ROOT / "docs" / "measurements.md").read_text("utf-8")
+    commands = re.findall(r"`python -m tests\.benchmarks ([a-z_ ]+)`", page)
+    assert set(" ".join(commands).split()) == names
+    assert {path.stem for path in RESULTS.glob("*.md")} == names
+
+
+def test_new_measurements_replace_the_old_and_keep_the_text_around_them(tmp_path):
+    path = tmp_path / "speed.md"
+    write_results("speed", "It took 2 s.", tmp_path)
+    first = path.read_text("utf-8")
+    assert "It took 2 s." in first
+    path.write_text(f"{first}\nA remark.\n", "utf-8")
+    write_results("speed", "It took 1 s.", tmp_path)
+    assert path.read_text("utf-8") == f"{first.replace('2 s', '1 s')}\nA remark.\n"

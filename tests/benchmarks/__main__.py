@@ -1,6 +1,6 @@
 """Run benchmarks by name: python -m tests.benchmarks [--write] [NAME ...].
 
-The console shows each figure beside its threshold. The manual gets the figures alone.
+The console shows each figure beside its threshold. results/NAME.md gets the figures alone.
 """
 
 import argparse
@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 HERE = Path(__file__).parent
-PAGE = HERE.parents[1] / "docs" / "measurements.md"
+RESULTS = HERE / "results"
 VERDICT = r"(?:met|\*\*missed\*\*)"
 THRESHOLD_HEADING = re.compile(r"target|at (most|least)", re.IGNORECASE)
 
@@ -40,22 +40,23 @@ def without_thresholds(text):
     return re.sub(rf"[,:] {VERDICT}(?=\.| \|)", "", "\n\n".join(filter(None, parts)))
 
 
-def write_section(name, text):
+def write_results(name, text, folder=RESULTS):
+    """Replace the tables in the benchmark's file, and keep the text around them."""
     start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
     section = f"{start}\n{without_thresholds(text)}\n\n`python -m tests.benchmarks {name}`\n{end}"
-    page, count = re.subn(
-        f"{start}.*{end}", lambda _: section, PAGE.read_text("utf-8"), flags=re.DOTALL
-    )
+    path = folder / f"{name}.md"
+    old = path.read_text("utf-8") if path.exists() else f"# {name}\n\n{start}\n{end}\n"
+    new, count = re.subn(f"{start}.*{end}", lambda _: section, old, flags=re.DOTALL)
     if count != 1:
-        raise SystemExit(f"{PAGE.name} needs one section between {start} and {end}")
-    PAGE.write_text(page, "utf-8")
+        raise SystemExit(f"{path} needs one section between {start} and {end}")
+    path.write_text(new, "utf-8")
 
 
 def main():
     names = sorted(path.stem for path in HERE.glob("[a-z]*.py"))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(names)}; all by default")
-    parser.add_argument("--write", action="store_true", help="update docs/measurements.md")
+    parser.add_argument("--write", action="store_true", help="update results/NAME.md")
     args = parser.parse_args()
     if unknown := set(args.names) - set(names):
         parser.error(f"no benchmark named {', '.join(sorted(unknown))}")
@@ -66,7 +67,7 @@ def main():
         text = import_module(f"tests.benchmarks.{name}").run()
         print(f"## {name}\n\n{text}\n", flush=True)
         if args.write:
-            write_section(name, text)
+            write_results(name, text)
 
 
 if __name__ == "__main__":
