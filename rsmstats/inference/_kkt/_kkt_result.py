@@ -146,7 +146,9 @@ class KKTTest(Result):
                 note("kkt.infeasible", point=point, limits=missed, pvalue=self.pvalue, exact=exact)
             ]
         code = "kkt.consistent" if self.verdict == "consistent" else "kkt.not_optimal"
-        notes = [note(code, name, point=point, pvalue=self.pvalue, constrained=bool(self._limits))]
+        doubted = any(each.code == "kkt.wrong_curvature" for each in self._notes)
+        facts = {"constrained": bool(self._limits), "wrong_curvature": doubted}
+        notes = [note(code, name, point=point, pvalue=self.pvalue, **facts)]
         if self._limits:
             limits = [_EDGES.get(label, label) for label in self.active]
             notes.append(note("kkt.binding", limits=limits))

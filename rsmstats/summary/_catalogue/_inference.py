@@ -96,7 +96,8 @@ _BOOTSTRAP = {
 
 _KKT = {
     "kkt.consistent": finding(
-        "The point {point} is consistent with an optimum of {name} ({pvalue:p}).",
+        "The point {point} is consistent with an optimum of {name} ({pvalue:p})"
+        "{wrong_curvature:? by its slope alone: the surface curves the wrong way there}.",
         meaning="The runs do not contradict the first-order conditions for an optimum.",
     ),
     "kkt.not_optimal": finding(

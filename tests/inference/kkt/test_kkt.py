@@ -322,7 +322,9 @@ def test_says_when_consistent_means_little(peak):
     assert {"kkt.noisy_gradients", "kkt.noisy_slope"} & set(cautions(noisy))
     flat = kkt_test(fit(FIRST[16:], thesis_runs(noise=2)), at=AT, minimize="load")
     assert (flat.verdict, flat.informative) == ("consistent", False)
-    assert "kkt.wrong_curvature" in cautions(kkt_test(peak, at=PEAK, minimize="y"))
+    worst = kkt_test(peak, at=PEAK, minimize="y")
+    assert "kkt.wrong_curvature" in cautions(worst)
+    assert worst.summary().findings[0].values["wrong_curvature"]
     process = fit("yield ~ SO(time, temp)", load_example("chemical_process"))
     reused = kkt_test(process, at={"time": 86.95, "temp": 176.53}, maximize="yield")
     assert not reused.informative
