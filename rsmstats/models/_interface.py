@@ -31,7 +31,8 @@ from rsmstats.models._experiment._formulas_on_table import read_formulas
 from rsmstats.models._experiment._inferred._mixture import ROUNDING as MIXTURE_ROUNDING
 from rsmstats.models._experiment._inferred._mixture import find_blend
 from rsmstats.models._experiment._inferred._reach import beyond_hull as beyond_hull
-from rsmstats.models._experiment._runs import Options, read_runs
+from rsmstats.models._experiment._read_runs import read_runs
+from rsmstats.models._experiment._runs import Options
 from rsmstats.models._experiment._second_order import SecondOrder
 from rsmstats.models._experiment._source_table import RowNumbers, SourceTable
 from rsmstats.models._experiment._table._given_and_found import Given, Role, TableRoles

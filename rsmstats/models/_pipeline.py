@@ -16,7 +16,8 @@ from rsmstats.models._estimators._registry import estimator_for
 from rsmstats.models._experiment._censoring import by_column, unused_marks, with_marks, with_sides
 from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._inferred._split_plots import unnoticed_groups
-from rsmstats.models._experiment._runs import Options, Runs, name_rows, read_runs
+from rsmstats.models._experiment._read_runs import read_runs
+from rsmstats.models._experiment._runs import Options, Runs, name_rows
 from rsmstats.models._experiment._source_table import SourceTable
 from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._formula._parser import Formula

@@ -14,7 +14,8 @@ from rsmstats.models._choice import _stepwise
 from rsmstats.models._choice._screening._terms_to_screen import screening_pvalue
 from rsmstats.models._estimators._estimator import Fitted
 from rsmstats.models._experiment._formulas_on_table import read_formulas
-from rsmstats.models._experiment._runs import STORED_GAPS, Options, Runs
+from rsmstats.models._experiment._read_runs import STORED_GAPS
+from rsmstats.models._experiment._runs import Options, Runs
 from rsmstats.models._experiment._source_table import RowNumbers, SourceTable
 from rsmstats.models._formula._caller import Scope
 from rsmstats.models._formula._parser import Formula

@@ -281,6 +281,11 @@ class Scene:
         rows = rows.apply(pd.to_numeric, errors="coerce")
         return np.asarray(rows.dropna(), dtype=float)
 
+    def averaged(self, shown: Sequence[str] = ()) -> list[str]:
+        """Return a phrase on the categoricals that are neither held nor shown, if there are any."""
+        names = [name for name in self.levels if name not in (*self.base, *shown)]
+        return [f"averaged over {', '.join(names)}"] if names else []
+
     def in_plane(self, points: pd.DataFrame, shown: Sequence[str]) -> Array:
         """Tell which points lie in the slice through the base along the inputs shown."""
         slice_ = self.points({name: points[name].to_numpy() for name in shown})
@@ -301,8 +306,7 @@ class Scene:
         phrases = ["the other factors share the rest of the mixture"] if free else []
         if rest:
             phrases.insert(0, f"other inputs held at {self.spell(rest)}")
-        if averaged := [name for name in self.levels if name not in (*self.base, *shown)]:
-            phrases.append(f"averaged over {', '.join(averaged)}")
+        phrases += self.averaged(shown)
         return "; ".join(phrases)
 
     def spell(self, point: Mapping[str, Any]) -> str:

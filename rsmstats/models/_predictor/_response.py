@@ -18,17 +18,15 @@ from rsmstats.models._estimators._estimator import Estimator, Method
 from rsmstats.models._estimators._families._likelihood import NotConvergedError
 from rsmstats.models._estimators._families._observations import sizes_at
 from rsmstats.models._estimators._scale import IDENTITY, Scale
-from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, t_quantile
+from rsmstats.models._estimators._uncertainty import FTest, t_quantile
 from rsmstats.models._experiment._censoring import check_measured
 from rsmstats.models._formula._model_spec import ModelSpec
+from rsmstats.models._predictor._portable import portable_errors
 from rsmstats.models._transforms._readings import beyond_range, small_constant
 from rsmstats.models._transforms._transform import mean_limits, mean_of, mean_se
 from rsmstats.stats._tolerance import tolerance_factor
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import joined, phrase
-
-# The number of t quantiles that are tabulated where the degrees of freedom vary by point.
-_T_NODES = 400
 
 
 class TermInfo(NamedTuple):
@@ -372,27 +370,7 @@ class Response:
 
     def portable_errors(self, alpha: float) -> dict[str, Any]:
         """Return the arrays from which a script can work out `intervals` at any point."""
-        return {"inverse": self.scale.portable()} | self._portable_errors(alpha)
-
-    def _portable_errors(self, alpha: float) -> dict[str, Any]:
-        fit = self._estimator
-        if not fit.has_error:
-            return {"note": "no error degrees of freedom remain, so there are no intervals"}
-        known = fit.uncertainty
-        data = known.portable(alpha)
-        if isinstance(known, CellUncertainty):
-            # Satterthwaite's degrees of freedom vary by point; t is nearly linear in their inverse.
-            df = known.cell_df.min() / np.maximum(np.linspace(0, 1, _T_NODES), 1e-9)
-            data |= {"parts": known.root.T, "cellDf": known.cell_df, "t": t_quantile(alpha, df)}
-        if not self.additive:
-            return data | {"note": "this page gives no interval for a new run"}
-        if np.isnan(fit.run_variance):
-            return data | {
-                "note": "the variance of a new run is unknown under this error structure"
-            }
-        typical = {"note": f"the new run has {fit.size_column} = {fit.typical_size:g}"}
-        noise = {"noise": fit.run_variance_at(fit.typical_size)}
-        return data | noise | (typical if fit.size_column else {})
+        return {"inverse": self.scale.portable()} | portable_errors(self._estimator, alpha)
 
     def _size(self, frame: pd.DataFrame, weight: Any) -> tuple[Array, str]:
         """Return the size of each new run, and a caveat if one of several had to be assumed."""

@@ -87,7 +87,6 @@ def trace(
     canvas.ax.plot(0, scene.predict(pd.DataFrame([base]), name), "o", color=INK, markersize=4)
     name_axes(canvas.ax, "change in the component from the reference blend", scene.title_of(name))
     title = f"Traces of {scene.typeset(name)} in {direction.capitalize()}'s directions"
-    averaged = ", ".join(each for each in scene.levels if each not in base)
-    detail = f"through {scene.spell(base)}" + (f"; averaged over {averaged}" if averaged else "")
+    detail = "; ".join([f"through {scene.spell(base)}", *scene.averaged()])
     canvas.finish(entries, title, detail)
     return canvas.ax

@@ -241,8 +241,7 @@ class Triangle:
         scene = self.scene
         rest = {n: value for n, value in scene.base.items() if n not in (*self.names, *shown)}
         phrases = [f"other inputs held at {scene.spell(rest)}"] if rest else []
-        if averaged := [name for name in scene.levels if name not in scene.base]:
-            phrases.append(f"averaged over {', '.join(averaged)}")
+        phrases += scene.averaged()
         return "; ".join(phrases)
 
     @staticmethod

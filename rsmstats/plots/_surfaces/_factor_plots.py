@@ -58,8 +58,7 @@ def perturbation(
         entries[factor] = canvas.ax.plot(shifts, values, **line_style(j))[0]
     canvas.ax.plot(0, scene.predict(scene.points({}), name), "o", color=INK, markersize=4)
     name_axes(canvas.ax, "change in the factor, in coded units", scene.title_of(name))
-    averaged = ", ".join(each for each in scene.levels if each not in scene.base)
-    detail = f"from {scene.spell(scene.base)}" + (f"; averaged over {averaged}" if averaged else "")
+    detail = "; ".join([f"from {scene.spell(scene.base)}", *scene.averaged()])
     canvas.finish(entries, f"Perturbation of {scene.typeset(name)}", detail)
     return canvas.ax
 
