@@ -83,6 +83,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     for flag, (value, words) in _CENSORING.items():
         add(f"--{flag.replace('_', '-')}", metavar=value, action="append", help=words)
+    add(
+        "--no-censored-penalty",
+        action="store_true",
+        help="use plain maximum likelihood, even where it is nearly flat",
+    )
 
 
 def options(args: argparse.Namespace) -> dict[str, Any]:
@@ -93,6 +98,7 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
     bounds = pairs(args.mixture, "--mixture", lambda name, text: ends(name, text or ":"))
     given["mixture"] = bounds or (False if args.no_mixture else None)
     given["firth"] = args.firth or None
+    given["censored_penalty"] = False if args.no_censored_penalty else None
     given["exclude"] = _row_numbers(args.exclude) if args.exclude else None
     for flag in (*_BY_RESPONSE, *_CENSORING):
         if values := getattr(args, flag):

@@ -43,6 +43,7 @@ def fit(
     mixture_limits: str | Sequence[str] = (),
     censored: str | None = None,
     detection_limit: float | str | None = None,
+    censored_penalty: bool = True,
     exclude: Hashable | Iterable[Hashable] = (),
 ) -> Surface:
     """Fit a response surface by least squares, or as a generalised linear model.
@@ -123,6 +124,9 @@ def fit(
         ``<0.05`` and ``>500`` need no option. Either way the fit is by maximum likelihood.
     detection_limit : float or str, optional
         The limit behind cells such as ``ND`` and ``<LOQ``, or a column of such limits.
+    censored_penalty : bool, default True
+        Whether to penalise the likelihood, with a warning, where censoring leaves a term barely
+        estimated or without an estimate. False gives plain maximum likelihood, or refuses the fit.
     exclude : label or sequence of labels
         Rows to leave out, by their labels in the table's index. They count for nothing, but are
         listed in summaries and reports, marked in plots, and saved with the model.
@@ -184,6 +188,7 @@ def fit_multi(
     mixture_limits: str | Sequence[str] = (),
     censored: str | Mapping[str, str] | None = None,
     detection_limit: float | str | Mapping[str, float | str] | None = None,
+    censored_penalty: bool = True,
     exclude: Hashable | Iterable[Hashable] = (),
     rows: str = "complete",
 ) -> MultiSurface:
@@ -196,7 +201,7 @@ def fit_multi(
         ``["yield + viscosity ~ SO(time, temp)", "weight ~ FO(time, temp)"]``.
     data, coding, blocks, covariates, weights, errors, replication, select
         As for `fit`.
-    replicates, tolerance, order, groups, mixture, total, mixture_limits, exclude
+    replicates, tolerance, order, groups, mixture, total, mixture_limits, censored_penalty, exclude
         As for `fit`. They hold for every response.
     family, link, trials, exposure, firth, censored, detection_limit
         As for `fit`: one value for all the responses that can take it, or a mapping by response.

@@ -1,5 +1,6 @@
 """Censored results on composite designs: error rates, and prediction beside the usual shortcuts."""
 
+import contextlib
 import itertools
 import warnings
 
@@ -28,14 +29,18 @@ def experiment(runs, share, rng):
 
 
 def trial(runs, share, rng):
-    """Return the hits of intervals and tests, and the squared errors of three ways to fit."""
+    """Return the hits of intervals and tests, and the squared errors of four ways to fit."""
     mean, y, limit = experiment(runs, share, rng)
     formula, low = f"np.log(y) ~ SO({', '.join(runs)})", y < limit
     cells = [f"<{limit:.12f}" if cut else value for cut, value in zip(low, y, strict=True)]
-    fit = rsm.fit(formula, runs.assign(y=cells))
-    points = runs.iloc[:0].reindex(range(20)).apply(lambda _: rng.uniform(-1, 1, 20))
+    data = runs.assign(y=cells)
+    fit, plain = rsm.fit(formula, data), attempt(formula, data, censored_penalty=False)
+    # Where the plain fit is refused the points come from a stream of their own. So the experiments
+    # are the same, whichever of them the penalty makes it possible to fit.
+    draws = rng if plain else rng.spawn(1)[0]
+    points = runs.iloc[:0].reindex(range(20)).apply(lambda _: draws.uniform(-1, 1, 20))
     truth, table = mean(points), fit.intervals(points)
-    new = truth + rng.normal(0, 0.25, len(truth))
+    new = truth + draws.normal(0, 0.25, len(truth))
     at_runs, own = fit.intervals(runs), mean(runs)
     covered = (at_runs.ci_lower <= own) & (own <= at_runs.ci_upper)
     codes = {note.code for note in fit.summary().cautions}
@@ -46,13 +51,25 @@ def trial(runs, share, rng):
         "lack_of_fit.significant" in codes,
         "run.outlier" in codes,
         "censored.barely_estimated" in codes,
+        "censored.only_bounded" in codes,
     ]
-    fits = [fit, rsm.fit(formula, runs.assign(y=np.where(low, limit / 2, y)))]
+    halved = rsm.fit(formula, runs.assign(y=np.where(low, limit / 2, y)))
+    fits = [fit, attempt(formula, runs.assign(y=y)[~low]), halved, plain]
+    errors = [np.mean((each.predict(points) - truth) ** 2) if each else np.nan for each in fits]
+    return hits, errors
+
+
+def attempt(formula, data, **options):
+    """Return a fit, or None if it is refused."""
     try:
-        fits.append(rsm.fit(formula, runs.assign(y=y)[~low]))
-    except rsm.RSMError:  # dropping the runs leaves no fit, so there is nothing to compare
-        return [*hits, np.nan, np.nan, np.nan]
-    return [*hits, *(np.mean((each.predict(points) - truth) ** 2) for each in fits)]
+        return rsm.fit(formula, data, **options)
+    except rsm.RSMError:
+        return None
+
+
+def ratio(other, own):
+    """Compare root mean square errors, in the experiments that the other way can fit."""
+    return np.sqrt(np.nanmean(other) / own[~np.isnan(other)].mean())
 
 
 def run():
@@ -61,28 +78,23 @@ def run():
     for (size, centre), share in itertools.product(DESIGNS, SHARES):
         runs, found = rsm.designs.central_composite(size, center=centre).natural, []
         for _ in range(TRIALS):
-            try:
+            with contextlib.suppress(rsm.NotEstimableError):
                 found.append(trial(runs, share, rng))
-            except rsm.NotEstimableError:
-                continue
-        table = np.array(found, dtype=float)
-        *rates, own, halved, dropped = np.nanmean(table, axis=0)
-        sound = np.nanmean(table[table[:, 5] == 0, 6:], axis=0)
-        met = all(0.92 <= rate <= 0.99 for rate in rates[:3]) and own < min(halved, dropped)
-        rates = [1 - len(found) / TRIALS, *rates]
-        errors = [f"{np.sqrt(each / own):.2f}" for each in (dropped, halved)]
-        errors.append(f"{np.sqrt(sound[1] / sound[0]):.2f}")
-        rows.append(
-            [len(runs), f"{share:.0%}", *(f"{r:.1%}" for r in rates), *errors, verdict(met)]
-        )
+        hits, errors = (np.array(each, dtype=float) for each in zip(*found, strict=True))
+        rates, ratios = hits.mean(axis=0), [ratio(each, errors[:, 0]) for each in errors.T[1:]]
+        met = all(0.92 <= rate <= 0.99 for rate in rates[:3]) and min(ratios[:2]) > 1
+        cells = [f"{rate:.1%}" for rate in (1 - len(found) / TRIALS, *rates)]
+        cells += [f"{each:.2f}" for each in ratios]
+        rows.append([len(runs), f"{share:.0%}", *cells, verdict(met)])
     header = ["Runs", "Censored", "Refused", "Mean", "Mean at the lowest run", "New run"]
-    header += ["Lack of fit", "Outlier", "Barely estimated", "Dropping", "Halving"]
-    header += ["Halving, without that caution", "Target"]
+    header += ["Lack of fit", "Outlier", "Barely estimated", "Only bounded"]
+    header += ["Dropping", "Halving", "No penalty", "Target"]
     return (
         f"{TRIALS} random quadratics in log y for each row, so a rate has a standard error of up "
-        "to 1.5 points. A fit is refused where the measured runs leave a term or the error without "
-        "an estimate. Then come the coverage of 95% intervals, the false alarms of two checks, how "
-        "often a term is called barely estimated, and "
-        "the root mean square error of prediction after dropping the censored runs or halving the "
-        "limit, over that of the censored fit.\n\n" + markdown_table(header, rows)
+        "to 1.5 points. A fit is refused where the measured runs leave no estimate of error. Then "
+        "come the coverage of 95% intervals, the false alarms of two checks, and how often the "
+        "likelihood is penalised because a term is barely estimated or only bounded. Last is the "
+        "root mean square error of prediction after dropping the censored runs, halving the limit "
+        "or fitting without the penalty, over that of the censored fit. Each ratio leaves out the "
+        "experiments that its own way cannot fit.\n\n" + markdown_table(header, rows)
     )

@@ -102,8 +102,11 @@ def test_the_summary_counts_them_and_an_optimum_among_them_says_so(true, fit):
 def test_a_term_without_an_estimate_is_named(true):
     data = cut(true).assign(k=np.where(true.y < LIMIT, "new", "old"))
     with pytest.raises(rsm.NotEstimableError, match="could fix k is censored"):
-        rsm.fit("y ~ a + b + k", data)
-    assert "k" not in rsm.fit("y ~ a + b + k", data, select="aicc").formula
+        rsm.fit("y ~ a + b + k", data, censored_penalty=False)
+    assert "k" not in rsm.fit("y ~ a + b + k", data, select="aicc", censored_penalty=False).formula
+    with pytest.warns(rsm.RSMWarning, match="could fix k is censored"):
+        fit = rsm.fit("y ~ a + b + k", data)
+    assert only(fit, "censored.only_bounded").values["terms"] == ("k",)
 
 
 def test_a_term_that_limits_only_bracket():
@@ -115,8 +118,8 @@ def test_a_term_that_limits_only_bracket():
     assert bracketed(0.01).predict({"a": 1, "k": "q"}).item() == pytest.approx(0.5)
     with pytest.warns(rsm.RSMWarning, match="Nearly all that could fix k is"):
         bracketed(0.04)
-    with pytest.raises(rsm.NotEstimableError, match="Every run that could fix k is"):
-        bracketed(0.1)
+    with pytest.warns(rsm.RSMWarning, match="Every run that could fix k is"):
+        assert 0.4 < bracketed(0.1).predict({"a": 1, "k": "q"}).item() < 0.6
 
 
 def test_it_is_saved_whole_with_excluded_runs(true, tmp_path):
@@ -224,7 +227,8 @@ def test_labels_keep_their_spelling(labels, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
 def test_limits_in_one_response_cost_another_no_terms(true):
-    y = [f"<{1.2}" if value < 1.2 else value for value in true.y]
+    limit = true.y.nlargest(6).min()  # six measured runs are too few for a quadratic
+    y = [f"<{limit}" if value < limit else value for value in true.y]
     z = 5 - true.a**2 + true.b + np.random.default_rng(0).normal(0, 0.1, len(true))
     fits = rsm.analyze(true.assign(y=y, z=z), maximize="z").fit
     assert len(fits["y"].params) < len(fits["z"].params) == 6

@@ -29,7 +29,7 @@ ROUNDING_SQUARED = 1e-26
 #: The published methods that a report may have to cite.
 Method: TypeAlias = Literal[
     "reml", "kenward_roger", "deviance", "quantile_residuals", "firth", "back_transform",
-    "sandwich", "hac", "censored",
+    "sandwich", "hac", "censored", "censored_penalty",
 ]  # fmt: skip
 
 
@@ -63,6 +63,8 @@ class Estimator(ABC):
     exposure: Array | float = 1.0
     #: A reason to distrust the standard errors, if there is one.
     caveat: Note | None = None
+    #: Whether the runs say so little of some term that any answer must open by saying so.
+    barely_determined = False
     #: What a reader must know of the units of the predictions, such as that they are shares.
     units: Note | None = None
     #: The larger model from which the terms were chosen on these same runs, if they were.

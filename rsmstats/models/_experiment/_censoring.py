@@ -34,6 +34,8 @@ _OF_EVENTS = re.compile(r"status|event|fail|dead|died|observed", re.IGNORECASE)
 
 def by_column(options: Options, responses: Sequence[Atom], columns: Sequence[str]) -> Options:
     """Give `censored` and `detection_limit` as mappings from the columns of the responses."""
+    if not isinstance(options.censored_penalty, bool):
+        raise RSMError(f"censored_penalty must be True or False; got {options.censored_penalty!r}.")
     own = {atom.label: atom.columns[0] for atom in responses}
     measured, spelled = list(dict.fromkeys(own.values())), dict[str, Any]()
     if isinstance(options.censored, str) and len(measured) > 1:

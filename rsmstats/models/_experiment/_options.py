@@ -34,6 +34,7 @@ class Options(NamedTuple):
     mixture_limits: Names = ()
     censored: str | Mapping[str, str] | None = None
     detection_limit: float | str | Mapping[str, float | str] | None = None
+    censored_penalty: bool = True
 
 
 class CheckedOptions(NamedTuple):
@@ -62,3 +63,4 @@ class CheckedOptions(NamedTuple):
     #: These two are by the column of a response. Each censored one has the column of its marks.
     censored: Mapping[str, str] | None = None
     detection_limit: Mapping[str, float | str] | None = None
+    censored_penalty: bool = True

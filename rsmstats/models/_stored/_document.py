@@ -40,7 +40,7 @@ from rsmstats.models._stored._grammar import check_harmless
 
 #: Format 2 adds excluded and censored runs. A model without any is still written in format 1.
 FORMAT, VERSION = "rsmstats model", 2
-_NEWER_OPTIONS = ("censored", "detection_limit")
+_NEWER_OPTIONS = ("censored", "detection_limit", "censored_penalty")
 # The share of the response's range by which the stored coefficients' predictions may differ from
 # those of the new fit. It is far above what other arithmetic does, and below any real edit.
 _AGREEMENT = 1e-6
@@ -61,7 +61,8 @@ def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
 
 
 def _newer_options(runs: Runs) -> dict[str, Any]:
-    return {name: value for name in _NEWER_OPTIONS if (value := getattr(runs.options, name))}
+    given, defaults = runs.options._asdict(), CheckedOptions._field_defaults
+    return {name: given[name] for name in _NEWER_OPTIONS if given[name] != defaults[name]}
 
 
 def _write_part(models: Sequence[Fitted], runs: Runs) -> dict[str, Any]:

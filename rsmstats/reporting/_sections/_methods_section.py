@@ -54,6 +54,11 @@ _ESTIMATION = {
         "scaled, and t and F referred, to the degrees of freedom of the runs that were measured.",
         "Tobin, 1958",
     ),
+    "censored_penalty": (
+        "Since that likelihood was nearly flat, each censored run's mean was given a normal prior, "
+        "weighted by its leverage. It was centred on the value to expect beyond the limit, and had "
+        "the standard deviation of all the results. Terms were tested by likelihood ratio.",
+    ),
     "back_transform": ("Predictions of {name} were transformed back, so are medians.",),
     "sandwich": ("Standard errors are sandwich estimates, which allow for unequal variances.",),
     "hac": ("Standard errors allow for correlation between neighbouring runs.",),

@@ -18,12 +18,23 @@ ENTRIES = {
     ),
     "censored.barely_estimated": caution(
         "major",
-        "Nearly all that could fix {terms} is censored for {name}. The intervals allow for that, "
-        "but the estimates may be far out, and so may any optimum. Tests may miss large effects.",
+        "Nearly all that could fix {terms} is censored for {name}. {penalized:?So the likelihood "
+        "was penalised: the estimates assume that the censored results lie no further beyond their "
+        "limits than the spread of all the results suggests|The intervals allow for that, but the "
+        "estimates may be far out, and so may any optimum}.",
         meaning="Censoring leaves some contrast under 2% of the information that the design has.",
         remedy="Remove terms, or add runs that can be measured.",
         python="select='aicc'",
         flag="--select aicc",
+    ),
+    "censored.only_bounded": caution(
+        "major",
+        "Every run that could fix {terms} is censored for {name}, so the runs give a bound and no "
+        "estimate. The figures and intervals come from a penalised likelihood: they assume that "
+        "the censored results lie no further beyond their limits than the spread of all the "
+        "results suggests.",
+        meaning="The censored runs leave a term without an estimate, and a penalty supplies one.",
+        remedy="Do not report the size of such a term. To learn it, add runs that can be measured.",
     ),
     "censored.unsure_surface": finding(
         "Censoring leaves too little to fix the surface of {names}, so what follows may be far "
@@ -63,8 +74,8 @@ ENTRIES = {
         meaning="The censored runs leave a term without a finite estimate.",
     ),
     "censored.lack_of_fit_untested": untested(
-        "Lack of fit cannot be tested for {subject}: that needs a replicated setting with no "
-        "censored run, and more measured settings than coefficients.",
+        "Lack of fit cannot be tested for {subject}: that needs two measured runs at one "
+        "setting, and more measured settings than coefficients.",
         meaning="Censoring leaves no pure error, or nothing to compare it with.",
     ),
     "censored.not_screened": untested(

@@ -3,7 +3,8 @@
 The coefficients are those of maximum likelihood. With m runs measured and p coefficients, its
 variance and covariance are multiplied by m / (m - p), and referred to t on m - p degrees of
 freedom. Without censoring that is least squares exactly. With it the rule has no proof, and
-``python -m tests.benchmarks censored`` measures its level.
+``python -m tests.benchmarks censored`` measures its level. Where the likelihood is nearly flat it
+is penalised, as `_penalty` describes, and terms are tested by likelihood ratio.
 
 References
 ----------
@@ -16,13 +17,21 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models._estimators._capabilities import HasLikelihood, IndependentRuns, OutlierTest
-from rsmstats.models._estimators._censored._likelihood import FlatError, Maximum, maximum, unbounded
+from rsmstats.models._estimators._censored._likelihood import (
+    FlatError,
+    Maximum,
+    Sample,
+    maximum,
+    unbounded,
+)
+from rsmstats.models._estimators._censored._penalty import with_prior
 from rsmstats.models._estimators._design_matrix import DesignMatrix
+from rsmstats.models._estimators._estimator import Method
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
 from rsmstats.models._formula._terms import Atom
 from rsmstats.stats._covariance import standardize
@@ -43,18 +52,22 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
     """Maximum likelihood. A censored run's `resid` is its expected error, given its limit."""
 
     description = "maximum likelihood for censored normal results"
-    lack_of_fit_method = "against the pure error of the settings at which no run was censored"
-    methods = ("censored",)
+    lack_of_fit_method = "by likelihood ratio, against a mean for each setting"
+    methods: tuple[Method, ...] = ("censored",)
 
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         _check_options(response, design)
         super().__init__(response, design)
         self.sides = self.runs.sides(response) * self._direction()
         self._measured, root = int((self.sides == 0).sum()), np.sqrt(self.weights)
-        self._x, self._y = root[:, None] * design.by_run, root * self.y
+        self._plain = Sample(
+            root[:, None] * design.by_run, root * self.y, self.sides, self._measured
+        )
         self.df_resid = self._measured - len(self.spec.labels)
-        self._best = self._maximum()
-        self.beta, self.resid = self._best.beta, self._best.sigma * self._best.scores / root
+        #: The rows that were fitted: the runs, and after them those of any prior.
+        self._sample, self._best = self._estimate()
+        self.beta = self._best.beta
+        self.resid = self._best.sigma * self._best.scores[: len(root)] / root
         self.rss = self._best.sigma**2 * self._measured
 
     def _direction(self) -> int:
@@ -67,31 +80,47 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
             )
         return 1 if steps.max() > 0 else -1
 
-    def _maximum(self) -> Maximum:
+    def _estimate(self) -> tuple[Sample, Maximum]:
+        """Maximise the likelihood, with a penalty if it is nearly flat, and set the caveat."""
         name, size = self.response.label, len(self.spec.labels)
         if self.df_resid < 1:
             raise NotEstimableError(
                 note("censored.too_few", name, measured=self._measured, size=size)
             )
-        if not (lost := unbounded(self._x, self.sides)).any():
+        penalize, best = self.runs.options.censored_penalty, None
+        if not (lost := unbounded(self._plain)).any():
             try:
-                return maximum(self._x, self._y, self.sides)
+                best = maximum(self._plain)
             except FlatError as flat:
                 (lost,) = flat.args
-        raise NotEstimableError(note("censored.no_estimate", name, terms=self._terms(lost)))
+        if best is None:
+            terms = self._terms(lost)
+            self.caveat = note("censored.only_bounded", name, terms=terms)
+        elif terms := self._weak_terms(best):
+            self.caveat = note("censored.barely_estimated", name, terms=terms, penalized=penalize)
+        self.barely_determined = self.caveat is not None
+        if self.barely_determined and penalize:
+            with contextlib.suppress(FlatError):  # the errors are minute beside the prior's spread
+                sample = with_prior(self._plain, self.weights)
+                found = sample, maximum(sample)
+                self.description = "penalised likelihood for censored normal results"
+                self.methods = ("censored", "censored_penalty")
+                return found
+        elif best is not None:
+            return self._plain, best
+        raise NotEstimableError(note("censored.no_estimate", name, terms=terms))
+
+    def _weak_terms(self, best: Maximum) -> list[str]:
+        """Return the terms behind any contrast to which censoring leaves almost no information."""
+        basis = self.basis
+        if np.linalg.eigvalsh((basis.T * best.shares) @ basis)[0] > _LEAST_INFORMATION:
+            return []
+        inflation = np.diag(best.cov) / np.diag(self.unscaled_cov)
+        return self._terms(inflation >= inflation.max() / 4) or self._terms(inflation > 0)
 
     def _terms(self, columns: Array) -> list[str]:
         pairs = zip(self.spec.terms, self.spec.slices, strict=True)
         return [term.label for term, span in pairs if term.source and columns[span].any()]
-
-    @cached_property
-    def caveat(self) -> Note | None:  # type: ignore[override]
-        basis = self.basis
-        if np.linalg.eigvalsh((basis.T * self._best.shares) @ basis)[0] > _LEAST_INFORMATION:
-            return None
-        inflation = np.diag(self._best.cov) / np.diag(self.unscaled_cov)
-        terms = self._terms(inflation >= inflation.max() / 4) or self._terms(inflation > 0)
-        return note("censored.barely_estimated", self.response.label, terms=terms)
 
     def _fit(self) -> Any:
         raise NotEstimableError("statsmodels has no model for censored results.")
@@ -122,24 +151,59 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
     def run_variance(self) -> float:
         return self.variance
 
+    @property
+    def _log_likelihood(self) -> float:
+        """That of the runs alone, without the penalty."""
+        return self._best.value + float(np.sum(self._best.scores[len(self.y) :] ** 2)) / 2
+
     def likelihood(self) -> tuple[float, int]:
         weights = np.log(self.weights[self.sides == 0]).sum() / 2
-        return self._best.value + float(weights), len(self.beta) + 1
+        return self._log_likelihood + float(weights), len(self.beta) + 1
 
     @property
     def observations(self) -> float:
         return self._measured
 
+    def test(self, contrasts: Array) -> FTest:
+        """Wald's test has no power where the likelihood is flat on the far side of the estimate."""
+        if self.barely_determined:
+            kept = self.inverse @ linalg.null_space(_unit_rows(contrasts @ self.inverse))
+            with contextlib.suppress(NotEstimableError):
+                smaller = maximum(self._sample._replace(x=self._sample.x @ kept))
+                return self._as_f(self._best.value - smaller.value, len(contrasts), self.df_resid)
+        return super().test(contrasts)
+
+    def _as_f(self, gain: float, df_num: int, df_den: int) -> FTest:
+        """Turn a gain in log-likelihood into F, by the relation that holds without censoring."""
+        ratio = float(np.expm1(2 * max(gain, 0) / self._measured))
+        return FTest(ratio * df_den / df_num, df_num, df_den)
+
     def lack_of_fit(self) -> FTest:
-        cells = self.runs.cells
-        whole = np.bincount(cells, self.sides != 0)[cells] == 0
+        """Compare the likelihood with that of a mean for each setting."""
+        cells, (_, y, sides, measured) = self.runs.cells, self._plain
+        counts, cut = np.bincount(cells, sides == 0), np.bincount(cells, sides != 0)
+        df_pure = measured - int(np.count_nonzero(counts))
+        # A setting with no measured run counts by how much its limits tell.
+        told = np.bincount(cells, self._best.shares[: len(y)])[counts == 0]
+        df = self.df_resid - df_pure + round(float(np.minimum(told, 1).sum()))
+        # The settings without a censored run are pooled in one row. Those with nothing else drop
+        # out, since a mean far beyond their limits fits them perfectly.
         means = np.bincount(cells, self.weights * self.y) / np.bincount(cells, self.weights)
-        pure = float(self.weights @ np.where(whole, self.y - means[cells], 0) ** 2)
-        df_pure = int(whole.sum()) - len(np.unique(cells[whole]))
-        if not 0 < df_pure < self.df_resid or pure <= self.noise_floor:
-            raise NotEstimableError(note("censored.lack_of_fit_untested", self.response.label))
-        df = self.df_resid - df_pure
-        return FTest(max(self.rss - pure, 0) / df / (pure / df_pure), df, df_pure)
+        pure = self.weights @ np.where(cut[cells] == 0, self.y - means[cells], 0) ** 2
+        partly = np.flatnonzero((counts > 0) & (cut > 0))
+        rows = np.isin(cells, partly)
+        x = np.sqrt(self.weights[rows])[:, None] * (cells[rows, None] == partly)
+        by_setting = Sample(
+            np.vstack([x, np.zeros(len(partly))]),
+            np.append(y[rows], np.sqrt(pure)),
+            np.append(sides[rows], 0),
+            measured,
+        )
+        if df_pure > 0 and df > 0:
+            with contextlib.suppress(NotEstimableError):
+                if (full := maximum(by_setting)).sigma ** 2 * measured > self.noise_floor:
+                    return self._as_f(full.value - self._log_likelihood, df, df_pure)
+        raise NotEstimableError(note("censored.lack_of_fit_untested", self.response.label))
 
     @cached_property
     def own_measures(self) -> Mapping[str, float]:
@@ -155,7 +219,7 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
 
     @cached_property
     def leverage(self) -> Array:
-        basis = np.linalg.qr(np.sqrt(self._best.shares)[:, None] * self._x)[0]
+        basis = np.linalg.qr(np.sqrt(self._best.shares)[:, None] * self._sample.x)[0][: len(self.y)]
         return np.asarray(np.minimum(np.sum(basis**2, axis=1), 1.0))
 
     def studentized(self, unexplained: Array) -> Array:
@@ -168,16 +232,16 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
     @cached_property
     def _predicted_errors(self) -> Array:
         """How far each value or limit lies from the others' prediction, in standard errors."""
-        x, y, found = self._x, self._y, np.full(len(self.y), np.nan)
+        (x, y, _, _), found = self._plain, np.full(len(self.y), np.nan)
         if len(y) > _MOST_REFITS:
             spread = self.variance * np.maximum(1 - self.leverage, 1e-12)
             return np.asarray((y - x @ self.beta) / np.sqrt(spread))
         for i in np.flatnonzero(self.df_resid > (self.sides == 0)):
-            others, count = np.arange(len(y)) != i, self._measured - (self.sides[i] == 0)
-            if self.leverage[i] < 1 - 1e-9 and not unbounded(x[others], self.sides[others]).any():
+            others = self._sample.without(int(i))
+            if self.leverage[i] < 1 - 1e-9 and not unbounded(others).any():
                 with contextlib.suppress(NotEstimableError):
-                    rest = maximum(x[others], y[others], self.sides[others])
-                    spread = (rest.sigma**2 + x[i] @ rest.cov @ x[i]) / (1 - len(self.beta) / count)
+                    rest, share = maximum(others), 1 - len(self.beta) / others.measured
+                    spread = (rest.sigma**2 + x[i] @ rest.cov @ x[i]) / share
                     found[i] = (y[i] - x[i] @ rest.beta) / np.sqrt(spread)
         return found
 
@@ -192,6 +256,10 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
         counted = note("censored.runs", name, **counts, total=len(given), rows=rows)
         many = [note("censored.many", name, share=share)] if share > _MEASURED_SHARE else []
         return counted, *many
+
+
+def _unit_rows(matrix: Array) -> Array:
+    return np.asarray(matrix / np.linalg.norm(matrix, axis=1, keepdims=True))
 
 
 def _check_options(response: Atom, design: DesignMatrix) -> None:

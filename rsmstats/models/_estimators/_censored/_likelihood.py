@@ -22,6 +22,21 @@ class FlatError(NotEstimableError):
     """The likelihood is all but flat along some coefficients, which `args[0]` marks."""
 
 
+class Sample(NamedTuple):
+    """Rows of equal variance. `sides` is -1 or 1 where `y` is a limit, and otherwise 0."""
+
+    x: Array
+    y: Array
+    sides: Array
+    #: How many runs were measured. A row of a prior is none, and a pooled row is several.
+    measured: int
+
+    def without(self, run: int) -> "Sample":
+        """Leave one run out."""
+        others, lost = np.arange(len(self.y)) != run, int(self.sides[run] == 0)
+        return Sample(self.x[others], self.y[others], self.sides[others], self.measured - lost)
+
+
 class Maximum(NamedTuple):
     """The estimates, the inverse of their observed information, and the log-likelihood."""
 
@@ -34,21 +49,23 @@ class Maximum(NamedTuple):
     shares: Array
 
 
-def maximum(x: Array, y: Array, sides: Array) -> Maximum:
-    """Fit runs of equal variance. `sides` is -1 or 1 where `y` is a limit, and otherwise 0."""
+def maximum(sample: Sample) -> Maximum:
+    """Maximise the likelihood of a sample."""
+    x, y, sides, count = sample
     # The search starts from least squares, and runs in its units, whatever those of the data are.
     basis, triangle = np.linalg.qr(x)
     start, measured = basis.T @ y, sides == 0
     rest = y - basis @ start
     if not (unit := float(np.sqrt(np.mean(rest**2)))) > 1e-13 * np.abs(y).max():
-        raise _exact()
-    rows, count = np.column_stack([-basis, rest / unit]), measured.sum()
+        raise exact_fit()
+    rows = np.column_stack([-basis, rest / unit])
 
     def parts(theta: Array) -> tuple[float, Array, Array]:
         z = rows @ theta
         density, tail = -z * z / 2 - _LOG_ROOT_TWO_PI, special.log_ndtr(-sides * z)
         scores = np.where(measured, z, sides * np.exp(density - tail))
-        value = np.where(measured, density, tail).sum() + count * np.log(theta[-1])
+        value = np.where(measured, -z * z / 2, tail).sum()
+        value += count * (np.log(theta[-1]) - _LOG_ROOT_TWO_PI)
         return float(value), scores, np.where(measured, 1.0, (scores * (scores - z)).clip(0, 1))
 
     theta = np.append(np.zeros(len(start)), 1.0)
@@ -61,7 +78,7 @@ def maximum(x: Array, y: Array, sides: Array) -> Maximum:
         step = np.linalg.solve(information + _FLAT / 10 * np.eye(len(theta)), gradient)
         if gradient @ step < _GAIN * len(y) * max(theta[-1] ** 2, 1):
             sizes, axes = np.linalg.eigh(information[:-1, :-1])
-            if sizes[0] < _FLAT:
+            if (sizes < _FLAT).any():
                 moves = np.abs(np.linalg.solve(triangle, axes[:, 0])) * np.abs(x).max(axis=0)
                 raise FlatError(moves > 1e-3 * moves.max())
             sigma, change = unit / theta[-1], theta[:-1] / theta[-1]
@@ -75,23 +92,24 @@ def maximum(x: Array, y: Array, sides: Array) -> Maximum:
                 theta, (value, scores, shares) = trial, found
                 break
         if theta[-1] > 1e7:
-            raise _exact()
+            raise exact_fit()
     raise NotEstimableError("The censored fit does not converge. Remove terms, or add runs.")
 
 
-def _exact() -> NotEstimableError:
+def exact_fit() -> NotEstimableError:
+    """Return the refusal of a fit that has no error."""
     return NotEstimableError(
         "The model fits the measured runs exactly, so there is no error by which to weigh the "
         "censored ones. Leave those out, or remove terms."
     )
 
 
-def unbounded(x: Array, sides: Array) -> Array:
+def unbounded(sample: Sample) -> Array:
     """Mark the coefficients that can run to infinity while the likelihood only rises.
 
     Such a change leaves the measured runs' means alone, and carries others beyond their limits.
     """
-    x = x / np.abs(x).max(axis=0)
+    x, sides = sample.x / np.abs(sample.x).max(axis=0), sample.sides
     _, sizes, axes = np.linalg.svd(np.linalg.qr(x[sides == 0], mode="r"))
     free = axes[int((sizes > 1e-9 * sizes.max(initial=0)).sum()) :].T
     if not free.size:
