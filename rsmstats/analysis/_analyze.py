@@ -10,6 +10,7 @@ from rsmstats.analysis._fitting import fit_chosen, fit_formulas
 from rsmstats.analysis._given_roles import given_roles, roles_in
 from rsmstats.analysis._option_groups import group_options, needs, spelled
 from rsmstats.analysis._script import Script
+from rsmstats.analysis._sheet_plan import on_the_mean, planned_noise, roles_of, with_labels
 from rsmstats.data import read_table, stack_replicates
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import RSMError
@@ -18,7 +19,6 @@ from rsmstats.models._interface import (
     Fits,
     SourceTable,
     as_multi,
-    find_roles,
     predictor_of,
 )
 from rsmstats.optimum import design_space as find_design_space
@@ -51,8 +51,9 @@ def analyze(
 ) -> Analysis:
     """Analyse a table in one call: the roles of its columns, the model, its checks and an optimum.
 
-    Without a formula, the roles come from the pattern of the runs first and from names second. The
-    model is the highest, up to a quadratic, that the runs support.
+    Without a formula, a run sheet of `designs` gets the roles and the model that it was made for.
+    In any other table the roles come from the pattern of the runs first and from names second, and
+    the model is the highest, up to a quadratic, that the runs support.
 
     Parameters
     ----------
@@ -123,15 +124,20 @@ def analyze(
             roles |= {name: ("factor", "") for name in each.factors if roles[name][0] == "left out"}
     else:
         given = given_roles(frame, responses, factors, labels, groups)
-        found, declined = find_roles(frame, given), screen is False
+        found, declined = roles_of(frame, given), screen is False
+        table = with_labels(script, table, frame, found.plan)
+        if noise := planned_noise(found):
+            goal = on_the_mean(groups.goal, found.having("response"))
+            groups = groups._replace(robust={"noise": noise} | groups.robust, goal=goal)
         if screen is None and (boxcox or reduce or groups.robust):
             screen = False  # these ask for a model with its terms in it
         fitting = fit_chosen(script, table, found, groups.fitting, screen, given.wanted)
         roles, inferences = found.roles, tuple(found.notes)
+        inferences += tuple(note("roles.plan_unfitted", name) for name in fitting.unplanned)
         if fitting.unscreened and not (declined or groups.robust):
             cut = any(r.censored.any() for r in predictor_of(fitting.fits).responses.values())
             inferences += (note("censored.main_effects_only" if cut else "roles.not_screened"),)
-    fits, screening, written, _ = fitting
+    fits, screening, written, *_ = fitting
     fits = _refined(script, fits, boxcox, reduce, screened=bool(screening))
     robust = _robust_model(script, fits, groups.robust)
     best = confirmation = space = None

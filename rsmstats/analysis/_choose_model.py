@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,8 @@ class Model(NamedTuple):
     screening: bool = False
     #: Whether the runs call for screening, and the terms lack interactions for want of it.
     unscreened: bool = False
+    #: Whether the runs fall short of the model that their sheet was made for.
+    unplanned: bool = False
 
     @property
     def formula(self) -> str:
@@ -108,6 +111,13 @@ def _choose_model(
     if screen:
         return main_effects._replace(screening=True)
     settled = frame.assign(**roles.set_values) if roles.planned else frame
+    planned = model(_Rung([roles.plan.model], 0, True)) if roles.plan and roles.plan.model else None
+    if planned and "select" not in options and not _is_supported(planned, settled, 0):
+        return _choose_model(frame, _without_model(roles), responses, given, screen)._replace(
+            unplanned=True
+        )
+    if planned and roles.plan and not roles.plan.screening:
+        return planned
     rungs, linear = [each for each in rungs[:-1] if each.size <= _MOST_TERMS], rungs[-1]
     if "select" in options:  # its candidates may outnumber the runs
         return model([*rungs, linear][0])
@@ -122,14 +132,23 @@ def _choose_model(
         linear,
     )
     if not _calls_for_screening(chosen, rungs, roles, frame):
-        return model(chosen)
+        return planned or model(chosen)
     if screen is None and not options.keys() & {"family", "errors"}:
         return main_effects._replace(screening=True)
-    return model(chosen)._replace(unscreened=not chosen.interactions)
+    return (planned or model(chosen))._replace(unscreened=not chosen.interactions)
+
+
+def _without_model(roles: TableRoles) -> TableRoles:
+    return replace(roles, plan=roles.plan and replace(roles.plan, model=""))
 
 
 def _options(roles: TableRoles, given: Mapping[str, Any]) -> dict[str, Any]:
-    options = dict(given)
+    planned = roles.plan.options if roles.plan else {}
+    # Whether the groups can be fitted is settled with the roles.
+    options = {name: value for name, value in planned.items() if name != "groups"} | dict(given)
+    if "coding" in planned:
+        own = {k: tuple(v) for k, v in planned["coding"].items() if k in roles.set_values}
+        options["coding"] = own | dict(given.get("coding", {}))
     if named := [name for term in roles.blocks for name in term]:
         options["blocks"] = list(dict.fromkeys([*as_list(given.get("blocks")), *named]))
     if roles.groups:

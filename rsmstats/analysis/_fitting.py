@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rsmstats._base._checks import quoted
-from rsmstats.analysis._choose_model import choose_models
+from rsmstats.analysis._choose_model import Model, choose_models
 from rsmstats.analysis._script import Script
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError
@@ -31,6 +31,8 @@ class Fitting(NamedTuple):
     formula: str
     #: Whether a screening design was fitted without its interactions.
     unscreened: bool = False
+    #: The responses that could not be given the model which their sheet was made for.
+    unplanned: tuple[str, ...] = ()
 
 
 def fit_formulas(
@@ -70,11 +72,16 @@ def fit_chosen(
             }
             if dropped.isdisjoint(needed):
                 keep()
-                return found
+                return found._replace(unplanned=_unplanned(models))
         models = choose_models(_kept(table, options), roles, options, False)
     formulas = [each.formula for each in models]
     found = fit_formulas(script, table, formulas, models[0].options, models[0].screening)
-    return found._replace(unscreened=any(each.unscreened for each in models))
+    unscreened = any(each.unscreened for each in models)
+    return found._replace(unscreened=unscreened, unplanned=_unplanned(models))
+
+
+def _unplanned(models: list[Model]) -> tuple[str, ...]:
+    return tuple(name for each in models if each.unplanned for name in each.responses)
 
 
 def _kept(table: Any, options: dict[str, Any]) -> pd.DataFrame:

@@ -125,7 +125,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Build the design, then save or print its run sheet."""
-    from rsmstats.designs._run_sheet import csv_text, save_sheet
+    from rsmstats.designs._run_sheet import csv_text, save_sheet, with_plan
     from rsmstats.summary._note import note
     from rsmstats.summary._phrase import COMMAND
     from rsmstats.summary._render import PlainText
@@ -144,9 +144,9 @@ def run(args: argparse.Namespace) -> None:
     notes = [each for each in about.notes if each.code != "design.fit_options"]
     summary = summarize(about.title, about.parts[1:], [*notes, note("design.seed", seed=seed)])
     if args.output is None:
-        print(csv_text(sheet), end="")
+        print(csv_text(with_plan(sheet)), end="")
     else:
-        save_sheet(sheet, args.output, overwrite=args.overwrite)
+        save_sheet(with_plan(sheet), args.output, overwrite=args.overwrite)
     # Where the sheet itself is the output, all else must keep out of a redirected file.
     stream = sys.stderr if args.output is None else sys.stdout
     print(summary._render(PlainText(COMMAND)), file=stream)
@@ -164,7 +164,7 @@ def run(args: argparse.Namespace) -> None:
 def _analysis(args: argparse.Namespace, design: Any, sheet: Any, formula: str) -> list[str]:
     """Return the arguments of ``rsmstats analyze`` that fit the model which was planned."""
     from rsmstats._base._checks import quoted
-    from rsmstats.designs._design import coding_for
+    from rsmstats.designs._analysis_plan import coding_for
     from rsmstats.designs._run_sheet import BOOKKEEPING, shortest
 
     own = {*BOOKKEEPING, *design.factors}

@@ -18,11 +18,11 @@ from rsmstats._base._checks import (
     check_positive,
 )
 from rsmstats._base._typing import Array
+from rsmstats.data._plan import PLAN
 from rsmstats.designs import _run_sheet, _whole_plots
+from rsmstats.designs._analysis_plan import plan_of
 from rsmstats.designs._description import describe
 from rsmstats.designs._evaluation._evaluate import Evaluation
-from rsmstats.designs._evaluation._planned_model import PlannedModel
-from rsmstats.designs._factors import mixture_of
 from rsmstats.designs._layout import Layout
 from rsmstats.designs._optimal._irregular import allowed_settings
 from rsmstats.designs._run_cap import check_size
@@ -204,7 +204,9 @@ class Design(Layout, Result):
             settings[_run_sheet.WHOLE_PLOT] = labels[np.argsort(order)]
         if responses is None and set(self._made) <= {*settings, *_run_sheet.COUNTERS}:
             responses = "y"
-        return _run_sheet.build_sheet(settings, self._made, as_list(responses), order)
+        sheet = _run_sheet.build_sheet(settings, self._made, as_list(responses), order)
+        sheet.attrs[PLAN] = plan_of(self, as_list(responses)).text
+        return sheet
 
     def save(
         self,
@@ -216,7 +218,7 @@ class Design(Layout, Result):
         overwrite: bool = False,
         decimals: int | None = None,
     ) -> Path:
-        """Write the run sheet to a file.
+        """Write the run sheet to a file, with a column ``analysis_plan`` that `analyze` follows.
 
         Parameters
         ----------
@@ -234,7 +236,7 @@ class Design(Layout, Result):
         'sheet.csv'
         """
         sheet = self.run_sheet(responses, randomize=randomize, rng=rng, decimals=decimals)
-        return _run_sheet.save_sheet(sheet, path, overwrite=overwrite)
+        return _run_sheet.save_sheet(_run_sheet.with_plan(sheet), path, overwrite=overwrite)
 
     def summary(self) -> Summary:
         """Return the runs, the aliases and what the design is for."""
@@ -294,13 +296,6 @@ class Design(Layout, Result):
         """Return the block of added runs: a new one, or the last."""
         last = self._block_codes.max()
         return np.full(runs, last + 1 if new_block else last)
-
-
-def coding_for(design: Design, formula: str) -> dict[str, tuple[float, float]]:
-    """Return the coding under which `fit` gives the very model that `formula` was planned as."""
-    spec = PlannedModel(formula, design._factors).spec
-    coded = spec.has_intercept or mixture_of(design._factors)
-    return {name: ends for name, ends in design.coding.items() if coded and name in spec.factors}
 
 
 def check_design(design: Any, name: str = "design") -> Design:

@@ -41,6 +41,7 @@ class Layout:
     _plots: WholePlots | None = None
     _streams: pd.DataFrame | None = None
     _subject_to: tuple[str, ...] = ()
+    _noise: tuple[str, ...] = ()
     # The seed of a random design, kept as it was given so that a report can state it.
     _rng: Seed = None
     _findings: tuple[Note, ...] = ()

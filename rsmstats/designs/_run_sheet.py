@@ -15,6 +15,7 @@ from rsmstats._base._checks import join_names
 from rsmstats._base._extras import require
 from rsmstats._base._files import write_atomically, writing
 from rsmstats._base._typing import Array
+from rsmstats.data._plan import DITTO, PLAN, plan_texts
 from rsmstats.designs._factors import check_names
 from rsmstats.errors import RSMError
 from rsmstats.summary import _escape as escape
@@ -23,7 +24,9 @@ COUNTERS = ("run", "std_order")
 WHOLE_PLOT = "whole_plot"
 #: Every column that a sheet may have besides its factors and responses. The names never change.
 BOOKKEEPING = (*COUNTERS, "block", WHOLE_PLOT, "stream", "antithetic", "outside_bounds")
-_XLSX_COLUMNS = 16_384
+_XLSX_COLUMNS, _XLSX_CELL = 16_384, 32_767
+#: The most characters that the copies of the plan add to a file.
+_MOST_REPEATED = 10**6
 
 
 def build_sheet(
@@ -37,11 +40,24 @@ def build_sheet(
             f"The run sheet would have two columns called {join_names(twice)}. Rename the factor "
             "or the response."
         )
-    sheet = settings.join(made.drop(columns=[*COUNTERS, *settings.columns], errors="ignore"))
+    outdated = [PLAN] if plan_texts(made) else []
+    kept = made.drop(columns=[*COUNTERS, *settings.columns, *outdated], errors="ignore")
+    sheet = settings.join(kept)
     sheet = sheet.iloc[order].reset_index(drop=True)
     sheet.insert(0, "std_order", _numbers(made, "std_order", order + 1))
     sheet.insert(0, "run", _numbers(made, "run", np.arange(len(order)) + 1))
     return sheet.reindex(columns=[*sheet.columns, *(r for r in responses if r not in sheet)])
+
+
+def with_plan(sheet: pd.DataFrame) -> pd.DataFrame:
+    """Write the plan in its column, which leaves the factors and the responses last in each row."""
+    text = sheet.attrs[PLAN]
+    if PLAN in sheet or len(text) > _XLSX_CELL:
+        return sheet
+    copies = min(len(sheet), _MOST_REPEATED // len(text))
+    sheet = sheet.copy()
+    sheet.insert(len(COUNTERS), PLAN, [text] * copies + [DITTO] * (len(sheet) - copies))
+    return sheet
 
 
 def _numbers(made: pd.DataFrame, name: str, fresh: Array) -> list[Any]:

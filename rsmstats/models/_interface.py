@@ -36,6 +36,7 @@ from rsmstats.models._experiment._runs import Options
 from rsmstats.models._experiment._second_order import SecondOrder
 from rsmstats.models._experiment._source_table import RowNumbers, SourceTable
 from rsmstats.models._experiment._table._given_and_found import Given, Role, TableRoles
+from rsmstats.models._experiment._table._planned_roles import planned_roles as planned_roles
 from rsmstats.models._experiment._table._table_roles import find_roles
 from rsmstats.models._experiment._variables import first_rows, read_like
 from rsmstats.models._formula._parser import Formula, parse_formula
@@ -47,6 +48,7 @@ from rsmstats.models._predictor._means import Means
 from rsmstats.models._predictor._predictor import Predictor
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.models._predictor._response import Response, TermInfo
+from rsmstats.models._stored._grammar import parse_untrusted as parse_untrusted
 from rsmstats.models._surface import Surface
 from rsmstats.models._transforms._readings import beyond_range
 from rsmstats.summary import Note, Summary, Table

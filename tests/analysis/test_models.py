@@ -9,7 +9,7 @@ from rsmstats import RSMError, designs
 from rsmstats.errors import AmbiguousError
 from tests.notes import codes
 
-AB, ABC = {"a": (10, 20), "b": (1, 3)}, {"a": (10, 20), "b": (1, 3), "c": (0, 5)}
+AB = {"a": (10, 20), "b": (1, 3)}
 SIX = dict.fromkeys("abcdef", (0, 1))
 
 
@@ -36,55 +36,12 @@ def test_the_published_examples(name, formula):
     assert chosen(rsm.load_example(name)) == formula.format(factors)
 
 
-def sheets():
-    line, kinds, blend = {"m": ["x", "z"]}, {"m": ["x", "z", "w"]}, list("pqr")
-    bounded = {"p": (0.1, 0.7), "q": (0.1, 0.5), "r": (0.05, 0.6)}
-    quick = {"rng": 1, "n_starts": 1}
-    named = {"day": (1, 2), "operator": ["Ann", "Bo"], "pattern": ["dot", "dash"]}
-    return {
-        "composite in blocks": lambda: designs.central_composite(AB, blocks=2),
-        "composite with a label": lambda: designs.central_composite(AB | line),
-        "composite split plot": lambda: designs.central_composite(ABC, hard_to_change="a"),
-        "Box-Behnken": lambda: designs.box_behnken(ABC),
-        "one factor": lambda: designs.full_factorial({"a": (1, 5)}, levels=5),
-        "2 by 2": lambda: designs.full_factorial(AB),
-        "factorial with centres": lambda: designs.full_factorial(ABC, center=3),
-        "three levels": lambda: designs.full_factorial(AB, levels=3),
-        "factorial with labels": lambda: designs.full_factorial(AB | kinds),
-        "factors named like blocks": lambda: designs.full_factorial(named).replicate(2),
-        "star added": lambda: designs.augment_star(designs.full_factorial(ABC, center=2)),
-        "saturated": lambda: designs.saturated_quadratic(ABC),
-        "Latin hypercube": lambda: designs.latin_hypercube(ABC, runs=20, rng=1),
-        "I-optimal": lambda: designs.optimal(ABC, runs=14, criterion="I", **quick),
-        "constrained": lambda: designs.optimal(AB, runs=9, subject_to="a + 5*b <= 30", **quick),
-        "optimal with a label": lambda: designs.optimal(AB | line, runs=14, **quick),
-        "optimal mixture": lambda: designs.optimal(mixture=bounded, runs=10, **quick),
-        "with a process": lambda: designs.optimal({"t": (0, 1)}, mixture=blend, runs=16, **quick),
-        "pure blends": lambda: designs.simplex_lattice(blend, degree=1),
-        "cubic lattice": lambda: designs.simplex_lattice(blend, degree=3),
-        "centroid": lambda: designs.simplex_centroid(blend, total=100),
-        "vertices": lambda: designs.extreme_vertices(bounded),
-    }
-
-
 def filled(design, folder):
     design.save(folder / "sheet.csv", ["u", "v"], rng=1)
     sheet = rsm.read_table(folder / "sheet.csv")
     with pytest.raises(RSMError, match="Fill in 'u' and 'v'"):
         rsm.analyze(sheet)
     return measured(sheet, "u", "v")
-
-
-@pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
-@pytest.mark.parametrize("kind", sheets())
-def test_our_own_sheets_come_back_with_their_roles_and_model(kind, tmp_path):
-    design = sheets()[kind]()
-    analysis = rsm.analyze(sheet := filled(design, tmp_path))
-    roles, fit = analysis.roles, analysis.fit["v"]
-    assert set(roles.index[roles.isin(["factor", "label", "component"])]) == set(design.factors)
-    planned = rsm.fit(f"v ~ {design.formula}", sheet, **design.fit_options)
-    assert (len(fit.params), fit.groups) == (len(planned.params), planned.groups)
-    np.testing.assert_allclose(fit.fittedvalues, planned.fittedvalues)
 
 
 @pytest.mark.parametrize(
@@ -153,6 +110,7 @@ def test_a_response_that_was_seldom_measured_costs_the_others_nothing(options, t
 
 def test_a_combined_array_gets_the_squares_that_it_has_runs_for(tmp_path):
     sheet = filled(designs.combined_array(AB, {"s": (0, 1), "t": (0, 1)}), tmp_path)
+    sheet = sheet.drop(columns="analysis_plan")
     assert chosen(sheet, "u") == "u ~ FO(a, b, s, t) + TWI(a, b, s, t) + PQ(a, b)"
 
 

@@ -75,6 +75,8 @@ def crossed_array(control: Design | FactorsLike, noise: Design | FactorsLike) ->
         np.hstack([repeated, np.tile(outer._matrix, (len(inner), 1))]),
         _planned_formulas.robust(inner._model, inner._factors, outer._factors),
         _subject_to=inner._subject_to + outer._subject_to,
+        # Beside a mixture, the second design's factors are those of the process.
+        _noise=() if mixture_of(found) else inner._noise + outer.factors,
         _findings=(note("design.crossed", control=len(inner), noise=len(outer)),),
         _cautions=inner._cautions,
     )
@@ -128,7 +130,9 @@ def combined_array(
     )
     matrix = np.vstack([corners, at_each_label(found, extra)])
     model = _planned_formulas.robust(_planned_formulas.quadratic(controls), controls, noises)
-    return Design("Combined array", found, matrix, model, alpha=distance)
+    return Design(
+        "Combined array", found, matrix, model, alpha=distance, _noise=tuple(names_of(noises))
+    )
 
 
 def _joined(controls: Factors, noises: Factors) -> Factors:

@@ -9,8 +9,9 @@ constants that are worked out here and found small.
 import ast
 import math
 import operator
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from enum import Enum, auto
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ import pandas as pd
 
 from rsmstats.errors import RSMError
 from rsmstats.models._experiment._runs import Runs
+from rsmstats.models._formula._caller import Scope
+from rsmstats.models._formula._parser import Formula, parse_formula
 from rsmstats.models._formula._terms import Atom
 
 #: The most tokens of an expression, columns of a spline, and items of a list of knots or levels.
@@ -103,10 +106,33 @@ def _fits(value: Any) -> bool:
 
 
 def check_harmless(expression: Atom, runs: Runs) -> None:
+    """Refuse an expression of a saved model that is outside the grammar."""
+    if not _is_harmless(expression, partial(_column, runs=runs)):
+        label = expression.label if len(expression.label) <= 200 else f"{expression.label[:200]}..."
+        raise RSMError(
+            f"The saved model holds code, {label}, that goes beyond modest arithmetic and numpy's "
+            "and patsy's mathematical functions. If you trust its source, load it with "
+            "trusted=True (--trusted), which runs that code."
+        )
+
+
+def parse_untrusted(
+    terms: str, columns: Sequence[str], labels: Collection[str], components: Collection[str]
+) -> Formula:
+    """Parse terms that came with a table, and refuse any that is outside the grammar."""
+    formula = parse_formula(terms, columns, Scope({}), labels.__contains__, components)
+    kinds = {name: _LABELS if name in labels else _NUMBERS for name in columns}
+    expressions = [atom for atom in formula.atoms if atom.column is None]
+    if formula.responses or not all(_is_harmless(e, kinds.__getitem__) for e in expressions):
+        raise RSMError("The terms go beyond modest arithmetic and mathematical functions.")
+    return formula
+
+
+def _is_harmless(expression: Atom, kind_of: Callable[[str], _Value]) -> bool:
     """Allow only columns, constants, arithmetic, and numpy's and patsy's mathematics."""
     try:
         _require(len(expression.tokens) <= MOST_TOKENS)
-        _value(*_syntax_tree(expression, runs))
+        _value(*_syntax_tree(expression, kind_of))
     except (
         _NotHarmlessError,
         ArithmeticError,
@@ -116,15 +142,13 @@ def check_harmless(expression: Atom, runs: Runs) -> None:
         ValueError,
         RecursionError,
     ):
-        label = expression.label if len(expression.label) <= 200 else f"{expression.label[:200]}..."
-        raise RSMError(
-            f"The saved model holds code, {label}, that goes beyond modest arithmetic and numpy's "
-            "and patsy's mathematical functions. If you trust its source, load it with "
-            "trusted=True (--trusted), which runs that code."
-        ) from None
+        return False
+    return True
 
 
-def _syntax_tree(expression: Atom, runs: Runs) -> tuple[ast.expr, dict[str, _Value]]:
+def _syntax_tree(
+    expression: Atom, kind_of: Callable[[str], _Value]
+) -> tuple[ast.expr, dict[str, _Value]]:
     """Parse an expression, and return what each name in it stands for.
 
     Stored constants stay out of the text, where a quotation mark in one could make what is checked
@@ -134,7 +158,7 @@ def _syntax_tree(expression: Atom, runs: Runs) -> tuple[ast.expr, dict[str, _Val
     constants = {name: f"constant{j}" for j, name in enumerate(expression.captured)}
     names = {name: _Value(_Kind.CONSTANT, value) for name, value in _CONSTANTS.items()}
     names |= dict.fromkeys(("int", "float", "bool", *_CONTRASTS), _OPTION)
-    names |= {code: _column(name, runs) for name, code in columns.items()}
+    names |= {code: kind_of(name) for name, code in columns.items()}
     for name, captured in expression.captured.items():
         value = captured.value
         value = value.to_dict() if isinstance(value, pd.Series) else value

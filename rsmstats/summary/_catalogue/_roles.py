@@ -3,6 +3,33 @@
 from rsmstats.summary._catalogue._entry import Entry, caution, fact
 
 ENTRIES: dict[str, Entry] = {
+    "roles.planned": fact(
+        "The roles of the columns are those that the run sheet was made for.",
+        meaning="A run sheet carries its design's roles and model, and they were followed.",
+    ),
+    "roles.plan_unread": caution(
+        "major",
+        "The plan in the column {column} does not suit this table, so the roles and the model were "
+        "worked out from the runs.",
+        meaning="A sheet's plan holds code, differs between rows or names a missing column.",
+        remedy="Check them, and give any renamed column its old name, or give a formula.",
+    ),
+    "roles.plan_unfitted": caution(
+        "major",
+        "The runs with results for {name} are too few for the model that the sheet was made for, "
+        "so it got the highest that they support.",
+        meaning="Runs of a design were lost or are still to be made.",
+        remedy="Make the missing runs.",
+    ),
+    "roles.not_planned": caution(
+        "minor",
+        "{name} {name:#was|were} left out, since the plan of the run sheet gives {name:#it|them} "
+        "no role.",
+        meaning="A column that was added to a run sheet looks like a factor, a block or a label.",
+        remedy="Name a day or a batch as a block. For a further factor, name all the factors.",
+        python="blocks=, or factors=",
+        flag="--block, or --factor",
+    ),
     "roles.groups": fact(
         "The runs that share {columns:#a label|their labels} of {columns} were taken for a random "
         "group{factors:?, since {factors} {factors:#is|are} set once for each}.",

@@ -13,7 +13,7 @@ from rsmstats.models._experiment._table._patterns import (
 
 # A run sheet of `designs` starts with the first two, and may have the others.
 _SHEET = ("run", "std_order")
-_OWN = (*_SHEET, "block", "whole_plot", "stream", "antithetic", "outside_bounds")
+OWN = (*_SHEET, "block", "whole_plot", "stream", "antithetic", "outside_bounds")
 # Fewer values than this that count 1, 2, 3 are as likely to be settings as run numbers.
 _FEWEST_COUNTED = 5
 # The chi-squared a degree of freedom up to which two columns were crossed, but for a lost run.
@@ -31,10 +31,10 @@ def beside_the_design(columns: Sequence[Column]) -> list[Column]:
     Whatever the rest are called, they stand where the design put its factors.
     """
     results = [
-        j for j, c in enumerate(columns) if c.name not in _OWN and c.numeric and not c.levelled
+        j for j, c in enumerate(columns) if c.name not in OWN and c.numeric and not c.levelled
     ]
     last = max(results, default=len(columns) - 1)
-    return [c for j, c in enumerate(columns) if c.name in _OWN or c.levels < 2 or j >= last]
+    return [c for j, c in enumerate(columns) if c.name in OWN or c.levels < 2 or j >= last]
 
 
 def bookkeeping(
@@ -68,7 +68,7 @@ def _is_remark(column: Column, table: Sequence[Column]) -> bool:
     """Tell whether a column is called a remark, and is not crossed with the factors as one is."""
     if not column.called(names.REMARK):
         return False
-    if column.name in _OWN or not (column.complete and column.even):
+    if column.name in OWN or not (column.complete and column.even):
         return True
     others = [c for c in table if c is not column and c.levels > 1 and not _units.is_grouping(c)]
     tests = [association(column, each) for each in others if each.regular]

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from rsmstats._base._typing import Array
-from rsmstats.models._experiment._table._patterns import (
-    Column,
-)
+from rsmstats.data._plan import Plan
+from rsmstats.models._experiment._table._patterns import Column
 from rsmstats.summary._note import Note
 
 Role: TypeAlias = Literal[
@@ -54,6 +53,8 @@ class TableRoles:
     #: Whether the runs are a planned experiment, and whether on a run sheet of ours.
     planned: bool = False
     sheet: bool = False
+    #: What the sheet says of its analysis, if that is followed.
+    plan: Plan | None = None
     notes: list[Note] = field(default_factory=list)
 
     def having(self, *kinds: Role) -> list[str]:

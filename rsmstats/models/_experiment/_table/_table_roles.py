@@ -1,6 +1,7 @@
 """The role of every column: from the pattern of the runs first, and from names second."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -24,54 +25,67 @@ from rsmstats.summary._note import note
 from rsmstats.summary._phrase import phrase
 
 # The `imbalance` below which two columns were crossed by design.
-_CROSSED = 0.05
+CROSSED = 0.05
 # The same, for a design that lost runs or is an optimal one.
 _NEARLY_CROSSED = 0.3
 
 
 def find_roles(frame: pd.DataFrame, given: Given) -> TableRoles:
     """Complete the roles that were given, or ask where the table allows two readings."""
-    found = TableRoles(dict.fromkeys(frame, ("left out", "")) | dict(given.taken))
+    found, table = read_columns(frame, given)
     found.sheet = is_sheet(frame)
-    marks = dict.fromkeys(side_columns(frame), "marks the censored runs")
-    found.roles |= {name: ("left out", why) for name, why in marks.items()}
-    results = {*given.responses, *given.numbers}.difference(given.factors, given.labels)
-    table = [
-        Column(frame, name, result=name in results)
-        for name in frame
-        if name not in given.taken and name not in marks
-    ]
     named = {*given.responses, *given.factors, *given.labels, *(given.mixture or ())}
     spare = [each for each in table if each.name not in named]
-    for column in (each for each in spare if each.name in given.wanted and not each.numeric):
-        if pd.to_numeric(column.cells.astype(str), errors="coerce").nunique() > 2:
-            numeric_column(frame, column.name)  # it names the cells that are not numbers
+    check_numbers(frame, [each for each in spare if each.name in given.wanted])
     if found.sheet:
         spare = beside_the_design(spare)
     found.leave_out(aside := bookkeeping(spare, table, given.wanted))
     positions = _positions([each for each in spare if each not in aside])
     groupings = [c for c in spare if c not in (*aside, *positions) and _is_unit(c, given.wanted)]
     rest = [each for each in table if each not in (*aside, *positions, *groupings)]
-    rest = _without_stop_marks(rest, named, found)
+    rest = without_stop_marks(rest, named, found)
     sorted_ = _sorted(rest, given, found.sheet)
     sorted_ = _with_treatments(sorted_, groupings, positions, table)
     groupings = [each for each in groupings if each not in sorted_.settings]
     empty = [each.name for each in table if not each.size]
     if not sorted_.measured or (found.sheet and empty and not given.responses and _all_set(rest)):
-        _refuse_without_results(empty)
+        refuse_without_results(empty)
     found.planned = sorted_.planned
     sorted_ = _without_verdicts(sorted_, table, {*named, *given.held}, found)
     if given.find_trials:
-        sorted_ = _take_trials(sorted_, spare, given, found)
+        sorted_ = take_trials(sorted_, spare, given, found)
     factors, outcomes = _inputs_and_outcomes(sorted_, table, given, found)
     factors = _take_units(factors, sorted_, groupings, positions, table, given, found)
     _take_factors(factors, sorted_, given, found)
-    _take_responses(outcomes, factors, given, found)
-    _check_wanted(given, found)
+    take_responses(outcomes, factors, given, found)
+    check_wanted(given, found)
     return found
 
 
-def _check_wanted(given: Given, found: TableRoles) -> None:
+def read_columns(
+    frame: pd.DataFrame, given: Given, responses: Collection[str] = ()
+) -> tuple[TableRoles, list[Column]]:
+    """Return the roles that options and marks of censoring settle, and the other columns."""
+    found = TableRoles(dict.fromkeys(frame, ("left out", "")) | dict(given.taken))
+    marks = dict.fromkeys(side_columns(frame), "marks the censored runs")
+    found.roles |= {name: ("left out", why) for name, why in marks.items()}
+    results = {*responses, *given.responses, *given.numbers}.difference(given.factors, given.labels)
+    table = [
+        Column(frame, name, result=name in results)
+        for name in frame
+        if name not in given.taken and name not in marks
+    ]
+    return found, table
+
+
+def check_numbers(frame: pd.DataFrame, results: Sequence[Column]) -> None:
+    """Refuse results that are numbers among many words."""
+    for column in (each for each in results if not each.numeric):
+        if pd.to_numeric(column.cells.astype(str), errors="coerce").nunique() > 2:
+            numeric_column(frame, column.name)  # it names the cells that are not numbers
+
+
+def check_wanted(given: Given, found: TableRoles) -> None:
     """Refuse a goal or a limit on a column that was left out, and say why it was."""
     for name in found.having("left out"):
         if name in given.wanted and name not in given.taken:
@@ -98,9 +112,10 @@ def _is_unit(column: Column, wanted: Collection[str]) -> bool:
     return column.name not in wanted and not trials and _units.is_grouping(column)
 
 
-def _without_stop_marks(
+def without_stop_marks(
     columns: Sequence[Column], named: Collection[str], found: TableRoles
 ) -> list[Column]:
+    """Leave out what may mark the runs of a life test that were stopped."""
     marks = [
         c for c in columns if c.levels == 2 and c.called(names.STOPPED) and c.name not in named
     ]
@@ -137,14 +152,14 @@ def _with_treatments(
         for column in possible
         if column.called(names.TREATMENT)
         and not (column.numeric and settings)
-        and all(imbalance(column, each) < _CROSSED for each in settings)
+        and all(imbalance(column, each) < CROSSED for each in settings)
     ]
     if not settings and not added and len(sorted_.measured) == 1:
         added = possible[-1:]
     settings = [each for each in table if each in (*settings, *added)]
     # One treatment in blocks is a design too, though it has no other to be balanced against.
     blocks = [each for each in (*groupings, *positions) if each.even and each not in settings]
-    designed = any(all(imbalance(b, c) < _CROSSED and c.even for c in settings) for b in blocks)
+    designed = any(all(imbalance(b, c) < CROSSED and c.even for c in settings) for b in blocks)
     return sorted_._replace(
         settings=settings, planned=sorted_.planned or bool(settings and designed)
     )
@@ -176,7 +191,8 @@ def _all_set(columns: Sequence[Column]) -> bool:
     return all(each.levelled for each in numeric) or all(each.stratified for each in numeric)
 
 
-def _refuse_without_results(empty: Sequence[str]) -> None:
+def refuse_without_results(empty: Sequence[str]) -> NoReturn:
+    """Say that there is no response, and name the `empty` columns."""
     if empty:
         raise RSMError(f"The table seems to have no results yet. Fill in {join_names(empty)}.")
     raise RSMError(
@@ -184,7 +200,7 @@ def _refuse_without_results(empty: Sequence[str]) -> None:
     )
 
 
-def _take_trials(
+def take_trials(
     sorted_: Sorted, spare: Sequence[Column], given: Given, found: TableRoles
 ) -> Sorted:
     """Pair counts of successes with their trials, and leave out the failures."""
@@ -300,9 +316,21 @@ def _take_units(
     found.leave_out(units.left_out)
     found.give([*units.outer, *(term[-1] for term in units.blocks)], "block")
     found.blocks = [tuple(each.name for each in term) for term in units.blocks]
+    take_groups(units.groups, factors, table, given, found)
+    return factors
+
+
+def take_groups(
+    groups: Mapping[tuple[Column, ...], list[Column]],
+    factors: Sequence[Column],
+    table: Sequence[Column],
+    given: Given,
+    found: TableRoles,
+) -> None:
+    """Record the random groups, each given with the factors that are constant within it."""
     # No model has both groups and trials. Counts among equal trials can be fitted as they are.
     unequal = any(np.ptp(c.values) for c in table if c.name in found.trials.values())
-    for group, held in units.groups.items():
+    for group, held in groups.items():
         own = [
             each for each in group if each not in factors and found.roles[each.name][0] != "block"
         ]
@@ -316,7 +344,6 @@ def _take_units(
             found.give(own, "left out", "the model allows no further random groups")
             if not any(role == "group" for role, _ in given.taken.values()):
                 found.notes.append(note("roles.groups_ignored", columns=labels, factors=constant))
-    return factors
 
 
 def _take_factors(factors: list[Column], sorted_: Sorted, given: Given, found: TableRoles) -> None:
@@ -337,12 +364,18 @@ def _take_factors(factors: list[Column], sorted_: Sorted, given: Given, found: T
     found.notes += [note("roles.codes_as_numbers", c.name) for c in codes if c not in kinds]
 
 
-def _take_responses(
-    outcomes: list[Column], factors: list[Column], given: Given, found: TableRoles
+def take_responses(
+    outcomes: list[Column],
+    factors: list[Column],
+    given: Given,
+    found: TableRoles,
+    planned: Collection[str] = (),
 ) -> None:
+    """Record the responses. Those that were `planned` are never taken for derived columns."""
     wanted = {*given.responses, *given.wanted}
     derived = _outcomes.derived_responses(outcomes, factors)
-    found.leave_out(derived := {c: why for c, why in derived.items() if c.name not in wanted})
+    derived = {c: why for c, why in derived.items() if c.name not in (*wanted, *planned)}
+    found.leave_out(derived)
     outcomes = [each for each in outcomes if each not in derived]
     responses = [each for each in outcomes if each.name in wanted or not given.responses]
     found.give([each for each in outcomes if each not in responses], "left out", "another response")

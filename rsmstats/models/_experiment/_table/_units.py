@@ -71,9 +71,11 @@ def unnamed_groupings(
         numbered = column.counted or (not column.numeric and _all_have_digits(column))
         if not numbered or column.levels < 3:
             continue
-        held = _held(column.codes, [each for each in settings if each.levels < column.levels])
+        held = held_within(column.codes, [each for each in settings if each.levels < column.levels])
         finer = bool(held) and count_cells(cells_of(held)) < column.levels
-        blocks = _held(column.codes, [each for each in groupings if each.levels < column.levels])
+        blocks = held_within(
+            column.codes, [each for each in groupings if each.levels < column.levels]
+        )
         if len(held) < len(settings) - 1 and (finer or blocks or (len(held) > 1 and not planned)):
             found.append(column)
     return found if len(found) < len(settings) else []
@@ -84,7 +86,8 @@ def _all_have_digits(column: Column) -> bool:
     return all(len(label) < 3 or any(map(str.isdigit, label)) for label in column.distinct)
 
 
-def _held(cells: Array, factors: Sequence[Column]) -> list[Column]:
+def held_within(cells: Array, factors: Sequence[Column]) -> list[Column]:
+    """Return the factors that are constant within each cell."""
     return [each for each in factors if constant_within(each, cells)]
 
 
@@ -109,7 +112,7 @@ def arrange(
             ):
                 units.left_out[column] = "labels of the settings"
             else:
-                units.groups[group] = _held(cells_of(group), factors)
+                units.groups[group] = held_within(cells_of(group), factors)
         elif incidental and any(imbalance(column, each) > _BALANCED for each in factors):
             units.left_out[column] = "labels of the runs"
         else:
@@ -159,7 +162,7 @@ def _as_group(
     crossed = [each for each in blocks if not constant_within(each, column.codes)]
     within = (*crossed[:1], column)
     cells = cells_of(within)
-    alone, together = _held(column.codes, factors), _held(cells, factors)
+    alone, together = held_within(column.codes, factors), held_within(cells, factors)
     plain = bool(alone) or column.called(names.WHOLE_PLOT)
     # Its labels may start again in each block. Two blocks, such as a replicate and a half of it,
     # may hold a factor constant only between them, and that makes a whole plot too.
