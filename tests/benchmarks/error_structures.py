@@ -12,6 +12,7 @@ from tests.benchmarks._tools import markdown_table
 
 POINTS = np.array(list(itertools.product([-1.0, 0.0, 1.0], repeat=2)))
 SD = np.exp(0.7 * POINTS[:, 0] + 0.4 * POINTS[:, 1])
+BATCH = 25
 CASES = [
     ("unequal", "constant", 5),
     ("unequal", "unequal", 3),
@@ -24,21 +25,37 @@ CASES = [
 ]
 
 
-def simulate(rng, noise, replications):
-    """Runs whose true mean is 1 + a, whatever b is."""
+def responses(rng, noise, replications):
+    """Results whose true mean is 1 + a, whatever b is."""
     errors = rng.normal(size=(replications, 9))
     if noise == "common":
         errors = 0.5 * errors + rng.normal(size=(replications, 1))
+    return (1 + POINTS[:, 0] + errors * SD).ravel()
+
+
+def runs(replications):
     frame = pd.DataFrame(np.tile(POINTS, (replications, 1)), columns=["a", "b"])
-    return frame.assign(y=1 + frame.a + (errors * SD).ravel(), r=np.arange(len(frame)) // 9)
+    return frame.assign(r=np.arange(len(frame)) // 9)
+
+
+def simulate(rng, noise, replications):
+    return runs(replications).assign(y=responses(rng, noise, replications))
+
+
+def simulated_fits(rng, noise, replications, count, **options):
+    """Fit the data sets as responses of one table, so that its runs are read once a batch."""
+    for start in range(0, count, BATCH):
+        names = [f"y{j}" for j in range(start, min(start + BATCH, count))]
+        table = pd.DataFrame({name: responses(rng, noise, replications) for name in names})
+        formula = f"{' + '.join(names)} ~ a*b"
+        yield from rsm.fit_multi(formula, runs(replications).join(table), **options).values()
 
 
 def rejection_rates(noise, errors, replications, count, seed):
     rng = np.random.default_rng(seed)
     options = {"replication": "r"} if errors.startswith("crn") else {}
     rows = []
-    for _ in range(count):
-        fit = rsm.fit("y ~ a*b", simulate(rng, noise, replications), errors=errors, **options)
+    for fit in simulated_fits(rng, noise, replications, count, errors=errors, **options):
         limits = fit.intervals({"a": 1, "b": 0.5}, weight=1).iloc[0]
         row = {
             "coefficient": fit.pvalues["b"] < 0.05,
