@@ -72,6 +72,8 @@ class Analysis(Result):
     _inferences: tuple[Note, ...] | None
     _formula: str
     _alpha: float
+    #: Cautions on the steps that could not be taken for some responses.
+    _omissions: tuple[Note, ...] = ()
 
     @property
     def roles(self) -> pd.Series:
@@ -118,8 +120,11 @@ class Analysis(Result):
 
     def _gathered(self) -> list[Any]:
         """Return the results that a report of it holds."""
-        results = [self.fit, *self.screening.values(), self.robust, self.optimum, self.confirmation]
-        return [each for each in (*results, self.design_space, self._reading) if each is not None]
+        results: list[Any] = [self.fit, *self.screening.values(), self.robust]
+        results += [self.optimum, self.confirmation]
+        omitted = summarize("What was not done", [], self._omissions) if self._omissions else None
+        results += [self.design_space, self._reading, omitted]
+        return [each for each in results if each is not None]
 
     @cached_property
     def _pages(self) -> list[tuple[Any, Summary]]:

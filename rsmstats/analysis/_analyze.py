@@ -13,7 +13,7 @@ from rsmstats.analysis._script import Script
 from rsmstats.analysis._sheet_plan import on_the_mean, planned_noise, roles_of, with_labels
 from rsmstats.data import read_table, stack_replicates
 from rsmstats.data._columns import as_frame
-from rsmstats.errors import RSMError
+from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import (
     Fits,
@@ -24,8 +24,8 @@ from rsmstats.models._interface import (
 from rsmstats.optimum import design_space as find_design_space
 from rsmstats.optimum import optimize
 from rsmstats.robust import RobustModel
-from rsmstats.summary._note import note
-from rsmstats.summary._phrase import phrase, worded
+from rsmstats.summary._note import Note, note
+from rsmstats.summary._phrase import phrase, reason, worded
 
 _NAMES = worded("responses=, factors= and labels=", command="--response, --factor and --label")
 
@@ -132,13 +132,14 @@ def analyze(
         if screen is None and (boxcox or reduce or groups.robust):
             screen = False  # these ask for a model with its terms in it
         fitting = fit_chosen(script, table, found, groups.fitting, screen, given.wanted)
-        roles, inferences = found.roles, tuple(found.notes)
+        roles = found.roles | dict.fromkeys(fitting.unfitted, ("left out", "cannot be fitted"))
+        inferences = tuple(found.notes)
         inferences += tuple(note("roles.plan_unfitted", name) for name in fitting.unplanned)
         if fitting.unscreened and not (declined or groups.robust):
-            cut = any(r.censored.any() for r in predictor_of(fitting.fits).responses.values())
-            inferences += (note("censored.main_effects_only" if cut else "roles.not_screened"),)
+            inferences += (fitting.unscreened,)
     fits, screening, written, *_ = fitting
-    fits = _refined(script, fits, boxcox, reduce, screened=bool(screening))
+    fits, omissions = _refined(script, fits, boxcox, reduce, screened=bool(screening))
+    omissions += [note("analysis.unfitted", n, reason=why) for n, why in fitting.unfitted.items()]
     robust = _robust_model(script, fits, groups.robust)
     best = confirmation = space = None
     if groups.goal:
@@ -153,7 +154,7 @@ def analyze(
         limits = groups.limits | groups.space
         space = script.call("space", find_design_space, fits, level=design_space, **limits)
     results = (fits, screening, robust, best, confirmation, space)
-    return Analysis(*results, script.text, roles, inferences, written, alpha)
+    return Analysis(*results, script.text, roles, inferences, written, alpha, tuple(omissions))
 
 
 def _table(script: Script, variable: str, source: Any, reading: Mapping[str, Any] = {}) -> Any:
@@ -170,8 +171,10 @@ def _table(script: Script, variable: str, source: Any, reading: Mapping[str, Any
     return source
 
 
-def _refined(script: Script, fits: Fits, boxcox: bool, reduce: bool, screened: bool) -> Fits:
-    """Transform the responses, and then drop terms, as was asked."""
+def _refined(
+    script: Script, fits: Fits, boxcox: bool, reduce: bool, screened: bool
+) -> tuple[Fits, list[Note]]:
+    """Transform the responses, and then drop terms, as was asked. Say what was not done."""
     if screened and (boxcox or reduce):
         option = spelled("boxcox" if boxcox else "reduce")
         raise RSMError(
@@ -181,13 +184,32 @@ def _refined(script: Script, fits: Fits, boxcox: bool, reduce: bool, screened: b
                 option=option,
             )
         )
+    omissions: list[Note] = []
     if boxcox and isinstance(fits, MultiSurface):
-        powered = MultiSurface([each.boxcox().refit() for each in fits.values()])
-        code = "rsm.MultiSurface([each.boxcox().refit() for each in fit.values()])"
-        fits = script.assign("fit", powered, code)
+        fits, omissions = _each_powered(script, fits)
     elif boxcox and isinstance(fits, Surface):
         fits = script.assign("fit", fits.boxcox().refit(), "fit.boxcox().refit()")
-    return script.call("fit", fits.reduce) if reduce else fits
+    return script.call("fit", fits.reduce) if reduce else fits, omissions
+
+
+def _each_powered(script: Script, fits: MultiSurface) -> tuple[Fits, list[Note]]:
+    """Refit by Box-Cox each response to which it applies. It must apply to some."""
+    surfaces, refusals = dict(fits.items()), {}
+    for name, each in fits.items():
+        try:
+            surfaces[name] = each.boxcox().refit()
+        except NotEstimableError as error:
+            refusals[name] = error
+    if len(refusals) == len(surfaces):
+        raise next(iter(refusals.values()))
+    each_one = "each.boxcox().refit() for each in fit.values()"
+    if refusals:
+        each_one = ", ".join(
+            f"fit[{name!r}]{'' if name in refusals else '.boxcox().refit()'}" for name in surfaces
+        )
+    powered = MultiSurface(list(surfaces.values()))
+    notes = [note("analysis.untransformed", n, reason=reason(e)) for n, e in refusals.items()]
+    return script.assign("fit", powered, f"rsm.MultiSurface([{each_one}])"), notes
 
 
 def _robust_model(script: Script, fits: Fits, options: dict[str, Any]) -> RobustModel | None:

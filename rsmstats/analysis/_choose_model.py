@@ -12,10 +12,11 @@ import pandas as pd
 
 from rsmstats._base._checks import as_list, quoted
 from rsmstats._base._muting import muted
-from rsmstats.data._columns import limits_in
 from rsmstats.errors import NotEstimableError, RSMWarning
 from rsmstats.models import fit_multi
 from rsmstats.models._interface import TableRoles
+from rsmstats.summary._note import Note
+from rsmstats.summary._phrase import reason
 
 #: The error degrees of freedom that a model must leave. One of our sheets was made for its model,
 #: and so was any other design, but nothing says that a mere table can bear one so large.
@@ -60,28 +61,32 @@ class _Rung(NamedTuple):
 def choose_models(
     frame: pd.DataFrame, roles: TableRoles, given: Mapping[str, Any], screen: bool | None
 ) -> list[Model]:
-    """Return one model for all responses, unless one's gaps or limits would cost another terms.
+    """Return one model for all responses, unless one's gaps or values would cost another terms.
 
     Each then has its own model and its own rows. The options of the first serve for all.
     """
     responses = roles.having("response")
-    common = _choose_model(frame, roles, responses, given, screen)
-    marks = given["censored"] if isinstance(given.get("censored"), Mapping) else {}
-    # A censored response is like no other, since its own limits decide which terms it can bear.
-    gaps = {
-        name: name
-        if name in marks or limits_in(frame, name)[1].any()
-        else frame[name].isna().to_numpy().tobytes()
-        for name in responses
-    }
+    refusals: list[NotEstimableError] = []
+    common = _choose_model(frame, roles, responses, given, screen, refusals)
+    # Responses with the same gaps bear the same terms, unless a model was refused for one of them.
+    apart = any(refused_for(each, responses) for each in refusals)
+    gaps = {name: name if apart else frame[name].isna().to_numpy().tobytes() for name in responses}
     if common.screening or "rows" in given or len(set(gaps.values())) == 1:
         return [common]
     alike = {own: [name for name in gaps if gaps[name] == own] for own in gaps.values()}
-    best = {own: _choose_model(frame, roles, names, given, False) for own, names in alike.items()}
+    best = {
+        own: _choose_model(frame, roles, names, given, False, []) for own, names in alike.items()
+    }
     if all(each.terms == common.terms for each in best.values()):
         return [common]
     options = common.options | {"rows": "own"}
     return [best[gaps[name]]._replace(responses=[name], options=options) for name in responses]
+
+
+def refused_for(error: NotEstimableError, responses: list[str]) -> str | None:
+    """Return the response that a refusal names, if it concerns just one."""
+    why = reason(error)
+    return next((n for n in responses if isinstance(why, Note) and why.subjects == (n,)), None)
 
 
 def _choose_model(
@@ -90,8 +95,12 @@ def _choose_model(
     responses: list[str],
     given: Mapping[str, Any],
     screen: bool | None,
+    refusals: list[NotEstimableError],
 ) -> Model:
-    """Return the model, with the options that were `given` and those that the roles call for."""
+    """Return the model, with the options that were `given` and those that the roles call for.
+
+    The reasons why higher ones could not be fitted are added to `refusals`.
+    """
     others = set(roles.having("response")) - set(responses)
     options = {
         name: {k: v for k, v in value.items() if k not in others} or None
@@ -112,10 +121,9 @@ def _choose_model(
         return main_effects._replace(screening=True)
     settled = frame.assign(**roles.set_values) if roles.planned else frame
     planned = model(_Rung([roles.plan.model], 0, True)) if roles.plan and roles.plan.model else None
-    if planned and "select" not in options and not _is_supported(planned, settled, 0):
-        return _choose_model(frame, _without_model(roles), responses, given, screen)._replace(
-            unplanned=True
-        )
+    if planned and "select" not in options and not _is_supported(planned, settled, 0, refusals):
+        lower = _choose_model(frame, _without_model(roles), responses, given, screen, refusals)
+        return lower._replace(unplanned=True)
     if planned and roles.plan and not roles.plan.screening:
         return planned
     rungs, linear = [each for each in rungs[:-1] if each.size <= _MOST_TERMS], rungs[-1]
@@ -128,7 +136,7 @@ def _choose_model(
     ]
     fitting = (each for each in rungs if each.size + spare[each.size] <= min([len(frame), *units]))
     chosen = next(
-        (r for r in fitting if _is_supported(model(r), settled, spare[r.size])),
+        (r for r in fitting if _is_supported(model(r), settled, spare[r.size], refusals)),
         linear,
     )
     if not _calls_for_screening(chosen, rungs, roles, frame):
@@ -241,7 +249,9 @@ def _is_cubic_lattice(blends: pd.DataFrame) -> bool:
     return bool(degree > 2 and len(steps) == math.comb(steps.shape[1] + degree - 1, degree))
 
 
-def _is_supported(model: Model, frame: pd.DataFrame, spare: int) -> bool:
+def _is_supported(
+    model: Model, frame: pd.DataFrame, spare: int, refusals: list[NotEstimableError]
+) -> bool:
     """Tell whether the runs separate the terms, with some to spare."""
     # The excluded rows are gone from `frame` already.
     options = {name: value for name, value in model.options.items() if name != "exclude"}
@@ -251,7 +261,8 @@ def _is_supported(model: Model, frame: pd.DataFrame, spare: int) -> bool:
     try:
         with muted(RSMWarning):  # the final fit gives them
             fits = fit_multi(model.formula, frame, **options)
-    except NotEstimableError:
+    except NotEstimableError as error:
+        refusals.append(error)
         return False
     return all(fit.nobs - len(fit.params) >= spare for fit in fits.values())
 

@@ -48,6 +48,8 @@ def test_without_a_censored_run_it_is_least_squares(true):
     np.testing.assert_allclose(*(each.studentized(1 - old.leverage) for each in (new, old)))
     np.testing.assert_allclose(new.likelihood(), old.likelihood())
     np.testing.assert_allclose(new.lack_of_fit(), old.lack_of_fit())
+    for contrasts in (np.eye(6)[3:], np.eye(6)):
+        np.testing.assert_allclose(new.test(contrasts), old.test(contrasts))
     assert new.own_measures["rsquared_adj"] == pytest.approx(plain.rsquared_adj)
 
 
@@ -264,8 +266,35 @@ def test_a_screening_design_is_not_sent_to_a_screening_that_refuses_it():
     runs = rsm.designs.plackett_burman(list("ABCDEF"), runs=12).natural
     y = 5 + 2 * runs.A + runs.B + np.random.default_rng(0).normal(0, 0.3, 12)
     found = rsm.analyze(runs.assign(y=y.astype(object).mask(y == y.min(), "<2")), maximize="y")
-    assert "censored.main_effects_only" in codes(found.summary())
+    assert "analysis.screening_refused" in codes(found.summary())
     assert "roles.not_screened" not in codes(found.summary())
+
+
+def repeated(analysis, data):
+    exec(analysis.script, scope := {"data": data})
+    return scope["fit"]
+
+
+def test_a_response_that_cannot_be_fitted_does_not_stop_the_others(true):
+    limit = true.y.nlargest(4).min()
+    data = true.assign(y=true.y.clip(limit), low=-(true.y <= limit).astype(int), z=np.log(true.y))
+    options = {"responses": ["y", "z"], "censored": {"y": "low"}, "maximize": "z"}
+    found = rsm.analyze(data, **options)
+    assert only(found.summary(), "analysis.unfitted").subject == "y"
+    assert found.roles["y"] == "left out"
+    assert found.fit.formula == repeated(found, data).formula == "z ~ SO(a, b)"
+    with pytest.raises(rsm.NotEstimableError, match="Only 3 results for y"):
+        rsm.analyze(data, **options, subject_to="y <= 3")
+
+
+def test_box_cox_serves_the_responses_that_can_take_it(true):
+    data = cut(true).assign(z=true.y**2)
+    found = rsm.analyze(data, "y + z ~ a + b", boxcox=True)
+    assert list(found.fit) == list(repeated(found, data)) == ["y", "np.log(z)"]
+    assert only(found.summary(), "analysis.untransformed").subject == "y"
+    assert "analysis.untransformed" in codes(found.report().cautions)
+    with pytest.raises(rsm.NotEstimableError, match="Box-Cox does not apply"):
+        rsm.analyze(data, "y ~ a + b", boxcox=True)
 
 
 def test_plots_mark_them(fit):

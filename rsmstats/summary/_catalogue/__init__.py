@@ -11,6 +11,7 @@ from rsmstats.summary._catalogue import (
     _estimates,
     _goals,
     _inference,
+    _omissions,
     _optimum,
     _reports,
     _robust,
@@ -26,6 +27,7 @@ from rsmstats.summary._catalogue import (
 PARTS = {
     "The data": _data.ENTRIES,
     "The roles of columns": _roles.ENTRIES,
+    "Steps left out of an analysis": _omissions.ENTRIES,
     "Estimates": _estimates.ENTRIES,
     "Checks of a fit": _checks.ENTRIES,
     "Censored results": _censoring.ENTRIES,

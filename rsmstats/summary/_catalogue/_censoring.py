@@ -56,13 +56,6 @@ ENTRIES = {
         meaning="The column of marks has a name such as status or event.",
         remedy="If it does, give a column with the opposite marks.",
     ),
-    "censored.main_effects_only": caution(
-        "major",
-        "The runs are too few for all the interactions, and screening cannot allow for censored "
-        "results. Any interactions that are real can hide or mimic the factors' effects.",
-        meaning="A screening design with censored results got a model without interactions.",
-        remedy="Fit again with only the factors that matter, and their interactions.",
-    ),
     "censored.too_few": untested(
         "Only {measured:d} results for {name} are not censored, and a model of {size:d} "
         "coefficients needs more. Remove terms, or add runs.",

@@ -4,7 +4,7 @@ The coefficients are those of maximum likelihood. With m runs measured and p coe
 variance and covariance are multiplied by m / (m - p), and referred to t on m - p degrees of
 freedom. Without censoring that is least squares exactly. With it the rule has no proof, and
 ``python -m tests.benchmarks censored`` measures its level. Where the likelihood is nearly flat it
-is penalised, as `_penalty` describes, and terms are tested by likelihood ratio.
+is penalised, as `_penalty` describes. Terms are tested by likelihood ratio.
 
 References
 ----------
@@ -165,12 +165,11 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
         return self._measured
 
     def test(self, contrasts: Array) -> FTest:
-        """Wald's test has no power where the likelihood is flat on the far side of the estimate."""
-        if self.barely_determined:
-            kept = self.inverse @ linalg.null_space(_unit_rows(contrasts @ self.inverse))
-            with contextlib.suppress(NotEstimableError):
-                smaller = maximum(self._sample._replace(x=self._sample.x @ kept))
-                return self._as_f(self._best.value - smaller.value, len(contrasts), self.df_resid)
+        """Test by likelihood ratio: Wald's test misses effects that carry runs far past a limit."""
+        kept = self.inverse @ linalg.null_space(_unit_rows(contrasts @ self.inverse))
+        with contextlib.suppress(NotEstimableError):
+            smaller = maximum(self._sample._replace(x=self._sample.x @ kept))
+            return self._as_f(self._best.value - smaller.value, len(contrasts), self.df_resid)
         return super().test(contrasts)
 
     def _as_f(self, gain: float, df_num: int, df_den: int) -> FTest:
