@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.formula.api import ols
+from statsmodels.stats.anova import anova_lm
 
 import rsmstats as rsm
 from rsmstats.errors import AmbiguousError
@@ -241,3 +243,105 @@ def test_counts_in_a_split_plot_are_never_fitted_without_their_unequal_trials():
     equal = rsm.analyze(runs.assign(n=100, good=RNG(0).binomial(100, 0.3 + runs.sugar / 100)))
     assert equal.roles["whole_plot"] == "group"
     assert "roles.trials" not in codes(equal)
+
+
+def cautions_on(frame, **given):
+    return {each.code: each for each in find_roles(frame, Given(**given)).notes}
+
+
+def test_a_rating_that_follows_large_effects_exactly_is_still_a_response():
+    frame, roles = tables.measured(runs := tables.grid(**dict.fromkeys("abcd", (0, 1))), RNG(0))
+    assert roles_of(frame.assign(taste=runs.sum(axis=1) + 1)) == roles | {"taste": "response"}
+
+
+@pytest.mark.parametrize("units", [lambda y: y, lambda y: 1.8 * y + 32, lambda y: y - 50])
+def test_a_ratio_of_signal_to_noise_is_left_out_in_any_units(units):
+    frame = composite()
+    frame["strength"] = (frame["strength"] / 50) ** 12
+    frame["S/N"] = (-20 * np.log10(frame["strength"])).round(3)
+    for name in ("strength", "S/N"):
+        assert "S/N" not in roles_of(frame.assign(**{name: units(frame[name])}))
+
+
+def test_one_factor_in_equal_steps_may_stand_anywhere_and_lose_a_run():
+    frame, roles = tables.measured(pd.DataFrame({"dose": np.arange(8) * 2.5}), RNG(0))
+    for table in (frame, frame.iloc[:, ::-1]):
+        for lost in range(8):
+            assert roles_of(table.drop(index=lost)) == roles
+
+
+def test_readings_that_outnumber_the_rows_are_no_factors():
+    readings = RNG(0).normal([[5], [7], [8]], 0.3, (3, 4))
+    frame = pd.DataFrame(readings).add_prefix("g").assign(heat=[150, 170, 200])
+    assert roles_of(frame) == dict.fromkeys(frame, "response") | {"heat": "factor"}
+
+
+def test_whole_plots_within_blocks_show_in_the_results():
+    runs, rng = tables.grid(rep=range(1, 7), oven=[150, 200], flour=list("abcd")), RNG(0)
+
+    def cautioned(sd):
+        y = rng.normal(0, sd, 12).repeat(4) + rng.normal(size=48) + runs.rep + runs.oven / 10
+        return cautions_on(runs.assign(y=y)).get("roles.plots_in_blocks")
+
+    assert sum(bool(cautioned(0)) for _ in range(40)) <= 2
+    assert cautioned(4).values["groups"] == "rep:oven"
+
+
+def test_the_test_of_whole_plots_is_that_of_the_split_plot_analysis_of_variance():
+    runs = tables.grid(rep=range(1, 7), oven=[150, 200], flour=list("abcd"))
+    runs["y"] = RNG(0).normal(0, 2, 12).repeat(4) + RNG(1).normal(size=48)
+    table = anova_lm(ols("y ~ C(oven) * flour + C(rep) * C(oven)", runs).fit())
+    found = cautions_on(runs)["roles.plots_in_blocks"].values["pvalue"]
+    assert found == pytest.approx(2 * table.loc["C(rep):C(oven)", "PR(>F)"])
+
+
+@pytest.mark.parametrize(("name", "doubted"), [("batch", True), ("week", True), ("block", False)])
+def test_batches_that_are_crossed_with_the_factors_may_be_whole_plots(name, doubted):
+    runs = tables.grid(oven=[150, 175, 200], **{name: [1, 2, 3]}, flour=list("abc"))
+    runs["y"] = RNG(0).normal(size=27)
+    assert ("roles.blocks_or_plots" in cautions_on(runs)) == doubted
+    assert not cautions_on(runs[runs.flour == "a"])
+
+
+@pytest.mark.parametrize("serpentine", [False, True])
+def test_factors_held_in_long_stretches_draw_a_caution_unless_the_rows_were_sorted(serpentine):
+    runs = tables.grid(a=[0, 1], b=[0, 1], c=[0, 1], d=[0, 1], e=[0, 1]).sample(32, random_state=1)
+    runs = runs.assign(key=runs.b ^ runs.a if serpentine else runs.b, y=RNG(0).normal(size=32))
+    runs["next"] = runs.c ^ runs.key if serpentine else runs.c
+    runs = runs.sort_values(["a", "key", "next"], kind="stable").drop(columns=["key", "next"])
+    assert ("split_plot.undeclared" in codes(rsm.analyze(runs))) == serpentine
+
+
+@pytest.mark.parametrize(
+    ("column", "role"),
+    [
+        ({"Taster": ["Ann", "Bo", "Cy"]}, "block"),
+        ({"pot": [1, 2, 3]}, "block"),
+        ({"Year": [2019, 2020, 2021]}, "block"),
+        ({"years": [2, 4, 6]}, "factor"),
+        ({"seed": [42, 123, 2024]}, "block"),
+        ({"seed": [50, 100, 150]}, "factor"),
+        ({"supplier": [1, 2]}, "label"),
+    ],
+)
+def test_further_usual_names(column, role):
+    frame, roles = tables.measured(tables.grid(**column, temp=[5, 10, 15], ph=[4, 7]), RNG(0))
+    assert roles_of(frame) == roles | dict.fromkeys(column, role)
+
+
+def test_an_earlier_fit_and_a_reading_of_a_factor_are_no_responses():
+    frame, noise = composite(), RNG(1).normal(size=(3, len(composite())))
+    more = {"Predicted": 50 + noise[0], "Residual": noise[1], "temp actual": frame.temp + noise[2]}
+    assert roles_of(frame.assign(**more)) == roles_of(frame)
+    assert roles_of(frame.assign(**{"residual sugar": noise[1]}))["residual sugar"] == "response"
+
+
+def test_what_the_roles_leave_in_doubt_is_said():
+    runs = tables.grid(conc=[0.1, 1, 10], glue=["p", "q"], again=range(3)).drop(columns="again")
+    frame = tables.measured(runs, RNG(0), responses=["humidity", "strength"]).frame
+    found = cautions_on(frame.assign(batch=np.arange(18) // 3 + 101))
+    assert {code: each.subject for code, each in found.items()} == {
+        "roles.confounded": "",
+        "roles.log_spaced": "conc",
+        "roles.condition": "humidity",
+    }

@@ -45,6 +45,51 @@ ENTRIES: dict[str, Entry] = {
         flag="--groups",
         explains=("split_plot.undeclared",),
     ),
+    "roles.plots_in_blocks": caution(
+        "major",
+        "The runs with one {block} and one {factor} are more alike in {response} than chance "
+        "allows ({pvalue:p}). If {factor} was set once for each such group, this is a split plot, "
+        "and the error of its effect is too small here.",
+        meaning="The blocks interact with a factor, as they do if its levels are whole plots.",
+        remedy="Treat each such group as a random one.",
+        python="groups={groups}",
+        flag="--groups {groups}",
+    ),
+    "roles.blocks_or_plots": caution(
+        "minor",
+        "{block} was taken for a block, in which every factor was set anew for each run. If "
+        "instead its numbers start again at each level of a factor, or a factor was set only once "
+        "in each {block}, this is a split plot, and the error of that factor is too small here.",
+        meaning="Batches or days that are crossed with the factors may be blocks or whole plots.",
+        remedy="If so, make a random group of each {block} at each level of that factor, as shown "
+        "for {factor}.",
+        python="groups={groups}",
+        flag="--groups {groups}",
+    ),
+    "roles.confounded": caution(
+        "major",
+        "{column} changed only together with {factors}, so any effect of {column} is taken for "
+        "{factors:#its|theirs}, and runs that share one {column} are taken as independent.",
+        meaning="A batch, a day or a machine follows from the settings, and so cannot be fitted.",
+        remedy="Unless its effect can be ruled out, repeat some settings with another.",
+        explains=("split_plot.undeclared",),
+    ),
+    "roles.log_spaced": caution(
+        "major",
+        "The levels of {name} rise in about equal ratios, but the model is on the natural scale, "
+        "where the highest levels decide its shape.",
+        meaning="A factor's levels span a ratio of 50 or more, as dilutions do.",
+        remedy="Put the logarithm of the factor in its place.",
+    ),
+    "roles.condition": caution(
+        "minor",
+        "{name} {name:#was|were} taken for {name:#a response|responses}, but may be "
+        "{name:#a condition|conditions} of the runs.",
+        meaning="A measured column is named like a covariate, such as the humidity or a baseline.",
+        remedy="If so, adjust for it as a covariate.",
+        python="covariates=",
+        flag="--covariate",
+    ),
     "roles.records": caution(
         "minor",
         "The runs follow no design, so {columns} {columns:#was|were} taken to be set, for want of "

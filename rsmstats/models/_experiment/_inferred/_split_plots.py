@@ -152,8 +152,7 @@ def _slow_factors(
     mean, sd = np.transpose([_changes_by_chance(codes) for codes in table.T])
     slow = changes / mean <= _SLOW * min((changes / mean).max(), 1)
     slow &= changes + 0.5 < mean + sd * special.ndtri(_SLOW_LEVEL / len(slow))
-    # Without run numbers, a factor that never returns to a level shows only a sorted table.
-    if not slow.any() or not (timed or (changes > table.max(axis=0))[slow].all()):
+    if not slow.any() or (not timed and _is_sorted(table[:, slow], changes[slow])):
         return None
     trends = [np.diff(values) for values in measured]
     by_response = any(each.any() and each.min() * each.max() >= 0 for each in trends)
@@ -169,6 +168,19 @@ def _slow_factors(
         changes=int(changes[first]),
         expected=float(mean[first]),
     )
+
+
+def _is_sorted(slow: Array, changes: Array) -> bool:
+    """Tell whether sorting the table explains its slow factors.
+
+    The slowest then never returns to a level, and each other goes one way within those before it.
+    """
+    if (changes > slow.max(axis=0)).all():
+        return False
+    steps = np.diff(slow[:, np.argsort(changes, kind="stable")], axis=0)
+    steps = steps[steps.any(axis=1)]
+    first = (steps != 0).argmax(axis=1)
+    return all(np.ptp(np.sign(steps[first == j, j])) == 0 for j in set(first) - {0})
 
 
 def _changes_by_chance(codes: Array) -> tuple[float, float]:

@@ -2,17 +2,22 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from rsmstats._base._typing import Array
 from rsmstats.models._experiment._table import _usual_names as names
-from rsmstats.models._experiment._table._patterns import Column, unexplained
+from rsmstats.models._experiment._table._patterns import MOST_LEVELS, Column, unexplained
 from rsmstats.models._experiment._table._treatments import ROUNDED
 from rsmstats.summary._phrase import phrase
 
 # Readings are taken for replicates if their means differ by less than this share of their SD.
 _ALIKE = 0.5
+# A reading of a factor misses its setting by less than this share of the range.
+_STRAY = 0.2
+# Fewer different values than this fall in the same order too often by chance.
+_FEWEST_RANKED = 6
 # Only this many responses are compared in pairs, so that wide tables stay quick.
 _MOST_COMPARED = 40
 
@@ -26,7 +31,15 @@ def derived_responses(measured: Sequence[Column], factors: Sequence[Column]) -> 
     found = {each: why for each, why in found.items() if _follows(each, plain)}
     settings = [each.values for each in factors if each.numeric]
     for column in measured:
-        if column not in found and column.whole and unexplained(column.values, settings) < 1e-20:
+        if column.called(names.FITTED):
+            found[column] = "from an earlier fit"
+        elif column.called(names.READ_BACK):
+            for factor in (each for each in factors if _reads_back(column, each)):
+                found[column] = phrase("a reading of {name}", name=factor.name)
+        # A rating has so few values that it may follow large effects exactly.
+        rating = column.levels <= MOST_LEVELS and not column.even
+        exact = column.whole and unexplained(column.values, settings) < 1e-20
+        if column not in found and exact and not rating:
             found[column] = "worked out from the factors"
     kept = sorted((each for each in measured if each not in found), key=lambda each: len(each.name))
     for a, b in itertools.combinations(kept[:_MOST_COMPARED], 2):
@@ -35,10 +48,21 @@ def derived_responses(measured: Sequence[Column], factors: Sequence[Column]) -> 
     return found if len(found) < len(measured) else {}
 
 
+def _reads_back(column: Column, factor: Column) -> bool:
+    """Tell whether a column strays only a little from the values to which a factor was set."""
+    strays = np.abs(column.values - factor.values)
+    return factor.numeric and not np.any(strays > _STRAY * np.ptp(factor.distinct))
+
+
 def _follows(column: Column, plain: Sequence[Column]) -> bool:
     """Tell whether a column with the name of a derived figure really is one."""
     if not plain or "desirability" in column.words:
         return bool(plain)
+    if any(_ranks_alike(column.values, each.values) for each in plain):
+        return True
+    sets = [[each.values for each in siblings] for siblings in numbered_alike(plain)]
+    if any(unexplained(column.values, readings) < ROUNDED for readings in sets):
+        return True
     with np.errstate(all="ignore"):
         sources = [np.log(np.abs(each.values)) for each in plain]
         for siblings in numbered_alike(plain):
@@ -47,7 +71,19 @@ def _follows(column: Column, plain: Sequence[Column]) -> bool:
             squares = [np.mean(readings**2, axis=0), np.mean(readings**-2.0, axis=0)]
             ratios = np.log([variance, mean**2 / variance, *squares])
             sources += [mean, variance, np.sqrt(variance), *ratios]
-    return any(unexplained(column.values, [each]) < 100 * ROUNDED for each in sources)
+    return any(
+        unexplained(column.values, [each]) < 100 * ROUNDED or _ranks_alike(column.values, each)
+        for each in sources
+    )
+
+
+def _ranks_alike(a: Array, b: Array) -> bool:
+    """Tell whether one is a monotone function of the other, as it stays in any units."""
+    known = np.isfinite(a) & np.isfinite(b)
+    a, b = a[known], b[known]
+    if min(len(np.unique(a)), len(np.unique(b))) < _FEWEST_RANKED:
+        return False
+    return any((np.diff(z[np.lexsort([z, a])]) >= 0).all() for z in (b, -b))
 
 
 def numbered_alike(columns: Sequence[Column]) -> list[list[Column]]:
@@ -59,10 +95,14 @@ def numbered_alike(columns: Sequence[Column]) -> list[list[Column]]:
     return [siblings for siblings in stems.values() if len(siblings) > 1]
 
 
-def replicates_side_by_side(responses: Sequence[Column]) -> list[Column]:
-    """Return numbered responses whose values are so alike that they may be one response."""
+def replicates_side_by_side(
+    responses: Sequence[Column], derived: Iterable[Column] = ()
+) -> list[Column]:
+    """Return numbered responses that may be one: they are alike, or their mean was `derived`."""
     for siblings in numbered_alike(responses):
         readings = np.array([each.values for each in siblings])
+        if any(unexplained(each.values, [readings.mean(axis=0)]) < ROUNDED for each in derived):
+            return siblings
         means, sds = np.nanmean(readings, axis=1), np.nanstd(readings, axis=1)
         if np.ptp(means) < 2 * _ALIKE * sds.min() and sds.max() < 3 * sds.min():
             return siblings

@@ -147,10 +147,13 @@ class Column:
 
     @property
     def evenly_spaced(self) -> bool:
-        """Whether its values are all different, and in equal steps."""
+        """Whether its values are all different, and in equal steps but for one that was lost."""
         if not self.numeric or self.levels < max(self.size, 4):
             return False
-        return bool(np.ptp(np.diff(self.distinct)) < 1e-9 * np.ptp(self.distinct))
+        steps = np.sort(np.diff(self.distinct))
+        if self.levels > 4 and np.isclose(steps[-1], 2 * steps[0], rtol=1e-9, atol=0):
+            steps = steps[:-1]
+        return bool(np.ptp(steps) < 1e-9 * np.ptp(self.distinct))
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> Array:

@@ -5,6 +5,7 @@ against one another. A measurement does neither, even if it takes few values, as
 """
 
 import itertools
+import string
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from rsmstats.models._experiment._blends import looks_planned
 from rsmstats.models._experiment._inferred._mixture import find_blend
 from rsmstats.models._experiment._inferred._structure import infer_structure
 from rsmstats.models._experiment._table import _usual_names as names
+from rsmstats.models._experiment._table._outcomes import replicates_side_by_side
 from rsmstats.models._experiment._table._patterns import (
     MOST_LEVELS,
     Column,
@@ -59,6 +61,7 @@ def sort_columns(
     """
     free = [each for each in columns if each not in responses]
     outputs = [each for each in free if each.numeric and each.called(names.OUTPUT)]
+    outputs += (readings := _readings([each for each in free if each not in outputs]))
     free = [each for each in free if each not in outputs]
     components = _components(free, sheet) if mixture else []
     candidates = _independent([c for c in free if c.levelled and c not in components], components)
@@ -68,6 +71,8 @@ def sort_columns(
         verdicts |= dict.fromkeys(inputs, "set")
     if not any(verdicts[each] == "set" and each.numeric for each in columns):
         verdicts |= dict.fromkeys(_spread_out(free, not (responses or outputs), sheet), "set")
+    if readings and len(free) == 1:
+        verdicts[free[0]] = "set"
     if "measured" not in verdicts.values():
         verdicts |= dict.fromkeys(_last_if_irregular(columns, verdicts), "measured")
     for column in (each for each in columns if verdicts[each] == "doubtful"):
@@ -77,8 +82,15 @@ def sort_columns(
         for verdict in ("set", "measured", "doubtful")
     )
     leading = settings == [each for each in free if each not in doubtful][: len(settings)]
-    planned = sheet or _planned(settings, components, leading)
+    planned = sheet or bool(readings and settings) or _planned(settings, components, leading)
     return Sorted(settings, measured, doubtful, components, planned)
+
+
+def _readings(columns: Sequence[Column]) -> list[Column]:
+    """Return numbered columns with like values, if they are too many for the rows to be factors."""
+    numeric = [each for each in columns if each.numeric and not each.called(names.INPUT)]
+    alike = replicates_side_by_side([each for each in numeric if not each.levelled])
+    return alike if alike and alike[0].size <= len(alike) + 1 else []
 
 
 def _components(columns: Sequence[Column], sheet: bool) -> list[Column]:
@@ -98,7 +110,11 @@ def _components(columns: Sequence[Column], sheet: bool) -> list[Column]:
 def _independent(candidates: Sequence[Column], components: Sequence[Column]) -> list[Column]:
     """Pass over a response that seems to have levels only because large effects part it."""
     kept = [each for each in candidates if not each.drifted]
-    for column in (each for each in candidates if each.drifted):
+    drifted = [each for each in candidates if each.drifted]
+    # A few measurements fall into uneven clusters by chance, but seldom several columns of them.
+    if len(drifted) == 1 and drifted[0].size < _FEWEST_STRATA and not drifted[0].regular:
+        return kept
+    for column in drifted:
         others = [each.settled for each in (*components, *kept) if each.numeric]
         relabelled = any(nested(column, each) and not each.numeric for each in kept)
         if not relabelled and unexplained(column.values, others) > _FREE:
@@ -151,8 +167,8 @@ def _by_pattern(candidates: Sequence[Column]) -> dict[Column, str]:
 def _spread_out(columns: Sequence[Column], last: bool, sheet: bool) -> list[Column]:
     """Return the leading columns of a Latin hypercube, or one factor that is run in equal steps.
 
-    A response can pass for either by chance, so they count only from the start, and the `last`
-    column never does.
+    A response can pass for a column of a hypercube by chance, so they count only from the start,
+    and the `last` column never does.
     """
     numeric = [each for each in columns if each.numeric][: -1 if last else None]
 
@@ -165,7 +181,10 @@ def _spread_out(columns: Sequence[Column], last: bool, sheet: bool) -> list[Colu
 
     leading = list(itertools.takewhile(like_the_first, numeric))
     hypercube = len(leading) > 1 and (sheet or leading[0].size >= _FEWEST_STRATA)
-    return leading if hypercube else [each for each in leading[:1] if each.evenly_spaced]
+    if hypercube:
+        return leading
+    stepped = [each for each in columns if each.evenly_spaced]
+    return stepped[:1] if len(stepped) == 1 or stepped[:1] == numeric[:1] else []
 
 
 def _last_if_irregular(columns: Sequence[Column], verdicts: dict[Column, str]) -> list[Column]:
@@ -195,10 +214,14 @@ def _resolved(column: Column, verdicts: dict[Column, str], sheet: bool) -> str:
         return "measured" if outlying else "set"
     # A standard design is whole without the column, unless it lost runs or was added to.
     factorial = bool(settings) and all(each.even for each in settings) and not column.regular
-    standard = factorial or _is_standard([each for each in settings if each.numeric])
+    centred = _share_centre_runs(settings) and column.levels > 3
+    standard = factorial or centred or _is_standard([each for each in settings if each.numeric])
     whole = standard and _flawless(settings)
     lettered = all(each.called(names.ANONYMOUS) for each in (column, *settings[-2:]))
-    if column.levels > 2 and column.at_the_ends >= 0.5 and (balance <= _NEAR or not whole):
+    if not whole and _lettered_in_turn(column, settings):
+        return "set"
+    balanced = balance <= (_NEAR if column.regular else _EXACT)
+    if column.levels > 2 and column.at_the_ends >= 0.5 and (balanced or not whole):
         return "set"
     if not whole and _share_centre_runs([*settings, column]):
         return "set"
@@ -211,6 +234,12 @@ def _resolved(column: Column, verdicts: dict[Column, str], sheet: bool) -> str:
     if (balance <= _NEAR and (lettered or not whole)) or (not whole and (sheet or column.regular)):
         return "set"
     return "doubtful"
+
+
+def _lettered_in_turn(column: Column, settings: Sequence[Column]) -> bool:
+    """Tell whether it is one of the letters A, B, C and so on that name the factors."""
+    letters = "".join(sorted(each.words for each in (column, *settings)))
+    return len(letters) == len(settings) + 1 > 2 and string.ascii_lowercase.startswith(letters)
 
 
 def _flawless(settings: Sequence[Column]) -> bool:
@@ -241,6 +270,9 @@ def _planned(settings: Sequence[Column], components: Sequence[Column], leading: 
         (alone,), spread = settings, np.ptp(settings[0].counts)
         if not leading:
             return bool(spread == 0)
+        lost = np.sum(alone.counts.max() - alone.counts)
+        if alone.levels > MOST_LEVELS and lost > max(1, alone.size / 10):
+            return False
         if spread <= 1 and alone.counts.min() > 1:
             return True
     if all(each.regular or each.stratified for each in settings):

@@ -12,6 +12,7 @@ from rsmstats.errors import RSMError
 from rsmstats.models._experiment._table import _outcomes, _questions, _units
 from rsmstats.models._experiment._table import _usual_names as names
 from rsmstats.models._experiment._table._bookkeeping import beside_the_design, bookkeeping, is_sheet
+from rsmstats.models._experiment._table._doubts import doubts
 from rsmstats.models._experiment._table._given_and_found import Given, TableRoles
 from rsmstats.models._experiment._table._patterns import (
     MOST_LEVELS,
@@ -59,6 +60,7 @@ def find_roles(frame: pd.DataFrame, given: Given) -> TableRoles:
     _take_factors(factors, sorted_, given, found)
     take_responses(outcomes, factors, given, found)
     check_wanted(given, found)
+    found.notes += doubts(table, given, found)
     return found
 
 
@@ -159,7 +161,9 @@ def _with_treatments(
     settings = [each for each in table if each in (*settings, *added)]
     # One treatment in blocks is a design too, though it has no other to be balanced against.
     blocks = [each for each in (*groupings, *positions) if each.even and each not in settings]
-    designed = any(all(imbalance(b, c) < CROSSED and c.even for c in settings) for b in blocks)
+    designed = any(
+        all(imbalance(b, c) < _NEARLY_CROSSED and c.even for c in settings) for b in blocks
+    )
     return sorted_._replace(
         settings=settings, planned=sorted_.planned or bool(settings and designed)
     )
@@ -382,6 +386,6 @@ def take_responses(
     found.give(responses, "response")
     found.trials = {name: n for name, n in found.trials.items() if name in found.having("response")}
     found.notes += [note("roles.trials", name, trials=n) for name, n in found.trials.items()]
-    if not given.responses and (alike := _outcomes.replicates_side_by_side(responses)):
+    if not given.responses and (alike := _outcomes.replicates_side_by_side(responses, derived)):
         stem = alike[0].name.rstrip("0123456789").rstrip(" _-.")
         found.notes.append(note("roles.side_by_side", columns=[c.name for c in alike], stem=stem))

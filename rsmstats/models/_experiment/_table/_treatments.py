@@ -104,7 +104,9 @@ def _parents(
             if (spelled or column.levels > 2) and left < ROUNDED:
                 yield parents
     if len(earlier) > 1 and unexplained(column.values, [a.values for a in earlier]) < ROUNDED:
-        yield tuple(earlier)
+        rests = {a: [b.values for b in earlier if b is not a] for a in earlier}
+        needed = [a for a in earlier if unexplained(column.values, rests[a]) >= ROUNDED]
+        yield tuple(needed or earlier)
 
 
 def _descriptions(settings: Sequence[Column], planned: bool) -> dict[Column, str]:
@@ -137,6 +139,8 @@ def holds_level_codes(column: Column) -> bool:
     """Tell whether numbers may stand for kinds: they are 1 to k, and the name gives no quantity."""
     if column.whole and column.levels > 2 and column.called(names.IDENTIFIER):
         return True
+    if column.levels == 2 and column.called(names.KIND):
+        return column.counted or list(column.distinct) == [-1, 1]
     unit = re.search(r"[(\[%°/]", column.name)
     numbered = column.counted and column.levels > 2 and column.distinct[0] == 1
     return bool(numbered and column.even and not unit and not column.called(names.QUANTITY))

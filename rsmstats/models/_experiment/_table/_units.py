@@ -32,6 +32,8 @@ _BALANCED = 0.1
 _FILLED = 0.94
 # Every subset of this many factors is tried as the factors of a whole plot.
 _MOST_FACTORS = 6
+# Smaller numbers of years are ages or durations.
+_EARLIEST_YEAR = 1800
 
 
 @dataclass
@@ -55,6 +57,13 @@ def is_grouping(column: Column) -> bool:
     """Tell whether a column is called a block, a whole plot or the like, and could be one."""
     if column.called(names.OCCASION):
         return column.counted or not column.numeric
+    if column.called(names.VESSEL):
+        return column.counted
+    if column.whole and column.repeats and column.called(names.YEAR):
+        return bool(column.distinct[0] >= _EARLIEST_YEAR)
+    if column.whole and column.levels > 1 and column.called(names.SEED):
+        # Rates of sowing go in equal steps.
+        return column.counted or bool(np.ptp(np.diff(column.distinct)))
     named = column.called(
         names.WHOLE_PLOT, names.BLOCK, names.REPLICATE, names.NUISANCE, names.COUNTER
     )

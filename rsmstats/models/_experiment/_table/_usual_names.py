@@ -38,15 +38,30 @@ IDENTIFIER = re.compile(r".* (id|no|nr|code|type)")
 DUMMY = _named("dummy|error|unused|blank|empty|unassigned")
 WHOLE_PLOT = _named("(whole|main|sub|split)? ?plot|wp|mp|random ?block")
 BLOCK = _named("block|blk|blok|bloc|bloque")
-REPLICATE = _named("rep|repl|replicate|replication|repetition|repeat")
+REPLICATE = _named(
+    "rep|repl|replicate|replication|repetition|repeat", "wiederholung|repeticion|repeticao|replica"
+)
 #: Conditions that a run meets but that nobody would optimise.
 NUISANCE = _named(
     "[a-z]? ?batch|lot|operator|shift|analyst|technician|worker|plate",
-    "subject|patient|participant|panell?ist|assessor|judge|animal|litter",
+    "subject|patient|participant|panell?ist|assessor|judge|taster|rater|animal|litter",
     "session|fold( ?over)?|carry( ?over)?",
 )
 #: The same, but only if they are counted 1, 2, 3: days 0, 7, 14 are a factor.
 OCCASION = _named("day|week|period|occasion")
+#: What holds one replicate, if it is counted 1, 2, 3.
+VESSEL = _named("pot|dish|tube|vial|flask|well")
+YEAR, SEED = _named("year|season"), _named("(random |rng )?seed")
+#: Those of both kinds that are set up once, and so are often whole plots.
+SET_UP = _named("[a-z]? ?batch|lot|day|week|session|plate|occasion")
+EQUIPMENT = _named("machine|instrument|reactor|line|oven|furnace|rig|lab|laboratory|site")
+#: What is measured before a run or around it, more often than as its result.
+CONDITION = _holding(
+    "ambient|room|humidity|baseline|initial|before|covariate",
+    r"(meas\w*|air|outside|outdoor) temp\w*",
+)
+#: Kinds, even if two of them are written as numbers.
+KIND = _named(r"(.* )?(type|kind|supplier|vendor|brand|variety)|material|method|machine")
 #: Sets of blocks, as in a crossover. Elsewhere these may name treatments.
 SET_OF_BLOCKS = _named("square|sequence|group")
 ROW, COLUMN = _named("(row|range)( ?pos(ition)?)?"), _named("col(umn)?( ?pos(ition)?)?")
@@ -66,6 +81,10 @@ ANONYMOUS = re.compile(r"[a-z] ?\d*|factor ?\w")
 CODED = _holding("cod|coded|code|level")
 #: Figures that are worked out from other responses.
 DERIVED = _holding("s n|sn|snr|desirability|mean|average|avg|[a-z]? ?bar|sd|stdev|var|l(n|og) ?s2?")
+#: What another program's fit left in the table.
+FITTED = re.compile(r"(.* )?(predicted|pred|fitted)( .*)?|(\w+ )?(residual|resid|resi|fit)s? ?\d*")
+#: A second reading of a factor.
+READ_BACK = _holding("actual|measured|achieved|real")
 QUANTITY = _holding(
     r"temp\w*|time|duration|hour|minute|day|speed|rate|feed|flow|press\w*|ph|dos\w+|conc\w*",
     "amount|ratio|depth|length|width|height|thickness|diameter|distance|size|gap|angle|weight",
