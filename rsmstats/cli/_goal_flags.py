@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bounds", metavar="NAME=LOW:HIGH", action="append", help="a factor's range to search")
     add("--hold", metavar="NAME=VALUE", action="append", help="a factor or level to keep fixed")
     add("--confidence", metavar="LEVEL", type=float, help="meet constraints at, say, 0.95")
+    add("--content", metavar="SHARE", type=float, help="have, say, 0.99 of all runs meet them")
     add("--simultaneous", action="store_true", help="make --confidence hold over the whole region")
     add("--pointwise", action="store_true", help="keep only the margin of a point fixed beforehand")
     add("--integer", metavar="NAME", action="append", help="a factor that takes whole numbers")
@@ -73,6 +74,7 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the flags that were given, as keywords of `analyze`."""
     rest = _given(
         confidence=args.confidence,
+        content=args.content,
         simultaneous=args.simultaneous or None,
         pointwise=args.pointwise or None,
         confirm=args.confirm,

@@ -18,6 +18,7 @@ def add_parser(subparsers: Any) -> None:
     add("model", metavar="MODEL", help="a file written by analyze --save")
     add("file", metavar="FILE", help="a table with one row a point, or - for standard input")
     add("--alpha", type=float, default=0.05, help="one minus the confidence level (0.05)")
+    add("--content", metavar="SHARE", type=float, help="add limits that hold, say, 0.99 of runs")
     add(
         "--scale",
         choices=("response", "mean", "model"),
@@ -45,7 +46,9 @@ def run(args: argparse.Namespace) -> None:
     shown = source if args.scale == "model" else source.in_own_units()
     for name, each in shown.responses.items():
         scale = args.scale or ("response" if name != each.label else None)
-        table = fits[each.label].intervals(points, alpha=args.alpha, scale=scale)
+        table = fits[each.label].intervals(
+            points, alpha=args.alpha, scale=scale, content=args.content
+        )
         if each.in_own_units.is_median and scale == "response":
             table = table.rename(columns={"mean": "median"})
         tables.append(table.add_prefix(f"{name}_"))

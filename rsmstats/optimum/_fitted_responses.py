@@ -61,12 +61,12 @@ class FittedModel(Optimizable):
         if new_run and (asked := [name for name in own if name in names]):
             raise NotEstimableError(
                 f"The runs of {join_names(asked)} are not normal, so a margin cannot be kept for "
-                "one of them here. Use design_space, or interval='confidence'."
+                "one of them here. Use design_space, or confidence alone, which is for the mean."
             )
         if new_run and self._source.new_run().cov is None:
             raise NotEstimableError(
-                "Prediction limits need runs of equal variance or of known weights, but this fit "
-                "has another error structure. Use interval='confidence'."
+                "Limits for new runs need equal variances or known weights, but this fit "
+                "has another error structure. Use confidence alone, which is for the mean."
             )
 
     @property

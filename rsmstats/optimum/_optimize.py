@@ -50,6 +50,7 @@ def optimize(
     discrete: Mapping[str, Sequence[float]] | None = None,
     confidence: float | None = None,
     interval: str = "confidence",
+    content: float | None = None,
     simultaneous: bool = False,
     pointwise: bool = False,
     alpha: float = 0.05,
@@ -105,6 +106,9 @@ def optimize(
         point, with a warning and the level that it reaches.
     interval : {"confidence", "prediction"}, default "confidence"
         Whether that is the limit for the true response, or for one new run.
+    content : float, optional
+        Keep tolerance limits instead, so that this share of all future runs, such as 0.99, meets
+        all the inequalities. `confidence` is then 1 - `alpha` by default.
     simultaneous : bool, default False
         Widen the margins until they hold for all the inequalities and settings at once.
         `confidence` is then a guarantee, which needs no simulation to support it.
@@ -154,8 +158,10 @@ def optimize(
     as_generator(rng)
     aims: dict[str, Any] = {"maximize": maximize, "minimize": minimize, "target": target}
     aims |= {"desirability": desirability, "goals": goals, "distance": distance}
+    if content is not None and confidence is None:
+        confidence = 1 - alpha
     search = bounds, region, hold, confidence, interval, n_starts, integer, discrete
-    problem = read_problem(model, subject_to, *search, *aims.values())
+    problem = read_problem(model, subject_to, *search, *aims.values(), content=content)
     objective = _read_objective(problem, **aims)
     require_defined(problem, objective.terms)
     warn_of_scales(problem.model, [objective], problem.stated)
@@ -173,6 +179,7 @@ def optimize(
         **_examine(problem, found, alpha),
         bootstrap=limits,
         confidence=confidence,
+        content=content,
         confidence_reached=reached,
         simultaneous=bool(simultaneous),
         pointwise=bool(pointwise),

@@ -65,7 +65,7 @@ class Optimum(Solved, Result):
     confidence_reached : float or None
         The confidence with which the point meets its inequalities: `confidence`, or less if no
         setting reaches that. It is None without `confidence`, and with `pointwise`.
-    confidence, simultaneous, pointwise, alpha, n_resamples, rng
+    confidence, content, simultaneous, pointwise, alpha, n_resamples, rng
         As given.
     """
 

@@ -130,7 +130,8 @@ def _findings(best: Solved) -> Iterator[Note]:
     if guarded := [each for each in best._constraints if isinstance(each, Guarded)]:
         if (reached := best.confidence_reached) in (None, best.confidence):
             code = "optimum.pointwise_margin" if best.pointwise else "optimum.guaranteed"
-            yield note(code, level=best.confidence, new_run=guarded[0].new_run)
+            content = guarded[0].content if best.pointwise else best.content
+            yield note(code, level=best.confidence, new_run=guarded[0].new_run, content=content)
         else:
             yield note("optimum.confidence_not_reached", level=best.confidence, reached=reached)
     if best._full.model is not best._problem.model:

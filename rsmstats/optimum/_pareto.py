@@ -46,6 +46,7 @@ def pareto(
     discrete: Mapping[str, Sequence[float]] | None = None,
     confidence: float | None = None,
     interval: str = "confidence",
+    content: float | None = None,
     simultaneous: bool = False,
     pointwise: bool = False,
     n_points: int = 20,
@@ -67,7 +68,7 @@ def pareto(
         Objectives that should come near to a value.
     model, subject_to, bounds, region, hold, integer, discrete, n_starts
         As for `optimize`.
-    confidence, interval, simultaneous, pointwise, alpha
+    confidence, interval, content, simultaneous, pointwise, alpha
         Likewise.
     n_points : int, default 20
         The number of steps. Fewer points come back where the frontier has gaps.
@@ -96,8 +97,10 @@ def pareto(
     steps = check_count(n_points, "n_points", 2)
     as_generator(rng)
     maximize, minimize = as_list(maximize), as_list(minimize)
+    if content is not None and confidence is None:
+        confidence = 1 - alpha
     search = bounds, region, hold, confidence, interval, n_starts, integer, discrete
-    problem = read_problem(model, subject_to, *search, maximize, minimize, target)
+    problem = read_problem(model, subject_to, *search, maximize, minimize, target, content=content)
     first, second = _read_pair(problem.model, maximize, minimize, target)
     require_defined(problem, [*first.terms, *second.terms])
     warn_of_scales(problem.model, [first, second], problem.stated)

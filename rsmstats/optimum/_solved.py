@@ -46,6 +46,7 @@ class Solved:
     bootstrap: pd.DataFrame | None
     confidence: float | None
     confidence_reached: float | None
+    content: float | None
     simultaneous: bool
     pointwise: bool
     alpha: float

@@ -270,6 +270,11 @@ class Estimator(ABC):
         return self.uncertainty.df
 
     @property
+    def tolerance_df(self) -> float:
+        """The same for tolerance limits, which need an upper limit of that variance to hold."""
+        return self.run_variance_df
+
+    @property
     def size_column(self) -> str | None:
         """The column that gives each run's size: its weight, its exposure or its trials."""
         return self.runs.options.weights

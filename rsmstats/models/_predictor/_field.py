@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rsmstats._base._typing import Array
+from rsmstats.errors import NotEstimableError
 
 
 class Spread(NamedTuple):
@@ -37,6 +38,10 @@ class Field(ABC):
 
         They are nan where the data give none.
         """
+
+    def tolerance(self, x: Array, tail: float, content: float) -> Spread:
+        """Return limits with `content` of new runs on their inner side, but for a risk `tail`."""
+        raise NotEstimableError("This model has no tolerance limits.")
 
     def moved(self, theta: Array) -> Self:
         """Return the same field at other parameters, as in a bootstrap resample."""

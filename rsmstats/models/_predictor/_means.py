@@ -132,18 +132,29 @@ class Means(Field):
         cov = fit_cov = self._cov_of(rows)
         if run := self.new_run(x) if new_run else None:
             cov = cov + (np.nan if run.cov is None else run.cov)
-        se = np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))
-        margin = sampling.quantiles(rows, tail, new_run) * se
+        margin = sampling.quantiles(rows, tail, new_run) * _sd(cov)
+        own = {}
+        for j, law in run.own_laws.items() if run else ():
+            linear = self.linear(x)[..., j]
+            own[j] = law.limits(linear, fit_cov[..., j, j], tail)
+            cov[..., j, j] += law.variance(linear)
+        return self._on_scales(x, margin, cov, own)
+
+    def tolerance(self, x: Array, tail: float, content: float) -> Spread:
+        cov, run = self._cov_of(self.rows(x)), self.new_run(x)
+        margin = run.tolerance_margins(_sd(cov), tail, content)
+        return self._on_scales(x, margin, cov + (np.nan if run.cov is None else run.cov), {})
+
+    def _on_scales(
+        self, x: Array, margin: Array, cov: Array, own: Mapping[int, tuple[Array, Array]]
+    ) -> Spread:
+        """Carry margins to the responses' scales, but for those that have their `own` limits."""
         if not self._scales:
             return Spread(margin, margin, cov)
         linear, below, above = self.linear(x), margin.copy(), margin.copy()
         values, slopes = self._scaled(linear)
         for j, scale in self._scales:
-            if run and (law := run.own_laws.get(j)):
-                lower, upper = law.limits(linear[..., j], fit_cov[..., j, j], tail)
-                cov[..., j, j] += law.variance(linear[..., j])
-            else:
-                lower, upper = scale.limits(linear[..., j], margin[..., j])
+            lower, upper = own.get(j) or scale.limits(linear[..., j], margin[..., j])
             below[..., j], above[..., j] = values[..., j] - lower, upper - values[..., j]
         return Spread(below, above, cov * slopes[..., :, None] * slopes[..., None, :])
 
@@ -154,3 +165,7 @@ class Means(Field):
             own = linear[..., j]
             values[..., j], slopes[..., j] = scale.value(own), scale.slope(own)
         return values, slopes
+
+
+def _sd(cov: Array) -> Array:
+    return np.sqrt(np.abs(np.diagonal(cov, axis1=-2, axis2=-1)))

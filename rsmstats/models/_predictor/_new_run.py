@@ -19,6 +19,7 @@ from rsmstats.models._estimators._run_law import RunLaw
 from rsmstats.models._predictor._response import Response
 from rsmstats.models._predictor._sampling import Sampling
 from rsmstats.models._transforms._transform import TransformedLaw
+from rsmstats.stats._tolerance import one_sided_factor
 from rsmstats.summary._note import Note, note
 
 
@@ -70,6 +71,19 @@ class NewRun:
         if not self._sampling.known.any() or np.isnan(sd).any():
             return None
         return np.asarray(self._sampling.correlation * sd[..., :, None] * sd[..., None, :])
+
+    def tolerance_margins(self, se: Array, tail: float, content: float) -> Array:
+        """Return how far one-sided tolerance limits lie from predictions with errors `se`.
+
+        They are on the models' scales, and nan for a response that has no normal error.
+        """
+        margins = np.full(se.shape, np.nan)
+        for j, fit in enumerate(self._estimators):
+            if self.cov is not None and fit.has_error and j not in self.own_laws:
+                sd = np.maximum(np.sqrt(self.cov[..., j, j]), np.finfo(float).tiny)
+                factor = one_sided_factor(se[..., j] / sd, fit.tolerance_df, content, tail)
+                margins[..., j] = factor * sd
+        return margins
 
     def notes(self, names: Collection[str]) -> Iterator[Note]:
         """Say what the run is taken to be, as far as that bears on the responses in `names`."""

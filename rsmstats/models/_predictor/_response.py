@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import check_finite, resolve_name, warn
+from rsmstats._base._checks import resolve_name, warn
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import numeric_column
 from rsmstats.errors import NotEstimableError, RSMError
@@ -24,7 +24,7 @@ from rsmstats.models._formula._model_spec import ModelSpec
 from rsmstats.models._predictor._portable import portable_errors
 from rsmstats.models._transforms._readings import beyond_range, small_constant
 from rsmstats.models._transforms._transform import mean_limits, mean_of, mean_se
-from rsmstats.stats._tolerance import tolerance_factor
+from rsmstats.stats._tolerance import check_content, tolerance_factor
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import joined, phrase
 
@@ -308,15 +308,14 @@ class Response:
     ) -> tuple[Array, Array]:
         """Return limits that hold a share of all new runs, with confidence 1 - `alpha`."""
         fit = self._estimator
-        if not 0 < check_finite(content, "content") < 1:
-            raise RSMError(f"content must lie between 0 and 1, such as 0.99; got {content!r}.")
+        check_content(content)
         if not self.additive or np.isnan(fit.run_variance):
             refusal = "With {option} there is no tolerance interval: it needs one normal error."
             raise NotEstimableError(phrase(refusal, option=fit.option))
         frame = points_frame(points, fit.spec.factors)
         rows, sd = fit.spec.matrix(frame), np.sqrt(self._run_variance(frame, weight)[0])
         ratio = fit.uncertainty.se(rows) / np.maximum(sd, np.finfo(float).tiny)
-        factor = tolerance_factor(ratio, fit.run_variance_df, content, alpha)
+        factor = tolerance_factor(ratio, fit.tolerance_df, content, alpha)
         units = self.scale if scale is None else fit.scale_for(scale)
         return units.limits(rows @ fit.beta, factor * sd)
 

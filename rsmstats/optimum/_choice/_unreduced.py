@@ -149,3 +149,6 @@ class _Embedded(Field):
 
     def spread(self, x: Array, tail: float, new_run: bool = False) -> Spread:
         return self._field.spread(self._origin + x @ self._embedding, tail, new_run)
+
+    def tolerance(self, x: Array, tail: float, content: float) -> Spread:
+        return self._field.tolerance(self._origin + x @ self._embedding, tail, content)

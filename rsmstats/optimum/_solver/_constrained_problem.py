@@ -220,7 +220,9 @@ class Problem:
             fault += f" at the permitted values of {join_names(self.space.steps)}"
         if any(isinstance(each, Guarded) for each in conflict):
             fault += " at the stated confidence"
-            remedy = "Relax a limit, lower the confidence, or widen the bounds."
+            share = any(isinstance(each, Guarded) and each.content for each in conflict)
+            lowered = "the confidence or the content" if share else "the confidence"
+            remedy = f"Relax a limit, lower {lowered}, or widen the bounds."
         if set(labels) & {each.label for each in objective.limits()}:
             fault += ", so the desirability is zero everywhere"
         place = self.spell(point)
@@ -270,6 +272,7 @@ def read_problem(
     integer: Any = (),
     discrete: Any = None,
     *goals: Any,
+    content: float | None = None,
 ) -> Problem:
     """Check the options that `optimize` and `pareto` share. `goals` are read for their names."""
     subject_to = as_list(subject_to)
@@ -305,6 +308,6 @@ def read_problem(
     fields = [model._field(each) for each in holds]
     strict = (strictly(each, model, space) for each in in_units(parsed, model, space, fields[0]))
     stated = with_margins(
-        model, list({each.label: each for each in strict}.values()), confidence, interval
+        model, list({each.label: each for each in strict}.values()), confidence, interval, content
     )
     return Problem(model, space, stated, list(choices), holds, fields, starts, spaces, ranges)

@@ -21,10 +21,20 @@ _UNBOUNDED = 1e3
 
 @dataclass(frozen=True, eq=False)
 class Guarded(Constraint):
-    """An inequality on the one-sided limit that leaves out `tail`, not on the estimate."""
+    """An inequality on the one-sided limit that leaves out `tail`, not on the estimate.
+
+    With `content` it is a tolerance limit, which has that share of new runs on its inner side.
+    """
 
     tail: float
     new_run: bool
+    content: float | None
+
+    def spread(self, field: Field, x: Array) -> Spread:
+        """Return the responses' limits of this kind."""
+        if self.content is None:
+            return field.spread(x, self.tail, self.new_run)
+        return field.tolerance(x, self.tail, self.content)
 
     def tests(self, responses: Collection[str]) -> int:
         """Count its comparisons of estimates, each of which takes a share of the risk."""
@@ -141,7 +151,7 @@ class ConstraintRows:
     def _margins(self, field: Field, x: Array) -> Array:
         assert self._guard is not None
         matrix, full = self.matrix, field.full if isinstance(field, ReducedField) else field
-        spread = full.spread(x, self._guard.tail, self._guard.new_run)
+        spread = self._guard.spread(full, x)
         if full is field and not matrix.nonlinear:
             return upper_margins(matrix.on_responses[self.guarded], spread)
         y = full.values(x)

@@ -36,7 +36,7 @@ def _ways(limit: Constraint, responses: Sequence[str]) -> Iterator[list[Constrai
         own = [replace(each, label=limit.label) for each in way]
         if isinstance(limit, Guarded):
             own = [
-                Guarded(**vars(each), tail=limit.tail, new_run=limit.new_run)
+                Guarded(**vars(each), tail=limit.tail, new_run=limit.new_run, content=limit.content)
                 if each.sense != "==" and not each.names.isdisjoint(responses)
                 else each
                 for each in own

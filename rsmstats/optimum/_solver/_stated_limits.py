@@ -18,6 +18,7 @@ from rsmstats.models._interface import Field
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.optimum._solver._constraint_rows import Guarded
 from rsmstats.optimum._solver._search_space import SearchSpace
+from rsmstats.stats._tolerance import check_content
 
 # A strict limit on factors in steps lies this share of their range short of its bound.
 _STRICTLY = 1e-6
@@ -96,22 +97,35 @@ def strictly(limit: Constraint, model: Optimizable, space: SearchSpace) -> Const
 
 
 def with_margins(
-    model: Optimizable, constraints: list[Constraint], confidence: float | None, interval: str
+    model: Optimizable,
+    constraints: list[Constraint],
+    confidence: float | None,
+    interval: str,
+    content: float | None,
 ) -> list[Constraint]:
     """Put the inequalities on responses on their one-sided limits."""
     new_run = check_choice(interval, ("confidence", "prediction"), "interval") == "prediction"
+    if content is not None and new_run:
+        raise RSMError("content is about a share of all runs, so leave out interval='prediction'.")
     if confidence is None:
         if new_run:
             raise RSMError("interval='prediction' needs a level too, such as confidence=0.95.")
         return constraints
     if not 0.5 < check_finite(confidence, "confidence") < 1:
         raise RSMError(f"confidence must lie between 0.5 and 1, such as 0.95; got {confidence!r}.")
-    guarded = []
+    guarded: dict[Constraint, Guarded] = {}
     for each in constraints:
         if each.sense != "==" and (names := each.names & set(model.responses)):
-            model._require_limits(names, new_run)
-            each = Guarded(**vars(each), tail=1 - confidence, new_run=new_run)
-        guarded.append(each)
-    if not any(isinstance(each, Guarded) for each in guarded):
-        raise RSMError("confidence applies to inequalities on responses, and subject_to has none.")
-    return guarded
+            model._require_limits(names, new_run or content is not None)
+            guarded[each] = Guarded(
+                **vars(each), tail=1 - confidence, new_run=new_run, content=None
+            )
+    if not guarded:
+        option = "confidence" if content is None else "content"
+        raise RSMError(f"{option} applies to inequalities on responses, and subject_to has none.")
+    if content is not None:
+        # The inequalities share equally the runs that may fail, so `content` meet them all.
+        count = sum(each.tests(model.responses) for each in guarded.values())
+        share = 1 - (1 - check_content(content, 0.5)) / count
+        guarded = {key: replace(each, content=share) for key, each in guarded.items()}
+    return [guarded.get(each, each) for each in constraints]

@@ -92,7 +92,8 @@ _OPTIMUM = {
         meaning="The constraints that hold the optimum back.",
     ),
     "optimum.guaranteed": finding(
-        "With {level:percent} confidence, {new_run:?one new run|the true response} meets all the "
+        "With {level:percent} confidence, {content:?at least {content:percent} of runs meet|"
+        "{new_run:?one new run|the true response} meets} all the "
         "inequalities at these settings, allowing for how they were chosen.",
         meaning="The margins hold for all the inequalities together, at the chosen settings.",
     ),
@@ -107,7 +108,8 @@ _OPTIMUM = {
     "optimum.pointwise_margin": caution(
         "minor",
         "Each inequality on a response has the margin of a one-sided {level:percent} limit for "
-        "{new_run:?one new run|the true response}. The settings were chosen to use up that "
+        "{content:?{content:percent} of runs|{new_run:?one new run|the true response}}. "
+        "The settings were chosen to use up that "
         "margin, so the real chance of meeting a binding one may be much lower.",
         remedy="For a level that holds at the chosen settings, use the default margin.",
         python="pointwise=False",

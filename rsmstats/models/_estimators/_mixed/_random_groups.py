@@ -135,6 +135,12 @@ class RandomGroups(HasLikelihood, OutlierTest):
     def run_variance_df(self) -> float:
         return float(self.uncertainty.df_with_runs(np.zeros(len(self.beta))))
 
+    @property
+    def tolerance_df(self) -> float:
+        """Satterthwaite's are too many just when the groups' variance is underestimated."""
+        fewest = min(len(np.unique(codes)) for codes in self.strata.codes)
+        return min(self.run_variance_df, fewest - 1)
+
     @cached_property
     def own_measures(self) -> Mapping[str, float]:
         """R-squared is the share that the terms explain, without the groups' intercepts."""
