@@ -157,7 +157,7 @@ def fold_over(
     References
     ----------
     Box and Hunter (1961). The 2^(k-p) fractional factorial designs. *Technometrics* 3, 311-351 and
-    449-458.
+    449-458 (unchecked).
 
     Examples
     --------

@@ -36,7 +36,7 @@ def blending(factors: Factors, order: int) -> str:
     """Return Scheffé's linear, quadratic or special cubic model, as `fit` reads it.
 
     Each process factor changes the linear blending. Beyond the first order, the numeric ones also
-    have their squares and products: the model of Kowalski, Cornell and Vining (2000).
+    have their squares and products: the model of Kowalski, Cornell and Vining (2000, unchecked).
     """
     parts = [quoted(factor.name) for factor in factors if factor.mixture]
     process = [factor for factor in factors if not factor.mixture]

@@ -79,7 +79,7 @@ class RobustModel(CombinedModel):
     References
     ----------
     Myers, R. H., Khuri, A. I. and Vining, G. (1992). Response surface alternatives to the Taguchi
-    robust parameter design approach. The American Statistician 46, 131-139.
+    robust parameter design approach. The American Statistician 46, 131-139 (unchecked).
 
     Examples
     --------

@@ -64,7 +64,7 @@ def screen(
     ----------
     Box and Meyer (1993), Journal of Quality Technology 25, 94-105.
 
-    Chipman (1996), Canadian Journal of Statistics 24, 17-36, for heredity (citation unchecked).
+    Chipman (1996), Canadian Journal of Statistics 24, 17-36, for heredity.
 
     Examples
     --------

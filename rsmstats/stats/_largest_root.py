@@ -36,7 +36,7 @@ class LargestRoot(TailDistribution):
 
     References
     ----------
-    Chiani (2016), Journal of Multivariate Analysis 143, 467-471.
+    Chiani (2016), Journal of Multivariate Analysis 143, 467-471 (unchecked).
 
     Examples
     --------

@@ -144,7 +144,7 @@ def fractional_factorial(
     References
     ----------
     Box and Hunter (1961). The 2^(k-p) fractional factorial designs. *Technometrics* 3, 311-351 and
-    449-458.
+    449-458 (unchecked).
 
     Examples
     --------

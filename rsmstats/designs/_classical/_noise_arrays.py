@@ -105,7 +105,7 @@ def combined_array(
     References
     ----------
     Borkowski and Lucas (1997). Designs of mixed resolution for process robustness studies.
-    *Technometrics* 39, 63-70.
+    *Technometrics* 39, 63-70 (unchecked).
 
     Examples
     --------

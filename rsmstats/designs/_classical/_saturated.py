@@ -31,7 +31,7 @@ def saturated_quadratic(
     References
     ----------
     Rechtschaffner (1967). Saturated fractions of 2^n and 3^n factorial designs. *Technometrics* 9,
-    569-575.
+    569-575 (unchecked).
 
     Examples
     --------

@@ -131,7 +131,7 @@ def one_at_a_time(factors: FactorsLike, *, start: str = "low") -> Design:
 
     References
     ----------
-    Daniel (1973). One-at-a-time plans. *J. Amer. Statist. Assoc.* 68, 353-360.
+    Daniel (1973). One-at-a-time plans. *J. Amer. Statist. Assoc.* 68, 353-360 (unchecked).
 
     Examples
     --------

@@ -3,7 +3,7 @@
 References
 ----------
 Motzkin, Raiffa, Thompson and Thrall (1953). The double description method. *Contributions to the
-Theory of Games* 2, 51-73.
+Theory of Games* 2, 51-73 (unchecked).
 """
 
 import functools

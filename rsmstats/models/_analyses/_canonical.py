@@ -98,7 +98,7 @@ class Canonical(Result):
 
         References
         ----------
-        Bisgaard and Ankenman (1996), Technometrics 38, 238-246.
+        Bisgaard and Ankenman (1996), Technometrics 38, 238-246 (unchecked).
 
         Examples
         --------
