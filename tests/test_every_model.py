@@ -43,6 +43,7 @@ REFUSED = {
     "aliases": dict.fromkeys(MIXTURES, "mixture"),
     "importance": dict.fromkeys(MIXTURES, "mixture"),
     "tolerance": dict.fromkeys([*UNEVEN, *FAMILIES], "no tolerance interval"),
+    "tolerance_margin": dict.fromkeys(FAMILIES, "not normal") | dict.fromkeys(UNEVEN, "structure"),
     "canonical": TIED,
     "optimum_region": TIED,
     "design_space": UNEVEN,
@@ -66,6 +67,7 @@ for use in [
     *(
         "intervals",
         "tolerance",
+        "tolerance_margin",
         "means_and_pairwise",
         "anova_by_term",
         "reduce",
@@ -335,6 +337,25 @@ def means_and_pairwise(kind):
 def tolerance(kind):
     row = kind.fit.intervals(kind.peak, content=0.95, scale="response").iloc[0]
     assert row["ti_lower"] < row["pi_lower"] < row["pi_upper"] < row["ti_upper"]
+
+
+@consumer
+def tolerance_margin(kind):
+    """The least cost at which nine runs in ten stay above a limit."""
+    limit = pd.to_numeric(kind.data["y"], errors="coerce").quantile(0.4)
+    options = {"minimize": "cost", "subject_to": f"y >= {limit}", "n_starts": 1}
+    best = rsm.optimize(kind.fits, content=0.9, pointwise=True, **options)
+    row = kind.fit.intervals(best.point, content=0.8, scale="response").iloc[0]
+    assert row["mean"] - limit > 0.8 * (row["mean"] - row["ti_lower"])
+
+
+@consumer
+def report_of_the_fit(kind):
+    rsm.Report(kind.fit).save_table("runs", "runs.csv")
+    runs = pd.read_csv("runs.csv")
+    place = next(j for j, name in enumerate(runs) if name.startswith("predicted"))
+    assert runs.iloc[:, place].corr(runs.iloc[:, place - 1]) > 0.5
+    assert runs.iloc[:, place].mean() == pytest.approx(runs.iloc[:, place - 1].mean(), rel=0.05)
 
 
 @consumer

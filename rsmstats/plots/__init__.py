@@ -12,12 +12,13 @@ from rsmstats.plots._curves import fraction_of_design_space, frontier
 from rsmstats.plots._mixtures._ternary import ternary, ternary_overlay, ternary_slices
 from rsmstats.plots._mixtures._trace import trace
 from rsmstats.plots._path_plots import ridge_trace, search_path
-from rsmstats.plots._surfaces._contour import contour, contour_pairs, surface
+from rsmstats.plots._surfaces._contour import contour, contour_pairs
 from rsmstats.plots._surfaces._factor_plots import importance, perturbation
 from rsmstats.plots._surfaces._mean_plots import interactions, main_effects
 from rsmstats.plots._surfaces._overlay import optimum_region, overlay
 from rsmstats.plots._surfaces._probability_plot import design_space
 from rsmstats.plots._surfaces._profile_plot import profiler
+from rsmstats.plots._surfaces._relief import surface
 
 __all__ = [
     "boxcox",

@@ -1,5 +1,6 @@
 """One table or figure of a report, to be saved alone."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -21,9 +22,7 @@ def position_of(which: int | str, captions: Sequence[str], kind: str) -> int:
     if isinstance(which, Integral):
         found = [j for j, each in enumerate(captions) if each.startswith(f"{kind} {which}.")]
     else:
-        words = str(which).casefold().split()
-        found = [j for j, each in enumerate(captions) if all(w in each.casefold() for w in words)]
-        found = [j for j in found if captions[j] == which] or found
+        found = _matching(str(which), captions, kind)
     if len(found) == 1:
         return found[0]
     if not captions:
@@ -31,6 +30,23 @@ def position_of(which: int | str, captions: Sequence[str], kind: str) -> int:
     choices = join_words((repr(captions[j]) for j in found or range(len(captions))), "or")
     problem = "More than one" if found else "No"
     raise RSMError(f"{problem} {kind.lower()} matches {which!r}. Choose from {choices}.")
+
+
+def _matching(text: str, captions: Sequence[str], kind: str) -> list[int]:
+    """Prefer a whole caption, then a whole title, then whole words, to parts of words."""
+
+    def title(caption: str) -> str:
+        return re.sub(rf"^{kind} \d+\. ", "", caption).casefold()
+
+    words, titles = title(text).split(), list(map(title, captions))
+    found = [j for j, each in enumerate(captions) if all(w in each.casefold() for w in words)]
+    whole = [rf"(?<!\w){re.escape(word)}(?!\w)" for word in words]
+    return (
+        [j for j in found if captions[j] == text]
+        or [j for j in found if titles[j] == title(text)]
+        or [j for j in found if all(re.search(word, captions[j].casefold()) for word in whole)]
+        or found
+    )
 
 
 def table_file(table: Table, kind: str) -> bytes:

@@ -3,8 +3,8 @@
 Tables keep their labels and their unrounded values. Only the way that they are shown changes.
 """
 
-import itertools
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -32,6 +32,7 @@ _HEADERS = MEASURES | {
     "quantile_residual": "quantile residual",
     "df_error": "error df",
     "sd": "SD",
+    "contribution": "contribution (%)",
     "sum_sq": "sum of squares",
     "mean_sq": "mean square",
     "ci_lower": "lower limit",
@@ -44,6 +45,7 @@ _HEADERS = MEASURES | {
 #: Estimates, which are shown to the second digit of their row's standard error or margin.
 _ESTIMATES = (
     "coef",
+    "difference",
     "value",
     "variance",
     "observed",
@@ -57,7 +59,7 @@ _ESTIMATES = (
 _NEW_RUN = ("pi_lower", "pi_upper")
 #: Statistics that are free of units, by the decimals that they deserve.
 _DECIMALS = {
-    1: ("AICc", "BIC", "adequate precision"),
+    1: ("AICc", "BIC", "adequate precision", "contribution"),
     2: (
         "t",
         "z",
@@ -79,21 +81,33 @@ _EVEN = ("sum_sq", "mean_sq", "fitted", "residual")
 
 
 class Reader:
-    """Words one document in a `voice`. Columns with the analyst's own `names` keep their digits."""
+    """Words one document in a `voice`. Columns with the analyst's own `names` keep their digits.
 
-    def __init__(self, voice: Voice, names: Collection[str]) -> None:
+    Tables and figures are numbered in the order of `blocks`, wherever they are met.
+    """
+
+    def __init__(self, voice: Voice, names: Collection[str], blocks: Iterable[Block]) -> None:
         self._voice, self._names = voice, names
-        self._tables, self._figures = itertools.count(1), itertools.count(1)
+        self._counts = Counter[str]()
+        self._edited = {block: self._leaf(block) for block in blocks}
 
     def edit(self, block: Block) -> Block:
-        """Return a block as it is to be read."""
-        words = partial(say, voice=self._voice)
+        """Return a section or one of the blocks, as it is to be read."""
         if isinstance(block, Summary):
-            return section(words(block.title), map(self.edit, block._blocks), block._kind)
+            title = say(block.title, self._voice)
+            return section(title, map(self.edit, block._blocks), block._kind)
+        return self._edited[block]
+
+    def _next(self, kind: str) -> int:
+        self._counts[kind] += 1
+        return self._counts[kind]
+
+    def _leaf(self, block: Block) -> Block:
+        words = partial(say, voice=self._voice)
         if isinstance(block, Bullets):
             return Bullets(tuple(map(words, block.items)))
         if isinstance(block, Picture):
-            caption, number = words(block.caption), next(self._figures)
+            caption, number = words(block.caption), self._next("figure")
             return replace(block, caption=caption, number=number, voice=self._voice)
         if isinstance(block, Table):
             return self._table(replace(block, title=words(block.title), note=words(block.note)))
@@ -102,7 +116,7 @@ class Reader:
 
     def _table(self, table: Table) -> Table:
         if not (isinstance(table, Listing) and table.detail):
-            table = replace(table, _number=next(self._tables))
+            table = replace(table, _number=self._next("table"))
         if table._exact:
             return table
         columns = [name for name in table.frame if name not in self._names]

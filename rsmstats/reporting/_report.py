@@ -14,10 +14,12 @@ from rsmstats.errors import RSMError
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import adopted
 from rsmstats.plots._scene import report_voice
+from rsmstats.reporting._appendix import by_topic, with_appendix, without_appendix
 from rsmstats.reporting._document import Listing, for_print, without_pictures
 from rsmstats.reporting._exhibits import position_of, table_file
 from rsmstats.reporting._formats import FIGURE_FORMATS, TABLE_FORMATS, check_path, save_with_figures
 from rsmstats.reporting._reader import Reader
+from rsmstats.reporting._sections._data_section import data_section
 from rsmstats.reporting._sections._fit_sections import Fitted, fit_sections
 from rsmstats.reporting._sections._methods_section import methods, versions
 from rsmstats.reporting._sections._opening import Opening
@@ -42,8 +44,9 @@ _DPI_RANGE = (50, 1200)
 class Report(Result):
     """A document that opens with findings in plain sentences, and then gives the evidence.
 
-    The same results always give the same content. Your own names and text are taken
-    literally. The library's terms are typeset, and its sentences name no Python.
+    What a paper prints comes first, and the rest is in an appendix. The same results always
+    give the same content. Your own names and text are taken literally. The library's terms are
+    typeset, and its sentences name no Python.
 
     Parameters
     ----------
@@ -92,18 +95,24 @@ class Report(Result):
         self.title = say(_default_title(groups, others), voice) if title is None else str(title)
         sections = [
             opening.section([each for each in given if isinstance(each, str)]),
+            data_section(groups),
             *fit_sections(groups, alpha),
             *(result_section(*pair) for pair in others),
             methods(groups, others, alpha),
         ]
-        reader = Reader(voice, _own_names(groups, given))
-        self._document = section(self.title, map(reader.edit, sections))
-        self._tables = [each for each in self._document._leaves() if isinstance(each, Table)]
-        self._figures = [each for each in self._document._leaves() if isinstance(each, Picture)]
+        draft = section(self.title, sections)
+        pages, topics = with_appendix(draft), by_topic(draft)._mapped(without_pictures)
+        reader = Reader(voice, _own_names(groups, given), pages._leaves())
+        self._pages = section(self.title, map(reader.edit, pages._blocks))
+        self._topics = section(self.title, map(reader.edit, topics._blocks))
+        self._tables = [each for each in self._pages._leaves() if isinstance(each, Table)]
+        self._figures = [each for each in self._pages._leaves() if isinstance(each, Picture)]
         self.tables = tuple(each._caption for each in self._tables)
         self.figures = tuple(each.numbered for each in self._figures)
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = True) -> Path:
+    def save(
+        self, path: str | os.PathLike[str], *, appendix: bool = True, overwrite: bool = True
+    ) -> Path:
         """Write the report, in the format that the file's extension names.
 
         If anything fails, a file that is already there stays as it was.
@@ -115,6 +124,9 @@ class Report(Result):
             a Word document. ``.md`` and ``.tex`` put their figures in a folder beside the file:
             ``report_files`` for ``report.md``. ``.xlsx`` and ``.json`` hold every number
             unrounded, and no figures.
+        appendix : bool, default True
+            Whether pages end with the tables and figures that a paper seldom prints. A workbook
+            or JSON always has every table, under its topic.
         overwrite : bool, default True
             Whether to replace an existing file.
 
@@ -129,15 +141,17 @@ class Report(Result):
         >>> rsm.Report(fit).save("report.xlsx").name
         'report.xlsx'
         """
-        kind = check_path(path)
+        kind, pages = check_path(path), self._pages if appendix else without_appendix(self._pages)
         if kind in (".md", ".tex"):
-            return save_with_figures(self._document, Path(path).expanduser(), kind, overwrite)
+            return save_with_figures(pages, Path(path).expanduser(), kind, overwrite)
         if kind == ".xlsx":
-            content = workbook(self._document._mapped(without_pictures))
+            content = workbook(self._topics)
         elif kind == ".docx":
-            content = word_document(self._document._mapped(for_print))
+            content = word_document(pages._mapped(for_print))
+        elif kind == ".html":
+            content = HtmlPage().write(pages).encode()
         else:
-            content = (self.as_html() if kind == ".html" else self.as_json() + "\n").encode()
+            content = f"{self.as_json()}\n".encode()
         return write_atomically(path, content, overwrite=overwrite)
 
     def save_table(
@@ -218,7 +232,7 @@ class Report(Result):
         >>> rsm.Report(fit.lack_of_fit()).as_html()[:15]
         '<!DOCTYPE html>'
         """
-        return HtmlPage().write(self._document)
+        return HtmlPage().write(self._pages)
 
     def as_json(self) -> str:
         """Return strict JSON, in which a gap or an infinite number is null.
@@ -241,13 +255,13 @@ class Report(Result):
             "cautions": self.cautions,
             "notes": list(map(note_data, self.notes)),
             "results": plain(self._results),
-            "sections": block_data(self._document._mapped(without_pictures))["blocks"],
+            "sections": block_data(self._topics)["blocks"],
             "versions": versions(),
         }
         return json.dumps(data, indent=1, allow_nan=False)
 
     def summary(self) -> Summary:
-        """Return the report's text and tables, without figures or the details of each run.
+        """Return the text and tables by topic, without figures or the details of each run.
 
         Examples
         --------
@@ -256,7 +270,7 @@ class Report(Result):
         >>> rsm.Report(fit).summary().parts[0].title
         'Findings'
         """
-        return self._document._mapped(without_pictures)._mapped(for_print)
+        return self._topics._mapped(for_print)
 
 
 def _unpacked(results: Iterable[Any]) -> Iterator[Any]:

@@ -37,6 +37,8 @@ class Picture:
     voice: Voice = REPORT
     #: If not, it keeps its number and can be saved on its own.
     on_page: bool = True
+    #: Figures are drawn with larger lettering than a printed page needs.
+    print_scale: float = 0.85
 
     @property
     def numbered(self) -> str:

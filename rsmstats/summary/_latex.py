@@ -1,5 +1,6 @@
 """LaTeX, with tables that keep within the page."""
 
+import itertools
 import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
@@ -72,11 +73,12 @@ def page_groups(
     """Split the columns into tables that fit a `line`, each with the row labels."""
     labels = columns[: int(labelled)]
     group = list(labels)
-    for column in columns[len(labels) :]:
-        if len(group) > len(labels) and sum(map(width, [*group, column])) > line:
+    starts = [j for j in range(len(labels), len(columns)) if not columns[j].attached]
+    for start, stop in itertools.pairwise([*starts, len(columns)]):
+        if len(group) > len(labels) and sum(map(width, group + columns[start:stop])) > line:
             yield group
             group = list(labels)
-        group.append(column)
+        group += columns[start:stop]
     yield group
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
@@ -25,6 +25,8 @@ class ShownColumn(NamedTuple):
     values: list[Any]
     cells: list[str]
     right: bool
+    #: Whether it must be on the same page as the column before it.
+    attached: bool = False
 
     @property
     def pads(self) -> list[str]:
@@ -80,6 +82,8 @@ class Table(ReadOnly):
     _number: int = 0
     #: Whether the values are the analyst's own data, which are shown unrounded.
     _exact: bool = False
+    #: The columns that a page may not part from the one before.
+    _attached: Collection[str] = ()
 
     @property
     def _caption(self) -> str:
@@ -109,7 +113,8 @@ class Table(ReadOnly):
                 for value, text in zip(values, cells, strict=True)
             ]
         right = any(text and not isinstance(v, str) for v, text in zip(values, cells, strict=True))
-        return ShownColumn(say(self._headers.get(name, name), self._voice), values, cells, right)
+        header = say(self._headers.get(name, name), self._voice)
+        return ShownColumn(header, values, cells, right, name in self._attached)
 
 
 def _label(name: Any, voice: Voice = PYTHON) -> str:

@@ -43,7 +43,7 @@ def test_confirmation_runs_follow_the_recommendation():
 def test_a_design_space_leads_with_its_ranges_and_brings_its_fits():
     report = rsm.Report(cases.safe_space())
     assert "keeps 80%" in report.summary().tables[0].frame
-    assert "probability that a new run meets" in report.figures[-1]
+    assert any("probability that a new run meets" in caption for caption in report.figures)
     assert "Peterson, J. J. (2004)" in repr(report)
 
 

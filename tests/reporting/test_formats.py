@@ -62,12 +62,12 @@ def test_html_keeps_names_as_text_and_refers_to_nothing_outside(saved):
 def test_markdown_keeps_names_in_their_cells_and_links_its_figures(saved):
     path = saved(hostile_one, ".md")
     text = path.read_text("utf-8")
-    assert r"| row | =1+1 | a_b% | a\|b | &lt;script\> | \$x\$ |" in text
+    assert r"| row | =1+1 | a_b% | a\|b | &lt;script\> | predicted &lt;script\> | \$x\$ |" in text
     assert not re.search(r"<[a-z/!]", text)
     for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
         assert len({re.sub(r"\\.", "", row).count("|") for row in table.splitlines()}) == 1
     figures = re.findall(r"^!\[Figure \d+\]\((.*)\)$", text, re.MULTILINE)
-    assert [(path.parent / name).read_bytes()[1:4] for name in figures] == [b"PNG"] * 6
+    assert [(path.parent / name).read_bytes()[1:4] for name in figures] == [b"PNG"] * 7
 
 
 def test_latex_compiles_and_prints_names_literally(tmp_path):

@@ -74,8 +74,7 @@ def test_a_distant_stationary_point_gets_a_sentence_and_no_tables(report):
 
 def test_the_methods_cite_what_was_used_and_list_it():
     methods = rsm.Report(cases.tire_optimum()).summary().parts[-1]
-    paragraph, (*references, mark) = methods.parts[0], methods.parts[1].parts
-    assert "not checked" in mark
+    paragraph, references = methods.parts[0], methods.parts[1].parts
     assert "A second-order model was fitted to each of abrasion, modulus," in paragraph
     assert "desirability (Derringer and Suich, 1980)" in paragraph
     assert "Lenth" not in paragraph
@@ -109,7 +108,7 @@ def test_word_has_real_tables_headings_and_numbered_captions_and_keeps_names_as_
 def test_a_table_is_saved_alone_in_each_format(report, tmp_path):
     caption = next(each for each in report.tables if "Analysis of variance for ln" in each)
     number = int(caption.split()[1].rstrip("."))
-    expected = cases.extraction()["np.log(Cost)"].anova(by="term")
+    expected = cases.extraction()["np.log(Cost)"].anova(by="term", contribution=True)
     for path in (report.save_table(number, tmp_path / name) for name in ("a.csv", "a.xlsx")):
         table = (
             pd.read_csv(path)

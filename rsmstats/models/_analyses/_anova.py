@@ -49,12 +49,16 @@ def anova_by_term(fit: Estimator) -> pd.DataFrame:
     for label, own in term_contrasts(fit).items():
         rows[f"`{label}`" if label in _OWN_ROWS else label] = _row(fit, own)
     rows |= _error_rows(fit)
-    if isinstance(fit, SumsOfSquares):
-        count = total_df(fit)
-        rows["Total"] = [count, total_sum_sq(fit), np.nan, np.nan, np.nan]
-    elif isinstance(fit, Deviance) and (total := fit.own_sums().get("Total")):
+    if (total := total_row(fit))[0]:
         rows["Total"] = [*total, np.nan, np.nan, np.nan]
     return _table(rows)
+
+
+def total_row(fit: Estimator) -> tuple[int, float]:
+    """Return the total df and sum of squares, or deviance. Without one they are 0 and nan."""
+    if isinstance(fit, SumsOfSquares):
+        return total_df(fit), total_sum_sq(fit)
+    return (fit.own_sums() if isinstance(fit, Deviance) else {}).get("Total", (0, np.nan))
 
 
 def _row(fit: Estimator, contrasts: Array, later: Array | None = None) -> list[float]:

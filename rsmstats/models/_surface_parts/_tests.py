@@ -1,5 +1,6 @@
 """Whether a surface can be trusted."""
 
+import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import check_alpha, check_choice
@@ -19,7 +20,7 @@ from rsmstats.models._surface_parts._estimates import Estimates
 class Checks(Estimates):
     """The tests and diagnostics of a `Surface`."""
 
-    def anova(self, *, by: str = "group") -> pd.DataFrame:
+    def anova(self, *, by: str = "group", contribution: bool = False) -> pd.DataFrame:
         """Return the analysis of variance.
 
         Where `errors` is not ``"constant"`` the tests respect that structure, and there are no
@@ -33,6 +34,10 @@ class Checks(Estimates):
             further terms. By term it is the table of Minitab and Design-Expert: ``Model``, then
             each term with all the others in the model, and last ``Total``. Both have ``Residual``,
             and with replicates ``Lack of fit`` and ``Pure error``.
+        contribution : bool, default False
+            Add a column with each sum of squares as a percentage of the total. By term, that is
+            what a term adds to all the others, so those of correlated terms, as in records and
+            mixtures, do not add up to the model's. It is blank where there are no such sums.
 
         References
         ----------
@@ -46,7 +51,11 @@ class Checks(Estimates):
         {'Model': 5, 'time': 1, ..., 'Lack of fit': 3, 'Pure error': 4, 'Total': 12}
         """
         by_term = check_choice(by, ("group", "term"), "by") == "term"
-        return (_anova.anova_by_term if by_term else _anova.anova)(self._estimator)
+        table = (_anova.anova_by_term if by_term else _anova.anova)(self._estimator)
+        if contribution:
+            total = _anova.total_row(self._estimator)[1] or np.nan
+            table["contribution"] = 100 * table["sum_sq"] / total
+        return table
 
     def statistics(self) -> pd.Series:
         """Return the measures of fit, with nan for any that the data cannot give.

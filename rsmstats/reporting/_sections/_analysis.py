@@ -18,15 +18,21 @@ from rsmstats.models._interface import (
     typeset_labels,
 )
 from rsmstats.plots._checks._residual_plots import residuals_by_group
+from rsmstats.reporting._appendix import for_appendix
 from rsmstats.reporting._document import Listing, blocks_of, unavailable
 from rsmstats.reporting._sections._paper_tables import (
     MEASURES,
+    level_tables,
     measures_table,
     model_kind,
     orders_table,
     term_table,
 )
-from rsmstats.reporting._sections._surface_pictures import surface_pictures
+from rsmstats.reporting._sections._surface_pictures import (
+    is_curved,
+    perturbation_picture,
+    surface_pictures,
+)
 from rsmstats.summary import Note, Table
 from rsmstats.summary._blocks import Picture, Text
 from rsmstats.summary._note import note as new_note
@@ -119,8 +125,11 @@ class Analysis:
             measures["lack of fit pvalue"] = self.fit.lack_of_fit().pvalue
         return measures
 
-    def model(self) -> list[Block]:
-        """Return the kind of model, its coefficients and its equation."""
+    def model(self, beside_others: bool) -> list[Block]:
+        """Return the kind of model, its coefficients and its equation.
+
+        `beside_others` says that one table has the coefficients of this response and others.
+        """
         fit, overview = self.fit, self._blocks("overview")
         # Excluded runs are listed with the others, in the section on the data.
         overview += [each for each in self._blocks("data") if not isinstance(each, Table)]
@@ -131,10 +140,14 @@ class Analysis:
             count=fit.nobs,
             method=response_of(fit).description,
         )
-        blocks = [Text(opening), *overview, *map(self._titled, orders_table(fit, self.alpha))]
+        repeated = beside_others and len(self.tables("coefficients")) == 1
         return [
-            *blocks,
-            *self._blocks("coefficients", "aliases", "collinearity", "selection"),
+            Text(opening),
+            for_appendix(overview, beside_others),
+            for_appendix(map(self._titled, orders_table(fit, self.alpha))),
+            for_appendix(self._blocks("coefficients"), repeated),
+            *self._blocks("aliases"),
+            for_appendix(self._blocks("collinearity", "selection"), beside_others),
             *self._equations(),
         ]
 
@@ -155,17 +168,24 @@ class Analysis:
             blocks.append(Text(f"Here {join_words(meanings, most=len(meanings))}."))
         return blocks
 
-    def variance(self) -> list[Block]:
+    def variance(self, several: bool) -> list[Block]:
         """Return the analysis of variance, the measures of fit, and the sizes of the effects."""
-        tables = [*term_table(self.fit), measures_table(self.fit)]
-        blocks = [*self._blocks("groups"), *map(self._titled, tables), *self._blocks("goodness")]
+        by_term, sequential = list(map(self._titled, term_table(self.fit))), []
         for block in blocks_of(self._topics["variance"]):
             if isinstance(block, Table):
                 what = "deviance" if response_of(self.fit).explains == "deviance" else "variance"
                 title = f"Sequential analysis of {what}"
                 block = replace(block, title=title, frame=block.frame.rename(index=_SOURCES))
-            blocks.append(self._titled(block))
-        return [*blocks, *self._blocks("adequacy", "factors"), self._effects()]
+            sequential.append(self._titled(block))
+        measures = [self._titled(measures_table(self.fit)), *self._unsaid("goodness")]
+        return [
+            *self._blocks("groups"),
+            *by_term,
+            for_appendix(map(self._titled, level_tables(self.fit, self.alpha)), several),
+            for_appendix(measures, several),
+            for_appendix(sequential, bool(by_term)),
+            for_appendix([*self._unsaid("adequacy", "factors"), self._effects()], several),
+        ]
 
     def _effects(self) -> Block:
         try:
@@ -178,9 +198,10 @@ class Analysis:
         caption = "Effects on {name}, largest first, each with its sign."
         return self._picture(caption, partial(plots.pareto_chart, alpha=self.alpha))
 
-    def diagnostics(self) -> list[Block]:
-        """Return the checks of the residuals."""
+    def diagnostics(self, several: bool) -> list[Block]:
+        """Return the checks of the residuals. The findings have already named any that failed."""
         blocks = self._blocks(*(topic for topic in self._topics if topic not in _PLACED))
+        further: list[Block] = []
         with contextlib.suppress(NotEstimableError):  # the reason is among the blocks already
             response_of(self.fit).require_error()
             caption = (
@@ -190,29 +211,43 @@ class Analysis:
             blocks.append(self._picture(caption, plots.residuals))
             if not self._source.runs.structure.standard:
                 caption = "Residuals of {name} against each setting. They should not bend."
-                blocks.append(self._picture(caption, plots.residuals_by_factor))
+                further.append(self._picture(caption, plots.residuals_by_factor))
             for group in self.fit.groups:
                 caption = "Residuals of {name} by {group}. A far one marks an odd {group}."
                 draw = partial(residuals_by_group, self.fit, group)
-                blocks.append(Picture(phrase(caption, name=self.name, group=group), draw))
-            blocks.append(self._run_table())
-        blocks += self._blocks("transformation")
+                further.append(Picture(phrase(caption, name=self.name, group=group), draw))
+            further.append(self._run_table())
+        further += self._blocks("transformation")
         if self._topics["transformation"].cautions:
             caption = "How well each power of {name} suits the model."
-            blocks.append(self._picture(caption, plots.boxcox))
-        return blocks
+            further.append(self._picture(caption, plots.boxcox))
+        return [for_appendix(blocks, several), for_appendix(further)]
 
-    def shape(self, optimum: Any) -> list[Block]:
+    def shape(self, optimum: Any, several: bool) -> list[Block]:
         """Return figures of the surface, through `optimum` if any, and the canonical analysis."""
         blocks, at = self._blocks("shape"), 1 if self._topics["shape"].findings else 0
+        moot = self._decided and optimum is not None
+        curved = is_curved(self.fit)  # or else the main effects show what a perturbation would
         pictures = surface_pictures(self.fit, self.numbered, optimum, self._significant, self.alpha)
-        return [*blocks[:at], *pictures, *blocks[at:]]
+        return [
+            for_appendix(blocks[:at], moot),
+            *pictures,
+            for_appendix(
+                perturbation_picture(self.fit, self.numbered, optimum), several or not curved
+            ),
+            for_appendix(blocks[at:], moot or several),
+        ]
 
     def _picture(self, caption: str, plot: Callable[..., Any]) -> Picture:
         return Picture(phrase(caption, name=self.name), partial(plot, self.fit))
 
     def _blocks(self, *topics: str) -> list[Block]:
         return [self._titled(block) for topic in topics for block in blocks_of(self._topics[topic])]
+
+    def _unsaid(self, *topics: str) -> list[Block]:
+        """Return the same without their findings, with which the report opens."""
+        pages = (self._topics[topic] for topic in topics)
+        return [self._titled(b) for page in pages for b in blocks_of(page)[bool(page.findings) :]]
 
     def _symbols(self) -> dict[str, str]:
         """Give the factors symbols in equations, if any name is too long or not one word."""

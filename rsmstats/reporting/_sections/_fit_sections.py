@@ -1,26 +1,26 @@
-"""The sections on fitted surfaces: data, model, analysis of variance, diagnostics and shape."""
+"""The sections on fitted surfaces: model, analysis of variance, diagnostics and shape."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from rsmstats import plots
 from rsmstats._base._checks import join_words
 from rsmstats._base._progress import tracked
-from rsmstats.data._columns import side_columns
 from rsmstats.models import Canonical, MultiSurface, Surface
 from rsmstats.models._interface import joint_summary, predictor_of, response_of
 from rsmstats.optimum import DesignSpace, Optimum
 from rsmstats.plots._scene import peak_of
-from rsmstats.reporting._document import Listing, blocks_of
+from rsmstats.reporting._appendix import for_appendix
+from rsmstats.reporting._document import blocks_of
 from rsmstats.reporting._live_profiler import profiler_data
 from rsmstats.reporting._sections._analysis import Analysis
+from rsmstats.reporting._sections._paper_tables import coefficients_table
 from rsmstats.reporting._sections._result_sections import fits_behind
-from rsmstats.summary import Note, Summary, Table
+from rsmstats.summary import Note, Summary
 from rsmstats.summary._blocks import Picture, Text
 from rsmstats.summary._note import renamed
 from rsmstats.summary._phrase import phrase
@@ -108,28 +108,32 @@ def _within(some: MultiSurface, others: MultiSurface) -> bool:
 def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Summary]:
     """Return one section a topic, with a subsection for each response if there are several."""
     pairs = [(group, analysis) for group in groups for analysis in group.analyses]
-    many = len(pairs) > MOST_DRAWN
+    several, many = len(pairs) > 1, len(pairs) > MOST_DRAWN
     apart = [Text(_NOT_DRAWN)] if many else []
 
     def each(write: Callable[[Fitted, Analysis], list[Block]]) -> list[Block]:
-        if len(pairs) == 1:
-            return write(*pairs[0])
-        return [
-            section(analysis.name, map(placed, write(group, analysis))) for group, analysis in pairs
-        ]
+        if not several:
+            return write(*pairs[0]) if pairs else []
+        return [section(own.name, write(group, own))._mapped(placed) for group, own in pairs]
 
     def placed(block: Block) -> Block:
         return replace(block, on_page=False) if many and isinstance(block, Picture) else block
 
     joint = [section(g.joint.title, blocks_of(g.joint)) for g in groups if g.joint is not None]
-    profilers = [_profiler(group, alpha) for group in groups]
+    side_by_side = [
+        coefficients_table({each.name: each.tables("coefficients")[0] for each in group.analyses})
+        for group in groups
+        if len(group.analyses) > 1
+    ]
+    models = each(lambda group, own: own.model(len(group.analyses) > 1))
+    variances = each(lambda _, own: own.variance(several))
+    shapes = each(lambda group, own: own.shape(group.focus, several))
     return [
-        section("Data", _data(groups)),
-        section("Model", each(lambda _, analysis: analysis.model())),
-        section("Analysis of variance", [*each(lambda _, analysis: analysis.variance()), *joint]),
-        section("Diagnostics", [*apart, *each(lambda _, analysis: analysis.diagnostics())]),
-        section("Shape of the surface", each(lambda group, analysis: analysis.shape(group.focus))),
-        section("Profiler", profilers),
+        section("Model", [*models, section("Side by side", side_by_side)]),
+        section("Analysis of variance", [*variances, for_appendix(joint)]),
+        section("Diagnostics", [*apart, *each(lambda _, own: own.diagnostics(several))]),
+        section("Shape of the surface", shapes),
+        section("Profiler", [_profiler(group, alpha) for group in groups]),
     ]
 
 
@@ -143,50 +147,15 @@ def _profiler(group: Fitted, alpha: float) -> Picture:
     return Picture(caption, draw, live)
 
 
-def _data(groups: Sequence[Fitted]) -> Iterator[Block]:
-    """Describe the runs, and list them. What several fits share is given once."""
-    shown: list[pd.DataFrame] = []
-
-    def is_new(frame: pd.DataFrame) -> bool:
-        shown.append(frame)
-        return not any(frame.equals(other) for other in shown[:-1])
-
-    codings = [table.frame for g in groups for each in g.analyses for table, _ in _ranges(each)]
-    shared = all(frame.equals(codings[0]) for frame in codings)
-    for group in groups:
-        data = group.fits.data
-        if fresh := is_new(data):
-            yield Text(design_sentence(group.fits))
-        for analysis in group.analyses:
-            for table, title in _ranges(analysis):
-                if is_new(table.frame):
-                    whose = phrase("{title}, for {name}", title=title, name=analysis.name)
-                    yield replace(table, title=title if shared else whose)
-        if fresh:
-            title = "Runs" if len(groups) == 1 else phrase("Runs for {name}", name=group.name)
-            yield _listing(data, predictor_of(group.fits).runs.numbers, title)
-        lists = [table for each in group.analyses for table in each.tables("data")]
-        if lists and is_new(excluded := pd.concat(t.frame for t in lists).groupby("row").first()):
-            yield replace(lists[0], frame=excluded)
-
-
-def _ranges(analysis: Analysis) -> list[tuple[Table, str]]:
-    """Return the tables of the components' bounds and the factors' coding, each with a title."""
-    titles = {"components": "Components and their bounds", "coding": "Factors and their coding"}
-    return [(table, title) for topic, title in titles.items() for table in analysis.tables(topic)]
-
-
 def design_sentence(fits: MultiSurface) -> str:
     """Say how many runs there are, and how they are laid out."""
     runs = predictor_of(fits).runs
     text = f"The data are {fits.nobs:,} {'records' if runs.structure.records else 'runs'}"
     if runs.structure.design:
         text += f" of {runs.structure.design},"
-    if fits.factors:
-        groups = (
-            runs.groups(fits.factors) if runs.structure.points is None else runs.structure.points
-        )
-        text += f" at {len(np.unique(groups)):,} distinct settings of {join_words(fits.factors)}"
+    if factors := runs.roles.factors:  # those that a selection dropped were varied too
+        groups = runs.groups(factors) if runs.structure.points is None else runs.structure.points
+        text += f" at {len(np.unique(groups)):,} distinct settings of {join_words(factors)}"
     if count := len(fits.excluded):
         text += f", beside {count:,} that {'was' if count == 1 else 'were'} excluded"
     for fit in fits.values():
@@ -195,15 +164,3 @@ def design_sentence(fits: MultiSurface) -> str:
             template = "{text}. Of the results for {name}, {count:d} {count:#is|are} censored"
             text = phrase(template, text=text, name=name, count=count)
     return phrase("{text}.", text=text)
-
-
-def _listing(data: pd.DataFrame, index: pd.Index, title: str) -> Table:
-    if not data.index.equals(index - 1):  # messages name a row by its label too
-        index = pd.MultiIndex.from_arrays(
-            [index, list(map(str, data.index))], names=["row", "index"]
-        )
-    remark = ""
-    if marks := side_columns(data):
-        template = "In {marks}, -1 marks a result below the value shown, and 1 a result above it."
-        remark = phrase(template, marks=marks)
-    return Listing(title, data.set_axis(index), note=remark, _exact=True)

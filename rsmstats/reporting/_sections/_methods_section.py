@@ -103,8 +103,7 @@ def methods(
     table = Table("Random seeds", pd.DataFrame(seeds, columns=["result", "seed"]), index=False)
     same = Text("The same data and versions always give the same results.") if groups else None
     cited = [Text(each, "reference") for each in paragraph.references]
-    unchecked = Text("These were not checked against the originals. Verify each before citing it.")
-    references = section("References", [*cited, unchecked])
+    references = section("References", cited)
     record = section("Versions and seeds", [Text(software), table if seeds else same])
     return section("Methods", [Text(paragraph.text), references, record])
 

@@ -2,17 +2,18 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from rsmstats.errors import NotEstimableError
 from rsmstats.models import Surface
 from rsmstats.models._interface import deviance_table_of, predictor_of, response_of
 from rsmstats.summary import Table
 from rsmstats.summary._format import percent
-from rsmstats.summary._phrase import joined
+from rsmstats.summary._phrase import about, joined, phrase
 
 #: The measures of fit in words, in the order in which they are shown.
 MEASURES = {
@@ -31,6 +32,10 @@ MEASURES = {
 }
 #: A sum of squares below this share of the largest is only rounding.
 _ROUNDING = 1e-20
+#: Contributions that miss the model's by less than this many points are taken to add up.
+_ADDS_UP = 0.5
+#: The pairs of more levels than this would fill a page.
+_MOST_LEVELS = 8
 _ORDERS = {1: "first-order", 2: "second-order", 3: "third-order"}
 _BLENDS = {1: "linear", 2: "quadratic", 3: "cubic"}
 
@@ -73,14 +78,53 @@ def orders_table(fit: Surface, alpha: float) -> Iterator[Table]:
 def term_table(fit: Surface) -> Iterator[Table]:
     """Give the analysis of variance with a row for each term."""
     with contextlib.suppress(NotEstimableError):
-        frame = fit.anova(by="term").dropna(axis=1, how="all")
+        whole = fit.anova(by="term", contribution=True)
+        frame = whole.dropna(axis=1, how="all")
         for name in frame.columns.intersection(["sum_sq", "mean_sq"]):
             frame[name] = frame[name].mask(frame[name] < _ROUNDING * frame[name].max(), 0.0)
         note = "Each term is tested with all the others in the model."
         table = Table("Analysis of variance", frame.rename_axis("source"))
         if response_of(fit).explains == "deviance":
-            table = deviance_table_of(fit, fit.anova(by="term").rename_axis("source"))
-        yield replace(table, note=joined([note, table.note]))
+            table = deviance_table_of(fit, whole.rename_axis("source"))
+        yield replace(table, note=joined([note, _on_contributions(frame), table.note]))
+
+
+def _on_contributions(frame: pd.DataFrame) -> str:
+    """Say what the percentages mean where they do not add up."""
+    if "contribution" not in frame or "Model" not in frame.index:
+        return ""
+    shares = frame["contribution"]
+    if abs(shares.loc[:"Residual"].iloc[1:-1].sum() - shares["Model"]) < _ADDS_UP:
+        return ""
+    return (
+        "A contribution is what one term adds to all the others. The terms are correlated, so "
+        "theirs do not add up to the model's."
+    )
+
+
+def coefficients_table(tables: Mapping[str, Table]) -> Table:
+    """Set the tables of several responses' coefficients side by side, with their p-values."""
+    terms = pd.Index(dict.fromkeys(term for each in tables.values() for term in each.frame.index))
+    columns, headers, errors = {}, {}, {}
+    for name, table in tables.items():
+        own = table.frame.reindex(terms)
+        columns[f"{name} coef"], headers[f"{name} coef"] = own["coef"], name
+        if "se" in own:
+            errors[f"{name} coef"] = own["se"].to_numpy()
+            columns[f"{name} pvalue"], headers[f"{name} pvalue"] = own["pvalue"], "p-value"
+    titles = {each.title for each in tables.values()}
+    notes = [each.note for each in tables.values()]
+    remarks = [notes[0]] if len(set(notes)) == 1 else []
+    if len(titles) > 1 or not remarks:
+        remarks.append("Each response's own table of coefficients gives their units and scale.")
+    if any(len(each.frame) < len(terms) for each in tables.values()):
+        remarks.append("A model lacks the terms that are blank.")
+    title = about(titles.pop() if len(titles) == 1 else "Coefficients", "all responses")
+    frame = pd.DataFrame(columns).rename_axis("term")
+    tests = [f"{name} pvalue" for name in tables]
+    return Table(
+        title, frame, note=joined(remarks), _headers=headers, _errors=errors, _attached=tests
+    )
 
 
 def measures_table(fit: Surface) -> Table:
@@ -94,6 +138,32 @@ def measures_table(fit: Surface) -> Table:
             "Adequate precision is the range of the predictions over their average standard "
             "error. It should be 4 or more."
         )
-    return Table(
-        "Measures of fit", measures.rename(MEASURES).to_frame().T, note=note.strip(), index=False
-    )
+    frame = measures.rename(MEASURES).to_frame().T
+    return Table("Measures of fit", frame, note=note.strip(), index=False, _attached=["BIC"])
+
+
+def level_tables(fit: Surface, alpha: float) -> Iterator[Table]:
+    """Compare the levels of each categorical factor, unless one coefficient does that already."""
+    response, blocks = response_of(fit), predictor_of(fit).runs.roles.blocks
+    for name, levels in fit.levels.items():
+        if name in blocks or not 2 < len(levels) <= _MOST_LEVELS:
+            continue
+        shared = (term for term in response.terms if name in term.inputs)
+        partners = dict.fromkeys(n for t in shared for n in (*t.powers, *t.inputs) if n != name)
+        where = phrase(
+            "The limits are at {level:percent}. Any numeric columns stand at their means, and any "
+            "other levels are averaged.{partners:? The differences change with {partners}.}",
+            level=1 - alpha,
+            partners=list(partners),
+        )
+        tukey = phrase(
+            "The p-values and limits hold for all the pairs together, by Tukey's method."
+            "{link:? The differences are on the scale of the link.}",
+            link=response.explains == "deviance",
+        )
+        with contextlib.suppress(NotEstimableError):
+            means, pairs = fit.means(name, alpha=alpha), fit.pairwise(name, alpha=alpha)
+            labels = pd.Index([f"{a} less {b}" for a, b in pairs.index], name=name)
+            pairs = pairs.set_axis(labels).drop(columns=["df", "statistic"])
+            yield Table(f"Adjusted means by {name}", means.drop(columns="df"), note=where)
+            yield Table(f"Differences by {name}", pairs, note=tukey)

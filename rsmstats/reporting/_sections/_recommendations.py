@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from rsmstats.errors import RSMError
+from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import Canonical, Surface
 from rsmstats.optimum import Confirmation, DesignSpace, Optimum, optimize
 from rsmstats.plots._scene import Scene, settings_name
@@ -55,10 +55,12 @@ def peak_box(
     if peak.point is None or (best is not None and not best.supported):
         return None
     table = response.predict(peak.point).to_frame("mean")
-    if response.df_resid:
-        table = response.intervals(peak.point, alpha)[0]
+    with contextlib.suppress(NotEstimableError):
+        table = response.intervals(peak.point, alpha)[0] if response.df_resid else table
     table = table.rename(columns={"mean": "value"}).set_axis([response.name])
-    if scene.predictor.new_run().cov is None:  # a new run's variance is unknown
+    if (
+        "pi_lower" in table and scene.predictor.new_run().cov is None
+    ):  # a new run's variance is unknown
         table = table.drop(columns=["pi_lower", "pi_upper"], errors="ignore")
     lead = f"The fitted {name} has its {kind} at {scene.spell(peak.point)}."
     tables = (_settings(scene, {}), _expected(table, alpha, {}, best, scene))

@@ -4,7 +4,8 @@ from typing import Any
 
 from rsmstats.summary._phrase import joined, phrase
 
-#: By the citation as it stands in a sentence.
+#: By the citation as it stands in a sentence. Each agrees with another work's citation of it.
+#: A work that could not be checked so must end in "(unchecked)".
 REFERENCES = {
     "Box and Cox, 1964": "Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. "
     "Journal of the Royal Statistical Society B 26, 211-252.",

@@ -17,6 +17,7 @@ from rsmstats.optimum import DesignSpace, Frontier, Optimum, Sensitivity
 from rsmstats.optimum._responses import Optimizable
 from rsmstats.plots._path_plots import ridge_of
 from rsmstats.plots._scene import Scene, constraints_of, settings_name
+from rsmstats.reporting._appendix import for_appendix
 from rsmstats.reporting._document import Listing, blocks_of
 from rsmstats.reporting._sections._surface_pictures import MOST_PAIRED, has_triangle
 from rsmstats.screening import ScreenedFactors
@@ -43,7 +44,9 @@ def fits_behind(result: Any) -> MultiSurface | None:
 def result_section(result: Any, summary: Summary) -> Summary:
     """Return the summary, with the figures after the findings and any long lists at the end."""
     blocks, at = blocks_of(summary), 1 if summary.findings else 0
-    return section(summary.title, [*blocks[:at], *_pictures(result), *blocks[at:], *_runs(result)])
+    told = isinstance(result, Optimum)  # the report opens with its settings and its predictions
+    lead, rest = for_appendix(blocks[:at], told), for_appendix([*blocks[at:], *_runs(result)], told)
+    return section(summary.title, [lead, *_pictures(result), rest])
 
 
 def _pictures(result: Any) -> Iterator[Picture]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rsmstats._base._extras import require
 from rsmstats._base._progress import tracked
+from rsmstats.reporting._appendix import APPENDIX
 from rsmstats.reporting._writers._archive import undated
 from rsmstats.reporting._writers._docx_styles import (
     SMALL_SIZE,
@@ -36,9 +37,8 @@ _PADDING = 10
 _LABEL, _LONGEST_WORD = 14, 30
 #: The height that leaves a figure room for a heading and a caption, in points.
 _TALLEST = 620
-#: Figures are drawn with larger lettering than a page needs.
-_FIGURE_SCALE = 0.85
 _LONGEST_PROPERTY = 255
+_SIGN = re.compile(r"(?<=[ (])-(?=\d)")
 
 
 def word_document(document: Summary) -> bytes:
@@ -79,7 +79,10 @@ class _Writer:
     def block(self, block: Block, level: int) -> None:
         if isinstance(block, Summary):
             if block.title:
-                self.paragraph(block.title, f"Heading {min(level, 3)}" if level else "Title")
+                style = f"Heading {min(level, 3)}" if level else "Title"
+                heading = self.paragraph(block.title, style)
+                if block._kind == APPENDIX:
+                    heading.paragraph_format.page_break_before = True
             for each in tracked(block._blocks, "Writing") if level < 2 else block._blocks:
                 self.block(each, level + 1)
         elif isinstance(block, Bullets):
@@ -100,7 +103,11 @@ class _Writer:
         if paragraph is None:
             paragraph = self.file.add_paragraph()
         paragraph._p.style = self.style_ids[style]
-        paragraph.add_run(escape.text(text))
+        # Word would end a line after a number's sign, unless that hyphen is of the unbroken kind.
+        first, *rest = _SIGN.split(escape.text(text))
+        paragraph.add_run(first)
+        for part in rest:
+            paragraph.add_run(part)._r.insert(0, element("<w:noBreakHyphen />"))
         return paragraph
 
     def caption(self, kind: str, number: int, text: str, style: str) -> None:
@@ -115,7 +122,7 @@ class _Writer:
         if isinstance(drawn, str):
             self.caption("Figure", picture.number, drawn, "Unavailable")
             return
-        scale = min(72 * _FIGURE_SCALE, TEXT_WIDTH / drawn.width, _TALLEST / drawn.height)
+        scale = min(72 * picture.print_scale, TEXT_WIDTH / drawn.width, _TALLEST / drawn.height)
         run = self.paragraph("", "Figure").runs[0]
         shape = run.add_picture(io.BytesIO(drawn.content), self.points(scale * drawn.width))
         shape._inline.docPr.set("descr", escape.text(picture.caption))  # for screen readers

@@ -42,7 +42,7 @@ class HtmlPage(Page, Html):
             for j, each in enumerate(chapters)
         )
         body = "\n".join(
-            f'<section id="section-{j}">\n{each._render(self, 2)}\n</section>'
+            f'<section id="section-{j}" class="{each._kind}">\n{each._render(self, 2)}\n</section>'
             for j, each in enumerate(chapters)
         )
         live = '<figure class="profiler">' in body

@@ -2,7 +2,9 @@
 
 import hashlib
 from abc import abstractmethod
+from collections.abc import Sequence
 
+from rsmstats.reporting._appendix import APPENDIX
 from rsmstats.reporting._document import unavailable
 from rsmstats.reporting._writers._figures import SCREEN_DPI, Image, image_or_reason
 from rsmstats.reporting._writers._latex_letters import declarations
@@ -95,6 +97,10 @@ class LatexPage(Page, Latex):
         head = [_PREAMBLE, *declarations(body)]
         return "\n".join([*head, r"\begin{document}", body, r"\end{document}", ""])
 
+    def section(self, title: str, body: Sequence[str], level: int, kind: str) -> str:
+        text = super().section(title, body, level, kind)
+        return f"\\clearpage\n{text}" if kind == APPENDIX else text
+
     def heading(self, title: str, level: int) -> str:
         if level == 0:
             return f"{{\\LARGE\\bfseries {self.paragraph(title)}\\par}}"
@@ -106,7 +112,7 @@ class LatexPage(Page, Latex):
         return f"{{{style[block.kind]} {text}\\par}}" if block.kind in style else text
 
     def image(self, image: Image, picture: Picture) -> str:
-        scale = min(0.85, _TEXT_WIDTH / image.width, _TEXT_HEIGHT / image.height)
+        scale = min(picture.print_scale, _TEXT_WIDTH / image.width, _TEXT_HEIGHT / image.height)
         return "\n".join(
             [
                 r"\begin{minipage}{\linewidth}",
