@@ -114,12 +114,12 @@ def _recommendation(best: Solved) -> Note:
         return note("optimum.nearest_target", best.objective, **values)
     maximize, constrained = best.sense == "maximize", bool(best._constraints)
     own = best._problem.model._source.responses.values()
-    censored = any(
-        each.limit_cautions(best.responses[each.name])
+    unmeasured = any(
+        each.estimator_cautions(best.responses[each.name])
         for each in own
         if best.objective in (each.name, each.label) and each.name in best.responses
     )
-    flags = {"maximize": maximize, "constrained": constrained, "censored": censored}
+    flags = {"maximize": maximize, "constrained": constrained, "unmeasured": unmeasured}
     return note("optimum.best", best.objective, **flags, **values)
 
 
@@ -179,13 +179,13 @@ def _comparisons(best: Solved) -> Iterator[Note]:
     if len(best.alternatives):
         yield note("optimum.next_best", label, **shown(best.alternatives.iloc[0]))
     if best.best_run is None:
-        censored = any(each.censored.any() for each in problem.model._source.responses.values())
-        yield note("optimum.no_feasible_run", censored=censored)
+        known = all(each.measured.all() for each in problem.model._source.responses.values())
+        yield note("optimum.no_feasible_run", known=known)
     else:
         observed = problem.model._observed() is not None
         run, responses = best.best_run, problem.model._source.responses.values()
-        cut = [r.name for r in responses if run.get(r.name) in r.observed[r.censored].tolist()]
-        yield note("optimum.best_run", label, observed=observed, censored=cut, **shown(run))
+        cut = [r.name for r in responses if run.get(r.name) in r.observed[~r.measured].tolist()]
+        yield note("optimum.best_run", label, observed=observed, bounds=cut, **shown(run))
 
 
 def _cautions(best: Solved) -> Iterator[Note]:

@@ -102,10 +102,10 @@ def responses_behind(model: Optimizable, used: Collection[str]) -> list[str]:
 
 
 def unsure_surfaces(model: Optimizable, used: Collection[str]) -> list[Note]:
-    """Say, before any answer, that it rests on terms which censoring left barely estimated."""
-    cautions = [n for n in cautions_of_fits(model, used) if n.code == "censored.barely_estimated"]
-    names = [name for each in cautions for name in each.subjects]
-    return [note("censored.unsure_surface", names=names)] if names else []
+    """Say, before any answer, that it rests on terms which the runs barely determine."""
+    behind = (model._source.responses[name] for name in responses_behind(model, used))
+    names = [each.label for each in behind if each.barely_determined]
+    return [note("estimate.unsure_surface", names=names)] if names else []
 
 
 def cautions_of_fits(model: Optimizable, used: Collection[str]) -> list[Note]:

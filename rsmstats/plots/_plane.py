@@ -63,8 +63,8 @@ class Plane:
         """Shade what lies outside the region, add the runs and the optimum, and label."""
         entries = self._runs(ax) | self._optimum(ax, mark or self.scene.mark, STAR | star)
         for name, fit in self.scene.fitted.items():
-            if fit.censored.any() and name == fit.in_own_units.name:
-                cut = self.scene.surfaces[name].data.loc[fit.censored, [self.x, self.y]]
+            if not fit.measured.all() and name == fit.in_own_units.name:
+                cut = self.scene.surfaces[name].data.loc[~fit.measured, [self.x, self.y]]
                 entries[f"runs with censored {name}"] = ax.plot(*cut.to_numpy().T, **CENSORED)[0]
         if len(excluded := self.scene.excluded_at([self.x, self.y])):
             entries["excluded runs"] = ax.plot(*excluded.T, **EXCLUDED)[0]

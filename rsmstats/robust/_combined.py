@@ -178,7 +178,7 @@ class CombinedModel(MomentModel):
             caution
             for each in self._outputs
             if each.statistic == "mean"
-            for caution in self._modelled[each.surface].limit_cautions(responses[each.name])
+            for caution in self._modelled[each.surface].estimator_cautions(responses[each.name])
         ]
         return [*super()._notes_at(responses), *unmeasured, *self._notes]
 

@@ -109,6 +109,7 @@ def test_a_term_without_an_estimate_is_named(true):
     with pytest.warns(rsm.RSMWarning, match="could fix k is censored"):
         fit = rsm.fit("y ~ a + b + k", data)
     assert only(fit, "censored.only_bounded").values["terms"] == ("k",)
+    assert rsm.optimize(fit, maximize="y").summary().findings[0].code == "estimate.unsure_surface"
 
 
 def test_a_term_that_limits_only_bracket():
@@ -146,7 +147,7 @@ def test_it_is_saved_whole_with_excluded_runs(true, tmp_path):
         (lambda d: rsm.fit("z ~ a + y", d), "Only the response"),
         (lambda d: rsm.fit(FORMULA, d, censored="lot"), "must mark the runs"),
         (lambda d: rsm.fit_multi("y + z ~ a", d, censored="lot"), "Say which"),
-        (lambda d: rsm.screen("y ~ a + b", d), "screening cannot"),
+        (lambda d: rsm.screen("y ~ a + b", d), "this analysis cannot"),
         (lambda d: rsm.DualResponse("y ~ a + b", d), "Only the response"),
         (lambda d: rsm.fit(FORMULA, d).validate(d), "censored in row"),
     ],
@@ -245,21 +246,44 @@ def test_a_goal_makes_a_response_of_coarse_results(true):
 
 @pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
 def test_an_answer_opens_with_what_censoring_leaves_in_doubt(true, fit):
-    assert only(rsm.optimize(fit, minimize="y"), "optimum.best").values["censored"]
-    assert not only(rsm.optimize(fit, maximize="y"), "optimum.best").values["censored"]
+    assert only(rsm.optimize(fit, minimize="y"), "optimum.best").values["unmeasured"]
+    assert not only(rsm.optimize(fit, maximize="y"), "optimum.best").values["unmeasured"]
     data = true.assign(y=["<1" if value < 1 else value for value in true.y])
     found = rsm.analyze(data, FORMULA, maximize="y")
     assert "censored.barely_estimated" in codes(found.fit)
     assert "optimum.best" in codes(found.summary().findings)
     for result in (found.summary(), rsm.Report(found.optimum), rsm.Report(found.fit)):
-        assert result.findings[0].code == "censored.unsure_surface"
+        assert result.findings[0].code == "estimate.unsure_surface"
 
 
 def test_other_answers_beyond_a_limit_say_so(fit):
     robust = rsm.RobustModel(fit, control_sd={"a": 0.05}, scale="response")
     assert "censored.optimum" in codes(rsm.optimize(robust, minimize="mean"))
     best = rsm.optimize(fit, maximize="a", subject_to="y <= 0.42")
-    assert only(best, "optimum.no_feasible_run").values["censored"]
+    assert not only(best, "optimum.no_feasible_run").values["known"]
+
+
+@pytest.mark.parametrize("goal", ["y", "np.log(y)"])
+def test_a_test_of_optimality_beyond_a_limit_says_so(fit, goal):
+    beyond = rsm.kkt_test(fit, {"a": -1, "b": -0.9}, minimize=goal)
+    assert only(beyond, "censored.optimum").values["limit"] == LIMIT
+    assert "censored.optimum" not in codes(rsm.kkt_test(fit, {"a": 0.5, "b": 0}, minimize=goal))
+
+
+def test_paths_frontiers_and_design_spaces_beyond_a_limit_say_so(fit):
+    with pytest.warns(rsm.RSMWarning, match="y at distance 1.4 is below 0.45"):
+        fit.steepest([0, 1.4], maximize=False)
+    fit.steepest([0, 1.4])  # uphill there is no warning, which would be an error here
+    assert "censored.optimum" in codes(rsm.pareto(fit, minimize="y", maximize="a"))
+    assert "censored.optimum" in codes(rsm.design_space(fit, subject_to="y <= 1"))
+
+
+def test_a_stationary_point_beyond_a_limit_says_so(true):
+    y = (true.a - 0.5) ** 2 + (true.b - 0.5) ** 2 + np.random.default_rng(0).normal(0, 0.05, 20)
+    fit = rsm.fit("y ~ SO(a, b)", true.assign(y=y.astype(object).mask(y < 0.48, "<0.48")))
+    assert only(fit.canonical(), "censored.optimum").values["low"]
+    with pytest.warns(rsm.RSMWarning, match="y at distance 0 is below 0.48"):
+        fit.canonical_path([0, 1])
 
 
 def test_a_screening_design_is_not_sent_to_a_screening_that_refuses_it():

@@ -1,7 +1,7 @@
 """Reasons not to rely on a KKT test."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -59,6 +59,15 @@ def lack_of_fit(fits: Predictor, used: Array) -> Iterator[Note]:
             continue
         if pvalue * used.sum() < 0.05:
             yield note("kkt.lack_of_fit", each.name, pvalue=pvalue)
+
+
+def doubtful_predictions(
+    fits: Predictor, used: Array, natural: Array, hold: Mapping[str, object]
+) -> Iterator[Note]:
+    """Name the responses whose predictions at the point no run could give, or measure."""
+    values = fits.at(hold).values(fits.coding._encode(natural))
+    for each, value in itertools.compress(zip(fits.responses.values(), values, strict=True), used):
+        yield from each.range_cautions(float(value))
 
 
 def doubtful_slacks(

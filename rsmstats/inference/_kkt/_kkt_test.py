@@ -253,6 +253,7 @@ class _Trial:
                 informative = False
             self._check_limits(verdict)
         self.notes += doubts.lack_of_fit(self.fits, used)
+        self.notes += doubts.doubtful_predictions(self.fits, used, self.natural, self.hold)
         self._check_curvature(verdict)
         return self._result(verdict, outcome, informative, draws, rng)
 

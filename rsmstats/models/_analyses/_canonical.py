@@ -89,6 +89,8 @@ class Canonical(Result):
     _df: float
     #: What the shape of a transformed response means for the response itself.
     _in_own_units: tuple[Note, ...] = ()
+    #: What the estimator has to say of `value`.
+    _cautions: tuple[Note, ...] = ()
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Return confidence limits for the eigenvalues, as ``ci_lower`` and ``ci_upper``.
@@ -123,7 +125,7 @@ class Canonical(Result):
             point = {"natural": self.point, "se": self.point_se, "coded": self.coded_point}
             frame = pd.DataFrame(point).dropna(axis=1, how="all")
             parts.insert(0, Table("Stationary point", frame))
-        notes = [self._finding(), *self._in_own_units, self._levels]
+        notes = [self._finding(), *self._in_own_units, self._levels, *self._cautions]
         if self.point is not None and not self.inside:
             optimum = self.kind in ("maximum", "minimum")
             notes.append(note("shape.extrapolated" if optimum else "shape.outside", self._response))
@@ -206,6 +208,7 @@ def canonical(fit: Estimator, form: Quadratic, alpha: float) -> Canonical:
         _loadings=quadratic_map @ square_root(fit.uncertainty.cov) if known else 0 * quadratic_map,
         _df=float(fit.uncertainty.df_of(curving).min()) if known else np.inf,
         _in_own_units=tuple(shape_in_own_units(fit, kind, value)),
+        _cautions=() if value is None else (*fit.cautions_at(value, "at the stationary point"),),
     )
 
 

@@ -17,7 +17,6 @@ from rsmstats.models._formula._parser import Formula
 from rsmstats.models._formula._terms import INTERCEPT, Term
 from rsmstats.models._pipeline import Estimation, options_by_response, read_experiment
 from rsmstats.models._surface import Surface
-from rsmstats.summary._note import note
 
 _MOST_FACTORS, _MOST_RUNS = 64, 2000
 
@@ -34,8 +33,6 @@ class Candidates(TermsToScreen):
         options = options_by_response(options, [formula], frame)
         self.runs = runs = read_experiment([formula], table, options, notes)
         self._formula, (self.response,) = formula, formula.responses
-        if runs.sides(self.response).any():
-            raise NotEstimableError(note("censored.not_screened", self.response.label))
         apart = {*runs.roles.blocks, *runs.roles.covariates}
         self._always = in_every_model(formula, runs)
         self._check(apart)

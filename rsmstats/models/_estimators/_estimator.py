@@ -63,8 +63,6 @@ class Estimator(ABC):
     exposure: Array | float = 1.0
     #: A reason to distrust the standard errors, if there is one.
     caveat: Note | None = None
-    #: Whether the runs say so little of some term that any answer must open by saying so.
-    barely_determined = False
     #: What a reader must know of the units of the predictions, such as that they are shares.
     units: Note | None = None
     #: The larger model from which the terms were chosen on these same runs, if they were.
@@ -76,8 +74,8 @@ class Estimator(ABC):
         self.y = self.observe(self.runs)
         if np.ptp(self.y) == 0:
             raise RSMError(f"The response {response.label!r} has the same value in every run.")
-        #: -1 or 1 where `y` is only a limit, below or above which the value lies. Otherwise 0.
-        self.sides = np.zeros(len(self.y), dtype=int)
+        #: The runs in which `y` is the response's value, and not merely a bound on it.
+        self.measured = np.ones(len(self.y), dtype=bool)
         self.weights = self._weights()
         self.triangle = design.triangle(self.weights)
         self.inverse = linalg.solve_triangular(self.triangle, np.eye(len(self.triangle)))
@@ -315,10 +313,19 @@ class Estimator(ABC):
 
     @property
     def misfit(self) -> Array:
-        """The observed less the fitted values. A censored run has its expected error."""
-        return np.where(self.sides == 0, self.y - self.fitted, self.resid) * self.exposure
+        """The observed less the fitted values, in the units in which the runs were given."""
+        return np.asarray((self.y - self.fitted) * self.exposure)
 
     # Checks.
+
+    @property
+    def barely_determined(self) -> bool:
+        """Whether these runs say so little of some term that any answer must open by saying so."""
+        return False
+
+    def cautions_at(self, value: float, where: str = "here", *, own: bool = False) -> list[Note]:
+        """Say why no run could bear out a prediction. It is of `y`, or with `own` of its column."""
+        return []
 
     @cached_property
     def dispersion_notes(self) -> tuple[Note, ...]:

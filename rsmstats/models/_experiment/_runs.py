@@ -13,7 +13,7 @@ from rsmstats.data._columns import (
     side_column,
     whole_positions,
 )
-from rsmstats.errors import RSMError
+from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._region import Region
 from rsmstats.models._experiment._blends import (
@@ -39,6 +39,7 @@ from rsmstats.models._experiment._variables import (
 )
 from rsmstats.models._formula._inputs import evaluate_response
 from rsmstats.models._formula._terms import Atom
+from rsmstats.summary._note import note
 from rsmstats.summary._phrase import Phrase, worded
 
 _ROWS_NAMED = 5
@@ -178,7 +179,13 @@ class Runs:
         return worded(repr(plain), command=",".join(map(str, numbers)), data=plain)
 
     def response(self, atom: Atom) -> Array:
-        """Evaluate a response, which may be transformed."""
+        """Evaluate a response, which may be transformed. One that holds limits is refused."""
+        if self.sides(atom).any():
+            raise NotEstimableError(note("censored.needs_values", atom.label))
+        return self.recorded(atom)
+
+    def recorded(self, atom: Atom) -> Array:
+        """Evaluate a response with its limits as numbers, for a caller that heeds its `sides`."""
         if atom.column is not None:
             return np.asarray(self.variables[atom.column])
         values = evaluate_response(atom, self.variables, self.roles.types)
@@ -188,7 +195,7 @@ class Runs:
     def sides(self, response: Atom) -> Array:
         """Return -1 where a column of the response is below a limit, 1 where above, and else 0."""
         names = [side_column(n) for n in response.columns if n in (self.options.censored or {})]
-        marked = (self.variables[name] for name in names if self.variables[name].any())
+        marked = (self.variables[name] for name in names if np.any(self.variables.get(name)))
         return np.sign(next(marked, np.zeros(len(self)))).astype(int)
 
     def check_finite(self, values: Array, what: str) -> None:

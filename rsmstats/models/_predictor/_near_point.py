@@ -52,7 +52,7 @@ class NearPoint:
         # The model's columns also tell levels, blocks and covariates apart.
         others = np.array(fit.spec.multiplier_labels) != ""
         there &= _close(fit.design.by_run[:, others], self._point_basis.rows(coded)[others])
-        return np.asarray(there & (len(set(fit.weights[there])) == 1) & ~fit.sides[there].any())
+        return np.asarray(there & (len(set(fit.weights[there])) == 1) & fit.measured[there].all())
 
     @property
     def value_aliased(self) -> bool:

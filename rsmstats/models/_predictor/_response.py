@@ -68,8 +68,10 @@ class Response:
         Whether a new run of `label` is its prediction plus a normal error. If not, go by its law.
     groups : tuple of str
         The groupings from each of which a new run takes a further error.
-    censored : ndarray of bool
-        The runs in which `observed` is only a limit.
+    measured : ndarray of bool
+        The runs in which `observed` is a value, and not merely a bound.
+    barely_determined : bool
+        Whether the runs say so little of some term that any answer must open by saying so.
     size_column : str or None
         The column of each run's exposure, trials or weight.
     """
@@ -83,7 +85,8 @@ class Response:
         self.scale: Scale = fit.scale
         self.back: Scale = IDENTITY
         self.additive, self.groups = not isinstance(fit, OwnRunLaw), tuple(fit.runs.options.groups)
-        self.size_column, self.censored = fit.size_column, fit.sides != 0
+        self.size_column, self.measured = fit.size_column, fit.measured
+        self.barely_determined = fit.barely_determined
         if own and (back := self._transform):
             self.name, self.scale, self.back = back.column, back, back
             self.observed, self.fitted = back.observed, back.value(fit.fitted)
@@ -155,21 +158,13 @@ class Response:
             return np.inf
         return abs(float(self.back.slope_at(value) * np.ptp(self._estimator.y))) or np.inf
 
-    def limit_cautions(self, value: float) -> list[Note]:
-        """Say if a prediction lies where the runs were censored, and none could be measured."""
-        found, fit = [], self._estimator
-        sides = fit.sides * (self.back.sign if self.turned_back else 1)
-        for side in (-1, 1):
-            limits = side * self.observed[sides == side]
-            unmeasured = side * value > (side * self.observed[sides == 0]).max(initial=-np.inf)
-            if unmeasured and len(passed := limits[limits < side * value]):
-                limit = side * float(passed.max())
-                found.append(note("censored.optimum", self.name, limit=limit, low=side < 0))
-        return found
+    def estimator_cautions(self, value: float) -> list[Note]:
+        """Return what the estimator has to say of a prediction that no run could bear out."""
+        return self._estimator.cautions_at(value, own=self.turned_back)
 
     def range_cautions(self, value: float) -> list[Note]:
         """Say if a prediction is one that no run can give, or that none could measure."""
-        found = self.limit_cautions(value)
+        found = self.estimator_cautions(value)
         if back := self._transform:
             outside = value in back.bounds if self.turned_back else back.beyond(np.array(value))
             found += [beyond_range(back, "here")] if outside else []

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from rsmstats._base._checks import warn
 from rsmstats.geometry._coding import Coding
 from rsmstats.models._analyses import (
     _ascent,
@@ -84,7 +85,7 @@ class Shape(Estimates):
         [79.25, 80.21, 79.25]
         """
         form, analysis = self._quadratic(hold, self.coding), self.canonical(hold=hold)
-        return _ascent.canonical_path(form, analysis, distances, maximize)
+        return self._checked_path(_ascent.canonical_path(form, analysis, distances, maximize))
 
     def steepest(
         self,
@@ -130,7 +131,15 @@ class Shape(Estimates):
         """
         form = self._quadratic(hold, self._spec.layout)
         form.warn_if_turned()
-        return _ascent.steepest(form, distances, maximize, extrapolate)
+        return self._checked_path(_ascent.steepest(form, distances, maximize, extrapolate))
+
+    def _checked_path(self, path: pd.DataFrame) -> pd.DataFrame:
+        """Warn of the first prediction on a path that no run could bear out."""
+        for distance, value in zip(path.index, path.iloc[:, -1], strict=True):
+            if cautions := self._estimator.cautions_at(value, f"at distance {distance:.4g}"):
+                warn(cautions[0])
+                break
+        return path
 
     def adapted_steepest(
         self,

@@ -130,7 +130,7 @@ def advice(best: Solved, page: Summary, trials: Sequence[Trial]) -> Summary:
     for trial, _ in pairs:
         cautions += _graver(page, trial)
     # That the model cannot locate an optimum is said before any doubt about the one that it gives.
-    lead = sum(each.code in ("censored.unsure_surface", "optimum.curved") for each in findings)
+    lead = sum(each.code in ("estimate.unsure_surface", "optimum.curved") for each in findings)
     findings[lead + 1 : lead + 1] = later
     findings[lead:lead] = first
     return summarize(page.title, page.parts, [*findings, *cautions, *page.facts])

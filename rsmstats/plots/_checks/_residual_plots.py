@@ -225,7 +225,7 @@ def boxcox(
 
 def _censored(fit: Surface, panel: Any, x: Array, y: Array) -> dict[str, Any]:
     """Frame the censored runs, and return their entry in the legend."""
-    if not (cut := response_of(fit).censored).any():
+    if not (cut := ~response_of(fit).measured).any():
         return {}
     return {"censored: a limit, or its likely residual": panel.plot(x[cut], y[cut], **CENSORED)[0]}
 

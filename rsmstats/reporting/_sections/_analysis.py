@@ -98,8 +98,8 @@ class Analysis:
 
     @property
     def _unsure(self) -> list[Note]:
-        barely = "censored.barely_estimated" in {n.code for n in self._topics["goodness"].cautions}
-        return [new_note("censored.unsure_surface", names=[self.name])] if barely else []
+        barely = response_of(self.fit).barely_determined
+        return [new_note("estimate.unsure_surface", names=[self.name])] if barely else []
 
     def _main_findings(self, topic: str) -> list[Note]:
         moot = topic == "shape" and self._decided

@@ -159,8 +159,8 @@ def design_sentence(fits: MultiSurface) -> str:
     if count := len(fits.excluded):
         text += f", beside {count:,} that {'was' if count == 1 else 'were'} excluded"
     for fit in fits.values():
-        if count := int(response_of(fit).censored.sum()):
+        if count := int((~response_of(fit).measured).sum()):
             name = response_of(fit).in_own_units.name
-            template = "{text}. Of the results for {name}, {count:d} {count:#is|are} censored"
+            template = "{text}. Of the results for {name}, {count:d} {count:#is a limit|are limits}"
             text = phrase(template, text=text, name=name, count=count)
     return phrase("{text}.", text=text)

@@ -51,13 +51,14 @@ _ESTIMATION = {
     "firth": ("The likelihood was penalised to keep the estimates finite {cite}.", "Firth, 1993"),
     "censored": (
         "Results beyond a limit entered the likelihood as censored {cite}. The variances were "
-        "scaled, and t and F referred, to the degrees of freedom of the runs that were measured.",
+        "scaled, and t and F referred, to the degrees of freedom of the runs that were measured. "
+        "Terms were tested by likelihood ratio.",
         "Tobin, 1958",
     ),
     "censored_penalty": (
         "Since that likelihood was nearly flat, each censored run's mean was given a normal prior, "
         "weighted by its leverage. It was centred on the value to expect beyond the limit, and had "
-        "the standard deviation of all the results. Terms were tested by likelihood ratio.",
+        "the standard deviation of all the results.",
     ),
     "back_transform": ("Predictions of {name} were transformed back, so are medians.",),
     "sandwich": ("Standard errors are sandwich estimates, which allow for unequal variances.",),

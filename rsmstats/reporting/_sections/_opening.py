@@ -29,7 +29,7 @@ _GLANCE_NOTE = (
 
 def _leads(page: Summary) -> list[Note]:
     """Return a page's first finding of its own, and what the doubts do to it."""
-    doubts = ("sensitivity.", "censored.unsure_surface")
+    doubts = ("sensitivity.", "estimate.unsure_surface")
     own = [note for note in page.findings if not note.code.startswith(doubts)]
     hidden = any(note.code == "sensitivity.evidence_hidden" for note in page.findings)
     return [note for note in page.findings if note not in own[0 if hidden else 1 :]]

@@ -36,14 +36,9 @@ ENTRIES = {
         meaning="The censored runs leave a term without an estimate, and a penalty supplies one.",
         remedy="Do not report the size of such a term. To learn it, add runs that can be measured.",
     ),
-    "censored.unsure_surface": finding(
-        "Censoring leaves too little to fix the surface of {names}, so what follows may be far "
-        "out: the predictions, the best settings, and any verdict of no effect.",
-        meaning="The answer rests on a fit with a term that is barely estimated.",
-    ),
     "censored.optimum": caution(
         "major",
-        "The prediction of {name} here is {low:?below|above} {limit:4}, where the runs were "
+        "The prediction of {name} {where} is {low:?below|above} {limit:4}, where the runs were "
         "censored. They show only that it is {low:?low|high} in this part of the region: the "
         "figure itself, and the best place within that part, come from the model's shape.",
         meaning="The predicted response lies beyond a limit at which runs were censored.",
@@ -71,10 +66,10 @@ ENTRIES = {
         "setting, and more measured settings than coefficients.",
         meaning="Censoring leaves no pure error, or nothing to compare it with.",
     ),
-    "censored.not_screened": untested(
-        "{name} has censored results, which screening cannot allow for. Fit the main effects, and "
-        "reduce them.",
-        meaning="Screening needs every result as a value.",
+    "censored.needs_values": untested(
+        "{name} has censored results, which this analysis cannot allow for. An ordinary fit can, "
+        "and its terms can then be tested and reduced.",
+        meaning="An analysis such as screening needs every result as a value.",
     ),
     "reading.limits": fact(
         "Column {column} has {count:d} {count:#cell|cells} with a limit in place of a value, such "

@@ -16,6 +16,11 @@ ENTRIES: dict[str, Entry] = {
         "The model fits every run of {name} exactly, so there is no error to test against.",
         meaning="The residuals are only rounding, as with a formula or a deterministic simulation.",
     ),
+    "estimate.unsure_surface": finding(
+        "The runs leave part of the surface of {names} undetermined, so what follows may be far "
+        "out: the predictions, the best settings, and any verdict of no effect.",
+        meaning="The answer rests on a fit with a term that is barely estimated, or only bounded.",
+    ),
     "estimate.no_spread": untested(
         "Some coefficients of {name} are the same in every replication, so there is no error to "
         "test against.",

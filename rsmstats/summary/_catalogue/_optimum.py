@@ -70,7 +70,7 @@ _SUPPORT = {
 _OPTIMUM = {
     "optimum.best": finding(
         "The {maximize:?highest|lowest} predicted {name}{constrained:? that meets the constraints}"
-        " is {estimate}, at {point}{censored:?, but that is beyond what the runs could measure}.",
+        " is {estimate}, at {point}{unmeasured:?, but that is beyond what the runs could measure}.",
         meaning="The best predicted value, and its settings.",
     ),
     "optimum.nearest_target": finding(
@@ -143,11 +143,11 @@ _OPTIMUM = {
     ),
     "optimum.best_run": finding(
         "The best run that meets the same limits has {observed:?observed|predicted} {name} "
-        "{value}, at {point}.{censored:? Its {censored} is only a limit.}",
+        "{value}, at {point}.{bounds:? Its {bounds} is only a limit.}",
         meaning="The best of the runs that were made, for comparison.",
     ),
     "optimum.no_feasible_run": finding(
-        "No run of the experiment {censored:?is known to meet|meets} all the constraints and held "
+        "No run of the experiment {known:?meets|is known to meet} all the constraints and held "
         "settings.",
         meaning="There is no run with which to compare the optimum.",
     ),

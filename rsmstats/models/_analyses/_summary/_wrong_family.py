@@ -22,7 +22,9 @@ _PAIRED = 12
 def family_caution(fit: Estimator) -> Note | None:
     """Return a caution that names the family to use, if there is one."""
     y, name = fit.y, fit.response.label
-    if isinstance(fit, OwnRunLaw) or fit.response.column is None or y.min() < 0 or fit.sides.any():
+    if isinstance(fit, OwnRunLaw) or fit.response.column is None or y.min() < 0:
+        return None
+    if not fit.measured.all():  # a family is a law of values
         return None
     whole, grouped = is_whole(y), bool(fit.runs.options.groups)
     if whole and y.max() == 1:

@@ -33,6 +33,7 @@ from rsmstats.models._estimators._censored._penalty import with_prior
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._estimator import Method
 from rsmstats.models._estimators._uncertainty import FTest, Uncertainty
+from rsmstats.models._experiment._runs import Runs
 from rsmstats.models._formula._terms import Atom
 from rsmstats.stats._covariance import standardize
 from rsmstats.summary._note import Note, note
@@ -58,17 +59,20 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
         _check_options(response, design)
         super().__init__(response, design)
+        #: -1 or 1 where `y` is only a limit, below or above which the value lies. Otherwise 0.
         self.sides = self.runs.sides(response) * self._direction()
-        self._measured, root = int((self.sides == 0).sum()), np.sqrt(self.weights)
-        self._plain = Sample(
-            root[:, None] * design.by_run, root * self.y, self.sides, self._measured
-        )
-        self.df_resid = self._measured - len(self.spec.labels)
+        self.measured = self.sides == 0
+        self._count, root = int(self.measured.sum()), np.sqrt(self.weights)
+        self._plain = Sample(root[:, None] * design.by_run, root * self.y, self.sides, self._count)
+        self.df_resid = self._count - len(self.spec.labels)
         #: The rows that were fitted: the runs, and after them those of any prior.
         self._sample, self._best = self._estimate()
         self.beta = self._best.beta
         self.resid = self._best.sigma * self._best.scores[: len(root)] / root
-        self.rss = self._best.sigma**2 * self._measured
+        self.rss = self._best.sigma**2 * self._count
+
+    def observe(self, runs: Runs) -> Array:
+        return runs.recorded(self.response)
 
     def _direction(self) -> int:
         """Return -1 if a transform turns the order of the values round, and so their sides."""
@@ -84,9 +88,7 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
         """Maximise the likelihood, with a penalty if it is nearly flat, and set the caveat."""
         name, size = self.response.label, len(self.spec.labels)
         if self.df_resid < 1:
-            raise NotEstimableError(
-                note("censored.too_few", name, measured=self._measured, size=size)
-            )
+            raise NotEstimableError(note("censored.too_few", name, measured=self._count, size=size))
         penalize, best = self.runs.options.censored_penalty, None
         if not (lost := unbounded(self._plain)).any():
             try:
@@ -98,7 +100,6 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
             self.caveat = note("censored.only_bounded", name, terms=terms)
         elif terms := self._weak_terms(best):
             self.caveat = note("censored.barely_estimated", name, terms=terms, penalized=penalize)
-        self.barely_determined = self.caveat is not None
         if self.barely_determined and penalize:
             with contextlib.suppress(FlatError):  # the errors are minute beside the prior's spread
                 sample = with_prior(self._plain, self.weights)
@@ -109,6 +110,10 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
         elif best is not None:
             return self._plain, best
         raise NotEstimableError(note("censored.no_estimate", name, terms=terms))
+
+    @property
+    def barely_determined(self) -> bool:
+        return self.caveat is not None
 
     def _weak_terms(self, best: Maximum) -> list[str]:
         """Return the terms behind any contrast to which censoring leaves almost no information."""
@@ -131,7 +136,7 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._best.cov * self._measured / self.df_resid, self.df_resid)
+        return Uncertainty(self._best.cov * self._count / self.df_resid, self.df_resid)
 
     @classmethod
     def residual_cov(cls, fits: Sequence[Self]) -> Array:
@@ -157,12 +162,12 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
         return self._best.value + float(np.sum(self._best.scores[len(self.y) :] ** 2)) / 2
 
     def likelihood(self) -> tuple[float, int]:
-        weights = np.log(self.weights[self.sides == 0]).sum() / 2
+        weights = np.log(self.weights[self.measured]).sum() / 2
         return self._log_likelihood + float(weights), len(self.beta) + 1
 
     @property
     def observations(self) -> float:
-        return self._measured
+        return self._count
 
     def test(self, contrasts: Array) -> FTest:
         """Test by likelihood ratio: Wald's test misses effects that carry runs far past a limit."""
@@ -174,7 +179,7 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
 
     def _as_f(self, gain: float, df_num: int, df_den: int) -> FTest:
         """Turn a gain in log-likelihood into F, by the relation that holds without censoring."""
-        ratio = float(np.expm1(2 * max(gain, 0) / self._measured))
+        ratio = float(np.expm1(2 * max(gain, 0) / self._count))
         return FTest(ratio * df_den / df_num, df_num, df_den)
 
     def lack_of_fit(self) -> FTest:
@@ -226,7 +231,7 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
         t, df = self._predicted_errors, self.deleted_df
         beyond = special.stdtr(df, -self.sides * t)
         median = -self.sides * special.stdtrit(df, np.maximum(beyond / 2, 1e-300))
-        return np.where(np.isnan(unexplained), np.nan, np.where(self.sides == 0, t, median))
+        return np.where(np.isnan(unexplained), np.nan, np.where(self.measured, t, median))
 
     @cached_property
     def _predicted_errors(self) -> Array:
@@ -235,13 +240,32 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
         if len(y) > _MOST_REFITS:
             spread = self.variance * np.maximum(1 - self.leverage, 1e-12)
             return np.asarray((y - x @ self.beta) / np.sqrt(spread))
-        for i in np.flatnonzero(self.df_resid > (self.sides == 0)):
+        for i in np.flatnonzero(self.df_resid > self.measured):
             others = self._sample.without(int(i))
             if self.leverage[i] < 1 - 1e-9 and not unbounded(others).any():
                 with contextlib.suppress(NotEstimableError):
                     rest, share = maximum(others), 1 - len(self.beta) / others.measured
                     spread = (rest.sigma**2 + x[i] @ rest.cov @ x[i]) / share
                     found[i] = (y[i] - x[i] @ rest.beta) / np.sqrt(spread)
+        return found
+
+    @property
+    def misfit(self) -> Array:
+        return self.resid
+
+    def cautions_at(self, value: float, where: str = "here", *, own: bool = False) -> list[Note]:
+        """Say if a prediction lies beyond a limit, and beyond every run that was measured."""
+        name, observed, sides = self.response.label, self.y, self.sides
+        if back := self.transform:
+            name, observed, sides = back.column, back.observed, sides * back.sign
+            value = value if own else float(back.value(value))
+        found = []
+        for side in (-1, 1):
+            limits = side * observed[sides == side]
+            passed = limits[limits < side * value]
+            if len(passed) and (side * value > side * observed[self.measured]).all():
+                limit = side * float(passed.max())
+                found.append(note("censored.optimum", name, where=where, limit=limit, low=side < 0))
         return found
 
     def own_residuals(self) -> Mapping[str, Array]:
