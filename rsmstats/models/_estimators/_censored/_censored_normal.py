@@ -27,6 +27,7 @@ from rsmstats.models._estimators._censored._likelihood import (
     Maximum,
     Sample,
     maximum,
+    maximum_by_cell,
     unbounded,
 )
 from rsmstats.models._estimators._censored._penalty import with_prior
@@ -184,30 +185,20 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
 
     def lack_of_fit(self) -> FTest:
         """Compare the likelihood with that of a mean for each setting."""
-        cells, (_, y, sides, measured) = self.runs.cells, self._plain
-        counts, cut = np.bincount(cells, sides == 0), np.bincount(cells, sides != 0)
-        df_pure = measured - int(np.count_nonzero(counts))
-        # A setting with no measured run counts by how much its limits tell.
-        told = np.bincount(cells, self._best.shares[: len(y)])[counts == 0]
+        # A setting with no measured run is fitted perfectly by a mean far beyond its limits. It
+        # adds to the degrees of freedom by as much as those limits tell.
+        counts = np.bincount(self.runs.cells, self.measured)
+        told = np.bincount(self.runs.cells, self._best.shares[: len(self.y)])[counts == 0]
+        df_pure = self._count - int(np.count_nonzero(counts))
         df = self.df_resid - df_pure + round(float(np.minimum(told, 1).sum()))
-        # The settings without a censored run are pooled in one row. Those with nothing else drop
-        # out, since a mean far beyond their limits fits them perfectly.
-        means = np.bincount(cells, self.weights * self.y) / np.bincount(cells, self.weights)
-        pure = self.weights @ np.where(cut[cells] == 0, self.y - means[cells], 0) ** 2
-        partly = np.flatnonzero((counts > 0) & (cut > 0))
-        rows = np.isin(cells, partly)
-        x = np.sqrt(self.weights[rows])[:, None] * (cells[rows, None] == partly)
-        by_setting = Sample(
-            np.vstack([x, np.zeros(len(partly))]),
-            np.append(y[rows], np.sqrt(pure)),
-            np.append(sides[rows], 0),
-            measured,
-        )
-        if df_pure > 0 and df > 0:
-            with contextlib.suppress(NotEstimableError):
-                if (full := maximum(by_setting)).sigma ** 2 * measured > self.noise_floor:
-                    return self._as_f(full.value - self._log_likelihood, df, df_pure)
-        raise NotEstimableError(note("censored.lack_of_fit_untested", self.response.label))
+        kept = counts[self.runs.cells] > 0
+        cells = np.unique(self.runs.cells[kept], return_inverse=True)[1]
+        y, own = self.y[kept], (self.weights * self.measured)[kept]
+        errors = y - (np.bincount(cells, own * y) / np.bincount(cells, own))[cells]
+        if df_pure < 1 or df < 1 or own @ errors**2 <= self.noise_floor:
+            raise NotEstimableError(note("censored.lack_of_fit_untested", self.response.label))
+        full = maximum_by_cell(errors, self.sides[kept], self.weights[kept], cells)
+        return self._as_f(full - self._log_likelihood, df, df_pure)
 
     @cached_property
     def own_measures(self) -> Mapping[str, float]:

@@ -28,7 +28,7 @@ class Sample(NamedTuple):
     x: Array
     y: Array
     sides: Array
-    #: How many runs were measured. A row of a prior is none, and a pooled row is several.
+    #: How many runs were measured. A row of a prior is none.
     measured: int
 
     def without(self, run: int) -> "Sample":
@@ -54,19 +54,15 @@ def maximum(sample: Sample) -> Maximum:
     x, y, sides, count = sample
     # The search starts from least squares, and runs in its units, whatever those of the data are.
     basis, triangle = np.linalg.qr(x)
-    start, measured = basis.T @ y, sides == 0
+    start = basis.T @ y
     rest = y - basis @ start
     if not (unit := float(np.sqrt(np.mean(rest**2)))) > 1e-13 * np.abs(y).max():
         raise exact_fit()
     rows = np.column_stack([-basis, rest / unit])
 
     def parts(theta: Array) -> tuple[float, Array, Array]:
-        z = rows @ theta
-        density, tail = -z * z / 2 - _LOG_ROOT_TWO_PI, special.log_ndtr(-sides * z)
-        scores = np.where(measured, z, sides * np.exp(density - tail))
-        value = np.where(measured, -z * z / 2, tail).sum()
-        value += count * (np.log(theta[-1]) - _LOG_ROOT_TWO_PI)
-        return float(value), scores, np.where(measured, 1.0, (scores * (scores - z)).clip(0, 1))
+        value, scores, shares = _terms(rows @ theta, sides)
+        return value + count * (np.log(theta[-1]) - _LOG_ROOT_TWO_PI), scores, shares
 
     theta = np.append(np.zeros(len(start)), 1.0)
     value, scores, shares = parts(theta)
@@ -94,6 +90,37 @@ def maximum(sample: Sample) -> Maximum:
         if theta[-1] > 1e7:
             raise exact_fit()
     raise NotEstimableError("The censored fit does not converge. Remove terms, or add runs.")
+
+
+def _terms(z: Array, sides: Array) -> tuple[float, Array, Array]:
+    """Return the log-likelihood of standardised errors but for constants, its scores and shares."""
+    measured, tail = sides == 0, special.log_ndtr(-sides * z)
+    scores = np.where(measured, z, sides * np.exp(-z * z / 2 - _LOG_ROOT_TWO_PI - tail))
+    shares = np.where(measured, 1.0, (scores * (scores - z)).clip(0, 1))
+    return float(np.where(measured, -z * z / 2, tail).sum()), scores, shares
+
+
+def maximum_by_cell(errors: Array, sides: Array, weights: Array, cells: Array) -> float:
+    """Return the greatest log-likelihood with a mean for each cell, as `maximum` counts it.
+
+    `errors` are taken from the mean of a cell's measured runs, and each cell must have some. The
+    means are found one by one for each sigma, since there may be thousands.
+    """
+    root, count = np.sqrt(weights), int((sides == 0).sum())
+    unit = np.sqrt(np.mean((root * errors)[sides == 0] ** 2))
+
+    def loss(log_ratio: float) -> float:
+        sigma = unit * np.exp(log_ratio)
+        z = root * errors / sigma
+        for _ in range(_MOST_STEPS):
+            value, scores, shares = _terms(z, sides)
+            step = np.bincount(cells, root * scores) / np.bincount(cells, weights * shares)
+            if np.abs(change := root * step[cells]).max() < 1e-8:
+                break
+            z = z - change
+        return float(count * (np.log(sigma) + _LOG_ROOT_TWO_PI) - value)
+
+    return -float(optimize.minimize_scalar(loss, (0, 0.1), tol=1e-6).fun)
 
 
 def exact_fit() -> NotEstimableError:
