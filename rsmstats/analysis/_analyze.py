@@ -1,5 +1,6 @@
 """`analyze`: from a table or a file to its roles, its model and its optimum."""
 
+import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -117,6 +118,7 @@ def analyze(
         raise RSMError(f"The table has more than one column called {twice}. Rename them.")
     if formula and any(each is not None for each in (responses, factors, labels)):
         raise RSMError(phrase("Give a formula, or {names}, but not both.", names=_NAMES))
+    unasked = False  # whether only the sheet's plan calls for a robust model
     if formula:
         fitting = fit_formulas(script, table, as_list(formula), groups.fitting, bool(screen))
         roles, inferences = roles_in(frame, as_multi(fitting.fits), groups.fitting), None
@@ -126,7 +128,8 @@ def analyze(
         given = given_roles(frame, responses, factors, labels, groups)
         found, declined = roles_of(frame, given), screen is False
         table = with_labels(script, table, frame, found.plan)
-        if noise := planned_noise(found):
+        if not screen and (noise := planned_noise(found)):
+            unasked = not (groups.goal or groups.robust)
             goal = on_the_mean(groups.goal, found.having("response"))
             groups = groups._replace(robust={"noise": noise} | groups.robust, goal=goal)
         if screen is None and (boxcox or reduce or groups.robust):
@@ -140,8 +143,9 @@ def analyze(
     fits, screening, written, *_ = fitting
     fits, omissions = _refined(script, fits, boxcox, reduce, screened=bool(screening))
     omissions += [note("analysis.unfitted", n, reason=why) for n, why in fitting.unfitted.items()]
-    robust = _robust_model(script, fits, groups.robust)
-    best = confirmation = space = None
+    robust = best = confirmation = space = None
+    with contextlib.suppress(*[NotEstimableError] if unasked else []):
+        robust = _robust_model(script, fits, groups.robust)
     if groups.goal:
         level = {} if alpha == 0.05 else {"alpha": alpha}
         model = fits if robust is None else robust

@@ -1,5 +1,6 @@
 """What a design's run sheet tells `analyze`."""
 
+import contextlib
 from collections.abc import Sequence
 
 from rsmstats.data._plan import Plan
@@ -7,6 +8,7 @@ from rsmstats.designs._evaluation._planned_model import PlannedModel
 from rsmstats.designs._factors import mixture_of
 from rsmstats.designs._layout import Layout
 from rsmstats.designs._planned_formulas import polynomial, quadratic
+from rsmstats.errors import RSMError
 
 #: How the titles of the designs for screening begin.
 _SCREENING = ("Fractional factorial", "Plackett-Burman", "Definitive screening", "Follow-up")
@@ -20,8 +22,10 @@ def plan_of(design: Layout, responses: Sequence[str]) -> Plan:
     linear = model == polynomial(factors)
     usual = linear or model in (polynomial(factors, interactions=True), quadratic(factors))
     # Where a term lacks its parents, the model depends on the coding.
-    if not usual and (coding := coding_for(design, model)):
-        options["coding"] = coding
+    if design.coding and not (usual or model.startswith("CN(")):
+        with contextlib.suppress(RSMError):  # a model too large to fit must not cost the sheet
+            if coding := coding_for(design, model):
+                options["coding"] = coding
     return Plan(
         design.factors,
         labels=tuple(each.name for each in factors if each.categorical),

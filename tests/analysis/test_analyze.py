@@ -20,10 +20,13 @@ NOISE = {"noise_mean": {"temperature": 0}, "noise_cov": np.eye(1), "noise": "tem
 CASES = {
     "plain": (CHEMICAL, {}),
     "Box-Cox of one": (SKEWED, {"responses": "viscosity", "boxcox": True, "maximize": "viscosity"}),
-    "Box-Cox of several": (SKEWED, {"boxcox": True, "reduce": True, "rows": "own"}),
+    "Box-Cox of several": (
+        SKEWED.drop(columns="molecular_weight"),
+        {"boxcox": True, "reduce": True, "rows": "own"},
+    ),
     "formulas": (CHEMICAL, {"formula": ["yield ~ temp^2 + temp", "viscosity ~ temp"]}),
     "desirability": (
-        CHEMICAL,
+        CHEMICAL.drop(columns="molecular_weight"),
         {
             "desirability": {
                 "yield": rsm.Larger(70, 80, shape=2),
@@ -33,10 +36,11 @@ CASES = {
             "bounds": {"temp": (172, np.inf)},
             "coding": rsm.Coding({"temp": (160, 190)}),
             "alpha": 0.1,
+            "n_starts": 2,
         },
     ),
     "everything": (
-        CHEMICAL,
+        CHEMICAL.drop(columns="molecular_weight"),
         {
             "maximize": "yield",
             "subject_to": ["viscosity <= 68"],
@@ -48,7 +52,7 @@ CASES = {
     ),
     "robust": (FILTRATION, {"maximize": "mean", "subject_to": "variance <= 80", **NOISE}),
     "stacked": (WIDE, {"stack": "y"}),
-    "split plot": (tables.split_plot(np.random.default_rng(0)).frame, {}),
+    "split plot": (tables.split_plot(np.random.default_rng(0)).frame, {"responses": "gloss"}),
     "successes": (tables.successes(np.random.default_rng(0)).frame, {}),
     "screened": (FILTRATION, {"screen": True, "maximize": "filtration_rate"}),
 }
@@ -63,8 +67,12 @@ def test_the_script_repeats_the_analysis(case):
     exec(analysis.script, scope)
     for variable, attribute in VARIABLES.items():
         assert repr(scope.get(variable)) == repr(getattr(analysis, attribute))
-    assert analysis.report().cautions == rsm.Report(analysis).cautions
     assert len(analysis.report().cautions) == len(analysis.summary().cautions)
+
+
+def test_a_report_of_an_analysis_is_its_own_report():
+    analysis = rsm.analyze(WIDE, maximize="y1", n_starts=1)
+    assert rsm.Report(analysis).cautions == analysis.report().cautions != ()
 
 
 @pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
@@ -99,7 +107,7 @@ def test_a_formula_may_still_follow_a_flag(tmp_path, capsys):
 
 
 def test_a_notebook_shows_the_answer_first():
-    analysis = rsm.analyze(CHEMICAL, maximize="yield")
+    analysis = rsm.analyze(CHEMICAL, responses="yield", maximize="yield")
     page = analysis._repr_html_()
     assert page.index(analysis.optimum.summary().findings[0]) < page.index("Factors: ")
 

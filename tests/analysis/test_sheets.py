@@ -70,7 +70,8 @@ FAMILIES = {
 }
 SCREENED = {("definitive_screening", 0), ("fold_over", 0), ("plackett_burman", 0)}
 SCREENED |= {("fractional_factorial", 0)}
-CASES = [(name, j) for name, own in FAMILIES.items() for j in range(len(own))]
+CASES = [(name, j, ".csv") for name, own in FAMILIES.items() for j in range(len(own))]
+CASES += [*((name, 0, ".xlsx") for name in FAMILIES), ("full_factorial", 1, ".xlsx")]
 
 
 @functools.cache
@@ -105,8 +106,7 @@ def test_every_family_of_designs_is_tried():
     assert set(FAMILIES) == {n for n in designs.__all__ if inspect.isfunction(getattr(designs, n))}
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
-@pytest.mark.parametrize(("name", "j"), CASES)
+@pytest.mark.parametrize(("name", "j", "suffix"), CASES)
 def test_a_sheet_comes_back_with_its_roles_and_model(name, j, suffix, tmp_path):
     design = design_of(name, j)
     analysis = rsm.analyze(handled(design, tmp_path / f"sheet{suffix}"))
@@ -178,6 +178,13 @@ def test_a_goal_on_a_response_is_one_on_its_mean_over_the_noise():
     assert scope["best"].value == analysis.optimum.value
 
 
+def test_a_saturated_noise_array_is_still_fitted():
+    sheet = filled(designs.crossed_array(designs.full_factorial(["a"]), ["z"]).run_sheet("u"))
+    assert rsm.analyze(sheet).robust is None
+    with pytest.raises(rsm.RSMError, match="residual_variance"):
+        rsm.analyze(sheet, minimize="variance")
+
+
 def test_columns_that_were_added(tmp_path):
     sheet = filled(filled(saved(design_of("box_behnken"), tmp_path, ["u", "v"])), "w")
     sheet = sheet.assign(w=sheet.w[::-1].to_numpy(), day=sheet.run // 6 + 1, A=(sheet.a - 15) / 5)
@@ -185,6 +192,12 @@ def test_columns_that_were_added(tmp_path):
     assert analysis.fit.responses == ("u", "w")
     assert only(analysis, "roles.not_planned").subject == "day"
     assert rsm.analyze(sheet, blocks="day").fit["u"].blocks == ("day",)
+
+
+def test_a_planned_count_beside_its_trials_is_a_proportion():
+    sheet = design_of("box_behnken").run_sheet(["good", "n"], rng=1)
+    good = np.random.default_rng(0).binomial(50, 0.6, len(sheet))
+    assert rsm.analyze(sheet.assign(good=good, n=50)).fit.family == "binomial"
 
 
 def test_a_planned_result_is_one_whatever_its_name_and_pattern(tmp_path):

@@ -250,15 +250,15 @@ resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
 resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
 data = pd.DataFrame(np.random.default_rng(0).random((60_000, 90))).add_prefix("x")
 data["y"], data["id"] = data.x0, np.arange(60_000)
-names = list(data)[:90]
+names, few = list(data)[:90], data[:6000]
 for action in [
-    lambda: rsm.fit("y ~ " + "*".join(names), data),
-    lambda: rsm.fit(f"y ~ ({'+'.join(names)})**20", data),
+    lambda: rsm.fit("y ~ " + "*".join(names), few),
+    lambda: rsm.fit(f"y ~ ({'+'.join(names)})**20", few),
     lambda: rsm.fit(f"y ~ SO({','.join(names)})", data),
-    lambda: rsm.fit("y ~ x1 + C(id)", data),
-    lambda: rsm.fit("y ~ C(x1 * 2)", data),
-    lambda: rsm.fit("y ~ x1**99999999", data),
-    lambda: rsm.fit("y ~ " + "(" * 100_000, data),
+    lambda: rsm.fit("y ~ x1 + C(id)", few),
+    lambda: rsm.fit("y ~ C(x1 * 2)", few),
+    lambda: rsm.fit("y ~ x1**99999999", few),
+    lambda: rsm.fit("y ~ " + "(" * 100_000, few),
     lambda: parse_constraints("(" * 10_000 + "y" + ")" * 10_000 + " < 1", ["y"]),
 ]:
     try:

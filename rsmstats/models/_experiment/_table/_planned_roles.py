@@ -44,7 +44,7 @@ def planned_roles(frame: pd.DataFrame, given: Given, plan: Plan) -> TableRoles:
         steps.refuse_without_results([each.name for each in table if not each.size])
     sorted_ = Sorted(factors, measured, [], [], planned=True)
     if given.find_trials:
-        spare = [each for each in measured if each.name not in given.responses]
+        spare = [each for each in (*measured, *aside) if each.name not in given.responses]
         sorted_ = steps.take_trials(sorted_, spare, given, found)
     done = np.any([each.codes >= 0 for each in sorted_.measured], axis=0)
     for column in own:
