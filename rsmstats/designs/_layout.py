@@ -117,6 +117,11 @@ class Layout:
         return options
 
     @property
+    def subject_to(self) -> tuple[str, ...]:
+        """The limits that every run keeps. Pass them on to `optimize`, which cannot know them."""
+        return self._subject_to
+
+    @property
     def streams(self) -> pd.DataFrame | None:
         """After `schruben_margolin`, each run's ``stream`` and whether it is ``antithetic``."""
         return None if self._streams is None else self._streams.copy()

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from rsmstats._base._blocks import row_blocks
-from rsmstats._base._checks import resolve_name
+from rsmstats._base._checks import quoted, resolve_name
 from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.geometry._coding import Coding
@@ -76,6 +76,13 @@ class Wall(Plane):
     """A plane that nobody declared, beyond which no blend was run."""
 
     kind: ClassVar[str] = "wall"
+
+    @property
+    def inequality(self) -> str:
+        """The same as `label`, unrounded."""
+        weights = self.normal / self.coding._half
+        terms = (f"{w:+.15g}*{quoted(n)}" for n, w in zip(self.coding, weights, strict=True))
+        return f"{' '.join(terms)} <= {self.bound + weights @ self.coding._center:.15g}"
 
     def breach(self, z: Array) -> str:
         return phrase("every run has {limit}, and it has not", limit=self.label)

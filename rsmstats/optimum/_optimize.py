@@ -72,8 +72,8 @@ def optimize(
         A response, or an expression such as ``"yield / time"``. Here and below, a response
         fitted as ``np.log(y)`` may be named ``y``, and then stands for its median.
     target : mapping of str to float
-        A response or expression, and the value that it should come nearest to. Among several
-        goals it may be a range, ``(low, high)``.
+        A response or expression, and the value that it should come nearest to. A range
+        ``(low, high)`` is all equally good, and gives a desirability.
     desirability : mapping of str to Larger, Smaller or Target
         Maximise the geometric mean of these desirabilities of responses or factors.
     goals : sequence of str, or mapping of str to float
@@ -231,7 +231,8 @@ def _read_objective(problem: Problem, **options: Any) -> Objective:
         )
     model = problem.model
     objective: Objective
-    if count > 1:
+    ranged = isinstance(aim := given.get("target"), Mapping) and any(map(np.ndim, aim.values()))
+    if count > 1 or ranged:
         objective = Overall(model, several_goals(*map(given.get, _PLAIN_GOALS)), implied=True)
     elif "desirability" in given:
         objective = Overall(model, given["desirability"])

@@ -6,6 +6,8 @@ import pytest
 
 import rsmstats as rsm
 from rsmstats.errors import ExtrapolationWarning
+from rsmstats.plots._mixtures._triangle import allowed_blends
+from rsmstats.plots._scene import Scene
 from tests.notes import codes, only
 
 
@@ -106,6 +108,12 @@ def test_blends_keep_to_the_limit_that_they_were_planned_under(more):
     best = rsm.optimize(fit, maximize="A - 0.1*B")
     assert best.point["A"] / best.point["B"] == pytest.approx(0.274, abs=0.002)
     assert fit.region.contains(fit.data).all()
+
+
+def test_plots_stop_at_the_walls_of_the_runs():
+    fit = blend_fit(rsm.designs.extreme_vertices(BOUNDS, subject_to="A <= 0.274*B"))
+    blends = pd.DataFrame(allowed_blends(Scene(fit), "A", {}).vertices, columns=list(BOUNDS))
+    assert (blends["A"] / blends["B"]).max() == pytest.approx(0.274, abs=1e-6)
 
 
 def test_with_bounds_declared_and_the_limit_forgotten_it_says_so():

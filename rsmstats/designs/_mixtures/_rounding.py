@@ -42,17 +42,18 @@ def round_blends(
     """Round the components, so that every blend adds up and keeps to the limits.
 
     `allowed` tells whether some blends, in the place of one row, keep to any further limits. By
-    default there are as many decimals as it takes to keep them all.
+    default there are as many decimals as it takes to keep them all. A blend that `decimals` would
+    put beyond one gets more.
     """
 
     def keeps(row: int, trials: Array) -> Array:
         within = region.contains(trials) & (trials >= 0).all(axis=-1)
         return within if allowed is None else within & allowed(row, trials)
 
-    def to(places: int) -> tuple[Array, int]:
+    def to(places: int) -> tuple[Array, Array]:
         distinct, copies = np.unique(region.tidy(blends), axis=0, return_inverse=True)
         rounded = np.array([_round(region, each, 10**places) for each in distinct])[copies.ravel()]
-        broken = 0
+        broken = np.zeros(len(blends), dtype=bool)
         for row, blend in enumerate(blends):
             if not keeps(row, rounded[row]) and keeps(row, blend):
                 trials = (rounded[row] * 10**places + _transfers(len(blend))).round() / 10**places
@@ -60,18 +61,23 @@ def round_blends(
                 if len(trials):
                     rounded[row] = trials[np.abs(trials - blend).sum(axis=1).argmin()] + 0.0
                 else:
-                    broken += 1
+                    rounded[row], broken[row] = blend, True
         return rounded, broken
 
     places = usual_decimals(region) if decimals is None else _check_decimals(region, decimals)
     rounded, broken = to(places)
-    while broken and decimals is None and places < _most_decimals(region):
-        rounded, broken = to(places := places + 1)
+    finer = int(broken.sum())
+    for more in range(places + 1, _most_decimals(region) + 1):
+        if not broken.any():
+            break
+        again, still = to(more)
+        redone = broken | (decimals is None)
+        rounded[redone], broken = again[redone], still & redone
     if decimals is not None:
-        if broken:
+        if finer:
             warn(
-                f"With decimals={places}, {broken} of the runs cannot both add up and keep to "
-                "the bounds and limits. They add up, and miss a limit slightly. Use more decimals."
+                f"With decimals={places}, {finer} of the runs could not both add up and keep to "
+                "the bounds and limits, so they have more decimals."
             )
         if np.abs((rounded - blends) / (region.high - region.low)).max() > 0.1:
             warn(

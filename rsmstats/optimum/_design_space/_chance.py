@@ -37,6 +37,8 @@ class Chance:
     """
 
     on_responses: Array
+    #: The step, in coded units, over which differences give the probability's slope.
+    step = 1e-6
 
     def __init__(
         self, model: Optimizable, limits: Sequence[Constraint], control_sd: Mapping[str, float]

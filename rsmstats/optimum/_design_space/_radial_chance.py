@@ -28,7 +28,7 @@ _RADII = np.append(np.sinh(np.linspace(0, np.arcsinh(12), 17)), [20, 50, 200])
 _POWERS = (1, 6, 8)
 # The most numbers in an array of one batch.
 _BATCH = 200_000
-_NUDGE = 1e-3
+_NUDGE, _ACROSS_JUMPS = 1e-3, 0.2
 
 
 def chance_of(
@@ -61,6 +61,13 @@ class RadialChance(Chance):
         moving = np.count_nonzero(self.setting_sd)
         nodes = sobol(moving + count, _POWERS[-1 if moving else min(count, 3) - 1])
         self._place_misses(model.factors, nodes)
+        switches = (each for limit in limits if limit.either for each in limit.either.comparisons)
+        if any(
+            each.names <= set(model.factors) and any(map(control_sd.get, each.names))
+            for each in switches
+        ):
+            # The probability jumps as each miss crosses the switch, so a step must span several.
+            self.step = _ACROSS_JUMPS * float(self.setting_sd.max())
         if count == 2:
             angles = 2 * np.pi * nodes[:, moving]
             self._directions = np.column_stack([np.cos(angles), np.sin(angles)])

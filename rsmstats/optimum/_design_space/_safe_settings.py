@@ -51,7 +51,7 @@ class SafeSettings:
         problem = self._problem.with_constraints(list(self._same_sides()))
         program = problem.program(best.program.objective, best.level)
         pieces = (replace(best, program=each) for each in program.pieces_at(best.solution.z))
-        boxes = [BoxSearch(each, self.level).ranges() for each in pieces]
+        boxes = [BoxSearch(each, self.level, self._chance.step).ranges() for each in pieces]
         thin = 1e-4 * self._problem.model.coding._half
         widest = max(boxes, key=lambda box: np.log(box[1] - box[0] + thin).sum())
         return pd.DataFrame(widest.T, index, ["low", "high"])

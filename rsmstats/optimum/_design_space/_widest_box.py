@@ -21,8 +21,8 @@ from rsmstats.optimum._solver._smooth_program import FEASIBLE
 
 # Watched points keep this far inside the curved limits, so that those between them pass too.
 _MARGIN = 1e-4
-# The step of differences, and the width that is added before taking logarithms.
-_STEP, _THIN = 1e-6, 1e-4
+# The width that is added before taking logarithms.
+_THIN = 1e-4
 # A shortfall below this is only the error of the solver.
 _ROUNDING = 1e-7
 # A box must have this much more log volume to count as larger.
@@ -54,10 +54,12 @@ class Box(NamedTuple):
 class BoxSearch:
     """The search, in the solver's variables, less those that equalities fix.
 
-    In a mixture, the component with the widest range is the one that makes up the total.
+    In a mixture, the component with the widest range is the one that makes up the total. Slopes
+    are differences over `step`.
     """
 
-    def __init__(self, best: Candidate, level: float) -> None:
+    def __init__(self, best: Candidate, level: float, step: float) -> None:
+        self._step = step
         self._program, self._space, self._safest = best.program, best.program.space, best.solution.z
         program, space, self._needed = self._program, self._space, probit(level)
         normals = program.rows.matrix.on_factors[program.equalities] @ space.embedding.T
@@ -173,7 +175,7 @@ class BoxSearch:
     def _widened(self, box: Box, watched: Array, frozen: Array) -> Box:
         """Return the largest box in which the watched points pass."""
         size = len(box.anchor)
-        steps = _STEP * np.eye(size + 1, size, -1)[:, None]
+        steps = self._step * np.eye(size + 1, size, -1)[:, None]
         # An anchor that only just passes can spare only a smaller margin.
         margin = np.clip(-self._shortfalls(box.anchor[None])[0, 0] / 2, 0, _MARGIN)
 
@@ -181,7 +183,7 @@ class BoxSearch:
             trial = Box(box.anchor, reach.reshape(2, size))
             rows = self._shortfalls((trial.at(watched) + steps).reshape(-1, size), margin)
             rows = rows.reshape(len(steps), len(watched), -1)
-            slopes = np.moveaxis(rows[1:] - rows[0], 0, -1) / _STEP
+            slopes = np.moveaxis(rows[1:] - rows[0], 0, -1) / self._step
             jacobian = np.tile(slopes, 2) * np.hstack([watched - 1, watched])[:, None]
             gradient = np.tile(-1 / (trial.reach.sum(axis=0) + _THIN), 2)
             return Linearization(
@@ -206,12 +208,12 @@ class BoxSearch:
     def _worst(self, box: Box) -> Array:
         """Return the shares of the widths at which the box falls short, if it does anywhere."""
         size = len(box.anchor)
-        steps = _STEP * np.eye(size + 1, size, -1)
+        steps = self._step * np.eye(size + 1, size, -1)
         rows = self._shortfalls(box.at(self._checks))
 
         def lowered(shares: Array, row: int) -> tuple[float, Array]:
             values = -self._shortfalls(box.at(shares + steps))[:, row]
-            return values[0], (values[1:] - values[0]) / _STEP
+            return values[0], (values[1:] - values[0]) / self._step
 
         found = []
         for check in np.argsort(-rows.max(axis=1), kind="stable")[: 3 * size]:

@@ -71,6 +71,8 @@ class Program:
         self.size, self.extra = len(space.free), self.terms * objective.clipped
         senses = [each.sense == "==" for each in everything]
         self.equality = np.array(senses + [False] * len(space.limits), dtype=bool)
+        self._blank_jacobian = np.zeros((len(self.equality), self.size + self.extra))
+        np.fill_diagonal(self._blank_jacobian[:, self.size :], -1.0)
         #: The best permitted point near each optimum of the problem without steps.
         self._branched: dict[bytes, Solution | None] = {}
         self.cut_short = False
@@ -179,18 +181,19 @@ class Program:
         size, space, objective = self.size, self.space, self.objective
         x = space.coded(w[:size])
         values, slopes = self.rows.derivatives(self.field, x)
-        rows, jacobian = np.empty(len(self.equality)), np.zeros((len(self.equality), len(w)))
-        rows[: len(values)] = values / self.scales
-        jacobian[: len(values), :size] = (slopes / self.scales[:, None]) @ space.embedding.T
-        if len(space.limits):
-            rows[len(values) :] = space.limits.excess(x)
-            jacobian[len(values) :, :size] = space.limits.gradients(x) @ space.embedding.T
+        count, across = len(values), space.embedding.T
+        rows, jacobian = np.empty(len(self.equality)), self._blank_jacobian.copy()
+        rows[:count] = values / self.scales
+        jacobian[:count, :size] = slopes @ across / self.scales[:, None]
+        if count < len(rows):
+            rows[count:] = space.limits.excess(x)
+            jacobian[count:, :size] = space.limits.gradients(x) @ across
         terms = w[size:] if self.extra else values[: self.terms]
         by_term, direct = objective.slopes(terms, self.field, x)
         if self.extra:
             rows[: self.extra] -= terms
-            np.fill_diagonal(jacobian[:, size:], -1.0)
-            gradient = np.concatenate([np.zeros(size), by_term])
+            gradient = np.zeros(len(w))
+            gradient[size:] = by_term
         else:
             gradient = by_term @ jacobian[: self.terms]
         if direct is not None:

@@ -12,6 +12,7 @@ from rsmstats._base._extras import require
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, NotEstimableError, RSMError
 from rsmstats.geometry._mixtures._simplex import Simplex
+from rsmstats.geometry._region_limits import Wall
 from rsmstats.plots._canvas import wrapped
 from rsmstats.plots._contour_labels import LINES, ContourLabels, write_height
 from rsmstats.plots._plane import MOST_RUNS
@@ -34,7 +35,10 @@ def allowed_blends(scene: Scene, component: str, fixed: Mapping[str, float]) -> 
     bounds = {name: (fixed[name],) * 2 if name in fixed else scene.bounds[name] for name in names}
     options = scene.predictor.runs.options
     limits = options.mixture_limits if component in (options.mixture or ()) else ()
-    return Simplex(bounds, total, limits)
+    walls = [
+        cut for cut in scene.region._further if isinstance(cut, Wall) and component in cut.coding
+    ]
+    return Simplex(bounds, total, [*limits, *(wall.inequality for wall in walls)])
 
 
 def three_components(scene: Scene, components: Any, apart: str | None = None) -> tuple[str, ...]:

@@ -146,13 +146,15 @@ def test_rounded_sheets_add_up_exactly_and_keep_the_bounds(seed, decimals, tmp_p
     assert (blends - design.natural).abs().max(axis=None) < 10.0 ** -(decimals or 2)
 
 
-def test_rounding_keeps_a_further_limit_or_warns():
+def test_rounding_keeps_every_limit_with_more_decimals_if_need_be():
     design = designs.extreme_vertices(ABC, total=100, subject_to="3*a + b <= 110", centroids=1)
     sheet = design.run_sheet(decimals=0)
     assert (3 * sheet["a"] + sheet["b"] <= 110).all()
     narrow = designs.extreme_vertices({"a": (0.2, 0.6), "b": None, "c": (0, 50)}, total=100)
-    with pytest.warns(RSMWarning, match="miss a limit"), pytest.warns(RSMWarning, match="tenth"):
-        assert (narrow.run_sheet(decimals=0)[ABC].sum(axis=1) == 100).all()
+    with pytest.warns(RSMWarning, match="more decimals"):
+        sheet = narrow.run_sheet(decimals=0)
+    assert sheet[ABC].sum(axis=1).to_numpy() == pytest.approx(100)
+    assert sheet["a"].between(0.2, 0.6).all()
 
 
 def test_earlier_blends_are_kept_as_recorded_when_more_are_added():

@@ -286,3 +286,14 @@ def test_a_reversed_scale_is_noticed_in_a_ratio():
     with pytest.warns(rsm.RSMWarning):
         best = rsm.optimize(fit, maximize="`I(1/y)` / a", n_starts=1)
     assert "transform.reversed" in codes(best)
+
+
+def test_a_lone_target_may_be_a_range(fits):
+    assert 62 <= rsm.optimize(fits, target={"viscosity": (62, 66)}).responses["viscosity"] <= 66
+
+
+def test_a_box_keeps_clear_of_a_switch_that_a_wandering_factor_can_cross(fits):
+    """No run reaches the yield, so the time must stay 1.28 standard deviations below its limit."""
+    limits = {"subject_to": "yield >= 90 or time <= 82", "hold": {"temp": 175}}
+    space = rsm.design_space(fits, control_sd={"time": 0.5}, n_starts=1, **limits)
+    assert space.ranges.loc["time", "high"] == pytest.approx(82 - 1.28 * 0.5, abs=0.05)
