@@ -11,7 +11,13 @@ from rsmstats.analysis._fitting import fit_chosen, fit_formulas
 from rsmstats.analysis._given_roles import given_roles, roles_in
 from rsmstats.analysis._option_groups import group_options, needs, spelled
 from rsmstats.analysis._script import Script
-from rsmstats.analysis._sheet_plan import on_the_mean, planned_noise, roles_of, with_labels
+from rsmstats.analysis._sheet_plan import (
+    on_the_mean,
+    planned_limits,
+    planned_noise,
+    roles_of,
+    with_labels,
+)
 from rsmstats.data import read_table, stack_replicates
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError, RSMError
@@ -119,6 +125,7 @@ def analyze(
     if formula and any(each is not None for each in (responses, factors, labels)):
         raise RSMError(phrase("Give a formula, or {names}, but not both.", names=_NAMES))
     unasked = False  # whether only the sheet's plan calls for a robust model
+    plan = None
     if formula:
         fitting = fit_formulas(script, table, as_list(formula), groups.fitting, bool(screen))
         roles, inferences = roles_in(frame, as_multi(fitting.fits), groups.fitting), None
@@ -127,7 +134,7 @@ def analyze(
     else:
         given = given_roles(frame, responses, factors, labels, groups)
         found, declined = roles_of(frame, given), screen is False
-        table = with_labels(script, table, frame, found.plan)
+        table = with_labels(script, table, frame, plan := found.plan)
         if not screen and (noise := planned_noise(found)):
             unasked = not (groups.goal or groups.robust)
             goal = on_the_mean(groups.goal, found.having("response"))
@@ -146,9 +153,12 @@ def analyze(
     robust = best = confirmation = space = None
     with contextlib.suppress(*[NotEstimableError] if unasked else []):
         robust = _robust_model(script, fits, groups.robust)
+    model = fits if robust is None else robust
+    if (groups.goal or design_space is not None) and (kept := planned_limits(plan, model)):
+        groups.limits["subject_to"] = [*as_list(groups.limits.get("subject_to")), *kept]
+        omissions.append(note("roles.planned_limits", limits=kept))
     if groups.goal:
         level = {} if alpha == 0.05 else {"alpha": alpha}
-        model = fits if robust is None else robust
         best = script.call("best", optimize, model, **groups.goal, **groups.limits, **level)
         if confirm is not None:
             confirmation = script.call(

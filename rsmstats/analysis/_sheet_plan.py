@@ -1,7 +1,7 @@
 """Whether the plan that a run sheet carries still holds for the table and the options."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +12,10 @@ from rsmstats.analysis._script import Script
 from rsmstats.data._columns import is_numeric
 from rsmstats.data._plan import PLAN, Plan, plan_texts
 from rsmstats.errors import RSMError
+from rsmstats.geometry._constraints import Constraint, parse_constraints
 from rsmstats.models import fit_multi
 from rsmstats.models._interface import (
+    Fits,
     Formula,
     Given,
     TableRoles,
@@ -21,6 +23,7 @@ from rsmstats.models._interface import (
     parse_untrusted,
     planned_roles,
 )
+from rsmstats.robust import RobustModel
 from rsmstats.summary._note import note
 
 _NO_OPTIONS = {"formula", "formulas", "data", "exclude"}
@@ -88,6 +91,27 @@ def planned_noise(roles: TableRoles) -> list[str]:
     """Return the sheet's noise factors that are numbers, and so have a variance."""
     noise = roles.plan.noise if roles.plan else ()
     return [name for name in noise if name in roles.having("factor")]
+
+
+def planned_limits(plan: Plan | None, model: Fits | RobustModel) -> list[str]:
+    """Return the design's limits that the model's region lacks, on inputs that it can set."""
+    if plan is None:
+        return []
+    known = {each.label for each in _parsed(plan.options.get("mixture_limits", ()), model)}
+    return [
+        text
+        for text in plan.subject_to
+        if (limits := _parsed([text], model))
+        and not known.issuperset(each.label for each in limits)
+    ]
+
+
+def _parsed(texts: Sequence[str], model: Fits | RobustModel) -> list[Constraint]:
+    """Read limits. One that names a dropped factor or a noise factor binds no setting."""
+    try:
+        return parse_constraints(texts, model.factors, model.levels)
+    except RSMError:
+        return []
 
 
 def on_the_mean(goal: Mapping[str, Any], responses: list[str]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ import pandas as pd
 PLAN = "analysis_plan"
 #: What stands for the plan in the later rows of a very long sheet.
 DITTO = "same"
-_LISTS = ("factors", "labels", "noise", "responses")
+_LISTS = ("factors", "labels", "noise", "responses", "subject_to")
 _PLAIN = ' ()[]{}<>=+*/^:`!,"'
 
 
@@ -30,6 +30,8 @@ class Plan:
     labels: tuple[str, ...] = ()
     noise: tuple[str, ...] = ()
     responses: tuple[str, ...] = ()
+    #: The limits that the runs were planned under.
+    subject_to: tuple[str, ...] = ()
     #: The terms, without the blocks. Runs that were made for no known model have none.
     model: str = ""
     #: Whether the design is for finding the few factors that matter.
@@ -42,7 +44,10 @@ class Plan:
         """The plan as ``key=value & key=value``, with ``|`` between the items of a list."""
         fields = {
             "model": _escaped(self.model),
-            **{key: "|".join(quote(n, safe=" ()") for n in getattr(self, key)) for key in _LISTS},
+            **{
+                key: "|".join(quote(n, safe=" ()<>=*/+") for n in getattr(self, key))
+                for key in _LISTS
+            },
             "screening": "yes" if self.screening else "",
             "options": _escaped(json.dumps(self.options)) if self.options else "",
         }

@@ -31,6 +31,7 @@ def plan_of(design: Layout, responses: Sequence[str]) -> Plan:
         labels=tuple(each.name for each in factors if each.categorical),
         noise=design._noise,
         responses=tuple(responses),
+        subject_to=design.subject_to,
         model="" if linear and design.title.startswith(_UNPLANNED) else model,
         screening=usual and design.title.startswith(_SCREENING),
         options=options,

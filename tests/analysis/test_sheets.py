@@ -246,3 +246,16 @@ def test_added_runs_bring_their_own_plan(tmp_path):
     first = filled(saved(designs.full_factorial(AB, center=3), tmp_path))
     both = saved(designs.augment_star(designs.from_runs(first, AB)), tmp_path, None)
     assert rsm.analyze(filled(both)).fit.formula == "u ~ block + SO(a, b)"
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+def test_the_optimum_keeps_the_limits_that_the_runs_were_planned_under(ending, tmp_path):
+    factors = {"time": (10, 30), "temp": (40, 100), "solvent": ["water", "ethanol"]}
+    limits = ["not (time > 20 and temp > 80)", "solvent in ('water', 'ethanol') and time >= 11"]
+    design = rsm.designs.optimal(factors, runs=18, subject_to=limits, n_starts=1, rng=1)
+    data = rsm.read_table(design.save(tmp_path / f"sheet.{ending}", "y", rng=1))
+    data["y"] = data["time"] + data["temp"] + np.random.default_rng(1).normal(0, 0.5, 18)
+    analysis = rsm.analyze(data, maximize="y")
+    assert analysis.optimum.point[["time", "temp"]].tolist() == pytest.approx([20, 100], abs=1e-3)
+    assert only(analysis.summary(), "roles.planned_limits").values["limits"] == tuple(limits)
+    assert limits[0] in analysis.script

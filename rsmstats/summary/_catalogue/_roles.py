@@ -7,6 +7,10 @@ ENTRIES: dict[str, Entry] = {
         "The roles of the columns are those that the run sheet was made for.",
         meaning="A run sheet carries its design's roles and model, and they were followed.",
     ),
+    "roles.planned_limits": fact(
+        "The settings keep to {limits}, as the runs were planned to.",
+        meaning="The limits of a run sheet's design hold for the optimum too.",
+    ),
     "roles.plan_unread": caution(
         "major",
         "The plan in the column {column} does not suit this table, so the roles and the model were "
