@@ -1,4 +1,9 @@
-"""Splitting runs into groups that take as little as possible from a model."""
+"""Splitting runs into groups that take as little as possible from a model.
+
+Pairs of runs are swapped to shrink the between-group sum of squares of the orthonormalised model
+columns. Of several random starts, that with the largest determinant is kept. Where whole plots are
+divided, main effects count twice.
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""Box and Hunter's confidence region for the stationary point of a quadratic surface."""
+"""Box and Hunter's confidence region for the stationary point of a quadratic surface.
+
+Under common random numbers the bound is Hotelling's. With estimated weights it is Johansen's
+approximation, taken at the fitted stationary point. The region is bounded if the statistic stays
+above the bound at infinity in every direction. That minimum, and the box round a bounded region,
+are found numerically from several starts.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""Dual response surfaces: one for the mean of replicated runs, and one for their spread."""
+"""Dual response surfaces: one for the mean of replicated runs, and one for their spread.
+
+A fitted sd is constrained not to go below zero. As in the literature, neither s nor log s² is
+corrected for bias. For normal errors and nu degrees of freedom, s averages sqrt(2/nu) Γ((nu + 1)/2)
+/ Γ(nu/2) times sigma, and log s² is off by ψ(nu/2) - log(nu/2). The summary reports the shortfall
+where it exceeds 5%.
+"""
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,4 +1,12 @@
-"""A gamma model of the replicates' variances, with a logarithmic link."""
+"""A gamma model of the replicates' variances, with a logarithmic link.
+
+With `spread="gamma"` the variances follow a gamma model with a logarithmic link and weights nu
+(Nelder and Lee 1991), whose dispersion is estimated by Pearson's statistic, but taken to be at
+least 2, as for normal errors: on such skewed data the estimate is usually too low. Its last
+weighted least-squares step has the same coefficients and covariance, and serves as the second
+surface. At a fixed point the fitted sd is nearly unbiased. Where it is lowest it is too low through
+its selection, for which `conf_int` allows.
+"""
 
 from typing import Any
 

@@ -1,4 +1,15 @@
-"""Distributionally robust design, in the manner of Ben-Tal."""
+"""Distributionally robust design, in the manner of Ben-Tal.
+
+A cell keeps its own observations and is not replaced by its centre. The nominal moments are then
+the sample's, with divisor N, and the worst cases tend to the true moments as N grows even with few
+cells. Empty cells are left out. Each extreme has its own worst distribution, so a problem that uses
+two of them is conservative.
+
+The set leaves the spread within cells fixed. So unless every cell holds one value, the transmitted
+variance is kept at or above Bonett's (2006) upper limit, c s² exp(z c sqrt((κ - (N - 3)/N) / (N -
+1))), where c = N / (N - z) and κ is the plain sample kurtosis. The worst mean squared error gets
+the same floor plus the squared bias.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any

@@ -1,4 +1,11 @@
-"""Confidence limits for the sorted eigenvalues of an estimated symmetric matrix."""
+"""Confidence limits for the sorted eigenvalues of an estimated symmetric matrix.
+
+Sorting pushes close eigenvalues apart: the larger is the greatest fitted curvature in any direction
+between their axes. Two are close if their difference is within t times its error, counting the
+error across the axes as well as along them. The limits that face each other then hold at once in
+all those directions, with the critical value used for optima. Other limits are Student's in
+`Canonical.conf_int`, and percentiles in `Bootstrap.eigenvalues`.
+"""
 
 import numpy as np
 from scipy import special

@@ -5,6 +5,9 @@ A(x) of double integrals (Chiani, 2016). Two choices keep that accurate in doubl
 The basis is built from the orthonormal polynomials of a beta density, which makes A(1)
 tridiagonal. And the difference A(1) - A(x) is computed directly, in closed form, so that a
 small tail keeps its significant digits.
+
+The upper tail, 1 - √det(I - A(1)⁻¹ (A(1) - A(x))), is summed in logarithms over eigenvalues. The
+lower tail is accurate absolutely, and not relatively.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""Orthant probabilities of the normal distribution, and the weights of a cone's faces."""
+"""Orthant probabilities of the normal distribution, and the weights of a cone's faces.
+
+The weights are Kudo's sum, over the faces of the orthant, of products of two normal orthant
+probabilities. Those are arcsines up to three dimensions, and integrals of Plackett's identity up to
+seven. Beyond that, seeded draws are projected on the orthant and their positive components counted.
+"""
 
 import functools
 import itertools

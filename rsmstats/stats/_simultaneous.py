@@ -1,4 +1,12 @@
-"""Confidence limits that hold at many points at once, and so at a point chosen by the data."""
+"""Confidence limits that hold at many points at once, and so at a point chosen by the data.
+
+The t statistic at x is |e| cos θ(x) / s, where e is the whitened
+error of the coefficients. The largest cosine over a set of points is simulated for 3,072 fixed
+directions, and |e|/s is integrated exactly by the F distribution. The set is sampled by at most 480
+points, and the shortfall of their maximum is extrapolated from a quarter of them. The critical
+value lies between Student's and Scheffé's. Responses that are not linear in the coefficients are
+linearised.
+"""
 
 import functools
 

@@ -1,4 +1,8 @@
-"""Blocks of a regular two-level design, confounded with its least important interactions."""
+"""Blocks of a regular two-level design, confounded with its least important interactions.
+
+A beam search finds block generators that confound no main effect, then the fewest two-factor
+interactions, and so on up to five factors.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

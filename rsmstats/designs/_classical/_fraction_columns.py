@@ -3,6 +3,12 @@
 A fraction in ``2**bits`` runs is a full factorial in `bits` base factors. Each of its columns is
 a product of base factors, held here as an integer with one bit for each. Multiplying columns is
 then exclusive or, and a word of the defining relation is a set of columns that sum to zero.
+
+Resolution III takes every non-zero vector, and an even resolution folds over the odd one below.
+Resolution V is greedy up to 256 runs and beyond 4096, with stored sets between: 5, 6, 8, 11, 17,
+23, 33, 47 and 65 factors in 16 to 4096 runs. Higher odd ones are greedy. Columns are then exchanged
+to reduce the numbers of short words, shortest first, on a fixed budget and with no random numbers.
+The largest designs skip that.
 """
 
 import functools

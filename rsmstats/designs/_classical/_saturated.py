@@ -1,4 +1,8 @@
-"""Second-order designs with as many runs as coefficients."""
+"""Second-order designs with as many runs as coefficients.
+
+Rechtschaffner's design has the low corner, the corners with one factor low, those with two high,
+and one face centre a factor. Koshal's has the centre, the star and each pair at +1.
+"""
 
 import numpy as np
 

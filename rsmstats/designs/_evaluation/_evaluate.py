@@ -1,4 +1,10 @@
-"""What a design can show, worked out before any run is made."""
+"""What a design can show, worked out before any run is made.
+
+Averages and the fraction-of-design-space curve use 8,192 or more fixed scrambled Sobol points.
+Where constraints leave under a sixteenth of the box, hit-and-run sampling replaces them, and the
+figures are good to about one per cent. The highest variance is found by coordinate search from 128
+of the points, so it is a lower bound.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

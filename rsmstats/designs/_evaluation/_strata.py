@@ -1,6 +1,10 @@
 """The two sources of error in a split plot, without any matrix of runs by runs.
 
 The runs have the covariance V = I + ratio ZZ', where Z marks the whole plots.
+
+Taking 1 - 1/sqrt(1 + ratio m) of its mean from each plot of m runs whitens them. The error degrees
+of freedom are rank[X Z] - rank X between plots, and n - rank[X Z] within them. A term is of the
+whole-plot stratum if it is constant in every plot.
 """
 
 import numpy as np

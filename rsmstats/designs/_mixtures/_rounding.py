@@ -1,4 +1,8 @@
-"""Blends rounded for weighing out, which still add up to the total."""
+"""Blends rounded for weighing out, which still add up to the total.
+
+Every component is rounded down, and those with the largest remainders up until the blend adds up.
+If that breaks a limit, the nearest other choice that does not is taken.
+"""
 
 import itertools
 import math

@@ -1,4 +1,19 @@
-"""Coordinate exchange, run from many starts at once."""
+"""Coordinate exchange, run from many starts at once.
+
+With B the inverse information of all the other runs, a candidate row y multiplies the determinant
+by 1 + y'By, and lowers the I criterion by y'BMBy / (1 + y'By). The departures from the plain
+algorithm are these:
+
+- Runs also slide along each constraint that they touch, since no single factor can move along an
+  oblique face or an equality.
+- A fifth of the runs, or one column, is redrawn until two rounds bring no gain, or a quarter of 16
+  or more starts agree. Restarts alone often miss orthogonal designs.
+- For speed, after the first pass a run makes only the best of its moves, and ranges take one level
+  more than their degree before they take 21.
+- A small ridge lets a singular start improve. The result's rank is checked without it.
+- A split plot adds the columns sqrt(r) Z, with unit prior information, as in Henderson's equations.
+  Hard factors move a whole plot at a time.
+"""
 
 from functools import partial
 

@@ -1,5 +1,10 @@
 """The vertices and faces of a region of proportions, by the double description method.
 
+The simplex of the lower bounds, or that of the upper ones if it is smaller, is cut by one wall
+after another, and a vertex arises where an edge crosses a wall. The work stops once 15,000 are in
+hand. A face is the set of vertices on some common walls, and its centroid is their average, which
+need not be its centre of mass.
+
 References
 ----------
 Motzkin, Raiffa, Thompson and Thrall (1953). The double description method. *Contributions to the

@@ -1,4 +1,14 @@
-"""The bootstrap of fitted surfaces."""
+"""The bootstrap of fitted surfaces.
+
+Estimated weights, and the covariance in generalised least squares, are held at their estimates,
+because a resample of few replicates often has no variance at all. The resamples are scaled to the
+fit's own covariance, which allows for that estimation.
+
+For an interval, the resamples are stretched about the estimates by t / z, the function is applied,
+and percentiles are taken. With normal draws that reproduces the t interval of a coefficient. Where
+each design point has its own variance, every quantity gets Satterthwaite's degrees of freedom for
+its linear approximation.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace

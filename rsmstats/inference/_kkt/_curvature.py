@@ -3,6 +3,22 @@
 A plane fitted to a bowl lies above its centre, so the fitted slack there is biased by an amount
 that no replication shrinks. Slacks therefore come from the point's own runs, as in (26) of
 Kleijnen (2014), or else from models with the second-order terms that the runs can estimate.
+
+The first of these that applies gives a slack:
+
+1. The point's own runs, by Kleijnen's (26), if at least four lie within 2% of a half-range of it,
+   at the same levels, block, covariates and weight. Groups, families and `errors="hac"` rule this
+   out.
+2. A larger model, if the alias matrix shows that a missing second-order term would bias the fitted
+   value. It has those terms that the runs can estimate. For a 2² with its centre, this is the
+   centre's mean against all the pure error, which has power where (26) would have one or two
+   degrees of freedom.
+3. The model as fitted.
+
+Gradients come from the models as fitted, whose lack of fit only makes the test conservative at the
+centre of a symmetric design. Where they are aliased too, "not optimal" stands only if the larger
+models agree. Aliases that the runs cannot remove, as without a centre or in a fraction of
+resolution III, give the caution `kkt.curvature_unknown`.
 """
 
 from collections.abc import Callable, Iterator, Mapping

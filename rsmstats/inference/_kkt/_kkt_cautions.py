@@ -1,4 +1,11 @@
-"""Reasons not to rely on a KKT test."""
+"""Reasons not to rely on a KKT test.
+
+A misalignment θ between the gradients gives a statistic W near S sin²θ. The signal S is ∇f'V⁻¹∇f,
+or the smallest ratio among the constraints alone if that is less. A verdict of "consistent" is
+called uninformative if θ must exceed 30° for W to reach its critical value. With no binding
+constraint, it is called so if a point one coded unit from the optimum, along the flattest
+direction, would not reach it.
+"""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence

@@ -3,6 +3,21 @@
 Here g = sum of u_j times gradient j, and V is its covariance. The ratio does not change with
 the length of u, so the objective's weight is a variable like the others, and multipliers that
 grow without limit are the finite case u_0 = 0.
+
+Call that minimum W, for J constraints with gradients Γ and multipliers λ, in k factors.
+
+- With one model for all responses, W is a Rayleigh quotient, and its global minimum is found from
+  one eigenvector on each face of the orthant. With different models, other error structures, or
+  more than nine binding inequalities, it is found by descent from several starts.
+- The minimum can lie at infinite λ, when a constraint's gradient could itself be zero. The reported
+  multipliers are then those of non-negative least squares.
+- With J > k, dependent gradients or J > 7, the weights are simulated for the cone that Γ spans. In
+  the first two cases the multipliers are not unique and have no standard errors.
+- nu is the least error degrees of freedom of any response. Under common random numbers the whole of
+  V is estimated, so d F(d, nu) becomes Hotelling's d nu / (nu - d + 1) F(d, nu - d + 1). With
+  estimated weights, nu is the least of the coefficients' Satterthwaite degrees of freedom.
+- A target is optimal if it is hit, or if the response can get no nearer. The p-value is the larger
+  of those of the two tests.
 """
 
 import numpy as np

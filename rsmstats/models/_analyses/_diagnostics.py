@@ -1,4 +1,13 @@
-"""Influence, prediction error and collinearity, all in closed form."""
+"""Influence, prediction error and collinearity, all in closed form.
+
+A run is an outlier if its deleted residual is significant at 5%/n. It is influential if Cook's
+distance exceeds 1 and that residual is significant at 5%/n plus a share of 2.5%, in proportion to
+h/(1 - h) for leverage h. So the two cautions together fire on at most 7.5% of clean experiments.
+Cook's rule alone fires on a quarter of small ones, but also catches more bad runs: its values are
+in `diagnostics()`.
+
+Three or more outliers that share one residual are lack of fit.
+"""
 
 from typing import NamedTuple
 

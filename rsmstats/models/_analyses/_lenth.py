@@ -1,4 +1,9 @@
-"""Lenth's method for two-level designs with no error degrees of freedom."""
+"""Lenth's method for two-level designs with no error degrees of freedom.
+
+With m effects and s0 = 1.5 median |effect|, the pseudo standard error is 1.5 times the median of
+those below 2.5 s0. It is referred to t on m/3 degrees of freedom. Each stratum of a split plot has
+its own. After a lost run, effects are first scaled by their standard errors.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

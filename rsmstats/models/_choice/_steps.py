@@ -1,4 +1,8 @@
-"""The two ways to take a step in a search among models: by refitting, or by a sweep."""
+"""The two ways to take a step in a search among models: by refitting, or by a sweep.
+
+Where a sweep would lose too many digits, or a refit of the chosen model disagrees with it, every
+step is a refit. The chosen model is fitted again by statsmodels.
+"""
 
 import contextlib
 import copy

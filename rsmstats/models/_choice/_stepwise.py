@@ -1,4 +1,9 @@
-"""Choose terms by their p-values or by a criterion, keeping the parents of every kept term."""
+"""Choose terms by their p-values or by a criterion, keeping the parents of every kept term.
+
+Where the full model cannot be fitted, or leaves fewer than three degrees of freedom, a criterion
+adds terms, each with its parents, until ten steps bring no gain. It then drops any that have become
+needless.
+"""
 
 import contextlib
 import itertools

@@ -1,4 +1,9 @@
-"""A model's columns at the runs, built and checked before anything is estimated."""
+"""A model's columns at the runs, built and checked before anything is estimated.
+
+Coded units keep the matrix well conditioned. Rank is checked on the distinct design points, so that
+aliased terms can be named: a column that adds less than 1e-10 of its size to the earlier ones is
+refused.
+"""
 
 from functools import cached_property
 from typing import Any

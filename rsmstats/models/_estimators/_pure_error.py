@@ -74,7 +74,7 @@ def _lack_of_fit(fits: Sequence[Estimator], model: Array, resid: Array) -> tuple
 
     It is the part that one mean for each set point, with blocks and covariates, can fit and
     `model` cannot. With exact replicates that is the textbook's test. With near ones it is the
-    between-cluster test of Christensen (1991), which is still exact and keeps the same df.
+    between-cluster test of Christensen (1991, unchecked), still exact on the same df.
     """
     runs, weights = fits[0].runs, fits[0].weights
     # Set points are those of the whole experiment, also for a model that omits a factor.

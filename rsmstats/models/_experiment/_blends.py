@@ -1,4 +1,8 @@
-"""A mixture's runs: the options that declare it, the rows that miss its total, and its region."""
+"""A mixture's runs: the options that declare it, the rows that miss its total, and its region.
+
+A miss is rounding if it is within half of the row's last decimal (a hundredth of the total, or
+finer) for each component that the row holds, or 1% of the widest component's range if that is more.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any

@@ -1,4 +1,14 @@
-"""How the errors of several responses go together, whatever their estimators and rows."""
+"""How the errors of several responses go together, whatever their estimators and rows.
+
+Two responses share a run if its row has the same label, or else the same position, the fits have
+settings in common, and all such rows agree in them. Their correlation is that of their residuals
+there. It is taken as zero with fewer than about three degrees of freedom in common, and for runs
+that are not independent, unless the fits share their rows and their error structure.
+
+The covariance is the residuals' cross-product over the geometric mean of the degrees of freedom.
+That keeps the matrix positive semi-definite and its diagonal equal to each variance, at the price
+of a slight shrinkage where the models differ.
+"""
 
 import itertools
 from collections.abc import Sequence

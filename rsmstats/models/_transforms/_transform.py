@@ -1,4 +1,12 @@
-"""A monotone transform of a response, the way back from it, and the mean that it implies."""
+"""A monotone transform of a response, the way back from it, and the mean that it implies.
+
+The mean averages the inverse over a normal error, within five standard deviations, which for the
+logarithm gives exp(m + s²/2). Its limits move the prediction and the variance to their own limits
+in turn, and add the changes in quadrature on the model's scale. For the logarithm that is the
+method of Zou, Huo and Taleban (2009, Environmetrics 20, 172-180, unchecked), with t in place of z.
+In an optimum, a value on the way to a pole counts as infinite once it lies 100 times the runs'
+range beyond them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

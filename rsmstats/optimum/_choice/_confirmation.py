@@ -1,4 +1,14 @@
-"""Whether confirmation runs agree with what was predicted at the chosen settings."""
+"""Whether confirmation runs agree with what was predicted at the chosen settings.
+
+`confirm` divides each mean difference by sqrt(sigma²/n + (r se)²), where r is the ratio of the
+rivals' critical value to Student's. The joint test is Hotelling's, on the error degrees of freedom.
+Where the fit has no sigma² for a new run, the new runs' own variance is used, with Satterthwaite's
+degrees of freedom, and Bonferroni's inequality joins the responses. With a family the new runs are
+pooled, as total successes over total trials or total count over total exposure. Their limits and
+p-value, twice the smaller tail, come from the family's own distribution, and the t with that
+p-value enters Hotelling's test. For runs at several settings, Simes's rule combines that with the
+predictive F test of each setting's mean.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple

@@ -1,4 +1,26 @@
-"""Whether the runs show that the settings matter at all."""
+"""Whether the runs show that the settings matter at all.
+
+Where the unreduced model cannot be fitted, the p-value is Bonferroni's bound over all subsets of
+the candidates, which holds however the terms were chosen. A subset with j of K main effects and m
+of M other columns has its F test against no effects multiplied by (K + 1) C(K, j) 2ᵐ⁺¹ C(M, m). The
+least is taken over the strongest few of the chosen columns, and of their main effects. The bound is
+cautious: a real but modest effect is often reported as not established.
+
+Where the F test cannot be made, `supported` is false, with three exceptions:
+
+- In a split plot with no error between its whole plots, the test is of the changes that can be
+  compared within whole plots. It is exact.
+- In a saturated, orthogonal two-level design, the largest effect of the free factors is tested
+  against Lenth's simultaneous margin of error. That is conservative, and supposes that most effects
+  are noise.
+- A model that fits exactly, with three or more error degrees of freedom, has no noise. Any effect
+  counts.
+
+If either of the first two tests is not significant, the summary says that the runs cannot tell, and
+not that they show no effect. With a family the test is by likelihood ratio, which found an effect
+in about 9% of 200 simulated sets of 50 pass-or-fail runs of pure noise. If nothing is left to
+choose, `supported` is true.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple

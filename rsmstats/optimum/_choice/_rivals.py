@@ -1,4 +1,10 @@
-"""The settings that the runs cannot tell from the best, any of which might have been chosen."""
+"""The settings that the runs cannot tell from the best, any of which might have been chosen.
+
+Selection bias hides rivals on a flat surface, so for the interval the tests' critical value is
+multiplied by 3q². Here q is the share of the region that is no farther from the best than some
+setting which twice the critical value leaves in doubt. It is near 1 on a flat surface, on a ridge
+however sharp, and where another level is in doubt; round a sharp peak it is near 0.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,4 +1,10 @@
-"""Confidence limits for the true objective at a chosen point."""
+"""Confidence limits for the true objective at a chosen point.
+
+For a desirability, goals or a distance, 4,000 fixed draws with the responses' limits as their
+percentiles are passed through the objective. The ideals and metric of a distance are taken as
+known. The interval is extended, if need be, to hold the reported value. Where the unreduced model
+cannot be fitted, every setting is a rival and both limits widen.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,10 @@
-"""The probability that one new run meets several limits at once."""
+"""The probability that one new run meets several limits at once.
+
+Peterson's scale matrix is the residual sums of squares and products over nu - 1, times one plus the
+leverage. The lost degree of freedom pays for estimating the correlation. Where the models differ,
+each response has its own nu, and the fit's covariance is the joint one. The integral is on fixed
+Sobol' points, so it is smooth and repeatable, and it is good to about 0.005.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cache

@@ -1,4 +1,12 @@
-"""The search for the safest settings, and the selection bias of their probability."""
+"""The search for the safest settings, and the selection bias of their probability.
+
+The highest of many estimated probabilities is too high. For `adjusted`, the choice is repeated in
+200 seeded simulations of the unreduced model, with effects under two standard errors removed, and
+the average excess is taken off on the scale of normal quantiles. `lower` is the 2.5% point of the
+probability under 1,000 seeded draws of the means and variances, with the means' errors stretched as
+far as other settings might have been chosen. The limits' risks are added, so it errs on the safe
+side where several are at risk.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, cast

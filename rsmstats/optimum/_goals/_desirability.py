@@ -1,4 +1,10 @@
-"""The desirability functions of Derringer and Suich (1980)."""
+"""The desirability functions of Derringer and Suich (1980).
+
+Each score is made of ramps min(1, r)^s, and their geometric mean D has weights w. It is flat where
+any ramp is below zero and has kinks where one reaches 1. Derringer and Suich use a pattern search.
+Here each ramp gets a variable v with 0 ≤ v < 1 and v ≥ 1 - r, and the solver minimises -Σ w s log(1
+- v). That problem is smooth, has the same optimum, and its constraints have slopes where D is zero.
+"""
 
 import math
 from abc import ABC, abstractmethod

@@ -1,4 +1,12 @@
-"""Optimise again under each doubt that the checks of the fits raise."""
+"""Optimise again under each doubt that the checks of the fits raise.
+
+A suspect run or group is left out for every response. Dropped terms come back, or the likeliest if
+the runs cannot fit them all; so do those that a bad run, a wrong scale or a drift had hidden. Lack
+of fit brings the terms up to cubics that forward selection adds, and aliased ones are each tried. A
+model that predicts poorly is reduced. The standard deviation of a run is taken without any bad run,
+missing term or drift that the checks found. Where it is unknown, the prediction's standard error
+serves.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""A model, a space and constraints, solved for every combination of categorical levels."""
+"""A model, a space and constraints, solved for every combination of categorical levels.
+
+Of an infeasible problem, the nearest point minimises the sum of the violations, each as a share of
+its range. Constraints are then dropped one at a time for as long as the rest still conflict, so
+that none of those named can be spared.
+"""
 
 import itertools
 import math

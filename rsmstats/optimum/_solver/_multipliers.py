@@ -1,4 +1,10 @@
-"""The constraints that bind at an optimum, and their Lagrange multipliers."""
+"""The constraints that bind at an optimum, and their Lagrange multipliers.
+
+Write the problem as: minimise f subject to c(x) ≤ a. The multipliers solve ∇f + Σ λ ∇c = 0 over the
+binding constraints, with λ ≥ 0 for inequalities, as in `kkt_test`. They are in natural units; for
+the ball, per unit of coded radius. If the gradients do not balance, as at a kink, they are nan. If
+binding gradients are dependent, they are one solution of many.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,4 +1,16 @@
-"""The global search: screen a fixed cloud, descend from many starts, and sort out the ends."""
+"""The global search: screen a fixed cloud, descend from many starts, and sort out the ends.
+
+1. A fixed cloud is scored: shifted Sobol' points, many on the faces of the region, and its corners.
+2. Starts are good points that lie far from any better point. There are 6 + 6k for k free factors.
+3. scipy's SLSQP descends from each. From the best end, each factor in turn is moved to the far side
+   of the region and the descent repeated.
+4. Each end is nudged and solved again, which removes saddles. An end with a feasible straight path
+   downhill to a better one is no separate optimum, and is dropped.
+5. Among equally good settings, the one nearest to the centre is kept.
+
+Each combination of categorical levels is solved so. With more than 22, one is passed over if eleven
+others are no worse at any of 500 points of the cloud, in the objective and in every constraint.
+"""
 
 from collections.abc import Iterable, Sequence
 

@@ -1,4 +1,14 @@
-"""Solve a problem again for each bootstrap resample of its model."""
+"""Solve a problem again for each bootstrap resample of its model.
+
+Bootstrap intervals are percentiles over the resamples of `bootstrap`, stretched by t/z for the
+error degrees of freedom. Each resample is solved from the original optima and from promising points
+of a thinned cloud. For an optimum, infeasible resamples are left out and counted. For a frontier
+they count as the worst outcome, so a band can be infinite. Bands hold point by point. A resample's
+optimum is too good by as much as the fit's own, so the worse limit of the best value is put at
+least as far from the estimate as the better one. Both limits are at least as far out as those of
+`conf_int`. After a reduction the unreduced model is resampled, with dropped factors at their
+centres.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,9 @@
-"""One smooth constrained problem, free of units, and its local solution by SLSQP."""
+"""One smooth constrained problem, free of units, and its local solution by SLSQP.
+
+Gradients of polynomial terms are analytic. Central differences serve for other terms, such as
+`np.log(x)`, and for the standard errors in confidence margins and the generalized distance. A
+constraint counts as met within 1e-8 of its range.
+"""
 
 import copy
 from collections.abc import Sequence

@@ -1,4 +1,13 @@
-"""Moments over the noise of a response that is a polynomial in it, from its Hermite terms."""
+"""Moments over the noise of a response that is a polynomial in it, from its Hermite terms.
+
+Limits for the mean are t limits. Those for the variance combine t limits for the transmitted
+standard deviation with chi-squared limits for sigma², by root sum of squares. They are approximate,
+and the upper one errs on the safe side where the slopes are near zero. The bootstrap draws sigma²
+from its chi-squared confidence distribution. With `noise_data`, a third part joins that sum: t
+limits for the mean, and for a mean square the limits of a multiple of chi-squared with the same two
+moments, whose kurtosis is taken to be at least the normal one. The bootstrap resamples the
+observations.
+"""
 
 import copy
 from collections.abc import Collection, Mapping

@@ -2,6 +2,18 @@
 
 All five divergences are multiples of members of the Cressie-Read family. For those, the
 optimality conditions leave one unknown, so the two-variable dual reduces to finding one root.
+
+With frequencies q, the divergences of p, each with the second derivative of its phi at 1, are:
+
+- kl: the sum of p log(p/q); 1.
+- burg: the sum of q log(q/p); 1.
+- chi2: the sum of (p - q)²/p; 2.
+- modified-chi2: the sum of (p - q)²/q; 2.
+- hellinger: the sum of (√p - √q)²; 1/2.
+
+With power θ, the worst p is proportional to q (1 + (1 - θ) τ g)^(1/(θ - 1)), where g is a cell's
+distance below the highest cell mean, and τ is that root. The worst variance is the minimum over c
+of the worst mean of (y - c)².
 """
 
 from typing import NamedTuple

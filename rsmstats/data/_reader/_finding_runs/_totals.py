@@ -2,6 +2,19 @@
 
 The last run of a design is often its centre point, whose settings equal the column means. So
 agreement counts only in columns of measurements, and only when chance cannot explain it.
+
+A row at the foot is left out if:
+
+- it has a word such as Total, Mean or SD where runs have a number, or with a colon, or lacks its
+  first setting;
+- such a word is its label, and its numbers are that statistic of the runs, or it is a total that is
+  out of date;
+- it has no label and holds the sums; or
+- it has no label and holds the averages, with more decimals than the runs, no run number, or an
+  empty line before it.
+
+It is kept with a note if its label is such a word but its numbers disagree, if it holds the
+averages rounded as the runs are, or if it is one of a few after an empty line or a caption.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""Deciding which spellings in a column are one label."""
+"""Deciding which spellings in a column are one label.
+
+Two spellings that differ by case stay apart if each has about as many runs as the other labels
+(within a factor of 1.5), or if each label stands for one value of a numeric column and theirs
+differ.
+"""
 
 import math
 import re

@@ -1,4 +1,10 @@
-"""Turning a column of cells into numbers, without guessing where a guess could be wrong."""
+"""Turning a column of cells into numbers, without guessing where a guess could be wrong.
+
+The decimal mark of 1,234 or 1.234 is taken from the column's other numbers, then from the rest of
+the file, then from the separator: a comma beside semicolons, and otherwise a point. The reader asks
+if that makes the value a thousand times the size of its neighbours, or if the only sign of a
+thousands separator is a tab or semicolon.
+"""
 
 import math
 import re

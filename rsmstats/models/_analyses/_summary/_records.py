@@ -1,4 +1,11 @@
-"""Checks for data as they really came: trends in time, and settings that are tied or drifted."""
+"""Checks for data as they really came: trends in time, and settings that are tied or drifted.
+
+Drift is the t test of a straight line in the runs' ranks, added to the model. Autocorrelation is
+the one-sided Durbin-Watson test of what then remains, from the beta distribution with the
+statistic's exact mean and variance (Durbin and Watson 1971, unchecked). If that is significant,
+with a lag-one correlation r, the drift's variance is multiplied by (1 + r)/(1 - r) and its degrees
+of freedom are divided by the same. An r below 0.1 draws no caution.
+"""
 
 import itertools
 from collections.abc import Iterator

@@ -1,5 +1,13 @@
 """Least squares with standard errors that allow for unequal or serially correlated errors.
 
+HC0 to HC3 are statsmodels' covariances. Each contrast has Satterthwaite's degrees of freedom under
+equal variances, and joint tests are Johansen's.
+
+The HAC covariance comes from the projections of each run's influence on slow cosines, corrected for
+its bias under first-order autoregressive errors. It has one figure for its degrees of freedom: the
+harmonic mean of the coefficients' Satterthwaite values, and at most 1.5 times the least. Joint
+tests are Hotelling's.
+
 References
 ----------
 MacKinnon and White (1985), Journal of Econometrics 29, 305-325, for HC0 to HC3.

@@ -1,4 +1,13 @@
-"""The error structures of simulation output: unequal variances and common random numbers."""
+"""The error structures of simulation output: unequal variances and common random numbers.
+
+Each point is weighted by one over its sample variance, on v degrees of freedom. Treating such
+weights as known understates the standard errors. With h the leverage of a point's mean and u = (1 -
+h)/v, its share of the covariance is multiplied by 1 + 4u + 16ū². The first correction is Meier's
+(1953, unchecked); the second is the next term of 1/(1 - 4u), the factor for many points. Intervals
+use Satterthwaite's degrees of freedom, and `df_resid` is the least of those among the coefficients.
+Joint tests and lack of fit use Johansen's (1980, unchecked) form of the Welch-James test. All this
+is approximate, and too liberal with few replicates.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property

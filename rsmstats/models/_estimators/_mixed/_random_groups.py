@@ -1,4 +1,12 @@
-"""The estimator for runs in random groups."""
+"""The estimator for runs in random groups.
+
+The coefficients are those of generalised least squares at the REML variances. Lack of fit uses the
+variances estimated under one mean for each set point. A run alone in its group has no studentised
+residual, and leverage and Cook's distance hold the variances fixed. A term's stratum is where most
+of its error would arise if each grouping's variance were ten times the residual one. Tests of
+gradients take their least df, and the bootstrap is parametric. `results` is statsmodels' GLS, whose
+columns are whitened above 1,000 runs so that no n by n matrix is formed.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property

@@ -1,4 +1,9 @@
-"""Find the factors that add up to a constant, off which the runs say nothing."""
+"""Find the factors that add up to a constant, off which the runs say nothing.
+
+Rows that miss the total are found if at least five distinct blends, and 80% of the distinct rows,
+keep it, and each of the others looks like a slip in one component. Among more than ten columns, the
+components must then stand side by side.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence

@@ -2,6 +2,20 @@
 
 Each reader takes the distinct recorded points ``[n, k]``, the number of runs at each, and how far
 each factor may lie from its set value. It returns None if the points are not of its kind.
+
+- A composite design's runs have no factor off centre, one, or all. That pattern tells corners from
+  axial runs even where the axial distance is near 1. Up to 15% of the runs may be extra ones.
+- Otherwise each factor is parted into levels at gaps above twice the tolerance. Two-level and
+  Box-Behnken designs are known by their pattern, if no two factors correlate above 0.5. Any other
+  grid is standard if it lacks at most one point or a tenth of them, or if each pair of factors
+  shows three quarters of its pairs of levels and the factors' correlations have no eigenvalue below
+  0.7 (0.9 with more than three levels).
+- A Doehlert design can be scaled so that its outer runs lie on a sphere, with cosines that are
+  multiples of a half. It needs three quarters of its points.
+
+A set value is the median of the distinct settings at that level. Where `tolerance` is given and
+there is no design, groups are formed from the middle of the runs outwards, none wider than twice
+the tolerance.
 """
 
 import itertools

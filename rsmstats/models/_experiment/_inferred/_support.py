@@ -1,4 +1,11 @@
-"""The limit on leverage that makes a region follow the shape of irregular runs."""
+"""The limit on leverage that makes a region follow the shape of irregular runs.
+
+The region holds the points x with f(x)'(F'F)⁺f(x) ≤ h. Here f is the full quadratic, whatever was
+fitted, and F holds it at the distinct runs. With too few runs for that, or more than 12 factors, f
+is a plane and the limit an ellipsoid. h is the largest leverage of a run. It is raised to that of
+the runs' mean and of the points halfway to it, though not above 1, so that a ring of runs includes
+its middle.
+"""
 
 import itertools
 
