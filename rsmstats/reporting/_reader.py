@@ -117,8 +117,9 @@ class Reader:
     def _table(self, table: Table) -> Table:
         if not (isinstance(table, Listing) and table.detail):
             table = replace(table, _number=self._next("table"))
-        if table._exact:
-            return table
+        if table._exact:  # only the headers that the library added are typeset
+            added = {name: say(header, self._voice) for name, header in table._headers.items()}
+            return replace(table, _headers=added)
         columns = [name for name in table.frame if name not in self._names]
         headers = {name: _HEADERS[name] for name in columns if name in _HEADERS}
         worded = table.frame[columns].rename(columns=MEASURES)

@@ -10,6 +10,7 @@ import statsmodels.formula.api as smf
 
 import rsmstats as rsm
 from rsmstats.plots._canvas import OFFSCREEN
+from rsmstats.reporting._exhibits import position_of
 from rsmstats.reporting._writers import _figures
 from rsmstats.reporting._writers._figures import Image
 
@@ -84,7 +85,7 @@ def test_the_levels_are_compared(report, fits, tmp_path):
 def test_each_pair_of_factors_that_matter_has_a_surface(report):
     (picture,) = (each for each in report._figures if "surface of y" in each.caption)
     panels = picture.draw(ax=OFFSCREEN)
-    assert [each.get_xlabel() + each.get_ylabel() for each in panels] == ["ab", "ac", "bc"]
+    assert [each.get_xlabel() + each.get_ylabel() for each in panels] == ["ac", "ab", "bc"]
     assert len({each.get_zlim() for each in panels}) == 1
 
 
@@ -111,3 +112,48 @@ def test_programs_find_every_table_under_its_topic(report):
 )
 def test_a_table_is_found_by_whole_words_or_whatever_its_number(report, name, tmp_path):
     assert saved(report, name, tmp_path).index.tolist() == ["Intercept", "a", "b"]
+
+
+def test_predictions_follow_each_response_s_own_rows(data, tmp_path):
+    runs = data.assign(y=data.y.where(data.kind != "C"))  # y lacks a level, and res lacks c
+    both = rsm.MultiSurface([rsm.fit("y ~ a + c + kind", runs[runs.y.notna()]),
+                             rsm.fit("res ~ a + kind", runs)])  # fmt: skip
+    table = saved(rsm.Report(both), "runs", tmp_path).dropna(subset="res")
+    assert len(table) == len(runs)
+    assert "observed res" not in table
+    for name, terms in {"y": "a + c + kind", "res": "a + kind"}.items():
+        own = table.dropna(subset=name)
+        peer = smf.ols(f"{name} ~ {terms}", own).fit()
+        assert own[f"predicted {name}"].to_numpy() == pytest.approx(peer.fittedvalues.to_numpy())
+
+
+def test_each_column_of_predictions_names_its_model(data, tmp_path):
+    runs = data.rename(columns={"a": "predicted res"})
+    fits = [rsm.fit(f"{left} ~ `predicted res`", runs) for left in ("res", "np.log(res)")]
+    assert list(saved(rsm.Report(fits), "runs", tmp_path)) == [
+        "predicted res",
+        "res",
+        "predicted res (from the model)",
+        "predicted res, from ln res",
+    ]
+    ratio = rsm.Report(rsm.fit("I(y / res) ~ a", data))
+    assert not any("I(" in each for each in saved(ratio, "runs", tmp_path))
+
+
+def test_coefficients_in_different_codings_are_said_not_to_compare(report, data):
+    def note(own):
+        return next(each.note for each in own.summary().tables if "all responses" in each.title)
+
+    fits = [rsm.fit("y ~ a + b", data), rsm.fit("res ~ a + b", data, coding={"a": (0, 1)})]
+    assert "code a differently" in note(rsm.Report(rsm.MultiSurface(fits)))
+    assert "differently" not in note(report)
+
+
+def test_several_surfaces_keep_the_caption_of_one_and_the_size_of_the_response(data):
+    report = rsm.Report(rsm.fit("y ~ SO(a, b) + FO(c)", data.assign(y=data.y * 1e6)))
+    released = "The surface of y over a and c, the two factors with the clearest effects, through"
+    panels = report._figures[position_of(released, report.figures, "Figure")].draw(ax=OFFSCREEN)
+    assert len(panels) == 3
+    ticks = panels[0].get_zticks()
+    shown = panels[0].zaxis.get_major_formatter().format_ticks(ticks)
+    assert list(map(float, shown)) == pytest.approx(ticks)

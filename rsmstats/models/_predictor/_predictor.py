@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -171,15 +171,8 @@ class Predictor:
 
     def observed(self) -> pd.DataFrame:
         """Return the responses in each of `runs`, with nan where one was not measured."""
-        return self._along_runs(each.observed for each in self.responses.values())
-
-    def fitted(self) -> pd.DataFrame:
-        """Return the fitted values of the same."""
-        return self._along_runs(each.fitted for each in self.responses.values())
-
-    def _along_runs(self, values: Iterable[Array]) -> pd.DataFrame:
-        pairs = enumerate(zip(self.names, values, strict=True))
-        columns = {name: self.pool.spread(j, own) for j, (name, own) in pairs}
+        responses = enumerate(self.responses.values())
+        columns = {each.name: self.pool.spread(j, each.observed) for j, each in responses}
         return pd.DataFrame(columns, index=self.runs.index)
 
     def read_hold(

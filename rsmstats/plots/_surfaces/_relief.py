@@ -51,6 +51,8 @@ def surface(
     canvas = Canvas(ax, (5.6, 4.7), projection="3d")
     entries = _draw(canvas.ax, scene, name, pair)
     canvas.ax.set_zlabel(wrapped(scene.title_of(name), 30))
+    for axis in (canvas.ax.xaxis, canvas.ax.yaxis, canvas.ax.zaxis):
+        _clear_of_ticks(axis, 0)
     canvas.finish(entries, f"Fitted {scene.title_of(name)}", scene.holding(pair))
     return canvas.ax
 
@@ -62,17 +64,42 @@ def surface_pairs(
     scene, columns = Scene(fit, None, optimum), 2 if len(pairs) in (2, 4) else 3
     name, rows = scene.response(None), math.ceil(len(pairs) / columns)
     size = (7.6, 2.55 * rows + 0.8)
-    canvas, entries = Canvas(ax, size, (rows, columns), range(len(pairs)), "3d"), {}
+    canvas = Canvas(ax, size, (rows, columns), range(len(pairs)), "3d")
+    entries: dict[str, Any] = {}
     for panel, pair in zip(canvas, pairs, strict=True):
         entries |= _draw(panel, scene, name, pair)
         panel.tick_params(labelsize="x-small", pad=-2)
         panel.locator_params(nbins=4)
-        panel.xaxis.labelpad = panel.yaxis.labelpad = -4
     heights = [limit for panel in canvas for limit in panel.get_zlim()]
-    for panel in canvas:
+    for panel, pair in zip(canvas, pairs, strict=True):
         panel.set_zlim(min(heights), max(heights))
+        panel.set_facecolor("none")  # or it covers the end of its neighbour's name
+        for axis, factor in zip((panel.xaxis, panel.yaxis), pair, strict=True):
+            font = "small" if len(factor) < 16 else "x-small"
+            axis.set_label_text(wrapped(factor, 26), fontsize=font)
+            _clear_of_ticks(axis, -7)
+        panel.zaxis.set_tick_params(pad=_clear_of_ticks(panel.zaxis, 0) - 4)
     canvas.finish(entries, f"Fitted {scene.title_of(name)}", scene.holding(()))
     return canvas.axes
+
+
+def _clear_of_ticks(axis: Any, pad: float) -> int:
+    """Move an axis's name out by the room that it and the ticks need. Return their most digits."""
+    places = axis.get_ticklocs()
+    ticks = [_tick(each) for each in places if abs(each) > 1e-9 * np.ptp(places)]
+    if "e" in _tick(np.abs(places).max()):
+        axis.set_major_formatter(_tick)
+    digits = max(map(len, ticks))
+    axis.labelpad = pad + 1.3 * digits + 4 * axis.get_label_text().count("\n")
+    return digits
+
+
+def _tick(value: float, _position: int | None = None) -> str:
+    """Write a tick whole, since a name or another panel would hide a common power of ten."""
+    digits, _, power = f"{value:.10g}".partition("e")
+    if abs(value) >= 1e6:
+        digits, _, power = np.format_float_scientific(value, 9, trim="-").partition("e")
+    return (f"{digits}e{int(power)}" if power else digits).replace("-", "\N{MINUS SIGN}")
 
 
 def _draw(axes: Any, scene: Scene, name: str, pair: tuple[str, str]) -> dict[str, Any]:

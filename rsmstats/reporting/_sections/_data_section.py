@@ -1,15 +1,16 @@
 """The section on the data: the design, the coding, and the runs beside their predictions."""
 
-import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from rsmstats._base._typing import Array
 from rsmstats.data._columns import side_columns
 from rsmstats.models import MultiSurface
-from rsmstats.models._interface import predictor_of
+from rsmstats.models._interface import Response, predictor_of, response_of
 from rsmstats.reporting._appendix import for_appendix
 from rsmstats.reporting._document import Listing
 from rsmstats.reporting._sections._analysis import Analysis
@@ -48,9 +49,8 @@ def _blocks(groups: Sequence[Fitted]) -> Iterator[Block]:
                     yield replace(table, title=title if shared else whose)
         if fresh:
             title = "Runs" if len(groups) == 1 else phrase("Runs for {name}", name=group.name)
-            listing = _listing(group.fits, title)
-            for same in (each for each in groups if each.fits.data.equals(data)):
-                listing = _with_predictions(listing, same)
+            same = [each for each in groups if each.fits.data.equals(data)]
+            listing = _with_predictions(_listing(group.fits, title), same)
             yield for_appendix([listing], len(data) > _LONGEST_IN_BODY)
         lists = [table for each in group.analyses for table in each.tables("data")]
         if lists and is_new(excluded := pd.concat(t.frame for t in lists).groupby("row").first()):
@@ -65,7 +65,7 @@ def _ranges(analysis: Analysis) -> list[tuple[Table, str]]:
 
 def _listing(fits: MultiSurface, title: str) -> Listing:
     data, source = fits.data, predictor_of(fits)
-    index = source.runs.numbers
+    index = source.pool.table.numbers
     if not data.index.equals(index - 1):  # messages name a row by its label too
         index = pd.MultiIndex.from_arrays(
             [index, list(map(str, data.index))], names=["row", "index"]
@@ -84,33 +84,48 @@ def _listing(fits: MultiSurface, title: str) -> Listing:
     return Listing(title, data.set_axis(index), note=remark, _exact=True, _errors=errors)
 
 
-def _with_predictions(listing: Listing, group: Fitted) -> Listing:
-    """Put each response's fitted values after its column, in the same units."""
-    source, frame = predictor_of(group.fits).in_own_units(), listing.frame.copy()
-    headers, errors, notes = dict(listing._headers), dict(listing._errors), [listing.note]
-    observed, fitted, beside = source.observed(), source.fitted(), []
-    for analysis, (name, response) in zip(group.analyses, source.responses.items(), strict=True):
-        columns, place = {"predicted": fitted[name].to_numpy()}, frame.shape[1]
-        if name in frame and np.allclose(frame[name], observed[name], equal_nan=True):
-            place = list(frame).index(name) + 1
-            if response.is_median:
-                notes.append("The predictions of a transformed response are medians.")
-        else:  # a share, a rate or an expression, which no column of the data holds
-            columns = {"observed": observed[name].to_numpy()} | columns
-        what = analysis.numbered(name)
+def _with_predictions(listing: Listing, groups: Sequence[Fitted]) -> Listing:
+    """Put each model's fitted values after its response's column, in the same units."""
+    frame, headers, errors = listing.frame.copy(), dict[str, str](), dict(listing._errors)
+    notes, attached, last = [listing.note], [], dict[str, str]()
+    models = [each for group in groups for each in _models(group)]
+    counts = Counter(response.name for _, response, _ in models)
+
+    def add(kind: str, what: str, values: pd.Series, error: float, after: str) -> str:
+        header = phrase("{kind} {what}", kind=kind, what=what)
+        while header in frame:  # the analyst has a column of that name
+            header = phrase("{header} (from the model)", header=header)
+        frame.insert(list(frame).index(after) + 1, header, values.to_numpy())
+        headers[header] = header
+        errors[header] = np.full(len(frame), max(error, values.std(ddof=0) / 1000))
+        return header
+
+    for analysis, response, rows in models:
+        name, pair = response.name, {"observed": response.observed, "fitted": response.fitted}
+        own = pd.DataFrame(pair, index=rows).reindex(range(len(frame)))
+        error, what = float(np.std(response.observed - response.fitted)), analysis.numbered(name)
+        if counts[name] > 1 and name != response.label:
+            what = phrase("{name}, from {model}", name=name, model=analysis.name)
+        listed = name in frame and np.allclose(frame[name].iloc[rows], response.observed)
         if response.is_proportion:
             what = phrase("proportion of {what}", what=what)
-        elif response.size_column and "observed" in columns:
+        elif response.size_column and not listed:
             what = phrase("{what} per unit of {size}", what=what, size=response.size_column)
-        error = np.full(len(frame), np.nanstd(observed[name] - fitted[name]))
-        for step, (kind, values) in enumerate(columns.items()):
-            header = phrase("{kind} {what}", kind=kind, what=what)
-            key = next(key for n in itertools.count() if (key := header + "'" * n) not in frame)
-            if kind == "predicted":
-                beside.append(key)
-            frame.insert(place + step, key, values)
-            headers[key], errors[key] = header, np.maximum(error, np.nanstd(values) / 1000)
-    note, attached = joined(dict.fromkeys(notes)), [*listing._attached, *beside]
+        if listed:
+            after = last.get(name, name)
+        else:  # a share, a rate or an expression, which no column of the data holds
+            after = add("observed", what, own["observed"], error, frame.columns[-1])
+        last[name] = add("predicted", what, own["fitted"], error, after)
+        attached.append(last[name])
+        if response.is_median:
+            notes.append("The predictions of a transformed response are medians.")
+    note = joined(dict.fromkeys(notes))
     return replace(
         listing, frame=frame, note=note, _headers=headers, _errors=errors, _attached=attached
     )
+
+
+def _models(group: Fitted) -> Iterator[tuple[Analysis, Response, Array]]:
+    """Pair each analysis with its response in its own units, and with its rows in the data."""
+    for analysis, rows in zip(group.analyses, predictor_of(group.fits).pool.rows, strict=True):
+        yield analysis, response_of(analysis.fit).in_own_units, rows

@@ -121,7 +121,10 @@ def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Summary]:
 
     joint = [section(g.joint.title, blocks_of(g.joint)) for g in groups if g.joint is not None]
     side_by_side = [
-        coefficients_table({each.name: each.tables("coefficients")[0] for each in group.analyses})
+        coefficients_table(
+            {each.name: each.tables("coefficients")[0] for each in group.analyses},
+            (each.fit.coding for each in group.analyses),
+        )
         for group in groups
         if len(group.analyses) > 1
     ]

@@ -2,13 +2,15 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from rsmstats.errors import NotEstimableError
+from rsmstats.geometry import Coding
 from rsmstats.models import Surface
 from rsmstats.models._interface import deviance_table_of, predictor_of, response_of
 from rsmstats.summary import Table
@@ -102,7 +104,7 @@ def _on_contributions(frame: pd.DataFrame) -> str:
     )
 
 
-def coefficients_table(tables: Mapping[str, Table]) -> Table:
+def coefficients_table(tables: Mapping[str, Table], codings: Iterable[Coding]) -> Table:
     """Set the tables of several responses' coefficients side by side, with their p-values."""
     terms = pd.Index(dict.fromkeys(term for each in tables.values() for term in each.frame.index))
     columns, headers, errors = {}, {}, {}
@@ -119,12 +121,24 @@ def coefficients_table(tables: Mapping[str, Table]) -> Table:
         remarks.append("Each response's own table of coefficients gives their units and scale.")
     if any(len(each.frame) < len(terms) for each in tables.values()):
         remarks.append("A model lacks the terms that are blank.")
+    if recoded := _coded_differently(codings):
+        warning = "The models code {names} differently, so their coefficients do not compare."
+        remarks.append(phrase(warning, names=recoded))
     title = about(titles.pop() if len(titles) == 1 else "Coefficients", "all responses")
     frame = pd.DataFrame(columns).rename_axis("term")
     tests = [f"{name} pvalue" for name in tables]
     return Table(
         title, frame, note=joined(remarks), _headers=headers, _errors=errors, _attached=tests
     )
+
+
+def _coded_differently(codings: Iterable[Coding]) -> list[str]:
+    """Return the factors whose coded -1 and +1 are not the same in every model."""
+    ends = defaultdict(list)
+    for coding in codings:
+        for name, half in coding.half_range.items():
+            ends[str(name)].append([coding.center[name] - half, coding.center[name] + half])
+    return [name for name, own in ends.items() if np.ptp(own, axis=0).max() > 1e-6 * np.ptp(own)]
 
 
 def measures_table(fit: Surface) -> Table:

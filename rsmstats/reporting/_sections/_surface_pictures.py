@@ -110,14 +110,16 @@ def _contours(
     wanted = [ranked[:2], *numeric, *itertools.combinations(significant, 2)]
     kept = list(dict.fromkeys(map(frozenset, wanted)))
     pairs = [p for p in itertools.combinations(fit.factors, 2) if set(p) in kept[:_MOST_SURFACES]]
-    caption = f"The surface of {name} over " + ", over ".join(f"{x} and {y}" for x, y in pairs)
+    pairs.sort(key=lambda pair: set(pair) != kept[0])
+    caption = f"The surface of {name} over {' and '.join(pairs[0])}"
+    if len(fit.factors) > 2:
+        others = "the next pair" if len(pairs) == 2 else f"the next {len(pairs) - 1} pairs"
+        also = f" and over {others}," if len(pairs) > 1 else ""
+        caption += f", the two factors with the clearest effects,{also} {through}"
     if len(pairs) == 1:
-        if len(fit.factors) > 2:
-            caption += f", the two factors with the clearest effects, {through}"
         yield Picture(f"{caption}.", partial(plots.surface, fit, *pairs[0], optimum=scene.optimum))
     else:
-        caption += f": the pairs with the clearest effects, {through}."
-        yield Picture(caption, partial(surface_pairs, fit, pairs, scene.optimum))
+        yield Picture(f"{caption}.", partial(surface_pairs, fit, pairs, scene.optimum))
 
 
 def _ranked(fit: Surface, alpha: float) -> tuple[list[str], list[str]]:
