@@ -84,3 +84,14 @@ def test_coefficients_side_by_side(data):
     table = fits.coefficient_table()
     assert table["z", "pvalue"].tolist() == fits["z"].pvalues.tolist()
     assert table["y"].isna().all(axis=1).to_dict() == {"Intercept": False, "a": False, "b": True}
+
+
+def test_importance_warns_of_a_level_that_goes_with_a_factor(data):
+    fit = rsm.fit("y ~ a + b + m", data.assign(m=np.where(data.a > 2, "u", "v")))
+    with pytest.warns(rsm.RSMWarning, match="a and m have a correlation of 0.8"):
+        fit.importance()
+
+
+def test_a_sampled_share_alone_never_exceeds_the_total(data):
+    shares = rsm.fit("y ~ np.log(a) + b + k", data).importance()
+    assert (shares["main"] <= shares["total"]).all()

@@ -37,17 +37,27 @@ def importance(fit: Estimator) -> pd.DataFrame:
     variance, main, total = (_exact if spec.separable and few else _sampled)(spec, fit.beta, labels)
     if not variance > (1e-10 * fit.linear_size) ** 2:
         raise NotEstimableError("The fitted surface is flat, so there is no variation to share.")
-    if len(spec.factors) > 1:
-        correlation = np.corrcoef(fit.runs.natural(spec.factors).T)
-        if (most := np.abs(np.triu(correlation, 1)).max()) > _CORRELATED:
-            warn(
-                f"The shares are for factors that vary independently, and in these runs two have a "
-                f"correlation of {most:.2f}. So they rest on predictions far from any run."
-            )
-    shares = np.clip(np.array([main, total]).T / variance, 0, 1)
+    _warn_if_correlated(fit, labels)
+    shares = np.clip(np.array([np.minimum(main, total), total]).T / variance, 0, 1)
     return pd.DataFrame(
         shares, pd.Index([*spec.factors, *labels], name="factor"), ["main", "total"]
     )
+
+
+def _warn_if_correlated(fit: Estimator, labels: Sequence[str]) -> None:
+    """Name the two inputs that go together most. A categorical counts by each of its levels."""
+    values = fit.runs.variables
+    columns = [(name, values[name]) for name in fit.spec.factors]
+    columns += [(n, values[n] == level) for n in labels for level in fit.spec.levels[n]]
+    names = np.array([name for name, _ in columns])
+    correlation = np.abs(np.corrcoef([own for _, own in columns])) * (names[:, None] != names)
+    if (most := correlation.max()) > _CORRELATED:
+        one, other = names[sorted(divmod(int(correlation.argmax()), len(names)))]
+        warn(
+            f"The shares are for factors that vary independently, and in these runs {one} and "
+            f"{other} have a correlation of {most:.2f}. So they rest on predictions far from "
+            "any run."
+        )
 
 
 def _exact(spec: ModelSpec, beta: Array, labels: Sequence[str]) -> tuple[float, Array, Array]:
