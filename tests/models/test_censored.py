@@ -307,7 +307,7 @@ def test_a_response_that_cannot_be_fitted_does_not_stop_the_others(true):
     assert only(found.summary(), "analysis.unfitted").subject == "y"
     assert found.roles["y"] == "left out"
     assert found.fit.formula == repeated(found, data).formula == "z ~ SO(a, b)"
-    with pytest.raises(rsm.NotEstimableError, match="Only 3 results for y"):
+    with pytest.raises(rsm.NotEstimableError, match="Only 3 of the results for y"):
         rsm.analyze(data, **options, subject_to="y <= 3")
 
 

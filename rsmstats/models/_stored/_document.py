@@ -62,6 +62,8 @@ def to_document(models: Sequence[Fitted], *, several: bool) -> dict[str, Any]:
 
 def _newer_options(runs: Runs) -> dict[str, Any]:
     given, defaults = runs.options._asdict(), CheckedOptions._field_defaults
+    if not runs.options.censored:  # the penalty has nothing to act on
+        given["censored_penalty"] = defaults["censored_penalty"]
     return {name: given[name] for name in _NEWER_OPTIONS if given[name] != defaults[name]}
 
 

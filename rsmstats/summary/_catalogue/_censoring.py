@@ -52,8 +52,8 @@ ENTRIES = {
         remedy="If it does, give a column with the opposite marks.",
     ),
     "censored.too_few": untested(
-        "Only {measured:d} results for {name} are not censored, and a model of {size:d} "
-        "coefficients needs more. Remove terms, or add runs.",
+        "Only {measured:d} of the results for {name} {measured:#is|are} not censored, and a model "
+        "of {size:d} coefficients needs more. Remove terms, or add runs.",
         meaning="The measured runs leave no degrees of freedom for error.",
     ),
     "censored.no_estimate": untested(

@@ -1,5 +1,7 @@
 """Censored fits whose likelihood is nearly flat, and likelihood ratios. The data are simulated."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -116,3 +118,15 @@ def test_lack_of_fit_is_a_likelihood_ratio():
     statistic, df_num, df_den = fit._estimator.lack_of_fit()
     assert df_den == (measured := (data.low == 0).sum()) - means.shape[1]
     assert statistic == pytest.approx(np.expm1(2 * gain / measured) * df_den / df_num, rel=1e-4)
+
+
+def test_the_option_alone_does_not_call_for_a_newer_format(tmp_path):
+    fit = rsm.fit(FORMULA, experiment(0, -9).drop(columns="low"), censored_penalty=False)
+    assert json.loads(fit.save(tmp_path / "model.json").read_text("utf-8"))["version"] == 1
+
+
+@pytest.mark.parametrize("measured", [[0.07], [0.07, 0.09]])
+def test_a_column_that_is_nearly_all_limits_is_a_response_with_too_few_values(measured):
+    runs = experiment(0, -9).drop(columns="low")
+    runs["lead"] = measured + ["<0.05"] * (len(runs) - len(measured))
+    assert only(rsm.analyze(runs).summary(), "analysis.unfitted").subjects == ("lead",)

@@ -33,6 +33,8 @@ class Column:
     ----------
     numeric : bool
         Whether it holds numbers.
+    censored : bool
+        Whether some of those are limits, such as <0.05.
     values : ndarray
         The numbers, with nan for a gap, a stray word or a label.
     settled : ndarray
@@ -50,8 +52,11 @@ class Column:
         # Limits beside results are results too, and beside levels are labels.
         if sides.any() and is_numeric(bare[sides == 0], name):
             rest = self.cells[sides == 0]
-            frame = bare if result or like_results(rest.nunique(), rest.count()) else frame
+            # Where nearly every result is beyond one limit, too few are left to show their spread.
+            rare = rest.dropna().is_unique and rest.count() < abs(sides.sum()) / 2
+            frame = bare if result or rare or like_results(rest.nunique(), rest.count()) else frame
         self.numeric = not categorical and is_numeric(frame, name)
+        self.censored = self.numeric and frame is bare
         self.values = _numbers(frame, name) if self.numeric else np.full(len(frame), np.nan)
         self.settled = self.values
         if not self.numeric:

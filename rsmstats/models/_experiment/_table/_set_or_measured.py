@@ -60,7 +60,7 @@ def sort_columns(
     On a run `sheet` the factors come first. Unless `mixture` is true, none is looked for.
     """
     free = [each for each in columns if each not in responses]
-    outputs = [each for each in free if each.numeric and each.called(names.OUTPUT)]
+    outputs = [c for c in free if c.censored or (c.numeric and c.called(names.OUTPUT))]
     outputs += (readings := _readings([each for each in free if each not in outputs]))
     free = [each for each in free if each not in outputs]
     components = _components(free, sheet) if mixture else []
