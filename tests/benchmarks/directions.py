@@ -1,19 +1,21 @@
 """How often the true direction lies within the stated angle of the estimated one."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 
 import rsmstats as rsm
 from tests.benchmarks._tools import markdown_table
 
-SETS = 200
+SETS = 400
 #: Three factors in a design that is far from orthogonal, so that adapting matters.
 DESIGN = np.array([[-1, -1, -1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1], [1, 1, 0], [0, 0, 0]])
 COST, LOAD = np.array([2.0, -1, 0.5]), np.array([-1.0, 1.5, 1])
 STEP = {"minimize": "cost", "subject_to": "load <= 3", "bounds": dict.fromkeys("abc", (-5, 5))}
-ERRORS = {"constant": {}, "crn": {"errors": "crn", "replication": "rep"}}
+ERRORS = {
+    "constant": {},
+    "unequal": {"errors": "unequal"},
+    "crn": {"errors": "crn", "replication": "rep"},
+}
 
 
 def fits(noise, errors, rng, replications=5):
@@ -49,17 +51,16 @@ def coverage(step, noise, errors, sets, rng, replications=5):
 
 
 def run(sets=SETS):
-    rows, cases = [], [("constant", 0.5, 5), ("constant", 2, 5), ("crn", 0.5, 5), ("crn", 0.5, 31)]
-    for step, (errors, noise, m) in itertools.product((adapted, generalized), cases):
-        if step is adapted or m == 5:
-            count = sets if step is adapted else sets // 4
-            share, angle = coverage(step, noise, errors, count, np.random.default_rng(335), m)
+    few = [("constant", 0.5, 5), ("constant", 2, 5), ("crn", 0.5, 5)]
+    more = [("crn", 0.5, 10), ("crn", 0.5, 31), ("unequal", 0.5, 5)]
+    rows, rng = [], np.random.default_rng(3351)
+    for step, cases, count in (adapted, few + more, sets), (generalized, few, sets // 8):
+        for errors, noise, m in cases:
+            share, angle = coverage(step, noise, errors, count, rng, m)
             covered = f"{share:.1%} ± {np.sqrt(max(share * (1 - share), 0.0475) / count):.1%}"
             rows.append([step.__name__, errors, noise, m, covered, f"{angle:.0f}"])
     header = ["Direction", "Errors", "Noise", "Replications", "Covered", "Median angle"]
     return (
         "How often the direction without noise lay within the 95% angle, for planes in three "
-        "factors on an irregular design. With five replications under common random numbers, the "
-        "adapted direction has the caution `direction.noisy_covariance`.\n\n"
-        + markdown_table(header, rows)
+        "factors on an irregular design.\n\n" + markdown_table(header, rows)
     )

@@ -3,7 +3,9 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import rsmstats as rsm
 from rsmstats.errors import NotEstimableError, RSMError
@@ -38,9 +40,24 @@ def test_it_is_of_the_direction_shown_and_resamples_whole_replications(step):
 
 def test_an_estimated_covariance_adds_to_the_error_of_the_adapted_direction():
     rng = np.random.default_rng(0)
-    assert coverage(adapted, 0.5, "crn", 20, rng, replications=31)[0] >= 0.8
+    assert coverage(adapted, 0.5, "crn", 40, rng)[0] >= 0.9
     steps = [adapted(fits(0.5, "crn", rng, count)) for count in (5, 31)]
     assert ["direction.noisy_covariance" in codes(each) for each in steps] == [True, False]
+
+
+def test_with_sure_slopes_the_cone_is_the_t_interval_of_a_regression():
+    """The second part of the direction (1, -B) comes from regressing one slope on the other."""
+    rng, count = np.random.default_rng(3), 6
+    slopes = np.array([1.0, 0]) + 1e-6 * rng.normal(size=(count, 2))
+    x = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
+    runs = pd.DataFrame(np.tile(x, (count, 1)), columns=["a", "b"]).assign(
+        y=(slopes @ x.T + rng.normal(size=(count, 1))).ravel(), rep=np.arange(count).repeat(4)
+    )
+    step = rsm.fit("y ~ FO(a, b)", runs, errors="crn", replication="rep").adapted_steepest()
+    line = stats.linregress(slopes[:, 1], slopes[:, 0])
+    ends = line.slope + np.array([-1, 1]) * stats.t.ppf(0.975, count - 2) * line.stderr
+    widest = np.degrees(np.abs(np.arctan(ends) - np.arctan(line.slope))).max()
+    assert step.accuracy(n_resamples=40_000).angle == pytest.approx(widest, rel=0.03)
 
 
 def test_noise_alone_gives_one_caution_and_no_angle():

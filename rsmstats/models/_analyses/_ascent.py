@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import optimize, stats
+from scipy import optimize
 
 from rsmstats._base._checks import Seed, as_generator, check_alpha, check_choice, join_words, warn
 from rsmstats._base._slsqp import Linearization, slsqp
@@ -23,6 +23,7 @@ from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_quantile
 from rsmstats.models._predictor._quadratic import Quadratic
 from rsmstats.models._predictor._sampling import Sampling
+from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, settings
 from rsmstats.summary._note import note
@@ -201,14 +202,11 @@ class AdaptedStep(Result):
         fit, generator = self._fit, as_generator(rng)
 
         def directions(betas: Array) -> Array:
-            slopes, df = betas @ self._slopes.T, self._metric_df
-            metrics = np.tile(self._metric, (len(betas), 1, 1))
-            if math.isfinite(df):
-                law = stats.wishart(max(df, len(self._metric)), self._metric)
-                metrics[1:] = law.rvs(len(betas) - 1, generator).reshape(metrics[1:].shape)
-            return np.asarray(
-                np.einsum("nab,nb->na", metrics, slopes if self._maximize else -slopes)
-            )
+            slopes = betas @ self._slopes.T * (1 if self._maximize else -1)
+            found = slopes @ self._metric
+            if math.isfinite(self._metric_df):
+                found[1:] += _metric_errors(slopes[1:], self._metric, self._metric_df, generator)
+            return np.asarray(found)
 
         found = direction_accuracy(
             Sampling([fit], [np.arange(len(fit.y))], [self._response]),
@@ -217,6 +215,7 @@ class AdaptedStep(Result):
             (self._response, self._slopes @ fit.beta, self._slopes),
             list(self.direction.index),
             (alpha, n_resamples, method, generator),
+            self._metric if math.isfinite(self._metric_df) else None,
         )
         if self._metric_df >= _DF_A_FACTOR * len(self._metric):
             return found
@@ -236,6 +235,21 @@ class AdaptedStep(Result):
         with contextlib.suppress(NotEstimableError):  # an exact fit has nothing to resample
             notes += self.accuracy().summary().notes
         return summarize(title, [Table("Path", frame)], notes)
+
+
+def _metric_errors(slopes: Array, metric: Array, df: float, rng: np.random.Generator) -> Array:
+    """Draw the error that an estimated `metric` brings to the direction for each row of `slopes`.
+
+    Up to its length, the direction holds the coefficients of the regression of the slopes' error
+    along the gradient on their k - 1 errors across it. So its own error is multivariate t, on
+    df - k + 1 degrees of freedom.
+    """
+    root = square_root(metric)
+    along, normal = slopes @ root, rng.standard_normal(slopes.shape)
+    size = np.maximum(np.sum(along**2, axis=1, keepdims=True), np.finfo(float).tiny)
+    across = normal - along * np.sum(normal * along, axis=1, keepdims=True) / size
+    chi_squared = rng.chisquare(max(df - len(metric) + 1, 1), size.shape)
+    return np.asarray(np.sqrt(size / chi_squared) * across @ root.T)
 
 
 def adapted_steepest(

@@ -9,6 +9,7 @@ import pandas as pd
 from rsmstats._base._checks import Seed, as_generator, check_alpha, check_count
 from rsmstats._base._typing import Array
 from rsmstats.models._predictor._sampling import Sampling
+from rsmstats.stats._covariance import square_root
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._result import Result
@@ -69,11 +70,14 @@ def direction_accuracy(
     slopes: tuple[str, Array, Array],
     factors: Sequence[str],
     options: tuple[float, int, str, Seed],
+    metric: Array | None = None,
 ) -> DirectionAccuracy:
     """Resample a direction, which `directions` gives for the estimate and then each resample.
 
     `slopes` holds the objective's name, its gradient and the gradient's contrasts. `options`
-    holds the user's alpha, number of resamples, method and seed.
+    holds the user's alpha, number of resamples, method and seed. Where the direction is the
+    gradient times an estimated `metric`, only its angle in that metric has a known law. The limits
+    are then those of the whole confidence cone.
     """
     alpha, count = check_alpha(options[0]), check_count(options[1], "n_resamples", 100)
     scheme, rng = sampling.scheme(options[2]), as_generator(options[3])
@@ -88,8 +92,9 @@ def direction_accuracy(
     found = directions(np.vstack([beta, beta + deviations]))
     found /= np.maximum(np.linalg.norm(found, axis=1, keepdims=True), np.finfo(float).tiny)
     estimate, draws = found[0], found[1:]
-    angle = np.degrees(np.arccos(np.quantile(draws @ estimate, alpha).clip(-1, 1)))
-    lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
+    inside, tail = (draws, alpha) if metric is None else (_cone(found, metric, alpha), 0.0)
+    angle = np.degrees(np.arccos(np.quantile(inside @ estimate, tail).clip(-1, 1)))
+    lower, upper = np.quantile(inside, [tail / 2, 1 - tail / 2], axis=0)
     cov, pvalue = contrasts @ known.cov @ contrasts.T, 0.0
     if cov.any():
         pvalue = float(law.tail(gradient @ np.linalg.pinv(cov) @ gradient, k))
@@ -108,3 +113,11 @@ def direction_accuracy(
         pvalue,
         objective,
     )
+
+
+def _cone(found: Array, metric: Array, alpha: float) -> Array:
+    """Return the share 1 - `alpha` of the later rows that lie nearest the first, once whitened."""
+    white = np.linalg.solve(square_root(metric), found.T).T
+    lengths = np.maximum(np.linalg.norm(white[1:], axis=1), np.finfo(float).tiny)
+    nearness = white[1:] @ white[0] / lengths
+    return np.asarray(found[1:][nearness >= np.quantile(nearness, alpha, method="lower")])

@@ -112,9 +112,9 @@ _DIRECTIONS = {
         meaning="How closely the runs fix an adapted or generalized direction.",
     ),
     "direction.noisy_covariance": caution(
-        "major",
+        "minor",
         "The direction is adapted to a covariance that rests on only {df:2} degrees of freedom, "
-        "so it may be further off than the stated angle.",
+        "which widens its angle of error.",
         remedy="Follow the classic direction, or add replications.",
         python="method='classic'",
         flag="--classic",
