@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numpy as np
 
 from rsmstats._base._checks import warn
+from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.search._driver._journal._journal_file import Journal
 from rsmstats.search._driver._ledger import Ledger, StrayPointError
@@ -138,7 +139,11 @@ class Session:
             remaining=available,
             second_release=(contents.header or {}).get("release") == "0.2.0",
         )
-        self.accountant = Accountant(setup.stop, len(self.task.start)) if setup.stop else None
+        # A method that weighs all its runs corrects its lucky estimates, and under constraints on
+        # responses the lowest value need not be feasible.
+        revised = setup.method._uses_any_runs or bool(setup.limits.noisy.any())
+        k = len(self.task.start)
+        self.accountant = Accountant(setup.stop, k, revised=revised) if setup.stop else None
         self.task.advised_replications = self.accountant.advised if self.accountant else None
         self.message = note("search.under_way")
         self.extras = Extras()
@@ -238,19 +243,24 @@ class Session:
             except NotEstimableError as error:
                 self.task.remark("search.no_surface", reason=reason(error))
             self._take_recommendation()
-        if self.message.code == "search.economic_stop":
-            self._return_booked_point()
+        if self.accountant and self.accountant.booked is not None:
+            self._close_books(self.accountant, self.accountant.booked)
 
-    def _return_booked_point(self) -> None:
-        """Go back to the best point in the books, unless the method's own answer should stand."""
-        books, ledger, task = self.accountant, self.ledger, self.task
-        # A method that weighs all its runs has since corrected the lucky estimate in the books,
-        # which also know nothing of constraints.
-        better_informed = self.setup.method._uses_any_runs or task.limits.noisy.any()
-        if better_informed or (task.second_release and self._replay.confirms(ledger.path[-1].x)):
-            return
-        if books and books.booked is not None:
-            ledger.mark(books.booked, books.entries[-1].value)
+    def _close_books(self, books: Accountant, booked: Array) -> None:
+        """Make the answer and the last entry of the books the same point.
+
+        A search that the rule stops goes back to its record. Otherwise its own answer is booked.
+        """
+        ledger, task = self.ledger, self.task
+        answer = ledger.path[-1]
+        on_file = task.second_release and self._replay.confirms(answer.x)
+        if self.message.code == "search.economic_stop" and not (books.revised or on_file):
+            ledger.mark(booked, books.entries[-1].value)
+        elif task.estimate:
+            point, value = task.estimate
+            if not on_file:
+                ledger.mark(point, value)
+            books.close(point, value)
 
     def _confirm(self) -> Flow[None]:
         """Replicate the answer on fresh streams that no method ever sees."""

@@ -35,7 +35,7 @@ class Rule(Protocol):
 
 
 class Entry(NamedTuple):
-    """The best value when so many runs and points had been paid for."""
+    """The value in the books when so many runs and points had been paid for."""
 
     runs: int
     points: int
@@ -59,16 +59,20 @@ class SlopeTest(NamedTuple):
 class Accountant:
     """Applies the rule to one search in `k` factors. Values are of the objective to minimise.
 
+    The books hold the record, as in the paper. If the estimates are `revised`, a later one
+    overrules a lower one before it, so they hold the method's latest answer instead.
+
     Attributes
     ----------
     booked : array or None
-        The point of the best value in the books.
+        The point of the last value in the books.
     advised : int
         The replications for the next point.
     """
 
-    def __init__(self, rule: Rule, k: int) -> None:
+    def __init__(self, rule: Rule, k: int, *, revised: bool = False) -> None:
         self.rule, self.k, self.target_se = rule, k, rule._target_se()
+        self.revised = revised
         self.entries: list[Entry] = []
         self.tests: list[SlopeTest | None] = []
         self.booked: Array | None = None
@@ -76,8 +80,8 @@ class Accountant:
         self._noise: deque[tuple[float, int]] = deque(maxlen=_POOLED_POINTS)
         self._values: list[float] = []
         self._points, self._replications, self._runs_designs = 0, 1.0, False
-        # The money spent since the last entry, and its test, while they are a reason to stop.
-        self._closing: tuple[Entry, SlopeTest] | None = None
+        # A last line that later tests do not use: a reason to stop, or the method's answer.
+        self._closing: tuple[Entry, SlopeTest | None] | None = None
 
     def observe(self, points: Sequence[Point], objective: Array) -> None:
         """Pay for a batch, and learn the noise from its replicates."""
@@ -103,13 +107,22 @@ class Accountant:
             if test and not test.pays(self.rule.alpha) and not resumed:
                 return self._reason(self.entries[-test.window :], test)
         # The steps that follow a design are what it was bought for.
-        return None if self._runs_designs and upcoming <= self.k else self._review_short_window()
+        if self._runs_designs and upcoming <= self.k:
+            return None
+        return self._review_short_window(value if self.revised else self.entries[-1].value)
 
-    def _review_short_window(self) -> Note | None:
+    def close(self, point: Array, value: float) -> None:
+        """Book the method's answer as the last entry, so that the books end on what it returns."""
+        if self.entries:
+            last, test = self._closing or (self.entries[-1], self.tests[-1])
+            entry = last._replace(runs=len(self._values), points=self._points, value=value)
+            self._closing, self.booked = (entry, test if entry.runs == last.runs else None), point
+
+    def _review_short_window(self, value: float) -> Note | None:
         """Judge by fewer entries than `min_window`, if they hold many points or much money."""
         rule, last, each_way = self.rule, self.entries[-1], 2 * self.k
-        now = last._replace(runs=len(self._values), points=self._points)
-        entries = [*self.entries[-rule.min_window : -1], *dict.fromkeys([last, now])]
+        now = last._replace(runs=len(self._values), points=self._points, value=value)
+        entries = self.entries[-rule.min_window :] + ([now] if now.runs > last.runs else [])
         for size in range(2, min(len(entries), rule.min_window) + 1):
             first = (window := entries[-size:])[0]
             if (points := now.points - first.points) <= each_way:
@@ -136,11 +149,12 @@ class Accountant:
         last, runs = self.entries[-1] if self.entries else None, len(self._values)
         if last and runs == last.runs:
             return False
-        if last is None or value < last.value:
+        # That is enough points to have tried every factor in both directions.
+        overdue = last is not None and self._points - last.points > 2 * self.k
+        if last is None or value < last.value or (overdue and self.revised):
             self.entries.append(Entry(runs, self._points, value, self._replications))
             self.booked = point
-        elif self._points - last.points > 2 * self.k:
-            # That is enough points to have tried every factor in both directions.
+        elif overdue:
             self.entries.append(last._replace(runs=runs, points=self._points))
         else:
             return False
@@ -196,10 +210,11 @@ class Accountant:
 
     def table(self, sign: float) -> pd.DataFrame:
         """Return each loss that was booked, with the test made there, in the user's `sign`."""
-        books = dict(zip(self.entries, self.tests, strict=True))
-        books |= [self._closing] if self._closing else []
-        runs, _, values, _ = np.array(list(books)).reshape(-1, 4).T
+        lines = list(zip(self.entries, self.tests, strict=True))
+        lines += [self._closing] if self._closing else []
+        books = {entry.runs: (entry, test) for entry, test in lines}.values()
+        runs, _, values, _ = np.array([entry for entry, _ in books]).reshape(-1, 4).T
         spent, blank = self.rule.cost * runs, (math.nan,) * len(SlopeTest._fields)
-        tests = pd.DataFrame([test or blank for test in books.values()], columns=SlopeTest._fields)
+        tests = pd.DataFrame([test or blank for _, test in books], columns=SlopeTest._fields)
         losses = {"cost": spent, "value": sign * values, "loss": values - values[:1] + spent}
         return pd.DataFrame(losses).join(tests).set_index(pd.Index(runs.astype(int), name="runs"))

@@ -33,8 +33,9 @@ class EconomicStop:
     The loss is the money spent on runs less the improvement in the objective. The search
     goes on while the loss falls significantly as more is spent. Pass the rule as ``stop=``,
     with any method; those that leave ``replications`` open also take its advice on them. A
-    search that it stops returns the best point in its books, but the default method and one
-    with constraints on responses keep their own answers. `review` applies it to a table.
+    search returns the point of the last entry in its books. That is the best one seen or, for the
+    default method and under constraints on responses, the method's latest answer. `review`
+    applies the rule to a table.
 
     Parameters
     ----------

@@ -166,8 +166,26 @@ def test_the_default_search_does_not_go_back_to_a_lucky_estimate():
     options = {"bounds": [(-5, 5)] * 2, "budget": 400, "stop": EconomicStop(0.2)}
     results = [minimize(simulate, [3, 3], rng=seed, **options) for seed in range(6)]
     assert {result.message.code for result in results} == {"search.economic_stop"}
-    assert any(r.path[r.objective].iloc[-1] > r.losses["value"].iloc[-1] for r in results)
+    assert any(r.losses["value"].min() < r.losses["value"].iloc[-1] for r in results)
     assert np.mean([(r.x - [1, -1]) ** 2 @ [1, 2] for r in results]) < 0.05
+
+
+@pytest.mark.parametrize("budget", [70, 600])
+@pytest.mark.parametrize("method", [*sorted(METHODS), "auto limited", "grsm limited"])
+def test_the_books_end_on_the_point_that_is_returned(method, budget):
+    """Without noise, a value tells its point."""
+
+    def simulate(x, rng):
+        return {"y": (x[0] - 1) ** 4 + 2 * (x[1] + 1) ** 2 + x[0], "load": -x[0]}
+
+    name, *limited = method.split()
+    options = {"objective": "y", "subject_to": ["load <= -1.5"] * len(limited), "rng": 1}
+    result = minimize(
+        simulate, [3, 3], budget=budget, method=name, stop=EconomicStop(0.01), **options
+    )
+    booked = result.losses["value"].iloc[-1]
+    assert booked == result.path["y"].iloc[-1]
+    assert booked == pytest.approx(result.fun, abs=1e-6)
 
 
 def test_a_review_tells_of_runs_at_its_best_point_that_were_made_at_other_times():
