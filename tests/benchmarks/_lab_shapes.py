@@ -124,7 +124,7 @@ HELD_OUT = [
 ]
 
 
-# The shapes below were written after the hand-over from the survey was fixed.
+# The shapes below served to plan the survey's rounds on larger budgets.
 
 
 def saturating(k, rng):
@@ -165,12 +165,58 @@ def quartic_floor(k, rng):
     return lambda x: np.sum(offset(x) ** 2 + 5 * offset(x) ** 4)
 
 
+# The shapes below were written after that plan was fixed.
+
+
+def exponential_walls(k, rng):
+    """Each direction rises exponentially on one side, and linearly on the other."""
+    offset = _frame(k, rng)
+    return lambda x: np.sum(np.exp(2 * offset(x)) - 2 * offset(x) - 1)
+
+
+def rounded_cone(k, rng):
+    offset, sizes = _frame(k, rng), np.linspace(1, 3, k)
+    return lambda x: 5 * (np.sqrt(0.04 + sizes @ offset(x) ** 2) - 0.2)
+
+
+def product_of_yields(k, rng):
+    """The product of one beta-shaped yield for each factor."""
+    modes, powers = rng.uniform(0.3, 0.7, k), rng.uniform(3, 8, k)
+
+    def gap(x):
+        u = 0.5 + 0.45 * x
+        logs = modes * np.log(u / modes) + (1 - modes) * np.log((1 - u) / (1 - modes))
+        return 10 - 10 * np.exp(powers @ logs)
+
+    return gap
+
+
+def sixth_power(k, rng):
+    offset = _frame(k, rng, 0.4)
+    return lambda x: np.sum(2 * offset(x) ** 2 + 4 * offset(x) ** 6)
+
+
+def bent_trough(k, rng):
+    offset = _frame(k, rng, 0.5)
+
+    def gap(x):
+        z = offset(x)
+        return 2 * z[0] ** 2 + 6 * np.log1p(2 * np.sum((z[1:] - 0.8 * z[0] ** 2) ** 2))
+
+    return gap
+
+
+def bowl_with_bump(k, rng):
+    optimum, bump = rng.uniform(-0.6, 0.6, (2, k))
+    return lambda x: np.sum((x - optimum) ** 2) * (3 + 6 * np.exp(-3 * np.sum((x - bump) ** 2)))
+
+
 # A shape, the number of factors and the noise.
 ANY_BUDGET = [
-    (saturating, 2, 0.3),
-    (crater, 2, 0.3),
-    (lopsided, 2, 1.0),
-    (long_tails, 3, 0.5),
-    (quartic_floor, 3, 0.1),
-    (saturating, 5, 0.3),
+    (rounded_cone, 2, 0.3),
+    (bowl_with_bump, 2, 1.0),
+    (sixth_power, 3, 0.2),
+    (bent_trough, 3, 0.5),
+    (product_of_yields, 4, 0.5),
+    (exponential_walls, 5, 0.2),
 ]

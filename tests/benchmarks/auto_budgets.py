@@ -8,7 +8,9 @@ import rsmstats as rsm
 from tests.benchmarks._lab_shapes import ANY_BUDGET
 from tests.benchmarks._tools import markdown_table, verdict
 
-SEARCHES, SEED, BUDGETS = 14, 3_300_000, (10, 20, 25, 40, 50, 80, 100, 200)
+SEARCHES, SEED, BUDGETS = 30, 4_400_000, (10, 20, 25, 40, 50, 80, 100, 200)
+# The worst of many noisy ratios is partly bad luck, so a few are measured again on new searches.
+WORST, AGAIN = 4, 120
 
 
 def search(case, per_factor, number, local):
@@ -21,7 +23,7 @@ def search(case, per_factor, number, local):
         bounds=[(-1, 1)] * k,
         budget=per_factor * k,
         method=rsm.search.Auto(step=2 * min(0.18 * math.sqrt(k), 0.5) if local else None),
-        rng=SEED + 100 * case + number,
+        rng=SEED + 1000 * case + number,
     )
     return gap(found.x)
 
@@ -34,39 +36,51 @@ def ratio(ours, theirs):
     return np.exp(np.log(means[0] / means[1]).mean()), se
 
 
-def run(searches=SEARCHES):
-    ours, first = (
-        {
-            budget: np.array(
-                [
-                    [search(c, budget, i, local) for i in range(searches)]
-                    for c in range(len(ANY_BUDGET))
-                ]
-            )
-            for budget in BUDGETS
-        }
-        for local in (False, True)
-    )
+def gaps(cases, budget, numbers, local=False):
+    return np.array([[search(case, budget, i, local) for i in numbers] for case in cases])
+
+
+def with_error(value, se):
+    return f"{value:.2f} ± {value * se:.2f}"
+
+
+def worst_cells(ours, others, count, again):
+    """Yield the highest ratios to the `others`, given by budget as (gaps, budget, local)."""
+    cells = [
+        (ratio(ours[budget][[case]], theirs[[case]]), case, budget, rival)
+        for budget, (theirs, *rival) in others.items()
+        for case in range(len(ANY_BUDGET))
+    ]
+    for first, case, budget, (less, local) in sorted(cells, reverse=True)[:count]:
+        second = ratio(gaps([case], budget, again), gaps([case], less, again, local))
+        shape, k, _ = ANY_BUDGET[case]
+        name = f"{shape.__name__.replace('_', ' ')}, {k}"
+        rival = "The local search" if local else "Half the budget"
+        yield [rival, name, budget, with_error(*first), with_error(*second)]
+
+
+def run(searches=SEARCHES, again=AGAIN):
+    cases, numbers = range(len(ANY_BUDGET)), range(searches)
+    ours = {budget: gaps(cases, budget, numbers) for budget in BUDGETS}
+    local = {budget: (gaps(cases, budget, numbers, True), budget, True) for budget in BUDGETS}
+    half = {2 * budget: (ours[budget], budget, False) for budget in BUDGETS if 2 * budget in ours}
     rows = []
-    for budget, gaps in ours.items():
-        behind, se = ratio(gaps, first[budget])
-        doubled, doubled_se = ratio(gaps, ours[budget // 2]) if budget / 2 in ours else (0, 0)
-        worst = (each := gaps.mean(axis=1) / first[budget].mean(axis=1)).argmax()
-        shape, k, _ = ANY_BUDGET[worst]
-        rows.append(
-            [
-                budget,
-                f"{np.exp(np.log(gaps.mean(axis=1)).mean()):.2g}",
-                f"{doubled:.2f} ± {doubled * doubled_se:.2f}" if doubled else "",
-                f"{behind:.2f} ± {behind * se:.2f}",
-                f"{each[worst]:.1f} ({shape.__name__.replace('_', ' ')}, {k})",
-                verdict(behind <= 1.2 and doubled <= np.exp(2 * doubled_se)),
-            ]
-        )
+    for budget, found in ours.items():
+        behind = ratio(found, local[budget][0])
+        doubled = ratio(found, half[budget][0]) if budget in half else None
+        met = behind[0] <= 1.2 and (not doubled or doubled[0] <= np.exp(2 * doubled[1]))
+        gap = f"{np.exp(np.log(found.mean(axis=1)).mean()):.2g}"
+        each = found.mean(axis=1) / local[budget][0].mean(axis=1)
+        cells = with_error(*doubled) if doubled else "", with_error(*behind)
+        rows.append([budget, gap, *cells, f"{each.min():.2f} to {each.max():.2f}", verdict(met)])
+    fresh = range(searches, searches + again)
+    worst = [*worst_cells(ours, local, WORST, fresh), *worst_cells(ours, half, WORST // 2, fresh)]
     header = ["Runs a factor", "Gap", "Over half the budget's", "Over the local search's"]
     return (
         f"Geometric means, over {len(ANY_BUDGET)} held-out cases in 2 to 5 factors, of the mean "
         f"true gap in {searches} searches, with standard errors. The local search alone is the "
-        "default of release 0.1.0. One case's ratio has a standard error of about 40%.\n\n"
-        + markdown_table([*header, "Worst case, factors", "Target"], rows)
+        "default of release 0.1.0.\n\n"
+        + markdown_table([*header, "The same, by case", "Target"], rows)
+        + f"\n\nThe worst single ratios, measured again on {again} new searches each.\n\n"
+        + markdown_table(["Beside", "Case, factors", "Runs a factor", "First", "Again"], worst)
     )

@@ -68,6 +68,13 @@ def sharpening_runs(
     return informative_runs(beliefs, targets, count, forced)
 
 
+def expected_shortfall(beliefs: Sequence[Belief], rng: np.random.Generator) -> float:
+    """Return by how much the best feasible candidate is expected to beat the first."""
+    draws = np.array([_draws(belief, rng) for belief in beliefs])
+    best = draws[0, np.arange(DRAWS), best_row(draws)]
+    return float(np.maximum(draws[0, :, 0] - best, 0).mean())
+
+
 def informative_runs(
     beliefs: Sequence[Belief], targets: Sequence[Array], count: int, forced: Sequence[int] = ()
 ) -> list[int]:

@@ -83,10 +83,25 @@ def test_on_a_larger_budget_the_survey_picks_the_basin_for_the_local_search():
     assert not cautions(result)
 
 
-def test_the_economic_rule_is_not_held_up_by_a_long_first_round():
-    options = {"bounds": BOX, "budget": 300, "rng": 1}
-    assert len(Study([4, 4], **options).ask()) > 80
-    assert len(Study([4, 4], stop=EconomicStop(1), **options).ask()) < 20
+def batch_sizes(**options):
+    study, sizes = Study([4, 4], bounds=BOX, final_replications=0, rng=1, **options), []
+    while not study.done:
+        due = study.ask()
+        study.tell(due.assign(y=(due**2).sum(axis=1) + np.sin(7.0 * due.index)))
+        sizes.append(len(due))
+    return sizes, study.result()
+
+
+def test_a_larger_budget_buys_more_rounds_and_then_replicates():
+    assert batch_sizes(budget=40)[0] == [12, 10, 9, 9]
+    sizes, result = batch_sizes(budget=400)
+    assert (len(sizes), sizes[0], sum(sizes)) == (11, 16, 400)
+    assert len(result.history[["x1", "x2"]].drop_duplicates()) < 250
+    assert result.x == pytest.approx([0, 0], abs=0.1)
+
+
+def test_the_economic_rule_is_not_held_up_by_long_rounds():
+    assert max(batch_sizes(budget=400, stop=EconomicStop(1))[0]) < 30
 
 
 def test_it_finds_the_higher_peak_from_the_lower_one():

@@ -46,9 +46,14 @@ class Kriging:
 
     `values` are measured from what matters: the lowest objective so far, or a constraint's limit.
     Runs far from that get a larger variance, so that a steep wall does not spoil the fit nearby.
+    Each value is the mean of `counts` runs. The search for the parameters begins at `guess`, or
+    else at their prior medians.
     """
 
-    def __init__(self, points: Array, values: Array) -> None:
+    def __init__(
+        self, points: Array, values: Array, counts: Array | int = 1, guess: Array | None = None
+    ) -> None:
+        self._counts = np.broadcast_to(counts, len(values))
         self.points, varied = points, len(values) > 0 and bool(np.ptp(values))
         self.scale = float(values.std()) if varied else 1.0
         values = values / self.scale
@@ -58,11 +63,16 @@ class Kriging:
         self._trend = _trend_covariance(points, points)
         self._squares = (points.T[:, :, None] - points.T[:, None, :]) ** 2
         self._prior_mean, self._precision = _prior(points.shape[1])
-        self._fit = self._solve(self._prior_mean)
+        self._fit = self._solve(self._prior_mean if guess is None else guess)
         if varied:
             self._estimate()
         self._variances = np.exp(2 * self._fit.parameters[:4])
         self._lengths = np.exp(self._fit.parameters[4:])
+
+    @property
+    def parameters(self) -> Array:
+        """The logarithms of the four standard deviations and of the correlation lengths."""
+        return self._fit.parameters
 
     @property
     def deviance(self) -> float:
@@ -114,7 +124,9 @@ class Kriging:
         exponents = -np.exp(-2 * parameters[4:]) / 2 @ self._squares.reshape(k, n * n)
         smooth = departure * np.exp(exponents).reshape(n, n)
         cov = CONSTANT + trend * self._trend + smooth
-        cov.flat[:: n + 1] += noise + growth * self._remoteness + JITTER * cov.diagonal()
+        # The error on the walls is the model's own, so replication does not shrink it.
+        errors = noise / self._counts + growth * self._remoteness
+        cov.flat[:: n + 1] += errors + JITTER * cov.diagonal()
         lower = np.linalg.cholesky(cov)
         root = lapack.dtrtri(lower, lower=1)[0] if n else lower
         white, offset = root @ self._y, parameters - self._prior_mean
@@ -139,7 +151,7 @@ class Kriging:
         parameters, _, root, weights, smooth = self._fit
         trend, _, noise, growth = 2 * np.exp(2 * parameters[:4])
         # These are the derivatives of the covariance of the runs, by each parameter in turn.
-        errors = [noise * np.eye(len(root)), growth * np.diag(self._remoteness)]
+        errors = [np.diag(noise / self._counts), growth * np.diag(self._remoteness)]
         by_length = smooth * self._squares * np.exp(-2 * parameters[4:, None, None])
         changes = np.concatenate([[trend * self._trend, 2 * smooth, *errors], by_length])
         inverse, derivatives = root.T @ root, changes @ weights
@@ -149,19 +161,25 @@ class Kriging:
         return np.asarray(step / max(np.abs(step).max(), 1))
 
 
-def fit_outcome(points: Array, values: Array) -> Kriging:
+def fit_outcome(
+    points: Array, values: Array, counts: Array | int = 1, guesses: dict[str, Array] | None = None
+) -> Kriging:
     """Fit the values as they are or, if that is likelier, with the remote ones on a log scale.
 
     Taming takes logarithms of what lies far from zero, so that a pole or a penalty cannot rule
     the fit. It would spoil an exact polynomial, and so the likelihood decides, as for Box-Cox.
+    In a survey of many rounds, `guesses` carries each scale's parameters from one to the next.
     """
-    plain, distances = Kriging(points, values), np.abs(values)
+    guesses = {} if guesses is None else guesses
+    plain, distances = Kriging(points, values, counts, guesses.get("plain")), np.abs(values)
+    guesses["plain"] = plain.parameters
     usual = float(np.sort(distances)[len(values) // 2])
     if not 0 < (LOG_FROM + 1) * usual < distances.max():
         return plain
     beyond = np.maximum(distances / usual - LOG_FROM, 0)
     shrunk = np.minimum(distances, LOG_FROM * usual) + usual * np.log1p(beyond.clip(0, LOG_UNTIL))
-    compressed = Kriging(points, np.sign(values) * shrunk)
+    compressed = Kriging(points, np.sign(values) * shrunk, counts, guesses.get("log"))
+    guesses["log"] = compressed.parameters
     return (
         compressed if compressed.deviance + 2 * np.log1p(beyond).sum() < plain.deviance else plain
     )

@@ -1,6 +1,7 @@
 """The survey: cover the region, then run a few batches where they most sharpen the optimum."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
@@ -9,7 +10,13 @@ from rsmstats._base._typing import Array
 from rsmstats.search._methods._auto._archive import Archive
 from rsmstats.search._methods._auto._placing._walls import BOUNCE, Walls
 from rsmstats.search._methods._auto._survey._kriging import Kriging, fit_outcome
-from rsmstats.search._methods._sharpening import Belief, best_row, informative_runs, sharpening_runs
+from rsmstats.search._methods._sharpening import (
+    Belief,
+    best_row,
+    expected_shortfall,
+    informative_runs,
+    sharpening_runs,
+)
 from rsmstats.search._protocol import Steps, Task
 
 # Up to the first number of runs a factor, the survey has them all: handing over to the local
@@ -18,11 +25,15 @@ from rsmstats.search._protocol import Steps, Task
 WHOLE, OPENING, NONE = 200, 30, 400
 # The economic rule cannot stop a round, so under it only so many runs a factor go to a survey.
 WHOLE_UNDER_RULE = 40
-# Its cost grows with the cube of the runs: it makes at most the first number, and fits at most
-# the second. With more factors than the third it cannot cover the region.
-MOST_MADE, MOST_RUNS, MOST_FACTORS = 500, 640, 8
-# The first design brings the runs up to this share of all, and this many batches follow it.
-FIRST_SHARE, BATCHES = 0.3, 3
+# Its cost grows with the cube of the points. So it replicates its runs as needed to keep to about
+# the first number of them, and fits at most the second. With more factors than the third it cannot
+# cover the region.
+MOST_POINTS, MOST_RUNS, MOST_FACTORS = 250, 640, 8
+# The first design brings the runs up to this share of all, or to this many a factor.
+FIRST_SHARE, FIRST_RUNS = 0.3, 8
+# A batch is placed round the answer so far, and all its runs share that answer's error. So a
+# larger budget buys more batches, of about so many runs a factor, between these two numbers.
+BATCH_RUNS, FEWEST_BATCHES, MOST_BATCHES = 4.5, 3, 10
 # Random points are drawn from a box this much wider than the bounds, so some land on its faces.
 OVERHANG = 1.15
 # The numbers of points that cover the region: for the first design, and to find other optima.
@@ -56,8 +67,8 @@ def survey_runs(task: Task, budget: int) -> int | None:
         return _as_in_second_release(k, budget) if budget + given <= MOST_RUNS else None
     if budget > (NONE if task.advised_replications is None else WHOLE_UNDER_RULE) * k:
         return None
-    runs = budget if budget <= min(WHOLE * k, MOST_MADE, MOST_RUNS - given) else OPENING * k
-    return runs if runs <= budget and runs + given <= MOST_RUNS else None
+    runs = budget if budget <= WHOLE * k else OPENING * k
+    return runs if min(runs, MOST_POINTS) + given <= MOST_RUNS else None
 
 
 def _as_in_second_release(k: int, budget: int) -> int | None:
@@ -81,10 +92,13 @@ class Survey:
         self, task: Task, walls: Walls, archive: Archive, safety: float, runs: int
     ) -> None:
         self._runs = runs
+        self._replicates = 1 if task.second_release else max(math.ceil(runs / MOST_POINTS), 1)
         self._task, self._walls, self._archive, self._safety = task, walls, archive, safety
         self._middle, self._half = (task.lower + task.upper) / 2, task.scale / 2
         self._start = self._best = self._encode(walls.entry())
         self._models: list[Kriging] = []
+        # With many batches, each outcome's fit starts from its last parameters, to save time.
+        self._guesses: dict[int, dict[str, Array]] | None = None
         self.sure = True
 
     @property
@@ -98,14 +112,15 @@ class Survey:
         return bool(self._models)
 
     def run(self) -> Steps[None]:
-        """Make the runs, in at most four rounds."""
+        """Make the runs, in rounds."""
         task, archive, k, runs = self._task, self._archive, len(self._half), self._runs
         archive.admit()
-        end, total = task.remaining - runs, len(archive) + runs
-        first = min(max(round(FIRST_SHARE * total), k + 2) - len(archive), runs)
-        if first > 0:
+        end, (first, planned) = task.remaining - runs, self._rounds()
+        if first:
             yield from archive.run(self._decode(self._cover(first)), partial=True)
-        for batches in range(BATCHES, 0, -1):
+        if planned > FEWEST_BATCHES:
+            self._guesses = defaultdict(dict)
+        for batches in range(planned, 0, -1):
             pool, left = self._update(), task.remaining - end
             if left <= 0:
                 return
@@ -124,6 +139,22 @@ class Survey:
             return math.inf, 0.0
         mean, cov = self._models[0].joint(pair)
         return float(mean[0] - mean[1]), math.sqrt(max(cov.trace() - 2 * cov[0, 1], 0))
+
+    def shortfall(self) -> float:
+        """Return what the model expects is still to be gained, in the units of `gain`."""
+        rng = np.random.default_rng(0)  # a check must leave the search's own stream alone
+        pool = self._inside(rng.uniform(-OVERHANG, OVERHANG, (POOL, len(self._half))))
+        points = np.vstack([self._best, self._rivals(pool, rng)])
+        return expected_shortfall([_belief(model, points) for model in self._models], rng)
+
+    def _rounds(self) -> tuple[int, int]:
+        """Return the runs of the first design, and the most batches to follow it."""
+        k, made, as_released = len(self._half), len(self._archive), self._task.second_release
+        covering = max(round(FIRST_SHARE * (made + self._runs)), k + 2)
+        covering = covering if as_released else min(covering, FIRST_RUNS * k)
+        first = min(max(covering - made, 0), self._runs)
+        wanted = 0 if as_released else round((self._runs - first) / (BATCH_RUNS * k))
+        return first, min(max(wanted, FEWEST_BATCHES), MOST_BATCHES)
 
     def _encode(self, points: Array) -> Array:
         return (points - self._middle) / self._half
@@ -154,14 +185,27 @@ class Survey:
         belief = _belief(Kriging(made, np.zeros(len(made))), points)
         return points[informative_runs([belief], [belief.cov], count, [] if len(made) else [0])]
 
+    def _means(self) -> tuple[Array, Array, Array]:
+        """Return the coded points, outcomes and counts of runs, averaging planned replicates."""
+        coded, outcomes = self._encode(self._archive.points), self._archive.outcomes
+        if self._replicates == 1:
+            return coded, outcomes, np.ones(len(coded))
+        coded, cells, counts = np.unique(coded, axis=0, return_inverse=True, return_counts=True)
+        sums = np.column_stack([np.bincount(cells.ravel(), column) for column in outcomes.T])
+        return coded, sums / counts[:, None], counts
+
     def _update(self) -> Array:
         """Fit all the runs, publish the answer, and return points that cover the region."""
         archive = self._archive
         archive.admit()
-        coded, lowest = self._encode(archive.points), archive.outcomes[:, 0].min()
+        coded, outcomes, counts = self._means()
+        lowest = archive.outcomes[:, 0].min()
         # What matters is the objective near its lowest, and each constraint near its limit.
-        objective, *excesses = archive.outcomes.T
-        self._models = [fit_outcome(coded, row) for row in (objective - lowest, *excesses)]
+        objective, *excesses = outcomes.T
+        self._models = [
+            fit_outcome(coded, row, counts, None if self._guesses is None else self._guesses[j])
+            for j, row in enumerate([objective - lowest, *excesses])
+        ]
         pool = self._scatter(POOL)
         if archive.varies(slice(None)):
             self._best = self._optimum(np.vstack([self._best, self._inside(coded), pool]))
@@ -169,18 +213,24 @@ class Survey:
         self._task.recommend(self.answer, estimate)
         return pool
 
-    def _sharpen(self, pool: Array, count: int) -> Array:
-        rng, best = self._task.rng, self._best
+    def _rivals(self, pool: Array, rng: np.random.Generator) -> Array:
+        """Return points near the answer, and those of the `pool` that might beat it."""
+        best = self._best
         spreads = np.resize(NEARBY_DISTANCES, NEARBY)[:, None] / math.sqrt(len(best))
         nearby = self._inside(best + spreads * rng.normal(size=(NEARBY, len(best))))
         hopes = np.array([m - OPTIMISM * se for m, se in (f.marginal(pool) for f in self._models)])
         order = np.lexsort((hopes[0], np.maximum(hopes[1:], 0).sum(axis=0)))
         if self.sure:
             order = order[hopes[0, order] < self._models[0].mean(best[None])]
-        doubted = self._doubted_run()
-        points = np.vstack([best, doubted, nearby, pool[order[:PROMISING]]])
-        beliefs = [_belief(model, points) for model in self._models]
-        return points[sharpening_runs(beliefs, count, rng, [1] if len(doubted) else [])]
+        return np.vstack([nearby, pool[order[:PROMISING]]])
+
+    def _sharpen(self, pool: Array, count: int) -> Array:
+        rng, doubted = self._task.rng, self._doubted_run()
+        points = np.vstack([self._best, doubted, self._rivals(pool, rng)])
+        each = self._replicates
+        beliefs = [_belief(model, points, each) for model in self._models]
+        rows = sharpening_runs(beliefs, math.ceil(count / each), rng, [1] if len(doubted) else [])
+        return points[np.repeat(rows, each)[:count]]
 
     def _doubted_run(self) -> Array:
         """Return the best feasible run, if it is far better than predicted, and else no point.
@@ -227,6 +277,6 @@ class Survey:
         return self._inside(end[None])[0] if np.isfinite(end).all() else start
 
 
-def _belief(model: Kriging, points: Array) -> Belief:
+def _belief(model: Kriging, points: Array, replicates: int = 1) -> Belief:
     mean, cov = model.joint(points)
-    return Belief(mean, cov, model.run_variance(mean))
+    return Belief(mean, cov, model.run_variance(mean) / replicates)
