@@ -161,6 +161,8 @@ class Task(FactorSpace):
     estimate: tuple[Array, float] | None = None
     #: Whether to ask for the runs that 0.2.0 did, so that a journal which it began is replayed.
     second_release: bool = False
+    #: Whether much may be left to gain, from a method whose last runs are not round its answer.
+    unsettled: bool | None = None
 
     @property
     def goal(self) -> dict[str, Any]:
@@ -240,7 +242,7 @@ class Method(ABC):
 
     def _stall_note(self, *, shown: bool) -> Note | None:
         """What to say if the last runs show a steep slope, or merely cannot rule one out."""
-        return note("search.stalled", shown=True, radius=None) if shown else None
+        return note("search.stalled", shown=True, radius=None, default=False) if shown else None
 
     def _final_replications(self, budget: int) -> int:
         """Runs to keep for the final estimate, unless the user says how many."""

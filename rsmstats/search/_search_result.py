@@ -22,7 +22,7 @@ from rsmstats.search._methods._economic import balance
 from rsmstats.search._methods._local_fit import ROUNDING
 from rsmstats.search._planned_runs import SEARCH, Run, free_name, tabulate
 from rsmstats.search._protocol import Extras
-from rsmstats.search._stall import still_falling
+from rsmstats.search._stall import Journey, still_falling
 from rsmstats.summary import Summary, Table
 from rsmstats.summary._format import number, settings
 from rsmstats.summary._note import Note, note
@@ -31,6 +31,10 @@ from rsmstats.summary._result import Result
 from rsmstats.summary._summary import summarize
 
 T = TypeVar("T")
+
+# These searches stopped by choice, had nothing left to gain, or were not replayed.
+_NO_STALL = ("search.economic_stop", "search.converged", "search.constant", "search.ended_before")
+_NO_CLEAR_GAIN = ("search.doubtful_gain", "search.no_gain", "search.start_kept")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -213,7 +217,7 @@ def result_of(session: Session) -> SearchResult:
         _given=sum(run.given for run in runs),
         _lost=sum(run.lost for run in session.journal.contents.unfinished.values()),
         _extras=session.extras,
-        _notes=(*session.task.notes, *_cautions(ledger, len(fresh)), *_progress(session, value)),
+        _notes=(*session.task.notes, *_cautions(session, len(fresh)), *_progress(session, value)),
         _limits=tuple(setup.limits.labels),
     )
 
@@ -245,31 +249,49 @@ def _estimates(ledger: Ledger, runs: list[Run]) -> tuple[pd.DataFrame, pd.DataFr
 
 def _progress(session: Session, value: float) -> Iterator[Note]:
     """Say if a finished search cost more than it saved, or stopped on a slope."""
-    setup, ledger, space = session.setup, session.ledger, session.setup.space
+    setup, ledger = session.setup, session.ledger
     estimates = [point.value for point in ledger.path if point.value is not None]
     if session.pending or not estimates or math.isnan(value):
         return
     at_start = ledger.runs_at(ledger.path[0].x)
     start = ledger.outputs(at_start) if at_start else None
-    if start and (start.slacks.mean(axis=0) < 0).any():
-        return  # leaving an infeasible start is a gain that the objective does not show
     gain = (start.objective.mean() if start else setup.sign * estimates[0]) - setup.sign * value
-    if setup.stop:
+    broken = np.maximum(-start.slacks.mean(axis=0), 0) if start else np.zeros(len(setup.limits))
+    # Leaving an infeasible start is a gain that the objective does not show.
+    if setup.stop and not broken.any():
         yield from balance(setup.stop.cost * ledger.spent, float(gain))
+    if session.message.code not in _NO_STALL:
+        yield from _stall(session, np.r_[gain, broken])
+
+
+def _stall(session: Session, gains: Array) -> Iterator[Note]:
+    unsettled = session.task.unsettled
+    falling = _still_falling(session.ledger, gains) if unsettled is None else False
+    # Beside no clear gain, any slope might be steep. That has its own caution.
+    gained = all(each.code not in _NO_CLEAR_GAIN for each in session.task.notes)
+    doubt = gained and (unsettled or falling is None)
+    if (falling or doubt) and (stall := session.setup.method._stall_note(shown=bool(falling))):
+        yield stall
+
+
+def _still_falling(ledger: Ledger, gains: Array) -> bool | None:
+    space = ledger.setup.space
     runs = sorted((run for run in ledger.runs if run.phase == SEARCH), key=lambda run: run.number)
-    free = not setup.limits.labels and session.message.code != "search.economic_stop"
-    if runs and free and setup.method._stall_note(shown=True):
-        first, answer = np.array([ledger.path[0].x, ledger.path[-1].x])
-        near = 0.01 * space.scale
-        blocked = (answer <= space.lower + near) | (answer >= space.upper - near)
-        offsets, travel = np.array([run.x for run in runs]) - answer, answer - first
-        falling = still_falling(offsets, ledger.outputs(runs).objective, travel * ~blocked, gain)
-        if falling is not False and (stall := setup.method._stall_note(shown=bool(falling))):
-            yield stall
+    if not runs:
+        return False
+    first, answer = np.array([ledger.path[0].x, ledger.path[-1].x])
+    near = 0.01 * space.scale
+    free = (answer > space.lower + near) & (answer < space.upper - near)
+    offsets, outputs = np.array([run.x for run in runs]) - answer, ledger.outputs(runs)
+    outcomes = np.column_stack([outputs.objective, -outputs.slacks])
+    return still_falling(offsets, outcomes, Journey((answer - first) * free, free, gains))
 
 
-def _cautions(ledger: Ledger, fresh: int) -> Iterator[Note]:
+def _cautions(session: Session, fresh: int) -> Iterator[Note]:
+    ledger = session.ledger
     if not fresh and ledger.runs:
-        yield note("search.no_fresh_runs")
+        yield note(
+            "search.no_fresh_runs", done=not (session.pending and session.setup.final_replications)
+        )
     if retried := sum(run.reading.attempts > 1 for run in ledger.runs):
         yield note("search.retried", runs=retried)

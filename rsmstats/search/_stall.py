@@ -1,7 +1,9 @@
 """Tell whether a search has stopped on a slope, from its last runs."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from rsmstats._base._typing import Array
 
@@ -11,37 +13,92 @@ _STEEP = 0.25
 # The latest runs are looked at first, and more of them only while the noise leaves it open.
 _SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 _LEVEL = 0.01
+# A constraint may bind if its boundary is within this many times the spread of the runs.
+_REACH = 2.0
 
 
-def still_falling(offsets: Array, objective: Array, travel: Array, gain: float) -> bool | None:
-    """Test whether the objective falls on steeply, beyond the answer and away from the start.
+class Journey(NamedTuple):
+    """From the start to the answer.
 
-    `offsets` lead from the answer to the runs in their order, and `travel` from the start to the
-    answer, which brought the `gain`. None means that the noise leaves it open.
+    `travel` is zero for the factors that are not `free`, being at a bound. `gains` holds the
+    fall in the objective, and then by how much the start broke each constraint.
     """
-    fewest, tested = 3 * (len(travel) + 3), False
-    for count in sorted({max(int(share * len(objective)), fewest) for share in _SHARES}):
+
+    travel: Array
+    free: Array
+    gains: Array
+
+
+def still_falling(offsets: Array, outcomes: Array, journey: Journey) -> bool | None:
+    """Test whether the objective falls on steeply from the answer, where the constraints allow.
+
+    `offsets` lead from the answer to the runs in their order. `outcomes` has the objective, and
+    then each constraint's excess over its limit. None means that the runs are too few or too noisy
+    to tell.
+    """
+    if not journey.travel.any():
+        return False
+    # Each term of the fit should have three runs, and all together must leave three for the error.
+    terms, tested = len(journey.travel) + 3, False
+    if (fewest := min(3 * terms, len(outcomes))) < terms + 3:
+        return None
+    for count in sorted({max(int(share * len(outcomes)), fewest) for share in _SHARES}):
         last = slice(-count, None)
-        if count <= len(objective) and (found := _fall(offsets[last], objective[last], travel)):
-            (fall, margin), tested = found, True
-            if abs(excess := fall - _STEEP * max(gain, 0.0)) > margin:
-                return bool(excess > 0)
+        if found := _excess(offsets[last], outcomes[last], journey):
+            (excess, margin), tested = found, True
+            if abs(excess) > margin:
+                return excess > 0
     return None if tested else False
 
 
-def _fall(offsets: Array, objective: Array, travel: Array) -> tuple[float, float] | None:
-    """Return what the tangent plane at the answer gains over `travel`, with a margin of error."""
+def _excess(offsets: Array, outcomes: Array, journey: Journey) -> tuple[float, float] | None:
+    """Return what a second journey would gain beyond that of a level end, with a margin of error.
+
+    It goes on away from the start or, where constraints bind, downhill along them.
+    """
     spread = np.sqrt(np.mean(offsets**2, axis=0))
-    if not (moved := spread > 0).any() or not travel[moved].any():
+    if not (moved := spread > 0).any() or not journey.travel[moved].any():
         return None
-    coded, way = offsets[:, moved] / spread[moved], travel[moved] / spread[moved]
+    coded, way = offsets[:, moved] / spread[moved], journey.travel[moved] / spread[moved]
+    prices, downhill = _lagrangian(coded, outcomes, journey.free[moved])
+    directions = 1
+    if prices[1:].any():
+        if not (directions := int(journey.free[moved].sum() - np.count_nonzero(prices[1:]))):
+            return None  # a vertex
+        way = downhill * np.linalg.norm(way)
+    if not way.any() or not (found := _fall(coded, outcomes @ prices, way, directions)):
+        return None
+    return found[0] - _STEEP * max(float(journey.gains @ prices), 0.0), found[1]
+
+
+def _lagrangian(coded: Array, outcomes: Array, free: Array) -> tuple[Array, Array]:
+    """Return 1 and the multipliers, and the unit direction in which that sum falls fastest."""
+    prices = np.eye(outcomes.shape[1])[0]
+    terms = np.column_stack([coded, np.ones(len(coded)), np.sum(coded**2, axis=1)])
+    fitted = np.linalg.lstsq(terms, outcomes, rcond=1e-8)[0]
+    slopes, levels = fitted[:-2][free], fitted[-2]
+    scatter = (outcomes - terms @ fitted).std(axis=0)
+    near = levels + _REACH * (np.linalg.norm(slopes, axis=0) + scatter) >= 0
+    near[0] = False
+    if near.any():
+        prices[near] = optimize.nnls(slopes[:, near], -slopes[:, 0])[0]
+    downhill = np.zeros(len(free))
+    downhill[free] = -slopes @ prices
+    return prices, downhill / (np.linalg.norm(downhill) or 1.0)
+
+
+def _fall(coded: Array, values: Array, way: Array, directions: int) -> tuple[float, float] | None:
+    """Return what the tangent plane at the answer gains over `way`, with a margin of error.
+
+    The margin is Scheffé's, for a way that was the steepest in so many `directions`.
+    """
     bends = np.sum(coded**2, axis=1), (coded @ way / np.linalg.norm(way)) ** 2
     terms = np.column_stack([coded, np.ones(len(coded)), *bends])
     inverse, contrast = np.linalg.pinv(terms, 1e-8), np.r_[-way, 0.0, 0.0, 0.0]
     weights = contrast @ inverse
     if not np.allclose(weights @ terms, contrast, atol=1e-6 * np.abs(way).max()):
         return None  # these runs do not vary in that direction
-    df, objective = len(terms) - terms.shape[1], objective - objective.mean()
-    variance = np.sum((objective - terms @ (inverse @ objective)) ** 2) / df
-    margin = -special.stdtrit(df, _LEVEL) * np.sqrt(variance * (weights @ weights))
-    return float(weights @ objective), float(margin)
+    df, values = len(terms) - terms.shape[1], values - values.mean()
+    variance = np.sum((values - terms @ (inverse @ values)) ** 2) / df
+    critical = directions * special.fdtri(directions, df, 1 - 2 * _LEVEL)
+    return float(weights @ values), float(np.sqrt(critical * variance * (weights @ weights)))

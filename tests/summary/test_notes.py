@@ -146,9 +146,13 @@ def test_no_code_is_in_two_parts():
     assert sum(map(len, PARTS.values())) == len(CATALOGUE)
 
 
+def flags_of(parser):
+    commands = parser._subparsers._group_actions[0].choices.values() if parser._subparsers else ()
+    return set(parser._option_string_actions).union(*map(flags_of, commands))
+
+
 def test_every_entry_is_whole():
-    commands = build_parser()._subparsers._group_actions[0].choices.values()
-    flags = {flag for command in commands for flag in command._option_string_actions}
+    flags = flags_of(build_parser())
     faults = []
     for code, entry in CATALOGUE.items():
         words = re.sub(r"\{\w+", "", f"{entry.wording} {entry.figures} {entry.remedy}")

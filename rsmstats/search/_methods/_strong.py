@@ -120,7 +120,7 @@ class Strong(Method):
 
     def _stall_note(self, *, shown: bool) -> Note:
         """Noise that hides the slope from many designs together hides it from each step."""
-        return note("search.stalled", shown=shown, radius=5 * self.radius)
+        return note("search.stalled", shown=shown, radius=5 * self.radius, default=False)
 
     def _steps(self, task: Task) -> Steps[Note]:
         return _StrongSearch(self, task).run()

@@ -130,8 +130,8 @@ _SEARCH = {
         "major",
         "No fresh runs were made at the answer. Its estimate comes from the runs that chose it, "
         "and is likely to be optimistic.",
-        remedy="Make fresh runs there.",
-        python="final_replications=",
+        remedy="{done:?Make fresh runs there|Finish the search before you quote it}.",
+        python="{done:?final_replications=|}",
         meaning="The estimate at the answer has selection bias.",
     ),
     "search.retried": caution(
@@ -229,14 +229,14 @@ _SEARCH = {
     "search.stalled": caution(
         "major",
         "{shown:?The search stopped short of the optimum: its last runs show that the objective "
-        "still improves steeply beyond the answer|The search may have stalled far from the "
-        "optimum: the noise hides the gain from its steps, so its last runs cannot show that the "
-        "objective has levelled off}.",
+        "still improves steeply beyond the answer|The search may have stopped well short of "
+        "the optimum: its runs cannot show that little is left to gain}.",
         remedy="Search on from the answer with {radius:?a larger first radius, so that the gain "
-        "from a step stands out from the noise|longer steps or more runs}, or use the default "
-        "method.",
-        python="{radius:?Strong(radius={radius:g})|method='auto'}",
-        meaning="The slope at the answer is, or in STRONG may be, a quarter of that on the way.",
+        "from a step stands out from the noise|{default:?|longer steps or }more runs}"
+        "{default:?|, or use the default method}.",
+        python="{radius:?Strong(radius={radius:g})|{default:?budget=...|method='auto'}}",
+        flag="{default:?study ask --budget N|}",
+        meaning="The runs show, or cannot rule out, that much is left to gain beyond the answer.",
     ),
     "search.no_step_accepted": caution(
         "major",

@@ -12,7 +12,7 @@ from rsmstats.search._methods._auto._ending import Ending, confirming_runs
 from rsmstats.search._methods._auto._survey._survey import Survey, survey_runs
 from rsmstats.search._methods._auto._trust_region_search import CONSTANT, SPENT, TrustRegionSearch
 from rsmstats.search._protocol import Method, Steps, Task
-from rsmstats.summary._note import Note
+from rsmstats.summary._note import Note, note
 
 # On the first sphere, a typical point differs from the start by this share of each factor.
 FIRST_SHARE = 0.18
@@ -22,8 +22,8 @@ FIRST_SHARE = 0.18
 class Auto(Method):
     """The default search, which fits its plan to the budget.
 
-    With bounds on every factor and up to 200 runs for each, or 500 in all, it surveys the whole
-    region in four rounds, by kriging round a quadratic. With more runs a trust-region search on
+    With bounds on every factor and up to 200 runs for each, it surveys the whole
+    region in 4 to 11 rounds, by kriging round a quadratic. With more runs a trust-region search on
     weighted local quadratics takes over. Both keep every run, and honour bounds and constraints
     on factors in each, and constraints on responses at the answer.
 
@@ -75,8 +75,8 @@ class Auto(Method):
                 f"got {self.alpha!r}."
             )
 
-    def _stall_note(self, *, shown: bool) -> None:
-        """Its last runs need not be local, and it has cautions of its own."""
+    def _stall_note(self, *, shown: bool) -> Note:
+        return note("search.stalled", shown=shown, radius=None, default=True)
 
     def _steps(self, task: Task) -> Steps[Note]:
         if self.step is None:

@@ -30,6 +30,8 @@ from rsmstats.search._protocol import Extras, Steps, Task
 
 # A gain on the start of this many standard errors, beyond what chance gives, is clear.
 CLEAR = 2.0
+# A survey is unsettled if it expects that this share of its gain is still to be had.
+SHORTFALL = 0.1
 
 # Runs up to this coded distance from the answer count as lying round it.
 NEAR = 1.25
@@ -92,6 +94,8 @@ class Ending:
             gain, se = self._survey.gain()
             if gain <= CLEAR * se:
                 self._task.remark("search.doubtful_gain" if gain > 0 else "search.no_gain")
+            if stands:
+                self._task.unsettled = self._survey.shortfall() > SHORTFALL * gain
             if stands and not self._survey.sure:
                 self._task.remark("search.no_margin")
 
