@@ -149,7 +149,7 @@ class CellUncertainty(Uncertainty):
 
 
 def johansen(shares: Array, cell_df: Array, count: int) -> tuple[float, float]:
-    """Return the scale and error df of the Welch-James test (Johansen 1980).
+    """Return the scale and error df of the Welch-James test (Johansen 1980, unchecked).
 
     `shares` is the diagonal of the projection on the hypothesis, among the weighted means.
     """

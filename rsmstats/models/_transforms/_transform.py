@@ -143,7 +143,7 @@ def mean_limits(
     """Return limits for the mean, given the linear predictor's and a variance on `df`.
 
     The two estimates are independent. Each is moved to its own limits in turn, and the changes
-    are added in quadrature on the model's scale (Zou, Huo and Taleban 2009). A limit is infinite
+    are added in quadrature on the model's scale. A limit is infinite
     where either reaches a pole.
     """
 

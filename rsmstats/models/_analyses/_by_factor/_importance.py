@@ -90,7 +90,7 @@ def _exact(spec: ModelSpec, beta: Array, labels: Sequence[str]) -> tuple[float, 
 
 
 def _sampled(spec: ModelSpec, beta: Array, labels: Sequence[str]) -> tuple[float, Array, Array]:
-    """Estimate the same variances by Jansen's (1999) formulas, to about two decimals."""
+    """Estimate the same variances by Jansen's (1999, unchecked) formulas, to about two decimals."""
     size = len(spec.factors) + len(labels)
     points = qmc.Sobol(2 * size, scramble=False).random_base2(_POWER) + 0.5 ** (_POWER + 1)
 

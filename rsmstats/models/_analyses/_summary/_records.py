@@ -82,7 +82,7 @@ def order_tests(fit: Estimator) -> OrderTests | None:
 def _durbin_watson(resid: Array, basis: Array) -> float:
     """Return the one-sided p-value, from the beta distribution with d's exact mean and variance.
 
-    This is Durbin and Watson's (1971) approximation. With D the matrix of first differences and
+    This is Durbin and Watson's approximation. With D the matrix of first differences and
     A = D'D, both moments are traces of A on the residuals, which the orthonormal `basis` gives.
     """
     count, df = len(resid), len(resid) - basis.shape[1]

@@ -202,7 +202,7 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
 
     @cached_property
     def own_measures(self) -> Mapping[str, float]:
-        """R-squared is that of the uncensored response (McKelvey and Zavoina 1975)."""
+        """R-squared is that of the uncensored response (McKelvey and Zavoina 1975, unchecked)."""
         count, constant = len(self.y), self.design.constant is not None
         centre = np.average(self.fitted, weights=self.weights) if constant else 0.0
         explained = float(self.weights @ (self.fitted - centre) ** 2)

@@ -101,7 +101,7 @@ class EstimatedWeights(_FromReplicates, IndependentRuns):
 
     @cached_property
     def uncertainty(self) -> CellUncertainty:
-        """Meier's (1953) covariance, which allows for the noise in the weights."""
+        """Meier's covariance, which allows for the noise in the weights."""
         df = self.counts - 1
         noise = (1 - self.cell_leverage) / df
         # Meier's factor is the first term of 1 / (1 - 4 * noise), which is exact for many
@@ -204,7 +204,7 @@ class CommonRandomNumbers(_FromReplicates):
             raise NotEstimableError(self.dispersion_notes[0])
 
     def lack_of_fit(self) -> FTest:
-        """Return Hotelling's test that the mean residuals are zero (Rao 1959)."""
+        """Return Hotelling's test that the mean residuals are zero (Rao 1959, unchecked)."""
         count = self.table.shape[1]
         if self.df_lack == 0:
             raise no_spare_points(self)

@@ -176,7 +176,7 @@ class RandomGroups(HasLikelihood, OutlierTest):
         """Test the model within one that has a mean for each set point, and the same groups.
 
         That one's variances are pure error (Goos and Gilmour 2017, Journal of Quality Technology
-        49, 320-336).
+        49, 320-336, unchecked).
         """
         if isinstance(found := self._lack_of_fit, FTest):
             return found

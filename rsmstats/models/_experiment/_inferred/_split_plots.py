@@ -184,7 +184,7 @@ def _is_sorted(slow: Array, changes: Array) -> bool:
 
 
 def _changes_by_chance(codes: Array) -> tuple[float, float]:
-    """Return the mean and sd of the number of changes in a random order (Barton and David 1957)."""
+    """Return the mean and sd of the number of changes in a random order."""
     sizes, n = np.bincount(codes).astype(float), len(codes)
     pairs, triples = sizes @ (sizes - 1), sizes @ ((sizes - 1) * (sizes - 2))
     variance = (pairs * (n - 3) - 2 * triples + pairs**2 / n) / (n * (n - 1))
