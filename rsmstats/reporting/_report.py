@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from rsmstats._base._checks import check_alpha, check_positive
+from rsmstats._base._checks import check_alpha, check_choice, check_positive
 from rsmstats._base._files import write_atomically
 from rsmstats.errors import RSMError
 from rsmstats.models import MultiSurface, Surface
 from rsmstats.models._interface import adopted
 from rsmstats.plots._scene import report_voice
-from rsmstats.reporting._appendix import by_topic, with_appendix, without_appendix
+from rsmstats.reporting._appendix import LEFT_OUT, by_topic, shortened, with_appendix
 from rsmstats.reporting._document import Listing, for_print, without_pictures
 from rsmstats.reporting._exhibits import position_of, table_file
 from rsmstats.reporting._formats import FIGURE_FORMATS, TABLE_FORMATS, check_path, save_with_figures
@@ -111,7 +111,7 @@ class Report(Result):
         self.figures = tuple(each.numbered for each in self._figures)
 
     def save(
-        self, path: str | os.PathLike[str], *, appendix: bool = True, overwrite: bool = True
+        self, path: str | os.PathLike[str], *, appendix: str | None = None, overwrite: bool = True
     ) -> Path:
         """Write the report, in the format that the file's extension names.
 
@@ -124,9 +124,10 @@ class Report(Result):
             a Word document. ``.md`` and ``.tex`` put their figures in a folder beside the file:
             ``report_files`` for ``report.md``. ``.xlsx`` and ``.json`` hold every number
             unrounded, and no figures.
-        appendix : bool, default True
-            Whether pages end with the tables and figures that a paper seldom prints. A workbook
-            or JSON always has every table, under its topic.
+        appendix : {"full", "short", "none"}, optional
+            How much follows what a paper prints. With several responses, "short" leaves out each
+            one's orders of model, sequential analysis, chart of effects and canonical analysis. It
+            is the default but for HTML. A workbook or JSON always has every table.
         overwrite : bool, default True
             Whether to replace an existing file.
 
@@ -141,7 +142,10 @@ class Report(Result):
         >>> rsm.Report(fit).save("report.xlsx").name
         'report.xlsx'
         """
-        kind, pages = check_path(path), self._pages if appendix else without_appendix(self._pages)
+        kind = check_path(path)
+        if appendix is None:
+            appendix = "full" if kind == ".html" else "short"
+        pages = shortened(self._pages, check_choice(appendix, list(LEFT_OUT), "appendix"))
         if kind in (".md", ".tex"):
             return save_with_figures(pages, Path(path).expanduser(), kind, overwrite)
         if kind == ".xlsx":

@@ -90,12 +90,20 @@ def test_each_pair_of_factors_that_matter_has_a_surface(report):
 
 
 def test_the_appendix_has_the_rest_and_can_be_left_out(report, tmp_path, monkeypatch):
-    monkeypatch.setattr(_figures, "render", lambda *_: Image(b"", 1, 1))
-    body, rest = report.save(tmp_path / "all.md").read_text("utf-8").split("## Appendix")
-    assert report.save(tmp_path / "all.md", appendix=False).read_text("utf-8") == body[:-1]
+    monkeypatch.setattr(_figures, "render", lambda *_: Image(b"<svg></svg>", 1, 1))
+    full, short, none = (
+        report.save(tmp_path / "all.md", appendix=each).read_text("utf-8")
+        for each in ("full", None, "none")
+    )
+    body, rest = full.split("## Appendix")
+    assert none == body[:-1]
     assert "Analysis of variance for y" in body
-    assert "Sequential" in rest
-    assert "Sequential" not in body
+    assert "Coefficients for y" in short
+    assert "Coefficients for y" not in body
+    assert "Sequential analysis" in rest
+    assert "Sequential analysis" not in short
+    assert "Sequential analysis" in report.as_html()
+    assert short.startswith(full.split("## Further details")[0])
     numbered = [each for each in report.tables if each.startswith("Table ")]
     places = [(body + rest).index(each) for each in numbered]
     assert places == sorted(places)

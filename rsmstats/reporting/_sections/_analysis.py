@@ -144,7 +144,7 @@ class Analysis:
         return [
             Text(opening),
             for_appendix(overview, beside_others),
-            for_appendix(map(self._titled, orders_table(fit, self.alpha))),
+            for_appendix(map(self._titled, orders_table(fit, self.alpha)), detail=beside_others),
             for_appendix(self._blocks("coefficients"), repeated),
             *self._blocks("aliases"),
             for_appendix(self._blocks("collinearity", "selection"), beside_others),
@@ -183,8 +183,9 @@ class Analysis:
             *by_term,
             for_appendix(map(self._titled, level_tables(self.fit, self.alpha)), several),
             for_appendix(measures, several),
-            for_appendix(sequential, bool(by_term)),
-            for_appendix([*self._unsaid("adequacy", "factors"), self._effects()], several),
+            for_appendix(sequential, bool(by_term), detail=several),
+            for_appendix(self._unsaid("adequacy", "factors"), several),
+            for_appendix([self._effects()], several, detail=True),
         ]
 
     def _effects(self) -> Block:
@@ -216,7 +217,7 @@ class Analysis:
                 caption = "Residuals of {name} by {group}. A far one marks an odd {group}."
                 draw = partial(residuals_by_group, self.fit, group)
                 further.append(Picture(phrase(caption, name=self.name, group=group), draw))
-            further.append(self._run_table())
+            further.append(for_appendix([self._run_table()], detail=True))
         further += self._blocks("transformation")
         if self._topics["transformation"].cautions:
             caption = "How well each power of {name} suits the model."
@@ -230,12 +231,12 @@ class Analysis:
         curved = is_curved(self.fit)  # or else the main effects show what a perturbation would
         pictures = surface_pictures(self.fit, self.numbered, optimum, self._significant, self.alpha)
         return [
-            for_appendix(blocks[:at], moot),
+            for_appendix(blocks[:at], moot, detail=several),
             *pictures,
             for_appendix(
                 perturbation_picture(self.fit, self.numbered, optimum), several or not curved
             ),
-            for_appendix(blocks[at:], moot or several),
+            for_appendix(blocks[at:], moot or several, detail=several and moot),
         ]
 
     def _picture(self, caption: str, plot: Callable[..., Any]) -> Picture:

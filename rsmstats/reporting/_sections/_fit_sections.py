@@ -29,6 +29,8 @@ from rsmstats.summary._summary import Block, section
 
 #: With more responses than this, a page would hold scores of figures, and take a minute to draw.
 MOST_DRAWN = 12
+#: The scale in print at which two responses' surfaces share a page.
+_AMONG_SEVERAL = 0.68
 _NOT_DRAWN = phrase(
     "With more than {most} responses, the figures of each are left out. Any of them can be saved "
     "on its own, and a report on fewer responses shows them.",
@@ -117,7 +119,9 @@ def fit_sections(groups: Sequence[Fitted], alpha: float) -> list[Summary]:
         return [section(own.name, write(group, own))._mapped(placed) for group, own in pairs]
 
     def placed(block: Block) -> Block:
-        return replace(block, on_page=False) if many and isinstance(block, Picture) else block
+        if not isinstance(block, Picture):
+            return block
+        return replace(block, on_page=not many, print_scale=_AMONG_SEVERAL)
 
     joint = [section(g.joint.title, blocks_of(g.joint)) for g in groups if g.joint is not None]
     side_by_side = [

@@ -74,7 +74,9 @@ def orders_table(fit: Surface, alpha: float) -> Iterator[Table]:
         )
         if orders["aliased"].any():
             note += " The runs cannot fit an order that is aliased."
-        yield Table("Orders of model", frame.rename(columns=MEASURES), note=note)
+        yield Table(
+            "Orders of model", frame.rename(columns=MEASURES), note=note, _attached=["verdict"]
+        )
 
 
 def term_table(fit: Surface) -> Iterator[Table]:
