@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from rsmstats._base._checks import Seed, as_generator, as_list, check_alpha, join_words, warn
 from rsmstats.errors import ExtrapolationWarning, RSMError
@@ -231,8 +232,8 @@ def _read_objective(problem: Problem, **options: Any) -> Objective:
         )
     model = problem.model
     objective: Objective
-    ranged = isinstance(aim := given.get("target"), Mapping) and any(map(np.ndim, aim.values()))
-    if count > 1 or ranged:
+    aims = aim.values() if isinstance(aim := given.get("target"), Mapping) else ()
+    if count > 1 or any(map(is_list_like, aims)):
         objective = Overall(model, several_goals(*map(given.get, _PLAIN_GOALS)), implied=True)
     elif "desirability" in given:
         objective = Overall(model, given["desirability"])

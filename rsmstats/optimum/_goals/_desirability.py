@@ -193,6 +193,14 @@ class Target(Desirability):
         targets = (("target", check_finite(each, "target")) for each in dict.fromkeys(best))
         self._check(as_list(self.shape), ("low", self.low), *targets, ("high", self.high))
 
+    def _spanning(self, name: str, least: float, most: float) -> Self:
+        # A range that the runs entered may reach past them, and then so must its limit.
+        first, last, span = as_list(self.target)[0], as_list(self.target)[-1], most - least
+        if first < most and last > least:
+            least = least if least < first else first - span
+            most = most if most > last else last + span
+        return super()._spanning(name, least, most)
+
     def _ramps(self) -> list[_Ramp]:
         (low, high), best, shapes = self._ends, as_list(self.target), as_list(self.shape)
         return [_Ramp(low, best[0], shapes[0]), _Ramp(high, best[-1], shapes[-1])]

@@ -297,3 +297,13 @@ def test_a_box_keeps_clear_of_a_switch_that_a_wandering_factor_can_cross(fits):
     limits = {"subject_to": "yield >= 90 or time <= 82", "hold": {"temp": 175}}
     space = rsm.design_space(fits, control_sd={"time": 0.5}, n_starts=1, **limits)
     assert space.ranges.loc["time", "high"] == pytest.approx(82 - 1.28 * 0.5, abs=0.05)
+
+
+def test_a_target_range_may_reach_past_the_runs():
+    fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
+    for low, high in [(79.5, 85), (60, 77)]:
+        best = rsm.optimize(fit, target={"yield": (low, high)}, n_starts=1)
+        assert low - 1e-6 <= fit.predict(best.point).item() <= high + 1e-6
+    for bad in [(90, 95), ((1, 2), 3)]:
+        with pytest.raises(rsm.RSMError, match="[Tt]arget"):
+            rsm.optimize(fit, target={"yield": bad})
