@@ -125,7 +125,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Build the design, then save or print its run sheet."""
-    from rsmstats.designs._run_sheet import csv_text, save_sheet, with_plan
+    from rsmstats.designs._run_sheet import csv_text, save_sheet
     from rsmstats.summary._note import note
     from rsmstats.summary._phrase import COMMAND
     from rsmstats.summary._render import PlainText
@@ -144,9 +144,9 @@ def run(args: argparse.Namespace) -> None:
     notes = [each for each in about.notes if each.code != "design.fit_options"]
     summary = summarize(about.title, about.parts[1:], [*notes, note("design.seed", seed=seed)])
     if args.output is None:
-        print(csv_text(with_plan(sheet)), end="")
+        print(csv_text(design._for_file(sheet)), end="")
     else:
-        save_sheet(with_plan(sheet), args.output, overwrite=args.overwrite)
+        save_sheet(design._for_file(sheet), args.output, overwrite=args.overwrite)
     # Where the sheet itself is the output, all else must keep out of a redirected file.
     stream = sys.stderr if args.output is None else sys.stdout
     print(summary._render(PlainText(COMMAND)), file=stream)

@@ -20,7 +20,7 @@ from rsmstats._base._checks import (
 from rsmstats._base._typing import Array
 from rsmstats.data._plan import PLAN
 from rsmstats.designs import _run_sheet, _whole_plots
-from rsmstats.designs._analysis_plan import plan_of
+from rsmstats.designs._analysis_plan import needs_plan, plan_of
 from rsmstats.designs._description import describe
 from rsmstats.designs._evaluation._evaluate import Evaluation
 from rsmstats.designs._layout import Layout
@@ -218,7 +218,10 @@ class Design(Layout, Result):
         overwrite: bool = False,
         decimals: int | None = None,
     ) -> Path:
-        """Write the run sheet to a file, with a column ``analysis_plan`` that `analyze` follows.
+        """Write the run sheet to a file.
+
+        Where the runs alone would not tell `analyze` the roles, the model and the limits, a last
+        column ``analysis_plan`` does.
 
         Parameters
         ----------
@@ -236,7 +239,11 @@ class Design(Layout, Result):
         'sheet.csv'
         """
         sheet = self.run_sheet(responses, randomize=randomize, rng=rng, decimals=decimals)
-        return _run_sheet.save_sheet(_run_sheet.with_plan(sheet), path, overwrite=overwrite)
+        return _run_sheet.save_sheet(self._for_file(sheet), path, overwrite=overwrite)
+
+    def _for_file(self, sheet: pd.DataFrame) -> pd.DataFrame:
+        """Return a run sheet as it is saved or printed."""
+        return _run_sheet.with_plan(sheet) if needs_plan(self, sheet) else sheet
 
     def summary(self) -> Summary:
         """Return the runs, the aliases and what the design is for."""

@@ -50,14 +50,12 @@ def build_sheet(
 
 
 def with_plan(sheet: pd.DataFrame) -> pd.DataFrame:
-    """Write the plan in its column, which leaves the factors and the responses last in each row."""
+    """Write the plan in its column, which comes last so that every other keeps its place."""
     text = sheet.attrs[PLAN]
     if PLAN in sheet or len(text) > _XLSX_CELL:
         return sheet
     copies = min(len(sheet), _MOST_REPEATED // len(text))
-    sheet = sheet.copy()
-    sheet.insert(len(COUNTERS), PLAN, [text] * copies + [DITTO] * (len(sheet) - copies))
-    return sheet
+    return sheet.assign(**{PLAN: [text] * copies + [DITTO] * (len(sheet) - copies)})
 
 
 def _numbers(made: pd.DataFrame, name: str, fresh: Array) -> list[Any]:
@@ -112,7 +110,9 @@ def _workbook(sheet: pd.DataFrame) -> bytes:
                 ) from None
         header = page.cell(1, j)
         header.font = openpyxl.styles.Font(bold=True)
-        page.column_dimensions[header.column_letter].width = max(len(name) + 2, 12)
+        shape = page.column_dimensions[header.column_letter]
+        shape.width = max(len(name) + 2, 12)
+        shape.hidden = name == PLAN and bool(plan_texts(sheet))  # it is not for the laboratory
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()

@@ -35,6 +35,9 @@ from rsmstats.models._experiment._read_runs import read_runs
 from rsmstats.models._experiment._runs import Options
 from rsmstats.models._experiment._second_order import SecondOrder
 from rsmstats.models._experiment._source_table import RowNumbers, SourceTable
+from rsmstats.models._experiment._table._bookkeeping import (
+    misleads_on_a_sheet as misleads_on_a_sheet,
+)
 from rsmstats.models._experiment._table._given_and_found import Given, Role, TableRoles
 from rsmstats.models._experiment._table._planned_roles import planned_roles as planned_roles
 from rsmstats.models._experiment._table._table_roles import find_roles

@@ -41,7 +41,6 @@ def test_order_is_seeded_and_random_within_blocks():
 def test_a_saved_sheet_reads_back_and_fits(tmp_path, suffix):
     design = designs.central_composite(PROCESS | {"µ grade": ["None", "high"]}, blocks=2)
     sheet = rsm.read_table(design.save(tmp_path / f"sheet{suffix}", "yield", rng=1))
-    del sheet["analysis_plan"]
     expected = design.run_sheet("yield", rng=1)
     assert sheet.astype(object).fillna(0).to_dict() == expected.astype(object).fillna(0).to_dict()
     sheet["yield"] = true_yield(sheet) + 3 * sheet["block"] + np.sin(sheet["run"]) / 1000
@@ -81,10 +80,7 @@ def test_an_existing_file_is_kept_unless_asked(tmp_path):
         design.save(path)
     assert path.read_text() == "results"
     design.save(path, randomize=False, overwrite=True)
-    assert path.read_text().splitlines()[:2] == [
-        "run,std_order,analysis_plan,x1,x2,y",
-        "1,1,model=FO(x1|x2) + TWI(x1|x2) & factors=x1|x2 & responses=y,-1,-1,",
-    ]
+    assert path.read_text().splitlines()[:2] == ["run,std_order,x1,x2,y", "1,1,-1,-1,"]
 
 
 def test_earlier_runs_keep_their_numbers_columns_and_block():
@@ -221,13 +217,13 @@ def test_text_stays_text_in_a_csv_file_and_reads_back_whole(tmp_path):
     labels = ["=2+3", "@a", "-b", "+c", "'=d", "Na", "K"]
     design = designs.full_factorial({"=f": labels, "sign": ["-", "+"], "x": (-2, -1)})
     path = design.save(tmp_path / "s.csv", "@y", randomize=False)
-    cells = [line.split(",")[3:] for line in path.read_text().splitlines()[:2]]
+    cells = [line.split(",")[2:6] for line in path.read_text().splitlines()[:2]]
     assert cells == [["'=f", "sign", "x", "'@y"], ["'=2+3", "-", "-2", ""]]
     assert not pd.read_csv(path)["'=f"].str.match("[-+=@]").any()
     with pytest.warns(DataWarning, match="column 'sign'"):
         sheet = rsm.read_table(path)
     assert sheet["=f"].tolist() == labels * 4
-    assert list(sheet)[-1] == "@y"
+    assert list(sheet)[-2:] == ["@y", "analysis_plan"]
     assert designs.from_runs(sheet, {"=f": labels}).natural["=f"].equals(design.natural["=f"])
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
+from rsmstats.data._columns import is_numeric
 from rsmstats.models._experiment._table import _units
 from rsmstats.models._experiment._table import _usual_names as names
 from rsmstats.models._experiment._table._patterns import (
@@ -23,6 +24,24 @@ _CROSSED = 0.2
 def is_sheet(frame: pd.DataFrame) -> bool:
     """Tell whether a table is one of our own run sheets."""
     return tuple(frame.columns[:2]) == _SHEET
+
+
+def misleads_on_a_sheet(factors: pd.DataFrame, others: pd.DataFrame) -> bool:
+    """Tell whether a sheet's factors could pass for something else, or its `others` for factors."""
+    no_factors = (names.OUTPUT, names.STOPPED)
+    if any(each.fullmatch(names.words_of(name)) for name in factors for each in no_factors):
+        return True
+    labels = factors.select_dtypes(exclude="number").drop_duplicates().astype(str)
+    if any(is_numeric(labels, name) for name in labels):
+        return True
+    no_results = (names.INPUT, names.COUNTER, names.REMARK, names.DATE, names.OCCASION)
+    added = [Column(others, name) for name in others if name not in OWN]
+    earlier = [each for each in added if each.size]
+    return (
+        any(each.called(*no_results) for each in added)
+        or any(each.levelled for each in earlier)
+        or bool(earlier and not all(Column(factors, name).levelled for name in factors))
+    )
 
 
 def beside_the_design(columns: Sequence[Column]) -> list[Column]:
