@@ -12,12 +12,15 @@ from rsmstats.analysis._given_roles import given_roles, roles_in
 from rsmstats.analysis._option_groups import group_options, needs, spelled
 from rsmstats.analysis._script import Script
 from rsmstats.analysis._sheet_plan import (
-    on_the_mean,
+    names_a_moment,
+    noise_at_centre,
+    plan_in,
     planned_limits,
     planned_noise,
     roles_of,
     with_labels,
 )
+from rsmstats.analysis._stacking import can_stack, stacked
 from rsmstats.data import read_table, stack_replicates
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError, RSMError
@@ -80,7 +83,8 @@ def analyze(
     boxcox, reduce : bool, default False
         Whether to refit with the power that Box-Cox suggests, and to drop insignificant terms.
     stack : str or sequence of str, optional
-        Responses whose replicates stand side by side, as for `stack_replicates`.
+        Responses whose replicates stand side by side, as for `stack_replicates`. Where a design's
+        results are plainly such, and no option names one, they are stacked with a caution.
     confirm : path or table, optional
         Confirmation runs, to check against the optimum.
     design_space : float, optional
@@ -125,7 +129,8 @@ def analyze(
     if formula and any(each is not None for each in (responses, factors, labels)):
         raise RSMError(phrase("Give a formula, or {names}, but not both.", names=_NAMES))
     unasked = False  # whether only the sheet's plan calls for a robust model
-    plan = None
+    centre: dict[str, float] = {}
+    plan = plan_in(frame)
     if formula:
         fitting = fit_formulas(script, table, as_list(formula), groups.fitting, bool(screen))
         roles, inferences = roles_in(frame, as_multi(fitting.fits), groups.fitting), None
@@ -133,16 +138,20 @@ def analyze(
             roles |= {name: ("factor", "") for name in each.factors if roles[name][0] == "left out"}
     else:
         given = given_roles(frame, responses, factors, labels, groups)
-        found, declined = roles_of(frame, given), screen is False
-        table = with_labels(script, table, frame, plan := found.plan)
-        if not screen and (noise := planned_noise(found)):
-            unasked = not (groups.goal or groups.robust)
-            goal = on_the_mean(groups.goal, found.having("response"))
-            groups = groups._replace(robust={"noise": noise} | groups.robust, goal=goal)
+        found, declined = roles_of(frame, given, plan), screen is False
+        table, roles = with_labels(script, table, frame, found.plan), found.roles
+        if can_stack(found) and not groups.fitting:
+            table, found = stacked(script, table, found)
+        if noise := planned_noise(found):
+            unasked = not (groups.robust or names_a_moment(groups, list(frame)))
+        if noise and not (screen and unasked):
+            groups = groups._replace(robust={"noise": noise} | groups.robust)
         if screen is None and (boxcox or reduce or groups.robust):
             screen = False  # these ask for a model with its terms in it
         fitting = fit_chosen(script, table, found, groups.fitting, screen, given.wanted)
-        roles = found.roles | dict.fromkeys(fitting.unfitted, ("left out", "cannot be fitted"))
+        roles = roles | dict.fromkeys(fitting.unfitted, ("left out", "cannot be fitted"))
+        if unasked and "region" not in groups.limits:
+            centre = noise_at_centre(noise, fitting.fits, given)
         inferences = tuple(found.notes)
         inferences += tuple(note("roles.plan_unfitted", name) for name in fitting.unplanned)
         if fitting.unscreened and not (declined or groups.robust):
@@ -153,13 +162,17 @@ def analyze(
     robust = best = confirmation = space = None
     with contextlib.suppress(*[NotEstimableError] if unasked else []):
         robust = _robust_model(script, fits, groups.robust)
-    model = fits if robust is None else robust
+    model = fits if robust is None or unasked else robust
     if (groups.goal or design_space is not None) and (kept := planned_limits(plan, model)):
         groups.limits["subject_to"] = [*as_list(groups.limits.get("subject_to")), *kept]
         omissions.append(note("roles.planned_limits", limits=kept))
     if groups.goal:
         level = {} if alpha == 0.05 else {"alpha": alpha}
-        best = script.call("best", optimize, model, **groups.goal, **groups.limits, **level)
+        limits = dict(groups.limits)
+        if centre := {name: at for name, at in centre.items() if name in model.factors}:
+            limits["hold"] = centre | dict(limits.get("hold", {}))
+            omissions += [note("roles.noise_averaged", name) for name in centre]
+        best = script.call("best", optimize, model, **groups.goal, **limits, **level)
         if confirm is not None:
             confirmation = script.call(
                 "confirmation", best.confirm, _table(script, "new_runs", confirm)

@@ -1,18 +1,20 @@
 """Whether the plan that a run sheet carries still holds for the table and the options."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from rsmstats._base._checks import as_list, resolve_name
+from rsmstats._base._checks import as_list
+from rsmstats.analysis._option_groups import OptionGroups
 from rsmstats.analysis._script import Script
 from rsmstats.data._columns import is_numeric
 from rsmstats.data._plan import PLAN, Plan, plan_texts
 from rsmstats.errors import RSMError
 from rsmstats.geometry._constraints import Constraint, parse_constraints
+from rsmstats.geometry._expressions._syntax import names_in
 from rsmstats.models import fit_multi
 from rsmstats.models._interface import (
     Fits,
@@ -27,24 +29,27 @@ from rsmstats.robust import RobustModel
 from rsmstats.summary._note import note
 
 _NO_OPTIONS = {"formula", "formulas", "data", "exclude"}
+_MOMENTS = ("mean", "variance", "sd", "mse")
 
 
-def roles_of(frame: pd.DataFrame, given: Given) -> TableRoles:
-    """Return the roles that a sheet was made for, or else those that the table shows."""
-    if not (texts := plan_texts(frame)):
-        return find_roles(frame, given)
-    if PLAN in frame:
-        given = replace(given, taken={**given.taken, PLAN: ("left out", "gives the plan")})
+def plan_in(frame: pd.DataFrame) -> Plan | None:
+    """Return the plan that a table carries, if it has just one, and that suits it."""
     try:
-        (text,) = texts  # sheets of different designs may have been joined
-        plan = _checked(Plan.read(text), frame)
+        (text,) = plan_texts(frame)  # sheets of different designs may have been joined
+        return _checked(Plan.read(text), frame)
     except (RSMError, ValueError, TypeError, RecursionError):
+        return None
+
+
+def roles_of(frame: pd.DataFrame, given: Given, plan: Plan | None) -> TableRoles:
+    """Return the roles that a sheet was made for, or else those that the table shows."""
+    # A table that was made from an unsaved sheet has its attrs, which nobody meant to keep.
+    if written := PLAN in frame and bool(plan_texts(frame)):
+        given = replace(given, taken={**given.taken, PLAN: ("left out", "gives the plan")})
+    if plan is None or _is_overruled(plan, given):
         found = find_roles(frame, given)
-        # A table that was made from an unsaved sheet has its attrs, which nobody meant to keep.
-        found.notes += [note("roles.plan_unread", column=PLAN)] if PLAN in frame else []
+        found.notes += [note("roles.plan_unread", column=PLAN)] if written and not plan else []
         return found
-    if _is_overruled(plan, given):
-        return find_roles(frame, given)
     found = planned_roles(frame, given, plan)
     found.notes.insert(0, note("roles.planned"))
     return found
@@ -114,18 +119,18 @@ def _parsed(texts: Sequence[str], model: Fits | RobustModel) -> list[Constraint]
         return []
 
 
-def on_the_mean(goal: Mapping[str, Any], responses: list[str]) -> dict[str, Any]:
-    """Read a goal on a response as one on its mean over the noise."""
+def names_a_moment(groups: OptionGroups, columns: list[str]) -> bool:
+    """Tell whether a goal or a limit speaks of a robust model's mean, variance or the like."""
+    folded = {name.casefold() for name in columns}
+    moments = [f"{name}_{moment}" for name in columns for moment in _MOMENTS]
+    named = {n.casefold() for text in groups.texts() for n in names_in(text, columns + moments)}
+    return any(name.rpartition("_")[2] in _MOMENTS for name in named - folded)
 
-    def mean(name: str) -> str:
-        try:
-            return (
-                "mean" if [name := resolve_name(name, responses)] == responses else f"{name}_mean"
-            )
-        except RSMError:
-            return name
 
-    goal = dict(goal)
-    for key in goal.keys() & {"maximize", "minimize"}:
-        goal[key] = mean(goal[key]) if isinstance(goal[key], str) else list(map(mean, goal[key]))
-    return goal
+def noise_at_centre(noise: Sequence[str], fits: Fits, given: Given) -> dict[str, float]:
+    """Return the centre of each noise factor of which the options say nothing.
+
+    A sheet's model is linear in the noise, so its prediction there is the mean over the noise.
+    """
+    named = {*given.wanted, *given.numbers, *given.held}
+    return {n: float(fits.coding.center[n]) for n in noise if n in fits.factors and n not in named}

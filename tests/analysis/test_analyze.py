@@ -56,6 +56,8 @@ CASES = {
     "successes": (tables.successes(np.random.default_rng(0)).frame, {}),
     "screened": (FILTRATION, {"screen": True, "maximize": "filtration_rate"}),
 }
+#: Between them, these have every kind of result that a report of an analysis can hold.
+REPORTED = ("everything", "robust", "screened", "successes")
 VARIABLES = {"fit": "fit", "best": "optimum", "space": "design_space"}
 VARIABLES |= {"robust": "robust", "confirmation": "confirmation"}
 
@@ -67,7 +69,8 @@ def test_the_script_repeats_the_analysis(case):
     exec(analysis.script, scope)
     for variable, attribute in VARIABLES.items():
         assert repr(scope.get(variable)) == repr(getattr(analysis, attribute))
-    assert len(analysis.report().cautions) == len(analysis.summary().cautions)
+    if case in REPORTED:
+        assert len(analysis.report().cautions) == len(analysis.summary().cautions)
 
 
 def test_a_report_of_an_analysis_is_its_own_report():

@@ -114,7 +114,7 @@ def test_a_combined_array_gets_the_squares_that_it_has_runs_for(tmp_path):
     assert chosen(sheet, "u") == "u ~ FO(a, b, s, t) + TWI(a, b, s, t) + PQ(a, b)"
 
 
-@pytest.mark.parametrize(("rows", "inputs", "macros"), [(240, 105, 1), (150, 20, 2), (150, 5, 1)])
+@pytest.mark.parametrize(("rows", "inputs", "macros"), [(100, 35, 1), (150, 20, 2), (150, 5, 1)])
 def test_wide_records_get_a_low_order(rows, inputs, macros):
     values = np.random.default_rng(0).normal(size=(rows, inputs + 1))
     records = pd.DataFrame(values, columns=[*(f"tag_{j}" for j in range(inputs)), "out"])

@@ -321,6 +321,8 @@ def test_factors_held_in_long_stretches_draw_a_caution_unless_the_rows_were_sort
         ({"years": [2, 4, 6]}, "factor"),
         ({"seed": [42, 123, 2024]}, "block"),
         ({"seed": [50, 100, 150]}, "factor"),
+        ({"seed": [50, 100, 200]}, "factor"),
+        ({"week": [0, 1, 2, 3]}, "factor"),
         ({"supplier": [1, 2]}, "label"),
     ],
 )
@@ -331,9 +333,58 @@ def test_further_usual_names(column, role):
 
 def test_an_earlier_fit_and_a_reading_of_a_factor_are_no_responses():
     frame, noise = composite(), RNG(1).normal(size=(3, len(composite())))
-    more = {"Predicted": 50 + noise[0], "Residual": noise[1], "temp actual": frame.temp + noise[2]}
+    fit = rsm.fit("strength ~ SO(temp, time)", frame)
+    more = {
+        "Predicted": fit.fittedvalues,
+        "Residual": fit.resid,
+        "temp actual": frame.temp + noise[2],
+    }
     assert roles_of(frame.assign(**more)) == roles_of(frame)
     assert roles_of(frame.assign(**{"residual sugar": noise[1]}))["residual sugar"] == "response"
+
+
+@pytest.mark.parametrize("name", ["chlorine residual", "fit", "predicted shelf life"])
+def test_a_result_is_not_left_out_for_its_name_alone(name):
+    frame = composite()
+    assert roles_of(frame.assign(**{name: RNG(1).normal(7, 1, len(frame))}))[name] == "response"
+
+
+def test_a_mean_size_that_rises_with_another_result_is_one_too():
+    dose = np.arange(10, 90, 10)
+    runs = pd.DataFrame({"dose": dose, "cover": dose**0.5, "mean size": np.exp(dose / 30)})
+    assert roles_of(runs)["mean size"] == "response"
+
+
+@pytest.mark.parametrize(("name", "ends"), [("N", (80, 160)), ("seed", (1, 3))])
+def test_a_factor_of_a_composite_design_is_neither_trials_nor_a_block(name, ends):
+    runs = rsm.designs.central_composite({name: ends, "P": (20, 60)}, alpha="face").natural
+    assert roles_of(runs.assign(grain=RNG(0).integers(30, 60, len(runs))))[name] == "factor"
+
+
+def test_blocks_draw_no_caution_if_randomised_and_one_if_they_look_like_amounts():
+    runs = tables.grid(batch=[1, 2, 3], oven=[150, 175, 200], flour=list("abc"))
+    runs = runs.assign(y=RNG(0).normal(size=27)).groupby("batch").sample(frac=1, random_state=1)
+    assert not cautions_on(runs)
+    assert list(cautions_on(runs.assign(batch=runs.batch * 50))) == ["roles.block_or_factor"]
+
+
+def test_an_initial_rate_is_no_condition():
+    runs = tables.grid(temp=[5, 10, 15], ph=[4, 7, 9])
+    assert not cautions_on(tables.measured(runs, RNG(0), responses=["initial rate", "gloss"]).frame)
+
+
+def test_plain_replicates_side_by_side_are_stacked_unless_one_is_named():
+    runs, noise = tables.grid(a=[1, 2, 4], b=[10, 20, 30]), RNG(0).normal(size=(3, 9))
+    wide = runs.assign(**{f"g{j + 1}": 3 * runs.a + runs.b / 2 + noise[j] for j in range(3)})
+    analysis, scope = rsm.analyze(wide, maximize="g", subject_to="a <= 3"), {"data": wide}
+    assert only(analysis, "roles.stacked").values["stem"] == "g"
+    exec(analysis.script, scope)
+    assert scope["fit"].params.equals(
+        rsm.fit("g ~ SO(a, b)", rsm.stack_replicates(wide, "g")).params
+    )
+    assert rsm.analyze(wide, minimize="g1", n_starts=1).fit.responses == ("g1", "g2", "g3")
+    assert not find_roles(wide.assign(g3=wide.g3 + 3), Given()).stem
+    assert not find_roles(wide.assign(g3=wide.g3[::-1].to_numpy()), Given()).stem
 
 
 def test_what_the_roles_leave_in_doubt_is_said():

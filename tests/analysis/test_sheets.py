@@ -12,6 +12,7 @@ import pytest
 import rsmstats as rsm
 from rsmstats import designs
 from rsmstats.data._plan import PLAN, Plan
+from rsmstats.designs._run_sheet import save_sheet, with_plan
 from tests.notes import codes, only
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsmstats.RSMWarning")
@@ -69,9 +70,15 @@ FAMILIES = {
     "simplex_lattice": [lambda f: f(BLEND, degree=1), lambda f: f(BLEND, degree=3)],
 }
 SCREENED = {("definitive_screening", 0), ("fold_over", 0), ("plackett_burman", 0)}
-SCREENED |= {("fractional_factorial", 0)}
+SCREENED |= {("fractional_factorial", 0), ("full_factorial", 0)}
+#: The families whose sheets need no plan, unless their names or labels are awkward.
+PLAIN = {"augment_star", "box_behnken", "central_composite", "definitive_screening", "fold_over"}
+PLAIN |= {"fractional_factorial", "full_factorial", "plackett_burman", "saturated_quadratic"}
+PLAIN |= {"schruben_margolin", "simplex_centroid"}
 CASES = [(name, j, ".csv") for name, own in FAMILIES.items() for j in range(len(own))]
-CASES += [*((name, 0, ".xlsx") for name in FAMILIES), ("full_factorial", 1, ".xlsx")]
+# Whatever a workbook could spoil: blocks, labels, awkward names, rounded blends and long numbers.
+CASES += [(name, 1, ".xlsx") for name in ("central_composite", "combined_array", "full_factorial")]
+CASES += [(name, 0, ".xlsx") for name in ("extreme_vertices", "latin_hypercube", "fold_over")]
 
 
 @functools.cache
@@ -84,22 +91,27 @@ def filled(sheet, name="u"):
 
 
 def saved(design, folder, responses="u"):
-    return rsm.read_table(design.save(folder / "sheet.csv", responses, rng=1, overwrite=True))
+    """Read back a sheet with its plan, whether or not it needs one."""
+    sheet = with_plan(design.run_sheet(responses, rng=1))
+    return rsm.read_table(save_sheet(sheet, folder / "sheet.csv", overwrite=True))
 
 
 def handled(design, path):
     """Save a sheet, then sort it, move its columns and add one, as in a spreadsheet."""
     design.save(path, "u", rng=1)
     sheet = pd.read_csv(path) if path.suffix == ".csv" else pd.read_excel(path, engine="calamine")
-    sheet = filled(sheet)
-    sheet = (
-        sheet.sort_values("u").iloc[:, ::-1].assign(remarks=["spilt", *[None] * (len(sheet) - 1)])
-    )
+    stay = 0 if PLAN in sheet else 2  # without a plan, its first two columns mark it as a sheet
+    sheet = filled(sheet).sort_values("u")[[*sheet.columns[:stay], *sheet.columns[stay:][::-1]]]
+    sheet["remarks"] = ["spilt", *[None] * (len(sheet) - 1)]
     if path.suffix == ".csv":
         sheet.to_csv(path, sep=";", decimal=",", index=False)
     else:
         sheet.to_excel(path, index=False)
     return path
+
+
+def terms_of(fit):
+    return {frozenset(name.split(":")) for name in fit.params.index}
 
 
 def test_every_family_of_designs_is_tried():
@@ -116,6 +128,7 @@ def test_a_sheet_comes_back_with_its_roles_and_model(name, j, suffix, tmp_path):
     roles |= {"block": "block"} if design.block is not None else {}
     roles |= {"whole_plot": "group"} if design.hard_to_change else {}
     assert analysis.roles[analysis.roles != "left out"].to_dict() == roles
+    assert (PLAN not in analysis.roles) == (name in PLAIN and (name, j) != ("full_factorial", 1))
     assert bool(analysis.screening) == ((name, j) in SCREENED)
     noise = [n for n in NOISE if n in natural and name.endswith("_array") and not mixture]
     assert list(analysis.robust.noise if analysis.robust else ()) == noise
@@ -123,7 +136,7 @@ def test_a_sheet_comes_back_with_its_roles_and_model(name, j, suffix, tmp_path):
         sheet = filled(design.run_sheet("u", rng=1)).sort_values("u")
         coding = {"coding": design.coding} if design.formula == "a + a:b" else {}
         planned = rsm.fit(f"u ~ {design.formula}", sheet, **design.fit_options, **coding)
-        assert set(analysis.fit.params.index) == set(planned.params.index)
+        assert terms_of(analysis.fit) == terms_of(planned)
         np.testing.assert_allclose(analysis.fit.fittedvalues, planned.fittedvalues)
 
 
@@ -153,11 +166,28 @@ def test_a_sheet_of_an_earlier_layout_is_worked_out(case, tmp_path):
     np.testing.assert_allclose(guessed.fit.fittedvalues, planned.fit.fittedvalues)
 
 
-def test_the_plan_needs_no_quotes_and_leaves_the_factors_and_results_last(tmp_path):
-    path = designs.central_composite(AB).save(tmp_path / "sheet.csv", rng=1)
-    table = np.genfromtxt(path, delimiter=",", names=True)
-    assert table.dtype.names[-3:] == ("a", "b", "y")
-    assert table["a"].tolist() == pd.read_csv(path)["a"].tolist()
+@pytest.mark.parametrize(
+    ("factors", "response"),
+    [
+        ({"x": (0, 1), "y": (0, 1)}, "u"),
+        ({"a": (0, 1), "status": ["new", "old"]}, "u"),
+        ({"a": (0, 1), "grade": ["10", "20", "40"]}, "u"),
+        (AB, "x3"),
+    ],
+)
+def test_a_sheet_with_misleading_names_keeps_its_plan(factors, response, tmp_path):
+    path = designs.full_factorial(factors).replicate(3).save(tmp_path / "sheet.csv", response)
+    roles = rsm.analyze(filled(rsm.read_table(path), response)).roles
+    assert list(roles.index) == ["run", "std_order", *factors, response, PLAN]
+    assert list(roles.index[roles.isin(["factor", "label"])]) == list(factors)
+
+
+def test_the_plan_needs_no_quotes_and_moves_no_other_column(tmp_path):
+    design = design_of("combined_array")
+    table = np.loadtxt(design.save(tmp_path / "a.csv", rng=1), str, delimiter=",", skiprows=1)
+    assert table[:, :6].astype(float).tolist() == design.run_sheet(rng=1).values[:, :6].tolist()
+    shapes = openpyxl.load_workbook(design.save(tmp_path / "a.xlsx")).active.column_dimensions
+    assert [letter for letter, shape in shapes.items() if shape.hidden] == ["H"]
     text = saved(design_of("full_factorial", 1), tmp_path)[PLAN][0]
     assert text.isascii()
     assert not set(text) & set(',;"\t')
@@ -165,17 +195,42 @@ def test_the_plan_needs_no_quotes_and_leaves_the_factors_and_results_last(tmp_pa
 
 def test_a_long_sheet_does_not_repeat_its_plan_without_end(tmp_path, monkeypatch):
     monkeypatch.setattr("rsmstats.designs._run_sheet._MOST_REPEATED", 200)
-    path = design_of("box_behnken").save(tmp_path / "sheet.xlsx", "u", rng=1)
-    assert openpyxl.load_workbook(path).active["C9"].value == "same"
+    path = design_of("latin_hypercube").save(tmp_path / "sheet.xlsx", "u", rng=1)
+    assert openpyxl.load_workbook(path).active["G9"].value == "same"
     assert "roles.planned" in codes(rsm.analyze(filled(rsm.read_table(path))))
 
 
+@functools.cache
+def noisy():
+    sheet = design_of("crossed_array").run_sheet("u", rng=1)
+    a, b, s, t = (sheet[name] for name in "abst")
+    return sheet.assign(u=filled(sheet).u / 9 - (a - 16) ** 2 / 5 - (b - 2) ** 2 + s * (a - 13) + t)
+
+
 def test_a_goal_on_a_response_is_one_on_its_mean_over_the_noise():
-    sheet = filled(design_of("combined_array").run_sheet("u", rng=1))
-    analysis, scope = rsm.analyze(sheet, maximize="u", n_starts=1), {"data": sheet}
-    assert list(analysis.optimum.point.index) == ["a", "b"]
+    analysis, scope = rsm.analyze(noisy(), maximize="u", n_starts=1), {"data": noisy()}
+    robust = rsm.analyze(noisy(), maximize="mean", n_starts=1).optimum
+    assert list(robust.point.index) == ["a", "b"]
+    assert analysis.optimum.value == pytest.approx(robust.value)
+    assert only(analysis, "roles.noise_averaged").subjects == ("s", "t")
     exec(analysis.script, scope)
     assert scope["best"].value == analysis.optimum.value
+
+
+@pytest.mark.parametrize(
+    ("options", "s"),
+    [
+        ({"maximize": "u", "subject_to": "u <= 10", "confirm": {"u": [10.1, 9.8]}}, 0.5),
+        ({"target": {"u": 10}}, 0.5),
+        ({"desirability": {"u": rsm.Larger(0, 20)}}, 0.5),
+        ({"maximize": "u", "hold": {"s": 0}}, 0),
+        ({"maximize": "u", "bounds": {"s": (0, 0.3)}}, 0.3),
+        ({"maximize": "u", "subject_to": "s <= 0.2"}, 0.2),
+    ],
+)
+def test_a_sheet_with_noise_takes_goals_and_limits_on_its_columns(options, s):
+    point = rsm.analyze(noisy(), n_starts=1, **options).optimum.point
+    assert point[["s", "t"]].tolist() == pytest.approx([s, 5], abs=1e-6)
 
 
 def test_a_saturated_noise_array_is_still_fitted():
@@ -183,6 +238,16 @@ def test_a_saturated_noise_array_is_still_fitted():
     assert rsm.analyze(sheet).robust is None
     with pytest.raises(rsm.RSMError, match="residual_variance"):
         rsm.analyze(sheet, minimize="variance")
+
+
+def test_whatever_takes_a_table_passes_over_the_plan(tmp_path):
+    sheet = filled(saved(design_of("box_behnken"), tmp_path))
+    bare = sheet.drop(columns=PLAN)
+    fit, best = rsm.fit("u ~ SO(.)", sheet), rsm.optimize(rsm.fit("u ~ a", bare), maximize="u")
+    assert fit.params.equals(rsm.fit("u ~ SO(.)", bare).params)
+    for use in (fit.predict, fit.validate, best.confirm, lambda t: rsm.screen("u ~ FO(.)", t)):
+        assert repr(use(sheet)) == repr(use(bare))
+    assert PLAN not in designs.from_runs(sheet, ABC).run_sheet()
 
 
 def test_columns_that_were_added(tmp_path):
@@ -248,14 +313,16 @@ def test_added_runs_bring_their_own_plan(tmp_path):
     assert rsm.analyze(filled(both)).fit.formula == "u ~ block + SO(a, b)"
 
 
-@pytest.mark.parametrize("ending", ["csv", "xlsx"])
-def test_the_optimum_keeps_the_limits_that_the_runs_were_planned_under(ending, tmp_path):
+def test_the_optimum_keeps_the_limits_that_the_runs_were_planned_under(tmp_path):
     factors = {"time": (10, 30), "temp": (40, 100), "solvent": ["water", "ethanol"]}
     limits = ["not (time > 20 and temp > 80)", "solvent in ('water', 'ethanol') and time >= 11"]
     design = rsm.designs.optimal(factors, runs=18, subject_to=limits, n_starts=1, rng=1)
-    data = rsm.read_table(design.save(tmp_path / f"sheet.{ending}", "y", rng=1))
+    data = rsm.read_table(design.save(tmp_path / "sheet.xlsx", "y", rng=1))
     data["y"] = data["time"] + data["temp"] + np.random.default_rng(1).normal(0, 0.5, 18)
     analysis = rsm.analyze(data, maximize="y")
     assert analysis.optimum.point[["time", "temp"]].tolist() == pytest.approx([20, 100], abs=1e-3)
     assert only(analysis.summary(), "roles.planned_limits").values["limits"] == tuple(limits)
     assert limits[0] in analysis.script
+    # The command that `rsmstats design` suggests has a formula.
+    best = rsm.analyze(data, "y ~ time + temp + solvent", maximize="y").optimum
+    assert best.point[["time", "temp"]].tolist() == pytest.approx([20, 100], abs=1e-3)

@@ -11,6 +11,14 @@ ENTRIES: dict[str, Entry] = {
         "The settings keep to {limits}, as the runs were planned to.",
         meaning="The limits of a run sheet's design hold for the optimum too.",
     ),
+    "roles.noise_averaged": caution(
+        "minor",
+        "The noise {name:#factor|factors} {name} {name:#was|were} held at the centre, so the goal "
+        "and any limits are met on average over the noise, and the spread that it causes is not "
+        "allowed for.",
+        meaning="A goal on a response of a run sheet with noise factors is one on its mean.",
+        remedy="To resist the noise, set goals and limits on the robust model's mean and sd.",
+    ),
     "roles.plan_unread": caution(
         "major",
         "The plan in the column {column} does not suit this table, so the roles and the model were "
@@ -69,6 +77,15 @@ ENTRIES: dict[str, Entry] = {
         "for {factor}.",
         python="groups={groups}",
         flag="--groups {groups}",
+    ),
+    "roles.block_or_factor": caution(
+        "minor",
+        "{name} {name:#was|were} taken for {name:#a block|blocks}, so no setting of "
+        "{name:#it|them} is advised, but the values look like amounts.",
+        meaning="A column is named like a block, and its values go in round steps.",
+        remedy="If they were set, name all the factors.",
+        python="factors=",
+        flag="--factor",
     ),
     "roles.confounded": caution(
         "major",
@@ -147,6 +164,15 @@ ENTRIES: dict[str, Entry] = {
         remedy="If each is a run of its own, stack them.",
         python="stack='{stem}'",
         flag="--stack {stem}",
+    ),
+    "roles.stacked": caution(
+        "major",
+        "{columns} agree as replicates do, so they were fitted as one response, {stem}, and each "
+        "value as a run. If they are only readings of one run, the errors are too small.",
+        meaning="Three or more numbered responses differ no more than by chance.",
+        remedy="For readings, analyse their mean. If they are different responses, name each.",
+        python="responses=",
+        flag="--response",
     ),
     "roles.stopped": caution(
         "major",

@@ -16,7 +16,7 @@ from rsmstats.models._experiment._table._patterns import (
     constant_within,
     count_cells,
 )
-from rsmstats.models._experiment._table._units import held_within
+from rsmstats.models._experiment._table._units import held_within, in_round_steps
 from rsmstats.summary._note import Note, note
 
 # The level of the test for whole plots, over all the factors and responses together.
@@ -25,6 +25,7 @@ _LEVEL = 0.01
 _MOST_ROWS, _MOST_TESTS = 600, 60
 # Over such a ratio of levels, nearly all the runs crowd at one end of the natural scale.
 _WIDE_RATIO = 50
+_PLAIN_BLOCKS = (names.BLOCK, names.REPLICATE, names.SEED)
 
 
 def doubts(table: Sequence[Column], given: Given, found: TableRoles) -> Iterator[Note]:
@@ -35,6 +36,9 @@ def doubts(table: Sequence[Column], given: Given, found: TableRoles) -> Iterator
     )
     if found.planned and given.find_groups and not found.groups:
         yield from _plots_within_blocks(blocks, factors, responses)
+    for column in blocks if not given.factors else ():
+        if column.levels > 2 and in_round_steps(column) and not column.called(*_PLAIN_BLOCKS):
+            yield note("roles.block_or_factor", column.name)
     for column in unused if found.planned and not given.factors else ():
         if column.called(names.NUISANCE, names.OCCASION, names.EQUIPMENT):
             yield from _confounded(column, factors)
@@ -42,6 +46,7 @@ def doubts(table: Sequence[Column], given: Given, found: TableRoles) -> Iterator
         if column.name in found.set_values and _in_equal_ratios(column):
             yield note("roles.log_spaced", column.name)
     conditions = [c for c in responses if c.called(names.CONDITION) and c.name not in given.wanted]
+    conditions = [each for each in conditions if not each.called(names.OUTCOME)]
     if not given.responses and len(conditions) < len(responses):
         yield from (note("roles.condition", each.name) for each in conditions)
 
@@ -89,8 +94,15 @@ def _plots_within_blocks(
             yield note("roles.plots_in_blocks", **_named(block, factor), **found)
             return
     for block in (each for each in blocks if each.called(names.SET_UP)):
-        if own := [factor for each, factor in pairs if each is block]:
+        if own := [f for each, f in pairs if each is block and not _alternates(f, block)]:
             yield note("roles.blocks_or_plots", **_named(block, own[0]))
+
+
+def _alternates(factor: Column, block: Column) -> bool:
+    """Tell whether the rows go block by block, and return to a factor's levels within a block."""
+    plots = cells_of([block, factor])
+    in_turn = np.count_nonzero(np.diff(block.codes)) < block.levels
+    return bool(in_turn and np.count_nonzero(np.diff(plots)) >= count_cells(plots))
 
 
 def _named(block: Column, factor: Column) -> dict[str, str]:

@@ -53,6 +53,8 @@ class TableRoles:
     #: Whether the runs are a planned experiment, and whether on a run sheet of ours.
     planned: bool = False
     sheet: bool = False
+    #: The name that all the responses share, if they are plainly replicates of one.
+    stem: str = ""
     #: What the sheet says of its analysis, if that is followed.
     plan: Plan | None = None
     notes: list[Note] = field(default_factory=list)

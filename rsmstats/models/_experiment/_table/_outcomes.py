@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy import special
 
 from rsmstats._base._typing import Array
 from rsmstats.models._experiment._table import _usual_names as names
@@ -14,8 +15,13 @@ from rsmstats.summary._phrase import phrase
 
 # Readings are taken for replicates if their means differ by less than this share of their SD.
 _ALIKE = 0.5
+# They are stacked unasked only if the rows vary so many times as much as the readings of one.
+_AGREEMENT = 2
 # A reading of a factor misses its setting by less than this share of the range.
 _STRAY = 0.2
+# Predictions miss their response's mean by less than this share of its SD, and leave less than this
+# share of its variance.
+_NEAR_THE_MEAN, _POOR_FIT = 0.3, 0.8
 # Fewer different values than this fall in the same order too often by chance.
 _FEWEST_RANKED = 6
 # Only this many responses are compared in pairs, so that wide tables stay quick.
@@ -31,7 +37,7 @@ def derived_responses(measured: Sequence[Column], factors: Sequence[Column]) -> 
     found = {each: why for each, why in found.items() if _follows(each, plain)}
     settings = [each.values for each in factors if each.numeric]
     for column in measured:
-        if column.called(names.FITTED):
+        if _is_from_a_fit(column, measured):
             found[column] = "from an earlier fit"
         elif column.called(names.READ_BACK):
             for factor in (each for each in factors if _reads_back(column, each)):
@@ -48,6 +54,19 @@ def derived_responses(measured: Sequence[Column], factors: Sequence[Column]) -> 
     return found if len(found) < len(measured) else {}
 
 
+def _is_from_a_fit(column: Column, measured: Sequence[Column]) -> bool:
+    """Tell predictions and residuals from results such as a chlorine residual or a rated fit."""
+    mean, sd = np.nanmean(column.values), np.nanstd(column.values)
+    if column.called(names.RESIDUAL):
+        return bool(abs(mean) < _ALIKE * sd)
+    return column.called(names.FITTED) and any(
+        abs(mean - np.nanmean(each.values)) < _NEAR_THE_MEAN * np.nanstd(each.values)
+        and unexplained(each.values, [column.values]) < _POOR_FIT
+        for each in measured
+        if not each.called(names.FITTED)
+    )
+
+
 def _reads_back(column: Column, factor: Column) -> bool:
     """Tell whether a column strays only a little from the values to which a factor was set."""
     strays = np.abs(column.values - factor.values)
@@ -58,13 +77,15 @@ def _follows(column: Column, plain: Sequence[Column]) -> bool:
     """Tell whether a column with the name of a derived figure really is one."""
     if not plain or "desirability" in column.words:
         return bool(plain)
-    if any(_ranks_alike(column.values, each.values) for each in plain):
+    # A mean size may well rise and fall with another result.
+    singles = [] if column.called(names.AVERAGE) else plain
+    if any(_ranks_alike(column.values, each.values) for each in singles):
         return True
     sets = [[each.values for each in siblings] for siblings in numbered_alike(plain)]
     if any(unexplained(column.values, readings) < ROUNDED for readings in sets):
         return True
     with np.errstate(all="ignore"):
-        sources = [np.log(np.abs(each.values)) for each in plain]
+        sources = [np.log(np.abs(each.values)) for each in singles]
         for siblings in numbered_alike(plain):
             readings = np.array([each.values for each in siblings])
             mean, variance = readings.mean(axis=0), readings.var(axis=0)
@@ -107,6 +128,20 @@ def replicates_side_by_side(
         if np.ptp(means) < 2 * _ALIKE * sds.min() and sds.max() < 3 * sds.min():
             return siblings
     return []
+
+
+def are_interchangeable(readings: Sequence[Column]) -> bool:
+    """Tell whether three or more columns agree on the rows, and differ no more than by chance."""
+    values = np.column_stack([each.values for each in readings])
+    values = values[np.isfinite(values).all(axis=1)]
+    rows, count = values.shape
+    if min(rows, count) < 3:
+        return False
+    by_row, by_column = values.mean(axis=1), values.mean(axis=0)
+    df = (rows - 1) * (count - 1)
+    error = np.sum((values - by_row[:, None] - by_column + values.mean()) ** 2) / df
+    agree = by_row.var(ddof=1) > _AGREEMENT * error
+    return bool(agree and rows * by_column.var(ddof=1) < special.fdtri(count - 1, df, 0.99) * error)
 
 
 def successes_among(trials: Column, measured: Sequence[Column]) -> list[Column]:

@@ -211,7 +211,7 @@ def take_trials(
     aside: dict[Column, str] = {}
     for trials in (each for each in spare if each.called(names.TRIALS) and each.size):
         # It may be N for nitrogen, or a total that is to be raised.
-        if (trials in sorted_.settings and trials.even) or trials.name in given.wanted:
+        if (trials in sorted_.settings and trials.regular) or trials.name in given.wanted:
             continue
         others = [each for each in sorted_.measured if not each.called(names.TRIALS)]
         counts = _outcomes.successes_among(trials, others)
@@ -389,3 +389,6 @@ def take_responses(
     if not given.responses and (alike := _outcomes.replicates_side_by_side(responses, derived)):
         stem = alike[0].name.rstrip("0123456789").rstrip(" _-.")
         found.notes.append(note("roles.side_by_side", columns=[c.name for c in alike], stem=stem))
+        unnamed = wanted.isdisjoint(each.name for each in alike)
+        if alike == responses and unnamed and _outcomes.are_interchangeable(alike):
+            found.stem = stem

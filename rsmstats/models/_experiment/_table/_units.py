@@ -56,19 +56,27 @@ def holds_dates(column: Column) -> bool:
 def is_grouping(column: Column) -> bool:
     """Tell whether a column is called a block, a whole plot or the like, and could be one."""
     if column.called(names.OCCASION):
-        return column.counted or not column.numeric
+        # Weeks 0, 1, 2 are the time since a start.
+        elapsed = column.counted and column.levels > 2 and column.distinct[0] == 0
+        return not column.numeric or (column.counted and not elapsed)
     if column.called(names.VESSEL):
         return column.counted
     if column.whole and column.repeats and column.called(names.YEAR):
         return bool(column.distinct[0] >= _EARLIEST_YEAR)
     if column.whole and column.levels > 1 and column.called(names.SEED):
-        # Rates of sowing go in equal steps.
-        return column.counted or bool(np.ptp(np.diff(column.distinct)))
+        # Amounts of seed are round numbers, or are the levels of a composite design.
+        amounts = in_round_steps(column) or (column.regular and not column.even)
+        return column.words != "seed" or not amounts
     named = column.called(
         names.WHOLE_PLOT, names.BLOCK, names.REPLICATE, names.NUISANCE, names.COUNTER
     )
     labels = not column.numeric or (column.whole and column.distinct[0] >= -1)
     return holds_dates(column) or (named and labels)
+
+
+def in_round_steps(column: Column) -> bool:
+    """Tell whether whole numbers go in steps of two or more, or in multiples of such a step."""
+    return column.whole and math.gcd(*map(int, np.diff(column.distinct))) > 1
 
 
 def unnamed_groupings(

@@ -51,7 +51,7 @@ NUISANCE = _named(
 OCCASION = _named("day|week|period|occasion")
 #: What holds one replicate, if it is counted 1, 2, 3.
 VESSEL = _named("pot|dish|tube|vial|flask|well")
-YEAR, SEED = _named("year|season"), _named("(random |rng )?seed")
+YEAR, SEED = _named("year|season"), re.compile(f"((random |rng )seeds?|seed){_NUMBERED}")
 #: Those of both kinds that are set up once, and so are often whole plots.
 SET_UP = _named("[a-z]? ?batch|lot|day|week|session|plate|occasion")
 EQUIPMENT = _named("machine|instrument|reactor|line|oven|furnace|rig|lab|laboratory|site")
@@ -60,6 +60,8 @@ CONDITION = _holding(
     "ambient|room|humidity|baseline|initial|before|covariate",
     r"(meas\w*|air|outside|outdoor) temp\w*",
 )
+#: What makes a result of one of those, such as an initial rate.
+OUTCOME = _holding("final|after|rate|velocity|slope|modulus|release|burst|loss|uptake")
 #: Kinds, even if two of them are written as numbers.
 KIND = _named(r"(.* )?(type|kind|supplier|vendor|brand|variety)|material|method|machine")
 #: Sets of blocks, as in a crossover. Elsewhere these may name treatments.
@@ -81,8 +83,11 @@ ANONYMOUS = re.compile(r"[a-z] ?\d*|factor ?\w")
 CODED = _holding("cod|coded|code|level")
 #: Figures that are worked out from other responses.
 DERIVED = _holding("s n|sn|snr|desirability|mean|average|avg|[a-z]? ?bar|sd|stdev|var|l(n|og) ?s2?")
-#: What another program's fit left in the table.
-FITTED = re.compile(r"(.* )?(predicted|pred|fitted)( .*)?|(\w+ )?(residual|resid|resi|fit)s? ?\d*")
+#: Those of them that are seldom worked out from one column alone.
+AVERAGE = _holding("mean|average|avg")
+#: What another program's fit may have left in the table.
+FITTED = re.compile(r"(.* )?(predicted|pred|fitted)( .*)?|(\w+ )?fits? ?\d*")
+RESIDUAL = re.compile(r"(\w+ )?(residual|resid|resi)s? ?\d*")
 #: A second reading of a factor.
 READ_BACK = _holding("actual|measured|achieved|real")
 QUANTITY = _holding(
