@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import lapack
 
+from rsmstats._base._blocks import with_rows
 from rsmstats._base._typing import Array
 from rsmstats.models._estimators._rank import check_rank
 from rsmstats.models._experiment._runs import Runs
@@ -136,10 +136,8 @@ class DesignMatrix:
 def _triangle(matrix: Array, row_scales: Array) -> Array:
     """Return R of the scaled rows. Each block of rows is factorised with the R of those before."""
     size = matrix.shape[1]
-    step, triangle = max(_BLOCK // size, size), np.zeros((size, size), order="F")
-    if len(matrix) <= step:  # also where there are fewer rows than columns
-        return np.asarray(np.linalg.qr(matrix * row_scales[:, None], mode="r"))
+    step, triangle = max(_BLOCK // size, size), np.empty((0, size))
     for start in range(0, len(matrix), step):
-        block = matrix[start : start + step] * row_scales[start : start + step, None]
-        triangle = lapack.dtpqrt(0, min(size, 8), triangle, block, overwrite_a=1, overwrite_b=1)[0]
+        block = slice(start, start + step)
+        triangle = with_rows(triangle, matrix[block] * row_scales[block, None])
     return triangle

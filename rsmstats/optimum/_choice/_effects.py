@@ -28,7 +28,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from rsmstats._base._blocks import row_blocks
+from rsmstats._base._blocks import row_blocks, with_rows
 from rsmstats._base._progress import tracked
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
@@ -206,7 +206,7 @@ def _contrasts(
             rows = source.at(hold).rows(pairs[block, 0])
             scale = np.maximum(scale, np.abs(rows).max(axis=0))
             moves |= (rows != start).any(axis=0)
-            changes = np.asarray(np.linalg.qr(np.vstack([changes, rows - start]), mode="r"))
+            changes = with_rows(changes, rows - start)
     _, sizes, basis = np.linalg.svd(changes / scale, full_matrices=False)
     # A column that never changes gets exact zeros, and not the decomposition's rounding.
     return np.asarray(basis[sizes > 1e-8 * max(sizes[0], 1.0)] * scale * moves)

@@ -11,7 +11,7 @@ import itertools
 
 import numpy as np
 
-from rsmstats._base._blocks import row_blocks
+from rsmstats._base._blocks import row_blocks, with_rows
 from rsmstats._base._typing import Array
 from rsmstats.geometry._coding import Coding
 from rsmstats.geometry._monomials import Monomials
@@ -38,8 +38,7 @@ def leverage_limit(points: Array, coding: Coding) -> Leverage:
     monomials = Monomials(exponents)
     triangle = np.empty((0, len(exponents)))
     for block in row_blocks(len(z), len(exponents)):
-        stacked = np.vstack([triangle, monomials.values(z[block])])
-        triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
+        triangle = with_rows(triangle, monomials.values(z[block]))
     _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
     kept = sizes > _ALIASED * sizes[0]
     root = directions[kept].T / sizes[kept]
