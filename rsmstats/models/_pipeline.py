@@ -13,7 +13,13 @@ from rsmstats.data._columns import whole_positions
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._registry import estimator_for
-from rsmstats.models._experiment._censoring import by_column, unused_marks, with_marks, with_sides
+from rsmstats.models._experiment._censoring import (
+    by_column,
+    unused_limits,
+    unused_marks,
+    with_marks,
+    with_sides,
+)
 from rsmstats.models._experiment._family_options import by_response
 from rsmstats.models._experiment._inferred._split_plots import unnoticed_groups
 from rsmstats.models._experiment._read_runs import read_runs
@@ -55,6 +61,7 @@ def read_experiment(
             notes=(told, *runs.notes),
         )
     ignored = unused_marks(frame, runs.variables, responses, options)
+    ignored += unused_limits(frame, responses, options)
     return replace(runs, notes=(*runs.notes, *ignored, *notes), table=table)
 
 

@@ -38,6 +38,14 @@ def assert_same(one, other):
     np.testing.assert_allclose(one.bse[other.params.index], other.bse, rtol=1e-7)
 
 
+def test_a_detection_limit_that_censors_nothing_is_not_passed_over(true):
+    halved = cut(true, LIMIT / 2).assign(lod=LIMIT)
+    for limit in (LIMIT, "lod"):
+        found = only(rsm.fit(FORMULA, halved, detection_limit=limit), "censored.limit_unused")
+        assert found.values["count"] == (true.y <= LIMIT).sum()
+    assert "censored.limit_unused" not in codes(rsm.fit(FORMULA, true, detection_limit=0.01))
+
+
 def test_without_a_censored_run_it_is_least_squares(true):
     plain = rsm.fit(FORMULA, true)
     assert rsm.fit(FORMULA, true.assign(stopped=0), censored="stopped").rsquared_pred > 0

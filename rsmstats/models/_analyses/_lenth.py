@@ -14,9 +14,7 @@ import pandas as pd
 from rsmstats._base._checks import check_alpha
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
-from rsmstats.models._estimators._capabilities import (
-    SumsOfSquares,
-)
+from rsmstats.models._estimators._capabilities import require_sums_of_squares
 from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._uncertainty import t_pvalue, t_quantile
 from rsmstats.models._experiment._second_order import coded_slack
@@ -102,6 +100,8 @@ class Lenth(Result):
 def lenth(fit: Estimator, alpha: float) -> Lenth:
     """Apply Lenth's method to the plain polynomial terms of a fit, stratum by stratum."""
     alpha, spec = check_alpha(alpha), fit.spec
+    if not fit.runs.options.groups:
+        require_sums_of_squares(fit, "Lenth's method")
     plain = spec.exponents.any(axis=1) & (np.array(spec.multiplier_labels) == "")
     own = np.flatnonzero(plain)
     effects = pd.Series(2 * fit.beta[own], [spec.labels[j] for j in own], name="effect")
@@ -162,10 +162,9 @@ def _precision(fit: Estimator, own: Array) -> tuple[Array, float]:
     )
     errors = np.sqrt(np.diag(cov))
     correlation = float(np.abs(np.triu(cov / np.outer(errors, errors), 1)).max())
-    normal = isinstance(fit, SumsOfSquares) or bool(fit.runs.options.groups)
-    if normal and two_level and np.allclose(cov / cov[0, 0], np.eye(len(own)), atol=slack):
+    if two_level and np.allclose(cov / cov[0, 0], np.eye(len(own)), atol=slack):
         return np.ones(len(own)), 0.0
-    if not (normal and two_level and np.ptp(fit.weights) == 0 and correlation <= _MOST_CORRELATION):
+    if not (two_level and np.ptp(fit.weights) == 0 and correlation <= _MOST_CORRELATION):
         raise NotEstimableError(
             "Lenth's method needs nearly independent effects of equal precision: an orthogonal "
             "two-level design, coded to -1 and +1, with no more than a run missing."

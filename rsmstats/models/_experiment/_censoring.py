@@ -124,6 +124,20 @@ def unused_marks(
     return found
 
 
+def unused_limits(frame: pd.DataFrame, responses: Sequence[Atom], options: Options) -> list[Note]:
+    """Point out numbers that do not exceed a detection limit, if that limit censored nothing."""
+    if options.censored or not isinstance(limits := options.detection_limit, Mapping):
+        return []
+    found = []
+    for name in dict.fromkeys(atom.columns[0] for atom in responses):
+        if isinstance(limit := limits.get(name, -np.inf), str):
+            # A saved model does not keep the column of limits.
+            limit = pd.to_numeric(frame.get(limit, -np.inf), errors="coerce")
+        if count := int((pd.to_numeric(frame[name], errors="coerce") <= limit).sum()):
+            found.append(note("censored.limit_unused", name, count=count))
+    return found
+
+
 def check_measured(frame: pd.DataFrame, response: Atom, options: CheckedOptions) -> None:
     """Refuse new runs that are censored, since their errors of prediction are unknown."""
     for name in response.columns:

@@ -51,6 +51,14 @@ ENTRIES = {
         meaning="The column of marks has a name such as status or event.",
         remedy="If it does, give a column with the opposite marks.",
     ),
+    "censored.limit_unused": caution(
+        "major",
+        "Numbers at or below the detection limit were taken as measured for {subject}, since the "
+        "limit applies only to cells such as ND.",
+        figures="{count:d} {count:#run|runs}",
+        meaning="A detection limit was given and censored nothing, though some results reach it.",
+        remedy="If they stand for results that were not detected, write ND in those cells.",
+    ),
     "censored.too_few": untested(
         "Only {measured:d} of the results for {name} {measured:#is|are} not censored, and a model "
         "of {size:d} coefficients needs more. Remove terms, or add runs.",

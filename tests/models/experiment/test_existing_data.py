@@ -202,6 +202,15 @@ def test_records_that_wander_and_drift_get_cautions_and_no_advice_on_designs():
     assert "order.none" in codes(rsm.fit("y ~ SO(a, b)", data))
 
 
+@pytest.mark.parametrize("ascending", [True, False])
+def test_records_sorted_by_their_result_show_no_order_unless_a_column_does(ascending):
+    data = records(60).assign(run=range(60)).sort_values("y", ascending=ascending)
+    assert "order.none" in codes(rsm.fit("y ~ SO(a, b)", data))
+    fit = rsm.fit("y ~ SO(a, b)", data.drop(columns="run"))
+    assert only(fit, "order.untested").values["unknown"]
+    assert "order.drift" not in codes(fit)
+
+
 def test_the_tests_in_run_order_agree_with_a_refit_and_with_simulation():
     data = records(30)
     found = order_tests(rsm.fit("y ~ FO(a, b)", data)._estimator)

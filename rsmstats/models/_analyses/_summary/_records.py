@@ -48,11 +48,17 @@ class OrderTests(NamedTuple):
     autocorrelation_pvalue: float
 
 
+def _order_is_known(fit: Estimator) -> bool:
+    """Tell whether a column gives the order, or the rows do. Rows sorted by result do not."""
+    structure, steps = fit.runs.structure, np.diff(fit.y)
+    in_time = structure.records or "hac" in fit.methods
+    return structure.order is not None or bool(in_time and steps.min() < 0 < steps.max())
+
+
 def order_tests(fit: Estimator) -> OrderTests | None:
     """Test for a linear drift and for positive autocorrelation, if the run order is known."""
     structure, df = fit.runs.structure, fit.df_resid - 1
-    in_order = structure.records or "hac" in fit.methods
-    if (structure.order is None and not in_order) or df < _FEWEST_DF:
+    if df < _FEWEST_DF or not _order_is_known(fit):
         return None
     rows = np.arange(len(fit.y)) if structure.order is None else np.argsort(structure.order)
     root = np.sqrt(fit.weights[rows])
@@ -109,7 +115,7 @@ def run_order(fit: Estimator) -> Iterator[Note]:
     # Standard errors that allow for autocorrelation do not take a drift out of the estimates.
     dependent = not (isinstance(fit, IndependentRuns) or robust)
     if dependent or (found := order_tests(fit)) is None:
-        unknown = structure.order is None and not structure.records and not robust
+        unknown = not _order_is_known(fit)
         yield note("order.untested", fit.response.label, unknown=unknown, dependent=dependent)
         return
     fit.require_error()
