@@ -244,14 +244,14 @@ class OptimumRegion(Result):
             point = None if self.point is None else settings(self.point, spans)
             records = bool(predictor_of(self._surface).runs.structure.records)
             notes = [
-                note("confidence_region.not_located", name, point=point),
-                note("confidence_region.unbounded", name, level=level, records=records),
+                note("optimum_region.not_located", name, point=point),
+                note("optimum_region.unbounded", name, level=level, records=records),
             ]
             return summarize(title, [], notes)
         frame, runs = self.limits, self._surface.region
         frame.insert(0, "point", self.point)
         remark = f"The limits hold jointly, at {percent(level)}."
-        notes = [note("confidence_region.extent", name, level=level, spans=spell_limits(frame))]
+        notes = [note("optimum_region.extent", name, level=level, spans=spell_limits(frame))]
         if (frame["ci_lower"] < runs._low).any() or (frame["ci_upper"] > runs._high).any():
-            notes.append(note("confidence_region.beyond_runs", name, level=level))
+            notes.append(note("optimum_region.beyond_runs", name, level=level))
         return summarize(title, [Table("Extent of the region", frame, note=remark)], notes)

@@ -75,7 +75,8 @@ def fit(
         least squares in each replication; or common random numbers, by generalised least
         squares, which needs more replications than design points. The last two keep the
         least-squares fit, with standard errors that allow for unequal variances (``"hc0"`` to
-        ``"hc2"`` are taken too), or also for serial correlation among records in time order.
+        ``"hc2"`` are taken too), or also for serial correlation among records in time order, which
+        count as evenly spaced. With replicates at every point, "unequal" has more power than "hc3".
     replication : str, optional
         Under common random numbers, the column that tells which runs share them.
     select : {"aicc", "bic"}, optional
@@ -91,10 +92,12 @@ def fit(
     order : str, optional
         The column of run numbers or times, in which to check for drift and autocorrelation. By
         default it is a column called ``run``, or of dates, or for records the order of the rows.
+        Dates that are text, as in a CSV file, must be named here, and read like ``2024-03-01``.
     groups : str or sequence of str
         Columns, not in the formula, whose runs share a random error: the whole plots of a split
         plot, or random blocks. The fit is then by REML, with Kenward-Roger tests. Several may be
         nested or crossed; write ``"block:plot"`` if the labels start again in each block.
+        Crossed ones take seconds to minutes beyond a few hundred levels.
     family : str, default "gaussian"
         For proportions, "binomial" or "quasibinomial"; for counts, "poisson", "quasipoisson" or
         "negative_binomial"; for skewed positive amounts, "gamma".
@@ -108,7 +111,8 @@ def fit(
         The column of the time, area or amount over which a count was made. Predictions are per
         unit of it, unless the points have that column.
     firth : bool, default False
-        Whether to use Firth's penalised likelihood, whose estimates are finite under separation.
+        Whether to penalise the likelihood by Jeffreys' prior, as Firth does. The estimates are then
+        finite under separation.
     mixture : sequence of str, mapping of str to (float, float), or False, optional
         The components of a mixture, or each with its bounds. ``FO``, ``SO``, ``SC`` and ``FC``
         then give Scheffé's linear, quadratic, special cubic and full cubic models, and `params`
@@ -123,7 +127,8 @@ def fit(
         is above the one recorded. -1 marks one that is below. Cells of the response such as
         ``<0.05`` and ``>500`` need no option. Either way the fit is by maximum likelihood.
     detection_limit : float or str, optional
-        The limit behind cells such as ``ND`` and ``<LOQ``, or a column of such limits.
+        The limit behind cells such as ``ND`` and ``<LOQ``, or a column of such limits. A number is
+        never censored by it.
     censored_penalty : bool, default True
         Whether to penalise the likelihood, with a warning, where censoring leaves a term barely
         estimated or without an estimate. False gives plain maximum likelihood, or refuses the fit.

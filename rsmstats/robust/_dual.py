@@ -64,7 +64,8 @@ class DualResponse(MomentModel):
     responses : tuple of str
         ``mean``, ``variance``, ``sd`` and perhaps ``mse``.
     table : DataFrame
-        One row a design point, with ``runs``, ``mean`` and ``sd``.
+        One row a design point, with ``runs``, ``mean`` and ``sd``. A row that a caution names is
+        one of these.
     fits : MultiSurface
         The two surfaces, weighted by the number of runs if that differs between points. With
         "gamma", the surface ``log_variance`` is the model's last weighted least-squares step.
@@ -207,7 +208,7 @@ class DualResponse(MomentModel):
             parts.append(Table("Gamma model of the variances", frame, note=remark))
         title = phrase("Dual response surfaces of {name}", name=self._response)
         center = self._at_center()
-        answer = note("dual.centre", self._response, mean=center["mean"], sd=center["sd"])
+        answer = note("dual.center", self._response, mean=center["mean"], sd=center["sd"])
         return summarize(title, parts, [answer, *surfaces.notes, *self._notes_at(center)])
 
 

@@ -135,7 +135,7 @@ def test_the_next_runs_are_a_sheet_to_fill_in(run):
         ("steepest fresh.csv --minimize cost", "Give a formula"),
         (f"{STEEPEST} --maximize load", "one objective"),
         (f"{STEEPEST} --at d1=2", "--at needs"),
-        (f"{STEEPEST} --bounds d1=0:5 --classic", "takes no"),
+        (f"{STEEPEST} --bounds d1=0:5 --method classic", "takes no"),
         (f"{STEEPEST} --distances 1,x", "--distances needs numbers"),
         (f"{KKT} --hold d3", "NAME=VALUE"),
         (f"frontier {DUAL} --minimize sd", "two objectives"),

@@ -60,7 +60,7 @@ def test_limits_and_boundedness_match_a_dense_search(seed):
         np.testing.assert_allclose([inside.min(0), inside.max(0)], [[0, 0], [1, 1]], atol=0.011)
     else:
         assert np.isinf(region.limits.to_numpy()).all()
-        assert "confidence_region.unbounded" in codes(region)
+        assert "optimum_region.unbounded" in codes(region)
 
 
 @pytest.mark.parametrize(("structure", "replicates"), [("constant", 1), ("unequal", 5)])
@@ -87,7 +87,7 @@ def test_region_of_one_among_several_responses():
 def test_a_surface_without_a_stationary_point():
     region = optimum_region(surface_of(0, formula="y ~ FO(a, b) + a^2"))
     assert (region.point, region.bounded) == (None, False)
-    assert only(region, "confidence_region.not_located").values["point"] is None
+    assert only(region, "optimum_region.not_located").values["point"] is None
 
 
 def test_cone_matches_the_formula_of_box_and_draper():

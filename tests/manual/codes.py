@@ -10,17 +10,20 @@ HEAD = """# Codes
 Every [finding and caution](advice.md) has one of these codes. A caution is given with its
 severity, its remedy, and its rate of false alarms where that is [measured](measurements.md).
 """
+#: The fields that choose a remedy for a less usual kind of fit.
+UNUSUAL = ("grouped", "link", "records")
 
 
 def _plain(template):
-    """Show a template with its fields as their names in capitals, and its longest wording."""
-    return Phrase(template, {name: name.upper() for name in fields_of(template)})
+    """Show a template with its fields as their names in capitals, as worded for the usual fit."""
+    fields = {name: name.upper() for name in fields_of(template)}
+    return Phrase(template, fields | dict.fromkeys(UNUSUAL, False))
 
 
 def _line(code, entry):
     if entry.kind != "caution":
         return f"- `{code}`: {entry.meaning}\n"
-    alarms = f" False alarms: {entry.false_alarms}." if entry.false_alarms else ""
+    alarms = f" False alarms: {entry.false_alarms.rstrip('.')}." if entry.false_alarms else ""
     return f"- `{code}` ({entry.severity}): {entry.meaning} {_plain(entry.remedy)}{alarms}\n"
 
 

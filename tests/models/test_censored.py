@@ -105,8 +105,10 @@ def test_units_row_order_and_factor_order_change_nothing(true, fit):
 def test_the_summary_counts_them_and_an_optimum_among_them_says_so(true, fit):
     assert only(fit.summary(), "censored.runs").values["below"] == (true.y < LIMIT).sum() > 1
     for goal in ("y", "np.log(y)"):
-        assert only(rsm.optimize(fit, minimize=goal).summary(), "censored.optimum").values["low"]
-    assert "censored.optimum" not in codes(rsm.optimize(fit, maximize="y").summary())
+        assert only(rsm.optimize(fit, minimize=goal).summary(), "censored.beyond_limit").values[
+            "low"
+        ]
+    assert "censored.beyond_limit" not in codes(rsm.optimize(fit, maximize="y").summary())
 
 
 def test_a_term_without_an_estimate_is_named(true):
@@ -266,7 +268,7 @@ def test_an_answer_opens_with_what_censoring_leaves_in_doubt(true, fit):
 
 def test_other_answers_beyond_a_limit_say_so(fit):
     robust = rsm.RobustModel(fit, control_sd={"a": 0.05}, scale="response")
-    assert "censored.optimum" in codes(rsm.optimize(robust, minimize="mean"))
+    assert "censored.beyond_limit" in codes(rsm.optimize(robust, minimize="mean"))
     best = rsm.optimize(fit, maximize="a", subject_to="y <= 0.42")
     assert not only(best, "optimum.no_feasible_run").values["known"]
 
@@ -274,22 +276,24 @@ def test_other_answers_beyond_a_limit_say_so(fit):
 @pytest.mark.parametrize("goal", ["y", "np.log(y)"])
 def test_a_test_of_optimality_beyond_a_limit_says_so(fit, goal):
     beyond = rsm.kkt_test(fit, {"a": -1, "b": -0.9}, minimize=goal)
-    assert only(beyond, "censored.optimum").values["limit"] == LIMIT
-    assert "censored.optimum" not in codes(rsm.kkt_test(fit, {"a": 0.5, "b": 0}, minimize=goal))
+    assert only(beyond, "censored.beyond_limit").values["limit"] == LIMIT
+    assert "censored.beyond_limit" not in codes(
+        rsm.kkt_test(fit, {"a": 0.5, "b": 0}, minimize=goal)
+    )
 
 
 def test_paths_frontiers_and_design_spaces_beyond_a_limit_say_so(fit):
     with pytest.warns(rsm.RSMWarning, match="y at distance 1.4 is below 0.45"):
         fit.steepest([0, 1.4], maximize=False)
     fit.steepest([0, 1.4])  # uphill there is no warning, which would be an error here
-    assert "censored.optimum" in codes(rsm.pareto(fit, minimize="y", maximize="a"))
-    assert "censored.optimum" in codes(rsm.design_space(fit, subject_to="y <= 1"))
+    assert "censored.beyond_limit" in codes(rsm.pareto(fit, minimize="y", maximize="a"))
+    assert "censored.beyond_limit" in codes(rsm.design_space(fit, subject_to="y <= 1"))
 
 
 def test_a_stationary_point_beyond_a_limit_says_so(true):
     y = (true.a - 0.5) ** 2 + (true.b - 0.5) ** 2 + np.random.default_rng(0).normal(0, 0.05, 20)
     fit = rsm.fit("y ~ SO(a, b)", true.assign(y=y.astype(object).mask(y < 0.48, "<0.48")))
-    assert only(fit.canonical(), "censored.optimum").values["low"]
+    assert only(fit.canonical(), "censored.beyond_limit").values["low"]
     with pytest.warns(rsm.RSMWarning, match="y at distance 0 is below 0.48"):
         fit.canonical_path([0, 1])
 

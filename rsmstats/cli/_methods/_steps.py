@@ -28,7 +28,7 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument
     add("--distances", metavar="A,B,...", help="of the path's points, in coded units (0 to 2)")
     add("--alpha", type=float, help="the adapted step has the best 1 - alpha limit (0.2)")
-    add("--classic", action="store_true", help="step along the plain gradient")
+    add("--method", choices=("adapted", "classic"), help="classic steps along the plain gradient")
     add("--at", metavar="NAME=VALUE", action="append", help="under limits: a factor at the start")
     _add_fit_and_goal(parser)
     _shared.add_outputs(parser)
@@ -81,10 +81,10 @@ def _steepest(args: argparse.Namespace) -> None:
     from rsmstats.search import grsm_step
 
     goal, limited = _shared.goal(args), bool(args.subject_to or args.bounds)
-    if limited and (args.distances or args.alpha is not None or args.classic):
+    if limited and (args.distances or args.alpha is not None or args.method):
         raise RSMError(
             "With --subject-to or --bounds the step is that of generalized RSM, which takes no "
-            "--distances, --alpha or --classic."
+            "--distances, --alpha or --method."
         )
     if args.at and not limited:
         raise RSMError("The path begins at the centre. --at needs --subject-to or --bounds.")
@@ -124,7 +124,7 @@ def _path(args: argparse.Namespace, fits: "Fits", hold: Hold) -> "Summary":
         parts: list[Table | str | Summary] = [Table("Points on the path", path)]
         notes = [_best_on_path(fit, name, path, maximize, hold)]
         try:
-            method = "classic" if args.classic else "adapted"
+            method = args.method or "adapted"
             step = fit.adapted_steepest(alpha=alpha, method=method, maximize=rising, hold=hold)
         except NotEstimableError as error:
             notes.append(note("ascent.no_step", reason=reason(error)))

@@ -74,7 +74,7 @@ def _add_start(parser: argparse.ArgumentParser) -> None:
         "--cost", type=float, help="of one run, in the objective's units: stop when runs lose money"
     )
     add("--earlier", metavar="FILE", help="runs that you already have")
-    add("--final-runs", type=int, help="how many confirm the answer (5%% of the budget)")
+    add("--final-replications", type=int, help="runs that confirm the answer (5%% of the budget)")
     add("--crn", action="store_true", help="mark runs that are to share random numbers or material")
     add("--seed", type=int, help="of the designs and their order (default: new, and stored)")
     _shared.add_goal(parser, hold=False)
@@ -101,7 +101,7 @@ def _start(args: argparse.Namespace) -> None:
         crn=args.crn,
         rng=args.seed,
         stop=None if args.cost is None else EconomicStop(args.cost),
-        final_replications=args.final_runs,
+        final_replications=args.final_replications,
         journal=args.journal,
         **_shared.goal(args),
     )

@@ -43,7 +43,8 @@ def read_table(
     sheet : str or int, optional
         A sheet's name, or its number counting from 1.
     encoding : str, optional
-        The encoding of a text file with no byte-order mark, such as ``"cp1251"``.
+        The encoding of a text file with no byte-order mark, such as ``"cp1251"``, or of a data
+        set. A SAS transport file is otherwise taken as UTF-8.
     sep : str, optional
         The field separator: one character, ``"tab"``, or ``"space"`` for aligned columns.
     decimal : {".", ","}, optional
@@ -59,12 +60,15 @@ def read_table(
         unless the design shows that they differ.
     excluded : {"keep", "drop"}, optional
         What to do with runs that a column such as ``Incl/Excl`` marks as excluded. By default
-        they are dropped, unless so many are marked that the column may be a factor.
+        they are dropped, unless so many are marked that the column may be a factor. The marks are
+        Excl, Omit or Ignore; under ``Exclude`` also yes, true, x or 1; under ``Include`` also no,
+        false or 0.
 
     Returns
     -------
     DataFrame
-        One row a run. ``attrs["notes"]`` is a tuple of `Note` on what was skipped or
+        One row a run, with SPSS's user-defined missing values as gaps.
+        ``attrs["notes"]`` is a tuple of `Note` on what was skipped or
         reinterpreted; it is empty for a clean file.
 
     Raises

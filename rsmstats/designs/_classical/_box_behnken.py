@@ -1,4 +1,4 @@
-"""Box-Behnken designs, in their standard layouts."""
+"""Box-Behnken designs, in their standard layouts, as compared with a public transcription."""
 
 from dataclasses import replace
 

@@ -80,7 +80,9 @@ def optimal(
         numbers are a range, unless they are given as a set: ``{100, 200}``.
     formula : str, optional
         The model, as for `fit`; any response is ignored. By default, the full second-order
-        model. A formula is code, so take it only from a source you trust.
+        model; with a mixture, Scheffé's quadratic, the process factors' products with each
+        component, and their own squares and products. A formula is code, so take it only from a
+        source you trust.
     runs : int
         The number of runs in all.
     criterion : {"D", "I"}, default "D"

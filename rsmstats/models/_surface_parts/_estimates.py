@@ -165,7 +165,7 @@ class Estimates:
 
     @property
     def aicc(self) -> float:
-        """The corrected Akaike criterion. The variance counts as a parameter."""
+        """The corrected Akaike criterion, -2 log L + 2kn / (n - k - 1). k counts the variance."""
         return _statistics.aicc(self._estimator)
 
     @property

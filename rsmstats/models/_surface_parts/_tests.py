@@ -23,9 +23,10 @@ class Checks(Estimates):
     def anova(self, *, by: str = "group", contribution: bool = False) -> pd.DataFrame:
         """Return the analysis of variance.
 
-        Where `errors` is not ``"constant"`` the tests respect that structure, and there are no
-        sums of squares. A test that the data cannot give is left blank. With a `family`, the
-        sums of squares are deviances and the tests are by likelihood ratio.
+        With `groups` or any `errors`, the tests respect that structure, and there are no sums of
+        squares. A test that the data cannot give is left blank. With a `family`, the sums of
+        squares are deviances and the tests are by likelihood ratio. In a mixture, ``FO`` tests
+        that the components' linear coefficients are equal.
 
         Parameters
         ----------
@@ -65,6 +66,8 @@ class Checks(Estimates):
         predictions over their average standard error; 4 or more is usual), ``aicc`` and ``bic``.
         With a `family`, R-squared is a share of the deviance, and there are also ``deviance``,
         ``null_deviance``, ``dispersion`` (Pearson's), and ``overdispersion_pvalue`` or ``theta``.
+        The negative binomial's variance is ``mean + mean**2 / theta``. There is no ``cv`` with
+        weights or negative responses.
 
         References
         ----------

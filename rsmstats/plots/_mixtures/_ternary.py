@@ -36,8 +36,9 @@ def ternary(
 ) -> Any:
     """Draw contours over three components of a mixture, with the runs, bounds and optimum.
 
-    The corners are the pseudo-components', and the scales are in the mixture's own units. Runs
-    in other slices are drawn hollow, where their three components are in the same ratios.
+    The corners are the pseudo-components', and the scales are in the mixture's own units. Follow
+    a tick's slant into the triangle to find the blends with that amount. Runs in other slices are
+    drawn hollow, where their three components are in the same ratios.
 
     Parameters
     ----------

@@ -43,7 +43,8 @@ def contour(
     x, y : str, optional
         The factors along the axes. By default, the first two that are not held.
     response : str, optional
-        The response, where the model has several.
+        The response, where the model has several. A transformed one is drawn as its median; its
+        label, such as ``"np.log(y)"``, gives the fitted scale, which residuals and effects keep.
     hold : mapping, optional
         Values of other factors and covariates, and levels of categorical columns. Without one,
         a factor stands at `optimum` or at the centre, and levels are averaged.

@@ -36,7 +36,7 @@ ENTRIES = {
         meaning="The censored runs leave a term without an estimate, and a penalty supplies one.",
         remedy="Do not report the size of such a term. To learn it, add runs that can be measured.",
     ),
-    "censored.optimum": caution(
+    "censored.beyond_limit": caution(
         "major",
         "The prediction of {name} {where} is {low:?below|above} {limit:4}, where the runs were "
         "censored. They show only that it is {low:?low|high} in this part of the region: the "

@@ -11,21 +11,21 @@ _REGION = "The {level:percent} confidence region of the stationary point of {nam
 _WAY = "steepest {maximize:?ascent|descent} of {name}"
 
 _REGIONS = {
-    "confidence_region.extent": finding(
+    "optimum_region.extent": finding(
         f"{_REGION} spans {{spans}}.", meaning="The box round Box and Hunter's region."
     ),
-    "confidence_region.not_located": finding(
+    "optimum_region.not_located": finding(
         "The runs do not fix the stationary point of {name}. The fitted one "
         "{point:?is at {point}|is not unique, or does not exist}.",
         meaning="The stationary point has no finite confidence limits.",
     ),
-    "confidence_region.unbounded": caution(
+    "optimum_region.unbounded": caution(
         "critical",
         f"{_REGION} is unbounded: the surface may be flat along some line.",
         remedy=_MORE_PRECISION,
         meaning="The stationary point could lie arbitrarily far away.",
     ),
-    "confidence_region.beyond_runs": caution(
+    "optimum_region.beyond_runs": caution(
         "minor",
         f"{_REGION} reaches beyond the runs, where the model is untested.",
         remedy="To locate the point, add runs on that side.",

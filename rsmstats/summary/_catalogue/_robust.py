@@ -67,7 +67,7 @@ ENTRIES: dict[str, Entry] = {
         remedy="Do not rely on it; measure the spread at these settings with new runs.",
         meaning="An estimated variance or standard deviation is at its lower limit of zero.",
     ),
-    "dual.centre": finding(
+    "dual.center": finding(
         "At the centre, {name} has a mean of {mean} and a standard deviation of {sd}.",
         meaning="The two fitted surfaces at the centre of the design.",
     ),

@@ -117,7 +117,7 @@ _DIRECTIONS = {
         "which widens its angle of error.",
         remedy="Follow the classic direction, or add replications.",
         python="method='classic'",
-        flag="--classic",
+        flag="--method classic",
         meaning="The slopes' covariance is estimated on under ten degrees of freedom a factor.",
     ),
     "direction.uncertain": caution(

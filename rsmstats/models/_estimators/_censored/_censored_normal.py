@@ -256,7 +256,9 @@ class CensoredNormal(HasLikelihood, IndependentRuns, OutlierTest):
             passed = limits[limits < side * value]
             if len(passed) and (side * value > side * observed[self.measured]).all():
                 limit = side * float(passed.max())
-                found.append(note("censored.optimum", name, where=where, limit=limit, low=side < 0))
+                found.append(
+                    note("censored.beyond_limit", name, where=where, limit=limit, low=side < 0)
+                )
         return found
 
     def own_residuals(self) -> Mapping[str, Array]:
