@@ -5,6 +5,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from rsmstats._base._checks import as_list, check_alpha, join_names
 from rsmstats.analysis._analysis_result import Analysis
 from rsmstats.analysis._fitting import fit_chosen, fit_formulas
@@ -88,12 +90,14 @@ def analyze(
     confirm : path or table, optional
         Confirmation runs, to check against the optimum.
     design_space : float, optional
-        The probability at which to find the settings that meet `subject_to`.
+        The probability at which to find the settings that meet `subject_to`. A noise factor that is
+        not held varies about its mean, as a normal variable.
     alpha : float, default 0.05
         One minus the level of the optimum's intervals, and the report's level of significance.
     **options
         Any further option of `read_table`, `fit_multi`, `optimize`, `design_space` or
-        `RobustModel`. ``noise_data`` may be a path.
+        `RobustModel`. ``noise_data`` may be a path. ``target`` is a goal, and ``control_sd`` is
+        for the design space alone.
 
     Returns
     -------
@@ -179,9 +183,25 @@ def analyze(
             )
     if design_space is not None:
         limits = groups.limits | groups.space
+        limits |= {} if robust is None else _wandering_noise(robust, limits)
         space = script.call("space", find_design_space, fits, level=design_space, **limits)
     results = (fits, screening, robust, best, confirmation, space)
     return Analysis(*results, script.text, roles, inferences, written, alpha, tuple(omissions))
+
+
+def _wandering_noise(robust: RobustModel, limits: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options by which a design space lets the noise vary, and does not choose it."""
+    hold, sds = dict(limits.get("hold", {})), dict(limits.get("control_sd", {}))
+    noise = [name for name in robust.noise if name not in hold]
+    if not noise:
+        return {}
+    cov = robust.noise_cov.loc[noise, noise].to_numpy()
+    if np.triu(cov, 1).any():
+        text = "A design space needs independent noise factors. Give each in {hold} and {sd}."
+        raise RSMError(phrase(text, hold=spelled("hold"), sd=spelled("control_sd")))
+    means = {name: float(robust.noise_mean[name]) for name in noise}
+    own = dict(zip(noise, np.sqrt(np.diag(cov)).tolist(), strict=True))
+    return {"hold": means | hold, "control_sd": own | sds}
 
 
 def _table(script: Script, variable: str, source: Any, reading: Mapping[str, Any] = {}) -> Any:

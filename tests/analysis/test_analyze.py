@@ -139,6 +139,18 @@ def test_no_option_is_ignored(options, message):
         rsm.analyze(CHEMICAL, **options)
 
 
+def test_a_design_space_lets_the_noise_vary_and_does_not_choose_it():
+    formula = "filtration_rate ~ temperature * (concentration + stirring_rate)"
+    asked = {"design_space": 0.5, "subject_to": "filtration_rate >= 70", "n_starts": 1}
+    noise = {"noise_mean": {"temperature": 0.2}, "noise_cov": {"temperature": 0.25}}
+    space = rsm.analyze(FILTRATION, formula, **noise, **asked).design_space
+    assert space.point["temperature"] == pytest.approx(0.2)
+    assert dict(space.control_sd) == {"temperature": 0.5}
+    tied = {"noise": ["temperature", "concentration"], "noise_cov": [[1, 0.5], [0.5, 1]]}
+    with pytest.raises(rsm.RSMError, match="independent noise factors"):
+        rsm.analyze(FILTRATION, formula, **tied, **asked)
+
+
 @pytest.mark.parametrize("rows", [0, 1, 2])
 def test_too_few_rows_get_a_clear_error(rows):
     with pytest.raises(rsm.RSMError):
