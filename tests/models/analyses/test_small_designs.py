@@ -113,3 +113,9 @@ def test_one_bad_value_is_suspected_without_an_error_to_test_it(formula):
     values = only(rsm.fit(formula, data).summary(), "run.suspect").values
     assert (values["rows"], values["high"]) == ((6,), False)
     assert values["size"] == pytest.approx(6, abs=1.5)
+
+
+def test_the_extremes_of_a_measured_factor_are_no_fraction():
+    rng = np.random.default_rng(0)
+    runs = rsm.designs.full_factorial(3).natural.assign(z=rng.normal(size=8), y=rng.normal(size=8))
+    assert "alias.fraction" not in codes(rsm.fit("y ~ x1 + x2 + x3 + z", runs))

@@ -65,7 +65,9 @@ def _corners(fit: Estimator, terms: SecondOrder) -> tuple[Array, Array]:
     settings = np.where(np.array(terms.levels) == 2, 2 * terms.settings - 1, terms.settings)
     at_end = np.abs(np.abs(settings) - 1) < coded_slack(fit.runs)
     corner, varied = at_end.all(axis=1), ~at_end.all(axis=0)
-    if max(terms.levels) > 2 or at_end[~corner][:, varied].any():
+    inner = settings[~corner][:, varied]
+    scattered = inner.size and np.ptp(inner, axis=0).max() > 2 * coded_slack(fit.runs)
+    if max(terms.levels) > 2 or scattered or at_end[~corner][:, varied].any():
         corner[:] = False
     return np.flatnonzero(corner), np.sign(settings[corner]).astype(np.int8)
 
