@@ -82,6 +82,8 @@ PROPORTION = Law(lambda h: expit(1 + h), lambda rng, m: rng.binomial(TRIALS, m))
 COUNT = Law(LOGNORMAL.centre, lambda rng, m: rng.poisson(m * 2))
 CLUMPED = Law(LOGNORMAL.centre, lambda rng, m: rng.poisson(rng.gamma(50, m * 2 / 50)))
 CUT = Law(LOGNORMAL.centre, lambda rng, m: cut(LOGNORMAL.draw(rng, m), 9))
+#: Every run at the highest `b` is censored, so that its square is only bounded.
+HIDDEN = Law(LOGNORMAL.centre, lambda rng, m: cut(LOGNORMAL.draw(rng, m), 21))
 SKEWED = Law(LOGNORMAL.centre, lambda rng, m: rng.gamma(100, m / 100))
 
 
@@ -123,6 +125,8 @@ class Kind:
     def data(self):
         rng = np.random.default_rng(1)
         runs = self.observe(self.layout(rng), rng)
+        if spoilt := self.options.get("exclude"):
+            runs.loc[spoilt, "y"] = 0.0
         return runs if self.in_lots else runs.drop(columns="lot", errors="ignore")
 
     @cached_property
@@ -203,6 +207,7 @@ KINDS = {
     "logarithm": Kind(law=LOGNORMAL, left="np.log(y)"),
     "reciprocal": Kind(law=RECIPROCAL, left="I(1 / y)"),
     "censored": Kind(law=CUT, left="np.log(y)"),
+    "penalised": Kind(law=HIDDEN, left="np.log(y)"),
     "binomial": Kind(BINOMIAL, PROPORTION),
     "quasibinomial": Kind({"family": "quasibinomial", "trials": "made"}, PROPORTION),
     "poisson": Kind({"family": "poisson", "exposure": "area"}, COUNT),
@@ -212,7 +217,7 @@ KINDS = {
     "grouped": Kind(GROUPS),
     "unreplicated": Kind(GROUPS, layout=three_plots),
     "mixture": Kind(MIXTURE, layout=blends),
-    "drifted": Kind(layout=drifted),
+    "drifted_and_excluded": Kind({"exclude": [4]}, layout=drifted),
     "records": Kind(layout=records),
     "grouped_mixture": Kind(MIXTURE | GROUPS, layout=blends),
     "binomial_mixture": Kind(MIXTURE | BINOMIAL, PROPORTION, blends),

@@ -27,6 +27,7 @@ from tests.notes import codes, only
 MIXTURES = {"mixture", "grouped_mixture", "binomial_mixture"}
 FREE = KINDS.keys() - MIXTURES
 GROUPED = {"grouped", "grouped_mixture", "grouped_logarithm"}
+CENSORED = {"censored", "penalised"}
 QUASI = {"quasibinomial", "quasipoisson"}
 FAMILIES = {"binomial", "poisson", "negative_binomial", "gamma", "binomial_mixture", *QUASI}
 #: The kinds that do not give the variance of a new run, and the words by which each is named.
@@ -68,6 +69,7 @@ for use in [
         "intervals",
         "tolerance",
         "tolerance_margin",
+        "confidence_margin",
         "means_and_pairwise",
         "anova_by_term",
         "reduce",
@@ -82,14 +84,17 @@ for use in [
 ]:
     REFUSED[use] = REFUSED.get(use, {}) | {"unreplicated": NO_PLOT_ERROR}
 REFUSED["robust_model"] |= {"unreplicated": "tests within each lot"}
-REFUSED["plots.boxcox"] |= {"unreplicated": "groups=", "censored": "censored results"}
-REFUSED["confirm"] |= {"censored": "is censored in row 1"}
+REFUSED["plots.boxcox"] |= {"unreplicated": "groups="} | dict.fromkeys(CENSORED, "censored results")
+REFUSED["confirm"] |= dict.fromkeys(CENSORED, "is censored in row 1")
+REFUSED["validate"] |= {"penalised": "is censored in row 1"}
+REFUSED["lack_of_fit"] |= {"penalised": "more measured settings than coefficients"}
 for use in ("plots.half_normal", "plots.pareto_chart"):
     REFUSED[use] = {"unreplicated": f"Lenth's method|{NO_PLOT_ERROR}"}
 #: By kind, the only warnings that it may give.
 WARNINGS = {
     "weighted": "The prediction limits are for a typical run",
     **dict.fromkeys(("hc3", "hac", "crn", "crn-gls"), ".* the variance of a new run is unknown"),
+    "penalised": "(Every run|Nearly all) that could fix",
     "unreplicated": f".* {NO_PLOT_ERROR}",
     "unequal": ".* the variance of a new run is unknown|Weights from as few as [23] replicates",
 }
@@ -177,10 +182,11 @@ def update(kind):
     # Common random numbers need every point in every replication.
     whole = kind.fit.errors.startswith("crn")
     rows = kind.data.index[kind.data["lot"] == kind.data["lot"].iloc[0]] if whole else [3]
-    fewer = kind.fit.update(exclude=rows)
+    before = kind.options.get("exclude", [])
+    fewer = kind.fit.update(exclude=[*before, *rows])
     assert fewer.nobs == kind.fit.nobs - len(rows)
     assert_true_peak(fewer, kind)
-    restored = pickle.loads(pickle.dumps(fewer)).update(exclude=[])
+    restored = pickle.loads(pickle.dumps(fewer)).update(exclude=before)
     assert restored.fittedvalues.to_numpy() == pytest.approx(kind.fit.fittedvalues.to_numpy())
 
 
@@ -350,9 +356,20 @@ def tolerance_margin(kind):
 
 
 @consumer
+def confidence_margin(kind):
+    """The lowest `a` at which the mean keeps its limit with confidence, allowing for the choice."""
+    best = rsm.optimize(kind.fit, minimize="a", subject_to=kind.limit, confidence=0.9, n_starts=1)
+    assert best.confidence_reached == 0.9
+    row = kind.fit.intervals(best.point, alpha=0.2, scale="response").iloc[0]
+    assert float(kind.limit.split()[-1]) - 1e-6 < row["ci_lower"] < kind.law.centre(0.7)
+
+
+@consumer
 def report_of_the_fit(kind):
     rsm.Report(kind.fit).save_table("runs", "runs.csv")
     runs = pd.read_csv("runs.csv")
+    if (sides := kind.fit.data.get("y censored")) is not None:
+        runs = runs[sides.to_numpy() == 0]
     place = next(j for j, name in enumerate(runs) if name.startswith("predicted"))
     assert runs.iloc[:, place].corr(runs.iloc[:, place - 1]) > 0.5
     assert runs.iloc[:, place].mean() == pytest.approx(runs.iloc[:, place - 1].mean(), rel=0.05)

@@ -21,7 +21,8 @@ SIZED = KINDS | {
 
 def answers(kind, data, unit):
     """Return each consumer's figures, with rates per original unit of exposure, or its refusal."""
-    fit = rsm.fit(f"{kind.left} ~ SO({', '.join(kind.factors)})", data, **kind.options)
+    options = kind.options | {"exclude": data.index[kind.options.get("exclude", [])]}
+    fit = rsm.fit(f"{kind.left} ~ SO({', '.join(kind.factors)})", data, **options)
     fit, limit = fit.reduce() if kind.reduced else fit, f"y >= {kind.law.centre(0.81) / unit}"
     best = rsm.optimize(fit, maximize="y", n_starts=1)
     scale = {} if kind.left == "y" else {"scale": "response"}
