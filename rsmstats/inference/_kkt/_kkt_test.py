@@ -107,7 +107,8 @@ def kkt_test(
         Equalities always bind. By default the slack tests decide.
     method : {"ratio", "wald", "bootstrap"}, default "ratio"
         The ratio test keeps its level and does not depend on units. The others are Angün's
-        and Bettonvil's, which can reject too often with weak gradients or few runs.
+        and Bettonvil's, which can reject too often with weak gradients or few runs. The bootstrap
+        also has less power.
     alpha : float, default 0.1
         The significance level for the verdict "not optimal".
     slack_alpha : float, optional
