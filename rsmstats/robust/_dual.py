@@ -20,12 +20,13 @@ from rsmstats._base._typing import Array
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import MultiSurface, fit_multi
-from rsmstats.models._interface import Field, Options, Spread, read_formulas, right_side
+from rsmstats.models._interface import Field, Options, Spread, notes_of, read_formulas, right_side
 from rsmstats.robust._gamma import fit_gamma, scatter_pvalue
 from rsmstats.robust._moment_model import MomentModel, not_negative, root_sum
 from rsmstats.robust._replicates import Replicates
 from rsmstats.summary import Summary, Table
-from rsmstats.summary._note import Note, note
+from rsmstats.summary._format import settings
+from rsmstats.summary._note import Note, by_subject, note
 from rsmstats.summary._phrase import phrase
 from rsmstats.summary._summary import summarize
 
@@ -179,7 +180,17 @@ class DualResponse(MomentModel):
         return pd.DataFrame(values, self._source.runs.index, list(self.responses))
 
     def _notes_at(self, responses: pd.Series) -> list[Note]:
-        return [*super()._notes_at(responses), *self._scale_cautions, *self._spread_cautions()]
+        own = [*self._scale_cautions, *self._spread_cautions(), *self._named_rows()]
+        return [*super()._notes_at(responses), *own]
+
+    def _named_rows(self) -> Iterator[Note]:
+        """Say which settings are meant, if a check of the two surfaces names a row."""
+        cautions = (each for each in notes_of(self.fits) if each.kind == "caution")
+        named = (part.values.get("rows", ()) for each in cautions for part in by_subject(each))
+        points = self.table.loc[:, :"runs"].iloc[:, :-1]
+        if rows := sorted({row for each in named for row in each}):
+            places = [f"row {row} is ({settings(points.loc[row - 1])})" for row in rows]
+            yield note("dual.rows_are_points", places=places)
 
     def _spread_cautions(self) -> Iterator[Note]:
         if self._gamma is not None:

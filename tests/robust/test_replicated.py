@@ -136,3 +136,12 @@ def test_a_gamma_model_whose_maximum_is_at_infinity_is_refused():
     gamma = DualResponse("y ~ FO(a, b)", runs, **options).gamma_results
     score = gamma.model.exog.T @ (gamma.model.endog / gamma.mu - 1)
     assert np.abs(score).max() < 1e-8
+
+
+def test_a_row_that_a_caution_names_is_given_by_its_settings():
+    ink = rsm.load_example("printing_ink").sample(frac=1, random_state=1)
+    ink.loc[40, "y"] += 3000
+    spoilt = ink.loc[40, ["x1", "x2", "x3"]]
+    summary = DualResponse("y ~ SO(x1, x2, x3)", ink).summary()
+    (caution,) = (each for each in summary.cautions if each.code == "dual.rows_are_points")
+    assert "(x1 = {:g}, x2 = {:g}, x3 = {:g})".format(*spoilt) in caution.values["places"][0]

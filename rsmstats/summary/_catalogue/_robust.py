@@ -95,6 +95,12 @@ ENTRIES: dict[str, Entry] = {
         python="spread='gamma'",
         meaning="A least-squares surface of the spread is too low where it is lowest.",
     ),
+    "dual.rows_are_points": caution(
+        "major",
+        "The rows that these cautions name are design points, and not rows of the data: {places}.",
+        remedy="Check the runs at those settings, and correct or delete any in the data itself.",
+        meaning="The surfaces of a dual response model are fitted to one row a design point.",
+    ),
     "dual.biased_spread": caution(
         "major",
         "With so few replicates the fitted {statistic} runs about {bias:.0%} below the true one, "
