@@ -169,7 +169,8 @@ class Report(Result):
             The table's number, or words from its caption. `tables` lists them.
         path : str or path
             A name that ends in ``.docx``, ``.html``, ``.md`` or ``.tex``; or in ``.xlsx`` or
-            ``.csv``, which hold the numbers unrounded.
+            ``.csv``, which hold the numbers unrounded. In CSV, text that a spreadsheet would run
+            gets a leading apostrophe.
         overwrite
             As for `save`.
 
@@ -196,7 +197,7 @@ class Report(Result):
         dpi: float = PRINT_DPI,
         overwrite: bool = True,
     ) -> Path:
-        """Write one figure alone, fit for print.
+        """Write one figure alone, fit for print, even one that the pages leave out.
 
         Parameters
         ----------
