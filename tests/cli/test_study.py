@@ -75,6 +75,19 @@ def test_nothing_is_lost_to_slips_or_interrupts(study, monkeypatch):
     assert (len(kept), best) == (30, pytest.approx({"time": 87, "temp": 176}, abs=1))
 
 
+@pytest.mark.parametrize(("slip", "place"), [("7O.1", "line 4"), (7512, "row 3")])
+def test_a_bad_cell_gets_one_message(study, slip, place):
+    study(START), study("ask j --output a.csv")
+    bad = filled("a.csv").astype(object).assign(batch=[1, 2, 3, "4b", 5, 6, 7, 8])
+    bad.loc[2, "yield"] = slip
+    bad.drop(columns="batch").to_csv("bad.csv", index=False)
+    (message,) = study("tell j bad.csv")[1].splitlines()
+    assert (place in message, "index" in message) == (True, False)
+    bad.drop(index=2).to_csv("rest.csv", index=False)
+    status, said = study("tell j rest.csv")
+    assert (status, "'4b'" in said) == (0, True)  # another column only draws its warning
+
+
 def test_lost_extra_and_further_runs(study):
     study(START)
     assert "Runs due: 7" in study("lose j 2")[1]

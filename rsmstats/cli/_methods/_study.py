@@ -156,15 +156,35 @@ def _ask(args: argparse.Namespace) -> None:
         print(f"setting that was not met, and fill in the results. Next:\n  {words}")
 
 
+def _read(args: argparse.Namespace, needed: list[str]) -> "pd.DataFrame":
+    """Read a sheet. Text in a `needed` column is an error, named by its place in the file."""
+    from rsmstats._base._checks import warn
+    from rsmstats._base._muting import muted
+    from rsmstats.data import read_table
+    from rsmstats.errors import DataWarning
+    from rsmstats.summary._phrase import joined
+
+    with muted(DataWarning):
+        sheet = read_table(args.file, **_file_flags.options(args))
+    notes, columns = sheet.attrs["notes"], {name.casefold() for name in needed}
+    typos = [each for each in notes if each.code == "reading.not_a_number"]
+    if typos := [each for each in typos if each.values["column"].casefold() in columns]:
+        raise RSMError(joined([*typos, "Nothing was recorded."]))
+    if notes:
+        warn(joined(notes), DataWarning)
+    return sheet
+
+
 def _sheet(args: argparse.Namespace, study: "Study") -> "pd.DataFrame":
     """Read a sheet. A result cannot be changed once it is told, so refuse a likely slip."""
     import pandas as pd
 
     from rsmstats._base._checks import resolve_name
-    from rsmstats.data import read_table
     from rsmstats.data._columns import row_name
+    from rsmstats.summary._phrase import phrase
 
-    sheet, history = read_table(args.file, **_file_flags.options(args)), study.history
+    history = study.history
+    sheet = _read(args, [history.index.name, *study._factors(), *study._responses()])
     for name in () if args.force else study._responses():
         cells = pd.to_numeric(sheet[resolve_name(name, list(sheet))], errors="coerce")
         told = history[name] if name in history else cells[:0]
@@ -173,11 +193,12 @@ def _sheet(args: argparse.Namespace, study: "Study") -> "pd.DataFrame":
             low, high = others.min(), others.max()
             beyond = max(low - value, value - high)
             if others.nunique() >= _OTHERS and beyond > _SLIP * (high - low):
-                raise RSMError(
-                    f"{name!r} is {value:g} in {row_name(sheet, row)}, where all other runs gave "
-                    f"{low:g} to {high:g}. Nothing was recorded. Correct it or, if it is right, "
-                    "add --force."
+                slip = (
+                    "{name} is {value:g} in {row}, where all other runs gave {low:g} to {high:g}. "
+                    "Nothing was recorded. Correct it or, if it is right, add --force."
                 )
+                cell = {"name": repr(name), "value": value, "row": row_name(sheet, row)}
+                raise RSMError(phrase(slip, **cell, low=low, high=high))
     return sheet
 
 

@@ -285,6 +285,9 @@ class Study(Result):
         with self._current() as session:
             return len(session.due)
 
+    def _factors(self) -> tuple[str, ...]:
+        return self._session.setup.space.factors
+
     def _responses(self) -> list[str]:
         """The columns that a sheet of results must have."""
         setup = self._session.setup
