@@ -260,7 +260,10 @@ def _progress(session: Session, value: float) -> Iterator[Note]:
     # Leaving an infeasible start is a gain that the objective does not show.
     if setup.stop and not broken.any():
         yield from balance(setup.stop.cost * ledger.spent, float(gain))
-    if session.message.code not in _NO_STALL:
+    ending = session.message
+    # Box-Wilson converges on a full quadratic, which knows more than the test's plane.
+    converged = ending.code == "box_wilson.stationary" and not ending.values["spent"]
+    if not converged and ending.code not in _NO_STALL:
         yield from _stall(session, np.r_[gain, broken])
 
 
@@ -284,7 +287,8 @@ def _still_falling(ledger: Ledger, gains: Array) -> bool | None:
     free = (answer > space.lower + near) & (answer < space.upper - near)
     offsets, outputs = np.array([run.x for run in runs]) - answer, ledger.outputs(runs)
     outcomes = np.column_stack([outputs.objective, -outputs.slacks])
-    return still_falling(offsets, outcomes, Journey((answer - first) * free, free, gains))
+    streams = np.array([run.replication for run in runs]) if ledger.setup.crn else None
+    return still_falling(offsets, outcomes, Journey((answer - first) * free, free, gains), streams)
 
 
 def _cautions(session: Session, fresh: int) -> Iterator[Note]:

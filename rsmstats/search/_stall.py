@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special
 
 from rsmstats._base._typing import Array
@@ -29,13 +30,16 @@ class Journey(NamedTuple):
     gains: Array
 
 
-def still_falling(offsets: Array, outcomes: Array, journey: Journey) -> bool | None:
+def still_falling(
+    offsets: Array, outcomes: Array, journey: Journey, streams: Array | None = None
+) -> bool | None:
     """Test whether the objective falls on steeply from the answer, where the constraints allow.
 
     `offsets` lead from the answer to the runs in their order. `outcomes` has the objective, and
-    then each constraint's excess over its limit. None means that the runs are too few or too noisy
-    to tell.
+    then each constraint's excess over its limit. Runs with equal `streams` shared their random
+    numbers, and form a block. None means that the runs are too few or too noisy to tell.
     """
+    blocks = np.zeros(len(outcomes)) if streams is None else streams
     if not journey.travel.any():
         return False
     # Each term of the fit should have three runs, and all together must leave three for the error.
@@ -44,14 +48,16 @@ def still_falling(offsets: Array, outcomes: Array, journey: Journey) -> bool | N
         return None
     for count in sorted({max(int(share * len(outcomes)), fewest) for share in _SHARES}):
         last = slice(-count, None)
-        if found := _excess(offsets[last], outcomes[last], journey):
+        if found := _excess(offsets[last], outcomes[last], blocks[last], journey):
             (excess, margin), tested = found, True
             if abs(excess) > margin:
                 return excess > 0
     return None if tested else False
 
 
-def _excess(offsets: Array, outcomes: Array, journey: Journey) -> tuple[float, float] | None:
+def _excess(
+    offsets: Array, outcomes: Array, blocks: Array, journey: Journey
+) -> tuple[float, float] | None:
     """Return what a second journey would gain beyond that of a level end, with a margin of error.
 
     It goes on away from the start or, where constraints bind, downhill along them.
@@ -60,25 +66,29 @@ def _excess(offsets: Array, outcomes: Array, journey: Journey) -> tuple[float, f
     if not (moved := spread > 0).any() or not journey.travel[moved].any():
         return None
     coded, way = offsets[:, moved] / spread[moved], journey.travel[moved] / spread[moved]
-    prices, downhill = _lagrangian(coded, outcomes, journey.free[moved])
+    prices, downhill = _lagrangian(coded, outcomes, blocks, journey.free[moved])
     directions = 1
     if prices[1:].any():
         if not (directions := int(journey.free[moved].sum() - np.count_nonzero(prices[1:]))):
             return None  # a vertex
         way = downhill * np.linalg.norm(way)
-    if not way.any() or not (found := _fall(coded, outcomes @ prices, way, directions)):
+    if not way.any() or not (found := _fall(coded, outcomes @ prices, blocks, way, directions)):
         return None
     return found[0] - _STEEP * max(float(journey.gains @ prices), 0.0), found[1]
 
 
-def _lagrangian(coded: Array, outcomes: Array, free: Array) -> tuple[Array, Array]:
+def _within(columns: Array, blocks: Array) -> Array:
+    """Subtract each block's means, which is to fit it a constant of its own."""
+    return np.asarray(columns - pd.DataFrame(columns).groupby(blocks).transform("mean").to_numpy())
+
+
+def _lagrangian(coded: Array, outcomes: Array, blocks: Array, free: Array) -> tuple[Array, Array]:
     """Return 1 and the multipliers, and the unit direction in which that sum falls fastest."""
     prices = np.eye(outcomes.shape[1])[0]
-    terms = np.column_stack([coded, np.ones(len(coded)), np.sum(coded**2, axis=1)])
-    fitted = np.linalg.lstsq(terms, outcomes, rcond=1e-8)[0]
-    slopes, levels = fitted[:-2][free], fitted[-2]
-    scatter = (outcomes - terms @ fitted).std(axis=0)
-    near = levels + _REACH * (np.linalg.norm(slopes, axis=0) + scatter) >= 0
+    terms = np.column_stack([coded, np.sum(coded**2, axis=1)])
+    fitted = np.linalg.lstsq(_within(terms, blocks), _within(outcomes, blocks), rcond=1e-8)[0]
+    slopes, levels = fitted[:-1][free], outcomes - terms @ fitted
+    near = levels.mean(axis=0) + _REACH * (np.linalg.norm(slopes, axis=0) + levels.std(axis=0)) >= 0
     near[0] = False
     if near.any():
         prices[near] = optimize.nnls(slopes[:, near], -slopes[:, 0])[0]
@@ -87,18 +97,22 @@ def _lagrangian(coded: Array, outcomes: Array, free: Array) -> tuple[Array, Arra
     return prices, downhill / (np.linalg.norm(downhill) or 1.0)
 
 
-def _fall(coded: Array, values: Array, way: Array, directions: int) -> tuple[float, float] | None:
+def _fall(
+    coded: Array, values: Array, blocks: Array, way: Array, directions: int
+) -> tuple[float, float] | None:
     """Return what the tangent plane at the answer gains over `way`, with a margin of error.
 
     The margin is Scheffé's, for a way that was the steepest in so many `directions`.
     """
     bends = np.sum(coded**2, axis=1), (coded @ way / np.linalg.norm(way)) ** 2
-    terms = np.column_stack([coded, np.ones(len(coded)), *bends])
-    inverse, contrast = np.linalg.pinv(terms, 1e-8), np.r_[-way, 0.0, 0.0, 0.0]
+    table = _within(np.column_stack([coded, *bends, values]), blocks)
+    terms, values = table[:, :-1], table[:, -1]
+    if (df := len(terms) - terms.shape[1] - len(np.unique(blocks))) < 1:
+        return None
+    inverse, contrast = np.linalg.pinv(terms, 1e-8), np.r_[-way, 0.0, 0.0]
     weights = contrast @ inverse
     if not np.allclose(weights @ terms, contrast, atol=1e-6 * np.abs(way).max()):
         return None  # these runs do not vary in that direction
-    df, values = len(terms) - terms.shape[1], values - values.mean()
     variance = np.sum((values - terms @ (inverse @ values)) ** 2) / df
     critical = directions * special.fdtri(directions, df, 1 - 2 * _LEVEL)
     return float(weights @ values), float(np.sqrt(critical * variance * (weights @ weights)))

@@ -62,3 +62,28 @@ def test_a_survey_says_when_its_runs_leave_much_open():
     few, many = (minimize(bowl, [0] * 5, budget=n, **options) for n in (18, 80))
     assert not only(few, "search.stalled").values["shown"]
     assert "search.stalled" not in codes(many)
+
+
+def test_noise_that_common_random_numbers_cancel_leaves_no_doubt():
+    def shared(x, rng):
+        return {name: value + rng.normal(0, 3) for name, value in limited(x, rng).items()}
+
+    found = minimize(shared, [5.5, 3], budget=120, crn=True, **GOAL)
+    assert abs(found.x[0] - found.x[1]) < 0.05
+    assert "search.stalled" not in codes(found)
+
+
+def test_blocks_uncover_a_slope_beneath_shared_noise():
+    rng, streams = np.random.default_rng(0), np.arange(60) // 3
+    offsets = rng.normal(0, 0.1, (60, 2))
+    outcomes = rng.normal(0, 5, 20)[streams] + rng.normal(0, 0.01, 60) - offsets.sum(axis=1)
+    given = offsets, outcomes[:, None], Journey(np.ones(2), np.ones(2, dtype=bool), np.array([2.0]))
+    assert (still_falling(*given), still_falling(*given, streams)) == (None, True)
+
+
+def test_box_wilson_at_an_exact_optimum_is_no_stall():
+    best = np.array([0.22, -0.37, -0.73])
+    options = {"bounds": [(-1, 1)] * 3, "budget": 120, "method": "rsm", "rng": 0}
+    found = minimize(lambda x, rng: np.sum((x - best) ** 2), [0] * 3, **options)
+    assert found.x == pytest.approx(best)
+    assert "search.stalled" not in codes(found)
