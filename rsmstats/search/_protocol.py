@@ -165,6 +165,11 @@ class Task(FactorSpace):
     unsettled: bool | None = None
 
     @property
+    def origin(self) -> Array:
+        """The user's start. After a restart, `start` is the best point until then."""
+        return np.asarray(self.space.start[self.space.free])
+
+    @property
     def goal(self) -> dict[str, Any]:
         """The objective and the bounds, as options of `kkt_test`."""
         bounds = np.column_stack([self.lower, self.upper])

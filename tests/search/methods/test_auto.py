@@ -119,6 +119,22 @@ def test_pure_noise_is_seldom_passed_off_as_a_gain():
     assert sum(bool(NO_CLEAR_GAIN & cautions(result)) for result in results) >= 8
 
 
+@pytest.mark.filterwarnings("ignore:The journal")
+@pytest.mark.parametrize("bounds", [None, [(-9, 9)] * 2])
+def test_after_a_raised_budget_the_gain_is_still_that_on_the_users_start(bounds, tmp_path):
+    def doubted(simulate, seed):
+        options = {
+            "bounds": bounds,
+            "rng": seed,
+            "journal": tmp_path / f"{simulate.__name__}{seed}",
+        }
+        minimize(simulate, [5, 5], budget=30, **options)
+        return bool(NO_CLEAR_GAIN & cautions(minimize(simulate, [5, 5], budget=50, **options)))
+
+    assert not doubted(bowl, 0)
+    assert sum(doubted(noise, seed) for seed in range(4)) >= 3
+
+
 def test_a_constant_response_keeps_the_start_and_stops():
     result = minimize(lambda x, rng: 3.0, [2, 3], budget=2000, rng=0)
     assert result.x.tolist() == [2, 3]

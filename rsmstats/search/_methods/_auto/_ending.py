@@ -92,8 +92,7 @@ class Ending:
         """Say what is in doubt about a survey's answer, which `stands` or was then refined."""
         if self._survey and self._search.archive.varies(slice(None)):
             gain, se = self._survey.gain()
-            if gain <= CLEAR * se:
-                self._task.remark("search.doubtful_gain" if gain > 0 else "search.no_gain")
+            self._judge_gain(gain, se)
             if stands:
                 self._task.unsettled = self._survey.shortfall() > SHORTFALL * gain
             if stands and not self._survey.sure:
@@ -112,13 +111,28 @@ class Ending:
     def _best_visit(self, record: VisitRecord) -> tuple[Array, float]:
         """Return the best visit, or a feasible start if the runs do not favour leaving it."""
         start, best = record.first, record.best
+        # After a survey or a restart, the first visit was not to the user's start.
+        restarted = not np.array_equal(self._task.start, self._task.origin)
         if start.feasible(self._search.safety):
             gain, se = self._gain(start, best)
             best = start if gain <= 0 else best
-            # After a survey, the first visit was to its answer, and not to the user's start.
-            if not self._survey and (gain <= 0 or gain < CLEAR * se):
+            if not (self._survey or restarted) and (gain <= 0 or gain < CLEAR * se):
                 self._task.remark("search.start_kept" if gain <= 0 else "search.doubtful_gain")
+        if restarted and not self._survey:
+            self._judge_restart(best)
         return best.point, best.level[0]
+
+    def _judge_restart(self, best: Visit) -> None:
+        """Compare the answer with the runs that were made at the user's start, if feasible."""
+        search = self._search
+        there = search.archive.outcomes[(search.archive.points == self._task.origin).all(axis=1)]
+        if len(there) and (there[:, 1:].mean(axis=0) <= 0).all():
+            se = math.hypot(math.sqrt(search.noise.total[0] / len(there)), best.se[0])
+            self._judge_gain(float(there[:, 0].mean() - best.level[0]), se)
+
+    def _judge_gain(self, gain: float, se: float) -> None:
+        if gain <= CLEAR * se:
+            self._task.remark("search.doubtful_gain" if gain > 0 else "search.no_gain")
 
     def _gain(self, start: Visit, best: Visit) -> tuple[float, float]:
         """Return the gain on the start and its standard error, by the sharper comparison."""

@@ -65,7 +65,7 @@ class TrustRegionSearch:
     def __init__(self, task: Task, half_widths: Array, safety: float) -> None:
         self.task, self.safety = task, safety
         self.walls, self.archive = Walls(task), Archive(task)
-        self.region = Ellipsoid(task, self.walls.entry(), half_widths)
+        self.region = Ellipsoid(task, self.walls.entry(task.start), half_widths)
         self.noise = Noise(self.archive.outcomes.shape[1])
         self.prices = np.eye(len(self.noise.level))[0]
         self.record: VisitRecord | None = None

@@ -59,12 +59,12 @@ class Walls:
         """Tell which points lie within the walls, as those that the user gives may not."""
         return np.asarray((self._slacks(points) >= -self._tolerance(points)).all(axis=-1))
 
-    def entry(self) -> Array:
-        """Return the start or, if it breaks a constraint, the nearest point that does not."""
-        start, scale = self._task.start, self._task.scale
+    def entry(self, start: Array) -> Array:
+        """Return a start or, if it breaks a constraint, the nearest point that does not."""
         if self.contain(start):
             return start
         # The move is split into its positive and negative parts, to minimise their sum.
+        scale = self._task.scale
         rows = self.normals * scale
         lengths = np.linalg.norm(rows, axis=1)
         found = optimize.linprog(

@@ -95,7 +95,7 @@ class Survey:
         self._replicates = 1 if task.second_release else max(math.ceil(runs / MOST_POINTS), 1)
         self._task, self._walls, self._archive, self._safety = task, walls, archive, safety
         self._middle, self._half = (task.lower + task.upper) / 2, task.scale / 2
-        self._start = self._best = self._encode(walls.entry())
+        self._start = self._best = self._encode(walls.entry(task.start))
         self._models: list[Kriging] = []
         # With many batches, each outcome's fit starts from its last parameters, to save time.
         self._guesses: dict[int, dict[str, Array]] | None = None
@@ -133,8 +133,8 @@ class Survey:
         return np.min([model.quadratic_reach for model in self._models], axis=0) * self._half
 
     def gain(self) -> tuple[float, float]:
-        """Return the gain on the start and its standard error. It is infinite if infeasible."""
-        pair = np.array([self._start, self._best])
+        """Return the gain on the user's start, infinite if that is infeasible, and its se."""
+        pair = np.array([self._encode(self._walls.entry(self._task.origin)), self._best])
         if (self._outcomes(pair, self._safety)[1:, 0] > 0).any():
             return math.inf, 0.0
         mean, cov = self._models[0].joint(pair)
