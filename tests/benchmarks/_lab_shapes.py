@@ -5,7 +5,7 @@ orientation of its optimum. It returns the true gap to the best value in the box
 """
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, special, stats
 
 
 def _frame(k, rng, reach=0.6):
@@ -211,6 +211,34 @@ def bowl_with_bump(k, rng):
     return lambda x: np.sum((x - optimum) ** 2) * (3 + 6 * np.exp(-3 * np.sum((x - bump) ** 2)))
 
 
+def tilted_funnel(k, rng):
+    """Its tails are linear, and its curvatures differ 25-fold along oblique axes."""
+    offset, sizes = _frame(k, rng), np.geomspace(1, 5, k)
+    return lambda x: 2 * np.log(np.cosh(sizes * offset(x))).sum()
+
+
+def lot_sizes(k, rng):
+    """Each factor costs a / t + t, with the pole just outside the box."""
+    best = rng.uniform(-0.6, 0.6, k) + 1.2
+    return lambda x: 4 * np.sum((x + 1.2) / best + best / (x + 1.2) - 2)
+
+
+def cliff(k, rng):
+    """A gentle rise, which collapses just beyond the optimum."""
+
+    def profile(t):
+        return -(10 + 3 * t) * special.expit(3 - 10 * t)
+
+    offset, top = _frame(k, rng, 0.4), optimize.minimize_scalar(profile, bounds=(-1, 1))
+    return lambda x: profile(offset(x)[0] + top.x) - top.fun + 3 * np.sum(offset(x)[1:] ** 2)
+
+
+def worst_of_planes(k, rng):
+    """The largest of k + 1 planes, smoothed."""
+    offset, slopes = _frame(k, rng), 8 * np.linalg.svd(np.eye(k + 1) - 1 / (k + 1))[0][:, :k]
+    return lambda x: 1.5 * np.log(np.exp(slopes @ offset(x)).mean())
+
+
 # A shape, the number of factors and the noise.
 ANY_BUDGET = [
     (rounded_cone, 2, 0.3),
@@ -219,4 +247,8 @@ ANY_BUDGET = [
     (bent_trough, 3, 0.5),
     (product_of_yields, 4, 0.5),
     (exponential_walls, 5, 0.2),
+    (tilted_funnel, 3, 0.5),
+    (lot_sizes, 4, 0.3),
+    (cliff, 2, 0.5),
+    (worst_of_planes, 2, 0.3),
 ]
