@@ -61,13 +61,14 @@ def extrapolation(model: Optimizable, point: pd.Series, *, safest: bool = False)
     """Say how a point lies beyond the runs, if it does."""
     variables = model._source.runs.variables
     reasons: list[str] = []
-    for name, value in point.drop(list(model._source.sizes), errors="ignore").items():
-        if name not in model._source.runs.roles.categoricals:
+    given = dict(point.items())
+    for name, value in given.items():
+        if name not in (*model._source.sizes, *model._source.runs.roles.categoricals):
             low, high = variables[name].min(), variables[name].max()
             if not low - 1e-7 * (high - low) <= value <= high + 1e-7 * (high - low):
                 template = "{name} is {value:6}, and the runs have {low:6} to {high:6}"
                 reasons.append(item(template, name=name, value=value, low=low, high=high))
-    natural = point[list(model.factors)].to_numpy(dtype=float)
+    natural = np.array([given[name] for name in model.factors], dtype=float)
     if not reasons and not model.region._contains(natural):
         reasons += model.region._limits().breaches(natural)
     for column, level, name, low, high, _ in () if reasons else model.region._level_ranges:
@@ -77,7 +78,7 @@ def extrapolation(model: Optimizable, point: pd.Series, *, safest: bool = False)
             template = "{name} is {value:6}, and {level} was run only from {low:6} to {high:6}"
             ends = {"low": own.min(), "high": own.max(), "level": settings({column: level})}
             reasons.append(item(template, name=name, value=point[name], **ends))
-    levels = point[[name for name in point.index if name in model.levels]]
+    levels = {name: level for name, level in given.items() if name in model.levels}
     if not np.all([variables[name] == level for name, level in levels.items()], axis=0).any():
         reasons.append(item("no run has {levels}", levels=settings(levels)))
     if not reasons:

@@ -4,7 +4,7 @@ Tables keep their labels and their unrounded values. Only the way that they are 
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -122,8 +122,11 @@ class Reader:
             return replace(table, _headers=added)
         columns = [name for name in table.frame if name not in self._names]
         headers = {name: _HEADERS[name] for name in columns if name in _HEADERS}
-        worded = table.frame[columns].rename(columns=MEASURES)
-        errors = _errors(worded.loc[:, ~worded.columns.duplicated()])
+        worded: dict[str, pd.Series] = {}
+        for name, values in table.frame.items():
+            if name not in self._names:
+                worded.setdefault(MEASURES.get(name, name), values)
+        errors = _errors(worded, len(table.frame))
         return replace(
             table,
             _headers=headers | {**table._headers},
@@ -149,15 +152,16 @@ def _shared_error(sizes: Array, squares: bool) -> float:
     return float(min(error, 50) if sizes.max() < 1e10 else error)
 
 
-def _errors(frame: pd.DataFrame) -> dict[str, Array]:
+def _errors(columns: Mapping[str, pd.Series], rows: int) -> dict[str, Array]:
     """Return, for each column that has one, the error that sets its digits."""
-    frame = frame.select_dtypes("floating")
-    column = {name: values.to_numpy(dtype=float) for name, values in frame.items()}
-    errors = {name: _to_decimals(n, len(frame)) for n, names in _DECIMALS.items() for name in names}
+    column = {
+        n: each.to_numpy(dtype=float) for n, each in columns.items() if each.dtype.kind == "f"
+    }
+    errors = {name: _to_decimals(n, rows) for n, names in _DECIMALS.items() for name in names}
     errors |= {name: np.abs(column[name]) / 10 for name in _ROUGH if name in column}
     for name in _EVEN:
         if name in column and (sizes := np.abs(column[name][np.abs(column[name]) > 0])).size:
-            errors[name] = np.full(len(frame), _shared_error(sizes, name.endswith("_sq")))
+            errors[name] = np.full(rows, _shared_error(sizes, name.endswith("_sq")))
     if {"ci_lower", "ci_upper"} <= column.keys():
         errors |= dict.fromkeys(
             _ESTIMATES + _NEW_RUN, (column["ci_upper"] - column["ci_lower"]) / 2

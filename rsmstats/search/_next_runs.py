@@ -165,7 +165,7 @@ def _beliefs(
     means, cov = models.at(held), models.sampling.uncertainty.cov
     coded = models.coding._encode(points)
     excess = rows.excess(points, means.values(coded))
-    contrasts = np.array([means.contrasts(x)[:, 0] for x in coded])
+    contrasts = means.value_contrasts(coded)
     noise = _run_covariance(models, coded, held)
     beliefs = []
     for j in np.flatnonzero(rows.noisy | (np.arange(len(rows)) == 0)):

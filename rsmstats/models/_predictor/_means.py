@@ -108,6 +108,11 @@ class Means(Field):
         owners = self._sampling.owners * self._scaled(self.linear(x))[1][:, None]
         return np.asarray(owners[:, None, :] * rows)
 
+    def value_contrasts(self, x: Array) -> Array:
+        """Return the values' part of `contrasts` at many points, as ``[..., m, P]``."""
+        owners = self._sampling.owners * self._scaled(self.linear(x))[1][..., None]
+        return np.asarray(owners * self.rows(x)[..., None, :])
+
     def linear_cov(self, x: Array) -> Array:
         """Return the covariance ``[..., m, m]`` of the estimated linear predictors."""
         return self._cov_of(self.rows(x))

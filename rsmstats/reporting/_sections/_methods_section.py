@@ -3,6 +3,7 @@
 import contextlib
 import platform
 from collections.abc import Callable, Sequence
+from functools import cache
 from importlib import metadata
 from numbers import Integral
 from typing import Any
@@ -77,10 +78,15 @@ _AIMS: dict[type | str, tuple[str, ...]] = {
 }
 
 
+@cache
+def _installed(package: str) -> str:
+    return metadata.version(package)
+
+
 def versions() -> dict[str, str]:
     """Return the versions of all that computes the results."""
     own = {"rsmstats": rsmstats.__version__, "Python": platform.python_version()}
-    return own | {name: metadata.version(name) for name in _PACKAGES}
+    return own | {name: _installed(name) for name in _PACKAGES}
 
 
 def methods(

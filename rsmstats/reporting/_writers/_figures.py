@@ -56,10 +56,11 @@ def render(picture: Picture, kind: str, dpi: float = PRINT_DPI) -> Image:
     # matplotlib has one style for the whole process, so threads take turns.
     with PROCESS_SETTINGS, require("matplotlib.style").context(["default", _STYLE]):
         figure = np.ravel(picture.draw(ax=OFFSCREEN))[0].figure
-        lacking = _lacks_letters(figure)
         # matplotlib would warn of each letter, even in an SVG file, which has no need of the font.
-        with filtered(message=".*missing from") if lacking else contextlib.nullcontext():
+        with filtered(message=".*missing from"):
             arrange(figure)
+        lacking = _lacks_letters(figure)  # any sooner, it would make the ticks that arrange spares
+        with filtered(message=".*missing from") if lacking else contextlib.nullcontext():
             figure.savefig(stream := io.BytesIO(), format=kind, dpi=dpi, **_OPTIONS[kind])
     if lacking and kind != "svg":
         warn(

@@ -1,6 +1,7 @@
 """The adjusted means of a categorical's levels, and their differences."""
 
 import itertools
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,12 @@ def means(fit: Estimator, name: str, hold: Any, alpha: float, scale: str | None)
     return pd.DataFrame(table, levels)
 
 
+@lru_cache(maxsize=256)
+def _critical_range(alpha: float, levels: int, df: float) -> float:
+    """Return a quantile of the studentised range. It is slow to find, and responses share it."""
+    return float(stats.studentized_range.isf(alpha, levels, df))
+
+
 def pairwise(fit: Estimator, name: str, hold: Any, alpha: float) -> pd.DataFrame:
     """Return one row a pair of levels, with Tukey and Kramer's adjustment."""
     levels, rows = _rows(fit, name, hold)
@@ -51,7 +58,8 @@ def pairwise(fit: Estimator, name: str, hold: Any, alpha: float) -> pd.DataFrame
     with np.errstate(invalid="ignore"):  # levels that the model holds equal here have no test
         t = difference / se
     distinct, places = np.unique(np.minimum(df, 1e6).round(6), return_inverse=True)
-    margin = law.isf(alpha, len(levels), distinct)[places] / np.sqrt(2) * se
+    ranges = np.array([_critical_range(alpha, len(levels), each) for each in distinct])
+    margin = ranges[places] / np.sqrt(2) * se
     table = {"difference": difference, "se": se, "df": df, "statistic": t}
     table["pvalue"] = law.sf(np.sqrt(2) * np.abs(t), len(levels), distinct[places])
     table |= {"ci_lower": difference - margin, "ci_upper": difference + margin}

@@ -122,12 +122,13 @@ def coefficients(fit: Estimator) -> Iterator[Table]:
     except NotEstimableError as error:
         frame, refusal = pd.DataFrame({"coef": rows @ fit.beta}, fit.spec.labels), error
     note = _coefficient_note(fit, list(frame.index[(rows != np.eye(len(rows))).any(axis=1)]))
-    noise = only_rounding(fit, frame["coef"].to_numpy())
-    frame.loc[noise, frame.columns.intersection(["coef", "t"])] = 0.0
+    if (noise := only_rounding(fit, frame["coef"].to_numpy())).any():
+        frame.loc[noise, frame.columns.intersection(["coef", "t"])] = 0.0
     if isinstance(fit, Deviance) and fit.has_error and np.isinf(fit.uncertainty.df):
         frame = frame.rename(columns={"t": "z"})
     # A component's coefficient is no effect, so zero means nothing to it.
-    frame.loc[list(fit.spec.blending_terms), frame.columns.intersection(["t", "pvalue"])] = np.nan
+    if components := list(fit.spec.blending_terms):
+        frame.loc[components, frame.columns.intersection(["t", "pvalue"])] = np.nan
     if len(frame) > _LONGEST_EQUATION:
         frame = frame.assign(natural=natural_params(fit))
     if chains := alias_chains(fit):
@@ -200,9 +201,9 @@ def variance(fit: Estimator) -> Iterator[Table]:
         note = "The tests respect the error structure, under which sums of squares do not apply."
         if frame["F"].isna().any():
             note += " A blank test needs more replications."
-    rounding = frame["sum_sq"] <= fit.noise_floor
-    frame.loc[rounding, ["sum_sq", "mean_sq"]] = 0.0
-    frame.loc[rounding & frame["F"].notna(), "F"] = 0.0
+    if (rounding := frame["sum_sq"] <= fit.noise_floor).any():
+        frame.loc[rounding, ["sum_sq", "mean_sq"]] = 0.0
+        frame.loc[rounding & frame["F"].notna(), "F"] = 0.0
     yield Table("Analysis of variance", frame.dropna(axis=1, how="all"), note=note)
 
 
