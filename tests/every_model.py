@@ -167,7 +167,7 @@ class Kind:
 
     @cached_property
     def space(self):
-        return rsm.design_space(self.fit, subject_to=self.limit)
+        return rsm.design_space(self.fit, subject_to=self.limit, n_starts=2)
 
     @cached_property
     def region(self):
@@ -186,7 +186,7 @@ class Kind:
         """The sensitivity of the optimum of a plane, which misses the hill."""
         with muted(rsm.RSMWarning):
             plane = self.fit.update(f"{self.left} ~ FO({', '.join(self.factors)})")
-        return rsm.optimize(plane, maximize="y").sensitivity()
+        return rsm.optimize(plane, maximize="y", n_starts=2).sensitivity()
 
     @cached_property
     def report(self):

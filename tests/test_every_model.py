@@ -3,26 +3,24 @@
 Where a consumer gives numbers, they are held against the hill from which the runs were simulated.
 """
 
-import io
 import json
 import pickle
 import re
 import warnings
 import zipfile
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 import rsmstats as rsm
 from rsmstats import plots
 from rsmstats.plots._canvas import OFFSCREEN
 from rsmstats.reporting import _document
-from rsmstats.reporting._writers import _figures
 from tests.every_model import KINDS, hill
 from tests.notes import codes, only
+from tests.reporting.blank import blank_figures
 
 MIXTURES = {"mixture", "grouped_mixture", "binomial_mixture"}
 FREE = KINDS.keys() - MIXTURES
@@ -454,20 +452,13 @@ for ending in ("html", "docx", "md", "tex", "xlsx", "json"):
     CONSUMERS[f"report.{ending}"] = partial(report, ending)
 
 
-@cache
-def blank(kind):
-    Figure(figsize=(1, 1)).savefig(stream := io.BytesIO(), format=kind)
-    return _figures.Image(stream.getvalue(), 1, 1)
-
-
 @pytest.mark.parametrize("use", CONSUMERS)
 @pytest.mark.parametrize("model", KINDS)
 def test_each_pair_works_or_is_refused_by_name(model, use, folder, monkeypatch):
     monkeypatch.chdir(folder)
-    # Each plot is a consumer of its own, so the reports need not draw them again.
-    monkeypatch.setattr(_figures, "render", lambda picture, kind, dpi: blank(kind))
     monkeypatch.setattr(_document, "MOST_ROWS", 2)  # listing the runs is half of a Word file's cost
-    with warnings.catch_warnings():
+    # Each plot is a consumer of its own, so the reports need not draw them again.
+    with blank_figures(), warnings.catch_warnings():
         if model in WARNINGS:
             warnings.filterwarnings("ignore", WARNINGS[model], rsm.RSMWarning)
         if words := REFUSED.get(use, {}).get(model):

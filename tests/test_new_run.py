@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import rsmstats as rsm
+from rsmstats.optimum._design_space import _safest
 from tests.every_model import KINDS, SKEWED, Kind
 from tests.notes import codes, only
 
@@ -17,6 +18,8 @@ SIZED = KINDS | {
     "weighted_logarithm": replace(KINDS["logarithm"], options={"weights": "w"}),
     "weighted_hc3": Kind({"errors": "hc3", "weights": "w"}),
 }
+#: Kinds without a size, one for each way in which a fit keeps track of its rows.
+LAYOUTS = [KINDS[name] for name in ("plain", "unequal", "crn", "censored", "grouped", "records")]
 
 
 def answers(kind, data, unit):
@@ -39,21 +42,23 @@ def answers(kind, data, unit):
         model = rsm.RobustModel(fit, control_sd={"a": 0.3}, **scale)
         return model.predict(kind.peak)[["mean", "sd"]] * unit
 
+    def validate():
+        check = fit.validate(data.iloc[:5])
+        return check.table.iloc[:, -6:].assign(p=check.pvalue)
+
     consumers = {
         "intervals": lambda: fit.intervals(kind.peak, scale="response") * unit,
         "optimum": lambda: best.intervals.loc["y"] * unit,
         "best run": lambda: best.best_run["y"] * unit,
         "margin": margin,
-        "design space": space,
         "robust": robust,
         "confirm": lambda: best.confirm(data.iloc[:5]).pvalue,
-        "validate": lambda: (
-            fit.validate(data.iloc[:5])
-            .table.iloc[:, -6:]
-            .assign(p=fit.validate(data.iloc[:5]).pvalue)
-        ),
-        "next runs": lambda: rsm.search.next_runs(fit, 2, maximize="y")[kind.factors],
+        "validate": validate,
     }
+    # These two are slow, and where there is no size only the labels change.
+    if {"weights", "exposure"} & kind.options.keys() or kind in LAYOUTS:
+        consumers["design space"] = space
+        consumers["next runs"] = lambda: rsm.search.next_runs(fit, 2, maximize="y")[kind.factors]
     found = {}
     for name, consumer in consumers.items():
         try:
@@ -64,7 +69,9 @@ def answers(kind, data, unit):
 
 
 @pytest.mark.parametrize("name", SIZED)
-def test_no_answer_depends_on_the_unit_of_a_size_or_on_labels(name):
+def test_no_answer_depends_on_the_unit_of_a_size_or_on_labels(name, monkeypatch):
+    # Both sides repeat the same seeded experiments, so they must agree however few there are.
+    monkeypatch.setattr(_safest, "_EXPERIMENTS", 20)
     kind = SIZED[name]
     labels = [f"r{j}" for j in np.random.default_rng(0).permutation(len(kind.data))]
     other = kind.data.assign(area=kind.data.area * 3600, w=kind.data.w / 1e4).set_axis(labels)
@@ -124,7 +131,7 @@ def test_a_factor_can_be_the_exposure():
     data = pd.DataFrame({"time": np.tile([1.0, 5, 9], 200)})
     data["faults"] = np.random.default_rng(0).poisson(data.time * np.exp(1 - data.time / 20))
     fit = rsm.fit("faults ~ FO(time)", data, family="poisson", exposure="time")
-    space, times = rsm.design_space(fit, subject_to="faults <= 3"), {"time": [1, 9]}
+    space, times = rsm.design_space(fit, subject_to="faults <= 3", n_starts=1), {"time": [1, 9]}
     truth = stats.poisson.cdf([3, 27], fit.predict(times))
     assert space.probability(times).to_numpy() == pytest.approx(truth, abs=0.005)
 

@@ -66,6 +66,9 @@ def test_without_a_goal_the_answer_names_the_factors_and_the_peak(tmp_path, caps
     assert flat(capsys.readouterr().out).endswith(f"====== - {factors} - {peak} No cautions.")
 
 
+ANALYSES = {}
+
+
 @pytest.mark.parametrize("output", ["", "--json"])
 @pytest.mark.parametrize(
     ("arguments", "statuses"),
@@ -76,7 +79,18 @@ def test_without_a_goal_the_answer_names_the_factors_and_the_peak(tmp_path, caps
         (["yield ~ FO(time, temp)", "--maximize", "yield"], [3, 3, 3]),
     ],
 )
-def test_fail_on_gives_a_status_of_its_own(analyze, arguments, statuses, output, capsys):
+def test_fail_on_gives_a_status_of_its_own(
+    analyze, arguments, statuses, output, capsys, monkeypatch
+):
+    real = rsm.analysis.analyze
+
+    def once(*given, **options):
+        """Analyse once. Neither the severity nor the output reaches the analysis."""
+        if (key := repr((given, options))) not in ANALYSES:
+            ANALYSES[key] = real(*given, **options)
+        return ANALYSES[key]
+
+    monkeypatch.setattr(rsm.analysis, "analyze", once)
     command = ["analyze", "runs.csv", *arguments, *output.split(), "--save", "model.json"]
     assert [main([*command, "--fail-on", each]) for each in SEVERITIES[1:]] == statuses
     assert main(command) == 0

@@ -43,7 +43,7 @@ def test_where_only_a_pointwise_margin_fits_the_safest_point_is_given():
     grid = np.random.default_rng(0).uniform(-1.7, 1.7, (20_000, 3))
     table = fit.intervals(grid[fit.region.contains(grid)])
     limit = 1.1 * stats.t.ppf(0.9, 10) * table["se"].min()
-    options = {"maximize": "b", "subject_to": f"{-limit} <= v <= {limit}"}
+    options = {"maximize": "b", "subject_to": f"{-limit} <= v <= {limit}", "n_starts": 4}
     assert rsm.optimize(fit, confidence=0.9, pointwise=True, **options).confidence_reached is None
     with pytest.warns(rsm.RSMWarning, match="safest"):
         best = rsm.optimize(fit, confidence=0.9, **options)

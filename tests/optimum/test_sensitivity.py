@@ -33,7 +33,7 @@ def spoilt(row, error, **options):
 
 
 def best_of(data, formula=FORMULA, **goal):
-    return rsm.optimize(rsm.fit(formula, data), **goal or {"maximize": "y"})
+    return rsm.optimize(rsm.fit(formula, data), n_starts=4, **goal or {"maximize": "y"})
 
 
 def test_a_clean_experiment_is_stable_and_says_that_nothing_was_tried():

@@ -12,6 +12,11 @@ NAMES = ["<script>", "=1+1", "a_b%", "$x$", "a|b"]
 LEVELS = ["</script><!--", "_#&{~}\\^", "@SUM(A1)"]
 
 
+@cache
+def report_of(case):
+    return rsm.Report(case())
+
+
 def noise(count, seed=1):
     return np.random.default_rng(seed).normal(size=count)
 

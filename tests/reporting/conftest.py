@@ -3,7 +3,7 @@ from functools import cache
 import matplotlib.pyplot as plt
 import pytest
 
-import rsmstats as rsm
+from tests.reporting.cases import report_of
 
 
 @pytest.fixture(autouse=True)
@@ -19,6 +19,6 @@ def saved(tmp_path_factory):
 
     @cache
     def save(case, suffix=".html"):
-        return rsm.Report(case()).save(folder / f"{case.__name__}{suffix}")
+        return report_of(case).save(folder / f"{case.__name__}{suffix}")
 
     return save

@@ -11,6 +11,7 @@ from rsmstats.models._interface import predictor_of
 from rsmstats.models._multi import as_multi
 from tests.every_model import KINDS
 from tests.reporting import cases
+from tests.reporting.blank import blank_figures
 from tests.reporting.browser import Browser, find_browser
 
 SETTINGS = """Object.fromEntries([...document.querySelectorAll(".control")].map((control) => {
@@ -31,6 +32,17 @@ def browser(tmp_path_factory):
         )
     with Browser(program, tmp_path_factory.mktemp("profile")) as tab:
         yield tab
+
+
+@pytest.fixture
+def undrawn(tmp_path):
+    """Save a report without its fixed figures, of which the profiler makes no use."""
+
+    def save(report):
+        with blank_figures():
+            return report.save(tmp_path / "report.html")
+
+    return save
 
 
 def enter(browser, selector, value, event="change"):
@@ -86,8 +98,8 @@ def test_dragging_a_slider_gives_what_predict_gives(browser, saved):
     assert_readout_is_predict(browser, fits, best.point.to_dict())
 
 
-def test_the_profiler_gives_a_design_spaces_probability(browser, saved):
-    browser.open(saved(cases.safe_space))
+def test_the_profiler_gives_a_design_spaces_probability(browser, undrawn):
+    browser.open(undrawn(cases.report_of(cases.safe_space)))
     for time, temp in [(85, 178), (81, 175), (90, 170.5)]:
         enter(browser, "[aria-label='time, typed']", time)
         enter(browser, "[aria-label='temp, typed']", temp)
@@ -100,13 +112,13 @@ def curved():
     fits = rsm.fit_multi("yield + viscosity ~ SO(time, temp)", rsm.load_example("chemical_process"))
     limits = ["time*temp >= 14500", "yield / viscosity >= 1.15 or not time < 90"]
     best = rsm.optimize(fits, maximize="yield / sqrt(time)", subject_to=limits, n_starts=4)
-    return fits, best, rsm.design_space(fits, subject_to="log(yield) >= 4.37 or time > 90")
+    space = rsm.design_space(fits, subject_to="log(yield) >= 4.37 or time > 90", n_starts=2)
+    return fits, best, space
 
 
-def test_the_profiler_evaluates_goals_and_limits(browser, tmp_path):
+def test_the_profiler_evaluates_goals_and_limits(browser, undrawn):
     fits, best, space = curved()
-    page = rsm.Report(fits, best, space).save(tmp_path / "report.html")
-    browser.open(page)
+    browser.open(undrawn(rsm.Report(fits, best, space)))
     assert "These settings meet" in browser.run("document.querySelector('.limits').textContent")
     for time, temp, broken in [(85, 175, 1), (81, 171, 1), (91, 175, 0), (84, 179, 0)]:
         enter(browser, "[aria-label='time, typed']", time)
@@ -118,8 +130,8 @@ def test_the_profiler_evaluates_goals_and_limits(browser, tmp_path):
         assert chance == pytest.approx(space.probability(point).item(), abs=0.012)
 
 
-def test_the_profiler_knows_the_region_of_irregular_runs(browser, saved):
-    browser.open(saved(cases.triangle))
+def test_the_profiler_knows_the_region_of_irregular_runs(browser, undrawn):
+    browser.open(undrawn(cases.report_of(cases.triangle)))
     for a, b in [(1, 1), (3.5, 3.5), (0.5, 3.2), (3, 2.5)]:
         enter(browser, "[aria-label='a, typed']", a)
         enter(browser, "[aria-label='b, typed']", b)
@@ -133,8 +145,8 @@ def grouped():
 
 
 @pytest.mark.parametrize("case", [*cases.AWKWARD, cases.families, cases.transformed, grouped])
-def test_the_profiler_follows_every_kind_of_model(browser, saved, case):
-    browser.open(saved(case))
+def test_the_profiler_follows_every_kind_of_model(browser, undrawn, case):
+    browser.open(undrawn(cases.report_of(case)))
     for j in range(browser.run("document.querySelectorAll('.card').length")):
         card = f".card:nth-child({j + 1})"
         if browser.run(f"document.querySelector('{card} select') !== null"):

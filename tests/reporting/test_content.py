@@ -75,7 +75,7 @@ def test_without_a_goal_a_peak_leads_and_with_one_stationary_points_stay_out_of_
 @pytest.mark.parametrize("case", [cases.chemical, cases.tire, *cases.AWKWARD])
 def test_a_report_holds_all_that_the_fits_summary_does(case):
     fits = as_multi(case())
-    page, report = case().summary(), rsm.Report(case()).summary()
+    page, report = case().summary(), cases.report_of(case).summary()
     text, voice = prose(report), report_voice(fits.values())
     single = [part for note in page.notes for part in by_subject(note)]
     lacking = [note for note in single if say(note, voice) not in text]
@@ -104,7 +104,7 @@ def test_awkward_fits_give_whole_reports_with_no_nan(saved, case):
     ],
 )
 def test_an_analysis_that_cannot_be_made_gives_its_reason(saved, case, code):
-    assert html.escape(only(rsm.Report(case()), code)) in visible(saved(case))
+    assert html.escape(only(cases.report_of(case), code)) in visible(saved(case))
 
 
 def test_a_chart_that_cannot_be_drawn_gives_its_reason(saved):
