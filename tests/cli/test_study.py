@@ -63,7 +63,8 @@ def test_nothing_is_lost_to_slips_or_interrupts(study, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(Journal, "_write", cut_short)
-        assert study("tell j a.csv")[0] == 130
+        status, message = study("tell j a.csv")
+        assert (status, "Repeat" in message) == (130, True)
     assert len(read_journal("j")) == 3
     assert [study(each)[0] for each in (START, "tell j a.csv", "tell j a.csv")] == [0, 0, 0]
     made = pd.concat([first, *finish(study)]).set_index("run").sort_index()

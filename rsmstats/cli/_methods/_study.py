@@ -204,7 +204,12 @@ def _sheet(args: argparse.Namespace, study: "Study") -> "pd.DataFrame":
 
 def _tell(args: argparse.Namespace) -> None:
     study = _resumed(args)
-    study.tell(_sheet(args, study))
+    try:
+        study.tell(_sheet(args, study))
+    except KeyboardInterrupt:
+        # Otherwise the next sheet would ask again for runs that have been made.
+        print("Interrupted. Repeat this command to record the whole sheet.", file=sys.stderr)
+        raise
     print(_standing(args, study))
 
 
