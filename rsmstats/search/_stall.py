@@ -1,4 +1,9 @@
-"""Tell whether a search has stopped on a slope, from its last runs."""
+"""Tell whether a search has stopped on a slope, from its last runs.
+
+A plane with two curvature terms is fitted to the last sixteenth of the runs, or up to half while
+noise leaves it open. Factors at bounds are left out, and common random numbers make blocks. Where
+constraints bind, the slope is the Lagrangian's steepest, with Scheffé's margin.
+"""
 
 from typing import NamedTuple
 

@@ -54,14 +54,17 @@ def minimize(
         configured method such as ``Strong(n0=5)``.
     bounds : sequence or mapping of (low, high), optional
         No run is made outside them. None stands for no bound, and equal bounds hold a factor.
+        The methods size their first steps from them, so give them when you can.
     objective : str, optional
         The response to optimise, if there are several.
     subject_to : str or sequence of str
         Linear inequalities in mean responses and factors, such as ``"service >= 0.9"``.
-        A method that cannot honour them refuses them.
+        Put a name with spaces or signs in backticks. A method that cannot honour them
+        refuses them before the first run.
     earlier : DataFrame or mapping, optional
         Runs that you already have, with a column for each factor, the objective and each
         constrained response. The default method builds on them, at no cost to the budget.
+        They may lie outside the bounds.
     crn : bool, default False
         Use common random numbers: give the same replication of every point the same stream.
     rng : int or Generator, optional
@@ -79,7 +82,7 @@ def minimize(
         Further attempts at a run that fails; they do not count against the budget. The
         first repeats the run's stream, and later ones take new streams.
     progress : bool, optional
-        Show a bar on standard error. By default it shows only on a terminal.
+        Show a bar on standard error. By default it shows in a terminal or a notebook.
 
     Raises
     ------
@@ -90,6 +93,38 @@ def minimize(
     See Also
     --------
     maximize, Study
+
+    Notes
+    -----
+    **Randomness.** Each run has its own stream. To use another generator, seed it with
+    ``rng.integers(2**32)``. Common random numbers help if the simulator uses its numbers for the
+    same purposes at every point; ``rng.spawn(n)`` gives each source its own stream.
+
+    **Resuming.** If this differs from the journal:
+
+    - The start, factors, bounds, goal, constraints, method's name, `earlier`, `crn` or `rng`: the
+      journal is refused and left untouched. Leave out `rng` and `earlier` to use its own.
+    - The budget, method's options, stopping rule, release or machine: it is replayed if it can
+      be. If not, its runs are kept, those that are due stay so, and the search goes on from its
+      best point, with a warning. The default method still uses every run. A finished search stays
+      finished unless its settings change.
+    - The simulator's name: a warning. A change inside it cannot be detected; start a new journal.
+    - `executor`, `retries` or `progress`: nothing.
+
+    One search at a time can write to a journal, and it stops if the file is moved or replaced.
+    `read_journal` reads it meanwhile. After Ctrl-C, runs under way on an executor are awaited and
+    stored, unless it is pressed again. The KeyboardInterrupt has a ``history`` too.
+
+    **Executors.** Threads suit a simulator that waits for another program. For one in Python use
+    a ``ProcessPoolExecutor``, define the simulator at the top level of a module, and search under
+    ``if __name__ == "__main__":``. Workers beyond the size of a batch stay idle; one factor at a
+    time and Hooke-Jeeves send only the replications of one point.
+
+    **Many machines.** Install ``distributed``, the same release of rsmstats and the simulator's
+    packages on each. Run ``dask scheduler`` on one and ``dask worker tcp://SCHEDULER:8786`` on
+    the others, and pass ``distributed.Client("tcp://SCHEDULER:8786")`` as `executor`. The method
+    and the journal stay on your machine. If a run fails, the rest of its batch is finished and
+    kept. A Dask cluster runs whatever code it is sent, so keep it on a trusted network.
 
     Examples
     --------

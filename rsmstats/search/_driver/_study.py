@@ -52,6 +52,18 @@ class Study(Result):
         A file that receives each request and result. With it, the same call or `Study.resume`
         takes up the study in any later process.
 
+    Notes
+    -----
+    Only the objective and the constrained responses are stored. A setting beyond the bounds by
+    over a quarter of their range is refused as a slip. One that misses by over 1% of the factor's
+    range (or start, without bounds) gives a warning. The default method uses the run where it was
+    made. The others need their own designs, so they take a smaller miss for none, and ask again
+    after a larger one. A final run that misses by more does not count towards the estimate.
+
+    The journal stores each request, so results can be told on any machine and under any later
+    release. The first release stored none: keep the factors' columns in a sheet that it handed
+    out.
+
     Examples
     --------
     >>> study = Study({"time": 35}, budget=30, maximize="yield", method="hooke-jeeves")

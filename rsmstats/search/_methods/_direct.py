@@ -1,4 +1,15 @@
-"""Direct searches: one factor at a time, Hooke and Jeeves, and successive quadratics."""
+"""Direct searches: one factor at a time, Hooke and Jeeves, and successive quadratics.
+
+Departures from Taylor, Schmidt and Chachra:
+
+- Points are moved on to bounds, of which the paper has none.
+- With independent noise, the best point is measured afresh when steps shrink, since a lucky mean
+  would block every move.
+- A quadratic's vertex could be a maximum, or remote. So it stays within two steps, going downhill
+  in a factor without positive curvature.
+- Its set is the best point and a step each way, renewed after two failures, since replacement can
+  make it singular.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass

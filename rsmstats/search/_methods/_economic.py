@@ -55,6 +55,29 @@ class EconomicStop:
     min_replications, max_replications : int, default 2 and 30
         Limits on the advised replications of a point; at least 2.
 
+    Notes
+    -----
+    The rule looks only at the objective. With constraints, it may stop a search that is giving up
+    some of the objective to become feasible.
+
+    At a net return r the search goes on with probability about Phi(r / se - z), where z belongs
+    to `alpha`. The target se comes nearest, in least squares, to the paper's 1/2 at break-even
+    and 1 - `beta` at the desired return. The window M is the shortest that reaches it. Direct
+    searches take the least replications n that do so at `min_window`, by se = sigma / (cost g
+    n^1.5 sqrt(M (M^2 - 1) / 12)) for entries g points apart.
+
+    Departures from the paper, for k factors:
+
+    - The regressor is the money spent; the paper names none.
+    - 2k + 1 points without improvement add an entry, or the search would never stop.
+    - It goes on if the last entry alone pays, since the window lags after a dry spell. That at
+      most doubles `alpha`.
+    - `min_window` is 6, not 2, since pattern searches fail for 4k points before shrinking.
+    - A design books one entry. So fewer entries suffice if they span as many points, or over 2k
+      points that cost `min_window` times the responses' range. That applies only before a design,
+      whose steps are what it was bought for.
+    - Stochastic approximation also runs each iterate, since runs round it overstate its value.
+
     References
     ----------
     Taylor, Schmidt and Chachra, "Optimization of simulation experiments".

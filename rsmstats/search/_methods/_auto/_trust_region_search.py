@@ -1,4 +1,23 @@
-"""The loop of the default search: design, fit, step, and adapt the region."""
+"""The loop of the default search: design, fit, step, and adapt the region.
+
+The trust region is an ellipsoid, coded as a unit ball.
+
+1. Design mirrored pairs on random axes, every third at half radius, and centre replicates.
+2. Fit a quadratic to all runs, with variance v (rho + (1 - rho) d^6) at distance d: pure error
+   rho v plus a squared cubic error. A ridge shrinks the curvatures towards equality. James-Stein
+   estimates remove z |z|^2 and |z|^4, which the design confuses with slope and level.
+3. Step to its optimum within a radius that doubles on success and falls to 40% on failure, for
+   three tries. Under constraints SLSQP finds the steps, and an exact penalty judges them.
+4. Resize. The optimum's error is about sqrt(v) over the radius, so widen while v is under three
+   times the pure error, except on a plateau or with plain curvature. Narrow otherwise, or after a
+   failed step.
+5. Reshape each axis by the power -0.3 of its eigenvalue plus a standard error, to at most 1,000
+   times the factor's size.
+
+Designs go at most 70% of the way to a limit on factors, for fear of poles, but steps can reach
+it. Under common random numbers each pair has its own stream and centre, so the stream's level
+cancels. The remaining noise grows with distance, so designs stay small.
+"""
 
 import math
 

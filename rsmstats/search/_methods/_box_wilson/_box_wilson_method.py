@@ -53,6 +53,23 @@ class BoxWilson(Method):
     restarts : int, default 0
         Further descents from random starts, to escape a local optimum.
 
+    Notes
+    -----
+    Three centre runs give a mean m and a standard deviation s. Each point then gets the least n
+    of at least 2 with t(0.95, n - 1) s / sqrt(n) <= abs(m) g / (1 + g), where g is `precision`.
+    These choices are ours:
+
+    - A plane that explains 90% is followed despite lack of fit, which little noise always shows.
+    - A first-order design costs at most about 5% of the budget, since a mean near zero has no
+      relative precision.
+    - The area halves if a quadratic lacks fit. Without curvature it doubles, up to 32-fold or
+      half the range, unless the noise triples. Then, with noise, the replications double.
+    - A fitted ridge that the line cannot confirm is followed half way, as the design has more
+      runs.
+    - Designs move inside bounds, and a factor that is best beyond one is held there.
+    - Restarts are uniform within bounds, or twice the start's size. They share the budget, and
+      fresh runs pick the winner, since the runs that found a point flatter it.
+
     References
     ----------
     Box and Wilson (1951), Journal of the Royal Statistical Society B 13, as automated by Kleijnen

@@ -85,6 +85,21 @@ class GRSM(Method):
     kkt_method : {"ratio", "wald", "bootstrap"}, default "ratio"
         Its method.
 
+    Notes
+    -----
+    Departures from the thesis:
+
+    - Slack is positive when feasible; the thesis mixes signs. The budget is never exceeded.
+    - Only limits that the direction approaches end a step; Kleijnen's (17) can step backwards.
+    - Missing bounds are put ten widths away if needed, since the matrix can be singular.
+    - A saturated design gains its centre, for degrees of freedom.
+    - The direction needs positive slacks, so the first area keeps a quarter width from bounds,
+      and later ones extend onwards, turning or shrinking at limits. Without fitted slack, the
+      observed one serves, or its standard error.
+    - After repeated failures the line shortens and, without noise, the area halves. Otherwise the
+      same runs would recur.
+    - The KKT design is run even if nothing binds, as the optimum may be interior.
+
     References
     ----------
     Angün (2004), Black Box Simulation Optimization: Generalized Response Surface Methodology, PhD

@@ -1,4 +1,9 @@
-"""The line search of generalized RSM: its direction, its step, and its tests of a candidate."""
+"""The line search of generalized RSM: its direction, its step, and its tests of a candidate.
+
+A median's lower limit has rank ceil(K / 2 - z sqrt(K) / 2) among K normal draws round the
+observed values. A line search uses the current point's stream. Each design point keeps its own
+(one for all under common random numbers) until a line search fails.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,11 @@
-"""The survey: cover the region, then run a few batches where they most sharpen the optimum."""
+"""The survey: cover the region, then run a few batches where they most sharpen the optimum.
+
+Each outcome is kriged, with its parameters at their posterior mode. The first round minimises the
+variance over the region. Like `next_runs`, later ones minimise the variance of doubtful
+constraints, and of the differences between the current optimum and the winners of posterior
+draws. A best run two standard deviations better than predicted is repeated, in case of a narrow
+peak.
+"""
 
 import math
 from collections import defaultdict
