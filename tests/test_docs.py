@@ -60,6 +60,10 @@ def test_the_list_of_codes_is_that_of_the_catalogue():
     )
 
 
+def test_no_page_has_a_name_that_sphinx_overwrites():
+    assert {"search", "genindex"}.isdisjoint(page.stem for page in ROOT.glob("docs/*.md"))
+
+
 def test_the_gallery_shows_every_plot():
     gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
     assert [name for name in rsm.plots.__all__ if f"rsm.plots.{name}(" not in gallery] == []
