@@ -1,5 +1,6 @@
 """The report as a Word document, with real tables, headings and numbered captions."""
 
+import copy
 import io
 import re
 from typing import Any
@@ -75,6 +76,8 @@ class _Writer:
         self.points = self.docx.shared.Pt
         # python-docx searches all the styles whenever one is applied, which is slow in tables.
         self.style_ids = {style.name: style.style_id for style in self.file.styles}
+        #: The layouts of cells so far. Copying one is far quicker than setting it out again.
+        self.layouts: dict[tuple[str, bool, bool, float], Any] = {}
 
     def block(self, block: Block, level: int) -> None:
         if isinstance(block, Summary):
@@ -99,16 +102,18 @@ class _Writer:
             assert isinstance(block, Table)
             self.table(block)
 
-    def paragraph(self, text: str, style: str, paragraph: Any = None) -> Any:
-        if paragraph is None:
-            paragraph = self.file.add_paragraph()
+    def paragraph(self, text: str, style: str) -> Any:
+        paragraph = self.file.add_paragraph()
         paragraph._p.style = self.style_ids[style]
+        self.write(text, paragraph)
+        return paragraph
+
+    def write(self, text: str, paragraph: Any) -> None:
         # Word would end a line after a number's sign, unless that hyphen is of the unbroken kind.
         first, *rest = _SIGN.split(escape.text(text))
         paragraph.add_run(first)
         for part in rest:
             paragraph.add_run(part)._r.insert(0, element("<w:noBreakHyphen />"))
-        return paragraph
 
     def caption(self, kind: str, number: int, text: str, style: str) -> None:
         """Number an exhibit by a field, so that Word can refer to it and renumber it."""
@@ -150,25 +155,39 @@ class _Writer:
             needs = least * TEXT_WIDTH / least.sum()
         # A short table stays on one page, with its note.
         bound = 1 if rows > UNBROKEN_ROWS else rows + 1 if noted else rows
-        for shown, need, column in zip(columns, needs, grid.columns, strict=True):
+        cells = grid._cells  # row by row; each column's own `cells` would list them all again
+        for j, (shown, need, column) in enumerate(zip(columns, needs, grid.columns, strict=True)):
             column.width = self.points(need)
-            self.column(shown, column, bound, small)
+            self.column(shown, cells[j :: len(columns)], column.width, bound, small)
         for position, row in enumerate(grid.rows):
             for rule in ["cantSplit"] if position else ["cantSplit", "tblHeader"]:
                 row._tr.get_or_add_trPr().append(element(f"<w:{rule} />"))
 
-    def column(self, shown: ShownColumn, column: Any, bound: int, small: bool) -> None:
+    def column(
+        self, shown: ShownColumn, cells: list[Any], width: int, bound: int, small: bool
+    ) -> None:
         digit, suffix = (_DIGIT * _SHRINK, " Small") if small else (_DIGIT, "")
-        texts, pads, width = [shown.header, *shown.cells], ["", *shown.pads], column.width
-        for row, (cell, text, pad) in enumerate(zip(column.cells, texts, pads, strict=True)):
-            cell.width = width
+        texts, pads = [shown.header, *shown.cells], ["", *shown.pads]
+        for row, (cell, text, pad) in enumerate(zip(cells, texts, pads, strict=True)):
+            cell.width, paragraph = width, cell.paragraphs[0]
             if row and shown.right:
                 text = re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", text)
             style = ("Table Text" if row else "Table Heading") + suffix
-            layout = self.paragraph(text, style, cell.paragraphs[0]).paragraph_format
-            if row < bound:
-                layout.keep_with_next = True
-            if shown.right:
-                layout.alignment = self.docx.enum.text.WD_ALIGN_PARAGRAPH.RIGHT
-            if pad:  # lines up the decimal points, each of which is half a digit wide
-                layout.right_indent = self.points(digit * (len(pad) - pad.count(".") / 2))
+            # This lines up the decimal points, each of which is half a digit wide.
+            indent = digit * (len(pad) - pad.count(".") / 2)
+            self.lay_out(paragraph, style, row < bound, shown.right, indent)
+            self.write(text, paragraph)
+
+    def lay_out(self, paragraph: Any, style: str, bound: bool, right: bool, indent: float) -> None:
+        """Set out a cell's empty paragraph. One that is `bound` stays on the page of the next."""
+        if (key := (style, bound, right, indent)) in self.layouts:
+            paragraph._p.append(copy.deepcopy(self.layouts[key]))
+            return
+        paragraph._p.style, layout = self.style_ids[style], paragraph.paragraph_format
+        if bound:
+            layout.keep_with_next = True
+        if right:
+            layout.alignment = self.docx.enum.text.WD_ALIGN_PARAGRAPH.RIGHT
+        if indent:
+            layout.right_indent = self.points(indent)
+        self.layouts[key] = paragraph._p.pPr

@@ -1,5 +1,7 @@
 """The page and the styles of a Word report. Editing a style in Word changes all that has it."""
 
+import io
+from functools import cache
 from typing import Any
 
 from rsmstats._base._extras import require
@@ -73,6 +75,11 @@ def add_field(paragraph: Any, instruction: str, value: int) -> None:
 
 def new_document() -> Any:
     """Return an empty document with the report's styles, and page numbers."""
+    return require("docx").Document(io.BytesIO(_template()))
+
+
+@cache
+def _template() -> bytes:
     docx = require("docx")
     file, points = docx.Document(), docx.shared.Pt
     page = file.sections[0]
@@ -84,7 +91,8 @@ def new_document() -> Any:
     for name in _PARAGRAPHS:
         _define(docx, file.styles, name)
     file.styles.element.append(element(_RULED_TABLE))
-    return file
+    file.save(stream := io.BytesIO())
+    return stream.getvalue()
 
 
 def _define(docx: Any, styles: Any, name: str) -> None:
