@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from functools import cache
 from pathlib import Path
 
 import rsmstats
@@ -15,8 +16,13 @@ LAYERS = [
 ]
 
 
+@cache
+def nodes(source):
+    return list(ast.walk(ast.parse(source)))
+
+
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    for node in nodes(path.read_text("utf-8")):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -84,7 +90,7 @@ def test_other_packages_import_only_the_interface_of_models():
 
 def attributes(path, own):
     """Yield the private attributes that a file uses, on `self` or on any other object."""
-    for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+    for node in nodes((ROOT / path).read_text("utf-8")):
         if isinstance(node, ast.Attribute) and node.attr.startswith("_") and node.attr[1] != "_":
             if (ast.unparse(node.value) == "self") == own:
                 yield node.attr
@@ -115,11 +121,10 @@ CONSUMERS = LAYERS[LAYERS.index("inference") :]
 
 def kind_tests(source):
     """Yield the places where code looks at the kind of a model, or at the options that chose it."""
-    tree = ast.parse(source)
-    called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    called = {id(node.func) for node in nodes(source) if isinstance(node, ast.Call)}
     # `law.link.slope(x)` uses a function, where `scale.link` alone asks for its name.
-    used = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
-    for node in ast.walk(tree):
+    used = {id(node.value) for node in nodes(source) if isinstance(node, ast.Attribute)}
+    for node in nodes(source):
         if isinstance(node, ast.Attribute) and id(node) not in called:
             owner = ast.unparse(node.value).rpartition(".")[2]
             if owner == "options" and node.attr in ("errors", "groups", "weights", "firth"):
@@ -152,7 +157,7 @@ def test_no_estimator_has_a_flag_for_what_it_can_do():
         (str(path), ast.unparse(line))
         for path in IMPORTS
         if "_estimators" in path.parts
-        for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8")))
+        for node in nodes((ROOT / path).read_text("utf-8"))
         if isinstance(node, ast.ClassDef) and node.name in ESTIMATORS
         for line in node.body
         if isinstance(line, ast.Assign | ast.AnnAssign)

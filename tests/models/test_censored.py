@@ -199,7 +199,7 @@ def test_the_data_of_a_fit_keep_their_limits_wherever_they_go(true, fit):
 @pytest.mark.parametrize("marks", [(1, 0), ("x", None)])
 def test_marks_that_a_fit_does_not_use_draw_a_caution(true, name, marks):
     data = true.assign(y=true.y.clip(upper=1.8), **{name: [marks[not c] for c in true.y > 1.8]})
-    for result in (rsm.fit(FORMULA, data), rsm.analyze(data, maximize="y")):
+    for result in (rsm.fit(FORMULA, data), rsm.analyze(data, maximize="y", n_starts=1)):
         assert only(result.summary(), "roles.stopped").subject == name
     assert "roles.stopped" not in codes(rsm.fit(FORMULA, data.assign(**{name: 0})))
 

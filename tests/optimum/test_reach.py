@@ -105,7 +105,7 @@ def test_blends_keep_to_the_limit_that_they_were_planned_under(more):
     model = f"FO({', '.join(mixture)})"
     options = {"subject_to": "A <= 0.274*B", "rng": 0, "n_starts": 2}
     fit = blend_fit(rsm.designs.optimal(None, model, mixture=mixture, runs=9 + 5 * more, **options))
-    best = rsm.optimize(fit, maximize="A - 0.1*B")
+    best = rsm.optimize(fit, maximize="A - 0.1*B", n_starts=2)
     assert best.point["A"] / best.point["B"] == pytest.approx(0.274, abs=0.002)
     assert fit.region.contains(fit.data).all()
 

@@ -75,7 +75,7 @@ def robust():
 @cache
 def frontier():
     goals = {"maximize": "mean", "minimize": "variance"}
-    return rsm.pareto(robust(), **goals, n_points=4, n_resamples=20, rng=11)
+    return rsm.pareto(robust(), **goals, n_points=4, n_starts=2, n_resamples=20, rng=11)
 
 
 @cache

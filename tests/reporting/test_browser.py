@@ -116,9 +116,10 @@ def curved():
     return fits, best, space
 
 
-def test_the_profiler_evaluates_goals_and_limits(browser, undrawn):
+def test_the_profiler_evaluates_goals_and_limits(browser, tmp_path):
     fits, best, space = curved()
-    browser.open(undrawn(rsm.Report(fits, best, space)))
+    page = rsm.Report(fits, best, space).save(tmp_path / "report.html")
+    browser.open(page)
     assert "These settings meet" in browser.run("document.querySelector('.limits').textContent")
     for time, temp, broken in [(85, 175, 1), (81, 171, 1), (91, 175, 0), (84, 179, 0)]:
         enter(browser, "[aria-label='time, typed']", time)
@@ -145,8 +146,10 @@ def grouped():
 
 
 @pytest.mark.parametrize("case", [*cases.AWKWARD, cases.families, cases.transformed, grouped])
-def test_the_profiler_follows_every_kind_of_model(browser, undrawn, case):
-    browser.open(undrawn(cases.report_of(case)))
+def test_the_profiler_follows_every_kind_of_model(browser, saved, undrawn, case):
+    # No other test draws the figures of these links and transformations.
+    drawn = case in (cases.families, cases.transformed)
+    browser.open(saved(case) if drawn else undrawn(cases.report_of(case)))
     for j in range(browser.run("document.querySelectorAll('.card').length")):
         card = f".card:nth-child({j + 1})"
         if browser.run(f"document.querySelector('{card} select') !== null"):

@@ -123,7 +123,7 @@ def test_jitter_moves_the_tests_and_the_optimum_by_little(name):
         y = 50 + x.sum(axis=1) - 2 * curved * (x**2).sum(axis=1) + noise
         formula = f"y ~ {'SO' if curved else 'FO'}({', '.join(names)})"
         fit = rsm.fit(formula, pd.DataFrame(x, columns=names).assign(y=y))
-        found.append((fit.lack_of_fit(), rsm.optimize(fit, maximize="y").point[names]))
+        found.append((fit.lack_of_fit(), rsm.optimize(fit, maximize="y", n_starts=1).point[names]))
     (exact, best), (drifted, moved) = found
     assert (drifted.df_lack, drifted.df_pure) == (exact.df_lack, exact.df_pure)
     assert drifted.pvalue == pytest.approx(exact.pvalue, abs=0.05)
