@@ -55,6 +55,21 @@ def test_only_a_pole_is_tamed():
     assert fit_outcome(points, pole).scale < pole.std() / 10
 
 
+def test_the_curvature_of_one_fit_helps_the_next_along_an_oblique_valley():
+    rng, turn = np.random.default_rng(0), np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    points, new = rng.uniform(-1, 1, (2, 50, 2))
+    truth, wanted = (np.log(np.cosh(x @ turn * [6, 1])).sum(axis=1) for x in (points, new))
+    values = truth + 0.05 * rng.normal(size=50)
+    first = Kriging(points, values)
+    axes = first.principal_axes(np.zeros(2))
+    assert np.abs(axes[:, -1]) == pytest.approx([1, 1], abs=0.1)
+    second = Kriging(points, values, axes=axes)
+    before, after = (np.std(fit.scale * fit.mean(new) - wanted) for fit in (first, second))
+    assert after < 0.6 * before
+    errors = rng.normal(size=50)
+    assert Kriging(points, errors - errors.min()).principal_axes(np.zeros(2)) is None
+
+
 def test_the_greedy_choice_is_the_textbook_design_for_a_slope():
     rows = np.column_stack([np.ones(11), np.linspace(-1, 1, 11)])
     belief = Belief(np.zeros(11), rows @ rows.T, np.ones(11))

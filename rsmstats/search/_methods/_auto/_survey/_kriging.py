@@ -2,6 +2,10 @@
 
 The size of each part is estimated, so the model is a plain quadratic where that fits, and
 bends where the runs demand it. Points are coded, with the bounds at -1 and +1.
+
+A length for each factor cannot describe an oblique valley: its steep sides shorten them all, and
+runs then say little about each other along the floor. So distance may have a second part, measured
+by the curvature at the optimum, and the likelihood weighs the two.
 """
 
 import math
@@ -13,21 +17,25 @@ from scipy.linalg import lapack
 
 from rsmstats._base._typing import Array
 
-# The parameters are the logarithms of four standard deviations, and then of each factor's
-# correlation length. The four are those of the quadratic, the departure, the noise, and the
-# error that grows with a run's distance from the good ones. Their priors are normal, with these
-# medians in standard deviations of the outcome, and this spread.
+# The parameters are the logarithms of four standard deviations, and then of the correlation
+# lengths: each factor's, and the curvature's. The four are those of the quadratic, the departure,
+# the noise, and the error that grows with a run's distance from the good ones. Their priors are
+# normal, with these medians in standard deviations of the outcome, and this spread.
 PRIOR_SIZES, SIZE_SPREAD = (0.6, 0.8, 0.1, 0.02), 1.5
-# The median length over the root of the number of factors; the prior spread that all the lengths
-# share, and that between them.
-LENGTH, SHARED_SPREAD, OWN_SPREAD = 0.7, 0.5, 0.3
+# The median length over the root of the number of factors; the prior spread that the factors'
+# lengths share, that between them, and that of the curvature's length.
+LENGTH, SHARED_SPREAD, OWN_SPREAD, CURVATURE_SPREAD = 0.7, 0.5, 0.3, 1.0
+# The curvature comes from differences with this coded step, if noise is at most this share of the
+# outcome's variance.
+CURVATURE_STEP, MOST_NOISE = 0.3, 0.25
 # Runs up to this quantile of distance from the values that matter count as good.
 GOOD = 0.25
 # The prior variance of the constant, and a share of the variance that keeps the equations solvable.
 CONSTANT, JITTER = 4.0, 1e-9
 # Scoring stops after so many steps, or at a fall in deviance too small to matter.
 MOST_STEPS, SMALL_GAIN = 12, 0.05
-# The log scale begins at this many median distances, and all beyond the second are equal.
+# The log scale begins at this many median distances. Values that exceed that by the second number
+# of its units are all equal.
 LOG_FROM, LOG_UNTIL = 2.0, 100.0
 
 
@@ -47,11 +55,16 @@ class Kriging:
     `values` are measured from what matters: the lowest objective so far, or a constraint's limit.
     Runs far from that get a larger variance, so that a steep wall does not spoil the fit nearby.
     Each value is the mean of `counts` runs. The search for the parameters begins at `guess`, or
-    else at their prior medians.
+    else at their prior medians. The `principal_axes` of an earlier fit give the curvature.
     """
 
     def __init__(
-        self, points: Array, values: Array, counts: Array | int = 1, guess: Array | None = None
+        self,
+        points: Array,
+        values: Array,
+        counts: Array | int = 1,
+        guess: Array | None = None,
+        axes: Array | None = None,
     ) -> None:
         self._counts = np.broadcast_to(counts, len(values))
         self.points, varied = points, len(values) > 0 and bool(np.ptp(values))
@@ -61,13 +74,20 @@ class Kriging:
         self._good = float(np.sort(np.abs(values))[int(GOOD * len(values))]) if varied else math.inf
         self._y, self._remoteness = values - self._center, self._beyond_good(values)
         self._trend = _trend_covariance(points, points)
-        self._squares = (points.T[:, :, None] - points.T[:, None, :]) ** 2
-        self._prior_mean, self._precision = _prior(points.shape[1])
-        self._fit = self._solve(self._prior_mean if guess is None else guess)
+        k = points.shape[1]
+        self._axes = np.empty((k, 0)) if axes is None else axes
+        self._squares = _squared_differences(points)
+        if axes is not None:
+            oblique = _squared_differences(points @ axes).sum(axis=0, keepdims=True)
+            self._squares = np.concatenate([self._squares, oblique])
+        self._prior_mean, self._precision = _prior(k, len(self._squares))
+        guess = self._prior_mean if guess is None else guess[: len(self._prior_mean)]
+        self._fit = self._solve(np.append(guess, self._prior_mean[len(guess) :]))
         if varied:
             self._estimate()
         self._variances = np.exp(2 * self._fit.parameters[:4])
-        self._lengths = np.exp(self._fit.parameters[4:])
+        lengths = np.exp(self._fit.parameters[4:])
+        self._lengths, self._axes = lengths[:k], self._axes / lengths[-1]
 
     @property
     def parameters(self) -> Array:
@@ -82,7 +102,25 @@ class Kriging:
     @property
     def quadratic_reach(self) -> Array:
         """The coded distances at which the departure's cubic part grows as large as the noise."""
-        return np.asarray(self._lengths * (self._variances[2] / self._variances[1]) ** (1 / 6))
+        lengths = self._lengths / np.hypot(1, self._lengths * np.linalg.norm(self._axes, axis=1))
+        return np.asarray(lengths * (self._variances[2] / self._variances[1]) ** (1 / 6))
+
+    def principal_axes(self, point: Array) -> Array | None:
+        """Return the axes of curvature at a point, as columns whose squared lengths average 1.
+
+        Each is as long as the root of its curvature, of either sign. There are none if the runs
+        vary mostly by noise, whose chance pattern would then confirm itself.
+        """
+        if self._variances[2] > MOST_NOISE:
+            return None
+        k = len(point)
+        steps = CURVATURE_STEP / 2 * np.eye(k)
+        along, across = steps[:, None] + steps, steps[:, None] - steps
+        corners = point + np.array([along, -along, across, -across])
+        means = self.mean(corners.reshape(-1, k)).reshape(4, k, k)
+        curvatures, axes = np.linalg.eigh(means[0] + means[1] - means[2] - means[3])
+        sizes = np.abs(curvatures)
+        return np.asarray(axes * np.sqrt(sizes / sizes.mean())) if sizes.any() else None
 
     def run_variance(self, means: Array) -> Array:
         """Return the variance of runs that have these means."""
@@ -113,15 +151,15 @@ class Kriging:
 
     def _covariance(self, one: Array, other: Array) -> Array:
         """Return the prior covariance of the means at two sets of points."""
-        a, b = one / self._lengths, other / self._lengths
+        a, b = (np.hstack([x / self._lengths, x @ self._axes]) for x in (one, other))
         exponents = a @ b.T - np.square(a).sum(axis=1)[:, None] / 2 - np.square(b).sum(axis=1) / 2
         trend, departure = self._variances[:2]
         return CONSTANT + trend * _trend_covariance(one, other) + departure * np.exp(exponents)
 
     def _solve(self, parameters: Array) -> _Solution:
         trend, departure, noise, growth = np.exp(2 * parameters[:4])
-        k, n, _ = self._squares.shape
-        exponents = -np.exp(-2 * parameters[4:]) / 2 @ self._squares.reshape(k, n * n)
+        parts, n, _ = self._squares.shape
+        exponents = -np.exp(-2 * parameters[4:]) / 2 @ self._squares.reshape(parts, n * n)
         smooth = departure * np.exp(exponents).reshape(n, n)
         cov = CONSTANT + trend * self._trend + smooth
         # The error on the walls is the model's own, so replication does not shrink it.
@@ -162,7 +200,12 @@ class Kriging:
 
 
 def fit_outcome(
-    points: Array, values: Array, counts: Array | int = 1, guesses: dict[str, Array] | None = None
+    points: Array,
+    values: Array,
+    counts: Array | int = 1,
+    guesses: dict[str, Array] | None = None,
+    axes: Array | None = None,
+    log_from: float = LOG_FROM,
 ) -> Kriging:
     """Fit the values as they are or, if that is likelier, with the remote ones on a log scale.
 
@@ -171,14 +214,15 @@ def fit_outcome(
     In a survey of many rounds, `guesses` carries each scale's parameters from one to the next.
     """
     guesses = {} if guesses is None else guesses
-    plain, distances = Kriging(points, values, counts, guesses.get("plain")), np.abs(values)
+    plain, distances = Kriging(points, values, counts, guesses.get("plain"), axes), np.abs(values)
     guesses["plain"] = plain.parameters
-    usual = float(np.sort(distances)[len(values) // 2])
-    if not 0 < (LOG_FROM + 1) * usual < distances.max():
+    onset = log_from * float(np.sort(distances)[len(values) // 2])
+    unit = onset / 2
+    if not 0 < onset + unit < distances.max():
         return plain
-    beyond = np.maximum(distances / usual - LOG_FROM, 0)
-    shrunk = np.minimum(distances, LOG_FROM * usual) + usual * np.log1p(beyond.clip(0, LOG_UNTIL))
-    compressed = Kriging(points, np.sign(values) * shrunk, counts, guesses.get("log"))
+    beyond = np.maximum(distances / unit - 2, 0)
+    shrunk = np.minimum(distances, onset) + unit * np.log1p(beyond.clip(0, LOG_UNTIL))
+    compressed = Kriging(points, np.sign(values) * shrunk, counts, guesses.get("log"), axes)
     guesses["log"] = compressed.parameters
     return (
         compressed if compressed.deviance + 2 * np.log1p(beyond).sum() < plain.deviance else plain
@@ -186,11 +230,16 @@ def fit_outcome(
 
 
 @cache
-def _prior(k: int) -> tuple[Array, Array]:
-    """Return the mean and the precision of the parameters."""
-    cov = np.diag(np.repeat([SIZE_SPREAD, OWN_SPREAD], [4, k]) ** 2)
-    cov[4:, 4:] += SHARED_SPREAD**2
-    return np.log([*PRIOR_SIZES, *[LENGTH * math.sqrt(k)] * k]), np.linalg.inv(cov)
+def _prior(k: int, lengths: int) -> tuple[Array, Array]:
+    """Return the mean and the precision of the parameters, with k or k + 1 `lengths`."""
+    cov = np.diag(np.repeat([SIZE_SPREAD, OWN_SPREAD, CURVATURE_SPREAD], [4, k, lengths - k]) ** 2)
+    cov[4 : 4 + k, 4 : 4 + k] += SHARED_SPREAD**2
+    return np.log([*PRIOR_SIZES, *[LENGTH * math.sqrt(k)] * lengths]), np.linalg.inv(cov)
+
+
+def _squared_differences(points: Array) -> Array:
+    """Return the squared differences between the points, as a matrix for each coordinate."""
+    return np.square(points.T[:, :, None] - points.T[:, None, :])
 
 
 def _trend_covariance(one: Array, other: Array) -> Array:

@@ -51,6 +51,9 @@ NEARBY, PROMISING = 90, 40
 NEARBY_DISTANCES = (0.12, 0.35, 0.7)
 # A point is promising if it would beat the answer, were its estimates this many errors lower.
 OPTIMISM = 2.0
+# The objective's log scale begins at this many median distances from its lowest value. Early runs
+# lie mostly on the bounds, so that steep walls raise the median itself.
+OBJECTIVE_LOG_FROM = 1.0
 # A run that beats the model by this many standard deviations is repeated.
 LARGE_RESIDUAL = 2.0
 # The coded step of the differences that give gradients, and the slack kept inside a constraint.
@@ -209,16 +212,26 @@ class Survey:
         lowest = archive.outcomes[:, 0].min()
         # What matters is the objective near its lowest, and each constraint near its limit.
         objective, *excesses = outcomes.T
-        self._models = [
-            fit_outcome(coded, row, counts, None if self._guesses is None else self._guesses[j])
-            for j, row in enumerate([objective - lowest, *excesses])
-        ]
+        self._models = self._fit(coded, objective - lowest, excesses, counts)
         pool = self._scatter(POOL)
         if archive.varies(slice(None)):
             self._best = self._optimum(np.vstack([self._best, self._inside(coded), pool]))
         estimate = lowest + self._models[0].scale * self._models[0].mean(self._best[None])[0]
         self._task.recommend(self.answer, estimate)
         return pool
+
+    def _fit(
+        self, coded: Array, objective: Array, excesses: list[Array], counts: Array
+    ) -> list[Kriging]:
+        """Model each outcome, and the objective along its last fit's curvature at the answer."""
+        if self._task.second_release:
+            return [fit_outcome(coded, row, counts) for row in (objective, *excesses)]
+        axes = self._models[0].principal_axes(self._best) if self.fitted else None
+        guesses = defaultdict(dict) if self._guesses is None else self._guesses
+        return [
+            fit_outcome(coded, objective, counts, guesses[0], axes, OBJECTIVE_LOG_FROM),
+            *(fit_outcome(coded, row, counts, guesses[j]) for j, row in enumerate(excesses, 1)),
+        ]
 
     def _rivals(self, pool: Array, rng: np.random.Generator) -> Array:
         """Return points near the answer, and those of the `pool` that might beat it."""
