@@ -165,7 +165,8 @@ def quartic_floor(k, rng):
     return lambda x: np.sum(offset(x) ** 2 + 5 * offset(x) ** 4)
 
 
-# The shapes below were written after that plan was fixed.
+# The shapes below were written after that plan was fixed. The funnel and the lot sizes later served
+# to choose the kriging model's distance and log scale.
 
 
 def exponential_walls(k, rng):
@@ -239,6 +240,38 @@ def worst_of_planes(k, rng):
     return lambda x: 1.5 * np.log(np.exp(slopes @ offset(x)).mean())
 
 
+# The shapes below were written after that model was fixed.
+
+
+def resonance(k, rng):
+    """A sharp, oblique peak, whose height falls as the reciprocal of distance."""
+    offset, sizes = _frame(k, rng), np.geomspace(4, 40, k)
+    return lambda x: 10 - 10 / np.sqrt(1 + sizes @ offset(x) ** 2)
+
+
+def congestion(k, rng):
+    """Waiting costs grow with a load that all factors share, and have a pole near a corner."""
+    optimum, shares = rng.uniform(-0.5, 0.5, k), rng.dirichlet([4] * k) * rng.choice([-1, 1], k)
+
+    def gap(x):
+        spare = (1.1 - shares @ x) / (1.1 - shares @ optimum)
+        return 6 * (1 / spare + spare - 2) + 1.5 * np.sum((x - optimum) ** 2)
+
+    return gap
+
+
+def morse_well(k, rng):
+    """Each direction has a steep wall on one side, and levels off on the other."""
+    offset, rates = _frame(k, rng, 0.5), np.linspace(0.7, 1.6, k)
+    return lambda x: 4 * np.sum(np.expm1(-rates * offset(x)) ** 2)
+
+
+def twisted_bowl(k, rng):
+    """Each factor's curvature depends on the level of the next."""
+    optimum = rng.uniform(-0.6, 0.6, k)
+    return lambda x: 3 * np.exp(0.7 * np.roll(x, -1)) @ (x - optimum) ** 2
+
+
 # A shape, the number of factors and the noise.
 ANY_BUDGET = [
     (rounded_cone, 2, 0.3),
@@ -251,4 +284,9 @@ ANY_BUDGET = [
     (lot_sizes, 4, 0.3),
     (cliff, 2, 0.5),
     (worst_of_planes, 2, 0.3),
+    (resonance, 2, 0.3),
+    (congestion, 3, 0.3),
+    (morse_well, 3, 0.5),
+    (twisted_bowl, 4, 0.5),
 ]
+NOT_HELD_OUT = (tilted_funnel, lot_sizes)
