@@ -10,6 +10,8 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests run in a process for each core, so more threads would only compete.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# Many tests start a process, and each would otherwise compile the whole library again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
