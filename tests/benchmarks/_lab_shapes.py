@@ -272,6 +272,21 @@ def twisted_bowl(k, rng):
     return lambda x: 3 * np.exp(0.7 * np.roll(x, -1)) @ (x - optimum) ** 2
 
 
+# The shapes below were written after the model's search for ripples was fixed.
+
+
+def egg_box(k, rng):
+    """A bowl with broad ripples along oblique axes."""
+    offset = _frame(k, rng)
+    return lambda x: np.sum(3 * offset(x) ** 2 + 0.5 * (1 - np.cos(6 * offset(x))))
+
+
+def rings(k, rng):
+    """A bowl with circular ripples round its optimum."""
+    offset = _frame(k, rng)
+    return lambda x: 3 * np.sum(offset(x) ** 2) + 0.5 * (1 - np.cos(8 * np.linalg.norm(offset(x))))
+
+
 # A shape, the number of factors and the noise.
 ANY_BUDGET = [
     (rounded_cone, 2, 0.3),
@@ -288,5 +303,7 @@ ANY_BUDGET = [
     (congestion, 3, 0.3),
     (morse_well, 3, 0.5),
     (twisted_bowl, 4, 0.5),
+    (egg_box, 3, 0.3),
+    (rings, 2, 0.3),
 ]
 NOT_HELD_OUT = (tilted_funnel, lot_sizes)

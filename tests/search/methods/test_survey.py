@@ -70,6 +70,18 @@ def test_the_curvature_of_one_fit_helps_the_next_along_an_oblique_valley():
     assert Kriging(points, errors - errors.min()).principal_axes(np.zeros(2)) is None
 
 
+def test_ripples_that_an_earlier_fit_took_for_noise_are_found():
+    rng = np.random.default_rng(0)
+    points = rng.uniform(-1, 1, (120, 2))
+    values = np.sum(4 * points**2 + 0.4 * (1 - np.cos(9 * points)), axis=1)
+    values += 0.2 * rng.normal(size=120)
+    guess = Kriging(points[:20], values[:20]).parameters
+    fits = (Kriging(points, values, guess=guess, ripples=each) for each in (False, True))
+    stuck, found = (fit.scale * np.sqrt(fit.run_variance(np.zeros(1)))[0] for fit in fits)
+    assert stuck > 0.35
+    assert found == pytest.approx(0.2, rel=0.25)
+
+
 def test_the_greedy_choice_is_the_textbook_design_for_a_slope():
     rows = np.column_stack([np.ones(11), np.linspace(-1, 1, 11)])
     belief = Belief(np.zeros(11), rows @ rows.T, np.ones(11))

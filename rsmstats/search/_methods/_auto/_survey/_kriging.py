@@ -34,6 +34,9 @@ GOOD = 0.25
 CONSTANT, JITTER = 4.0, 1e-9
 # Scoring stops after so many steps, or at a fall in deviance too small to matter.
 MOST_STEPS, SMALL_GAIN = 12, 0.05
+# Ripples are sought in more than so many points a factor, from lengths this many times shorter than
+# the prior's, and only if that start raises the deviance by less than the third number.
+RIPPLE_POINTS, SHORTER, HOPELESS = 15, 4.0, 10.0
 # The log scale begins at this many median distances. Values that exceed that by the second number
 # of its units are all equal.
 LOG_FROM, LOG_UNTIL = 2.0, 100.0
@@ -55,7 +58,8 @@ class Kriging:
     `values` are measured from what matters: the lowest objective so far, or a constraint's limit.
     Runs far from that get a larger variance, so that a steep wall does not spoil the fit nearby.
     Each value is the mean of `counts` runs. The search for the parameters begins at `guess`, or
-    else at their prior medians. The `principal_axes` of an earlier fit give the curvature.
+    else at their prior medians. The `principal_axes` of an earlier fit give the curvature. With
+    `ripples`, a second search begins at short lengths.
     """
 
     def __init__(
@@ -65,6 +69,7 @@ class Kriging:
         counts: Array | int = 1,
         guess: Array | None = None,
         axes: Array | None = None,
+        ripples: bool = False,
     ) -> None:
         self._counts = np.broadcast_to(counts, len(values))
         self.points, varied = points, len(values) > 0 and bool(np.ptp(values))
@@ -85,6 +90,8 @@ class Kriging:
         self._fit = self._solve(np.append(guess, self._prior_mean[len(guess) :]))
         if varied:
             self._estimate()
+            if ripples and len(values) > RIPPLE_POINTS * k:
+                self._seek_ripples()
         self._variances = np.exp(2 * self._fit.parameters[:4])
         lengths = np.exp(self._fit.parameters[4:])
         self._lengths, self._axes = lengths[:k], self._axes / lengths[-1]
@@ -184,6 +191,19 @@ class Kriging:
             if before.deviance - self._fit.deviance < SMALL_GAIN:
                 break
 
+    def _seek_ripples(self) -> None:
+        """Start again with half the noise as a rough departure, and keep the likelier mode.
+
+        From long lengths, scoring stays at a mode that takes ripples for noise.
+        """
+        smooth, start = self._fit, self._fit.parameters.copy()
+        start[1:3] = start[2] - math.log(2) / 2
+        start[4:] = self._prior_mean[4:] - math.log(SHORTER)
+        self._fit = self._solve(start)
+        if self._fit.deviance < smooth.deviance + HOPELESS:
+            self._estimate()
+        self._fit = min(smooth, self._fit, key=lambda fit: fit.deviance)
+
     def _scoring_step(self) -> Array:
         """Return a step in the parameters, by which none changes more than a factor of e."""
         parameters, _, root, weights, smooth = self._fit
@@ -206,6 +226,7 @@ def fit_outcome(
     guesses: dict[str, Array] | None = None,
     axes: Array | None = None,
     log_from: float = LOG_FROM,
+    ripples: bool = False,
 ) -> Kriging:
     """Fit the values as they are or, if that is likelier, with the remote ones on a log scale.
 
@@ -214,15 +235,17 @@ def fit_outcome(
     In a survey of many rounds, `guesses` carries each scale's parameters from one to the next.
     """
     guesses = {} if guesses is None else guesses
-    plain, distances = Kriging(points, values, counts, guesses.get("plain"), axes), np.abs(values)
-    guesses["plain"] = plain.parameters
+    plain = Kriging(points, values, counts, guesses.get("plain"), axes, ripples)
+    guesses["plain"], distances = plain.parameters, np.abs(values)
     onset = log_from * float(np.sort(distances)[len(values) // 2])
     unit = onset / 2
     if not 0 < onset + unit < distances.max():
         return plain
     beyond = np.maximum(distances / unit - 2, 0)
     shrunk = np.minimum(distances, onset) + unit * np.log1p(beyond.clip(0, LOG_UNTIL))
-    compressed = Kriging(points, np.sign(values) * shrunk, counts, guesses.get("log"), axes)
+    compressed = Kriging(
+        points, np.sign(values) * shrunk, counts, guesses.get("log"), axes, ripples
+    )
     guesses["log"] = compressed.parameters
     return (
         compressed if compressed.deviance + 2 * np.log1p(beyond).sum() < plain.deviance else plain

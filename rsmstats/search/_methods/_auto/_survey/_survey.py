@@ -229,7 +229,9 @@ class Survey:
         axes = self._models[0].principal_axes(self._best) if self.fitted else None
         guesses = defaultdict(dict) if self._guesses is None else self._guesses
         return [
-            fit_outcome(coded, objective, counts, guesses[0], axes, OBJECTIVE_LOG_FROM),
+            fit_outcome(
+                coded, objective, counts, guesses[0], axes, OBJECTIVE_LOG_FROM, ripples=True
+            ),
             *(fit_outcome(coded, row, counts, guesses[j]) for j, row in enumerate(excesses, 1)),
         ]
 
