@@ -16,14 +16,16 @@ from rsmstats.analysis._script import Script
 from rsmstats.analysis._sheet_plan import (
     names_a_moment,
     noise_at_centre,
+    noise_labels,
     plan_in,
     planned_limits,
     planned_noise,
+    refuse_moments,
     roles_of,
     with_labels,
 )
-from rsmstats.analysis._stacking import can_stack, stacked
-from rsmstats.data import read_table, stack_replicates
+from rsmstats.analysis._stacking import one_row_a_replicate, should_stack, stacked
+from rsmstats.data import read_table
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import MultiSurface, Surface
@@ -35,6 +37,7 @@ from rsmstats.models._interface import (
 )
 from rsmstats.optimum import design_space as find_design_space
 from rsmstats.optimum import optimize
+from rsmstats.optimum._run_evidence import noise_chosen
 from rsmstats.robust import RobustModel
 from rsmstats.summary._note import Note, note
 from rsmstats.summary._phrase import phrase, reason, worded
@@ -122,7 +125,7 @@ def analyze(
     alpha, script = check_alpha(alpha), Script()
     table = _table(script, "data", data, groups.reading)
     if stack:
-        table = script.call("data", stack_replicates, table, stack)
+        table = one_row_a_replicate(script, table, stack)
     source = SourceTable(as_frame(table), groups.fitting.pop("exclude", ()))
     frame = source.kept
     if labels_out := source.labels:
@@ -134,7 +137,8 @@ def analyze(
         raise RSMError(phrase("Give a formula, or {names}, but not both.", names=_NAMES))
     unasked = False  # whether only the sheet's plan calls for a robust model
     centre: dict[str, float] = {}
-    plan = plan_in(frame)
+    plan, averaged = plan_in(frame), list[str]()
+    declared = plan.noise if plan else ()  # a formula need not say which factors are noise
     if formula:
         fitting = fit_formulas(script, table, as_list(formula), groups.fitting, bool(screen))
         roles, inferences = roles_in(frame, as_multi(fitting.fits), groups.fitting), None
@@ -144,8 +148,16 @@ def analyze(
         given = given_roles(frame, responses, factors, labels, groups)
         found, declined = roles_of(frame, given, plan), screen is False
         table, roles = with_labels(script, table, frame, found.plan), found.roles
-        if can_stack(found) and not groups.fitting:
+        if should_stack(found, groups):
             table, found = stacked(script, table, found)
+        declared = declared if found.plan else ()
+        if groups.goal and (labelled := noise_labels(found.plan, given)):
+            if groups.robust or names_a_moment(groups, list(frame)):
+                refuse_moments(labelled)
+            # A search averages over blocks. An average would overstate a design space's chances.
+            if design_space is None:
+                averaged = labelled
+                groups.fitting["blocks"] = [*as_list(groups.fitting.get("blocks")), *labelled]
         if noise := planned_noise(found):
             unasked = not (groups.robust or names_a_moment(groups, list(frame)))
         if noise and not (screen and unasked):
@@ -175,7 +187,7 @@ def analyze(
         limits = dict(groups.limits)
         if centre := {name: at for name, at in centre.items() if name in model.factors}:
             limits["hold"] = centre | dict(limits.get("hold", {}))
-            omissions += [note("roles.noise_averaged", name) for name in centre]
+        omissions += [note("roles.noise_averaged", name) for name in [*centre, *averaged]]
         best = script.call("best", optimize, model, **groups.goal, **limits, **level)
         if confirm is not None:
             confirmation = script.call(
@@ -185,6 +197,8 @@ def analyze(
         limits = groups.limits | groups.space
         limits |= {} if robust is None else _wandering_noise(robust, limits)
         space = script.call("space", find_design_space, fits, level=design_space, **limits)
+    for answer in filter(None, (best, space)):
+        omissions += noise_chosen(answer._problem, declared)
     results = (fits, screening, robust, best, confirmation, space)
     return Analysis(*results, script.text, roles, inferences, written, alpha, tuple(omissions))
 

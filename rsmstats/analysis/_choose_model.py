@@ -108,7 +108,9 @@ def _choose_model(
         else value
         for name, value in _options(roles, given).items()
     }
-    blocks = [*((name,) for name in as_list(given.get("blocks"))), *roles.blocks]
+    # A label that is to be averaged over is named as a block, and has its terms already.
+    named = [name for name in as_list(given.get("blocks")) if name not in roles.having("label")]
+    blocks = [*((name,) for name in named), *roles.blocks]
     fixed = [":".join(map(quoted, term)) for term in blocks]
     fixed += map(quoted, roles.having("covariate"))
 

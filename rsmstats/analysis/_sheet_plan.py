@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import pandas as pd
 
@@ -27,6 +27,7 @@ from rsmstats.models._interface import (
 )
 from rsmstats.robust import RobustModel
 from rsmstats.summary._note import note
+from rsmstats.summary._phrase import option, phrase
 
 _NO_OPTIONS = {"formula", "formulas", "data", "exclude"}
 _MOMENTS = ("mean", "variance", "sd", "mse")
@@ -96,6 +97,25 @@ def planned_noise(roles: TableRoles) -> list[str]:
     """Return the sheet's noise factors that are numbers, and so have a variance."""
     noise = roles.plan.noise if roles.plan else ()
     return [name for name in noise if name in roles.having("factor")]
+
+
+def noise_labels(plan: Plan | None, given: Given) -> list[str]:
+    """Return the sheet's noise factors that are labels, unless the options name them."""
+    named = {*given.wanted, *given.held}
+    return [n for n in plan.noise if n in plan.labels and n not in named] if plan else []
+
+
+def refuse_moments(labels: Sequence[str]) -> NoReturn:
+    """Refuse a goal on a robust model whose variance would leave out some of the noise."""
+    raise RSMError(
+        phrase(
+            "The noise in {labels} is one of labels, whose variance a robust model cannot count. "
+            "Set the goal on the response itself, to average over them; or fix a level{hold}; or "
+            "code two labels as -1 and 1, and give a formula with CN(...).",
+            labels=labels,
+            hold=option("hold=", "--hold"),
+        )
+    )
 
 
 def planned_limits(plan: Plan | None, model: Fits | RobustModel) -> list[str]:

@@ -1,27 +1,49 @@
-"""Replicates that stand side by side, fitted as one response without being asked."""
+"""Replicates that stand side by side, fitted as one response."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from rsmstats.analysis._option_groups import OptionGroups
 from rsmstats.analysis._script import Script
 from rsmstats.data import stack_replicates
+from rsmstats.data._columns import STACKED, STEMS
+from rsmstats.data._stack import replicate_columns
+from rsmstats.geometry._expressions._syntax import names_in
 from rsmstats.models._interface import TableRoles
 from rsmstats.summary._note import note
 
 
-def can_stack(found: TableRoles) -> bool:
-    """Tell whether the responses are replicates, and the names that stacking needs are free."""
+def should_stack(found: TableRoles, options: OptionGroups) -> bool:
+    """Tell whether the responses are replicates, and the names that stacking needs are free.
+
+    Options of the fit keep them apart, unless a goal or a limit names the stacked response.
+    """
     free = found.roles.keys().isdisjoint({found.stem, "replicate"})
-    return bool(found.stem and found.planned and free and found.stem != "replicate")
+    if not (found.stem and found.planned and free and found.stem != "replicate"):
+        return False
+    names = [*found.roles, found.stem]
+    wanted = any(found.stem in names_in(text, names) for text in options.texts())
+    # Rows to exclude were counted in the table as it is.
+    return not options.fitting or (wanted and "exclude" not in options.fitting)
+
+
+def one_row_a_replicate(script: Script, table: Any, responses: Any) -> pd.DataFrame:
+    """Stack replicates, so that messages still name the row and the column of the given table."""
+    long: pd.DataFrame = script.call("data", stack_replicates, table, responses)
+    long.attrs[STACKED] = replicate_columns(table, responses)
+    return long
 
 
 def stacked(script: Script, table: Any, found: TableRoles) -> tuple[Any, TableRoles]:
-    """Return the table with one row a replicate, and the roles of its columns."""
+    """Return the table with its replicates stacked unasked, and the roles of its columns."""
     readings, stem = found.having("response"), found.stem
     notes = [each for each in found.notes if each.code != "roles.side_by_side"]
-    return script.call("data", stack_replicates, table, {stem: readings}), replace(
+    long = one_row_a_replicate(script, table, {stem: readings})
+    long.attrs[STEMS] = stem
+    return long, replace(
         found,
         roles={n: role for n, role in found.roles.items() if n not in readings}
         | {stem: ("response", "")},

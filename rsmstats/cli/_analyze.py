@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> None:
 
     _check_outputs(args)
     roles = {"responses": args.response, "factors": args.factor, "labels": args.label}
-    steps = {name: getattr(args, name) for name in ("screen", "boxcox", "reduce", "stack")}
+    steps = {name: getattr(args, name) for name in ("screen", "boxcox", "reduce", "stack", "alpha")}
     options = _file_flags.options(args) | _model_flags.options(args) | _goal_flags.options(args)
     analysis = analyze(args.file, args.formulas or None, **roles, **steps, **options)
     if args.save:

@@ -106,7 +106,12 @@ def add_parser(subparsers: Any) -> None:
         metavar="NAME=LOW:HIGH",
         help="a factor, once for each; NAME=A,B,C lists numeric levels or labels",
     )
-    add("--discrete", action="append", metavar="NAME", help="a factor with only its two values")
+    add(
+        "--discrete",
+        action="append",
+        metavar="NAME=A,B,...",
+        help="a factor with only these values; NAME alone takes those of its --factor",
+    )
     add("--response", action="append", metavar="NAME", help="a column to fill in (default y)")
     add("--output", metavar="FILE", help="a .csv or .xlsx file")
     add("--overwrite", action="store_true", help="replace the file if it exists")
@@ -191,7 +196,6 @@ def _analysis(args: argparse.Namespace, design: Any, sheet: Any, formula: str) -
 
 def _build(args: argparse.Namespace, seed: int) -> Any:
     from rsmstats import designs
-    from rsmstats._base._checks import resolve_name
     from rsmstats.data import read_table
 
     function = getattr(designs, _KINDS[args.kind])
@@ -202,10 +206,7 @@ def _build(args: argparse.Namespace, seed: int) -> Any:
     options = _options(args, parameters)
     if "rng" in parameters:
         options["rng"] = seed
-    factors: dict[str, Any] = _flag_values.pairs(args.factor, "--factor", _levels)
-    for name in (resolve_name(each, list(factors), "factor") for each in args.discrete or ()):
-        if all(isinstance(level, float) for level in factors[name] or [None]):
-            factors[name] = set(factors[name])
+    factors = _factors(args)
     if "candidates" in options:
         options["candidates"] = read_table(options["candidates"])
         if "design" not in options and not any(factors.values()):
@@ -232,6 +233,26 @@ def _build(args: argparse.Namespace, seed: int) -> Any:
             f"{args.kind} has no other factors. Use optimal with --mixture and --factor."
         )
     return function(**options)
+
+
+def _factors(args: argparse.Namespace) -> dict[str, Any]:
+    """Read --factor and --discrete. A set of numbers holds a factor's only values."""
+    from rsmstats._base._checks import resolve_name
+
+    factors: dict[str, Any] = _flag_values.pairs(args.factor, "--factor", _levels)
+    for name, text in _flag_values.pairs(args.discrete, "--discrete", lambda _, text: text).items():
+        if not text or name.casefold() in map(str.casefold, factors):
+            name = resolve_name(name, list(factors), "factor")
+        given = factors.get(name) or ()
+        numeric = all(isinstance(level, float) for level in given)
+        if text:
+            values = _flag_values.discrete_values(name, text)
+            if given and not (numeric and min(given) <= min(values) <= max(values) <= max(given)):
+                raise RSMError(f"--discrete gives {name!r} a value outside those of its --factor.")
+            factors[name] = set(values)
+        elif given and numeric:
+            factors[name] = set(given)
+    return factors
 
 
 def _options(args: argparse.Namespace, parameters: Any) -> dict[str, Any]:

@@ -43,6 +43,17 @@ def bounds(texts: Iterable[str] | None) -> dict[str, list[Any]]:
     return pairs(texts, "--bounds", numbers("--bounds", "LOW:HIGH", optional=True))
 
 
+def discrete_values(name: str, text: str) -> list[float]:
+    """Read the values of --discrete, which have commas or else colons between them."""
+    try:
+        return [float(part) for part in text.split(":" if ":" in text else ",")]
+    except ValueError:
+        raise RSMError(
+            f"--discrete needs the numbers that {name!r} can take, as in {name}=20,40,80; "
+            f"got {text!r}."
+        ) from None
+
+
 def number_or_text(text: str) -> float | str:
     """Read a number if the text is one."""
     try:

@@ -1,9 +1,10 @@
 """The flags of ``rsmstats analyze`` that ask for an optimum or name noise factors."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any
 
-from rsmstats.cli._flag_values import bounds, number_or_text, numbers, pairs
+from rsmstats.cli._flag_values import bounds, discrete_values, number_or_text, numbers, pairs
 from rsmstats.errors import RSMError
 
 _DESIRABILITIES = {"larger": "LOW:HIGH", "smaller": "LOW:HIGH", "target": "LOW:TARGET:HIGH"}
@@ -27,12 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--subject-to", metavar="TEXT", action="append", help="such as '62 <= viscosity <= 68'")
     add("--bounds", metavar="NAME=LOW:HIGH", action="append", help="a factor's range to search")
     add("--hold", metavar="NAME=VALUE", action="append", help="a factor or level to keep fixed")
-    add("--confidence", metavar="LEVEL", type=float, help="meet constraints at, say, 0.95")
-    add("--content", metavar="SHARE", type=float, help="have, say, 0.99 of all runs meet them")
-    add("--simultaneous", action="store_true", help="make --confidence hold over the whole region")
-    add("--pointwise", action="store_true", help="keep only the margin of a point fixed beforehand")
-    add("--integer", metavar="NAME", action="append", help="a factor that takes whole numbers")
-    add("--discrete", metavar="NAME=A:B:...", action="append", help="a factor's only values")
+    add_margins_and_steps(add)
     add("--confirm", metavar="FILE", help="confirmation runs, to check against the optimum")
     add(
         "--design-space",
@@ -44,6 +40,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--control-sd", metavar="NAME=SD", action="append", help="how far a setting wanders there")
     _add_noise_arguments(parser)
+
+
+def add_margins_and_steps(add: Callable[..., object]) -> None:
+    """Add the flags that `margins_and_steps` reads, and --alpha."""
+    add("--confidence", metavar="LEVEL", type=float, help="meet constraints at, say, 0.95")
+    add("--content", metavar="SHARE", type=float, help="have, say, 0.99 of all runs meet them")
+    add("--simultaneous", action="store_true", help="make --confidence hold over the whole region")
+    add("--pointwise", action="store_true", help="keep only the margin of a point fixed beforehand")
+    add("--integer", metavar="NAME", action="append", help="a factor that takes whole numbers")
+    add("--discrete", metavar="NAME=A,B,...", action="append", help="a factor's only values")
+    add("--alpha", type=float, default=0.05, help="one minus the level of the intervals (0.05)")
+
+
+def margins_and_steps(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the margins at the limits and the factors' steps, as keywords of `optimize`."""
+    return _given(
+        confidence=args.confidence,
+        content=args.content,
+        simultaneous=args.simultaneous or None,
+        pointwise=args.pointwise or None,
+        integer=args.integer,
+        discrete=pairs(args.discrete, "--discrete", discrete_values) or None,
+    )
 
 
 def _add_noise_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,15 +92,11 @@ def _add_noise_arguments(parser: argparse.ArgumentParser) -> None:
 def options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the flags that were given, as keywords of `analyze`."""
     rest = _given(
-        confidence=args.confidence,
-        content=args.content,
-        simultaneous=args.simultaneous or None,
-        pointwise=args.pointwise or None,
         confirm=args.confirm,
         design_space=args.design_space,
         control_sd=_one_number_each(args.control_sd, "--control-sd", "SD"),
     )
-    return _goal(args) | _limits(args) | _noise(args) | rest
+    return _goal(args) | _limits(args) | margins_and_steps(args) | _noise(args) | rest
 
 
 def _goal(args: argparse.Namespace) -> dict[str, Any]:
@@ -100,8 +115,6 @@ def _limits(args: argparse.Namespace) -> dict[str, Any]:
         subject_to=args.subject_to,
         bounds=bounds(args.bounds) or None,
         hold=pairs(args.hold, "--hold", lambda _, text: number_or_text(text)) or None,
-        integer=args.integer,
-        discrete=pairs(args.discrete, "--discrete", _listed_values) or None,
     )
 
 
@@ -113,10 +126,6 @@ def _one_number_each(texts: list[str] | None, flag: str, form: str) -> dict[str,
     return {
         name: value for name, (value,) in pairs(texts, flag, numbers(flag, form)).items()
     } or None
-
-
-def _listed_values(name: str, text: str) -> list[float]:
-    return numbers("--discrete", ":".join(["VALUE"] * len(text.split(":"))))(name, text)
 
 
 def _desirability(name: str, text: str) -> Any:

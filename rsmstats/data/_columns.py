@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsmstats._base._checks import resolve_name
+from rsmstats._base._checks import join_words, resolve_name
 from rsmstats._base._typing import Array
 from rsmstats.data._reader._notes import Notes
 from rsmstats.data._reader._values._cells import Cell, Number, plain, quote, show, stored, tidy
@@ -25,6 +25,12 @@ from rsmstats.summary._phrase import worded
 _NUMERIC_KINDS = "fiub"
 # The key in a table's attrs under which `without_rows` records what it dropped.
 _DROPPED = "rsmstats dropped rows"
+#: The key under which a table that the analyst never saw names each replicate's own columns.
+STACKED = "rsmstats stacked columns"
+#: The key under which it names the responses that were stacked without being asked for.
+STEMS = "rsmstats stacked unasked"
+#: The key that marks a table of the means and spreads at design points, which holds no runs.
+DESIGN_POINTS = "rsmstats design points"
 _SIDES = (-1, 0, 1)
 _ONLY_RESPONSES = (
     "Only the response of a fit may give a limit in place of a value. For a column of labels, use "
@@ -113,7 +119,12 @@ def row_name(frame: pd.DataFrame, position: int) -> str:
     """Name a row both as people count, from 1, and by its label in the index."""
     label = frame.index[position : position + 1].tolist()[0]
     position = int(whole_positions(frame, np.array(position)))
-    text = f"row {position + 1} (index {repr(label) if isinstance(label, str) else label})"
+    index = f"index {repr(label) if isinstance(label, str) else label}"
+    if columns := frame.attrs.get(STACKED):
+        row, replicate = divmod(position, len(columns))
+        own = f"row {row + 1} of {join_words(columns[replicate])} (stacked row {position + 1}"
+        return worded(f"{own}, {index})", report=f"{own})", command=f"{own})", data=position + 1)
+    text = f"row {position + 1} ({index})"
     # An index that only counts from zero tells a reader without Python nothing.
     plain = f"row {position + 1}" if isinstance(label, int) and label == position else text
     return worded(text, report=plain, command=plain, data=position + 1)

@@ -73,6 +73,13 @@ def stack_replicates(
     return result
 
 
+def replicate_columns(data: Any, responses: Any) -> tuple[tuple[str, ...], ...]:
+    """Return the columns of each replicate, in the order in which they are stacked."""
+    groups = _find_groups(list(as_frame(data).columns), responses).values()
+    numbers = sorted({number for group in groups for number in group})
+    return tuple(tuple(group[n] for group in groups if n in group) for n in numbers)
+
+
 def _find_groups(names: list[str], responses: Any) -> dict[str, dict[int, str]]:
     """Return, for each response, its columns by replicate number."""
     if isinstance(responses, Mapping):

@@ -244,7 +244,7 @@ class MultiSurface(Result, Mapping[str, Surface]):
         method : {"roy", "bonferroni"}
             Roy's exact largest root test, on the union of the models' terms and the rows that
             have every response; or each response's own F test with Bonferroni's inequality,
-            which needs fewer replicates and takes any error structure.
+            which needs fewer replicates and serves wherever each response has that test.
         alpha : float, default 0.05
             The level of the critical value and the verdict.
 

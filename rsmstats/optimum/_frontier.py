@@ -59,7 +59,7 @@ class Frontier(Result):
     _used: set[str]
     #: The number of points outside the region of the runs.
     _outside: int
-    #: What the goals and limits on a transformed scale mean in own units, and any shortfall.
+    #: What the goals and limits on a transformed scale mean in own units, and any margins.
     _readings: list[Note]
 
     def summary(self) -> Summary:

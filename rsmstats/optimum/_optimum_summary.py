@@ -8,6 +8,7 @@ import pandas as pd
 from rsmstats._base._checks import Seed, join_words
 from rsmstats.inference._bootstrap._percentile_intervals import few_resamples, with_seed
 from rsmstats.models._interface import beyond_hull
+from rsmstats.optimum._choice._margins import margin_notes
 from rsmstats.optimum._goals._objectives import OnTarget, Shortfall
 from rsmstats.optimum._own_units import medians, readings
 from rsmstats.optimum._run_evidence import (
@@ -127,13 +128,8 @@ def _findings(best: Solved) -> Iterator[Note]:
     yield from medians(best)
     if stated := [each.listed for each in best._constraints if each.label in best.active]:
         yield note("optimum.binding", limits=stated)
-    if guarded := [each for each in best._constraints if isinstance(each, Guarded)]:
-        if (reached := best.confidence_reached) in (None, best.confidence):
-            code = "optimum.pointwise_margin" if best.pointwise else "optimum.guaranteed"
-            content = guarded[0].content if best.pointwise else best.content
-            yield note(code, level=best.confidence, new_run=guarded[0].new_run, content=content)
-        else:
-            yield note("optimum.confidence_not_reached", level=best.confidence, reached=reached)
+    margins = best.confidence, best.confidence_reached, best.content, best.pointwise
+    yield from margin_notes(best._constraints, *margins)
     if best._full.model is not best._problem.model:
         idle = best._full.idle
         yield note("optimum.after_reduction", dropped=settings(idle) if idle else None)

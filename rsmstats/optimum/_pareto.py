@@ -13,7 +13,7 @@ from rsmstats._base._typing import Array
 from rsmstats.errors import ExtrapolationWarning, RSMError
 from rsmstats.geometry._region import Region
 from rsmstats.optimum._choice._guarantee import guaranteed
-from rsmstats.optimum._choice._margins import at_chosen_point, solve_with_margins
+from rsmstats.optimum._choice._margins import at_chosen_point, margin_notes, solve_with_margins
 from rsmstats.optimum._choice._unreduced import Unreduced
 from rsmstats.optimum._choice._value_limits import no_bolder
 from rsmstats.optimum._fitted_responses import Models
@@ -106,12 +106,13 @@ def pareto(
     warn_of_scales(problem.model, [first, second], problem.stated)
     full = Unreduced(problem, hold)
     said = readings(problem.model, [first, second], problem.stated)
+    reached = None
     if at_chosen_point(confidence, simultaneous, pointwise):
         problem, _, reached = solve_with_margins(problem, first, full, anywhere=True)
-        if reached is not None:
-            said.append(note("optimum.confidence_not_reached", level=confidence, reached=reached))
+
     elif simultaneous:
         problem = guaranteed(problem, first, full)
+    said += margin_notes(problem.stated, confidence, reached, content, pointwise)
     points = _sweep(problem, first, second, steps)
     require_finite(problem, first, points[-1])
     require_finite(problem, second, points[0])

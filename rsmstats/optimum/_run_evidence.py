@@ -1,6 +1,6 @@
 """How an answer stands to the runs: the best of them, extrapolation, and the fits' cautions."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -87,12 +87,20 @@ def extrapolation(model: Optimizable, point: pd.Series, *, safest: bool = False)
 
 
 def confinement(problem: Problem) -> list[Note]:
-    """Say which levels were searched in only a part of the region."""
+    """Say which levels were searched in only a part of the region, and which noise was set."""
     ranges = [
         item("{level} to {range}", level=settings({column: level}), range=span(name, low, high))
         for column, level, name, low, high, _ in problem.confining
     ]
-    return [note("region.level_ranges", ranges=ranges)] if ranges else []
+    declared = (name for each in problem.model._source.responses.values() for name in each.noise)
+    confined = [note("region.level_ranges", ranges=ranges)] if ranges else []
+    return [*confined, *noise_chosen(problem, declared)]
+
+
+def noise_chosen(problem: Problem, noise: Iterable[str]) -> list[Note]:
+    """Caution against each of these noise factors whose setting the search was free to choose."""
+    free = {*problem.model.factors, *problem.chosen}.difference(problem.space.held)
+    return [note("optimum.noise_chosen", name) for name in dict.fromkeys(noise) if name in free]
 
 
 def responses_behind(model: Optimizable, used: Collection[str]) -> list[str]:

@@ -17,7 +17,7 @@ from scipy import special
 
 from rsmstats._base._checks import check_choice, check_finite, quoted
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import as_frame
+from rsmstats.data._columns import DESIGN_POINTS, as_frame
 from rsmstats.errors import NotEstimableError, RSMError
 from rsmstats.models import MultiSurface, fit_multi
 from rsmstats.models._interface import Field, Options, Spread, notes_of, read_formulas, right_side
@@ -136,6 +136,8 @@ class DualResponse(MomentModel):
         coded = None if coding is None else _coded_columns(coding, groups)
 
         def surfaces(table: pd.DataFrame, second: str, weights: str = "runs") -> MultiSurface:
+            table = table.copy()
+            table.attrs[DESIGN_POINTS] = True
             return fit_multi(
                 [f"mean ~ {right_side(formula)}", f"{second} ~ {right_side(terms)}"],
                 table,

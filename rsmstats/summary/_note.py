@@ -13,6 +13,10 @@ from rsmstats.summary._phrase import PYTHON, Phrase, Voice, as_data, phrase, say
 _Cases = Mapping[str, Mapping[str, Any]]
 
 
+#: The value that marks a remedy as one for which there is no option.
+NO_OPTION = "no_option"
+
+
 class Remedy(str):
     """What to do about a caution, in plain words.
 
@@ -115,8 +119,9 @@ class Note(Phrase):
         entry = CATALOGUE[self._code]
         fields = _fields(entry, self._cases)
         remedy = Remedy(say(Phrase(entry.remedy, fields), self._voice))
-        remedy.python = str(Phrase(entry.python, fields))
-        remedy.flag = say(Phrase(entry.flag, fields), Voice("command"))
+        if NO_OPTION not in fields:
+            remedy.python = str(Phrase(entry.python, fields))
+            remedy.flag = say(Phrase(entry.flag, fields), Voice("command"))
         return remedy
 
     @property
@@ -166,6 +171,14 @@ def renamed(old: Note, names: Mapping[str, str]) -> Note:
     """Return a note with other names for its subjects, as when a response was fitted twice."""
     cases = {names.get(name, name): values for name, values in old._cases.items()}
     return Note(old.code, cases, [renamed(each, names) for each in old.covers])
+
+
+def in_words_alone(old: Note) -> Note:
+    """Return a note whose remedy names no option, for a model that does not take that option."""
+    entry = CATALOGUE[old.code]
+    mark = {NO_OPTION: True} if entry.python or entry.flag else {}
+    cases = {name: {**values, **mark} for name, values in old._cases.items()}
+    return Note(old.code, cases, list(map(in_words_alone, old.covers)))
 
 
 def gravity(each: Note) -> int:
@@ -245,6 +258,6 @@ def _sentence(entry: Entry, cases: _Cases, voice: Voice) -> str:
         how = say(Phrase(entry.python, fields), voice)
     if voice.audience == "command":
         how = say(Phrase(entry.flag, fields), voice) or (how and f"in Python, {how}")
-    if how:
+    if how and NO_OPTION not in fields:
         remedy = f"{remedy.removesuffix('.')} ({how})."
     return " ".join(filter(None, [say(Phrase(entry.wording, fields), voice), remedy]))

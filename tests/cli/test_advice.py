@@ -104,7 +104,7 @@ def test_fail_on_gives_a_status_of_its_own(
         ("--design-space", "--subject-to"),
         ("--control-sd time=1", "needs --design-space"),
         ("--confirm runs.csv", "--confirm needs --maximize"),
-        ("--maximize yield --discrete temp=1,2", "needs the numbers"),
+        ("--maximize yield --discrete temp=1,5:2", "needs the numbers"),
         ("--response yield", "not both"),
     ],
 )

@@ -11,7 +11,7 @@ Every [finding and caution](advice.md) has one of these codes. A caution is give
 severity, its remedy, and its rate of false alarms where that is [measured](measurements.md).
 """
 #: The fields that choose a remedy for a less usual kind of fit.
-UNUSUAL = ("grouped", "link", "records")
+UNUSUAL = ("grouped", "hac_refused", "link", "records")
 
 
 def _plain(template):

@@ -26,8 +26,8 @@ def add_parser(subparsers: Any) -> None:
     robust = _shared.add_command(subparsers, "robust", about, example, _robust)
     for parser in (frontier, robust):
         _shared.add_goal(parser, target=True)
-        parser.add_argument(
-            "--confidence", metavar="LEVEL", type=float, help="meet constraints at, say, 0.95"
+        _goal_flags.add_margins_and_steps(
+            parser.add_argument_group("margins and steps").add_argument
         )
         add = parser.add_argument_group("mean and spread").add_argument
         add(
@@ -52,22 +52,24 @@ def add_parser(subparsers: Any) -> None:
 def _frontier(args: argparse.Namespace) -> None:
     from rsmstats.optimum import pareto
 
-    goal, (model, fits) = _shared.goal(args, 2), _model(args)
+    goal = _shared.goal(args, 2) | _goal_flags.margins_and_steps(args)
+    model, fits = _model(args)
     source = model or fits
     assert source is not None
-    frontier = pareto(source, n_points=args.points, confidence=args.confidence, **goal)
+    frontier = pareto(source, n_points=args.points, alpha=args.alpha, **goal)
     _shared.show(args, [frontier, model] if model else [frontier], fits)
 
 
 def _robust(args: argparse.Namespace) -> None:
     from rsmstats.optimum import optimize
 
-    goal, (model, fits) = _shared.goal(args), _model(args)
+    goal = _shared.goal(args) | _goal_flags.margins_and_steps(args)
+    model, fits = _model(args)
     if model is None:
         raise RSMError(
             "Give --dual for replicated runs, or --noise or --noise-data for noise factors."
         )
-    _shared.show(args, [optimize(model, confidence=args.confidence, **goal), model], fits)
+    _shared.show(args, [optimize(model, alpha=args.alpha, **goal), model], fits)
 
 
 def _model(

@@ -8,6 +8,7 @@ import numpy as np
 from rsmstats._base._typing import Array
 from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._capabilities import (
+    if_fit_is_tested,
     require_sums_of_squares,
 )
 from rsmstats.models._estimators._estimator import Estimator
@@ -122,9 +123,10 @@ def curvature(fit: Estimator) -> CurvatureTest:
     """Compare the centre runs of a two-level design with its corners."""
     spec, corner = fit.spec, ~centre_of(fit)
     if corner.all():
+        other_test = if_fit_is_tested(fit, "lack_of_fit(), or ")
         raise NotEstimableError(
             "The curvature test needs a two-level design with centre runs. "
-            "For other designs use lack_of_fit(), or the PQ row of anova()."
+            f"For other designs use {other_test}the PQ row of anova()."
         )
     require_sums_of_squares(
         fit, "The curvature test", worded("use lack_of_fit()", report="test lack of fit")

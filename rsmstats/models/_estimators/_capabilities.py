@@ -111,10 +111,23 @@ class OwnRunLaw(Estimator):
         return True
 
 
-def require_sums_of_squares(fit: Estimator, analysis: str, remedy: str = "") -> SumsOfSquares:
-    """Refuse an analysis that rests on sums of squares, unless they apply."""
+def if_fit_is_tested(fit: Estimator, remedy: str) -> str:
+    """Return a remedy that names a test of lack of fit, or nothing if that too is refused."""
+    try:
+        fit.lack_of_fit()
+    except NotEstimableError:
+        return ""
+    return remedy
+
+
+def require_sums_of_squares(fit: Estimator, analysis: str, other_test: str = "") -> SumsOfSquares:
+    """Refuse an analysis that rests on sums of squares, unless they apply.
+
+    The refusal offers `other_test`, which is one of lack of fit, where that can be made.
+    """
     if isinstance(fit, SumsOfSquares):
         return fit
+    remedy = other_test and if_fit_is_tested(fit, other_test)
     template = "{analysis} does not apply with {option}{remedy:?; {remedy}}."
     raise NotEstimableError(phrase(template, analysis=analysis, option=fit.option, remedy=remedy))
 

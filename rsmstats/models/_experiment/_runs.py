@@ -1,5 +1,6 @@
 """The complete rows of an experiment, and what follows from them."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,8 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from rsmstats._base._checks import as_list
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import (
+    DESIGN_POINTS,
+    STACKED,
+    STEMS,
     row_name,
     side_column,
     whole_positions,
@@ -168,7 +173,17 @@ class Runs:
 
     def name_rows(self, positions: Array) -> str:
         """Name some rows for a message, from their positions or a mask."""
-        return name_rows(pd.DataFrame(index=self.source), self.positions[positions])
+        frame = pd.DataFrame(index=self.source)
+        frame.attrs[STACKED] = self._origin(STACKED)
+        return name_rows(frame, self.positions[positions])
+
+    @property
+    def are_design_points(self) -> bool:
+        """Whether each row sums up the replicates of a point, as for a dual response."""
+        return bool(self._origin(DESIGN_POINTS))
+
+    def _origin(self, key: str) -> object:
+        return None if self.table is None else self.table.frame.attrs.get(key)
 
     def excluding(self, positions: Array) -> str:
         """Write the value of `exclude` that leaves out these runs too."""
@@ -176,7 +191,9 @@ class Runs:
         numbers = sorted([*earlier, *self.numbers[positions].tolist()])
         labels = self.source[np.subtract(numbers, 1)].tolist()
         plain = [each if isinstance(each, int | float | tuple) else str(each) for each in labels]
-        return worded(repr(plain), command=",".join(map(str, numbers)), data=plain)
+        # These are rows of the stacked table, which the command must then be told to make.
+        stack = "".join(f" --stack {shlex.quote(n)}" for n in as_list(self._origin(STEMS)))
+        return worded(repr(plain), command=",".join(map(str, numbers)) + stack, data=plain)
 
     def response(self, atom: Atom) -> Array:
         """Evaluate a response, which may be transformed. One that holds limits is refused."""

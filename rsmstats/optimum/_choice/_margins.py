@@ -8,7 +8,7 @@ that are at risk share the level equally, by Bonferroni's inequality.
 """
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from scipy import optimize
 from rsmstats._base._checks import warn
 from rsmstats._base._typing import Array
 from rsmstats.errors import InfeasibleError, RSMError
+from rsmstats.geometry._constraints import Constraint
 from rsmstats.optimum._choice._guarantee import error_loadings, with_tail
 from rsmstats.optimum._choice._rivals import Rivals
 from rsmstats.optimum._choice._unreduced import Unreduced
@@ -28,7 +29,7 @@ from rsmstats.optimum._solver._constraint_rows import ConstraintRows, Guarded
 from rsmstats.optimum._solver._multistart import candidates
 from rsmstats.optimum._solver._smooth_program import Program
 from rsmstats.stats._simultaneous import widened_tail
-from rsmstats.summary._note import note
+from rsmstats.summary._note import Note, note
 
 # The level of the tests that find the rivals, and about how many of them are looked at.
 _RIVALS_LEVEL, _POINTS = 0.05, 300
@@ -177,8 +178,30 @@ def _safest(
         final = with_tail(problem, min(1.001 * kept, _WIDEST_TAIL), full)
         margins = Margins(final, final.solve(objective, [safest]), _level(needed, asked, kept))
     margins = margins or Margins(problem, problem.solve(objective), 0.0)
-    warn(note("optimum.confidence_not_reached", level=1 - asked, reached=margins.reached))
+    warn(
+        note(
+            "optimum.confidence_not_reached", level=1 - asked, reached=margins.reached, content=None
+        )
+    )
     return margins
+
+
+def margin_notes(
+    limits: Iterable[Constraint],
+    level: float | None,
+    reached: float | None,
+    content: float | None,
+    pointwise: bool,
+) -> Iterator[Note]:
+    """Say what the margins at the limits assure, or that they fall short of their `level`."""
+    if not (guarded := [each for each in limits if isinstance(each, Guarded)]):
+        return
+    if reached in (None, level):
+        code = "optimum.pointwise_margin" if pointwise else "optimum.guaranteed"
+        content = guarded[0].content if pointwise else content
+        yield note(code, level=level, new_run=guarded[0].new_run, content=content)
+    else:
+        yield note("optimum.confidence_not_reached", level=level, reached=reached, content=content)
 
 
 def _least_tail(problem: Problem, full: Unreduced, point: Candidate) -> float:

@@ -12,7 +12,7 @@ from rsmstats.optimum._solved import Solved
 from rsmstats.summary import Summary
 from rsmstats.summary._catalogue._items import item, missed_by
 from rsmstats.summary._format import estimate, settings
-from rsmstats.summary._note import Note, by_subject, covering, note
+from rsmstats.summary._note import NO_OPTION, Note, by_subject, covering, note
 from rsmstats.summary._phrase import worded
 from rsmstats.summary._summary import summarize
 
@@ -145,6 +145,7 @@ def _graver(page: Summary, trial: Trial) -> list[Note]:
         effects += [covered for each in effects for covered in each.covers]
         values = next(iter(doubt._cases.values()))
         own = {"rows": values["rows"], "exclude": values["exclude"], "responses": doubt.subjects}
+        own |= {NO_OPTION: True} if NO_OPTION in values else {}
         return [covering(note("sensitivity.run_decides", **own), effects)]
     if trial.verdict == "overturned" and doubt.severity == "minor":
         return [

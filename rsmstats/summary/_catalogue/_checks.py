@@ -182,9 +182,10 @@ ENTRIES: dict[str, Entry] = {
         "their number suggests, and p-values and intervals may be too optimistic.",
         figures="autocorrelation {autocorrelation:.2f}, {pvalue:p}",
         meaning="Durbin and Watson's test finds an autocorrelation above 0.1.",
-        remedy="{link:?Confirm the answer with new runs|Use standard errors that allow for this}.",
-        python="{link:?|update(errors='hac')}",
-        flag="{link:?|--errors hac}",
+        remedy="{hac_refused:?Confirm the answer with new runs|"
+        "Use standard errors that allow for this}.",
+        python="{hac_refused:?|update(errors='hac')}",
+        flag="{hac_refused:?|--errors hac}",
         false_alarms="0.2% to 2.0% in 4 designs (`false_alarms`)",
     ),
     "order.allowed_for": finding(

@@ -157,6 +157,7 @@ _KKT = {
         "The multipliers are not unique: {dependencies:few}.",
         remedy="If one of these constraints does not bind, name those that do.",
         python="active=",
+        flag="--active",
         meaning="The gradients of the binding constraints are linearly dependent.",
     ),
     "kkt.dependent_responses": caution(
@@ -184,6 +185,7 @@ _KKT = {
         "{exact:?| ({pvalue:p})}.",
         remedy="Make more runs at the point, or say which constraints bind.",
         python="active=",
+        flag="--active",
         meaning="The slack of a constraint speaks against its being taken as binding.",
     ),
     "kkt.unstated_edge": caution(
@@ -191,6 +193,7 @@ _KKT = {
         "The point is on the edge of the experiment, which the test does not take as a limit.",
         remedy="If it may not move beyond, give the region or its bounds.",
         python="region= or bounds=",
+        flag="--bounds",
         meaning="A point on the edge was rejected, though the edge was not given as a constraint.",
     ),
     "kkt.same_runs": caution(

@@ -99,8 +99,9 @@ _OPTIMUM = {
     ),
     "optimum.confidence_not_reached": caution(
         "major",
-        "No setting meets the inequalities with {level:percent} confidence, allowing for its "
-        "choice. These settings are the safest, and reach "
+        "No setting meets the inequalities{content:? in {content:percent} of runs} with "
+        "{level:percent} confidence, allowing for its choice. These settings are the safest, and "
+        "reach "
         "{reached:?{reached:percent}|almost none}.",
         remedy="Relax a limit, accept the lower confidence, or add runs near these settings.",
         meaning="The margin for the stated confidence leaves nothing feasible.",
@@ -113,7 +114,18 @@ _OPTIMUM = {
         "margin, so the real chance of meeting a binding one may be much lower.",
         remedy="For a level that holds at the chosen settings, use the default margin.",
         python="pointwise=False",
+        flag="without --pointwise",
         meaning="The margins hold for settings fixed beforehand, and not for the chosen ones.",
+    ),
+    "optimum.noise_chosen": caution(
+        "major",
+        "The search chose the {name:#setting|settings} of {name}, which {name:#was|were} declared "
+        "to be noise. The answer is the best case, and does not hold as the noise varies.",
+        remedy="Hold numeric noise at its usual value, or optimise a robust model. To average over "
+        "labels, make them blocks.",
+        python="hold=, RobustModel or blocks=",
+        flag="--hold, --noise or --block",
+        meaning="The search treated a noise factor as one that can be set.",
     ),
     "optimum.after_reduction": finding(
         "The interval of the best value allows for the choice of terms and settings."

@@ -93,6 +93,7 @@ ENTRIES: dict[str, Entry] = {
         "low.",
         remedy="Quote its confidence interval, or fit a gamma model of the variances.",
         python="spread='gamma'",
+        flag="--dual gamma",
         meaning="A least-squares surface of the spread is too low where it is lowest.",
     ),
     "dual.rows_are_points": caution(
@@ -107,6 +108,7 @@ ENTRIES: dict[str, Entry] = {
         "for normal errors. Its least value, which an optimum seeks out, is far too low.",
         remedy="A gamma model of the variances avoids most of that.",
         python="spread='gamma'",
+        flag="--dual gamma",
         meaning="Standard deviations and log variances of few replicates are biased low.",
     ),
 }

@@ -13,11 +13,10 @@ ENTRIES: dict[str, Entry] = {
     ),
     "roles.noise_averaged": caution(
         "minor",
-        "The noise {name:#factor|factors} {name} {name:#was|were} held at the centre, so the goal "
-        "and any limits are met on average over the noise, and the spread that it causes is not "
-        "allowed for.",
+        "The goal and any limits are met on average over the noise in {name}, with numbers at "
+        "their centre and labels weighted equally. The spread that it causes is not allowed for.",
         meaning="A goal on a response of a run sheet with noise factors is one on its mean.",
-        remedy="To resist the noise, set goals and limits on the robust model's mean and sd.",
+        remedy="To resist numeric noise, set goals and limits on the robust model's mean and sd.",
     ),
     "roles.plan_unread": caution(
         "major",

@@ -23,7 +23,7 @@ from rsmstats.models._estimators._mixed._report import odd_groups
 from rsmstats.models._estimators._uncertainty import t_pvalue
 from rsmstats.models._pipeline import refitted
 from rsmstats.summary import Note
-from rsmstats.summary._note import covering, gravity, note, weighed
+from rsmstats.summary._note import covering, gravity, in_words_alone, note, weighed
 from rsmstats.summary._phrase import worded
 
 #: The cautions that may have another cause: the check that raises each, and its name in a list.
@@ -42,6 +42,8 @@ _SIGNS: dict[str, tuple[checks.Check, str]] = {
     "transform.beyond_range": (checks.family, "predictions out of bounds"),
     "boxcox.suggested": (checks.transformation, "a call to transform"),
 }
+#: The codes, or their areas, whose remedies are options that a dual response takes too.
+_DUAL_TAKES = ("reading.", "model.missing_parents", "order.drift", "shape.differs")
 #: Those that a change of scale can clear.
 _OF_SCALE = (
     "model.poor_prediction",
@@ -69,7 +71,7 @@ def by_cause(fitted: Fitted, topics: Mapping[str, Sequence[Note]]) -> dict[str, 
     kept = {topic: [n for n in own if n.kind == "untested"] for topic, own in topics.items()}
     for each in weighed(each for each in notes if each.kind != "untested"):
         kept[home[each.code]].append(each)
-    return kept
+    return {topic: _applicable(fitted.estimator, own) for topic, own in kept.items()}
 
 
 def across_responses(
@@ -86,7 +88,7 @@ def across_responses(
     suspects = sorted(evidence, key=evidence.__getitem__, reverse=True)
     pooled: list[Note] = []
     for fit, own in zip(fits, notes, strict=True):
-        pooled += _blame_shared_runs(fit, list(own), suspects)
+        pooled += _applicable(fit, _blame_shared_runs(fit, list(own), suspects))
     for test in joint:
         causes = [each for each in pooled if _accounts_for(each, test)]
         pooled = _covered(pooled, causes[0], [test]) if causes else [*pooled, test]
@@ -101,6 +103,13 @@ def weightiest_first(notes: Iterable[Note]) -> tuple[Note, ...]:
         return gravity(each), effects
 
     return tuple(sorted(weighed(notes), key=weight, reverse=True))
+
+
+def _applicable(fit: Estimator, notes: list[Note]) -> list[Note]:
+    """Keep the remedies for a dual response's surfaces from naming options that it lacks."""
+    if not fit.runs.are_design_points:
+        return notes
+    return [n if n.code.startswith(_DUAL_TAKES) else in_words_alone(n) for n in notes]
 
 
 def _without(fit: Estimator, runs: Array) -> Estimator:

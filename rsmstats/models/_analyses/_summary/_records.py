@@ -20,6 +20,7 @@ from rsmstats.models._estimators._capabilities import (
     IndependentRuns,
 )
 from rsmstats.models._estimators._estimator import Estimator
+from rsmstats.models._estimators._linear._sandwich import could_allow_for_autocorrelation
 from rsmstats.models._estimators._uncertainty import t_pvalue
 from rsmstats.models._experiment._second_order import coded_slack
 from rsmstats.summary._note import Note, note
@@ -119,10 +120,12 @@ def run_order(fit: Estimator) -> Iterator[Note]:
         yield note("order.untested", fit.response.label, unknown=unknown, dependent=dependent)
         return
     fit.require_error()
-    name, values = fit.response.label, {"order": structure.order_name, "link": fit.scale.link}
+    name = fit.response.label
+    values: dict[str, object] = {"order": structure.order_name, "link": fit.scale.link}
     if drifts := found.drift_pvalue < ORDER_LEVEL:
         yield note("order.drift", name, drift=found.drift, pvalue=found.drift_pvalue, **values)
     if found.autocorrelation_pvalue < ORDER_LEVEL and found.autocorrelation > _SLIGHT:
+        values["hac_refused"] = not could_allow_for_autocorrelation(fit)
         yield note(
             "order.allowed_for" if robust else "order.autocorrelation",
             name,

@@ -30,6 +30,7 @@ from rsmstats.errors import NotEstimableError
 from rsmstats.models._estimators._capabilities import IndependentRuns
 from rsmstats.models._estimators._design_matrix import DesignMatrix
 from rsmstats.models._estimators._error_law import ErrorLaw
+from rsmstats.models._estimators._estimator import Estimator
 from rsmstats.models._estimators._linear._least_squares import Regression
 from rsmstats.models._estimators._own_covariance import with_own_covariance
 from rsmstats.models._estimators._uncertainty import CellUncertainty, FTest, Uncertainty
@@ -55,6 +56,19 @@ _MOST_OVERSTATED = 1.5
 _MOST_CORRELATION = 0.97
 # Above this autocorrelation, the errors may be a drift, which no standard error allows for.
 _DRIFT = 0.85
+
+
+def _shortest_record(design: DesignMatrix) -> int:
+    return max(_SHORTEST, _RUNS_PER_COEFFICIENT * len(design.spec.labels))
+
+
+def could_allow_for_autocorrelation(fit: Estimator) -> bool:
+    """Tell whether the same model could be fitted with ``errors="hac"``."""
+    return (
+        isinstance(fit, Regression)
+        and len(fit.runs) >= _shortest_record(fit.design)
+        and bool(fit.leverage.max() <= _FULL_LEVERAGE)
+    )
 
 
 class _Sandwich(Regression):
@@ -166,8 +180,7 @@ class Autocorrelated(_Sandwich):
     methods = ("hac",)
 
     def __init__(self, response: Atom, design: DesignMatrix) -> None:
-        needed = max(_SHORTEST, _RUNS_PER_COEFFICIENT * len(design.spec.labels))
-        if len(design.runs) < needed:
+        if len(design.runs) < (needed := _shortest_record(design)):
             short = phrase(
                 "Allowing for serial correlation needs a record of at least {needed} runs for "
                 "this model, and there are {count}{how}.",
