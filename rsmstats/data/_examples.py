@@ -47,7 +47,8 @@ def load_example(name: str) -> pd.DataFrame:
         ``"printing_ink"``
             A three-level factorial in three coded factors, run three times [2]_.
         ``"tire_tread"``
-            A central composite design in three coded factors with four responses [3]_.
+            A central composite design in coded silica (0.7 to 1.7), silane (40 to 60) and sulfur
+            (1.8 to 2.8), with four responses [3]_.
 
     Returns
     -------
