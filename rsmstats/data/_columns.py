@@ -229,6 +229,11 @@ def _stored_sides(frame: pd.DataFrame, name: str) -> Array:
     return np.zeros(len(frame), dtype=int)
 
 
+def may_hold_limits(frame: pd.DataFrame, name: str) -> bool:
+    """Tell quickly whether `limits_in` could find any. Numbers alone hold none."""
+    return side_column(name) in frame or _series(frame, name).dtype.kind not in _NUMERIC_KINDS
+
+
 def limits_in(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, Array]:
     """Return a column as a table in which <0.05 is 0.05 and ND is a gap, and each cell's side.
 

@@ -1,6 +1,7 @@
 """The map between natural and coded units."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -84,10 +85,10 @@ class Coding(Mapping[str, tuple[float, float]]):
         return self._center + coded * self._half
 
     def _series(self, values: Array) -> pd.Series:
-        return pd.Series(values, index=list(self.factors), dtype=float, copy=True)
+        return pd.Series(values, index=_labels(self.factors).copy(), dtype=float, copy=True)
 
     def _frame(self, values: Array, index: Any = None) -> pd.DataFrame:
-        return pd.DataFrame(values, index=index, columns=list(self.factors))
+        return pd.DataFrame(values, index=index, columns=_labels(self.factors).copy())
 
     def __getitem__(self, factor: str) -> tuple[float, float]:
         return self._levels[factor]
@@ -100,3 +101,9 @@ class Coding(Mapping[str, tuple[float, float]]):
 
     def __repr__(self) -> str:
         return f"Coding({self._levels})"
+
+
+@lru_cache(maxsize=64)
+def _labels(factors: tuple[str, ...]) -> pd.Index:
+    """Return the factors as an index, which takes longer to build than a Series on it."""
+    return pd.Index(list(factors))

@@ -261,16 +261,17 @@ def _examine(problem: Problem, found: list[Candidate], alpha: float) -> dict[str
     if not (converged := binding.balanced or best.solution.converged):
         warn(note("optimum.not_converged"))
     labels = [each.label for each in problem.constraints]
-    slacks = pd.Series(-best.excess[terms:], labels, name="slack")
-    values = point.to_dict() | problem.responses(best).to_dict()
+    room = -best.excess[terms:]
     for j, limit in enumerate(best.program.constraints):
         if limit.either:
-            slacks.iloc[j] = limit.either.slack(values)
-    slacks = slacks.mask(slacks.index.isin(prices.index), 0.0)[~slacks.index.duplicated()]
+            room[j] = limit.either.slack(point.to_dict() | problem.responses(best).to_dict())
+    room[[label in binding.values for label in labels]] = 0.0
+    slacks = pd.Series(room, labels, name="slack")
+    slacks = slacks[~slacks.index.duplicated()]
     unseen = [each.label for each in problem.constraints if each in model._limits]
     table = interval_table(problem.fields[best.level], best.x[None], alpha)[0]
     intervals = with_own_units(model, pd.DataFrame(table, model.responses, INTERVAL_COLUMNS))
-    natural = point[list(model.factors)].to_numpy(dtype=float)
+    natural = np.array([point[name] for name in model.factors], dtype=float)
     return {
         "point": point,
         "coded_point": model.coding._series(model.coding._encode(natural)),

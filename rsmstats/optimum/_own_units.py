@@ -62,9 +62,8 @@ def warn_of_scales(
 
 def require_finite(problem: Problem, objective: Objective, best: Candidate) -> None:
     """Refuse to maximise or minimise a response that its model takes to infinity."""
-    predicted = problem.responses(best)
     for each in _transformed(problem.model) if isinstance(objective, Linear) else ():
-        if each.name in objective.terms[0].names and np.isinf(predicted[each.name]):
+        if each.name in objective.terms[0].names and np.isinf(problem.responses(best)[each.name]):
             message = phrase(
                 "{objective} has no finite optimum: the model of {fitted} takes {name} to "
                 "infinity, or far beyond all the runs, near {point}. Narrow the bounds, put a "

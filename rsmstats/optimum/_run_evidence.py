@@ -27,7 +27,7 @@ def best_run(problem: Problem, objective: Objective) -> pd.Series | None:
     Where responses cannot be observed in one run, their predictions stand in.
     """
     model, runs = problem.model, problem.model._source.runs
-    frame = runs.frame()[[*model.factors, *problem.holds[0]]]
+    frame = runs.frame([*model.factors, *problem.holds[0]])
     if (observed := model._observed()) is None:
         observed = model._predictions(frame)
     x, y = model.coding._encode(model._natural_runs), observed.to_numpy()

@@ -120,13 +120,14 @@ class Reader:
         if table._exact:  # only the headers that the library added are typeset
             added = {name: say(header, self._voice) for name, header in table._headers.items()}
             return replace(table, _headers=added)
-        columns = [name for name in table.frame if name not in self._names]
+        frame = table.frame  # each look-up makes a copy
+        columns = [name for name in frame if name not in self._names]
         headers = {name: _HEADERS[name] for name in columns if name in _HEADERS}
         worded: dict[str, pd.Series] = {}
-        for name, values in table.frame.items():
+        for name, values in frame.items():
             if name not in self._names:
                 worded.setdefault(MEASURES.get(name, name), values)
-        errors = _errors(worded, len(table.frame))
+        errors = _errors(worded, len(frame))
         return replace(
             table,
             _headers=headers | {**table._headers},

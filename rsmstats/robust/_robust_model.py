@@ -139,7 +139,8 @@ class RobustModel(CombinedModel):
 
     def _assume(self, noise_mean: Any, noise_cov: Any) -> None:
         names, coding = list(self.noise), self._fits.coding
-        mean, cov = coding.center[names].to_numpy(), np.diag(coding.half_range[names] ** 2)
+        own = [coding.factors.index(name) for name in names]
+        mean, cov = coding._center[own], np.diag(coding._half[own] ** 2)
         if noise_mean is not None:
             mean = read_vector(noise_mean, names, "noise_mean")
         if noise_cov is not None:

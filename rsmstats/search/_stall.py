@@ -8,7 +8,6 @@ constraints bind, the slope is the Lagrangian's steepest, with Scheffé's margin
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import optimize, special
 
 from rsmstats._base._typing import Array
@@ -84,7 +83,11 @@ def _excess(
 
 def _within(columns: Array, blocks: Array) -> Array:
     """Subtract each block's means, which is to fit it a constant of its own."""
-    return np.asarray(columns - pd.DataFrame(columns).groupby(blocks).transform("mean").to_numpy())
+    _, first, own = np.unique(blocks, return_index=True, return_inverse=True)
+    # Taking off one of the block's rows first leaves exact zeros where a column is constant.
+    columns = columns - columns[first[own]]
+    sums = np.column_stack([np.bincount(own, column) for column in columns.T])
+    return np.asarray(columns - (sums / np.bincount(own)[:, None])[own])
 
 
 def _lagrangian(coded: Array, outcomes: Array, blocks: Array, free: Array) -> tuple[Array, Array]:

@@ -169,12 +169,18 @@ def _branch(spec: str, value: Any) -> str:
     several = isinstance(value, Sized) and not isinstance(value, str)
     count = len(value) if several else value
     takes_first = bool(count) if spec[0] == "?" else isinstance(value, str) or count == 1
+    first, second = _alternatives(spec)
+    return first if takes_first else second
+
+
+@cache
+def _alternatives(spec: str) -> tuple[str, str]:
     depth = 0
     for position, char in enumerate(spec):
         depth += {"{": 1, "}": -1}.get(char, 0)
         if char == "|" and depth == 0:
-            return spec[1:position] if takes_first else spec[position + 1 :]
-    return spec[1:] if takes_first else ""
+            return spec[1:position], spec[position + 1 :]
+    return spec[1:], ""
 
 
 def _shown(value: Any, spec: str, voice: Voice) -> str:

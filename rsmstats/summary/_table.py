@@ -91,10 +91,11 @@ class Table(ReadOnly):
 
     def _columns(self) -> list[ShownColumn]:
         """Return the formatted columns, the index first."""
-        columns = [self._column(_label(name), each.tolist()) for name, each in self.frame.items()]
+        frame = self.frame  # each look-up makes a copy
+        columns = [self._column(_label(name), each.tolist()) for name, each in frame.items()]
         if self.index or not columns:
-            header = ", ".join(str(name) for name in self.frame.index.names if name is not None)
-            labels = self.frame.index.tolist()
+            header = ", ".join(str(name) for name in frame.index.names if name is not None)
+            labels = frame.index.tolist()
             cells = [_label(each, self._voice) for each in labels]
             columns.insert(0, ShownColumn(header, labels, cells, False))
         return columns

@@ -192,6 +192,8 @@ class AllowedSettings:
         normals, limits = self.normals[~self.equal], self.limits[~self.equal]
         slacks = np.hstack([limits - points @ normals.T, self.high - points, points - self.low])
         rates = np.concatenate([direction @ normals.T, direction, -direction], axis=-1)
+        # Over short rows, numpy finds extremes far sooner if the columns are contiguous.
+        slacks, rates = np.asfortranarray(slacks), np.asfortranarray(rates)
         steps = np.maximum(slacks, 0) / np.where(np.abs(rates) > 1e-12, rates, 1)
         back = np.where(rates < -1e-12, steps, -np.inf).max(axis=1)
         ahead = np.where(rates > 1e-12, steps, np.inf).min(axis=1)

@@ -1,6 +1,7 @@
 """The limits on a design's runs, and which settings meet them."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def meet(limits: Sequence[Constraint], factors: Factors, values: Mapping[str, Ar
 
 
 def _all(marks: Sequence[Array]) -> Array:
-    return np.asarray(np.all(np.broadcast_arrays(True, *marks), axis=0))
+    return np.asarray(reduce(np.logical_and, marks, np.array(True)))
 
 
 def _size(limit: Constraint, factors: Mapping[str, Factor], values: Mapping[str, Array]) -> Array:

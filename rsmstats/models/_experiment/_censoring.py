@@ -14,7 +14,14 @@ import pandas as pd
 
 from rsmstats._base._checks import check_finite, join_names, resolve_name, warn
 from rsmstats._base._typing import Array
-from rsmstats.data._columns import label_column, limits_in, numeric_column, row_name, side_column
+from rsmstats.data._columns import (
+    label_column,
+    limits_in,
+    may_hold_limits,
+    numeric_column,
+    row_name,
+    side_column,
+)
 from rsmstats.errors import DataWarning, NotEstimableError, RSMError
 from rsmstats.models._experiment._options import CheckedOptions, Options
 from rsmstats.models._experiment._table._usual_names import STOPPED, words_of
@@ -82,6 +89,8 @@ def with_sides(
     marks = dict(options.censored) if isinstance(options.censored, Mapping) else {}
     limits = options.detection_limit if isinstance(options.detection_limit, Mapping) else {}
     for name in dict.fromkeys(name for atom in responses for name in atom.columns):
+        if name not in marks and not may_hold_limits(frame, name):
+            continue
         cells, sides = limits_in(frame[[name]] if name in marks else frame, name)
         if name not in marks and not sides.any():
             continue
@@ -109,12 +118,12 @@ def unused_marks(
 ) -> list[Note]:
     """Point out the columns that seem to mark stopped runs, and that the fit does not use."""
     marks = options.censored if isinstance(options.censored, Mapping) else {}
-    results = [frame[name] for atom in responses for name in atom.columns]
-    highest = [each == each.max() for each in results if each.dtype.kind in "fiu"]
     found = []
-    for name in frame.columns.drop_duplicates(keep=False):
+    for name in frame.columns.drop_duplicates(keep=False).tolist():
         if name in variables or name in marks.values() or not STOPPED.fullmatch(words_of(name)):
             continue
+        results = [frame[column] for atom in responses for column in atom.columns]
+        highest = [each == each.max() for each in results if each.dtype.kind in "fiu"]
         codes, levels = pd.factorize(frame[name].astype(str), use_na_sentinel=False)
         # A status may be of anything, unless one of its values goes with a common last result.
         parts = [part for part in (codes == 0, codes == 1) if part.sum() > 1]

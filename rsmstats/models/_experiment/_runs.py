@@ -167,9 +167,10 @@ class Runs:
     def _regions(self) -> dict[tuple[str, ...], Region]:
         return {}
 
-    def frame(self) -> pd.DataFrame:
-        """Return a copy of the columns in use."""
-        return pd.DataFrame(self.variables, index=self.index, copy=True)
+    def frame(self, names: Sequence[str] | None = None) -> pd.DataFrame:
+        """Return a copy of the columns in use, or of some of them."""
+        columns = self.variables if names is None else {n: self.variables[n] for n in names}
+        return pd.DataFrame(columns, index=self.index, copy=True)
 
     def name_rows(self, positions: Array) -> str:
         """Name some rows for a message, from their positions or a mask."""

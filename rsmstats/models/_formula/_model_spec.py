@@ -200,12 +200,8 @@ class ModelSpec:
 
     def build(self, given: Variables, count: int) -> Array:
         """Return the model matrix for `count` rows of clean variables."""
-        coded = [
-            (given[name] - center) / half
-            for name, center, half in zip(
-                self.factors, self.coding._center, self.coding._half, strict=True
-            )
-        ]
+        scales = zip(self.factors, self.coding._center, self.coding._half, strict=True)
+        coded = [(given[name] - center) / half for name, center, half in scales]
         matrix = self.multipliers(given, count)
         for column, factor in zip(*np.nonzero(self.exponents), strict=True):
             matrix[:, column] *= coded[factor] ** int(self.exponents[column, factor])
@@ -259,6 +255,8 @@ class ModelSpec:
         if self.simplex and (pair := self.difference_in(term)):
             lows = dict(zip(self.simplex.components, self.simplex.low, strict=True))
             data |= {name: (data[name] - lows[name]) / self.simplex.span for name in pair}
+            if len(term.others) == 1:  # an optimiser asks at every step, and patsy is slow
+                return np.asarray(data[pair[0]] - data[pair[1]])[:, None]
         data = self._inputs.data(data) | self._ones(len(rows))
         values = self._evaluator.evaluate(self._places[term.source], data)
         return np.asarray(values.reshape(-1, len(grid), values.shape[1]).mean(axis=1))

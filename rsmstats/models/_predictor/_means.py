@@ -1,5 +1,6 @@
 """The fitted means at arrays of coded points, fast enough for an optimiser."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -40,7 +41,8 @@ class Means(Field):
     def _set(self, theta: Array) -> None:
         self.theta, self._betas = theta, self._sampling.owners * theta
         # Quadratics are evaluated from b0, b and B, which is ten times as fast as from columns.
-        self._forms = [np.moveaxis(part @ self._betas.T, -1, 0) for part in self._maps]
+        forms = (part @ self._betas.T for part in self._maps)
+        self._forms = [form.transpose(-1, *range(form.ndim - 1)) for form in forms]
 
     def moved(self, theta: Array) -> Self:
         field = super().moved(theta)
@@ -60,15 +62,21 @@ class Means(Field):
         if not self._forms:
             return np.asarray(self.rows(x) @ self._betas.T)
         intercept, linear, quadratic = self._forms
-        slopes = linear + np.tensordot(x, quadratic, (-1, -1))
+        # This is np.tensordot(x, quadratic, (-1, -1)), whose preparations outlast a few points.
+        points = x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
+        bends = np.dot(points, quadratic.transpose(2, 0, 1).reshape(x.shape[-1], linear.size))
+        slopes = linear + bends.reshape(x.shape[:-1] + linear.shape)
         return np.asarray(intercept + np.einsum("...mk,...k->...m", slopes, x))
 
     def values(self, x: Array) -> Array:
-        return self._scaled(self.linear(x))[0]
+        return self.responses_at(self.linear(x))
 
     def responses_at(self, linear: Array) -> Array:
         """Return the responses that have these linear predictors."""
-        return self._scaled(linear)[0] if self._scales else linear
+        values = linear.copy() if self._scales else linear
+        for j, scale in self._scales:
+            values[..., j] = scale.value(linear[..., j])
+        return values
 
     @property
     def hold(self) -> Mapping[str, Any]:
@@ -77,7 +85,7 @@ class Means(Field):
 
     def values_after(self, x: Array, steps: Array) -> Array:
         shifts = self.rows(x) @ np.swapaxes(steps[:, None, :] * self._sampling.owners, 1, 2)
-        return self._scaled(self.linear(x) + shifts)[0]
+        return self.responses_at(self.linear(x) + shifts)
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
         if self._forms:

@@ -44,6 +44,8 @@ def means(fit: Estimator, name: str, hold: Any, alpha: float, scale: str | None)
 @lru_cache(maxsize=256)
 def _critical_range(alpha: float, levels: int, df: float) -> float:
     """Return a quantile of the studentised range. It is slow to find, and responses share it."""
+    if levels == 2:  # the range of two is their difference
+        return float(np.sqrt(2) * stats.t.isf(alpha / 2, df))
     return float(stats.studentized_range.isf(alpha, levels, df))
 
 

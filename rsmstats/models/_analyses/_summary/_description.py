@@ -187,8 +187,9 @@ def equations(fit: Estimator) -> Iterator[Phrase]:
 
 def measures(fit: Estimator) -> Iterator[Table]:
     """Tabulate the measures of fit that the data can give."""
-    values = statistics(fit).rename(_HEADINGS).replace(np.inf, np.nan).dropna()
-    yield Table("Fit", pd.DataFrame([values.to_dict()]), index=False)
+    values = statistics(fit).to_dict()
+    known = {_HEADINGS.get(name, name): x for name, x in values.items() if x < np.inf}  # nor nan
+    yield Table("Fit", pd.DataFrame([known]), index=False)
 
 
 def variance(fit: Estimator) -> Iterator[Table]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -126,8 +127,21 @@ def _plan(columns: Sequence[Array], near: Array) -> Plan | None:
     points = np.transpose(columns)[first_rows(cells)]
     if not np.ptp(points, axis=0).all():
         return None
-    plan = recognise(points, np.bincount(cells), near)
-    return plan and plan._replace(set_points=plan.set_points[cells])
+    counts = np.bincount(cells)
+    if points.size > _GLANCE:
+        plan = recognise(points, counts, near)
+    else:
+        settings = tuple(map(tuple, points.tolist()))
+        plan = _recognise_small(settings, tuple(counts.tolist()), tuple(near.tolist()))
+    return plan and Plan(plan.design, plan.set_points[cells], plan.ends.copy())
+
+
+@lru_cache(maxsize=64)
+def _recognise_small(
+    points: tuple[tuple[float, ...], ...], counts: tuple[int, ...], near: tuple[float, ...]
+) -> Plan | None:
+    """Remember small designs, since one is fitted again and again, with other terms or results."""
+    return recognise(np.array(points), np.array(counts), np.array(near))
 
 
 def _grouped(structure: Structure, points: Array, columns: Sequence[Array]) -> Structure:
@@ -217,9 +231,9 @@ def with_order(
                 f"{row_name(frame, rows[gaps[0]])}."
             )
         return replace(structure, order=_ranks(times), order_name=name)
-    found = {name: frame.iloc[:, j] for j, name in enumerate(frame.columns)}
-    found = {name: v for name, v in found.items() if _tells_order(name, v)}
-    if _tells_order(str(frame.index.name), frame.index):
+    columns = dict(zip(frame.columns.tolist(), enumerate(frame.dtypes.tolist()), strict=True))
+    found = {n: frame.iloc[:, j] for n, (j, dtype) in columns.items() if _tells_order(n, dtype)}
+    if _tells_order(str(frame.index.name), frame.index.dtype):
         found[str(frame.index.name or "the index")] = frame.index.to_series()
     for name, values in found.items():
         # Run numbers that start again in each block, or are missing, do not give one order.
@@ -228,9 +242,9 @@ def with_order(
     return structure
 
 
-def _tells_order(name: str, values: pd.Series | pd.Index) -> bool:
-    numbered = bool(_ORDER_NAME.fullmatch(name.strip())) and values.dtype.kind in "iuf"
-    return numbered or values.dtype.kind == "M"
+def _tells_order(name: str, dtype: np.dtype | pd.api.extensions.ExtensionDtype) -> bool:
+    numbered = bool(_ORDER_NAME.fullmatch(name.strip())) and dtype.kind in "iuf"
+    return numbered or dtype.kind == "M"
 
 
 def _times(frame: pd.DataFrame, name: str) -> Array:
