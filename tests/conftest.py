@@ -1,11 +1,14 @@
 import gc
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+# Collecting the tests makes millions of objects and next to no garbage.
+gc.disable()
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests run in a process for each core, so more threads would only compete.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -20,6 +23,7 @@ def pytest_collection_finish():
     """Keep the garbage collector from scanning the imported modules over and over."""
     gc.freeze()
     gc.set_threshold(50_000, 20, 20)
+    gc.enable()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -39,6 +43,16 @@ def no_bare_advice():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_summary, "as_note", checked)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_parser():
+    """Build the command's parser once, and not for each of several hundred commands."""
+    from rsmstats.cli import _main
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_main, "build_parser", cache(_main.build_parser))
         yield
 
 

@@ -10,11 +10,20 @@ from tests.benchmarks.__main__ import RESULTS, without_thresholds, write_results
 from tests.manual import codes
 from tests.manual.pages import EXAMPLE, PAGES, ROOT, name_of, run_page, same_output
 from tests.public_api import lines
+from tests.reporting.blank import blank_figures
+
+
+@pytest.fixture
+def undrawn_reports():
+    """The pages show nothing of a saved report's figures, which tests/reporting draws."""
+    with blank_figures():
+        yield
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=name_of
 )
+@pytest.mark.usefixtures("undrawn_reports")
 def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     checked = 0

@@ -3,6 +3,7 @@
 import csv
 import io
 import warnings
+from functools import cache
 
 import openpyxl
 import pandas as pd
@@ -72,6 +73,9 @@ def noted(frame, code):
     return only(frame.attrs["notes"], f"reading.{code}").values
 
 
+_example = cache(load_example)
+
+
 def assert_is_example(frame, name):
-    pd.testing.assert_frame_equal(frame, load_example(name), check_dtype=False, rtol=1e-14)
+    pd.testing.assert_frame_equal(frame, _example(name), check_dtype=False, rtol=1e-14)
     assert all(dtype.kind in "if" for dtype in frame.dtypes)

@@ -11,6 +11,7 @@ from PIL import Image
 import rsmstats as rsm
 from tests.notes import only
 from tests.reporting import cases
+from tests.reporting.blank import blank_figures
 
 TIMES, MINUS = "\N{MULTIPLICATION SIGN}", "\N{MINUS SIGN}"
 
@@ -85,7 +86,8 @@ def test_the_methods_cite_what_was_used_and_list_it():
 def test_word_has_real_tables_headings_and_numbered_captions_and_keeps_names_as_text(tmp_path):
     fit = cases.hostile()[cases.NAMES[0]]
     report = rsm.Report(fit, "<w:p>{PAGE}\x0b&", title="A & B\x00")
-    file = docx.Document(report.save(tmp_path / "report.docx"))
+    with blank_figures():  # these names are drawn in the test of Markdown
+        file = docx.Document(report.save(tmp_path / "report.docx"))
 
     def styled(name):
         found = (each._p for each in file.paragraphs if each.style.name == name)

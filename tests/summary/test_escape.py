@@ -19,7 +19,7 @@ def test_html_reads_back_and_holds_no_markup(text):
     assert not set("<>\"'") & set(escaped)
 
 
-@given(st.text(max_size=12) | TRICKY)
+@given(st.text(st.characters(), max_size=12) | TRICKY)
 def test_script_data_reads_back_and_cannot_close_its_element(text):
     escaped = escape.script({text: [text]})
     assert json.loads(escaped) == {text: [text]}

@@ -2,7 +2,6 @@
 
 import io
 import json
-import subprocess
 import sys
 import zipfile
 
@@ -12,6 +11,7 @@ from rsmstats.data import read_table
 from rsmstats.data._reader import _input_caps
 from rsmstats.errors import RSMError
 from tests.data.files import as_workbook
+from tests.fresh import printed_by
 
 CAPPED = """
 import json, resource, sys
@@ -72,10 +72,8 @@ def write_oversized(folder):
 def test_oversized_files_are_refused_under_a_cap(tmp_path):
     expected = write_oversized(tmp_path)
     (tmp_path / "small").write_text("block,y\na,1\n")
-    command = [sys.executable, "-c", CAPPED, *(tmp_path / name for name in ["small", *expected])]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
-    assert done.returncode == 0, done.stderr
-    for line, message in zip(done.stdout.splitlines(), expected.values(), strict=True):
+    printed = printed_by(CAPPED, *(tmp_path / name for name in ["small", *expected]))
+    for line, message in zip(printed.splitlines(), expected.values(), strict=True):
         assert message in str(json.loads(line))
 
 

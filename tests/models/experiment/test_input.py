@@ -1,7 +1,6 @@
 """Awkward and faulty data, and what a fit keeps of it."""
 
 import pickle
-import subprocess
 import sys
 
 import numpy as np
@@ -11,6 +10,7 @@ import statsmodels.api as sm
 
 import rsmstats as rsm
 from rsmstats.errors import DataWarning
+from tests.fresh import printed_by
 from tests.notes import codes, only
 
 SO = "yield ~ SO(time, temp)"
@@ -155,11 +155,11 @@ def test_fits_survive_pickling_into_a_fresh_process(runs, tmp_path):
     expected = fits.predict(runs).to_csv() + str(fits)
     (tmp_path / "fit").write_bytes(pickle.dumps((fits, runs)))
     code = (
-        "import pickle; fits, runs = pickle.load(open('fit', 'rb'));"
-        "open('out', 'w', newline='').write(fits.predict(runs).to_csv() + str(fits))"
+        "import pathlib, pickle, sys;"
+        "fits, runs = pickle.loads(pathlib.Path(sys.argv[1]).read_bytes());"
+        "print(fits.predict(runs).to_csv() + str(fits), end='')"
     )
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-    assert (tmp_path / "out").read_bytes().decode() == expected
+    assert printed_by(code, tmp_path / "fit") == expected
 
 
 def test_predictions_follow_names_and_keep_the_index(chemical):
@@ -269,12 +269,8 @@ for action in [
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs resource limits")
-def test_limits_refuse_under_a_cap_on_memory_and_time(monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
-    done = subprocess.run(
-        [sys.executable, "-c", LIMITS], capture_output=True, text=True, check=True
-    )
+def test_limits_refuse_under_a_cap_on_memory_and_time():
     expected = ["5,000 terms"] * 2 + ["250,000,000 cells"] + ["5,000 coefficients"] * 2
     expected += ["1 to 30", "50 deep", "50 deep"]
-    for line, part in zip(done.stdout.splitlines(), expected, strict=True):
+    for line, part in zip(printed_by(LIMITS).splitlines(), expected, strict=True):
         assert part in line

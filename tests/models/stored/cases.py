@@ -1,6 +1,7 @@
 """Simulated runs, and one model of each kind that can be stored."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ def runs():
     return table
 
 
+@cache
 def first_models():
     """The kinds that release 0.1.0 could fit, and so pickle."""
     data, full = runs(), "y ~ SO(`flow rate`, b)"
@@ -43,6 +45,7 @@ def first_models():
         }
 
 
+@cache
 def models():
     data, rng = runs(), np.random.default_rng(4)
     data["made"], data["area"] = 30, data.z.round(1)

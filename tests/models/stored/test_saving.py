@@ -6,7 +6,6 @@ import os
 import pickle
 import pickletools
 import re
-import subprocess
 import sys
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from rsmstats import RSMError
 from rsmstats.cli import main
 from rsmstats.models._interface import predictor_of
 from rsmstats.models._stored import _document
+from tests.fresh import printed_by
 from tests.models.stored import cases
 from tests.notes import only
 
@@ -204,9 +204,8 @@ def test_a_small_file_cannot_ask_for_large_fits(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it caps memory as Linux does")
 def test_random_damage_ends_in_a_model_or_a_refusal():
-    command = [sys.executable, "-m", "tests.fuzz", "160"]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[3])
-    assert re.fullmatch(r"160 cases, [1-9]\d+ results, 0 faults\n", done.stdout), done.stderr
+    printed = printed_by("from tests.fuzz.__main__ import main; main(160)")
+    assert re.fullmatch(r"160 cases, [1-9]\d+ results, 0 faults\n", printed)
 
 
 def test_a_trusted_file_may(tmp_path):

@@ -1,13 +1,13 @@
-import multiprocessing
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from rsmstats.errors import RSMError, SimulationError
 from rsmstats.search import minimize, read_journal
 from rsmstats.search._protocol import Batch
+from tests.fresh import CONTEXT, process_pool
 from tests.search.toys import (
     Counted,
     Script,
@@ -19,10 +19,6 @@ from tests.search.toys import (
 )
 
 OPTIONS = {"budget": 50, "method": "quadratic", "rng": 3}
-
-
-def process_pool():
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
 
 
 def one_batch(task):
@@ -67,6 +63,8 @@ def test_a_process_pool():
 
 def test_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
+    starting = {"distributed.worker.multiprocessing-method": CONTEXT.get_start_method()}
+    pytest.importorskip("dask").config.set(starting)
     cluster = distributed.LocalCluster(
         host="127.0.0.1",
         n_workers=1,

@@ -1,7 +1,7 @@
 import json
 import shutil
-import subprocess
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import pytest
 from rsmstats.errors import DataWarning, RSMError, RSMWarning
 from rsmstats.search import HookeJeeves, Study, maximize, minimize, read_journal
 from rsmstats.search._streams import stream
+from tests.fresh import CONTEXT
 from tests.search.toys import Counted, assert_same, bowl, interrupt
 
 OPTIONS = {"start": [4, 4], "budget": 40, "method": "hooke-jeeves", "rng": 1}
@@ -56,23 +57,28 @@ def test_a_file_cut_anywhere_loads_and_resumes_to_the_same_bytes(path):
         assert path.read_bytes().rstrip() == whole.rstrip()
 
 
+def search_until_it_hangs(path, speaker):
+    def hang():
+        speaker.send("hanging")
+        time.sleep(60)
+
+    search(path, Counted(at=20, trouble=hang))
+
+
 def test_a_killed_process_resumes_and_a_live_one_holds_the_file(path):
-    script = (
-        "import sys, time\nfrom rsmstats.search import minimize\n"
-        "from tests.search.toys import Counted\n"
-        "hang = lambda: (print(flush=True), time.sleep(60))\n"
-        f"minimize(Counted(at=20, trouble=hang), journal=sys.argv[1], **{OPTIONS})"
-    )
-    command, root = [sys.executable, "-c", script, str(path)], Path(__file__).parents[3]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=root) as child:
+    listener, speaker = CONTEXT.Pipe(duplex=False)
+    child = CONTEXT.Process(target=search_until_it_hangs, args=(path, speaker))
+    with listener, speaker:
+        child.start()
         try:
-            child.stdout.readline()
+            assert listener.poll(60)
             assert len(read_journal(path)) == 19
             if sys.platform != "win32":
                 with pytest.raises(RSMError, match="Another process"):
                     search(path)
         finally:
             child.kill()
+            child.join()
     again = Counted()
     result = search(path, again)
     assert_same(result, search(None))
