@@ -49,6 +49,6 @@ class Monomials:
 
 
 def _padded(x: Array) -> Array:
-    padded = np.ones((*x.shape[:-1], x.shape[-1] + 1))
-    padded[..., :-1] = x
+    padded = np.empty((*x.shape[:-1], x.shape[-1] + 1))
+    padded[..., :-1], padded[..., -1] = x, 1.0
     return padded

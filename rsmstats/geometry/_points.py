@@ -38,7 +38,8 @@ def points_frame(points: Any, factors: Sequence[str]) -> pd.DataFrame:
             f"Cannot read the points. Give a table or a mapping with a value for each of "
             f"{join_names(factors)}."
         ) from error
-    return frame if all(isinstance(name, str) for name in frame) else frame.rename(columns=str)
+    named = all(isinstance(name, str) for name in frame.columns.tolist())
+    return frame if named else frame.rename(columns=str)
 
 
 def factor_values(
@@ -49,7 +50,7 @@ def factor_values(
     A column that has the exact name of another factor, or one in `taken`, is no misspelling.
     """
     values = np.empty((len(frame), len(factors)))
-    columns = list(frame.columns)
+    columns = frame.columns.tolist()
     spare = [name for name in columns if name not in factors and name not in taken]
     for j, factor in enumerate(factors):
         choices = columns if factor in columns else spare

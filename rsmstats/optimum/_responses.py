@@ -210,6 +210,6 @@ def interval_table(field: Field, x: Array, alpha: float) -> Array:
 def differenced(func: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
     """Return a vectorised function at `x`, and its central differences on a new last axis."""
     steps = _STEP * np.eye(len(x))
-    values = func(np.vstack([x, x + steps, x - steps]))
+    values = func(np.concatenate([x[None], x + steps, x - steps]))
     slopes = (values[1 : len(x) + 1] - values[len(x) + 1 :]) / (2 * _STEP)
-    return values[0], np.moveaxis(slopes, 0, -1)
+    return values[0], slopes.transpose(*range(1, slopes.ndim), 0)

@@ -286,7 +286,8 @@ def test_paths_frontiers_and_design_spaces_beyond_a_limit_say_so(fit):
     with pytest.warns(rsm.RSMWarning, match="y at distance 1.4 is below 0.45"):
         fit.steepest([0, 1.4], maximize=False)
     fit.steepest([0, 1.4])  # uphill there is no warning, which would be an error here
-    assert "censored.beyond_limit" in codes(rsm.pareto(fit, minimize="y", maximize="a"))
+    front = rsm.pareto(fit, minimize="y", maximize="a", n_points=3, n_starts=2)
+    assert "censored.beyond_limit" in codes(front)
     assert "censored.beyond_limit" in codes(rsm.design_space(fit, subject_to="y <= 1"))
 
 

@@ -1,6 +1,4 @@
 import io
-import subprocess
-import sys
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
@@ -9,6 +7,7 @@ import pytest
 
 import rsmstats as rsm
 from rsmstats import plots
+from tests.fresh import printed_by
 from tests.reporting import cases
 
 
@@ -99,6 +98,7 @@ def test_mistakes_get_clear_messages(draw, message):
 def test_only_drawing_needs_the_extra():
     script = """
 import sys
+assert not {"matplotlib", "openpyxl"} & sys.modules.keys()
 sys.modules.update(matplotlib=None, openpyxl=None)
 import rsmstats as rsm
 fit = rsm.fit("yield ~ SO(time, temp)", rsm.load_example("chemical_process"))
@@ -110,5 +110,4 @@ for action in (lambda: rsm.plots.contour(fit), report.as_html):
     except rsm.errors.MissingExtraError as error:
         print(error)
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stdout.count("'report' extra") == 2, done.stderr
+    assert printed_by(script).count("'report' extra") == 2

@@ -96,7 +96,8 @@ def group_rows(columns: Iterable[Any], count: int) -> Array:
 
 
 def _steps(values: Array) -> Array:
-    return np.rint((values - values.min()) * (_STEPS / (np.ptp(values) or 1))).astype(np.uint64)
+    offsets = values - values.min()
+    return np.rint(offsets * (_STEPS / (offsets.max() or 1))).astype(np.uint64)
 
 
 def _all_differ(columns: list[Any]) -> bool:

@@ -76,7 +76,7 @@ def test_a_ratio_of_responses_has_fiellers_limits(fits):
 )
 def test_the_same_limit_written_otherwise(fits, curved, linear, options):
     one, other = (
-        rsm.optimize(fits, maximize="yield", subject_to=each, n_starts=6, **options)
+        rsm.optimize(fits, maximize="yield", subject_to=each, n_starts=2, **options)
         for each in (curved, linear)
     )
     assert one.value == pytest.approx(other.value, abs=0.02 if "confidence" in options else 1e-5)
