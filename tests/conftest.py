@@ -19,6 +19,31 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def store_text_in(storage):
+    import pandas as pd
+
+    from rsmstats.geometry._coding import _labels
+
+    pd.set_option("mode.string_storage", storage)
+    _labels.cache_clear()
+
+
+def pytest_collectstart():
+    """Have pandas store text as it does without pyarrow, which the library does not need.
+
+    Small tables are much quicker so. Some tests ask for `text_in_arrow` instead.
+    """
+    store_text_in("python")
+
+
+@pytest.fixture
+def text_in_arrow():
+    """Store text as pandas does once pyarrow is installed. Share no tables with other tests."""
+    store_text_in("pyarrow")
+    yield
+    store_text_in("python")
+
+
 def pytest_collection_finish():
     """Keep the garbage collector from scanning the imported modules over and over."""
     gc.freeze()

@@ -23,7 +23,7 @@ def undrawn_reports():
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=name_of
 )
-@pytest.mark.usefixtures("undrawn_reports")
+@pytest.mark.usefixtures("undrawn_reports", "text_in_arrow")
 def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     checked = 0

@@ -22,6 +22,7 @@ EXAMPLES = [
 
 
 @pytest.mark.parametrize("test", EXAMPLES, ids=lambda test: test.name)
+@pytest.mark.usefixtures("text_in_arrow")
 def test_docstring_example(test, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)

@@ -12,10 +12,13 @@ from rsmstats.data._columns import label_column, point_values
 from rsmstats.errors import DataWarning, RSMError
 from tests.data.files import as_aligned, as_csv, example_rows, noted, notes, read
 
-PROCESS = rsm.load_example("chemical_process")[["time", "temp", "yield"]]
 LEVELS = "level,x,y\nlow,1,2\nhigh,1,3\nlow,2,3\nhigh,2,5\n"
 METALS = pd.DataFrame({"metal": np.repeat(["Co", "CO", "Ni"], 3), "t": [1, 2, 3] * 3})
 METALS["y"] = np.arange(10, 19) + np.sin(np.arange(9)).round(1)
+
+
+def process():
+    return rsm.load_example("chemical_process")[["time", "temp", "yield"]]
 
 
 def test_a_label_may_start_with_a_hash():
@@ -68,7 +71,7 @@ def test_labels_that_the_design_treats_as_levels_stay_apart(rows):
 @pytest.mark.parametrize("copies", [1, 2])
 def test_a_pattern_column_with_a_bullet_for_a_gap(copies):
     pattern = ["−−", "−+", "+−", "++", *["00"] * 5, "A0", "a0", "0A", "0a"]
-    table = PROCESS.astype({"yield": object})
+    table = process().astype({"yield": object})
     table.insert(0, "Pattern", pattern)
     table.loc[2, "yield"] = "•"
     table = pd.concat([*[table[:4]] * copies, table[4:]])
@@ -98,7 +101,7 @@ def test_the_option_decides_on_case_and_the_decision_lasts():
 
 def spoilt(name, kept, out):
     """The chemical process with a slipped decimal point in its third run, which is marked."""
-    table = PROCESS.assign(**{name: [kept, kept, out, *[kept] * 10]})
+    table = process().assign(**{name: [kept, kept, out, *[kept] * 10]})
     table.loc[2, "yield"] = 7.8
     return table.to_csv(index=False)
 
@@ -141,7 +144,7 @@ def test_the_flags_reach_the_reader(tmp_path, capsys):
 def test_a_mean_with_its_spread_is_read_as_the_mean(spread, write):
     names, *runs = (row[:3] for row in example_rows("chemical_process"))
     frame = read(write([names, *([*row[:2], row[2] + spread] for row in runs)]))
-    pd.testing.assert_frame_equal(frame, PROCESS)
+    pd.testing.assert_frame_equal(frame, process())
     assert noted(frame, "spread")["columns"] == ("yield",)
 
 

@@ -22,14 +22,17 @@ from rsmstats.errors import MissingExtraError, RSMError
 from tests.data.files import as_workbook, assert_is_example, example_rows, notes, read
 
 FIXTURES = Path(__file__).with_name("fixtures")
-RUNS = pd.DataFrame(
-    {
-        "solvent": ["Öl", "Öl", "Wasser", "Wasser"],
-        "x": [-1, 0, 1, 0],
-        "y": [10.5, np.nan, 12.25, 76.3],
-    }
-)
 SHEET = "xl/worksheets/sheet1.xml"
+
+
+def runs():
+    return pd.DataFrame(
+        {
+            "solvent": ["Öl", "Öl", "Wasser", "Wasser"],
+            "x": [-1, 0, 1, 0],
+            "y": [10.5, np.nan, 12.25, 76.3],
+        }
+    )
 
 
 def written(write, **options):
@@ -57,7 +60,7 @@ def sas7bdat():
 
 def assert_is_runs(content):
     frame = read(content)
-    pd.testing.assert_frame_equal(frame, RUNS, check_exact=True)
+    pd.testing.assert_frame_equal(frame, runs(), check_exact=True)
     assert notes(frame) == ""
 
 
@@ -82,23 +85,23 @@ def test_a_sheet_with_a_title_merged_cells_and_formulas(suffix, share):
 
 @pytest.mark.parametrize("version", [114, 117, 118])
 def test_stata_with_value_labels_and_single_precision(version):
-    typed = RUNS.astype({"solvent": "category", "x": "int8", "y": "float32"})
+    typed = runs().astype({"solvent": "category", "x": "int8", "y": "float32"})
     assert_is_runs(written(typed.to_stata, version=version, write_index=False))
 
 
 def test_a_scale_with_only_its_ends_labelled_stays_numeric():
     labels = {"x": {-1: "low", 1: "high"}}
-    assert_is_runs(written(RUNS.to_stata, version=118, write_index=False, value_labels=labels))
+    assert_is_runs(written(runs().to_stata, version=118, write_index=False, value_labels=labels))
 
 
 def test_spss_and_sas_transport(tmp_path):
     pyreadstat = pytest.importorskip("pyreadstat")
     path, labels = tmp_path / "runs", {"solvent": {1: "Öl", 2: "Wasser"}, "x": {1: "high"}}
-    coded = RUNS.assign(solvent=[1, 1, 2, 2])
+    coded = runs().assign(solvent=[1, 1, 2, 2])
     for compress in (False, True):
         pyreadstat.write_sav(coded, str(path), variable_value_labels=labels, compress=compress)
         assert_is_runs(path.read_bytes())
-    pyreadstat.write_xport(RUNS, str(path), file_format_version=5)
+    pyreadstat.write_xport(runs(), str(path), file_format_version=5)
     assert_is_runs(path.read_bytes())
 
 
@@ -109,7 +112,7 @@ def test_spss_names_its_extra(monkeypatch):
 
 
 def test_damaged_data_sets_and_options_that_do_not_apply():
-    for content in (sas7bdat()[:300], written(RUNS.to_stata, version=118)[:300]):
+    for content in (sas7bdat()[:300], written(runs().to_stata, version=118)[:300]):
         with pytest.raises(RSMError, match="not a readable S"):
             read(content)
     with pytest.raises(RSMError, match="do not apply to SAS"):
@@ -119,7 +122,7 @@ def test_damaged_data_sets_and_options_that_do_not_apply():
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        (pickle.dumps(RUNS), "pickle"),
+        (pickle.dumps(runs()), "pickle"),
         (written(np.save, arr=np.eye(3)), "NumPy"),
         (bz2.compress(b"x,y\n1,2\n"), "bzip2"),
         (lzma.compress(b"x,y\n1,2\n"), "xz"),
