@@ -85,10 +85,10 @@ class Coding(Mapping[str, tuple[float, float]]):
         return self._center + coded * self._half
 
     def _series(self, values: Array) -> pd.Series:
-        return pd.Series(values, index=_labels(self.factors).copy(), dtype=float, copy=True)
+        return pd.Series(values, _labels(self.factors).copy(deep=True), dtype=float, copy=True)
 
     def _frame(self, values: Array, index: Any = None) -> pd.DataFrame:
-        return pd.DataFrame(values, index=index, columns=_labels(self.factors).copy())
+        return pd.DataFrame(values, index=index, columns=_labels(self.factors).copy(deep=True))
 
     def __getitem__(self, factor: str) -> tuple[float, float]:
         return self._levels[factor]
