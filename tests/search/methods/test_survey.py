@@ -7,6 +7,7 @@ from scipy import optimize
 from rsmstats.problems import angun
 from rsmstats.search import Auto, EconomicStop, Study, maximize, minimize
 from rsmstats.search._methods._auto._survey._kriging import Kriging, fit_outcome
+from rsmstats.search._methods._auto._survey._symmetry import Symmetric
 from rsmstats.search._methods._sharpening import Belief, informative_runs
 from tests.notes import codes
 from tests.search.toys import bowl, exact_bowl, noise
@@ -37,7 +38,7 @@ def test_scoring_reaches_the_mode_that_a_general_optimiser_finds():
 def test_the_posterior_is_that_of_a_conditional_normal():
     points, values = wavy_runs()
     model, new = Kriging(points, values), np.array([[0.1, 0.2], [-1, 1], [0.9, 0]])
-    y, prior = values / model.scale, model._covariance
+    y, prior = values / model.scale, model.covariance
     runs = prior(points, points) + np.diag(model.run_variance(y))
     weights = np.linalg.solve(runs, prior(points, new)).T
     mean, cov = model.joint(new)
@@ -80,6 +81,50 @@ def test_ripples_that_an_earlier_fit_took_for_noise_are_found():
     stuck, found = (fit.scale * np.sqrt(fit.run_variance(np.zeros(1)))[0] for fit in fits)
     assert stuck > 0.35
     assert found == pytest.approx(0.2, rel=0.25)
+
+
+def top_of(height, seed):
+    """Fit a peak at (0.2, -0.1), and give the model's optimum and its symmetric form."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(-1, 1, (60, 2))
+    values = 0.1 * rng.normal(size=60) - height(points - [0.2, -0.1])
+    model = Kriging(points, values - values.min())
+    top = optimize.minimize(lambda x: model.mean(x[None])[0], [0.2, -0.1]).x
+    return top, Symmetric(model, top)
+
+
+def test_the_flanks_of_a_symmetric_peak_place_its_top():
+    fits = [top_of(lambda z: 5 / (1 + 4 * np.sum(z**2, axis=1)), seed) for seed in range(8)]
+    errors = np.array([[top, symmetric.center] for top, symmetric in fits]) - [0.2, -0.1]
+    general, symmetric = np.square(errors).mean(axis=(0, 2))
+    assert symmetric < general / 2
+    assert min(symmetric.probability for _, symmetric in fits) > 0.9
+
+
+def test_a_skewed_peak_is_not_taken_for_symmetric():
+    for seed in range(3):
+        _, symmetric = top_of(lambda z: 5 * np.exp(np.sum(1 + 2 * z - np.exp(2 * z), axis=1)), seed)
+        assert symmetric.probability < 0.01
+
+
+def test_twin_optima_are_not_averaged():
+    def simulate(x, rng):
+        return (x[0] ** 2 - 1) ** 2 / 4 + x[1] ** 2 + 0.02 * rng.normal()
+
+    for seed in range(2):
+        x = minimize(simulate, [0, 0], bounds=[(-2, 2)] * 2, budget=50, rng=seed).x
+        assert np.abs(x) == pytest.approx([1, 0], abs=0.15)
+
+
+def test_runs_near_the_answer_reveal_a_well_that_the_bowl_hides():
+    def simulate(x, rng):
+        squared = np.sum((x - [0.3, -0.2, 0.1]) ** 2)
+        return 2 * squared - 2 * np.exp(-squared / 0.08) + 0.3 * rng.normal()
+
+    for seed in range(3):
+        result = minimize(simulate, [-1] * 3, bounds=[(-1, 1)] * 3, budget=75, rng=seed)
+        distances = np.linalg.norm(result.history[["x1", "x2", "x3"]] - result.x, axis=1)
+        assert np.mean(distances < 0.35) > 0.25
 
 
 def test_the_greedy_choice_is_the_textbook_design_for_a_slope():

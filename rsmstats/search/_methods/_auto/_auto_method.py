@@ -9,7 +9,8 @@ from scipy import special
 from rsmstats._base._checks import check_alpha
 from rsmstats.errors import RSMError
 from rsmstats.search._methods._auto._ending import Ending, confirming_runs
-from rsmstats.search._methods._auto._survey._survey import Survey, survey_runs
+from rsmstats.search._methods._auto._survey._plan import survey_runs
+from rsmstats.search._methods._auto._survey._survey import Survey
 from rsmstats.search._methods._auto._trust_region_search import CONSTANT, SPENT, TrustRegionSearch
 from rsmstats.search._protocol import Method, Steps, Task
 from rsmstats.summary._note import Note, note

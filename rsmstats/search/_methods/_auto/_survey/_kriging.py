@@ -42,7 +42,7 @@ RIPPLE_POINTS, SHORTER, HOPELESS = 15, 4.0, 10.0
 LOG_FROM, LOG_UNTIL = 2.0, 100.0
 
 
-class _Solution(NamedTuple):
+class Solution(NamedTuple):
     """The equations at one value of the parameters; `root` is the inverse Cholesky factor."""
 
     parameters: Array
@@ -137,38 +137,55 @@ class Kriging:
 
     def mean(self, points: Array) -> Array:
         """Return the estimated mean at each point."""
-        return self._center + self._covariance(points, self.points) @ self._fit.weights
+        return self._center + self.covariance(points, self.points) @ self._fit.weights
 
     def marginal(self, points: Array) -> tuple[Array, Array]:
         """Return the estimated means and their standard errors."""
-        cross = self._covariance(points, self.points)
+        cross = self.covariance(points, self.points)
         prior = CONSTANT + self._variances[1] + self._variances[0] * _trend_variance(points)
         variance = prior - np.square(cross @ self._fit.root.T).sum(axis=1)
         return self._center + cross @ self._fit.weights, np.sqrt(np.maximum(variance, 0))
 
     def joint(self, points: Array) -> tuple[Array, Array]:
         """Return the estimated means and the covariance of their errors."""
-        cross = self._covariance(points, self.points)
-        explained = cross @ self._fit.root.T
-        cov = self._covariance(points, points) - explained @ explained.T
-        return self._center + cross @ self._fit.weights, cov
+        cross = self.covariance(points, self.points)
+        return self.posterior(self._fit, cross, self.covariance(points, points))
 
-    def _beyond_good(self, values: Array) -> Array:
-        return np.square(np.maximum(np.abs(values) - self._good, 0))
+    def difference(self, one: Array, other: Array) -> tuple[float, float]:
+        """Return the mean at one point less that at the other, and its standard error."""
+        mean, cov = self.joint(np.array([one, other]))
+        return float(mean[0] - mean[1]), math.sqrt(max(cov.trace() - 2 * cov[0, 1], 0))
 
-    def _covariance(self, one: Array, other: Array) -> Array:
+    def refit(self, covariance: Array) -> tuple[Solution, float]:
+        """Solve with another prior `covariance` of the runs, and give the deviance saved."""
+        fit = self._condition(self.parameters, covariance.copy(), self._fit.departure)
+        return fit, self._fit.deviance - fit.deviance
+
+    def posterior(self, fit: Solution, cross: Array, prior: Array) -> tuple[Array, Array]:
+        """Return means and their errors' covariance, from those with the runs and each other."""
+        explained = cross @ fit.root.T
+        return self._center + cross @ fit.weights, prior - explained @ explained.T
+
+    def covariance(self, one: Array, other: Array) -> Array:
         """Return the prior covariance of the means at two sets of points."""
         a, b = (np.hstack([x / self._lengths, x @ self._axes]) for x in (one, other))
         exponents = a @ b.T - np.square(a).sum(axis=1)[:, None] / 2 - np.square(b).sum(axis=1) / 2
         trend, departure = self._variances[:2]
         return CONSTANT + trend * _trend_covariance(one, other) + departure * np.exp(exponents)
 
-    def _solve(self, parameters: Array) -> _Solution:
-        trend, departure, noise, growth = np.exp(2 * parameters[:4])
+    def _beyond_good(self, values: Array) -> Array:
+        return np.square(np.maximum(np.abs(values) - self._good, 0))
+
+    def _solve(self, parameters: Array) -> Solution:
+        trend, departure = np.exp(2 * parameters[:4])[:2]
         parts, n, _ = self._squares.shape
         exponents = -np.exp(-2 * parameters[4:]) / 2 @ self._squares.reshape(parts, n * n)
         smooth = departure * np.exp(exponents).reshape(n, n)
-        cov = CONSTANT + trend * self._trend + smooth
+        return self._condition(parameters, CONSTANT + trend * self._trend + smooth, smooth)
+
+    def _condition(self, parameters: Array, cov: Array, smooth: Array) -> Solution:
+        """Add the runs' errors to the covariance of their means, in place, and solve."""
+        n, (noise, growth) = len(cov), np.exp(2 * parameters[:4])[2:]
         # The error on the walls is the model's own, so replication does not shrink it.
         errors = noise / self._counts + growth * self._remoteness
         cov.flat[:: n + 1] += errors + JITTER * cov.diagonal()
@@ -177,7 +194,7 @@ class Kriging:
         white, offset = root @ self._y, parameters - self._prior_mean
         deviance = white @ white + 2 * np.log(lower.diagonal()).sum()
         deviance += offset @ self._precision @ offset
-        return _Solution(parameters, float(deviance), root, root.T @ white, smooth)
+        return Solution(parameters, float(deviance), root, root.T @ white, smooth)
 
     def _estimate(self) -> None:
         """Find the posterior mode of the parameters, by scoring with the average information."""

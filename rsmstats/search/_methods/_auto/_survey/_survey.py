@@ -5,6 +5,12 @@ variance over the region. Like `next_runs`, later ones minimise the variance of 
 constraints, and of the differences between the current optimum and the winners of posterior
 draws. A best run two standard deviations better than predicted is repeated, in case of a narrow
 peak.
+
+A model that looks quadratic sends every run far from the answer, where a quadratic's slope is best
+measured, and so would never meet a ripple or a narrow well there. Like the centre points of a
+classical design, a share of each batch therefore lies near the answer.
+
+The answer is the model's optimum, moved towards its centre of symmetry if the runs favour one.
 """
 
 import math
@@ -17,6 +23,8 @@ from rsmstats._base._typing import Array
 from rsmstats.search._methods._auto._archive import Archive
 from rsmstats.search._methods._auto._placing._walls import BOUNCE, Walls
 from rsmstats.search._methods._auto._survey._kriging import Kriging, fit_outcome
+from rsmstats.search._methods._auto._survey._plan import FEWEST_BATCHES, plan_survey
+from rsmstats.search._methods._auto._survey._symmetry import Symmetric
 from rsmstats.search._methods._sharpening import (
     Belief,
     best_row,
@@ -26,21 +34,6 @@ from rsmstats.search._methods._sharpening import (
 )
 from rsmstats.search._protocol import Steps, Task
 
-# Up to the first number of runs a factor, the survey has them all: handing over to the local
-# search any sooner gains less than it loses. Beyond it the survey only chooses where that begins,
-# with the second number of runs a factor, and beyond the third there is none.
-WHOLE, OPENING, NONE = 200, 30, 400
-# The economic rule cannot stop a round, so under it only so many runs a factor go to a survey.
-WHOLE_UNDER_RULE = 40
-# Its cost grows with the cube of the points. So it replicates its runs as needed to keep to about
-# the first number of them, and fits at most the second. With more factors than the third it cannot
-# cover the region.
-MOST_POINTS, MOST_RUNS, MOST_FACTORS = 250, 640, 8
-# The first design brings the runs up to this share of all, or to this many a factor.
-FIRST_SHARE, FIRST_RUNS = 0.3, 8
-# A batch is placed round the answer so far, and all its runs share that answer's error. So a
-# larger budget buys more batches, of about so many runs a factor, between these two numbers.
-BATCH_RUNS, FEWEST_BATCHES, MOST_BATCHES = 4.5, 3, 10
 # Random points are drawn from a box this much wider than the bounds, so some land on its faces.
 OVERHANG = 1.15
 # The numbers of points that cover the region: for the first design, and to find other optima.
@@ -49,6 +42,12 @@ COVER, POOL = 150, 400
 NEARBY, PROMISING = 90, 40
 # The typical coded distances of the points near the answer.
 NEARBY_DISTANCES = (0.12, 0.35, 0.7)
+# A run is near the answer within the first coded distance. Those added lie at about the second.
+NEAR, CHECK_DISTANCE = 0.3, 0.2
+# The centre of symmetry is ignored if it is this many errors worse, as between twin optima.
+CLEARLY_WORSE = 2.0
+# The symmetric model chooses the runs if its probability exceeds this.
+PROBABLE = 0.9
 # A point is promising if it would beat the answer, were its estimates this many errors lower.
 OPTIMISM = 2.0
 # The objective's log scale begins at this many median distances from its lowest value. Early runs
@@ -60,33 +59,6 @@ LARGE_RESIDUAL = 2.0
 SMALL = 1e-5
 # The fitted optimum is found to this many standard deviations of the objective.
 ACCURACY = 1e-7
-
-
-def survey_runs(task: Task, budget: int) -> int | None:
-    """Return how many of the `budget` runs go to a survey, before the local search has the rest.
-
-    None means no survey. One of no runs still fits those that the search was given.
-    """
-    k, given = len(task.start), sum(len(outputs.objective) for outputs in task.given)
-    bounded = np.isfinite(task.upper - task.lower).all()
-    # With too few runs for each factor's slope and curvature, a model of the region is guesswork.
-    # Shared streams make nearby comparisons so precise that the local search is the better.
-    if task.crn or not bounded or k > MOST_FACTORS or budget + given < 2 * k + 2:
-        return None
-    if task.second_release:
-        return _as_in_second_release(k, budget) if budget + given <= MOST_RUNS else None
-    if budget > (NONE if task.advised_replications is None else WHOLE_UNDER_RULE) * k:
-        return None
-    runs = budget if budget <= WHOLE * k else OPENING * k
-    return runs if min(runs, MOST_POINTS) + given <= MOST_RUNS else None
-
-
-def _as_in_second_release(k: int, budget: int) -> int | None:
-    """The survey had up to 40 runs a factor. Beyond that it had 15, falling to none at 80."""
-    if budget <= 40 * k:
-        return budget
-    opening = round(15 * (80 * k - budget) / 40)
-    return opening if opening >= 4 * k else None
 
 
 class Survey:
@@ -101,12 +73,13 @@ class Survey:
     def __init__(
         self, task: Task, walls: Walls, archive: Archive, safety: float, runs: int
     ) -> None:
-        self._runs = runs
-        self._replicates = 1 if task.second_release else max(math.ceil(runs / MOST_POINTS), 1)
+        archive.admit()
+        self._plan = plan_survey(task, runs, len(archive))
         self._task, self._walls, self._archive, self._safety = task, walls, archive, safety
         self._middle, self._half = (task.lower + task.upper) / 2, task.scale / 2
         self._start = self._best = self._encode(walls.entry(task.start))
         self._models: list[Kriging] = []
+        self._symmetric: Symmetric | None = None
         # With many batches, each outcome's fit starts from its last parameters, to save time.
         self._guesses: dict[int, dict[str, Array]] | None = None
         self.sure = True
@@ -123,18 +96,16 @@ class Survey:
 
     def run(self) -> Steps[None]:
         """Make the runs, in rounds."""
-        task, archive, k, runs = self._task, self._archive, len(self._half), self._runs
-        archive.admit()
-        end, (first, planned) = task.remaining - runs, self._rounds()
-        if first:
-            yield from archive.run(self._decode(self._cover(first)), partial=True)
-        if planned > FEWEST_BATCHES:
+        task, archive, plan, k = self._task, self._archive, self._plan, len(self._half)
+        end = task.remaining - plan.runs
+        if plan.first:
+            yield from archive.run(self._decode(self._cover(plan.first)), partial=True)
+        if plan.batches > FEWEST_BATCHES:
             self._guesses = defaultdict(dict)
-        for batches in range(planned, 0, -1):
-            pool, left = self._update(), task.remaining - end
-            if left <= 0:
-                return
-            count = math.ceil(left / min(batches, max(left // (k + 1), 1)))
+        for batches in range(plan.batches, 0, -1):
+            if (left := task.remaining - end) <= 0:
+                break
+            pool, count = self._update(), math.ceil(left / min(batches, max(left // (k + 1), 1)))
             yield from archive.run(self._decode(self._sharpen(pool, count)), partial=True)
         self._update()
 
@@ -147,8 +118,7 @@ class Survey:
         pair = np.array([self._encode(self._walls.entry(self._task.origin)), self._best])
         if (self._outcomes(pair, self._safety)[1:, 0] > 0).any():
             return math.inf, 0.0
-        mean, cov = self._models[0].joint(pair)
-        return float(mean[0] - mean[1]), math.sqrt(max(cov.trace() - 2 * cov[0, 1], 0))
+        return self._models[0].difference(*pair)
 
     def shortfall(self) -> float:
         """Return what the model expects is still to be gained, in the units of `gain`."""
@@ -156,15 +126,6 @@ class Survey:
         pool = self._inside(rng.uniform(-OVERHANG, OVERHANG, (POOL, len(self._half))))
         points = np.vstack([self._best, self._rivals(pool, rng)])
         return expected_shortfall([_belief(model, points) for model in self._models], rng)
-
-    def _rounds(self) -> tuple[int, int]:
-        """Return the runs of the first design, and the most batches to follow it."""
-        k, made, as_released = len(self._half), len(self._archive), self._task.second_release
-        covering = max(round(FIRST_SHARE * (made + self._runs)), k + 2)
-        covering = covering if as_released else min(covering, FIRST_RUNS * k)
-        first = min(max(covering - made, 0), self._runs)
-        wanted = 0 if as_released else round((self._runs - first) / (BATCH_RUNS * k))
-        return first, min(max(wanted, FEWEST_BATCHES), MOST_BATCHES)
 
     def _encode(self, points: Array) -> Array:
         return (points - self._middle) / self._half
@@ -198,7 +159,7 @@ class Survey:
     def _means(self) -> tuple[Array, Array, Array]:
         """Return the coded points, outcomes and counts of runs, averaging planned replicates."""
         coded, outcomes = self._encode(self._archive.points), self._archive.outcomes
-        if self._replicates == 1:
+        if self._plan.replicates == 1:
             return coded, outcomes, np.ones(len(coded))
         coded, cells, counts = np.unique(coded, axis=0, return_inverse=True, return_counts=True)
         sums = np.column_stack([np.bincount(cells.ravel(), column) for column in outcomes.T])
@@ -216,6 +177,9 @@ class Survey:
         pool = self._scatter(POOL)
         if archive.varies(slice(None)):
             self._best = self._optimum(np.vstack([self._best, self._inside(coded), pool]))
+            self._symmetric = symmetric = self._symmetric_fit()
+            if symmetric:
+                self._best = symmetric.answer
         estimate = lowest + self._models[0].scale * self._models[0].mean(self._best[None])[0]
         self._task.recommend(self.answer, estimate)
         return pool
@@ -235,11 +199,16 @@ class Survey:
             *(fit_outcome(coded, row, counts, guesses[j]) for j, row in enumerate(excesses, 1)),
         ]
 
+    def _around(self, distances: Array, rng: np.random.Generator) -> Array:
+        """Return a random point at about each distance from the answer."""
+        k = len(self._best)
+        spreads = distances[:, None] / math.sqrt(k)
+        return self._inside(self._best + spreads * rng.normal(size=(len(distances), k)))
+
     def _rivals(self, pool: Array, rng: np.random.Generator) -> Array:
         """Return points near the answer, and those of the `pool` that might beat it."""
         best = self._best
-        spreads = np.resize(NEARBY_DISTANCES, NEARBY)[:, None] / math.sqrt(len(best))
-        nearby = self._inside(best + spreads * rng.normal(size=(NEARBY, len(best))))
+        nearby = self._around(np.resize(NEARBY_DISTANCES, NEARBY), rng)
         hopes = np.array([m - OPTIMISM * se for m, se in (f.marginal(pool) for f in self._models)])
         order = np.lexsort((hopes[0], np.maximum(hopes[1:], 0).sum(axis=0)))
         if self.sure:
@@ -249,10 +218,19 @@ class Survey:
     def _sharpen(self, pool: Array, count: int) -> Array:
         rng, doubted = self._task.rng, self._doubted_run()
         points = np.vstack([self._best, doubted, self._rivals(pool, rng)])
-        each = self._replicates
-        beliefs = [_belief(model, points, each) for model in self._models]
+        each, symmetric = self._plan.replicates, self._symmetric
+        objective = symmetric if symmetric and symmetric.probability > PROBABLE else self._models[0]
+        beliefs = [_belief(model, points, each) for model in (objective, *self._models[1:])]
         rows = sharpening_runs(beliefs, math.ceil(count / each), rng, [1] if len(doubted) else [])
-        return points[np.repeat(rows, each)[:count]]
+        return np.repeat(self._with_near_runs(points[rows]), each, axis=0)[:count]
+
+    def _with_near_runs(self, batch: Array) -> Array:
+        """Replace the batch's last distant points, until the planned share is near the answer."""
+        far = np.flatnonzero(np.linalg.norm(batch - self._best, axis=1) > NEAR)
+        replaced = far[len(batch) - round(self._plan.near_share * len(batch)) :]
+        if len(replaced):
+            batch[replaced] = self._around(np.full(len(replaced), CHECK_DISTANCE), self._task.rng)
+        return batch
 
     def _doubted_run(self) -> Array:
         """Return the best feasible run, if it is far better than predicted, and else no point.
@@ -284,6 +262,19 @@ class Survey:
                 break
         return pair[row]
 
+    def _symmetric_fit(self) -> Symmetric | None:
+        """Return the objective's symmetric model, if its centre could be the answer."""
+        model, best = self._models[0], self._best
+        if self._task.second_release or np.abs(best).max() >= 1:
+            return None
+        symmetric = Symmetric(model, best)
+        center = symmetric.center
+        if not self._walls.contain(self._middle + center * self._half):
+            return None
+        excesses = self._outcomes(np.array([center, symmetric.answer]), self._safety)[1:]
+        loss, se = model.difference(center, best)
+        return symmetric if (excesses <= 0).all() and loss <= CLEARLY_WORSE * se else None
+
     def _descend(self, start: Array, margin: float) -> Array:
         normals, distances = self._walls.seen_from(self._decode(start), np.diag(self._half))
         steps = SMALL * np.eye(len(start) + 1, len(start), -1)
@@ -299,6 +290,6 @@ class Survey:
         return self._inside(end[None])[0] if np.isfinite(end).all() else start
 
 
-def _belief(model: Kriging, points: Array, replicates: int = 1) -> Belief:
+def _belief(model: Kriging | Symmetric, points: Array, replicates: int = 1) -> Belief:
     mean, cov = model.joint(points)
     return Belief(mean, cov, model.run_variance(mean) / replicates)
