@@ -9,7 +9,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rsmstats._base._checks import warn
-from rsmstats.data._columns import whole_positions
+from rsmstats.data._columns import DESIGN_POINTS, whole_positions
 from rsmstats.models._estimators._design_matrix import DesignMatrix, spec_on
 from rsmstats.models._estimators._estimator import Estimator, Fitted
 from rsmstats.models._estimators._registry import estimator_for
@@ -62,7 +62,8 @@ def read_experiment(
         )
     ignored = unused_marks(frame, runs.variables, responses, options)
     ignored += unused_limits(frame, responses, options)
-    return replace(runs, notes=(*runs.notes, *ignored, *notes), table=table)
+    notes, points = (*runs.notes, *ignored, *notes), bool(table.frame.attrs.get(DESIGN_POINTS))
+    return replace(runs, notes=notes, table=table, are_design_points=points)
 
 
 class Estimation:

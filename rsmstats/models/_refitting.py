@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rsmstats._base._checks import as_list, join_names, quoted, resolve_name
+from rsmstats.data._columns import DESIGN_POINTS
 from rsmstats.errors import RSMError
 from rsmstats.models._choice import _stepwise
 from rsmstats.models._choice._screening._terms_to_screen import screening_pvalue
@@ -154,6 +155,7 @@ def table_of(runs: Runs) -> SourceTable:
                 frame[name] = frame[name].cat.rename_categories(read)
     frame = frame.set_axis(runs.source)
     frame.attrs[STORED_GAPS] = [n for n in runs.notes if getattr(n, "code", "") == "data.gaps"]
+    frame.attrs[DESIGN_POINTS] = runs.are_design_points
     return SourceTable(frame, RowNumbers(excluded.index))
 
 

@@ -11,7 +11,6 @@ import pandas as pd
 from rsmstats._base._checks import as_list
 from rsmstats._base._typing import Array
 from rsmstats.data._columns import (
-    DESIGN_POINTS,
     STACKED,
     STEMS,
     row_name,
@@ -70,6 +69,8 @@ class Runs:
     excluded: pd.DataFrame | None = None
     #: The whole table, to fit it again. It is never stored, since the model needs none of it.
     table: SourceTable | None = None
+    #: Whether each row sums up the replicates of a point, as for a dual response.
+    are_design_points: bool = False
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"table": None}
@@ -177,11 +178,6 @@ class Runs:
         frame = pd.DataFrame(index=self.source)
         frame.attrs[STACKED] = self._origin(STACKED)
         return name_rows(frame, self.positions[positions])
-
-    @property
-    def are_design_points(self) -> bool:
-        """Whether each row sums up the replicates of a point, as for a dual response."""
-        return bool(self._origin(DESIGN_POINTS))
 
     def _origin(self, key: str) -> object:
         return None if self.table is None else self.table.frame.attrs.get(key)

@@ -83,6 +83,7 @@ def _write_part(models: Sequence[Fitted], runs: Runs) -> dict[str, Any]:
         "index": write_index(runs.source),
         "left_out": np.setdiff1d(np.arange(len(runs.source)), runs.positions).tolist(),
         **excluded,
+        **({"design_points": True} if runs.are_design_points else {}),
     }
 
 
@@ -219,6 +220,7 @@ def _read_runs(document: Mapping[str, Any]) -> Runs:
         restored_notes(document["notes"], document.get("note_data")),
         structure and Structure.from_plain(structure, len(source) - len(document["left_out"])),
         excluded,
+        are_design_points=bool(document.get("design_points")),
     )
 
 
