@@ -24,7 +24,12 @@ from rsmstats.analysis._sheet_plan import (
     roles_of,
     with_labels,
 )
-from rsmstats.analysis._stacking import one_row_a_replicate, should_stack, stacked
+from rsmstats.analysis._stacking import (
+    one_row_a_replicate,
+    should_stack,
+    stacked,
+    without_replicate_blocks,
+)
 from rsmstats.data import read_table
 from rsmstats.data._columns import as_frame
 from rsmstats.errors import NotEstimableError, RSMError
@@ -90,6 +95,7 @@ def analyze(
     stack : str or sequence of str, optional
         Responses whose replicates stand side by side, as for `stack_replicates`. Where a design's
         results are plainly such, and no option names one, they are stacked with a caution.
+        Without a formula, the replicate is a block unless three or more differ only by chance.
     confirm : path or table, optional
         Confirmation runs, to check against the optimum.
     design_space : float, optional
@@ -123,7 +129,7 @@ def analyze(
     options |= {"maximize": maximize, "minimize": minimize, "subject_to": subject_to}
     groups = group_options(options, confirm=confirm is not None, space=design_space is not None)
     alpha, script = check_alpha(alpha), Script()
-    table = _table(script, "data", data, groups.reading)
+    table = wide = _table(script, "data", data, groups.reading)
     if stack:
         table = one_row_a_replicate(script, table, stack)
     source = SourceTable(as_frame(table), groups.fitting.pop("exclude", ()))
@@ -137,8 +143,8 @@ def analyze(
         raise RSMError(phrase("Give a formula, or {names}, but not both.", names=_NAMES))
     unasked = False  # whether only the sheet's plan calls for a robust model
     centre: dict[str, float] = {}
-    plan, averaged = plan_in(frame), list[str]()
-    declared = plan.noise if plan else ()  # a formula need not say which factors are noise
+    plan, labelled, averaged = plan_in(frame), list[str](), list[str]()
+    declared = plan.noise if plan else ()  # a formula or other roles need not say what is noise
     if formula:
         fitting = fit_formulas(script, table, as_list(formula), groups.fitting, bool(screen))
         roles, inferences = roles_in(frame, as_multi(fitting.fits), groups.fitting), None
@@ -146,18 +152,18 @@ def analyze(
             roles |= {name: ("factor", "") for name in each.factors if roles[name][0] == "left out"}
     else:
         given = given_roles(frame, responses, factors, labels, groups)
+        given = without_replicate_blocks(given, wide, stack) if stack else given
         found, declined = roles_of(frame, given, plan), screen is False
         table, roles = with_labels(script, table, frame, found.plan), found.roles
         if should_stack(found, groups):
             table, found = stacked(script, table, found)
-        declared = declared if found.plan else ()
-        if groups.goal and (labelled := noise_labels(found.plan, given)):
+        if (labelled := noise_labels(found.plan, given)) and groups.goal:
             if groups.robust or names_a_moment(groups, list(frame)):
                 refuse_moments(labelled)
             # A search averages over blocks. An average would overstate a design space's chances.
-            if design_space is None:
-                averaged = labelled
-                groups.fitting["blocks"] = [*as_list(groups.fitting.get("blocks")), *labelled]
+            averaged = [n for n in labelled if design_space is None or n in given.taken]
+            if blocks := [name for name in averaged if name not in given.taken]:
+                groups.fitting["blocks"] = [*as_list(groups.fitting.get("blocks")), *blocks]
         if noise := planned_noise(found):
             unasked = not (groups.robust or names_a_moment(groups, list(frame)))
         if noise and not (screen and unasked):
@@ -178,6 +184,8 @@ def analyze(
     robust = best = confirmation = space = None
     with contextlib.suppress(*[NotEstimableError] if unasked else []):
         robust = _robust_model(script, fits, groups.robust)
+    if robust is not None and not groups.goal:
+        omissions += [note("roles.noise_uncounted", name) for name in labelled]
     model = fits if robust is None or unasked else robust
     if (groups.goal or design_space is not None) and (kept := planned_limits(plan, model)):
         groups.limits["subject_to"] = [*as_list(groups.limits.get("subject_to")), *kept]

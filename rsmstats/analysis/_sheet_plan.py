@@ -47,11 +47,11 @@ def roles_of(frame: pd.DataFrame, given: Given, plan: Plan | None) -> TableRoles
     # A table that was made from an unsaved sheet has its attrs, which nobody meant to keep.
     if written := PLAN in frame and bool(plan_texts(frame)):
         given = replace(given, taken={**given.taken, PLAN: ("left out", "gives the plan")})
-    if plan is None or _is_overruled(plan, given):
+    if plan is None or _is_overruled(plan, planned := _with_noise_as_planned(given, plan)):
         found = find_roles(frame, given)
         found.notes += [note("roles.plan_unread", column=PLAN)] if written and not plan else []
         return found
-    found = planned_roles(frame, given, plan)
+    found = planned_roles(frame, planned, plan)
     found.notes.insert(0, note("roles.planned"))
     return found
 
@@ -70,6 +70,13 @@ def _checked(plan: Plan, frame: pd.DataFrame) -> Plan:
 
 def _terms(plan: Plan) -> Formula:
     return parse_untrusted(plan.model, plan.factors, plan.labels, plan.options.get("mixture", ()))
+
+
+def _with_noise_as_planned(given: Given, plan: Plan) -> Given:
+    """Keep the planned terms of noise labels that were named as blocks, to be averaged over."""
+    blocks = {name for name, (role, _) in given.taken.items() if role == "block"}
+    averaged = blocks.intersection(plan.noise, plan.labels)
+    return replace(given, taken={n: role for n, role in given.taken.items() if n not in averaged})
 
 
 def _is_overruled(plan: Plan, given: Given) -> bool:

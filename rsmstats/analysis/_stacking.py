@@ -9,10 +9,10 @@ import pandas as pd
 from rsmstats.analysis._option_groups import OptionGroups
 from rsmstats.analysis._script import Script
 from rsmstats.data import stack_replicates
-from rsmstats.data._columns import STACKED, STEMS
-from rsmstats.data._stack import replicate_columns
+from rsmstats.data._columns import STACKED, STEMS, as_frame
+from rsmstats.data._stack import find_groups, replicate_columns
 from rsmstats.geometry._expressions._syntax import names_in
-from rsmstats.models._interface import TableRoles
+from rsmstats.models._interface import Column, Given, TableRoles, are_interchangeable
 from rsmstats.summary._note import note
 
 
@@ -35,6 +35,21 @@ def one_row_a_replicate(script: Script, table: Any, responses: Any) -> pd.DataFr
     long: pd.DataFrame = script.call("data", stack_replicates, table, responses)
     long.attrs[STACKED] = replicate_columns(table, responses)
     return long
+
+
+def without_replicate_blocks(given: Given, wide: Any, responses: Any) -> Given:
+    """Leave the replicate's number out of the model if the replicates differ only by chance.
+
+    Asking to stack such replicates, as one must to exclude one, then does not change their model.
+    """
+    frame, named = as_frame(wide), {*given.factors, *given.labels, *given.wanted, *given.held}
+    agree = all(
+        are_interchangeable([Column(frame, name, result=True) for name in group.values()])
+        for group in find_groups(list(frame), responses).values()
+    )
+    if not agree or "replicate" in {*named, *given.taken}:
+        return given
+    return replace(given, taken={**given.taken, "replicate": ("left out", "the replicates agree")})
 
 
 def stacked(script: Script, table: Any, found: TableRoles) -> tuple[Any, TableRoles]:

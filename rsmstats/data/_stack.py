@@ -48,7 +48,7 @@ def stack_replicates(
     3  1          2  13.7
     """
     frame = as_frame(data)
-    groups = _find_groups(list(frame.columns), responses)
+    groups = find_groups(list(frame.columns), responses)
     stacked = [column for group in groups.values() for column in group.values()]
     if len(set(stacked)) < len(stacked):
         twice = next(column for column in stacked if stacked.count(column) > 1)
@@ -75,12 +75,12 @@ def stack_replicates(
 
 def replicate_columns(data: Any, responses: Any) -> tuple[tuple[str, ...], ...]:
     """Return the columns of each replicate, in the order in which they are stacked."""
-    groups = _find_groups(list(as_frame(data).columns), responses).values()
+    groups = find_groups(list(as_frame(data).columns), responses).values()
     numbers = sorted({number for group in groups for number in group})
     return tuple(tuple(group[n] for group in groups if n in group) for n in numbers)
 
 
-def _find_groups(names: list[str], responses: Any) -> dict[str, dict[int, str]]:
+def find_groups(names: list[str], responses: Any) -> dict[str, dict[int, str]]:
     """Return, for each response, its columns by replicate number."""
     if isinstance(responses, Mapping):
         groups = {

@@ -39,6 +39,10 @@ from rsmstats.models._experiment._table._bookkeeping import (
     misleads_on_a_sheet as misleads_on_a_sheet,
 )
 from rsmstats.models._experiment._table._given_and_found import Given, Role, TableRoles
+from rsmstats.models._experiment._table._outcomes import (
+    are_interchangeable as are_interchangeable,
+)
+from rsmstats.models._experiment._table._patterns import Column as Column
 from rsmstats.models._experiment._table._planned_roles import planned_roles as planned_roles
 from rsmstats.models._experiment._table._table_roles import find_roles
 from rsmstats.models._experiment._variables import first_rows, read_like

@@ -109,7 +109,6 @@ def pareto(
     reached = None
     if at_chosen_point(confidence, simultaneous, pointwise):
         problem, _, reached = solve_with_margins(problem, first, full, anywhere=True)
-
     elif simultaneous:
         problem = guaranteed(problem, first, full)
     said += margin_notes(problem.stated, confidence, reached, content, pointwise)

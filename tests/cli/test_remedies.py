@@ -1,5 +1,6 @@
 """An idea has one flag on every command, and the remedy that a caution names can be followed."""
 
+import pickle
 import shlex
 
 import numpy as np
@@ -68,7 +69,7 @@ def test_a_stacked_outlier_is_named_as_in_the_file_and_can_be_excluded(tmp_path,
     errors = np.random.default_rng(1).normal(0, 0.3, (3, 10))
     errors[1, 4] += 4
     wide = wide.assign(**{f"y{j}": 9 * wide.a + 5 * wide.b + errors[j - 1] for j in (1, 2, 3)})
-    outlier = only(rsm.analyze(wide), "run.outlier")
+    outlier = only(unasked := rsm.analyze(wide), "run.outlier")
     assert "row 5 of y2 (stacked row 14)" in say(outlier, COMMAND)
     wide.to_csv(path := tmp_path / "wide.csv", index=False)
     flags = f"{outlier.remedy.flag} --maximize y --alpha 0.2".split()
@@ -76,12 +77,15 @@ def test_a_stacked_outlier_is_named_as_in_the_file_and_can_be_excluded(tmp_path,
     printed = " ".join(capsys.readouterr().out.split())
     assert "row 5 of y2 (stacked row 14) is excluded" in printed
     assert "80% confidence" in printed
+    assert f"Formula: {unasked.fit.formula} " in printed
+    assert rsm.analyze(wide.assign(y3=wide.y3 + 3), stack="y").roles["replicate"] == "block"
     assert rsm.analyze(wide, maximize="y", errors="hc3", n_starts=1).optimum.objective == "y"
 
 
 def test_a_dual_response_is_offered_only_its_own_options():
     dual = rsm.DualResponse("y ~ SO(x1, x2, x3)", rsm.load_example("printing_ink"))
     cautions = dual.summary().cautions
+    assert pickle.loads(pickle.dumps(dual)).summary().cautions == cautions
     assert {"run.outlier", "boxcox.suggested"} <= set(codes(cautions))
     assert {each.remedy.flag for each in cautions} == {"", "--dual gamma"}
     assert {each.remedy.python for each in cautions} == {"", "spread='gamma'"}
@@ -117,6 +121,18 @@ def test_noise_of_labels_is_averaged_over_and_never_chosen_in_silence():
         rsm.analyze(sheet, minimize="sd")
     by_formula = rsm.analyze(sheet, "y ~ a*lot + a^2", maximize="y", n_starts=1)
     assert only(by_formula, "optimum.noise_chosen").subject == "lot"
+
+
+def test_noise_of_labels_may_be_named_as_blocks_and_is_not_in_the_variance():
+    design = rsm.designs.crossed_array({"a": (0, 10)}, noise={"lot": ["P", "Q"], "h": (0, 1)})
+    sheet = design.run_sheet("y", rng=1)
+    error = np.random.default_rng(1).normal(0, 0.01, len(sheet))
+    sheet["y"] = 50 - (sheet.a - 4) ** 2 + (sheet.lot == "Q") * 4 * sheet.a + sheet.h + error
+    blocked = rsm.analyze(sheet, maximize="y", blocks="lot", n_starts=1)
+    assert blocked.optimum.point.to_dict() == pytest.approx({"a": 5, "h": 0.5}, abs=0.01)
+    assert only(rsm.analyze(sheet), "roles.noise_uncounted").subject == "lot"
+    unplanned = rsm.analyze(sheet, factors=["a", "h"], maximize="y", n_starts=1)
+    assert only(unplanned, "optimum.noise_chosen").subject == "h"
 
 
 def test_declared_noise_is_not_chosen_in_silence():

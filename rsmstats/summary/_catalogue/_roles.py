@@ -18,6 +18,15 @@ ENTRIES: dict[str, Entry] = {
         meaning="A goal on a response of a run sheet with noise factors is one on its mean.",
         remedy="To resist numeric noise, set goals and limits on the robust model's mean and sd.",
     ),
+    "roles.noise_uncounted": caution(
+        "major",
+        "The variance leaves out the noise in {name}, which is one of labels, so it may be far "
+        "too low.",
+        meaning="A robust model omits the noise of labels.",
+        remedy="Code two labels as -1 and 1, and declare that as noise in a formula.",
+        python="CN(..., noise=[...])",
+        flag="CN(..., noise=[...])",
+    ),
     "roles.plan_unread": caution(
         "major",
         "The plan in the column {column} does not suit this table, so the roles and the model were "
