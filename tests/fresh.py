@@ -1,7 +1,7 @@
 """Fresh processes, for tests that kill one, cap one, or must share nothing with it.
 
-Importing scipy, pandas and statsmodels takes two seconds. So one server process imports the library
-and does nothing else, and each fresh process is forked from it.
+Importing scipy, pandas and statsmodels takes two seconds. So on Linux one server process imports
+the library and does nothing else, and each fresh process is forked from it.
 """
 
 import contextlib
@@ -10,7 +10,8 @@ import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-if "forkserver" in multiprocessing.get_all_start_methods():
+# Windows cannot fork, and on macOS it is unsafe once numpy has loaded the system's libraries.
+if sys.platform == "linux":
     CONTEXT = multiprocessing.get_context("forkserver")
     CONTEXT.set_forkserver_preload(["rsmstats.models", "rsmstats.search", "pytest"])
 else:

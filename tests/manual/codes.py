@@ -9,6 +9,7 @@ HEAD = """# Codes
 
 Every [finding and caution](advice.md) has one of these codes. A caution is given with its
 severity, its remedy, and its rate of false alarms where that is [measured](measurements.md).
+Capitals stand for your own names and numbers.
 """
 #: The fields that choose a remedy for a less usual kind of fit.
 UNUSUAL = ("grouped", "hac_refused", "link", "records")

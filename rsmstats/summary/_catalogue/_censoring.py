@@ -49,7 +49,7 @@ ENTRIES = {
         "A 1 or a yes in {name} was taken to mark a run that was stopped. Its name suggests that "
         "it marks one that ended.",
         meaning="The column of marks has a name such as status or event.",
-        remedy="If it does, give a column with the opposite marks.",
+        remedy="If it marks runs that ended, give the opposite marks.",
     ),
     "censored.limit_unused": caution(
         "major",

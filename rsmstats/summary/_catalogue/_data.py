@@ -67,7 +67,7 @@ ENTRIES: dict[str, Entry] = {
         "above}{label:?{label} may name a summary of them}{text:?the first column has text where "
         "the runs have numbers}{apart:?the table seems to end above}.",
         meaning="The last rows were kept, and may not be runs.",
-        remedy="If that is wrong, leave them out.",
+        remedy="Leave out any that is no run.",
         python="footer={footer:d}",
         flag="--footer {footer:d}",
     ),
@@ -95,7 +95,7 @@ ENTRIES: dict[str, Entry] = {
         "Kept {place}, which column {column} marks as excluded, since with so many it may be a "
         "factor.",
         meaning="A column marks so many runs as excluded that it was taken for a factor.",
-        remedy="If it is not, leave those runs out.",
+        remedy="If it is no factor, leave those runs out.",
         python="excluded='drop'",
         flag="--excluded drop",
     ),
@@ -200,7 +200,7 @@ ENTRIES: dict[str, Entry] = {
         "The runs with one {outer} and one {inner} have the same {factors}, so they may be the "
         "real whole plots. A label of {inner} was taken to mean the same group in every {outer}.",
         meaning="Whole plots seem to be numbered anew in each block.",
-        remedy="If it does not, make each pair of labels a group.",
+        remedy="If the labels start again, make each pair of labels a group.",
         python="update(groups={groups})",
         flag="--groups {groups}",
     ),

@@ -78,8 +78,8 @@ _VALIDATION = {
         "minor",
         "Each new run is taken to come from a new {groups} of its own. If they share one, the "
         "test is too strict.",
-        remedy="In that case, give the new runs a column {groups}.",
-        meaning="The test takes the new runs of a grouped experiment as independent.",
+        remedy="Give runs that share one a column {groups}.",
+        meaning="The test takes each new run to have its own group.",
     ),
     "validation.variance_assumed": caution(
         "minor",

@@ -20,8 +20,7 @@ ENTRIES: dict[str, Entry] = {
     ),
     "roles.noise_uncounted": caution(
         "major",
-        "The variance leaves out the noise in {name}, which is one of labels, so it may be far "
-        "too low.",
+        "The variance leaves out the noise from the labels of {name}, so it may be far too low.",
         meaning="A robust model omits the noise of labels.",
         remedy="Code two labels as -1 and 1, and declare that as noise in a formula.",
         python="CN(..., noise=[...])",
@@ -81,8 +80,8 @@ ENTRIES: dict[str, Entry] = {
         "instead its numbers start again at each level of a factor, or a factor was set only once "
         "in each {block}, this is a split plot, and the error of that factor is too small here.",
         meaning="Batches or days that are crossed with the factors may be blocks or whole plots.",
-        remedy="If so, make a random group of each {block} at each level of that factor, as shown "
-        "for {factor}.",
+        remedy="For a split plot, make a random group of each {block} at each level of that "
+        "factor, such as {factor}.",
         python="groups={groups}",
         flag="--groups {groups}",
     ),
@@ -91,7 +90,7 @@ ENTRIES: dict[str, Entry] = {
         "{name} {name:#was|were} taken for {name:#a block|blocks}, so no setting of "
         "{name:#it|them} is advised, but the values look like amounts.",
         meaning="A column is named like a block, and its values go in round steps.",
-        remedy="If they were set, name all the factors.",
+        remedy="If the values were set, name all the factors.",
         python="factors=",
         flag="--factor",
     ),
@@ -115,7 +114,7 @@ ENTRIES: dict[str, Entry] = {
         "{name} {name:#was|were} taken for {name:#a response|responses}, but may be "
         "{name:#a condition|conditions} of the runs.",
         meaning="A measured column is named like a covariate, such as the humidity or a baseline.",
-        remedy="If so, adjust for it as a covariate.",
+        remedy="Adjust for a condition as a covariate.",
         python="covariates=",
         flag="--covariate",
     ),
@@ -153,7 +152,7 @@ ENTRIES: dict[str, Entry] = {
         "minor",
         "The numbers of {name} were taken for labels, so nothing between them is advised.",
         meaning="A factor is numbered 1 to k, and its name is not that of a quantity.",
-        remedy="If they are amounts, name all the factors.",
+        remedy="If the numbers are amounts, name all the factors.",
         python="factors=",
         flag="--factor",
     ),
@@ -186,7 +185,7 @@ ENTRIES: dict[str, Entry] = {
         "major",
         "{name} may mark tests that were stopped before they ended, and the fit ignores it.",
         meaning="A column of two values has a name such as status or censored.",
-        remedy="If it does, those results are only lower limits, so name the column of marks.",
+        remedy="Stopped tests give only lower limits, so name any column that marks them.",
         python="censored=",
         flag="--censored",
     ),
