@@ -56,9 +56,6 @@ def two_peaks(k, rng):
     return gap
 
 
-# The shapes below were written after the method was fixed.
-
-
 def skewed_peak(k, rng):
     """The yield of an intermediate product, which rises slowly and falls off fast."""
     offset = _frame(k, rng)
@@ -124,7 +121,7 @@ HELD_OUT = [
 ]
 
 
-# The shapes below served to plan the survey's rounds on larger budgets.
+# The shapes below helped to choose the survey's rounds and its model.
 
 
 def saturating(k, rng):
@@ -163,10 +160,6 @@ def lopsided(k, rng):
 def quartic_floor(k, rng):
     offset = _frame(k, rng)
     return lambda x: np.sum(offset(x) ** 2 + 5 * offset(x) ** 4)
-
-
-# The shapes below were written after that plan was fixed. The funnel and the lot sizes later served
-# to choose the kriging model's distance and log scale.
 
 
 def exponential_walls(k, rng):
@@ -240,9 +233,6 @@ def worst_of_planes(k, rng):
     return lambda x: 1.5 * np.log(np.exp(slopes @ offset(x)).mean())
 
 
-# The shapes below were written after that model was fixed.
-
-
 def resonance(k, rng):
     """A sharp, oblique peak, whose height falls as the reciprocal of distance."""
     offset, sizes = _frame(k, rng), np.geomspace(4, 40, k)
@@ -272,9 +262,6 @@ def twisted_bowl(k, rng):
     return lambda x: 3 * np.exp(0.7 * np.roll(x, -1)) @ (x - optimum) ** 2
 
 
-# The shapes below were written after the model's search for ripples was fixed.
-
-
 def egg_box(k, rng):
     """A bowl with broad ripples along oblique axes."""
     offset = _frame(k, rng)
@@ -287,8 +274,92 @@ def rings(k, rng):
     return lambda x: 3 * np.sum(offset(x) ** 2) + 0.5 * (1 - np.cos(8 * np.linalg.norm(offset(x))))
 
 
+# The shapes below are held out.
+
+
+def ackley(k, rng):
+    """Ackley's function, over about two of its periods in each direction."""
+    offset = _frame(k, rng)
+
+    def gap(x):
+        z = 1.2 * offset(x)
+        cone = 20 - 20 * np.exp(-0.2 * np.sqrt(np.mean(z**2)))
+        return cone + np.e - np.exp(np.mean(np.cos(2 * np.pi * z)))
+
+    return gap
+
+
+def uneven_waves(k, rng):
+    """A bowl whose depth is modulated by waves of random direction and phase."""
+    offset, waves, phases = _frame(k, rng), 4 * rng.normal(size=(3, k)), rng.uniform(0, 7, 3)
+    return lambda x: 4 * np.sum(offset(x) ** 2) * (1 + np.sin(waves @ x + phases).sum() / 5)
+
+
+def chirp(k, rng):
+    """Ripples that grow finer towards one side."""
+    offset = _frame(k, rng, 0.5)
+    return lambda x: np.sum(2.5 * offset(x) ** 2 + np.sin(6 * np.expm1(offset(x) / 2)) ** 2)
+
+
+def peak_on_a_hill(k, rng):
+    """A narrow peak, longer than it is wide, on top of a broad one."""
+    offset, sizes = _frame(k, rng), np.geomspace(8, 20, k)
+
+    def gap(x):
+        squares = offset(x) ** 2
+        return 10 - 8 * np.exp(-squares.sum() / k) - 2 * np.exp(-sizes @ squares)
+
+    return gap
+
+
+def newsvendor(k, rng):
+    """The expected costs of too much and too little stock, which differ up to ninefold."""
+    optimum, shares = rng.uniform(-0.6, 0.6, k), rng.uniform(0.6, 0.9, k)
+    best = special.ndtri(shares)
+
+    def cost(z):
+        return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) + z * (special.ndtr(z) - shares)
+
+    return lambda x: 3 * np.sum(cost(best + 3 * (x - optimum)) - cost(best))
+
+
+def inhibition(k, rng):
+    """The product of rates that the substrate inhibits, by Haldane's law."""
+    best = rng.uniform(-0.5, 0.5, k) + 1.1
+    return lambda x: 10 - 10 * np.prod(2.5 / (0.5 + (x + 1.1) / best + best / (x + 1.1)))
+
+
+def shelf(k, rng):
+    """A bowl that rises by a smooth step on one side."""
+    offset = _frame(k, rng, 0.5)
+
+    def gap(x):
+        z = offset(x)
+        return 2 * z @ z + 3 * np.tanh(3 * max(z[0], 0)) ** 2
+
+    return gap
+
+
+def power_law(k, rng):
+    """Between a kink and a parabola, along oblique axes."""
+    offset, sizes = _frame(k, rng), np.linspace(2, 5, k)
+    return lambda x: sizes @ np.abs(offset(x)) ** 1.4
+
+
+def slight_skew(k, rng):
+    """A bell that is a little wider on one side, so that it may pass for symmetric."""
+    offset = _frame(k, rng)
+    return lambda x: 10 - 10 * np.exp(-np.sum((offset(x) + 0.1 * offset(x) ** 2) ** 2) / (0.3 * k))
+
+
+def few_that_matter(k, rng):
+    """Each factor matters a third as much as the one before."""
+    optimum, sizes = rng.uniform(-0.6, 0.6, k), 4 / 3 ** np.arange(k)
+    return lambda x: sizes @ (1 - np.cos(1.8 * (x - optimum)))
+
+
 # A shape, the number of factors and the noise.
-ANY_BUDGET = [
+ANY_BUDGET_DEVELOPMENT = [
     (rounded_cone, 2, 0.3),
     (bowl_with_bump, 2, 1.0),
     (sixth_power, 3, 0.2),
@@ -306,4 +377,15 @@ ANY_BUDGET = [
     (egg_box, 3, 0.3),
     (rings, 2, 0.3),
 ]
-NOT_HELD_OUT = (tilted_funnel, lot_sizes)
+ANY_BUDGET_HELD_OUT = [
+    (ackley, 2, 0.4),
+    (uneven_waves, 3, 0.3),
+    (chirp, 3, 0.2),
+    (peak_on_a_hill, 3, 0.4),
+    (newsvendor, 4, 0.3),
+    (inhibition, 3, 0.3),
+    (shelf, 2, 0.4),
+    (power_law, 4, 0.3),
+    (slight_skew, 2, 0.2),
+    (few_that_matter, 5, 0.3),
+]

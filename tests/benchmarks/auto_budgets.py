@@ -5,17 +5,19 @@ import math
 import numpy as np
 
 import rsmstats as rsm
-from tests.benchmarks._lab_shapes import ANY_BUDGET, NOT_HELD_OUT
+from tests.benchmarks._lab_shapes import ANY_BUDGET_DEVELOPMENT, ANY_BUDGET_HELD_OUT
 from tests.benchmarks._tools import markdown_table, verdict
 
-SEARCHES, SEED, BUDGETS = 20, 4_400_000, (10, 20, 25, 40, 50, 80, 100, 200)
-# The worst of many noisy ratios is partly bad luck, so a few are measured again on new searches.
-WORST, AGAIN = 4, 80
+CASES = ANY_BUDGET_HELD_OUT + ANY_BUDGET_DEVELOPMENT
+SEARCHES, SEED, BUDGETS = 30, 5_500_000, (10, 20, 25, 40, 50, 80, 100, 200)
+# Among so many noisy ratios some are high by chance. So each that exceeds its limit is measured
+# again, on this many new searches.
+MOST_BEHIND, AGAIN = 1.2, 150
 
 
 def search(case, per_factor, number, local):
     """With this step, the local search makes the very runs of release 0.1.0."""
-    shape, k, noise = ANY_BUDGET[case]
+    shape, k, noise = CASES[case]
     gap = shape(k, np.random.default_rng([SEED, case, number]))
     found = rsm.search.minimize(
         lambda x, rng: float(gap(x) + noise * rng.normal()),
@@ -41,7 +43,7 @@ def gaps(cases, budget, numbers, local=False):
 
 
 def name(case):
-    shape, k, _ = ANY_BUDGET[case]
+    shape, k, _ = CASES[case]
     return f"{shape.__name__.replace('_', ' ')}, {k}"
 
 
@@ -49,49 +51,49 @@ def with_error(value, se):
     return f"{value:.2f} ± {value * se:.2f}"
 
 
-def worst_cells(ours, others, count, again):
-    """Yield the highest ratios to the `others`, given by budget as (gaps, budget, local)."""
-    cells = [
-        (ratio(ours[budget][[case]], theirs[[case]]), case, budget, rival)
-        for budget, (theirs, *rival) in others.items()
-        for case in range(len(ANY_BUDGET))
-    ]
-    for first, case, budget, (less, local) in sorted(cells, reverse=True)[:count]:
-        second = ratio(gaps([case], budget, again), gaps([case], less, again, local))
-        rival = "The local search" if local else "Half the budget"
-        yield [rival, name(case), budget, with_error(*first), with_error(*second)]
+def measured_again(ours, others, limit, again):
+    """Yield a row for each ratio to the `others` above the limit.
+
+    They are given by budget, as (gaps, their budget, whether local).
+    """
+    for budget, (theirs, less, local) in others.items():
+        for case in range(len(CASES)):
+            first = ratio(ours[budget][[case]], theirs[[case]])
+            if first[0] > limit:
+                second = ratio(gaps([case], budget, again), gaps([case], less, again, local))
+                met = second[0] <= (limit if local else np.exp(2 * second[1]))
+                rival = "The local search" if local else "Half the budget"
+                ratios = with_error(*first), with_error(*second)
+                yield [rival, name(case), budget, *ratios, verdict(met)]
 
 
 def run(searches=SEARCHES, again=AGAIN):
-    cases, numbers = range(len(ANY_BUDGET)), range(searches)
-    held_out = [case for case in cases if ANY_BUDGET[case][0] not in NOT_HELD_OUT]
+    cases, numbers, held_out = range(len(CASES)), range(searches), len(ANY_BUDGET_HELD_OUT)
     ours = {budget: gaps(cases, budget, numbers) for budget in BUDGETS}
     local = {budget: (gaps(cases, budget, numbers, True), budget, True) for budget in BUDGETS}
     half = {2 * budget: (ours[budget], budget, False) for budget in BUDGETS if 2 * budget in ours}
-    each = {b: [ratio(ours[b][[case]], local[b][0][[case]]) for case in cases] for b in BUDGETS}
     rows = []
     for budget in BUDGETS:
-        found, highest = ours[budget][held_out], max(each[budget])
-        behind = ratio(found, local[budget][0][held_out])
-        doubled = ratio(found, half[budget][0][held_out]) if budget in half else None
-        met = highest[0] <= 1.2 and (not doubled or doubled[0] <= np.exp(2 * doubled[1]))
+        found = ours[budget][:held_out]
         gap = f"{np.exp(np.log(found.mean(axis=1)).mean()):.2g}"
-        cells = with_error(*doubled) if doubled else "", with_error(*behind)
-        loser = f"{with_error(*highest)} ({name(each[budget].index(highest))})"
-        rows.append([budget, gap, *cells, loser, verdict(met)])
-    by_case = [[name(case), *(with_error(*each[b][case]) for b in BUDGETS)] for case in cases]
+        doubled = with_error(*ratio(found, half[budget][0][:held_out])) if budget in half else ""
+        rows.append([budget, gap, doubled, with_error(*ratio(found, local[budget][0][:held_out]))])
+    by_case = [
+        [name(case), *(with_error(*ratio(ours[b][[case]], local[b][0][[case]])) for b in BUDGETS)]
+        for case in cases
+    ]
     fresh = range(searches, searches + again)
-    worst = [*worst_cells(ours, local, WORST, fresh), *worst_cells(ours, half, WORST // 2, fresh)]
+    high = [*measured_again(ours, local, MOST_BEHIND, fresh), *measured_again(ours, half, 1, fresh)]
     header = ["Runs a factor", "Gap", "Over half the budget's", "Over the local search's"]
-    seen = " and ".join(f"({name(case)})" for case in cases if case not in held_out)
     return (
-        f"Geometric means, over {len(held_out)} held-out cases in 2 to 5 factors, of the mean "
-        f"true gap in {searches} searches, with standard errors. The local search alone is the "
-        f"default of release 0.1.0. The cases {seen} helped to choose the model, so they count "
-        "only towards the worst.\n\n"
-        + markdown_table([*header, "The worst case's", "Target"], rows)
-        + "\n\nEach case's gap over the local search's, by runs a factor.\n\n"
+        f"Geometric means, over {held_out} held-out cases in 2 to 5 factors, of the mean true gap "
+        f"in {searches} searches, with standard errors. The local search alone is the default of "
+        "release 0.1.0.\n\n"
+        + markdown_table(header, rows)
+        + f"\n\nEach case's gap over the local search's, by runs a factor. The first {held_out} "
+        "are held out, and the others helped to choose the model.\n\n"
         + markdown_table(["Case, factors", *map(str, BUDGETS)], by_case)
-        + f"\n\nThe worst single ratios, measured again on {again} new searches each.\n\n"
-        + markdown_table(["Beside", "Case, factors", "Runs a factor", "First", "Again"], worst)
+        + f"\n\nEvery ratio above {MOST_BEHIND} to the local search, or above 1 to half the "
+        f"budget, measured again on {again} new searches.\n\n"
+        + markdown_table(["Beside", "Case, factors", "Runs a factor", "First", "Again", ""], high)
     )
