@@ -23,7 +23,7 @@ FIRST_SHARE, FIRST_RUNS = 0.3, 8
 # larger budget buys more batches, of about so many runs a factor, between these two numbers.
 BATCH_RUNS, FEWEST_BATCHES, MOST_BATCHES = 4.5, 3, 10
 # With more runs a factor than the first number, this share of each batch lies near the answer.
-CHECKED_FROM, NEAR_SHARE = 15, 0.2
+CHECKED_FROM, NEAR_SHARE = 7, 0.2
 
 
 class Plan(NamedTuple):
