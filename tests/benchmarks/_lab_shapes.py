@@ -274,6 +274,35 @@ def rings(k, rng):
     return lambda x: 3 * np.sum(offset(x) ** 2) + 0.5 * (1 - np.cos(8 * np.linalg.norm(offset(x))))
 
 
+def uneven_waves(k, rng):
+    """A bowl whose depth is modulated by waves of random direction and phase."""
+    offset, waves, phases = _frame(k, rng), 4 * rng.normal(size=(3, k)), rng.uniform(0, 7, 3)
+    return lambda x: 4 * np.sum(offset(x) ** 2) * (1 + np.sin(waves @ x + phases).sum() / 5)
+
+
+def chirp(k, rng):
+    """Ripples that grow finer towards one side."""
+    offset = _frame(k, rng, 0.5)
+    return lambda x: np.sum(2.5 * offset(x) ** 2 + np.sin(6 * np.expm1(offset(x) / 2)) ** 2)
+
+
+def newsvendor(k, rng):
+    """The expected costs of too much and too little stock, which differ up to ninefold."""
+    optimum, shares = rng.uniform(-0.6, 0.6, k), rng.uniform(0.6, 0.9, k)
+    best = special.ndtri(shares)
+
+    def cost(z):
+        return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) + z * (special.ndtr(z) - shares)
+
+    return lambda x: 3 * np.sum(cost(best + 3 * (x - optimum)) - cost(best))
+
+
+def power_law(k, rng):
+    """Between a kink and a parabola, along oblique axes."""
+    offset, sizes = _frame(k, rng), np.linspace(2, 5, k)
+    return lambda x: sizes @ np.abs(offset(x)) ** 1.4
+
+
 # The shapes below are held out.
 
 
@@ -289,18 +318,6 @@ def ackley(k, rng):
     return gap
 
 
-def uneven_waves(k, rng):
-    """A bowl whose depth is modulated by waves of random direction and phase."""
-    offset, waves, phases = _frame(k, rng), 4 * rng.normal(size=(3, k)), rng.uniform(0, 7, 3)
-    return lambda x: 4 * np.sum(offset(x) ** 2) * (1 + np.sin(waves @ x + phases).sum() / 5)
-
-
-def chirp(k, rng):
-    """Ripples that grow finer towards one side."""
-    offset = _frame(k, rng, 0.5)
-    return lambda x: np.sum(2.5 * offset(x) ** 2 + np.sin(6 * np.expm1(offset(x) / 2)) ** 2)
-
-
 def peak_on_a_hill(k, rng):
     """A narrow peak, longer than it is wide, on top of a broad one."""
     offset, sizes = _frame(k, rng), np.geomspace(8, 20, k)
@@ -310,17 +327,6 @@ def peak_on_a_hill(k, rng):
         return 10 - 8 * np.exp(-squares.sum() / k) - 2 * np.exp(-sizes @ squares)
 
     return gap
-
-
-def newsvendor(k, rng):
-    """The expected costs of too much and too little stock, which differ up to ninefold."""
-    optimum, shares = rng.uniform(-0.6, 0.6, k), rng.uniform(0.6, 0.9, k)
-    best = special.ndtri(shares)
-
-    def cost(z):
-        return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) + z * (special.ndtr(z) - shares)
-
-    return lambda x: 3 * np.sum(cost(best + 3 * (x - optimum)) - cost(best))
 
 
 def inhibition(k, rng):
@@ -340,12 +346,6 @@ def shelf(k, rng):
     return gap
 
 
-def power_law(k, rng):
-    """Between a kink and a parabola, along oblique axes."""
-    offset, sizes = _frame(k, rng), np.linspace(2, 5, k)
-    return lambda x: sizes @ np.abs(offset(x)) ** 1.4
-
-
 def slight_skew(k, rng):
     """A bell that is a little wider on one side, so that it may pass for symmetric."""
     offset = _frame(k, rng)
@@ -356,6 +356,52 @@ def few_that_matter(k, rng):
     """Each factor matters a third as much as the one before."""
     optimum, sizes = rng.uniform(-0.6, 0.6, k), 4 / 3 ** np.arange(k)
     return lambda x: sizes @ (1 - np.cos(1.8 * (x - optimum)))
+
+
+def washboard(k, rng):
+    """A bowl with ripples in one direction, whose troughs are lopsided."""
+    offset = _frame(k, rng)
+
+    def gap(x):
+        z = offset(x)
+        return 3 * z @ z + 0.4 * (1 - np.cos(8 * z[0])) * (1 + 0.5 * np.sin(8 * z[0]))
+
+    return gap
+
+
+def terraces(k, rng):
+    """A bowl that rises in rounded steps."""
+    offset, sizes = _frame(k, rng), np.linspace(2, 5, k)
+
+    def gap(x):
+        height = sizes @ offset(x) ** 2
+        return height + 0.2 * np.sin(4 * height)
+
+    return gap
+
+
+def dented_bowl(k, rng):
+    """A bowl with six random dents, each of which takes up to 40% off its height."""
+    offset, dents = _frame(k, rng), rng.uniform(-1, 1, (6, k))
+
+    def gap(x):
+        nearness = np.exp(-np.sum((x - dents) ** 2, axis=1) / (0.08 * k))
+        return 3 * np.sum(offset(x) ** 2) * np.prod(1 - 0.4 * nearness)
+
+    return gap
+
+
+def two_reactions(k, rng):
+    """The yield of B in A -> B -> C by time and a catalyst that works best at one temperature."""
+    optimum = rng.uniform(-0.5, 0.5, k)
+
+    def gap(x):
+        z = x - optimum
+        ratio, time = 1 + 3 * np.exp(-2 * np.sum(z[1:] ** 2)), np.exp(1.5 * z[0] + z[1]) * np.log(4)
+        made = ratio / (ratio - 1) * (np.exp(-time / 3) - np.exp(-ratio * time / 3))
+        return 15 * (4 ** (-1 / 3) - made)
+
+    return gap
 
 
 # A shape, the number of factors and the noise.
@@ -376,16 +422,20 @@ ANY_BUDGET_DEVELOPMENT = [
     (twisted_bowl, 4, 0.5),
     (egg_box, 3, 0.3),
     (rings, 2, 0.3),
+    (uneven_waves, 3, 0.3),
+    (chirp, 3, 0.2),
+    (newsvendor, 4, 0.3),
+    (power_law, 4, 0.3),
 ]
 ANY_BUDGET_HELD_OUT = [
     (ackley, 2, 0.4),
-    (uneven_waves, 3, 0.3),
-    (chirp, 3, 0.2),
     (peak_on_a_hill, 3, 0.4),
-    (newsvendor, 4, 0.3),
     (inhibition, 3, 0.3),
     (shelf, 2, 0.4),
-    (power_law, 4, 0.3),
     (slight_skew, 2, 0.2),
     (few_that_matter, 5, 0.3),
+    (washboard, 3, 0.3),
+    (terraces, 2, 0.3),
+    (dented_bowl, 4, 0.2),
+    (two_reactions, 2, 0.2),
 ]

@@ -9,7 +9,7 @@ from tests.benchmarks._lab_shapes import ANY_BUDGET_DEVELOPMENT, ANY_BUDGET_HELD
 from tests.benchmarks._tools import markdown_table, verdict
 
 CASES = ANY_BUDGET_HELD_OUT + ANY_BUDGET_DEVELOPMENT
-SEARCHES, SEED, BUDGETS = 30, 5_500_000, (10, 20, 25, 40, 50, 80, 100, 200)
+SEARCHES, SEED, BUDGETS = 30, 6_600_000, (10, 20, 25, 40, 50, 80, 100, 200)
 # Among so many noisy ratios some are high by chance. So each that exceeds its limit is measured
 # again, on this many new searches.
 MOST_BEHIND, AGAIN = 1.2, 150

@@ -6,7 +6,8 @@ from scipy import optimize
 
 from rsmstats.problems import angun
 from rsmstats.search import Auto, EconomicStop, Study, maximize, minimize
-from rsmstats.search._methods._auto._survey._kriging import Kriging, fit_outcome
+from rsmstats.search._methods._auto._survey._kriging import Kriging
+from rsmstats.search._methods._auto._survey._scales import fit_outcome
 from rsmstats.search._methods._auto._survey._symmetry import Symmetric
 from rsmstats.search._methods._sharpening import Belief, informative_runs
 from tests.notes import codes
@@ -52,8 +53,20 @@ def test_only_a_pole_is_tamed():
     pole = 1 / (points.sum(axis=1) - points.sum(1).min() + 1e-3)
     quadratic = (points.sum(axis=1) + 1) ** 2
     assert quadratic.max() > 3 * np.median(quadratic)
-    assert fit_outcome(points, quadratic).scale == quadratic.std()
-    assert fit_outcome(points, pole).scale < pole.std() / 10
+    assert fit_outcome(points, quadratic).likelier.scale == quadratic.std()
+    assert fit_outcome(points, pole).likelier.scale < pole.std() / 10
+
+
+def test_the_other_scale_has_weight_only_where_it_fits_nearly_as_well():
+    rng = np.random.default_rng(1)
+    points = rng.uniform(-1, 1, (30, 2))
+    quadratic, top = (points.sum(axis=1) + 1) ** 2, np.array([[-0.5, -0.5]])
+    assert fit_outcome(points, quadratic).weight < 1e-6
+    assert fit_outcome(points, np.where(quadratic > 5, 1e12, quadratic)).weight < 1e-12
+    fit = fit_outcome(points, quadratic + 0.3 * rng.normal(size=30))
+    one, other = (each.scale * each.mean(top) for each in (fit.likelier, fit.other))
+    assert 0.1 < fit.weight < 0.5
+    assert fit.likelier.scale * fit.mean(top) == pytest.approx(one + fit.weight * (other - one))
 
 
 def test_the_curvature_of_one_fit_helps_the_next_along_an_oblique_valley():

@@ -37,9 +37,6 @@ MOST_STEPS, SMALL_GAIN = 12, 0.05
 # Ripples are sought in more than so many points a factor, from lengths this many times shorter than
 # the prior's, and only if that start raises the deviance by less than the third number.
 RIPPLE_POINTS, SHORTER, HOPELESS = 15, 4.0, 10.0
-# The log scale begins at this many median distances. Values that exceed that by the second number
-# of its units are all equal.
-LOG_FROM, LOG_UNTIL = 2.0, 100.0
 
 
 class Solution(NamedTuple):
@@ -234,39 +231,6 @@ class Kriging:
         score -= self._precision @ (parameters - self._prior_mean)
         step = np.linalg.solve(derivatives @ inverse @ derivatives.T / 2 + self._precision, score)
         return np.asarray(step / max(np.abs(step).max(), 1))
-
-
-def fit_outcome(
-    points: Array,
-    values: Array,
-    counts: Array | int = 1,
-    guesses: dict[str, Array] | None = None,
-    axes: Array | None = None,
-    log_from: float = LOG_FROM,
-    ripples: bool = False,
-) -> Kriging:
-    """Fit the values as they are or, if that is likelier, with the remote ones on a log scale.
-
-    Taming takes logarithms of what lies far from zero, so that a pole or a penalty cannot rule
-    the fit. It would spoil an exact polynomial, and so the likelihood decides, as for Box-Cox.
-    In a survey of many rounds, `guesses` carries each scale's parameters from one to the next.
-    """
-    guesses = {} if guesses is None else guesses
-    plain = Kriging(points, values, counts, guesses.get("plain"), axes, ripples)
-    guesses["plain"], distances = plain.parameters, np.abs(values)
-    onset = log_from * float(np.sort(distances)[len(values) // 2])
-    unit = onset / 2
-    if not 0 < onset + unit < distances.max():
-        return plain
-    beyond = np.maximum(distances / unit - 2, 0)
-    shrunk = np.minimum(distances, onset) + unit * np.log1p(beyond.clip(0, LOG_UNTIL))
-    compressed = Kriging(
-        points, np.sign(values) * shrunk, counts, guesses.get("log"), axes, ripples
-    )
-    guesses["log"] = compressed.parameters
-    return (
-        compressed if compressed.deviance + 2 * np.log1p(beyond).sum() < plain.deviance else plain
-    )
 
 
 @cache

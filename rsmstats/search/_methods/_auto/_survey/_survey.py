@@ -22,8 +22,9 @@ from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.search._methods._auto._archive import Archive
 from rsmstats.search._methods._auto._placing._walls import BOUNCE, Walls
-from rsmstats.search._methods._auto._survey._kriging import Kriging, fit_outcome
+from rsmstats.search._methods._auto._survey._kriging import Kriging
 from rsmstats.search._methods._auto._survey._plan import FEWEST_BATCHES, plan_survey
+from rsmstats.search._methods._auto._survey._scales import Scales, fit_outcome
 from rsmstats.search._methods._auto._survey._symmetry import Symmetric
 from rsmstats.search._methods._sharpening import (
     Belief,
@@ -79,6 +80,7 @@ class Survey:
         self._middle, self._half = (task.lower + task.upper) / 2, task.scale / 2
         self._start = self._best = self._encode(walls.entry(task.start))
         self._models: list[Kriging] = []
+        self._objective: Scales
         self._symmetric: Symmetric | None = None
         # With many batches, each outcome's fit starts from its last parameters, to save time.
         self._guesses: dict[int, dict[str, Array]] | None = None
@@ -173,7 +175,8 @@ class Survey:
         lowest = archive.outcomes[:, 0].min()
         # What matters is the objective near its lowest, and each constraint near its limit.
         objective, *excesses = outcomes.T
-        self._models = self._fit(coded, objective - lowest, excesses, counts)
+        fits = self._fit(coded, objective - lowest, excesses, counts)
+        self._objective, self._models = fits[0], [fit.likelier for fit in fits]
         pool = self._scatter(POOL)
         if archive.varies(slice(None)):
             self._best = self._optimum(np.vstack([self._best, self._inside(coded), pool]))
@@ -186,10 +189,11 @@ class Survey:
 
     def _fit(
         self, coded: Array, objective: Array, excesses: list[Array], counts: Array
-    ) -> list[Kriging]:
+    ) -> list[Scales]:
         """Model each outcome, and the objective along its last fit's curvature at the answer."""
         if self._task.second_release:
-            return [fit_outcome(coded, row, counts) for row in (objective, *excesses)]
+            rows = (objective, *excesses)
+            return [fit_outcome(coded, row, counts)._replace(weight=0.0) for row in rows]
         axes = self._models[0].principal_axes(self._best) if self.fitted else None
         guesses = defaultdict(dict) if self._guesses is None else self._guesses
         return [
@@ -247,7 +251,7 @@ class Survey:
     def _outcomes(self, points: Array, margin: float) -> Array:
         """Return the objective, then each constraint plus `margin` standard errors."""
         limits = [mean + margin * se for mean, se in (m.marginal(points) for m in self._models[1:])]
-        return np.array([self._models[0].mean(points), *limits])
+        return np.array([self._objective.mean(points), *limits])
 
     def _optimum(self, starts: Array) -> Array:
         """Find the best point that is safely feasible, or else feasible, or else nearest to it."""
