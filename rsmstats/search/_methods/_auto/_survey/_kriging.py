@@ -39,6 +39,17 @@ MOST_STEPS, SMALL_GAIN = 12, 0.05
 RIPPLE_POINTS, SHORTER, HOPELESS = 15, 4.0, 10.0
 
 
+class Replicates(NamedTuple):
+    """The `counts` of runs that values average, and the pure error's `sd` on `df` degrees."""
+
+    counts: Array | int = 1
+    sd: float = 0.0
+    df: int = 0
+
+
+SINGLE_RUNS = Replicates()
+
+
 class Solution(NamedTuple):
     """The equations at one value of the parameters; `root` is the inverse Cholesky factor."""
 
@@ -54,7 +65,7 @@ class Kriging:
 
     `values` are measured from what matters: the lowest objective so far, or a constraint's limit.
     Runs far from that get a larger variance, so that a steep wall does not spoil the fit nearby.
-    Each value is the mean of `counts` runs. The search for the parameters begins at `guess`, or
+    Values may be means of `replicates`. The search for the parameters begins at `guess`, or
     else at their prior medians. The `principal_axes` of an earlier fit give the curvature. With
     `ripples`, a second search begins at short lengths.
     """
@@ -63,13 +74,13 @@ class Kriging:
         self,
         points: Array,
         values: Array,
-        counts: Array | int = 1,
+        replicates: Replicates = SINGLE_RUNS,
         guess: Array | None = None,
         axes: Array | None = None,
         ripples: bool = False,
     ) -> None:
-        self._counts = np.broadcast_to(counts, len(values))
-        self.points, varied = points, len(values) > 0 and bool(np.ptp(values))
+        self._counts = np.broadcast_to(replicates.counts, len(values))
+        self.points, varied = points, len(values) > 0 and bool(np.ptp(values) and values.std())
         self.scale = float(values.std()) if varied else 1.0
         values = values / self.scale
         self._center = float(values.mean()) if len(values) else 0.0
@@ -83,6 +94,11 @@ class Kriging:
             oblique = _squared_differences(points @ axes).sum(axis=0, keepdims=True)
             self._squares = np.concatenate([self._squares, oblique])
         self._prior_mean, self._precision = _prior(k, len(self._squares))
+        if replicates.df:
+            # Without this, the lack of fit between the averages would pass for noise.
+            self._prior_mean, self._precision = self._prior_mean.copy(), self._precision.copy()
+            self._prior_mean[2] = math.log((replicates.sd / self.scale) ** 2 + JITTER) / 2
+            self._precision[2, 2] += 2 * replicates.df
         guess = self._prior_mean if guess is None else guess[: len(self._prior_mean)]
         self._fit = self._solve(np.append(guess, self._prior_mean[len(guess) :]))
         if varied:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from rsmstats._base._typing import Array
-from rsmstats.search._methods._auto._survey._kriging import Kriging
+from rsmstats.search._methods._auto._survey._kriging import SINGLE_RUNS, Kriging, Replicates
 
 # The log scale begins at this many median distances. Values that exceed that by the second number
 # of its units are all equal.
@@ -40,7 +40,7 @@ class Scales(NamedTuple):
 def fit_outcome(
     points: Array,
     values: Array,
-    counts: Array | int = 1,
+    replicates: Replicates = SINGLE_RUNS,
     guesses: dict[str, Array] | None = None,
     axes: Array | None = None,
     log_from: float = LOG_FROM,
@@ -51,7 +51,7 @@ def fit_outcome(
     In a survey of many rounds, `guesses` carries each scale's parameters from one to the next.
     """
     guesses = {} if guesses is None else guesses
-    plain = Kriging(points, values, counts, guesses.get("plain"), axes, ripples)
+    plain = Kriging(points, values, replicates, guesses.get("plain"), axes, ripples)
     guesses["plain"], distances = plain.parameters, np.abs(values)
     onset = log_from * float(np.sort(distances)[len(values) // 2])
     unit = onset / 2
@@ -59,7 +59,9 @@ def fit_outcome(
         return Scales(plain, plain, 0.0)
     beyond = np.maximum(distances / unit - 2, 0)
     shrunk = np.minimum(distances, onset) + unit * np.log1p(beyond.clip(0, LOG_UNTIL))
-    logged = Kriging(points, np.sign(values) * shrunk, counts, guesses.get("log"), axes, ripples)
+    logged = Kriging(
+        points, np.sign(values) * shrunk, replicates, guesses.get("log"), axes, ripples
+    )
     guesses["log"] = logged.parameters
     excess = logged.deviance + 2 * np.log1p(beyond).sum() - plain.deviance
     weight = float(special.expit(-abs(excess) / len(values) / DEVIANCE_PER_POINT))

@@ -22,7 +22,7 @@ from rsmstats._base._slsqp import Linearization, slsqp
 from rsmstats._base._typing import Array
 from rsmstats.search._methods._auto._archive import Archive
 from rsmstats.search._methods._auto._placing._walls import BOUNCE, Walls
-from rsmstats.search._methods._auto._survey._kriging import Kriging
+from rsmstats.search._methods._auto._survey._kriging import SINGLE_RUNS, Kriging, Replicates
 from rsmstats.search._methods._auto._survey._plan import FEWEST_BATCHES, plan_survey
 from rsmstats.search._methods._auto._survey._scales import Scales, fit_outcome
 from rsmstats.search._methods._auto._survey._symmetry import Symmetric
@@ -158,24 +158,31 @@ class Survey:
         belief = _belief(Kriging(made, np.zeros(len(made))), points)
         return points[informative_runs([belief], [belief.cov], count, [] if len(made) else [0])]
 
-    def _means(self) -> tuple[Array, Array, Array]:
-        """Return the coded points, outcomes and counts of runs, averaging planned replicates."""
+    def _means(self) -> tuple[Array, Array, list[Replicates]]:
+        """Return the coded points and outcomes, averaging planned replicates.
+
+        Noise may grow on the walls, so pure error is that of the better half of the points.
+        """
         coded, outcomes = self._encode(self._archive.points), self._archive.outcomes
         if self._plan.replicates == 1:
-            return coded, outcomes, np.ones(len(coded))
+            return coded, outcomes, [SINGLE_RUNS] * outcomes.shape[1]
         coded, cells, counts = np.unique(coded, axis=0, return_inverse=True, return_counts=True)
-        sums = np.column_stack([np.bincount(cells.ravel(), column) for column in outcomes.T])
-        return coded, sums / counts[:, None], counts
+        cells = cells.ravel()
+        means = np.column_stack([np.bincount(cells, each) for each in outcomes.T]) / counts[:, None]
+        better = means[:, 0] <= np.median(means[:, 0])
+        df = int((counts[better] - 1).sum())
+        squares = np.square(outcomes - means[cells])[better[cells]].sum(axis=0)
+        return coded, means, [Replicates(counts, sd, df) for sd in np.sqrt(squares / max(df, 1))]
 
     def _update(self) -> Array:
         """Fit all the runs, publish the answer, and return points that cover the region."""
         archive = self._archive
         archive.admit()
-        coded, outcomes, counts = self._means()
+        coded, outcomes, replicates = self._means()
         lowest = archive.outcomes[:, 0].min()
         # What matters is the objective near its lowest, and each constraint near its limit.
         objective, *excesses = outcomes.T
-        fits = self._fit(coded, objective - lowest, excesses, counts)
+        fits = self._fit(coded, objective - lowest, excesses, replicates)
         self._objective, self._models = fits[0], [fit.likelier for fit in fits]
         pool = self._scatter(POOL)
         if archive.varies(slice(None)):
@@ -188,19 +195,22 @@ class Survey:
         return pool
 
     def _fit(
-        self, coded: Array, objective: Array, excesses: list[Array], counts: Array
+        self, coded: Array, objective: Array, excesses: list[Array], replicates: list[Replicates]
     ) -> list[Scales]:
         """Model each outcome, and the objective along its last fit's curvature at the answer."""
         if self._task.second_release:
             rows = (objective, *excesses)
-            return [fit_outcome(coded, row, counts)._replace(weight=0.0) for row in rows]
+            return [fit_outcome(coded, row)._replace(weight=0.0) for row in rows]
         axes = self._models[0].principal_axes(self._best) if self.fitted else None
         guesses = defaultdict(dict) if self._guesses is None else self._guesses
         return [
             fit_outcome(
-                coded, objective, counts, guesses[0], axes, OBJECTIVE_LOG_FROM, ripples=True
+                coded, objective, replicates[0], guesses[0], axes, OBJECTIVE_LOG_FROM, ripples=True
             ),
-            *(fit_outcome(coded, row, counts, guesses[j]) for j, row in enumerate(excesses, 1)),
+            *(
+                fit_outcome(coded, row, replicates[j], guesses[j])
+                for j, row in enumerate(excesses, 1)
+            ),
         ]
 
     def _around(self, distances: Array, rng: np.random.Generator) -> Array:
