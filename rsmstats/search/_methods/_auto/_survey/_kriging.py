@@ -6,6 +6,8 @@ bends where the runs demand it. Points are coded, with the bounds at -1 and +1.
 A length for each factor cannot describe an oblique valley: its steep sides shorten them all, and
 runs then say little about each other along the floor. So distance may have a second part, measured
 by the curvature at the optimum, and the likelihood weighs the two.
+
+The departure's correlation is Gaussian, or else Matern's of order 3/2, which can follow a kink.
 """
 
 import math
@@ -51,13 +53,18 @@ SINGLE_RUNS = Replicates()
 
 
 class Solution(NamedTuple):
-    """The equations at one value of the parameters; `root` is the inverse Cholesky factor."""
+    """The equations at one value of the parameters; `root` is the inverse Cholesky factor.
+
+    The last two are the departure's covariance, and its derivative by minus half the squared
+    distance.
+    """
 
     parameters: Array
     deviance: float
     root: Array
     weights: Array
-    departure: Array
+    departure: Array = np.empty(0)
+    by_exponent: Array = np.empty(0)
 
 
 class Kriging:
@@ -67,7 +74,7 @@ class Kriging:
     Runs far from that get a larger variance, so that a steep wall does not spoil the fit nearby.
     Values may be means of `replicates`. The search for the parameters begins at `guess`, or
     else at their prior medians. The `principal_axes` of an earlier fit give the curvature. With
-    `ripples`, a second search begins at short lengths.
+    `ripples`, a second search begins at short lengths. A `kinked` model has Matern's correlation.
     """
 
     def __init__(
@@ -78,7 +85,9 @@ class Kriging:
         guess: Array | None = None,
         axes: Array | None = None,
         ripples: bool = False,
+        kinked: bool = False,
     ) -> None:
+        self.kinked = kinked
         self._counts = np.broadcast_to(replicates.counts, len(values))
         self.points, varied = points, len(values) > 0 and bool(np.ptp(values) and values.std())
         self.scale = float(values.std()) if varied else 1.0
@@ -121,9 +130,10 @@ class Kriging:
 
     @property
     def quadratic_reach(self) -> Array:
-        """The coded distances at which the departure's cubic part grows as large as the noise."""
+        """The coded distances at which what a quadratic misses grows as large as the noise."""
         lengths = self._lengths / np.hypot(1, self._lengths * np.linalg.norm(self._axes, axis=1))
-        return np.asarray(lengths * (self._variances[2] / self._variances[1]) ** (1 / 6))
+        power = 3 if self.kinked else 6  # of distance, by which that part's variance grows
+        return np.asarray(lengths * (self._variances[2] / self._variances[1]) ** (1 / power))
 
     def principal_axes(self, point: Array) -> Array | None:
         """Return the axes of curvature at a point, as columns whose squared lengths average 1.
@@ -171,7 +181,7 @@ class Kriging:
 
     def refit(self, covariance: Array) -> tuple[Solution, float]:
         """Solve with another prior `covariance` of the runs, and give the deviance saved."""
-        fit = self._condition(self.parameters, covariance.copy(), self._fit.departure)
+        fit = self._condition(self.parameters, covariance.copy())
         return fit, self._fit.deviance - fit.deviance
 
     def posterior(self, fit: Solution, cross: Array, prior: Array) -> tuple[Array, Array]:
@@ -184,7 +194,19 @@ class Kriging:
         a, b = (np.hstack([x / self._lengths, x @ self._axes]) for x in (one, other))
         exponents = a @ b.T - np.square(a).sum(axis=1)[:, None] / 2 - np.square(b).sum(axis=1) / 2
         trend, departure = self._variances[:2]
-        return CONSTANT + trend * _trend_covariance(one, other) + departure * np.exp(exponents)
+        return (
+            CONSTANT
+            + trend * _trend_covariance(one, other)
+            + departure * self._correlation(exponents)[0]
+        )
+
+    def _correlation(self, exponents: Array) -> tuple[Array, Array]:
+        """Return the correlation at minus half the squared distances, and its derivative."""
+        if not self.kinked:
+            return (np.exp(exponents),) * 2
+        distances = np.sqrt(np.maximum(-6 * exponents, 0))
+        decay = np.exp(-distances)
+        return (1 + distances) * decay, 3 * decay
 
     def _beyond_good(self, values: Array) -> Array:
         return np.square(np.maximum(np.abs(values) - self._good, 0))
@@ -193,10 +215,11 @@ class Kriging:
         trend, departure = np.exp(2 * parameters[:4])[:2]
         parts, n, _ = self._squares.shape
         exponents = -np.exp(-2 * parameters[4:]) / 2 @ self._squares.reshape(parts, n * n)
-        smooth = departure * np.exp(exponents).reshape(n, n)
-        return self._condition(parameters, CONSTANT + trend * self._trend + smooth, smooth)
+        smooth, slope = (departure * part for part in self._correlation(exponents.reshape(n, n)))
+        fit = self._condition(parameters, CONSTANT + trend * self._trend + smooth)
+        return fit._replace(departure=smooth, by_exponent=slope)
 
-    def _condition(self, parameters: Array, cov: Array, smooth: Array) -> Solution:
+    def _condition(self, parameters: Array, cov: Array) -> Solution:
         """Add the runs' errors to the covariance of their means, in place, and solve."""
         n, (noise, growth) = len(cov), np.exp(2 * parameters[:4])[2:]
         # The error on the walls is the model's own, so replication does not shrink it.
@@ -207,7 +230,7 @@ class Kriging:
         white, offset = root @ self._y, parameters - self._prior_mean
         deviance = white @ white + 2 * np.log(lower.diagonal()).sum()
         deviance += offset @ self._precision @ offset
-        return Solution(parameters, float(deviance), root, root.T @ white, smooth)
+        return Solution(parameters, float(deviance), root, root.T @ white)
 
     def _estimate(self) -> None:
         """Find the posterior mode of the parameters, by scoring with the average information."""
@@ -236,11 +259,11 @@ class Kriging:
 
     def _scoring_step(self) -> Array:
         """Return a step in the parameters, by which none changes more than a factor of e."""
-        parameters, _, root, weights, smooth = self._fit
+        parameters, _, root, weights, smooth, by_exponent = self._fit
         trend, _, noise, growth = 2 * np.exp(2 * parameters[:4])
         # These are the derivatives of the covariance of the runs, by each parameter in turn.
         errors = [np.diag(noise / self._counts), growth * np.diag(self._remoteness)]
-        by_length = smooth * self._squares * np.exp(-2 * parameters[4:, None, None])
+        by_length = by_exponent * self._squares * np.exp(-2 * parameters[4:, None, None])
         changes = np.concatenate([[trend * self._trend, 2 * smooth, *errors], by_length])
         inverse, derivatives = root.T @ root, changes @ weights
         score = (derivatives @ weights - changes.reshape(len(changes), -1) @ inverse.ravel()) / 2

@@ -43,6 +43,8 @@ COVER, POOL = 150, 400
 NEARBY, PROMISING = 90, 40
 # The typical coded distances of the points near the answer.
 NEARBY_DISTANCES = (0.12, 0.35, 0.7)
+# Only much closer runs can place a kink.
+KINK_DISTANCES = (0.04, 0.012)
 # A run is near the answer within the first coded distance. Those added lie at about the second.
 NEAR, CHECK_DISTANCE = 0.3, 0.2
 # The centre of symmetry is ignored if it is this many errors worse, as between twin optima.
@@ -205,7 +207,7 @@ class Survey:
         guesses = defaultdict(dict) if self._guesses is None else self._guesses
         return [
             fit_outcome(
-                coded, objective, replicates[0], guesses[0], axes, OBJECTIVE_LOG_FROM, ripples=True
+                coded, objective, replicates[0], guesses[0], axes, OBJECTIVE_LOG_FROM, rough=True
             ),
             *(
                 fit_outcome(coded, row, replicates[j], guesses[j])
@@ -222,7 +224,8 @@ class Survey:
     def _rivals(self, pool: Array, rng: np.random.Generator) -> Array:
         """Return points near the answer, and those of the `pool` that might beat it."""
         best = self._best
-        nearby = self._around(np.resize(NEARBY_DISTANCES, NEARBY), rng)
+        distances = NEARBY_DISTANCES + (KINK_DISTANCES if self._models[0].kinked else ())
+        nearby = self._around(np.resize(distances, NEARBY), rng)
         hopes = np.array([m - OPTIMISM * se for m, se in (f.marginal(pool) for f in self._models)])
         order = np.lexsort((hopes[0], np.maximum(hopes[1:], 0).sum(axis=0)))
         if self.sure:
