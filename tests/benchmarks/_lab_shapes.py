@@ -303,6 +303,18 @@ def power_law(k, rng):
     return lambda x: sizes @ np.abs(offset(x)) ** 1.4
 
 
+def kink(k, rng):
+    """Each factor's cost rises in straight lines, four times as steeply on one side."""
+    optimum, sides = rng.uniform(-0.5, 0.5, k), rng.choice([-1, 1], k)
+    return lambda x: np.sum(1.875 * np.abs(x - optimum) + 1.125 * sides * (x - optimum))
+
+
+def twin_wells(k, rng):
+    """Narrow wells of equal depth, on either side of a sharp hump."""
+    hump = rng.uniform(-0.3, 0.3, k)
+    return lambda x: 1 - np.exp(-np.sum((np.abs(x - hump) - 0.25) ** 2) / 0.06)
+
+
 # The shapes below are held out.
 
 
@@ -426,6 +438,8 @@ ANY_BUDGET_DEVELOPMENT = [
     (chirp, 3, 0.2),
     (newsvendor, 4, 0.3),
     (power_law, 4, 0.3),
+    (kink, 2, 0.01),
+    (twin_wells, 1, 0.15),
 ]
 ANY_BUDGET_HELD_OUT = [
     (ackley, 2, 0.4),

@@ -38,7 +38,7 @@ CONSTANT, JITTER = 4.0, 1e-9
 MOST_STEPS, SMALL_GAIN = 12, 0.05
 # Ripples are sought in more than so many points a factor, from lengths this many times shorter than
 # the prior's, and only if that start raises the deviance by less than the third number.
-RIPPLE_POINTS, SHORTER, HOPELESS = 15, 4.0, 10.0
+RIPPLE_POINTS, SHORTER, HOPELESS = 4, 4.0, 10.0
 
 
 class Replicates(NamedTuple):

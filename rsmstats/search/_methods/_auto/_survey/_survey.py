@@ -7,8 +7,8 @@ draws. A best run two standard deviations better than predicted is repeated, in 
 peak.
 
 A model that looks quadratic sends every run far from the answer, where a quadratic's slope is best
-measured, and so would never meet a ripple or a narrow well there. Like the centre points of a
-classical design, a share of each batch therefore lies near the answer.
+measured, and so would never meet a ripple, a well or a hump there. Like the centre points of a
+classical design, a share of each batch therefore lies near the answer, and one run at it.
 
 The answer is the model's optimum, moved towards its centre of symmetry if the runs favour one.
 """
@@ -45,8 +45,10 @@ NEARBY, PROMISING = 90, 40
 NEARBY_DISTANCES = (0.12, 0.35, 0.7)
 # Only much closer runs can place a kink.
 KINK_DISTANCES = (0.04, 0.012)
-# A run is near the answer within the first coded distance. Those added lie at about the second.
-NEAR, CHECK_DISTANCE = 0.3, 0.2
+# The coded distances within which a run counts as at the answer, and as near it.
+SAME_POINT, NEAR = 0.03, 0.3
+# The typical distance of the runs that are added near the answer.
+CHECK_DISTANCE = 0.2
 # The centre of symmetry is ignored if it is this many errors worse, as between twin optima.
 CLEARLY_WORSE = 2.0
 # The symmetric model chooses the runs if its probability exceeds this.
@@ -242,11 +244,14 @@ class Survey:
         return np.repeat(self._with_near_runs(points[rows]), each, axis=0)[:count]
 
     def _with_near_runs(self, batch: Array) -> Array:
-        """Replace the batch's last distant points, until the planned share is near the answer."""
+        """Replace the batch's last points, until a share is near the answer and one is at it."""
         far = np.flatnonzero(np.linalg.norm(batch - self._best, axis=1) > NEAR)
         replaced = far[len(batch) - round(self._plan.near_share * len(batch)) :]
         if len(replaced):
             batch[replaced] = self._around(np.full(len(replaced), CHECK_DISTANCE), self._task.rng)
+        nearest = np.linalg.norm(batch - self._best, axis=1).min()
+        if self._plan.near_share and len(batch) > 2 and nearest > SAME_POINT:
+            batch[-1] = self._best
         return batch
 
     def _doubted_run(self) -> Array:
