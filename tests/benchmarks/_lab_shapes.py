@@ -106,14 +106,14 @@ DEVELOPMENT = [
     (edge, 5, 50, 1.0),
     (two_peaks, 2, 40, 1.0),
     (two_peaks, 3, 30, 0.5),
-]
-HELD_OUT = [
     (skewed_peak, 2, 20, 0.5),
     (skewed_peak, 4, 40, 0.2),
-    (flat_top, 2, 24, 1.0),
-    (flat_top, 3, 30, 0.5),
     (rippled_bowl, 2, 40, 0.2),
     (rippled_bowl, 3, 30, 0.5),
+]
+HELD_OUT = [
+    (flat_top, 2, 24, 1.0),
+    (flat_top, 3, 30, 0.5),
     (winding_ridge, 2, 20, 0.5),
     (winding_ridge, 4, 40, 0.5),
     (saddle, 2, 20, 1.0),

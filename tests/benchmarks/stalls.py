@@ -6,7 +6,7 @@ import numpy as np
 
 from rsmstats.problems import strong_scenario
 from rsmstats.search import minimize
-from tests.benchmarks._lab_shapes import HELD_OUT
+from tests.benchmarks._lab_shapes import ANY_BUDGET_HELD_OUT
 from tests.benchmarks._tools import markdown_table
 
 SEED = 5_100_000
@@ -21,14 +21,14 @@ def scenarios(method, budgets, count, rng):
         yield result, problem.gap(result.x) / problem.gap(problem.start)
 
 
-def boxes(method, multiples, count, rng):
-    for (shape, k, budget, sd), multiple, _ in itertools.product(HELD_OUT, multiples, range(count)):
+def boxes(method, budgets, count, rng):
+    for (shape, k, sd), runs, _ in itertools.product(ANY_BUDGET_HELD_OUT, budgets, range(count)):
         gap = shape(k, rng)
         result = minimize(
             lambda x, rng, gap=gap, sd=sd: float(gap(x) + sd * rng.normal()),
             [0] * k,
             bounds=[(-1, 1)] * k,
-            budget=multiple * budget,
+            budget=runs * k,
             method=method,
             rng=rng,
         )
@@ -56,7 +56,7 @@ CASES = [
     ("STRONG's scenarios", scenarios, "strong", (2000,), 3),
     ("STRONG's scenarios", scenarios, "spsa", (2000,), 3),
     ("STRONG's scenarios", scenarios, "auto", (40, 100, 1000), 5),
-    ("Shapes in a box", boxes, "auto", (1, 3), 8),
+    ("Shapes in a box", boxes, "auto", (10, 30), 8),
     ("A bowl under a constraint", limited, "auto", (30, 60, 300), 10),
     ("A bowl under a constraint", limited, "grsm", (30, 60, 300), 10),
 ]

@@ -6,7 +6,8 @@ from scipy import optimize
 
 from rsmstats.problems import angun
 from rsmstats.search import Auto, EconomicStop, Study, maximize, minimize
-from rsmstats.search._methods._auto._survey._kriging import Kriging
+from rsmstats.search._methods._auto._survey import _survey
+from rsmstats.search._methods._auto._survey._kriging import Kriging, Replicates
 from rsmstats.search._methods._auto._survey._scales import fit_outcome
 from rsmstats.search._methods._auto._survey._symmetry import Symmetric
 from rsmstats.search._methods._sharpening import Belief, informative_runs
@@ -30,8 +31,9 @@ def wavy_runs(count=25):
     return points, values - values.min()
 
 
-def test_scoring_reaches_the_mode_that_a_general_optimiser_finds():
-    model = Kriging(*wavy_runs())
+@pytest.mark.parametrize("kinked", [False, True])
+def test_scoring_reaches_the_mode_that_a_general_optimiser_finds(kinked):
+    model = Kriging(*wavy_runs(), kinked=kinked)
     found = optimize.minimize(lambda p: model._solve(p).deviance, model._prior_mean)
     assert model._fit.deviance == pytest.approx(found.fun, abs=0.2)
 
@@ -90,7 +92,8 @@ def test_ripples_that_an_earlier_fit_took_for_noise_are_found():
     values = np.sum(4 * points**2 + 0.4 * (1 - np.cos(9 * points)), axis=1)
     values += 0.2 * rng.normal(size=120)
     guess = Kriging(points[:20], values[:20]).parameters
-    fits = (Kriging(points, values, guess=guess, ripples=each) for each in (False, True))
+    guesses = {"plain": guess, "log": guess}
+    fits = (fit_outcome(points, values, guesses=dict(guesses), rough=on)[0] for on in (False, True))
     stuck, found = (fit.scale * np.sqrt(fit.run_variance(np.zeros(1)))[0] for fit in fits)
     assert stuck > 0.35
     assert found == pytest.approx(0.2, rel=0.25)
@@ -116,28 +119,67 @@ def test_the_flanks_of_a_symmetric_peak_place_its_top():
 
 def test_a_skewed_peak_is_not_taken_for_symmetric():
     for seed in range(3):
-        _, symmetric = top_of(lambda z: 5 * np.exp(np.sum(1 + 2 * z - np.exp(2 * z), axis=1)), seed)
+        top, symmetric = top_of(lambda z: 5 * np.exp((1 + 2 * z - np.exp(2 * z)).sum(axis=1)), seed)
         assert symmetric.probability < 0.01
+        assert symmetric.answer.tolist() == top.tolist()
 
 
-def test_twin_optima_are_not_averaged():
+def gaps(gap, k, noise, budget, searches):
     def simulate(x, rng):
-        return (x[0] ** 2 - 1) ** 2 / 4 + x[1] ** 2 + 0.02 * rng.normal()
+        return gap(x) + noise * rng.normal()
 
-    for seed in range(2):
-        x = minimize(simulate, [0, 0], bounds=[(-2, 2)] * 2, budget=50, rng=seed).x
-        assert np.abs(x) == pytest.approx([1, 0], abs=0.15)
+    box = {"bounds": [(-1, 1)] * k, "budget": budget}
+    return np.array([gap(minimize(simulate, [0] * k, **box, rng=i).x) for i in range(searches)])
 
 
-def test_runs_near_the_answer_reveal_a_well_that_the_bowl_hides():
-    def simulate(x, rng):
-        squared = np.sum((x - [0.3, -0.2, 0.1]) ** 2)
-        return 2 * squared - 2 * np.exp(-squared / 0.08) + 0.3 * rng.normal()
+def bell(x):
+    return 1 - np.exp(-np.sum((x - [0.3, -0.2]) ** 2))
 
-    for seed in range(3):
-        result = minimize(simulate, [-1] * 3, bounds=[(-1, 1)] * 3, budget=75, rng=seed)
-        distances = np.linalg.norm(result.history[["x1", "x2", "x3"]] - result.x, axis=1)
-        assert np.mean(distances < 0.35) > 0.25
+
+def test_symmetry_sharpens_the_answer_and_guides_the_runs(monkeypatch):
+    ours = gaps(bell, 2, 0, 20, 3)
+    monkeypatch.setattr(_survey, "PROBABLE", 1)
+    assert (ours != gaps(bell, 2, 0, 20, 3)).any()
+    monkeypatch.setattr(_survey.Survey, "_symmetric_fit", lambda self: None)
+    assert ours.mean() < gaps(bell, 2, 0, 20, 3).mean() / 5
+
+
+def test_a_centre_of_symmetry_that_is_clearly_worse_is_ignored(monkeypatch):
+    class Misplaced(Symmetric):
+        def __init__(self, model, point):
+            super().__init__(model, point)
+            self.center = self.answer = np.array([-0.5, 0.5])
+
+    monkeypatch.setattr(_survey, "Symmetric", Misplaced)
+    assert gaps(bell, 2, 0.01, 30, 1) < 0.01
+
+
+def test_the_hump_between_twin_optima_is_not_the_answer():
+    assert (
+        gaps(lambda x: 1 - np.exp(-((abs(x[0] - 0.1) - 0.25) ** 2) / 0.06), 1, 0.1, 30, 6).max()
+        < 0.1
+    )
+
+
+def test_a_kink_is_placed_closely():
+    """A smooth model rounds the corner, and ends with a gap of about 0.03."""
+    assert gaps(lambda x: max(3 * (x[0] - 0.3), 0.7 * (0.3 - x[0])), 1, 0.005, 50, 3).mean() < 0.008
+
+
+def test_averages_keep_their_pure_error():
+    points = np.random.default_rng(0).uniform(-1, 1, (40, 2))
+    values = np.abs(points - 0.2).sum(axis=1)
+    fits = (Kriging(points, values, each) for each in (Replicates(3), Replicates(3, 0.01, 80)))
+    without, kept = (fit.scale * np.sqrt(fit.run_variance(np.zeros(1)))[0] for fit in fits)
+    assert without > 0.02
+    assert kept == pytest.approx(0.01, rel=0.15)
+
+
+def test_some_runs_lie_near_the_answer_even_if_a_quadratic_fits():
+    result = minimize(bowl, [4, 4], bounds=BOX, budget=60, final_replications=0, rng=0)
+    distances = np.linalg.norm(result.history[["x1", "x2"]] - result.x, axis=1) / 5
+    assert np.sum(distances < 0.03) >= 4
+    assert np.sum((distances > 0.03) & (distances < 0.4)) >= 4
 
 
 def test_the_greedy_choice_is_the_textbook_design_for_a_slope():

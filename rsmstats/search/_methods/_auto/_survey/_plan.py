@@ -7,27 +7,27 @@ import numpy as np
 
 from rsmstats.search._protocol import Task
 
-# Up to the first number of runs a factor, the survey has them all: handing over to the local
-# search any sooner gains less than it loses. Beyond it the survey only chooses where that begins,
-# with the second number of runs a factor, and beyond the third there is none.
+# Budgets here are in runs a factor. Up to WHOLE, the survey has them all: handing over to the local
+# search any sooner gains less than it loses. Up to NONE, a survey of OPENING runs only chooses
+# where that begins.
 WHOLE, OPENING, NONE = 200, 30, 400
-# The economic rule cannot stop a round, so under it only so many runs a factor go to a survey.
+# The economic rule cannot stop a round, so it allows a survey only up to this budget.
 WHOLE_UNDER_RULE = 40
-# Its cost grows with the cube of the points. So it replicates its runs as needed to keep to about
-# the first number of them, and fits at most the second. With more factors than the third it cannot
-# cover the region.
-MOST_POINTS, MOST_RUNS, MOST_FACTORS = 250, 640, 8
+# A fit's cost grows with the cube of the points, so runs are replicated to keep to about so many.
+MOST_POINTS = 250
+# There is no survey with more runs to fit, given ones included, or more factors to cover.
+MOST_RUNS, MOST_FACTORS = 640, 8
 # The first design brings the runs up to this share of all, or to this many a factor.
 FIRST_SHARE, FIRST_RUNS = 0.3, 8
 # A batch is placed round the answer so far, and all its runs share that answer's error. So a
-# larger budget buys more batches, of about so many runs a factor, between these two numbers.
+# larger budget buys more batches, of about BATCH_RUNS a factor.
 BATCH_RUNS, FEWEST_BATCHES, MOST_BATCHES = 4.5, 3, 10
-# With more runs a factor than the first number, this share of each batch lies near the answer.
+# Above a budget of CHECKED_FROM, NEAR_SHARE of each batch lies near the answer.
 CHECKED_FROM, NEAR_SHARE = 7, 0.2
 
 
 class Plan(NamedTuple):
-    """The runs of a survey: in all, in its first design, and at each point of a later batch."""
+    """A survey's runs in all, in its first design and at each later point, and its batches."""
 
     runs: int
     first: int

@@ -5,8 +5,8 @@ allows, since that must also estimate the skew.
 
 The covariance is the general model's plus its mirror image through a point near the centre, which
 leaves the departure's variance as it was away from there. Moving the centre by d changes each mean
-by -d times its slope, so d enters as random coefficients of the general model's slopes. One such
-step is enough.
+by -d times its slope, so d enters as random coefficients of the general model's slopes. That
+is linear in d, which suits a move no larger than the general optimum's error.
 """
 
 import numpy as np
@@ -25,6 +25,7 @@ class Symmetric:
     Attributes
     ----------
     center : array
+        The estimated centre, in coded units.
     probability : float
         That this form is the true one, if it was as probable as the general model beforehand.
     answer : array
