@@ -6,7 +6,7 @@ from scipy import optimize
 
 from rsmstats.problems import angun
 from rsmstats.search import Auto, EconomicStop, Study, maximize, minimize
-from rsmstats.search._methods._auto._survey import _survey
+from rsmstats.search._methods._auto._survey import _plan, _survey
 from rsmstats.search._methods._auto._survey._kriging import Kriging, Replicates
 from rsmstats.search._methods._auto._survey._scales import fit_outcome
 from rsmstats.search._methods._auto._survey._symmetry import Symmetric
@@ -173,6 +173,18 @@ def test_averages_keep_their_pure_error():
     without, kept = (fit.scale * np.sqrt(fit.run_variance(np.zeros(1)))[0] for fit in fits)
     assert without > 0.02
     assert kept == pytest.approx(0.01, rel=0.15)
+
+
+def test_a_wild_constraint_does_not_spoil_the_averages(monkeypatch):
+    def simulate(x, rng):
+        load = 1000 if rng.random() < 0.03 else x.sum() + 0.05 * rng.normal()
+        return {"cost": bowl(x, rng), "load": load}
+
+    monkeypatch.setattr(_plan, "MOST_POINTS", 60)
+    limits = {"objective": "cost", "subject_to": "load <= 4", "bounds": BOX}
+    result = minimize(simulate, [0, 0], budget=120, rng=0, **limits)
+    assert result.x == pytest.approx([1, 1], abs=0.1)
+    assert "search.no_margin" not in cautions(result)
 
 
 def test_some_runs_lie_near_the_answer_even_if_a_quadratic_fits():

@@ -162,21 +162,22 @@ class Survey:
         belief = _belief(Kriging(made, np.zeros(len(made))), points)
         return points[informative_runs([belief], [belief.cov], count, [] if len(made) else [0])]
 
-    def _means(self) -> tuple[Array, Array, list[Replicates]]:
+    def _means(self) -> tuple[Array, Array, Replicates]:
         """Return the coded points and outcomes, averaging planned replicates.
 
-        Noise may grow on the walls, so pure error is that of the better half of the points.
+        The pure error is the objective's, at the better half of the points, which is free of
+        penalties and of the noise on steep walls.
         """
         coded, outcomes = self._encode(self._archive.points), self._archive.outcomes
         if self._plan.replicates == 1:
-            return coded, outcomes, [SINGLE_RUNS] * outcomes.shape[1]
+            return coded, outcomes, SINGLE_RUNS
         coded, cells, counts = np.unique(coded, axis=0, return_inverse=True, return_counts=True)
         cells = cells.ravel()
         means = np.column_stack([np.bincount(cells, each) for each in outcomes.T]) / counts[:, None]
         better = means[:, 0] <= np.median(means[:, 0])
         df = int((counts[better] - 1).sum())
-        squares = np.square(outcomes - means[cells])[better[cells]].sum(axis=0)
-        return coded, means, [Replicates(counts, sd, df) for sd in np.sqrt(squares / max(df, 1))]
+        squares = np.square(outcomes - means[cells])[better[cells], 0].sum()
+        return coded, means, Replicates(counts, math.sqrt(squares / max(df, 1)), df)
 
     def _update(self) -> Array:
         """Fit all the runs, publish the answer, and return points that cover the region."""
@@ -199,22 +200,20 @@ class Survey:
         return pool
 
     def _fit(
-        self, coded: Array, objective: Array, excesses: list[Array], replicates: list[Replicates]
+        self, coded: Array, objective: Array, excesses: list[Array], replicates: Replicates
     ) -> list[Scales]:
         """Model each outcome, and the objective along its last fit's curvature at the answer."""
         if self._task.second_release:
             rows = (objective, *excesses)
             return [fit_outcome(coded, row)._replace(weight=0.0) for row in rows]
         axes = self._models[0].principal_axes(self._best) if self.fitted else None
+        counts = Replicates(replicates.counts)
         guesses = defaultdict(dict) if self._guesses is None else self._guesses
         return [
             fit_outcome(
-                coded, objective, replicates[0], guesses[0], axes, OBJECTIVE_LOG_FROM, rough=True
+                coded, objective, replicates, guesses[0], axes, OBJECTIVE_LOG_FROM, rough=True
             ),
-            *(
-                fit_outcome(coded, row, replicates[j], guesses[j])
-                for j, row in enumerate(excesses, 1)
-            ),
+            *(fit_outcome(coded, row, counts, guesses[j]) for j, row in enumerate(excesses, 1)),
         ]
 
     def _around(self, distances: Array, rng: np.random.Generator) -> Array:
