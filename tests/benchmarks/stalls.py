@@ -77,7 +77,7 @@ def run(seed=SEED, cases=CASES):
     return (
         "Searches with the caution `search.stalled`, by the share of the start's gap that they "
         f"left. STRONG's scenarios are {', '.join(map(str, SCENARIOS))}, with 2,000 runs, or 40 to "
-        "1,000 for the default. The shapes in a box get a survey of 10 to 60 runs a factor. The "
+        "1,000 for the default. The shapes in a box get a survey of 10 or 30 runs a factor. The "
         "bowls have 2 or 4 factors, one noisy constraint, and 30 to 300 runs.\n\n"
         + markdown_table([*header, "Of those, any caution"], rows)
     )
